@@ -1,0 +1,1 @@
+"""Planning studies, and testing many endpoints."""

@@ -1,0 +1,64 @@
+"""A null law that is known only through its simulation kernel."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, probability
+from isocone.simulation import Simulation
+
+_TIE = 1e-9
+_SEARCH_POINTS = 1024
+_SEARCH_PASSES = 4
+
+
+def binomial_error(share: Array, draws: int) -> Array:
+    """The standard error of a simulated share, kept above zero at either end."""
+    inside = np.clip(share, 1 / (draws + 2), 1 - 1 / (draws + 2))
+    return np.sqrt(inside * (1 - inside) / draws)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedLaw:
+    """The kernel takes `arguments`, then rising thresholds, and counts the draws that reach each.
+
+    `scale` is an ordinary size of the statistic, by which ties are judged.
+    """
+
+    kernel: str
+    arguments: tuple[Any, ...]
+    simulation: Simulation
+    scale: float = 1.0
+    chunk: int = 256
+
+    def detached(self) -> "SimulatedLaw":
+        return replace(self, simulation=self.simulation.detached())
+
+    def hits(self, thresholds: Array) -> Array:
+        rising, back = np.unique(thresholds, return_inverse=True)
+        arguments = (*self.arguments, rising)
+        return self.simulation.run(self.kernel, arguments, len(rising), self.chunk)[back]
+
+    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+        """(hits + 1) / (draws + 1) for each statistic, with its standard error. A tie is a hit."""
+        values = np.atleast_1d(np.asarray(statistics, dtype=float))
+        lowered = values * (1 - _TIE * np.sign(values)) - _TIE * self.scale
+        pvalues = (self.hits(lowered) + 1) / (self.simulation.draws + 1)
+        return pvalues, binomial_error(pvalues, self.simulation.draws)
+
+    def isf(self, alpha: float) -> float:
+        """The least statistic whose p-value is at most `alpha`; infinite if the draws are too few.
+
+        The same draws are made again, each pass narrowing the interval that holds the answer.
+        """
+        allowed = math.floor(probability(alpha, "alpha") * (self.simulation.draws + 1) + 1e-9) - 1
+        grid = self.scale * np.sinh(np.linspace(-40, 40, _SEARCH_POINTS))
+        for _ in range(_SEARCH_PASSES):
+            rejects = self.pvalues(grid)[0] * (self.simulation.draws + 1) < allowed + 1.5
+            if not rejects[-1]:
+                return math.inf
+            first = max(1, int(np.argmax(rejects)))
+            grid = np.linspace(grid[first - 1], grid[first], _SEARCH_POINTS)
+        return float(grid[-1])

@@ -1,0 +1,54 @@
+"""What a result has to say and to draw, apart from how it is rendered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from isocone.checks import Array
+
+
+@dataclass(frozen=True)
+class PValue:
+    """Marks a number as a p-value, so that it is never shown as zero."""
+
+    value: float
+    error: float | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A title, then `setting`, `tables`, `findings` and `notes`, in that order."""
+
+    title: str
+    setting: Sequence[tuple[str, Any]] = ()
+    tables: Sequence[Table] = ()
+    findings: Sequence[tuple[str, Any]] = ()
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes: points with error bars, a line, and labelled marks along x.
+
+    A mark stands at a position among the points: 1.5 is midway between the second and the third.
+    With `image` the panel is a heat map instead.
+    """
+
+    title: str = ""
+    x_label: str = ""
+    y_label: str = ""
+    x: Array | None = None
+    tick_labels: Sequence[str] | None = None
+    points: Array | None = None
+    errors: Array | None = None
+    points_label: str = "observed"
+    line: Array | None = None
+    line_label: str = "fitted"
+    marks: Sequence[tuple[float, str]] = ()
+    image: Array | None = None

@@ -1,0 +1,152 @@
+"""The Python side of the Monte Carlo engine: seeds, batches, progress and executors."""
+
+from __future__ import annotations
+
+import numbers
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array, integer, thread_count
+from isocone.errors import InputError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+MAX_RESAMPLES = 10**15
+_BATCH_SECONDS = 0.2
+_MAX_BATCH_SUMS = 1 << 19
+_REMOTE_TASKS = 256
+_TASKS_IN_FLIGHT = 1024
+_SUMS_IN_FLIGHT = 1 << 24
+
+Progress = Callable[[int, int], object]
+
+
+class SimulationOptions(TypedDict, total=False):
+    n_resamples: int | None
+    rng: Any
+    threads: int | None
+    progress: bool | Progress
+    executor: Executor | None
+
+
+def _seed(rng: Any) -> int:
+    if isinstance(rng, numbers.Integral) and 0 <= int(rng) < 2**64:
+        return int(rng)
+    try:
+        # Below 2**53 a seed survives any JSON reader.
+        return int(np.random.default_rng(rng).integers(2**53))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"rng must be what numpy.random.default_rng takes: {error}") from None
+
+
+def _run_batch(kernel: str, arguments: tuple[Any, ...], job: tuple[int, ...]) -> Array:
+    return getattr(_core, kernel)(*arguments, job)
+
+
+@contextmanager
+def _reporter(progress: bool | Progress, total: int) -> Iterator[Progress]:
+    if progress is not True:
+        yield progress or (lambda done, total: None)
+        return
+    try:
+        from tqdm.auto import tqdm
+    except ImportError:
+        raise InputError("progress=True needs tqdm; install it with: pip install tqdm") from None
+    with tqdm(total=total, unit=" draws", unit_scale=True, leave=False, delay=0.5) as bar:
+        yield lambda done, total: bar.update(done - bar.n)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The checked ``**sim`` options of one call."""
+
+    seed: int
+    draws: int
+    threads: int | None = None
+    progress: bool | Progress = field(default=False, compare=False)
+    executor: Executor | None = field(default=None, compare=False)
+
+    @classmethod
+    def from_options(cls, options: SimulationOptions, default_draws: int = 9999) -> Simulation:
+        known = SimulationOptions.__annotations__
+        for name in options:
+            if name not in known:
+                raise InputError(f"unknown option {name!r}; a simulation takes {', '.join(known)}")
+        draws, threads = options.get("n_resamples"), options.get("threads")
+        progress, executor = options.get("progress", False), options.get("executor")
+        if not (isinstance(progress, bool) or callable(progress)):
+            raise InputError(f"progress must be True, False or a callable, not {progress!r}")
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+        return cls(
+            seed=_seed(options.get("rng", 0)),
+            draws=default_draws
+            if draws is None
+            else integer(draws, "n_resamples", 1, MAX_RESAMPLES),
+            threads=None if threads is None else thread_count(threads),
+            progress=progress,
+            executor=executor,
+        )
+
+    def detached(self) -> Simulation:
+        """The same draws without the executor and the callback: what a result may keep."""
+        return replace(self, progress=False, executor=None)
+
+    def run(self, kernel: str, arguments: tuple[Any, ...], width: int, chunk: int = 256) -> Array:
+        """The `width` sums, over all draws, of the simulation kernel of `_core` with this name."""
+        total = np.zeros(width)
+        most = max(1, _MAX_BATCH_SUMS // width)
+        batches = self._local if self.executor is None else self._remote
+        done = 0
+        with _reporter(self.progress, self.draws) as report:
+            for flat in batches(kernel, arguments, chunk, most):
+                rows = flat.reshape(-1, width)
+                # A running sum adds strictly in order, however the chunks were cut into batches.
+                total = np.cumsum(np.vstack([total, rows]), axis=0)[-1]
+                done = min(self.draws, done + len(rows) * chunk)
+                report(done, self.draws)
+        return total
+
+    def _job(self, first: int, count: int, chunk: int, threads: int) -> tuple[int, ...]:
+        return self.seed, first, chunk, min(count * chunk, self.draws - first * chunk), threads
+
+    def _local(
+        self, kernel: str, arguments: tuple[Any, ...], chunk: int, most: int
+    ) -> Iterator[Array]:
+        threads = thread_count(self.threads)
+        first, count = 0, min(most, 2 * threads) if self.progress else most
+        while first * chunk < self.draws:
+            started = time.perf_counter()
+            rows = _run_batch(kernel, arguments, self._job(first, count, chunk, threads))
+            first += count
+            if time.perf_counter() - started < _BATCH_SECONDS:
+                count = min(most, 2 * count)
+            yield rows
+
+    def _remote(
+        self, kernel: str, arguments: tuple[Any, ...], chunk: int, most: int
+    ) -> Iterator[Array]:
+        assert self.executor is not None
+        chunks = -(-self.draws // chunk)
+        count = min(most, max(4, chunks // _REMOTE_TASKS))
+        window = min(_TASKS_IN_FLIGHT, _SUMS_IN_FLIGHT * most // (_MAX_BATCH_SUMS * count))
+        pending: deque[Future[Array]] = deque()
+        try:
+            for first in range(0, chunks, count):
+                job = self._job(first, count, chunk, self.threads or 1)
+                pending.append(self.executor.submit(_run_batch, kernel, arguments, job))
+                if len(pending) >= window:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()

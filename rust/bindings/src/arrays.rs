@@ -1,0 +1,22 @@
+//! Between NumPy's arrays and row-major slices.
+
+use numpy::ndarray::Dimension;
+use numpy::{Element, PyArray1, PyReadonlyArray, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+
+/// A float64 argument of any shape.
+pub type Floats<'py> = PyReadonlyArrayDyn<'py, f64>;
+
+/// A flat float64 result, which Python reshapes.
+pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
+
+/// The array's values in C order. The numpy crate's own `as_slice` accepts Fortran order too.
+pub fn slice<'a, T: Element, D: Dimension>(
+    array: &'a PyReadonlyArray<'_, T, D>,
+) -> PyResult<&'a [T]> {
+    if !array.is_c_contiguous() {
+        return Err(PyTypeError::new_err("the kernels need C-ordered arrays"));
+    }
+    Ok(array.as_slice()?)
+}

@@ -1,0 +1,91 @@
+//! Running a kernel inside Python: without the GIL, on this process's own pool, obeying Ctrl-C.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use isocone_core::simulate::Batch;
+use isocone_core::{Error, Result, Runtime};
+use numpy::IntoPyArray;
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::import_exception;
+use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::arrays::Vector;
+
+import_exception!(isocone.errors, InputError);
+import_exception!(isocone.errors, ConvergenceError);
+
+/// The pool, and the process that owns its threads. It is locked only while attached to the
+/// interpreter and never across a call into it, so `os.fork` cannot copy it locked.
+static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+
+/// A pool of at least `helpers` threads; none if the system refuses them.
+fn pool(_attached: Python<'_>, helpers: usize) -> Option<Arc<ThreadPool>> {
+    let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    let process = std::process::id();
+    // An inherited pool has no threads, and dropping it would signal to them.
+    std::mem::forget(slot.take_if(|(owner, _)| *owner != process));
+    if slot
+        .as_ref()
+        .is_none_or(|(_, pool)| pool.current_num_threads() < helpers)
+    {
+        let builder = ThreadPoolBuilder::new().num_threads(helpers);
+        let pool = builder
+            .thread_name(|index| format!("isocone-{index}"))
+            .build()
+            .ok()?;
+        *slot = Some((process, Arc::new(pool)));
+    }
+    slot.as_ref().map(|(_, pool)| Arc::clone(pool))
+}
+
+pub fn run<T: Send>(
+    py: Python<'_>,
+    threads: usize,
+    kernel: impl FnOnce(&Runtime) -> Result<T> + Send,
+) -> PyResult<T> {
+    let pool = if threads > 1 {
+        pool(py, threads - 1)
+    } else {
+        None
+    };
+    let signal = OnceLock::new();
+    let should_stop = || match Python::try_attach(|py| py.check_signals()) {
+        Some(Err(raised)) => signal.set(raised).is_ok(),
+        _ => false,
+    };
+    let outcome = py.detach(|| kernel(&Runtime::new(pool.as_deref(), threads, &should_stop)));
+    if let Some(raised) = signal.into_inner() {
+        return Err(raised);
+    }
+    outcome.map_err(|error| match error {
+        Error::Input(message) => InputError::new_err(message),
+        Error::Convergence(message) => ConvergenceError::new_err(message),
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+    })
+}
+
+/// The last argument of every simulation kernel: seed, first chunk, chunk size, draws, threads.
+#[derive(FromPyObject, Clone, Copy)]
+pub struct Job(u64, u64, usize, usize, usize);
+
+/// Runs one batch of a simulation, and returns its rows of sums end to end.
+pub fn run_job<'py>(
+    py: Python<'py>,
+    Job(seed, first_chunk, chunk_size, draws, threads): Job,
+    kernel: impl FnOnce(Batch, &Runtime) -> Result<Vec<f64>> + Send,
+) -> PyResult<Vector<'py>> {
+    let batch = Batch {
+        seed,
+        first_chunk,
+        chunk_size,
+        draws,
+    };
+    Ok(run(py, threads, |runtime| kernel(batch, runtime))?.into_pyarray(py))
+}
+
+/// The cores that this process may use, given its affinity and its container's quota.
+#[pyfunction]
+pub fn available_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

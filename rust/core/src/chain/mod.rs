@@ -1,0 +1,1 @@
+//! Fits under the simple order, for one response or several.

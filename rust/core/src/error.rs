@@ -1,0 +1,11 @@
+//! The ways in which a kernel can fail.
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Error {
+    /// The message is shown to the user, so it names the cause and the remedy.
+    Input(String),
+    Convergence(String),
+    Interrupted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;

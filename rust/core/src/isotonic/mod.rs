@@ -1,0 +1,1 @@
+//! Fits under partial orders.

@@ -1,0 +1,1 @@
+//! The mixing weights of chi-bar-square laws.

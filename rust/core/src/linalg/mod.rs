@@ -1,0 +1,6 @@
+//! Small dense linear algebra.
+
+pub mod cholesky;
+mod vector;
+
+pub use vector::{axpy, dot, vectorised};

@@ -1,0 +1,1 @@
+//! Tails of the largest of several normal statistics.

@@ -1,0 +1,1 @@
+//! Null laws of trend tests on ranks and counts.
