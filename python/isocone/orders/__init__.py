@@ -1,0 +1,32 @@
+"""Restrictions on a vector of means. Each knows its constraint rows and its best solver."""
+
+from isocone.orders.base import Intersection, Order, PartialOrder, as_order, as_orders
+from isocone.orders.constraints import Constraints
+from isocone.orders.dominance import Dominance
+from isocone.orders.families import Geometric, Lagged, Starshaped
+from isocone.orders.graphs import Dag, Grid, Tree, Umbrella
+from isocone.orders.hypothesis import Hypothesis
+from isocone.orders.layout import Layout
+from isocone.orders.linear import Linear
+from isocone.orders.shapes import Shape
+
+__all__ = [
+    "Constraints",
+    "Dag",
+    "Dominance",
+    "Geometric",
+    "Grid",
+    "Hypothesis",
+    "Intersection",
+    "Lagged",
+    "Layout",
+    "Linear",
+    "Order",
+    "PartialOrder",
+    "Shape",
+    "Starshaped",
+    "Tree",
+    "Umbrella",
+    "as_order",
+    "as_orders",
+]

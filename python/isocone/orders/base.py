@@ -1,0 +1,195 @@
+"""What every restriction can do, and how restrictions combine."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone.errors import InputError
+from isocone.orders.constraints import Constraints, Indices
+from isocone.orders.layout import Layout
+
+ALL_EQUAL = "all means are equal"
+ALL_TIGHT = "every constraint holds with equality"
+
+
+class Order:
+    """A restriction on a vector of means. ``a & b`` asks for both.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> ic.Shape("increasing") & "concave"
+    Shape('increasing') & Shape('concave')
+    """
+
+    @property
+    def direction(self) -> int:
+        """+1 or -1 for the simple order over the positions, else 0."""
+        return 0
+
+    @property
+    def is_partial_order(self) -> bool:
+        """Whether the restriction only ever compares two means."""
+        return False
+
+    @property
+    def is_cone(self) -> bool:
+        """False for a searched shape, which is a union of convex cones."""
+        return True
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether the groups lie along a line, so that a fit can be interpolated."""
+        return False
+
+    @property
+    def restricts_slopes(self) -> bool:
+        """Whether a fit must go on straight beyond its ends to keep its shape."""
+        return False
+
+    @property
+    def grid_shape(self) -> tuple[int, ...] | None:
+        """The shape of the one problem that an array of several dimensions may hold."""
+        return None
+
+    def constraints(self, layout: Layout) -> Constraints:
+        """The rows of ``A @ mean >= 0``."""
+        raise NotImplementedError
+
+    def edges(self, layout: Layout) -> Indices:
+        """For a partial order, pairs (i, j) that say mean i <= mean j."""
+        raise NotImplementedError
+
+    def describe(self, layout: Layout) -> str:
+        """The restriction as a clause."""
+        raise NotImplementedError
+
+    def describe_tight(self, layout: Layout) -> str:
+        """As a clause, the hypothesis that every constraint holds with equality."""
+        return ALL_TIGHT
+
+    def __and__(self, other: Any) -> "Order":
+        parts = dict.fromkeys([*self._parts(), *as_order(other)._parts()])
+        return Intersection(tuple(parts)) if len(parts) > 1 else self
+
+    def __rand__(self, other: Any) -> "Order":
+        return as_order(other) & self
+
+    def _parts(self) -> tuple["Order", ...]:
+        return (self,)
+
+
+class PartialOrder(Order):
+    """A restriction that is given by its `edges`."""
+
+    @property
+    def is_partial_order(self) -> bool:
+        return True
+
+    def constraints(self, layout: Layout) -> Constraints:
+        return Constraints.from_edges(self.edges(layout), layout.size)
+
+    def describe_tight(self, layout: Layout) -> str:
+        return describe_linked(self.edges(layout), layout.size)
+
+
+def describe_linked(edges: Indices, size: int) -> str:
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
+    linked = connected_components(graph, directed=False, return_labels=False) <= 1
+    return ALL_EQUAL if linked else "means that the order links are equal"
+
+
+@dataclass(frozen=True, repr=False)
+class Intersection(Order):
+    """Several restrictions at once; made by ``&``."""
+
+    parts: tuple[Order, ...]
+
+    @property
+    def is_partial_order(self) -> bool:
+        return all(part.is_partial_order for part in self.parts)
+
+    @property
+    def is_cone(self) -> bool:
+        return all(part.is_cone for part in self.parts)
+
+    @property
+    def is_curve(self) -> bool:
+        return any(part.is_curve for part in self.parts)
+
+    @property
+    def restricts_slopes(self) -> bool:
+        return any(part.restricts_slopes for part in self.parts)
+
+    @property
+    def grid_shape(self) -> tuple[int, ...] | None:
+        return next((part.grid_shape for part in self.parts if part.grid_shape), None)
+
+    def constraints(self, layout: Layout) -> Constraints:
+        return Constraints.stack([part.constraints(layout) for part in self.parts])
+
+    def edges(self, layout: Layout) -> Indices:
+        return np.concatenate([part.edges(layout) for part in self.parts])
+
+    def describe(self, layout: Layout) -> str:
+        return ", and ".join(part.describe(layout) for part in self.parts)
+
+    def describe_tight(self, layout: Layout) -> str:
+        if self.is_partial_order:
+            return describe_linked(self.edges(layout), layout.size)
+        clauses = dict.fromkeys(part.describe_tight(layout) for part in self.parts)
+        if ALL_EQUAL in clauses and not self.constraints(layout).times(np.ones(layout.size)).any():
+            return ALL_EQUAL
+        named = all(part.restricts_slopes or part.direction for part in self.parts)
+        return ALL_EQUAL if named and ALL_EQUAL in clauses else ", and ".join(clauses)
+
+    def _parts(self) -> tuple[Order, ...]:
+        return self.parts
+
+    def __repr__(self) -> str:
+        return " & ".join(map(repr, self.parts))
+
+
+# The orders that have a name; `shapes` fills this in.
+NAMED: dict[str, Order] = {}
+
+
+def as_order(order: Any) -> Order:
+    """The restriction that a name, or names joined by ``&``, or an `Order` stands for."""
+    if isinstance(order, Order):
+        return order
+    if isinstance(order, str):
+        first, *others = (name.strip() for name in order.split("&"))
+        if all(name in NAMED for name in (first, *others)):
+            joined = NAMED[first]
+            for name in others:
+                joined &= NAMED[name]
+            return joined
+    if isinstance(order, list | tuple):
+        raise InputError("order must be one restriction here, not a list of them")
+    raise InputError(
+        f"order must be one of {', '.join(map(repr, NAMED))}, or a restriction such as Tree() or "
+        f"Hypothesis('a < b'), not {order!r:.80}"
+    )
+
+
+def as_orders(order: Any, responses: int) -> list[Order | None]:
+    """One restriction per response, with None for "free"."""
+    if isinstance(order, np.ndarray) and order.ndim == 1:
+        order = order.tolist()
+    if not isinstance(order, list | tuple):
+        return [_order_or_free(order)] * responses
+    if len(order) != responses:
+        raise InputError(
+            f"order lists {len(order)} restriction(s) for {responses} response(s); "
+            "give one for all, or one for each"
+        )
+    return [_order_or_free(each) for each in order]
+
+
+def _order_or_free(order: Any) -> Order | None:
+    return None if isinstance(order, str) and order == "free" else as_order(order)

@@ -1,0 +1,123 @@
+"""The rows of ``A @ mean >= 0``, stored by their non-zero entries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array, finite_floats, integer
+from isocone.errors import InputError
+
+Indices = NDArray[np.int64]
+
+MAX_DENSE_ENTRIES = 25_000_000
+
+
+def require_dense_size(rows: int, columns: int) -> None:
+    if rows * columns > MAX_DENSE_ENTRIES:
+        raise InputError(
+            f"this needs a dense matrix of {rows:,} x {columns:,}, beyond the limit of "
+            f"{MAX_DENSE_ENTRIES:,} entries; use fewer groups or constraints, or fit a partial "
+            "order or a named shape, which have solvers of their own"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Entries are sorted by row, then by column. The first `equalities` rows hold with equality."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    columns: Indices
+    values: Array
+    equalities: int = 0
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, equalities: Any = 0) -> Self:
+        """Checks and copies a dense or ``scipy.sparse`` matrix given by the user."""
+        if hasattr(matrix, "tocsr"):
+            if len(matrix.shape) != 2:
+                raise InputError(f"A must have 2 dimensions, but has shape {matrix.shape}")
+            entries = matrix.tocoo(copy=True)
+            if entries.dtype.kind not in "biuf":
+                raise InputError(f"A must be real numbers, but it holds {entries.dtype.name}")
+            entries = entries.astype(np.float64).tocsr().sorted_indices().tocoo()
+            kept = entries.data != 0
+            rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
+            for bad in np.flatnonzero(~np.isfinite(values))[:1]:
+                place = f"A[{rows[bad]}, {columns[bad]}]"
+                raise InputError(f"{place} is {values[bad]}; every value must be finite")
+        else:
+            matrix = np.atleast_2d(finite_floats(matrix, "A", (1, 2)))
+            rows, columns = np.nonzero(matrix)
+            values = matrix[rows, columns]
+        height, width = matrix.shape
+        equalities = integer(equalities, "equalities", 0, height)
+        return cls(
+            (height, width), rows.astype(np.int64), columns.astype(np.int64), values, equalities
+        )
+
+    @classmethod
+    def from_stencils(cls, columns: Indices, values: Any, size: int) -> Self:
+        """Row i holds ``values[i]`` in ``columns[i]``."""
+        count, width = columns.shape
+        arranged = np.argsort(columns, axis=1)
+        columns = np.take_along_axis(columns, arranged, axis=1).ravel()
+        values = np.broadcast_to(np.asarray(values, np.float64), arranged.shape)
+        values = np.take_along_axis(values, arranged, axis=1).ravel()
+        kept = values != 0
+        rows = np.repeat(np.arange(count, dtype=np.int64), width)
+        return cls((count, size), rows[kept], columns[kept], values[kept])
+
+    @classmethod
+    def from_edges(cls, edges: Indices, size: int) -> Self:
+        return cls.from_stencils(edges[edges[:, 0] != edges[:, 1]], [-1.0, 1.0], size)
+
+    @classmethod
+    def stack(cls, parts: Sequence["Constraints"]) -> Self:
+        """All the rows of `parts`, equalities first."""
+        heights = [part.shape[0] for part in parts]
+        starts = np.cumsum([0, *heights[:-1]])
+        loose = np.concatenate([np.arange(part.shape[0]) >= part.equalities for part in parts])
+        renumbered = np.argsort(np.argsort(loose, kind="stable"))
+        rows = renumbered[np.concatenate([p.rows + s for p, s in zip(parts, starts, strict=True)])]
+        arranged = np.argsort(rows, kind="stable")
+        return cls(
+            (sum(heights), parts[0].shape[1]),
+            rows[arranged].astype(np.int64),
+            np.concatenate([part.columns for part in parts])[arranged],
+            np.concatenate([part.values for part in parts])[arranged],
+            sum(part.equalities for part in parts),
+        )
+
+    def dense(self) -> Array:
+        require_dense_size(*self.shape)
+        matrix = np.zeros(self.shape)
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
+    def times(self, vector: Array) -> Array:
+        products = np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
+        return np.asarray(products, np.float64)
+
+    def transposed_times(self, vector: Array) -> Array:
+        products = np.bincount(self.columns, self.values * vector[self.rows], self.shape[1])
+        return np.asarray(products, np.float64)
+
+    def edges(self) -> Indices | None:
+        """If each row compares two means: one edge per row, then the equalities reversed."""
+        if len(self.rows) != 2 * self.shape[0]:
+            return None
+        pairs, values = self.columns.reshape(-1, 2), self.values.reshape(-1, 2)
+        paired = self.rows.reshape(-1, 2) == np.arange(self.shape[0])[:, None]
+        if not (paired.all() and np.array_equal(values[:, 0], -values[:, 1])):
+            return None
+        edges = np.where(values[:, :1] < 0, pairs, pairs[:, ::-1])
+        return np.concatenate([edges, edges[: self.equalities, ::-1]])
+
+
+def windows(size: int, width: int) -> Indices:
+    """Every run of `width` neighbouring positions, one a row."""
+    return np.arange(max(size - width + 1, 0), dtype=np.int64)[:, None] + np.arange(width)

@@ -1,0 +1,168 @@
+"""Reading the text of a hypothesis. Nothing in it is ever evaluated.
+
+text       = statement {";" statement}
+statement  = side relation side {relation side}
+side       = sum {"," sum}
+sum        = ["+" | "-"] term {("+" | "-") term}
+term       = [number "*"] (label | "(" side ")") ["/" number]
+"""
+
+import math
+import re
+from typing import NamedTuple
+
+from isocone.errors import InputError
+
+MAX_NESTING = 50
+MAX_COMPARISONS = 1_000_000
+
+_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_TOKEN = re.compile(
+    rf"""(?P<number>{_NUMBER}(?![\w.]))|(?P<word>[\w.]+)|(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)"""
+    r"|(?P<relation><=|>=|==|[<>=≤≥])|(?P<end>[;&\n])|(?P<mark>[-+*/(),])|(?P<other>\S)"
+)
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+class Term(NamedTuple):
+    coefficient: float
+    name: Token
+
+
+Sum = list[Term]
+
+
+class Comparison(NamedTuple):
+    """Says that `difference` is zero, or not negative."""
+
+    difference: Sum
+    is_equality: bool
+
+
+def error_at(text: str, start: int, problem: str) -> InputError:
+    first = max(start - 60, 0)
+    shown = re.sub(r"\s", " ", text[first : start + 30])
+    pointer = " " * (start - first) + "^"
+    return InputError(
+        f"cannot read the hypothesis at character {start + 1}: {problem}\n  {shown}\n  {pointer}"
+    )
+
+
+def parse(text: str) -> list[Comparison]:
+    return _Parser(text).statements()
+
+
+def _scaled(terms: Sum, factor: float) -> Sum:
+    return [Term(factor * term.coefficient, term.name) for term in terms]
+
+
+class _Parser:
+    def __init__(self, text: str):
+        self.text = text
+        found = _TOKEN.finditer(text)
+        self.tokens = [Token(str(m.lastgroup), m.group(), m.start()) for m in found]
+        self.tokens += [Token("stop", "", len(text))] * 3
+        self.at = 0
+        self.comparisons: list[Comparison] = []
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self.tokens[self.at + ahead]
+
+    def take(self) -> Token:
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def skip(self, mark: str) -> bool:
+        found = self.peek().text == mark
+        self.at += found
+        return found
+
+    def expected(self, wanted: str) -> InputError:
+        token = self.peek()
+        if token.text in ("'", '"', "`"):
+            return error_at(self.text, token.start, "this quote is never closed")
+        found = repr(token.text) if token.text else "the end"
+        hint = "; quote a label that holds spaces or signs" if token.kind != "stop" else ""
+        return error_at(self.text, token.start, f"expected {wanted}, but found {found}{hint}")
+
+    def statements(self) -> list[Comparison]:
+        while self.peek().kind != "stop" or not self.comparisons:
+            if self.peek().kind == "end":
+                self.take()
+            else:
+                self.statement()
+        return self.comparisons
+
+    def statement(self) -> None:
+        left = self.side(0)
+        if self.peek().kind != "relation":
+            raise self.expected("<, > or =")
+        while self.peek().kind == "relation":
+            relation, right = self.take(), self.side(0)
+            if len(self.comparisons) + len(left) * len(right) > MAX_COMPARISONS:
+                problem = f"more than the limit of {MAX_COMPARISONS:,} comparisons; use Dag"
+                raise error_at(self.text, relation.start, problem)
+            lows, highs = (right, left) if relation.text[0] in ">≥" else (left, right)
+            self.comparisons += [
+                Comparison(_scaled(low, -1) + high, relation.text[0] == "=")
+                for low in lows
+                for high in highs
+            ]
+            left = right
+        if self.peek().kind not in ("end", "stop"):
+            raise self.expected("<, >, = or ;")
+
+    def side(self, depth: int) -> list[Sum]:
+        sums = self.sum(depth)
+        while self.skip(","):
+            sums += self.sum(depth)
+        return sums
+
+    def sum(self, depth: int) -> list[Sum]:
+        first = self.peek()
+        if first.text == "-" and self.peek(1).kind == "number" and self.peek(2).text != "*":
+            # Perhaps a negative label; only the data can tell.
+            self.take()
+            self.tokens[self.at] = Token("number", "-" + self.peek().text, first.start)
+        sums = self.signed_term(depth)
+        while self.peek().text in ("+", "-"):
+            sign, added = self.peek(), self.signed_term(depth)
+            if len(sums) > 1 or len(added) > 1:
+                raise error_at(self.text, sign.start, "a list cannot be added; write out each sum")
+            sums[0] += added[0]
+        return sums
+
+    def signed_term(self, depth: int) -> list[Sum]:
+        factor = -1.0 if self.peek().text == "-" else 1.0
+        self.at += self.peek().text in ("+", "-")
+        if self.peek().kind == "number" and self.peek(1).text == "*":
+            factor *= float(self.take().text)
+            self.take()
+        start = self.peek().start
+        sums = self.atom(depth)
+        if self.skip("/"):
+            if self.peek().kind != "number" or float(self.peek().text) == 0:
+                raise self.expected("a number other than 0")
+            factor /= float(self.take().text)
+        sums = [_scaled(terms, factor) for terms in sums]
+        if not all(math.isfinite(1e9 * term.coefficient) for terms in sums for term in terms):
+            raise error_at(self.text, start, "the coefficient is too large")
+        return sums
+
+    def atom(self, depth: int) -> list[Sum]:
+        if self.peek().kind in ("number", "word", "quoted"):
+            return [[Term(1.0, self.take())]]
+        if depth == MAX_NESTING:
+            problem = f"brackets are nested beyond the limit of {MAX_NESTING}"
+            raise error_at(self.text, self.peek().start, problem)
+        if not self.skip("("):
+            raise self.expected("a label")
+        sums = self.side(depth + 1)
+        if not self.skip(")"):
+            raise self.expected(")")
+        return sums

@@ -1,0 +1,39 @@
+"""What a restriction needs to know about the groups it is applied to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`size` groups, at the places `x`, with `weights` and `labels`. The caller has checked them."""
+
+    size: int
+    x: Array | None = None
+    weights: Array | None = None
+    labels: Sequence[Any] | None = None
+
+    def places(self) -> Array:
+        if self.x is None:
+            return np.arange(self.size, dtype=np.float64)
+        return np.ascontiguousarray(self.x, dtype=np.float64)
+
+    def masses(self) -> Array:
+        if self.weights is None:
+            return np.ones(self.size)
+        return np.ascontiguousarray(self.weights, dtype=np.float64)
+
+    def label(self, position: int) -> str:
+        if self.labels is not None:
+            label = self.labels[position]
+            return f"{label:.15g}" if isinstance(label, float) else str(label)
+        return f"group {position}" if self.x is None else f"x = {self.x[position]:g}"
+
+    def span(self) -> str:
+        """As in " from A to E", with its leading space; empty below two groups."""
+        return f" from {self.label(0)} to {self.label(self.size - 1)}" if self.size > 1 else ""

@@ -1,0 +1,145 @@
+"""The restrictions that have a name: monotone, curved and searched shapes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from isocone.checks import Array, one_of
+from isocone.errors import InputError
+from isocone.orders.base import ALL_EQUAL, NAMED, Order
+from isocone.orders.constraints import Constraints, Indices, windows
+from isocone.orders.layout import Layout
+
+
+class _Kind(NamedTuple):
+    degree: int  # of the divided differences that are restricted
+    sign: int  # of those differences; 0 if it changes from + to - at a place that is searched
+    clause: str
+
+
+_KINDS = {
+    "increasing": _Kind(1, 1, "the means rise"),
+    "decreasing": _Kind(1, -1, "the means fall"),
+    "convex": _Kind(2, 1, "the means are convex (their slopes rise)"),
+    "concave": _Kind(2, -1, "the means are concave (their slopes fall)"),
+    "sigmoid": _Kind(3, -1, "the means are sigmoid (their curvature falls)"),
+    "reverse-sigmoid": _Kind(3, 1, "the means are reverse sigmoid (their curvature rises)"),
+    "unimodal": _Kind(1, 0, "the means rise and then fall"),
+    "s-shaped": _Kind(2, 0, "the means are convex and then concave"),
+}
+_TIGHT = {1: ALL_EQUAL, 2: "the means lie on a straight line", 3: "the means lie on a parabola"}
+
+
+@dataclass(frozen=True, repr=False)
+class Shape(Order):
+    """The restriction behind a name, for use with ``&``.
+
+    Parameters
+    ----------
+    name : str
+        "increasing" or "decreasing"; "convex" or "concave" (slopes over `x` rise, or fall);
+        "sigmoid" or "reverse-sigmoid" (second divided differences fall, or rise); "unimodal"
+        (up, then down) or "s-shaped" (convex, then concave). The last two search for the place
+        of the change, so they can be fitted but not tested.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> order = ic.Shape("increasing") & ic.Shape("concave")
+    >>> ic.isotonic_regression([0, 3, 5, 4], order=order).fitted.round(6)
+    array([0. , 3. , 4.5, 4.5])
+    """
+
+    name: str
+
+    def __post_init__(self) -> None:
+        one_of(self.name, "name", _KINDS)
+
+    @property
+    def degree(self) -> int:
+        """The order of the divided differences that are restricted: 1, 2 or 3."""
+        return _KINDS[self.name].degree
+
+    @property
+    def sign(self) -> int:
+        """The sign of those differences; 0 for a searched shape."""
+        return _KINDS[self.name].sign
+
+    @property
+    def direction(self) -> int:
+        return self.sign if self.degree == 1 else 0
+
+    @property
+    def is_partial_order(self) -> bool:
+        return self.direction != 0
+
+    @property
+    def is_cone(self) -> bool:
+        return self.sign != 0
+
+    @property
+    def is_curve(self) -> bool:
+        return True
+
+    @property
+    def restricts_slopes(self) -> bool:
+        return self.degree > 1
+
+    def edges(self, layout: Layout) -> Indices:
+        return np.ascontiguousarray(windows(layout.size, 2)[:, :: self.direction])
+
+    def constraints(self, layout: Layout) -> Constraints:
+        if not self.is_cone:
+            known = "Umbrella(peak)" if self.degree == 1 else "'sigmoid'"
+            raise InputError(
+                f"{self.name!r} searches for its turning point, so it is not a convex cone and "
+                f"serves only to fit one response; use {known} here"
+            )
+        return difference_rows(layout, self.degree, self.sign)
+
+    def describe(self, layout: Layout) -> str:
+        return _KINDS[self.name].clause + layout.span()
+
+    def describe_tight(self, layout: Layout) -> str:
+        return _TIGHT[self.degree]
+
+    def __repr__(self) -> str:
+        return f"Shape({self.name!r})"
+
+
+def difference_rows(layout: Layout, degree: int, signs: int | Array) -> Constraints:
+    """Differences of neighbouring divided differences of order ``degree - 1``, times `signs`."""
+    columns = windows(layout.size, degree + 1)
+    values = np.array([-1.0, 1.0])
+    if degree > 1:
+        arranged, x = arranged_places(layout)
+        nodes = x[columns]
+        gaps = nodes[:, :, None] - nodes[:, None, :] + np.eye(degree + 1)
+        values = (nodes[:, -1:] - nodes[:, :1]) / gaps.prod(axis=2)
+        columns = arranged[columns]
+    return Constraints.from_stencils(columns, np.reshape(signs, (-1, 1)) * values, layout.size)
+
+
+MIN_RELATIVE_GAP = 1e-60
+
+
+def arranged_places(layout: Layout) -> tuple[Indices, Array]:
+    """The positions by rising x, and x in that order, rescaled exactly if it is extreme."""
+    x = layout.places()
+    arranged = np.argsort(x, kind="stable").astype(np.int64)
+    x = x[arranged]
+    if layout.size < 2:
+        return arranged, x
+    exponent = int(np.frexp(max(-x[0], x[-1]))[1])
+    x = np.ldexp(x, -exponent) if abs(exponent) > 40 else x
+    for first in np.flatnonzero(np.diff(x) <= MIN_RELATIVE_GAP * (x[-1] - x[0]))[:1]:
+        one, other = (layout.label(int(i)) for i in arranged[first : first + 2])
+        raise InputError(
+            f"a curved shape needs distinct x, but {one} and {other} are no more than "
+            f"{MIN_RELATIVE_GAP:g} of the range apart; merge them or give other x"
+        )
+    return arranged, x
+
+
+NAMED.update({name: Shape(name) for name in _KINDS})

@@ -1,0 +1,1 @@
+"""The solvers behind the restrictions: thin drivers of the Rust kernels."""
