@@ -1,0 +1,198 @@
+"""Columns from lists, arrays, mappings and data frames."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array, as_floats
+from isocone.errors import InputError
+from isocone.report.words import listing
+
+
+class Column(NamedTuple):
+    """Values, where they are missing, and the categories if the column is an ordered one."""
+
+    values: NDArray[Any]
+    missing: NDArray[np.bool_]
+    categories: list[Any] | None = None
+
+
+def is_missing(value: Any) -> bool:
+    if value is None or value is np.ma.masked:
+        return True
+    try:
+        return bool(value != value)
+    except TypeError:  # pandas' NA has no truth value.
+        return True
+    except ValueError:
+        return False
+
+
+def _objects(values: Sequence[Any]) -> NDArray[np.object_]:
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def _from_series(values: Any) -> Column | None:
+    import narwhals.stable.v2 as nw
+
+    library = type(values).__module__.partition(".")[0]
+    if library == "pandas" and not hasattr(values, "iloc"):
+        values = nw.dependencies.get_pandas().Series(values)
+    elif library == "pyarrow" and not hasattr(values, "chunks") and hasattr(values, "is_null"):
+        values = nw.dependencies.get_pyarrow().chunked_array([values])
+    series = nw.from_native(values, series_only=True, pass_through=True)
+    if not isinstance(series, nw.Series):
+        return None
+    missing = np.asarray(series.is_null().to_numpy(), dtype=bool)
+    if series.dtype.is_integer() or series.dtype.is_float():
+        array = series.fill_null(0).to_numpy() if missing.any() else series.to_numpy()
+        return Column(array, missing | (array != array))
+    ordered = nw.is_ordered_categorical(series)
+    categories = series.cat.get_categories().to_list() if ordered else None
+    return Column(_objects(series.to_list()), missing, categories)
+
+
+def column(values: Any, name: str) -> Column:
+    """One column of labels or measurements, whatever holds it."""
+    if not isinstance(values, np.ndarray | list | tuple | range):
+        found = _from_series(values)
+        if found is not None:
+            return found
+        if not hasattr(values, "__array__"):
+            raise InputError(f"{name} must be a list, array or series, not {type(values).__name__}")
+        values = np.asarray(values)
+    array = np.asarray(values) if isinstance(values, np.ndarray) else _objects(values)
+    if array.ndim != 1 or array.dtype.kind == "V":
+        raise InputError(f"{name} must be one column of values, but has shape {array.shape}")
+    if array.dtype.kind == "O":
+        missing = np.fromiter(map(is_missing, array), dtype=bool, count=len(array))
+    else:
+        missing = array != array
+    mask = getattr(values, "_mask", None)
+    return Column(array, missing if mask is None else missing | mask)
+
+
+def measurements(values: Any, name: str) -> Array:
+    """A column as floats, with NaN where it is missing."""
+    array, missing, _ = column(values, name)
+    if array.dtype.kind in "OUST":
+        for row, value in enumerate(array.tolist()):
+            if isinstance(value, str | bytes) and not missing[row]:
+                raise InputError(_holds_text(array, missing, name, row))
+    present = as_floats(array[~missing] if missing.any() else array, name)
+    if not missing.any():
+        return present
+    floats = np.full(len(array), np.nan)
+    floats[~missing] = present
+    return floats
+
+
+def _holds_text(array: NDArray[Any], missing: NDArray[np.bool_], name: str, first: int) -> str:
+    """Points at a cell that is no number even as text, if there is one: that is the cause."""
+    cells = array.tolist()
+    for row in np.flatnonzero(~missing):
+        try:
+            float(cells[row])
+        except (TypeError, ValueError):
+            first = row
+            break
+    return f"{name}[{first}] is the text {cells[first]!r}; a response must hold numbers"
+
+
+def is_frame(value: Any) -> bool:
+    return isinstance(value, Mapping) or hasattr(value, "columns")
+
+
+def _eager(frame: Any, wanted: Sequence[Any] | None) -> Any:
+    import narwhals.stable.v2 as nw
+
+    try:
+        table = nw.from_native(frame)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"frame must be a data frame or a dict of columns: {error}") from None
+    if isinstance(table, nw.LazyFrame):
+        if wanted is not None:
+            require_columns(wanted, table.collect_schema().names())
+            table = table.select(*dict.fromkeys(wanted))
+        return table.collect()
+    return table
+
+
+def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, Any]:
+    """The named columns of a frame or a mapping; all of them if `wanted` is None."""
+    if isinstance(frame, np.ndarray) and frame.dtype.names:
+        frame = {name: frame[name] for name in frame.dtype.names}
+    if isinstance(frame, Mapping):
+        require_columns(wanted or (), list(frame))
+        return {name: frame[name] for name in wanted or frame}
+    table = _eager(frame, wanted)
+    require_columns(wanted or (), table.columns)
+    return {name: table.get_column(name).to_native() for name in wanted or table.columns}
+
+
+def require_columns(wanted: Iterable[Any], present: Sequence[Any]) -> None:
+    for name in wanted:
+        if not isinstance(name, str | int | np.integer | tuple) or name not in present:
+            raise InputError(f"there is no column {name!r}; the columns are {listing(present, 60)}")
+
+
+def response_names(response: Any) -> list[Any]:
+    single = isinstance(response, str) or not isinstance(response, Iterable)
+    names = [response] if single else list(response)
+    if not names:
+        raise InputError("response names no column; give at least one")
+    for index, name in enumerate(names):
+        if isinstance(name, str | int) and name in map(_name_or_none, names[:index]):
+            raise InputError(f"response names {name!r} twice; give each column once")
+    return names
+
+
+def _name_or_none(name: Any) -> str | int | None:
+    return name if isinstance(name, str | int) else None
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    return ("y",) if count == 1 else tuple(f"y{j + 1}" for j in range(count))
+
+
+def response_matrix(y: Any, name: str) -> tuple[Array, tuple[str, ...]]:
+    """Observations by responses, with NaN where missing, and the responses' names."""
+    if is_frame(y):
+        return stack_responses(frame_columns(y))
+    if isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray):
+        try:
+            y = np.array(y, dtype=object)
+        except ValueError:
+            raise InputError(f"the rows of {name} differ in shape; make them equal") from None
+    if isinstance(y, np.ndarray) and y.ndim == 2:
+        y = np.asarray(y) if isinstance(y, np.matrix) else y
+        names = default_names(require_response_count(y.shape[1]))
+        return stack_responses(dict(zip(names, y.T, strict=True)))
+    own = getattr(y, "name", None)
+    floats = measurements(y, name)
+    if floats.ndim != 1:
+        raise InputError(f"{name} mixes numbers and rows of numbers; make it a regular array")
+    return floats[:, None], (own if isinstance(own, str) and own else "y",)
+
+
+MAX_RESPONSES = 2_000
+
+
+def require_response_count(count: int) -> int:
+    if not 1 <= count <= MAX_RESPONSES:
+        raise InputError(
+            f"there are {count:,} responses, but Groups holds from 1 to {MAX_RESPONSES:,}; "
+            "screen() tests any number, one by one"
+        )
+    return count
+
+
+def stack_responses(columns: Mapping[Any, Any]) -> tuple[Array, tuple[str, ...]]:
+    require_response_count(len(columns))
+    floats = {str(name): measurements(values, str(name)) for name, values in columns.items()}
+    if len({values.shape for values in floats.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(values)}" for name, values in floats.items())
+        raise InputError(f"the responses differ in length: {lengths}")
+    return np.column_stack(list(floats.values())), tuple(floats)

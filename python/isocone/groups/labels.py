@@ -1,0 +1,207 @@
+"""Group labels: their order, and their positions along x."""
+
+import datetime
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array, finite_floats
+from isocone.errors import InputError
+from isocone.groups.columns import Column, column, is_missing
+from isocone.report.words import listing
+
+Codes = NDArray[np.intp]
+Labels = tuple[Any, ...]
+
+
+def plain(label: Any) -> Any:
+    """The Python value behind a NumPy scalar."""
+    if isinstance(label, np.datetime64 | np.timedelta64) and isinstance(label.item(), int):
+        return label.astype(label.dtype.str[:3] + "[us]").item()
+    if isinstance(label, np.float32 | np.float16):
+        return float(str(label))
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def number_of(label: Any) -> float | None:
+    """The number that a label is or spells."""
+    if not isinstance(label, numbers.Real | Decimal | str):
+        return None
+    if isinstance(label, str) and "_" in label:
+        return None
+    try:
+        number = float(label)
+    except (ValueError, OverflowError):
+        return None
+    return None if math.isnan(number) else number
+
+
+def numbers_of(labels: Sequence[Any]) -> Array | None:
+    found = [number_of(label) for label in labels]
+    return None if None in found else np.array(found, dtype=float)
+
+
+def label_list(values: Any, name: str) -> list[Any]:
+    """Distinct labels, as given in `levels` or `labels`."""
+    if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of labels in their order, not {values!r}")
+    labels = [plain(label) for label in values]
+    seen = set()
+    for label in labels:
+        if is_missing(label) or not _hashable(label):
+            raise InputError(
+                f"{name} holds {label!r}, which cannot be a label; use text or numbers"
+            )
+        if label in seen:
+            raise InputError(f"{name} holds {label!r} twice; each group needs its own label")
+        seen.add(label)
+    return labels
+
+
+def _hashable(label: Any) -> bool:
+    try:
+        hash(label)
+    except TypeError:
+        return False
+    return True
+
+
+def factorise(values: NDArray[Any], name: str) -> tuple[Codes, list[Any]]:
+    """The distinct values in order of first appearance, and the position of each value in them."""
+    if values.dtype.kind in "biufMm":
+        distinct, first, codes = np.unique(values, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return np.argsort(order)[codes], [plain(label) for label in distinct[order]]
+    cells = values.tolist()
+    try:
+        index = {label: code for code, label in enumerate(dict.fromkeys(cells))}
+    except TypeError as error:
+        raise InputError(f"{name} must hold text or numbers as labels: {error}") from None
+    codes = np.fromiter(map(index.__getitem__, cells), dtype=np.intp, count=len(cells))
+    return codes, [plain(label) for label in index]
+
+
+def natural_order(labels: list[Any]) -> list[Any] | None:
+    """Numbers and times in rising order; None for labels that have no order of their own."""
+    if len(labels) < 2:
+        return labels
+    if all(isinstance(label, datetime.date | datetime.timedelta) for label in labels):
+        try:
+            return sorted(labels)
+        except TypeError:
+            return None
+    if all(isinstance(label, int) for label in labels):
+        return sorted(labels)
+    values = numbers_of(labels)
+    if values is None:
+        return None
+    order = np.argsort(values)
+    for tie in np.flatnonzero(values[order][1:] == values[order][:-1]):
+        first, second = labels[order[tie]], labels[order[tie + 1]]
+        raise InputError(f"the labels {first!r} and {second!r} are one number; spell it one way")
+    return [labels[i] for i in order]
+
+
+def match_levels(levels: Any, found: Sequence[Any], name: str) -> list[Any]:
+    """`levels` in the data's own spelling, so that 5 names the group "5" and the reverse."""
+    present = set(found)
+    by_value = {number_of(label): label for label in found if number_of(label) is not None}
+    matched = [
+        level if level in present else by_value.get(number_of(level), level)
+        for level in label_list(levels, "levels")
+    ]
+    named = set(label_list(matched, "levels"))
+    unnamed = [label for label in found if label not in named]
+    if unnamed:
+        raise InputError(
+            f"{name} holds {listing(unnamed)}, which levels does not name; "
+            f"add to levels ({listing(matched)}), or drop those rows"
+        )
+    return matched
+
+
+def order_labels(group: Column, levels: Any, name: str) -> tuple[Codes, Labels]:
+    """Each row's place among the levels (-1 if missing), and the levels, some perhaps empty."""
+    present = ~group.missing
+    found_codes, found = factorise(group.values[present], name)
+    if isinstance(levels, str) and levels == "appearance":
+        ordered: list[Any] | None = found
+    elif levels is not None or group.categories is not None:
+        ordered = match_levels(group.categories if levels is None else levels, found, name)
+    else:
+        ordered = natural_order(found)
+    if ordered is None:
+        raise InputError(
+            f"the labels in {name} have no order of their own: {listing(found)}; "
+            "give levels=[...] from lowest to highest, or levels='appearance'"
+        )
+    place = {label: position for position, label in enumerate(ordered)}
+    codes = np.full(len(present), -1, dtype=np.intp)
+    codes[present] = np.array([place[label] for label in found], dtype=np.intp)[found_codes]
+    return codes, tuple(ordered)
+
+
+def require_occupied(labels: Labels, sizes: NDArray[Any], remedy: str) -> None:
+    empty = [label for label, size in zip(labels, sizes, strict=True) if not size]
+    if empty:
+        raise InputError(f"there are no observations in the group {listing(empty)}; {remedy}")
+
+
+def default_positions(labels: Labels) -> Array:
+    """Numeric labels; negated if they fall, since x rises with the groups. Else 0, 1, 2..."""
+    values = numbers_of(labels)
+    if values is not None and np.isfinite(values).all():
+        if (values[1:] > values[:-1]).all():
+            return values
+        if (values[1:] < values[:-1]).all():
+            return 0.0 - values
+    return np.arange(len(labels), dtype=float)
+
+
+def positions(labels: Labels, x: Any) -> Array:
+    """The checked `x`: a value per group, or a mapping from the labels."""
+    if x is None:
+        return default_positions(labels)
+    if isinstance(x, Mapping):
+        lacking = [label for label in labels if label not in x]
+        if lacking:
+            raise InputError(f"x has no value for the group {listing(lacking)}")
+        x = [x[label] for label in labels]
+    values = finite_floats(x, "x", 1)
+    if len(values) != len(labels):
+        raise InputError(f"x has {len(values)} values for {len(labels)} groups; give one per group")
+    for i in np.flatnonzero(values[1:] <= values[:-1]):
+        raise InputError(
+            f"x must rise from each group to the next, but is {values[i]:g} for {labels[i]!r} and "
+            f"{values[i + 1]:g} for {labels[i + 1]!r}; put the groups in the order of x"
+        )
+    return values
+
+
+def given_labels(labels: Any, count: int) -> Labels:
+    """The checked `labels` of groups that are already in order; 0, 1, 2... by default."""
+    if labels is None:
+        return tuple(range(count))
+    checked = label_list(labels, "labels")
+    if len(checked) != count:
+        raise InputError(
+            f"labels has {len(checked)} entries for {count} groups; give one per group"
+        )
+    return tuple(checked)
+
+
+def encode(group: Any, levels: Any = None, x: Any = None) -> tuple[Codes, Labels, Array]:
+    """Each row's group position, the labels in order, and x, for a complete column of labels."""
+    values = column(group, "group")
+    for row in np.flatnonzero(values.missing):
+        raise InputError(f"group[{row}] is missing; drop that row")
+    codes, labels = order_labels(values, levels, "group")
+    if not len(codes):
+        raise InputError("group is empty; there must be at least one observation")
+    require_occupied(labels, np.bincount(codes, minlength=len(labels)), "take it out of levels")
+    return codes, labels, positions(labels, x)

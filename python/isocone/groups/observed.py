@@ -1,0 +1,156 @@
+"""Groups of raw observations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, one_of
+from isocone.errors import InputError
+from isocone.groups import columns
+from isocone.groups.columns import Column
+from isocone.groups.labels import (
+    Codes,
+    Labels,
+    given_labels,
+    order_labels,
+    positions,
+    require_occupied,
+)
+from isocone.groups.moments import Fields, require_moderate, summarise
+from isocone.report.words import counted, listing
+
+
+def omission_notes(count: int) -> tuple[str, ...]:
+    verb = "was" if count == 1 else "were"
+    return (f"{counted(count, 'row')} with a missing value {verb} omitted.",) if count else ()
+
+
+def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_policy: str) -> Any:
+    omit = one_of(nan_policy, "nan_policy", ("raise", "omit")) == "omit"
+    if len(y) != len(group.values):
+        raise InputError(
+            f"{names[0]} has {len(y)} rows but {by} has {len(group.values)}; they must match"
+        )
+    for row, j in np.argwhere(np.isinf(y)):
+        raise InputError(f"{names[j]}[{row}] is {y[row, j]}; every value must be finite")
+    gaps = np.isnan(y)
+    incomplete = gaps.any(axis=1) | group.missing
+    if incomplete.any() and not omit:
+        row = int(np.argmax(incomplete))
+        name = by if group.missing[row] else names[int(np.argmax(gaps[row]))]
+        raise InputError(
+            f"{name}[{row}] is missing (NaN); pass nan_policy='omit' to drop the "
+            f"{counted(int(incomplete.sum()), 'incomplete row')}"
+        )
+    if incomplete.all():
+        raise InputError(f"there are no complete rows of {listing([by, *names])}")
+    return ~incomplete
+
+
+def _positions_by_row(x: Column, codes: Codes, labels: Labels) -> dict[Any, float]:
+    """The one value that a column of x takes in each group."""
+    if len(x.values) != len(codes):
+        raise InputError(f"x has {len(x.values)} rows but the groups have {len(codes)}")
+    known = (codes >= 0) & ~x.missing
+    values, codes = columns.measurements(x.values[known], "x"), codes[known]
+    each = np.full(len(labels), np.nan)
+    each[codes] = values
+    for row in np.flatnonzero(each[codes] != values):
+        raise InputError(
+            f"x is both {values[row]:g} and {each[codes[row]]:g} in the group "
+            f"{labels[codes[row]]!r}; it must have one value per group"
+        )
+    return {labels[i]: each[i] for i in np.flatnonzero(~np.isnan(each))}
+
+
+def from_columns(
+    y: Array,
+    names: tuple[str, ...],
+    group: Column,
+    by: str | None,
+    *,
+    levels: Any,
+    x: Any,
+    nan_policy: str,
+    empty: str,
+) -> Fields:
+    complete = _complete_rows(y, names, group, by or "group", nan_policy)
+    codes, declared = order_labels(group, levels, by or "group")
+    if isinstance(x, Column):
+        x = _positions_by_row(x, codes, declared)
+    n = np.bincount(codes[complete], minlength=len(declared))
+    if one_of(empty, "empty", ("raise", "drop")) == "raise":
+        require_occupied(declared, n, "take it out of the levels, or pass empty='drop'")
+    kept = np.flatnonzero(n)
+    labels = tuple(declared[i] for i in kept)
+    if len(kept) < len(declared) and not (x is None or isinstance(x, dict)):
+        x = positions(declared, x)[kept]
+    y = y[complete][np.argsort(codes[complete], kind="stable")]
+    for name, values in zip(names, y.T, strict=True):
+        require_moderate(values, name)
+    omitted = len(complete) - len(y)
+    return {
+        "kind": "observations",
+        "labels": labels,
+        "x": positions(labels, x),
+        "responses": names,
+        "by": by,
+        "n_omitted": omitted,
+        "notes": omission_notes(omitted),
+        "_levels": declared if len(kept) < len(declared) else None,
+        "_x_given": x is not None,
+        **summarise(y, n[kept].astype(np.int64)),
+    }
+
+
+def from_arrays(y: Any, group: Any, **options: Any) -> Fields:
+    values, names = columns.response_matrix(y, "y")
+    by = getattr(group, "name", None)
+    by = by if isinstance(by, str) and by else None
+    return from_columns(values, names, columns.column(group, "group"), by, **options)
+
+
+def from_frame(frame: Any, response: Any, by: Any, *, x: Any, **options: Any) -> Fields:
+    names = columns.response_names(response)
+    table = columns.frame_columns(frame, [*names, by, *([x] if isinstance(x, str) else [])])
+    values, responses = columns.stack_responses({name: table[name] for name in names})
+    if isinstance(x, str):
+        x = columns.column(table[x], x)
+    group = columns.column(table[by], str(by))
+    return from_columns(values, responses, group, str(by), x=x, **options)
+
+
+def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: str) -> Fields:
+    if not samples:
+        raise InputError("there are no samples; pass one per group")
+    ordered = given_labels(labels, len(samples))
+    parts = [columns.response_matrix(sample, f"samples[{i}]") for i, sample in enumerate(samples)]
+    require_occupied(ordered, np.array([len(y) for y, _ in parts]), "leave that sample out")
+    names = parts[0][1]
+    for i, (y, own) in enumerate(parts):
+        if len(own) != len(names) or (len(own) > 1 and own != names):
+            raise InputError(
+                f"samples[{i}] has the responses {listing(own)}, but samples[0] has "
+                f"{listing(names)}; they must match"
+            )
+        if nan_policy == "raise" and not np.isfinite(y).all():
+            row = int(np.argmin(np.isfinite(y).all(axis=1)))
+            raise InputError(
+                f"samples[{i}][{row}] is missing (NaN) or infinite; every value must be finite, "
+                "or missing with nan_policy='omit'"
+            )
+    if len({own for _, own in parts}) > 1:
+        names = columns.default_names(1)
+    codes = np.repeat(np.arange(len(parts)), [len(y) for y, _ in parts])
+    values = np.fromiter(ordered, dtype=object, count=len(ordered))[codes]
+    return from_columns(
+        np.vstack([y for y, _ in parts]),
+        names,
+        Column(values, np.zeros(len(codes), dtype=bool)),
+        None,
+        levels=ordered,
+        x=x,
+        nan_policy=nan_policy,
+        empty="raise",
+    )

@@ -1,0 +1,18 @@
+"""Optional packages, imported when first needed."""
+
+from importlib import import_module
+from typing import Any
+
+from isocone.errors import InputError
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional package is not installed."""
+
+
+def require_extra(module: str, package: str, purpose: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        message = f"{purpose} needs {package}; install it with: pip install {package}"
+        raise MissingExtraError(message) from error

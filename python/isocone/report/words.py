@@ -1,0 +1,85 @@
+"""Numbers and lists as a reader expects them."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from isocone.report.content import PValue
+
+SMALLEST_P = 1e-300
+
+
+def listing(items: Sequence[Any], most: int = 20) -> str:
+    """The items' reprs with commas between, cut short after `most`."""
+    shown = [_shortened(repr(item)) for item in items[:most]]
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(shown) + rest
+
+
+def _shortened(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control characters spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
+
+
+def p_value_text(p: PValue) -> str:
+    if math.isnan(p.value):
+        return "-"
+    if p.value < SMALLEST_P:
+        return f"< {max(SMALLEST_P, p.error or 0.0):.2g}"
+    text = f"{p.value:.4g}"
+    return f"{text} (error {p.error:.2g})" if p.error else text
+
+
+def cell_text(value: Any, digits: int = 6) -> str:
+    if isinstance(value, PValue):
+        return p_value_text(value)
+    if value is None:
+        return "-"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Integral):
+        return str(value)
+    if isinstance(value, numbers.Real):
+        return "-" if math.isnan(value) else f"{float(value) + 0.0:.{digits}g}"
+    if isinstance(value, np.ndarray):
+        return cell_text(value.tolist(), digits)
+    if isinstance(value, list | tuple):
+        return ", ".join(cell_text(item, digits) for item in value)
+    return printable(str(value))
+
+
+def column_text(values: Sequence[Any]) -> list[str]:
+    """A column's cells. Floats share their decimals, enough of them to show how they differ."""
+    floats = [v for v in values if isinstance(v, float | np.floating) and math.isfinite(v)]
+    largest = max((abs(float(v)) for v in floats), default=0.0)
+    if not 1e-3 <= largest < 1e15:
+        return [cell_text(value) for value in values]
+    spread = float(max(floats) - min(floats))
+    magnitude = math.floor(math.log10(largest))
+    decimals = max(0, 4 - magnitude)
+    if spread > 1e-13 * largest:
+        decimals = max(decimals, 2 - math.floor(math.log10(spread)))
+    while decimals and all(round(v, decimals - 1) == round(v, decimals) for v in floats):
+        decimals -= 1
+
+    def text(value: Any) -> str:
+        if not (isinstance(value, float | np.floating) and math.isfinite(value)):
+            return cell_text(value)
+        if round(value, decimals) == 0 and abs(value) > 1e-13 * largest:
+            return f"{value:.2g}"
+        return f"{value:z.{decimals}f}"
+
+    return [text(value) for value in values]
