@@ -1,1 +1,3 @@
+from isocone.checks import Array
 
+def fit_chains(y: Array, weights: Array | None, decreasing: bool, threads: int) -> Array: ...

@@ -1,9 +1,12 @@
 //! Between NumPy's arrays and row-major slices.
 
 use numpy::ndarray::Dimension;
-use numpy::{Element, PyArray1, PyReadonlyArray, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{
+    Element, PyArray1, PyArrayDyn, PyReadonlyArray, PyReadonlyArrayDyn, PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 /// A float64 argument of any shape.
 pub type Floats<'py> = PyReadonlyArrayDyn<'py, f64>;
@@ -19,4 +22,16 @@ pub fn slice<'a, T: Element, D: Dimension>(
         return Err(PyTypeError::new_err("the kernels need C-ordered arrays"));
     }
     Ok(array.as_slice()?)
+}
+
+/// `numpy.empty`: no pass to zero the memory, and a `MemoryError` rather than an abort.
+pub fn uninitialised<'py>(
+    py: Python<'py>,
+    shape: &[usize],
+) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+    static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    Ok(EMPTY
+        .import(py, "numpy", "empty")?
+        .call1((shape,))?
+        .cast_into()?)
 }

@@ -58,11 +58,15 @@ pub fn run<T: Send>(
     if let Some(raised) = signal.into_inner() {
         return Err(raised);
     }
-    outcome.map_err(|error| match error {
+    outcome.map_err(exception)
+}
+
+pub fn exception(error: Error) -> PyErr {
+    match error {
         Error::Input(message) => InputError::new_err(message),
         Error::Convergence(message) => ConvergenceError::new_err(message),
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
-    })
+    }
 }
 
 /// The last argument of every simulation kernel: seed, first chunk, chunk size, draws, threads.
@@ -88,4 +92,11 @@ pub fn run_job<'py>(
 #[pyfunction]
 pub fn available_threads() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The library's default, which `ISOCONE_THREADS` overrides.
+pub fn default_threads(py: Python<'_>) -> PyResult<usize> {
+    py.import("isocone.checks")?
+        .call_method0("thread_count")?
+        .extract()
 }

@@ -1,1 +1,5 @@
 //! Fits under the simple order, for one response or several.
+
+mod compaction;
+pub mod pava;
+mod stack;

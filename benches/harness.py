@@ -1,0 +1,52 @@
+"""Timing, and the row that each benchmark contributes to the table."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+def largest_difference(ours: Any, theirs: Any) -> str:
+    return f"{np.max(np.abs(np.asarray(ours) - np.asarray(theirs))):.0e}"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One piece of work. The callables are run only if the row is selected.
+
+    The target is a `speedup` over the rival, or a time in `seconds`. `agreement` is given both
+    answers; without a rival it is given ours and None.
+    """
+
+    work: str
+    ours: Callable[[], Any]
+    rival_name: str = ""
+    rival: Callable[[], Any] | None = None
+    speedup: float | None = None
+    seconds: float | None = None
+    agreement: Callable[[Any, Any], str] | None = largest_difference
+
+
+def best_times(calls: list[Callable[[], Any]], budget: float = 0.6) -> list[tuple[float, Any]]:
+    """The least time of each call and its answer, over rounds in which the calls take turns.
+
+    A call that takes more than two seconds is run once.
+    """
+    answers, best = [], []
+    for call in calls:
+        started = time.perf_counter()
+        answers.append(call())
+        best.append(time.perf_counter() - started)
+    deadline, rounds = time.perf_counter() + budget, 0
+    while min(best) < 2 and (rounds < 3 or time.perf_counter() < deadline):
+        rounds += 1
+        for index, call in enumerate(calls):
+            if best[index] < 2:
+                repeats = min(1000, max(1, int(0.01 / best[index])))
+                started = time.perf_counter()
+                for _ in range(repeats):
+                    call()
+                best[index] = min(best[index], (time.perf_counter() - started) / repeats)
+    return list(zip(best, answers, strict=True))

@@ -1,0 +1,250 @@
+//! Pool adjacent violators.
+//!
+//! A long chain is cut into segments of a fixed length, fitted apart and then joined, so the
+//! answer has the same bits on any number of threads.
+
+use super::compaction::{CHUNK, Compactor, is_ordinary};
+use super::stack::{Means, Points, Pooling, Span, Stack, Sums, expand};
+use crate::{Error, Result, Runtime};
+
+const SEGMENT: usize = 32 * CHUNK;
+/// Below this length the compactor costs more to set up than it saves.
+const SHORT: usize = 192;
+
+/// Scratch space, kept between fits so that short ones do not allocate.
+#[derive(Default)]
+pub struct Pava {
+    spans: Vec<Span>,
+}
+
+impl Pava {
+    pub fn fit(
+        &mut self,
+        y: &[f64],
+        weights: Option<&[f64]>,
+        decreasing: bool,
+        out: &mut [f64],
+        runtime: &Runtime,
+    ) -> Result<()> {
+        if u32::try_from(y.len()).is_err() {
+            return Err(Error::Input(format!(
+                "y has {} points; the limit is {}",
+                y.len(),
+                u32::MAX
+            )));
+        }
+        let sign = if decreasing { -1.0 } else { 1.0 };
+        let points = Points {
+            y,
+            weights,
+            sign,
+            weight_scale: 1.0,
+        };
+        if y.len() > SEGMENT {
+            if self.fit_segments(points, out, runtime)? {
+                return Ok(());
+            }
+        } else if pool_segment(points, out, &mut self.spans) {
+            expand::<Sums>(points, &self.spans, 0, 0.0, out);
+            return Ok(());
+        }
+        self.fit_extreme(points, out, runtime)
+    }
+
+    fn fit_segments(&mut self, points: Points, out: &mut [f64], runtime: &Runtime) -> Result<bool> {
+        let fitted = runtime.map(out.chunks_mut(SEGMENT).enumerate(), |(index, cells)| {
+            let mut spans = Vec::new();
+            let ordinary =
+                pool_segment(points.part(index * SEGMENT, cells.len()), cells, &mut spans);
+            spans.shrink_to_fit();
+            Ok(ordinary.then_some(spans))
+        })?;
+        let Some(fitted) = fitted.into_iter().collect::<Option<Vec<_>>>() else {
+            return Ok(false);
+        };
+        self.spans
+            .reserve(fitted.iter().map(|spans| spans.len() + 1).sum());
+        let mut stack = Stack::<Sums>::new(points, out, &mut self.spans);
+        for (start, spans) in (0..).step_by(SEGMENT).zip(fitted) {
+            stack.append(start, points.y.len().min(start + SEGMENT), &spans);
+        }
+
+        // Each part of the output begins at a span's start or beyond the cells of its numbers.
+        let (mut parts, mut offset) = (Vec::new(), 0);
+        while offset < out.len() {
+            let spans = &self.spans[self
+                .spans
+                .partition_point(|span| span.end as usize <= offset)..];
+            let first = spans.first().map(|span| span.start as usize);
+            let inherited = first.map_or(0.0, |start| Sums::mean([out[start], out[start + 1]]));
+            let mut end = out.len().min(offset + SEGMENT);
+            end += usize::from(
+                spans
+                    .binary_search_by_key(&end, |s| s.start as usize + 1)
+                    .is_ok(),
+            );
+            parts.push((spans, offset, inherited, end - offset));
+            offset = end;
+        }
+        let mut rest = out;
+        let parts = parts
+            .into_iter()
+            .map(|part| (part, rest.split_off_mut(..part.3).unwrap_or_default()));
+        runtime.for_each(parts, |((spans, offset, inherited, _), cells)| {
+            expand::<Sums>(points, spans, offset, inherited, cells);
+            Ok(())
+        })?;
+        Ok(true)
+    }
+
+    /// For zero weights, and for numbers near the ends of the floating-point range.
+    fn fit_extreme(&mut self, points: Points, out: &mut [f64], runtime: &Runtime) -> Result<()> {
+        let heaviest = validate(points.y, points.weights)?;
+        let points = Points {
+            weight_scale: if heaviest > 1e290 {
+                0.5f64.powi(40)
+            } else {
+                1.0
+            },
+            ..points
+        };
+        let mut stack = Stack::<Means>::new(points, out, &mut self.spans);
+        for index in 0..points.y.len() {
+            if index % SEGMENT == SEGMENT - 1 {
+                runtime.check()?;
+            }
+            stack.push_point(index);
+        }
+        expand::<Means>(points, &self.spans, 0, 0.0, out);
+        Ok(())
+    }
+}
+
+/// False if the points are not ordinary enough for `Sums`.
+fn pool_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
+    let len = points.y.len();
+    let mut stack = Stack::<Sums>::new(points, cells, spans);
+    if len < SHORT {
+        let ordinary = is_ordinary(points);
+        for index in 0..if ordinary { len } else { 0 } {
+            stack.push_point(index);
+        }
+        return ordinary;
+    }
+    let mut compactor = Compactor::new();
+    (0..len).step_by(CHUNK).all(|start| {
+        compactor.push(
+            points.part(start, CHUNK.min(len - start)),
+            start,
+            &mut stack,
+        )
+    })
+}
+
+/// Returns the largest weight.
+fn validate(y: &[f64], weights: Option<&[f64]>) -> Result<f64> {
+    let refuse = |name: &str, index: usize, value: f64, rule: &str| {
+        Err(Error::Input(format!(
+            "{name}[{index}] is {}; {rule}",
+            value.to_string().to_lowercase()
+        )))
+    };
+    if let Some(index) = y.iter().position(|y| !y.is_finite()) {
+        return refuse("y", index, y[index], "every value must be finite");
+    }
+    let Some(weights) = weights else {
+        return Ok(1.0);
+    };
+    if let Some(index) = weights.iter().position(|w| !(w.is_finite() && *w >= 0.0)) {
+        return refuse(
+            "weights",
+            index,
+            weights[index],
+            "a weight must be finite and not negative",
+        );
+    }
+    match weights.iter().fold(0.0, |most, w| w.max(most)) {
+        0.0 => Err(Error::Input(
+            "all weights are zero; at least one must be positive".into(),
+        )),
+        heaviest => Ok(heaviest),
+    }
+}
+
+/// Fits each run of `len` values by itself. `weights` is one run long, or as long as `y`.
+pub fn fit_slices(
+    y: &[f64],
+    weights: Option<&[f64]>,
+    len: usize,
+    decreasing: bool,
+    out: &mut [f64],
+    runtime: &Runtime,
+) -> Result<()> {
+    if y.len() == len {
+        return Pava::default().fit(y, weights, decreasing, out, runtime);
+    }
+    let fit_batch = |first: usize, out: &mut [f64], runtime: &Runtime| {
+        let mut pava = Pava::default();
+        for (slice, out) in (first..).zip(out.chunks_mut(len)) {
+            let weights = weights.map(|w| &w[slice * len % w.len()..][..len]);
+            let fit = pava.fit(&y[slice * len..][..len], weights, decreasing, out, runtime);
+            fit.map_err(|error| match error {
+                Error::Input(message) => Error::Input(format!("in slice {slice}, {message}")),
+                other => other,
+            })?;
+        }
+        Ok(())
+    };
+    if len > 4 * SEGMENT {
+        return fit_batch(0, out, runtime);
+    }
+    let per_batch = SEGMENT.div_ceil(len);
+    runtime.for_each(
+        out.chunks_mut(per_batch * len).enumerate(),
+        |(batch, out)| fit_batch(batch * per_batch, out, &Runtime::serial()),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// The max-min formula of isotonic regression.
+    fn brute_force(y: &[f64], w: &[f64]) -> Vec<f64> {
+        let mut fit = vec![f64::NEG_INFINITY; y.len()];
+        for from in 0..y.len() {
+            let (mut sum, mut weight) = (0.0, 0.0);
+            let means: Vec<f64> = (from..y.len())
+                .map(|to| {
+                    (sum, weight) = (sum + w[to] * y[to], weight + w[to]);
+                    sum / weight
+                })
+                .collect();
+            let mut least = f64::INFINITY;
+            for (mean, fit) in means.iter().zip(&mut fit[from..]).rev() {
+                least = least.min(*mean);
+                *fit = fit.max(least);
+            }
+        }
+        fit
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 48, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+        #[test]
+        fn agrees_with_the_max_min_formula(
+            data in prop::collection::vec((-3.0..3.0f64, 0.01..10.0f64), 1..1500),
+            trend in 0.0..0.05f64,
+        ) {
+            let (y, w): (Vec<f64>, Vec<f64>) =
+                data.iter().enumerate().map(|(i, &(y, w))| (y + trend * i as f64, w)).unzip();
+            let mut fit = vec![0.0; y.len()];
+            Pava::default().fit(&y, Some(&w), false, &mut fit, &Runtime::serial()).unwrap();
+            for (got, want) in fit.iter().zip(brute_force(&y, &w)) {
+                prop_assert!((got - want).abs() < 1e-11);
+            }
+        }
+    }
+}
