@@ -10,6 +10,8 @@ from isocone.checks import Array, as_floats
 from isocone.errors import InputError
 from isocone.report.words import listing
 
+MAX_RESPONSES = 2_000
+
 
 class Column(NamedTuple):
     """Values, where they are missing, and the categories if the column is an ordered one."""
@@ -143,14 +145,11 @@ def response_names(response: Any) -> list[Any]:
     names = [response] if single else list(response)
     if not names:
         raise InputError("response names no column; give at least one")
+    require_response_count(len(names))
     for index, name in enumerate(names):
-        if isinstance(name, str | int) and name in map(_name_or_none, names[:index]):
+        if str(name) in map(str, names[:index]):
             raise InputError(f"response names {name!r} twice; give each column once")
     return names
-
-
-def _name_or_none(name: Any) -> str | int | None:
-    return name if isinstance(name, str | int) else None
 
 
 def default_names(count: int) -> tuple[str, ...]:
@@ -175,9 +174,6 @@ def response_matrix(y: Any, name: str) -> tuple[Array, tuple[str, ...]]:
     if floats.ndim != 1:
         raise InputError(f"{name} mixes numbers and rows of numbers; make it a regular array")
     return floats[:, None], (own if isinstance(own, str) and own else "y",)
-
-
-MAX_RESPONSES = 2_000
 
 
 def require_response_count(count: int) -> int:

@@ -1,6 +1,6 @@
 """Groups of raw observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ def omission_notes(count: int) -> tuple[str, ...]:
     return (f"{counted(count, 'row')} with a missing value {verb} omitted.",) if count else ()
 
 
+def emptiness_notes(declared: Labels | None, labels: Labels) -> tuple[str, ...]:
+    occupied = set(labels)
+    empty = [label for label in declared or () if label not in occupied]
+    return (f"Left out for having no observations: {listing(empty)}.",) if empty else ()
+
+
 def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_policy: str) -> Any:
     omit = one_of(nan_policy, "nan_policy", ("raise", "omit")) == "omit"
     if len(y) != len(group.values):
@@ -48,7 +54,7 @@ def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_p
     return ~incomplete
 
 
-def _positions_by_row(x: Column, codes: Codes, labels: Labels) -> dict[Any, float]:
+def positions_by_row(x: Column, codes: Codes, labels: Labels) -> dict[Any, float]:
     """The one value that a column of x takes in each group."""
     if len(x.values) != len(codes):
         raise InputError(f"x has {len(x.values)} rows but the groups have {len(codes)}")
@@ -78,13 +84,13 @@ def from_columns(
     complete = _complete_rows(y, names, group, by or "group", nan_policy)
     codes, declared = order_labels(group, levels, by or "group")
     if isinstance(x, Column):
-        x = _positions_by_row(x, codes, declared)
+        x = positions_by_row(x, codes, declared)
     n = np.bincount(codes[complete], minlength=len(declared))
     if one_of(empty, "empty", ("raise", "drop")) == "raise":
         require_occupied(declared, n, "take it out of the levels, or pass empty='drop'")
     kept = np.flatnonzero(n)
     labels = tuple(declared[i] for i in kept)
-    if len(kept) < len(declared) and not (x is None or isinstance(x, dict)):
+    if len(kept) < len(declared) and not (x is None or isinstance(x, Mapping)):
         x = positions(declared, x)[kept]
     y = y[complete][np.argsort(codes[complete], kind="stable")]
     for name, values in zip(names, y.T, strict=True):
@@ -97,7 +103,7 @@ def from_columns(
         "responses": names,
         "by": by,
         "n_omitted": omitted,
-        "notes": omission_notes(omitted),
+        "notes": (*omission_notes(omitted), *emptiness_notes(declared, labels)),
         "_levels": declared if len(kept) < len(declared) else None,
         "_x_given": x is not None,
         **summarise(y, n[kept].astype(np.int64)),

@@ -1,0 +1,65 @@
+"""What a data set says and draws before any order is imposed."""
+
+import math
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.groups.moments import Fields
+from isocone.report.content import Panel, Report, Table
+
+_CONTENT = {
+    "observations": "Observations",
+    "ranks": "Mid-ranks",
+    "summary": "Summaries",
+    "counts": "Counts",
+    "estimates": "Estimates",
+}
+
+
+def standard_errors(data: Fields) -> Array | None:
+    """Of the means, shaped like them."""
+    if data["estimate_cov"] is not None:
+        return np.sqrt(np.diag(data["estimate_cov"]).clip(0))
+    if data["kind"] == "counts":
+        return np.sqrt(data["means"] * (1 - data["means"]) / data["n"])
+    if data["cov"] is None:
+        return None
+    cov = np.atleast_2d(data["cov"]) if data["group_cov"] is None else data["group_cov"]
+    variances = np.diagonal(cov, axis1=-2, axis2=-1)
+    return np.sqrt(variances / data["n"][:, None]).reshape(data["means"].shape)
+
+
+def report(data: Fields) -> Report:
+    columns = [(data["by"] or "group", [str(label) for label in data["labels"]]), ("x", data["x"])]
+    columns += [(name, data[name]) for name in ("n", "successes") if data[name] is not None]
+    columns += zip(data["responses"], data["means"].reshape(data["centred"].shape).T, strict=True)
+    errors = standard_errors(data)
+    if errors is not None and errors.ndim == 1:
+        columns.append(("standard error", errors))
+    findings = []
+    if data["cov"] is not None and data["kind"] != "counts":
+        findings.append(("Pooled standard deviation", np.sqrt(np.diag(np.atleast_2d(data["cov"])))))
+    if math.isfinite(data["df"]):
+        findings.append(("Degrees of freedom", data["df"]))
+    header, cells = zip(*columns, strict=True)
+    table = Table(header, list(zip(*cells, strict=True)))
+    return Report(
+        f"{_CONTENT[data['kind']]} in ordered groups", (), [table], findings, data["notes"]
+    )
+
+
+def panels(data: Fields) -> list[Panel]:
+    shape, errors = data["centred"].shape, standard_errors(data)
+    return [
+        Panel(
+            x_label=data["by"] or "group",
+            y_label=name,
+            x=data["x"],
+            tick_labels=[str(label) for label in data["labels"]],
+            points=data["means"].reshape(shape)[:, j],
+            errors=None if errors is None else errors.reshape(shape)[:, j],
+            points_label="observed" if errors is None else "observed \u00b1 standard error",
+        )
+        for j, name in enumerate(data["responses"])
+    ]

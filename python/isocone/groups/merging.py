@@ -1,0 +1,162 @@
+"""The summary of a data set from the summaries of its shards."""
+
+import math
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from isocone.errors import InputError
+from isocone.groups import moments
+from isocone.groups.labels import Labels, match_levels, natural_order, positions
+from isocone.groups.moments import Fields
+from isocone.groups.observed import emptiness_notes, omission_notes
+from isocone.groups.summaries import count_moments, group_sizes
+from isocone.report.words import listing
+
+_NAME_THE_ORDER = "pass levels=[...] to merge, from lowest to highest"
+
+
+def _require_alike(parts: Sequence[Fields]) -> None:
+    for i, part in enumerate(parts):
+        if part["kind"] in ("ranks", "estimates"):
+            raise InputError(
+                f"parts[{i}] holds {part['kind']}, which depend on the whole data set and "
+                "cannot be merged; merge the observations' summaries instead"
+            )
+        if (part["kind"] == "counts") != (parts[0]["kind"] == "counts"):
+            raise InputError(f"parts[0] and parts[{i}] mix counts with measurements")
+        if part["responses"] != parts[0]["responses"]:
+            raise InputError(
+                f"parts[{i}] has the responses {listing(part['responses'])}, but parts[0] has "
+                f"{listing(parts[0]['responses'])}; they must match, in order"
+            )
+        if part["kind"] == "counts":
+            continue
+        within = int(part["n"].sum()) - len(part["n"])
+        if part["df"] != within or (within and part["cov"] is None):
+            raise InputError(
+                f"parts[{i}] must carry the variance estimated within its own groups, on {within} "
+                f"degrees of freedom, but has {'none' if part['cov'] is None else 'another'} "
+                f"with df={part['df']:g}"
+            )
+
+
+def _given_x(parts: Sequence[Fields]) -> dict[Any, float]:
+    known: dict[Any, float] = {}
+    for part in parts:
+        for label, x in zip(part["labels"], part["x"], strict=True) if part["_x_given"] else ():
+            if known.setdefault(label, x) != x:
+                raise InputError(
+                    f"the parts put the group {label!r} at both x={known[label]:g} and x={x:g}"
+                )
+    return known
+
+
+def _only_order(sequences: Sequence[Labels]) -> list[Any]:
+    """The one order of all the labels that agrees with every sequence."""
+    sorter: TopologicalSorter[Any] = TopologicalSorter()
+    for labels in sequences:
+        sorter.add(labels[0])
+        for before, after in pairwise(labels):
+            sorter.add(after, before)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        raise InputError(
+            f"the parts order the groups {listing(error.args[1][1:])} differently; "
+            + _NAME_THE_ORDER
+        ) from None
+    ordered = []
+    while ready := sorter.get_ready():
+        if len(ready) > 1:
+            raise InputError(f"no part says how {listing(ready)} are ordered; {_NAME_THE_ORDER}")
+        ordered.append(ready[0])
+        sorter.done(*ready)
+    return ordered
+
+
+def _all_levels(parts: Sequence[Fields], levels: Any, x: dict[Any, float]) -> list[Any]:
+    sequences = list(dict.fromkeys(part["_levels"] or part["labels"] for part in parts))
+    if levels is not None:
+        found = dict.fromkeys(label for part in parts for label in part["labels"])
+        return match_levels(levels, list(found), "a part")
+    union = list(dict.fromkeys(label for labels in sequences for label in labels))
+    guess = sorted(union, key=x.__getitem__) if len(x) == len(union) else natural_order(union)
+    if guess is not None:
+        place = {label: i for i, label in enumerate(guess)}
+        if all(place[a] < place[b] for labels in sequences for a, b in pairwise(labels)):
+            return guess
+    return _only_order(sequences)
+
+
+def _pooled_moments(parts: Sequence[Fields], rows: Sequence[Any], n: Any) -> Fields:
+    """The update of Chan, Golub and LeVeque (1983), on offsets from a mean in each group."""
+    p = len(parts[0]["responses"])
+    anchors, offsets = np.zeros((len(n), p)), np.zeros((len(n), p))
+    seen, scatter = np.zeros(len(n)), np.zeros((p, p))
+    for part, row in zip(parts, rows, strict=True):
+        means = part["means"].reshape(-1, p)
+        rounding = (part["origin"] - means) + part["centred"]
+        # Far from the origin the offset is no more exact than the mean itself.
+        rounding[np.abs(part["centred"]) >= np.abs(means) / 2] = 0.0
+        first = seen[row] == 0
+        anchors[row[first]] = means[first]
+        gap = (means - anchors[row]) + rounding - offsets[row]
+        share = part["n"] / (seen[row] + part["n"])
+        scatter += (gap.T * (seen[row] * share)) @ gap
+        if part["df"]:
+            scatter += part["df"] * np.atleast_2d(part["cov"])
+        offsets[row] += gap * share[:, None]
+        seen[row] += part["n"]
+    df = int(n.sum()) - len(n)
+    return {
+        "kind": "summary",
+        "n": n,
+        **moments.located(anchors, offsets),
+        **moments.pooled(scatter, df),
+    }
+
+
+def merge(parts: Sequence[Fields], levels: Any) -> Fields:
+    _require_alike(parts)
+    x = _given_x(parts)
+    declared = tuple(_all_levels(parts, levels, x))
+    occupied = {label for part in parts for label in part["labels"]}
+    labels = tuple(label for label in declared if label in occupied)
+    place = {label: i for i, label in enumerate(labels)}
+    rows = [np.array([place[label] for label in part["labels"]]) for part in parts]
+
+    def total(name: str) -> Any:
+        counts = np.concatenate([part[name] for part in parts])
+        return np.bincount(np.concatenate(rows), counts, len(labels))
+
+    n = group_sizes(total("n"), "n", labels)
+    if math.isinf(parts[0]["df"]):
+        fields = count_moments(total("successes").astype(np.int64), n)
+    else:
+        fields = _pooled_moments(parts, rows, n)
+    omitted = sum(part["n_omitted"] for part in parts)
+    notes = [note for part in parts for note in _lasting_notes(part)]
+    return fields | {
+        "labels": labels,
+        "x": positions(labels, x or None),
+        "responses": parts[0]["responses"],
+        "by": parts[0]["by"],
+        "n_omitted": omitted,
+        "notes": (
+            *dict.fromkeys(notes),
+            *omission_notes(omitted),
+            *emptiness_notes(declared, labels),
+        ),
+        "_levels": declared if declared != labels else None,
+        "_x_given": bool(x),
+    }
+
+
+def _lasting_notes(part: Fields) -> list[str]:
+    """A part's notes, but for those that the whole states afresh."""
+    own = (*omission_notes(part["n_omitted"]), *emptiness_notes(part["_levels"], part["labels"]))
+    return [note for note in part["notes"] if note not in own]

@@ -1,0 +1,113 @@
+"""Groups as JSON."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import finite_floats, integer, one_of
+from isocone.errors import InputError
+from isocone.groups import moments, summaries
+from isocone.groups.labels import label_list
+from isocone.groups.moments import Fields
+from isocone.report.base import FORMAT
+
+_KINDS = ("observations", "ranks", "summary", "counts", "estimates")
+
+
+def document(data: Fields) -> Fields:
+    return {name.lstrip("_"): value for name, value in data.items()}
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not JSON")
+
+
+def _parse(text: Any) -> dict[str, Any]:
+    try:
+        stored = json.loads(text, parse_constant=_refuse_constant)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"text is not the JSON that Groups.to_json writes: {error}") from None
+    found = stored.get("format") if isinstance(stored, dict) else None
+    if type(found) is not int or found != FORMAT:
+        raise InputError(
+            f"the JSON has the format {found!r}, but this version of isocone reads format {FORMAT}"
+        )
+    return stored
+
+
+def _shaped(stored: Fields, name: str, shape: tuple[int, ...]) -> Any:
+    array = finite_floats(stored[name], name)
+    if array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape} in the JSON, but should have {shape}")
+    moments.require_moderate(np.sqrt(np.abs(array)) if name == "cov" else array, name)
+    return array
+
+
+def _texts(values: Any, name: str) -> tuple[str, ...]:
+    if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
+        raise InputError(f"{name} must be a list of strings in the JSON")
+    return tuple(values)
+
+
+def _measurements(stored: Fields, kind: str, df: Any, layout: Fields) -> Fields:
+    fields = summaries.from_summary(
+        stored["means"],
+        stored["n"],
+        sd=None,
+        cov=stored.get("group_cov"),
+        df=df,
+        responses=stored["responses"],
+        **layout,
+    )
+    k, p = fields["centred"].shape
+    if kind != "summary":
+        values = _shaped(stored, "observations", (int(fields["n"].sum()), p))
+        return fields | {"kind": kind, **moments.summarise(values, fields["n"])}
+    if stored["cov"] is not None:
+        cov = np.atleast_2d(_shaped(stored, "cov", (p, p) if p > 1 else ()))
+        moments.require_semidefinite(cov, "cov", fields["responses"])
+        fields["cov"] = moments.public_cov(cov)
+    if "origin" in stored:
+        origin, centred = _shaped(stored, "origin", (p,)), _shaped(stored, "centred", (k, p))
+        gap = np.abs(origin + centred - fields["means"].reshape(k, p))
+        if (gap > 1e-14 * (np.abs(origin) + np.abs(centred))).any():
+            raise InputError("origin + centred differs from means in the JSON; remove both")
+        fields |= {"origin": origin, "centred": centred}
+    return fields
+
+
+def _restore(stored: Fields) -> Fields:
+    kind = one_of(stored["kind"], "kind", _KINDS)
+    df = math.inf if stored["df"] == "inf" else stored["df"]
+    layout = {"labels": stored["labels"], "x": stored["x"]}
+    if kind == "counts":
+        fields = summaries.from_counts(stored["successes"], stored["n"], **layout)
+    elif kind == "estimates":
+        cov = stored["estimate_cov"]
+        fields = summaries.from_estimates(stored["means"], cov, df=df, n=stored["n"], **layout)
+    else:
+        fields = _measurements(stored, kind, df, layout)
+    responses = _texts(stored["responses"], "responses")
+    if len(responses) != len(fields["responses"]):
+        raise InputError(f"responses has {len(responses)} names in the JSON, but {kind} have one")
+    by, levels = stored.get("by"), stored.get("levels")
+    if levels is not None and not set(fields["labels"]) <= set(label_list(levels, "levels")):
+        raise InputError("levels lacks one of the labels in the JSON")
+    return fields | {
+        "responses": responses,
+        "by": None if by is None else str(by),
+        "n_omitted": integer(stored.get("n_omitted", 0), "n_omitted", 0, summaries.MAX_TOTAL),
+        "notes": _texts(stored.get("notes", []), "notes"),
+        "_levels": None if levels is None else tuple(levels),
+        "_x_given": bool(stored.get("x_given", True)),
+    }
+
+
+def from_json(text: Any) -> Fields:
+    """Stored groups, checked as strictly as new ones."""
+    try:
+        return _restore(_parse(text))
+    except KeyError as error:
+        raise InputError(f"the JSON lacks the field {error}; Groups.to_json writes it") from None
