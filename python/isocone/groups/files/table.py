@@ -12,7 +12,7 @@ import numpy as np
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
 from isocone.groups import observed
-from isocone.groups.columns import Column, require_response_count, response_names
+from isocone.groups.columns import Column, response_names
 from isocone.groups.files import delimited, numbers, source, workbook
 from isocone.groups.files.sheet import Sheet, folded, tidied
 from isocone.groups.labels import label_list, number_of
@@ -31,7 +31,7 @@ class FileTable:
     missing: frozenset[str]
     omit: bool
 
-    def _require_present(self, gaps: Any, name: str) -> None:
+    def require_present(self, gaps: Any, name: str) -> None:
         if not self.omit and gaps.any():
             index = int(np.argmax(gaps))
             cell = tidied(self.sheet.columns[name][index])
@@ -47,7 +47,7 @@ class FileTable:
             self.sheet, name, self.sheet.columns[name], self.decimal, absent
         )
         if not may_lack:
-            self._require_present(np.isnan(values), name)
+            self.require_present(np.isnan(values), name)
         return values
 
     def labels(self, name: str) -> Column:
@@ -66,7 +66,7 @@ class FileTable:
             spelling = self._spellings({cell: counts[cell] for cell in present}, name)
             values = np.fromiter(map(spelling.get, cells), dtype=object, count=len(cells))
             gaps = np.equal(values, np.array(None))
-        self._require_present(gaps, name)
+        self.require_present(gaps, name)
         if self.levels is None and folded(cells[-1]) in _TOTALS and counts[cells[-1]] == 1:
             raise InputError(
                 f"{self.sheet.place(len(cells) - 1, name)}: {tidied(cells[-1])!r} looks like a "
@@ -160,16 +160,15 @@ def open_table(
 
 
 def observations(
-    table: FileTable, names: Sequence[str], group: Column, by: str | None, **options: Any
+    table: FileTable, columns: dict[str, Array], group: Column, by: str | None, **options: Any
 ) -> Fields:
     """The groups of a table that has a row per observation. `x` may name a column."""
-    require_response_count(len(names))
-    y = np.column_stack([table.numbers(name) for name in names])
+    y = np.column_stack(list(columns.values()))
     if isinstance(options["x"], str):
         x = table.numbers(options["x"], may_lack=True)
         options["x"] = Column(x, np.isnan(x))
     policy = "omit" if table.omit else "raise"
-    fields = observed.from_columns(y, tuple(names), group, by, nan_policy=policy, **options)
+    fields = observed.from_columns(y, tuple(columns), group, by, nan_policy=policy, **options)
     return fields | {"notes": (*table.sheet.notes, *fields["notes"])}
 
 
@@ -180,4 +179,5 @@ def from_file(
     wanted = [*names, by, *([x] if isinstance(x, str) else [])]
     table = open_table(path, wanted, levels=levels, **reading)
     levels = levels if table.levels is None else table.levels
-    return observations(table, names, table.labels(by), by, levels=levels, x=x, empty=empty)
+    columns = {name: table.numbers(name) for name in names}
+    return observations(table, columns, table.labels(by), by, levels=levels, x=x, empty=empty)

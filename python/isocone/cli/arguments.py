@@ -1,0 +1,174 @@
+"""The program's flags."""
+
+import argparse
+import csv
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from isocone._core import __version__
+from isocone.cli.methods import TESTS
+from isocone.errors import InputError
+
+_ORDERS = (
+    "increasing (the default), decreasing, convex, concave, sigmoid, reverse-sigmoid, starshaped, "
+    "tree[:LABEL], reverse-tree[:LABEL], umbrella:LABEL, grid:2x3, A&B, or a hypothesis such as "
+    "'placebo < low = high'"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def names(text: str) -> list[str]:
+    """Items between commas; one that holds a comma stands in double quotes."""
+    try:
+        items = [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+    except csv.Error:
+        items = []
+    if not items or not all(items):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of names between commas")
+    return items
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.split(",")]
+    except ValueError:
+        message = f"{text!r} is not a list of numbers between commas"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _rows(text: str) -> list[float] | list[list[float]]:
+    return [numbers(row) for row in text.split(";")] if ";" in text else numbers(text)
+
+
+def _numbers_or_names(text: str) -> list[float] | list[str]:
+    try:
+        return numbers(text)
+    except argparse.ArgumentTypeError:
+        return names(text)
+
+
+def _levels(text: str) -> list[str] | str:
+    if text == "appearance":
+        return text
+    if ";" not in text:
+        return names(text)
+    return [re.sub(r"^([+-]?\d+),(\d+)$", r"\1.\2", item.strip()) for item in text.split(";")]
+
+
+def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="CSV, TSV or xlsx; - for standard input")
+    add("--by", metavar="COLUMN", help="the group labels")
+    add("--response", metavar="COLUMN[,...]", type=names, action="extend", required=True,
+        help="the measurements, successes or means")  # fmt: skip
+    add("--order", metavar="NAME[,...]", action="append",
+        help=f"one, or one per response (or free): {_ORDERS}{more_orders}")  # fmt: skip
+    add("--levels", metavar="A,B,...", type=_levels, help="the labels, lowest first; or appearance")
+    add("--x", metavar="COLUMN|X,...", type=_numbers_or_names, help="the groups' positions")
+    add("--ranks", action="store_true", help="use mid-ranks in place of the observations")
+
+    add = parser.add_argument_group("counts and published summaries").add_argument
+    add("--trials", metavar="COLUMN|N", type=_numbers_or_names,
+        help="the response counts successes among these trials")  # fmt: skip
+    add("--n", metavar="COLUMN|N", type=_numbers_or_names,
+        help="the response is the mean of this many observations")  # fmt: skip
+    add("--sd", metavar="COLUMN|SD[,...]", type=_numbers_or_names,
+        help="of one observation, per response; without --n, a known value")  # fmt: skip
+    add("--df", type=float, help="the degrees of freedom of --sd; inf if it is known")
+
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--drop-missing", action="store_true", help="omit rows with a missing value")
+    add("--missing", metavar="TEXT[,...]", type=names, action="extend", default=[],
+        help="further spellings of a missing value")  # fmt: skip
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark: . or ,")
+    add("--delimiter", metavar="MARK", help="one character, tab or space")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("simulation").add_argument
+    add("--resamples", "--n-resamples", metavar="N", type=float, help="the number of draws")
+    add("--seed", type=int, help="default 0")
+    add("--threads", metavar="N", type=int, help="default: all cores")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> Any:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON in place of the report")
+    add("--plot", metavar="FILE", help="write a .png, .svg or .pdf")
+    return add
+
+
+def _add_test(parser: argparse.ArgumentParser) -> None:
+    _add_data(parser, "")
+    add = parser.add_argument_group("the test").add_argument
+    add("--test", metavar="NAME", choices=TESTS, type=_test_name,
+        help=f"{', '.join(TESTS)}; by default ebar for one response and tbar for several")  # fmt: skip
+    add("--method", metavar="NAME", help="how to find the p-value, such as permutation")
+    add("--null", choices=("equality", "order"), help="for ebar and chibar")
+    add("--statistic", choices=("trace", "determinant"), help="for tbar")
+    add("--contrast", metavar="C,...[;C,...]", type=_rows, help="for contrast and kudo")
+    add("--alpha", type=float, help="the level for williams and --step-down; default 0.05")
+    mode = parser.add_argument_group("repeating the test").add_mutually_exclusive_group()
+    mode.add_argument("--step-down", action="store_true", help="find the NOEC and the LOEC")
+    mode.add_argument("--screen", action="store_true", help="test each response, with q-values")
+    _add_simulation(parser)
+    _add_output(parser)
+
+
+def _test_name(text: str) -> str:
+    return text.lower().replace("_", "-")
+
+
+def _add_power(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--means", metavar="M,...", type=_rows, required=True,
+        help="one per group; with several responses, M,M;M,M;... by group")  # fmt: skip
+    add("--sd", metavar="SD[,...]", type=numbers, required=True, help="of one observation")
+    goal = parser.add_mutually_exclusive_group(required=True).add_argument
+    goal("--n", metavar="N[,...]", type=numbers, help="find the power with these group sizes")
+    goal("--power", type=float, help="find the group sizes that give this power")
+    add("--test", metavar="NAME", type=_test_name,
+        help="by default ebar for one response and tbar for several")  # fmt: skip
+    add("--order", metavar="NAME[,...]", action="append", help=f"{_ORDERS}; labels are 0, 1, 2...")
+    add("--x", metavar="X,...", type=numbers, help="the groups' positions")
+    add("--alpha", type=float, default=0.05, help="default 0.05")
+    add("--correlation", metavar="R", type=float, help="between every two responses; default 0")
+    add("--known-variance", action="store_true", help="the test will be given the variance")
+    add("--allocation", metavar="W,...", type=numbers, help="with --power: relative group sizes")
+    add("--scale", metavar="S,...", type=numbers, help="with --n: a curve over multiples of means")
+    _add_simulation(parser)
+    _add_output(parser)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="isocone", description="Fit and test means under an order.")
+    parser.add_argument("--version", action="version", version=f"isocone {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{test,fit,power}")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    _add_test(command("test", "Test whether the groups' means follow an order."))
+    fit = command("fit", "Estimate the groups' means under an order.")
+    _add_data(fit, "; also unimodal or s-shaped")
+    _add_output(fit)("--output", metavar="FILE", help="write the fit as .csv, .tsv or .json")
+    _add_power(command("power", "Find the power of a design, or the group sizes that it needs."))
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    words: list[str] = []
+    for word in argv:
+        # argparse would take -1,0,1 for a flag.
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return _parser().parse_args(words)

@@ -1,0 +1,90 @@
+"""The three commands, each from its flags to the text that it prints."""
+
+import json
+import textwrap
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import isocone as ic
+from isocone.checks import finite_floats, positive_floats
+from isocone.cli import writing
+from isocone.cli.methods import keywords, run_test
+from isocone.cli.orders import order_argument
+from isocone.cli.reading import FILE_ORDER, read_groups
+from isocone.cli.terminal import progress_bar
+from isocone.errors import InputError
+from isocone.report import render
+from isocone.report.base import Result
+from isocone.report.words import printable
+
+
+def _spread(options: Namespace, responses: int) -> dict[str, Any]:
+    sd = positive_floats(options.sd, "--sd")
+    if responses == 1:
+        if options.correlation is not None:
+            raise InputError("--correlation needs several responses, as in --means '0,0;1,2'")
+        return {"sd": sd[0] if len(sd) == 1 else sd}
+    if len(sd) not in (1, responses):
+        raise InputError(f"--sd must give one number, or one for each of {responses} responses")
+    correlation = np.where(np.eye(responses), 1.0, options.correlation or 0.0)
+    return {"cov": correlation * np.outer(sd, sd)}
+
+
+def _power(options: Namespace, progress: Any) -> Result:
+    means = finite_floats(options.means, "--means")
+    responses = 1 if means.ndim == 1 else means.shape[1]
+    test = options.test or ("ebar" if responses == 1 else "tbar")
+    labels = options.x or range(len(means))
+    arguments = {
+        "order": order_argument(options.order, labels, responses),
+        "x": options.x,
+        "known_variance": options.known_variance or test == "chibar",
+        **_spread(options, responses),
+        **keywords(options, ("alpha", "resamples", "seed", "threads"), "power", progress),
+    }
+    if options.n is None:
+        if options.scale:
+            raise InputError("--scale draws a power curve, so it goes with --n, not --power")
+        goal = {"power": options.power, "allocation": options.allocation}
+        return ic.sample_size(test, means, **goal, **arguments)
+    if options.allocation:
+        raise InputError("--allocation goes with --power; with --n, give each group's size")
+    n = options.n * len(means) if len(options.n) == 1 else options.n
+    scale = options.scale or [1.0]
+    return ic.power(test, means, n, scale=scale[0] if len(scale) == 1 else scale, **arguments)
+
+
+def _text(result: Result, notes: tuple[str, ...], as_json: bool) -> str:
+    """The result, with every note on the data; how the groups were ordered comes first."""
+    if as_json:
+        fields = result.to_dict()
+        fields["notes"] = list(dict.fromkeys([*notes, *fields.get("notes", ())]))
+        return json.dumps(fields, indent=2, allow_nan=False)
+    report = result._report()
+    notes = tuple(dict.fromkeys([*notes, *report.notes]))
+    top = [note for note in notes if note.startswith(FILE_ORDER)]
+    body = render.as_text(replace(report, notes=[note for note in notes if note not in top]))
+    return "\n\n".join([*(textwrap.fill(printable(note), render.WIDTH) for note in top), body])
+
+
+def run(options: Namespace) -> str:
+    output = getattr(options, "output", None)
+    writing.check_targets(getattr(options, "file", None), options.plot, output)
+    data = None if options.command == "power" else read_groups(options)
+    with progress_bar() as progress:
+        if data is None:
+            result = _power(options, progress)
+        elif options.command == "test":
+            result = run_test(data, options, progress)
+        else:
+            order = order_argument(options.order, data.labels, data.n_responses)
+            result = fit = ic.fit_means(data, order)
+            if output:
+                writing.write_fit(output, data, fit.fitted, _text(fit, data.notes, True))
+    text = _text(result, data.notes if data else (), options.json)
+    if options.plot:
+        writing.write_plot(options.plot, result)
+    return text

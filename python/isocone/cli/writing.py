@@ -1,0 +1,100 @@
+"""The files that the program writes. A failed write leaves an existing file whole."""
+
+import contextlib
+import csv
+import io
+import os
+import shutil
+import uuid
+from typing import Any
+
+from isocone.checks import Array
+from isocone.errors import InputError
+from isocone.groups import Groups
+from isocone.report import plots
+from isocone.report.base import Result
+from isocone.report.extras import require_extra
+
+_PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+def _suffix(path: str) -> str:
+    return os.path.splitext(path)[1].lower().removeprefix(".")
+
+
+def check_targets(source: str | None, plot: str | None, output: str | None) -> None:
+    """Refuse what cannot be written before the work is done, not after."""
+    if plot is not None:
+        if _suffix(plot) not in _PLOT_FORMATS:
+            raise InputError(f"--plot writes .png, .svg or .pdf files, not {plot!r}")
+        require_extra("matplotlib", "matplotlib", "--plot")
+    if output is not None and _suffix(output) in ("xlsx", "xls", "ods", *_PLOT_FORMATS):
+        raise InputError(f"--output writes .csv, .tsv or .json files, not {output!r}")
+    for path in (plot, output):
+        if path is None:
+            continue
+        if os.path.isdir(path or ".") or not os.path.isdir(os.path.dirname(path) or "."):
+            raise InputError(f"cannot write {path!r}: it must be a file in a folder that exists")
+        with contextlib.suppress(OSError):
+            overwrites = source is not None and os.path.samefile(source, path)
+            if overwrites:
+                raise InputError(f"{path} is the file being read; write to another")
+
+
+def _replace(path: str, content: bytes) -> None:
+    temporary = os.path.join(os.path.dirname(path), f".isocone-{uuid.uuid4().hex}")
+    try:
+        with open(temporary, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(path):
+            shutil.copymode(path, temporary)
+        os.replace(temporary, path)
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            os.remove(temporary)
+
+
+def write(path: str, content: bytes) -> None:
+    try:
+        if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
+            # A pipe or a device is written to, never replaced; a read-only file fails here.
+            with open(path, "ab") as file:
+                file.write(content)
+        else:
+            _replace(os.path.realpath(path), content)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_plot(path: str, result: Result) -> None:
+    image = io.BytesIO()
+    plots.detached_figure(result._panels()).savefig(image, format=_suffix(path), dpi=150)
+    write(path, image.getvalue())
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
+
+
+def write_fit(path: str, data: Groups, fitted: Array, as_json: str) -> None:
+    if _suffix(path) == "json":
+        write(path, f"{as_json}\n".encode())
+        return
+    header: list[str] = [data.by or "group", "n"]
+    columns = [data.labels, data.n.tolist()]
+    observed, fitted = data.means.reshape(data.centred.shape), fitted.reshape(data.centred.shape)
+    for j, name in enumerate(data.responses):
+        header += [f"{name}_observed", f"{name}_fitted"]
+        columns += [observed[:, j].tolist(), fitted[:, j].tolist()]
+    text = io.StringIO()
+    writer = csv.writer(
+        text, delimiter="\t" if _suffix(path) == "tsv" else ",", lineterminator="\n"
+    )
+    writer.writerows(map(_inert, row) for row in [header, *zip(*columns, strict=True)])
+    # Excel takes a file without the mark to be in a code page.
+    write(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
