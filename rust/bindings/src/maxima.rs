@@ -1,5 +1,182 @@
+//! The laws of maxima of contrasts.
+
+use isocone_core::markov::chi_rule::{self, Measure};
+use isocone_core::markov::one_factor::OneFactor;
+use isocone_core::markov::permutation::{self, Contrasts};
+use isocone_core::markov::qmc::{Bins, Sampler};
+use isocone_core::markov::{Chain, chebyshev, recurrence};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::arrays::{Floats, Vector, slice};
+use crate::host::{self, Job};
+
+/// The total work and the largest layer of the recurrence, at each of the first `levels` levels.
+#[pyfunction]
+fn chain_work(
+    py: Python<'_>,
+    slopes: Floats,
+    sds: Floats,
+    levels: u32,
+) -> PyResult<Vec<(f64, f64)>> {
+    let (slopes, sds) = (slice(&slopes)?, slice(&sds)?);
+    host::run(py, 1, |_| {
+        let chain = Chain::new(slopes, sds)?;
+        let works = (0..levels).map(|level| chain.work(level));
+        Ok(works.map(|work| (work.total, work.peak)).collect())
+    })
+}
+
+#[pyfunction]
+fn chain_exceedance<'py>(
+    py: Python<'py>,
+    slopes: Floats,
+    sds: Floats,
+    thresholds: Floats,
+    levels: Vec<u32>,
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let (slopes, sds, thresholds) = (slice(&slopes)?, slice(&sds)?, slice(&thresholds)?);
+    let found = host::run(py, threads, |runtime| {
+        recurrence::exceedance(&Chain::new(slopes, sds)?, thresholds, &levels, runtime)
+    })?;
+    Ok(found.into_pyarray(py))
+}
+
+#[pyfunction]
+fn factor_steps(loadings: Floats, sds: Floats, levels: u32) -> PyResult<Vec<f64>> {
+    let model = OneFactor {
+        loadings: slice(&loadings)?,
+        sds: slice(&sds)?,
+    };
+    Ok((0..levels).map(|level| model.step(level)).collect())
+}
+
+#[pyfunction]
+fn factor_exceedance<'py>(
+    py: Python<'py>,
+    loadings: Floats,
+    sds: Floats,
+    thresholds: Floats,
+    levels: Vec<u32>,
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let model = OneFactor {
+        loadings: slice(&loadings)?,
+        sds: slice(&sds)?,
+    };
+    let thresholds = slice(&thresholds)?;
+    let found = host::run(py, threads, |runtime| {
+        model.exceedance(thresholds, &levels, runtime)
+    })?;
+    Ok(found.into_pyarray(py))
+}
+
+/// Histograms of the hurdles, or with `shifts` of the shifted maximum.
+#[pyfunction]
+fn maximum_histograms<'py>(
+    py: Python<'py>,
+    axes: Floats,
+    shifts: Option<Floats>,
+    bins: (f64, f64, usize),
+    points: u32,
+    scrambles: u32,
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let (variables, axes) = (axes.shape()[1], slice(&axes)?);
+    let shifts = shifts.as_ref().map(slice).transpose()?;
+    let (low, step, count) = bins;
+    let found = host::run(py, threads, |runtime| {
+        let sampler = Sampler::new(axes, variables, points, scrambles);
+        match shifts {
+            None => sampler.hurdles(Bins { low, step, count }, runtime),
+            Some(shifts) => sampler.maxima(shifts, Bins { low, step, count }, runtime),
+        }
+    })?;
+    Ok(found.into_pyarray(py))
+}
+
+#[pyfunction]
+fn chi_rules<'py>(
+    py: Python<'py>,
+    df: f64,
+    tilts: Floats,
+    limits: (f64, f64),
+    order: usize,
+) -> PyResult<(Vector<'py>, Vector<'py>)> {
+    let (low, high) = limits;
+    let measures = slice(&tilts)?.iter().map(|tilt| Measure {
+        df,
+        tilt: tilt.abs(),
+        low,
+        high,
+    });
+    let (nodes, weights) = host::run(py, 1, |runtime| chi_rule::rules(measures, order, runtime))?;
+    Ok((nodes.into_pyarray(py), weights.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn chebyshev_pieces<'py>(
+    py: Python<'py>,
+    coefficients: Floats,
+    pieces: PyReadonlyArray1<i64>,
+    places: Floats,
+) -> PyResult<Vector<'py>> {
+    let (terms, coefficients) = (coefficients.shape()[1], slice(&coefficients)?);
+    let (pieces, places) = (slice(&pieces)?, slice(&places)?);
+    let found = host::run(py, 1, |_| {
+        Ok(chebyshev::evaluate(coefficients, terms, pieces, places))
+    })?;
+    Ok(found.into_pyarray(py))
+}
+
+fn contrasts<'a>(coefficients: &'a Floats) -> PyResult<Contrasts<'a>> {
+    Ok(match coefficients.ndim() {
+        1 => Contrasts::Splits(slice(coefficients)?),
+        _ => Contrasts::Rows(slice(coefficients)?),
+    })
+}
+
+#[pyfunction]
+fn permute_contrasts<'py>(
+    py: Python<'py>,
+    coefficients: Floats,
+    observations: Floats,
+    sizes: Vec<usize>,
+    df: f64,
+    thresholds: Floats,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (contrasts, values) = (contrasts(&coefficients)?, slice(&observations)?);
+    let thresholds = slice(&thresholds)?;
+    host::run_job(py, job, |batch, runtime| {
+        permutation::tally_observations(contrasts, values, &sizes, df, thresholds, batch, runtime)
+    })
+}
+
+#[pyfunction]
+fn permute_counts<'py>(
+    py: Python<'py>,
+    coefficients: Floats,
+    trials: Vec<u64>,
+    successes: u64,
+    thresholds: Floats,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (contrasts, thresholds) = (contrasts(&coefficients)?, slice(&thresholds)?);
+    host::run_job(py, job, |batch, runtime| {
+        permutation::tally_counts(contrasts, &trials, successes, thresholds, batch, runtime)
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(chain_work, module)?)?;
+    module.add_function(wrap_pyfunction!(chain_exceedance, module)?)?;
+    module.add_function(wrap_pyfunction!(factor_steps, module)?)?;
+    module.add_function(wrap_pyfunction!(factor_exceedance, module)?)?;
+    module.add_function(wrap_pyfunction!(maximum_histograms, module)?)?;
+    module.add_function(wrap_pyfunction!(chi_rules, module)?)?;
+    module.add_function(wrap_pyfunction!(chebyshev_pieces, module)?)?;
+    module.add_function(wrap_pyfunction!(permute_contrasts, module)?)?;
+    module.add_function(wrap_pyfunction!(permute_counts, module)?)
 }

@@ -1,0 +1,134 @@
+"""Deterministic integration of P(some standard normal statistic reaches its threshold)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone import _core
+from isocone.checks import Array, thread_count
+
+ABSOLUTE_TOLERANCE = 3e-9
+RELATIVE_TOLERANCE = 1e-6
+# What two grids may have in common, so that their difference does not show it.
+SHARED_ERROR = 2e-10
+
+# Work is counted in blocks of eight exponentials. The limits hold for one probability on the
+# second grid; finer grids may take `_REFINEMENT` times as much.
+MAX_WORK = 3e7
+MAX_STATES = 4e6
+_REFINEMENT = 3
+_LEVELS = 7
+_MAX_MARKOV_ORDER = 3
+_WORTH_THREADS = 2e4
+_NEGLIGIBLE = 1e-10
+
+
+def within_tolerance(values: Array, errors: Array) -> NDArray[np.bool_]:
+    return errors <= np.minimum(ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE * values + 1e-300)
+
+
+@dataclass(frozen=True, eq=False)
+class Integrator:
+    """A kernel, what it needs to know of the correlations, and the work of each affordable grid."""
+
+    method: ClassVar[str]
+    kernel: ClassVar[Callable[[Array, Array, Array, Sequence[int], int], Array]]
+
+    slopes: Array
+    sds: Array
+    works: tuple[float, ...]
+
+    def on_grids(self, thresholds: Array, levels: list[int]) -> Array:
+        """One probability for each row of `thresholds`, on the grid of that row's level."""
+        threads = thread_count() if len(levels) * self.works[1] > _WORTH_THREADS else 1
+        return type(self).kernel(self.slopes, self.sds, thresholds, levels, threads)
+
+    def converged(self, thresholds: Array) -> tuple[Array, Array]:
+        """The probabilities and their errors, refining until two grids agree or none is left."""
+        count = len(thresholds)
+        both = self.on_grids(np.vstack([thresholds, thresholds]), [1] * count + [0] * count)
+        values, errors = both[:count], np.abs(both[:count] - both[count:])
+        for level in range(2, len(self.works)):
+            rough = np.flatnonzero(~within_tolerance(values, errors))
+            if not len(rough):
+                break
+            finer = self.on_grids(thresholds[rough], [level] * len(rough))
+            values[rough], errors[rough] = finer, np.abs(finer - values[rough])
+        return values, errors
+
+
+class Recurrence(Integrator):
+    """Each statistic is `slopes` times the few before it, plus noise of standard deviation `sds`."""
+
+    method = "recurrence"
+    kernel = _core.chain_exceedance
+
+    @classmethod
+    def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> Recurrence | None:
+        """None if the grid would take more than `effort` times the usual limit of work."""
+        costs = _core.chain_work(slopes, sds, _LEVELS)
+        loads = [max(work / (effort * MAX_WORK), states / MAX_STATES) for work, states in costs]
+        if not loads[1] <= 1:
+            return None
+        affordable = sum(load <= _REFINEMENT for load in loads)
+        return cls(slopes, sds, tuple(work for work, _ in costs[:affordable]))
+
+    @classmethod
+    def from_root(cls, root: Array, effort: float = 1.0) -> Recurrence | None:
+        """From a lower triangle that turns the statistics into independent ones, if it is banded."""
+        rows, columns = np.nonzero(np.abs(root) > _NEGLIGIBLE)
+        order = max(1, int((rows - columns).max()))
+        if order > _MAX_MARKOV_ORDER:
+            return None
+        own = np.diag(root)
+        slopes = np.zeros((len(root), order))
+        for back in range(1, order + 1):
+            slopes[back:, order - back] = -np.diag(root, -back) / own[back:]
+        return cls.within(slopes, 1 / np.abs(own), effort)
+
+
+class OneFactor(Integrator):
+    """Each statistic is `slopes` times a common factor, plus noise of standard deviation `sds`."""
+
+    method = "one-factor"
+    kernel = _core.factor_exceedance
+
+    @classmethod
+    def from_correlation(cls, correlation: Array, effort: float = 1.0) -> OneFactor | None:
+        between = correlation - np.eye(len(correlation))
+        i, j = np.unravel_index(np.argmax(np.abs(between)), between.shape)
+        third = np.argmax(np.abs(between[i] * between[j]))
+        slopes = np.zeros(len(between))
+        if abs(between[i, j]) > _NEGLIGIBLE:
+            linked = abs(between[i, third] * between[j, third]) > _NEGLIGIBLE**2
+            ratio = between[i, third] / between[j, third] if linked else np.sign(between[i, j])
+            if between[i, j] * ratio <= 0:
+                return None
+            own = np.sqrt(between[i, j] * ratio)
+            slopes = between[i] / own
+            slopes[i] = own
+        misfit = np.outer(slopes, slopes) - correlation
+        np.fill_diagonal(misfit, 0.0)
+        if np.abs(misfit).max() > 1e-13 or np.abs(slopes).max() > 1 - _NEGLIGIBLE:
+            return None
+        sds = np.sqrt(1 - slopes**2)
+        works = [20 * len(sds) / step for step in _core.factor_steps(slopes, sds, _LEVELS)]
+        return cls(slopes, sds, tuple(works)) if works[1] <= effort * MAX_WORK / 10 else None
+
+
+def find_integrator(loadings: Array, effort: float = 1.0) -> Integrator | None:
+    """Looks for a common factor or a Markov chain in statistics with these unit `loadings`."""
+    count, rank = loadings.shape
+    if count > rank:
+        return None
+    if count > 1 and (shared := OneFactor.from_correlation(loadings @ loadings.T, effort)):
+        return shared
+    upper = np.linalg.qr(loadings.T, mode="r")
+    if np.abs(np.diag(upper)).min() < 1e-7:
+        return None
+    return Recurrence.from_root(np.linalg.inv(upper).T, effort)

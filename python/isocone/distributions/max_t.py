@@ -1,0 +1,347 @@
+"""The law of the largest of several studentised contrasts."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import (
+    Array,
+    as_floats,
+    finite_floats,
+    frozen_copy,
+    one_of,
+    position,
+    positive_floats,
+    probability,
+    real,
+)
+from isocone.distributions.contrasts import (
+    FAMILIES,
+    Contrasts,
+    WilliamsStatistic,
+    changepoints,
+    make_contrasts,
+)
+from isocone.distributions.dispersion import MAX_DENSE_GROUPS, Dispersion
+from isocone.distributions.integrators import SHARED_ERROR, Integrator
+from isocone.distributions.interpolation import TailTable, interpolate_tail
+from isocone.distributions.sampled import SampledMaximum
+from isocone.distributions.studentising import (
+    HIGHEST,
+    LOWEST,
+    NullAverage,
+    shifted_tail,
+    student_sf,
+)
+from isocone.errors import InputError, warn_inaccurate
+from isocone.orders import as_order
+
+METHODS = ("auto", "recurrence", "qmc")
+TESTS = ("max-t", *FAMILIES, "williams-type")
+
+# Beyond this the estimated standard deviation is the true one, to the accuracy of the integrals.
+_KNOWN_DF = 1e10
+# A recurrence that is asked for by name may take this many times the usual work.
+_INSISTED_EFFORT = 30.0
+# Up to this much work, integrating afresh is quicker than building a table.
+_TRIFLING_WORK = 5e4
+_TABLE_EDGES = (LOWEST, -4.0, -2.0, 0.0, 2.0, 5.0, 9.0, 16.0, 25.0, HIGHEST)
+_HUGE = 1e150
+
+
+def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
+    stretched = np.ndim(family.stretch) > 0
+    if method != "qmc" or len(family) == 1:
+        insists = method == "recurrence" or stretched
+        if integrator := family.integrator(_INSISTED_EFFORT if insists else 1.0):
+            return integrator
+    if stretched:
+        raise InputError(
+            "the group sizes are too unequal for the law of Williams' statistic; "
+            "use contrast_test(data, 'williams')"
+        )
+    if len(family) >= MAX_DENSE_GROUPS:
+        raise InputError(
+            f"{len(family) + 1:,} groups are beyond the reach of the recurrence, and of the limit "
+            f"of {MAX_DENSE_GROUPS:,} for method='qmc'; merge neighbouring groups, or use "
+            "max_t_test with method='permutation'"
+        )
+    if method == "recurrence" and len(family) > 1:
+        raise InputError(
+            "method='recurrence' needs independent means whose statistics form a Markov chain, "
+            "and a grid within its limits of time and memory; use method='qmc' for this design"
+        )
+    return SampledMaximum(family.loadings)
+
+
+def _numbers(values: Any, name: str) -> Array:
+    array = as_floats(values, name)
+    if np.isnan(array).any():
+        raise InputError(f"{name}{position(np.isnan(array))} is nan; it must be a number")
+    return array
+
+
+class MaximumLaw:
+    """The null law of the largest statistic of a `family` of contrasts, and the test's power."""
+
+    def __init__(self, family: Contrasts, df: Any = math.inf, method: Any = "auto") -> None:
+        self.family, self.df = family, real(df, "df")
+        if self.df < 1:
+            raise InputError(
+                f"df is {self.df:g}; it must be at least 1, or inf for a known variance"
+            )
+        self._df = self.df if self.df < _KNOWN_DF else math.inf
+        self._engine = _engine(family, one_of(method, "method", METHODS))
+        self._last_critical = (math.nan, math.nan, math.nan)
+
+    @property
+    def method(self) -> str:
+        """How probabilities are found: "recurrence", "one-factor" or "qmc"."""
+        return self._engine.method
+
+    @cached_property
+    def contrasts(self) -> Array:
+        """A row for each statistic, scaled so that it is ``contrasts @ means / sd``."""
+        return frozen_copy(self.family.rows / self.family.divisors[:, None])
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The correlations between the statistics."""
+        loadings = self.family.loadings
+        correlation = np.clip(loadings @ loadings.T, -1, 1)
+        np.fill_diagonal(correlation, 1.0)
+        return frozen_copy(correlation)
+
+    def sf(self, c: Any) -> Any:
+        """P(statistic >= c)."""
+        return self.sf_with_error(c)[0]
+
+    def cdf(self, c: Any) -> Any:
+        """P(statistic < c), to the absolute accuracy of `sf`."""
+        return 1 - self.sf(c)
+
+    def error(self, c: Any) -> Any:
+        """An estimate, on the generous side, of the absolute error of ``sf(c)``."""
+        return self.sf_with_error(c)[1]
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        """`sf` and `error` for the price of one."""
+        thresholds = _numbers(c, "c")
+        flat = thresholds.ravel()
+        many = len(self.family) > 1 and len(flat) > 200
+        values, errors = interpolate_tail(self._tail, flat) if many else self._tail(flat)
+        self._warn(values, errors)
+        if not thresholds.ndim:
+            return float(values[0]), float(errors[0])
+        return values.reshape(thresholds.shape), errors.reshape(thresholds.shape)
+
+    def isf(self, alpha: Any) -> Any:
+        """The critical value: the c with ``sf(c) = alpha``."""
+        levels = _numbers(alpha, "alpha")
+        outside = (levels < 0) | (levels > 1)
+        if outside.any():
+            raise InputError(
+                f"alpha{position(outside)} is {levels[outside][0]}; it must be from 0 to 1"
+            )
+        critical = np.where(levels == 0, np.inf, -np.inf)
+        inside = (levels > 0) & (levels < 1)
+        if inside.any():
+            critical[inside] = self._invert(levels[inside])[0]
+        return critical if levels.ndim else float(critical)
+
+    def statistic(self, means: Array, sd: Array | float = 1.0) -> Any:
+        """The statistic of `means`, (k,) or (k, columns), with one `sd` or one for each column."""
+        estimates = self.family.estimates(means - means[0], means[0])
+        return (estimates.T / self.family.divisors).T.max(axis=0) / sd
+
+    def power(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> Any:
+        """The chance that the test rejects at level `alpha`.
+
+        Parameters
+        ----------
+        means : array_like, shape (k,) or (k, cases)
+            The true means of the groups.
+        sd : float
+            The true standard deviation of one observation.
+        alpha : float
+        """
+        return self.power_with_error(means, sd, alpha)[0]
+
+    def power_with_error(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> tuple[Any, Any]:
+        """`power`, and an estimate of its absolute error."""
+        family, level = self.family, probability(alpha, "alpha")
+        true = finite_floats(means, "means", (1, 2))
+        if len(true) != family.dispersion.size:
+            raise InputError(f"means has {len(true)} values for {family.dispersion.size} groups")
+        spread = float(positive_floats(sd, "sd", 0))
+        with np.errstate(over="ignore", invalid="ignore"):
+            estimates = family.estimates((true - true[0]) / spread, true[0] / spread)
+            shifts = np.atleast_2d(estimates.T * (family.stretch / family.divisors))
+        if not (np.abs(shifts) < _HUGE).all():
+            raise InputError(f"the means differ by more than {_HUGE:g} times sd; check their units")
+
+        known, critical, level_error = self._last_critical
+        if known != level:
+            critical, level_error = (float(part[0]) for part in self._invert(np.array([level])))
+            self._last_critical = level, critical, level_error
+        engine = self._engine
+        found = [
+            engine.power(row, critical, self._df)
+            if isinstance(engine, SampledMaximum)
+            else shifted_tail(engine, family.stretch, row, critical, self._df)
+            for row in shifts
+        ]
+        powers, errors = np.clip(np.reshape(found, (-1, 2)), 0, 1).T
+        self._warn(np.ones(len(errors)), errors)
+        # As a function of the level, the power is about concave and starts from zero.
+        errors = errors + powers * (level_error / level + SHARED_ERROR)
+        return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.family)} contrasts of {self.family.dispersion.size} groups"
+        return f"{type(self).__name__}({sizes}, df={self.df:g}, method={self.method!r})"
+
+    def _warn(self, values: Array, errors: Array) -> None:
+        absolute, relative = (5e-3, 0.1) if self.method == "qmc" else (1e-8, 1e-3)
+        if (errors > np.minimum(absolute, relative * np.maximum(values, 1e-250))).any():
+            warn_inaccurate(
+                f"the {self.method} integration reached an error of only {errors.max():.1g} for "
+                "this design; the error of each probability is reported beside it"
+            )
+
+    def _thresholds(self, points: Array) -> Array:
+        return np.asarray(points[:, None] * np.broadcast_to(self.family.stretch, len(self.family)))
+
+    def _known_tail(self, points: Array) -> tuple[Array, Array]:
+        """The tail if the variance were known."""
+        if isinstance(self._engine, SampledMaximum):
+            return self._engine.tail(points)
+        return self._engine.converged(self._thresholds(points))
+
+    @cached_property
+    def _table(self) -> TailTable:
+        return TailTable(self._known_tail, _TABLE_EDGES)
+
+    def _tail(self, thresholds: Array, repeated: bool = False) -> tuple[Array, Array]:
+        """`repeated` says that more thresholds are to come, so that a table will pay."""
+        count, engine = len(self.family), self._engine
+        single = student_sf(thresholds, self._df)
+        if count == 1 or not len(thresholds):
+            return single, 1e-14 * single
+        c = np.clip(thresholds, -_HUGE, _HUGE)
+        known = math.isinf(self._df)
+        if isinstance(engine, SampledMaximum):
+            found = (
+                engine.tail(c) if known else NullAverage(c, self._df, count).carefully(engine.tail)
+            )
+        elif known:
+            few = len(c) <= 24 or len(c) * engine.works[1] < _TRIFLING_WORK
+            found = self._known_tail(c) if few else self._table(c)
+        else:
+            average, quick = NullAverage(c, self._df, count), None
+            if (len(c) <= 3 and not repeated) or 10 * len(c) * engine.works[1] < _TRIFLING_WORK:
+                quick = average.quickly(
+                    lambda u, levels: engine.on_grids(self._thresholds(u), levels)
+                )
+            found = quick or average.carefully(self._table)
+        bonferroni = np.minimum(count * single, 1.0)
+        values = np.minimum(np.maximum(found[0], single), bonferroni)
+        return values, np.minimum(found[1], bonferroni - single) + SHARED_ERROR * values
+
+    def _invert(self, levels: Array) -> tuple[Array, Array]:
+        """Critical values, and the errors of their levels.
+
+        A secant search inside a bracket, on a scale where the normal score of the tail is nearly
+        a straight line of slope one.
+        """
+        from scipy.special import ndtri
+
+        def threshold(z: Array) -> Array:
+            if math.isinf(self._df):
+                return z
+            return np.sign(z) * np.sqrt(self._df * np.expm1(np.minimum(z * z / self._df, 680.0)))
+
+        target = -ndtri(levels)
+        low, high = np.full(len(levels), -40.0), np.full(len(levels), 40.0)
+        z, slope = target + 0.25 * math.log(len(self.family)), np.ones(len(levels))
+        earlier, earlier_miss = z, None
+        for _ in range(100):
+            values, errors = self._tail(threshold(z), repeated=True)
+            miss = -ndtri(np.clip(values, 5e-324, 1 - 1e-16)) - target
+            low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
+            gaps = np.abs(values - levels)
+            done = (gaps <= 1e-11 * np.minimum(levels, 1 - levels)) | (high - low < 1e-11)
+            if done.all():
+                break
+            if earlier_miss is not None:
+                slope = (miss - earlier_miss) / np.where(z == earlier, 1.0, z - earlier)
+            earlier, earlier_miss = z, miss
+            proposed = z - miss / np.maximum(slope, 1e-9)
+            trusted = (low < proposed) & (proposed < high)
+            z = np.where(done, z, np.where(trusted, proposed, (low + high) / 2))
+        self._warn(levels, errors + gaps)
+        return threshold(z), errors + gaps
+
+
+class MaxT(MaximumLaw):
+    """The law of Hirotsu and Marumo's (2002) max-t statistic.
+
+    Parameters
+    ----------
+    order : str or Order
+        "increasing", "decreasing", "concave", "convex", "sigmoid" or "reverse-sigmoid". Any other
+        restriction that is a cone has one statistic for each of its corners.
+    n : array_like or int
+        The group sizes, or a number of groups of one observation each.
+    x : array_like, optional
+        The rising places of the groups; 0, 1, 2... by default.
+    df : float
+        The degrees of freedom of the variance; infinite if it is known.
+    method : {"auto", "recurrence", "qmc"}
+        "auto" is the recurrence wherever its grid is affordable.
+
+    Attributes
+    ----------
+    contrasts : ndarray
+        A row for each statistic, scaled so that the statistics are ``contrasts @ means / sd``.
+    correlation : ndarray
+    method : str
+
+    Notes
+    -----
+    The statistics of a monotone, concave or sigmoid order are a Markov chain of order 1, 2 or 3,
+    so the probability is a repeated one-dimensional integral. It is good to 1e-8, and in the tail
+    to 0.1% of itself. Quasi-Monte Carlo is deterministic too, and keeps its relative accuracy in
+    the tail. ``error(c)`` says what either has reached.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> law = ic.MaxT("concave", [1] * 8, df=30)
+    >>> round(law.sf(2.3), 8)
+    0.04536105
+    >>> round(ic.MaxT("concave", 6).power([-5, 1, 4, 4, 1, -5], sd=14**0.5, alpha=0.05), 3)
+    0.747
+    """
+
+    def __init__(
+        self, order: Any, n: Any, *, x: Any = None, df: Any = math.inf, method: str = "auto"
+    ) -> None:
+        super().__init__(changepoints(as_order(order), Dispersion.from_sizes(n, x)), df, method)
+
+
+def contrast_law(test: Any, order: Any, n: Any, *, x: Any = None, df: Any = math.inf) -> MaximumLaw:
+    """The law of a test in `TESTS`, or of a matrix of contrasts.
+
+    "williams" is Williams' own statistic for the top dose; "williams-type" is the contrast test.
+    """
+    restriction, dispersion = as_order(order), Dispersion.from_sizes(n, x)
+    if isinstance(test, str):
+        if one_of(test, "test", TESTS) == "williams":
+            return MaximumLaw(WilliamsStatistic(restriction, dispersion), df)
+        test = {"max-t": "changepoint", "williams-type": "williams"}.get(test, test)
+    return MaximumLaw(make_contrasts(test, restriction, dispersion), df)

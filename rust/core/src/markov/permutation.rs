@@ -1,0 +1,95 @@
+//! Permutation laws of the largest of several contrasts among group means.
+
+use super::draw_table;
+use crate::linalg::dot;
+use crate::simulate::{Batch, Shuffler, tally};
+use crate::{Result, Runtime};
+
+/// Rounding in a difference of sums of squares, as a share of the larger.
+const ROUNDING: f64 = 1e-14;
+
+#[derive(Clone, Copy)]
+pub enum Contrasts<'a> {
+    /// A row of coefficients for each contrast.
+    Rows(&'a [f64]),
+    /// Contrast j is this factor times the sum of the observations in groups 0 to j.
+    Splits(&'a [f64]),
+}
+
+impl Contrasts<'_> {
+    /// `means` are measured from the grand mean.
+    fn largest(self, means: &[f64], sizes: &[f64]) -> f64 {
+        match self {
+            Self::Rows(rows) => {
+                let values = rows.chunks_exact(means.len()).map(|row| dot(row, means));
+                values.fold(f64::NEG_INFINITY, f64::max)
+            }
+            Self::Splits(factors) => {
+                let mut sum = 0.0;
+                let values = factors
+                    .iter()
+                    .zip(means)
+                    .zip(sizes)
+                    .map(|((factor, mean), size)| {
+                        sum += size * mean;
+                        factor * sum
+                    });
+                values.fold(f64::NEG_INFINITY, f64::max)
+            }
+        }
+    }
+}
+
+/// Shuffles `observations`, which sum to zero. If `df` is finite, each draw is divided by its own
+/// standard deviation within groups.
+pub fn tally_observations(
+    contrasts: Contrasts,
+    observations: &[f64],
+    sizes: &[usize],
+    df: f64,
+    thresholds: &[f64],
+    batch: Batch,
+    runtime: &Runtime,
+) -> Result<Vec<f64>> {
+    let weights: &Vec<f64> = &sizes.iter().map(|&size| size as f64).collect();
+    let total = dot(observations, observations);
+    tally(batch, thresholds, runtime, || {
+        let mut shuffler = Shuffler::new(observations, 1, sizes);
+        let mut means = vec![0.0; sizes.len()];
+        move |stream| {
+            shuffler.means(stream, &mut means);
+            let largest = contrasts.largest(&means, weights);
+            if df.is_infinite() {
+                return Ok(largest);
+            }
+            let between: f64 = means.iter().zip(weights).map(|(m, w)| w * m * m).sum();
+            // Rounding is settled towards a larger statistic, so that a tie is never missed.
+            let within = total - between - (ROUNDING * total).copysign(largest);
+            Ok(largest / (within.max(0.0) / df).sqrt())
+        }
+    })
+}
+
+/// Deals `successes` among the groups' `trials`; the means are proportions.
+pub fn tally_counts(
+    contrasts: Contrasts,
+    trials: &[u64],
+    successes: u64,
+    thresholds: &[f64],
+    batch: Batch,
+    runtime: &Runtime,
+) -> Result<Vec<f64>> {
+    let weights: &Vec<f64> = &trials.iter().map(|&size| size as f64).collect();
+    let rate = successes as f64 / weights.iter().sum::<f64>();
+    tally(batch, thresholds, runtime, || {
+        let mut means = vec![0.0; trials.len()];
+        move |stream| {
+            draw_table(stream, trials, successes, &mut means);
+            means
+                .iter_mut()
+                .zip(weights)
+                .for_each(|(cell, size)| *cell = *cell / size - rate);
+            Ok(contrasts.largest(&means, weights))
+        }
+    })
+}
