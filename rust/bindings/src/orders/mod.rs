@@ -1,0 +1,27 @@
+//! Fits under partial orders and cones.
+
+use pyo3::prelude::*;
+
+use crate::arrays::{Floats, slice};
+use crate::host::InputError;
+
+mod cones;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    cones::register(module)
+}
+
+/// The values of an array that must hold exactly `length` of them.
+fn sized<'a>(array: &'a Floats<'_>, name: &str, length: usize) -> PyResult<&'a [f64]> {
+    let values = slice(array)?;
+    require(values.len() == length, name)?;
+    Ok(values)
+}
+
+/// The Python layer checks its input; this keeps a slip there from becoming a panic.
+fn require(holds: bool, name: &str) -> PyResult<()> {
+    if holds {
+        return Ok(());
+    }
+    Err(InputError::new_err(format!("{name} does not fit the other arguments")))
+}

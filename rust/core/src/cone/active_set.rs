@@ -1,0 +1,277 @@
+//! The dual active-set method of Goldfarb and Idnani (1983), on a thin QR factorisation of the
+//! active rows. It never forms their Gram matrix, so it does not square their condition number.
+
+use super::unit_rows::{Answer, UnitRows};
+use crate::linalg::{axpy, dot, vectorised};
+use crate::{Error, Result, Runtime};
+
+/// One pass of Gram-Schmidt is enough if it leaves this share of a row's squared length.
+const WELL_SEPARATED: f64 = 0.25;
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Idle,
+    Active,
+    /// Holds, to rounding, for as long as the active rows do.
+    Implied,
+}
+
+pub fn project(rows: &UnitRows, runtime: &Runtime) -> Result<Answer> {
+    vectorised(
+        #[inline(always)]
+        || Solver::new(rows).run(runtime),
+    )
+}
+
+/// Active row `j` is the sum over `i <= j` of `triangle[j][i] * basis[i]`.
+struct Solver<'a> {
+    rows: &'a UnitRows,
+    point: Vec<f64>,
+    states: Vec<State>,
+    active: Vec<usize>,
+    multipliers: Vec<f64>,
+    basis: Vec<f64>,
+    /// Packed: its row `j` starts at `start(j)`.
+    triangle: Vec<f64>,
+    /// The incoming row: its part outside the basis, and the rest in terms of the basis and of
+    /// the active rows.
+    outside: Vec<f64>,
+    in_basis: Vec<f64>,
+    in_rows: Vec<f64>,
+    pivots: Vec<i64>,
+}
+
+#[inline(always)]
+fn start(j: usize) -> usize {
+    j * (j + 1) / 2
+}
+
+impl<'a> Solver<'a> {
+    #[inline(always)]
+    fn new(rows: &'a UnitRows) -> Self {
+        let most = rows.count().min(rows.y.len());
+        Self {
+            rows,
+            point: rows.y.clone(),
+            states: vec![State::Idle; rows.count()],
+            active: Vec::with_capacity(most),
+            multipliers: Vec::with_capacity(most),
+            basis: Vec::with_capacity(most * rows.y.len()),
+            triangle: Vec::with_capacity(start(most)),
+            outside: rows.y.clone(),
+            in_basis: Vec::with_capacity(most),
+            in_rows: Vec::with_capacity(most),
+            pivots: Vec::with_capacity(2 * most),
+        }
+    }
+
+    #[inline(always)]
+    fn run(mut self, runtime: &Runtime) -> Result<Answer> {
+        let rows = self.rows;
+        for row in 0..rows.equalities {
+            runtime.check()?;
+            self.take_up(row)?;
+        }
+        // Only rounding can make the method cycle, so a tolerance that grows with the steps ends it.
+        let patience = 4 * (rows.count() + rows.y.len()) + 20;
+        let (mut tolerance, mut deadline, mut refined) = (0.0, patience, false);
+        for step in 1usize.. {
+            if step % 16 == 0 {
+                runtime.check()?;
+            }
+            match self.most_violated(tolerance) {
+                Some(row) => refined &= !self.take_up(row)?,
+                None if refined => break,
+                None => {
+                    self.refine();
+                    refined = true;
+                }
+            }
+            if self.pivots.len() > deadline {
+                deadline += patience;
+                let length = (dot(&rows.y, &rows.y) + dot(&self.point, &self.point)).sqrt();
+                tolerance = (8.0 * tolerance).max(f64::EPSILON * length);
+                if tolerance > 1e-6 * length {
+                    return Err(Error::Convergence("the active-set method did not settle".into()));
+                }
+            }
+        }
+        let mut multipliers = vec![0.0; rows.count()];
+        for (&row, &value) in self.active.iter().zip(&self.multipliers) {
+            multipliers[row] = if row < rows.equalities { value } else { value.max(0.0) };
+        }
+        Ok(Answer { point: self.point, multipliers, pivots: self.pivots })
+    }
+
+    #[inline(always)]
+    fn most_violated(&self, tolerance: f64) -> Option<usize> {
+        let (mut worst, mut found) = (-tolerance, None);
+        for row in self.rows.equalities..self.rows.count() {
+            if self.states[row] == State::Idle {
+                let slack = self.rows.slack(row, &self.point);
+                // Rows and data have lengths near 1, so only a small slack can be noise.
+                if slack < worst && (slack < -1e-6 || slack < -self.rows.noise(row, &self.point)) {
+                    (worst, found) = (slack, Some(row));
+                }
+            }
+        }
+        found
+    }
+
+    /// Moves until `row` holds, letting go of rows whose multipliers reach zero on the way.
+    /// Returns whether anything changed.
+    #[inline(always)]
+    fn take_up(&mut self, row: usize) -> Result<bool> {
+        let (mut multiplier, mut changed) = (0.0, false);
+        loop {
+            let square = self.decompose(row);
+            let spread = 1.0 + self.in_rows.iter().map(|r| r.abs()).sum::<f64>();
+            let noise = (8.0 + (self.point.len() as f64).sqrt()) * f64::EPSILON * spread;
+            let dependent = !changed && square <= noise * noise || square == 0.0;
+            if dependent && self.is_implied(row, noise) {
+                self.states[row] = State::Implied;
+                return Ok(changed);
+            }
+            let slack = self.rows.slack(row, &self.point);
+            let full = if dependent { f64::INFINITY } else { -slack / square };
+            let (mut step, mut blocking) = (full, None);
+            let least = if dependent { noise } else { 0.0 };
+            for (j, &rate) in self.in_rows.iter().enumerate() {
+                let limits = rate > least && self.active[j] >= self.rows.equalities;
+                if limits && self.multipliers[j].max(0.0) < step * rate {
+                    (step, blocking) = (self.multipliers[j].max(0.0) / rate, Some(j));
+                }
+            }
+            if !step.is_finite() {
+                return Err(Error::Input(
+                    "no values satisfy all the constraints and bounds together; widen the bounds \
+                     or drop a constraint"
+                        .into(),
+                ));
+            }
+            if !dependent {
+                axpy(step, &self.outside, &mut self.point);
+            }
+            axpy(-step, &self.in_rows, &mut self.multipliers);
+            multiplier += step;
+            changed = true;
+            match blocking {
+                Some(j) => self.let_go(j),
+                None => {
+                    self.append(row, square.sqrt(), multiplier);
+                    return Ok(true);
+                }
+            }
+        }
+    }
+
+    /// Splits a row along the active ones, and returns the squared length of what is left.
+    #[inline(always)]
+    fn decompose(&mut self, row: usize) -> f64 {
+        let size = self.point.len().max(1);
+        self.outside.copy_from_slice(self.rows.row(row));
+        self.in_basis.clear();
+        for vector in self.basis.chunks_exact(size) {
+            let share = self.rows.times(row, vector);
+            if share != 0.0 {
+                axpy(-share, vector, &mut self.outside);
+            }
+            self.in_basis.push(share);
+        }
+        let mut square = dot(&self.outside, &self.outside);
+        if square < WELL_SEPARATED {
+            for (vector, total) in self.basis.chunks_exact(size).zip(&mut self.in_basis) {
+                let share = dot(vector, &self.outside);
+                if share != 0.0 {
+                    axpy(-share, vector, &mut self.outside);
+                }
+                *total += share;
+            }
+            square = dot(&self.outside, &self.outside);
+        }
+        self.express_in_rows();
+        square
+    }
+
+    #[inline(always)]
+    fn express_in_rows(&mut self) {
+        self.in_rows.clone_from(&self.in_basis);
+        for j in (0..self.active.len()).rev() {
+            let column = &self.triangle[start(j)..start(j + 1)];
+            self.in_rows[j] /= column[j];
+            axpy(-self.in_rows[j], &column[..j], &mut self.in_rows[..j]);
+        }
+    }
+
+    /// The slack of a dependent row follows from the right-hand sides alone, free of the rounding
+    /// in the point. In a cone it is zero.
+    fn is_implied(&self, row: usize, noise: f64) -> bool {
+        let lower = &self.rows.lower;
+        let (mut slack, mut size) = (-lower[row], lower[row].abs());
+        for (&other, rate) in self.active.iter().zip(&self.in_rows) {
+            slack += rate * lower[other];
+            size = size.max(lower[other].abs());
+        }
+        self.rows.breach(row, slack) <= noise * size
+    }
+
+    #[inline(always)]
+    fn append(&mut self, row: usize, length: f64, multiplier: f64) {
+        let scale = 1.0 / length;
+        self.basis.extend(self.outside.iter().map(|v| v * scale));
+        self.triangle.extend_from_slice(&self.in_basis);
+        self.triangle.push(length);
+        self.active.push(row);
+        self.multipliers.push(multiplier);
+        self.states[row] = State::Active;
+        self.pivots.push(row as i64);
+    }
+
+    /// Removes the active row in place `gone`, and restores the triangle by Givens rotations.
+    #[inline(always)]
+    fn let_go(&mut self, gone: usize) {
+        let (size, count) = (self.point.len(), self.active.len());
+        for j in gone + 1..count {
+            let (a, b) = (self.triangle[start(j) + j - 1], self.triangle[start(j) + j]);
+            let length = (a * a + b * b).sqrt();
+            let (cos, sin) = (a / length, b / length);
+            for later in j..count {
+                let pair = &mut self.triangle[start(later) + j - 1..][..2];
+                (pair[0], pair[1]) = (cos * pair[0] + sin * pair[1], cos * pair[1] - sin * pair[0]);
+            }
+            let (first, second) = self.basis[(j - 1) * size..][..2 * size].split_at_mut(size);
+            for (u, v) in first.iter_mut().zip(second) {
+                (*u, *v) = (cos * *u + sin * *v, cos * *v - sin * *u);
+            }
+            self.triangle.copy_within(start(j)..start(j) + j, start(j - 1));
+        }
+        self.triangle.truncate(start(count - 1));
+        self.basis.truncate((count - 1) * size);
+        self.multipliers.remove(gone);
+        let row = self.active.remove(gone);
+        self.states[row] = State::Idle;
+        self.pivots.push(!(row as i64));
+        for state in self.states.iter_mut().filter(|state| **state == State::Implied) {
+            *state = State::Idle;
+        }
+    }
+
+    /// Takes the drift of the steps out of the active rows' slacks. A slack that is already
+    /// within its own rounding is left alone: nearly dependent rows would magnify it.
+    #[inline(always)]
+    fn refine(&mut self) {
+        self.in_basis.clear();
+        for (j, &row) in self.active.iter().enumerate() {
+            let column = &self.triangle[start(j)..start(j + 1)];
+            let gap = -self.rows.slack(row, &self.point) - dot(&column[..j], &self.in_basis);
+            let is_noise = gap.abs() <= self.rows.noise(row, &self.point) && column[j] < 1e-2;
+            self.in_basis.push(if is_noise { 0.0 } else { gap / column[j] });
+        }
+        let size = self.point.len().max(1);
+        for (vector, &share) in self.basis.chunks_exact(size).zip(&self.in_basis) {
+            axpy(share, vector, &mut self.point);
+        }
+        self.express_in_rows();
+        axpy(1.0, &self.in_rows, &mut self.multipliers);
+    }
+}

@@ -1,0 +1,109 @@
+//! A dense problem in the form that its solvers share: unit metric, rows of unit length.
+
+use crate::linalg::{axpy, dot};
+
+/// The nearest point to `y` with `row(i) . point >= lower[i]`.
+pub struct UnitRows {
+    pub y: Vec<f64>,
+    pub lower: Vec<f64>,
+    pub equalities: usize,
+    entries: Vec<f64>,
+    /// Each row is zero outside these columns.
+    spans: Vec<(usize, usize)>,
+}
+
+pub struct Answer {
+    pub point: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    /// The rows in the order in which they were taken up; `!i` is row `i` being let go.
+    pub pivots: Vec<i64>,
+}
+
+impl UnitRows {
+    /// The rows in `entries` have unit length, or are zero.
+    pub fn new(y: Vec<f64>, entries: Vec<f64>, lower: Vec<f64>, equalities: usize) -> Self {
+        let span = |i: usize| {
+            let row = &entries[i * y.len()..][..y.len()];
+            let end = row.iter().rposition(|&a| a != 0.0).map_or(0, |j| j + 1);
+            (row[..end].iter().position(|&a| a != 0.0).unwrap_or(0), end)
+        };
+        Self {
+            spans: (0..lower.len()).map(span).collect(),
+            y,
+            lower,
+            equalities,
+            entries,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.lower.len()
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.entries[i * self.y.len()..][..self.y.len()]
+    }
+
+    #[inline(always)]
+    pub fn times(&self, i: usize, vector: &[f64]) -> f64 {
+        let (start, end) = self.spans[i];
+        dot(&self.row(i)[start..end], &vector[start..end])
+    }
+
+    #[inline(always)]
+    pub fn add_row(&self, i: usize, scale: f64, vector: &mut [f64]) {
+        let (start, end) = self.spans[i];
+        axpy(scale, &self.row(i)[start..end], &mut vector[start..end]);
+    }
+
+    #[inline(always)]
+    pub fn slack(&self, i: usize, point: &[f64]) -> f64 {
+        self.times(i, point) - self.lower[i]
+    }
+
+    /// How far a slack is on the wrong side of zero.
+    #[inline(always)]
+    pub fn breach(&self, i: usize, slack: f64) -> f64 {
+        if i < self.equalities { slack.abs() } else { -slack }
+    }
+
+    /// The rounding error to expect in a slack, from the size of its own terms.
+    #[inline(always)]
+    pub fn noise(&self, i: usize, point: &[f64]) -> f64 {
+        let (start, end) = self.spans[i];
+        let values = self.y[start..end].iter().zip(&point[start..end]);
+        let terms = self.row(i)[start..end].iter().zip(values);
+        let size: f64 = terms.map(|(a, (y, z))| a.abs() * (y.abs() + z.abs())).sum();
+        2.0 * f64::EPSILON * (size + self.lower[i].abs())
+    }
+
+    /// The largest breach of feasibility, stationarity, sign or complementarity, over the length
+    /// of the data. Where multipliers are longer than the data, their own length is the yardstick
+    /// for what they enter, since they cannot be stored more finely.
+    #[inline(always)]
+    pub fn kkt_residual(&self, answer: &Answer) -> f64 {
+        let Answer { point, multipliers, .. } = answer;
+        let length = dot(&self.y, &self.y).max(dot(point, point)).sqrt();
+        if length == 0.0 {
+            return 0.0;
+        }
+        let mut gap: Vec<f64> = self.y.iter().zip(point).map(|(y, z)| y - z).collect();
+        let (mut primal, mut dual, mut largest) = (0.0f64, 0.0f64, length);
+        for (i, &multiplier) in multipliers.iter().enumerate() {
+            let slack = self.slack(i, point);
+            primal = primal.max(self.breach(i, slack));
+            if multiplier != 0.0 {
+                self.add_row(i, multiplier, &mut gap);
+                primal = primal.max(slack.min(multiplier.abs()));
+                dual = dual.max(if i < self.equalities { 0.0 } else { -multiplier });
+                largest = largest.max(multiplier.abs());
+            }
+        }
+        let gap = dot(&gap, &gap).sqrt();
+        if !gap.is_finite() {
+            return f64::INFINITY;
+        }
+        (primal / length).max(dual.max(gap) / largest)
+    }
+}
