@@ -15,6 +15,7 @@ _ORDERS = (
     "tree[:LABEL], reverse-tree[:LABEL], umbrella:LABEL, grid:2x3, A&B, or a hypothesis such as "
     "'placebo < low = high'"
 )
+_DEFAULT_TEST = "by default ebar for one response and tbar for several"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -109,7 +110,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     _add_data(parser, "")
     add = parser.add_argument_group("the test").add_argument
     add("--test", metavar="NAME", choices=TESTS, type=_test_name,
-        help=f"{', '.join(TESTS)}; by default ebar for one response and tbar for several")  # fmt: skip
+        help=f"{', '.join(TESTS)}; {_DEFAULT_TEST}")  # fmt: skip
     add("--method", metavar="NAME", help="how to find the p-value, such as permutation")
     add("--null", choices=("equality", "order"), help="for ebar and chibar")
     add("--statistic", choices=("trace", "determinant"), help="for tbar")
@@ -134,8 +135,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     goal = parser.add_mutually_exclusive_group(required=True).add_argument
     goal("--n", metavar="N[,...]", type=numbers, help="find the power with these group sizes")
     goal("--power", type=float, help="find the group sizes that give this power")
-    add("--test", metavar="NAME", type=_test_name,
-        help="by default ebar for one response and tbar for several")  # fmt: skip
+    add("--test", metavar="NAME", type=_test_name, help=_DEFAULT_TEST)
     add("--order", metavar="NAME[,...]", action="append", help=f"{_ORDERS}; labels are 0, 1, 2...")
     add("--x", metavar="X,...", type=numbers, help="the groups' positions")
     add("--alpha", type=float, default=0.05, help="default 0.05")

@@ -76,7 +76,7 @@ def _values(table: FileTable, given: Any, may_lack: bool = False) -> Array:
 
 
 def _require_rows(table: FileTable, bad: Any, name: Any, rule: str) -> None:
-    for index in np.flatnonzero(bad):
+    for index in np.flatnonzero(bad).tolist():
         place = table.sheet.place(index, name) if isinstance(name, str) else f"{name:g}"
         raise InputError(f"{place}: {rule}")
 

@@ -94,7 +94,7 @@ def measurements(values: Any, name: str) -> Array:
 def _holds_text(array: NDArray[Any], missing: NDArray[np.bool_], name: str, first: int) -> str:
     """Points at a cell that is no number even as text, if there is one: that is the cause."""
     cells = array.tolist()
-    for row in np.flatnonzero(~missing):
+    for row in np.flatnonzero(~missing).tolist():
         try:
             float(cells[row])
         except (TypeError, ValueError):

@@ -327,7 +327,7 @@ class Groups(Result):
         from isocone.groups.files.table import from_file
 
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        spelling = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
+        spelling: Fields = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
         return cls(
             **from_file(path, response, by, sheet=sheet, missing=missing, **options, **spelling)
         )

@@ -15,7 +15,7 @@ from isocone.report.words import listing
 
 
 class Factor(NamedTuple):
-    """A categorical main effect. Row i of `coding` gives level i from the coefficients `columns`."""
+    """A main effect. Row i of `coding` gives level i from the coefficients `columns`."""
 
     name: str
     columns: list[int]

@@ -82,7 +82,7 @@ def correlation(matrix: Array) -> Array:
 
 def _involved(direction: Array, names: Sequence[Any]) -> str:
     weights = np.abs(direction)
-    return listing([names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max())])
+    return listing([names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()])
 
 
 def require_semidefinite(matrix: Array, name: str, names: Sequence[Any]) -> None:
@@ -102,8 +102,8 @@ def require_semidefinite(matrix: Array, name: str, names: Sequence[Any]) -> None
 
 def require_definite(matrix: Array, names: Sequence[str], floor: Array | float = 0.0) -> None:
     """Refuse responses whose variance is at most `floor`, or that are collinear."""
-    flat = np.flatnonzero(np.diag(matrix) <= floor)
-    if len(flat):
+    flat = np.flatnonzero(np.diag(matrix) <= floor).tolist()
+    if flat:
         raise InputError(
             f"there is no variance within the groups in {listing([names[j] for j in flat])}, so "
             "there is no error to judge the means by; check the data, or leave that response out"

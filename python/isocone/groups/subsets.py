@@ -31,7 +31,7 @@ def select(data: Fields, groups: Any, responses: Any) -> Fields:
     columns = _positions(responses, len(data["responses"]), "responses")
     x = data["x"][rows]
     rising = bool((x[1:] > x[:-1]).all())
-    fields = data | {
+    fields: Fields = data | {
         "labels": tuple(data["labels"][i] for i in rows),
         "x": x if rising else np.arange(len(rows), dtype=float),
         "responses": tuple(data["responses"][j] for j in columns),

@@ -75,7 +75,9 @@ def _curves(panel: Panel, ax: Any) -> None:
     x = np.arange(count, dtype=float) if panel.x is None else np.asarray(panel.x, dtype=float)
     many = count > _MANY_POINTS
     if panel.points is not None:
-        style = {"markersize": 2, "alpha": 0.35, "rasterized": True} if many else {"markersize": 5}
+        style: dict[str, Any] = {"markersize": 5}
+        if many:
+            style = {"markersize": 2, "alpha": 0.35, "rasterized": True}
         label = _literal(panel.points_label)
         if panel.errors is None or many:
             ax.plot(x, panel.points, "o", color=_POINTS, label=label, **style)

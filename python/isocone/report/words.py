@@ -78,7 +78,7 @@ def column_text(values: Sequence[Any]) -> list[str]:
     def text(value: Any) -> str:
         if not (isinstance(value, float | np.floating) and math.isfinite(value)):
             return cell_text(value)
-        if round(value, decimals) == 0 and abs(value) > 1e-13 * largest:
+        if round(value, decimals) == 0 and abs(float(value)) > 1e-13 * largest:
             return f"{value:.2g}"
         return f"{value:z.{decimals}f}"
 

@@ -82,7 +82,11 @@ def _body(lines: Iterator[str], delimiter: str, first_row: int) -> Iterator[Row]
 def read(text: str, name: str, wanted: Sequence[str], delimiter: Any) -> Sheet:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name} is neither text nor a workbook; save it as CSV or xlsx")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{name} has a NUL byte in line {line}, so it is damaged, or neither text nor a "
+            "workbook; save it again as CSV or xlsx"
+        )
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS + MAX_ROWS_ABOVE_HEADER:
         raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows")
     content = text.encode("utf-8", "replace")

@@ -19,7 +19,8 @@ MISSING_LABELS = frozenset(
 MISSING = MISSING_LABELS | {"none", "missing", "-nan", "?", "-", "--", "\u2013", "\u2014", "#nv"}
 
 _OTHER = {".": ",", ",": "."}
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}
+_SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: "'", **_FULL_WIDTH}
 
 
 def _pattern(mark: str) -> re.Pattern[str]:

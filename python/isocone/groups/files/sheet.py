@@ -3,6 +3,7 @@
 import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
@@ -24,6 +25,9 @@ def tidied(cell: Any) -> str:
         cell = int(cell)
     text = str(cell)
     if not text.isascii():
+        # Under an ASCII locale, Python hands over a command's UTF-8 arguments as surrogates.
+        with suppress(UnicodeError):
+            text = text.encode("utf-8", "surrogateescape").decode()
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
 
@@ -106,7 +110,7 @@ def collect(header: Row, body: Iterable[Row], first_row: int, wanted: Sequence[s
         plain = lead != header[key] and (lead.strip() if isinstance(lead, str) else True)
         if (not plain or str(row[0])[:1] == "#") and _is_filler(row, header):
             continue
-        if len(row) > width and _width(row[width:]):
+        if len(row) > width and _width(row[named:]):
             raise InputError(
                 f"row {number} has {len(row)} cells, but the header has {width}; a cell that "
                 "holds the delimiter, as a decimal comma may, must stand in double quotes"

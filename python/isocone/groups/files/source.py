@@ -25,6 +25,7 @@ _CODE_PAGES = (
 )
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 _SAMPLE_BYTES = 2**20
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def _too_large(name: str) -> InputError:
@@ -81,6 +82,13 @@ def _declared_encoding(content: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    """UTF-8 with a few bytes pasted in from elsewhere: a code page seldom spells valid UTF-8."""
+    text = content[:_SAMPLE_BYTES].decode("utf-8", "replace")
+    wide = len(text) - len(text.encode("ascii", "ignore"))
+    return 3 * text.count("\ufffd") <= wide > 0
+
+
 def _in_code_page(content: bytes, expected: Sequence[str]) -> tuple[str, str]:
     """No file names its code page: prefer the one in which it spells the words asked for."""
     words = [folded(word) for word in expected if not word.isascii()]
@@ -107,6 +115,8 @@ def decode(
     try:
         return content.decode(encoding or "utf-8"), None
     except UnicodeError as error:
+        if encoding is None and _is_mostly_utf8(content):
+            return content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), None
         if encoding is None:
             return _in_code_page(content, expected)
         raise InputError(f"{name} is not {encoding} text ({error}); set encoding=...") from None

@@ -20,6 +20,7 @@ from isocone.groups.moments import Fields
 from isocone.report.words import listing
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "overall", "all"}
 
 
@@ -67,12 +68,28 @@ class FileTable:
             values = np.fromiter(map(spelling.get, cells), dtype=object, count=len(cells))
             gaps = np.equal(values, np.array(None))
         self.require_present(gaps, name)
-        if self.levels is None and folded(cells[-1]) in _TOTALS and counts[cells[-1]] == 1:
-            raise InputError(
-                f"{self.sheet.place(len(cells) - 1, name)}: {tidied(cells[-1])!r} looks like a "
-                "total, not a group; delete the row, or name it in levels=[...]"
-            )
+        if self.levels is None:
+            self._refuse_strays(name, {cell: counts[cell] for cell in present})
         return Column(values, gaps)
+
+    def _refuse_strays(self, name: str, counts: dict[Any, int]) -> None:
+        """A row of totals, or a slip among numbers, must not become a group of its own."""
+        cells = self.sheet.columns[name]
+        words = [cell for cell in counts if not numbers.is_number(cell)]
+        replicated = sum(counts.values()) > 2 * len(counts)
+        for cell in words:
+            if cell == cells[-1] and folded(cell) in _TOTALS and counts[cell] == 1:
+                fault = "looks like a total, not a group"
+            elif replicated and counts[cell] == 1 and 2 * len(words) < len(counts):
+                fault = "stands alone among numeric labels"
+            elif _SPREADSHEET_ERROR.fullmatch(tidied(cell)):
+                fault = "is a spreadsheet's error"
+            else:
+                continue
+            raise InputError(
+                f"{self.sheet.place(cells.index(cell), name)}: {tidied(cell)!r} {fault}; "
+                "correct or delete the row, or name the group in levels=[...]"
+            )
 
     def _spellings(self, counts: dict[Any, int], name: str) -> dict[Any, Any]:
         """Each cell's label: its level if levels are given, else its commonest spelling."""

@@ -1,15 +1,15 @@
-"""Excel workbooks, measured before they are unpacked."""
+"""Excel workbooks."""
 
 import io
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from isocone.errors import InputError
+from isocone.groups.files.archive import error_cells, measure
 from isocone.groups.files.sheet import (
-    MAX_CELLS,
     MAX_ROWS_ABOVE_HEADER,
     Sheet,
     collect,
@@ -21,63 +21,21 @@ from isocone.groups.files.sheet import (
 from isocone.report.extras import require_extra
 from isocone.report.words import listing
 
-MAX_UNPACKED_BYTES = 512 * 2**20
-
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_FILLED_CELL = re.compile(rb"""[\s]r=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>/]*>""")
-_SHARED_CELL = re.compile(rb"""t=["']s["'][^<>]*><(?:\w+:)?v>(\d{1,12})<""")
-_SHARED_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ParseError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    KeyError,
+)
 
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _COMPOUND))
-
-
-def _pieces(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
-    """A member in pieces that end with a row, where it has rows."""
-    with archive.open(member) as stream:
-        rest = b""
-        while piece := stream.read(2**22):
-            whole, mark, rest = (rest + piece).rpartition(b"row>")
-            if not mark:
-                whole, rest = rest, rest[-256:]
-            yield whole + mark
-        yield rest
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**i for i, code in enumerate(reversed(letters.upper())))
-
-
-def _measure(archive: zipfile.ZipFile, name: str) -> None:
-    """The reader holds a sheet as a full rectangle, with a copy of the text in each cell."""
-    members = archive.namelist()
-    too_large = InputError(
-        f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB; "
-        "save the sheet as CSV"
-    )
-    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise too_large
-    if "xl/workbook.xml" not in map(str.lower, members):
-        raise InputError(f"{name} is an archive but no xlsx workbook; save it as xlsx or CSV")
-    shared = [member for member in members if member.lower().endswith("sharedstrings.xml")]
-    lengths = [len(text) for m in shared for text in _SHARED_END.split(archive.read(m))]
-    for member in set(members) - set(shared):
-        rows = columns = text = 0
-        for piece in _pieces(archive, member):
-            if cells := _FILLED_CELL.findall(piece):
-                letters, numbers = map(set, zip(*cells, strict=True))
-                columns = max(columns, *map(_column_number, letters))
-                rows = max(rows, *map(int, numbers))
-            indices = map(int, _SHARED_CELL.findall(piece))
-            text += sum(lengths[index] for index in indices if index < len(lengths))
-            if text > MAX_UNPACKED_BYTES:
-                raise too_large
-            if rows * columns > MAX_CELLS:
-                raise InputError(
-                    f"a sheet of {name} spans {rows:,} rows by {columns:,} columns, above the "
-                    f"limit of {MAX_CELLS:,} cells; clear any stray cells, or save it as CSV"
-                )
 
 
 def _sheet_name(sheet: Any, names: list[str]) -> str:
@@ -111,7 +69,9 @@ def is_continuation(cell: Any) -> bool:
     return isinstance(cell, _Merged)
 
 
-def _read_book(book: Any, wanted: Sequence[str], sheet: Any) -> Sheet:
+def _read_book(
+    book: Any, archive: zipfile.ZipFile | None, wanted: Sequence[str], sheet: Any
+) -> Sheet:
     names = book.sheet_names if sheet is None else [_sheet_name(sheet, book.sheet_names)]
     best: tuple[tuple[int, bool], Any, int] | None = None
     complete = []
@@ -127,6 +87,9 @@ def _read_book(book: Any, wanted: Sequence[str], sheet: Any) -> Sheet:
         raise InputError(f"there is no table on the sheet {listing(names)}")
     _, page, index = best
     rows = _rows(page)
+    for row, column, text in error_cells(archive, page.name) if archive else ():
+        if 0 <= row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
     _fill_merged(page, rows, index)
     table = collect(rows[index], rows[index + 1 :], index + 2, wanted)
     if len(complete) > 1:
@@ -138,16 +101,15 @@ def _read_book(book: Any, wanted: Sequence[str], sheet: Any) -> Sheet:
 
 def read(content: bytes, name: str, wanted: Sequence[str], sheet: Any) -> Sheet:
     calamine = require_extra("python_calamine", "python-calamine", "reading a workbook")
-    damaged = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
     try:
-        if content.startswith(_ZIP):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                _measure(archive, name)
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP) else None
+        if archive:
+            measure(archive, name)
         with calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            return _read_book(book, wanted, sheet)
+            return _read_book(book, archive, wanted, sheet)
     except InputError:
         raise
-    except (calamine.CalamineError, *damaged) as error:
+    except (calamine.CalamineError, *_DAMAGE) as error:
         raise InputError(
             f"{name} is not a workbook that can be read ({error}); "
             "it may be damaged or protected by a password"
