@@ -73,11 +73,11 @@ def test_a_file_reads_the_same_however_it_was_saved(way):
 
 
 def test_the_code_page_is_the_one_that_spells_the_columns():
-    content = "доза;вес\nнет;1\nмного;2\n".encode("cp1251")
-    assert read(content, "вес", "доза", levels="appearance").labels == ("нет", "много")
-    unknown = "dose;y\nнет;1\n".encode("cp1251")
+    content = "доза;вес\n нуль;1\n шаг;2\n".encode("cp1251")
+    assert read(content, "вес", "доза", levels="appearance").labels == ("нуль", "шаг")
+    unknown = "dose;y\n нуль;1\n".encode("cp1251")
     assert "cp1252" in read(unknown).notes[0]
-    assert read(unknown, encoding="cp1251").labels == ("нет",)
+    assert read(unknown, encoding="cp1251").labels == ("нуль",)
 
 
 def test_a_separator_before_three_digits():

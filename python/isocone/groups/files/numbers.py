@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,8 @@ def _mark_elsewhere(sheet: Sheet) -> str | None:
 
 def _decimal_mark(sheet: Sheet, name: str, texts: list[str]) -> str:
     """The column's decimal mark. A mark is taken to group thousands only on proof of that."""
-    present = [mark for mark in _OTHER if any(mark in text for text in texts)]
+    joined = "".join(texts)
+    present = [mark for mark in _OTHER if mark in joined]
     if not present:
         return "."
     own = _proved_mark(texts)
@@ -122,21 +123,28 @@ def _number(text: str, mark: str, place: str) -> float:
     )
 
 
+def _stored_and_spelled(cells: list[Any]) -> tuple[Array, list[str]]:
+    """The cells that a workbook holds as numbers, and the text of the others."""
+    values = np.full(len(cells), np.nan)
+    if set(map(type, cells)) == {str}:
+        return values, list(map(str.strip if "".join(cells).isascii() else _spelling, cells))
+    texts = [""] * len(cells)
+    for index, cell in enumerate(cells):
+        if isinstance(cell, int | float):
+            values[index] = cell
+        else:
+            texts[index] = _spelling(str(cell))
+    return values, texts
+
+
 def read_numbers(
-    sheet: Sheet, name: str, cells: list[Any], decimal: str | None, missing: Collection[str]
+    sheet: Sheet, name: str, cells: list[Any], decimal: str | None, missing: frozenset[str]
 ) -> Array:
     """The cells of the column `name` as floats, with NaN for a missing value."""
-    texts = [_spelling(cell) if isinstance(cell, str) else cell for cell in cells]
-    longest = max(map(len, missing))
-    values = np.full(len(cells), np.nan)
+    values, texts = _stored_and_spelled(cells)
+    if missing.intersection(map(str.casefold, texts)) - {""}:
+        texts = ["" if text.casefold() in missing else text for text in texts]
     codes = {float(code) for code in missing if _NUMBER["."].fullmatch(code)}
-    for index, cell in enumerate(texts):
-        if isinstance(cell, int | float):
-            values[index], texts[index] = cell, ""
-        elif not isinstance(cell, str):
-            texts[index] = f"the date or time {cell}"
-        elif len(cell) <= longest and cell.casefold() in missing:
-            texts[index] = ""
     mark = decimal or _decimal_mark(sheet, name, texts)
     spelled = _plain_floats(texts, mark)
     if spelled is None:

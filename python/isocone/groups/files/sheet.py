@@ -98,7 +98,9 @@ def _is_filler(row: Row, header: Row) -> bool:
 def collect(header: Row, body: Iterable[Row], first_row: int, wanted: Sequence[str]) -> Sheet:
     """The wanted columns of the rows below a header."""
     places = [_column_index(header, name) for name in wanted]
-    width, key = len(header), places[0]
+    # Only a row whose last wanted cell is blank, or repeats the header, needs a closer look.
+    width, key = len(header), max(places)
+    title = header[key]
     named = max(j for j, cell in enumerate(header) if tidied(cell) or j == key) + 1
     pick = itemgetter(*places, key)
     most = min(MAX_ROWS, MAX_CELLS // len(places))
@@ -107,15 +109,14 @@ def collect(header: Row, body: Iterable[Row], first_row: int, wanted: Sequence[s
     sample: list[Row] = []
     for number, row in enumerate(body, first_row):
         lead = row[key] if len(row) == width else ""
-        plain = lead != header[key] and (lead.strip() if isinstance(lead, str) else True)
-        if (not plain or str(row[0])[:1] == "#") and _is_filler(row, header):
-            continue
-        if len(row) > width and _width(row[named:]):
-            raise InputError(
-                f"row {number} has {len(row)} cells, but the header has {width}; a cell that "
-                "holds the delimiter, as a decimal comma may, must stand in double quotes"
-            )
-        if len(row) < width:
+        if lead == title or (isinstance(lead, str) and not lead.strip()):
+            if _is_filler(row, header):
+                continue
+            if len(row) > width and _width(row[named:]):
+                raise InputError(
+                    f"row {number} has {len(row)} cells, but the header has {width}; a cell that "
+                    "holds the delimiter, as a decimal comma may, must stand in double quotes"
+                )
             if len(row) < named:
                 short.append(number)
             row = [*row, *[""] * (width - len(row))]
