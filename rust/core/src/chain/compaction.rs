@@ -1,23 +1,25 @@
 //! Pooling without branches, on chunks that fit the first-level cache.
 //!
 //! The stack loses its time to mispredicted branches, but adjacent violators may be pooled in any
-//! order. Each pass here pools every falling run, and the few survivors go on to the stack.
+//! order. Each pass here pools every falling run inside each group of eight blocks, and the few
+//! survivors go on to the stack.
 
 use super::stack::{Points, Stack, Sums};
-use crate::linalg::vectorised;
 
 pub const CHUNK: usize = 1024;
-/// Runs are also cut at multiples of this, so that the processor can overlap their sums.
-const GROUP: usize = 8;
+const LANES: usize = 8;
+/// The spare groups keep the arrays from lying whole pages apart, where stores stall loads.
+const CAPACITY: usize = CHUNK + 21 * LANES;
 const FEW: usize = 16;
+/// Cross products closer than this may be a tie, which is left for the stack to judge.
+const MARGIN: f64 = 4.0 * f64::EPSILON;
 
+#[repr(align(64))]
 pub struct Compactor {
-    sums: [f64; CHUNK],
-    weights: [f64; CHUNK],
-    ends: [u16; CHUNK],
-    /// One where a block joins the block before it, else zero; as a number and as a flag.
-    joins: [f64; CHUNK],
-    opens: [u8; CHUNK],
+    sums: [f64; CAPACITY],
+    weights: [f64; CAPACITY],
+    /// With unit weights these are not kept: a block's weight is its length.
+    ends: [f64; CAPACITY],
 }
 
 /// Whether `Sums` can hold these points, and their cross products, without overflow or underflow.
@@ -25,114 +27,101 @@ pub struct Compactor {
 pub fn is_ordinary(points: Points) -> bool {
     let values = |ok, y: &f64| ok & (y.abs() < 1e200) & ((y.abs() > 1e-200) | (*y == 0.0));
     let weights = |ok, w: &f64| ok & (*w > 1e-40) & (*w < 1e40);
-    points.y.iter().fold(true, values)
-        && points.weights.is_none_or(|w| w.iter().fold(true, weights))
+    points.y.iter().fold(true, values) && points.weights.is_none_or(|w| w.iter().fold(true, weights))
 }
 
 impl Compactor {
+    #[inline(always)]
     pub fn new() -> Self {
-        Self {
-            sums: [0.0; CHUNK],
-            weights: [0.0; CHUNK],
-            ends: [0; CHUNK],
-            joins: [0.0; CHUNK],
-            opens: [0; CHUNK],
-        }
+        Self { sums: [0.0; CAPACITY], weights: [0.0; CAPACITY], ends: [0.0; CAPACITY] }
     }
 
-    /// Pushes a chunk that begins at `start`. False, with nothing done, if it is not ordinary.
-    pub fn push(&mut self, chunk: Points, start: usize, stack: &mut Stack<Sums>) -> bool {
-        let len = chunk.y.len();
-        let count = vectorised(
-            #[inline(always)]
-            || {
-                is_ordinary(chunk).then(
-                    #[inline(always)]
-                    || self.compact(chunk),
-                )
-            },
-        );
-        match count {
-            None => return false,
-            Some(0) => stack.append(start, start + len, &[]),
-            Some(count) => {
-                let mut from = start;
-                for j in 0..count {
-                    let length = if chunk.weights.is_some() {
-                        usize::from(self.ends[j]) - (from - start)
-                    } else {
-                        self.weights[j] as usize
-                    };
-                    stack.push_stretch(from, from + length, [self.sums[j], self.weights[j]]);
-                    from += length;
-                }
+    /// Pushes the next chunk. False, with nothing done, if it is not ordinary.
+    #[inline(always)]
+    pub fn push(&mut self, chunk: Points, stack: &mut Stack<Sums>) -> bool {
+        if !is_ordinary(chunk) {
+            return false;
+        }
+        let (y, sign, start) = (chunk.y, chunk.sign, stack.len());
+        let rises = |rising, (a, b): (&f64, &f64)| rising & (sign * a <= sign * b);
+        if y.iter().take(FEW).zip(&y[1..]).fold(true, rises) && y.iter().zip(&y[1..]).fold(true, rises) {
+            stack.append(start + y.len(), &[]);
+            return true;
+        }
+        self.load(chunk);
+        let mut count = y.len();
+        while count > FEW {
+            let before = count;
+            count = if chunk.weights.is_some() { self.pass::<true>(count) } else { self.pass::<false>(count) };
+            if count * 8 > before * 7 {
+                break;
             }
+        }
+        for j in 0..count {
+            let end = match chunk.weights {
+                Some(_) => start + self.ends[j] as u32 as usize,
+                None => stack.len() + self.weights[j] as u32 as usize,
+            };
+            stack.push_stretch(end, (self.sums[j], self.weights[j]));
         }
         true
     }
 
-    /// The number of blocks left; zero if the chunk was in order as it stood.
     #[inline(always)]
-    fn compact(&mut self, chunk: Points) -> usize {
-        let (y, sign, mut count) = (chunk.y, chunk.sign, chunk.y.len());
-        if y.iter()
-            .zip(&y[1..])
-            .fold(true, |rising, (a, b)| rising & (sign * a <= sign * b))
-        {
-            return 0;
+    fn load(&mut self, chunk: Points) {
+        let len = chunk.y.len().min(CHUNK);
+        match chunk.weights {
+            Some(weights) => {
+                for (i, (y, weight)) in chunk.y[..len].iter().zip(weights).enumerate() {
+                    (self.sums[i], self.weights[i]) = (chunk.sign * y * weight, *weight);
+                    self.ends[i] = f64::from(i as i32 + 1);
+                }
+            }
+            None => {
+                for (i, y) in chunk.y[..len].iter().enumerate() {
+                    (self.sums[i], self.weights[i]) = (chunk.sign * y, 1.0);
+                }
+            }
         }
-        if let Some(weights) = chunk.weights {
-            self.weights[..count].copy_from_slice(weights);
-            self.ends
-                .iter_mut()
-                .zip(1..)
-                .for_each(|(end, index)| *end = index);
-        } else {
-            self.weights.fill(1.0);
+    }
+
+    /// Pools once, and returns the number of blocks left.
+    #[inline(always)]
+    fn pass<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
+        let whole = count - count % LANES;
+        let mut kept = self.pool_groups::<WEIGHTED>(whole);
+        for i in whole..count {
+            (self.sums[kept], self.weights[kept], self.ends[kept]) = (self.sums[i], self.weights[i], self.ends[i]);
+            kept += 1;
         }
-        for ((sum, y), weight) in self.sums.iter_mut().zip(y).zip(&self.weights) {
-            *sum = sign * y * weight;
-        }
-        while count > FEW && self.mark_violators(count) * 8 > count {
-            count = if chunk.weights.is_some() {
-                self.pool::<true>(count)
-            } else {
-                self.pool::<false>(count)
-            };
-        }
-        count
+        kept
     }
 
     #[inline(always)]
-    fn mark_violators(&mut self, count: usize) -> usize {
-        let mut violators = 0;
+    fn pool_groups<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = pulp::x86::V4::try_new() {
+            return self.pool_groups_avx512::<WEIGHTED>(simd, count);
+        }
+        self.pool_groups_portable::<WEIGHTED>(count)
+    }
+
+    #[inline(always)]
+    fn pool_groups_portable<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
+        let mut joins = [0u8; CHUNK];
         for i in 1..count.min(CHUNK) {
-            let falls = self.sums[i - 1] * self.weights[i] > self.sums[i] * self.weights[i - 1];
-            self.joins[i] = if falls { 1.0 } else { 0.0 };
-            self.opens[i] = u8::from(!falls);
-            violators += usize::from(falls);
-        }
-        violators
-    }
-
-    #[inline(always)]
-    fn pool<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
-        // Empty blocks that join their neighbour fill the last group.
-        for i in count..count.next_multiple_of(GROUP) {
-            (self.sums[i], self.weights[i], self.joins[i], self.opens[i]) = (0.0, 0.0, 1.0, 0);
-            self.ends[i] = self.ends[count - 1];
+            let (left, right) = (self.sums[i - 1] * self.weights[i], self.sums[i] * self.weights[i - 1]);
+            joins[i] = u8::from(left - right > MARGIN * right.abs());
         }
         let mut kept = 0;
-        for group in 0..count.div_ceil(GROUP).min(CHUNK / GROUP) {
-            let (mut sum, mut weight) = (0.0, 0.0);
-            for lane in 0..GROUP {
-                let i = group * GROUP + lane;
-                if lane == 0 {
-                    (sum, weight) = (self.sums[i], self.weights[i]);
-                } else {
-                    kept += usize::from(self.opens[i]);
-                    sum = sum * self.joins[i] + self.sums[i];
-                    weight = weight * self.joins[i] + self.weights[i];
+        for first in (0..count.min(CHUNK)).step_by(LANES) {
+            let (mut sum, mut weight) = (self.sums[first], self.weights[first]);
+            for i in first..first + LANES {
+                if i > first {
+                    let join = usize::from(joins[i % CHUNK] & 1);
+                    kept += 1 - join;
+                    sum = sum * [0.0, 1.0][join] + self.sums[i];
+                    weight = weight * [0.0, 1.0][join] + self.weights[i];
                 }
                 (self.sums[kept % CHUNK], self.weights[kept % CHUNK]) = (sum, weight);
                 if WEIGHTED {
@@ -142,5 +131,61 @@ impl Compactor {
             kept += 1;
         }
         kept
+    }
+
+    /// A segmented scan in three steps, then a compress. The compiler cannot find either.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn pool_groups_avx512<const WEIGHTED: bool>(&mut self, simd: pulp::x86::V4, count: usize) -> usize {
+        use std::arch::x86_64::{__m512d, _CMP_GT_OQ};
+        let v = simd.avx512f;
+        let load = |array: &[f64], at: usize| -> __m512d { pulp::cast(array[at..].as_chunks::<LANES>().0[0]) };
+        let store = |array: &mut [f64], at: usize, lanes: __m512d| {
+            array[at..at + LANES].copy_from_slice(&pulp::cast::<_, [f64; LANES]>(lanes));
+        };
+        let [one, two, four] = [1, 2, 4].map(|by| pulp::cast([0i64, 1, 2, 3, 4, 5, 6, 7].map(|i| (i - by).max(0))));
+        let mut kept = 0;
+        for first in (0..count).step_by(LANES) {
+            let (mut sums, mut weights) = (load(&self.sums, first), load(&self.weights, first));
+            let left = v._mm512_mul_pd(v._mm512_permutexvar_pd(one, sums), weights);
+            let right = v._mm512_mul_pd(sums, v._mm512_permutexvar_pd(one, weights));
+            let margin = v._mm512_mul_pd(v._mm512_abs_pd(right), v._mm512_set1_pd(MARGIN));
+            let mut joins = v._mm512_cmp_pd_mask::<_CMP_GT_OQ>(v._mm512_sub_pd(left, right), margin);
+            let last_of_run = !(joins >> 1);
+            for (shift, by) in [(one, 1), (two, 2), (four, 4)] {
+                sums = v._mm512_mask_add_pd(sums, joins, sums, v._mm512_permutexvar_pd(shift, sums));
+                weights = v._mm512_mask_add_pd(weights, joins, weights, v._mm512_permutexvar_pd(shift, weights));
+                joins &= joins << by;
+            }
+            store(&mut self.sums, kept, v._mm512_maskz_compress_pd(last_of_run, sums));
+            store(&mut self.weights, kept, v._mm512_maskz_compress_pd(last_of_run, weights));
+            if WEIGHTED {
+                let ends = v._mm512_maskz_compress_pd(last_of_run, load(&self.ends, first));
+                store(&mut self.ends, kept, ends);
+            }
+            kept += last_of_run.count_ones() as usize;
+        }
+        kept
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_portable_pass_matches_this_processors() {
+        let y: Vec<f64> = (0..CHUNK).map(|i| f64::from((i * i * 37 % 101) as u32)).collect();
+        let weights: Vec<f64> = (0..CHUNK).map(|i| f64::from((1 + i * 7 % 5) as u32)).collect();
+        let chunk = Points { y: &y, weights: Some(&weights), sign: 1.0, weight_scale: 1.0 };
+        let (mut native, mut portable) = (Compactor::new(), Compactor::new());
+        native.load(chunk);
+        portable.load(chunk);
+        let kept = native.pool_groups::<true>(CHUNK);
+        assert!(kept < CHUNK * 3 / 4);
+        assert_eq!(portable.pool_groups_portable::<true>(CHUNK), kept);
+        assert_eq!(native.sums[..kept], portable.sums[..kept]);
+        assert_eq!(native.weights[..kept], portable.weights[..kept]);
+        assert_eq!(native.ends[..kept], portable.ends[..kept]);
     }
 }

@@ -5,6 +5,7 @@
 
 use super::compaction::{CHUNK, Compactor, is_ordinary};
 use super::stack::{Means, Points, Pooling, Span, Stack, Sums, expand};
+use crate::linalg::vectorised;
 use crate::{Error, Result, Runtime};
 
 const SEGMENT: usize = 32 * CHUNK;
@@ -53,7 +54,7 @@ impl Pava {
 
     fn fit_segments(&mut self, points: Points, out: &mut [f64], runtime: &Runtime) -> Result<bool> {
         let fitted = runtime.map(out.chunks_mut(SEGMENT).enumerate(), |(index, cells)| {
-            let mut spans = Vec::new();
+            let mut spans = Vec::with_capacity(SEGMENT / 2);
             let ordinary =
                 pool_segment(points.part(index * SEGMENT, cells.len()), cells, &mut spans);
             spans.shrink_to_fit();
@@ -66,8 +67,9 @@ impl Pava {
             .reserve(fitted.iter().map(|spans| spans.len() + 1).sum());
         let mut stack = Stack::<Sums>::new(points, out, &mut self.spans);
         for (start, spans) in (0..).step_by(SEGMENT).zip(fitted) {
-            stack.append(start, points.y.len().min(start + SEGMENT), &spans);
+            stack.append(points.y.len().min(start + SEGMENT), &spans);
         }
+        stack.store_top();
 
         // Each part of the output begins at a span's start or beyond the cells of its numbers.
         let (mut parts, mut offset) = (Vec::new(), 0);
@@ -76,7 +78,7 @@ impl Pava {
                 .spans
                 .partition_point(|span| span.end as usize <= offset)..];
             let first = spans.first().map(|span| span.start as usize);
-            let inherited = first.map_or(0.0, |start| Sums::mean([out[start], out[start + 1]]));
+            let inherited = first.map_or(0.0, |start| Sums::mean((out[start], out[start + 1])));
             let mut end = out.len().min(offset + SEGMENT);
             end += usize::from(
                 spans
@@ -91,7 +93,7 @@ impl Pava {
             .into_iter()
             .map(|part| (part, rest.split_off_mut(..part.3).unwrap_or_default()));
         runtime.for_each(parts, |((spans, offset, inherited, _), cells)| {
-            expand::<Sums>(points, spans, offset, inherited, cells);
+            vectorised(#[inline(always)] || expand::<Sums>(points, spans, offset, inherited, cells));
             Ok(())
         })?;
         Ok(true)
@@ -113,8 +115,9 @@ impl Pava {
             if index % SEGMENT == SEGMENT - 1 {
                 runtime.check()?;
             }
-            stack.push_point(index);
+            stack.push_point();
         }
+        stack.store_top();
         expand::<Means>(points, &self.spans, 0, 0.0, out);
         Ok(())
     }
@@ -123,22 +126,30 @@ impl Pava {
 /// False if the points are not ordinary enough for `Sums`.
 fn pool_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
     let len = points.y.len();
-    let mut stack = Stack::<Sums>::new(points, cells, spans);
     if len < SHORT {
-        let ordinary = is_ordinary(points);
-        for index in 0..if ordinary { len } else { 0 } {
-            stack.push_point(index);
+        if !is_ordinary(points) {
+            return false;
         }
-        return ordinary;
+        let mut stack = Stack::<Sums>::new(points, cells, spans);
+        for _ in 0..len {
+            stack.push_point();
+        }
+        stack.store_top();
+        return true;
     }
-    let mut compactor = Compactor::new();
-    (0..len).step_by(CHUNK).all(|start| {
-        compactor.push(
-            points.part(start, CHUNK.min(len - start)),
-            start,
-            &mut stack,
-        )
-    })
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut stack, mut compactor) = (Stack::new(points, cells, spans), Compactor::new());
+            for start in (0..len).step_by(CHUNK) {
+                if !compactor.push(points.part(start, CHUNK.min(len - start)), &mut stack) {
+                    return false;
+                }
+            }
+            stack.store_top();
+            true
+        },
+    )
 }
 
 /// Returns the largest weight.

@@ -6,7 +6,7 @@
 
 use std::marker::PhantomData;
 
-pub type Block = [f64; 2];
+pub type Block = (f64, f64);
 
 #[derive(Clone, Copy)]
 pub struct Span {
@@ -26,16 +26,16 @@ pub struct Sums;
 impl Pooling for Sums {
     #[inline(always)]
     fn single(value: f64, weight: f64) -> Block {
-        [value * weight, weight]
+        (value * weight, weight)
     }
 
     #[inline(always)]
     fn merge(left: Block, right: Block) -> Block {
-        [left[0] + right[0], left[1] + right[1]]
+        (left.0 + right.0, left.1 + right.1)
     }
 
     #[inline(always)]
-    fn mean([sum, weight]: Block) -> f64 {
+    fn mean((sum, weight): Block) -> f64 {
         sum / weight
     }
 }
@@ -46,20 +46,20 @@ pub struct Means;
 
 impl Pooling for Means {
     fn single(value: f64, weight: f64) -> Block {
-        [value, if weight > 0.0 { weight } else { -1.0 }]
+        (value, if weight > 0.0 { weight } else { -1.0 })
     }
 
     fn merge(left: Block, right: Block) -> Block {
-        if (left[1] > 0.0) != (right[1] > 0.0) {
-            return if left[1] > 0.0 { left } else { right };
+        if (left.1 > 0.0) != (right.1 > 0.0) {
+            return if left.1 > 0.0 { left } else { right };
         }
-        let weight = left[1] + right[1];
-        let mean = left[0] * (left[1] / weight) + right[0] * (right[1] / weight);
-        [mean.min(left[0]).max(right[0]), weight]
+        let weight = left.1 + right.1;
+        let mean = left.0 * (left.1 / weight) + right.0 * (right.1 / weight);
+        (mean.min(left.0).max(right.0), weight)
     }
 
     fn mean(block: Block) -> f64 {
-        block[0]
+        block.0
     }
 }
 
@@ -83,121 +83,139 @@ impl Points<'_> {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Level {
+    start: usize,
+    block: Block,
+    mean: f64,
+}
+
+const FLOOR: Level = Level { start: 0, block: (0.0, 0.0), mean: f64::NEG_INFINITY };
+
+/// The top level, which ends at `end`, is kept out of memory until another stands on it.
 pub struct Stack<'a, P> {
     points: Points<'a>,
     cells: &'a mut [f64],
     spans: &'a mut Vec<Span>,
-    top_mean: f64,
+    top: Level,
+    end: usize,
+    below_mean: f64,
     pooling: PhantomData<P>,
 }
 
 impl<'a, P: Pooling> Stack<'a, P> {
+    #[inline(always)]
     pub fn new(points: Points<'a>, cells: &'a mut [f64], spans: &'a mut Vec<Span>) -> Self {
         spans.clear();
-        Self {
-            points,
-            cells,
-            spans,
-            top_mean: f64::NEG_INFINITY,
-            pooling: PhantomData,
+        Self { points, cells, spans, top: FLOOR, end: 0, below_mean: FLOOR.mean, pooling: PhantomData }
+    }
+
+    #[inline(always)]
+    fn lone(&self, start: usize) -> Level {
+        let mean = self.points.sign * self.points.y[start];
+        let weight = self.points.weights.map_or(1.0, |w| w[start] * self.points.weight_scale);
+        Level { start, block: P::single(mean, weight), mean }
+    }
+
+    #[inline(always)]
+    fn pooled(&self, start: usize) -> Level {
+        let block = (self.cells[start], self.cells[start + 1]);
+        Level { start, block, mean: P::mean(block) }
+    }
+
+    /// The stored level that ends at `end`.
+    #[inline(always)]
+    fn peek(&self, end: usize) -> Level {
+        match self.spans.last() {
+            Some(span) if span.end as usize == end => self.pooled(span.start as usize),
+            _ if end == 0 => FLOOR,
+            _ => self.lone(end - 1),
         }
     }
 
+    /// Takes the stored level that ends at `end` off the stack.
     #[inline(always)]
-    fn lone(&self, index: usize) -> (Block, f64) {
-        let value = self.points.sign * self.points.y[index];
-        let weight = self
-            .points
-            .weights
-            .map_or(1.0, |w| w[index] * self.points.weight_scale);
-        (P::single(value, weight), value)
+    fn pop(&mut self, end: usize) -> Level {
+        let level = self.peek(end);
+        if end - level.start > 1 {
+            self.spans.pop();
+        }
+        self.below_mean = self.peek(level.start).mean;
+        level
     }
 
+    /// Stores the top level; the last thing to do with a stack.
     #[inline(always)]
-    fn pooled(&self, span: Span) -> (Block, f64) {
-        let block = [
-            self.cells[span.start as usize],
-            self.cells[span.start as usize + 1],
-        ];
-        (block, P::mean(block))
+    pub fn store_top(&mut self) {
+        let Level { start, block, .. } = self.top;
+        if self.end - start > 1 {
+            (self.cells[start], self.cells[start + 1]) = block;
+            self.spans.push(Span { start: start as u32, end: self.end as u32 });
+        }
     }
 
     /// Pushes the next point, and tells whether it pooled.
     #[inline(always)]
-    pub fn push_point(&mut self, index: usize) -> bool {
-        let (block, value) = self.lone(index);
-        self.push(index, index + 1, block, value)
+    pub fn push_point(&mut self) -> bool {
+        self.push(self.lone(self.end), self.end + 1)
     }
 
-    /// Pushes the next stretch, whose points are known to share one fitted value.
+    /// Pushes the points up to `end`, which are known to share one fitted value.
     #[inline(always)]
-    pub fn push_stretch(&mut self, start: usize, end: usize, block: Block) -> bool {
-        if end - start == 1 {
-            self.push_point(start)
+    pub fn push_stretch(&mut self, end: usize, block: Block) -> bool {
+        let start = self.end;
+        let mean = if end - start == 1 { self.points.sign * self.points.y[start] } else { P::mean(block) };
+        self.push(Level { start, block, mean }, end)
+    }
+
+    #[inline(always)]
+    fn push(&mut self, level: Level, end: usize) -> bool {
+        let join = |left: Level, right: Level| {
+            let block = P::merge(left.block, right.block);
+            Level { start: left.start, block, mean: P::mean(block) }
+        };
+        let pools = self.top.mean > level.mean;
+        if pools {
+            self.top = join(self.top, level);
+            while self.below_mean > self.top.mean {
+                self.top = join(self.pop(self.top.start), self.top);
+            }
         } else {
-            self.push(start, end, block, P::mean(block))
+            self.store_top();
+            (self.below_mean, self.top) = (self.top.mean, level);
         }
-    }
-
-    #[inline(always)]
-    fn push(&mut self, mut start: usize, end: usize, mut block: Block, mut mean: f64) -> bool {
-        let pools = self.top_mean > mean;
-        while pools && start > 0 {
-            let span = self
-                .spans
-                .last()
-                .copied()
-                .filter(|span| span.end as usize == start);
-            let (below, below_mean) = span.map_or_else(|| self.lone(start - 1), |s| self.pooled(s));
-            if below_mean <= mean {
-                break;
-            }
-            start = span.map_or(start - 1, |span| span.start as usize);
-            if span.is_some() {
-                self.spans.pop();
-            }
-            block = P::merge(below, block);
-            mean = P::mean(block);
-        }
-        if end - start > 1 {
-            self.cells[start..start + 2].copy_from_slice(&block);
-            self.spans.push(Span {
-                start: start as u32,
-                end: end as u32,
-            });
-        }
-        self.top_mean = mean;
+        self.end = end;
         pools
     }
 
-    /// Pushes the points `start..end`, already fitted by themselves into `spans` (counted from
-    /// `start`). Once one of their blocks stands, so do the rest.
-    pub fn append(&mut self, start: usize, end: usize, spans: &[Span]) {
-        let offset = start as u32;
-        let shifted = spans.iter().map(|s| Span {
-            start: s.start + offset,
-            end: s.end + offset,
-        });
-        let (mut spans, mut next, mut pools) = (shifted.peekable(), start, true);
-        while pools && next < end {
-            if let Some(span) = spans.next_if(|span| span.start as usize == next) {
-                pools = self.push_stretch(next, span.end as usize, self.pooled(span).0);
-                next = span.end as usize;
-            } else {
-                pools = self.push_point(next);
-                next += 1;
-            }
+    /// Pushes the points up to `end`, already fitted by themselves into `spans`, which count from
+    /// the first of them. Once one of their levels stands, so do the rest.
+    #[inline(always)]
+    pub fn append(&mut self, end: usize, spans: &[Span]) {
+        let offset = self.end as u32;
+        let shifted = spans.iter().map(|s| Span { start: s.start + offset, end: s.end + offset });
+        let (mut spans, mut pools) = (shifted.peekable(), true);
+        while pools && self.end < end {
+            pools = match spans.next_if(|span| span.start as usize == self.end) {
+                Some(span) => self.push(self.pooled(self.end), span.end as usize),
+                None => self.push_point(),
+            };
         }
+        self.store_top();
         self.spans.extend(spans);
-        let top = self.spans.last().filter(|span| span.end as usize == end);
-        self.top_mean = top
-            .map_or_else(|| self.lone(end - 1), |&span| self.pooled(span))
-            .1;
+        (self.top, self.end) = (self.pop(end), end);
+    }
+
+    /// The number of points pushed so far.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.end
     }
 }
 
 /// Writes the fit of the points from `offset` on into `out`. `inherited` is the mean of the first
 /// span, which may have begun, and so keep its numbers, before `offset`.
+#[inline(always)]
 pub fn expand<P: Pooling>(
     points: Points,
     spans: &[Span],
@@ -216,13 +234,17 @@ pub fn expand<P: Pooling>(
         let mean = if straddles {
             inherited
         } else {
-            P::mean([out[start], out[start + 1]])
+            P::mean((out[start], out[start + 1]))
         };
         if next < start {
             out[next..start].copy_from_slice(&y[next..start]);
         }
         // Adding zero turns the -0.0 of a negated mean into 0.0.
-        out[start..end].fill(points.sign * mean + 0.0);
+        let value = points.sign * mean + 0.0;
+        match &mut out[start..end] {
+            [first, second] => (*first, *second) = (value, value),
+            longer => longer.iter_mut().for_each(|cell| *cell = value),
+        }
         next = end;
     }
     out[next..].copy_from_slice(&y[next..]);
