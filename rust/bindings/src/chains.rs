@@ -1,12 +1,13 @@
 //! Fits under the simple order.
 
 use isocone_core::Runtime;
-use isocone_core::chain::pava;
-use numpy::{PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use isocone_core::chain::{multivariate, pava};
+use isocone_core::linalg::cholesky;
+use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, slice, uninitialised};
+use crate::arrays::{Floats, Vector, slice, uninitialised};
 use crate::host;
 
 /// Below this many points, waking a thread costs more than it saves.
@@ -46,6 +47,40 @@ fn fit_chains<'py>(
     Ok(fitted)
 }
 
+/// The exact fit under a simple order for each response, and the number of linear solves.
+#[pyfunction]
+fn fit_multivariate<'py>(
+    py: Python<'py>,
+    y: Floats<'py>,
+    covariances: Floats<'py>,
+    weights: Floats<'py>,
+    signs: Vec<f64>,
+) -> PyResult<(Vector<'py>, usize)> {
+    let (y, covariances, weights) = (slice(&y)?, slice(&covariances)?, slice(&weights)?);
+    let (fitted, solves) = host::run(py, 1, |runtime| {
+        multivariate::regress(y, covariances, weights, &signs, runtime)
+    })?;
+    Ok((fitted.into_pyarray(py), solves))
+}
+
+/// The first of the stacked `p` by `p` matrices that is no covariance: its index, the row at
+/// fault, and the column too if the fault is asymmetry.
+#[pyfunction]
+fn covariance_fault(
+    matrices: Floats<'_>,
+    p: usize,
+) -> PyResult<Option<(usize, usize, Option<usize>)>> {
+    let mut lower = Vec::new();
+    let mut faults = slice(&matrices)?
+        .chunks_exact(p * p)
+        .map(|matrix| cholesky::fault(matrix, p, &mut lower));
+    Ok((0..)
+        .zip(&mut faults)
+        .find_map(|(index, fault)| fault.map(|(row, column)| (index, row, column))))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(fit_multivariate, module)?)?;
+    module.add_function(wrap_pyfunction!(covariance_fault, module)?)?;
     module.add_function(wrap_pyfunction!(fit_chains, module)?)
 }

@@ -1,5 +1,172 @@
+//! Simulations of the likelihood ratio statistics.
+
+use isocone_core::simulate::gaussian::{self, Population};
+use isocone_core::simulate::projector::{Cone, Projector};
+use isocone_core::simulate::scatter::Determinant;
+use isocone_core::simulate::{permutation, tstar};
+use numpy::IntoPyArray;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::arrays::{Floats, Vector, slice};
+use crate::host::{self, Job};
+
+#[derive(FromPyObject)]
+enum ConeArgument<'py> {
+    /// Sizes, and a sign for each response.
+    Chains(Floats<'py>, Vec<f64>),
+    /// Sizes, the number of responses, rows, the response of each, and the number of equalities.
+    Rows(Floats<'py>, usize, Floats<'py>, Vec<usize>, usize),
+}
+
+impl ConeArgument<'_> {
+    fn build(self) -> PyResult<Cone> {
+        Ok(match self {
+            Self::Chains(sizes, signs) => Cone::chains(slice(&sizes)?.to_vec(), signs),
+            Self::Rows(sizes, p, rows, responses, equalities) => Cone::rows(
+                slice(&sizes)?.to_vec(),
+                p,
+                slice(&rows)?.to_vec(),
+                responses,
+                equalities,
+            ),
+        })
+    }
+}
+
+fn unknown<T>(statistic: &str) -> PyResult<T> {
+    Err(PyValueError::new_err(format!(
+        "unknown statistic {statistic}"
+    )))
+}
+
+#[pyfunction]
+fn simulate_gaussian<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    population: (Floats<'py>, Floats<'py>),
+    statistic: &str,
+    df: f64,
+    thresholds: Floats<'py>,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let statistic = match statistic {
+        "dimension" => gaussian::Statistic::Dimension,
+        "explained" => gaussian::Statistic::Explained,
+        "residual" => gaussian::Statistic::Residual,
+        "ebar" => gaussian::Statistic::EBar,
+        "tbar" => gaussian::Statistic::TBar,
+        "perlman" => gaussian::Statistic::Perlman,
+        other => return unknown(other),
+    };
+    let (cone, thresholds) = (cone.build()?, slice(&thresholds)?);
+    let population =
+        Population::new(slice(&population.0)?, slice(&population.1)?).map_err(host::exception)?;
+    host::run_job(py, job, |batch, runtime| {
+        gaussian::law(
+            &cone,
+            &population,
+            (statistic, df),
+            thresholds,
+            batch,
+            runtime,
+        )
+    })
+}
+
+#[pyfunction]
+fn simulate_permutation<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    centred: Floats<'py>,
+    statistic: &str,
+    covariance: Floats<'py>,
+    thresholds: Floats<'py>,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let statistic = match statistic {
+        "explained" => permutation::Statistic::Explained(slice(&covariance)?),
+        "trace" => permutation::Statistic::Trace,
+        "determinant" => permutation::Statistic::Determinant,
+        other => return unknown(other),
+    };
+    let (cone, centred, thresholds) = (cone.build()?, slice(&centred)?, slice(&thresholds)?);
+    host::run_job(py, job, |batch, runtime| {
+        permutation::null_law(&cone, statistic, centred, thresholds, batch, runtime)
+    })
+}
+
+#[pyfunction]
+fn simulate_permutation_power<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    population: (Floats<'py>, Floats<'py>),
+    rule: (usize, usize),
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let cone = cone.build()?;
+    let population =
+        Population::new(slice(&population.0)?, slice(&population.1)?).map_err(host::exception)?;
+    host::run_job(py, job, |batch, runtime| {
+        permutation::power(&cone, &population, rule, batch, runtime)
+    })
+}
+
+#[pyfunction]
+fn simulate_tstar<'py>(
+    py: Python<'py>,
+    levels: Floats<'py>,
+    p: usize,
+    df: f64,
+    bins: (f64, f64, f64, f64, usize),
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (levels, (centre, scale, step, origin, count)) = (slice(&levels)?, bins);
+    let bins = tstar::Bins {
+        centre,
+        scale,
+        step,
+        origin,
+        count,
+    };
+    host::run_job(py, job, |batch, runtime| {
+        tstar::histogram(levels, p, df, bins, batch, runtime)
+    })
+}
+
+/// The scatter matrix of least determinant about means that obey the cone.
+#[pyfunction]
+fn least_scatter<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    means: Floats<'py>,
+    within: Floats<'py>,
+    about_null: Floats<'py>,
+) -> PyResult<Vector<'py>> {
+    let (cone, means, within, about_null) = (
+        cone.build()?,
+        slice(&means)?,
+        slice(&within)?,
+        slice(&about_null)?,
+    );
+    let best = host::run(py, 1, |runtime| {
+        let mut search = Determinant::new(cone.sizes.len(), cone.p);
+        search.minimise(
+            &mut Projector::new(&cone, runtime),
+            means,
+            within,
+            about_null,
+            f64::NEG_INFINITY,
+        )?;
+        Ok(search.best)
+    })?;
+    Ok(best.into_pyarray(py))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(simulate_gaussian, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_permutation, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_permutation_power, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_tstar, module)?)?;
+    module.add_function(wrap_pyfunction!(least_scatter, module)?)
 }

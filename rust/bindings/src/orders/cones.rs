@@ -17,7 +17,15 @@ const METHODS: [(&str, Method); 4] = [
 ];
 
 /// Fitted, multipliers, active rows, pivots, method, objective, KKT residual.
-type Projected<'py> = (Vector<'py>, Vector<'py>, Rows<'py>, Rows<'py>, &'static str, f64, f64);
+type Projected<'py> = (
+    Vector<'py>,
+    Vector<'py>,
+    Rows<'py>,
+    Rows<'py>,
+    &'static str,
+    f64,
+    f64,
+);
 
 #[pyfunction]
 fn project_dense<'py>(
@@ -36,11 +44,21 @@ fn project_dense<'py>(
         y,
         rows: sized(&rows, "A", count * y.len())?,
         count,
-        weights: weights.as_ref().map(|w| sized(w, "weights", y.len())).transpose()?,
-        lower: lower.as_ref().map(|b| sized(b, "lower", count)).transpose()?,
+        weights: weights
+            .as_ref()
+            .map(|w| sized(w, "weights", y.len()))
+            .transpose()?,
+        lower: lower
+            .as_ref()
+            .map(|b| sized(b, "lower", count))
+            .transpose()?,
         equalities,
     };
-    let method = METHODS.iter().find(|(name, _)| *name == method).unwrap_or(&METHODS[0]).1;
+    let method = METHODS
+        .iter()
+        .find(|(name, _)| *name == method)
+        .unwrap_or(&METHODS[0])
+        .1;
     let found = host::run(py, 1, |runtime| dense::project(&problem, method, runtime))?;
     Ok((
         found.fitted.into_pyarray(py),
@@ -57,9 +75,14 @@ fn project_dense<'py>(
 fn sweep<'py>(py: Python<'py>, matrix: Floats<'py>, pivots: Vec<usize>) -> PyResult<Vector<'py>> {
     require(matrix.ndim() == 2, "matrix")?;
     let (height, width) = (matrix.shape()[0], matrix.shape()[1]);
-    require(pivots.iter().all(|&pivot| pivot < height.min(width)), "pivots")?;
+    require(
+        pivots.iter().all(|&pivot| pivot < height.min(width)),
+        "pivots",
+    )?;
     let mut swept = slice(&matrix)?.to_vec();
-    host::run(py, 1, |runtime| sweep_all(&mut swept, width, &pivots, runtime))?;
+    host::run(py, 1, |runtime| {
+        sweep_all(&mut swept, width, &pivots, runtime)
+    })?;
     Ok(swept.into_pyarray(py))
 }
 

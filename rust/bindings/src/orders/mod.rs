@@ -23,5 +23,7 @@ fn require(holds: bool, name: &str) -> PyResult<()> {
     if holds {
         return Ok(());
     }
-    Err(InputError::new_err(format!("{name} does not fit the other arguments")))
+    Err(InputError::new_err(format!(
+        "{name} does not fit the other arguments"
+    )))
 }

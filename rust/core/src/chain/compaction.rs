@@ -27,13 +27,18 @@ pub struct Compactor {
 pub fn is_ordinary(points: Points) -> bool {
     let values = |ok, y: &f64| ok & (y.abs() < 1e200) & ((y.abs() > 1e-200) | (*y == 0.0));
     let weights = |ok, w: &f64| ok & (*w > 1e-40) & (*w < 1e40);
-    points.y.iter().fold(true, values) && points.weights.is_none_or(|w| w.iter().fold(true, weights))
+    points.y.iter().fold(true, values)
+        && points.weights.is_none_or(|w| w.iter().fold(true, weights))
 }
 
 impl Compactor {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { sums: [0.0; CAPACITY], weights: [0.0; CAPACITY], ends: [0.0; CAPACITY] }
+        Self {
+            sums: [0.0; CAPACITY],
+            weights: [0.0; CAPACITY],
+            ends: [0.0; CAPACITY],
+        }
     }
 
     /// Pushes the next chunk. False, with nothing done, if it is not ordinary.
@@ -44,7 +49,9 @@ impl Compactor {
         }
         let (y, sign, start) = (chunk.y, chunk.sign, stack.len());
         let rises = |rising, (a, b): (&f64, &f64)| rising & (sign * a <= sign * b);
-        if y.iter().take(FEW).zip(&y[1..]).fold(true, rises) && y.iter().zip(&y[1..]).fold(true, rises) {
+        if y.iter().take(FEW).zip(&y[1..]).fold(true, rises)
+            && y.iter().zip(&y[1..]).fold(true, rises)
+        {
             stack.append(start + y.len(), &[]);
             return true;
         }
@@ -52,7 +59,11 @@ impl Compactor {
         let mut count = y.len();
         while count > FEW {
             let before = count;
-            count = if chunk.weights.is_some() { self.pass::<true>(count) } else { self.pass::<false>(count) };
+            count = if chunk.weights.is_some() {
+                self.pass::<true>(count)
+            } else {
+                self.pass::<false>(count)
+            };
             if count * 8 > before * 7 {
                 break;
             }
@@ -91,7 +102,8 @@ impl Compactor {
         let whole = count - count % LANES;
         let mut kept = self.pool_groups::<WEIGHTED>(whole);
         for i in whole..count {
-            (self.sums[kept], self.weights[kept], self.ends[kept]) = (self.sums[i], self.weights[i], self.ends[i]);
+            (self.sums[kept], self.weights[kept], self.ends[kept]) =
+                (self.sums[i], self.weights[i], self.ends[i]);
             kept += 1;
         }
         kept
@@ -110,7 +122,10 @@ impl Compactor {
     fn pool_groups_portable<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
         let mut joins = [0u8; CHUNK];
         for i in 1..count.min(CHUNK) {
-            let (left, right) = (self.sums[i - 1] * self.weights[i], self.sums[i] * self.weights[i - 1]);
+            let (left, right) = (
+                self.sums[i - 1] * self.weights[i],
+                self.sums[i] * self.weights[i - 1],
+            );
             joins[i] = u8::from(left - right > MARGIN * right.abs());
         }
         let mut kept = 0;
@@ -136,29 +151,51 @@ impl Compactor {
     /// A segmented scan in three steps, then a compress. The compiler cannot find either.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn pool_groups_avx512<const WEIGHTED: bool>(&mut self, simd: pulp::x86::V4, count: usize) -> usize {
+    fn pool_groups_avx512<const WEIGHTED: bool>(
+        &mut self,
+        simd: pulp::x86::V4,
+        count: usize,
+    ) -> usize {
         use std::arch::x86_64::{__m512d, _CMP_GT_OQ};
         let v = simd.avx512f;
-        let load = |array: &[f64], at: usize| -> __m512d { pulp::cast(array[at..].as_chunks::<LANES>().0[0]) };
+        let load = |array: &[f64], at: usize| -> __m512d {
+            pulp::cast(array[at..].as_chunks::<LANES>().0[0])
+        };
         let store = |array: &mut [f64], at: usize, lanes: __m512d| {
             array[at..at + LANES].copy_from_slice(&pulp::cast::<_, [f64; LANES]>(lanes));
         };
-        let [one, two, four] = [1, 2, 4].map(|by| pulp::cast([0i64, 1, 2, 3, 4, 5, 6, 7].map(|i| (i - by).max(0))));
+        let [one, two, four] =
+            [1, 2, 4].map(|by| pulp::cast([0i64, 1, 2, 3, 4, 5, 6, 7].map(|i| (i - by).max(0))));
         let mut kept = 0;
         for first in (0..count).step_by(LANES) {
             let (mut sums, mut weights) = (load(&self.sums, first), load(&self.weights, first));
             let left = v._mm512_mul_pd(v._mm512_permutexvar_pd(one, sums), weights);
             let right = v._mm512_mul_pd(sums, v._mm512_permutexvar_pd(one, weights));
             let margin = v._mm512_mul_pd(v._mm512_abs_pd(right), v._mm512_set1_pd(MARGIN));
-            let mut joins = v._mm512_cmp_pd_mask::<_CMP_GT_OQ>(v._mm512_sub_pd(left, right), margin);
+            let mut joins =
+                v._mm512_cmp_pd_mask::<_CMP_GT_OQ>(v._mm512_sub_pd(left, right), margin);
             let last_of_run = !(joins >> 1);
             for (shift, by) in [(one, 1), (two, 2), (four, 4)] {
-                sums = v._mm512_mask_add_pd(sums, joins, sums, v._mm512_permutexvar_pd(shift, sums));
-                weights = v._mm512_mask_add_pd(weights, joins, weights, v._mm512_permutexvar_pd(shift, weights));
+                sums =
+                    v._mm512_mask_add_pd(sums, joins, sums, v._mm512_permutexvar_pd(shift, sums));
+                weights = v._mm512_mask_add_pd(
+                    weights,
+                    joins,
+                    weights,
+                    v._mm512_permutexvar_pd(shift, weights),
+                );
                 joins &= joins << by;
             }
-            store(&mut self.sums, kept, v._mm512_maskz_compress_pd(last_of_run, sums));
-            store(&mut self.weights, kept, v._mm512_maskz_compress_pd(last_of_run, weights));
+            store(
+                &mut self.sums,
+                kept,
+                v._mm512_maskz_compress_pd(last_of_run, sums),
+            );
+            store(
+                &mut self.weights,
+                kept,
+                v._mm512_maskz_compress_pd(last_of_run, weights),
+            );
             if WEIGHTED {
                 let ends = v._mm512_maskz_compress_pd(last_of_run, load(&self.ends, first));
                 store(&mut self.ends, kept, ends);
@@ -175,9 +212,18 @@ mod tests {
 
     #[test]
     fn the_portable_pass_matches_this_processors() {
-        let y: Vec<f64> = (0..CHUNK).map(|i| f64::from((i * i * 37 % 101) as u32)).collect();
-        let weights: Vec<f64> = (0..CHUNK).map(|i| f64::from((1 + i * 7 % 5) as u32)).collect();
-        let chunk = Points { y: &y, weights: Some(&weights), sign: 1.0, weight_scale: 1.0 };
+        let y: Vec<f64> = (0..CHUNK)
+            .map(|i| f64::from((i * i * 37 % 101) as u32))
+            .collect();
+        let weights: Vec<f64> = (0..CHUNK)
+            .map(|i| f64::from((1 + i * 7 % 5) as u32))
+            .collect();
+        let chunk = Points {
+            y: &y,
+            weights: Some(&weights),
+            sign: 1.0,
+            weight_scale: 1.0,
+        };
         let (mut native, mut portable) = (Compactor::new(), Compactor::new());
         native.load(chunk);
         portable.load(chunk);

@@ -1,5 +1,7 @@
 //! Fits under the simple order, for one response or several.
 
 mod compaction;
+pub mod metric;
+pub mod multivariate;
 pub mod pava;
 mod stack;

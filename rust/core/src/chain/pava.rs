@@ -93,7 +93,10 @@ impl Pava {
             .into_iter()
             .map(|part| (part, rest.split_off_mut(..part.3).unwrap_or_default()));
         runtime.for_each(parts, |((spans, offset, inherited, _), cells)| {
-            vectorised(#[inline(always)] || expand::<Sums>(points, spans, offset, inherited, cells));
+            vectorised(
+                #[inline(always)]
+                || expand::<Sums>(points, spans, offset, inherited, cells),
+            );
             Ok(())
         })?;
         Ok(true)

@@ -90,7 +90,11 @@ struct Level {
     mean: f64,
 }
 
-const FLOOR: Level = Level { start: 0, block: (0.0, 0.0), mean: f64::NEG_INFINITY };
+const FLOOR: Level = Level {
+    start: 0,
+    block: (0.0, 0.0),
+    mean: f64::NEG_INFINITY,
+};
 
 /// The top level, which ends at `end`, is kept out of memory until another stands on it.
 pub struct Stack<'a, P> {
@@ -107,20 +111,39 @@ impl<'a, P: Pooling> Stack<'a, P> {
     #[inline(always)]
     pub fn new(points: Points<'a>, cells: &'a mut [f64], spans: &'a mut Vec<Span>) -> Self {
         spans.clear();
-        Self { points, cells, spans, top: FLOOR, end: 0, below_mean: FLOOR.mean, pooling: PhantomData }
+        Self {
+            points,
+            cells,
+            spans,
+            top: FLOOR,
+            end: 0,
+            below_mean: FLOOR.mean,
+            pooling: PhantomData,
+        }
     }
 
     #[inline(always)]
     fn lone(&self, start: usize) -> Level {
         let mean = self.points.sign * self.points.y[start];
-        let weight = self.points.weights.map_or(1.0, |w| w[start] * self.points.weight_scale);
-        Level { start, block: P::single(mean, weight), mean }
+        let weight = self
+            .points
+            .weights
+            .map_or(1.0, |w| w[start] * self.points.weight_scale);
+        Level {
+            start,
+            block: P::single(mean, weight),
+            mean,
+        }
     }
 
     #[inline(always)]
     fn pooled(&self, start: usize) -> Level {
         let block = (self.cells[start], self.cells[start + 1]);
-        Level { start, block, mean: P::mean(block) }
+        Level {
+            start,
+            block,
+            mean: P::mean(block),
+        }
     }
 
     /// The stored level that ends at `end`.
@@ -150,7 +173,10 @@ impl<'a, P: Pooling> Stack<'a, P> {
         let Level { start, block, .. } = self.top;
         if self.end - start > 1 {
             (self.cells[start], self.cells[start + 1]) = block;
-            self.spans.push(Span { start: start as u32, end: self.end as u32 });
+            self.spans.push(Span {
+                start: start as u32,
+                end: self.end as u32,
+            });
         }
     }
 
@@ -164,7 +190,11 @@ impl<'a, P: Pooling> Stack<'a, P> {
     #[inline(always)]
     pub fn push_stretch(&mut self, end: usize, block: Block) -> bool {
         let start = self.end;
-        let mean = if end - start == 1 { self.points.sign * self.points.y[start] } else { P::mean(block) };
+        let mean = if end - start == 1 {
+            self.points.sign * self.points.y[start]
+        } else {
+            P::mean(block)
+        };
         self.push(Level { start, block, mean }, end)
     }
 
@@ -172,7 +202,11 @@ impl<'a, P: Pooling> Stack<'a, P> {
     fn push(&mut self, level: Level, end: usize) -> bool {
         let join = |left: Level, right: Level| {
             let block = P::merge(left.block, right.block);
-            Level { start: left.start, block, mean: P::mean(block) }
+            Level {
+                start: left.start,
+                block,
+                mean: P::mean(block),
+            }
         };
         let pools = self.top.mean > level.mean;
         if pools {
@@ -193,7 +227,10 @@ impl<'a, P: Pooling> Stack<'a, P> {
     #[inline(always)]
     pub fn append(&mut self, end: usize, spans: &[Span]) {
         let offset = self.end as u32;
-        let shifted = spans.iter().map(|s| Span { start: s.start + offset, end: s.end + offset });
+        let shifted = spans.iter().map(|s| Span {
+            start: s.start + offset,
+            end: s.end + offset,
+        });
         let (mut spans, mut pools) = (shifted.peekable(), true);
         while pools && self.end < end {
             pools = match spans.next_if(|span| span.start as usize == self.end) {

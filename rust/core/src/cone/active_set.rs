@@ -92,15 +92,25 @@ impl<'a> Solver<'a> {
                 let length = (dot(&rows.y, &rows.y) + dot(&self.point, &self.point)).sqrt();
                 tolerance = (8.0 * tolerance).max(f64::EPSILON * length);
                 if tolerance > 1e-6 * length {
-                    return Err(Error::Convergence("the active-set method did not settle".into()));
+                    return Err(Error::Convergence(
+                        "the active-set method did not settle".into(),
+                    ));
                 }
             }
         }
         let mut multipliers = vec![0.0; rows.count()];
         for (&row, &value) in self.active.iter().zip(&self.multipliers) {
-            multipliers[row] = if row < rows.equalities { value } else { value.max(0.0) };
+            multipliers[row] = if row < rows.equalities {
+                value
+            } else {
+                value.max(0.0)
+            };
         }
-        Ok(Answer { point: self.point, multipliers, pivots: self.pivots })
+        Ok(Answer {
+            point: self.point,
+            multipliers,
+            pivots: self.pivots,
+        })
     }
 
     #[inline(always)]
@@ -133,7 +143,11 @@ impl<'a> Solver<'a> {
                 return Ok(changed);
             }
             let slack = self.rows.slack(row, &self.point);
-            let full = if dependent { f64::INFINITY } else { -slack / square };
+            let full = if dependent {
+                f64::INFINITY
+            } else {
+                -slack / square
+            };
             let (mut step, mut blocking) = (full, None);
             let least = if dependent { noise } else { 0.0 };
             for (j, &rate) in self.in_rows.iter().enumerate() {
@@ -243,7 +257,8 @@ impl<'a> Solver<'a> {
             for (u, v) in first.iter_mut().zip(second) {
                 (*u, *v) = (cos * *u + sin * *v, cos * *v - sin * *u);
             }
-            self.triangle.copy_within(start(j)..start(j) + j, start(j - 1));
+            self.triangle
+                .copy_within(start(j)..start(j) + j, start(j - 1));
         }
         self.triangle.truncate(start(count - 1));
         self.basis.truncate((count - 1) * size);
@@ -251,7 +266,11 @@ impl<'a> Solver<'a> {
         let row = self.active.remove(gone);
         self.states[row] = State::Idle;
         self.pivots.push(!(row as i64));
-        for state in self.states.iter_mut().filter(|state| **state == State::Implied) {
+        for state in self
+            .states
+            .iter_mut()
+            .filter(|state| **state == State::Implied)
+        {
             *state = State::Idle;
         }
     }
@@ -265,7 +284,8 @@ impl<'a> Solver<'a> {
             let column = &self.triangle[start(j)..start(j + 1)];
             let gap = -self.rows.slack(row, &self.point) - dot(&column[..j], &self.in_basis);
             let is_noise = gap.abs() <= self.rows.noise(row, &self.point) && column[j] < 1e-2;
-            self.in_basis.push(if is_noise { 0.0 } else { gap / column[j] });
+            self.in_basis
+                .push(if is_noise { 0.0 } else { gap / column[j] });
         }
         let size = self.point.len().max(1);
         for (vector, &share) in self.basis.chunks_exact(size).zip(&self.in_basis) {

@@ -49,9 +49,15 @@ pub fn project(problem: &Problem, method: Method, runtime: &Runtime) -> Result<P
     )?;
     let (answer, method) = match method {
         Method::Auto if problem.lower.is_none() => choose(&rows, runtime)?,
-        Method::Auto | Method::ActiveSet => (active_set::project(&rows, runtime)?, Method::ActiveSet),
+        Method::Auto | Method::ActiveSet => {
+            (active_set::project(&rows, runtime)?, Method::ActiveSet)
+        }
         Method::Sweep | Method::DualSweep => {
-            let solver = if method == Method::Sweep { sweep::primal } else { sweep::dual };
+            let solver = if method == Method::Sweep {
+                sweep::primal
+            } else {
+                sweep::dual
+            };
             match solver(&rows, runtime)? {
                 Ok((answer, _)) => (answer, method),
                 Err(obstacle) => return Err(refusal(obstacle, method, &scales.rows)),
@@ -77,7 +83,9 @@ fn choose(rows: &UnitRows, runtime: &Runtime) -> Result<(Answer, Method)> {
         (None, Method::ActiveSet)
     };
     match outcome {
-        Some((answer, pivot)) if pivot > SAFE_PIVOT && rows.kkt_residual(&answer) < SAFE_RESIDUAL => {
+        Some((answer, pivot))
+            if pivot > SAFE_PIVOT && rows.kkt_residual(&answer) < SAFE_RESIDUAL =>
+        {
             Ok((answer, method))
         }
         _ => Ok((active_set::project(rows, runtime)?, Method::ActiveSet)),
@@ -89,9 +97,13 @@ fn refusal(obstacle: Obstacle, method: Method, lengths: &[f64]) -> Error {
         Obstacle::Entry(i, j, entry) if method == Method::Sweep => {
             positive_entry("D", "sweep", i, j, entry * lengths[i] * lengths[j])
         }
-        Obstacle::Entry(i, j, entry) => {
-            positive_entry("inv(D)", "dual-sweep", i, j, entry / lengths[i] / lengths[j])
-        }
+        Obstacle::Entry(i, j, entry) => positive_entry(
+            "inv(D)",
+            "dual-sweep",
+            i,
+            j,
+            entry / lengths[i] / lengths[j],
+        ),
         Obstacle::Singular(row) => Error::Input(format!(
             "method='dual-sweep' needs the inverse of D = A inv(W) A', but row {row} of A depends \
              on the rows before it, so the pivot D[{row}, {row}] vanishes; use method='auto'"
@@ -159,24 +171,50 @@ fn standardise(problem: &Problem) -> Result<(UnitRows, Scales)> {
             row.iter_mut().for_each(|a| *a /= unit);
             square = dot(row, row);
         }
-        let scale = if square > 0.0 { 1.0 / square.sqrt() } else { 1.0 };
+        let scale = if square > 0.0 {
+            1.0 / square.sqrt()
+        } else {
+            1.0
+        };
         row.iter_mut().for_each(|a| *a *= scale);
         lengths.push(if square > 0.0 { unit / scale } else { 1.0 });
     }
-    let mut y: Vec<f64> = problem.y.iter().zip(&roots).map(|(y, root)| y * root).collect();
+    let mut y: Vec<f64> = problem
+        .y
+        .iter()
+        .zip(&roots)
+        .map(|(y, root)| y * root)
+        .collect();
     let mut lower = match problem.lower {
-        Some(lower) => lower.iter().zip(&lengths).map(|(b, length)| b / length).collect(),
+        Some(lower) => lower
+            .iter()
+            .zip(&lengths)
+            .map(|(b, length)| b / length)
+            .collect(),
         None => vec![0.0; problem.count],
     };
-    let pushing = lower.iter().fold(largest(&lower[..problem.equalities]), |most, &b| most.max(b));
+    let pushing = lower
+        .iter()
+        .fold(largest(&lower[..problem.equalities]), |most, &b| {
+            most.max(b)
+        });
     let extent = largest(&y).max(pushing);
     if !extent.is_finite() || !largest(&lengths).is_finite() {
         return Err(out_of_range());
     }
     let data = binade(extent);
-    y.iter_mut().chain(&mut lower).for_each(|value| *value /= data);
+    y.iter_mut()
+        .chain(&mut lower)
+        .for_each(|value| *value /= data);
     let rows = UnitRows::new(y, entries, lower, problem.equalities);
-    Ok((rows, Scales { roots, rows: lengths, data }))
+    Ok((
+        rows,
+        Scales {
+            roots,
+            rows: lengths,
+            data,
+        },
+    ))
 }
 
 #[inline(always)]
@@ -188,7 +226,11 @@ fn restore(
     method: Method,
 ) -> Result<Projection> {
     let kkt_residual = rows.kkt_residual(&answer);
-    let Answer { point: mut fitted, mut multipliers, pivots } = answer;
+    let Answer {
+        point: mut fitted,
+        mut multipliers,
+        pivots,
+    } = answer;
     let is_tight = |i: usize| {
         let slack = rows.slack(i, &fitted);
         slack < 1e-6 && slack * f64::EPSILON <= TIGHT * rows.noise(i, &fitted)
@@ -201,7 +243,11 @@ fn restore(
     for (j, value) in fitted.iter_mut().enumerate() {
         objective += ((*value - rows.y[j]) * scales.data).powi(2);
         let moved = *value != rows.y[j];
-        *value = if moved { *value * scales.data / scales.roots[j] } else { problem.y[j] };
+        *value = if moved {
+            *value * scales.data / scales.roots[j]
+        } else {
+            problem.y[j]
+        };
     }
     for (multiplier, length) in multipliers.iter_mut().zip(&scales.rows) {
         *multiplier = *multiplier * scales.data / length;
@@ -209,5 +255,13 @@ fn restore(
     if !fitted.iter().all(|value| value.is_finite()) {
         return Err(out_of_range());
     }
-    Ok(Projection { fitted, multipliers, active, pivots, method, objective, kkt_residual })
+    Ok(Projection {
+        fitted,
+        multipliers,
+        active,
+        pivots,
+        method,
+        objective,
+        kkt_residual,
+    })
 }

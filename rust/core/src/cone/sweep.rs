@@ -16,7 +16,10 @@ pub fn sweep(matrix: &mut [f64], width: usize, pivot: usize) {
             let (row, below) = rest.split_at_mut(width);
             let divisor = std::mem::replace(&mut row[pivot], 1.0);
             row.iter_mut().for_each(|entry| *entry /= divisor);
-            for other in above.chunks_exact_mut(width).chain(below.chunks_exact_mut(width)) {
+            for other in above
+                .chunks_exact_mut(width)
+                .chain(below.chunks_exact_mut(width))
+            {
                 let factor = std::mem::take(&mut other[pivot]);
                 if factor != 0.0 {
                     axpy(-factor, row, other);
@@ -27,7 +30,12 @@ pub fn sweep(matrix: &mut [f64], width: usize, pivot: usize) {
 }
 
 /// Sweeps on each pivot in turn, refusing one that is zero or has been lost to cancellation.
-pub fn sweep_all(matrix: &mut [f64], width: usize, pivots: &[usize], runtime: &Runtime) -> Result<()> {
+pub fn sweep_all(
+    matrix: &mut [f64],
+    width: usize,
+    pivots: &[usize],
+    runtime: &Runtime,
+) -> Result<()> {
     let diagonal = width.min(matrix.len() / width.max(1));
     // The largest term that has been subtracted from each diagonal entry.
     let mut sizes = vec![0.0f64; diagonal];
@@ -42,14 +50,20 @@ pub fn sweep_all(matrix: &mut [f64], width: usize, pivots: &[usize], runtime: &R
         }
         for i in 0..diagonal {
             let term = matrix[i * width + pivot] / divisor * matrix[pivot * width + i];
-            sizes[i] = if i == pivot { 0.0 } else { sizes[i].max(term.abs()) };
+            sizes[i] = if i == pivot {
+                0.0
+            } else {
+                sizes[i].max(term.abs())
+            };
         }
         sweep(matrix, width, pivot);
     }
     if matrix.iter().all(|entry| entry.is_finite()) {
         return Ok(());
     }
-    Err(Error::Input("the swept matrix overflows; rescale matrix".into()))
+    Err(Error::Input(
+        "the swept matrix overflows; rescale matrix".into(),
+    ))
 }
 
 /// Why the rows do not allow a sweep.
@@ -64,7 +78,11 @@ pub(super) enum Obstacle {
 pub(super) type Outcome = Result<std::result::Result<(Answer, f64), Obstacle>>;
 
 /// The first entry above the diagonal of D that has the given sign.
-pub(super) fn entry_with_sign(rows: &UnitRows, sign: f64, runtime: &Runtime) -> Result<Option<Obstacle>> {
+pub(super) fn entry_with_sign(
+    rows: &UnitRows,
+    sign: f64,
+    runtime: &Runtime,
+) -> Result<Option<Obstacle>> {
     for i in 0..rows.count() {
         if i % 16 == 15 {
             runtime.check()?;
@@ -104,7 +122,13 @@ struct Tableau {
 impl Tableau {
     fn new(matrix: Vec<f64>, column: Vec<f64>) -> Self {
         let swept = vec![false; column.len()];
-        Self { matrix, column, swept, pivots: Vec::new(), smallest_pivot: 1.0 }
+        Self {
+            matrix,
+            column,
+            swept,
+            pivots: Vec::new(),
+            smallest_pivot: 1.0,
+        }
     }
 
     /// Sweeps on the first row that is `due`, until none is. A row whose pivot has vanished
@@ -156,7 +180,11 @@ fn answer(rows: &UnitRows, inverse: &[f64], tight: &[bool], pivots: Vec<i64>) ->
     for multiplier in &mut multipliers[rows.equalities..] {
         *multiplier = multiplier.max(0.0);
     }
-    Answer { point, multipliers, pivots }
+    Answer {
+        point,
+        multipliers,
+        pivots,
+    }
 }
 
 /// Section 4 of the paper: D, which may be singular, has no positive entry off its diagonal.
@@ -191,7 +219,10 @@ pub(super) fn dual(rows: &UnitRows, runtime: &Runtime) -> Outcome {
         }
     }
     let mut tableau = Tableau::new(inverse.matrix, inverse.column);
-    tableau.sweep_while(|i, multiplier| i >= rows.equalities && multiplier < 0.0, runtime)?;
+    tableau.sweep_while(
+        |i, multiplier| i >= rows.equalities && multiplier < 0.0,
+        runtime,
+    )?;
     let tight: Vec<bool> = tableau.swept.iter().map(|swept| !swept).collect();
     let answer = answer(rows, &tableau.matrix, &tight, tableau.pivots);
     Ok(Ok((answer, tableau.smallest_pivot.min(1.0 / largest))))

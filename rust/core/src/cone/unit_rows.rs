@@ -65,7 +65,11 @@ impl UnitRows {
     /// How far a slack is on the wrong side of zero.
     #[inline(always)]
     pub fn breach(&self, i: usize, slack: f64) -> f64 {
-        if i < self.equalities { slack.abs() } else { -slack }
+        if i < self.equalities {
+            slack.abs()
+        } else {
+            -slack
+        }
     }
 
     /// The rounding error to expect in a slack, from the size of its own terms.
@@ -83,7 +87,9 @@ impl UnitRows {
     /// for what they enter, since they cannot be stored more finely.
     #[inline(always)]
     pub fn kkt_residual(&self, answer: &Answer) -> f64 {
-        let Answer { point, multipliers, .. } = answer;
+        let Answer {
+            point, multipliers, ..
+        } = answer;
         let length = dot(&self.y, &self.y).max(dot(point, point)).sqrt();
         if length == 0.0 {
             return 0.0;
@@ -96,7 +102,11 @@ impl UnitRows {
             if multiplier != 0.0 {
                 self.add_row(i, multiplier, &mut gap);
                 primal = primal.max(slack.min(multiplier.abs()));
-                dual = dual.max(if i < self.equalities { 0.0 } else { -multiplier });
+                dual = dual.max(if i < self.equalities {
+                    0.0
+                } else {
+                    -multiplier
+                });
                 largest = largest.max(multiplier.abs());
             }
         }

@@ -22,6 +22,22 @@ pub fn factor(matrix: &mut [f64], n: usize) -> Result<(), usize> {
     Ok(())
 }
 
+/// Why `matrix` is not symmetric positive definite: a row, with a column if it is asymmetric there.
+pub fn fault(matrix: &[f64], n: usize, scratch: &mut Vec<f64>) -> Option<(usize, Option<usize>)> {
+    let sd = |i: usize| matrix[i * n + i].sqrt();
+    let differs = |&(i, j): &(usize, usize)| {
+        (matrix[i * n + j] - matrix[j * n + i]).abs() > 1e-8 * sd(i) * sd(j)
+    };
+    if let Some((i, j)) = (0..n)
+        .flat_map(|i| (0..i).map(move |j| (i, j)))
+        .find(differs)
+    {
+        return Some((i, Some(j)));
+    }
+    matrix.clone_into(scratch);
+    factor(scratch, n).err().map(|row| (row, None))
+}
+
 /// Solves `L x = b` in place, on the leading block that `b` spans; rows are `stride` apart.
 #[inline(always)]
 pub fn forward(lower: &[f64], stride: usize, b: &mut [f64]) {

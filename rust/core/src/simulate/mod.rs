@@ -1,7 +1,13 @@
 //! The Monte Carlo engine, and the null and alternative laws of the likelihood ratio tests.
 
 mod engine;
+pub mod gaussian;
+pub mod permutation;
+pub mod projector;
+pub mod scatter;
 mod shuffle;
+mod tableau;
+pub mod tstar;
 
 pub use engine::{Batch, Chunk, Stream, fresh_stream, normal, simulate, tally};
 pub use shuffle::Shuffler;

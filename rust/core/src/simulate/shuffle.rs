@@ -15,13 +15,28 @@ pub struct Shuffler<'a> {
 impl<'a> Shuffler<'a> {
     /// `observations` has a row of `responses` values for each member of the groups.
     pub fn new(observations: &'a [f64], responses: usize, sizes: &'a [usize]) -> Self {
-        let order = (0..(observations.len() / responses) as u32).collect();
+        Self::reusing(observations, responses, sizes, Vec::new())
+    }
+
+    /// As `new`, in the memory that another shuffler gave back through `into_buffer`.
+    pub fn reusing(
+        observations: &'a [f64],
+        responses: usize,
+        sizes: &'a [usize],
+        mut order: Vec<u32>,
+    ) -> Self {
+        order.clear();
+        order.extend(0..(observations.len() / responses) as u32);
         Self {
             observations,
             responses,
             sizes,
             order,
         }
+    }
+
+    pub fn into_buffer(self) -> Vec<u32> {
+        self.order
     }
 
     /// Writes the group means, groups by responses, of one random reassignment.
