@@ -1,1 +1,33 @@
+import numpy as np
+from numpy.typing import NDArray
 
+from isocone.checks import Array
+
+_Indices = NDArray[np.int64]
+_Mask = NDArray[np.bool_]
+_Signs = NDArray[np.int8]
+
+def project_dense(
+    y: Array, rows: Array, weights: Array | None, lower: Array | None, equalities: int, method: str
+) -> tuple[Array, Array, _Indices, _Indices, str, float, float]: ...
+def project_banded(
+    y: Array,
+    weights: Array,
+    entries: Array,
+    firsts: _Indices,
+    numbers: _Indices,
+    equalities: int,
+    method: str,
+) -> tuple[Array, Array, str, int, float]: ...
+def sweep(matrix: Array, pivots: list[int]) -> Array: ...
+def fit_curve(
+    y: Array, weights: Array, x: Array, degree: int, signs: _Signs, face: _Mask | None
+) -> tuple[Array, _Mask, int, float]: ...
+def spline_basis(x: Array, degree: int, signs: _Signs, face: _Mask) -> tuple[Array, Array]: ...
+def fit_graph(
+    y: Array, weights: Array, edges: _Indices, threads: int
+) -> tuple[Array, str, int]: ...
+def fit_grid(y: Array, weights: Array, height: int, threads: int) -> tuple[Array, int]: ...
+def route_residuals(supplies: Array, fitted: Array, edges: _Indices, threads: int) -> Array: ...
+def unimodal_split(y: Array, weights: Array, low: float, high: float) -> int: ...
+def covering_pairs(points: Array, limit: int) -> _Indices: ...

@@ -45,7 +45,10 @@ class Problem:
         return values[:, None] if values.ndim == 1 else values
 
     def blocks(self, fitted: Array) -> Indices | tuple[Indices | None, ...] | None:
-        pairs = zip(self.orders, self.columns(fitted).T, strict=True)
+        columns = self.columns(fitted)
+        if self.layout.x is not None:
+            columns = columns[np.argsort(self.row_places(), kind="stable")]
+        pairs = zip(self.orders, columns.T, strict=True)
         blocks = tuple(
             _runs(column) if order and order.is_curve else None for order, column in pairs
         )
@@ -63,7 +66,7 @@ class Problem:
                 )
         if not self.layout.size:
             raise InputError("predict needs a fit of at least one point")
-        x, first = np.unique(self.layout.places(), return_index=True)
+        x, first = np.unique(self.row_places(), return_index=True)
         columns = self.columns(fitted)[first]
         predicted = np.empty((*new.shape, len(self.orders)))
         for j, order in enumerate(self.orders):

@@ -1,7 +1,110 @@
 """Projection on a polyhedral cone."""
 
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
 from isocone import _core
-from isocone.checks import Array, as_floats
+from isocone.checks import Array, as_floats, finite_floats, integer, one_of, require_finite
+from isocone.errors import InputError
+from isocone.fits.problem import Problem
+from isocone.fits.regression import Regression, require_weights
+from isocone.fits.result import Fit, new_fit
+from isocone.fits.sweep import trace_pivots
+from isocone.orders import Constraints, Layout, Linear, Order
+from isocone.orders.constraints import Indices, require_dense_size
+from isocone.orders.solvers.rows import SMALL, solve_rows
+from isocone.orders.solvers.task import (
+    MAX_KKT_RESIDUAL,
+    UNBOUNDED,
+    Solution,
+    exponent,
+    known,
+    solve_scaled,
+)
+
+_METHODS = ("auto", "sweep", "dual-sweep", "active-set")
+# A dense array with no more entries than this in its average row may have a pattern to exploit.
+_FEW_ENTRIES = 8
+
+
+def project(
+    y: ArrayLike,
+    A: Any,
+    *,
+    weights: ArrayLike | None = None,
+    cov: ArrayLike | None = None,
+    equalities: int = 0,
+    method: str = "auto",
+    trace: bool = False,
+) -> Fit:
+    """The point nearest to `y` in the cone ``A @ mean >= 0``.
+
+    Parameters
+    ----------
+    y : array_like, shape (k,)
+    A : array_like or sparse matrix, shape (m, k)
+        Rows may be redundant, repeated or opposed, and may outnumber the columns.
+    weights : array_like, shape (k,), optional
+        The diagonal of the metric W. Zeros are allowed.
+    cov : array_like, shape (k, k), optional
+        The covariance of `y`, in place of `weights`: W is its inverse.
+    equalities : int
+        How many of the first rows hold with equality.
+    method : {"auto", "sweep", "dual-sweep", "active-set"}
+        With ``D = A @ inv(W) @ A.T``, "sweep" needs D to have no positive entry off its diagonal,
+        and "dual-sweep" needs that of ``inv(D)``. "active-set" always applies. "auto" takes a sweep
+        where it is valid and well conditioned, and a graph solver if a large `A` only compares
+        pairs; the result's `method` says which.
+    trace : bool
+        Whether to keep the `pivots` and `tableaux` in the result's `trace`.
+
+    Returns
+    -------
+    Fit
+        With `multipliers` and `active`.
+
+    Notes
+    -----
+    The sweeps are Sweep-the-Negatives and its dual (Kim, Choi and Kudô, sections 4 and 6). The
+    active-set method is that of Goldfarb and Idnani (1983).
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> fit = ic.project([5, 3, 7], [[-1, 1, 0], [0, -1, 1]])
+    >>> fit.fitted.round(6), fit.multipliers.round(6), fit.active, fit.method
+    (array([4., 4., 7.]), array([1., 0.]), array([0]), 'sweep')
+    """
+    y = as_floats(y, "y")
+    one_of(method, "method", _METHODS)
+    sparse = hasattr(A, "tocsr")
+    if not sparse:
+        A = as_floats(A, "A")
+        if A.ndim == 1:
+            A = A[None] if A.size else A.reshape(0, y.size)
+    if y.ndim != 1 or len(A.shape) != 2 or A.shape[1] != len(y):
+        raise InputError(
+            f"y must have shape (k,) and A shape (m, k), but they have {y.shape} and {A.shape}"
+        )
+    count, size = A.shape
+    if type(equalities) is not int or not 0 <= equalities <= count:
+        equalities = integer(equalities, "equalities", 0, count)
+    weightless = False
+    if weights is not None:
+        weights = _checked_weights(weights, size, cov)
+        weightless = not weights.all()
+    if weightless and trace:
+        raise InputError("a trace needs positive weights; drop the points whose weight is zero")
+    large = count * size > SMALL and cov is None and not trace
+    if weightless or (large and (sparse or np.count_nonzero(A != 0) <= _FEW_ENTRIES * count)):
+        return _project_sparse(y, Constraints.from_matrix(A, equalities), weights, method)
+    require_dense_size(count, max(count, size) if method.endswith("sweep") else size)
+    rows = Constraints.from_matrix(A).dense() if sparse else A
+    return _project_dense(y, rows, weights, cov, equalities, method, trace)
 
 
 def project_whitened(
@@ -11,3 +114,144 @@ def project_whitened(
     sides = None if lower is None else as_floats(lower, "lower")
     y, rows = as_floats(y, "y"), as_floats(rows, "A")
     return _core.project_dense(y, rows, None, sides, equalities, "active-set")[:2]
+
+
+def _checked_weights(weights: Any, size: int, cov: Any) -> Array:
+    if cov is not None:
+        raise InputError("weights and cov both give the metric; pass only one of them")
+    array = as_floats(weights, "weights")
+    if array.shape != (size,):
+        raise InputError(f"weights has shape {array.shape}; give one for each of the {size} values")
+    if size and not 0 < array.min() <= array.max() < np.inf:
+        require_weights(array)
+    return array
+
+
+def _factor(cov: Any, size: int) -> Array:
+    """The lower Cholesky factor."""
+    from scipy.linalg.lapack import dpotrf
+
+    matrix = finite_floats(cov, "cov")
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"cov has shape {matrix.shape}, but y has {size} values; give a ({size}, {size}) "
+            "matrix, or the inverses of variances as weights"
+        )
+    for i in np.flatnonzero(np.diag(matrix) <= 0)[:1]:
+        raise InputError(f"cov[{i}, {i}] is {matrix[i, i]}; a variance must be positive")
+    sd = np.sqrt(np.diag(matrix))
+    with np.errstate(over="ignore"):
+        correlation = np.clip(matrix / sd / sd[:, None], -2, 2)
+    for i, j in np.argwhere(np.abs(correlation - correlation.T) > 1e-8)[:1]:
+        raise InputError(f"cov[{i}, {j}] differs from cov[{j}, {i}]; cov must be symmetric")
+    factor, failed = dpotrf((correlation + correlation.T) / 2, lower=True)
+    for row in [failed - 1] if failed else np.flatnonzero(np.diag(factor) < 3e-8)[:1]:
+        raise InputError(
+            f"cov is not positive definite: value {row} has no variance left given those before "
+            "it; drop it, or correct cov"
+        )
+    return sd[:, None] * factor
+
+
+def _project_dense(
+    y: Array,
+    rows: Array,
+    weights: Array | None,
+    cov: Any,
+    equalities: int,
+    method: str,
+    trace: bool,
+) -> Fit:
+    problem = _DenseProjection(y.copy(), len(rows), equalities)
+    factor = None if cov is None or not len(y) else _factor(cov, len(y))
+    if factor is not None:
+        from scipy.linalg import solve_triangular
+
+        require_finite(rows, "A")
+        require_finite(y, "y")
+        with np.errstate(over="ignore", invalid="ignore"):
+            y, rows = solve_triangular(factor, y, lower=True), rows @ factor
+    found = _core.project_dense(y, rows, weights, None, equalities, method)
+    fitted, problem.duals, problem.tight, pivots, method, problem.distance, problem.breach = found
+    if not problem.breach <= MAX_KKT_RESIDUAL:
+        known(problem.breach)
+    if factor is not None:
+        fitted = problem.observed.copy() if np.array_equal(fitted, y) else factor @ fitted
+    fit = new_fit(fitted, method, problem, len(pivots))
+    if not trace:
+        return fit
+    roots = 1.0 if weights is None else np.sqrt(weights)
+    return replace(fit, trace=trace_pivots(y * roots, rows / roots, method, pivots.tolist()))
+
+
+def _project_sparse(y: Array, constraints: Constraints, weights: Array | None, method: str) -> Fit:
+    require_finite(y, "y")
+    solver = partial(solve_rows, constraints, method=method)
+    solution = solve_scaled(solver, y, Layout(len(y), weights=weights), UNBOUNDED, 1)
+    problem = _SparseProjection(y, weights, constraints, solution)
+    return new_fit(solution.fitted, solution.method, problem, solution.n_iter)
+
+
+class _Projection(Problem):
+    title = "Projection on a cone"
+
+    def __init__(self, y: Array, count: int, equalities: int):
+        self.observed = y
+        self.count = count
+        self.equalities = equalities
+
+    @cached_property
+    def layout(self) -> Layout:  # type: ignore[override]
+        return Layout(len(self.observed))
+
+    @cached_property
+    def orders(self) -> list[Order]:  # type: ignore[override]
+        """The rows are not kept, so this stands in for them with their number alone."""
+        return [Linear(np.empty((self.count, 0)), self.equalities)]
+
+    def predict(self, fitted: Array, x_new: Any) -> Array:
+        raise InputError("a projection has no x to predict at; read the values from fitted")
+
+
+class _DenseProjection(_Projection):
+    duals: Array
+    tight: Indices
+    distance: float
+    breach: float
+
+    def objective(self, fitted: Array) -> float:
+        return self.distance
+
+    def kkt_residual(self, fitted: Array) -> float:
+        return self.breach
+
+    def multipliers(self, fitted: Array) -> Array:
+        return self.duals
+
+    def active(self, fitted: Array) -> Indices:
+        return self.tight
+
+
+class _SparseProjection(_Projection):
+    def __init__(self, y: Array, weights: Array | None, rows: Constraints, solution: Solution):
+        super().__init__(y.copy(), rows.shape[0], rows.equalities)
+        self.weights = None if weights is None else weights.copy()
+        self.rows = rows
+        self.solution = solution
+
+    def objective(self, fitted: Array) -> float:
+        return Regression(self.observed, self.weights, "free", False).objective(fitted)
+
+    def kkt_residual(self, fitted: Array) -> float:
+        return self.solution.residual()
+
+    def multipliers(self, fitted: Array) -> Array:
+        assert self.solution.multipliers
+        return self.solution.multipliers()
+
+    def active(self, fitted: Array) -> Indices:
+        shift = -exponent(self.observed) - 8
+        fitted, y = np.ldexp(fitted, shift), np.ldexp(self.observed, shift)
+        terms = replace(self.rows, values=np.abs(self.rows.values))
+        tight = self.rows.times(fitted) <= 2e-12 * terms.times(np.abs(fitted) + np.abs(y))
+        return np.flatnonzero(tight | (np.arange(self.count) < self.equalities)).astype(np.int64)

@@ -116,3 +116,14 @@ class Fit(Result):
         values = ", ".join(f"{value:.6g}" for value in self.fitted.flat[:8])
         fitted = f"[{values}]" if size <= 8 and len(shape) == 1 else f"<array of shape {shape}>"
         return f"Fit(fitted={fitted}, method={self.method!r})"
+
+
+def new_fit(fitted: Array, method: str, problem: Problem, n_iter: int = 1) -> Fit:
+    """As `Fit`, whose frozen constructor takes as long as a small fit does."""
+    fit = object.__new__(Fit)
+    fields = fit.__dict__
+    fields["fitted"] = fitted
+    fields["method"] = method
+    fields["_problem"] = problem
+    fields["n_iter"] = n_iter
+    return fit

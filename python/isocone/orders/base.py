@@ -5,9 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.curves import FEW_POINTS, Curve, solve_curve, solve_curve_within
+from isocone.orders.solvers.partial_orders import solve_edges
+from isocone.orders.solvers.rows import solve_rows
+from isocone.orders.solvers.searched import search_turn
+from isocone.orders.solvers.task import UNBOUNDED, Bounds, Solution, Task, solve_scaled
 
 ALL_EQUAL = "all means are equal"
 ALL_TIGHT = "every constraint holds with equality"
@@ -68,6 +74,51 @@ class Order:
     def describe_tight(self, layout: Layout) -> str:
         """As a clause, the hypothesis that every constraint holds with equality."""
         return ALL_TIGHT
+
+    def solve(
+        self, y: Array, layout: Layout, bounds: Bounds = UNBOUNDED, threads: int = 1
+    ) -> Solution:
+        """The fit of one checked response of at least one point, with the layout's weights."""
+        return solve_scaled(self._solve, np.asarray(y, np.float64), layout, bounds, threads)
+
+    def _solve(self, task: Task) -> Solution:
+        if not self.is_cone:
+            return search_turn(self, task)
+        if self.is_partial_order:
+            return solve_edges(self.edges(task.layout), task)
+        curve, others = self._split_curve(task.layout)
+        if curve is not None and not others:
+            solution = solve_curve(curve, task)
+            if task.allows(solution.fitted):
+                return solution
+        if curve is None or task.layout.size <= FEW_POINTS:
+            return solve_rows(self.constraints(task.layout), task)
+        none = Constraints.from_matrix(np.empty((0, task.layout.size)))
+        extra = Constraints.stack([none, *(other.constraints(task.layout) for other in others)])
+        return solve_curve_within(curve, extra, task)
+
+    def _curve(self, layout: Layout) -> Curve | None:
+        """The restriction as signs of second or third divided differences, if it is that."""
+        return None
+
+    def _split_curve(self, layout: Layout) -> tuple[Curve | None, list["Order"]]:
+        """As much of the restriction as one curve can express, and the parts that are left."""
+        for part in self._parts():
+            if (curve := part._curve(layout)) is not None:
+                others = [other for other in self._parts() if other is not part]
+                for monotone in (other for other in others if other.direction):
+                    if (bent := curve.monotone(monotone.direction)) is not None:
+                        return bent, [other for other in others if other is not monotone]
+                return curve, others
+        return None, [self]
+
+    def _turns(self, layout: Layout) -> int:
+        """For a searched shape, how many turning points there are to choose from."""
+        raise NotImplementedError
+
+    def _turning_between(self, low: int, high: int) -> "Order":
+        """A cone that holds every shape that turns in this range, and no more if `low == high`."""
+        raise NotImplementedError
 
     def __and__(self, other: Any) -> "Order":
         parts = dict.fromkeys([*self._parts(), *as_order(other)._parts()])
@@ -142,13 +193,19 @@ class Intersection(Order):
         if self.is_partial_order:
             return describe_linked(self.edges(layout), layout.size)
         clauses = dict.fromkeys(part.describe_tight(layout) for part in self.parts)
-        if ALL_EQUAL in clauses and not self.constraints(layout).times(np.ones(layout.size)).any():
-            return ALL_EQUAL
-        named = all(part.restricts_slopes or part.direction for part in self.parts)
+        named = all(part.restricts_slopes or part.is_partial_order for part in self.parts)
         return ALL_EQUAL if named and ALL_EQUAL in clauses else ", and ".join(clauses)
 
     def _parts(self) -> tuple[Order, ...]:
         return self.parts
+
+    def _turns(self, layout: Layout) -> int:
+        return next(part for part in self.parts if not part.is_cone)._turns(layout)
+
+    def _turning_between(self, low: int, high: int) -> Order:
+        searched = next(part for part in self.parts if not part.is_cone)
+        others = (part for part in self.parts if part is not searched)
+        return Intersection((searched._turning_between(low, high), *others))
 
     def __repr__(self) -> str:
         return " & ".join(map(repr, self.parts))

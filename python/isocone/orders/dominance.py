@@ -1,14 +1,18 @@
 """The coordinate-wise order of scattered points."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array, finite_floats, frozen_copy
 from isocone.errors import InputError
 from isocone.orders.base import PartialOrder
-from isocone.orders.constraints import Indices, require_dense_size
+from isocone.orders.constraints import Indices
 from isocone.orders.layout import Layout
+
+MAX_COVERING_PAIRS = 30_000_000
 
 
 class Dominance(PartialOrder):
@@ -42,20 +46,20 @@ class Dominance(PartialOrder):
             )
 
     def edges(self, layout: Layout) -> Indices:
-        """The covering pairs, and a cycle through each set of equal points."""
+        """The covering pairs, and edges both ways between equal points."""
         self._require_size(layout)
-        distinct, first, inverse = np.unique(
-            self.points, axis=0, return_index=True, return_inverse=True
-        )
-        require_dense_size(len(distinct), len(distinct))
-        below = ~np.eye(len(distinct), dtype=bool)
-        for column in distinct.T:
-            below &= column[:, None] <= column
-        paths = below.astype(np.float32)
-        covers = first[np.argwhere(below & (paths @ paths == 0))]
-        twins = np.column_stack([first[inverse.ravel()], np.arange(layout.size)])
-        twins = twins[twins[:, 0] != twins[:, 1]]
-        return np.concatenate([covers, twins, twins[:, ::-1]]).astype(np.int64)
+        return self._edges
+
+    @cached_property
+    def _edges(self) -> Indices:
+        arranged = np.lexsort(self.points.T[::-1]).astype(np.int64)
+        points = self.points[arranged]
+        fresh = np.ones(len(points), dtype=bool)
+        fresh[1:] = (points[1:] != points[:-1]).any(axis=1)
+        first = arranged[fresh]
+        covers = first[_core.covering_pairs(points[fresh], MAX_COVERING_PAIRS).reshape(-1, 2)]
+        twins = np.column_stack([first[np.cumsum(fresh) - 1], arranged])[~fresh]
+        return frozen_copy(np.concatenate([covers, twins, twins[:, ::-1]]))
 
     def describe(self, layout: Layout) -> str:
         return f"the means rise with each of the {self.points.shape[1]} coordinates"

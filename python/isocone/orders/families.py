@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isocone.checks import real
+from isocone.checks import Array, real
 from isocone.errors import InputError
 from isocone.orders.base import Order
 from isocone.orders.constraints import Constraints, require_dense_size, windows
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.starshaped import solve_starshaped
+from isocone.orders.solvers.task import Solution, Task
 
 
 class _Sequence(Order):
@@ -38,8 +40,13 @@ class Starshaped(_Sequence):
         matrix[1:] -= np.tri(layout.size, k=-1)[1:] * weights / np.cumsum(weights)[:-1, None]
         return Constraints.from_matrix(matrix)
 
+    def _solve(self, task: Task) -> Solution:
+        self._weights(task.layout)
+        solution = solve_starshaped(task)
+        return solution if task.allows(solution.fitted) else super()._solve(task)
+
     @staticmethod
-    def _weights(layout: Layout) -> "np.typing.NDArray[np.float64]":
+    def _weights(layout: Layout) -> Array:
         weights = layout.masses()
         if layout.size and weights[0] == 0:
             raise InputError(

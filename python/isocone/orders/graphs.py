@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from isocone.checks import finite_floats, frozen_copy, integer, position
+from isocone import _core
+from isocone.checks import Array, finite_floats, frozen_copy, integer, position
 from isocone.errors import InputError
 from isocone.orders.base import ALL_EQUAL, PartialOrder
 from isocone.orders.constraints import Indices, windows
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.partial_orders import edge_residual
+from isocone.orders.solvers.task import Solution, Task
 
 MAX_NODES = 2**31 - 1
 MAX_GRID_AXES = 32
@@ -152,6 +156,18 @@ class Grid(PartialOrder):
         cells = self._rising_cells(layout)
         lines = (np.moveaxis(cells, axis, 0) for axis in range(cells.ndim))
         return np.concatenate([np.column_stack([at[:-1].ravel(), at[1:].ravel()]) for at in lines])
+
+    def _solve(self, task: Task) -> Solution:
+        cells = self._rising_cells(task.layout).squeeze()
+        if cells.ndim != 2:
+            return super()._solve(task)
+        at, fitted = cells.ravel(), np.empty(cells.size)
+        fitted[at], n_iter = _core.fit_grid(task.y[at], task.weights[at], len(cells), task.threads)
+        residual = partial(self._residual, task, fitted)
+        return Solution(np.clip(fitted, *task.bounds), "grid-partition", n_iter, residual)
+
+    def _residual(self, task: Task, fitted: Array) -> float:
+        return edge_residual(self.edges(task.layout), task, fitted)
 
     def _rising_cells(self, layout: Layout) -> Indices:
         """The positions as a table, flipped so that the means rise along every axis."""

@@ -11,7 +11,7 @@ from isocone.checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`size` groups, at the places `x`, with `weights` and `labels`. The caller has checked them."""
+    """`size` groups, at the places `x`, with `weights` and `labels`, all checked already."""
 
     size: int
     x: Array | None = None

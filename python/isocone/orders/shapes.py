@@ -10,6 +10,11 @@ from isocone.errors import InputError
 from isocone.orders.base import ALL_EQUAL, NAMED, Order
 from isocone.orders.constraints import Constraints, Indices, windows
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.curves import Curve
+from isocone.orders.solvers.partial_orders import solve_chain, solve_unimodal
+from isocone.orders.solvers.task import Solution, Task
+
+MIN_RELATIVE_GAP = 1e-60
 
 
 class _Kind(NamedTuple):
@@ -104,8 +109,50 @@ class Shape(Order):
     def describe_tight(self, layout: Layout) -> str:
         return _TIGHT[self.degree]
 
+    def _solve(self, task: Task) -> Solution:
+        if self.degree > 1:
+            return super()._solve(task)
+        return solve_chain(self.direction, task) if self.direction else solve_unimodal(task)
+
+    def _curve(self, layout: Layout) -> Curve | None:
+        return _signed_curve(layout, self.degree, self.sign)
+
+    def _turns(self, layout: Layout) -> int:
+        return max(layout.size - self.degree, 1)
+
+    def _turning_between(self, low: int, high: int) -> Order:
+        return _Turning(self.degree, low, high)
+
     def __repr__(self) -> str:
         return f"Shape({self.name!r})"
+
+
+@dataclass(frozen=True)
+class _Turning(Order):
+    """Divided differences are positive before number `low`, and negative after number `high`."""
+
+    degree: int
+    low: int
+    high: int
+
+    def _signs(self, layout: Layout) -> Array:
+        numbers = np.arange(layout.size - self.degree)
+        return (numbers < self.low).astype(np.float64) - (numbers > self.high)
+
+    def constraints(self, layout: Layout) -> Constraints:
+        return difference_rows(layout, self.degree, self._signs(layout))
+
+    def _curve(self, layout: Layout) -> Curve | None:
+        return _signed_curve(layout, self.degree, self._signs(layout))
+
+
+def _signed_curve(layout: Layout, degree: int, signs: int | Array) -> Curve | None:
+    x = layout.places()
+    if not 1 < degree < layout.size or not (x[1:] > x[:-1]).all():
+        return None
+    padded = np.zeros(layout.size - degree + 2, np.int8)
+    padded[1:-1] = signs
+    return Curve(arranged_places(layout)[1], degree, padded)
 
 
 def difference_rows(layout: Layout, degree: int, signs: int | Array) -> Constraints:
@@ -118,10 +165,9 @@ def difference_rows(layout: Layout, degree: int, signs: int | Array) -> Constrai
         gaps = nodes[:, :, None] - nodes[:, None, :] + np.eye(degree + 1)
         values = (nodes[:, -1:] - nodes[:, :1]) / gaps.prod(axis=2)
         columns = arranged[columns]
-    return Constraints.from_stencils(columns, np.reshape(signs, (-1, 1)) * values, layout.size)
-
-
-MIN_RELATIVE_GAP = 1e-60
+    values = np.broadcast_to(np.reshape(signs, (-1, 1)) * values, columns.shape)
+    kept = values[:, 0] != 0
+    return Constraints.from_stencils(columns[kept], values[kept], layout.size)
 
 
 def arranged_places(layout: Layout) -> tuple[Indices, Array]:

@@ -1,0 +1,137 @@
+"""Least squares for one response under any restriction."""
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from isocone._core import fit_chains
+from isocone.checks import Array, as_floats, finite_floats, integer, real, thread_count
+from isocone.errors import InputError
+from isocone.fits.regression import Regression
+from isocone.fits.result import Fit, new_fit
+from isocone.orders import Dominance, Order
+from isocone.orders.base import as_orders
+from isocone.orders.solvers.task import UNBOUNDED, Bounds
+
+# A chain of more points than this is not copied: that would take as long as fitting it.
+MAX_COPIED_POINTS = 2**14
+_DECREASING = {"increasing": False, "decreasing": True}
+
+
+def isotonic_regression(
+    y: ArrayLike,
+    *,
+    x: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    order: Any = "increasing",
+    bounds: tuple[float | None, float | None] | None = None,
+    axis: int = 0,
+    threads: int | None = None,
+) -> Fit:
+    """The values nearest to `y`, in weighted least squares, that satisfy a restriction.
+
+    Parameters
+    ----------
+    y : array_like
+        The data. Each slice along `axis` is its own problem, unless `y` has the shape of a `Grid`.
+    x : array_like, shape (n,), optional
+        Where the values lie, in any order. Ties share one fitted value. The order then applies to
+        the distinct values of `x`, lowest first, and its positions count those.
+    weights : array_like, optional
+        One for each point of a slice, or shaped like `y`. A point of weight zero has no say, and
+        gets a value that satisfies the restriction.
+    order : str, Order or list
+        The restriction, or one for each slice, with "free" for none.
+    bounds : (low, high), optional
+        Further constraints on every fitted value. Either may be None.
+    axis : int
+        The axis along which the restriction runs.
+    threads : int, optional
+        For large chains, grids and graphs. By default, the cores that this process may use.
+
+    Returns
+    -------
+    Fit
+
+    Notes
+    -----
+    Every solver is finite and exact: none has a stopping tolerance to choose.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> ic.isotonic_regression([9, 4, 2], x=[3, 1, 2]).fitted
+    array([9., 3., 3.])
+    >>> ic.isotonic_regression([3, 0, 3, 0, 3], order="convex").fitted.round(6)
+    array([3., 1., 1., 1., 3.])
+    """
+    y = as_floats(y, "y")
+    if weights is not None:
+        weights = as_floats(weights, "weights")
+    decreasing = _DECREASING.get(order) if type(order) is str else None
+    plain = x is None and bounds is None and y.ndim == 1 and type(axis) is int and axis == 0
+    if decreasing is None or not plain or (weights is not None and weights.shape != y.shape):
+        return _fit(y, x, weights, order, bounds, axis, threads)
+    count = 0 if threads is None else thread_count(threads)
+    fitted = fit_chains(y, weights, decreasing, count)
+    if len(y) > MAX_COPIED_POINTS:
+        problem = Regression(y, weights, order, True)
+        problem.threads = count
+    else:
+        problem = Regression(y.copy(), None if weights is None else weights.copy(), order, False)
+    return new_fit(fitted, "pava", problem)
+
+
+def _fit(
+    y: Array, x: Any, weights: Array | None, order: Any, bounds: Any, axis: Any, threads: Any
+) -> Fit:
+    if not y.ndim:
+        raise InputError("y is a single number; give an array of values, such as [y]")
+    axis = integer(axis, "axis", -y.ndim, y.ndim - 1) % y.ndim
+    several = isinstance(order, list | tuple) or getattr(order, "ndim", 0) == 1
+    order = list(order) if several else as_orders(order, 1)[0] or "free"
+    direction = order.direction if isinstance(order, Order) else 0
+    if y.ndim > 1 and isinstance(order, Order) and order.grid_shape == y.shape:
+        axis = None
+    length = y.size if axis is None else y.shape[axis]
+    if weights is not None and weights.shape not in ((length,), y.shape):
+        raise InputError(
+            f"weights has shape {weights.shape}, but y has shape {y.shape}; give {length:,} "
+            "weights, or one for each value of y"
+        )
+    if direction and y.size > MAX_COPIED_POINTS:
+        problem = Regression(y, weights, order, True)
+    else:
+        problem = Regression(y.copy(), None if weights is None else weights.copy(), order, False)
+    problem.axis, problem.bounds, problem.threads = axis, _bounds(bounds), thread_count(threads)
+    if x is not None:
+        problem.x = _places(x, length, order)
+    if direction:
+        return new_fit(problem.fit_chains(direction)[0], "pava", problem)
+    fitted, method, n_iter = problem.fit_each()
+    return new_fit(fitted, method, problem, n_iter)
+
+
+def _places(x: Any, length: int, order: Any) -> Array:
+    if isinstance(order, Dominance) or (isinstance(order, Order) and order.grid_shape):
+        raise InputError(f"x has no meaning under {order!r}, which places the points; leave it out")
+    places = finite_floats(x, "x")
+    if places.shape != (length,):
+        remedy = "use order=Dominance(x)" if places.ndim == 2 else "give one place for each"
+        raise InputError(f"x has shape {places.shape} for {length:,} points; {remedy}")
+    return places.copy()
+
+
+def _bounds(bounds: Any) -> Bounds:
+    if bounds is None:
+        return UNBOUNDED
+    try:
+        low, high = bounds
+    except (TypeError, ValueError):
+        raise InputError(f"bounds must be a pair (low, high), not {bounds!r:.80}") from None
+    low = -math.inf if low is None else real(low, "bounds[0]")
+    high = math.inf if high is None else real(high, "bounds[1]")
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"no number lies within bounds ({low}, {high}); give (low, high)")
+    return low, high

@@ -1,0 +1,178 @@
+"""The problem behind `isotonic_regression`: slices of an array, each fitted on its own."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array, position, require_finite
+from isocone.errors import InputError
+from isocone.fits.problem import Problem
+from isocone.fits.ties import Ties
+from isocone.orders import Layout, Order, as_orders
+from isocone.orders.solvers.partial_orders import chain_residual
+from isocone.orders.solvers.searched import cones
+from isocone.orders.solvers.task import UNBOUNDED, Bounds
+from isocone.report.content import Panel
+
+Residuals = Sequence[Callable[[], float]]
+
+
+def require_weights(weights: Array, axis: int | None = None) -> None:
+    """Finite, not negative, and not all zero along `axis`."""
+    require_finite(weights, "weights")
+    if (negative := weights < 0).any():
+        value = weights[negative][0]
+        raise InputError(f"weights{position(negative)} is {value}; a weight cannot be negative")
+    if weights.size and (empty := ~weights.any(axis=axis)).any():
+        where = f" in slice {position(empty)}" if np.ndim(empty) else ""
+        raise InputError(f"all weights are zero{where}; at least one must be positive")
+
+
+class Regression(Problem):
+    """The defaults describe one plain chain, which must cost next to nothing to set up.
+
+    `axis` is None if the whole array is one problem. If `borrowed`, the arrays are the caller's.
+    """
+
+    title = "Isotonic regression"
+    x: Array | None = None
+    axis: int | None = 0
+    bounds: Bounds = UNBOUNDED
+    threads = 0
+    residuals: Residuals | None = None
+
+    def __init__(self, y: Array, weights: Array | None, order: Any, borrowed: bool):
+        self.observed = y
+        self.weights = weights
+        self.order = order
+        self.borrowed = borrowed
+
+    @cached_property
+    def orders(self) -> list[Order | None]:  # type: ignore[override]
+        shape = self.observed.shape
+        others = (n for axis, n in enumerate(shape) if self.axis not in (None, axis))
+        return as_orders(self.order, math.prod(others))
+
+    @cached_property
+    def layout(self) -> Layout:  # type: ignore[override]
+        if self.x is None:
+            return Layout(self.columns(self.observed).shape[0])
+        distinct = Ties(self.x).distinct
+        return Layout(len(distinct), distinct)
+
+    def columns(self, values: Array) -> Array:
+        if self.axis is None:
+            return values.reshape(-1, 1)
+        moved = np.moveaxis(values, self.axis, 0) if self.axis else values
+        return moved.reshape(len(moved), math.prod(moved.shape[1:]))
+
+    def _shaped(self, slices: Array) -> Array:
+        """The inverse of `columns`, for its transpose."""
+        shape = self.observed.shape
+        if self.axis is None or len(shape) == 1:
+            return slices.reshape(shape)
+        moved = slices.reshape(*shape[: self.axis], *shape[self.axis + 1 :], shape[self.axis])
+        return np.moveaxis(moved, -1, self.axis)
+
+    def require_valid(self) -> None:
+        require_finite(self.observed, "y")
+        if self.weights is not None:
+            require_weights(self.weights, self.axis if self.weights.ndim > 1 else None)
+
+    def _pooled(self) -> tuple[Array, Array | None, Callable[[Array], Array]]:
+        """Values and weights with one slice a row, and the way back for the fit."""
+        y, weights = np.ascontiguousarray(self.columns(self.observed).T), self.weights
+        if weights is not None and weights.ndim > 1:
+            weights = np.ascontiguousarray(self.columns(weights).T)
+        if self.x is None:
+            return y, weights, self._shaped
+        ties = Ties(self.x)
+        return *ties.pool(y, weights), lambda fitted: self._shaped(ties.spread(fitted))
+
+    def fit_chains(self, direction: int) -> tuple[Array, Residuals]:
+        if self.x is not None:
+            self.require_valid()
+        y, weights, restore = self._pooled()
+        try:
+            fitted = _core.fit_chains(y, weights, direction < 0, self.threads)
+        except InputError:
+            # The kernel counts positions in its own arrangement.
+            self.require_valid()
+            raise
+        residual = partial(chain_residual, y, weights, fitted, direction)
+        bounded = fitted if self.bounds == UNBOUNDED else np.clip(fitted, *self.bounds)
+        return restore(bounded), [residual]
+
+    def fit_each(self) -> tuple[Array, str, int]:
+        self.require_valid()
+        y, weights, restore = self._pooled()
+        fitted, solutions = np.clip(y, *self.bounds), []
+        for i, order in enumerate(self.orders):
+            if order is None:
+                continue
+            own = weights if weights is None or weights.ndim == 1 else weights[i]
+            layout = replace(self.layout, weights=own)
+            if not layout.size:
+                next(cones(order, layout))  # Only to refuse an order that needs points.
+                continue
+            solutions.append(order.solve(y[i], layout, self.bounds, self.threads))
+            fitted[i] = solutions[-1].fitted
+        self.residuals = [solution.residual for solution in solutions]
+        method = ", ".join(dict.fromkeys(solution.method for solution in solutions)) or "none"
+        return restore(fitted), method, sum(solution.n_iter for solution in solutions)
+
+    def _refit(self, fitted: Array) -> Residuals:
+        """Fits the chains again, which shows whether borrowed arrays have been changed."""
+        order = self.orders[0] if self.orders else None
+        again, residuals = self.fit_chains(order.direction if order else 1)
+        if self.borrowed and not np.array_equal(again, fitted):
+            raise InputError(
+                "y, weights or fitted was changed after the fit, which does not copy large arrays; "
+                "pass copies, or read objective and kkt_residual before changing them"
+            )
+        return residuals
+
+    def objective(self, fitted: Array) -> float:
+        if self.borrowed:
+            self._refit(fitted)
+        weights = np.ones(1) if self.weights is None else self.weights
+        weights = weights[:, None] if weights.ndim == 1 else self.columns(weights)
+        with np.errstate(over="ignore"):
+            halves = self.columns(0.5 * self.observed - 0.5 * fitted)
+            return float(4 * np.square(np.sqrt(weights) * halves).sum())
+
+    def kkt_residual(self, fitted: Array) -> float:
+        residuals = self._refit(fitted) if self.residuals is None else self.residuals
+        return max((residual() for residual in residuals), default=0.0)
+
+    def predict(self, fitted: Array, x_new: Any) -> Array:
+        predicted = super().predict(fitted, x_new)
+        if fitted.ndim > 1 and self.axis is not None:
+            new, shape = predicted.shape[:-1], fitted.shape
+            predicted = predicted.reshape((*new, *shape[: self.axis], *shape[self.axis + 1 :]))
+            axes = np.arange(len(new))
+            predicted = np.moveaxis(predicted, axes.tolist(), (axes + self.axis).tolist())
+        return np.clip(predicted, *self.bounds)
+
+    def setting(self) -> list[tuple[str, Any]]:
+        bounds = "from {:g} to {:g}".format(*self.bounds)
+        return super().setting() + ([] if self.bounds == UNBOUNDED else [("Bounds", bounds)])
+
+    def row_label(self, row: int) -> str:
+        if self.axis is None:
+            return ", ".join(str(i) for i in np.unravel_index(row, self.observed.shape))
+        return str(row) if self.x is None else f"x = {self.x[row]:g}"
+
+    def row_places(self) -> Array:
+        return self.layout.places() if self.x is None else self.x
+
+    def panels(self, fitted: Array) -> list[Panel]:
+        if self.axis is None and fitted.ndim == 2:
+            images = {"observed": self.observed, "fitted": fitted}
+            return [Panel(title=title, image=image) for title, image in images.items()]
+        return super().panels(fitted)

@@ -1,0 +1,122 @@
+"""Fits whose second or third divided differences have given signs."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.errors import InputError
+from isocone.orders.constraints import Constraints, require_dense_size
+from isocone.orders.solvers.rows import with_bounds
+from isocone.orders.solvers.task import Mask, Solution, Task, known, solve_weightless
+
+# Up to this many points, a curve with further constraints goes to the dense solver.
+FEW_POINTS = 100
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+class Curve(NamedTuple):
+    """`signs` belong to the first slope, each divided difference, and the last slope; 0 is free."""
+
+    x: Array
+    degree: int
+    signs: NDArray[np.int8]
+
+    def monotone(self, direction: int) -> "Curve | None":
+        """The same curve made monotone, where the slopes at its ends are enough for that."""
+        bends, signs = self.signs[1:-1], self.signs.copy()
+        if self.degree != 2:
+            return None
+        if bends[0] != 0 and (bends == bends[0]).all():
+            signs[0 if bends[0] == direction else -1] = direction
+        elif direction > 0:
+            signs[[0, -1]] = 1
+        else:
+            return None
+        return self._replace(signs=signs)
+
+
+def solve_curve(curve: Curve, task: Task) -> Solution:
+    """Ignores the task's bounds."""
+    return solve_weightless(partial(_fit, curve), task)
+
+
+def _fit(curve: Curve, task: Task) -> Solution:
+    fitted, face, n_iter, residual = _core.fit_curve(task.y, task.weights, *curve, task.face)
+    return Solution(fitted, "support-reduction", n_iter, known(residual), face=face)
+
+
+def solve_curve_within(curve: Curve, extra: Constraints, task: Task) -> Solution:
+    """With bounds and further rows, by column generation.
+
+    The whole problem is solved among the splines on a few knots, where it is small. Its
+    multipliers then shift the data, and a plain fit to those shows which knots were missing.
+    """
+    return solve_weightless(partial(_generate_knots, curve, extra), task)
+
+
+def _generate_knots(curve: Curve, extra: Constraints, task: Task) -> Solution:
+    rows, lower = with_bounds(extra, task.bounds)
+    plain = _fit(curve, task)
+    slacks = rows.times(plain.fitted) - lower
+    if (slacks >= 0).all() and not slacks[: rows.equalities].any():
+        return plain
+    assert plain.face is not None
+    knots, n_iter = plain.face.copy(), plain.n_iter
+    knots[[0, -1]] = True
+    while True:
+        try:
+            fitted, multipliers, residual = _fit_on_knots(curve, knots, rows, lower, task)
+        except InputError:
+            # Only the full set of knots can show that nothing satisfies the constraints.
+            if knots.all():
+                raise
+            knots[:] = True
+            continue
+        shifted = task.y + rows.transposed_times(multipliers) / task.weights
+        plain = _fit(curve, replace(task, y=shifted, face=plain.face))
+        assert plain.face is not None
+        n_iter += plain.n_iter
+        gap = np.sqrt(task.weights @ (plain.fitted - fitted) ** 2 / task.weights.sum())
+        if gap < 1e-14 or not (plain.face & ~knots).any():
+            residual = max(residual, plain.residual())
+            return plain._replace(fitted=fitted, n_iter=n_iter, residual=known(residual))
+        knots |= plain.face
+
+
+def _fit_on_knots(
+    curve: Curve, knots: Mask, rows: Constraints, lower: Array, task: Task
+) -> tuple[Array, Array, float]:
+    from scipy.linalg import qr, solve_triangular
+    from scipy.sparse import csr_matrix
+
+    size = len(task.y)
+    require_dense_size(max(size, len(lower)), int(knots.sum()) + 1)
+    basis, own_rows = _core.spline_basis(*curve, knots)
+    basis = basis.reshape(size, -1)
+    own_rows = own_rows.reshape(-1, basis.shape[1])
+    roots = np.sqrt(task.weights)
+    # Householder's method keeps the light rows accurate if the heavy ones come first.
+    heavy_first = np.argsort(-roots)
+    weighted = (roots[:, None] * basis)[heavy_first]
+    orthogonal, triangle, pivots = qr(weighted, mode="economic", pivoting=True)
+    matrix = csr_matrix((rows.values, (rows.rows, rows.columns)), shape=rows.shape)
+    products, noise = matrix @ basis, 4 * _EPSILON * (abs(matrix) @ np.abs(basis))
+    products[np.abs(products) <= noise] = 0.0
+    # Rounding in the products must not turn rows that agree into rows that conflict.
+    sides = lower - noise.sum(axis=1) * (np.arange(len(lower)) >= rows.equalities)
+    whitened = solve_triangular(triangle, np.vstack([products, own_rows])[:, pivots].T, trans="T")
+    point, multipliers, *_, residual = _core.project_dense(
+        orthogonal.T @ (roots * task.y)[heavy_first],
+        np.ascontiguousarray(whitened.T),
+        None,
+        np.append(sides, np.zeros(len(own_rows))),
+        rows.equalities,
+        "active-set",
+    )
+    fitted = basis[:, pivots] @ solve_triangular(triangle, point)
+    return fitted, multipliers[: len(lower)], residual

@@ -1,0 +1,103 @@
+"""Fits under any rows, by the solver that their pattern allows."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.orders.constraints import Constraints, Indices, require_dense_size
+from isocone.orders.solvers.partial_orders import solve_edges
+from isocone.orders.solvers.task import Bounds, Solution, Task, known, solve_weightless
+
+# Up to this many entries a dense solver is as quick as any.
+SMALL = 4096
+MAX_BAND = 32
+# Bounds this far beyond data of size 1 cannot bind.
+_REMOTE = 1e200
+
+
+def solve_rows(constraints: Constraints, task: Task, method: str = "auto") -> Solution:
+    edges = constraints.edges() if method == "auto" else None
+    if edges is None:
+        return solve_weightless(partial(_solve_weighted, constraints, method), task)
+    solution = solve_edges(edges, task)
+    assert solution.multipliers
+    return solution._replace(multipliers=partial(_row_flows, constraints, solution.multipliers))
+
+
+def _row_flows(constraints: Constraints, edge_flows: Callable[[], Array]) -> Array:
+    flows, count = edge_flows(), constraints.shape[0]
+    flows[: constraints.equalities] -= flows[count:]
+    return flows[:count] / np.abs(constraints.values[::2])
+
+
+def _solve_weighted(constraints: Constraints, method: str, task: Task) -> Solution:
+    count, size = constraints.shape
+    if count * size > SMALL and method != "dual-sweep":
+        solution = _solve_banded(constraints, method, task)
+        if solution is not None and task.allows(solution.fitted):
+            return solution
+    return solve_dense(constraints, task, method)
+
+
+def solve_dense(constraints: Constraints, task: Task, method: str = "auto") -> Solution:
+    count, size = constraints.shape
+    if method.endswith("sweep"):
+        require_dense_size(count, count)
+    rows, lower = with_bounds(constraints, task.bounds)
+    sides = lower if rows.shape[0] > count else None
+    fitted, multipliers, _, pivots, method, _, residual = _core.project_dense(
+        task.y, rows.dense(), task.weights, sides, rows.equalities, method
+    )
+    return Solution(fitted, method, len(pivots), known(residual), multipliers[:count].copy)
+
+
+def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, Array]:
+    """The rows followed by one for each bound on each value, and their right-hand sides."""
+    count, size = constraints.shape
+    parts, lower = [constraints], [np.zeros(count)]
+    for sign, bound in zip((1.0, -1.0), bounds, strict=True):
+        if abs(bound) < _REMOTE:
+            each = np.arange(size, dtype=np.int64)[:, None]
+            parts.append(Constraints.from_stencils(each, sign, size))
+            lower.append(np.full(size, sign * bound))
+    return Constraints.stack(parts) if len(parts) > 1 else constraints, np.concatenate(lower)
+
+
+def _solve_banded(constraints: Constraints, method: str, task: Task) -> Solution | None:
+    band = _band(constraints)
+    if band is None:
+        return None
+    numbers, firsts, entries = band
+    fitted, found, method, n_iter, residual = _core.project_banded(
+        task.y, task.weights, entries, firsts, numbers, constraints.equalities, method
+    )
+    multipliers = np.zeros(constraints.shape[0])
+    multipliers[numbers] = found
+    return Solution(fitted, method, n_iter, known(residual), multipliers.copy)
+
+
+def _band(constraints: Constraints) -> tuple[Indices, Indices, Array] | None:
+    """Row numbers, first columns and entries, if the rows can be arranged as a narrow staircase.
+
+    The steps of the staircase make the rows independent.
+    """
+    rows, columns = constraints.rows, constraints.columns
+    if not len(rows):
+        return None
+    starts = np.flatnonzero(np.diff(rows, prepend=-1))
+    ends = np.append(starts[1:], len(rows))
+    firsts, lasts = columns[starts], columns[ends - 1]
+    width = int((lasts - firsts).max()) + 1
+    if width > MAX_BAND:
+        return None
+    arranged = np.lexsort((lasts, firsts))
+    steps = np.diff(firsts[arranged]).min(initial=1), np.diff(lasts[arranged]).min(initial=1)
+    if min(steps) < 0 or max(steps) < 1:
+        return None
+    owner = np.repeat(np.arange(len(starts)), ends - starts)
+    entries = np.zeros((len(starts), width))
+    entries[owner, columns - firsts[owner]] = constraints.values
+    return rows[starts][arranged], firsts[arranged], entries[arranged]

@@ -1,0 +1,130 @@
+"""What every solver is given and what it returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.errors import InputError, warn_inaccurate
+from isocone.orders.layout import Layout
+
+Bounds = tuple[float, float]
+Mask = NDArray[np.bool_]
+
+UNBOUNDED: Bounds = (-math.inf, math.inf)
+# A weight below this share of the largest counts as zero.
+NEGLIGIBLE_WEIGHT = 1e-100
+MAX_KKT_RESIDUAL = 1e-8
+_MAX_PROXIMAL_STEPS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One response, scaled so that `y` and `weights` are at most about 1.
+
+    `weights` is the metric, and the layout's own weights define the restriction. `face` is a
+    guess at the constraints that are slack.
+    """
+
+    y: Array
+    weights: Array
+    layout: Layout
+    bounds: Bounds = UNBOUNDED
+    threads: int = 1
+    face: Mask | None = None
+
+    def allows(self, fitted: Array) -> bool:
+        """Whether the bounds hold."""
+        low, high = self.bounds
+        return self.bounds == UNBOUNDED or bool(low <= fitted.min() and fitted.max() <= high)
+
+    def objective(self, fitted: Array) -> float:
+        return float(self.weights @ (self.y - fitted) ** 2)
+
+
+class Solution(NamedTuple):
+    """`residual` and `multipliers` may be costly, so they are functions; both can be pickled."""
+
+    fitted: Array
+    method: str
+    n_iter: int
+    residual: Callable[[], float]
+    multipliers: Callable[[], Array] | None = None
+    face: Mask | None = None
+
+
+Solver = Callable[[Task], Solution]
+
+
+def known(residual: float) -> Callable[[], float]:
+    """A residual that the solver has already measured; warns if it is too large."""
+    if not residual <= MAX_KKT_RESIDUAL:
+        warn_inaccurate(
+            f"the fit meets its optimality conditions only to {residual:.1e}, because the "
+            "constraints are nearly dependent under these weights; drop some or even out the weights"
+        )
+    return partial(float, residual)
+
+
+def exponent(values: Array) -> int:
+    """The power of two just above the largest magnitude."""
+    return math.frexp(max(values.max(initial=0.0), -values.min(initial=0.0)))[1]
+
+
+def solve_scaled(
+    solver: Solver, y: Array, layout: Layout, bounds: Bounds, threads: int
+) -> Solution:
+    """Runs `solver` in units that cannot overflow. Powers of two change no digit."""
+    weight_shift = 0 if layout.weights is None else exponent(layout.masses())
+    weights = np.ldexp(layout.masses(), -weight_shift)
+    weights[weights < NEGLIGIBLE_WEIGHT] = 0.0
+    if not weights.all():
+        y = np.where(weights > 0, y, y[np.argmax(weights)])
+    pushing = np.array([max(bounds[0], 0.0), min(bounds[1], 0.0)])
+    shift = exponent(np.append(pushing, [y.max(initial=0.0), y.min(initial=0.0)]))
+    with np.errstate(over="ignore"):
+        low, high = np.ldexp(bounds, -shift).tolist()
+    layout = replace(layout, weights=weights)
+    solution = solver(Task(np.ldexp(y, -shift), weights, layout, (low, high), threads))
+    fitted = _unscaled(solution.fitted.view, shift)
+    if not np.isfinite(fitted).all():
+        raise InputError("the fit lies beyond the range of float64; rescale y")
+    multipliers = solution.multipliers
+    return solution._replace(
+        fitted=fitted if bounds == UNBOUNDED else np.clip(fitted, *bounds, out=fitted),
+        multipliers=multipliers and partial(_unscaled, multipliers, shift + weight_shift),
+    )
+
+
+def _unscaled(values: Callable[[], Array], shift: int) -> Array:
+    with np.errstate(over="ignore"):
+        return np.ldexp(values(), shift)
+
+
+def solve_weightless(solver: Solver, task: Task) -> Solution:
+    """Lets a solver that needs positive weights handle zeros, by the proximal point method.
+
+    Each weightless point gets a small weight and its own last fitted value as its datum, so its
+    pull on the others vanishes as the steps converge.
+    """
+    empty = task.weights == 0
+    if not empty.any():
+        return solver(task)
+    lightest, y = task.weights[~empty].min(), task.y.copy()
+    y[empty] = np.interp(np.flatnonzero(empty), np.flatnonzero(~empty), y[~empty])
+    share, steps = 1e-5, 0
+    for step in range(_MAX_PROXIMAL_STEPS):
+        task = replace(task, y=y, weights=np.where(empty, share * lightest, task.weights))
+        solution = solver(task)
+        steps += solution.n_iter
+        pull = share * float(np.abs(solution.fitted - y)[empty].max())
+        if pull <= 1e-14:
+            return solution._replace(n_iter=steps)
+        task, y = replace(task, face=solution.face), np.where(empty, solution.fitted, y)
+        share = share if step < 2 else max(share / 10, 1e-14)
+    return solution._replace(n_iter=steps, residual=known(max(pull, solution.residual())))
