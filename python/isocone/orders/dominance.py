@@ -1,6 +1,5 @@
 """The coordinate-wise order of scattered points."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,8 @@ from isocone.errors import InputError
 from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.partial_orders import solve_edges
+from isocone.orders.solvers.task import Solution, Task
 
 MAX_COVERING_PAIRS = 30_000_000
 
@@ -35,6 +36,7 @@ class Dominance(PartialOrder):
     def __init__(self, points: Any):
         array = finite_floats(points, "points", (1, 2))
         self.points: Array = frozen_copy(array[:, None] if array.ndim == 1 else array)
+        self._edges: Indices | None = None
         if not self.points.shape[1]:
             raise InputError("points has no columns; give at least one coordinate")
 
@@ -48,18 +50,24 @@ class Dominance(PartialOrder):
     def edges(self, layout: Layout) -> Indices:
         """The covering pairs, and edges both ways between equal points."""
         self._require_size(layout)
-        return self._edges
+        return self._find_edges(1)
 
-    @cached_property
-    def _edges(self) -> Indices:
+    def _solve(self, task: Task) -> Solution:
+        self._require_size(task.layout)
+        return solve_edges(self._find_edges(task.threads), task)
+
+    def _find_edges(self, threads: int) -> Indices:
+        if self._edges is not None:
+            return self._edges
         arranged = np.lexsort(self.points.T[::-1]).astype(np.int64)
         points = self.points[arranged]
         fresh = np.ones(len(points), dtype=bool)
         fresh[1:] = (points[1:] != points[:-1]).any(axis=1)
         first = arranged[fresh]
-        covers = first[_core.covering_pairs(points[fresh], MAX_COVERING_PAIRS).reshape(-1, 2)]
+        covers = _core.covering_pairs(points[fresh], MAX_COVERING_PAIRS, threads).reshape(-1, 2)
         twins = np.column_stack([first[np.cumsum(fresh) - 1], arranged])[~fresh]
-        return frozen_copy(np.concatenate([covers, twins, twins[:, ::-1]]))
+        self._edges = frozen_copy(np.concatenate([first[covers], twins, twins[:, ::-1]]))
+        return self._edges
 
     def describe(self, layout: Layout) -> str:
         return f"the means rise with each of the {self.points.shape[1]} coordinates"

@@ -43,7 +43,7 @@ def _solve_weighted(constraints: Constraints, method: str, task: Task) -> Soluti
 
 
 def solve_dense(constraints: Constraints, task: Task, method: str = "auto") -> Solution:
-    count, size = constraints.shape
+    count = constraints.shape[0]
     if method.endswith("sweep"):
         require_dense_size(count, count)
     rows, lower = with_bounds(constraints, task.bounds)

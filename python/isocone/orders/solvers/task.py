@@ -66,7 +66,7 @@ def known(residual: float) -> Callable[[], float]:
     if not residual <= MAX_KKT_RESIDUAL:
         warn_inaccurate(
             f"the fit meets its optimality conditions only to {residual:.1e}, because the "
-            "constraints are nearly dependent under these weights; drop some or even out the weights"
+            "constraints are nearly dependent under these weights; drop some, or even the weights"
         )
     return partial(float, residual)
 

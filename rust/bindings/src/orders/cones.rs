@@ -1,13 +1,13 @@
+use isocone_core::cone::banded::{self, Band};
+use isocone_core::cone::curve::{self, Shape};
 use isocone_core::cone::dense::{self, Method};
 use isocone_core::cone::sweep::sweep_all;
-use numpy::{IntoPyArray, PyArray1, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use super::{require, sized};
+use super::{IndexVector, Indices, require, sized};
 use crate::arrays::{Floats, Vector, slice};
 use crate::host;
-
-type Rows<'py> = Bound<'py, PyArray1<i64>>;
 
 const METHODS: [(&str, Method); 4] = [
     ("auto", Method::Auto),
@@ -16,12 +16,19 @@ const METHODS: [(&str, Method); 4] = [
     ("active-set", Method::ActiveSet),
 ];
 
+fn method_named(name: &str) -> Method {
+    METHODS
+        .iter()
+        .find(|method| method.0 == name)
+        .map_or(Method::Auto, |method| method.1)
+}
+
 /// Fitted, multipliers, active rows, pivots, method, objective, KKT residual.
 type Projected<'py> = (
     Vector<'py>,
     Vector<'py>,
-    Rows<'py>,
-    Rows<'py>,
+    IndexVector<'py>,
+    IndexVector<'py>,
     &'static str,
     f64,
     f64,
@@ -54,11 +61,7 @@ fn project_dense<'py>(
             .transpose()?,
         equalities,
     };
-    let method = METHODS
-        .iter()
-        .find(|(name, _)| *name == method)
-        .unwrap_or(&METHODS[0])
-        .1;
+    let method = method_named(method);
     let found = host::run(py, 1, |runtime| dense::project(&problem, method, runtime))?;
     Ok((
         found.fitted.into_pyarray(py),
@@ -86,7 +89,105 @@ fn sweep<'py>(py: Python<'py>, matrix: Floats<'py>, pivots: Vec<usize>) -> PyRes
     Ok(swept.into_pyarray(py))
 }
 
+#[pyfunction]
+fn project_banded<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    entries: Floats<'py>,
+    firsts: Indices<'py>,
+    numbers: Indices<'py>,
+    equalities: usize,
+    method: &str,
+) -> PyResult<(Vector<'py>, Vector<'py>, &'static str, usize, f64)> {
+    let (py, y) = (y.py(), slice(&y)?);
+    let positions =
+        |array| slice(array).map(|all| all.iter().map(|&i| i as usize).collect::<Vec<_>>());
+    let (firsts, numbers) = (positions(&firsts)?, positions(&numbers)?);
+    let width = entries.shape().last().copied().unwrap_or(0);
+    require(
+        width > 0 && numbers.len() == firsts.len() && firsts.iter().all(|&i| i < y.len()),
+        "A",
+    )?;
+    let entries = sized(&entries, "A", width * firsts.len())?;
+    let band = Band {
+        entries,
+        width,
+        firsts: &firsts,
+        numbers: &numbers,
+        equalities,
+    };
+    let (weights, method) = (sized(&weights, "weights", y.len())?, method_named(method));
+    let found = host::run(py, 1, |runtime| {
+        banded::project(y, weights, &band, method, runtime)
+    })?;
+    Ok((
+        found.fitted.into_pyarray(py),
+        found.multipliers.into_pyarray(py),
+        METHODS[found.method as usize].0,
+        found.solves,
+        found.kkt_residual,
+    ))
+}
+
+type Mask<'py> = PyReadonlyArray1<'py, bool>;
+type Signs<'py> = PyReadonlyArray1<'py, i8>;
+
+fn shape<'a>(
+    x: &'a Floats,
+    order: usize,
+    signs: &'a Signs,
+    face: Option<Mask>,
+) -> PyResult<(Shape<'a>, Vec<bool>)> {
+    let (x, signs) = (slice(x)?, slice(signs)?);
+    let face = face.map_or(Ok(vec![false; signs.len()]), |face| {
+        slice(&face).map(<[_]>::to_vec)
+    })?;
+    let fits = (2..=3).contains(&order) && x.len() > order && signs.len() + order == x.len() + 2;
+    require(fits && face.len() == signs.len(), "x")?;
+    Ok((Shape { x, order, signs }, face))
+}
+
+#[pyfunction]
+fn fit_curve<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    x: Floats<'py>,
+    degree: usize,
+    signs: Signs<'py>,
+    face: Option<Mask<'py>>,
+) -> PyResult<(Vector<'py>, Bound<'py, PyArray1<bool>>, usize, f64)> {
+    let (py, (shape, mut face)) = (y.py(), shape(&x, degree, &signs, face)?);
+    let (y, weights) = (
+        sized(&y, "y", x.len())?,
+        sized(&weights, "weights", x.len())?,
+    );
+    let found = host::run(py, 1, |runtime| {
+        curve::fit(y, weights, &shape, &mut face, runtime)
+    })?;
+    Ok((
+        found.fitted.into_pyarray(py),
+        face.into_pyarray(py),
+        found.solves,
+        found.kkt_residual,
+    ))
+}
+
+#[pyfunction]
+fn spline_basis<'py>(
+    x: Floats<'py>,
+    degree: usize,
+    signs: Signs<'py>,
+    face: Mask<'py>,
+) -> PyResult<(Vector<'py>, Vector<'py>)> {
+    let (py, (shape, face)) = (x.py(), shape(&x, degree, &signs, Some(face))?);
+    let (basis, rows) = host::run(py, 1, |runtime| curve::basis(&shape, &face, runtime))?;
+    Ok((basis.into_pyarray(py), rows.into_pyarray(py)))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(project_dense, module)?)?;
+    module.add_function(wrap_pyfunction!(project_banded, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_curve, module)?)?;
+    module.add_function(wrap_pyfunction!(spline_basis, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)
 }

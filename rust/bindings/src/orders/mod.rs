@@ -1,14 +1,20 @@
 //! Fits under partial orders and cones.
 
+use numpy::{PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, slice};
 use crate::host::InputError;
 
 mod cones;
+mod partial_orders;
+
+type Indices<'py> = PyReadonlyArrayDyn<'py, i64>;
+type IndexVector<'py> = Bound<'py, PyArray1<i64>>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    cones::register(module)
+    cones::register(module)?;
+    partial_orders::register(module)
 }
 
 /// The values of an array that must hold exactly `length` of them.

@@ -1,0 +1,127 @@
+use isocone_core::isotonic::graph::{self, Method};
+use isocone_core::isotonic::{Edge, dominance, grid, unimodal};
+use numpy::{IntoPyArray, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+
+use super::{IndexVector, Indices, require, sized};
+use crate::arrays::{Floats, Vector, slice};
+use crate::host::{self, InputError};
+
+/// Nodes and arcs are numbered in 32 bits.
+const MAX_ITEMS: usize = i32::MAX as usize;
+/// Below this many nodes, waking a thread costs more than it saves.
+const PARALLEL_NODES: usize = 5_000;
+
+fn usable_threads(nodes: usize, edges: usize, threads: usize) -> PyResult<usize> {
+    if nodes.max(edges) > MAX_ITEMS {
+        let message = format!("a partial order is limited to {MAX_ITEMS} values and edges");
+        return Err(InputError::new_err(message));
+    }
+    Ok(if nodes < PARALLEL_NODES { 1 } else { threads })
+}
+
+fn edge_list(edges: &Indices, nodes: usize) -> PyResult<Vec<Edge>> {
+    let ends = slice(edges)?;
+    require(ends.iter().all(|&end| (end as usize) < nodes), "edges")?;
+    Ok(ends
+        .as_chunks()
+        .0
+        .iter()
+        .map(|edge| edge.map(|end| end as u32))
+        .collect())
+}
+
+#[pyfunction]
+fn fit_graph<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    edges: Indices<'py>,
+    threads: usize,
+) -> PyResult<(Vector<'py>, &'static str, usize)> {
+    let (py, y) = (y.py(), slice(&y)?);
+    let (weights, mut edges) = (
+        sized(&weights, "weights", y.len())?,
+        edge_list(&edges, y.len())?,
+    );
+    edges.retain(|[low, high]| low != high);
+    let threads = usable_threads(y.len(), edges.len(), threads)?;
+    let (fitted, method) = host::run(py, threads, |runtime| {
+        graph::fit(y, weights, edges, runtime)
+    })?;
+    let (name, steps) = match method {
+        Method::HeapMerge => ("heap-merge", 1),
+        Method::MinimumCut { cuts } => ("minimum-cut", cuts),
+    };
+    Ok((fitted.into_pyarray(py), name, steps))
+}
+
+#[pyfunction]
+fn fit_grid<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    height: usize,
+    threads: usize,
+) -> PyResult<(Vector<'py>, usize)> {
+    let (py, y) = (y.py(), slice(&y)?);
+    require(!y.is_empty() && y.len().is_multiple_of(height), "shape")?;
+    let (weights, threads) = (
+        sized(&weights, "weights", y.len())?,
+        usable_threads(y.len(), 0, threads)?,
+    );
+    let (fitted, cuts) = host::run(py, threads, |runtime| {
+        grid::fit(y, weights, height, runtime)
+    })?;
+    Ok((fitted.into_pyarray(py), cuts))
+}
+
+#[pyfunction]
+fn route_residuals<'py>(
+    supplies: Floats<'py>,
+    fitted: Floats<'py>,
+    edges: Indices<'py>,
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let (py, fitted) = (fitted.py(), slice(&fitted)?);
+    let (supplies, edges) = (
+        sized(&supplies, "y", fitted.len())?,
+        edge_list(&edges, fitted.len())?,
+    );
+    let threads = usable_threads(fitted.len(), edges.len(), threads)?;
+    let flows = host::run(py, threads, |runtime| {
+        graph::route_residuals(supplies, fitted, edges, runtime)
+    })?;
+    Ok(flows.into_pyarray(py))
+}
+
+#[pyfunction]
+fn unimodal_split(y: Floats, weights: Floats, low: f64, high: f64) -> PyResult<usize> {
+    let (py, y) = (y.py(), slice(&y)?);
+    let weights = sized(&weights, "weights", y.len())?;
+    host::run(py, 1, |runtime| {
+        unimodal::best_split(y, weights, (low, high), runtime)
+    })
+}
+
+#[pyfunction]
+fn covering_pairs<'py>(
+    points: Floats<'py>,
+    limit: usize,
+    threads: usize,
+) -> PyResult<IndexVector<'py>> {
+    require(points.ndim() == 2 && points.shape()[1] > 0, "points")?;
+    let (py, count, dimension) = (points.py(), points.shape()[0], points.shape()[1]);
+    let (points, threads) = (slice(&points)?, usable_threads(count, 0, threads)?);
+    let edges = host::run(py, threads, |runtime| {
+        dominance::covering_pairs(points, dimension, limit, runtime)
+    })?;
+    let ends: Vec<i64> = edges.into_iter().flatten().map(i64::from).collect();
+    Ok(ends.into_pyarray(py))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(fit_graph, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_grid, module)?)?;
+    module.add_function(wrap_pyfunction!(route_residuals, module)?)?;
+    module.add_function(wrap_pyfunction!(unimodal_split, module)?)?;
+    module.add_function(wrap_pyfunction!(covering_pairs, module)?)
+}

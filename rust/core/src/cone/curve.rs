@@ -1,0 +1,206 @@
+//! Convex, sigmoid and related fits by support reduction (Groeneboom, Jongbloed and Wellner 2008):
+//! an active-set search over the knots of a discrete spline.
+
+use super::descent;
+use super::spline::Spline;
+use crate::faces::{Faces, Search};
+use crate::{Result, Runtime};
+
+/// Divided differences of `order` 2 or 3 over a rising `x`.
+pub struct Shape<'a> {
+    pub x: &'a [f64],
+    pub order: usize,
+    /// Of the first slope, each difference, and the last slope; zero for either sign. The slopes
+    /// may be restricted for `order` 2 only, and both only if some difference is unrestricted.
+    pub signs: &'a [i8],
+}
+
+pub struct CurveFit {
+    pub fitted: Vec<f64>,
+    pub solves: usize,
+    pub kkt_residual: f64,
+}
+
+/// `weights` are positive. `free` guesses which restrictions are slack, and receives the answer.
+pub fn fit(
+    y: &[f64],
+    weights: &[f64],
+    shape: &Shape,
+    free: &mut [bool],
+    runtime: &Runtime,
+) -> Result<CurveFit> {
+    if has_shape(y, shape, free) {
+        return Ok(CurveFit {
+            fitted: y.to_vec(),
+            solves: 0,
+            kkt_residual: 0.0,
+        });
+    }
+    for (free, &sign) in free.iter_mut().zip(shape.signs) {
+        *free |= sign == 0;
+    }
+    let moment = |size: fn(f64) -> f64| {
+        y.iter()
+            .zip(weights)
+            .map(|(&y, w)| w * size(y))
+            .sum::<f64>()
+    };
+    let centre = moment(|y| y) / moment(|_| 1.0);
+    let centred: Vec<f64> = y.iter().map(|y| y - centre).collect();
+    let extent = centred.iter().fold(0.0f64, |most, y| most.max(y.abs()));
+    let lightest = weights.iter().copied().fold(f64::INFINITY, f64::min);
+    let mut problem = Problem {
+        weights,
+        signs: shape.signs,
+        spline: Spline::new(shape.x, shape.order),
+        coefficients: Vec::new(),
+        trial: vec![0.0; y.len()],
+        fitted: vec![0.0; y.len()],
+        pulls: vec![0.0; y.len()],
+        gains: vec![0.0; free.len()],
+        least_descent: lightest * (f64::EPSILON * extent).powi(2),
+        drift: 0.0,
+        y: centred,
+    };
+    let solves = Search::default().run(&mut problem, free, runtime)?;
+    let steepest = problem.gains.iter().copied().fold(0.0, f64::max);
+    let reach = (shape.x[y.len() - 1] - shape.x[0]).powi(shape.order as i32 - 1);
+    Ok(CurveFit {
+        fitted: problem.fitted.iter().map(|value| value + centre).collect(),
+        solves,
+        kkt_residual: problem.drift.max(steepest / reach) / moment(f64::abs).max(f64::MIN_POSITIVE),
+    })
+}
+
+/// If `y` has the shape already, says so, and marks the restrictions that it leaves slack.
+fn has_shape(y: &[f64], shape: &Shape, free: &mut [bool]) -> bool {
+    let (x, last) = (shape.x, shape.signs.len() - 1);
+    let slope = |i: usize| (y[i + 1] - y[i]) / (x[i + 1] - x[i]);
+    let rate = |i: usize| match shape.order {
+        2 => slope(i),
+        _ => (slope(i + 1) - slope(i)) / (x[i + 2] - x[i]),
+    };
+    let slack = |node: usize| {
+        let jump = match node {
+            0 => rate(0),
+            _ if node == last => rate(last - 1),
+            _ => rate(node) - rate(node - 1),
+        };
+        f64::from(shape.signs[node]) * jump
+    };
+    let holds = (0..=last).all(|node| slack(node) >= 0.0);
+    if holds {
+        for (node, free) in free.iter_mut().enumerate() {
+            *free = shape.signs[node] == 0 || slack(node) > 0.0;
+        }
+    }
+    holds
+}
+
+/// The B-splines on the free knots, one a column, and the restrictions at those knots and at the
+/// ends as rows over their coefficients.
+pub fn basis(shape: &Shape, free: &[bool], runtime: &Runtime) -> Result<(Vec<f64>, Vec<f64>)> {
+    let mut spline = Spline::new(shape.x, shape.order);
+    spline.set_knots(free);
+    let (size, count) = (shape.x.len(), spline.dimension());
+    let (mut basis, mut rows) = (
+        vec![0.0; size * count],
+        vec![0.0; spline.breaks.len() * count],
+    );
+    let (mut unit, mut column) = (vec![0.0; count], vec![0.0; size]);
+    for j in 0..count {
+        runtime.check()?;
+        unit[j] = 1.0;
+        spline.evaluate(&unit, &mut column);
+        for (i, &value) in column.iter().enumerate() {
+            basis[i * count + j] = value;
+        }
+        let mut row = 0;
+        spline.jumps(&unit, |node, jump| {
+            rows[row * count + j] = f64::from(shape.signs[node]) * jump;
+            row += 1;
+        });
+        unit[j] = 0.0;
+    }
+    Ok((basis, rows))
+}
+
+struct Problem<'a> {
+    y: Vec<f64>,
+    weights: &'a [f64],
+    signs: &'a [i8],
+    spline: Spline<'a>,
+    coefficients: Vec<f64>,
+    trial: Vec<f64>,
+    fitted: Vec<f64>,
+    pulls: Vec<f64>,
+    /// At the current fit: half the rate at which each slack would lower the objective.
+    gains: Vec<f64>,
+    least_descent: f64,
+    /// The weighted distance of the current fit from the exact optimum of its face.
+    drift: f64,
+}
+
+impl Faces for Problem<'_> {
+    fn solve(&mut self, free: &[bool], slacks: &mut [f64]) {
+        self.spline.set_knots(free);
+        self.spline
+            .fit(&self.y, self.weights, &mut self.coefficients);
+        self.spline.jumps(&self.coefficients, |node, jump| {
+            slacks[node] = f64::from(self.signs[node]) * jump;
+        });
+    }
+
+    fn improves(&mut self) -> bool {
+        self.spline.evaluate(&self.coefficients, &mut self.trial);
+        let changes = self.trial.iter().zip(&self.fitted).zip(self.weights);
+        let moved = changes.map(|((new, old), w)| w * (new - old).powi(2)).sum();
+        let mut pull = 0.0;
+        self.spline.jumps(&self.coefficients, |node, jump| {
+            pull += self.gains[node] * f64::from(self.signs[node]) * jump;
+        });
+        descent(pull, moved) > self.least_descent
+    }
+
+    fn accept(&mut self) {
+        self.spline.evaluate(&self.coefficients, &mut self.fitted);
+        for (pull, (y, fitted)) in self.pulls.iter_mut().zip(self.y.iter().zip(&self.fitted)) {
+            *pull = y - fitted;
+        }
+        // A heavy point's rounding would drown the light points' residuals; a second fit removes it.
+        self.spline
+            .fit(&self.pulls, self.weights, &mut self.coefficients);
+        self.spline.evaluate(&self.coefficients, &mut self.trial);
+        self.drift = 0.0;
+        for (pull, (error, w)) in self
+            .pulls
+            .iter_mut()
+            .zip(self.trial.iter().zip(self.weights))
+        {
+            *pull = w * (*pull - error);
+            self.drift += w * error.abs();
+        }
+        self.spline.gains(&mut self.pulls, &mut self.gains);
+        for (gain, &sign) in self.gains.iter_mut().zip(self.signs) {
+            *gain *= f64::from(sign);
+        }
+    }
+
+    /// Frees the most promising node of each piece.
+    fn release(&mut self, free: &mut [bool]) -> bool {
+        let mut released = false;
+        for ends in self.spline.breaks.windows(2) {
+            let mut best = (0.0, None);
+            for node in ends[0]..=ends[1] {
+                if self.gains[node] > best.0 && !free[node] {
+                    best = (self.gains[node], Some(node));
+                }
+            }
+            if let Some(node) = best.1 {
+                free[node] = true;
+                released = true;
+            }
+        }
+        released
+    }
+}

@@ -1,0 +1,263 @@
+//! Maximum flow from supplies to demands along edges of unlimited capacity, by highest-label
+//! push-relabel with gaps and global relabelling (Cherkassky and Goldberg 1997).
+
+use super::Edge;
+use crate::{Result, Runtime};
+
+const NONE: u32 = u32::MAX;
+/// The label of a node from which no demand can be reached.
+const STRANDED: u32 = u32::MAX - 1;
+
+#[derive(Clone, Copy, Default)]
+struct Arc {
+    to: u32,
+    edge: u32,
+}
+
+/// A node's arcs are `first..turn` along its edges, and `turn..end` against them.
+#[derive(Clone, Copy, Default)]
+struct Node {
+    excess: i128,
+    first: u32,
+    turn: u32,
+    end: u32,
+    current: u32,
+    next_active: u32,
+    previous: u32,
+    next: u32,
+}
+
+/// The heads of two lists of the nodes with one label: those with excess, and all.
+#[derive(Clone, Copy)]
+struct Level {
+    active: u32,
+    all: u32,
+}
+
+const EMPTY: Level = Level {
+    active: NONE,
+    all: NONE,
+};
+
+/// Scratch space, kept between flows.
+#[derive(Default)]
+pub struct Network {
+    nodes: Vec<Node>,
+    arcs: Vec<Arc>,
+    labels: Vec<u32>,
+    levels: Vec<Level>,
+    queue: Vec<u32>,
+    highest_active: usize,
+}
+
+impl Network {
+    /// Adds to `flows` until no supply that is left can reach a demand.
+    pub fn route(
+        &mut self,
+        supplies: &[i128],
+        edges: &[Edge],
+        flows: &mut [i128],
+        runtime: &Runtime,
+    ) -> Result<()> {
+        self.build(supplies, edges, flows);
+        let budget = BUDGET * (self.nodes.len() + self.arcs.len() / 4) / 4 + 16;
+        while self.relabel_all(flows) {
+            let mut work = 0;
+            while work < budget
+                && let Some(node) = self.next_active()
+            {
+                work += self.discharge(node, flows);
+            }
+            if budget > 1000 {
+                runtime.check()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// After `route`. These nodes are the largest upper set with the greatest total supply.
+    pub fn is_stranded(&self, node: usize) -> bool {
+        self.labels[node] == STRANDED
+    }
+
+    pub fn has_excess(&self) -> bool {
+        self.nodes.iter().any(|node| node.excess > 0)
+    }
+
+    fn build(&mut self, supplies: &[i128], edges: &[Edge], flows: &[i128]) {
+        self.nodes.clear();
+        self.nodes.extend(supplies.iter().map(|&excess| Node {
+            excess,
+            ..Node::default()
+        }));
+        for (&[low, high], &flow) in edges.iter().zip(flows) {
+            let node = &mut self.nodes[low as usize];
+            (node.turn, node.excess) = (node.turn + 1, node.excess.wrapping_sub(flow));
+            let node = &mut self.nodes[high as usize];
+            (node.end, node.excess) = (node.end + 1, node.excess.wrapping_add(flow));
+        }
+        let mut filled = 0;
+        for node in &mut self.nodes {
+            let (along, against) = (node.turn, node.end);
+            (node.first, node.turn, node.end) = (filled, filled, filled + along);
+            filled += along + against;
+        }
+        self.arcs.resize(filled as usize, Arc::default());
+        for (edge, &[low, high]) in (0..).zip(edges) {
+            let place = &mut self.nodes[low as usize].turn;
+            self.arcs[*place as usize] = Arc { to: high, edge };
+            *place += 1;
+            let place = &mut self.nodes[high as usize].end;
+            self.arcs[*place as usize] = Arc { to: low, edge };
+            *place += 1;
+        }
+    }
+
+    /// Labels each node with its distance from a demand. Returns whether any excess can move.
+    fn relabel_all(&mut self, flows: &[i128]) -> bool {
+        self.labels.clear();
+        self.labels.extend(
+            self.nodes
+                .iter()
+                .map(|node| if node.excess < 0 { 0 } else { STRANDED }),
+        );
+        self.queue.clear();
+        self.queue
+            .extend((0..self.nodes.len() as u32).filter(|&i| self.labels[i as usize] == 0));
+        self.levels.clear();
+        self.highest_active = 0;
+        let (mut visited, mut movable) = (0, false);
+        while let Some(&index) = self.queue.get(visited) {
+            visited += 1;
+            let (node, label) = (self.nodes[index as usize], self.labels[index as usize]);
+            self.nodes[index as usize].current = node.first;
+            self.enter(index, label);
+            if node.excess > 0 {
+                self.activate(index, label);
+                movable = true;
+            }
+            for at in node.first..node.end {
+                let arc = self.arcs[at as usize];
+                let unseen = self.labels[arc.to as usize] == STRANDED;
+                if unseen && (at >= node.turn || flows[arc.edge as usize] > 0) {
+                    self.labels[arc.to as usize] = label + 1;
+                    self.queue.push(arc.to);
+                }
+            }
+        }
+        movable
+    }
+
+    fn enter(&mut self, index: u32, label: u32) {
+        if label as usize == self.levels.len() {
+            self.levels.push(EMPTY);
+        }
+        let next = std::mem::replace(&mut self.levels[label as usize].all, index);
+        let node = &mut self.nodes[index as usize];
+        (node.previous, node.next) = (NONE, next);
+        if next != NONE {
+            self.nodes[next as usize].previous = index;
+        }
+    }
+
+    fn leave(&mut self, index: u32, label: u32) {
+        let Node { previous, next, .. } = self.nodes[index as usize];
+        match previous {
+            NONE => self.levels[label as usize].all = next,
+            _ => self.nodes[previous as usize].next = next,
+        }
+        if next != NONE {
+            self.nodes[next as usize].previous = previous;
+        }
+    }
+
+    fn activate(&mut self, index: u32, label: u32) {
+        let head = &mut self.levels[label as usize].active;
+        self.nodes[index as usize].next_active = std::mem::replace(head, index);
+        self.highest_active = self.highest_active.max(label as usize);
+    }
+
+    fn next_active(&mut self) -> Option<u32> {
+        let searched = self.levels.len().min(self.highest_active + 1);
+        self.highest_active = self.levels[..searched]
+            .iter()
+            .rposition(|level| level.active != NONE)?;
+        let head = &mut self.levels[self.highest_active].active;
+        Some(std::mem::replace(
+            head,
+            self.nodes[*head as usize].next_active,
+        ))
+    }
+
+    /// Pushes and relabels until the node has no excess or is stranded. Returns the work done.
+    fn discharge(&mut self, index: u32, flows: &mut [i128]) -> usize {
+        let Node {
+            mut excess,
+            first,
+            turn,
+            end,
+            mut current,
+            ..
+        } = self.nodes[index as usize];
+        let (mut label, mut work) = (self.labels[index as usize], 1);
+        while excess > 0 && label != STRANDED {
+            if current == end {
+                (label, current) = self.relabel(index, flows);
+                work += 1 + (end - first) as usize / 4;
+                continue;
+            }
+            let Arc { to, edge } = self.arcs[current as usize];
+            if self.labels[to as usize] + 1 == label {
+                let flow = &mut flows[edge as usize];
+                let amount = if current < turn {
+                    excess
+                } else {
+                    excess.min(*flow)
+                };
+                *flow = flow.saturating_add(if current < turn { amount } else { -amount });
+                excess -= amount;
+                let before = self.nodes[to as usize].excess;
+                self.nodes[to as usize].excess += amount;
+                if before <= 0 && before + amount > 0 {
+                    self.activate(to, label - 1);
+                }
+            }
+            current += u32::from(excess > 0);
+        }
+        let node = &mut self.nodes[index as usize];
+        (node.excess, node.current) = (excess, current);
+        work
+    }
+
+    /// The node's new label, and its first arc that leads down from there.
+    fn relabel(&mut self, index: u32, flows: &[i128]) -> (u32, u32) {
+        let (node, old) = (self.nodes[index as usize], self.labels[index as usize]);
+        self.leave(index, old);
+        let mut lowest = (STRANDED, node.first);
+        if self.levels[old as usize].all == NONE {
+            // Nothing can cross an empty level.
+            for level in self.levels.drain(old as usize..) {
+                let mut member = level.all;
+                while member != NONE {
+                    self.labels[member as usize] = STRANDED;
+                    member = self.nodes[member as usize].next;
+                }
+            }
+        } else {
+            for at in node.first..node.end {
+                let arc = self.arcs[at as usize];
+                let label = self.labels[arc.to as usize] + 1;
+                if label < lowest.0 && (at < node.turn || flows[arc.edge as usize] > 0) {
+                    lowest = (label, at);
+                }
+            }
+        }
+        self.labels[index as usize] = lowest.0;
+        if lowest.0 != STRANDED {
+            self.enter(index, lowest.0);
+        }
+        lowest
+    }
+}
+
+const BUDGET: usize = 8;

@@ -1,0 +1,168 @@
+//! Any directed graph, cycles included: each cut of the partition is a minimum cut.
+
+use super::flow::Network;
+use super::partition::{self, Region, dequantise, quantise};
+use super::{Edge, forest};
+use crate::{Result, Runtime};
+
+/// Flow can pile up around a cycle; beyond this it is not handed on to the next cut.
+const MAX_INHERITED_FLOW: i128 = 1 << 116;
+
+pub enum Method {
+    HeapMerge,
+    MinimumCut { cuts: usize },
+}
+
+/// No edge may join a node to itself.
+pub fn fit(
+    y: &[f64],
+    weights: &[f64],
+    edges: Vec<Edge>,
+    runtime: &Runtime,
+) -> Result<(Vec<f64>, Method)> {
+    if let Some(fitted) = forest::fit(y, weights, &edges, runtime)? {
+        return Ok((fitted, Method::HeapMerge));
+    }
+    let whole = Subgraph {
+        nodes: (0..y.len() as u32).collect(),
+        cargo: vec![0; edges.len()],
+        edges,
+    };
+    let (fitted, cuts) = partition::fit(y, weights, whole, runtime)?;
+    Ok((fitted, Method::MinimumCut { cuts }))
+}
+
+/// A flow along the edges within level sets that carries as much of `supplies` as it can. If they
+/// are the weighted residuals of the optimal fit it carries all, and is the edges' multipliers.
+pub fn route_residuals(
+    supplies: &[f64],
+    fitted: &[f64],
+    edges: Vec<Edge>,
+    runtime: &Runtime,
+) -> Result<Vec<f64>> {
+    let mut flows = vec![0.0; edges.len()];
+    let whole = Subgraph {
+        nodes: (0..fitted.len() as u32).collect(),
+        cargo: (0..edges.len() as u32).collect(),
+        edges,
+    };
+    let mut levels = whole.components(|low, high| low != high && fitted[low] == fitted[high]);
+    levels.retain(|(_, level)| !level.edges.is_empty());
+    let routed = runtime.map(levels.iter(), |(_, level)| {
+        let own = || level.nodes.iter().map(|&node| supplies[node as usize]);
+        let unit = own().map(f64::abs).sum::<f64>().max(1e-290);
+        let amounts: Vec<i128> = own().map(|supply| quantise(supply / unit)).collect();
+        let mut flows = vec![0; level.edges.len()];
+        Network::default().route(&amounts, &level.edges, &mut flows, runtime)?;
+        Ok(flows
+            .into_iter()
+            .map(|flow| unit * dequantise(flow))
+            .collect::<Vec<_>>())
+    })?;
+    for ((_, level), found) in levels.iter().zip(routed) {
+        for (&edge, flow) in level.cargo.iter().zip(found) {
+            flows[edge as usize] = flow;
+        }
+    }
+    Ok(flows)
+}
+
+/// Edges hold positions in `nodes`, and each carries one item of `cargo`.
+struct Subgraph<T> {
+    nodes: Vec<u32>,
+    edges: Vec<Edge>,
+    cargo: Vec<T>,
+}
+
+impl<T: Copy> Subgraph<T> {
+    /// The parts that the kept edges connect, each with the position of its first node.
+    fn components(&self, keep: impl Fn(usize, usize) -> bool) -> Vec<(usize, Self)> {
+        // Union-find in which a node always points to an earlier one.
+        let mut links: Vec<u32> = (0..self.nodes.len() as u32).collect();
+        let kept = |edge: &Edge| keep(edge[0] as usize, edge[1] as usize);
+        for edge in self.edges.iter().filter(|edge| kept(edge)) {
+            let [a, b] = edge.map(|mut node| {
+                while links[node as usize] != node {
+                    links[node as usize] = links[links[node as usize] as usize];
+                    node = links[node as usize];
+                }
+                node
+            });
+            links[a.max(b) as usize] = a.min(b);
+        }
+        let mut sizes: Vec<(usize, usize, usize)> = Vec::new();
+        for node in 0..links.len() {
+            if links[node] as usize == node {
+                links[node] = sizes.len() as u32;
+                sizes.push((node, 0, 0));
+            } else {
+                links[node] = links[links[node] as usize];
+            }
+            sizes[links[node] as usize].1 += 1;
+        }
+        for edge in self.edges.iter().filter(|edge| kept(edge)) {
+            sizes[links[edge[0] as usize] as usize].2 += 1;
+        }
+        let empty = |(first, nodes, edges)| {
+            let (nodes, cargo) = (Vec::with_capacity(nodes), Vec::with_capacity(edges));
+            (
+                first,
+                Self {
+                    nodes,
+                    edges: Vec::with_capacity(edges),
+                    cargo,
+                },
+            )
+        };
+        let mut parts: Vec<(usize, Self)> = sizes.into_iter().map(empty).collect();
+        let mut places = Vec::with_capacity(links.len());
+        for (&part, &node) in links.iter().zip(&self.nodes) {
+            let nodes = &mut parts[part as usize].1.nodes;
+            places.push(nodes.len() as u32);
+            nodes.push(node);
+        }
+        for (edge, &cargo) in self
+            .edges
+            .iter()
+            .zip(&self.cargo)
+            .filter(|(edge, _)| kept(edge))
+        {
+            let part = &mut parts[links[edge[0] as usize] as usize].1;
+            part.edges.push(edge.map(|node| places[node as usize]));
+            part.cargo.push(cargo);
+        }
+        parts
+    }
+}
+
+/// The cargo is the flow. None crosses a minimum cut, so each part starts from its parent's.
+impl Region for Subgraph<i128> {
+    type Scratch = Network;
+
+    fn nodes(&self) -> &[u32] {
+        &self.nodes
+    }
+
+    fn split(
+        &mut self,
+        gains: &[i128],
+        same_unit: bool,
+        network: &mut Network,
+        parts: &mut Vec<(bool, Self)>,
+        runtime: &Runtime,
+    ) -> Result<()> {
+        if !same_unit || self.cargo.iter().any(|&flow| flow > MAX_INHERITED_FLOW) {
+            self.cargo.fill(0);
+        }
+        network.route(gains, &self.edges, &mut self.cargo, runtime)?;
+        if network.has_excess() {
+            let found = self.components(|a, b| network.is_stranded(a) == network.is_stranded(b));
+            parts.extend(
+                found
+                    .into_iter()
+                    .map(|(first, part)| (network.is_stranded(first), part)),
+            );
+        }
+        Ok(())
+    }
+}
