@@ -1,0 +1,122 @@
+"""Taking a cone apart into pieces whose mixing weights can be had exactly."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.fits.projection import project_whitened
+from isocone.orders import Constraints
+from isocone.orders.constraints import Indices
+
+_RANK_TOLERANCE = 1e-10
+_ORTHOGONAL = 1e-13
+
+
+@dataclass
+class Pieces:
+    """Independent parts of a cone, and the number of equalities that it implies."""
+
+    chains: list[Array] = field(default_factory=list)
+    trees: list[tuple[float, Array]] = field(default_factory=list)
+    cones: list[Array] = field(default_factory=list)
+    equalities: int = 0
+
+    def add_order(self, constraints: Constraints, weights: Array) -> None:
+        """Add a cone on independent means with these weights."""
+        edges = constraints.edges()
+        if edges is None:
+            self.add_rows(constraints.dense() / np.sqrt(weights), constraints.equalities)
+            return
+        count, merged = _components(edges, len(weights), "strong")
+        self.equalities += len(weights) - count
+        weights, edges = np.bincount(merged, weights), np.unique(merged[edges], axis=0)
+        edges = edges[edges[:, 0] != edges[:, 1]]
+        part = _components(edges, count, "weak")[1][edges[:, 0]]
+        by_part = np.argsort(part, kind="stable")
+        for own in np.split(edges[by_part], np.flatnonzero(np.diff(part[by_part])) + 1):
+            nodes, local = np.unique(own, return_inverse=True)
+            if len(own):
+                self._add_connected(local.reshape(-1, 2), weights[nodes])
+
+    def _add_connected(self, edges: Indices, weights: Array) -> None:
+        if (line := _only_line(edges, len(weights))) is not None:
+            self.chains.append(weights[line])
+            return
+        for ends in edges.T:
+            if (ends == ends[0]).all():
+                self.trees.append((weights[ends[0]], np.delete(weights, ends[0])))
+                return
+        self.add_rows(Constraints.from_edges(edges, len(weights)).dense() / np.sqrt(weights), 0)
+
+    def add_rows(self, rows: Array, equalities: int) -> None:
+        """Add a cone on standard normal variables."""
+        rows = _unit(rows)
+        loose = np.arange(len(rows)) >= equalities
+        for _ in range(2):
+            basis = row_space(rows[~loose])
+            self.equalities += len(basis)
+            rows = rows[loose] - rows[loose] @ basis.T @ basis
+            rows = _unit(rows[np.linalg.norm(rows, axis=1) > _RANK_TOLERANCE])
+            independent = len(row_space(rows)) == len(rows)
+            loose = np.array([independent or _can_be_slack(row, rows) for row in rows], dtype=bool)
+            if loose.all():
+                break
+        rows = rows if independent else _without_redundant(rows)
+        linked = np.argwhere(np.abs(rows @ rows.T) > _ORTHOGONAL)
+        count, part = _components(linked, len(rows), "weak")
+        self.cones += [
+            rows[part == index] @ row_space(rows[part == index]).T for index in range(count)
+        ]
+
+
+def row_space(rows: Array) -> Array:
+    """An orthonormal basis of the span of rows that have about unit length."""
+    if not rows.size:
+        return rows[:0]
+    _, values, vectors = np.linalg.svd(rows, full_matrices=False)
+    return vectors[values > _RANK_TOLERANCE]
+
+
+def _unit(rows: Array) -> Array:
+    largest = np.abs(rows).max(axis=1, keepdims=True, initial=0.0)
+    rows = rows / np.where(largest > 0, largest, 1.0)
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1.0)
+
+
+def _can_be_slack(row: Array, rows: Array) -> bool:
+    return bool(np.linalg.norm(project_whitened(row, rows)[0]) > 100 * _RANK_TOLERANCE)
+
+
+def _without_redundant(rows: Array) -> Array:
+    """A row is redundant if no point that obeys the others can break it."""
+    kept = np.ones(len(rows), dtype=bool)
+    for j, row in enumerate(rows):
+        kept[j] = False
+        kept[j] = not kept.any() or _can_be_slack(-row, rows[kept])
+    return rows[kept]
+
+
+def _components(edges: Indices, size: int, connection: str) -> tuple[int, Indices]:
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
+    count, labels = connected_components(graph, connection=connection)
+    return count, labels.astype(np.int64)
+
+
+def _only_line(edges: Indices, size: int) -> list[int] | None:
+    """The nodes from bottom to top, if the edges leave only one way to line them up."""
+    waiting = np.bincount(edges[:, 1], minlength=size).tolist()
+    above: list[list[int]] = [[] for _ in range(size)]
+    for low, high in edges.tolist():
+        above[low].append(high)
+    line, ready = [], [node for node in range(size) if not waiting[node]]
+    while len(ready) == 1:
+        line.append(ready.pop())
+        for node in above[line[-1]]:
+            waiting[node] -= 1
+            if not waiting[node]:
+                ready.append(node)
+    return line if len(line) == size else None

@@ -1,0 +1,116 @@
+"""The cyclic algorithm of Sasabuchi, Inutsuka & Kulatunga (1992), as they give it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.errors import ConvergenceError
+from isocone.fits.joint import fit_line
+from isocone.fits.metric import Metric
+from isocone.fits.rows import Orders
+from isocone.orders import Layout
+
+MAX_CYCLES = 100_000
+MAX_TRACE_ENTRIES = 50_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CyclicTrace(Sequence[Array]):
+    """The fit after each cycle, as a sequence.
+
+    Attributes
+    ----------
+    iterates : ndarray, (cycles, k, p)
+    b : float
+        The paper's constant. Below 1 it bounds the rate of convergence.
+    bounds : ndarray, (cycles,)
+        Theorem 4.3's bound on the largest error after each cycle; infinite unless ``b < 1``.
+    """
+
+    iterates: Array
+    b: float
+    bounds: Array
+
+    def __len__(self) -> int:
+        return len(self.iterates)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.iterates[index]
+
+    def __repr__(self) -> str:
+        return f"CyclicTrace({len(self)} cycles, b={self.b:.4g})"
+
+
+class Cycle:
+    """Refits one response at a time, with the others held."""
+
+    def __init__(self, means: Array, metric: Metric, orders: Orders, layout: Layout) -> None:
+        self.means, self.orders, self.layout = means, orders, layout
+        self.sd = metric.sd[0]
+        whitener = metric.whitener * self.sd
+        precision = whitener.swapaxes(1, 2) @ whitener
+        diagonal = np.diagonal(precision, axis1=1, axis2=2)
+        self.slopes = precision / diagonal[:, :, None] * self.sd[:, None] / self.sd
+        self.weights = np.ascontiguousarray((metric.weights[:, None] * diagonal).T)
+
+    @property
+    def b(self) -> float:
+        p = self.slopes.shape[1]
+        return float(np.linalg.norm(self.slopes - np.eye(p), axis=2).max() * math.sqrt(p - 1))
+
+    def refit(self, fitted: Array, r: int) -> Array:
+        target = fitted[:, r] + np.sum(self.slopes[:, r] * (self.means - fitted), axis=1)
+        order = self.orders[r]
+        return target if order is None else fit_line(order, target, self.weights[r], self.layout)[0]
+
+    def scale(self) -> Array:
+        """For each response, an ordinary size of the differences between means."""
+        counted = self.means[self.weights[0] > 0] / self.sd
+        size = max(np.ptp(counted, axis=0).max(), 1e-4 * np.abs(counted).max())
+        return (size or 1.0) * self.sd
+
+    def residual(self, fitted: Array) -> float:
+        """How far a refit would move any response: zero just where the optimality conditions hold."""
+        weighed = self.weights[0] > 0
+        moves = [
+            np.abs(self.refit(fitted, r) - fitted[:, r])[weighed].max()
+            for r in range(len(self.orders))
+        ]
+        return float(np.max(moves / self.scale()))
+
+    def iterates(self) -> Iterator[Array]:
+        fitted = self.means.copy()
+        fitted[:, -1] = self.refit(fitted, -1)
+        while True:
+            yield fitted.copy()
+            for r in range(len(self.orders)):
+                fitted[:, r] = self.refit(fitted, r)
+
+    def run(self, tol: float | None, trace: bool) -> tuple[Array, Array, CyclicTrace | None]:
+        """The fit, the error bound after each cycle, and the trace if it is wanted."""
+        enough = 1e-12 * self.scale() if tol is None else tol
+        iterates = self.iterates()
+        kept, first_step = [next(iterates)], 0.0
+        most = (
+            min(MAX_CYCLES, max(2, MAX_TRACE_ENTRIES // self.means.size)) if trace else MAX_CYCLES
+        )
+        for cycles, fitted in zip(range(2, most + 1), iterates, strict=False):
+            step = np.abs(fitted - kept[-1]).max(axis=0)
+            first_step = step.max() if cycles == 2 else first_step
+            kept[len(kept) if trace else 0 :] = [fitted]
+            if (step <= enough).all():
+                b = self.b
+                bounds = (
+                    b ** np.arange(cycles) * first_step / (1 - b)
+                    if b < 1
+                    else np.full(cycles, math.inf)
+                )
+                return fitted, bounds, CyclicTrace(np.array(kept), b, bounds) if trace else None
+        raise ConvergenceError(
+            f"the cyclic algorithm still moved by {step.max():.2g} after its limit of {most:,} cycles; "
+            "use method='auto', which is exact"
+        )

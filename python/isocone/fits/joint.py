@@ -1,0 +1,111 @@
+"""The exact fit of a table of means under a metric, by the best route for its structure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.errors import ConvergenceError, InputError
+from isocone.fits.metric import AnyMetric, JointMetric, Metric
+from isocone.fits.projection import project_whitened
+from isocone.fits.rows import Orders, Rows, simple_signs
+from isocone.orders import Layout, Linear, Order, Shape
+
+Solved = tuple[Array, str, int]
+
+_STAND_IN_WEIGHT = 1e-7
+_STAND_IN_ROUNDS = 100
+
+
+def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> Solved:
+    """The fit of `means`, (k, p), with the name of the method and its number of steps."""
+    if len(orders) > 1 and not all(order is None or order.is_cone for order in orders):
+        raise InputError("a searched shape can be fitted to one response only; fit each by itself")
+    if not means.size:
+        return means.copy(), "none", 0
+    if isinstance(metric, Metric):
+        if metric.is_diagonal:
+            return _each_response(means, metric, orders, layout)
+        if not metric.weights.all():
+            return _with_stand_in_weights(means, metric, orders, layout)
+        if signs := simple_signs(orders):
+            fitted, solves = _core.fit_multivariate(means, metric.cov, metric.weights, signs)
+            return fitted.reshape(means.shape), "active-set", solves
+    if orders[0] is not None and not orders[0].is_cone:
+        from isocone.orders.solvers.searched import cones
+
+        fits = (
+            project_rows(means, metric, Rows.stack([cone], layout.size))
+            for cone in cones(orders[0], layout)
+        )
+        return min(fits, key=lambda fit: metric.square(fit - means)), "search", 1
+    fitted = project_rows(means, metric, Rows.of(orders, layout))
+    for column, order in zip(fitted.T, orders, strict=True):
+        if order is not None and order.direction:
+            _level(column, order.direction)
+    return fitted, "active-set", 1
+
+
+def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
+    """One response. Where the order itself involves weights, those are the layout's."""
+    defined_by_weights = not (order.is_partial_order or isinstance(order, Shape)) and order.is_cone
+    masses = layout.masses()
+    if defined_by_weights and not np.allclose(
+        weights / weights.max(), masses / masses.max(), 1e-14, 0
+    ):
+        constraints = order.constraints(layout)
+        order = Linear(constraints.dense(), equalities=constraints.equalities)
+    solution = order.solve(np.ascontiguousarray(y), replace(layout, weights=weights))
+    return solution.fitted, solution.method, solution.n_iter
+
+
+def project_rows(means: Array, metric: AnyMetric, rows: Rows) -> Array:
+    if not len(rows.matrix):
+        return means.copy()
+    whitened = metric.whiten_rows(rows.matrix, rows.responses)
+    centred = means - rows.ignores_shift(means.shape[1]) * means[len(means) // 2]
+    if isinstance(metric, JointMetric) and metric.is_singular:
+        start = np.zeros(whitened.shape[1])
+        try:
+            point, _ = project_whitened(start, whitened, -rows.times(centred), rows.equalities)
+        except InputError:
+            raise InputError(
+                "the estimates that have no variance break the order, so no fit obeys it"
+            ) from None
+    else:
+        start = metric.whiten(centred)
+        point, _ = project_whitened(start, whitened, None, rows.equalities)
+    return means + metric.colour(point - start)
+
+
+def _each_response(means: Array, metric: Metric, orders: Orders, layout: Layout) -> Solved:
+    fitted, methods, steps = means.copy(), {}, 0
+    for r, order in enumerate(orders):
+        if order is not None:
+            fitted[:, r], method, count = fit_line(
+                order, means[:, r], metric.line_weights(r), layout
+            )
+            methods[method], steps = None, steps + count
+    return fitted, ", ".join(methods) or "none", steps
+
+
+def _with_stand_in_weights(means: Array, metric: Metric, orders: Orders, layout: Layout) -> Solved:
+    """Groups of no weight get a small one, and move to their own fit until they pull on nothing."""
+    empty = metric.weights == 0
+    small = _STAND_IN_WEIGHT * metric.weights[~empty].min()
+    metric, means = replace(metric, weights=np.where(empty, small, metric.weights)), means.copy()
+    tolerance = 1e-13 * np.abs(means[~empty] / metric.sd[0]).max() * metric.sd[0]
+    for _ in range(_STAND_IN_ROUNDS):
+        solved = solve(means, metric, orders, layout)
+        if (np.abs(solved[0] - means)[empty] * _STAND_IN_WEIGHT**0.5 <= tolerance).all():
+            return solved
+        means[empty] = solved[0][empty]
+    raise ConvergenceError("the fit did not settle; leave out the groups that have no weight")
+
+
+def _level(column: Array, direction: int) -> None:
+    """Make neighbours equal that the dense solver left apart by rounding."""
+    noise = 1e-13 * np.ptp(column) + 4 * np.finfo(float).eps * np.abs(column).max()
+    starts = np.append(True, direction * np.diff(column) > noise)
+    column[:] = column[starts][np.cumsum(starts) - 1]

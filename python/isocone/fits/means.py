@@ -1,0 +1,126 @@
+"""The means of groups, fitted under an order."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.fits.joint import solve
+from isocone.fits.metric import AnyMetric, Metric, metric_of_estimates
+from isocone.fits.multivariate import JointProblem
+from isocone.fits.result import Fit
+from isocone.fits.rows import Orders
+from isocone.groups import Groups, require_groups
+from isocone.orders import Layout, as_orders
+from isocone.report.content import Panel, Table
+
+
+def layout_of(data: Groups) -> Layout:
+    sizes = None if data.n is None else data.n.astype(np.float64)
+    return Layout(data.n_groups, data.x, sizes, data.labels)
+
+
+def own_metric(data: Groups) -> AnyMetric:
+    """The covariance of the means that the data themselves give."""
+    if data.estimate_cov is not None:
+        return metric_of_estimates(data.estimate_cov)
+    cov = data.require_cov()[None] if data.group_cov is None else data.group_cov
+    return Metric(cov, layout_of(data).masses())
+
+
+@dataclass(eq=False)
+class _GroupsProblem(JointProblem):
+    data: Groups
+
+    title = "Means under the order"
+
+    def __post_init__(self) -> None:
+        self.responses, self.notes = self.data.responses, self.data.notes
+
+    def tables(self, fitted: Array) -> list[Table]:
+        (table,) = super().tables(fitted)
+        return [replace(table, header=[self.data.by or "group", *table.header[1:]])]
+
+    def panels(self, fitted: Array) -> list[Panel]:
+        if any(order and order.grid_shape for order in self.orders):
+            return super().panels(fitted)
+        lines = self.columns(fitted).T
+        return [
+            replace(panel, line=line)
+            for panel, line in zip(self.data._panels(), lines, strict=True)
+        ]
+
+
+def fit_groups(data: Groups, orders: Orders, metric: AnyMetric, variance: Any = None) -> Fit:
+    layout = layout_of(data)
+    problem = _GroupsProblem(data.means, orders, layout, metric, data)
+    fitted, method, steps = solve(problem.columns(data.means), metric, orders, layout)
+    return Fit(fitted.reshape(data.means.shape), method, problem, steps, variance=variance)
+
+
+def fit_means(data: Groups, order: Any = "increasing") -> Fit:
+    """Fit the means of the groups under an order.
+
+    Parameters
+    ----------
+    data : Groups
+    order : restriction, or a list with one for each response
+
+    Returns
+    -------
+    Fit
+        Its ``variance`` is the scatter of the observations about the fitted means, divided by
+        their number. It is None where the variance is known, and for counts and estimates.
+
+    Notes
+    -----
+    One response is weighted by the group sizes. Several are weighted by the sizes and the inverse
+    of the pooled covariance, or of each group's own where those are known. Estimates are weighted
+    by the inverse of their covariance; one without variance is not moved.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> fit = ic.fit_means(ic.Groups.from_samples([1, 3], [5, 7], [3, 5]))
+    >>> fit.fitted, round(fit.variance, 4)
+    (array([2., 5., 5.]), 1.6667)
+    """
+    p = require_groups(data).n_responses
+    orders = as_orders(order, p)
+    if p == 1 and data.estimate_cov is None and data.group_cov is None:
+        metric: AnyMetric = Metric(np.ones((1, 1, 1)), layout_of(data).masses())
+    else:
+        metric = own_metric(data)
+    fit = fit_groups(data, orders, metric)
+    if data.kind == "counts" and not 0 <= fit.fitted.min() <= fit.fitted.max() <= 1:
+        return _within_unit_interval(data, fit, orders[0])
+    if data.kind == "estimates" or math.isinf(data.df) or (data.cov is None and data.df):
+        return fit
+    residuals = (data.means - fit.fitted).reshape(-1, p)
+    with np.errstate(over="ignore"):
+        scatter = (data.n * residuals.T) @ residuals + (data.df * data.cov if data.df else 0.0)
+    variance = scatter / (data.df + data.n_groups)
+    return replace(fit, variance=variance.item() if data.means.ndim == 1 else variance)
+
+
+def _within_unit_interval(data: Groups, fit: Fit, order: Any) -> Fit:
+    from isocone.fits.isotonic import isotonic_regression
+
+    places = {"x": data.x} if order.is_curve else {}
+    bounded = isotonic_regression(data.means, weights=data.n, order=order, bounds=(0, 1), **places)
+    return BoundedFit(
+        bounded.fitted, bounded.method, fit._problem, bounded.n_iter, _bounded=bounded
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BoundedFit(Fit):
+    """Proportions that a curved shape would have taken outside 0 to 1."""
+
+    _bounded: Fit
+
+    @property
+    def kkt_residual(self) -> float:
+        return self._bounded.kkt_residual

@@ -1,0 +1,166 @@
+"""The covariance of a table of means, which is the metric of its fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array, finite_floats
+from isocone.errors import InputError
+
+MAX_RESPONSES = 1000
+_SINGULAR = 1e-13
+
+
+def checked_cov(cov: Any, k: int, p: int) -> Array:
+    """The argument `cov` as one matrix, or one for each group: of shape (1 or k, p, p)."""
+    array = finite_floats(cov, "cov")
+    if p > MAX_RESPONSES:
+        raise InputError(f"there are {p:,} responses; the limit is {MAX_RESPONSES:,}")
+    shapes = [(p, p), (k, p, p), *([(), (1,), (k,)] if p == 1 else [])]
+    if array.shape not in shapes:
+        number = "a number, or " if p == 1 else ""
+        raise InputError(
+            f"cov has shape {array.shape}; for {k} group(s) and {p} response(s) it must be "
+            f"{number}of shape {(p, p)} or {(k, p, p)}"
+        )
+    stack = array.reshape(-1, p, p)
+    if fault := _core.covariance_fault(stack, p):
+        group, row, column = fault
+        name = f"cov[{group}]" if len(stack) > 1 else "cov"
+        if column is not None:
+            raise InputError(
+                f"{name} is not symmetric: see its entries ({row}, {column}) and ({column}, {row})"
+            )
+        cause = (
+            f"the variance of response {row} is {stack[group, row, row]:g}"
+            if stack[group, row, row] <= 0
+            else f"response {row} is collinear with, or too strongly correlated with, those before it"
+        )
+        raise InputError(f"{name} is not positive definite: {cause}")
+    return stack
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """Independent groups: the means of group i have the covariance ``cov[i] / weights[i]``."""
+
+    cov: Array
+    weights: Array
+
+    @property
+    def is_diagonal(self) -> bool:
+        return np.count_nonzero(self.cov) == len(self.cov) * self.cov.shape[1]
+
+    @cached_property
+    def lower(self) -> Array:
+        return np.linalg.cholesky(self.cov)
+
+    @cached_property
+    def whitener(self) -> Array:
+        sd = self.sd[:, :, None]
+        return np.linalg.inv(self.lower / sd) / sd.swapaxes(1, 2)
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2))
+
+    def precisions(self) -> Array:
+        """Of each group's means, (k, p, p)."""
+        return self.weights[:, None, None] * (self.whitener.swapaxes(1, 2) @ self.whitener)
+
+    def line_weights(self, response: int) -> Array:
+        """The weights of one response by itself, up to a factor."""
+        variances = self.cov[:, response, response]
+        return self.weights * (variances.min() / variances)
+
+    def select(self, responses: list[int]) -> "Metric":
+        return replace(self, cov=np.ascontiguousarray(self.cov[:, responses][:, :, responses]))
+
+    def without_correlation(self) -> "Metric":
+        return replace(self, cov=self.cov * np.eye(self.cov.shape[1]))
+
+    def whiten(self, values: Array) -> Array:
+        """The flat vector whose squared length is that of `values`, (k, p), in this metric."""
+        return (
+            np.sqrt(self.weights)[:, None] * (self.whitener @ values[:, :, None])[:, :, 0]
+        ).ravel()
+
+    def colour(self, whitened: Array) -> Array:
+        columns = whitened.reshape(len(self.weights), -1, 1)
+        return (self.lower @ columns)[:, :, 0] / np.sqrt(self.weights)[:, None]
+
+    def whiten_rows(self, rows: Array, responses: list[int]) -> Array:
+        """Constraints on whitened means, from rows over the groups that each bind one response."""
+        factors = self.lower[:, responses].swapaxes(0, 1)
+        scaled = (rows / np.sqrt(self.weights))[:, :, None] * factors
+        return scaled.reshape(len(rows), rows.shape[1] * self.cov.shape[1])
+
+    def square(self, values: Array) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.sum(self.whiten(values) ** 2))
+
+    def common_mean(self, values: Array) -> Array:
+        if len(self.cov) == 1:
+            return (self.weights / self.weights.sum()) @ values
+        precisions = self.precisions()
+        return np.linalg.solve(precisions.sum(axis=0), np.einsum("irs,is->r", precisions, values))
+
+    def log_determinant(self) -> float:
+        """Of the covariance of all the means."""
+        each = 2 * np.log(np.diagonal(self.lower, axis1=1, axis2=2)).sum(axis=1)
+        return float(np.sum(each - self.cov.shape[1] * np.log(self.weights)))
+
+
+@dataclass(frozen=True, eq=False)
+class JointMetric:
+    """Estimates of one response that are correlated, or that are known without error."""
+
+    cov: Array
+
+    is_diagonal = False
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        sd = np.sqrt(np.diag(self.cov).clip(0))
+        unit = np.where(sd > 0, sd, 1.0)
+        values, vectors = np.linalg.eigh(self.cov / unit / unit[:, None])
+        kept = values > _SINGULAR * len(values)
+        return sd, vectors[:, kept], np.sqrt(values[kept])
+
+    @property
+    def is_singular(self) -> bool:
+        return len(self._axes[2]) < len(self.cov)
+
+    @property
+    def factor(self) -> Array:
+        sd, vectors, roots = self._axes
+        return sd[:, None] * vectors * roots
+
+    def whiten(self, values: Array) -> Array:
+        sd, vectors, roots = self._axes
+        return (values[:, 0] / np.where(sd > 0, sd, 1.0)) @ vectors / roots
+
+    def colour(self, whitened: Array) -> Array:
+        return (self.factor @ whitened)[:, None]
+
+    def whiten_rows(self, rows: Array, responses: list[int]) -> Array:
+        return rows @ self.factor
+
+    def square(self, values: Array) -> float:
+        return float(np.sum(self.whiten(values) ** 2))
+
+    def log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.cov)[1])
+
+
+AnyMetric = Metric | JointMetric
+
+
+def metric_of_estimates(cov: Array) -> AnyMetric:
+    variances = np.diag(cov)
+    if np.count_nonzero(cov) == len(cov) and (variances > 0).all():
+        return Metric(variances.reshape(-1, 1, 1).copy(), np.ones(len(cov)))
+    return JointMetric(cov)

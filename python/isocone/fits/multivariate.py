@@ -1,0 +1,199 @@
+"""Multivariate isotonic regression."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, finite_floats, one_of, position, positive_floats
+from isocone.errors import InputError
+from isocone.fits.cyclic import Cycle
+from isocone.fits.joint import solve
+from isocone.fits.metric import AnyMetric, JointMetric, Metric, checked_cov
+from isocone.fits.problem import Problem
+from isocone.fits.result import Fit
+from isocone.fits.rows import Orders, Rows
+from isocone.orders import Layout, as_orders
+from isocone.orders.constraints import Indices
+
+
+@dataclass(eq=False)
+class JointProblem(Problem):
+    """A table of means and its metric."""
+
+    observed: Array
+    orders: Orders
+    layout: Layout
+    metric: AnyMetric
+
+    title = "Multivariate isotonic regression"
+
+    def objective(self, fitted: Array) -> float:
+        return self.metric.square(self.columns(self.observed - fitted))
+
+    def kkt_residual(self, fitted: Array) -> float:
+        means, fitted = self.columns(self.observed), self.columns(fitted)
+        if not means.size:
+            return 0.0
+        if isinstance(self.metric, JointMetric):
+            return self._joint_residual(means, fitted)
+        return Cycle(means, self.metric, self.orders, self.layout).residual(fitted)
+
+    def _joint_residual(self, means: Array, fitted: Array) -> float:
+        """Feasibility, and whether the fit is also that of the point twice as far out."""
+        size = max(np.ptp(means), 1e-4 * np.abs(means).max()) or 1.0
+        again = solve(2 * means - fitted, self.metric, self.orders, self.layout)[0]
+        if not all(order is None or order.is_cone for order in self.orders):
+            again = solve(fitted, self.metric, self.orders, self.layout)[0]
+            return float(np.abs(again - fitted).max() / size)
+        breach = -Rows.of(self.orders, self.layout).times(fitted).min(initial=0.0)
+        return float(max(breach, np.abs(again - fitted).max()) / size)
+
+
+class _SortedProblem(JointProblem):
+    """Groups that came in another order than their `x`, or tied in it."""
+
+    pooled: JointProblem
+    first: Indices
+
+    def kkt_residual(self, fitted: Array) -> float:
+        return self.pooled.kkt_residual(self.columns(fitted)[self.first])
+
+    def blocks(self, fitted: Array) -> Any:
+        return super().blocks(fitted[np.argsort(self.layout.places(), kind="stable")])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CyclicFit(Fit):
+    """A `Fit` with the constant `b` of the cyclic algorithm, and the `error_bound` that it gives."""
+
+    b: float = 0.0
+    error_bound: float = 0.0
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {"b": self.b, "error_bound": self.error_bound}
+
+
+def multivariate_isotonic_regression(
+    means: Any,
+    cov: Any,
+    *,
+    weights: Any = None,
+    order: Any = "increasing",
+    x: Any = None,
+    method: str = "auto",
+    tol: float | None = None,
+    trace: bool = False,
+) -> Fit:
+    """Fit several correlated responses at once, each under its own order.
+
+    Parameters
+    ----------
+    means : array_like, (k, p)
+    cov : array_like, (p, p) or (k, p, p)
+        Positive definite. Group ``i`` has the metric ``weights[i] * inv(cov[i])``.
+    weights : array_like, (k,), optional
+    order : restriction, or a list of p
+        ``"free"`` leaves a response unrestricted.
+    x : array_like, (k,), optional
+        The groups' places. They may be unsorted; ties share one fitted value.
+    method : {"auto", "cyclic"}
+        ``"auto"`` is exact. ``"cyclic"`` is the iteration of Sasabuchi et al. (1992); its result
+        also has their constant ``b`` and the ``error_bound`` of their Theorem 4.3.
+    tol : float, optional
+        ``"cyclic"`` stops when no value moves by more than this; by default, by 1e-12 of the
+        range of the means. The error can be many times the last move.
+    trace : bool
+        With ``"cyclic"``, keep the fit after every cycle in ``Fit.trace``.
+
+    Returns
+    -------
+    Fit
+
+    Notes
+    -----
+    The fit minimises the sum over groups of ``w (y - m)' inv(cov) (y - m)``. A response that is in
+    order by itself still moves when a correlated one is pooled.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> ic.multivariate_isotonic_regression([[2, 0], [0, 3]], [[1, 0.5], [0.5, 1]]).fitted
+    array([[ 1. , -0.5],
+           [ 1. ,  3.5]])
+    """
+    observed = finite_floats(means, "means", (1, 2)).copy()
+    table = observed[:, None] if observed.ndim == 1 else observed
+    k, p = table.shape
+    if not p:
+        raise InputError(f"means has shape {table.shape}; it needs at least one response")
+    one_of(method, "method", ("auto", "cyclic"))
+    if trace and method != "cyclic":
+        raise InputError("trace=True needs method='cyclic'; the exact method has no cycles")
+    tol = None if tol is None else float(positive_floats(tol, "tol", 0))
+    metric = Metric(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))
+    layout = Layout(k, None if x is None else _per_group(x, "x", k), metric.weights)
+    problem = solved = JointProblem(observed, as_orders(order, p), layout, metric)
+    back: Any = slice(None)
+    if layout.x is not None and (layout.x[1:] <= layout.x[:-1]).any():
+        problem = _SortedProblem(observed, problem.orders, layout, metric)
+        solved, problem.first, back = _sorted_by_x(table, metric, problem.orders, layout.x)
+        problem.pooled = solved
+    table = solved.columns(solved.observed)
+
+    if method == "auto" or not k:
+        fitted, used, steps = solve(table, solved.metric, solved.orders, solved.layout)
+        return Fit(fitted[back].reshape(observed.shape), used, problem, steps)
+    if not all(each is None or each.is_cone for each in solved.orders):
+        raise InputError(
+            "the cyclic algorithm does not hold for a searched shape; use method='auto'"
+        )
+    assert isinstance(solved.metric, Metric)
+    cycle = Cycle(table, solved.metric, solved.orders, solved.layout)
+    fitted, bounds, kept = cycle.run(tol, bool(trace))
+    kept = kept and replace(kept, iterates=kept.iterates[:, back])
+    fitted = fitted[back].reshape(observed.shape)
+    return CyclicFit(
+        fitted, "cyclic", problem, len(bounds), kept, b=cycle.b, error_bound=float(bounds[-1])
+    )
+
+
+def _per_group(values: Any, name: str, k: int) -> Array:
+    array = finite_floats(values, name, 1)
+    if len(array) != k:
+        raise InputError(f"{name} has {len(array)} values for {k} groups; give one for each")
+    return array.copy()
+
+
+def _checked_weights(weights: Any, k: int) -> Array:
+    if weights is None:
+        return np.ones(k)
+    array = _per_group(weights, "weights", k)
+    if k and array.min() < 0:
+        raise InputError(f"weights{position(array < 0)} is negative; a weight must be zero or more")
+    if k and not array.any():
+        raise InputError("all weights are zero; at least one must be positive")
+    return array
+
+
+def _sorted_by_x(
+    means: Array, metric: Metric, orders: Orders, x: Array
+) -> tuple[JointProblem, Indices, Indices]:
+    """The problem on the distinct places; one group of each place; and each group's place."""
+    if not all(order is None or order.is_curve for order in orders):
+        raise InputError(
+            "x must rise strictly when an order goes by the groups' positions; leave x out"
+        )
+    places, first, back = np.unique(x, return_index=True, return_inverse=True)
+    weights = np.bincount(back, metric.weights)
+    # Where a place has no weight at all, its groups count alike.
+    shares = np.where(weights[back] > 0, metric.weights, 1.0)
+    shares /= np.bincount(back, shares)[back]
+    precisions = replace(metric, weights=shares).precisions()
+    totals, pulls = np.zeros((len(places), *precisions.shape[1:])), np.zeros(means[first].shape)
+    np.add.at(totals, back, precisions)
+    np.add.at(pulls, back, np.einsum("irs,is->ir", precisions, means - means[first][back]))
+    pooled = means[first] + np.linalg.solve(totals, pulls[:, :, None])[:, :, 0]
+    cov = metric.cov if len(metric.cov) == 1 else np.linalg.inv(totals)
+    layout = Layout(len(places), places, weights)
+    return JointProblem(pooled, orders, layout, Metric(cov, weights)), first, back

@@ -1,0 +1,207 @@
+"""What the likelihood ratio tests share: the hypotheses, and the sums of squares that judge them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, one_of
+from isocone.distributions.cones import Cone
+from isocone.distributions.mixing import Mixing
+from isocone.distributions.mixtures import NULLS, Mixture
+from isocone.distributions.simulated import SimulatedLaw
+from isocone.errors import InputError
+from isocone.fits.joint import project_rows, solve
+from isocone.fits.means import fit_groups, fit_means, layout_of
+from isocone.fits.metric import AnyMetric, Metric, checked_cov
+from isocone.fits.result import Fit
+from isocone.fits.rows import Orders
+from isocone.groups import Groups, require_groups
+from isocone.orders import as_orders
+from isocone.report.words import listing
+from isocone.simulation import Simulation
+
+Fields = dict[str, Any]
+
+_ROUNDING = (64 * float(np.finfo(float).eps)) ** 2
+
+
+@dataclass(frozen=True)
+class Split:
+    """Squared distances from the null fit to the fit under the order, and from that to the means."""
+
+    explained: float
+    residual: float
+
+
+def split_means(means: Array, metric: AnyMetric, cone: Cone) -> Split:
+    fitted = solve(means, metric, cone.orders, cone.layout)[0]
+    if isinstance(metric, Metric) and cone.tight_means_equal:
+        null_fit = metric.common_mean(means)[None]
+    else:
+        null_fit = project_rows(means, metric, replace(cone.rows, equalities=len(cone.rows.matrix)))
+    squares = metric.square(fitted - null_fit), metric.square(means - fitted)
+    if not np.isfinite(sum(squares)):
+        raise InputError(
+            "the means are too far apart for their variance to be squared; check the units"
+        )
+    # Each law has an atom at zero, which rounding must not step off.
+    noise = _ROUNDING * metric.square(means) + 1e-22 * sum(squares)
+    return Split(*(square if square > noise else 0.0 for square in squares))
+
+
+class Setting:
+    """The data of a test without its free responses, and the cone on those that are left."""
+
+    def __init__(self, data: Groups, order: Any, null: str = "equality") -> None:
+        self.whole, self.null = require_groups(data), one_of(null, "null", NULLS)
+        self.all_orders = as_orders(order, data.n_responses)
+        self.kept = [r for r, each in enumerate(self.all_orders) if each is not None]
+        if not self.kept:
+            raise InputError("every response is 'free', so there is nothing to test")
+        self.data = data if len(self.kept) == data.n_responses else data.select(responses=self.kept)
+        self.orders = [each for each in self.all_orders if each is not None]
+        self.cone = Cone(self.orders, layout_of(data))
+        if self.cone.signs:
+            require_groups(data, 2)
+        else:
+            bound = self.cone.rows.responses
+            for order in (each for r, each in enumerate(self.orders) if r not in bound):
+                raise InputError(
+                    f"{order!r} puts no constraint on the {data.n_groups} group(s) {listing(data.labels)}; "
+                    "a test needs more groups"
+                )
+        if data.kind == "ranks":
+            self.require_exchangeable("ranks")
+
+    @property
+    def sizes(self) -> Array:
+        return self.cone.layout.masses()
+
+    @property
+    def means(self) -> Array:
+        """Less their origin, wherever that changes nothing."""
+        return self.data.centred + (1 - self.cone.ignores_shift) * self.data.origin
+
+    @property
+    def is_exchangeable(self) -> bool:
+        return self.null == "equality" and self.cone.tight_means_equal
+
+    def require_exchangeable(self, what: str) -> None:
+        curved = what == "ranks" and any(order.restricts_slopes for order in self.orders)
+        if curved or not self.is_exchangeable:
+            raise InputError(
+                f"{what} can test only the null hypothesis of equal means, against an order that is "
+                "not curved; use the observations themselves, with method='auto'"
+            )
+
+    def given_metric(self, cov: Any) -> tuple[Metric, Metric]:
+        """For the tested responses, and for all of them."""
+        if self.data.n is None:
+            raise InputError(
+                "cov describes one observation, but these estimates have no sizes; leave cov out"
+            )
+        whole = Metric(
+            checked_cov(cov, self.whole.n_groups, self.whole.n_responses).copy(), self.sizes
+        )
+        return whole.select(self.kept), whole
+
+    def split(self, metric: AnyMetric) -> Split:
+        return split_means(self.means, metric, self.cone)
+
+    def mixing(self, metric: AnyMetric, simulation: Simulation | None) -> Mixing:
+        mixing = self.cone.mixing(metric, simulation)
+        if len(mixing.by_df(self.null)) == 1:
+            raise InputError(
+                "the order holds only equalities, so it is its own null hypothesis; test it with null='order'"
+            )
+        return mixing
+
+    def standardised_observations(self) -> tuple[Array, Array]:
+        """The observations about their grand mean, in units that are also returned."""
+        if self.data.observations is None:
+            raise InputError(
+                f"permutation needs the observations, but these data hold only {self.data.kind}"
+            )
+        self.require_exchangeable("permutation")
+        centred = self.data.observations - self.data.origin
+        centred = centred - centred.mean(axis=0)
+        units = np.abs(centred).max(axis=0)
+        units[units == 0] = 1.0
+        return np.ascontiguousarray(centred / units), units
+
+    def permutation_law(
+        self, statistic: str, simulation: Simulation, cov: Array | None = None
+    ) -> SimulatedLaw:
+        centred, units = self.standardised_observations()
+        cov = np.ones(1) if cov is None else cov / units / units[:, None]
+        arguments = self.cone.for_kernels(self.sizes), centred, statistic, cov
+        return SimulatedLaw("simulate_permutation", arguments, simulation, 1 / len(centred))
+
+    def fit_maker(self, metric: AnyMetric | None = None, variance: Any = None) -> Callable[[], Fit]:
+        if metric is None:
+            return partial(_own_fit, self.whole, self.all_orders, self.data, self.orders)
+        return partial(fit_groups, self.whole, self.all_orders, metric, variance)
+
+    def described(self, *notes: str) -> Fields:
+        """The fields of a result that say what was tested."""
+        layout = self.cone.layout
+        obeyed = self._clause([order.describe(layout) for order in self.orders])
+        tight = self._clause([order.describe_tight(layout) for order in self.orders])
+        null, alternative = (
+            (tight, obeyed) if self.null == "equality" else (obeyed, "the means break that order")
+        )
+        free = [name for r, name in enumerate(self.whole.responses) if r not in self.kept]
+        notes += (f"The test leaves out the free responses: {listing(free)}.",) if free else ()
+        return {
+            "data": self.whole,
+            "null_hypothesis": null,
+            "alternative": alternative,
+            "notes": notes,
+        }
+
+    def _clause(self, clauses: list[str]) -> str:
+        if self.whole.n_responses == 1:
+            return clauses[0]
+        names: dict[str, list[str]] = {}
+        for name, clause in zip(self.data.responses, clauses, strict=True):
+            names.setdefault(clause, []).append(name)
+        return "; ".join(f"in {', '.join(group)}, {clause}" for clause, group in names.items())
+
+
+def _own_fit(whole: Groups, all_orders: Orders, tested: Groups, orders: Orders) -> Fit:
+    try:
+        return fit_means(whole, [order or "free" for order in all_orders])
+    except InputError:
+        # A free response may be constant or collinear, which does not matter to the test.
+        return fit_means(tested, orders)
+
+
+def by_mixture(law: Mixture, mixing: Mixing, statistic: float) -> Fields:
+    """The fields of a result that a mixture of known laws gives."""
+    law, simulation = law._estimated_as(mixing), mixing.simulation
+    return {
+        "statistic": statistic,
+        "pvalue": float(law.sf(statistic)),
+        "pvalue_error": float(law.error(statistic)),
+        "method": "simulated-weights" if simulation else "exact",
+        "seed": simulation and simulation.seed,
+        "n_resamples": simulation and simulation.draws,
+        "_law": law,
+    }
+
+
+def by_simulation(law: SimulatedLaw, method: str, statistic: float) -> Fields:
+    """The fields of a result that counting the draws as extreme as `statistic` gives."""
+    pvalues, errors = law.pvalues(statistic)
+    return {
+        "statistic": statistic,
+        "pvalue": float(pvalues[0]),
+        "pvalue_error": float(errors[0]),
+        "method": method,
+        "seed": law.simulation.seed,
+        "n_resamples": law.simulation.draws,
+        "_law": law.detached(),
+    }
