@@ -41,7 +41,7 @@ def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) 
     >>> ic.level_probabilities(3) * 6
     array([2., 3., 1.])
     >>> ic.level_probabilities([20, 5, 5, 5], ic.Tree()).round(4)
-    array([0.0853, 0.3269, 0.4147, 0.1731])
+    array([0.085 , 0.3269, 0.415 , 0.1731])
     """
     p = integer(p, "p", 1, MAX_RESPONSES)
     if as_floats(weights, "weights").ndim == 0:

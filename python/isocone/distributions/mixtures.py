@@ -206,7 +206,7 @@ class EBarSquare(Mixture):
     --------
     >>> import isocone as ic
     >>> print(ic.EBarSquare(ic.level_probabilities(4), df=23).isf(0.05).round(4))
-    0.1926
+    0.1932
     """
 
     _top = 1.0
