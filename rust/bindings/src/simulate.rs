@@ -12,7 +12,7 @@ use crate::arrays::{Floats, Vector, slice};
 use crate::host::{self, Job};
 
 #[derive(FromPyObject)]
-enum ConeArgument<'py> {
+pub enum ConeArgument<'py> {
     /// Sizes, and a sign for each response.
     Chains(Floats<'py>, Vec<f64>),
     /// Sizes, the number of responses, rows, the response of each, and the number of equalities.
@@ -20,7 +20,7 @@ enum ConeArgument<'py> {
 }
 
 impl ConeArgument<'_> {
-    fn build(self) -> PyResult<Cone> {
+    pub fn build(self) -> PyResult<Cone> {
         Ok(match self {
             Self::Chains(sizes, signs) => Cone::chains(slice(&sizes)?.to_vec(), signs),
             Self::Rows(sizes, p, rows, responses, equalities) => Cone::rows(
