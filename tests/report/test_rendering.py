@@ -112,6 +112,15 @@ def test_each_panel_gets_its_own_axes():
         Example([Panel()] * (MAX_PANELS + 1)).plot()
 
 
+def test_heat_maps_share_a_scale_and_wide_doses_get_a_log_axis():
+    left, right = Example([Panel(image=np.eye(2)), Panel(image=-np.eye(2))]).plot(
+        Figure().subplots(1, 2)
+    )
+    assert left.images[0].get_clim() == right.images[0].get_clim() == (-1, 1)
+    ax = Groups.from_summary(range(5), 3, labels=[0, 0.1, 1, 10, 100]).plot(Figure().subplots())
+    assert (ax.get_xlabel(), len(ax.get_xticks())) == ("group (log scale)", 5)
+
+
 def test_a_missing_extra_names_its_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(InputError, match="pip install matplotlib"):

@@ -65,7 +65,8 @@ def column(values: Any, name: str) -> Column:
         if not hasattr(values, "__array__"):
             raise InputError(f"{name} must be a list, array or series, not {type(values).__name__}")
         values = np.asarray(values)
-    array = np.asarray(values) if isinstance(values, np.ndarray) else _objects(values)
+    plain = isinstance(values, np.ndarray) or set(map(type, values)) in ({float}, {int})
+    array = np.asarray(values) if plain else _objects(values)
     if array.ndim != 1 or array.dtype.kind == "V":
         raise InputError(f"{name} must be one column of values, but has shape {array.shape}")
     if array.dtype.kind == "O":

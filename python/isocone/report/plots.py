@@ -51,23 +51,39 @@ def _given_axes(count: int, ax: Any) -> list[Any]:
     return axes[:count]
 
 
-def _heat_map(panel: Panel, image: Array, ax: Any) -> None:
-    mesh = ax.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(mesh, ax=ax, label=_literal(panel.line_label))
+def _heat_map(panel: Panel, panels: Sequence[Panel], ax: Any) -> None:
+    """Heat maps side by side show one quantity, so they share a colour scale."""
+    alike = [each.image for each in panels if each.image is not None]
+    values = np.concatenate([image[np.isfinite(image)] for image in alike])
+    scale = {"vmin": values.min(), "vmax": values.max()} if len(values) else {}
+    mesh = ax.imshow(panel.image, origin="lower", aspect="auto", interpolation="nearest", **scale)
+    ax.figure.colorbar(mesh, ax=ax)
     ax.locator_params(integer=True)
+
+
+def _spread_out(x: Array, ax: Any) -> Array:
+    """Gives doses that span decades a logarithmic axis. Returns the places along the axis."""
+    doses = x[x > 0]
+    if x.min() < 0 or len(doses) < 3 or doses.max() < 100 * doses.min():
+        return x
+    ax.set_xscale("symlog", linthresh=doses.min())
+    ax.minorticks_off()
+    ax.set_xlabel(f"{ax.get_xlabel()} (log scale)")
+    return ax.xaxis.get_transform().transform(x)
 
 
 def _ticks(x: Array, labels: Sequence[str], ax: Any) -> None:
     """Label as many groups as there is room for."""
-    room = float(np.ptp(x)) / (1.5 * _MAX_TICKS)
+    places = _spread_out(x, ax) if len(x) <= _MAX_TICKS else x
+    places = places / (np.ptp(places) or 1.0)
     shown = [0]
     for i in range(1, len(x)):
-        if abs(x[i] - x[shown[-1]]) >= room:
+        if abs(places[i] - places[shown[-1]]) >= 1 / (1.5 * _MAX_TICKS):
             shown.append(i)
     texts = [_literal(labels[i]) for i in shown]
-    closest = np.abs(np.diff(x[shown])).min() / np.ptp(x) if np.ptp(x) else 1.0
+    crowded = max(map(len, texts)) > 40 * np.abs(np.diff(places[shown])).min(initial=1.0)
     slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(x[shown], texts, **(slanted if max(map(len, texts)) > 40 * closest else {}))
+    ax.set_xticks(x[shown], texts, **(slanted if crowded else {}))
 
 
 def _curves(panel: Panel, ax: Any) -> None:
@@ -100,13 +116,13 @@ def _curves(panel: Panel, ax: Any) -> None:
 
 def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
     for panel, ax in zip(panels, axes, strict=True):
-        if panel.image is None:
-            _curves(panel, ax)
-        else:
-            _heat_map(panel, panel.image, ax)
         ax.set_title(_literal(panel.title))
         ax.set_xlabel(_literal(panel.x_label))
         ax.set_ylabel(_literal(panel.y_label))
+        if panel.image is None:
+            _curves(panel, ax)
+        else:
+            _heat_map(panel, panels, ax)
     if axes[0].get_legend_handles_labels()[0]:
         # Searching for the best place is slow among many points.
         crowded = panels[0].points is not None and len(panels[0].points) > 10_000
