@@ -56,7 +56,9 @@ class Mixture:
         """Each weight's standard error if they were simulated, else a bound on its error."""
         if not self._draws:
             return np.full(len(self.weights), self._quadrature_error)
-        share = np.clip(2 * self.weights, 2 / (self._draws + 4), 1 - 2 / (self._draws + 4))
+        # Two more hits and misses keep a weight that was seldom seen from looking precise.
+        share = (self._draws * self.weights + 2) / (self._draws / 2 + 4)
+        share = share.clip(max=1 - 2 / (self._draws / 2 + 4))
         return np.sqrt(share * (1 - share) / (2 * self._draws)) + self._quadrature_error
 
     def sf(self, c: Any) -> Any:

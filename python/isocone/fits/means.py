@@ -44,8 +44,13 @@ class _GroupsProblem(JointProblem):
         return [replace(table, header=[self.data.by or "group", *table.header[1:]])]
 
     def panels(self, fitted: Array) -> list[Panel]:
-        if any(order and order.grid_shape for order in self.orders):
-            return super().panels(fitted)
+        shape = self.orders[0] and self.orders[0].grid_shape
+        if len(self.orders) == 1 and shape and len(shape) == 2:
+            images = {"observed": self.observed, "fitted": fitted}
+            return [
+                Panel(title=f"{self.names()[0]}, {kind}", image=values.reshape(shape))
+                for kind, values in images.items()
+            ]
         lines = self.columns(fitted).T
         return [
             replace(panel, line=line)

@@ -56,12 +56,13 @@ class Metric:
 
     @cached_property
     def lower(self) -> Array:
-        return np.linalg.cholesky(self.cov)
+        sd = self.sd[:, :, None]
+        return np.tril(np.linalg.inv(self.whitener * sd.swapaxes(1, 2))) * sd
 
     @cached_property
     def whitener(self) -> Array:
-        sd = self.sd[:, :, None]
-        return np.linalg.inv(self.lower / sd) / sd.swapaxes(1, 2)
+        stack = np.ascontiguousarray(self.cov)
+        return _core.whiteners(stack, stack.shape[1]).reshape(stack.shape)
 
     @property
     def sd(self) -> Array:

@@ -1,8 +1,8 @@
 //! Fits under the simple order.
 
-use isocone_core::Runtime;
 use isocone_core::chain::{multivariate, pava};
 use isocone_core::linalg::cholesky;
+use isocone_core::{Error, Runtime};
 use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -70,17 +70,40 @@ fn covariance_fault(
     matrices: Floats<'_>,
     p: usize,
 ) -> PyResult<Option<(usize, usize, Option<usize>)>> {
-    let mut lower = Vec::new();
+    let (mut scratch, mut inverse) = (Vec::new(), vec![0.0; p * p]);
     let mut faults = slice(&matrices)?
         .chunks_exact(p * p)
-        .map(|matrix| cholesky::fault(matrix, p, &mut lower));
+        .map(|matrix| cholesky::fault(matrix, p, &mut scratch, &mut inverse));
     Ok((0..)
         .zip(&mut faults)
         .find_map(|(index, fault)| fault.map(|(row, column)| (index, row, column))))
 }
 
+/// The inverse Cholesky factors of stacked `p` by `p` covariances.
+#[pyfunction]
+fn whiteners<'py>(py: Python<'py>, matrices: Floats<'py>, p: usize) -> PyResult<Vector<'py>> {
+    let matrices = slice(&matrices)?;
+    let inverses = host::run(py, 1, |runtime| {
+        let (mut scratch, mut inverses) = (Vec::new(), vec![0.0; matrices.len()]);
+        for (matrix, inverse) in matrices
+            .chunks_exact(p * p)
+            .zip(inverses.chunks_exact_mut(p * p))
+        {
+            runtime.check()?;
+            cholesky::whitener(matrix, p, &mut scratch, inverse).map_err(|row| {
+                Error::Input(format!(
+                    "the covariance is not positive definite at response {row}"
+                ))
+            })?;
+        }
+        Ok(inverses)
+    })?;
+    Ok(inverses.into_pyarray(py))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit_multivariate, module)?)?;
     module.add_function(wrap_pyfunction!(covariance_fault, module)?)?;
+    module.add_function(wrap_pyfunction!(whiteners, module)?)?;
     module.add_function(wrap_pyfunction!(fit_chains, module)?)
 }

@@ -11,8 +11,7 @@ pub struct Metric {
     precisions: Vec<f64>,
     /// The largest variance inflation factor, a cheap measure of ill conditioning.
     pub inflation: f64,
-    lower: Vec<f64>,
-    column: Vec<f64>,
+    scratch: Vec<f64>,
 }
 
 impl Metric {
@@ -20,7 +19,6 @@ impl Metric {
         Self {
             p,
             weights,
-            column: vec![0.0; p],
             ..Self::default()
         }
     }
@@ -33,15 +31,10 @@ impl Metric {
         self.precisions.resize(covariances.len(), 0.0);
         self.inflation = 1.0;
         for (index, covariance) in covariances.chunks_exact(p * p).enumerate() {
-            covariance.clone_into(&mut self.lower);
-            cholesky::factor(&mut self.lower, p).map_err(|_| index)?;
             let whitener = &mut self.whiteners[index * p * p..][..p * p];
-            for r in 0..p {
-                self.column.fill(0.0);
-                self.column[r] = 1.0;
-                cholesky::forward(&self.lower, p, &mut self.column);
-                (0..p).for_each(|s| whitener[s * p + r] = self.column[s]);
-            }
+            let inflation = cholesky::whitener(covariance, p, &mut self.scratch, whitener)
+                .map_err(|_| index)?;
+            self.inflation = self.inflation.max(inflation);
             for (r, row) in self.precisions[index * p * p..][..p * p]
                 .chunks_exact_mut(p)
                 .enumerate()
@@ -50,7 +43,6 @@ impl Metric {
                     .chunks_exact(p)
                     .skip(r)
                     .for_each(|line| axpy(line[r], line, row));
-                self.inflation = self.inflation.max(row[r] * covariance[r * p + r]);
             }
         }
         Ok(())

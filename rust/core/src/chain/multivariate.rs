@@ -267,7 +267,10 @@ pub fn regress(
     runtime: &Runtime,
 ) -> Result<(Vec<f64>, usize)> {
     let p = signs.len();
-    let sd: Vec<f64> = (0..p).map(|r| covariances[r * p + r].sqrt()).collect();
+    // Units that are powers of two round nothing, which a nearly singular matrix would feel.
+    let sd: Vec<f64> = (0..p)
+        .map(|r| libm::scalbn(1.0, libm::ilogb(covariances[r * p + r]) / 2))
+        .collect();
     let standardised: Vec<f64> = covariances
         .chunks_exact(p)
         .zip(sd.iter().cycle())

@@ -17,7 +17,11 @@ impl Weights {
     fn from_sum_rules(mut values: Vec<f64>) -> Self {
         let gap = |parity| (values.iter().skip(parity).step_by(2).sum::<f64>() - 0.5).abs();
         let broken = values.iter().any(|value| !value.is_finite());
-        let error = if broken { 1.0 } else { gap(0).max(gap(1)).max(f64::EPSILON) };
+        let error = if broken {
+            1.0
+        } else {
+            gap(0).max(gap(1)).max(f64::EPSILON)
+        };
         values.iter_mut().for_each(|value| *value = value.max(0.0));
         Self { values, error }
     }

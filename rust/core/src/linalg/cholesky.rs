@@ -23,7 +23,12 @@ pub fn factor(matrix: &mut [f64], n: usize) -> Result<(), usize> {
 }
 
 /// Why `matrix` is not symmetric positive definite: a row, with a column if it is asymmetric there.
-pub fn fault(matrix: &[f64], n: usize, scratch: &mut Vec<f64>) -> Option<(usize, Option<usize>)> {
+pub fn fault(
+    matrix: &[f64],
+    n: usize,
+    scratch: &mut Vec<f64>,
+    inverse: &mut [f64],
+) -> Option<(usize, Option<usize>)> {
     let sd = |i: usize| matrix[i * n + i].sqrt();
     let differs = |&(i, j): &(usize, usize)| {
         (matrix[i * n + j] - matrix[j * n + i]).abs() > 1e-8 * sd(i) * sd(j)
@@ -34,8 +39,9 @@ pub fn fault(matrix: &[f64], n: usize, scratch: &mut Vec<f64>) -> Option<(usize,
     {
         return Some((i, Some(j)));
     }
-    matrix.clone_into(scratch);
-    factor(scratch, n).err().map(|row| (row, None))
+    whitener(matrix, n, scratch, inverse)
+        .err()
+        .map(|row| (row, None))
 }
 
 /// Solves `L x = b` in place, on the leading block that `b` spans; rows are `stride` apart.
@@ -55,6 +61,69 @@ pub fn backward(lower: &[f64], stride: usize, b: &mut [f64]) {
         b[i] /= row[i];
         axpy(-b[i], &row[..i], &mut b[..i]);
     }
+}
+
+/// Writes the inverse of the factor of `matrix`, and returns the largest variance inflation factor.
+///
+/// Rounding in the factorisation blurs the small eigenvalues of a nearly singular matrix. So then
+/// the matrix is whitened in twice the precision, and what is left of it is factored again.
+pub fn whitener(
+    matrix: &[f64],
+    n: usize,
+    scratch: &mut Vec<f64>,
+    inverse: &mut [f64],
+) -> Result<f64, usize> {
+    let divide = |lower: &[f64], inverse: &mut [f64]| {
+        for r in 0..n {
+            let (above, row) = inverse[..(r + 1) * n].split_at_mut(r * n);
+            above
+                .chunks_exact(n)
+                .zip(&lower[r * n..])
+                .for_each(|(other, &l)| axpy(-l, other, row));
+            row.iter_mut().for_each(|entry| *entry /= lower[r * n + r]);
+        }
+    };
+    matrix.clone_into(scratch);
+    factor(scratch, n)?;
+    inverse.fill(0.0);
+    inverse
+        .iter_mut()
+        .step_by(n + 1)
+        .for_each(|entry| *entry = 1.0);
+    divide(scratch, inverse);
+    let inflation = |r: usize| {
+        (r..n)
+            .map(|s| (inverse[s * n + r] * matrix[r * n + r].sqrt()).powi(2))
+            .sum()
+    };
+    let inflation = (0..n).map(inflation).fold(1.0, f64::max);
+    if inflation > 1e3 {
+        scratch.resize(n * n + n, 0.0);
+        let (whitened, product) = scratch.split_at_mut(n * n);
+        for (line, out) in inverse.chunks_exact(n).zip(whitened.chunks_exact_mut(n)) {
+            let column = |s: usize| (0..n).map(move |t| matrix[s.max(t) * n + s.min(t)]);
+            (0..n).for_each(|s| product[s] = compensated_dot(line, column(s)));
+            out.iter_mut()
+                .zip(inverse.chunks_exact(n))
+                .for_each(|(out, other)| *out = dot(product, other));
+        }
+        factor(whitened, n)?;
+        divide(whitened, inverse);
+    }
+    Ok(inflation)
+}
+
+/// As accurate as if it were summed in twice the precision.
+fn compensated_dot(a: &[f64], b: impl Iterator<Item = f64>) -> f64 {
+    let (mut sum, mut lost) = (0.0, 0.0);
+    for (a, b) in a.iter().zip(b) {
+        let product = a * b;
+        let next = sum + product;
+        let taken = next - sum;
+        lost += a.mul_add(b, -product) + (sum - (next - taken)) + (product - taken);
+        sum = next;
+    }
+    sum + lost
 }
 
 /// The logarithm of the determinant of `L L'`.

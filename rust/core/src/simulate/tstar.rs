@@ -3,18 +3,73 @@
 //! T* is homogeneous in the normal matrix X of contrasts and in the Wishart matrix S, so it is
 //! G |X|^2 / tr S, where the ratio is beta-prime and independent of G. Only G is drawn, into a
 //! histogram that serves every threshold. With few degrees of freedom the tail comes from a nearly
-//! singular S, so some draws shrink its last pivot, and are weighted to make up for that.
+//! singular S, so some draws take S from a law with fewer still, and are weighted to make up for it.
 
 use rand::RngExt;
 
 use super::gaussian::{Bartlett, ChiSquare};
-use super::{Batch, normal, simulate};
+use super::{Batch, Stream, normal, simulate};
 use crate::linalg::{axpy, dot};
 use crate::{Result, Runtime};
 
-/// Each shrinkage reaches pivots about a hundred times rarer, or one standard deviation further.
-const SHRINKAGES: usize = 4;
-const SHRUNK_SHARE: f64 = 0.08;
+/// The share of the draws that come from the true law; no weight exceeds its inverse.
+const PLAIN_SHARE: f64 = 0.6;
+const MAX_TILTS: usize = 10;
+
+/// Wishart laws with falling degrees of freedom. The density of S / tr S under each is a power of
+/// its determinant.
+struct Scatters {
+    laws: Vec<Bartlett>,
+    /// For each law but the first, the log of its constant and its power, relative to the first.
+    ratios: Vec<(f64, f64)>,
+}
+
+impl Scatters {
+    fn new(p: usize, df: f64) -> Self {
+        let (size, spare) = (p as f64, df - p as f64 + 1.0);
+        let log_constant = |df: f64| {
+            let gammas: f64 = (0..p).map(|r| libm::lgamma(0.5 * (df - r as f64))).sum();
+            libm::lgamma(0.5 * size * df) - gammas - 0.5 * size * df * libm::log(size)
+        };
+        // Many responses make the laws part quickly, and so need short steps.
+        let step = libm::exp(-(2.0 / size).min(0.6));
+        let spares = std::iter::successors(Some(spare * step), |spare| Some(spare * step));
+        let useful = spares
+            .take_while(|&spare| spare > 0.3 && df < 1e5)
+            .take(MAX_TILTS);
+        let fewer: Vec<f64> = useful.map(|spare| spare + size - 1.0).collect();
+        Self {
+            laws: [df]
+                .iter()
+                .chain(&fewer)
+                .map(|&df| Bartlett::new(p, df))
+                .collect(),
+            ratios: fewer
+                .iter()
+                .map(|&less| (log_constant(less) - log_constant(df), 0.5 * (less - df)))
+                .collect(),
+        }
+    }
+
+    /// Draws a Cholesky factor, and returns the trace of its square and the draw's weight.
+    fn draw(&self, stream: &mut Stream, lower: &mut [f64]) -> (f64, f64) {
+        let (p, tilts) = (lower.len().isqrt(), self.ratios.len());
+        let share = (1.0 - PLAIN_SHARE) / tilts.max(1) as f64;
+        let tilt = (stream.random::<f64>() / share) as usize;
+        self.laws[if tilt < tilts { tilt + 1 } else { 0 }].draw(stream, lower);
+        let trace = dot(lower, lower);
+        let unit = p as f64 / trace;
+        let log_determinant = libm::log((0..p).map(|r| lower[r * p + r].powi(2) * unit).product());
+        let others = self
+            .ratios
+            .iter()
+            .map(|(constant, power)| libm::exp(constant + power * log_determinant));
+        (
+            trace,
+            1.0 / (1.0 - share * tilts as f64 + share * others.sum::<f64>()),
+        )
+    }
+}
 
 /// Node j lies at log G = centre + scale * sinh((j - origin) * step).
 #[derive(Clone, Copy)]
@@ -38,12 +93,9 @@ pub fn histogram(
 ) -> Result<Vec<f64>> {
     let contrasts = levels.len() - 1;
     let chi_squares: Vec<ChiSquare> = (0..=contrasts).map(|j| ChiSquare::new(j as f64)).collect();
-    let bartlett = Bartlett::new(p, df);
+    let scatters = Scatters::new(p, df);
     // With many groups, the scatter of all contrasts but the first is itself drawn as a Wishart.
     let others = (contrasts > p).then(|| Bartlett::new(p - 1, (contrasts - 1) as f64));
-    let (pivot_shape, total_shape) = (0.5 * (df - p as f64 + 1.0), 0.5 * p as f64 * df);
-    let log_shrinkage = -(4.6 / pivot_shape).max(1.0 / pivot_shape.sqrt());
-    let shrinkage = libm::exp(log_shrinkage);
     simulate(batch, 2 * bins.count, runtime, |chunk, sums| {
         let columns = if others.is_some() { p } else { contrasts };
         let (mut lower, mut x, mut factor) = (
@@ -76,13 +128,9 @@ pub fn histogram(
                     .iter_mut()
                     .for_each(|entry| *entry = normal(stream));
             }
-            bartlett.draw(stream, &mut lower);
-            let times = (stream.random::<f64>() / SHRUNK_SHARE) as usize;
-            if times < SHRINKAGES {
-                (0..=times).for_each(|_| lower[p * p - 1] *= shrinkage.sqrt());
-            }
+            let (trace, weight) = scatters.draw(stream, &mut lower);
 
-            let (length, trace) = (dot(&x, &x), dot(&lower, &lower));
+            let length = dot(&x, &x);
             for r in 0..p {
                 let (above, row) = x[..(r + 1) * columns].split_at_mut(r * columns);
                 above
@@ -94,21 +142,13 @@ pub fn histogram(
             }
             let statistic = dot(&x, &x) - residual / (lower[0] * lower[0]);
 
-            let share = lower[p * p - 1].powi(2) / trace;
-            let (mut density, mut stretch) = (1.0 - SHRUNK_SHARE * SHRINKAGES as f64, 1.0);
-            for times in 1..=SHRINKAGES {
-                stretch /= shrinkage;
-                let log_ratio = -pivot_shape * times as f64 * log_shrinkage
-                    - total_shape * libm::log1p(share * (stretch - 1.0));
-                density += SHRUNK_SHARE * libm::exp(log_ratio);
-            }
             let log_g = libm::log((statistic * trace / length).max(1e-300));
             let place = (libm::asinh((log_g - bins.centre) / bins.scale) / bins.step + bins.origin)
                 .clamp(0.0, bins.count as f64 - 1.001);
             let node = place as usize;
             for (node, part) in [(node, 1.0 - place.fract()), (node + 1, place.fract())] {
-                sums[2 * node] += part / density;
-                sums[2 * node + 1] += part / (density * density);
+                sums[2 * node] += part * weight;
+                sums[2 * node + 1] += part * weight * weight;
             }
             Ok(())
         })

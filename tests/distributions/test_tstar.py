@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from support.tstar import direct_draws
+from support.twins import assert_share
+
+import isocone as ic
+
+
+@pytest.mark.parametrize(
+    ("p", "sizes"), [(1, [4, 9, 2]), (2, [3, 3]), (4, [12, 3, 7]), (3, [2, 9, 3, 3, 14, 2, 5])]
+)
+def test_agrees_with_the_direct_recipe(p, sizes):
+    draws, law = direct_draws(p, sizes, 100_000, np.random.default_rng(p)), ic.TStar(p, sizes)
+    levels = np.array([0.5, 0.05, 0.005])
+    assert_share(
+        np.mean(draws[:, None] >= law.isf(levels), axis=0),
+        levels,
+        100_000,
+        2 * law.error(law.isf(levels)),
+    )
+
+
+def two_group_tail(p, df, c):
+    """Half the time T* is Hotelling's; else it is (1 + F1) F2 for independent ratios of chi-squares."""
+    rest = stats.betaprime((p - 1) / 2, (df - p + 1) / 2)
+    first = stats.betaprime(0.5, df / 2)
+    mixed = integrate.quad(
+        lambda u: 2 * u * first.pdf(u * u) * rest.sf(c / (1 + u * u)), 0, np.inf, epsabs=0
+    )[0]
+    return (stats.betaprime.sf(c, p / 2, (df - p + 1) / 2) + mixed) / 2
+
+
+@pytest.mark.parametrize(("p", "n"), [(2, 5), (5, 5), (5, 4), (10, 10), (4, 30), (2, 500)])
+@pytest.mark.parametrize("level", [0.05, 1e-6, 1e-9])
+def test_errors_are_honest_in_far_tails(p, n, level):
+    law = ic.TStar(p, [n, n])
+    c = law.isf(level)
+    assert abs(two_group_tail(p, 2 * n - 2, c) - level) < 4 * law.error(c)
+
+
+@pytest.mark.parametrize(("p", "sizes"), [(2, [5, 5]), (5, [4, 4]), (4, [10] * 5), (10, [10] * 10)])
+def test_a_tail_of_one_in_a_million_is_good_to_a_tenth(p, sizes):
+    law = ic.TStar(p, sizes)
+    assert law.error(law.isf(1e-6)) < 1e-7
+
+
+def test_the_same_bits_on_any_threads():
+    tails = {
+        float(ic.TStar(3, [4, 6, 5], n_resamples=10_007, threads=threads).sf(2))
+        for threads in (1, 2, 7)
+    }
+    assert len(tails) == 1
