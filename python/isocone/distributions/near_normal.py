@@ -1,0 +1,94 @@
+"""The normal approximation to a permutation law, with an estimate of its error."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+
+# The approximation is trusted by default if, at each of these normal deviates (the one-sided 5% and
+# 0.1% points), its estimated error is below this share of the p-value.
+_TRUSTED_ERRORS = {1.645: 0.02, 3.09: 0.1}
+# Allows for the terms of the expansion that are left out.
+_SAFETY = 1.5
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One side of a table: rising `scores`, and how many observations have each."""
+
+    scores: Array
+    counts: Array
+
+    @classmethod
+    def of_ranks(cls, counts: Any) -> "Margin":
+        counts = np.asarray(counts, dtype=float)
+        return cls(np.cumsum(counts) - counts / 2, counts)
+
+    def deviations(self) -> Array:
+        return self.scores - self.counts @ self.scores / self.counts.sum()
+
+    def shape(self) -> tuple[float, float]:
+        """The sums of the third and fourth powers of the deviations, scaled to unit length."""
+        deviations = self.deviations()
+        unit = deviations / math.sqrt(self.counts @ deviations**2)
+        weighted = self.counts * unit * unit * unit
+        return float(weighted.sum()), float(weighted @ unit)
+
+    def gap(self) -> float:
+        """The widest step between scores: clustered scores make a law as coarse as a lattice."""
+        return float(np.diff(self.scores).max())
+
+
+@dataclass(frozen=True)
+class NearNormal:
+    """A law on steps of about `step` times `sd`, with this skewness and excess kurtosis."""
+
+    mean: float
+    sd: float
+    step: float
+    skewness: float
+    kurtosis: float
+
+    @classmethod
+    def of_products(
+        cls, mean: float, sd: float, step: float, rows: Margin, columns: Margin
+    ) -> "NearNormal":
+        """With the shape of the sum of row score times column score under random pairing."""
+        (a3, a4), (b3, b4) = rows.shape(), columns.shape()
+        n = float(rows.counts.sum())
+        if n < 4:
+            return cls(mean, sd, step, 1.0, 2.0)
+        third = n * a3 * b3 / ((n - 1) * (n - 2))
+        crossed = (1 - 2 * a4) * (1 - 2 * b4) * (6 + 9 / (n - 3)) / (n - 2)
+        fourth = (a4 * b4 + (4 * a4 * b4 + 3 * (1 - a4) * (1 - b4) + crossed) / (n - 1)) / n
+        return cls(mean, sd, step, third * (n - 1) ** 1.5, fourth * (n - 1) ** 2 - 3)
+
+    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+        """Normal tails; the errors are the sizes of the steps and of the Edgeworth terms."""
+        from scipy.special import log_ndtr, ndtr
+
+        signed = (np.atleast_1d(np.asarray(statistics, dtype=float)) - self.mean) / self.sd
+        z = np.minimum(np.abs(signed), 1e4)
+        shift = (
+            self.step / 2
+            + abs(self.skewness) / 6 * np.maximum(z**2 - 1, 1)
+            + (abs(self.kurtosis) + 3 * self.skewness**2) / 24 * np.maximum(z**3 - 3 * z, 2)
+        )
+        log_tail = log_ndtr(-z)
+        hazard = np.exp(-(z**2) / 2 - log_tail) / math.sqrt(2 * math.pi)
+        # The terms act on the tail's logarithm, and cannot undo more than all of it.
+        growth = _SAFETY * hazard * shift
+        growth /= np.hypot(1, growth / log_tail)
+        return ndtr(-signed), np.exp(log_tail + growth) * -np.expm1(-growth)
+
+    def isf(self, alpha: float) -> float:
+        from scipy.special import ndtri
+
+        return float(self.mean - self.sd * ndtri(alpha))
+
+    def is_trusted(self) -> bool:
+        pvalues, errors = self.pvalues([self.mean + self.sd * z for z in _TRUSTED_ERRORS])
+        return bool((errors <= pvalues * list(_TRUSTED_ERRORS.values())).all())

@@ -1,0 +1,172 @@
+import itertools
+import json
+import math
+import pickle
+from collections import Counter
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import isocone as ic
+
+
+def pair_count(samples):
+    pairs = itertools.combinations(samples, 2)
+    return sum((a < b) + (a == b) / 2 for low, high in pairs for a in low for b in high)
+
+
+def dealings(values, sizes):
+    if not sizes:
+        yield []
+        return
+    for chosen in itertools.combinations(range(len(values)), sizes[0]):
+        rest = [value for i, value in enumerate(values) if i not in chosen]
+        for later in dealings(rest, sizes[1:]):
+            yield [[values[i] for i in chosen], *later]
+
+
+def enumerated_counts(samples):
+    values = [value for sample in samples for value in sample]
+    return np.array([pair_count(way) for way in dealings(values, [len(s) for s in samples])])
+
+
+def run(samples, *args, **options):
+    return ic.jonckheere_test(ic.Groups.from_samples(*samples), *args, **options)
+
+
+def test_perfect_order():
+    result = run([(1, 2), (3, 4), (5, 6)], method="exact")
+    assert (result.statistic, result.pvalue) == (12, pytest.approx(1 / 90, rel=1e-14))
+    assert result.seed is None
+
+
+def test_ties_count_a_half():
+    result = run([(0, 0), (0, 1), (1, 1)])
+    assert (result.statistic, result.mean, result.method) == (10, 6, "exact")
+    assert (result.variance, result.pvalue) == pytest.approx((4.8, 0.1), rel=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_against_every_reassignment(seed):
+    rng = np.random.default_rng(seed)
+    sizes = [(1, 1), (3, 6), (2, 3, 3), (4, 1, 3), (2, 1, 2, 2), (1,) * 6][seed % 6]
+    samples = [rng.integers(0, (2, 3, 5, 9, 999)[seed % 5], size).tolist() for size in sizes]
+    counts, result = enumerated_counts(samples), run(samples)
+    assert result.statistic == pair_count(samples)
+    assert result.pvalue == pytest.approx(np.mean(counts >= result.statistic), rel=1e-13)
+    assert (result.mean, result.variance) == pytest.approx((counts.mean(), counts.var()))
+    for alpha in (0.01, 0.1, 0.5):
+        critical = result.critical_value(alpha)
+        for count in Counter(counts):
+            assert (count > critical) == (np.mean(counts >= count) <= alpha)
+
+
+def test_the_extreme_tail_keeps_its_relative_accuracy():
+    result = run(np.arange(160).reshape(4, 40))
+    expected = Fraction(math.factorial(40) ** 4, math.factorial(160))
+    assert result.method == "exact"
+    assert abs(result.pvalue - expected) <= result.pvalue_error < 1e-12 * expected
+
+    tied = run([[0] * 30, [1] * 30, [2] * 30], method="exact")
+    expected = Fraction(math.factorial(30) ** 3, math.factorial(90))
+    assert abs(tied.pvalue - expected) <= tied.pvalue_error < 1e-12 * expected
+
+
+def test_two_groups_are_mann_whitney():
+    rng = np.random.default_rng(1)
+    low, high = rng.normal(size=25), rng.normal(1, size=31)
+    expected = stats.mannwhitneyu(high, low, alternative="greater", method="exact")
+    result = run([low, high])
+    assert (result.statistic, result.pvalue) == pytest.approx(tuple(expected), rel=1e-9)
+
+
+def test_the_normal_approximation_is_kendalls():
+    rng = np.random.default_rng(2)
+    group = rng.integers(0, 5, 200_000)
+    y = np.round(rng.normal(group * 0.002), 1)
+    result = ic.jonckheere_test(ic.Groups.from_arrays(y, group))
+    assert result.method == "asymptotic"
+    assert result.statistic > 2**32
+    expected = stats.kendalltau(group, y, alternative="greater").pvalue
+    assert result.pvalue == pytest.approx(expected, rel=1e-8)
+    assert 0 < result.pvalue_error < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_normal_approximation_states_its_error(seed):
+    rng = np.random.default_rng(seed)
+    sizes = [(5, 5, 5), (20, 3, 2), (12, 15), (6, 6, 6, 6)][seed % 4]
+    grain, shift = (0.01, 0.5, 1, 2, 3)[seed % 5], rng.uniform(0, 0.7)
+    samples = [np.round(rng.normal(shift * i, 1, n) / grain) for i, n in enumerate(sizes)]
+    normal = run(samples, method="asymptotic")
+    assert abs(normal.pvalue - run(samples, method="exact").pvalue) <= normal.pvalue_error
+
+
+def test_permutation_agrees_with_exact_and_repeats():
+    rng = np.random.default_rng(3)
+    samples = [np.round(rng.normal(0.3 * i, 1, 8)) for i in range(4)]
+    options = {"method": "permutation", "n_resamples": 100_007}
+    exact, drawn = run(samples, method="exact"), run(samples, rng=None, **options)
+    assert abs(drawn.pvalue - exact.pvalue) < 6 * drawn.pvalue_error
+    for threads in (1, 7):
+        assert run(samples, rng=drawn.seed, threads=threads, **options).pvalue == drawn.pvalue
+
+
+def test_a_simulated_pvalue_is_never_zero():
+    assert run(np.arange(30).reshape(3, 10), method="permutation", n_resamples=999).pvalue == 0.001
+
+
+def test_auto_permutes_between_exact_and_asymptotic():
+    rng = np.random.default_rng(4)
+    assert run(rng.integers(0, 6, (6, 15))).method == "permutation"
+    lopsided = [rng.random(20_000) < 0.001, [0, 1, 2], rng.integers(0, 9, 3)]
+    assert run(lopsided, n_resamples=99).method != "asymptotic"
+
+
+def test_decreasing_mirrors_increasing():
+    samples = np.random.default_rng(5).integers(0, 9, (3, 6))
+    falling, mirrored = run(samples, "decreasing"), run(-samples)
+    assert (falling.statistic, falling.pvalue) == (mirrored.statistic, mirrored.pvalue)
+    assert "fall" in falling.alternative
+
+
+def test_constant_data_hold_no_evidence():
+    for method in ("auto", "asymptotic", "permutation"):
+        result = run([(2, 2), (2, 2, 2)], method=method)
+        assert (result.pvalue, result.z, result.critical_value(0.05)) == (1, 0, math.inf)
+
+
+@pytest.mark.parametrize("method", ["exact", "permutation", "asymptotic"])
+def test_the_result_travels(method):
+    result = run([(1, 2, 4), (3, 4, 7), (5, 6, 9)], method=method, progress=lambda done, total: 0)
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.critical_value(0.05) == result.critical_value(0.05)
+    assert json.loads(json.dumps(copy.to_dict(), allow_nan=False))["z"] == result.z
+    assert "same distribution" in copy.summary()
+
+
+def test_exact_refuses_what_is_too_large():
+    rng = np.random.default_rng(6)
+    for samples in (rng.normal(size=(4, 5000)), rng.integers(0, 50, (8, 100))):
+        with pytest.raises(ic.InputError, match=r"limit of 1e.10"):
+            run(samples, method="exact")
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        ([1, 2], {}, "must be a Groups"),
+        (ic.Groups.from_samples([1, 2]), {}, "at least 2"),
+        (ic.Groups.from_samples([1], [2], [3]), {"order": "convex"}, "ebar_test"),
+        (ic.Groups.from_samples([1], [2]), {"method": "fast"}, "method must be"),
+        (ic.Groups.from_samples([1], [2]), {"draws": 5}, "unknown option"),
+        (ic.Groups.from_counts([1, 2], [5, 5]), {}, "cochran_armitage_test"),
+        (ic.Groups.from_summary([1, 2], [5, 5], sd=1), {}, "max_t_test"),
+        (ic.Groups.from_samples([[1, 2]], [[2, 3]]), {}, "one response"),
+    ],
+)
+def test_bad_input(data, options, message):
+    with pytest.raises(ic.InputError, match=message):
+        ic.jonckheere_test(data, **options)
