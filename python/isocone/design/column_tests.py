@@ -1,0 +1,165 @@
+"""The statistics and p-values of many columns that share one design."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone import _core
+from isocone.checks import Array, thread_count
+from isocone.design.matrix import Block
+from isocone.distributions.conditional import choose_law
+from isocone.distributions.cones import Cone
+from isocone.distributions.interpolation import interpolate_tail
+from isocone.distributions.jonckheere import RankMargins
+from isocone.distributions.max_t import contrast_law
+from isocone.distributions.mixtures import EBarSquare
+from isocone.errors import InputError
+from isocone.fits.metric import Metric
+from isocone.orders import Layout, Order, as_order
+from isocone.simulation import Simulation
+
+Flags = NDArray[np.uint8]
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`groups` holds each row's group. With `either`, a fall is tried beside a rise."""
+
+    groups: NDArray[np.uint32]
+    layout: Layout
+    order: Order
+    either: bool
+    simulation: Simulation
+
+    @property
+    def threads(self) -> int:
+        return thread_count(self.simulation.threads)
+
+    @cached_property
+    def error_df(self) -> int:
+        if len(self.groups) == self.layout.size:
+            raise InputError(
+                "each group has one observation, so no variance can be estimated; "
+                "use test='jonckheere'"
+            )
+        return len(self.groups) - self.layout.size
+
+    def moments(self, block: Block) -> tuple[Array, Array, Array, Flags]:
+        """Centred means (columns, k), grand means, sums of squares within groups, and flags.
+
+        Each column is scaled to a total sum of squares of one.
+        """
+        means, *rest = _core.column_moments(*block, self.groups, self.layout.masses(), self.threads)
+        return means.reshape(-1, self.layout.size), rest[0], rest[1], rest[2]
+
+
+class ColumnTest:
+    """`statistics` is given each block in turn, and `pvalues` the statistics of all of them."""
+
+    method: str
+    is_simulated = False
+
+    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
+        """The statistics under the order and, if wanted, under its mirror; and the flags."""
+        raise NotImplementedError
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        """P-values and errors of the `tested` columns; `falls` marks where the mirror won."""
+        raise NotImplementedError
+
+
+class EBars(ColumnTest):
+    def __init__(self, design: Design) -> None:
+        self.design, sizes = design, design.layout.masses()
+        cone = Cone([design.order], design.layout)
+        mixing = cone.mixing(Metric(np.ones((1, 1, 1)), sizes), design.simulation)
+        if mixing.weights[0] == 1:
+            raise InputError("order puts no inequality on these groups; there is nothing to test")
+        self.law = EBarSquare(mixing.weights, design.error_df + mixing.rank)._estimated_as(mixing)
+        self.is_simulated = mixing.simulation is not None
+        self.method = "monte-carlo" if self.is_simulated else "exact"
+        self.needs_origin = not cone.ignores_shift.all()
+        cones = [cone, *[Cone([as_order("decreasing")], design.layout)] * design.either]
+        self.cones = [each.for_kernels(sizes) for each in cones]
+
+    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
+        means, centres, within, flags = self.design.moments(block)
+        if self.needs_origin:
+            means += centres[:, None]
+        shares = []
+        for cone in self.cones:
+            squares = _core.split_squares(cone, means, self.design.threads)
+            explained, residual = squares.reshape(-1, 2).T
+            shares.append(explained / (explained + residual + within))
+        return shares, flags
+
+    def _tail(self, ratios: Array) -> tuple[Array, Array]:
+        shares = ratios**2 / (1 + ratios**2)
+        tails = self.law.sf(shares)
+        rounding = _EPSILON * self.law.df * ratios**2
+        return tails, self.law.error(shares) + rounding * tails
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        # On this scale, that of Student's t, the tail is smooth at both ends.
+        ratios = np.sqrt(statistics / np.maximum(1 - statistics, _EPSILON))
+        return interpolate_tail(self._tail, ratios)
+
+
+class Maxima(ColumnTest):
+    def __init__(self, name: str, design: Design) -> None:
+        self.design, layout = design, design.layout
+        self.law = contrast_law(name, design.order, layout.masses(), x=layout.x, df=design.error_df)
+        self.method = self.law.method
+
+    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
+        means, centres, within, flags = self.design.moments(block)
+        family, sds = self.law.family, np.sqrt(within / self.design.error_df)
+        estimates = family.estimates(np.ascontiguousarray(means.T), centres)
+        ratios = np.divide(estimates, family.divisors[:, None], order="C")
+        mirror = [-ratios.min(axis=0) / sds] if self.design.either else []
+        return [ratios.max(axis=0) / sds, *mirror], flags
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        return self.law.sf_with_error(statistics)
+
+
+class Ranks(ColumnTest):
+    """Columns that have the same pattern of ties share their law."""
+
+    def __init__(self, design: Design, method: str) -> None:
+        self.design, self.wanted, self.method = design, method, method
+        self.sizes = design.layout.masses().astype(np.uint64)
+        self.patterns: list[Flags] = []
+
+    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
+        design = self.design
+        counts, run_ends, flags = _core.column_pair_counts(
+            *block, design.groups, len(self.sizes), design.threads
+        )
+        self.patterns.append(run_ends.reshape(len(counts), -1))
+        mirrored = 2 * RankMargins(self.sizes, self.sizes).mean - counts
+        if design.either:
+            return [counts, mirrored], flags
+        return [counts if design.order.direction > 0 else mirrored], flags
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        falling = np.broadcast_to(falls | (self.design.order.direction < 0), len(statistics))
+        keys = np.column_stack([np.concatenate(self.patterns)[tested], falling])
+        rows = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+        _, kinds, counts = np.unique(rows, return_inverse=True, return_counts=True)
+        pvalues, errors, methods = np.empty(len(rows)), np.empty(len(rows)), set()
+        for members in np.split(np.argsort(kinds, kind="stable"), np.cumsum(counts)[:-1]):
+            key = keys[members[0]]
+            ends = np.flatnonzero(np.unpackbits(key[:-1], bitorder="little"))
+            ties = np.diff(ends, prepend=-1)[:: -1 if key[-1] else 1].astype(np.uint64)
+            margins = RankMargins(self.sizes, ties)
+            method, law = choose_law(margins, self.wanted, self.design.simulation)
+            pvalues[members], errors[members] = law.pvalues(statistics[members])
+            methods.add(method)
+        self.method, self.is_simulated = ", ".join(sorted(methods)), "permutation" in methods
+        return pvalues, errors

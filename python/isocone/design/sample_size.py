@@ -1,0 +1,231 @@
+"""The smallest design that reaches a power."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isocone.checks import Array, frozen_copy, positive_floats, probability
+from isocone.design.power import PowerResult, curve_panel
+from isocone.design.study import MAX_GROUP_SIZE, Sizes, Study
+from isocone.errors import InputError
+from isocone.report.content import Panel, Report
+from isocone.simulation import SimulationOptions
+
+Tried = dict[int, tuple[float, float, str]]
+
+_PILOT_DRAWS = 10_000
+_MOST_GROWTH = 64
+# After this many steps of interpolation, every other step halves the bracket.
+_PATIENCE = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SampleSizeResult(PowerResult):
+    """The `PowerResult` of the smallest design that reaches the `target` power.
+
+    Attributes
+    ----------
+    n : ndarray
+        The size of each group.
+    total : int
+    power, error : float
+        What the design achieves.
+    target : float
+    """
+
+    target: float
+    _tried: Array = field(repr=False)
+
+    @property
+    def total(self) -> int:
+        return int(self.n.sum())
+
+    def _fields(self) -> dict[str, Any]:
+        return {**super()._fields(), "target": self.target, "total": self.total}
+
+    def _report(self) -> Report:
+        report = super()._report()
+        return replace(
+            report,
+            title=f"Sample size for the {self.test} test",
+            setting=[*report.setting, ("Target power", self.target)],
+            findings=[("Group sizes", self.n), *report.findings],
+        )
+
+    def _panels(self) -> list[Panel]:
+        labels = {"x_label": "observations", "y_label": "power", "points_label": "designs tried"}
+        totals, powers, errors = self._tried.T
+        return [curve_panel(self.test, totals, powers, errors, labels)]
+
+
+def _ratios(allocation: Any, groups: int) -> Array:
+    """Each group's size as a multiple of the smallest."""
+    if allocation is None:
+        return np.ones(groups)
+    shares = positive_floats(allocation, "allocation", 1)
+    if len(shares) != groups:
+        raise InputError(f"allocation has {len(shares)} values for {groups} groups; give one each")
+    if shares.max() / 1e6 > shares.min():
+        raise InputError("allocation makes one group over 1,000,000 times the size of another")
+    return shares / shares.min()
+
+
+def _sizes(ratios: Array, smallest: int) -> Sizes:
+    return np.ceil(ratios * smallest * (1 - 1e-14)).astype(np.int64)
+
+
+def _probit(chance: float) -> float:
+    from scipy.special import ndtri
+
+    return float(ndtri(min(max(chance, 1e-12), 1 - 1e-12)))
+
+
+def _drift(study: Study, ratios: Array) -> float:
+    """About the test's mean normal score when the smallest group has one observation."""
+    effects = study.effects()
+    if study.test == "jonckheere":
+        from scipy.special import erf
+
+        # For each group, the expected excess of agreeing pairs with the earlier ones.
+        means = study.order.direction * effects[:, 0]
+        excess = [ratios[:j] @ erf((means[j] - means[:j]) / 2) / 2 for j in range(len(means))]
+        return float(6 * ratios @ excess / math.sqrt(ratios.sum() ** 3 - (ratios**3).sum()))
+    centre = ratios @ effects / ratios.sum() if len(effects) > 1 else 0.0
+    return 0.9 * math.sqrt(ratios @ np.square(effects - centre).sum(axis=1))
+
+
+def _search(
+    score: Callable[[int], float], goal: float, null: float, guess: float, low: int, high: int
+) -> int | None:
+    """A size from `low` to `high` whose score reaches `goal` while that of one fewer does not.
+
+    The score, the power's probit, is nearly a straight line in the root of the size, and starts
+    from `null`.
+    """
+    fails, reaches = low - 1, high + 1
+    previous, steps = (0.0, null), 0
+    while reaches - fails > 1:
+        size = math.ceil(min(max(guess, fails + 1), reaches - 1))
+        root, value = math.sqrt(size), score(size)
+        fails, reaches = (fails, size) if value >= goal else (size, reaches)
+        slope = (value - previous[1]) / (root - previous[0])
+        previous, steps = (root, value), steps + 1
+        if slope > 1e-12 and not (steps > _PATIENCE and steps % 2):
+            guess = min(max(root + (goal - value) / slope, 0) ** 2, _MOST_GROWTH * size)
+        elif reaches <= high:
+            guess = (fails + reaches) // 2
+        else:
+            guess = size * (2 if value > (goal + null) / 2 else _MOST_GROWTH)
+    return reaches if reaches <= high else None
+
+
+def _first_guess(study: Study, ratios: Array, target: float) -> float:
+    if study.test == "tbar":
+        # The test that knows the covariance is far cheaper to simulate, and needs a few less.
+        simulation = replace(study.simulation.detached(), draws=_PILOT_DRAWS)
+        pilot = replace(
+            study, test="chibar", known_variance=True, method="auto", simulation=simulation
+        )
+        return (_smallest(pilot, ratios, target)[0] or math.inf) + 1
+    drift, needed = _drift(study, ratios), _probit(target) - _probit(study.alpha)
+    return min(needed / drift, MAX_GROUP_SIZE) ** 2 if drift > 0 else math.inf
+
+
+def _smallest(study: Study, ratios: Array, target: float) -> tuple[int | None, Tried]:
+    """The size of the smallest group, if any within the limits will do, and the sizes tried."""
+    tried: Tried = {}
+    goal = _probit(target)
+
+    def score(smallest: int) -> float:
+        (found,), (error,), used = study.power(_sizes(ratios, smallest), np.ones(1))
+        tried[smallest] = float(found), float(error), used
+        # The verdict is the power's own, wherever its probit is clipped or rounded.
+        value = _probit(found)
+        return max(value, goal) if found >= target else min(value, math.nextafter(goal, -math.inf))
+
+    low = max(1, int(study.least_total / ratios.sum()) - 1)
+    while _sizes(ratios, low).sum() < study.least_total:
+        low += 1
+    guess, high = _first_guess(study, ratios, target), MAX_GROUP_SIZE / ratios.max()
+    if study.most_total:
+        # Designs near this limit are slow to simulate, so a hopeless search is not begun.
+        high = (study.most_total - len(ratios)) / ratios.sum()
+        high = high if guess < 1.2 * high else 0
+    return _search(score, goal, _probit(study.alpha), guess, low, int(high)), tried
+
+
+def sample_size(
+    test: str,
+    means: ArrayLike,
+    *,
+    power: float = 0.8,
+    allocation: ArrayLike | None = None,
+    sd: ArrayLike | None = None,
+    cov: ArrayLike | None = None,
+    order: Any = "increasing",
+    x: ArrayLike | None = None,
+    alpha: float = 0.05,
+    known_variance: bool = False,
+    method: str = "auto",
+    **sim: Unpack[SimulationOptions],
+) -> SampleSizeResult:
+    """The smallest group sizes at which a test has the wanted power.
+
+    Parameters
+    ----------
+    test, means, sd, cov, order, x, alpha, known_variance, method, **sim
+        As for `power`.
+    power : float
+        The power to reach.
+    allocation : array_like, shape (k,), optional
+        The relative group sizes; equal by default. The smallest group grows one observation at a
+        time, and the others are rounded up.
+
+    Returns
+    -------
+    SampleSizeResult
+        Its `power` is what `power` gives for its `n`; the next smaller design falls short.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> ic.sample_size("williams", [0, 1, 2], sd=2, allocation=[2, 1, 1]).n.tolist()
+    [20, 10, 10]
+    """
+    study = Study.checked(
+        test,
+        means,
+        sd=sd,
+        cov=cov,
+        order=order,
+        x=x,
+        alpha=alpha,
+        known_variance=known_variance,
+        method=method,
+        sim=sim,
+    )
+    target, ratios = probability(power, "power"), _ratios(allocation, len(study.means))
+    if target <= study.alpha:
+        raise InputError(f"power is {target:g}; it must be above alpha, {study.alpha:g}")
+    smallest, tried = _smallest(study, ratios, target)
+    if smallest is None:
+        most = study.most_total
+        limit = f"{most:,} observations" if most else f"{MAX_GROUP_SIZE:,} in a group"
+        raise InputError(
+            f"no design within the limit of {limit} reaches a power of {target:g}: the means "
+            f"differ too little, or do not follow the order ({study.describe()})"
+        )
+    reached, error, used = tried[smallest]
+    return SampleSizeResult(
+        power=reached,
+        error=error,
+        n=frozen_copy(_sizes(ratios, smallest)),
+        method=used,
+        target=target,
+        _study=study,
+        _tried=np.array([(_sizes(ratios, size).sum(), *tried[size][:2]) for size in sorted(tried)]),
+    )

@@ -1,0 +1,154 @@
+"""The result of `screen`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array, frozen_copy
+from isocone.report.base import Result
+from isocone.report.content import Panel, PValue, Report, Table
+from isocone.report.words import counted
+
+# In the order of the kernels' flags.
+STATUSES = ("ok", "incomplete", "constant", "constant within groups", "out of range")
+_TOP = 10
+_PLOTTED = 400
+
+
+def benjamini_hochberg(pvalues: Array) -> Array:
+    """The least false discovery rate at which each is a discovery. A NaN is not counted."""
+    tested = np.flatnonzero(pvalues < 1)
+    rising = tested[np.argsort(pvalues[tested])]
+    count = len(pvalues) - np.count_nonzero(np.isnan(pvalues))
+    scaled = pvalues[rising] * count / np.arange(1, len(rising) + 1)
+    qvalues = pvalues.copy()
+    qvalues[rising] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1.0)
+    return qvalues
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScreenResult(Result):
+    """One test for each column of a matrix. Each array has an entry per column.
+
+    Attributes
+    ----------
+    statistic, pvalue, pvalue_error : ndarray
+        As in the single test; NaN for a flagged column.
+    qvalue : ndarray
+        Benjamini and Hochberg's adjusted p-values, over the columns that were tested.
+    direction : ndarray or None
+        For ``order="either"``: 1 for a rise, -1 for a fall, 0 for neither or a flagged column.
+    flagged : ndarray of bool
+        The columns that could not be tested.
+    status : ndarray of str
+        "ok", "incomplete" (a NaN, infinite or masked value), "constant", "constant within groups"
+        or "out of range" (differences beyond the range of floating point).
+    features : tuple or None
+        The columns' names, if they had any.
+    labels : tuple
+        Of the groups, in their order.
+    test, method, null_hypothesis, alternative : str
+    seed : int or None
+        Of the simulation, if there was one.
+    """
+
+    test: str
+    statistic: Array
+    pvalue: Array
+    pvalue_error: Array
+    qvalue: Array
+    direction: NDArray[np.int8] | None
+    features: tuple[Any, ...] | None
+    labels: tuple[Any, ...]
+    method: str
+    null_hypothesis: str
+    alternative: str
+    seed: int | None
+    _flags: NDArray[np.uint8] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @cached_property
+    def flagged(self) -> NDArray[np.bool_]:
+        return frozen_copy(self._flags > 0)
+
+    @cached_property
+    def status(self) -> NDArray[Any]:
+        return frozen_copy(np.array(STATUSES, dtype=object)[self._flags])
+
+    def _discoveries(self) -> int:
+        return int(np.count_nonzero(self.qvalue <= 0.05))
+
+    def __repr__(self) -> str:
+        counts = f"{self._discoveries():,} with q <= 0.05, {int(self.flagged.sum()):,} flagged"
+        return f"ScreenResult({self.test!r}, {counted(len(self.pvalue), 'feature')}, {counts})"
+
+    def _fields(self) -> dict[str, Any]:
+        names = (
+            "test statistic pvalue pvalue_error qvalue direction status features labels method "
+            "seed null_hypothesis alternative"
+        )
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _name(self, column: int) -> str:
+        return str(column if self.features is None else self.features[column])
+
+    def _report(self) -> Report:
+        either = self.direction is not None
+        rows = [
+            (
+                self._name(j),
+                self.statistic[j],
+                PValue(self.pvalue[j]),
+                PValue(self.qvalue[j]),
+                *([] if self.direction is None else [("-", "up", "down")[self.direction[j]]]),
+            )
+            for j in np.argsort(self.pvalue, kind="stable")[:_TOP].tolist()
+            if not self._flags[j]
+        ]
+        header = ("Feature", "Statistic", "p-value", "q-value", *["Direction"] * either)
+        notes = ["Each p-value is doubled for the choice of direction."] * either
+        for flag, status in enumerate(STATUSES[1:], 1):
+            if len(columns := np.flatnonzero(self._flags == flag)):
+                names = ", ".join(map(self._name, columns[:5])) + ", ..." * (len(columns) > 5)
+                notes.append(
+                    f"Not tested, as {status}: {counted(len(columns), 'feature')} ({names})."
+                )
+        if len(rows) < (tested := int((~self.flagged).sum())):
+            notes.append(f"The table shows the {len(rows)} smallest p-values.")
+        return Report(
+            title=f"Screening with the {self.test} test",
+            setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
+            tables=[Table(header, rows)] if rows else [],
+            findings=[
+                ("Features tested", tested),
+                ("With q <= 0.05", self._discoveries()),
+                ("Method", self.method + (f", seed {self.seed}" if self.seed is not None else "")),
+            ],
+            notes=notes,
+        )
+
+    def _panels(self) -> list[Panel]:
+        """Observed against expected p-values, thinned where they crowd."""
+        rising = np.sort(self.pvalue[~self.flagged])
+        ranks = np.unique(np.geomspace(1, max(1, len(rising)), _PLOTTED).round().astype(int))
+        ranks = ranks[ranks <= len(rising)][::-1]
+        expected = -np.log10(ranks / (len(rising) + 1))
+        return [
+            Panel(
+                title=f"The {self.test} test",
+                x_label="expected -log10 p",
+                y_label="observed -log10 p",
+                x=expected,
+                points=-np.log10(np.maximum(rising[ranks - 1], 1e-300)),
+                points_label="features",
+                line=expected,
+                line_label="no effects",
+            )
+        ]
