@@ -1,10 +1,15 @@
-"""Print one Markdown table of every benchmark: ``python benches/run.py [SUITE [WORDS]]``."""
+"""Print one Markdown table of every benchmark: ``python benches/run.py [SUITE [WORDS]]``.
+
+``--write`` runs them all and puts the table into docs/performance.md.
+"""
 
 import sys
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
 from harness import Row, best_times
+from publish import write_table
 
 
 def duration(seconds: float) -> str:
@@ -36,14 +41,23 @@ def measure(row: Row) -> list[str]:
     ]
 
 
-def main(suite: str = "", words: str = "") -> None:
-    print("| Work | isocone | Rival | Its time | Ratio | Target | Agreement |")
-    print("|---|--:|---|--:|--:|---|---|")
+def table(suite: str = "", words: str = "") -> Iterator[str]:
+    yield "| Work | isocone | Rival | Its time | Ratio | Target | Agreement |"
+    yield "|---|--:|---|--:|--:|---|---|"
     for path in sorted(Path(__file__).with_name("suites").glob(f"{suite or '[!_]*'}.py")):
         for row in import_module(f"suites.{path.stem}").rows():
             if words in row.work:
-                print("|", " | ".join(measure(row)), "|", flush=True)
+                yield f"| {' | '.join(measure(row))} |"
+
+
+def main(arguments: list[str]) -> None:
+    write, lines = arguments == ["--write"], []
+    for line in table(*[] if write else arguments):
+        print(line, flush=True)
+        lines.append(line)
+    if write:
+        write_table("performance.md", lines)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1:])

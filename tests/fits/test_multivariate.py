@@ -70,13 +70,14 @@ def test_long_chains_meet_the_optimality_conditions(rho):
     residuals = means - fit.fitted
     common = residuals.mean(axis=1, keepdims=True)
     gradient = (residuals - common) / (1 - rho) + common / (1 + 4 * rho)
-    multipliers, steps = (
-        np.cumsum(gradient, axis=0) / np.abs(gradient).sum(),
-        np.diff(fit.fitted, axis=0),
+    multipliers, steps = np.cumsum(gradient, axis=0), np.diff(fit.fitted, axis=0)
+    # What rounding the data and the fit to doubles does to those sums.
+    rounding = (
+        np.finfo(float).eps * (np.abs(means) + np.abs(fit.fitted)).sum() / min(1 - rho, 1 + 4 * rho)
     )
     assert steps.min() >= 0
-    assert multipliers.min() > -1e-12
-    assert np.abs(multipliers[np.vstack([steps > 0, [True] * 5])]).max() < 1e-12
+    assert multipliers.min() > -rounding
+    assert np.abs(multipliers[np.vstack([steps > 0, [True] * 5])]).max() < rounding
     assert fit.kkt_residual < 1e-10
 
 

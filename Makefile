@@ -1,0 +1,53 @@
+# Every target does its own set-up, given Python 3.11 or later and a Rust toolchain.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+export VIRTUAL_ENV := $(abspath $(VENV))
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+
+.PHONY: demo test lint test-rust test-python test-wheel bench tables wheel extension
+
+demo: extension
+	$(BIN)/isocone test python/isocone/datasets/skulls.csv --by epoch --response mb,bh,bl,nh \
+		--order increasing,decreasing,decreasing,increasing
+
+test: lint test-rust test-python test-wheel
+
+lint: $(VENV)/.development
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	cargo fmt --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+test-rust:
+	cargo test --locked -p isocone-core
+
+test-python: $(VENV)/.development extension
+	$(BIN)/pytest -q -n auto
+
+test-wheel: $(VENV)/.development extension
+	$(BIN)/pytest -q -rs tests/packaging
+
+bench: $(VENV)/.development extension
+	$(BIN)/python benches/run.py $(SUITE)
+
+# Rewrites the measured tables in docs/.
+tables: $(VENV)/.development extension
+	$(BIN)/python benches/size_and_power.py --write
+	$(BIN)/python benches/run.py --write
+
+wheel: $(VENV)/.build
+	$(BIN)/python scripts/build_wheel.py
+
+extension: $(VENV)/.build
+	$(BIN)/maturin develop --release --quiet
+
+$(VENV)/.build: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet "maturin>=1.14.1,<2"
+	touch $@
+
+$(VENV)/.development: requirements-dev.txt $(VENV)/.build
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
+	touch $@
