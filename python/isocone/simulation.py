@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numbers
+import os
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -49,6 +51,15 @@ def _seed(rng: Any) -> int:
 
 def _run_batch(kernel: str, arguments: tuple[Any, ...], job: tuple[int, ...]) -> Array:
     return getattr(_core, kernel)(*arguments, job)
+
+
+def _run_packed(packed: bytes, job: tuple[int, ...], call: bytes) -> Array:
+    """The kernel and its arguments travel as bytes, since Dask may deliver arrays misaligned.
+
+    Dask also shares equal tasks, so without `call` one call could cancel those of another.
+    """
+    kernel, arguments = pickle.loads(packed)
+    return _run_batch(kernel, arguments, job)
 
 
 @contextmanager
@@ -138,11 +149,12 @@ class Simulation:
         chunks = -(-self.draws // chunk)
         count = min(most, max(4, chunks // _REMOTE_TASKS))
         window = min(_TASKS_IN_FLIGHT, _SUMS_IN_FLIGHT * most // (_MAX_BATCH_SUMS * count))
+        packed, call = pickle.dumps((kernel, arguments), protocol=4), os.urandom(16)
         pending: deque[Future[Array]] = deque()
         try:
             for first in range(0, chunks, count):
                 job = self._job(first, count, chunk, self.threads or 1)
-                pending.append(self.executor.submit(_run_batch, kernel, arguments, job))
+                pending.append(self.executor.submit(_run_packed, packed, job, call))
                 if len(pending) >= window:
                     yield pending.popleft().result()
             while pending:

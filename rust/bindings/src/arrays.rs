@@ -8,8 +8,29 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 
-/// A float64 argument of any shape.
-pub type Floats<'py> = PyReadonlyArrayDyn<'py, f64>;
+/// A float64 argument of any shape. One that is strided, or misaligned as an unpickled array may
+/// be, is copied.
+pub struct Floats<'py>(PyReadonlyArrayDyn<'py, f64>);
+
+impl<'py> FromPyObject<'_, 'py> for Floats<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let array: PyReadonlyArrayDyn<'py, f64> = object.extract()?;
+        if array.is_c_contiguous() && array.is_aligned() {
+            return Ok(Self(array));
+        }
+        Ok(Self(object.call_method1("copy", ("C",))?.extract()?))
+    }
+}
+
+impl<'py> std::ops::Deref for Floats<'py> {
+    type Target = PyReadonlyArrayDyn<'py, f64>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
 
 /// A flat float64 result, which Python reshapes.
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
