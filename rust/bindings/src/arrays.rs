@@ -35,14 +35,34 @@ impl<'py> std::ops::Deref for Floats<'py> {
 /// A flat float64 result, which Python reshapes.
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
-/// The array's values in C order. The numpy crate's own `as_slice` accepts Fortran order too.
-pub fn slice<'a, T: Element, D: Dimension>(
-    array: &'a PyReadonlyArray<'_, T, D>,
-) -> PyResult<&'a [T]> {
-    if !array.is_c_contiguous() {
-        return Err(PyTypeError::new_err("the kernels need C-ordered arrays"));
+pub trait Readable {
+    type Item;
+
+    fn values(&self) -> PyResult<&[Self::Item]>;
+}
+
+impl<T: Element, D: Dimension> Readable for PyReadonlyArray<'_, T, D> {
+    type Item = T;
+
+    fn values(&self) -> PyResult<&[T]> {
+        if !self.is_c_contiguous() {
+            return Err(PyTypeError::new_err("the kernels need C-ordered arrays"));
+        }
+        Ok(self.as_slice()?)
     }
-    Ok(array.as_slice()?)
+}
+
+impl Readable for Floats<'_> {
+    type Item = f64;
+
+    fn values(&self) -> PyResult<&[f64]> {
+        self.0.values()
+    }
+}
+
+/// The array's values in C order. The numpy crate's own `as_slice` accepts Fortran order too.
+pub fn slice<A: Readable>(array: &A) -> PyResult<&[A::Item]> {
+    array.values()
 }
 
 /// `numpy.empty`: no pass to zero the memory, and a `MemoryError` rather than an abort.
