@@ -95,9 +95,9 @@ def _simplify(rows: Array, equalities: int) -> tuple[list[int], Array | None]:
     if free.all() and not others:
         return chosen, None
     rays = np.eye(len(chosen))[free]
-    if others:
+    if others and len(rays):
         cuts = np.linalg.lstsq(rows[chosen].T, rows[others].T, rcond=None)[0].T
-        rays = _cut(rays, cuts)
+        rays = _cut(rays, np.asarray(cuts, float))
     return chosen, rays
 
 
@@ -132,11 +132,13 @@ def find_corners(order: Order, dispersion: Dispersion) -> Corners:
 
     loadings = dispersion.loadings(basis)
     # Reversed, so that each statistic comes out as depending on the ones before it.
-    root = np.linalg.qr(loadings[::-1].T, mode="r")[::-1, ::-1]
+    root = np.flip(np.linalg.qr(loadings[::-1].T, mode="r"))
     if (np.abs(np.diag(root)) <= _SINGULAR * np.abs(loadings).max(axis=1)).any():
         raise _degenerate(dispersion)
     inverse = np.linalg.inv(root.T).T
     white = inverse.T @ basis
-    if np.abs(np.square(dispersion.loadings(white)).sum(axis=1) - 1).max() > _LOST_DIGITS:
+    lost = np.abs(np.square(dispersion.loadings(white)).sum(axis=1) - 1).max()
+    # Long designs lose more to rounding, and quasi-Monte Carlo, which they need, asks for less.
+    if lost > _LOST_DIGITS * max(1.0, dispersion.size / 150) ** 3:
         raise _degenerate(dispersion)
     return Corners(basis, units, rays, root, inverse if rays is None else rays @ inverse, white)

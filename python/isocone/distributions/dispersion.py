@@ -33,7 +33,7 @@ class Dispersion:
 
     @classmethod
     def from_sizes(cls, n: Any, x: Any = None) -> Dispersion:
-        """In units of the variance of one observation. A whole number is that many groups of one."""
+        """In units of the variance of one observation. A whole number counts groups of one."""
         if isinstance(n, numbers.Integral):
             n = np.ones(integer(n, "n, as a number of groups,", 1, MAX_GROUPS))
         sizes = np.array(positive_floats(n, "n", 1))

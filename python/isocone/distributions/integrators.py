@@ -15,21 +15,24 @@ from isocone.checks import Array, thread_count
 ABSOLUTE_TOLERANCE = 3e-9
 RELATIVE_TOLERANCE = 1e-6
 # What two grids may have in common, so that their difference does not show it.
-SHARED_ERROR = 2e-10
+SHARED_ERROR = 5e-10
 
-# Work is counted in blocks of eight exponentials. The limits hold for one probability on the
-# second grid; finer grids may take `_REFINEMENT` times as much.
-MAX_WORK = 3e7
-MAX_STATES = 4e6
-_REFINEMENT = 3
+# Work is counted in blocks of eight exponentials, for one probability on the second grid. Finer
+# grids may take `_REFINEMENT` times as much. So may a short chain, which has few p-values to find.
+MAX_WORK = 4e7
+MAX_STATES = 1.6e7
+_REFINEMENT = 2.5
+_SHORT = 9
 _LEVELS = 7
 _MAX_MARKOV_ORDER = 3
 _WORTH_THREADS = 2e4
 _NEGLIGIBLE = 1e-10
 
 
-def within_tolerance(values: Array, errors: Array) -> NDArray[np.bool_]:
-    return errors <= np.minimum(ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE * values + 1e-300)
+def within_tolerance(
+    values: Array, errors: Array, relative: Array | float = RELATIVE_TOLERANCE
+) -> NDArray[np.bool_]:
+    return errors <= np.minimum(ABSOLUTE_TOLERANCE, relative * values + 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +51,15 @@ class Integrator:
         threads = thread_count() if len(levels) * self.works[1] > _WORTH_THREADS else 1
         return type(self).kernel(self.slopes, self.sds, thresholds, levels, threads)
 
-    def converged(self, thresholds: Array) -> tuple[Array, Array]:
+    def converged(
+        self, thresholds: Array, relative: Array | float = RELATIVE_TOLERANCE
+    ) -> tuple[Array, Array]:
         """The probabilities and their errors, refining until two grids agree or none is left."""
         count = len(thresholds)
         both = self.on_grids(np.vstack([thresholds, thresholds]), [1] * count + [0] * count)
         values, errors = both[:count], np.abs(both[:count] - both[count:])
         for level in range(2, len(self.works)):
-            rough = np.flatnonzero(~within_tolerance(values, errors))
+            rough = np.flatnonzero(~within_tolerance(values, errors, relative))
             if not len(rough):
                 break
             finer = self.on_grids(thresholds[rough], [level] * len(rough))
@@ -63,7 +68,7 @@ class Integrator:
 
 
 class Recurrence(Integrator):
-    """Each statistic is `slopes` times the few before it, plus noise of standard deviation `sds`."""
+    """Each statistic is `slopes` times the few before it, plus noise of the size `sds`."""
 
     method = "recurrence"
     kernel = _core.chain_exceedance
@@ -71,16 +76,14 @@ class Recurrence(Integrator):
     @classmethod
     def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> Recurrence | None:
         """None if the grid would take more than `effort` times the usual limit of work."""
+        limit = MAX_WORK * max(effort, _REFINEMENT if len(sds) <= _SHORT else 1.0)
         costs = _core.chain_work(slopes, sds, _LEVELS)
-        loads = [max(work / (effort * MAX_WORK), states / MAX_STATES) for work, states in costs]
-        if not loads[1] <= 1:
-            return None
-        affordable = sum(load <= _REFINEMENT for load in loads)
-        return cls(slopes, sds, tuple(work for work, _ in costs[:affordable]))
+        works = tuple(w for w, states in costs if w <= _REFINEMENT * limit and states <= MAX_STATES)
+        return cls(slopes, sds, works) if len(works) > 1 and works[1] <= limit else None
 
     @classmethod
     def from_root(cls, root: Array, effort: float = 1.0) -> Recurrence | None:
-        """From a lower triangle that turns the statistics into independent ones, if it is banded."""
+        """From the lower triangle that makes the statistics independent, if it is banded."""
         rows, columns = np.nonzero(np.abs(root) > _NEGLIGIBLE)
         order = max(1, int((rows - columns).max()))
         if order > _MAX_MARKOV_ORDER:
@@ -93,7 +96,7 @@ class Recurrence(Integrator):
 
 
 class OneFactor(Integrator):
-    """Each statistic is `slopes` times a common factor, plus noise of standard deviation `sds`."""
+    """Each statistic is `slopes` times a common factor, plus noise of the size `sds`."""
 
     method = "one-factor"
     kernel = _core.factor_exceedance

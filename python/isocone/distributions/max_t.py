@@ -10,7 +10,6 @@ import numpy as np
 
 from isocone.checks import (
     Array,
-    as_floats,
     finite_floats,
     frozen_copy,
     one_of,
@@ -19,6 +18,7 @@ from isocone.checks import (
     probability,
     real,
 )
+from isocone.distributions import tails
 from isocone.distributions.contrasts import (
     FAMILIES,
     Contrasts,
@@ -27,7 +27,12 @@ from isocone.distributions.contrasts import (
     make_contrasts,
 )
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS, Dispersion
-from isocone.distributions.integrators import SHARED_ERROR, Integrator
+from isocone.distributions.integrators import (
+    RELATIVE_TOLERANCE,
+    SHARED_ERROR,
+    Integrator,
+    Recurrence,
+)
 from isocone.distributions.interpolation import TailTable, interpolate_tail
 from isocone.distributions.sampled import SampledMaximum
 from isocone.distributions.studentising import (
@@ -45,19 +50,25 @@ TESTS = ("max-t", *FAMILIES, "williams-type")
 
 # Beyond this the estimated standard deviation is the true one, to the accuracy of the integrals.
 _KNOWN_DF = 1e10
-# A recurrence that is asked for by name may take this many times the usual work.
-_INSISTED_EFFORT = 30.0
+# Multiples of the usual work: for a recurrence that is asked for by name, and for a chain that
+# is too long for quasi-Monte Carlo.
+_INSISTED_EFFORT, _LONG_EFFORT = 30.0, 5.0
 # Up to this much work, integrating afresh is quicker than building a table.
 _TRIFLING_WORK = 5e4
 _TABLE_EDGES = (LOWEST, -4.0, -2.0, 0.0, 2.0, 5.0, 9.0, 16.0, 25.0, HIGHEST)
+_NODE_TOLERANCE = 2e-9
+_MANY = 200
 _HUGE = 1e150
 
 
 def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
     stretched = np.ndim(family.stretch) > 0
-    if method != "qmc" or len(family) == 1:
+    if len(family) == 1 and (alone := Recurrence.within(np.zeros((1, 1)), np.ones(1))):
+        return alone
+    if method != "qmc":
         insists = method == "recurrence" or stretched
-        if integrator := family.integrator(_INSISTED_EFFORT if insists else 1.0):
+        effort = _LONG_EFFORT if len(family) >= MAX_DENSE_GROUPS else 1.0
+        if integrator := family.integrator(_INSISTED_EFFORT if insists else effort):
             return integrator
     if stretched:
         raise InputError(
@@ -70,19 +81,12 @@ def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
             f"of {MAX_DENSE_GROUPS:,} for method='qmc'; merge neighbouring groups, or use "
             "max_t_test with method='permutation'"
         )
-    if method == "recurrence" and len(family) > 1:
+    if method == "recurrence":
         raise InputError(
             "method='recurrence' needs independent means whose statistics form a Markov chain, "
             "and a grid within its limits of time and memory; use method='qmc' for this design"
         )
     return SampledMaximum(family.loadings)
-
-
-def _numbers(values: Any, name: str) -> Array:
-    array = as_floats(values, name)
-    if np.isnan(array).any():
-        raise InputError(f"{name}{position(np.isnan(array))} is nan; it must be a number")
-    return array
 
 
 class MaximumLaw:
@@ -130,10 +134,8 @@ class MaximumLaw:
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """`sf` and `error` for the price of one."""
-        thresholds = _numbers(c, "c")
-        flat = thresholds.ravel()
-        many = len(self.family) > 1 and len(flat) > 200
-        values, errors = interpolate_tail(self._tail, flat) if many else self._tail(flat)
+        thresholds = tails.points(c, "c")
+        values, errors = self._tail(thresholds.ravel())
         self._warn(values, errors)
         if not thresholds.ndim:
             return float(values[0]), float(errors[0])
@@ -141,7 +143,7 @@ class MaximumLaw:
 
     def isf(self, alpha: Any) -> Any:
         """The critical value: the c with ``sf(c) = alpha``."""
-        levels = _numbers(alpha, "alpha")
+        levels = tails.points(alpha, "alpha")
         outside = (levels < 0) | (levels > 1)
         if outside.any():
             raise InputError(
@@ -173,6 +175,8 @@ class MaximumLaw:
 
     def power_with_error(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> tuple[Any, Any]:
         """`power`, and an estimate of its absolute error."""
+        from scipy.special import ndtri
+
         family, level = self.family, probability(alpha, "alpha")
         true = finite_floats(means, "means", (1, 2))
         if len(true) != family.dispersion.size:
@@ -196,9 +200,10 @@ class MaximumLaw:
             for row in shifts
         ]
         powers, errors = np.clip(np.reshape(found, (-1, 2)), 0, 1).T
-        self._warn(np.ones(len(errors)), errors)
-        # As a function of the level, the power is about concave and starts from zero.
-        errors = errors + powers * (level_error / level + SHARED_ERROR)
+        self._warn(np.maximum(powers, 1 - powers), errors)
+        # An error in the level passes to the power about as it would for one normal statistic.
+        passed_on = 2 * np.exp((ndtri(max(level, 1e-300)) ** 2 - ndtri(powers) ** 2) / 2)
+        errors = errors + passed_on * level_error + SHARED_ERROR * powers
         return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
 
     def __repr__(self) -> str:
@@ -207,31 +212,42 @@ class MaximumLaw:
 
     def _warn(self, values: Array, errors: Array) -> None:
         absolute, relative = (5e-3, 0.1) if self.method == "qmc" else (1e-8, 1e-3)
-        if (errors > np.minimum(absolute, relative * np.maximum(values, 1e-250))).any():
+        rough = errors > np.minimum(absolute, relative * np.maximum(values, 1e-250))
+        if rough.any():
+            worst = np.argmax(errors * rough)
             warn_inaccurate(
-                f"the {self.method} integration reached an error of only {errors.max():.1g} for "
-                "this design; the error of each probability is reported beside it"
+                f"the {self.method} integration reached an error of only {errors[worst]:.1g} in a "
+                f"probability of {values[worst]:.3g}"
             )
 
     def _thresholds(self, points: Array) -> Array:
         return np.asarray(points[:, None] * np.broadcast_to(self.family.stretch, len(self.family)))
 
-    def _known_tail(self, points: Array) -> tuple[Array, Array]:
-        """The tail if the variance were known."""
-        if isinstance(self._engine, SampledMaximum):
-            return self._engine.tail(points)
-        return self._engine.converged(self._thresholds(points))
+    def _table_nodes(self, points: Array) -> tuple[Array, Array]:
+        """The tail with a known variance, accurately enough to be interpolated."""
+        assert isinstance(self._engine, Integrator)
+        # Interpolation spreads a relative error over its piece, up to the greatest value there.
+        starts = np.take(_TABLE_EDGES, np.searchsorted(_TABLE_EDGES[1:-1], points))
+        greatest = np.minimum(len(self.family) * student_sf(starts, math.inf), 1.0)
+        relative = np.minimum(_NODE_TOLERANCE / greatest, RELATIVE_TOLERANCE)
+        return self._engine.converged(self._thresholds(points), relative)
 
     @cached_property
     def _table(self) -> TailTable:
-        return TailTable(self._known_tail, _TABLE_EDGES)
+        return TailTable(self._table_nodes, _TABLE_EDGES)
 
     def _tail(self, thresholds: Array, repeated: bool = False) -> tuple[Array, Array]:
         """`repeated` says that more thresholds are to come, so that a table will pay."""
+        if len(self.family) == 1 or len(thresholds) <= _MANY:
+            return self._integrate(thresholds, repeated)
+        values, errors = interpolate_tail(self._integrate, thresholds)
+        return self._bounded(values, thresholds), errors
+
+    def _integrate(self, thresholds: Array, repeated: bool = False) -> tuple[Array, Array]:
         count, engine = len(self.family), self._engine
-        single = student_sf(thresholds, self._df)
         if count == 1 or not len(thresholds):
-            return single, 1e-14 * single
+            single = student_sf(thresholds, self._df)
+            return single, 1e-12 * single
         c = np.clip(thresholds, -_HUGE, _HUGE)
         known = math.isinf(self._df)
         if isinstance(engine, SampledMaximum):
@@ -240,7 +256,7 @@ class MaximumLaw:
             )
         elif known:
             few = len(c) <= 24 or len(c) * engine.works[1] < _TRIFLING_WORK
-            found = self._known_tail(c) if few else self._table(c)
+            found = engine.converged(self._thresholds(c)) if few else self._table(c)
         else:
             average, quick = NullAverage(c, self._df, count), None
             if (len(c) <= 3 and not repeated) or 10 * len(c) * engine.works[1] < _TRIFLING_WORK:
@@ -248,9 +264,13 @@ class MaximumLaw:
                     lambda u, levels: engine.on_grids(self._thresholds(u), levels)
                 )
             found = quick or average.carefully(self._table)
-        bonferroni = np.minimum(count * single, 1.0)
-        values = np.minimum(np.maximum(found[0], single), bonferroni)
-        return values, np.minimum(found[1], bonferroni - single) + SHARED_ERROR * values
+        values = self._bounded(found[0], thresholds)
+        return values, np.minimum(found[1], count * values) + SHARED_ERROR * values
+
+    def _bounded(self, values: Array, thresholds: Array) -> Array:
+        """Between the tail of one statistic and Bonferroni's bound."""
+        single = student_sf(thresholds, self._df)
+        return np.minimum(np.maximum(values, single), np.minimum(len(self.family) * single, 1.0))
 
     def _invert(self, levels: Array) -> tuple[Array, Array]:
         """Critical values, and the errors of their levels.
@@ -274,7 +294,9 @@ class MaximumLaw:
             miss = -ndtri(np.clip(values, 5e-324, 1 - 1e-16)) - target
             low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
             gaps = np.abs(values - levels)
-            done = (gaps <= 1e-11 * np.minimum(levels, 1 - levels)) | (high - low < 1e-11)
+            done = (gaps <= np.clip(errors / 4, 1e-13 * levels, 3e-9 * levels)) | (
+                high - low < 1e-12
+            )
             if done.all():
                 break
             if earlier_miss is not None:

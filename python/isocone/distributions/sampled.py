@@ -13,7 +13,7 @@ SCRAMBLES = 16
 STANDARD_ERRORS = 3.5
 _MAX_POINTS = 1 << 15
 _MIN_POINTS = 1 << 6
-_MAX_PRODUCTS = 4e9
+_MAX_PRODUCTS = 8e9
 _STEP = 1 / 256
 _LOWEST, _HIGHEST = -9.0, 37.0
 # A bound on the relative bias that comes of the bins.

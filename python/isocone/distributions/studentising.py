@@ -47,14 +47,16 @@ class NullAverage:
         self._thresholds, self._df, self._count = thresholds, df, count
         self._single = student_sf(thresholds, df)
         self._scale = student_sf(np.abs(thresholds), df)
-        largest = min(float(np.abs(thresholds).max()), 1e6)
+        largest = min(float(np.abs(thresholds).max()), 3.0)
         spread = largest / math.sqrt(2 * (df + largest**2))
-        self._order = math.ceil(2.3 + 8 * spread + 12 * spread**3)
+        # Found by trial to be usually enough; the error estimate does not rest on it.
+        self._order = math.ceil(2.2 + (5 + 1.2 * math.log(count)) * spread + 4 * spread**3)
 
-    def _rule(self, order: int) -> tuple[Array, Array]:
-        """Normal thresholds and weights, a row for each threshold of t."""
-        nodes, weights = _core.chi_rules(self._df, self._thresholds, (0.0, math.inf), order)
-        return nodes.reshape(-1, order) * self._thresholds[:, None], weights.reshape(-1, order)
+    def _rules(self, *orders: int) -> tuple[Array, Array]:
+        """Normal thresholds and weights of the rules side by side, a row for each threshold."""
+        nodes, weights = _core.chi_rules(self._df, self._thresholds, (0.0, math.inf), orders)
+        shape = len(self._thresholds), -1
+        return nodes.reshape(shape) * self._thresholds[:, None], weights.reshape(shape)
 
     def _excess(self, points: Array, tails: Array) -> tuple[Array, Array]:
         """What the other statistics add to the tail of one, in units of the tail at abs(point)."""
@@ -66,22 +68,20 @@ class NullAverage:
 
     def quickly(self, on_grids: OnGrids) -> tuple[Array, Array] | None:
         """A low rule on a coarse grid against a higher on a finer one; None if they disagree."""
-        order, rows = self._order, len(self._thresholds)
-        fine, coarse = self._rule(order + 2), self._rule(order)
-        points = np.concatenate([fine[0], coarse[0]], axis=1)
+        fine, coarse = self._order + 2, self._order
+        points, weights = self._rules(fine, coarse)
         if points.max() > HIGHEST:
             return None
         points = np.maximum(points, LOWEST)
-        tails = on_grids(points.ravel(), ([1] * (order + 2) + [0] * order) * rows)
-        excess = self._excess(points, tails)[0]
-        better = self._scale * (fine[1] * excess[:, : order + 2]).sum(axis=1)
-        errors = np.abs(better - self._scale * (coarse[1] * excess[:, order + 2 :]).sum(axis=1))
-        values = self._single + better
+        tails = on_grids(points.ravel(), ([1] * fine + [0] * coarse) * len(points))
+        terms = weights * self._excess(points, tails)[0]
+        better, worse = self._scale * np.add.reduceat(terms, (0, fine), axis=1).T
+        values, errors = self._single + better, np.abs(better - worse)
         return (values, errors) if within_tolerance(values, errors).all() else None
 
     def carefully(self, tail: Tail) -> tuple[Array, Array]:
         def estimate(order: int) -> tuple[Array, Array]:
-            wanted, weights = self._rule(order)
+            wanted, weights = self._rules(order)
             points = np.clip(wanted, LOWEST, HIGHEST)
             tails, errors = tail(points.ravel())
             excess, unit = self._excess(points, tails)
@@ -96,7 +96,7 @@ class NullAverage:
 def shifted_tail(
     integrator: Integrator, stretch: Array | float, shifts: Array, critical: float, df: float
 ) -> tuple[float, float]:
-    """P(some statistic j plus ``shifts[j]`` reaches ``stretch[j] * critical * s``), and its error."""
+    """P(some statistic j plus ``shifts[j]`` reaches ``stretch[j] * critical * s``), with error."""
     from scipy.special import chdtr
 
     def thresholds(s: Array) -> Array:
@@ -114,21 +114,21 @@ def shifted_tail(
     if share < 1e-15:
         return sure, 1e-15
 
-    def rule(order: int) -> tuple[Array, Array]:
-        nodes, weights = _core.chi_rules(df, np.zeros(1), (low, high), order)
+    def rules(*orders: int) -> tuple[Array, Array]:
+        nodes, weights = _core.chi_rules(df, np.zeros(1), (low, high), orders)
         return thresholds(nodes), share * weights
 
     def estimate(order: int) -> tuple[Array, Array]:
-        points, weights = rule(order)
+        points, weights = rules(order)
         tails, errors = integrator.converged(points)
         return sure + weights[None] @ tails, weights[None] @ errors
 
     spread = abs(critical) / math.sqrt(2 * df)
     order = min(math.ceil(3.3 + 10 * spread), 26)
-    fine, coarse = rule(order + 2), rule(order)
-    tails = integrator.on_grids(np.vstack([fine[0], coarse[0]]), [1] * (order + 2) + [0] * order)
-    values = sure + fine[1][None] @ tails[: order + 2]
-    errors = np.abs(values - sure - coarse[1] @ tails[order + 2 :])
+    points, weights = rules(order + 2, order)
+    terms = weights * integrator.on_grids(points, [1] * (order + 2) + [0] * order)
+    both = sure + np.add.reduceat(terms, (0, order + 2))
+    values, errors = both[:1], np.abs(np.diff(both))
     if not within_tolerance(np.ones(1), errors).all():
         values, errors = _raise_order(estimate, order + 2)
     return float(values[0]), float(errors[0])

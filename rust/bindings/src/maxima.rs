@@ -102,7 +102,7 @@ fn chi_rules<'py>(
     df: f64,
     tilts: Floats,
     limits: (f64, f64),
-    order: usize,
+    orders: Vec<usize>,
 ) -> PyResult<(Vector<'py>, Vector<'py>)> {
     let (low, high) = limits;
     let measures = slice(&tilts)?.iter().map(|tilt| Measure {
@@ -111,7 +111,7 @@ fn chi_rules<'py>(
         low,
         high,
     });
-    let (nodes, weights) = host::run(py, 1, |runtime| chi_rule::rules(measures, order, runtime))?;
+    let (nodes, weights) = host::run(py, 1, |runtime| chi_rule::rules(measures, &orders, runtime))?;
     Ok((nodes.into_pyarray(py), weights.into_pyarray(py)))
 }
 

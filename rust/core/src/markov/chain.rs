@@ -43,7 +43,7 @@ pub struct Grid {
 pub struct Work {
     /// Blocks of exponentials, or their equal in time.
     pub total: f64,
-    /// States in the largest layer.
+    /// States in the largest layer; each takes up to 40 bytes in all.
     pub peak: f64,
 }
 
@@ -97,12 +97,13 @@ impl Chain {
     }
 
     pub fn grid(&self, level: u32) -> Grid {
-        // The errors of the steps add up, and only a first-order chain can afford many steps.
-        let coarsest = if self.order == 1 { 0.85 } else { 0.92 };
+        // The errors of the steps add up, so a long chain needs each to be smaller.
+        let length = (self.links.len() as f64 / 20.0).max(1.0).ln();
+        let level = f64::from(level);
         Grid {
-            step: coarsest * 0.88f64.powi(level as i32),
-            radius: 6.7 + 0.4 * f64::from(level),
-            bend: 5.5 + 1.5 * f64::from(level),
+            step: (0.9 - 0.02 * length) * 0.88f64.powf(level),
+            radius: 6.7 + 0.14 * length + 0.4 * level,
+            bend: 7.0 + 2.0 * level,
         }
     }
 
@@ -163,7 +164,8 @@ impl Chain {
                 0.0
             };
             total += ball * cells * (3.0 + 0.15 * grid.radius * spread / grid.step);
-            peak = peak.max(ball * cells);
+            // Below order 3 a slab is the whole layer, and its sources take room as well.
+            peak = peak.max(ball * cells * if self.order < 3 { 4.0 } else { 1.0 });
         }
         Work { total, peak }
     }

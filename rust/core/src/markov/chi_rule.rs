@@ -84,23 +84,29 @@ impl Measure {
         let (low, high) = self.support();
         let middle = 0.5 * (low + high);
         let (mut points, mut roots) = (Vec::new(), Vec::new());
-        for index in 0..panels {
+        let mut edges: Vec<f64> = (0..=panels).map(|i| i as f64 / panels as f64).collect();
+        // A fractional power at zero gets a short panel of its own, smoothed by a fifth power.
+        let singular = low < 1e-3 * high && self.df.fract() != 0.0;
+        if singular {
+            edges.insert(1, edges[1] / 6.0);
+        }
+        for ends in edges.windows(2) {
+            let (width, bent) = (ends[1] - ends[0], singular && ends[0] == 0.0);
             for (node, weight) in panel.nodes.iter().zip(&panel.weights) {
-                let t = (index as f64 + 0.5 * (node + 1.0)) / panels as f64;
-                // A cube smooths the fractional power that the density has at zero.
-                let cubed = low == 0.0 && index == 0;
-                let squeeze = if cubed {
-                    (t * panels as f64).powi(2)
+                let t = 0.5 * (node + 1.0);
+                let (t, slope) = if bent {
+                    (t.powi(5), 5.0 * t.powi(4))
                 } else {
-                    1.0
+                    (t, 1.0)
                 };
-                let jacobian = if cubed { 3.0 * squeeze } else { 1.0 };
-                let offset = (t * squeeze - 0.5) * (high - low) / middle;
-                let power = (self.df - 1.0) * offset.max(-1.0 + f64::EPSILON).ln_1p();
+                let point = ends[0] + width * t;
+                // Relative to the middle, so that a large df loses nothing to cancellation.
+                let offset = (point - 0.5) * (high - low) / middle;
+                let power = (self.df - 1.0) * offset.ln_1p();
                 let square = self.df * middle * middle * offset * (1.0 + 0.5 * offset);
                 let tail = log_normal_sf(self.tilt * middle * (1.0 + offset));
-                points.push(t * squeeze);
-                roots.push(power - square + tail + (weight * jacobian).ln());
+                points.push(point);
+                roots.push(power - square + tail + (weight * width * slope).ln());
             }
         }
         let most = roots.iter().copied().fold(f64::MIN, f64::max);
@@ -110,14 +116,10 @@ impl Measure {
         (points, roots)
     }
 
-    /// Nodes in s, and weights that sum to one. Lanczos' recurrence gives the orthogonal
-    /// polynomials of the measure, and Golub and Welsch's (1969) method the rule.
-    pub fn rule(&self, order: usize, panel: &GaussLegendre) -> (Vec<f64>, Vec<f64>) {
-        let (low, high) = self.support();
-        if low >= high {
-            return (vec![low; order], vec![1.0 / order as f64; order]);
-        }
-        let (points, mut current) = self.discretise(4 + order / 3, panel);
+    /// The Jacobi matrix of the measure's orthogonal polynomials on [0, 1], by Lanczos'
+    /// recurrence: its diagonal, and the entries to the left of that.
+    fn jacobi(&self, order: usize, panel: &GaussLegendre) -> (Vec<f64>, Vec<f64>) {
+        let (points, mut current) = self.discretise(5 + order / 3, panel);
         let mut previous = vec![0.0; points.len()];
         let (mut diagonal, mut beside) = (Vec::new(), Vec::new());
         for _ in 0..order {
@@ -131,25 +133,34 @@ impl Measure {
             diagonal.push(centre);
             beside.push(length);
         }
-        let firsts = tridiagonal_spectrum(&mut diagonal, &mut beside[1..]);
-        let nodes = diagonal.iter().map(|x| low + x * (high - low)).collect();
-        (nodes, firsts.iter().map(|first| first * first).collect())
+        (diagonal, beside)
     }
 }
 
-/// The rule of `order` for each measure: all the nodes, and all the weights.
+/// For each measure and each of the `orders`, a rule by Golub and Welsch's (1969) method: all the
+/// nodes in s, and all the weights. Those of one rule sum to one.
 pub fn rules(
     measures: impl Iterator<Item = Measure>,
-    order: usize,
+    orders: &[usize],
     runtime: &Runtime,
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let panel = GaussLegendre::new(PANEL_NODES);
+    let highest = orders.iter().copied().max().unwrap_or(0);
     let (mut nodes, mut weights) = (Vec::new(), Vec::new());
     for measure in measures {
         runtime.check()?;
-        let rule = measure.rule(order, &panel);
-        nodes.extend(rule.0);
-        weights.extend(rule.1);
+        let (low, high) = measure.support();
+        let (diagonal, beside) = if low < high {
+            measure.jacobi(highest, &panel)
+        } else {
+            (vec![0.0; highest], vec![0.0; highest])
+        };
+        for &order in orders {
+            let mut places = diagonal[..order].to_vec();
+            let firsts = tridiagonal_spectrum(&mut places, &mut beside[1..order].to_vec());
+            nodes.extend(places.iter().map(|place| low + place * (high - low)));
+            weights.extend(firsts.iter().map(|first| first * first));
+        }
     }
     Ok((nodes, weights))
 }
@@ -160,8 +171,7 @@ mod tests {
 
     #[test]
     fn gives_the_moments_of_a_chi_square() {
-        let panel = GaussLegendre::new(PANEL_NODES);
-        for df in [1.0, 1.3, 2.0, 30.0, 1e4, 1e9] {
+        for df in [1.0, 1.05, 1.3, 2.0, 7.5, 30.0, 81.0, 150.0, 1e4, 1e9] {
             for order in [3, 8, 60] {
                 let measure = Measure {
                     df,
@@ -169,7 +179,8 @@ mod tests {
                     low: 0.0,
                     high: f64::INFINITY,
                 };
-                let (nodes, weights) = measure.rule(order, &panel);
+                let (nodes, weights) =
+                    rules([measure].into_iter(), &[order], &Runtime::serial()).unwrap();
                 let moment = |power| -> f64 {
                     nodes
                         .iter()

@@ -64,6 +64,14 @@ pub struct Source {
     pub reach: f64,
 }
 
+#[inline(always)]
+fn add_bell(source: Source, sharpness: f64, depths: &[f64], sums: &mut [f64]) {
+    for (sum, depth) in sums.iter_mut().zip(depths) {
+        let gap = depth - source.depth;
+        *sum += source.mass * exp_of_minus(sharpness * gap * gap);
+    }
+}
+
 impl Ladder {
     /// Reaches `deepest`. The nodes draw together within about `bend` steps of the end.
     pub fn new(deepest: f64, bend: f64) -> Self {
@@ -109,8 +117,6 @@ impl Ladder {
         window: Range<usize>,
         sums: &mut [f64],
     ) -> Range<usize> {
-        let depths = self.depths.as_chunks::<LANES>().0;
-        let sums = sums.as_chunks_mut::<LANES>().0;
         vectorised(
             #[inline(always)]
             || {
@@ -122,18 +128,16 @@ impl Ladder {
                     if low >= high {
                         continue;
                     }
-                    let (low, high) = (low / LANES, high.div_ceil(LANES));
+                    let (low, high) = (low / LANES * LANES, high.next_multiple_of(LANES));
                     (first, end) = (first.min(low), end.max(high));
-                    for block in low..high {
-                        let (nodes, mut sum) = (depths[block], sums[block]);
-                        for lane in 0..LANES {
-                            let gap = nodes[lane] - source.depth;
-                            sum[lane] += source.mass * exp_of_minus(sharpness * gap * gap);
-                        }
-                        sums[block] = sum;
-                    }
+                    add_bell(
+                        *source,
+                        sharpness,
+                        &self.depths[low..high],
+                        &mut sums[low..high],
+                    );
                 }
-                first.min(end) * LANES..end * LANES
+                first.min(end)..end
             },
         )
     }

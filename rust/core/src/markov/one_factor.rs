@@ -20,7 +20,7 @@ impl OneFactor<'_> {
             .map(|(l, sd)| (l / sd).powi(2));
         let (sum, most) = steepness.fold((0.0, 0.0f64), |(sum, most), s| (sum + s, most.max(s)));
         let count = self.sds.len() as f64;
-        0.8 * 0.8f64.powi(level as i32) / (1.0 + sum.min(most * (1.0 + 2.0 * count.ln()))).sqrt()
+        0.8 * 0.8f64.powi(level as i32) / (1.0 + sum.min(most * (1.0 + 3.0 * count.ln()))).sqrt()
     }
 
     fn given_factor(&self, factor: f64, thresholds: &[f64]) -> f64 {

@@ -5,16 +5,20 @@
 //! the mean normal tail at max(c, hurdle). The rare part is integrated exactly, and the relative
 //! error stays bounded however far out c lies.
 
-use sobol_burley::{NUM_DIMENSION_SETS_4D, sample_4d};
+use sobol_burley::NUM_DIMENSIONS;
+use sobol_burley::parts::{hash, owen_scramble_rev, sobol_rev};
 
-use crate::linalg::{axpy, dot, vectorised};
+use crate::linalg::{axpy, vectorised};
 use crate::special::{normal_pdf, normal_sf};
 use crate::{Result, Runtime};
 
 const QUANTILE_KNOTS: usize = 8192;
 /// Below this knot the quantile function bends too much for a straight line.
-const FIRST_KNOT: usize = 64;
-const POINTS_PER_CHECK: u32 = 16;
+const FIRST_KNOT: u32 = 32;
+/// Points are handled this many at a time, one to a vector lane. It is a power of two.
+const BATCH: usize = 64;
+
+type Lanes = [f64; BATCH];
 
 /// Evenly spaced points. A value shares its weight between its two neighbours.
 #[derive(Clone, Copy)]
@@ -26,14 +30,25 @@ pub struct Bins {
 
 impl Bins {
     #[inline(always)]
-    fn add(self, value: f64, histogram: &mut [f64]) {
-        let place = ((value - self.low) / self.step)
-            .max(0.0)
-            .min(self.count as f64 - 1.0);
-        let below = (place as usize).min(self.count - 2);
-        histogram[below] += 1.0 - (place - below as f64);
-        histogram[below + 1] += place - below as f64;
+    fn add(self, values: &Lanes, histogram: &mut [f64]) {
+        let (scale, last) = (1.0 / self.step, self.count as f64 - 1.0 - 1e-9);
+        let mut places = [0.0; BATCH];
+        for (place, value) in places.iter_mut().zip(values) {
+            *place = larger(0.0, -larger(-last, (self.low - value) * scale));
+        }
+        for place in places {
+            let below = place as u32;
+            let pair = &mut histogram[below as usize..][..2];
+            pair[0] += 1.0 - (place - f64::from(below));
+            pair[1] += place - f64::from(below);
+        }
     }
+}
+
+/// One instruction, which `f64::max` is not.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
 }
 
 /// The x with P(Z >= x) = `tail`, for a tail of at most a half: Newton's method on the logarithm,
@@ -55,73 +70,90 @@ pub struct Sampler<'a> {
     points: u32,
     scrambles: u32,
     quantiles: Vec<f64>,
+    /// The first batch in each dimension, bits reversed. Every other is this one, shifted.
+    first_batch: Vec<[u32; BATCH]>,
 }
 
 impl<'a> Sampler<'a> {
+    /// `points` is a power of two, from `BATCH` to 2^16.
     pub fn new(axes: &'a [f64], variables: usize, points: u32, scrambles: u32) -> Self {
         let knot = |i: usize| upper_quantile(i.max(1) as f64 / QUANTILE_KNOTS as f64);
+        let batch = |axis| std::array::from_fn(|i| sobol_rev((i as u32).reverse_bits(), axis));
+        let rank = (axes.len() / variables) as u32;
         Self {
             axes,
             variables,
             points,
             scrambles,
             quantiles: (0..=QUANTILE_KNOTS / 2).map(knot).collect(),
+            first_batch: (0..rank.min(NUM_DIMENSIONS)).map(batch).collect(),
         }
     }
 
     #[inline(always)]
-    fn normal(&self, uniform: f32) -> f64 {
-        // The points have 23 bits; the middle of their cell is never 0, 1/2 or 1.
-        let centred = f64::from(uniform) + 0.5f64.powi(24) - 0.5;
+    fn normal(&self, bits: u32) -> f64 {
+        // The middle of a cell is never 0, 1/2 or 1.
+        let centred = (f64::from(bits) + 0.5) * 0.5f64.powi(32) - 0.5;
         let place = (0.5 - centred.abs()) * QUANTILE_KNOTS as f64;
-        let knot = place as usize;
+        let knot = place as u32;
         let size = if knot < FIRST_KNOT {
             upper_quantile(0.5 - centred.abs())
         } else {
-            let (here, next) = (self.quantiles[knot], self.quantiles[knot + 1]);
-            here + (place - knot as f64) * (next - here)
+            let pair = &self.quantiles[knot as usize..][..2];
+            pair[0] + (place - f64::from(knot)) * (pair[1] - pair[0])
         };
         size.copysign(centred)
     }
 
+    /// Coordinate `axis` of the batch that starts at the point `first`.
     #[inline(always)]
-    fn draw(&self, scramble: u32, index: u32, values: &mut [f64]) {
-        values.fill(0.0);
-        for (set, axes) in (0..).zip(self.axes.chunks(4 * self.variables)) {
-            // Past the sequence's last dimension it starts again under another scramble.
-            let seed = scramble + self.scrambles * (set / NUM_DIMENSION_SETS_4D);
-            let uniforms = sample_4d(index, set % NUM_DIMENSION_SETS_4D, seed);
-            for (axis, uniform) in axes.chunks_exact(self.variables).zip(uniforms) {
-                axpy(self.normal(uniform), axis, values);
+    fn coordinates(&self, scramble: u32, first: u32, axis: u32) -> Lanes {
+        let key = hash(hash(scramble) ^ axis);
+        let mut bits = [0; BATCH];
+        if let Some(base) = self.first_batch.get(axis as usize) {
+            let shift = sobol_rev(first.reverse_bits(), axis);
+            for (bits, base) in bits.iter_mut().zip(base) {
+                *bits = owen_scramble_rev(base ^ shift, key).reverse_bits();
+            }
+        } else {
+            // The sequence has no more dimensions; the axes that are left are the shortest.
+            for (bits, index) in bits.iter_mut().zip(first..) {
+                *bits = hash(hash(index) ^ key);
             }
         }
+        let mut normals = [0.0; BATCH];
+        for (normal, bits) in normals.iter_mut().zip(bits) {
+            *normal = self.normal(bits);
+        }
+        normals
     }
 
     /// One histogram per scramble, end to end, per unit of sample.
-    fn histograms(&self, bins: Bins, runtime: &Runtime, record: &impl Record) -> Result<Vec<f64>> {
+    fn histograms(&self, target: Target, bins: Bins, runtime: &Runtime) -> Result<Vec<f64>> {
         let mut all = vec![0.0; bins.count * self.scrambles as usize];
-        runtime.for_each(
-            all.chunks_mut(bins.count).zip(0..self.scrambles),
-            |(histogram, scramble)| {
-                let mut scratch = vec![0.0; 3 * self.variables];
-                let (values, scratch) = scratch.split_at_mut(self.variables);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for index in 0..self.points {
-                            if index % POINTS_PER_CHECK == 0 {
-                                runtime.check()?;
+        let jobs = all.chunks_mut(bins.count).zip(0..self.scrambles);
+        runtime.for_each(jobs, |(histogram, scramble)| {
+            let mut values = vec![[0.0; BATCH]; self.variables];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for first in (0..self.points).step_by(BATCH) {
+                        runtime.check()?;
+                        values.fill([0.0; BATCH]);
+                        for (row, axis) in self.axes.chunks(self.variables).zip(0..) {
+                            let normals = self.coordinates(scramble, first, axis);
+                            for (lanes, &loading) in values.iter_mut().zip(row) {
+                                axpy(loading, &normals, lanes);
                             }
-                            self.draw(scramble, index, values);
-                            record.record(values, scratch, bins, histogram);
                         }
-                        Ok(())
-                    },
-                )
-            },
-        )?;
-        all.iter_mut()
-            .for_each(|weight| *weight /= 2.0 * f64::from(self.points));
+                        target.record(&values, bins, histogram);
+                    }
+                    Ok(())
+                },
+            )
+        })?;
+        let draws = 2.0 * f64::from(self.points);
+        all.iter_mut().for_each(|weight| *weight /= draws);
         Ok(all)
     }
 
@@ -133,66 +165,65 @@ impl<'a> Sampler<'a> {
         let mut gains = vec![0.0; m * m];
         runtime.for_each(gains.chunks_mut(m).zip(&columns), |(row, own)| {
             for (gain, other) in row.iter_mut().zip(&columns) {
-                *gain = 1.0 / (1.0 - dot(own, other));
+                // From the distance, which nearly equal variables do not lose to cancellation.
+                let gaps = own.iter().zip(other).map(|(a, b)| (a - b) * (a - b));
+                *gain = 2.0 / gaps.sum::<f64>();
             }
             Ok(())
         })?;
-        // A variable is no hurdle to itself, and comparisons pass over a NaN.
-        gains
-            .iter_mut()
-            .step_by(m + 1)
-            .for_each(|gain| *gain = f64::NAN);
-        self.histograms(bins, runtime, &Hurdles(gains))
+        self.histograms(Target::Hurdles(&gains), bins, runtime)
     }
 
     /// Histograms of the largest of the variables plus their `shifts`.
     pub fn maxima(&self, shifts: &[f64], bins: Bins, runtime: &Runtime) -> Result<Vec<f64>> {
-        self.histograms(bins, runtime, &Maxima(shifts))
+        self.histograms(Target::Maximum(shifts), bins, runtime)
     }
 }
 
-trait Record: Sync {
-    /// Adds what `values` and their negatives give. `scratch` is twice as long as `values`.
-    fn record(&self, values: &[f64], scratch: &mut [f64], bins: Bins, histogram: &mut [f64]);
+#[derive(Clone, Copy)]
+enum Target<'a> {
+    /// Holds 1 / (1 - r_ij). The hurdle is T_j plus the greatest (T_i - T_j) / (1 - r_ij).
+    Hurdles(&'a [f64]),
+    /// Holds the shifts.
+    Maximum(&'a [f64]),
 }
 
-/// Holds 1 / (1 - r_ij), with which the hurdle is T_j plus the greatest (T_i - T_j) / (1 - r_ij).
-struct Hurdles(Vec<f64>);
-
-impl Record for Hurdles {
+impl Target<'_> {
+    /// Adds what `values` and their negatives give.
     #[inline(always)]
-    fn record(&self, values: &[f64], scratch: &mut [f64], bins: Bins, histogram: &mut [f64]) {
-        let m = values.len();
-        let (most, least) = scratch.split_at_mut(m);
-        most.fill(f64::NEG_INFINITY);
-        least.fill(f64::INFINITY);
-        for (gains, &other) in self.0.chunks_exact(m).zip(values) {
-            for (((most, least), gain), own) in
-                most.iter_mut().zip(&mut *least).zip(gains).zip(values)
-            {
-                let lead = (other - own) * gain;
-                *most = if lead > *most { lead } else { *most };
-                *least = if lead < *least { lead } else { *least };
+    fn record(self, values: &[Lanes], bins: Bins, histogram: &mut [f64]) {
+        const NONE: Lanes = [f64::NEG_INFINITY; BATCH];
+        match self {
+            Self::Hurdles(gains) => {
+                for (j, (own, gains)) in values.iter().zip(gains.chunks(values.len())).enumerate() {
+                    let (mut plus, mut minus) = (NONE, NONE);
+                    for (i, (other, gain)) in values.iter().zip(gains).enumerate() {
+                        if i == j {
+                            continue;
+                        }
+                        for lane in 0..BATCH {
+                            let lead = (other[lane] - own[lane]) * gain;
+                            plus[lane] = larger(plus[lane], lead);
+                            minus[lane] = larger(minus[lane], -lead);
+                        }
+                    }
+                    axpy(1.0, own, &mut plus);
+                    axpy(-1.0, own, &mut minus);
+                    bins.add(&plus, histogram);
+                    bins.add(&minus, histogram);
+                }
             }
-        }
-        for j in 0..m {
-            bins.add(values[j] + most[j], histogram);
-            bins.add(-values[j] - least[j], histogram);
-        }
-    }
-}
-
-struct Maxima<'a>(&'a [f64]);
-
-impl Record for Maxima<'_> {
-    #[inline(always)]
-    fn record(&self, values: &[f64], _scratch: &mut [f64], bins: Bins, histogram: &mut [f64]) {
-        for sign in [1.0, -1.0] {
-            let shifted = values
-                .iter()
-                .zip(self.0)
-                .map(|(value, shift)| shift + sign * value);
-            bins.add(shifted.fold(f64::NEG_INFINITY, f64::max), histogram);
+            Self::Maximum(shifts) => {
+                let (mut plus, mut minus) = (NONE, NONE);
+                for (own, shift) in values.iter().zip(shifts) {
+                    for lane in 0..BATCH {
+                        plus[lane] = larger(plus[lane], shift + own[lane]);
+                        minus[lane] = larger(minus[lane], shift - own[lane]);
+                    }
+                }
+                bins.add(&plus, histogram);
+                bins.add(&minus, histogram);
+            }
         }
     }
 }

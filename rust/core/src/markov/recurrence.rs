@@ -18,7 +18,7 @@ const IMPOSSIBLE: f64 = 38.5;
 /// The whole mass, large so that the far tail stays clear of subnormal numbers.
 const WHOLE: f64 = 1e240;
 /// Runs share the threads only while their largest layers together stay below this many states.
-const STATES_IN_FLIGHT: f64 = 6e6;
+const STATES_IN_FLIGHT: f64 = 1.6e7;
 const STATES_PER_CHECK: usize = 2048;
 
 /// States that differ only in their newest variable, which runs over consecutive nodes.

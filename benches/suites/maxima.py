@@ -1,0 +1,89 @@
+"""Max-t, Dunnett and Williams. Each call of ours starts from a new design, with nothing cached."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import integrate, special, stats
+
+import isocone as ic
+from harness import Row
+from rivals import scipy_maxima
+
+DF, THRESHOLD = 30, 2.3
+# From the recurrence on a full Gauss-Legendre grid, good to 2e-10.
+REFERENCES = [
+    ("increasing", 10, 0.07441016553, 500),
+    ("concave", 8, 0.04536104839, 100),
+    ("sigmoid", 8, 0.03667355066, 10),
+]
+
+
+def max_t_tail(order, k):
+    return ic.MaxT(order, np.ones(k), df=DF).sf_with_error(THRESHOLD)
+
+
+def both_errors(exact, ours, theirs):
+    mine, other = (np.max(np.abs(found - exact)) for found in (ours, theirs))
+    return f"errors {mine:.0e} and {other:.0e}"
+
+
+def own_estimate(ours, _):
+    return f"estimated error {ours[1]:.0e}"
+
+
+def balanced_dunnett_tail(t, doses, df):
+    def given(z, s):
+        beyond = -np.expm1(doses * special.log_ndtr(np.sqrt(2) * t * s - z))
+        return beyond * np.exp(-(z * z + df * s * s) / 2) * s ** (df - 1)
+
+    constant = stats.norm.pdf(0) * stats.chi.pdf(1, df, scale=df**-0.5) * np.exp(df / 2)
+    return constant * integrate.dblquad(given, 0.2, 2, -9, 12, epsabs=0, epsrel=1e-11)[0]
+
+
+def rows() -> Iterator[Row]:
+    for order, k, exact, speedup in REFERENCES:
+        correlation = ic.MaxT(order, k).correlation
+        for points, name in [(10**6, "maxpts=10**6"), (None, "defaults")]:
+            yield Row(
+                f"Max-t p-value, {order}, {k} groups, {DF} df",
+                partial(max_t_tail, order, k),
+                f"scipy.stats.multivariate_t, {name}",
+                partial(scipy_maxima.max_t_tail, correlation, DF, THRESHOLD, points),
+                speedup=speedup if points else None,
+                agreement=lambda ours, theirs, exact=exact: both_errors(exact, ours[0], theirs),
+            )
+    for order, k in [("increasing", 1000), ("concave", 50), ("sigmoid", 15), ("sigmoid", 60)]:
+        yield Row(
+            f"Max-t p-value, {order}, {k:,} groups, {DF} df ({ic.MaxT(order, k).method})",
+            partial(max_t_tail, order, k),
+            agreement=own_estimate,
+        )
+
+    rng = np.random.default_rng(0)
+    control, *doses = samples = [rng.normal(0.3 * dose, 1, 10) for dose in range(6)]
+
+    def adjusted(family):
+        return ic.contrast_test(ic.Groups.from_samples(*samples), family)
+
+    def dunnett_errors(ours, theirs):
+        exact = [balanced_dunnett_tail(t, 5, 54) for t in adjusted("dunnett").statistics]
+        return both_errors(np.array(exact), ours, theirs)
+
+    yield Row(
+        "Dunnett's adjusted p-values, 5 doses of 10",
+        lambda: adjusted("dunnett").adjusted_pvalues,
+        "scipy.stats.dunnett",
+        partial(scipy_maxima.dunnett, control, doses),
+        speedup=20,
+        agreement=dunnett_errors,
+    )
+    yield Row(
+        "Marcus' adjusted p-values, 5 doses of 10",
+        lambda: adjusted("marcus").adjusted_pvalue_errors.max(),
+        agreement=lambda error, _: f"estimated error {error:.0e}",
+    )
+    yield Row(
+        "Williams' test with NOEC, 5 doses of 10",
+        lambda: ic.williams_test(ic.Groups.from_samples(*samples)),
+    )
