@@ -1,0 +1,57 @@
+"""Fits under the simple order."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+import isocone as ic
+from harness import Row
+from rivals import chains_qp
+
+PATTERNS = {
+    "sorted": lambda t: t,
+    "reversed": lambda t: -t,
+    "sawtooth": lambda t: t - 2 * (t % 2),
+    "long teeth": lambda t: t % 100,
+}
+
+
+def _chain(work, y, speedup, weights=None, threads=1) -> Row:
+    return Row(
+        work,
+        lambda: ic.isotonic_regression(y, weights=weights, threads=threads).fitted,
+        "SciPy",
+        lambda: isotonic_regression(y, weights=weights).x,
+        speedup,
+    )
+
+
+def _multivariate(means, cov):
+    return ic.multivariate_isotonic_regression(means, cov).fitted
+
+
+def rows() -> Iterator[Row]:
+    rng, n = np.random.default_rng(0), 10**6
+    noisy = np.linspace(0, 3, n) + rng.normal(size=n)
+    yield _chain("chain, 1e6 noisy points, one thread", noisy, 4)
+    yield _chain("chain, 1e6 noisy points, weighted", noisy, 3, rng.uniform(0.5, 2, n))
+    yield _chain("chain, 1e6 noisy points, two threads", noisy, 6, threads=2)
+    for size in (10, 100, 1000, 10**5, 10**7):
+        for name, pattern in PATTERNS.items():
+            yield _chain(
+                f"chain, {size:,} points, {name}", pattern(np.arange(size, dtype=float)), 1
+            )
+
+    cov = 0.4 * np.eye(5) + 0.6
+    for k, name, speedup in [(10, "DAQP", 1), (1000, "PIQP", 5), (10_000, "PIQP", 5)]:
+        means = rng.multivariate_normal(np.zeros(5), cov, k) + np.linspace(0, 3, k)[:, None]
+        rival = (chains_qp.by_daqp if name == "DAQP" else chains_qp.by_piqp)(means, cov)
+        yield Row(
+            f"multivariate fit, {k:,} groups, 5 responses",
+            partial(_multivariate, means, cov),
+            name,
+            rival,
+            speedup,
+        )
