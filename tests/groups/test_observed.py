@@ -179,7 +179,7 @@ def test_groups_are_detached_and_frozen():
     assert data.observations[0, 0] == 5
     assert pickle.loads(pickle.dumps(data)).to_dict() == data.to_dict()
     with pytest.raises(ValueError, match="read-only"):
-        data.means[0] = 0
+        pickle.loads(pickle.dumps(data)).means[0] = 0
 
 
 ATOMS = st.one_of(

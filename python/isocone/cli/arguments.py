@@ -139,6 +139,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--order", metavar="NAME[,...]", action="append", help=f"{_ORDERS}; labels are 0, 1, 2...")
     add("--x", metavar="X,...", type=numbers, help="the groups' positions")
     add("--alpha", type=float, default=0.05, help="default 0.05")
+    add("--method", metavar="NAME", help="that tbar or jonckheere will use for its p-value")
     add("--correlation", metavar="R", type=float, help="between every two responses; default 0")
     add("--known-variance", action="store_true", help="the test will be given the variance")
     add("--allocation", metavar="W,...", type=numbers, help="with --power: relative group sizes")

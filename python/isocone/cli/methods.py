@@ -6,13 +6,12 @@ from typing import Any
 
 import isocone as ic
 from isocone.cli.orders import named_orders, order_argument
-from isocone.cli.reading import as_counts
 from isocone.errors import InputError
 from isocone.groups import Groups
+from isocone.inference import registry
 from isocone.report.base import Result
 
 _SIMULATION = ("resamples", "seed", "threads")
-_FAMILIES = ("dunnett", "marcus", "changepoint", "williams-contrast", "maximin", "polynomial")
 TESTS = {
     "ebar": ("method", "null", *_SIMULATION),
     "chibar": ("method", "null", *_SIMULATION),
@@ -22,8 +21,8 @@ TESTS = {
     "williams": ("alpha",),
     "jonckheere": ("method", *_SIMULATION),
     "cochran-armitage": ("method", *_SIMULATION),
-    **dict.fromkeys(_FAMILIES, ()),
-    "contrast": ("contrast",),
+    **dict.fromkeys(registry.CONTRASTS, ("method", *_SIMULATION)),
+    "contrast": ("contrast", "method", *_SIMULATION),
     "goric": (),
 }
 _KEYWORDS = {"resamples": "n_resamples", "seed": "rng"}
@@ -61,14 +60,6 @@ def _screen(name: str, data: Groups, order: Any, arguments: dict[str, Any]) -> R
     )
 
 
-def _kudo(data: Groups, options: Namespace, arguments: dict[str, Any]) -> Result:
-    if options.order not in (None, ["increasing"]):
-        raise InputError("--test kudo takes no --order; for another direction, pass --contrast")
-    if data.n_groups > 1:
-        arguments.setdefault("contrast", "maximin")
-    return ic.kudo_test(data, **arguments)
-
-
 def run_test(data: Groups, options: Namespace, progress: Any) -> Result:
     name = options.test
     if name == "goric":
@@ -78,20 +69,19 @@ def run_test(data: Groups, options: Namespace, progress: Any) -> Result:
         return ic.compare_orders(data, dict(named_orders(options.order, data.labels)))
     order = order_argument(options.order, data.labels, data.n_responses)
     name = name or _default_test(data, options, order)
-    if name == "cochran-armitage":
-        data = as_counts(data)
+    if name == "contrast" and (options.step_down or options.screen or not options.contrast):
+        raise InputError(
+            "--test contrast needs its coefficients, as in --contrast -1,0,1, "
+            "and cannot step down or screen"
+        )
+    if name == "kudo" and options.contrast and options.order:
+        raise InputError("--contrast gives the kudo test its direction; leave out --order")
     if options.screen:
         return _screen(name, data, order, keywords(options, _SIMULATION, "--screen", progress))
     allowed = (*TESTS[name], *(["alpha"] if options.step_down else []))
     arguments = keywords(options, allowed, f"--test {name}", progress)
     if options.step_down:
         return ic.step_down(name, data, order, **arguments)
-    if name == "kudo":
-        return _kudo(data, options, arguments)
-    if name in _FAMILIES:
-        return ic.contrast_test(data, name.removesuffix("-contrast"), order=order)
     if name == "contrast":
-        if not options.contrast:
-            raise InputError("--test contrast needs its coefficients, as in --contrast -1,0,1")
-        return ic.contrast_test(data, options.contrast, order=order)
-    return getattr(ic, f"{name.replace('-', '_')}_test")(data, order, **arguments)
+        return ic.contrast_test(data, arguments.pop("contrast"), order=order, **arguments)
+    return registry.run_test(name, data, order, **arguments)

@@ -104,16 +104,6 @@ def _carry(rows: Groups, data: Groups, responses: list[str], *notes: str) -> Gro
     )
 
 
-def as_counts(data: Groups) -> Groups:
-    """Observations of 0 and 1 as counts."""
-    if data.kind != "observations" or data.n_responses > 1:
-        return data
-    if not np.isin(np.asarray(data.observations), (0, 1)).all():
-        raise InputError("this test is for counts: pass --trials, or a response of 0 and 1")
-    counts = Groups.from_counts(_totals(data)[:, 0], data.n, **_about(data))
-    return _carry(data, counts, list(data.responses))
-
-
 def _read_counts(options: Namespace, table: FileTable, grouping: dict[str, Any]) -> Groups:
     name = options.response[0]
     successes, trials = _counts(table, name, 0), _counts(table, options.trials[0], 1)

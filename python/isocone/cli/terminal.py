@@ -24,6 +24,8 @@ _REMEDIES = (
     (r"give from_summary sd or cov", "pass --sd"),
     (r"; read it in parts, and join them with Groups\.merge", ""),
     (r"(?:data\.)?ranked\(\)", "--ranks"),
+    (r"\bGroups\.from_counts(\(.*?\))?", "--trials"),
+    (r"\bstep_down\b", "--step-down"),
     (r"\bscreen\(\)", "--screen"),
     (r"\b(decimal|encoding|missing)=(?:\[\.\.\.\]|\.\.\.)", r"--\1"),
     (r"\b(decimal)=('.')", r"--\1 \2"),
@@ -32,6 +34,7 @@ _REMEDIES = (
     (r"\bknown_variance=True", "--known-variance"),
     (r"\bmax_t_test\b", "--test max-t"),
     (r"\bcochran_armitage_test\b", "--test cochran-armitage"),
+    (r"\bcontrast_test\(data, '([\w-]+)'\)", r"--test \1"),
     (r"\bcontrast_test\b", "--test changepoint"),
     (r"\b(chibar|ebar|tbar|kudo|williams|jonckheere)_test\b", r"--test \1"),
 )

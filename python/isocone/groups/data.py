@@ -85,6 +85,11 @@ class Groups(Result):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, frozen_copy(value))
 
+    def __setstate__(self, state: Fields) -> None:
+        # Unpickled arrays are writeable, and those that crossed a cluster may be misaligned.
+        vars(self).update(state)
+        self.__post_init__()
+
     def _state(self) -> Fields:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
