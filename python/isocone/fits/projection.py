@@ -18,12 +18,11 @@ from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
 from isocone.orders.solvers.rows import SMALL, solve_rows
 from isocone.orders.solvers.task import (
-    MAX_KKT_RESIDUAL,
     UNBOUNDED,
     Solution,
     exponent,
-    known,
     solve_scaled,
+    warn_if_large,
 )
 
 _METHODS = ("auto", "sweep", "dual-sweep", "active-set")
@@ -173,8 +172,7 @@ def _project_dense(
             y, rows = solve_triangular(factor, y, lower=True), rows @ factor
     found = _core.project_dense(y, rows, weights, None, equalities, method)
     fitted, problem.duals, problem.tight, pivots, method, problem.distance, problem.breach = found
-    if not problem.breach <= MAX_KKT_RESIDUAL:
-        known(problem.breach)
+    warn_if_large(problem.breach)
     if factor is not None:
         fitted = problem.observed.copy() if np.array_equal(fitted, y) else factor @ fitted
     fit = new_fit(fitted, method, problem, len(pivots))
@@ -252,6 +250,6 @@ class _SparseProjection(_Projection):
     def active(self, fitted: Array) -> Indices:
         shift = -exponent(self.observed) - 8
         fitted, y = np.ldexp(fitted, shift), np.ldexp(self.observed, shift)
-        terms = replace(self.rows, values=np.abs(self.rows.values))
-        tight = self.rows.times(fitted) <= 2e-12 * terms.times(np.abs(fitted) + np.abs(y))
+        sizes = self.rows.term_sizes(np.abs(fitted) + np.abs(y))
+        tight = self.rows.times(fitted) <= 2e-12 * sizes
         return np.flatnonzero(tight | (np.arange(self.count) < self.equalities)).astype(np.int64)

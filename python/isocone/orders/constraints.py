@@ -1,7 +1,7 @@
 """The rows of ``A @ mean >= 0``, stored by their non-zero entries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -91,6 +91,20 @@ class Constraints:
             np.concatenate([part.values for part in parts])[arranged],
             sum(part.equalities for part in parts),
         )
+
+    def select(self, kept: NDArray[np.bool_]) -> Self:
+        entries = kept[self.rows]
+        return type(self)(
+            (int(kept.sum()), self.shape[1]),
+            (np.cumsum(kept, dtype=np.int64) - 1)[self.rows[entries]],
+            self.columns[entries],
+            self.values[entries],
+            int(kept[: self.equalities].sum()),
+        )
+
+    def term_sizes(self, vector: Array) -> Array:
+        """For each row, the sum of the magnitudes of the terms in `times`."""
+        return replace(self, values=np.abs(self.values)).times(np.abs(vector))
 
     def dense(self) -> Array:
         require_dense_size(*self.shape)

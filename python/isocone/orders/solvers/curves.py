@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.orders.constraints import Constraints, require_dense_size
+from isocone.orders.constraints import Constraints, Indices, require_dense_size
 from isocone.orders.solvers.rows import with_bounds
-from isocone.orders.solvers.task import Mask, Solution, Task, known, solve_weightless
+from isocone.orders.solvers.task import Mask, Measured, Solution, Task, solve_weightless
 
 # Up to this many points, a curve with further constraints goes to the dense solver.
 FEW_POINTS = 100
@@ -47,45 +47,55 @@ def solve_curve(curve: Curve, task: Task) -> Solution:
 
 def _fit(curve: Curve, task: Task) -> Solution:
     fitted, face, n_iter, residual = _core.fit_curve(task.y, task.weights, *curve, task.face)
-    return Solution(fitted, "support-reduction", n_iter, known(residual), face=face)
+    return Solution(fitted, "support-reduction", n_iter, Measured(residual), face=face)
 
 
 def solve_curve_within(curve: Curve, extra: Constraints, task: Task) -> Solution:
-    """With bounds and further rows, by column generation.
+    """With bounds and further rows, by generating knots and rows as they are needed.
 
-    The whole problem is solved among the splines on a few knots, where it is small. Its
-    multipliers then shift the data, and a plain fit to those shows which knots were missing.
+    The problem is solved on a few knots and a few rows, where it is small. Its multipliers shift
+    the data, and a plain fit to those shows which knots are missing.
     """
-    return solve_weightless(partial(_generate_knots, curve, extra), task)
+    return solve_weightless(partial(_generate, curve, extra), task)
 
 
-def _generate_knots(curve: Curve, extra: Constraints, task: Task) -> Solution:
+def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
     rows, lower = with_bounds(extra, task.bounds)
+    sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)
     plain = _fit(curve, task)
-    slacks = rows.times(plain.fitted) - lower
-    if (slacks >= 0).all() and not slacks[: rows.equalities].any():
-        return plain
     assert plain.face is not None
     knots, n_iter = plain.face.copy(), plain.n_iter
     knots[[0, -1]] = True
+    used = np.arange(len(lower)) < rows.equalities
+    fitted, residual, settled = plain.fitted, 0.0, not rows.equalities
     while True:
+        breaches = np.where(used, 0.0, (lower - rows.times(fitted)) / sizes)
+        worst = _worst_of_each_run(breaches)
+        if settled and not len(worst):
+            measured = Measured(max(residual, plain.residual()))
+            return plain._replace(fitted=fitted, n_iter=n_iter, residual=measured)
+        used[worst] = True
+        chosen = rows.select(used)
         try:
-            fitted, multipliers, residual = _fit_on_knots(curve, knots, rows, lower, task)
+            fitted, multipliers, residual = _fit_on_knots(curve, knots, chosen, lower[used], task)
         except InputError:
             # Only the full set of knots can show that nothing satisfies the constraints.
             if knots.all():
                 raise
-            knots[:] = True
+            knots[:], settled = True, False
             continue
-        shifted = task.y + rows.transposed_times(multipliers) / task.weights
+        shifted = task.y + chosen.transposed_times(multipliers) / task.weights
         plain = _fit(curve, replace(task, y=shifted, face=plain.face))
         assert plain.face is not None
         n_iter += plain.n_iter
-        gap = np.sqrt(task.weights @ (plain.fitted - fitted) ** 2 / task.weights.sum())
-        if gap < 1e-14 or not (plain.face & ~knots).any():
-            residual = max(residual, plain.residual())
-            return plain._replace(fitted=fitted, n_iter=n_iter, residual=known(residual))
+        settled = np.abs(plain.fitted - fitted).max() < 1e-14 or not (plain.face & ~knots).any()
         knots |= plain.face
+
+
+def _worst_of_each_run(breaches: Array) -> Indices:
+    broken = np.flatnonzero(breaches > 8 * _EPSILON)
+    starts = np.diff(broken, prepend=-2) > 1
+    return broken[np.lexsort((-breaches[broken], np.cumsum(starts)))[starts]].astype(np.int64)
 
 
 def _fit_on_knots(

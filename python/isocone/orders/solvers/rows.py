@@ -9,7 +9,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
 from isocone.orders.solvers.partial_orders import solve_edges
-from isocone.orders.solvers.task import Bounds, Solution, Task, known, solve_weightless
+from isocone.orders.solvers.task import Bounds, Measured, Solution, Task, solve_weightless
 
 # Up to this many entries a dense solver is as quick as any.
 SMALL = 4096
@@ -51,7 +51,7 @@ def solve_dense(constraints: Constraints, task: Task, method: str = "auto") -> S
     fitted, multipliers, _, pivots, method, _, residual = _core.project_dense(
         task.y, rows.dense(), task.weights, sides, rows.equalities, method
     )
-    return Solution(fitted, method, len(pivots), known(residual), multipliers[:count].copy)
+    return Solution(fitted, method, len(pivots), Measured(residual), multipliers[:count].copy)
 
 
 def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, Array]:
@@ -76,7 +76,7 @@ def _solve_banded(constraints: Constraints, method: str, task: Task) -> Solution
     )
     multipliers = np.zeros(constraints.shape[0])
     multipliers[numbers] = found
-    return Solution(fitted, method, n_iter, known(residual), multipliers.copy)
+    return Solution(fitted, method, n_iter, Measured(residual), multipliers.copy)
 
 
 def _band(constraints: Constraints) -> tuple[Indices, Indices, Array] | None:

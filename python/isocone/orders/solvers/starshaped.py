@@ -42,7 +42,7 @@ def solve_starshaped(task: Task) -> Solution:
 def _residual(task: Task, fitted: Array) -> float:
     """Checks the residuals against the cone's edges: one excess of 1, the others 0."""
     weights, totals = task.weights, np.cumsum(task.weights)
-    size = float(weights @ np.abs(task.y))
+    size = totals[-1] * np.abs(task.y).max()
     residuals = weights * (task.y - fitted)
     later = np.cumsum(residuals[::-1])[::-1] - residuals
     gains = residuals + later * weights / totals

@@ -61,14 +61,21 @@ class Solution(NamedTuple):
 Solver = Callable[[Task], Solution]
 
 
-def known(residual: float) -> Callable[[], float]:
-    """A residual that the solver has already measured; warns if it is too large."""
+class Measured(NamedTuple):
+    """A residual that the solver has found on its way."""
+
+    value: float
+
+    def __call__(self) -> float:
+        return self.value
+
+
+def warn_if_large(residual: float) -> None:
     if not residual <= MAX_KKT_RESIDUAL:
         warn_inaccurate(
             f"the fit meets its optimality conditions only to {residual:.1e}, because the "
             "constraints are nearly dependent under these weights; drop some, or even the weights"
         )
-    return partial(float, residual)
 
 
 def exponent(values: Array) -> int:
@@ -94,6 +101,8 @@ def solve_scaled(
     fitted = _unscaled(solution.fitted.view, shift)
     if not np.isfinite(fitted).all():
         raise InputError("the fit lies beyond the range of float64; rescale y")
+    if isinstance(solution.residual, Measured):
+        warn_if_large(solution.residual())
     multipliers = solution.multipliers
     return solution._replace(
         fitted=fitted if bounds == UNBOUNDED else np.clip(fitted, *bounds, out=fitted),
@@ -127,4 +136,4 @@ def solve_weightless(solver: Solver, task: Task) -> Solution:
             return solution._replace(n_iter=steps)
         task, y = replace(task, face=solution.face), np.where(empty, solution.fitted, y)
         share = share if step < 2 else max(share / 10, 1e-14)
-    return solution._replace(n_iter=steps, residual=known(max(pull, solution.residual())))
+    return solution._replace(n_iter=steps, residual=Measured(max(pull, solution.residual())))

@@ -10,6 +10,8 @@ use crate::{Result, Runtime};
 
 /// Where sweeps are not valid they only supply a start, and get this many solves.
 const STARTING_SOLVES: usize = 60;
+/// Fill-in decays along a run of tight rows. Below this it is dropped, before its square underflows.
+const UNDERFLOW: f64 = 1e-140;
 
 /// Row `i` has `width` entries from column `firsts[i]`, and is row `numbers[i]` of the user's.
 /// Going down, neither the first nor the last non-zero column falls, and one of them always rises.
@@ -256,7 +258,7 @@ impl<'a> Problem<'a> {
                     &mut incoming[place - low..high - low],
                 );
                 let length = (row[0] * row[0] + rest[0] * rest[0]).sqrt();
-                if rest[0] != 0.0 && length > 0.0 {
+                if rest[0].abs() > UNDERFLOW {
                     let (cos, sin) = (row[0] / length, rest[0] / length);
                     for (a, b) in row.iter_mut().zip(rest) {
                         rotate(a, b, cos, sin);

@@ -4,6 +4,7 @@
 use super::descent;
 use super::spline::Spline;
 use crate::faces::{Faces, Search};
+use crate::linalg::dot;
 use crate::{Result, Runtime};
 
 /// Divided differences of `order` 2 or 3 over a rising `x`.
@@ -39,13 +40,8 @@ pub fn fit(
     for (free, &sign) in free.iter_mut().zip(shape.signs) {
         *free |= sign == 0;
     }
-    let moment = |size: fn(f64) -> f64| {
-        y.iter()
-            .zip(weights)
-            .map(|(&y, w)| w * size(y))
-            .sum::<f64>()
-    };
-    let centre = moment(|y| y) / moment(|_| 1.0);
+    let total: f64 = weights.iter().sum();
+    let centre = dot(weights, y) / total;
     let centred: Vec<f64> = y.iter().map(|y| y - centre).collect();
     let extent = centred.iter().fold(0.0f64, |most, y| most.max(y.abs()));
     let lightest = weights.iter().copied().fold(f64::INFINITY, f64::min);
@@ -68,7 +64,7 @@ pub fn fit(
     Ok(CurveFit {
         fitted: problem.fitted.iter().map(|value| value + centre).collect(),
         solves,
-        kkt_residual: problem.drift.max(steepest / reach) / moment(f64::abs).max(f64::MIN_POSITIVE),
+        kkt_residual: problem.drift.max(steepest / reach) / (total * (extent + centre.abs())),
     })
 }
 

@@ -5,9 +5,6 @@ use super::partition::{self, Region, dequantise, quantise};
 use super::{Edge, forest};
 use crate::{Result, Runtime};
 
-/// Flow can pile up around a cycle; beyond this it is not handed on to the next cut.
-const MAX_INHERITED_FLOW: i128 = 1 << 116;
-
 pub enum Method {
     HeapMerge,
     MinimumCut { cuts: usize },
@@ -25,7 +22,7 @@ pub fn fit(
     }
     let whole = Subgraph {
         nodes: (0..y.len() as u32).collect(),
-        cargo: vec![0; edges.len()],
+        cargo: vec![(); edges.len()],
         edges,
     };
     let (fitted, cuts) = partition::fit(y, weights, whole, runtime)?;
@@ -52,10 +49,10 @@ pub fn route_residuals(
         let own = || level.nodes.iter().map(|&node| supplies[node as usize]);
         let unit = own().map(f64::abs).sum::<f64>().max(1e-290);
         let amounts: Vec<i128> = own().map(|supply| quantise(supply / unit)).collect();
-        let mut flows = vec![0; level.edges.len()];
-        Network::default().route(&amounts, &level.edges, &mut flows, runtime)?;
+        let mut network = Network::default();
+        network.route(&amounts, &level.edges, runtime)?;
+        let flows = network.into_flows().into_iter();
         Ok(flows
-            .into_iter()
             .map(|flow| unit * dequantise(flow))
             .collect::<Vec<_>>())
     })?;
@@ -135,8 +132,7 @@ impl<T: Copy> Subgraph<T> {
     }
 }
 
-/// The cargo is the flow. None crosses a minimum cut, so each part starts from its parent's.
-impl Region for Subgraph<i128> {
+impl Region for Subgraph<()> {
     type Scratch = Network;
 
     fn nodes(&self) -> &[u32] {
@@ -144,24 +140,23 @@ impl Region for Subgraph<i128> {
     }
 
     fn split(
-        &mut self,
+        &self,
         gains: &[i128],
-        same_unit: bool,
         network: &mut Network,
         parts: &mut Vec<(bool, Self)>,
         runtime: &Runtime,
     ) -> Result<()> {
-        if !same_unit || self.cargo.iter().any(|&flow| flow > MAX_INHERITED_FLOW) {
-            self.cargo.fill(0);
-        }
-        network.route(gains, &self.edges, &mut self.cargo, runtime)?;
-        if network.has_excess() {
-            let found = self.components(|a, b| network.is_stranded(a) == network.is_stranded(b));
-            parts.extend(
-                found
-                    .into_iter()
-                    .map(|(first, part)| (network.is_stranded(first), part)),
-            );
+        network.route(gains, &self.edges, runtime)?;
+        let upper: Vec<bool> = network.stranded().collect();
+        if gains
+            .iter()
+            .zip(&upper)
+            .map(|(&gain, &is)| if is { gain } else { 0 })
+            .sum::<i128>()
+            > 0
+        {
+            let found = self.components(|low, high| upper[low] == upper[high]);
+            parts.extend(found.into_iter().map(|(first, part)| (upper[first], part)));
         }
         Ok(())
     }

@@ -70,9 +70,8 @@ impl Region for Skew {
     }
 
     fn split(
-        &mut self,
+        &self,
         gains: &[i128],
-        _same_unit: bool,
         Scratch {
             best,
             cut_here,

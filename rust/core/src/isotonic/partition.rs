@@ -10,8 +10,6 @@ use crate::{Result, Runtime};
 
 /// Smaller regions are finished by the thread that made them.
 const SHARED_NODES: usize = 2048;
-/// A region keeps its parent's unit until it has shrunk by this factor.
-const UNIT_RANGE: f64 = 4096.0;
 
 /// A set of nodes that can find its best upper set.
 pub trait Region: Sized + Send {
@@ -20,11 +18,10 @@ pub trait Region: Sized + Send {
     fn nodes(&self) -> &[u32];
 
     /// Appends the connected parts of the best upper set (`true`) and of the rest, unless no upper
-    /// set gains. `same_unit` says that the gains are on the scale of the parent's.
+    /// set gains.
     fn split(
-        &mut self,
+        &self,
         gains: &[i128],
-        same_unit: bool,
         scratch: &mut Self::Scratch,
         parts: &mut Vec<(bool, Self)>,
         runtime: &Runtime,
@@ -36,7 +33,6 @@ struct Piece<R> {
     /// The thresholds of the cuts that made it, which bound its fit, and the last of them.
     range: (f64, f64),
     threshold: f64,
-    unit: f64,
 }
 
 /// `share * 2^110`, for a share below 2 in size. A direct cast is a slow library call.
@@ -69,7 +65,6 @@ pub fn fit<R: Region>(
         region: whole,
         range,
         threshold: 0.0,
-        unit: f64::INFINITY,
     }];
     while !pieces.is_empty() {
         pieces.sort_by_key(|piece| std::cmp::Reverse(piece.region.nodes().len()));
@@ -114,20 +109,18 @@ impl Solver<'_> {
         let (mut scratch, mut parts) = (R::Scratch::default(), Vec::new());
         let (mut points, mut gains, mut cuts) = (Vec::new(), Vec::new(), 0);
         while let Some(Piece {
-            mut region,
+            region,
             range: (low, high),
             threshold,
-            unit,
         }) = small.pop()
         {
             points.clear();
             let point = |&node: &u32| (self.y[node as usize], self.weights[node as usize]);
             points.extend(region.nodes().iter().map(point));
             let (mean, weight, varies) = summarise(&points).unwrap_or((threshold, 0.0, false));
-            let mut own_unit = unit;
             if varies {
-                own_unit = centred_gains(&points, mean, weight, unit, &mut gains);
-                region.split(&gains, own_unit == unit, &mut scratch, &mut parts, runtime)?;
+                centred_gains(&points, mean, weight, &mut gains);
+                region.split(&gains, &mut scratch, &mut parts, runtime)?;
                 cuts += 1;
                 if cuts % 64 == 0 {
                     runtime.check()?;
@@ -154,7 +147,6 @@ impl Solver<'_> {
                     region,
                     range,
                     threshold,
-                    unit: own_unit,
                 });
             }
         }
@@ -183,25 +175,14 @@ fn summarise(points: &[(f64, f64)]) -> Option<(f64, f64, bool)> {
     })
 }
 
-/// Writes the weighted deviations from the exact mean, and returns the unit they are shares of.
-fn centred_gains(
-    points: &[(f64, f64)],
-    mean: f64,
-    weight: f64,
-    unit: f64,
-    gains: &mut Vec<i128>,
-) -> f64 {
+/// Writes the weighted deviations from the exact mean, as shares of their total size.
+fn centred_gains(points: &[(f64, f64)], mean: f64, weight: f64, gains: &mut Vec<i128>) {
     let size = points
         .iter()
         .map(|(y, w)| w * (y - mean).abs())
         .sum::<f64>()
         .max(1e-290);
-    let unit = if size <= unit && unit < UNIT_RANGE * size {
-        unit
-    } else {
-        size
-    };
-    let scale = 1.0 / unit;
+    let scale = 1.0 / size;
     gains.clear();
     gains.extend(points.iter().map(|(y, w)| quantise(w * (y - mean) * scale)));
     // The rounding of the mean would swamp the light points, so it is taken out by weight. What
@@ -216,5 +197,4 @@ fn centred_gains(
         heaviest = if w > heaviest.1 { (i, w) } else { heaviest };
     }
     gains[heaviest.0] -= total;
-    unit
 }

@@ -1,12 +1,6 @@
-//! Maximum flow from supplies to demands along edges of unlimited capacity, by highest-label
-//! push-relabel with gaps and global relabelling (Cherkassky and Goldberg 1997).
+//! Highest-label push-relabel with gaps and global relabelling (Cherkassky and Goldberg 1997).
 
-use super::Edge;
-use crate::{Result, Runtime};
-
-const NONE: u32 = u32::MAX;
-/// The label of a node from which no demand can be reached.
-const STRANDED: u32 = u32::MAX - 1;
+use super::{Edge, NONE, STRANDED};
 
 #[derive(Clone, Copy, Default)]
 struct Arc {
@@ -39,62 +33,61 @@ const EMPTY: Level = Level {
     all: NONE,
 };
 
-/// Scratch space, kept between flows.
 #[derive(Default)]
-pub struct Network {
+pub struct PushRelabel {
     nodes: Vec<Node>,
     arcs: Vec<Arc>,
+    flows: Vec<i128>,
     labels: Vec<u32>,
     levels: Vec<Level>,
     queue: Vec<u32>,
     highest_active: usize,
+    steps: usize,
+    steps_since_relabelling: usize,
 }
 
-impl Network {
-    /// Adds to `flows` until no supply that is left can reach a demand.
-    pub fn route(
-        &mut self,
-        supplies: &[i128],
-        edges: &[Edge],
-        flows: &mut [i128],
-        runtime: &Runtime,
-    ) -> Result<()> {
-        self.build(supplies, edges, flows);
-        let budget = BUDGET * (self.nodes.len() + self.arcs.len() / 4) / 4 + 16;
-        while self.relabel_all(flows) {
-            let mut work = 0;
-            while work < budget
+impl PushRelabel {
+    /// Works for about this many steps, and returns whether the flow is complete.
+    pub fn advance(&mut self, steps: usize) -> bool {
+        let size = self.nodes.len() + self.flows.len() / 2;
+        while self.steps < steps {
+            if self.steps_since_relabelling < 2 * size
                 && let Some(node) = self.next_active()
             {
-                work += self.discharge(node, flows);
-            }
-            if budget > 1000 {
-                runtime.check()?;
+                let work = self.discharge(node);
+                self.steps += work;
+                self.steps_since_relabelling += work;
+            } else if self.relabel_all() {
+                self.steps += size;
+                self.steps_since_relabelling = 0;
+            } else {
+                return true;
             }
         }
-        Ok(())
+        self.steps -= steps;
+        false
     }
 
-    /// After `route`. These nodes are the largest upper set with the greatest total supply.
-    pub fn is_stranded(&self, node: usize) -> bool {
-        self.labels[node] == STRANDED
+    pub fn labels(&self) -> &[u32] {
+        &self.labels
     }
 
-    pub fn has_excess(&self) -> bool {
-        self.nodes.iter().any(|node| node.excess > 0)
+    pub fn into_flows(self) -> Vec<i128> {
+        self.flows
     }
 
-    fn build(&mut self, supplies: &[i128], edges: &[Edge], flows: &[i128]) {
+    pub fn start(&mut self, supplies: &[i128], edges: &[Edge]) {
+        (self.steps, self.steps_since_relabelling) = (0, usize::MAX);
+        self.flows.clear();
+        self.flows.resize(edges.len(), 0);
         self.nodes.clear();
         self.nodes.extend(supplies.iter().map(|&excess| Node {
             excess,
             ..Node::default()
         }));
-        for (&[low, high], &flow) in edges.iter().zip(flows) {
-            let node = &mut self.nodes[low as usize];
-            (node.turn, node.excess) = (node.turn + 1, node.excess.wrapping_sub(flow));
-            let node = &mut self.nodes[high as usize];
-            (node.end, node.excess) = (node.end + 1, node.excess.wrapping_add(flow));
+        for &[low, high] in edges {
+            self.nodes[low as usize].turn += 1;
+            self.nodes[high as usize].end += 1;
         }
         let mut filled = 0;
         for node in &mut self.nodes {
@@ -114,7 +107,7 @@ impl Network {
     }
 
     /// Labels each node with its distance from a demand. Returns whether any excess can move.
-    fn relabel_all(&mut self, flows: &[i128]) -> bool {
+    fn relabel_all(&mut self) -> bool {
         self.labels.clear();
         self.labels.extend(
             self.nodes
@@ -139,7 +132,7 @@ impl Network {
             for at in node.first..node.end {
                 let arc = self.arcs[at as usize];
                 let unseen = self.labels[arc.to as usize] == STRANDED;
-                if unseen && (at >= node.turn || flows[arc.edge as usize] > 0) {
+                if unseen && (at >= node.turn || self.flows[arc.edge as usize] > 0) {
                     self.labels[arc.to as usize] = label + 1;
                     self.queue.push(arc.to);
                 }
@@ -190,7 +183,7 @@ impl Network {
     }
 
     /// Pushes and relabels until the node has no excess or is stranded. Returns the work done.
-    fn discharge(&mut self, index: u32, flows: &mut [i128]) -> usize {
+    fn discharge(&mut self, index: u32) -> usize {
         let Node {
             mut excess,
             first,
@@ -202,13 +195,13 @@ impl Network {
         let (mut label, mut work) = (self.labels[index as usize], 1);
         while excess > 0 && label != STRANDED {
             if current == end {
-                (label, current) = self.relabel(index, flows);
+                (label, current) = self.relabel(index);
                 work += 1 + (end - first) as usize / 4;
                 continue;
             }
             let Arc { to, edge } = self.arcs[current as usize];
             if self.labels[to as usize] + 1 == label {
-                let flow = &mut flows[edge as usize];
+                let flow = &mut self.flows[edge as usize];
                 let amount = if current < turn {
                     excess
                 } else {
@@ -230,7 +223,7 @@ impl Network {
     }
 
     /// The node's new label, and its first arc that leads down from there.
-    fn relabel(&mut self, index: u32, flows: &[i128]) -> (u32, u32) {
+    fn relabel(&mut self, index: u32) -> (u32, u32) {
         let (node, old) = (self.nodes[index as usize], self.labels[index as usize]);
         self.leave(index, old);
         let mut lowest = (STRANDED, node.first);
@@ -247,7 +240,7 @@ impl Network {
             for at in node.first..node.end {
                 let arc = self.arcs[at as usize];
                 let label = self.labels[arc.to as usize] + 1;
-                if label < lowest.0 && (at < node.turn || flows[arc.edge as usize] > 0) {
+                if label < lowest.0 && (at < node.turn || self.flows[arc.edge as usize] > 0) {
                     lowest = (label, at);
                 }
             }
@@ -259,5 +252,3 @@ impl Network {
         lowest
     }
 }
-
-const BUDGET: usize = 8;
