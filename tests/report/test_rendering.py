@@ -91,11 +91,12 @@ def test_a_label_stays_text():
 
 def test_a_panel_draws_its_points_line_and_marks():
     x, y = np.array([0.0, 1, 5]), np.array([2.0, 1, 4])
-    panel = Panel(x=x, points=y, errors=y / 10, line=np.sort(y), marks=[(1.5, "change")])
+    panel = Panel(x=x, points=y, errors=y / 10, line=np.sort(y), marks=[(1.5, "change")], y_limits=(0, 50))
     ax = Figure().add_subplot()
     assert Example([panel]).plot(ax) is ax
     lines = {line.get_label(): line for line in ax.lines}
     assert lines["fitted"].get_ydata().tolist() == [1, 2, 4]
+    assert ax.get_ylim() == (-1, 51)
     assert lines["change"].get_xdata()[0] == 3
     assert ax.containers[0].lines[0].get_ydata().tolist() == [2, 1, 4]
 

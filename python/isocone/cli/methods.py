@@ -51,7 +51,7 @@ def _default_test(data: Groups, options: Namespace, order: Any) -> str:
 
 def _screen(name: str, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:
     if data.kind != "observations":
-        raise InputError(f"--screen needs the observations, but these data are {data.kind}")
+        raise InputError("--screen needs observations, not --trials, --n, --sd or --ranks")
     assert data.observations is not None
     table = dict(zip(data.responses, data.observations.T, strict=True))
     group = [label for label, n in zip(data.labels, data.n, strict=True) for _ in range(n)]

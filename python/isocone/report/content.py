@@ -52,3 +52,4 @@ class Panel:
     line_label: str = "fitted"
     marks: Sequence[tuple[float, str]] = ()
     image: Array | None = None
+    y_limits: tuple[float, float] | None = None

@@ -111,6 +111,9 @@ def _curves(panel: Panel, ax: Any) -> None:
         ax.axvline(at, color=_MARK, linestyle="--", linewidth=1.2, label=_literal(name))
     if panel.tick_labels is not None and count:
         _ticks(x, panel.tick_labels, ax)
+    if panel.y_limits is not None:
+        low, high = panel.y_limits
+        ax.set_ylim(low - (high - low) / 50, high + (high - low) / 50)
     ax.spines[["top", "right"]].set_visible(False)
 
 
@@ -123,10 +126,12 @@ def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
             _curves(panel, ax)
         else:
             _heat_map(panel, panels, ax)
-    if axes[0].get_legend_handles_labels()[0]:
+    names = axes[0].get_legend_handles_labels()[1]
+    # A lone entry says what the axis says, unless it explains the error bars.
+    if len(names) > 1 or any("\u00b1" in name for name in names):
         # Searching for the best place is slow among many points.
         crowded = panels[0].points is not None and len(panels[0].points) > 10_000
-        axes[0].legend(frameon=False, fontsize="small", loc="upper left" if crowded else "best")
+        axes[0].legend(fontsize="small", loc="upper left" if crowded else "best")
 
 
 def draw(panels: Sequence[Panel], ax: Any = None) -> Any:
