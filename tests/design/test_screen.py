@@ -48,6 +48,16 @@ def test_other_orders(name, order):
     assert_matches_single_tests(ic.screen(Y, GROUP, test=name, order=order), Y, name, order)
 
 
+@pytest.mark.parametrize("groups", [2, 32, 33])
+def test_short_and_long_chains(groups):
+    group = np.arange(2 * groups + 3) % groups
+    matrix = np.random.default_rng(groups).normal(size=(len(group), 20))
+    found = ic.screen(matrix, group, order="decreasing")
+    for column, pvalue in zip(matrix.T, found.pvalue, strict=True):
+        single = ic.ebar_test(ic.Groups.from_arrays(column, group), "decreasing")
+        assert pvalue == pytest.approx(single.pvalue, rel=1e-9)
+
+
 @pytest.mark.parametrize("method", ["auto", "asymptotic", "permutation"])
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
 def test_tied_columns_have_their_own_laws(order, method):
@@ -96,6 +106,12 @@ def test_bad_columns_are_flagged_and_the_rest_go_on(name):
     np.testing.assert_allclose(found.qvalue[tested], expected, rtol=1e-14)
     assert "Not tested, as incomplete: 3 features" in found.summary()
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["pvalue"][1] is None
+
+
+@pytest.mark.parametrize("order", ["increasing", "concave", ic.Tree()], ids=str)
+def test_equal_means_lie_on_the_atom_at_zero(order):
+    matrix = np.outer([1, 2, 6, 6, 1, 2, 3, 3, 3], np.arange(1, 50) / 10)
+    assert (ic.screen(matrix, np.arange(9) // 3, order=order).pvalue == 1).all()
 
 
 def test_nothing_to_test():

@@ -91,7 +91,7 @@ def test_one_seed_repeats_every_step():
         ("ebar", {"order": "convex"}, "dunnett"),
         ("ebar", {"null": "order"}, "leave out null"),
         ("ebar", {"alpha": 5}, "alpha"),
-        ("williams", {"method": "exact"}, "no option 'method'"),
+        ("williams", {"statistic": "trace"}, "no option 'statistic'"),
         ("dunnett", {"threads": 0}, "threads"),
     ],
 )

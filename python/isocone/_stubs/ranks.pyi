@@ -23,18 +23,15 @@ def score_sum_tail(
 def score_sum_quantile(
     scores: Sequence[float], sizes: Sequence[int], events: int, alpha: float, beyond: float
 ) -> float: ...
-def column_moments(
+def column_statistics(
     matrix: NDArray[Any],
-    columns: tuple[int, int],
-    groups: NDArray[np.uint32],
-    sizes: Array,
+    design: tuple[NDArray[np.uint32], Array, bool],
+    statistics: Sequence[Any],
     threads: int,
-) -> tuple[Array, Array, Array, NDArray[np.uint8]]: ...
+) -> tuple[Array, NDArray[np.uint8]]: ...
 def column_pair_counts(
     matrix: NDArray[Any],
-    columns: tuple[int, int],
     groups: NDArray[np.uint32],
     n_groups: int,
     threads: int,
 ) -> tuple[Array, NDArray[np.uint8], NDArray[np.uint8]]: ...
-def split_squares(cone: tuple[Any, ...], means: Array, threads: int) -> Array: ...

@@ -1,5 +1,6 @@
 """The statistics and p-values of many columns that share one design."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,9 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, thread_count
-from isocone.design.matrix import Block
 from isocone.distributions.conditional import choose_law
 from isocone.distributions.cones import Cone
+from isocone.distributions.contrasts import row_sums
 from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.jonckheere import RankMargins
 from isocone.distributions.max_t import contrast_law
@@ -49,24 +50,22 @@ class Design:
             )
         return len(self.groups) - self.layout.size
 
-    def moments(self, block: Block) -> tuple[Array, Array, Array, Flags]:
-        """Centred means (columns, k), grand means, sums of squares within groups, and flags.
-
-        Each column is scaled to a total sum of squares of one.
-        """
-        means, *rest = _core.column_moments(*block, self.groups, self.layout.masses(), self.threads)
-        return means.reshape(-1, self.layout.size), rest[0], rest[1], rest[2]
-
 
 class ColumnTest:
     """`statistics` is given each block in turn, and `pvalues` the statistics of all of them."""
 
+    design: Design
     method: str
     is_simulated = False
+    # For the kernel: a cone or a matrix of contrasts for the order and, if wanted, for its mirror.
+    sides: list[Any]
+    needs_origin: bool
 
-    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
-        """The statistics under the order and, if wanted, under its mirror; and the flags."""
-        raise NotImplementedError
+    def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
+        """For each column, a row with the statistic of each side; and its flag."""
+        design = (self.design.groups, self.design.layout.masses(), self.needs_origin)
+        values, flags = _core.column_statistics(block, design, self.sides, self.design.threads)
+        return values.reshape(len(flags), -1), flags
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
         """P-values and errors of the `tested` columns; `falls` marks where the mirror won."""
@@ -85,18 +84,7 @@ class EBars(ColumnTest):
         self.method = "monte-carlo" if self.is_simulated else "exact"
         self.needs_origin = not cone.ignores_shift.all()
         cones = [cone, *[Cone([as_order("decreasing")], design.layout)] * design.either]
-        self.cones = [each.for_kernels(sizes) for each in cones]
-
-    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
-        means, centres, within, flags = self.design.moments(block)
-        if self.needs_origin:
-            means += centres[:, None]
-        shares = []
-        for cone in self.cones:
-            squares = _core.split_squares(cone, means, self.design.threads)
-            explained, residual = squares.reshape(-1, 2).T
-            shares.append(explained / (explained + residual + within))
-        return shares, flags
+        self.sides = [each.for_kernels(sizes) for each in cones]
 
     def _tail(self, ratios: Array) -> tuple[Array, Array]:
         shares = ratios**2 / (1 + ratios**2)
@@ -115,17 +103,12 @@ class Maxima(ColumnTest):
         self.design, layout = design, design.layout
         self.law = contrast_law(name, design.order, layout.masses(), x=layout.x, df=design.error_df)
         self.method = self.law.method
-
-    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
-        means, centres, within, flags = self.design.moments(block)
-        family, sds = self.law.family, np.sqrt(within / self.design.error_df)
-        estimates = family.estimates(np.ascontiguousarray(means.T), centres)
-        ratios = np.divide(estimates, family.divisors[:, None], order="C")
-        mirror = [-ratios.min(axis=0) / sds] if self.design.either else []
-        return [ratios.max(axis=0) / sds, *mirror], flags
+        self.needs_origin = bool(row_sums(self.law.contrasts).any())
+        rows = self.law.contrasts * math.sqrt(design.error_df)
+        self.sides = [rows, -rows] if design.either else [rows]
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
-        return self.law.sf_with_error(statistics)
+        return interpolate_tail(self.law.sf_with_error, statistics)
 
 
 class Ranks(ColumnTest):
@@ -136,16 +119,16 @@ class Ranks(ColumnTest):
         self.sizes = design.layout.masses().astype(np.uint64)
         self.patterns: list[Flags] = []
 
-    def statistics(self, block: Block) -> tuple[list[Array], Flags]:
+    def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
         design = self.design
         counts, run_ends, flags = _core.column_pair_counts(
-            *block, design.groups, len(self.sizes), design.threads
+            block, design.groups, len(self.sizes), design.threads
         )
         self.patterns.append(run_ends.reshape(len(counts), -1))
         mirrored = 2 * RankMargins(self.sizes, self.sizes).mean - counts
         if design.either:
-            return [counts, mirrored], flags
-        return [counts if design.order.direction > 0 else mirrored], flags
+            return np.column_stack([counts, mirrored]), flags
+        return (counts if design.order.direction > 0 else mirrored)[:, None], flags
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
         falling = np.broadcast_to(falls | (self.design.order.direction < 0), len(statistics))

@@ -11,9 +11,6 @@ from isocone.checks import as_floats
 from isocone.errors import InputError
 from isocone.groups.columns import is_missing
 
-Block = tuple[NDArray[Any], tuple[int, int]]
-"""A matrix that the kernels can read, with the first of its columns to read and their number."""
-
 _BLOCK_CELLS = 1 << 20
 _LEAST_COLUMNS = 256
 _BLOCK_SHARE = 8
@@ -30,7 +27,7 @@ class Matrix:
         """From an array, a data frame, a sparse matrix or a dict of columns."""
         names = table if isinstance(table, Mapping) else getattr(table, "columns", None)
         names = getattr(table, "column_names", names)
-        mask = getattr(table, "_mask", None) if isinstance(table, np.ndarray) else None
+        mask: Any = getattr(table, "_mask", None) if isinstance(table, np.ndarray) else None
         try:
             if isinstance(table, Mapping):
                 values = np.array([np.asarray(column) for column in table.values()]).T
@@ -53,22 +50,14 @@ class Matrix:
         floats = as_floats(part, "Y")
         return floats if self.mask is None else np.where(self.mask[:, columns], np.nan, floats)
 
-    def blocks(self) -> Iterator[tuple[slice, Block]]:
-        """Each block's columns, and the block. Only a block is ever copied, and only if need be."""
+    def blocks(self) -> Iterator[NDArray[Any]]:
+        """The whole matrix if the kernels can read it; else converted blocks of its columns."""
         values = self.values
-        readable = (
-            isinstance(values, np.ndarray)
-            and values.dtype in (np.float64, np.float32)
-            and values.flags.forc
-            and values.flags.aligned
-            and self.mask is None
-        )
+        floats = isinstance(values, np.ndarray) and values.dtype in (np.float64, np.float32)
+        if floats and values.flags.forc and values.flags.aligned and self.mask is None:
+            yield values
+            return
         rows, columns = values.shape
         width = max(1, _BLOCK_CELLS // rows, min(_LEAST_COLUMNS, columns // _BLOCK_SHARE))
         for first in range(0, columns, width):
-            count = min(width, columns - first)
-            span = slice(first, first + count)
-            yield (
-                span,
-                (values, (first, count)) if readable else (self._converted(span), (0, count)),
-            )
+            yield self._converted(slice(first, first + width))

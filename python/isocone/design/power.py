@@ -114,7 +114,9 @@ class PowerResult(Result):
 
 
 def curve_panel(test: str, x: Any, power: Any, error: Any, labels: dict[str, Any]) -> Panel:
-    return Panel(f"The {test} test", x=x, points=power, errors=error, **labels)
+    line: Any = {"line": power, "line_label": ""} if len(x) > 1 else {}
+    title = f"The {test} test"
+    return Panel(title, x=x, points=power, errors=error, y_limits=(0, 1), **labels, **line)
 
 
 def _group_sizes(n: Any, groups: int) -> Sizes:

@@ -30,14 +30,10 @@ def _column_test(name: str, design: Design, method: Any) -> ColumnTest:
     return EBars(design) if name == "ebar" else Maxima(name, design)
 
 
-def _statistics(matrix: Matrix, test: ColumnTest, sides: int) -> tuple[Array, Flags]:
-    columns = matrix.values.shape[1]
-    statistics, flags = np.empty((sides, columns)), np.empty(columns, dtype=np.uint8)
-    for span, block in matrix.blocks():
-        found, flags[span] = test.statistics(block)
-        for side, values in zip(statistics, found, strict=True):
-            side[span] = values
-    return statistics, flags
+def _statistics(matrix: Matrix, test: ColumnTest) -> tuple[Array, Flags]:
+    """A row of statistics for each side, and the flags."""
+    values, flags = zip(*map(test.statistics, matrix.blocks()), strict=True)
+    return np.concatenate(values).T, np.concatenate(flags)
 
 
 def screen(
@@ -100,23 +96,30 @@ def screen(
     design = Design(codes.astype(np.uint32), layout, restriction, either, simulation)
     column_test = _column_test(name, design, method)
 
-    sides, flags = _statistics(matrix, column_test, 1 + either)
+    sides, flags = _statistics(matrix, column_test)
     tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)
-    statistic, pvalue, error = np.full((3, columns), np.nan)
-    direction = np.zeros(columns, dtype=np.int8)
     rising, falling = sides[0, tested], sides[-1, tested]
-    statistic[tested] = np.maximum(rising, falling)
-    direction[tested] = np.sign(rising - falling)
-    if len(rising):
-        found = column_test.pvalues(statistic[tested], tested, rising < falling)
-        pvalue[tested], error[tested] = np.minimum(found[0] * len(sides), 1), found[1] * len(sides)
+    largest = np.maximum(rising, falling)
+    pvalues = errors = np.empty(0)
+    if len(largest):
+        pvalues, errors = column_test.pvalues(largest, tested, rising < falling)
+    if either:
+        pvalues, errors = np.minimum(2 * pvalues, 1), 2 * errors
+
+    def spread(values: Array, fill: float = np.nan) -> Array:
+        if len(values) == columns:
+            return values
+        whole = np.full(columns, fill)
+        whole[tested] = values
+        return whole
+
     return ScreenResult(
         test=name,
-        statistic=statistic,
-        pvalue=pvalue,
-        pvalue_error=error,
-        qvalue=benjamini_hochberg(pvalue),
-        direction=direction if either else None,
+        statistic=spread(largest),
+        pvalue=spread(pvalues),
+        pvalue_error=spread(errors),
+        qvalue=spread(benjamini_hochberg(pvalues)),
+        direction=spread(np.sign(rising - falling), 0).astype(np.int8) if either else None,
         features=matrix.features,
         labels=labels,
         method=column_test.method,

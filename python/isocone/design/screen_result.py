@@ -19,13 +19,12 @@ _PLOTTED = 400
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
-    """The least false discovery rate at which each is a discovery. A NaN is not counted."""
-    tested = np.flatnonzero(pvalues < 1)
-    rising = tested[np.argsort(pvalues[tested])]
-    count = len(pvalues) - np.count_nonzero(np.isnan(pvalues))
-    scaled = pvalues[rising] * count / np.arange(1, len(rising) + 1)
-    qvalues = pvalues.copy()
-    qvalues[rising] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1.0)
+    """The least false discovery rate at which each is a discovery."""
+    falling = np.argsort(pvalues)[::-1]
+    scaled = pvalues[falling]
+    scaled *= len(pvalues) / np.arange(len(pvalues), 0.0, -1.0)
+    qvalues = np.empty(len(pvalues))
+    qvalues[falling] = np.minimum.accumulate(scaled, out=scaled)
     return qvalues
 
 

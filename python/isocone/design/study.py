@@ -178,9 +178,11 @@ class Study:
             powers, errors = np.array(self._rank_power(n, cases)).T
         else:
             sds = np.sqrt(np.diag(self.cov))
-            design = (np.array(cases), n.astype(float), self.cov / sds / sds[:, None])
+            correlation = self.cov / sds / sds[:, None]
             settings = (self.order, self.x, self.alpha, self.known_variance, self.method)
-            powers, errors = simulated_power(self.test, *design, *settings, self.simulation)
+            powers, errors = simulated_power(
+                self.test, np.array(cases), n.astype(float), correlation, *settings, self.simulation
+            )
         return powers, errors, "monte-carlo"
 
     def _rank_power(self, n: Sizes, cases: list[Array]) -> list[tuple[float, float]]:

@@ -1,6 +1,7 @@
 //! Trend tests that condition on the margins, and screening.
 
 use isocone_core::ranks::columns::{self, Columns, Values};
+use isocone_core::ranks::strip::{self, Design, Statistic};
 use isocone_core::ranks::{self, PairCounter, ScoreSum};
 use numpy::{
     IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
@@ -109,7 +110,7 @@ enum AnyMatrix<'py> {
 }
 
 impl AnyMatrix<'_> {
-    fn columns(&self, (first, count): (usize, usize)) -> PyResult<Columns<'_>> {
+    fn columns(&self) -> PyResult<Columns<'_>> {
         let (values, array) = match self {
             Self::Double(array) => (Values::Double(array.as_slice()?), array.as_untyped()),
             Self::Single(array) => (Values::Single(array.as_slice()?), array.as_untyped()),
@@ -123,45 +124,65 @@ impl AnyMatrix<'_> {
         Ok(Columns {
             values,
             steps,
-            first,
-            count,
+            first: 0,
+            count: columns,
         })
     }
 }
 
 type Bytes<'py> = Bound<'py, PyArray1<u8>>;
 
+#[derive(FromPyObject)]
+enum StatisticArgument<'py> {
+    Contrasts(Floats<'py>),
+    Cone(ConeArgument<'py>),
+}
+
+impl StatisticArgument<'_> {
+    fn build(self) -> PyResult<Statistic> {
+        Ok(match self {
+            Self::Contrasts(rows) => Statistic::Maximum(slice(&rows)?.to_vec()),
+            Self::Cone(ConeArgument::Chains(sizes, signs)) => {
+                Statistic::chain(slice(&sizes)?, signs[0])
+            }
+            Self::Cone(cone) => Statistic::Cone(cone.build()?),
+        })
+    }
+}
+
 #[pyfunction]
-fn column_moments<'py>(
+fn column_statistics<'py>(
     py: Python<'py>,
     matrix: AnyMatrix,
-    span: (usize, usize),
-    groups: PyReadonlyArray1<u32>,
-    sizes: Floats,
+    design: (PyReadonlyArray1<u32>, Floats, bool),
+    statistics: Vec<StatisticArgument>,
     threads: usize,
-) -> PyResult<(Vector<'py>, Vector<'py>, Vector<'py>, Bytes<'py>)> {
-    let (block, groups, sizes) = (matrix.columns(span)?, slice(&groups)?, slice(&sizes)?);
-    let found = run(py, threads, |runtime| {
-        columns::moments(block, groups, sizes, runtime)
+) -> PyResult<(Vector<'py>, Bytes<'py>)> {
+    let (block, groups, sizes) = (matrix.columns()?, slice(&design.0)?, slice(&design.1)?);
+    let design = Design {
+        groups,
+        sizes,
+        needs_origin: design.2,
+    };
+    let statistics = statistics
+        .into_iter()
+        .map(StatisticArgument::build)
+        .collect::<PyResult<Vec<_>>>()?;
+    let (values, flags) = run(py, threads, |runtime| {
+        strip::column_statistics(block, design, &statistics, runtime)
     })?;
-    Ok((
-        found.means.into_pyarray(py),
-        found.centres.into_pyarray(py),
-        found.within.into_pyarray(py),
-        found.flags.into_pyarray(py),
-    ))
+    Ok((values.into_pyarray(py), flags.into_pyarray(py)))
 }
 
 #[pyfunction]
 fn column_pair_counts<'py>(
     py: Python<'py>,
     matrix: AnyMatrix,
-    span: (usize, usize),
     groups: PyReadonlyArray1<u32>,
     n_groups: usize,
     threads: usize,
 ) -> PyResult<(Vector<'py>, Bytes<'py>, Bytes<'py>)> {
-    let (block, groups) = (matrix.columns(span)?, slice(&groups)?);
+    let (block, groups) = (matrix.columns()?, slice(&groups)?);
     let found = run(py, threads, |runtime| {
         columns::pair_counts(block, groups, n_groups, runtime)
     })?;
@@ -172,23 +193,8 @@ fn column_pair_counts<'py>(
     ))
 }
 
-#[pyfunction]
-fn split_squares<'py>(
-    py: Python<'py>,
-    cone: ConeArgument,
-    means: Floats,
-    threads: usize,
-) -> PyResult<Vector<'py>> {
-    let (cone, means) = (cone.build()?, slice(&means)?);
-    let splits = run(py, threads, |runtime| {
-        columns::split_squares(&cone, means, runtime)
-    })?;
-    Ok(splits.into_flattened().into_pyarray(py))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(split_squares, module)?)?;
-    module.add_function(wrap_pyfunction!(column_moments, module)?)?;
+    module.add_function(wrap_pyfunction!(column_statistics, module)?)?;
     module.add_function(wrap_pyfunction!(column_pair_counts, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_doubled_count, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_untied_law, module)?)?;

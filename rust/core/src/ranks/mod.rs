@@ -6,6 +6,7 @@ mod hypergeometric;
 mod jonckheere;
 mod jonckheere_law;
 mod score_sum;
+pub mod strip;
 
 pub use jonckheere::{PairCounter, Ranker, tally_permutations, tally_shifted_normals};
 pub use jonckheere_law::{tied_law, untied_law};
