@@ -106,6 +106,11 @@ def test_text_labels_need_an_order(run):
     assert run(f"{command} --levels 'ctl;0,5' --json", table)["fit"]["fitted"] == [1.5, 3.5]
 
 
+def test_a_lone_label_is_pointed_out(run):
+    table = "g,y\nlwo,1\n" + "low,1\nlow,2\n" * 2 + "high,3\nhigh,5\n" * 2
+    assert "one row has the label 'lwo'" in run("test t.csv --by g --response y", table)
+
+
 def test_counts(run):
     command = "test t.csv --by dose --response dead --json"
     expected = ic.cochran_armitage_test(ic.Groups.from_counts([1, 4, 5], 10, x=[0, 1, 10])).pvalue

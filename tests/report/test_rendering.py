@@ -91,7 +91,9 @@ def test_a_label_stays_text():
 
 def test_a_panel_draws_its_points_line_and_marks():
     x, y = np.array([0.0, 1, 5]), np.array([2.0, 1, 4])
-    panel = Panel(x=x, points=y, errors=y / 10, line=np.sort(y), marks=[(1.5, "change")], y_limits=(0, 50))
+    panel = Panel(
+        x=x, points=y, errors=y / 10, line=np.sort(y), marks=[(1.5, "change")], y_limits=(0, 50)
+    )
     ax = Figure().add_subplot()
     assert Example([panel]).plot(ax) is ax
     lines = {line.get_label(): line for line in ax.lines}

@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -67,6 +68,15 @@ def _file_order(group: Column, by: str) -> list[Any] | None:
         f"the labels in {by!r} are {listing(found)}, and {cause}; "
         "give their order, lowest first, with --levels"
     )
+
+
+def _lone_rows(group: Column) -> list[str]:
+    """Without --levels nothing checks the labels, so a mistyped one becomes a group."""
+    sizes = Counter(group.values[~group.missing].tolist())
+    lone = [label for label, size in sizes.items() if size == 1]
+    if not lone or sizes.total() < 3 * len(sizes):
+        return []
+    return [f"Only one row has the label {listing(lone)}; check its spelling."]
 
 
 def _values(table: FileTable, given: Any, may_lack: bool = False) -> Array:
@@ -171,6 +181,7 @@ def _open(options: Namespace) -> tuple[FileTable, dict[str, Any]]:
         table.sheet.notes.insert(
             0, f"{FILE_ORDER}, lowest first: {order}. Set another with --levels."
         )
+        table.sheet.notes += _lone_rows(group)
     x = options.x[0] if _columns(options.x) else options.x
     empty = "raise" if options.levels else "drop"
     return table, {"group": group, "by": by, "levels": levels, "x": x, "empty": empty}
