@@ -167,7 +167,12 @@ def test_power_against_simulation(test, df, alpha):
 @pytest.mark.parametrize("df", [1, 2.5, 30])
 @pytest.mark.parametrize("shift", [-1, 2, 9])
 def test_the_power_of_two_groups_is_a_noncentral_t_tail(df, shift):
-    exact = stats.nct.sf(stats.t.isf(0.01, df), df, shift)
+    critical, sd = stats.t.isf(0.01, df), stats.chi(df, scale=df**-0.5)
+
+    def given(mean):
+        return stats.norm.pdf(mean - shift) * sd.cdf(mean / critical)
+
+    exact = integrate.quad(given, 0, shift + 10, epsabs=1e-12, epsrel=0)[0]
     assert ic.MaxT("increasing", [2, 2], df=df).power([0, shift], 1, 0.01) == pytest.approx(
         exact, abs=1e-9
     )

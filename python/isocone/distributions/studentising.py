@@ -132,3 +132,37 @@ def shifted_tail(
     if not within_tolerance(np.ones(1), errors).all():
         values, errors = _raise_order(estimate, order + 2)
     return float(values[0]), float(errors[0])
+
+
+def critical_values(tail: Tail, levels: Array, df: float, count: int) -> tuple[Array, Array]:
+    """Where the `tail` of the largest of `count` t statistics has each level, and their errors.
+
+    A secant search inside a bracket, on a scale where the normal score of the tail is nearly a
+    straight line of slope one.
+    """
+    from scipy.special import ndtri
+
+    def threshold(z: Array) -> Array:
+        if math.isinf(df):
+            return z
+        return np.asarray(np.sign(z) * np.sqrt(df * np.expm1(np.minimum(z * z / df, 680.0))))
+
+    target = -ndtri(levels)
+    low, high = np.full(len(levels), -40.0), np.full(len(levels), 40.0)
+    z, slope = target + 0.25 * math.log(count), np.ones(len(levels))
+    earlier, earlier_miss = z, None
+    for _ in range(100):
+        values, errors = tail(threshold(z))
+        miss = -ndtri(np.clip(values, 5e-324, 1 - 1e-16)) - target
+        low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
+        gaps = np.abs(values - levels)
+        done = (gaps <= np.clip(errors / 4, 1e-13 * levels, 3e-9 * levels)) | (high - low < 1e-12)
+        if done.all():
+            break
+        if earlier_miss is not None:
+            slope = (miss - earlier_miss) / np.where(z == earlier, 1.0, z - earlier)
+        earlier, earlier_miss = z, miss
+        proposed = z - miss / np.maximum(slope, 1e-9)
+        trusted = (low < proposed) & (proposed < high)
+        z = np.where(done, z, np.where(trusted, proposed, (low + high) / 2))
+    return threshold(z), errors + gaps

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from isocone.checks import one_of
 from isocone.distributions.contrasts import changepoints
-from isocone.distributions.max_t import METHODS
+from isocone.distributions.maximum import METHODS
 from isocone.inference.maximum_result import MaximumResult, maximum_result
 from isocone.inference.maximum_setting import null_law, setting_of
 from isocone.simulation import Simulation, SimulationOptions

@@ -10,7 +10,7 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.contrasts import Contrasts
-from isocone.distributions.max_t import MaximumLaw
+from isocone.distributions.maximum import MaximumLaw
 from isocone.distributions.simulated import SimulatedLaw
 from isocone.errors import InputError
 from isocone.fits.means import fit_means

@@ -11,7 +11,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.contrasts import Contrasts, Splits
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.max_t import MaximumLaw
+from isocone.distributions.maximum import MaximumLaw
 from isocone.distributions.simulated import SimulatedLaw
 from isocone.errors import InputError
 from isocone.fits.noise import null_variances

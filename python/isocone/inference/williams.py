@@ -13,7 +13,7 @@ from isocone import _core
 from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.contrasts import WilliamsStatistic, monotone_sign
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.max_t import MaximumLaw
+from isocone.distributions.maximum import MaximumLaw
 from isocone.errors import InputError
 from isocone.fits.means import fit_means
 from isocone.groups import Groups
