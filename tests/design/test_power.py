@@ -113,6 +113,7 @@ def test_the_result_travels_and_repeats(scale):
         ({"scale": []}, "scale"),
         ({"scale": np.ones(10_001)}, "10,000"),
         ({"alpha": 0}, "alpha"),
+        ({"test": "tbar", "alpha": 1e-9}, "alpha >= 0.0001"),
         ({"order": "free"}, "nothing to test"),
         ({"known_variance": "yes"}, "True or False"),
         ({"test": "jonckheere", "n": 10**6}, "100,000"),

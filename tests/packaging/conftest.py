@@ -7,10 +7,6 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "packaging: builds and installs the distributions")
-
-
 def pytest_collection_modifyitems(config, items):
     paths = [config.invocation_params.dir / argument.split("::")[0] for argument in config.args]
     named = any(path.resolve().is_relative_to(HERE) for path in paths)

@@ -27,6 +27,7 @@ TESTS_OF_MEANS = tuple(name for name in TEST_NAMES if name != "cochran-armitage"
 MAX_GROUP_SIZE = 10**9
 MAX_RANKED = 100_000
 """The most observations in a design whose every draw is ranked."""
+MIN_PERMUTED_ALPHA = 1e-4
 _MULTIVARIATE = ("chibar", "ebar", "tbar", "kudo")
 _METHODS = {"jonckheere": METHODS, "tbar": ("auto", "permutation", "bound")}
 _DRAWS = 100_000
@@ -111,6 +112,15 @@ class Study:
         one_of(method, "method", _METHODS.get(name, ("auto",)))
         if name == "jonckheere":
             simple_order(order, "the jonckheere test", OTHER_ORDERS)
+        if (
+            name == "tbar"
+            and method != "bound"
+            and probability(alpha, "alpha") < MIN_PERMUTED_ALPHA
+        ):
+            raise InputError(
+                f"the power of a permutation test is limited to alpha >= {MIN_PERMUTED_ALPHA:g}; "
+                "use method='bound', or the test 'chibar'"
+            )
         if k == 1 and not all(each and each.direction == 1 for each in orders):
             raise InputError(
                 "the kudo test of one group is against means >= 0; leave order as it is"

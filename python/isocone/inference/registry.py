@@ -1,31 +1,42 @@
 """The tests by name, for `step_down`, `power`, `screen` and the command line."""
 
 import inspect
-from importlib import import_module
+from collections.abc import Callable
 from typing import Any
 
 from isocone.checks import one_of
+from isocone.distributions.maximin import maximin_contrast
 from isocone.errors import InputError
 from isocone.groups import Groups
+from isocone.inference.chibar import chibar_test
+from isocone.inference.cochran_armitage import cochran_armitage_test
+from isocone.inference.contrasts import contrast_test
+from isocone.inference.ebar import ebar_test
+from isocone.inference.jonckheere import jonckheere_test
+from isocone.inference.kudo import kudo_test
+from isocone.inference.max_t import max_t_test
 from isocone.inference.result import TestResult
+from isocone.inference.tbar import tbar_test
+from isocone.inference.williams import williams_test
 from isocone.orders import as_orders
 from isocone.simulation import Simulation, SimulationOptions
 
 CONTRASTS = ("changepoint", "marcus", "dunnett", "maximin", "polynomial", "williams-type")
 """The names that stand for `contrast_test`; "williams" itself is Williams' own test."""
 
-_MODULES = {
-    "chibar": "chibar",
-    "ebar": "ebar",
-    "tbar": "tbar",
-    "kudo": "kudo",
-    "max-t": "max_t",
-    "williams": "williams",
-    "jonckheere": "jonckheere",
-    "cochran-armitage": "cochran_armitage",
+_FUNCTIONS: dict[str, Callable[..., TestResult]] = {
+    "chibar": chibar_test,
+    "ebar": ebar_test,
+    "tbar": tbar_test,
+    "kudo": kudo_test,
+    "max-t": max_t_test,
+    "williams": williams_test,
+    "jonckheere": jonckheere_test,
+    "cochran-armitage": cochran_armitage_test,
+    **dict.fromkeys(CONTRASTS, contrast_test),
 }
 
-TEST_NAMES = (*_MODULES, *CONTRASTS)
+TEST_NAMES = tuple(_FUNCTIONS)
 
 
 def checked_name(test: Any, choices: tuple[str, ...] = TEST_NAMES) -> str:
@@ -33,14 +44,7 @@ def checked_name(test: Any, choices: tuple[str, ...] = TEST_NAMES) -> str:
     return one_of(test.replace("_", "-") if isinstance(test, str) else test, "test", choices)
 
 
-def contrast_family(name: str) -> str:
-    """What `contrast_test` calls one of `CONTRASTS`."""
-    return name.removesuffix("-type")
-
-
 def _maximin_across_groups(data: Groups, order: Any) -> Any:
-    from isocone.distributions.maximin import maximin_contrast
-
     (shared,) = as_orders(order, 1)
     if data.n_groups > 1 and shared is not None:
         return maximin_contrast(shared, data.n, x=data.x)
@@ -52,13 +56,9 @@ def _maximin_across_groups(data: Groups, order: Any) -> Any:
 def run_test(test: Any, data: Groups, order: Any = "increasing", **options: Any) -> TestResult:
     """Run a test by name. A test that simulates nothing ignores the options of a simulation."""
     name = checked_name(test)
+    function, given = _FUNCTIONS[name], {"order": order}
     if name in CONTRASTS:
-        function = import_module("isocone.inference.contrasts").contrast_test
-        given = {"contrasts": contrast_family(name), "order": order}
-    else:
-        module = _MODULES[name]
-        function = getattr(import_module(f"isocone.inference.{module}"), f"{module}_test")
-        given = {"order": order}
+        given["contrasts"] = name.removesuffix("-type")
     if name == "kudo":
         given = {} if "contrast" in options else {"contrast": _maximin_across_groups(data, order)}
 
