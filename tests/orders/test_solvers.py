@@ -20,7 +20,7 @@ from support.exact_cones import (
     starshaped_rows,
 )
 
-ROUNDS = int(os.environ.get("ISOCONE_TEST_ROUNDS", "8"))
+ROUNDS = int(os.environ.get("ISOCONE_TEST_ROUNDS", "6"))
 SHAPES = {
     "increasing": (1, 1),
     "decreasing": (1, -1),

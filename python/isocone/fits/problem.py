@@ -86,7 +86,7 @@ class Problem:
             order: order.describe(self.layout) if order else "none" for order in set(self.orders)
         }
         if len(clauses) == 1:
-            return [("Restriction", *clauses.values())]
+            return [("Restriction", clauses[self.orders[0]])]
         pairs = list(zip(self.names(), self.orders, strict=True))[:MAX_REPORTED_COLUMNS]
         return [(f"Restriction on {name}", clauses[order]) for name, order in pairs]
 

@@ -29,7 +29,7 @@ def require_weights(weights: Array, axis: int | None = None) -> None:
         value = weights[negative][0]
         raise InputError(f"weights{position(negative)} is {value}; a weight cannot be negative")
     if weights.size and (empty := ~weights.any(axis=axis)).any():
-        where = f" in slice {position(empty)}" if np.ndim(empty) else ""
+        where = f" in slice {position(np.asarray(empty))}" if np.ndim(empty) else ""
         raise InputError(f"all weights are zero{where}; at least one must be positive")
 
 

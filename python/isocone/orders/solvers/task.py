@@ -61,7 +61,8 @@ class Solution(NamedTuple):
 Solver = Callable[[Task], Solution]
 
 
-class Measured(NamedTuple):
+@dataclass(frozen=True)
+class Measured:
     """A residual that the solver has found on its way."""
 
     value: float
