@@ -1,8 +1,5 @@
 from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 from isocone.checks import Array
 
 def chain_work(slopes: Array, sds: Array, levels: int) -> list[tuple[float, float]]: ...
@@ -24,7 +21,9 @@ def maximum_histograms(
 def chi_rules(
     df: float, tilts: Array, limits: tuple[float, float], orders: Sequence[int]
 ) -> tuple[Array, Array]: ...
-def chebyshev_pieces(coefficients: Array, pieces: NDArray[np.int64], places: Array) -> Array: ...
+def chebyshev_pieces(
+    edges: Array, series: Array, relative_errors: Array, points: Array
+) -> tuple[Array, Array]: ...
 def permute_contrasts(
     coefficients: Array,
     observations: Array,

@@ -49,11 +49,12 @@ class TailTable:
     def __call__(self, points: Array) -> tuple[Array, Array]:
         # The tuple is replaced whole, so threads at worst repeat each other's work.
         pieces = self._pieces
-        inside = (points >= pieces[0].low) & (points <= pieces[-1].high)
-        rising = np.sort(points[inside])
+        rising = np.sort(points)
         while True:
-            lows = np.array([piece.low for piece in pieces])
-            occupied = np.diff(np.searchsorted(rising, lows), append=len(rising)) > 0
+            edges = np.array([*(piece.low for piece in pieces), pieces[-1].high], float)
+            occupied = (
+                np.diff(np.searchsorted(rising, [*edges[:-1], np.nextafter(edges[-1], np.inf)])) > 0
+            )
             pending = [
                 piece
                 for piece, used in zip(pieces, occupied, strict=True)
@@ -65,8 +66,11 @@ class TailTable:
             pieces = tuple(new for old in pieces for new in replaced.get(id(old), (old,)))
             self._pieces = pieces
 
-        values, errors = _evaluate(pieces, lows, np.where(inside, points, lows[0]))
-        direct = ~inside | np.isnan(values)
+        missing = np.full(NODES, np.nan)
+        series = np.array([missing if piece.series is None else piece.series for piece in pieces])
+        relative_errors = np.array([piece.error for piece in pieces])
+        values, errors = _core.chebyshev_pieces(edges, series, relative_errors, points)
+        direct = np.isnan(values)
         if direct.any():
             distinct, back = np.unique(points[direct], return_inverse=True)
             values[direct], errors[direct] = (part[back] for part in self._tail(distinct))
@@ -96,17 +100,6 @@ class TailTable:
                     (_Piece(piece.low, middle, depth), _Piece(middle, piece.high, depth))
                 )
         return outcomes
-
-
-def _evaluate(pieces: tuple[_Piece, ...], lows: Array, points: Array) -> tuple[Array, Array]:
-    """Values and errors; NaN where a piece has no series."""
-    missing = np.full(NODES, np.nan)
-    series = np.array([missing if piece.series is None else piece.series for piece in pieces])
-    scales = np.array([2 / (piece.high - piece.low) for piece in pieces])
-    index = np.searchsorted(lows[1:], points, side="right").astype(np.int64, copy=False)
-    logs = _core.chebyshev_pieces(series, index, (points - lows[index]) * scales[index] - 1)
-    values = np.exp(np.minimum(logs, 0))
-    return values, values * np.array([piece.error for piece in pieces])[index]
 
 
 def interpolate_tail(

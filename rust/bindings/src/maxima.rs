@@ -1,11 +1,12 @@
 //! The laws of maxima of contrasts.
 
+use isocone_core::markov::chebyshev::Pieces;
 use isocone_core::markov::chi_rule::{self, Measure};
 use isocone_core::markov::one_factor::OneFactor;
 use isocone_core::markov::permutation::{self, Contrasts};
 use isocone_core::markov::qmc::{Bins, Sampler};
-use isocone_core::markov::{Chain, chebyshev, recurrence};
-use numpy::{IntoPyArray, PyReadonlyArray1, PyUntypedArrayMethods};
+use isocone_core::markov::{Chain, recurrence};
+use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Vector, slice};
@@ -118,16 +119,19 @@ fn chi_rules<'py>(
 #[pyfunction]
 fn chebyshev_pieces<'py>(
     py: Python<'py>,
-    coefficients: Floats,
-    pieces: PyReadonlyArray1<i64>,
-    places: Floats,
-) -> PyResult<Vector<'py>> {
-    let (terms, coefficients) = (coefficients.shape()[1], slice(&coefficients)?);
-    let (pieces, places) = (slice(&pieces)?, slice(&places)?);
-    let found = host::run(py, 1, |_| {
-        Ok(chebyshev::evaluate(coefficients, terms, pieces, places))
-    })?;
-    Ok(found.into_pyarray(py))
+    edges: Floats,
+    series: Floats,
+    relative_errors: Floats,
+    points: Floats,
+) -> PyResult<(Vector<'py>, Vector<'py>)> {
+    let pieces = Pieces {
+        edges: slice(&edges)?,
+        series: slice(&series)?,
+        relative_errors: slice(&relative_errors)?,
+    };
+    let points = slice(&points)?;
+    let (values, errors) = host::run(py, 1, |runtime| pieces.evaluate(points, runtime))?;
+    Ok((values.into_pyarray(py), errors.into_pyarray(py)))
 }
 
 fn contrasts<'a>(coefficients: &'a Floats) -> PyResult<Contrasts<'a>> {
