@@ -4,10 +4,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy import stats
-from support.twins import assert_share, equicorrelated, project, random_cov
 
 import isocone as ic
 from isocone import _core
+from isocone.orders import Layout
+from support.twins import assert_share, equicorrelated, project, random_cov
 
 
 def stirling(k):
@@ -145,7 +146,7 @@ def test_simulated_weights_and_their_errors():
 
 
 def test_a_degenerate_cone_against_simulated_projections():
-    rows = ic.Grid((2, 3)).constraints(ic.orders.Layout(6)).dense()
+    rows = ic.Grid((2, 3)).constraints(Layout(6)).dense()
     rng = np.random.default_rng(3)
     cov = random_cov(rng, 6)
     squares = np.array(

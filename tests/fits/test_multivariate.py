@@ -4,9 +4,10 @@ import mpmath
 import numpy as np
 import pytest
 import quadprog
-from support.twins import chain_rows, covariance_of_means, equicorrelated, project, random_cov
 
 import isocone as ic
+from isocone.orders import Layout, as_order
+from support.twins import chain_rows, covariance_of_means, equicorrelated, project, random_cov
 
 NAMES = {1: "increasing", -1: "decreasing", 0: "free"}
 
@@ -112,9 +113,9 @@ def test_other_orders(orders, method, correlated):
         np.cumsum(rng.uniform(1, 3, 6)),
     )
     cov = np.array([random_cov(rng, 2, 5) for _ in range(6)]) * (1 if correlated else np.eye(2))
-    layout = ic.orders.Layout(6, x, weights)
+    layout = Layout(6, x, weights)
     rows = [
-        np.kron(ic.orders.as_order(o).constraints(layout).dense(), np.eye(2)[r])
+        np.kron(as_order(o).constraints(layout).dense(), np.eye(2)[r])
         for r, o in enumerate(orders)
         if o != "free"
     ]

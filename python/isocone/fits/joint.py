@@ -14,8 +14,17 @@ from isocone.orders import Layout, Linear, Order, Shape
 
 Solved = tuple[Array, str, int]
 
+MAX_JOINT_ENTRIES = 100_000_000
 _STAND_IN_WEIGHT = 1e-7
 _STAND_IN_ROUNDS = 100
+
+
+def require_joint_size(k: int, p: int) -> None:
+    if k * p * p > MAX_JOINT_ENTRIES:
+        raise InputError(
+            f"there are {k:,} groups and {p:,} correlated responses; the limit on the groups times "
+            f"the square of the responses is {MAX_JOINT_ENTRIES:,}"
+        )
 
 
 def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> Solved:
@@ -30,6 +39,7 @@ def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> So
         if not metric.weights.all():
             return _with_stand_in_weights(means, metric, orders, layout)
         if signs := simple_signs(orders):
+            require_joint_size(*means.shape)
             fitted, solves = _core.fit_multivariate(means, metric.cov, metric.weights, signs)
             return fitted.reshape(means.shape), "active-set", solves
     if orders[0] is not None and not orders[0].is_cone:

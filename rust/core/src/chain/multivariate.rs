@@ -11,6 +11,8 @@ use crate::linalg::{axpy, dot};
 use crate::{Error, Result, Runtime};
 
 const GUESSING_CYCLES: usize = 2;
+/// From here on, the work for one group dwarfs a check for Ctrl-C.
+const MANY_RESPONSES: usize = 16;
 
 /// Points are groups by responses. Gap `i * p + r` lies after group `i` in response `r`.
 #[derive(Default)]
@@ -33,7 +35,7 @@ struct Problem {
 
 impl Problem {
     /// Moves the trial point, which is constant on the level sets, to their optimum.
-    fn newton_step(&mut self, free: &[bool]) {
+    fn newton_step(&mut self, free: &[bool], runtime: &Runtime) -> Result<()> {
         let (p, k) = (self.metric.p, self.metric.weights.len());
         let ends = |i: usize, r: usize| i + 1 == k || free[i * p + r];
         self.eliminated.clear();
@@ -52,6 +54,9 @@ impl Problem {
             pending_weight += weight;
             if self.metric.is_shared() && !(0..p).any(|r| ends(i, r)) {
                 continue;
+            }
+            if p >= MANY_RESPONSES {
+                runtime.check()?;
             }
             axpy(pending_weight, self.metric.precision(i), &mut self.front);
             self.metric
@@ -84,6 +89,7 @@ impl Problem {
             }
             axpy(1.0, steps, &mut self.trial[i * p..][..p]);
         }
+        Ok(())
     }
 
     fn update_trial_gradient(&mut self) {
@@ -101,51 +107,65 @@ impl Problem {
     }
 }
 
-impl Faces for Problem {
+struct Running<'a>(&'a mut Problem, &'a Runtime<'a>);
+
+impl Faces for Running<'_> {
     fn solve(&mut self, free: &[bool], slacks: &mut [f64]) {
-        let p = self.metric.p;
-        self.trial[..p].copy_from_slice(&self.y[..p]);
+        let problem = &mut *self.0;
+        let p = problem.metric.p;
+        problem.trial[..p].copy_from_slice(&problem.y[..p]);
         for (gap, &free) in free.iter().enumerate() {
-            self.trial[gap + p] = if free {
-                self.y[gap + p]
+            problem.trial[gap + p] = if free {
+                problem.y[gap + p]
             } else {
-                self.trial[gap]
+                problem.trial[gap]
             };
         }
         // Each further step corrects the rounding error of the one before.
         let steps = [0.0, 1e2, 1e7, 1e10, 1e12]
             .iter()
-            .filter(|&&from| self.metric.inflation > from);
+            .filter(|&&from| problem.metric.inflation > from);
         for _ in 0..steps.count() {
-            self.newton_step(free);
+            // An interruption is kept by the runtime, which the search asks next.
+            if problem.newton_step(free, self.1).is_err() {
+                return;
+            }
         }
-        for ((gap, slack), sign) in slacks.iter_mut().enumerate().zip(self.signs.iter().cycle()) {
-            *slack = sign * (self.trial[gap + p] - self.trial[gap]);
+        for ((gap, slack), sign) in slacks
+            .iter_mut()
+            .enumerate()
+            .zip(problem.signs.iter().cycle())
+        {
+            *slack = sign * (problem.trial[gap + p] - problem.trial[gap]);
         }
-        self.trial_gradient_is_current = false;
+        problem.trial_gradient_is_current = false;
     }
 
     fn improves(&mut self) -> bool {
-        self.update_trial_gradient();
-        let change =
-            |j: usize| (self.trial[j] - self.fit[j]) * (self.trial_gradient[j] + self.gradient[j]);
-        (0..self.y.len()).map(change).sum::<f64>() < 0.0
+        let problem = &mut *self.0;
+        problem.update_trial_gradient();
+        let change = |j: usize| {
+            (problem.trial[j] - problem.fit[j]) * (problem.trial_gradient[j] + problem.gradient[j])
+        };
+        (0..problem.y.len()).map(change).sum::<f64>() < 0.0
     }
 
     fn accept(&mut self) {
-        self.update_trial_gradient();
-        std::mem::swap(&mut self.fit, &mut self.trial);
-        std::mem::swap(&mut self.gradient, &mut self.trial_gradient);
+        let problem = &mut *self.0;
+        problem.update_trial_gradient();
+        std::mem::swap(&mut problem.fit, &mut problem.trial);
+        std::mem::swap(&mut problem.gradient, &mut problem.trial_gradient);
     }
 
     /// Splits each level set at its most negative multiplier.
     fn release(&mut self, free: &mut [bool]) -> bool {
-        let (p, mut released) = (self.metric.p, false);
-        for (r, sign) in self.signs.iter().enumerate() {
+        let problem = &mut *self.0;
+        let (p, mut released) = (problem.metric.p, false);
+        for (r, sign) in problem.signs.iter().enumerate() {
             let (mut multiplier, mut size, mut worst) = (0.0, 0.0, (0.0, 0));
-            for gap in (r..self.y.len()).step_by(p) {
-                multiplier -= sign * self.gradient[gap];
-                size += self.gradient[gap].abs();
+            for gap in (r..problem.y.len()).step_by(p) {
+                multiplier -= sign * problem.gradient[gap];
+                size += problem.gradient[gap].abs();
                 if free.get(gap).is_none_or(|&free| free) {
                     if worst.0 < -8.0 * f64::EPSILON * size {
                         (free[worst.1], released) = (true, true);
@@ -219,7 +239,12 @@ impl Chains {
         for ((gap, free), &sign) in self.free.iter_mut().enumerate().zip(signs.iter().cycle()) {
             *free = sign == 0.0 || fit[gap + signs.len()] != fit[gap];
         }
-        self.search.run(&mut self.problem, &mut self.free, runtime)
+        let solves = self.search.run(
+            &mut Running(&mut self.problem, runtime),
+            &mut self.free,
+            runtime,
+        )?;
+        runtime.check().map(|()| solves)
     }
 
     /// Refits each response in turn, with the others held.
@@ -235,6 +260,7 @@ impl Chains {
         let (targets, rest) = self.lines.split_at_mut(k);
         let (weights, line) = rest.split_at_mut(k);
         for (r, &sign) in signs.iter().enumerate() {
+            runtime.check()?;
             for i in 0..k {
                 let row = &metric.precision(i)[r * p..][..p];
                 let pull: f64 = row
