@@ -105,6 +105,12 @@ def degrees_of_freedom(value: Any, name: str = "df") -> float:
     return number
 
 
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, int | np.bool_ | np.integer) and value is not None:
+        raise InputError(f"{name} must be True or False, not {value!r:.80}")
+    return bool(value)
+
+
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -92,6 +92,17 @@ def test_the_residual_is_small_for_any_nearly_singular_covariance(seed):
     assert fit.kkt_residual < 1e-10
 
 
+@pytest.mark.parametrize("spread", [1e12, 1e18, 1e100])
+@pytest.mark.parametrize("seed", range(6))
+def test_groups_of_very_unequal_weight(spread, seed):
+    rng = np.random.default_rng(seed)
+    means, cov, heavy = rng.normal(size=(20, 3)), random_cov(rng, 3), rng.random(20) < 0.4
+    fit = ic.multivariate_isotonic_regression(means, cov, weights=np.where(heavy, spread, 1))
+    milder = ic.multivariate_isotonic_regression(means, cov, weights=np.where(heavy, 1e7, 1))
+    np.testing.assert_allclose(fit.fitted, milder.fitted, atol=1e-4)
+    assert fit.kkt_residual < 1e-10
+
+
 def test_the_residual_sees_a_fit_that_is_not_optimal():
     means = np.random.default_rng(0).normal(size=(8, 3))
     early = ic.multivariate_isotonic_regression(

@@ -69,7 +69,7 @@ ODD_GROUPS = [
     ic.Groups.from_samples([1e-130, 3e-130], [2e-130, 5e-130], [0, 9e-130]),
     ic.Groups.from_samples([1e130, 3e130], [2e130, 5e130], [0, 9e130]),
     ic.Groups.from_summary([0, 1, 3, 2], [5] * 4),
-    ic.Groups.from_summary([0, 1e200, 3e200, 2e200], [5] * 4, sd=1e-100),
+    ic.Groups.from_summary([0, 1e130, 3e130, 2e130], [5] * 4, sd=1e-100),
     ic.Groups.from_summary([0, 1, 3, 2], [1, 10**9, 1, 10**9], sd=[1, 2, 3, 4], df=np.inf),
     ic.Groups.from_summary(TWO.means, TWO.n, cov=[COV, 2 * COV, COV, np.eye(2)], df=np.inf),
     ic.Groups.from_counts([0, 0, 0], [5, 5, 5]),

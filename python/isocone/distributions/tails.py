@@ -39,7 +39,7 @@ def invert(sf: Callable[[float], float], alpha: Any, typical: float, top: float 
 
     def root(level: float) -> float:
         def excess(log_c: float) -> float:
-            return math.log(max(sf(min(math.exp(log_c), top)), 5e-324) / level)
+            return math.log(max(sf(min(math.exp(log_c), top)), 5e-324)) - math.log(level)
 
         if not level:
             return top if sf(1e-300) else 0.0

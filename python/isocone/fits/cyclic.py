@@ -9,7 +9,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import ConvergenceError
-from isocone.fits.joint import fit_line
+from isocone.fits.line import fit_line
 from isocone.fits.metric import Metric
 from isocone.fits.rows import Orders
 from isocone.orders import Layout
@@ -55,7 +55,9 @@ class Cycle:
         precision = whitener.swapaxes(1, 2) @ whitener
         diagonal = np.diagonal(precision, axis1=1, axis2=2)
         self.slopes = precision / diagonal[:, :, None] * self.sd[:, None] / self.sd
-        self.weights = np.ascontiguousarray((metric.weights[:, None] * diagonal).T)
+        self.weights = np.ascontiguousarray(
+            (metric.weights[:, None] / metric.weights.max() * diagonal).T
+        )
 
     @property
     def b(self) -> float:

@@ -7,14 +7,16 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.errors import ConvergenceError, InputError
+from isocone.fits.cyclic import Cycle
+from isocone.fits.line import Solved, fit_line
 from isocone.fits.metric import AnyMetric, JointMetric, Metric
 from isocone.fits.projection import project_whitened
 from isocone.fits.rows import Orders, Rows, simple_signs
-from isocone.orders import Layout, Linear, Order, Shape
-
-Solved = tuple[Array, str, int]
+from isocone.orders import Layout
 
 MAX_JOINT_ENTRIES = 100_000_000
+_SAFE_IMBALANCE = 1e8
+_MENDING_CYCLES = 2000
 _STAND_IN_WEIGHT = 1e-7
 _STAND_IN_ROUNDS = 100
 
@@ -41,7 +43,8 @@ def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> So
         if signs := simple_signs(orders):
             require_joint_size(*means.shape)
             fitted, solves = _core.fit_multivariate(means, metric.cov, metric.weights, signs)
-            return fitted.reshape(means.shape), "active-set", solves
+            fitted = _confirmed(fitted.reshape(means.shape), means, metric, orders, layout)
+            return fitted, "active-set", solves
     if orders[0] is not None and not orders[0].is_cone:
         from isocone.orders.solvers.searched import cones
 
@@ -54,20 +57,27 @@ def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> So
     for column, order in zip(fitted.T, orders, strict=True):
         if order is not None and order.direction:
             _level(column, order.direction)
-    return fitted, "active-set", 1
+    return _confirmed(fitted, means, metric, orders, layout), "active-set", 1
 
 
-def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
-    """One response. Where the order itself involves weights, those are the layout's."""
-    defined_by_weights = not (order.is_partial_order or isinstance(order, Shape)) and order.is_cone
-    masses = layout.masses()
-    if defined_by_weights and not np.allclose(
-        weights / weights.max(), masses / masses.max(), 1e-14, 0
-    ):
-        constraints = order.constraints(layout)
-        order = Linear(constraints.dense(), equalities=constraints.equalities)
-    solution = order.solve(np.ascontiguousarray(y), replace(layout, weights=weights))
-    return solution.fitted, solution.method, solution.n_iter
+def _confirmed(
+    fitted: Array, means: Array, metric: AnyMetric, orders: Orders, layout: Layout
+) -> Array:
+    """Beside a group that is very much heavier, rounding hides the pull of a light one. A fit of one
+    response at a time still feels it, so cycles check the answer, and mend it."""
+    if not isinstance(metric, Metric) or metric.imbalance() < _SAFE_IMBALANCE:
+        return fitted
+    cycle = Cycle(means, metric, orders, layout)
+    for _ in range(_MENDING_CYCLES):
+        if cycle.residual(fitted) < 1e-13:
+            return fitted
+        for r in range(len(orders)):
+            fitted[:, r] = cycle.refit(fitted, r)
+    if cycle.residual(fitted) < 1e-10:
+        return fitted
+    raise ConvergenceError(
+        f"the fit did not settle, with some groups {metric.imbalance():.0e} times as precise as others"
+    )
 
 
 def project_rows(means: Array, metric: AnyMetric, rows: Rows) -> Array:

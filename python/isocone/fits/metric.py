@@ -11,6 +11,7 @@ from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
 
 MAX_RESPONSES = 1000
+MAX_VARIANCE = 1e280
 _SINGULAR = 1e-13
 
 
@@ -27,6 +28,11 @@ def checked_cov(cov: Any, k: int, p: int) -> Array:
             f"{number}of shape {(p, p)} or {(k, p, p)}"
         )
     stack = array.reshape(-1, p, p)
+    variances = stack.diagonal(axis1=1, axis2=2)
+    if stack.size and (variances.max() > MAX_VARIANCE or 0 < variances.min() < 1 / MAX_VARIANCE):
+        raise InputError(
+            f"cov holds a variance outside the limits of {1 / MAX_VARIANCE:g} to {MAX_VARIANCE:g}; change the units"
+        )
     if fault := _core.covariance_fault(stack, p):
         group, row, column = fault
         name = f"cov[{group}]" if len(stack) > 1 else "cov"
@@ -71,6 +77,14 @@ class Metric:
     def precisions(self) -> Array:
         """Of each group's means, (k, p, p)."""
         return self.weights[:, None, None] * (self.whitener.swapaxes(1, 2) @ self.whitener)
+
+    def imbalance(self) -> float:
+        """At least the ratio of the precisions of any two groups."""
+        ratio = float(self.weights.max()) / float(self.weights.min())
+        if len(self.cov) == 1:
+            return ratio
+        sd_ratio = float(np.max(self.sd.max(axis=0) / self.sd.min(axis=0)))
+        return ratio * sd_ratio * sd_ratio
 
     def line_weights(self, response: int) -> Array:
         """The weights of one response by itself, up to a factor."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import Array, finite_floats, one_of, position, positive_floats
+from isocone.checks import Array, finite_floats, flag, one_of, position, positive_floats
 from isocone.errors import InputError
 from isocone.fits.cyclic import Cycle
 from isocone.fits.joint import solve
@@ -128,7 +128,7 @@ def multivariate_isotonic_regression(
     if not p:
         raise InputError(f"means has shape {table.shape}; it needs at least one response")
     one_of(method, "method", ("auto", "cyclic"))
-    if trace and method != "cyclic":
+    if flag(trace, "trace") and method != "cyclic":
         raise InputError("trace=True needs method='cyclic'; the exact method has no cycles")
     tol = None if tol is None else float(positive_floats(tol, "tol", 0))
     metric = Metric(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))

@@ -142,7 +142,7 @@ def require_columns(wanted: Iterable[Any], present: Sequence[Any]) -> None:
 
 
 def response_names(response: Any) -> list[Any]:
-    single = isinstance(response, str) or not isinstance(response, Iterable)
+    single = isinstance(response, str) or not np.iterable(response)
     names = [response] if single else list(response)
     if not names:
         raise InputError("response names no column; give at least one")

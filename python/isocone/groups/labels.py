@@ -3,7 +3,7 @@
 import datetime
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -48,7 +48,7 @@ def numbers_of(labels: Sequence[Any]) -> Array | None:
 
 def label_list(values: Any, name: str) -> list[Any]:
     """Distinct labels, as given in `levels` or `labels`."""
-    if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+    if isinstance(values, str | bytes | set | frozenset) or not np.iterable(values):
         raise InputError(f"{name} must be a list of labels in their order, not {values!r}")
     labels = [plain(label) for label in values]
     seen = set()

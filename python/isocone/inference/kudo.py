@@ -151,8 +151,5 @@ def _coefficients(data: Groups, contrast: Any) -> Array:
         raise InputError(
             f"contrast must hold one coefficient for each of the {k} groups, not all zero"
         )
-    return (
-        coefficients
-        / max(1.0, np.abs(coefficients).max() / 1e50)
-        / min(1.0, np.abs(coefficients).max() * 1e50)
-    )
+    largest = np.abs(coefficients).max()
+    return coefficients if 1e-50 < largest < 1e50 else coefficients / largest

@@ -111,6 +111,8 @@ def decode(
     """The text, and the code page if one had to be assumed."""
     if content.startswith(_PACKED):
         raise InputError(f"{name} is compressed; unpack it first")
+    if not isinstance(encoding, str | None):
+        raise InputError(f"encoding must be a name such as 'cp1250', not {encoding!r:.80}")
     encoding = encoding or _declared_encoding(content)
     try:
         return content.decode(encoding or "utf-8"), None
