@@ -92,7 +92,7 @@ def test_the_residual_is_small_for_any_nearly_singular_covariance(seed):
     assert fit.kkt_residual < 1e-10
 
 
-@pytest.mark.parametrize("spread", [1e12, 1e18, 1e100])
+@pytest.mark.parametrize("spread", [1e12, 1e18, 1e23])
 @pytest.mark.parametrize("seed", range(6))
 def test_groups_of_very_unequal_weight(spread, seed):
     rng = np.random.default_rng(seed)

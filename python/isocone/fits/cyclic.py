@@ -94,7 +94,7 @@ class Cycle:
 
     def run(self, tol: float | None, trace: bool) -> tuple[Array, Array, CyclicTrace | None]:
         """The fit, the error bound after each cycle, and the trace if it is wanted."""
-        enough = 1e-12 * self.scale() if tol is None else tol
+        enough = 1e-12 * self.scale() if tol is None else np.maximum(tol, 1e-13 * self.scale())
         iterates = self.iterates()
         kept, first_step = [next(iterates)], 0.0
         most = (

@@ -15,6 +15,7 @@ from isocone.fits.rows import Orders, Rows, simple_signs
 from isocone.orders import Layout
 
 MAX_JOINT_ENTRIES = 100_000_000
+MAX_IMBALANCE = 1e24
 _SAFE_IMBALANCE = 1e8
 _MENDING_CYCLES = 2000
 _STAND_IN_WEIGHT = 1e-7
@@ -40,6 +41,11 @@ def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> So
             return _each_response(means, metric, orders, layout)
         if not metric.weights.all():
             return _with_stand_in_weights(means, metric, orders, layout)
+        if metric.imbalance() > MAX_IMBALANCE:
+            raise InputError(
+                f"some groups are over {MAX_IMBALANCE:g} times as precise as others, which is the "
+                "limit; give the least precise a weight of zero"
+            )
         if signs := simple_signs(orders):
             require_joint_size(*means.shape)
             fitted, solves = _core.fit_multivariate(means, metric.cov, metric.weights, signs)
@@ -63,8 +69,10 @@ def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> So
 def _confirmed(
     fitted: Array, means: Array, metric: AnyMetric, orders: Orders, layout: Layout
 ) -> Array:
-    """Beside a group that is very much heavier, rounding hides the pull of a light one. A fit of one
-    response at a time still feels it, so cycles check the answer, and mend it."""
+    """Beside a much heavier group, rounding hides the pull of a light one.
+
+    A fit of one response at a time still feels it, so cycles check the answer, and mend it.
+    """
     if not isinstance(metric, Metric) or metric.imbalance() < _SAFE_IMBALANCE:
         return fitted
     cycle = Cycle(means, metric, orders, layout)

@@ -16,6 +16,8 @@ from isocone.fits.rows import Orders, Rows
 from isocone.orders import Layout, as_orders
 from isocone.orders.constraints import Indices
 
+MAX_MEAN = 1e140
+
 
 @dataclass(eq=False)
 class JointProblem(Problem):
@@ -127,6 +129,10 @@ def multivariate_isotonic_regression(
     k, p = table.shape
     if not p:
         raise InputError(f"means has shape {table.shape}; it needs at least one response")
+    if np.abs(table).max(initial=0) > MAX_MEAN:
+        raise InputError(
+            f"means{position(np.abs(observed) > MAX_MEAN)} is beyond the limit of {MAX_MEAN:g} in size; change its unit"
+        )
     one_of(method, "method", ("auto", "cyclic"))
     if flag(trace, "trace") and method != "cyclic":
         raise InputError("trace=True needs method='cyclic'; the exact method has no cycles")
