@@ -11,6 +11,9 @@ from pathlib import Path
 from harness import Row, best_times
 from publish import write_table
 
+# Some rivals are the tests' plain twins.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+
 
 def duration(seconds: float) -> str:
     unit, scale = next(

@@ -1,4 +1,4 @@
-"""Multivariate isotonic regression as a quadratic programme. Only the solver's own work is timed."""
+"""Multivariate isotonic regression as a quadratic programme. Its matrices are made untimed."""
 
 import daqp
 import numpy as np

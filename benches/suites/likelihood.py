@@ -77,12 +77,16 @@ def rows() -> Iterator[Row]:
             result.pvalue, ic.ChiBarSquare(weights).sf(result.statistic)
         ),
     )
-    yield Row(
-        "200,000 draws of T*, 5 groups of 10, 5 responses",
-        lambda: ic.TStar(5, [10] * 5).sf(0.7688),
-        "vectorised NumPy",
-        partial(numpy_tstar.tail, 5, [10] * 5, ic.level_probabilities(5), 0.7688, 200_000),
-        10,
-        agreement=_both,
-    )
+    for name, tail in [
+        ("raw data", numpy_tstar.from_raw_data),
+        ("Wishart parts", numpy_tstar.from_parts),
+    ]:
+        yield Row(
+            "200,000 draws of T*, 5 groups of 10, 5 responses",
+            lambda: ic.TStar(5, [10] * 5).sf(0.7688),
+            f"NumPy, from {name}",
+            partial(tail, 5, [10] * 5, 0.7688, 200_000),
+            10,
+            agreement=_both,
+        )
     yield Row("the 70 critical points of T* in the 2003 paper", _table_1, seconds=5, agreement=None)

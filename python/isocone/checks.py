@@ -40,7 +40,7 @@ def as_floats(values: Any, name: str) -> Array:
         if array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat):
             raise TypeError("it holds text")
         with np.errstate(over="ignore"):
-            return np.require(array, np.float64, "CAE")
+            return np.require(array, np.float64, ["C", "A", "E"])
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be real numbers in a regular array: {error}") from None
 

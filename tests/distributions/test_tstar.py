@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support.tstar import direct_draws
-from support.twins import assert_share
 
 import isocone as ic
+from support.tstar import direct_draws
+from support.twins import assert_share
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ def test_agrees_with_the_direct_recipe(p, sizes):
 
 
 def two_group_tail(p, df, c):
-    """Half the time T* is Hotelling's; else it is (1 + F1) F2 for independent ratios of chi-squares."""
+    """Half the time T* is Hotelling's; else (1 + F1) F2, for independent beta-primes."""
     rest = stats.betaprime((p - 1) / 2, (df - p + 1) / 2)
     first = stats.betaprime(0.5, df / 2)
     mixed = integrate.quad(

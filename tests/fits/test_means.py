@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support.twins import chain_rows, project, random_cov
 
 import isocone as ic
+from support.twins import chain_rows, project, random_cov
 
 
 def test_variance_is_the_mean_square_about_the_fit():

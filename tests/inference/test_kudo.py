@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.twins import assert_share, equicorrelated, project
 
 import isocone as ic
+from support.twins import assert_share, equicorrelated, project
 
 
 def test_one_response_is_the_one_sample_t_test():

@@ -7,10 +7,10 @@ import pickle
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import twins
-from support.twins import assert_share, chain_rows, covariance_of_means, equicorrelated
 
 import isocone as ic
+from support import twins
+from support.twins import assert_share, chain_rows, covariance_of_means, equicorrelated
 
 SIZES, X = np.array([3, 9, 4, 6]), np.array([0, 1, 3, 10.0])
 GROUP = np.repeat(X, SIZES)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.twins import assert_share, chain_rows, equicorrelated, project
 
 import isocone as ic
+from support.twins import assert_share, chain_rows, equicorrelated, project
 
 MARKS = [[47.711, 44.750, 49.263], [45.431, 43.650, 45.530], [55.770, 49.09, 55.03]]
 MARK_COVARIANCES = [

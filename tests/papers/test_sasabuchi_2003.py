@@ -1,9 +1,9 @@
 """Table 1 of Sasabuchi, Tanaka & Tsukamoto (2003). With ``-s`` it prints both tables."""
 
 import numpy as np
-from support.tstar import LEVELS, TABLE_1
 
 import isocone as ic
+from support.tstar import LEVELS, TABLE_1
 
 
 def test_all_seventy_critical_points():
@@ -17,7 +17,8 @@ def test_all_seventy_critical_points():
         variance = LEVELS * (1 - LEVELS) / 200_000 + rounding**2 / 3 + law.error(ours) ** 2
         scores.extend((law.sf(printed) - LEVELS) / np.sqrt(variance))
     print(
-        f"largest gap {np.abs(scores).max():.1f} standard errors, root mean square {np.std(scores):.2f}"
+        f"largest gap {np.abs(scores).max():.1f} standard errors, root mean square "
+        f"{np.std(scores):.2f}"
     )
     assert len(scores) == 70
     assert np.abs(scores).max() < 4

@@ -14,9 +14,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from support.catalogue import CALLS, COUNTS, COV, ONE, TWO, fingerprint
 
 import isocone as ic
+from support.catalogue import CALLS, COUNTS, COV, ONE, TWO, fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")
 

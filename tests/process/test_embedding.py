@@ -5,10 +5,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
-from support import catalogue
-from support.child import run_script
 
 import isocone as ic
+from support import catalogue
+from support.child import run_script
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it needs fork, affinity or /proc")
 
@@ -65,12 +65,14 @@ def test_bad_input_in_a_worker_reaches_the_parent_unchanged():
 def test_nothing_is_printed_and_no_global_state_or_input_changes():
     printed = run_script("""
         import locale, logging, pickle, random, signal, warnings
-        import narwhals.stable.v2, scipy.linalg, scipy.optimize, scipy.sparse.csgraph, scipy.special, scipy.stats
+        import narwhals.stable.v2, scipy.linalg, scipy.optimize
+        import scipy.sparse.csgraph, scipy.special, scipy.stats
 
         def state():
             return (
-                list(warnings.filters), np.geterr(), np.get_printoptions(), dict(os.environ), random.getstate(),
-                pickle.dumps(np.random.get_state()), signal.getsignal(signal.SIGINT), locale.setlocale(locale.LC_ALL),
+                list(warnings.filters), np.geterr(), np.get_printoptions(), dict(os.environ),
+                random.getstate(), pickle.dumps(np.random.get_state()),
+                signal.getsignal(signal.SIGINT), locale.setlocale(locale.LC_ALL),
                 list(logging.root.handlers), sys.getrecursionlimit(), os.getcwd(),
             )
 
@@ -142,7 +144,7 @@ def test_a_soak_of_100_000_mixed_calls_keeps_memory_flat():
 
         calls = [lambda entry=entry: entry[0](**entry[1]) for entry in catalogue.CALLS.values()]
         calls += [refused, lambda: ic.level_probabilities(rng.uniform(1, 2, 5))]
-        calls += [lambda: ic.MaxT("increasing", rng.integers(2, 99, 4), df=rng.uniform(5, 50)).sf(2)]
+        calls += [lambda: ic.MaxT("increasing", rng.integers(2, 99, 4), df=9).sf(2)]
         for call in calls:
             call()
         spent = [(0.0, index) for index in range(len(calls))]

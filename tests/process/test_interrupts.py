@@ -1,12 +1,13 @@
 """Every long kernel lets other threads run, and stops at Ctrl-C.
 
-The signal is raised by a Python thread, which cannot run unless the kernel has released the GIL. Each
-call would otherwise take many seconds, and the processor time that it uses after the signal is counted.
+The signal is raised by a Python thread, which cannot run unless the kernel has released the GIL.
+Each call would otherwise take many seconds. Processor time is counted, so load does not matter.
 """
 
 import sys
 
 import pytest
+
 from support.child import run_script
 
 LONG_CALLS = {
@@ -18,11 +19,11 @@ LONG_CALLS = {
     "large permutations": "ic.ebar_test(BIG, method='permutation', n_resamples=10**6)",
     "chain levels": "ic.level_probabilities(np.geomspace(1, 1e4, 400))",
     "tree levels": "ic.level_probabilities(np.geomspace(1e-9, 1e9, 200), ic.Tree())",
-    "multivariate": "ic.multivariate_isotonic_regression(rng.normal(size=(4000, 150)), np.eye(150) + 50)",
-    "dense cone": "ic.project(rng.normal(size=2000), rng.normal(size=(3000, 2000)))",
-    "graph": "ic.isotonic_regression(rng.normal(size=10**6), order=ic.Grid((100, 100, 100)))",
-    "searched shape": "ic.isotonic_regression(rng.normal(size=10_000), order='s-shaped')",
-    "dominance": "ic.isotonic_regression(rng.normal(size=50_000), order=ic.Dominance(rng.random((50_000, 3))))",
+    "multivariate": "ic.multivariate_isotonic_regression(noise(4000, 150), np.eye(150) + 50)",
+    "dense cone": "ic.project(noise(2000), noise(3000, 2000))",
+    "graph": "ic.isotonic_regression(noise(10**6), order=ic.Grid((100, 100, 100)))",
+    "searched shape": "ic.isotonic_regression(noise(10_000), order='s-shaped')",
+    "dominance": "ic.isotonic_regression(noise(50_000), order=ic.Dominance(noise(50_000, 3)))",
     "recurrence": "ic.MaxT('sigmoid', [1] * 15, df=3).sf(np.linspace(0, 9, 150))",
 }
 
@@ -34,8 +35,8 @@ def test_ctrl_c_stops_it_and_the_next_call_works(name):
         import signal, threading, time
         from support.catalogue import COUNTS, ONE, TWO
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        rng = np.random.default_rng(0)
-        BIG = ic.Groups.from_arrays(rng.normal(size=10**6), np.arange(10**6) % 3)
+        noise = lambda *shape: np.random.default_rng(shape).normal(size=shape)
+        BIG = ic.Groups.from_arrays(noise(10**6), np.arange(10**6) % 3)
         expected, started = ic.tbar_test(TWO).pvalue, time.thread_time()
         main = time.pthread_getcpuclockid(threading.get_ident())
 

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support.catalogue import COUNTS, COV, ONE, TWO, fingerprint
 
 import isocone as ic
+from support.catalogue import COUNTS, COV, ONE, TWO, fingerprint
 
 SIMULATIONS = {
     "permutation": partial(ic.tbar_test, TWO),

@@ -124,16 +124,18 @@ def _critical_values(
 def _permutation_rejections(
     cone: Cone, metric: Metric, means: Array, alpha: float, simulation: Simulation
 ) -> float:
-    """Each simulated study is tested by 50 / alpha permutations, cut short once the verdict is in."""
+    """Each study is tested by 50 / alpha permutations, cut short once the verdict is in."""
     if not cone.tight_means_equal:
         raise InputError(
-            "permutation can test only the null hypothesis of equal means; use the test 'chibar' or 'ebar'"
+            "permutation can test only the null hypothesis of equal means; use the test 'chibar' "
+            "or 'ebar'"
         )
     sizes = metric.weights
     if sizes.sum() > MAX_PERMUTED_OBSERVATIONS or (sizes % 1).any():
         raise InputError(
-            f"the power of a permutation test needs whole group sizes, {MAX_PERMUTED_OBSERVATIONS:,} "
-            "observations at most; for larger studies the test 'chibar' has nearly the same power"
+            "the power of a permutation test needs whole group sizes, "
+            f"{MAX_PERMUTED_OBSERVATIONS:,} observations at most; for larger studies the test "
+            "'chibar' has nearly the same power"
         )
     sd, rule = (
         metric.sd[0],

@@ -30,8 +30,8 @@ class Cone:
         for order in self.orders:
             if order is not None and not order.is_cone:
                 raise InputError(
-                    f"{order!r} is searched, so it is no cone and can be fitted but not tested; fix "
-                    "the peak with Umbrella(peak), or test 'sigmoid'"
+                    f"{order!r} is searched, so it is no cone and can be fitted but not tested; "
+                    "fix the peak with Umbrella(peak), or test 'sigmoid'"
                 )
 
     @cached_property

@@ -61,7 +61,7 @@ def require_simulable(rows: int) -> None:
 
 def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
     """Without a `simulation`, weights that cannot be had exactly are refused."""
-    threads = simulation and simulation.threads
+    threads = simulation.threads if simulation else None
     exact: list[Part] = []
     cones: list[tuple[tuple[Any, ...], int]] = []
     for weights in pieces.chains:
@@ -85,9 +85,10 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
             cones.append(((np.ones(rows.shape[1]), 1, rows, [0] * len(rows), 0), min(rows.shape)))
     if cones and simulation is None:
         raise InputError(
-            f"exact weights need chains of at most {MAX_UNEQUAL_CHAIN} unequal groups, trees of at most "
-            f"{MAX_TREE}, or at most {MAX_EXACT_CONSTRAINTS} linked constraints that are linearly "
-            "independent; use method='auto' or ChiBarSquare.from_cone, which simulate the rest"
+            f"exact weights need chains of at most {MAX_UNEQUAL_CHAIN} unequal groups, trees of "
+            f"at most {MAX_TREE}, or at most {MAX_EXACT_CONSTRAINTS} linked constraints that are "
+            "linearly independent; use method='auto' or ChiBarSquare.from_cone, which simulate "
+            "the rest"
         )
     error = sum(part[1] for part in exact)
     if error > _PROMISED_ERROR:
@@ -148,7 +149,8 @@ def _orthant(rows: Array, threads: int | None) -> Part | None:
         unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
         spectrum = np.linalg.svd(unit, compute_uv=False) ** 2
         matrices.append((unit @ unit.T, spectrum[-1], spectrum[0]))
-    weights, error = _core.orthant_weights(*matrices, thread_count(threads) if count > 7 else 1)
+    workers = thread_count(threads) if count > 7 else 1
+    weights, error = _core.orthant_weights(matrices[0], matrices[1], workers)
     return (weights, error) if error < _USELESS_ERROR else None
 
 
@@ -156,7 +158,7 @@ def _simulated(cone: tuple[Any, ...], rank: int, simulation: Simulation) -> Arra
     """The shares of the draws, scaled so that the even ones and the odd ones each sum to a half."""
     population = (np.zeros(len(cone[0])), np.ones(1))
     law = SimulatedLaw("simulate_gaussian", (cone, population, "dimension", 0.0), simulation)
-    # A long chain has about log k levels: nothing is lost by not counting the many that it cannot reach.
+    # A long chain has about log k levels, and never thousands.
     reached = law.hits(np.arange(min(rank, 4095) + 1.0))
     counts = np.zeros(rank + 1)
     counts[: len(reached)] = reached - np.append(reached[1:], 0)

@@ -49,7 +49,7 @@ class Mixture:
         raise NotImplementedError
 
     def _typical(self) -> float:
-        return 1.0 + self.weights @ np.arange(len(self.weights))
+        return 1.0 + float(self.weights @ np.arange(len(self.weights)))
 
     @property
     def weights_error(self) -> Array:
@@ -181,7 +181,8 @@ class ChiBarSquare(Mixture):
             variances = np.diag(matrix) if matrix.ndim == 2 else np.broadcast_to(matrix, k)
             if (variances <= 0).any():
                 raise InputError(
-                    f"cov is not positive definite: its variance{position(variances <= 0)} is not positive"
+                    f"cov is not positive definite: its variance{position(variances <= 0)} is not "
+                    "positive"
                 )
             pieces.add_order(constraints, variances.min() / variances)
         else:

@@ -30,7 +30,10 @@ class Pieces:
             return
         count, merged = _components(edges, len(weights), "strong")
         self.equalities += len(weights) - count
-        weights, edges = np.bincount(merged, weights), np.unique(merged[edges], axis=0)
+        weights, edges = (
+            np.bincount(merged, weights).astype(float),
+            np.unique(merged[edges], axis=0),
+        )
         edges = edges[edges[:, 0] != edges[:, 1]]
         part = _components(edges, count, "weak")[1][edges[:, 0]]
         by_part = np.argsort(part, kind="stable")

@@ -20,7 +20,7 @@ def points(values: Any, name: str) -> Array:
 
 
 def by_blocks(function: Callable[[Array], Array], values: Any, terms: int) -> Any:
-    """Apply a function of a column, which makes `terms` numbers for each entry, in bounded memory."""
+    """Apply a function of a column, which makes `terms` numbers an entry, in bounded memory."""
     array = points(values, "c")
     column, step = array.reshape(-1, 1), max(1, _CELLS // terms)
     blocks = [function(column[start : start + step]) for start in range(0, len(column), step)]

@@ -56,7 +56,8 @@ class TStar:
             raise InputError(f"n holds {k} group size(s); T* needs at least 2 groups")
         if not self.p <= self.df <= 1e15:
             raise InputError(
-                f"there are {self.df:g} error degrees of freedom; T* needs from {self.p}, the number of responses, to 1e15"
+                f"there are {self.df:g} error degrees of freedom; T* needs from {self.p}, the "
+                "number of responses, to 1e15"
             )
         mixing = mixing_of(Pieces(chains=[sizes]), None)
         levels = np.trim_zeros(mixing.weights, "b")
@@ -64,7 +65,7 @@ class TStar:
         self.seed = simulation.seed if self.p > 1 else None
         self.n_resamples = simulation.draws if self.p > 1 else None
         if self.p == 1:
-            self._shapes = np.arange(1, len(levels)) / 2, self.df / 2
+            self._shapes: tuple[Any, float] = np.arange(1, len(levels)) / 2, self.df / 2
             self._factors, self._shares = np.ones(len(levels) - 1), levels[1:]
             return
         a, b = self._shapes = self.p * (k - 1) / 2, self.p * self.df / 2

@@ -76,7 +76,7 @@ class Cycle:
         return (size or 1.0) * self.sd
 
     def residual(self, fitted: Array) -> float:
-        """How far a refit would move any response: zero just where the optimality conditions hold."""
+        """How far a refit would move any response: zero just at the optimum."""
         weighed = self.weights[0] > 0
         moves = [
             np.abs(self.refit(fitted, r) - fitted[:, r])[weighed].max()
@@ -113,6 +113,6 @@ class Cycle:
                 )
                 return fitted, bounds, CyclicTrace(np.array(kept), b, bounds) if trace else None
         raise ConvergenceError(
-            f"the cyclic algorithm still moved by {step.max():.2g} after its limit of {most:,} cycles; "
-            "use method='auto', which is exact"
+            f"the cyclic algorithm still moved by {step.max():.2g} after its limit of {most:,} "
+            "cycles; use method='auto', which is exact"
         )

@@ -84,7 +84,8 @@ def _confirmed(
     if cycle.residual(fitted) < 1e-10:
         return fitted
     raise ConvergenceError(
-        f"the fit did not settle, with some groups {metric.imbalance():.0e} times as precise as others"
+        f"the fit did not settle, with some groups {metric.imbalance():.0e} times as precise as "
+        "others"
     )
 
 
@@ -108,14 +109,15 @@ def project_rows(means: Array, metric: AnyMetric, rows: Rows) -> Array:
 
 
 def _each_response(means: Array, metric: Metric, orders: Orders, layout: Layout) -> Solved:
-    fitted, methods, steps = means.copy(), {}, 0
+    fitted, methods, steps = means.copy(), [], 0
     for r, order in enumerate(orders):
         if order is not None:
             fitted[:, r], method, count = fit_line(
                 order, means[:, r], metric.line_weights(r), layout
             )
-            methods[method], steps = None, steps + count
-    return fitted, ", ".join(methods) or "none", steps
+            methods.append(method)
+            steps += count
+    return fitted, ", ".join(dict.fromkeys(methods)) or "none", steps
 
 
 def _with_stand_in_weights(means: Array, metric: Metric, orders: Orders, layout: Layout) -> Solved:

@@ -113,8 +113,8 @@ def fit_means(data: Groups, order: Any = "increasing") -> Fit:
 def _within_unit_interval(data: Groups, fit: Fit, order: Any) -> Fit:
     from isocone.fits.isotonic import isotonic_regression
 
-    places = {"x": data.x} if order.is_curve else {}
-    bounded = isotonic_regression(data.means, weights=data.n, order=order, bounds=(0, 1), **places)
+    x = data.x if order.is_curve else None
+    bounded = isotonic_regression(data.means, weights=data.n, order=order, bounds=(0, 1), x=x)
     return BoundedFit(
         bounded.fitted, bounded.method, fit._problem, bounded.n_iter, _bounded=bounded
     )

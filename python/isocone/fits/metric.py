@@ -31,7 +31,8 @@ def checked_cov(cov: Any, k: int, p: int) -> Array:
     variances = stack.diagonal(axis1=1, axis2=2)
     if stack.size and (variances.max() > MAX_VARIANCE or 0 < variances.min() < 1 / MAX_VARIANCE):
         raise InputError(
-            f"cov holds a variance outside the limits of {1 / MAX_VARIANCE:g} to {MAX_VARIANCE:g}; change the units"
+            f"cov holds a variance outside the limits of {1 / MAX_VARIANCE:g} to "
+            f"{MAX_VARIANCE:g}; change the units"
         )
     if fault := _core.covariance_fault(stack, p):
         group, row, column = fault
@@ -43,7 +44,7 @@ def checked_cov(cov: Any, k: int, p: int) -> Array:
         cause = (
             f"the variance of response {row} is {stack[group, row, row]:g}"
             if stack[group, row, row] <= 0
-            else f"response {row} is collinear with, or too strongly correlated with, those before it"
+            else f"response {row} is collinear or too strongly correlated with those before it"
         )
         raise InputError(f"{name} is not positive definite: {cause}")
     return stack

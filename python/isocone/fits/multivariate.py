@@ -67,7 +67,7 @@ class _SortedProblem(JointProblem):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CyclicFit(Fit):
-    """A `Fit` with the constant `b` of the cyclic algorithm, and the `error_bound` that it gives."""
+    """A `Fit` with the constant `b` of the cyclic algorithm, and its `error_bound`."""
 
     b: float = 0.0
     error_bound: float = 0.0
@@ -131,7 +131,8 @@ def multivariate_isotonic_regression(
         raise InputError(f"means has shape {table.shape}; it needs at least one response")
     if np.abs(table).max(initial=0) > MAX_MEAN:
         raise InputError(
-            f"means{position(np.abs(observed) > MAX_MEAN)} is beyond the limit of {MAX_MEAN:g} in size; change its unit"
+            f"means{position(np.abs(observed) > MAX_MEAN)} is beyond the limit of {MAX_MEAN:g} in "
+            "size; change its unit"
         )
     one_of(method, "method", ("auto", "cyclic"))
     if flag(trace, "trace") and method != "cyclic":
@@ -191,7 +192,7 @@ def _sorted_by_x(
             "x must rise strictly when an order goes by the groups' positions; leave x out"
         )
     places, first, back = np.unique(x, return_index=True, return_inverse=True)
-    weights = np.bincount(back, metric.weights)
+    weights = np.bincount(back, metric.weights).astype(float)
     # Where a place has no weight at all, its groups count alike.
     shares = np.where(weights[back] > 0, metric.weights, 1.0)
     shares /= np.bincount(back, shares)[back]
@@ -200,6 +201,6 @@ def _sorted_by_x(
     np.add.at(totals, back, precisions)
     np.add.at(pulls, back, np.einsum("irs,is->ir", precisions, means - means[first][back]))
     pooled = means[first] + np.linalg.solve(totals, pulls[:, :, None])[:, :, 0]
-    cov = metric.cov if len(metric.cov) == 1 else np.linalg.inv(totals)
+    cov = metric.cov if len(metric.cov) == 1 else np.linalg.inv(totals).astype(float)
     layout = Layout(len(places), places, weights)
     return JointProblem(pooled, orders, layout, Metric(cov, weights)), first, back

@@ -21,7 +21,7 @@ def simple_signs(orders: Orders) -> list[float] | None:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Row j says ``matrix[j] @ means[:, responses[j]] >= 0``; the first `equalities` say ``== 0``."""
+    """Row j says ``matrix[j] @ means[:, responses[j]] >= 0``; the `equalities` come first."""
 
     matrix: Array
     responses: list[int]
@@ -29,7 +29,9 @@ class Rows:
 
     @classmethod
     def of(cls, orders: Orders, layout: Layout) -> Self:
-        return cls.stack([order and order.constraints(layout) for order in orders], layout.size)
+        return cls.stack(
+            [order.constraints(layout) if order else None for order in orders], layout.size
+        )
 
     @classmethod
     def stack(cls, parts: Sequence[Constraints | None], size: int) -> Self:

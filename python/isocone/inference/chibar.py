@@ -77,8 +77,8 @@ def chibar_test(
     else:
         other = "ebar_test" if setting.data.n_responses == 1 else "tbar_test"
         raise InputError(
-            f"chibar_test needs a known covariance, but the data's is estimated on {data.df:g} degrees "
-            f"of freedom; use {other}, or pass cov if you do know it"
+            f"chibar_test needs a known covariance, but the data's is estimated on {data.df:g} "
+            f"degrees of freedom; use {other}, or pass cov if you do know it"
         )
 
     law_metric = metric
@@ -134,7 +134,8 @@ def _caution(setting: Setting, metric: Metric, method: str) -> list[str]:
             "direction of their orders: the p-value may be far too small; use method='auto'"
         )
     return [
-        "The p-value is that for uncorrelated responses; its stated error leaves this approximation out."
+        "The p-value is that for uncorrelated responses; its stated error leaves this "
+        "approximation out."
     ]
 
 
@@ -154,7 +155,8 @@ def _metric_of_counts(setting: Setting) -> Metric:
     rarer = 0.5 - np.sqrt((0.25 - variances).clip(0))
     if (rarer * setting.sizes).min() < _FEW_EVENTS:
         warn_inaccurate(
-            f"a group expects fewer than {_FEW_EVENTS} of the rarer outcome, so the chi-bar-square law "
-            "may be far off; max_t_test and cochran_armitage_test are valid for a monotone trend"
+            f"a group expects fewer than {_FEW_EVENTS} of the rarer outcome, so the "
+            "chi-bar-square law may be far off; max_t_test and cochran_armitage_test are valid "
+            "for a monotone trend"
         )
     return Metric(variances.reshape(-1, 1, 1), setting.sizes)

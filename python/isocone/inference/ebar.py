@@ -87,11 +87,13 @@ def ebar_test(
     total = split.explained + split.residual + error_square
     if null == "order" and not error_df:
         raise InputError(
-            "null='order' needs an estimate of the variance from within the groups, and these data have none"
+            "null='order' needs an estimate of the variance from within the groups, and these "
+            "data have none"
         )
     if not total:
         raise InputError(
-            "the means fit the null hypothesis exactly and nothing varies within the groups, so there is no variance"
+            "the means fit the null hypothesis exactly and nothing varies within the groups, so "
+            "there is no variance"
         )
     statistic = (
         split.explained / total
@@ -102,7 +104,8 @@ def ebar_test(
     if method == "permutation":
         if not (isinstance(metric, Metric) and len(metric.cov) == 1):
             raise InputError(
-                "permutation needs observations with one covariance for all groups; use method='auto'"
+                "permutation needs observations with one covariance for all groups; use "
+                "method='auto'"
             )
         law = setting.permutation_law("explained", simulation, metric.cov[0] * total)
         outcome = by_simulation(law, method, statistic)

@@ -106,8 +106,8 @@ def compare_orders(
     Notes
     -----
     The penalty is the mean dimension of the fit to pure noise, plus one if the covariance is
-    estimated along with the means. For estimates, and for a known covariance, the likelihood is that
-    of the means alone.
+    estimated along with the means. For estimates, and for a known covariance, the likelihood is
+    that of the means alone.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""What the likelihood ratio tests share: the hypotheses, and the sums of squares that judge them."""
+"""What the likelihood ratio tests share: the hypotheses, and their sums of squares."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ _ROUNDING = (64 * float(np.finfo(float).eps)) ** 2
 
 @dataclass(frozen=True)
 class Split:
-    """Squared distances from the null fit to the fit under the order, and from that to the means."""
+    """Squared distances from the null fit to the ordered fit, and from that to the means."""
 
     explained: float
     residual: float
@@ -70,8 +70,8 @@ class Setting:
             bound = self.cone.rows.responses
             for order in (each for r, each in enumerate(self.orders) if r not in bound):
                 raise InputError(
-                    f"{order!r} puts no constraint on the {data.n_groups} group(s) {listing(data.labels)}; "
-                    "a test needs more groups"
+                    f"{order!r} puts no constraint on the {data.n_groups} group(s) "
+                    f"{listing(data.labels)}; a test needs more groups"
                 )
         if data.kind == "ranks":
             self.require_exchangeable("ranks")
@@ -93,8 +93,8 @@ class Setting:
         curved = what == "ranks" and any(order.restricts_slopes for order in self.orders)
         if curved or not self.is_exchangeable:
             raise InputError(
-                f"{what} can test only the null hypothesis of equal means, against an order that is "
-                "not curved; use the observations themselves, with method='auto'"
+                f"{what} can test only the null hypothesis of equal means, against an order that "
+                "is not curved; use the observations themselves, with method='auto'"
             )
 
     def given_metric(self, cov: Any) -> tuple[Metric, Metric]:
@@ -115,7 +115,8 @@ class Setting:
         mixing = self.cone.mixing(metric, simulation)
         if len(mixing.by_df(self.null)) == 1:
             raise InputError(
-                "the order holds only equalities, so it is its own null hypothesis; test it with null='order'"
+                "the order holds only equalities, so it is its own null hypothesis; test it with "
+                "null='order'"
             )
         return mixing
 

@@ -74,7 +74,8 @@ def tbar_test(
     simulation = Simulation.from_options(sim)
     if math.isinf(data.df):
         raise InputError(
-            "tbar_test is for an unknown covariance, but that of these data is known; use chibar_test"
+            "tbar_test is for an unknown covariance, but that of these data is known; use "
+            "chibar_test"
         )
     scatter = setting.data.df * setting.data.require_cov()
     if statistic == "determinant":
@@ -111,8 +112,8 @@ def _choose(setting: Setting, method: str, statistic: str) -> str:
     if method == "bound" and not setting.cone.signs:
         raise InputError(
             "the T* bound holds only when every response is increasing or decreasing; permutation "
-            "needs the observations and a null of equal means; method='bootstrap' serves any order, "
-            "but is approximate"
+            "needs the observations and a null of equal means; method='bootstrap' serves any "
+            "order, but is approximate"
         )
     return method
 

@@ -5,7 +5,9 @@
 //! integrates such functions as fast as the trapezoid rule does on the whole line. Far from the
 //! end it needs 2/pi of the nodes of a Gauss-Legendre rule.
 
-use std::f64::consts::{LN_2, LOG2_E, PI};
+use std::f64::consts::PI;
+
+use crate::special::exp_of_minus;
 use std::ops::Range;
 
 use crate::linalg::vectorised;
@@ -39,21 +41,6 @@ fn bessel_node(index: usize) -> (f64, f64) {
         zero += libm::j0(zero) / libm::j1(zero);
     }
     (zero / PI, 2.0 / (PI * libm::j1(zero)).powi(2))
-}
-
-/// exp(-x) for x >= 0, to a relative 3e-13, without a branch.
-#[inline(always)]
-fn exp_of_minus(x: f64) -> f64 {
-    // Adding this rounds to a whole number, and leaves that number's exponent in the low bits.
-    const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64 + 1023.0;
-    let x = if x < 700.0 { x } else { 700.0 };
-    let shifted = ROUNDER - x * LOG2_E;
-    let r = (ROUNDER - shifted) * LN_2 - x;
-    let (r2, r4) = (r * r, (r * r) * (r * r));
-    let low = (1.0 + r) + r2 * (1.0 / 2.0 + r * (1.0 / 6.0));
-    let middle = (1.0 / 24.0 + r * (1.0 / 120.0)) + r2 * (1.0 / 720.0 + r * (1.0 / 5040.0));
-    let high = (1.0 / 40320.0 + r * (1.0 / 362880.0)) + r2 * (1.0 / 3628800.0);
-    (low + r4 * (middle + r4 * high)) * f64::from_bits(shifted.to_bits() << 52)
 }
 
 /// A mass to be spread as a bell around a depth, as far as `reach` on either side.

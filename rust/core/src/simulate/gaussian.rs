@@ -33,24 +33,37 @@ impl ChiSquare {
     }
 }
 
-/// Bartlett's lower factor of a Wishart matrix with the identity for its scale.
-pub struct Bartlett(Vec<ChiSquare>);
+/// Bartlett's lower factor of a Wishart matrix with the identity for its scale. With a whole `df`
+/// below the size, its later columns are zero.
+pub struct Bartlett {
+    diagonal: Vec<ChiSquare>,
+    rank: usize,
+}
 
 impl Bartlett {
     pub fn new(p: usize, df: f64) -> Self {
-        Self((0..p).map(|r| ChiSquare::new(df - r as f64)).collect())
+        Self {
+            diagonal: (0..p).map(|r| ChiSquare::new(df - r as f64)).collect(),
+            rank: df.ceil() as usize,
+        }
     }
 
-    pub fn draw(&self, stream: &mut Stream, lower: &mut [f64]) {
-        for (r, (row, diagonal)) in lower
-            .chunks_exact_mut(self.0.len())
-            .zip(&self.0)
-            .enumerate()
-        {
-            row[..r]
-                .iter_mut()
-                .for_each(|entry| *entry = normal(stream));
-            row[r] = diagonal.draw(stream).sqrt();
+    /// Hands the entries of the rows from `first` on to `put`, by their place in the full matrix.
+    #[inline(always)]
+    pub fn draw(&self, stream: &mut Stream, first: usize, mut put: impl FnMut(usize, f64)) {
+        let p = self.diagonal.len();
+        for r in first..p {
+            for column in 0..r {
+                put(
+                    r * p + column,
+                    if column < self.rank {
+                        normal(stream)
+                    } else {
+                        0.0
+                    },
+                );
+            }
+            put(r * p + r, self.diagonal[r].draw(stream).sqrt());
         }
     }
 }
@@ -154,7 +167,7 @@ pub fn law(
             let stream = &mut fresh_stream(stream);
             population.draw_means(stream, &cone.sizes, &mut means);
             if matches!(statistic, Statistic::TBar | Statistic::Perlman) {
-                bartlett.draw(stream, &mut factor);
+                bartlett.draw(stream, 0, |at, entry| factor[at] = entry);
                 population.scatter(&mut factor, &mut scatter);
                 if projector.set_covariance(&scatter).is_err() {
                     return Ok(f64::INFINITY);

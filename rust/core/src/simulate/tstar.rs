@@ -8,13 +8,17 @@
 use rand::RngExt;
 
 use super::gaussian::{Bartlett, ChiSquare};
-use super::{Batch, Stream, normal, simulate};
-use crate::linalg::{axpy, dot};
+use super::{Batch, Stream, simulate};
+use crate::linalg::vectorised;
+use crate::special::exp_of_minus;
 use crate::{Result, Runtime};
 
 /// The share of the draws that come from the true law; no weight exceeds its inverse.
 const PLAIN_SHARE: f64 = 0.6;
 const MAX_TILTS: usize = 10;
+const LANES: usize = 8;
+
+type Lanes = [f64; LANES];
 
 /// Wishart laws with falling degrees of freedom. The density of S / tr S under each is a power of
 /// its determinant.
@@ -51,23 +55,82 @@ impl Scatters {
         }
     }
 
-    /// Draws a Cholesky factor, and returns the trace of its square and the draw's weight.
-    fn draw(&self, stream: &mut Stream, lower: &mut [f64]) -> (f64, f64) {
-        let (p, tilts) = (lower.len().isqrt(), self.ratios.len());
-        let share = (1.0 - PLAIN_SHARE) / tilts.max(1) as f64;
-        let tilt = (stream.random::<f64>() / share) as usize;
-        self.laws[if tilt < tilts { tilt + 1 } else { 0 }].draw(stream, lower);
-        let trace = dot(lower, lower);
-        let unit = p as f64 / trace;
-        let log_determinant = libm::log((0..p).map(|r| lower[r * p + r].powi(2) * unit).product());
-        let others = self
-            .ratios
-            .iter()
-            .map(|(constant, power)| libm::exp(constant + power * log_determinant));
-        (
-            trace,
-            1.0 / (1.0 - share * tilts as f64 + share * others.sum::<f64>()),
-        )
+    /// Of the draws, from each tilted law.
+    fn share(&self) -> f64 {
+        (1.0 - PLAIN_SHARE) / self.ratios.len().max(1) as f64
+    }
+
+    fn choose(&self, stream: &mut Stream) -> &Bartlett {
+        let tilt = (stream.random::<f64>() / self.share()) as usize;
+        self.laws.get(tilt + 1).unwrap_or(&self.laws[0])
+    }
+
+    #[inline(always)]
+    fn weights(&self, log_determinants: Lanes) -> Lanes {
+        let share = self.share();
+        let mut densities = [1.0 - share * self.ratios.len() as f64; LANES];
+        for (constant, power) in &self.ratios {
+            for l in 0..LANES {
+                densities[l] +=
+                    share * exp_of_minus(-(constant + power * log_determinants[l]).min(700.0));
+            }
+        }
+        densities.map(f64::recip)
+    }
+}
+
+/// Draws side by side, so that their algebra runs on vectors.
+struct Draws {
+    p: usize,
+    filled: usize,
+    /// Cholesky factors of X'X and of S.
+    contrasts: Vec<Lanes>,
+    scatters: Vec<Lanes>,
+    /// The part of the first response's sum of squares that the order does not explain.
+    residuals: Lanes,
+}
+
+impl Draws {
+    #[inline(always)]
+    fn record(&mut self, laws: &Scatters, bins: Bins, sums: &mut [f64]) {
+        let (p, x, lower) = (self.p, &mut self.contrasts, &self.scatters);
+        let [mut length, mut trace, mut statistic] = [[0.0; LANES]; 3];
+        for r in 0..p {
+            let inverse = lower[r * p + r].map(f64::recip);
+            for column in 0..=r {
+                let mut entry = x[r * p + column];
+                for l in 0..LANES {
+                    length[l] += entry[l] * entry[l];
+                    trace[l] += lower[r * p + column][l] * lower[r * p + column][l];
+                }
+                for s in column..r {
+                    let (factor, solved) = (lower[r * p + s], x[s * p + column]);
+                    for l in 0..LANES {
+                        entry[l] -= factor[l] * solved[l];
+                    }
+                }
+                for l in 0..LANES {
+                    entry[l] *= inverse[l];
+                    statistic[l] += entry[l] * entry[l];
+                }
+                x[r * p + column] = entry;
+            }
+        }
+        let (mut determinants, units) = ([1.0; LANES], trace.map(|trace| p as f64 / trace));
+        for pivot in lower.iter().step_by(p + 1) {
+            for l in 0..LANES {
+                determinants[l] *= pivot[l] * pivot[l] * units[l];
+            }
+        }
+        let weights = laws.weights(determinants.map(libm::log));
+        for l in 0..std::mem::take(&mut self.filled) {
+            let statistic = statistic[l] - self.residuals[l] / (lower[0][l] * lower[0][l]);
+            bins.add(
+                (statistic * trace[l] / length[l]).max(1e-300),
+                weights[l],
+                sums,
+            );
+        }
     }
 }
 
@@ -79,6 +142,24 @@ pub struct Bins {
     pub step: f64,
     pub origin: f64,
     pub count: usize,
+}
+
+impl Bins {
+    #[inline(always)]
+    fn add(self, g: f64, weight: f64, sums: &mut [f64]) {
+        let offset = (libm::log(g) - self.centre) / self.scale;
+        let warped = libm::log(offset.abs() + (1.0 + offset * offset).sqrt()).copysign(offset);
+        // `min` sends an undefined draw to the top, which can only raise a p-value.
+        let place = (warped / self.step + self.origin)
+            .min(self.count as f64 - 1.001)
+            .max(0.0);
+        let node = place as usize;
+        let above = place - node as f64;
+        for (node, part) in [(node, 1.0 - above), (node + 1, above)] {
+            sums[2 * node] += part * weight;
+            sums[2 * node + 1] += part * weight * weight;
+        }
+    }
 }
 
 /// `levels` holds P(l, k). Gives, for each node, the sum of the weights and that of their squares;
@@ -93,64 +174,43 @@ pub fn histogram(
 ) -> Result<Vec<f64>> {
     let contrasts = levels.len() - 1;
     let chi_squares: Vec<ChiSquare> = (0..=contrasts).map(|j| ChiSquare::new(j as f64)).collect();
-    let scatters = Scatters::new(p, df);
-    // With many groups, the scatter of all contrasts but the first is itself drawn as a Wishart.
-    let others = (contrasts > p).then(|| Bartlett::new(p - 1, (contrasts - 1) as f64));
+    let (between, within) = (Bartlett::new(p, contrasts as f64), Scatters::new(p, df));
     simulate(batch, 2 * bins.count, runtime, |chunk, sums| {
-        let columns = if others.is_some() { p } else { contrasts };
-        let (mut lower, mut x, mut factor) = (
-            vec![0.0; p * p],
-            vec![0.0; p * columns],
-            vec![0.0; (p - 1).pow(2)],
-        );
+        let matrices = vec![[1.0; LANES]; p * p];
+        let mut draws = Draws {
+            p,
+            filled: 0,
+            contrasts: matrices.clone(),
+            scatters: matrices,
+            residuals: [0.0; LANES],
+        };
+        let mut record = |draws: &mut Draws| {
+            vectorised(
+                #[inline(always)]
+                || draws.record(&within, bins, sums),
+            )
+        };
         chunk.repeat(|stream| {
-            let mut chance: f64 = stream.random();
+            let (lane, mut chance) = (draws.filled, stream.random::<f64>());
             let steps = levels.iter().position(|level| {
                 chance -= level;
                 chance < 0.0
             });
             let steps = steps.unwrap_or(0);
-            let residual = chi_squares[contrasts - steps].draw(stream);
-            x[..columns].fill(0.0);
-            x[0] = (residual + chi_squares[steps].draw(stream)).sqrt();
-            if let Some(others) = &others {
-                others.draw(stream, &mut factor);
-                for (row, rest) in x
-                    .chunks_exact_mut(columns)
-                    .skip(1)
-                    .zip(factor.chunks_exact(p - 1))
-                {
-                    row[0] = normal(stream);
-                    row[1..].copy_from_slice(rest);
-                }
-            } else {
-                x[columns..]
-                    .iter_mut()
-                    .for_each(|entry| *entry = normal(stream));
-            }
-            let (trace, weight) = scatters.draw(stream, &mut lower);
-
-            let length = dot(&x, &x);
-            for r in 0..p {
-                let (above, row) = x[..(r + 1) * columns].split_at_mut(r * columns);
-                above
-                    .chunks_exact(columns)
-                    .zip(&lower[r * p..])
-                    .for_each(|(other, &l)| axpy(-l, other, row));
-                let inverse = lower[r * p + r].recip();
-                row.iter_mut().for_each(|entry| *entry *= inverse);
-            }
-            let statistic = dot(&x, &x) - residual / (lower[0] * lower[0]);
-
-            let log_g = libm::log((statistic * trace / length).max(1e-300));
-            let place = (libm::asinh((log_g - bins.centre) / bins.scale) / bins.step + bins.origin)
-                .clamp(0.0, bins.count as f64 - 1.001);
-            let node = place as usize;
-            for (node, part) in [(node, 1.0 - place.fract()), (node + 1, place.fract())] {
-                sums[2 * node] += part * weight;
-                sums[2 * node + 1] += part * weight * weight;
+            draws.residuals[lane] = chi_squares[contrasts - steps].draw(stream);
+            draws.contrasts[0][lane] =
+                (draws.residuals[lane] + chi_squares[steps].draw(stream)).sqrt();
+            between.draw(stream, 1, |at, entry| draws.contrasts[at][lane] = entry);
+            within
+                .choose(stream)
+                .draw(stream, 0, |at, entry| draws.scatters[at][lane] = entry);
+            draws.filled += 1;
+            if draws.filled == LANES {
+                record(&mut draws);
             }
             Ok(())
-        })
+        })?;
+        record(&mut draws);
+        Ok(())
     })
 }
