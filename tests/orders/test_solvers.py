@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from isocone.orders import base
 from isocone.orders.solvers import rows as row_solvers
 from support.exact_cones import (
     WEIGHTINGS,
@@ -159,7 +158,7 @@ def test_partial_orders_are_exact(name, weighting, bounds):
 
 def tolerance_for(weighting):
     """Where heavy columns cancel exactly, a change in the last digit of A moves the light points by
-    that digit times the ratio of the weights. No solver in doubles can do better."""
+    that digit times the ratio of the weights."""
     return {"spread": 1e-8, "extremes": 1e12 * 4 * np.finfo(float).eps}.get(weighting, 1e-10)
 
 
@@ -171,19 +170,25 @@ def test_cones(name, weighting, bounds):
 
 
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
-@pytest.mark.parametrize(
-    ("name", "bounds"),
-    [
-        ("geometric", (None, None)),
-        ("lagged", (None, None)),
-        ("convex", (-0.5, 0.75)),
-        ("sigmoid", (0.25, None)),
-        ("sigmoid & increasing", (None, None)),
-        ("increasing & concave", (None, 0.5)),
-        ("convex_tree", (None, None)),
-    ],
-)
-def test_the_solvers_for_large_problems(name, bounds, weighting, monkeypatch):
+@pytest.mark.parametrize("name", ["geometric", "lagged"])
+def test_the_banded_solver(name, weighting, monkeypatch):
     monkeypatch.setattr(row_solvers, "SMALL", 0)
-    monkeypatch.setattr(base, "FEW_POINTS", 0)
-    check(name, weighting, bounds, tolerance_for(weighting))
+    check(name, weighting, (None, None), tolerance_for(weighting))
+
+
+@pytest.mark.parametrize("bounds", [(None, None), (-0.3, 0.6)])
+@pytest.mark.parametrize("name", ["convex", "increasing & concave"])
+def test_x_with_near_ties(name, bounds):
+    rng = np.random.default_rng(0)
+    for _ in range(ROUNDS):
+        x = np.cumsum(np.where(rng.random(12) < 0.3, 1e-12, 1))
+        y, weights = random_data(rng, 12, "uneven")
+        order, (rows,) = GENERAL[name](rng, x, weights)
+        fit = ic.isotonic_regression(y, x=x, weights=weights, order=order, bounds=bounds)
+        assert np.abs(fit.fitted - exact_projection(y, rows, weights, bounds=bounds)).max() < 1e-10
+
+
+def test_near_ties_that_cost_accuracy_are_reported():
+    x = [0, 0.1 + 0.2, 0.3, 1, 2]
+    with pytest.warns(ic.AccuracyWarning, match="round x"):
+        ic.isotonic_regression([0, 1, 2, 2, 3], x=x, order="sigmoid & increasing")

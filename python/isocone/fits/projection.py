@@ -21,6 +21,7 @@ from isocone.orders.solvers.task import (
     UNBOUNDED,
     Solution,
     exponent,
+    require_representable,
     solve_scaled,
     warn_if_large,
 )
@@ -174,7 +175,9 @@ def _project_dense(
     fitted, problem.duals, problem.tight, pivots, method, problem.distance, problem.breach = found
     warn_if_large(problem.breach)
     if factor is not None:
-        fitted = problem.observed.copy() if np.array_equal(fitted, y) else factor @ fitted
+        with np.errstate(over="ignore", invalid="ignore"):
+            fitted = problem.observed.copy() if np.array_equal(fitted, y) else factor @ fitted
+        require_representable(fitted)
     fit = new_fit(fitted, method, problem, len(pivots))
     if not trace:
         return fit

@@ -9,7 +9,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.layout import Layout
-from isocone.orders.solvers.curves import FEW_POINTS, Curve, solve_curve, solve_curve_within
+from isocone.orders.solvers.curves import Curve, solve_curve, solve_curve_within, warn_if_crowded
 from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.rows import solve_rows
 from isocone.orders.solvers.searched import search_turn
@@ -87,12 +87,11 @@ class Order:
         if self.is_partial_order:
             return solve_edges(self.edges(task.layout), task)
         curve, others = self._split_curve(task.layout)
-        if curve is not None and not others:
-            solution = solve_curve(curve, task)
-            if task.allows(solution.fitted):
-                return solution
-        if curve is None or task.layout.size <= FEW_POINTS:
+        if curve is None:
             return solve_rows(self.constraints(task.layout), task)
+        warn_if_crowded(curve, task, bool(others))
+        if not others and task.bounds == UNBOUNDED:
+            return solve_curve(curve, task)
         none = Constraints.from_matrix(np.empty((0, task.layout.size)))
         extra = Constraints.stack([none, *(other.constraints(task.layout) for other in others)])
         return solve_curve_within(curve, extra, task)

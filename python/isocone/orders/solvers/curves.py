@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.errors import InputError
+from isocone.errors import InputError, warn_inaccurate
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
 from isocone.orders.solvers.rows import with_bounds
 from isocone.orders.solvers.task import Mask, Measured, Solution, Task, solve_weightless
 
-# Up to this many points, a curve with further constraints goes to the dense solver.
-FEW_POINTS = 100
+MAX_GAP_RATIO = 1e9
+MAX_CROWDED_WEIGHT_RATIO = 1e3
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -38,6 +38,20 @@ class Curve(NamedTuple):
         else:
             return None
         return self._replace(signs=signs)
+
+
+def warn_if_crowded(curve: Curve, task: Task, has_extra_rows: bool) -> None:
+    """Near ties in `x` can hide a breach below rounding, where the KKT residual cannot see it."""
+    if curve.degree == 2 and not has_extra_rows:
+        return
+    gaps, weights = np.diff(curve.x), task.weights[task.weights > 0]
+    unevenness = gaps.max() / gaps.min()
+    crowded = unevenness > MAX_GAP_RATIO
+    if crowded and (has_extra_rows or weights.max() > MAX_CROWDED_WEIGHT_RATIO * weights.min()):
+        warn_inaccurate(
+            f"the gaps in x differ by a factor of {unevenness:.0e}, so this fit may be inaccurate "
+            "at some points; round x, so that near ties become ties"
+        )
 
 
 def solve_curve(curve: Curve, task: Task) -> Solution:

@@ -79,6 +79,11 @@ def warn_if_large(residual: float) -> None:
         )
 
 
+def require_representable(fitted: Array) -> None:
+    if not np.isfinite(fitted).all():
+        raise InputError("the fit lies beyond the range of float64; rescale y")
+
+
 def exponent(values: Array) -> int:
     """The power of two just above the largest magnitude."""
     return math.frexp(max(values.max(initial=0.0), -values.min(initial=0.0)))[1]
@@ -100,8 +105,7 @@ def solve_scaled(
     layout = replace(layout, weights=weights)
     solution = solver(Task(np.ldexp(y, -shift), weights, layout, (low, high), threads))
     fitted = _unscaled(solution.fitted.view, shift)
-    if not np.isfinite(fitted).all():
-        raise InputError("the fit lies beyond the range of float64; rescale y")
+    require_representable(fitted)
     if isinstance(solution.residual, Measured):
         warn_if_large(solution.residual())
     multipliers = solution.multipliers

@@ -56,6 +56,7 @@ pub fn fit(
         gains: vec![0.0; free.len()],
         least_descent: lightest * (f64::EPSILON * extent).powi(2),
         drift: 0.0,
+        patience: 20 + 5 * free.len(),
         y: centred,
     };
     let solves = Search::default().run(&mut problem, free, runtime)?;
@@ -133,6 +134,8 @@ struct Problem<'a> {
     /// At the current fit: half the rate at which each slack would lower the objective.
     gains: Vec<f64>,
     least_descent: f64,
+    /// Steps left before `least_descent` starts to grow, which ends any cycle caused by rounding.
+    patience: usize,
     /// The weighted distance of the current fit from the exact optimum of its face.
     drift: f64,
 }
@@ -159,6 +162,10 @@ impl Faces for Problem<'_> {
     }
 
     fn accept(&mut self) {
+        match self.patience {
+            0 => self.least_descent *= 16.0,
+            _ => self.patience -= 1,
+        }
         self.spline.evaluate(&self.coefficients, &mut self.fitted);
         for (pull, (y, fitted)) in self.pulls.iter_mut().zip(self.y.iter().zip(&self.fitted)) {
             *pull = y - fitted;

@@ -13,8 +13,8 @@ pub struct Spline<'a> {
     pub level_ends: [bool; 2],
     /// At each point, the B-splines from the one numbered like its piece.
     values: Vec<[f64; 3]>,
-    /// For `order` 3: how much each hat function of the slopes adds to the values.
-    rises: Vec<f64>,
+    /// For `order` 3: how much each hat of the slopes adds to the values, before and from its peak.
+    rises: Vec<[f64; 2]>,
     /// Per B-spline: a pivot, two entries of a unit triangle, and a right-hand side.
     triangle: Vec<[f64; 4]>,
 }
@@ -99,29 +99,43 @@ impl<'a> Spline<'a> {
     /// A hat in the slopes sums to a ramp in the values; B-splines are differences of the ramps.
     fn tabulate_summed_hats(&mut self) {
         let (x, pieces) = (self.x, self.breaks.len() - 1);
-        self.rises.clear();
-        self.rises.push(0.0);
-        for piece in 0..pieces {
-            let (left, right) = (self.breaks[piece], self.breaks[piece + 1]);
+        let mut values = std::mem::take(&mut self.values);
+        let mut rises = std::mem::take(&mut self.rises);
+        rises.clear();
+        rises.resize(pieces + 1, [0.0, x[x.len() - 1] - x[x.len() - 2]]);
+        let part = |from, to, gap: usize| self.distance(from, to) * (x[gap + 1] - x[gap]);
+        for (piece, ends) in self.breaks.windows(2).enumerate() {
+            let (left, right) = (ends[0], ends[1]);
             let scale = 1.0 / self.distance(left, right);
             let (mut done, mut to_come) = (0.0, 0.0);
             for (gap, back) in (left..right).zip((left..right).rev()) {
-                done += self.distance(left, gap) * scale * (x[gap + 1] - x[gap]);
-                self.values[gap + 1][2] = done;
-                self.values[back + 1][0] = to_come;
-                to_come += self.distance(back, right) * scale * (x[back + 1] - x[back]);
+                done += part(left, gap, gap) * scale;
+                values[gap + 1][2] = done;
+                values[back + 1][0] = to_come;
+                to_come += part(back, right, back) * scale;
             }
-            self.rises[piece] += to_come;
-            self.rises.push(done);
+            (rises[piece][1], rises[piece + 1][0]) = (to_come, done);
         }
-        self.rises[pieces] += x[x.len() - 1] - x[x.len() - 2];
-        for piece in 0..pieces {
-            let scales = (1.0 / self.rises[piece], 1.0 / self.rises[piece + 1]);
-            for value in &mut self.values[self.breaks[piece] + 1..=self.breaks[piece + 1]] {
-                let (first, third) = (value[0] * scales.0, value[2] * scales.1);
-                *value = [first, 1.0 - first - third, third];
+        // The middle B-spline is one minus the others, but its coefficient can be huge where it is
+        // tiny, so it is built from the parts of the ramps that they leave out.
+        for (piece, ends) in self.breaks.windows(2).enumerate() {
+            let (left, right) = (ends[0], ends[1]);
+            let scale = 1.0 / self.distance(left, right);
+            let [first, third] =
+                [piece, piece + 1].map(|hat| 1.0 / (rises[hat][0] + rises[hat][1]));
+            let (mut done, mut to_come) = (rises[piece][0], rises[piece + 1][1]);
+            for gap in left..right {
+                done += part(gap, right, gap) * scale;
+                values[gap + 1][1] = done * first;
+            }
+            for gap in (left..right).rev() {
+                let [a, b, c] = values[gap + 1];
+                let (a, c) = (a * first, c * third);
+                values[gap + 1] = [a, b * (to_come * third) - a * c, c];
+                to_come += part(left, gap, gap) * scale;
             }
         }
+        (self.values, self.rises) = (values, rises);
         self.values[0] = [1.0, 0.0, 0.0];
         self.values[x.len() - 1] = [0.0, 0.0, 1.0];
     }
@@ -179,10 +193,12 @@ impl<'a> Spline<'a> {
     pub fn evaluate(&self, coefficients: &[f64], out: &mut [f64]) {
         for (piece, c) in coefficients.windows(self.order).enumerate() {
             let points = self.points_of(piece);
-            // Written around the middle coefficient, a level piece comes out exactly level.
-            let (back, forth) = (c[0] - c[1], c[self.order - 1] - c[1]);
             for (out, value) in out[points.clone()].iter_mut().zip(&self.values[points]) {
-                *out = c[1] + value[0] * back + value[2] * forth;
+                *out = match *c {
+                    // In this form a level piece comes out exactly level.
+                    [left, right] => right + value[0] * (left - right),
+                    _ => value[0] * c[0] + value[1] * c[1] + value[2] * c[2],
+                };
             }
         }
     }
@@ -190,11 +206,12 @@ impl<'a> Spline<'a> {
     /// At each break, the jump in the slope (of the slopes, for `order` 3); at the ends, the slope.
     pub fn jumps(&self, coefficients: &[f64], mut each: impl FnMut(usize, f64)) {
         let step = |i: usize| coefficients[i + 1] - coefficients[i];
+        let height = |hat: usize| step(hat) / (self.rises[hat][0] + self.rises[hat][1]);
         let mut before = 0.0;
         for (piece, ends) in self.breaks.windows(2).enumerate() {
             let change = match self.order {
                 2 => step(piece),
-                _ => step(piece + 1) / self.rises[piece + 1] - step(piece) / self.rises[piece],
+                _ => height(piece + 1) - height(piece),
             };
             let slope = change / self.distance(ends[0], ends[1]);
             each(ends[0], slope - before);
