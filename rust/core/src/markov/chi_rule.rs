@@ -71,7 +71,10 @@ fn tridiagonal_spectrum(diagonal: &mut [f64], beside: &mut [f64]) -> Vec<f64> {
 impl Measure {
     /// An interval that holds the mass; a single point if the limits leave out all of it.
     fn support(&self) -> (f64, f64) {
-        let (unit, centre) = (self.df.sqrt().hypot(self.tilt), (self.df - 1.0).sqrt());
+        let (unit, centre) = (
+            libm::hypot(self.df.sqrt(), self.tilt),
+            (self.df - 1.0).sqrt(),
+        );
         let inside = |s: f64| s.max(self.low).min(self.high);
         (
             inside((centre - HALF_RANGE).max(0.0) / unit),

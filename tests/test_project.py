@@ -1,0 +1,75 @@
+"""The layout of the code, and the pages that describe it."""
+
+import ast
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import isocone as ic
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = ROOT / "python" / "isocone"
+# A module may import from its own layer and from those after it.
+LAYERS = [
+    {"__main__"},
+    {"cli", "sklearn"},
+    {"design", "datasets"},
+    {"inference"},
+    {"distributions"},
+    {"fits"},
+    {"orders", "groups"},
+    {"report", "simulation"},
+    {"checks"},
+    {"errors", "_core"},
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module == "isocone":
+            yield from (alias.name for alias in node.names if alias.name in DEPTH)
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("isocone."):
+            yield node.module.split(".")[1]
+
+
+def test_imports_run_one_way():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        upward = [
+            part for part in imported_parts(path) if part != own and DEPTH[part] <= DEPTH[own]
+        ]
+        assert not upward, path
+
+
+def test_the_three_lists_of_public_names_agree():
+    tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
+    typed = next(node for node in tree.body if isinstance(node, ast.If))
+    homes = {alias.name: node.module for node in typed.body for alias in node.names}
+    loaded = {name: f"isocone.{home}" for home, names in ic._HOMES.items() for name in names}
+    assert homes == loaded | {"datasets": "isocone"}
+    assert set(homes) == set(ic.__all__)
+
+
+def test_the_api_reference_is_current_and_complete():
+    written = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert written == runpy.run_path(str(ROOT / "scripts" / "api_reference.py"))["page"]()
+    assert [name for name in ic.__all__ if f"| `{name}" not in written] == []
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
