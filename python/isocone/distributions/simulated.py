@@ -24,7 +24,8 @@ def binomial_error(share: Array, draws: int) -> Array:
 class SimulatedLaw:
     """The kernel takes `arguments`, then rising thresholds, and counts the draws that reach each.
 
-    `scale` is an ordinary size of the statistic, by which ties are judged.
+    `scale` is an ordinary size of the statistic, by which ties are judged. Where the kernel loses
+    digits, `rounding` and `drift` are the relative and the absolute error of its statistic.
     """
 
     kernel: str
@@ -32,6 +33,8 @@ class SimulatedLaw:
     simulation: Simulation
     scale: float = 1.0
     chunk: int = 256
+    rounding: float = 0.0
+    drift: float = 0.0
 
     def detached(self) -> "SimulatedLaw":
         return replace(self, simulation=self.simulation.detached())
@@ -44,7 +47,8 @@ class SimulatedLaw:
     def pvalues(self, statistics: Any) -> tuple[Array, Array]:
         """(hits + 1) / (draws + 1) for each statistic, with its standard error. A tie is a hit."""
         values = np.atleast_1d(np.asarray(statistics, dtype=float))
-        lowered = values * (1 - _TIE * np.sign(values)) - _TIE * self.scale
+        lowered = values / (1 + _TIE + self.rounding) ** np.sign(values)
+        lowered -= _TIE * self.scale + self.drift
         pvalues = (self.hits(lowered) + 1) / (self.simulation.draws + 1)
         return pvalues, binomial_error(pvalues, self.simulation.draws)
 
