@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone import _core
-from isocone.checks import Array, as_floats, finite_floats, integer, one_of, require_finite
+from isocone.checks import Array, as_floats, finite_floats, flag, integer, one_of, require_finite
 from isocone.errors import InputError
 from isocone.fits.problem import Problem
 from isocone.fits.regression import Regression, require_weights
@@ -81,6 +81,7 @@ def project(
     """
     y = as_floats(y, "y")
     one_of(method, "method", _METHODS)
+    trace = trace is not False and flag(trace, "trace")
     sparse = hasattr(A, "tocsr")
     if not sparse:
         A = as_floats(A, "A")

@@ -18,6 +18,7 @@ struct Node {
     /// The next sibling, or for a root the next one in its bucket.
     next: u32,
     previous: u32,
+    /// Children are scanned from the last to the first, where new ones arrive, once for each label.
     unscanned_child: u32,
     unscanned_arc: u32,
 }
@@ -180,32 +181,40 @@ impl Pseudoflow {
             self.counts.push(0);
             self.buckets.push((NONE, NONE));
         }
-        let (mut node, mut arriving) = (root, true);
+        let mut node = root;
         while node != NONE {
             self.steps += 1;
-            if arriving {
-                if let Some(arc) = self.arc_down(node, label) {
-                    return self.merge(root, node, arc);
-                }
-                self.at(node).unscanned_child = self.at(node).child;
+            if let Some(arc) = self.arc_down(node, label) {
+                return self.merge(root, node, arc);
             }
             let mut child = self.at(node).unscanned_child;
             while child != NONE && self.labels[child as usize] != label {
-                child = self.at(child).next;
+                child = self.at(child).previous;
             }
-            arriving = child != NONE;
-            if arriving {
-                self.at(node).unscanned_child = self.at(child).next;
-                node = child;
+            self.at(node).unscanned_child = child;
+            node = if child == NONE {
+                self.raise(node)
             } else {
-                self.labels[node as usize] += 1;
-                self.counts[label as usize] -= 1;
-                self.counts[label as usize + 1] += 1;
-                self.at(node).unscanned_arc = self.arcs.starts[node as usize];
-                node = self.at(node).parent;
-            }
+                child
+            };
         }
         self.enqueue(root);
+    }
+
+    /// Adds one to a node's label, starts its scans afresh, and returns its parent.
+    fn raise(&mut self, node: u32) -> u32 {
+        let label = &mut self.labels[node as usize];
+        self.counts[*label as usize] -= 1;
+        *label += 1;
+        self.counts[*label as usize] += 1;
+        self.at(node).unscanned_arc = self.arcs.starts[node as usize];
+        let mut child = self.at(node).child;
+        while child != NONE {
+            self.steps += 1;
+            self.at(node).unscanned_child = child;
+            child = self.at(child).next;
+        }
+        self.at(node).parent
     }
 
     fn arc_down(&mut self, node: u32, label: u32) -> Option<u32> {
@@ -222,6 +231,9 @@ impl Pseudoflow {
 
     fn attach(&mut self, node: u32, parent: u32) {
         let next = std::mem::replace(&mut self.at(parent).child, node);
+        if self.at(parent).unscanned_child == NONE {
+            self.at(parent).unscanned_child = node;
+        }
         let own = self.at(node);
         (own.parent, own.previous, own.next) = (parent, NONE, next);
         if next != NONE {
@@ -236,6 +248,9 @@ impl Pseudoflow {
             next,
             ..
         } = *self.at(node);
+        if self.at(parent).unscanned_child == node {
+            self.at(parent).unscanned_child = previous;
+        }
         match previous {
             NONE => self.at(parent).child = next,
             _ => self.at(previous).next = next,
