@@ -11,13 +11,15 @@ from isocone.sklearn import OrderRegressor
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 SECTIONS = {
     "[Data](data.md)": "Groups datasets.load",
-    "[Restrictions](orders.md)": "Order Shape Tree Umbrella Grid Dag Dominance Starshaped Geometric "
-    "Lagged Linear Hypothesis",
+    "[Restrictions](orders.md)": "Order Shape Tree Umbrella Grid Dag Dominance Starshaped "
+    "Geometric Lagged Linear Hypothesis",
     "[Fits](fits.md)": "isotonic_regression multivariate_isotonic_regression fit_means project "
     "sweep Fit sklearn.OrderRegressor",
     "[Tests](choosing.md)": "chibar_test ebar_test tbar_test kudo_test max_t_test contrast_test "
-    "williams_test jonckheere_test cochran_armitage_test step_down compare_orders screen TestResult",
-    "[Null laws](methods.md)": "level_probabilities ChiBarSquare EBarSquare MaxT TStar maximin_contrast",
+    "williams_test jonckheere_test cochran_armitage_test step_down compare_orders screen "
+    "TestResult",
+    "[Null laws](methods.md)": "level_probabilities ChiBarSquare EBarSquare MaxT TStar "
+    "maximin_contrast",
     "[Design](design.md)": "power sample_size",
     "Errors": "InputError ConvergenceError AccuracyWarning",
 }
@@ -25,11 +27,11 @@ INTRODUCTION = """\
 # API reference
 
 `import isocone as ic`. The names on this page are the public interface; submodules are not, except
-`isocone.datasets` and `isocone.sklearn`. `help(ic.name)` gives each argument, the mathematics and an
-example. `scripts/api_reference.py` writes this page.
+`isocone.datasets` and `isocone.sklearn`. `help(ic.name)` gives each argument, the mathematics and
+an example. `scripts/api_reference.py` writes this page.
 
-Groups run along the first axis. Inputs are never changed. Results are frozen and picklable, and have
-[`summary()`, `plot()` and `to_dict()`](reports.md). `**sim` stands for the
+Groups run along the first axis. Inputs are never changed. Results are frozen and picklable, and
+have [`summary()`, `plot()` and `to_dict()`](reports.md). `**sim` stands for the
 [options of a simulation](embedding.md#simulations).
 """
 NOT_CALLED = (ic.Groups, ic.Fit, ic.TestResult, ic.Order, Exception)

@@ -161,7 +161,7 @@ def test_a_long_unequal_chain_is_simulated():
     weights = 1 + 1e-9 * np.arange(450)
     law = ic.ChiBarSquare.from_cone(np.diff(np.eye(450), axis=0), 1 / weights, n_resamples=10_000)
     assert (np.abs(law.weights - ic.level_probabilities(450)) < 4.5 * law.weights_error).all()
-    with pytest.raises(ic.InputError, match="at most 400 unequal groups"):
+    with pytest.raises(ic.InputError, match="up to 400 unequal groups"):
         ic.level_probabilities(weights)
 
 
@@ -178,3 +178,9 @@ def test_a_long_unequal_chain_is_simulated():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(ic.InputError, match=words):
         ic.level_probabilities(*arguments)
+
+
+def test_a_free_response_keeps_all_its_levels():
+    np.testing.assert_allclose(
+        ic.level_probabilities(3, ["increasing", "free"], p=2), [0, 0, *stirling(3)]
+    )

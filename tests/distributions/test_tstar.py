@@ -51,3 +51,10 @@ def test_the_same_bits_on_any_threads():
         for threads in (1, 2, 7)
     }
     assert len(tails) == 1
+
+
+@pytest.mark.parametrize("p", [1, 2])
+def test_more_unequal_groups_than_have_exact_level_probabilities(p):
+    nearly, equal = ic.TStar(p, 2 + 1e-9 * np.arange(420), n_resamples=8000), ic.TStar(p, [2] * 420)
+    c = equal.isf(0.05)
+    assert abs(nearly.sf(c) - 0.05) < 4 * nearly.error(c) < 0.02

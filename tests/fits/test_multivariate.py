@@ -213,3 +213,15 @@ def test_bad_input_is_named(change, words):
         ic.multivariate_isotonic_regression(
             **{"means": np.zeros((3, 2)), "cov": np.eye(2)} | change
         )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_curve_through_groups_of_no_weight(seed):
+    rng = np.random.default_rng(seed)
+    means, cov = rng.integers(-3, 4, (6, 2)), equicorrelated(2, 0.5)
+    kept = np.sort(rng.choice(6, 4, replace=False))
+    fit = ic.multivariate_isotonic_regression(
+        means, cov, weights=np.isin(range(6), kept), order="convex"
+    )
+    alone = ic.multivariate_isotonic_regression(means[kept], cov, x=kept, order="convex")
+    np.testing.assert_allclose(fit.fitted[kept], alone.fitted, atol=1e-9)

@@ -53,3 +53,13 @@ def test_a_simulated_penalty_has_an_error_and_a_seed():
         < 0.05
     )
     assert results[1].seed == 2
+
+
+def test_groups_hundreds_of_standard_deviations_apart():
+    a, b = np.array([[1, 2], [2, 1], [3, 4]]), np.array([[2, 1], [1, 3], [4, 2]])
+    data = ic.Groups.from_samples(a, b + 300, a + 600)
+    result = ic.compare_orders(data, {"mixed": ["increasing", "decreasing"], "down": "decreasing"})
+    assert result.best == "unrestricted"
+    flat = ic.Linear(np.diff(np.eye(3), axis=0), equalities=2)
+    least = ic.compare_orders(data, {"flat": flat}).log_likelihoods["flat"]
+    assert min(result.log_likelihoods.values()) >= least - 1e-6

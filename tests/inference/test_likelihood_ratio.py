@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import isocone as ic
+from isocone.orders import Layout, as_order
 from support import twins
 from support.twins import assert_share, chain_rows, covariance_of_means, equicorrelated
 
@@ -296,3 +297,87 @@ ONE = TWO.select(responses=[0])
 def test_what_would_be_invalid_is_refused(call, words):
     with pytest.raises(ic.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("statistic", ["trace", "determinant"])
+@pytest.mark.parametrize("gap", [1e2, 1e4, 1e5, 1e8, 1e12])
+@pytest.mark.parametrize("p", [1, 2])
+def test_the_observed_assignment_is_a_tie_however_far_apart_the_groups(statistic, gap, p):
+    low = np.array([[8.6, 47.5], [6.5, 43.7], [9.4, 48.9]])[:, :p]
+    high = np.array([[0.4, 9.9], [4.4, 2.7], [7.7, 15.9]])[:, :p] + gap * np.array([1, 1.7])[:p]
+    data = ic.Groups.from_samples(low, high)
+    if p > 1 and gap > 1e6 and statistic == "determinant":
+        with pytest.raises(ic.InputError, match="limit for a determinant"):
+            ic.tbar_test(data, statistic=statistic)
+        return
+    pvalue = ic.tbar_test(data, statistic=statistic).pvalue
+    assert pvalue > 0.04
+    assert pvalue < 0.06 or gap > 1e6
+
+
+@pytest.mark.parametrize("null", ["equality", "order"])
+@pytest.mark.parametrize("width", [1000, 10_000])
+def test_monte_carlo_on_doses_that_nearly_coincide(null, width):
+    x = np.array([0, 1, 2, 2, 2, 2, 4, 5]) * width + [0, 0, 0, 1, 2, 3, 0, 0]
+    data = ic.Groups.from_summary([0, -2, 1, 0.5, 2, 0, 4, 3], [1] * 8, sd=1, df=np.inf, x=x)
+    simulated = ic.chibar_test(data, "sigmoid", null=null, method="monte-carlo", n_resamples=40_000)
+    rows = as_order("sigmoid").constraints(Layout(8, x.astype(float))).dense()
+    noise = np.random.default_rng(0).normal(size=(5000, 8))
+    squares = np.array([twins.project(y, rows, np.eye(8))[1 + (null == "order")] for y in noise])
+    assert_share(np.mean(squares >= simulated.statistic), simulated.pvalue, 4400)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_determinant_of_scattered_groups_against_many_random_starts(seed):
+    rng = np.random.default_rng(seed)
+    k, p = rng.integers(3, 7), rng.integers(2, 4)
+    sizes, rows = np.full(k, 3), chain_rows(k, [1] * p)
+    y = rng.normal(size=(3 * k, p)) + np.repeat(rng.normal(0, 5, (k, p)), 3, axis=0)
+    (means, within), least = twins.summarise(y, sizes), np.inf
+    for direction in rng.normal(0, 50, (8, p)):
+        scatter = within + np.outer(direction, direction)
+        for _ in range(12):
+            residuals = means - twins.project(means, rows, covariance_of_means(scatter, sizes))[0]
+            scatter = within + 3 * residuals.T @ residuals
+        least = min(least, np.linalg.slogdet(scatter)[1])
+    data = ic.Groups.from_arrays(y, np.repeat(range(k), 3))
+    statistic = ic.tbar_test(data, statistic="determinant", n_resamples=1).statistic
+    assert statistic > 3 * k * (np.linalg.slogdet(np.cov(y.T) * (3 * k - 1))[1] - least) - 1e-8
+
+
+def test_weights_of_many_correlated_chains_against_the_statistic_itself():
+    rng = np.random.default_rng(16)
+    cov = np.eye(4)
+    cov[:3, :3] = equicorrelated(3, 0.6)
+    data = ic.Groups.from_summary(rng.normal(size=(16, 4)), [2] * 16, cov=2 * cov, df=np.inf)
+    mixed, counted = (
+        ic.chibar_test(data, method=method, n_resamples=10_000)
+        for method in ("auto", "monte-carlo")
+    )
+    assert mixed.method == "simulated-weights"
+    assert abs(mixed.pvalue - counted.pvalue) < 4 * np.hypot(
+        mixed.pvalue_error, counted.pvalue_error
+    )
+
+
+def test_what_is_not_known_about_the_covariance_is_not_assumed():
+    summary = ic.Groups.from_summary(TWO.means, SIZES, sd=[1, 2])
+    for call in (lambda: ic.tbar_test(summary), lambda: ic.kudo_test(summary, contrast="maximin")):
+        with pytest.raises(ic.InputError, match="no correlations"):
+            call()
+    with pytest.raises(ic.InputError, match="their own covariance"):
+        ic.ebar_test(
+            ic.Groups.from_estimates([0, 1, 3], np.diag([1, 4, 0.25]), df=10, n=[1] * 3), cov=1
+        )
+
+
+@pytest.mark.parametrize("test", ["chibar", "ebar", "tbar"])
+def test_power_leaves_a_free_response_out(test):
+    means = np.outer([0, 1, 2], [0.5, -3])
+    both = ic.power(test, means, 5, cov=COV, order=["increasing", "free"], n_resamples=300)
+    assert both.power == ic.power(test, means[:, 0], 5, sd=1, n_resamples=300).power
+
+
+def test_ranks_with_heavy_ties_are_permuted():
+    result = ic.ebar_test(ic.Groups.from_samples([0] * 30, [0] * 30, [0] * 4 + [1]).ranked())
+    assert_share(result.pvalue, 5 / 65, 9999)

@@ -44,7 +44,8 @@ def simulated_power(
         metric = Metric(cov[None], np.array([1 / (contrast**2 @ (1 / sizes))]))
         test = "chibar" if known_variance else "perlman"
     else:
-        orders = as_orders(order, len(cov))
+        listed = isinstance(order, list | tuple)
+        orders = as_orders([each or "free" for each in order] if listed else order, len(cov))
         kept = [r for r, each in enumerate(orders) if each is not None]
         cone = Cone([orders[r] for r in kept], Layout(len(sizes), x, sizes))
         if not kept or not (
@@ -144,6 +145,9 @@ def _permutation_rejections(
     population = (means - means[0]) / sd, metric.cov[0] / sd / sd[:, None]
     return float(
         simulation.run(
-            "simulate_permutation_power", (cone.for_kernels(sizes), population, rule), 1, chunk=16
+            "simulate_permutation_power",
+            (cone.for_kernels(sizes, metric.cov[0]), population, rule),
+            1,
+            chunk=16,
         )[0]
     )

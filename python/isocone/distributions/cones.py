@@ -9,9 +9,10 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.mixing import Mixing, mixing_of, require_simulable
 from isocone.distributions.simulated import SimulatedLaw
-from isocone.distributions.structure import Pieces, row_space
+from isocone.distributions.structure import Pieces, components, kernel_rows, row_space, unit_cone
 from isocone.errors import InputError
-from isocone.fits.metric import AnyMetric, Metric
+from isocone.fits.joint import require_joint_size
+from isocone.fits.metric import AnyMetric, JointMetric, Metric
 from isocone.fits.rows import Orders, Rows, simple_signs
 from isocone.orders import Layout
 from isocone.orders.base import ALL_EQUAL
@@ -62,27 +63,47 @@ class Cone:
     def mixing(self, metric: AnyMetric, simulation: Simulation | None) -> Mixing:
         """Without a `simulation`, weights that cannot be had exactly are refused."""
         pieces = Pieces()
-        if isinstance(metric, Metric) and metric.is_diagonal:
-            for r, order in enumerate(self.orders):
-                if order and order.direction:
-                    pieces.chains.append(metric.line_weights(r))
-                elif order:
-                    pieces.add_order(order.constraints(self.layout), metric.line_weights(r))
-        else:
-            require_simulable(len(self.rows.matrix))
-            pieces.add_rows(self._whitened(metric), self.rows.equalities)
+        if isinstance(metric, JointMetric):
+            self._add_rows(pieces, metric, self.orders)
+            return mixing_of(pieces, simulation)
+        bound = np.flatnonzero([order is not None for order in self.orders])
+        count, block = components(
+            np.argwhere(metric.select(bound.tolist()).cov.any(axis=0)), len(bound), "weak"
+        )
+        for responses in (bound[block == index].tolist() for index in range(count)):
+            self._add_block(pieces, metric.select(responses), [self.orders[r] for r in responses])
         return mixing_of(pieces, simulation)
 
-    def _whitened(self, metric: AnyMetric) -> Array:
-        return metric.whiten_rows(self.rows.matrix, self.rows.responses)
+    def _add_block(self, pieces: Pieces, metric: Metric, orders: Orders) -> None:
+        """Responses that are uncorrelated with all the others."""
+        signs, first = simple_signs(orders), orders[0]
+        if len(orders) == 1 and signs:
+            pieces.chains.append(metric.line_weights(0))
+        elif len(orders) == 1 and first:
+            pieces.add_order(first.constraints(self.layout), metric.line_weights(0))
+        elif signs and len(metric.cov) == 1 and (self.layout.size - 1) * len(signs) > _TABLEAU_ROWS:
+            require_joint_size(self.layout.size, len(signs))
+            sd = metric.sd[0]
+            pieces.linked_chains.append((metric.weights, signs, metric.cov[0] / sd / sd[:, None]))
+        else:
+            self._add_rows(pieces, metric, orders)
 
-    def for_kernels(self, weights: Array) -> tuple[Any, ...]:
-        """For independent groups with these weights and one covariance."""
+    def _add_rows(self, pieces: Pieces, metric: AnyMetric, orders: Orders) -> None:
+        rows = Rows.of(orders, self.layout)
+        require_simulable(len(rows.matrix))
+        pieces.add_rows(metric.whiten_rows(rows.matrix, rows.responses), rows.equalities)
+
+    def for_kernels(self, weights: Array, cov: Array | None = None) -> tuple[Any, ...]:
+        """For independent groups with these weights, and one covariance of about `cov`."""
         k, p = self.layout.size, len(self.orders)
         if self.signs and (all(self.signs) if p == 1 else (k - 1) * p > _TABLEAU_ROWS):
+            require_joint_size(k, p)
             return weights, self.signs
-        require_simulable(len(self.rows.matrix))
-        return weights, p, self.rows.matrix, self.rows.responses, self.rows.equalities
+        rows = self.rows
+        require_simulable(len(rows.matrix))
+        return kernel_rows(
+            weights, np.eye(p) if cov is None else cov, rows.matrix, rows.responses, rows.equalities
+        )
 
     def simulated_law(
         self,
@@ -98,13 +119,13 @@ class Cone:
             sd = metric.sd[0]
             centred = means - self.ignores_shift * means[0]
             cone, population = (
-                self.for_kernels(metric.weights),
+                self.for_kernels(metric.weights, metric.cov[0]),
                 (centred / sd, metric.cov[0] / sd / sd[:, None]),
             )
         else:
             require_simulable(len(self.rows.matrix))
-            rows = self._whitened(metric)
-            cone = np.ones(rows.shape[1]), 1, rows, [0] * len(rows), self.rows.equalities
+            rows = metric.whiten_rows(self.rows.matrix, self.rows.responses)
+            cone = unit_cone(rows, self.rows.equalities)
             population = metric.whiten(means), np.ones(1)
         scale = 1 / max(df, 1) if statistic in ("ebar", "tbar", "perlman") else 1.0
         return SimulatedLaw(

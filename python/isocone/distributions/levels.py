@@ -9,7 +9,7 @@ from isocone.distributions.mixing import MAX_EQUAL_CHAIN, convolved, mixing_of
 from isocone.distributions.structure import Pieces
 from isocone.errors import InputError
 from isocone.fits.metric import MAX_RESPONSES
-from isocone.orders import Layout, as_order, as_orders
+from isocone.orders import Layout, Order, as_orders
 
 
 def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) -> Array:
@@ -59,13 +59,15 @@ def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) 
     p = max(p, given)
     if k * p > MAX_EQUAL_CHAIN:
         raise InputError(f"there are {k * p:,} means; the limit is {MAX_EQUAL_CHAIN:,}")
-    cases = [(as_order(each or "free"), r % given) for r, each in enumerate(as_orders(order, p))]
+    cases = [(each, r % given) for r, each in enumerate(as_orders(order, p))]
     laws = {case: _one_response(table[:, case[1]], case[0]) for case in set(cases)}
     return convolved([laws[case] for case in cases])
 
 
-def _one_response(weights: Array, order: Any) -> Array:
+def _one_response(weights: Array, order: Order | None) -> Array:
     k, pieces = len(weights), Pieces()
+    if order is None:
+        return (np.arange(k) == k - 1).astype(np.float64)
     if order.direction:
         pieces.chains.append(weights)
     else:

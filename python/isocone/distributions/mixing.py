@@ -9,7 +9,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, frozen_copy, thread_count
 from isocone.distributions.simulated import SimulatedLaw
-from isocone.distributions.structure import Pieces
+from isocone.distributions.structure import Pieces, unit_cone
 from isocone.errors import InputError, warn_inaccurate
 from isocone.simulation import Simulation
 
@@ -63,12 +63,15 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
     """Without a `simulation`, weights that cannot be had exactly are refused."""
     threads = simulation.threads if simulation else None
     exact: list[Part] = []
-    cones: list[tuple[tuple[Any, ...], int]] = []
+    cones: list[tuple[tuple[Any, ...], Array, int]] = [
+        ((weights, signs), cov, (len(weights) - 1) * len(signs))
+        for weights, signs, cov in pieces.linked_chains
+    ]
     for weights in pieces.chains:
         if part := _chain(weights):
             exact.append(part)
         else:
-            cones.append(((weights / weights.max(), [1.0]), len(weights) - 1))
+            cones.append(((weights / weights.max(), [1.0]), np.ones((1, 1)), len(weights) - 1))
     left = list(pieces.cones)
     for root, leaves in pieces.trees:
         _require_moderate(np.append(leaves, root))
@@ -82,13 +85,13 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
             exact.append(part)
         else:
             require_simulable(len(rows))
-            cones.append(((np.ones(rows.shape[1]), 1, rows, [0] * len(rows), 0), min(rows.shape)))
+            cones.append((unit_cone(rows), np.ones((1, 1)), min(rows.shape)))
     if cones and simulation is None:
         raise InputError(
-            f"exact weights need chains of at most {MAX_UNEQUAL_CHAIN} unequal groups, trees of "
-            f"at most {MAX_TREE}, or at most {MAX_EXACT_CONSTRAINTS} linked constraints that are "
-            "linearly independent; use method='auto' or ChiBarSquare.from_cone, which simulate "
-            "the rest"
+            f"the weights are exact only for chains of up to {MAX_UNEQUAL_CHAIN} unequal groups, "
+            f"trees of up to {MAX_TREE}, and up to {MAX_EXACT_CONSTRAINTS} linked constraints that "
+            "are linearly independent; ChiBarSquare.from_cone simulates the rest, as does a test "
+            "with method='auto'"
         )
     error = sum(part[1] for part in exact)
     if error > _PROMISED_ERROR:
@@ -96,10 +99,10 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
             f"the mixing weights are good to {error:.1g} only, not to {_PROMISED_ERROR:g}"
         )
     parts = [part[0] for part in exact]
-    for index, (cone, rank) in enumerate(cones):
+    for index, (cone, cov, rank) in enumerate(cones):
         assert simulation is not None
         own = replace(simulation, seed=(simulation.seed + index * 0x9E3779B97F4A7C15) % 2**64)
-        parts.append(_simulated(cone, rank, own))
+        parts.append(_simulated(cone, cov, rank, own))
     used = simulation.detached() if cones and simulation else None
     return Mixing(frozen_copy(convolved(parts)), error, pieces.equalities, used)
 
@@ -154,9 +157,9 @@ def _orthant(rows: Array, threads: int | None) -> Part | None:
     return (weights, error) if error < _USELESS_ERROR else None
 
 
-def _simulated(cone: tuple[Any, ...], rank: int, simulation: Simulation) -> Array:
+def _simulated(cone: tuple[Any, ...], cov: Array, rank: int, simulation: Simulation) -> Array:
     """The shares of the draws, scaled so that the even ones and the odd ones each sum to a half."""
-    population = (np.zeros(len(cone[0])), np.ones(1))
+    population = (np.zeros(len(cone[0]) * len(cov)), cov)
     law = SimulatedLaw("simulate_gaussian", (cone, population, "dimension", 0.0), simulation)
     # A long chain has about log k levels, and never thousands.
     reached = law.hits(np.arange(min(rank, 4095) + 1.0))

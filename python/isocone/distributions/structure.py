@@ -1,6 +1,7 @@
 """Taking a cone apart into pieces whose mixing weights can be had exactly."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from isocone.orders.constraints import Indices
 
 _RANK_TOLERANCE = 1e-10
 _ORTHOGONAL = 1e-13
+# The least eigenvalue of the constraints' correlation that a fast simulation can work with.
+_DELICATE = 1e-7
 
 
 @dataclass
@@ -20,6 +23,8 @@ class Pieces:
     chains: list[Array] = field(default_factory=list)
     trees: list[tuple[float, Array]] = field(default_factory=list)
     cones: list[Array] = field(default_factory=list)
+    # Simple orders on correlated responses: the groups' weights, the signs and the correlation.
+    linked_chains: list[tuple[Array, list[float], Array]] = field(default_factory=list)
     equalities: int = 0
 
     def add_order(self, constraints: Constraints, weights: Array) -> None:
@@ -28,14 +33,14 @@ class Pieces:
         if edges is None:
             self.add_rows(constraints.dense() / np.sqrt(weights), constraints.equalities)
             return
-        count, merged = _components(edges, len(weights), "strong")
+        count, merged = components(edges, len(weights), "strong")
         self.equalities += len(weights) - count
         weights, edges = (
             np.bincount(merged, weights).astype(float),
             np.unique(merged[edges], axis=0),
         )
         edges = edges[edges[:, 0] != edges[:, 1]]
-        part = _components(edges, count, "weak")[1][edges[:, 0]]
+        part = components(edges, count, "weak")[1][edges[:, 0]]
         by_part = np.argsort(part, kind="stable")
         for own in np.split(edges[by_part], np.flatnonzero(np.diff(part[by_part])) + 1):
             nodes, local = np.unique(own, return_inverse=True)
@@ -67,7 +72,7 @@ class Pieces:
                 break
         rows = rows if independent else _without_redundant(rows)
         linked = np.argwhere(np.abs(rows @ rows.T) > _ORTHOGONAL)
-        count, part = _components(linked, len(rows), "weak")
+        count, part = components(linked, len(rows), "weak")
         self.cones += [
             rows[part == index] @ row_space(rows[part == index]).T for index in range(count)
         ]
@@ -79,6 +84,25 @@ def row_space(rows: Array) -> Array:
         return rows[:0]
     _, values, vectors = np.linalg.svd(rows, full_matrices=False)
     return vectors[values > _RANK_TOLERANCE]
+
+
+def kernel_rows(
+    weights: Array, cov: Array, rows: Array, responses: list[int], equalities: int
+) -> tuple[Any, ...]:
+    """A general cone as the simulation kernels take it. `cov` is a typical one, (p, p)."""
+    values = np.linalg.svd(_unit(rows / np.sqrt(weights)), compute_uv=False)
+    sd = np.sqrt(np.diag(cov))
+    least = (
+        values[values > _RANK_TOLERANCE / 1e3].min(initial=1.0) ** 2
+        * np.linalg.eigvalsh(cov / sd / sd[:, None])[0]
+    )
+    delicate = least < _DELICATE or weights.min() < weights.max() * _DELICATE
+    return weights, len(cov), rows, responses, equalities, bool(delicate)
+
+
+def unit_cone(rows: Array, equalities: int = 0) -> tuple[Any, ...]:
+    """The same, for rows on standard normal variables."""
+    return kernel_rows(np.ones(rows.shape[1]), np.ones((1, 1)), rows, [0] * len(rows), equalities)
 
 
 def _unit(rows: Array) -> Array:
@@ -100,7 +124,7 @@ def _without_redundant(rows: Array) -> Array:
     return rows[kept]
 
 
-def _components(edges: Indices, size: int, connection: str) -> tuple[int, Indices]:
+def components(edges: Indices, size: int, connection: str) -> tuple[int, Indices]:
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 

@@ -1,6 +1,7 @@
 """The law of T*, which bounds that of T-bar-square for every covariance."""
 
 import math
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -59,11 +60,12 @@ class TStar:
                 f"there are {self.df:g} error degrees of freedom; T* needs from {self.p}, the "
                 "number of responses, to 1e15"
             )
-        mixing = mixing_of(Pieces(chains=[sizes]), None)
+        mixing = mixing_of(Pieces(chains=[sizes]), replace(simulation, seed=simulation.seed ^ 1))
         levels = np.trim_zeros(mixing.weights, "b")
-        self._level_error = mixing.error
-        self.seed = simulation.seed if self.p > 1 else None
-        self.n_resamples = simulation.draws if self.p > 1 else None
+        self._level_error = 1 / math.sqrt(simulation.draws) if mixing.simulation else mixing.error
+        simulated = self.p > 1 or mixing.simulation is not None
+        self.seed = simulation.seed if simulated else None
+        self.n_resamples = simulation.draws if simulated else None
         if self.p == 1:
             self._shapes: tuple[Any, float] = np.arange(1, len(levels)) / 2, self.df / 2
             self._factors, self._shares = np.ones(len(levels) - 1), levels[1:]
@@ -117,15 +119,17 @@ class TStar:
         def spread(column: Array) -> Array:
             tails = self._tails(column)
             mean = tails @ self._shares
-            if not self.n_resamples:
-                return mean * max(1e-13, self._level_error)
+            if self.p == 1:
+                # Simulated level probabilities leave at most the root mean square of the terms.
+                return 1e-13 * mean + self._level_error * np.sqrt(tails**2 @ self._shares)
             variance = (tails - mean[:, None]) ** 2 @ self._squares / self.n_resamples
             shifted = [
                 self._tails(column.clip(0, 1e200) * np.exp(side * self._widths)) for side in (-1, 1)
             ]
             binning = np.abs((sum(shifted) - 2 * tails) @ self._shares) / 12
             unseen = (tails[:, -1] - mean) * self._squares[-1] / self._shares[-1] / self.n_resamples
-            return np.hypot(np.sqrt(variance), unseen) + binning
+            from_levels = self._level_error * np.sqrt(tails**2 @ self._shares)
+            return np.hypot(np.sqrt(variance), unseen) + binning + from_levels
 
         return by_blocks(spread, c, len(self._shares))
 

@@ -125,11 +125,13 @@ def _with_stand_in_weights(means: Array, metric: Metric, orders: Orders, layout:
     empty = metric.weights == 0
     small = _STAND_IN_WEIGHT * metric.weights[~empty].min()
     metric, means = replace(metric, weights=np.where(empty, small, metric.weights)), means.copy()
-    tolerance = 1e-13 * np.abs(means[~empty] / metric.sd[0]).max() * metric.sd[0]
+    tolerance = 1e-12 * np.abs(means[~empty] / metric.sd[0]).max() * metric.sd[0]
+    before = np.full(len(orders), np.inf)
     for _ in range(_STAND_IN_ROUNDS):
         solved = solve(means, metric, orders, layout)
-        if (np.abs(solved[0] - means)[empty] * _STAND_IN_WEIGHT**0.5 <= tolerance).all():
+        if (np.abs(solved[0][~empty] - before) <= tolerance).all():
             return solved
+        before = solved[0][~empty]
         means[empty] = solved[0][empty]
     raise ConvergenceError("the fit did not settle; leave out the groups that have no weight")
 

@@ -82,7 +82,9 @@ def chibar_test(
         )
 
     law_metric = metric
-    if method in _SHORTCUTS and isinstance(metric, Metric):
+    if method in _SHORTCUTS:
+        if not isinstance(metric, Metric):
+            raise InputError(f"method={method!r} is for independent groups; use method='auto' here")
         notes += _caution(setting, metric, method)
         law_metric = metric.without_correlation()
         if method == "ignore-correlation":

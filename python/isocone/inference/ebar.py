@@ -16,6 +16,7 @@ from isocone.groups import Groups
 from isocone.inference.chibar import require_regular
 from isocone.inference.result import TestResult
 from isocone.inference.setting import Setting, by_mixture, by_simulation
+from isocone.inference.ties import has_heavy_ties
 from isocone.simulation import Simulation, SimulationOptions
 
 
@@ -51,7 +52,8 @@ def ebar_test(
         Test "every constraint is tight" against the order, or the order against anything.
     method : {"auto", "exact", "permutation", "moments"}
         ``"exact"`` mixes beta tails by exact weights, and ``"auto"`` simulates any weights that
-        cannot be had so. ``"moments"`` is the beta law with the same two moments (Sasabuchi &
+        cannot be had so, and permutes ranks with heavy ties.
+        ``"moments"`` is the beta law with the same two moments (Sasabuchi &
         Kulatunga 1985); its ``pvalue_error`` is its distance from the mixture.
     **sim
         By default 9,999 permutations, or 100,000 draws for the weights.
@@ -76,6 +78,8 @@ def ebar_test(
     """
     setting = Setting(data, order, null)
     one_of(method, "method", ("auto", "exact", "permutation", "moments"))
+    if method == "auto" and data.kind == "ranks" and has_heavy_ties(setting.data):
+        method = "permutation"
     simulation = Simulation.from_options(sim, 9999 if method == "permutation" else WEIGHT_DRAWS)
     whole: Metric | None = None
     if cov is None:
@@ -158,8 +162,6 @@ def _own_shape(setting: Setting) -> tuple[AnyMetric, float]:
 def _error(data: Groups, metric: AnyMetric) -> tuple[float, float]:
     """The sum of squares within the groups, in the metric, and its degrees of freedom."""
     if data.kind == "estimates" and not math.isinf(data.df):
-        if not np.isclose(metric.log_determinant(), own_metric(data).log_determinant()):
-            raise InputError("estimates bring their own covariance; leave cov out")
         return data.df, data.df
     if data.cov is None or not data.df or math.isinf(data.df):
         return 0.0, 0.0

@@ -18,7 +18,7 @@ from isocone.fits.means import fit_groups, layout_of, own_metric
 from isocone.fits.metric import Metric, checked_cov
 from isocone.groups import Groups, require_groups
 from isocone.inference.result import TestResult
-from isocone.inference.setting import by_mixture, split_means
+from isocone.inference.setting import NO_CORRELATIONS, by_mixture, has_correlations, split_means
 from isocone.orders import Layout, Linear
 from isocone.simulation import Simulation, SimulationOptions
 
@@ -106,6 +106,8 @@ def kudo_test(
             by_mixture(ChiBarSquare(mixing.weights), mixing, split.explained),
         )
     else:
+        if not has_correlations(data):
+            raise InputError(NO_CORRELATIONS)
         law, statistic = PerlmanBound(p, data.df), split.explained / (data.df + split.residual)
         name, pvalue = "Perlman's test", law.sf(statistic)
         fields = {

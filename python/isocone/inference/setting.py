@@ -1,5 +1,6 @@
 """What the likelihood ratio tests share: the hypotheses, and their sums of squares."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +20,7 @@ from isocone.fits.metric import AnyMetric, Metric, checked_cov
 from isocone.fits.result import Fit
 from isocone.fits.rows import Orders
 from isocone.groups import Groups, require_groups
+from isocone.groups.summaries import UNCORRELATED
 from isocone.orders import as_orders
 from isocone.report.words import listing
 from isocone.simulation import Simulation
@@ -99,10 +101,8 @@ class Setting:
 
     def given_metric(self, cov: Any) -> tuple[Metric, Metric]:
         """For the tested responses, and for all of them."""
-        if self.data.n is None:
-            raise InputError(
-                "cov describes one observation, but these estimates have no sizes; leave cov out"
-            )
+        if self.data.kind == "estimates":
+            raise InputError("estimates bring their own covariance; leave cov out")
         whole = Metric(
             checked_cov(cov, self.whole.n_groups, self.whole.n_responses).copy(), self.sizes
         )
@@ -133,13 +133,29 @@ class Setting:
         units[units == 0] = 1.0
         return np.ascontiguousarray(centred / units), units
 
-    def permutation_law(
-        self, statistic: str, simulation: Simulation, cov: Array | None = None
-    ) -> SimulatedLaw:
+    def permutation_law(self, statistic: str, simulation: Simulation, cov: Array) -> SimulatedLaw:
+        """`cov` is the metric of the observed statistic: fixed, or the scatter within groups."""
         centred, units = self.standardised_observations()
-        cov = np.ones(1) if cov is None else cov / units / units[:, None]
-        arguments = self.cone.for_kernels(self.sizes), centred, statistic, cov
-        return SimulatedLaw("simulate_permutation", arguments, simulation, 1 / len(centred))
+        cov = cov / units / units[:, None]
+        # The kernel takes the scatter as a difference from the total. The observed assignment must
+        # count as a tie whatever digits that loses.
+        sizes = np.sqrt(np.diag(cov) if statistic == "explained" else np.sum(centred**2, axis=0))
+        lost = float(
+            16
+            * (4 + len(centred) ** 0.5)
+            * np.finfo(float).eps
+            * (sizes @ np.abs(np.linalg.inv(cov)) @ sizes)
+        )
+        rounding, drift = (0.0, 2 * math.log1p(lost)) if statistic == "determinant" else (lost, 0.0)
+        arguments = self.cone.for_kernels(self.sizes, cov), centred, statistic, cov
+        return SimulatedLaw(
+            "simulate_permutation",
+            arguments,
+            simulation,
+            1 / len(centred),
+            rounding=rounding,
+            drift=drift,
+        )
 
     def fit_maker(self, metric: AnyMetric | None = None, variance: Any = None) -> Callable[[], Fit]:
         if metric is None:
@@ -170,6 +186,17 @@ class Setting:
         for name, clause in zip(self.data.responses, clauses, strict=True):
             names.setdefault(clause, []).append(name)
         return "; ".join(f"in {', '.join(group)}, {clause}" for clause, group in names.items())
+
+
+def has_correlations(data: Groups) -> bool:
+    """False if several responses came with estimated standard deviations alone."""
+    return data.n_responses == 1 or UNCORRELATED not in data.notes or math.isinf(data.df)
+
+
+NO_CORRELATIONS = (
+    "standard deviations alone give no correlations, and the test rejects too often if there are "
+    "any; give Groups.from_summary the covariance as cov, or test each response by itself"
+)
 
 
 def _own_fit(whole: Groups, all_orders: Orders, tested: Groups, orders: Orders) -> Fit:

@@ -12,7 +12,13 @@ from isocone.fits.metric import Metric
 from isocone.groups import Groups
 from isocone.inference.determinant import least_scatter
 from isocone.inference.result import TestResult
-from isocone.inference.setting import Fields, Setting, by_simulation
+from isocone.inference.setting import (
+    NO_CORRELATIONS,
+    Fields,
+    Setting,
+    by_simulation,
+    has_correlations,
+)
 from isocone.simulation import Simulation, SimulationOptions
 
 _BOUND = (
@@ -55,8 +61,9 @@ def tbar_test(
     -----
     The trace statistic is the sum over groups of ``n (m - m0)' inv(S) (m - m0)``, where S is the
     scatter within the groups, not divided by its degrees of freedom, and m and m0 are the fits
-    under the order and the null. The determinant is not convex in the means: it is minimised from
-    p + 3 starts, alike in every permutation, so the p-value is valid even if all of them miss.
+    under the order and the null. The determinant is not convex in the means. Unless the first
+    minimum is provably the least, 62 starts are tried, alike in every permutation, so the p-value
+    is valid even if all of them miss. Its ``fit`` leaves out free responses.
 
     Examples
     --------
@@ -77,6 +84,8 @@ def tbar_test(
             "tbar_test is for an unknown covariance, but that of these data is known; use "
             "chibar_test"
         )
+    if not has_correlations(setting.data):
+        raise InputError(NO_CORRELATIONS)
     scatter = setting.data.df * setting.data.require_cov()
     if statistic == "determinant":
         return _likelihood_ratio(setting, scatter, simulation)
@@ -86,7 +95,7 @@ def tbar_test(
     observed = setting.split(metric).explained
     if method == "permutation":
         fields = setting.described() | by_simulation(
-            setting.permutation_law("trace", simulation), method, observed
+            setting.permutation_law("trace", simulation, scatter), method, observed
         )
     elif method == "bootstrap":
         law = setting.cone.simulated_law(metric, "tbar", simulation, data.df)
@@ -142,7 +151,7 @@ class _Multiple:
 
 
 def _likelihood_ratio(setting: Setting, scatter: Any, simulation: Simulation) -> TestResult:
-    law = setting.permutation_law("determinant", simulation)
+    law = setting.permutation_law("determinant", simulation, scatter)
     best, log_ratio = least_scatter(setting.cone, setting.means, scatter)
     log_ratio = log_ratio if log_ratio > 1e-14 else 0.0
     total = float(setting.sizes.sum())

@@ -2,7 +2,7 @@
 
 use isocone_core::simulate::gaussian::{self, Population};
 use isocone_core::simulate::projector::{Cone, Projector};
-use isocone_core::simulate::scatter::Determinant;
+use isocone_core::simulate::scatter::{Determinant, Sample};
 use isocone_core::simulate::{permutation, tstar};
 use numpy::IntoPyArray;
 use pyo3::exceptions::PyValueError;
@@ -15,21 +15,26 @@ use crate::host::{self, Job};
 pub enum ConeArgument<'py> {
     /// Sizes, and a sign for each response.
     Chains(Floats<'py>, Vec<f64>),
-    /// Sizes, the number of responses, rows, the response of each, and the number of equalities.
-    Rows(Floats<'py>, usize, Floats<'py>, Vec<usize>, usize),
+    /// Sizes, the number of responses, rows, the response of each, the number of equalities, and
+    /// whether the rows are nearly dependent.
+    Rows(Floats<'py>, usize, Floats<'py>, Vec<usize>, usize, bool),
 }
 
 impl ConeArgument<'_> {
     pub fn build(self) -> PyResult<Cone> {
         Ok(match self {
             Self::Chains(sizes, signs) => Cone::chains(slice(&sizes)?.to_vec(), signs),
-            Self::Rows(sizes, p, rows, responses, equalities) => Cone::rows(
-                slice(&sizes)?.to_vec(),
-                p,
-                slice(&rows)?.to_vec(),
-                responses,
-                equalities,
-            ),
+            Self::Rows(sizes, p, rows, responses, equalities, delicate) => {
+                let mut cone = Cone::rows(
+                    slice(&sizes)?.to_vec(),
+                    p,
+                    slice(&rows)?.to_vec(),
+                    responses,
+                    equalities,
+                );
+                cone.delicate = delicate;
+                cone
+            }
         })
     }
 }
@@ -141,21 +146,24 @@ fn least_scatter<'py>(
     cone: ConeArgument<'py>,
     means: Floats<'py>,
     within: Floats<'py>,
-    about_null: Floats<'py>,
+    total: Floats<'py>,
 ) -> PyResult<Vector<'py>> {
-    let (cone, means, within, about_null) = (
+    let (cone, means, within, total) = (
         cone.build()?,
         slice(&means)?,
         slice(&within)?,
-        slice(&about_null)?,
+        slice(&total)?,
     );
     let best = host::run(py, 1, |runtime| {
         let mut search = Determinant::new(cone.sizes.len(), cone.p);
-        search.minimise(
-            &mut Projector::new(&cone, runtime),
+        let sample = Sample {
             means,
             within,
-            about_null,
+            total,
+        };
+        search.minimise(
+            &mut Projector::new(&cone, runtime),
+            sample,
             f64::NEG_INFINITY,
         )?;
         Ok(search.best)

@@ -4,7 +4,7 @@
 
 use super::gaussian::Population;
 use super::projector::{Cone, Projector};
-use super::scatter::{Determinant, add_scatter};
+use super::scatter::{Determinant, Sample, add_scatter};
 use super::{Batch, Shuffler, Stream, fresh_stream, tally};
 use crate::linalg::{axpy, cholesky, dot};
 use crate::{Result, Runtime};
@@ -82,13 +82,14 @@ impl<'a> Evaluator<'a> {
                 return Ok(unrestricted);
             }
             let enough = null - high - 1e-12;
-            let least = self.determinant.minimise(
-                &mut self.projector,
-                &self.means,
-                &self.within,
-                &self.total,
-                enough,
-            )?;
+            let sample = Sample {
+                means: &self.means,
+                within: &self.within,
+                total: &self.total,
+            };
+            let least = self
+                .determinant
+                .minimise(&mut self.projector, sample, enough)?;
             return Ok((null - least).max(0.0));
         }
         let mut unrestricted = 0.0;

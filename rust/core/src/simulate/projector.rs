@@ -1,5 +1,6 @@
 //! The fit of simulated group means under a cone, by whichever solver is fastest for it.
 
+use super::delicate::Delicate;
 pub use super::tableau::Split;
 use super::tableau::Tableau;
 use crate::chain::multivariate::Chains;
@@ -22,6 +23,8 @@ pub enum Restriction {
 pub struct Cone {
     pub sizes: Vec<f64>,
     pub p: usize,
+    /// Whether the rows are too nearly dependent for the tableau.
+    pub delicate: bool,
     restriction: Restriction,
 }
 
@@ -30,6 +33,7 @@ impl Cone {
         Self {
             sizes,
             p: signs.len(),
+            delicate: false,
             restriction: Restriction::Chains { signs },
         }
     }
@@ -52,6 +56,7 @@ impl Cone {
         Self {
             sizes,
             p,
+            delicate: false,
             restriction: Restriction::Rows {
                 rows,
                 responses,
@@ -68,6 +73,7 @@ enum Solver {
         fitted: Vec<f64>,
     },
     Several(Box<Chains>),
+    Delicate(Delicate),
     Rows {
         tableau: Box<Tableau>,
         values: Vec<f64>,
@@ -94,6 +100,7 @@ impl<'a> Projector<'a> {
             Restriction::Chains { signs } => {
                 Solver::Several(Box::new(Chains::new(cone.sizes.clone(), signs)))
             }
+            Restriction::Rows { .. } if cone.delicate => Solver::Delicate(Delicate::default()),
             Restriction::Rows {
                 responses,
                 equalities,
@@ -135,6 +142,12 @@ impl<'a> Projector<'a> {
                     products[i * m + j] * covariance[responses[i] * p + responses[j]]
                 });
             }
+            (
+                Solver::Delicate(solver),
+                Restriction::Rows {
+                    rows, responses, ..
+                },
+            ) => solver.set_covariance(covariance, &self.cone.sizes, rows, responses)?,
             _ => {}
         }
         Ok(())
@@ -146,6 +159,7 @@ impl<'a> Projector<'a> {
             sizes,
             p,
             restriction,
+            ..
         } = self.cone;
         let (k, p) = (sizes.len(), *p);
         match (&mut self.solver, restriction) {
@@ -213,6 +227,9 @@ impl<'a> Projector<'a> {
                 }
                 tableau.project(values)
             }
+            (Solver::Delicate(solver), Restriction::Rows { equalities, .. }) => {
+                solver.project(means, sizes, *equalities, self.runtime)
+            }
             _ => unreachable!("the solver was chosen from the restriction"),
         }
     }
@@ -223,6 +240,7 @@ impl<'a> Projector<'a> {
             sizes,
             p,
             restriction,
+            ..
         } = self.cone;
         let fitted = match (&self.solver, restriction) {
             (
@@ -247,7 +265,7 @@ impl<'a> Projector<'a> {
                 }
                 return;
             }
-            (Solver::One { fitted, .. }, _) => fitted,
+            (Solver::One { fitted, .. } | Solver::Delicate(Delicate { fitted, .. }), _) => fitted,
             (Solver::Several(chains), _) => chains.fitted(),
             _ => unreachable!("the solver was chosen from the restriction"),
         };

@@ -86,6 +86,7 @@ impl Tableau {
             for l in 0..8 {
                 scaled.0[l] = -inverse * line.0[l];
             }
+            std::hint::black_box(());
         }
         for (i, row) in self.cells.chunks_exact_mut(self.lines).enumerate() {
             let factor = row[j / 8].0[j % 8];
@@ -94,6 +95,8 @@ impl Tableau {
                 let mut sum = line.0;
                 axpy(factor, &scaled.0, &mut sum);
                 line.0 = sum;
+                // Without this barrier the compiler vectorises across lines, by slow gathers.
+                std::hint::black_box(());
             }
             row[j / 8].0[j % 8] = factor * inverse;
         }
