@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.mixing import Mixing, mixing_of, require_simulable
+from isocone.distributions.mixing import Mixing, mixing_of
 from isocone.distributions.simulated import SimulatedLaw
-from isocone.distributions.structure import Pieces, components, kernel_rows, row_space, unit_cone
+from isocone.distributions.structure import (
+    Pieces,
+    components,
+    kernel_rows,
+    require_simulable,
+    row_space,
+    unit_cone,
+)
 from isocone.errors import InputError
 from isocone.fits.joint import require_joint_size
 from isocone.fits.metric import AnyMetric, JointMetric, Metric

@@ -9,7 +9,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, frozen_copy, thread_count
 from isocone.distributions.simulated import SimulatedLaw
-from isocone.distributions.structure import Pieces, unit_cone
+from isocone.distributions.structure import Pieces, require_simulable, unit_cone
 from isocone.errors import InputError, warn_inaccurate
 from isocone.simulation import Simulation
 
@@ -17,7 +17,6 @@ MAX_EQUAL_CHAIN = 1_000_000
 MAX_UNEQUAL_CHAIN = 400
 MAX_TREE = 200
 MAX_EXACT_CONSTRAINTS = 16
-MAX_SIMULATED_CONSTRAINTS = 400
 MAX_WEIGHT_RATIO = 1e24
 WEIGHT_DRAWS = 100_000
 
@@ -49,14 +48,6 @@ class Mixing:
         if null == "equality":
             return self.weights
         return np.concatenate([np.zeros(self.equalities), self.weights[::-1]])
-
-
-def require_simulable(rows: int) -> None:
-    if rows > MAX_SIMULATED_CONSTRAINTS:
-        raise InputError(
-            f"the order has {rows:,} linked constraints; beyond simple orders, the limit for a "
-            f"simulation is {MAX_SIMULATED_CONSTRAINTS}"
-        )
 
 
 def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:

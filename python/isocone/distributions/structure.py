@@ -6,14 +6,33 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.errors import InputError
 from isocone.fits.projection import project_whitened
 from isocone.orders import Constraints
 from isocone.orders.constraints import Indices
 
+MAX_SIMULATED_CONSTRAINTS = 400
 _RANK_TOLERANCE = 1e-10
 _ORTHOGONAL = 1e-13
 # The least eigenvalue of the constraints' correlation that a fast simulation can work with.
 _DELICATE = 1e-7
+
+
+def require_simulable(rows: int) -> None:
+    if rows > MAX_SIMULATED_CONSTRAINTS:
+        raise InputError(
+            f"the order has {rows:,} linked constraints; beyond simple orders, the limit for a "
+            f"simulation is {MAX_SIMULATED_CONSTRAINTS}"
+        )
+
+
+def require_few_linked(constraints: Constraints) -> None:
+    """Refuse, before any dense work, more rows linked by shared means than can be simulated."""
+    count, size = constraints.shape
+    if count > MAX_SIMULATED_CONSTRAINTS:
+        require_simulable(np.bincount(constraints.columns, minlength=1).max())
+        links = np.column_stack([constraints.rows, count + constraints.columns])
+        require_simulable(np.bincount(components(links, count + size, "weak")[1][:count]).max())
 
 
 @dataclass
@@ -31,14 +50,13 @@ class Pieces:
         """Add a cone on independent means with these weights."""
         edges = constraints.edges()
         if edges is None:
+            require_few_linked(constraints)
             self.add_rows(constraints.dense() / np.sqrt(weights), constraints.equalities)
             return
         count, merged = components(edges, len(weights), "strong")
         self.equalities += len(weights) - count
-        weights, edges = (
-            np.bincount(merged, weights).astype(float),
-            np.unique(merged[edges], axis=0),
-        )
+        weights = np.bincount(merged, weights).astype(float)
+        edges = np.column_stack(np.divmod(np.unique(merged[edges] @ [count, 1]), count))
         edges = edges[edges[:, 0] != edges[:, 1]]
         part = components(edges, count, "weak")[1][edges[:, 0]]
         by_part = np.argsort(part, kind="stable")
@@ -48,18 +66,20 @@ class Pieces:
                 self._add_connected(local.reshape(-1, 2), weights[nodes])
 
     def _add_connected(self, edges: Indices, weights: Array) -> None:
+        for ends in edges.T:
+            if len(edges) > 1 and (ends == ends[0]).all():
+                self.trees.append((weights[ends[0]], np.delete(weights, ends[0])))
+                return
         if (line := _only_line(edges, len(weights))) is not None:
             self.chains.append(weights[line])
             return
-        for ends in edges.T:
-            if (ends == ends[0]).all():
-                self.trees.append((weights[ends[0]], np.delete(weights, ends[0])))
-                return
+        require_simulable(len(edges))
         self.add_rows(Constraints.from_edges(edges, len(weights)).dense() / np.sqrt(weights), 0)
 
     def add_rows(self, rows: Array, equalities: int) -> None:
         """Add a cone on standard normal variables."""
         rows = _unit(rows)
+        require_simulable(int(np.sum(np.abs(rows @ rows[:1].T) > _ORTHOGONAL)))
         loose = np.arange(len(rows)) >= equalities
         for _ in range(2):
             basis = row_space(rows[~loose])

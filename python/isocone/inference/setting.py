@@ -13,6 +13,7 @@ from isocone.distributions.cones import Cone
 from isocone.distributions.mixing import Mixing
 from isocone.distributions.mixtures import NULLS, Mixture
 from isocone.distributions.simulated import SimulatedLaw
+from isocone.distributions.structure import require_few_linked
 from isocone.errors import InputError
 from isocone.fits.joint import project_rows, solve
 from isocone.fits.means import fit_groups, fit_means, layout_of
@@ -69,6 +70,10 @@ class Setting:
         if self.cone.signs:
             require_groups(data, 2)
         else:
+            for order in set(self.orders):
+                constraints = order.constraints(self.cone.layout)
+                if constraints.edges() is None:
+                    require_few_linked(constraints)
             bound = self.cone.rows.responses
             for order in (each for r, each in enumerate(self.orders) if r not in bound):
                 raise InputError(
