@@ -133,7 +133,7 @@ class Simulation:
         self, kernel: str, arguments: tuple[Any, ...], chunk: int, most: int
     ) -> Iterator[Array]:
         threads = thread_count(self.threads)
-        first, count = 0, min(most, 2 * threads) if self.progress else most
+        first, count = 0, min(most, (2 if self.progress else 256) * threads)
         while first * chunk < self.draws:
             started = time.perf_counter()
             rows = _run_batch(kernel, arguments, self._job(first, count, chunk, threads))

@@ -51,6 +51,22 @@ def test_every_function_after_a_fork_taken_while_threads_simulate():
     """)
 
 
+def test_a_short_call_does_not_wait_for_a_long_one():
+    run_script(
+        """
+        import threading, time
+        from support.catalogue import TWO
+        expected = ic.tbar_test(TWO, threads=2).pvalue
+        slow = {"sd": [1] * 3, "alpha": 1e-4, "n_resamples": 10**9, "threads": 2}
+        endless = lambda: ic.power("tbar", np.arange(9).reshape(3, 3), 5000, **slow)
+        threading.Thread(target=endless, daemon=True).start()
+        time.sleep(1)
+        os._exit(ic.tbar_test(TWO, threads=2).pvalue != expected)
+        """,
+        timeout=60,
+    )
+
+
 def test_bad_input_in_a_worker_reaches_the_parent_unchanged():
     with pytest.raises(ic.InputError) as here:
         ic.isotonic_regression([1, float("nan")])

@@ -1,5 +1,6 @@
 //! Running a kernel inside Python: without the GIL, on this process's own pool, obeying Ctrl-C.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use isocone_core::simulate::Batch;
@@ -15,28 +16,57 @@ use crate::arrays::Vector;
 import_exception!(isocone.errors, InputError);
 import_exception!(isocone.errors, ConvergenceError);
 
-/// The pool, and the process that owns its threads. It is locked only while attached to the
-/// interpreter and never across a call into it, so `os.fork` cannot copy it locked.
-static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+struct Pool {
+    threads: ThreadPool,
+    process: u32,
+    idle: AtomicUsize,
+}
 
-/// A pool of at least `helpers` threads; none if the system refuses them.
-fn pool(_attached: Python<'_>, helpers: usize) -> Option<Arc<ThreadPool>> {
-    let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
-    let process = std::process::id();
-    // An inherited pool has no threads, and dropping it would signal to them.
-    std::mem::forget(slot.take_if(|(owner, _)| *owner != process));
-    if slot
-        .as_ref()
-        .is_none_or(|(_, pool)| pool.current_num_threads() < helpers)
-    {
-        let builder = ThreadPoolBuilder::new().num_threads(helpers);
-        let pool = builder
-            .thread_name(|index| format!("isocone-{index}"))
-            .build()
-            .ok()?;
-        *slot = Some((process, Arc::new(pool)));
+/// It is locked only while attached to the interpreter and never across a call into it, so
+/// `os.fork` cannot copy it locked.
+static POOL: Mutex<Option<Arc<Pool>>> = Mutex::new(None);
+
+/// Threads of the pool that one call has to itself. A call takes only idle ones, since its end
+/// would otherwise wait for another call to free them.
+struct Lease {
+    pool: Arc<Pool>,
+    helpers: usize,
+}
+
+impl Lease {
+    /// None if the system refuses more threads.
+    fn take(_attached: Python<'_>, wanted: usize) -> Option<Self> {
+        let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+        let process = std::process::id();
+        // An inherited pool has no threads, and dropping it would signal to them.
+        std::mem::forget(slot.take_if(|pool| pool.process != process));
+        if slot
+            .as_ref()
+            .is_none_or(|pool| pool.threads.current_num_threads() < wanted)
+        {
+            let builder = ThreadPoolBuilder::new().num_threads(wanted);
+            let threads = builder
+                .thread_name(|index| format!("isocone-{index}"))
+                .build()
+                .ok()?;
+            let idle = AtomicUsize::new(threads.current_num_threads());
+            *slot = Some(Arc::new(Pool {
+                threads,
+                process,
+                idle,
+            }));
+        }
+        let pool = Arc::clone(slot.as_ref()?);
+        let helpers = wanted.min(pool.idle.load(Ordering::Acquire));
+        pool.idle.fetch_sub(helpers, Ordering::AcqRel);
+        Some(Self { pool, helpers })
     }
-    slot.as_ref().map(|(_, pool)| Arc::clone(pool))
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.pool.idle.fetch_add(self.helpers, Ordering::AcqRel);
+    }
 }
 
 pub fn run<T: Send>(
@@ -44,17 +74,17 @@ pub fn run<T: Send>(
     threads: usize,
     kernel: impl FnOnce(&Runtime) -> Result<T> + Send,
 ) -> PyResult<T> {
-    let pool = if threads > 1 {
-        pool(py, threads - 1)
-    } else {
-        None
-    };
+    let lease = (threads > 1)
+        .then(|| Lease::take(py, threads - 1))
+        .flatten();
+    let pool = lease.as_ref().map(|lease| &lease.pool.threads);
+    let threads = 1 + lease.as_ref().map_or(0, |lease| lease.helpers);
     let signal = OnceLock::new();
     let should_stop = || match Python::try_attach(|py| py.check_signals()) {
         Some(Err(raised)) => signal.set(raised).is_ok(),
         _ => false,
     };
-    let outcome = py.detach(|| kernel(&Runtime::new(pool.as_deref(), threads, &should_stop)));
+    let outcome = py.detach(|| kernel(&Runtime::new(pool, threads, &should_stop)));
     if let Some(raised) = signal.into_inner() {
         return Err(raised);
     }
