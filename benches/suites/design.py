@@ -38,6 +38,9 @@ def _planning() -> Iterator[Row]:
         search = partial(ic.sample_size, test, [0, 0.2, 0.5, 0.9, 1], sd=1.5)
         seconds = 0.05 if test in exact else None
         yield Row(f"sample_size, {test}, 5 groups", search, seconds=seconds, agreement=None)
+    means = np.tanh(np.arange(8) - 3.5)
+    search = partial(ic.sample_size, "max-t", means, sd=1, order="sigmoid")
+    yield Row("sample_size, max-t, sigmoid, 8 groups", search, seconds=0.05, agreement=None)
 
 
 def _trends() -> Iterator[Row]:
@@ -54,6 +57,8 @@ def _trends() -> Iterator[Row]:
         "scipy.stats.kendalltau",
         lambda: stats.kendalltau(group, y, alternative="greater").pvalue,
     )
+    rare = ic.Groups.from_arrays(rng.random(300_000) < 1e-4, group[:300_000])
+    yield Row("Jonckheere, 300,000 of 0 or 1", partial(ic.jonckheere_test, rare), agreement=None)
     counts = ic.Groups.from_counts([3, 5, 4, 9, 14], [50] * 5, x=np.log([1, 2, 7, 23, 101]))
     exact = partial(ic.cochran_armitage_test, counts, method="exact")
     yield Row("Cochran-Armitage, exact, 5 x 50, log doses", exact, agreement=None)

@@ -123,3 +123,23 @@ def test_the_result_travels_and_repeats(scale):
 def test_bad_input(changes, message):
     with pytest.raises(ic.InputError, match=message):
         ic.power(**{"test": "max-t", "means": [0, 1, 2], "n": 5, "sd": 1, **changes})
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("alpha", [1e-4, 1e-6, 1e-12])
+def test_a_small_sampled_power_lies_within_its_error(alpha, known):
+    design = {"sd": 1, "alpha": alpha, "known_variance": known}
+    null = ic.power("marcus", [0] * 4, 10, **design)
+    assert null.power > 0 and abs(null.power - alpha) <= null.error < 6 * alpha
+    design["scale"] = [-1, 0.2, 1, 4, 8]
+    sampled = ic.power("max-t", [0, 0.3, 0.5, 1], 10, method="qmc", **design)
+    exact = ic.power("max-t", [0, 0.3, 0.5, 1], 10, method="recurrence", **design)
+    assert (sampled.method, exact.method) == ("qmc", "exact")
+    assert (np.abs(sampled.power - exact.power) <= sampled.error + exact.error).all()
+
+
+def test_a_vector_of_means_is_groups_for_kudo_too():
+    found = ic.power("kudo", [0, 1, 2], 10, sd=2)
+    assert found.n.tolist() == [10] * 3
+    assert abs(found.power - ic.power("maximin", [0, 1, 2], 10, sd=2).power) < 4 * found.error
+    assert len(ic.sample_size("kudo", [0, 1, 2], sd=2).n) == 3

@@ -73,3 +73,17 @@ def test_the_result_travels():
 def test_bad_input(options, message):
     with pytest.raises(ic.InputError, match=message):
         ic.sample_size("max-t", [0, 1, 2], sd=1, **options)
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("sd", [0.5, 1, 40])
+def test_a_search_on_a_rough_grid_ends_at_the_smallest_design(sd, known):
+    means = np.tanh(np.arange(8) - 3.5)
+    design = {"sd": sd, "order": "sigmoid", "known_variance": known}
+    found = ic.sample_size("max-t", means, **design)
+    less, enough = (ic.power("max-t", means, found.n - d, **design).power for d in (1, 0))
+    assert less < 0.8 <= enough == found.power
+    # The rough grid cannot tell these targets from the power itself.
+    for target, extra in ((enough, 0), (enough + 1e-12, 1)):
+        assert ic.sample_size("max-t", means, power=target, **design).n[0] == found.n[0] + extra
+    assert ic.sample_size("max-t", means, method="qmc", **design).method == "qmc"

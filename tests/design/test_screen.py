@@ -187,3 +187,17 @@ def test_the_matrix_is_not_copied_whole(form):
 def test_bad_input(matrix, group, options, message):
     with pytest.raises(ic.InputError, match=message):
         ic.screen(matrix, group, **options)
+
+
+def test_patterns_of_ties_share_a_budget_strongest_first(monkeypatch):
+    group = np.arange(28) % 4
+    counts = np.random.default_rng(0).poisson(5, (28, 120))
+    counts[:, -1] += 3 * group
+    exact = ic.screen(counts, group, test="jonckheere", method="exact")
+    monkeypatch.setattr("isocone.design.column_tests.SHARED_EXACT_WORK", 1e7)
+    found = ic.screen(counts, group, test="jonckheere")
+    assert found.method == "asymptotic, exact, permutation"
+    assert found.pvalue[-1] == exact.pvalue[-1] < 1e-4
+    assert (np.abs(found.pvalue - exact.pvalue) <= 4 * found.pvalue_error).all()
+    small = exact.pvalue < 0.1
+    assert (found.pvalue_error[small] < 0.0035).all()

@@ -264,3 +264,12 @@ def test_a_grid_that_cannot_be_refined_enough_says_so(monkeypatch):
 def test_refuses(call, message):
     with pytest.raises(ic.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("df", [1, 4, 90, np.inf])
+@pytest.mark.parametrize(("order", "k"), [("sigmoid", 8), ("concave", 14), ("increasing", 150)])
+def test_critical_values_found_on_a_rough_grid_have_their_level(order, k, df):
+    law = ic.MaxT(order, k, df=df)
+    assert law._rough_level is not None
+    for alpha in (1e-12, 0.05, 0.5, 0.9999):
+        assert abs(law.sf(law.isf(alpha)) - alpha) < min(5e-9, 2e-6 * alpha)

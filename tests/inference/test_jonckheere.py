@@ -10,6 +10,8 @@ import pytest
 from scipy import stats
 
 import isocone as ic
+from isocone.distributions.jonckheere import RankMargins, TwoValueLaw
+from isocone.simulation import Simulation
 
 
 def pair_count(samples):
@@ -170,3 +172,32 @@ def test_exact_refuses_what_is_too_large():
 def test_bad_input(data, options, message):
     with pytest.raises(ic.InputError, match=message):
         ic.jonckheere_test(data, **options)
+
+
+@pytest.mark.parametrize("sizes", [[5, 5, 5], [3, 8, 2, 6], [7, 4]])
+def test_the_law_of_two_values_is_that_of_the_recursion(sizes):
+    counts = np.array(sizes, np.uint64)
+    whole = RankMargins(counts, np.array([sum(sizes) - 4, 4], np.uint64)).exact(1e9)
+    law, points = TwoValueLaw.within(counts, 4, 1e9), np.arange(0, 130, 0.5)
+    np.testing.assert_allclose(law.pvalues(points)[0], whole.pvalues(points)[0], rtol=1e-12)
+    for alpha in (0.05, 0.3):
+        assert ((points >= law.isf(alpha)) <= (whole.pvalues(points)[0] <= alpha)).all()
+        assert whole.pvalues(law.isf(alpha) - law.step)[0] > alpha
+
+
+def test_rare_events_in_a_large_sample_are_exact():
+    samples = [np.arange(100_000) < events for events in (5, 10, 15)]
+    data = ic.Groups.from_samples(*samples)
+    found, permuted = ic.jonckheere_test(data), ic.jonckheere_test(data, method="permutation")
+    trend = ic.cochran_armitage_test(ic.Groups.from_counts([5, 10, 15], [100_000] * 3))
+    assert (found.method, found.pvalue) == ("exact", pytest.approx(trend.pvalue, rel=1e-10))
+    assert abs(permuted.pvalue - found.pvalue) < 4 * permuted.pvalue_error
+
+
+@pytest.mark.parametrize("ties", [[60, 1, 2, 1], [1, 2, 50, 1, 1, 55, 3], [2, 1, 70], [50, 52]])
+def test_permutation_that_deals_long_runs_has_the_exact_law(ties):
+    sizes = np.array([4, sum(ties) - 13, 9], np.uint64)
+    margins = RankMargins(sizes, np.array(ties, np.uint64))
+    points = margins.mean + np.sqrt(margins.variance) * np.linspace(-2, 2, 9)
+    found, errors = margins.permutation(Simulation.from_options({}, 50_000)).pvalues(points)
+    assert (np.abs(found - margins.exact(1e10).pvalues(points)[0]) < 4 * errors).all()

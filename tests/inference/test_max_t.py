@@ -181,7 +181,8 @@ def test_the_size_with_proportions():
     assert 0.02 < size(*small, n_resamples=999) < 0.05 < size(*small, method="recurrence") < 0.07
     rare = ("increasing", [100, 20, 10, 5], 0.02, 4000)
     assert size(*rare, n_resamples=999) < 0.055 < size(*rare, method="recurrence")
-    assert 0.03 < size("concave", [40] * 5, np.linspace(0.1, 0.7, 5), 1000) < 0.07
+    with pytest.warns(ic.AccuracyWarning, match="rarer outcome"):
+        assert 0.03 < size("concave", [40] * 5, np.linspace(0.1, 0.7, 5), 1000) < 0.07
 
 
 def test_ranks_see_only_the_order_of_the_values():
@@ -243,3 +244,60 @@ RAW = ic.Groups.from_samples(*observations(0))
 def test_refuses(data, order, method, message):
     with pytest.raises(ic.InputError, match=message):
         ic.max_t_test(data, order, method=method)
+
+
+@pytest.mark.parametrize("test", [ic.max_t_test, lambda data: ic.contrast_test(data, "williams")])
+def test_heavily_tied_ranks_are_permuted(test):
+    found = test(ic.Groups.from_samples([0] * 30, [0] * 30, [0] * 4 + [1]).ranked())
+    assert found.method == "permutation"
+    assert abs(found.pvalue - 5 / 65) < 4 * found.pvalue_error
+    light = ic.Groups.from_samples(*(np.arange(30) // 6).reshape(10, 3).T).ranked()
+    assert test(light).method != "permutation"
+
+
+@pytest.mark.parametrize(
+    "n",
+    [[30, 30, 5], [10] * 4, [5] * 3, [100, 20, 10, 5], [5, 30, 30], [60, 60, 2], [30, 30, 5, 2]],
+)
+def test_the_normal_law_keeps_its_size_up_to_the_cut_for_ties(n):
+    total, group = sum(n), np.repeat(np.arange(len(n)), n)
+    data = ic.Groups.from_arrays(np.maximum(np.arange(total), total // 5 - 1), group).ranked()
+    normal = ic.max_t_test(data)
+    assert normal.method == "recurrence"
+    permuted = ic.max_t_test(data, method="permutation", n_resamples=40_000)
+    size = permuted._law.pvalues(normal.critical_value(0.05))[0][0]
+    assert 0.04 < size < 0.06
+
+
+@pytest.mark.parametrize("gap", [1e3, 1e5, 1e7, 1e9, 1e13])
+@pytest.mark.parametrize("low", [[1, 2, 4], [0.1, 0.2, 0.7]])
+def test_far_apart_groups_tie_with_their_own_assignment(gap, low):
+    data = ic.Groups.from_samples(low, gap + np.array([1, 2, 5]))
+    for found in (
+        ic.max_t_test(data, method="permutation"),
+        ic.contrast_test(data, "dunnett", method="permutation"),
+    ):
+        assert abs(found.pvalue - 1 / 20) < 0.01
+    assert ic.max_t_test(data, "decreasing", method="permutation").pvalue == 1
+
+
+@pytest.mark.parametrize("gap", [1e5, 1e7, 1e9])
+def test_one_far_observation_among_many_ties_with_its_own_assignment(gap):
+    data = ic.Groups.from_samples(np.random.default_rng(0).normal(size=1999), [gap])
+    found = ic.max_t_test(data, method="permutation", n_resamples=40_000)
+    assert 0.5 < 2000 * found.pvalue < 1.7
+
+
+@pytest.mark.parametrize("events", [[0, 1, 2], [50, 4, 48]])
+def test_rare_events_under_a_curved_order_warn(events):
+    with pytest.warns(ic.AccuracyWarning, match="rarer outcome"):
+        ic.max_t_test(ic.Groups.from_counts(events, [50, 5, 50]), "concave")
+    ic.max_t_test(ic.Groups.from_counts([5, 5, 5], [50] * 3), "concave")
+
+
+def test_a_report_from_rough_grids_prints_the_adjusted_pvalues():
+    data = ic.Groups.from_summary(np.tanh(np.arange(9) - 4.0), n=6, sd=1)
+    found = ic.max_t_test(data, "sigmoid")
+    assert found._law._rough_level is not None
+    printed = [row[-1].value for row in found._tables()[0].rows]
+    np.testing.assert_allclose(printed, found.adjusted_pvalues, rtol=1e-5)

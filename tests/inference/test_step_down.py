@@ -108,3 +108,10 @@ def test_too_many_doses_are_refused():
 def test_the_kudo_test_of_one_group_takes_no_order():
     with pytest.raises(ic.InputError, match="leave order"):
         run_test("kudo", DATA.select([0]), "decreasing")
+
+
+def test_the_kudo_test_steps_down_through_estimates():
+    data = ic.Groups.from_estimates([0, 1, 2], np.eye(3))
+    found = ic.step_down("kudo", data)
+    assert found.statistics == pytest.approx([1 / 2, 2])
+    assert found.pvalues[-1] == ic.kudo_test(data, contrast="maximin").pvalue

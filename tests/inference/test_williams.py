@@ -88,3 +88,11 @@ def test_ranks_are_taken_afresh_at_each_step():
 def test_refuses(data, options, message):
     with pytest.raises(ic.InputError, match=message):
         ic.williams_test(data, **options)
+
+
+def test_shirleys_test_warns_of_heavy_ties_and_names_a_valid_test():
+    data = ic.Groups.from_samples([0] * 30, [0] * 30, [0] * 4 + [1]).ranked()
+    with pytest.warns(ic.AccuracyWarning, match="williams-type"):
+        ic.williams_test(data)
+    for name in ("williams-type", "jonckheere"):
+        assert ic.step_down(name, data).pvalues[-1] == pytest.approx(5 / 65, abs=0.01)

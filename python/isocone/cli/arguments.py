@@ -43,7 +43,8 @@ def numbers(text: str) -> list[float]:
 
 
 def _rows(text: str) -> list[float] | list[list[float]]:
-    return [numbers(row) for row in text.split(";")] if ";" in text else numbers(text)
+    rows = text.removesuffix(";").split(";")
+    return [numbers(row) for row in rows] if ";" in text else numbers(text)
 
 
 def _numbers_or_names(text: str) -> list[float] | list[str]:

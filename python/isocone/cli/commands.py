@@ -35,8 +35,6 @@ def _spread(options: Namespace, responses: int) -> dict[str, Any]:
 
 def _power(options: Namespace, progress: Any) -> Result:
     means = finite_floats(options.means, "--means")
-    if options.test == "kudo" and means.ndim == 1:
-        means = means[None, :]
     responses = 1 if means.ndim == 1 else means.shape[1]
     test = options.test or ("ebar" if responses == 1 else "tbar")
     labels = options.x or range(len(means))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, thread_count
-from isocone.distributions.conditional import choose_law
+from isocone.distributions.conditional import AUTO_EXACT_WORK, choose_law
 from isocone.distributions.cones import Cone
 from isocone.distributions.contrasts import row_sums
 from isocone.distributions.interpolation import interpolate_tail
@@ -25,6 +25,13 @@ from isocone.simulation import Simulation
 Flags = NDArray[np.uint8]
 
 _EPSILON = float(np.finfo(float).eps)
+
+SHARED_EXACT_WORK = 4e9
+"""The additions that all the patterns of ties may spend on their laws before they economise."""
+# An exact law that costs no more than the permutations that would replace it is always built.
+_WORK_PER_SHUFFLED = 20
+# Once that work is spent, a p-value that is surely above this is left to the normal law.
+_UNREMARKABLE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +142,30 @@ class Ranks(ColumnTest):
         keys = np.column_stack([np.concatenate(self.patterns)[tested], falling])
         rows = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
         _, kinds, counts = np.unique(rows, return_inverse=True, return_counts=True)
-        pvalues, errors, methods = np.empty(len(rows)), np.empty(len(rows)), set()
+        patterns = []
         for members in np.split(np.argsort(kinds, kind="stable"), np.cumsum(counts)[:-1]):
             key = keys[members[0]]
             ends = np.flatnonzero(np.unpackbits(key[:-1], bitorder="little"))
             ties = np.diff(ends, prepend=-1)[:: -1 if key[-1] else 1].astype(np.uint64)
             margins = RankMargins(self.sizes, ties)
-            method, law = choose_law(margins, self.wanted, self.design.simulation)
+            strongest = (statistics[members].max() - margins.mean) / math.sqrt(margins.variance)
+            patterns.append((strongest, margins, members))
+
+        pvalues, errors, methods = np.empty(len(rows)), np.empty(len(rows)), set()
+        simulation, budget = self.design.simulation, SHARED_EXACT_WORK
+        free = _WORK_PER_SHUFFLED * simulation.draws * len(self.design.groups)
+        # The smallest p-values go first: they gain most, since permutation cannot resolve them.
+        for _, margins, members in sorted(patterns, key=lambda pattern: -pattern[0]):
+            if budget <= 0 and self.wanted == "auto":
+                normal, error = margins.asymptotic().pvalues(statistics[members])
+                if (normal - error > _UNREMARKABLE).all():
+                    pvalues[members], errors[members] = normal, error
+                    methods.add("asymptotic")
+                    continue
+            allowed = AUTO_EXACT_WORK if budget > 0 else min(free, AUTO_EXACT_WORK)
+            method, law = choose_law(margins, self.wanted, simulation, allowed)
+            if self.wanted == "auto" and method != "asymptotic":
+                budget -= min(margins.work, allowed) if method == "exact" else free
             pvalues[members], errors[members] = law.pvalues(statistics[members])
             methods.add(method)
         self.method, self.is_simulated = ", ".join(sorted(methods)), "permutation" in methods

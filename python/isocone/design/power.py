@@ -156,7 +156,7 @@ def power(
         "marcus", "dunnett" (any dose), "maximin" and "polynomial". By simulation: "chibar", "ebar",
         "tbar", "kudo" and "jonckheere".
     means : array_like, shape (k,) or (k, p)
-        The true means. For "kudo", a vector holds the p means of its one group.
+        The true means. A vector is k groups of one response; "kudo" also takes one group, (1, p).
     n : int or array_like, shape (k,)
         The size of every group, or of each.
     sd, cov : array_like
@@ -170,7 +170,7 @@ def power(
     scale : float or array_like
         Multiplies the means. An array gives a power curve.
     method : str
-        The `method` of a simulated test.
+        That of the test: "recurrence" or "qmc" for one that is integrated.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``. Every scale and every
         `n` uses the same random numbers, so curves are smooth.

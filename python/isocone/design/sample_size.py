@@ -21,6 +21,8 @@ _PILOT_DRAWS = 10_000
 _MOST_GROWTH = 64
 # After this many steps of interpolation, every other step halves the bracket.
 _PATIENCE = 6
+# A rough power is taken to be within this much, plus this many times the error seen at one size.
+_ROUGH_ERROR, _ROUGH_SAFETY = 1e-4, 30
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -138,14 +140,26 @@ def _first_guess(study: Study, ratios: Array, target: float) -> float:
 def _smallest(study: Study, ratios: Array, target: float) -> tuple[int | None, Tried]:
     """The size of the smallest group, if any within the limits will do, and the sizes tried."""
     tried: Tried = {}
-    goal = _probit(target)
+    rough: dict[int, float] = {}
+    goal, null = _probit(target), _probit(study.alpha)
 
-    def score(smallest: int) -> float:
-        (found,), (error,), used = study.power(_sizes(ratios, smallest), np.ones(1))
-        tried[smallest] = float(found), float(error), used
-        # The verdict is the power's own, wherever its probit is clipped or rounded.
+    def verdict(found: float) -> float:
+        """It is the power's own, wherever its probit is clipped or rounded."""
         value = _probit(found)
         return max(value, goal) if found >= target else min(value, math.nextafter(goal, -math.inf))
+
+    def score(smallest: int) -> float:
+        if smallest not in tried:
+            (found,), (error,), used = study.power(_sizes(ratios, smallest), np.ones(1))
+            tried[smallest] = float(found), float(error), used
+        return verdict(tried[smallest][0])
+
+    def rough_score(smallest: int) -> float:
+        found = None if tried else study.rough_power(_sizes(ratios, smallest))
+        if found is None:
+            return score(smallest)
+        rough[smallest] = found
+        return verdict(found)
 
     low = max(1, int(study.least_total / ratios.sum()) - 1)
     while _sizes(ratios, low).sum() < study.least_total:
@@ -155,7 +169,18 @@ def _smallest(study: Study, ratios: Array, target: float) -> tuple[int | None, T
         # Designs near this limit are slow to simulate, so a hopeless search is not begun.
         high = (study.most_total - len(ratios)) / ratios.sum()
         high = high if guess < 1.2 * high else 0
-    return _search(score, goal, _probit(study.alpha), guess, low, int(high)), tried
+    smallest = _search(rough_score, goal, null, guess, low, int(high))
+    if smallest is None or not rough:
+        return smallest, tried
+
+    score(smallest)
+    found, _, used = tried[smallest]
+    doubt = _ROUGH_ERROR + _ROUGH_SAFETY * abs(rough.get(smallest, found) - found)
+    clear = {size: (p, doubt, used) for size, p in rough.items() if abs(p - target) > doubt}
+    tried |= {size: each for size, each in clear.items() if size not in tried and each[0] < target}
+    if found < target or (smallest > low and score(smallest - 1) >= goal):
+        smallest = _search(score, goal, null, smallest, low, int(high))
+    return smallest, clear | tried
 
 
 def sample_size(

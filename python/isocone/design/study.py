@@ -12,6 +12,8 @@ from isocone.distributions.conditional import METHODS, choose_law
 from isocone.distributions.jonckheere import RankMargins
 from isocone.distributions.max_t import TESTS as MAXIMA
 from isocone.distributions.max_t import contrast_law
+from isocone.distributions.maximum import METHODS as INTEGRATIONS
+from isocone.distributions.maximum import MaximumLaw
 from isocone.distributions.simulated import binomial_error
 from isocone.errors import InputError
 from isocone.groups import Groups
@@ -30,6 +32,7 @@ MAX_RANKED = 100_000
 MIN_PERMUTED_ALPHA = 1e-4
 _MULTIVARIATE = ("chibar", "ebar", "tbar", "kudo")
 _METHODS = {"jonckheere": METHODS, "tbar": ("auto", "permutation", "bound")}
+_METHODS |= {**dict.fromkeys(MAXIMA, INTEGRATIONS), "williams": ("auto", "recurrence")}
 _DRAWS = 100_000
 _RANKED_DRAWS = 20_000
 _PERMUTED_DRAWS = 2_000
@@ -96,7 +99,7 @@ class Study:
         name = checked_name(test, TESTS_OF_MEANS)
         true = finite_floats(means, "means", (1, 2))
         if true.ndim == 1:
-            true = true[None, :] if name == "kudo" else true[:, None]
+            true = true[:, None]
         k, p = true.shape
         if not true.size or (k < 2 and name != "kudo"):
             raise InputError(f"means has shape {np.shape(means)}; give at least 2 groups")
@@ -171,6 +174,17 @@ class Study:
         orders = as_orders(self.order, self.means.shape[1])
         return "; ".join(dict.fromkeys(each.describe(layout) for each in orders if each))
 
+    def law(self, n: Sizes) -> MaximumLaw:
+        """The null law of a test that is not simulated."""
+        df = np.inf if self.known_variance else float(n.sum() - len(n))
+        return contrast_law(self.test, self.order, n, x=self.x, df=df, method=self.method)
+
+    def rough_power(self, n: Sizes) -> float | None:
+        """A far cheaper power, with no estimate of its error; None if there is none."""
+        if self.is_simulated:
+            return None
+        return self.law(n)._rough_power(self.effects(), self.alpha)
+
     def power(self, n: Sizes, scales: Array) -> tuple[Array, Array, str]:
         """The power and its error at each scale of the means, and how they were found."""
         if n.sum() < self.least_total:
@@ -180,8 +194,7 @@ class Study:
             )
         cases = [self.effects(scale) for scale in scales]
         if not self.is_simulated:
-            df = np.inf if self.known_variance else float(n.sum() - len(n))
-            law = contrast_law(self.test, self.order, n, x=self.x, df=df)
+            law = self.law(n)
             method = "qmc" if law.method == "qmc" else "exact"
             return *law.power_with_error(np.hstack(cases), 1.0, self.alpha), method
         if self.test == "jonckheere":

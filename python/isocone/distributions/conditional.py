@@ -53,12 +53,14 @@ def exact_tails(tails: Array) -> tuple[Array, Array]:
     return np.minimum(tails, 1.0), _ROUNDING * tails + _UNDERFLOW
 
 
-def choose_law(margins: Margins, method: str, simulation: Simulation) -> tuple[str, Law]:
-    """The method that is used, and its law. The choice depends on nothing but the margins."""
+def choose_law(
+    margins: Margins, method: str, simulation: Simulation, work: float = AUTO_EXACT_WORK
+) -> tuple[str, Law]:
+    """The method that is used, and its law. "auto" is exact if that takes at most `work`."""
     if margins.is_degenerate:
         return "exact", PointMass()
     if method in ("auto", "exact"):
-        law = margins.exact(AUTO_EXACT_WORK if method == "auto" else MAX_EXACT_WORK)
+        law = margins.exact(work if method == "auto" else MAX_EXACT_WORK)
         if law is not None:
             return "exact", law
     if method == "exact":

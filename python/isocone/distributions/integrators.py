@@ -46,6 +46,11 @@ class Integrator:
     sds: Array
     works: tuple[float, ...]
 
+    @property
+    def rough_level(self) -> int | None:
+        """A far cheaper grid, good to about 1e-5 of a probability; None if none is worth using."""
+        return None
+
     def on_grids(self, thresholds: Array, levels: list[int]) -> Array:
         """One probability for each row of `thresholds`, on the grid of that row's level."""
         threads = thread_count() if len(levels) * self.works[1] > _WORTH_THREADS else 1
@@ -72,6 +77,10 @@ class Recurrence(Integrator):
 
     method = "recurrence"
     kernel = _core.chain_exceedance
+
+    @property
+    def rough_level(self) -> int | None:
+        return -1 - self.slopes.shape[1] if self.works[1] > _WORTH_THREADS else None
 
     @classmethod
     def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> Recurrence | None:

@@ -12,6 +12,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.conditional import TIE, exact_tails
 from isocone.distributions.near_normal import Margin, NearNormal
+from isocone.distributions.score_sum import MAX_KERNEL_WORK
 from isocone.distributions.simulated import SimulatedLaw
 from isocone.simulation import Simulation
 
@@ -44,6 +45,43 @@ class LatticeLaw:
     def isf(self, alpha: float) -> float:
         """Half a step above the largest value that is not significant."""
         return self.low + self.step * (int((self.tails > alpha * (1 + TIE)).sum()) - 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoValueLaw:
+    """The count is `low`, plus `step` times the score of the group of each of the higher values."""
+
+    low: float
+    step: float
+    scores: list[float]
+    sizes: list[int]
+    higher: int
+
+    @classmethod
+    def within(cls, counts: Counts, higher: int, work: float) -> "TwoValueLaw | None":
+        sizes = counts.astype(np.int64)
+        # A higher value gains half a pair on each earlier observation, and loses one on each later.
+        gains = 2 * np.cumsum(sizes) - sizes - sizes.sum()
+        unit = int(np.gcd.reduce(gains - gains[0]))
+        scores = ((gains - gains[0]) / unit).tolist()
+        limit = min(work, MAX_KERNEL_WORK)
+        if _core.score_sum_tail(scores, sizes.tolist(), higher, limit, 0.0) is None:
+            return None
+        low = (_pairs(counts) + higher * float(gains[0])) / 2
+        return cls(low, unit / 2, scores, sizes.tolist(), higher)
+
+    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+        sums = np.ceil((np.atleast_1d(statistics) - self.low) / self.step)
+        distinct, back = np.unique(sums, return_inverse=True)
+        table = self.scores, self.sizes, self.higher, math.inf
+        tails = [_core.score_sum_tail(*table, each - 0.5) for each in distinct]
+        return exact_tails(np.array(tails)[back])
+
+    def isf(self, alpha: float) -> float:
+        """Half a step above the largest value that is not significant."""
+        table, beyond = (self.scores, self.sizes, self.higher), self.scores[-1] * (self.higher + 1)
+        kept = _core.score_sum_quantile(*table, alpha * (1 + TIE), beyond)
+        return self.low + self.step * (kept + 0.5)
 
 
 def _untied_law(sizes: tuple[int, ...]) -> LatticeLaw:
@@ -132,17 +170,27 @@ class RankMargins:
         linked = [(n - 2) * pair - triple for pair, triple in zip(pairs, triples, strict=True)]
         return (2 * pairs[0] * pairs[1] + linked[0] * linked[1] / (n - 2)) / (4 * n * (n - 1))
 
-    def exact(self, work: float) -> LatticeLaw | None:
+    @cached_property
+    def _works(self) -> tuple[float, float]:
+        """Of the recursion for the table, and for its transpose."""
+        if len(self.ties) == self.sizes.sum():
+            return _untied_work(np.sort(self.sizes)[::-1].astype(float)), math.inf
+        return _tied_work(self.sizes, self.ties), _tied_work(self.ties, self.sizes)
+
+    @property
+    def work(self) -> float:
+        """The additions that the recursion for the whole exact law takes."""
+        return min(self._works)
+
+    def exact(self, work: float) -> LatticeLaw | TwoValueLaw | None:
         sizes, ties = self.sizes, self.ties
+        if self.work > work:
+            return TwoValueLaw.within(sizes, int(ties[1]), work) if len(ties) == 2 else None
         if len(ties) == sizes.sum():
             falling = np.sort(sizes)[::-1]
-            if _untied_work(falling.astype(float)) > work:
-                return None
             build = _cached_untied_law if _pairs(sizes) <= _CACHED_PAIRS else _untied_law
             return build(tuple(falling.tolist()))
-        direct, transposed = _tied_work(sizes, ties), _tied_work(ties, sizes)
-        if min(direct, transposed) > work:
-            return None
+        direct, transposed = self._works
         # Concordant less discordant pairs is the same for a table and its transpose.
         groups, runs = (sizes, ties) if direct <= transposed else (ties, sizes)
         low, masses = _core.jonckheere_tied_law(groups.tolist(), runs.tolist())

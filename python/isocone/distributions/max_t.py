@@ -64,7 +64,9 @@ class MaxT(MaximumLaw):
         super().__init__(changepoints(as_order(order), Dispersion.from_sizes(n, x)), df, method)
 
 
-def contrast_law(test: Any, order: Any, n: Any, *, x: Any = None, df: Any = math.inf) -> MaximumLaw:
+def contrast_law(
+    test: Any, order: Any, n: Any, *, x: Any = None, df: Any = math.inf, method: str = "auto"
+) -> MaximumLaw:
     """The law of a test in `TESTS`, or of a matrix of contrasts.
 
     "williams" is Williams' own statistic for the top dose; "williams-type" is the contrast test.
@@ -72,6 +74,6 @@ def contrast_law(test: Any, order: Any, n: Any, *, x: Any = None, df: Any = math
     restriction, dispersion = as_order(order), Dispersion.from_sizes(n, x)
     if isinstance(test, str):
         if one_of(test, "test", TESTS) == "williams":
-            return MaximumLaw(WilliamsStatistic(restriction, dispersion), df)
+            return MaximumLaw(WilliamsStatistic(restriction, dispersion), df, method)
         test = {"max-t": "changepoint", "williams-type": "williams"}.get(test, test)
-    return MaximumLaw(make_contrasts(test, restriction, dispersion), df)
+    return MaximumLaw(make_contrasts(test, restriction, dispersion), df, method)

@@ -22,6 +22,7 @@ from isocone.distributions import tails
 from isocone.distributions.contrasts import (
     Contrasts,
 )
+from isocone.distributions.critical import CriticalSearch
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS
 from isocone.distributions.integrators import (
     RELATIVE_TOLERANCE,
@@ -35,7 +36,6 @@ from isocone.distributions.studentising import (
     HIGHEST,
     LOWEST,
     NullAverage,
-    critical_values,
     shifted_tail,
     student_sf,
 )
@@ -53,6 +53,7 @@ _TRIFLING_WORK = 5e4
 _TABLE_EDGES = (LOWEST, -4.0, -2.0, 0.0, 2.0, 5.0, 9.0, 16.0, 25.0, HIGHEST)
 _NODE_TOLERANCE = 2e-9
 _MANY = 200
+_FEW_PRINTED, _PRINTED_ERROR = 40, 3e-5
 _HUGE = 1e150
 
 
@@ -174,15 +175,7 @@ class MaximumLaw:
 
         family, level = self.family, probability(alpha, "alpha")
         true = finite_floats(means, "means", (1, 2))
-        if len(true) != family.dispersion.size:
-            raise InputError(f"means has {len(true)} values for {family.dispersion.size} groups")
-        spread = float(positive_floats(sd, "sd", 0))
-        with np.errstate(over="ignore", invalid="ignore"):
-            estimates = family.estimates((true - true[0]) / spread, true[0] / spread)
-            shifts = np.atleast_2d(estimates.T * (family.stretch / family.divisors))
-        if not (np.abs(shifts) < _HUGE).all():
-            raise InputError(f"the means differ by more than {_HUGE:g} times sd; check their units")
-
+        shifts = self._shifts(true, float(positive_floats(sd, "sd", 0)))
         known, critical, level_error = self._last_critical
         if known != level:
             critical, level_error = (float(part[0]) for part in self._invert(np.array([level])))
@@ -204,6 +197,53 @@ class MaximumLaw:
     def __repr__(self) -> str:
         sizes = f"{len(self.family)} contrasts of {self.family.dispersion.size} groups"
         return f"{type(self).__name__}({sizes}, df={self.df:g}, method={self.method!r})"
+
+    def _shifts(self, means: Array, sd: float) -> Array:
+        """The means of the statistics, a row for each case."""
+        family = self.family
+        if len(means) != family.dispersion.size:
+            raise InputError(f"means has {len(means)} values for {family.dispersion.size} groups")
+        with np.errstate(over="ignore", invalid="ignore"):
+            estimates = family.estimates((means - means[0]) / sd, means[0] / sd)
+            shifts = np.atleast_2d(estimates.T * (family.stretch / family.divisors))
+        if not (np.abs(shifts) < _HUGE).all():
+            raise InputError(f"the means differ by more than {_HUGE:g} times sd; check their units")
+        return shifts
+
+    @property
+    def _rough_level(self) -> int | None:
+        return self._engine.rough_level if isinstance(self._engine, Integrator) else None
+
+    def _on_grids(self, points: Array, levels: list[int]) -> Array:
+        assert isinstance(self._engine, Integrator)
+        return self._engine.on_grids(self._thresholds(points), levels)
+
+    def _rough_tail(self, thresholds: Array, finer: int = 0) -> Array:
+        level, c = self._rough_level, np.clip(thresholds, -_HUGE, _HUGE)
+        assert level is not None
+        if math.isinf(self._df):
+            found = self._on_grids(c, [level + finer] * len(c))
+        else:
+            found = NullAverage(c, self._df, len(self.family)).roughly(self._on_grids, level, finer)
+        return self._bounded(found, thresholds)
+
+    def _rough_power(self, effects: Array, alpha: float) -> float | None:
+        """For a search over designs; None if `power` itself is about as cheap."""
+        engine, level = self._engine, self._rough_level
+        if level is None or not isinstance(engine, Integrator):
+            return None
+        search = CriticalSearch(np.array([alpha]), self._df, len(self.family))
+        (critical,), (shifts,) = search.roughly(self._rough_tail), self._shifts(effects, 1.0)
+        found = shifted_tail(engine, self.family.stretch, shifts, critical, self._df, level)[0]
+        return min(max(found, 0.0), 1.0)
+
+    def _sf_to_print(self, thresholds: Array) -> Array:
+        """`sf` to the digits of a report, from two rough grids if they agree that far."""
+        if self._rough_level is not None and len(thresholds) <= _FEW_PRINTED:
+            rough, finer = self._rough_tail(thresholds), self._rough_tail(thresholds, 1)
+            if (np.abs(finer - rough) <= _PRINTED_ERROR * finer).all():
+                return finer
+        return np.asarray(self.sf(thresholds))
 
     def _warn(self, values: Array, errors: Array) -> None:
         absolute, relative = (5e-3, 0.1) if self.method == "qmc" else (1e-8, 1e-3)
@@ -254,9 +294,7 @@ class MaximumLaw:
         else:
             average, quick = NullAverage(c, self._df, count), None
             if len(c) <= 3 or 10 * len(c) * engine.works[1] < _TRIFLING_WORK:
-                quick = average.quickly(
-                    lambda u, levels: engine.on_grids(self._thresholds(u), levels)
-                )
+                quick = average.quickly(self._on_grids)
             found = quick or average.carefully(self._table)
         values = self._bounded(found[0], thresholds)
         return values, np.minimum(found[1], count * values) + SHARED_ERROR * values
@@ -267,6 +305,9 @@ class MaximumLaw:
         return np.minimum(np.maximum(values, single), np.minimum(len(self.family) * single, 1.0))
 
     def _invert(self, levels: Array) -> tuple[Array, Array]:
-        critical, errors = critical_values(self._tail, levels, self._df, len(self.family))
+        # Many levels share a table, which is cheaper still.
+        rough = self._rough_tail if self._rough_level is not None and len(levels) <= 3 else None
+        search = CriticalSearch(levels, self._df, len(self.family))
+        critical, errors = search.accurately(self._tail, rough)
         self._warn(levels, errors)
         return critical, errors

@@ -18,6 +18,10 @@ _STEP = 1 / 256
 _LOWEST, _HIGHEST = -9.0, 37.0
 # A bound on the relative bias that comes of the bins.
 _BINNING = 2e-6
+# An event that no draw has met may still have this many chances in all the draws.
+_UNSEEN = 5.0
+# A bound on the relative error of one statistic's power, summed over the bins.
+_SUMMING = 5e-3
 _SAME = 1 - 1e-13
 
 
@@ -36,16 +40,46 @@ def _principal_axes(loadings: Array) -> Array:
     return np.ascontiguousarray(axes * np.where(tilt < 0, -1.0, 1.0)[:, None])
 
 
-def _histograms(axes: Array, shifts: Array | None, low: float, high: float) -> tuple[Array, Array]:
+def _points(axes: Array, shifted: bool) -> int:
+    """In each scramble."""
     rank, count = axes.shape
-    products = count * (rank + (2 * count if shifts is None else 0))
-    affordable = 2 ** int(math.log2(max(_MAX_PRODUCTS / SCRAMBLES / products, _MIN_POINTS)))
+    products = count * (rank + (0 if shifted else 2 * count))
+    affordable = 1 << int(math.log2(max(_MAX_PRODUCTS / SCRAMBLES / products, _MIN_POINTS)))
+    return min(affordable, _MAX_POINTS)
+
+
+def _reached(values: Array, critical: float, df: float) -> Array:
+    """For the bins at these `values`, the chance of reaching `critical` times an estimated sd."""
+    from scipy.special import chdtr
+
+    if abs(critical) < _STEP * math.sqrt(2 * df):
+        return np.clip(np.clip(values - critical, -1, 1) / _STEP + 0.5, 0, 1)
+    smaller = np.asarray(chdtr(df, df * np.clip(values / critical, 0, 1e6) ** 2))
+    return smaller if critical > 0 else 1 - smaller
+
+
+def _power_bounds(offsets: Array, top: float, critical: float, df: float) -> tuple[float, float]:
+    """The power of the best statistic alone and Bonferroni's sum, for shifts `top + offsets`."""
+    from scipy.special import ndtr
+
+    bins = np.arange(_LOWEST, _HIGHEST + 1, _STEP)
+    reached = _reached(bins + top, critical, df)
+    distinct, repeats = np.unique(offsets, return_counts=True)
+    sums = [reached @ np.exp(-((bins - offset) ** 2) / 2) for offset in distinct]
+    singles = np.multiply(sums, _STEP / math.sqrt(2 * math.pi))
+    singles += reached[0] * ndtr(_LOWEST - distinct)
+    best = min(float(singles[-1]), 1.0)
+    low = best - _SUMMING * min(best, 1 - best)
+    return low, min(float(repeats @ singles) * (1 + _SUMMING), 1.0)
+
+
+def _histograms(axes: Array, shifts: Array | None, low: float, high: float) -> tuple[Array, Array]:
     bins = np.arange(low, high + _STEP / 2, _STEP)
     flat = _core.maximum_histograms(
         axes,
         shifts,
         (low, _STEP, len(bins)),
-        min(affordable, _MAX_POINTS),
+        _points(axes, shifts is not None),
         SCRAMBLES,
         thread_count(),
     )
@@ -88,15 +122,11 @@ class SampledMaximum:
 
     def power(self, shifts: Array, critical: float, df: float) -> tuple[float, float]:
         """The chance that a shifted statistic reaches `critical` times an estimated sd."""
-        from scipy.special import chdtr
-
-        top = shifts.max()
-        axes = _principal_axes(self._loadings)
-        bins, weights = _histograms(axes, np.maximum(shifts - top, -100.0), _LOWEST, -_LOWEST)
-        if abs(critical) < _STEP * math.sqrt(2 * df):
-            reached = np.clip(np.clip(bins + top - critical, -1, 1) / _STEP + 0.5, 0, 1)
-        else:
-            smaller = chdtr(df, df * np.clip((bins + top) / critical, 0, 1e6) ** 2)
-            reached = smaller if critical > 0 else 1 - smaller
-        power, error = _with_error(weights @ reached[:, None])
-        return float(power[0]), float(error[0])
+        top, axes = shifts.max(), _principal_axes(self._loadings)
+        offsets = np.maximum(shifts - top, -100.0)
+        bins, weights = _histograms(axes, offsets, _LOWEST, -_LOWEST)
+        (found,), (error,) = _with_error(weights @ _reached(bins + top, critical, df)[:, None])
+        low, high = _power_bounds(offsets, top, critical, df)
+        power = min(max(float(found), low), high)
+        error = max(float(error), _UNSEEN / (SCRAMBLES * _points(axes, True)))
+        return power, min(error, max(power - low, high - power))

@@ -18,7 +18,7 @@ from isocone.simulation import Simulation
 
 _MAX_LATTICE = 10**6
 # The kernel keeps at most one sum, of 16 bytes, for every 12 of its additions.
-_MAX_KERNEL_WORK = 6e8
+MAX_KERNEL_WORK = 6e8
 
 
 def whole_scores(x: Array) -> Array:
@@ -89,7 +89,7 @@ class CountMargins:
 
     def exact(self, work: float) -> "ExactScoreSum | None":
         threshold = float(self.scores @ self.counts) - self._tie
-        tail = _core.score_sum_tail(*self._table(), min(work, _MAX_KERNEL_WORK), threshold)
+        tail = _core.score_sum_tail(*self._table(), min(work, MAX_KERNEL_WORK), threshold)
         return None if tail is None else ExactScoreSum(self, tail)
 
     def exact_isf(self, alpha: float) -> float:

@@ -79,6 +79,13 @@ class NullAverage:
         values, errors = self._single + better, np.abs(better - worse)
         return (values, errors) if within_tolerance(values, errors).all() else None
 
+    def roughly(self, on_grids: OnGrids, level: int, finer: int = 0) -> Array:
+        """One low rule on the grid of this `level`, both made `finer` by so many steps."""
+        points, weights = self._rules(self._order - 1 + finer)
+        points = np.clip(points, LOWEST, HIGHEST)
+        excess = self._excess(points, on_grids(points.ravel(), [level + finer] * points.size))[0]
+        return np.asarray(self._single + self._scale * (weights * excess).sum(axis=1))
+
     def carefully(self, tail: Tail) -> tuple[Array, Array]:
         def estimate(order: int) -> tuple[Array, Array]:
             wanted, weights = self._rules(order)
@@ -94,15 +101,25 @@ class NullAverage:
 
 
 def shifted_tail(
-    integrator: Integrator, stretch: Array | float, shifts: Array, critical: float, df: float
+    integrator: Integrator,
+    stretch: Array | float,
+    shifts: Array,
+    critical: float,
+    df: float,
+    rough_level: int | None = None,
 ) -> tuple[float, float]:
-    """P(some statistic j plus ``shifts[j]`` reaches ``stretch[j] * critical * s``), with error."""
+    """P(some statistic j plus ``shifts[j]`` reaches ``stretch[j] * critical * s``), with error.
+
+    On the grid of a `rough_level` the error is not estimated, and is NaN.
+    """
     from scipy.special import chdtr
 
     def thresholds(s: Array) -> Array:
         return np.asarray(critical * s[:, None] * stretch - shifts)
 
     if math.isinf(df) or abs(critical) < 1e-12:
+        if rough_level is not None:
+            return float(integrator.on_grids(thresholds(np.ones(1)), [rough_level])[0]), math.nan
         values, errors = integrator.converged(thresholds(np.ones(1)))
         return float(values[0]), float(errors[0])
 
@@ -125,6 +142,9 @@ def shifted_tail(
 
     spread = abs(critical) / math.sqrt(2 * df)
     order = min(math.ceil(3.3 + 10 * spread), 26)
+    if rough_level is not None:
+        points, weights = rules(order)
+        return sure + float(weights @ integrator.on_grids(points, [rough_level] * order)), math.nan
     points, weights = rules(order + 2, order)
     terms = weights * integrator.on_grids(points, [1] * (order + 2) + [0] * order)
     both = sure + np.add.reduceat(terms, (0, order + 2))
@@ -132,37 +152,3 @@ def shifted_tail(
     if not within_tolerance(np.ones(1), errors).all():
         values, errors = _raise_order(estimate, order + 2)
     return float(values[0]), float(errors[0])
-
-
-def critical_values(tail: Tail, levels: Array, df: float, count: int) -> tuple[Array, Array]:
-    """Where the `tail` of the largest of `count` t statistics has each level, and their errors.
-
-    A secant search inside a bracket, on a scale where the normal score of the tail is nearly a
-    straight line of slope one.
-    """
-    from scipy.special import ndtri
-
-    def threshold(z: Array) -> Array:
-        if math.isinf(df):
-            return z
-        return np.asarray(np.sign(z) * np.sqrt(df * np.expm1(np.minimum(z * z / df, 680.0))))
-
-    target = -ndtri(levels)
-    low, high = np.full(len(levels), -40.0), np.full(len(levels), 40.0)
-    z, slope = target + 0.25 * math.log(count), np.ones(len(levels))
-    earlier, earlier_miss = z, None
-    for _ in range(100):
-        values, errors = tail(threshold(z))
-        miss = -ndtri(np.clip(values, 5e-324, 1 - 1e-16)) - target
-        low, high = np.where(miss < 0, z, low), np.where(miss < 0, high, z)
-        gaps = np.abs(values - levels)
-        done = (gaps <= np.clip(errors / 4, 1e-13 * levels, 3e-9 * levels)) | (high - low < 1e-12)
-        if done.all():
-            break
-        if earlier_miss is not None:
-            slope = (miss - earlier_miss) / np.where(z == earlier, 1.0, z - earlier)
-        earlier, earlier_miss = z, miss
-        proposed = z - miss / np.maximum(slope, 1e-9)
-        trusted = (low < proposed) & (proposed < high)
-        z = np.where(done, z, np.where(trusted, proposed, (low + high) / 2))
-    return threshold(z), errors + gaps

@@ -59,8 +59,8 @@ def contrast_test(
         "increasing", or "decreasing", which negates the contrasts. "changepoint" and "maximin"
         take any cone, "polynomial" any named shape that is one, and "dunnett" also a `Tree`.
     method : {"auto", "integration", "permutation"}
-        "auto" is permutation for counts if the null is equal means, and otherwise integration of
-        the multivariate t law.
+        "auto" is permutation for counts if the null is equal means, and for ranks if one value
+        holds over a fifth of them. Otherwise it is integration of the multivariate t law.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
 

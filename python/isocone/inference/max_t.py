@@ -30,8 +30,9 @@ def max_t_test(
         line), "sigmoid" or "reverse-sigmoid" (against a parabola). Any other restriction that is
         a cone has one candidate for each of its corners.
     method : {"auto", "recurrence", "qmc", "permutation"}
-        "auto" is permutation for counts if the null is equal means. Otherwise it is the
-        recurrence, or quasi-Monte Carlo if the grid is too dear or the means are correlated.
+        "auto" is permutation for counts if the null is equal means, and for ranks if one value
+        holds over a fifth of them. Otherwise it is the recurrence, or quasi-Monte Carlo if the grid
+        is too dear or the means are correlated.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
 

@@ -69,7 +69,8 @@ class MaximumResult(TestResult):
     def contrasts(self) -> Array:
         return frozen_copy(self._family.rows)
 
-    def _adjust(self, statistics: Array) -> tuple[Array, Array]:
+    def _adjust(self) -> tuple[Array, Array]:
+        statistics = self.statistics
         values, errors = (np.full(len(statistics), v) for v in (self.pvalue, self.pvalue_error))
         assert isinstance(self._law, MaximumLaw)
         lesser = statistics < self.statistic
@@ -78,7 +79,7 @@ class MaximumResult(TestResult):
 
     @cached_property
     def _adjusted(self) -> tuple[Array, Array]:
-        values, errors = self._simulated or self._adjust(self.statistics)
+        values, errors = self._simulated or self._adjust()
         return frozen_copy(values), frozen_copy(errors)
 
     @property
@@ -106,10 +107,14 @@ class MaximumResult(TestResult):
     def _tables(self) -> list[Table]:
         shown = np.sort(np.argsort(-self.statistics, kind="stable")[:_ROWS_SHOWN])
         whole = len(shown) == len(self.statistics)
-        if whole or self._simulated:
-            adjusted = self.adjusted_pvalues[shown]
+        if isinstance(self._law, MaximumLaw):
+            adjusted = np.full(len(shown), self.pvalue)
+            lesser = self.statistics[shown] < self.statistic
+            if lesser.any():
+                found = self._law._sf_to_print(self.statistics[shown][lesser])
+                adjusted[lesser] = np.maximum(found, self.pvalue)
         else:
-            adjusted = self._adjust(self.statistics[shown])[0]
+            adjusted = self.adjusted_pvalues[shown]
         columns = (self.estimates, self.standard_errors, self.statistics)
         rows = [
             [self._family.name(j), *(column[j] for column in columns), PValue(p)]

@@ -13,13 +13,17 @@ from isocone.distributions.contrasts import Contrasts, Splits
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maximum import MaximumLaw
 from isocone.distributions.simulated import SimulatedLaw
-from isocone.errors import InputError
+from isocone.errors import InputError, warn_inaccurate
 from isocone.fits.noise import null_variances
 from isocone.groups import Groups, require_groups
+from isocone.inference.ties import has_heavy_ties
 from isocone.orders import Layout, Order, as_orders
 from isocone.orders.base import ALL_EQUAL
 from isocone.report.words import listing
 from isocone.simulation import Simulation
+
+MIN_EXPECTED_COUNT = 5
+"""Of the rarer outcome in each group, for the normal law of proportions to be trusted."""
 
 APPROXIMATE = {
     "counts": "The p-value is a normal approximation, which can be too small when events are rare.",
@@ -127,11 +131,30 @@ def _permutation_law(setting: Setting, family: Contrasts, simulation: Simulation
     return SimulatedLaw("permute_contrasts", arguments, simulation)
 
 
+def _warn_if_events_are_rare(setting: Setting) -> None:
+    trials, layout = setting.data.n, setting.dispersion.layout
+    products = setting.dispersion.variances * trials
+    expected = trials * 2 * products / (1 + np.sqrt(np.maximum(1 - 4 * products, 0)))
+    worst = int(np.argmin(expected))
+    if expected[worst] < MIN_EXPECTED_COUNT * (1 - 1e-6):
+        warn_inaccurate(
+            f"under the null hypothesis, group {layout.label(worst)} expects only "
+            f"{expected[worst]:.2g} of the rarer outcome; below {MIN_EXPECTED_COUNT} the normal "
+            "approximation can make the p-value too small, so merge neighbouring groups"
+        )
+
+
 def null_law(
     setting: Setting, family: Contrasts, method: str, simulation: Simulation
 ) -> MaximumLaw | SimulatedLaw:
-    """Counts default to permutation where it is valid: rare events defeat the normal law."""
-    conditional = setting.data.kind == "counts" and setting.null_hypothesis == ALL_EQUAL
-    if method == "permutation" or (method == "auto" and conditional):
+    """Rare events and heavy ties defeat the normal law, so they default to permutation."""
+    data, equal_means = setting.data, setting.null_hypothesis == ALL_EQUAL
+    counts = data.kind == "counts"
+    if method == "permutation" or (
+        method == "auto" and equal_means and (counts or has_heavy_ties(data))
+    ):
         return _permutation_law(setting, family, simulation)
-    return MaximumLaw(family, setting.data.df, "auto" if method == "integration" else method)
+    law = MaximumLaw(family, data.df, "auto" if method == "integration" else method)
+    if counts and not equal_means:
+        _warn_if_events_are_rare(setting)
+    return law

@@ -7,6 +7,7 @@ from typing import Any
 from isocone.checks import one_of
 from isocone.distributions.maximin import maximin_contrast
 from isocone.errors import InputError
+from isocone.fits.means import layout_of
 from isocone.groups import Groups
 from isocone.inference.chibar import chibar_test
 from isocone.inference.cochran_armitage import cochran_armitage_test
@@ -47,7 +48,7 @@ def checked_name(test: Any, choices: tuple[str, ...] = TEST_NAMES) -> str:
 def _maximin_across_groups(data: Groups, order: Any) -> Any:
     (shared,) = as_orders(order, 1)
     if data.n_groups > 1 and shared is not None:
-        return maximin_contrast(shared, data.n, x=data.x)
+        return maximin_contrast(shared, layout_of(data).masses(), x=data.x)
     if shared is None or shared.direction != 1:
         raise InputError("the kudo test of one group is against means >= 0; leave order as it is")
     return None

@@ -14,11 +14,12 @@ from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.contrasts import WilliamsStatistic, monotone_sign
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maximum import MaximumLaw
-from isocone.errors import InputError
+from isocone.errors import InputError, warn_inaccurate
 from isocone.fits.means import fit_means
 from isocone.groups import Groups
 from isocone.inference.maximum_setting import Setting, setting_of
 from isocone.inference.result import TestResult
+from isocone.inference.ties import HEAVY_SHARE, has_heavy_ties
 from isocone.orders import Layout
 from isocone.report.content import PValue, Table
 
@@ -88,11 +89,20 @@ def _gains(means: Array, weights: Array, sign: int) -> Array:
 def _rank_steps(data: Groups, sign: int) -> tuple[Array, Array]:
     """Shirley's gains and standard deviations: each step ranks afresh the groups that are left."""
     gains, sds = np.zeros(data.n_groups - 1), np.ones(data.n_groups - 1)
+    tied = False
     for dose in range(1, data.n_groups):
         left = data.select(slice(dose + 1))
         assert left.observations is not None
         gains[dose - 1] = _gains(left.centred[:, 0], left.n.astype(float), sign)[-1]
         sds[dose - 1] = left.observations.std(ddof=1) or 1.0
+        # Without a gain the p-value is at least a half, whatever the ties.
+        tied = tied or (gains[dose - 1] > 0 and has_heavy_ties(left))
+    if tied:
+        warn_inaccurate(
+            f"one value holds over {HEAVY_SHARE:.0%} of the ranks, so the p-values of Shirley's "
+            "test can be far too small; step_down('williams-type', data) and "
+            "step_down('jonckheere', data) allow for the ties"
+        )
     return gains, sds
 
 
@@ -121,7 +131,7 @@ def williams_test(data: Any, order: Any = "increasing", *, alpha: float = 0.05) 
     ----------
     data : Groups
         One response; the first group is the control. With ``data.ranked()`` this is Shirley's
-        test, which ranks afresh at each step and is approximate.
+        test, which ranks afresh at each step and is approximate; it warns of heavy ties.
     order : {"increasing", "decreasing"}
     alpha : float
         The familywise level of `noec`, `loec` and `critical_values`.

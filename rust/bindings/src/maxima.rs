@@ -18,7 +18,7 @@ fn chain_work(
     py: Python<'_>,
     slopes: Floats,
     sds: Floats,
-    levels: u32,
+    levels: i32,
 ) -> PyResult<Vec<(f64, f64)>> {
     let (slopes, sds) = (slice(&slopes)?, slice(&sds)?);
     host::run(py, 1, |_| {
@@ -34,7 +34,7 @@ fn chain_exceedance<'py>(
     slopes: Floats,
     sds: Floats,
     thresholds: Floats,
-    levels: Vec<u32>,
+    levels: Vec<i32>,
     threads: usize,
 ) -> PyResult<Vector<'py>> {
     let (slopes, sds, thresholds) = (slice(&slopes)?, slice(&sds)?, slice(&thresholds)?);

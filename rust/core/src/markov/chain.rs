@@ -96,14 +96,15 @@ impl Chain {
         Ok(chain)
     }
 
-    pub fn grid(&self, level: u32) -> Grid {
+    /// Levels below zero are rough: they serve searches, whose answers a finer grid confirms.
+    pub fn grid(&self, level: i32) -> Grid {
         // The errors of the steps add up, so a long chain needs each to be smaller.
         let length = (self.links.len() as f64 / 20.0).max(1.0).ln();
         let level = f64::from(level);
         Grid {
             step: (0.9 - 0.02 * length) * 0.88f64.powf(level),
             radius: 6.7 + 0.14 * length + 0.4 * level,
-            bend: 7.0 + 2.0 * level,
+            bend: 7.0 + level.max(0.0) + level,
         }
     }
 
@@ -151,7 +152,7 @@ impl Chain {
         (size, (0..size).map(per_axis).product())
     }
 
-    pub fn work(&self, level: u32) -> Work {
+    pub fn work(&self, level: i32) -> Work {
         let grid = self.grid(level);
         let (mut total, mut peak) = (0.0, 0.0f64);
         for j in 0..self.links.len() - 1 {

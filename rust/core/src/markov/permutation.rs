@@ -5,8 +5,8 @@ use crate::linalg::dot;
 use crate::simulate::{Batch, Shuffler, tally};
 use crate::{Result, Runtime};
 
-/// Rounding in a difference of sums of squares, as a share of the larger.
-const ROUNDING: f64 = 1e-14;
+/// Rounding in a difference of sums of squares, as a share of the larger: in all, and for each term.
+const ROUNDING: (f64, f64) = (1e-14, f64::EPSILON);
 
 #[derive(Clone, Copy)]
 pub enum Contrasts<'a> {
@@ -53,6 +53,7 @@ pub fn tally_observations(
 ) -> Result<Vec<f64>> {
     let weights: &Vec<f64> = &sizes.iter().map(|&size| size as f64).collect();
     let total = dot(observations, observations);
+    let rounding = total * (ROUNDING.0 + ROUNDING.1 * observations.len() as f64);
     tally(batch, thresholds, runtime, || {
         let mut shuffler = Shuffler::new(observations, 1, sizes);
         let mut means = vec![0.0; sizes.len()];
@@ -64,7 +65,7 @@ pub fn tally_observations(
             }
             let between: f64 = means.iter().zip(weights).map(|(m, w)| w * m * m).sum();
             // Rounding is settled towards a larger statistic, so that a tie is never missed.
-            let within = total - between - (ROUNDING * total).copysign(largest);
+            let within = total - between - rounding.copysign(largest);
             Ok(largest / (within.max(0.0) / df).sqrt())
         }
     })

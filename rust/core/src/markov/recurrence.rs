@@ -253,7 +253,7 @@ fn one_exceedance(chain: &Chain, thresholds: &[f64], grid: Grid, runtime: &Runti
 pub fn exceedance(
     chain: &Chain,
     thresholds: &[f64],
-    levels: &[u32],
+    levels: &[i32],
     runtime: &Runtime,
 ) -> Result<Vec<f64>> {
     let peak = chain.work(levels.iter().copied().max().unwrap_or(0)).peak;

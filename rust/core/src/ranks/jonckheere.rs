@@ -3,8 +3,12 @@
 
 use rand::RngExt;
 
-use crate::simulate::{Batch, fresh_stream, normal, tally};
+use crate::markov::draw_table;
+use crate::simulate::{Batch, Stream, fresh_stream, normal, tally};
 use crate::{Result, Runtime};
+
+/// A hypergeometric draw costs about as much as shuffling this many observations.
+const LONG_RUN_PER_GROUP: u64 = 16;
 
 /// A complete binary tree of counts over the groups; its fixed depth keeps the loops predictable.
 pub struct PairCounter {
@@ -32,28 +36,45 @@ impl PairCounter {
             .sum()
     }
 
-    fn insert(&mut self, group: u32) {
-        self.path(group).for_each(|node| self.tree[node] += 1);
+    fn insert(&mut self, group: u32, copies: u64) {
+        self.path(group).for_each(|node| self.tree[node] += copies);
     }
 
     /// `groups` holds each observation's group, by rising value; `ties` the lengths of the runs of
     /// equal values.
-    pub fn doubled_count(&mut self, mut groups: &[u32], ties: &[u64]) -> u64 {
+    pub fn doubled_count(&mut self, groups: &[u32], ties: &[u64]) -> u64 {
         self.tree.fill(0);
+        self.add_runs(groups, ties)
+    }
+
+    /// What one more run adds to the doubled count, given how much of it each group holds.
+    fn add_dealt_run(&mut self, shares: &[f64]) -> u64 {
+        let (mut count, mut earlier_in_run) = (0, 0);
+        let shares = || (0..).zip(shares.iter().map(|&share| share as u64));
+        for (group, share) in shares() {
+            count += share * (2 * self.in_earlier_groups(group) + earlier_in_run);
+            earlier_in_run += share;
+        }
+        shares().for_each(|(group, share)| self.insert(group, share));
+        count
+    }
+
+    /// What these runs, of higher values than any so far, add to the doubled count.
+    fn add_runs(&mut self, mut groups: &[u32], ties: &[u64]) -> u64 {
         let mut count = 0;
         for &length in ties {
             let (run, rest) = groups.split_at(length as usize);
             groups = rest;
             if let &[group] = run {
                 count += 2 * self.in_earlier_groups(group);
-                self.insert(group);
+                self.insert(group, 1);
                 continue;
             }
             count += run
                 .iter()
                 .map(|&group| self.in_earlier_groups(group))
                 .sum::<u64>();
-            run.iter().for_each(|&group| self.insert(group));
+            run.iter().for_each(|&group| self.insert(group, 1));
             count += run
                 .iter()
                 .map(|&group| self.in_earlier_groups(group))
@@ -100,6 +121,59 @@ impl Ranker {
     }
 }
 
+/// Random reassignments. A long run of equal values is dealt among the groups at one stroke, and
+/// only the other observations are shuffled.
+struct Reassigner<'a> {
+    sizes: &'a [u64],
+    ties: &'a [u64],
+    long_runs: &'a [usize],
+    /// A row for each long run, and a column for each group.
+    table: Vec<f64>,
+    left: Vec<u64>,
+    groups: Vec<u32>,
+    counter: PairCounter,
+}
+
+impl Reassigner<'_> {
+    fn deal(&mut self, stream: &mut Stream) {
+        self.left.copy_from_slice(self.sizes);
+        let rows = self.table.chunks_exact_mut(self.sizes.len());
+        for (row, &run) in rows.zip(self.long_runs) {
+            draw_table(stream, &self.left, self.ties[run], row);
+            for (left, &share) in self.left.iter_mut().zip(&*row) {
+                *left -= share as u64;
+            }
+        }
+        self.groups.clear();
+        for (group, &size) in (0..).zip(&self.left) {
+            self.groups
+                .extend(std::iter::repeat_n(group, size as usize));
+        }
+    }
+
+    fn doubled_count(&mut self, stream: &mut Stream) -> u64 {
+        if self.groups.is_empty() || !self.long_runs.is_empty() {
+            self.deal(stream);
+        }
+        for last in 1..self.groups.len() {
+            self.groups
+                .swap(last, stream.random_range(0..=last as u32) as usize);
+        }
+        self.counter.tree.fill(0);
+        let (mut count, mut next, mut groups) = (0, 0, &self.groups[..]);
+        for (row, &run) in self
+            .table
+            .chunks_exact(self.sizes.len())
+            .zip(self.long_runs)
+        {
+            let short = &self.ties[next..run];
+            count += self.counter.add_runs(groups, short) + self.counter.add_dealt_run(row);
+            (next, groups) = (run + 1, &groups[short.iter().sum::<u64>() as usize..]);
+        }
+        count + self.counter.add_runs(groups, &self.ties[next..])
+    }
+}
+
 /// The count under random reassignment of observations with these `ties` to groups of these `sizes`.
 pub fn tally_permutations(
     sizes: &[u64],
@@ -108,18 +182,19 @@ pub fn tally_permutations(
     batch: Batch,
     runtime: &Runtime,
 ) -> Result<Vec<f64>> {
+    let is_long = |&run: &usize| ties[run] > LONG_RUN_PER_GROUP * sizes.len() as u64;
+    let long_runs: &Vec<usize> = &(0..ties.len()).filter(is_long).collect();
     tally(batch, thresholds, runtime, || {
-        let members = (0..).zip(sizes);
-        let mut groups: Vec<u32> = members
-            .flat_map(|(group, &size)| std::iter::repeat_n(group, size as usize))
-            .collect();
-        let mut counter = PairCounter::new(sizes.len());
-        move |stream| {
-            for last in 1..groups.len() {
-                groups.swap(last, stream.random_range(0..=last as u32) as usize);
-            }
-            Ok(counter.doubled_count(&groups, ties) as f64 / 2.0)
-        }
+        let mut reassigner = Reassigner {
+            sizes,
+            ties,
+            long_runs,
+            table: vec![0.0; long_runs.len() * sizes.len()],
+            left: sizes.to_vec(),
+            groups: Vec::new(),
+            counter: PairCounter::new(sizes.len()),
+        };
+        move |stream| Ok(reassigner.doubled_count(stream) as f64 / 2.0)
     })
 }
 
