@@ -149,13 +149,13 @@ def test_a_covariance_that_cannot_be_used_names_its_responses():
         (["a", "flat"], "'flat'"),
     ]:
         with pytest.raises(InputError, match=message):
-            Groups.from_frame(frame, responses, "g").require_cov()
+            Groups.from_frame(frame, responses, "g")._require_cov()
     with pytest.raises(InputError, match="outnumber"):
-        Groups.from_arrays(np.eye(4), [0, 0, 1, 1]).require_cov()
+        Groups.from_arrays(np.eye(4), [0, 0, 1, 1])._require_cov()
     with pytest.raises(InputError, match="one observation"):
-        Groups.from_samples([1], [2]).require_cov()
+        Groups.from_samples([1], [2])._require_cov()
     with pytest.raises(InputError, match="no variance"):
-        Groups.from_samples([0.3, 0.1 + 0.2], [1, 1]).require_cov()
+        Groups.from_samples([0.3, 0.1 + 0.2], [1, 1])._require_cov()
 
 
 def test_ranks_and_subsets_match_data_built_afresh():

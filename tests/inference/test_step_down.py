@@ -115,3 +115,8 @@ def test_the_kudo_test_steps_down_through_estimates():
     found = ic.step_down("kudo", data)
     assert found.statistics == pytest.approx([1 / 2, 2])
     assert found.pvalues[-1] == ic.kudo_test(data, contrast="maximin").pvalue
+
+
+def test_a_test_may_be_given_as_its_function():
+    data = ic.datasets.load("toothgrowth")
+    assert ic.step_down(ic.ebar_test, data).to_dict() == ic.step_down("ebar", data).to_dict()

@@ -64,7 +64,7 @@ def _covariance(sd: Any, cov: Any, responses: int) -> Array:
             f"cov has shape {matrix.shape}, but the means have {responses} response(s)"
         )
     one_group = Groups.from_summary(np.zeros((1, responses)), [1], cov=matrix, df=np.inf)
-    return one_group.require_cov()
+    return one_group._require_cov()
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ def own_metric(data: Groups) -> AnyMetric:
     """The covariance of the means that the data themselves give."""
     if data.estimate_cov is not None:
         return metric_of_estimates(data.estimate_cov)
-    cov = data.require_cov()[None] if data.group_cov is None else data.group_cov
+    cov = data._require_cov()[None] if data.group_cov is None else data.group_cov
     return Metric(cov, layout_of(data).masses())
 
 

@@ -13,7 +13,7 @@ def null_variances(data: Groups, basis: Array) -> Array:
 
     A fitted rate is kept half an event of the whole study away from 0 and 1.
     """
-    data.require_cov()
+    data._require_cov()
     trials = data.n.astype(np.float64)
     margin = 0.5 / trials.sum()
     rates = np.full(len(trials), trials @ data.means / trials.sum())

@@ -407,7 +407,7 @@ class Groups(Result):
         """
         return Groups(**subsets.select(self._state(), groups, responses))
 
-    def require_cov(self) -> Array:
+    def _require_cov(self) -> Array:
         """The pooled covariance as a (p, p) matrix, or an `InputError` that says what is wrong."""
         names = listing(self.responses)
         if self.kind == "estimates":

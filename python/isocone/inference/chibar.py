@@ -144,7 +144,7 @@ def _caution(setting: Setting, metric: Metric, method: str) -> list[str]:
 def _metric_of_counts(setting: Setting) -> Metric:
     data = setting.data
     if setting.null == "order":
-        data.require_cov()
+        data._require_cov()
         margin = 0.5 / setting.sizes.sum()
         rates = setting.fit_maker()().fitted.clip(margin, 1 - margin)
         variances = rates * (1 - rates)

@@ -151,7 +151,7 @@ def _own_shape(setting: Setting) -> tuple[AnyMetric, float]:
     if data.kind == "estimates":
         return require_regular(own_metric(data)), 1.0
     unit = (
-        float(data.require_cov()[0, 0])
+        float(data._require_cov()[0, 0])
         if data.cov is not None and data.df
         else float(np.ptp(data.centred)) ** 2
     )
@@ -179,7 +179,7 @@ def _error(data: Groups, metric: AnyMetric) -> tuple[float, float]:
         parts = zip(groups, data.centred, metric.whitener, strict=True)
         square = sum(np.sum(((rows - mean) @ whitener.T) ** 2) for rows, mean, whitener in parts)
     if not square > 0:
-        data.require_cov()
+        data._require_cov()
     return float(square), data.df * data.n_responses
 
 

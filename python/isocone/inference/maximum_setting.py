@@ -92,7 +92,7 @@ def setting_of(data: Any, order: Any) -> Setting:
         dispersion = Dispersion.from_covariance(layout, data.group_cov[:, 0, 0] / sizes)
         return Setting(data, restriction, dispersion, 1.0)
 
-    sd = math.sqrt(data.require_cov()[0, 0])
+    sd = math.sqrt(data._require_cov()[0, 0])
     dispersion = Dispersion(layout, 1 / sizes, sizes)
     if data.kind in APPROXIMATE and restriction.describe_tight(layout) != ALL_EQUAL:
         if data.kind == "ranks":

@@ -41,7 +41,9 @@ TEST_NAMES = tuple(_FUNCTIONS)
 
 
 def checked_name(test: Any, choices: tuple[str, ...] = TEST_NAMES) -> str:
-    """One of `choices`, which may be spelled with underscores."""
+    """One of `choices`, which may be spelled with underscores, or given as the test's function."""
+    names = [name for name, function in _FUNCTIONS.items() if function is test]
+    test = names[0] if len(names) == 1 else test
     return one_of(test.replace("_", "-") if isinstance(test, str) else test, "test", choices)
 
 

@@ -86,7 +86,7 @@ def tbar_test(
         )
     if not has_correlations(setting.data):
         raise InputError(NO_CORRELATIONS)
-    scatter = setting.data.df * setting.data.require_cov()
+    scatter = setting.data.df * setting.data._require_cov()
     if statistic == "determinant":
         return _likelihood_ratio(setting, scatter, simulation)
     if not setting.cone.signs and setting.cone.rows.equalities == len(setting.cone.rows.matrix):
