@@ -82,6 +82,7 @@ class Comparison(Result):
                 tick_labels=list(self.weights),
                 points=weights,
                 points_label="weight",
+                y_limits=(0.0, 1.0),
             )
         ]
 
