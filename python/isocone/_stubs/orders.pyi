@@ -10,6 +10,15 @@ _Signs = NDArray[np.int8]
 def project_dense(
     y: Array, rows: Array, weights: Array | None, lower: Array | None, equalities: int, method: str
 ) -> tuple[Array, Array, _Indices, _Indices, str, float, float]: ...
+def project_twofold(
+    y: Array,
+    rows: Array,
+    weights: Array,
+    lower: Array,
+    equalities: int,
+    errors: Array | None,
+    exact: bool,
+) -> tuple[Array, Array, int, float]: ...
 def project_banded(
     y: Array,
     weights: Array,

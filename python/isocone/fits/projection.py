@@ -17,7 +17,9 @@ from isocone.fits.sweep import trace_pivots
 from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
 from isocone.orders.solvers.rows import SMALL, solve_rows
+from isocone.orders.solvers.stiff import MAX_PLAIN_RATIO
 from isocone.orders.solvers.task import (
+    NEGLIGIBLE_WEIGHT,
     UNBOUNDED,
     Solution,
     exponent,
@@ -94,18 +96,24 @@ def project(
     count, size = A.shape
     if type(equalities) is not int or not 0 <= equalities <= count:
         equalities = integer(equalities, "equalities", 0, count)
-    weightless = False
+    weightless = stiff = False
     if weights is not None:
-        weights = _checked_weights(weights, size, cov)
+        weights, evenness = _checked_weights(weights, size, cov)
         weightless = not weights.all()
+        stiff = 2 * NEGLIGIBLE_WEIGHT < evenness < 1 / MAX_PLAIN_RATIO
     if weightless and trace:
         raise InputError("a trace needs positive weights; drop the points whose weight is zero")
     large = count * size > SMALL and cov is None and not trace
-    if weightless or (large and (sparse or np.count_nonzero(A != 0) <= _FEW_ENTRIES * count)):
+    if weightless or (stiff and not trace) or (large and (sparse or np.count_nonzero(A != 0) <= _FEW_ENTRIES * count)):
         return _project_sparse(y, Constraints.from_matrix(A, equalities), weights, method)
     require_dense_size(count, max(count, size) if method.endswith("sweep") else size)
     rows = Constraints.from_matrix(A).dense() if sparse else A
-    return _project_dense(y, rows, weights, cov, equalities, method, trace)
+    fit = _project_dense(y, rows, weights, cov, equalities, method, trace)
+    if not stiff:
+        return fit
+    # The trace shows the pivots in float64, whose answer such weights can spoil.
+    accurate = _project_sparse(y, Constraints.from_matrix(A, equalities), weights, "active-set")
+    return replace(accurate, method=fit.method, n_iter=fit.n_iter, trace=fit.trace)
 
 
 def project_whitened(
@@ -117,15 +125,17 @@ def project_whitened(
     return _core.project_dense(y, rows, None, sides, equalities, "active-set")[:2]
 
 
-def _checked_weights(weights: Any, size: int, cov: Any) -> Array:
+def _checked_weights(weights: Any, size: int, cov: Any) -> tuple[Array, float]:
+    """The weights, and the smallest over the largest."""
     if cov is not None:
         raise InputError("weights and cov both give the metric; pass only one of them")
     array = as_floats(weights, "weights")
     if array.shape != (size,):
         raise InputError(f"weights has shape {array.shape}; give one for each of the {size} values")
-    if size and not 0 < array.min() <= array.max() < np.inf:
+    low, high = (float(array.min()), float(array.max())) if size else (1.0, 1.0)
+    if not 0 < low <= high < np.inf:
         require_weights(array)
-    return array
+    return array, low / high
 
 
 def _factor(cov: Any, size: int) -> Array:

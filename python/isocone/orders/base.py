@@ -1,6 +1,7 @@
 """What every restriction can do, and how restrictions combine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from isocone.orders.solvers.curves import Curve, solve_curve, solve_curve_within
 from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.rows import solve_rows
 from isocone.orders.solvers.searched import search_turn
+from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
 from isocone.orders.solvers.task import UNBOUNDED, Bounds, Solution, Task, solve_scaled
 
 ALL_EQUAL = "all means are equal"
@@ -87,14 +89,22 @@ class Order:
         if self.is_partial_order:
             return solve_edges(self.edges(task.layout), task)
         curve, others = self._split_curve(task.layout)
+        rounding = partial(self._rounding, task.layout)
         if curve is None:
-            return solve_rows(self.constraints(task.layout), task)
+            return solve_rows(self.constraints(task.layout), task, rounding=rounding)
         warn_if_crowded(curve, task, bool(others))
         if not others and task.bounds == UNBOUNDED:
             return solve_curve(curve, task)
         none = Constraints.from_matrix(np.empty((0, task.layout.size)))
         extra = Constraints.stack([none, *(other.constraints(task.layout) for other in others)])
-        return solve_curve_within(curve, extra, task)
+        solver = partial(solve_curve_within, curve, extra)
+        if not is_stiff(task.weights):
+            return solver(task)
+        return solve_stiff(solver, self.constraints(task.layout), rounding, task)
+
+    def _rounding(self, layout: Layout) -> Rounding:
+        """How the entries of `constraints` fall short of their definition."""
+        return Rounding(exact=self.is_partial_order)
 
     def _curve(self, layout: Layout) -> Curve | None:
         """The restriction as signs of second or third divided differences, if it is that."""
@@ -197,6 +207,15 @@ class Intersection(Order):
 
     def _parts(self) -> tuple[Order, ...]:
         return self.parts
+
+    def _rounding(self, layout: Layout) -> Rounding:
+        stacked, exact = [], True
+        for part in self.parts:
+            rows, rounding = part.constraints(layout), part._rounding(layout)
+            errors = np.zeros(len(rows.values)) if rounding.errors is None else rounding.errors
+            stacked.append(replace(rows, values=errors))
+            exact &= rounding.exact
+        return Rounding(Constraints.stack(stacked).values, exact)
 
     def _turns(self, layout: Layout) -> int:
         return next(part for part in self.parts if not part.is_cone)._turns(layout)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from isocone.orders.base import Order
 from isocone.orders.constraints import Constraints, require_dense_size, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.starshaped import solve_starshaped
+from isocone.orders.solvers.stiff import Rounding
 from isocone.orders.solvers.task import Solution, Task
 
 
@@ -44,6 +46,19 @@ class Starshaped(_Sequence):
         self._weights(task.layout)
         solution = solve_starshaped(task)
         return solution if task.allows(solution.fitted) else super()._solve(task)
+
+    def _rounding(self, layout: Layout) -> Rounding:
+        from fractions import Fraction
+
+        rows = self.constraints(layout)
+        weights = [Fraction(weight) for weight in layout.masses().tolist()]
+        totals = list(accumulate(weights))
+        entries = zip(rows.rows.tolist(), rows.columns.tolist(), rows.values.tolist(), strict=True)
+        errors = [
+            0.0 if i == j else float(-weights[j] / totals[i - 1] - Fraction(value))
+            for i, j, value in entries
+        ]
+        return Rounding(np.array(errors), True)
 
     @staticmethod
     def _weights(layout: Layout) -> Array:

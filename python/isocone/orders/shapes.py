@@ -1,5 +1,6 @@
 """The restrictions that have a name: monotone, curved and searched shapes."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from isocone.orders.constraints import Constraints, Indices, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.curves import Curve
 from isocone.orders.solvers.partial_orders import solve_chain, solve_unimodal
+from isocone.orders.solvers.stiff import Rounding
 from isocone.orders.solvers.task import Solution, Task
 
 MIN_RELATIVE_GAP = 1e-60
@@ -114,6 +116,9 @@ class Shape(Order):
             return super()._solve(task)
         return solve_chain(self.direction, task) if self.direction else solve_unimodal(task)
 
+    def _rounding(self, layout: Layout) -> Rounding:
+        return _difference_rounding(self.constraints(layout), layout, self.degree)
+
     def _curve(self, layout: Layout) -> Curve | None:
         return _signed_curve(layout, self.degree, self.sign)
 
@@ -142,6 +147,9 @@ class _Turning(Order):
     def constraints(self, layout: Layout) -> Constraints:
         return difference_rows(layout, self.degree, self._signs(layout))
 
+    def _rounding(self, layout: Layout) -> Rounding:
+        return _difference_rounding(self.constraints(layout), layout, self.degree)
+
     def _curve(self, layout: Layout) -> Curve | None:
         return _signed_curve(layout, self.degree, self._signs(layout))
 
@@ -168,6 +176,24 @@ def difference_rows(layout: Layout, degree: int, signs: int | Array) -> Constrai
     values = np.broadcast_to(np.reshape(signs, (-1, 1)) * values, columns.shape)
     kept = values[:, 0] != 0
     return Constraints.from_stencils(columns[kept], values[kept], layout.size)
+
+
+def _difference_rounding(rows: Constraints, layout: Layout, degree: int) -> Rounding:
+    """Against the divided difference that has the same first entry as each row."""
+    from fractions import Fraction
+
+    if degree == 1:
+        return Rounding(exact=True)
+    x = [Fraction(place) for place in layout.places().tolist()]
+    errors = np.empty_like(rows.values)
+    for start in range(0, len(errors), degree + 1):
+        row = slice(start, start + degree + 1)
+        nodes = [x[column] for column in rows.columns[row]]
+        values = [Fraction(value) for value in rows.values[row].tolist()]
+        spans = [math.prod(a - b for b in nodes if b is not a) for a in nodes]
+        pairs = zip(spans, values, strict=True)
+        errors[row] = [float(values[0] * spans[0] / span - value) for span, value in pairs]
+    return Rounding(errors, True)
 
 
 def arranged_places(layout: Layout) -> tuple[Indices, Array]:

@@ -11,8 +11,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError, warn_inaccurate
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
-from isocone.orders.solvers.rows import with_bounds
-from isocone.orders.solvers.task import Mask, Measured, Solution, Task, solve_weightless
+from isocone.orders.solvers.task import Mask, Measured, Solution, Task, solve_weightless, with_bounds
 
 MAX_GAP_RATIO = 1e9
 MAX_CROWDED_WEIGHT_RATIO = 1e3

@@ -9,19 +9,27 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
 from isocone.orders.solvers.partial_orders import solve_edges
-from isocone.orders.solvers.task import Bounds, Measured, Solution, Task, solve_weightless
+from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
+from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
 
 # Up to this many entries a dense solver is as quick as any.
 SMALL = 4096
 MAX_BAND = 32
-# Bounds this far beyond data of size 1 cannot bind.
-_REMOTE = 1e200
 
 
-def solve_rows(constraints: Constraints, task: Task, method: str = "auto") -> Solution:
+def solve_rows(constraints: Constraints, task: Task, method: str = "auto", rounding: Callable[[], Rounding] = Rounding) -> Solution:
     edges = constraints.edges() if method == "auto" else None
     if edges is None:
-        return solve_weightless(partial(_solve_weighted, constraints, method), task)
+        solver = partial(solve_weightless, partial(_solve_weighted, constraints, method))
+        if not is_stiff(task.weights):
+            return solver(task)
+        if not method.endswith("sweep"):
+            return solve_stiff(solver, constraints, rounding, task)
+        # A sweep that was asked for must be run, if only to be refused.
+        n_iter = solver(task).n_iter
+        solver = partial(solve_weightless, partial(_solve_weighted, constraints, "active-set"))
+        solution = solve_stiff(solver, constraints, rounding, task)
+        return solution._replace(method=method, n_iter=n_iter)
     solution = solve_edges(edges, task)
     assert solution.multipliers
     return solution._replace(multipliers=partial(_row_flows, constraints, solution.multipliers))
@@ -52,18 +60,6 @@ def solve_dense(constraints: Constraints, task: Task, method: str = "auto") -> S
         task.y, rows.dense(), task.weights, sides, rows.equalities, method
     )
     return Solution(fitted, method, len(pivots), Measured(residual), multipliers[:count].copy)
-
-
-def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, Array]:
-    """The rows followed by one for each bound on each value, and their right-hand sides."""
-    count, size = constraints.shape
-    parts, lower = [constraints], [np.zeros(count)]
-    for sign, bound in zip((1.0, -1.0), bounds, strict=True):
-        if abs(bound) < _REMOTE:
-            each = np.arange(size, dtype=np.int64)[:, None]
-            parts.append(Constraints.from_stencils(each, sign, size))
-            lower.append(np.full(size, sign * bound))
-    return Constraints.stack(parts) if len(parts) > 1 else constraints, np.concatenate(lower)
 
 
 def _solve_banded(constraints: Constraints, method: str, task: Task) -> Solution | None:

@@ -55,4 +55,4 @@ def search_turn(order: "Order", task: Task) -> Solution:
             n_iter += 1
         pending += sorted(halves, key=lambda half: -half[0])
     assert best is not None
-    return Solution(best.fitted, "branch-and-bound", n_iter, best.residual)
+    return Solution(best.fitted, "branch-and-bound", n_iter, best.residual, error=best.error)

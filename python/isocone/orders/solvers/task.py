@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError, warn_inaccurate
+from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
 
 Bounds = tuple[float, float]
@@ -20,7 +21,11 @@ UNBOUNDED: Bounds = (-math.inf, math.inf)
 # A weight below this share of the largest counts as zero.
 NEGLIGIBLE_WEIGHT = 1e-100
 MAX_KKT_RESIDUAL = 1e-8
+# For data scaled to between 1/2 and 1, so at most 1e-8 of their size.
+MAX_ERROR = 5e-9
 _MAX_PROXIMAL_STEPS = 50
+# Bounds this far beyond data of size 1 cannot bind.
+_REMOTE = 1e200
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +53,10 @@ class Task:
 
 
 class Solution(NamedTuple):
-    """`residual` and `multipliers` may be costly, so they are functions; both can be pickled."""
+    """`residual` and `multipliers` may be costly, so they are functions; both can be pickled.
+
+    `error` estimates the largest error of a fitted value, where the residual cannot show it.
+    """
 
     fitted: Array
     method: str
@@ -56,6 +64,7 @@ class Solution(NamedTuple):
     residual: Callable[[], float]
     multipliers: Callable[[], Array] | None = None
     face: Mask | None = None
+    error: float = 0.0
 
 
 Solver = Callable[[Task], Solution]
@@ -77,6 +86,18 @@ def warn_if_large(residual: float) -> None:
             f"the fit meets its optimality conditions only to {residual:.1e}, because the "
             "constraints are nearly dependent under these weights; drop some, or even the weights"
         )
+
+
+def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, Array]:
+    """The rows followed by one for each bound on each value, and their right-hand sides."""
+    count, size = constraints.shape
+    parts, lower = [constraints], [np.zeros(count)]
+    for sign, bound in zip((1.0, -1.0), bounds, strict=True):
+        if abs(bound) < _REMOTE:
+            each = np.arange(size, dtype=np.int64)[:, None]
+            parts.append(Constraints.from_stencils(each, sign, size))
+            lower.append(np.full(size, sign * bound))
+    return Constraints.stack(parts) if len(parts) > 1 else constraints, np.concatenate(lower)
 
 
 def require_representable(fitted: Array) -> None:
@@ -108,6 +129,12 @@ def solve_scaled(
     require_representable(fitted)
     if isinstance(solution.residual, Measured):
         warn_if_large(solution.residual())
+    if solution.error > MAX_ERROR:
+        warn_inaccurate(
+            f"the weights lie so far apart that fitted values of little weight may be off by "
+            f"{_unscaled(partial(np.array, solution.error), shift):.1e}; bring the weights closer "
+            "together, or fit fewer points"
+        )
     multipliers = solution.multipliers
     return solution._replace(
         fitted=fitted if bounds == UNBOUNDED else np.clip(fitted, *bounds, out=fitted),

@@ -74,6 +74,42 @@ fn project_dense<'py>(
     ))
 }
 
+/// Fitted, multipliers, the number of pivots, KKT residual.
+#[pyfunction]
+fn project_twofold<'py>(
+    y: Floats<'py>,
+    rows: Floats<'py>,
+    weights: Floats<'py>,
+    lower: Floats<'py>,
+    equalities: usize,
+    errors: Option<Floats<'py>>,
+    exact: bool,
+) -> PyResult<(Vector<'py>, Vector<'py>, usize, f64)> {
+    let (py, y, lower) = (y.py(), slice(&y)?, slice(&lower)?);
+    require(equalities <= lower.len(), "equalities")?;
+    let problem = dense::Problem {
+        y,
+        rows: sized(&rows, "A", lower.len() * y.len())?,
+        count: lower.len(),
+        weights: Some(sized(&weights, "weights", y.len())?),
+        lower: Some(lower),
+        equalities,
+    };
+    let errors = errors
+        .as_ref()
+        .map(|errors| sized(errors, "errors", problem.rows.len()))
+        .transpose()?;
+    let found = host::run(py, 1, |runtime| {
+        dense::project_twofold(&problem, errors, exact, runtime)
+    })?;
+    Ok((
+        found.fitted.into_pyarray(py),
+        found.multipliers.into_pyarray(py),
+        found.pivots.len(),
+        found.kkt_residual,
+    ))
+}
+
 #[pyfunction]
 fn sweep<'py>(py: Python<'py>, matrix: Floats<'py>, pivots: Vec<usize>) -> PyResult<Vector<'py>> {
     require(matrix.ndim() == 2, "matrix")?;
@@ -186,6 +222,7 @@ fn spline_basis<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(project_dense, module)?)?;
+    module.add_function(wrap_pyfunction!(project_twofold, module)?)?;
     module.add_function(wrap_pyfunction!(project_banded, module)?)?;
     module.add_function(wrap_pyfunction!(fit_curve, module)?)?;
     module.add_function(wrap_pyfunction!(spline_basis, module)?)?;

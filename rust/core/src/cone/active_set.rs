@@ -2,7 +2,7 @@
 //! active rows. It never forms their Gram matrix, so it does not square their condition number.
 
 use super::unit_rows::{Answer, UnitRows};
-use crate::linalg::{axpy, dot, vectorised};
+use crate::linalg::{Real, vectorised};
 use crate::{Error, Result, Runtime};
 
 /// One pass of Gram-Schmidt is enough if it leaves this share of a row's squared length.
@@ -16,7 +16,7 @@ enum State {
     Implied,
 }
 
-pub fn project(rows: &UnitRows, runtime: &Runtime) -> Result<Answer> {
+pub fn project<T: Real>(rows: &UnitRows<T>, runtime: &Runtime) -> Result<Answer<T>> {
     vectorised(
         #[inline(always)]
         || Solver::new(rows).run(runtime),
@@ -24,20 +24,20 @@ pub fn project(rows: &UnitRows, runtime: &Runtime) -> Result<Answer> {
 }
 
 /// Active row `j` is the sum over `i <= j` of `triangle[j][i] * basis[i]`.
-struct Solver<'a> {
-    rows: &'a UnitRows,
-    point: Vec<f64>,
+struct Solver<'a, T> {
+    rows: &'a UnitRows<T>,
+    point: Vec<T>,
     states: Vec<State>,
     active: Vec<usize>,
-    multipliers: Vec<f64>,
-    basis: Vec<f64>,
+    multipliers: Vec<T>,
+    basis: Vec<T>,
     /// Packed: its row `j` starts at `start(j)`.
-    triangle: Vec<f64>,
+    triangle: Vec<T>,
     /// The incoming row: its part outside the basis, and the rest in terms of the basis and of
     /// the active rows.
-    outside: Vec<f64>,
-    in_basis: Vec<f64>,
-    in_rows: Vec<f64>,
+    outside: Vec<T>,
+    in_basis: Vec<T>,
+    in_rows: Vec<T>,
     pivots: Vec<i64>,
 }
 
@@ -46,9 +46,9 @@ fn start(j: usize) -> usize {
     j * (j + 1) / 2
 }
 
-impl<'a> Solver<'a> {
+impl<'a, T: Real> Solver<'a, T> {
     #[inline(always)]
-    fn new(rows: &'a UnitRows) -> Self {
+    fn new(rows: &'a UnitRows<T>) -> Self {
         let most = rows.count().min(rows.y.len());
         Self {
             rows,
@@ -66,7 +66,7 @@ impl<'a> Solver<'a> {
     }
 
     #[inline(always)]
-    fn run(mut self, runtime: &Runtime) -> Result<Answer> {
+    fn run(mut self, runtime: &Runtime) -> Result<Answer<T>> {
         let rows = self.rows;
         for row in 0..rows.equalities {
             runtime.check()?;
@@ -89,8 +89,8 @@ impl<'a> Solver<'a> {
             }
             if self.pivots.len() > deadline {
                 deadline += patience;
-                let length = (dot(&rows.y, &rows.y) + dot(&self.point, &self.point)).sqrt();
-                tolerance = (8.0 * tolerance).max(f64::EPSILON * length);
+                let length = (T::dot(&rows.y, &rows.y) + T::dot(&self.point, &self.point)).rounded().sqrt();
+                tolerance = (8.0 * tolerance).max(T::EPSILON * length);
                 if tolerance > 1e-6 * length {
                     return Err(Error::Convergence(
                         "the active-set method did not settle".into(),
@@ -98,12 +98,12 @@ impl<'a> Solver<'a> {
                 }
             }
         }
-        let mut multipliers = vec![0.0; rows.count()];
+        let mut multipliers = vec![T::ZERO; rows.count()];
         for (&row, &value) in self.active.iter().zip(&self.multipliers) {
             multipliers[row] = if row < rows.equalities {
                 value
             } else {
-                value.max(0.0)
+                value.positive_part()
             };
         }
         Ok(Answer {
@@ -118,7 +118,7 @@ impl<'a> Solver<'a> {
         let (mut worst, mut found) = (-tolerance, None);
         for row in self.rows.equalities..self.rows.count() {
             if self.states[row] == State::Idle {
-                let slack = self.rows.slack(row, &self.point);
+                let slack = self.rows.slack(row, &self.point).rounded();
                 // Rows and data have lengths near 1, so only a small slack can be noise.
                 if slack < worst && (slack < -1e-6 || slack < -self.rows.noise(row, &self.point)) {
                     (worst, found) = (slack, Some(row));
@@ -132,31 +132,40 @@ impl<'a> Solver<'a> {
     /// Returns whether anything changed.
     #[inline(always)]
     fn take_up(&mut self, row: usize) -> Result<bool> {
-        let (mut multiplier, mut changed) = (0.0, false);
+        let (mut multiplier, mut changed) = (T::ZERO, false);
         loop {
             let square = self.decompose(row);
-            let spread = 1.0 + self.in_rows.iter().map(|r| r.abs()).sum::<f64>();
-            let noise = (8.0 + (self.point.len() as f64).sqrt()) * f64::EPSILON * spread;
-            let dependent = !changed && square <= noise * noise || square == 0.0;
+            let spread = 1.0 + self.in_rows.iter().map(|r| r.magnitude()).sum::<f64>();
+            let growth = (8.0 + (self.point.len() as f64).sqrt()) * spread;
+            let distance = square.rounded().sqrt();
+            let noise = if distance <= growth * T::EPSILON {
+                growth * T::EPSILON
+            } else {
+                growth * self.rows.rounding
+            };
+            let dependent = !changed && distance <= noise || distance == 0.0;
             if dependent && self.is_implied(row, noise) {
                 self.states[row] = State::Implied;
                 return Ok(changed);
             }
             let slack = self.rows.slack(row, &self.point);
             let full = if dependent {
-                f64::INFINITY
+                f64::INFINITY.into()
             } else {
                 -slack / square
             };
             let (mut step, mut blocking) = (full, None);
             let least = if dependent { noise } else { 0.0 };
             for (j, &rate) in self.in_rows.iter().enumerate() {
-                let limits = rate > least && self.active[j] >= self.rows.equalities;
-                if limits && self.multipliers[j].max(0.0) < step * rate {
-                    (step, blocking) = (self.multipliers[j].max(0.0) / rate, Some(j));
+                let limits = rate.rounded() > least && self.active[j] >= self.rows.equalities;
+                if limits {
+                    let reach = self.multipliers[j].positive_part() / rate;
+                    if reach < step {
+                        (step, blocking) = (reach, Some(j));
+                    }
                 }
             }
-            if !step.is_finite() {
+            if !step.rounded().is_finite() {
                 return Err(Error::Input(
                     "no values satisfy all the constraints and bounds together; widen the bounds \
                      or drop a constraint"
@@ -164,10 +173,10 @@ impl<'a> Solver<'a> {
                 ));
             }
             if !dependent {
-                axpy(step, &self.outside, &mut self.point);
+                T::axpy(step, &self.outside, &mut self.point);
             }
-            axpy(-step, &self.in_rows, &mut self.multipliers);
-            multiplier += step;
+            T::axpy(-step, &self.in_rows, &mut self.multipliers);
+            multiplier = multiplier + step;
             changed = true;
             match blocking {
                 Some(j) => self.let_go(j),
@@ -181,27 +190,27 @@ impl<'a> Solver<'a> {
 
     /// Splits a row along the active ones, and returns the squared length of what is left.
     #[inline(always)]
-    fn decompose(&mut self, row: usize) -> f64 {
+    fn decompose(&mut self, row: usize) -> T {
         let size = self.point.len().max(1);
         self.outside.copy_from_slice(self.rows.row(row));
         self.in_basis.clear();
         for vector in self.basis.chunks_exact(size) {
             let share = self.rows.times(row, vector);
-            if share != 0.0 {
-                axpy(-share, vector, &mut self.outside);
+            if share != T::ZERO {
+                T::axpy(-share, vector, &mut self.outside);
             }
             self.in_basis.push(share);
         }
-        let mut square = dot(&self.outside, &self.outside);
-        if square < WELL_SEPARATED {
+        let mut square = T::dot(&self.outside, &self.outside);
+        if square.rounded() < WELL_SEPARATED {
             for (vector, total) in self.basis.chunks_exact(size).zip(&mut self.in_basis) {
-                let share = dot(vector, &self.outside);
-                if share != 0.0 {
-                    axpy(-share, vector, &mut self.outside);
+                let share = T::dot(vector, &self.outside);
+                if share != T::ZERO {
+                    T::axpy(-share, vector, &mut self.outside);
                 }
-                *total += share;
+                *total = *total + share;
             }
-            square = dot(&self.outside, &self.outside);
+            square = T::dot(&self.outside, &self.outside);
         }
         self.express_in_rows();
         square
@@ -212,8 +221,8 @@ impl<'a> Solver<'a> {
         self.in_rows.clone_from(&self.in_basis);
         for j in (0..self.active.len()).rev() {
             let column = &self.triangle[start(j)..start(j + 1)];
-            self.in_rows[j] /= column[j];
-            axpy(-self.in_rows[j], &column[..j], &mut self.in_rows[..j]);
+            self.in_rows[j] = self.in_rows[j] / column[j];
+            T::axpy(-self.in_rows[j], &column[..j], &mut self.in_rows[..j]);
         }
     }
 
@@ -221,18 +230,18 @@ impl<'a> Solver<'a> {
     /// in the point. In a cone it is zero.
     fn is_implied(&self, row: usize, noise: f64) -> bool {
         let lower = &self.rows.lower;
-        let (mut slack, mut size) = (-lower[row], lower[row].abs());
-        for (&other, rate) in self.active.iter().zip(&self.in_rows) {
-            slack += rate * lower[other];
-            size = size.max(lower[other].abs());
+        let (mut slack, mut size) = (-lower[row], lower[row].magnitude());
+        for (&other, &rate) in self.active.iter().zip(&self.in_rows) {
+            slack = slack + rate * lower[other];
+            size = size.max(lower[other].magnitude());
         }
-        self.rows.breach(row, slack) <= noise * size
+        self.rows.breach(row, slack.rounded()) <= noise * size
     }
 
     #[inline(always)]
-    fn append(&mut self, row: usize, length: f64, multiplier: f64) {
-        let scale = 1.0 / length;
-        self.basis.extend(self.outside.iter().map(|v| v * scale));
+    fn append(&mut self, row: usize, length: T, multiplier: T) {
+        let scale = T::from(1.0) / length;
+        self.basis.extend(self.outside.iter().map(|&v| v * scale));
         self.triangle.extend_from_slice(&self.in_basis);
         self.triangle.push(length);
         self.active.push(row);
@@ -282,16 +291,16 @@ impl<'a> Solver<'a> {
         self.in_basis.clear();
         for (j, &row) in self.active.iter().enumerate() {
             let column = &self.triangle[start(j)..start(j + 1)];
-            let gap = -self.rows.slack(row, &self.point) - dot(&column[..j], &self.in_basis);
-            let is_noise = gap.abs() <= self.rows.noise(row, &self.point) && column[j] < 1e-2;
+            let gap = -self.rows.slack(row, &self.point) - T::dot(&column[..j], &self.in_basis);
+            let is_noise = gap.magnitude() <= self.rows.noise(row, &self.point) && column[j].rounded() < 1e-2;
             self.in_basis
-                .push(if is_noise { 0.0 } else { gap / column[j] });
+                .push(if is_noise { T::ZERO } else { gap / column[j] });
         }
         let size = self.point.len().max(1);
         for (vector, &share) in self.basis.chunks_exact(size).zip(&self.in_basis) {
-            axpy(share, vector, &mut self.point);
+            T::axpy(share, vector, &mut self.point);
         }
         self.express_in_rows();
-        axpy(1.0, &self.in_rows, &mut self.multipliers);
+        T::axpy(1.0.into(), &self.in_rows, &mut self.multipliers);
     }
 }

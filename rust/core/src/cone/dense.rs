@@ -3,7 +3,7 @@
 use super::active_set;
 use super::sweep::{self, Obstacle};
 use super::unit_rows::{Answer, UnitRows};
-use crate::linalg::{dot, vectorised};
+use crate::linalg::{Real, Twofold, dot, vectorised};
 use crate::{Error, Result, Runtime};
 
 /// A sweep works on the Gram matrix of the rows, so `Auto` trusts it only above this pivot.
@@ -68,6 +68,50 @@ pub fn project(problem: &Problem, method: Method, runtime: &Runtime) -> Result<P
         #[inline(always)]
         || restore(problem, &rows, &scales, answer, method),
     )
+}
+
+/// The active-set method in double-double arithmetic, for weights that lie far apart.
+///
+/// Where the columns of heavy points cancel, a relative error in the rows moves the light points by
+/// that error times the ratio of the weights. So `errors` holds what rounding took from each entry,
+/// and `exact` says that no row was rounded in any other way.
+pub fn project_twofold(
+    problem: &Problem,
+    errors: Option<&[f64]>,
+    exact: bool,
+    runtime: &Runtime,
+) -> Result<Projection> {
+    let (rows, scales) = standardise(problem)?;
+    let size = problem.y.len();
+    let mut entries = Vec::with_capacity(problem.rows.len());
+    for (i, &length) in scales.rows.iter().enumerate() {
+        runtime.check()?;
+        let unit = binade(length);
+        entries.extend((i * size..).zip(&scales.roots).map(|(at, &root)| {
+            let error = errors.map_or(0.0, |errors| errors[at]);
+            Twofold::sum(problem.rows[at] / unit, error / unit)
+                / (length / unit).into()
+                / root.into()
+        }));
+    }
+    let side = |i: usize| {
+        let side = problem.lower.map_or(0.0, |lower| lower[i]);
+        Twofold::from(side / scales.data) / scales.rows[i].into()
+    };
+    let y = rows.y.iter().map(|&y| y.into()).collect();
+    let lower = (0..problem.count).map(side).collect();
+    let mut fine = UnitRows::new(y, entries, lower, problem.equalities);
+    if exact {
+        fine.rounding = Twofold::EPSILON;
+    }
+    let found = active_set::project(&fine, runtime)?;
+    let rounded = |values: Vec<Twofold>| values.into_iter().map(Real::rounded).collect();
+    let answer = Answer {
+        point: rounded(found.point),
+        multipliers: rounded(found.multipliers),
+        pivots: found.pivots,
+    };
+    restore(problem, &rows, &scales, answer, Method::ActiveSet)
 }
 
 fn choose(rows: &UnitRows, runtime: &Runtime) -> Result<(Answer, Method)> {

@@ -1,37 +1,40 @@
 //! A dense problem in the form that its solvers share: unit metric, rows of unit length.
 
-use crate::linalg::{axpy, dot};
+use crate::linalg::{Real, dot};
 
 /// The nearest point to `y` with `row(i) . point >= lower[i]`.
-pub struct UnitRows {
-    pub y: Vec<f64>,
-    pub lower: Vec<f64>,
+pub struct UnitRows<T = f64> {
+    pub y: Vec<T>,
+    pub lower: Vec<T>,
     pub equalities: usize,
-    entries: Vec<f64>,
+    /// The relative error of the rows as given. Rows that are dependent but for this count as so.
+    pub rounding: f64,
+    entries: Vec<T>,
     /// Each row is zero outside these columns.
     spans: Vec<(usize, usize)>,
 }
 
-pub struct Answer {
-    pub point: Vec<f64>,
-    pub multipliers: Vec<f64>,
+pub struct Answer<T = f64> {
+    pub point: Vec<T>,
+    pub multipliers: Vec<T>,
     /// The rows in the order in which they were taken up; `!i` is row `i` being let go.
     pub pivots: Vec<i64>,
 }
 
-impl UnitRows {
+impl<T: Real> UnitRows<T> {
     /// The rows in `entries` have unit length, or are zero.
-    pub fn new(y: Vec<f64>, entries: Vec<f64>, lower: Vec<f64>, equalities: usize) -> Self {
+    pub fn new(y: Vec<T>, entries: Vec<T>, lower: Vec<T>, equalities: usize) -> Self {
         let span = |i: usize| {
             let row = &entries[i * y.len()..][..y.len()];
-            let end = row.iter().rposition(|&a| a != 0.0).map_or(0, |j| j + 1);
-            (row[..end].iter().position(|&a| a != 0.0).unwrap_or(0), end)
+            let end = row.iter().rposition(|&a| a != T::ZERO).map_or(0, |j| j + 1);
+            (row[..end].iter().position(|&a| a != T::ZERO).unwrap_or(0), end)
         };
         Self {
             spans: (0..lower.len()).map(span).collect(),
             y,
             lower,
             equalities,
+            rounding: f64::EPSILON,
             entries,
         }
     }
@@ -41,24 +44,24 @@ impl UnitRows {
     }
 
     #[inline(always)]
-    pub fn row(&self, i: usize) -> &[f64] {
+    pub fn row(&self, i: usize) -> &[T] {
         &self.entries[i * self.y.len()..][..self.y.len()]
     }
 
     #[inline(always)]
-    pub fn times(&self, i: usize, vector: &[f64]) -> f64 {
+    pub fn times(&self, i: usize, vector: &[T]) -> T {
         let (start, end) = self.spans[i];
-        dot(&self.row(i)[start..end], &vector[start..end])
+        T::dot(&self.row(i)[start..end], &vector[start..end])
     }
 
     #[inline(always)]
-    pub fn add_row(&self, i: usize, scale: f64, vector: &mut [f64]) {
+    pub fn add_row(&self, i: usize, scale: T, vector: &mut [T]) {
         let (start, end) = self.spans[i];
-        axpy(scale, &self.row(i)[start..end], &mut vector[start..end]);
+        T::axpy(scale, &self.row(i)[start..end], &mut vector[start..end]);
     }
 
     #[inline(always)]
-    pub fn slack(&self, i: usize, point: &[f64]) -> f64 {
+    pub fn slack(&self, i: usize, point: &[T]) -> T {
         self.times(i, point) - self.lower[i]
     }
 
@@ -74,14 +77,16 @@ impl UnitRows {
 
     /// The rounding error to expect in a slack, from the size of its own terms.
     #[inline(always)]
-    pub fn noise(&self, i: usize, point: &[f64]) -> f64 {
+    pub fn noise(&self, i: usize, point: &[T]) -> f64 {
         let (start, end) = self.spans[i];
         let values = self.y[start..end].iter().zip(&point[start..end]);
         let terms = self.row(i)[start..end].iter().zip(values);
-        let size: f64 = terms.map(|(a, (y, z))| a.abs() * (y.abs() + z.abs())).sum();
-        2.0 * f64::EPSILON * (size + self.lower[i].abs())
+        let size: f64 = terms.map(|(a, (y, z))| a.magnitude() * (y.magnitude() + z.magnitude())).sum();
+        2.0 * T::EPSILON * (size + self.lower[i].magnitude())
     }
+}
 
+impl UnitRows {
     /// The largest breach of feasibility, stationarity, sign or complementarity, over the length
     /// of the data. Where multipliers are longer than the data, their own length is the yardstick
     /// for what they enter, since they cannot be stored more finely.

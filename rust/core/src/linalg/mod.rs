@@ -1,6 +1,8 @@
 //! Small dense linear algebra.
 
 pub mod cholesky;
+mod real;
 mod vector;
 
+pub use real::{Real, Twofold};
 pub use vector::{axpy, dot, vectorised};

@@ -1,0 +1,95 @@
+"""Fits under general rows when the weights lie far apart.
+
+Where the columns of heavy points cancel, rounding moves the light points by its own size times the
+ratio of the weights, and no residual in float64 shows it. Twice the precision removes that error.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.orders.constraints import MAX_DENSE_ENTRIES, Constraints
+from isocone.orders.solvers.task import (
+    MAX_ERROR,
+    Measured,
+    Solution,
+    Solver,
+    Task,
+    solve_weightless,
+    with_bounds,
+)
+
+# Ratios of weights up to which float64, and double-double, need no check.
+MAX_PLAIN_RATIO = 1e4
+MAX_TWOFOLD_RATIO = 1e16
+# In points x rows x the lesser of the two. Up to the first, double-double is used at once.
+SMALL_WORK = 1e6
+MAX_TWOFOLD_WORK = 2e9
+_PROBES = 3
+_JITTER = 2.0**-46
+_SAFETY = 100.0
+
+
+class Rounding(NamedTuple):
+    """What float64 took from each entry of some rows, and whether it took nothing else."""
+
+    errors: Array | None = None
+    exact: bool = False
+
+
+def weight_ratio(weights: Array) -> float:
+    """Of the largest to the smallest that is not zero."""
+    return float(weights.max(initial=0.0)) / float(weights.min(where=weights > 0, initial=math.inf))
+
+
+def is_stiff(weights: Array) -> bool:
+    return weight_ratio(weights) > MAX_PLAIN_RATIO
+
+
+def solve_stiff(
+    solver: Solver, constraints: Constraints, rounding: Callable[[], Rounding], task: Task
+) -> Solution:
+    """The fit of `solver` if it proves accurate, else one in double-double if that is affordable."""
+    count, size = constraints.shape
+    count += size * sum(map(math.isfinite, task.bounds))
+    work = count * size * min(count, size)
+    if work > SMALL_WORK:
+        solution = _probed(solver, task)
+        too_large = work > MAX_TWOFOLD_WORK or count * size > MAX_DENSE_ENTRIES
+        if solution.error <= MAX_ERROR or too_large:
+            return solution
+    solver = partial(solve_weightless, partial(_solve_twofold, constraints, rounding()))
+    return solver(task) if weight_ratio(task.weights) <= MAX_TWOFOLD_RATIO else _probed(solver, task)
+
+
+def _probed(solver: Solver, task: Task) -> Solution:
+    """Estimates the error from fits with the last digits of the weights changed.
+
+    That hardly moves the exact fit, but it changes every rounding error.
+    """
+    solution, moved = solver(task), 0.0
+    rng = np.random.default_rng(0)
+    for _ in range(_PROBES):
+        weights = task.weights * (1 + _JITTER * rng.uniform(-1, 1, len(task.y)))
+        other = solver(replace(task, weights=weights))
+        moved = max(moved, float(np.abs(other.fitted - solution.fitted)[weights > 0].max()))
+    return solution._replace(error=_SAFETY * moved)
+
+
+def _solve_twofold(constraints: Constraints, rounding: Rounding, task: Task) -> Solution:
+    rows, lower = with_bounds(constraints, task.bounds)
+    errors = None
+    if rounding.errors is not None:
+        errors = np.zeros(rows.shape)
+        errors[constraints.rows, constraints.columns] = rounding.errors
+    fitted, multipliers, n_iter, residual = _core.project_twofold(
+        task.y, rows.dense(), task.weights, lower, rows.equalities, errors, rounding.exact
+    )
+    own = multipliers[: constraints.shape[0]]
+    return Solution(fitted, "active-set", n_iter, Measured(residual), own.copy)
