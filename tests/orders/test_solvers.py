@@ -157,9 +157,7 @@ def test_partial_orders_are_exact(name, weighting, bounds):
 
 
 def tolerance_for(weighting):
-    """Where heavy columns cancel exactly, a change in the last digit of A moves the light points by
-    that digit times the ratio of the weights."""
-    return {"spread": 1e-8, "extremes": 1e12 * 4 * np.finfo(float).eps}.get(weighting, 1e-10)
+    return 1e-8 if weighting in ("spread", "extremes") else 1e-10
 
 
 @pytest.mark.parametrize("bounds", [(None, None), (-0.5, 0.75)])

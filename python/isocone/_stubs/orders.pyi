@@ -30,9 +30,17 @@ def project_banded(
 ) -> tuple[Array, Array, str, int, float]: ...
 def sweep(matrix: Array, pivots: list[int]) -> Array: ...
 def fit_curve(
-    y: Array, weights: Array, x: Array, degree: int, signs: _Signs, face: _Mask | None
+    y: Array, weights: Array, x: Array, degree: int, signs: _Signs, face: _Mask | None, twofold: bool
 ) -> tuple[Array, _Mask, int, float]: ...
-def spline_basis(x: Array, degree: int, signs: _Signs, face: _Mask) -> tuple[Array, Array]: ...
+def fit_curve_on_knots(
+    y: Array,
+    weights: Array,
+    curve: tuple[Array, int, _Signs],
+    face: _Mask,
+    knots: _Mask,
+    extra: tuple[_Indices, _Indices, Array, Array, int],
+    twofold: bool,
+) -> tuple[Array, float, tuple[Array, _Mask, int, float]]: ...
 def fit_graph(
     y: Array, weights: Array, edges: _Indices, threads: int
 ) -> tuple[Array, str, int]: ...

@@ -97,10 +97,11 @@ class Order:
             return solve_curve(curve, task)
         none = Constraints.from_matrix(np.empty((0, task.layout.size)))
         extra = Constraints.stack([none, *(other.constraints(task.layout) for other in others)])
-        solver = partial(solve_curve_within, curve, extra)
-        if not is_stiff(task.weights):
-            return solver(task)
-        return solve_stiff(solver, self.constraints(task.layout), rounding, task)
+        solver = partial(solve_curve_within, curve)
+        # The curve's own solver takes rows as they are, which is exact for comparisons.
+        if not is_stiff(task.weights) or all(other.is_partial_order for other in others):
+            return solver(extra, task)
+        return solve_stiff(solver, extra, task, self.constraints(task.layout), rounding)
 
     def _rounding(self, layout: Layout) -> Rounding:
         """How the entries of `constraints` fall short of their definition."""

@@ -1,6 +1,5 @@
 """Fits whose second or third divided differences have given signs."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +10,8 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError, warn_inaccurate
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
-from isocone.orders.solvers.task import Mask, Measured, Solution, Task, solve_weightless, with_bounds
+from isocone.orders.solvers.stiff import is_stiff, within_reach
+from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
 
 MAX_GAP_RATIO = 1e9
 MAX_CROWDED_WEIGHT_RATIO = 1e3
@@ -55,11 +55,11 @@ def warn_if_crowded(curve: Curve, task: Task, has_extra_rows: bool) -> None:
 
 def solve_curve(curve: Curve, task: Task) -> Solution:
     """Ignores the task's bounds."""
-    return solve_weightless(partial(_fit, curve), task)
+    return within_reach(solve_weightless(partial(_fit, curve, is_stiff(task.weights)), task), task)
 
 
-def _fit(curve: Curve, task: Task) -> Solution:
-    fitted, face, n_iter, residual = _core.fit_curve(task.y, task.weights, *curve, task.face)
+def _fit(curve: Curve, twofold: bool, task: Task) -> Solution:
+    fitted, face, n_iter, residual = _core.fit_curve(task.y, task.weights, *curve, task.face, twofold)
     return Solution(fitted, "support-reduction", n_iter, Measured(residual), face=face)
 
 
@@ -69,77 +69,45 @@ def solve_curve_within(curve: Curve, extra: Constraints, task: Task) -> Solution
     The problem is solved on a few knots and a few rows, where it is small. Its multipliers shift
     the data, and a plain fit to those shows which knots are missing.
     """
-    return solve_weightless(partial(_generate, curve, extra), task)
+    return within_reach(solve_weightless(partial(_generate, curve, extra), task), task)
 
 
 def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
     rows, lower = with_bounds(extra, task.bounds)
     sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)
-    plain = _fit(curve, task)
-    assert plain.face is not None
-    knots, n_iter = plain.face.copy(), plain.n_iter
+    twofold = is_stiff(task.weights)
+    fitted, face, n_iter, plain_residual = _core.fit_curve(task.y, task.weights, *curve, task.face, twofold)
+    knots = face.copy()
     knots[[0, -1]] = True
     used = np.arange(len(lower)) < rows.equalities
-    fitted, residual, settled = plain.fitted, 0.0, not rows.equalities
+    residual, settled = 0.0, not rows.equalities
     while True:
         breaches = np.where(used, 0.0, (lower - rows.times(fitted)) / sizes)
         worst = _worst_of_each_run(breaches)
         if settled and not len(worst):
-            measured = Measured(max(residual, plain.residual()))
-            return plain._replace(fitted=fitted, n_iter=n_iter, residual=measured)
+            measured = Measured(max(residual, plain_residual))
+            return Solution(fitted, "support-reduction", n_iter, measured, face=face)
         used[worst] = True
-        chosen = rows.select(used)
+        chosen, count = rows.select(used), int(knots.sum())
+        require_dense_size(chosen.shape[0] + count, count + 1)
+        entries = chosen.rows, chosen.columns, chosen.values, lower[used], chosen.equalities
         try:
-            fitted, multipliers, residual = _fit_on_knots(curve, knots, chosen, lower[used], task)
+            fitted, residual, check = _core.fit_curve_on_knots(
+                task.y, task.weights, curve, face, knots, entries, twofold
+            )
         except InputError:
             # Only the full set of knots can show that nothing satisfies the constraints.
             if knots.all():
                 raise
             knots[:], settled = True, False
             continue
-        shifted = task.y + chosen.transposed_times(multipliers) / task.weights
-        plain = _fit(curve, replace(task, y=shifted, face=plain.face))
-        assert plain.face is not None
-        n_iter += plain.n_iter
-        settled = np.abs(plain.fitted - fitted).max() < 1e-14 or not (plain.face & ~knots).any()
-        knots |= plain.face
+        plain, face, solves, plain_residual = check
+        n_iter += solves
+        settled = np.abs(plain - fitted).max() < 1e-14 or not (face & ~knots).any()
+        knots |= face
 
 
 def _worst_of_each_run(breaches: Array) -> Indices:
     broken = np.flatnonzero(breaches > 8 * _EPSILON)
     starts = np.diff(broken, prepend=-2) > 1
     return broken[np.lexsort((-breaches[broken], np.cumsum(starts)))[starts]].astype(np.int64)
-
-
-def _fit_on_knots(
-    curve: Curve, knots: Mask, rows: Constraints, lower: Array, task: Task
-) -> tuple[Array, Array, float]:
-    from scipy.linalg import qr, solve_triangular
-    from scipy.sparse import csr_matrix
-
-    size = len(task.y)
-    require_dense_size(max(size, len(lower)), int(knots.sum()) + 1)
-    basis, own_rows = _core.spline_basis(*curve, knots)
-    basis = basis.reshape(size, -1)
-    own_rows = own_rows.reshape(-1, basis.shape[1])
-    roots = np.sqrt(task.weights)
-    # Householder's method keeps the light rows accurate if the heavy ones come first.
-    heavy_first = np.argsort(-roots)
-    weighted = (roots[:, None] * basis)[heavy_first]
-    orthogonal, triangle, pivots = qr(weighted, mode="economic", pivoting=True)
-    matrix = csr_matrix((rows.values, (rows.rows, rows.columns)), shape=rows.shape)
-    products, noise = matrix @ basis, 4 * _EPSILON * (abs(matrix) @ np.abs(basis))
-    products[np.abs(products) <= noise] = 0.0
-    # Rounding in the products must not turn rows that agree into rows that conflict.
-    sides = lower - noise.sum(axis=1) * (np.arange(len(lower)) >= rows.equalities)
-    whitened = solve_triangular(triangle, np.vstack([products, own_rows])[:, pivots].T, trans="T")
-    point, multipliers, *_, residual = _core.project_dense(
-        orthogonal.T @ (roots * task.y)[heavy_first],
-        np.ascontiguousarray(whitened.T),
-        None,
-        np.append(sides, np.zeros(len(own_rows))),
-        rows.equalities,
-        "active-set",
-    )
-    fitted = basis[:, pivots] @ solve_triangular(triangle, point)
-    return fitted, multipliers[: len(lower)], residual

@@ -20,16 +20,13 @@ MAX_BAND = 32
 def solve_rows(constraints: Constraints, task: Task, method: str = "auto", rounding: Callable[[], Rounding] = Rounding) -> Solution:
     edges = constraints.edges() if method == "auto" else None
     if edges is None:
-        solver = partial(solve_weightless, partial(_solve_weighted, constraints, method))
         if not is_stiff(task.weights):
-            return solver(task)
-        if not method.endswith("sweep"):
-            return solve_stiff(solver, constraints, rounding, task)
+            return _solve_general(method, constraints, task)
         # A sweep that was asked for must be run, if only to be refused.
-        n_iter = solver(task).n_iter
-        solver = partial(solve_weightless, partial(_solve_weighted, constraints, "active-set"))
-        solution = solve_stiff(solver, constraints, rounding, task)
-        return solution._replace(method=method, n_iter=n_iter)
+        swept = _solve_general(method, constraints, task) if method.endswith("sweep") else None
+        solver = partial(_solve_general, "active-set" if swept else method)
+        solution = solve_stiff(solver, constraints, task, constraints, rounding)
+        return solution._replace(method=method, n_iter=swept.n_iter) if swept else solution
     solution = solve_edges(edges, task)
     assert solution.multipliers
     return solution._replace(multipliers=partial(_row_flows, constraints, solution.multipliers))
@@ -39,6 +36,10 @@ def _row_flows(constraints: Constraints, edge_flows: Callable[[], Array]) -> Arr
     flows, count = edge_flows(), constraints.shape[0]
     flows[: constraints.equalities] -= flows[count:]
     return flows[:count] / np.abs(constraints.values[::2])
+
+
+def _solve_general(method: str, constraints: Constraints, task: Task) -> Solution:
+    return solve_weightless(partial(_solve_weighted, constraints, method), task)
 
 
 def _solve_weighted(constraints: Constraints, method: str, task: Task) -> Solution:

@@ -19,19 +19,21 @@ from isocone.orders.solvers.task import (
     MAX_ERROR,
     Measured,
     Solution,
-    Solver,
     Task,
     solve_weightless,
     with_bounds,
 )
 
+RowSolver = Callable[[Constraints, Task], Solution]
+
 # Ratios of weights up to which float64, and double-double, need no check.
 MAX_PLAIN_RATIO = 1e4
-MAX_TWOFOLD_RATIO = 1e16
+MAX_TWOFOLD_RATIO = 1e20
 # In points x rows x the lesser of the two. Up to the first, double-double is used at once.
 SMALL_WORK = 1e6
 MAX_TWOFOLD_WORK = 2e9
-_PROBES = 3
+_LARGEST = float(np.finfo(np.float64).max)
+_PROBES = 4
 _JITTER = 2.0**-46
 _SAFETY = 100.0
 
@@ -53,33 +55,44 @@ def is_stiff(weights: Array) -> bool:
 
 
 def solve_stiff(
-    solver: Solver, constraints: Constraints, rounding: Callable[[], Rounding], task: Task
+    solver: RowSolver,
+    rows: Constraints,
+    task: Task,
+    whole: Constraints,
+    rounding: Callable[[], Rounding],
 ) -> Solution:
-    """The fit of `solver` if it proves accurate, else one in double-double if that is affordable."""
-    count, size = constraints.shape
+    """The fit of `solver` under `rows` if it proves accurate, else a dense one in double-double.
+
+    `whole` is `rows` with whatever else the solver imposes, apart from the bounds.
+    """
+    count, size = whole.shape
     count += size * sum(map(math.isfinite, task.bounds))
     work = count * size * min(count, size)
     if work > SMALL_WORK:
-        solution = _probed(solver, task)
+        solution = _probed(solver, rows, task)
         too_large = work > MAX_TWOFOLD_WORK or count * size > MAX_DENSE_ENTRIES
         if solution.error <= MAX_ERROR or too_large:
-            return solution
-    solver = partial(solve_weightless, partial(_solve_twofold, constraints, rounding()))
-    return solver(task) if weight_ratio(task.weights) <= MAX_TWOFOLD_RATIO else _probed(solver, task)
+            return within_reach(solution, task)
+    return within_reach(solve_weightless(partial(_solve_twofold, whole, rounding()), task), task)
 
 
-def _probed(solver: Solver, task: Task) -> Solution:
-    """Estimates the error from fits with the last digits of the weights changed.
-
-    That hardly moves the exact fit, but it changes every rounding error.
-    """
-    solution, moved = solver(task), 0.0
+def _probed(solver: RowSolver, rows: Constraints, task: Task) -> Solution:
+    """Estimates the error from fits with the last digits of the rows and the weights changed."""
+    solution, moved = solver(rows, task), 0.0
     rng = np.random.default_rng(0)
     for _ in range(_PROBES):
         weights = task.weights * (1 + _JITTER * rng.uniform(-1, 1, len(task.y)))
-        other = solver(replace(task, weights=weights))
+        values = np.nextafter(rows.values, rng.choice([-_LARGEST, _LARGEST], len(rows.values)))
+        other = solver(replace(rows, values=values), replace(task, weights=weights, face=solution.face))
         moved = max(moved, float(np.abs(other.fitted - solution.fitted)[weights > 0].max()))
     return solution._replace(error=_SAFETY * moved)
+
+
+def within_reach(solution: Solution, task: Task) -> Solution:
+    """Beyond the reach of double-double, the error is unknown, unless nothing had to move."""
+    if weight_ratio(task.weights) <= MAX_TWOFOLD_RATIO or np.array_equal(solution.fitted, task.y):
+        return solution
+    return solution._replace(error=math.inf)
 
 
 def _solve_twofold(constraints: Constraints, rounding: Rounding, task: Task) -> Solution:

@@ -130,10 +130,11 @@ def solve_scaled(
     if isinstance(solution.residual, Measured):
         warn_if_large(solution.residual())
     if solution.error > MAX_ERROR:
+        error = _unscaled(partial(np.array, solution.error), shift)
+        amount = f"{error:.1e}" if np.isfinite(error) else "any amount"
         warn_inaccurate(
             f"the weights lie so far apart that fitted values of little weight may be off by "
-            f"{_unscaled(partial(np.array, solution.error), shift):.1e}; bring the weights closer "
-            "together, or fit fewer points"
+            f"{amount}; bring the weights closer together"
         )
     multipliers = solution.multipliers
     return solution._replace(

@@ -1,7 +1,9 @@
 use isocone_core::cone::banded::{self, Band};
-use isocone_core::cone::curve::{self, Shape};
+use isocone_core::cone::curve::{self, CurveFit, Shape};
 use isocone_core::cone::dense::{self, Method};
 use isocone_core::cone::sweep::sweep_all;
+use isocone_core::cone::within;
+use isocone_core::linalg::Twofold;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -125,6 +127,10 @@ fn sweep<'py>(py: Python<'py>, matrix: Floats<'py>, pivots: Vec<usize>) -> PyRes
     Ok(swept.into_pyarray(py))
 }
 
+fn positions(array: &Indices) -> PyResult<Vec<usize>> {
+    Ok(slice(array)?.iter().map(|&i| i as usize).collect())
+}
+
 #[pyfunction]
 fn project_banded<'py>(
     y: Floats<'py>,
@@ -136,8 +142,6 @@ fn project_banded<'py>(
     method: &str,
 ) -> PyResult<(Vector<'py>, Vector<'py>, &'static str, usize, f64)> {
     let (py, y) = (y.py(), slice(&y)?);
-    let positions =
-        |array| slice(array).map(|all| all.iter().map(|&i| i as usize).collect::<Vec<_>>());
     let (firsts, numbers) = (positions(&firsts)?, positions(&numbers)?);
     let width = entries.shape().last().copied().unwrap_or(0);
     require(
@@ -183,6 +187,13 @@ fn shape<'a>(
     Ok((Shape { x, order, signs }, face))
 }
 
+/// Fitted, face, solves, KKT residual.
+type Curve<'py> = (Vector<'py>, Bound<'py, PyArray1<bool>>, usize, f64);
+
+fn returned(py: Python, found: CurveFit, face: Vec<bool>) -> Curve {
+    (found.fitted.into_pyarray(py), face.into_pyarray(py), found.solves, found.kkt_residual)
+}
+
 #[pyfunction]
 fn fit_curve<'py>(
     y: Floats<'py>,
@@ -191,33 +202,54 @@ fn fit_curve<'py>(
     degree: usize,
     signs: Signs<'py>,
     face: Option<Mask<'py>>,
-) -> PyResult<(Vector<'py>, Bound<'py, PyArray1<bool>>, usize, f64)> {
+    twofold: bool,
+) -> PyResult<Curve<'py>> {
     let (py, (shape, mut face)) = (y.py(), shape(&x, degree, &signs, face)?);
     let (y, weights) = (
         sized(&y, "y", x.len())?,
         sized(&weights, "weights", x.len())?,
     );
     let found = host::run(py, 1, |runtime| {
-        curve::fit(y, weights, &shape, &mut face, runtime)
+        if !twofold {
+            return curve::fit(y, weights, &shape, &mut face, runtime);
+        }
+        let y: Vec<Twofold> = y.iter().map(|&y| y.into()).collect();
+        curve::fit(&y, weights, &shape, &mut face, runtime)
     })?;
-    Ok((
-        found.fitted.into_pyarray(py),
-        face.into_pyarray(py),
-        found.solves,
-        found.kkt_residual,
-    ))
+    Ok(returned(py, found, face))
 }
 
+/// Rows, columns and values of the entries; right-hand sides; the number of equalities.
+type SparseRows<'py> = (Indices<'py>, Indices<'py>, Floats<'py>, Floats<'py>, usize);
+
+/// The fit, its KKT residual, and the plain fit that checks the knots.
 #[pyfunction]
-fn spline_basis<'py>(
-    x: Floats<'py>,
-    degree: usize,
-    signs: Signs<'py>,
+fn fit_curve_on_knots<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    curve: (Floats<'py>, usize, Signs<'py>),
     face: Mask<'py>,
-) -> PyResult<(Vector<'py>, Vector<'py>)> {
-    let (py, (shape, face)) = (x.py(), shape(&x, degree, &signs, Some(face))?);
-    let (basis, rows) = host::run(py, 1, |runtime| curve::basis(&shape, &face, runtime))?;
-    Ok((basis.into_pyarray(py), rows.into_pyarray(py)))
+    knots: Mask<'py>,
+    extra: SparseRows<'py>,
+    twofold: bool,
+) -> PyResult<(Vector<'py>, f64, Curve<'py>)> {
+    let (py, (shape, mut face)) = (y.py(), shape(&curve.0, curve.1, &curve.2, Some(face))?);
+    let (size, knots, lower) = (shape.x.len(), slice(&knots)?, slice(&extra.3)?);
+    let (y, weights) = (sized(&y, "y", size)?, sized(&weights, "weights", size)?);
+    let (rows, columns) = (positions(&extra.0)?, positions(&extra.1)?);
+    let inside = rows.iter().all(|&i| i < lower.len()) && columns.iter().all(|&j| j < size);
+    require(inside && columns.len() == rows.len() && extra.4 <= lower.len(), "A")?;
+    require(knots.len() == face.len(), "knots")?;
+    let extra = within::Rows {
+        rows: &rows,
+        columns: &columns,
+        values: sized(&extra.2, "A", rows.len())?,
+        lower,
+        equalities: extra.4,
+    };
+    let solver = if twofold { within::fit::<Twofold> } else { within::fit::<f64> };
+    let step = host::run(py, 1, |runtime| solver(y, weights, &shape, knots, &extra, &mut face, runtime))?;
+    Ok((step.fitted.into_pyarray(py), step.kkt_residual, returned(py, step.check, face)))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -225,6 +257,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(project_twofold, module)?)?;
     module.add_function(wrap_pyfunction!(project_banded, module)?)?;
     module.add_function(wrap_pyfunction!(fit_curve, module)?)?;
-    module.add_function(wrap_pyfunction!(spline_basis, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_curve_on_knots, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)
 }

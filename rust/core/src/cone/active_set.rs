@@ -240,7 +240,7 @@ impl<'a, T: Real> Solver<'a, T> {
 
     #[inline(always)]
     fn append(&mut self, row: usize, length: T, multiplier: T) {
-        let scale = T::from(1.0) / length;
+        let scale = T::ONE / length;
         self.basis.extend(self.outside.iter().map(|&v| v * scale));
         self.triangle.extend_from_slice(&self.in_basis);
         self.triangle.push(length);
@@ -301,6 +301,6 @@ impl<'a, T: Real> Solver<'a, T> {
             T::axpy(share, vector, &mut self.point);
         }
         self.express_in_rows();
-        T::axpy(1.0.into(), &self.in_rows, &mut self.multipliers);
+        T::axpy(T::ONE, &self.in_rows, &mut self.multipliers);
     }
 }

@@ -4,7 +4,7 @@
 use super::descent;
 use super::spline::Spline;
 use crate::faces::{Faces, Search};
-use crate::linalg::dot;
+use crate::linalg::{Real, dot};
 use crate::{Result, Runtime};
 
 /// Divided differences of `order` 2 or 3 over a rising `x`.
@@ -23,16 +23,20 @@ pub struct CurveFit {
 }
 
 /// `weights` are positive. `free` guesses which restrictions are slack, and receives the answer.
-pub fn fit(
-    y: &[f64],
+///
+/// The gain of a knot among light points is a sum in which the heavy points cancel. If `T` is finer
+/// than `f64`, the search goes on in `T` from where it ends in `f64`.
+pub fn fit<T: Real>(
+    y: &[T],
     weights: &[f64],
     shape: &Shape,
     free: &mut [bool],
     runtime: &Runtime,
 ) -> Result<CurveFit> {
-    if has_shape(y, shape, free) {
+    let rounded: Vec<f64> = y.iter().map(|y| y.rounded()).collect();
+    if has_shape(&rounded, shape, free) {
         return Ok(CurveFit {
-            fitted: y.to_vec(),
+            fitted: rounded,
             solves: 0,
             kkt_residual: 0.0,
         });
@@ -40,30 +44,40 @@ pub fn fit(
     for (free, &sign) in free.iter_mut().zip(shape.signs) {
         *free |= sign == 0;
     }
+    let centre = dot(weights, &rounded) / weights.iter().sum::<f64>();
+    let rough = search(&rounded, centre, weights, shape, free, runtime)?;
+    if T::EPSILON == f64::EPSILON {
+        return Ok(rough);
+    }
+    let mut fine = search(y, centre, weights, shape, free, runtime)?;
+    fine.solves += rough.solves;
+    Ok(fine)
+}
+
+fn search<T: Real>(y: &[T], centre: f64, weights: &[f64], shape: &Shape, free: &mut [bool], runtime: &Runtime) -> Result<CurveFit> {
     let total: f64 = weights.iter().sum();
-    let centre = dot(weights, y) / total;
-    let centred: Vec<f64> = y.iter().map(|y| y - centre).collect();
-    let extent = centred.iter().fold(0.0f64, |most, y| most.max(y.abs()));
+    let centred: Vec<T> = y.iter().map(|&y| y - centre.into()).collect();
+    let extent = centred.iter().fold(0.0f64, |most, y| most.max(y.magnitude()));
     let lightest = weights.iter().copied().fold(f64::INFINITY, f64::min);
     let mut problem = Problem {
         weights,
         signs: shape.signs,
         spline: Spline::new(shape.x, shape.order),
         coefficients: Vec::new(),
-        trial: vec![0.0; y.len()],
-        fitted: vec![0.0; y.len()],
-        pulls: vec![0.0; y.len()],
-        gains: vec![0.0; free.len()],
-        least_descent: lightest * (f64::EPSILON * extent).powi(2),
+        trial: vec![T::ZERO; y.len()],
+        fitted: vec![T::ZERO; y.len()],
+        pulls: vec![T::ZERO; y.len()],
+        gains: vec![T::ZERO; free.len()],
+        least_descent: lightest * (T::EPSILON * extent).powi(2),
         drift: 0.0,
         patience: 20 + 5 * free.len(),
         y: centred,
     };
     let solves = Search::default().run(&mut problem, free, runtime)?;
-    let steepest = problem.gains.iter().copied().fold(0.0, f64::max);
+    let steepest = problem.gains.iter().map(|gain| gain.rounded()).fold(0.0, f64::max);
     let reach = (shape.x[y.len() - 1] - shape.x[0]).powi(shape.order as i32 - 1);
     Ok(CurveFit {
-        fitted: problem.fitted.iter().map(|value| value + centre).collect(),
+        fitted: problem.fitted.iter().map(|&value| (value + centre.into()).rounded()).collect(),
         solves,
         kkt_residual: problem.drift.max(steepest / reach) / (total * (extent + centre.abs())),
     })
@@ -94,45 +108,17 @@ fn has_shape(y: &[f64], shape: &Shape, free: &mut [bool]) -> bool {
     holds
 }
 
-/// The B-splines on the free knots, one a column, and the restrictions at those knots and at the
-/// ends as rows over their coefficients.
-pub fn basis(shape: &Shape, free: &[bool], runtime: &Runtime) -> Result<(Vec<f64>, Vec<f64>)> {
-    let mut spline = Spline::new(shape.x, shape.order);
-    spline.set_knots(free);
-    let (size, count) = (shape.x.len(), spline.dimension());
-    let (mut basis, mut rows) = (
-        vec![0.0; size * count],
-        vec![0.0; spline.breaks.len() * count],
-    );
-    let (mut unit, mut column) = (vec![0.0; count], vec![0.0; size]);
-    for j in 0..count {
-        runtime.check()?;
-        unit[j] = 1.0;
-        spline.evaluate(&unit, &mut column);
-        for (i, &value) in column.iter().enumerate() {
-            basis[i * count + j] = value;
-        }
-        let mut row = 0;
-        spline.jumps(&unit, |node, jump| {
-            rows[row * count + j] = f64::from(shape.signs[node]) * jump;
-            row += 1;
-        });
-        unit[j] = 0.0;
-    }
-    Ok((basis, rows))
-}
-
-struct Problem<'a> {
-    y: Vec<f64>,
+struct Problem<'a, T> {
+    y: Vec<T>,
     weights: &'a [f64],
     signs: &'a [i8],
-    spline: Spline<'a>,
-    coefficients: Vec<f64>,
-    trial: Vec<f64>,
-    fitted: Vec<f64>,
-    pulls: Vec<f64>,
+    spline: Spline<'a, T>,
+    coefficients: Vec<T>,
+    trial: Vec<T>,
+    fitted: Vec<T>,
+    pulls: Vec<T>,
     /// At the current fit: half the rate at which each slack would lower the objective.
-    gains: Vec<f64>,
+    gains: Vec<T>,
     least_descent: f64,
     /// Steps left before `least_descent` starts to grow, which ends any cycle caused by rounding.
     patience: usize,
@@ -140,23 +126,23 @@ struct Problem<'a> {
     drift: f64,
 }
 
-impl Faces for Problem<'_> {
+impl<T: Real> Faces for Problem<'_, T> {
     fn solve(&mut self, free: &[bool], slacks: &mut [f64]) {
         self.spline.set_knots(free);
         self.spline
             .fit(&self.y, self.weights, &mut self.coefficients);
         self.spline.jumps(&self.coefficients, |node, jump| {
-            slacks[node] = f64::from(self.signs[node]) * jump;
+            slacks[node] = f64::from(self.signs[node]) * jump.rounded();
         });
     }
 
     fn improves(&mut self) -> bool {
         self.spline.evaluate(&self.coefficients, &mut self.trial);
         let changes = self.trial.iter().zip(&self.fitted).zip(self.weights);
-        let moved = changes.map(|((new, old), w)| w * (new - old).powi(2)).sum();
+        let moved = changes.map(|((&new, &old), w)| w * (new - old).rounded().powi(2)).sum();
         let mut pull = 0.0;
         self.spline.jumps(&self.coefficients, |node, jump| {
-            pull += self.gains[node] * f64::from(self.signs[node]) * jump;
+            pull += self.gains[node].rounded() * f64::from(self.signs[node]) * jump.rounded();
         });
         descent(pull, moved) > self.least_descent
     }
@@ -168,7 +154,7 @@ impl Faces for Problem<'_> {
         }
         self.spline.evaluate(&self.coefficients, &mut self.fitted);
         for (pull, (y, fitted)) in self.pulls.iter_mut().zip(self.y.iter().zip(&self.fitted)) {
-            *pull = y - fitted;
+            *pull = *y - *fitted;
         }
         // A heavy point's rounding would drown the light points' residuals; a second fit removes it.
         self.spline
@@ -180,12 +166,12 @@ impl Faces for Problem<'_> {
             .iter_mut()
             .zip(self.trial.iter().zip(self.weights))
         {
-            *pull = w * (*pull - error);
-            self.drift += w * error.abs();
+            *pull = T::from(*w) * (*pull - *error);
+            self.drift += w * error.magnitude();
         }
         self.spline.gains(&mut self.pulls, &mut self.gains);
         for (gain, &sign) in self.gains.iter_mut().zip(self.signs) {
-            *gain *= f64::from(sign);
+            *gain = *gain * f64::from(sign).into();
         }
     }
 
@@ -193,7 +179,7 @@ impl Faces for Problem<'_> {
     fn release(&mut self, free: &mut [bool]) -> bool {
         let mut released = false;
         for ends in self.spline.breaks.windows(2) {
-            let mut best = (0.0, None);
+            let mut best = (T::ZERO, None);
             for node in ends[0]..=ends[1] {
                 if self.gains[node] > best.0 && !free[node] {
                     best = (self.gains[node], Some(node));

@@ -104,13 +104,7 @@ pub fn project_twofold(
     if exact {
         fine.rounding = Twofold::EPSILON;
     }
-    let found = active_set::project(&fine, runtime)?;
-    let rounded = |values: Vec<Twofold>| values.into_iter().map(Real::rounded).collect();
-    let answer = Answer {
-        point: rounded(found.point),
-        multipliers: rounded(found.multipliers),
-        pivots: found.pivots,
-    };
+    let answer = active_set::project(&fine, runtime)?.rounded();
     restore(problem, &rows, &scales, answer, Method::ActiveSet)
 }
 

@@ -7,6 +7,7 @@ pub mod dense;
 mod spline;
 pub mod sweep;
 mod unit_rows;
+pub mod within;
 
 /// How much lower the objective is at the optimum of a new face than at that of the old one.
 ///

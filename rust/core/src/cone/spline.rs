@@ -4,7 +4,9 @@
 //! `order` 3 their slopes are broken lines, and the nodes are the gaps between points. Their
 //! B-splines have `order` neighbours at any point, so a least-squares fit takes linear time.
 
-pub struct Spline<'a> {
+use crate::linalg::Real;
+
+pub struct Spline<'a, T> {
     x: &'a [f64],
     order: usize,
     /// The first node, the knots, and the last node.
@@ -12,14 +14,14 @@ pub struct Spline<'a> {
     /// Whether the first and the last piece must be level; for `order` 2.
     pub level_ends: [bool; 2],
     /// At each point, the B-splines from the one numbered like its piece.
-    values: Vec<[f64; 3]>,
+    values: Vec<[T; 3]>,
     /// For `order` 3: how much each hat of the slopes adds to the values, before and from its peak.
-    rises: Vec<[f64; 2]>,
+    rises: Vec<[T; 2]>,
     /// Per B-spline: a pivot, two entries of a unit triangle, and a right-hand side.
-    triangle: Vec<[f64; 4]>,
+    triangle: Vec<[T; 4]>,
 }
 
-impl<'a> Spline<'a> {
+impl<'a, T: Real> Spline<'a, T> {
     /// `x` rises strictly and has more than `order` entries.
     pub fn new(x: &'a [f64], order: usize) -> Self {
         Self {
@@ -27,7 +29,7 @@ impl<'a> Spline<'a> {
             order,
             breaks: Vec::new(),
             level_ends: [false; 2],
-            values: vec![[0.0; 3]; x.len()],
+            values: vec![[T::ZERO; 3]; x.len()],
             rises: Vec::new(),
             triangle: Vec::new(),
         }
@@ -43,12 +45,24 @@ impl<'a> Spline<'a> {
 
     /// From one node to a later one.
     #[inline]
-    pub fn distance(&self, from: usize, to: usize) -> f64 {
-        let x = self.x;
+    pub fn distance(&self, from: usize, to: usize) -> T {
         match self.order {
-            2 => x[to] - x[from],
-            _ => (x[to] - x[from]) + (x[to + 1] - x[from + 1]),
+            2 => self.span(from, to),
+            _ => self.span(from, to) + self.span(from + 1, to + 1),
         }
+    }
+
+    /// From one point to a later one.
+    #[inline]
+    fn span(&self, from: usize, to: usize) -> T {
+        T::from(self.x[to]) - self.x[from].into()
+    }
+
+    /// The number of the first B-spline that reaches a point, and the values of those that do.
+    pub fn at(&self, point: usize) -> (usize, &[T]) {
+        let knots = &self.breaks[1..self.breaks.len() - 1];
+        let piece = knots.partition_point(|&knot| knot < point);
+        (piece, &self.values[point][..self.order])
     }
 
     fn points_of(&self, piece: usize) -> std::ops::Range<usize> {
@@ -80,18 +94,19 @@ impl<'a> Spline<'a> {
 
     fn tabulate_hats(&mut self) {
         for piece in 0..self.breaks.len() - 1 {
-            let (left, right) = (self.x[self.breaks[piece]], self.x[self.breaks[piece + 1]]);
-            let (points, scale) = (self.points_of(piece), 1.0 / (right - left));
+            let (left, right) = (T::from(self.x[self.breaks[piece]]), T::from(self.x[self.breaks[piece + 1]]));
+            let (points, scale) = (self.points_of(piece), T::ONE / (right - left));
             let values = &mut self.values[points.clone()];
             if piece == 0 && self.level_ends[0] {
-                values.fill([0.0, 1.0, 0.0]);
+                values.fill([T::ZERO, T::ONE, T::ZERO]);
             } else if piece + 2 == self.breaks.len() && self.level_ends[1] {
-                values.fill([1.0, 0.0, 0.0]);
+                values.fill([T::ONE, T::ZERO, T::ZERO]);
             } else {
-                for (value, x) in values.iter_mut().zip(&self.x[points]) {
-                    *value = [(right - x) * scale, (x - left) * scale, 0.0];
+                for (value, &x) in values.iter_mut().zip(&self.x[points]) {
+let x = T::from(x);
+                    *value = [(right - x) * scale, (x - left) * scale, T::ZERO];
                 }
-                values[values.len() - 1] = [0.0, 1.0, 0.0];
+                values[values.len() - 1] = [T::ZERO, T::ONE, T::ZERO];
             }
         }
     }
@@ -102,17 +117,17 @@ impl<'a> Spline<'a> {
         let mut values = std::mem::take(&mut self.values);
         let mut rises = std::mem::take(&mut self.rises);
         rises.clear();
-        rises.resize(pieces + 1, [0.0, x[x.len() - 1] - x[x.len() - 2]]);
-        let part = |from, to, gap: usize| self.distance(from, to) * (x[gap + 1] - x[gap]);
+        rises.resize(pieces + 1, [T::ZERO, self.span(x.len() - 2, x.len() - 1)]);
+        let part = |from, to, gap: usize| self.distance(from, to) * self.span(gap, gap + 1);
         for (piece, ends) in self.breaks.windows(2).enumerate() {
             let (left, right) = (ends[0], ends[1]);
-            let scale = 1.0 / self.distance(left, right);
-            let (mut done, mut to_come) = (0.0, 0.0);
+            let scale = T::ONE / self.distance(left, right);
+            let (mut done, mut to_come) = (T::ZERO, T::ZERO);
             for (gap, back) in (left..right).zip((left..right).rev()) {
-                done += part(left, gap, gap) * scale;
+                done = done + part(left, gap, gap) * scale;
                 values[gap + 1][2] = done;
                 values[back + 1][0] = to_come;
-                to_come += part(back, right, back) * scale;
+                to_come = to_come + part(back, right, back) * scale;
             }
             (rises[piece][1], rises[piece + 1][0]) = (to_come, done);
         }
@@ -120,42 +135,37 @@ impl<'a> Spline<'a> {
         // tiny, so it is built from the parts of the ramps that they leave out.
         for (piece, ends) in self.breaks.windows(2).enumerate() {
             let (left, right) = (ends[0], ends[1]);
-            let scale = 1.0 / self.distance(left, right);
+            let scale = T::ONE / self.distance(left, right);
             let [first, third] =
-                [piece, piece + 1].map(|hat| 1.0 / (rises[hat][0] + rises[hat][1]));
+                [piece, piece + 1].map(|hat| T::ONE / (rises[hat][0] + rises[hat][1]));
             let (mut done, mut to_come) = (rises[piece][0], rises[piece + 1][1]);
             for gap in left..right {
-                done += part(gap, right, gap) * scale;
+                done = done + part(gap, right, gap) * scale;
                 values[gap + 1][1] = done * first;
             }
             for gap in (left..right).rev() {
                 let [a, b, c] = values[gap + 1];
                 let (a, c) = (a * first, c * third);
                 values[gap + 1] = [a, b * (to_come * third) - a * c, c];
-                to_come += part(left, gap, gap) * scale;
+                to_come = to_come + part(left, gap, gap) * scale;
             }
         }
         (self.values, self.rises) = (values, rises);
-        self.values[0] = [1.0, 0.0, 0.0];
-        self.values[x.len() - 1] = [0.0, 0.0, 1.0];
+        self.values[0] = [T::ONE, T::ZERO, T::ZERO];
+        self.values[x.len() - 1] = [T::ZERO, T::ZERO, T::ONE];
     }
 
     /// Weighted least squares by Givens rotations without square roots (Gentleman 1973), which
     /// stay accurate however widely the weights are spread.
-    pub fn fit(&mut self, y: &[f64], weights: &[f64], coefficients: &mut Vec<f64>) {
+    pub fn fit(&mut self, y: &[T], weights: &[f64], coefficients: &mut Vec<T>) {
         let count = self.dimension();
         self.triangle.clear();
-        self.triangle.resize(count, [0.0; 4]);
+        self.triangle.resize(count, [T::ZERO; 4]);
         match self.order {
             2 => self.rotate_in::<2>(y, weights),
             _ => self.rotate_in::<3>(y, weights),
         }
-        coefficients.clear();
-        coefficients.resize(count + 2, 0.0);
-        for (i, [_, next, after, side]) in self.triangle.iter().enumerate().rev() {
-            coefficients[i] = side - next * coefficients[i + 1] - after * coefficients[i + 2];
-        }
-        coefficients.truncate(count);
+        self.substitute(|i| self.triangle[i][3], coefficients);
         if self.level_ends[0] {
             coefficients[0] = coefficients[1];
         }
@@ -164,22 +174,22 @@ impl<'a> Spline<'a> {
         }
     }
 
-    fn rotate_in<const ORDER: usize>(&mut self, y: &[f64], weights: &[f64]) {
+    fn rotate_in<const ORDER: usize>(&mut self, y: &[T], weights: &[f64]) {
         for piece in 0..self.breaks.len() - 1 {
-            let mut rows: [[f64; 4]; ORDER] = std::array::from_fn(|i| self.triangle[piece + i]);
+            let mut rows: [[T; 4]; ORDER] = std::array::from_fn(|i| self.triangle[piece + i]);
             for point in self.points_of(piece) {
                 let (mut value, mut side, mut weight) =
-                    (self.values[point], y[point], weights[point]);
+                    (self.values[point], y[point], T::from(weights[point]));
                 for (i, row) in rows.iter_mut().enumerate() {
                     let lead = value[i];
                     let pivot = row[0] + weight * lead * lead;
-                    if pivot > 1e-300 {
-                        let inverse = 1.0 / pivot;
+                    if pivot.rounded() > 1e-300 {
+                        let inverse = T::ONE / pivot;
                         let (keep, take) = (row[0] * inverse, weight * lead * inverse);
                         for j in i + 1..ORDER {
                             let old = row[j - i];
                             row[j - i] = keep * old + take * value[j];
-                            value[j] -= lead * old;
+                            value[j] = value[j] - lead * old;
                         }
                         (row[3], side) = (keep * row[3] + take * side, side - lead * row[3]);
                         (row[0], weight) = (pivot, weight * keep);
@@ -190,7 +200,43 @@ impl<'a> Spline<'a> {
         }
     }
 
-    pub fn evaluate(&self, coefficients: &[f64], out: &mut [f64]) {
+    /// After `fit`: the roots of the pivots over `total`, and the fit in the coordinates where the
+    /// objective over `total` is the squared distance from it.
+    pub fn whitened_fit(&self, total: f64) -> (Vec<T>, Vec<T>) {
+        let each = |row: &[T; 4]| {
+            let root = (row[0] / total.into()).sqrt();
+            (root, root * row[3])
+        };
+        self.triangle.iter().map(each).unzip()
+    }
+
+    /// Turns a row over the coefficients into one over the whitened coordinates.
+    pub fn whiten(&self, row: &mut [T], roots: &[T]) {
+        for (i, above) in self.triangle.iter().enumerate() {
+            for j in i + 1..row.len().min(i + self.order) {
+                row[j] = row[j] - row[i] * above[j - i];
+            }
+            row[i] = row[i] / roots[i];
+        }
+    }
+
+    /// The coefficients of a point in the whitened coordinates.
+    pub fn unwhitened(&self, point: &[T], roots: &[T]) -> Vec<T> {
+        let mut coefficients = Vec::new();
+        self.substitute(|i| point[i] / roots[i], &mut coefficients);
+        coefficients
+    }
+
+    fn substitute(&self, side: impl Fn(usize) -> T, coefficients: &mut Vec<T>) {
+        coefficients.clear();
+        coefficients.resize(self.triangle.len() + 2, T::ZERO);
+        for (i, &[_, next, after, _]) in self.triangle.iter().enumerate().rev() {
+            coefficients[i] = side(i) - next * coefficients[i + 1] - after * coefficients[i + 2];
+        }
+        coefficients.truncate(self.triangle.len());
+    }
+
+    pub fn evaluate(&self, coefficients: &[T], out: &mut [T]) {
         for (piece, c) in coefficients.windows(self.order).enumerate() {
             let points = self.points_of(piece);
             for (out, value) in out[points.clone()].iter_mut().zip(&self.values[points]) {
@@ -204,10 +250,10 @@ impl<'a> Spline<'a> {
     }
 
     /// At each break, the jump in the slope (of the slopes, for `order` 3); at the ends, the slope.
-    pub fn jumps(&self, coefficients: &[f64], mut each: impl FnMut(usize, f64)) {
+    pub fn jumps(&self, coefficients: &[T], mut each: impl FnMut(usize, T)) {
         let step = |i: usize| coefficients[i + 1] - coefficients[i];
         let height = |hat: usize| step(hat) / (self.rises[hat][0] + self.rises[hat][1]);
-        let mut before = 0.0;
+        let mut before = T::ZERO;
         for (piece, ends) in self.breaks.windows(2).enumerate() {
             let change = match self.order {
                 2 => step(piece),
@@ -225,22 +271,22 @@ impl<'a> Spline<'a> {
     ///
     /// These are repeated sums of the residuals that vanish at the breaks, so each piece is summed
     /// from its own ends, and rounding elsewhere does not reach it.
-    pub fn gains(&self, pulls: &mut [f64], gains: &mut [f64]) {
+    pub fn gains(&self, pulls: &mut [T], gains: &mut [T]) {
         if self.order == 3 {
-            let mut earlier = 0.0;
-            for (pull, gap) in pulls.iter_mut().zip(self.x.windows(2)) {
-                earlier += *pull;
-                *pull = -earlier * (gap[1] - gap[0]);
+            let mut earlier = T::ZERO;
+            for (pull, gap) in pulls.iter_mut().zip(0..self.x.len() - 1) {
+                earlier = earlier + *pull;
+                *pull = -earlier * self.span(gap, gap + 1);
             }
         }
-        gains.fill(0.0);
+        gains.fill(T::ZERO);
         for ends in self.breaks.windows(2) {
             let (left, right) = (ends[0], ends[1]);
             if right == self.last_node() && self.level_ends[1] {
-                let mut slope = 0.0;
+                let mut slope = T::ZERO;
                 for node in (left..right).rev() {
-                    slope += pulls[node + 1];
-                    gains[right] += slope * self.distance(node, node + 1);
+                    slope = slope + pulls[node + 1];
+                    gains[right] = gains[right] + slope * self.distance(node, node + 1);
                     if node > left {
                         gains[node] = gains[right];
                     }
@@ -248,19 +294,19 @@ impl<'a> Spline<'a> {
                 let total = gains[right];
                 gains[left + 1..right]
                     .iter_mut()
-                    .for_each(|gain| *gain -= total);
+                    .for_each(|gain| *gain = *gain - total);
                 continue;
             }
             let level = left == 0 && self.level_ends[0];
-            let mut slope = if level { pulls[0] } else { 0.0 };
+            let mut slope = if level { pulls[0] } else { T::ZERO };
             for node in left + 1..=right {
                 gains[node] = gains[node - 1] + slope * self.distance(node - 1, node);
-                slope += pulls[node];
+                slope = slope + pulls[node];
             }
-            let total = std::mem::take(&mut gains[right]);
+            let total = std::mem::replace(&mut gains[right], T::ZERO);
             let rate = total / self.distance(left, right);
             for node in left..right {
-                gains[node] -= if level {
+                gains[node] = gains[node] - if level {
                     total
                 } else {
                     rate * self.distance(left, node)

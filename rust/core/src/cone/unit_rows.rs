@@ -21,6 +21,16 @@ pub struct Answer<T = f64> {
     pub pivots: Vec<i64>,
 }
 
+fn rounded<T: Real>(values: Vec<T>) -> Vec<f64> {
+    values.into_iter().map(T::rounded).collect()
+}
+
+impl<T: Real> Answer<T> {
+    pub fn rounded(self) -> Answer {
+        Answer { point: rounded(self.point), multipliers: rounded(self.multipliers), pivots: self.pivots }
+    }
+}
+
 impl<T: Real> UnitRows<T> {
     /// The rows in `entries` have unit length, or are zero.
     pub fn new(y: Vec<T>, entries: Vec<T>, lower: Vec<T>, equalities: usize) -> Self {
@@ -37,6 +47,10 @@ impl<T: Real> UnitRows<T> {
             rounding: f64::EPSILON,
             entries,
         }
+    }
+
+    pub fn rounded(self) -> UnitRows {
+        UnitRows::new(rounded(self.y), rounded(self.entries), rounded(self.lower), self.equalities)
     }
 
     pub fn count(&self) -> usize {

@@ -13,6 +13,7 @@ pub trait Real:
     + Div<Output = Self>
 {
     const ZERO: Self;
+    const ONE: Self;
     /// The relative error to expect of one operation.
     const EPSILON: f64;
 
@@ -43,6 +44,7 @@ pub trait Real:
 
 impl Real for f64 {
     const ZERO: Self = 0.0;
+    const ONE: Self = 1.0;
     const EPSILON: f64 = f64::EPSILON;
 
     #[inline(always)]
@@ -141,6 +143,7 @@ impl Div for Twofold {
 
 impl Real for Twofold {
     const ZERO: Self = Self(0.0, 0.0);
+    const ONE: Self = Self(1.0, 0.0);
     const EPSILON: f64 = 4.0 * f64::EPSILON * f64::EPSILON;
 
     #[inline(always)]
