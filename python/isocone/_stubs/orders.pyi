@@ -30,7 +30,13 @@ def project_banded(
 ) -> tuple[Array, Array, str, int, float]: ...
 def sweep(matrix: Array, pivots: list[int]) -> Array: ...
 def fit_curve(
-    y: Array, weights: Array, x: Array, degree: int, signs: _Signs, face: _Mask | None, twofold: bool
+    y: Array,
+    weights: Array,
+    x: Array,
+    degree: int,
+    signs: _Signs,
+    face: _Mask | None,
+    twofold: bool,
 ) -> tuple[Array, _Mask, int, float]: ...
 def fit_curve_on_knots(
     y: Array,

@@ -17,7 +17,7 @@ from isocone.fits.sweep import trace_pivots
 from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
 from isocone.orders.solvers.rows import SMALL, solve_rows
-from isocone.orders.solvers.stiff import MAX_PLAIN_RATIO
+from isocone.orders.solvers.stiff import MAX_PLAIN_RATIO, is_stiff
 from isocone.orders.solvers.task import (
     NEGLIGIBLE_WEIGHT,
     UNBOUNDED,
@@ -26,6 +26,7 @@ from isocone.orders.solvers.task import (
     require_representable,
     solve_scaled,
     warn_if_large,
+    warn_of_far_weights,
 )
 
 _METHODS = ("auto", "sweep", "dual-sweep", "active-set")
@@ -72,7 +73,7 @@ def project(
     Notes
     -----
     The sweeps are Sweep-the-Negatives and its dual (Kim, Choi and Kudô, sections 4 and 6). The
-    active-set method is that of Goldfarb and Idnani (1983).
+    active-set method is the Goldfarb-Idnani dual method.
 
     Examples
     --------
@@ -96,19 +97,27 @@ def project(
     count, size = A.shape
     if type(equalities) is not int or not 0 <= equalities <= count:
         equalities = integer(equalities, "equalities", 0, count)
-    weightless = stiff = False
+    if cov is not None and weights is None and (weights := _stiff_diagonal(cov, size)) is not None:
+        cov = None
+    weightless, evenness = False, 1.0
     if weights is not None:
         weights, evenness = _checked_weights(weights, size, cov)
         weightless = not weights.all()
-        stiff = 2 * NEGLIGIBLE_WEIGHT < evenness < 1 / MAX_PLAIN_RATIO
+    stiff = NEGLIGIBLE_WEIGHT * 2 < evenness < 1 / MAX_PLAIN_RATIO
     if weightless and trace:
         raise InputError("a trace needs positive weights; drop the points whose weight is zero")
     large = count * size > SMALL and cov is None and not trace
-    if weightless or (stiff and not trace) or (large and (sparse or np.count_nonzero(A != 0) <= _FEW_ENTRIES * count)):
+    if (
+        weightless
+        or (stiff and not trace)
+        or (large and (sparse or np.count_nonzero(A != 0) <= _FEW_ENTRIES * count))
+    ):
         return _project_sparse(y, Constraints.from_matrix(A, equalities), weights, method)
     require_dense_size(count, max(count, size) if method.endswith("sweep") else size)
     rows = Constraints.from_matrix(A).dense() if sparse else A
     fit = _project_dense(y, rows, weights, cov, equalities, method, trace)
+    if evenness <= NEGLIGIBLE_WEIGHT * 2 and not np.array_equal(fit.fitted, y):
+        warn_of_far_weights(np.inf)
     if not stiff:
         return fit
     # The trace shows the pivots in float64, whose answer such weights can spoil.
@@ -136,6 +145,16 @@ def _checked_weights(weights: Any, size: int, cov: Any) -> tuple[Array, float]:
     if not 0 < low <= high < np.inf:
         require_weights(array)
     return array, low / high
+
+
+def _stiff_diagonal(cov: Any, size: int) -> Array | None:
+    """The weights that `cov` stands for, if it is diagonal and they lie far apart."""
+    matrix = finite_floats(cov, "cov")
+    if matrix.shape != (size, size) or np.count_nonzero(matrix) != size or not size:
+        return None
+    variances = np.diag(matrix)
+    usable = variances.min() >= np.finfo(np.float64).tiny
+    return 1 / variances if usable and is_stiff(variances) else None
 
 
 def _factor(cov: Any, size: int) -> Array:

@@ -30,7 +30,7 @@ def sweep(matrix: ArrayLike, pivots: Any) -> Array:
 
     Notes
     -----
-    This is the operator of Goodnight (1979). The order of the pivots does not matter, and a second
+    This is the reversible form. The order of the pivots does not matter, and a second
     sweep on a pivot undoes the first. Outside the pivots' columns it is the sweeping out of Kim,
     Choi and Kudô, who leave unit vectors in those columns.
 

@@ -59,7 +59,9 @@ def solve_curve(curve: Curve, task: Task) -> Solution:
 
 
 def _fit(curve: Curve, twofold: bool, task: Task) -> Solution:
-    fitted, face, n_iter, residual = _core.fit_curve(task.y, task.weights, *curve, task.face, twofold)
+    fitted, face, n_iter, residual = _core.fit_curve(
+        task.y, task.weights, *curve, task.face, twofold
+    )
     return Solution(fitted, "support-reduction", n_iter, Measured(residual), face=face)
 
 
@@ -76,7 +78,9 @@ def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
     rows, lower = with_bounds(extra, task.bounds)
     sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)
     twofold = is_stiff(task.weights)
-    fitted, face, n_iter, plain_residual = _core.fit_curve(task.y, task.weights, *curve, task.face, twofold)
+    fitted, face, n_iter, plain_residual = _core.fit_curve(
+        task.y, task.weights, *curve, task.face, twofold
+    )
     knots = face.copy()
     knots[[0, -1]] = True
     used = np.arange(len(lower)) < rows.equalities

@@ -9,15 +9,20 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
 from isocone.orders.solvers.partial_orders import solve_edges
-from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
 from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
+from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
 
 # Up to this many entries a dense solver is as quick as any.
 SMALL = 4096
 MAX_BAND = 32
 
 
-def solve_rows(constraints: Constraints, task: Task, method: str = "auto", rounding: Callable[[], Rounding] = Rounding) -> Solution:
+def solve_rows(
+    constraints: Constraints,
+    task: Task,
+    method: str = "auto",
+    rounding: Callable[[], Rounding] = Rounding,
+) -> Solution:
     edges = constraints.edges() if method == "auto" else None
     if edges is None:
         if not is_stiff(task.weights):

@@ -14,6 +14,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.errors import ConvergenceError, InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES, Constraints
 from isocone.orders.solvers.task import (
     MAX_ERROR,
@@ -83,7 +84,11 @@ def _probed(solver: RowSolver, rows: Constraints, task: Task) -> Solution:
     for _ in range(_PROBES):
         weights = task.weights * (1 + _JITTER * rng.uniform(-1, 1, len(task.y)))
         values = np.nextafter(rows.values, rng.choice([-_LARGEST, _LARGEST], len(rows.values)))
-        other = solver(replace(rows, values=values), replace(task, weights=weights, face=solution.face))
+        nearby = replace(task, weights=weights, face=solution.face)
+        try:
+            other = solver(replace(rows, values=values), nearby)
+        except (InputError, ConvergenceError):
+            return solution._replace(error=math.inf)
         moved = max(moved, float(np.abs(other.fitted - solution.fitted)[weights > 0].max()))
     return solution._replace(error=_SAFETY * moved)
 

@@ -88,6 +88,14 @@ def warn_if_large(residual: float) -> None:
         )
 
 
+def warn_of_far_weights(error: float) -> None:
+    amount = f"{error:.1e}" if math.isfinite(error) else "any amount"
+    warn_inaccurate(
+        "the weights lie so far apart that fitted values of little weight may be off by "
+        f"{amount}; bring the weights closer together"
+    )
+
+
 def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, Array]:
     """The rows followed by one for each bound on each value, and their right-hand sides."""
     count, size = constraints.shape
@@ -130,12 +138,7 @@ def solve_scaled(
     if isinstance(solution.residual, Measured):
         warn_if_large(solution.residual())
     if solution.error > MAX_ERROR:
-        error = _unscaled(partial(np.array, solution.error), shift)
-        amount = f"{error:.1e}" if np.isfinite(error) else "any amount"
-        warn_inaccurate(
-            f"the weights lie so far apart that fitted values of little weight may be off by "
-            f"{amount}; bring the weights closer together"
-        )
+        warn_of_far_weights(float(_unscaled(partial(np.array, solution.error), shift)))
     multipliers = solution.multipliers
     return solution._replace(
         fitted=fitted if bounds == UNBOUNDED else np.clip(fitted, *bounds, out=fitted),

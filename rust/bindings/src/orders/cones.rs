@@ -191,7 +191,12 @@ fn shape<'a>(
 type Curve<'py> = (Vector<'py>, Bound<'py, PyArray1<bool>>, usize, f64);
 
 fn returned(py: Python, found: CurveFit, face: Vec<bool>) -> Curve {
-    (found.fitted.into_pyarray(py), face.into_pyarray(py), found.solves, found.kkt_residual)
+    (
+        found.fitted.into_pyarray(py),
+        face.into_pyarray(py),
+        found.solves,
+        found.kkt_residual,
+    )
 }
 
 #[pyfunction]
@@ -238,7 +243,10 @@ fn fit_curve_on_knots<'py>(
     let (y, weights) = (sized(&y, "y", size)?, sized(&weights, "weights", size)?);
     let (rows, columns) = (positions(&extra.0)?, positions(&extra.1)?);
     let inside = rows.iter().all(|&i| i < lower.len()) && columns.iter().all(|&j| j < size);
-    require(inside && columns.len() == rows.len() && extra.4 <= lower.len(), "A")?;
+    require(
+        inside && columns.len() == rows.len() && extra.4 <= lower.len(),
+        "A",
+    )?;
     require(knots.len() == face.len(), "knots")?;
     let extra = within::Rows {
         rows: &rows,
@@ -247,9 +255,19 @@ fn fit_curve_on_knots<'py>(
         lower,
         equalities: extra.4,
     };
-    let solver = if twofold { within::fit::<Twofold> } else { within::fit::<f64> };
-    let step = host::run(py, 1, |runtime| solver(y, weights, &shape, knots, &extra, &mut face, runtime))?;
-    Ok((step.fitted.into_pyarray(py), step.kkt_residual, returned(py, step.check, face)))
+    let solver = if twofold {
+        within::fit::<Twofold>
+    } else {
+        within::fit::<f64>
+    };
+    let step = host::run(py, 1, |runtime| {
+        solver(y, weights, &shape, knots, &extra, &mut face, runtime)
+    })?;
+    Ok((
+        step.fitted.into_pyarray(py),
+        step.kkt_residual,
+        returned(py, step.check, face),
+    ))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -1,4 +1,4 @@
-//! The dual active-set method of Goldfarb and Idnani (1983), on a thin QR factorisation of the
+//! The Goldfarb-Idnani dual active-set method, on a thin QR factorisation of the
 //! active rows. It never forms their Gram matrix, so it does not square their condition number.
 
 use super::unit_rows::{Answer, UnitRows};
@@ -89,7 +89,9 @@ impl<'a, T: Real> Solver<'a, T> {
             }
             if self.pivots.len() > deadline {
                 deadline += patience;
-                let length = (T::dot(&rows.y, &rows.y) + T::dot(&self.point, &self.point)).rounded().sqrt();
+                let length = (T::dot(&rows.y, &rows.y) + T::dot(&self.point, &self.point))
+                    .rounded()
+                    .sqrt();
                 tolerance = (8.0 * tolerance).max(T::EPSILON * length);
                 if tolerance > 1e-6 * length {
                     return Err(Error::Convergence(
@@ -292,7 +294,8 @@ impl<'a, T: Real> Solver<'a, T> {
         for (j, &row) in self.active.iter().enumerate() {
             let column = &self.triangle[start(j)..start(j + 1)];
             let gap = -self.rows.slack(row, &self.point) - T::dot(&column[..j], &self.in_basis);
-            let is_noise = gap.magnitude() <= self.rows.noise(row, &self.point) && column[j].rounded() < 1e-2;
+            let is_noise =
+                gap.magnitude() <= self.rows.noise(row, &self.point) && column[j].rounded() < 1e-2;
             self.in_basis
                 .push(if is_noise { T::ZERO } else { gap / column[j] });
         }

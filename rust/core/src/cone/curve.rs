@@ -1,5 +1,5 @@
-//! Convex, sigmoid and related fits by support reduction (Groeneboom, Jongbloed and Wellner 2008):
-//! an active-set search over the knots of a discrete spline.
+//! Convex, sigmoid and related fits by support reduction: an active-set search over the knots of a
+//! discrete spline.
 
 use super::descent;
 use super::spline::Spline;
@@ -54,10 +54,19 @@ pub fn fit<T: Real>(
     Ok(fine)
 }
 
-fn search<T: Real>(y: &[T], centre: f64, weights: &[f64], shape: &Shape, free: &mut [bool], runtime: &Runtime) -> Result<CurveFit> {
+fn search<T: Real>(
+    y: &[T],
+    centre: f64,
+    weights: &[f64],
+    shape: &Shape,
+    free: &mut [bool],
+    runtime: &Runtime,
+) -> Result<CurveFit> {
     let total: f64 = weights.iter().sum();
     let centred: Vec<T> = y.iter().map(|&y| y - centre.into()).collect();
-    let extent = centred.iter().fold(0.0f64, |most, y| most.max(y.magnitude()));
+    let extent = centred
+        .iter()
+        .fold(0.0f64, |most, y| most.max(y.magnitude()));
     let lightest = weights.iter().copied().fold(f64::INFINITY, f64::min);
     let mut problem = Problem {
         weights,
@@ -74,10 +83,18 @@ fn search<T: Real>(y: &[T], centre: f64, weights: &[f64], shape: &Shape, free: &
         y: centred,
     };
     let solves = Search::default().run(&mut problem, free, runtime)?;
-    let steepest = problem.gains.iter().map(|gain| gain.rounded()).fold(0.0, f64::max);
+    let steepest = problem
+        .gains
+        .iter()
+        .map(|gain| gain.rounded())
+        .fold(0.0, f64::max);
     let reach = (shape.x[y.len() - 1] - shape.x[0]).powi(shape.order as i32 - 1);
     Ok(CurveFit {
-        fitted: problem.fitted.iter().map(|&value| (value + centre.into()).rounded()).collect(),
+        fitted: problem
+            .fitted
+            .iter()
+            .map(|&value| (value + centre.into()).rounded())
+            .collect(),
         solves,
         kkt_residual: problem.drift.max(steepest / reach) / (total * (extent + centre.abs())),
     })
@@ -139,7 +156,9 @@ impl<T: Real> Faces for Problem<'_, T> {
     fn improves(&mut self) -> bool {
         self.spline.evaluate(&self.coefficients, &mut self.trial);
         let changes = self.trial.iter().zip(&self.fitted).zip(self.weights);
-        let moved = changes.map(|((&new, &old), w)| w * (new - old).rounded().powi(2)).sum();
+        let moved = changes
+            .map(|((&new, &old), w)| w * (new - old).rounded().powi(2))
+            .sum();
         let mut pull = 0.0;
         self.spline.jumps(&self.coefficients, |node, jump| {
             pull += self.gains[node].rounded() * f64::from(self.signs[node]) * jump.rounded();

@@ -94,7 +94,10 @@ impl<'a, T: Real> Spline<'a, T> {
 
     fn tabulate_hats(&mut self) {
         for piece in 0..self.breaks.len() - 1 {
-            let (left, right) = (T::from(self.x[self.breaks[piece]]), T::from(self.x[self.breaks[piece + 1]]));
+            let (left, right) = (
+                T::from(self.x[self.breaks[piece]]),
+                T::from(self.x[self.breaks[piece + 1]]),
+            );
             let (points, scale) = (self.points_of(piece), T::ONE / (right - left));
             let values = &mut self.values[points.clone()];
             if piece == 0 && self.level_ends[0] {
@@ -103,7 +106,7 @@ impl<'a, T: Real> Spline<'a, T> {
                 values.fill([T::ONE, T::ZERO, T::ZERO]);
             } else {
                 for (value, &x) in values.iter_mut().zip(&self.x[points]) {
-let x = T::from(x);
+                    let x = T::from(x);
                     *value = [(right - x) * scale, (x - left) * scale, T::ZERO];
                 }
                 values[values.len() - 1] = [T::ZERO, T::ONE, T::ZERO];
@@ -155,8 +158,8 @@ let x = T::from(x);
         self.values[x.len() - 1] = [T::ZERO, T::ZERO, T::ONE];
     }
 
-    /// Weighted least squares by Givens rotations without square roots (Gentleman 1973), which
-    /// stay accurate however widely the weights are spread.
+    /// Weighted least squares by Givens rotations without square roots, which stay accurate
+    /// however widely the weights are spread.
     pub fn fit(&mut self, y: &[T], weights: &[f64], coefficients: &mut Vec<T>) {
         let count = self.dimension();
         self.triangle.clear();
@@ -306,11 +309,12 @@ let x = T::from(x);
             let total = std::mem::replace(&mut gains[right], T::ZERO);
             let rate = total / self.distance(left, right);
             for node in left..right {
-                gains[node] = gains[node] - if level {
-                    total
-                } else {
-                    rate * self.distance(left, node)
-                };
+                gains[node] = gains[node]
+                    - if level {
+                        total
+                    } else {
+                        rate * self.distance(left, node)
+                    };
             }
         }
     }

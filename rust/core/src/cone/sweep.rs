@@ -1,4 +1,4 @@
-//! The sweep operator (Goodnight 1979), and Sweep-the-Negatives (Kim, Choi and Kudô) on it.
+//! The sweep operator, and Sweep-the-Negatives (Kim, Choi and Kudô) on it.
 
 use super::unit_rows::{Answer, UnitRows};
 use crate::linalg::{axpy, dot, vectorised};

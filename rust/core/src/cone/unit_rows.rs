@@ -27,7 +27,11 @@ fn rounded<T: Real>(values: Vec<T>) -> Vec<f64> {
 
 impl<T: Real> Answer<T> {
     pub fn rounded(self) -> Answer {
-        Answer { point: rounded(self.point), multipliers: rounded(self.multipliers), pivots: self.pivots }
+        Answer {
+            point: rounded(self.point),
+            multipliers: rounded(self.multipliers),
+            pivots: self.pivots,
+        }
     }
 }
 
@@ -37,7 +41,10 @@ impl<T: Real> UnitRows<T> {
         let span = |i: usize| {
             let row = &entries[i * y.len()..][..y.len()];
             let end = row.iter().rposition(|&a| a != T::ZERO).map_or(0, |j| j + 1);
-            (row[..end].iter().position(|&a| a != T::ZERO).unwrap_or(0), end)
+            (
+                row[..end].iter().position(|&a| a != T::ZERO).unwrap_or(0),
+                end,
+            )
         };
         Self {
             spans: (0..lower.len()).map(span).collect(),
@@ -50,7 +57,12 @@ impl<T: Real> UnitRows<T> {
     }
 
     pub fn rounded(self) -> UnitRows {
-        UnitRows::new(rounded(self.y), rounded(self.entries), rounded(self.lower), self.equalities)
+        UnitRows::new(
+            rounded(self.y),
+            rounded(self.entries),
+            rounded(self.lower),
+            self.equalities,
+        )
     }
 
     pub fn count(&self) -> usize {
@@ -95,7 +107,9 @@ impl<T: Real> UnitRows<T> {
         let (start, end) = self.spans[i];
         let values = self.y[start..end].iter().zip(&point[start..end]);
         let terms = self.row(i)[start..end].iter().zip(values);
-        let size: f64 = terms.map(|(a, (y, z))| a.magnitude() * (y.magnitude() + z.magnitude())).sum();
+        let size: f64 = terms
+            .map(|(a, (y, z))| a.magnitude() * (y.magnitude() + z.magnitude()))
+            .sum();
         2.0 * T::EPSILON * (size + self.lower[i].magnitude())
     }
 }

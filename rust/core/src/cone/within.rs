@@ -88,7 +88,11 @@ fn on_coefficients<T: Real>(spline: &Spline<T>, shape: &Shape, extra: &Rows) -> 
     // Rounding in the products must not turn rows that agree into rows that conflict.
     let mut lower = vec![T::ZERO; count + spline.breaks.len()];
     for (i, noise) in noise.chunks_exact(size).enumerate() {
-        let give = if i < extra.equalities { 0.0 } else { noise.iter().sum() };
+        let give = if i < extra.equalities {
+            0.0
+        } else {
+            noise.iter().sum()
+        };
         lower[i] = T::from(extra.lower[i]) - give.into();
     }
     let mut unit = vec![T::ZERO; size];

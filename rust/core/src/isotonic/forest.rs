@@ -1,4 +1,4 @@
-//! Orders in which no node has two parents, by merging heaps (Pardalos and Xue 1999).
+//! Orders in which no node has two parents, by merging heaps.
 //!
 //! From the leaves up, each node absorbs the highest pools below it for as long as they exceed
 //! it. Pairing heaps make that O(n log n), with no recursion.

@@ -1,4 +1,4 @@
-//! Recursive partition (Maxwell and Muckstadt 1985; Spouge, Wan and Wilbur 2003).
+//! Recursive partition.
 //!
 //! The points of a region whose fit exceeds its mean form the upper set with the largest sum of
 //! weighted deviations. If no upper set has a positive sum, the region is one level. The deviations

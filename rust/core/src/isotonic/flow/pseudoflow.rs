@@ -1,4 +1,4 @@
-//! Hochbaum's (2008) pseudoflow algorithm, highest label first.
+//! The pseudoflow algorithm, highest label first.
 //!
 //! The nodes form trees whose roots hold all the excess and deficit. A tree with excess hangs
 //! itself from a node one label lower and sends the excess to the new root, breaking wherever an

@@ -1,4 +1,4 @@
-//! Highest-label push-relabel with gaps and global relabelling (Cherkassky and Goldberg 1997).
+//! Highest-label push-relabel with gaps and global relabelling.
 
 use super::{Edge, NONE, STRANDED};
 
