@@ -12,7 +12,13 @@ from isocone.orders import Layout, as_order
 from isocone.orders.solvers import rows as row_solvers
 from isocone.orders.solvers import stiff
 from isocone.orders.solvers.task import Task
-from support.exact_cones import divided_differences, exact_projection, signed, starshaped_rows
+from support.exact_cones import (
+    best_projection,
+    divided_differences,
+    exact_projection,
+    signed,
+    starshaped_rows,
+)
 
 
 def two_weights(rng, size, ratio=1e12):
@@ -137,3 +143,18 @@ def test_weights_beyond_double_double_are_reported(order):
 def test_a_projection_with_such_weights_is_reported():
     with pytest.warns(ic.AccuracyWarning, match="off by any amount"):
         ic.project([0, 3, 1], [[1, -2, 1]], weights=[1, 1e-150, 1])
+
+
+@pytest.mark.parametrize("bounds", [(None, None), (-0.5, 0.75)])
+@pytest.mark.parametrize(
+    ("order", "degree"), [("unimodal", 1), (ic.Dag([]) & "unimodal", 1), ("s-shaped", 2)], ids=str
+)
+def test_light_points_choose_the_turn_beside_a_large_heavy_residual(order, degree, bounds):
+    rng = np.random.default_rng(4)
+    weights, rows = np.r_[np.full(5, 1e12), np.ones(4)], divided_differences(np.arange(9), degree)
+    cones = [signed(np.where(np.arange(len(rows)) < turn, 1, -1), rows) for turn in range(9)]
+    heavy = [-0.2, -0.4, -0.1, -0.3, -0.1] if degree == 1 else [0.4, 0.4, -0.2, -0.1, 0]
+    for _ in range(5):
+        y = np.r_[heavy, 1e-3 * rng.normal(size=4) + (degree - 1) * np.arange(1, 5) / 10]
+        fit = ic.isotonic_regression(y, weights=weights, order=order, bounds=bounds)
+        assert_allclose(fit.fitted, best_projection(y, cones, weights, bounds), rtol=0, atol=1e-12)

@@ -10,7 +10,7 @@ DIGITS = 200
 _decimals = np.frompyfunc(lambda v: v if isinstance(v, Decimal) else Decimal(float(v)), 1, 1)
 
 
-def exact_projection(y, rows, weights=None, equalities=0, bounds=(None, None)):
+def exact_projection(y, rows, weights=None, equalities=0, bounds=(None, None), dtype=float):
     """Murty's method on the dual. A zero weight is 1e-40, and a ridge allows dependent rows."""
     size = len(y)
     with localcontext(prec=DIGITS):
@@ -21,7 +21,7 @@ def exact_projection(y, rows, weights=None, equalities=0, bounds=(None, None)):
                 rows = np.vstack([rows, _decimals(sign * np.eye(size))])
                 sides += [sign * Decimal(bound)] * size
         if not len(rows):
-            return np.array(y, dtype=float)
+            return _decimals(y).astype(dtype)
         y = _decimals(y)
         weights = _decimals(np.ones(size) if weights is None else np.maximum(weights, 1e-40))
         gram = (rows / weights) @ rows.T + _decimals(1e-70 * np.eye(len(rows)))
@@ -37,7 +37,15 @@ def exact_projection(y, rows, weights=None, equalities=0, bounds=(None, None)):
                 pivot = due[np.argmin(tableau[due, -1])] if step < 3 * len(rows) else due[0]
             _exchange(tableau, pivot)
             tight[pivot] ^= True
-        return (y + np.where(tight, tableau[:, -1], 0) @ rows / weights).astype(float)
+        return (y + np.where(tight, tableau[:, -1], 0) @ rows / weights).astype(dtype)
+
+
+def best_projection(y, cones, weights, bounds=(None, None)):
+    """On the nearest of several cones, with the distances compared in full."""
+    fits = [exact_projection(y, rows, weights, bounds=bounds, dtype=object) for rows in cones]
+    with localcontext(prec=DIGITS):
+        y, weights = _decimals(y), _decimals(weights)
+        return min(fits, key=lambda fitted: weights @ (y - fitted) ** 2).astype(float)
 
 
 def _exchange(tableau, pivot):

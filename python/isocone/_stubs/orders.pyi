@@ -18,7 +18,7 @@ def project_twofold(
     equalities: int,
     errors: Array | None,
     exact: bool,
-) -> tuple[Array, Array, int, float]: ...
+) -> tuple[Array, Array, Array, int, float]: ...
 def project_banded(
     y: Array,
     weights: Array,
@@ -37,7 +37,7 @@ def fit_curve(
     signs: _Signs,
     face: _Mask | None,
     twofold: bool,
-) -> tuple[Array, _Mask, int, float]: ...
+) -> tuple[Array, Array, _Mask, int, float]: ...
 def fit_curve_on_knots(
     y: Array,
     weights: Array,
@@ -46,7 +46,10 @@ def fit_curve_on_knots(
     knots: _Mask,
     extra: tuple[_Indices, _Indices, Array, Array, int],
     twofold: bool,
-) -> tuple[Array, float, tuple[Array, _Mask, int, float]]: ...
+) -> tuple[Array, Array, float, tuple[Array, Array, _Mask, int, float]]: ...
+def twofold_objective(
+    y: Array, weights: Array, fitted: Array, tails: Array
+) -> tuple[float, float]: ...
 def fit_graph(
     y: Array, weights: Array, edges: _Indices, threads: int
 ) -> tuple[Array, str, int]: ...

@@ -59,10 +59,10 @@ def solve_curve(curve: Curve, task: Task) -> Solution:
 
 
 def _fit(curve: Curve, twofold: bool, task: Task) -> Solution:
-    fitted, face, n_iter, residual = _core.fit_curve(
+    fitted, tails, face, n_iter, residual = _core.fit_curve(
         task.y, task.weights, *curve, task.face, twofold
     )
-    return Solution(fitted, "support-reduction", n_iter, Measured(residual), face=face)
+    return Solution(fitted, "support-reduction", n_iter, Measured(residual), face=face, tails=tails)
 
 
 def solve_curve_within(curve: Curve, extra: Constraints, task: Task) -> Solution:
@@ -78,7 +78,7 @@ def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
     rows, lower = with_bounds(extra, task.bounds)
     sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)
     twofold = is_stiff(task.weights)
-    fitted, face, n_iter, plain_residual = _core.fit_curve(
+    fitted, tails, face, n_iter, plain_residual = _core.fit_curve(
         task.y, task.weights, *curve, task.face, twofold
     )
     knots = face.copy()
@@ -90,13 +90,13 @@ def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
         worst = _worst_of_each_run(breaches)
         if settled and not len(worst):
             measured = Measured(max(residual, plain_residual))
-            return Solution(fitted, "support-reduction", n_iter, measured, face=face)
+            return Solution(fitted, "support-reduction", n_iter, measured, face=face, tails=tails)
         used[worst] = True
         chosen, count = rows.select(used), int(knots.sum())
         require_dense_size(chosen.shape[0] + count, count + 1)
         entries = chosen.rows, chosen.columns, chosen.values, lower[used], chosen.equalities
         try:
-            fitted, residual, check = _core.fit_curve_on_knots(
+            fitted, tails, residual, check = _core.fit_curve_on_knots(
                 task.y, task.weights, curve, face, knots, entries, twofold
             )
         except InputError:
@@ -105,7 +105,7 @@ def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
                 raise
             knots[:], settled = True, False
             continue
-        plain, face, solves, plain_residual = check
+        plain, _, face, solves, plain_residual = check
         n_iter += solves
         settled = np.abs(plain - fitted).max() < 1e-14 or not (face & ~knots).any()
         knots |= face

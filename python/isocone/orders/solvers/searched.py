@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from isocone import _core
 from isocone.errors import InputError
 from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.stiff import is_stiff
 from isocone.orders.solvers.task import Solution, Task
 
 if TYPE_CHECKING:
@@ -35,14 +37,16 @@ def search_turn(order: "Order", task: Task) -> Solution:
             f"{order!r} may try every turning point, so it is limited to {MAX_SEARCHED_POINTS:,} "
             f"points, not {task.layout.size:,}; bin the data, or use a shape that is not searched"
         )
-    best, least, n_iter = None, math.inf, 0
+    best, least, n_iter = None, (math.inf, 0.0), 0
+    stiff = is_stiff(task.weights)
+    resolution = 1e-28 if stiff else 1e-15
     rounding = 1e-30 * float(task.weights.sum())
-    pending: list[tuple[float, int, int, Solution | None]] = [
-        (0.0, 0, order._turns(task.layout) - 1, None)
+    pending: list[tuple[tuple[float, float], int, int, Solution | None]] = [
+        ((0.0, 0.0), 0, order._turns(task.layout) - 1, None)
     ]
     while pending:
         bound, low, high, relaxed = pending.pop()
-        if bound >= least * (1 - 1e-15) - rounding:
+        if (least[0] - bound[0]) + (least[1] - bound[1]) <= resolution * bound[0] + rounding:
             continue
         if low == high and relaxed is not None:
             best, least = relaxed, bound
@@ -51,8 +55,15 @@ def search_turn(order: "Order", task: Task) -> Solution:
         start = replace(task, face=relaxed.face if relaxed else None)
         for first, last in dict.fromkeys([(low, middle), (min(middle + 1, high), high)]):
             solution = order._turning_between(first, last)._solve(start)
-            halves.append((task.objective(solution.fitted), first, last, solution))
+            halves.append((_objective(task, solution, stiff), first, last, solution))
             n_iter += 1
-        pending += sorted(halves, key=lambda half: -half[0])
+        pending += sorted(halves, key=lambda half: (-half[0][0], -half[0][1]))
     assert best is not None
     return Solution(best.fitted, "branch-and-bound", n_iter, best.residual, error=best.error)
+
+
+def _objective(task: Task, solution: Solution, stiff: bool) -> tuple[float, float]:
+    """As a sum of two floats, where one would lose the light points among the heavy ones."""
+    if stiff:
+        return _core.twofold_objective(task.y, task.weights, solution.fitted, solution.tails)
+    return task.objective(solution.fitted), 0.0

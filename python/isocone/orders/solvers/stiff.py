@@ -106,8 +106,8 @@ def _solve_twofold(constraints: Constraints, rounding: Rounding, task: Task) -> 
     if rounding.errors is not None:
         errors = np.zeros(rows.shape)
         errors[constraints.rows, constraints.columns] = rounding.errors
-    fitted, multipliers, n_iter, residual = _core.project_twofold(
+    fitted, tails, multipliers, n_iter, residual = _core.project_twofold(
         task.y, rows.dense(), task.weights, lower, rows.equalities, errors, rounding.exact
     )
     own = multipliers[: constraints.shape[0]]
-    return Solution(fitted, "active-set", n_iter, Measured(residual), own.copy)
+    return Solution(fitted, "active-set", n_iter, Measured(residual), own.copy, tails=tails)

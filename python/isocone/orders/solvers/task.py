@@ -56,6 +56,7 @@ class Solution(NamedTuple):
     """`residual` and `multipliers` may be costly, so they are functions; both can be pickled.
 
     `error` estimates the largest error of a fitted value, where the residual cannot show it.
+    `tails` is what rounding took from `fitted`, if the solver worked in double-double.
     """
 
     fitted: Array
@@ -65,6 +66,7 @@ class Solution(NamedTuple):
     multipliers: Callable[[], Array] | None = None
     face: Mask | None = None
     error: float = 0.0
+    tails: Array = np.empty(0)
 
 
 Solver = Callable[[Task], Solution]
@@ -142,6 +144,7 @@ def solve_scaled(
     multipliers = solution.multipliers
     return solution._replace(
         fitted=fitted if bounds == UNBOUNDED else np.clip(fitted, *bounds, out=fitted),
+        tails=np.empty(0),
         multipliers=multipliers and partial(_unscaled, multipliers, shift + weight_shift),
     )
 

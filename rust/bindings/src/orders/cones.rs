@@ -3,7 +3,7 @@ use isocone_core::cone::curve::{self, CurveFit, Shape};
 use isocone_core::cone::dense::{self, Method};
 use isocone_core::cone::sweep::sweep_all;
 use isocone_core::cone::within;
-use isocone_core::linalg::Twofold;
+use isocone_core::linalg::{Real, Twofold};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -76,7 +76,7 @@ fn project_dense<'py>(
     ))
 }
 
-/// Fitted, multipliers, the number of pivots, KKT residual.
+/// Fitted, its tails, multipliers, the number of pivots, KKT residual.
 #[pyfunction]
 fn project_twofold<'py>(
     y: Floats<'py>,
@@ -86,7 +86,7 @@ fn project_twofold<'py>(
     equalities: usize,
     errors: Option<Floats<'py>>,
     exact: bool,
-) -> PyResult<(Vector<'py>, Vector<'py>, usize, f64)> {
+) -> PyResult<(Vector<'py>, Vector<'py>, Vector<'py>, usize, f64)> {
     let (py, y, lower) = (y.py(), slice(&y)?, slice(&lower)?);
     require(equalities <= lower.len(), "equalities")?;
     let problem = dense::Problem {
@@ -101,11 +101,12 @@ fn project_twofold<'py>(
         .as_ref()
         .map(|errors| sized(errors, "errors", problem.rows.len()))
         .transpose()?;
-    let found = host::run(py, 1, |runtime| {
+    let (found, tails) = host::run(py, 1, |runtime| {
         dense::project_twofold(&problem, errors, exact, runtime)
     })?;
     Ok((
         found.fitted.into_pyarray(py),
+        tails.into_pyarray(py),
         found.multipliers.into_pyarray(py),
         found.pivots.len(),
         found.kkt_residual,
@@ -187,12 +188,19 @@ fn shape<'a>(
     Ok((Shape { x, order, signs }, face))
 }
 
-/// Fitted, face, solves, KKT residual.
-type Curve<'py> = (Vector<'py>, Bound<'py, PyArray1<bool>>, usize, f64);
+/// Fitted, its tails, face, solves, KKT residual.
+type Curve<'py> = (
+    Vector<'py>,
+    Vector<'py>,
+    Bound<'py, PyArray1<bool>>,
+    usize,
+    f64,
+);
 
 fn returned(py: Python, found: CurveFit, face: Vec<bool>) -> Curve {
     (
         found.fitted.into_pyarray(py),
+        found.tails.into_pyarray(py),
         face.into_pyarray(py),
         found.solves,
         found.kkt_residual,
@@ -227,7 +235,7 @@ fn fit_curve<'py>(
 /// Rows, columns and values of the entries; right-hand sides; the number of equalities.
 type SparseRows<'py> = (Indices<'py>, Indices<'py>, Floats<'py>, Floats<'py>, usize);
 
-/// The fit, its KKT residual, and the plain fit that checks the knots.
+/// The fit, its tails and KKT residual, and the plain fit that checks the knots.
 #[pyfunction]
 fn fit_curve_on_knots<'py>(
     y: Floats<'py>,
@@ -237,7 +245,7 @@ fn fit_curve_on_knots<'py>(
     knots: Mask<'py>,
     extra: SparseRows<'py>,
     twofold: bool,
-) -> PyResult<(Vector<'py>, f64, Curve<'py>)> {
+) -> PyResult<(Vector<'py>, Vector<'py>, f64, Curve<'py>)> {
     let (py, (shape, mut face)) = (y.py(), shape(&curve.0, curve.1, &curve.2, Some(face))?);
     let (size, knots, lower) = (shape.x.len(), slice(&knots)?, slice(&extra.3)?);
     let (y, weights) = (sized(&y, "y", size)?, sized(&weights, "weights", size)?);
@@ -265,15 +273,34 @@ fn fit_curve_on_knots<'py>(
     })?;
     Ok((
         step.fitted.into_pyarray(py),
+        step.tails.into_pyarray(py),
         step.kkt_residual,
         returned(py, step.check, face),
     ))
+}
+
+/// As a float and what its rounding leaves out.
+#[pyfunction]
+fn twofold_objective(
+    y: Floats,
+    weights: Floats,
+    fitted: Floats,
+    tails: Floats,
+) -> PyResult<(f64, f64)> {
+    let y = slice(&y)?;
+    let (weights, fitted) = (
+        sized(&weights, "weights", y.len())?,
+        sized(&fitted, "fitted", y.len())?,
+    );
+    let sum = isocone_core::cone::objective(y, weights, fitted, slice(&tails)?);
+    Ok((sum.rounded(), sum.tail()))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(project_dense, module)?)?;
     module.add_function(wrap_pyfunction!(project_twofold, module)?)?;
     module.add_function(wrap_pyfunction!(project_banded, module)?)?;
+    module.add_function(wrap_pyfunction!(twofold_objective, module)?)?;
     module.add_function(wrap_pyfunction!(fit_curve, module)?)?;
     module.add_function(wrap_pyfunction!(fit_curve_on_knots, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)

@@ -1,8 +1,8 @@
 //! Convex, sigmoid and related fits by support reduction: an active-set search over the knots of a
 //! discrete spline.
 
-use super::descent;
 use super::spline::Spline;
+use super::{descent, tails};
 use crate::faces::{Faces, Search};
 use crate::linalg::{Real, dot};
 use crate::{Result, Runtime};
@@ -18,6 +18,8 @@ pub struct Shape<'a> {
 
 pub struct CurveFit {
     pub fitted: Vec<f64>,
+    /// What rounding took from `fitted`, or nothing.
+    pub tails: Vec<f64>,
     pub solves: usize,
     pub kkt_residual: f64,
 }
@@ -37,6 +39,7 @@ pub fn fit<T: Real>(
     if has_shape(&rounded, shape, free) {
         return Ok(CurveFit {
             fitted: rounded,
+            tails: Vec::new(),
             solves: 0,
             kkt_residual: 0.0,
         });
@@ -95,6 +98,7 @@ fn search<T: Real>(
             .iter()
             .map(|&value| (value + centre.into()).rounded())
             .collect(),
+        tails: tails(problem.fitted.iter().map(|&value| value + centre.into())),
         solves,
         kkt_residual: problem.drift.max(steepest / reach) / (total * (extent + centre.abs())),
     })

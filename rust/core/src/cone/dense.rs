@@ -74,13 +74,14 @@ pub fn project(problem: &Problem, method: Method, runtime: &Runtime) -> Result<P
 ///
 /// Where the columns of heavy points cancel, a relative error in the rows moves the light points by
 /// that error times the ratio of the weights. So `errors` holds what rounding took from each entry,
-/// and `exact` says that no row was rounded in any other way.
+/// and `exact` says that no row was rounded in any other way. The second result is what
+/// rounding took from the fit.
 pub fn project_twofold(
     problem: &Problem,
     errors: Option<&[f64]>,
     exact: bool,
     runtime: &Runtime,
-) -> Result<Projection> {
+) -> Result<(Projection, Vec<f64>)> {
     let (rows, scales) = standardise(problem)?;
     let size = problem.y.len();
     let mut entries = Vec::with_capacity(problem.rows.len());
@@ -104,8 +105,15 @@ pub fn project_twofold(
     if exact {
         fine.rounding = Twofold::EPSILON;
     }
-    let answer = active_set::project(&fine, runtime)?.rounded();
-    restore(problem, &rows, &scales, answer, Method::ActiveSet)
+    let answer = active_set::project(&fine, runtime)?;
+    let point = answer.point.clone();
+    let found = restore(problem, &rows, &scales, answer.rounded(), Method::ActiveSet)?;
+    let tail = |j: usize| {
+        let value = point[j] * scales.data.into() / scales.roots[j].into();
+        (value - found.fitted[j].into()).rounded()
+    };
+    let tails = (0..size).map(tail).collect();
+    Ok((found, tails))
 }
 
 fn choose(rows: &UnitRows, runtime: &Runtime) -> Result<(Answer, Method)> {

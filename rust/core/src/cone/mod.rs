@@ -9,6 +9,24 @@ pub mod sweep;
 mod unit_rows;
 pub mod within;
 
+use crate::linalg::{Real, Twofold};
+
+/// The weighted squared distance from `y` to `fitted` plus its `tails`, which may be empty.
+pub fn objective(y: &[f64], weights: &[f64], fitted: &[f64], tails: &[f64]) -> Twofold {
+    (0..y.len()).fold(Twofold::ZERO, |sum, j| {
+        let gap = Twofold::sum(fitted[j], -y[j]) + tails.get(j).copied().unwrap_or(0.0).into();
+        sum + gap * gap * weights[j].into()
+    })
+}
+
+/// What rounding to `f64` takes from each value; empty if `T` is no finer.
+fn tails<T: Real>(values: impl Iterator<Item = T>) -> Vec<f64> {
+    match T::EPSILON < f64::EPSILON {
+        true => values.map(T::tail).collect(),
+        false => Vec::new(),
+    }
+}
+
 /// How much lower the objective is at the optimum of a new face than at that of the old one.
 ///
 /// `pull` sums, over the newly freed slacks, the old gain times the new slack; `moved` is the

@@ -1,10 +1,10 @@
 //! A curve under further rows, on given knots. The spline's banded triangle reduces the problem to
 //! one coordinate for each knot, which is small enough for the dense active-set method.
 
-use super::active_set;
 use super::curve::{self, CurveFit, Shape};
 use super::spline::Spline;
 use super::unit_rows::UnitRows;
+use super::{active_set, tails};
 use crate::linalg::Real;
 use crate::{Result, Runtime};
 
@@ -19,6 +19,7 @@ pub struct Rows<'a> {
 
 pub struct Step {
     pub fitted: Vec<f64>,
+    pub tails: Vec<f64>,
     pub kkt_residual: f64,
     /// The plain fit to the data as the rows' multipliers shift them. If no knot is missing, it
     /// equals `fitted`.
@@ -62,6 +63,7 @@ pub fn fit<T: Real>(
         y[j] = y[j] + multiplier * total / weights[j].into();
     }
     Ok(Step {
+        tails: tails(fitted.iter().copied()),
         fitted: fitted.into_iter().map(T::rounded).collect(),
         kkt_residual: rows.rounded().kkt_residual(&answer.rounded()),
         check: curve::fit(&y, weights, shape, free, runtime)?,

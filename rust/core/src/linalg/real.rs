@@ -31,6 +31,12 @@ pub trait Real:
         }
     }
 
+    /// What `rounded` leaves out.
+    #[inline(always)]
+    fn tail(self) -> f64 {
+        (self - self.rounded().into()).rounded()
+    }
+
     #[inline(always)]
     fn magnitude(self) -> f64 {
         self.rounded().abs()
