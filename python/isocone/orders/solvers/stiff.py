@@ -30,8 +30,10 @@ RowSolver = Callable[[Constraints, Task], Solution]
 # Ratios of weights up to which float64, and double-double, need no check.
 MAX_PLAIN_RATIO = 1e4
 MAX_TWOFOLD_RATIO = 1e20
-# In points x rows x the lesser of the two. Up to the first, double-double is used at once.
+# In points x rows x the lesser of the two. Small work goes to double-double at once; a curve with
+# further rows is itself solved in double-double, so probing it costs far more.
 SMALL_WORK = 1e6
+SMALL_CURVE_WORK = 2e8
 MAX_TWOFOLD_WORK = 2e9
 _LARGEST = float(np.finfo(np.float64).max)
 _PROBES = 4
@@ -69,7 +71,7 @@ def solve_stiff(
     count, size = whole.shape
     count += size * sum(map(math.isfinite, task.bounds))
     work = count * size * min(count, size)
-    if work > SMALL_WORK:
+    if work > (SMALL_WORK if rows is whole else SMALL_CURVE_WORK):
         solution = _probed(solver, rows, task)
         too_large = work > MAX_TWOFOLD_WORK or count * size > MAX_DENSE_ENTRIES
         if solution.error <= MAX_ERROR or too_large:
