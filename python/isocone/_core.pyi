@@ -1,8 +1,145 @@
-from isocone._stubs.chains import *  # noqa: F403
-from isocone._stubs.maxima import *  # noqa: F403
-from isocone._stubs.orders import *  # noqa: F403
-from isocone._stubs.ranks import *  # noqa: F403
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
 
 __version__: str
 
 def available_threads() -> int: ...
+def fit_chains(y: Array, weights: Array | None, decreasing: bool, threads: int) -> Array: ...
+def fit_multivariate(
+    y: Array, covariances: Array, weights: Array, signs: list[float]
+) -> tuple[Array, int]: ...
+def covariance_fault(matrices: Array, p: int) -> tuple[int, int, int | None] | None: ...
+def equal_chain_levels(groups: int) -> Array: ...
+def chain_levels(weights: list[float]) -> tuple[Array, float]: ...
+def tree_levels(root: float, leaves: list[float], threads: int) -> tuple[Array, float]: ...
+def orthant_weights(
+    correlation: tuple[Array, float, float], inverse: tuple[Array, float, float], threads: int
+) -> tuple[Array, float]: ...
+def least_scatter(cone: tuple[object, ...], means: Array, within: Array, total: Array) -> Array: ...
+def whiteners(matrices: Array, p: int) -> Array: ...
+
+_Indices = NDArray[np.int64]
+_Mask = NDArray[np.bool_]
+_Signs = NDArray[np.int8]
+
+def project_dense(
+    y: Array, rows: Array, weights: Array | None, lower: Array | None, equalities: int, method: str
+) -> tuple[Array, Array, _Indices, _Indices, str, float, float]: ...
+def project_twofold(
+    y: Array,
+    rows: Array,
+    weights: Array,
+    lower: Array,
+    equalities: int,
+    errors: Array | None,
+    exact: bool,
+) -> tuple[Array, Array, Array, int, float]: ...
+def project_banded(
+    y: Array,
+    weights: Array,
+    entries: Array,
+    firsts: _Indices,
+    numbers: _Indices,
+    equalities: int,
+    method: str,
+) -> tuple[Array, Array, str, int, float]: ...
+def sweep(matrix: Array, pivots: list[int]) -> Array: ...
+def fit_curve(
+    y: Array,
+    weights: Array,
+    x: Array,
+    degree: int,
+    signs: _Signs,
+    face: _Mask | None,
+    twofold: bool,
+) -> tuple[Array, Array, _Mask, int, float]: ...
+def fit_curve_on_knots(
+    y: Array,
+    weights: Array,
+    curve: tuple[Array, int, _Signs],
+    face: _Mask,
+    knots: _Mask,
+    extra: tuple[_Indices, _Indices, Array, Array, int],
+    twofold: bool,
+) -> tuple[Array, Array, float, tuple[Array, Array, _Mask, int, float]]: ...
+def twofold_objective(
+    y: Array, weights: Array, fitted: Array, tails: Array
+) -> tuple[float, float]: ...
+def fit_graph(
+    y: Array, weights: Array, edges: _Indices, threads: int
+) -> tuple[Array, str, int]: ...
+def fit_grid(y: Array, weights: Array, height: int, threads: int) -> tuple[Array, int]: ...
+def route_residuals(supplies: Array, fitted: Array, edges: _Indices, threads: int) -> Array: ...
+def unimodal_split(y: Array, weights: Array, low: float, high: float) -> int: ...
+def covering_pairs(points: Array, limit: int, threads: int) -> _Indices: ...
+def chain_work(slopes: Array, sds: Array, levels: int) -> list[tuple[float, float]]: ...
+def chain_exceedance(
+    slopes: Array, sds: Array, thresholds: Array, levels: Sequence[int], threads: int
+) -> Array: ...
+def factor_steps(loadings: Array, sds: Array, levels: int) -> list[float]: ...
+def factor_exceedance(
+    loadings: Array, sds: Array, thresholds: Array, levels: Sequence[int], threads: int
+) -> Array: ...
+def maximum_histograms(
+    axes: Array,
+    shifts: Array | None,
+    bins: tuple[float, float, int],
+    points: int,
+    scrambles: int,
+    threads: int,
+) -> Array: ...
+def chi_rules(
+    df: float, tilts: Array, limits: tuple[float, float], orders: Sequence[int]
+) -> tuple[Array, Array]: ...
+def chebyshev_pieces(
+    edges: Array, series: Array, relative_errors: Array, points: Array
+) -> tuple[Array, Array]: ...
+def permute_contrasts(
+    coefficients: Array,
+    observations: Array,
+    sizes: Sequence[int],
+    df: float,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def permute_counts(
+    coefficients: Array,
+    trials: Sequence[int],
+    successes: int,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def jonckheere_doubled_count(
+    groups: NDArray[np.uint32], n_groups: int, ties: NDArray[np.uint64]
+) -> int: ...
+def jonckheere_untied_law(sizes: Sequence[int]) -> Array: ...
+def jonckheere_tied_law(sizes: Sequence[int], ties: Sequence[int]) -> tuple[int, Array]: ...
+def permute_jonckheere(
+    sizes: NDArray[np.uint64], ties: NDArray[np.uint64], thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
+def simulate_jonckheere(
+    means: Array, sizes: NDArray[np.uint64], thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
+def score_sum_tail(
+    scores: Sequence[float], sizes: Sequence[int], events: int, budget: float, threshold: float
+) -> float | None: ...
+def score_sum_quantile(
+    scores: Sequence[float], sizes: Sequence[int], events: int, alpha: float, beyond: float
+) -> float: ...
+def column_statistics(
+    matrix: NDArray[Any],
+    design: tuple[NDArray[np.uint32], Array, bool],
+    statistics: Sequence[Any],
+    threads: int,
+) -> tuple[Array, NDArray[np.uint8]]: ...
+def column_pair_counts(
+    matrix: NDArray[Any],
+    groups: NDArray[np.uint32],
+    n_groups: int,
+    threads: int,
+) -> tuple[Array, NDArray[np.uint8], NDArray[np.uint8]]: ...

@@ -51,3 +51,9 @@ def test_fitted_proportions_stay_between_zero_and_one():
     fit = ic.fit_means(ic.Groups.from_counts([0, 0, 0, 10], [10] * 4), "concave")
     np.testing.assert_allclose(fit.fitted, np.arange(4) * 3 / 14, atol=1e-12)
     assert fit.kkt_residual < 1e-10
+
+
+def test_two_opposed_curves_leave_the_straight_line():
+    x, y = np.arange(150.0), np.random.default_rng(3).normal(size=150)
+    fit = ic.fit_means(ic.Groups.from_summary(y, 1), "convex & concave")
+    np.testing.assert_allclose(fit.fitted, np.polyval(np.polyfit(x, y, 1), x), atol=1e-10)

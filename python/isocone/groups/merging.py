@@ -93,7 +93,7 @@ def _all_levels(parts: Sequence[Fields], levels: Any, x: dict[Any, float]) -> li
 
 
 def _pooled_moments(parts: Sequence[Fields], rows: Sequence[Any], n: Any) -> Fields:
-    """The update of Chan, Golub and LeVeque (1983), on offsets from a mean in each group."""
+    """The update of Chan, Golub and LeVeque, on offsets from a mean in each group."""
     p = len(parts[0]["responses"])
     anchors, offsets = np.zeros((len(n), p)), np.zeros((len(n), p))
     seen, scatter = np.zeros(len(n)), np.zeros((p, p))

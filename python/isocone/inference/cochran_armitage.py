@@ -80,7 +80,7 @@ def cochran_armitage_test(
 
     .. math:: z = \\sum (x_i - \\bar x) r_i \\Big/ \\sqrt{p (1 - p) \\sum n_i (x_i - \\bar x)^2}
 
-    (Cochran 1954; Armitage 1955), negated for a falling trend. The exact and the permutation
+    It is negated for a falling trend. The exact and the permutation
     p-value condition on the number of events. The normal approximation has no continuity
     correction, and `pvalue_error` estimates its distance from the exact p-value.
 

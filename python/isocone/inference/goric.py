@@ -90,7 +90,7 @@ class Comparison(Result):
 def compare_orders(
     data: Groups, orders: Mapping[str, Any], **sim: Unpack[SimulationOptions]
 ) -> Comparison:
-    """Weigh the support for several orders by GORIC (Kuiper, Hoijtink & Silvapulle 2011).
+    """Weigh the support for several orders by GORIC, an order-restricted information criterion.
 
     Parameters
     ----------

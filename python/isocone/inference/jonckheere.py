@@ -84,7 +84,7 @@ def jonckheere_test(
     Notes
     -----
     The statistic counts the pairs of observations from different groups that follow the order; a
-    tie counts a half (Terpstra 1952; Jonckheere 1954). Every method conditions on the ties. The
+    tie counts a half. Every method conditions on the ties. The
     normal approximation has no continuity correction, and `pvalue_error` estimates its error.
 
     Examples

@@ -90,7 +90,8 @@ class Order:
             return solve_edges(self.edges(task.layout), task)
         curve, others = self._split_curve(task.layout)
         rounding = partial(self._rounding, task.layout)
-        if curve is None:
+        # A second curve would break row after row, each at the price of a whole fit.
+        if curve is None or any(other.restricts_slopes for other in others):
             return solve_rows(self.constraints(task.layout), task, rounding=rounding)
         warn_if_crowded(curve, task, bool(others))
         if not others and task.bounds == UNBOUNDED:

@@ -140,7 +140,7 @@ impl Measure {
     }
 }
 
-/// For each measure and each of the `orders`, a rule by Golub and Welsch's (1969) method: all the
+/// For each measure and each of the `orders`, a rule by Golub and Welsch's method: all the
 /// nodes in s, and all the weights. Those of one rule sum to one.
 pub fn rules(
     measures: impl Iterator<Item = Measure>,

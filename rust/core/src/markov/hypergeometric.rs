@@ -19,7 +19,7 @@ fn log_factorial_ratio(to: f64, from: f64) -> f64 {
     (to + 0.5) * (gap / from).ln_1p() + gap * (from.ln() - 1.0) + stirling(to) - stirling(from)
 }
 
-/// Stadlober's (1990) ratio of uniforms. Neither `marked` nor `drawn` exceeds half of `total`.
+/// Stadlober's ratio of uniforms. Neither `marked` nor `drawn` exceeds half of `total`.
 fn by_rejection(stream: &mut Stream, total: f64, marked: f64, drawn: f64) -> f64 {
     let mean = drawn * marked / total;
     let variance = mean * (1.0 - marked / total) * (total - drawn) / (total - 1.0);

@@ -1,7 +1,7 @@
 //! Quadrature on a half-line, with nodes that are evenly spaced except near the end.
 //!
 //! The depth below the end is sqrt(r^2 + a^2) - a, which is even in r and has the Jacobian r times
-//! an even function. Ogata's (2005) rule, whose nodes are the zeros of the Bessel function J0,
+//! an even function. Ogata's rule, whose nodes are the zeros of the Bessel function J0,
 //! integrates such functions as fast as the trapezoid rule does on the whole line. Far from the
 //! end it needs 2/pi of the nodes of a Gauss-Legendre rule.
 

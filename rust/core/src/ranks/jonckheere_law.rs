@@ -26,7 +26,7 @@ fn mann_whitney(first: usize, second: usize, runtime: &Runtime) -> Result<Vec<f6
 }
 
 /// The probabilities of the counts 0, 1, 2... when no values tie. The count of each group against
-/// all earlier ones is then independent of the others (Terpstra 1952).
+/// all earlier ones is then independent of the others.
 pub fn untied_law(sizes: &[usize], runtime: &Runtime) -> Result<Vec<f64>> {
     let (mut law, mut earlier) = (vec![1.0], 0);
     for &size in sizes {
