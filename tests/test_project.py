@@ -22,7 +22,7 @@ LAYERS = [
     {"orders", "groups"},
     {"report", "simulation"},
     {"checks"},
-    {"errors", "_core"},
+    {"errors", "lazy", "_core"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 

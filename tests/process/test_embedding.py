@@ -40,14 +40,16 @@ def test_every_function_after_a_fork_taken_while_threads_simulate():
 
         busy = threading.Thread(target=simulate)
         busy.start()
-        statuses = []
-        for _ in range(3):
+        simulated = catalogue.run("tbar_test")
+        for turn in range(100):
             if not (child := os.fork()):
-                signal.alarm(120)
-                os._exit(everything() != expected)
-            statuses.append(os.waitpid(child, 0)[1])
+                signal.alarm(20 if turn else 120)
+                same = catalogue.run("tbar_test") == simulated
+                os._exit(not (same and (turn or everything() == expected)))
+            if status := os.waitpid(child, 0)[1]:
+                break
         done.set()
-        assert statuses == [0, 0, 0], statuses
+        assert not status, status
     """)
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from isocone.distributions.max_t import contrast_law
 from isocone.distributions.mixtures import EBarSquare
 from isocone.errors import InputError
 from isocone.fits.metric import Metric
+from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, as_order
 from isocone.simulation import Simulation
 

@@ -1,13 +1,13 @@
 """The result of `screen`."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
+from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import counted

@@ -1,7 +1,6 @@
 """The cone of a design: its mixing weights, and its form for the simulation kernels."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from isocone.errors import InputError
 from isocone.fits.joint import require_joint_size
 from isocone.fits.metric import AnyMetric, JointMetric, Metric
 from isocone.fits.rows import Orders, Rows, simple_signs
+from isocone.lazy import cached_property
 from isocone.orders import Layout
 from isocone.orders.base import ALL_EQUAL
 from isocone.simulation import Simulation

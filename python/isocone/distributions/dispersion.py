@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from isocone.checks import Array, finite_floats, integer, positive_floats
 from isocone.errors import InputError
+from isocone.lazy import cached_property
 from isocone.orders import Layout
 
 MAX_GROUPS = 1_000_000

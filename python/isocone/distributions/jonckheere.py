@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from isocone.distributions.conditional import TIE, exact_tails
 from isocone.distributions.near_normal import Margin, NearNormal
 from isocone.distributions.score_sum import MAX_KERNEL_WORK
 from isocone.distributions.simulated import SimulatedLaw
+from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 
 Counts = NDArray[np.uint64]

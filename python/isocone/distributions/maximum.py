@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +39,7 @@ from isocone.distributions.studentising import (
     student_sf,
 )
 from isocone.errors import InputError, warn_inaccurate
+from isocone.lazy import cached_property
 
 METHODS = ("auto", "recurrence", "qmc")
 

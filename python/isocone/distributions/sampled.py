@@ -1,12 +1,12 @@
 """The law of the maximum of any correlated normal statistics, by quasi-Monte Carlo."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, thread_count
+from isocone.lazy import cached_property
 
 SCRAMBLES = 16
 # Student's t on 15 degrees of freedom exceeds this in size three times in a thousand.

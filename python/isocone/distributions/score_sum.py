@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from isocone.checks import Array
 from isocone.distributions.conditional import TIE, exact_tails
 from isocone.distributions.near_normal import Margin, NearNormal
 from isocone.distributions.simulated import SimulatedLaw
+from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 
 _MAX_LATTICE = 10**6

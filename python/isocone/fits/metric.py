@@ -1,7 +1,6 @@
 """The covariance of a table of means, which is the metric of its fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
+from isocone.lazy import cached_property
 
 MAX_RESPONSES = 1000
 MAX_VARIANCE = 1e280

@@ -1,7 +1,7 @@
 """Projection on a polyhedral cone."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from isocone.fits.problem import Problem
 from isocone.fits.regression import Regression, require_weights
 from isocone.fits.result import Fit, new_fit
 from isocone.fits.sweep import trace_pivots
+from isocone.lazy import cached_property
 from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
 from isocone.orders.solvers.rows import SMALL, solve_rows

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from isocone.checks import Array, position, require_finite
 from isocone.errors import InputError
 from isocone.fits.problem import Problem
 from isocone.fits.ties import Ties
+from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, as_orders
 from isocone.orders.solvers.partial_orders import chain_residual
 from isocone.orders.solvers.searched import cones

@@ -1,11 +1,11 @@
 """The result of every fit."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from isocone.checks import Array
 from isocone.fits.problem import Problem
+from isocone.lazy import cached_property
 from isocone.orders.constraints import Indices
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from isocone.errors import InputError
 from isocone.fits.means import fit_means
 from isocone.inference.maximum_setting import Setting
 from isocone.inference.result import TestResult
+from isocone.lazy import cached_property
 from isocone.report.content import PValue, Table
 
 _ROWS_SHOWN = 40

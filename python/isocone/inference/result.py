@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 from isocone.checks import probability
+from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
 

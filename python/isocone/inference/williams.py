@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from isocone.groups import Groups
 from isocone.inference.maximum_setting import Setting, setting_of
 from isocone.inference.result import TestResult
 from isocone.inference.ties import HEAVY_SHARE, has_heavy_ties
+from isocone.lazy import cached_property
 from isocone.orders import Layout
 from isocone.report.content import PValue, Table
 
