@@ -60,9 +60,9 @@ impl Compactor {
         while count > FEW {
             let before = count;
             count = if chunk.weights.is_some() {
-                self.pass::<true>(count)
+                self.pass::<true>(count, chunk)
             } else {
-                self.pass::<false>(count)
+                self.pass::<false>(count, chunk)
             };
             if count * 8 > before * 7 {
                 break;
@@ -98,9 +98,9 @@ impl Compactor {
 
     /// Pools once, and returns the number of blocks left.
     #[inline(always)]
-    fn pass<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
+    fn pass<const WEIGHTED: bool>(&mut self, count: usize, chunk: Points) -> usize {
         let whole = count - count % LANES;
-        let mut kept = self.pool_groups::<WEIGHTED>(whole);
+        let mut kept = self.pool_groups::<WEIGHTED>(whole, chunk);
         for i in whole..count {
             (self.sums[kept], self.weights[kept], self.ends[kept]) =
                 (self.sums[i], self.weights[i], self.ends[i]);
@@ -110,10 +110,11 @@ impl Compactor {
     }
 
     #[inline(always)]
-    fn pool_groups<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+    fn pool_groups<const WEIGHTED: bool>(&mut self, count: usize, chunk: Points) -> usize {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = pulp::x86::V4::try_new() {
-            return self.pool_groups_avx512::<WEIGHTED>(simd, count);
+            return self.pool_groups_avx512::<WEIGHTED>(simd, count, chunk);
         }
         self.pool_groups_portable::<WEIGHTED>(count)
     }
@@ -155,8 +156,9 @@ impl Compactor {
         &mut self,
         simd: pulp::x86::V4,
         count: usize,
+        chunk: Points,
     ) -> usize {
-        use std::arch::x86_64::{__m512d, _CMP_GT_OQ};
+        use std::arch::x86_64::{__m512d, _CMP_GT_OQ, _MM_HINT_T1};
         let v = simd.avx512f;
         let load = |array: &[f64], at: usize| -> __m512d {
             pulp::cast(array[at..].as_chunks::<LANES>().0[0])
@@ -168,6 +170,15 @@ impl Compactor {
             [1, 2, 4].map(|by| pulp::cast([0i64, 1, 2, 3, 4, 5, 6, 7].map(|i| (i - by).max(0))));
         let mut kept = 0;
         for first in (0..count).step_by(LANES) {
+            // Memory is idle during a pass, so the next chunk is fetched meanwhile.
+            let fetch = |values: &[f64]| {
+                simd.sse
+                    ._mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(CHUNK + first).cast())
+            };
+            fetch(chunk.y);
+            if WEIGHTED {
+                fetch(chunk.weights.unwrap_or(chunk.y));
+            }
             let (mut sums, mut weights) = (load(&self.sums, first), load(&self.weights, first));
             let left = v._mm512_mul_pd(v._mm512_permutexvar_pd(one, sums), weights);
             let right = v._mm512_mul_pd(sums, v._mm512_permutexvar_pd(one, weights));
@@ -227,7 +238,7 @@ mod tests {
         let (mut native, mut portable) = (Compactor::new(), Compactor::new());
         native.load(chunk);
         portable.load(chunk);
-        let kept = native.pool_groups::<true>(CHUNK);
+        let kept = native.pool_groups::<true>(CHUNK, chunk);
         assert!(kept < CHUNK * 3 / 4);
         assert_eq!(portable.pool_groups_portable::<true>(CHUNK), kept);
         assert_eq!(native.sums[..kept], portable.sums[..kept]);
