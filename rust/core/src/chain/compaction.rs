@@ -11,6 +11,8 @@ const LANES: usize = 8;
 /// The spare groups keep the arrays from lying whole pages apart, where stores stall loads.
 const CAPACITY: usize = CHUNK + 21 * LANES;
 const FEW: usize = 16;
+/// Rising runs this long, on average, are faster pushed whole than compacted.
+const RUN: usize = 16;
 /// Cross products closer than this may be a tie, which is left for the stack to judge.
 const MARGIN: f64 = 4.0 * f64::EPSILON;
 
@@ -31,6 +33,34 @@ pub fn is_ordinary(points: Points) -> bool {
         && points.weights.is_none_or(|w| w.iter().fold(true, weights))
 }
 
+#[inline(always)]
+fn falls(Points { y, sign, .. }: Points) -> usize {
+    let mut count = 0;
+    for (a, b) in y.iter().zip(&y[1..]) {
+        count += usize::from(sign * a > sign * b);
+    }
+    count
+}
+
+#[inline(always)]
+fn push_runs(chunk: Points, stack: &mut Stack<Sums>) {
+    let (Points { y, sign, .. }, start) = (chunk, stack.len());
+    let mut end = 1;
+    while end < y.len() {
+        if end + RUN <= y.len() && falls(chunk.part(end - 1, RUN + 1)) == 0 {
+            end += RUN;
+            continue;
+        }
+        for next in end..y.len().min(end + RUN) {
+            if sign * y[next - 1] > sign * y[next] {
+                stack.append(start + next, &[]);
+            }
+        }
+        end += RUN;
+    }
+    stack.append(start + y.len(), &[]);
+}
+
 impl Compactor {
     #[inline(always)]
     pub fn new() -> Self {
@@ -47,14 +77,19 @@ impl Compactor {
         if !is_ordinary(chunk) {
             return false;
         }
-        let (y, sign, start) = (chunk.y, chunk.sign, stack.len());
-        let rises = |rising, (a, b): (&f64, &f64)| rising & (sign * a <= sign * b);
-        if y.iter().take(FEW).zip(&y[1..]).fold(true, rises)
-            && y.iter().zip(&y[1..]).fold(true, rises)
-        {
-            stack.append(start + y.len(), &[]);
-            return true;
+        let (y, start) = (chunk.y, stack.len());
+        let often_falls = falls(chunk.part(0, y.len().min(4 * RUN))) > 4;
+        match if often_falls { y.len() } else { falls(chunk) } {
+            0 => stack.append(start + y.len(), &[]),
+            count if count * RUN <= y.len() => push_runs(chunk, stack),
+            _ => self.compact(chunk, stack),
         }
+        true
+    }
+
+    #[inline(always)]
+    fn compact(&mut self, chunk: Points, stack: &mut Stack<Sums>) {
+        let (y, start) = (chunk.y, stack.len());
         self.load(chunk);
         let mut count = y.len();
         while count > FEW {
@@ -64,7 +99,7 @@ impl Compactor {
             } else {
                 self.pass::<false>(count, chunk)
             };
-            if count * 8 > before * 7 {
+            if count * 8 > before * 7 || self.begins_in_order() {
                 break;
             }
         }
@@ -75,7 +110,16 @@ impl Compactor {
             };
             stack.push_stretch(end, (self.sums[j], self.weights[j]));
         }
-        true
+    }
+
+    /// If the first few blocks are in order, another pass is unlikely to pay.
+    #[inline(always)]
+    fn begins_in_order(&self) -> bool {
+        let mut in_order = true;
+        for i in 0..FEW {
+            in_order &= self.sums[i] * self.weights[i + 1] <= self.sums[i + 1] * self.weights[i];
+        }
+        in_order
     }
 
     #[inline(always)]

@@ -73,6 +73,7 @@ pub struct Points<'a> {
 }
 
 impl Points<'_> {
+    #[inline(always)]
     pub fn part(self, start: usize, len: usize) -> Self {
         let range = start..start + len;
         Self {
@@ -212,7 +213,15 @@ impl<'a, P: Pooling> Stack<'a, P> {
         if pools {
             self.top = join(self.top, level);
             while self.below_mean > self.top.mean {
-                self.top = join(self.pop(self.top.start), self.top);
+                // Lone points below need no look at the spans, until the last of them.
+                let floor = self.spans.last().map_or(0, |span| span.end as usize);
+                while self.top.start > floor + 1 && self.below_mean > self.top.mean {
+                    self.top = join(self.lone(self.top.start - 1), self.top);
+                    self.below_mean = self.points.sign * self.points.y[self.top.start - 1];
+                }
+                if self.below_mean > self.top.mean {
+                    self.top = join(self.pop(self.top.start), self.top);
+                }
             }
         } else {
             self.store_top();
