@@ -59,7 +59,7 @@ struct Grid {
 impl Grid {
     fn new(shares: &[f64], width: f64) -> Self {
         let lightest = shares.iter().fold(1.0, |least, w| w.min(least));
-        let end = (REACH / lightest.sqrt()).asinh();
+        let end = libm::asinh(REACH / lightest.sqrt());
         let panels = (2.0 * end / width).ceil() as usize;
         let (rule, half) = (GaussLegendre::new(NODES), end / panels as f64);
         let places = (0..panels).flat_map(|i| {

@@ -38,7 +38,7 @@ fn dawson(x: f64) -> f64 {
 /// The root's weight is one.
 fn levels(leaves: &[f64], step: f64, runtime: &Runtime) -> Result<Vec<f64>> {
     let width = 1.0 / (1.0 + leaves.iter().sum::<f64>()).sqrt();
-    let reach = ((REACH / width).asinh() / step).ceil() as i32;
+    let reach = (libm::asinh(REACH / width) / step).ceil() as i32;
     let node = |index: i32| {
         let u = f64::from(index) * step;
         (
