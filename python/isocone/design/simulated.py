@@ -15,6 +15,7 @@ from isocone.distributions.simulated import binomial_error
 from isocone.distributions.tstar import TStar
 from isocone.errors import InputError
 from isocone.fits.metric import Metric
+from isocone.groups.moments import correlation
 from isocone.inference.kudo import PerlmanBound, orthant
 from isocone.orders import Layout, as_orders
 from isocone.simulation import Simulation
@@ -142,7 +143,7 @@ def _permutation_rejections(
         metric.sd[0],
         (math.ceil(_PERMUTATIONS_PER_REJECTION / alpha) - 1, _PERMUTATIONS_PER_REJECTION - 1),
     )
-    population = (means - means[0]) / sd, metric.cov[0] / sd / sd[:, None]
+    population = (means - means[0]) / sd, correlation(metric.cov[0])
     return float(
         simulation.run(
             "simulate_permutation_power",

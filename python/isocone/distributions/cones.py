@@ -10,7 +10,6 @@ from isocone.distributions.mixing import Mixing, mixing_of
 from isocone.distributions.simulated import SimulatedLaw
 from isocone.distributions.structure import (
     Pieces,
-    components,
     kernel_rows,
     require_simulable,
     row_space,
@@ -20,9 +19,11 @@ from isocone.errors import InputError
 from isocone.fits.joint import require_joint_size
 from isocone.fits.metric import AnyMetric, JointMetric, Metric
 from isocone.fits.rows import Orders, Rows, simple_signs
+from isocone.groups.moments import correlation
 from isocone.lazy import cached_property
 from isocone.orders import Layout
 from isocone.orders.base import ALL_EQUAL
+from isocone.orders.constraints import components
 from isocone.simulation import Simulation
 
 # Up to this many constraints, a dense tableau beats the solver for chains.
@@ -90,8 +91,7 @@ class Cone:
             pieces.add_order(first.constraints(self.layout), metric.line_weights(0))
         elif signs and len(metric.cov) == 1 and (self.layout.size - 1) * len(signs) > _TABLEAU_ROWS:
             require_joint_size(self.layout.size, len(signs))
-            sd = metric.sd[0]
-            pieces.linked_chains.append((metric.weights, signs, metric.cov[0] / sd / sd[:, None]))
+            pieces.linked_chains.append((metric.weights, signs, correlation(metric.cov[0])))
         else:
             self._add_rows(pieces, metric, orders)
 
@@ -127,7 +127,7 @@ class Cone:
             centred = means - self.ignores_shift * means[0]
             cone, population = (
                 self.for_kernels(metric.weights, metric.cov[0]),
-                (centred / sd, metric.cov[0] / sd / sd[:, None]),
+                (centred / sd, correlation(metric.cov[0])),
             )
         else:
             require_simulable(len(self.rows.matrix))

@@ -8,8 +8,9 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.fits.projection import project_whitened
+from isocone.groups.moments import correlation
 from isocone.orders import Constraints
-from isocone.orders.constraints import Indices
+from isocone.orders.constraints import Indices, components
 
 MAX_SIMULATED_CONSTRAINTS = 400
 _RANK_TOLERANCE = 1e-10
@@ -111,10 +112,9 @@ def kernel_rows(
 ) -> tuple[Any, ...]:
     """A general cone as the simulation kernels take it. `cov` is a typical one, (p, p)."""
     values = np.linalg.svd(_unit(rows / np.sqrt(weights)), compute_uv=False)
-    sd = np.sqrt(np.diag(cov))
     least = (
         values[values > _RANK_TOLERANCE / 1e3].min(initial=1.0) ** 2
-        * np.linalg.eigvalsh(cov / sd / sd[:, None])[0]
+        * np.linalg.eigvalsh(correlation(cov))[0]
     )
     delicate = least < _DELICATE or weights.min() < weights.max() * _DELICATE
     return weights, len(cov), rows, responses, equalities, bool(delicate)
@@ -142,15 +142,6 @@ def _without_redundant(rows: Array) -> Array:
         kept[j] = False
         kept[j] = not kept.any() or _can_be_slack(-row, rows[kept])
     return rows[kept]
-
-
-def components(edges: Indices, size: int, connection: str) -> tuple[int, Indices]:
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
-    count, labels = connected_components(graph, connection=connection)
-    return count, labels.astype(np.int64)
 
 
 def _only_line(edges: Indices, size: int) -> list[int] | None:

@@ -13,10 +13,9 @@ from isocone.fits.metric import AnyMetric, JointMetric, Metric, checked_cov
 from isocone.fits.problem import Problem
 from isocone.fits.result import Fit
 from isocone.fits.rows import Orders, Rows
+from isocone.groups.moments import MAX_MAGNITUDE
 from isocone.orders import Layout, as_orders
 from isocone.orders.constraints import Indices
-
-MAX_MEAN = 1e140
 
 
 @dataclass(eq=False)
@@ -129,10 +128,10 @@ def multivariate_isotonic_regression(
     k, p = table.shape
     if not p:
         raise InputError(f"means has shape {table.shape}; it needs at least one response")
-    if np.abs(table).max(initial=0) > MAX_MEAN:
+    if np.abs(table).max(initial=0) > MAX_MAGNITUDE:
         raise InputError(
-            f"means{position(np.abs(observed) > MAX_MEAN)} is beyond the limit of {MAX_MEAN:g} in "
-            "size; change its unit"
+            f"means{position(np.abs(observed) > MAX_MAGNITUDE)} is beyond the limit of "
+            f"{MAX_MAGNITUDE:g} in size; change its unit"
         )
     one_of(method, "method", ("auto", "cyclic"))
     if flag(trace, "trace") and method != "cyclic":

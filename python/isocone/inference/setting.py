@@ -74,12 +74,12 @@ class Setting:
                 constraints = order.constraints(self.cone.layout)
                 if constraints.edges() is None:
                     require_few_linked(constraints)
-            bound = self.cone.rows.responses
-            for order in (each for r, each in enumerate(self.orders) if r not in bound):
-                raise InputError(
-                    f"{order!r} puts no constraint on the {data.n_groups} group(s) "
-                    f"{listing(data.labels)}; a test needs more groups"
-                )
+            for r, order in enumerate(self.orders):
+                if r not in self.cone.rows.responses:
+                    raise InputError(
+                        f"{order!r} puts no constraint on the {data.n_groups} group(s) "
+                        f"{listing(data.labels)}; a test needs more groups"
+                    )
         if data.kind == "ranks":
             self.require_exchangeable("ranks")
 

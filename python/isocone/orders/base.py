@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.orders.constraints import Constraints, Indices
+from isocone.orders.constraints import Constraints, Indices, components
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.curves import Curve, solve_curve, solve_curve_within, warn_if_crowded
 from isocone.orders.solvers.partial_orders import solve_edges
@@ -157,11 +157,7 @@ class PartialOrder(Order):
 
 
 def describe_linked(edges: Indices, size: int) -> str:
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
-    linked = connected_components(graph, directed=False, return_labels=False) <= 1
+    linked = components(edges, size, "weak")[0] <= 1
     return ALL_EQUAL if linked else "means that the order links are equal"
 
 

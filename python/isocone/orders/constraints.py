@@ -116,10 +116,6 @@ class Constraints:
         products = np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
         return np.asarray(products, np.float64)
 
-    def transposed_times(self, vector: Array) -> Array:
-        products = np.bincount(self.columns, self.values * vector[self.rows], self.shape[1])
-        return np.asarray(products, np.float64)
-
     def edges(self) -> Indices | None:
         """If each row compares two means: one edge per row, then the equalities reversed."""
         if len(self.rows) != 2 * self.shape[0]:
@@ -135,3 +131,15 @@ class Constraints:
 def windows(size: int, width: int) -> Indices:
     """Every run of `width` neighbouring positions, one a row."""
     return np.arange(max(size - width + 1, 0), dtype=np.int64)[:, None] + np.arange(width)
+
+
+def components(edges: Indices, size: int, connection: str) -> tuple[int, Indices]:
+    """How many "weak" or "strong" components a graph has, and that of each node."""
+    if size <= 1:
+        return size, np.zeros(size, dtype=np.int64)
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
+    count, labels = connected_components(graph, connection=connection)
+    return count, labels.astype(np.int64)

@@ -1,5 +1,6 @@
 //! The Cholesky factor of a small symmetric matrix, and solves with it.
 
+use super::real::{Real, Twofold};
 use super::{axpy, dot};
 
 /// A pivot below this share of its diagonal entry is rounding error.
@@ -50,16 +51,6 @@ pub fn forward(lower: &[f64], stride: usize, b: &mut [f64]) {
     for i in 0..b.len() {
         let row = &lower[i * stride..=i * stride + i];
         b[i] = (b[i] - dot(&row[..i], &b[..i])) / row[i];
-    }
-}
-
-/// Solves `L' x = b` in place.
-#[inline(always)]
-pub fn backward(lower: &[f64], stride: usize, b: &mut [f64]) {
-    for i in (0..b.len()).rev() {
-        let row = &lower[i * stride..=i * stride + i];
-        b[i] /= row[i];
-        axpy(-b[i], &row[..i], &mut b[..i]);
     }
 }
 
@@ -115,15 +106,13 @@ pub fn whitener(
 
 /// As accurate as if it were summed in twice the precision.
 fn compensated_dot(a: &[f64], b: impl Iterator<Item = f64>) -> f64 {
-    let (mut sum, mut lost) = (0.0, 0.0);
-    for (a, b) in a.iter().zip(b) {
-        let product = a * b;
-        let next = sum + product;
-        let taken = next - sum;
-        lost += a.mul_add(b, -product) + (sum - (next - taken)) + (product - taken);
-        sum = next;
-    }
-    sum + lost
+    let products = a
+        .iter()
+        .zip(b)
+        .map(|(&a, b)| Twofold::from(a) * Twofold::from(b));
+    products
+        .fold(Twofold::ZERO, |sum, product| sum + product)
+        .rounded()
 }
 
 /// The logarithm of the determinant of `L L'`.
