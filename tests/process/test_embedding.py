@@ -212,3 +212,19 @@ def test_a_chain_needs_at_most_twice_its_input(y):
         print(peak_of(lambda: ic.isotonic_regression(y)))
     """
     assert float(run_script(script, prelude=MEMORY, MALLOC_MMAP_THRESHOLD_="65536")) <= 2 * 32 + 1
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "order", ["ic.Tree()", "'unimodal'", "ic.Starshaped()", "ic.Grid((side, side))"]
+)
+def test_structured_fits_need_memory_linear_in_the_input(order):
+    script = f"""
+        for side in (30, 500, 1000):
+            y = np.random.default_rng(0).normal(size=side**2) + np.linspace(0, 3, side**2)
+            print(peak_of(lambda: ic.isotonic_regression(y, order={order})))
+    """
+    printed = run_script(script, prelude=MEMORY, MALLOC_MMAP_THRESHOLD_="65536")
+    _, quarter, whole = map(float, printed.split())
+    assert whole < 5 * quarter
+    assert whole < 30 * 8
