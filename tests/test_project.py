@@ -15,14 +15,18 @@ PACKAGE = ROOT / "python" / "isocone"
 LAYERS = [
     {"__main__"},
     {"cli", "sklearn"},
-    {"design", "datasets"},
+    {"study"},
+    {"design", "screening", "datasets"},
+    {"doses", "models"},
     {"inference"},
     {"distributions"},
     {"fits"},
+    {"estimates"},
     {"orders", "groups"},
-    {"report", "simulation"},
+    {"report", "simulation", "matrices"},
     {"checks"},
-    {"errors", "lazy", "_core"},
+    {"errors", "lazy", "moved", "_core"},
+    {"phrases"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
@@ -44,13 +48,9 @@ def test_imports_run_one_way():
         assert not upward, path
 
 
-def test_the_three_lists_of_public_names_agree():
-    tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
-    typed = next(node for node in tree.body if isinstance(node, ast.If))
-    homes = {alias.name: node.module for node in typed.body for alias in node.names}
-    loaded = {name: f"isocone.{home}" for home, names in ic._HOMES.items() for name in names}
-    assert homes == loaded | {"datasets": "isocone"}
-    assert set(homes) == set(ic.__all__)
+def test_every_public_name_loads():
+    assert "ebar_test" in ic.__all__
+    assert [name for name in ic.__all__ if not hasattr(ic, name)] == []
 
 
 def test_the_api_reference_is_current_and_complete():

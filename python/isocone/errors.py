@@ -1,13 +1,41 @@
-"""The library's own errors and warning."""
+"""The library's own errors and warnings."""
 
 import os
 import sys
 import warnings
 from types import FrameType
 
+from isocone.phrases import Phrase, Term, phrase
+
 
 class InputError(ValueError):
-    """An argument cannot be used. The message names it, the offending item and the remedy."""
+    """An argument cannot be used. The message names it, the offending item and the remedy.
+
+    Attributes
+    ----------
+    argument : str or None
+        The name of the argument at fault, if the fault lies in one.
+    remedy : str or None
+        What to do instead, where the message ends with that.
+    """
+
+    def __init__(
+        self, problem: str = "", *, remedy: str | None = None, argument: str | None = None
+    ) -> None:
+        super().__init__(problem if remedy is None else phrase("{}; {}", problem, remedy))
+        self.remedy = remedy
+        self.argument = argument or _first_argument(problem)
+
+
+def _first_argument(problem: str) -> str | None:
+    terms: list[Term] = list(problem.terms()) if isinstance(problem, Phrase) else []
+    return next((name for each in terms for name in each.arguments), None)
+
+
+def message_of(error: BaseException) -> str:
+    """As ``str(error)``, but a phrase keeps its terms."""
+    first = error.args[0] if len(error.args) == 1 else None
+    return first if isinstance(first, Phrase) else str(error)
 
 
 class ConvergenceError(RuntimeError):
@@ -18,11 +46,15 @@ class AccuracyWarning(UserWarning):
     """A stated accuracy was not reached."""
 
 
-def warn_inaccurate(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the caller's line, not the library's."""
+def warn(warning: Warning) -> None:
+    """Issue a warning that points at the caller's line, not the library's."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(AccuracyWarning(message))

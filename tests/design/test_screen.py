@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse, stats
 
 import isocone as ic
-from isocone.design.screen import SCREENED_TESTS
 from isocone.inference.registry import run_test
+from isocone.screening.screen import SCREENED_TESTS
 
 RNG = np.random.default_rng(0)
 GROUP = RNG.permutation(np.repeat([0, 1, 3, 10], [6, 4, 5, 3]))

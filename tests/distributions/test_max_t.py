@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import isocone as ic
 from isocone import _core
-from isocone.distributions.max_t import TESTS, contrast_law
+from isocone.distributions.maxima.max_t import TESTS, contrast_law
 
 DEGREES = {"increasing": 1, "concave": 2, "sigmoid": 3}
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import isocone as ic
-from isocone.distributions.jonckheere import RankMargins, TwoValueLaw
+from isocone.distributions.margins.pair_count import RankMargins, TwoValueLaw
 from isocone.simulation import Simulation
 
 

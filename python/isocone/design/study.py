@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, finite_floats, frozen_copy, one_of, positive_floats, probability
-from isocone.design.simulated import MAX_PERMUTED_OBSERVATIONS, simulated_power
-from isocone.distributions.conditional import METHODS, choose_law
-from isocone.distributions.jonckheere import RankMargins
-from isocone.distributions.max_t import TESTS as MAXIMA
-from isocone.distributions.max_t import contrast_law
-from isocone.distributions.maximum import METHODS as INTEGRATIONS
-from isocone.distributions.maximum import MaximumLaw
-from isocone.distributions.simulated import binomial_error
+from isocone.distributions.margins.conditional import METHODS, choose_law
+from isocone.distributions.margins.pair_count import RankMargins
+from isocone.distributions.maxima.max_t import TESTS as MAXIMA
+from isocone.distributions.maxima.max_t import contrast_law
+from isocone.distributions.maxima.maximum import METHODS as INTEGRATIONS
+from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
 from isocone.groups import Groups
-from isocone.inference.jonckheere import OTHER_ORDERS
+from isocone.inference.likelihood.power import MAX_PERMUTED_OBSERVATIONS, simulated_power
 from isocone.inference.registry import TEST_NAMES, checked_name
-from isocone.inference.trend import simple_order
+from isocone.inference.trends.conditioning import simple_order
+from isocone.inference.trends.jonckheere import OTHER_ORDERS
 from isocone.orders import Layout, as_orders
 from isocone.simulation import Simulation, SimulationOptions
 

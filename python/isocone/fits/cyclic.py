@@ -9,10 +9,10 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import ConvergenceError
+from isocone.estimates.covariance import IndependentGroups
 from isocone.fits.line import fit_line
-from isocone.fits.metric import Metric
-from isocone.fits.rows import Orders
 from isocone.orders import Layout
+from isocone.orders.cone import Orders
 
 MAX_CYCLES = 100_000
 MAX_TRACE_ENTRIES = 50_000_000
@@ -48,7 +48,9 @@ class CyclicTrace(Sequence[Array]):
 class Cycle:
     """Refits one response at a time, with the others held."""
 
-    def __init__(self, means: Array, metric: Metric, orders: Orders, layout: Layout) -> None:
+    def __init__(
+        self, means: Array, metric: IndependentGroups, orders: Orders, layout: Layout
+    ) -> None:
         self.means, self.orders, self.layout = means, orders, layout
         self.sd = metric.sd[0]
         whitener = metric.whitener * self.sd

@@ -7,12 +7,12 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.errors import ConvergenceError, InputError
+from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.cyclic import Cycle
 from isocone.fits.line import Solved, fit_line
-from isocone.fits.metric import AnyMetric, JointMetric, Metric
 from isocone.fits.projection import project_whitened
-from isocone.fits.rows import Orders, Rows, simple_signs
 from isocone.orders import Layout
+from isocone.orders.cone import Orders, Rows, simple_signs
 
 MAX_JOINT_ENTRIES = 100_000_000
 MAX_IMBALANCE = 1e24
@@ -30,13 +30,13 @@ def require_joint_size(k: int, p: int) -> None:
         )
 
 
-def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> Solved:
+def solve(means: Array, metric: Covariance, orders: Orders, layout: Layout) -> Solved:
     """The fit of `means`, (k, p), with the name of the method and its number of steps."""
     if len(orders) > 1 and not all(order is None or order.is_cone for order in orders):
         raise InputError("a searched shape can be fitted to one response only; fit each by itself")
     if not means.size:
         return means.copy(), "none", 0
-    if isinstance(metric, Metric):
+    if isinstance(metric, IndependentGroups):
         if metric.is_diagonal:
             return _each_response(means, metric, orders, layout)
         if not metric.weights.all():
@@ -67,13 +67,13 @@ def solve(means: Array, metric: AnyMetric, orders: Orders, layout: Layout) -> So
 
 
 def _confirmed(
-    fitted: Array, means: Array, metric: AnyMetric, orders: Orders, layout: Layout
+    fitted: Array, means: Array, metric: Covariance, orders: Orders, layout: Layout
 ) -> Array:
     """Beside a much heavier group, rounding hides the pull of a light one.
 
     A fit of one response at a time still feels it, so cycles check the answer, and mend it.
     """
-    if not isinstance(metric, Metric) or metric.imbalance() < _SAFE_IMBALANCE:
+    if not isinstance(metric, IndependentGroups) or metric.imbalance() < _SAFE_IMBALANCE:
         return fitted
     cycle = Cycle(means, metric, orders, layout)
     for _ in range(_MENDING_CYCLES):
@@ -89,12 +89,12 @@ def _confirmed(
     )
 
 
-def project_rows(means: Array, metric: AnyMetric, rows: Rows) -> Array:
+def project_rows(means: Array, metric: Covariance, rows: Rows) -> Array:
     if not len(rows.matrix):
         return means.copy()
     whitened = metric.whiten_rows(rows.matrix, rows.responses)
     centred = means - rows.ignores_shift(means.shape[1]) * means[len(means) // 2]
-    if isinstance(metric, JointMetric) and metric.is_singular:
+    if isinstance(metric, CorrelatedGroups) and metric.is_singular:
         start = np.zeros(whitened.shape[1])
         try:
             point, _ = project_whitened(start, whitened, -rows.times(centred), rows.equalities)
@@ -108,7 +108,9 @@ def project_rows(means: Array, metric: AnyMetric, rows: Rows) -> Array:
     return means + metric.colour(point - start)
 
 
-def _each_response(means: Array, metric: Metric, orders: Orders, layout: Layout) -> Solved:
+def _each_response(
+    means: Array, metric: IndependentGroups, orders: Orders, layout: Layout
+) -> Solved:
     fitted, methods, steps = means.copy(), [], 0
     for r, order in enumerate(orders):
         if order is not None:
@@ -120,7 +122,9 @@ def _each_response(means: Array, metric: Metric, orders: Orders, layout: Layout)
     return fitted, ", ".join(dict.fromkeys(methods)) or "none", steps
 
 
-def _with_stand_in_weights(means: Array, metric: Metric, orders: Orders, layout: Layout) -> Solved:
+def _with_stand_in_weights(
+    means: Array, metric: IndependentGroups, orders: Orders, layout: Layout
+) -> Solved:
     """Groups of no weight get a small one, and move to their own fit until they pull on nothing."""
     empty = metric.weights == 0
     small = _STAND_IN_WEIGHT * metric.weights[~empty].min()

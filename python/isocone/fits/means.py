@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.estimates.covariance import Covariance, IndependentGroups, metric_of_estimates
 from isocone.fits.joint import solve
-from isocone.fits.metric import AnyMetric, Metric, metric_of_estimates
 from isocone.fits.multivariate import JointProblem
 from isocone.fits.result import Fit
-from isocone.fits.rows import Orders
 from isocone.groups import Groups, require_groups
 from isocone.orders import Layout, as_orders
+from isocone.orders.cone import Orders
 from isocone.report.content import Panel, Table
 
 
@@ -22,12 +22,12 @@ def layout_of(data: Groups) -> Layout:
     return Layout(data.n_groups, data.x, sizes, data.labels)
 
 
-def own_metric(data: Groups) -> AnyMetric:
+def own_metric(data: Groups) -> Covariance:
     """The covariance of the means that the data themselves give."""
     if data.estimate_cov is not None:
         return metric_of_estimates(data.estimate_cov)
     cov = data._require_cov()[None] if data.group_cov is None else data.group_cov
-    return Metric(cov, layout_of(data).masses())
+    return IndependentGroups(cov, layout_of(data).masses())
 
 
 @dataclass(eq=False)
@@ -58,7 +58,7 @@ class _GroupsProblem(JointProblem):
         ]
 
 
-def fit_groups(data: Groups, orders: Orders, metric: AnyMetric, variance: Any = None) -> Fit:
+def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any = None) -> Fit:
     layout = layout_of(data)
     problem = _GroupsProblem(data.means, orders, layout, metric, data)
     fitted, method, steps = solve(problem.columns(data.means), metric, orders, layout)
@@ -95,7 +95,7 @@ def fit_means(data: Groups, order: Any = "increasing") -> Fit:
     p = require_groups(data).n_responses
     orders = as_orders(order, p)
     if p == 1 and data.estimate_cov is None and data.group_cov is None:
-        metric: AnyMetric = Metric(np.ones((1, 1, 1)), layout_of(data).masses())
+        metric: Covariance = IndependentGroups(np.ones((1, 1, 1)), layout_of(data).masses())
     else:
         metric = own_metric(data)
     fit = fit_groups(data, orders, metric)

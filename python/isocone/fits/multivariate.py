@@ -7,14 +7,15 @@ import numpy as np
 
 from isocone.checks import Array, finite_floats, flag, one_of, position, positive_floats
 from isocone.errors import InputError
+from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.cyclic import Cycle
 from isocone.fits.joint import solve
-from isocone.fits.metric import AnyMetric, JointMetric, Metric, checked_cov
 from isocone.fits.problem import Problem
 from isocone.fits.result import Fit
-from isocone.fits.rows import Orders, Rows
 from isocone.groups.moments import MAX_MAGNITUDE
+from isocone.matrices import checked_cov
 from isocone.orders import Layout, as_orders
+from isocone.orders.cone import Orders, Rows
 from isocone.orders.constraints import Indices
 
 
@@ -25,7 +26,7 @@ class JointProblem(Problem):
     observed: Array
     orders: Orders
     layout: Layout
-    metric: AnyMetric
+    metric: Covariance
 
     title = "Multivariate isotonic regression"
 
@@ -36,7 +37,7 @@ class JointProblem(Problem):
         means, fitted = self.columns(self.observed), self.columns(fitted)
         if not means.size:
             return 0.0
-        if isinstance(self.metric, JointMetric):
+        if isinstance(self.metric, CorrelatedGroups):
             return self._joint_residual(means, fitted)
         return Cycle(means, self.metric, self.orders, self.layout).residual(fitted)
 
@@ -137,7 +138,7 @@ def multivariate_isotonic_regression(
     if flag(trace, "trace") and method != "cyclic":
         raise InputError("trace=True needs method='cyclic'; the exact method has no cycles")
     tol = None if tol is None else float(positive_floats(tol, "tol", 0))
-    metric = Metric(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))
+    metric = IndependentGroups(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))
     layout = Layout(k, None if x is None else _per_group(x, "x", k), metric.weights)
     problem = solved = JointProblem(observed, as_orders(order, p), layout, metric)
     back: Any = slice(None)
@@ -154,7 +155,7 @@ def multivariate_isotonic_regression(
         raise InputError(
             "the cyclic algorithm does not hold for a searched shape; use method='auto'"
         )
-    assert isinstance(solved.metric, Metric)
+    assert isinstance(solved.metric, IndependentGroups)
     cycle = Cycle(table, solved.metric, solved.orders, solved.layout)
     fitted, bounds, kept = cycle.run(tol, bool(trace))
     kept = kept and replace(kept, iterates=kept.iterates[:, back])
@@ -183,7 +184,7 @@ def _checked_weights(weights: Any, k: int) -> Array:
 
 
 def _sorted_by_x(
-    means: Array, metric: Metric, orders: Orders, x: Array
+    means: Array, metric: IndependentGroups, orders: Orders, x: Array
 ) -> tuple[JointProblem, Indices, Indices]:
     """The problem on the distinct places; one group of each place; and each group's place."""
     if not all(order is None or order.is_curve for order in orders):
@@ -202,4 +203,4 @@ def _sorted_by_x(
     pooled = means[first] + np.linalg.solve(totals, pulls[:, :, None])[:, :, 0]
     cov = metric.cov if len(metric.cov) == 1 else np.linalg.inv(totals).astype(float)
     layout = Layout(len(places), places, weights)
-    return JointProblem(pooled, orders, layout, Metric(cov, weights)), first, back
+    return JointProblem(pooled, orders, layout, IndependentGroups(cov, weights)), first, back

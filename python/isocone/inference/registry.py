@@ -5,20 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from isocone.checks import one_of
-from isocone.distributions.maximin import maximin_contrast
+from isocone.distributions.maxima.maximin import maximin_contrast
 from isocone.errors import InputError
 from isocone.fits.means import layout_of
 from isocone.groups import Groups
-from isocone.inference.chibar import chibar_test
-from isocone.inference.cochran_armitage import cochran_armitage_test
-from isocone.inference.contrasts import contrast_test
-from isocone.inference.ebar import ebar_test
-from isocone.inference.jonckheere import jonckheere_test
-from isocone.inference.kudo import kudo_test
-from isocone.inference.max_t import max_t_test
+from isocone.inference.likelihood.chibar import chibar_test
+from isocone.inference.likelihood.ebar import ebar_test
+from isocone.inference.likelihood.kudo import kudo_test
+from isocone.inference.likelihood.tbar import tbar_test
+from isocone.inference.multiple.contrasts import contrast_test
+from isocone.inference.multiple.max_t import max_t_test
+from isocone.inference.multiple.williams import williams_test
 from isocone.inference.result import TestResult
-from isocone.inference.tbar import tbar_test
-from isocone.inference.williams import williams_test
+from isocone.inference.trends.cochran_armitage import cochran_armitage_test
+from isocone.inference.trends.jonckheere import jonckheere_test
 from isocone.orders import as_orders
 from isocone.simulation import Simulation, SimulationOptions
 

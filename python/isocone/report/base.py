@@ -52,6 +52,14 @@ class Result:
         return plots.draw(self._panels(), ax)
 
 
+def report_of(result: Result) -> Report:
+    return result._report()
+
+
+def panels_of(result: Result) -> list[Panel]:
+    return result._panels()
+
+
 def json_value(value: Any) -> Any:
     """`value` in JSON's own types. What has no such type, like a date as a label, becomes text."""
     if value is None or type(value) in (str, bool, int):

@@ -1,0 +1,51 @@
+"""The public names. `__init__.py` reads this list, and so does the API reference."""
+
+from isocone import datasets as datasets
+from isocone._core import __version__ as __version__
+from isocone.design.power import power as power
+from isocone.design.sample_size import sample_size as sample_size
+from isocone.distributions.chibar.level_probabilities import (
+    level_probabilities as level_probabilities,
+)
+from isocone.distributions.chibar.mixtures import ChiBarSquare as ChiBarSquare
+from isocone.distributions.chibar.mixtures import EBarSquare as EBarSquare
+from isocone.distributions.chibar.tstar import TStar as TStar
+from isocone.distributions.maxima.max_t import MaxT as MaxT
+from isocone.distributions.maxima.maximin import maximin_contrast as maximin_contrast
+from isocone.doses.step_down import step_down as step_down
+from isocone.errors import AccuracyWarning as AccuracyWarning
+from isocone.errors import ConvergenceError as ConvergenceError
+from isocone.errors import InputError as InputError
+from isocone.fits.isotonic import isotonic_regression as isotonic_regression
+from isocone.fits.means import fit_means as fit_means
+from isocone.fits.multivariate import (
+    multivariate_isotonic_regression as multivariate_isotonic_regression,
+)
+from isocone.fits.projection import project as project
+from isocone.fits.result import Fit as Fit
+from isocone.fits.sweep import sweep as sweep
+from isocone.groups import Groups as Groups
+from isocone.inference.likelihood.chibar import chibar_test as chibar_test
+from isocone.inference.likelihood.ebar import ebar_test as ebar_test
+from isocone.inference.likelihood.goric import compare_orders as compare_orders
+from isocone.inference.likelihood.kudo import kudo_test as kudo_test
+from isocone.inference.likelihood.tbar import tbar_test as tbar_test
+from isocone.inference.multiple.contrasts import contrast_test as contrast_test
+from isocone.inference.multiple.max_t import max_t_test as max_t_test
+from isocone.inference.multiple.williams import williams_test as williams_test
+from isocone.inference.result import TestResult as TestResult
+from isocone.inference.trends.cochran_armitage import cochran_armitage_test as cochran_armitage_test
+from isocone.inference.trends.jonckheere import jonckheere_test as jonckheere_test
+from isocone.orders import Dag as Dag
+from isocone.orders import Dominance as Dominance
+from isocone.orders import Geometric as Geometric
+from isocone.orders import Grid as Grid
+from isocone.orders import Hypothesis as Hypothesis
+from isocone.orders import Lagged as Lagged
+from isocone.orders import Linear as Linear
+from isocone.orders import Order as Order
+from isocone.orders import Shape as Shape
+from isocone.orders import Starshaped as Starshaped
+from isocone.orders import Tree as Tree
+from isocone.orders import Umbrella as Umbrella
+from isocone.screening.screen import screen as screen

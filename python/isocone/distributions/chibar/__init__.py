@@ -1,0 +1,1 @@
+"""The laws of likelihood ratios over a cone."""

@@ -1,0 +1,237 @@
+"""The chi-bar-square and E-bar-square laws."""
+
+import math
+from typing import Any, Self, Unpack
+
+import numpy as np
+
+from isocone.checks import Array, degrees_of_freedom, finite_floats, frozen_copy, one_of, position
+from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing, mixing_of
+from isocone.distributions.chibar.structure import Pieces
+from isocone.distributions.tails import by_blocks, invert
+from isocone.errors import InputError
+from isocone.matrices import checked_cov
+from isocone.orders import Constraints
+from isocone.orders.constraints import require_dense_size
+from isocone.simulation import Simulation, SimulationOptions
+
+NULLS = ("equality", "order")
+_SPECIAL_FUNCTION_ERROR = 1e-13
+
+
+class Mixture:
+    """Laws with 0, 1, 2... degrees of freedom, mixed by `weights`. The first is an atom at zero."""
+
+    _top = math.inf
+
+    def __init__(self, weights: Any) -> None:
+        array = finite_floats(weights, "weights", 1)
+        if (array < 0).any():
+            raise InputError(f"weights{position(array < 0)} is negative; weights are probabilities")
+        if array.max(initial=0) > 2 or abs(array.sum() - 1) > 1e-3:
+            raise InputError(
+                f"weights must sum to 1, not to {math.fsum(array.clip(max=1e300)):.6g}"
+            )
+        self.weights: Array = frozen_copy(
+            array / array.sum() if abs(array.sum() - 1) > 1e-12 else array
+        )
+        self.seed: int | None = None
+        self._quadrature_error, self._draws = 0.0, 0
+        self._df = np.flatnonzero(array[1:]) + 1
+
+    def _estimated_as(self, mixing: Mixing) -> Self:
+        self._quadrature_error = mixing.error
+        if mixing.simulation:
+            self.seed, self._draws = mixing.simulation.seed, mixing.simulation.draws
+        return self
+
+    def _tails(self, df: Any, c: Array, upper: bool) -> Array:
+        raise NotImplementedError
+
+    def _typical(self) -> float:
+        return 1.0 + float(self.weights @ np.arange(len(self.weights)))
+
+    @property
+    def weights_error(self) -> Array:
+        """Each weight's standard error if they were simulated, else a bound on its error."""
+        if not self._draws:
+            return np.full(len(self.weights), self._quadrature_error)
+        # Two more hits and misses keep a weight that was seldom seen from looking precise.
+        share = (self._draws * self.weights + 2) / (self._draws / 2 + 4)
+        share = share.clip(max=1 - 2 / (self._draws / 2 + 4))
+        return np.sqrt(share * (1 - share) / (2 * self._draws)) + self._quadrature_error
+
+    def sf(self, c: Any) -> Any:
+        """P(statistic >= c), with full relative accuracy in the tail."""
+
+        def tail(column: Array) -> Array:
+            mixed = self._tails(self._df, column.clip(0), True) @ self.weights[self._df]
+            return np.where(column[:, 0] <= 0, 1.0, np.minimum(mixed, 1.0))
+
+        return by_blocks(tail, c, len(self._df) + 1)
+
+    def cdf(self, c: Any) -> Any:
+        """P(statistic <= c)."""
+
+        def head(column: Array) -> Array:
+            mixed = self._tails(self._df, column.clip(0), False) @ self.weights[self._df]
+            return np.where(column[:, 0] < 0, 0.0, np.minimum(mixed + self.weights[0], 1.0))
+
+        return by_blocks(head, c, len(self._df) + 1)
+
+    def isf(self, alpha: Any) -> Any:
+        """The critical value at level `alpha`; zero if the atom at zero reaches that far."""
+        return invert(self.sf, alpha, self._typical(), self._top)
+
+    def error(self, c: Any) -> Any:
+        """An estimate of the error of ``sf(c)``: a standard error if the weights were simulated."""
+        df = np.arange(1, min(len(self.weights), self._df.max(initial=0) + 3))
+        weights = self.weights[: len(df) + 1]
+
+        def spread(column: Array) -> Array:
+            tails = np.column_stack([np.zeros(len(column)), self._tails(df, column.clip(0), True)])
+            # Quadrature finds the smallest weights to a relative, not just an absolute, accuracy.
+            slack = np.minimum(self._quadrature_error, weights * self._quadrature_error**0.25)
+            error = tails @ (slack + _SPECIAL_FUNCTION_ERROR * weights)
+            if self._draws:
+                halves = [(tails[:, odd::2], 2 * weights[odd::2]) for odd in (0, 1)]
+                variance = sum(half**2 @ share - (half @ share) ** 2 for half, share in halves)
+                unseen = tails[:, -1] / self._draws
+                error += np.hypot(np.sqrt(np.maximum(variance, 0) / (2 * self._draws)), unseen)
+            return np.where(column[:, 0] <= 0, 0.0, error)
+
+        return by_blocks(spread, c, len(weights))
+
+    def __repr__(self) -> str:
+        shown = np.array2string(self.weights, precision=4, separator=", ", threshold=8)
+        return f"{type(self).__name__}({shown})"
+
+
+class ChiBarSquare(Mixture):
+    """A mixture of chi-square laws.
+
+    Parameters
+    ----------
+    weights : array_like
+        ``weights[j]`` goes with j degrees of freedom.
+
+    Attributes
+    ----------
+    weights, weights_error : ndarray
+    seed : int or None
+        Of the simulation, if `from_cone` needed one.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> print(ic.ChiBarSquare(ic.level_probabilities(3)).sf(4).round(7))
+    0.045306
+    """
+
+    def _tails(self, df: Any, c: Array, upper: bool) -> Array:
+        from scipy.special import gammainc, gammaincc
+
+        return (gammaincc if upper else gammainc)(df / 2, c / 2)
+
+    @classmethod
+    def from_cone(
+        cls,
+        A: Any,
+        cov: Any,
+        *,
+        null: str = "equality",
+        equalities: int = 0,
+        **sim: Unpack[SimulationOptions],
+    ) -> Self:
+        """The null law of the likelihood ratio for the cone ``A @ mean >= 0``.
+
+        Parameters
+        ----------
+        A : array_like or sparse matrix, (m, k)
+            Rows may be redundant or opposed: degrees of freedom are counted by rank.
+        cov : array_like, (k, k)
+            Of the estimates; or their variances, (k,).
+        null : {"equality", "order"}
+            All rows tight against the cone; or the cone against anything.
+        equalities : int
+            The first so many rows hold with equality.
+        **sim
+            For the weights that cannot be had exactly; by default 100,000 draws.
+
+        Notes
+        -----
+        Independent blocks are found and convolved. A block is exact if it is a chain, a tree, or up
+        to 16 linearly independent constraints (by Plackett's identity); else it is simulated.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.ChiBarSquare.from_cone([[1, 0], [0, 1]], [[1, 0.5], [0.5, 1]]).weights.round(6)
+        array([0.166667, 0.5     , 0.333333])
+        """
+        one_of(null, "null", NULLS)
+        simulation = Simulation.from_options(sim, WEIGHT_DRAWS)
+        constraints, matrix = Constraints.from_matrix(A, equalities), finite_floats(cov, "cov")
+        k, pieces = constraints.shape[1], Pieces()
+        if not k or matrix.shape not in [(k, k), (k,), ()]:
+            raise InputError(
+                f"A has {k} columns, so cov must have shape {(k, k)}, not {matrix.shape}"
+            )
+        if matrix.ndim < 2 or np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix)):
+            variances = np.diag(matrix) if matrix.ndim == 2 else np.broadcast_to(matrix, k)
+            if (variances <= 0).any():
+                raise InputError(
+                    f"cov is not positive definite: its variance{position(variances <= 0)} is not "
+                    "positive"
+                )
+            pieces.add_order(constraints, variances.min() / variances)
+        else:
+            require_dense_size(k, k)
+            rows = constraints.dense() @ np.linalg.cholesky(checked_cov(matrix, 1, k)[0])
+            pieces.add_rows(rows, constraints.equalities)
+        mixing = mixing_of(pieces, simulation)
+        return cls(mixing.by_df(null))._estimated_as(mixing)
+
+
+class EBarSquare(Mixture):
+    """A mixture of beta laws: that of Bartholomew's statistic.
+
+    Parameters
+    ----------
+    weights : array_like
+        ``weights[j]`` goes with j degrees of freedom.
+    df : float
+        For ``null="equality"``, of the total sum of squares about the null fit; term j is then
+        Beta(j/2, (df - j)/2). For ``null="order"``, of the error; term j is Beta(j/2, df/2).
+    null : {"equality", "order"}
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> print(ic.EBarSquare(ic.level_probabilities(4), df=23).isf(0.05).round(4))
+    0.1932
+    """
+
+    _top = 1.0
+
+    def __init__(self, weights: Any, df: float, *, null: str = "equality") -> None:
+        super().__init__(weights)
+        self.null, self.df = one_of(null, "null", NULLS), degrees_of_freedom(df)
+        least = self._df.max(initial=0) if null == "equality" else 0
+        if not (0 < self.df < math.inf and self.df >= least):
+            raise InputError(
+                f"df is {self.df:g}; it must be positive, finite and at least {least} for these "
+                "weights (with a known variance, use ChiBarSquare)"
+            )
+
+    def _typical(self) -> float:
+        return min(0.5, super()._typical() / self.df)
+
+    def _tails(self, df: Any, c: Array, upper: bool) -> Array:
+        from scipy.special import betainc, betaincc
+
+        rest = self.df - (df if self.null == "equality" else np.zeros(len(df)))
+        tails = (betaincc if upper else betainc)(
+            df / 2, np.where(rest > 0, rest, 1) / 2, c.clip(max=1)
+        )
+        return np.where(rest > 0, tails, c <= 1 if upper else c >= 1)

@@ -1,0 +1,1 @@
+"""The laws of trend statistics, given the margins of a table."""

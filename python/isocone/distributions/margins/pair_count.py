@@ -1,0 +1,207 @@
+"""The null laws of the Jonckheere-Terpstra count."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.margins.conditional import TIE, exact_tails
+from isocone.distributions.margins.near_normal import Margin, NearNormal
+from isocone.distributions.margins.score_sum import MAX_KERNEL_WORK
+from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.lazy import cached_property
+from isocone.simulation import Simulation
+
+Counts = NDArray[np.uint64]
+
+MAX_EXACT_CELLS = 5e7
+"""The most probabilities that a recursion may hold at once."""
+_MAX_STATES = 1e8
+_STATE_COST = 300
+_CACHED_PAIRS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeLaw:
+    """The upper `tails` at `low`, `low + step` and so on."""
+
+    low: float
+    step: float
+    tails: Array
+
+    @classmethod
+    def from_masses(cls, low: float, step: float, masses: Array) -> "LatticeLaw":
+        tails = np.cumsum(masses[::-1])[::-1]
+        return cls(low, step, np.append(tails / tails[0], 0.0))
+
+    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+        places = np.ceil((np.atleast_1d(statistics) - self.low) / self.step)
+        return exact_tails(self.tails[np.clip(places, 0, len(self.tails) - 1).astype(np.intp)])
+
+    def isf(self, alpha: float) -> float:
+        """Half a step above the largest value that is not significant."""
+        return self.low + self.step * (int((self.tails > alpha * (1 + TIE)).sum()) - 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoValueLaw:
+    """The count is `low`, plus `step` times the score of the group of each of the higher values."""
+
+    low: float
+    step: float
+    scores: list[float]
+    sizes: list[int]
+    higher: int
+
+    @classmethod
+    def within(cls, counts: Counts, higher: int, work: float) -> "TwoValueLaw | None":
+        sizes = counts.astype(np.int64)
+        # A higher value gains half a pair on each earlier observation, and loses one on each later.
+        gains = 2 * np.cumsum(sizes) - sizes - sizes.sum()
+        unit = int(np.gcd.reduce(gains - gains[0]))
+        scores = ((gains - gains[0]) / unit).tolist()
+        limit = min(work, MAX_KERNEL_WORK)
+        if _core.score_sum_tail(scores, sizes.tolist(), higher, limit, 0.0) is None:
+            return None
+        low = (_pairs(counts) + higher * float(gains[0])) / 2
+        return cls(low, unit / 2, scores, sizes.tolist(), higher)
+
+    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+        sums = np.ceil((np.atleast_1d(statistics) - self.low) / self.step)
+        distinct, back = np.unique(sums, return_inverse=True)
+        table = self.scores, self.sizes, self.higher, math.inf
+        tails = [_core.score_sum_tail(*table, each - 0.5) for each in distinct]
+        return exact_tails(np.array(tails)[back])
+
+    def isf(self, alpha: float) -> float:
+        """Half a step above the largest value that is not significant."""
+        table, beyond = (self.scores, self.sizes, self.higher), self.scores[-1] * (self.higher + 1)
+        kept = _core.score_sum_quantile(*table, alpha * (1 + TIE), beyond)
+        return self.low + self.step * (kept + 0.5)
+
+
+def _untied_law(sizes: tuple[int, ...]) -> LatticeLaw:
+    return LatticeLaw.from_masses(0.0, 1.0, _core.jonckheere_untied_law(sizes))
+
+
+_cached_untied_law = lru_cache(maxsize=16)(_untied_law)
+
+
+def _pairs(counts: Counts) -> float:
+    """The pairs of observations that lie in different classes."""
+    sizes = counts.astype(float)
+    return float(sizes[1:] @ np.cumsum(sizes)[:-1])
+
+
+def _triples(counts: Counts) -> float:
+    """The triples of observations that lie in three different classes."""
+    sizes = counts.astype(float)
+    through = np.cumsum(sizes)
+    return float(sizes @ ((through - sizes) * (through[-1] - through)))
+
+
+def _untied_work(sizes: Array) -> float:
+    earlier = np.cumsum(sizes) - sizes
+    steps = earlier * sizes
+    if (steps * np.minimum(earlier, sizes)).max() > MAX_EXACT_CELLS:
+        return math.inf
+    # The convolutions run on vector instructions, several additions at a time.
+    return float(steps @ (steps / 2 + _STATE_COST / 10) + (np.cumsum(steps) - steps) @ steps / 4)
+
+
+def _tied_work(groups: Counts, runs: Counts) -> float:
+    """An estimate for the recursion that deals the `runs` among the `groups`."""
+    if np.log1p(groups).sum() > math.log(_MAX_STATES):
+        return math.inf
+    total = int(groups.sum())
+    if total**2 > 1e3 * MAX_EXACT_CELLS:
+        return math.inf
+    # states[s]: the ways in which the groups can hold s observations.
+    states = np.zeros(total + 1)
+    states[0] = 1
+    for size in groups.tolist():
+        states = np.cumsum(states)
+        states[size + 1 :] -= states[: -size - 1].copy()
+    widths = 2 * _pairs(groups) * np.linspace(0, 1, total + 1) ** 2
+    cells = np.cumsum(states * (widths + _STATE_COST))
+    ends = np.cumsum(runs).astype(np.intp)
+    held = cells[ends] - cells[ends - runs.astype(np.intp)]
+    choices = 1 + np.minimum(runs, total / len(groups)) / 25
+    # The first run starts from a single state, and the last has no choice.
+    held[0] = _STATE_COST * states[: ends[0] + 1].sum()
+    held[-1] = states[ends[-2]] * (widths[ends[-2]] + _STATE_COST)
+    choices[[0, -1]] = 1
+    if held.max() > MAX_EXACT_CELLS:
+        return math.inf
+    return float(len(groups) * held @ choices)
+
+
+@dataclass(frozen=True, eq=False)
+class RankMargins:
+    """The `sizes` of the groups, and the lengths of the runs of equal values, lowest first."""
+
+    sizes: Counts
+    ties: Counts
+
+    @classmethod
+    def untied(cls, sizes: NDArray[Any]) -> "RankMargins":
+        return cls(sizes.astype(np.uint64), np.ones(int(sizes.sum()), dtype=np.uint64))
+
+    @property
+    def is_degenerate(self) -> bool:
+        return len(self.ties) < 2
+
+    @property
+    def mean(self) -> float:
+        return _pairs(self.sizes) / 2
+
+    @cached_property
+    def variance(self) -> float:
+        """Kendall's variance with ties in both rankings, arranged so that nothing cancels."""
+        n = float(self.sizes.sum())
+        pairs = _pairs(self.sizes), _pairs(self.ties)
+        if n < 3:
+            return pairs[0] * pairs[1] / 4
+        triples = _triples(self.sizes), _triples(self.ties)
+        linked = [(n - 2) * pair - triple for pair, triple in zip(pairs, triples, strict=True)]
+        return (2 * pairs[0] * pairs[1] + linked[0] * linked[1] / (n - 2)) / (4 * n * (n - 1))
+
+    @cached_property
+    def _works(self) -> tuple[float, float]:
+        """Of the recursion for the table, and for its transpose."""
+        if len(self.ties) == self.sizes.sum():
+            return _untied_work(np.sort(self.sizes)[::-1].astype(float)), math.inf
+        return _tied_work(self.sizes, self.ties), _tied_work(self.ties, self.sizes)
+
+    @property
+    def work(self) -> float:
+        """The additions that the recursion for the whole exact law takes."""
+        return min(self._works)
+
+    def exact(self, work: float) -> LatticeLaw | TwoValueLaw | None:
+        sizes, ties = self.sizes, self.ties
+        if self.work > work:
+            return TwoValueLaw.within(sizes, int(ties[1]), work) if len(ties) == 2 else None
+        if len(ties) == sizes.sum():
+            falling = np.sort(sizes)[::-1]
+            build = _cached_untied_law if _pairs(sizes) <= _CACHED_PAIRS else _untied_law
+            return build(tuple(falling.tolist()))
+        direct, transposed = self._works
+        # Concordant less discordant pairs is the same for a table and its transpose.
+        groups, runs = (sizes, ties) if direct <= transposed else (ties, sizes)
+        low, masses = _core.jonckheere_tied_law(groups.tolist(), runs.tolist())
+        return LatticeLaw.from_masses((low - _pairs(groups)) / 2 + self.mean, 0.5, masses)
+
+    def asymptotic(self) -> NearNormal:
+        rows, columns = Margin.of_ranks(self.sizes), Margin.of_ranks(self.ties)
+        sd = math.sqrt(self.variance)
+        step = min(rows.gap(), columns.gap()) / sd
+        return NearNormal.of_products(self.mean, sd, step, rows, columns)
+
+    def permutation(self, simulation: Simulation) -> SimulatedLaw:
+        return SimulatedLaw("permute_jonckheere", (self.sizes, self.ties), simulation, self.mean)

@@ -1,0 +1,271 @@
+"""Families of contrasts among group means."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, finite_floats, one_of
+from isocone.distributions.maxima.corners import find_corners
+from isocone.distributions.maxima.dispersion import Dispersion
+from isocone.distributions.maxima.integrators import Integrator, Recurrence, find_integrator
+from isocone.distributions.maxima.maximin import maximin_coefficients, polynomial_coefficients
+from isocone.errors import InputError
+from isocone.orders import Order, Shape, Tree
+
+MAX_CONTRASTS = 2_000
+_ZERO_SUM = 1e-9
+
+
+def row_sums(rows: Array) -> Array:
+    """The sums, with those that are zero to rounding made exactly so."""
+    sums = rows.sum(axis=1)
+    return np.where(np.abs(sums) > _ZERO_SUM * np.abs(rows).sum(axis=1), sums, 0.0)
+
+
+class Contrasts:
+    """Linear functions of the means, each positive under the order.
+
+    Statistic j is ``rows[j] @ means / divisors[j]``. The divisors are the standard errors, except
+    in Williams' statistic, where they are `stretch` times as large.
+    """
+
+    stretch: Array | float = 1.0
+
+    def __init__(self, rows: Array, dispersion: Dispersion, sums: Array | None = None) -> None:
+        self.dispersion, self._rows = dispersion, rows
+        self._sums = row_sums(rows) if sums is None else sums
+        sizes = np.abs(rows).max(axis=1, keepdims=True)
+        scaled = rows / np.where(sizes > 0, sizes, 1.0)
+        loadings = dispersion.loadings(scaled)
+        lengths = np.sqrt(np.square(loadings).sum(axis=1))
+        for j in np.flatnonzero(
+            lengths <= 1e-12 * (np.abs(scaled) @ np.sqrt(dispersion.variances))
+        ):
+            raise InputError(f"contrast {j} has no variance, so it cannot be tested; leave it out")
+        self.divisors: Array = lengths * sizes[:, 0]
+
+    def __len__(self) -> int:
+        return len(self.divisors)
+
+    @property
+    def rows(self) -> Array:
+        return self._rows
+
+    @property
+    def loadings(self) -> Array:
+        """Unit rows that give the standardised contrasts from independent normal variables."""
+        return self.dispersion.loadings(self.rows / (self.divisors / self.stretch)[:, None])
+
+    def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
+        """The contrasts of the means ``origin + centred``, with groups along the first axis."""
+        values: Array = self._rows @ centred
+        if self._sums.any():
+            values += (self._sums if centred.ndim == 1 else self._sums[:, None]) * origin
+        return values
+
+    def integrator(self, effort: float) -> Integrator | None:
+        """A deterministic way to the law of the maximum, if the structure offers one."""
+        return find_integrator(self.loadings, effort)
+
+    def groups(self, j: int) -> tuple[int, ...]:
+        """The positions at which contrast `j` places the change; empty if it has no such place."""
+        return ()
+
+    def name(self, j: int) -> str:
+        return f"contrast {j}"
+
+
+class CornerContrasts(Contrasts):
+    """The least squares estimates of how far the means lie towards each corner of the cone."""
+
+    def __init__(self, order: Order, dispersion: Dispersion) -> None:
+        corners = find_corners(order, dispersion)
+        lengths = np.linalg.norm(corners.scores, axis=1)
+        units = corners.units if corners.rays is None else 1.0
+        mix = corners.scores * (units / lengths / lengths)[:, None]
+        sums = row_sums(corners.basis)
+        if sums.any():
+            sums = mix @ np.linalg.solve(corners.root.T, sums)
+        super().__init__(
+            mix @ corners.white, dispersion, sums if sums.any() else np.zeros(len(mix))
+        )
+        self._root = corners.root * lengths if corners.rays is None else None
+        self._degree = order.degree if isinstance(order, Shape) else 0
+        self._supports = corners.basis != 0 if corners.rays is None else None
+
+    def integrator(self, effort: float) -> Integrator | None:
+        if self._root is None or self.dispersion.correlation is not None:
+            return None
+        return Recurrence.from_root(self._root, effort)
+
+    def groups(self, j: int) -> tuple[int, ...]:
+        if self._degree > 1:
+            return tuple(range(j + 1, j + self._degree))
+        return () if self._supports is None else tuple(np.flatnonzero(self._supports[j]).tolist())
+
+    def name(self, j: int) -> str:
+        return " | ".join(map(self.dispersion.layout.label, self.groups(j))) or f"corner {j}"
+
+
+class Splits(Contrasts):
+    """The weighted mean after each gap minus that before it, without storing a matrix."""
+
+    def __init__(self, direction: int, dispersion: Dispersion, weights: Array) -> None:
+        self.dispersion, self.direction = dispersion, direction
+        self._weights, self._before = weights, np.cumsum(weights)[:-1]
+        self._after = np.cumsum(weights[::-1])[-2::-1]
+        self.divisors = np.sqrt(1 / self._before + 1 / self._after)
+
+    @property
+    def rows(self) -> Array:
+        self.dispersion.require_dense()
+        earlier = np.tri(len(self), len(self) + 1, dtype=bool)
+        shares = np.where(earlier, -1 / self._before[:, None], 1 / self._after[:, None])
+        return self.direction * shares * self._weights
+
+    def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
+        terms = self._weights * centred.T
+        before = np.cumsum(terms, axis=-1)[..., :-1] / self._before
+        after = np.cumsum(terms[..., ::-1], axis=-1)[..., -2::-1] / self._after
+        return np.asarray(self.direction * (after - before).T)
+
+    def integrator(self, effort: float) -> Integrator | None:
+        before, after = self._before, self._after
+        slopes, sds = np.zeros((len(self), 1)), np.ones(len(self))
+        slopes[1:, 0] = np.sqrt(before[:-1] / before[1:] * (after[1:] / after[:-1]))
+        sds[1:] = np.sqrt(self._weights[1:-1] / before[1:] * (1 + before[:-1] / after[:-1]))
+        return Recurrence.within(slopes, sds, effort)
+
+    def groups(self, j: int) -> tuple[int, ...]:
+        return j, j + 1
+
+    def name(self, j: int) -> str:
+        return " | ".join(map(self.dispersion.layout.label, self.groups(j)))
+
+
+class Comparisons(Contrasts):
+    """Pooled runs of groups against other runs; each row of `runs` is two half-open ranges."""
+
+    def __init__(self, runs: list[tuple[int, int, int, int]], sign: int, dispersion: Dispersion):
+        self._runs = runs
+        positions = np.arange(dispersion.size)
+        ends = np.array(runs).reshape(-1, 2, 2, 1)
+        shares = ((positions >= ends[:, :, 0]) & (positions < ends[:, :, 1])) * dispersion.weights
+        shares /= shares.sum(axis=2, keepdims=True)
+        super().__init__(sign * (shares[:, 1] - shares[:, 0]), dispersion)
+
+    def groups(self, j: int) -> tuple[int, ...]:
+        return self._runs[j][1] - 1, self._runs[j][2]
+
+    def name(self, j: int) -> str:
+        def run(start: int, stop: int) -> str:
+            ends = dict.fromkeys(map(self.dispersion.layout.label, (start, stop - 1)))
+            return "..".join(ends)
+
+        return f"{run(*self._runs[j][2:])} vs {run(*self._runs[j][:2])}"
+
+
+class WilliamsStatistic(Comparisons):
+    """The top dose's isotonic estimate is the greatest mean of a run that ends with it."""
+
+    def __init__(self, order: Order, dispersion: Dispersion) -> None:
+        super().__init__(_top_runs(dispersion), monotone_sign(order, "williams"), dispersion)
+        self.stretch = self.divisors[0] / self.divisors
+        self.divisors = np.full(len(self), self.divisors[0])
+
+    def integrator(self, effort: float) -> Integrator | None:
+        # The contrasts are a Brownian motion read at the times of their variances, backwards.
+        weights = 1 / self.dispersion.variances[:0:-1]
+        pooled = np.cumsum(weights)
+        times = self.dispersion.variances[0] + 1 / pooled
+        slopes, sds = np.zeros((len(self), 1)), np.ones(len(self))
+        slopes[1:, 0] = np.sqrt(times[1:] / times[:-1])
+        sds[1:] = np.sqrt(weights[1:] / pooled[1:] / pooled[:-1] / times[:-1])
+        return Recurrence.within(slopes, sds, effort)
+
+
+def monotone_sign(order: Order, name: str) -> int:
+    if not order.direction:
+        raise InputError(
+            f"order must be 'increasing' or 'decreasing' for {name!r}, not {order!r:.80}; "
+            "max_t_test and the 'maximin' contrast take other orders"
+        )
+    return order.direction
+
+
+def _require_count(count: int) -> None:
+    if count > MAX_CONTRASTS:
+        raise InputError(
+            f"this makes {count:,} contrasts, beyond the limit of {MAX_CONTRASTS:,}; "
+            "use fewer, or max_t_test"
+        )
+
+
+def _top_runs(dispersion: Dispersion) -> list[tuple[int, int, int, int]]:
+    dispersion.require_dense()
+    return [(0, 1, start, dispersion.size) for start in range(dispersion.size - 1, 0, -1)]
+
+
+def changepoints(order: Order, dispersion: Dispersion) -> Contrasts:
+    if order.direction and dispersion.precisions is not None:
+        return Splits(order.direction, dispersion, dispersion.precisions)
+    return CornerContrasts(order, dispersion)
+
+
+def _williams(order: Order, dispersion: Dispersion) -> Contrasts:
+    return Comparisons(_top_runs(dispersion), monotone_sign(order, "williams"), dispersion)
+
+
+def _marcus(order: Order, dispersion: Dispersion) -> Contrasts:
+    k = dispersion.size
+    _require_count(k * (k - 1) // 2)
+    runs = [(0, stop, start, k) for start in range(1, k) for stop in range(1, start + 1)]
+    return Comparisons(runs, monotone_sign(order, "marcus"), dispersion)
+
+
+def _dunnett(order: Order, dispersion: Dispersion) -> Contrasts:
+    dispersion.require_dense()
+    if isinstance(order, Tree):
+        order.edges(dispersion.layout)
+        control, sign = order.root, 1 if order.increasing else -1
+    else:
+        control, sign = 0, monotone_sign(order, "dunnett")
+    runs = [(control, control + 1, i, i + 1) for i in range(dispersion.size) if i != control]
+    return Comparisons(runs, sign, dispersion)
+
+
+def _maximin(order: Order, dispersion: Dispersion) -> Contrasts:
+    return Contrasts(maximin_coefficients(order, dispersion)[None], dispersion)
+
+
+def _polynomial(order: Order, dispersion: Dispersion) -> Contrasts:
+    return Contrasts(polynomial_coefficients(order, dispersion)[None], dispersion, np.zeros(1))
+
+
+FAMILIES: dict[str, Callable[[Order, Dispersion], Contrasts]] = {
+    "changepoint": changepoints,
+    "williams": _williams,
+    "marcus": _marcus,
+    "dunnett": _dunnett,
+    "maximin": _maximin,
+    "polynomial": _polynomial,
+}
+
+
+def make_contrasts(contrasts: Any, order: Order, dispersion: Dispersion) -> Contrasts:
+    """The family of this name, or the rows of this matrix, negated for a decreasing order."""
+    if isinstance(contrasts, str):
+        return FAMILIES[one_of(contrasts, "contrasts", FAMILIES)](order, dispersion)
+    rows = np.atleast_2d(finite_floats(contrasts, "contrasts", (1, 2)))
+    if rows.shape[1] != dispersion.size or not len(rows):
+        raise InputError(
+            f"contrasts has shape {rows.shape}; it needs a row for each contrast, and a column for "
+            f"each of the {dispersion.size} groups"
+        )
+    _require_count(len(rows))
+    if np.abs(rows).max() > 1e100:
+        raise InputError("contrasts has coefficients beyond 1e100; divide each row by its largest")
+    return Contrasts(monotone_sign(order, "a matrix of contrasts") * rows, dispersion)

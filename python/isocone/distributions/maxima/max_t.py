@@ -1,0 +1,79 @@
+"""The law of the max-t statistic, and of the other tests of contrasts by name."""
+
+import math
+from typing import Any
+
+from isocone.checks import one_of
+from isocone.distributions.maxima.dispersion import Dispersion
+from isocone.distributions.maxima.families import (
+    FAMILIES,
+    WilliamsStatistic,
+    changepoints,
+    make_contrasts,
+)
+from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.orders import as_order
+
+TESTS = ("max-t", *FAMILIES, "williams-type")
+
+
+class MaxT(MaximumLaw):
+    """The law of Hirotsu and Marumo's (2002) max-t statistic.
+
+    Parameters
+    ----------
+    order : str or Order
+        "increasing", "decreasing", "concave", "convex", "sigmoid" or "reverse-sigmoid". Any other
+        restriction that is a cone has one statistic for each of its corners.
+    n : array_like or int
+        The group sizes, or a number of groups of one observation each.
+    x : array_like, optional
+        The rising places of the groups; 0, 1, 2... by default.
+    df : float
+        The degrees of freedom of the variance; infinite if it is known.
+    method : {"auto", "recurrence", "qmc"}
+        "auto" is the recurrence wherever its grid is affordable.
+
+    Attributes
+    ----------
+    contrasts : ndarray
+        A row for each statistic, scaled so that the statistics are ``contrasts @ means / sd``.
+    correlation : ndarray
+    method : str
+
+    Notes
+    -----
+    The statistics of a monotone, concave or sigmoid order are a Markov chain of order 1, 2 or 3,
+    so the probability is a repeated one-dimensional integral. It is good to 1e-8, and in the tail
+    to 0.1% of itself. Quasi-Monte Carlo is deterministic too, and keeps its relative accuracy in
+    the tail. ``error(c)`` says what either has reached.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> law = ic.MaxT("concave", [1] * 8, df=30)
+    >>> round(law.sf(2.3), 8)
+    0.04536105
+    >>> round(ic.MaxT("concave", 6).power([-5, 1, 4, 4, 1, -5], sd=14**0.5, alpha=0.05), 3)
+    0.747
+    """
+
+    def __init__(
+        self, order: Any, n: Any, *, x: Any = None, df: Any = math.inf, method: str = "auto"
+    ) -> None:
+        super().__init__(changepoints(as_order(order), Dispersion.from_sizes(n, x)), df, method)
+
+
+def contrast_law(
+    test: Any, order: Any, n: Any, *, x: Any = None, df: Any = math.inf, method: str = "auto"
+) -> MaximumLaw:
+    """The law of a test in `TESTS`, or of a matrix of contrasts.
+
+    "williams" is Williams' own statistic for the top dose; "williams-type" is the contrast test.
+    """
+    restriction, dispersion = as_order(order), Dispersion.from_sizes(n, x)
+    if isinstance(test, str):
+        if one_of(test, "test", TESTS) == "williams":
+            return MaximumLaw(WilliamsStatistic(restriction, dispersion), df, method)
+        test = {"max-t": "changepoint", "williams-type": "williams"}.get(test, test)
+    return MaximumLaw(make_contrasts(test, restriction, dispersion), df, method)

@@ -1,0 +1,313 @@
+"""The law of the largest of several studentised contrasts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import (
+    Array,
+    finite_floats,
+    frozen_copy,
+    one_of,
+    position,
+    positive_floats,
+    probability,
+    real,
+)
+from isocone.distributions import tails
+from isocone.distributions.interpolation import TailTable, interpolate_tail
+from isocone.distributions.maxima.critical import CriticalSearch
+from isocone.distributions.maxima.dispersion import MAX_DENSE_GROUPS
+from isocone.distributions.maxima.families import (
+    Contrasts,
+)
+from isocone.distributions.maxima.integrators import (
+    RELATIVE_TOLERANCE,
+    SHARED_ERROR,
+    Integrator,
+    Recurrence,
+)
+from isocone.distributions.maxima.qmc import SampledMaximum
+from isocone.distributions.maxima.studentising import (
+    HIGHEST,
+    LOWEST,
+    NullAverage,
+    shifted_tail,
+    student_sf,
+)
+from isocone.errors import InputError, warn_inaccurate
+from isocone.lazy import cached_property
+
+METHODS = ("auto", "recurrence", "qmc")
+
+# Beyond this the estimated standard deviation is the true one, to the accuracy of the integrals.
+_KNOWN_DF = 1e10
+# Multiples of the usual work: for a recurrence that is asked for by name, and for a chain that
+# is too long for quasi-Monte Carlo.
+_INSISTED_EFFORT, _LONG_EFFORT = 30.0, 5.0
+# Up to this much work, integrating afresh is quicker than building a table.
+_TRIFLING_WORK = 5e4
+_TABLE_EDGES = (LOWEST, -4.0, -2.0, 0.0, 2.0, 5.0, 9.0, 16.0, 25.0, HIGHEST)
+_NODE_TOLERANCE = 2e-9
+_MANY = 200
+_FEW_PRINTED, _PRINTED_ERROR = 40, 3e-5
+_HUGE = 1e150
+
+
+def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
+    stretched = np.ndim(family.stretch) > 0
+    if len(family) == 1 and (alone := Recurrence.within(np.zeros((1, 1)), np.ones(1))):
+        return alone
+    if method != "qmc":
+        insists = method == "recurrence" or stretched
+        effort = _LONG_EFFORT if len(family) >= MAX_DENSE_GROUPS else 1.0
+        if integrator := family.integrator(_INSISTED_EFFORT if insists else effort):
+            return integrator
+    if stretched:
+        raise InputError(
+            "the group sizes are too unequal for the law of Williams' statistic; "
+            "use contrast_test(data, 'williams')"
+        )
+    if len(family) >= MAX_DENSE_GROUPS:
+        raise InputError(
+            f"{len(family) + 1:,} groups are beyond the reach of the recurrence, and of the limit "
+            f"of {MAX_DENSE_GROUPS:,} for method='qmc'; merge neighbouring groups, or use "
+            "max_t_test with method='permutation'"
+        )
+    if method == "recurrence":
+        raise InputError(
+            "method='recurrence' needs independent means whose statistics form a Markov chain, "
+            "and a grid within its limits of time and memory; use method='qmc' for this design"
+        )
+    return SampledMaximum(family.loadings)
+
+
+class MaximumLaw:
+    """The null law of the largest statistic of a `family` of contrasts, and the test's power."""
+
+    def __init__(self, family: Contrasts, df: Any = math.inf, method: Any = "auto") -> None:
+        self.family, self.df = family, real(df, "df")
+        if self.df < 1:
+            raise InputError(
+                f"df is {self.df:g}; it must be at least 1, or inf for a known variance"
+            )
+        self._df = self.df if self.df < _KNOWN_DF else math.inf
+        self._engine = _engine(family, one_of(method, "method", METHODS))
+        self._last_critical = (math.nan, math.nan, math.nan)
+
+    @property
+    def method(self) -> str:
+        """How probabilities are found: "recurrence", "one-factor" or "qmc"."""
+        return self._engine.method
+
+    @cached_property
+    def contrasts(self) -> Array:
+        """A row for each statistic, scaled so that it is ``contrasts @ means / sd``."""
+        return frozen_copy(self.family.rows / self.family.divisors[:, None])
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The correlations between the statistics."""
+        loadings = self.family.loadings
+        correlation = np.clip(loadings @ loadings.T, -1, 1)
+        np.fill_diagonal(correlation, 1.0)
+        return frozen_copy(correlation)
+
+    def sf(self, c: Any) -> Any:
+        """P(statistic >= c)."""
+        return self.sf_with_error(c)[0]
+
+    def cdf(self, c: Any) -> Any:
+        """P(statistic < c), to the absolute accuracy of `sf`."""
+        return 1 - self.sf(c)
+
+    def error(self, c: Any) -> Any:
+        """An estimate, on the generous side, of the absolute error of ``sf(c)``."""
+        return self.sf_with_error(c)[1]
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        """`sf` and `error` for the price of one."""
+        thresholds = tails.points(c, "c")
+        values, errors = self._tail(thresholds.ravel())
+        self._warn(values, errors)
+        if not thresholds.ndim:
+            return float(values[0]), float(errors[0])
+        return values.reshape(thresholds.shape), errors.reshape(thresholds.shape)
+
+    def isf(self, alpha: Any) -> Any:
+        """The critical value: the c with ``sf(c) = alpha``."""
+        levels = tails.points(alpha, "alpha")
+        outside = (levels < 0) | (levels > 1)
+        if outside.any():
+            raise InputError(
+                f"alpha{position(outside)} is {levels[outside][0]}; it must be from 0 to 1"
+            )
+        critical = np.where(levels == 0, np.inf, -np.inf)
+        inside = (levels > 0) & (levels < 1)
+        if inside.any():
+            critical[inside] = self._invert(levels[inside])[0]
+        return critical if levels.ndim else float(critical)
+
+    def statistic(self, means: Array, sd: Array | float = 1.0) -> Any:
+        """The statistic of `means`, (k,) or (k, columns), with one `sd` or one for each column."""
+        estimates = self.family.estimates(means - means[0], means[0])
+        return (estimates.T / self.family.divisors).T.max(axis=0) / sd
+
+    def power(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> Any:
+        """The chance that the test rejects at level `alpha`.
+
+        Parameters
+        ----------
+        means : array_like, shape (k,) or (k, cases)
+            The true means of the groups.
+        sd : float
+            The true standard deviation of one observation.
+        alpha : float
+        """
+        return self.power_with_error(means, sd, alpha)[0]
+
+    def power_with_error(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> tuple[Any, Any]:
+        """`power`, and an estimate of its absolute error."""
+        from scipy.special import ndtri
+
+        family, level = self.family, probability(alpha, "alpha")
+        true = finite_floats(means, "means", (1, 2))
+        shifts = self._shifts(true, float(positive_floats(sd, "sd", 0)))
+        known, critical, level_error = self._last_critical
+        if known != level:
+            critical, level_error = (float(part[0]) for part in self._invert(np.array([level])))
+            self._last_critical = level, critical, level_error
+        engine = self._engine
+        found = [
+            engine.power(row, critical, self._df)
+            if isinstance(engine, SampledMaximum)
+            else shifted_tail(engine, family.stretch, row, critical, self._df)
+            for row in shifts
+        ]
+        powers, errors = np.clip(np.reshape(found, (-1, 2)), 0, 1).T
+        self._warn(np.maximum(powers, 1 - powers), errors)
+        # An error in the level passes to the power about as it would for one normal statistic.
+        passed_on = 2 * np.exp((ndtri(max(level, 1e-300)) ** 2 - ndtri(powers) ** 2) / 2)
+        errors = errors + passed_on * level_error + SHARED_ERROR * powers
+        return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.family)} contrasts of {self.family.dispersion.size} groups"
+        return f"{type(self).__name__}({sizes}, df={self.df:g}, method={self.method!r})"
+
+    def _shifts(self, means: Array, sd: float) -> Array:
+        """The means of the statistics, a row for each case."""
+        family = self.family
+        if len(means) != family.dispersion.size:
+            raise InputError(f"means has {len(means)} values for {family.dispersion.size} groups")
+        with np.errstate(over="ignore", invalid="ignore"):
+            estimates = family.estimates((means - means[0]) / sd, means[0] / sd)
+            shifts = np.atleast_2d(estimates.T * (family.stretch / family.divisors))
+        if not (np.abs(shifts) < _HUGE).all():
+            raise InputError(f"the means differ by more than {_HUGE:g} times sd; check their units")
+        return shifts
+
+    @property
+    def _rough_level(self) -> int | None:
+        return self._engine.rough_level if isinstance(self._engine, Integrator) else None
+
+    def _on_grids(self, points: Array, levels: list[int]) -> Array:
+        assert isinstance(self._engine, Integrator)
+        return self._engine.on_grids(self._thresholds(points), levels)
+
+    def _rough_tail(self, thresholds: Array, finer: int = 0) -> Array:
+        level, c = self._rough_level, np.clip(thresholds, -_HUGE, _HUGE)
+        assert level is not None
+        if math.isinf(self._df):
+            found = self._on_grids(c, [level + finer] * len(c))
+        else:
+            found = NullAverage(c, self._df, len(self.family)).roughly(self._on_grids, level, finer)
+        return self._bounded(found, thresholds)
+
+    def _rough_power(self, effects: Array, alpha: float) -> float | None:
+        """For a search over designs; None if `power` itself is about as cheap."""
+        engine, level = self._engine, self._rough_level
+        if level is None or not isinstance(engine, Integrator):
+            return None
+        search = CriticalSearch(np.array([alpha]), self._df, len(self.family))
+        (critical,), (shifts,) = search.roughly(self._rough_tail), self._shifts(effects, 1.0)
+        found = shifted_tail(engine, self.family.stretch, shifts, critical, self._df, level)[0]
+        return min(max(found, 0.0), 1.0)
+
+    def _sf_to_print(self, thresholds: Array) -> Array:
+        """`sf` to the digits of a report, from two rough grids if they agree that far."""
+        if self._rough_level is not None and len(thresholds) <= _FEW_PRINTED:
+            rough, finer = self._rough_tail(thresholds), self._rough_tail(thresholds, 1)
+            if (np.abs(finer - rough) <= _PRINTED_ERROR * finer).all():
+                return finer
+        return np.asarray(self.sf(thresholds))
+
+    def _warn(self, values: Array, errors: Array) -> None:
+        absolute, relative = (5e-3, 0.1) if self.method == "qmc" else (1e-8, 1e-3)
+        rough = errors > np.minimum(absolute, relative * np.maximum(values, 1e-250))
+        if rough.any():
+            worst = np.argmax(errors * rough)
+            warn_inaccurate(
+                f"the {self.method} integration reached an error of only {errors[worst]:.1g} in a "
+                f"probability of {values[worst]:.3g}"
+            )
+
+    def _thresholds(self, points: Array) -> Array:
+        return np.asarray(points[:, None] * np.broadcast_to(self.family.stretch, len(self.family)))
+
+    def _table_nodes(self, points: Array) -> tuple[Array, Array]:
+        """The tail with a known variance, accurately enough to be interpolated."""
+        assert isinstance(self._engine, Integrator)
+        # Interpolation spreads a relative error over its piece, up to the greatest value there.
+        starts = np.take(_TABLE_EDGES, np.searchsorted(_TABLE_EDGES[1:-1], points))
+        greatest = np.minimum(len(self.family) * student_sf(starts, math.inf), 1.0)
+        relative = np.minimum(_NODE_TOLERANCE / greatest, RELATIVE_TOLERANCE)
+        return self._engine.converged(self._thresholds(points), relative)
+
+    @cached_property
+    def _table(self) -> TailTable:
+        return TailTable(self._table_nodes, _TABLE_EDGES)
+
+    def _tail(self, thresholds: Array) -> tuple[Array, Array]:
+        if len(self.family) == 1 or len(thresholds) <= _MANY:
+            return self._integrate(thresholds)
+        values, errors = interpolate_tail(self._integrate, thresholds)
+        return self._bounded(values, thresholds), errors
+
+    def _integrate(self, thresholds: Array) -> tuple[Array, Array]:
+        count, engine = len(self.family), self._engine
+        if count == 1 or not len(thresholds):
+            single = student_sf(thresholds, self._df)
+            return single, 1e-12 * single
+        c = np.clip(thresholds, -_HUGE, _HUGE)
+        known = math.isinf(self._df)
+        if isinstance(engine, SampledMaximum):
+            found = (
+                engine.tail(c) if known else NullAverage(c, self._df, count).carefully(engine.tail)
+            )
+        elif known:
+            few = len(c) <= 24 or len(c) * engine.works[1] < _TRIFLING_WORK
+            found = engine.converged(self._thresholds(c)) if few else self._table(c)
+        else:
+            average, quick = NullAverage(c, self._df, count), None
+            if len(c) <= 3 or 10 * len(c) * engine.works[1] < _TRIFLING_WORK:
+                quick = average.quickly(self._on_grids)
+            found = quick or average.carefully(self._table)
+        values = self._bounded(found[0], thresholds)
+        return values, np.minimum(found[1], count * values) + SHARED_ERROR * values
+
+    def _bounded(self, values: Array, thresholds: Array) -> Array:
+        """Between the tail of one statistic and Bonferroni's bound."""
+        single = student_sf(thresholds, self._df)
+        return np.minimum(np.maximum(values, single), np.minimum(len(self.family) * single, 1.0))
+
+    def _invert(self, levels: Array) -> tuple[Array, Array]:
+        # Many levels share a table, which is cheaper still.
+        rough = self._rough_tail if self._rough_level is not None and len(levels) <= 3 else None
+        search = CriticalSearch(levels, self._df, len(self.family))
+        critical, errors = search.accurately(self._tail, rough)
+        self._warn(levels, errors)
+        return critical, errors

@@ -1,0 +1,1 @@
+"""Means with their covariance and degrees of freedom, however they were obtained."""

@@ -1,0 +1,143 @@
+"""The covariance of a table of means, which is the metric of its fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.lazy import cached_property
+
+_SINGULAR = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class IndependentGroups:
+    """Independent groups: the means of group i have the covariance ``cov[i] / weights[i]``."""
+
+    cov: Array
+    weights: Array
+
+    @property
+    def is_diagonal(self) -> bool:
+        return np.count_nonzero(self.cov) == len(self.cov) * self.cov.shape[1]
+
+    @cached_property
+    def lower(self) -> Array:
+        sd = self.sd[:, :, None]
+        return np.tril(np.linalg.inv(self.whitener * sd.swapaxes(1, 2))) * sd
+
+    @cached_property
+    def whitener(self) -> Array:
+        stack = np.ascontiguousarray(self.cov)
+        return _core.whiteners(stack, stack.shape[1]).reshape(stack.shape)
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2))
+
+    def precisions(self) -> Array:
+        """Of each group's means, (k, p, p)."""
+        return self.weights[:, None, None] * (self.whitener.swapaxes(1, 2) @ self.whitener)
+
+    def imbalance(self) -> float:
+        """At least the ratio of the precisions of any two groups."""
+        ratio = float(self.weights.max()) / float(self.weights.min())
+        if len(self.cov) == 1:
+            return ratio
+        sd_ratio = float(np.max(self.sd.max(axis=0) / self.sd.min(axis=0)))
+        return ratio * sd_ratio * sd_ratio
+
+    def line_weights(self, response: int) -> Array:
+        """The weights of one response by itself, up to a factor."""
+        variances = self.cov[:, response, response]
+        return self.weights * (variances.min() / variances)
+
+    def select(self, responses: list[int]) -> "IndependentGroups":
+        return replace(self, cov=np.ascontiguousarray(self.cov[:, responses][:, :, responses]))
+
+    def without_correlation(self) -> "IndependentGroups":
+        return replace(self, cov=self.cov * np.eye(self.cov.shape[1]))
+
+    def whiten(self, values: Array) -> Array:
+        """The flat vector whose squared length is that of `values`, (k, p), in this metric."""
+        return (
+            np.sqrt(self.weights)[:, None] * (self.whitener @ values[:, :, None])[:, :, 0]
+        ).ravel()
+
+    def colour(self, whitened: Array) -> Array:
+        columns = whitened.reshape(len(self.weights), -1, 1)
+        return (self.lower @ columns)[:, :, 0] / np.sqrt(self.weights)[:, None]
+
+    def whiten_rows(self, rows: Array, responses: list[int]) -> Array:
+        """Constraints on whitened means, from rows over the groups that each bind one response."""
+        factors = self.lower[:, responses].swapaxes(0, 1)
+        scaled = (rows / np.sqrt(self.weights))[:, :, None] * factors
+        return scaled.reshape(len(rows), rows.shape[1] * self.cov.shape[1])
+
+    def square(self, values: Array) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.sum(self.whiten(values) ** 2))
+
+    def common_mean(self, values: Array) -> Array:
+        if len(self.cov) == 1:
+            return (self.weights / self.weights.sum()) @ values
+        precisions = self.precisions()
+        return np.linalg.solve(precisions.sum(axis=0), np.einsum("irs,is->r", precisions, values))
+
+    def log_determinant(self) -> float:
+        """Of the covariance of all the means."""
+        each = 2 * np.log(np.diagonal(self.lower, axis1=1, axis2=2)).sum(axis=1)
+        return float(np.sum(each - self.cov.shape[1] * np.log(self.weights)))
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatedGroups:
+    """Estimates of one response that are correlated, or that are known without error."""
+
+    cov: Array
+
+    is_diagonal = False
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        sd = np.sqrt(np.diag(self.cov).clip(0))
+        unit = np.where(sd > 0, sd, 1.0)
+        values, vectors = np.linalg.eigh(self.cov / unit / unit[:, None])
+        kept = values > _SINGULAR * len(values)
+        return sd, vectors[:, kept], np.sqrt(values[kept])
+
+    @property
+    def is_singular(self) -> bool:
+        return len(self._axes[2]) < len(self.cov)
+
+    @property
+    def factor(self) -> Array:
+        sd, vectors, roots = self._axes
+        return sd[:, None] * vectors * roots
+
+    def whiten(self, values: Array) -> Array:
+        sd, vectors, roots = self._axes
+        return (values[:, 0] / np.where(sd > 0, sd, 1.0)) @ vectors / roots
+
+    def colour(self, whitened: Array) -> Array:
+        return (self.factor @ whitened)[:, None]
+
+    def whiten_rows(self, rows: Array, responses: list[int]) -> Array:
+        return rows @ self.factor
+
+    def square(self, values: Array) -> float:
+        return float(np.sum(self.whiten(values) ** 2))
+
+    def log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.cov)[1])
+
+
+Covariance = IndependentGroups | CorrelatedGroups
+
+
+def metric_of_estimates(cov: Array) -> Covariance:
+    variances = np.diag(cov)
+    if np.count_nonzero(cov) == len(cov) and (variances > 0).all():
+        return IndependentGroups(variances.reshape(-1, 1, 1).copy(), np.ones(len(cov)))
+    return CorrelatedGroups(cov)

@@ -1,0 +1,1 @@
+"""Tests of several contrasts at once."""

@@ -1,0 +1,1 @@
+"""Trend tests that condition on the margins."""

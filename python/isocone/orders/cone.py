@@ -1,0 +1,62 @@
+"""The constraints on all the responses together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.orders.base import Order
+from isocone.orders.constraints import Constraints, require_dense_size
+from isocone.orders.layout import Layout
+
+Orders = Sequence[Order | None]
+
+
+def simple_signs(orders: Orders) -> list[float] | None:
+    """1, -1 or 0 (free) for each response, if none has an order other than the simple one."""
+    signs = [0.0 if order is None else float(order.direction) for order in orders]
+    return signs if signs.count(0.0) == list(orders).count(None) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row j says ``matrix[j] @ means[:, responses[j]] >= 0``; the `equalities` come first."""
+
+    matrix: Array
+    responses: list[int]
+    equalities: int
+
+    @classmethod
+    def of(cls, orders: Orders, layout: Layout) -> Self:
+        return cls.stack(
+            [order.constraints(layout) if order else None for order in orders], layout.size
+        )
+
+    @classmethod
+    def stack(cls, parts: Sequence[Constraints | None], size: int) -> Self:
+        given = [(r, part) for r, part in enumerate(parts) if part is not None]
+        require_dense_size(sum(part.shape[0] for _, part in given), size * len(parts))
+        matrix = np.vstack([np.empty((0, size)), *(part.dense() for _, part in given)])
+        responses = np.array([r for r, part in given for _ in range(part.shape[0])], dtype=int)
+        loose = np.array(
+            [j >= part.equalities for _, part in given for j in range(part.shape[0])], dtype=bool
+        )
+        largest = np.abs(matrix).max(axis=1, initial=0.0)
+        kept = np.argsort(loose, kind="stable")
+        kept = kept[largest[kept] > 0]
+        return cls(
+            matrix[kept] / largest[kept, None], responses[kept].tolist(), int(np.sum(~loose[kept]))
+        )
+
+    def times(self, means: Array) -> Array:
+        return np.einsum("ji,ij->j", self.matrix, means[:, self.responses])
+
+    def ignores_shift(self, p: int) -> Array:
+        """For each response, 1 if adding a constant to its means changes no row, else 0."""
+        ignores = np.ones(p)
+        sums = np.abs(self.matrix.sum(axis=1))
+        moved = sums > 8 * np.finfo(float).eps * np.abs(self.matrix).sum(axis=1)
+        ignores[np.array(self.responses, dtype=int)[moved]] = 0.0
+        return ignores
