@@ -1,13 +1,15 @@
 """Text that names arguments and calls as data, so that each interface can spell them its way."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 Arguments = Mapping[str, Any]
 """Values by the name of Python's argument. `...` stands for a value that the user must choose."""
 
 Speller = Callable[[Arguments], str | None]
 """Another interface's words for some arguments; None if it has none."""
+
+Topic = Literal["correlations", "omitted rows", "empty levels", "ranks", "order of groups"]
 
 
 class Phrase(str):
@@ -20,6 +22,9 @@ class Phrase(str):
         joined = cls("".join(parts))
         joined.parts = parts
         return joined
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
 
     def terms(self) -> Iterator["Term"]:
         for part in self.parts:
@@ -41,6 +46,18 @@ class Term(Phrase):
     def spelled(self, speller: Speller) -> str:
         words = speller(self.arguments)
         return str(self) if words is None else words
+
+
+class Note(Phrase):
+    """A note that says what it is about, so that code need not read it."""
+
+    topic: Topic
+
+    @classmethod
+    def on(cls, topic: Topic, text: str) -> Self:
+        note = cls.join_parts(text)
+        note.topic = topic
+        return note
 
 
 def spelled(text: str, speller: Speller) -> str:

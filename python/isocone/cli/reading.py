@@ -14,7 +14,6 @@ from isocone.groups import Groups
 from isocone.groups.columns import Column, response_names
 from isocone.groups.files.table import FileTable, observations, open_table
 from isocone.groups.labels import factorise, natural_order
-from isocone.groups.summaries import UNCORRELATED
 from isocone.report.words import listing
 
 FILE_ORDER = "The groups are taken in the file's order"
@@ -153,8 +152,14 @@ def _with_given_sd(data: Groups, sd: list[float], df: float | None) -> Groups:
         data.means, data.n, sd=positive_floats(sd, "--sd"), df=math.inf if df is None else df
     )
     notes = (*data.notes, "The standard deviation is the one given, not that of the observations.")
-    notes += (UNCORRELATED,) if data.n_responses > 1 else ()
-    return replace(data.summarised(), cov=given.cov, df=given.df, notes=notes)
+    notes += given.notes
+    return replace(
+        data.summarised(),
+        cov=given.cov,
+        df=given.df,
+        has_correlations=given.has_correlations,
+        notes=notes,
+    )
 
 
 def _open(options: Namespace) -> tuple[FileTable, dict[str, Any]]:

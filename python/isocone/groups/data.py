@@ -16,6 +16,7 @@ from isocone.checks import Array, frozen_copy
 from isocone.errors import InputError
 from isocone.groups import display, merging, models, moments, observed, stored, subsets, summaries
 from isocone.groups.moments import Fields
+from isocone.groups.notes import RANKED
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report
 from isocone.report.words import counted, listing
@@ -49,6 +50,9 @@ class Groups(Result):
         The name of the grouping column.
     n_omitted : int
         Rows dropped for a missing value.
+    has_correlations : bool
+        False if several responses came with standard deviations alone, so that the zeros off
+        the diagonal of `cov` are assumed, not observed.
     notes : tuple of str
         What every report on these data repeats.
 
@@ -76,6 +80,7 @@ class Groups(Result):
     estimate_cov: Array | None = None
     by: str | None = None
     n_omitted: int = 0
+    has_correlations: bool = True
     notes: tuple[str, ...] = ()
     _levels: tuple[Any, ...] | None = None
     _x_given: bool = False
@@ -87,7 +92,7 @@ class Groups(Result):
 
     def __setstate__(self, state: Fields) -> None:
         # Unpickled arrays are writeable, and those that crossed a cluster may be misaligned.
-        vars(self).update(state)
+        vars(self).update(stored.from_pickle(state))
         self.__post_init__()
 
     def _state(self) -> Fields:
@@ -391,8 +396,7 @@ class Groups(Result):
         if self.observations is None:
             raise InputError(f"ranks need the observations, but these data hold only {self.kind}")
         ranks = np.column_stack([moments.mid_ranks(values) for values in self.observations.T])
-        note = "The observations are replaced by their mid-ranks."
-        notes = self.notes if note in self.notes else (*self.notes, note)
+        notes = self.notes if self.kind == "ranks" else (*self.notes, RANKED)
         return replace(self, kind="ranks", notes=notes, **moments.summarise(ranks, self.n))
 
     def select(self, groups: Any = None, responses: Any = None) -> Groups:

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from isocone.errors import InputError
-from isocone.groups import moments
+from isocone.groups import moments, notes
 from isocone.groups.labels import Labels, match_levels, natural_order, positions
 from isocone.groups.moments import Fields
-from isocone.groups.observed import emptiness_notes, omission_notes
 from isocone.groups.summaries import count_moments, group_sizes
 from isocone.report.words import listing
 
@@ -138,25 +137,14 @@ def merge(parts: Sequence[Fields], levels: Any) -> Fields:
         fields = count_moments(total("successes").astype(np.int64), n)
     else:
         fields = _pooled_moments(parts, rows, n)
-    omitted = sum(part["n_omitted"] for part in parts)
-    notes = [note for part in parts for note in _lasting_notes(part)]
-    return fields | {
+    fields |= {
         "labels": labels,
         "x": positions(labels, x or None),
         "responses": parts[0]["responses"],
         "by": parts[0]["by"],
-        "n_omitted": omitted,
-        "notes": (
-            *dict.fromkeys(notes),
-            *omission_notes(omitted),
-            *emptiness_notes(declared, labels),
-        ),
+        "n_omitted": sum(part["n_omitted"] for part in parts),
+        "has_correlations": all(part["has_correlations"] for part in parts),
         "_levels": declared if declared != labels else None,
         "_x_given": bool(x),
     }
-
-
-def _lasting_notes(part: Fields) -> list[str]:
-    """A part's notes, but for those that the whole states afresh."""
-    own = (*omission_notes(part["n_omitted"]), *emptiness_notes(part["_levels"], part["labels"]))
-    return [note for note in part["notes"] if note not in own]
+    return notes.with_notes(fields, [note for part in parts for note in part["notes"]])

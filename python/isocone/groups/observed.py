@@ -7,7 +7,7 @@ import numpy as np
 
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
-from isocone.groups import columns
+from isocone.groups import columns, notes
 from isocone.groups.columns import Column
 from isocone.groups.labels import (
     Codes,
@@ -19,17 +19,6 @@ from isocone.groups.labels import (
 )
 from isocone.groups.moments import Fields, require_moderate, summarise
 from isocone.report.words import counted, listing
-
-
-def omission_notes(count: int) -> tuple[str, ...]:
-    verb = "was" if count == 1 else "were"
-    return (f"{counted(count, 'row')} with a missing value {verb} omitted.",) if count else ()
-
-
-def emptiness_notes(declared: Labels | None, labels: Labels) -> tuple[str, ...]:
-    occupied = set(labels)
-    empty = [label for label in declared or () if label not in occupied]
-    return (f"Left out for having no observations: {listing(empty)}.",) if empty else ()
 
 
 def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_policy: str) -> Any:
@@ -95,19 +84,18 @@ def from_columns(
     y = y[complete][np.argsort(codes[complete], kind="stable")]
     for name, values in zip(names, y.T, strict=True):
         require_moderate(values, name)
-    omitted = len(complete) - len(y)
-    return {
+    fields = {
         "kind": "observations",
         "labels": labels,
         "x": positions(labels, x),
         "responses": names,
         "by": by,
-        "n_omitted": omitted,
-        "notes": (*omission_notes(omitted), *emptiness_notes(declared, labels)),
+        "n_omitted": len(complete) - len(y),
         "_levels": declared if len(kept) < len(declared) else None,
         "_x_given": x is not None,
         **summarise(y, n[kept].astype(np.int64)),
     }
+    return notes.with_notes(fields)
 
 
 def from_arrays(y: Any, group: Any, **options: Any) -> Fields:

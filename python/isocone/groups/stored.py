@@ -1,4 +1,4 @@
-"""Groups as JSON."""
+"""Groups as JSON and as pickles, of this release and of earlier ones."""
 
 import json
 import math
@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import finite_floats, integer, one_of
+from isocone.checks import finite_floats, flag, integer, one_of
 from isocone.errors import InputError
-from isocone.groups import moments, summaries
+from isocone.groups import moments, notes, summaries
 from isocone.groups.labels import label_list
 from isocone.groups.moments import Fields
 from isocone.report.base import FORMAT
 
 _KINDS = ("observations", "ranks", "summary", "counts", "estimates")
+# Before `has_correlations` was a field, these very words were its only record.
+_OLD_RECORD = "Standard deviations give no correlations: the responses are taken as uncorrelated."
 
 
 def document(data: Fields) -> Fields:
@@ -95,14 +97,34 @@ def _restore(stored: Fields) -> Fields:
     by, levels = stored.get("by"), stored.get("levels")
     if levels is not None and not set(fields["labels"]) <= set(label_list(levels, "levels")):
         raise InputError("levels lacks one of the labels in the JSON")
-    return fields | {
+    fields |= {
         "responses": responses,
         "by": None if by is None else str(by),
         "n_omitted": integer(stored.get("n_omitted", 0), "n_omitted", 0, summaries.MAX_TOTAL),
-        "notes": _texts(stored.get("notes", []), "notes"),
         "_levels": None if levels is None else tuple(levels),
         "_x_given": bool(stored.get("x_given", True)),
     }
+    texts = _texts(stored["notes"], "notes") if "notes" in stored else None
+    return _completed(fields, stored.get("has_correlations"), texts)
+
+
+def _completed(fields: Fields, has_correlations: Any, texts: tuple[str, ...] | None) -> Fields:
+    """The fields with `has_correlations` and `notes`, either of which may not have been stored."""
+    if fields["kind"] != "summary" or len(fields["responses"]) == 1:
+        has_correlations = True
+    elif has_correlations is None and texts is not None:
+        has_correlations = _OLD_RECORD not in texts
+    elif has_correlations is None:
+        # With no record, correlations of exactly zero are taken for what sd leaves, not for data.
+        has_correlations = fields["cov"] is None or bool(np.triu(fields["cov"], 1).any())
+    fields = fields | {"has_correlations": flag(has_correlations, "has_correlations")}
+    if texts is None:
+        return notes.with_notes(fields)
+    return fields | {"notes": notes.with_topics(texts, fields)}
+
+
+def from_pickle(state: Fields) -> Fields:
+    return _completed(state, state.get("has_correlations"), state["notes"])
 
 
 def from_json(text: Any) -> Fields:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.errors import InputError
-from isocone.groups import moments
+from isocone.groups import moments, notes
 from isocone.groups.moments import Fields
 from isocone.groups.summaries import count_moments
 
@@ -38,6 +38,11 @@ def select(data: Fields, groups: Any, responses: Any) -> Fields:
         "n": None if data["n"] is None else data["n"][rows],
         "_x_given": data["_x_given"] and rising,
     }
+    if len(columns) == 1 and not data["has_correlations"]:
+        fields |= {
+            "has_correlations": True,
+            "notes": notes.without(data["notes"], ["correlations"]),
+        }
     if data["kind"] == "counts":
         return fields | count_moments(data["successes"][rows], fields["n"])
     if data["observations"] is not None:

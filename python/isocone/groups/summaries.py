@@ -15,7 +15,7 @@ from isocone.checks import (
     require_finite,
 )
 from isocone.errors import InputError
-from isocone.groups import moments
+from isocone.groups import moments, notes
 from isocone.groups.columns import default_names, require_response_count
 from isocone.groups.labels import Labels, given_labels, label_list, positions, require_occupied
 from isocone.groups.moments import Fields
@@ -23,7 +23,7 @@ from isocone.groups.moments import Fields
 MAX_TOTAL = 10**15
 MAX_ESTIMATES = 5_000
 MAX_COVARIANCE_ENTRIES = 10**8
-UNCORRELATED = "Standard deviations give no correlations: the responses are taken as uncorrelated."
+UNCORRELATED = notes.UNCORRELATED
 
 
 def _layout(count: int, labels: Any, x: Any, name: str) -> Fields:
@@ -134,8 +134,8 @@ def from_summary(
         name, given = ("sd", sd) if cov is None else ("cov", cov)
         known = math.isinf(df)
         fields |= _pool(_spread(given, name, sizes, len(names), known), sizes, names, known)
-    notes = (UNCORRELATED,) if sd is not None and len(names) > 1 else ()
-    return {**layout, **fields, **moments.located(values), "notes": notes}
+    fields["has_correlations"] = sd is None or len(names) == 1
+    return notes.with_notes({**layout, **fields, **moments.located(values)})
 
 
 def whole_if_possible(df: Any) -> float:
