@@ -1,6 +1,14 @@
 """Restrictions on a vector of means. Each knows its constraint rows and its best solver."""
 
-from isocone.orders.base import Intersection, Order, PartialOrder, as_order, as_orders
+from isocone.orders.base import (
+    Intersection,
+    Order,
+    OrderLike,
+    OrdersLike,
+    PartialOrder,
+    as_order,
+    as_orders,
+)
 from isocone.orders.constraints import Constraints
 from isocone.orders.dominance import Dominance
 from isocone.orders.families import Geometric, Lagged, Starshaped
@@ -8,6 +16,7 @@ from isocone.orders.graphs import Dag, Grid, Tree, Umbrella
 from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.layout import Layout
 from isocone.orders.linear import Linear
+from isocone.orders.recognise import canonical
 from isocone.orders.shapes import Shape
 
 __all__ = [
@@ -22,6 +31,8 @@ __all__ = [
     "Layout",
     "Linear",
     "Order",
+    "OrderLike",
+    "OrdersLike",
     "PartialOrder",
     "Shape",
     "Starshaped",
@@ -29,4 +40,5 @@ __all__ = [
     "Umbrella",
     "as_order",
     "as_orders",
+    "canonical",
 ]

@@ -1,14 +1,15 @@
 """What every restriction can do, and how restrictions combine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.orders.constraints import Constraints, Indices, components
+from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.curves import Curve, solve_curve, solve_curve_within, warn_if_crowded
 from isocone.orders.solvers.partial_orders import solve_edges
@@ -18,6 +19,7 @@ from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
 from isocone.orders.solvers.task import UNBOUNDED, Bounds, Solution, Task, solve_scaled
 
 ALL_EQUAL = "all means are equal"
+LINKED_EQUAL = "means that the order links are equal"
 ALL_TIGHT = "every constraint holds with equality"
 
 
@@ -75,7 +77,11 @@ class Order:
 
     def describe_tight(self, layout: Layout) -> str:
         """As a clause, the hypothesis that every constraint holds with equality."""
-        return ALL_TIGHT
+        return ALL_EQUAL if self.ties_all_groups(layout) else ALL_TIGHT
+
+    def ties_all_groups(self, layout: Layout) -> bool:
+        """Whether making every constraint tight leaves exactly the equal means."""
+        return self.constraints(layout).ties_all_groups()
 
     def solve(
         self, y: Array, layout: Layout, bounds: Bounds = UNBOUNDED, threads: int = 1
@@ -142,6 +148,13 @@ class Order:
         return (self,)
 
 
+OrderLike: TypeAlias = Order | str
+"""A restriction, or text that stands for one, such as "increasing", "tree" or "a < b"."""
+
+OrdersLike: TypeAlias = OrderLike | Sequence[OrderLike]
+"""One restriction for all responses, or one for each; "free" leaves a response alone."""
+
+
 class PartialOrder(Order):
     """A restriction that is given by its `edges`."""
 
@@ -153,12 +166,7 @@ class PartialOrder(Order):
         return Constraints.from_edges(self.edges(layout), layout.size)
 
     def describe_tight(self, layout: Layout) -> str:
-        return describe_linked(self.edges(layout), layout.size)
-
-
-def describe_linked(edges: Indices, size: int) -> str:
-    linked = components(edges, size, "weak")[0] <= 1
-    return ALL_EQUAL if linked else "means that the order links are equal"
+        return ALL_EQUAL if self.ties_all_groups(layout) else LINKED_EQUAL
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,11 +205,11 @@ class Intersection(Order):
         return ", and ".join(part.describe(layout) for part in self.parts)
 
     def describe_tight(self, layout: Layout) -> str:
+        if self.ties_all_groups(layout):
+            return ALL_EQUAL
         if self.is_partial_order:
-            return describe_linked(self.edges(layout), layout.size)
-        clauses = dict.fromkeys(part.describe_tight(layout) for part in self.parts)
-        named = all(part.restricts_slopes or part.is_partial_order for part in self.parts)
-        return ALL_EQUAL if named and ALL_EQUAL in clauses else ", and ".join(clauses)
+            return LINKED_EQUAL
+        return ", and ".join(dict.fromkeys(part.describe_tight(layout) for part in self.parts))
 
     def _parts(self) -> tuple[Order, ...]:
         return self.parts

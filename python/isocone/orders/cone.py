@@ -20,6 +20,11 @@ def simple_signs(orders: Orders) -> list[float] | None:
     return signs if signs.count(0.0) == list(orders).count(None) else None
 
 
+def ties_all_groups(order: Order, layout: Layout) -> bool:
+    """Whether making every constraint tight leaves exactly the equal means."""
+    return order.ties_all_groups(layout)
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Row j says ``matrix[j] @ means[:, responses[j]] >= 0``; the `equalities` come first."""

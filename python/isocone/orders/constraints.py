@@ -1,6 +1,6 @@
 """The rows of ``A @ mean >= 0``, stored by their non-zero entries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +13,8 @@ from isocone.errors import InputError
 Indices = NDArray[np.int64]
 
 MAX_DENSE_ENTRIES = 25_000_000
+# What a sum of a row's entries may lose, relative to the sum of their magnitudes.
+ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 def require_dense_size(rows: int, columns: int) -> None:
@@ -115,6 +117,60 @@ class Constraints:
     def times(self, vector: Array) -> Array:
         products = np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
         return np.asarray(products, np.float64)
+
+    def widths(self) -> Indices:
+        """How many entries each row has."""
+        return np.bincount(self.rows, minlength=self.shape[0])
+
+    def each_row(self) -> Iterator[tuple[Indices, Array]]:
+        """The columns and values of one row after another."""
+        start = 0
+        for end in np.cumsum(self.widths()).tolist():
+            yield self.columns[start:end], self.values[start:end]
+            start = end
+
+    def normalised(self) -> Self:
+        """Without empty rows, and with 1 as the largest magnitude in each of the others."""
+        largest = np.zeros(self.shape[0])
+        np.maximum.at(largest, self.rows, np.abs(self.values))
+        kept = self.values != 0
+        rows = self.rows[kept]
+        scaled = type(self)(
+            self.shape, rows, self.columns[kept], self.values[kept] / largest[rows], self.equalities
+        )
+        return scaled if largest.all() else scaled.select(largest > 0)
+
+    def ignores_shift(self, rounding: float = ROUNDING) -> bool:
+        """Whether adding a constant to the means changes no row."""
+        sums = np.bincount(self.rows, self.values)
+        return bool((np.abs(sums) <= rounding * np.bincount(self.rows, np.abs(self.values))).all())
+
+    def comparisons(self) -> tuple[NDArray[np.bool_], Indices]:
+        """Which rows compare two means, but for rounding, and their pairs (low, high)."""
+        found = self.widths() == 2
+        entries = found[self.rows]
+        pairs, values = self.columns[entries].reshape(-1, 2), self.values[entries].reshape(-1, 2)
+        opposed = np.abs(values[:, 0] + values[:, 1]) <= 2 * ROUNDING * np.abs(values[:, 0])
+        found[found] = opposed
+        return found, np.where(values[:, :1] < 0, pairs, pairs[:, ::-1])[opposed]
+
+    def ties_all_groups(self) -> bool:
+        """Whether ``A @ mean = 0`` holds just when all means are equal."""
+        rows = self.normalised()
+        if not rows.ignores_shift():
+            return False
+        is_comparison, edges = rows.comparisons()
+        count, block = components(edges, self.shape[1], "weak")
+        if count <= 1:
+            return True
+        others = rows.select(~is_comparison)
+        if others.shape[0] < count - 1:
+            return False
+        require_dense_size(others.shape[0], count)
+        merged = np.zeros((others.shape[0], count))
+        np.add.at(merged, (others.rows, block[others.columns]), others.values)
+        noise = ROUNDING * max(merged.shape) * float(np.linalg.norm(others.values))
+        return int(np.linalg.matrix_rank(merged, tol=noise)) == count - 1
 
     def edges(self) -> Indices | None:
         """If each row compares two means: one edge per row, then the equalities reversed."""

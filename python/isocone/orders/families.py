@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.checks import Array, real
 from isocone.errors import InputError
-from isocone.orders.base import Order
+from isocone.orders.base import ALL_EQUAL, Order
 from isocone.orders.constraints import Constraints, require_dense_size, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.starshaped import solve_starshaped
@@ -107,7 +107,7 @@ class Geometric(_Sequence):
         return f"each mean is at most {self.t:g} times the next{layout.span()}"
 
     def describe_tight(self, layout: Layout) -> str:
-        return f"each mean is {self.t:g} times the next"
+        return ALL_EQUAL if self.t == 1 else f"each mean is {self.t:g} times the next"
 
 
 @dataclass(frozen=True)

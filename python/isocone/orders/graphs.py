@@ -11,7 +11,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, finite_floats, frozen_copy, integer, position
 from isocone.errors import InputError
-from isocone.orders.base import ALL_EQUAL, PartialOrder
+from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.partial_orders import edge_residual
@@ -70,8 +70,8 @@ class Tree(PartialOrder):
         side = "below" if self.increasing else "above"
         return f"no mean is {side} that of {layout.label(self.root)}"
 
-    def describe_tight(self, layout: Layout) -> str:
-        return ALL_EQUAL
+    def ties_all_groups(self, layout: Layout) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,8 @@ class Umbrella(PartialOrder):
         _require_position(self.peak, "peak", layout)
         return f"the means rise to {layout.label(self.peak)} and then fall"
 
-    def describe_tight(self, layout: Layout) -> str:
-        return ALL_EQUAL
+    def ties_all_groups(self, layout: Layout) -> bool:
+        return True
 
 
 @dataclass(frozen=True, init=False)
@@ -187,8 +187,8 @@ class Grid(PartialOrder):
         ways = " and ".join(f"{verb} along axis {axis}" for axis, verb in enumerate(verbs))
         return f"the means {ways} of {table}"
 
-    def describe_tight(self, layout: Layout) -> str:
-        return ALL_EQUAL
+    def ties_all_groups(self, layout: Layout) -> bool:
+        return True
 
 
 def _listed(value: Any, copies: int = 1) -> list[Any]:

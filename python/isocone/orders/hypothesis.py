@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from isocone.errors import InputError
-from isocone.orders.base import ALL_EQUAL, ALL_TIGHT, Order, describe_linked
+from isocone.orders.base import Order
 from isocone.orders.constraints import Constraints
 from isocone.orders.grammar import Sum, Token, error_at, parse
 from isocone.orders.layout import Layout
@@ -54,11 +54,6 @@ class Hypothesis(Order):
 
     def describe(self, layout: Layout) -> str:
         return f"the means satisfy {' '.join(self.text.strip().replace(chr(10), '; ').split())}"
-
-    def describe_tight(self, layout: Layout) -> str:
-        edges = self.constraints(layout).edges()
-        all_equal = edges is not None and describe_linked(edges, layout.size) == ALL_EQUAL
-        return ALL_EQUAL if all_equal else ALL_TIGHT
 
     def __repr__(self) -> str:
         return f"Hypothesis({self.text!r})"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from isocone.errors import InputError
-from isocone.orders.base import Order
+from isocone.orders.base import ALL_EQUAL, Order
 from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
 
@@ -43,7 +43,7 @@ class Linear(Order):
         return f"{clause}, the first {equalities:,} with equality" if equalities else clause
 
     def describe_tight(self, layout: Layout) -> str:
-        return "A @ mean = 0"
+        return ALL_EQUAL if self.ties_all_groups(layout) else "A @ mean = 0"
 
     def __repr__(self) -> str:
         (rows, columns), equalities = self._constraints.shape, self._constraints.equalities

@@ -111,6 +111,9 @@ class Shape(Order):
     def describe_tight(self, layout: Layout) -> str:
         return _TIGHT[self.degree]
 
+    def ties_all_groups(self, layout: Layout) -> bool:
+        return self.degree == 1 or layout.size < 2
+
     def _solve(self, task: Task) -> Solution:
         if self.degree > 1:
             return super()._solve(task)

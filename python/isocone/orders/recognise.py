@@ -1,0 +1,204 @@
+"""Finding the named order behind any spelling of its cone.
+
+Every named cone has an interior, so rows describe it just when they hold a multiple of each of its
+facets and all the other rows are true throughout it.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.errors import InputError
+from isocone.orders.base import Intersection, Order
+from isocone.orders.constraints import MAX_DENSE_ENTRIES, ROUNDING, Constraints
+from isocone.orders.families import Starshaped
+from isocone.orders.graphs import Grid, Tree, Umbrella
+from isocone.orders.layout import Layout
+from isocone.orders.shapes import Shape, difference_rows
+
+# Rows worked out from x by another formula differ by the rounding of the gaps between x.
+_CURVE_ROUNDING = 1e-12
+
+_MONOTONE = {1: Shape("increasing"), -1: Shape("decreasing")}
+_CURVED = tuple(map(Shape, ("convex", "concave", "sigmoid", "reverse-sigmoid")))
+_DIRECTED = {
+    (direction, curve.name): Intersection((monotone, curve))
+    for direction, monotone in _MONOTONE.items()
+    for curve in _CURVED
+}
+
+
+def canonical(order: Order, layout: Layout) -> Order:
+    """The named order that has the same cone on this layout, or else `order` itself.
+
+    The names are the shapes, ``direction & curved shape``, trees and umbrellas. Where a cone has
+    two, a direction comes before a tree, and a tree before an umbrella.
+    """
+    size = layout.size
+    if type(order) is Shape or size < 2:
+        return order
+    if type(order) is Tree and size > 2:
+        return order
+    if type(order) is Umbrella and size > 3 and 0 < order.peak < size - 1:
+        return order
+    if type(order) is Intersection and (directed := _directed_shape(order, size)):
+        return directed
+    if not order.is_cone or _has_no_name(order):
+        return order
+    return _named(order.constraints(layout), layout) or order
+
+
+def _directed_shape(order: Intersection, size: int) -> Order | None:
+    if len(order.parts) != 2:
+        return None
+    first, second = order.parts
+    if type(first) is not Shape or type(second) is not Shape:
+        return None
+    if direction := first.direction:
+        curve = second
+    else:
+        direction, curve = second.direction, first
+    return _DIRECTED.get((direction, curve.name)) if size > curve.degree else None
+
+
+def _has_no_name(order: Order) -> bool:
+    """Known without the rows, which may be too many to write out."""
+    if type(order) is Intersection:
+        return any(type(part) is Starshaped for part in order.parts)
+    if type(order) is Grid:
+        return sum(length > 1 for length in order.shape) > 1
+    return type(order) is Starshaped
+
+
+def _named(rows: Constraints, layout: Layout) -> Order | None:
+    rows = rows.normalised()
+    if rows.equalities or not rows.ignores_shift(_CURVE_ROUNDING):
+        return None
+    steps = _Steps(rows)
+    return _line(steps) or _tree(steps) or _umbrella(steps) or _curve(rows, layout, steps)
+
+
+class _Steps:
+    """The rows that compare two means, and which neighbours they compare."""
+
+    def __init__(self, rows: Constraints):
+        self.is_comparison, edges = rows.comparisons()
+        self.low, self.high = edges.T
+        self.rises, self.falls = np.zeros((2, rows.shape[1] - 1), dtype=bool)
+        self.rises[self.low[self.high == self.low + 1]] = True
+        self.falls[self.high[self.low == self.high + 1]] = True
+        self.others = rows.select(~self.is_comparison)
+
+
+def _line(steps: _Steps) -> Order | None:
+    if steps.rises.all() and _holds_on_umbrella(steps, len(steps.rises)):
+        return _MONOTONE[1]
+    if steps.falls.all() and _holds_on_umbrella(steps, 0):
+        return _MONOTONE[-1]
+    return None
+
+
+def _umbrella(steps: _Steps) -> Order | None:
+    peak = int(steps.rises.sum())
+    if steps.rises[:peak].all() and steps.falls[peak:].all() and _holds_on_umbrella(steps, peak):
+        return Umbrella(peak)
+    return None
+
+
+def _holds_on_umbrella(steps: _Steps, peak: int) -> bool:
+    """Its edges lower the means up to a place before the peak, or from a place after it."""
+    low, high, rows = steps.low, steps.high, steps.others
+    if not np.where(low < high, high <= peak, high >= peak).all():
+        return False
+    if not rows.ignores_shift():
+        return False
+    for columns, values in rows.each_row():
+        slack = ROUNDING * np.abs(values).sum()
+        before, after = values[columns < peak], values[columns > peak][::-1]
+        if (before.cumsum() > slack).any() or (after.cumsum() > slack).any():
+            return False
+    return True
+
+
+def _tree(steps: _Steps) -> Order | None:
+    size, others = len(steps.rises) + 1, steps.others
+    if len(steps.low) < size - 1 or not others.ignores_shift():
+        return None
+    for sign, roots, leaves in ((1, steps.low, steps.high), (-1, steps.high, steps.low)):
+        root = int(roots[0])
+        if (
+            (roots == root).all()
+            and np.count_nonzero(np.bincount(leaves)) == size - 1
+            and (sign * others.values[others.columns != root] > 0).all()
+        ):
+            return Tree(root, increasing=sign > 0)
+    return None
+
+
+def _curve(rows: Constraints, layout: Layout, steps: _Steps) -> Order | None:
+    if not steps.others.shape[0]:
+        return None
+    for curve in _CURVED:
+        is_facet = _facets(rows, layout, curve)
+        if is_facet is None:
+            continue
+        for direction in (1, -1):
+            if _has_direction(steps, layout, curve, direction):
+                implied = np.zeros(rows.shape[0], dtype=bool)
+                implied[steps.is_comparison] = direction * (steps.high - steps.low) > 0
+                directed = _DIRECTED[direction, curve.name]
+                if _holds_on(directed, rows.select(~(is_facet | implied)), layout):
+                    return directed
+        if _holds_on(curve, rows.select(~is_facet), layout):
+            return curve
+    return None
+
+
+def _facets(rows: Constraints, layout: Layout, curve: Shape) -> NDArray[np.bool_] | None:
+    """Which rows are multiples of those of `curve`, if all of its rows are there."""
+    width, count = curve.degree + 1, layout.size - curve.degree
+    found = rows.widths() == width
+    if not 0 < count <= found.sum():
+        return None
+    with suppress(InputError):  # A curved shape has no rows where x repeats.
+        wanted = difference_rows(layout, curve.degree, curve.sign).normalised()
+        given = rows.select(found)
+        columns, values = given.columns.reshape(-1, width), given.values.reshape(-1, width)
+        ranks = np.argsort(np.argsort(layout.places()))
+        window = ranks[columns].min(axis=1)
+        expected = wanted.values.reshape(-1, width)[window]
+        same = (columns == wanted.columns.reshape(-1, width)[window]).all(axis=1)
+        same &= (np.abs(values - expected) <= _CURVE_ROUNDING * np.abs(expected)).all(axis=1)
+        if np.count_nonzero(np.bincount(window[same])) == count:
+            found[found] = same
+            return found
+    return None
+
+
+def _has_direction(steps: _Steps, layout: Layout, curve: Shape, direction: int) -> bool:
+    """Whether the rows restrict each slope that can be the first to take the wrong sign."""
+    present = steps.rises if direction > 0 else steps.falls
+    gaps = np.diff(layout.places())
+    if (gaps < 0).all():
+        present, direction = present[::-1], -direction
+    elif not (gaps > 0).all():
+        return bool(present.all())
+    bends_away = curve.sign * direction > 0
+    if curve.degree == 2:
+        return bool(present[0 if bends_away else -1])
+    return bool(present.all() if bends_away else present[0] and present[-1])
+
+
+def _holds_on(order: Order, rows: Constraints, layout: Layout) -> bool:
+    """A row is true throughout a cone just when its negative projects onto the apex."""
+    if rows.shape[0] * layout.size > MAX_DENSE_ENTRIES:
+        return False
+    unweighted = Layout(layout.size, layout.x)
+    for columns, values in rows.each_row():
+        opposite: Array = np.zeros(layout.size)
+        opposite[columns] = -values
+        if np.abs(order.solve(opposite, unweighted).fitted).max() > _CURVE_ROUNDING:
+            return False
+    return True
