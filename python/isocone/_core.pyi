@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,35 @@ def orthant_weights(
     correlation: tuple[Array, float, float], inverse: tuple[Array, float, float], threads: int
 ) -> tuple[Array, float]: ...
 def least_scatter(cone: tuple[object, ...], means: Array, within: Array, total: Array) -> Array: ...
+def simulate_gaussian(
+    cone: tuple[object, ...],
+    population: tuple[Array, Array],
+    statistic: str,
+    df: float,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def simulate_permutation(
+    cone: tuple[object, ...],
+    centred: Array,
+    statistic: str,
+    covariance: Array,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def simulate_permutation_power(
+    cone: tuple[object, ...],
+    population: tuple[Array, Array],
+    rule: tuple[int, int],
+    job: tuple[int, ...],
+) -> Array: ...
+def simulate_tstar(
+    level_probabilities: Array,
+    p: int,
+    df: float,
+    bins: tuple[float, float, float, float, int],
+    job: tuple[int, ...],
+) -> Array: ...
 def whiteners(matrices: Array, p: int) -> Array: ...
 
 _Indices = NDArray[np.int64]
@@ -71,19 +100,23 @@ def twofold_objective(
     y: Array, weights: Array, fitted: Array, tails: Array
 ) -> tuple[float, float]: ...
 def fit_graph(
-    y: Array, weights: Array, edges: _Indices, threads: int
+    y: Array,
+    weights: Array,
+    edges: _Indices,
+    threads: int,
+    solver: Literal["pseudoflow", "push-relabel"] | None = None,
 ) -> tuple[Array, str, int]: ...
 def fit_grid(y: Array, weights: Array, height: int, threads: int) -> tuple[Array, int]: ...
 def route_residuals(supplies: Array, fitted: Array, edges: _Indices, threads: int) -> Array: ...
 def unimodal_split(y: Array, weights: Array, low: float, high: float) -> int: ...
 def covering_pairs(points: Array, limit: int, threads: int) -> _Indices: ...
-def chain_work(slopes: Array, sds: Array, levels: int) -> list[tuple[float, float]]: ...
+def chain_work(slopes: Array, sds: Array, resolutions: int) -> list[tuple[float, float]]: ...
 def chain_exceedance(
-    slopes: Array, sds: Array, thresholds: Array, levels: Sequence[int], threads: int
+    slopes: Array, sds: Array, thresholds: Array, resolutions: Sequence[int], threads: int
 ) -> Array: ...
-def factor_steps(loadings: Array, sds: Array, levels: int) -> list[float]: ...
+def factor_steps(loadings: Array, sds: Array, resolutions: int) -> list[float]: ...
 def factor_exceedance(
-    loadings: Array, sds: Array, thresholds: Array, levels: Sequence[int], threads: int
+    loadings: Array, sds: Array, thresholds: Array, resolutions: Sequence[int], threads: int
 ) -> Array: ...
 def maximum_histograms(
     axes: Array,

@@ -33,6 +33,8 @@ impl<'py> std::ops::Deref for Floats<'py> {
 }
 
 /// A flat float64 result, which Python reshapes.
+pub type Indices<'py> = PyReadonlyArrayDyn<'py, i64>;
+pub type IndexVector<'py> = Bound<'py, PyArray1<i64>>;
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
 pub trait Readable {
@@ -75,4 +77,21 @@ pub fn uninitialised<'py>(
         .import(py, "numpy", "empty")?
         .call1((shape,))?
         .cast_into()?)
+}
+
+/// The values of an array that must hold exactly `length` of them.
+pub fn sized<'a>(array: &'a Floats<'_>, name: &str, length: usize) -> PyResult<&'a [f64]> {
+    let values = slice(array)?;
+    require(values.len() == length, name)?;
+    Ok(values)
+}
+
+/// The Python layer checks its input; this keeps a slip there from becoming a panic.
+pub fn require(holds: bool, name: &str) -> PyResult<()> {
+    if holds {
+        return Ok(());
+    }
+    Err(crate::host::InputError::new_err(format!(
+        "{name} does not fit the other arguments"
+    )))
 }

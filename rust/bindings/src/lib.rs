@@ -3,22 +3,24 @@
 use pyo3::prelude::*;
 
 mod arrays;
-mod chains;
+mod cone;
 mod host;
-mod levels;
+mod isotonic;
+mod margins;
 mod maxima;
-mod orders;
-mod ranks;
+mod screen;
 mod simulate;
+mod weights;
 
 #[pymodule(gil_used = false)]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(host::available_threads, module)?)?;
-    chains::register(module)?;
-    levels::register(module)?;
+    isotonic::register(module)?;
+    cone::register(module)?;
+    weights::register(module)?;
     maxima::register(module)?;
-    orders::register(module)?;
-    ranks::register(module)?;
+    margins::register(module)?;
+    screen::register(module)?;
     simulate::register(module)
 }

@@ -1,29 +1,29 @@
 //! The laws of maxima of contrasts.
 
-use isocone_core::markov::chebyshev::Pieces;
-use isocone_core::markov::chi_rule::{self, Measure};
-use isocone_core::markov::one_factor::OneFactor;
-use isocone_core::markov::permutation::{self, Contrasts};
-use isocone_core::markov::qmc::{Bins, Sampler};
-use isocone_core::markov::{Chain, recurrence};
+use isocone_core::maxima::chebyshev::Pieces;
+use isocone_core::maxima::chi_rule::{self, Measure};
+use isocone_core::maxima::one_factor::OneFactor;
+use isocone_core::maxima::permutation::{self, Contrasts};
+use isocone_core::maxima::qmc::{Bins, Sampler};
+use isocone_core::maxima::{Markov, recurrence};
 use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Vector, slice};
 use crate::host::{self, Job};
 
-/// The total work and the largest layer of the recurrence, at each of the first `levels` levels.
+/// The total work and the largest layer of the recurrence, at each of the first `resolutions`.
 #[pyfunction]
 fn chain_work(
     py: Python<'_>,
     slopes: Floats,
     sds: Floats,
-    levels: i32,
+    resolutions: i32,
 ) -> PyResult<Vec<(f64, f64)>> {
     let (slopes, sds) = (slice(&slopes)?, slice(&sds)?);
     host::run(py, 1, |_| {
-        let chain = Chain::new(slopes, sds)?;
-        let works = (0..levels).map(|level| chain.work(level));
+        let sequence = Markov::new(slopes, sds)?;
+        let works = (0..resolutions).map(|resolution| sequence.work(resolution));
         Ok(works.map(|work| (work.total, work.peak)).collect())
     })
 }
@@ -34,23 +34,30 @@ fn chain_exceedance<'py>(
     slopes: Floats,
     sds: Floats,
     thresholds: Floats,
-    levels: Vec<i32>,
+    resolutions: Vec<i32>,
     threads: usize,
 ) -> PyResult<Vector<'py>> {
     let (slopes, sds, thresholds) = (slice(&slopes)?, slice(&sds)?, slice(&thresholds)?);
     let found = host::run(py, threads, |runtime| {
-        recurrence::exceedance(&Chain::new(slopes, sds)?, thresholds, &levels, runtime)
+        recurrence::exceedance(
+            &Markov::new(slopes, sds)?,
+            thresholds,
+            &resolutions,
+            runtime,
+        )
     })?;
     Ok(found.into_pyarray(py))
 }
 
 #[pyfunction]
-fn factor_steps(loadings: Floats, sds: Floats, levels: u32) -> PyResult<Vec<f64>> {
+fn factor_steps(loadings: Floats, sds: Floats, resolutions: u32) -> PyResult<Vec<f64>> {
     let model = OneFactor {
         loadings: slice(&loadings)?,
         sds: slice(&sds)?,
     };
-    Ok((0..levels).map(|level| model.step(level)).collect())
+    Ok((0..resolutions)
+        .map(|resolution| model.step(resolution))
+        .collect())
 }
 
 #[pyfunction]
@@ -59,7 +66,7 @@ fn factor_exceedance<'py>(
     loadings: Floats,
     sds: Floats,
     thresholds: Floats,
-    levels: Vec<u32>,
+    resolutions: Vec<u32>,
     threads: usize,
 ) -> PyResult<Vector<'py>> {
     let model = OneFactor {
@@ -68,7 +75,7 @@ fn factor_exceedance<'py>(
     };
     let thresholds = slice(&thresholds)?;
     let found = host::run(py, threads, |runtime| {
-        model.exceedance(thresholds, &levels, runtime)
+        model.exceedance(thresholds, &resolutions, runtime)
     })?;
     Ok(found.into_pyarray(py))
 }

@@ -120,13 +120,14 @@ fn simulate_permutation_power<'py>(
 #[pyfunction]
 fn simulate_tstar<'py>(
     py: Python<'py>,
-    levels: Floats<'py>,
+    level_probabilities: Floats<'py>,
     p: usize,
     df: f64,
     bins: (f64, f64, f64, f64, usize),
     job: Job,
 ) -> PyResult<Vector<'py>> {
-    let (levels, (centre, scale, step, origin, count)) = (slice(&levels)?, bins);
+    let (level_probabilities, (centre, scale, step, origin, count)) =
+        (slice(&level_probabilities)?, bins);
     let bins = tstar::Bins {
         centre,
         scale,
@@ -135,7 +136,7 @@ fn simulate_tstar<'py>(
         count,
     };
     host::run_job(py, job, |batch, runtime| {
-        tstar::histogram(levels, p, df, bins, batch, runtime)
+        tstar::histogram(level_probabilities, p, df, bins, batch, runtime)
     })
 }
 

@@ -18,12 +18,12 @@ RELATIVE_TOLERANCE = 1e-6
 SHARED_ERROR = 5e-10
 
 # Work is counted in blocks of eight exponentials, for one probability on the second grid. Finer
-# grids may take `_REFINEMENT` times as much. So may a short chain, which has few p-values to find.
+# grids may take `_REFINEMENT` times as much. So may a short sequence, with few p-values to find.
 MAX_WORK = 4e7
 MAX_STATES = 1.6e7
 _REFINEMENT = 2.5
 _SHORT = 9
-_LEVELS = 7
+_RESOLUTIONS = 7
 _MAX_MARKOV_ORDER = 3
 _WORTH_THREADS = 2e4
 _NEGLIGIBLE = 1e-10
@@ -51,10 +51,10 @@ class Integrator:
         """A far cheaper grid, good to about 1e-5 of a probability; None if none is worth using."""
         return None
 
-    def on_grids(self, thresholds: Array, levels: list[int]) -> Array:
-        """One probability for each row of `thresholds`, on the grid of that row's level."""
-        threads = thread_count() if len(levels) * self.works[1] > _WORTH_THREADS else 1
-        return type(self).kernel(self.slopes, self.sds, thresholds, levels, threads)
+    def on_grids(self, thresholds: Array, resolutions: list[int]) -> Array:
+        """One probability for each row of `thresholds`, on the grid of that row's resolution."""
+        threads = thread_count() if len(resolutions) * self.works[1] > _WORTH_THREADS else 1
+        return type(self).kernel(self.slopes, self.sds, thresholds, resolutions, threads)
 
     def converged(
         self, thresholds: Array, relative: Array | float = RELATIVE_TOLERANCE
@@ -63,11 +63,11 @@ class Integrator:
         count = len(thresholds)
         both = self.on_grids(np.vstack([thresholds, thresholds]), [1] * count + [0] * count)
         values, errors = both[:count], np.abs(both[:count] - both[count:])
-        for level in range(2, len(self.works)):
+        for resolution in range(2, len(self.works)):
             rough = np.flatnonzero(~within_tolerance(values, errors, relative))
             if not len(rough):
                 break
-            finer = self.on_grids(thresholds[rough], [level] * len(rough))
+            finer = self.on_grids(thresholds[rough], [resolution] * len(rough))
             values[rough], errors[rough] = finer, np.abs(finer - values[rough])
         return values, errors
 
@@ -86,7 +86,7 @@ class Recurrence(Integrator):
     def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> Recurrence | None:
         """None if the grid would take more than `effort` times the usual limit of work."""
         limit = MAX_WORK * max(effort, _REFINEMENT if len(sds) <= _SHORT else 1.0)
-        costs = _core.chain_work(slopes, sds, _LEVELS)
+        costs = _core.chain_work(slopes, sds, _RESOLUTIONS)
         works = tuple(w for w, states in costs if w <= _REFINEMENT * limit and states <= MAX_STATES)
         return cls(slopes, sds, works) if len(works) > 1 and works[1] <= limit else None
 
@@ -129,12 +129,12 @@ class OneFactor(Integrator):
         if np.abs(misfit).max() > 1e-13 or np.abs(slopes).max() > 1 - _NEGLIGIBLE:
             return None
         sds = np.sqrt(1 - slopes**2)
-        works = [20 * len(sds) / step for step in _core.factor_steps(slopes, sds, _LEVELS)]
+        works = [20 * len(sds) / step for step in _core.factor_steps(slopes, sds, _RESOLUTIONS)]
         return cls(slopes, sds, tuple(works)) if works[1] <= effort * MAX_WORK / 10 else None
 
 
 def find_integrator(loadings: Array, effort: float = 1.0) -> Integrator | None:
-    """Looks for a common factor or a Markov chain in statistics with these unit `loadings`."""
+    """Looks for a common factor or a Markov sequence in statistics with these unit `loadings`."""
     count, rank = loadings.shape
     if count > rank:
         return None

@@ -11,8 +11,8 @@ pub struct Spline<'a, T> {
     order: usize,
     /// The first node, the knots, and the last node.
     pub breaks: Vec<usize>,
-    /// Whether the first and the last piece must be level; for `order` 2.
-    pub level_ends: [bool; 2],
+    /// Whether the first and the last piece must be flat; for `order` 2.
+    pub flat_ends: [bool; 2],
     /// At each point, the B-splines from the one numbered like its piece.
     values: Vec<[T; 3]>,
     /// For `order` 3: how much each hat of the slopes adds to the values, before and from its peak.
@@ -28,7 +28,7 @@ impl<'a, T: Real> Spline<'a, T> {
             x,
             order,
             breaks: Vec::new(),
-            level_ends: [false; 2],
+            flat_ends: [false; 2],
             values: vec![[T::ZERO; 3]; x.len()],
             rises: Vec::new(),
             triangle: Vec::new(),
@@ -79,13 +79,13 @@ impl<'a, T: Real> Spline<'a, T> {
         }
     }
 
-    /// Makes the free inner nodes the knots. An end that is not free has a level piece.
+    /// Makes the free inner nodes the knots. An end that is not free has a flat piece.
     pub fn set_knots(&mut self, free: &[bool]) {
         let last = self.last_node();
         self.breaks.clear();
         self.breaks
             .extend((0..=last).filter(|&node| free[node] || node == 0 || node == last));
-        self.level_ends = [!free[0], !free[last]];
+        self.flat_ends = [!free[0], !free[last]];
         match self.order {
             2 => self.tabulate_hats(),
             _ => self.tabulate_summed_hats(),
@@ -100,9 +100,9 @@ impl<'a, T: Real> Spline<'a, T> {
             );
             let (points, scale) = (self.points_of(piece), T::ONE / (right - left));
             let values = &mut self.values[points.clone()];
-            if piece == 0 && self.level_ends[0] {
+            if piece == 0 && self.flat_ends[0] {
                 values.fill([T::ZERO, T::ONE, T::ZERO]);
-            } else if piece + 2 == self.breaks.len() && self.level_ends[1] {
+            } else if piece + 2 == self.breaks.len() && self.flat_ends[1] {
                 values.fill([T::ONE, T::ZERO, T::ZERO]);
             } else {
                 for (value, &x) in values.iter_mut().zip(&self.x[points]) {
@@ -169,10 +169,10 @@ impl<'a, T: Real> Spline<'a, T> {
             _ => self.rotate_in::<3>(y, weights),
         }
         self.substitute(|i| self.triangle[i][3], coefficients);
-        if self.level_ends[0] {
+        if self.flat_ends[0] {
             coefficients[0] = coefficients[1];
         }
-        if self.level_ends[1] {
+        if self.flat_ends[1] {
             coefficients[count - 1] = coefficients[count - 2];
         }
     }
@@ -244,7 +244,7 @@ impl<'a, T: Real> Spline<'a, T> {
             let points = self.points_of(piece);
             for (out, value) in out[points.clone()].iter_mut().zip(&self.values[points]) {
                 *out = match *c {
-                    // In this form a level piece comes out exactly level.
+                    // In this form a flat piece comes out exactly flat.
                     [left, right] => right + value[0] * (left - right),
                     _ => value[0] * c[0] + value[1] * c[1] + value[2] * c[2],
                 };
@@ -285,7 +285,7 @@ impl<'a, T: Real> Spline<'a, T> {
         gains.fill(T::ZERO);
         for ends in self.breaks.windows(2) {
             let (left, right) = (ends[0], ends[1]);
-            if right == self.last_node() && self.level_ends[1] {
+            if right == self.last_node() && self.flat_ends[1] {
                 let mut slope = T::ZERO;
                 for node in (left..right).rev() {
                     slope = slope + pulls[node + 1];
@@ -300,8 +300,8 @@ impl<'a, T: Real> Spline<'a, T> {
                     .for_each(|gain| *gain = *gain - total);
                 continue;
             }
-            let level = left == 0 && self.level_ends[0];
-            let mut slope = if level { pulls[0] } else { T::ZERO };
+            let flat = left == 0 && self.flat_ends[0];
+            let mut slope = if flat { pulls[0] } else { T::ZERO };
             for node in left + 1..=right {
                 gains[node] = gains[node - 1] + slope * self.distance(node - 1, node);
                 slope = slope + pulls[node];
@@ -310,7 +310,7 @@ impl<'a, T: Real> Spline<'a, T> {
             let rate = total / self.distance(left, right);
             for node in left..right {
                 gains[node] = gains[node]
-                    - if level {
+                    - if flat {
                         total
                     } else {
                         rate * self.distance(left, node)

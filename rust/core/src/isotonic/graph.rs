@@ -1,6 +1,6 @@
 //! Any directed graph, cycles included: each cut of the partition is a minimum cut.
 
-use super::flow::Network;
+use super::flow::{Network, Solvers};
 use super::partition::{self, Region, dequantise, quantise};
 use super::{Edge, forest};
 use crate::{Result, Runtime};
@@ -15,6 +15,7 @@ pub fn fit(
     y: &[f64],
     weights: &[f64],
     edges: Vec<Edge>,
+    solvers: Solvers,
     runtime: &Runtime,
 ) -> Result<(Vec<f64>, Method)> {
     if let Some(fitted) = forest::fit(y, weights, &edges, runtime)? {
@@ -24,6 +25,7 @@ pub fn fit(
         nodes: (0..y.len() as u32).collect(),
         cargo: vec![(); edges.len()],
         edges,
+        solvers,
     };
     let (fitted, cuts) = partition::fit(y, weights, whole, runtime)?;
     Ok((fitted, Method::MinimumCut { cuts }))
@@ -42,6 +44,7 @@ pub fn route_residuals(
         nodes: (0..fitted.len() as u32).collect(),
         cargo: (0..edges.len() as u32).collect(),
         edges,
+        solvers: Solvers::Both,
     };
     let mut levels = whole.components(|low, high| low != high && fitted[low] == fitted[high]);
     levels.retain(|(_, level)| !level.edges.is_empty());
@@ -50,7 +53,7 @@ pub fn route_residuals(
         let unit = own().map(f64::abs).sum::<f64>().max(1e-290);
         let amounts: Vec<i128> = own().map(|supply| quantise(supply / unit)).collect();
         let mut network = Network::default();
-        network.route(&amounts, &level.edges, runtime)?;
+        network.route(&amounts, &level.edges, level.solvers, runtime)?;
         let flows = network.into_flows().into_iter();
         Ok(flows
             .map(|flow| unit * dequantise(flow))
@@ -69,6 +72,7 @@ struct Subgraph<T> {
     nodes: Vec<u32>,
     edges: Vec<Edge>,
     cargo: Vec<T>,
+    solvers: Solvers,
 }
 
 impl<T: Copy> Subgraph<T> {
@@ -108,6 +112,7 @@ impl<T: Copy> Subgraph<T> {
                     nodes,
                     edges: Vec::with_capacity(edges),
                     cargo,
+                    solvers: self.solvers,
                 },
             )
         };
@@ -146,7 +151,7 @@ impl Region for Subgraph<()> {
         parts: &mut Vec<(bool, Self)>,
         runtime: &Runtime,
     ) -> Result<()> {
-        network.route(gains, &self.edges, runtime)?;
+        network.route(gains, &self.edges, self.solvers, runtime)?;
         let upper: Vec<bool> = network.stranded().collect();
         if gains
             .iter()

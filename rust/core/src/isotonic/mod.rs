@@ -1,6 +1,9 @@
-//! Least squares under partial orders. Values and weights are finite and at most about 1, weights
-//! are not negative, and one at least is positive. An edge `[i, j]` says value `i` <= value `j`.
+//! Least squares under the simple order (a chain) and under partial orders.
+//!
+//! Outside `chain`, values and weights are finite and at most about 1, weights are not negative,
+//! and one at least is positive. An edge `[i, j]` says value `i` <= value `j`.
 
+pub mod chain;
 pub mod dominance;
 mod flow;
 mod forest;
@@ -9,5 +12,7 @@ pub mod grid;
 mod partition;
 mod pool;
 pub mod unimodal;
+
+pub use flow::Solvers;
 
 pub type Edge = [u32; 2];

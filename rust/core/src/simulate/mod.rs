@@ -7,8 +7,10 @@ pub mod permutation;
 pub mod projector;
 pub mod scatter;
 mod shuffle;
+mod table;
 mod tableau;
 pub mod tstar;
 
 pub use engine::{Batch, Chunk, Stream, fresh_stream, normal, simulate, tally};
 pub use shuffle::Shuffler;
+pub use table::draw_table;

@@ -3,8 +3,8 @@
 use super::delicate::Delicate;
 pub use super::tableau::Split;
 use super::tableau::Tableau;
-use crate::chain::multivariate::Chains;
-use crate::chain::pava::Pava;
+use crate::isotonic::chain::multivariate::Chains;
+use crate::isotonic::chain::pava::Pava;
 use crate::linalg::{axpy, dot};
 use crate::{Error, Result, Runtime};
 

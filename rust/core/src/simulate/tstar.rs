@@ -162,17 +162,19 @@ impl Bins {
     }
 }
 
-/// `levels` holds P(l, k). Gives, for each node, the sum of the weights and that of their squares;
+/// `level_probabilities` holds P(l, k).
+///
+/// Gives, for each node, the sum of the weights and that of their squares;
 /// a draw is shared between the two nodes beside it.
 pub fn histogram(
-    levels: &[f64],
+    level_probabilities: &[f64],
     p: usize,
     df: f64,
     bins: Bins,
     batch: Batch,
     runtime: &Runtime,
 ) -> Result<Vec<f64>> {
-    let contrasts = levels.len() - 1;
+    let contrasts = level_probabilities.len() - 1;
     let chi_squares: Vec<ChiSquare> = (0..=contrasts).map(|j| ChiSquare::new(j as f64)).collect();
     let (between, within) = (Bartlett::new(p, contrasts as f64), Scatters::new(p, df));
     simulate(batch, 2 * bins.count, runtime, |chunk, sums| {
@@ -192,8 +194,8 @@ pub fn histogram(
         };
         chunk.repeat(|stream| {
             let (lane, mut chance) = (draws.filled, stream.random::<f64>());
-            let steps = levels.iter().position(|level| {
-                chance -= level;
+            let steps = level_probabilities.iter().position(|probability| {
+                chance -= probability;
                 chance < 0.0
             });
             let steps = steps.unwrap_or(0);

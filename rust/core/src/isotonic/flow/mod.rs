@@ -19,6 +19,14 @@ const STRANDED: u32 = u32::MAX - 1;
 const HEAD_START: usize = 64;
 const STEPS_PER_TURN: usize = 1 << 16;
 
+/// The fits use both. Each runs alone in the benchmarks, which show what the other is for.
+#[derive(Clone, Copy)]
+pub enum Solvers {
+    Both,
+    Pseudoflow,
+    PushRelabel,
+}
+
 /// Scratch space, kept between flows.
 #[derive(Default)]
 pub struct Network {
@@ -28,10 +36,27 @@ pub struct Network {
 }
 
 impl Network {
-    pub fn route(&mut self, supplies: &[i128], edges: &[Edge], runtime: &Runtime) -> Result<()> {
-        let head_start = HEAD_START * (supplies.len() + edges.len()) / STEPS_PER_TURN + 1;
-        self.first.start(supplies, edges);
+    pub fn route(
+        &mut self,
+        supplies: &[i128],
+        edges: &[Edge],
+        solvers: Solvers,
+        runtime: &Runtime,
+    ) -> Result<()> {
         self.second_won = false;
+        let head_start = match solvers {
+            Solvers::Both => HEAD_START * (supplies.len() + edges.len()) / STEPS_PER_TURN + 1,
+            Solvers::Pseudoflow => usize::MAX,
+            Solvers::PushRelabel => {
+                self.second.start(supplies, edges);
+                while !self.second.advance(STEPS_PER_TURN) {
+                    runtime.check()?;
+                }
+                self.second_won = true;
+                return Ok(());
+            }
+        };
+        self.first.start(supplies, edges);
         let mut turns = 0;
         while !self.second_won && !self.first.advance(STEPS_PER_TURN) {
             runtime.check()?;

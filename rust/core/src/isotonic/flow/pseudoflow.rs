@@ -60,7 +60,7 @@ pub struct Pseudoflow {
     counts: Vec<u32>,
     buckets: Vec<(u32, u32)>,
     /// No root with excess has a higher label.
-    level: usize,
+    highest: usize,
     pending: Vec<u32>,
     steps: usize,
 }
@@ -121,7 +121,7 @@ impl Pseudoflow {
         self.counts.extend([supplies.len() as u32 - rich, rich]);
         self.buckets.clear();
         self.buckets.resize(2, (NONE, NONE));
-        (self.level, self.steps) = (1, 0);
+        (self.highest, self.steps) = (1, 0);
         // Taken in their own order, the nodes of a path would each send excess along all of it.
         // Golden-ratio strides join them evenly instead.
         let span = supplies.len().next_power_of_two();
@@ -135,7 +135,7 @@ impl Pseudoflow {
 
     fn enqueue(&mut self, root: u32) {
         let label = self.labels[root as usize] as usize;
-        self.level = self.level.max(label);
+        self.highest = self.highest.max(label);
         self.at(root).next = NONE;
         match self.buckets[label] {
             (NONE, _) => self.buckets[label].0 = root,
@@ -146,13 +146,13 @@ impl Pseudoflow {
 
     fn next_root(&mut self) -> Option<u32> {
         loop {
-            let root = self.buckets[self.level].0;
+            let root = self.buckets[self.highest].0;
             if root == NONE {
-                self.level = self.level.checked_sub(1)?;
+                self.highest = self.highest.checked_sub(1)?;
                 continue;
             }
-            self.buckets[self.level].0 = self.at(root).next;
-            if self.level == 0 || self.counts[self.level - 1] > 0 {
+            self.buckets[self.highest].0 = self.at(root).next;
+            if self.highest == 0 || self.counts[self.highest - 1] > 0 {
                 return Some(root);
             }
             self.strand(root);

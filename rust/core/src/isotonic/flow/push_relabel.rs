@@ -23,12 +23,12 @@ struct Node {
 
 /// The heads of two lists of the nodes with one label: those with excess, and all.
 #[derive(Clone, Copy)]
-struct Level {
+struct Layer {
     active: u32,
     all: u32,
 }
 
-const EMPTY: Level = Level {
+const EMPTY: Layer = Layer {
     active: NONE,
     all: NONE,
 };
@@ -39,7 +39,7 @@ pub struct PushRelabel {
     arcs: Vec<Arc>,
     flows: Vec<i128>,
     labels: Vec<u32>,
-    levels: Vec<Level>,
+    layers: Vec<Layer>,
     queue: Vec<u32>,
     highest_active: usize,
     steps: usize,
@@ -117,7 +117,7 @@ impl PushRelabel {
         self.queue.clear();
         self.queue
             .extend((0..self.nodes.len() as u32).filter(|&i| self.labels[i as usize] == 0));
-        self.levels.clear();
+        self.layers.clear();
         self.highest_active = 0;
         let (mut visited, mut movable) = (0, false);
         while let Some(&index) = self.queue.get(visited) {
@@ -142,10 +142,10 @@ impl PushRelabel {
     }
 
     fn enter(&mut self, index: u32, label: u32) {
-        if label as usize == self.levels.len() {
-            self.levels.push(EMPTY);
+        if label as usize == self.layers.len() {
+            self.layers.push(EMPTY);
         }
-        let next = std::mem::replace(&mut self.levels[label as usize].all, index);
+        let next = std::mem::replace(&mut self.layers[label as usize].all, index);
         let node = &mut self.nodes[index as usize];
         (node.previous, node.next) = (NONE, next);
         if next != NONE {
@@ -156,7 +156,7 @@ impl PushRelabel {
     fn leave(&mut self, index: u32, label: u32) {
         let Node { previous, next, .. } = self.nodes[index as usize];
         match previous {
-            NONE => self.levels[label as usize].all = next,
+            NONE => self.layers[label as usize].all = next,
             _ => self.nodes[previous as usize].next = next,
         }
         if next != NONE {
@@ -165,17 +165,17 @@ impl PushRelabel {
     }
 
     fn activate(&mut self, index: u32, label: u32) {
-        let head = &mut self.levels[label as usize].active;
+        let head = &mut self.layers[label as usize].active;
         self.nodes[index as usize].next_active = std::mem::replace(head, index);
         self.highest_active = self.highest_active.max(label as usize);
     }
 
     fn next_active(&mut self) -> Option<u32> {
-        let searched = self.levels.len().min(self.highest_active + 1);
-        self.highest_active = self.levels[..searched]
+        let searched = self.layers.len().min(self.highest_active + 1);
+        self.highest_active = self.layers[..searched]
             .iter()
-            .rposition(|level| level.active != NONE)?;
-        let head = &mut self.levels[self.highest_active].active;
+            .rposition(|layer| layer.active != NONE)?;
+        let head = &mut self.layers[self.highest_active].active;
         Some(std::mem::replace(
             head,
             self.nodes[*head as usize].next_active,
@@ -227,10 +227,10 @@ impl PushRelabel {
         let (node, old) = (self.nodes[index as usize], self.labels[index as usize]);
         self.leave(index, old);
         let mut lowest = (STRANDED, node.first);
-        if self.levels[old as usize].all == NONE {
-            // Nothing can cross an empty level.
-            for level in self.levels.drain(old as usize..) {
-                let mut member = level.all;
+        if self.layers[old as usize].all == NONE {
+            // Nothing can cross an empty layer.
+            for layer in self.layers.drain(old as usize..) {
+                let mut member = layer.all;
                 while member != NONE {
                     self.labels[member as usize] = STRANDED;
                     member = self.nodes[member as usize].next;

@@ -1,6 +1,6 @@
 //! The columns of a matrix, read where they lie, and their Jonckheere-Terpstra counts.
 
-use super::Ranker;
+use crate::margins::Ranker;
 use crate::{Result, Runtime};
 
 pub(super) const ROWS_PER_CHECK: usize = 4096;

@@ -4,7 +4,7 @@ use std::f64::consts::E;
 
 use rand::RngExt;
 
-use crate::simulate::Stream;
+use super::Stream;
 
 /// Up to this many draws are made one by one.
 const FEW: u64 = 24;

@@ -1,15 +1,13 @@
-//! The maximum of correlated normal statistics: by a recurrence where they form a Markov chain,
+//! The maximum of correlated normal statistics: by a recurrence where they form a Markov sequence,
 //! by one integral where they share a factor, and otherwise by quasi-random or random draws.
 
-mod chain;
 pub mod chebyshev;
 pub mod chi_rule;
-mod hypergeometric;
 mod ladder;
+mod markov;
 pub mod one_factor;
 pub mod permutation;
 pub mod qmc;
 pub mod recurrence;
 
-pub use chain::{Chain, Work};
-pub use hypergeometric::draw_table;
+pub use markov::{Markov, Work};

@@ -1,10 +1,11 @@
+//! Fits under partial orders.
+
 use isocone_core::isotonic::graph::{self, Method};
-use isocone_core::isotonic::{Edge, dominance, grid, unimodal};
+use isocone_core::isotonic::{Edge, Solvers, dominance, grid, unimodal};
 use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use super::{IndexVector, Indices, require, sized};
-use crate::arrays::{Floats, Vector, slice};
+use crate::arrays::{Floats, IndexVector, Indices, Vector, require, sized, slice};
 use crate::host::{self, InputError};
 
 /// Nodes and arcs are numbered in 32 bits.
@@ -32,12 +33,20 @@ fn edge_list(edges: &Indices, nodes: usize) -> PyResult<Vec<Edge>> {
 }
 
 #[pyfunction]
+#[pyo3(signature = (y, weights, edges, threads, solver = None))]
 fn fit_graph<'py>(
     y: Floats<'py>,
     weights: Floats<'py>,
     edges: Indices<'py>,
     threads: usize,
+    solver: Option<&str>,
 ) -> PyResult<(Vector<'py>, &'static str, usize)> {
+    let solvers = match solver {
+        None => Solvers::Both,
+        Some("pseudoflow") => Solvers::Pseudoflow,
+        Some("push-relabel") => Solvers::PushRelabel,
+        Some(other) => return Err(InputError::new_err(format!("unknown solver {other}"))),
+    };
     let (py, y) = (y.py(), slice(&y)?);
     let (weights, mut edges) = (
         sized(&weights, "weights", y.len())?,
@@ -46,7 +55,7 @@ fn fit_graph<'py>(
     edges.retain(|[low, high]| low != high);
     let threads = usable_threads(y.len(), edges.len(), threads)?;
     let (fitted, method) = host::run(py, threads, |runtime| {
-        graph::fit(y, weights, edges, runtime)
+        graph::fit(y, weights, edges, solvers, runtime)
     })?;
     let (name, steps) = match method {
         Method::HeapMerge => ("heap-merge", 1),

@@ -3,8 +3,7 @@
 
 use rand::RngExt;
 
-use crate::markov::draw_table;
-use crate::simulate::{Batch, Stream, fresh_stream, normal, tally};
+use crate::simulate::{Batch, Stream, draw_table, fresh_stream, normal, tally};
 use crate::{Result, Runtime};
 
 /// A hypergeometric draw costs about as much as shuffling this many observations.
@@ -27,7 +26,7 @@ impl PairCounter {
 
     fn path(&self, group: u32) -> impl Iterator<Item = usize> + use<> {
         let leaf = self.tree.len() / 2 + group as usize;
-        (0..self.depth).map(move |level| leaf >> level)
+        (0..self.depth).map(move |height| leaf >> height)
     }
 
     fn in_earlier_groups(&self, group: u32) -> u64 {

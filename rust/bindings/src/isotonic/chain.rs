@@ -1,6 +1,6 @@
 //! Fits under the simple order.
 
-use isocone_core::chain::{multivariate, pava};
+use isocone_core::isotonic::chain::{multivariate, pava};
 use isocone_core::linalg::cholesky;
 use isocone_core::{Error, Runtime};
 use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};

@@ -12,7 +12,7 @@ pub struct OneFactor<'a> {
 
 impl OneFactor<'_> {
     /// The trapezoid rule's step. A product of many normal probabilities is steeper than one.
-    pub fn step(&self, level: u32) -> f64 {
+    pub fn step(&self, resolution: u32) -> f64 {
         let steepness = self
             .loadings
             .iter()
@@ -20,7 +20,8 @@ impl OneFactor<'_> {
             .map(|(l, sd)| (l / sd).powi(2));
         let (sum, most) = steepness.fold((0.0, 0.0f64), |(sum, most), s| (sum + s, most.max(s)));
         let count = self.sds.len() as f64;
-        0.8 * 0.8f64.powi(level as i32) / (1.0 + sum.min(most * (1.0 + 3.0 * count.ln()))).sqrt()
+        0.8 * 0.8f64.powi(resolution as i32)
+            / (1.0 + sum.min(most * (1.0 + 3.0 * count.ln()))).sqrt()
     }
 
     fn given_factor(&self, factor: f64, thresholds: &[f64]) -> f64 {
@@ -35,17 +36,17 @@ impl OneFactor<'_> {
         any
     }
 
-    /// The probability for each row of `thresholds`, on the grid of that row's level.
+    /// The probability for each row of `thresholds`, on the grid of that row's resolution.
     pub fn exceedance(
         &self,
         thresholds: &[f64],
-        levels: &[u32],
+        resolutions: &[u32],
         runtime: &Runtime,
     ) -> Result<Vec<f64>> {
         runtime.map(
-            thresholds.chunks(self.sds.len()).zip(levels),
-            |(row, &level)| {
-                let (step, radius) = (self.step(level), 7.0 + 0.4 * f64::from(level));
+            thresholds.chunks(self.sds.len()).zip(resolutions),
+            |(row, &resolution)| {
+                let (step, radius) = (self.step(resolution), 7.0 + 0.4 * f64::from(resolution));
                 let centres = row
                     .iter()
                     .zip(self.loadings)

@@ -1,4 +1,4 @@
-//! The chance that some variable of a Markov chain reaches its threshold (Hirotsu and Marumo 2002).
+//! The chance that some term of a Markov sequence reaches its threshold (Hirotsu and Marumo 2002).
 //!
 //! The mass that has stayed below the thresholds is carried forward on a grid. What crosses at
 //! each step is summed, so a small probability is never found as one minus a large one.
@@ -6,8 +6,8 @@
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
-use super::chain::{Chain, Grid, Link};
 use super::ladder::{Ladder, Source};
+use super::markov::{Grid, Link, Markov};
 use crate::special::{FRAC_1_SQRT_2PI, normal_sf};
 use crate::{Result, Runtime};
 
@@ -44,7 +44,7 @@ struct Axis {
 }
 
 struct Run<'a> {
-    chain: &'a Chain,
+    sequence: &'a Markov,
     thresholds: &'a [f64],
     grid: Grid,
     /// The squared distance from the origin beyond which nothing matters.
@@ -63,13 +63,13 @@ impl Run<'_> {
     fn axis(&self, j: usize) -> Axis {
         Axis {
             top: self.thresholds[j].min(self.limit.sqrt()),
-            step: self.grid.step * self.chain.links[j].width,
+            step: self.grid.step * self.sequence.links[j].width,
         }
     }
 
     /// The mass of a cell at the edge of what matters, in the layer that ends at `j`.
     fn floor(&self, j: usize) -> f64 {
-        let (size, cells) = self.chain.cells(j, self.grid);
+        let (size, cells) = self.sequence.cells(j, self.grid);
         (WHOLE.ln() - 0.5 * self.limit).exp() * FRAC_1_SQRT_2PI.powi(size as i32) / cells
     }
 
@@ -86,7 +86,7 @@ impl Run<'_> {
         self.add_row(0, &[start], [0.0; 2], 0, &mut sums, &mut layer)?;
         let mut crossed = 0.0;
         for j in 1..self.thresholds.len() {
-            let order = self.chain.order;
+            let order = self.sequence.order;
             let last = self.axis(j - 1);
             layer.rows.sort_by_key(|row| row.slab);
             for slab in layer.rows.chunk_by(|a, b| a.slab == b.slab) {
@@ -119,8 +119,8 @@ impl Run<'_> {
         masses: &[f64],
         groups: &mut Vec<Vec<Source>>,
     ) -> Result<(f64, Range<usize>)> {
-        let (link, last, axis) = (&self.chain.links[j], self.axis(j - 1), self.axis(j));
-        let (carries_on, stays) = (j + 1 < self.thresholds.len(), self.chain.order > 1);
+        let (link, last, axis) = (&self.sequence.links[j], self.axis(j - 1), self.axis(j));
+        let (carries_on, stays) = (j + 1 < self.thresholds.len(), self.sequence.order > 1);
         let first = slab.iter().map(|row| row.first_node).min().unwrap_or(0);
         let ends = slab.iter().map(|row| row.first_node + row.masses.len());
         let count = match (carries_on, stays) {
@@ -179,7 +179,7 @@ impl Run<'_> {
         if sources.is_empty() {
             return Ok(());
         }
-        let (link, axis) = (&self.chain.links[j], self.axis(j));
+        let (link, axis) = (&self.sequence.links[j], self.axis(j));
         let Some((low, high)) = link.span(before, &self.thresholds[j + 1..], self.limit) else {
             return Ok(());
         };
@@ -219,7 +219,12 @@ impl Run<'_> {
     }
 }
 
-fn one_exceedance(chain: &Chain, thresholds: &[f64], grid: Grid, runtime: &Runtime) -> Result<f64> {
+fn one_exceedance(
+    sequence: &Markov,
+    thresholds: &[f64],
+    grid: Grid,
+    runtime: &Runtime,
+) -> Result<f64> {
     let least = thresholds.iter().copied().fold(f64::INFINITY, f64::min);
     if thresholds.len() == 1 || !(-CERTAIN..IMPOSSIBLE).contains(&least) {
         return Ok(normal_sf(least));
@@ -228,7 +233,7 @@ fn one_exceedance(chain: &Chain, thresholds: &[f64], grid: Grid, runtime: &Runti
     let steps = |(link, threshold): (&Link, &f64)| {
         (threshold.min(limit.sqrt()) + limit.sqrt()) / (grid.step * link.width)
     };
-    let deepest = chain
+    let deepest = sequence
         .links
         .iter()
         .zip(thresholds)
@@ -236,7 +241,7 @@ fn one_exceedance(chain: &Chain, thresholds: &[f64], grid: Grid, runtime: &Runti
         .fold(0.0, f64::max);
     let doublings = (0.5 * limit / LN_2) as u32 + 2;
     let run = Run {
-        chain,
+        sequence,
         thresholds,
         grid,
         limit,
@@ -249,26 +254,30 @@ fn one_exceedance(chain: &Chain, thresholds: &[f64], grid: Grid, runtime: &Runti
     run.probability()
 }
 
-/// The probability for each row of `thresholds`, on the grid of that row's level.
+/// The probability for each row of `thresholds`, on the grid of that row's resolution.
 pub fn exceedance(
-    chain: &Chain,
+    sequence: &Markov,
     thresholds: &[f64],
-    levels: &[i32],
+    resolutions: &[i32],
     runtime: &Runtime,
 ) -> Result<Vec<f64>> {
-    let peak = chain.work(levels.iter().copied().max().unwrap_or(0)).peak;
+    let peak = sequence
+        .work(resolutions.iter().copied().max().unwrap_or(0))
+        .peak;
     let together = (STATES_IN_FLIGHT / peak.max(1.0)).max(1.0) as usize;
     let wave = if together >= runtime.threads() {
-        levels.len().max(1)
+        resolutions.len().max(1)
     } else {
         together
     };
-    let size = chain.links.len();
-    let mut results = Vec::with_capacity(levels.len());
-    for (rows, levels) in thresholds.chunks(wave * size).zip(levels.chunks(wave)) {
-        results.extend(runtime.map(rows.chunks(size).zip(levels), |(row, &level)| {
-            one_exceedance(chain, row, chain.grid(level), runtime)
-        })?);
+    let size = sequence.links.len();
+    let mut results = Vec::with_capacity(resolutions.len());
+    for (rows, resolutions) in thresholds.chunks(wave * size).zip(resolutions.chunks(wave)) {
+        results.extend(
+            runtime.map(rows.chunks(size).zip(resolutions), |(row, &resolution)| {
+                one_exceedance(sequence, row, sequence.grid(resolution), runtime)
+            })?,
+        );
     }
     Ok(results)
 }
@@ -278,8 +287,8 @@ mod tests {
     use super::*;
 
     fn probability(slopes: &[f64], sds: &[f64], thresholds: &[f64]) -> f64 {
-        let chain = Chain::new(slopes, sds).unwrap();
-        exceedance(&chain, thresholds, &[2], &Runtime::serial()).unwrap()[0]
+        let sequence = Markov::new(slopes, sds).unwrap();
+        exceedance(&sequence, thresholds, &[2], &Runtime::serial()).unwrap()[0]
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Standard normal variables that form a Markov chain of order 1, 2 or 3, and their geometry.
+//! Standard normal variables that form a Markov sequence of order 1, 2 or 3, and their geometry.
 
 use std::f64::consts::PI;
 
@@ -22,12 +22,12 @@ pub struct Link {
     aims: Vec<State>,
 }
 
-pub struct Chain {
+pub struct Markov {
     pub order: usize,
     pub links: Vec<Link>,
 }
 
-/// How finely the recurrence integrates. Each level is finer than the last in every respect, so
+/// How finely the recurrence integrates. Each resolution beats the last in every respect, so
 /// that the difference between two shows every kind of error.
 #[derive(Clone, Copy)]
 pub struct Grid {
@@ -66,7 +66,7 @@ fn orthonormalise(rows: &mut [Vec<f64>]) -> Vec<Vec<f64>> {
     lower
 }
 
-impl Chain {
+impl Markov {
     /// Variable j is row j of `slopes` times the variables before it, oldest first, plus
     /// independent noise with the standard deviation `sds[j]`.
     pub fn new(slopes: &[f64], sds: &[f64]) -> Result<Self> {
@@ -74,7 +74,7 @@ impl Chain {
         let usable = sds.iter().all(|&sd| sd > 0.0) && slopes.iter().all(|s| s.is_finite());
         if !(usable && (1..=MAX_ORDER).contains(&order)) {
             return Err(Error::Input(
-                "the statistics do not form a Markov chain".into(),
+                "the statistics do not form a Markov sequence".into(),
             ));
         }
         let link = |(j, given): (usize, &[f64])| {
@@ -89,22 +89,22 @@ impl Chain {
             }
         };
         let links = slopes.chunks_exact(order).enumerate().map(link).collect();
-        let mut chain = Self { order, links };
+        let mut sequence = Self { order, links };
         if order > 1 {
-            chain.survey();
+            sequence.survey();
         }
-        Ok(chain)
+        Ok(sequence)
     }
 
-    /// Levels below zero are rough: they serve searches, whose answers a finer grid confirms.
-    pub fn grid(&self, level: i32) -> Grid {
-        // The errors of the steps add up, so a long chain needs each to be smaller.
+    /// Resolutions below zero are rough: they serve searches, whose answers a finer grid confirms.
+    pub fn grid(&self, resolution: i32) -> Grid {
+        // The errors of the steps add up, so a long sequence needs each to be smaller.
         let length = (self.links.len() as f64 / 20.0).max(1.0).ln();
-        let level = f64::from(level);
+        let resolution = f64::from(resolution);
         Grid {
-            step: (0.9 - 0.02 * length) * 0.88f64.powf(level),
-            radius: 6.7 + 0.14 * length + 0.4 * level,
-            bend: 7.0 + level.max(0.0) + level,
+            step: (0.9 - 0.02 * length) * 0.88f64.powf(resolution),
+            radius: 6.7 + 0.14 * length + 0.4 * resolution,
+            bend: 7.0 + resolution.max(0.0) + resolution,
         }
     }
 
@@ -152,8 +152,8 @@ impl Chain {
         (size, (0..size).map(per_axis).product())
     }
 
-    pub fn work(&self, level: i32) -> Work {
-        let grid = self.grid(level);
+    pub fn work(&self, resolution: i32) -> Work {
+        let grid = self.grid(resolution);
         let (mut total, mut peak) = (0.0, 0.0f64);
         for j in 0..self.links.len() - 1 {
             let (size, cells) = self.cells(j, grid);

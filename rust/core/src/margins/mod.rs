@@ -1,12 +1,9 @@
-//! Trend tests that condition on the margins of a table: their statistics and exact laws. And
-//! the pass over a matrix that screens its columns for trends.
+//! Trend tests that condition on the margins of a table: their statistics and exact laws.
 
-pub mod columns;
 mod hypergeometric;
 mod jonckheere;
 mod jonckheere_law;
 mod score_sum;
-pub mod strip;
 
 pub use jonckheere::{PairCounter, Ranker, tally_permutations, tally_shifted_normals};
 pub use jonckheere_law::{tied_law, untied_law};

@@ -1,8 +1,7 @@
 //! Permutation laws of the largest of several contrasts among group means.
 
-use super::draw_table;
 use crate::linalg::dot;
-use crate::simulate::{Batch, Shuffler, tally};
+use crate::simulate::{Batch, Shuffler, draw_table, tally};
 use crate::{Result, Runtime};
 
 /// Rounding in a difference of sums of squares, as a share of the larger: in all, and for each term.

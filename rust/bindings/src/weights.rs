@@ -1,7 +1,7 @@
 //! Mixing weights. Each function gives them with an estimate of their largest error.
 
-use isocone_core::levels::plackett::{self, Precision};
-use isocone_core::levels::{Weights, chain, tree};
+use isocone_core::weights::plackett::{self, Precision};
+use isocone_core::weights::{Weights, chain, tree};
 use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 

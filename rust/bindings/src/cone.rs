@@ -1,3 +1,5 @@
+//! Projection on polyhedral cones.
+
 use isocone_core::cone::banded::{self, Band};
 use isocone_core::cone::curve::{self, CurveFit, Shape};
 use isocone_core::cone::dense::{self, Method};
@@ -7,8 +9,7 @@ use isocone_core::linalg::{Real, Twofold};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use super::{IndexVector, Indices, require, sized};
-use crate::arrays::{Floats, Vector, slice};
+use crate::arrays::{Floats, IndexVector, Indices, Vector, require, sized, slice};
 use crate::host;
 
 const METHODS: [(&str, Method); 4] = [

@@ -1,0 +1,107 @@
+//! Trend tests that condition on the margins.
+
+use isocone_core::margins::{self, PairCounter, ScoreSum};
+use numpy::{IntoPyArray, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::arrays::{Floats, Vector, slice};
+use crate::host::{Job, run, run_job};
+
+type Counts<'py> = PyReadonlyArray1<'py, u64>;
+
+#[pyfunction]
+fn jonckheere_doubled_count(
+    py: Python<'_>,
+    groups: PyReadonlyArray1<u32>,
+    n_groups: usize,
+    ties: Counts,
+) -> PyResult<u64> {
+    let (groups, ties) = (slice(&groups)?, slice(&ties)?);
+    run(py, 1, |_| {
+        Ok(PairCounter::new(n_groups).doubled_count(groups, ties))
+    })
+}
+
+#[pyfunction]
+fn jonckheere_untied_law(py: Python<'_>, sizes: Vec<usize>) -> PyResult<Vector<'_>> {
+    Ok(run(py, 1, |runtime| margins::untied_law(&sizes, runtime))?.into_pyarray(py))
+}
+
+#[pyfunction]
+fn jonckheere_tied_law(
+    py: Python<'_>,
+    sizes: Vec<u64>,
+    ties: Vec<u64>,
+) -> PyResult<(u64, Vector<'_>)> {
+    let (low, masses) = run(py, 1, |runtime| margins::tied_law(&sizes, &ties, runtime))?;
+    Ok((low, masses.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn permute_jonckheere<'py>(
+    py: Python<'py>,
+    sizes: Counts,
+    ties: Counts,
+    thresholds: Floats,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (sizes, ties, thresholds) = (slice(&sizes)?, slice(&ties)?, slice(&thresholds)?);
+    run_job(py, job, |batch, runtime| {
+        margins::tally_permutations(sizes, ties, thresholds, batch, runtime)
+    })
+}
+
+#[pyfunction]
+fn simulate_jonckheere<'py>(
+    py: Python<'py>,
+    means: Floats,
+    sizes: Counts,
+    thresholds: Floats,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (means, sizes, thresholds) = (slice(&means)?, slice(&sizes)?, slice(&thresholds)?);
+    run_job(py, job, |batch, runtime| {
+        margins::tally_shifted_normals(means, sizes, thresholds, batch, runtime)
+    })
+}
+
+#[pyfunction]
+fn score_sum_tail(
+    py: Python<'_>,
+    scores: Vec<f64>,
+    sizes: Vec<u64>,
+    events: u64,
+    budget: f64,
+    threshold: f64,
+) -> PyResult<Option<f64>> {
+    run(py, 1, |runtime| {
+        let law = ScoreSum::new(&scores, &sizes, events, budget, runtime)?;
+        Ok(law.map(|law| law.tail(threshold)))
+    })
+}
+
+#[pyfunction]
+fn score_sum_quantile(
+    py: Python<'_>,
+    scores: Vec<f64>,
+    sizes: Vec<u64>,
+    events: u64,
+    alpha: f64,
+    beyond: f64,
+) -> PyResult<Option<f64>> {
+    run(py, 1, |runtime| {
+        let law = ScoreSum::new(&scores, &sizes, events, f64::INFINITY, runtime)?;
+        law.map(|law| law.quantile(alpha, beyond, runtime))
+            .transpose()
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(jonckheere_doubled_count, module)?)?;
+    module.add_function(wrap_pyfunction!(jonckheere_untied_law, module)?)?;
+    module.add_function(wrap_pyfunction!(jonckheere_tied_law, module)?)?;
+    module.add_function(wrap_pyfunction!(permute_jonckheere, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_jonckheere, module)?)?;
+    module.add_function(wrap_pyfunction!(score_sum_tail, module)?)?;
+    module.add_function(wrap_pyfunction!(score_sum_quantile, module)?)
+}

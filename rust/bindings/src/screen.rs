@@ -1,0 +1,109 @@
+//! The statistics of every column of a matrix.
+
+use isocone_core::screen::columns::{self, Columns, Values};
+use isocone_core::screen::strip::{self, Design, Statistic};
+use numpy::{
+    IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyUntypedArrayMethods,
+};
+use pyo3::prelude::*;
+
+use crate::arrays::{Floats, Vector, slice};
+use crate::host::run;
+use crate::simulate::ConeArgument;
+
+/// A contiguous matrix, in C or Fortran order.
+#[derive(FromPyObject)]
+enum AnyMatrix<'py> {
+    Double(PyReadonlyArray2<'py, f64>),
+    Single(PyReadonlyArray2<'py, f32>),
+}
+
+impl AnyMatrix<'_> {
+    fn columns(&self) -> PyResult<Columns<'_>> {
+        let (values, array) = match self {
+            Self::Double(array) => (Values::Double(array.as_slice()?), array.as_untyped()),
+            Self::Single(array) => (Values::Single(array.as_slice()?), array.as_untyped()),
+        };
+        let (rows, columns) = (array.shape()[0], array.shape()[1]);
+        let steps = if array.is_c_contiguous() {
+            (columns, 1)
+        } else {
+            (1, rows)
+        };
+        Ok(Columns {
+            values,
+            steps,
+            first: 0,
+            count: columns,
+        })
+    }
+}
+
+type Bytes<'py> = Bound<'py, PyArray1<u8>>;
+
+#[derive(FromPyObject)]
+enum StatisticArgument<'py> {
+    Contrasts(Floats<'py>),
+    Cone(ConeArgument<'py>),
+}
+
+impl StatisticArgument<'_> {
+    fn build(self) -> PyResult<Statistic> {
+        Ok(match self {
+            Self::Contrasts(rows) => Statistic::Maximum(slice(&rows)?.to_vec()),
+            Self::Cone(ConeArgument::Chains(sizes, signs)) => {
+                Statistic::chain(slice(&sizes)?, signs[0])
+            }
+            Self::Cone(cone) => Statistic::Cone(cone.build()?),
+        })
+    }
+}
+
+#[pyfunction]
+fn column_statistics<'py>(
+    py: Python<'py>,
+    matrix: AnyMatrix,
+    design: (PyReadonlyArray1<u32>, Floats, bool),
+    statistics: Vec<StatisticArgument>,
+    threads: usize,
+) -> PyResult<(Vector<'py>, Bytes<'py>)> {
+    let (block, groups, sizes) = (matrix.columns()?, slice(&design.0)?, slice(&design.1)?);
+    let design = Design {
+        groups,
+        sizes,
+        needs_origin: design.2,
+    };
+    let statistics = statistics
+        .into_iter()
+        .map(StatisticArgument::build)
+        .collect::<PyResult<Vec<_>>>()?;
+    let (values, flags) = run(py, threads, |runtime| {
+        strip::column_statistics(block, design, &statistics, runtime)
+    })?;
+    Ok((values.into_pyarray(py), flags.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn column_pair_counts<'py>(
+    py: Python<'py>,
+    matrix: AnyMatrix,
+    groups: PyReadonlyArray1<u32>,
+    n_groups: usize,
+    threads: usize,
+) -> PyResult<(Vector<'py>, Bytes<'py>, Bytes<'py>)> {
+    let (block, groups) = (matrix.columns()?, slice(&groups)?);
+    let found = run(py, threads, |runtime| {
+        columns::pair_counts(block, groups, n_groups, runtime)
+    })?;
+    Ok((
+        found.counts.into_pyarray(py),
+        found.run_ends.into_pyarray(py),
+        found.flags.into_pyarray(py),
+    ))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(column_statistics, module)?)?;
+    module.add_function(wrap_pyfunction!(column_pair_counts, module)?)
+}

@@ -1,0 +1,4 @@
+//! The pass over a matrix that screens its columns for trends.
+
+pub mod columns;
+pub mod strip;
