@@ -4,15 +4,17 @@ import math
 import numbers
 import os
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.errors import InputError
+from isocone.phrases import Term, argument, phrase
 
 Array = NDArray[np.float64]
+Choice = TypeVar("Choice", bound=str)
 
 MAX_THREADS = 1024
 _FLOAT = np.dtype(np.float64)
@@ -24,6 +26,16 @@ def position(mask: NDArray[np.bool_]) -> str:
     return f"[{', '.join(str(i) for i in index)}]" if index else ""
 
 
+def _bad_array(name: str, fault: str, remedy: str | None = None) -> InputError:
+    """An array may bear the name of a user's column, so its name is never made a term here."""
+    culprit = str(name) if name.isidentifier() else None
+    return InputError(phrase("{}{}", name, fault), remedy=remedy, argument=culprit)
+
+
+def _bad_option(name: str, fault: str) -> InputError:
+    return InputError(phrase("{} {}", name if isinstance(name, Term) else argument(name), fault))
+
+
 def as_floats(values: Any, name: str) -> Array:
     """An aligned, C-ordered, native float64 array; `values` itself if it already is one."""
     if type(values) is np.ndarray and values.dtype is _FLOAT:
@@ -32,7 +44,7 @@ def as_floats(values: Any, name: str) -> Array:
             return values
     mask = getattr(values, "_mask", None) if isinstance(values, np.ndarray) else None
     if mask is not None and mask.dtype == bool and mask.any():
-        raise InputError(f"{name}{position(mask)} is masked; drop it or fill it in")
+        raise _bad_array(name, f"{position(mask)} is masked", "drop it or fill it in")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
@@ -42,14 +54,14 @@ def as_floats(values: Any, name: str) -> Array:
         with np.errstate(over="ignore"):
             return np.require(array, np.float64, ["C", "A", "E"])
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must be real numbers in a regular array: {error}") from None
+        raise _bad_array(name, f" must be real numbers in a regular array: {error}") from None
 
 
 def require_finite(array: Array, name: str) -> None:
     finite = np.isfinite(array)
     if not finite.all():
         value = array[~finite][0]
-        raise InputError(f"{name}{position(~finite)} is {value}; every value must be finite")
+        raise _bad_array(name, f"{position(~finite)} is {value}; every value must be finite")
 
 
 def finite_floats(values: Any, name: str, ndim: int | Collection[int] | None = None) -> Array:
@@ -57,7 +69,7 @@ def finite_floats(values: Any, name: str, ndim: int | Collection[int] | None = N
     allowed = (ndim,) if isinstance(ndim, int) else ndim
     if allowed is not None and array.ndim not in allowed:
         wanted = " or ".join(str(count) for count in allowed)
-        raise InputError(f"{name} must have {wanted} dimension(s), but has shape {array.shape}")
+        raise _bad_array(name, f" must have {wanted} dimension(s), but has shape {array.shape}")
     require_finite(array, name)
     return array
 
@@ -66,7 +78,7 @@ def positive_floats(values: Any, name: str, ndim: int | Collection[int] | None =
     array = finite_floats(values, name, ndim)
     bad = array <= 0
     if bad.any():
-        raise InputError(f"{name}{position(bad)} is {array[bad][0]}; it must be positive")
+        raise _bad_array(name, f"{position(bad)} is {array[bad][0]}; it must be positive")
     return array
 
 
@@ -80,41 +92,43 @@ def real(value: Any, name: str) -> float:
     """One number, which may be infinite."""
     array = as_floats(value, name)
     if array.ndim or math.isnan(array):
-        raise InputError(f"{name} must be one number, not {value!r}")
+        raise _bad_option(name, f"must be one number, not {value!r}")
     return float(array)
 
 
 def integer(value: Any, name: str, low: int, high: int) -> int:
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+        raise _bad_option(name, f"must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value)
 
 
 def probability(value: Any, name: str) -> float:
     number = real(value, name)
     if not 0 < number < 1:
-        raise InputError(f"{name} must lie strictly between 0 and 1, not {number}")
+        raise _bad_option(name, f"must lie strictly between 0 and 1, not {number}")
     return number
 
 
 def degrees_of_freedom(value: Any, name: str = "df") -> float:
     number = real(value, name)
     if number < 0:
-        raise InputError(f"{name} is {number}; degrees of freedom cannot be negative")
+        raise _bad_option(name, f"is {number}; degrees of freedom cannot be negative")
     return number
 
 
-def flag(value: Any, name: str) -> bool:
-    if not isinstance(value, int | np.bool_ | np.integer) and value is not None:
-        raise InputError(f"{name} must be True or False, not {value!r:.80}")
+def flag(value: Any, name: str, *, strict: bool = False) -> bool:
+    """`strict` refuses None and integers: use it where -1 or None might be meant otherwise."""
+    stands_for_one = not strict and (value is None or isinstance(value, int | np.integer))
+    if not (isinstance(value, bool | np.bool_) or stands_for_one):
+        raise _bad_option(name, f"must be True or False, not {value!r:.80}")
     return bool(value)
 
 
-def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+def one_of(value: Any, name: str, choices: Collection[Choice]) -> Choice:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-    return value
+        raise _bad_option(name, f"must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return cast(Choice, value)
 
 
 def thread_count(threads: Any = None) -> int:

@@ -14,7 +14,9 @@ class InputError(ValueError):
     Attributes
     ----------
     argument : str or None
-        The name of the argument at fault, if the fault lies in one.
+        The name of the argument or column at fault, if the fault lies in one.
+    problem : str
+        The message without its remedy.
     remedy : str or None
         What to do instead, where the message ends with that.
     """
@@ -23,6 +25,7 @@ class InputError(ValueError):
         self, problem: str = "", *, remedy: str | None = None, argument: str | None = None
     ) -> None:
         super().__init__(problem if remedy is None else phrase("{}; {}", problem, remedy))
+        self.problem = problem
         self.remedy = remedy
         self.argument = argument or _first_argument(problem)
 
@@ -32,8 +35,10 @@ def _first_argument(problem: str) -> str | None:
     return next((name for each in terms for name in each.arguments), None)
 
 
-def message_of(error: BaseException) -> str:
+def message_of(error: BaseException | str) -> str:
     """As ``str(error)``, but a phrase keeps its terms."""
+    if isinstance(error, str):
+        return error
     first = error.args[0] if len(error.args) == 1 else None
     return first if isinstance(first, Phrase) else str(error)
 

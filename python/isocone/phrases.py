@@ -60,6 +60,10 @@ class Note(Phrase):
         return note
 
 
+def topic_of(note: str) -> Topic | None:
+    return note.topic if isinstance(note, Note) else None
+
+
 def spelled(text: str, speller: Speller) -> str:
     """Plain text, which may be the user's own, is never changed."""
     return text.spelled(speller) if isinstance(text, Phrase) else text
@@ -83,6 +87,11 @@ def term(text: str, /, **arguments: Any) -> Term:
 def argument(name: str, value: Any = ...) -> Term:
     """An argument by its name, or as ``name=value``."""
     return term(name if value is ... else f"{name}={value!r}", **{name: value})
+
+
+def python_only(text: str) -> Term:
+    """A clause that other interfaces leave out, since it asks for nothing that they have."""
+    return term(text)
 
 
 def named_test(name: str) -> Term:

@@ -14,6 +14,7 @@ from isocone.groups import Groups
 from isocone.groups.columns import Column, response_names
 from isocone.groups.files.table import FileTable, observations, open_table
 from isocone.groups.labels import factorise, natural_order
+from isocone.phrases import Note
 from isocone.report.words import listing
 
 FILE_ORDER = "The groups are taken in the file's order"
@@ -64,8 +65,8 @@ def _file_order(group: Column, by: str) -> list[Any] | None:
     else:
         return found
     raise InputError(
-        f"the labels in {by!r} are {listing(found)}, and {cause}; "
-        "give their order, lowest first, with --levels"
+        f"the labels in {by!r} are {listing(found)}, and {cause}",
+        remedy="give their order, lowest first, with --levels",
     )
 
 
@@ -85,7 +86,8 @@ def _values(table: FileTable, given: Any, may_lack: bool = False) -> Array:
 
 
 def _require_rows(table: FileTable, bad: Any, name: Any, rule: str) -> None:
-    for index in np.flatnonzero(bad).tolist():
+    if bad.any():
+        index = int(np.argmax(bad))
         place = table.sheet.place(index, name) if isinstance(name, str) else f"{name:g}"
         raise InputError(f"{place}: {rule}")
 
@@ -138,7 +140,8 @@ def _read_summaries(options: Namespace, table: FileTable, grouping: dict[str, An
         _require_rows(table, sd < 0, given, "a standard deviation cannot be negative")
         columns[f"the sd of {name}"] = sd
     rows = Groups(**observations(table, columns | {"n": n}, **grouping))
-    for i in np.flatnonzero(rows.n > 1):
+    if (rows.n > 1).any():
+        i = int(np.argmax(rows.n > 1))
         raise InputError(
             f"the group {rows.labels[i]!r} has {rows.n[i]} rows, but --n reads one row per group"
         )
@@ -151,14 +154,13 @@ def _with_given_sd(data: Groups, sd: list[float], df: float | None) -> Groups:
     given = Groups.from_summary(
         data.means, data.n, sd=positive_floats(sd, "--sd"), df=math.inf if df is None else df
     )
-    notes = (*data.notes, "The standard deviation is the one given, not that of the observations.")
-    notes += given.notes
+    note = "The standard deviation is the one given, not that of the observations."
     return replace(
         data.summarised(),
         cov=given.cov,
         df=given.df,
         has_correlations=given.has_correlations,
-        notes=notes,
+        notes=(*data.notes, note, *given.notes),
     )
 
 
@@ -182,10 +184,8 @@ def _open(options: Namespace) -> tuple[FileTable, dict[str, Any]]:
     whole = Column(np.full(count, "all"), np.zeros(count, dtype=bool))
     group = whole if by is None else table.labels(by)
     if levels is None and (levels := _file_order(group, by)):
-        order = listing(levels, 50)
-        table.sheet.notes.insert(
-            0, f"{FILE_ORDER}, lowest first: {order}. Set another with --levels."
-        )
+        text = f"{FILE_ORDER}, lowest first: {listing(levels, 50)}. Set another with --levels."
+        table.sheet.notes.insert(0, Note.on("order of groups", text))
         table.sheet.notes += _lone_rows(group)
     x = options.x[0] if _columns(options.x) else options.x
     empty = "raise" if options.levels else "drop"

@@ -1,53 +1,46 @@
 """What the program writes to its standard streams."""
 
-import re
+import json
 import sys
+import textwrap
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Literal
 
+from isocone.cli.spelling import Spelling
+from isocone.phrases import topic_of
+from isocone.report import render
+from isocone.report.base import Result, report_of
 from isocone.report.words import printable
 from isocone.simulation import Progress
 
 _QUIET_SECONDS = 0.5
 _BAR_WIDTH = 30
 
-# The library's messages name Python's arguments; here the remedy is a flag.
-_REMEDIES = (
-    (r"nan_policy=.omit.", "--drop-missing"),
-    (r"levels='appearance'", "--levels appearance"),
-    (r"\blevels=\[\.\.\.\]", "--levels"),
-    (r"which levels does", "which --levels does"),
-    (r"add to levels", "add to --levels"),
-    (r"take it out of the levels, or pass empty='drop'", "take it out of --levels"),
-    (r"use Groups\.from_summary\(.*\)", "pass --sd"),
-    (r"give from_summary sd or cov", "pass --sd"),
-    (r"; read it in parts, and join them with Groups\.merge", ""),
-    (r"\bGroups\.from_counts(\(.*?\))?", "--trials"),
-    (r"\bstep_down\('([\w-]+)', data\)", r"--test \1 --step-down"),
-    (r"\bstep_down\b", "--step-down"),
-    (r"\bpass cov\b", "pass --sd"),
-    (r"\bneeds cov\b", "needs --sd"),
-    (r"(\w+_test)\(data\.ranked\(\), order, (method='\w+')\)", r"\1 --ranks \2"),
-    (r"\bscreen\(\)", "--screen"),
-    (r"\b(decimal|encoding|missing)=(?:\[\.\.\.\]|\.\.\.)", r"--\1"),
-    (r"\b(decimal)=('.')", r"--\1 \2"),
-    (r"\b(method|null|order|statistic)=['\"]([\w-]+)['\"]", r"--\1 \2"),
-    (r"(?:data\.)?ranked\(\)", "--ranks"),
-    (r"\bn_resamples\b", "--resamples"),
-    (r"\bknown_variance=True", "--known-variance"),
-    (r"\bmax_t_test\b", "--test max-t"),
-    (r"\bcochran_armitage_test\b", "--test cochran-armitage"),
-    (r"\bcontrast_test\(data, '([\w-]+)'\)", r"--test \1"),
-    (r"\bcontrast_test\b", "--test changepoint"),
-    (r"\b(chibar|ebar|tbar|kudo|williams|jonckheere)_test\b", r"--test \1"),
-)
 
-
-def complain(kind: str, message: str) -> None:
-    for pattern, flag in _REMEDIES:
-        message = re.sub(pattern, flag, message)
+def complain(kind: Literal["error", "warning"], message: str) -> None:
     print(f"isocone: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def result_json(result: Result, data_notes: Sequence[str] = ()) -> str:
+    """The result with every note on the data, in Python's spelling like the rest of its fields."""
+    fields = result.to_dict()
+    fields["notes"] = list(dict.fromkeys([*data_notes, *fields.get("notes", ())]))
+    return json.dumps(fields, indent=2, allow_nan=False)
+
+
+def result_text(result: Result, data_notes: Sequence[str], spelling: Spelling) -> str:
+    """The report with every note on the data; how the groups were ordered comes first."""
+    report = report_of(result)
+    above, below = [], []
+    for note in dict.fromkeys([*data_notes, *report.notes]):
+        if topic_of(note) == "order of groups":
+            above.append(textwrap.fill(printable(spelling.of(note)), render.WIDTH))
+        else:
+            below.append(spelling.of(note))
+    return "\n\n".join([*above, render.as_text(replace(report, notes=below))])
 
 
 def show(text: str) -> None:

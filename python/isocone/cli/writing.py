@@ -12,7 +12,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.report import plots
-from isocone.report.base import Result
+from isocone.report.base import Result, panels_of
 from isocone.report.extras import require_extra
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
@@ -38,7 +38,7 @@ def check_targets(source: str | None, plot: str | None, output: str | None) -> N
         with contextlib.suppress(OSError):
             overwrites = source is not None and os.path.samefile(source, path)
             if overwrites:
-                raise InputError(f"{path} is the file being read; write to another")
+                raise InputError(f"{path} is the file being read", remedy="write to another")
 
 
 def _replace(path: str, content: bytes) -> None:
@@ -70,7 +70,7 @@ def write(path: str, content: bytes) -> None:
 
 def write_plot(path: str, result: Result) -> None:
     image = io.BytesIO()
-    plots.detached_figure(result._panels()).savefig(image, format=_suffix(path), dpi=150)
+    plots.detached_figure(panels_of(result)).savefig(image, format=_suffix(path), dpi=150)
     write(path, image.getvalue())
 
 

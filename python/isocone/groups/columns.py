@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, as_floats
 from isocone.errors import InputError
+from isocone.phrases import phrase, term
 from isocone.report.words import listing
 
 MAX_RESPONSES = 2_000
@@ -63,12 +64,17 @@ def column(values: Any, name: str) -> Column:
         if found is not None:
             return found
         if not hasattr(values, "__array__"):
-            raise InputError(f"{name} must be a list, array or series, not {type(values).__name__}")
+            raise InputError(
+                f"{name} must be a list, array or series, not {type(values).__name__}",
+                argument=name,
+            )
         values = np.asarray(values)
     plain = isinstance(values, np.ndarray) or set(map(type, values)) in ({float}, {int})
     array = np.asarray(values) if plain else _objects(values)
     if array.ndim != 1 or array.dtype.kind == "V":
-        raise InputError(f"{name} must be one column of values, but has shape {array.shape}")
+        raise InputError(
+            f"{name} must be one column of values, but has shape {array.shape}", argument=name
+        )
     if array.dtype.kind == "O":
         missing = np.fromiter(map(is_missing, array), dtype=bool, count=len(array))
     else:
@@ -83,7 +89,7 @@ def measurements(values: Any, name: str) -> Array:
     if array.dtype.kind in "OUST":
         for row, value in enumerate(array.tolist()):
             if isinstance(value, str | bytes) and not missing[row]:
-                raise InputError(_holds_text(array, missing, name, row))
+                raise InputError(_holds_text(array, missing, name, row), argument=name)
     present = as_floats(array[~missing] if missing.any() else array, name)
     if not missing.any():
         return present
@@ -114,7 +120,9 @@ def _eager(frame: Any, wanted: Sequence[Any] | None) -> Any:
     try:
         table = nw.from_native(frame)
     except (TypeError, ValueError) as error:
-        raise InputError(f"frame must be a data frame or a dict of columns: {error}") from None
+        raise InputError(
+            f"frame must be a data frame or a dict of columns: {error}", argument="frame"
+        ) from None
     if isinstance(table, nw.LazyFrame):
         if wanted is not None:
             require_columns(wanted, table.collect_schema().names())
@@ -145,11 +153,17 @@ def response_names(response: Any) -> list[Any]:
     single = isinstance(response, str) or not np.iterable(response)
     names = [response] if single else list(response)
     if not names:
-        raise InputError("response names no column; give at least one")
+        raise InputError(
+            "response names no column", remedy="give at least one", argument="response"
+        )
     require_response_count(len(names))
     for index, name in enumerate(names):
         if str(name) in map(str, names[:index]):
-            raise InputError(f"response names {name!r} twice; give each column once")
+            raise InputError(
+                f"response names {name!r} twice",
+                remedy="give each column once",
+                argument="response",
+            )
     return names
 
 
@@ -165,7 +179,9 @@ def response_matrix(y: Any, name: str) -> tuple[Array, tuple[str, ...]]:
         try:
             y = np.array(y, dtype=object)
         except ValueError:
-            raise InputError(f"the rows of {name} differ in shape; make them equal") from None
+            raise InputError(
+                f"the rows of {name} differ in shape", remedy="make them equal"
+            ) from None
     if isinstance(y, np.ndarray) and y.ndim == 2:
         y = np.asarray(y) if isinstance(y, np.matrix) else y
         names = default_names(require_response_count(y.shape[1]))
@@ -173,15 +189,19 @@ def response_matrix(y: Any, name: str) -> tuple[Array, tuple[str, ...]]:
     own = getattr(y, "name", None)
     floats = measurements(y, name)
     if floats.ndim != 1:
-        raise InputError(f"{name} mixes numbers and rows of numbers; make it a regular array")
+        raise InputError(
+            f"{name} mixes numbers and rows of numbers",
+            remedy="make it a regular array",
+            argument=name,
+        )
     return floats[:, None], (own if isinstance(own, str) and own else "y",)
 
 
 def require_response_count(count: int) -> int:
     if not 1 <= count <= MAX_RESPONSES:
         raise InputError(
-            f"there are {count:,} responses, but Groups holds from 1 to {MAX_RESPONSES:,}; "
-            "screen() tests any number, one by one"
+            f"there are {count:,} responses, but Groups holds from 1 to {MAX_RESPONSES:,}",
+            remedy=phrase("{} tests any number, one by one", term("screen()", screen=True)),
         )
     return count
 

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
 from isocone.errors import InputError
-from isocone.groups import display, merging, models, moments, observed, stored, subsets, summaries
+from isocone.groups import display, merging, moments, stored, subsets
+from isocone.groups.choices import Kind
 from isocone.groups.moments import Fields
 from isocone.groups.notes import RANKED
+from isocone.groups.row_constructors import RowConstructors
+from isocone.groups.summary_constructors import SummaryConstructors
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report
 from isocone.report.words import counted, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Groups(Result):
+class Groups(RowConstructors, SummaryConstructors, Result):
     """Measurements in k ordered groups, on p responses. Build one with a ``from_...`` method.
 
     Attributes
@@ -64,7 +66,7 @@ class Groups(Result):
     (('5', '10'), array([5., 2.]), 2.0, 2)
     """
 
-    kind: str
+    kind: Kind
     labels: tuple[Any, ...]
     x: Array
     n: NDArray[np.int64]
@@ -107,242 +109,6 @@ class Groups(Result):
         return len(self.responses)
 
     @classmethod
-    def from_frame(
-        cls,
-        frame: Any,
-        response: Any,
-        by: Any,
-        *,
-        levels: Any = None,
-        x: Any = None,
-        nan_policy: str = "raise",
-        empty: str = "raise",
-    ) -> Groups:
-        """Groups from a table with one row per observation.
-
-        Parameters
-        ----------
-        frame : data frame or dict of columns
-            pandas, Polars, Arrow, or anything else that narwhals reads.
-        response : str or list of str
-        by : str
-            The column of group labels.
-        levels : list or "appearance", optional
-            The labels from lowest to highest. Needed unless they are numbers, dates or an
-            ordered categorical: the alphabet is never taken as an order.
-        x : array_like, mapping or str, optional
-            The groups' positions: one per group, a mapping from the labels, or a column.
-        nan_policy : {"raise", "omit"}
-            What to do with a row that lacks a response or its label.
-        empty : {"raise", "drop"}
-            What to do with a level that has no rows. Shards to `merge` need "drop".
-
-        Examples
-        --------
-        >>> table = {"dose": ["high", "low", "low", "high"], "y": [5, 1, 2, 7]}
-        >>> Groups.from_frame(table, "y", "dose", levels=["low", "high"]).means
-        array([1.5, 6. ])
-        """
-        options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        return cls(**observed.from_frame(frame, response, by, **options))
-
-    @classmethod
-    def from_arrays(
-        cls,
-        y: Any,
-        group: Any,
-        *,
-        levels: Any = None,
-        x: Any = None,
-        nan_policy: str = "raise",
-        empty: str = "raise",
-    ) -> Groups:
-        """Groups from observations `y`, of shape (N,) or (N, p), and a label for each.
-
-        The options are those of `from_frame`.
-
-        Examples
-        --------
-        >>> Groups.from_arrays([5, 1, 2, 7], [10, 0, 0, 10]).x
-        array([ 0., 10.])
-        """
-        options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        return cls(**observed.from_arrays(y, group, **options))
-
-    @classmethod
-    def from_samples(
-        cls, *samples: Any, labels: Any = None, x: Any = None, nan_policy: str = "raise"
-    ) -> Groups:
-        """Groups from one sample each, of shape (n,) or (n, p), lowest group first.
-
-        Examples
-        --------
-        >>> Groups.from_samples([1, 2, 3], [3, 5], labels=["control", "dose"]).n
-        array([3, 2])
-        """
-        return cls(**observed.from_samples(samples, labels, x, nan_policy))
-
-    @classmethod
-    def from_summary(
-        cls,
-        means: ArrayLike,
-        n: ArrayLike,
-        *,
-        sd: ArrayLike | None = None,
-        cov: ArrayLike | None = None,
-        df: float | None = None,
-        labels: Any = None,
-        x: Any = None,
-        responses: Any = None,
-    ) -> Groups:
-        """Groups from their means, sizes and spread, as a paper prints them.
-
-        Parameters
-        ----------
-        means : array_like, shape (k,) or (k, p)
-        n : int or array_like of shape (k,)
-        sd, cov : array_like, optional
-            Of one observation, not of a mean; common, or per group. With several responses
-            `sd` is (p,) or (k, p) and takes them as uncorrelated; `cov` is (p, p) or (k, p, p).
-        df : float, optional
-            By default N - k. ``inf`` says that the spread is known; values given per group
-            are then kept apart, and are otherwise pooled.
-        labels, x, responses : sequence, optional
-
-        Examples
-        --------
-        >>> data = Groups.from_summary([1.2, 1.9], n=[4, 8], sd=[1.0, 2.0])
-        >>> round(data.cov, 9), data.df
-        (3.1, 10)
-        """
-        names = {"labels": labels, "x": x, "responses": responses}
-        return cls(**summaries.from_summary(means, n, sd=sd, cov=cov, df=df, **names))
-
-    @classmethod
-    def from_counts(
-        cls, successes: ArrayLike, trials: ArrayLike, *, labels: Any = None, x: Any = None
-    ) -> Groups:
-        """Proportions, from the successes among each group's independent trials.
-
-        Examples
-        --------
-        >>> Groups.from_counts([1, 4, 5], 10, x=[0, 1, 10]).means
-        array([0.1, 0.4, 0.5])
-        """
-        return cls(**summaries.from_counts(successes, trials, labels=labels, x=x))
-
-    @classmethod
-    def from_estimates(
-        cls,
-        estimates: ArrayLike,
-        cov: ArrayLike,
-        *,
-        df: float = math.inf,
-        n: ArrayLike | None = None,
-        labels: Any = None,
-        x: Any = None,
-    ) -> Groups:
-        """One estimate per group, with the covariance of the estimates themselves.
-
-        `cov` is (k, k), and may be singular, or holds the k variances. `df` is its degrees of
-        freedom, and `n` the groups' sizes, for contrasts that are weighted by them.
-
-        Examples
-        --------
-        >>> Groups.from_estimates([0.0, 0.4], [0.0, 0.01]).estimate_cov
-        array([[0.  , 0.  ],
-               [0.  , 0.01]])
-        """
-        return cls(**summaries.from_estimates(estimates, cov, df=df, n=n, labels=labels, x=x))
-
-    @classmethod
-    def from_model(
-        cls,
-        fitted: Any,
-        terms: Any,
-        *,
-        n: ArrayLike | None = None,
-        x: Any = None,
-        levels: Any = None,
-    ) -> Groups:
-        """The estimates of a factor's levels in a fitted statsmodels model.
-
-        Parameters
-        ----------
-        fitted : statsmodels result
-            Its covariance is used as it stands, robust or not. The degrees of freedom are the
-            residual ones if the model uses t tests, else infinite.
-        terms : str or list
-            The factor, as in ``"C(dose)"``, in any coding. Or its coefficients, by name or
-            position, in the groups' order; the reference level is added.
-        n, x : array_like, optional
-            As in `from_estimates`.
-        levels : list, optional
-            The order of a named factor's levels, if they have none of their own.
-
-        Notes
-        -----
-        Each estimate includes the intercept, so it is the linear predictor with every other term
-        at zero, as in the same model fitted without an intercept.
-
-        Examples
-        --------
-        >>> import statsmodels.formula.api as smf, pandas as pd
-        >>> table = pd.DataFrame({"dose": [0, 0, 5, 5], "y": [1, 2, 4, 5]})
-        >>> Groups.from_model(smf.ols("y ~ C(dose)", table).fit(), "C(dose)").means
-        array([1.5, 4.5])
-        """
-        return cls(**models.from_model(fitted, terms, levels=levels, n=n, x=x))
-
-    @classmethod
-    def from_file(
-        cls,
-        path: Any,
-        response: Any,
-        by: str,
-        *,
-        levels: Any = None,
-        x: Any = None,
-        sheet: str | int | None = None,
-        nan_policy: str = "raise",
-        empty: str = "raise",
-        decimal: str | None = None,
-        delimiter: str | None = None,
-        encoding: str | None = None,
-        missing: Any = (),
-    ) -> Groups:
-        """Groups from delimited text or an Excel workbook, with one row per observation.
-
-        Parameters
-        ----------
-        path : path, open file, or "-" for standard input
-        response, by, levels, x, nan_policy, empty
-            As in `from_frame`. Spaces and letter case do not matter in names and labels.
-        sheet : str or int, optional
-            A name, or a position from 0. By default the first sheet that has the columns.
-        decimal : {".", ","}, optional
-        delimiter, encoding : str, optional
-            Each is found from the file by default.
-        missing : list, optional
-            Further spellings of a missing value, such as -999.
-
-        Examples
-        --------
-        >>> import io
-        >>> file = io.StringIO("Trial 7\\nDose; Y\\n0,5; 1,25\\n1; 2,5\\n")
-        >>> data = Groups.from_file(file, "y", "dose")
-        >>> data.labels, data.means
-        ((0.5, 1.0), array([1.25, 2.5 ]))
-        """
-        from isocone.groups.files.table import from_file
-
-        options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        spelling: Fields = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
-        return cls(
-            **from_file(path, response, by, sheet=sheet, missing=missing, **options, **spelling)
-        )
-
-    @classmethod
     def from_json(cls, text: str | bytes) -> Groups:
         """The groups that `to_json` stored."""
         return cls(**stored.from_json(text))
@@ -374,13 +140,15 @@ class Groups(Result):
         """
         shards = list(parts) if np.iterable(parts) else []
         if not shards or not all(isinstance(part, Groups) for part in shards):
-            raise InputError("parts must be a list of one or more Groups")
+            raise InputError("parts must be a list of one or more Groups", argument="parts")
         return cls(**merging.merge([part._state() for part in shards], levels))
 
     def summarised(self) -> Groups:
         """The same data without the observations: small enough to send between machines."""
         if self.kind == "ranks":
-            raise InputError("ranks are tested by their observations; summarise before ranking")
+            raise InputError(
+                "ranks are tested by their observations", remedy="summarise before ranking"
+            )
         if self.observations is None:
             return self
         return replace(self, kind="summary", observations=None)
@@ -459,8 +227,9 @@ def require_groups(data: Any, at_least: int = 1) -> Groups:
     """`data`, if it is a `Groups` of enough groups."""
     if not isinstance(data, Groups):
         raise InputError(
-            f"data must be a Groups, not {type(data).__name__}; "
-            "build one with Groups.from_frame, from_arrays, from_samples or from_summary"
+            f"data must be a Groups, not {type(data).__name__}",
+            remedy="build one with Groups.from_frame, from_arrays, from_samples or from_summary",
+            argument="data",
         )
     if data.n_groups < at_least:
         raise InputError(

@@ -60,6 +60,7 @@ def panels(data: Fields) -> list[Panel]:
             points=data["means"].reshape(shape)[:, j],
             errors=None if errors is None else errors.reshape(shape)[:, j],
             points_label="observed" if errors is None else "observed \u00b1 standard error",
+            label_explains_errors=errors is not None,
         )
         for j, name in enumerate(data["responses"])
     ]

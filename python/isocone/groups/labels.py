@@ -13,10 +13,14 @@ from numpy.typing import NDArray
 from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
 from isocone.groups.columns import Column, column, is_missing
+from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 
 Codes = NDArray[np.intp]
 Labels = tuple[Any, ...]
+
+LEVELS = argument("levels")
+LIST_OF_LEVELS = term("levels=[...]", levels=...)
 
 
 def plain(label: Any) -> Any:
@@ -49,16 +53,22 @@ def numbers_of(labels: Sequence[Any]) -> Array | None:
 def label_list(values: Any, name: str) -> list[Any]:
     """Distinct labels, as given in `levels` or `labels`."""
     if isinstance(values, str | bytes | set | frozenset) or not np.iterable(values):
-        raise InputError(f"{name} must be a list of labels in their order, not {values!r}")
+        raise InputError(
+            f"{name} must be a list of labels in their order, not {values!r}", argument=name
+        )
     labels = [plain(label) for label in values]
     seen = set()
     for label in labels:
         if is_missing(label) or not _hashable(label):
             raise InputError(
-                f"{name} holds {label!r}, which cannot be a label; use text or numbers"
+                f"{name} holds {label!r}, which cannot be a label",
+                remedy="use text or numbers",
+                argument=name,
             )
         if label in seen:
-            raise InputError(f"{name} holds {label!r} twice; each group needs its own label")
+            raise InputError(
+                f"{name} holds {label!r} twice; each group needs its own label", argument=name
+            )
         seen.add(label)
     return labels
 
@@ -81,7 +91,9 @@ def factorise(values: NDArray[Any], name: str) -> tuple[Codes, list[Any]]:
     try:
         index = {label: code for code, label in enumerate(dict.fromkeys(cells))}
     except TypeError as error:
-        raise InputError(f"{name} must hold text or numbers as labels: {error}") from None
+        raise InputError(
+            f"{name} must hold text or numbers as labels: {error}", argument=name
+        ) from None
     codes = np.fromiter(map(index.__getitem__, cells), dtype=np.intp, count=len(cells))
     return codes, [plain(label) for label in index]
 
@@ -101,9 +113,13 @@ def natural_order(labels: list[Any]) -> list[Any] | None:
     if values is None:
         return None
     order = np.argsort(values)
-    for tie in np.flatnonzero(values[order][1:] == values[order][:-1]):
+    tied = values[order][1:] == values[order][:-1]
+    if tied.any():
+        tie = int(np.argmax(tied))
         first, second = labels[order[tie]], labels[order[tie + 1]]
-        raise InputError(f"the labels {first!r} and {second!r} are one number; spell it one way")
+        raise InputError(
+            f"the labels {first!r} and {second!r} are one number", remedy="spell it one way"
+        )
     return [labels[i] for i in order]
 
 
@@ -119,8 +135,8 @@ def match_levels(levels: Any, found: Sequence[Any], name: str) -> list[Any]:
     unnamed = [label for label in found if label not in named]
     if unnamed:
         raise InputError(
-            f"{name} holds {listing(unnamed)}, which levels does not name; "
-            f"add to levels ({listing(matched)}), or drop those rows"
+            phrase("{} holds {}, which {} does not name", name, listing(unnamed), LEVELS),
+            remedy=phrase("add to {} ({}), or drop those rows", LEVELS, listing(matched)),
         )
     return matched
 
@@ -137,8 +153,13 @@ def order_labels(group: Column, levels: Any, name: str) -> tuple[Codes, Labels]:
         ordered = natural_order(found)
     if ordered is None:
         raise InputError(
-            f"the labels in {name} have no order of their own: {listing(found)}; "
-            "give levels=[...] from lowest to highest, or levels='appearance'"
+            f"the labels in {name} have no order of their own: {listing(found)}",
+            remedy=phrase(
+                "give {} from lowest to highest, or {}",
+                LIST_OF_LEVELS,
+                argument("levels", "appearance"),
+            ),
+            argument="levels",
         )
     place = {label: position for position, label in enumerate(ordered)}
     codes = np.full(len(present), -1, dtype=np.intp)
@@ -149,7 +170,7 @@ def order_labels(group: Column, levels: Any, name: str) -> tuple[Codes, Labels]:
 def require_occupied(labels: Labels, sizes: NDArray[Any], remedy: str) -> None:
     empty = [label for label, size in zip(labels, sizes, strict=True) if not size]
     if empty:
-        raise InputError(f"there are no observations in the group {listing(empty)}; {remedy}")
+        raise InputError(f"there are no observations in the group {listing(empty)}", remedy=remedy)
 
 
 def default_positions(labels: Labels) -> Array:
@@ -170,15 +191,23 @@ def positions(labels: Labels, x: Any) -> Array:
     if isinstance(x, Mapping):
         lacking = [label for label in labels if label not in x]
         if lacking:
-            raise InputError(f"x has no value for the group {listing(lacking)}")
+            raise InputError(f"x has no value for the group {listing(lacking)}", argument="x")
         x = [x[label] for label in labels]
     values = finite_floats(x, "x", 1)
     if len(values) != len(labels):
-        raise InputError(f"x has {len(values)} values for {len(labels)} groups; give one per group")
-    for i in np.flatnonzero(values[1:] <= values[:-1]):
+        raise InputError(
+            f"x has {len(values)} values for {len(labels)} groups",
+            remedy="give one per group",
+            argument="x",
+        )
+    not_rising = values[1:] <= values[:-1]
+    if not_rising.any():
+        i = int(np.argmax(not_rising))
         raise InputError(
             f"x must rise from each group to the next, but is {values[i]:g} for {labels[i]!r} and "
-            f"{values[i + 1]:g} for {labels[i + 1]!r}; put the groups in the order of x"
+            f"{values[i + 1]:g} for {labels[i + 1]!r}",
+            remedy="put the groups in the order of x",
+            argument="x",
         )
     return values
 
@@ -190,7 +219,9 @@ def given_labels(labels: Any, count: int) -> Labels:
     checked = label_list(labels, "labels")
     if len(checked) != count:
         raise InputError(
-            f"labels has {len(checked)} entries for {count} groups; give one per group"
+            f"labels has {len(checked)} entries for {count} groups",
+            remedy="give one per group",
+            argument="labels",
         )
     return tuple(checked)
 
@@ -198,10 +229,11 @@ def given_labels(labels: Any, count: int) -> Labels:
 def encode(group: Any, levels: Any = None, x: Any = None) -> tuple[Codes, Labels, Array]:
     """Each row's group position, the labels in order, and x, for a complete column of labels."""
     values = column(group, "group")
-    for row in np.flatnonzero(values.missing):
-        raise InputError(f"group[{row}] is missing; drop that row")
+    if values.missing.any():
+        row = int(np.argmax(values.missing))
+        raise InputError(f"group[{row}] is missing", remedy="drop that row", argument="group")
     codes, labels = order_labels(values, levels, "group")
     if not len(codes):
-        raise InputError("group is empty; there must be at least one observation")
+        raise InputError("group is empty; there must be at least one observation", argument="group")
     require_occupied(labels, np.bincount(codes, minlength=len(labels)), "take it out of levels")
     return codes, labels, positions(labels, x)

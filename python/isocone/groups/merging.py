@@ -1,6 +1,5 @@
 """The summary of a data set from the summaries of its shards."""
 
-import math
 from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -23,14 +22,19 @@ def _require_alike(parts: Sequence[Fields]) -> None:
         if part["kind"] in ("ranks", "estimates"):
             raise InputError(
                 f"parts[{i}] holds {part['kind']}, which depend on the whole data set and "
-                "cannot be merged; merge the observations' summaries instead"
+                "cannot be merged",
+                remedy="merge the observations' summaries instead",
+                argument="parts",
             )
         if (part["kind"] == "counts") != (parts[0]["kind"] == "counts"):
-            raise InputError(f"parts[0] and parts[{i}] mix counts with measurements")
+            raise InputError(
+                f"parts[0] and parts[{i}] mix counts with measurements", argument="parts"
+            )
         if part["responses"] != parts[0]["responses"]:
             raise InputError(
                 f"parts[{i}] has the responses {listing(part['responses'])}, but parts[0] has "
-                f"{listing(parts[0]['responses'])}; they must match, in order"
+                f"{listing(parts[0]['responses'])}; they must match, in order",
+                argument="parts",
             )
         if part["kind"] == "counts":
             continue
@@ -39,14 +43,17 @@ def _require_alike(parts: Sequence[Fields]) -> None:
             raise InputError(
                 f"parts[{i}] must carry the variance estimated within its own groups, on {within} "
                 f"degrees of freedom, but has {'none' if part['cov'] is None else 'another'} "
-                f"with df={part['df']:g}"
+                f"with df={part['df']:g}",
+                argument="parts",
             )
 
 
 def _given_x(parts: Sequence[Fields]) -> dict[Any, float]:
     known: dict[Any, float] = {}
     for part in parts:
-        for label, x in zip(part["labels"], part["x"], strict=True) if part["_x_given"] else ():
+        if not part["_x_given"]:
+            continue
+        for label, x in zip(part["labels"], part["x"], strict=True):
             if known.setdefault(label, x) != x:
                 raise InputError(
                     f"the parts put the group {label!r} at both x={known[label]:g} and x={x:g}"
@@ -65,13 +72,15 @@ def _only_order(sequences: Sequence[Labels]) -> list[Any]:
         sorter.prepare()
     except CycleError as error:
         raise InputError(
-            f"the parts order the groups {listing(error.args[1][1:])} differently; "
-            + _NAME_THE_ORDER
+            f"the parts order the groups {listing(error.args[1][1:])} differently",
+            remedy=_NAME_THE_ORDER,
         ) from None
     ordered = []
     while ready := sorter.get_ready():
         if len(ready) > 1:
-            raise InputError(f"no part says how {listing(ready)} are ordered; {_NAME_THE_ORDER}")
+            raise InputError(
+                f"no part says how {listing(ready)} are ordered", remedy=_NAME_THE_ORDER
+            )
         ordered.append(ready[0])
         sorter.done(*ready)
     return ordered
@@ -133,7 +142,7 @@ def merge(parts: Sequence[Fields], levels: Any) -> Fields:
         return np.bincount(np.concatenate(rows), counts, len(labels))
 
     n = group_sizes(total("n"), "n", labels)
-    if math.isinf(parts[0]["df"]):
+    if parts[0]["kind"] == "counts":
         fields = count_moments(total("successes").astype(np.int64), n)
     else:
         fields = _pooled_moments(parts, rows, n)

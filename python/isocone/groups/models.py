@@ -74,7 +74,9 @@ def _own_order(model: Any, factor: Factor) -> list[Any] | None:
 def _intercept(design: Array) -> Array:
     """The combination of the coefficients that is the intercept; zero if there is none."""
     row = np.zeros(design.shape[1])
-    for j in np.flatnonzero((design == design[0]).all(axis=0) & (design[0] != 0))[:1]:
+    constant = (design == design[0]).all(axis=0) & (design[0] != 0)
+    if constant.any():
+        j = int(np.argmax(constant))
         row[j] = design[0, j]
     return row
 
@@ -98,12 +100,14 @@ def _listed_levels(factor: Factor, chosen: list[int | None], own: list[Any] | No
     """The levels of listed coefficients, with the reference level put in its place."""
     if not np.isin(factor.coding, (0, 1)).all() or (factor.coding.sum(axis=0) != 1).any():
         raise InputError(
-            f"the coefficients of {factor.name} are contrasts, not levels; "
-            f"pass terms={factor.name!r}"
+            f"the coefficients of {factor.name} are contrasts, not levels",
+            remedy=f"pass terms={factor.name!r}",
         )
     reference = [factor.levels[i] for i in np.flatnonzero(~factor.coding.any(axis=1))]
     if None in chosen and not reference:
-        raise InputError(f"{factor.name} has no reference level; list only its coefficients")
+        raise InputError(
+            f"{factor.name} has no reference level", remedy="list only its coefficients"
+        )
     labels = [
         reference[0]
         if j is None
@@ -112,7 +116,8 @@ def _listed_levels(factor: Factor, chosen: list[int | None], own: list[Any] | No
     ]
     if not reference or None in chosen:
         return labels
-    for order in (own, own[::-1]) if own else ():
+    orders = [own, own[::-1]] if own else []
+    for order in orders:
         if [label for label in order if label in labels] == labels:
             return [label for label in order if label in labels or label in reference]
     return reference + labels
@@ -166,7 +171,8 @@ def _choose(model: Any, terms: Any, levels: Any, design: Array, names: list[str]
                 if labels is None or len(labels) != len(factor.levels):
                     raise InputError(
                         f"the levels of {factor.name} are {listing(factor.levels)}, and the "
-                        "alphabet is no order; give exactly these in levels=[...], lowest first"
+                        "alphabet is no order",
+                        remedy="give exactly these in levels=[...], lowest first",
                     )
                 return _level_rows(factor, labels, design, names)
         known = listing([*(factor.name for factor in factors), *names], 40)
@@ -174,12 +180,13 @@ def _choose(model: Any, terms: Any, levels: Any, design: Array, names: list[str]
     if levels is not None or isinstance(terms, str) or not np.iterable(terms):
         raise InputError(
             "terms must name a categorical factor, as in 'C(dose)', or, without levels, list "
-            f"coefficients in the groups' order; it is {terms!r}"
+            f"coefficients in the groups' order; it is {terms!r}",
+            argument="terms",
         )
     chosen = [_coefficient(term, names, design, factors) for term in terms]
     columns = {j for j in chosen if j is not None}
     if not columns or len(set(chosen)) < len(chosen):
-        raise InputError("terms must list the groups' coefficients, each once")
+        raise InputError("terms must list the groups' coefficients, each once", argument="terms")
     for factor in factors:
         if columns <= set(factor.columns):
             own = _own_order(model, factor)
@@ -199,12 +206,13 @@ def _require_estimable(choice: Choice, design: Array) -> None:
     _, sizes, directions = np.linalg.svd(np.linalg.qr(design / scale, mode="r"))
     hidden = directions[np.count_nonzero(sizes > 1e-11 * sizes[0]) :]
     steps = (choice.rows[1:] - choice.rows[0]) / scale
-    for i in np.flatnonzero(
-        np.linalg.norm(steps @ hidden.T, axis=1) > 1e-6 * np.linalg.norm(steps, axis=1)
-    ):
+    confounded = np.linalg.norm(steps @ hidden.T, axis=1) > 1e-6 * np.linalg.norm(steps, axis=1)
+    if confounded.any():
+        i = int(np.argmax(confounded))
         raise InputError(
             f"the model cannot tell {choice.labels[i + 1]!r} from {choice.labels[0]!r}: a level is "
-            "empty, or confounded with another term; drop it and fit again"
+            "empty, or confounded with another term",
+            remedy="drop it and fit again",
         )
 
 
@@ -220,7 +228,9 @@ def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any) -> Field
     except (AttributeError, TypeError, ValueError):
         raise InputError(
             "fitted must be the result of a statsmodels model's fit(), with its data and "
-            f"covariance, not {type(fitted).__name__}; otherwise use Groups.from_estimates"
+            f"covariance, not {type(fitted).__name__}",
+            remedy="otherwise use Groups.from_estimates",
+            argument="fitted",
         ) from None
     cov = finite_floats(cov, "the model's covariance", 2)
     choice = _choose(model, terms, levels, design, names)

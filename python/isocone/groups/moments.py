@@ -1,6 +1,5 @@
 """Means and pooled covariances, accurate however far the data lie from zero."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,15 +7,14 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.report.words import listing
+from isocone.matrices import correlation as correlation
+from isocone.matrices import require_definite as require_definite
 
 Fields = dict[str, Any]
 """The keyword arguments of a `Groups`."""
 
 MAX_MAGNITUDE = 1e140
 MIN_SPREAD = 1e-140
-COLLINEAR = 1e-12
-"""The smallest eigenvalue of a correlation matrix that counts as positive."""
 
 
 def require_moderate(values: Array, name: str) -> None:
@@ -25,7 +23,9 @@ def require_moderate(values: Array, name: str) -> None:
     if largest > MAX_MAGNITUDE or 0 < largest < MIN_SPREAD:
         raise InputError(
             f"{name} reaches {largest:g} in size, outside the limits of {MIN_SPREAD:g} to "
-            f"{MAX_MAGNITUDE:g}; change its unit"
+            f"{MAX_MAGNITUDE:g}",
+            remedy="change its unit",
+            argument=name,
         )
 
 
@@ -70,48 +70,3 @@ def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
 def mid_ranks(values: Array) -> Array:
     _, codes, ties = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - (ties - 1) / 2)[codes]
-
-
-def correlation(matrix: Array) -> Array:
-    """The matrix scaled to a unit diagonal, but for the rows whose variance is zero."""
-    scale = np.sqrt(np.abs(np.diag(matrix)))
-    scale[scale == 0] = 1.0
-    with np.errstate(over="ignore"):
-        return np.clip(matrix / scale[:, None] / scale, -1e6, 1e6)
-
-
-def _involved(direction: Array, names: Sequence[Any]) -> str:
-    weights = np.abs(direction)
-    return listing([names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()])
-
-
-def require_semidefinite(matrix: Array, name: str, names: Sequence[Any]) -> None:
-    scaled = correlation(matrix)
-    for i, j in np.argwhere(np.abs(scaled - scaled.T) > 1e-8):
-        raise InputError(
-            f"{name} is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, "
-            f"but [{j}, {i}] is {matrix[j, i]:g}"
-        )
-    values, vectors = np.linalg.eigh(scaled)
-    if values[0] < -1e-9:
-        raise InputError(
-            f"{name} is not positive definite: it gives a negative variance to "
-            f"{_involved(vectors[:, 0], names)} or a combination of them; check its entries"
-        )
-
-
-def require_definite(matrix: Array, names: Sequence[str], floor: Array | float = 0.0) -> None:
-    """Refuse responses whose variance is at most `floor`, or that are collinear."""
-    flat = np.flatnonzero(np.diag(matrix) <= floor).tolist()
-    if flat:
-        raise InputError(
-            f"there is no variance within the groups in {listing([names[j] for j in flat])}, so "
-            "there is no error to judge the means by; check the data, or leave that response out"
-        )
-    if len(matrix) > 1:
-        values, vectors = np.linalg.eigh(correlation(matrix))
-        if values[0] < COLLINEAR:
-            raise InputError(
-                f"the responses {_involved(vectors[:, 0], names)} are collinear, so their "
-                "covariance is not positive definite; leave one of them out"
-            )

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from isocone.groups.moments import Fields
-from isocone.phrases import Note, Topic
+from isocone.phrases import Note, Topic, topic_of
 from isocone.report.words import counted, listing
 
 UNCORRELATED = Note.on(
@@ -31,7 +31,7 @@ def stated_by(data: Fields) -> Iterator[Note]:
 
 
 def without(notes: Iterable[str], topics: Collection[Topic]) -> tuple[str, ...]:
-    return tuple(note for note in notes if not (isinstance(note, Note) and note.topic in topics))
+    return tuple(note for note in notes if topic_of(note) not in topics)
 
 
 def with_notes(data: Fields, others: Iterable[str] = ()) -> Fields:

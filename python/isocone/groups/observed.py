@@ -8,6 +8,7 @@ import numpy as np
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
 from isocone.groups import columns, notes
+from isocone.groups.choices import EMPTY_POLICIES, NAN_POLICIES, EmptyPolicy, NanPolicy
 from isocone.groups.columns import Column
 from isocone.groups.labels import (
     Codes,
@@ -18,16 +19,25 @@ from isocone.groups.labels import (
     require_occupied,
 )
 from isocone.groups.moments import Fields, require_moderate, summarise
+from isocone.phrases import argument, phrase, python_only, term
 from isocone.report.words import counted, listing
 
+OMIT_MISSING = argument("nan_policy", "omit")
+_EMPTY_LEVEL = phrase(
+    "take it out of {}{}", term("the levels", levels=...), python_only(", or pass empty='drop'")
+)
 
-def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_policy: str) -> Any:
-    omit = one_of(nan_policy, "nan_policy", ("raise", "omit")) == "omit"
+
+def _complete_rows(
+    y: Array, names: Sequence[str], group: Column, by: str, nan_policy: NanPolicy
+) -> Any:
+    omit = one_of(nan_policy, "nan_policy", NAN_POLICIES) == "omit"
     if len(y) != len(group.values):
         raise InputError(
             f"{names[0]} has {len(y)} rows but {by} has {len(group.values)}; they must match"
         )
-    for row, j in np.argwhere(np.isinf(y)):
+    if np.isinf(y).any():
+        row, j = np.argwhere(np.isinf(y))[0]
         raise InputError(f"{names[j]}[{row}] is {y[row, j]}; every value must be finite")
     gaps = np.isnan(y)
     incomplete = gaps.any(axis=1) | group.missing
@@ -35,8 +45,13 @@ def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_p
         row = int(np.argmax(incomplete))
         name = by if group.missing[row] else names[int(np.argmax(gaps[row]))]
         raise InputError(
-            f"{name}[{row}] is missing (NaN); pass nan_policy='omit' to drop the "
-            f"{counted(int(incomplete.sum()), 'incomplete row')}"
+            f"{name}[{row}] is missing (NaN)",
+            remedy=phrase(
+                "pass {} to drop the {}",
+                OMIT_MISSING,
+                counted(int(incomplete.sum()), "incomplete row"),
+            ),
+            argument=name,
         )
     if incomplete.all():
         raise InputError(f"there are no complete rows of {listing([by, *names])}")
@@ -46,15 +61,20 @@ def _complete_rows(y: Array, names: Sequence[str], group: Column, by: str, nan_p
 def positions_by_row(x: Column, codes: Codes, labels: Labels) -> dict[Any, float]:
     """The one value that a column of x takes in each group."""
     if len(x.values) != len(codes):
-        raise InputError(f"x has {len(x.values)} rows but the groups have {len(codes)}")
+        raise InputError(
+            f"x has {len(x.values)} rows but the groups have {len(codes)}", argument="x"
+        )
     known = (codes >= 0) & ~x.missing
     values, codes = columns.measurements(x.values[known], "x"), codes[known]
     each = np.full(len(labels), np.nan)
     each[codes] = values
-    for row in np.flatnonzero(each[codes] != values):
+    differs = each[codes] != values
+    if differs.any():
+        row = int(np.argmax(differs))
         raise InputError(
             f"x is both {values[row]:g} and {each[codes[row]]:g} in the group "
-            f"{labels[codes[row]]!r}; it must have one value per group"
+            f"{labels[codes[row]]!r}; it must have one value per group",
+            argument="x",
         )
     return {labels[i]: each[i] for i in np.flatnonzero(~np.isnan(each))}
 
@@ -67,16 +87,16 @@ def from_columns(
     *,
     levels: Any,
     x: Any,
-    nan_policy: str,
-    empty: str,
+    nan_policy: NanPolicy,
+    empty: EmptyPolicy,
 ) -> Fields:
     complete = _complete_rows(y, names, group, by or "group", nan_policy)
     codes, declared = order_labels(group, levels, by or "group")
     if isinstance(x, Column):
         x = positions_by_row(x, codes, declared)
     n = np.bincount(codes[complete], minlength=len(declared))
-    if one_of(empty, "empty", ("raise", "drop")) == "raise":
-        require_occupied(declared, n, "take it out of the levels, or pass empty='drop'")
+    if one_of(empty, "empty", EMPTY_POLICIES) == "raise":
+        require_occupied(declared, n, _EMPTY_LEVEL)
     kept = np.flatnonzero(n)
     labels = tuple(declared[i] for i in kept)
     if len(kept) < len(declared) and not (x is None or isinstance(x, Mapping)):
@@ -115,9 +135,9 @@ def from_frame(frame: Any, response: Any, by: Any, *, x: Any, **options: Any) ->
     return from_columns(values, responses, group, str(by), x=x, **options)
 
 
-def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: str) -> Fields:
+def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPolicy) -> Fields:
     if not samples:
-        raise InputError("there are no samples; pass one per group")
+        raise InputError("there are no samples", remedy="pass one per group")
     ordered = given_labels(labels, len(samples))
     parts = [columns.response_matrix(sample, f"samples[{i}]") for i, sample in enumerate(samples)]
     require_occupied(ordered, np.array([len(y) for y, _ in parts]), "leave that sample out")
@@ -131,8 +151,9 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: str) -
         if nan_policy == "raise" and not np.isfinite(y).all():
             row = int(np.argmin(np.isfinite(y).all(axis=1)))
             raise InputError(
-                f"samples[{i}][{row}] is missing (NaN) or infinite; every value must be finite, "
-                "or missing with nan_policy='omit'"
+                f"samples[{i}][{row}] is missing (NaN) or infinite",
+                remedy=phrase("every value must be finite, or missing with {}", OMIT_MISSING),
+                argument="samples",
             )
     if len({own for _, own in parts}) > 1:
         names = columns.default_names(1)

@@ -9,11 +9,12 @@ import numpy as np
 from isocone.checks import finite_floats, flag, integer, one_of
 from isocone.errors import InputError
 from isocone.groups import moments, notes, summaries
+from isocone.groups.choices import KINDS, Kind
 from isocone.groups.labels import label_list
 from isocone.groups.moments import Fields
+from isocone.matrices import require_semidefinite
 from isocone.report.base import FORMAT
 
-_KINDS = ("observations", "ranks", "summary", "counts", "estimates")
 # Before `has_correlations` was a field, these very words were its only record.
 _OLD_RECORD = "Standard deviations give no correlations: the responses are taken as uncorrelated."
 
@@ -53,7 +54,7 @@ def _texts(values: Any, name: str) -> tuple[str, ...]:
     return tuple(values)
 
 
-def _measurements(stored: Fields, kind: str, df: Any, layout: Fields) -> Fields:
+def _measurements(stored: Fields, kind: Kind, df: Any, layout: Fields) -> Fields:
     fields = summaries.from_summary(
         stored["means"],
         stored["n"],
@@ -69,19 +70,21 @@ def _measurements(stored: Fields, kind: str, df: Any, layout: Fields) -> Fields:
         return fields | {"kind": kind, **moments.summarise(values, fields["n"])}
     if stored["cov"] is not None:
         cov = np.atleast_2d(_shaped(stored, "cov", (p, p) if p > 1 else ()))
-        moments.require_semidefinite(cov, "cov", fields["responses"])
+        require_semidefinite(cov, "cov", fields["responses"])
         fields["cov"] = moments.public_cov(cov)
     if "origin" in stored:
         origin, centred = _shaped(stored, "origin", (p,)), _shaped(stored, "centred", (k, p))
         gap = np.abs(origin + centred - fields["means"].reshape(k, p))
         if (gap > 1e-14 * (np.abs(origin) + np.abs(centred))).any():
-            raise InputError("origin + centred differs from means in the JSON; remove both")
+            raise InputError(
+                "origin + centred differs from means in the JSON", remedy="remove both"
+            )
         fields |= {"origin": origin, "centred": centred}
     return fields
 
 
 def _restore(stored: Fields) -> Fields:
-    kind = one_of(stored["kind"], "kind", _KINDS)
+    kind = one_of(stored["kind"], "kind", KINDS)
     df = math.inf if stored["df"] == "inf" else stored["df"]
     layout = {"labels": stored["labels"], "x": stored["x"]}
     if kind == "counts":
@@ -117,7 +120,7 @@ def _completed(fields: Fields, has_correlations: Any, texts: tuple[str, ...] | N
     elif has_correlations is None:
         # With no record, correlations of exactly zero are taken for what sd leaves, not for data.
         has_correlations = fields["cov"] is None or bool(np.triu(fields["cov"], 1).any())
-    fields = fields | {"has_correlations": flag(has_correlations, "has_correlations")}
+    fields = fields | {"has_correlations": flag(has_correlations, "has_correlations", strict=True)}
     if texts is None:
         return notes.with_notes(fields)
     return fields | {"notes": notes.with_topics(texts, fields)}

@@ -22,7 +22,9 @@ def _positions(chosen: Any, count: int, name: str) -> NDArray[np.intp]:
     except (IndexError, TypeError, ValueError):
         picked = everything[:0]
     if picked.ndim != 1 or not 0 < len(picked) == len(set(picked.tolist())):
-        raise InputError(f"{name} must be distinct positions below {count}, not {chosen!r}")
+        raise InputError(
+            f"{name} must be distinct positions below {count}, not {chosen!r}", argument=name
+        )
     return picked
 
 

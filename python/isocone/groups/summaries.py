@@ -1,7 +1,7 @@
 """Groups known only by their summaries, counts or estimates."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ from isocone.groups import moments, notes
 from isocone.groups.columns import default_names, require_response_count
 from isocone.groups.labels import Labels, given_labels, label_list, positions, require_occupied
 from isocone.groups.moments import Fields
+from isocone.matrices import require_definite, require_semidefinite
+from isocone.phrases import phrase
 
 MAX_TOTAL = 10**15
 MAX_ESTIMATES = 5_000
@@ -28,7 +30,7 @@ UNCORRELATED = notes.UNCORRELATED
 
 def _layout(count: int, labels: Any, x: Any, name: str) -> Fields:
     if not count:
-        raise InputError(f"{name} is empty; there must be at least one group")
+        raise InputError(f"{name} is empty; there must be at least one group", argument=name)
     checked = given_labels(labels, count)
     return {"labels": checked, "x": positions(checked, x), "_x_given": x is not None}
 
@@ -36,13 +38,19 @@ def _layout(count: int, labels: Any, x: Any, name: str) -> Fields:
 def _whole_numbers(values: Any, name: str, count: int) -> NDArray[np.int64]:
     array = finite_floats(values, name, (0, 1))
     if array.ndim and len(array) != count:
-        raise InputError(f"{name} has {len(array)} values for {count} groups; give one per group")
+        raise InputError(
+            f"{name} has {len(array)} values for {count} groups",
+            remedy="give one per group",
+            argument=name,
+        )
     bad = (array < 0) | (array != np.floor(array))
     if bad.any():
-        raise InputError(f"{name}{position(bad)} is {array[bad][0]:g}; it must be a count")
+        raise InputError(
+            f"{name}{position(bad)} is {array[bad][0]:g}; it must be a count", argument=name
+        )
     array = np.broadcast_to(array, (count,))
     if array.max() > MAX_TOTAL or array.sum() > MAX_TOTAL:
-        raise InputError(f"{name} adds up to more than the limit of {MAX_TOTAL:.0e}")
+        raise InputError(f"{name} adds up to more than the limit of {MAX_TOTAL:.0e}", argument=name)
     return array.astype(np.int64)
 
 
@@ -52,7 +60,9 @@ def group_sizes(values: Any, name: str, labels: Labels) -> NDArray[np.int64]:
     return sizes
 
 
-def _spread(values: Any, name: str, n: NDArray[np.int64], p: int, known: bool) -> Array:
+def _spread(
+    values: Any, name: Literal["sd", "cov"], n: NDArray[np.int64], p: int, known: bool
+) -> Array:
     """`sd` or `cov` as one (p, p) matrix, or as k of them."""
     array, k = as_floats(values, name), len(n)
     common = (p,) if name == "sd" else (p, p)
@@ -64,7 +74,9 @@ def _spread(values: Any, name: str, n: NDArray[np.int64], p: int, known: bool) -
         array = np.full(p, array)
     if array.shape not in (common, (k, *common)):
         shapes = f"one number, or {k}" if p == 1 else f"{common}, or {(k, *common)}"
-        raise InputError(f"{name} has shape {array.shape}; it must be {shapes} for one per group")
+        raise InputError(
+            f"{name} has shape {array.shape}; it must be {shapes} for one per group", argument=name
+        )
     if array.shape != common and not known and (n > 1).any():
         # A single observation has no spread to report.
         array = array.copy()
@@ -73,31 +85,36 @@ def _spread(values: Any, name: str, n: NDArray[np.int64], p: int, known: bool) -
     if (name == "sd" or p == 1) and (array < 0).any():
         index = f"[{np.argwhere(array < 0)[0, 0]}]" if p == 1 < array.size else ""
         where = index if p == 1 else position(array < 0)
-        raise InputError(f"{name}{where} is {array[array < 0][0]:g}; it cannot be negative")
+        raise InputError(
+            f"{name}{where} is {array[array < 0][0]:g}; it cannot be negative", argument=name
+        )
     moments.require_moderate(array if name == "sd" else np.sqrt(np.abs(array)), name)
     if name == "cov":
         return array
     if array.size * p > MAX_COVARIANCE_ENTRIES:
         raise InputError(
-            f"sd per group needs more than the limit of {MAX_COVARIANCE_ENTRIES:,} covariances; "
-            "pass a pooled sd"
+            f"sd per group needs more than the limit of {MAX_COVARIANCE_ENTRIES:,} covariances",
+            remedy="pass a pooled sd",
+            argument="sd",
         )
     return array[..., None] ** 2 * np.eye(p)
 
 
 def _pool(spread: Array, n: NDArray[np.int64], names: tuple[str, ...], known: bool) -> Fields:
     if spread.ndim == 2:
-        moments.require_semidefinite(spread, "cov", names)
-        moments.require_definite(spread, names)
+        require_semidefinite(spread, "cov", names)
+        require_definite(spread, names)
         return {"cov": moments.public_cov(spread)}
     for i, matrix in enumerate(spread):
         if len(names) > 1:
-            moments.require_semidefinite(matrix, f"cov[{i}]", names)
+            require_semidefinite(matrix, f"cov[{i}]", names)
         if known:
             try:
-                moments.require_definite(matrix, names)
+                require_definite(matrix, names)
             except InputError as error:
-                raise InputError(f"in the group at position {i}, {error}") from None
+                raise InputError(
+                    phrase("in the group at position {}, {}", i, error.problem), remedy=error.remedy
+                ) from None
     weights = n if known or (n == 1).all() else n - 1
     differ = known and (spread != spread[0]).any()
     return {
@@ -113,7 +130,9 @@ def _response_names(responses: Any, means: Any, count: int) -> tuple[str, ...]:
         return default_names(count)
     names = label_list([responses] if isinstance(responses, str) else responses, "responses")
     if len(names) != count:
-        raise InputError(f"responses has {len(names)} names for {count} columns of means")
+        raise InputError(
+            f"responses has {len(names)} names for {count} columns of means", argument="responses"
+        )
     return tuple(map(str, names))
 
 
@@ -129,11 +148,16 @@ def from_summary(
     df = int(sizes.sum()) - len(sizes) if df is None else whole_if_possible(df)
     fields = {"kind": "summary", "n": sizes, "df": df, "cov": None, "responses": names}
     if sd is not None and cov is not None:
-        raise InputError("sd and cov both describe the spread; pass only one of them")
+        raise InputError(
+            "sd and cov both describe the spread", remedy="pass only one of them", argument="sd"
+        )
     if sd is not None or cov is not None:
-        name, given = ("sd", sd) if cov is None else ("cov", cov)
         known = math.isinf(df)
-        fields |= _pool(_spread(given, name, sizes, len(names), known), sizes, names, known)
+        if cov is None:
+            spread = _spread(sd, "sd", sizes, len(names), known)
+        else:
+            spread = _spread(cov, "cov", sizes, len(names), known)
+        fields |= _pool(spread, sizes, names, known)
     fields["has_correlations"] = sd is None or len(names) == 1
     return notes.with_notes({**layout, **fields, **moments.located(values)})
 
@@ -160,7 +184,8 @@ def from_counts(successes: Any, trials: Any, *, labels: Any, x: Any) -> Fields:
     layout = _layout(count, labels, x, "successes")
     events = _whole_numbers(successes, "successes", count)
     sizes = group_sizes(trials, "trials", layout["labels"])
-    for i in np.flatnonzero(events > sizes):
+    if (events > sizes).any():
+        i = int(np.argmax(events > sizes))
         raise InputError(
             f"the group {layout['labels'][i]!r} has {events[i]} successes in {sizes[i]} trials; "
             "successes cannot outnumber trials"
@@ -178,15 +203,23 @@ def from_estimates(estimates: Any, cov: Any, *, df: Any, n: Any, labels: Any, x:
     if matrix.shape in ((), (k,)):
         matrix = np.diag(np.broadcast_to(matrix, (k,)))
     if matrix.shape != (k, k):
-        raise InputError(f"cov has shape {matrix.shape}; it must be {(k, k)}, or {k} variances")
+        raise InputError(
+            f"cov has shape {matrix.shape}; it must be {(k, k)}, or {k} variances", argument="cov"
+        )
     moments.require_moderate(values, "estimates")
     moments.require_moderate(np.sqrt(np.abs(matrix)), "cov")
-    moments.require_semidefinite(matrix, "cov", layout["labels"])
+    require_semidefinite(matrix, "cov", layout["labels"])
     if not matrix.any():
-        raise InputError("cov is all zero; at least one estimate must have a variance")
+        raise InputError(
+            "cov is all zero; at least one estimate must have a variance", argument="cov"
+        )
     df = whole_if_possible(df)
     if not df:
-        raise InputError("df is 0; give the degrees of freedom of cov, or inf if it is known")
+        raise InputError(
+            "df is 0",
+            remedy="give the degrees of freedom of cov, or inf if it is known",
+            argument="df",
+        )
     return {
         **layout,
         **moments.located(values[:, None]),

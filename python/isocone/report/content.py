@@ -53,3 +53,4 @@ class Panel:
     marks: Sequence[tuple[float, str]] = ()
     image: Array | None = None
     y_limits: tuple[float, float] | None = None
+    label_explains_errors: bool = False

@@ -14,5 +14,5 @@ def require_extra(module: str, package: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        message = f"{purpose} needs {package}; install it with: pip install {package}"
-        raise MissingExtraError(message) from error
+        remedy = f"install it with: pip install {package}"
+        raise MissingExtraError(f"{purpose} needs {package}", remedy=remedy) from error

@@ -26,7 +26,8 @@ def _literal(text: Any) -> str:
 def _grid(count: int) -> tuple[int, int]:
     if not 1 <= count <= MAX_PANELS:
         raise InputError(
-            f"a plot holds from 1 to {MAX_PANELS} panels, not {count:,}; plot fewer responses"
+            f"a plot holds from 1 to {MAX_PANELS} panels, not {count:,}",
+            remedy="plot fewer responses",
         )
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     return math.ceil(count / columns), columns
@@ -47,7 +48,9 @@ def _given_axes(count: int, ax: Any) -> list[Any]:
         return [ax, *(ax.figure.add_subplot(cells[i]) for i in range(1, count))]
     axes = list(np.ravel(np.array(ax, dtype=object)))
     if len(axes) < count or not all(isinstance(one, axes_type) for one in axes):
-        raise InputError(f"ax must be a matplotlib Axes for each of the {count} panel(s)")
+        raise InputError(
+            f"ax must be a matplotlib Axes for each of the {count} panel(s)", argument="ax"
+        )
     return axes[:count]
 
 
@@ -106,9 +109,10 @@ def _curves(panel: Panel, ax: Any) -> None:
         marker = "_" if count == 1 else ""
         label = _literal(panel.line_label)
         ax.plot(x[order], line, color=_LINE, linewidth=2, marker=marker, markersize=24, label=label)
-    for place, name in panel.marks if count else ():
-        at = np.interp(place, np.arange(count), x)
-        ax.axvline(at, color=_MARK, linestyle="--", linewidth=1.2, label=_literal(name))
+    if count:
+        for place, name in panel.marks:
+            at = np.interp(place, np.arange(count), x)
+            ax.axvline(at, color=_MARK, linestyle="--", linewidth=1.2, label=_literal(name))
     if panel.tick_labels is not None and count:
         _ticks(x, panel.tick_labels, ax)
     if panel.y_limits is not None:
@@ -128,7 +132,7 @@ def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
             _heat_map(panel, panels, ax)
     names = axes[0].get_legend_handles_labels()[1]
     # A lone entry says what the axis says, unless it explains the error bars.
-    if len(names) > 1 or any("\u00b1" in name for name in names):
+    if len(names) > 1 or panels[0].label_explains_errors:
         # Searching for the best place is slow among many points.
         crowded = panels[0].points is not None and len(panels[0].points) > 10_000
         axes[0].legend(fontsize="small", loc="upper left" if crowded else "best")

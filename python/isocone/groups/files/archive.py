@@ -38,13 +38,15 @@ def measure(archive: zipfile.ZipFile, name: str) -> None:
     """The reader holds a sheet as a full rectangle, with a copy of the text in each cell."""
     members = archive.namelist()
     too_large = InputError(
-        f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB; "
-        "save the sheet as CSV"
+        f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB",
+        remedy="save the sheet as CSV",
     )
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise too_large
     if "xl/workbook.xml" not in map(str.lower, members):
-        raise InputError(f"{name} is an archive but no xlsx workbook; save it as xlsx or CSV")
+        raise InputError(
+            f"{name} is an archive but no xlsx workbook", remedy="save it as xlsx or CSV"
+        )
     shared = [member for member in members if member.lower().endswith("sharedstrings.xml")]
     lengths = [len(text) for m in shared for text in _SHARED_END.split(archive.read(m))]
     for member in set(members) - set(shared):
@@ -61,7 +63,8 @@ def measure(archive: zipfile.ZipFile, name: str) -> None:
             if rows * columns > MAX_CELLS:
                 raise InputError(
                     f"a sheet of {name} spans {rows:,} rows by {columns:,} columns, above the "
-                    f"limit of {MAX_CELLS:,} cells; clear any stray cells, or save it as CSV"
+                    f"limit of {MAX_CELLS:,} cells",
+                    remedy="clear any stray cells, or save it as CSV",
                 )
 
 
@@ -81,5 +84,7 @@ def error_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int
     )
     member = members["xl/" + target.lower().removeprefix("/").removeprefix("xl/")]
     for piece in _pieces(archive, member):
-        for letters, row, text in _ERROR_CELL.findall(piece) if b't="e"' in piece else ():
+        if b't="e"' not in piece:
+            continue
+        for letters, row, text in _ERROR_CELL.findall(piece):
             yield int(row) - 1, _column_number(letters) - 1, text.decode("ascii", "replace")

@@ -63,7 +63,10 @@ def _candidates(delimiter: Any) -> Sequence[str]:
         delimiter = _NAMES.get(delimiter, delimiter)
         if len(delimiter) == 1 and delimiter not in '"\r\n':
             return (delimiter,)
-    raise InputError(f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}")
+    raise InputError(
+        f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}",
+        argument="delimiter",
+    )
 
 
 def _body(lines: Iterator[str], delimiter: str, first_row: int) -> Iterator[Row]:
@@ -75,7 +78,7 @@ def _body(lines: Iterator[str], delimiter: str, first_row: int) -> Iterator[Row]
             number += 1
     except csv.Error as error:
         raise InputError(
-            f"row {number} cannot be read ({error}); look there for a stray double quote"
+            f"row {number} cannot be read ({error})", remedy="look there for a stray double quote"
         ) from None
 
 
@@ -85,7 +88,8 @@ def read(text: str, name: str, wanted: Sequence[str], delimiter: Any) -> Sheet:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
             f"{name} has a NUL byte in line {line}, so it is damaged, or neither text nor a "
-            "workbook; save it again as CSV or xlsx"
+            "workbook",
+            remedy="save it again as CSV or xlsx",
         )
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS + MAX_ROWS_ABOVE_HEADER:
         raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows")

@@ -11,6 +11,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.groups.files.sheet import Sheet, folded, tidied
 from isocone.groups.files.workbook import is_continuation
+from isocone.phrases import argument, phrase, term
 
 MISSING_LABELS = frozenset(
     {"", ".", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n"}
@@ -89,7 +90,12 @@ def _decimal_mark(sheet: Sheet, name: str, texts: list[str]) -> str:
         if any(suspect in text for suspect in suspects) and len(_readings(text)) == 2:
             raise InputError(
                 f"{sheet.place(index, name)}: {text!r} is ambiguous, since its separator may mark "
-                "decimals or thousands; name the decimal mark with decimal=',' or decimal='.'"
+                "decimals or thousands",
+                remedy=phrase(
+                    "name the decimal mark with {} or {}",
+                    argument("decimal", ","),
+                    argument("decimal", "."),
+                ),
             )
     return mark or "."
 
@@ -114,12 +120,15 @@ def _number(text: str, mark: str, place: str) -> float:
     shown = repr(text if len(text) <= 60 else text[:57] + "...")
     if _readings(text) == [_OTHER[mark]]:
         raise InputError(
-            f"{place}: {shown} does not use the column's decimal mark {mark!r}; "
-            "correct the cell, or set decimal=..."
+            f"{place}: {shown} does not use the column's decimal mark {mark!r}",
+            remedy=phrase("correct the cell, or set {}", term("decimal=...", decimal=...)),
         )
     raise InputError(
-        f"{place}: {shown} is not a finite number; correct the cell, or, if it stands for a "
-        "missing value, name it in missing=[...]"
+        f"{place}: {shown} is not a finite number",
+        remedy=phrase(
+            "correct the cell, or, if it stands for a missing value, name it in {}",
+            term("missing=[...]", missing=...),
+        ),
     )
 
 
@@ -160,4 +169,6 @@ def require_separate(sheet: Sheet, name: str) -> None:
     if sheet.delimiter is None:
         for index, cell in enumerate(sheet.columns[name]):
             if is_continuation(cell) and cell:
-                raise InputError(f"{sheet.place(index, name)} is part of a merged cell; split it")
+                raise InputError(
+                    f"{sheet.place(index, name)} is part of a merged cell", remedy="split it"
+                )

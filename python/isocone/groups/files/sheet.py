@@ -9,11 +9,15 @@ from operator import itemgetter
 from typing import Any
 
 from isocone.errors import InputError
+from isocone.phrases import phrase, python_only
 from isocone.report.words import counted, listing
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 30_000_000
 MAX_ROWS_ABOVE_HEADER = 200
+READ_IN_PARTS = phrase(
+    "make it smaller{}", python_only(", or read it in parts and join them with Groups.merge")
+)
 
 Row = Sequence[Any]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
@@ -81,7 +85,9 @@ def _column_index(header: Row, name: str) -> int:
         matches = [j for j, cell in enumerate(header) if spelling(cell) == spelling(name)]
         if len(matches) > 1:
             numbers = " and ".join(str(j + 1) for j in matches[:5])
-            raise InputError(f"the columns {numbers} are all named {name!r}; rename all but one")
+            raise InputError(
+                f"the columns {numbers} are all named {name!r}", remedy="rename all but one"
+            )
         if matches:
             return matches[0]
     present = [text for text in map(tidied, header) if text]
@@ -123,7 +129,8 @@ def collect(header: Row, body: Iterable[Row], first_row: int, wanted: Sequence[s
         if len(numbers) == most:
             raise InputError(
                 f"the table is beyond the limits of {MAX_ROWS:,} rows and {MAX_CELLS:,} cells in "
-                "the columns used; read it in parts, and join them with Groups.merge"
+                "the columns used",
+                remedy=READ_IN_PARTS,
             )
         if len(sample) < 100:
             sample.append(row)

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from isocone.errors import InputError
-from isocone.groups.files.sheet import folded
+from isocone.groups.files.sheet import READ_IN_PARTS, folded
+from isocone.phrases import phrase, term
 
 MAX_FILE_BYTES = 512 * 2**20
 
@@ -30,8 +31,7 @@ _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in rang
 
 def _too_large(name: str) -> InputError:
     return InputError(
-        f"{name} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB; "
-        "read it in parts, and join them with Groups.merge"
+        f"{name} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB", remedy=READ_IN_PARTS
     )
 
 
@@ -56,7 +56,9 @@ def read(path: Any) -> tuple[bytes | str, str]:
     elif hasattr(path, "read"):
         stream, name = path, "the file"
     else:
-        raise InputError(f"path must be a path or an open file, not {type(path).__name__}")
+        raise InputError(
+            f"path must be a path or an open file, not {type(path).__name__}", argument="path"
+        )
     try:
         if stream is not None:
             return _drain(stream, name), name
@@ -110,9 +112,11 @@ def decode(
 ) -> tuple[str, str | None]:
     """The text, and the code page if one had to be assumed."""
     if content.startswith(_PACKED):
-        raise InputError(f"{name} is compressed; unpack it first")
+        raise InputError(f"{name} is compressed", remedy="unpack it first")
     if not isinstance(encoding, str | None):
-        raise InputError(f"encoding must be a name such as 'cp1250', not {encoding!r:.80}")
+        raise InputError(
+            f"encoding must be a name such as 'cp1250', not {encoding!r:.80}", argument="encoding"
+        )
     encoding = encoding or _declared_encoding(content)
     try:
         return content.decode(encoding or "utf-8"), None
@@ -121,6 +125,12 @@ def decode(
             return content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), None
         if encoding is None:
             return _in_code_page(content, expected)
-        raise InputError(f"{name} is not {encoding} text ({error}); set encoding=...") from None
+        raise InputError(
+            f"{name} is not {encoding} text ({error})",
+            remedy=phrase("set {}", term("encoding=...", encoding=...)),
+            argument="encoding",
+        ) from None
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"{encoding!r} is no text encoding; try 'utf-8' or 'cp1252'") from None
+        raise InputError(
+            f"{encoding!r} is no text encoding", remedy="try 'utf-8' or 'cp1252'"
+        ) from None

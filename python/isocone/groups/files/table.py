@@ -12,11 +12,13 @@ import numpy as np
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
 from isocone.groups import observed
+from isocone.groups.choices import DECIMAL_MARKS, NAN_POLICIES, DecimalMark, EmptyPolicy, NanPolicy
 from isocone.groups.columns import Column, response_names
 from isocone.groups.files import delimited, numbers, source, workbook
 from isocone.groups.files.sheet import Sheet, folded, tidied
-from isocone.groups.labels import label_list, number_of
+from isocone.groups.labels import LIST_OF_LEVELS, label_list, number_of
 from isocone.groups.moments import Fields
+from isocone.phrases import phrase
 from isocone.report.words import listing
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -28,7 +30,7 @@ _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "overall"
 class FileTable:
     sheet: Sheet
     levels: list[Any] | None
-    decimal: str | None
+    decimal: DecimalMark | None
     missing: frozenset[str]
     omit: bool
 
@@ -37,8 +39,8 @@ class FileTable:
             index = int(np.argmax(gaps))
             cell = tidied(self.sheet.columns[name][index])
             raise InputError(
-                f"{self.sheet.place(index, name)} is missing ({repr(cell) if cell else 'empty'}); "
-                "fill it in, or drop incomplete rows with nan_policy='omit'"
+                f"{self.sheet.place(index, name)} is missing ({repr(cell) if cell else 'empty'})",
+                remedy=phrase("fill it in, or drop incomplete rows with {}", observed.OMIT_MISSING),
             )
 
     def numbers(self, name: str, *, may_lack: bool = False) -> Array:
@@ -87,8 +89,8 @@ class FileTable:
             else:
                 continue
             raise InputError(
-                f"{self.sheet.place(cells.index(cell), name)}: {tidied(cell)!r} {fault}; "
-                "correct or delete the row, or name the group in levels=[...]"
+                f"{self.sheet.place(cells.index(cell), name)}: {tidied(cell)!r} {fault}",
+                remedy=phrase("correct or delete the row, or name the group in {}", LIST_OF_LEVELS),
             )
 
     def _spellings(self, counts: dict[Any, int], name: str) -> dict[Any, Any]:
@@ -145,15 +147,15 @@ def open_table(
     *,
     levels: Any = None,
     sheet: Any = None,
-    nan_policy: str = "raise",
-    decimal: str | None = None,
+    nan_policy: NanPolicy = "raise",
+    decimal: DecimalMark | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
     missing: Any = (),
 ) -> FileTable:
-    omit = one_of(nan_policy, "nan_policy", ("raise", "omit")) == "omit"
+    omit = one_of(nan_policy, "nan_policy", NAN_POLICIES) == "omit"
     if decimal is not None:
-        one_of(decimal, "decimal", (".", ","))
+        one_of(decimal, "decimal", DECIMAL_MARKS)
     for name in wanted:
         if not isinstance(name, str) or not tidied(name):
             raise InputError(f"a column of a file is named by its header's text, not {name!r}")
@@ -184,13 +186,13 @@ def observations(
     if isinstance(options["x"], str):
         x = table.numbers(options["x"], may_lack=True)
         options["x"] = Column(x, np.isnan(x))
-    policy = "omit" if table.omit else "raise"
+    policy: NanPolicy = "omit" if table.omit else "raise"
     fields = observed.from_columns(y, tuple(columns), group, by, nan_policy=policy, **options)
     return fields | {"notes": (*table.sheet.notes, *fields["notes"])}
 
 
 def from_file(
-    path: Any, response: Any, by: str, *, levels: Any, x: Any, empty: str, **reading: Any
+    path: Any, response: Any, by: str, *, levels: Any, x: Any, empty: EmptyPolicy, **reading: Any
 ) -> Fields:
     names = response_names(response)
     wanted = [*names, by, *([x] if isinstance(x, str) else [])]

@@ -87,9 +87,10 @@ def _read_book(
         raise InputError(f"there is no table on the sheet {listing(names)}")
     _, page, index = best
     rows = _rows(page)
-    for row, column, text in error_cells(archive, page.name) if archive else ():
-        if 0 <= row < len(rows) and column < len(rows[row]):
-            rows[row][column] = text
+    if archive:
+        for row, column, text in error_cells(archive, page.name):
+            if 0 <= row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
     _fill_merged(page, rows, index)
     table = collect(rows[index], rows[index + 1 :], index + 2, wanted)
     if len(complete) > 1:

@@ -1,0 +1,13 @@
+"""The choices that `Groups` and its constructors offer."""
+
+from typing import Literal, get_args
+
+Kind = Literal["observations", "ranks", "summary", "counts", "estimates"]
+NanPolicy = Literal["raise", "omit"]
+EmptyPolicy = Literal["raise", "drop"]
+DecimalMark = Literal[".", ","]
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+NAN_POLICIES: tuple[NanPolicy, ...] = get_args(NanPolicy)
+EMPTY_POLICIES: tuple[EmptyPolicy, ...] = get_args(EmptyPolicy)
+DECIMAL_MARKS: tuple[DecimalMark, ...] = get_args(DecimalMark)

@@ -1,0 +1,128 @@
+"""The constructors of `Groups` that take a few numbers per group."""
+
+import math
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from isocone.groups import models, summaries
+
+
+class SummaryConstructors:
+    """Each method holds the signature and its manual; the module that it calls makes the fields."""
+
+    @classmethod
+    def from_summary(
+        cls,
+        means: ArrayLike,
+        n: ArrayLike,
+        *,
+        sd: ArrayLike | None = None,
+        cov: ArrayLike | None = None,
+        df: float | None = None,
+        labels: Any = None,
+        x: Any = None,
+        responses: Any = None,
+    ) -> Self:
+        """Groups from their means, sizes and spread, as a paper prints them.
+
+        Parameters
+        ----------
+        means : array_like, shape (k,) or (k, p)
+        n : int or array_like of shape (k,)
+        sd, cov : array_like, optional
+            Of one observation, not of a mean; common, or per group. With several responses
+            `sd` is (p,) or (k, p) and takes them as uncorrelated; `cov` is (p, p) or (k, p, p).
+        df : float, optional
+            By default N - k. ``inf`` says that the spread is known; values given per group
+            are then kept apart, and are otherwise pooled.
+        labels, x, responses : sequence, optional
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> data = ic.Groups.from_summary([1.2, 1.9], n=[4, 8], sd=[1.0, 2.0])
+        >>> round(data.cov, 9), data.df
+        (3.1, 10)
+        """
+        names = {"labels": labels, "x": x, "responses": responses}
+        return cls(**summaries.from_summary(means, n, sd=sd, cov=cov, df=df, **names))
+
+    @classmethod
+    def from_counts(
+        cls, successes: ArrayLike, trials: ArrayLike, *, labels: Any = None, x: Any = None
+    ) -> Self:
+        """Proportions, from the successes among each group's independent trials.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.Groups.from_counts([1, 4, 5], 10, x=[0, 1, 10]).means
+        array([0.1, 0.4, 0.5])
+        """
+        return cls(**summaries.from_counts(successes, trials, labels=labels, x=x))
+
+    @classmethod
+    def from_estimates(
+        cls,
+        estimates: ArrayLike,
+        cov: ArrayLike,
+        *,
+        df: float = math.inf,
+        n: ArrayLike | None = None,
+        labels: Any = None,
+        x: Any = None,
+    ) -> Self:
+        """One estimate per group, with the covariance of the estimates themselves.
+
+        `cov` is (k, k), and may be singular, or holds the k variances. `df` is its degrees of
+        freedom, and `n` the groups' sizes, for contrasts that are weighted by them.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.Groups.from_estimates([0.0, 0.4], [0.0, 0.01]).estimate_cov
+        array([[0.  , 0.  ],
+               [0.  , 0.01]])
+        """
+        return cls(**summaries.from_estimates(estimates, cov, df=df, n=n, labels=labels, x=x))
+
+    @classmethod
+    def from_model(
+        cls,
+        fitted: Any,
+        terms: Any,
+        *,
+        n: ArrayLike | None = None,
+        x: Any = None,
+        levels: Any = None,
+    ) -> Self:
+        """The estimates of a factor's levels in a fitted statsmodels model.
+
+        Parameters
+        ----------
+        fitted : statsmodels result
+            Its covariance is used as it stands, robust or not. The degrees of freedom are the
+            residual ones if the model uses t tests, else infinite.
+        terms : str or list
+            The factor, as in ``"C(dose)"``, in any coding. Or its coefficients, by name or
+            position, in the groups' order; the reference level is added.
+        n, x : array_like, optional
+            As in `from_estimates`.
+        levels : list, optional
+            The order of a named factor's levels, if they have none of their own.
+
+        Notes
+        -----
+        Each estimate includes the intercept, so it is the linear predictor with every other term
+        at zero, as in the same model fitted without an intercept.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> import statsmodels.formula.api as smf, pandas as pd
+        >>> table = pd.DataFrame({"dose": [0, 0, 5, 5], "y": [1, 2, 4, 5]})
+        >>> ic.Groups.from_model(smf.ols("y ~ C(dose)", table).fit(), "C(dose)").means
+        array([1.5, 4.5])
+        """
+        return cls(**models.from_model(fitted, terms, levels=levels, n=n, x=x))
