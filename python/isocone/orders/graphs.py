@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from isocone import _core
-from isocone.checks import Array, finite_floats, frozen_copy, integer, position
+from isocone.checks import Array, finite_floats, flag, frozen_copy, integer, position
 from isocone.errors import InputError
 from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices, windows
@@ -19,12 +19,6 @@ from isocone.orders.solvers.task import Solution, Task
 
 MAX_NODES = 2**31 - 1
 MAX_GRID_AXES = 32
-
-
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"increasing must be True or False, not {value!r}")
-    return bool(value)
 
 
 def _require_position(place: int, name: str, layout: Layout) -> None:
@@ -57,7 +51,7 @@ class Tree(PartialOrder):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "root", integer(self.root, "root", 0, MAX_NODES))
-        object.__setattr__(self, "increasing", _flag(self.increasing))
+        object.__setattr__(self, "increasing", flag(self.increasing, "increasing", strict=True))
 
     def edges(self, layout: Layout) -> Indices:
         _require_position(self.root, "root", layout)
@@ -139,7 +133,8 @@ class Grid(PartialOrder):
         lengths = tuple(integer(n, "each length in shape", 1, MAX_NODES) for n in _listed(shape))
         if not 1 <= len(lengths) <= MAX_GRID_AXES:
             raise InputError(f"shape must have 1 to {MAX_GRID_AXES} axes, not {len(lengths)}")
-        flags = tuple(map(_flag, _listed(increasing, len(lengths))))
+        given = _listed(increasing, len(lengths))
+        flags = tuple(flag(each, "increasing", strict=True) for each in given)
         if len(flags) != len(lengths):
             raise InputError(
                 f"increasing has {len(flags)} flag(s) for {len(lengths)} axes; "
