@@ -7,14 +7,14 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.fits.isotonic import isotonic_regression
-from isocone.orders import Dominance, as_orders
+from isocone.orders import Dominance, OrdersLike, as_orders
 from isocone.report.extras import require_extra
 
 require_extra("sklearn", "scikit-learn", "isocone.sklearn")
 
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
 from sklearn.utils.validation import (  # noqa: E402
-    _check_sample_weight,
+    check_array,
     check_is_fitted,
     validate_data,
 )
@@ -24,7 +24,7 @@ __all__ = ["OrderRegressor"]
 _COMPARISONS_AT_ONCE = 1 << 22
 
 
-def _directions(order: Any, features: int) -> Array:
+def _directions(order: OrdersLike, features: int) -> Array:
     orders = as_orders(order, features)
     for each in orders:
         if each is None or not each.direction:
@@ -33,6 +33,27 @@ def _directions(order: Any, features: int) -> Array:
                 f"these, one per feature, not {order!r}"
             )
     return np.array([each.direction for each in orders if each], dtype=float)
+
+
+def _checked_weights(sample_weight: Any, rows: int) -> Array:
+    if sample_weight is None:
+        return np.ones(rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(rows, sample_weight)
+    weights: Array = check_array(
+        sample_weight,
+        ensure_2d=False,
+        dtype=np.float64,
+        ensure_non_negative=True,
+        input_name="sample_weight",
+    )
+    if weights.shape != (rows,):
+        raise InputError(
+            f"sample_weight has shape {weights.shape}; give one for each of {rows:,} rows"
+        )
+    if not weights.any():
+        raise InputError("every sample weight is zero; at least one must be positive")
+    return weights
 
 
 def _between_envelopes(points: Array, fitted: Array, new: Array) -> Array:
@@ -81,18 +102,17 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     array([2., 4.])
     """
 
-    def __init__(self, order: Any = "increasing", bounds: tuple[float, float] | None = None):
+    def __init__(self, order: OrdersLike = "increasing", bounds: tuple[float, float] | None = None):
         self.order = order
         self.bounds = bounds
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "OrderRegressor":
+        self.__dict__.pop("fit_", None)  # A fit that fails leaves no older one behind.
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        weights = _check_sample_weight(sample_weight, X, dtype=np.float64, ensure_non_negative=True)
-        if not weights.any():
-            raise InputError("every sample weight is zero; at least one must be positive")
+        weights = _checked_weights(sample_weight, len(X))
         X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
         if X.shape[1] == 1:
-            layout = {"x": X[:, 0], "order": as_orders(self.order, 1)[0] or "free"}
+            layout: dict[str, Any] = {"x": X[:, 0], "order": as_orders(self.order, 1)[0] or "free"}
         else:
             self.directions_ = _directions(self.order, X.shape[1])
             self.points_ = X * self.directions_
@@ -101,7 +121,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> Array:
-        check_is_fitted(self)
+        check_is_fitted(self, "fit_")
         X = validate_data(self, X, dtype=np.float64, reset=False)
         if X.shape[1] == 1:
             return self.fit_.predict(X[:, 0])

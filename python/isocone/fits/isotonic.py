@@ -10,8 +10,8 @@ from isocone.checks import Array, as_floats, finite_floats, integer, real, threa
 from isocone.errors import InputError
 from isocone.fits.regression import Regression
 from isocone.fits.result import Fit, new_fit
-from isocone.orders import Dominance, Order
-from isocone.orders.base import as_orders
+from isocone.orders import Dominance, Order, OrdersLike, as_orders
+from isocone.orders.parser import FREE, is_listed, listed
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
 
 # A chain of more points than this is not copied: that would take as long as fitting it.
@@ -24,7 +24,7 @@ def isotonic_regression(
     *,
     x: ArrayLike | None = None,
     weights: ArrayLike | None = None,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     bounds: tuple[float | None, float | None] | None = None,
     axis: int = 0,
     threads: int | None = None,
@@ -89,8 +89,7 @@ def _fit(
     if not y.ndim:
         raise InputError("y is a single number; give an array of values, such as [y]")
     axis = integer(axis, "axis", -y.ndim, y.ndim - 1) % y.ndim
-    several = isinstance(order, list | tuple) or getattr(order, "ndim", 0) == 1
-    order = list(order) if several else as_orders(order, 1)[0] or "free"
+    order = listed(order) if is_listed(order) else as_orders(order, 1)[0] or FREE
     direction = order.direction if isinstance(order, Order) else 0
     if y.ndim > 1 and isinstance(order, Order) and order.grid_shape == y.shape:
         axis = None

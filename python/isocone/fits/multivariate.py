@@ -1,7 +1,7 @@
 """Multivariate isotonic regression."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from isocone.fits.problem import Problem
 from isocone.fits.result import Fit
 from isocone.groups.moments import MAX_MAGNITUDE
 from isocone.matrices import checked_cov
-from isocone.orders import Layout, as_orders
+from isocone.orders import Layout, OrdersLike, as_orders
 from isocone.orders.cone import Orders, Rows
 from isocone.orders.constraints import Indices
+from isocone.phrases import argument, phrase
 
 
 @dataclass(eq=False)
@@ -29,6 +30,10 @@ class JointProblem(Problem):
     metric: Covariance
 
     title = "Multivariate isotonic regression"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`replace` leaves out the factors that the metric has cached."""
+        return vars(self) | {"metric": replace(self.metric)}
 
     def objective(self, fitted: Array) -> float:
         return self.metric.square(self.columns(self.observed - fitted))
@@ -81,9 +86,9 @@ def multivariate_isotonic_regression(
     cov: Any,
     *,
     weights: Any = None,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     x: Any = None,
-    method: str = "auto",
+    method: Literal["auto", "cyclic"] = "auto",
     tol: float | None = None,
     trace: bool = False,
 ) -> Fit:
@@ -136,7 +141,13 @@ def multivariate_isotonic_regression(
         )
     one_of(method, "method", ("auto", "cyclic"))
     if flag(trace, "trace") and method != "cyclic":
-        raise InputError("trace=True needs method='cyclic'; the exact method has no cycles")
+        raise InputError(
+            phrase(
+                "{} needs {}; the exact method has no cycles",
+                argument("trace", True),
+                argument("method", "cyclic"),
+            )
+        )
     tol = None if tol is None else float(positive_floats(tol, "tol", 0))
     metric = IndependentGroups(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))
     layout = Layout(k, None if x is None else _per_group(x, "x", k), metric.weights)
@@ -153,7 +164,8 @@ def multivariate_isotonic_regression(
         return Fit(fitted[back].reshape(observed.shape), used, problem, steps)
     if not all(each is None or each.is_cone for each in solved.orders):
         raise InputError(
-            "the cyclic algorithm does not hold for a searched shape; use method='auto'"
+            "the cyclic algorithm does not hold for a searched shape",
+            remedy=phrase("use {}", argument("method", "auto")),
         )
     assert isinstance(solved.metric, IndependentGroups)
     cycle = Cycle(table, solved.metric, solved.orders, solved.layout)
@@ -189,7 +201,10 @@ def _sorted_by_x(
     """The problem on the distinct places; one group of each place; and each group's place."""
     if not all(order is None or order.is_curve for order in orders):
         raise InputError(
-            "x must rise strictly when an order goes by the groups' positions; leave x out"
+            phrase(
+                "{} must rise strictly when an order goes by the groups' positions", argument("x")
+            ),
+            remedy=phrase("leave {} out", argument("x")),
         )
     places, first, back = np.unique(x, return_index=True, return_inverse=True)
     weights = np.bincount(back, metric.weights).astype(float)

@@ -7,7 +7,8 @@ import numpy as np
 
 from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
-from isocone.orders import Layout, Order
+from isocone.orders import Layout, Order, canonical
+from isocone.orders.base import distinct
 from isocone.orders.constraints import Indices
 from isocone.report.content import Panel, Table
 
@@ -58,21 +59,25 @@ class Problem:
 
     def predict(self, fitted: Array, x_new: Any) -> Array:
         new = finite_floats(x_new, "x_new")
-        for order in self.orders:
-            if order and not order.is_curve:
-                raise InputError(
-                    f"predict needs an order along a line, such as 'increasing' or 'convex', not "
-                    f"{order!r}; read the values from fitted"
-                )
+        orders = [None if order is None else self._along_line(order) for order in self.orders]
         if not self.layout.size:
             raise InputError("predict needs a fit of at least one point")
         x, first = np.unique(self.row_places(), return_index=True)
         columns = self.columns(fitted)[first]
         predicted = np.empty((*new.shape, len(self.orders)))
-        for j, order in enumerate(self.orders):
-            straight = bool(order and order.restricts_slopes)
+        for j, order in enumerate(orders):
+            straight = order is not None and order.restricts_slopes
             predicted[..., j] = _interpolate(x, columns[:, j], new, straight)
         return predicted[..., 0][()] if fitted.ndim == 1 else predicted
+
+    def _along_line(self, order: Order) -> Order:
+        named = order if order.is_curve else canonical(order, self.layout)
+        if not named.is_curve:
+            raise InputError(
+                f"predict needs an order along a line, such as 'increasing' or 'convex', not "
+                f"{order!r}; read the values from fitted"
+            )
+        return named
 
     def names(self) -> list[str]:
         """What to call each column; empty if there is just one, without a name."""
@@ -82,13 +87,13 @@ class Problem:
         return [""] if count == 1 else [f"response {j}" for j in range(count)]
 
     def setting(self) -> list[tuple[str, Any]]:
-        clauses = {
-            order: order.describe(self.layout) if order else "none" for order in set(self.orders)
-        }
-        if len(clauses) == 1:
-            return [("Restriction", clauses[self.orders[0]])]
+        if len(distinct(self.orders)) == 1:
+            return [("Restriction", self._clause(self.orders[0]))]
         pairs = list(zip(self.names(), self.orders, strict=True))[:MAX_REPORTED_COLUMNS]
-        return [(f"Restriction on {name}", clauses[order]) for name, order in pairs]
+        return [(f"Restriction on {name}", self._clause(order)) for name, order in pairs]
+
+    def _clause(self, order: Order | None) -> str:
+        return "none" if order is None else order.describe(self.layout)
 
     def tables(self, fitted: Array) -> list[Table]:
         observed, fitted = self.columns(self.observed), self.columns(fitted)

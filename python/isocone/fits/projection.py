@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,13 @@ from isocone import _core
 from isocone.checks import Array, as_floats, finite_floats, flag, integer, one_of, require_finite
 from isocone.errors import InputError
 from isocone.fits.problem import Problem
-from isocone.fits.regression import Regression, require_weights
+from isocone.fits.regression import Regression, relative_drift, require_weights
 from isocone.fits.result import Fit, new_fit
 from isocone.fits.sweep import trace_pivots
 from isocone.lazy import cached_property
 from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
-from isocone.orders.solvers.rows import SMALL, solve_rows
+from isocone.orders.solvers.rows import SMALL, RowsMethod, solve_rows
 from isocone.orders.solvers.stiff import MAX_PLAIN_RATIO, is_stiff
 from isocone.orders.solvers.task import (
     NEGLIGIBLE_WEIGHT,
@@ -30,7 +30,7 @@ from isocone.orders.solvers.task import (
     warn_of_far_weights,
 )
 
-_METHODS = ("auto", "sweep", "dual-sweep", "active-set")
+_METHODS = get_args(RowsMethod)
 # A dense array with no more entries than this in its average row may have a pattern to exploit.
 _FEW_ENTRIES = 8
 
@@ -42,7 +42,7 @@ def project(
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     equalities: int = 0,
-    method: str = "auto",
+    method: RowsMethod = "auto",
     trace: bool = False,
 ) -> Fit:
     """The point nearest to `y` in the cone ``A @ mean >= 0``.
@@ -168,15 +168,19 @@ def _factor(cov: Any, size: int) -> Array:
             f"cov has shape {matrix.shape}, but y has {size} values; give a ({size}, {size}) "
             "matrix, or the inverses of variances as weights"
         )
-    for i in np.flatnonzero(np.diag(matrix) <= 0)[:1]:
+    if (not_positive := np.diag(matrix) <= 0).any():
+        i = not_positive.argmax()
         raise InputError(f"cov[{i}, {i}] is {matrix[i, i]}; a variance must be positive")
     sd = np.sqrt(np.diag(matrix))
     with np.errstate(over="ignore"):
         correlation = np.clip(matrix / sd / sd[:, None], -2, 2)
-    for i, j in np.argwhere(np.abs(correlation - correlation.T) > 1e-8)[:1]:
+    if (asymmetric := np.abs(correlation - correlation.T) > 1e-8).any():
+        i, j = np.argwhere(asymmetric)[0]
         raise InputError(f"cov[{i}, {j}] differs from cov[{j}, {i}]; cov must be symmetric")
     factor, failed = dpotrf((correlation + correlation.T) / 2, lower=True)
-    for row in [failed - 1] if failed else np.flatnonzero(np.diag(factor) < 3e-8)[:1]:
+    exhausted = np.diag(factor) < 3e-8
+    if failed or exhausted.any():
+        row = failed - 1 if failed else exhausted.argmax()
         raise InputError(
             f"cov is not positive definite: value {row} has no variance left given those before "
             "it; drop it, or correct cov"
@@ -190,7 +194,7 @@ def _project_dense(
     weights: Array | None,
     cov: Any,
     equalities: int,
-    method: str,
+    method: RowsMethod,
     trace: bool,
 ) -> Fit:
     problem = _DenseProjection(y.copy(), len(rows), equalities)
@@ -203,24 +207,25 @@ def _project_dense(
         with np.errstate(over="ignore", invalid="ignore"):
             y, rows = solve_triangular(factor, y, lower=True), rows @ factor
     found = _core.project_dense(y, rows, weights, None, equalities, method)
-    fitted, problem.duals, problem.tight, pivots, method, problem.distance, problem.breach = found
+    fitted, problem.duals, problem.tight, pivots, used, problem.distance, problem.breach = found
     warn_if_large(problem.breach)
     if factor is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             fitted = problem.observed.copy() if np.array_equal(fitted, y) else factor @ fitted
         require_representable(fitted)
-    fit = new_fit(fitted, method, problem, len(pivots))
+    fit = new_fit(fitted, used, problem, len(pivots))
     if not trace:
         return fit
     roots = 1.0 if weights is None else np.sqrt(weights)
-    return replace(fit, trace=trace_pivots(y * roots, rows / roots, method, pivots.tolist()))
+    return replace(fit, trace=trace_pivots(y * roots, rows / roots, used, pivots.tolist()))
 
 
-def _project_sparse(y: Array, constraints: Constraints, weights: Array | None, method: str) -> Fit:
+def _project_sparse(
+    y: Array, constraints: Constraints, weights: Array | None, method: RowsMethod
+) -> Fit:
     require_finite(y, "y")
-    solver = partial(solve_rows, constraints, method=method)
-    solution = solve_scaled(solver, y, Layout(len(y), weights=weights), UNBOUNDED, 1)
-    problem = _SparseProjection(y, weights, constraints, solution)
+    problem = _SparseProjection(y, weights, constraints, method)
+    solution = problem.solution
     return new_fit(solution.fitted, solution.method, problem, solution.n_iter)
 
 
@@ -231,6 +236,10 @@ class _Projection(Problem):
         self.observed = y
         self.count = count
         self.equalities = equalities
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("layout", "orders", "solution")
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
     def layout(self) -> Layout:  # type: ignore[override]
@@ -265,17 +274,26 @@ class _DenseProjection(_Projection):
 
 
 class _SparseProjection(_Projection):
-    def __init__(self, y: Array, weights: Array | None, rows: Constraints, solution: Solution):
+    method: RowsMethod = "auto"  # Older pickles did not record it.
+
+    def __init__(self, y: Array, weights: Array | None, rows: Constraints, method: RowsMethod):
         super().__init__(y.copy(), rows.shape[0], rows.equalities)
         self.weights = None if weights is None else weights.copy()
         self.rows = rows
-        self.solution = solution
+        self.method = method
+
+    @cached_property
+    def solution(self) -> Solution:
+        solver = partial(solve_rows, self.rows, method=self.method)
+        layout = Layout(len(self.observed), weights=self.weights)
+        return solve_scaled(solver, self.observed, layout, UNBOUNDED, 1)
 
     def objective(self, fitted: Array) -> float:
         return Regression(self.observed, self.weights, "free", False).objective(fitted)
 
     def kkt_residual(self, fitted: Array) -> float:
-        return self.solution.residual()
+        drift = relative_drift(self.solution.fitted, fitted, self.observed)
+        return max(self.solution.residual(), drift)
 
     def multipliers(self, fitted: Array) -> Array:
         assert self.solution.multipliers

@@ -12,15 +12,18 @@ from isocone import _core
 from isocone.checks import Array, position, require_finite
 from isocone.errors import InputError
 from isocone.fits.problem import Problem
-from isocone.fits.ties import Ties
+from isocone.fits.tied_places import TiedPlaces
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, as_orders
+from isocone.orders.parser import is_listed
 from isocone.orders.solvers.partial_orders import chain_residual
 from isocone.orders.solvers.searched import cones
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
 from isocone.report.content import Panel
 
 Residuals = Sequence[Callable[[], float]]
+
+_GIVEN = ("observed", "weights", "order", "borrowed", "x", "axis", "bounds", "threads")
 
 
 def require_weights(weights: Array, axis: int | None = None) -> None:
@@ -32,6 +35,14 @@ def require_weights(weights: Array, axis: int | None = None) -> None:
     if weights.size and (empty := ~weights.any(axis=axis)).any():
         where = f" in slice {position(np.asarray(empty))}" if np.ndim(empty) else ""
         raise InputError(f"all weights are zero{where}; at least one must be positive")
+
+
+def relative_drift(again: Array, fitted: Array, y: Array) -> float:
+    """A pickle keeps no solver, so its evidence comes from a new fit, which must match the old."""
+    if np.array_equal(again, fitted):
+        return 0.0
+    size = max(np.abs(values).max() for values in (again, fitted, y))
+    return float(np.abs(again / size - fitted / size).max())
 
 
 class Regression(Problem):
@@ -53,6 +64,9 @@ class Regression(Problem):
         self.order = order
         self.borrowed = borrowed
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in _GIVEN}
+
     @cached_property
     def orders(self) -> list[Order | None]:  # type: ignore[override]
         shape = self.observed.shape
@@ -63,7 +77,7 @@ class Regression(Problem):
     def layout(self) -> Layout:  # type: ignore[override]
         if self.x is None:
             return Layout(self.columns(self.observed).shape[0])
-        distinct = Ties(self.x).distinct
+        distinct = TiedPlaces(self.x).distinct
         return Layout(len(distinct), distinct)
 
     def columns(self, values: Array) -> Array:
@@ -92,7 +106,7 @@ class Regression(Problem):
             weights = np.ascontiguousarray(self.columns(weights).T)
         if self.x is None:
             return y, weights, self._shaped
-        ties = Ties(self.x)
+        ties = TiedPlaces(self.x)
         return *ties.pool(y, weights), lambda fitted: self._shaped(ties.spread(fitted))
 
     def fit_chains(self, direction: int) -> tuple[Array, Residuals]:
@@ -148,8 +162,17 @@ class Regression(Problem):
             return float(4 * np.square(np.sqrt(weights) * halves).sum())
 
     def kkt_residual(self, fitted: Array) -> float:
-        residuals = self._refit(fitted) if self.residuals is None else self.residuals
-        return max((residual() for residual in residuals), default=0.0)
+        residuals, drift = self.residuals, 0.0
+        if residuals is None and self._is_chain():
+            residuals = self._refit(fitted)
+        elif residuals is None:
+            drift = relative_drift(self.fit_each()[0], fitted, self.observed)
+            residuals = self.residuals
+        return max([drift, *(residual() for residual in residuals or ())])
+
+    def _is_chain(self) -> bool:
+        shared = None if is_listed(self.order) else as_orders(self.order, 1)[0]
+        return shared is not None and shared.direction != 0
 
     def predict(self, fitted: Array, x_new: Any) -> Array:
         predicted = super().predict(fitted, x_new)

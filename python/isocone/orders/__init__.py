@@ -1,14 +1,6 @@
 """Restrictions on a vector of means. Each knows its constraint rows and its best solver."""
 
-from isocone.orders.base import (
-    Intersection,
-    Order,
-    OrderLike,
-    OrdersLike,
-    PartialOrder,
-    as_order,
-    as_orders,
-)
+from isocone.orders.base import Intersection, Order, OrderLike, PartialOrder
 from isocone.orders.constraints import Constraints
 from isocone.orders.dominance import Dominance
 from isocone.orders.families import Geometric, Lagged, Starshaped
@@ -16,6 +8,7 @@ from isocone.orders.graphs import Dag, Grid, Tree, Umbrella
 from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.layout import Layout
 from isocone.orders.linear import Linear
+from isocone.orders.parser import OrdersLike, as_order, as_orders
 from isocone.orders.recognise import canonical
 from isocone.orders.shapes import Shape
 

@@ -1,9 +1,9 @@
 """What every restriction can do, and how restrictions combine."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ ALL_TIGHT = "every constraint holds with equality"
 
 class Order:
     """A restriction on a vector of means. ``a & b`` asks for both.
+
+    A subclass needs only `constraints` and `describe` to serve in every fit and test.
 
     Examples
     --------
@@ -81,7 +83,7 @@ class Order:
 
     def ties_all_groups(self, layout: Layout) -> bool:
         """Whether making every constraint tight leaves exactly the equal means."""
-        return self.constraints(layout).ties_all_groups()
+        return rows_of(self, layout).ties_all_groups()
 
     def solve(
         self, y: Array, layout: Layout, bounds: Bounds = UNBOUNDED, threads: int = 1
@@ -98,12 +100,12 @@ class Order:
         rounding = partial(self._rounding, task.layout)
         # A second curve would break row after row, each at the price of a whole fit.
         if curve is None or any(other.restricts_slopes for other in others):
-            return solve_rows(self.constraints(task.layout), task, rounding=rounding)
+            return solve_rows(rows_of(self, task.layout), task, rounding=rounding)
         warn_if_crowded(curve, task, bool(others))
         if not others and task.bounds == UNBOUNDED:
             return solve_curve(curve, task)
         none = Constraints.from_matrix(np.empty((0, task.layout.size)))
-        extra = Constraints.stack([none, *(other.constraints(task.layout) for other in others)])
+        extra = Constraints.stack([none, *(rows_of(other, task.layout) for other in others)])
         solver = partial(solve_curve_within, curve)
         # The curve's own solver takes rows as they are, which is exact for comparisons.
         if not is_stiff(task.weights) or all(other.is_partial_order for other in others):
@@ -137,11 +139,15 @@ class Order:
         """A cone that holds every shape that turns in this range, and no more if `low == high`."""
         raise NotImplementedError
 
-    def __and__(self, other: Any) -> "Order":
-        parts = dict.fromkeys([*self._parts(), *as_order(other)._parts()])
+    def __and__(self, other: "OrderLike") -> "Order":
+        from isocone.orders.parser import as_order  # It imports every kind of order.
+
+        parts = distinct([*self._parts(), *as_order(other)._parts()])
         return Intersection(tuple(parts)) if len(parts) > 1 else self
 
-    def __rand__(self, other: Any) -> "Order":
+    def __rand__(self, other: "OrderLike") -> "Order":
+        from isocone.orders.parser import as_order
+
         return as_order(other) & self
 
     def _parts(self) -> tuple["Order", ...]:
@@ -151,8 +157,31 @@ class Order:
 OrderLike: TypeAlias = Order | str
 """A restriction, or text that stands for one, such as "increasing", "tree" or "a < b"."""
 
-OrdersLike: TypeAlias = OrderLike | Sequence[OrderLike]
-"""One restriction for all responses, or one for each; "free" leaves a response alone."""
+_Kept = TypeVar("_Kept", bound=Order | None)
+
+
+def rows_of(order: Order, layout: Layout) -> Constraints:
+    """The order's constraints, checked, since the order may be the user's own."""
+    rows = order.constraints(layout)
+    if isinstance(rows, Constraints) and rows.shape[1] == layout.size:
+        return rows
+    found = f"{rows.shape[1]:,} columns" if isinstance(rows, Constraints) else type(rows).__name__
+    raise InputError(
+        f"{type(order).__name__}.constraints gave {found} for {layout.size:,} groups",
+        remedy="return Constraints.from_matrix(A), with one column of A for each group",
+        argument="order",
+    )
+
+
+def distinct(orders: Iterable[_Kept]) -> list[_Kept]:
+    """Without repeats. An order that cannot be hashed repeats only itself."""
+    kept: dict[Hashable, _Kept] = {}
+    for order in orders:
+        try:
+            kept.setdefault(order, order)
+        except TypeError:
+            kept.setdefault(id(order), order)
+    return list(kept.values())
 
 
 class PartialOrder(Order):
@@ -196,7 +225,7 @@ class Intersection(Order):
         return next((part.grid_shape for part in self.parts if part.grid_shape), None)
 
     def constraints(self, layout: Layout) -> Constraints:
-        return Constraints.stack([part.constraints(layout) for part in self.parts])
+        return Constraints.stack([rows_of(part, layout) for part in self.parts])
 
     def edges(self, layout: Layout) -> Indices:
         return np.concatenate([part.edges(layout) for part in self.parts])
@@ -233,44 +262,3 @@ class Intersection(Order):
 
     def __repr__(self) -> str:
         return " & ".join(map(repr, self.parts))
-
-
-# The orders that have a name; `shapes` fills this in.
-NAMED: dict[str, Order] = {}
-
-
-def as_order(order: Any) -> Order:
-    """The restriction that a name, or names joined by ``&``, or an `Order` stands for."""
-    if isinstance(order, Order):
-        return order
-    if isinstance(order, str):
-        first, *others = (name.strip() for name in order.split("&"))
-        if all(name in NAMED for name in (first, *others)):
-            joined = NAMED[first]
-            for name in others:
-                joined &= NAMED[name]
-            return joined
-    if isinstance(order, list | tuple):
-        raise InputError("order must be one restriction here, not a list of them")
-    raise InputError(
-        f"order must be one of {', '.join(map(repr, NAMED))}, or a restriction such as Tree() or "
-        f"Hypothesis('a < b'), not {order!r:.80}"
-    )
-
-
-def as_orders(order: Any, responses: int) -> list[Order | None]:
-    """One restriction per response, with None for "free"."""
-    if isinstance(order, np.ndarray) and order.ndim == 1:
-        order = order.tolist()
-    if not isinstance(order, list | tuple):
-        return [_order_or_free(order)] * responses
-    if len(order) != responses:
-        raise InputError(
-            f"order lists {len(order)} restriction(s) for {responses} response(s); "
-            "give one for all, or one for each"
-        )
-    return [_order_or_free(each) for each in order]
-
-
-def _order_or_free(order: Any) -> Order | None:
-    return None if isinstance(order, str) and order == "free" else as_order(order)

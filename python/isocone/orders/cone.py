@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from isocone.checks import Array
-from isocone.orders.base import Order
+from isocone.orders.base import Order, rows_of
 from isocone.orders.constraints import Constraints, require_dense_size
 from isocone.orders.layout import Layout
 
@@ -17,7 +17,7 @@ Orders = Sequence[Order | None]
 def simple_signs(orders: Orders) -> list[float] | None:
     """1, -1 or 0 (free) for each response, if none has an order other than the simple one."""
     signs = [0.0 if order is None else float(order.direction) for order in orders]
-    return signs if signs.count(0.0) == list(orders).count(None) else None
+    return signs if signs.count(0.0) == sum(order is None for order in orders) else None
 
 
 def ties_all_groups(order: Order, layout: Layout) -> bool:
@@ -36,7 +36,7 @@ class Rows:
     @classmethod
     def of(cls, orders: Orders, layout: Layout) -> Self:
         return cls.stack(
-            [order.constraints(layout) if order else None for order in orders], layout.size
+            [None if order is None else rows_of(order, layout) for order in orders], layout.size
         )
 
     @classmethod

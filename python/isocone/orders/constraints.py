@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,8 @@ class Constraints:
             entries = entries.astype(np.float64).tocsr().sorted_indices().tocoo()
             kept = entries.data != 0
             rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
-            for bad in np.flatnonzero(~np.isfinite(values))[:1]:
+            if not np.isfinite(values).all():
+                bad = np.argmin(np.isfinite(values))
                 place = f"A[{rows[bad]}, {columns[bad]}]"
                 raise InputError(f"{place} is {values[bad]}; every value must be finite")
         else:
@@ -189,7 +190,9 @@ def windows(size: int, width: int) -> Indices:
     return np.arange(max(size - width + 1, 0), dtype=np.int64)[:, None] + np.arange(width)
 
 
-def components(edges: Indices, size: int, connection: str) -> tuple[int, Indices]:
+def components(
+    edges: Indices, size: int, connection: Literal["weak", "strong"]
+) -> tuple[int, Indices]:
     """How many "weak" or "strong" components a graph has, and that of each node."""
     if size <= 1:
         return size, np.zeros(size, dtype=np.int64)

@@ -72,5 +72,8 @@ class Dominance(PartialOrder):
     def describe(self, layout: Layout) -> str:
         return f"the means rise with each of the {self.points.shape[1]} coordinates"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"points": self.points, "_edges": None}
+
     def __repr__(self) -> str:
         return "Dominance(<{:,} points in {} dimensions>)".format(*self.points.shape)

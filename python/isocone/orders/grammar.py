@@ -49,7 +49,8 @@ def error_at(text: str, start: int, problem: str) -> InputError:
     shown = re.sub(r"\s", " ", text[first : start + 30])
     pointer = " " * (start - first) + "^"
     return InputError(
-        f"cannot read the hypothesis at character {start + 1}: {problem}\n  {shown}\n  {pointer}"
+        f"cannot read the hypothesis at character {start + 1}: {problem}\n  {shown}\n  {pointer}",
+        argument="order",
     )
 
 

@@ -1,9 +1,7 @@
 """A restriction written in the groups' labels."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from isocone.errors import InputError
 from isocone.orders.base import Order
 from isocone.orders.constraints import Constraints
 from isocone.orders.grammar import Sum, Token, error_at, parse
+from isocone.orders.labelled import Labels
 from isocone.orders.layout import Layout
 
 
@@ -43,9 +42,9 @@ class Hypothesis(Order):
         parse(self.text)
 
     def constraints(self, layout: Layout) -> Constraints:
-        labels = _Labels(self.text, layout)
+        reader = _Reader(self.text, layout)
         comparisons = sorted(parse(self.text), key=lambda each: not each.is_equality)
-        rows = [labels.row(each.difference) for each in comparisons]
+        rows = [reader.row(each.difference) for each in comparisons]
         entries = [(i, j, value) for i, row in enumerate(rows) for j, value in row]
         i, j, values = map(np.array, zip(*entries, strict=True))
         equalities = sum(each.is_equality for each in comparisons)
@@ -59,23 +58,16 @@ class Hypothesis(Order):
         return f"Hypothesis({self.text!r})"
 
 
-class _Labels:
-    """Finds groups by their text or, failing that, by their numeric value."""
+class _Reader:
+    """Turns the sums of a hypothesis into rows."""
 
     def __init__(self, text: str, layout: Layout):
         self.text = text
-        self.labels = list(layout.places().tolist() if layout.labels is None else layout.labels)
-        self.positions: dict[Any, list[int]] = defaultdict(list)
-        for position, label in enumerate(self.labels):
-            self.positions[str(label)].append(position)
-            with suppress(TypeError, ValueError, OverflowError):
-                self.positions[float(label)].append(position)
+        self.groups = Labels(layout)
 
     def find(self, name: str, token: Token) -> int | None:
-        found = self.positions.get(name)
-        with suppress(ValueError):
-            found = found or self.positions.get(float(name))
-        if found and len(found) > 1:
+        found = self.groups.matching(name)
+        if len(found) > 1:
             raise error_at(self.text, token.start, f"{name!r} fits more than one group")
         return found[0] if found else None
 
@@ -96,10 +88,9 @@ class _Labels:
         return entries
 
     def unknown(self, name: str, token: Token) -> InputError:
-        shown = [
-            f"{each:g}" if isinstance(each, float) else repr(each) for each in self.labels[:20]
-        ]
-        known = ", ".join(shown) + (", ..." if len(self.labels) > 20 else "")
+        labels = self.groups.labels
+        shown = [f"{each:g}" if isinstance(each, float) else repr(each) for each in labels[:20]]
+        known = ", ".join(shown) + (", ..." if len(labels) > 20 else "")
         constant = ", and the only constant allowed is 0" if token.kind == "number" else ""
         problem = f"no group is labelled {name!r}{constant}; the labels are {known}"
         return error_at(self.text, token.start, problem)

@@ -11,18 +11,19 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.orders.base import Intersection, Order
+from isocone.orders.base import Intersection, Order, rows_of
 from isocone.orders.constraints import MAX_DENSE_ENTRIES, ROUNDING, Constraints
 from isocone.orders.families import Starshaped
 from isocone.orders.graphs import Grid, Tree, Umbrella
+from isocone.orders.labelled import Labelled
 from isocone.orders.layout import Layout
-from isocone.orders.shapes import Shape, difference_rows
+from isocone.orders.shapes import SHAPES, Shape, difference_rows
 
 # Rows worked out from x by another formula differ by the rounding of the gaps between x.
 _CURVE_ROUNDING = 1e-12
 
 _MONOTONE = {1: Shape("increasing"), -1: Shape("decreasing")}
-_CURVED = tuple(map(Shape, ("convex", "concave", "sigmoid", "reverse-sigmoid")))
+_CURVED = tuple(shape for shape in SHAPES.values() if shape.is_cone and shape.restricts_slopes)
 _DIRECTED = {
     (direction, curve.name): Intersection((monotone, curve))
     for direction, monotone in _MONOTONE.items()
@@ -39,6 +40,8 @@ def canonical(order: Order, layout: Layout) -> Order:
     size = layout.size
     if type(order) is Shape or size < 2:
         return order
+    if type(order) is Labelled:
+        order = order.placed(layout)
     if type(order) is Tree and size > 2:
         return order
     if type(order) is Umbrella and size > 3 and 0 < order.peak < size - 1:
@@ -47,7 +50,18 @@ def canonical(order: Order, layout: Layout) -> Order:
         return directed
     if not order.is_cone or _has_no_name(order):
         return order
-    return _named(order.constraints(layout), layout) or order
+    return _named(rows_of(order, layout), layout) or order
+
+
+def restricts_slopes(order: Order, layout: Layout) -> bool:
+    """Whether the constraints hold all those of a curved shape, however they are spelled."""
+    order = canonical(order, layout)
+    if order.is_partial_order or order.restricts_slopes or not order.is_cone:
+        return order.restricts_slopes
+    if _has_no_name(order):
+        return False
+    rows = rows_of(order, layout).normalised()
+    return any(_facets(rows, layout, curve) is not None for curve in _CURVED)
 
 
 def _directed_shape(order: Intersection, size: int) -> Order | None:

@@ -2,21 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
-from isocone.orders.base import ALL_EQUAL, NAMED, Order
+from isocone.orders.base import ALL_EQUAL, Order
 from isocone.orders.constraints import Constraints, Indices, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.curves import Curve
 from isocone.orders.solvers.partial_orders import solve_chain, solve_unimodal
 from isocone.orders.solvers.stiff import Rounding
 from isocone.orders.solvers.task import Solution, Task
+from isocone.phrases import argument, phrase
 
 MIN_RELATIVE_GAP = 1e-60
+
+ShapeName = Literal[
+    "increasing",
+    "decreasing",
+    "convex",
+    "concave",
+    "sigmoid",
+    "reverse-sigmoid",
+    "unimodal",
+    "s-shaped",
+]
 
 
 class _Kind(NamedTuple):
@@ -25,7 +37,7 @@ class _Kind(NamedTuple):
     clause: str
 
 
-_KINDS = {
+_KINDS: dict[ShapeName, _Kind] = {
     "increasing": _Kind(1, 1, "the means rise"),
     "decreasing": _Kind(1, -1, "the means fall"),
     "convex": _Kind(2, 1, "the means are convex (their slopes rise)"),
@@ -58,7 +70,7 @@ class Shape(Order):
     array([0. , 3. , 4.5, 4.5])
     """
 
-    name: str
+    name: ShapeName
 
     def __post_init__(self) -> None:
         one_of(self.name, "name", _KINDS)
@@ -98,10 +110,12 @@ class Shape(Order):
 
     def constraints(self, layout: Layout) -> Constraints:
         if not self.is_cone:
-            known = "Umbrella(peak)" if self.degree == 1 else "'sigmoid'"
+            known = argument("order", "umbrella:LABEL" if self.degree == 1 else "sigmoid")
             raise InputError(
                 f"{self.name!r} searches for its turning point, so it is not a convex cone and "
-                f"serves only to fit one response; use {known} here"
+                "serves only to fit one response",
+                remedy=phrase("use {} here", known),
+                argument="order",
             )
         return difference_rows(layout, self.degree, self.sign)
 
@@ -208,13 +222,22 @@ def arranged_places(layout: Layout) -> tuple[Indices, Array]:
         return arranged, x
     exponent = int(np.frexp(max(-x[0], x[-1]))[1])
     x = np.ldexp(x, -exponent) if abs(exponent) > 40 else x
-    for first in np.flatnonzero(np.diff(x) <= MIN_RELATIVE_GAP * (x[-1] - x[0]))[:1]:
+    crowded = np.diff(x) <= MIN_RELATIVE_GAP * (x[-1] - x[0])
+    if crowded.any():
+        first = int(crowded.argmax())
         one, other = (layout.label(int(i)) for i in arranged[first : first + 2])
         raise InputError(
-            f"a curved shape needs distinct x, but {one} and {other} are no more than "
-            f"{MIN_RELATIVE_GAP:g} of the range apart; merge them or give other x"
+            phrase(
+                "a curved shape needs distinct {}, but {} and {} are no more than {} of the range "
+                "apart",
+                argument("x"),
+                one,
+                other,
+                f"{MIN_RELATIVE_GAP:g}",
+            ),
+            remedy=phrase("merge them or give other {}", argument("x")),
         )
     return arranged, x
 
 
-NAMED.update({name: Shape(name) for name in _KINDS})
+SHAPES: dict[str, Shape] = {name: Shape(name) for name in _KINDS}

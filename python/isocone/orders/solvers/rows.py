@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
 from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
 
+RowsMethod = Literal["auto", "sweep", "dual-sweep", "active-set"]
+
 # Up to this many entries a dense solver is as quick as any.
 SMALL = 4096
 MAX_BAND = 32
@@ -20,7 +23,7 @@ MAX_BAND = 32
 def solve_rows(
     constraints: Constraints,
     task: Task,
-    method: str = "auto",
+    method: RowsMethod = "auto",
     rounding: Callable[[], Rounding] = Rounding,
 ) -> Solution:
     edges = constraints.edges() if method == "auto" else None
@@ -43,11 +46,11 @@ def _row_flows(constraints: Constraints, edge_flows: Callable[[], Array]) -> Arr
     return flows[:count] / np.abs(constraints.values[::2])
 
 
-def _solve_general(method: str, constraints: Constraints, task: Task) -> Solution:
+def _solve_general(method: RowsMethod, constraints: Constraints, task: Task) -> Solution:
     return solve_weightless(partial(_solve_weighted, constraints, method), task)
 
 
-def _solve_weighted(constraints: Constraints, method: str, task: Task) -> Solution:
+def _solve_weighted(constraints: Constraints, method: RowsMethod, task: Task) -> Solution:
     count, size = constraints.shape
     if count * size > SMALL and method != "dual-sweep":
         solution = _solve_banded(constraints, method, task)
@@ -56,29 +59,29 @@ def _solve_weighted(constraints: Constraints, method: str, task: Task) -> Soluti
     return solve_dense(constraints, task, method)
 
 
-def solve_dense(constraints: Constraints, task: Task, method: str = "auto") -> Solution:
+def solve_dense(constraints: Constraints, task: Task, method: RowsMethod = "auto") -> Solution:
     count = constraints.shape[0]
     if method.endswith("sweep"):
         require_dense_size(count, count)
     rows, lower = with_bounds(constraints, task.bounds)
     sides = lower if rows.shape[0] > count else None
-    fitted, multipliers, _, pivots, method, _, residual = _core.project_dense(
+    fitted, multipliers, _, pivots, used, _, residual = _core.project_dense(
         task.y, rows.dense(), task.weights, sides, rows.equalities, method
     )
-    return Solution(fitted, method, len(pivots), Measured(residual), multipliers[:count].copy)
+    return Solution(fitted, used, len(pivots), Measured(residual), multipliers[:count].copy)
 
 
-def _solve_banded(constraints: Constraints, method: str, task: Task) -> Solution | None:
+def _solve_banded(constraints: Constraints, method: RowsMethod, task: Task) -> Solution | None:
     band = _band(constraints)
     if band is None:
         return None
     numbers, firsts, entries = band
-    fitted, found, method, n_iter, residual = _core.project_banded(
+    fitted, found, used, n_iter, residual = _core.project_banded(
         task.y, task.weights, entries, firsts, numbers, constraints.equalities, method
     )
     multipliers = np.zeros(constraints.shape[0])
     multipliers[numbers] = found
-    return Solution(fitted, method, n_iter, Measured(residual), multipliers.copy)
+    return Solution(fitted, used, n_iter, Measured(residual), multipliers.copy)
 
 
 def _band(constraints: Constraints) -> tuple[Indices, Indices, Array] | None:

@@ -53,7 +53,7 @@ class Task:
 
 
 class Solution(NamedTuple):
-    """`residual` and `multipliers` may be costly, so they are functions; both can be pickled.
+    """`residual` and `multipliers` may be costly, so they are functions.
 
     `error` estimates the largest error of a fitted value, where the residual cannot show it.
     `tails` is what rounding took from `fitted`, if the solver worked in double-double.

@@ -6,7 +6,7 @@ from isocone.checks import Array
 from isocone.orders.solvers.task import exponent
 
 
-class Ties:
+class TiedPlaces:
     """Moves slices, held along the last axis, between the caller's order and the distinct `x`."""
 
     def __init__(self, x: Array):

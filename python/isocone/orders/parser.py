@@ -1,0 +1,149 @@
+"""What ``order=`` and ``--order`` take, turned into restrictions.
+
+orders  = order {"," order}       one for each response; a hypothesis stands alone
+order   = "free" | part {"&" part}
+part    = name [":" detail] | hypothesis
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial, reduce
+from typing import TypeAlias
+
+import numpy as np
+
+from isocone.errors import InputError
+from isocone.orders.base import Order, OrderLike
+from isocone.orders.families import Starshaped
+from isocone.orders.graphs import Grid, Tree
+from isocone.orders.hypothesis import Hypothesis
+from isocone.orders.labelled import Labelled, LabelledName
+from isocone.orders.shapes import SHAPES
+from isocone.phrases import argument, phrase
+
+OrdersLike: TypeAlias = OrderLike | Sequence[OrderLike]
+"""One restriction for all responses, or one for each; "free" leaves a response alone."""
+
+FREE = "free"
+
+_ORDER = argument("order")
+_RELATION = re.compile("[<>=≤≥]")
+_PART = re.compile(r"""(?:"[^"]*"|'[^']*'|`[^`]*`|[^&])+""")
+_GRID = re.compile(r"[0-9]{1,9}(x[0-9]{1,9})*")
+
+
+def _labelled(name: LabelledName, label: str) -> Order:
+    if label:
+        return Labelled(name, label)
+    if name == "umbrella":
+        example = argument("order", "umbrella:LABEL")
+        raise InputError(phrase("name the peak, as in {}", example))
+    return Tree(0, increasing=name == "tree")
+
+
+def _grid(shape: str) -> Order:
+    if not _GRID.fullmatch(shape):
+        raise InputError(phrase("give the grid's shape, as in {}", argument("order", "grid:2x3")))
+    return Grid([int(length) for length in shape.split("x")])
+
+
+_PLAIN: dict[str, Order] = {**SHAPES, "starshaped": Starshaped()}
+_DETAILED: dict[str, Callable[[str], Order]] = {
+    "tree": partial(_labelled, "tree"),
+    "reverse-tree": partial(_labelled, "reverse-tree"),
+    "umbrella": partial(_labelled, "umbrella"),
+    "grid": _grid,
+}
+
+
+def as_order(order: object) -> Order:
+    """The one restriction that an `Order`, or text, stands for."""
+    if isinstance(order, Order):
+        return order
+    if is_listed(order):
+        raise InputError(phrase("{} must be one restriction here, not a list of them", _ORDER))
+    if isinstance(order, str):
+        return _read(str(order))
+    raise _unknown(order)
+
+
+def as_orders(order: object, responses: int) -> list[Order | None]:
+    """One restriction per response, with None for "free"."""
+    if not is_listed(order):
+        return [_order_or_free(order)] * responses
+    each = listed(order)
+    if len(each) != responses:
+        raise InputError(
+            phrase("{} lists {} orders for {} response(s)", _ORDER, len(each), responses),
+            remedy="give one for all, or one for each",
+        )
+    return [_order_or_free(one) for one in each]
+
+
+def is_listed(order: object) -> bool:
+    """Whether `order` gives a restriction for each response, and not one for all."""
+    if isinstance(order, str):
+        return "," in order and not _is_hypothesis(order)
+    return isinstance(order, list | tuple) or (isinstance(order, np.ndarray) and order.ndim == 1)
+
+
+def listed(order: object) -> list[object]:
+    """The restrictions that `order` lists, not yet read; itself if it lists none."""
+    if not is_listed(order):
+        return [order]
+    if isinstance(order, str):
+        return [part.strip() for part in order.split(",")]
+    assert isinstance(order, list | tuple | np.ndarray)
+    return order.tolist() if isinstance(order, np.ndarray) else list(order)
+
+
+def _order_or_free(order: object) -> Order | None:
+    return None if isinstance(order, str) and order.strip().lower() == FREE else as_order(order)
+
+
+def _is_hypothesis(text: str) -> bool:
+    return _RELATION.search(text) is not None
+
+
+@lru_cache(maxsize=256)
+def _read(text: str) -> Order:
+    if not _is_hypothesis(text):
+        return reduce(Order.__and__, [_required(part, text) for part in text.split("&")])
+    named, statements = [], []
+    for part in _PART.findall(text):
+        if (order := _named(part)) is None:
+            statements.append(part)
+        else:
+            named.append(order)
+    if not named:
+        return Hypothesis(text)
+    if statements:
+        named.append(Hypothesis("&".join(statements).strip()))
+    return reduce(Order.__and__, named)
+
+
+def _named(text: str) -> Order | None:
+    name, _, detail = text.partition(":")
+    name, detail = name.strip().lower(), detail.strip()
+    if name in _DETAILED:
+        return _DETAILED[name](detail)
+    return None if detail else _PLAIN.get(name)
+
+
+def _required(part: str, text: str) -> Order:
+    order = _named(part)
+    if order is None:
+        raise _unknown(text)
+    return order
+
+
+def _unknown(order: object) -> InputError:
+    names = [*_PLAIN, "tree", "tree:LABEL", "reverse-tree", "umbrella:LABEL", "grid:2x3"]
+    return InputError(
+        phrase(
+            "{} must be one of {}, or a hypothesis such as 'a < b', not {}",
+            _ORDER,
+            ", ".join(map(repr, names)),
+            f"{order!r:.80}",
+        )
+    )
