@@ -203,7 +203,7 @@ def test_unsorted_and_tied_x():
         ({"weights": [1, -1, 1]}, r"weights\[1\] is negative"),
         ({"weights": [0, 0, 0]}, "all weights are zero"),
         ({"means": [[0, 1], [np.nan, 1], [1, 1]]}, r"means\[1, 0\] is nan"),
-        ({"order": ["increasing"]}, "1 restriction"),
+        ({"order": ["increasing"]}, "1 order for 2"),
         ({"order": "unimodal"}, "one response only"),
         ({"trace": True}, "method='cyclic'"),
     ],

@@ -20,6 +20,7 @@ from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.labelled import Labelled, LabelledName
 from isocone.orders.shapes import SHAPES
 from isocone.phrases import argument, phrase
+from isocone.report.words import counted
 
 OrdersLike: TypeAlias = OrderLike | Sequence[OrderLike]
 """One restriction for all responses, or one for each; "free" leaves a response alone."""
@@ -47,7 +48,8 @@ def _grid(shape: str) -> Order:
     return Grid([int(length) for length in shape.split("x")])
 
 
-_PLAIN: dict[str, Order] = {**SHAPES, "starshaped": Starshaped()}
+# An order that is added here can be named in every function and on the command line.
+NAMED: dict[str, Order] = {**SHAPES, "starshaped": Starshaped()}
 _DETAILED: dict[str, Callable[[str], Order]] = {
     "tree": partial(_labelled, "tree"),
     "reverse-tree": partial(_labelled, "reverse-tree"),
@@ -74,7 +76,12 @@ def as_orders(order: object, responses: int) -> list[Order | None]:
     each = listed(order)
     if len(each) != responses:
         raise InputError(
-            phrase("{} lists {} orders for {} response(s)", _ORDER, len(each), responses),
+            phrase(
+                "{} lists {} for {}",
+                _ORDER,
+                counted(len(each), "order"),
+                counted(responses, "response"),
+            ),
             remedy="give one for all, or one for each",
         )
     return [_order_or_free(one) for one in each]
@@ -127,7 +134,7 @@ def _named(text: str) -> Order | None:
     name, detail = name.strip().lower(), detail.strip()
     if name in _DETAILED:
         return _DETAILED[name](detail)
-    return None if detail else _PLAIN.get(name)
+    return None if detail else NAMED.get(name)
 
 
 def _required(part: str, text: str) -> Order:
@@ -138,7 +145,7 @@ def _required(part: str, text: str) -> Order:
 
 
 def _unknown(order: object) -> InputError:
-    names = [*_PLAIN, "tree", "tree:LABEL", "reverse-tree", "umbrella:LABEL", "grid:2x3"]
+    names = [*NAMED, "tree", "tree:LABEL", "reverse-tree", "umbrella:LABEL", "grid:2x3"]
     return InputError(
         phrase(
             "{} must be one of {}, or a hypothesis such as 'a < b', not {}",
