@@ -1,4 +1,6 @@
-"""Recognising a named cone from its rows, against linear programmes."""
+"""Recognising a named cone from its rows, against non-negative least squares."""
+
+from functools import cache
 
 import numpy as np
 import pytest
@@ -26,9 +28,13 @@ def implies(rows, others):
     return all(nnls(rows.T, row)[1] < 1e-9 for row in others)
 
 
+@cache
+def named_rows(layout):
+    return [(order, order.constraints(layout).dense()) for order in named_orders(layout.size)]
+
+
 def first_name(rows, layout):
-    for order in named_orders(layout.size):
-        own = order.constraints(layout).dense()
+    for order, own in named_rows(layout):
         if implies(own, rows) and implies(rows, own):
             return order
     return None
@@ -102,6 +108,21 @@ def test_second_differences_are_not_convexity_at_uneven_or_repeated_x():
     order = ic.Linear(np.diff(np.eye(4), 2, axis=0))
     for x in ([0.0, 1, 2, 4], [0.0, 1, 1, 2]):
         assert canonical(order, Layout(4, np.array(x))) is order
+
+
+def test_one_order_is_read_anew_for_other_labels_and_after_a_change():
+    order = ic.Hypothesis("a < b < c")
+    assert canonical(order, Layout(3, labels="abc")) == ic.Shape("increasing")
+    assert canonical(order, Layout(3, labels="cba")) == ic.Shape("decreasing")
+
+    class Changing(ic.Order):
+        def constraints(self, layout):
+            return order.constraints(layout)
+
+    own, layout = Changing(), Layout(3, labels="abc")
+    assert canonical(own, layout) == ic.Shape("increasing")
+    order = ic.Hypothesis("a < b, c")
+    assert canonical(own, layout) == ic.Tree()
 
 
 def test_large_layouts_need_no_dense_rows():

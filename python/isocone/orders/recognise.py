@@ -4,7 +4,9 @@ Every named cone has an interior, so rows describe it just when they hold a mult
 facets and all the other rows are true throughout it.
 """
 
+from collections.abc import Hashable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +16,17 @@ from isocone.errors import InputError
 from isocone.orders.base import Intersection, Order, rows_of
 from isocone.orders.constraints import MAX_DENSE_ENTRIES, ROUNDING, Constraints
 from isocone.orders.families import Starshaped
-from isocone.orders.graphs import Grid, Tree, Umbrella
+from isocone.orders.graphs import Dag, Grid, Tree, Umbrella
+from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.labelled import Labelled
 from isocone.orders.layout import Layout
+from isocone.orders.linear import Linear
 from isocone.orders.shapes import SHAPES, Shape, difference_rows
 
 # Rows worked out from x by another formula differ by the rounding of the gaps between x.
 _CURVE_ROUNDING = 1e-12
+# Up to here, reading the rows would take longer than the rest of a test.
+_MAX_REMEMBERED_GROUPS = 100
 
 _MONOTONE = {1: Shape("increasing"), -1: Shape("decreasing")}
 _CURVED = tuple(shape for shape in SHAPES.values() if shape.is_cone and shape.restricts_slopes)
@@ -50,7 +56,31 @@ def canonical(order: Order, layout: Layout) -> Order:
         return directed
     if not order.is_cone or _has_no_name(order):
         return order
-    return _named(rows_of(order, layout), layout) or order
+    if size > _MAX_REMEMBERED_GROUPS or not _is_immutable(order):
+        return _named(rows_of(order, layout), layout) or order
+    x = None if layout.x is None else tuple(layout.x.tolist())
+    labels = None if layout.labels is None else tuple(layout.labels)
+    return _remembered(order, size, x, labels, repr(labels)) or order
+
+
+@lru_cache(maxsize=64)
+def _remembered(
+    order: Order,
+    size: int,
+    x: tuple[float, ...] | None,
+    labels: tuple[Hashable, ...] | None,
+    spelling: str,
+) -> Order | None:
+    """`spelling` tells apart labels that are equal but are written differently, as 1 and True."""
+    layout = Layout(size, None if x is None else np.array(x), labels=labels)
+    return _named(rows_of(order, layout), layout)
+
+
+def _is_immutable(order: Order) -> bool:
+    """And independent of the weights. Neither is known of a subclass."""
+    if type(order) is Intersection:
+        return all(map(_is_immutable, order.parts))
+    return type(order) in (Shape, Tree, Umbrella, Labelled, Grid, Dag, Linear, Hypothesis)
 
 
 def restricts_slopes(order: Order, layout: Layout) -> bool:
