@@ -43,17 +43,26 @@ class Rows:
     def stack(cls, parts: Sequence[Constraints | None], size: int) -> Self:
         given = [(r, part) for r, part in enumerate(parts) if part is not None]
         require_dense_size(sum(part.shape[0] for _, part in given), size * len(parts))
-        matrix = np.vstack([np.empty((0, size)), *(part.dense() for _, part in given)])
         responses = np.array([r for r, part in given for _ in range(part.shape[0])], dtype=int)
         loose = np.array(
             [j >= part.equalities for _, part in given for j in range(part.shape[0])], dtype=bool
         )
-        largest = np.abs(matrix).max(axis=1, initial=0.0)
+        # Rows are scaled and sorted while they are sparse, so that the matrix is written once.
+        largest, starts = (
+            np.zeros(len(loose)),
+            np.cumsum([0, *(part.shape[0] for _, part in given)]),
+        )
+        for start, (_, part) in zip(starts, given, strict=False):
+            np.maximum.at(largest, start + part.rows, np.abs(part.values))
         kept = np.argsort(loose, kind="stable")
         kept = kept[largest[kept] > 0]
-        return cls(
-            matrix[kept] / largest[kept, None], responses[kept].tolist(), int(np.sum(~loose[kept]))
-        )
+        matrix, places = np.zeros((len(kept), size)), np.zeros(len(loose), np.intp)
+        places[kept] = np.arange(len(kept))
+        for start, (_, part) in zip(starts, given, strict=False):
+            filled = part.values != 0
+            rows = start + part.rows[filled]
+            matrix[places[rows], part.columns[filled]] = part.values[filled] / largest[rows]
+        return cls(matrix, responses[kept].tolist(), int(np.sum(~loose[kept])))
 
     def times(self, means: Array) -> Array:
         return np.einsum("ji,ij->j", self.matrix, means[:, self.responses])
@@ -62,6 +71,8 @@ class Rows:
         """For each response, 1 if adding a constant to its means changes no row, else 0."""
         ignores = np.ones(p)
         sums = np.abs(self.matrix.sum(axis=1))
-        moved = sums > 8 * np.finfo(float).eps * np.abs(self.matrix).sum(axis=1)
+        uneven = np.flatnonzero(sums)
+        rounding = 8 * np.finfo(float).eps * np.abs(self.matrix[uneven]).sum(axis=1)
+        moved = uneven[sums[uneven] > rounding]
         ignores[np.array(self.responses, dtype=int)[moved]] = 0.0
         return ignores

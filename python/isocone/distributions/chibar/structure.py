@@ -57,7 +57,9 @@ class Pieces:
         count, merged = components(edges, len(weights), "strong")
         self.equalities += len(weights) - count
         weights = np.bincount(merged, weights).astype(float)
-        edges = np.column_stack(np.divmod(np.unique(merged[edges] @ [count, 1]), count))
+        # np.unique would hash them first, which takes many times as long as sorting.
+        codes = np.sort(merged[edges] @ [count, 1])
+        edges = np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], count))
         edges = edges[edges[:, 0] != edges[:, 1]]
         part = components(edges, count, "weak")[1][edges[:, 0]]
         by_part = np.argsort(part, kind="stable")
