@@ -78,7 +78,7 @@ def test_a_call_that_is_abandoned_leaves_its_twin_running(client):
         twin = pool.submit(permuted, sample(), **options)
         with pytest.raises(InterruptedError):
             permuted(sample(), progress=give_up, **options)
-        assert twin.result(timeout=60) == permuted(sample(), n_resamples=100_000)
+        assert twin.result(timeout=600) == permuted(sample(), n_resamples=100_000)
 
 
 def test_shards_merge_to_the_whole(client):

@@ -3,11 +3,14 @@
 Only one of the library's own errors is accepted, or an answer that passes its checks.
 """
 
+import copy
+import dataclasses
 import datetime
 import decimal
 import fractions
 import json
 import pickle
+from collections.abc import Mapping
 
 import numpy as np
 import pytest
@@ -16,6 +19,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import isocone as ic
+from isocone.report.base import Result
+from isocone.screening.result import ScreenResult
 from support.catalogue import CALLS, COUNTS, COV, ONE, TWO, fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")
@@ -106,9 +111,43 @@ def distortions(value):
         yield changed
 
 
+def nans_in(value, where="answer"):
+    """The places that hold a NaN. It reads the values themselves, since JSON turns NaN to null."""
+    if isinstance(value, ic.Groups):
+        value = {"means": value.means, "n": value.n, "df": value.df}
+    elif isinstance(value, Result):
+        value = value._fields()
+    elif dataclasses.is_dataclass(value):
+        value = {name: part for name, part in vars(value).items() if not name.startswith("_")}
+    if isinstance(value, Mapping):
+        return [place for key, part in value.items() for place in nans_in(part, f"{where}.{key}")]
+    if isinstance(value, list | tuple):
+        return [place for part in value for place in nans_in(part, where)]
+    array = np.asarray(value) if isinstance(value, float | np.generic | np.ndarray) else None
+    return (
+        [where] if array is not None and array.dtype.kind == "f" and np.isnan(array).any() else []
+    )
+
+
+def test_a_nan_is_found_wherever_it_lies():
+    result = ic.max_t_test(ONE)
+    broken = copy.copy(result)
+    object.__setattr__(broken, "estimates", np.array([0, np.nan, 1]))
+    assert nans_in(result) == []
+    assert nans_in((1.0, broken)) == ["answer.estimates"]
+    with pytest.raises(AssertionError, match="estimates"):
+        check(broken)
+
+
 def check(answer):
+    if isinstance(answer, ScreenResult):
+        # A column that could not be tested says why, and has no numbers.
+        tested = np.asarray(answer.status) == "ok"
+        for values in (answer.statistic, answer.pvalue, answer.pvalue_error, answer.qvalue):
+            assert np.array_equal(np.isnan(values), ~tested)
+    else:
+        assert not (places := nans_in(answer)), places
     text = fingerprint(answer)
-    assert "NaN" not in text.replace('"NaN"', "") or isinstance(answer, ic.Groups)
     if hasattr(answer, "to_dict"):
         assert answer.summary()
         assert repr(answer)

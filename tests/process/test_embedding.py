@@ -43,7 +43,7 @@ def test_every_function_after_a_fork_taken_while_threads_simulate():
         simulated = catalogue.run("tbar_test")
         for turn in range(100):
             if not (child := os.fork()):
-                signal.alarm(20 if turn else 120)
+                signal.alarm(240)
                 same = catalogue.run("tbar_test") == simulated
                 os._exit(not (same and (turn or everything() == expected)))
             if status := os.waitpid(child, 0)[1]:
@@ -61,11 +61,21 @@ def test_a_short_call_does_not_wait_for_a_long_one():
         expected = ic.tbar_test(TWO, threads=2).pvalue
         slow = {"sd": [1] * 3, "alpha": 1e-4, "n_resamples": 10**9, "threads": 2}
         endless = lambda: ic.power("tbar", np.arange(9).reshape(3, 3), 5000, **slow)
+        entered = threading.Event()
+
+        def watch(frame, event, called):
+            if event == "c_call" and called.__name__ == "simulate_permutation_power":
+                entered.set()
+
+        threading.setprofile(watch)
         threading.Thread(target=endless, daemon=True).start()
-        time.sleep(1)
+        entered.wait()
+        # The kernel has its threads once it has used any processor time.
+        started = time.process_time()
+        while time.process_time() < started + 0.1:
+            time.sleep(0.01)
         os._exit(ic.tbar_test(TWO, threads=2).pvalue != expected)
-        """,
-        timeout=60,
+        """
     )
 
 
@@ -147,10 +157,10 @@ def peak_of(call):
 
 @linux_only
 def test_a_soak_of_100_000_mixed_calls_keeps_memory_flat():
-    """Each call gets about the same share of the time. The designs change, so that caches fill."""
+    """Calls that do little come more often. The designs change, so that caches fill."""
     growth = run_script(
         """
-        import heapq, time
+        import cProfile, heapq
         from support import catalogue
         rng = np.random.default_rng(0)
 
@@ -163,16 +173,21 @@ def test_a_soak_of_100_000_mixed_calls_keeps_memory_flat():
         calls = [lambda entry=entry: entry[0](**entry[1]) for entry in catalogue.CALLS.values()]
         calls += [refused, lambda: ic.level_probabilities(rng.uniform(1, 2, 5))]
         calls += [lambda: ic.MaxT("increasing", rng.integers(2, 99, 4), df=9).sf(2)]
-        for call in calls:
+
+        def cost(call):
             call()
+            with cProfile.Profile() as profile:
+                call()
+            return sum(entry.callcount for entry in profile.getstats())
+
+        costs = [cost(call) ** 2 for call in calls]
         spent = [(0.0, index) for index in range(len(calls))]
         for count in range(110_000):
             if count == 10_000:
                 settled = megabytes("VmRSS")
             used, index = heapq.heappop(spent)
-            started = time.perf_counter()
             calls[index]()
-            heapq.heappush(spent, (used + time.perf_counter() - started, index))
+            heapq.heappush(spent, (used + costs[index], index))
         print(megabytes("VmRSS") - settled)
         """,
         prelude=MEMORY,

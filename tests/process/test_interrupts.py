@@ -1,7 +1,8 @@
 """Every long kernel lets other threads run, and stops at Ctrl-C.
 
 The signal is raised by a Python thread, which cannot run unless the kernel has released the GIL.
-Each call would otherwise take many seconds. Processor time is counted, so load does not matter.
+It comes after a fixed amount of work, and the call must stop within a few times as much. Work is
+measured against the processor time of a reference loop, so that load and speed cancel.
 """
 
 import sys
@@ -33,23 +34,35 @@ LONG_CALLS = {
 def test_ctrl_c_stops_it_and_the_next_call_works(name):
     run_script(f"""
         import signal, threading, time
+        # A signal that fell in a lazy import tests nothing, and can spoil the exit status.
+        import scipy.linalg, scipy.optimize, scipy.sparse.csgraph, scipy.special
+        from isocone import *
         from support.catalogue import COUNTS, ONE, TWO
         signal.signal(signal.SIGINT, signal.default_int_handler)
         noise = lambda *shape: np.random.default_rng(shape).normal(size=shape)
         BIG = ic.Groups.from_arrays(noise(10**6), np.arange(10**6) % 3)
-        expected, started = ic.tbar_test(TWO).pvalue, time.thread_time()
+        expected, values = ic.tbar_test(TWO).pvalue, noise(10**4)
+        before = time.thread_time()
+        for _ in range(200):
+            np.sin(values)
+        unit, started = time.thread_time() - before, time.thread_time()
         main = time.pthread_getcpuclockid(threading.get_ident())
 
+        sent = []
+
         def interrupt():
-            while time.clock_gettime(main) < started + 0.5:
+            while time.clock_gettime(main) < started + 6 * unit:
                 time.sleep(0.01)
+            sent.append(time.clock_gettime(main))
             signal.raise_signal(signal.SIGINT)
 
         threading.Thread(target=interrupt, daemon=True).start()
         try:
             {LONG_CALLS[name]}
         except KeyboardInterrupt:
-            assert time.thread_time() - started < 1.5, time.thread_time() - started
+            # The kernels look for a signal at intervals of wall time, which no speed shortens.
+            taken = time.thread_time() - sent[0]
+            assert taken < 0.5 + 30 * unit, (taken, unit)
         else:
             sys.exit("it ended before the signal")
         assert ic.tbar_test(TWO).pvalue == expected

@@ -1,4 +1,4 @@
-"""Beyond each limit comes a quick InputError, even with little memory."""
+"""Beyond each limit comes an InputError, before the work that the limit is there to prevent."""
 
 import json
 import sys
@@ -53,33 +53,53 @@ CASES = {
 }
 
 
+MEGABYTES = dict.fromkeys(CASES, 128) | {
+    # A stream does not say how long it is, so it is read up to the limit.
+    "ic.Groups.from_file('/dev/zero', 'y', 'g')": 520,
+    # The constraints must be listed to learn how they are linked.
+    "ic.level_probabilities(10**6, ic.Tree())": 256,
+    "ic.ChiBarSquare.from_cone(noise(3000, 3000), np.ones(3000))": 400,
+}
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets resource limits")
 @pytest.mark.parametrize("part", range(2))
-def test_refusals_within_two_gigabytes_and_two_seconds(part):
+def test_refusals_come_before_the_work(part):
+    """Work is counted in bytes allocated, beyond the input. The time limit only guards a hang."""
     cases = list(CASES)[part::2]
     printed = run_script(f"""
-        import json, resource, time
+        import json, resource, tracemalloc
         from scipy import linalg, optimize, sparse, special
         resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
-        resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
+
+        def uncounted(build):
+            def call(*arguments):
+                tracemalloc.stop()
+                built = build(*arguments)
+                tracemalloc.start()
+                return built
+            return call
+
         COV, MILLIONS = np.eye(2) + 1, ic.Groups.from_counts([10**6] * 9, [10**7] * 9)
+        normal = lambda *shape: np.random.default_rng(0).normal(size=shape)
         places = lambda n: np.random.default_rng(0).integers(n, size=(2, 10 * n))
-        scattered = lambda n: sparse.csr_array((noise(10 * n), places(n)), (n, n))
-        noise = lambda *shape: np.random.default_rng(0).normal(size=shape)
-        groups = lambda k: ic.Groups.from_arrays(noise(2 * k), np.arange(2 * k) // 2)
+        noise = uncounted(normal)
+        scattered = uncounted(lambda n: sparse.csr_array((normal(10 * n), places(n)), (n, n)))
+        groups = uncounted(lambda k: ic.Groups.from_arrays(normal(2 * k), np.arange(2 * k) // 2))
         for case in {cases!r}:
-            started = time.process_time()
+            tracemalloc.start()
             try:
                 outcome = "no error from " + repr(eval(case))
             except Exception as error:
                 outcome = f"{{type(error).__name__}}: {{error}}"
-            print(json.dumps([outcome, time.process_time() - started]))
+            print(json.dumps([outcome, tracemalloc.get_traced_memory()[1] >> 20]))
+            tracemalloc.stop()
     """)
     faults = [
-        f"{case}: {outcome[:200]} after {seconds:.1f} s"
-        for case, (outcome, seconds) in zip(
-            cases, map(json.loads, printed.splitlines()), strict=True
+        f"{case}: {outcome[:200]} after {used} MB"
+        for case, (outcome, used) in zip(cases, map(json.loads, printed.splitlines()), strict=True)
+        if not (
+            outcome.startswith("InputError") and CASES[case] in outcome and used < MEGABYTES[case]
         )
-        if not (outcome.startswith("InputError") and CASES[case] in outcome and seconds < 2)
     ]
     assert not faults, "\n".join(faults)

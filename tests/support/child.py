@@ -17,5 +17,7 @@ def run_script(script, timeout=300, prelude=PRELUDE, **variables):
     )
     command = [sys.executable, "-c", prelude + textwrap.dedent(script)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=timeout)
-    assert (done.returncode, done.stderr) == (0, ""), done.stdout + done.stderr
+    assert (done.returncode, done.stderr) == (0, ""), (
+        f"status {done.returncode}\n{done.stdout}{done.stderr}"
+    )
     return done.stdout
