@@ -8,6 +8,7 @@ from scipy import sparse
 
 import isocone as ic
 from harness import Row
+from isocone import _core
 from isocone.orders import Layout, as_order
 from rivals import daqp_cones, nnls_cones, piqp_cones
 
@@ -69,6 +70,17 @@ def dense_cones(count, size, speedup):
     yield Row(work, ours, "nnls", partial(nnls_cones.project, y, rows), speedup)
 
 
+def against_one_solver(work, y, shape, solver):
+    """Minimum cuts by both maximum-flow solvers, as every fit finds them, and by one alone."""
+    edges = np.ascontiguousarray(ic.Grid(shape).edges(Layout(len(y))))
+    values, weights = y / np.abs(y).max(), np.ones(len(y))
+
+    def fit(solver):
+        return _core.fit_graph(values, weights, edges, 1, solver)[0]
+
+    return Row(f"minimum cuts, {work}", partial(fit, None), f"{solver} alone", partial(fit, solver))
+
+
 def scattered(size):
     points = np.random.default_rng(3).random((size, 2))
     return points.sum(axis=1) + 0.3 * noise(size), points
@@ -115,6 +127,10 @@ def rows() -> Iterator[Row]:
         listed = ic.Dag(order.edges(Layout(len(y))))
         yield against_piqp(f"{side} x {side} grid as an edge list", y, listed, 5)
     yield against_piqp("random graph, 100,000 nodes", trend(10**5), random_graph(10**5), 5)
+    yield against_one_solver("200 x 200, rising", table(200), (200, 200), "push-relabel")
+    yield against_one_solver("2,000 x 10, no trend", noise(20_000), (2000, 10), "push-relabel")
+    falling = np.linspace(1, -1, 48_000) + 0.01 * noise(48_000)
+    yield against_one_solver("4,000 x 3 x 4, falling", falling, (4000, 3, 4), "pseudoflow")
     yield against_piqp("convex fit, 10,000 points", bowl(10**4), "convex", 5)
     yield from dense_cones(20, 15, 0.5)
     yield from dense_cones(200, 150, 1)
