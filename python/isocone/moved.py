@@ -5,7 +5,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MODULES = {
-    "design.column_tests": "screening.column_tests",
+    "design.study": "inference.planning",
     "design.matrix": "screening.matrix",
     "design.screen": "screening.screen",
     "design.screen_result": "screening.result",
@@ -15,7 +15,7 @@ MODULES = {
     "distributions.contrasts": "distributions.maxima.families",
     "distributions.corners": "distributions.maxima.corners",
     "distributions.critical": "distributions.maxima.critical",
-    "distributions.dispersion": "distributions.maxima.dispersion",
+    "distributions.dispersion": "estimates.dispersion",
     "distributions.integrators": "distributions.maxima.integrators",
     "distributions.jonckheere": "distributions.margins.pair_count",
     "distributions.levels": "distributions.chibar.level_probabilities",
@@ -54,6 +54,10 @@ MODULES = {
 
 # Names that did not go with the rest of their module, or that changed.
 NAMES = {
+    "design.study.Study": "inference.planning.Plan",
+    "inference.ebar.TwoMoments": "distributions.chibar.bounds.TwoMoments",
+    "inference.kudo.PerlmanBound": "distributions.chibar.bounds.PerlmanBound",
+    "inference.tbar._Multiple": "distributions.law.Scaled",
     "fits.metric.JointMetric": "estimates.covariance.CorrelatedGroups",
     "fits.metric.Metric": "estimates.covariance.IndependentGroups",
 }

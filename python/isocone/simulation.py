@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
-from isocone import _core
 from isocone.checks import Array, integer, thread_count
 from isocone.errors import InputError
+from isocone.phrases import argument
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -29,6 +29,10 @@ _TASKS_IN_FLIGHT = 1024
 _SUMS_IN_FLIGHT = 1 << 24
 
 Progress = Callable[[int, int], object]
+Job = tuple[int, int, int, int, int]
+"""The seed, the number of the first chunk, the draws in a chunk, the draws in all, the threads."""
+Kernel = Callable[..., Array]
+"""Takes its arguments and then a `Job`; returns the sums of each chunk. It must pickle."""
 
 
 class SimulationOptions(TypedDict, total=False):
@@ -49,17 +53,13 @@ def _seed(rng: Any) -> int:
         raise InputError(f"rng must be what numpy.random.default_rng takes: {error}") from None
 
 
-def _run_batch(kernel: str, arguments: tuple[Any, ...], job: tuple[int, ...]) -> Array:
-    return getattr(_core, kernel)(*arguments, job)
-
-
-def _run_packed(packed: bytes, job: tuple[int, ...], call: bytes) -> Array:
+def _run_packed(packed: bytes, job: Job, call: bytes) -> Array:
     """The kernel and its arguments travel as bytes, since Dask may deliver arrays misaligned.
 
     Dask also shares equal tasks, so without `call` one call could cancel those of another.
     """
     kernel, arguments = pickle.loads(packed)
-    return _run_batch(kernel, arguments, job)
+    return kernel(*arguments, job)
 
 
 @contextmanager
@@ -97,22 +97,40 @@ class Simulation:
             raise InputError(f"progress must be True, False or a callable, not {progress!r}")
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+        if draws is not None:
+            draws = integer(draws, argument("n_resamples"), 1, MAX_RESAMPLES)
         return cls(
             seed=_seed(options.get("rng", 0)),
-            draws=default_draws
-            if draws is None
-            else integer(draws, "n_resamples", 1, MAX_RESAMPLES),
+            draws=default_draws if draws is None else draws,
             threads=None if threads is None else thread_count(threads),
             progress=progress,
             executor=executor,
         )
 
+    def options(self) -> SimulationOptions:
+        """The ``**sim`` that asks for the same."""
+        return {
+            "rng": self.seed,
+            "n_resamples": self.draws or None,
+            "threads": self.threads,
+            "progress": self.progress,
+            "executor": self.executor,
+        }
+
+    def or_draws(self, default: int) -> Simulation:
+        """For options that were checked with a default of no draws."""
+        return self if self.draws else replace(self, draws=default)
+
     def detached(self) -> Simulation:
         """The same draws without the executor and the callback: what a result may keep."""
+        if self.executor is None and not self.progress:
+            return self
         return replace(self, progress=False, executor=None)
 
-    def run(self, kernel: str, arguments: tuple[Any, ...], width: int, chunk: int = 256) -> Array:
-        """The `width` sums, over all draws, of the simulation kernel of `_core` with this name."""
+    def run(
+        self, kernel: Kernel, arguments: tuple[Any, ...], width: int, chunk: int = 256
+    ) -> Array:
+        """The `width` sums, over all draws, of the kernel."""
         total = np.zeros(width)
         most = max(1, _MAX_BATCH_SUMS // width)
         batches = self._local if self.executor is None else self._remote
@@ -126,24 +144,24 @@ class Simulation:
                 report(done, self.draws)
         return total
 
-    def _job(self, first: int, count: int, chunk: int, threads: int) -> tuple[int, ...]:
+    def _job(self, first: int, count: int, chunk: int, threads: int) -> Job:
         return self.seed, first, chunk, min(count * chunk, self.draws - first * chunk), threads
 
     def _local(
-        self, kernel: str, arguments: tuple[Any, ...], chunk: int, most: int
+        self, kernel: Kernel, arguments: tuple[Any, ...], chunk: int, most: int
     ) -> Iterator[Array]:
         threads = thread_count(self.threads)
         first, count = 0, min(most, (2 if self.progress else 256) * threads)
         while first * chunk < self.draws:
             started = time.perf_counter()
-            rows = _run_batch(kernel, arguments, self._job(first, count, chunk, threads))
+            rows = kernel(*arguments, self._job(first, count, chunk, threads))
             first += count
             if time.perf_counter() - started < _BATCH_SECONDS:
                 count = min(most, 2 * count)
             yield rows
 
     def _remote(
-        self, kernel: str, arguments: tuple[Any, ...], chunk: int, most: int
+        self, kernel: Kernel, arguments: tuple[Any, ...], chunk: int, most: int
     ) -> Iterator[Array]:
         assert self.executor is not None
         chunks = -(-self.draws // chunk)

@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 
 import isocone as ic
-from isocone.design.study import TESTS_OF_MEANS
+from isocone.design.plans import planned_tests
 from isocone.inference.registry import run_test
 
 MEANS, SIZES, X = np.array([0, 0.4, 1.6, 1.8]), np.array([7, 4, 5, 6]), [0, 1, 3, 4]
 GROUP = np.repeat(np.arange(4), SIZES)
-SCREENED = [name for name in TESTS_OF_MEANS if name not in ("chibar", "tbar", "kudo")]
+SCREENED = [name for name in planned_tests() if name not in ("chibar", "tbar", "kudo")]
 
 
 def assert_agrees(planned, rejections):

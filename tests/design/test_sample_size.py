@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from isocone.design.study import TESTS_OF_MEANS
+from isocone.design.plans import planned_tests
 
 
 def test_the_textbook_size_of_a_one_sided_t_test():
@@ -14,7 +14,7 @@ def test_the_textbook_size_of_a_one_sided_t_test():
     assert ic.sample_size("polynomial", [0, 0.5], sd=1, known_variance=True).total == 100
 
 
-@pytest.mark.parametrize("name", TESTS_OF_MEANS)
+@pytest.mark.parametrize("name", planned_tests())
 def test_the_size_is_the_smallest(name):
     means = [0, 0.5, 1]
     options = {"sd": 1.3, "n_resamples": 200 if name == "tbar" else 4000}

@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 import isocone as ic
 from isocone.inference.registry import run_test
-from isocone.screening.screen import SCREENED_TESTS
+from isocone.screening.screen import screened_tests
 
 RNG = np.random.default_rng(0)
 GROUP = RNG.permutation(np.repeat([0, 1, 3, 10], [6, 4, 5, 3]))
@@ -27,7 +27,7 @@ def assert_matches_single_tests(found, matrix, name, order):
 
 
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
-@pytest.mark.parametrize("name", SCREENED_TESTS)
+@pytest.mark.parametrize("name", [name for name in screened_tests() if name != "cochran-armitage"])
 def test_against_the_single_tests(name, order):
     assert_matches_single_tests(ic.screen(Y, GROUP, test=name, order=order), Y, name, order)
 

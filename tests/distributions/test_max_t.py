@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import isocone as ic
 from isocone import _core
-from isocone.distributions.maxima.max_t import TESTS, contrast_law
+from support.laws import MAXIMA, contrast_law
 
 DEGREES = {"increasing": 1, "concave": 2, "sigmoid": 3}
 
@@ -150,7 +150,7 @@ def test_isf_inverts_sf(test, df):
 
 
 @pytest.mark.parametrize(("df", "alpha"), [(1, 0.05), (3, 0.7), (20, 0.01), (np.inf, 0.05)])
-@pytest.mark.parametrize("test", TESTS)
+@pytest.mark.parametrize("test", MAXIMA)
 def test_power_against_simulation(test, df, alpha):
     rng, draws = np.random.default_rng(1), 200_000
     n, means = np.array([9, 4, 6, 5]), np.array([0, -0.3, -1.6, -1.2])

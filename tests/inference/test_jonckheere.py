@@ -179,10 +179,12 @@ def test_the_law_of_two_values_is_that_of_the_recursion(sizes):
     counts = np.array(sizes, np.uint64)
     whole = RankMargins(counts, np.array([sum(sizes) - 4, 4], np.uint64)).exact(1e9)
     law, points = TwoValueLaw.within(counts, 4, 1e9), np.arange(0, 130, 0.5)
-    np.testing.assert_allclose(law.pvalues(points)[0], whole.pvalues(points)[0], rtol=1e-12)
+    np.testing.assert_allclose(
+        law.sf_with_error(points)[0], whole.sf_with_error(points)[0], rtol=1e-12
+    )
     for alpha in (0.05, 0.3):
-        assert ((points >= law.isf(alpha)) <= (whole.pvalues(points)[0] <= alpha)).all()
-        assert whole.pvalues(law.isf(alpha) - law.step)[0] > alpha
+        assert ((points >= law.isf(alpha)) <= (whole.sf_with_error(points)[0] <= alpha)).all()
+        assert whole.sf_with_error(law.isf(alpha) - law.step)[0] > alpha
 
 
 def test_rare_events_in_a_large_sample_are_exact():
@@ -199,5 +201,5 @@ def test_permutation_that_deals_long_runs_has_the_exact_law(ties):
     sizes = np.array([4, sum(ties) - 13, 9], np.uint64)
     margins = RankMargins(sizes, np.array(ties, np.uint64))
     points = margins.mean + np.sqrt(margins.variance) * np.linspace(-2, 2, 9)
-    found, errors = margins.permutation(Simulation.from_options({}, 50_000)).pvalues(points)
-    assert (np.abs(found - margins.exact(1e10).pvalues(points)[0]) < 4 * errors).all()
+    found, errors = margins.permutation(Simulation.from_options({}, 50_000)).sf_with_error(points)
+    assert (np.abs(found - margins.exact(1e10).sf_with_error(points)[0]) < 4 * errors).all()

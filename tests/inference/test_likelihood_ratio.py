@@ -183,7 +183,7 @@ def test_a_factor_without_an_independent_estimate():
     assert (result.statistic, result.variance, result.fit.variance) == pytest.approx(
         (q / (q + r), r / 8, r / 8)
     )
-    assert result._law.df == 6
+    assert result._analysis.law.df == 6
 
 
 def test_a_covariance_for_each_group_up_to_a_factor():

@@ -265,7 +265,7 @@ def test_the_normal_law_keeps_its_size_up_to_the_cut_for_ties(n):
     normal = ic.max_t_test(data)
     assert normal.method == "recurrence"
     permuted = ic.max_t_test(data, method="permutation", n_resamples=40_000)
-    size = permuted._law.pvalues(normal.critical_value(0.05))[0][0]
+    size = permuted._analysis.law.sf_with_error(normal.critical_value(0.05))[0]
     assert 0.04 < size < 0.06
 
 
@@ -298,6 +298,6 @@ def test_rare_events_under_a_curved_order_warn(events):
 def test_a_report_from_rough_grids_prints_the_adjusted_pvalues():
     data = ic.Groups.from_summary(np.tanh(np.arange(9) - 4.0), n=6, sd=1)
     found = ic.max_t_test(data, "sigmoid")
-    assert found._law._rough_level is not None
+    assert found._analysis.law._rough_level is not None
     printed = [row[-1].value for row in found._tables()[0].rows]
     np.testing.assert_allclose(printed, found.adjusted_pvalues, rtol=1e-5)

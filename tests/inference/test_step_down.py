@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from isocone.inference.registry import TEST_NAMES, run_test
+from isocone.doses.step_down import stepped_tests
+from isocone.inference.registry import run_test
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(5, 8))
@@ -32,7 +33,7 @@ def test_each_step_is_the_test_of_the_remaining_groups(name):
     assert (result.noec, result.loec) == (3, 10)
 
 
-@pytest.mark.parametrize("name", TEST_NAMES)
+@pytest.mark.parametrize("name", stepped_tests())
 def test_every_name_finds_a_fall(name):
     data = ic.Groups.from_samples(*(-sample for sample in SAMPLES), labels=DOSES)
     if name == "cochran-armitage":

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import isocone as ic
-from isocone.distributions.maxima.max_t import contrast_law
+from support.laws import contrast_law
 
 # The rows that the paper heads "convexity" hold the concave contrasts.
 TABLE_1 = {

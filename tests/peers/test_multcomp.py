@@ -28,8 +28,8 @@ def test_multcomp(name, family, peer, peer_groups):
 
     # Their critical value is rough, but the level that it really has was measured.
     level, critical = error["coverage_at_critical_value"], theirs["critical_value_95"]
-    assert abs(ours._law.cdf(critical) - level) <= (
-        3 * error["coverage_abs_error"] + ours._law.error(critical)
+    assert abs(ours._analysis.law.cdf(critical) - level) <= (
+        3 * error["coverage_abs_error"] + ours._analysis.law.error(critical)
     )
     slack = (ours.confidence_interval(level).low - theirs["lower_bound_95"]) / ours.standard_errors
     assert np.abs(slack).max() < 1e-3

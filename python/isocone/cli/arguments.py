@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from isocone._core import __version__
-from isocone.cli.methods import TESTS
+from isocone.cli.methods import typed_options
 from isocone.errors import InputError
+from isocone.inference.options import Option
+from isocone.inference.registry import criteria, specs
 
 _ORDERS = (
     "increasing (the default), decreasing, convex, concave, sigmoid, reverse-sigmoid, starshaped, "
@@ -110,18 +112,30 @@ def _add_output(parser: argparse.ArgumentParser) -> Any:
 def _add_test(parser: argparse.ArgumentParser) -> None:
     _add_data(parser, "")
     add = parser.add_argument_group("the test").add_argument
-    add("--test", metavar="NAME", choices=TESTS, type=_test_name,
-        help=f"{', '.join(TESTS)}; {_DEFAULT_TEST}")  # fmt: skip
+    tests = [*specs(), *criteria()]
+    add("--test", metavar="NAME", choices=tests, type=_test_name,
+        help=f"{', '.join(tests)}; {_DEFAULT_TEST}")  # fmt: skip
     add("--method", metavar="NAME", help="how to find the p-value, such as permutation")
-    add("--null", choices=("equality", "order"), help="for ebar and chibar")
-    add("--statistic", choices=("trace", "determinant"), help="for tbar")
-    add("--contrast", metavar="C,...[;C,...]", type=_rows, help="for contrast and kudo")
-    add("--alpha", type=float, help="the level for williams and --step-down; default 0.05")
+    add("--alpha", type=float, help="the level of a NOEC and a LOEC; default 0.05")
+    for flag, (option, users) in typed_options().items():
+        if flag != "alpha":
+            purpose = f"{option.help} for {', '.join(users)}".strip()
+            add(f"--{flag.replace('_', '-')}", help=purpose, **_reading(option))
     mode = parser.add_argument_group("repeating the test").add_mutually_exclusive_group()
     mode.add_argument("--step-down", action="store_true", help="find the NOEC and the LOEC")
     mode.add_argument("--screen", action="store_true", help="test each response, with q-values")
     _add_simulation(parser)
     _add_output(parser)
+
+
+def _reading(option: Option) -> dict[str, Any]:
+    ways: dict[str | None, dict[str, Any]] = {
+        "choice": {"choices": option.choices},
+        "number": {"type": float},
+        "rows": {"type": _rows, "metavar": "C,...[;C,...]"},
+        "switch": {"action": "store_const", "const": not option.default},
+    }
+    return ways[option.typed]
 
 
 def _test_name(text: str) -> str:

@@ -1,9 +1,6 @@
 """The three commands, each from its flags to the text that it prints."""
 
-import json
-import textwrap
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +8,14 @@ import numpy as np
 import isocone as ic
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
-from isocone.cli.methods import keywords, run_test
+from isocone.cli.methods import SIMULATION, keywords, run_test
 from isocone.cli.orders import order_argument
-from isocone.cli.reading import FILE_ORDER, read_groups
-from isocone.cli.terminal import progress_bar
+from isocone.cli.reading import read_groups
+from isocone.cli.spelling import Spelling
+from isocone.cli.terminal import progress_bar, result_json, result_text
 from isocone.errors import InputError
-from isocone.report import render
+from isocone.inference.defaults import default_for_means
 from isocone.report.base import Result
-from isocone.report.words import printable
 
 
 def _spread(options: Namespace, responses: int) -> dict[str, Any]:
@@ -36,14 +33,14 @@ def _spread(options: Namespace, responses: int) -> dict[str, Any]:
 def _power(options: Namespace, progress: Any) -> Result:
     means = finite_floats(options.means, "--means")
     responses = 1 if means.ndim == 1 else means.shape[1]
-    test = options.test or ("ebar" if responses == 1 else "tbar")
-    labels = options.x or range(len(means))
+    test = options.test or default_for_means(responses).name
+    allowed = {"alpha": "alpha", "method": "method", **SIMULATION}
     arguments = {
-        "order": order_argument(options.order, labels, responses),
+        "order": order_argument(options.order, responses),
         "x": options.x,
         "known_variance": options.known_variance,
         **_spread(options, responses),
-        **keywords(options, ("alpha", "method", "resamples", "seed", "threads"), "power", progress),
+        **keywords(options, allowed, "power", progress),
     }
     if options.n is None:
         if options.scale:
@@ -57,19 +54,6 @@ def _power(options: Namespace, progress: Any) -> Result:
     return ic.power(test, means, n, scale=scale[0] if len(scale) == 1 else scale, **arguments)
 
 
-def _text(result: Result, notes: tuple[str, ...], as_json: bool) -> str:
-    """The result, with every note on the data; how the groups were ordered comes first."""
-    if as_json:
-        fields = result.to_dict()
-        fields["notes"] = list(dict.fromkeys([*notes, *fields.get("notes", ())]))
-        return json.dumps(fields, indent=2, allow_nan=False)
-    report = result._report()
-    notes = tuple(dict.fromkeys([*notes, *report.notes]))
-    top = [note for note in notes if note.startswith(FILE_ORDER)]
-    body = render.as_text(replace(report, notes=[note for note in notes if note not in top]))
-    return "\n\n".join([*(textwrap.fill(printable(note), render.WIDTH) for note in top), body])
-
-
 def run(options: Namespace) -> str:
     output = getattr(options, "output", None)
     writing.check_targets(getattr(options, "file", None), options.plot, output)
@@ -80,11 +64,15 @@ def run(options: Namespace) -> str:
         elif options.command == "test":
             result = run_test(data, options, progress)
         else:
-            order = order_argument(options.order, data.labels, data.n_responses)
+            order = order_argument(options.order, data.n_responses)
             result = fit = ic.fit_means(data, order)
             if output:
-                writing.write_fit(output, data, fit.fitted, _text(fit, data.notes, True))
-    text = _text(result, data.notes if data else (), options.json)
+                writing.write_fit(output, data, fit.fitted, result_json(fit, data.notes))
+    notes = data.notes if data else ()
+    if options.json:
+        text = result_json(result, notes)
+    else:
+        text = result_text(result, notes, Spelling(vars(options)))
     if options.plot:
         writing.write_plot(options.plot, result)
     return text

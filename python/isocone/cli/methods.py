@@ -1,87 +1,105 @@
-"""The tests by name, and the flags that each takes."""
+"""The flags of the tests, as their records give them, and the calls that they make."""
 
-import math
 from argparse import Namespace
 from typing import Any
 
 import isocone as ic
 from isocone.cli.orders import named_orders, order_argument
 from isocone.errors import InputError
+from isocone.estimates import estimates_of
 from isocone.groups import Groups
-from isocone.inference import registry
+from isocone.inference.defaults import default_for_means, default_test
+from isocone.inference.options import Option
+from isocone.inference.registry import criteria, spec_of, specs
+from isocone.inference.spec import TestSpec
 from isocone.report.base import Result
 
-_SIMULATION = ("resamples", "seed", "threads")
-TESTS = {
-    "ebar": ("method", "null", *_SIMULATION),
-    "chibar": ("method", "null", *_SIMULATION),
-    "tbar": ("method", "statistic", *_SIMULATION),
-    "kudo": ("contrast", *_SIMULATION),
-    "max-t": ("method", *_SIMULATION),
-    "williams": ("alpha",),
-    "jonckheere": ("method", *_SIMULATION),
-    "cochran-armitage": ("method", *_SIMULATION),
-    **dict.fromkeys(registry.CONTRASTS, ("method", *_SIMULATION)),
-    "contrast": ("contrast", "method", *_SIMULATION),
-    "goric": (),
-}
-_KEYWORDS = {"resamples": "n_resamples", "seed": "rng"}
-_FLAGS = ("method", "null", "statistic", "contrast", "alpha", *_SIMULATION)
+SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}
+"""Keywords by their flags."""
+
+_HARMLESS = ("seed", "threads")
 
 
-def keywords(options: Namespace, allowed: tuple[str, ...], user: str, progress: Any) -> Any:
+def flag_of(option: Option) -> str:
+    return option.flag or option.name
+
+
+def typed_options() -> dict[str, tuple[Option, list[str]]]:
+    """By flag: an option, and the names of the tests that have it."""
+    found: dict[str, tuple[Option, list[str]]] = {}
+    for name, spec in specs().items():
+        for option in spec.options:
+            if option.typed:
+                found.setdefault(flag_of(option), (option, []))[1].append(name)
+    return found
+
+
+def keywords(options: Namespace, allowed: dict[str, str], user: str, progress: Any) -> Any:
     """The given flags as keyword arguments. One that would change nothing is refused."""
-    given = {flag: value for flag in _FLAGS if (value := getattr(options, flag, None)) is not None}
-    for flag in given:
-        if flag not in (*allowed, "seed", "threads"):
-            raise InputError(f"--{flag} does not apply to {user}")
-    arguments = {_KEYWORDS.get(flag, flag): given[flag] for flag in given if flag in allowed}
-    return arguments | ({"progress": progress} if "resamples" in allowed else {})
+    arguments = {"progress": progress} if "resamples" in allowed else {}
+    for flag in ("method", "alpha", *typed_options(), *SIMULATION):
+        value = getattr(options, flag, None)
+        if value is None:
+            continue
+        if flag in allowed:
+            arguments[allowed[flag]] = value
+        elif flag not in _HARMLESS:
+            raise InputError(f"--{flag.replace('_', '-')} does not apply to {user}")
+    return arguments
 
 
-def _default_test(data: Groups, options: Namespace, order: Any) -> str:
-    if options.contrast:
-        return "contrast"
-    if data.kind == "counts":
-        return "cochran-armitage" if getattr(order, "direction", 0) else "max-t"
-    if math.isinf(data.df):
-        return "chibar"
-    return "ebar" if data.n_responses == 1 or options.screen else "tbar"
+def _own_flags(spec: TestSpec) -> dict[str, str]:
+    return {flag_of(option): option.name for option in spec.options if option.typed}
 
 
-def _screen(name: str, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:
-    if data.kind != "observations":
+def _shared_flags(spec: TestSpec) -> dict[str, str]:
+    method = {"method": "method"} if len(spec.methods) > 1 else {}
+    return method | (SIMULATION if spec.simulates else {})
+
+
+def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:
+    estimates = estimates_of(data)
+    if estimates.sample is None or not estimates.is_normal:
         raise InputError("--screen needs observations, not --trials, --n, --sd or --ranks")
-    assert data.observations is not None
-    table = dict(zip(data.responses, data.observations.T, strict=True))
+    table = dict(zip(data.responses, estimates.sample.values.T, strict=True))
     group = [label for label, n in zip(data.labels, data.n, strict=True) for _ in range(n)]
     return ic.screen(
-        table, group, test=name, order=order, levels=data.labels, x=data.x, **arguments
+        table, group, test=spec.name, order=order, levels=data.labels, x=data.x, **arguments
     )
 
 
+def _weigh(name: str, data: Groups, options: Namespace) -> Result:
+    if options.step_down or options.screen:
+        raise InputError(f"--test {name} has no p-value to step down or screen with")
+    keywords(options, {}, f"--test {name}", False)
+    return criteria()[name](data, dict(named_orders(options.order)))
+
+
+def _chosen(data: Groups, options: Namespace, order: Any) -> TestSpec:
+    if options.test:
+        return spec_of(options.test)
+    if options.screen and not options.contrast:
+        return default_for_means(1)
+    return default_test(data, order, has_contrasts=bool(options.contrast))
+
+
 def run_test(data: Groups, options: Namespace, progress: Any) -> Result:
-    name = options.test
-    if name == "goric":
-        if options.step_down or options.screen:
-            raise InputError("--test goric has no p-value to step down or screen with")
-        keywords(options, (), "--test goric", progress)
-        return ic.compare_orders(data, dict(named_orders(options.order, data.labels)))
-    order = order_argument(options.order, data.labels, data.n_responses)
-    name = name or _default_test(data, options, order)
-    if name == "contrast" and (options.step_down or options.screen or not options.contrast):
-        raise InputError(
-            "--test contrast needs its coefficients, as in --contrast -1,0,1, "
-            "and cannot step down or screen"
-        )
-    if name == "kudo" and options.contrast and options.order:
-        raise InputError("--contrast gives the kudo test its direction; leave out --order")
+    if options.test in criteria():
+        return _weigh(options.test, data, options)
+    order = order_argument(options.order, data.n_responses)
+    spec = _chosen(data, options, order)
+    for option in spec.options:
+        is_repeated = options.step_down or options.screen
+        if option.required and (is_repeated or getattr(options, flag_of(option), None) is None):
+            raise InputError(
+                f"--test {spec.name} needs {option.help}, given as --{flag_of(option)}, and cannot "
+                "step down or screen"
+            )
     if options.screen:
-        return _screen(name, data, order, keywords(options, _SIMULATION, "--screen", progress))
-    allowed = (*TESTS[name], *(["alpha"] if options.step_down else []))
-    arguments = keywords(options, allowed, f"--test {name}", progress)
+        allowed = _shared_flags(spec) | SIMULATION
+        return _screen(spec, data, order, keywords(options, allowed, "--screen", progress))
+    allowed = _own_flags(spec) | _shared_flags(spec)
     if options.step_down:
-        return ic.step_down(name, data, order, **arguments)
-    if name == "contrast":
-        return ic.contrast_test(data, arguments.pop("contrast"), order=order, **arguments)
-    return registry.run_test(name, data, order, **arguments)
+        arguments = keywords(options, allowed | {"alpha": "alpha"}, f"--test {spec.name}", progress)
+        return ic.step_down(spec.name, data, order, **arguments)
+    return spec.run(data, order, **keywords(options, allowed, f"--test {spec.name}", progress))

@@ -1,1 +1,1 @@
-"""Planning studies, and testing many endpoints."""
+"""Planning studies."""

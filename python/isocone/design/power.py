@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone.checks import finite_floats, frozen_copy, position
-from isocone.design.study import MAX_GROUP_SIZE, Sizes, Study
+from isocone.design.plans import MAX_GROUP_SIZE, checked_route, power_at
 from isocone.errors import InputError
+from isocone.inference.planning import Plan, Sizes
+from isocone.orders import OrdersLike
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import SimulationOptions
@@ -28,7 +30,7 @@ class PowerResult(Result):
     n : ndarray
         The size of each group.
     method : {"exact", "qmc", "monte-carlo"}
-    test : str
+    name, test : str
     alpha : float
     seed, n_resamples : int or None
         Of the simulation, if there was one.
@@ -39,27 +41,34 @@ class PowerResult(Result):
     n: Sizes
     method: str
     scale: Any = 1.0
-    _study: Study = field(repr=False)
+    _plan: Plan = field(repr=False)
 
     def __post_init__(self) -> None:
-        kept = replace(self._study, simulation=self._study.simulation.detached())
-        object.__setattr__(self, "_study", kept)
+        kept = replace(self._plan, simulation=self._plan.simulation.detached())
+        object.__setattr__(self, "_plan", kept)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_plan" if key == "_study" else key: state[key] for key in state})
+
+    @property
+    def name(self) -> str:
+        return self._plan.test
 
     @property
     def test(self) -> str:
-        return self._study.test
+        return self._plan.test
 
     @property
     def alpha(self) -> float:
-        return self._study.alpha
+        return self._plan.alpha
 
     @property
     def seed(self) -> int | None:
-        return self._study.simulation.seed if self._study.is_simulated else None
+        return self._plan.simulation.seed if self.method == "monte-carlo" else None
 
     @property
     def n_resamples(self) -> int | None:
-        return self._study.simulation.draws if self._study.is_simulated else None
+        return self._plan.simulation.draws if self.method == "monte-carlo" else None
 
     def __repr__(self) -> str:
         n, power = (
@@ -69,21 +78,32 @@ class PowerResult(Result):
         return f"{type(self).__name__}({self.test!r}, n={n}, power={power})"
 
     def _fields(self) -> dict[str, Any]:
-        names = "test power error n scale alpha method seed n_resamples"
-        study = self._study
-        single = study.means.shape[1] == 1
+        names = (
+            "name",
+            "test",
+            "power",
+            "error",
+            "n",
+            "scale",
+            "alpha",
+            "method",
+            "seed",
+            "n_resamples",
+        )
+        plan = self._plan
+        single = plan.means.shape[1] == 1
         return {
-            **{name: getattr(self, name) for name in names.split()},
-            "means": study.means[:, 0] if single else study.means,
-            "cov": study.cov[0, 0] if single else study.cov,
-            "known_variance": study.known_variance,
-            "alternative": study.describe(),
+            **{name: getattr(self, name) for name in names},
+            "means": plan.means[:, 0] if single else plan.means,
+            "cov": plan.cov[0, 0] if single else plan.cov,
+            "known_variance": plan.known_variance,
+            "alternative": plan.describe(),
         }
 
     def _report(self) -> Report:
-        study = self._study
-        rows = list(zip(range(len(self.n)), study.x, self.n, *study.means.T, strict=True))
-        responses = study.means.shape[1]
+        plan = self._plan
+        rows = list(zip(range(len(self.n)), plan.x, self.n, *plan.means.T, strict=True))
+        responses = plan.means.shape[1]
         means = ["Mean"] if responses == 1 else [f"Mean {j}" for j in range(responses)]
         tables = [Table(("Group", "x", "n", *means), rows)]
         draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
@@ -94,10 +114,10 @@ class PowerResult(Result):
         else:
             findings.insert(0, ("Power", f"{self.power:.4f} (error {self.error:.2g})"))
         setting = [
-            ("Alternative", study.describe()),
+            ("Alternative", plan.describe()),
             ("Level", self.alpha),
-            ("Standard deviation", np.sqrt(np.diag(study.cov))),
-            ("Variance", "known" if study.known_variance else "estimated"),
+            ("Standard deviation", np.sqrt(np.diag(plan.cov))),
+            ("Variance", "known" if plan.known_variance else "estimated"),
         ]
         if not np.ndim(self.scale) and self.scale != 1:
             setting.append(("Means multiplied by", self.scale))
@@ -139,7 +159,7 @@ def power(
     *,
     sd: ArrayLike | None = None,
     cov: ArrayLike | None = None,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     x: ArrayLike | None = None,
     alpha: float = 0.05,
     known_variance: bool = False,
@@ -152,9 +172,8 @@ def power(
     Parameters
     ----------
     test : str
-        By integration: "max-t", "williams" (its top dose), "changepoint", "williams-type",
-        "marcus", "dunnett" (any dose), "maximin" and "polynomial". By simulation: "chibar", "ebar",
-        "tbar", "kudo" and "jonckheere".
+        The name of a test. The power of the tests of contrasts is integrated: for "williams" it
+        is that of the top dose, and for "dunnett" that of any dose. Any other is simulated.
     means : array_like, shape (k,) or (k, p)
         The true means. A vector is k groups of one response; "kudo" also takes one group, (1, p).
     n : int or array_like, shape (k,)
@@ -170,7 +189,7 @@ def power(
     scale : float or array_like
         Multiplies the means. An array gives a power curve.
     method : str
-        That of the test: "recurrence" or "qmc" for one that is integrated.
+        That of the test. If it has no fast route, each simulated study is tested in full.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``. Every scale and every
         `n` uses the same random numbers, so curves are smooth.
@@ -185,7 +204,7 @@ def power(
     >>> ic.power("max-t", [0, 1, 2], 10, sd=2, scale=[0, 1, 2]).power.round(3)
     array([0.05 , 0.644, 0.992])
     """
-    study = Study.checked(
+    route = checked_route(
         test,
         means,
         sd=sd,
@@ -197,10 +216,10 @@ def power(
         method=method,
         sim=sim,
     )
-    sizes, scales = _group_sizes(n, len(study.means)), finite_floats(scale, "scale", (0, 1))
+    sizes, scales = _group_sizes(n, len(route.plan.means)), finite_floats(scale, "scale", (0, 1))
     if not 0 < scales.size <= MAX_SCALES:
         raise InputError(f"scale has {scales.size:,} values; give from 1 to {MAX_SCALES:,}")
-    powers, errors, used = study.power(sizes, np.atleast_1d(scales))
+    powers, errors, used = power_at(route, sizes, np.atleast_1d(scales))
 
     def shaped(values: Any) -> Any:
         return frozen_copy(values) if scales.ndim else values.item()
@@ -211,5 +230,5 @@ def power(
         scale=shaped(scales),
         n=sizes,
         method=used,
-        _study=study,
+        _plan=route.plan,
     )

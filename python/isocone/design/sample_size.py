@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone.checks import Array, frozen_copy, positive_floats, probability
+from isocone.design.plans import MAX_GROUP_SIZE, checked_route, power_at
 from isocone.design.power import PowerResult, curve_panel
-from isocone.design.study import MAX_GROUP_SIZE, Sizes, Study
 from isocone.errors import InputError
+from isocone.inference.planning import PowerRoute, Sizes
+from isocone.orders import OrdersLike
 from isocone.report.content import Panel, Report
 from isocone.simulation import SimulationOptions
 
 Tried = dict[int, tuple[float, float, str]]
 
-_PILOT_DRAWS = 10_000
 _MOST_GROWTH = 64
 # After this many steps of interpolation, every other step halves the bracket.
 _PATIENCE = 6
@@ -86,20 +87,6 @@ def _probit(chance: float) -> float:
     return float(ndtri(min(max(chance, 1e-12), 1 - 1e-12)))
 
 
-def _drift(study: Study, ratios: Array) -> float:
-    """About the test's mean normal score when the smallest group has one observation."""
-    effects = study.effects()
-    if study.test == "jonckheere":
-        from scipy.special import erf
-
-        # For each group, the expected excess of agreeing pairs with the earlier ones.
-        means = study.order.direction * effects[:, 0]
-        excess = [ratios[:j] @ erf((means[j] - means[:j]) / 2) / 2 for j in range(len(means))]
-        return float(6 * ratios @ excess / math.sqrt(ratios.sum() ** 3 - (ratios**3).sum()))
-    centre = ratios @ effects / ratios.sum() if len(effects) > 1 else 0.0
-    return 0.9 * math.sqrt(ratios @ np.square(effects - centre).sum(axis=1))
-
-
 def _search(
     score: Callable[[int], float], goal: float, null: float, guess: float, low: int, high: int
 ) -> int | None:
@@ -125,23 +112,18 @@ def _search(
     return reaches if reaches <= high else None
 
 
-def _first_guess(study: Study, ratios: Array, target: float) -> float:
-    if study.test == "tbar":
-        # The test that knows the covariance is far cheaper to simulate, and needs a few less.
-        simulation = replace(study.simulation.detached(), draws=_PILOT_DRAWS)
-        pilot = replace(
-            study, test="chibar", known_variance=True, method="auto", simulation=simulation
-        )
+def _first_guess(route: PowerRoute, ratios: Array, target: float) -> float:
+    if pilot := route.pilot():
         return (_smallest(pilot, ratios, target)[0] or math.inf) + 1
-    drift, needed = _drift(study, ratios), _probit(target) - _probit(study.alpha)
+    drift, needed = route.drift(ratios), _probit(target) - _probit(route.plan.alpha)
     return min(needed / drift, MAX_GROUP_SIZE) ** 2 if drift > 0 else math.inf
 
 
-def _smallest(study: Study, ratios: Array, target: float) -> tuple[int | None, Tried]:
+def _smallest(route: PowerRoute, ratios: Array, target: float) -> tuple[int | None, Tried]:
     """The size of the smallest group, if any within the limits will do, and the sizes tried."""
     tried: Tried = {}
     rough: dict[int, float] = {}
-    goal, null = _probit(target), _probit(study.alpha)
+    goal, null = _probit(target), _probit(route.plan.alpha)
 
     def verdict(found: float) -> float:
         """It is the power's own, wherever its probit is clipped or rounded."""
@@ -150,24 +132,24 @@ def _smallest(study: Study, ratios: Array, target: float) -> tuple[int | None, T
 
     def score(smallest: int) -> float:
         if smallest not in tried:
-            (found,), (error,), used = study.power(_sizes(ratios, smallest), np.ones(1))
+            (found,), (error,), used = power_at(route, _sizes(ratios, smallest), np.ones(1))
             tried[smallest] = float(found), float(error), used
         return verdict(tried[smallest][0])
 
     def rough_score(smallest: int) -> float:
-        found = None if tried else study.rough_power(_sizes(ratios, smallest))
+        found = None if tried else route.rough_power(_sizes(ratios, smallest))
         if found is None:
             return score(smallest)
         rough[smallest] = found
         return verdict(found)
 
-    low = max(1, int(study.least_total / ratios.sum()) - 1)
-    while _sizes(ratios, low).sum() < study.least_total:
+    low = max(1, int(route.least_total / ratios.sum()) - 1)
+    while _sizes(ratios, low).sum() < route.least_total:
         low += 1
-    guess, high = _first_guess(study, ratios, target), MAX_GROUP_SIZE / ratios.max()
-    if study.most_total:
+    guess, high = _first_guess(route, ratios, target), MAX_GROUP_SIZE / ratios.max()
+    if route.most_total:
         # Designs near this limit are slow to simulate, so a hopeless search is not begun.
-        high = (study.most_total - len(ratios)) / ratios.sum()
+        high = (route.most_total - len(ratios)) / ratios.sum()
         high = high if guess < 1.2 * high else 0
     smallest = _search(rough_score, goal, null, guess, low, int(high))
     if smallest is None or not rough:
@@ -191,7 +173,7 @@ def sample_size(
     allocation: ArrayLike | None = None,
     sd: ArrayLike | None = None,
     cov: ArrayLike | None = None,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     x: ArrayLike | None = None,
     alpha: float = 0.05,
     known_variance: bool = False,
@@ -221,7 +203,7 @@ def sample_size(
     >>> ic.sample_size("williams", [0, 1, 2], sd=2, allocation=[2, 1, 1]).n.tolist()
     [20, 10, 10]
     """
-    study = Study.checked(
+    route = checked_route(
         test,
         means,
         sd=sd,
@@ -233,16 +215,16 @@ def sample_size(
         method=method,
         sim=sim,
     )
-    target, ratios = probability(power, "power"), _ratios(allocation, len(study.means))
-    if target <= study.alpha:
-        raise InputError(f"power is {target:g}; it must be above alpha, {study.alpha:g}")
-    smallest, tried = _smallest(study, ratios, target)
+    target, ratios = probability(power, "power"), _ratios(allocation, len(route.plan.means))
+    if target <= route.plan.alpha:
+        raise InputError(f"power is {target:g}; it must be above alpha, {route.plan.alpha:g}")
+    smallest, tried = _smallest(route, ratios, target)
     if smallest is None:
-        most = study.most_total
+        most = route.most_total
         limit = f"{most:,} observations" if most else f"{MAX_GROUP_SIZE:,} in a group"
         raise InputError(
             f"no design within the limit of {limit} reaches a power of {target:g}: the means "
-            f"differ too little, or do not follow the order ({study.describe()})"
+            f"differ too little, or do not follow the order ({route.plan.describe()})"
         )
     reached, error, used = tried[smallest]
     return SampleSizeResult(
@@ -251,6 +233,6 @@ def sample_size(
         n=frozen_copy(_sizes(ratios, smallest)),
         method=used,
         target=target,
-        _study=study,
+        _plan=route.plan,
         _tried=np.array([(_sizes(ratios, size).sum(), *tried[size][:2]) for size in sorted(tried)]),
     )

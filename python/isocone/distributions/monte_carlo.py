@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array, probability
-from isocone.simulation import Simulation
+from isocone.distributions.law import NullLaw
+from isocone.simulation import Kernel, Simulation
 
 _TIE = 1e-9
 _SEARCH_POINTS = 1024
@@ -21,22 +23,35 @@ def binomial_error(share: Array, draws: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedLaw:
+class SimulatedLaw(NullLaw):
     """The kernel takes `arguments`, then rising thresholds, and counts the draws that reach each.
 
     `scale` is an ordinary size of the statistic, by which ties are judged. Where the kernel loses
     digits, `rounding` and `drift` are the relative and the absolute error of its statistic.
     """
 
-    kernel: str
+    kernel: Kernel
     arguments: tuple[Any, ...]
     simulation: Simulation
     scale: float = 1.0
     chunk: int = 256
     rounding: float = 0.0
     drift: float = 0.0
+    scheme: str = "permutation"
 
-    def detached(self) -> "SimulatedLaw":
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        kernel = state["kernel"]
+        vars(self).update(state, kernel=getattr(_core, kernel) if type(kernel) is str else kernel)
+
+    @property
+    def method(self) -> str:
+        return self.scheme
+
+    @property
+    def _simulation(self) -> Simulation:
+        return self.simulation
+
+    def _detached(self) -> Self:
         return replace(self, simulation=self.simulation.detached())
 
     def hits(self, thresholds: Array) -> Array:
@@ -44,12 +59,14 @@ class SimulatedLaw:
         arguments = (*self.arguments, rising)
         return self.simulation.run(self.kernel, arguments, len(rising), self.chunk)[back]
 
-    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """(hits + 1) / (draws + 1) for each statistic, with its standard error. A tie is a hit."""
-        values = np.atleast_1d(np.asarray(statistics, dtype=float))
+        values = np.asarray(c, dtype=float)
         lowered = values / (1 + _TIE + self.rounding) ** np.sign(values)
         lowered -= _TIE * self.scale + self.drift
-        pvalues = (self.hits(lowered) + 1) / (self.simulation.draws + 1)
+        pvalues = (self.hits(np.ravel(lowered)).reshape(values.shape) + 1) / (
+            self.simulation.draws + 1
+        )
         return pvalues, binomial_error(pvalues, self.simulation.draws)
 
     def isf(self, alpha: float) -> float:
@@ -60,7 +77,7 @@ class SimulatedLaw:
         allowed = math.floor(probability(alpha, "alpha") * (self.simulation.draws + 1) + 1e-9) - 1
         grid = self.scale * np.sinh(np.linspace(-40, 40, _SEARCH_POINTS))
         for _ in range(_SEARCH_PASSES):
-            rejects = self.pvalues(grid)[0] * (self.simulation.draws + 1) < allowed + 1.5
+            rejects = self.sf_with_error(grid)[0] * (self.simulation.draws + 1) < allowed + 1.5
             if not rejects[-1]:
                 return math.inf
             first = max(1, int(np.argmax(rejects)))

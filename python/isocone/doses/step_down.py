@@ -6,16 +6,26 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
-from isocone.errors import InputError
+from isocone.errors import InputError, message_of
+from isocone.estimates import estimates_of
 from isocone.groups import Groups, require_groups
-from isocone.inference.registry import checked_name, run_test
+from isocone.inference.closure import Closure
+from isocone.inference.registry import spec_of, specs
 from isocone.inference.result import TestResult
-from isocone.orders import as_orders
-from isocone.report.base import Result
+from isocone.inference.spec import TestSpec
+from isocone.orders import OrdersLike, as_orders
+from isocone.orders.recognise import canonical
+from isocone.phrases import argument, named_contrasts, phrase, term
+from isocone.report.base import Result, panels_of
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.simulation import Simulation
 
 MAX_STEPS = 1000
+_STEP_DOWN = term("step_down", step_down=True)
+_STORED = (
+    *("name", "test", "alpha", "doses", "statistics", "pvalues", "pvalue_errors"),
+    *("adjusted_pvalues", "noec", "loec", "seed"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,6 +34,8 @@ class StepDownResult(Result):
 
     Attributes
     ----------
+    name, test : str
+        The key and the title of the test at each step.
     doses : tuple
         The labels of the groups after the first.
     statistics, pvalues, pvalue_errors : ndarray
@@ -53,6 +65,10 @@ class StepDownResult(Result):
         return self.steps[-1]
 
     @property
+    def name(self) -> str:
+        return self._top.name
+
+    @property
     def test(self) -> str:
         return self._top.test
 
@@ -73,20 +89,20 @@ class StepDownResult(Result):
         return self._each("pvalue_error", 0.0)
 
     @property
-    def adjusted_pvalues(self) -> Array:
-        return frozen_copy(np.maximum.accumulate(self.pvalues[::-1])[::-1])
+    def _closure(self) -> Closure:
+        return Closure(self.doses, self.pvalues, self.alpha)
 
     @property
-    def _ineffective(self) -> int:
-        return int((self.adjusted_pvalues > self.alpha).sum())
+    def adjusted_pvalues(self) -> Array:
+        return self._closure.adjusted_pvalues
 
     @property
     def noec(self) -> Any:
-        return (None, *self.doses)[self._ineffective]
+        return self._closure.noec
 
     @property
     def loec(self) -> Any:
-        return (*self.doses, None)[self._ineffective]
+        return self._closure.loec
 
     @property
     def seed(self) -> int | None:
@@ -96,9 +112,8 @@ class StepDownResult(Result):
         return f"StepDownResult({self.test!r}, noec={self.noec!r}, loec={self.loec!r})"
 
     def _fields(self) -> dict[str, Any]:
-        names = "test alpha doses statistics pvalues pvalue_errors adjusted_pvalues noec loec seed"
         return {
-            **{name: getattr(self, name) for name in names.split()},
+            **{name: getattr(self, name) for name in _STORED},
             "methods": [step and step.method for step in self.steps],
             "notes": (*self.data.notes, *self.notes),
         }
@@ -117,50 +132,80 @@ class StepDownResult(Result):
             )
         ]
         header = ("Up to", "Statistic", "p-value", "Adjusted", "Method")
-        noec = "none: every dose has an effect" if self.noec is None else str(self.noec)
-        loec = "none: no dose has an effect" if self.loec is None else str(self.loec)
         of_steps = (note for step in self.steps if step for note in step.notes)
         return Report(
             title=f"Step-down: {self.test}",
             setting=[
                 ("Null hypothesis", f"{self._top.null_hypothesis}, up to each dose in turn"),
                 ("Alternative", self._top.alternative),
-                ("Level", self.alpha),
             ],
             tables=[Table(header, rows)],
-            findings=[("NOEC", noec), ("LOEC", loec)],
+            findings=self._closure.findings(),
             notes=list(dict.fromkeys([*self.data.notes, *self.notes, *of_steps])),
         )
 
     def _panels(self) -> list[Panel]:
-        marks = [] if self.loec is None else [(self._ineffective + 1.0, "LOEC")]
-        return [replace(panel, marks=marks) for panel in self._top._panels()]
+        return [replace(panel, marks=self._closure.marks()) for panel in panels_of(self._top)]
 
 
-def _is_constant(data: Groups) -> bool:
-    if data.kind == "counts":
-        return not data.cov
-    return data.observations is not None and bool((data.observations == data.observations[0]).all())
+def stepped_tests() -> list[str]:
+    return [name for name, spec in specs().items() if spec.steps_down]
 
 
-def _first_groups(options: dict[str, Any], data: Groups, count: int) -> dict[str, Any]:
-    """The options, with a covariance per group cut down to the first `count` groups."""
-    cov = np.asarray(options.get("cov"))
-    per_group = cov.ndim in (1, 3) and len(cov) == data.n_groups
-    return {**options, "cov": cov[:count]} if per_group else options
+def _first_groups(spec: TestSpec, options: dict[str, Any], groups: int, count: int) -> Any:
+    """The options, with whatever they hold for each group cut down to the first `count`."""
+    cut = dict(options)
+    for option in spec.options:
+        if option.for_groups and options.get(option.name) is not None:
+            value = option.checked(options[option.name])
+            cut[option.name] = option.for_groups(value, groups, count)
+    return cut
+
+
+def _monotone(order: OrdersLike, data: Groups) -> OrdersLike:
+    """By name, so that it suits fewer groups too."""
+    layout = estimates_of(data).layout
+    forms = [each and canonical(each, layout) for each in as_orders(order, data.n_responses)]
+    if not all(each is None or each.direction for each in forms):
+        raise InputError(
+            phrase(
+                "{} needs {} or 'decreasing', not {}: under another order a trend does not show "
+                "that the top dose has an effect",
+                _STEP_DOWN,
+                argument("order", "increasing"),
+                f"{order!r:.80}",
+            ),
+            remedy=phrase("{} compares each dose with the control", named_contrasts("dunnett")),
+            argument="order",
+        )
+    return [each or "free" for each in forms]
+
+
+def _require_valid_in_steps(spec: TestSpec, options: dict[str, Any]) -> None:
+    for option in spec.options:
+        value = option.checked(options.get(option.name, option.default))
+        if not option.in_steps and value != option.default:
+            raise InputError(
+                phrase("{} tests equal means at every step", _STEP_DOWN),
+                remedy=phrase("leave out {}", argument(option.name)),
+                argument=option.name,
+            )
 
 
 def step_down(
-    test: str, data: Groups, order: Any = "increasing", *, alpha: float = 0.05, **options: Any
+    test: str,
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    alpha: float = 0.05,
+    **options: Any,
 ) -> StepDownResult:
     """Find the lowest effective dose: drop the top group for as long as a trend test rejects.
 
     Parameters
     ----------
     test : str
-        "ebar", "chibar", "tbar", "kudo", "max-t", "williams", "jonckheere", "cochran-armitage", or
-        a family of contrasts: "changepoint", "marcus", "dunnett", "maximin", "polynomial" or
-        "williams-type".
+        The name of a test, such as "ebar", "williams-type", "jonckheere" or "cochran-armitage".
     data : Groups
         The control first, then the doses from lowest to highest.
     order : {"increasing", "decreasing"}, or one per response
@@ -186,32 +231,30 @@ def step_down(
     >>> ic.step_down("cochran-armitage", deaths)
     StepDownResult('Cochran-Armitage test', noec=1, loec=2)
     """
-    name, alpha = checked_name(test), probability(alpha, "alpha")
+    spec, alpha = spec_of(test, stepped_tests()), probability(alpha, "alpha")
     require_groups(data, 2)
     if data.n_groups - 1 > MAX_STEPS:
         raise InputError(f"step_down takes at most {MAX_STEPS:,} doses, not {data.n_groups - 1:,}")
-    if not all(each is None or each.direction for each in as_orders(order, data.n_responses)):
-        raise InputError(
-            f"step_down needs order='increasing' or 'decreasing', not {order!r:.80}: under another "
-            "order a trend does not show that the top dose has an effect; "
-            "contrast_test(data, 'dunnett') compares each dose with the control"
-        )
-    if not isinstance(options.get("null", ""), str) or options.get("null") == "order":
-        raise InputError("step_down tests equal means at every step; leave out null")
+    order = _monotone(order, data)
+    _require_valid_in_steps(spec, options)
     # One seed serves every step, so that passing it as `rng` repeats them all.
     options["rng"] = Simulation.from_options({"rng": options.get("rng", 0)}).seed
 
-    top = run_test(name, data, order, **options)
+    top = spec.run(data, order, **options)
     steps: list[TestResult | None] = [top]
     going, notes = top.pvalue <= alpha, []
     for count in range(data.n_groups - 1, 1, -1):
         lower, dose = data.select(slice(count)), data.labels[count - 1]
         try:
-            step = run_test(name, lower, order, **_first_groups(options, data, count))
+            step = spec.run(lower, order, **_first_groups(spec, options, data.n_groups, count))
         except InputError as error:
-            if going and not _is_constant(lower):
-                raise InputError(f"with the groups up to {dose!r}: {error}") from None
-            notes.append(f"The step up to {dose} counts as not significant: {error}.")
+            if going and not estimates_of(lower).is_constant:
+                raise InputError(
+                    phrase("with the groups up to {}: {}", repr(dose), message_of(error))
+                ) from None
+            notes.append(
+                phrase("The step up to {} counts as not significant: {}.", dose, message_of(error))
+            )
             step = None
         steps.append(step)
         going = going and step is not None and step.pvalue <= alpha

@@ -1,1 +1,22 @@
 """Means with their covariance and degrees of freedom, however they were obtained."""
+
+from isocone.estimates.base import Estimates, Events, Feature, Sample
+from isocone.estimates.given import GivenEstimates
+from isocone.estimates.proportions import Proportions
+from isocone.estimates.ranks import MeanRanks
+from isocone.groups import Groups
+
+__all__ = ["Estimates", "Events", "Feature", "Sample", "estimates_of"]
+
+_BY_KIND: dict[str, type[Estimates]] = {
+    "observations": Estimates,
+    "summary": Estimates,
+    "ranks": MeanRanks,
+    "counts": Proportions,
+    "estimates": GivenEstimates,
+}
+
+
+def estimates_of(data: Groups) -> Estimates:
+    """The one place where the kind of data decides anything about a fit or a test."""
+    return _BY_KIND[data.kind](data)

@@ -18,6 +18,31 @@ class IndependentGroups:
     cov: Array
     weights: Array
 
+    is_independent = True
+    is_singular = False
+
+    @classmethod
+    def of_sizes(cls, sizes: Array) -> "IndependentGroups":
+        """For one response whose variance is one."""
+        return cls(np.ones((1, 1, 1)), sizes)
+
+    @classmethod
+    def of_variances(cls, variances: Array) -> "IndependentGroups":
+        return cls(variances.reshape(-1, 1, 1).copy(), np.ones(len(variances)))
+
+    @cached_property
+    def variances(self) -> Array:
+        """Of the means of the first response."""
+        return self.cov[:, 0, 0] / self.weights
+
+    def loadings(self, rows: Array) -> Array:
+        """``rows @ means`` of that response, in independent standard normal variables."""
+        return rows * np.sqrt(self.variances)
+
+    def of_contrast(self, coefficients: Array) -> Array:
+        """The covariance of ``coefficients @ means``, (p, p)."""
+        return np.sum((coefficients**2 / self.weights)[:, None, None] * self.cov, axis=0)
+
     @property
     def is_diagonal(self) -> bool:
         return np.count_nonzero(self.cov) == len(self.cov) * self.cov.shape[1]
@@ -100,8 +125,28 @@ class CorrelatedGroups:
     is_diagonal = False
 
     @cached_property
+    def variances(self) -> Array:
+        return np.diag(self.cov).clip(0)
+
+    @cached_property
+    def is_independent(self) -> bool:
+        sd = np.sqrt(np.where(self.variances > 0, self.variances, 1.0))
+        correlation = self.cov / sd / sd[:, None]
+        np.fill_diagonal(correlation, 0.0)
+        return bool(np.abs(correlation).max() < _SINGULAR)
+
+    def loadings(self, rows: Array) -> Array:
+        if self.is_independent:
+            return rows * np.sqrt(self.variances)
+        factor = self.factor
+        return rows @ np.pad(factor, ((0, 0), (len(factor) - factor.shape[1], 0)))
+
+    def of_contrast(self, coefficients: Array) -> Array:
+        return np.atleast_2d(coefficients @ self.cov @ coefficients)
+
+    @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
-        sd = np.sqrt(np.diag(self.cov).clip(0))
+        sd = np.sqrt(self.variances)
         unit = np.where(sd > 0, sd, 1.0)
         values, vectors = np.linalg.eigh(self.cov / unit / unit[:, None])
         kept = values > _SINGULAR * len(values)
@@ -139,5 +184,5 @@ Covariance = IndependentGroups | CorrelatedGroups
 def metric_of_estimates(cov: Array) -> Covariance:
     variances = np.diag(cov)
     if np.count_nonzero(cov) == len(cov) and (variances > 0).all():
-        return IndependentGroups(variances.reshape(-1, 1, 1).copy(), np.ones(len(cov)))
+        return IndependentGroups.of_variances(variances)
     return CorrelatedGroups(cov)

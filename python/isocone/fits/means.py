@@ -1,33 +1,22 @@
 """The means of groups, fitted under an order."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from isocone.checks import Array
-from isocone.estimates.covariance import Covariance, IndependentGroups, metric_of_estimates
+from isocone.estimates import estimates_of
+from isocone.estimates.covariance import Covariance
+from isocone.estimates.design import design_of
 from isocone.fits.joint import solve
 from isocone.fits.multivariate import JointProblem
 from isocone.fits.result import Fit
 from isocone.groups import Groups, require_groups
-from isocone.orders import Layout, as_orders
+from isocone.orders import OrdersLike, as_orders
 from isocone.orders.cone import Orders
+from isocone.report.base import panels_of
 from isocone.report.content import Panel, Table
-
-
-def layout_of(data: Groups) -> Layout:
-    sizes = None if data.n is None else data.n.astype(np.float64)
-    return Layout(data.n_groups, data.x, sizes, data.labels)
-
-
-def own_metric(data: Groups) -> Covariance:
-    """The covariance of the means that the data themselves give."""
-    if data.estimate_cov is not None:
-        return metric_of_estimates(data.estimate_cov)
-    cov = data._require_cov()[None] if data.group_cov is None else data.group_cov
-    return IndependentGroups(cov, layout_of(data).masses())
 
 
 @dataclass(eq=False)
@@ -54,18 +43,18 @@ class _GroupsProblem(JointProblem):
         lines = self.columns(fitted).T
         return [
             replace(panel, line=line)
-            for panel, line in zip(self.data._panels(), lines, strict=True)
+            for panel, line in zip(panels_of(self.data), lines, strict=True)
         ]
 
 
 def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any = None) -> Fit:
-    layout = layout_of(data)
+    layout = design_of(data).layout
     problem = _GroupsProblem(data.means, orders, layout, metric, data)
     fitted, method, steps = solve(problem.columns(data.means), metric, orders, layout)
     return Fit(fitted.reshape(data.means.shape), method, problem, steps, variance=variance)
 
 
-def fit_means(data: Groups, order: Any = "increasing") -> Fit:
+def fit_means(data: Groups, order: OrdersLike = "increasing") -> Fit:
     """Fit the means of the groups under an order.
 
     Parameters
@@ -94,14 +83,11 @@ def fit_means(data: Groups, order: Any = "increasing") -> Fit:
     """
     p = require_groups(data).n_responses
     orders = as_orders(order, p)
-    if p == 1 and data.estimate_cov is None and data.group_cov is None:
-        metric: Covariance = IndependentGroups(np.ones((1, 1, 1)), layout_of(data).masses())
-    else:
-        metric = own_metric(data)
-    fit = fit_groups(data, orders, metric)
-    if data.kind == "counts" and not 0 <= fit.fitted.min() <= fit.fitted.max() <= 1:
-        return _within_unit_interval(data, fit, orders[0])
-    if data.kind == "estimates" or math.isinf(data.df) or (data.cov is None and data.df):
+    estimates = estimates_of(data)
+    fit, bounds = fit_groups(data, orders, estimates.fit_covariance()), estimates.bounds
+    if bounds and not bounds[0] <= fit.fitted.min() <= fit.fitted.max() <= bounds[1]:
+        return _within(bounds, data, fit, orders[0])
+    if not estimates.has_scatter:
         return fit
     residuals = (data.means - fit.fitted).reshape(-1, p)
     with np.errstate(over="ignore"):
@@ -110,11 +96,11 @@ def fit_means(data: Groups, order: Any = "increasing") -> Fit:
     return replace(fit, variance=variance.item() if data.means.ndim == 1 else variance)
 
 
-def _within_unit_interval(data: Groups, fit: Fit, order: Any) -> Fit:
+def _within(bounds: tuple[float, float], data: Groups, fit: Fit, order: Any) -> Fit:
     from isocone.fits.isotonic import isotonic_regression
 
     x = data.x if order.is_curve else None
-    bounded = isotonic_regression(data.means, weights=data.n, order=order, bounds=(0, 1), x=x)
+    bounded = isotonic_regression(data.means, weights=data.n, order=order, bounds=bounds, x=x)
     return BoundedFit(
         bounded.fitted, bounded.method, fit._problem, bounded.n_iter, _bounded=bounded
     )

@@ -179,37 +179,6 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         """
         return Groups(**subsets.select(self._state(), groups, responses))
 
-    def _require_cov(self) -> Array:
-        """The pooled covariance as a (p, p) matrix, or an `InputError` that says what is wrong."""
-        names = listing(self.responses)
-        if self.kind == "estimates":
-            raise InputError(
-                "estimates have no covariance of one observation; "
-                "max_t_test and contrast_test use their own covariance"
-            )
-        if self.kind == "counts" and not self.cov:
-            raise InputError(
-                "every trial has the same outcome, so the proportions have no variance"
-            )
-        if self.cov is None and (self.df or self.observations is None):
-            raise InputError(f"the summary of {names} has no variance; give from_summary sd or cov")
-        if not self.df:
-            raise InputError(
-                f"each group has one observation, so the variance of {names} cannot be estimated; "
-                "if it is known, use Groups.from_summary(means, n, sd=..., df=inf)"
-            )
-        if self.df < self.n_responses:
-            raise InputError(
-                f"the {counted(self.n_responses, 'response')} ({names}) outnumber the {self.df:g} "
-                "error degrees of freedom; use fewer responses or more observations"
-            )
-        matrix = np.atleast_2d(self.cov)
-        # Observations that differ only in their last bit differ by rounding.
-        size = np.abs(self.origin + self.centred).min(axis=0)
-        floor = 0.0 if self.observations is None else (np.finfo(float).eps * size) ** 2
-        moments.require_definite(matrix, self.responses, floor)
-        return matrix
-
     def _fields(self) -> Fields:
         return stored.document(self._state())
 

@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.matrices import correlation as correlation
-from isocone.matrices import require_definite as require_definite
 
 Fields = dict[str, Any]
 """The keyword arguments of a `Groups`."""

@@ -25,7 +25,6 @@ from isocone.phrases import phrase
 MAX_TOTAL = 10**15
 MAX_ESTIMATES = 5_000
 MAX_COVARIANCE_ENTRIES = 10**8
-UNCORRELATED = notes.UNCORRELATED
 
 
 def _layout(count: int, labels: Any, x: Any, name: str) -> Fields:

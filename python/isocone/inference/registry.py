@@ -1,78 +1,71 @@
-"""The tests by name, for `step_down`, `power`, `screen` and the command line."""
+"""The tests by name. Each registers itself in its own file, which is found by looking."""
 
-import inspect
-from collections.abc import Callable
-from typing import Any
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Callable, Collection
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from isocone.checks import one_of
-from isocone.distributions.maxima.maximin import maximin_contrast
-from isocone.errors import InputError
-from isocone.fits.means import layout_of
-from isocone.groups import Groups
-from isocone.inference.likelihood.chibar import chibar_test
-from isocone.inference.likelihood.ebar import ebar_test
-from isocone.inference.likelihood.kudo import kudo_test
-from isocone.inference.likelihood.tbar import tbar_test
-from isocone.inference.multiple.contrasts import contrast_test
-from isocone.inference.multiple.max_t import max_t_test
-from isocone.inference.multiple.williams import williams_test
-from isocone.inference.result import TestResult
-from isocone.inference.trends.cochran_armitage import cochran_armitage_test
-from isocone.inference.trends.jonckheere import jonckheere_test
-from isocone.orders import as_orders
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.phrases import argument
 
-CONTRASTS = ("changepoint", "marcus", "dunnett", "maximin", "polynomial", "williams-type")
-"""The names that stand for `contrast_test`; "williams" itself is Williams' own test."""
+if TYPE_CHECKING:
+    from isocone.inference.spec import TestSpec
+    from isocone.report.base import Result
 
-_FUNCTIONS: dict[str, Callable[..., TestResult]] = {
-    "chibar": chibar_test,
-    "ebar": ebar_test,
-    "tbar": tbar_test,
-    "kudo": kudo_test,
-    "max-t": max_t_test,
-    "williams": williams_test,
-    "jonckheere": jonckheere_test,
-    "cochran-armitage": cochran_armitage_test,
-    **dict.fromkeys(CONTRASTS, contrast_test),
-}
+Criterion = Callable[..., "Result"]
+"""Takes the data and several orders by name, and weighs them without a p-value."""
 
-TEST_NAMES = tuple(_FUNCTIONS)
+_SPECS: dict[str, TestSpec] = {}
+_CRITERIA: dict[str, Criterion] = {}
 
 
-def checked_name(test: Any, choices: tuple[str, ...] = TEST_NAMES) -> str:
-    """One of `choices`, which may be spelled with underscores, or given as the test's function."""
-    names = [name for name, function in _FUNCTIONS.items() if function is test]
-    test = names[0] if len(names) == 1 else test
-    return one_of(test.replace("_", "-") if isinstance(test, str) else test, "test", choices)
+def register(spec: TestSpec) -> TestSpec:
+    known = _SPECS.get(spec.name, spec)
+    if known.home != spec.home:
+        raise ValueError(f"{known.home} already has a test named {spec.name!r}")
+    _SPECS[spec.name] = spec
+    return spec
 
 
-def _maximin_across_groups(data: Groups, order: Any) -> Any:
-    (shared,) = as_orders(order, 1)
-    if data.n_groups > 1 and shared is not None:
-        return maximin_contrast(shared, layout_of(data).masses(), x=data.x)
-    if shared is None or shared.direction != 1:
-        raise InputError("the kudo test of one group is against means >= 0; leave order as it is")
-    return None
+def register_criterion(name: str, criterion: Criterion) -> None:
+    _CRITERIA[name] = criterion
 
 
-def run_test(test: Any, data: Groups, order: Any = "increasing", **options: Any) -> TestResult:
-    """Run a test by name. A test that simulates nothing ignores the options of a simulation."""
-    name = checked_name(test)
-    function, given = _FUNCTIONS[name], {"order": order}
-    if name in CONTRASTS:
-        given["contrasts"] = name.removesuffix("-type")
-    if name == "kudo":
-        given = {} if "contrast" in options else {"contrast": _maximin_across_groups(data, order)}
+@cache
+def _load() -> None:
+    package = import_module("isocone.inference")
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        import_module(module.name)
 
-    parameters = inspect.signature(function).parameters
-    sim: Any = {
-        key: options.pop(key) for key in SimulationOptions.__annotations__ if key in options
-    }
-    for key in options:
-        if key not in parameters or key in (*given, "sim"):
-            raise InputError(f"the {name} test has no option {key!r}")
-    if "sim" not in parameters:
-        Simulation.from_options(sim)
-        sim = {}
-    return function(data, **given, **options, **sim)
+
+def specs() -> dict[str, TestSpec]:
+    _load()
+    return dict(sorted(_SPECS.items()))
+
+
+def criteria() -> dict[str, Criterion]:
+    _load()
+    return dict(_CRITERIA)
+
+
+def spec_of(test: Any, choices: Collection[str] | None = None) -> TestSpec:
+    """By its name, which may be spelled with underscores, or by its function."""
+    _load()
+    if isinstance(test, str):
+        test = test.replace("_", "-")
+    else:
+        test = next((name for name, spec in _SPECS.items() if spec.function is test), test)
+    return _SPECS[one_of(test, argument("test"), sorted(_SPECS) if choices is None else choices)]
+
+
+def run_test(test: Any, data: Any, order: Any = "increasing", **options: Any) -> Any:
+    return spec_of(test).run(data, order, **options)
+
+
+def restored(name: str, home: str) -> TestSpec:
+    """For a process that has not imported the test's module yet."""
+    import_module(home)
+    return _SPECS[name]

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from isocone.checks import probability
+from isocone.fits.means import fit_means
+from isocone.inference.registry import spec_of
 from isocone.lazy import cached_property
-from isocone.report.base import Result
+from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
 
 if TYPE_CHECKING:
     from isocone.fits.result import Fit
     from isocone.groups import Groups
-
-
-class NullLaw(Protocol):
-    def isf(self, alpha: float, /) -> Any: ...
+    from isocone.inference.analysis import Analysis
+    from isocone.inference.question import Call
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,8 +32,10 @@ class TestResult(Result):
         How the p-value was found.
     seed, n_resamples : int or None
         Of the simulation, if there was one. Passing `seed` as ``rng`` repeats it.
+    name : str
+        The test's key, as `power` and the command line spell it.
     test, null_hypothesis, alternative : str
-        The name of the test, and its hypotheses in words.
+        The title of the test, and its hypotheses in words.
     notes : tuple of str
         What a reader should know before acting on the p-value.
     data : Groups
@@ -42,6 +43,7 @@ class TestResult(Result):
 
     __test__ = False
 
+    name: str
     test: str
     statistic: float
     pvalue: float
@@ -53,39 +55,68 @@ class TestResult(Result):
     seed: int | None = None
     n_resamples: int | None = None
     notes: tuple[str, ...] = ()
-    _law: NullLaw = field(repr=False)
-    _make_fit: Callable[[], Fit] = field(repr=False)
+    _call: Call | None = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values only: the law is worked out again when it is next needed."""
+        left_out = () if self._call is None else ("_analysis", "fit")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_call" not in state:
+            from isocone.inference.released import migrated
+
+            state = migrated(state)
+        vars(self).update(state)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        assert self._call is not None
+        spec = spec_of(self._call.name)
+        return spec.analyse(spec.question(self.data, self._call))
 
     @cached_property
     def fit(self) -> Fit:
         """The means fitted under the order."""
-        return self._make_fit()
+        if self._analysis.make_fit is not None:
+            return self._analysis.make_fit()
+        assert self._call is not None
+        return fit_means(self.data, [order or "free" for order in self._call.orders])
 
     def critical_value(self, alpha: float) -> float:
         """The value of the statistic above which the test rejects at level `alpha`."""
-        return float(self._law.isf(probability(alpha, "alpha")))
+        return float(self._analysis.law.isf(probability(alpha, "alpha")))
 
     def __repr__(self) -> str:
         numbers = f"statistic={self.statistic:.6g}, pvalue={self.pvalue:.4g}"
         return f"{type(self).__name__}({self.test!r}, {numbers}, method={self.method!r})"
 
     def _fields(self) -> dict[str, Any]:
-        names = (
-            "test statistic pvalue pvalue_error method seed n_resamples null_hypothesis alternative"
-        )
         return {
-            **{name: getattr(self, name) for name in names.split()},
+            "name": self.name,
+            "test": self.test,
+            "statistic": self.statistic,
+            "pvalue": self.pvalue,
+            "pvalue_error": self.pvalue_error,
+            "method": self.method,
+            "seed": self.seed,
+            "n_resamples": self.n_resamples,
+            "null_hypothesis": self.null_hypothesis,
+            "alternative": self.alternative,
             "notes": (*self.data.notes, *self.notes),
             "n_omitted": self.data.n_omitted,
             "fit": self.fit,
         }
+
+    def _named(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
 
     def _report(self) -> Report:
         draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
         return Report(
             title=self.test,
             setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
-            tables=[*self.fit._report().tables, *self._tables()],
+            tables=[*report_of(self.fit).tables, *self._tables()],
             findings=[
                 ("Statistic", self.statistic),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
@@ -106,4 +137,4 @@ class TestResult(Result):
         return []
 
     def _panels(self) -> list[Panel]:
-        return [replace(panel, marks=self._marks()) for panel in self.fit._panels()]
+        return [replace(panel, marks=self._marks()) for panel in panels_of(self.fit)]

@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
+from isocone.inference.columns import STATUSES
 from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import counted
 
-# In the order of the kernels' flags.
-STATUSES = ("ok", "incomplete", "constant", "constant within groups", "out of range")
+_STORED = (
+    *("name", "test", "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "status"),
+    *("features", "labels", "method", "seed", "null_hypothesis", "alternative"),
+)
 _TOP = 10
 _PLOTTED = 400
 
@@ -49,7 +52,7 @@ class ScreenResult(Result):
         The columns' names, if they had any.
     labels : tuple
         Of the groups, in their order.
-    test, method, null_hypothesis, alternative : str
+    name, test, method, null_hypothesis, alternative : str
     seed : int or None
         Of the simulation, if there was one.
     """
@@ -73,6 +76,10 @@ class ScreenResult(Result):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
+    @property
+    def name(self) -> str:
+        return self.test
+
     @cached_property
     def flagged(self) -> NDArray[np.bool_]:
         return frozen_copy(self._flags > 0)
@@ -89,11 +96,7 @@ class ScreenResult(Result):
         return f"ScreenResult({self.test!r}, {counted(len(self.pvalue), 'feature')}, {counts})"
 
     def _fields(self) -> dict[str, Any]:
-        names = (
-            "test statistic pvalue pvalue_error qvalue direction status features labels method "
-            "seed null_hypothesis alternative"
-        )
-        return {name: getattr(self, name) for name in names.split()}
+        return {name: getattr(self, name) for name in _STORED}
 
     def _name(self, column: int) -> str:
         return str(column if self.features is None else self.features[column])
@@ -111,11 +114,15 @@ class ScreenResult(Result):
             for j in np.argsort(self.pvalue, kind="stable")[:_TOP].tolist()
             if not self._flags[j]
         ]
-        header = ("Feature", "Statistic", "p-value", "q-value", *["Direction"] * either)
-        notes = ["Each p-value is doubled for the choice of direction."] * either
+        header, notes = ["Feature", "Statistic", "p-value", "q-value"], []
+        if either:
+            header.append("Direction")
+            notes.append("Each p-value is doubled for the choice of direction.")
         for flag, status in enumerate(STATUSES[1:], 1):
             if len(columns := np.flatnonzero(self._flags == flag)):
-                names = ", ".join(map(self._name, columns[:5])) + ", ..." * (len(columns) > 5)
+                names = ", ".join(map(self._name, columns[:5])) + (
+                    ", ..." if len(columns) > 5 else ""
+                )
                 notes.append(
                     f"Not tested, as {status}: {counted(len(columns), 'feature')} ({names})."
                 )

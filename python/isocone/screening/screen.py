@@ -6,33 +6,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone.checks import Array, one_of
-from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
-from isocone.distributions.margins.conditional import METHODS
-from isocone.distributions.maxima.max_t import TESTS as MAXIMA
+from isocone.distributions.law import doubled
 from isocone.errors import InputError
 from isocone.groups.labels import encode
-from isocone.inference.registry import checked_name
-from isocone.inference.trends.conditioning import simple_order
-from isocone.orders import Layout, Order, as_order
-from isocone.screening.column_tests import ColumnTest, Design, EBars, Flags, Maxima, Ranks
+from isocone.inference.columns import ColumnRoute, Columns, Flags
+from isocone.inference.registry import spec_of, specs
+from isocone.orders import Layout, OrderLike, as_order
+from isocone.phrases import argument
 from isocone.screening.matrix import Matrix
 from isocone.screening.result import ScreenResult, benjamini_hochberg
 from isocone.simulation import Simulation, SimulationOptions
 
-SCREENED_TESTS = ("ebar", *MAXIMA, "jonckheere")
+
+def screened_tests() -> list[str]:
+    """Those that need nothing but one column of measurements, or of outcomes."""
+    return [
+        name for name, spec in specs().items() if spec.is_named_fully and spec.variance != "known"
+    ]
 
 
-def _column_test(name: str, design: Design, method: Any) -> ColumnTest:
-    if name == "jonckheere":
-        simple_order(design.order, "the jonckheere test", "test='ebar' takes other orders")
-        return Ranks(design, one_of(method, "method", METHODS))
-    one_of(method, "method", ("auto",))
-    return EBars(design) if name == "ebar" else Maxima(name, design)
-
-
-def _statistics(matrix: Matrix, test: ColumnTest) -> tuple[Array, Flags]:
+def _statistics(matrix: Matrix, route: ColumnRoute) -> tuple[Array, Flags]:
     """A row of statistics for each side, and the flags."""
-    values, flags = zip(*map(test.statistics, matrix.blocks()), strict=True)
+    values, flags = zip(*map(route.statistics, matrix.blocks()), strict=True)
     return np.concatenate(values).T, np.concatenate(flags)
 
 
@@ -41,7 +36,7 @@ def screen(
     group: ArrayLike,
     *,
     test: str = "ebar",
-    order: str | Order = "increasing",
+    order: OrderLike = "increasing",
     levels: Any = None,
     x: Any = None,
     method: str = "auto",
@@ -56,15 +51,15 @@ def screen(
     group : array_like, shape (observations,)
         Each row's label.
     test : str
-        "ebar", "max-t", "williams", "jonckheere", or a family of contrasts: "changepoint",
-        "williams-type", "marcus", "dunnett", "maximin" or "polynomial".
+        The name of a test. "ebar", "jonckheere" and the tests of contrasts have kernels that take
+        all the columns at once; any other is run column by column.
     order : str or Order
         Whatever the single test takes, or "either": a rise or a fall, whichever has the larger
         statistic, with the p-value doubled.
     levels, x
         As for `Groups.from_arrays`.
     method : str
-        For "jonckheere", as in `jonckheere_test`.
+        That of the test.
     **sim
         ``threads``; and ``n_resamples``, ``rng``, ``progress`` and ``executor`` for a null law that
         has to be simulated.
@@ -81,7 +76,7 @@ def screen(
     >>> found.direction.tolist(), found.status.tolist()
     ([1, -1, 0], ['ok', 'ok', 'constant'])
     """
-    name, matrix = checked_name(test, SCREENED_TESTS), Matrix.checked(Y)
+    spec, matrix = spec_of(test, screened_tests()), Matrix.checked(Y)
     codes, labels, places = encode(group, levels, x)
     rows, columns = matrix.values.shape
     if len(codes) != rows:
@@ -92,19 +87,25 @@ def screen(
     either = isinstance(order, str) and order == "either"
     restriction = as_order("increasing" if either else order)
     layout = Layout(len(labels), places, np.bincount(codes).astype(float), labels)
-    simulation = Simulation.from_options(sim, WEIGHT_DRAWS if name == "ebar" else 9999)
-    design = Design(codes.astype(np.uint32), layout, restriction, either, simulation)
-    column_test = _column_test(name, design, method)
+    given = [restriction, as_order("decreasing")] if either else [restriction]
+    design = Columns(
+        groups=codes.astype(np.uint32),
+        layout=layout,
+        sides=[spec.accepted(each, layout) for each in given],
+        method=one_of(method, argument("method"), spec.methods),
+        simulation=Simulation.from_options(sim, 0),
+    )
+    route = (spec.screen if spec.screen.serves(design) else ColumnRoute)(spec, design)
 
-    sides, flags = _statistics(matrix, column_test)
+    sides, flags = _statistics(matrix, route)
     tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)
     rising, falling = sides[0, tested], sides[-1, tested]
     largest = np.maximum(rising, falling)
     pvalues = errors = np.empty(0)
     if len(largest):
-        pvalues, errors = column_test.pvalues(largest, tested, rising < falling)
+        pvalues, errors = route.pvalues(largest, tested, rising < falling)
     if either:
-        pvalues, errors = np.minimum(2 * pvalues, 1), 2 * errors
+        pvalues, errors = doubled(pvalues, errors)
 
     def spread(values: Array, fill: float = np.nan) -> Array:
         if len(values) == columns:
@@ -114,7 +115,7 @@ def screen(
         return whole
 
     return ScreenResult(
-        test=name,
+        test=spec.name,
         statistic=spread(largest),
         pvalue=spread(pvalues),
         pvalue_error=spread(errors),
@@ -122,11 +123,11 @@ def screen(
         direction=spread(np.sign(rising - falling), 0).astype(np.int8) if either else None,
         features=matrix.features,
         labels=labels,
-        method=column_test.method,
-        null_hypothesis=restriction.describe_tight(layout),
+        method=route.method,
+        null_hypothesis=design.sides[0].describe_tight(layout),
         alternative=f"the means rise or fall{layout.span()}"
         if either
         else restriction.describe(layout),
-        seed=simulation.seed if column_test.is_simulated else None,
+        seed=design.simulation.seed if route.is_simulated else None,
         _flags=flags,
     )

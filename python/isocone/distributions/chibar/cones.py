@@ -1,33 +1,45 @@
 """The cone of a design: its mixing weights, and its form for the simulation kernels."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.chibar.mixing import Mixing, mixing_of
 from isocone.distributions.chibar.structure import (
     Pieces,
     kernel_rows,
     require_simulable,
-    row_space,
     unit_cone,
 )
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import require_joint_size
-from isocone.groups.moments import correlation
 from isocone.lazy import cached_property
-from isocone.orders import Layout
-from isocone.orders.base import ALL_EQUAL
-from isocone.orders.cone import Orders, Rows, simple_signs
+from isocone.matrices import correlation
+from isocone.orders import Layout, Order
+from isocone.orders.base import distinct, rows_of
+from isocone.orders.cone import Orders, Rows, simple_signs, ties_all_groups
 from isocone.orders.constraints import components
 from isocone.simulation import Simulation
 
+Statistic = Literal["explained", "residual", "ebar", "tbar", "perlman"]
+"""What the kernel can compute of each draw."""
+
 # Up to this many constraints, a dense tableau beats the solver for chains.
 _TABLEAU_ROWS = 40
+
+
+def require_cone(order: Order) -> None:
+    if not order.is_cone:
+        raise InputError(
+            f"{order!r} is searched, so it is no cone and can be fitted but not tested",
+            remedy="fix the peak with Umbrella(peak), or test 'sigmoid'",
+            argument="order",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +49,8 @@ class Cone:
 
     def __post_init__(self) -> None:
         for order in self.orders:
-            if order is not None and not order.is_cone:
-                raise InputError(
-                    f"{order!r} is searched, so it is no cone and can be fitted but not tested; "
-                    "fix the peak with Umbrella(peak), or test 'sigmoid'"
-                )
+            if order is not None:
+                require_cone(order)
 
     @cached_property
     def signs(self) -> list[float] | None:
@@ -59,14 +68,7 @@ class Cone:
     @cached_property
     def tight_means_equal(self) -> bool:
         """Whether every constraint is tight just when each response has equal means."""
-        if all(order and order.is_partial_order for order in self.orders):
-            return all(
-                order and order.describe_tight(self.layout) == ALL_EQUAL
-                for order in set(self.orders)
-            )
-        own = np.array(self.rows.responses)
-        ranks = [len(row_space(self.rows.matrix[own == r])) for r in range(len(self.orders))]
-        return bool(self.ignores_shift.all()) and set(ranks) == {self.layout.size - 1}
+        return all(order and ties_all_groups(order, self.layout) for order in distinct(self.orders))
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
         """Without a `simulation`, weights that cannot be had exactly are refused."""
@@ -88,7 +90,7 @@ class Cone:
         if len(orders) == 1 and signs:
             pieces.chains.append(metric.line_weights(0))
         elif len(orders) == 1 and first:
-            pieces.add_order(first.constraints(self.layout), metric.line_weights(0))
+            pieces.add_order(rows_of(first, self.layout), metric.line_weights(0))
         elif signs and len(metric.cov) == 1 and (self.layout.size - 1) * len(signs) > _TABLEAU_ROWS:
             require_joint_size(self.layout.size, len(signs))
             pieces.linked_chains.append((metric.weights, signs, correlation(metric.cov[0])))
@@ -115,7 +117,7 @@ class Cone:
     def simulated_law(
         self,
         metric: Covariance,
-        statistic: str,
+        statistic: Statistic,
         simulation: Simulation,
         df: float = 0.0,
         means: Array | None = None,
@@ -134,7 +136,8 @@ class Cone:
             rows = metric.whiten_rows(self.rows.matrix, self.rows.responses)
             cone = unit_cone(rows, self.rows.equalities)
             population = metric.whiten(means), np.ones(1)
-        scale = 1 / max(df, 1) if statistic in ("ebar", "tbar", "perlman") else 1.0
+        scale = 1 / max(df, 1)
+        arguments = cone, population, statistic, df
         return SimulatedLaw(
-            "simulate_gaussian", (cone, population, statistic, df), simulation, scale
+            _core.simulate_gaussian, arguments, simulation, scale, scheme="monte-carlo"
         )

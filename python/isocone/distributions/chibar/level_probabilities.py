@@ -10,6 +10,7 @@ from isocone.distributions.chibar.structure import Pieces
 from isocone.errors import InputError
 from isocone.matrices import MAX_RESPONSES
 from isocone.orders import Layout, Order, as_orders
+from isocone.orders.base import rows_of
 
 
 def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) -> Array:
@@ -71,7 +72,7 @@ def _one_response(weights: Array, order: Order | None) -> Array:
     if order.direction:
         pieces.chains.append(weights)
     else:
-        constraints = order.constraints(Layout(k, weights=weights))
+        constraints = rows_of(order, Layout(k, weights=weights))
         if constraints.edges() is None:
             raise InputError(
                 f"{order!r} is no partial order, so it has no levels; use ChiBarSquare.from_cone"

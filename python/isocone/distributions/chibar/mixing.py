@@ -11,6 +11,7 @@ from isocone.checks import Array, frozen_copy, thread_count
 from isocone.distributions.chibar.structure import Pieces, require_simulable, unit_cone
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError, warn_inaccurate
+from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
 
 MAX_EQUAL_CHAIN = 1_000_000
@@ -81,8 +82,11 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
         raise InputError(
             f"the weights are exact only for chains of up to {MAX_UNEQUAL_CHAIN} unequal groups, "
             f"trees of up to {MAX_TREE}, and up to {MAX_EXACT_CONSTRAINTS} linked constraints that "
-            "are linearly independent; ChiBarSquare.from_cone simulates the rest, as does a test "
-            "with method='auto'"
+            "are linearly independent",
+            remedy=phrase(
+                "ChiBarSquare.from_cone simulates the rest, as does a test with {}",
+                argument("method", "auto"),
+            ),
         )
     error = sum(part[1] for part in exact)
     if error > _PROMISED_ERROR:
@@ -151,7 +155,7 @@ def _orthant(rows: Array, threads: int | None) -> Part | None:
 def _simulated(cone: tuple[Any, ...], cov: Array, rank: int, simulation: Simulation) -> Array:
     """The shares of the draws, scaled so that the even ones and the odd ones each sum to a half."""
     population = (np.zeros(len(cone[0]) * len(cov)), cov)
-    law = SimulatedLaw("simulate_gaussian", (cone, population, "dimension", 0.0), simulation)
+    law = SimulatedLaw(_core.simulate_gaussian, (cone, population, "dimension", 0.0), simulation)
     # A long chain has about log k levels, and never thousands.
     reached = law.hits(np.arange(min(rank, 4095) + 1.0))
     counts = np.zeros(rank + 1)

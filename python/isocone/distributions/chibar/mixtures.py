@@ -1,25 +1,27 @@
 """The chi-bar-square and E-bar-square laws."""
 
 import math
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, TypeVar, Unpack, get_args
 
 import numpy as np
 
 from isocone.checks import Array, degrees_of_freedom, finite_floats, frozen_copy, one_of, position
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing, mixing_of
 from isocone.distributions.chibar.structure import Pieces
+from isocone.distributions.law import NullLaw
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
-from isocone.matrices import checked_cov
+from isocone.matrices import checked_cov, not_definite
 from isocone.orders import Constraints
 from isocone.orders.constraints import require_dense_size
 from isocone.simulation import Simulation, SimulationOptions
 
-NULLS = ("equality", "order")
+Null = Literal["equality", "order"]
+NULLS: tuple[Null, ...] = get_args(Null)
 _SPECIAL_FUNCTION_ERROR = 1e-13
 
 
-class Mixture:
+class Mixture(NullLaw):
     """Laws with 0, 1, 2... degrees of freedom, mixed by `weights`. The first is an atom at zero."""
 
     _top = math.inf
@@ -39,11 +41,17 @@ class Mixture:
         self._quadrature_error, self._draws = 0.0, 0
         self._df = np.flatnonzero(array[1:]) + 1
 
-    def _estimated_as(self, mixing: Mixing) -> Self:
-        self._quadrature_error = mixing.error
-        if mixing.simulation:
-            self.seed, self._draws = mixing.simulation.seed, mixing.simulation.draws
-        return self
+    @property
+    def method(self) -> str:
+        return "simulated-weights" if self._draws else "exact"
+
+    @property
+    def _simulation(self) -> Simulation | None:
+        return None if self.seed is None else Simulation(self.seed, self._draws)
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        """`sf` and `error`."""
+        return self.sf(c), self.error(c)
 
     def _tails(self, df: Any, c: Array, upper: bool) -> Array:
         raise NotImplementedError
@@ -107,6 +115,17 @@ class Mixture:
         return f"{type(self).__name__}({shown})"
 
 
+AnyMixture = TypeVar("AnyMixture", bound=Mixture)
+
+
+def with_errors(law: AnyMixture, mixing: Mixing) -> AnyMixture:
+    """A new `law`, told how its weights were found."""
+    law._quadrature_error = mixing.error
+    if mixing.simulation:
+        law.seed, law._draws = mixing.simulation.seed, mixing.simulation.draws
+    return law
+
+
 class ChiBarSquare(Mixture):
     """A mixture of chi-square laws.
 
@@ -139,7 +158,7 @@ class ChiBarSquare(Mixture):
         A: Any,
         cov: Any,
         *,
-        null: str = "equality",
+        null: Null = "equality",
         equalities: int = 0,
         **sim: Unpack[SimulationOptions],
     ) -> Self:
@@ -180,17 +199,14 @@ class ChiBarSquare(Mixture):
         if matrix.ndim < 2 or np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix)):
             variances = np.diag(matrix) if matrix.ndim == 2 else np.broadcast_to(matrix, k)
             if (variances <= 0).any():
-                raise InputError(
-                    f"cov is not positive definite: its variance{position(variances <= 0)} is not "
-                    "positive"
-                )
+                raise not_definite("cov", f"its variance{position(variances <= 0)} is not positive")
             pieces.add_order(constraints, variances.min() / variances)
         else:
             require_dense_size(k, k)
             rows = constraints.dense() @ np.linalg.cholesky(checked_cov(matrix, 1, k)[0])
             pieces.add_rows(rows, constraints.equalities)
         mixing = mixing_of(pieces, simulation)
-        return cls(mixing.by_df(null))._estimated_as(mixing)
+        return with_errors(cls(mixing.by_df(null)), mixing)
 
 
 class EBarSquare(Mixture):
@@ -214,7 +230,7 @@ class EBarSquare(Mixture):
 
     _top = 1.0
 
-    def __init__(self, weights: Any, df: float, *, null: str = "equality") -> None:
+    def __init__(self, weights: Any, df: float, *, null: Null = "equality") -> None:
         super().__init__(weights)
         self.null, self.df = one_of(null, "null", NULLS), degrees_of_freedom(df)
         least = self._df.max(initial=0) if null == "equality" else 0

@@ -8,7 +8,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.fits.projection import project_whitened
-from isocone.groups.moments import correlation
+from isocone.matrices import correlation
 from isocone.orders import Constraints
 from isocone.orders.constraints import Indices, components
 

@@ -6,9 +6,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array, degrees_of_freedom, integer, positive_floats
 from isocone.distributions.chibar.mixing import mixing_of
 from isocone.distributions.chibar.structure import Pieces
+from isocone.distributions.law import NullLaw
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
 from isocone.simulation import Simulation, SimulationOptions
@@ -19,7 +21,7 @@ _NODES_PER_UNIT = 128
 _CHUNK = 4096
 
 
-class TStar:
+class TStar(NullLaw):
     """The least favourable null law of T-bar-square (Sasabuchi, Tanaka & Tsukamoto 2003).
 
     Parameters
@@ -75,11 +77,23 @@ class TStar:
         below, above = (math.ceil(math.asinh(reach / scale) / step) for reach in (30, 100))
         bins = centre, scale, step, float(below), below + above
         arguments = np.array(mixing.weights), self.p, self.df, bins
-        sums = simulation.run("simulate_tstar", arguments, 2 * bins[-1], _CHUNK).reshape(-1, 2)
+        sums = simulation.run(_core.simulate_tstar, arguments, 2 * bins[-1], _CHUNK).reshape(-1, 2)
         kept = np.flatnonzero(sums[:, 0])
         self._factors = np.exp(centre + scale * np.sinh((kept - below) * step))
         self._widths = scale * np.cosh((kept - below) * step) * step
         self._shares, self._squares = (sums[kept] / sums[:, 0].sum()).T
+
+    @property
+    def method(self) -> str:
+        return "bound"
+
+    @property
+    def _simulation(self) -> Simulation | None:
+        return None if self.seed is None else Simulation(self.seed, self.n_resamples or 0)
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        """`sf` and `error`."""
+        return self.sf(c), self.error(c)
 
     def _tails(self, c: Array, upper: bool = True) -> Array:
         from scipy.special import betainc

@@ -1,16 +1,19 @@
 """What the laws of trend statistics with fixed margins share: the choice among their methods."""
 
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.near_normal import NearNormal
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
+from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
 
-METHODS = ("auto", "exact", "permutation", "asymptotic")
+Method = Literal["auto", "exact", "permutation", "asymptotic"]
+METHODS: tuple[Method, ...] = get_args(Method)
 
 # The work of an exact law, in additions: what "auto" will spend, and what "exact" will.
 AUTO_EXACT_WORK = 2e8
@@ -23,26 +26,21 @@ TIE = 1e-12
 """An exact tail within this share of a level equals it."""
 
 
-class Law(Protocol):
-    def pvalues(self, statistics: Any, /) -> tuple[Array, Array]: ...
-    def isf(self, alpha: float, /) -> float: ...
-
-
 class Margins(Protocol):
     """The fixed margins of a table, and the three laws that they give a statistic."""
 
     @property
     def is_degenerate(self) -> bool: ...
-    def exact(self, work: float, /) -> Law | None: ...
+    def exact(self, work: float, /) -> NullLaw | None: ...
     def asymptotic(self) -> NearNormal: ...
     def permutation(self, simulation: Simulation, /) -> SimulatedLaw: ...
 
 
-class PointMass:
+class PointMass(NullLaw):
     """The law of a statistic that its margins leave no freedom."""
 
-    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
-        return np.ones(np.size(statistics)), np.zeros(np.size(statistics))
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        return np.ones(np.shape(c)), np.zeros(np.shape(c))
 
     def isf(self, alpha: float) -> float:
         return np.inf
@@ -55,21 +53,22 @@ def exact_tails(tails: Array) -> tuple[Array, Array]:
 
 def choose_law(
     margins: Margins, method: str, simulation: Simulation, work: float = AUTO_EXACT_WORK
-) -> tuple[str, Law]:
-    """The method that is used, and its law. "auto" is exact if that takes at most `work`."""
+) -> NullLaw:
+    """The law that `method` asks for; "auto" is exact if that takes at most `work`."""
     if margins.is_degenerate:
-        return "exact", PointMass()
+        return PointMass()
     if method in ("auto", "exact"):
         law = margins.exact(work if method == "auto" else MAX_EXACT_WORK)
         if law is not None:
-            return "exact", law
+            return law
     if method == "exact":
         raise InputError(
             "the exact law of these data is beyond the limit of "
-            f"{MAX_EXACT_WORK:.0e} operations, or of memory; use method='permutation'"
+            f"{MAX_EXACT_WORK:.0e} operations, or of memory",
+            remedy=phrase("use {}", argument("method", "permutation")),
         )
     if method != "permutation":
         normal = margins.asymptotic()
         if method == "asymptotic" or normal.is_trusted():
-            return "asymptotic", normal
-    return "permutation", margins.permutation(simulation)
+            return normal
+    return margins.permutation(simulation)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.law import NullLaw
 
 # The approximation is trusted by default if, at each of these normal deviates (the one-sided 5% and
 # 0.1% points), its estimated error is below this share of the p-value.
@@ -43,7 +44,7 @@ class Margin:
 
 
 @dataclass(frozen=True)
-class NearNormal:
+class NearNormal(NullLaw):
     """A law on steps of about `step` times `sd`, with this skewness and excess kurtosis."""
 
     mean: float
@@ -66,11 +67,15 @@ class NearNormal:
         fourth = (a4 * b4 + (4 * a4 * b4 + 3 * (1 - a4) * (1 - b4) + crossed) / (n - 1)) / n
         return cls(mean, sd, step, third * (n - 1) ** 1.5, fourth * (n - 1) ** 2 - 3)
 
-    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
+    @property
+    def method(self) -> str:
+        return "asymptotic"
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """Normal tails; the errors are the sizes of the steps and of the Edgeworth terms."""
         from scipy.special import log_ndtr, ndtr
 
-        signed = (np.atleast_1d(np.asarray(statistics, dtype=float)) - self.mean) / self.sd
+        signed = (np.asarray(c, dtype=float) - self.mean) / self.sd
         z = np.minimum(np.abs(signed), 1e4)
         shift = (
             self.step / 2
@@ -90,5 +95,5 @@ class NearNormal:
         return float(self.mean - self.sd * ndtri(alpha))
 
     def is_trusted(self) -> bool:
-        pvalues, errors = self.pvalues([self.mean + self.sd * z for z in _TRUSTED_ERRORS])
+        pvalues, errors = self.sf_with_error([self.mean + self.sd * z for z in _TRUSTED_ERRORS])
         return bool((errors <= pvalues * list(_TRUSTED_ERRORS.values())).all())

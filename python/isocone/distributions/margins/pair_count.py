@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.margins.score_sum import MAX_KERNEL_WORK
@@ -27,7 +28,7 @@ _CACHED_PAIRS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class LatticeLaw:
+class LatticeLaw(NullLaw):
     """The upper `tails` at `low`, `low + step` and so on."""
 
     low: float
@@ -39,8 +40,8 @@ class LatticeLaw:
         tails = np.cumsum(masses[::-1])[::-1]
         return cls(low, step, np.append(tails / tails[0], 0.0))
 
-    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
-        places = np.ceil((np.atleast_1d(statistics) - self.low) / self.step)
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        places = np.ceil((np.asarray(c) - self.low) / self.step)
         return exact_tails(self.tails[np.clip(places, 0, len(self.tails) - 1).astype(np.intp)])
 
     def isf(self, alpha: float) -> float:
@@ -49,7 +50,7 @@ class LatticeLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class TwoValueLaw:
+class TwoValueLaw(NullLaw):
     """The count is `low`, plus `step` times the score of the group of each of the higher values."""
 
     low: float
@@ -71,12 +72,12 @@ class TwoValueLaw:
         low = (_pairs(counts) + higher * float(gains[0])) / 2
         return cls(low, unit / 2, scores, sizes.tolist(), higher)
 
-    def pvalues(self, statistics: Any) -> tuple[Array, Array]:
-        sums = np.ceil((np.atleast_1d(statistics) - self.low) / self.step)
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        sums = np.ceil((np.asarray(c) - self.low) / self.step)
         distinct, back = np.unique(sums, return_inverse=True)
         table = self.scores, self.sizes, self.higher, math.inf
         tails = [_core.score_sum_tail(*table, each - 0.5) for each in distinct]
-        return exact_tails(np.array(tails)[back])
+        return exact_tails(np.array(tails)[back].reshape(np.shape(c)))
 
     def isf(self, alpha: float) -> float:
         """Half a step above the largest value that is not significant."""
@@ -204,4 +205,6 @@ class RankMargins:
         return NearNormal.of_products(self.mean, sd, step, rows, columns)
 
     def permutation(self, simulation: Simulation) -> SimulatedLaw:
-        return SimulatedLaw("permute_jonckheere", (self.sizes, self.ties), simulation, self.mean)
+        return SimulatedLaw(
+            _core.permute_jonckheere, (self.sizes, self.ties), simulation, self.mean
+        )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.monte_carlo import SimulatedLaw
@@ -92,6 +93,10 @@ class CountMargins:
         tail = _core.score_sum_tail(*self._table(), min(work, MAX_KERNEL_WORK), threshold)
         return None if tail is None else ExactScoreSum(self, tail)
 
+    def exact_tail(self, statistic: float) -> Any:
+        threshold = self.mean + self.sd * statistic - self._tie
+        return _core.score_sum_tail(*self._table(), math.inf, threshold)
+
     def exact_isf(self, alpha: float) -> float:
         beyond = self.scores[-1] * (self.events + 1)
         kept = _core.score_sum_quantile(*self._table(), alpha * (1 + TIE), beyond)
@@ -106,19 +111,20 @@ class CountMargins:
     def permutation(self, simulation: Simulation) -> SimulatedLaw:
         contrast = self.trials * self._groups.deviations() / self.sd
         arguments = (contrast[None, :], self.trials.tolist(), self.events)
-        return SimulatedLaw("permute_counts", arguments, simulation)
+        return SimulatedLaw(_core.permute_counts, arguments, simulation)
 
 
 @dataclass(frozen=True, eq=False)
-class ExactScoreSum:
-    """The law's tables are too large to keep, so this holds only the `tail` of the table seen."""
+class ExactScoreSum(NullLaw):
+    """The law's tables are too large to keep, so this holds the `tail` of the table seen."""
 
     margins: CountMargins
     tail: float
 
-    def pvalues(self, statistic: Any) -> tuple[Array, Array]:
-        assert statistic == self.margins.statistic
-        return exact_tails(np.array([self.tail]))
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        seen = self.margins.statistic
+        tails = [self.tail if z == seen else self.margins.exact_tail(z) for z in np.ravel(c)]
+        return exact_tails(np.reshape(tails, np.shape(c)))
 
     def isf(self, alpha: float) -> float:
         return self.margins.exact_isf(alpha)

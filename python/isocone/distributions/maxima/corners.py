@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.maxima.dispersion import Dispersion
 from isocone.errors import InputError
+from isocone.estimates.dispersion import Dispersion
 from isocone.orders import Order, Shape
+from isocone.orders.base import rows_of
+from isocone.phrases import named_test, phrase
 
 MAX_CORNERS = 2_000
 MAX_REDUNDANT_ROWS = 2_000
@@ -54,8 +56,8 @@ def _independent_rows(rows: Array) -> list[int]:
 
 def _too_many(what: str, limit: int) -> InputError:
     return InputError(
-        f"the cone of this order has more than the limit of {limit:,} {what}; "
-        "ebar_test and chibar_test do not need its corners"
+        f"the cone of this order has more than the limit of {limit:,} {what}",
+        remedy=phrase("{} and {} do not need its corners", *map(named_test, ("ebar", "chibar"))),
     )
 
 
@@ -116,7 +118,7 @@ def _degenerate(dispersion: Dispersion) -> InputError:
 
 def find_corners(order: Order, dispersion: Dispersion) -> Corners:
     dispersion.require_dense()
-    constraints = order.constraints(dispersion.layout)
+    constraints = rows_of(order, dispersion.layout)
     basis, rays = constraints.dense(), None
     units = np.abs(basis).max(axis=1)
     basis /= np.where(units > 0, units, 1.0)[:, None]
@@ -130,14 +132,14 @@ def find_corners(order: Order, dispersion: Dispersion) -> Corners:
             f"nothing to test among these {dispersion.size} groups"
         )
 
-    loadings = dispersion.loadings(basis)
+    loadings = dispersion.covariance.loadings(basis)
     # Reversed, so that each statistic comes out as depending on the ones before it.
     root = np.flip(np.linalg.qr(loadings[::-1].T, mode="r"))
     if (np.abs(np.diag(root)) <= _SINGULAR * np.abs(loadings).max(axis=1)).any():
         raise _degenerate(dispersion)
     inverse = np.linalg.inv(root.T).T
     white = inverse.T @ basis
-    lost = np.abs(np.square(dispersion.loadings(white)).sum(axis=1) - 1).max()
+    lost = np.abs(np.square(dispersion.covariance.loadings(white)).sum(axis=1) - 1).max()
     # Long designs lose more to rounding, and quasi-Monte Carlo, which they need, asks for less.
     if lost > _LOST_DIGITS * max(1.0, dispersion.size / 150) ** 3:
         raise _degenerate(dispersion)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import Array, finite_floats, one_of
+from isocone.checks import Array, finite_floats
 from isocone.distributions.maxima.corners import find_corners
-from isocone.distributions.maxima.dispersion import Dispersion
 from isocone.distributions.maxima.integrators import Integrator, Recurrence, find_integrator
 from isocone.distributions.maxima.maximin import maximin_coefficients, polynomial_coefficients
 from isocone.errors import InputError
+from isocone.estimates.dispersion import Dispersion
 from isocone.orders import Order, Shape, Tree
+from isocone.phrases import named_test, phrase
 
 MAX_CONTRASTS = 2_000
 _ZERO_SUM = 1e-9
@@ -39,11 +40,11 @@ class Contrasts:
         self._sums = row_sums(rows) if sums is None else sums
         sizes = np.abs(rows).max(axis=1, keepdims=True)
         scaled = rows / np.where(sizes > 0, sizes, 1.0)
-        loadings = dispersion.loadings(scaled)
+        loadings = dispersion.covariance.loadings(scaled)
         lengths = np.sqrt(np.square(loadings).sum(axis=1))
-        for j in np.flatnonzero(
-            lengths <= 1e-12 * (np.abs(scaled) @ np.sqrt(dispersion.variances))
-        ):
+        is_fixed = lengths <= 1e-12 * (np.abs(scaled) @ np.sqrt(dispersion.variances))
+        if is_fixed.any():
+            j = np.argmax(is_fixed)
             raise InputError(f"contrast {j} has no variance, so it cannot be tested; leave it out")
         self.divisors: Array = lengths * sizes[:, 0]
 
@@ -57,7 +58,9 @@ class Contrasts:
     @property
     def loadings(self) -> Array:
         """Unit rows that give the standardised contrasts from independent normal variables."""
-        return self.dispersion.loadings(self.rows / (self.divisors / self.stretch)[:, None])
+        return self.dispersion.covariance.loadings(
+            self.rows / (self.divisors / self.stretch)[:, None]
+        )
 
     def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
         """The contrasts of the means ``origin + centred``, with groups along the first axis."""
@@ -97,7 +100,7 @@ class CornerContrasts(Contrasts):
         self._supports = corners.basis != 0 if corners.rays is None else None
 
     def integrator(self, effort: float) -> Integrator | None:
-        if self._root is None or self.dispersion.correlation is not None:
+        if self._root is None or not self.dispersion.covariance.is_independent:
             return None
         return Recurrence.from_root(self._root, effort)
 
@@ -172,7 +175,7 @@ class WilliamsStatistic(Comparisons):
     """The top dose's isotonic estimate is the greatest mean of a run that ends with it."""
 
     def __init__(self, order: Order, dispersion: Dispersion) -> None:
-        super().__init__(_top_runs(dispersion), monotone_sign(order, "williams"), dispersion)
+        super().__init__(_runs_to_top(dispersion), order.direction, dispersion)
         self.stretch = self.divisors[0] / self.divisors
         self.divisors = np.full(len(self), self.divisors[0])
 
@@ -187,24 +190,15 @@ class WilliamsStatistic(Comparisons):
         return Recurrence.within(slopes, sds, effort)
 
 
-def monotone_sign(order: Order, name: str) -> int:
-    if not order.direction:
-        raise InputError(
-            f"order must be 'increasing' or 'decreasing' for {name!r}, not {order!r:.80}; "
-            "max_t_test and the 'maximin' contrast take other orders"
-        )
-    return order.direction
-
-
 def _require_count(count: int) -> None:
     if count > MAX_CONTRASTS:
         raise InputError(
-            f"this makes {count:,} contrasts, beyond the limit of {MAX_CONTRASTS:,}; "
-            "use fewer, or max_t_test"
+            f"this makes {count:,} contrasts, beyond the limit of {MAX_CONTRASTS:,}",
+            remedy=phrase("use fewer, or {}", named_test("max-t")),
         )
 
 
-def _top_runs(dispersion: Dispersion) -> list[tuple[int, int, int, int]]:
+def _runs_to_top(dispersion: Dispersion) -> list[tuple[int, int, int, int]]:
     dispersion.require_dense()
     return [(0, 1, start, dispersion.size) for start in range(dispersion.size - 1, 0, -1)]
 
@@ -215,50 +209,41 @@ def changepoints(order: Order, dispersion: Dispersion) -> Contrasts:
     return CornerContrasts(order, dispersion)
 
 
-def _williams(order: Order, dispersion: Dispersion) -> Contrasts:
-    return Comparisons(_top_runs(dispersion), monotone_sign(order, "williams"), dispersion)
+def top_runs(order: Order, dispersion: Dispersion) -> Contrasts:
+    return Comparisons(_runs_to_top(dispersion), order.direction, dispersion)
 
 
-def _marcus(order: Order, dispersion: Dispersion) -> Contrasts:
+def top_against_bottom(order: Order, dispersion: Dispersion) -> Contrasts:
     k = dispersion.size
     _require_count(k * (k - 1) // 2)
     runs = [(0, stop, start, k) for start in range(1, k) for stop in range(1, start + 1)]
-    return Comparisons(runs, monotone_sign(order, "marcus"), dispersion)
+    return Comparisons(runs, order.direction, dispersion)
 
 
-def _dunnett(order: Order, dispersion: Dispersion) -> Contrasts:
+def against_control(order: Order, dispersion: Dispersion) -> Contrasts:
     dispersion.require_dense()
     if isinstance(order, Tree):
         order.edges(dispersion.layout)
         control, sign = order.root, 1 if order.increasing else -1
     else:
-        control, sign = 0, monotone_sign(order, "dunnett")
+        control, sign = 0, order.direction
     runs = [(control, control + 1, i, i + 1) for i in range(dispersion.size) if i != control]
     return Comparisons(runs, sign, dispersion)
 
 
-def _maximin(order: Order, dispersion: Dispersion) -> Contrasts:
+def maximin(order: Order, dispersion: Dispersion) -> Contrasts:
     return Contrasts(maximin_coefficients(order, dispersion)[None], dispersion)
 
 
-def _polynomial(order: Order, dispersion: Dispersion) -> Contrasts:
+def polynomial(order: Order, dispersion: Dispersion) -> Contrasts:
     return Contrasts(polynomial_coefficients(order, dispersion)[None], dispersion, np.zeros(1))
 
 
-FAMILIES: dict[str, Callable[[Order, Dispersion], Contrasts]] = {
-    "changepoint": changepoints,
-    "williams": _williams,
-    "marcus": _marcus,
-    "dunnett": _dunnett,
-    "maximin": _maximin,
-    "polynomial": _polynomial,
-}
+Family = Callable[[Order, Dispersion], Contrasts]
 
 
-def make_contrasts(contrasts: Any, order: Order, dispersion: Dispersion) -> Contrasts:
-    """The family of this name, or the rows of this matrix, negated for a decreasing order."""
-    if isinstance(contrasts, str):
-        return FAMILIES[one_of(contrasts, "contrasts", FAMILIES)](order, dispersion)
+def from_matrix(contrasts: Any, order: Order, dispersion: Dispersion) -> Contrasts:
+    """The rows of this matrix, negated for a decreasing order."""
     rows = np.atleast_2d(finite_floats(contrasts, "contrasts", (1, 2)))
     if rows.shape[1] != dispersion.size or not len(rows):
         raise InputError(
@@ -268,4 +253,4 @@ def make_contrasts(contrasts: Any, order: Order, dispersion: Dispersion) -> Cont
     _require_count(len(rows))
     if np.abs(rows).max() > 1e100:
         raise InputError("contrasts has coefficients beyond 1e100; divide each row by its largest")
-    return Contrasts(monotone_sign(order, "a matrix of contrasts") * rows, dispersion)
+    return Contrasts(order.direction * rows, dispersion)

@@ -1,20 +1,15 @@
-"""The law of the max-t statistic, and of the other tests of contrasts by name."""
+"""The law of the max-t statistic."""
 
 import math
 from typing import Any
 
-from isocone.checks import one_of
-from isocone.distributions.maxima.dispersion import Dispersion
 from isocone.distributions.maxima.families import (
-    FAMILIES,
-    WilliamsStatistic,
     changepoints,
-    make_contrasts,
 )
-from isocone.distributions.maxima.maximum import MaximumLaw
-from isocone.orders import as_order
-
-TESTS = ("max-t", *FAMILIES, "williams-type")
+from isocone.distributions.maxima.maximum import MaximumLaw, Method
+from isocone.estimates.dispersion import Dispersion
+from isocone.orders import OrderLike, as_order
+from isocone.orders.recognise import canonical
 
 
 class MaxT(MaximumLaw):
@@ -59,21 +54,14 @@ class MaxT(MaximumLaw):
     """
 
     def __init__(
-        self, order: Any, n: Any, *, x: Any = None, df: Any = math.inf, method: str = "auto"
+        self,
+        order: OrderLike,
+        n: Any,
+        *,
+        x: Any = None,
+        df: Any = math.inf,
+        method: Method = "auto",
     ) -> None:
-        super().__init__(changepoints(as_order(order), Dispersion.from_sizes(n, x)), df, method)
-
-
-def contrast_law(
-    test: Any, order: Any, n: Any, *, x: Any = None, df: Any = math.inf, method: str = "auto"
-) -> MaximumLaw:
-    """The law of a test in `TESTS`, or of a matrix of contrasts.
-
-    "williams" is Williams' own statistic for the top dose; "williams-type" is the contrast test.
-    """
-    restriction, dispersion = as_order(order), Dispersion.from_sizes(n, x)
-    if isinstance(test, str):
-        if one_of(test, "test", TESTS) == "williams":
-            return MaximumLaw(WilliamsStatistic(restriction, dispersion), df, method)
-        test = {"max-t": "changepoint", "williams-type": "williams"}.get(test, test)
-    return MaximumLaw(make_contrasts(test, restriction, dispersion), df, method)
+        restriction, dispersion = as_order(order), Dispersion.from_sizes(n, x)
+        family = changepoints(canonical(restriction, dispersion.layout), dispersion)
+        super().__init__(family, df, method)

@@ -6,9 +6,9 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.distributions.maxima.corners import find_corners
-from isocone.distributions.maxima.dispersion import Dispersion
 from isocone.errors import InputError
-from isocone.orders import Order, Shape, as_order
+from isocone.estimates.dispersion import Dispersion
+from isocone.orders import Order, OrderLike, Shape, as_order
 
 
 def _unit(coefficients: Array) -> Array:
@@ -47,7 +47,7 @@ def polynomial_coefficients(order: Order, dispersion: Dispersion) -> Array:
     return _unit(bends @ corners.scores @ corners.white)
 
 
-def maximin_contrast(order: Any, n: Any, *, x: Any = None) -> Array:
+def maximin_contrast(order: OrderLike, n: Any, *, x: Any = None) -> Array:
     """The contrast whose least correlation with any means that obey the order is greatest.
 
     Parameters

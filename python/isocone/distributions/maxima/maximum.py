@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -19,11 +19,9 @@ from isocone.checks import (
 )
 from isocone.distributions import tails
 from isocone.distributions.interpolation import TailTable, interpolate_tail
+from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.critical import CriticalSearch
-from isocone.distributions.maxima.dispersion import MAX_DENSE_GROUPS
-from isocone.distributions.maxima.families import (
-    Contrasts,
-)
+from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.integrators import (
     RELATIVE_TOLERANCE,
     SHARED_ERROR,
@@ -39,9 +37,12 @@ from isocone.distributions.maxima.studentising import (
     student_sf,
 )
 from isocone.errors import InputError, warn_inaccurate
+from isocone.estimates.dispersion import MAX_DENSE_GROUPS
 from isocone.lazy import cached_property
+from isocone.phrases import argument, named_contrasts, named_test, phrase
 
-METHODS = ("auto", "recurrence", "qmc")
+Method = Literal["auto", "recurrence", "qmc"]
+METHODS: tuple[Method, ...] = get_args(Method)
 
 # Beyond this the estimated standard deviation is the true one, to the accuracy of the integrals.
 _KNOWN_DF = 1e10
@@ -68,24 +69,32 @@ def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
             return integrator
     if stretched:
         raise InputError(
-            "the group sizes are too unequal for the law of Williams' statistic; "
-            "use contrast_test(data, 'williams')"
+            "the group sizes are too unequal for the law of Williams' statistic",
+            remedy=phrase("use {}", named_contrasts("williams", "williams-type")),
         )
     if len(family) >= MAX_DENSE_GROUPS:
         raise InputError(
             f"{len(family) + 1:,} groups are beyond the reach of the recurrence, and of the limit "
-            f"of {MAX_DENSE_GROUPS:,} for method='qmc'; merge neighbouring groups, or use "
-            "max_t_test with method='permutation'"
+            f"of {MAX_DENSE_GROUPS:,} for quasi-Monte Carlo",
+            remedy=phrase(
+                "merge neighbouring groups, or use {} with {}",
+                named_test("max-t"),
+                argument("method", "permutation"),
+            ),
         )
     if method == "recurrence":
         raise InputError(
-            "method='recurrence' needs independent means whose statistics form a Markov chain, "
-            "and a grid within its limits of time and memory; use method='qmc' for this design"
+            phrase(
+                "{} needs independent means whose statistics form a Markov chain, and a grid "
+                "within its limits of time and memory",
+                argument("method", "recurrence"),
+            ),
+            remedy=phrase("use {} for this design", argument("method", "qmc")),
         )
     return SampledMaximum(family.loadings)
 
 
-class MaximumLaw:
+class MaximumLaw(NullLaw):
     """The null law of the largest statistic of a `family` of contrasts, and the test's power."""
 
     def __init__(self, family: Contrasts, df: Any = math.inf, method: Any = "auto") -> None:
@@ -311,3 +320,11 @@ class MaximumLaw:
         critical, errors = search.accurately(self._tail, rough)
         self._warn(levels, errors)
         return critical, errors
+
+
+def rough_power(law: MaximumLaw, effects: Array, alpha: float) -> float | None:
+    return law._rough_power(effects, alpha)
+
+
+def sf_to_print(law: MaximumLaw, thresholds: Array) -> Array:
+    return law._sf_to_print(thresholds)

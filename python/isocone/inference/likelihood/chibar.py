@@ -1,35 +1,51 @@
 """The likelihood ratio test when the covariance is known."""
 
-import math
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
-from isocone.checks import one_of
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
-from isocone.distributions.chibar.mixtures import ChiBarSquare
-from isocone.distributions.chibar.structure import row_space
-from isocone.errors import InputError, warn_inaccurate
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
-from isocone.estimates.proportions import null_variances
-from isocone.fits.means import own_metric
+from isocone.distributions.chibar.mixtures import ChiBarSquare, Null, with_errors
+from isocone.distributions.law import NullLaw
+from isocone.errors import AccuracyWarning, InputError
+from isocone.estimates import estimates_of
+from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.groups import Groups
-from isocone.inference.likelihood.ratio import Setting, by_mixture, by_simulation
+from isocone.inference.analysis import Analysis
+from isocone.inference.likelihood.power import RatioPower
+from isocone.inference.likelihood.ratio import (
+    NULL,
+    Ratio,
+    RatioAnalysis,
+    law_under,
+    require_regular,
+)
+from isocone.inference.options import (
+    COV,
+)
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.orders import OrdersLike
+from isocone.phrases import argument, named_test, phrase, term
+from isocone.simulation import SimulationOptions
 
+Method = Literal["auto", "exact", "monte-carlo", "ignore-correlation", "independence-null"]
 _SHORTCUTS = ("ignore-correlation", "independence-null")
-_METHODS = ("auto", "exact", "monte-carlo", *_SHORTCUTS)
-_FEW_EVENTS = 5
+_UNCORRELATED = (
+    "The p-value is that for uncorrelated responses; its stated error leaves this approximation "
+    "out."
+)
 
 
 def chibar_test(
     data: Groups,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     *,
     cov: Any = None,
-    null: str = "equality",
-    method: str = "auto",
+    null: Null = "equality",
+    method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
     """The chi-bar-square test: the likelihood ratio for an order when the covariance is known.
@@ -61,104 +77,105 @@ def chibar_test(
     >>> ic.chibar_test(data)
     TestResult('Chi-bar-square test', statistic=4, pvalue=0.04531, method='exact')
     """
-    setting = Setting(data, order, null)
-    one_of(method, "method", _METHODS)
-    simulation = Simulation.from_options(sim, WEIGHT_DRAWS)
-    notes: list[str] = []
-    whole: IndependentGroups | None = None
-    if cov is not None:
-        metric: Covariance
-        metric, whole = setting.given_metric(cov)
-    elif data.kind == "counts":
-        metric = _metric_of_counts(setting)
-        notes.append("For proportions the p-value is a large-sample approximation.")
-    elif math.isinf(data.df):
-        metric = require_regular(own_metric(setting.data))
+    return CHIBAR.run(data, order, cov=cov, null=null, method=method, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    ratio, method, estimates = Ratio(question), question.method, question.estimates
+    simulation = question.simulation(WEIGHT_DRAWS)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Warning, ...] = ()
+    whole: Covariance | None = None
+    if question.options["cov"] is None:
+        metric = _own_metric(ratio)
+        warnings = estimates.doubts(metric)
+        notes = (estimates.caveat,) if estimates.caveat else ()
     else:
-        other = "ebar_test" if setting.data.n_responses == 1 else "tbar_test"
-        raise InputError(
-            f"chibar_test needs a known covariance, but the data's is estimated on {data.df:g} "
-            f"degrees of freedom; use {other}, or pass cov if you do know it"
-        )
+        metric, whole = ratio.given_metric(question.options["cov"])
 
     law_metric = metric
     if method in _SHORTCUTS:
         if not isinstance(metric, IndependentGroups):
-            raise InputError(f"method={method!r} is for independent groups; use method='auto' here")
-        notes += _caution(setting, metric, method)
+            raise InputError(
+                phrase("{} is for independent groups", argument("method", method)),
+                remedy=phrase("use {} here", argument("method", "auto")),
+            )
+        if not metric.is_diagonal:
+            notes += (_UNCORRELATED,)
+            warnings += _too_liberal(ratio, metric, method)
         law_metric = metric.without_correlation()
         if method == "ignore-correlation":
-            metric, whole = (
-                law_metric,
-                (whole or _as_metric(own_metric(data))).without_correlation(),
-            )
-    split = setting.split(metric)
-    statistic = split.explained if null == "equality" else split.residual
+            whole = whole or estimates_of(question.data).fit_covariance()
+            assert isinstance(whole, IndependentGroups)
+            metric, whole = law_metric, whole.without_correlation()
+
+    split, is_equality = ratio.split(metric), ratio.null == "equality"
+    law: NullLaw
     if method == "monte-carlo":
-        law = setting.cone.simulated_law(
-            metric, "explained" if null == "equality" else "residual", simulation
+        law = ratio.cone.simulated_law(
+            metric, "explained" if is_equality else "residual", simulation
         )
-        outcome = by_simulation(law, method, statistic)
     else:
-        mixing = setting.mixing(law_metric, None if method == "exact" else simulation)
-        outcome = by_mixture(ChiBarSquare(mixing.by_df(null)), mixing, statistic)
-        outcome["method"] = method if method in _SHORTCUTS else outcome["method"]
-    fields = setting.described(*notes) | outcome
-    return TestResult(test="Chi-bar-square test", _make_fit=setting.fit_maker(whole), **fields)
-
-
-def require_regular(metric: Covariance) -> Covariance:
-    if isinstance(metric, CorrelatedGroups) and metric.is_singular:
-        raise InputError(
-            "the covariance of the estimates is not positive definite, so there is no likelihood "
-            "ratio; max_t_test allows zero variances"
-        )
-    return metric
-
-
-def _as_metric(metric: Covariance) -> IndependentGroups:
-    assert isinstance(metric, IndependentGroups)
-    return metric
-
-
-def _caution(setting: Setting, metric: IndependentGroups, method: str) -> list[str]:
-    if metric.is_diagonal:
-        return []
-    signs = setting.cone.signs
-    conservative = (
-        signs
-        and setting.null == "equality"
-        and (np.triu(metric.cov * np.outer(signs, signs), 1) <= 0).all()
+        mixing = ratio.mixing(law_metric, None if method == "exact" else simulation)
+        law = with_errors(ChiBarSquare(mixing.by_df(ratio.null)), mixing)
+    return RatioAnalysis(
+        statistic=split.explained if is_equality else split.residual,
+        law=law,
+        method=method if method in _SHORTCUTS else None,
+        hypotheses=ratio.hypotheses(),
+        notes=notes,
+        warnings=warnings,
+        make_fit=ratio.fit_maker(whole),
+        cone=ratio.cone,
+        law_under=law_under(ratio.cone, metric, "explained", 0.0, question.kept),
     )
-    if not conservative:
-        warn_inaccurate(
-            f"method={method!r} is too liberal when responses are positively correlated in the "
-            "direction of their orders: the p-value may be far too small; use method='auto'"
-        )
-    return [
-        "The p-value is that for uncorrelated responses; its stated error leaves this "
-        "approximation out."
-    ]
 
 
-def _metric_of_counts(setting: Setting) -> IndependentGroups:
-    data = setting.data
-    if setting.null == "order":
-        data._require_cov()
-        margin = 0.5 / setting.sizes.sum()
-        rates = setting.fit_maker()().fitted.clip(margin, 1 - margin)
-        variances = rates * (1 - rates)
-    else:
-        basis = np.ones((data.n_groups, 1))
-        if not setting.cone.tight_means_equal:
-            span = row_space(setting.cone.rows.matrix)
-            basis = np.eye(data.n_groups) - span.T @ span
-        variances = null_variances(data, basis) * setting.sizes
-    rarer = 0.5 - np.sqrt((0.25 - variances).clip(0))
-    if (rarer * setting.sizes).min() < _FEW_EVENTS:
-        warn_inaccurate(
-            f"a group expects fewer than {_FEW_EVENTS} of the rarer outcome, so the "
-            "chi-bar-square law may be far off; max_t_test and cochran_armitage_test are valid "
-            "for a monotone trend"
+def _own_metric(ratio: Ratio) -> Covariance:
+    estimates = ratio.estimates
+    if not estimates.is_known:
+        other = named_test("ebar" if len(ratio.cone.orders) == 1 else "tbar")
+        raise InputError(
+            phrase(
+                "{} needs a known covariance, but the data's is estimated on {} degrees of freedom",
+                CHIBAR.term,
+                f"{estimates.df:g}",
+            ),
+            remedy=phrase("use {}, or pass {} if you do know it", other, term("cov", sd=...)),
         )
-    return IndependentGroups(variances.reshape(-1, 1, 1), setting.sizes)
+    if ratio.null == "order" and estimates.variance_follows_mean:
+        return estimates.covariance_at(ratio.fit_maker()().fitted)
+    return require_regular(estimates.null_covariance(ratio.question.order))
+
+
+def _too_liberal(ratio: Ratio, metric: IndependentGroups, method: str) -> tuple[Warning, ...]:
+    signs = ratio.cone.signs
+    if signs and ratio.null == "equality":
+        is_conservative = (np.triu(metric.cov * np.outer(signs, signs), 1) <= 0).all()
+        if is_conservative:
+            return ()
+    message = phrase(
+        "{} is too liberal when responses are positively correlated in the direction of their "
+        "orders: the p-value may be far too small; use {}",
+        argument("method", method),
+        argument("method", "auto"),
+    )
+    return (AccuracyWarning(message),)
+
+
+CHIBAR = register(
+    TestSpec(
+        name="chibar",
+        title="Chi-bar-square test",
+        purpose="The likelihood ratio, with a known covariance",
+        function=chibar_test,
+        analyse=_analyse,
+        takes=(*MEASUREMENTS, "ranks", "counts"),
+        several_responses=True,
+        least_groups=1,
+        variance="known",
+        methods=get_args(Method),
+        options=(COV, NULL),
+        power=RatioPower,
+    )
+)

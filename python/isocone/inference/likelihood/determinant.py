@@ -6,6 +6,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.chibar.cones import Cone
 from isocone.errors import InputError
+from isocone.phrases import argument, named_test, phrase
 
 MAX_SEPARATION = 1e6
 
@@ -20,7 +21,8 @@ def least_scatter(cone: Cone, means: Array, within: Array) -> tuple[Array, float
     if len(total) > 1 and np.trace(np.linalg.solve(within / units, total)) > MAX_SEPARATION**2:
         raise InputError(
             f"the groups lie over {MAX_SEPARATION:g} times further apart than they scatter, which "
-            "is the limit for a determinant; use tbar_test with statistic='trace'"
+            "is the limit for a determinant",
+            remedy=phrase("use {} with {}", named_test("tbar"), argument("statistic", "trace")),
         )
     standardised = np.ascontiguousarray(np.where(cone.ignores_shift, centred, means / sd))
     best = _core.least_scatter(

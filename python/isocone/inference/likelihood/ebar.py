@@ -1,23 +1,43 @@
 """The likelihood ratio test when the covariance is known up to a factor."""
 
-import math
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
-from isocone.checks import one_of
+from isocone.checks import Array
+from isocone.distributions.chibar.bounds import TwoMoments
+from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
-from isocone.distributions.chibar.mixtures import EBarSquare
+from isocone.distributions.chibar.mixtures import EBarSquare, Null, with_errors
+from isocone.distributions.interpolation import interpolate_tail
+from isocone.distributions.law import NullLaw, simulation_of
 from isocone.errors import InputError
+from isocone.estimates import Estimates
 from isocone.estimates.covariance import Covariance, IndependentGroups
-from isocone.fits.means import own_metric
 from isocone.groups import Groups
-from isocone.inference.likelihood.chibar import require_regular
-from isocone.inference.likelihood.ratio import Setting, by_mixture, by_simulation
+from isocone.inference.analysis import Analysis
+from isocone.inference.columns import Columns, MomentRoute
+from isocone.inference.likelihood.power import RatioPower
+from isocone.inference.likelihood.ratio import (
+    NULL,
+    Ratio,
+    RatioAnalysis,
+    law_under,
+    require_regular,
+)
+from isocone.inference.options import COV
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.ties import has_heavy_ties
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.orders import OrdersLike
+from isocone.phrases import argument, named_test, phrase, term
+from isocone.simulation import SimulationOptions
+
+Method = Literal["auto", "exact", "permutation", "moments"]
+
+_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,11 +52,11 @@ class EBarResult(TestResult):
 
 def ebar_test(
     data: Groups,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     *,
     cov: Any = None,
-    null: str = "equality",
-    method: str = "auto",
+    null: Null = "equality",
+    method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> EBarResult:
     """Bartholomew's E-bar-square test: the likelihood ratio when the variance is unknown.
@@ -76,136 +96,133 @@ def ebar_test(
     >>> round(result.statistic, 6), round(result.pvalue, 6)
     (0.6, 0.035242)
     """
-    setting = Setting(data, order, null)
-    one_of(method, "method", ("auto", "exact", "permutation", "moments"))
-    if method == "auto" and data.kind == "ranks" and has_heavy_ties(setting.data):
+    return EBAR.run(data, order, cov=cov, null=null, method=method, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    ratio, method, estimates = Ratio(question), question.method, question.estimates
+    if method == "auto" and estimates.is_coarse:
         method = "permutation"
-    simulation = Simulation.from_options(sim, 9999 if method == "permutation" else WEIGHT_DRAWS)
     whole: IndependentGroups | None = None
-    if cov is None:
-        metric, unit = _own_shape(setting)
+    if question.options["cov"] is None:
+        metric, unit = _own_shape(estimates)
     else:
-        (metric, whole), unit = setting.given_metric(cov), 1.0
-    error_square, error_df = _error(setting.data, metric)
-    split = setting.split(metric)
+        (metric, whole), unit = ratio.given_metric(question.options["cov"]), 1.0
+    error_square, error_df = estimates.error_square(metric)
+    split = ratio.split(metric)
     total = split.explained + split.residual + error_square
-    if null == "order" and not error_df:
+    if ratio.null == "order" and not error_df:
         raise InputError(
-            "null='order' needs an estimate of the variance from within the groups, and these "
-            "data have none"
+            phrase(
+                "{} needs an estimate of the variance from within the groups, and these data have "
+                "none",
+                argument("null", "order"),
+            )
         )
     if not total:
         raise InputError(
             "the means fit the null hypothesis exactly and nothing varies within the groups, so "
             "there is no variance"
         )
-    statistic = (
-        split.explained / total
-        if null == "equality"
-        else split.residual / (split.residual + error_square)
-    )
-
+    unexplained = split.residual + error_square
+    is_equality = ratio.null == "equality"
     if method == "permutation":
-        if not (isinstance(metric, IndependentGroups) and len(metric.cov) == 1):
-            raise InputError(
-                "permutation needs observations with one covariance for all groups; use "
-                "method='auto'"
-            )
-        law = setting.permutation_law("explained", simulation, metric.cov[0] * total)
-        outcome = by_simulation(law, method, statistic)
+        law = _permutation_law(ratio, metric, total)
     else:
-        mixing = setting.mixing(metric, None if method == "exact" else simulation)
-        df = error_df + (mixing.rank if null == "equality" else 0)
-        mixture = EBarSquare(mixing.by_df(null), df, null=null)
-        outcome = by_mixture(mixture, mixing, statistic)
-        if method == "moments":
-            beta = TwoMoments(mixture)
-            pvalue = beta.sf(statistic)
-            gap = abs(pvalue - outcome["pvalue"]) + outcome["pvalue_error"]
-            outcome |= {"pvalue": pvalue, "pvalue_error": gap, "method": method, "_law": beta}
-    variance = unit * (split.residual + error_square) / (setting.means.size + error_df)
-    notes = ["On ranks the p-value is a large-sample approximation."] * (
-        data.kind == "ranks" and method != "permutation"
-    )
-    return EBarResult(
-        test="E-bar-square test",
-        variance=variance,
-        _make_fit=setting.fit_maker(whole, variance),
-        **setting.described(*notes) | outcome,
+        law = _mixture(ratio, metric, error_df)
+    variance = unit * unexplained / (estimates.centred.size + error_df)
+    return RatioAnalysis(
+        statistic=split.explained / total if is_equality else split.residual / unexplained,
+        law=law,
+        hypotheses=ratio.hypotheses(),
+        notes=(estimates.caveat,) if estimates.caveat and method != "permutation" else (),
+        make_fit=ratio.fit_maker(whole, variance),
+        result_type=EBarResult,
+        fields={"variance": variance},
+        cone=ratio.cone,
+        law_under=law_under(ratio.cone, metric, "ebar", error_df, question.kept),
     )
 
 
-def _own_shape(setting: Setting) -> tuple[Covariance, float]:
+def _own_shape(estimates: Estimates) -> tuple[Covariance, float]:
     """The metric when no `cov` is given, and the variance that a factor of one stands for."""
-    data = setting.data
-    if math.isinf(data.df):
-        other = "max_t_test or cochran_armitage_test" if data.kind == "counts" else "chibar_test"
+    if estimates.is_known:
         raise InputError(
-            f"ebar_test is for an unknown variance, but that of these data is known; use {other}"
+            phrase("{} is for an unknown variance, but that of these data is known", EBAR.term),
+            remedy=phrase("use {}", named_test("chibar")),
         )
-    if data.n_responses > 1:
+    if len(estimates.origin) > 1:
+        problem = "with several responses {} needs {}, the covariance up to a factor"
         raise InputError(
-            "with several responses ebar_test needs cov, the covariance up to a factor; if it is "
-            "unknown, use tbar_test"
+            phrase(problem, EBAR.term, term("cov", sd=...)),
+            remedy=phrase("if it is unknown, use {}", named_test("tbar")),
         )
-    if data.kind == "estimates":
-        return require_regular(own_metric(data)), 1.0
-    unit = (
-        float(data._require_cov()[0, 0])
-        if data.cov is not None and data.df
-        else float(np.ptp(data.centred)) ** 2
+    metric, unit = estimates.covariance_and_unit()
+    return require_regular(metric), unit
+
+
+def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
+    if not (isinstance(metric, IndependentGroups) and len(metric.cov) == 1):
+        raise InputError(
+            "permutation needs observations with one covariance for all groups",
+            remedy=phrase("use {}", argument("method", "auto")),
+        )
+    return ratio.permutation_law("explained", ratio.question.simulation(), metric.cov[0] * total)
+
+
+def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullLaw:
+    method = ratio.question.method
+    simulation = None if method == "exact" else ratio.question.simulation(WEIGHT_DRAWS)
+    mixing = ratio.mixing(metric, simulation)
+    df = error_df + (mixing.rank if ratio.null == "equality" else 0)
+    law = with_errors(EBarSquare(mixing.by_df(ratio.null), df, null=ratio.null), mixing)
+    return TwoMoments.of(law) if method == "moments" else law
+
+
+class EBarPower(RatioPower):
+    @property
+    def least_total(self) -> int:
+        return len(self.plan.means) + 1
+
+
+class EBarColumns(MomentRoute):
+    def __init__(self, spec: TestSpec, columns: Columns) -> None:
+        super().__init__(spec, columns)
+        law = self.analysis().law
+        assert isinstance(law, EBarSquare)
+        self.law, self.is_simulated = law, simulation_of(law) is not None
+        self.method = "monte-carlo" if self.is_simulated else "exact"
+        cones = [Cone([order], columns.layout) for order in columns.sides]
+        self.needs_origin = not cones[0].ignores_shift.all()
+        self.sides = [cone.for_kernels(columns.layout.masses()) for cone in cones]
+
+    def _tail(self, ratios: Array) -> tuple[Array, Array]:
+        tails, errors = self.law.sf_with_error(ratios**2 / (1 + ratios**2))
+        return tails, errors + _EPSILON * self.law.df * ratios**2 * tails
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        # On this scale, that of Student's t, the tail is smooth at both ends.
+        ratios = np.sqrt(statistics / np.maximum(1 - statistics, _EPSILON))
+        return interpolate_tail(self._tail, ratios)
+
+
+EBAR = register(
+    TestSpec(
+        name="ebar",
+        title="E-bar-square test",
+        purpose="The likelihood ratio, with a covariance known up to a factor",
+        function=ebar_test,
+        analyse=_analyse,
+        takes=(*MEASUREMENTS, "ranks"),
+        instead={
+            "counts": phrase("use {} or {}", named_test("max-t"), named_test("cochran-armitage"))
+        },
+        several_responses=True,
+        least_groups=1,
+        variance="estimated",
+        methods=get_args(Method),
+        options=(COV, NULL),
+        power=EBarPower,
+        screen=EBarColumns,
     )
-    unit = unit if 0 < unit < math.inf else 1.0
-    return IndependentGroups(np.full((1, 1, 1), unit), setting.sizes), unit
-
-
-def _error(data: Groups, metric: Covariance) -> tuple[float, float]:
-    """The sum of squares within the groups, in the metric, and its degrees of freedom."""
-    if data.kind == "estimates" and not math.isinf(data.df):
-        return data.df, data.df
-    if data.cov is None or not data.df or math.isinf(data.df):
-        return 0.0, 0.0
-    assert isinstance(metric, IndependentGroups)
-    if len(metric.cov) == 1:
-        square = data.df * np.trace(
-            metric.whitener[0] @ np.atleast_2d(data.cov) @ metric.whitener[0].T
-        )
-    elif data.observations is None:
-        raise InputError(
-            "a cov for each group needs the observations, or a summary without sd and cov"
-        )
-    else:
-        groups = np.split(data.observations - data.origin, np.cumsum(data.n)[:-1])
-        parts = zip(groups, data.centred, metric.whitener, strict=True)
-        square = sum(np.sum(((rows - mean) @ whitener.T) ** 2) for rows, mean, whitener in parts)
-    if not square > 0:
-        data._require_cov()
-    return float(square), data.df * data.n_responses
-
-
-class TwoMoments:
-    """The atom at zero, and one beta law with the mean and variance of the rest of a mixture."""
-
-    def __init__(self, mixture: EBarSquare) -> None:
-        a = np.arange(1, len(mixture.weights)) / 2
-        both = mixture.df / 2 + (a if mixture.null == "order" else 0.0)
-        self.positive = float(mixture.weights[1:].sum())
-        shares = mixture.weights[1:] / self.positive
-        mean = shares @ (a / both)
-        variance = shares @ (a * (a + 1) / (both * (both + 1))) - mean**2
-        if not 1e-30 < variance < mean * (1 - mean):
-            raise InputError(
-                "there are too few degrees of freedom for a beta law; use method='exact'"
-            )
-        size = mean * (1 - mean) / variance - 1
-        self.shapes = mean * size, (1 - mean) * size
-
-    def sf(self, c: float) -> float:
-        from scipy.special import betaincc
-
-        return self.positive * float(betaincc(*self.shapes, c)) if c > 0 else 1.0
-
-    def isf(self, alpha: float) -> float:
-        from scipy.special import betainccinv
-
-        return float(betainccinv(*self.shapes, min(1.0, alpha / self.positive)))
+)

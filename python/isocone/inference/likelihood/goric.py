@@ -10,13 +10,15 @@ import numpy as np
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.errors import InputError
+from isocone.estimates import estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
-from isocone.fits.means import layout_of, own_metric
 from isocone.groups import Groups, require_groups
-from isocone.inference.likelihood.chibar import require_regular
 from isocone.inference.likelihood.determinant import least_scatter
-from isocone.orders import as_orders
+from isocone.inference.likelihood.ratio import require_regular
+from isocone.inference.registry import register_criterion
+from isocone.orders import OrdersLike, as_orders
+from isocone.orders.recognise import canonical
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
@@ -88,7 +90,7 @@ class Comparison(Result):
 
 
 def compare_orders(
-    data: Groups, orders: Mapping[str, Any], **sim: Unpack[SimulationOptions]
+    data: Groups, orders: Mapping[str, OrdersLike], **sim: Unpack[SimulationOptions]
 ) -> Comparison:
     """Weigh the support for several orders by GORIC, an order-restricted information criterion.
 
@@ -130,15 +132,18 @@ def compare_orders(
         raise InputError(
             f"the name {UNRESTRICTED!r} is that of the model which is added; choose another"
         )
-    if data.kind in ("ranks", "counts"):
+    estimates = estimates_of(data)
+    if not estimates.is_normal:
         raise InputError(
-            f"GORIC needs a normal likelihood, which {data.kind} lack; use Groups.from_estimates"
+            f"GORIC needs a normal likelihood, which {estimates.features[0]} lack",
+            remedy="use Groups.from_estimates",
         )
-    metric, layout = require_regular(own_metric(data)), layout_of(data)
-    estimated = data.kind != "estimates" and not math.isinf(data.df)
+    metric, layout = require_regular(estimates.covariance()), estimates.layout
+    estimated = estimates.has_scatter
     likelihoods, penalties, errors, hypotheses, seed = {}, {}, {}, {}, None
     for name, order in {**orders, UNRESTRICTED: "free"}.items():
-        cone = Cone(as_orders(order, p), layout)
+        given = as_orders(order, p)
+        cone = Cone([each and canonical(each, layout) for each in given], layout)
         mixing = cone.mixing(metric, simulation)
         dimensions = np.arange(len(mixing.weights)) + data.centred.size - mixing.rank
         mean = float(mixing.weights @ dimensions)
@@ -153,7 +158,7 @@ def compare_orders(
                 mixing.weights @ (dimensions - mean) ** 2 / simulation.draws
             )
         clauses = dict.fromkeys(
-            each.describe(layout) if each else "no restriction" for each in cone.orders
+            each.describe(layout) if each else "no restriction" for each in given
         )
         hypotheses[name] = "; ".join(clauses)
     values = {name: -2 * (likelihoods[name] - penalties[name]) for name in penalties}
@@ -186,3 +191,6 @@ def _log_likelihood(data: Groups, cone: Cone, metric: Covariance, estimated: boo
         * total
         * (float(np.linalg.slogdet(scatter / total)[1]) + p * (1 + math.log(2 * math.pi)))
     )
+
+
+register_criterion("goric", compare_orders)

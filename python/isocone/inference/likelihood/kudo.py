@@ -1,56 +1,38 @@
 """One-sided tests of a mean vector."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from isocone.checks import Array, finite_floats
+from isocone.checks import Array, finite_floats, frozen_copy
+from isocone.distributions.chibar.bounds import PerlmanBound
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
-from isocone.distributions.chibar.mixtures import ChiBarSquare
-from isocone.distributions.maxima.maximin import maximin_contrast
-from isocone.distributions.tails import invert
+from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
+from isocone.distributions.law import NullLaw
+from isocone.distributions.maxima.maximin import maximin_coefficients
 from isocone.errors import InputError
-from isocone.estimates.covariance import IndependentGroups
-from isocone.fits.means import fit_groups, layout_of, own_metric
+from isocone.estimates import estimates_of
+from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.dispersion import Dispersion
+from isocone.fits.means import fit_groups
 from isocone.groups import Groups, require_groups
-from isocone.inference.likelihood.ratio import (
-    NO_CORRELATIONS,
-    by_mixture,
-    has_correlations,
-    split_means,
-)
+from isocone.inference.analysis import Analysis
+from isocone.inference.likelihood.power import RatioPower
+from isocone.inference.likelihood.ratio import RatioAnalysis, law_under, split_means
+from isocone.inference.options import COV, Option
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
+from isocone.inference.spec import TestSpec
 from isocone.matrices import checked_cov
 from isocone.orders import Layout, Linear
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.phrases import argument, phrase
+from isocone.simulation import SimulationOptions
 
 _BOUND = "The p-value is Perlman's upper bound, which holds for every covariance."
-
-
-def orthant(p: int) -> Cone:
-    return Cone([Linear([[1.0]])] * p, Layout(1))
-
-
-@dataclass(frozen=True)
-class PerlmanBound:
-    """The greatest tail of Perlman's statistic over all covariances."""
-
-    p: int
-    df: float
-
-    def sf(self, c: float) -> float:
-        from scipy.special import betainc
-
-        rest = (self.df - self.p + 1) / 2
-        tails = [betainc(rest, j / 2, 1 / (1 + c)) for j in (self.p - 1, self.p) if j]
-        return float(sum(tails) / 2) if c > 0 else 1.0
-
-    def isf(self, alpha: float) -> float:
-        return float(invert(self.sf, alpha, self.p / self.df))
 
 
 def kudo_test(
@@ -88,76 +70,118 @@ def kudo_test(
     >>> ic.kudo_test(data)
     TestResult("Kudô's test", statistic=4, pvalue=0.05658, method='exact')
     """
-    k, p = require_groups(data).n_groups, data.n_responses
-    simulation = Simulation.from_options(sim, WEIGHT_DRAWS)
-    if data.kind in ("ranks", "counts"):
-        raise InputError(f"kudo_test is for normal measurements, not {data.kind}; use max_t_test")
-    coefficients = _coefficients(data, contrast)
-    centred = abs(coefficients.sum()) <= 1e-12 * np.abs(coefficients).sum()
-    mean = coefficients @ data.centred + (0.0 if centred else coefficients.sum() * data.origin)
-    if data.estimate_cov is not None:
-        if cov is not None:
-            raise InputError("estimates bring their own covariance; leave cov out")
-        spread = np.atleast_2d(coefficients @ data.estimate_cov @ coefficients)
+    if contrast is None and require_groups(data).n_groups > 1:
+        raise InputError(
+            f"kudo_test takes one group, but there are {data.n_groups}",
+            remedy="give a contrast, such as 'maximin'",
+            argument="contrast",
+        )
+    return KUDO.run(data, cov=cov, contrast=contrast, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    estimates, cov = question.estimates, question.options["cov"]
+    p = len(question.orders)
+    if cov is None:
+        covariance = estimates.covariance()
     else:
-        each = own_metric(data).cov if cov is None else checked_cov(cov, k, p)
-        spread = np.sum((coefficients**2 / layout_of(data).masses())[:, None, None] * each, axis=0)
-    cone, metric = orthant(p), IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
+        covariance = estimates_of(question.data).given_covariance(cov).select(question.kept)
+    coefficients = _coefficients(question, covariance)
+    total = coefficients.sum()
+    is_contrast = abs(total) <= 1e-12 * np.abs(coefficients).sum()
+    mean = coefficients @ estimates.centred + (0.0 if is_contrast else total * estimates.origin)
+    spread = covariance.of_contrast(coefficients)
+    cone = Cone([Linear([[1.0]])] * p, Layout(1))
+    metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
     split = split_means(mean[None], metric, cone)
 
-    if cov is not None or math.isinf(data.df):
-        mixing = cone.mixing(metric, simulation)
-        name, fields = (
-            "Kudô's test",
-            by_mixture(ChiBarSquare(mixing.weights), mixing, split.explained),
-        )
+    law: NullLaw
+    notes: tuple[str, ...] = ()
+    if cov is not None or estimates.is_known:
+        mixing = cone.mixing(metric, question.simulation(WEIGHT_DRAWS))
+        title, statistic = "Kudô's test", split.explained
+        law = with_errors(ChiBarSquare(mixing.weights), mixing)
+        of_one_mean = law_under(cone, metric, "explained", 0.0, question.kept)
     else:
-        if not has_correlations(data):
-            raise InputError(NO_CORRELATIONS)
-        law, statistic = PerlmanBound(p, data.df), split.explained / (data.df + split.residual)
-        name, pvalue = "Perlman's test", law.sf(statistic)
-        fields = {
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "pvalue_error": 1e-13 * pvalue,
-            "_law": law,
-        }
-        fields |= {"method": "bound", "notes": (_BOUND,)} if p > 1 else {"method": "exact"}
-    subject = "mean" if contrast is None else "contrast"
+        estimates.require_correlations()
+        title, statistic = "Perlman's test", split.explained / (estimates.df + split.residual)
+        law, notes = PerlmanBound(p, estimates.df), (_BOUND,) if p > 1 else ()
+        of_one_mean = law_under(cone, metric, "perlman", estimates.df, question.kept)
+
+    is_plain = question.layout.size == 1 and question.options["contrast"] is None
+    subject = "mean" if is_plain else "contrast"
     one = Groups.from_summary(
-        mean.reshape(1, *data.means.shape[1:]),
+        mean.reshape(1, *estimates.data.means.shape[1:]),
         [1],
         cov=spread[None],
         df=math.inf,
         labels=[subject],
-        responses=data.responses,
+        responses=estimates.data.responses,
     )
-    return TestResult(
-        test=name if contrast is None else "Nomakuchi and Shi's test",
-        null_hypothesis=f"the {subject} is zero in every response",
-        alternative=f"the {subject} is negative in no response, and positive in some",
-        data=data,
-        _make_fit=partial(fit_groups, one, cone.orders, metric),
-        **fields,
+    return RatioAnalysis(
+        statistic=statistic,
+        law=law,
+        title=title if is_plain else "Nomakuchi and Shi's test",
+        hypotheses=(
+            f"the {subject} is zero in every response",
+            f"the {subject} is negative in no response, and positive in some",
+        ),
+        notes=notes,
+        make_fit=partial(fit_groups, one, cone.orders, metric),
+        cone=cone,
+        law_under=lambda means, simulation: of_one_mean((coefficients @ means)[None], simulation),
     )
 
 
-def _coefficients(data: Groups, contrast: Any) -> Array:
-    k = data.n_groups
-    if contrast is None:
-        if k > 1:
-            raise InputError(
-                f"kudo_test takes one group, but there are {k}; give a contrast, such as 'maximin'"
-            )
-        return np.ones(1)
-    if isinstance(contrast, str):
-        if contrast != "maximin":
-            raise InputError(f"contrast must be 'maximin' or {k} coefficients, not {contrast!r}")
-        return maximin_contrast("increasing", layout_of(require_groups(data, 2)).masses())
-    coefficients = finite_floats(contrast, "contrast", 1)
-    if len(coefficients) != k or not coefficients.any():
+def _coefficients(question: Question, covariance: Covariance) -> Array:
+    """Unless they are given, those of the maximin contrast for the order."""
+    contrast, order, layout = question.options["contrast"], question.order, question.layout
+    if any(other != order for other in question.orders):
+        raise InputError("the kudo test takes one order for all the responses", argument="order")
+    if isinstance(contrast, str) or (contrast is None and layout.size > 1):
+        require_groups(question.data, 2)
+        if len(question.orders) > 1:
+            return maximin_coefficients(order, question.estimates.design.dispersion)
+        return maximin_coefficients(order, Dispersion.of(layout, covariance))
+    if order.direction != 1:
+        problem = "{} gives the kudo test its direction"
         raise InputError(
-            f"contrast must hold one coefficient for each of the {k} groups, not all zero"
+            "the kudo test of one group is against means >= 0"
+            if contrast is None
+            else phrase(problem, argument("contrast")),
+            remedy=phrase("leave {} as it is", argument("order")),
         )
-    largest = np.abs(coefficients).max()
-    return coefficients if 1e-50 < largest < 1e50 else coefficients / largest
+    if contrast is None:
+        return np.ones(1)
+    if len(contrast) != layout.size or not contrast.any():
+        raise InputError(
+            f"contrast must hold one coefficient for each of the {layout.size} groups, not all zero"
+        )
+    largest = np.abs(contrast).max()
+    return contrast if 1e-50 < largest < 1e50 else contrast / largest
+
+
+def _checked_contrast(contrast: Any, name: str) -> Any:
+    if not isinstance(contrast, str):
+        return frozen_copy(finite_floats(contrast, name, 1))
+    if contrast != "maximin":
+        raise InputError(f"{name} must be 'maximin' or a coefficient per group, not {contrast!r}")
+    return contrast
+
+
+KUDO = register(
+    TestSpec(
+        name="kudo",
+        title="Kudô's test",
+        purpose="One mean vector, or one contrast of several, against zero",
+        function=kudo_test,
+        analyse=_analyse,
+        several_responses=True,
+        least_groups=1,
+        options=(
+            COV,
+            Option(name="contrast", check=_checked_contrast, typed="rows", help="the coefficients"),
+        ),
+        power=RatioPower,
+    )
+)

@@ -4,32 +4,52 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from isocone.checks import Array, one_of
+from isocone import _core
+from isocone.checks import Array
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import Mixing
-from isocone.distributions.chibar.mixtures import NULLS, Mixture
+from isocone.distributions.chibar.mixtures import NULLS, Null
 from isocone.distributions.chibar.structure import require_few_linked
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
+from isocone.estimates import estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import project_rows, solve
-from isocone.fits.means import fit_groups, fit_means, layout_of
+from isocone.fits.means import fit_groups, fit_means
 from isocone.fits.result import Fit
 from isocone.groups import Groups, require_groups
-from isocone.groups.summaries import UNCORRELATED
-from isocone.matrices import checked_cov
-from isocone.orders import as_orders
+from isocone.inference.analysis import Analysis
+from isocone.inference.options import Option
+from isocone.inference.question import Question
+from isocone.matrices import not_definite
+from isocone.orders.base import distinct, rows_of
 from isocone.orders.cone import Orders
+from isocone.phrases import argument, named_test, phrase
 from isocone.report.words import listing
 from isocone.simulation import Simulation
 
-Fields = dict[str, Any]
+NULL = Option(
+    name="null",
+    default="equality",
+    choices=NULLS,
+    typed="choice",
+    help="the null hypothesis",
+    in_steps=False,
+)
 
 _ROUNDING = (64 * float(np.finfo(float).eps)) ** 2
+
+
+@dataclass(eq=False, kw_only=True)
+class RatioAnalysis(Analysis):
+    """`law_under` gives the law of the statistic for normal data with other true means."""
+
+    cone: Cone
+    law_under: Callable[[Array, Simulation], SimulatedLaw]
 
 
 @dataclass(frozen=True)
@@ -56,33 +76,40 @@ def split_means(means: Array, metric: Covariance, cone: Cone) -> Split:
     return Split(*(square if square > noise else 0.0 for square in squares))
 
 
-class Setting:
-    """The data of a test without its free responses, and the cone on those that are left."""
+def require_regular(metric: Covariance) -> Covariance:
+    if metric.is_singular:
+        remedy = phrase("{} allows zero variances", named_test("max-t"))
+        raise not_definite(
+            "the covariance of the estimates", "there is no likelihood ratio", remedy
+        )
+    return metric
 
-    def __init__(self, data: Groups, order: Any, null: str = "equality") -> None:
-        self.whole, self.null = require_groups(data), one_of(null, "null", NULLS)
-        self.all_orders = as_orders(order, data.n_responses)
-        self.kept = [r for r, each in enumerate(self.all_orders) if each is not None]
-        if not self.kept:
-            raise InputError("every response is 'free', so there is nothing to test")
-        self.data = data if len(self.kept) == data.n_responses else data.select(responses=self.kept)
-        self.orders = [each for each in self.all_orders if each is not None]
-        self.cone = Cone(self.orders, layout_of(data))
+
+class Ratio:
+    """A question, seen as two nested hypotheses on the responses that are tested."""
+
+    def __init__(self, question: Question) -> None:
+        self.question, self.estimates, self.cone = question, question.estimates, question.cone
+        self.null: Null = question.options.get("null", "equality")
         if self.cone.signs:
-            require_groups(data, 2)
+            require_groups(question.data, 2)
         else:
-            for order in set(self.orders):
-                constraints = order.constraints(self.cone.layout)
-                if constraints.edges() is None:
-                    require_few_linked(constraints)
-            for r, order in enumerate(self.orders):
-                if r not in self.cone.rows.responses:
-                    raise InputError(
-                        f"{order!r} puts no constraint on the {data.n_groups} group(s) "
-                        f"{listing(data.labels)}; a test needs more groups"
-                    )
-        if data.kind == "ranks":
-            self.require_exchangeable("ranks")
+            self._require_constraints()
+        if self.estimates.needs_equal_null:
+            self._require_exchangeable("ranks")
+
+    def _require_constraints(self) -> None:
+        orders, data = self.question.orders, self.question.data
+        for order in distinct(orders):
+            constraints = rows_of(order, self.cone.layout)
+            if constraints.edges() is None:
+                require_few_linked(constraints)
+        for r, order in enumerate(orders):
+            if r not in self.cone.rows.responses:
+                raise InputError(
+                    f"{order!r} puts no constraint on the {data.n_groups} group(s) "
+                    f"{listing(data.labels)}; a test needs more groups"
+                )
 
     @property
     def sizes(self) -> Array:
@@ -91,57 +118,56 @@ class Setting:
     @property
     def means(self) -> Array:
         """Less their origin, wherever that changes nothing."""
-        return self.data.centred + (1 - self.cone.ignores_shift) * self.data.origin
+        return self.estimates.centred + (1 - self.cone.ignores_shift) * self.estimates.origin
 
     @property
     def is_exchangeable(self) -> bool:
         return self.null == "equality" and self.cone.tight_means_equal
 
-    def require_exchangeable(self, what: str) -> None:
-        curved = what == "ranks" and any(order.restricts_slopes for order in self.orders)
-        if curved or not self.is_exchangeable:
+    def _require_exchangeable(self, what: str) -> None:
+        if not self.is_exchangeable:
             raise InputError(
-                f"{what} can test only the null hypothesis of equal means, against an order that "
-                "is not curved; use the observations themselves, with method='auto'"
+                f"{what} can test only the null hypothesis of equal means",
+                remedy=phrase(
+                    "use the observations themselves, with {}", argument("method", "auto")
+                ),
             )
 
     def given_metric(self, cov: Any) -> tuple[IndependentGroups, IndependentGroups]:
         """For the tested responses, and for all of them."""
-        if self.data.kind == "estimates":
-            raise InputError("estimates bring their own covariance; leave cov out")
-        whole = IndependentGroups(
-            checked_cov(cov, self.whole.n_groups, self.whole.n_responses).copy(), self.sizes
-        )
-        return whole.select(self.kept), whole
+        whole = estimates_of(self.question.data).given_covariance(cov)
+        return whole.select(self.question.kept), whole
 
     def split(self, metric: Covariance) -> Split:
         return split_means(self.means, metric, self.cone)
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
-        mixing = self.cone.mixing(metric, simulation)
+        mixing = self._chain_mixing(metric) or self.cone.mixing(metric, simulation)
         if len(mixing.by_df(self.null)) == 1:
             raise InputError(
-                "the order holds only equalities, so it is its own null hypothesis; test it with "
-                "null='order'"
+                "the order holds only equalities, so it is its own null hypothesis",
+                remedy=phrase("test it with {}", argument("null", "order")),
             )
         return mixing
 
-    def standardised_observations(self) -> tuple[Array, Array]:
-        """The observations about their grand mean, in units that are also returned."""
-        if self.data.observations is None:
-            raise InputError(
-                f"permutation needs the observations, but these data hold only {self.data.kind}"
-            )
-        self.require_exchangeable("permutation")
-        centred = self.data.observations - self.data.origin
-        centred = centred - centred.mean(axis=0)
-        units = np.abs(centred).max(axis=0)
-        units[units == 0] = 1.0
-        return np.ascontiguousarray(centred / units), units
+    def _chain_mixing(self, metric: Covariance) -> Mixing | None:
+        """The weights of a short chain with one variance, which depend on the design alone."""
+        design = self.estimates.design
+        is_chain = bool(self.cone.signs) and len(self.cone.orders) == 1
+        if not (is_chain and isinstance(metric, IndependentGroups) and len(metric.cov) == 1):
+            return None
+        if not design.is_shared:
+            return None
+        return design.once(Mixing, (), lambda: self.cone.mixing(design.covariance, None))
 
-    def permutation_law(self, statistic: str, simulation: Simulation, cov: Array) -> SimulatedLaw:
+    def permutation_law(
+        self,
+        statistic: Literal["explained", "trace", "determinant"],
+        simulation: Simulation,
+        cov: Array,
+    ) -> SimulatedLaw:
         """`cov` is the metric of the observed statistic: fixed, or the scatter within groups."""
-        centred, units = self.standardised_observations()
+        centred, units = self._standardised_sample()
         cov = cov / units / units[:, None]
         # The kernel takes the scatter as a difference from the total. The observed assignment must
         # count as a tie whatever digits that loses.
@@ -155,7 +181,7 @@ class Setting:
         rounding, drift = (0.0, 2 * math.log1p(lost)) if statistic == "determinant" else (lost, 0.0)
         arguments = self.cone.for_kernels(self.sizes, cov), centred, statistic, cov
         return SimulatedLaw(
-            "simulate_permutation",
+            _core.simulate_permutation,
             arguments,
             simulation,
             1 / len(centred),
@@ -163,48 +189,43 @@ class Setting:
             drift=drift,
         )
 
+    def _standardised_sample(self) -> tuple[Array, Array]:
+        """The observations about their grand mean, in units that are also returned."""
+        sample = self.estimates.sample
+        if sample is None:
+            raise InputError(
+                "permutation needs the observations, but these data hold only "
+                f"{self.estimates.features[0]}"
+            )
+        self._require_exchangeable("permutation")
+        centred = sample.values - self.estimates.origin
+        centred = centred - centred.mean(axis=0)
+        units = np.abs(centred).max(axis=0)
+        units[units == 0] = 1.0
+        return np.ascontiguousarray(centred / units), units
+
     def fit_maker(
         self, metric: Covariance | None = None, variance: Any = None
     ) -> Callable[[], Fit]:
+        whole, orders = self.question.data, self.question.call.orders
         if metric is None:
-            return partial(_own_fit, self.whole, self.all_orders, self.data, self.orders)
-        return partial(fit_groups, self.whole, self.all_orders, metric, variance)
+            return partial(_own_fit, whole, orders, self.estimates.data, self.question.orders)
+        return partial(fit_groups, whole, orders, metric, variance)
 
-    def described(self, *notes: str) -> Fields:
-        """The fields of a result that say what was tested."""
-        layout = self.cone.layout
-        obeyed = self._clause([order.describe(layout) for order in self.orders])
-        tight = self._clause([order.describe_tight(layout) for order in self.orders])
-        null, alternative = (
-            (tight, obeyed) if self.null == "equality" else (obeyed, "the means break that order")
-        )
-        free = [name for r, name in enumerate(self.whole.responses) if r not in self.kept]
-        notes += (f"The test leaves out the free responses: {listing(free)}.",) if free else ()
-        return {
-            "data": self.whole,
-            "null_hypothesis": null,
-            "alternative": alternative,
-            "notes": notes,
-        }
-
-    def _clause(self, clauses: list[str]) -> str:
-        if self.whole.n_responses == 1:
-            return clauses[0]
-        names: dict[str, list[str]] = {}
-        for name, clause in zip(self.data.responses, clauses, strict=True):
-            names.setdefault(clause, []).append(name)
-        return "; ".join(f"in {', '.join(group)}, {clause}" for clause, group in names.items())
+    def hypotheses(self) -> tuple[str, str] | None:
+        if self.null == "equality":
+            return None
+        return self.question.describe(), "the means break that order"
 
 
-def has_correlations(data: Groups) -> bool:
-    """False if several responses came with estimated standard deviations alone."""
-    return data.n_responses == 1 or UNCORRELATED not in data.notes or math.isinf(data.df)
+def law_under(
+    cone: Cone, metric: Covariance, statistic: Any, df: float, kept: list[int]
+) -> Callable[[Array, Simulation], SimulatedLaw]:
+    def law(means: Array, simulation: Simulation) -> SimulatedLaw:
+        tested = np.ascontiguousarray(means[:, kept])
+        return cone.simulated_law(metric, statistic, simulation, df, tested)
 
-
-NO_CORRELATIONS = (
-    "standard deviations alone give no correlations, and the test rejects too often if there are "
-    "any; give Groups.from_summary the covariance as cov, or test each response by itself"
-)
+    return law
 
 
 def _own_fit(whole: Groups, all_orders: Orders, tested: Groups, orders: Orders) -> Fit:
@@ -212,32 +233,4 @@ def _own_fit(whole: Groups, all_orders: Orders, tested: Groups, orders: Orders) 
         return fit_means(whole, [order or "free" for order in all_orders])
     except InputError:
         # A free response may be constant or collinear, which does not matter to the test.
-        return fit_means(tested, orders)
-
-
-def by_mixture(law: Mixture, mixing: Mixing, statistic: float) -> Fields:
-    """The fields of a result that a mixture of known laws gives."""
-    law, simulation = law._estimated_as(mixing), mixing.simulation
-    return {
-        "statistic": statistic,
-        "pvalue": float(law.sf(statistic)),
-        "pvalue_error": float(law.error(statistic)),
-        "method": "simulated-weights" if simulation else "exact",
-        "seed": simulation and simulation.seed,
-        "n_resamples": simulation and simulation.draws,
-        "_law": law,
-    }
-
-
-def by_simulation(law: SimulatedLaw, method: str, statistic: float) -> Fields:
-    """The fields of a result that counting the draws as extreme as `statistic` gives."""
-    pvalues, errors = law.pvalues(statistic)
-    return {
-        "statistic": statistic,
-        "pvalue": float(pvalues[0]),
-        "pvalue_error": float(errors[0]),
-        "method": method,
-        "seed": law.simulation.seed,
-        "n_resamples": law.simulation.draws,
-        "_law": law.detached(),
-    }
+        return fit_means(tested, [order or "free" for order in orders])

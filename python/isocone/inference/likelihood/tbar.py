@@ -1,25 +1,35 @@
 """Tests for several responses whose covariance is unknown."""
 
-import math
-from dataclasses import dataclass
-from typing import Any, Unpack
+from dataclasses import replace
+from functools import partial
+from typing import Literal, Unpack, get_args
 
-from isocone.checks import one_of
+from isocone.checks import Array
 from isocone.distributions.chibar.tstar import TStar
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.law import NullLaw, Scaled
 from isocone.errors import InputError
 from isocone.estimates.covariance import IndependentGroups
+from isocone.fits.means import fit_groups
 from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.determinant import least_scatter
 from isocone.inference.likelihood.ratio import (
-    NO_CORRELATIONS,
-    Fields,
-    Setting,
-    by_simulation,
-    has_correlations,
+    Ratio,
+    RatioAnalysis,
+    law_under,
 )
+from isocone.inference.likelihood.tbar_power import TBarPower
+from isocone.inference.options import Option
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.inference.spec import TestSpec
+from isocone.orders import OrdersLike
+from isocone.phrases import argument, named_test, phrase
+from isocone.simulation import SimulationOptions
+
+Method = Literal["auto", "permutation", "bound", "bootstrap"]
+Statistic = Literal["trace", "determinant"]
 
 _BOUND = (
     "The p-value is an upper bound that holds for every covariance, and is often far too large."
@@ -32,10 +42,10 @@ _BOOTSTRAP = (
 
 def tbar_test(
     data: Groups,
-    order: Any = "increasing",
+    order: OrdersLike = "increasing",
     *,
-    method: str = "auto",
-    statistic: str = "trace",
+    method: Method = "auto",
+    statistic: Statistic = "trace",
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
     """The T-bar-square test of Sasabuchi, Tanaka & Tsukamoto (2003), for an unknown covariance.
@@ -73,90 +83,102 @@ def tbar_test(
     >>> round(result.statistic, 4), result.pvalue, result.method
     (0.4723, 0.0001, 'permutation')
     """
-    setting = Setting(data, order)
-    one_of(statistic, "statistic", ("trace", "determinant"))
-    method = _choose(
-        setting, one_of(method, "method", ("auto", "permutation", "bound", "bootstrap")), statistic
-    )
-    simulation = Simulation.from_options(sim)
-    if math.isinf(data.df):
+    return TBAR.run(data, order, method=method, statistic=statistic, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    ratio, estimates = Ratio(question), question.estimates
+    method, cone, df = _choose(ratio), ratio.cone, estimates.df
+    if estimates.is_known:
         raise InputError(
-            "tbar_test is for an unknown covariance, but that of these data is known; use "
-            "chibar_test"
+            phrase("{} is for an unknown covariance, but that of these data is known", TBAR.term),
+            remedy=phrase("use {}", named_test("chibar")),
         )
-    if not has_correlations(setting.data):
-        raise InputError(NO_CORRELATIONS)
-    scatter = setting.data.df * setting.data._require_cov()
-    if statistic == "determinant":
-        return _likelihood_ratio(setting, scatter, simulation)
-    if not setting.cone.signs and setting.cone.rows.equalities == len(setting.cone.rows.matrix):
+    scatter = estimates.scatter()
+    if question.options["statistic"] == "determinant":
+        return _likelihood_ratio(ratio, scatter)
+    if not cone.signs and cone.rows.equalities == len(cone.rows.matrix):
         raise InputError("the order holds only equalities, so it is its own null hypothesis")
-    metric = IndependentGroups(scatter[None], setting.sizes)
-    observed = setting.split(metric).explained
+    metric = IndependentGroups(scatter[None], ratio.sizes)
+    observed = ratio.split(metric).explained
+    law: NullLaw
+    notes: tuple[str, ...] = ()
     if method == "permutation":
-        fields = setting.described() | by_simulation(
-            setting.permutation_law("trace", simulation, scatter), method, observed
-        )
+        law = ratio.permutation_law("trace", question.simulation(), scatter)
     elif method == "bootstrap":
-        law = setting.cone.simulated_law(metric, "tbar", simulation, data.df)
-        fields = setting.described(_BOOTSTRAP) | by_simulation(law, method, observed)
+        drawn = cone.simulated_law(metric, "tbar", question.simulation(), df)
+        law, notes = replace(drawn, scheme="bootstrap"), (_BOOTSTRAP,)
     else:
-        bound = TStar(len(scatter), setting.sizes, df=data.df, **sim)
-        fields = setting.described(*[_BOUND] * (len(scatter) > 1)) | _by_bound(bound, observed)
-    return TestResult(test="T-bar-square test", _make_fit=setting.fit_maker(), **fields)
+        law = TStar(len(scatter), ratio.sizes, df=df, **question.call.simulation.options())
+        notes = (_BOUND,) if len(scatter) > 1 else ()
+    return RatioAnalysis(
+        statistic=observed,
+        law=law,
+        notes=notes,
+        make_fit=ratio.fit_maker(),
+        cone=cone,
+        law_under=law_under(cone, estimates.covariance(), "tbar", df, question.kept),
+    )
 
 
-def _choose(setting: Setting, method: str, statistic: str) -> str:
+def _choose(ratio: Ratio) -> str:
+    method, estimates = ratio.question.method, ratio.estimates
+    is_determinant = ratio.question.options["statistic"] == "determinant"
+    permutation, bootstrap = argument("method", "permutation"), argument("method", "bootstrap")
     if method == "auto":
-        permutable = setting.data.observations is not None and setting.is_exchangeable
-        method = "permutation" if permutable or statistic == "determinant" else "bound"
-    if method != "permutation" and (statistic == "determinant" or setting.data.kind == "ranks"):
-        subject = "statistic='determinant' is" if statistic == "determinant" else "ranks are"
-        raise InputError(f"{subject} calibrated by method='permutation' only")
-    if method == "permutation" and not setting.is_exchangeable:
+        permutable = estimates.sample is not None and ratio.is_exchangeable
+        method = "permutation" if permutable or is_determinant else "bound"
+    if method != "permutation" and is_determinant:
+        statistic = argument("statistic", "determinant")
+        raise InputError(phrase("{} is calibrated by {} only", statistic, permutation))
+    if method != "permutation" and estimates.needs_equal_null:
+        raise InputError(phrase("ranks are calibrated by {} only", permutation))
+    if method == "permutation" and not ratio.is_exchangeable:
         raise InputError(
-            "permutation can test only the null hypothesis of equal means; for this order use "
-            "statistic='trace' with method='bootstrap', which is approximate"
+            "permutation can test only the null hypothesis of equal means",
+            remedy=phrase(
+                "for this order use {} with {}, which is approximate",
+                argument("statistic", "trace"),
+                bootstrap,
+            ),
         )
-    if method == "bound" and not setting.cone.signs:
+    if method == "bound" and not ratio.cone.signs:
         raise InputError(
             "the T* bound holds only when every response is increasing or decreasing; permutation "
-            "needs the observations and a null of equal means; method='bootstrap' serves any "
-            "order, but is approximate"
+            "needs the observations and a null of equal means",
+            remedy=phrase("{} serves any order, but is approximate", bootstrap),
         )
     return method
 
 
-def _by_bound(law: TStar, observed: float) -> Fields:
-    return {
-        "statistic": observed,
-        "pvalue": float(law.sf(observed)),
-        "pvalue_error": float(law.error(observed)),
-        "method": "bound",
-        "seed": law.seed,
-        "n_resamples": law.n_resamples,
-        "_law": law,
-    }
+def _likelihood_ratio(ratio: Ratio, scatter: Array) -> Analysis:
+    law = ratio.permutation_law("determinant", ratio.question.simulation(), scatter)
+    best, log_ratio = least_scatter(ratio.cone, ratio.means, scatter)
+    total = float(ratio.sizes.sum())
+    metric = IndependentGroups(best[None] / total, ratio.sizes)
+    return Analysis(
+        statistic=total * log_ratio if log_ratio > 1e-14 else 0.0,
+        law=Scaled(law, total),
+        title="Likelihood ratio test",
+        make_fit=partial(fit_groups, ratio.estimates.data, ratio.cone.orders, metric, best / total),
+    )
 
 
-@dataclass(frozen=True)
-class _Multiple:
-    """The law of a constant times a simulated statistic."""
-
-    law: SimulatedLaw
-    factor: float
-
-    def isf(self, alpha: float) -> float:
-        return self.factor * self.law.isf(alpha)
-
-
-def _likelihood_ratio(setting: Setting, scatter: Any, simulation: Simulation) -> TestResult:
-    law = setting.permutation_law("determinant", simulation, scatter)
-    best, log_ratio = least_scatter(setting.cone, setting.means, scatter)
-    log_ratio = log_ratio if log_ratio > 1e-14 else 0.0
-    total = float(setting.sizes.sum())
-    fields = setting.described() | by_simulation(law, "permutation", log_ratio)
-    fields |= {"statistic": total * log_ratio, "_law": _Multiple(fields["_law"], total)}
-    tested = Setting(setting.data, setting.orders)
-    make_fit = tested.fit_maker(IndependentGroups(best[None] / total, setting.sizes), best / total)
-    return TestResult(test="Likelihood ratio test", _make_fit=make_fit, **fields)
+TBAR = register(
+    TestSpec(
+        name="tbar",
+        title="T-bar-square test",
+        purpose="Several responses, with an unknown covariance",
+        function=tbar_test,
+        analyse=_analyse,
+        takes=("observations", "summary", "ranks"),
+        several_responses=True,
+        least_groups=1,
+        variance="estimated",
+        methods=get_args(Method),
+        options=(
+            Option(name="statistic", default="trace", choices=get_args(Statistic), typed="choice"),
+        ),
+        power=TBarPower,
+    )
+)

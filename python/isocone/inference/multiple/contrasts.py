@@ -1,47 +1,49 @@
 """Tests of one or several contrasts among the means."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
 from isocone.checks import one_of
-from isocone.distributions.maxima.families import make_contrasts, row_sums
+from isocone.distributions.maxima.families import (
+    Contrasts,
+    Family,
+    against_control,
+    changepoints,
+    from_matrix,
+    maximin,
+    polynomial,
+    row_sums,
+    top_against_bottom,
+    top_runs,
+)
+from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import InputError
-from isocone.inference.multiple.largest import Setting, null_law, setting_of
-from isocone.inference.multiple.maximum_result import MaximumResult, maximum_result
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.estimates.dispersion import Dispersion
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.largest import analyse_largest
+from isocone.inference.multiple.maximum_result import MaximumResult
+from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.options import MONOTONE, MONOTONE_OR_TREE, NAMED_SHAPES, Option, numbers
+from isocone.inference.question import Question
+from isocone.inference.registry import register
+from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.orders import Order, OrdersLike, Tree
+from isocone.phrases import argument, named_contrasts, named_test, phrase
+from isocone.simulation import SimulationOptions
 
-_TITLES = {
-    "changepoint": "Changepoint contrast test",
-    "williams": "Williams-type contrast test",
-    "marcus": "Marcus-type contrast test",
-    "dunnett": "Dunnett's test",
-    "maximin": "Maximin linear test",
-    "polynomial": "Polynomial contrast test",
-}
-
-
-def _hypotheses(name: str | None, setting: Setting) -> tuple[str, str]:
-    order = setting.order
-    if name is None:
-        sign = "positive" if order.direction > 0 else "negative"
-        return "every contrast is zero", f"some contrast is {sign}"
-    if name == "dunnett":
-        side = "above" if getattr(order, "increasing", order.direction > 0) else "below"
-        control = setting.dispersion.layout.label(getattr(order, "root", 0))
-        return setting.null_hypothesis, f"some mean is {side} that of {control}"
-    return setting.null_hypothesis, setting.alternative
+Method = Literal["auto", "integration", "recurrence", "qmc", "permutation"]
 
 
 def contrast_test(
-    data: Any,
+    data: Groups,
     contrasts: Any,
     *,
-    order: Any = "increasing",
-    method: str = "auto",
+    order: OrdersLike = "increasing",
+    method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
     """Test the largest of several contrasts, with adjusted p-values and simultaneous bounds.
@@ -58,9 +60,10 @@ def contrast_test(
     order : str or Order
         "increasing", or "decreasing", which negates the contrasts. "changepoint" and "maximin"
         take any cone, "polynomial" any named shape that is one, and "dunnett" also a `Tree`.
-    method : {"auto", "integration", "permutation"}
+    method : {"auto", "integration", "permutation", "recurrence", "qmc"}
         "auto" is permutation for counts if the null is equal means, and for ranks if one value
         holds over a fifth of them. Otherwise it is integration of the multivariate t law.
+        "recurrence" and "qmc" insist on one way to integrate.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
 
@@ -84,20 +87,131 @@ def contrast_test(
     >>> [f"{p:.6g}" for p in ic.contrast_test(data, "dunnett").adjusted_pvalues]
     ['0.75', '0.331727', '2.98072e-09']
     """
-    one_of(method, "method", ("auto", "integration", "permutation"))
-    simulation = Simulation.from_options(sim)
-    setting = setting_of(data, order)
-    family = make_contrasts(contrasts, setting.order, setting.dispersion)
-    name = contrasts if isinstance(contrasts, str) else None
-    if name is None and setting.data.kind != "estimates":
-        sums = setting.order.direction * row_sums(family.rows)
-        for j in np.flatnonzero(sums):
+    if isinstance(contrasts, str):
+        spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
+        return spec.run(data, order, method=method, **sim)
+    return MATRIX.run(data, order, contrasts=contrasts, method=method, **sim)
+
+
+def _analyse(question: Question, make_family: Family, is_shared: bool = True) -> Analysis:
+    analysis = analyse_largest(question, make_family, is_shared)
+    if len(analysis.family) == 1 and isinstance(analysis.law, MaximumLaw):
+        # One contrast needs only Student's t.
+        analysis.method = "exact"
+    return analysis
+
+
+def _analyse_dunnett(question: Question) -> Analysis:
+    analysis, order = _analyse(question, against_control), question.order
+    tree = order if isinstance(order, Tree) else Tree(0, order.direction > 0)
+    side, control = "above" if tree.increasing else "below", question.layout.label(tree.root)
+    analysis.hypotheses = question.describe_tight(), f"some mean is {side} that of {control}"
+    return analysis
+
+
+def _analyse_matrix(question: Question) -> Analysis:
+    def family(order: Order, dispersion: Dispersion) -> Contrasts:
+        made = from_matrix(question.options["contrasts"], order, dispersion)
+        sums = order.direction * row_sums(made.rows)
+        if sums.any() and question.estimates.is_of_groups:
+            j = np.flatnonzero(sums)[0]
             raise InputError(
-                f"row {j} of contrasts sums to {sums[j]:.3g}, not to zero; subtract its mean, or "
-                "use Groups.from_estimates to test functions that are not contrasts"
+                f"row {j} of contrasts sums to {sums[j]:.3g}, not to zero",
+                remedy="subtract its mean, or use Groups.from_estimates to test functions that are "
+                "not contrasts",
+                argument="contrasts",
             )
-    law = null_law(setting, family, method, simulation)
-    title = "Multiple contrast test" if name is None else _TITLES[name]
-    result = maximum_result(setting, family, law, title, _hypotheses(name, setting))
-    # One contrast needs only Student's t.
-    return replace(result, method="exact") if len(family) == 1 and result.seed is None else result
+        return made
+
+    analysis = _analyse(question, family, is_shared=False)
+    sign = "positive" if question.order.direction > 0 else "negative"
+    analysis.hypotheses = "every contrast is zero", f"some contrast is {sign}"
+    return analysis
+
+
+def _spec(name: str, analyse: Callable[[Question], Analysis], **particulars: Any) -> TestSpec:
+    return register(
+        TestSpec(
+            name=name,
+            analyse=analyse,
+            takes=(*MEASUREMENTS, "ranks", "counts"),
+            other_orders=phrase(
+                "{} and the 'maximin' contrast take other orders", named_test("max-t")
+            ),
+            methods=get_args(Method),
+            power=MaximumPower,
+            screen=MaximumColumns,
+            **particulars,
+        )
+    )
+
+
+MATRIX = _spec(
+    "contrast",
+    _analyse_matrix,
+    title="Multiple contrast test",
+    purpose="The largest of your own contrasts",
+    function=contrast_test,
+    orders=MONOTONE,
+    options=(
+        Option(
+            name="contrasts",
+            check=numbers,
+            required=True,
+            typed="rows",
+            flag="contrast",
+            help="the coefficients",
+        ),
+    ),
+    steps_down=False,
+)
+
+FAMILIES = {
+    "changepoint": _spec(
+        "changepoint",
+        partial(_analyse, make_family=changepoints),
+        title="Changepoint contrast test",
+        purpose="The contrasts of max-t",
+        called=named_contrasts("changepoint"),
+    ),
+    "williams": _spec(
+        "williams-type",
+        partial(_analyse, make_family=top_runs),
+        title="Williams-type contrast test",
+        purpose="The top doses, pooled, against the control",
+        called=named_contrasts("williams", "williams-type"),
+        orders=MONOTONE,
+    ),
+    "marcus": _spec(
+        "marcus",
+        partial(_analyse, make_family=top_against_bottom),
+        title="Marcus-type contrast test",
+        purpose="The top few doses against the bottom few",
+        called=named_contrasts("marcus"),
+        orders=MONOTONE,
+    ),
+    "dunnett": _spec(
+        "dunnett",
+        _analyse_dunnett,
+        title="Dunnett's test",
+        purpose="Each dose against the control",
+        called=named_contrasts("dunnett"),
+        orders=MONOTONE_OR_TREE,
+    ),
+    "maximin": _spec(
+        "maximin",
+        partial(_analyse, make_family=maximin),
+        title="Maximin linear test",
+        purpose="The one contrast whose least power is greatest",
+        called=named_contrasts("maximin"),
+    ),
+    "polynomial": _spec(
+        "polynomial",
+        partial(_analyse, make_family=polynomial),
+        title="Polynomial contrast test",
+        purpose="The linear, quadratic or cubic trend",
+        called=named_contrasts("polynomial"),
+        orders=NAMED_SHAPES,
+    ),
+}
+"""By the names that `contrast_test` takes."""

@@ -1,19 +1,28 @@
 """Hirotsu and Marumo's max-t test."""
 
-from __future__ import annotations
+from typing import Literal, Unpack, get_args
 
-from typing import Any, Unpack
-
-from isocone.checks import one_of
 from isocone.distributions.maxima.families import changepoints
-from isocone.distributions.maxima.maximum import METHODS
-from isocone.inference.multiple.largest import null_law, setting_of
-from isocone.inference.multiple.maximum_result import MaximumResult, maximum_result
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.largest import analyse_largest
+from isocone.inference.multiple.maximum_result import MaximumResult
+from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.question import Question
+from isocone.inference.registry import register
+from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.orders import OrdersLike
+from isocone.simulation import SimulationOptions
+
+Method = Literal["auto", "recurrence", "qmc", "permutation"]
 
 
 def max_t_test(
-    data: Any, order: Any = "increasing", *, method: str = "auto", **sim: Unpack[SimulationOptions]
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    method: Method = "auto",
+    **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
     """Test for a step, a change of slope or an inflection at an unknown place.
 
@@ -55,10 +64,23 @@ def max_t_test(
     >>> result.changepoint, round(result.statistic, 3), round(result.pvalue, 5)
     (('B', 'C'), 3.756, 0.0017)
     """
-    one_of(method, "method", (*METHODS, "permutation"))
-    simulation = Simulation.from_options(sim)
-    setting = setting_of(data, order)
-    family = changepoints(setting.order, setting.dispersion)
-    law = null_law(setting, family, method, simulation)
-    hypotheses = setting.null_hypothesis, setting.alternative
-    return maximum_result(setting, family, law, "Max-t test", hypotheses)
+    return MAX_T.run(data, order, method=method, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    return analyse_largest(question, changepoints)
+
+
+MAX_T = register(
+    TestSpec(
+        name="max-t",
+        title="Max-t test",
+        purpose="A step, a bend or an inflection at an unknown place",
+        function=max_t_test,
+        analyse=_analyse,
+        takes=(*MEASUREMENTS, "ranks", "counts"),
+        methods=get_args(Method),
+        power=MaximumPower,
+        screen=MaximumColumns,
+    )
+)

@@ -1,25 +1,24 @@
 """The result of a test whose statistic is the largest of several contrasts."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.maxima.families import Contrasts
-from isocone.distributions.maxima.maximum import MaximumLaw
-from isocone.distributions.monte_carlo import SimulatedLaw
-from isocone.errors import InputError
-from isocone.fits.means import fit_means
-from isocone.inference.multiple.largest import Setting
+from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
+from isocone.inference.analysis import Analysis
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
 from isocone.report.content import PValue, Table
 
 _ROWS_SHOWN = 40
+
+
+@dataclass(eq=False, kw_only=True)
+class FamilyAnalysis(Analysis):
+    family: Contrasts
 
 
 class ConfidenceInterval(NamedTuple):
@@ -54,9 +53,12 @@ class MaximumResult(TestResult):
     standard_errors: Array
     statistics: Array
     index: int
-    _family: Contrasts = field(repr=False)
-    _law: MaximumLaw | SimulatedLaw = field(repr=False)
     _simulated: tuple[Array, Array] | None = field(default=None, repr=False)
+
+    @property
+    def _family(self) -> Contrasts:
+        assert isinstance(self._analysis, FamilyAnalysis)
+        return self._analysis.family
 
     @property
     def changepoint(self) -> tuple[Any, ...]:
@@ -73,9 +75,8 @@ class MaximumResult(TestResult):
     def _adjust(self) -> tuple[Array, Array]:
         statistics = self.statistics
         values, errors = (np.full(len(statistics), v) for v in (self.pvalue, self.pvalue_error))
-        assert isinstance(self._law, MaximumLaw)
         lesser = statistics < self.statistic
-        values[lesser], errors[lesser] = self._law.sf_with_error(statistics[lesser])
+        values[lesser], errors[lesser] = self._analysis.law.sf_with_error(statistics[lesser])
         return np.maximum(values, self.pvalue), errors
 
     @cached_property
@@ -102,17 +103,19 @@ class MaximumResult(TestResult):
         return ConfidenceInterval(low, np.full(len(low), np.inf))
 
     def _fields(self) -> dict[str, Any]:
-        names = "names estimates standard_errors statistics adjusted_pvalues index changepoint"
-        return {**super()._fields(), **{name: getattr(self, name) for name in names.split()}}
+        rows = self._named(
+            "names", "estimates", "standard_errors", "statistics", "adjusted_pvalues"
+        )
+        return super()._fields() | rows | self._named("index", "changepoint")
 
     def _tables(self) -> list[Table]:
         shown = np.sort(np.argsort(-self.statistics, kind="stable")[:_ROWS_SHOWN])
         whole = len(shown) == len(self.statistics)
-        if isinstance(self._law, MaximumLaw):
+        if isinstance(self._analysis.law, MaximumLaw):
             adjusted = np.full(len(shown), self.pvalue)
             lesser = self.statistics[shown] < self.statistic
             if lesser.any():
-                found = self._law._sf_to_print(self.statistics[shown][lesser])
+                found = sf_to_print(self._analysis.law, self.statistics[shown][lesser])
                 adjusted[lesser] = np.maximum(found, self.pvalue)
         else:
             adjusted = self.adjusted_pvalues[shown]
@@ -132,47 +135,3 @@ class MaximumResult(TestResult):
         if not groups or max(groups) - min(groups) > 1:
             return []
         return [(sum(groups) / len(groups), "largest contrast")]
-
-
-def maximum_result(
-    setting: Setting,
-    family: Contrasts,
-    law: MaximumLaw | SimulatedLaw,
-    test: str,
-    hypotheses: tuple[str, str],
-) -> MaximumResult:
-    """Computes the statistics of `family`, and refers the largest to `law`."""
-    data = setting.data
-    estimates = family.estimates(setting.centred, data.origin[0])
-    standard_errors = setting.sd * family.divisors
-    with np.errstate(over="ignore"):
-        statistics = estimates / standard_errors
-    if not np.isfinite(statistics).all():
-        raise InputError("the means differ by too many standard errors to count; check their units")
-    index = int(np.argmax(statistics))
-    details: dict[str, Any]
-    if isinstance(law, MaximumLaw):
-        pvalue, error = law.sf_with_error(statistics[index])
-        details = {"method": law.method, "notes": setting.approximation, "_law": law}
-    else:
-        simulated = law.pvalues(statistics)
-        pvalue, error = (float(part[index]) for part in simulated)
-        details = {"method": "permutation", "_law": law.detached()}
-        details |= {"seed": law.simulation.seed, "n_resamples": law.simulation.draws}
-        details["_simulated"] = simulated
-    return MaximumResult(
-        test=test,
-        statistic=float(statistics[index]),
-        pvalue=pvalue,
-        pvalue_error=error,
-        null_hypothesis=hypotheses[0],
-        alternative=hypotheses[1],
-        data=data,
-        estimates=frozen_copy(estimates),
-        standard_errors=frozen_copy(standard_errors),
-        statistics=frozen_copy(statistics),
-        index=index,
-        _family=family,
-        _make_fit=partial(fit_means, data, setting.order),
-        **details,
-    )

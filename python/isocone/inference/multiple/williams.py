@@ -1,27 +1,37 @@
 """Williams' test for the lowest dose that differs from a control."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, frozen_copy, probability
-from isocone.distributions.maxima.dispersion import Dispersion
-from isocone.distributions.maxima.families import WilliamsStatistic, monotone_sign
+from isocone.distributions.maxima.families import (
+    WilliamsStatistic,
+)
 from isocone.distributions.maxima.maximum import MaximumLaw
-from isocone.errors import InputError, warn_inaccurate
-from isocone.fits.means import fit_means
+from isocone.errors import AccuracyWarning, InputError
+from isocone.estimates import estimates_of
+from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.ranks import HEAVY_SHARE
 from isocone.groups import Groups
-from isocone.inference.multiple.largest import Setting, setting_of
+from isocone.inference.analysis import Analysis
+from isocone.inference.closure import Closure
+from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.options import (
+    MONOTONE,
+    Option,
+)
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.ties import HEAVY_SHARE, has_heavy_ties
+from isocone.inference.spec import MEASUREMENTS, TestSpec
 from isocone.lazy import cached_property
-from isocone.orders import Layout
+from isocone.orders import Order, OrdersLike
+from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 from isocone.report.content import PValue, Table
 
 MAX_DOSES = 200
@@ -55,15 +65,19 @@ class WilliamsResult(TestResult):
     alpha: float
     noec: Any
     loec: Any
-    _laws: tuple[MaximumLaw, ...] = field(repr=False)
+
+    @property
+    def _closure(self) -> Closure:
+        return Closure(self.data.labels[1:], self.pvalues, self.alpha)
 
     @cached_property
     def critical_values(self) -> Array:
-        return frozen_copy(np.array([law.isf(self.alpha) for law in self._laws]))
+        assert isinstance(self._analysis, WilliamsAnalysis)
+        return frozen_copy(np.array([law.isf(self.alpha) for law in self._analysis.laws()]))
 
     def _fields(self) -> dict[str, Any]:
-        names = "estimates statistics pvalues adjusted_pvalues critical_values alpha noec loec"
-        return {**super()._fields(), **{name: getattr(self, name) for name in names.split()}}
+        steps = self._named("estimates", "statistics", "pvalues", "adjusted_pvalues")
+        return super()._fields() | steps | self._named("critical_values", "alpha", "noec", "loec")
 
     def _tables(self) -> list[Table]:
         numbers = (self.estimates, self.statistics, self.critical_values)
@@ -72,60 +86,36 @@ class WilliamsResult(TestResult):
         return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        level = f"at level {self.alpha:g}"
-        return [
-            (f"NOEC {level}", "below the lowest dose" if self.noec is None else str(self.noec)),
-            (f"LOEC {level}", "no dose has an effect" if self.loec is None else str(self.loec)),
-        ]
+        return self._closure.findings()
 
     def _marks(self) -> list[tuple[float, str]]:
-        return [] if self.loec is None else [(self.data.labels.index(self.loec), "LOEC")]
+        return self._closure.marks()
 
 
-def _gains(means: Array, weights: Array, sign: int) -> Array:
-    """The doses' isotonic means, pooled without the control, less the control's."""
-    return _core.fit_chains(sign * (means[1:] - means[0]), weights[1:], False, 1)
+@dataclass(eq=False, kw_only=True)
+class WilliamsAnalysis(Analysis):
+    """`law` is that of the top dose, which is all that power and screening need."""
+
+    laws: Callable[[], Sequence[MaximumLaw]]
+    doses: Sequence[Any] = ()
+
+    def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
+        steps = zip(self.laws(), self.fields["statistics"], strict=True)
+        pvalues, errors = np.array([law.sf_with_error(t) for law, t in steps]).T
+        closure = Closure(self.doses, pvalues, self.fields["alpha"])
+        found = {
+            "pvalues": frozen_copy(pvalues),
+            "pvalue_errors": frozen_copy(errors),
+            "adjusted_pvalues": closure.adjusted_pvalues,
+            "noec": closure.noec,
+            "loec": closure.loec,
+        }
+        return pvalues[-1], errors[-1], {**self.fields, **found}
 
 
-def _rank_steps(data: Groups, sign: int) -> tuple[Array, Array]:
-    """Shirley's gains and standard deviations: each step ranks afresh the groups that are left."""
-    gains, sds = np.zeros(data.n_groups - 1), np.ones(data.n_groups - 1)
-    tied = False
-    for dose in range(1, data.n_groups):
-        left = data.select(slice(dose + 1))
-        assert left.observations is not None
-        gains[dose - 1] = _gains(left.centred[:, 0], left.n.astype(float), sign)[-1]
-        sds[dose - 1] = left.observations.std(ddof=1) or 1.0
-        # Without a gain the p-value is at least a half, whatever the ties.
-        tied = tied or (gains[dose - 1] > 0 and has_heavy_ties(left))
-    if tied:
-        warn_inaccurate(
-            f"one value holds over {HEAVY_SHARE:.0%} of the ranks, so the p-values of Shirley's "
-            "test can be far too small; step_down('williams-type', data) and "
-            "step_down('jonckheere', data) allow for the ties"
-        )
-    return gains, sds
-
-
-def _require_suitable(setting: Setting) -> None:
-    if setting.data.kind == "counts":
-        raise InputError(
-            "Williams' test needs a variance that does not depend on the means; for counts use "
-            "step_down('cochran-armitage', data)"
-        )
-    if setting.dispersion.precisions is None:
-        raise InputError(
-            "Williams' test needs independent means, each with a variance; "
-            "use contrast_test(data, 'williams') for these estimates"
-        )
-    if setting.data.n_groups > MAX_DOSES + 1:
-        raise InputError(
-            f"there are {setting.data.n_groups - 1:,} doses, beyond the limit of {MAX_DOSES} for "
-            "Williams' test; merge neighbouring doses, or use max_t_test"
-        )
-
-
-def williams_test(data: Any, order: Any = "increasing", *, alpha: float = 0.05) -> WilliamsResult:
+def williams_test(
+    data: Groups, order: OrdersLike = "increasing", *, alpha: float = 0.05
+) -> WilliamsResult:
     """Williams' (1971) step-down test for the lowest dose that differs from the control.
 
     Parameters
@@ -157,47 +147,117 @@ def williams_test(data: Any, order: Any = "increasing", *, alpha: float = 0.05) 
     >>> result.statistics.round(2)
     array([-0.55,  0.18,  1.64,  2.73,  2.73])
     """
-    alpha = probability(alpha, "alpha")
-    setting = setting_of(data, order)
-    sign = monotone_sign(setting.order, "williams")
-    _require_suitable(setting)
-    data, variances = setting.data, setting.dispersion.variances
-    weights, ranked = 1 / variances, data.kind == "ranks"
-    gains, sds = (
-        _rank_steps(data, sign) if ranked else (_gains(setting.centred, weights, sign), setting.sd)
-    )
-    statistics = gains / (sds * np.sqrt(variances[1:] + variances[0]))
+    return WILLIAMS.run(data, order, alpha=alpha)
 
-    laws = tuple(
-        MaximumLaw(
-            WilliamsStatistic(setting.order, Dispersion(Layout(k), variances[:k], weights[:k])),
-            math.inf if ranked else data.df,
-        )
-        for k in range(2, data.n_groups + 1)
-    )
-    steps = [law.sf_with_error(t) for law, t in zip(laws, statistics, strict=True)]
-    pvalues, errors = np.array(steps).T
-    adjusted = np.maximum.accumulate(pvalues[::-1])[::-1]
-    harmless = int((adjusted > alpha).sum())
-    return WilliamsResult(
-        test="Shirley-Williams test" if ranked else "Williams' test",
-        statistic=float(statistics[-1]),
-        pvalue=float(pvalues[-1]),
-        pvalue_error=float(errors[-1]),
+
+def _analyse(question: Question) -> Analysis:
+    estimates, order = question.estimates, question.order
+    dispersion, sd = estimates.dispersion(order)
+    _require_suitable(dispersion)
+    variances, is_ranked = dispersion.variances, estimates.depends_on_all_groups
+    if is_ranked:
+        gains, sds, warnings = _rank_steps(estimates.data, order.direction)
+    else:
+        gains = _gains(estimates.centred[:, 0], 1 / variances, order.direction)
+        sds, warnings = np.array(sd), ()
+    statistics = gains / (sds * np.sqrt(variances[1:] + variances[0]))
+    df = math.inf if is_ranked else estimates.df
+
+    def make_laws() -> _StepLaws:
+        return _StepLaws(order, dispersion, df)
+
+    is_plain = dispersion is estimates.design.dispersion
+    laws = estimates.design.once((_StepLaws, df), [order], make_laws) if is_plain else make_laws()
+    return WilliamsAnalysis(
+        statistic=statistics[-1],
+        law=laws.top,
+        laws=lambda: laws.all,
+        doses=estimates.data.labels[1:],
         method="recurrence",
-        null_hypothesis=setting.null_hypothesis,
-        alternative=setting.alternative,
-        data=data,
-        notes=setting.approximation,
-        estimates=frozen_copy(gains),
-        statistics=frozen_copy(statistics),
-        pvalues=frozen_copy(pvalues),
-        pvalue_errors=frozen_copy(errors),
-        adjusted_pvalues=frozen_copy(adjusted),
-        alpha=alpha,
-        noec=data.labels[harmless] if harmless else None,
-        loec=data.labels[harmless + 1] if harmless < len(laws) else None,
-        _laws=laws,
-        _law=laws[-1],
-        _make_fit=partial(fit_means, data, setting.order),
+        title="Shirley-Williams test" if is_ranked else None,
+        notes=(estimates.caveat,) if estimates.caveat else (),
+        warnings=warnings,
+        result_type=WilliamsResult,
+        fields={
+            "estimates": frozen_copy(gains),
+            "statistics": frozen_copy(statistics),
+            "alpha": question.options["alpha"],
+        },
     )
+
+
+class _StepLaws:
+    def __init__(self, order: Order, dispersion: Dispersion, df: float) -> None:
+        self._order, self._dispersion, self._df = order, dispersion, df
+        self.top = self._of_first(dispersion.size)
+
+    def _of_first(self, count: int) -> MaximumLaw:
+        return MaximumLaw(WilliamsStatistic(self._order, self._dispersion.first(count)), self._df)
+
+    @cached_property
+    def all(self) -> list[MaximumLaw]:
+        return [*map(self._of_first, range(2, self._dispersion.size)), self.top]
+
+
+def _gains(means: Array, weights: Array, sign: int) -> Array:
+    """The doses' isotonic means, pooled without the control, less the control's."""
+    return _core.fit_chains(sign * (means[1:] - means[0]), weights[1:], False, 1)
+
+
+def _rank_steps(data: Groups, sign: int) -> tuple[Array, Array, tuple[Warning, ...]]:
+    """Shirley's gains and standard deviations: each step ranks afresh the groups that are left."""
+    gains, sds = np.zeros(data.n_groups - 1), np.ones(data.n_groups - 1)
+    tied = False
+    for dose in range(1, data.n_groups):
+        left = estimates_of(data.select(slice(dose + 1)))
+        assert left.sample is not None
+        gains[dose - 1] = _gains(left.centred[:, 0], left.layout.masses(), sign)[-1]
+        sds[dose - 1] = left.sample.values.std(ddof=1) or 1.0
+        # Without a gain the p-value is at least a half, whatever the ties.
+        tied = tied or (gains[dose - 1] > 0 and left.is_coarse)
+    if not tied:
+        return gains, sds, ()
+    message = phrase(
+        "one value holds over {} of the ranks, so the p-values of Shirley's test can be far too "
+        "small; {} and {} allow for the ties",
+        f"{HEAVY_SHARE:.0%}",
+        stepping_down("williams-type"),
+        stepping_down("jonckheere"),
+    )
+    return gains, sds, (AccuracyWarning(message),)
+
+
+def _require_suitable(dispersion: Dispersion) -> None:
+    if dispersion.precisions is None:
+        contrasts = named_contrasts("williams", "williams-type")
+        raise InputError(
+            "Williams' test needs independent means, each with a variance",
+            remedy=phrase("use {} for these estimates", contrasts),
+        )
+    if dispersion.size > MAX_DOSES + 1:
+        raise InputError(
+            f"there are {dispersion.size - 1:,} doses, beyond the limit of {MAX_DOSES} for "
+            "Williams' test",
+            remedy=phrase("merge neighbouring doses, or use {}", named_test("max-t")),
+        )
+
+
+WILLIAMS = register(
+    TestSpec(
+        name="williams",
+        title="Williams' test",
+        purpose="The lowest dose that differs from the control",
+        function=williams_test,
+        analyse=_analyse,
+        takes=(*MEASUREMENTS, "ranks"),
+        instead={"counts": phrase("use {}", stepping_down("cochran-armitage"))},
+        orders=MONOTONE,
+        methods=("auto", "recurrence"),
+        options=(
+            Option(name="alpha", default=0.05, check=probability, typed="number", help="the level"),
+        ),
+        simulates=False,
+        power=MaximumPower,
+        screen=MaximumColumns,
+    )
+)

@@ -3,23 +3,21 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-import numpy as np
-from numpy.typing import NDArray
-
-from isocone.checks import Array, one_of
-from isocone.distributions.margins.conditional import METHODS
+from isocone.checks import Array
+from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores
-from isocone.errors import InputError
-from isocone.groups import Groups, require_groups
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.options import MONOTONE
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.trends.conditioning import (
-    conditional_fields,
-    require_one_response,
-    simple_order,
-)
-from isocone.orders import Layout, Order
+from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.inference.trends.conditioning import analyse_margins, describe_trend
+from isocone.orders import OrderLike
+from isocone.phrases import named_test, phrase, term
 from isocone.report.words import cell_text
-from isocone.simulation import Simulation, SimulationOptions
+from isocone.simulation import SimulationOptions
 
 _SCORES_SHOWN = 50
 
@@ -44,22 +42,11 @@ class CochranArmitageResult(TestResult):
         return [("Scores", cell_text(self.scores[:_SCORES_SHOWN], 12) + more)]
 
 
-def _events(data: Groups) -> NDArray[np.int64]:
-    if data.successes is not None:
-        return data.successes
-    if data.observations is None or not np.isin(data.observations, (0, 1)).all():
-        raise InputError(
-            "cochran_armitage_test needs Groups.from_counts, or observations that are all 0 or 1; "
-            "for measurements use jonckheere_test or ebar_test"
-        )
-    return np.add.reduceat(data.observations[:, 0], np.cumsum(data.n) - data.n).astype(np.int64)
-
-
 def cochran_armitage_test(
     data: Groups,
-    order: str | Order = "increasing",
+    order: OrderLike = "increasing",
     *,
-    method: str = "auto",
+    method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> CochranArmitageResult:
     """Test whether proportions rise, or fall, with the groups' scores.
@@ -95,23 +82,47 @@ def cochran_armitage_test(
     >>> round(ic.cochran_armitage_test(data).statistic, 5)
     1.49284
     """
-    require_groups(data, 2)
-    order = simple_order(order, "cochran_armitage_test", "for a curved shape use max_t_test")
-    one_of(method, "method", METHODS)
-    simulation = Simulation.from_options(sim)
-    require_one_response(data, "cochran_armitage_test")
-    events, direction = _events(data), order.direction
+    return COCHRAN_ARMITAGE.run(data, order, method=method, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    events, direction, x = question.estimates.events, question.order.direction, question.data.x
+    assert events is not None
+    counts, trials = events.counts, events.trials
     # The other outcome has the opposite trend, and the rarer one keeps the sums small.
-    if 2 * events.sum() > data.n.sum():
-        events, direction = data.n - events, -direction
+    if 2 * counts.sum() > trials.sum():
+        counts, direction = trials - counts, -direction
     along = slice(None, None, direction)
-    margins = CountMargins(whole_scores(direction * data.x[along]), data.n[along], events[along])
-    trend = "rise" if order.direction > 0 else "fall"
-    span = Layout(data.n_groups, labels=data.labels).span()
-    return CochranArmitageResult(
-        test="Cochran-Armitage test",
-        null_hypothesis="all proportions are equal",
-        alternative=f"the proportions {trend}{span}",
-        scores=data.x,
-        **conditional_fields(data, order, margins, margins.statistic, method, simulation),
+    margins = CountMargins(whole_scores(direction * x[along]), trials[along], counts[along])
+    return analyse_margins(
+        question,
+        margins,
+        margins.statistic,
+        hypotheses=("all proportions are equal", f"the proportions {describe_trend(question)}"),
+        result_type=CochranArmitageResult,
+        fields={"scores": x},
     )
+
+
+_FOR_MEASUREMENTS = phrase(
+    "it needs {}, or observations that are all 0 or 1; for measurements use {} or {}",
+    term("Groups.from_counts", trials=...),
+    named_test("jonckheere"),
+    named_test("ebar"),
+)
+
+COCHRAN_ARMITAGE = register(
+    TestSpec(
+        name="cochran-armitage",
+        title="Cochran-Armitage test",
+        purpose="A trend in proportions, along given scores",
+        function=cochran_armitage_test,
+        analyse=_analyse,
+        takes=("counts",),
+        instead=dict.fromkeys((*MEASUREMENTS, "ranks"), _FOR_MEASUREMENTS),
+        orders=MONOTONE,
+        other_orders=phrase("for a curved shape use {}", named_test("max-t")),
+        variance="unused",
+        methods=METHODS,
+    )
+)

@@ -7,21 +7,21 @@ from typing import Any, Unpack
 import numpy as np
 
 from isocone import _core
-from isocone.checks import Array, one_of
-from isocone.distributions.margins.conditional import METHODS
+from isocone.checks import Array
+from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.pair_count import RankMargins
-from isocone.errors import InputError
-from isocone.groups import Groups, require_groups
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.options import MONOTONE
+from isocone.inference.question import Question
+from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.trends.conditioning import (
-    conditional_fields,
-    require_one_response,
-    simple_order,
-)
-from isocone.orders import Layout, Order
-from isocone.simulation import Simulation, SimulationOptions
-
-OTHER_ORDERS = "for another partial order use ebar_test(data.ranked(), order, method='permutation')"
+from isocone.inference.spec import TestSpec
+from isocone.inference.trends.conditioning import analyse_margins, describe_trend
+from isocone.inference.trends.jonckheere_routes import JonckheereColumns, JonckheerePower
+from isocone.orders import OrderLike
+from isocone.phrases import named_test, phrase, term
+from isocone.simulation import SimulationOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,9 +63,9 @@ def count_pairs(values: Array, sizes: Any) -> tuple[float, RankMargins]:
 
 def jonckheere_test(
     data: Groups,
-    order: str | Order = "increasing",
+    order: OrderLike = "increasing",
     *,
-    method: str = "auto",
+    method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> JonckheereResult:
     """Test by ranks whether the observations tend to rise, or fall, from group to group.
@@ -97,25 +97,48 @@ def jonckheere_test(
     >>> ic.jonckheere_test(ic.Groups.from_samples([1, 2], [3, 4], [5, 6]))
     JonckheereResult('Jonckheere-Terpstra test', statistic=12, pvalue=0.01111, method='exact')
     """
-    require_groups(data, 2)
-    order = simple_order(order, "jonckheere_test", OTHER_ORDERS)
-    one_of(method, "method", METHODS)
-    simulation = Simulation.from_options(sim)
-    require_one_response(data, "jonckheere_test")
-    if data.observations is None:
-        instead = "cochran_armitage_test" if data.kind == "counts" else "max_t_test"
-        raise InputError(
-            f"jonckheere_test ranks the observations, but these data hold only {data.kind}; "
-            f"use {instead}"
-        )
-    statistic, margins = count_pairs(order.direction * data.observations[:, 0], data.n)
-    trend = "rise" if order.direction > 0 else "fall"
-    span = Layout(data.n_groups, labels=data.labels).span()
-    return JonckheereResult(
-        test="Jonckheere-Terpstra test",
-        null_hypothesis="all groups have the same distribution",
-        alternative=f"the observations tend to {trend}{span}",
-        mean=margins.mean,
-        variance=margins.variance,
-        **conditional_fields(data, order, margins, statistic, method, simulation),
+    return JONCKHEERE.run(data, order, method=method, **sim)
+
+
+def _analyse(question: Question) -> Analysis:
+    sample = question.estimates.sample
+    assert sample is not None
+    statistic, margins = count_pairs(question.order.direction * sample.values[:, 0], sample.sizes)
+    return analyse_margins(
+        question,
+        margins,
+        statistic,
+        hypotheses=(
+            "all groups have the same distribution",
+            f"the observations tend to {describe_trend(question)}",
+        ),
+        result_type=JonckheereResult,
+        fields={"mean": margins.mean, "variance": margins.variance},
     )
+
+
+JONCKHEERE = register(
+    TestSpec(
+        name="jonckheere",
+        title="Jonckheere-Terpstra test",
+        purpose="A trend, by the pairs of observations that follow it",
+        function=jonckheere_test,
+        analyse=_analyse,
+        takes=("observations", "ranks"),
+        instead={"counts": phrase("use {}", named_test("cochran-armitage"))},
+        orders=MONOTONE,
+        other_orders=phrase(
+            "for another partial order use {}",
+            term(
+                "ebar_test(data.ranked(), order, method='permutation')",
+                test="ebar",
+                ranks=True,
+                method="permutation",
+            ),
+        ),
+        variance="unused",
+        methods=METHODS,
+        power=JonckheerePower,
+        screen=JonckheereColumns,
+    )
+)

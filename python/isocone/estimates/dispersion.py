@@ -1,4 +1,4 @@
-"""The covariance of the group means, which is all that the law of a contrast needs."""
+"""The groups of one response with their covariance: all that the law of a contrast needs."""
 
 from __future__ import annotations
 
@@ -10,26 +10,33 @@ import numpy as np
 
 from isocone.checks import Array, finite_floats, integer, positive_floats
 from isocone.errors import InputError
+from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Layout
 
 MAX_GROUPS = 1_000_000
 MAX_DENSE_GROUPS = 2_000
 MAX_SIZE_RATIO = 1e15
-_NEGLIGIBLE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Dispersion:
-    """Groups and the `variances` of their means; with `correlation` if they are not independent.
-
-    `weights` are what the groups count for when they are pooled.
-    """
+    """`weights` are what the groups count for when they are pooled."""
 
     layout: Layout
-    variances: Array
+    covariance: Covariance
     weights: Array
-    correlation: Array | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "covariance" not in state:
+            variances, correlation = state["variances"], state["correlation"]
+            if correlation is None:
+                covariance: Covariance = IndependentGroups.of_variances(variances)
+            else:
+                covariance = CorrelatedGroups(correlation * np.sqrt(np.outer(variances, variances)))
+            state = {name: state[name] for name in ("layout", "weights")}
+            state["covariance"] = covariance
+        vars(self).update(state)
 
     @classmethod
     def from_sizes(cls, n: Any, x: Any = None) -> Dispersion:
@@ -47,37 +54,41 @@ class Dispersion:
                 raise InputError(
                     f"x has {len(x)} values for {len(sizes)} groups; give one for each"
                 )
-            for i in np.flatnonzero(x[1:] <= x[:-1]):
+            if (falls := x[1:] <= x[:-1]).any():
+                i = int(np.argmax(falls))
                 raise InputError(
                     f"x must rise strictly, but x[{i + 1}] is {x[i + 1]:g} after {x[i]:g}"
                 )
-        return cls(Layout(len(sizes), x, sizes), 1 / sizes, sizes)
+        return cls(Layout(len(sizes), x, sizes), IndependentGroups.of_sizes(sizes), sizes)
 
     @classmethod
-    def from_covariance(cls, layout: Layout, cov: Array, sizes: Array | None = None) -> Dispersion:
-        """`cov` is a matrix, or just its diagonal."""
-        variances = np.maximum(cov if cov.ndim == 1 else np.diag(cov), 0.0)
+    def of(cls, layout: Layout, covariance: Covariance, sizes: Array | None = None) -> Dispersion:
+        """Without `sizes`, the groups are pooled by their precisions."""
         if sizes is None:
+            variances = covariance.variances
             usable = variances.min() > variances.max() / MAX_SIZE_RATIO
             sizes = variances.max() / variances if usable else np.ones(layout.size)
-        if cov.ndim == 1:
-            return cls(layout, variances, sizes)
-        sds = np.sqrt(np.where(variances > 0, variances, 1.0))
-        correlation = cov / sds / sds[:, None]
-        np.fill_diagonal(correlation, 0.0)
-        if np.abs(correlation).max() < _NEGLIGIBLE:
-            return cls(layout, variances, sizes)
-        return cls(layout, variances, sizes, correlation + np.eye(layout.size))
+        return cls(layout, covariance, sizes)
 
     @property
     def size(self) -> int:
         return self.layout.size
 
+    @property
+    def variances(self) -> Array:
+        return self.covariance.variances
+
     @cached_property
     def precisions(self) -> Array | None:
         """The reciprocal variances, if the means are independent and none is known exactly."""
         least, most = self.variances.min(), self.variances.max()
-        return 1 / self.variances if self.correlation is None and least > 1e-40 * most else None
+        usable = self.covariance.is_independent and least > 1e-40 * most
+        return 1 / self.variances if usable else None
+
+    def first(self, count: int) -> Dispersion:
+        """Of the first `count` groups, which must be independent."""
+        covariance = IndependentGroups.of_variances(self.variances[:count])
+        return Dispersion(Layout(count), covariance, 1 / covariance.variances)
 
     def require_dense(self) -> None:
         if self.size > MAX_DENSE_GROUPS:
@@ -85,14 +96,3 @@ class Dispersion:
                 f"there are {self.size:,} groups, beyond the limit of {MAX_DENSE_GROUPS:,} for "
                 "these contrasts; merge neighbouring groups"
             )
-
-    @cached_property
-    def _root(self) -> Array:
-        assert self.correlation is not None
-        values, vectors = np.linalg.eigh(self.correlation)
-        return np.asarray(vectors * np.sqrt(np.where(values > _NEGLIGIBLE * values[-1], values, 0)))
-
-    def loadings(self, rows: Array) -> Array:
-        """``rows @ means`` as combinations of independent standard normal variables."""
-        scaled = rows * np.sqrt(self.variances)
-        return scaled if self.correlation is None else scaled @ self._root

@@ -1,0 +1,121 @@
+"""The arguments that `power` and `sample_size` share."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import (
+    Array,
+    finite_floats,
+    flag,
+    frozen_copy,
+    one_of,
+    positive_floats,
+    probability,
+)
+from isocone.errors import InputError
+from isocone.groups import Groups
+from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.registry import spec_of, specs
+from isocone.matrices import checked_cov
+from isocone.orders import as_orders
+from isocone.phrases import argument, phrase
+from isocone.simulation import Simulation, SimulationOptions
+
+MAX_GROUP_SIZE = 10**9
+
+
+def planned_tests() -> list[str]:
+    """Those that need nothing but normal observations."""
+    return [
+        name
+        for name, spec in specs().items()
+        if spec.is_named_fully and "observations" in spec.takes
+    ]
+
+
+def _covariance(sd: Any, cov: Any, responses: int) -> Array:
+    if (sd is None) == (cov is None):
+        raise InputError("give either sd or cov, of one observation; sd=1 if the means are in sds")
+    if cov is None:
+        spread = positive_floats(sd, "sd", (0, 1))
+        if spread.size not in (1, responses):
+            raise InputError(
+                f"sd has {spread.size} values for {responses} response(s); "
+                "the groups share one standard deviation per response"
+            )
+        if spread.max() > 1e150 or spread.min() < 1e-150:
+            raise InputError("sd must lie between 1e-150 and 1e150; change its units")
+        return np.diag(np.broadcast_to(spread, responses) ** 2)
+    matrix = np.atleast_2d(finite_floats(cov, "cov", (0, 2)))
+    if matrix.shape != (responses, responses):
+        raise InputError(
+            f"cov has shape {matrix.shape}, but the means have {responses} response(s)"
+        )
+    return frozen_copy(checked_cov(matrix, 1, responses)[0])
+
+
+def checked_route(
+    test: Any,
+    means: Any,
+    *,
+    sd: Any,
+    cov: Any,
+    order: Any,
+    x: Any,
+    alpha: Any,
+    known_variance: Any,
+    method: Any,
+    sim: SimulationOptions,
+) -> PowerRoute:
+    spec = spec_of(test, planned_tests())
+    true = finite_floats(means, "means", (1, 2))
+    if true.ndim == 1:
+        true = true[:, None]
+    k, p = true.shape
+    if not true.size or k < spec.least_groups:
+        raise InputError(f"means has shape {np.shape(means)}; give at least 2 groups")
+    if p > 1 and not spec.several_responses:
+        raise InputError(
+            f"the {spec.name} test takes one response, but means has {p}; use 'tbar', or 'chibar'"
+        )
+    is_known = flag(known_variance, "known_variance", strict=True)
+    if is_known and spec.variance == "estimated":
+        raise InputError(
+            f"the test {spec.name!r} is for an unknown variance",
+            remedy=phrase("with {} use 'chibar'", argument("known_variance")),
+        )
+    orders = as_orders(order, p)
+    spec.require_responses(sum(each is not None for each in orders), range(p))
+    plan = Plan(
+        test=spec.name,
+        means=frozen_copy(true),
+        cov=_covariance(sd, cov, p),
+        order=orders[0] if len(set(map(id, orders))) == 1 else orders,
+        x=Groups.from_counts(np.zeros(k), np.ones(k), x=x).x,
+        alpha=probability(alpha, "alpha"),
+        known_variance=is_known or spec.variance == "known",
+        method=one_of(method, argument("method"), spec.methods),
+        simulation=Simulation.from_options(sim, 0),
+    )
+    for each in filter(None, orders):
+        spec.accepted(each, plan.layout)
+    route = (spec.power if spec.power.serves(plan) else PowerRoute)(spec, plan)
+    simulation = plan.simulation.or_draws(route.default_draws)
+    return replace(route, plan=replace(plan, simulation=simulation))
+
+
+def power_at(route: PowerRoute, n: Sizes, scales: Array) -> tuple[Array, Array, str]:
+    """The power and its error at each scale of the means, and how they were found."""
+    if n.sum() < route.least_total:
+        raise InputError(
+            f"n totals {n.sum()}, too few to estimate the variance",
+            remedy=phrase(
+                "use at least {} observations, or {}",
+                route.least_total,
+                argument("known_variance", True),
+            ),
+            argument="n",
+        )
+    return route.power(n, [route.plan.effects(scale) for scale in scales])

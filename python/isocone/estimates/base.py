@@ -1,0 +1,196 @@
+"""The means of independent groups of measurements. Other kinds of data override what differs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.errors import InputError
+from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.design import design_of
+from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.pooled import pooled_cov
+from isocone.groups import Groups
+from isocone.lazy import cached_property
+from isocone.matrices import checked_cov
+from isocone.orders import Order
+
+Feature = Literal["observations", "summary", "ranks", "counts", "estimates"]
+"""What is true of a data set, and a test has to allow for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows of `values`, sorted by group, that are exchangeable when the means are equal."""
+
+    values: Array
+    sizes: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Outcomes of 0 and 1 that are exchangeable when the rates are equal."""
+
+    counts: NDArray[np.int64]
+    trials: NDArray[np.int64]
+
+
+class Rows(Protocol):
+    @property
+    def rows(self) -> Array: ...
+
+
+class Estimates:
+    """What a fit or a test may know of its data.
+
+    Attributes
+    ----------
+    centred, origin : ndarray, (k, p) and (p,)
+        The values are their sum.
+    df : float
+        Of the covariance; infinite if it is known.
+    """
+
+    caveat: str | None = None
+    """The note that goes with a p-value from normal theory."""
+    bounds: tuple[float, float] | None = None
+    is_of_groups = True
+    """Whether the values share a level that is of no interest, so that only contrasts are."""
+    variance_follows_mean = False
+    needs_equal_null = False
+    """Whether the only null hypothesis that makes sense is that of equal means."""
+    depends_on_all_groups = False
+    """Whether leaving out a group changes the values of the others."""
+
+    def __init__(self, data: Groups) -> None:
+        self.data, self.design = data, design_of(data)
+        self.layout = self.design.layout
+        self.centred, self.origin, self.df = data.centred, data.origin, data.df
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return (self.data.kind,)
+
+    @property
+    def is_normal(self) -> bool:
+        return self.caveat is None
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the covariance is."""
+        return math.isinf(self.df)
+
+    @property
+    def has_scatter(self) -> bool:
+        """Whether the likelihood holds the scatter within the groups, beside the means."""
+        return not self.is_known and (self.data.cov is not None or not self.df)
+
+    @property
+    def is_constant(self) -> bool:
+        return self.sample is not None and bool((self.sample.values == self.sample.values[0]).all())
+
+    def contrast_df(self, contrasts: Rows) -> Any:
+        """One number, or one for each contrast."""
+        return self.df
+
+    def covariance(self) -> Covariance:
+        each = self.data.group_cov
+        cov = pooled_cov(self.data)[None] if each is None else each
+        return IndependentGroups(cov, self.layout.masses())
+
+    def null_covariance(self, order: Order) -> Covariance:
+        """When every constraint of the order is tight."""
+        return self.covariance()
+
+    def covariance_at(self, means: Array) -> Covariance:
+        return self.covariance()
+
+    def given_covariance(self, cov: Any) -> IndependentGroups:
+        """From the argument `cov`, which is that of one observation."""
+        stack = checked_cov(cov, *self.centred.shape).copy()
+        return IndependentGroups(stack, self.layout.masses())
+
+    def fit_covariance(self) -> Covariance:
+        """Up to a factor, so that one response needs no variance."""
+        is_plain = self.data.n_responses == 1 and self.data.group_cov is None
+        return self.design.covariance if is_plain else self.covariance()
+
+    def covariance_and_unit(self) -> tuple[Covariance, float]:
+        """Of one response, up to a factor; and the variance that a factor of one stands for."""
+        has_variance = self.data.cov is not None and self.df
+        unit = pooled_cov(self.data).item() if has_variance else float(np.ptp(self.centred)) ** 2
+        unit = unit if 0 < unit < math.inf else 1.0
+        return IndependentGroups(np.full((1, 1, 1), unit), self.layout.masses()), unit
+
+    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+        """Of one response under the order's null hypothesis, in units of the sd beside it."""
+        if self.data.group_cov is not None:
+            return Dispersion.of(self.layout, self.covariance()), 1.0
+        return self.design.dispersion, math.sqrt(pooled_cov(self.data).item())
+
+    def scatter(self) -> Array:
+        """The sums of squares and products within the groups."""
+        self.require_correlations()
+        return self.df * pooled_cov(self.data)
+
+    def require_correlations(self) -> None:
+        if not (self.data.has_correlations or self.data.n_responses == 1 or self.is_known):
+            raise InputError(
+                "standard deviations alone give no correlations, and the test rejects too often "
+                "if there are any",
+                remedy="give Groups.from_summary the covariance as cov, or test each response by "
+                "itself",
+            )
+
+    def error_square(self, covariance: Covariance) -> tuple[float, float]:
+        """The sum of squares within the groups, in this metric, and its degrees of freedom."""
+        if not (self.has_scatter and self.df):
+            return 0.0, 0.0
+        assert isinstance(covariance, IndependentGroups)
+        whiteners = covariance.whitener
+        if len(whiteners) == 1:
+            if not covariance.is_diagonal:
+                self.require_correlations()
+            square = self.df * np.trace(
+                whiteners[0] @ np.atleast_2d(self.data.cov) @ whiteners[0].T
+            )
+        elif self.sample is None:
+            raise InputError(
+                "a cov for each group needs the observations, or a summary without sd and cov"
+            )
+        else:
+            groups = np.split(self.sample.values - self.origin, np.cumsum(self.sample.sizes)[:-1])
+            parts = zip(groups, self.centred, whiteners, strict=True)
+            square = sum(np.sum(((rows - mean) @ each.T) ** 2) for rows, mean, each in parts)
+        if not square > 0:
+            pooled_cov(self.data)
+        return float(square), self.df * self.data.n_responses
+
+    def doubts(self, covariance: Covariance) -> tuple[Warning, ...]:
+        """Why a normal law with this covariance may be far off."""
+        return ()
+
+    @cached_property
+    def sample(self) -> Sample | None:
+        observations = self.data.observations
+        return None if observations is None else Sample(observations, self.data.n)
+
+    @cached_property
+    def events(self) -> Events | None:
+        """Of counts, and of observations that are all 0 or 1."""
+        sample = self.sample
+        if sample is None or sample.values.shape[1] > 1:
+            return None
+        values = sample.values[:, 0]
+        if values[0] not in (0, 1) or not np.isin(values, (0, 1)).all():
+            return None
+        starts = np.cumsum(sample.sizes) - sample.sizes
+        return Events(np.add.reduceat(values, starts).astype(np.int64), sample.sizes)
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether there are so few distinct values that permutation should replace a normal law."""
+        return False

@@ -1,0 +1,44 @@
+"""The doses with an effect, from a closed sequence of tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, frozen_copy
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """`pvalues[i]` tests that no dose up to `doses[i]` has an effect."""
+
+    doses: Sequence[Any]
+    pvalues: Array
+    alpha: float
+
+    @property
+    def adjusted_pvalues(self) -> Array:
+        return frozen_copy(np.maximum.accumulate(self.pvalues[::-1])[::-1])
+
+    @property
+    def ineffective(self) -> int:
+        return int((self.adjusted_pvalues > self.alpha).sum())
+
+    @property
+    def noec(self) -> Any:
+        return (None, *self.doses)[self.ineffective]
+
+    @property
+    def loec(self) -> Any:
+        return (*self.doses, None)[self.ineffective]
+
+    def findings(self) -> list[tuple[str, Any]]:
+        level = f"at level {self.alpha:g}"
+        return [
+            (f"NOEC {level}", "below the lowest dose" if self.noec is None else str(self.noec)),
+            (f"LOEC {level}", "no dose has an effect" if self.loec is None else str(self.loec)),
+        ]
+
+    def marks(self) -> list[tuple[float, str]]:
+        return [] if self.loec is None else [(self.ineffective + 1.0, "LOEC")]

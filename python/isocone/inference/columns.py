@@ -1,0 +1,137 @@
+"""Many columns that share one design, and the way to test them that suits every test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone import _core
+from isocone.checks import Array, thread_count
+from isocone.errors import InputError, warn
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.template import template
+from isocone.orders import Layout, Order
+from isocone.phrases import argument, phrase
+from isocone.simulation import Simulation
+
+if TYPE_CHECKING:
+    from isocone.inference.spec import TestSpec
+
+Flags = NDArray[np.uint8]
+
+# In the order of the kernels' flags.
+STATUSES = ("ok", "incomplete", "constant", "constant within groups", "out of range")
+_OK, _INCOMPLETE, _CONSTANT, _CONSTANT_WITHIN, _OUT_OF_RANGE = range(len(STATUSES))
+_WIDEST = 1e140
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`groups` holds each row's group. `sides` is the order and, if it is wanted, its mirror."""
+
+    groups: NDArray[np.uint32]
+    layout: Layout
+    sides: list[Order]
+    method: str
+    simulation: Simulation
+
+    @property
+    def threads(self) -> int:
+        return thread_count(self.simulation.threads)
+
+
+class ColumnRoute:
+    """Runs the test on each column. It is the twin of every faster subclass.
+
+    `statistics` is given each block of columns in turn, and then `pvalues` the larger statistic
+    of each column that could be tested.
+    """
+
+    method = "none"
+    is_simulated = False
+
+    def __init__(self, spec: TestSpec, columns: Columns) -> None:
+        self.spec, self.columns = spec, columns
+        self._tails: list[Array] = []
+        self._methods: set[str] = set()
+        self._warnings: dict[type, Warning] = {}
+
+    @classmethod
+    def serves(cls, columns: Columns) -> bool:
+        """If not, this class stands in."""
+        return True
+
+    def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
+        """For each column, a row with the statistic of each side; and its flag."""
+        numbers = np.full((block.shape[1], len(self.columns.sides), 3), np.nan)
+        flags = [self._test(values, row) for values, row in zip(block.T, numbers, strict=True)]
+        self._tails.append(numbers[:, :, 1:])
+        return numbers[:, :, 0], np.array(flags, dtype=np.uint8)
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        """P-values and errors of the `tested` columns; `falls` marks where the mirror won."""
+        for warning in self._warnings.values():
+            warn(warning)
+        self.method = ", ".join(sorted(self._methods))
+        tails = np.concatenate(self._tails)[tested]
+        pvalues, errors = np.where(falls[:, None], tails[:, -1], tails[:, 0]).T
+        return pvalues, errors
+
+    def _test(self, column: NDArray[Any], numbers: Array) -> int:
+        columns, layout, values = self.columns, self.columns.layout, column.astype(np.float64)
+        if not np.isfinite(values).all():
+            return _INCOMPLETE
+        if values.min() == values.max():
+            return _CONSTANT
+        if not 1 / _WIDEST < values.max() / 2 - values.min() / 2 < _WIDEST:
+            return _OUT_OF_RANGE
+        samples = [values[columns.groups == i] for i in range(layout.size)]
+        data = Groups.from_samples(*samples, labels=layout.labels, x=layout.x)
+        options = {**columns.simulation.options(), "method": columns.method, "progress": False}
+        for side, order in enumerate(columns.sides):
+            try:
+                result, warnings = self.spec.run_quietly(data, order, **options)
+            except InputError:
+                if data.df and not data.cov:
+                    return _CONSTANT_WITHIN
+                raise
+            numbers[side] = result.statistic, result.pvalue, result.pvalue_error
+            self._methods.add(result.method)
+            self.is_simulated |= result.seed is not None
+            self._warnings = {type(each): each for each in warnings} | self._warnings
+        return _OK
+
+
+class MomentRoute(ColumnRoute):
+    """For a statistic that the kernel finds from a column's means and its pooled variance."""
+
+    # For the kernel: a cone or a matrix of contrasts for each side.
+    sides: list[Any]
+    needs_origin: bool
+
+    @classmethod
+    def serves(cls, columns: Columns) -> bool:
+        return columns.method == "auto"
+
+    def analysis(self) -> Analysis:
+        """The test's own, on this design: that is where the null law comes from."""
+        columns, layout = self.columns, self.columns.layout
+        if len(columns.groups) == layout.size:
+            raise InputError(
+                "each group has one observation, so no variance can be estimated",
+                remedy=phrase("use {}", argument("test", "jonckheere")),
+            )
+        data = template(layout.masses(), np.ones((1, 1)), layout.x, False, layout.labels)
+        return self.spec.analyse(
+            self.spec.ask(data, columns.sides[0], **columns.simulation.options())
+        )
+
+    def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
+        columns = self.columns
+        design = (columns.groups, columns.layout.masses(), self.needs_origin)
+        values, flags = _core.column_statistics(block, design, self.sides, columns.threads)
+        return values.reshape(len(flags), -1), flags

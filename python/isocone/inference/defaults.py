@@ -1,0 +1,24 @@
+"""The test to run when none is named."""
+
+from isocone.estimates import estimates_of
+from isocone.groups import Groups
+from isocone.inference.registry import spec_of
+from isocone.inference.spec import TestSpec
+from isocone.orders import OrdersLike, as_orders
+from isocone.orders.recognise import canonical
+
+
+def default_for_means(responses: int) -> TestSpec:
+    """For an unknown covariance."""
+    return spec_of("ebar" if responses == 1 else "tbar")
+
+
+def default_test(data: Groups, order: OrdersLike, has_contrasts: bool = False) -> TestSpec:
+    estimates = estimates_of(data)
+    if has_contrasts:
+        return spec_of("contrast")
+    if estimates.variance_follows_mean:
+        (only,) = as_orders(order, 1)
+        is_trend = only is not None and canonical(only, estimates.layout).direction
+        return spec_of("cochran-armitage" if is_trend else "max-t")
+    return spec_of("chibar") if estimates.is_known else default_for_means(data.n_responses)

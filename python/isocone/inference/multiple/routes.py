@@ -1,0 +1,54 @@
+"""Power and screening for the tests whose law is that of a largest t statistic."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.distributions.interpolation import interpolate_tail
+from isocone.distributions.maxima.families import row_sums
+from isocone.distributions.maxima.maximum import MaximumLaw, rough_power
+from isocone.inference.analysis import Analysis
+from isocone.inference.columns import Columns, MomentRoute
+from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.spec import TestSpec
+
+
+def _law(analysis: Analysis) -> MaximumLaw:
+    assert isinstance(analysis.law, MaximumLaw)
+    return analysis.law
+
+
+class MaximumPower(PowerRoute):
+    @classmethod
+    def serves(cls, plan: Plan) -> bool:
+        return plan.method != "permutation"
+
+    @property
+    def most_total(self) -> int | None:
+        return None
+
+    def rough_power(self, n: Sizes) -> float | None:
+        return rough_power(self._law(n), self.plan.effects(), self.plan.alpha)
+
+    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
+        law = self._law(n)
+        powers, errors = law.power_with_error(np.hstack(cases), 1.0, self.plan.alpha)
+        return powers, errors, "qmc" if law.method == "qmc" else "exact"
+
+    def _law(self, n: Sizes) -> MaximumLaw:
+        return _law(self.analysis(n))
+
+
+class MaximumColumns(MomentRoute):
+    def __init__(self, spec: TestSpec, columns: Columns) -> None:
+        super().__init__(spec, columns)
+        self.law = _law(self.analysis())
+        self.method = self.law.method
+        self.needs_origin = bool(row_sums(self.law.contrasts).any())
+        rows = self.law.contrasts * math.sqrt(self.law.df)
+        self.sides = [rows, -rows][: len(columns.sides)]
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        return interpolate_tail(self.law.sf_with_error, statistics)

@@ -1,0 +1,178 @@
+"""A planned study, and the way to a test's power that suits every test."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.distributions.monte_carlo import binomial_error
+from isocone.errors import InputError
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.options import COV
+from isocone.inference.template import summary_of, template
+from isocone.matrices import correlation
+from isocone.orders import Layout, Order, as_orders
+from isocone.simulation import Job, Simulation
+
+if TYPE_CHECKING:
+    from isocone.inference.spec import TestSpec
+
+Sizes = NDArray[np.int64]
+
+_LARGEST_EFFECT = 1e100
+_STUDIES_PER_CHUNK = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A study apart from its group sizes, as plain values. `means` is (k, p)."""
+
+    test: str
+    means: Array
+    cov: Array
+    order: Any
+    x: Array
+    alpha: float
+    known_variance: bool
+    method: str
+    simulation: Simulation
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(len(self.means), self.x, labels=range(len(self.means)))
+
+    @property
+    def order_argument(self) -> Any:
+        if isinstance(self.order, list):
+            return ["free" if each is None else each for each in self.order]
+        return self.order
+
+    @property
+    def orders(self) -> list[Order | None]:
+        return as_orders(self.order_argument, self.means.shape[1])
+
+    def effects(self, scale: float = 1.0) -> Array:
+        """The means in standard deviations."""
+        with np.errstate(over="ignore"):
+            effects = self.means * scale / np.sqrt(np.diag(self.cov))
+        if np.abs(effects).max() > _LARGEST_EFFECT:
+            raise InputError(f"the means exceed {_LARGEST_EFFECT:g} times sd; check their units")
+        return effects
+
+    def describe(self) -> str:
+        if len(self.means) == 1:
+            return "no mean is negative, and one is positive"
+        clauses = (order.describe(self.layout) for order in self.orders if order)
+        return "; ".join(dict.fromkeys(clauses))
+
+
+@dataclass(frozen=True, eq=False)
+class PowerRoute:
+    """Draws each study and runs the test on it. It is the twin of every faster subclass."""
+
+    spec: TestSpec
+    plan: Plan
+
+    @classmethod
+    def serves(cls, plan: Plan) -> bool:
+        """If not, this class stands in."""
+        return True
+
+    @property
+    def default_draws(self) -> int:
+        return 2_000
+
+    @property
+    def most_total(self) -> int | None:
+        """The limit on a design whose every observation has to be drawn."""
+        return 100_000
+
+    @property
+    def least_total(self) -> int:
+        """The fewest observations with which the test can be run."""
+        k, p = self.plan.means.shape
+        return k if self.plan.known_variance or self.spec.variance == "unused" else k + p
+
+    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
+        """For each case of means in sds, the power and its error; and how they were found."""
+        self.require_few(n)
+        simulation = self.plan.simulation
+        route = PowerRoute(self.spec, replace(self.plan, simulation=simulation.detached()))
+        hits = simulation.run(route.rejections, (n, cases), len(cases), _STUDIES_PER_CHUNK)
+        powers = hits / simulation.draws
+        return powers, binomial_error(powers, simulation.draws), "monte-carlo"
+
+    def rough_power(self, n: Sizes) -> float | None:
+        """A far cheaper power, with no estimate of its error; None if there is none."""
+        return None
+
+    def pilot(self) -> PowerRoute | None:
+        """A cheaper test that needs a few observations less, from which to start a search."""
+        return None
+
+    def drift(self, ratios: Array) -> float:
+        """About the test's mean normal score when the groups have these sizes."""
+        effects = self.plan.effects()
+        centre = ratios @ effects / ratios.sum() if len(effects) > 1 else 0.0
+        return 0.9 * math.sqrt(ratios @ np.square(effects - centre).sum(axis=1))
+
+    def options(self) -> dict[str, Any]:
+        """With which the test is run."""
+        options: dict[str, Any] = {"method": self.plan.method}
+        if (
+            self.spec.variance == "estimated"
+            and COV in self.spec.options
+            and len(self.plan.cov) > 1
+        ):
+            options["cov"] = correlation(self.plan.cov)
+        return options
+
+    def analysis(self, n: Sizes, **options: Any) -> Analysis:
+        """The test's own, on this design: that is where a fast route gets the null law."""
+        plan = self.plan
+        data = template(n, correlation(plan.cov), plan.x, plan.known_variance)
+        question = self.spec.ask(data, plan.order_argument, **self.options(), **options)
+        return self.spec.analyse(question)
+
+    def require_few(self, n: Sizes) -> None:
+        if self.most_total and n.sum() > self.most_total:
+            raise InputError(
+                f"the power of the {self.spec.name} test is simulated observation by observation, "
+                f"and is limited to {self.most_total:,} observations, not {n.sum():,}",
+                remedy="for larger studies a test of contrasts, or 'chibar', has nearly the same "
+                "power",
+                argument="n",
+            )
+
+    def rejections(self, n: Sizes, cases: list[Array], job: Job) -> Array:
+        """A kernel. Each study has a stream of its own, so every case and size shares the noise."""
+        seed, first, chunk, draws, _ = job
+        plan, options = self.plan, self.options()
+        root = np.linalg.cholesky(correlation(plan.cov))
+        hits = np.zeros((-(-draws // chunk), len(cases)))
+        for study in range(draws):
+            streams = np.random.SeedSequence([seed, first * chunk + study]).spawn(len(n))
+            noise = [
+                np.random.default_rng(stream).standard_normal((size, len(root))) @ root.T
+                for stream, size in zip(streams, n, strict=True)
+            ]
+            sim = {"rng": int(streams[0].generate_state(1)[0]), "threads": 1}
+            for j, means in enumerate(cases):
+                data = self._study([mean + rows for mean, rows in zip(means, noise, strict=True)])
+                result, _ = self.spec.run_quietly(data, plan.order_argument, **options, **sim)
+                hits[study // chunk, j] += result.pvalue <= plan.alpha
+        return hits
+
+    def _study(self, samples: list[Array]) -> Groups:
+        plan = self.plan
+        if plan.known_variance and self.spec.variance != "unused":
+            means = np.array([rows.mean(axis=0) for rows in samples])
+            return summary_of(means, list(map(len, samples)), correlation(plan.cov), plan.x, True)
+        columns = [rows[:, 0] if rows.shape[1] == 1 else rows for rows in samples]
+        return Groups.from_samples(*columns, x=plan.x)

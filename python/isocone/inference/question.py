@@ -1,0 +1,95 @@
+"""One call of a test, with its arguments checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from isocone.distributions.chibar.cones import Cone
+from isocone.estimates import Estimates
+from isocone.groups import Groups
+from isocone.lazy import cached_property
+from isocone.orders import Layout, Order
+from isocone.orders.cone import Orders
+from isocone.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Call:
+    """The arguments as plain values. With the data, they are all that a result needs to keep.
+
+    Attributes
+    ----------
+    orders : sequence
+        One for each response, as the user spelled it; None for a free one.
+    simulation : Simulation
+        With no draws, unless the user chose a number.
+    """
+
+    name: str
+    orders: Orders
+    method: str
+    options: Mapping[str, Any]
+    simulation: Simulation
+
+
+@dataclass(eq=False)
+class Question:
+    """What a test is given.
+
+    Attributes
+    ----------
+    data : Groups
+        What the result will report on.
+    kept : list of int
+        The responses of `data` that are not free.
+    estimates : Estimates
+        Of those responses.
+    orders : list of Order
+        Theirs, each in its canonical form.
+    """
+
+    call: Call
+    data: Groups
+    kept: list[int]
+    estimates: Estimates
+    orders: list[Order]
+
+    @property
+    def order(self) -> Order:
+        """Of a test of one response."""
+        return self.orders[0]
+
+    @property
+    def layout(self) -> Layout:
+        return self.estimates.layout
+
+    @property
+    def method(self) -> str:
+        return self.call.method
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return self.call.options
+
+    @cached_property
+    def cone(self) -> Cone:
+        return self.estimates.design.once(Cone, self.orders, lambda: Cone(self.orders, self.layout))
+
+    def simulation(self, default_draws: int = 9999) -> Simulation:
+        return self.call.simulation.or_draws(default_draws)
+
+    def describe(self) -> str:
+        """The order as a clause, in the user's own terms."""
+        given = (order for order in self.call.orders if order is not None)
+        return self._by_response([order.describe(self.layout) for order in given])
+
+    def describe_tight(self) -> str:
+        return self._by_response([order.describe_tight(self.layout) for order in self.orders])
+
+    def _by_response(self, clauses: list[str]) -> str:
+        if self.data.n_responses == 1:
+            return clauses[0]
+        names: dict[str, list[str]] = {}
+        for name, clause in zip(self.estimates.data.responses, clauses, strict=True):
+            names.setdefault(clause, []).append(name)
+        return "; ".join(f"in {', '.join(group)}, {clause}" for clause, group in names.items())

@@ -1,0 +1,208 @@
+"""The record of a test. Whatever runs tests by name reads this, and nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from isocone.checks import one_of
+from isocone.distributions.chibar.cones import require_cone
+from isocone.errors import InputError, warn
+from isocone.estimates import Estimates, Feature, estimates_of
+from isocone.groups import Groups, require_groups
+from isocone.inference import registry
+from isocone.inference.analysis import Analysis, conclude
+from isocone.inference.columns import ColumnRoute
+from isocone.inference.options import CONES, Option, OrderClass
+from isocone.inference.planning import PowerRoute
+from isocone.inference.question import Call, Question
+from isocone.inference.result import TestResult
+from isocone.orders import Layout, Order, OrdersLike, as_orders
+from isocone.orders.recognise import canonical
+from isocone.phrases import argument, named_test, phrase
+from isocone.report.words import listing
+from isocone.simulation import Simulation, SimulationOptions
+
+MEASUREMENTS: tuple[Feature, ...] = ("observations", "summary", "estimates")
+
+_SIMULATION_OPTIONS = tuple(SimulationOptions.__annotations__)
+_DEFAULT_SIMULATION = Simulation.from_options({}, 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TestSpec:
+    """Pass it to `registry.register`.
+
+    Attributes
+    ----------
+    name : str
+        The stable key.
+    title, purpose : str
+        For reports, and for the manual's table of tests.
+    analyse : callable
+        From a `Question` to an `Analysis`.
+    function : callable, optional
+        The public function, which stands for the name too.
+    called : str, optional
+        How a message names the test, if not as ``name_test``.
+    takes : tuple
+        The features of data that the test allows for. Data with any other are refused.
+    instead : mapping
+        For a feature that it does not take, what to use; by default some tests that do.
+    orders : OrderClass
+    other_orders : str
+        What to use for an order outside that class.
+    variance : {"either", "known", "estimated", "unused"}
+        What the test assumes of it.
+    power, screen : class
+        The routes of `power` and `screen`. The defaults call the test for every study or column.
+    """
+
+    __test__ = False
+
+    name: str
+    title: str
+    purpose: str
+    analyse: Callable[[Question], Analysis]
+    function: Callable[..., TestResult] | None = None
+    called: str | None = None
+    takes: tuple[Feature, ...] = MEASUREMENTS
+    instead: Mapping[Feature, str] = field(default_factory=dict)
+    orders: OrderClass = CONES
+    other_orders: str = phrase("{} takes any cone", named_test("max-t"))
+    several_responses: bool = False
+    least_groups: int = 2
+    variance: Literal["either", "known", "estimated", "unused"] = "either"
+    methods: tuple[str, ...] = ("auto",)
+    options: tuple[Option, ...] = ()
+    simulates: bool = True
+    steps_down: bool = True
+    power: type[PowerRoute] = PowerRoute
+    screen: type[ColumnRoute] = ColumnRoute
+
+    @property
+    def home(self) -> str:
+        return getattr(self.analyse, "func", self.analyse).__module__
+
+    @property
+    def term(self) -> str:
+        return self.called or named_test(self.name)
+
+    @property
+    def is_named_fully(self) -> bool:
+        """Whether the test can be run with no option given."""
+        return not any(option.required for option in self.options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return registry.restored, (self.name, self.home)
+
+    def __repr__(self) -> str:
+        return f"TestSpec({self.name!r})"
+
+    def run(self, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
+        """The result. A test that simulates nothing ignores the options of a simulation."""
+        result, warnings = self.run_quietly(data, order, **options)
+        for warning in warnings:
+            warn(warning)
+        return result
+
+    def run_quietly(
+        self, data: Groups, order: OrdersLike = "increasing", **options: Any
+    ) -> tuple[TestResult, tuple[Warning, ...]]:
+        question = self.ask(data, order, **options)
+        analysis = self.analyse(question)
+        return conclude(self, question, analysis), analysis.warnings
+
+    def ask(self, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Question:
+        orders = as_orders(order, require_groups(data, self.least_groups).n_responses)
+        method = one_of(options.pop("method", "auto"), argument("method"), self.methods)
+        checked = {
+            each.name: each.checked(options.pop(each.name, each.default)) for each in self.options
+        }
+        return self.question(data, Call(self.name, orders, method, checked, self._sim(options)))
+
+    def question(self, data: Groups, call: Call) -> Question:
+        given = {r: order for r, order in enumerate(call.orders) if order is not None}
+        kept = list(given)
+        self.require_responses(len(kept), data.responses)
+        tested = data if len(kept) == data.n_responses else data.select(responses=kept)
+        if tested is not data and not self.several_responses:
+            call = Call(call.name, [given[kept[0]]], call.method, call.options, call.simulation)
+            data, kept = tested, [0]
+        estimates = estimates_of(tested)
+        self._require_features(estimates)
+        orders = [self.accepted(order, estimates.layout) for order in given.values()]
+        question = Question(call, data, kept, estimates, orders)
+        if estimates.needs_equal_null and not question.cone.tight_means_equal:
+            raise InputError(
+                "ranks bend a straight line into a curve, and can test only the null hypothesis "
+                "of equal means",
+                remedy=f"for {call.orders[kept[0]]!r:.80} use the observations themselves",
+            )
+        return question
+
+    def accepted(self, order: Order, layout: Layout) -> Order:
+        """The canonical form of an order that this test takes."""
+        form = canonical(order, layout)
+        if not self.orders.accepts(form):
+            problem = "{} needs {} to be {}, not {}"
+            raise InputError(
+                phrase(problem, self.term, argument("order"), self.orders.words, f"{order!r:.80}"),
+                remedy=self.other_orders,
+                argument="order",
+            )
+        require_cone(form)
+        return form
+
+    def require_responses(self, restricted: int, names: Any) -> None:
+        if not restricted:
+            raise InputError(
+                "every response is 'free', so there is nothing to test", argument="order"
+            )
+        if restricted > 1 and not self.several_responses:
+            problem = "{} takes one response, but {} among {} are restricted"
+            raise InputError(
+                phrase(problem, self.term, restricted, listing(names)),
+                remedy=phrase("give the others the order 'free', or use {}", named_test("tbar")),
+            )
+
+    def _sim(self, options: Any) -> Simulation:
+        if not options:
+            return _DEFAULT_SIMULATION
+        for name in options:
+            if name not in _SIMULATION_OPTIONS:
+                known = ["method", *(each.name for each in self.options), *_SIMULATION_OPTIONS]
+                raise InputError(
+                    f"unknown option {name!r}: the {self.name} test has no option of that name",
+                    remedy=f"it takes {', '.join(known)}",
+                    argument=name,
+                )
+        return Simulation.from_options(options, 0)
+
+    def _require_features(self, estimates: Estimates) -> None:
+        for feature in estimates.features:
+            if feature in self.takes:
+                continue
+            if feature == "observations" and "counts" in self.takes and estimates.events:
+                continue
+            raise InputError(
+                phrase("{} takes {}, not {}", self.term, _either(self.takes), feature),
+                remedy=self.instead.get(feature) or _tests_taking(estimates.features),
+                argument="data",
+            )
+
+
+def _either(words: tuple[str, ...]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def _tests_taking(features: tuple[Feature, ...]) -> str | None:
+    able = [
+        spec
+        for spec in registry.specs().values()
+        if spec.function and spec.is_named_fully and set(features) <= set(spec.takes)
+    ]
+    general = sorted(able, key=lambda spec: (spec.variance != "either", spec.orders is not CONES))
+    return phrase("use {}", general[0].term) if general else None

@@ -1,0 +1,23 @@
+"""A design without data, from which a test gives the law that it would use."""
+
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.groups import Groups
+
+
+def template(sizes: Any, cov: Array, x: Array | None, is_known: bool, labels: Any = None) -> Groups:
+    """Equal means, with `cov` as the covariance of one observation."""
+    means = np.zeros((len(sizes), len(cov)))
+    return summary_of(means, sizes, cov, x, is_known, labels)
+
+
+def summary_of(
+    means: Array, sizes: Any, cov: Array, x: Array | None, is_known: bool, labels: Any = None
+) -> Groups:
+    df = np.inf if is_known else None
+    if len(cov) == 1:
+        return Groups.from_summary(means[:, 0], sizes, cov=cov.item(), df=df, x=x, labels=labels)
+    return Groups.from_summary(means, sizes, cov=cov, df=df, x=x, labels=labels)

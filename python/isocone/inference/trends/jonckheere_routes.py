@@ -1,0 +1,110 @@
+"""Power and screening for the Jonckheere-Terpstra test."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.law import simulation_of
+from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_law
+from isocone.distributions.margins.pair_count import RankMargins
+from isocone.distributions.monte_carlo import binomial_error
+from isocone.inference.columns import ColumnRoute, Columns, Flags
+from isocone.inference.planning import PowerRoute, Sizes
+from isocone.inference.spec import TestSpec
+
+SHARED_EXACT_WORK = 4e9
+"""The additions that all the patterns of ties may spend on their laws before they economise."""
+# An exact law that costs no more than the permutations that would replace it is always built.
+_WORK_PER_SHUFFLED = 20
+# Once that work is spent, a p-value that is surely above this is left to the normal law.
+_UNREMARKABLE = 0.1
+
+
+class JonckheerePower(PowerRoute):
+    @property
+    def default_draws(self) -> int:
+        return 20_000
+
+    @property
+    def _direction(self) -> int:
+        return self.spec.accepted(self.plan.order, self.plan.layout).direction
+
+    def drift(self, ratios: Array) -> float:
+        from scipy.special import erf
+
+        # For each group, the expected excess of agreeing pairs with the earlier ones.
+        means = self._direction * self.plan.effects()[:, 0]
+        excess = [ratios[:j] @ erf((means[j] - means[:j]) / 2) / 2 for j in range(len(means))]
+        return float(6 * ratios @ excess / math.sqrt(ratios.sum() ** 3 - (ratios**3).sum()))
+
+    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
+        self.require_few(n)
+        margins, simulation, alpha = RankMargins.untied(n), self.plan.simulation, self.plan.alpha
+        law = choose_law(margins, self.plan.method, simulation)
+        critical = np.array([law.isf(alpha)])
+        level_error = law.sf_with_error(critical)[1][0] if simulation_of(law) else 0.0
+        hits = []
+        for case in cases:
+            arguments = self._direction * (case[:, 0] - case[0, 0]), margins.sizes, critical
+            hits.append(simulation.run(_core.simulate_jonckheere, arguments, 1)[0])
+        powers = np.array(hits) / simulation.draws
+        errors = binomial_error(powers, simulation.draws) + powers * level_error / alpha
+        return powers, errors, "monte-carlo"
+
+
+class JonckheereColumns(ColumnRoute):
+    """Columns that have the same pattern of ties share their law."""
+
+    def __init__(self, spec: TestSpec, columns: Columns) -> None:
+        super().__init__(spec, columns)
+        self.method, self.sizes = columns.method, columns.layout.masses().astype(np.uint64)
+        self.patterns: list[Flags] = []
+
+    def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
+        columns = self.columns
+        counts, run_ends, flags = _core.column_pair_counts(
+            block, columns.groups, len(self.sizes), columns.threads
+        )
+        self.patterns.append(run_ends.reshape(len(counts), -1))
+        mirrored = 2 * RankMargins(self.sizes, self.sizes).mean - counts
+        sides = [counts if order.direction > 0 else mirrored for order in columns.sides]
+        return np.column_stack(sides), flags
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        falling = np.broadcast_to(falls | (self.columns.sides[0].direction < 0), len(statistics))
+        keys = np.column_stack([np.concatenate(self.patterns)[tested], falling])
+        rows = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+        _, kinds, counts = np.unique(rows, return_inverse=True, return_counts=True)
+        patterns = []
+        for members in np.split(np.argsort(kinds, kind="stable"), np.cumsum(counts)[:-1]):
+            key = keys[members[0]]
+            ends = np.flatnonzero(np.unpackbits(key[:-1], bitorder="little"))
+            ties = np.diff(ends, prepend=-1)[:: -1 if key[-1] else 1].astype(np.uint64)
+            margins = RankMargins(self.sizes, ties)
+            strongest = (statistics[members].max() - margins.mean) / math.sqrt(margins.variance)
+            patterns.append((strongest, margins, members))
+
+        pvalues, errors, methods = np.empty(len(rows)), np.empty(len(rows)), set()
+        simulation, budget = self.columns.simulation.or_draws(9999), SHARED_EXACT_WORK
+        free = _WORK_PER_SHUFFLED * simulation.draws * len(self.columns.groups)
+        # The smallest p-values go first: they gain most, since permutation cannot resolve them.
+        for _, margins, members in sorted(patterns, key=lambda pattern: -pattern[0]):
+            if budget <= 0 and self.columns.method == "auto":
+                normal, error = margins.asymptotic().sf_with_error(statistics[members])
+                if (normal - error > _UNREMARKABLE).all():
+                    pvalues[members], errors[members] = normal, error
+                    methods.add("asymptotic")
+                    continue
+            allowed = AUTO_EXACT_WORK if budget > 0 else min(free, AUTO_EXACT_WORK)
+            law = choose_law(margins, self.columns.method, simulation, allowed)
+            method = law.method
+            if self.columns.method == "auto" and method != "asymptotic":
+                budget -= min(margins.work, allowed) if method == "exact" else free
+            pvalues[members], errors[members] = law.sf_with_error(statistics[members])
+            methods.add(method)
+        self.method, self.is_simulated = ", ".join(sorted(methods)), "permutation" in methods
+        return pvalues, errors
