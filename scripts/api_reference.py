@@ -1,27 +1,29 @@
-"""Write docs/api.md from the signatures and docstrings of the public names."""
+"""Write docs/api.md from the public names, and docs/tests.md from the records of the tests."""
 
 import inspect
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import isocone as ic
-from isocone.sklearn import OrderRegressor
+from isocone.design.plans import planned_tests
+from isocone.doses.step_down import stepped_tests
+from isocone.inference.registry import specs
+from isocone.screening.screen import screened_tests
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
+TESTS_PAGE = PAGE.with_name("tests.md")
+# By the package in which a name lives.
 SECTIONS = {
-    "[Data](data.md)": "Groups datasets.load",
-    "[Restrictions](orders.md)": "Order Shape Tree Umbrella Grid Dag Dominance Starshaped "
-    "Geometric Lagged Linear Hypothesis",
-    "[Fits](fits.md)": "isotonic_regression multivariate_isotonic_regression fit_means project "
-    "sweep Fit sklearn.OrderRegressor",
-    "[Tests](choosing.md)": "chibar_test ebar_test tbar_test kudo_test max_t_test contrast_test "
-    "williams_test jonckheere_test cochran_armitage_test step_down compare_orders screen "
-    "TestResult",
-    "[Null laws](methods.md)": "level_probabilities ChiBarSquare EBarSquare MaxT TStar "
-    "maximin_contrast",
-    "[Design](design.md)": "power sample_size",
-    "Errors": "InputError ConvergenceError AccuracyWarning",
+    "[Data](data.md)": ("groups", "datasets"),
+    "[Restrictions](orders.md)": ("orders",),
+    "[Fits](fits.md)": ("fits", "sklearn", "models"),
+    "[Tests](choosing.md)": ("inference", "screening"),
+    "Doses and studies": ("doses", "study"),
+    "[Null laws](methods.md)": ("distributions",),
+    "[Design](design.md)": ("design",),
+    "Errors": ("errors",),
 }
 INTRODUCTION = """\
 # API reference
@@ -33,6 +35,14 @@ an example. `scripts/api_reference.py` writes this page.
 Groups run along the first axis. Inputs are never changed. Results are frozen and picklable, and
 have [`summary()`, `plot()` and `to_dict()`](reports.md). `**sim` stands for the
 [options of a simulation](embedding.md#simulations).
+"""
+TESTS_INTRODUCTION = """\
+# The tests by name
+
+`step_down`, `power`, `sample_size`, `screen` and `isocone test --test` take these names, and each
+result has its own as `name`. `sample_size` takes what `power` does. Where a test has no kernel for
+`power` or `screen`, it is run on every simulated study or column, which is right but slow.
+[Choosing a test](choosing.md) says which to use. `scripts/api_reference.py` writes this page.
 """
 NOT_CALLED = (ic.Groups, ic.Fit, ic.TestResult, ic.Order, Exception)
 SHARED = {"summary", "plot", "to_dict"}
@@ -49,26 +59,57 @@ def entry(name: str, thing: Any, called: bool = True) -> str:
 
 
 def entries(name: str) -> Iterator[str]:
-    thing = OrderRegressor if name.startswith("sklearn") else ic
-    for part in name.split(".") if thing is ic else []:
-        thing = getattr(thing, part)
+    thing = attrgetter(name)(ic)
     is_class = inspect.isclass(thing)
     yield entry(
         name, thing, not (thing in NOT_CALLED or (is_class and issubclass(thing, Exception)))
     )
-    if is_class and not issubclass(thing, (ic.Order, Exception, OrderRegressor)):
+    if is_class and "." not in name and not issubclass(thing, (ic.Order, Exception)):
         for member, method in inspect.getmembers(thing, inspect.isroutine):
             if not member.startswith("_") and member not in SHARED and callable(method):
                 yield entry(f"{name}.{member}", method)
 
 
+def public_names() -> Iterator[str]:
+    for name in [*ic.__all__, "sklearn"]:
+        thing = getattr(ic, name)
+        if inspect.ismodule(thing):
+            yield from (f"{name}.{member}" for member in thing.__all__)
+        else:
+            yield name
+
+
 def page() -> str:
+    homes = {name: attrgetter(name)(ic).__module__.split(".")[1] for name in public_names()}
     lines = [INTRODUCTION.rstrip()]
-    for title, names in SECTIONS.items():
+    for title, packages in SECTIONS.items():
         lines += ["", f"## {title}", "", "| Name | Does |", "|---|---|"]
-        lines += [line for name in names.split() for line in entries(name)]
+        names = [name for package in packages for name in homes if homes[name] == package]
+        lines += [line for name in names for line in entries(name)]
+    return "\n".join(lines) + "\n"
+
+
+def tests_page() -> str:
+    uses = {"step_down": stepped_tests(), "power": planned_tests(), "screen": screened_tests()}
+    lines = [
+        TESTS_INTRODUCTION,
+        "| Name | Call | Tests for | Data | Orders | Methods | Also in |",
+        "|---|---|---|---|---|---|---|",
+    ]
+    for name, spec in specs().items():
+        cells = (
+            f"`{name}`",
+            f"`{spec.term}`",
+            spec.purpose,
+            ", ".join(spec.takes) + ("; several responses" if spec.several_responses else ""),
+            spec.orders.words,
+            ", ".join(spec.methods),
+            ", ".join(f"`{use}`" for use, names in uses.items() if name in names),
+        )
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    TESTS_PAGE.write_text(tests_page(), encoding="utf-8")

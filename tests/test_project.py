@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import isocone as ic
+from isocone.inference.registry import specs
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "python" / "isocone"
@@ -54,9 +55,20 @@ def test_every_public_name_loads():
     assert [name for name in ic.__all__ if not hasattr(ic, name)] == []
 
 
+def test_only_inference_compares_the_names_of_tests():
+    names = set(specs())
+    for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "inference").rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Compare | ast.MatchValue):
+                constants = (each for each in ast.walk(node) if isinstance(each, ast.Constant))
+                assert not names & {each.value for each in constants}, (path, node.lineno)
+
+
 def test_the_api_reference_is_current_and_complete():
+    script = runpy.run_path(str(ROOT / "scripts" / "api_reference.py"))
+    assert (ROOT / "docs" / "tests.md").read_text(encoding="utf-8") == script["tests_page"]()
     written = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert written == runpy.run_path(str(ROOT / "scripts" / "api_reference.py"))["page"]()
+    assert written == script["page"]()
     assert [name for name in ic.__all__ if f"| `{name}" not in written] == []
 
 

@@ -163,7 +163,7 @@ def test_power(run):
         (f"test {TEETH} --order increasing,convex", "2 orders"),
         (f"test {TEETH} --order tree:7", "groups are 0.5"),
         (f"test {TEETH} --test anova", "williams"),
-        (f"test {TEETH} --test williams --method exact", "does not apply"),
+        (f"test {TEETH} --test williams --null order", "does not apply"),
         (f"test {TEETH} --test cochran-armitage", "--trials"),
         (f"test {TEETH} --n 4", "--sd"),
         (f"test {TEETH} --plot p.gif", ".svg"),

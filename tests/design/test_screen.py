@@ -7,7 +7,8 @@ import pytest
 from scipy import sparse, stats
 
 import isocone as ic
-from isocone.inference.registry import run_test
+from isocone.inference.columns import ColumnRoute
+from isocone.inference.registry import run_test, spec_of
 from isocone.screening.screen import screened_tests
 
 RNG = np.random.default_rng(0)
@@ -27,7 +28,9 @@ def assert_matches_single_tests(found, matrix, name, order):
 
 
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
-@pytest.mark.parametrize("name", [name for name in screened_tests() if name != "cochran-armitage"])
+@pytest.mark.parametrize(
+    "name", [name for name in screened_tests() if spec_of(name).screen is not ColumnRoute]
+)
 def test_against_the_single_tests(name, order):
     assert_matches_single_tests(ic.screen(Y, GROUP, test=name, order=order), Y, name, order)
 
@@ -178,10 +181,10 @@ def test_the_matrix_is_not_copied_whole(form):
         ([[1, 2], [3]], [0, 1], {}, "regular array"),
         (Y, 0 * GROUP, {}, "at least 2 groups"),
         (Y, np.arange(len(Y)), {}, "jonckheere"),
-        (Y, GROUP, {"test": "tbar"}, "test must be one of"),
+        (Y, GROUP, {"test": "chibar"}, "test must be one of"),
         (Y, GROUP, {"order": "unimodal"}, "unimodal"),
         (Y, GROUP, {"test": "jonckheere", "order": "convex"}, "increasing"),
-        (Y, GROUP, {"method": "permutation"}, "method"),
+        (Y, GROUP, {"method": "asymptotic"}, "method"),
     ],
 )
 def test_bad_input(matrix, group, options, message):
@@ -194,7 +197,7 @@ def test_patterns_of_ties_share_a_budget_strongest_first(monkeypatch):
     counts = np.random.default_rng(0).poisson(5, (28, 120))
     counts[:, -1] += 3 * group
     exact = ic.screen(counts, group, test="jonckheere", method="exact")
-    monkeypatch.setattr("isocone.design.column_tests.SHARED_EXACT_WORK", 1e7)
+    monkeypatch.setattr("isocone.inference.trends.jonckheere_routes.SHARED_EXACT_WORK", 1e7)
     found = ic.screen(counts, group, test="jonckheere")
     assert found.method == "asymptotic, exact, permutation"
     assert found.pvalue[-1] == exact.pvalue[-1] < 1e-4

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy.stats import rankdata
 
 from isocone import Groups, InputError
+from isocone.estimates.pooled import pooled_cov
 from isocone.groups import require_groups
 from isocone.groups.columns import MAX_RESPONSES
 from isocone.groups.labels import encode
@@ -149,13 +150,13 @@ def test_a_covariance_that_cannot_be_used_names_its_responses():
         (["a", "flat"], "'flat'"),
     ]:
         with pytest.raises(InputError, match=message):
-            Groups.from_frame(frame, responses, "g")._require_cov()
+            pooled_cov(Groups.from_frame(frame, responses, "g"))
     with pytest.raises(InputError, match="outnumber"):
-        Groups.from_arrays(np.eye(4), [0, 0, 1, 1])._require_cov()
+        pooled_cov(Groups.from_arrays(np.eye(4), [0, 0, 1, 1]))
     with pytest.raises(InputError, match="one observation"):
-        Groups.from_samples([1], [2])._require_cov()
+        pooled_cov(Groups.from_samples([1], [2]))
     with pytest.raises(InputError, match="no variance"):
-        Groups.from_samples([0.3, 0.1 + 0.2], [1, 1])._require_cov()
+        pooled_cov(Groups.from_samples([0.3, 0.1 + 0.2], [1, 1]))
 
 
 def test_ranks_and_subsets_match_data_built_afresh():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from isocone import Groups, InputError
+from isocone import Groups, InputError, max_t_test
 from isocone.groups.summaries import MAX_ESTIMATES
 
 RNG = np.random.default_rng(3)
@@ -53,11 +53,11 @@ def test_counts_take_their_variance_from_the_pooled_rate():
         (lambda: Groups.from_summary([1, 2], [3, 2.5], sd=1), r"n\[1\]"),
         (lambda: Groups.from_summary([1, 2], [3, 0], sd=1, labels=["a", "b"]), "'b'"),
         (lambda: Groups.from_summary([1, 2], 1e15, sd=1), "limit"),
-        (lambda: Groups.from_summary([1, 2], 3)._require_cov(), "sd or cov"),
+        (lambda: max_t_test(Groups.from_summary([1, 2], 3)), "sd or cov"),
         (lambda: Groups.from_summary([1, 2], 3, sd=1).ranked(), "observations"),
         (lambda: Groups.from_counts([1, 11], 10), "11 successes in 10"),
         (lambda: Groups.from_counts([0.1, 0.4], 10), "count"),
-        (lambda: Groups.from_counts([0, 0], 10)._require_cov(), "same outcome"),
+        (lambda: max_t_test(Groups.from_counts([0, 0], 10)), "same outcome"),
         (lambda: Groups.from_estimates([1, 2], [1, -1]), "negative variance"),
         (lambda: Groups.from_estimates([1, 2], [[0, 1], [1, 1]]), "negative variance"),
         (lambda: Groups.from_estimates(np.zeros(MAX_ESTIMATES + 1), 1), "5,000"),

@@ -35,8 +35,9 @@ class Closure:
 
     def findings(self) -> list[tuple[str, Any]]:
         level = f"at level {self.alpha:g}"
+        every = "below the lowest dose: every dose has an effect"
         return [
-            (f"NOEC {level}", "below the lowest dose" if self.noec is None else str(self.noec)),
+            (f"NOEC {level}", every if self.noec is None else str(self.noec)),
             (f"LOEC {level}", "no dose has an effect" if self.loec is None else str(self.loec)),
         ]
 

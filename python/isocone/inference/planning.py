@@ -44,8 +44,13 @@ class Plan:
     simulation: Simulation
 
     @property
+    def labels(self) -> tuple[float, ...]:
+        """As for any data without labels: an order names a group by its place."""
+        return tuple(self.x.tolist())
+
+    @property
     def layout(self) -> Layout:
-        return Layout(len(self.means), self.x, labels=range(len(self.means)))
+        return Layout(len(self.means), self.x, labels=self.labels)
 
     @property
     def order_argument(self) -> Any:
@@ -136,7 +141,7 @@ class PowerRoute:
     def analysis(self, n: Sizes, **options: Any) -> Analysis:
         """The test's own, on this design: that is where a fast route gets the null law."""
         plan = self.plan
-        data = template(n, correlation(plan.cov), plan.x, plan.known_variance)
+        data = template(n, correlation(plan.cov), plan.x, plan.known_variance, plan.labels)
         question = self.spec.ask(data, plan.order_argument, **self.options(), **options)
         return self.spec.analyse(question)
 
@@ -173,6 +178,7 @@ class PowerRoute:
         plan = self.plan
         if plan.known_variance and self.spec.variance != "unused":
             means = np.array([rows.mean(axis=0) for rows in samples])
-            return summary_of(means, list(map(len, samples)), correlation(plan.cov), plan.x, True)
+            sizes = list(map(len, samples))
+            return summary_of(means, sizes, correlation(plan.cov), plan.x, True, plan.labels)
         columns = [rows[:, 0] if rows.shape[1] == 1 else rows for rows in samples]
-        return Groups.from_samples(*columns, x=plan.x)
+        return Groups.from_samples(*columns, labels=plan.labels, x=plan.x)

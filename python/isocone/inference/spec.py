@@ -161,7 +161,7 @@ class TestSpec:
                 "every response is 'free', so there is nothing to test", argument="order"
             )
         if restricted > 1 and not self.several_responses:
-            problem = "{} takes one response, but {} among {} are restricted"
+            problem = "{} takes one restricted response, but there are {} among {}"
             raise InputError(
                 phrase(problem, self.term, restricted, listing(names)),
                 remedy=phrase("give the others the order 'free', or use {}", named_test("tbar")),
@@ -174,7 +174,7 @@ class TestSpec:
             if name not in _SIMULATION_OPTIONS:
                 known = ["method", *(each.name for each in self.options), *_SIMULATION_OPTIONS]
                 raise InputError(
-                    f"unknown option {name!r}: the {self.name} test has no option of that name",
+                    f"unknown option: the {self.name} test has no option {name!r}",
                     remedy=f"it takes {', '.join(known)}",
                     argument=name,
                 )
@@ -204,5 +204,10 @@ def _tests_taking(features: tuple[Feature, ...]) -> str | None:
         for spec in registry.specs().values()
         if spec.function and spec.is_named_fully and set(features) <= set(spec.takes)
     ]
-    general = sorted(able, key=lambda spec: (spec.variance != "either", spec.orders is not CONES))
-    return phrase("use {}", general[0].term) if general else None
+    if not able:
+        return None
+    widest = min(
+        able,
+        key=lambda spec: (spec.variance != "either", spec.orders is not CONES, -len(spec.takes)),
+    )
+    return phrase("use {}", widest.term)

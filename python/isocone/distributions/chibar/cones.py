@@ -36,7 +36,7 @@ _TABLEAU_ROWS = 40
 def require_cone(order: Order) -> None:
     if not order.is_cone:
         raise InputError(
-            f"{order!r} is searched, so it is no cone and can be fitted but not tested",
+            f"{order!r} is searched, so it is not a convex cone: it can be fitted but not tested",
             remedy="fix the peak with Umbrella(peak), or test 'sigmoid'",
             argument="order",
         )

@@ -105,7 +105,7 @@ def _analyse(question: Question) -> Analysis:
             warnings += _too_liberal(ratio, metric, method)
         law_metric = metric.without_correlation()
         if method == "ignore-correlation":
-            whole = whole or estimates_of(question.data).fit_covariance()
+            whole = whole or estimates_of(question.data).covariance()
             assert isinstance(whole, IndependentGroups)
             metric, whole = law_metric, whole.without_correlation()
 

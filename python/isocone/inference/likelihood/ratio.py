@@ -28,6 +28,7 @@ from isocone.inference.question import Question
 from isocone.matrices import not_definite
 from isocone.orders.base import distinct, rows_of
 from isocone.orders.cone import Orders
+from isocone.orders.recognise import restricts_slopes
 from isocone.phrases import argument, named_test, phrase
 from isocone.report.words import listing
 from isocone.simulation import Simulation
@@ -97,6 +98,11 @@ class Ratio:
             self._require_constraints()
         if self.estimates.needs_equal_null:
             self._require_exchangeable("ranks")
+            if any(restricts_slopes(order, self.cone.layout) for order in question.orders):
+                raise InputError(
+                    "ranks keep no slopes, so a curved order cannot be fitted to them",
+                    remedy="use the observations themselves",
+                )
 
     def _require_constraints(self) -> None:
         orders, data = self.question.orders, self.question.data
