@@ -49,3 +49,10 @@ def test_a_contrast_is_applied_across_the_groups_first():
     assert ic.kudo_test(data, contrast=7 * contrast).statistic == pytest.approx(expected)
     with pytest.raises(ic.InputError, match="give a contrast"):
         ic.kudo_test(data)
+
+
+def test_the_maximin_contrast_of_estimates_allows_for_their_variances():
+    data = ic.Groups.from_estimates([0, 0.8, 1, 1.1], [0.01, 0.5, 0.5, 0.5])
+    pvalue = ic.kudo_test(data, contrast="maximin").pvalue
+    assert pvalue == pytest.approx(ic.contrast_test(data, "maximin").pvalue)
+    assert pvalue == pytest.approx(0.0157, abs=5e-5)

@@ -12,6 +12,7 @@ import isocone as ic
 from releases import offered
 from releases.cases import FAMILIES, value_of
 from releases.compare import differences
+from releases.corrected import is_corrected
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -105,5 +106,6 @@ def test_old_calls_give_what_they_gave(release, family):
     require_none(
         fault
         for name, case in cases_of(release).get(family, {}).items()
+        if not is_corrected(name)
         for fault in breaks(calls[name], json.loads(case["values"]), name)
     )

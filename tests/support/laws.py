@@ -15,7 +15,10 @@ def contrast_law(test, order, n, *, x=None, df=np.inf):
     """`test` is a name or a matrix, and `n` the group sizes or a number of groups of one."""
     sizes = np.ones(n) if isinstance(n, int) else n
     data = ic.Groups.from_summary(np.zeros(len(sizes)), sizes, sd=1, df=df, x=x)
-    spec, options = (
-        (spec_of(test), {}) if isinstance(test, str) else (spec_of("contrast"), {"contrasts": test})
-    )
+    if isinstance(test, str):
+        spec, options = spec_of(test), {}
+    else:
+        spec, options = spec_of("contrast"), {"contrasts": test}
+        if np.abs(np.sum(test, axis=-1)).max() > 1e-9:
+            data = ic.Groups.from_estimates(data.means, 1 / np.asarray(sizes), df=df, x=x)
     return spec.analyse(spec.ask(data, order, **options)).law

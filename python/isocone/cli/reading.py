@@ -14,6 +14,7 @@ from isocone.groups import Groups
 from isocone.groups.columns import Column, response_names
 from isocone.groups.files.table import FileTable, observations, open_table
 from isocone.groups.labels import factorise, natural_order
+from isocone.inference.registry import specs
 from isocone.phrases import Note
 from isocone.report.words import listing
 
@@ -25,7 +26,8 @@ def _columns(given: list[Any] | None) -> list[str]:
 
 
 def _check_flags(options: Namespace) -> None:
-    if options.by is None and getattr(options, "test", None) != "kudo":
+    spec = specs().get(getattr(options, "test", ""))
+    if options.by is None and not (spec and spec.one_sample):
         raise InputError("--by is required: it names the column of group labels")
     if options.trials and (options.n or options.sd or options.df is not None):
         raise InputError("--trials reads counts, so it does not go with --n, --sd or --df")

@@ -53,6 +53,8 @@ class TestSpec:
     orders : OrderClass
     other_orders : str
         What to use for an order outside that class.
+    one_sample : bool
+        Whether the rows of a file need no column of groups.
     variance : {"either", "known", "estimated", "unused"}
         What the test assumes of it.
     power, screen : class
@@ -73,6 +75,7 @@ class TestSpec:
     other_orders: str = phrase("{} takes any cone", named_test("max-t"))
     several_responses: bool = False
     least_groups: int = 2
+    one_sample: bool = False
     variance: Literal["either", "known", "estimated", "unused"] = "either"
     methods: tuple[str, ...] = ("auto",)
     options: tuple[Option, ...] = ()
@@ -161,7 +164,7 @@ class TestSpec:
                 "every response is 'free', so there is nothing to test", argument="order"
             )
         if restricted > 1 and not self.several_responses:
-            problem = "{} takes one restricted response, but there are {} among {}"
+            problem = "{} takes one response, or one restricted among several, but {} of {} are restricted"
             raise InputError(
                 phrase(problem, self.term, restricted, listing(names)),
                 remedy=phrase("give the others the order 'free', or use {}", named_test("tbar")),

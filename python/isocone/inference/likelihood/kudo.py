@@ -178,6 +178,7 @@ KUDO = register(
         analyse=_analyse,
         several_responses=True,
         least_groups=1,
+        one_sample=True,
         options=(
             COV,
             Option(name="contrast", check=_checked_contrast, typed="rows", help="the coefficients"),
