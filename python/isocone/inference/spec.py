@@ -164,7 +164,7 @@ class TestSpec:
                 "every response is 'free', so there is nothing to test", argument="order"
             )
         if restricted > 1 and not self.several_responses:
-            problem = "{} takes one response, or one restricted among several, but {} of {} are restricted"
+            problem = "{} takes one response, or one restricted one, but {} of {} are restricted"
             raise InputError(
                 phrase(problem, self.term, restricted, listing(names)),
                 remedy=phrase("give the others the order 'free', or use {}", named_test("tbar")),
