@@ -1,6 +1,7 @@
 """Columns from lists, arrays, mappings and data frames."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,13 +38,19 @@ def _objects(values: Sequence[Any]) -> NDArray[np.object_]:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
+def _library_of(value: Any) -> str:
+    return type(value).__module__.partition(".")[0]
+
+
 def _from_series(values: Any) -> Column | None:
     import narwhals.stable.v2 as nw
 
-    library = type(values).__module__.partition(".")[0]
+    library = _library_of(values)
     if library == "pandas" and not hasattr(values, "iloc"):
         values = nw.dependencies.get_pandas().Series(values)
-    elif library == "pyarrow" and not hasattr(values, "chunks") and hasattr(values, "is_null"):
+    if library == "pandas" and hasattr(getattr(values, "dtype", None), "pyarrow_dtype"):
+        values, library = values.array.__arrow_array__(), "pyarrow"
+    if library == "pyarrow" and not hasattr(values, "chunks") and hasattr(values, "is_null"):
         values = nw.dependencies.get_pyarrow().chunked_array([values])
     series = nw.from_native(values, series_only=True, pass_through=True)
     if not isinstance(series, nw.Series):
@@ -52,9 +59,22 @@ def _from_series(values: Any) -> Column | None:
     if series.dtype.is_integer() or series.dtype.is_float():
         array = series.fill_null(0).to_numpy() if missing.any() else series.to_numpy()
         return Column(array, missing | (array != array))
-    ordered = nw.is_ordered_categorical(series)
-    categories = series.cat.get_categories().to_list() if ordered else None
-    return Column(_objects(series.to_list()), missing, categories)
+    return Column(_objects(series.to_list()), missing, _declared_order(series, library))
+
+
+def _declared_order(series: Any, library: str) -> list[Any] | None:
+    import narwhals.stable.v2 as nw
+
+    if library == "polars":
+        # Before 1.32 a plain Categorical counts as ordered, by first appearance.
+        dtype = series.to_native().dtype
+        return dtype.categories.to_list() if series.dtype == nw.Enum else None
+    if not nw.is_ordered_categorical(series):
+        return None
+    if library == "pyarrow":
+        chunks = series.to_native().unify_dictionaries().chunks
+        return chunks[0].dictionary.to_pylist() if chunks else []
+    return series.cat.get_categories().to_list()
 
 
 def column(values: Any, name: str) -> Column:
@@ -131,6 +151,22 @@ def _eager(frame: Any, wanted: Sequence[Any] | None) -> Any:
     return table
 
 
+def _by_position(
+    names: list[Any], wanted: Sequence[Any] | None, column_at: Callable[[int], Any]
+) -> dict[Any, Any]:
+    """A name may be any value: pandas would read a tuple as levels, and pyarrow 0 as a place."""
+    require_columns(wanted or (), names)
+    counts, places = Counter(names), {name: j for j, name in enumerate(names)}
+    for name in wanted or names:
+        if counts[name] > 1:
+            raise InputError(
+                f"frame has {counts[name]} columns named {name!r}",
+                remedy="give each its own name",
+                argument="frame",
+            )
+    return {name: column_at(places[name]) for name in wanted or names}
+
+
 def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, Any]:
     """The named columns of a frame or a mapping; all of them if `wanted` is None."""
     if isinstance(frame, np.ndarray) and frame.dtype.names:
@@ -138,6 +174,10 @@ def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, 
     if isinstance(frame, Mapping):
         require_columns(wanted or (), list(frame))
         return {name: frame[name] for name in wanted or frame}
+    if _library_of(frame) == "pandas" and hasattr(frame, "columns"):
+        return _by_position(list(frame.columns), wanted, lambda j: frame.iloc[:, j])
+    if _library_of(frame) == "pyarrow" and hasattr(frame, "column_names"):
+        return _by_position(frame.column_names, wanted, frame.column)
     table = _eager(frame, wanted)
     require_columns(wanted or (), table.columns)
     return {name: table.get_column(name).to_native() for name in wanted or table.columns}
@@ -145,7 +185,7 @@ def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, 
 
 def require_columns(wanted: Iterable[Any], present: Sequence[Any]) -> None:
     for name in wanted:
-        if not isinstance(name, str | int | np.integer | tuple) or name not in present:
+        if not isinstance(name, Hashable) or name not in present:
             raise InputError(f"there is no column {name!r}; the columns are {listing(present, 60)}")
 
 
