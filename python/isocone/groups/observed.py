@@ -126,7 +126,7 @@ def from_arrays(y: Any, group: Any, **options: Any) -> Fields:
 
 
 def from_frame(frame: Any, response: Any, by: Any, *, x: Any, **options: Any) -> Fields:
-    names = columns.response_names(response)
+    names = columns.response_names(response, frame)
     table = columns.frame_columns(frame, [*names, by, *([x] if isinstance(x, str) else [])])
     values, responses = columns.stack_responses({name: table[name] for name in names})
     if isinstance(x, str):
