@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
 from isocone.errors import InputError
-from isocone.groups import display, merging, moments, stored, subsets
+from isocone.groups import display, merging, moments, spreads, stored, subsets
 from isocone.groups.choices import Kind
 from isocone.groups.moments import Fields
 from isocone.groups.notes import RANKED
 from isocone.groups.row_constructors import RowConstructors
 from isocone.groups.summary_constructors import SummaryConstructors
+from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report
 from isocone.report.words import counted, listing
@@ -86,11 +87,15 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     notes: tuple[str, ...] = ()
     _levels: tuple[Any, ...] | None = None
     _x_given: bool = False
+    _spread: Array | None = None
 
     def __post_init__(self) -> None:
         for name, value in self._state().items():
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, frozen_copy(value))
+
+    def __getstate__(self) -> Fields:
+        return {name: value for name, value in vars(self).items() if name not in ("sd", "own_cov")}
 
     def __setstate__(self, state: Fields) -> None:
         # Unpickled arrays are writeable, and those that crossed a cluster may be misaligned.
@@ -107,6 +112,29 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     @property
     def n_responses(self) -> int:
         return len(self.responses)
+
+    @cached_property
+    def sd(self) -> Array | None:
+        """Each group's own standard deviation, shaped like `means`; NaN for a group of one.
+
+        None for estimates, and for a summary that came with a pooled spread or with none.
+
+        Examples
+        --------
+        >>> Groups.from_samples([1, 2, 3], [0, 10, 20], [7]).sd
+        array([ 1., 10., nan])
+        """
+        values = spreads.standard_deviations(self._state())
+        return None if values is None else frozen_copy(values)
+
+    @cached_property
+    def own_cov(self) -> Array | None:
+        """Each group's own covariance of one observation, (k, p, p); NaN for a group of one.
+
+        None where `sd` is, and if the correlations within each group are unknown.
+        """
+        values = spreads.covariances(self._state())
+        return None if values is None else frozen_copy(values)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Groups:
@@ -127,9 +155,9 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     def merge(cls, parts: Iterable[Groups], *, levels: Any = None) -> Groups:
         """The summary of a data set, from shards that hold its rows between them.
 
-        Sizes, means, the pooled covariance, counts and omitted rows are those of the whole. The
-        observations are not kept. A shard may lack groups; `levels` is needed only if the shards
-        leave the order of the labels open.
+        Sizes, means, each group's own spread, the pooled one, counts and omitted rows are those of
+        the whole. The observations are not kept. A shard may lack groups; `levels` is needed only
+        if the shards leave the order of the labels open.
 
         Examples
         --------
@@ -151,7 +179,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
             )
         if self.observations is None:
             return self
-        return replace(self, kind="summary", observations=None)
+        spread = spreads.spread_of(self._state())
+        return replace(self, kind="summary", observations=None, _spread=spread)
 
     def ranked(self) -> Groups:
         """The data with each response replaced by its mid-ranks over all the groups.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from isocone.checks import Array
+from isocone.groups import spreads
 from isocone.groups.moments import Fields
 from isocone.report.content import Panel, Report, Table
 
@@ -18,25 +19,37 @@ _CONTENT = {
 
 
 def standard_errors(data: Fields) -> Array | None:
-    """Of the means, shaped like them."""
+    """Of the means, shaped like them: from each group's own spread, if that is known."""
     if data["estimate_cov"] is not None:
         return np.sqrt(np.diag(data["estimate_cov"]).clip(0))
     if data["kind"] == "counts":
         return np.sqrt(data["means"] * (1 - data["means"]) / data["n"])
+    sd = spreads.standard_deviations(data)
+    if sd is not None and not np.isnan(sd).all():
+        return (sd.T / np.sqrt(data["n"])).T
     if data["cov"] is None:
         return None
-    cov = np.atleast_2d(data["cov"]) if data["group_cov"] is None else data["group_cov"]
-    variances = np.diagonal(cov, axis1=-2, axis2=-1)
+    variances = np.diag(np.atleast_2d(data["cov"]))
     return np.sqrt(variances / data["n"][:, None]).reshape(data["means"].shape)
+
+
+def _cells(values: Array) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values]
 
 
 def report(data: Fields) -> Report:
     columns = [(data["by"] or "group", [str(label) for label in data["labels"]]), ("x", data["x"])]
     columns += [(name, data[name]) for name in ("n", "successes") if data[name] is not None]
-    columns += zip(data["responses"], data["means"].reshape(data["centred"].shape).T, strict=True)
-    errors = standard_errors(data)
+    shape, errors = data["centred"].shape, standard_errors(data)
+    sd = None if data["kind"] == "counts" else spreads.standard_deviations(data)
+    for j, name in enumerate(data["responses"]):
+        columns.append((name, data["means"].reshape(shape)[:, j]))
+        if sd is not None and not np.isnan(sd).all():
+            columns.append(
+                ("sd" if shape[1] == 1 else f"sd of {name}", _cells(sd.reshape(shape)[:, j]))
+            )
     if errors is not None and errors.ndim == 1:
-        columns.append(("standard error", errors))
+        columns.append(("standard error", _cells(errors)))
     findings = []
     if data["cov"] is not None and data["kind"] != "counts":
         findings.append(("Pooled standard deviation", np.sqrt(np.diag(np.atleast_2d(data["cov"])))))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.groups import moments, notes
+from isocone.groups import moments, notes, spreads
 from isocone.groups.labels import Labels, match_levels, natural_order, positions
 from isocone.groups.moments import Fields
 from isocone.groups.summaries import count_moments, group_sizes
@@ -100,12 +101,26 @@ def _all_levels(parts: Sequence[Fields], levels: Any, x: dict[Any, float]) -> li
     return _only_order(sequences)
 
 
+def _spreads(parts: Sequence[Fields], groups: int) -> list[Array] | None:
+    """Of every part, in the fullest form that all of them have."""
+    known = [each for part in parts if (each := spreads.spread_of(part)) is not None]
+    if len(known) < len(parts):
+        return None
+    is_small = groups * known[0][0].size <= spreads.MAX_KEPT_COVARIANCES
+    if is_small and all(each.ndim == 3 for each in known):
+        return known
+    return [spreads.diagonal(each) for each in known]
+
+
 def _pooled_moments(parts: Sequence[Fields], rows: Sequence[Any], n: Any) -> Fields:
     """The update of Chan, Golub and LeVeque, on offsets from a mean in each group."""
     p = len(parts[0]["responses"])
     anchors, offsets = np.zeros((len(n), p)), np.zeros((len(n), p))
     seen, scatter = np.zeros(len(n)), np.zeros((p, p))
-    for part, row in zip(parts, rows, strict=True):
+    own = _spreads(parts, len(n))
+    # With the groups last, a number for each multiplies variances and matrices alike.
+    squares = np.zeros((*own[0].shape[1:], len(n)) if own else 0)
+    for i, (part, row) in enumerate(zip(parts, rows, strict=True)):
         means = part["means"].reshape(-1, p)
         rounding = (part["origin"] - means) + part["centred"]
         # Far from the origin the offset is no more exact than the mean itself.
@@ -117,6 +132,9 @@ def _pooled_moments(parts: Sequence[Fields], rows: Sequence[Any], n: Any) -> Fie
         scatter += (gap.T * (seen[row] * share)) @ gap
         if part["df"]:
             scatter += part["df"] * np.atleast_2d(part["cov"])
+        if own:
+            products = gap.T**2 if squares.ndim == 2 else gap.T[:, None] * gap.T
+            squares[..., row] += products * (seen[row] * share) + own[i].T * (part["n"] - 1)
         offsets[row] += gap * share[:, None]
         seen[row] += part["n"]
     df = int(n.sum()) - len(n)
@@ -125,6 +143,7 @@ def _pooled_moments(parts: Sequence[Fields], rows: Sequence[Any], n: Any) -> Fie
         "n": n,
         **moments.located(anchors, offsets),
         **moments.pooled(scatter, df),
+        "_spread": (squares / np.maximum(n - 1, 1)).T if own else None,
     }
 
 

@@ -46,8 +46,8 @@ def pooled(scatter: Array, df: float) -> Fields:
     return {"cov": public_cov(scatter / df) if df else None, "df": df}
 
 
-def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
-    """The moments of observations whose rows are sorted by group."""
+def about_means(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array, Array]:
+    """The groups' means as anchors and offsets, and the residuals. Rows are sorted by group."""
     starts = np.cumsum(n) - n
     anchors = observations[starts]
     residuals = observations - np.repeat(anchors, n, axis=0)
@@ -57,6 +57,12 @@ def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
         step = np.add.reduceat(residuals, starts) / n[:, None]
         residuals -= np.repeat(step, n, axis=0)
         offsets += step
+    return anchors, offsets, residuals
+
+
+def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
+    """The moments of observations whose rows are sorted by group."""
+    anchors, offsets, residuals = about_means(observations, n)
     return {
         "n": n,
         "observations": observations,

@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.checks import finite_floats, flag, integer, one_of
 from isocone.errors import InputError
-from isocone.groups import moments, notes, summaries
+from isocone.groups import moments, notes, spreads, summaries
 from isocone.groups.choices import KINDS, Kind
 from isocone.groups.labels import label_list
 from isocone.groups.moments import Fields
@@ -44,7 +44,7 @@ def _shaped(stored: Fields, name: str, shape: tuple[int, ...]) -> Any:
     array = finite_floats(stored[name], name)
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape} in the JSON, but should have {shape}")
-    moments.require_moderate(np.sqrt(np.abs(array)) if name == "cov" else array, name)
+    moments.require_moderate(np.sqrt(np.abs(array)) if name in ("cov", "spread") else array, name)
     return array
 
 
@@ -52,6 +52,17 @@ def _texts(values: Any, name: str) -> tuple[str, ...]:
     if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
         raise InputError(f"{name} must be a list of strings in the JSON")
     return tuple(values)
+
+
+def _spread(stored: Fields, k: int, names: tuple[str, ...]) -> Any:
+    p = len(names)
+    is_whole = finite_floats(stored["spread"], "spread").ndim == 3
+    spread = _shaped(stored, "spread", (k, p, p) if is_whole else (k, p))
+    if (spreads.diagonal(spread) < 0).any():
+        raise InputError("spread holds a negative variance in the JSON")
+    for i in range(k if is_whole else 0):
+        require_semidefinite(spread[i], f"spread[{i}]", names)
+    return spread
 
 
 def _measurements(stored: Fields, kind: Kind, df: Any, layout: Fields) -> Fields:
@@ -72,6 +83,8 @@ def _measurements(stored: Fields, kind: Kind, df: Any, layout: Fields) -> Fields
         cov = np.atleast_2d(_shaped(stored, "cov", (p, p) if p > 1 else ()))
         require_semidefinite(cov, "cov", fields["responses"])
         fields["cov"] = moments.public_cov(cov)
+    if stored.get("spread") is not None:
+        fields["_spread"] = _spread(stored, k, fields["responses"])
     if "origin" in stored:
         origin, centred = _shaped(stored, "origin", (p,)), _shaped(stored, "centred", (k, p))
         gap = np.abs(origin + centred - fields["means"].reshape(k, p))
@@ -127,7 +140,7 @@ def _completed(fields: Fields, has_correlations: Any, texts: tuple[str, ...] | N
 
 
 def from_pickle(state: Fields) -> Fields:
-    return _completed(state, state.get("has_correlations"), state["notes"])
+    return _completed({"_spread": None} | state, state.get("has_correlations"), state["notes"])
 
 
 def from_json(text: Any) -> Fields:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.errors import InputError
-from isocone.groups import moments, notes
+from isocone.groups import moments, notes, spreads
 from isocone.groups.moments import Fields
 from isocone.groups.summaries import count_moments
 
@@ -59,6 +59,8 @@ def select(data: Fields, groups: Any, responses: Any) -> Fields:
         "origin": data["origin"][columns],
         "centred": data["centred"][np.ix_(rows, columns)],
     }
+    if data["_spread"] is not None:
+        fields["_spread"] = spreads.selected(data["_spread"], rows, columns)
     if data["estimate_cov"] is not None:
         fields["estimate_cov"] = data["estimate_cov"][np.ix_(rows, rows)]
     if data["group_cov"] is not None:

@@ -15,7 +15,7 @@ from isocone.checks import (
     require_finite,
 )
 from isocone.errors import InputError
-from isocone.groups import moments, notes
+from isocone.groups import alignment, moments, notes, spreads
 from isocone.groups.columns import default_names, require_response_count
 from isocone.groups.labels import Labels, given_labels, label_list, positions, require_occupied
 from isocone.groups.moments import Fields
@@ -135,9 +135,29 @@ def _response_names(responses: Any, means: Any, count: int) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
+def _aligned_summary(
+    labels: Any, means: Any, n: Any, sd: Any, cov: Any, x: Any, responses: Any
+) -> tuple[Any, ...]:
+    """With several responses, a common `sd` or `cov` is indexed by them, not by the groups."""
+    shape = finite_floats(means, "means", (1, 2)).shape
+    spread, own = {"sd": sd, "cov": cov}, ["sd", "cov"]
+    if len(shape) == 2 and shape[1] > 1:
+        if isinstance(responses, list | tuple):
+            means = alignment.by_name(means, label_list(responses, "responses"), "columns")
+        names = getattr(means, "columns", responses) if hasattr(means, "iloc") else responses
+        own = ["sd"] if getattr(sd, "ndim", 0) == 2 else []
+        spread["sd"] = alignment.by_name(sd, names, "columns" if own else "index")
+        spread["cov"] = alignment.by_name(cov, names, "index", "columns")
+    rows = {name: spread[name] for name in own}
+    labels, rows = alignment.by_group(labels, means=means, n=n, x=x, **rows)
+    rows = spread | rows
+    return labels, *(rows[name] for name in ("means", "n", "sd", "cov", "x"))
+
+
 def from_summary(
     means: Any, n: Any, *, sd: Any, cov: Any, df: Any, labels: Any, x: Any, responses: Any
 ) -> Fields:
+    labels, means, n, sd, cov, x = _aligned_summary(labels, means, n, sd, cov, x, responses)
     values = finite_floats(means, "means", (1, 2))
     layout = _layout(len(values), labels, x, "means")
     values = values[:, None] if values.ndim == 1 else values
@@ -157,6 +177,9 @@ def from_summary(
         else:
             spread = _spread(cov, "cov", sizes, len(names), known)
         fields |= _pool(spread, sizes, names, known)
+        if spread.ndim == 3 and not known:
+            own = (spread + spread.transpose(0, 2, 1)) / 2 * (sizes > 1)[:, None, None]
+            fields["_spread"] = own if sd is None and len(names) > 1 else spreads.diagonal(own)
     fields["has_correlations"] = sd is None or len(names) == 1
     return notes.with_notes({**layout, **fields, **moments.located(values)})
 
@@ -179,6 +202,8 @@ def count_moments(successes: NDArray[np.int64], trials: NDArray[np.int64]) -> Fi
 
 
 def from_counts(successes: Any, trials: Any, *, labels: Any, x: Any) -> Fields:
+    labels, rows = alignment.by_group(labels, successes=successes, trials=trials, x=x)
+    successes, trials, x = rows.values()
     count = len(finite_floats(successes, "successes", 1))
     layout = _layout(count, labels, x, "successes")
     events = _whole_numbers(successes, "successes", count)
@@ -193,6 +218,8 @@ def from_counts(successes: Any, trials: Any, *, labels: Any, x: Any) -> Fields:
 
 
 def from_estimates(estimates: Any, cov: Any, *, df: Any, n: Any, labels: Any, x: Any) -> Fields:
+    labels, rows = alignment.by_group(labels, estimates=estimates, cov=cov, n=n, x=x)
+    estimates, cov, n, x = alignment.squared(rows, "cov", cov).values()
     values = finite_floats(estimates, "estimates", 1)
     k = len(values)
     if k > MAX_ESTIMATES:

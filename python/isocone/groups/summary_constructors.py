@@ -35,8 +35,15 @@ class SummaryConstructors:
             `sd` is (p,) or (k, p) and takes them as uncorrelated; `cov` is (p, p) or (k, p, p).
         df : float, optional
             By default N - k. ``inf`` says that the spread is known; values given per group
-            are then kept apart, and are otherwise pooled.
+            are then always used apart. Otherwise they are pooled, unless a test is given
+            ``equal_var=False``.
         labels, x, responses : sequence, optional
+
+        Notes
+        -----
+        Here, in `from_counts` and in `from_estimates`, arguments with a pandas index are matched
+        by label, and the index gives the labels if there are none. An unnamed index of whole
+        numbers gives none, since it may only number the rows.
 
         Examples
         --------
