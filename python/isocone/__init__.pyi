@@ -14,6 +14,7 @@ from isocone.distributions.maxima.max_t import MaxT as MaxT
 from isocone.distributions.maxima.maximin import maximin_contrast as maximin_contrast
 from isocone.doses.step_down import step_down as step_down
 from isocone.errors import AccuracyWarning as AccuracyWarning
+from isocone.errors import AssumptionWarning as AssumptionWarning
 from isocone.errors import ConvergenceError as ConvergenceError
 from isocone.errors import InputError as InputError
 from isocone.fits.isotonic import isotonic_regression as isotonic_regression

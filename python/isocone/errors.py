@@ -51,6 +51,10 @@ class AccuracyWarning(UserWarning):
     """A stated accuracy was not reached."""
 
 
+class AssumptionWarning(UserWarning):
+    """The data contradict something on which a result rests. It names what to use instead."""
+
+
 def warn(warning: Warning) -> None:
     """Issue a warning that points at the caller's line, not the library's."""
     package = os.path.dirname(__file__) + os.sep

@@ -3,6 +3,7 @@
 use pyo3::prelude::*;
 
 mod arrays;
+mod assumptions;
 mod cone;
 mod host;
 mod isotonic;
@@ -17,6 +18,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(host::available_threads, module)?)?;
     isotonic::register(module)?;
+    assumptions::register(module)?;
     cone::register(module)?;
     weights::register(module)?;
     maxima::register(module)?;

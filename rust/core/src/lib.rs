@@ -1,5 +1,6 @@
 //! The numerical kernels of isocone. Matrices are row-major slices.
 
+pub mod assumptions;
 pub mod cone;
 pub mod error;
 pub mod faces;

@@ -14,5 +14,6 @@ mod pool;
 pub mod unimodal;
 
 pub use flow::Solvers;
+pub(crate) use pool::Pool;
 
 pub type Edge = [u32; 2];

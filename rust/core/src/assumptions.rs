@@ -1,0 +1,144 @@
+//! The statistics by which a test checks what it assumes. They run in every call, so they are plain
+//! loops over the groups.
+
+use crate::isotonic::Pool;
+
+/// The variance that groups with these degrees of freedom share. One without any has no say.
+fn pooled_variance(dfs: &[f64], sds: &[f64]) -> f64 {
+    let informative = dfs.iter().zip(sds).filter(|(df, _)| **df > 0.0);
+    let total: f64 = dfs.iter().sum();
+    informative.map(|(df, sd)| df / total * sd * sd).sum()
+}
+
+/// Bartlett's statistic and its degrees of freedom; None unless two variances can be compared.
+pub fn bartlett(dfs: &[f64], sds: &[f64]) -> Option<(f64, usize)> {
+    let pooled = pooled_variance(dfs, sds);
+    let (mut statistic, mut reciprocals, mut total, mut count) = (0.0, 0.0, 0.0, 0);
+    for (df, sd) in dfs.iter().zip(sds).filter(|(df, _)| **df > 0.0) {
+        statistic -= df * (sd * sd / pooled).ln();
+        reciprocals += 1.0 / df;
+        total += df;
+        count += 1;
+    }
+    (count > 1 && pooled > 0.0).then(|| {
+        let correction = 1.0 + (reciprocals - 1.0 / total) / (3 * (count - 1)) as f64;
+        (statistic.max(0.0) / correction, count - 1)
+    })
+}
+
+/// A contrast's standard error from each group's own variance, over that from the pooled one.
+pub fn inflation(contrast: &[f64], sizes: &[f64], dfs: &[f64], sds: &[f64]) -> f64 {
+    let pooled = pooled_variance(dfs, sds);
+    let largest = contrast.iter().fold(0.0, |most, c| c.abs().max(most));
+    if largest == 0.0 {
+        return 1.0;
+    }
+    let (mut own, mut shared) = (0.0, 0.0);
+    for (((c, size), df), sd) in contrast.iter().zip(sizes).zip(dfs).zip(sds) {
+        let term = (c / largest).powi(2) / size;
+        own += term * if *df > 0.0 { sd * sd / pooled } else { 1.0 };
+        shared += term;
+    }
+    (own / shared).sqrt()
+}
+
+/// How a mean of a given weight varies about its true value.
+#[derive(Clone, Copy)]
+pub enum Noise {
+    /// With this variance over the weight.
+    Normal(f64),
+    /// As a proportion of that many trials.
+    Binomial,
+}
+
+impl Noise {
+    /// The chi-square distance of `(mean, weight, fitted)` cells from their fit.
+    ///
+    /// Pearson's statistic is too large when events are rare, and the deviance when there are many
+    /// tiny groups, so proportions take the lesser.
+    pub fn misfit(self, cells: impl Iterator<Item = (f64, f64, f64)>) -> f64 {
+        let cells = cells.filter(|(mean, _, fitted)| mean != fitted);
+        if let Self::Normal(variance) = self {
+            return cells
+                .map(|(y, w, f)| (y - f) / variance * (y - f) * w)
+                .sum();
+        }
+        let entropy = |p: f64, q: f64| if p > 0.0 { p * (p / q).ln() } else { 0.0 };
+        let (mut pearson, mut deviance) = (0.0_f64, 0.0_f64);
+        for (y, w, f) in cells.filter(|(_, _, f)| 0.0 < *f && *f < 1.0) {
+            pearson += w * (y - f) * (y - f) / (f * (1.0 - f));
+            deviance += 2.0 * w * (entropy(y, f) + entropy(1.0 - y, 1.0 - f));
+        }
+        pearson.min(deviance).max(0.0)
+    }
+}
+
+/// The means' distance from their monotone fit, and the number of constraints that hold it back.
+pub fn chain_misfit(means: &[f64], weights: &[f64], sign: f64, noise: Noise) -> (f64, usize) {
+    let mut levels: Vec<(Pool, usize)> = Vec::with_capacity(means.len());
+    for (&mean, &weight) in means.iter().zip(weights) {
+        let (mut pool, mut count) = (Pool::new(mean, weight), 1);
+        while let Some((last, length)) =
+            levels.pop_if(|(last, _)| sign * (last.mean - pool.mean) > 0.0)
+        {
+            pool.absorb(last);
+            count += length;
+        }
+        levels.push((pool, count));
+    }
+    let fitted = levels
+        .iter()
+        .flat_map(|(pool, count)| std::iter::repeat_n(pool.mean, *count));
+    let cells = means.iter().zip(weights).zip(fitted);
+    let square = noise.misfit(cells.map(|((y, w), f)| (*y, *w, f)));
+    (square, means.len() - levels.len())
+}
+
+/// The largest standardised step against `sign`, between the groups before a gap and those after.
+/// It is zero if a step that follows `sign` is larger.
+pub fn contrary_step(means: &[f64], weights: &[f64], sign: f64, noise: Noise) -> f64 {
+    let points = means.iter().zip(weights).map(|(y, w)| Pool::new(*y, *w));
+    let running = |sum: &mut Pool, point| {
+        sum.absorb(point);
+        Some(*sum)
+    };
+    let empty = Pool::new(0.0, 0.0);
+    let tails: Vec<Pool> = points.clone().rev().scan(empty, running).collect();
+    let common = tails.last().map_or(0.0, |all| all.mean);
+    let (mut along, mut against) = (0.0_f64, 0.0_f64);
+    for (before, after) in points.scan(empty, running).zip(tails.iter().rev().skip(1)) {
+        let sides = [before, *after].map(|side| (side.mean, side.weight, common));
+        let square = noise.misfit(sides.into_iter());
+        if sign * (after.mean - before.mean) < 0.0 {
+            against = against.max(square);
+        } else {
+            along = along.max(square);
+        }
+    }
+    if against > along { against.sqrt() } else { 0.0 }
+}
+
+/// Each group's mean mid-rank, and the variance of one rank. `values` are sorted by group.
+pub fn mean_ranks(values: &[f64], sizes: &[f64]) -> (Vec<f64>, f64) {
+    let groups = sizes
+        .iter()
+        .enumerate()
+        .flat_map(|(group, size)| std::iter::repeat_n(group, *size as usize));
+    let mut sorted: Vec<(f64, usize)> = values.iter().copied().zip(groups).collect();
+    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let total = sorted.len() as f64;
+    let (mut means, mut below, mut squares) = (vec![0.0; sizes.len()], 0.0, 0.0);
+    for run in sorted.chunk_by(|a, b| a.0 == b.0) {
+        let length = run.len() as f64;
+        let rank = below + (length + 1.0) / 2.0;
+        for (_, group) in run {
+            means[*group] += rank;
+        }
+        squares += length * (rank - (total + 1.0) / 2.0).powi(2);
+        below += length;
+    }
+    for (mean, size) in means.iter_mut().zip(sizes) {
+        *mean /= size;
+    }
+    (means, squares / (total - 1.0))
+}
