@@ -1,0 +1,130 @@
+"""What about a fitted model would make a p-value from its estimates mislead."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from isocone.groups.models.choice import Choice
+from isocone.groups.models.fitted import FittedModel
+from isocone.report.words import listing
+
+# With fewer, a normal law in place of Student's takes the size of a 5% test above 5.5%.
+_FEW_DF = 30
+# Of the linear predictor, on a logarithmic scale: no estimate that exists is so loose.
+_RUNAWAY_ERROR = 30.0
+
+
+def reversed_link(model: FittedModel) -> Iterator[str]:
+    if model.link is not None and model.link.deriv(np.array([0.5]))[0] < 0:
+        yield (
+            f"the link reverses the order: the coefficients are on the scale of {model.heading}, "
+            "which falls when the mean rises; ask for the opposite order, or fit with a log link"
+        )
+
+
+def _groups_at_a_bound(model: FittedModel, choice: Choice) -> list[object]:
+    outcome, y = model.outcome, model.response
+    if outcome == "measured":
+        return []
+    if outcome == "time":
+        y = np.asarray(model.model.status, float)
+    least = getattr(model.model, "trunc", -1) + 1
+    bounds = (y.min(), y.max()) if outcome == "ordinal" else (0, 1) if outcome == "binary" else (least,)
+    return [
+        label
+        for label, rows in zip(choice.labels, choice.members or (), strict=False)
+        if any((y[rows & (model.weights > 0)] == bound).all() for bound in bounds)
+    ]
+
+
+def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
+    if model.outcome == "measured" or hasattr(model.link, "power"):
+        return
+    if stuck := _groups_at_a_bound(model, choice):
+        cause = f"every outcome in {listing(stuck)} is the least or the greatest possible"
+    else:
+        # As large as the coefficient's share in the linear predictor, whatever its unit.
+        used = np.ptp(choice.rows, axis=0) > 0
+        errors = np.sqrt(np.diag(model.cov).clip(0)) * model.design.std(axis=0)
+        if not (errors[used] > _RUNAWAY_ERROR).any():
+            return
+        cause = "the terms predict some outcomes perfectly"
+    yield (
+        f"there is separation: {cause}, so an estimate is infinite and the standard errors mean "
+        "nothing; use Groups.from_counts, or the likelihood ratio of fit_model"
+    )
+
+
+def unconverged(model: FittedModel) -> Iterator[str]:
+    fitted = getattr(model.fitted, "results_constrained", model.fitted)
+    record = getattr(fitted, "mle_retvals", None) or {}
+    if type(model.model).__name__ == "GLSAR":
+        return  # Any number of its rounds gives a valid fit.
+    if not record.get("converged", getattr(fitted, "converged", True)):
+        yield "the model's fit did not converge; fit it again with more iterations"
+
+
+def overdispersion(model: FittedModel) -> Iterator[str]:
+    if not model.kind.likelihood or model.is_robust or model.outcome == "measured":
+        return
+    is_single = model.outcome == "binary" and np.isin(model.response, (0, 1)).all()
+    if is_single or math.isfinite(model.scale.df) or model.residual_df < 1:
+        return
+    from scipy.special import chdtrc
+
+    df, terms = model.residual_df, model.precisions * model.trials * model.pearson_terms
+    ratio = float(model.repeats @ terms) / model.scale.value / df
+    # Small expected counts give Pearson's sum a longer tail than the chi-square's.
+    expected = (model.precisions * model.trials * model.family.variance(model.means))[terms > 0]
+    variance = 2 * df + float(model.repeats[terms > 0] @ (1 / expected))
+    matched = 2 * df**2 / variance
+    if ratio > 1.2 and chdtrc(matched, matched * ratio) < 0.01:
+        yield (
+            f"the outcomes vary {ratio:.2g} times as much as the model allows, so p-values are too "
+            "small; fit a GLM with scale='X2', or a family with more spread"
+        )
+
+
+def _mixed_df(model: FittedModel, choice: Choice) -> int:
+    """The usual count for a nested design."""
+    _, first, codes = np.unique(model.model.groups, return_index=True, return_inverse=True)
+    is_between = (model.design == model.design[first][codes]).all(axis=0)
+    if (is_between & (model.constant == 0) & (np.ptp(choice.rows, axis=0) > 0)).any():
+        return len(first) - int(is_between.sum())
+    if model.model.k_re > 1 or model.model.k_vc:
+        return len(first) - 1
+    return len(codes) - len(first) - int((~is_between).sum())
+
+
+def _supporting_df(model: FittedModel) -> float:
+    """How much the covariance rests on."""
+    if (clusters := getattr(model.fitted, "df_resid_inference", None)) is not None:
+        return float(clusters)
+    groups = getattr(model.fitted if model.outcome == "time" else model.model, "groups", None)
+    if groups is not None and (model.family or model.outcome == "time"):
+        return len(np.unique(groups)) - 1
+    if model.kind.likelihood and not model.is_robust:
+        return model.scale.df
+    is_estimated = model.kind.estimates_scale or model.is_robust or model.outcome == "measured"
+    return model.residual_df if is_estimated else math.inf
+
+
+def infinite_df(model: FittedModel, choice: Choice, remedy: str) -> Iterator[str]:
+    """`remedy` has a place for the number."""
+    if math.isfinite(model.df):
+        return
+    df = _mixed_df(model, choice) if model.kind.is_mixed else _supporting_df(model)
+    if model.kind.is_mixed or df < _FEW_DF:
+        yield (
+            f"the model's covariance is taken as known, but rests on about {df:g} degrees of "
+            f"freedom, so p-values may be too small; {remedy.format(f'{max(df, 1):g}')}"
+        )
+
+
+def corrected_scale(model: FittedModel) -> Iterator[str]:
+    if model.correction != 1:
+        yield (
+            f"The model's scale is multiplied by {model.correction:.4g}: statsmodels' estimate "
+            "counts rows that have no weight, and leaves out the trials of a binomial row."
+        )

@@ -1,0 +1,84 @@
+"""The fields of a `Groups` from a fitted model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.errors import AssumptionWarning, InputError, warn
+from isocone.groups import summaries
+from isocone.groups.models import doubts
+from isocone.groups.models.choice import Choice, choose, require_estimable
+from isocone.groups.models.fitted import FittedModel
+from isocone.groups.moments import Fields
+from isocone.report.words import listing
+
+
+def warned(messages: Iterable[str]) -> tuple[str, ...]:
+    """Warns of each, and returns them as notes, so that every report repeats them."""
+    notes = []
+    for message in messages:
+        warn(AssumptionWarning(message))
+        notes.append(f"{message[0].upper()}{message[1:]}.")
+    return tuple(notes)
+
+
+def _sizes(model: FittedModel, choice: Choice) -> Array | None:
+    if choice.members is None:
+        return None
+    return np.array([max(1, round(model.sizes[rows].sum())) for rows in choice.members])
+
+
+def _fields(model: FittedModel, choice: Choice, df: Any, remedy: str, **layout: Any) -> Fields:
+    fields = summaries.from_estimates(
+        choice.rows @ model.coefficients,
+        _cov(model, choice.rows),
+        df=model.df if df is None else df,
+        labels=choice.labels,
+        **layout,
+    )
+    found = [*doubts.separation(model, choice)] or [*doubts.unconverged(model)]
+    found += [*doubts.reversed_link(model), *doubts.overdispersion(model)]
+    if df is None:
+        found += doubts.infinite_df(model, choice, remedy)
+    notes = (*choice.notes, *doubts.corrected_scale(model), *warned(found))
+    return fields | {"responses": (model.heading,), "by": choice.by, "notes": notes}
+
+
+def _cov(model: FittedModel, rows: Array) -> Array:
+    cov = rows @ model.cov @ rows.T
+    return (cov + cov.T) / 2
+
+
+def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any) -> Fields:
+    model = FittedModel(fitted)
+    choice = choose(model, terms, levels)
+    require_estimable(choice, model)
+    n = _sizes(model, choice) if n is None else n
+    return _fields(model, choice, df, "pass df={} to Groups.from_model", n=n, x=x)
+
+
+def require_full_rank(model: FittedModel) -> None:
+    design = model.design if model.weights.all() else model.design[model.weights > 0]
+    gram = design.T @ design
+    lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
+    if np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > 1e-10:
+        return
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(design / lengths, mode="r"))
+    hidden = directions[np.count_nonzero(sizes > 1e-11 * sizes[0]) :]
+    if len(hidden):
+        names = [model.names[j] for j in np.flatnonzero(np.abs(hidden).max(axis=0) > 1e-6)]
+        raise InputError(
+            f"the data do not determine the coefficients {listing(names)}: a term is empty, has no "
+            "weight, or is confounded with others",
+            remedy="drop one and fit again",
+        )
+
+
+def from_coefficients(model: FittedModel) -> Fields:
+    """Every coefficient as a group of its own."""
+    require_full_rank(model)
+    choice = Choice(list(model.names), np.eye(len(model.names)), by="coefficient")
+    remedy = "give its params and cov_params() to Groups.from_estimates, with df={}"
+    return _fields(model, choice, None, remedy, n=None, x=np.arange(len(model.names)))
