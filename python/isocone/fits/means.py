@@ -12,10 +12,11 @@ from isocone.estimates.design import design_of
 from isocone.fits.joint import solve
 from isocone.fits.multivariate import JointProblem
 from isocone.fits.result import Fit
-from isocone.groups import Groups, require_groups
+from isocone.groups import Groups, as_reported, require_groups
 from isocone.orders import OrdersLike, as_orders
+from isocone.orders.base import rows_of
 from isocone.orders.cone import Orders
-from isocone.report.base import panels_of
+from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, Table
 
 
@@ -28,11 +29,27 @@ class _GroupsProblem(JointProblem):
     def __post_init__(self) -> None:
         self.responses, self.notes = self.data.responses, self.data.notes
 
+    def _adjusted(self) -> Fit | None:
+        """The same fit at a model's mean covariates, unless the order depends on the level."""
+        data, (order, *_) = as_reported(self.data), self.orders
+        if data is self.data:
+            return None
+        if order and order.is_cone and not rows_of(order, self.layout).ignores_shift():
+            return None
+        return fit_groups(data, self.orders, estimates_of(data).fit_covariance())
+
     def tables(self, fitted: Array) -> list[Table]:
+        if adjusted := self._adjusted():
+            return list(report_of(adjusted).tables)
         (table,) = super().tables(fitted)
         return [replace(table, header=[self.data.by or "group", *table.header[1:]])]
 
     def panels(self, fitted: Array) -> list[Panel]:
+        if self.data.adjusted_means is not None:
+            if adjusted := self._adjusted():
+                return panels_of(adjusted)
+            plain = replace(self.data, adjusted_means=None, adjusted_cov=None)
+            return replace(self, data=plain).panels(fitted)
         shape = self.orders[0] and self.orders[0].grid_shape
         if len(self.orders) == 1 and shape and len(shape) == 2:
             images = {"observed": self.observed, "fitted": fitted}

@@ -1,5 +1,5 @@
 """Data in ordered groups."""
 
-from isocone.groups.data import Groups, require_groups
+from isocone.groups.data import Groups, as_reported, require_groups
 
-__all__ = ["Groups", "require_groups"]
+__all__ = ["Groups", "as_reported", "require_groups"]

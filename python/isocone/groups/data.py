@@ -49,6 +49,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         With the rows sorted by group.
     successes, group_cov, estimate_cov : ndarray or None
         Counts; known covariances that differ between groups; the covariance of estimates.
+    adjusted_means, adjusted_cov : ndarray or None
+        Of a model with covariates: the estimates at the covariates' means, which reports show.
     by : str or None
         The name of the grouping column.
     n_omitted : int
@@ -81,6 +83,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     successes: NDArray[np.int64] | None = None
     group_cov: Array | None = None
     estimate_cov: Array | None = None
+    adjusted_means: Array | None = None
+    adjusted_cov: Array | None = None
     by: str | None = None
     n_omitted: int = 0
     has_correlations: bool = True
@@ -212,13 +216,27 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         return stored.document(self._state())
 
     def _report(self) -> Report:
-        return display.report(self._state())
+        return display.report(as_reported(self)._state())
 
     def _panels(self) -> list[Panel]:
-        return display.panels(self._state())
+        return display.panels(as_reported(self)._state())
 
     def __repr__(self) -> str:
         return f"Groups({self.kind}: {listing(self.responses, 4)} in {listing(self.labels, 6)})"
+
+
+def as_reported(data: Groups) -> Groups:
+    """With the adjusted means of a model in place of its estimates."""
+    if data.adjusted_means is None:
+        return data
+    return replace(
+        data,
+        **moments.located(data.adjusted_means[:, None]),
+        estimate_cov=data.adjusted_cov,
+        adjusted_means=None,
+        adjusted_cov=None,
+        responses=(f"adjusted {data.responses[0]}",),
+    )
 
 
 def require_groups(data: Any, at_least: int = 1) -> Groups:

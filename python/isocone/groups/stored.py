@@ -17,6 +17,7 @@ from isocone.report.base import FORMAT
 
 # Before `has_correlations` was a field, these very words were its only record.
 _OLD_RECORD = "Standard deviations give no correlations: the responses are taken as uncorrelated."
+_LATER_FIELDS = dict.fromkeys(("_spread", "adjusted_means", "adjusted_cov"))
 
 
 def document(data: Fields) -> Fields:
@@ -105,6 +106,13 @@ def _restore(stored: Fields) -> Fields:
     elif kind == "estimates":
         cov = stored["estimate_cov"]
         fields = summaries.from_estimates(stored["means"], cov, df=df, n=stored["n"], **layout)
+        if stored.get("adjusted_means") is not None:
+            means, cov = stored["adjusted_means"], stored["adjusted_cov"]
+            adjusted = summaries.from_estimates(means, cov, df=df, n=None, **layout)
+            fields |= {
+                "adjusted_means": adjusted["means"],
+                "adjusted_cov": adjusted["estimate_cov"],
+            }
     else:
         fields = _measurements(stored, kind, df, layout)
     responses = _texts(stored["responses"], "responses")
@@ -140,7 +148,7 @@ def _completed(fields: Fields, has_correlations: Any, texts: tuple[str, ...] | N
 
 
 def from_pickle(state: Fields) -> Fields:
-    return _completed({"_spread": None} | state, state.get("has_correlations"), state["notes"])
+    return _completed(_LATER_FIELDS | state, state.get("has_correlations"), state["notes"])
 
 
 def from_json(text: Any) -> Fields:

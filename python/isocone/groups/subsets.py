@@ -63,6 +63,9 @@ def select(data: Fields, groups: Any, responses: Any) -> Fields:
         fields["_spread"] = spreads.selected(data["_spread"], rows, columns)
     if data["estimate_cov"] is not None:
         fields["estimate_cov"] = data["estimate_cov"][np.ix_(rows, rows)]
+    if data["adjusted_means"] is not None:
+        fields["adjusted_means"] = data["adjusted_means"][rows]
+        fields["adjusted_cov"] = data["adjusted_cov"][np.ix_(rows, rows)]
     if data["group_cov"] is not None:
         each = fields["group_cov"] = data["group_cov"][np.ix_(rows, columns, columns)]
         fields["cov"] = moments.public_cov(np.average(each, axis=0, weights=fields["n"]))

@@ -103,26 +103,35 @@ class SummaryConstructors:
         n: ArrayLike | None = None,
         x: Any = None,
         levels: Any = None,
+        df: float | None = None,
     ) -> Self:
         """The estimates of a factor's levels in a fitted statsmodels model.
 
         Parameters
         ----------
         fitted : statsmodels result
-            Its covariance is used as it stands, robust or not. The degrees of freedom are the
-            residual ones if the model uses t tests, else infinite.
+            Its covariance is used, robust or not. A class that is not known to work is refused.
         terms : str or list
             The factor, as in ``"C(dose)"``, in any coding. Or its coefficients, by name or
             position, in the groups' order; the reference level is added.
         n, x : array_like, optional
-            As in `from_estimates`.
+            As in `from_estimates`; `n` is by default the model's own group sizes.
         levels : list, optional
             The order of a named factor's levels, if they have none of their own.
+        df : float, optional
+            By default those of the model's t tests, and infinite if it uses z tests.
+
+        Warns
+        -----
+        AssumptionWarning
+            Of separation, overdispersion, a fit that did not converge, a link that reverses the
+            order, and an infinite `df` for a mixed model or a small sample.
 
         Notes
         -----
         Each estimate includes the intercept, so it is the linear predictor with every other term
-        at zero, as in the same model fitted without an intercept.
+        at zero, as in the same model fitted without an intercept. Reports show `adjusted_means`,
+        which have the other terms at their means and the same differences.
 
         Examples
         --------
@@ -132,4 +141,4 @@ class SummaryConstructors:
         >>> ic.Groups.from_model(smf.ols("y ~ C(dose)", table).fit(), "C(dose)").means
         array([1.5, 4.5])
         """
-        return cls(**models.from_model(fitted, terms, levels=levels, n=n, x=x))
+        return cls(**models.from_model(fitted, terms, levels=levels, n=n, x=x, df=df))

@@ -30,7 +30,9 @@ def _groups_at_a_bound(model: FittedModel, choice: Choice) -> list[object]:
     if outcome == "time":
         y = np.asarray(model.model.status, float)
     least = getattr(model.model, "trunc", -1) + 1
-    bounds = (y.min(), y.max()) if outcome == "ordinal" else (0, 1) if outcome == "binary" else (least,)
+    bounds = (
+        (y.min(), y.max()) if outcome == "ordinal" else (0, 1) if outcome == "binary" else (least,)
+    )
     return [
         label
         for label, rows in zip(choice.labels, choice.members or (), strict=False)

@@ -56,7 +56,17 @@ def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any)
     choice = choose(model, terms, levels)
     require_estimable(choice, model)
     n = _sizes(model, choice) if n is None else n
-    return _fields(model, choice, df, "pass df={} to Groups.from_model", n=n, x=x)
+    fields = _fields(model, choice, df, "pass df={} to Groups.from_model", n=n, x=x)
+    if not (choice.covariates and model.kind.has_level):
+        return fields
+    rows, columns = choice.rows.copy(), list(choice.covariates)
+    rows[:, columns] = np.average(model.design[:, columns], axis=0, weights=model.sizes)
+    note = f"Adjusted values hold at the means of {listing([model.names[j] for j in columns])}."
+    return fields | {
+        "adjusted_means": rows @ model.coefficients,
+        "adjusted_cov": _cov(model, rows),
+        "notes": (*fields["notes"], note),
+    }
 
 
 def require_full_rank(model: FittedModel) -> None:
