@@ -43,6 +43,19 @@ def simulate_permutation_power(
     rule: tuple[int, int],
     job: tuple[int, ...],
 ) -> Array: ...
+def simulate_unequal(
+    cone: tuple[object, ...],
+    groups: tuple[Array, Array, Array],
+    residual: bool,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def simulate_unequal_power(
+    cone: tuple[object, ...],
+    groups: tuple[Array, Array, Array],
+    rule: tuple[int, int, bool],
+    job: tuple[int, ...],
+) -> Array: ...
 def simulate_tstar(
     level_probabilities: Array,
     p: int,

@@ -3,6 +3,7 @@
 use isocone_core::simulate::gaussian::{self, Population};
 use isocone_core::simulate::projector::{Cone, Projector};
 use isocone_core::simulate::scatter::{Determinant, Sample};
+use isocone_core::simulate::unequal::{self, Study};
 use isocone_core::simulate::{permutation, tstar};
 use numpy::IntoPyArray;
 use pyo3::exceptions::PyValueError;
@@ -117,6 +118,43 @@ fn simulate_permutation_power<'py>(
     })
 }
 
+/// The true means, the covariance of each group's means, and the degrees of freedom of each.
+type OwnGroups<'py> = (Floats<'py>, Floats<'py>, Floats<'py>);
+
+fn own_groups<'a>(groups: &'a OwnGroups) -> PyResult<(Study<'a>, &'a [f64])> {
+    let (means, covariances) = (slice(&groups.0)?, slice(&groups.1)?);
+    Ok((Study { means, covariances }, slice(&groups.2)?))
+}
+
+#[pyfunction]
+fn simulate_unequal<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    groups: OwnGroups<'py>,
+    residual: bool,
+    thresholds: Floats<'py>,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (cone, groups, thresholds) = (cone.build()?, own_groups(&groups)?, slice(&thresholds)?);
+    host::run_job(py, job, |batch, runtime| {
+        unequal::law(&cone, groups, residual, thresholds, batch, runtime)
+    })
+}
+
+#[pyfunction]
+fn simulate_unequal_power<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    groups: OwnGroups<'py>,
+    rule: (usize, usize, bool),
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (cone, groups) = (cone.build()?, own_groups(&groups)?);
+    host::run_job(py, job, |batch, runtime| {
+        unequal::power(&cone, groups, rule, batch, runtime)
+    })
+}
+
 #[pyfunction]
 fn simulate_tstar<'py>(
     py: Python<'py>,
@@ -176,6 +214,8 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate_gaussian, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_permutation, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_permutation_power, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_unequal, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_unequal_power, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_tstar, module)?)?;
     module.add_function(wrap_pyfunction!(least_scatter, module)?)
 }

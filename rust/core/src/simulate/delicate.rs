@@ -14,23 +14,27 @@ pub struct Delicate {
 }
 
 impl Delicate {
-    pub fn set_covariance(
+    /// One matrix for all the groups, or one each.
+    pub fn set_covariances(
         &mut self,
-        covariance: &[f64],
+        covariances: &[f64],
+        p: usize,
         sizes: &[f64],
         rows: &[f64],
         responses: &[usize],
     ) -> Result<()> {
-        let p = covariance.len().isqrt();
-        covariance.clone_into(&mut self.lower);
-        cholesky::factor(&mut self.lower, p).map_err(|_| {
-            Error::Input("the responses are too nearly collinear to simulate".into())
-        })?;
+        covariances.clone_into(&mut self.lower);
+        for lower in self.lower.chunks_exact_mut(p * p) {
+            cholesky::factor(lower, p).map_err(|_| {
+                Error::Input("the responses are too nearly collinear to simulate".into())
+            })?;
+        }
         self.whitened_rows.clear();
         for (row, r) in rows.chunks_exact(sizes.len()).zip(responses) {
-            for (entry, n) in row.iter().zip(sizes) {
+            let factors = self.lower.chunks_exact(p * p).cycle();
+ for ((entry, n), lower) in row.iter().zip(sizes).zip(factors) {
                 self.whitened_rows.extend(
-                    self.lower[r * p..][..p]
+                    lower[r * p..][..p]
                         .iter()
                         .map(|l| l * entry / n.sqrt()),
                 );
@@ -51,8 +55,9 @@ impl Delicate {
             self.whitened_rows.len() / means.len(),
         );
         let mut y = means.to_vec();
-        for (mean, n) in y.chunks_exact_mut(p).zip(sizes) {
-            cholesky::forward(&self.lower, p, mean);
+        let factors = self.lower.chunks_exact(p * p).cycle();
+ for ((mean, n), lower) in y.chunks_exact_mut(p).zip(sizes).zip(factors.clone()) {
+            cholesky::forward(lower, p, mean);
             mean.iter_mut().for_each(|value| *value *= n.sqrt());
         }
         let solve = |equalities| {
@@ -72,9 +77,9 @@ impl Delicate {
         };
         let ((fit, tight), (null_fit, rank)) = (solve(equalities)?, solve(count)?);
         self.fitted.clear();
-        for (point, n) in fit.chunks_exact(p).zip(sizes) {
+        for ((point, n), lower) in fit.chunks_exact(p).zip(sizes).zip(factors) {
             self.fitted.extend(
-                self.lower
+                lower
                     .chunks_exact(p)
                     .map(|row| dot(row, point) / n.sqrt()),
             );

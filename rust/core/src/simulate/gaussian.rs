@@ -126,7 +126,7 @@ impl<'a> Population<'a> {
     }
 
     /// Turns Bartlett's factor, which it overwrites, into a scatter matrix of this population.
-    fn scatter(&self, factor: &mut [f64], scatter: &mut [f64]) {
+    pub(super) fn scatter(&self, factor: &mut [f64], scatter: &mut [f64]) {
         let p = self.p;
         for r in (0..p).rev() {
             let (above, row) = factor[..(r + 1) * p].split_at_mut(r * p);

@@ -10,6 +10,7 @@ mod shuffle;
 mod table;
 mod tableau;
 pub mod tstar;
+pub mod unequal;
 
 pub use engine::{Batch, Chunk, Stream, fresh_stream, normal, simulate, tally};
 pub use shuffle::Shuffler;

@@ -25,7 +25,7 @@ pub struct Cone {
     pub p: usize,
     /// Whether the rows are too nearly dependent for the tableau.
     pub delicate: bool,
-    restriction: Restriction,
+    pub(super) restriction: Restriction,
 }
 
 impl Cone {
@@ -147,7 +147,7 @@ impl<'a> Projector<'a> {
                 Restriction::Rows {
                     rows, responses, ..
                 },
-            ) => solver.set_covariance(covariance, &self.cone.sizes, rows, responses)?,
+            ) => solver.set_covariances(covariance, self.cone.p, &self.cone.sizes, rows, responses)?,
             _ => {}
         }
         Ok(())
