@@ -1,0 +1,117 @@
+"""The likelihood ratio when each group has its own covariance, and its parametric bootstrap."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.chibar.cones import Cone
+from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
+from isocone.errors import InputError
+from isocone.estimates.covariance import IndependentGroups
+from isocone.estimates.own_variances import UNEQUAL, OwnVariances
+from isocone.fits.means import fit_groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.likelihood.chibar import CHIBAR
+from isocone.inference.likelihood.ratio import Ratio
+from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.matrices import correlation
+from isocone.phrases import argument, named_test, phrase
+
+MIN_ALPHA = 1e-4
+_RESAMPLES_PER_REJECTION = 50
+_PILOT_DRAWS = 10_000
+_METHODS = ("auto", "bootstrap")
+_APPROXIMATE = (
+    "Each group is weighted by its own variance. The bootstrap takes the estimated variances for "
+    "the true ones; the stated error leaves this approximation out."
+)
+
+
+def _kernel_arguments(
+    cone: Cone, metric: IndependentGroups, means: Array, dfs: Array
+) -> tuple[Any, tuple[Array, Array, Array]]:
+    """The cone and the groups, in units of a typical standard error of each response."""
+    covariances = metric.cov / metric.weights[:, None, None]
+    variances = np.diagonal(covariances, axis1=1, axis2=2)
+    units = np.sqrt(np.median(variances, axis=0))
+    typical = correlation(np.mean(covariances / units / units[:, None], axis=0))
+    weights = (units**2 / variances).min(axis=1)
+    centred = (means - cone.ignores_shift * means[0]) / units
+    groups = map(np.ascontiguousarray, (centred, covariances / units / units[:, None]))
+    return cone.for_kernels(weights, typical), (next(groups), next(groups), dfs)
+
+
+def analyse_unequal(ratio: Ratio) -> Analysis:
+    question, estimates, cone = ratio.question, ratio.estimates, ratio.cone
+    assert isinstance(estimates, OwnVariances)
+    if estimates.is_known:
+        raise InputError(
+            "the variances of these data are known, so there is nothing to bootstrap",
+            remedy=phrase("use {}, which weighs each group by its own", named_test("chibar")),
+        )
+    if question.method not in _METHODS:
+        raise InputError(
+            phrase("{} holds only if the variances are equal", argument("method", question.method)),
+            remedy=phrase("with {} use {}", UNEQUAL, argument("method", "bootstrap")),
+            argument="method",
+        )
+    is_order = ratio.null == "order"
+    if not (is_order or cone.signs) and cone.rows.equalities == len(cone.rows.matrix):
+        raise InputError("the order holds only equalities, so it is its own null hypothesis")
+    metric = estimates.covariance()
+    split = ratio.split(metric)
+    # The statistic is the same at all means that make every constraint tight, so zero will do.
+    null = _kernel_arguments(cone, metric, np.zeros_like(ratio.means), estimates.group_df)
+    law = SimulatedLaw(
+        _core.simulate_unequal, (*null, is_order), question.simulation(), scheme="bootstrap"
+    )
+    return Analysis(
+        statistic=split.residual if is_order else split.explained,
+        law=law,
+        hypotheses=ratio.hypotheses(),
+        notes=(_APPROXIMATE,),
+        make_fit=partial(fit_groups, estimates.data, cone.orders, metric),
+    )
+
+
+class BootstrapPower(PowerRoute):
+    """Each study is tested by 50 / alpha draws of its own, cut short once the verdict is in."""
+
+    @classmethod
+    def serves(cls, plan: Plan) -> bool:
+        return not plan.equal_var and plan.method in _METHODS
+
+    @property
+    def most_total(self) -> int | None:
+        return None
+
+    def pilot(self) -> PowerRoute:
+        simulation = replace(self.plan.simulation.detached(), draws=_PILOT_DRAWS)
+        known: dict[str, Any] = {"known_variance": True, "equal_var": True, "method": "auto"}
+        plan = replace(self.plan, test=CHIBAR.name, simulation=simulation, **known)
+        return CHIBAR.power(CHIBAR, plan)
+
+    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
+        plan, most = self.plan, _RESAMPLES_PER_REJECTION
+        if plan.alpha < MIN_ALPHA:
+            raise InputError(
+                f"the power of a bootstrap test is limited to alpha >= {MIN_ALPHA:g}",
+                remedy="use a test of contrasts, or 'chibar'",
+            )
+        question = self.question(n)
+        self.spec.analyse(question)
+        estimates = question.estimates
+        assert isinstance(estimates, OwnVariances)
+        metric, hits = estimates.covariance(), []
+        rule = math.ceil(most / plan.alpha) - 1, most - 1, False
+        for case in cases:
+            means = case[:, question.kept]
+            truth = _kernel_arguments(question.cone, metric, means, estimates.group_df)
+            hits.append(plan.simulation.run(_core.simulate_unequal_power, (*truth, rule), 1, 16)[0])
+        powers = np.array(hits) / plan.simulation.draws
+        return powers, binomial_error(powers, plan.simulation.draws), "monte-carlo"
