@@ -99,7 +99,7 @@ def test_the_result_travels_and_repeats(scale):
         ({"sd": None}, "either sd or cov"),
         ({"cov": 1}, "either sd or cov"),
         ({"sd": 0}, "positive"),
-        ({"sd": [1, 2, 3]}, "share one standard deviation"),
+        ({"sd": [1, 2]}, "give one, or 3"),
         ({"sd": None, "cov": -1}, "cov"),
         ({"means": [1]}, "at least 2 groups"),
         ({"means": [0, np.nan, 1]}, r"means\[1\]"),

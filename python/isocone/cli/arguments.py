@@ -146,7 +146,8 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--means", metavar="M,...", type=_rows, required=True,
         help="one per group; with several responses, M,M;M,M;... by group")  # fmt: skip
-    add("--sd", metavar="SD[,...]", type=numbers, required=True, help="of one observation")
+    add("--sd", metavar="SD[,...]", type=numbers, required=True,
+        help="of one observation: one, or one per group; or one per response")  # fmt: skip
     goal = parser.add_mutually_exclusive_group(required=True).add_argument
     goal("--n", metavar="N[,...]", type=numbers, help="find the power with these group sizes")
     goal("--power", type=float, help="find the group sizes that give this power")
@@ -157,6 +158,8 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--method", metavar="NAME", help="that tbar or jonckheere will use for its p-value")
     add("--correlation", metavar="R", type=float, help="between every two responses; default 0")
     add("--known-variance", action="store_true", help="the test will be given the variance")
+    add("--unequal-variances", action="store_const", const=False,
+        help="the test will use each group's own variance")  # fmt: skip
     add("--allocation", metavar="W,...", type=numbers, help="with --power: relative group sizes")
     add("--scale", metavar="S,...", type=numbers, help="with --n: a curve over multiples of means")
     _add_simulation(parser)

@@ -8,7 +8,7 @@ import numpy as np
 import isocone as ic
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
-from isocone.cli.methods import SIMULATION, keywords, run_test
+from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, run_test
 from isocone.cli.orders import order_argument
 from isocone.cli.reading import read_groups
 from isocone.cli.spelling import Spelling
@@ -34,7 +34,7 @@ def _power(options: Namespace, progress: Any) -> Result:
     means = finite_floats(options.means, "--means")
     responses = 1 if means.ndim == 1 else means.shape[1]
     test = options.test or default_for_means(responses).name
-    allowed = {"alpha": "alpha", "method": "method", **SIMULATION}
+    allowed = {"alpha": "alpha", "method": "method", **UNEQUAL, **SIMULATION}
     arguments = {
         "order": order_argument(options.order, responses),
         "x": options.x,

@@ -17,6 +17,9 @@ from isocone.report.base import Result
 SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}
 """Keywords by their flags."""
 
+UNEQUAL = {"unequal_variances": "equal_var"}
+"""Every test is given it, since one that cannot take it names one that can."""
+
 _HARMLESS = ("seed", "threads")
 
 
@@ -54,7 +57,7 @@ def _own_flags(spec: TestSpec) -> dict[str, str]:
 
 def _shared_flags(spec: TestSpec) -> dict[str, str]:
     method = {"method": "method"} if len(spec.methods) > 1 else {}
-    return method | (SIMULATION if spec.simulates else {})
+    return method | UNEQUAL | (SIMULATION if spec.simulates else {})
 
 
 def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:

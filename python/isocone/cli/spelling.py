@@ -9,7 +9,7 @@ from typing import Any
 from isocone.phrases import Arguments, spelled
 
 _RENAMED = {"n_resamples": "resamples", "rng": "seed", "cov": "sd", "contrasts": "contrast"}
-_SWITCHES = {("nan_policy", "omit"): "drop_missing"}
+_SWITCHES = {("nan_policy", "omit"): "drop_missing", ("equal_var", False): "unequal_variances"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Spelling:
         return " ".join(flags)
 
     def _flag(self, name: str, value: Any) -> str | None:
-        if isinstance(value, str) and (name, value) in _SWITCHES:
+        if isinstance(value, str | bool) and (name, value) in _SWITCHES:
             name, value = _SWITCHES[name, value], True
         own_name = _RENAMED.get(name, name)
         has_flag = name in self.options or own_name in self.options

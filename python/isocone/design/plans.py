@@ -18,12 +18,14 @@ from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.inference.registry import spec_of, specs
+from isocone.inference.spec import TestSpec
 from isocone.matrices import checked_cov
 from isocone.orders import as_orders
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation, SimulationOptions
 
 MAX_GROUP_SIZE = 10**9
+MAX_SD_RATIO = 10**6
 
 
 def planned_tests() -> list[str]:
@@ -35,25 +37,48 @@ def planned_tests() -> list[str]:
     ]
 
 
-def _covariance(sd: Any, cov: Any, responses: int) -> Array:
+def _spread(sd: Any, cov: Any, groups: int, responses: int) -> tuple[Array, Array | None]:
+    """A covariance; and each group's standard deviations over its own, if they differ."""
     if (sd is None) == (cov is None):
         raise InputError("give either sd or cov, of one observation; sd=1 if the means are in sds")
-    if cov is None:
-        spread = positive_floats(sd, "sd", (0, 1))
-        if spread.size not in (1, responses):
-            raise InputError(
-                f"sd has {spread.size} values for {responses} response(s); "
-                "the groups share one standard deviation per response"
-            )
-        if spread.max() > 1e150 or spread.min() < 1e-150:
-            raise InputError("sd must lie between 1e-150 and 1e150; change its units")
-        return np.diag(np.broadcast_to(spread, responses) ** 2)
+    if cov is not None:
+        return _covariance(cov, responses), None
+    spread = positive_floats(sd, "sd", (0, 1, 2))
+    if responses == 1 and spread.ndim == 1:
+        spread = spread[:, None]
+    if spread.size != 1 and spread.shape not in ((responses,), (groups, responses)):
+        each = groups if responses == 1 else f"{responses}, or a row of {responses} for each group"
+        raise InputError(
+            f"sd has {spread.size} values for {responses} response(s) in {groups} groups",
+            remedy=f"give one, or {each}",
+            argument="sd",
+        )
+    if spread.max() > 1e150 or spread.min() < 1e-150:
+        raise InputError("sd must lie between 1e-150 and 1e150; change its units")
+    spread = np.broadcast_to(spread, (groups, responses))
+    largest = spread.max(axis=0)
+    if (spread < largest / MAX_SD_RATIO).any():
+        raise InputError(f"sd differs between groups by more than a factor of {MAX_SD_RATIO:,}")
+    return np.diag(largest**2), None if (spread == largest).all() else frozen_copy(spread / largest)
+
+
+def _covariance(cov: Any, responses: int) -> Array:
     matrix = np.atleast_2d(finite_floats(cov, "cov", (0, 2)))
     if matrix.shape != (responses, responses):
         raise InputError(
             f"cov has shape {matrix.shape}, but the means have {responses} response(s)"
         )
     return frozen_copy(checked_cov(matrix, 1, responses)[0])
+
+
+def _route(spec: TestSpec, plan: Plan) -> PowerRoute:
+    is_told = plan.known_variance and spec.variance != "unused"
+    if not plan.equal_var:
+        fast = spec.unequal_power
+    else:
+        # The law of a pooled test says nothing of its power if the variances differ.
+        fast = spec.power if plan.sd_ratios is None or is_told else PowerRoute
+    return (fast if fast.serves(plan) else PowerRoute)(spec, plan)
 
 
 def checked_route(
@@ -66,6 +91,7 @@ def checked_route(
     x: Any,
     alpha: Any,
     known_variance: Any,
+    equal_var: Any = True,
     method: Any,
     sim: SimulationOptions,
 ) -> PowerRoute:
@@ -88,10 +114,13 @@ def checked_route(
         )
     orders = as_orders(order, p)
     spec.require_responses(sum(each is not None for each in orders), range(p))
+    common, sd_ratios = _spread(sd, cov, k, p)
     plan = Plan(
         test=spec.name,
         means=frozen_copy(true),
-        cov=_covariance(sd, cov, p),
+        cov=common,
+        sd_ratios=sd_ratios,
+        equal_var=spec.checked_equal_var(equal_var),
         order=orders[0] if len(set(map(id, orders))) == 1 else orders,
         x=Groups.from_counts(np.zeros(k), np.ones(k), x=x).x,
         alpha=probability(alpha, "alpha"),
@@ -101,13 +130,19 @@ def checked_route(
     )
     for each in filter(None, orders):
         spec.accepted(each, plan.layout)
-    route = (spec.power if spec.power.serves(plan) else PowerRoute)(spec, plan)
+    route = _route(spec, plan)
     simulation = plan.simulation.or_draws(route.default_draws)
     return replace(route, plan=replace(plan, simulation=simulation))
 
 
 def power_at(route: PowerRoute, n: Sizes, scales: Array) -> tuple[Array, Array, str]:
     """The power and its error at each scale of the means, and how they were found."""
+    if n.min() < route.least_size:
+        raise InputError(
+            f"n holds a group of {n.min()}, too few to estimate its own variance",
+            remedy=f"use at least {route.least_size} in every group",
+            argument="n",
+        )
     if n.sum() < route.least_total:
         raise InputError(
             f"n totals {n.sum()}, too few to estimate the variance",

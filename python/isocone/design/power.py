@@ -6,16 +6,22 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isocone.checks import finite_floats, frozen_copy, position
+from isocone.checks import Array, finite_floats, frozen_copy, position
 from isocone.design.plans import MAX_GROUP_SIZE, checked_route, power_at
 from isocone.errors import InputError
 from isocone.inference.planning import Plan, Sizes
 from isocone.orders import OrdersLike
+from isocone.phrases import argument, phrase
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import SimulationOptions
 
 MAX_SCALES = 10_000
+
+_POOLED = (
+    "The standard deviations differ, but the test takes them as equal, so its size may be far from "
+    "the level: {} shows it. A test with {} keeps the level."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,6 +76,10 @@ class PowerResult(Result):
     def n_resamples(self) -> int | None:
         return self._plan.simulation.draws if self.method == "monte-carlo" else None
 
+    @property
+    def _sd(self) -> Array:
+        return self._plan.unit_sd * np.sqrt(np.diag(self._plan.cov))
+
     def __repr__(self) -> str:
         n, power = (
             np.array2string(np.asarray(values), precision=4, threshold=8, separator=", ")
@@ -92,11 +102,14 @@ class PowerResult(Result):
         )
         plan = self._plan
         single = plan.means.shape[1] == 1
+        cov = plan.cov if plan.sd_ratios is None else self._sd[:, None] ** 2 * np.eye(len(plan.cov))
         return {
             **{name: getattr(self, name) for name in names},
             "means": plan.means[:, 0] if single else plan.means,
-            "cov": plan.cov[0, 0] if single else plan.cov,
+            "cov": cov[..., 0, 0] if single else cov,
+            "sd": self._sd[:, 0] if single else self._sd,
             "known_variance": plan.known_variance,
+            "equal_var": plan.equal_var,
             "alternative": plan.describe(),
         }
 
@@ -113,15 +126,19 @@ class PowerResult(Result):
             tables.append(Table(("Scale", "Power", "Error"), curve))
         else:
             findings.insert(0, ("Power", f"{self.power:.4f} (error {self.error:.2g})"))
+        sd = self._sd[0] if plan.sd_ratios is None else self._sd.ravel()
+        estimated = "estimated" if plan.equal_var else "estimated in each group"
         setting = [
             ("Alternative", plan.describe()),
             ("Level", self.alpha),
-            ("Standard deviation", np.sqrt(np.diag(plan.cov))),
-            ("Variance", "known" if plan.known_variance else "estimated"),
+            ("Standard deviation", sd),
+            ("Variance", "known" if plan.known_variance else estimated),
         ]
         if not np.ndim(self.scale) and self.scale != 1:
             setting.append(("Means multiplied by", self.scale))
         notes = ["The observations are taken to be independent and normal."]
+        if plan.sd_ratios is not None and plan.equal_var and not plan.known_variance:
+            notes.append(phrase(_POOLED, argument("scale", 0), argument("equal_var", False)))
         return Report(f"Power of the {self.test} test", setting, tables, findings, notes)
 
     def _panels(self) -> list[Panel]:
@@ -163,6 +180,7 @@ def power(
     x: ArrayLike | None = None,
     alpha: float = 0.05,
     known_variance: bool = False,
+    equal_var: bool = True,
     scale: ArrayLike = 1.0,
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
@@ -180,12 +198,16 @@ def power(
         The size of every group, or of each.
     sd, cov : array_like
         Of one observation; give one. With several responses `sd` makes them independent.
+        `sd` may differ between the groups: it is then shaped like `means`.
     order : str, Order, or one per response
     x : array_like, optional
         The places of the groups; 0, 1, 2... by default.
     alpha : float
     known_variance : bool
         Whether the test will be given the variance. "chibar" always is.
+    equal_var : bool
+        That of the test. With unequal `sd`, the default is the power of a test that wrongly pools
+        them; ``scale=0`` gives its true size.
     scale : float or array_like
         Multiplies the means. An array gives a power curve.
     method : str
@@ -213,6 +235,7 @@ def power(
         x=x,
         alpha=alpha,
         known_variance=known_variance,
+        equal_var=equal_var,
         method=method,
         sim=sim,
     )

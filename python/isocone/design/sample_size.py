@@ -143,7 +143,7 @@ def _smallest(route: PowerRoute, ratios: Array, target: float) -> tuple[int | No
         rough[smallest] = found
         return verdict(found)
 
-    low = max(1, int(route.least_total / ratios.sum()) - 1)
+    low = max(route.least_size, int(route.least_total / ratios.sum()) - 1)
     while _sizes(ratios, low).sum() < route.least_total:
         low += 1
     guess, high = _first_guess(route, ratios, target), MAX_GROUP_SIZE / ratios.max()
@@ -177,6 +177,7 @@ def sample_size(
     x: ArrayLike | None = None,
     alpha: float = 0.05,
     known_variance: bool = False,
+    equal_var: bool = True,
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> SampleSizeResult:
@@ -184,7 +185,7 @@ def sample_size(
 
     Parameters
     ----------
-    test, means, sd, cov, order, x, alpha, known_variance, method, **sim
+    test, means, sd, cov, order, x, alpha, known_variance, equal_var, method, **sim
         As for `power`.
     power : float
         The power to reach.
@@ -212,6 +213,7 @@ def sample_size(
         x=x,
         alpha=alpha,
         known_variance=known_variance,
+        equal_var=equal_var,
         method=method,
         sim=sim,
     )

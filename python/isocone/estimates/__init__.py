@@ -2,6 +2,7 @@
 
 from isocone.estimates.base import Estimates, Events, Feature, Sample
 from isocone.estimates.given import GivenEstimates
+from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import Proportions
 from isocone.estimates.ranks import MeanRanks
 from isocone.groups import Groups
@@ -17,6 +18,6 @@ _BY_KIND: dict[str, type[Estimates]] = {
 }
 
 
-def estimates_of(data: Groups) -> Estimates:
+def estimates_of(data: Groups, equal_var: bool = True) -> Estimates:
     """The one place where the kind of data decides anything about a fit or a test."""
-    return _BY_KIND[data.kind](data)
+    return _BY_KIND[data.kind](data) if equal_var else OwnVariances(data)

@@ -6,7 +6,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.estimates.base import Estimates, Feature, Rows
+from isocone.estimates.base import Estimates, Rows
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.dispersion import Dispersion
 from isocone.groups import Groups
@@ -58,10 +58,6 @@ class OwnVariances(Estimates):
             )
         super().__init__(data)
         self.group_df = self.layout.masses() - 1
-
-    @property
-    def features(self) -> tuple[Feature, ...]:
-        return *super().features, "unequal variances"
 
     @property
     def has_scatter(self) -> bool:

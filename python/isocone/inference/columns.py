@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array, thread_count
 from isocone.errors import InputError, warn
+from isocone.estimates.own_variances import OwnVariances
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.template import template
@@ -38,10 +39,17 @@ class Columns:
     sides: list[Order]
     method: str
     simulation: Simulation
+    equal_var: bool = True
 
     @property
     def threads(self) -> int:
         return thread_count(self.simulation.threads)
+
+
+def _lacks_own_variance(data: Groups, columns: Columns) -> bool:
+    if columns.equal_var or data.n.min() == 1:
+        return False
+    return bool((OwnVariances(data).sd == 0).any())
 
 
 class ColumnRoute:
@@ -92,11 +100,12 @@ class ColumnRoute:
         samples = [values[columns.groups == i] for i in range(layout.size)]
         data = Groups.from_samples(*samples, labels=layout.labels, x=layout.x)
         options = {**columns.simulation.options(), "method": columns.method, "progress": False}
+        options["equal_var"] = columns.equal_var
         for side, order in enumerate(columns.sides):
             try:
                 result, warnings = self.spec.run_quietly(data, order, **options)
             except InputError:
-                if data.df and not data.cov:
+                if data.df and (not data.cov or _lacks_own_variance(data, columns)):
                     return _CONSTANT_WITHIN
                 raise
             numbers[side] = result.statistic, result.pvalue, result.pvalue_error

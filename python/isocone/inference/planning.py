@@ -15,6 +15,7 @@ from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import COV
+from isocone.inference.question import Question
 from isocone.inference.template import summary_of, template
 from isocone.matrices import correlation
 from isocone.orders import Layout, Order, as_orders
@@ -31,7 +32,10 @@ _STUDIES_PER_CHUNK = 16
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A study apart from its group sizes, as plain values. `means` is (k, p)."""
+    """A study apart from its group sizes, as plain values. `means` is (k, p).
+
+    If the groups' standard deviations differ, `sd_ratios`, (k, p), are theirs over those of `cov`.
+    """
 
     test: str
     means: Array
@@ -42,6 +46,8 @@ class Plan:
     known_variance: bool
     method: str
     simulation: Simulation
+    sd_ratios: Array | None = None
+    equal_var: bool = True
 
     @property
     def labels(self) -> tuple[float, ...]:
@@ -61,6 +67,18 @@ class Plan:
     @property
     def orders(self) -> list[Order | None]:
         return as_orders(self.order_argument, self.means.shape[1])
+
+    @property
+    def unit_sd(self) -> Array:
+        """Each group's standard deviations, (k, p), in the units of `effects`."""
+        return np.ones(self.means.shape) if self.sd_ratios is None else self.sd_ratios
+
+    @property
+    def unit_cov(self) -> Array:
+        """In those units: one matrix, or one for each group if the test or the truth has it so."""
+        if self.sd_ratios is None and self.equal_var:
+            return correlation(self.cov)
+        return correlation(self.cov) * self.unit_sd[:, None] * self.unit_sd[:, :, None]
 
     def effects(self, scale: float = 1.0) -> Array:
         """The means in standard deviations."""
@@ -104,6 +122,12 @@ class PowerRoute:
         k, p = self.plan.means.shape
         return k if self.plan.known_variance or self.spec.variance == "unused" else k + p
 
+    @property
+    def least_size(self) -> int:
+        """The fewest in any one group."""
+        plan = self.plan
+        return 1 if plan.equal_var or plan.known_variance else 1 + sum(map(bool, plan.orders))
+
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         """For each case of means in sds, the power and its error; and how they were found."""
         self.require_few(n)
@@ -123,14 +147,16 @@ class PowerRoute:
 
     def drift(self, ratios: Array) -> float:
         """About the test's mean normal score when the groups have these sizes."""
-        effects = self.plan.effects()
+        effects, ratios = self.plan.effects(), ratios / np.square(self.plan.unit_sd).mean(axis=1)
         centre = ratios @ effects / ratios.sum() if len(effects) > 1 else 0.0
         return 0.9 * math.sqrt(ratios @ np.square(effects - centre).sum(axis=1))
 
     def options(self) -> dict[str, Any]:
         """With which the test is run."""
         options: dict[str, Any] = {"method": self.plan.method}
-        if (
+        if not self.plan.equal_var:
+            options["equal_var"] = False
+        elif (
             self.spec.variance == "estimated"
             and COV in self.spec.options
             and len(self.plan.cov) > 1
@@ -138,12 +164,14 @@ class PowerRoute:
             options["cov"] = correlation(self.plan.cov)
         return options
 
+    def question(self, n: Sizes, **options: Any) -> Question:
+        plan = self.plan
+        data = template(n, plan.unit_cov, plan.x, plan.known_variance, plan.labels)
+        return self.spec.ask(data, plan.order_argument, **self.options(), **options)
+
     def analysis(self, n: Sizes, **options: Any) -> Analysis:
         """The test's own, on this design: that is where a fast route gets the null law."""
-        plan = self.plan
-        data = template(n, correlation(plan.cov), plan.x, plan.known_variance, plan.labels)
-        question = self.spec.ask(data, plan.order_argument, **self.options(), **options)
-        return self.spec.analyse(question)
+        return self.spec.analyse(self.question(n, **options))
 
     def require_few(self, n: Sizes) -> None:
         if self.most_total and n.sum() > self.most_total:
@@ -164,8 +192,8 @@ class PowerRoute:
         for study in range(draws):
             streams = np.random.SeedSequence([seed, first * chunk + study]).spawn(len(n))
             noise = [
-                np.random.default_rng(stream).standard_normal((size, len(root))) @ root.T
-                for stream, size in zip(streams, n, strict=True)
+                np.random.default_rng(stream).standard_normal((size, len(root))) @ root.T * sd
+                for stream, size, sd in zip(streams, n, plan.unit_sd, strict=True)
             ]
             sim = {"rng": int(streams[0].generate_state(1)[0]), "threads": 1}
             for j, means in enumerate(cases):
@@ -179,6 +207,6 @@ class PowerRoute:
         if plan.known_variance and self.spec.variance != "unused":
             means = np.array([rows.mean(axis=0) for rows in samples])
             sizes = list(map(len, samples))
-            return summary_of(means, sizes, correlation(plan.cov), plan.x, True, plan.labels)
+            return summary_of(means, sizes, plan.unit_cov, plan.x, True, plan.labels)
         columns = [rows[:, 0] if rows.shape[1] == 1 else rows for rows in samples]
         return Groups.from_samples(*columns, labels=plan.labels, x=plan.x)

@@ -14,13 +14,13 @@ from isocone.groups import Groups, require_groups
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis, conclude
 from isocone.inference.columns import ColumnRoute
-from isocone.inference.options import CONES, Option, OrderClass
+from isocone.inference.options import CONES, EQUAL_VAR, Option, OrderClass
 from isocone.inference.planning import PowerRoute
 from isocone.inference.question import Call, Question
 from isocone.inference.result import TestResult
 from isocone.orders import Layout, Order, OrdersLike, as_orders
 from isocone.orders.recognise import canonical
-from isocone.phrases import argument, named_test, phrase
+from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.report.words import listing
 from isocone.simulation import Simulation, SimulationOptions
 
@@ -59,6 +59,8 @@ class TestSpec:
         What the test assumes of it.
     power, screen : class
         The routes of `power` and `screen`. The defaults call the test for every study or column.
+    unequal_power, unequal_screen : class
+        The same for ``equal_var=False``, which a test takes if `EQUAL_VAR` is among its options.
     """
 
     __test__ = False
@@ -83,6 +85,8 @@ class TestSpec:
     steps_down: bool = True
     power: type[PowerRoute] = PowerRoute
     screen: type[ColumnRoute] = ColumnRoute
+    unequal_power: type[PowerRoute] = PowerRoute
+    unequal_screen: type[ColumnRoute] = ColumnRoute
 
     @property
     def home(self) -> str:
@@ -120,6 +124,8 @@ class TestSpec:
     def ask(self, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Question:
         orders = as_orders(order, require_groups(data, self.least_groups).n_responses)
         method = one_of(options.pop("method", "auto"), argument("method"), self.methods)
+        if "equal_var" in options and EQUAL_VAR not in self.options:
+            self.checked_equal_var(options.pop("equal_var"), data)
         checked = {
             each.name: each.checked(options.pop(each.name, each.default)) for each in self.options
         }
@@ -133,7 +139,7 @@ class TestSpec:
         if tested is not data and not self.several_responses:
             call = Call(call.name, [given[kept[0]]], call.method, call.options, call.simulation)
             data, kept = tested, [0]
-        estimates = estimates_of(tested)
+        estimates = estimates_of(tested, call.options.get("equal_var", True))
         self._require_features(estimates)
         orders = [self.accepted(order, estimates.layout) for order in given.values()]
         question = Question(call, data, kept, estimates, orders)
@@ -157,6 +163,24 @@ class TestSpec:
             )
         require_cone(form)
         return form
+
+    def checked_equal_var(self, value: Any, data: Groups | None = None) -> bool:
+        is_equal: bool = EQUAL_VAR.checked(value)
+        if is_equal or EQUAL_VAR in self.options:
+            return is_equal
+        if data is not None:
+            # If no test can do it for these data, that is the thing to say.
+            estimates_of(data, is_equal)
+        one = named_contrasts("williams", "williams-type")
+        raise InputError(
+            phrase("{} cannot take {}", self.term, argument("equal_var", False)),
+            remedy=phrase(
+                "{} and {} can",
+                named_test("ebar"),
+                named_test("tbar") if self.several_responses else one,
+            ),
+            argument="equal_var",
+        )
 
     def require_responses(self, restricted: int, names: Any) -> None:
         if not restricted:

@@ -9,8 +9,8 @@ from isocone.groups import Groups
 
 
 def template(sizes: Any, cov: Array, x: Array | None, is_known: bool, labels: Any = None) -> Groups:
-    """Equal means, with `cov` as the covariance of one observation."""
-    means = np.zeros((len(sizes), len(cov)))
+    """Equal means, with `cov` as the covariance of one observation: common, or per group."""
+    means = np.zeros((len(sizes), cov.shape[-1]))
     return summary_of(means, sizes, cov, x, is_known, labels)
 
 
@@ -18,6 +18,6 @@ def summary_of(
     means: Array, sizes: Any, cov: Array, x: Array | None, is_known: bool, labels: Any = None
 ) -> Groups:
     df = np.inf if is_known else None
-    if len(cov) == 1:
-        return Groups.from_summary(means[:, 0], sizes, cov=cov.item(), df=df, x=x, labels=labels)
+    if cov.shape[-1] == 1:
+        means, cov = means[:, 0], cov[..., 0, 0]
     return Groups.from_summary(means, sizes, cov=cov, df=df, x=x, labels=labels)

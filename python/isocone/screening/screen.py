@@ -39,6 +39,7 @@ def screen(
     order: OrderLike = "increasing",
     levels: Any = None,
     x: Any = None,
+    equal_var: bool = True,
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> ScreenResult:
@@ -58,8 +59,8 @@ def screen(
         statistic, with the p-value doubled.
     levels, x
         As for `Groups.from_arrays`.
-    method : str
-        That of the test.
+    equal_var, method
+        Those of the test.
     **sim
         ``threads``; and ``n_resamples``, ``rng``, ``progress`` and ``executor`` for a null law that
         has to be simulated.
@@ -94,8 +95,10 @@ def screen(
         sides=[spec.accepted(each, layout) for each in given],
         method=one_of(method, argument("method"), spec.methods),
         simulation=Simulation.from_options(sim, 0),
+        equal_var=spec.checked_equal_var(equal_var),
     )
-    route = (spec.screen if spec.screen.serves(design) else ColumnRoute)(spec, design)
+    fast = spec.screen if design.equal_var else spec.unequal_screen
+    route = (fast if fast.serves(design) else ColumnRoute)(spec, design)
 
     sides, flags = _statistics(matrix, route)
     tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)

@@ -5,7 +5,7 @@ from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
-from isocone.checks import Array
+from isocone.checks import Array, frozen_copy
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
@@ -15,9 +15,12 @@ from isocone.distributions.law import NullLaw, simulation_of
 from isocone.errors import InputError
 from isocone.estimates import Estimates
 from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.own_variances import UNEQUAL
+from isocone.fits.joint import solve
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import Columns, MomentRoute
+from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import (
     NULL,
@@ -26,7 +29,7 @@ from isocone.inference.likelihood.ratio import (
     law_under,
     require_regular,
 )
-from isocone.inference.options import COV
+from isocone.inference.options import COV, EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -35,16 +38,19 @@ from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
 
-Method = Literal["auto", "exact", "permutation", "moments"]
+Method = Literal["auto", "exact", "permutation", "moments", "bootstrap"]
 
 _EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EBarResult(TestResult):
-    """A `TestResult` with `variance`: the unknown factor, by maximum likelihood under the order."""
+    """A `TestResult` with `variance`: the unknown factor, by maximum likelihood under the order.
 
-    variance: float
+    With ``equal_var=False`` it is an array: each group's mean square about its fitted mean.
+    """
+
+    variance: Any
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {"variance": self.variance}
@@ -56,6 +62,7 @@ def ebar_test(
     *,
     cov: Any = None,
     null: Null = "equality",
+    equal_var: bool = True,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> EBarResult:
@@ -70,13 +77,16 @@ def ebar_test(
         Of one observation, up to an unknown factor. Several responses need it.
     null : {"equality", "order"}
         Test "every constraint is tight" against the order, or the order against anything.
-    method : {"auto", "exact", "permutation", "moments"}
+    equal_var : bool
+        If false, each group has its own variance, and the p-value is a parametric bootstrap.
+    method : {"auto", "exact", "permutation", "moments", "bootstrap"}
         ``"exact"`` mixes beta tails by exact weights, and ``"auto"`` simulates any weights that
         cannot be had so, and permutes ranks with heavy ties.
         ``"moments"`` is the beta law with the same two moments (Sasabuchi &
         Kulatunga 1985); its ``pvalue_error`` is its distance from the mixture.
+        ``"bootstrap"`` goes with ``equal_var=False``, whose only method it is.
     **sim
-        By default 9,999 permutations, or 100,000 draws for the weights.
+        By default 9,999 permutations or bootstrap draws, or 100,000 draws for the weights.
 
     Returns
     -------
@@ -87,7 +97,8 @@ def ebar_test(
     -----
     For ``null="equality"`` the statistic is the share of the total sum of squares about the null
     fit that the order explains. For ``null="order"`` it is Q / (Q + SSE), where Q is the sum of
-    squares from the means to their fit.
+    squares from the means to their fit. With ``equal_var=False`` it is the explained sum of squares
+    itself, or Q, with the weights ``n / sd**2``; each draw has new means and new variances.
 
     Examples
     --------
@@ -96,11 +107,19 @@ def ebar_test(
     >>> round(result.statistic, 6), round(result.pvalue, 6)
     (0.6, 0.035242)
     """
-    return EBAR.run(data, order, cov=cov, null=null, method=method, **sim)
+    return EBAR.run(data, order, cov=cov, null=null, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
     ratio, method, estimates = Ratio(question), question.method, question.estimates
+    if not question.options.get("equal_var", True):
+        return _analyse_unequal(ratio)
+    if method == "bootstrap":
+        raise InputError(
+            phrase("{} is for unequal variances", argument("method", method)),
+            remedy=phrase("add {}, or use {}", UNEQUAL, argument("method", "auto")),
+            argument="method",
+        )
     if method == "auto" and estimates.is_coarse:
         method = "permutation"
     whole: IndependentGroups | None = None
@@ -142,6 +161,25 @@ def _analyse(question: Question) -> Analysis:
         cone=ratio.cone,
         law_under=law_under(ratio.cone, metric, "ebar", error_df, question.kept),
     )
+
+
+def _analyse_unequal(ratio: Ratio) -> Analysis:
+    if len(ratio.question.kept) > 1:
+        raise InputError(
+            phrase("with {}, {} takes one response", UNEQUAL, EBAR.term),
+            remedy=phrase("use {}", named_test("tbar")),
+        )
+    if ratio.question.options["cov"] is not None:
+        raise InputError(
+            phrase("cov gives the ratios of the variances, and {} says they are unknown", UNEQUAL),
+            remedy="leave one of them out",
+            argument="cov",
+        )
+    analysis, metric, n = analyse_unequal(ratio), ratio.estimates.covariance(), ratio.sizes
+    fitted = solve(ratio.means, metric, ratio.cone.orders, ratio.cone.layout)[0]
+    variance = (n - 1) * metric.variances + (ratio.means - fitted)[:, 0] ** 2
+    analysis.result_type, analysis.fields = EBarResult, {"variance": frozen_copy(variance)}
+    return analysis
 
 
 def _own_shape(estimates: Estimates) -> tuple[Covariance, float]:
@@ -221,8 +259,9 @@ EBAR = register(
         least_groups=1,
         variance="estimated",
         methods=get_args(Method),
-        options=(COV, NULL),
+        options=(COV, NULL, EQUAL_VAR),
         power=EBarPower,
+        unequal_power=BootstrapPower,
         screen=EBarColumns,
     )
 )

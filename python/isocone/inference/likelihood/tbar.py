@@ -9,9 +9,11 @@ from isocone.distributions.chibar.tstar import TStar
 from isocone.distributions.law import NullLaw, Scaled
 from isocone.errors import InputError
 from isocone.estimates.covariance import IndependentGroups
+from isocone.estimates.own_variances import UNEQUAL
 from isocone.fits.means import fit_groups
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
+from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
 from isocone.inference.likelihood.determinant import least_scatter
 from isocone.inference.likelihood.ratio import (
     Ratio,
@@ -19,7 +21,7 @@ from isocone.inference.likelihood.ratio import (
     law_under,
 )
 from isocone.inference.likelihood.tbar_power import TBarPower
-from isocone.inference.options import Option
+from isocone.inference.options import EQUAL_VAR, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -46,6 +48,7 @@ def tbar_test(
     *,
     method: Method = "auto",
     statistic: Statistic = "trace",
+    equal_var: bool = True,
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
     """The T-bar-square test of Sasabuchi, Tanaka & Tsukamoto (2003), for an unknown covariance.
@@ -60,6 +63,9 @@ def tbar_test(
         parametric ``"bootstrap"`` serves any order, but is approximate.
     statistic : {"trace", "determinant"}
         ``"determinant"`` is the likelihood ratio itself, as -2 log(ratio), and needs permutation.
+    equal_var : bool
+        If false, each group is weighted by its own covariance, which takes the place of S below,
+        and needs more observations than responses. The p-value is a parametric bootstrap.
     **sim
         By default 9,999 draws, or 200,000 for the bound.
 
@@ -83,11 +89,19 @@ def tbar_test(
     >>> round(result.statistic, 4), result.pvalue, result.method
     (0.4723, 0.0001, 'permutation')
     """
-    return TBAR.run(data, order, method=method, statistic=statistic, **sim)
+    return TBAR.run(data, order, method=method, statistic=statistic, equal_var=equal_var, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
     ratio, estimates = Ratio(question), question.estimates
+    if not question.options.get("equal_var", True):
+        if question.options["statistic"] == "determinant":
+            statistic = argument("statistic", "determinant")
+            raise InputError(
+                phrase("{} needs one covariance for all the groups", statistic),
+                remedy=phrase("with {} use {}", UNEQUAL, argument("statistic", "trace")),
+            )
+        return analyse_unequal(ratio)
     method, cone, df = _choose(ratio), ratio.cone, estimates.df
     if estimates.is_known:
         raise InputError(
@@ -178,7 +192,9 @@ TBAR = register(
         methods=get_args(Method),
         options=(
             Option(name="statistic", default="trace", choices=get_args(Statistic), typed="choice"),
+            EQUAL_VAR,
         ),
         power=TBarPower,
+        unequal_power=BootstrapPower,
     )
 )

@@ -32,12 +32,9 @@ impl Delicate {
         self.whitened_rows.clear();
         for (row, r) in rows.chunks_exact(sizes.len()).zip(responses) {
             let factors = self.lower.chunks_exact(p * p).cycle();
- for ((entry, n), lower) in row.iter().zip(sizes).zip(factors) {
-                self.whitened_rows.extend(
-                    lower[r * p..][..p]
-                        .iter()
-                        .map(|l| l * entry / n.sqrt()),
-                );
+            for ((entry, n), lower) in row.iter().zip(sizes).zip(factors) {
+                self.whitened_rows
+                    .extend(lower[r * p..][..p].iter().map(|l| l * entry / n.sqrt()));
             }
         }
         Ok(())
@@ -56,7 +53,7 @@ impl Delicate {
         );
         let mut y = means.to_vec();
         let factors = self.lower.chunks_exact(p * p).cycle();
- for ((mean, n), lower) in y.chunks_exact_mut(p).zip(sizes).zip(factors.clone()) {
+        for ((mean, n), lower) in y.chunks_exact_mut(p).zip(sizes).zip(factors.clone()) {
             cholesky::forward(lower, p, mean);
             mean.iter_mut().for_each(|value| *value *= n.sqrt());
         }
@@ -78,11 +75,8 @@ impl Delicate {
         let ((fit, tight), (null_fit, rank)) = (solve(equalities)?, solve(count)?);
         self.fitted.clear();
         for ((point, n), lower) in fit.chunks_exact(p).zip(sizes).zip(factors) {
-            self.fitted.extend(
-                lower
-                    .chunks_exact(p)
-                    .map(|row| dot(row, point) / n.sqrt()),
-            );
+            self.fitted
+                .extend(lower.chunks_exact(p).map(|row| dot(row, point) / n.sqrt()));
         }
         let distance = |other: &[f64]| fit.iter().zip(other).map(|(a, b)| (a - b) * (a - b)).sum();
         let dimension = rank.saturating_sub(tight);

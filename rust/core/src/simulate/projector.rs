@@ -147,7 +147,13 @@ impl<'a> Projector<'a> {
                 Restriction::Rows {
                     rows, responses, ..
                 },
-            ) => solver.set_covariances(covariance, self.cone.p, &self.cone.sizes, rows, responses)?,
+            ) => solver.set_covariances(
+                covariance,
+                self.cone.p,
+                &self.cone.sizes,
+                rows,
+                responses,
+            )?,
             _ => {}
         }
         Ok(())
