@@ -135,8 +135,8 @@ def maximum_histograms(
     axes: Array,
     shifts: Array | None,
     bins: tuple[float, float, int],
-    points: int,
-    scrambles: int,
+    sample: tuple[int, int],
+    sides: int,
     threads: int,
 ) -> Array: ...
 def chi_rules(

@@ -7,10 +7,20 @@ use isocone_core::maxima::permutation::{self, Contrasts};
 use isocone_core::maxima::qmc::{Bins, Sampler};
 use isocone_core::maxima::{Markov, recurrence};
 use numpy::{IntoPyArray, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Vector, slice};
 use crate::host::{self, Job};
+
+/// Whether a row of `thresholds` has one for each variable, or one for its negative as well.
+fn sides(thresholds: &Floats, sds: &Floats) -> PyResult<usize> {
+    match thresholds.shape() {
+        [_, width] if *width == sds.len() => Ok(1),
+        [_, width] if *width == 2 * sds.len() => Ok(2),
+        _ => Err(PyValueError::new_err("thresholds has the wrong shape")),
+    }
+}
 
 /// The total work and the largest layer of the recurrence, at each of the first `resolutions`.
 #[pyfunction]
@@ -37,10 +47,12 @@ fn chain_exceedance<'py>(
     resolutions: Vec<i32>,
     threads: usize,
 ) -> PyResult<Vector<'py>> {
+    let sides = sides(&thresholds, &sds)?;
     let (slopes, sds, thresholds) = (slice(&slopes)?, slice(&sds)?, slice(&thresholds)?);
     let found = host::run(py, threads, |runtime| {
         recurrence::exceedance(
             &Markov::new(slopes, sds)?,
+            sides,
             thresholds,
             &resolutions,
             runtime,
@@ -73,9 +85,9 @@ fn factor_exceedance<'py>(
         loadings: slice(&loadings)?,
         sds: slice(&sds)?,
     };
-    let thresholds = slice(&thresholds)?;
+    let (sides, thresholds) = (sides(&thresholds, &sds)?, slice(&thresholds)?);
     let found = host::run(py, threads, |runtime| {
-        model.exceedance(thresholds, &resolutions, runtime)
+        model.exceedance(sides, thresholds, &resolutions, runtime)
     })?;
     Ok(found.into_pyarray(py))
 }
@@ -87,8 +99,8 @@ fn maximum_histograms<'py>(
     axes: Floats,
     shifts: Option<Floats>,
     bins: (f64, f64, usize),
-    points: u32,
-    scrambles: u32,
+    (points, scrambles): (u32, u32),
+    sides: usize,
     threads: usize,
 ) -> PyResult<Vector<'py>> {
     let (variables, axes) = (axes.shape()[1], slice(&axes)?);
@@ -97,7 +109,7 @@ fn maximum_histograms<'py>(
     let found = host::run(py, threads, |runtime| {
         let sampler = Sampler::new(axes, variables, points, scrambles);
         match shifts {
-            None => sampler.hurdles(Bins { low, step, count }, runtime),
+            None => sampler.hurdles(sides, Bins { low, step, count }, runtime),
             Some(shifts) => sampler.maxima(shifts, Bins { low, step, count }, runtime),
         }
     })?;

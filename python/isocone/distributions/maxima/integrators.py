@@ -52,7 +52,10 @@ class Integrator:
         return None
 
     def on_grids(self, thresholds: Array, resolutions: list[int]) -> Array:
-        """One probability for each row of `thresholds`, on the grid of that row's resolution."""
+        """One probability for each row of `thresholds`, on the grid of that row's resolution.
+
+        For two sides, a row goes on with the thresholds of the statistics' negatives.
+        """
         threads = thread_count() if len(resolutions) * self.works[1] > _WORTH_THREADS else 1
         return type(self).kernel(self.slopes, self.sds, thresholds, resolutions, threads)
 

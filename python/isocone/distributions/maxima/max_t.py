@@ -8,7 +8,8 @@ from isocone.distributions.maxima.families import (
 )
 from isocone.distributions.maxima.maximum import MaximumLaw, Method
 from isocone.estimates.dispersion import Dispersion
-from isocone.orders import OrderLike, as_order
+from isocone.orders import OrderLike
+from isocone.orders.parser import sided_order
 from isocone.orders.recognise import canonical
 
 
@@ -19,7 +20,8 @@ class MaxT(MaximumLaw):
     ----------
     order : str or Order
         "increasing", "decreasing", "concave", "convex", "sigmoid" or "reverse-sigmoid". Any other
-        restriction that is a cone has one statistic for each of its corners.
+        restriction that is a cone has one statistic for each of its corners. "either", or
+        `Either` of an order, gives the law of the largest absolute value.
     n : array_like or int
         The group sizes, or a number of groups of one observation each.
     x : array_like, optional
@@ -62,6 +64,6 @@ class MaxT(MaximumLaw):
         df: Any = math.inf,
         method: Method = "auto",
     ) -> None:
-        restriction, dispersion = as_order(order), Dispersion.from_sizes(n, x)
+        (restriction, sides), dispersion = sided_order(order), Dispersion.from_sizes(n, x)
         family = changepoints(canonical(restriction, dispersion.layout), dispersion)
-        super().__init__(family, df, method)
+        super().__init__(family, df, method, 1 if sides == "one" else 2)

@@ -58,7 +58,7 @@ _FEW_PRINTED, _PRINTED_ERROR = 40, 3e-5
 _HUGE = 1e150
 
 
-def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
+def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledMaximum:
     stretched = np.ndim(family.stretch) > 0
     if len(family) == 1 and (alone := Recurrence.within(np.zeros((1, 1)), np.ones(1))):
         return alone
@@ -91,26 +91,43 @@ def _engine(family: Contrasts, method: str) -> Integrator | SampledMaximum:
             ),
             remedy=phrase("use {} for this design", argument("method", "qmc")),
         )
-    return SampledMaximum(family.loadings)
+    return SampledMaximum(family.loadings, sides)
 
 
 class MaximumLaw(NullLaw):
-    """The null law of the largest statistic of a `family` of contrasts, and the test's power."""
+    """The null law of the largest statistic of a `family` of contrasts, and the test's power.
 
-    def __init__(self, family: Contrasts, df: Any = math.inf, method: Any = "auto") -> None:
-        self.family, self.df = family, real(df, "df")
+    With two `sides` it is the largest in absolute value.
+    """
+
+    _sides = 1
+
+    def __init__(
+        self, family: Contrasts, df: Any = math.inf, method: Any = "auto", sides: int = 1
+    ) -> None:
+        self.family, self.df, self._sides = family, real(df, "df"), sides
         if self.df < 1:
             raise InputError(
                 f"df is {self.df:g}; it must be at least 1, or inf for a known variance"
             )
         self._df = self.df if self.df < _KNOWN_DF else math.inf
-        self._engine = _engine(family, one_of(method, "method", METHODS))
+        self._engine = _engine(family, one_of(method, "method", METHODS), sides)
         self._last_critical = (math.nan, math.nan, math.nan)
 
     @property
     def method(self) -> str:
         """How probabilities are found: "recurrence", "one-factor" or "qmc"."""
         return self._engine.method
+
+    @property
+    def sides(self) -> int:
+        """2 if the statistic is the largest in absolute value, else 1."""
+        return self._sides
+
+    @property
+    def _count(self) -> int:
+        """Of the statistics, with their negatives if there are two sides."""
+        return self._sides * len(self.family)
 
     @cached_property
     def contrasts(self) -> Array:
@@ -154,15 +171,19 @@ class MaximumLaw(NullLaw):
             raise InputError(
                 f"alpha{position(outside)} is {levels[outside][0]}; it must be from 0 to 1"
             )
-        critical = np.where(levels == 0, np.inf, -np.inf)
+        critical = np.where(levels == 0, np.inf, -np.inf if self._sides == 1 else 0.0)
         inside = (levels > 0) & (levels < 1)
         if inside.any():
             critical[inside] = self._invert(levels[inside])[0]
         return critical if levels.ndim else float(critical)
 
-    def statistic(self, means: Array, sd: Array | float = 1.0) -> Any:
+    def statistic(self, means: Any, sd: Any = 1.0) -> Any:
         """The statistic of `means`, (k,) or (k, columns), with one `sd` or one for each column."""
+        means, sd = self._checked(means), positive_floats(sd, "sd", (0, 1))
+        if sd.size > 1 and means.ndim > 1 and sd.size != means.shape[1]:
+            raise InputError(f"sd has {sd.size} values for {means.shape[1]} columns of means")
         estimates = self.family.estimates(means - means[0], means[0])
+        estimates = estimates if self._sides == 1 else np.abs(estimates)
         return (estimates.T / self.family.divisors).T.max(axis=0) / sd
 
     def power(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> Any:
@@ -180,11 +201,15 @@ class MaximumLaw(NullLaw):
 
     def power_with_error(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> tuple[Any, Any]:
         """`power`, and an estimate of its absolute error."""
+        true, level = self._checked(means), probability(alpha, "alpha")
+        powers, errors = self._power(true, float(positive_floats(sd, "sd", 0)), level, self._sides)
+        return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
+
+    def _power(self, means: Array, sd: float, alpha: float, sides: int) -> tuple[Array, Array]:
+        """With more `sides` than the law has, each is tested at half the level."""
         from scipy.special import ndtri
 
-        family, level = self.family, probability(alpha, "alpha")
-        true = finite_floats(means, "means", (1, 2))
-        shifts = self._shifts(true, float(positive_floats(sd, "sd", 0)))
+        shifts, level = self._shifts(means, sd, sides), alpha * self._sides / sides
         known, critical, level_error = self._last_critical
         if known != level:
             critical, level_error = (float(part[0]) for part in self._invert(np.array([level])))
@@ -193,31 +218,39 @@ class MaximumLaw(NullLaw):
         found = [
             engine.power(row, critical, self._df)
             if isinstance(engine, SampledMaximum)
-            else shifted_tail(engine, family.stretch, row, critical, self._df)
+            else shifted_tail(engine, self._stretch(sides), row, critical, self._df)
             for row in shifts
         ]
         powers, errors = np.clip(np.reshape(found, (-1, 2)), 0, 1).T
         self._warn(np.maximum(powers, 1 - powers), errors)
         # An error in the level passes to the power about as it would for one normal statistic.
         passed_on = 2 * np.exp((ndtri(max(level, 1e-300)) ** 2 - ndtri(powers) ** 2) / 2)
-        errors = errors + passed_on * level_error + SHARED_ERROR * powers
-        return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
+        passed_on *= sides / self._sides
+        return powers, errors + passed_on * level_error + SHARED_ERROR * powers
 
     def __repr__(self) -> str:
         sizes = f"{len(self.family)} contrasts of {self.family.dispersion.size} groups"
         return f"{type(self).__name__}({sizes}, df={self.df:g}, method={self.method!r})"
 
-    def _shifts(self, means: Array, sd: float) -> Array:
-        """The means of the statistics, a row for each case."""
+    def _checked(self, means: Any) -> Array:
+        checked, size = finite_floats(means, "means", (1, 2)), self.family.dispersion.size
+        if len(checked) != size:
+            raise InputError(f"means has {len(checked)} values for {size} groups")
+        return checked
+
+    def _stretch(self, sides: int) -> Array | float:
+        stretch = self.family.stretch
+        return np.tile(stretch, sides) if isinstance(stretch, np.ndarray) else stretch
+
+    def _shifts(self, means: Array, sd: float, sides: int) -> Array:
+        """The means of the statistics, and for two sides of their negatives; a row a case."""
         family = self.family
-        if len(means) != family.dispersion.size:
-            raise InputError(f"means has {len(means)} values for {family.dispersion.size} groups")
         with np.errstate(over="ignore", invalid="ignore"):
             estimates = family.estimates((means - means[0]) / sd, means[0] / sd)
             shifts = np.atleast_2d(estimates.T * (family.stretch / family.divisors))
         if not (np.abs(shifts) < _HUGE).all():
             raise InputError(f"the means differ by more than {_HUGE:g} times sd; check their units")
-        return shifts
+        return shifts if sides == 1 else np.hstack([shifts, -shifts])
 
     @property
     def _rough_level(self) -> int | None:
@@ -233,17 +266,17 @@ class MaximumLaw(NullLaw):
         if math.isinf(self._df):
             found = self._on_grids(c, [level + finer] * len(c))
         else:
-            found = NullAverage(c, self._df, len(self.family)).roughly(self._on_grids, level, finer)
+            found = NullAverage(c, self._df, self._count).roughly(self._on_grids, level, finer)
         return self._bounded(found, thresholds)
 
-    def _rough_power(self, effects: Array, alpha: float) -> float | None:
+    def _rough_power(self, effects: Array, alpha: float, sides: int) -> float | None:
         """For a search over designs; None if `power` itself is about as cheap."""
         engine, level = self._engine, self._rough_level
         if level is None or not isinstance(engine, Integrator):
             return None
-        search = CriticalSearch(np.array([alpha]), self._df, len(self.family))
-        (critical,), (shifts,) = search.roughly(self._rough_tail), self._shifts(effects, 1.0)
-        found = shifted_tail(engine, self.family.stretch, shifts, critical, self._df, level)[0]
+        search = CriticalSearch(np.array([alpha * self._sides / sides]), self._df, self._count)
+        (critical,), (shifts,) = search.roughly(self._rough_tail), self._shifts(effects, 1.0, sides)
+        found = shifted_tail(engine, self._stretch(sides), shifts, critical, self._df, level)[0]
         return min(max(found, 0.0), 1.0)
 
     def _sf_to_print(self, thresholds: Array) -> Array:
@@ -265,14 +298,14 @@ class MaximumLaw(NullLaw):
             )
 
     def _thresholds(self, points: Array) -> Array:
-        return np.asarray(points[:, None] * np.broadcast_to(self.family.stretch, len(self.family)))
+        return np.asarray(points[:, None] * np.broadcast_to(self._stretch(self._sides), self._count))
 
     def _table_nodes(self, points: Array) -> tuple[Array, Array]:
         """The tail with a known variance, accurately enough to be interpolated."""
         assert isinstance(self._engine, Integrator)
         # Interpolation spreads a relative error over its piece, up to the greatest value there.
         starts = np.take(_TABLE_EDGES, np.searchsorted(_TABLE_EDGES[1:-1], points))
-        greatest = np.minimum(len(self.family) * student_sf(starts, math.inf), 1.0)
+        greatest = np.minimum(self._count * student_sf(starts, math.inf), 1.0)
         relative = np.minimum(_NODE_TOLERANCE / greatest, RELATIVE_TOLERANCE)
         return self._engine.converged(self._thresholds(points), relative)
 
@@ -287,9 +320,9 @@ class MaximumLaw(NullLaw):
         return self._bounded(values, thresholds), errors
 
     def _integrate(self, thresholds: Array) -> tuple[Array, Array]:
-        count, engine = len(self.family), self._engine
-        if count == 1 or not len(thresholds):
-            single = student_sf(thresholds, self._df)
+        count, engine = self._count, self._engine
+        if len(self.family) == 1 or not len(thresholds):
+            single = np.minimum(self._sides * student_sf(thresholds, self._df), 1.0)
             return single, 1e-12 * single
         c = np.clip(thresholds, -_HUGE, _HUGE)
         known = math.isinf(self._df)
@@ -311,19 +344,25 @@ class MaximumLaw(NullLaw):
     def _bounded(self, values: Array, thresholds: Array) -> Array:
         """Between the tail of one statistic and Bonferroni's bound."""
         single = student_sf(thresholds, self._df)
-        return np.minimum(np.maximum(values, single), np.minimum(len(self.family) * single, 1.0))
+        values = np.maximum(values, self._sides * single)
+        return np.minimum(values, np.minimum(self._count * single, 1.0))
 
     def _invert(self, levels: Array) -> tuple[Array, Array]:
         # Many levels share a table, which is cheaper still.
         rough = self._rough_tail if self._rough_level is not None and len(levels) <= 3 else None
-        search = CriticalSearch(levels, self._df, len(self.family))
+        search = CriticalSearch(levels, self._df, self._count)
         critical, errors = search.accurately(self._tail, rough)
         self._warn(levels, errors)
         return critical, errors
 
 
-def rough_power(law: MaximumLaw, effects: Array, alpha: float) -> float | None:
-    return law._rough_power(effects, alpha)
+def power_on_sides(law: MaximumLaw, effects: Array, alpha: float, sides: int) -> tuple[Array, Array]:
+    """A law of one side, on two, gives the power of the test that doubles its p-value."""
+    return law._power(effects, 1.0, alpha, sides)
+
+
+def rough_power(law: MaximumLaw, effects: Array, alpha: float, sides: int = 1) -> float | None:
+    return law._rough_power(effects, alpha, sides)
 
 
 def sf_to_print(law: MaximumLaw, thresholds: Array) -> Array:

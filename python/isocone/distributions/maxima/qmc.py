@@ -41,7 +41,7 @@ def _principal_axes(loadings: Array) -> Array:
 
 
 def _points(axes: Array, shifted: bool) -> int:
-    """In each scramble."""
+    """In each scramble. A second side costs twice as much again."""
     rank, count = axes.shape
     products = count * (rank + (0 if shifted else 2 * count))
     affordable = 1 << int(math.log2(max(_MAX_PRODUCTS / SCRAMBLES / products, _MIN_POINTS)))
@@ -73,14 +73,14 @@ def _power_bounds(offsets: Array, top: float, critical: float, df: float) -> tup
     return low, min(float(repeats @ singles) * (1 + _SUMMING), 1.0)
 
 
-def _histograms(axes: Array, shifts: Array | None, low: float, high: float) -> tuple[Array, Array]:
-    bins = np.arange(low, high + _STEP / 2, _STEP)
+def _histograms(axes: Array, sides: int, shifts: Array | None, high: float) -> tuple[Array, Array]:
+    bins = np.arange(_LOWEST, high + _STEP / 2, _STEP)
     flat = _core.maximum_histograms(
-        axes,
+        axes if sides == 1 else np.hstack([axes, -axes]),
         shifts,
-        (low, _STEP, len(bins)),
-        _points(axes, shifts is not None),
-        SCRAMBLES,
+        (_LOWEST, _STEP, len(bins)),
+        (_points(axes, shifts is not None), SCRAMBLES),
+        sides,
         thread_count(),
     )
     return bins, flat.reshape(SCRAMBLES, -1)
@@ -90,21 +90,24 @@ class SampledMaximum:
     """The statistics are the unit rows of `loadings` times independent normal variables."""
 
     method = "qmc"
+    _sides = 1
 
-    def __init__(self, loadings: Array) -> None:
-        self._loadings = loadings
+    def __init__(self, loadings: Array, sides: int = 1) -> None:
+        self._loadings, self._sides = loadings, sides
 
-    def __getstate__(self) -> dict[str, Array]:
-        return {"_loadings": self._loadings}
+    def __getstate__(self) -> dict[str, object]:
+        return {"_loadings": self._loadings, "_sides": self._sides}
 
     @cached_property
     def _sums(self) -> tuple[Array, Array, Array]:
         """The bins; the hurdles' weight before each; the chance that the rest are cleared."""
         from scipy.special import ndtr
 
-        repeated = np.tril(self._loadings @ self._loadings.T > _SAME, -1).any(axis=1)
+        likeness = self._loadings @ self._loadings.T
+        likeness = likeness if self._sides == 1 else np.abs(likeness)
+        repeated = np.tril(likeness > _SAME, -1).any(axis=1)
         axes = _principal_axes(self._loadings[~repeated])
-        bins, weights = _histograms(axes, None, _LOWEST, _HIGHEST)
+        bins, weights = _histograms(axes, self._sides, None, _HIGHEST)
         before, after = np.zeros((2, SCRAMBLES, len(bins) + 1))
         np.cumsum(weights, axis=1, out=before[:, 1:])
         np.cumsum((weights * ndtr(-bins))[:, ::-1], axis=1, out=after[:, -2::-1])
@@ -121,10 +124,13 @@ class SampledMaximum:
         return _with_error(tails - (after[:, :1] - 1) * tails.mean(axis=0))
 
     def power(self, shifts: Array, critical: float, df: float) -> tuple[float, float]:
-        """The chance that a shifted statistic reaches `critical` times an estimated sd."""
+        """The chance that a shifted statistic reaches `critical` times an estimated sd.
+
+        For two sides, `shifts` goes on with those of the statistics' negatives.
+        """
         top, axes = shifts.max(), _principal_axes(self._loadings)
         offsets = np.maximum(shifts - top, -100.0)
-        bins, weights = _histograms(axes, offsets, _LOWEST, -_LOWEST)
+        bins, weights = _histograms(axes, len(shifts) // len(self._loadings), offsets, -_LOWEST)
         (found,), (error,) = _with_error(weights @ _reached(bins + top, critical, df)[:, None])
         low, high = _power_bounds(offsets, top, critical, df)
         power = min(max(float(found), low), high)

@@ -4,23 +4,39 @@
 //! an even function. Ogata's rule, whose nodes are the zeros of the Bessel function J0,
 //! integrates such functions as fast as the trapezoid rule does on the whole line. Far from the
 //! end it needs 2/pi of the nodes of a Gauss-Legendre rule.
+//!
+//! An interval gets the same at both ends from a Gauss-Legendre rule, under the map
+//! asin(a x) of Kosloff and Tal-Ezer (1993).
 
-use std::f64::consts::PI;
-
-use crate::special::exp_of_minus;
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::linalg::vectorised;
+use crate::quadrature::GaussLegendre;
+use crate::special::exp_of_minus;
 
 pub const LANES: usize = 8;
 
 /// From here on the asymptotic series of the zeros and weights are good to 1e-14.
 const SERIES_FROM: usize = 12;
+/// Longer Gauss-Legendre rules come from the zeros of J0.
+const LONGEST_BY_NEWTON: usize = 128;
+const MOST_NODES_KEPT: usize = 1 << 16;
+
+thread_local! {
+    /// Ladders for intervals, by their number of nodes and the bits of their bend.
+    static KEPT: RefCell<HashMap<(usize, u64), Rc<Ladder>>> = RefCell::default();
+}
 
 /// Nodes and weights for a step of one, in whole blocks of `LANES`.
 pub struct Ladder {
     pub depths: Vec<f64>,
     pub weights: Vec<f64>,
+    /// The depth that it reaches.
+    pub length: f64,
     /// Entry d counts the nodes whose depth is less than d.
     shallower: Vec<u32>,
 }
@@ -41,6 +57,33 @@ fn bessel_node(index: usize) -> (f64, f64) {
         zero += libm::j0(zero) / libm::j1(zero);
     }
     (zero / PI, 2.0 / (PI * libm::j1(zero)).powi(2))
+}
+
+/// The Gauss-Legendre rule as rising angles, whose cosines are the nodes, and their weights.
+fn legendre_angles(count: usize) -> Vec<(f64, f64)> {
+    if count <= LONGEST_BY_NEWTON {
+        let rule = GaussLegendre::new(count);
+        let angles = rule.nodes.iter().map(|node| node.acos());
+        let mut pairs: Vec<_> = angles.zip(rule.weights.iter().copied()).collect();
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        return pairs;
+    }
+    // Olver's expansion. Its third term is taken as linear, and exact where the halves meet.
+    let order = count as f64 + 0.5;
+    let second = 1.0 / (8.0 * order * order);
+    let slope = 1.0 + (1.5 * PI * PI + 25.0) / (24.0 * (PI * order).powi(4));
+    let from_end = |index: usize| {
+        let (r, weight) = bessel_node(index);
+        let t = r * PI / order;
+        let angle = slope * t + second * (1.0 / t.tan() - 1.0 / t);
+        let stretch = slope + second * (t.powi(-2) - t.sin().powi(-2));
+        (angle, weight / r * PI / order * stretch * angle.sin())
+    };
+    let mut pairs: Vec<_> = (0..count.div_ceil(2)).map(from_end).collect();
+    for index in (0..count / 2).rev() {
+        pairs.push((PI - pairs[index].0, pairs[index].1));
+    }
+    pairs
 }
 
 /// A mass to be spread as a bell around a depth, as far as `reach` on either side.
@@ -70,8 +113,41 @@ impl Ladder {
                 (r * r / (radius + bend), weight / radius)
             })
             .unzip();
+        Self::indexed(depths, weights, deepest)
+    }
+
+    /// For an interval of this many `steps`. Its own `length` is at least that.
+    pub fn spanning(steps: f64, bend: f64) -> Rc<Self> {
+        let wanted = ((steps + 2.0 * bend).min(FRAC_PI_2 * steps + bend)).ceil() as usize;
+        let count = wanted.next_multiple_of((wanted.next_power_of_two() / 32).max(1));
+        KEPT.with_borrow_mut(|kept| {
+            let key = (count, bend.to_bits());
+            if !kept.contains_key(&key)
+                && kept.keys().map(|key| key.0).sum::<usize>() > MOST_NODES_KEPT
+            {
+                kept.clear();
+            }
+            let make = || Rc::new(Self::with_two_ends(count, bend));
+            Rc::clone(kept.entry(key).or_insert_with(make))
+        })
+    }
+
+    fn with_two_ends(count: usize, bend: f64) -> Self {
+        let per_angle = (count as f64 + 0.5) / PI;
+        let (scale, gap) = (1.0 / (bend / per_angle).cosh(), (bend / per_angle).tanh());
+        let half = per_angle * scale.atan2(gap) / scale;
+        let node = |(angle, weight): (f64, f64)| {
+            let root = gap.hypot(scale * angle.sin());
+            let height = per_angle * (scale * angle.cos()).atan2(root) / scale;
+            (half - height, per_angle * weight / root)
+        };
+        let (depths, weights) = legendre_angles(count).into_iter().map(node).unzip();
+        Self::indexed(depths, weights, 2.0 * half)
+    }
+
+    fn indexed(mut depths: Vec<f64>, mut weights: Vec<f64>, length: f64) -> Self {
         let mut passed = 0;
-        let shallower = (0..deepest as usize + 2)
+        let shallower = (0..length as usize + 2)
             .map(|depth| {
                 passed += depths[passed..]
                     .iter()
@@ -80,9 +156,13 @@ impl Ladder {
                 passed as u32
             })
             .collect();
+        let whole_blocks = depths.len().next_multiple_of(LANES);
+        depths.resize(whole_blocks, length);
+        weights.resize(whole_blocks, 0.0);
         Self {
             depths,
             weights,
+            length,
             shallower,
         }
     }
@@ -139,6 +219,27 @@ mod tests {
     fn the_exponential_is_accurate_over_its_range() {
         for x in (0..70_000).map(|i| f64::from(i) / 100.0) {
             assert!((exp_of_minus(x) / (-x).exp() - 1.0).abs() < 5e-13, "{x}");
+        }
+    }
+
+    #[test]
+    fn integrates_a_bell_on_any_interval() {
+        for width in [0.01, 1.0, 4.0, 11.0, 50.0, 58.0, 70.0, 900.0] {
+            let ladder = Ladder::spanning(width / 0.5, 9.0);
+            let step = width / ladder.length;
+            assert!(step <= 0.5);
+            for centre in [-1.0, 0.3, 0.5 * width, 0.5 * width + 0.4, width - 2.0] {
+                let terms = ladder.depths.iter().zip(&ladder.weights);
+                let sum: f64 = terms
+                    .map(|(d, w)| step * w * normal_pdf(step * d - centre))
+                    .sum();
+                let exact = normal_sf(-centre) - normal_sf(width - centre);
+                assert!(
+                    (sum - exact).abs() < 2e-12,
+                    "{width} {centre}: {}",
+                    sum - exact
+                );
+            }
         }
     }
 

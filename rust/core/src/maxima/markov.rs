@@ -178,19 +178,23 @@ impl Link {
     ///
     /// Given that a later variable is at its threshold, the state lies in a ball around its
     /// conditional mean, so the work hardly grows as the thresholds move into the tail.
-    pub fn span(&self, before: [f64; 2], later: &[f64], limit: f64) -> Option<(f64, f64)> {
+    /// `later` holds the thresholds of the later variables, and those of their negatives if any.
+    pub fn span(&self, before: [f64; 2], later: [&[f64]; 2], limit: f64) -> Option<(f64, f64)> {
         if self.aims.is_empty() {
             return Some((-limit.sqrt(), limit.sqrt()));
         }
         let first = before[0] / self.root[0][0];
         let second = (before[1] - self.root[1][0] * first) / self.root[1][1];
         let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
-        for (aim, threshold) in self.aims.iter().zip(later) {
-            let c = threshold.max(0.0);
-            let room = limit - c * c - (first - c * aim[0]).powi(2) - (second - c * aim[1]).powi(2);
-            if room > 0.0 {
-                low = low.min(c * aim[2] - room.sqrt());
-                high = high.max(c * aim[2] + room.sqrt());
+        for (thresholds, sign) in later.into_iter().zip([1.0, -1.0]) {
+            for (aim, threshold) in self.aims.iter().zip(thresholds) {
+                let c = sign * threshold.max(0.0);
+                let room =
+                    limit - c * c - (first - c * aim[0]).powi(2) - (second - c * aim[1]).powi(2);
+                if room > 0.0 {
+                    low = low.min(c * aim[2] - room.sqrt());
+                    high = high.max(c * aim[2] + room.sqrt());
+                }
             }
         }
         let [on_first, on_second, own] = self.root[2];

@@ -4,6 +4,9 @@
 use crate::special::{normal_pdf, normal_sf};
 use crate::{Result, Runtime};
 
+/// A normal tail that begins this much further out than another is lost in rounding beside it.
+const NEGLIGIBLE_LEAD: f64 = 8.5;
+
 /// Variable j is `loadings[j]` times the factor plus its own noise, of standard deviation `sds[j]`.
 pub struct OneFactor<'a> {
     pub loadings: &'a [f64],
@@ -24,45 +27,65 @@ impl OneFactor<'_> {
             / (1.0 + sum.min(most * (1.0 + 3.0 * count.ln()))).sqrt()
     }
 
-    fn given_factor(&self, factor: f64, thresholds: &[f64]) -> f64 {
-        let (mut any, mut last_z, mut chance) = (0.0, f64::NAN, 0.0);
-        for ((loading, sd), threshold) in self.loadings.iter().zip(self.sds).zip(thresholds) {
-            let z = (threshold - loading * factor) / sd;
-            if z != last_z {
-                (last_z, chance) = (z, normal_sf(z));
+    fn given_factor(&self, factor: f64, row: &[f64]) -> f64 {
+        let (thresholds, opposite) = row.split_at(self.sds.len());
+        let (mut any, mut last, mut chance) = (0.0, [f64::NAN; 2], 0.0);
+        for (j, (loading, sd)) in self.loadings.iter().zip(self.sds).enumerate() {
+            let above = (thresholds[j] - loading * factor) / sd;
+            let below = (opposite.get(j)).map_or(f64::INFINITY, |c| (c + loading * factor) / sd);
+            if [above, below] != last {
+                last = [above, below];
+                chance = normal_sf(above.min(below));
+                if above.max(below) < above.min(below).max(0.0) + NEGLIGIBLE_LEAD {
+                    chance = (chance + normal_sf(above.max(below))).min(1.0);
+                }
             }
             any += (1.0 - any) * chance;
         }
         any
     }
 
+    fn one_exceedance(&self, row: &[f64], resolution: u32, runtime: &Runtime) -> Result<f64> {
+        let (step, radius) = (self.step(resolution), 7.0 + 0.4 * f64::from(resolution));
+        let (thresholds, opposite) = row.split_at(self.sds.len());
+        let centres = [(thresholds, 1.0), (opposite, -1.0)]
+            .into_iter()
+            .flat_map(|(side, sign)| {
+                (side.iter().zip(self.loadings)).map(move |(c, l)| sign * c.clamp(0.0, 40.0) * l)
+            });
+        // An even integrand needs only the positive nodes.
+        let is_even = thresholds == opposite;
+        let (low, high) = centres
+            .map(|centre| if is_even { centre.abs() } else { centre })
+            .fold((f64::MAX, f64::MIN), |(a, b), c| (a.min(c), b.max(c)));
+        let (start, copies) = if is_even {
+            ((low - radius).max(0.5 * step), 2.0)
+        } else {
+            (low - radius, 1.0)
+        };
+        let mut sum = 0.0;
+        for node in 0..=((high + radius - start) / step) as usize + 1 {
+            if node % 256 == 255 {
+                runtime.check()?;
+            }
+            let factor = start + step * node as f64;
+            sum += normal_pdf(factor) * self.given_factor(factor, row);
+        }
+        Ok(copies * step * sum)
+    }
+
     /// The probability for each row of `thresholds`, on the grid of that row's resolution.
+    /// With two `sides` a row goes on with the thresholds of the variables' negatives.
     pub fn exceedance(
         &self,
+        sides: usize,
         thresholds: &[f64],
         resolutions: &[u32],
         runtime: &Runtime,
     ) -> Result<Vec<f64>> {
         runtime.map(
-            thresholds.chunks(self.sds.len()).zip(resolutions),
-            |(row, &resolution)| {
-                let (step, radius) = (self.step(resolution), 7.0 + 0.4 * f64::from(resolution));
-                let centres = row
-                    .iter()
-                    .zip(self.loadings)
-                    .map(|(c, l)| c.clamp(0.0, 40.0) * l);
-                let (low, high) =
-                    centres.fold((f64::MAX, f64::MIN), |(a, b), c| (a.min(c), b.max(c)));
-                let mut sum = 0.0;
-                for node in 0..=((high - low + 2.0 * radius) / step) as usize + 1 {
-                    if node % 256 == 255 {
-                        runtime.check()?;
-                    }
-                    let factor = low - radius + step * node as f64;
-                    sum += normal_pdf(factor) * self.given_factor(factor, row);
-                }
-                Ok(step * sum)
-            },
+            thresholds.chunks(sides * self.sds.len()).zip(resolutions),
+            |(row, &resolution)| self.one_exceedance(row, resolution, runtime),
         )
     }
 }
@@ -79,7 +102,7 @@ mod tests {
             sds: &half,
         };
         let found = model
-            .exceedance(&[0.0; 5], &[1], &Runtime::serial())
+            .exceedance(1, &[0.0; 5], &[1], &Runtime::serial())
             .unwrap();
         assert!((found[0] - 5.0 / 6.0).abs() < 1e-11);
     }

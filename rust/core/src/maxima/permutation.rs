@@ -12,6 +12,7 @@ pub enum Contrasts<'a> {
     /// A row of coefficients for each contrast.
     Rows(&'a [f64]),
     /// Contrast j is this factor times the sum of the observations in groups 0 to j.
+    /// Several runs of factors may stand end to end.
     Splits(&'a [f64]),
 }
 
@@ -24,16 +25,15 @@ impl Contrasts<'_> {
                 values.fold(f64::NEG_INFINITY, f64::max)
             }
             Self::Splits(factors) => {
-                let mut sum = 0.0;
-                let values = factors
-                    .iter()
-                    .zip(means)
-                    .zip(sizes)
-                    .map(|((factor, mean), size)| {
+                let mut largest = f64::NEG_INFINITY;
+                for run in factors.chunks(means.len() - 1) {
+                    let mut sum = 0.0;
+                    for ((factor, mean), size) in run.iter().zip(means).zip(sizes) {
                         sum += size * mean;
-                        factor * sum
-                    });
-                values.fold(f64::NEG_INFINITY, f64::max)
+                        largest = largest.max(factor * sum);
+                    }
+                }
+                largest
             }
         }
     }

@@ -158,11 +158,12 @@ impl<'a> Sampler<'a> {
     }
 
     /// Histograms of the hurdles of all the variables together. No two variables may be equal.
-    pub fn hurdles(&self, bins: Bins, runtime: &Runtime) -> Result<Vec<f64>> {
+    /// With two `sides` the second half are the negatives of the first, and need no hurdles.
+    pub fn hurdles(&self, sides: usize, bins: Bins, runtime: &Runtime) -> Result<Vec<f64>> {
         let m = self.variables;
         let column = |j: usize| self.axes.iter().skip(j).step_by(m).copied().collect();
         let columns: Vec<Vec<f64>> = (0..m).map(column).collect();
-        let mut gains = vec![0.0; m * m];
+        let mut gains = vec![0.0; m / sides * m];
         runtime.for_each(gains.chunks_mut(m).zip(&columns), |(row, own)| {
             for (gain, other) in row.iter_mut().zip(&columns) {
                 // From the distance, which nearly equal variables do not lose to cancellation.

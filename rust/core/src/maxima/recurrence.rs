@@ -2,9 +2,11 @@
 //!
 //! The mass that has stayed below the thresholds is carried forward on a grid. What crosses at
 //! each step is summed, so a small probability is never found as one minus a large one.
+//! With two sides, each term's negative has a threshold too, and the grid lies between the two.
 
 use std::f64::consts::LN_2;
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::ladder::{Ladder, Source};
 use super::markov::{Grid, Link, Markov};
@@ -15,6 +17,8 @@ use crate::{Result, Runtime};
 const CERTAIN: f64 = 8.3;
 /// Beyond this many it underflows.
 const IMPOSSIBLE: f64 = 38.5;
+/// A narrower interval holds no mass that could show in the answer.
+const NARROWEST: f64 = 1e-15;
 /// The whole mass, large so that the far tail stays clear of subnormal numbers.
 const WHOLE: f64 = 1e240;
 /// Runs share the threads only while their largest layers together stay below this many states.
@@ -37,19 +41,23 @@ struct Layer {
 }
 
 /// Where the ladder stands for one variable.
-#[derive(Clone, Copy)]
 struct Axis {
+    variable: usize,
     top: f64,
     step: f64,
+    ladder: Rc<Ladder>,
 }
 
 struct Run<'a> {
     sequence: &'a Markov,
     thresholds: &'a [f64],
+    /// The thresholds of the variables' negatives; empty for one side.
+    opposite: &'a [f64],
     grid: Grid,
     /// The squared distance from the origin beyond which nothing matters.
     limit: f64,
-    ladder: Ladder,
+    /// With one side, it serves every variable.
+    half_line: Option<Rc<Ladder>>,
     /// Entry e is how many standard deviations take a mass of 2^e floors down to the floor.
     reaches: Vec<f64>,
     runtime: &'a Runtime<'a>,
@@ -61,9 +69,22 @@ fn exponent(value: f64) -> usize {
 
 impl Run<'_> {
     fn axis(&self, j: usize) -> Axis {
+        let (edge, upper) = (self.limit.sqrt(), self.thresholds[j]);
+        let step = self.grid.step * self.sequence.links[j].width;
+        let (top, step, ladder) = if let Some(ladder) = &self.half_line {
+            (upper.min(edge), step, Rc::clone(ladder))
+        } else {
+            let lower = -self.opposite[j];
+            let top = upper.min(edge.max(lower + step));
+            let length = top - lower.max((-edge).min(upper - step));
+            let ladder = Ladder::spanning(length / step, self.grid.bend);
+            (top, length / ladder.length, ladder)
+        };
         Axis {
-            top: self.thresholds[j].min(self.limit.sqrt()),
-            step: self.grid.step * self.sequence.links[j].width,
+            variable: j,
+            top,
+            step,
+            ladder,
         }
     }
 
@@ -75,31 +96,32 @@ impl Run<'_> {
 
     fn probability(&self) -> Result<f64> {
         let (mut layer, mut next) = (Layer::default(), Layer::default());
-        let mut sums = vec![0.0; self.ladder.depths.len()];
+        let mut sums = Vec::new();
         let mut groups: Vec<Vec<Source>> = Vec::new();
-        let axis = self.axis(0);
+        let mut axis = self.axis(0);
         let start = Source {
             mass: WHOLE,
             depth: axis.top / axis.step,
             reach: self.limit.sqrt() / axis.step,
         };
-        self.add_row(0, &[start], [0.0; 2], 0, &mut sums, &mut layer)?;
+        self.add_row(&axis, &[start], [0.0; 2], 0, &mut sums, &mut layer)?;
         let mut crossed = 0.0;
         for j in 1..self.thresholds.len() {
             let order = self.sequence.order;
-            let last = self.axis(j - 1);
+            let last = std::mem::replace(&mut axis, self.axis(j));
             layer.rows.sort_by_key(|row| row.slab);
             for slab in layer.rows.chunk_by(|a, b| a.slab == b.slab) {
-                let (mass, nodes) = self.regroup(j, slab, &layer.masses, &mut groups)?;
+                let (mass, nodes) =
+                    self.regroup([&last, &axis], slab, &layer.masses, &mut groups)?;
                 crossed += mass;
                 for (sources, node) in groups.iter_mut().zip(nodes) {
-                    let value = last.top - last.step * self.ladder.depths[node];
+                    let value = last.top - last.step * last.ladder.depths[node];
                     let (before, key) = match order {
                         1 => ([0.0, 0.0], 0),
                         2 => ([0.0, value], 0),
                         _ => ([slab[0].before[1], value], node),
                     };
-                    self.add_row(j, sources, before, key, &mut sums, &mut next)?;
+                    self.add_row(&axis, sources, before, key, &mut sums, &mut next)?;
                     sources.clear();
                 }
             }
@@ -107,19 +129,22 @@ impl Run<'_> {
             next.rows.clear();
             next.masses.clear();
         }
-        Ok(normal_sf(self.thresholds[0]) + crossed / WHOLE)
+        let below = self.opposite.first().map_or(0.0, |&c| normal_sf(c));
+        Ok(normal_sf(self.thresholds[0]) + below + crossed / WHOLE)
     }
 
-    /// Turns the states of a slab into sources for variable `j`, grouped by the node of variable
-    /// `j - 1` if that stays in the state. Returns the mass that crosses, and the groups' nodes.
+    /// Turns the states of a slab into sources for `axis`, grouped by the node of the `last`
+    /// variable if that stays in the state. Returns the mass that crosses, and the groups' nodes.
     fn regroup(
         &self,
-        j: usize,
+        [last, axis]: [&Axis; 2],
         slab: &[Row],
         masses: &[f64],
         groups: &mut Vec<Vec<Source>>,
     ) -> Result<(f64, Range<usize>)> {
-        let (link, last, axis) = (&self.sequence.links[j], self.axis(j - 1), self.axis(j));
+        let j = axis.variable;
+        let link = &self.sequence.links[j];
+        let opposite = self.opposite.get(j).map_or(f64::INFINITY, |&c| c);
         let (carries_on, stays) = (j + 1 < self.thresholds.len(), self.sequence.order > 1);
         let first = slab.iter().map(|row| row.first_node).min().unwrap_or(0);
         let ends = slab.iter().map(|row| row.first_node + row.masses.len());
@@ -145,14 +170,18 @@ impl Run<'_> {
                     continue;
                 };
                 let reach = self.reaches[above_floor.min(self.reaches.len() - 1)];
-                let mean = at_top - newest * last.step * self.ladder.depths[node];
+                let mean = at_top - newest * last.step * last.ladder.depths[node];
                 let z = (self.thresholds[j] - mean) * per_sd;
-                if z < -reach {
+                let below = (opposite + mean) * per_sd;
+                if z < -reach || below < -reach {
                     crossed += mass;
                     continue;
                 }
                 if z < reach {
                     crossed += mass * normal_sf(z);
+                }
+                if below < reach {
+                    crossed += mass * normal_sf(below);
                 }
                 if carries_on {
                     groups[if stays { node - first } else { 0 }].push(Source {
@@ -166,34 +195,35 @@ impl Run<'_> {
         Ok((crossed, first..first + count))
     }
 
-    /// Spreads the sources over variable `j`. `sums` is zero before and after.
+    /// Spreads the sources over `axis`. `sums` is zero before and after.
     fn add_row(
         &self,
-        j: usize,
+        axis: &Axis,
         sources: &[Source],
         before: [f64; 2],
         slab: usize,
-        sums: &mut [f64],
+        sums: &mut Vec<f64>,
         layer: &mut Layer,
     ) -> Result<()> {
         if sources.is_empty() {
             return Ok(());
         }
-        let (link, axis) = (&self.sequence.links[j], self.axis(j));
-        let Some((low, high)) = link.span(before, &self.thresholds[j + 1..], self.limit) else {
+        let (j, ladder) = (axis.variable, &*axis.ladder);
+        let link = &self.sequence.links[j];
+        let later = [self.thresholds, self.opposite].map(|side| side.get(j + 1..).unwrap_or(&[]));
+        let Some((low, high)) = link.span(before, later, self.limit) else {
             return Ok(());
         };
+        sums.resize(ladder.depths.len(), 0.0);
         let depth = |value: f64| (axis.top - value) / axis.step;
-        let window = self.ladder.between(depth(high), depth(low));
+        let window = ladder.between(depth(high), depth(low));
         let ratio = axis.step / link.sd;
         let (mut first, mut end) = (usize::MAX, 0);
         for batch in sources.chunks(STATES_PER_CHECK) {
             if batch.len() == STATES_PER_CHECK || layer.rows.len() % 64 == 63 {
                 self.runtime.check()?;
             }
-            let touched = self
-                .ladder
-                .spread(batch, 0.5 * ratio * ratio, window.clone(), sums);
+            let touched = ladder.spread(batch, 0.5 * ratio * ratio, window.clone(), sums);
             if !touched.is_empty() {
                 (first, end) = (first.min(touched.start), end.max(touched.end));
             }
@@ -201,9 +231,7 @@ impl Run<'_> {
         let kept = first.max(window.start)..end.min(window.end);
         if !kept.is_empty() {
             let (start, scale) = (layer.masses.len(), ratio * FRAC_1_SQRT_2PI);
-            let pairs = sums[kept.clone()]
-                .iter()
-                .zip(&self.ladder.weights[kept.clone()]);
+            let pairs = sums[kept.clone()].iter().zip(&ladder.weights[kept.clone()]);
             layer
                 .masses
                 .extend(pairs.map(|(sum, weight)| sum * weight * scale));
@@ -219,14 +247,16 @@ impl Run<'_> {
     }
 }
 
-fn one_exceedance(
-    sequence: &Markov,
-    thresholds: &[f64],
-    grid: Grid,
-    runtime: &Runtime,
-) -> Result<f64> {
-    let least = thresholds.iter().copied().fold(f64::INFINITY, f64::min);
-    if thresholds.len() == 1 || !(-CERTAIN..IMPOSSIBLE).contains(&least) {
+fn one_exceedance(sequence: &Markov, row: &[f64], grid: Grid, runtime: &Runtime) -> Result<f64> {
+    let (thresholds, opposite) = row.split_at(sequence.links.len());
+    let least = row.iter().copied().fold(f64::INFINITY, f64::min);
+    if (thresholds.iter().zip(opposite)).any(|(above, below)| above + below < NARROWEST) {
+        return Ok(1.0);
+    }
+    if thresholds.len() == 1 {
+        return Ok(row.iter().map(|&c| normal_sf(c)).sum());
+    }
+    if !(-CERTAIN..IMPOSSIBLE).contains(&least) {
         return Ok(normal_sf(least));
     }
     let limit = least.max(0.0).powi(2) + grid.radius.powi(2);
@@ -243,9 +273,10 @@ fn one_exceedance(
     let run = Run {
         sequence,
         thresholds,
+        opposite,
         grid,
         limit,
-        ladder: Ladder::new(deepest, grid.bend),
+        half_line: (opposite.is_empty()).then(|| Rc::new(Ladder::new(deepest, grid.bend))),
         reaches: (1..=doublings)
             .map(|e| (2.0 * LN_2 * f64::from(e)).sqrt())
             .collect(),
@@ -255,8 +286,10 @@ fn one_exceedance(
 }
 
 /// The probability for each row of `thresholds`, on the grid of that row's resolution.
+/// With two `sides` a row goes on with the thresholds of the variables' negatives.
 pub fn exceedance(
     sequence: &Markov,
+    sides: usize,
     thresholds: &[f64],
     resolutions: &[i32],
     runtime: &Runtime,
@@ -264,13 +297,13 @@ pub fn exceedance(
     let peak = sequence
         .work(resolutions.iter().copied().max().unwrap_or(0))
         .peak;
-    let together = (STATES_IN_FLIGHT / peak.max(1.0)).max(1.0) as usize;
+    let together = (STATES_IN_FLIGHT / (peak * sides as f64).max(1.0)).max(1.0) as usize;
     let wave = if together >= runtime.threads() {
         resolutions.len().max(1)
     } else {
         together
     };
-    let size = sequence.links.len();
+    let size = sides * sequence.links.len();
     let mut results = Vec::with_capacity(resolutions.len());
     for (rows, resolutions) in thresholds.chunks(wave * size).zip(resolutions.chunks(wave)) {
         results.extend(
@@ -288,7 +321,14 @@ mod tests {
 
     fn probability(slopes: &[f64], sds: &[f64], thresholds: &[f64]) -> f64 {
         let sequence = Markov::new(slopes, sds).unwrap();
-        exceedance(&sequence, thresholds, &[2], &Runtime::serial()).unwrap()[0]
+        exceedance(
+            &sequence,
+            thresholds.len() / sds.len(),
+            thresholds,
+            &[2],
+            &Runtime::serial(),
+        )
+        .unwrap()[0]
     }
 
     #[test]
@@ -297,6 +337,17 @@ mod tests {
         let exact = 1.0 - thresholds.iter().map(|&c| normal_sf(-c)).product::<f64>();
         for order in 1..=3 {
             let found = probability(&vec![0.0; 5 * order], &[1.0; 5], &thresholds);
+            assert!((found - exact).abs() < 1e-10, "order {order}");
+        }
+    }
+
+    #[test]
+    fn independent_intervals_multiply_at_every_order() {
+        let row = [1.0, 2.5, -0.3, 12.0, 2.0, 2.0, 0.1, 1.5, 0.7, 30.0];
+        let inside = |j: usize| 1.0 - normal_sf(row[j]) - normal_sf(row[j + 5]);
+        let exact = 1.0 - (0..5).map(inside).product::<f64>();
+        for order in 1..=3 {
+            let found = probability(&vec![0.0; 5 * order], &[1.0; 5], &row);
             assert!((found - exact).abs() < 1e-10, "order {order}");
         }
     }

@@ -1,0 +1,132 @@
+"""Two sides: an order or its mirror image."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from isocone.orders.base import Intersection, Order, rows_of
+from isocone.orders.constraints import Constraints, Indices
+from isocone.orders.graphs import Tree
+from isocone.orders.layout import Layout
+from isocone.orders.shapes import SHAPES, Shape
+
+Sides = Literal["one", "both", "doubled", "chosen"]
+"""After "both", the steps of a step-down: the first doubles the smaller tail even where there is
+an exact law, and the later ones double the tail of the side that it chose."""
+
+_OPPOSITE = {
+    shape: other
+    for shape in SHAPES.values()
+    for other in SHAPES.values()
+    if shape.sign and (other.degree, other.sign) == (shape.degree, -shape.sign)
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Either:
+    """An order or its mirror image, for a two-sided test. ``"either"`` is ``Either("increasing")``.
+
+    The means follow the mirror image when their negatives follow the order.
+
+    Parameters
+    ----------
+    order : restriction, or a list with one for each response
+        A list is mirrored as a whole.
+
+    Notes
+    -----
+    A test of contrasts takes the largest absolute t statistic, under its exact law. Any other test
+    doubles the smaller of the two sides' p-values. The result's ``direction`` says which side was
+    found, and its ``fit`` is under that side. The fitting functions take one side only.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> data = ic.Groups.from_summary([0, 3, 4, 3, 0], n=4, sd=2)
+    >>> result = ic.max_t_test(data, ic.Either("convex"))
+    >>> result.direction, result.differences.round(1)
+    (-1, array([-4. , -3.7, -4. ]))
+    """
+
+    order: Any = "increasing"
+    sides: ClassVar[Sides] = "both"
+
+    def __post_init__(self) -> None:
+        from isocone.orders.parser import is_listed, listed, sided_orders  # It imports this.
+
+        if is_listed(self.order) and not isinstance(self.order, str):
+            object.__setattr__(self, "order", tuple(listed(self.order)))
+        sided_orders(self)
+
+    def __repr__(self) -> str:
+        return f"Either({self.order!r})"
+
+
+class DoubledSides(Either):
+    sides = "doubled"
+
+
+class ChosenSide(Either):
+    sides = "chosen"
+
+
+@dataclass(frozen=True)
+class Mirrored(Order):
+    """The mirror image of an order, where that has no name of its own."""
+
+    order: Order
+
+    @property
+    def is_partial_order(self) -> bool:
+        return self.order.is_partial_order
+
+    @property
+    def is_curve(self) -> bool:
+        return self.order.is_curve
+
+    @property
+    def restricts_slopes(self) -> bool:
+        return self.order.restricts_slopes
+
+    @property
+    def grid_shape(self) -> tuple[int, ...] | None:
+        return self.order.grid_shape
+
+    def constraints(self, layout: Layout) -> Constraints:
+        rows = rows_of(self.order, layout)
+        return Constraints(rows.shape, rows.rows, rows.columns, -rows.values, rows.equalities)
+
+    def edges(self, layout: Layout) -> Indices:
+        return self.order.edges(layout)[:, ::-1].copy()
+
+    def describe(self, layout: Layout) -> str:
+        return f"with their signs reversed, {self.order.describe(layout)}"
+
+    def describe_tight(self, layout: Layout) -> str:
+        return self.order.describe_tight(layout)
+
+    def ties_all_groups(self, layout: Layout) -> bool:
+        return self.order.ties_all_groups(layout)
+
+
+def mirror(order: Order) -> Order:
+    """Of a cone."""
+    if type(order) is Shape:
+        return _OPPOSITE[order]
+    if type(order) is Tree:
+        return Tree(order.root, not order.increasing)
+    if type(order) is Intersection:
+        return Intersection(tuple(map(mirror, order.parts)))
+    return order.order if type(order) is Mirrored else Mirrored(order)
+
+
+def side_of(order: Order) -> int:
+    """Of a canonical form: -1 if the differences that it restricts are negative, else 1."""
+    if type(order) is Shape:
+        return order.sign
+    if type(order) is Tree:
+        return 1 if order.increasing else -1
+    if type(order) is Intersection:
+        return side_of(order.parts[0])
+    if type(order) is Mirrored:
+        return -side_of(order.order)
+    return order.direction or 1
