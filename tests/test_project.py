@@ -26,7 +26,7 @@ LAYERS = [
     {"orders", "groups"},
     {"matrices"},
     {"report", "simulation"},
-    {"checks"},
+    {"checks", "keywords"},
     {"errors", "lazy", "moved", "_core"},
     {"phrases"},
 ]

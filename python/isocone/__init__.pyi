@@ -39,6 +39,7 @@ from isocone.inference.trends.cochran_armitage import cochran_armitage_test as c
 from isocone.inference.trends.jonckheere import jonckheere_test as jonckheere_test
 from isocone.orders import Dag as Dag
 from isocone.orders import Dominance as Dominance
+from isocone.orders import Either as Either
 from isocone.orders import Geometric as Geometric
 from isocone.orders import Grid as Grid
 from isocone.orders import Hypothesis as Hypothesis

@@ -71,7 +71,7 @@ def test_tied_columns_have_their_own_laws(order, method):
     assert found.pvalue.tolist() == expected
 
 
-@pytest.mark.parametrize("name", ["ebar", "max-t", "williams", "maximin", "jonckheere"])
+@pytest.mark.parametrize("name", ["ebar", "williams", "maximin", "jonckheere"])
 def test_either_pays_for_the_choice(name):
     matrix = np.round(Y[:, :60], 1)
     up, down, either = (

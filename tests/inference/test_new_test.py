@@ -111,6 +111,15 @@ class TestTheNewTest:
         expected = [by_regression(column, GROUP) for column in TABLE.T]
         assert ic.screen(TABLE, GROUP, test="ends").pvalue == pytest.approx(expected)
 
+    def test_has_two_sides(self):
+        falling = ic.Groups.from_arrays(-TABLE[:, 0], GROUP)
+        expected = 2 * by_regression(TABLE[:, 0], GROUP)
+        result = ENDS.run(falling, "either")
+        assert (result.pvalue, result.direction) == (pytest.approx(expected), -1)
+        assert ic.step_down("ends", falling, "either").pvalues[-1] == pytest.approx(expected)
+        found = ic.screen(-TABLE, GROUP, test="ends", order="either")
+        assert (found.pvalue[0], found.direction[0]) == (pytest.approx(expected), -1)
+
     def test_has_a_command(self, tmp_path, capsys):
         path = tmp_path / "study.csv"
         rows = np.column_stack([GROUP, TABLE[:, 0]])

@@ -43,7 +43,7 @@ def test_commas_give_one_order_for_each_response():
     assert as_orders("increasing, FREE,tree", 3) == [ic.Shape("increasing"), None, ic.Tree()]
     fit = ic.isotonic_regression([[3, 3], [1, 1]], order="increasing,free")
     assert fit.fitted.tolist() == [[2, 3], [2, 1]]
-    assert order_argument(["Either"]) == "either"
+    assert order_argument(["Either"]) == "Either"
 
 
 def test_data_without_labels_are_labelled_by_x():

@@ -104,6 +104,7 @@ CALLS = {
         lambda **more: ic.isotonic_regression(order=ic.Starshaped(), **more),
         {"y": LINE, "weights": WEIGHTS},
     ),
+    "Either": (lambda order: ic.max_t_test(ONE, ic.Either(order)), {"order": "convex"}),
     "Geometric": (_fit_under(ic.Geometric), {"t": 0.8}),
     "Lagged": (_fit_under(ic.Lagged), {"t": 0.3}),
     "Linear": (_fit_under(ic.Linear), {"A": ROWS, "equalities": 1}),

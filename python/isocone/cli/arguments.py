@@ -17,6 +17,7 @@ _ORDERS = (
     "tree[:LABEL], reverse-tree[:LABEL], umbrella:LABEL, grid:2x3, A&B, or a hypothesis such as "
     "'placebo < low = high'"
 )
+_TWO_SIDES = "; for two sides, either (a rise or a fall) or either:NAME"
 _DEFAULT_TEST = "by default ebar for one response and tbar for several"
 
 
@@ -110,7 +111,7 @@ def _add_output(parser: argparse.ArgumentParser) -> Any:
 
 
 def _add_test(parser: argparse.ArgumentParser) -> None:
-    _add_data(parser, "")
+    _add_data(parser, _TWO_SIDES)
     add = parser.add_argument_group("the test").add_argument
     tests = [*specs(), *criteria()]
     add("--test", metavar="NAME", choices=tests, type=_test_name,
@@ -152,7 +153,8 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     goal("--n", metavar="N[,...]", type=numbers, help="find the power with these group sizes")
     goal("--power", type=float, help="find the group sizes that give this power")
     add("--test", metavar="NAME", type=_test_name, help=_DEFAULT_TEST)
-    add("--order", metavar="NAME[,...]", action="append", help=f"{_ORDERS}; labels are 0, 1, 2...")
+    add("--order", metavar="NAME[,...]", action="append",
+        help=f"{_ORDERS}{_TWO_SIDES}; labels are 0, 1, 2...")  # fmt: skip
     add("--x", metavar="X,...", type=numbers, help="the groups' positions")
     add("--alpha", type=float, default=0.05, help="default 0.05")
     add("--method", metavar="NAME", help="that tbar or jonckheere will use for its p-value")

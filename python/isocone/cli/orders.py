@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from isocone.groups.files.sheet import tidied
-from isocone.orders import OrderLike, OrdersLike, as_orders
-from isocone.orders.parser import FREE, listed
+from isocone.orders import Either, OrderLike, OrdersLike
+from isocone.orders.parser import FREE, listed, sided_orders
 
 
 def named_orders(flags: Sequence[str] | None) -> list[tuple[str, OrderLike]]:
@@ -15,12 +15,16 @@ def named_orders(flags: Sequence[str] | None) -> list[tuple[str, OrderLike]]:
 
 
 def _read(text: str) -> OrderLike:
-    return "either" if text.lower() == "either" else as_orders(text, 1)[0] or FREE
+    (order,), sides = sided_orders(text, 1)
+    return (order or FREE) if sides == "one" else text
 
 
 def order_argument(flags: Sequence[str] | None, responses: int = 1) -> OrdersLike:
     orders = [order for _, order in named_orders(flags)]
     if len(orders) == 1:
         return orders[0]
-    as_orders(orders, responses)
-    return orders
+    # As in Python, "either:" before a list mirrors the whole of it.
+    is_mirrored = len(flags or ()) == 1 and isinstance(orders[0], str) and ":" in orders[0]
+    argument = Either(orders) if is_mirrored else orders
+    sided_orders(argument, responses)
+    return argument

@@ -19,13 +19,15 @@ from isocone.groups import Groups
 from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
+from isocone.keywords import require_known
 from isocone.matrices import checked_cov
-from isocone.orders import as_orders
+from isocone.orders.parser import sided_orders
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation, SimulationOptions
 
 MAX_GROUP_SIZE = 10**9
 MAX_SD_RATIO = 10**6
+_KEYWORDS = ("sd", "cov", "order", "x", "alpha", "known_variance", "equal_var", "method")
 
 
 def planned_tests() -> list[str]:
@@ -78,7 +80,8 @@ def _route(spec: TestSpec, plan: Plan) -> PowerRoute:
     else:
         # The law of a pooled test says nothing of its power if the variances differ.
         fast = spec.power if plan.sd_ratios is None or is_told else PowerRoute
-    return (fast if fast.serves(plan) else PowerRoute)(spec, plan)
+    serves = fast.serves(plan) and (plan.sides == 1 or fast.takes_two_sides)
+    return (fast if serves else PowerRoute)(spec, plan)
 
 
 def checked_route(
@@ -96,6 +99,7 @@ def checked_route(
     sim: SimulationOptions,
 ) -> PowerRoute:
     spec = spec_of(test, planned_tests())
+    require_known(sim, (*_KEYWORDS, *SimulationOptions.__annotations__), "a plan")
     true = finite_floats(means, "means", (1, 2))
     if true.ndim == 1:
         true = true[:, None]
@@ -112,7 +116,7 @@ def checked_route(
             f"the test {spec.name!r} is for an unknown variance",
             remedy=phrase("with {} use 'chibar'", argument("known_variance")),
         )
-    orders = as_orders(order, p)
+    orders, sides = sided_orders(order, p)
     spec.require_responses(sum(each is not None for each in orders), range(p))
     common, sd_ratios = _spread(sd, cov, k, p)
     plan = Plan(
@@ -127,6 +131,7 @@ def checked_route(
         known_variance=is_known or spec.variance == "known",
         method=one_of(method, argument("method"), spec.methods),
         simulation=Simulation.from_options(sim, 0),
+        sides=1 if sides == "one" else 2,
     )
     for each in filter(None, orders):
         spec.accepted(each, plan.layout)

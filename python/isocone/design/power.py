@@ -200,6 +200,7 @@ def power(
         Of one observation; give one. With several responses `sd` makes them independent.
         `sd` may differ between the groups: it is then shaped like `means`.
     order : str, Order, or one per response
+        With "either", or `Either` of an order, a rejection on either side counts.
     x : array_like, optional
         The places of the groups; 0, 1, 2... by default.
     alpha : float

@@ -11,9 +11,11 @@ from isocone.estimates import estimates_of
 from isocone.groups import Groups, require_groups
 from isocone.inference.closure import Closure
 from isocone.inference.registry import spec_of, specs
-from isocone.inference.result import TestResult
+from isocone.inference.result import TestResult, side_found
 from isocone.inference.spec import TestSpec
-from isocone.orders import OrdersLike, as_orders
+from isocone.orders import Order, OrdersLike
+from isocone.orders.either import ChosenSide, DoubledSides, mirror, side_of
+from isocone.orders.parser import sided_orders
 from isocone.orders.recognise import canonical
 from isocone.phrases import argument, named_contrasts, phrase, term
 from isocone.report.base import Result, panels_of
@@ -24,7 +26,7 @@ MAX_STEPS = 1000
 _STEP_DOWN = term("step_down", step_down=True)
 _STORED = (
     *("name", "test", "alpha", "doses", "statistics", "pvalues", "pvalue_errors"),
-    *("adjusted_pvalues", "noec", "loec", "seed"),
+    *("adjusted_pvalues", "noec", "loec", "seed", "direction"),
 )
 
 
@@ -44,6 +46,8 @@ class StepDownResult(Result):
         The running maximum of `pvalues` from the top. At most `alpha` means an effect.
     noec, loec : label or None
         The highest dose without an effect, and the lowest with one.
+    direction : int
+        The side that was tested or, of two, that the top step found; as in `TestResult`.
     steps : tuple of TestResult
         The tests themselves; None for a step that could not be tested.
     seed : int or None
@@ -71,6 +75,10 @@ class StepDownResult(Result):
     @property
     def test(self) -> str:
         return self._top.test
+
+    @property
+    def direction(self) -> int:
+        return self._top.direction
 
     @property
     def doses(self) -> tuple[Any, ...]:
@@ -140,7 +148,7 @@ class StepDownResult(Result):
                 ("Alternative", self._top.alternative),
             ],
             tables=[Table(header, rows)],
-            findings=self._closure.findings(),
+            findings=[*side_found(self._top), *self._closure.findings()],
             notes=list(dict.fromkeys([*self.data.notes, *self.notes, *of_steps])),
         )
 
@@ -162,10 +170,10 @@ def _first_groups(spec: TestSpec, options: dict[str, Any], groups: int, count: i
     return cut
 
 
-def _monotone(order: OrdersLike, data: Groups) -> OrdersLike:
-    """By name, so that it suits fewer groups too."""
-    layout = estimates_of(data).layout
-    forms = [each and canonical(each, layout) for each in as_orders(order, data.n_responses)]
+def _monotone(order: OrdersLike, data: Groups) -> tuple[list[Order | None], bool]:
+    """By name, so that it suits fewer groups too; and whether it has two sides."""
+    layout, (orders, sides) = estimates_of(data).layout, sided_orders(order, data.n_responses)
+    forms = [each and canonical(each, layout) for each in orders]
     if not all(each is None or each.direction for each in forms):
         raise InputError(
             phrase(
@@ -178,7 +186,13 @@ def _monotone(order: OrdersLike, data: Groups) -> OrdersLike:
             remedy=phrase("{} compares each dose with the control", named_contrasts("dunnett")),
             argument="order",
         )
-    return [each or "free" for each in forms]
+    return forms, sides != "one"
+
+
+def _towards(forms: list[Order | None], direction: int) -> OrdersLike:
+    """The orders or their mirror image, whichever has this direction; on a tie, the positive."""
+    is_mirrored = side_of(next(filter(None, forms))) != (direction or 1)
+    return [(mirror(each) if is_mirrored else each) if each else "free" for each in forms]
 
 
 def _require_valid_in_steps(spec: TestSpec, options: dict[str, Any]) -> None:
@@ -208,7 +222,8 @@ def step_down(
         The name of a test, such as "ebar", "williams-type", "jonckheere" or "cochran-armitage".
     data : Groups
         The control first, then the doses from lowest to highest.
-    order : {"increasing", "decreasing"}, or one per response
+    order : {"increasing", "decreasing", "either"}, or one per response
+        With "either" the top step fixes the side, and every step doubles that side's p-value.
     alpha : float
     **options
         For the test, such as ``method``, ``cov`` or ``n_resamples``.
@@ -235,12 +250,15 @@ def step_down(
     require_groups(data, 2)
     if data.n_groups - 1 > MAX_STEPS:
         raise InputError(f"step_down takes at most {MAX_STEPS:,} doses, not {data.n_groups - 1:,}")
-    order = _monotone(order, data)
+    forms, is_two_sided = _monotone(order, data)
+    order = [each or "free" for each in forms]
     _require_valid_in_steps(spec, options)
     # One seed serves every step, so that passing it as `rng` repeats them all.
     options["rng"] = Simulation.from_options({"rng": options.get("rng", 0)}).seed
 
-    top = spec.run(data, order, **options)
+    top = spec.run(data, DoubledSides(order) if is_two_sided else order, **options)
+    if is_two_sided:
+        order = ChosenSide(_towards(forms, top.direction))
     steps: list[TestResult | None] = [top]
     going, notes = top.pvalue <= alpha, []
     for count in range(data.n_groups - 1, 1, -1):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from isocone.distributions.law import NullLaw, detached, simulation_of
+from isocone.distributions.law import Doubled, NullLaw, detached, simulation_of
 from isocone.fits.result import Fit
 from isocone.inference.question import Question
 from isocone.inference.result import TestResult
@@ -32,6 +32,10 @@ class Analysis:
         By default the means are fitted under the order.
     fields : mapping
         What `result_type` has beyond a `TestResult`.
+    direction : int, optional
+        Of two sides, the one that was found.
+    tail : (float, float), optional
+        The p-value and its error, if they are known already.
     """
 
     statistic: float
@@ -44,10 +48,16 @@ class Analysis:
     make_fit: Callable[[], Fit] | None = None
     result_type: type[TestResult] = TestResult
     fields: Mapping[str, Any] = field(default_factory=dict)
+    direction: int | None = None
+    tail: tuple[Any, Any] | None = None
 
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
         """The p-value, its error, and the further fields of the result."""
-        return *self.law.sf_with_error(self.statistic), self.fields
+        return *(self.tail or self.law.sf_with_error(self.statistic)), self.fields
+
+    def double(self) -> None:
+        """Pay for the choice of this side, in every law that the analysis holds."""
+        self.law = Doubled(self.law)
 
 
 def conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestResult:
@@ -74,6 +84,7 @@ def conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestResu
         null_hypothesis=null,
         alternative=alternative,
         data=data,
+        direction=question.direction if analysis.direction is None else analysis.direction,
         seed=simulation.seed if simulation else None,
         n_resamples=simulation.draws if simulation else None,
         notes=notes,

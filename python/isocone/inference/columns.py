@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, thread_count
+from isocone.distributions.law import doubled
 from isocone.errors import InputError, warn
 from isocone.estimates.own_variances import OwnVariances
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
+from isocone.inference.sides import TIE
 from isocone.inference.template import template
-from isocone.orders import Layout, Order
+from isocone.orders import Either, Layout, Order
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
 
@@ -42,6 +44,10 @@ class Columns:
     equal_var: bool = True
 
     @property
+    def order(self) -> Order | Either:
+        return self.sides[0] if len(self.sides) == 1 else Either(self.sides[0])
+
+    @property
     def threads(self) -> int:
         return thread_count(self.simulation.threads)
 
@@ -52,11 +58,19 @@ def _lacks_own_variance(data: Groups, columns: Columns) -> bool:
     return bool((OwnVariances(data).sd == 0).any())
 
 
+class Verdicts(NamedTuple):
+    """An entry for each column that could be tested."""
+
+    statistics: Array
+    pvalues: Array
+    errors: Array
+    directions: Array
+
+
 class ColumnRoute:
     """Runs the test on each column. It is the twin of every faster subclass.
 
-    `statistics` is given each block of columns in turn, and then `pvalues` the larger statistic
-    of each column that could be tested.
+    `statistics` is given each block of columns in turn, and then `verdicts` all that it found.
     """
 
     method = "none"
@@ -64,7 +78,7 @@ class ColumnRoute:
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         self.spec, self.columns = spec, columns
-        self._tails: list[Array] = []
+        self._verdicts: list[Array] = []
         self._methods: set[str] = set()
         self._warnings: dict[type, Warning] = {}
 
@@ -75,19 +89,17 @@ class ColumnRoute:
 
     def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
         """For each column, a row with the statistic of each side; and its flag."""
-        numbers = np.full((block.shape[1], len(self.columns.sides), 3), np.nan)
+        numbers = np.full((block.shape[1], len(Verdicts._fields)), np.nan)
         flags = [self._test(values, row) for values, row in zip(block.T, numbers, strict=True)]
-        self._tails.append(numbers[:, :, 1:])
-        return numbers[:, :, 0], np.array(flags, dtype=np.uint8)
+        self._verdicts.append(numbers)
+        return numbers[:, :1], np.array(flags, dtype=np.uint8)
 
-    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
-        """P-values and errors of the `tested` columns; `falls` marks where the mirror won."""
+    def verdicts(self, sides: Array, tested: Any) -> Verdicts:
+        """`sides` has a row of statistics for each side, of the `tested` columns."""
         for warning in self._warnings.values():
             warn(warning)
         self.method = ", ".join(sorted(self._methods))
-        tails = np.concatenate(self._tails)[tested]
-        pvalues, errors = np.where(falls[:, None], tails[:, -1], tails[:, 0]).T
-        return pvalues, errors
+        return Verdicts(*np.concatenate(self._verdicts)[tested].T.copy())
 
     def _test(self, column: NDArray[Any], numbers: Array) -> int:
         columns, layout, values = self.columns, self.columns.layout, column.astype(np.float64)
@@ -101,21 +113,38 @@ class ColumnRoute:
         data = Groups.from_samples(*samples, labels=layout.labels, x=layout.x)
         options = {**columns.simulation.options(), "method": columns.method, "progress": False}
         options["equal_var"] = columns.equal_var
-        for side, order in enumerate(columns.sides):
-            try:
-                result, warnings = self.spec.run_quietly(data, order, **options)
-            except InputError:
-                if data.df and (not data.cov or _lacks_own_variance(data, columns)):
-                    return _CONSTANT_WITHIN
-                raise
-            numbers[side] = result.statistic, result.pvalue, result.pvalue_error
-            self._methods.add(result.method)
-            self.is_simulated |= result.seed is not None
-            self._warnings = {type(each): each for each in warnings} | self._warnings
+        try:
+            result, warnings = self.spec.run_quietly(data, columns.order, **options)
+        except InputError:
+            if data.df and (not data.cov or _lacks_own_variance(data, columns)):
+                return _CONSTANT_WITHIN
+            raise
+        numbers[:] = result.statistic, result.pvalue, result.pvalue_error, result.direction
+        self._methods.add(result.method)
+        self.is_simulated |= result.seed is not None
+        self._warnings = {type(each): each for each in warnings} | self._warnings
         return _OK
 
 
-class MomentRoute(ColumnRoute):
+class KernelRoute(ColumnRoute):
+    """For statistics that are found many at a time. Of two sides, the larger is taken."""
+
+    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        """Under the test's own law, undoubled; `falls` marks where the mirror won."""
+        raise NotImplementedError
+
+    def verdicts(self, sides: Array, tested: Any) -> Verdicts:
+        if len(sides) == 1:
+            return Verdicts(sides[0], *self.pvalues(sides[0], tested, False), np.ones(0))
+        largest, lead = np.maximum(*sides), sides[0] - sides[1]
+        directions = np.sign(lead) * (np.abs(lead) > TIE * np.abs(largest))
+        pvalues, errors = self.pvalues(largest, tested, directions < 0)
+        if self.spec.two_sided == "doubled":
+            pvalues, errors = doubled(pvalues, errors)
+        return Verdicts(largest, pvalues, errors, directions)
+
+
+class MomentRoute(KernelRoute):
     """For a statistic that the kernel finds from a column's means and its pooled variance."""
 
     # For the kernel: a cone or a matrix of contrasts for each side.
@@ -135,9 +164,7 @@ class MomentRoute(ColumnRoute):
                 remedy=phrase("use {}", argument("test", "jonckheere")),
             )
         data = template(layout.masses(), np.ones((1, 1)), layout.x, False, layout.labels)
-        return self.spec.analyse(
-            self.spec.ask(data, columns.sides[0], **columns.simulation.options())
-        )
+        return self.spec.analyse(self.spec.ask(data, columns.order, **columns.simulation.options()))
 
     def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
         columns = self.columns

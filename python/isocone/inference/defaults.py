@@ -4,7 +4,8 @@ from isocone.estimates import estimates_of
 from isocone.groups import Groups
 from isocone.inference.registry import spec_of
 from isocone.inference.spec import TestSpec
-from isocone.orders import OrdersLike, as_orders
+from isocone.orders import OrdersLike
+from isocone.orders.parser import sided_orders
 from isocone.orders.recognise import canonical
 
 
@@ -18,7 +19,7 @@ def default_test(data: Groups, order: OrdersLike, has_contrasts: bool = False) -
     if has_contrasts:
         return spec_of("contrast")
     if estimates.variance_follows_mean:
-        (only,) = as_orders(order, 1)
+        (only,), _ = sided_orders(order, 1)
         is_trend = only is not None and canonical(only, estimates.layout).direction
         return spec_of("cochran-armitage" if is_trend else "max-t")
     return spec_of("chibar") if estimates.is_known else default_for_means(data.n_responses)

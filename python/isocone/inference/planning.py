@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,9 @@ from isocone.inference.options import COV
 from isocone.inference.question import Question
 from isocone.inference.template import summary_of, template
 from isocone.matrices import correlation
-from isocone.orders import Layout, Order, as_orders
-from isocone.simulation import Job, Simulation
+from isocone.orders import Either, Layout, Order, as_orders, canonical
+from isocone.orders.either import mirror
+from isocone.simulation import Job, Kernel, Simulation
 
 if TYPE_CHECKING:
     from isocone.inference.spec import TestSpec
@@ -48,6 +49,7 @@ class Plan:
     simulation: Simulation
     sd_ratios: Array | None = None
     equal_var: bool = True
+    sides: int = 1
 
     @property
     def labels(self) -> tuple[float, ...]:
@@ -59,14 +61,19 @@ class Plan:
         return Layout(len(self.means), self.x, labels=self.labels)
 
     @property
-    def order_argument(self) -> Any:
+    def _one_side(self) -> Any:
         if isinstance(self.order, list):
             return ["free" if each is None else each for each in self.order]
         return self.order
 
     @property
+    def order_argument(self) -> Any:
+        return self._one_side if self.sides == 1 else Either(self._one_side)
+
+    @property
     def orders(self) -> list[Order | None]:
-        return as_orders(self.order_argument, self.means.shape[1])
+        """Of one side."""
+        return as_orders(self._one_side, self.means.shape[1])
 
     @property
     def unit_sd(self) -> Array:
@@ -89,10 +96,13 @@ class Plan:
         return effects
 
     def describe(self) -> str:
+        other = "" if self.sides == 1 else "; or the reverse"
         if len(self.means) == 1:
-            return "no mean is negative, and one is positive"
-        clauses = (order.describe(self.layout) for order in self.orders if order)
-        return "; ".join(dict.fromkeys(clauses))
+            return f"no mean is negative, and one is positive{other}"
+        layout, orders = self.layout, list(filter(None, self.orders))
+        if other and len(orders) == 1:
+            other = f", or {mirror(canonical(orders[0], layout)).describe(layout)}"
+        return "; ".join(dict.fromkeys(order.describe(layout) for order in orders)) + other
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +111,8 @@ class PowerRoute:
 
     spec: TestSpec
     plan: Plan
+    takes_two_sides: ClassVar[bool] = False
+    """Of a subclass. If not, this class stands in for a two-sided plan."""
 
     @classmethod
     def serves(cls, plan: Plan) -> bool:
@@ -170,8 +182,16 @@ class PowerRoute:
         return self.spec.ask(data, plan.order_argument, **self.options(), **options)
 
     def analysis(self, n: Sizes, **options: Any) -> Analysis:
-        """The test's own, on this design: that is where a fast route gets the null law."""
+        """The test's own, on this design: that is where a fast route gets the null law.
+
+        Of a test that doubles its p-value, it is that of the first side, undoubled.
+        """
         return self.spec.analyse(self.question(n, **options))
+
+    def each_side(self, n: Sizes, **options: Any) -> list[Analysis]:
+        question = self.question(n, **options)
+        directions = (1, -1)[: self.plan.sides]
+        return [self.spec.analyse(self.spec.side(question, each)) for each in directions]
 
     def require_few(self, n: Sizes) -> None:
         if self.most_total and n.sum() > self.most_total:
@@ -210,3 +230,17 @@ class PowerRoute:
             return summary_of(means, sizes, plan.unit_cov, plan.x, True, plan.labels)
         columns = [rows[:, 0] if rows.shape[1] == 1 else rows for rows in samples]
         return Groups.from_samples(*columns, labels=plan.labels, x=plan.x)
+
+
+def count_any(
+    simulation: Simulation, kernel: Kernel, sides: list[tuple[Any, ...]], width: int, chunk: int
+) -> Array:
+    """The studies in which `kernel` counts a hit under the arguments of any of the `sides`."""
+    if len(sides) == 1:
+        return simulation.run(kernel, sides[0], width, chunk)
+    # A chunk of one draw shows each study's verdict, and every side is given the same study.
+    return simulation.run(_on_any_side, (kernel, sides), width, 1)
+
+
+def _on_any_side(kernel: Kernel, sides: list[tuple[Any, ...]], job: Job) -> Array:
+    return np.asarray(np.max([kernel(*arguments, job) for arguments in sides], axis=0))

@@ -10,6 +10,7 @@ from isocone.groups import Groups
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order
 from isocone.orders.cone import Orders
+from isocone.orders.either import Sides, side_of
 from isocone.simulation import Simulation
 
 
@@ -23,6 +24,8 @@ class Call:
         One for each response, as the user spelled it; None for a free one.
     simulation : Simulation
         With no draws, unless the user chose a number.
+    sides : str
+        Unless it is "one" or "chosen", the mirror image of `orders` is tested too.
     """
 
     name: str
@@ -30,6 +33,7 @@ class Call:
     method: str
     options: Mapping[str, Any]
     simulation: Simulation
+    sides: Sides = "one"
 
 
 @dataclass(eq=False)
@@ -46,6 +50,8 @@ class Question:
         Of those responses.
     orders : list of Order
         Theirs, each in its canonical form.
+    is_mirror : bool
+        Whether this is the second side of a two-sided call.
     """
 
     call: Call
@@ -53,6 +59,21 @@ class Question:
     kept: list[int]
     estimates: Estimates
     orders: list[Order]
+    is_mirror: bool = False
+
+    @property
+    def sides(self) -> int:
+        """A test sees 2 only if its record says that it has an exact law for them."""
+        return 2 if self.call.sides == "both" else 1
+
+    @property
+    def direction(self) -> int:
+        """The side of the first order. With two sides it is 1, and that of the mirror -1."""
+        return -1 if self.is_mirror else side_of(self.orders[0])
+
+    @property
+    def order_is_null(self) -> bool:
+        return self.options.get("null") == "order"
 
     @property
     def order(self) -> Order:

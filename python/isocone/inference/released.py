@@ -3,9 +3,13 @@
 from functools import partial
 from typing import Any
 
+from isocone.estimates import estimates_of
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.largest import LargestAnalysis
 from isocone.inference.multiple.williams import WilliamsAnalysis
+from isocone.orders import as_order, canonical
+from isocone.orders.either import side_of
+from isocone.orders.parser import FREE, listed
 
 _NAMES = {
     "Chi-bar-square test": "chibar",
@@ -30,6 +34,13 @@ _NAMES = {
 }
 
 
+def _direction(make_fit: Any) -> int:
+    """The order was kept only as an argument of the fit."""
+    data, orders, *_ = make_fit.args
+    first = next(order for order in listed(orders) if order is not None and order != FREE)
+    return side_of(canonical(as_order(first), estimates_of(data).layout))
+
+
 def migrated(old: dict[str, Any]) -> dict[str, Any]:
     """The title was then the only record of the test's name."""
     state = dict(old)
@@ -38,6 +49,7 @@ def migrated(old: dict[str, Any]) -> dict[str, Any]:
         "law": state.pop("_law"),
         "make_fit": state.pop("_make_fit"),
     }
+    state["direction"] = _direction(shared["make_fit"])
     analysis = Analysis(**shared)
     if "_family" in state:
         analysis = LargestAnalysis(family=state.pop("_family"), **shared)

@@ -28,6 +28,12 @@ class TestResult(Result):
     statistic, pvalue : float
     pvalue_error : float
         An estimate of the p-value's numerical error, or its standard error if it was simulated.
+    direction : int
+        The side that was tested or, of two, found: 1 for a rise, -1 for a fall, 0 on a tie. A
+        curved shape has the sign of its differences: convex is 1, and concave -1. Any other order
+        is 1, and its mirror image -1. Of several responses, it is that of the first tested.
+    sides : int
+        1 or 2.
     method : str
         How the p-value was found.
     seed, n_resamples : int or None
@@ -52,6 +58,7 @@ class TestResult(Result):
     null_hypothesis: str
     alternative: str
     data: Groups
+    direction: int = 1
     seed: int | None = None
     n_resamples: int | None = None
     notes: tuple[str, ...] = ()
@@ -73,7 +80,11 @@ class TestResult(Result):
     def _analysis(self) -> Analysis:
         assert self._call is not None
         spec = spec_of(self._call.name)
-        return spec.analyse(spec.question(self.data, self._call))
+        return spec.analysis(spec.question(self.data, self._call))
+
+    @property
+    def sides(self) -> int:
+        return 1 if self._call is None or self._call.sides == "one" else 2
 
     @cached_property
     def fit(self) -> Fit:
@@ -98,6 +109,8 @@ class TestResult(Result):
             "statistic": self.statistic,
             "pvalue": self.pvalue,
             "pvalue_error": self.pvalue_error,
+            "direction": self.direction,
+            "sides": self.sides,
             "method": self.method,
             "seed": self.seed,
             "n_resamples": self.n_resamples,
@@ -120,11 +133,21 @@ class TestResult(Result):
             findings=[
                 ("Statistic", self.statistic),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
+                *self._side_found(),
                 ("Method", self.method + draws),
                 *self._findings(),
             ],
             notes=[*self.data.notes, *self.notes],
         )
+
+    def _side_found(self) -> list[tuple[str, Any]]:
+        """The alternative names the positive side first."""
+        words = {1: "the first (+1)", -1: "the second (-1)", 0: "neither: a tie"}
+        if self._call is None or self._call.sides in ("one", "chosen"):
+            return []
+        if all(order.direction > 0 for order in self._call.orders if order):
+            words |= {1: "a rise", -1: "a fall"}
+        return [("Side found", words[self.direction])]
 
     def _tables(self) -> list[Table]:
         return []
@@ -138,3 +161,7 @@ class TestResult(Result):
 
     def _panels(self) -> list[Panel]:
         return [replace(panel, marks=self._marks()) for panel in panels_of(self.fit)]
+
+
+def side_found(result: TestResult) -> list[tuple[str, Any]]:
+    return result._side_found()

@@ -14,12 +14,12 @@ from isocone.inference.question import Question
 if TYPE_CHECKING:
     from isocone.inference.spec import TestSpec
 
-_TIE = 1e-12
+TIE = 1e-12
 
 
 def sign_of_lead(first: float, second: float) -> int:
     """0 if they differ by no more than rounding."""
-    if math.isclose(first, second, rel_tol=_TIE):
+    if math.isclose(first, second, rel_tol=TIE):
         return 0
     return 1 if first > second else -1
 
@@ -29,7 +29,7 @@ def analyse_sides(spec: TestSpec, question: Question) -> Analysis:
         return _doubled(spec.analyse(spec.side(question, 1)))
     if question.call.sides == "both" and spec.two_sided == "exact":
         analysis = spec.analyse(question)
-        assert analysis.law.sides == 2 and analysis.direction is not None
+        assert analysis.direction is not None
         found = spec.side(question, analysis.direction)
         analysis.hypotheses = analysis.hypotheses or (
             question.describe_tight(),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from isocone.checks import one_of
@@ -18,7 +18,11 @@ from isocone.inference.options import CONES, EQUAL_VAR, Option, OrderClass
 from isocone.inference.planning import PowerRoute
 from isocone.inference.question import Call, Question
 from isocone.inference.result import TestResult
-from isocone.orders import Layout, Order, OrdersLike, as_orders
+from isocone.inference.sides import analyse_sides
+from isocone.keywords import require_known
+from isocone.orders import Layout, Order, OrdersLike
+from isocone.orders.either import mirror
+from isocone.orders.parser import sided_orders
 from isocone.orders.recognise import canonical
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.report.words import listing
@@ -57,6 +61,9 @@ class TestSpec:
         Whether the rows of a file need no column of groups.
     variance : {"either", "known", "estimated", "unused"}
         What the test assumes of it.
+    two_sided : {"doubled", "exact"}
+        By default `analyse` sees one side at a time, and the smaller tail is doubled. With "exact"
+        it reads ``question.sides``, and for two gives a two-sided law and the `direction` found.
     power, screen : class
         The routes of `power` and `screen`. The defaults call the test for every study or column.
     unequal_power, unequal_screen : class
@@ -79,6 +86,7 @@ class TestSpec:
     least_groups: int = 2
     one_sample: bool = False
     variance: Literal["either", "known", "estimated", "unused"] = "either"
+    two_sided: Literal["doubled", "exact"] = "doubled"
     methods: tuple[str, ...] = ("auto",)
     options: tuple[Option, ...] = ()
     simulates: bool = True
@@ -101,6 +109,10 @@ class TestSpec:
         """Whether the test can be run with no option given."""
         return not any(option.required for option in self.options)
 
+    @property
+    def keywords(self) -> tuple[str, ...]:
+        return "order", "method", *(each.name for each in self.options), *_SIMULATION_OPTIONS
+
     def __reduce__(self) -> tuple[Any, ...]:
         return registry.restored, (self.name, self.home)
 
@@ -118,18 +130,37 @@ class TestSpec:
         self, data: Groups, order: OrdersLike = "increasing", **options: Any
     ) -> tuple[TestResult, tuple[Warning, ...]]:
         question = self.ask(data, order, **options)
-        analysis = self.analyse(question)
+        analysis = self.analysis(question)
         return conclude(self, question, analysis), analysis.warnings
 
+    def analysis(self, question: Question) -> Analysis:
+        """On as many sides as the call has."""
+        is_plain = question.call.sides == "one"
+        return self.analyse(question) if is_plain else analyse_sides(self, question)
+
+    def side(self, question: Question, direction: int) -> Question:
+        """One side of a two-sided question: for -1 the mirror image, and else its own orders."""
+        call = replace(question.call, sides="one")
+        if direction >= 0:
+            return replace(question, call=call)
+        forms = iter(question.orders)
+        call = replace(call, orders=[order and mirror(next(forms)) for order in call.orders])
+        return replace(self.question(question.data, call), is_mirror=True)
+
     def ask(self, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Question:
-        orders = as_orders(order, require_groups(data, self.least_groups).n_responses)
+        orders, sides = sided_orders(order, require_groups(data, self.least_groups).n_responses)
         method = one_of(options.pop("method", "auto"), argument("method"), self.methods)
         if "equal_var" in options and EQUAL_VAR not in self.options:
             self.checked_equal_var(options.pop("equal_var"), data)
         checked = {
             each.name: each.checked(options.pop(each.name, each.default)) for each in self.options
         }
-        return self.question(data, Call(self.name, orders, method, checked, self._sim(options)))
+        call = Call(self.name, orders, method, checked, self._sim(options), sides)
+        question = self.question(data, call)
+        if sides in ("both", "doubled") and question.direction < 0:
+            # The positive side comes first, however the pair was spelled.
+            return self.question(data, replace(self.side(question, -1).call, sides=sides))
+        return question
 
     def question(self, data: Groups, call: Call) -> Question:
         given = {r: order for r, order in enumerate(call.orders) if order is not None}
@@ -137,7 +168,7 @@ class TestSpec:
         self.require_responses(len(kept), data.responses)
         tested = data if len(kept) == data.n_responses else data.select(responses=kept)
         if tested is not data and not self.several_responses:
-            call = Call(call.name, [given[kept[0]]], call.method, call.options, call.simulation)
+            call = replace(call, orders=[given[kept[0]]])
             data, kept = tested, [0]
         estimates = estimates_of(tested, call.options.get("equal_var", True))
         self._require_features(estimates)
@@ -197,14 +228,7 @@ class TestSpec:
     def _sim(self, options: Any) -> Simulation:
         if not options:
             return _DEFAULT_SIMULATION
-        for name in options:
-            if name not in _SIMULATION_OPTIONS:
-                known = ["method", *(each.name for each in self.options), *_SIMULATION_OPTIONS]
-                raise InputError(
-                    f"unknown option: the {self.name} test has no option {name!r}",
-                    remedy=f"it takes {', '.join(known)}",
-                    argument=name,
-                )
+        require_known(options, self.keywords, f"the {self.name} test")
         return Simulation.from_options(options, 0)
 
     def _require_features(self, estimates: Estimates) -> None:

@@ -3,6 +3,7 @@
 from isocone.orders.base import Intersection, Order, OrderLike, PartialOrder
 from isocone.orders.constraints import Constraints
 from isocone.orders.dominance import Dominance
+from isocone.orders.either import Either
 from isocone.orders.families import Geometric, Lagged, Starshaped
 from isocone.orders.graphs import Dag, Grid, Tree, Umbrella
 from isocone.orders.hypothesis import Hypothesis
@@ -16,6 +17,7 @@ __all__ = [
     "Constraints",
     "Dag",
     "Dominance",
+    "Either",
     "Geometric",
     "Grid",
     "Hypothesis",

@@ -1,5 +1,6 @@
 """What ``order=`` and ``--order`` take, turned into restrictions.
 
+sided   = ("either" | "two-sided") [":" orders] | orders
 orders  = order {"," order}       one for each response; a hypothesis stands alone
 order   = "free" | part {"&" part}
 part    = name [":" detail] | hypothesis
@@ -14,6 +15,7 @@ import numpy as np
 
 from isocone.errors import InputError
 from isocone.orders.base import Order, OrderLike
+from isocone.orders.either import Either, Sides
 from isocone.orders.families import Starshaped
 from isocone.orders.graphs import Grid, Tree
 from isocone.orders.hypothesis import Hypothesis
@@ -22,7 +24,7 @@ from isocone.orders.shapes import SHAPES
 from isocone.phrases import argument, phrase
 from isocone.report.words import counted
 
-OrdersLike: TypeAlias = OrderLike | Sequence[OrderLike]
+OrdersLike: TypeAlias = OrderLike | Either | Sequence[OrderLike | Either]
 """One restriction for all responses, or one for each; "free" leaves a response alone."""
 
 FREE = "free"
@@ -30,6 +32,7 @@ FREE = "free"
 _ORDER = argument("order")
 _RELATION = re.compile("[<>=≤≥]")
 _PART = re.compile(r"""(?:"[^"]*"|'[^']*'|`[^`]*`|[^&])+""")
+_EITHER = re.compile(r"\s*(?:either|two[-_. ]sided)\s*(?::(.+))?", re.IGNORECASE | re.DOTALL)
 _GRID = re.compile(r"[0-9]{1,9}(x[0-9]{1,9})*")
 
 
@@ -67,6 +70,37 @@ def as_order(order: object) -> Order:
     if isinstance(order, str):
         return _read(str(order))
     raise _unknown(order)
+
+
+def sided_order(order: object) -> tuple[Order, Sides]:
+    """As `as_order`, where two sides are allowed."""
+    one, sides = _unwrapped(order)
+    return as_order(one), sides
+
+
+def sided_orders(order: object, responses: int | None = None) -> tuple[list[Order | None], Sides]:
+    """As `as_orders`, where two sides are allowed; by default, for as many as are listed."""
+    order, sides = _unwrapped(order)
+    if is_listed(order):
+        parts = [_unwrapped(part) for part in listed(order)]
+        order = [part for part, _ in parts]
+        if sides == "one" and any(own != "one" for _, own in parts):
+            sides = "both"
+            if any(own == "one" and _order_or_free(part) for part, own in parts):
+                raise InputError(
+                    phrase("{} has two sides for some responses and one for others", _ORDER),
+                    remedy="the responses are mirrored together: use Either of the whole list, or "
+                    "write it as 'either:increasing,decreasing'",
+                )
+    return as_orders(order, responses or len(listed(order))), sides
+
+
+def _unwrapped(order: object) -> tuple[object, Sides]:
+    if isinstance(order, Either):
+        return _unwrapped(order.order)[0], order.sides
+    if isinstance(order, str) and (found := _EITHER.fullmatch(order)):
+        return _unwrapped(found[1] or "increasing")[0], "both"
+    return order, "one"
 
 
 def as_orders(order: object, responses: int) -> list[Order | None]:
@@ -114,6 +148,8 @@ def _is_hypothesis(text: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _read(text: str) -> Order:
+    if _EITHER.fullmatch(text):
+        raise _unknown(text)
     if not _is_hypothesis(text):
         return reduce(Order.__and__, [_required(part, text) for part in text.split("&")])
     named, statements = [], []
@@ -145,6 +181,11 @@ def _required(part: str, text: str) -> Order:
 
 
 def _unknown(order: object) -> InputError:
+    if _unwrapped(order)[1] != "one":
+        return InputError(
+            phrase("{} must have one side here, not {}", _ORDER, f"{order!r:.80}"),
+            remedy="name the side; a test takes both, and its fit is under the side that it finds",
+        )
     names = [*NAMED, "tree", "tree:LABEL", "reverse-tree", "umbrella:LABEL", "grid:2x3"]
     return InputError(
         phrase(
@@ -152,5 +193,6 @@ def _unknown(order: object) -> InputError:
             _ORDER,
             ", ".join(map(repr, names)),
             f"{order!r:.80}",
-        )
+        ),
+        remedy="a test also takes 'either', or 'either:' before any of these",
     )

@@ -42,7 +42,8 @@ class ScreenResult(Result):
     qvalue : ndarray
         Benjamini and Hochberg's adjusted p-values, over the columns that were tested.
     direction : ndarray or None
-        For ``order="either"``: 1 for a rise, -1 for a fall, 0 for neither or a flagged column.
+        With two sides, as in the single test: 1 for a rise, -1 for a fall, and 0 for a tie or a
+        flagged column.
     flagged : ndarray of bool
         The columns that could not be tested.
     status : ndarray of str
@@ -117,7 +118,7 @@ class ScreenResult(Result):
         header, notes = ["Feature", "Statistic", "p-value", "q-value"], []
         if either:
             header.append("Direction")
-            notes.append("Each p-value is doubled for the choice of direction.")
+            notes.append("Each p-value allows for the choice of direction.")
         for flag, status in enumerate(STATUSES[1:], 1):
             if len(columns := np.flatnonzero(self._flags == flag)):
                 names = ", ".join(map(self._name, columns[:5])) + (

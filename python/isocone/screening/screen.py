@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone.checks import Array, one_of
-from isocone.distributions.law import doubled
 from isocone.errors import InputError
 from isocone.groups.labels import encode
-from isocone.inference.columns import ColumnRoute, Columns, Flags
+from isocone.inference.columns import ColumnRoute, Columns, Flags, Verdicts
 from isocone.inference.registry import spec_of, specs
-from isocone.orders import Layout, OrderLike, as_order
+from isocone.keywords import require_known
+from isocone.orders import Either, Layout, Order, OrderLike
+from isocone.orders.either import mirror, side_of
+from isocone.orders.parser import sided_order
 from isocone.phrases import argument
 from isocone.screening.matrix import Matrix
 from isocone.screening.result import ScreenResult, benjamini_hochberg
@@ -31,12 +33,18 @@ def _statistics(matrix: Matrix, route: ColumnRoute) -> tuple[Array, Flags]:
     return np.concatenate(values).T, np.concatenate(flags)
 
 
+def _either_clause(sides: list[Order], layout: Layout) -> str:
+    if sides[0].direction:
+        return f"the means rise or fall{layout.span()}"
+    return ", or ".join(side.describe(layout) for side in sides)
+
+
 def screen(
     Y: Any,
     group: ArrayLike,
     *,
     test: str = "ebar",
-    order: OrderLike = "increasing",
+    order: OrderLike | Either = "increasing",
     levels: Any = None,
     x: Any = None,
     equal_var: bool = True,
@@ -55,8 +63,7 @@ def screen(
         The name of a test. "ebar", "jonckheere" and the tests of contrasts have kernels that take
         all the columns at once; any other is run column by column.
     order : str or Order
-        Whatever the single test takes, or "either": a rise or a fall, whichever has the larger
-        statistic, with the p-value doubled.
+        Whatever the single test takes, "either" and `Either` among them.
     levels, x
         As for `Groups.from_arrays`.
     equal_var, method
@@ -77,6 +84,16 @@ def screen(
     >>> found.direction.tolist(), found.status.tolist()
     ([1, -1, 0], ['ok', 'ok', 'constant'])
     """
+    known = (
+        "test",
+        "order",
+        "levels",
+        "x",
+        "equal_var",
+        "method",
+        *SimulationOptions.__annotations__,
+    )
+    require_known(sim, known, "screen")
     spec, matrix = spec_of(test, screened_tests()), Matrix.checked(Y)
     codes, labels, places = encode(group, levels, x)
     rows, columns = matrix.values.shape
@@ -85,14 +102,16 @@ def screen(
         raise InputError(f"Y has {rows:,} rows, but group has {len(codes):,} labels{hint}")
     if len(labels) < 2:
         raise InputError(f"a trend needs at least 2 groups, but every label is {labels[0]!r}")
-    either = isinstance(order, str) and order == "either"
-    restriction = as_order("increasing" if either else order)
+    restriction, sided = sided_order(order)
     layout = Layout(len(labels), places, np.bincount(codes).astype(float), labels)
-    given = [restriction, as_order("decreasing")] if either else [restriction]
+    given, either = [spec.accepted(restriction, layout)], sided != "one"
+    if either:
+        given.append(spec.accepted(mirror(given[0]), layout))
+        given = given[:: side_of(given[0])]
     design = Columns(
         groups=codes.astype(np.uint32),
         layout=layout,
-        sides=[spec.accepted(each, layout) for each in given],
+        sides=given,
         method=one_of(method, argument("method"), spec.methods),
         simulation=Simulation.from_options(sim, 0),
         equal_var=spec.checked_equal_var(equal_var),
@@ -102,13 +121,8 @@ def screen(
 
     sides, flags = _statistics(matrix, route)
     tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)
-    rising, falling = sides[0, tested], sides[-1, tested]
-    largest = np.maximum(rising, falling)
-    pvalues = errors = np.empty(0)
-    if len(largest):
-        pvalues, errors = route.pvalues(largest, tested, rising < falling)
-    if either:
-        pvalues, errors = doubled(pvalues, errors)
+    found = Verdicts(*np.empty((4, 0))) if flags.all() else route.verdicts(sides[:, tested], tested)
+    largest, pvalues, errors, directions = found
 
     def spread(values: Array, fill: float = np.nan) -> Array:
         if len(values) == columns:
@@ -123,14 +137,12 @@ def screen(
         pvalue=spread(pvalues),
         pvalue_error=spread(errors),
         qvalue=spread(benjamini_hochberg(pvalues)),
-        direction=spread(np.sign(rising - falling), 0).astype(np.int8) if either else None,
+        direction=spread(directions, 0).astype(np.int8) if either else None,
         features=matrix.features,
         labels=labels,
         method=route.method,
         null_hypothesis=design.sides[0].describe_tight(layout),
-        alternative=f"the means rise or fall{layout.span()}"
-        if either
-        else restriction.describe(layout),
+        alternative=_either_clause(given, layout) if either else restriction.describe(layout),
         seed=design.simulation.seed if route.is_simulated else None,
         _flags=flags,
     )

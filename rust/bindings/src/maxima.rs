@@ -99,13 +99,13 @@ fn maximum_histograms<'py>(
     axes: Floats,
     shifts: Option<Floats>,
     bins: (f64, f64, usize),
-    (points, scrambles): (u32, u32),
+    sample: (u32, u32),
     sides: usize,
     threads: usize,
 ) -> PyResult<Vector<'py>> {
     let (variables, axes) = (axes.shape()[1], slice(&axes)?);
     let shifts = shifts.as_ref().map(slice).transpose()?;
-    let (low, step, count) = bins;
+    let ((low, step, count), (points, scrambles)) = (bins, sample);
     let found = host::run(py, threads, |runtime| {
         let sampler = Sampler::new(axes, variables, points, scrambles);
         match shifts {

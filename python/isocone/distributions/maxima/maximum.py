@@ -298,7 +298,9 @@ class MaximumLaw(NullLaw):
             )
 
     def _thresholds(self, points: Array) -> Array:
-        return np.asarray(points[:, None] * np.broadcast_to(self._stretch(self._sides), self._count))
+        return np.asarray(
+            points[:, None] * np.broadcast_to(self._stretch(self._sides), self._count)
+        )
 
     def _table_nodes(self, points: Array) -> tuple[Array, Array]:
         """The tail with a known variance, accurately enough to be interpolated."""
@@ -356,7 +358,9 @@ class MaximumLaw(NullLaw):
         return critical, errors
 
 
-def power_on_sides(law: MaximumLaw, effects: Array, alpha: float, sides: int) -> tuple[Array, Array]:
+def power_on_sides(
+    law: MaximumLaw, effects: Array, alpha: float, sides: int
+) -> tuple[Array, Array]:
     """A law of one side, on two, gives the power of the test that doubles its p-value."""
     return law._power(effects, 1.0, alpha, sides)
 

@@ -18,7 +18,7 @@ from isocone.fits.means import fit_groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.chibar import CHIBAR
 from isocone.inference.likelihood.ratio import Ratio
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, PowerRoute, Sizes, count_any
 from isocone.matrices import correlation
 from isocone.phrases import argument, named_test, phrase
 
@@ -82,6 +82,8 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
 class BootstrapPower(PowerRoute):
     """Each study is tested by 50 / alpha draws of its own, cut short once the verdict is in."""
 
+    takes_two_sides = True
+
     @classmethod
     def serves(cls, plan: Plan) -> bool:
         return not plan.equal_var and plan.method in _METHODS
@@ -108,10 +110,11 @@ class BootstrapPower(PowerRoute):
         estimates = question.estimates
         assert isinstance(estimates, OwnVariances)
         metric, hits = estimates.covariance(), []
-        rule = math.ceil(most / plan.alpha) - 1, most - 1, False
+        rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1, False
+        cones = [self.spec.side(question, each).cone for each in (1, -1)[: plan.sides]]
         for case in cases:
-            means = case[:, question.kept]
-            truth = _kernel_arguments(question.cone, metric, means, estimates.group_df)
-            hits.append(plan.simulation.run(_core.simulate_unequal_power, (*truth, rule), 1, 16)[0])
+            truth = metric, case[:, question.kept], estimates.group_df
+            sides = [(*_kernel_arguments(cone, *truth), rule) for cone in cones]
+            hits.append(count_any(plan.simulation, _core.simulate_unequal_power, sides, 1, 16)[0])
         powers = np.array(hits) / plan.simulation.draws
         return powers, binomial_error(powers, plan.simulation.draws), "monte-carlo"

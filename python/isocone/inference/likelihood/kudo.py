@@ -1,4 +1,4 @@
-"""One-sided tests of a mean vector."""
+"""Tests of a mean vector against an orthant."""
 
 import math
 from functools import partial
@@ -27,8 +27,10 @@ from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import TestSpec
+from isocone.keywords import require_known
 from isocone.matrices import checked_cov
-from isocone.orders import Layout, Linear
+from isocone.orders import Layout, Linear, OrdersLike
+from isocone.orders.either import mirror
 from isocone.phrases import argument, phrase
 from isocone.simulation import SimulationOptions
 
@@ -36,7 +38,12 @@ _BOUND = "The p-value is Perlman's upper bound, which holds for every covariance
 
 
 def kudo_test(
-    data: Groups, *, cov: Any = None, contrast: Any = None, **sim: Unpack[SimulationOptions]
+    data: Groups,
+    *,
+    order: OrdersLike = "increasing",
+    cov: Any = None,
+    contrast: Any = None,
+    **sim: Unpack[SimulationOptions],
 ) -> TestResult:
     """Test that a mean vector is zero, against no component being negative and some positive.
 
@@ -44,6 +51,8 @@ def kudo_test(
     ----------
     data : Groups
         One group, unless `contrast` is given.
+    order : {"increasing", "either"}
+        "either" also tests that no component is positive, and doubles the smaller p-value.
     cov : float or array_like, (p, p) or (k, p, p), optional
         Of one observation, if it is known. By default the data's own, known or estimated.
     contrast : array_like of k coefficients, or "maximin", optional
@@ -70,13 +79,14 @@ def kudo_test(
     >>> ic.kudo_test(data)
     TestResult("Kudô's test", statistic=4, pvalue=0.05658, method='exact')
     """
+    require_known(sim, KUDO.keywords, "the kudo test")
     if contrast is None and require_groups(data).n_groups > 1:
         raise InputError(
             f"kudo_test takes one group, but there are {data.n_groups}",
             remedy="give a contrast, such as 'maximin'",
             argument="contrast",
         )
-    return KUDO.run(data, cov=cov, contrast=contrast, **sim)
+    return KUDO.run(data, order, cov=cov, contrast=contrast, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -91,7 +101,7 @@ def _analyse(question: Question) -> Analysis:
     is_contrast = abs(total) <= 1e-12 * np.abs(coefficients).sum()
     mean = coefficients @ estimates.centred + (0.0 if is_contrast else total * estimates.origin)
     spread = covariance.of_contrast(coefficients)
-    cone = Cone([Linear([[1.0]])] * p, Layout(1))
+    cone = Cone([Linear([[-1.0 if question.is_mirror else 1.0]])] * p, Layout(1))
     metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
     split = split_means(mean[None], metric, cone)
 
@@ -110,6 +120,7 @@ def _analyse(question: Question) -> Analysis:
 
     is_plain = question.layout.size == 1 and question.options["contrast"] is None
     subject = "mean" if is_plain else "contrast"
+    barred, sought = ("positive", "negative") if question.is_mirror else ("negative", "positive")
     one = Groups.from_summary(
         mean.reshape(1, *estimates.data.means.shape[1:]),
         [1],
@@ -124,7 +135,7 @@ def _analyse(question: Question) -> Analysis:
         title=title if is_plain else "Nomakuchi and Shi's test",
         hypotheses=(
             f"the {subject} is zero in every response",
-            f"the {subject} is negative in no response, and positive in some",
+            f"the {subject} is {barred} in no response, and {sought} in some",
         ),
         notes=notes,
         make_fit=partial(fit_groups, one, cone.orders, metric),
@@ -138,6 +149,8 @@ def _coefficients(question: Question, covariance: Covariance) -> Array:
     contrast, order, layout = question.options["contrast"], question.order, question.layout
     if any(other != order for other in question.orders):
         raise InputError("the kudo test takes one order for all the responses", argument="order")
+    # The two sides share their contrast, and differ in their orthant.
+    order = mirror(order) if question.is_mirror else order
     if isinstance(contrast, str) or (contrast is None and layout.size > 1):
         require_groups(question.data, 2)
         if len(question.orders) > 1:

@@ -13,7 +13,7 @@ from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
 from isocone.inference.likelihood.chibar import CHIBAR
 from isocone.inference.likelihood.power import RatioPower
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, PowerRoute, Sizes, count_any
 from isocone.matrices import correlation
 from isocone.phrases import argument, phrase
 
@@ -59,23 +59,23 @@ class TBarPower(RatioPower):
                 f"the power of a permutation test is limited to alpha >= {MIN_PERMUTED_ALPHA:g}",
                 remedy=phrase("use {}, or the test 'chibar'", argument("method", "bound")),
             )
-        cone = self.null_analysis(n).cone
-        if not cone.tight_means_equal:
+        cones = [side.cone for side in self.null_analyses(n)]
+        if not cones[0].tight_means_equal:
             raise InputError(
                 "permutation can test only the null hypothesis of equal means",
                 remedy="use the test 'chibar' or 'ebar'",
             )
         self.require_few(n)
         draws = self.plan.simulation.draws
-        powers = np.array([self._rejections(cone, case) for case in cases]) / draws
+        powers = np.array([self._rejections(cones, case) for case in cases]) / draws
         return powers, binomial_error(powers, draws), "monte-carlo"
 
-    def _rejections(self, cone: Cone, means: Array) -> float:
+    def _rejections(self, cones: list[Cone], means: Array) -> float:
         """Each study is tested by 50 / alpha permutations, cut short once the verdict is in."""
         plan, most = self.plan, _PERMUTATIONS_PER_REJECTION
         kept = [r for r, order in enumerate(plan.orders) if order is not None]
         cov = np.ascontiguousarray(correlation(plan.cov)[np.ix_(kept, kept)])
         population = np.ascontiguousarray((means - means[0])[:, kept]), cov
-        rule = math.ceil(most / plan.alpha) - 1, most - 1
-        arguments = cone.for_kernels(cone.layout.masses(), cov), population, rule
-        return float(plan.simulation.run(_core.simulate_permutation_power, arguments, 1, 16)[0])
+        rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1
+        sides = [(cone.for_kernels(cone.layout.masses(), cov), population, rule) for cone in cones]
+        return float(count_any(plan.simulation, _core.simulate_permutation_power, sides, 1, 16)[0])

@@ -58,8 +58,9 @@ def contrast_test(
         (those of `max_t_test`), the single "maximin" or "polynomial" contrast of the order, or a
         matrix with a row for each contrast. Rows are in the order of R's multcomp.
     order : str or Order
-        "increasing", or "decreasing", which negates the contrasts. "changepoint" and "maximin"
-        take any cone, "polynomial" any named shape that is one, and "dunnett" also a `Tree`.
+        "increasing"; "decreasing", which negates the contrasts; or "either", for two sides.
+        "changepoint" and "maximin" take any cone, "polynomial" any named shape that is one, and
+        "dunnett" also a `Tree`; `Either` makes any of these two-sided.
     method : {"auto", "integration", "permutation", "recurrence", "qmc"}
         "auto" is permutation for counts if the null is equal means, and for ranks if one value
         holds over a fifth of them. Otherwise it is integration of the multivariate t law.
@@ -73,7 +74,6 @@ def contrast_test(
 
     Notes
     -----
-    The test is one-sided; for two sides, give a matrix with each row and its negative.
     Integration is not random. Contrasts that share one factor or form a Markov chain are
     integrated to 1e-8, and others by quasi-Monte Carlo; both keep their relative accuracy in the
     tail.
@@ -105,6 +105,7 @@ def _analyse_dunnett(question: Question) -> Analysis:
     analysis, order = _analyse(question, against_control), question.order
     tree = order if isinstance(order, Tree) else Tree(0, order.direction > 0)
     side, control = "above" if tree.increasing else "below", question.layout.label(tree.root)
+    side = side if question.sides == 1 else "above or below"
     analysis.hypotheses = question.describe_tight(), f"some mean is {side} that of {control}"
     return analysis
 
@@ -125,6 +126,7 @@ def _analyse_matrix(question: Question) -> Analysis:
 
     analysis = _analyse(question, family, is_shared=False)
     sign = "positive" if question.order.direction > 0 else "negative"
+    sign = sign if question.sides == 1 else "positive or negative"
     analysis.hypotheses = "every contrast is zero", f"some contrast is {sign}"
     return analysis
 
@@ -138,6 +140,7 @@ def _spec(name: str, analyse: Callable[[Question], Analysis], **particulars: Any
             other_orders=phrase(
                 "{} and the 'maximin' contrast take other orders", named_test("max-t")
             ),
+            two_sided="exact",
             methods=get_args(Method),
             power=MaximumPower,
             screen=MaximumColumns,

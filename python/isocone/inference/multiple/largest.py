@@ -8,23 +8,26 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import frozen_copy
-from isocone.distributions.law import NullLaw
+from isocone.distributions.law import NullLaw, simulation_of
 from isocone.distributions.maxima.families import Contrasts, Family, Splits
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult
 from isocone.inference.question import Question
+from isocone.inference.sides import sign_of_lead
 from isocone.phrases import argument, phrase
 
 
 @dataclass(eq=False, kw_only=True)
 class LargestAnalysis(FamilyAnalysis):
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
-        if isinstance(self.law, MaximumLaw):
+        if simulation_of(self.law) is None:
             return super().evaluate()
         # One pass over the draws serves every contrast.
-        pvalues, errors = self.law.sf_with_error(self.fields["statistics"])
+        statistics = self.fields["statistics"]
+        sizes = np.abs(statistics) if self.fields["_is_absolute"] else statistics
+        pvalues, errors = self.law.sf_with_error(sizes)
         index = self.fields["index"]
         return pvalues[index], errors[index], {**self.fields, "_simulated": (pvalues, errors)}
 
@@ -33,7 +36,7 @@ def analyse_largest(
     question: Question, make_family: Family, is_shared: bool = True
 ) -> LargestAnalysis:
     """Unless `is_shared` is false, `make_family` is the same object in every call."""
-    estimates, order = question.estimates, question.order
+    estimates, order, sides = question.estimates, question.order, question.sides
     dispersion, sd = estimates.dispersion(order)
 
     def once(key: Any, make: Any) -> Any:
@@ -50,7 +53,7 @@ def analyse_largest(
     else:
         df = estimates.contrast_df(family)
         method = "auto" if question.method == "integration" else question.method
-        law = once((df, method), lambda: MaximumLaw(family, df, method))
+        law = once((df, method, sides), lambda: MaximumLaw(family, df, method, sides))
         if estimates.caveat:
             notes = (estimates.caveat,)
             if not question.cone.tight_means_equal:
@@ -62,9 +65,11 @@ def analyse_largest(
         statistics = values / standard_errors
     if not np.isfinite(statistics).all():
         raise InputError("the means differ by too many standard errors to count; check their units")
-    index = int(np.argmax(statistics))
+    sizes = statistics if sides == 1 else np.abs(statistics)
+    index = int(np.argmax(sizes))
     return LargestAnalysis(
-        statistic=statistics[index],
+        statistic=sizes[index],
+        direction=None if sides == 1 else sign_of_lead(statistics.max(), -statistics.min()),
         law=law,
         notes=notes,
         warnings=warnings,
@@ -75,6 +80,7 @@ def analyse_largest(
             "standard_errors": frozen_copy(standard_errors),
             "statistics": frozen_copy(statistics),
             "index": index,
+            "_is_absolute": sides == 2,
         },
     )
 
@@ -99,6 +105,8 @@ def _permutation_law(question: Question, family: Contrasts, sd: float) -> Simula
         coefficients = -family.direction * family.divisors
     else:
         coefficients = family.rows / family.divisors[:, None]
+    if question.sides == 2:
+        coefficients = np.concatenate([coefficients, -coefficients])
     if (sample := estimates.sample) is not None:
         values = (sample.values[:, 0] - estimates.origin[0]) / sd
         values -= values.mean()

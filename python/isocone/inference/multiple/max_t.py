@@ -37,7 +37,8 @@ def max_t_test(
     order : str or Order
         "increasing" or "decreasing" (against equal means), "concave" or "convex" (against a
         line), "sigmoid" or "reverse-sigmoid" (against a parabola). Any other restriction that is
-        a cone has one candidate for each of its corners.
+        a cone has one candidate for each of its corners. "either", or `Either` of an order, takes
+        the largest absolute value.
     method : {"auto", "recurrence", "qmc", "permutation"}
         "auto" is permutation for counts if the null is equal means, and for ranks if one value
         holds over a fifth of them. Otherwise it is the recurrence, or quasi-Monte Carlo if the grid
@@ -79,6 +80,7 @@ MAX_T = register(
         function=max_t_test,
         analyse=_analyse,
         takes=(*MEASUREMENTS, "ranks", "counts"),
+        two_sided="exact",
         methods=get_args(Method),
         power=MaximumPower,
         screen=MaximumColumns,

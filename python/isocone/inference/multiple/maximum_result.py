@@ -22,7 +22,7 @@ class FamilyAnalysis(Analysis):
 
 
 class ConfidenceInterval(NamedTuple):
-    """One-sided bounds that hold for all the contrasts at once."""
+    """Bounds that hold for all the contrasts at once."""
 
     low: Array
     high: Array
@@ -35,7 +35,10 @@ class MaximumResult(TestResult):
     Attributes
     ----------
     estimates, standard_errors, statistics : ndarray
-        One for each contrast, signed so that they are positive under the order.
+        One for each contrast, signed so that they are positive under the order. With two
+        sides they have the data's own sign, and `statistic` is the largest absolute value.
+    differences : ndarray
+        The estimates with the data's own sign, whatever the order.
     adjusted_pvalues, adjusted_pvalue_errors : ndarray
         The chance under the null that the largest statistic reaches each one. They are computed
         on first use.
@@ -54,6 +57,17 @@ class MaximumResult(TestResult):
     statistics: Array
     index: int
     _simulated: tuple[Array, Array] | None = field(default=None, repr=False)
+    _is_absolute: bool = field(default=False, repr=False)
+
+    @property
+    def differences(self) -> Array:
+        is_negated = self.direction < 0 and not self._is_absolute
+        return frozen_copy(0.0 - self.estimates) if is_negated else self.estimates
+
+    @property
+    def _sizes(self) -> Array:
+        """The statistics as the null law takes them."""
+        return np.abs(self.statistics) if self._is_absolute else self.statistics
 
     @property
     def _family(self) -> Contrasts:
@@ -73,7 +87,7 @@ class MaximumResult(TestResult):
         return frozen_copy(self._family.rows)
 
     def _adjust(self) -> tuple[Array, Array]:
-        statistics = self.statistics
+        statistics = self._sizes
         values, errors = (np.full(len(statistics), v) for v in (self.pvalue, self.pvalue_error))
         lesser = statistics < self.statistic
         values[lesser], errors[lesser] = self._analysis.law.sf_with_error(statistics[lesser])
@@ -93,29 +107,30 @@ class MaximumResult(TestResult):
         return self._adjusted[1]
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Simultaneous lower bounds for the contrasts; `high` is infinite.
+        """Simultaneous bounds for `estimates`. With one side, `high` is infinite.
 
         For proportions, and after permutation, the bounds use the variance and the law of the null
         hypothesis: they agree with the test, but their coverage is approximate.
         """
         critical = self.critical_value(1 - probability(confidence_level, "confidence_level"))
-        low = self.estimates - critical * self.standard_errors
-        return ConfidenceInterval(low, np.full(len(low), np.inf))
+        margins = critical * self.standard_errors
+        high = self.estimates + (margins if self._is_absolute else np.inf)
+        return ConfidenceInterval(self.estimates - margins, high)
 
     def _fields(self) -> dict[str, Any]:
         rows = self._named(
             "names", "estimates", "standard_errors", "statistics", "adjusted_pvalues"
         )
-        return super()._fields() | rows | self._named("index", "changepoint")
+        return super()._fields() | rows | self._named("differences", "index", "changepoint")
 
     def _tables(self) -> list[Table]:
-        shown = np.sort(np.argsort(-self.statistics, kind="stable")[:_ROWS_SHOWN])
+        shown = np.sort(np.argsort(-self._sizes, kind="stable")[:_ROWS_SHOWN])
         whole = len(shown) == len(self.statistics)
         if isinstance(self._analysis.law, MaximumLaw):
             adjusted = np.full(len(shown), self.pvalue)
-            lesser = self.statistics[shown] < self.statistic
+            lesser = self._sizes[shown] < self.statistic
             if lesser.any():
-                found = sf_to_print(self._analysis.law, self.statistics[shown][lesser])
+                found = sf_to_print(self._analysis.law, self._sizes[shown][lesser])
                 adjusted[lesser] = np.maximum(found, self.pvalue)
         else:
             adjusted = self.adjusted_pvalues[shown]

@@ -8,7 +8,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.maxima.families import row_sums
-from isocone.distributions.maxima.maximum import MaximumLaw, rough_power
+from isocone.distributions.maxima.maximum import MaximumLaw, power_on_sides, rough_power
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import Columns, MomentRoute
 from isocone.inference.planning import Plan, PowerRoute, Sizes
@@ -21,6 +21,8 @@ def _law(analysis: Analysis) -> MaximumLaw:
 
 
 class MaximumPower(PowerRoute):
+    takes_two_sides = True
+
     @classmethod
     def serves(cls, plan: Plan) -> bool:
         return plan.method != "permutation"
@@ -30,11 +32,11 @@ class MaximumPower(PowerRoute):
         return None
 
     def rough_power(self, n: Sizes) -> float | None:
-        return rough_power(self._law(n), self.plan.effects(), self.plan.alpha)
+        return rough_power(self._law(n), self.plan.effects(), self.plan.alpha, self.plan.sides)
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         law = self._law(n)
-        powers, errors = law.power_with_error(np.hstack(cases), 1.0, self.plan.alpha)
+        powers, errors = power_on_sides(law, np.hstack(cases), self.plan.alpha, self.plan.sides)
         return powers, errors, "qmc" if law.method == "qmc" else "exact"
 
     def _law(self, n: Sizes) -> MaximumLaw:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, frozen_copy, probability
+from isocone.distributions.law import Doubled, NullLaw
 from isocone.distributions.maxima.families import (
     WilliamsStatistic,
 )
@@ -29,6 +30,7 @@ from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.keywords import require_known
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
@@ -45,7 +47,9 @@ class WilliamsResult(TestResult):
     ----------
     estimates : ndarray
         Each dose's isotonic mean minus the control's mean, signed to be positive under the order.
-        Like the other arrays, it starts at the lowest dose.
+        Like the other arrays, it starts at the lowest dose. Of two sides, that found counts.
+    differences : ndarray
+        The estimates with the data's own sign.
     statistics, pvalues, pvalue_errors, critical_values : ndarray
         Each step's own.
     adjusted_pvalues : ndarray
@@ -67,6 +71,10 @@ class WilliamsResult(TestResult):
     loec: Any
 
     @property
+    def differences(self) -> Array:
+        return frozen_copy(0.0 - self.estimates) if self.direction < 0 else self.estimates
+
+    @property
     def _closure(self) -> Closure:
         return Closure(self.data.labels[1:], self.pvalues, self.alpha)
 
@@ -77,6 +85,7 @@ class WilliamsResult(TestResult):
 
     def _fields(self) -> dict[str, Any]:
         steps = self._named("estimates", "statistics", "pvalues", "adjusted_pvalues")
+        steps |= self._named("differences")
         return super()._fields() | steps | self._named("critical_values", "alpha", "noec", "loec")
 
     def _tables(self) -> list[Table]:
@@ -96,8 +105,13 @@ class WilliamsResult(TestResult):
 class WilliamsAnalysis(Analysis):
     """`law` is that of the top dose, which is all that power and screening need."""
 
-    laws: Callable[[], Sequence[MaximumLaw]]
+    laws: Callable[[], Sequence[NullLaw]]
     doses: Sequence[Any] = ()
+
+    def double(self) -> None:
+        super().double()
+        one_sided = self.laws
+        self.laws = lambda: [*map(Doubled, one_sided())]
 
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
         steps = zip(self.laws(), self.fields["statistics"], strict=True)
@@ -114,7 +128,7 @@ class WilliamsAnalysis(Analysis):
 
 
 def williams_test(
-    data: Groups, order: OrdersLike = "increasing", *, alpha: float = 0.05
+    data: Groups, order: OrdersLike = "increasing", *, alpha: float = 0.05, **unknown: Never
 ) -> WilliamsResult:
     """Williams' (1971) step-down test for the lowest dose that differs from the control.
 
@@ -123,9 +137,12 @@ def williams_test(
     data : Groups
         One response; the first group is the control. With ``data.ranked()`` this is Shirley's
         test, which ranks afresh at each step and is approximate; it warns of heavy ties.
-    order : {"increasing", "decreasing"}
+    order : {"increasing", "decreasing", "either"}
+        With "either" the top dose fixes the side, and every step doubles that side's p-value.
     alpha : float
         The familywise level of `noec`, `loec` and `critical_values`.
+    **unknown
+        Any other keyword is refused, with the nearest right one.
 
     Returns
     -------
@@ -147,6 +164,7 @@ def williams_test(
     >>> result.statistics.round(2)
     array([-0.55,  0.18,  1.64,  2.73,  2.73])
     """
+    require_known(unknown, ("order", "alpha"), "the williams test")
     return WILLIAMS.run(data, order, alpha=alpha)
 
 

@@ -1,4 +1,4 @@
-"""The one-sided Cochran-Armitage test."""
+"""The Cochran-Armitage test."""
 
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -14,7 +14,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import MEASUREMENTS, TestSpec
 from isocone.inference.trends.conditioning import analyse_margins, describe_trend
-from isocone.orders import OrderLike
+from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase, term
 from isocone.report.words import cell_text
 from isocone.simulation import SimulationOptions
@@ -44,7 +44,7 @@ class CochranArmitageResult(TestResult):
 
 def cochran_armitage_test(
     data: Groups,
-    order: OrderLike = "increasing",
+    order: OrdersLike = "increasing",
     *,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
@@ -55,7 +55,8 @@ def cochran_armitage_test(
     ----------
     data : Groups
         Counts, or observations that are 0 or 1. The scores are its `x`.
-    order : {"increasing", "decreasing"}
+    order : {"increasing", "decreasing", "either"}
+        "either" doubles the smaller tail.
     method : {"auto", "exact", "permutation", "asymptotic"}
         Chosen as in `jonckheere_test`.
     **sim

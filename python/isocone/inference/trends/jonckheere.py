@@ -19,7 +19,7 @@ from isocone.inference.result import TestResult
 from isocone.inference.spec import TestSpec
 from isocone.inference.trends.conditioning import analyse_margins, describe_trend
 from isocone.inference.trends.jonckheere_routes import JonckheereColumns, JonckheerePower
-from isocone.orders import OrderLike
+from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase, term
 from isocone.simulation import SimulationOptions
 
@@ -63,7 +63,7 @@ def count_pairs(values: Array, sizes: Any) -> tuple[float, RankMargins]:
 
 def jonckheere_test(
     data: Groups,
-    order: OrderLike = "increasing",
+    order: OrdersLike = "increasing",
     *,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
@@ -74,7 +74,8 @@ def jonckheere_test(
     ----------
     data : Groups
         One response, with its observations.
-    order : {"increasing", "decreasing"}
+    order : {"increasing", "decreasing", "either"}
+        "either" doubles the smaller tail.
     method : {"auto", "exact", "permutation", "asymptotic"}
         "auto" is exact if that is quick. Otherwise it permutes, unless the sample is so large that
         the normal approximation is good to 2% of a p-value of 0.05 and 10% of one of 0.001.

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.law import simulation_of
+from isocone.distributions.law import doubled, simulation_of
 from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_law
 from isocone.distributions.margins.pair_count import RankMargins
 from isocone.distributions.monte_carlo import binomial_error
-from isocone.inference.columns import ColumnRoute, Columns, Flags
+from isocone.inference.columns import Columns, Flags, KernelRoute, Verdicts
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.inference.spec import TestSpec
 
@@ -25,6 +25,8 @@ _UNREMARKABLE = 0.1
 
 
 class JonckheerePower(PowerRoute):
+    takes_two_sides = True
+
     @property
     def default_draws(self) -> int:
         return 20_000
@@ -39,30 +41,35 @@ class JonckheerePower(PowerRoute):
         # For each group, the expected excess of agreeing pairs with the earlier ones.
         means = self._direction * self.plan.effects()[:, 0]
         excess = [ratios[:j] @ erf((means[j] - means[:j]) / 2) / 2 for j in range(len(means))]
-        return float(6 * ratios @ excess / math.sqrt(ratios.sum() ** 3 - (ratios**3).sum()))
+        drift = float(6 * ratios @ excess / math.sqrt(ratios.sum() ** 3 - (ratios**3).sum()))
+        return drift if self.plan.sides == 1 else abs(drift)
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         self.require_few(n)
-        margins, simulation, alpha = RankMargins.untied(n), self.plan.simulation, self.plan.alpha
+        margins, simulation = RankMargins.untied(n), self.plan.simulation
+        alpha, signs = self.plan.alpha / self.plan.sides, (1, -1)[: self.plan.sides]
         law = choose_law(margins, self.plan.method, simulation)
         critical = np.array([law.isf(alpha)])
         level_error = law.sf_with_error(critical)[1][0] if simulation_of(law) else 0.0
         hits = []
         for case in cases:
-            arguments = self._direction * (case[:, 0] - case[0, 0]), margins.sizes, critical
-            hits.append(simulation.run(_core.simulate_jonckheere, arguments, 1)[0])
-        powers = np.array(hits) / simulation.draws
+            rise = self._direction * (case[:, 0] - case[0, 0])
+            # No study is in both tails, so their chances add.
+            sides = [(sign * rise, margins.sizes, critical) for sign in signs]
+            hits.append(sum(simulation.run(_core.simulate_jonckheere, s, 1)[0] for s in sides))
+        powers = np.minimum(np.array(hits) / simulation.draws, 1.0)
         errors = binomial_error(powers, simulation.draws) + powers * level_error / alpha
         return powers, errors, "monte-carlo"
 
 
-class JonckheereColumns(ColumnRoute):
+class JonckheereColumns(KernelRoute):
     """Columns that have the same pattern of ties share their law."""
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
         self.method, self.sizes = columns.method, columns.layout.masses().astype(np.uint64)
         self.patterns: list[Flags] = []
+        self._used: set[str] = set()
 
     def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
         columns = self.columns
@@ -73,6 +80,22 @@ class JonckheereColumns(ColumnRoute):
         mirrored = 2 * RankMargins(self.sizes, self.sizes).mean - counts
         sides = [counts if order.direction > 0 else mirrored for order in columns.sides]
         return np.column_stack(sides), flags
+
+    def verdicts(self, sides: Array, tested: Any) -> Verdicts:
+        found = super().verdicts(sides, tested)
+        if len(sides) == 1:
+            return found
+        # Ties can skew the law, so that near its middle the lesser count has the smaller tail.
+        middle = np.flatnonzero(found.pvalues == 1)
+        if len(middle):
+            columns = np.arange(sum(map(len, self.patterns)))[tested][middle]
+            falls, lesser = found.directions[middle] >= 0, sides[:, middle].min(axis=0)
+            pvalues, errors = doubled(*self.pvalues(lesser, columns, falls))
+            wins = pvalues < 1
+            other = Verdicts(lesser, pvalues, errors, np.where(falls, -1.0, 1.0))
+            for values, better in zip(found, other, strict=True):
+                values[middle[wins]] = better[wins]
+        return found
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
         falling = np.broadcast_to(falls | (self.columns.sides[0].direction < 0), len(statistics))
@@ -88,7 +111,7 @@ class JonckheereColumns(ColumnRoute):
             strongest = (statistics[members].max() - margins.mean) / math.sqrt(margins.variance)
             patterns.append((strongest, margins, members))
 
-        pvalues, errors, methods = np.empty(len(rows)), np.empty(len(rows)), set()
+        pvalues, errors, methods = np.empty(len(rows)), np.empty(len(rows)), self._used
         simulation, budget = self.columns.simulation.or_draws(9999), SHARED_EXACT_WORK
         free = _WORK_PER_SHUFFLED * simulation.draws * len(self.columns.groups)
         # The smallest p-values go first: they gain most, since permutation cannot resolve them.
