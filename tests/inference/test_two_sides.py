@@ -100,7 +100,9 @@ def test_the_mirror_image_is_the_order_of_the_negated_data(order):
     better = int(sides[1].pvalue < sides[0].pvalue)
     for data, sign in ((DATA, 1), (NEGATED, -1)):
         either = ic.ebar_test(data, ic.Either(order))
-        assert either.pvalue == pytest.approx(min(1, 2 * sides[better].pvalue))
+        # A grid's weights are simulated.
+        slack = 4 * either.pvalue_error + 1e-12
+        assert either.pvalue == pytest.approx(min(1, 2 * sides[better].pvalue), abs=slack)
         assert either.direction == sign * (1, -1)[better] * sides[0].direction
         assert_allclose(
             either.fit.fitted, sign * (1, -1)[better] * sides[better].fit.fitted, 0, 1e-9
@@ -226,7 +228,8 @@ def test_screen_agrees_with_the_single_test(name, order):
     table = np.round(NOISE / 2) if name == "jonckheere" else NOISE[:, :8]
     found = ic.screen(table, GROUP, test=name, order=order)
     singles = [run(name, ic.Groups.from_arrays(y, GROUP), order) for y in table.T]
-    assert_allclose(found.pvalue, [each.pvalue for each in singles], 1e-7)
+    gaps = np.abs(found.pvalue - [each.pvalue for each in singles])
+    assert (gaps <= found.pvalue_error + [each.pvalue_error + 1e-12 for each in singles]).all()
     assert_allclose(found.statistic, [each.statistic for each in singles])
     assert found.direction.tolist() == [each.direction for each in singles]
 
