@@ -4,6 +4,9 @@ import re
 
 # A pattern for the names of the cases, and what was wrong.
 CORRECTED = {
+    r"screen test=(max-t|changepoint|dunnett|williams-type|marcus) order=either": (
+        "the p-value was doubled, and so larger than the exact one of the single test"
+    ),
     r"kudo_test data=known(-estimates)? contrast=maximin": "the contrast ignored the variances",
 }
 
