@@ -65,15 +65,22 @@ class TwoMoments(Derived):
     def method(self) -> str:
         return "moments"
 
+    @property
+    def _at_one(self) -> float:
+        """Without a scatter within the groups the mixture has an atom here, which no beta has."""
+        return float(self.law.sf_with_error(1.0)[0])
+
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """The error is the distance from the mixture."""
         from scipy.special import betaincc
 
         tails = np.where(np.asarray(c) > 0, self.positive * betaincc(*self.shapes, c), 1.0)[()]
+        tails = np.where(np.asarray(c) <= 1, np.maximum(tails, self._at_one), tails)[()]
         mixed, errors = self.law.sf_with_error(c)
         return tails, np.abs(tails - mixed) + errors
 
     def isf(self, alpha: Any) -> Any:
         from scipy.special import betainccinv
 
-        return betainccinv(*self.shapes, np.minimum(1.0, alpha / self.positive))
+        values = betainccinv(*self.shapes, np.minimum(1.0, alpha / self.positive))
+        return np.where(alpha < self._at_one, 1.0, values)[()]

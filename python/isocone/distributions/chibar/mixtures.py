@@ -19,6 +19,8 @@ from isocone.simulation import Simulation, SimulationOptions
 Null = Literal["equality", "order"]
 NULLS: tuple[Null, ...] = get_args(Null)
 _SPECIAL_FUNCTION_ERROR = 1e-13
+_SLOWEST_DECAY = 0.9
+_MOST_UNSEEN = 500
 
 
 class Mixture(NullLaw):
@@ -69,14 +71,34 @@ class Mixture(NullLaw):
         share = share.clip(max=1 - 2 / (self._draws / 2 + 4))
         return np.sqrt(share * (1 - share) / (2 * self._draws)) + self._quadrature_error
 
+    def _unseen_tail(self, column: Array) -> Array | float:
+        """A generous figure for the terms above the last that a simulation of the weights met.
+
+        They decide the far tail. Mixing weights fall ever faster past their mode, so the first is
+        put at three draws, and the rest fall only as fast as the others did on average.
+        """
+        last = int(self._df.max(initial=0))
+        if not self._draws or last == len(self.weights) - 1:
+            return 0.0
+        mode = int(np.argmax(self.weights))
+        decay = (self.weights[last] / self.weights[mode]) ** (1 / max(last - mode, 1))
+        df = np.arange(last + 1, min(len(self.weights), last + 1 + _MOST_UNSEEN))
+        weights = min(1.0, 3 / self._draws) * min(decay, _SLOWEST_DECAY) ** (df - df[0])
+        return np.minimum(self._tails(df, column.clip(0), True) @ weights, 1.0)
+
     def sf(self, c: Any) -> Any:
-        """P(statistic >= c), with full relative accuracy in the tail."""
+        """P(statistic >= c), with full relative accuracy in the tail if the weights are exact.
+
+        Where a simulation of the weights does not reach, it errs on the large side.
+        """
 
         def tail(column: Array) -> Array:
             mixed = self._tails(self._df, column.clip(0), True) @ self.weights[self._df]
+            if self._draws:
+                mixed = np.maximum(mixed, self._unseen_tail(column))
             return np.where(column[:, 0] <= 0, 1.0, np.minimum(mixed, 1.0))
 
-        return by_blocks(tail, c, len(self._df) + 1)
+        return by_blocks(tail, c, len(self._df) + (_MOST_UNSEEN if self._draws else 1))
 
     def cdf(self, c: Any) -> Any:
         """P(statistic <= c)."""
@@ -104,11 +126,11 @@ class Mixture(NullLaw):
             if self._draws:
                 halves = [(tails[:, odd::2], 2 * weights[odd::2]) for odd in (0, 1)]
                 variance = sum(half**2 @ share - (half @ share) ** 2 for half, share in halves)
-                unseen = tails[:, -1] / self._draws
+                unseen = np.maximum(tails[:, -1] / self._draws, self._unseen_tail(column))
                 error += np.hypot(np.sqrt(np.maximum(variance, 0) / (2 * self._draws)), unseen)
             return np.where(column[:, 0] <= 0, 0.0, error)
 
-        return by_blocks(spread, c, len(weights))
+        return by_blocks(spread, c, len(weights) + (_MOST_UNSEEN if self._draws else 0))
 
     def __repr__(self) -> str:
         shown = np.array2string(self.weights, precision=4, separator=", ", threshold=8)

@@ -145,7 +145,7 @@ def _own_metric(ratio: Ratio) -> Covariance:
         )
     if ratio.null == "order" and estimates.variance_follows_mean:
         return estimates.covariance_at(ratio.fit_maker()().fitted)
-    return require_regular(estimates.null_covariance(ratio.question.order))
+    return require_regular(estimates.null_covariance(ratio.question.order), ratio.cone)
 
 
 def _too_liberal(ratio: Ratio, metric: IndependentGroups, method: str) -> tuple[Warning, ...]:

@@ -91,7 +91,8 @@ def ebar_test(
     Returns
     -------
     TestResult
-        With ``variance``, the estimate of the factor under the order.
+        With ``variance``, the estimate of the factor under the order. Like the test, it leaves
+        out free responses.
 
     Notes
     -----
@@ -124,7 +125,7 @@ def _analyse(question: Question) -> Analysis:
         method = "permutation"
     whole: IndependentGroups | None = None
     if question.options["cov"] is None:
-        metric, unit = _own_shape(estimates)
+        metric, unit = _own_shape(estimates, ratio.cone)
     else:
         (metric, whole), unit = ratio.given_metric(question.options["cov"]), 1.0
     error_square, error_df = estimates.error_square(metric)
@@ -182,7 +183,7 @@ def _analyse_unequal(ratio: Ratio) -> Analysis:
     return analysis
 
 
-def _own_shape(estimates: Estimates) -> tuple[Covariance, float]:
+def _own_shape(estimates: Estimates, cone: Cone) -> tuple[Covariance, float]:
     """The metric when no `cov` is given, and the variance that a factor of one stands for."""
     if estimates.is_known:
         raise InputError(
@@ -196,7 +197,7 @@ def _own_shape(estimates: Estimates) -> tuple[Covariance, float]:
             remedy=phrase("if it is unknown, use {}", named_test("tbar")),
         )
     metric, unit = estimates.covariance_and_unit()
-    return require_regular(metric), unit
+    return require_regular(metric, cone), unit
 
 
 def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:

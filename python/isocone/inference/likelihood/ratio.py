@@ -17,7 +17,7 @@ from isocone.distributions.chibar.structure import require_few_linked
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import project_rows, solve
 from isocone.fits.means import fit_groups, fit_means
 from isocone.fits.result import Fit
@@ -77,7 +77,12 @@ def split_means(means: Array, metric: Covariance, cone: Cone) -> Split:
     return Split(*(square if square > noise else 0.0 for square in squares))
 
 
-def require_regular(metric: Covariance) -> Covariance:
+def require_regular(metric: Covariance, cone: Cone | None = None) -> Covariance:
+    """A `cone` that ignores a shift sees only contrasts, so only they need to have a variance."""
+    if cone and isinstance(metric, CorrelatedGroups) and metric.is_singular:
+        is_relative = cone.ignores_shift.all()
+        # Noise that all the estimates share changes no contrast.
+        metric = CorrelatedGroups(metric.cov + is_relative * metric.variances.mean())
     if metric.is_singular:
         remedy = phrase("{} allows zero variances", named_test("max-t"))
         raise not_definite(
