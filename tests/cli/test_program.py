@@ -81,7 +81,9 @@ def same(printed, result):
 )
 def test_flags_reach_the_library(run, flags, call):
     same(run(f"test {TEETH} {flags} --json"), call(teeth))
-    assert run(f"test {TEETH} {flags}").strip() == call(teeth).summary()
+    # The notes on failed checks, which come last, spell their advice as flags.
+    printed, summary = run(f"test {TEETH} {flags}").strip(), call(teeth).summary()
+    assert printed.split("Note: The check")[0] == summary.split("Note: The check")[0]
 
 
 def test_several_responses(run):

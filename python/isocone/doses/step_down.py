@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
-from isocone.errors import InputError, message_of
+from isocone.errors import InputError, message_of, warn
 from isocone.estimates import estimates_of
 from isocone.groups import Groups, require_groups
+from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.assumptions.review import alarm, all_checks
 from isocone.inference.closure import Closure
 from isocone.inference.registry import spec_of, specs
-from isocone.inference.result import TestResult, side_found
+from isocone.inference.result import TestResult, data_table, freedom_of, side_found, sought_change
 from isocone.inference.spec import TestSpec
+from isocone.inference.tested import group_fields
+from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
 from isocone.orders.either import ChosenSide, DoubledSides, mirror, side_of
 from isocone.orders.parser import sided_orders
@@ -24,6 +28,10 @@ from isocone.simulation import Simulation
 
 MAX_STEPS = 1000
 _STEP_DOWN = term("step_down", step_down=True)
+_NOT_PAIRWISE = (
+    "These are not the test's own p-values for each dose against the control. Each tests that all "
+    "groups up to that dose are equal, and speaks for that dose only if the means follow the order."
+)
 _STORED = (
     *("name", "test", "alpha", "doses", "statistics", "pvalues", "pvalue_errors"),
     *("adjusted_pvalues", "noec", "loec", "seed", "direction"),
@@ -116,6 +124,11 @@ class StepDownResult(Result):
     def seed(self) -> int | None:
         return next((step.seed for step in self.steps if step and step.seed is not None), None)
 
+    @cached_property
+    def checks(self) -> Checks:
+        """As on a test of all the groups. The order is checked too, since the steps rely on it."""
+        return all_checks(spec_of(self.name), self._top, is_stepped=True)
+
     def __repr__(self) -> str:
         return f"StepDownResult({self.test!r}, noec={self.noec!r}, loec={self.loec!r})"
 
@@ -123,6 +136,8 @@ class StepDownResult(Result):
         return {
             **{name: getattr(self, name) for name in _STORED},
             "methods": [step and step.method for step in self.steps],
+            "groups": group_fields(self.data),
+            "checks": self.checks,
             "notes": (*self.data.notes, *self.notes),
         }
 
@@ -140,15 +155,24 @@ class StepDownResult(Result):
             )
         ]
         header = ("Up to", "Statistic", "p-value", "Adjusted", "Method")
-        of_steps = (note for step in self.steps if step for note in step.notes)
+        # That the lowest groups are all alike is nothing to note if the others differ.
+        varied = [step for step in self.steps if step and not estimates_of(step.data).is_constant]
+        of_steps = [note for step in varied or [self._top] for note in step.notes]
+        if spec_of(self.name).order_role == "side":
+            of_steps.append(_NOT_PAIRWISE)
+        of_steps += check_notes(self.checks)
         return Report(
             title=f"Step-down: {self.test}",
             setting=[
                 ("Null hypothesis", f"{self._top.null_hypothesis}, up to each dose in turn"),
                 ("Alternative", self._top.alternative),
             ],
-            tables=[Table(header, rows)],
-            findings=[*side_found(self._top), *self._closure.findings()],
+            tables=[data_table(self._top), Table(header, rows), *check_tables(self.checks)],
+            findings=[
+                *freedom_of(self._top),
+                *side_found(self._top),
+                *self._closure.findings(sought_change(self._top, self.alpha)),
+            ],
             notes=list(dict.fromkeys([*self.data.notes, *self.notes, *of_steps])),
         )
 
@@ -168,6 +192,14 @@ def _first_groups(spec: TestSpec, options: dict[str, Any], groups: int, count: i
             value = option.checked(options[option.name])
             cut[option.name] = option.for_groups(value, groups, count)
     return cut
+
+
+def _step(spec: TestSpec, data: Groups, order: OrdersLike, options: dict[str, Any]) -> TestResult:
+    """Assumptions are checked once, on all the groups."""
+    result, warnings = spec.run_quietly(data, order, **options)
+    for warning in warnings:
+        warn(warning)
+    return result
 
 
 def _monotone(order: OrdersLike, data: Groups) -> tuple[list[Order | None], bool]:
@@ -256,7 +288,7 @@ def step_down(
     # One seed serves every step, so that passing it as `rng` repeats them all.
     options["rng"] = Simulation.from_options({"rng": options.get("rng", 0)}).seed
 
-    top = spec.run(data, DoubledSides(order) if is_two_sided else order, **options)
+    top = _step(spec, data, DoubledSides(order) if is_two_sided else order, options)
     if is_two_sided:
         order = ChosenSide(_towards(forms, top.direction))
     steps: list[TestResult | None] = [top]
@@ -264,7 +296,7 @@ def step_down(
     for count in range(data.n_groups - 1, 1, -1):
         lower, dose = data.select(slice(count)), data.labels[count - 1]
         try:
-            step = spec.run(lower, order, **_first_groups(spec, options, data.n_groups, count))
+            step = _step(spec, lower, order, _first_groups(spec, options, data.n_groups, count))
         except InputError as error:
             if going and not estimates_of(lower).is_constant:
                 raise InputError(
@@ -276,4 +308,6 @@ def step_down(
             step = None
         steps.append(step)
         going = going and step is not None and step.pvalue <= alpha
+    for warning in alarm(spec, top, is_stepped=True):
+        warn(warning)
     return StepDownResult(alpha=alpha, steps=tuple(steps[::-1]), data=data, notes=tuple(notes))

@@ -13,7 +13,7 @@ from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.design import design_of
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.pooled import pooled_cov
-from isocone.groups import Groups
+from isocone.groups import Groups, moments
 from isocone.lazy import cached_property
 from isocone.matrices import checked_cov
 from isocone.orders import Order
@@ -177,6 +177,37 @@ class Estimates:
     def sample(self) -> Sample | None:
         observations = self.data.observations
         return None if observations is None else Sample(observations, self.data.n)
+
+    @property
+    def residuals(self) -> Sample | None:
+        """The observations less what the unrestricted model expects of them."""
+        if (sample := self.sample) is None:
+            return None
+        return Sample(moments.about_means(sample.values, sample.sizes)[2], sample.sizes)
+
+    @cached_property
+    def spreads(self) -> tuple[Array, Array] | None:
+        """Each group's degrees of freedom, (k,), and the sds of its residuals, (p, k).
+
+        None unless they are estimates, and the data have them.
+        """
+        if self.is_known or (sd := self.data.sd) is None:
+            return None
+        return self.design.group_df, sd[None] if sd.ndim == 1 else sd.T
+
+    @property
+    def own_covariances(self) -> Array | None:
+        """Of each group's residuals, (k, p, p), if the data have them."""
+        return self.data.own_cov
+
+    def common_variance(self, response: int) -> float | None:
+        """Of one observation, if the means are independent and have that variance over n."""
+        cov = self.data.cov
+        if cov is None or self.data.group_cov is not None or not self.df:
+            return None
+        if isinstance(cov, float):
+            return cov if self.fit_covariance() is self.design.covariance else None
+        return float(cov[response, response])
 
     @cached_property
     def events(self) -> Events | None:

@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from isocone.checks import Array
 from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.dispersion import Dispersion
 from isocone.groups import Groups
+from isocone.groups.scores import unsorted_numbers
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, Shape, Tree, Umbrella
 
@@ -40,6 +42,15 @@ class Design:
     @cached_property
     def dispersion(self) -> Dispersion:
         return Dispersion(self.layout, self.covariance, self.layout.masses())
+
+    @cached_property
+    def group_df(self) -> Array:
+        return self.layout.masses() - 1
+
+    @cached_property
+    def has_unsorted_labels(self) -> bool:
+        """Whether they are numbers that neither rise nor fall."""
+        return unsorted_numbers(tuple(self.layout.labels or ())) is not None
 
     def once(self, key: Hashable, orders: Sequence[Order | None], make: Callable[[], T]) -> T:
         """What `make` returns, which may depend only on the design, `key` and `orders`.

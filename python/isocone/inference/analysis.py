@@ -93,4 +93,5 @@ def conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestResu
     )
     analysis.law = detached(analysis.law)
     vars(result)["_analysis"] = analysis
+    vars(result)["_question"] = question if call is question.call else replace(question, call=call)
     return result

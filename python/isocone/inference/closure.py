@@ -33,12 +33,14 @@ class Closure:
     def loec(self) -> Any:
         return (*self.doses, None)[self.ineffective]
 
-    def findings(self) -> list[tuple[str, Any]]:
+    def findings(self, change: str) -> list[tuple[str, Any]]:
+        """`change` is what was looked for, such as "rise": of any other, the tests say nothing."""
         level = f"at level {self.alpha:g}"
-        every = "below the lowest dose: every dose has an effect"
+        every = f"below the lowest dose: a {change} at every dose"
+        none = f"no {change} was found at any dose"
         return [
             (f"NOEC {level}", every if self.noec is None else str(self.noec)),
-            (f"LOEC {level}", "no dose has an effect" if self.loec is None else str(self.loec)),
+            (f"LOEC {level}", none if self.loec is None else str(self.loec)),
         ]
 
     def marks(self) -> list[tuple[float, str]]:

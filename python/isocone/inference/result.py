@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from isocone.checks import probability
+from isocone.checks import Array, probability
 from isocone.fits.means import fit_means
+from isocone.inference import tested
+from isocone.inference.assumptions.check import Checks, check_notes, check_tables
 from isocone.inference.registry import spec_of
 from isocone.lazy import cached_property
+from isocone.orders.recognise import restricts_slopes
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
 
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
     from isocone.fits.result import Fit
     from isocone.groups import Groups
     from isocone.inference.analysis import Analysis
-    from isocone.inference.question import Call
+    from isocone.inference.question import Call, Question
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +48,8 @@ class TestResult(Result):
     notes : tuple of str
         What a reader should know before acting on the p-value.
     data : Groups
+    checks : mapping
+        Whether the data bear out the test's assumptions.
     """
 
     __test__ = False
@@ -66,7 +71,7 @@ class TestResult(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain values only: the law is worked out again when it is next needed."""
-        left_out = () if self._call is None else ("_analysis", "fit")
+        left_out = () if self._call is None else ("_question", "_analysis", "fit", "checks")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -77,10 +82,31 @@ class TestResult(Result):
         vars(self).update(state)
 
     @cached_property
-    def _analysis(self) -> Analysis:
+    def _question(self) -> Question:
         assert self._call is not None
-        spec = spec_of(self._call.name)
-        return spec.analysis(spec.question(self.data, self._call))
+        return spec_of(self.name).question(self.data, self._call)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return spec_of(self.name).analysis(self._question)
+
+    @cached_property
+    def checks(self) -> Checks:
+        """Whether the data bear out what the test assumes; computed on first use.
+
+        The keys are "equal variances", "normality", "order" and "direction", where they apply.
+        Each value has `passed`, `pvalue` and `message`.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> checks = ic.ebar_test(ic.datasets.load("toothgrowth")).checks
+        >>> checks["equal variances"].passed, round(checks["equal variances"].pvalue, 3)
+        (True, 0.717)
+        """
+        from isocone.inference.assumptions.review import all_checks  # It knows the subclasses.
+
+        return all_checks(spec_of(self.name), self)
 
     @property
     def sides(self) -> int:
@@ -118,6 +144,8 @@ class TestResult(Result):
             "alternative": self.alternative,
             "notes": (*self.data.notes, *self.notes),
             "n_omitted": self.data.n_omitted,
+            "groups": tested.group_fields(self.data),
+            "checks": self.checks,
             "fit": self.fit,
         }
 
@@ -129,15 +157,16 @@ class TestResult(Result):
         return Report(
             title=self.test,
             setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
-            tables=[*report_of(self.fit).tables, *self._tables()],
+            tables=[*self._data_tables(), *self._tables(), *check_tables(self.checks)],
             findings=[
                 ("Statistic", self.statistic),
+                *freedom_of(self),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
                 *self._side_found(),
                 ("Method", self.method + draws),
                 *self._findings(),
             ],
-            notes=[*self.data.notes, *self.notes],
+            notes=[*self.data.notes, *self.notes, *check_notes(self.checks)],
         )
 
     def _side_found(self) -> list[tuple[str, Any]]:
@@ -148,6 +177,23 @@ class TestResult(Result):
         if all(order.direction > 0 for order in self._call.orders if order):
             words |= {1: "a rise", -1: "a fall"}
         return [("Side found", words[self.direction])]
+
+    def _places(self) -> Array | None:
+        """The groups' positions, if the answer depends on them."""
+        if self._call is None:
+            return self.data.x
+        question = self._question
+        if any(restricts_slopes(order, question.layout) for order in question.orders):
+            return self.data.x
+        return None
+
+    def _data_tables(self) -> list[Table]:
+        data = self.data
+        if not spec_of(self.name).rests_on_fit:
+            return [tested.group_table(data, self._places(), {})]
+        if fitted := tested.fitted_columns(self.fit, data):
+            return [tested.group_table(data, self._places(), fitted)]
+        return [tested.group_table(data, self._places(), {}), *report_of(self.fit).tables]
 
     def _tables(self) -> list[Table]:
         return []
@@ -160,7 +206,28 @@ class TestResult(Result):
         return []
 
     def _panels(self) -> list[Panel]:
-        return [replace(panel, marks=self._marks()) for panel in panels_of(self.fit)]
+        panels = panels_of(self.fit if spec_of(self.name).rests_on_fit else self.data)
+        return [replace(panel, marks=self._marks()) for panel in panels]
+
+
+def sought_change(result: TestResult, alpha: float) -> str:
+    """What the test looked for or, of two sides, found at this level; as a noun."""
+    orders = () if result._call is None else result._question.orders
+    directions = {order.direction for order in orders}
+    if directions not in ({1}, {-1}):
+        return "change in the direction tested"
+    if result.sides == 2 and result.pvalue > alpha:
+        return "rise or fall"
+    return "rise" if result.direction > 0 else "fall"
+
+
+def data_table(result: TestResult) -> Table:
+    """The groups as the test saw them, without a fit."""
+    return tested.group_table(result.data, result._places(), {})
+
+
+def freedom_of(result: TestResult) -> list[tuple[str, str]]:
+    return [] if result._call is None else tested.freedom(spec_of(result.name), result._question)
 
 
 def side_found(result: TestResult) -> list[tuple[str, Any]]:

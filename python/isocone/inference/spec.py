@@ -13,6 +13,7 @@ from isocone.estimates import Estimates, Feature, estimates_of
 from isocone.groups import Groups, require_groups
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis, conclude
+from isocone.inference.assumptions.review import alarm
 from isocone.inference.columns import ColumnRoute
 from isocone.inference.options import CONES, EQUAL_VAR, Option, OrderClass
 from isocone.inference.planning import PowerRoute
@@ -64,6 +65,11 @@ class TestSpec:
     two_sided : {"doubled", "exact"}
         By default `analyse` sees one side at a time, and the smaller tail is doubled. With "exact"
         it reads ``question.sides``, and for two gives a two-sided law and the `direction` found.
+    order_role : {"shape", "scores", "side"}
+        Whether the test relies on the means following the order along the groups, or along their
+        doses, or takes only its side from it. With `variance`, this decides the checks.
+    rests_on_fit : bool
+        Whether the statistic comes from the restricted fit, so that reports and plots show it.
     power, screen : class
         The routes of `power` and `screen`. The defaults call the test for every study or column.
     unequal_power, unequal_screen : class
@@ -87,6 +93,8 @@ class TestSpec:
     one_sample: bool = False
     variance: Literal["either", "known", "estimated", "unused"] = "either"
     two_sided: Literal["doubled", "exact"] = "doubled"
+    order_role: Literal["shape", "scores", "side"] = "shape"
+    rests_on_fit: bool = False
     methods: tuple[str, ...] = ("auto",)
     options: tuple[Option, ...] = ()
     simulates: bool = True
@@ -122,7 +130,7 @@ class TestSpec:
     def run(self, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
         """The result. A test that simulates nothing ignores the options of a simulation."""
         result, warnings = self.run_quietly(data, order, **options)
-        for warning in warnings:
+        for warning in (*warnings, *alarm(self, result)):
             warn(warning)
         return result
 

@@ -172,6 +172,7 @@ CHIBAR = register(
         analyse=_analyse,
         takes=(*MEASUREMENTS, "ranks", "counts"),
         several_responses=True,
+        rests_on_fit=True,
         least_groups=1,
         variance="known",
         methods=get_args(Method),

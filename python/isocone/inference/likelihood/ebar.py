@@ -257,6 +257,7 @@ EBAR = register(
             "counts": phrase("use {} or {}", named_test("max-t"), named_test("cochran-armitage"))
         },
         several_responses=True,
+        rests_on_fit=True,
         least_groups=1,
         variance="estimated",
         methods=get_args(Method),

@@ -190,8 +190,10 @@ KUDO = register(
         function=kudo_test,
         analyse=_analyse,
         several_responses=True,
+        rests_on_fit=True,
         least_groups=1,
         one_sample=True,
+        order_role="side",
         options=(
             COV,
             Option(name="contrast", check=_checked_contrast, typed="rows", help="the coefficients"),

@@ -187,6 +187,7 @@ TBAR = register(
         analyse=_analyse,
         takes=("observations", "summary", "ranks"),
         several_responses=True,
+        rests_on_fit=True,
         least_groups=1,
         variance="estimated",
         methods=get_args(Method),

@@ -167,6 +167,7 @@ MATRIX = _spec(
         ),
     ),
     steps_down=False,
+    order_role="side",
 )
 
 FAMILIES = {
@@ -200,6 +201,7 @@ FAMILIES = {
         purpose="Each dose against the control",
         called=named_contrasts("dunnett"),
         orders=MONOTONE_OR_TREE,
+        order_role="side",
     ),
     "maximin": _spec(
         "maximin",

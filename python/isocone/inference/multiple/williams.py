@@ -28,7 +28,7 @@ from isocone.inference.options import (
 )
 from isocone.inference.question import Question
 from isocone.inference.registry import register
-from isocone.inference.result import TestResult
+from isocone.inference.result import TestResult, sought_change
 from isocone.inference.spec import MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.lazy import cached_property
@@ -95,7 +95,7 @@ class WilliamsResult(TestResult):
         return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        return self._closure.findings()
+        return self._closure.findings(sought_change(self, self.alpha))
 
     def _marks(self) -> list[tuple[float, str]]:
         return self._closure.marks()

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from isocone.checks import Array
+import numpy as np
+
+from isocone.checks import Array, frozen_copy
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores
 from isocone.groups import Groups
+from isocone.groups.scores import scores_of
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE
 from isocone.inference.question import Question
@@ -29,7 +32,7 @@ class CochranArmitageResult(TestResult):
     Attributes
     ----------
     scores : ndarray
-        The groups' scores, which are the data's `x`.
+        The groups' scores, which are the data's `x`, or numeric labels that are in no order.
     """
 
     scores: Array
@@ -54,7 +57,8 @@ def cochran_armitage_test(
     Parameters
     ----------
     data : Groups
-        Counts, or observations that are 0 or 1. The scores are its `x`.
+        Counts, or observations that are 0 or 1. The scores are its `x`. Unless that was given,
+        numeric labels are the scores in whatever order the groups stand.
     order : {"increasing", "decreasing", "either"}
         "either" doubles the smaller tail.
     method : {"auto", "exact", "permutation", "asymptotic"}
@@ -87,21 +91,28 @@ def cochran_armitage_test(
 
 
 def _analyse(question: Question) -> Analysis:
-    events, direction, x = question.estimates.events, question.order.direction, question.data.x
+    events, direction, x = (
+        question.estimates.events,
+        question.order.direction,
+        scores_of(question.data),
+    )
     assert events is not None
     counts, trials = events.counts, events.trials
     # The other outcome has the opposite trend, and the rarer one keeps the sums small.
     if 2 * counts.sum() > trials.sum():
         counts, direction = trials - counts, -direction
-    along = slice(None, None, direction)
+    along = np.argsort(direction * x)
     margins = CountMargins(whole_scores(direction * x[along]), trials[along], counts[along])
+    trend = describe_trend(question)
+    if x is not question.data.x:
+        trend = f"{'rise' if question.order.direction > 0 else 'fall'} with the labels"
     return analyse_margins(
         question,
         margins,
         margins.statistic,
-        hypotheses=("all proportions are equal", f"the proportions {describe_trend(question)}"),
+        hypotheses=("all proportions are equal", f"the proportions {trend}"),
         result_type=CochranArmitageResult,
-        fields={"scores": x},
+        fields={"scores": x if x is question.data.x else frozen_copy(x)},
     )
 
 
@@ -124,6 +135,7 @@ COCHRAN_ARMITAGE = register(
         orders=MONOTONE,
         other_orders=phrase("for a curved shape use {}", named_test("max-t")),
         variance="unused",
+        order_role="scores",
         methods=METHODS,
     )
 )

@@ -1,0 +1,54 @@
+"""A test as it was run: what every check is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from isocone.phrases import phrase
+from isocone.report.content import PValue
+from isocone.report.words import p_value_text
+
+if TYPE_CHECKING:
+    from isocone.inference.analysis import Analysis
+    from isocone.inference.question import Question
+    from isocone.inference.spec import TestSpec
+
+
+@dataclass(eq=False, slots=True)
+class Case:
+    """
+    Attributes
+    ----------
+    is_stepped : bool
+        Whether the test is the top of a step-down, which rests on the order whatever the test.
+    only_failures : bool
+        Whether a check may return None as soon as it knows that it passes.
+    """
+
+    spec: TestSpec
+    question: Question
+    analysis: Analysis
+    is_stepped: bool
+    only_failures: bool
+
+    @property
+    def assumes_order(self) -> bool:
+        return self.is_stepped or self.spec.order_role != "side"
+
+    @property
+    def is_two_sided(self) -> bool:
+        return self.question.call.sides != "one"
+
+    @property
+    def assumes_normality(self) -> bool:
+        return self.spec.variance != "unused" and self.question.estimates.is_normal
+
+    def finding(self, text: str, response: int | None, test: str, pvalue: float) -> str:
+        """As in "in weight, the variances differ (Bartlett's test, p = 0.003)"."""
+        names, rounded = self.question.estimates.data.responses, float(f"{pvalue:.2g}")
+        is_named = response is not None and self.question.data.n_responses > 1
+        where = f"in {names[response or 0]}, " if is_named else ""
+        shown = p_value_text(PValue(rounded))
+        relation = "" if shown.startswith("<") else "= "
+        return phrase("{}{} ({}, p {}{})", where, text, test, relation, shown)

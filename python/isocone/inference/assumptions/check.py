@@ -1,0 +1,48 @@
+"""The outcome of one check, and how a report shows several."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from isocone.phrases import phrase
+from isocone.report.content import PValue, Table
+
+CheckName = Literal["equal variances", "normality", "order", "direction"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """Whether the data bear out one assumption of a test.
+
+    Attributes
+    ----------
+    passed : bool
+        True means that nothing speaks clearly against it, not that it holds.
+    pvalue : float
+        Of the hypothesis that it holds; NaN if the fault is not a matter of chance.
+    message : str
+        What was found and, if the check failed, what to use instead.
+    """
+
+    passed: bool
+    pvalue: float
+    message: str
+
+
+Checks = Mapping[CheckName, Check]
+
+
+def check_tables(checks: Checks) -> list[Table]:
+    rows: list[tuple[Any, ...]] = [
+        (name, "passed" if each.passed else "FAILED", PValue(each.pvalue))
+        for name, each in checks.items()
+    ]
+    return [Table(("Check", "Outcome", "p"), rows)] if rows else []
+
+
+def check_notes(checks: Checks) -> list[str]:
+    return [
+        phrase("The check of {} fails: {}.", name, each.message)
+        for name, each in checks.items()
+        if not each.passed
+    ]

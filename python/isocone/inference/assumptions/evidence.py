@@ -1,0 +1,126 @@
+"""How far one response departs from its order, on a scale that suits the kind of data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.maxima.families import changepoints
+from isocone.errors import ConvergenceError, InputError
+from isocone.estimates import estimates_of
+from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.dispersion import Dispersion
+from isocone.fits.joint import solve
+from isocone.groups.scores import scores_of
+from isocone.inference.assumptions.case import Case
+from isocone.orders import Layout, Order
+from isocone.orders.cone import Rows
+
+_TIGHT = 1e-9
+
+
+class Line(NamedTuple):
+    """The means of one response, less an `origin`.
+
+    Their variances are ``variance / weights``, estimated on `df`. Proportions have no `variance`,
+    and correlated means have a `covariance` in place of both.
+    """
+
+    means: Array
+    weights: Array
+    variance: float | None
+    df: float
+    origin: float = 0.0
+    covariance: Covariance | None = None
+
+
+Evidence = tuple[float, int, float]
+"""The squared distance from the fit; the number of constraints that bind it; and, under a monotone
+order, the largest standardised step the other way, if none that follows the order is larger."""
+
+
+def line_of(case: Case, response: int) -> Line | None:
+    """None if the data do not say how much the means vary."""
+    question, is_free = case.question, case.spec.variance == "unused"
+    estimates, options = question.estimates, question.call.options
+    sizes = estimates.layout.masses()
+    if estimates.variance_follows_mean or (is_free and estimates.events):
+        if (events := estimates.events) is None:
+            return None
+        rates = events.counts / sizes
+        if case.spec.order_role == "scores":
+            rising = np.argsort(scores_of(question.data))
+            rates, sizes = rates[rising], sizes[rising]
+        return Line(rates, sizes, None, math.inf)
+    if (is_free or estimates.depends_on_all_groups) and estimates.sample is not None:
+        ranks, variance = _core.mean_ranks(estimates.sample.values[:, response], sizes)
+        return Line(ranks, sizes, variance, math.inf) if variance > 0 else None
+    means, origin = estimates.centred[:, response], estimates.origin[response]
+    if options.get("cov") is not None:
+        return _with_given_cov(case, response, means, origin)
+    if not options.get("equal_var", True) and estimates.spreads is not None:
+        dfs, sds = estimates.spreads
+        if not (dfs.min() > 0 and sds[response].min() > 0):
+            return None
+        return Line(means, sizes / sds[response] ** 2, 1.0, float(dfs.min()), origin)
+    if (variance := estimates.common_variance(response)) is not None:
+        return Line(means, sizes, variance, estimates.df, origin) if variance > 0 else None
+    try:
+        covariance = estimates.covariance()
+    except InputError:
+        return None
+    if isinstance(covariance, IndependentGroups):
+        weights = covariance.weights / covariance.cov[:, response, response]
+        return Line(means, weights, 1.0, estimates.df, origin)
+    return Line(means, sizes, 1.0, estimates.df, origin, covariance)
+
+
+def _with_given_cov(case: Case, response: int, means: Array, origin: float) -> Line | None:
+    question = case.question
+    options, estimates = question.call.options, question.estimates
+    given = estimates_of(question.data).given_covariance(options["cov"]).select(question.kept)
+    weights = given.weights / given.cov[:, response, response]
+    if case.spec.variance != "estimated":
+        return Line(means, weights, 1.0, math.inf, origin)
+    square, df = estimates.error_square(given)
+    return Line(means, weights, square / df, df, origin) if square > 0 else None
+
+
+def evidence_of(line: Line, order: Order, layout: Layout, sign: int = 1) -> Evidence | None:
+    """Against the order, or its mirror image if `sign` is -1. None if there is no fit to be had."""
+    if order.direction and line.covariance is None:
+        return _core.chain_evidence(line.means, line.weights, line.variance, sign * order.direction)
+    if line.variance is None and not order.is_partial_order:
+        return None
+    try:
+        return _of_any_cone(line, order, layout, sign)
+    except (InputError, ConvergenceError):
+        # The test has its answer, and a cone too large to project on must not take that away.
+        return None
+
+
+def _of_any_cone(line: Line, order: Order, layout: Layout, sign: int) -> Evidence:
+    rows = None if order.is_partial_order else Rows.of([order], layout)
+    shift = 0.0 if rows is None or rows.ignores_shift(1).all() else line.origin
+    means = sign * (line.means + shift)[:, None]
+    metric = line.covariance or IndependentGroups.of_sizes(line.weights)
+    fitted = solve(means, metric, [order], layout)[0]
+    if line.variance is None:
+        square = _core.binomial_misfit(line.means, line.weights, sign * fitted[:, 0])
+    else:
+        square = metric.square((means - fitted) / math.sqrt(line.variance))
+    rounding = _TIGHT * np.abs(means).max()
+    if np.abs(means - fitted).max() <= rounding:
+        square, binding = 0.0, 0
+    elif rows is None:
+        binding = int(np.count_nonzero(np.diff(np.sort(fitted[:, 0])) <= rounding))
+    else:
+        tight = rows.matrix[rows.times(fitted) <= rounding]
+        binding = int(np.linalg.matrix_rank(tight)) if len(tight) else 0
+    if not order.direction:
+        return square, binding, 0.0
+    steps = changepoints(order, Dispersion.of(layout, metric))
+    statistics = steps.estimates(means[:, 0]) / steps.divisors
+    return square, binding, -statistics.min() if -statistics.min() > statistics.max() else 0.0

@@ -1,0 +1,80 @@
+"""Whether the residuals look normal. This is costly, so it runs only when it is asked for."""
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.estimates import Sample
+from isocone.inference.assumptions.case import Case
+from isocone.inference.assumptions.check import Check
+from isocone.phrases import named_test, phrase, stepping_down, term
+
+LEVEL = 0.01
+MOST_FOR_SHAPIRO = 5_000
+
+_FEWEST = 5
+_RANKS = term("data.ranked()", ranks=True)
+
+
+def check_normality(case: Case) -> Check | None:
+    if not case.assumes_normality or case.analysis.law.method == "permutation":
+        return None
+    if (residuals := case.question.estimates.residuals) is None:
+        return None
+    options = case.question.call.options
+    shares_variance = options.get("equal_var", True) and np.ndim(options.get("cov")) in (0, 2)
+    columns = (_pooled if shares_variance else _normal_scores)(residuals)
+    tested = {r: each for r, each in enumerate(columns) if len(each) >= _FEWEST and np.ptp(each)}
+    if not tested:
+        return None
+    (least, test), response = min((_test(each), r) for r, each in tested.items())
+    pvalue = min(1.0, least * len(tested))
+    if pvalue >= LEVEL:
+        text = "the residuals do not clearly depart from a normal law"
+        return Check(True, pvalue, case.finding(text, None, test, pvalue))
+    finding = case.finding("the residuals are not normal", response, test, pvalue)
+    template = "{}, which matters most in small or unequal groups; transform the response{}"
+    return Check(False, pvalue, phrase(template, finding, _by_ranks(case)))
+
+
+def _test(values: Array) -> tuple[float, str]:
+    from scipy import stats
+
+    values = values / np.abs(values).max()
+    if len(values) <= MOST_FOR_SHAPIRO:
+        return float(stats.shapiro(values).pvalue), "Shapiro-Wilk test"
+    return float(stats.normaltest(values).pvalue), "D'Agostino-Pearson test"
+
+
+def _pooled(residuals: Sample) -> list[Array]:
+    """A group of one has a residual of zero whatever the law."""
+    return list(residuals.values[np.repeat(residuals.sizes > 1, residuals.sizes)].T)
+
+
+def _normal_scores(residuals: Sample) -> list[Array]:
+    """Residuals in their own group's sd have a bounded law, by which they are made normal again."""
+    from scipy.special import betainc, ndtri
+
+    sizes = residuals.sizes
+    n, starts = np.repeat(sizes, sizes), np.cumsum(sizes) - sizes
+    columns = []
+    for values in residuals.values.T:
+        squares = np.repeat(np.add.reduceat(values**2, starts), sizes)
+        kept = (n > 2) & (squares > 0)
+        shares = values[kept] ** 2 / squares[kept] * n[kept] / (n[kept] - 1)
+        tails = betainc(n[kept] / 2 - 1, 0.5, (1 - shares).clip(1e-8, 1)) / 2
+        columns.append(-np.sign(values[kept]) * ndtri(tails.clip(1e-300)))
+    return columns
+
+
+def _by_ranks(case: Case) -> str:
+    question = case.question
+    if len(question.orders) == 1 and question.order.direction and question.layout.size > 1:
+        by_dose = case.is_stepped or not case.assumes_order
+        trend = stepping_down("jonckheere") if by_dose else named_test("jonckheere")
+        if "ranks" in case.spec.takes:
+            return phrase(", or use a rank test: {}, or this one with {}", trend, _RANKS)
+        return phrase(", or use a rank test: {}", trend)
+    is_rankable = all(order.is_partial_order for order in question.orders)
+    if "ranks" in case.spec.takes and is_rankable and question.cone.tight_means_equal:
+        return phrase(", or use a rank test: this one with {}", _RANKS)
+    return ""

@@ -1,0 +1,151 @@
+"""Whether the means follow the order, and whether they clearly go the other way."""
+
+import math
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.groups.scores import unsorted_doses
+from isocone.inference.assumptions.case import Case
+from isocone.inference.assumptions.check import Check, CheckName
+from isocone.inference.assumptions.evidence import Evidence, Line, evidence_of, line_of
+from isocone.inference.assumptions.tails import deviate, square_tail, surely_passes
+from isocone.inference.multiple.maximum_result import FamilyAnalysis
+from isocone.orders import Order
+from isocone.phrases import argument, phrase, term
+from isocone.report.words import listing
+
+LEVEL = 0.005
+
+_Z = deviate(LEVEL)
+_EITHER = argument("order", "either")
+_DUNNETT = term("contrast_test(data, 'dunnett', order='either')", test="dunnett", order="either")
+
+Found = dict[CheckName, Check]
+
+
+def check_order(case: Case) -> Found:
+    """The checks "order" and "direction". Of failures only, one that explains both stands alone."""
+    question = case.question
+    if not case.assumes_order:
+        return _of_contrasts(case)
+    if (mixed := _of_labels(case)) is not None:
+        return {"order": mixed}
+    if question.order_is_null or question.layout.size < 2:
+        return {}
+    tails: list[tuple[float, float, int, Line]] = []
+    for response, order in enumerate(question.orders):
+        line = line_of(case, response)
+        if line is None or (evidence := evidence_of(line, order, question.layout)) is None:
+            continue
+        square, df, step = evidence
+        if case.only_failures and step < _Z and (not df or surely_passes(square, df, _Z)):
+            continue
+        misfit = _misfit_tail(case, evidence, line)
+        if case.is_two_sided:
+            misfit = max(misfit, _mirror_tail(case, order, line))
+        steps = len(question.orders) * (question.layout.size - 1)
+        tails.append((misfit, _step_tail(step, steps, line.df), response, line))
+    if not tails:
+        return {}
+    misfit, _, response, line = min(tails, key=lambda each: each[0])
+    found: Found = {"order": _order_outcome(case, misfit, response)}
+    monotone = [each for each in tails if question.orders[each[2]].direction]
+    if monotone and not case.is_two_sided:
+        _, pvalue, reversed_response, _ = min(monotone, key=lambda each: each[1])
+        found["direction"] = _direction_outcome(case, pvalue, reversed_response)
+        is_alike = case.only_failures and pvalue < LEVEL and response == reversed_response
+        if is_alike and _mirror_tail(case, question.orders[response], line) >= LEVEL:
+            del found["order"]
+    return found
+
+
+def _misfit_tail(case: Case, evidence: Evidence, line: Line) -> float:
+    """Given which constraints bind, the misfit is chi-square, so no mixing weights are needed."""
+    return min(1.0, len(case.question.orders) * square_tail(*evidence[:2], line.df))
+
+
+def _mirror_tail(case: Case, order: Order, line: Line) -> float:
+    evidence = evidence_of(line, order, case.question.layout, -1)
+    return 1.0 if evidence is None else _misfit_tail(case, evidence, line)
+
+
+def _step_tail(step: float, count: int, df: float) -> float:
+    return min(1.0, count * square_tail(step * step, 1, df) / 2) if step > 0 else 1.0
+
+
+def _order_outcome(case: Case, pvalue: float, response: int) -> Check:
+    test = "lack of fit"
+    if pvalue >= LEVEL:
+        text = "the means do not clearly break the order"
+        return Check(True, pvalue, case.finding(text, None, test, pvalue))
+    finding = case.finding("the data contradict the order", response, test, pvalue)
+    template = "{}, so a test that relies on it can miss or misplace an effect; {} assumes none"
+    return Check(False, pvalue, phrase(template, finding, _DUNNETT))
+
+
+def _direction_outcome(case: Case, pvalue: float, response: int) -> Check:
+    is_rise = case.question.orders[response].direction > 0
+    tested, other = ("rise", "fall") if is_rise else ("fall", "rise")
+    test = "largest step"
+    if pvalue >= LEVEL:
+        text = "the means do not clearly go against the order"
+        return Check(True, pvalue, case.finding(text, None, test, pvalue))
+    finding = case.finding(f"the means {other}, against the order", response, test, pvalue)
+    template = "{}, but only a {} was tested; {} tests both directions"
+    if len(case.question.orders) > 1:
+        template = "{}, but only a {} was tested; test it by itself with {}"
+    return Check(False, pvalue, phrase(template, finding, tested, _EITHER))
+
+
+def _of_contrasts(case: Case) -> Found:
+    """A test that takes only its side from the order is contradicted by its least statistic."""
+    analysis, estimates = case.analysis, case.question.estimates
+    if not isinstance(analysis, FamilyAnalysis) or case.is_two_sided:
+        return {}
+    statistics = analysis.fields["statistics"]
+    if case.only_failures and min(statistics.tolist()) > -_Z:
+        return {}
+    df = estimates.contrast_df(analysis.family)
+    if estimates.variance_follows_mean and estimates.events:
+        statistics = np.maximum(statistics, _by_own_rates(case, analysis))
+    least = int(np.argmin(statistics))
+    df = float(np.broadcast_to(df, len(statistics))[least])
+    pvalue, test = _step_tail(-statistics[least], len(statistics), df), "least contrast"
+    if pvalue >= LEVEL:
+        text = "no contrast clearly goes the other way"
+        return {"direction": Check(True, pvalue, case.finding(text, None, test, pvalue))}
+    text = f"{analysis.family.name(least)} goes against the direction that was tested"
+    if analysis.family.groups(least) and (direction := case.question.order.direction):
+        text = f"the means {'fall' if direction > 0 else 'rise'}: {text}"
+    message = phrase("{}; {} tests both directions", case.finding(text, 0, test, pvalue), _EITHER)
+    return {"direction": Check(False, pvalue, message)}
+
+
+def _by_own_rates(case: Case, analysis: FamilyAnalysis) -> Array:
+    """With Agresti and Coull's variances: at the pooled rate, one rare event looks decisive."""
+    events = case.question.estimates.events
+    assert events is not None
+    rates = (events.counts + 1) / (events.trials + 2)
+    variances = analysis.family.rows**2 @ (rates * (1 - rates) / (events.trials + 2))
+    return analysis.fields["estimates"] / np.sqrt(variances)
+
+
+def _of_labels(case: Case) -> Check | None:
+    question = case.question
+    data = question.data
+    if not question.estimates.design.has_unsorted_labels:
+        return None
+    takes_doses = case.spec.order_role == "scores" and not case.is_stepped
+    if takes_doses or unsorted_doses(data) is None:
+        return None
+    if not any(order.is_curve for order in question.orders):
+        return None
+    message = phrase(
+        "the labels {} are numbers that neither rise nor fall, and the groups were tested in that "
+        "order; sort them with {}, or give {} if the order is meant",
+        listing(data.labels),
+        term("levels or select", levels=...),
+        argument("x"),
+    )
+    return Check(False, math.nan, message)

@@ -1,0 +1,28 @@
+"""The tails that the checks need, and bounds that spare most calls from computing one."""
+
+import math
+from statistics import NormalDist
+
+
+def deviate(level: float) -> float:
+    return -NormalDist().inv_cdf(level)
+
+
+def surely_passes(square: float, df: float, z: float) -> bool:
+    """Whether the chi-square tail at `square` is above that of the normal law at `z`.
+
+    For `z` of 1.3 or more the skew of the law makes this safe, and an estimated variance only
+    lengthens the tail.
+    """
+    return square < df + z * math.sqrt(2 * df)
+
+
+def square_tail(square: float, df: float, error_df: float = math.inf) -> float:
+    """Of a sum of `df` squares, in units of a variance that is estimated on `error_df`."""
+    from scipy.special import chdtrc, fdtrc
+
+    if not df or square <= 0:
+        return 1.0
+    if math.isinf(error_df) or math.isinf(square):
+        return float(chdtrc(df, square))
+    return float(fdtrc(df, error_df, square / df))

@@ -1,0 +1,74 @@
+"""What a result says of the data that were tested, so that a misread file shows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.fits.problem import MAX_REPORTED_COLUMNS
+from isocone.fits.result import Fit
+from isocone.groups import Groups
+from isocone.report.base import json_value
+from isocone.report.content import Table
+from isocone.report.render import MAX_ROWS
+
+if TYPE_CHECKING:
+    from isocone.inference.question import Question
+    from isocone.inference.spec import TestSpec
+
+
+def group_fields(data: Groups) -> dict[str, Any]:
+    return {"labels": data.labels, "x": data.x, "n": data.n, "means": data.means, "sd": data.sd}
+
+
+def _cell(value: Any) -> Any:
+    return None if np.isnan(value) else value.item()
+
+
+def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) -> Table:
+    """`places` if the test depends on them; `fitted` by response, if it rests on a fit."""
+    k, end = data.n_groups, MAX_ROWS // 10
+    shown = list(range(k)) if k <= MAX_ROWS else [*range(end), *range(k - end, k)]
+    columns: list[tuple[str, Array]] = [] if places is None else [("x", places)]
+    for name, counts in (("n", data.n), ("events", data.successes)):
+        if counts is not None:
+            columns.append((name, counts.astype(np.int64)))
+    means, sds = data.means.reshape(k, -1), data.sd if data.successes is None else None
+    for j, name in enumerate(data.responses[:MAX_REPORTED_COLUMNS]):
+        columns.append((f"{name} observed", means[:, j]))
+        if sds is not None and not np.isnan(sds).all():
+            columns.append(
+                ("sd" if data.n_responses == 1 else f"{name} sd", sds.reshape(k, -1)[:, j])
+            )
+        if data.estimate_cov is not None:
+            columns.append(("standard error", np.sqrt(np.diag(data.estimate_cov).clip(0))))
+        if name in fitted:
+            columns.append((f"{name} fitted", fitted[name]))
+    rows = [[str(data.labels[i]), *(_cell(values[i]) for _, values in columns)] for i in shown]
+    if k > MAX_ROWS:
+        rows.insert(end, ["..."] * len(rows[0]))
+    return Table([data.by or "group", *(name for name, _ in columns)], rows)
+
+
+def fitted_columns(fit: Fit, data: Groups) -> dict[str, Array]:
+    """By response; empty if the fit is of something else than these groups."""
+    fields = fit.to_dict()
+    if fields["labels"] != json_value(data.labels):
+        return {}
+    return dict(zip(fields["responses"], fit.fitted.reshape(data.n_groups, -1).T, strict=True))
+
+
+def freedom(spec: TestSpec, question: Question) -> list[tuple[str, str]]:
+    """The degrees of freedom of the variance, if the test uses one."""
+    estimates, options = question.estimates, question.options
+    if spec.variance == "unused" or not estimates.is_normal:
+        return []
+    if estimates.is_known or (options.get("cov") is not None and spec.variance != "estimated"):
+        text = "infinite: the variance is taken as known"
+    elif not options.get("equal_var", True):
+        text = "each group's own, for its own variance"
+    else:
+        text = f"{estimates.df:.6g}"
+    return [("Error df", text)]
