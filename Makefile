@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export VIRTUAL_ENV := $(abspath $(VENV))
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint test-rust test-python test-wheel bench tables wheel extension
+.PHONY: demo test lint test-rust test-python test-wheel test-arm64 bench tables wheel extension
 
 demo: extension
 	$(BIN)/isocone test python/isocone/datasets/skulls.csv --by epoch --response mb,bh,bl,nh \
@@ -26,8 +26,11 @@ test-rust:
 test-python: $(VENV)/.development extension
 	$(BIN)/pytest -q -n auto
 
-test-wheel: $(VENV)/.development extension
+test-wheel: $(VENV)/.development $(VENV)/.linker extension
 	$(BIN)/pytest -q -rs tests/packaging
+
+test-arm64:
+	scripts/test_arm64.sh
 
 bench: $(VENV)/.development extension
 	$(BIN)/python benches/run.py $(SUITE)
@@ -37,7 +40,7 @@ tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
 	$(BIN)/python benches/run.py --write
 
-wheel: $(VENV)/.build
+wheel: $(VENV)/.linker
 	$(BIN)/python scripts/build_wheel.py
 
 extension: $(VENV)/.build
@@ -46,6 +49,10 @@ extension: $(VENV)/.build
 $(VENV)/.build: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet "maturin>=1.14.1,<2"
+	touch $@
+
+$(VENV)/.linker: $(VENV)/.build
+	$(BIN)/python -m pip install --quiet "ziglang; sys_platform == 'linux'"
 	touch $@
 
 $(VENV)/.development: requirements-dev.txt $(VENV)/.build

@@ -3,11 +3,13 @@
     python scripts/build_wheel.py [--out DIRECTORY] [options of maturin build]
 
 The wheel is built from the unpacked archive, so a file that the archive lacks fails here rather
-than on a user's machine. It needs maturin and a Rust toolchain.
+than on a user's machine. It needs maturin and a Rust toolchain, and on Linux PyPI's ziglang,
+through which it links against an old glibc.
 """
 
 import argparse
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -20,6 +22,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # Flags that would tie the wheel to the processor that builds it.
 TUNING = ("target-cpu", "target-feature")
+HAS_GLIBC = platform.libc_ver()[0] == "glibc"
+OLD_GLIBC = "manylinux_2_17"
 
 
 def portable_environment() -> dict[str, str]:
@@ -30,6 +34,8 @@ def portable_environment() -> dict[str, str]:
     # Even when empty, this takes precedence over any rustflags in Cargo's configuration files.
     environment.setdefault("RUSTFLAGS", "")
     environment.setdefault("CARGO_TARGET_DIR", str(ROOT / "target" / "wheel"))
+    # maturin runs zig as a module of this interpreter.
+    environment.setdefault("CARGO_ZIGBUILD_PYTHON_PATH", sys.executable)
     return environment
 
 
@@ -54,7 +60,7 @@ def unpack(sdist: Path, destination: Path) -> Path:
 
 
 def faults(wheel: Path) -> list[str]:
-    _, _, _, abi, platform = wheel.stem.split("-")
+    _, _, _, abi, tag = wheel.stem.split("-")
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
     package = ROOT / "python"
@@ -70,8 +76,8 @@ def faults(wheel: Path) -> list[str]:
         found.append("it lacks the licence")
     if abi != "abi3" and not sysconfig.get_config_var("Py_GIL_DISABLED"):
         found.append(f"its ABI is {abi}, not abi3")
-    if platform.startswith("linux"):
-        found.append(f"its platform is {platform}, not manylinux or musllinux")
+    if tag.startswith("linux") or (HAS_GLIBC and OLD_GLIBC not in tag):
+        found.append(f"its platform is {tag}, not {OLD_GLIBC} or musllinux")
     return found
 
 
@@ -84,7 +90,8 @@ def main() -> None:
         scratch = Path(directory)
         sdist = maturin(["sdist"], ROOT, scratch / "sdist", environment)
         source = unpack(sdist, scratch / "source")
-        build = ["build", "--release", "--interpreter", sys.executable, *extra]
+        linking = ["--zig", "--compatibility", OLD_GLIBC] if HAS_GLIBC else []
+        build = ["build", "--release", "--interpreter", sys.executable, *linking, *extra]
         wheel = maturin(build, source, scratch / "wheel", environment)
         if found := faults(wheel):
             sys.exit(f"{wheel.name} is not fit to ship: {'; '.join(found)}")

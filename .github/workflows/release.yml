@@ -1,5 +1,5 @@
 # Builds every wheel from the one source distribution and runs the main job on it. A version tag
-# also attaches the files to a draft release.
+# also publishes the files to PyPI, and attaches them to a draft release.
 name: Release
 
 on:
@@ -14,7 +14,7 @@ jobs:
   sdist:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist
@@ -22,7 +22,7 @@ jobs:
       - name: Check that the tag names this version
         if: github.ref_type == 'tag'
         run: test -f "dist/isocone-${GITHUB_REF_NAME#v}.tar.gz"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-source
           path: dist
@@ -42,20 +42,22 @@ jobs:
         # The first gives the abi3 wheel. Free-threaded Python needs a wheel for each version.
         python: ["3.12", "3.14t"]
     runs-on: ${{ matrix.runner }}
+    # A release goes ahead without a free-threaded wheel that fails.
+    continue-on-error: ${{ endsWith(matrix.python, 't') }}
     defaults:
       run:
         shell: bash
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           path: checkout
           sparse-checkout: scripts
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: dist-source
       - name: Unpack the source distribution
         run: mkdir source && tar -xzf isocone-*.tar.gz -C source --strip-components 1
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
       - uses: PyO3/maturin-action@v1
@@ -73,10 +75,25 @@ jobs:
       - name: Check that importing leaves the GIL off
         if: endsWith(matrix.python, 't')
         run: python -I -c "import sys, isocone; assert not sys._is_gil_enabled()"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-${{ matrix.runner }}-${{ matrix.python }}
           path: source/dist
+
+  publish:
+    if: github.ref_type == 'tag'
+    needs: wheels
+    runs-on: ubuntu-24.04
+    environment: pypi
+    permissions:
+      id-token: write
+    steps:
+      - uses: actions/download-artifact@v8
+        with:
+          pattern: dist-*
+          merge-multiple: true
+          path: dist
+      - uses: pypa/gh-action-pypi-publish@release/v1
 
   release:
     if: github.ref_type == 'tag'
@@ -85,7 +102,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: dist-*
           merge-multiple: true

@@ -20,8 +20,8 @@ LOWEST = [requirement.replace(">=", "==") for requirement in PROJECT["dependenci
 CLEAN = {
     name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")
 }
-# Both builds keep the compiled dependencies here.
-BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target" / "wheel"), **CLEAN}
+# These are the dependencies as pip compiles them; the portable wheel links in another way.
+BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target"), **CLEAN}
 WITHOUT_RUST = {
     **CLEAN,
     "PATH": os.pathsep.join(
@@ -41,8 +41,8 @@ class Environment:
     home: Path
 
     @classmethod
-    def holding(cls, home, *requirements, env=WITHOUT_RUST):
-        run(sys.executable, "-m", "venv", home, cwd=home)
+    def holding(cls, home, *requirements, env=WITHOUT_RUST, python=sys.executable):
+        run(python, "-m", "venv", home, cwd=home)
         made = cls(home)
         options = ("--no-compile", "--only-binary", "numpy,scipy")
         run(
@@ -68,10 +68,22 @@ class Environment:
         return printed["numbers"]
 
 
+def other_pythons():
+    """One of each CPython from 3.11 that pyenv or the path has, apart from this one."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    found = {}
+    for minor in set(range(11, 20)) - {sys.version_info.minor}:
+        name = f"python3.{minor}"
+        for path in filter(None, [*pyenv.glob(f"versions/*/bin/{name}"), shutil.which(name)]):
+            if not subprocess.run([path, "-c", "import ensurepip"], capture_output=True).returncode:
+                found.setdefault(name, path)
+    return [pytest.param(path, id=name) for name, path in sorted(found.items())]
+
+
 @pytest.fixture(scope="module")
 def dist(tmp_path_factory):
     out = tmp_path_factory.mktemp("dist")
-    run(sys.executable, ROOT / "scripts" / "build_wheel.py", "--out", out, cwd=out, env=BUILDING)
+    run(sys.executable, ROOT / "scripts" / "build_wheel.py", "--out", out, cwd=out, env=CLEAN)
     return out
 
 
@@ -100,7 +112,7 @@ def numbers(newest):
 
 def test_the_distributions_are_portable(dist, wheel):
     assert "-cp311-abi3-" in wheel.name
-    assert "manylinux" in wheel.name or sys.platform != "linux"
+    assert "manylinux_2_17" in wheel.name or platform.libc_ver()[0] != "glibc"
     with tarfile.open(*dist.glob("*.tar.gz")) as archive:
         names = archive.getnames()
     assert any(name.endswith("/Cargo.lock") for name in names)
@@ -113,6 +125,11 @@ def test_the_wheel_runs_the_main_job_and_the_command(newest, numbers):
     arguments = ("test", "study.csv", "--by", "dose", "--response", "y", "--test", "jonckheere")
     printed = run(newest.program("isocone"), *arguments, "--json", cwd=newest.home)
     assert json.loads(printed)["pvalue"] == pytest.approx(1 / 90)
+
+
+@pytest.mark.parametrize("python", other_pythons())
+def test_every_python_at_hand_gives_the_same_numbers(python, wheel, numbers, tmp_path):
+    assert Environment.holding(tmp_path, wheel, python=python).main_job() == numbers
 
 
 def test_the_lowest_declared_dependencies_give_the_same_numbers(lowest, numbers):
