@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 
 import numpy as np
 from scipy import integrate, special, stats
@@ -39,6 +40,37 @@ def balanced_dunnett_tail(t, doses, df):
 
     constant = stats.norm.pdf(0) * stats.chi.pdf(1, df, scale=df**-0.5) * np.exp(df / 2)
     return constant * integrate.dblquad(given, 0.2, 2, -9, 12, epsabs=0, epsrel=1e-11)[0]
+
+
+def two_sides() -> Iterator[Row]:
+    """The rival is our own one-sided call, and the target three times its cost."""
+
+    def row(work, call, order="increasing"):
+        ours, rival = partial(call, ic.Either(order)), partial(call, order)
+        return Row(f"Two sides: {work}", ours, "one side", rival, speedup=1 / 3, agreement=None)
+
+    def data(size):
+        # New labels make a new design, whose laws are not yet kept.
+        labels = [next(fresh) for _ in range(6)]
+        means = [0, 0.1, 0.5, 0.4, 0.9, 1.2]
+        return ic.Groups.from_summary(means, size, sd=1, labels=labels, x=range(6))
+
+    def analyse(family, size, order):
+        result = ic.contrast_test(data(size), family, order=order)
+        return result.adjusted_pvalues, result.confidence_interval()
+
+    def power(test, order):
+        x = np.arange(6) + next(fresh)
+        return ic.power(test, np.linspace(0, 1, 6), 10, sd=1, order=order, x=x)
+
+    fresh = count()
+    for family, test in [("dunnett",) * 2, ("williams", "williams-type"), ("changepoint", "max-t")]:
+        for size in (10, 3):
+            work = f"{test} p-values and intervals, 6 groups of {size}"
+            yield row(work, partial(analyse, family, size))
+        yield row(f"{test} power, 6 groups of 10", partial(power, test))
+    for order, k, *_ in REFERENCES:
+        yield row(f"max-t p-value, {order}, {k} groups", partial(max_t_tail, k=k), order)
 
 
 def rows() -> Iterator[Row]:
@@ -87,3 +119,4 @@ def rows() -> Iterator[Row]:
         "Williams' test with NOEC, 5 doses of 10",
         lambda: ic.williams_test(ic.Groups.from_samples(*samples)),
     )
+    yield from two_sides()

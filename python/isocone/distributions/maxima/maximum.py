@@ -260,13 +260,16 @@ class MaximumLaw(NullLaw):
         assert isinstance(self._engine, Integrator)
         return self._engine.on_grids(self._thresholds(points), levels)
 
+    def _average(self, thresholds: Array) -> NullAverage:
+        return NullAverage(thresholds, self._df, self._count, self._sides)
+
     def _rough_tail(self, thresholds: Array, finer: int = 0) -> Array:
         level, c = self._rough_level, np.clip(thresholds, -_HUGE, _HUGE)
         assert level is not None
         if math.isinf(self._df):
             found = self._on_grids(c, [level + finer] * len(c))
         else:
-            found = NullAverage(c, self._df, self._count).roughly(self._on_grids, level, finer)
+            found = self._average(c).roughly(self._on_grids, level, finer)
         return self._bounded(found, thresholds)
 
     def _rough_power(self, effects: Array, alpha: float, sides: int) -> float | None:
@@ -329,14 +332,12 @@ class MaximumLaw(NullLaw):
         c = np.clip(thresholds, -_HUGE, _HUGE)
         known = math.isinf(self._df)
         if isinstance(engine, SampledMaximum):
-            found = (
-                engine.tail(c) if known else NullAverage(c, self._df, count).carefully(engine.tail)
-            )
+            found = engine.tail(c) if known else self._average(c).carefully(engine.tail)
         elif known:
             few = len(c) <= 24 or len(c) * engine.works[1] < _TRIFLING_WORK
             found = engine.converged(self._thresholds(c)) if few else self._table(c)
         else:
-            average, quick = NullAverage(c, self._df, count), None
+            average, quick = self._average(c), None
             if len(c) <= 3 or 10 * len(c) * engine.works[1] < _TRIFLING_WORK:
                 quick = average.quickly(self._on_grids)
             found = quick or average.carefully(self._table)

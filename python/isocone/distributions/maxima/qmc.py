@@ -41,7 +41,7 @@ def _principal_axes(loadings: Array) -> Array:
 
 
 def _points(axes: Array, shifted: bool) -> int:
-    """In each scramble. A second side costs twice as much again."""
+    """In each scramble."""
     rank, count = axes.shape
     products = count * (rank + (0 if shifted else 2 * count))
     affordable = 1 << int(math.log2(max(_MAX_PRODUCTS / SCRAMBLES / products, _MIN_POINTS)))

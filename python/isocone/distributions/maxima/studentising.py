@@ -18,6 +18,7 @@ from isocone.distributions.maxima.integrators import Integrator, within_toleranc
 LOWEST, HIGHEST = -8.0, 36.0
 _CERTAIN = 8.0
 _MAX_ORDER = 128
+_FEW_DF, _CLEAR_OF_ZERO = 20, 2.0
 
 OnGrids = Callable[[Array, list[int]], Array]
 Estimate = Callable[[int], tuple[Array, Array]]
@@ -43,7 +44,7 @@ def _raise_order(estimate: Estimate, order: int) -> tuple[Array, Array]:
 class NullAverage:
     """P(max t >= c) as one statistic's tail plus an excess, which keeps it within its bounds."""
 
-    def __init__(self, thresholds: Array, df: float, count: int) -> None:
+    def __init__(self, thresholds: Array, df: float, count: int, sides: int = 1) -> None:
         self._thresholds, self._df, self._count = thresholds, df, count
         self._single = student_sf(thresholds, df)
         self._scale = student_sf(np.abs(thresholds), df)
@@ -51,6 +52,11 @@ class NullAverage:
         spread = largest / math.sqrt(2 * (df + largest**2))
         # Found by trial to be usually enough; the error estimate does not rest on it.
         self._order = math.ceil(2.2 + (5 + 1.2 * math.log(count)) * spread + 4 * spread**3)
+        if sides == 2:
+            # Two tails together leave 1 more abruptly, which shows where s can be small.
+            abruptness = 7 * (1 + math.log(count / 2)) / math.sqrt(df)
+            reaches_zero = df < _FEW_DF or np.abs(thresholds).min() < _CLEAR_OF_ZERO
+            self._order += math.ceil(abruptness) if reaches_zero else 1
 
     def _rules(self, *orders: int) -> tuple[Array, Array]:
         """Normal thresholds and weights of the rules side by side, a row for each threshold."""

@@ -53,6 +53,9 @@ struct Run<'a> {
     thresholds: &'a [f64],
     /// The thresholds of the variables' negatives; empty for one side.
     opposite: &'a [f64],
+    /// Between equal thresholds the first crossing is as often down as up, so only the states
+    /// that can cross upwards are followed.
+    is_even: bool,
     grid: Grid,
     /// The squared distance from the origin beyond which nothing matters.
     limit: f64,
@@ -129,6 +132,9 @@ impl Run<'_> {
             next.rows.clear();
             next.masses.clear();
         }
+        if self.is_even {
+            return Ok(2.0 * (normal_sf(self.thresholds[0]) + crossed / WHOLE));
+        }
         let below = self.opposite.first().map_or(0.0, |&c| normal_sf(c));
         Ok(normal_sf(self.thresholds[0]) + below + crossed / WHOLE)
     }
@@ -174,13 +180,15 @@ impl Run<'_> {
                 let z = (self.thresholds[j] - mean) * per_sd;
                 let below = (opposite + mean) * per_sd;
                 if z < -reach || below < -reach {
-                    crossed += mass;
+                    if z < -reach || !self.is_even {
+                        crossed += mass;
+                    }
                     continue;
                 }
                 if z < reach {
                     crossed += mass * normal_sf(z);
                 }
-                if below < reach {
+                if below < reach && !self.is_even {
                     crossed += mass * normal_sf(below);
                 }
                 if carries_on {
@@ -210,7 +218,8 @@ impl Run<'_> {
         }
         let (j, ladder) = (axis.variable, &*axis.ladder);
         let link = &self.sequence.links[j];
-        let later = [self.thresholds, self.opposite].map(|side| side.get(j + 1..).unwrap_or(&[]));
+        let opposite = if self.is_even { &[] } else { self.opposite };
+        let later = [self.thresholds, opposite].map(|side| side.get(j + 1..).unwrap_or(&[]));
         let Some((low, high)) = link.span(before, later, self.limit) else {
             return Ok(());
         };
@@ -274,6 +283,7 @@ fn one_exceedance(sequence: &Markov, row: &[f64], grid: Grid, runtime: &Runtime)
         sequence,
         thresholds,
         opposite,
+        is_even: thresholds == opposite,
         grid,
         limit,
         half_line: (opposite.is_empty()).then(|| Rc::new(Ladder::new(deepest, grid.bend))),
