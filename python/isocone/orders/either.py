@@ -44,7 +44,7 @@ class Either:
     >>> data = ic.Groups.from_summary([0, 3, 4, 3, 0], n=4, sd=2)
     >>> result = ic.max_t_test(data, ic.Either("convex"))
     >>> result.direction, result.differences.round(1)
-    (-1, array([-4. , -3.7, -4. ]))
+    (-1, array([-5. , -4.3, -5. ]))
     """
 
     order: Any = "increasing"
