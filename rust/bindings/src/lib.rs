@@ -11,6 +11,7 @@ mod margins;
 mod maxima;
 mod screen;
 mod simulate;
+mod table;
 mod weights;
 
 #[pymodule(gil_used = false)]
@@ -24,5 +25,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     maxima::register(module)?;
     margins::register(module)?;
     screen::register(module)?;
+    table::register(module)?;
     simulate::register(module)
 }

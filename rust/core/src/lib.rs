@@ -13,6 +13,7 @@ pub mod runtime;
 pub mod screen;
 pub mod simulate;
 pub mod special;
+pub mod table;
 pub mod weights;
 
 pub use error::{Error, Result};

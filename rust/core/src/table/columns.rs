@@ -1,0 +1,165 @@
+//! The columns of delimited text, each as codes into its distinct cells.
+
+use rustc_hash::FxHashMap;
+
+use super::number::{self, SHAPES};
+use super::records::{Fault, Records};
+use crate::{Result, Runtime};
+
+const GLANCED_CELLS: usize = 256;
+const GLANCED_WORDS: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Every distinct cell is kept.
+    Labels,
+    /// Plain numbers go to `values`, and share a code with the others of their shape.
+    Numbers,
+    /// A column that nobody asked for: its first distinct cells are kept, and then only words.
+    Glance,
+}
+
+pub struct Column {
+    role: Role,
+    index: FxHashMap<Vec<u8>, i32>,
+    /// The code of each shape of number, and last that of any text that is not kept.
+    pub shared: [i32; SHAPES + 1],
+    /// Code 0 is the empty cell.
+    pub distinct: Vec<Vec<u8>>,
+    pub codes: Vec<i32>,
+    pub values: Vec<f64>,
+}
+
+impl Column {
+    pub fn new(role: Role, rows: usize) -> Self {
+        Self {
+            role,
+            index: FxHashMap::default(),
+            shared: [0; SHAPES + 1],
+            distinct: vec![Vec::new()],
+            codes: Vec::with_capacity(rows),
+            values: Vec::with_capacity(if role == Role::Numbers { rows } else { 0 }),
+        }
+    }
+
+    fn add(&mut self, cell: &[u8]) -> i32 {
+        self.distinct.push(cell.to_vec());
+        self.distinct.len() as i32 - 1
+    }
+
+    #[inline]
+    fn own_code(&mut self, cell: &[u8]) -> i32 {
+        if let Some(&code) = self.index.get(cell) {
+            return code;
+        }
+        let code = self.add(cell);
+        self.index.insert(cell.to_vec(), code);
+        code
+    }
+
+    #[inline]
+    fn shared_code(&mut self, shape: usize, cell: &[u8]) -> i32 {
+        if self.shared[shape] == 0 {
+            self.shared[shape] = self.add(cell);
+        }
+        self.shared[shape]
+    }
+
+    fn glance(&mut self, cell: &[u8]) -> i32 {
+        if let Some((_, shape)) = number::parse(cell) {
+            return self.shared_code(shape as usize, cell);
+        }
+        let is_word = cell.contains(&b' ') || !cell.iter().any(u8::is_ascii_digit);
+        if is_word && (self.distinct.len() < GLANCED_WORDS || self.index.contains_key(cell)) {
+            return self.own_code(cell);
+        }
+        self.shared_code(SHAPES, cell)
+    }
+
+    #[inline]
+    fn push(&mut self, cell: &[u8]) {
+        let mut value = f64::NAN;
+        let code = match self.role {
+            _ if cell.is_empty() => 0,
+            Role::Numbers => match number::parse(cell) {
+                Some((found, shape)) => {
+                    value = found;
+                    self.shared_code(shape as usize, cell)
+                }
+                None => self.own_code(cell),
+            },
+            Role::Glance if self.distinct.len() > GLANCED_CELLS => self.glance(cell),
+            _ => self.own_code(cell),
+        };
+        self.codes.push(code);
+        if self.role == Role::Numbers {
+            self.values.push(value);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Scan {
+    pub rows: usize,
+    /// Three numbers for each row that has not `width` cells: its index, its number of cells, and
+    /// that number without the empty ones at its end.
+    pub ragged: Vec<i64>,
+    /// What stopped the reading, in the row after the last.
+    pub fault: Option<Fault>,
+}
+
+/// Reads up to `most` records into the columns that are not `None`.
+pub fn scan(
+    mut records: Records,
+    columns: &mut [Option<Column>],
+    width: usize,
+    most: usize,
+    runtime: &Runtime,
+) -> Result<Scan> {
+    let mut scan = Scan::default();
+    let kept: Vec<usize> = (0..columns.len())
+        .filter(|&j| columns[j].is_some())
+        .collect();
+    while !records.is_done() && scan.rows < most {
+        if scan.rows % 256 == 0 {
+            runtime.check()?;
+        }
+        let mut filled = 0;
+        let (count, fault) = records.next(|j, cell| {
+            if !cell.is_empty() {
+                filled = j + 1;
+            }
+            if let Some(Some(column)) = columns.get_mut(j) {
+                column.push(cell);
+            }
+        });
+        if fault.is_some() {
+            scan.fault = fault;
+            break;
+        }
+        for &j in kept.iter().rev().take_while(|&&j| j >= count) {
+            if let Some(column) = &mut columns[j] {
+                column.push(b"");
+            }
+        }
+        if count != width {
+            scan.ragged
+                .extend([scan.rows, count, filled].map(|n| n as i64));
+        }
+        scan.rows += 1;
+    }
+    Ok(scan)
+}
+
+/// At least the number of records, however the lines end.
+pub fn count_lines(text: &[u8]) -> usize {
+    let next = text.get(1..).unwrap_or_default();
+    let ends = |(&byte, &next): (&u8, &u8)| {
+        u8::from((byte == b'\n') | ((byte == b'\r') & (next != b'\n')))
+    };
+    // Sums of bytes are vectorised.
+    let blocks = text.chunks(128).zip(next.chunks(128));
+    1 + blocks
+        .map(|(a, b)| usize::from(a.iter().zip(b).map(ends).sum::<u8>()))
+        .sum::<usize>()
+}

@@ -1,0 +1,6 @@
+//! Tables: delimited text into columns, and rows into groups.
+
+pub mod columns;
+pub mod grouping;
+pub mod number;
+pub mod records;

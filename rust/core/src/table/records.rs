@@ -1,0 +1,153 @@
+//! The cells of delimited text.
+//!
+//! The `csv` crate does not serve: it neither reports a stray quote, which can swallow the rows
+//! after it, nor allows spaces around a quoted cell.
+
+#[derive(Clone, Copy)]
+pub struct Dialect<'a> {
+    /// Not empty. A run of spaces counts as one.
+    pub delimiter: &'a [u8],
+    /// Whether `\"` is a quote within a quoted cell, as R writes it.
+    pub backslash: bool,
+    pub longest: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    Quote,
+    Length,
+}
+
+pub struct Records<'a> {
+    text: &'a [u8],
+    dialect: Dialect<'a>,
+    unquoted: Vec<u8>,
+    pub position: usize,
+}
+
+impl<'a> Records<'a> {
+    pub fn new(text: &'a [u8], position: usize, dialect: Dialect<'a>) -> Self {
+        Self {
+            text,
+            dialect,
+            unquoted: Vec::new(),
+            position,
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.position >= self.text.len()
+    }
+
+    fn peek(&self) -> Option<u8> {
+        self.text.get(self.position).copied()
+    }
+
+    fn at_line_end(&self) -> bool {
+        matches!(self.peek(), None | Some(b'\n' | b'\r'))
+    }
+
+    fn skip_spaces(&mut self) {
+        while self.peek() == Some(b' ') {
+            self.position += 1;
+        }
+    }
+
+    /// The text up to the next delimiter or the end of the line.
+    #[inline]
+    fn bare(&mut self) -> &'a [u8] {
+        let (rest, mark) = (&self.text[self.position..], self.dialect.delimiter);
+        let first = mark[0];
+        let ends = |(i, &byte): (usize, &u8)| {
+            byte == b'\n'
+                || byte == b'\r'
+                || (byte == first && (mark.len() == 1 || rest[i..].starts_with(mark)))
+        };
+        let length = rest.iter().enumerate().position(ends).unwrap_or(rest.len());
+        self.position += length;
+        &rest[..length]
+    }
+
+    /// Reads a cell that opens with a quote into `unquoted`; false if it does not end with one.
+    fn quoted(&mut self) -> bool {
+        self.unquoted.clear();
+        self.position += 1;
+        while let Some(byte) = self.peek() {
+            self.position += 1;
+            let escapes = byte == b'"' || (byte == b'\\' && self.dialect.backslash);
+            if escapes && self.peek() == Some(b'"') {
+                self.position += 1;
+                self.unquoted.push(b'"');
+            } else if byte == b'"' {
+                let after = self.bare();
+                self.unquoted.extend_from_slice(after);
+                return after.trim_ascii().is_empty();
+            } else {
+                self.unquoted.push(byte);
+            }
+        }
+        false
+    }
+
+    /// Hands each trimmed cell of the next record to `take`; gives their number, and any fault.
+    #[inline]
+    pub fn next(&mut self, mut take: impl FnMut(usize, &[u8])) -> (usize, Option<Fault>) {
+        let (start, spaced) = (self.position, self.dialect.delimiter == b" ");
+        let (mut count, mut fault) = (0, None);
+        loop {
+            self.skip_spaces();
+            if (spaced || count == 0) && self.at_line_end() {
+                break;
+            }
+            let cell = if self.peek() == Some(b'"') {
+                if !self.quoted() {
+                    fault = Some(Fault::Quote);
+                }
+                self.unquoted.as_slice()
+            } else {
+                self.bare()
+            };
+            if self.position - start > self.dialect.longest {
+                return (count, fault.or(Some(Fault::Length)));
+            }
+            take(count, cell.trim_ascii());
+            count += 1;
+            if self.at_line_end() {
+                break;
+            }
+            self.position += self.dialect.delimiter.len();
+        }
+        for ending in [b'\r', b'\n'] {
+            self.position += usize::from(self.peek() == Some(ending));
+        }
+        (count, fault)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn first(text: &str, delimiter: &str, backslash: bool) -> (Vec<String>, Option<Fault>) {
+        let dialect = Dialect {
+            delimiter: delimiter.as_bytes(),
+            backslash,
+            longest: 100,
+        };
+        let mut cells = Vec::new();
+        let (_, fault) = Records::new(text.as_bytes(), 0, dialect)
+            .next(|_, cell| cells.push(String::from_utf8_lossy(cell).into_owned()));
+        (cells, fault)
+    }
+
+    #[test]
+    fn quotes_hold_delimiters_and_quotes() {
+        assert_eq!(
+            first(" \"a,\"\"b\" ,c,\r\nd", ",", false).0,
+            ["a,\"b", "c", ""]
+        );
+        assert_eq!(first(r#"  "a\"b"   c "#, " ", true).0, ["a\"b", "c"]);
+        assert_eq!(first("a§°§c", "§", false).0, ["a", "°", "c"]);
+        assert_eq!(first("\"a\nb,c", ",", false).1, Some(Fault::Quote));
+    }
+}
