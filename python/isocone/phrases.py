@@ -9,7 +9,7 @@ Arguments = Mapping[str, Any]
 Speller = Callable[[Arguments], str | None]
 """Another interface's words for some arguments; None if it has none."""
 
-Topic = Literal["correlations", "omitted rows", "empty levels", "ranks", "order of groups"]
+Topic = Literal["correlations", "omitted rows", "empty levels", "ranks", "order of groups", "doses"]
 
 
 class Phrase(str):

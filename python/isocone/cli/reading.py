@@ -11,9 +11,10 @@ import numpy as np
 from isocone.checks import Array, positive_floats
 from isocone.errors import InputError
 from isocone.groups import Groups
+from isocone.groups.coding import coded
 from isocone.groups.columns import Column, response_names
 from isocone.groups.files.table import FileTable, observations, open_table
-from isocone.groups.labels import factorise, natural_order
+from isocone.groups.labels import natural_order
 from isocone.inference.registry import specs
 from isocone.phrases import Note
 from isocone.report.words import listing
@@ -56,7 +57,7 @@ def _check_flags(options: Namespace) -> None:
 
 def _file_order(group: Column, by: str) -> list[Any] | None:
     """The order of text labels, if the file shows one; None if the labels have their own."""
-    codes, found = factorise(group.values[~group.missing], by)
+    codes, found, _ = coded(group.values[~group.missing], by)
     if natural_order(found) is not None:
         return None
     texts = [str(label) for label in found]

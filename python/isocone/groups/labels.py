@@ -5,6 +5,7 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,24 +13,17 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
-from isocone.groups.columns import Column, column, is_missing
+from isocone.groups.amounts import are_one, doses_of
+from isocone.groups.coding import Coded, coded
+from isocone.groups.coding import plain as plain
+from isocone.groups.columns import is_missing
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 
-Codes = NDArray[np.intp]
 Labels = tuple[Any, ...]
 
 LEVELS = argument("levels")
 LIST_OF_LEVELS = term("levels=[...]", levels=...)
-
-
-def plain(label: Any) -> Any:
-    """The Python value behind a NumPy scalar."""
-    if isinstance(label, np.datetime64 | np.timedelta64) and isinstance(label.item(), int):
-        return label.astype(label.dtype.str[:3] + "[us]").item()
-    if isinstance(label, np.float32 | np.float16):
-        return float(str(label))
-    return label.item() if isinstance(label, np.generic) else label
 
 
 def number_of(label: Any) -> float | None:
@@ -48,6 +42,13 @@ def number_of(label: Any) -> float | None:
 def numbers_of(labels: Sequence[Any]) -> Array | None:
     found = [number_of(label) for label in labels]
     return None if None in found else np.array(found, dtype=float)
+
+
+def _numbers_or_doses(labels: Sequence[Any]) -> Array | None:
+    values = numbers_of(labels)
+    if values is None and (doses := doses_of(labels)):
+        return np.array(doses)
+    return values
 
 
 def label_list(values: Any, name: str) -> list[Any]:
@@ -81,25 +82,8 @@ def _hashable(label: Any) -> bool:
     return True
 
 
-def factorise(values: NDArray[Any], name: str) -> tuple[Codes, list[Any]]:
-    """The distinct values in order of first appearance, and the position of each value in them."""
-    if values.dtype.kind in "biufMm":
-        distinct, first, codes = np.unique(values, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        return np.argsort(order)[codes], [plain(label) for label in distinct[order]]
-    cells = values.tolist()
-    try:
-        index = {label: code for code, label in enumerate(dict.fromkeys(cells))}
-    except TypeError as error:
-        raise InputError(
-            f"{name} must hold text or numbers as labels: {error}", argument=name
-        ) from None
-    codes = np.fromiter(map(index.__getitem__, cells), dtype=np.intp, count=len(cells))
-    return codes, [plain(label) for label in index]
-
-
 def natural_order(labels: list[Any]) -> list[Any] | None:
-    """Numbers and times in rising order; None for labels that have no order of their own."""
+    """Numbers, doses and times in rising order; None for labels that have no order of their own."""
     if len(labels) < 2:
         return labels
     if all(isinstance(label, datetime.date | datetime.timedelta) for label in labels):
@@ -109,7 +93,7 @@ def natural_order(labels: list[Any]) -> list[Any] | None:
             return None
     if all(isinstance(label, int) for label in labels):
         return sorted(labels)
-    values = numbers_of(labels)
+    values = _numbers_or_doses(labels)
     if values is None:
         return None
     order = np.argsort(values)
@@ -141,10 +125,35 @@ def match_levels(levels: Any, found: Sequence[Any], name: str) -> list[Any]:
     return matched
 
 
-def order_labels(group: Column, levels: Any, name: str) -> tuple[Codes, Labels]:
-    """Each row's place among the levels (-1 if missing), and the levels, some perhaps empty."""
-    present = ~group.missing
-    found_codes, found = factorise(group.values[present], name)
+def without_rounding(group: Coded, levels: Any) -> tuple[Coded, list[str]]:
+    """Labels that differ only by rounding as one, unless `levels` names both; and a note of it."""
+    if not all(type(label) in (float, int) for label in group.labels):
+        return group, []
+    if not any(type(label) is float for label in group.labels):
+        return group, []
+    named = [] if levels is None or isinstance(levels, str) else label_list(levels, "levels")
+    fixed = {number for level in named if (number := number_of(level)) is not None}
+    values = {label: number for label in group.labels if (number := number_of(label)) is not None}
+    chosen: dict[float, float] = {}
+    runs: list[list[float]] = []
+    for low, high in pairwise(sorted({*values.values(), *fixed})):
+        if are_one(low, high):
+            if not runs or runs[-1][-1] != low:
+                runs.append([low])
+            runs[-1].append(high)
+    for run in runs:
+        best = min(run, key=lambda value: (value not in fixed, len(repr(value))))
+        chosen |= {value: best for value in run if value not in fixed and value != best}
+    if not chosen:
+        return group, []
+    joined = listing([value for run in runs for value in run], 8)
+    note = f"Labels that differ only by rounding are taken as one: {joined}."
+    return group.renamed([chosen.get(label, label) for label in group.labels]), [note]
+
+
+def order_labels(group: Coded, levels: Any, name: str) -> tuple[list[int], Labels]:
+    """Each label's place among the levels, and the levels, some perhaps empty."""
+    found = group.labels
     if isinstance(levels, str) and levels == "appearance":
         ordered: list[Any] | None = found
     elif levels is not None or group.categories is not None:
@@ -162,9 +171,7 @@ def order_labels(group: Column, levels: Any, name: str) -> tuple[Codes, Labels]:
             argument="levels",
         )
     place = {label: position for position, label in enumerate(ordered)}
-    codes = np.full(len(present), -1, dtype=np.intp)
-    codes[present] = np.array([place[label] for label in found], dtype=np.intp)[found_codes]
-    return codes, tuple(ordered)
+    return [place[label] for label in found], tuple(ordered)
 
 
 def require_occupied(labels: Labels, sizes: NDArray[Any], remedy: str) -> None:
@@ -174,8 +181,8 @@ def require_occupied(labels: Labels, sizes: NDArray[Any], remedy: str) -> None:
 
 
 def default_positions(labels: Labels) -> Array:
-    """Numeric labels; negated if they fall, since x rises with the groups. Else 0, 1, 2..."""
-    values = numbers_of(labels)
+    """The labels' numbers; negated if they fall, since x rises with the groups. Else 0, 1, 2..."""
+    values = _numbers_or_doses(labels)
     if values is not None and np.isfinite(values).all():
         if (values[1:] > values[:-1]).all():
             return values
@@ -226,14 +233,16 @@ def given_labels(labels: Any, count: int) -> Labels:
     return tuple(checked)
 
 
-def encode(group: Any, levels: Any = None, x: Any = None) -> tuple[Codes, Labels, Array]:
+def encode(group: Any, levels: Any = None, x: Any = None) -> tuple[NDArray[np.intp], Labels, Array]:
     """Each row's group position, the labels in order, and x, for a complete column of labels."""
-    values = column(group, "group")
-    if values.missing.any():
-        row = int(np.argmax(values.missing))
+    values = coded(group, "group")
+    if (values.codes < 0).any():
+        row = int(np.argmax(values.codes < 0))
         raise InputError(f"group[{row}] is missing", remedy="drop that row", argument="group")
-    codes, labels = order_labels(values, levels, "group")
-    if not len(codes):
+    values, _ = without_rounding(values, levels)
+    places, labels = order_labels(values, levels, "group")
+    if not places:
         raise InputError("group is empty; there must be at least one observation", argument="group")
+    codes = np.array(places, dtype=np.intp)[values.codes]
     require_occupied(labels, np.bincount(codes, minlength=len(labels)), "take it out of levels")
     return codes, labels, positions(labels, x)

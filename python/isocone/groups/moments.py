@@ -14,6 +14,9 @@ Fields = dict[str, Any]
 MAX_MAGNITUDE = 1e140
 MIN_SPREAD = 1e-140
 
+_LONG_GROUP = 5_000
+_BLOCK_ROWS = 2**13
+
 
 def require_moderate(values: Array, name: str) -> None:
     """Sums of squares must neither overflow nor vanish."""
@@ -60,14 +63,36 @@ def about_means(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array
     return anchors, offsets, residuals
 
 
+def _moments_in_blocks(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array, Array]:
+    """The anchors, offsets and scatter of long groups, in blocks that stay in the cache."""
+    ends, p = np.cumsum(n), observations.shape[1]
+    anchors, offsets, scatter = observations[ends - n], np.zeros((len(n), p)), np.zeros((p, p))
+    for i, rows in enumerate(np.split(observations, ends[:-1])):
+        blocks = np.split(rows, range(_BLOCK_ROWS, len(rows), _BLOCK_ROWS))
+        step = sum((block - anchors[i]).sum(axis=0) for block in blocks) / len(rows)
+        rest = np.zeros(p)
+        for block in blocks:
+            residuals = block - anchors[i]
+            residuals -= step
+            rest += residuals.sum(axis=0)
+            scatter += residuals.T @ residuals
+        offsets[i] = step + rest / len(rows)
+        scatter -= np.outer(rest, rest) / len(rows)
+    return anchors, offsets, scatter
+
+
 def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
     """The moments of observations whose rows are sorted by group."""
-    anchors, offsets, residuals = about_means(observations, n)
+    if len(observations) > _LONG_GROUP * len(n):
+        anchors, offsets, scatter = _moments_in_blocks(observations, n)
+    else:
+        anchors, offsets, residuals = about_means(observations, n)
+        scatter = residuals.T @ residuals
     return {
         "n": n,
         "observations": observations,
         **located(anchors, offsets),
-        **pooled(residuals.T @ residuals, len(observations) - len(n)),
+        **pooled(scatter, len(observations) - len(n)),
     }
 
 

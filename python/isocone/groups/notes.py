@@ -1,7 +1,9 @@
 """The notes on a data set that put its fields into words."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from isocone.groups.amounts import doses_of
+from isocone.groups.labels import numbers_of
 from isocone.groups.moments import Fields
 from isocone.phrases import Note, Topic, topic_of
 from isocone.report.words import counted, listing
@@ -13,10 +15,28 @@ UNCORRELATED = Note.on(
 RANKED = Note.on("ranks", "The observations are replaced by their mid-ranks.")
 
 
+def on_doses(doses: Sequence[float]) -> Note:
+    shown = ", ".join(f"{dose:.12g}" for dose in doses[:20]) + (", ..." if doses[20:] else "")
+    return Note.on("doses", f"The labels are read as the doses {shown}.")
+
+
+def _doses_in_words(data: Fields) -> list[float] | None:
+    """The positions, if they come from labels that are more than numbers."""
+    labels = data.get("labels", ())
+    if data.get("_x_given", True) or str not in map(type, labels):
+        return None
+    doses = doses_of(labels)
+    if doses is None or numbers_of(labels) is not None:
+        return None
+    return doses if list(data["x"]) in (doses, [-dose for dose in doses]) else None
+
+
 def stated_by(data: Fields) -> Iterator[Note]:
     """The notes that follow from the fields."""
     if not data.get("has_correlations", True):
         yield UNCORRELATED
+    if doses := _doses_in_words(data):
+        yield on_doses(doses)
     if omitted := data.get("n_omitted"):
         verb = "was" if omitted == 1 else "were"
         yield Note.on(
@@ -36,7 +56,7 @@ def without(notes: Iterable[str], topics: Collection[Topic]) -> tuple[str, ...]:
 
 def with_notes(data: Fields, others: Iterable[str] = ()) -> Fields:
     """The fields with their notes: the `others`, then those that the fields now call for."""
-    lasting = without(others, ("correlations", "omitted rows", "empty levels", "ranks"))
+    lasting = without(others, ("correlations", "omitted rows", "empty levels", "ranks", "doses"))
     return data | {"notes": (*dict.fromkeys(lasting), *stated_by(data))}
 
 

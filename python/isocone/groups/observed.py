@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
-from isocone.groups import columns, notes
+from isocone.groups import columns, notes, where
 from isocone.groups.choices import EMPTY_POLICIES, NAN_POLICIES, EmptyPolicy, NanPolicy
+from isocone.groups.coding import Coded, Codes, Mask, coded
 from isocone.groups.columns import Column
 from isocone.groups.labels import (
-    Codes,
     Labels,
     given_labels,
     order_labels,
     positions,
     require_occupied,
+    without_rounding,
 )
 from isocone.groups.moments import Fields, require_moderate, summarise
 from isocone.phrases import argument, phrase, python_only, term
@@ -29,21 +31,21 @@ _EMPTY_LEVEL = phrase(
 
 
 def _complete_rows(
-    y: Array, names: Sequence[str], group: Column, by: str, nan_policy: NanPolicy
-) -> Any:
+    y: Array, names: Sequence[str], group: Coded, by: str, nan_policy: NanPolicy, keep: Mask | None
+) -> Codes:
+    """The rows' codes, with -1 for each that is incomplete or not kept."""
     omit = one_of(nan_policy, "nan_policy", NAN_POLICIES) == "omit"
-    if len(y) != len(group.values):
-        raise InputError(
-            f"{names[0]} has {len(y)} rows but {by} has {len(group.values)}; they must match"
-        )
-    if np.isinf(y).any():
-        row, j = np.argwhere(np.isinf(y))[0]
+    if len(y) and np.isfinite(y).all() and group.codes.min() >= 0:
+        return group.codes
+    kept = np.ones(len(y), dtype=bool) if keep is None else keep
+    if (infinite := np.isinf(y) & kept[:, None]).any():
+        row, j = np.argwhere(infinite)[0]
         raise InputError(f"{names[j]}[{row}] is {y[row, j]}; every value must be finite")
     gaps = np.isnan(y)
-    incomplete = gaps.any(axis=1) | group.missing
-    if incomplete.any() and not omit:
+    unused = gaps.any(axis=1) | (group.codes < 0)
+    if not omit and (incomplete := unused & kept).any():
         row = int(np.argmax(incomplete))
-        name = by if group.missing[row] else names[int(np.argmax(gaps[row]))]
+        name = by if group.codes[row] < 0 else names[int(np.argmax(gaps[row]))]
         raise InputError(
             f"{name}[{row}] is missing (NaN)",
             remedy=phrase(
@@ -53,9 +55,14 @@ def _complete_rows(
             ),
             argument=name,
         )
-    if incomplete.all():
+    if unused.all():
         raise InputError(f"there are no complete rows of {listing([by, *names])}")
-    return ~incomplete
+    return np.where(unused, -1, group.codes)
+
+
+def _require_rows(count: int, name: str, other_count: int, other: str) -> None:
+    if count != other_count:
+        raise InputError(f"{name} has {count} rows but {other} has {other_count}; they must match")
 
 
 def positions_by_row(x: Column, codes: Codes, labels: Labels) -> dict[Any, float]:
@@ -82,56 +89,84 @@ def positions_by_row(x: Column, codes: Codes, labels: Labels) -> dict[Any, float
 def from_columns(
     y: Array,
     names: tuple[str, ...],
-    group: Column,
+    group: Coded,
     by: str | None,
     *,
     levels: Any,
     x: Any,
     nan_policy: NanPolicy,
     empty: EmptyPolicy,
+    keep: Mask | None = None,
+    remarks: Sequence[str] = (),
 ) -> Fields:
-    complete = _complete_rows(y, names, group, by or "group", nan_policy)
-    codes, declared = order_labels(group, levels, by or "group")
+    """The groups of the rows in `keep`, or of all. `remarks` are the notes so far."""
+    _require_rows(len(y), names[0], len(group.codes), by or "group")
+    group, rounding = without_rounding(group if keep is None else group.only(keep), levels)
+    codes = _complete_rows(y, names, group, by or "group", nan_policy, keep)
+    places, declared = order_labels(group, levels, by or "group")
     if isinstance(x, Column):
-        x = positions_by_row(x, codes, declared)
-    n = np.bincount(codes[complete], minlength=len(declared))
+        x = positions_by_row(x, np.array([*places, -1], dtype=np.int32)[group.codes], declared)
+    n = np.zeros(len(declared), dtype=np.int64)
+    n[places] = _core.tally_codes(codes, len(places))
     if one_of(empty, "empty", EMPTY_POLICIES) == "raise":
         require_occupied(declared, n, _EMPTY_LEVEL)
     kept = np.flatnonzero(n)
     labels = tuple(declared[i] for i in kept)
     if len(kept) < len(declared) and not (x is None or isinstance(x, Mapping)):
         x = positions(declared, x)[kept]
-    y = y[complete][np.argsort(codes[complete], kind="stable")]
-    for name, values in zip(names, y.T, strict=True):
-        require_moderate(values, name)
+    ends = n.cumsum()
+    rows = _core.sort_rows(y, len(names), codes, (ends - n)[places].tolist(), int(ends[-1]))
+    for name, values in zip(names, rows.T, strict=True):
+        require_moderate(np.array([values.min(), values.max()]), name)
     fields = {
         "kind": "observations",
         "labels": labels,
         "x": positions(labels, x),
         "responses": names,
         "by": by,
-        "n_omitted": len(complete) - len(y),
+        "n_omitted": (len(y) if keep is None else int(keep.sum())) - len(rows),
         "_levels": declared if len(kept) < len(declared) else None,
         "_x_given": x is not None,
-        **summarise(y, n[kept].astype(np.int64)),
+        **summarise(rows, n[kept]),
     }
-    return notes.with_notes(fields)
+    return notes.with_notes(fields, [*remarks, *rounding])
 
 
 def from_arrays(y: Any, group: Any, **options: Any) -> Fields:
     values, names = columns.response_matrix(y, "y")
     by = getattr(group, "name", None)
     by = by if isinstance(by, str) and by else None
-    return from_columns(values, names, columns.column(group, "group"), by, **options)
+    return from_columns(values, names, coded(group, "group"), by, **options)
+
+
+def _selection(
+    table: Mapping[Any, Any], given: Sequence[where.Condition], group: Coded, by: Any
+) -> tuple[Coded, Mask]:
+    """The labels without the categories that the conditions rule out, and the rows to keep."""
+    keep = np.ones(len(group.codes), dtype=bool)
+    for condition in given:
+        name = str(condition.column)
+        passes = where.kept_by(condition, coded(table[condition.column], name))
+        _require_rows(len(passes), name, len(keep), str(by))
+        keep &= passes
+        if condition.column == by and group.categories is not None:
+            left = group.only(passes).labels
+            group = group._replace(categories=[c for c in group.categories if c in left])
+    return group, keep
 
 
 def from_frame(frame: Any, response: Any, by: Any, *, x: Any, **options: Any) -> Fields:
     names = columns.response_names(response, frame)
-    table = columns.frame_columns(frame, [*names, by, *([x] if isinstance(x, str) else [])])
+    given = where.conditions(options.pop("where", None))
+    others = [*([x] if isinstance(x, str) else []), *(condition.column for condition in given)]
+    table = columns.frame_columns(frame, [*names, by, *others])
     values, responses = columns.stack_responses({name: table[name] for name in names})
     if isinstance(x, str):
         x = columns.column(table[x], x)
-    group = columns.column(table[by], str(by))
+    group = coded(table[by], str(by))
+    if given:
+        group, keep = _selection(table, given, group, by)
+        options |= {"keep": keep, "remarks": [where.note_on(given, keep)]}
     return from_columns(values, responses, group, str(by), x=x, **options)
 
 
@@ -157,12 +192,11 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPol
             )
     if len({own for _, own in parts}) > 1:
         names = columns.default_names(1)
-    codes = np.repeat(np.arange(len(parts)), [len(y) for y, _ in parts])
-    values = np.fromiter(ordered, dtype=object, count=len(ordered))[codes]
+    codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(y) for y, _ in parts])
     return from_columns(
         np.vstack([y for y, _ in parts]),
         names,
-        Column(values, np.zeros(len(codes), dtype=bool)),
+        Coded(codes, list(ordered)),
         None,
         levels=ordered,
         x=x,

@@ -21,6 +21,7 @@ class RowConstructors:
         x: Any = None,
         nan_policy: NanPolicy = "raise",
         empty: EmptyPolicy = "raise",
+        where: Any = None,
     ) -> Self:
         """Groups from a table with one row per observation.
 
@@ -32,14 +33,17 @@ class RowConstructors:
         by : str
             The column of group labels.
         levels : list or "appearance", optional
-            The labels from lowest to highest. Needed unless they are numbers, dates or an
-            ordered categorical: the alphabet is never taken as an order.
+            The labels from lowest to highest. Needed unless they are numbers, doses such as
+            "5 mg/kg", dates or an ordered categorical: the alphabet is never taken as an order.
         x : array_like, mapping or str, optional
             The groups' positions: one per group, a mapping from the labels, or a column.
         nan_policy : {"raise", "omit"}
             What to do with a row that lacks a response or its label.
         empty : {"raise", "drop"}
             What to do with a level that has no rows. Shards to `merge` need "drop".
+        where : mapping, str or list of str, optional
+            The rows to keep: a mapping from a column to a value or a list of values; or text
+            such as ``"sex=F"`` and ``"dose!=Positive control"``. Every condition must hold.
 
         Examples
         --------
@@ -49,7 +53,7 @@ class RowConstructors:
         array([1.5, 6. ])
         """
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        return cls(**observed.from_frame(frame, response, by, **options))
+        return cls(**observed.from_frame(frame, response, by, where=where, **options))
 
     @classmethod
     def from_arrays(

@@ -132,6 +132,24 @@ fn factorise<'py>(
 }
 
 #[pyfunction]
+fn factorise_strings<'py>(
+    py: Python<'py>,
+    text: PyReadonlyArray1<u8>,
+    offsets: PyReadonlyArray1<i64>,
+    mut codes: PyReadwriteArray1<i32>,
+) -> PyResult<IndexVector<'py>> {
+    let (text, offsets, codes) = (slice(&text)?, slice(&offsets)?, codes.as_slice_mut()?);
+    require(
+        offsets.len() == codes.len() + 1 && codes.len() <= i32::MAX as usize,
+        "codes",
+    )?;
+    let first = run(py, 1, |runtime| {
+        grouping::factorise_strings(text, offsets, codes, runtime)
+    })?;
+    Ok(first.into_pyarray(py))
+}
+
+#[pyfunction]
 fn tally_codes<'py>(
     py: Python<'py>,
     codes: PyReadonlyArray1<i32>,
@@ -169,6 +187,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(count_lines, module)?)?;
     module.add_function(wrap_pyfunction!(text_columns, module)?)?;
     module.add_function(wrap_pyfunction!(factorise, module)?)?;
+    module.add_function(wrap_pyfunction!(factorise_strings, module)?)?;
     module.add_function(wrap_pyfunction!(tally_codes, module)?)?;
     module.add_function(wrap_pyfunction!(sort_rows, module)?)
 }

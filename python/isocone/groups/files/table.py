@@ -13,6 +13,7 @@ from isocone.checks import Array, one_of
 from isocone.errors import InputError
 from isocone.groups import observed
 from isocone.groups.choices import DECIMAL_MARKS, NAN_POLICIES, DecimalMark, EmptyPolicy, NanPolicy
+from isocone.groups.coding import coded
 from isocone.groups.columns import Column, response_names
 from isocone.groups.files import delimited, numbers, source, workbook
 from isocone.groups.files.sheet import Sheet, folded, tidied
@@ -186,6 +187,7 @@ def observations(
     if isinstance(options["x"], str):
         x = table.numbers(options["x"], may_lack=True)
         options["x"] = Column(x, np.isnan(x))
+    group = coded(np.where(group.missing, None, group.values), "group")
     policy: NanPolicy = "omit" if table.omit else "raise"
     fields = observed.from_columns(y, tuple(columns), group, by, nan_policy=policy, **options)
     return fields | {"notes": (*table.sheet.notes, *fields["notes"])}

@@ -8,24 +8,22 @@ use crate::{Result, Runtime};
 
 const BLOCK: usize = 1 << 16;
 
-fn code_by<'a, Key: Hash + Eq>(
-    items: &'a [u8],
-    size: usize,
+fn code_by<Key: Hash + Eq>(
+    keys: impl Iterator<Item = Key>,
     codes: &mut [i32],
-    key: impl Fn(&'a [u8]) -> Key,
     runtime: &Runtime,
 ) -> Result<Vec<i64>> {
     // Room to spare keeps a few labels from colliding, which the branch predictor would pay for.
     let mut index = FxHashMap::with_capacity_and_hasher(codes.len().min(512), Default::default());
     let mut first = Vec::new();
-    for (row, (item, code)) in items.chunks_exact(size).zip(codes).enumerate() {
+    for (row, (key, code)) in keys.zip(codes).enumerate() {
         if row % BLOCK == 0 {
             runtime.check()?;
         }
-        *code = match index.get(&key(item)) {
+        *code = match index.get(&key) {
             Some(&known) => known,
             None => {
-                index.insert(key(item), first.len() as i32);
+                index.insert(key, first.len() as i32);
                 first.push(row as i64);
                 first.len() as i32 - 1
             }
@@ -41,15 +39,52 @@ pub fn factorise(
     codes: &mut [i32],
     runtime: &Runtime,
 ) -> Result<Vec<i64>> {
-    if size != 8 {
-        return code_by(items, size, codes, |item| item, runtime);
-    }
     // A round float has only high bits, which a multiplicative hash does not spread.
-    let word = |item: &[u8]| {
-        let bits = u64::from_ne_bytes(item.try_into().unwrap_or_default());
-        bits ^ (bits >> 32)
-    };
-    code_by(items, 8, codes, word, runtime)
+    let spread = |item: &[u8; 8]| u64::from_ne_bytes(*item) ^ (u64::from_ne_bytes(*item) >> 32);
+    match size {
+        1 => code_by(items.iter(), codes, runtime),
+        4 => code_by(
+            items
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&item| u32::from_ne_bytes(item)),
+            codes,
+            runtime,
+        ),
+        8 => code_by(items.as_chunks().0.iter().map(spread), codes, runtime),
+        _ => code_by(items.chunks_exact(size), codes, runtime),
+    }
+}
+
+/// As `factorise`, for the strings between successive `offsets`, which is how Arrow holds them.
+pub fn factorise_strings(
+    text: &[u8],
+    offsets: &[i64],
+    codes: &mut [i32],
+    runtime: &Runtime,
+) -> Result<Vec<i64>> {
+    let spans = offsets
+        .windows(2)
+        .map(|ends| (ends[0] as usize, ends[1] as usize));
+    if spans
+        .clone()
+        .any(|(start, end)| end.wrapping_sub(start) > 15)
+    {
+        let strings = spans.map(|(start, end)| text.get(start..end));
+        return code_by(strings, codes, runtime);
+    }
+    // A short string and its length fit one integer, which compares without a branch on the length.
+    let packed = spans.map(|(start, end)| {
+        let rest = text.get(start..).unwrap_or_default();
+        let bytes = rest
+            .first_chunk()
+            .copied()
+            .unwrap_or_else(|| std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0)));
+        let length = end.wrapping_sub(start);
+        (u128::from_le_bytes(bytes) & ((1 << (8 * length)) - 1)) | ((length as u128) << 120)
+    });
+    code_by(packed, codes, runtime)
 }
 
 /// How often each code from 0 to `count - 1` occurs. Others are passed over.
