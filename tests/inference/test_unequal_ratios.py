@@ -107,6 +107,7 @@ PLAIN = ic.Groups.from_samples([1, 2, 4], [3, 5, 9], [4, 9, 20])
         (ic.tbar_test, PLAIN, {"statistic": "determinant"}, "one covariance"),
         (ic.tbar_test, ic.Groups.from_samples(*study(6)), {}, "needs 7 observations"),
         (ic.jonckheere_test, PLAIN, {}, "ebar_test and contrast_test"),
+        (ic.williams_test, PLAIN, {}, "ebar_test and contrast_test"),
         (ic.chibar_test, PLAIN, {}, "ebar_test and tbar_test can"),
         (ic.cochran_armitage_test, ic.Groups.from_counts([1, 4], 9), {}, "follow from their rates"),
     ],

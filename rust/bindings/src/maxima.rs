@@ -13,6 +13,8 @@ use pyo3::prelude::*;
 use crate::arrays::{Floats, Vector, slice};
 use crate::host::{self, Job};
 
+mod factor_chain;
+
 /// Whether a row of `thresholds` has one for each variable, or one for its negative as well.
 fn sides(thresholds: &Floats, sds: &Floats) -> PyResult<usize> {
     match thresholds.shape() {
@@ -193,6 +195,7 @@ fn permute_counts<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    factor_chain::register(module)?;
     module.add_function(wrap_pyfunction!(chain_work, module)?)?;
     module.add_function(wrap_pyfunction!(chain_exceedance, module)?)?;
     module.add_function(wrap_pyfunction!(factor_steps, module)?)?;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any, Literal, get_args
 
@@ -357,6 +358,14 @@ class MaximumLaw(NullLaw):
         critical, errors = search.accurately(self._tail, rough)
         self._warn(levels, errors)
         return critical, errors
+
+
+def on_df(law: MaximumLaw, df: float) -> MaximumLaw:
+    """The law on other degrees of freedom. The two share what they integrate."""
+    other = copy.copy(law)
+    other.df, other._df = float(df), float(df) if df < _KNOWN_DF else math.inf
+    other._last_critical, other._table = (math.nan, math.nan, math.nan), law._table
+    return other
 
 
 def power_on_sides(

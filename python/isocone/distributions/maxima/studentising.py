@@ -24,10 +24,11 @@ OnGrids = Callable[[Array, list[int]], Array]
 Estimate = Callable[[int], tuple[Array, Array]]
 
 
-def student_sf(thresholds: Array, df: float) -> Array:
+def student_sf(thresholds: Array, df: float | Array) -> Array:
     from scipy.special import ndtr, stdtr
 
-    return np.asarray(ndtr(-thresholds) if math.isinf(df) else stdtr(df, -thresholds))
+    is_known = not isinstance(df, np.ndarray) and math.isinf(df)
+    return np.asarray(ndtr(-thresholds) if is_known else stdtr(df, -thresholds))
 
 
 def _raise_order(estimate: Estimate, order: int) -> tuple[Array, Array]:

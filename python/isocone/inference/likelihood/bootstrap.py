@@ -18,7 +18,7 @@ from isocone.fits.means import fit_groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.chibar import CHIBAR
 from isocone.inference.likelihood.ratio import Ratio
-from isocone.inference.planning import Plan, PowerRoute, Sizes, count_any
+from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.matrices import correlation
 from isocone.phrases import argument, named_test, phrase
 
@@ -110,11 +110,10 @@ class BootstrapPower(PowerRoute):
         estimates = question.estimates
         assert isinstance(estimates, OwnVariances)
         metric, hits = estimates.covariance(), []
-        rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1, False
-        cones = [self.spec.side(question, each).cone for each in (1, -1)[: plan.sides]]
+        rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1, plan.sides == 2
         for case in cases:
-            truth = metric, case[:, question.kept], estimates.group_df
-            sides = [(*_kernel_arguments(cone, *truth), rule) for cone in cones]
-            hits.append(count_any(plan.simulation, _core.simulate_unequal_power, sides, 1, 16)[0])
+            means = case[:, question.kept]
+            truth = _kernel_arguments(question.cone, metric, means, estimates.group_df)
+            hits.append(plan.simulation.run(_core.simulate_unequal_power, (*truth, rule), 1, 16)[0])
         powers = np.array(hits) / plan.simulation.draws
         return powers, binomial_error(powers, plan.simulation.draws), "monte-carlo"

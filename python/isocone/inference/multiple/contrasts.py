@@ -27,7 +27,15 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
-from isocone.inference.options import MONOTONE, MONOTONE_OR_TREE, NAMED_SHAPES, Option, numbers
+from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
+from isocone.inference.options import (
+    EQUAL_VAR,
+    MONOTONE,
+    MONOTONE_OR_TREE,
+    NAMED_SHAPES,
+    Option,
+    numbers,
+)
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.spec import MEASUREMENTS, TestSpec
@@ -43,6 +51,7 @@ def contrast_test(
     contrasts: Any,
     *,
     order: OrdersLike = "increasing",
+    equal_var: bool = True,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
@@ -61,6 +70,9 @@ def contrast_test(
         "increasing"; "decreasing", which negates the contrasts; or "either", for two sides.
         "changepoint" and "maximin" take any cone, "polynomial" any named shape that is one, and
         "dunnett" also a `Tree`; `Either` makes any of these two-sided.
+    equal_var : bool
+        If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
+        variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
     method : {"auto", "integration", "permutation", "recurrence", "qmc"}
         "auto" is permutation for counts if the null is equal means, and for ranks if one value
         holds over a fifth of them. Otherwise it is integration of the multivariate t law.
@@ -89,8 +101,8 @@ def contrast_test(
     """
     if isinstance(contrasts, str):
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
-        return spec.run(data, order, method=method, **sim)
-    return MATRIX.run(data, order, contrasts=contrasts, method=method, **sim)
+        return spec.run(data, order, equal_var=equal_var, method=method, **sim)
+    return MATRIX.run(data, order, contrasts=contrasts, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question, make_family: Family, is_shared: bool = True) -> Analysis:
@@ -131,7 +143,12 @@ def _analyse_matrix(question: Question) -> Analysis:
     return analysis
 
 
-def _spec(name: str, analyse: Callable[[Question], Analysis], **particulars: Any) -> TestSpec:
+def _spec(
+    name: str,
+    analyse: Callable[[Question], Analysis],
+    options: tuple[Option, ...] = (),
+    **particulars: Any,
+) -> TestSpec:
     return register(
         TestSpec(
             name=name,
@@ -144,6 +161,9 @@ def _spec(name: str, analyse: Callable[[Question], Analysis], **particulars: Any
             methods=get_args(Method),
             power=MaximumPower,
             screen=MaximumColumns,
+            options=(*options, EQUAL_VAR),
+            unequal_power=WelchPower,
+            unequal_screen=WelchColumns,
             **particulars,
         )
     )

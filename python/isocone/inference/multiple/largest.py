@@ -13,7 +13,9 @@ from isocone.distributions.maxima.families import Contrasts, Family, Splits
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
-from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult
+from isocone.estimates.own_variances import OwnVariances
+from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult, standardised
+from isocone.inference.multiple.welch import analyse_welch
 from isocone.inference.question import Question
 from isocone.inference.sides import sign_of_lead
 from isocone.phrases import argument, phrase
@@ -34,7 +36,7 @@ class LargestAnalysis(FamilyAnalysis):
 
 def analyse_largest(
     question: Question, make_family: Family, is_shared: bool = True
-) -> LargestAnalysis:
+) -> FamilyAnalysis:
     """Unless `is_shared` is false, `make_family` is the same object in every call."""
     estimates, order, sides = question.estimates, question.order, question.sides
     dispersion, sd = estimates.dispersion(order)
@@ -45,6 +47,8 @@ def analyse_largest(
         return make()
 
     family: Contrasts = once(Contrasts, lambda: make_family(order, dispersion))
+    if isinstance(estimates, OwnVariances):
+        return analyse_welch(question, family)
     law: NullLaw
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
@@ -61,10 +65,7 @@ def analyse_largest(
 
     values = family.estimates(estimates.centred[:, 0], estimates.origin[0])
     standard_errors = sd * family.divisors
-    with np.errstate(over="ignore"):
-        statistics = values / standard_errors
-    if not np.isfinite(statistics).all():
-        raise InputError("the means differ by too many standard errors to count; check their units")
+    statistics = standardised(values, standard_errors)
     sizes = statistics if sides == 1 else np.abs(statistics)
     index = int(np.argmax(sizes))
     return LargestAnalysis(

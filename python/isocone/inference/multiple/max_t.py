@@ -8,6 +8,8 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
+from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.spec import MEASUREMENTS, TestSpec
@@ -21,6 +23,7 @@ def max_t_test(
     data: Groups,
     order: OrdersLike = "increasing",
     *,
+    equal_var: bool = True,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
@@ -39,6 +42,9 @@ def max_t_test(
         line), "sigmoid" or "reverse-sigmoid" (against a parabola). Any other restriction that is
         a cone has one candidate for each of its corners. "either", or `Either` of an order, takes
         the largest absolute value.
+    equal_var : bool
+        If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
+        variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
     method : {"auto", "recurrence", "qmc", "permutation"}
         "auto" is permutation for counts if the null is equal means, and for ranks if one value
         holds over a fifth of them. Otherwise it is the recurrence, or quasi-Monte Carlo if the grid
@@ -65,7 +71,7 @@ def max_t_test(
     >>> result.changepoint, round(result.statistic, 3), round(result.pvalue, 5)
     (('B', 'C'), 3.756, 0.0017)
     """
-    return MAX_T.run(data, order, method=method, **sim)
+    return MAX_T.run(data, order, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -84,5 +90,8 @@ MAX_T = register(
         methods=get_args(Method),
         power=MaximumPower,
         screen=MaximumColumns,
+        options=(EQUAL_VAR,),
+        unequal_power=WelchPower,
+        unequal_screen=WelchColumns,
     )
 )

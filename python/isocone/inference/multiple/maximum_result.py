@@ -8,6 +8,7 @@ import numpy as np
 from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
+from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
@@ -19,6 +20,14 @@ _ROWS_SHOWN = 40
 @dataclass(eq=False, kw_only=True)
 class FamilyAnalysis(Analysis):
     family: Contrasts
+
+
+def standardised(values: Array, standard_errors: Array) -> Array:
+    with np.errstate(over="ignore"):
+        statistics = values / standard_errors
+    if not np.isfinite(statistics).all():
+        raise InputError("the means differ by too many standard errors to count; check their units")
+    return statistics
 
 
 class ConfidenceInterval(NamedTuple):
@@ -106,13 +115,16 @@ class MaximumResult(TestResult):
     def adjusted_pvalue_errors(self) -> Array:
         return self._adjusted[1]
 
+    def _critical_values(self, alpha: float) -> Array | float:
+        return self.critical_value(alpha)
+
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Simultaneous bounds for `estimates`. With one side, `high` is infinite.
 
         For proportions, and after permutation, the bounds use the variance and the law of the null
         hypothesis: they agree with the test, but their coverage is approximate.
         """
-        critical = self.critical_value(1 - probability(confidence_level, "confidence_level"))
+        critical = self._critical_values(1 - probability(confidence_level, "confidence_level"))
         margins = critical * self.standard_errors
         high = self.estimates + (margins if self._is_absolute else np.inf)
         return ConfidenceInterval(self.estimates - margins, high)
@@ -123,17 +135,24 @@ class MaximumResult(TestResult):
         )
         return super()._fields() | rows | self._named("differences", "index", "changepoint")
 
+    @property
+    def _shown(self) -> Any:
+        return np.sort(np.argsort(-self._sizes, kind="stable")[:_ROWS_SHOWN])
+
+    def _to_print(self, shown: Any) -> Array:
+        """The adjusted p-values of these contrasts."""
+        if not isinstance(self._analysis.law, MaximumLaw):
+            return self.adjusted_pvalues[shown]
+        adjusted = np.full(len(shown), self.pvalue)
+        lesser = self._sizes[shown] < self.statistic
+        if lesser.any():
+            found = sf_to_print(self._analysis.law, self._sizes[shown][lesser])
+            adjusted[lesser] = np.maximum(found, self.pvalue)
+        return adjusted
+
     def _tables(self) -> list[Table]:
-        shown = np.sort(np.argsort(-self._sizes, kind="stable")[:_ROWS_SHOWN])
-        whole = len(shown) == len(self.statistics)
-        if isinstance(self._analysis.law, MaximumLaw):
-            adjusted = np.full(len(shown), self.pvalue)
-            lesser = self._sizes[shown] < self.statistic
-            if lesser.any():
-                found = sf_to_print(self._analysis.law, self._sizes[shown][lesser])
-                adjusted[lesser] = np.maximum(found, self.pvalue)
-        else:
-            adjusted = self.adjusted_pvalues[shown]
+        shown = self._shown
+        whole, adjusted = len(shown) == len(self.statistics), self._to_print(shown)
         columns = (self.estimates, self.standard_errors, self.statistics)
         rows = [
             [self._family.name(j), *(column[j] for column in columns), PValue(p)]

@@ -128,7 +128,12 @@ class WilliamsAnalysis(Analysis):
 
 
 def williams_test(
-    data: Groups, order: OrdersLike = "increasing", *, alpha: float = 0.05, **unknown: Never
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    alpha: float = 0.05,
+    equal_var: bool = True,
+    **unknown: Never,
 ) -> WilliamsResult:
     """Williams' (1971) step-down test for the lowest dose that differs from the control.
 
@@ -143,6 +148,8 @@ def williams_test(
         The familywise level of `noec`, `loec` and `critical_values`.
     **unknown
         Any other keyword is refused, with the nearest right one.
+    equal_var : bool
+        Must be true. ``step_down("williams-type", data, equal_var=False)`` allows unequal ones.
 
     Returns
     -------
@@ -165,7 +172,7 @@ def williams_test(
     array([-0.55,  0.18,  1.64,  2.73,  2.73])
     """
     require_known(unknown, ("order", "alpha"), "the williams test")
-    return WILLIAMS.run(data, order, alpha=alpha)
+    return WILLIAMS.run(data, order, alpha=alpha, equal_var=equal_var)
 
 
 def _analyse(question: Question) -> Analysis:

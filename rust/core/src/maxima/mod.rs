@@ -3,6 +3,7 @@
 
 pub mod chebyshev;
 pub mod chi_rule;
+pub mod factor_chain;
 mod ladder;
 mod markov;
 pub mod one_factor;

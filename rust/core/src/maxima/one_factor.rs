@@ -45,8 +45,14 @@ impl OneFactor<'_> {
         any
     }
 
-    fn one_exceedance(&self, row: &[f64], resolution: u32, runtime: &Runtime) -> Result<f64> {
-        let (step, radius) = (self.step(resolution), 7.0 + 0.4 * f64::from(resolution));
+    /// The weight of every node, and the values of the factor that matter to this `row`.
+    pub(super) fn nodes(
+        &self,
+        row: &[f64],
+        step: f64,
+        resolution: u32,
+    ) -> (f64, impl Iterator<Item = f64> + Clone) {
+        let radius = 7.0 + 0.4 * f64::from(resolution);
         let (thresholds, opposite) = row.split_at(self.sds.len());
         let centres = [(thresholds, 1.0), (opposite, -1.0)]
             .into_iter()
@@ -63,15 +69,28 @@ impl OneFactor<'_> {
         } else {
             (low - radius, 1.0)
         };
+        let nodes = 0..((high + radius - start) / step) as usize + 2;
+        (
+            copies * step,
+            nodes.map(move |node| start + step * node as f64),
+        )
+    }
+
+    pub(super) fn one_exceedance(
+        &self,
+        row: &[f64],
+        resolution: u32,
+        runtime: &Runtime,
+    ) -> Result<f64> {
+        let (weight, nodes) = self.nodes(row, self.step(resolution), resolution);
         let mut sum = 0.0;
-        for node in 0..=((high + radius - start) / step) as usize + 1 {
+        for (node, factor) in nodes.enumerate() {
             if node % 256 == 255 {
                 runtime.check()?;
             }
-            let factor = start + step * node as f64;
             sum += normal_pdf(factor) * self.given_factor(factor, row);
         }
-        Ok(copies * step * sum)
+        Ok(weight * sum)
     }
 
     /// The probability for each row of `thresholds`, on the grid of that row's resolution.

@@ -2,10 +2,10 @@
 //! and their parametric bootstrap.
 
 use super::delicate::Delicate;
-use super::gaussian::{Bartlett, Population};
+use super::gaussian::{Bartlett, ChiSquare, Population};
 use super::projector::{Cone, Restriction, Split};
 use super::tableau::Tableau;
-use super::{Batch, Stream, fresh_stream, simulate, tally};
+use super::{Batch, Stream, fresh_stream, normal, simulate, tally};
 use crate::isotonic::chain::multivariate::Chains;
 use crate::isotonic::chain::pava::Pava;
 use crate::linalg::{axpy, cholesky, dot};
@@ -21,6 +21,8 @@ pub struct Study<'a> {
 /// Draws studies from a true one. Each estimated covariance has its group's degrees of freedom.
 struct Sampler<'a> {
     groups: Vec<(Population<'a>, Bartlett, f64)>,
+    /// For one response, the same without matrices: mean, sd, variance over df, and its law.
+    lines: Vec<(f64, f64, f64, ChiSquare)>,
     factor: Vec<f64>,
     means: Vec<f64>,
     covariances: Vec<f64>,
@@ -36,8 +38,13 @@ impl<'a> Sampler<'a> {
                 let population = Population::new(mean, covariance)?;
                 Ok((population, Bartlett::new(p, df), df.recip()))
             });
+        let lines =
+            (truth.means.iter().zip(truth.covariances).zip(dfs)).map(|((&mean, variance), &df)| {
+                (mean, variance.sqrt(), variance / df, ChiSquare::new(df))
+            });
         Ok(Self {
             groups: groups.collect::<Result<_>>()?,
+            lines: lines.filter(|_| p == 1).collect(),
             factor: vec![0.0; p * p],
             means: truth.means.to_vec(),
             covariances: truth.covariances.to_vec(),
@@ -45,6 +52,23 @@ impl<'a> Sampler<'a> {
     }
 
     fn draw(&mut self, stream: &mut Stream) -> Study<'_> {
+        if self.lines.is_empty() {
+            self.draw_matrices(stream);
+        }
+        // The means come first, so that designs of other sizes share their random numbers.
+        for (mean, (centre, sd, ..)) in self.means.iter_mut().zip(&self.lines) {
+            *mean = centre + sd * normal(stream);
+        }
+        for (variance, (.., share, law)) in self.covariances.iter_mut().zip(&self.lines) {
+            *variance = share * law.draw(stream);
+        }
+        Study {
+            means: &self.means,
+            covariances: &self.covariances,
+        }
+    }
+
+    fn draw_matrices(&mut self, stream: &mut Stream) {
         let p = self.means.len() / self.groups.len();
         for (mean, (population, ..)) in self.means.chunks_exact_mut(p).zip(&self.groups) {
             population.draw_means(stream, &[1.0], mean);
@@ -54,10 +78,6 @@ impl<'a> Sampler<'a> {
             bartlett.draw(stream, 0, |at, entry| self.factor[at] = entry);
             population.scatter(&mut self.factor, covariance);
             covariance.iter_mut().for_each(|entry| *entry *= share);
-        }
-        Study {
-            means: &self.means,
-            covariances: &self.covariances,
         }
     }
 }
