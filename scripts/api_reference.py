@@ -18,8 +18,9 @@ TESTS_PAGE = PAGE.with_name("tests.md")
 SECTIONS = {
     "[Data](data.md)": ("groups", "datasets"),
     "[Restrictions](orders.md)": ("orders",),
-    "[Fits](fits.md)": ("fits", "sklearn", "models"),
+    "[Fits](fits.md)": ("fits", "sklearn"),
     "[Tests](choosing.md)": ("inference", "screening"),
+    "[Models](models.md)": ("models",),
     "Doses and studies": ("doses", "study"),
     "[Null laws](methods.md)": ("distributions",),
     "[Design](design.md)": ("design",),

@@ -26,6 +26,13 @@ def _fit_under(make):
     return lambda **arguments: ic.isotonic_regression(LINE, order=make(**arguments))
 
 
+def _test_model(order, null):
+    from statsmodels.regression.linear_model import OLS
+
+    fitted = OLS(Y[:, 0], np.column_stack([np.ones(16), GROUP, Y[:, 1]])).fit()
+    return ic.fit_model(fitted, order).test(null)
+
+
 def _use_law(make):
     def call(c, alpha, **arguments):
         law = make(**arguments)
@@ -196,8 +203,13 @@ CALLS = {
         ic.cochran_armitage_test,
         {"data": COUNTS, "order": "increasing", "method": "auto"},
     ),
+    "min_t_test": (ic.min_t_test, TEST),
+    "fit_model": (_test_model, {"order": "x1 > x2 > 0", "null": "order"}),
     "step_down": (ic.step_down, TEST | {"test": "ebar", "alpha": 0.05}),
-    "compare_orders": (ic.compare_orders, {"data": ONE, "orders": {"up": "increasing"}}),
+    "compare_orders": (
+        ic.compare_orders,
+        {"data": ONE, "orders": {"up": "increasing"}, "complement": True},
+    ),
     "screen": (
         ic.screen,
         {"Y": Y, "group": GROUP, "test": "ebar", "order": "either", "levels": None, "x": None},

@@ -28,6 +28,11 @@ class Linear(Order):
     def __init__(self, A: Any, equalities: int = 0):
         self._constraints = Constraints.from_matrix(A, equalities)
 
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return self._constraints.shape[1]
+
     def constraints(self, layout: Layout) -> Constraints:
         columns = self._constraints.shape[1]
         if columns != layout.size:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError
@@ -93,7 +94,7 @@ class Pieces:
             loose = np.array([independent or _can_be_slack(row, rows) for row in rows], dtype=bool)
             if loose.all():
                 break
-        rows = rows if independent else _without_redundant(rows)
+        rows = rows if independent else rows[_not_redundant(rows)]
         linked = np.argwhere(np.abs(rows @ rows.T) > _ORTHOGONAL)
         count, part = components(linked, len(rows), "weak")
         self.cones += [
@@ -137,13 +138,22 @@ def _can_be_slack(row: Array, rows: Array) -> bool:
     return bool(np.linalg.norm(project_whitened(row, rows)[0]) > 100 * _RANK_TOLERANCE)
 
 
-def _without_redundant(rows: Array) -> Array:
+def facets(rows: Array) -> NDArray[np.bool_] | None:
+    """The rows that the others do not imply; None if they cannot all be positive at once."""
+    rows = _unit(rows)
+    if len(row_space(rows)) == len(rows):
+        return np.ones(len(rows), dtype=bool)
+    require_simulable(len(rows))
+    return _not_redundant(rows) if all(_can_be_slack(row, rows) for row in rows) else None
+
+
+def _not_redundant(rows: Array) -> NDArray[np.bool_]:
     """A row is redundant if no point that obeys the others can break it."""
     kept = np.ones(len(rows), dtype=bool)
     for j, row in enumerate(rows):
         kept[j] = False
         kept[j] = not kept.any() or _can_be_slack(-row, rows[kept])
-    return rows[kept]
+    return kept
 
 
 def _only_line(edges: Indices, size: int) -> list[int] | None:

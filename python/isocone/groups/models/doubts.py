@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
+from isocone.checks import Array
 from isocone.groups.models.choice import Choice
 from isocone.groups.models.fitted import FittedModel
 from isocone.report.words import listing
@@ -25,8 +27,6 @@ def reversed_link(model: FittedModel) -> Iterator[str]:
 
 def _groups_at_a_bound(model: FittedModel, choice: Choice) -> list[object]:
     outcome, y = model.outcome, model.response
-    if outcome == "measured":
-        return []
     if outcome == "time":
         y = np.asarray(model.model.status, float)
     least = getattr(model.model, "trunc", -1) + 1
@@ -40,16 +40,28 @@ def _groups_at_a_bound(model: FittedModel, choice: Choice) -> list[object]:
     ]
 
 
+def _can_separate(model: FittedModel) -> bool:
+    return model.outcome != "measured" and not hasattr(model.link, "power")
+
+
+def runs_away(model: FittedModel, cov: Array) -> NDArray[np.bool_]:
+    """The coefficients whose errors, as shares of the linear predictor, betray separation."""
+    errors = np.sqrt(np.diag(cov).clip(0)) * _can_separate(model)
+    flags = errors * np.sqrt(np.diag(model.gram) / len(model.design)) > _RUNAWAY_ERROR
+    if not flags.any():
+        return flags
+    # Nearly collinear terms have such errors too, but leave each row's prediction firm.
+    variances = np.einsum("ij,ij->i", model.design @ cov, model.design)[model.weights > 0]
+    return flags & (variances.max() > _RUNAWAY_ERROR**2)
+
+
 def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
-    if model.outcome == "measured" or hasattr(model.link, "power"):
+    if not _can_separate(model):
         return
     if stuck := _groups_at_a_bound(model, choice):
         cause = f"every outcome in {listing(stuck)} is the least or the greatest possible"
     else:
-        # As large as the coefficient's share in the linear predictor, whatever its unit.
-        used = np.ptp(choice.rows, axis=0) > 0
-        errors = np.sqrt(np.diag(model.cov).clip(0)) * model.design.std(axis=0)
-        if not (errors[used] > _RUNAWAY_ERROR).any():
+        if not runs_away(model, model.cov)[np.ptp(choice.rows, axis=0) > 0].any():
             return
         cause = "the terms predict some outcomes perfectly"
     yield (

@@ -70,11 +70,11 @@ def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any)
 
 
 def require_full_rank(model: FittedModel) -> None:
-    design = model.design if model.weights.all() else model.design[model.weights > 0]
-    gram = design.T @ design
+    gram = model.gram
     lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
     if np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > 1e-10:
         return
+    design = model.design[model.weights > 0]
     _, sizes, directions = np.linalg.svd(np.linalg.qr(design / lengths, mode="r"))
     hidden = directions[np.count_nonzero(sizes > 1e-11 * sizes[0]) :]
     if len(hidden):
@@ -86,9 +86,10 @@ def require_full_rank(model: FittedModel) -> None:
         )
 
 
-def from_coefficients(model: FittedModel) -> Fields:
+def from_coefficients(model: FittedModel, has_pvalue: bool = True) -> Fields:
     """Every coefficient as a group of its own."""
     require_full_rank(model)
     choice = Choice(list(model.names), np.eye(len(model.names)), by="coefficient")
     remedy = "give its params and cov_params() to Groups.from_estimates, with df={}"
-    return _fields(model, choice, None, remedy, n=None, x=np.arange(len(model.names)))
+    df = None if has_pvalue else model.df
+    return _fields(model, choice, df, remedy, n=None, x=np.arange(len(model.names)))

@@ -199,3 +199,9 @@ class FittedModel:
     def sizes(self) -> Array:
         """The observations in each row that count."""
         return self.repeats * self.trials * (self.weights > 0)
+
+    @cached_property
+    def gram(self) -> Array:
+        """The cross products of the rows that count."""
+        design = self.design if self.weights.all() else self.design[self.weights > 0]
+        return design.T @ design

@@ -1,14 +1,15 @@
 """Choosing among orders by an information criterion."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from isocone.checks import Array, flag
 from isocone.distributions.chibar.cones import Cone
-from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
+from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
@@ -17,13 +18,14 @@ from isocone.groups import Groups, require_groups
 from isocone.inference.likelihood.determinant import least_scatter
 from isocone.inference.likelihood.ratio import require_regular
 from isocone.inference.registry import register_criterion
-from isocone.orders import OrdersLike, as_orders
+from isocone.orders import Layout, Linear, OrdersLike, as_orders
 from isocone.orders.recognise import canonical
+from isocone.phrases import phrase, term
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
 
-UNRESTRICTED = "unrestricted"
+UNRESTRICTED, COMPLEMENT = "unrestricted", "complement"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,78 +91,126 @@ class Comparison(Result):
         ]
 
 
-def compare_orders(
-    data: Groups, orders: Mapping[str, OrdersLike], **sim: Unpack[SimulationOptions]
-) -> Comparison:
-    """Weigh the support for several orders by GORIC, an order-restricted information criterion.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence:
+    """Unrestricted `means`, (k, p), their covariance, and the greatest likelihood on any cone."""
 
-    Parameters
-    ----------
-    data : Groups
-    orders : dict
-        Restrictions by name. The model named ``"unrestricted"`` is added.
-    **sim
-        For mixing weights that cannot be had exactly; by default 100,000 draws.
+    means: Array
+    metric: Covariance
+    layout: Layout
+    has_scale: bool
+    log_likelihood: Callable[[Cone], float]
+    notes: tuple[str, ...]
 
-    Returns
-    -------
-    Comparison
 
-    Notes
-    -----
-    The penalty is the mean dimension of the fit to pure noise, plus one if the covariance is
-    estimated along with the means. For estimates, and for a known covariance, the likelihood is
-    that of the means alone.
+def evidence_of(data: Groups) -> Evidence:
+    estimates = estimates_of(data)
+    if not estimates.is_normal:
+        raise InputError(
+            f"GORIC needs a normal likelihood, which {estimates.features[0]} lack",
+            remedy="use Groups.from_estimates, or pass a fitted model",
+        )
+    metric, estimated = require_regular(estimates.covariance()), estimates.has_scatter
+    return Evidence(
+        means=data.means.reshape(data.centred.shape),
+        metric=metric,
+        layout=estimates.layout,
+        has_scale=estimated,
+        log_likelihood=lambda cone: _log_likelihood(data, cone, metric, estimated),
+        notes=data.notes,
+    )
 
-    Examples
-    --------
-    >>> import isocone as ic
-    >>> data = ic.Groups.from_samples([1, 2, 3], [2, 4, 5], [5, 6, 8])
-    >>> comparison = ic.compare_orders(data, {"up": "increasing", "down": "decreasing"})
-    >>> comparison.best, round(comparison.penalties["up"], 4)
-    ('up', 2.8333)
-    """
-    p = require_groups(data).n_responses
-    simulation = Simulation.from_options(sim, WEIGHT_DRAWS)
+
+def require_named(orders: Any) -> None:
     if not (
         isinstance(orders, Mapping) and orders and all(isinstance(name, str) for name in orders)
     ):
         raise InputError(
             "orders must be a dict of one or more restrictions by name, as in {'up': 'increasing'}"
         )
-    if UNRESTRICTED in orders:
-        raise InputError(
-            f"the name {UNRESTRICTED!r} is that of the model which is added; choose another"
+
+
+def compare_groups(
+    data: Groups,
+    orders: Mapping[str, OrdersLike],
+    *,
+    complement: bool = False,
+    **sim: Unpack[SimulationOptions],
+) -> Comparison:
+    require_groups(data)
+    require_named(orders)
+    return weigh(evidence_of(data), orders, complement, sim)
+
+
+class _Entry(NamedTuple):
+    """`error` is that of the value."""
+
+    log_likelihood: float
+    penalty: float
+    error: float
+    hypothesis: str
+
+
+def _entry(evidence: Evidence, cone: Cone, mixing: Mixing, hypothesis: str) -> _Entry:
+    dimensions = np.arange(len(mixing.weights)) + evidence.means.size - mixing.rank
+    mean = float(mixing.weights @ dimensions)
+    error = 2 * mixing.error * float(np.abs(dimensions - mean)[mixing.weights > 0].sum())
+    if mixing.simulation:
+        error += 2 * math.sqrt(mixing.weights @ (dimensions - mean) ** 2 / mixing.simulation.draws)
+    return _Entry(evidence.log_likelihood(cone), mean + evidence.has_scale, error, hypothesis)
+
+
+def _complement(evidence: Evidence, cone: Cone, mixing: Mixing, free: _Entry) -> _Entry:
+    if not mixing.rank:
+        raise InputError("the order restricts nothing, so it has no complement", argument="orders")
+    entry = free._replace(hypothesis="that order is broken")
+    if mixing.equalities:
+        return entry
+    rows, inside = cone.rows, float(mixing.weights[-1])
+    if (rows.times(evidence.means) > 0).all():
+        faces = (
+            [Linear(row, 1) if r == response else None for r in range(len(cone.orders))]
+            for row, response in zip(rows.matrix, rows.responses, strict=True)
         )
-    estimates = estimates_of(data)
-    if not estimates.is_normal:
+        best = max(evidence.log_likelihood(Cone(face, cone.layout)) for face in faces)
+        entry = entry._replace(log_likelihood=best)
+    error = mixing.error
+    if mixing.simulation:
+        draws = mixing.simulation.draws
+        error += math.sqrt((inside * (1 - inside) + 1 / draws) / draws)
+    return entry._replace(
+        penalty=free.penalty - mixing.rank * inside, error=2 * mixing.rank * error
+    )
+
+
+def weigh(
+    evidence: Evidence, orders: Mapping[str, OrdersLike], complement: Any, sim: SimulationOptions
+) -> Comparison:
+    simulation, layout = Simulation.from_options(sim, WEIGHT_DRAWS), evidence.layout
+    rival = COMPLEMENT if flag(complement, "complement") else UNRESTRICTED
+    if rival in orders:
+        raise InputError(f"the name {rival!r} is that of the model which is added; choose another")
+    if complement and len(orders) > 1:
         raise InputError(
-            f"GORIC needs a normal likelihood, which {estimates.features[0]} lack",
-            remedy="use Groups.from_estimates",
+            phrase(
+                "{} takes one order, not {}", term("complement=True", complement=True), len(orders)
+            ),
+            remedy="weigh each against its own complement",
         )
-    metric, layout = require_regular(estimates.covariance()), estimates.layout
-    estimated = estimates.has_scatter
-    likelihoods, penalties, errors, hypotheses, seed = {}, {}, {}, {}, None
-    for name, order in {**orders, UNRESTRICTED: "free"}.items():
-        given = as_orders(order, p)
+    entries, cones = {}, []
+    for name, order in {**orders, rival: "free"}.items():
+        given = as_orders(order, evidence.means.shape[1])
         cone = Cone([each and canonical(each, layout) for each in given], layout)
-        mixing = cone.mixing(metric, simulation)
-        dimensions = np.arange(len(mixing.weights)) + data.centred.size - mixing.rank
-        mean = float(mixing.weights @ dimensions)
-        likelihoods[name], penalties[name] = (
-            _log_likelihood(data, cone, metric, estimated),
-            mean + estimated,
-        )
-        errors[name] = 2 * mixing.error * float(np.abs(dimensions - mean)[mixing.weights > 0].sum())
-        if mixing.simulation:
-            seed = simulation.seed
-            errors[name] += 2 * math.sqrt(
-                mixing.weights @ (dimensions - mean) ** 2 / simulation.draws
-            )
+        mixing = cone.mixing(evidence.metric, simulation)
         clauses = dict.fromkeys(
             each.describe(layout) if each else "no restriction" for each in given
         )
-        hypotheses[name] = "; ".join(clauses)
+        entries[name] = _entry(evidence, cone, mixing, "; ".join(clauses))
+        cones.append((cone, mixing))
+    if complement:
+        entries[rival] = _complement(evidence, *cones[0], entries[rival])
+    likelihoods = {name: entry.log_likelihood for name, entry in entries.items()}
+    penalties = {name: entry.penalty for name, entry in entries.items()}
     values = {name: -2 * (likelihoods[name] - penalties[name]) for name in penalties}
     support = {name: math.exp((min(values.values()) - value) / 2) for name, value in values.items()}
     return Comparison(
@@ -168,10 +218,10 @@ def compare_orders(
         weights={name: each / sum(support.values()) for name, each in support.items()},
         log_likelihoods=likelihoods,
         penalties=penalties,
-        errors=errors,
-        hypotheses=hypotheses,
-        seed=seed,
-        notes=data.notes,
+        errors={name: entry.error for name, entry in entries.items()},
+        hypotheses={name: entry.hypothesis for name, entry in entries.items()},
+        seed=simulation.seed if any(mixing.simulation for _, mixing in cones) else None,
+        notes=evidence.notes,
     )
 
 
@@ -193,4 +243,4 @@ def _log_likelihood(data: Groups, cone: Cone, metric: Covariance, estimated: boo
     )
 
 
-register_criterion("goric", compare_orders)
+register_criterion("goric", compare_groups)

@@ -1,0 +1,30 @@
+"""Student's law, for a statistic that is one t."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone.distributions.law import NullLaw
+
+_SPECIAL_FUNCTION_ERROR = 1e-13
+
+
+@dataclass(frozen=True)
+class Student(NullLaw):
+    """The normal law if `df` is infinite."""
+
+    df: float
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        from scipy.special import ndtr, stdtr
+
+        below = np.negative(c)
+        tail = ndtr(below) if math.isinf(self.df) else stdtr(self.df, below)
+        return tail, _SPECIAL_FUNCTION_ERROR * tail
+
+    def isf(self, alpha: Any) -> Any:
+        from scipy.special import ndtri, stdtrit
+
+        return -(ndtri(alpha) if math.isinf(self.df) else stdtrit(self.df, alpha))

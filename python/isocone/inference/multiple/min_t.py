@@ -1,0 +1,164 @@
+"""The test that every inequality of an order is strict."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, frozen_copy
+from isocone.distributions.chibar.structure import facets
+from isocone.distributions.student import Student
+from isocone.errors import InputError
+from isocone.estimates.covariance import Covariance
+from isocone.groups import Groups, models
+from isocone.inference.analysis import Analysis
+from isocone.inference.question import Question
+from isocone.inference.registry import register
+from isocone.inference.result import TestResult
+from isocone.inference.spec import TestSpec
+from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
+from isocone.orders.base import rows_of
+from isocone.orders.coefficients import on_coefficients, spelled_row
+from isocone.report.content import PValue, Table
+
+_MAX_REPORTED_ROWS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MinTResult(TestResult):
+    """A `TestResult` with an entry for each inequality, which says that its estimate is positive.
+
+    Attributes
+    ----------
+    inequalities : tuple of str
+    estimates, standard_errors, statistics, pvalues : ndarray
+        The p-values are one-sided and not adjusted; the test's is the largest.
+    """
+
+    inequalities: tuple[str, ...]
+    estimates: Array
+    standard_errors: Array
+    statistics: Array
+    pvalues: Array
+
+    def _fields(self) -> dict[str, Any]:
+        own = self._named("inequalities", "estimates", "standard_errors", "statistics", "pvalues")
+        return super()._fields() | own
+
+    def _tables(self) -> list[Table]:
+        weakest = np.sort(np.argsort(self.statistics, kind="stable")[:_MAX_REPORTED_ROWS])
+        columns = self.inequalities, self.estimates, self.standard_errors, self.statistics
+        rows = [[*(each[i] for each in columns), PValue(self.pvalues[i])] for i in weakest]
+        return [Table(["inequality", "estimate", "standard error", "t", "p-value"], rows)]
+
+    def _findings(self) -> list[tuple[str, Any]]:
+        return [("Weakest inequality", self.inequalities[int(np.argmin(self.statistics))])]
+
+
+def min_t_test(data: Any, order: OrderLike = "increasing") -> MinTResult:
+    """Test that every inequality of an order is strict, by the least of their t statistics.
+
+    Other tests reject when some inequality is strict. This one rejects only when all are: each
+    dose does more than the one before, or a combination beats each of its parts.
+
+    Parameters
+    ----------
+    data : Groups, or a fitted statsmodels model
+        A model's covariance is used, robust or not.
+    order : restriction
+        Without equalities. For a model, a hypothesis in its coefficients' names, or `Linear`.
+
+    Returns
+    -------
+    TestResult
+        With ``inequalities``, and their ``estimates``, ``standard_errors``, ``statistics`` and
+        ``pvalues``.
+
+    Notes
+    -----
+    The estimates are taken as normal. The statistic is ``min_j a_j'm / se(a_j'm)`` over the rows
+    a_j that no others imply, and its p-value is Student's upper tail. No adjustment for
+    multiplicity is needed. The size is reached when one inequality is tight and the others are far
+    from it; when all are tight, the test is very conservative.
+
+    References
+    ----------
+    Sasabuchi (1980); Laska & Meisner (1989).
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> result = ic.min_t_test(ic.Groups.from_samples([1, 2, 3], [5, 6, 7], [7, 8, 9]))
+    >>> result.inequalities, round(result.statistic, 4), round(result.pvalue, 4)
+    (('1 - 0 > 0', '2 - 1 > 0'), 2.4495, 0.0249)
+    """
+    if models.is_model(data):
+        model = models.FittedModel(data, "data")
+        order = on_coefficients(order, model.names)
+        data = Groups(**models.from_coefficients(model))
+    return MIN_T.run(data, order)
+
+
+def _strict_rows(order: Order, layout: Layout) -> Constraints:
+    """Without those that others imply, so that one cone has one answer."""
+    rows = rows_of(order, layout).normalised()
+    if not rows.shape[0]:
+        raise InputError(f"{order!r:.80} puts no constraint on these groups", argument="order")
+    if type(order) in (Shape, Tree, Umbrella):
+        return rows
+    needed = None if rows.equalities else facets(rows.dense())
+    if needed is None:
+        raise InputError(
+            f"{order!r:.80} holds or implies an equality, so its inequalities cannot all be strict",
+            remedy="leave the equality out",
+            argument="order",
+        )
+    return rows.select(needed)
+
+
+def _variances(rows: Constraints, covariance: Covariance) -> Array:
+    if covariance.is_independent:
+        return replace(rows, values=rows.values**2).times(covariance.variances)
+    return np.sum(covariance.loadings(rows.dense()) ** 2, axis=1)
+
+
+def _analyse(question: Question) -> Analysis:
+    estimates, layout = question.estimates, question.layout
+    rows = _strict_rows(question.order, layout)
+    values = rows.times(estimates.centred[:, 0])
+    if not rows.ignores_shift():
+        values += rows.times(np.full(layout.size, estimates.origin[0]))
+    errors = np.sqrt(_variances(rows, estimates.covariance()))
+    certain = np.where(values > 0, np.inf, -np.inf)
+    statistics = np.divide(values, errors, out=certain, where=errors > 0)
+    law = Student(estimates.df)
+    numbers = {
+        "estimates": values,
+        "standard_errors": errors,
+        "statistics": statistics,
+        "pvalues": law.sf_with_error(statistics)[0],
+    }
+    return Analysis(
+        statistic=statistics.min(),
+        law=law,
+        hypotheses=("some inequality is tight or broken", f"{question.describe()}, all strictly"),
+        result_type=MinTResult,
+        fields={
+            "inequalities": tuple(f"{spelled_row(*row, layout)} > 0" for row in rows.each_row()),
+            **{name: frozen_copy(each) for name, each in numbers.items()},
+        },
+    )
+
+
+MIN_T = register(
+    TestSpec(
+        name="min-t",
+        title="Min-t test",
+        purpose="Whether every inequality is strict",
+        function=min_t_test,
+        analyse=_analyse,
+        least_groups=1,
+        simulates=False,
+        steps_down=False,
+    )
+)

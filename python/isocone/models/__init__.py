@@ -1,0 +1,1 @@
+"""Orders on the coefficients of a regression model."""

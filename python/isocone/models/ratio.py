@@ -1,0 +1,185 @@
+"""The likelihood ratio tests of an order on a model's coefficients."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from isocone.checks import probability
+from isocone.distributions.chibar.mixing import Mixing, mixing_of
+from isocone.distributions.chibar.mixtures import ChiBarSquare, EBarSquare, Null, with_errors
+from isocone.distributions.chibar.structure import Pieces
+from isocone.distributions.law import Derived, NullLaw
+from isocone.errors import InputError
+from isocone.groups import Groups
+from isocone.groups.models import Scale
+from isocone.inference.result import TestResult
+from isocone.models.scoring import Optimum, whitened_rows
+from isocone.orders.cone import Rows
+from isocone.report.base import panels_of, report_of
+from isocone.report.content import Panel, PValue, Report
+from isocone.simulation import Simulation
+
+if TYPE_CHECKING:
+    from isocone.models.fit import ModelFit
+
+# Two fits that are closer, in squared standard errors, are one: each law has an atom at zero.
+_SAME_FIT = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class LogRatio(Derived):
+    """Of ``-count * log(1 - share)``, where `law` is that of the share."""
+
+    count: float
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        return self.law.sf_with_error(-np.expm1(-c / self.count))
+
+    def isf(self, alpha: Any) -> Any:
+        return -self.count * np.log1p(-self.law.isf(alpha))
+
+
+@dataclass(frozen=True, eq=False)
+class Studentised(Derived):
+    """Of ``df * share / (1 - share)``, where `law` is that of the share."""
+
+    df: float
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        return self.law.sf_with_error(c / (c + self.df))
+
+    def isf(self, alpha: Any) -> Any:
+        share = self.law.isf(alpha)
+        return self.df * share / (1 - share)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Plain values that give the null law. `count` is that of a normal model's observations."""
+
+    mixing: Mixing
+    null: Null
+    df: float
+    count: float | None
+
+    def law(self) -> NullLaw:
+        mixing, weights = self.mixing, self.mixing.by_df(self.null)
+        if math.isinf(self.df):
+            return with_errors(ChiBarSquare(weights), mixing)
+        if self.count is None:
+            shares = with_errors(EBarSquare(weights, self.df, null="order"), mixing)
+            return Studentised(shares, self.df)
+        df = self.df + (mixing.rank if self.null == "equality" else 0)
+        return LogRatio(with_errors(EBarSquare(weights, df, null=self.null), mixing), self.count)
+
+    @property
+    def method(self) -> str:
+        if self.mixing.simulation:
+            return "simulated-weights"
+        return "asymptotic" if self.count is None else "exact"
+
+
+def mixing_at(optimum: Optimum, rows: Rows, null: Null, simulation: Simulation) -> Mixing:
+    pieces = Pieces()
+    pieces.add_rows(whitened_rows(rows.matrix, optimum.root), rows.equalities)
+    mixing = mixing_of(pieces, simulation)
+    if len(mixing.by_df(null)) == 1:
+        raise InputError(
+            "the order holds only equalities, so it is its own null hypothesis",
+            remedy="test it with null='order'",
+            argument="null",
+        )
+    return mixing
+
+
+def likelihood_ratio(inner: Optimum, outer: Optimum, scale: Scale, count: float | None) -> float:
+    gap = inner.deviance - outer.deviance
+    distance = float(np.sum((outer.root @ (inner.coefficients - outer.coefficients)) ** 2))
+    if min(gap, distance) <= _SAME_FIT * scale.value:
+        return 0.0
+    return gap / scale.value if count is None else count * math.log1p(gap / outer.deviance)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelTest(TestResult):
+    """A `TestResult` whose `fit` is the `ModelFit`, and whose `data` are the free coefficients.
+
+    Attributes
+    ----------
+    weights : ndarray
+        Of the mixture, from 0 degrees of freedom up.
+    df : float
+        Of the scale; infinite if it is known.
+    """
+
+    _fit: ModelFit
+    _reference: Reference
+
+    @property
+    def fit(self) -> Any:  # type: ignore[override]
+        return self._fit
+
+    @property
+    def weights(self) -> Any:
+        return self._reference.mixing.by_df(self._reference.null)
+
+    @property
+    def df(self) -> float:
+        return self._reference.df
+
+    def critical_value(self, alpha: float) -> float:
+        return float(self._reference.law().isf(probability(alpha, "alpha")))
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | self._named("weights", "df")
+
+    def _report(self) -> Report:
+        draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
+        return replace(
+            report_of(self._fit),
+            title=self.test,
+            setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
+            findings=[
+                ("Likelihood ratio", self.statistic),
+                ("p-value", PValue(self.pvalue, self.pvalue_error)),
+                ("Degrees of freedom of the scale", self.df if self.df < math.inf else "known"),
+                ("Method", self.method + draws),
+            ],
+            notes=self.notes,
+        )
+
+    def _panels(self) -> list[Panel]:
+        return panels_of(self._fit)
+
+
+def concluded(
+    fit: ModelFit,
+    data: Groups,
+    statistic: float,
+    reference: Reference,
+    hypotheses: tuple[str, str],
+    notes: tuple[str, ...],
+) -> ModelTest:
+    pvalue, error = reference.law().sf_with_error(statistic)
+    simulation = reference.mixing.simulation
+    return ModelTest(
+        name="likelihood-ratio",
+        test="Likelihood ratio test of a model's coefficients",
+        statistic=statistic,
+        pvalue=float(pvalue),
+        pvalue_error=float(error),
+        method=reference.method,
+        null_hypothesis=hypotheses[0],
+        alternative=hypotheses[1],
+        data=data,
+        seed=simulation.seed if simulation else None,
+        n_resamples=simulation.draws if simulation else None,
+        notes=notes,
+        _call=None,
+        _fit=fit,
+        _reference=reference,
+    )

@@ -1,0 +1,77 @@
+"""A fitted model that can be fitted again under constraints."""
+
+import math
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.groups.models import FittedModel, doubts, require_full_rank, warned
+from isocone.lazy import cached_property
+from isocone.models.likelihood import likelihood_of
+from isocone.models.scoring import Optimum, maximise, restrict
+from isocone.orders import Layout
+from isocone.orders.cone import Rows
+from isocone.report.words import listing
+
+
+def layout_of(names: tuple[str, ...]) -> Layout:
+    return Layout(len(names), labels=names)
+
+
+def covariance_at(optimum: Optimum, scale: float) -> Array:
+    factor = np.linalg.inv(optimum.root)
+    return scale * factor @ factor.T
+
+
+class Regression:
+    """`free` is the unrestricted optimum, found again in case the model's fit stopped early."""
+
+    def __init__(self, model: FittedModel, argument: str) -> None:
+        self.model, self.likelihood = model, likelihood_of(model, argument)
+        require_full_rank(model)
+        self.scale = model.scale
+        self.free = maximise(self.likelihood, model.coefficients, self.scale.value)
+
+    def under(self, rows: Rows) -> Optimum:
+        return restrict(self.likelihood, self.free, rows.matrix, rows.equalities, self.scale.value)
+
+    @property
+    def observations(self) -> float | None:
+        """Their number, if the model is normal and its variance is fitted with the means."""
+        if self.likelihood.is_quadratic and math.isfinite(self.scale.df):
+            return float(self.model.sizes.sum())
+        return None
+
+    def loglik(self, optimum: Optimum) -> float:
+        if not self.likelihood.is_quadratic:
+            return self._level - optimum.deviance / (2 * self.scale.value)
+        kept, count = self.model.weights > 0, self.observations
+        variance = optimum.deviance / count if count else self.scale.value
+        logs = np.log(2 * math.pi * variance / self.model.precisions[kept])
+        return -0.5 * (float(self.model.repeats[kept] @ logs) + optimum.deviance / variance)
+
+    @cached_property
+    def _level(self) -> float:
+        """The log likelihood at a deviance of zero, with the constants that statsmodels includes."""
+        with np.errstate(all="ignore"):
+            stated = float(self.model.fitted.llf)
+        return stated + self.likelihood.at(self.model.coefficients).deviance / (
+            2 * self.scale.value
+        )
+
+    @cached_property
+    def runaways(self) -> list[str]:
+        """The coefficients whose unrestricted estimates are infinite."""
+        flags = doubts.runs_away(self.model, covariance_at(self.free, 1.0))
+        return [name for name, flag in zip(self.model.names, flags, strict=True) if flag]
+
+    def notes(self) -> tuple[str, ...]:
+        """With a warning of each that is a doubt."""
+        found = [*doubts.reversed_link(self.model)]
+        if self.runaways:
+            found.append(
+                f"there is separation: the unrestricted estimates of {listing(self.runaways)} are "
+                "infinite; the likelihoods hold, but laws for large samples may not, so test plain "
+                "proportions through Groups.from_counts"
+            )
+        return (*doubts.corrected_scale(self.model), *warned(found))

@@ -1,0 +1,67 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import isocone as ic
+from isocone.cli import main
+
+RNG = np.random.default_rng(6)
+TABLE = pd.DataFrame({"dose": np.repeat([0, 1, 4], [7, 10, 8]), "age": RNG.normal(size=25)})
+TABLE["y"] = np.sqrt(TABLE.dose) + RNG.normal(size=25)
+DATA = ic.Groups.from_frame(TABLE, "y", "dose")
+CELLS = smf.ols("y ~ 0 + C(dose)", TABLE).fit()
+
+
+@pytest.mark.parametrize(
+    ("order", "rows"),
+    [
+        ("increasing", [[-1, 1, 0], [0, -1, 1]]),
+        ("decreasing", [[1, -1, 0], [0, 1, -1]]),
+        ("reverse-tree:4", [[-1, 0, 1], [0, -1, 1]]),
+        ("concave", [[-3, 4, -1]]),
+        (ic.Linear([[0, 1, 0], [-1, 0, 1], [-1, 1, 1], [0, 2, 0]]), [[0, 1, 0], [-1, 0, 1]]),
+        ("0 > 1 > 4; 0 > 4", [[1, -1, 0], [0, 1, -1]]),
+        (ic.Linear([[0, -1, 0], [1, 0, -1], [1, -1, -1]]), [[0, -1, 0], [1, 0, -1]]),
+    ],
+)
+def test_it_is_the_weakest_t_test_of_a_facet(order, rows):
+    least = CELLS.t_test(np.array(rows)).tvalue.min()
+    result = ic.min_t_test(DATA, order)
+    assert (result.statistic, result.pvalue) == pytest.approx((least, stats.t.sf(least, 22)))
+    assert len(result.inequalities) == len(rows)
+    assert result.critical_value(0.05) == pytest.approx(stats.t.isf(0.05, 22))
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC3"])
+def test_a_model_brings_its_covariance(cov_type):
+    fitted = smf.ols("y ~ C(dose) + age", TABLE).fit(cov_type=cov_type, use_t=True)
+    result = ic.min_t_test(fitted, "0 < C(dose)[T.1] < C(dose)[T.4]")
+    tests = fitted.t_test(np.array([[0, 1, 0, 0], [0, -1, 1, 0]]))
+    assert result.statistics == pytest.approx(tests.tvalue)
+    assert result.pvalue == pytest.approx(stats.t.sf(tests.tvalue.min(), 21))
+    assert "C(dose)[T.4] - C(dose)[T.1] > 0" in result.summary()
+
+
+def test_its_size_is_reached_when_one_step_is_flat():
+    y = np.random.default_rng(0).normal(size=(15, 1200)) + np.repeat([0, 0, 50], 5)[:, None]
+    pvalues = ic.screen(y, np.repeat([0, 1, 2], 5), test="min-t").pvalue
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("order", ["0 < 1 = 4", "0 < 1 < 4 < 0"])
+def test_an_equality_is_refused(order):
+    with pytest.raises(ic.InputError, match="cannot all be strict"):
+        ic.min_t_test(DATA, order)
+
+
+def test_on_the_command_line(tmp_path, capsys):
+    TABLE.to_csv(path := tmp_path / "study.csv", index=False)
+    flags = ["--by", "dose", "--response", "y", "--test", "min-t", "--json"]
+    assert main(["test", str(path), *flags]) == 0
+    assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(
+        ic.min_t_test(DATA).pvalue
+    )
