@@ -118,7 +118,8 @@ def test_what_is_not_known_to_work_is_refused(fit, message):
 def test_falling_rates_with_extra_zeros_do_not_rise():
     data = Groups.from_model(quietly(FITS["ZeroInflatedPoisson"]), "C(dose)")
     assert np.exp(data.means) == pytest.approx([8, 6.3, 4.7], rel=0.2)
-    assert ic.max_t_test(data).pvalue > 0.9
+    with pytest.warns(AssumptionWarning, match="fall"):
+        assert ic.max_t_test(data).pvalue > 0.9
 
 
 def test_dummies_without_a_constant_keep_their_control():
@@ -222,13 +223,11 @@ def test_reports_show_means_at_the_mean_age(order):
         assert same.adjusted_cov == pytest.approx(centred.estimate_cov, abs=1e-10)
     assert data.select([0, 2]).adjusted_means == pytest.approx(centred.means[[0, 2]])
 
-    def numbers(result):
-        return [
-            line.split() for line in result.summary().splitlines() if line.split()[:1] == ["10"]
-        ]
-
-    for report in (lambda d: d, lambda d: ic.fit_means(d, order), ic.ebar_test, ic.max_t_test):
-        assert numbers(report(data)) == numbers(report(centred)) != []
+    fitted = ic.fit_means(centred, order).fitted[1]
+    for result in (data, ic.ebar_test(data), ic.contrast_test(data, "dunnett")):
+        assert f"{centred.means[1]:.4f}"[:-1] in result.summary()
+        assert f"{data.means[1]:.3f}"[:-1] not in result.summary()
+    assert f"{fitted:.4f}"[:-1] in ic.fit_means(data, order).summary()
 
 
 def test_williams_contrasts_pool_by_the_models_sizes():

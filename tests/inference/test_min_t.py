@@ -65,3 +65,20 @@ def test_on_the_command_line(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(
         ic.min_t_test(DATA).pvalue
     )
+
+
+def test_unequal_variances_give_the_weakest_welch_test():
+    low, mid, high = (group.y * (1 + dose) for dose, group in TABLE.groupby("dose"))
+    pairs = [
+        stats.ttest_ind(*pair, equal_var=False, alternative="less")
+        for pair in [(low, mid), (mid, high)]
+    ]
+    result = ic.min_t_test(ic.Groups.from_samples(low, mid, high), equal_var=False)
+    assert result.df == pytest.approx([each.df for each in pairs])
+    assert result.pvalue == pytest.approx(max(each.pvalue for each in pairs))
+
+
+def test_two_sides_double_the_better():
+    falling = "`C(dose)[0]` > `C(dose)[1]` > `C(dose)[4]`"
+    for result in (ic.min_t_test(DATA, "either"), ic.min_t_test(CELLS, ic.Either(falling))):
+        assert result.pvalue == pytest.approx(2 * ic.min_t_test(DATA).pvalue)

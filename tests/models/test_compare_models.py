@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import optimize, stats
 
 import isocone as ic
+from isocone.cli import main
 
 RNG = np.random.default_rng(3)
 TABLE = pd.DataFrame({"dose": np.repeat([0, 5, 10], 12)})
@@ -81,3 +84,12 @@ def test_a_robust_covariance_is_honoured():
 def test_refusals(orders, message):
     with pytest.raises(ic.InputError, match=message):
         ic.compare_orders(DATA, orders, complement=True)
+
+
+def test_the_complement_on_the_command_line(tmp_path, capsys):
+    TABLE.to_csv(path := tmp_path / "study.csv", index=False)
+    words = ["test", str(path), "--by", "dose", "--response", "y", "--complement", "--json"]
+    assert main([*words, "--test", "goric"]) == 0
+    expected = ic.compare_orders(DATA, {"increasing": "increasing"}, complement=True)
+    assert json.loads(capsys.readouterr().out)["values"] == pytest.approx(expected.values)
+    assert main([*words, "--test", "ebar"]) != 0

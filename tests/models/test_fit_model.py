@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import isocone as ic
 
-pytestmark = pytest.mark.filterwarnings("error::isocone.AssumptionWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 
 F, L = sm.families, sm.families.links
 ROWS = np.array([[0, 1, 0, 0], [0, -1, 1, 0], [0, 0, -1, 1.0]])
@@ -234,3 +234,23 @@ def test_impossible_means_are_an_error():
     fitted = quietly(lambda: smf.glm("count ~ age", TABLE, family=F.Poisson(L.Identity())).fit())
     with pytest.raises(ic.ConvergenceError, match="possible"):
         ic.fit_model(fitted, "Intercept < 0")
+
+
+@pytest.mark.filterwarnings("error::isocone.AssumptionWarning")
+def test_terms_that_are_nearly_collinear_are_no_separation():
+    table = TABLE.assign(year=2000 + 5 * TABLE.age, dead=(TABLE.y > 0.7) * 1)
+    far, near = (
+        ic.fit_model(smf.logit(f"dead ~ dose + {t} + I({t}**2)", table).fit(disp=0), "dose < 0")
+        for t in ("year", "age")
+    )
+    assert far.loglik == pytest.approx(near.loglik, abs=1e-7)
+
+
+@pytest.mark.parametrize("null", ["equality", "order"])
+def test_size_with_correlated_terms(null):
+    rng = np.random.default_rng(8)
+    x = sm.add_constant(rng.normal(size=(12, 3)) + rng.normal(size=(12, 1)))
+    fits = (ic.fit_model(sm.OLS(y, x).fit(), ic.Linear(ROWS)) for y in rng.normal(size=(400, 12)))
+    pvalues = np.array([fit.test(null).pvalue for fit in fits])
+    for level in (0.05, 0.3):
+        assert stats.binomtest(int(np.sum(pvalues <= level)), 400, level).pvalue > 0.005

@@ -118,6 +118,8 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(tests)}; {_DEFAULT_TEST}")  # fmt: skip
     add("--method", metavar="NAME", help="how to find the p-value, such as permutation")
     add("--alpha", type=float, help="the level of a NOEC and a LOEC; default 0.05")
+    add("--complement", action="store_const", const=True,
+        help=f"for {', '.join(criteria())}: weigh one order against everything else")  # fmt: skip
     for flag, (option, users) in typed_options().items():
         if flag != "alpha":
             purpose = f"{option.help} for {', '.join(users)}".strip()

@@ -40,7 +40,7 @@ def typed_options() -> dict[str, tuple[Option, list[str]]]:
 def keywords(options: Namespace, allowed: dict[str, str], user: str, progress: Any) -> Any:
     """The given flags as keyword arguments. One that would change nothing is refused."""
     arguments = {"progress": progress} if "resamples" in allowed else {}
-    for flag in ("method", "alpha", *typed_options(), *SIMULATION):
+    for flag in ("method", "alpha", "complement", *typed_options(), *SIMULATION):
         value = getattr(options, flag, None)
         if value is None:
             continue
@@ -74,8 +74,8 @@ def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any])
 def _weigh(name: str, data: Groups, options: Namespace) -> Result:
     if options.step_down or options.screen:
         raise InputError(f"--test {name} has no p-value to step down or screen with")
-    keywords(options, {}, f"--test {name}", False)
-    return criteria()[name](data, dict(named_orders(options.order)))
+    arguments = keywords(options, {"complement": "complement"}, f"--test {name}", False)
+    return criteria()[name](data, dict(named_orders(options.order)), **arguments)
 
 
 def _chosen(data: Groups, options: Namespace, order: Any) -> TestSpec:

@@ -11,6 +11,12 @@ from isocone.distributions.law import NullLaw
 _SPECIAL_FUNCTION_ERROR = 1e-13
 
 
+def student_tail(c: Any, df: Any) -> Any:
+    from scipy.special import ndtr, stdtr
+
+    return ndtr(np.negative(c)) if np.isinf(df).all() else stdtr(df, np.negative(c))
+
+
 @dataclass(frozen=True)
 class Student(NullLaw):
     """The normal law if `df` is infinite."""
@@ -18,10 +24,7 @@ class Student(NullLaw):
     df: float
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        from scipy.special import ndtr, stdtr
-
-        below = np.negative(c)
-        tail = ndtr(below) if math.isinf(self.df) else stdtr(self.df, below)
+        tail = student_tail(c, self.df)
         return tail, _SPECIAL_FUNCTION_ERROR * tail
 
     def isf(self, alpha: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.fits.problem import MAX_REPORTED_COLUMNS
 from isocone.fits.result import Fit
-from isocone.groups import Groups
+from isocone.groups import Groups, as_reported
 from isocone.report.base import json_value
 from isocone.report.content import Table
 from isocone.report.render import MAX_ROWS
@@ -29,6 +29,7 @@ def _cell(value: Any) -> Any:
 
 def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) -> Table:
     """`places` if the test depends on them; `fitted` by response, if it rests on a fit."""
+    data = as_reported(data)
     k, end = data.n_groups, MAX_ROWS // 10
     shown = list(range(k)) if k <= MAX_ROWS else [*range(end), *range(k - end, k)]
     columns: list[tuple[str, Array]] = [] if places is None else [("x", places)]
@@ -53,9 +54,9 @@ def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) ->
 
 
 def fitted_columns(fit: Fit, data: Groups) -> dict[str, Array]:
-    """By response; empty if the fit is of something else than these groups."""
+    """By response; empty if the fit is of something else than these groups as they are shown."""
     fields = fit.to_dict()
-    if fields["labels"] != json_value(data.labels):
+    if fields["labels"] != json_value(data.labels) or data.adjusted_means is not None:
         return {}
     return dict(zip(fields["responses"], fit.fitted.reshape(data.n_groups, -1).T, strict=True))
 

@@ -209,7 +209,7 @@ def fit_model(fitted: Any, order: OrderLike) -> ModelFit:
         kept.
     order : str, Hypothesis or Linear
         In the coefficients' names, as in ``"0 < C(dose)[T.5] < C(dose)[T.10]"``, or with a column
-        for each coefficient. Inside a `Hypothesis`, such names need quotes.
+        for each coefficient. Inside a `Hypothesis` object, such names need quotes.
 
     Returns
     -------
@@ -234,7 +234,7 @@ def fit_model(fitted: Any, order: OrderLike) -> ModelFit:
     >>> fitted = smf.ols("y ~ C(dose)", table).fit()
     >>> fit = ic.fit_model(fitted, "0 < C(dose)[T.5] < C(dose)[T.9]")
     >>> fit.params, round(fit.test().pvalue, 4)
-    (array([1.5, 4. , 4. ]), 0.0242)
+    (array([1.5, 4. , 4. ]), 0.024)
     """
     model = FittedModel(fitted)
     regression, names = Regression(model, "fitted"), tuple(model.names)

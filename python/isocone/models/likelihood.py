@@ -60,7 +60,7 @@ class Likelihood:
         design, information = self.design, point.information
         if not self.is_quadratic:
             information = np.maximum(information, _LEAST_INFORMATION * self._typical(information))
-        roots, gram = np.sqrt(information)[:, None], 0.0
+        roots, gram = np.sqrt(information)[:, None], np.zeros((design.shape[1],) * 2)
         step = max(_BLOCK_ENTRIES // design.shape[1], 256)
         for start in range(0, len(design), step):
             block = design[start : start + step] * roots[start : start + step]
@@ -69,7 +69,7 @@ class Likelihood:
         unit = gram / lengths / lengths[:, None]
         if np.linalg.eigvalsh(unit)[0] > _WELL_CONDITIONED:
             return np.linalg.cholesky(unit).T * lengths
-        return np.linalg.qr(design * roots, mode="r")
+        return np.asarray(np.linalg.qr(design * roots, mode="r"))
 
     def _typical(self, information: Array) -> Array | float:
         """A row's information; that of counts has no unit."""
@@ -103,7 +103,8 @@ def likelihood_of(model: FittedModel, argument: str) -> Likelihood:
     if not model.kind.likelihood or model.is_constrained:
         what = "a fit with constraints" if model.kind.likelihood else type(model.model).__name__
         raise InputError(
-            f"{argument} must be a plain fit of OLS, WLS, GLM, Logit, Probit or Poisson, not {what}",
+            f"{argument} must be a plain fit of OLS, WLS, GLM, Logit, Probit or Poisson, "
+            f"not {what}",
             remedy="Groups.from_model, min_t_test and compare_orders take its estimates",
             argument=argument,
         )

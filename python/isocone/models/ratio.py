@@ -16,6 +16,7 @@ from isocone.distributions.law import Derived, NullLaw
 from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.groups.models import Scale
+from isocone.inference.assumptions.check import Checks
 from isocone.inference.result import TestResult
 from isocone.models.scoring import Optimum, whitened_rows
 from isocone.orders.cone import Rows
@@ -120,8 +121,13 @@ class ModelTest(TestResult):
     _reference: Reference
 
     @property
-    def fit(self) -> Any:  # type: ignore[override]
+    def fit(self) -> Any:
         return self._fit
+
+    @property
+    def checks(self) -> Checks:
+        """Those of groups do not apply. Doubts about the model are among the `notes`."""
+        return {}
 
     @property
     def weights(self) -> Any:

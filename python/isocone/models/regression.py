@@ -52,7 +52,7 @@ class Regression:
 
     @cached_property
     def _level(self) -> float:
-        """The log likelihood at a deviance of zero, with the constants that statsmodels includes."""
+        """The log likelihood at a deviance of zero, with the constants that statsmodels has."""
         with np.errstate(all="ignore"):
             stated = float(self.model.fitted.llf)
         return stated + self.likelihood.at(self.model.coefficients).deviance / (

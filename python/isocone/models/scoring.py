@@ -30,7 +30,7 @@ class Optimum(NamedTuple):
 
 def whitened_rows(rows: Array, root: Array) -> Array:
     """The constraints on ``root @ coefficients``."""
-    return np.linalg.solve(root.T, rows.T).T
+    return np.ascontiguousarray(np.linalg.solve(root.T, rows.T).T, np.float64)
 
 
 def _projected(target: Array, root: Array, rows: Array, equalities: int) -> Array:

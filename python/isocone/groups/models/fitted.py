@@ -67,7 +67,7 @@ class FittedModel:
     @cached_property
     def family(self) -> Any:
         """A family keeps the trials of the last model that used it, so this is a copy."""
-        family = getattr(self.model, "family", None)
+        family: Any = getattr(self.model, "family", None)
         if family is None and self.kind.likelihood:
             from statsmodels.genmod import families
 

@@ -1,24 +1,28 @@
 """The test that every inequality of an order is strict."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Never, cast
 
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.distributions.chibar.structure import facets
-from isocone.distributions.student import Student
+from isocone.distributions.student import Student, student_tail
 from isocone.errors import InputError
-from isocone.estimates.covariance import Covariance
+from isocone.estimates import Estimates
+from isocone.estimates.own_variances import OwnVariances
 from isocone.groups import Groups, models
 from isocone.inference.analysis import Analysis
+from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import TestSpec
+from isocone.keywords import require_known
 from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
 from isocone.orders.base import rows_of
 from isocone.orders.coefficients import on_coefficients, spelled_row
+from isocone.orders.either import Either
 from isocone.report.content import PValue, Table
 
 _MAX_REPORTED_ROWS = 30
@@ -31,7 +35,7 @@ class MinTResult(TestResult):
     Attributes
     ----------
     inequalities : tuple of str
-    estimates, standard_errors, statistics, pvalues : ndarray
+    estimates, standard_errors, statistics, df, pvalues : ndarray
         The p-values are one-sided and not adjusted; the test's is the largest.
     """
 
@@ -40,22 +44,30 @@ class MinTResult(TestResult):
     standard_errors: Array
     statistics: Array
     pvalues: Array
+    df: Array
 
     def _fields(self) -> dict[str, Any]:
         own = self._named("inequalities", "estimates", "standard_errors", "statistics", "pvalues")
-        return super()._fields() | own
+        return super()._fields() | own | {"df": self.df}
 
     def _tables(self) -> list[Table]:
-        weakest = np.sort(np.argsort(self.statistics, kind="stable")[:_MAX_REPORTED_ROWS])
-        columns = self.inequalities, self.estimates, self.standard_errors, self.statistics
+        weakest = np.sort(np.argsort(-self.pvalues, kind="stable")[:_MAX_REPORTED_ROWS])
+        columns = self.inequalities, self.estimates, self.standard_errors, self.statistics, self.df
         rows = [[*(each[i] for each in columns), PValue(self.pvalues[i])] for i in weakest]
-        return [Table(["inequality", "estimate", "standard error", "t", "p-value"], rows)]
+        return [Table(["inequality", "estimate", "standard error", "t", "df", "p-value"], rows)]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        return [("Weakest inequality", self.inequalities[int(np.argmin(self.statistics))])]
+        return [
+            (
+                "Weakest inequality",
+                self.inequalities[int(np.argmax(self.statistics == self.statistic))],
+            )
+        ]
 
 
-def min_t_test(data: Any, order: OrderLike = "increasing") -> MinTResult:
+def min_t_test(
+    data: Any, order: OrderLike | Either = "increasing", *, equal_var: bool = True, **unknown: Never
+) -> MinTResult:
     """Test that every inequality of an order is strict, by the least of their t statistics.
 
     Other tests reject when some inequality is strict. This one rejects only when all are: each
@@ -67,6 +79,8 @@ def min_t_test(data: Any, order: OrderLike = "increasing") -> MinTResult:
         A model's covariance is used, robust or not.
     order : restriction
         Without equalities. For a model, a hypothesis in its coefficients' names, or `Linear`.
+    equal_var : bool
+        If False, each inequality gets Welch's t test, and the one with the largest p-value decides.
 
     Returns
     -------
@@ -92,11 +106,17 @@ def min_t_test(data: Any, order: OrderLike = "increasing") -> MinTResult:
     >>> result.inequalities, round(result.statistic, 4), round(result.pvalue, 4)
     (('1 - 0 > 0', '2 - 1 > 0'), 2.4495, 0.0249)
     """
-    if models.is_model(data):
-        model = models.FittedModel(data, "data")
+    require_known(unknown, ("order", "equal_var"), "the min-t test")
+    if not models.is_model(data):
+        return MIN_T.run(data, order, equal_var=equal_var)
+    model = models.FittedModel(data, "data")
+    if isinstance(order, Either):
+        order = Either(on_coefficients(order.order, model.names))
+    else:
         order = on_coefficients(order, model.names)
-        data = Groups(**models.from_coefficients(model))
-    return MIN_T.run(data, order)
+    # The warnings about groups would name tests that mean nothing for coefficients.
+    data = Groups(**models.from_coefficients(model))
+    return cast(MinTResult, MIN_T.run_quietly(data, order, equal_var=equal_var)[0])
 
 
 def _strict_rows(order: Order, layout: Layout) -> Constraints:
@@ -116,10 +136,20 @@ def _strict_rows(order: Order, layout: Layout) -> Constraints:
     return rows.select(needed)
 
 
-def _variances(rows: Constraints, covariance: Covariance) -> Array:
+class _Dense(NamedTuple):
+    rows: Array
+
+
+def _variances_and_df(rows: Constraints, estimates: Estimates) -> tuple[Array, Array]:
+    if isinstance(estimates, OwnVariances):
+        dense = _Dense(rows.dense())
+        return dense.rows**2 @ estimates.dispersion_for(dense).variances, estimates.contrast_df(
+            dense
+        )
+    covariance, df = estimates.covariance(), np.full(rows.shape[0], float(estimates.df))
     if covariance.is_independent:
-        return replace(rows, values=rows.values**2).times(covariance.variances)
-    return np.sum(covariance.loadings(rows.dense()) ** 2, axis=1)
+        return replace(rows, values=rows.values**2).times(covariance.variances), df
+    return np.sum(covariance.loadings(rows.dense()) ** 2, axis=1), df
 
 
 def _analyse(question: Question) -> Analysis:
@@ -128,19 +158,22 @@ def _analyse(question: Question) -> Analysis:
     values = rows.times(estimates.centred[:, 0])
     if not rows.ignores_shift():
         values += rows.times(np.full(layout.size, estimates.origin[0]))
-    errors = np.sqrt(_variances(rows, estimates.covariance()))
+    variances, df = _variances_and_df(rows, estimates)
+    errors = np.sqrt(variances)
     certain = np.where(values > 0, np.inf, -np.inf)
     statistics = np.divide(values, errors, out=certain, where=errors > 0)
-    law = Student(estimates.df)
+    pvalues = student_tail(statistics, df)
+    weakest = np.lexsort((statistics, -pvalues))[0]
     numbers = {
         "estimates": values,
         "standard_errors": errors,
         "statistics": statistics,
-        "pvalues": law.sf_with_error(statistics)[0],
+        "pvalues": pvalues,
+        "df": df,
     }
     return Analysis(
-        statistic=statistics.min(),
-        law=law,
+        statistic=statistics[weakest],
+        law=Student(df[weakest]),
         hypotheses=("some inequality is tight or broken", f"{question.describe()}, all strictly"),
         result_type=MinTResult,
         fields={
@@ -158,6 +191,7 @@ MIN_T = register(
         function=min_t_test,
         analyse=_analyse,
         least_groups=1,
+        options=(EQUAL_VAR,),
         simulates=False,
         steps_down=False,
     )
