@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import statsmodels.api as sm
 
 import isocone as ic
 from harness import Row
@@ -13,8 +14,6 @@ from harness import Row
 @cache
 def _case(kind: str, size: int, width: int) -> tuple[Any, Any, ic.Linear]:
     """A model, its fit, and a chain over its slopes that the truth breaks in many places."""
-    import statsmodels.api as sm
-
     rng = np.random.default_rng(0)
     x = sm.add_constant(rng.normal(size=(size, width - 1)))
     predictor = x @ (np.linspace(-0.3, 0.3, width) + rng.normal(0, 0.15, width))
