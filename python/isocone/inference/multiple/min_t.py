@@ -11,6 +11,7 @@ from isocone.distributions.student import Student, student_tail
 from isocone.errors import InputError
 from isocone.estimates import Estimates
 from isocone.estimates.own_variances import OwnVariances
+from isocone.fits.means import fit_means
 from isocone.groups import Groups, models
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import EQUAL_VAR
@@ -155,6 +156,9 @@ def _variances_and_df(rows: Constraints, estimates: Estimates) -> tuple[Array, A
 def _analyse(question: Question) -> Analysis:
     estimates, layout = question.estimates, question.layout
     rows = _strict_rows(question.order, layout)
+    if not estimates.is_of_groups and estimates.covariance().is_singular:
+        # Estimates without variance may leave no fit, and then the result could not be read.
+        fit_means(estimates.data, question.order)
     values = rows.times(estimates.centred[:, 0])
     if not rows.ignores_shift():
         values += rows.times(np.full(layout.size, estimates.origin[0]))
