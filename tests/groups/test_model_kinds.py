@@ -197,7 +197,8 @@ def test_z_tests_on_few_data_warn(fit, df):
 
 @pytest.fixture(params=["patsy", "formulaic"])
 def engine(request, monkeypatch):
-    monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
+    if hasattr(statsmodels.formula, "options"):
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
 
 
 @pytest.mark.parametrize("coding", ["Sum", "Poly", "Helmert", "Diff", "Treatment(5)"])

@@ -92,4 +92,5 @@ def from_coefficients(model: FittedModel, has_pvalue: bool = True) -> Fields:
     choice = Choice(list(model.names), np.eye(len(model.names)), by="coefficient")
     remedy = "give its params and cov_params() to Groups.from_estimates, with df={}"
     df = None if has_pvalue else model.df
-    return _fields(model, choice, df, remedy, n=None, x=np.arange(len(model.names)))
+    fields = _fields(model, choice, df, remedy, n=None, x=np.arange(len(model.names)))
+    return fields | {"responses": ("estimate",)}
