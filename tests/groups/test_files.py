@@ -189,22 +189,21 @@ def test_limits_on_text(monkeypatch, module, limit):
 
 
 def test_a_workbook_is_measured_before_it_is_unpacked(monkeypatch):
-    made = book(a=[["dose", "y"], [0, 1]])
-    made["a"]["XFD1048576"] = 1
-    with pytest.raises(InputError, match="1,048,576 rows by 16,384 columns"):
-        read(saved(made))
     monkeypatch.setattr(archive, "MAX_UNPACKED_BYTES", 2**20)
     padded = io.BytesIO(SAVED_WAYS["workbook"])
     with zipfile.ZipFile(padded, "a", zipfile.ZIP_DEFLATED) as file:
         file.writestr("xl/padding.xml", bytes(2**21))
-    repeated = io.BytesIO()
-    with zipfile.ZipFile(repeated, "w") as file:
-        file.writestr("xl/workbook.xml", "")
-        file.writestr("xl/sharedStrings.xml", f"<si><t>{'x' * 30_000}</t></si>")
-        file.writestr("xl/worksheets/sheet1.xml", '<row><c t="s"><v>0</v></c></row>' * 50)
-    for content in (padded, repeated):
-        with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
-            read(content.getvalue())
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
+        read(padded.getvalue())
+    monkeypatch.setattr(archive, "MAX_CELLS", 10)
+    with pytest.raises(InputError, match="limit of 10 cells"):
+        read(saved(book(a=[["dose", "y"], *[[0, 1]] * 9])))
+
+
+def test_a_stray_cell_costs_nothing():
+    made = book(a=[["dose", "y"], [0, 1]])
+    made["a"]["XFD1048576"] = 1
+    assert read(saved(made)).means.tolist() == [1]
 
 
 @settings(max_examples=300, deadline=None, derandomize=True)

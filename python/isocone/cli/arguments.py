@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from isocone._core import __version__
 from isocone.cli.methods import typed_options
 from isocone.errors import InputError
+from isocone.groups.choices import HIDDEN_ROWS
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, specs
 
@@ -67,9 +68,9 @@ def _levels(text: str) -> list[str] | str:
 
 def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV or xlsx; - for standard input")
+    add("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - for standard input")
     add("--by", metavar="COLUMN", help="the group labels")
-    add("--response", metavar="COLUMN[,...]", type=names, action="extend", required=True,
+    add("--response", metavar="COLUMN[,...]", type=names, action="extend",
         help="the measurements, successes or means")  # fmt: skip
     add("--order", metavar="NAME[,...]", action="append",
         help=f"one, or one per response (or free): {_ORDERS}{more_orders}")  # fmt: skip
@@ -84,9 +85,19 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
         help="the response is the mean of this many observations")  # fmt: skip
     add("--sd", metavar="COLUMN|SD[,...]", type=_numbers_or_names,
         help="of one observation, per response; without --n, a known value")  # fmt: skip
+    add("--se", metavar="COLUMN|SE[,...]", type=_numbers_or_names,
+        help="the standard error of each mean, in place of --sd")  # fmt: skip
     add("--df", type=float, help="the degrees of freedom of --sd; inf if it is known")
+    _add_reading(parser)
 
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file").add_argument
+    add("--where", metavar="COLUMN=VALUE", action="append",
+        help="keep these rows, or with != drop them; may be repeated")  # fmt: skip
+    add("--wide", action="store_true", help="each column is a group, named by its heading")
+    add("--replicates", metavar="A,B,...", type=names, action="extend",
+        help="these columns are replicates of one response")  # fmt: skip
     add("--drop-missing", action="store_true", help="omit rows with a missing value")
     add("--missing", metavar="TEXT[,...]", type=names, action="extend", default=[],
         help="further spellings of a missing value")  # fmt: skip
@@ -94,6 +105,11 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
     add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark: . or ,")
     add("--delimiter", metavar="MARK", help="one character, tab or space")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
+    add("--row-names", action="store_const", const=True,
+        help="each row starts with a name that has no heading, as R writes it")  # fmt: skip
+    add("--no-row-names", action="store_true", help="it does not, though it looks so")
+    add("--hidden-rows", choices=HIDDEN_ROWS,
+        help="of a workbook; by default only those that a filter hides are skipped")  # fmt: skip
 
 
 def _add_simulation(parser: argparse.ArgumentParser) -> None:

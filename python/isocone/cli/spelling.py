@@ -9,7 +9,11 @@ from typing import Any
 from isocone.phrases import Arguments, spelled
 
 _RENAMED = {"n_resamples": "resamples", "rng": "seed", "cov": "sd", "contrasts": "contrast"}
-_SWITCHES = {("nan_policy", "omit"): "drop_missing", ("equal_var", False): "unequal_variances"}
+_SWITCHES = {
+    ("row_names", False): "no_row_names",
+    ("nan_policy", "omit"): "drop_missing",
+    ("equal_var", False): "unequal_variances",
+}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 from isocone.groups import observed
-from isocone.groups.choices import DecimalMark, EmptyPolicy, NanPolicy
+from isocone.groups.choices import DecimalMark, EmptyPolicy, HiddenRows, NanPolicy
 from isocone.groups.moments import Fields
 
 
@@ -97,8 +97,8 @@ class RowConstructors:
     def from_file(
         cls,
         path: Any,
-        response: Any,
-        by: str,
+        response: Any = None,
+        by: str | None = None,
         *,
         levels: Any = None,
         x: Any = None,
@@ -109,21 +109,51 @@ class RowConstructors:
         delimiter: str | None = None,
         encoding: str | None = None,
         missing: Any = (),
+        where: Any = None,
+        wide: bool = False,
+        replicates: Any = None,
+        trials: str | int | None = None,
+        n: str | int | None = None,
+        sd: Any = None,
+        se: Any = None,
+        df: float | None = None,
+        row_names: bool | None = None,
+        hidden_rows: HiddenRows | None = None,
     ) -> Self:
-        """Groups from delimited text or an Excel workbook, with one row per observation.
+        """Groups from delimited text or a workbook (xlsx, ods), laid out as laboratories do.
+
+        Whatever is skipped or inferred gets a line in `notes`. What is ambiguous raises an
+        `InputError` that names the option which settles it.
 
         Parameters
         ----------
         path : path, open file, or "-" for standard input
-        response, by, levels, x, nan_policy, empty
-            As in `from_frame`. Spaces and letter case do not matter in names and labels.
+        response, by, levels, x, nan_policy, empty, where
+            As in `from_frame`. Spaces and letter case do not matter in names and labels. Text
+            labels whose rows stand together are taken in the file's order, unless that is the
+            alphabet's. Cells such as ``4/50`` give counts, and ``10.3 ± 1.2`` a summary.
+        wide : bool
+            Each column is a group. `response` and `by` are then only names, and may be left out.
+        replicates : list of str, optional
+            Columns that hold replicates of one response, which `response` may name.
+        trials : str or int, optional
+            The response counts events among this many: a column, or a number.
+        n, sd, se : str or number, optional
+            Each row is a mean of `n` observations, with their standard deviation or its standard
+            error. With several responses, `sd` or `se` lists one for each.
+        df : float, optional
+            As in `from_summary`.
         sheet : str or int, optional
-            A name, or a position from 0. By default the first sheet that has the columns.
+            A name, or a position from 0. By default the first visible sheet with the columns.
         decimal : {".", ","}, optional
         delimiter, encoding : str, optional
             Each is found from the file by default.
         missing : list, optional
             Further spellings of a missing value, such as -999.
+        row_names : bool, optional
+            Whether each row starts with a name that has no heading, as R writes tables.
+        hidden_rows : {"read", "skip"}, optional
+            By default a workbook's hidden rows are skipped only if a filter hides them.
 
         Examples
         --------
@@ -133,11 +163,14 @@ class RowConstructors:
         >>> data = ic.Groups.from_file(file, "y", "dose")
         >>> data.labels, data.means
         ((0.5, 1.0), array([1.25, 2.5 ]))
+        >>> ic.Groups.from_file(io.StringIO("Control,5 mg\\n1,4\\n3,6\\n"), wide=True).x
+        array([0., 5.])
         """
-        from isocone.groups.files.table import from_file
+        from isocone.groups.files.grouped import from_file
 
-        options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        spelling: Fields = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
-        return cls(
-            **from_file(path, response, by, sheet=sheet, missing=missing, **options, **spelling)
-        )
+        options: Fields = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
+        options |= {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
+        options |= {"sheet": sheet, "missing": missing, "row_names": row_names}
+        options |= {"where": where, "wide": wide, "replicates": replicates}
+        options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
+        return cls(**from_file(path, response, by, hidden_rows=hidden_rows, **options))

@@ -78,13 +78,12 @@ def _is_same_dose(value: Any, label: Any) -> bool:
     return first.remark in ("", second.remark) and first.number() == second.number() is not None
 
 
-def _matching(value: Any, labels: Sequence[Any], ignores_case: bool) -> list[int]:
+def _matching(value: Any, labels: Sequence[Any]) -> list[int]:
     """The places of the labels that a value names, by the strictest likeness that finds any."""
     if value is None:
         return [-1]
-    spelling = folded if ignores_case else tidied
     for is_like in (
-        lambda label: spelling(label) == spelling(value) or _is_same_number(value, label),
+        lambda label: tidied(label) == tidied(value) or _is_same_number(value, label),
         lambda label: label == value or folded(label) == folded(value),
         lambda label: _is_same_dose(value, label),
     ):
@@ -93,24 +92,36 @@ def _matching(value: Any, labels: Sequence[Any], ignores_case: bool) -> list[int
     return []
 
 
-def kept_by(condition: Condition, column: Coded, *, ignores_case: bool = False) -> Mask:
-    """A value that no row holds is refused, since a slip in it would select the wrong rows."""
-    named = np.zeros(len(column.labels) + 1, dtype=bool)
+def _rows_with(value: Any, readings: Sequence[Coded]) -> Mask | None:
+    for column in readings:
+        if places := _matching(value, column.labels):
+            named = np.zeros(len(column.labels) + 1, dtype=bool)
+            named[places] = True
+            return named[column.codes]
+    return None
+
+
+def kept_by(condition: Condition, *readings: Coded) -> Mask:
+    """The rows to keep, by the first reading of the column that holds each value.
+
+    A value that no row holds is refused, since a slip in it would select the wrong rows.
+    """
+    named = np.zeros(len(readings[0].codes), dtype=bool)
     values = list(condition.values)
     while values:
         value = values.pop(0)
-        places = _matching(value, column.labels, ignores_case)
-        if not places and condition.is_typed and "," in value:
+        if (rows := _rows_with(value, readings)) is not None:
+            named |= rows
+        elif condition.is_typed and "," in value:
             values += [part.strip() or None for part in value.split(",")]
-        elif not places:
+        else:
             raise InputError(
                 phrase(
                     "{} names {}, but the column {} holds only {}",
-                    *(WHERE, repr(value), repr(condition.column), listing(column.labels)),
+                    *(WHERE, repr(value), repr(condition.column), listing(readings[0].labels)),
                 )
             )
-        named[places] = True
-    return (named if condition.keeps else ~named)[column.codes]
+    return named if condition.keeps else ~named
 
 
 def note_on(given: Sequence[Condition], keep: Mask) -> str:

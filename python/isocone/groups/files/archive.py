@@ -1,90 +1,75 @@
-"""What must be known of an xlsx archive that its reader does not tell: sizes and error cells."""
+"""The zip archive and the XML of a workbook, and a sheet as it is read from them."""
 
-import re
+import io
 import zipfile
-from collections.abc import Iterator
-from xml.etree import ElementTree
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
 
 from isocone.errors import InputError
 from isocone.groups.files.sheet import MAX_CELLS
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 
-_FILLED_CELL = re.compile(rb"""[\s]r=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>/]*>""")
-_SHARED_CELL = re.compile(rb"""t=["']s["'][^<>]*><(?:\w+:)?v>(\d{1,12})<""")
-_SHARED_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
-_ERROR_CELL = re.compile(
-    rb"""r="([A-Z]{1,3})(\d{1,7})"[^<>]*t="e"[^<>]*>(?:<f[^<>]*>(?:[^<]*</f>)?)?<v>([^<]{1,20})<"""
-)
+
+@dataclass
+class Content:
+    """The rows that hold anything, by their index from 0, each up to its last filled cell.
+
+    `merged` has the top row, the column and the bottom row of each range merged downwards.
+    `hidden` says of each hidden row whether a filter hides it.
+    """
+
+    rows: dict[int, list[Any]] = field(default_factory=dict)
+    merged: list[tuple[int, int, int]] = field(default_factory=list)
+    hidden: dict[int, bool] = field(default_factory=dict)
+    size: int = 0
+
+    def add(self, index: int, row: list[Any]) -> None:
+        self.rows[index] = row
+        self.size += len(row)
+        require_room(self.size)
 
 
-def _pieces(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
-    """A member in pieces that end with a row, where it has rows."""
-    with archive.open(member) as stream:
-        rest = b""
-        while piece := stream.read(2**22):
-            whole, mark, rest = (rest + piece).rpartition(b"row>")
-            if not mark:
-                whole, rest = rest, rest[-256:]
-            yield whole + mark
-        yield rest
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**i for i, code in enumerate(reversed(letters.upper())))
-
-
-def measure(archive: zipfile.ZipFile, name: str) -> None:
-    """The reader holds a sheet as a full rectangle, with a copy of the text in each cell."""
-    members = archive.namelist()
-    too_large = InputError(
-        f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB",
-        remedy="save the sheet as CSV",
-    )
-    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise too_large
-    if "xl/workbook.xml" not in map(str.lower, members):
+def require_room(cells: int) -> None:
+    if cells > MAX_CELLS:
         raise InputError(
-            f"{name} is an archive but no xlsx workbook", remedy="save it as xlsx or CSV"
+            f"a sheet has more than the limit of {MAX_CELLS:,} cells", remedy="save it as CSV"
         )
-    shared = [member for member in members if member.lower().endswith("sharedstrings.xml")]
-    lengths = [len(text) for m in shared for text in _SHARED_END.split(archive.read(m))]
-    for member in set(members) - set(shared):
-        rows = columns = text = 0
-        for piece in _pieces(archive, member):
-            if cells := _FILLED_CELL.findall(piece):
-                letters, numbers = map(set, zip(*cells, strict=True))
-                columns = max(columns, *map(_column_number, letters))
-                rows = max(rows, *map(int, numbers))
-            indices = map(int, _SHARED_CELL.findall(piece))
-            text += sum(lengths[index] for index in indices if index < len(lengths))
-            if text > MAX_UNPACKED_BYTES:
-                raise too_large
-            if rows * columns > MAX_CELLS:
-                raise InputError(
-                    f"a sheet of {name} spans {rows:,} rows by {columns:,} columns, above the "
-                    f"limit of {MAX_CELLS:,} cells",
-                    remedy="clear any stray cells, or save it as CSV",
-                )
 
 
-def error_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """The row, column (both from 0) and text of cells such as #DIV/0!, which are read as empty."""
-    members = {member.lower(): member for member in archive.namelist()}
+def put(row: list[Any], column: int, value: Any) -> None:
+    if column == len(row):
+        row.append(value)
+        return
+    require_room(column)
+    row += [""] * (column + 1 - len(row))
+    row[column] = value
 
-    def elements(part: str) -> Iterator[ElementTree.Element]:
-        return ElementTree.fromstring(archive.read(members[part])).iter()
 
-    entry = next(each for each in elements("xl/workbook.xml") if each.get("name") == sheet)
-    link = next(value for key, value in entry.items() if key.endswith("}id"))
-    target = next(
-        each.attrib["Target"]
-        for each in elements("xl/_rels/workbook.xml.rels")
-        if each.get("Id") == link
-    )
-    member = members["xl/" + target.lower().removeprefix("/").removeprefix("xl/")]
-    for piece in _pieces(archive, member):
-        if b't="e"' not in piece:
-            continue
-        for letters, row, text in _ERROR_CELL.findall(piece):
-            yield int(row) - 1, _column_number(letters) - 1, text.decode("ascii", "replace")
+class Page(NamedTuple):
+    """`read` takes the number of rows that are needed, or None for all."""
+
+    name: str
+    is_visible: bool
+    read: Callable[[int | None], Content]
+
+
+def open_archive(content: bytes, name: str) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB",
+            remedy="save the sheet as CSV",
+        )
+    return archive
+
+
+def local(name: str) -> str:
+    """A tag or an attribute without its namespace, of which each format has several."""
+    return name.rpartition("}")[2]
+
+
+def attributes(element: Element) -> dict[str, str]:
+    return {local(key): value for key, value in element.items()}

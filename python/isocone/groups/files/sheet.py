@@ -1,148 +1,203 @@
-"""The header of a table among a file's rows, and the cells beneath it."""
+"""The cells beneath a table's header, and the plan of which columns to read."""
 
-import unicodedata
-from array import array
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from operator import itemgetter
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from isocone.errors import InputError
+from isocone.groups.choices import DecimalMark
+from isocone.groups.files import header as headers
+from isocone.groups.files.cells import Cells
+from isocone.groups.files.header import MAX_ROWS_ABOVE_HEADER, Header, Row
+from isocone.groups.files.words import has_figure, is_identifier, is_unmeasured
+from isocone.groups.spelling import tidied
 from isocone.phrases import phrase, python_only
-from isocone.report.words import counted, listing
+from isocone.report.words import listing
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 30_000_000
-MAX_ROWS_ABOVE_HEADER = 200
 READ_IN_PARTS = phrase(
     "make it smaller{}", python_only(", or read it in parts and join them with Groups.merge")
 )
 
-Row = Sequence[Any]
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
+Role = Literal["labels", "numbers", "glance"]
 
 
-def tidied(cell: Any) -> str:
-    """A cell's text without stray spaces or invisible marks."""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
-        cell = int(cell)
-    text = str(cell)
-    if not text.isascii():
-        # Under an ASCII locale, Python hands over a command's UTF-8 arguments as surrogates.
-        with suppress(UnicodeError):
-            text = text.encode("utf-8", "surrogateescape").decode()
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return " ".join(text.split())
+@dataclass(frozen=True)
+class Request:
+    """The columns that are asked for. With `every`, all the others are read in full as well."""
+
+    by: str | None
+    numbers: Sequence[str]
+    labels: Sequence[str] = ()
+    replicates: Sequence[str] = ()
+    wide: bool = False
+    every: bool = False
+
+    @property
+    def wanted(self) -> list[str]:
+        by = [] if self.by is None or self.wide else [self.by]
+        return list(dict.fromkeys([*self.numbers, *self.replicates, *by, *self.labels]))
+
+    def find_header(self, top: Sequence[Row]) -> Header | None:
+        return headers.find_wide(top) if self.wide else headers.find(top, self.wanted)
 
 
-def folded(cell: Any) -> str:
-    return tidied(cell).casefold()
+@dataclass(frozen=True)
+class Plan:
+    """Where the columns are. `spare` ones have no heading, and follow the only response."""
 
+    header: Header
+    places: dict[str, int]
+    measured: list[int]
+    spare: list[int]
+    roles: dict[int, Role]
+    notes: list[str]
 
-@dataclass
-class Sheet:
-    """The wanted columns' cells, with each row's number as a spreadsheet shows it."""
-
-    columns: dict[str, list[Any]]
-    rows: Sequence[int]
-    sample: list[Row]
-    delimiter: str | None = None
-    code_page: str | None = None
-    notes: list[str] = field(default_factory=list)
-
-    def place(self, index: int, name: str) -> str:
-        return f"row {self.rows[index]}, column {name!r}"
-
-
-def _width(row: Row) -> int:
-    return sum(1 for cell in row if tidied(cell))
-
-
-def header_score(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[int, int, int]:
-    """For the likeliest header: how many wanted names it has, its width, and its index."""
-    names = {folded(name) for name in wanted}
-    found = [len(names & {folded(cell) for cell in row}) for row in rows]
-    widths = [_width(row) for row in rows]
-    if not any(widths):
-        return 0, 0, 0
-    if max(found) == len(names):
-        best = found.index(len(names))
-    elif any(found):
-        best = max(range(len(rows)), key=lambda i: (found[i], widths[i]))
-    else:
-        usual = max(set(widths) - {0}, key=widths.count)
-        best = next(i for i, width in enumerate(widths) if width >= usual)
-    return found[best], widths[best], best
-
-
-def has_all(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
-    return header_score(rows, wanted)[0] == len({folded(name) for name in wanted})
-
-
-def _column_index(header: Row, name: str) -> int:
-    for spelling in (tidied, folded):
-        matches = [j for j, cell in enumerate(header) if spelling(cell) == spelling(name)]
-        if len(matches) > 1:
-            numbers = " and ".join(str(j + 1) for j in matches[:5])
-            raise InputError(
-                f"the columns {numbers} are all named {name!r}", remedy="rename all but one"
-            )
-        if matches:
-            return matches[0]
-    present = [text for text in map(tidied, header) if text]
-    raise InputError(f"there is no column {name!r}; the columns are {listing(present, 60)}")
-
-
-def _is_filler(row: Row, header: Row) -> bool:
-    """An empty row, a comment, or the header again where two files were joined."""
-    texts = [text for text in map(folded, row) if text]
-    comment = len(texts) == 1 and texts[0].startswith("# ")
-    return not texts or comment or texts == [text for text in map(folded, header) if text]
-
-
-def collect(header: Row, body: Iterable[Row], first_row: int, wanted: Sequence[str]) -> Sheet:
-    """The wanted columns of the rows below a header."""
-    places = [_column_index(header, name) for name in wanted]
-    # Only a row whose last wanted cell is blank, or repeats the header, needs a closer look.
-    width, key = len(header), max(places)
-    title = header[key]
-    named = max(j for j, cell in enumerate(header) if tidied(cell) or j == key) + 1
-    pick = itemgetter(*places, key)
-    most = min(MAX_ROWS, MAX_CELLS // len(places))
-    cells: list[Any] = []
-    numbers, short = array("q"), array("q")
-    sample: list[Row] = []
-    for number, row in enumerate(body, first_row):
-        lead = row[key] if len(row) == width else ""
-        if lead == title or (isinstance(lead, str) and not lead.strip()):
-            if _is_filler(row, header):
-                continue
-            if len(row) > width and _width(row[named:]):
-                raise InputError(
-                    f"row {number} has {len(row)} cells, but the header has {width}; a cell that "
-                    "holds the delimiter, as a decimal comma may, must stand in double quotes"
-                )
-            if len(row) < named:
-                short.append(number)
-            row = [*row, *[""] * (width - len(row))]
-        if len(numbers) == most:
+    def affordable(self, rows: int) -> dict[int, Role]:
+        """The roles, without those unused columns that would pass the limit on cells."""
+        needed = {j: role for j, role in self.roles.items() if role != "glance"}
+        if rows > MAX_ROWS + 1 or rows * len(needed) > MAX_CELLS + len(needed):
             raise InputError(
                 f"the table is beyond the limits of {MAX_ROWS:,} rows and {MAX_CELLS:,} cells in "
                 "the columns used",
                 remedy=READ_IN_PARTS,
             )
-        if len(sample) < 100:
-            sample.append(row)
-        cells += pick(row)
-        numbers.append(number)
-    if not numbers:
-        raise InputError("there are no rows of data below the header")
-    columns = {name: cells[j :: len(places) + 1] for j, name in enumerate(wanted)}
-    sheet = Sheet(columns, numbers, sample)
-    if short:
-        sheet.notes.append(
-            f"The file has {counted(len(short), 'row')} with fewer cells than the header, first "
-            f"row {short[0]}; the cells that are lacking are taken to be the last ones."
+        others = [j for j in self.roles if j not in needed]
+        kept = {*needed, *others[: MAX_CELLS // max(rows, 1)]}
+        return {j: self.roles[j] for j in sorted(kept)}
+
+
+def _mostly_figures(rows: Sequence[Row], column: int) -> bool:
+    cells = [row[column] for row in rows if column < len(row) and not is_unmeasured(row[column])]
+    return 0 < len(cells) <= 2 * sum(map(has_figure, cells))
+
+
+def _measured(request: Request, header: Header, body: Sequence[Row], width: int) -> list[int]:
+    for name in request.replicates:
+        if not header.columns_named(name):
+            header.place(name)
+    found = [j for name in request.replicates for j in header.columns_named(name)]
+    found += map(header.place, request.numbers)
+    if request.wide or request.every:
+        taken = {header.place(name) for name in request.wanted if name not in request.replicates}
+        names = [*header.names, *[""] * width]
+        found += [
+            j
+            for j in range(width)
+            if j not in taken and not is_identifier(names[j]) and _mostly_figures(body[:30], j)
+        ]
+    return list(dict.fromkeys(found))
+
+
+def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Plan:
+    if len(top) > MAX_ROWS_ABOVE_HEADER + 1 and request.wanted and not header.count(request.wanted):
+        raise InputError(
+            f"there is no column {request.wanted[0]!r} in {name}; the columns are "
+            f"{listing([text for text in header.names if text], 60)}, unless the header lies below "
+            f"the limit of {MAX_ROWS_ABOVE_HEADER} rows above it"
         )
-    return sheet
+    width = max(len(header.names), *map(len, top[header.end - 1 :]))
+    measured = _measured(request, header, top[header.end :], width)
+    by = None if request.by is None or request.wide else header.place(request.by)
+    notes = []
+    deeper = headers.with_second_row(header, top, by, measured)
+    if deeper.end > header.end:
+        words = listing([text for text in deeper.lower if text], 6)
+        notes.append(f"Row {deeper.end} ({words}) is taken as part of the header.")
+        header = deeper
+        measured = _measured(request, header, top[header.end :], width)
+    elif any(header.lower):
+        notes.append(f"The header is taken to be rows {header.end - 1} and {header.end}.")
+    places = {name: header.place(name) for name in request.wanted if name not in request.replicates}
+    notes += [
+        f"{name!r} is taken to be the column {header.names[j]!r}."
+        for name, j in places.items()
+        if header.lacks_unit(name)
+    ]
+    spare: list[int] = []
+    if len(measured) == 1 and not request.wide:
+        while (j := measured[0] + len(spare) + 1) < width and header.continues(j):
+            spare.append(j)
+    is_whole = request.every or request.wide
+    roles: dict[int, Role] = dict.fromkeys(range(width), "numbers" if is_whole else "glance")
+    roles |= dict.fromkeys(measured, "numbers")
+    roles |= dict.fromkeys([j for j in spare if _mostly_figures(top[header.end :], j)], "numbers")
+    roles |= {places[name]: "labels" for name in request.labels}
+    if by is not None:
+        roles[by] = "labels"
+    return Plan(header, places, measured, spare, roles, notes)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Columns by position, with each row's number as a spreadsheet shows it.
+
+    `ragged` has, for each row of text whose cells are not as many as the header's, the row's
+    number, its cells, and its cells up to the last filled one. `stacked` names a column that was
+    made of several, and gives each row's own heading.
+    """
+
+    plan: Plan
+    cells: dict[int, Cells]
+    rows: range | NDArray[np.int64]
+    notes: list[str]
+    delimiter: str | None = None
+    code_page: str | None = None
+    ragged: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))
+    stacked: tuple[int, Cells] | None = None
+    found: dict[Literal["mark"], DecimalMark | None] = field(default_factory=dict)
+
+    def position(self, name: str) -> int:
+        places = self.plan.places
+        return places[name] if name in places else self.plan.header.place(name)
+
+    def column(self, name: str) -> Cells:
+        return self.cells[self.position(name)]
+
+    def heading(self, column: int) -> str:
+        names = self.plan.header.names
+        return names[column] if 0 <= column < len(names) else ""
+
+    def title(self, column: int) -> str:
+        return f"column {self.heading(column) or column + 1!r}"
+
+    def place(self, index: int, name: str) -> str:
+        if self.stacked and self.stacked[0] == self.plan.places.get(name):
+            return f"row {self.rows[index]}, {self.stacked[1].cell(index)}"
+        return f"row {self.rows[index]}, column {name!r}"
+
+    def texts(self, index: int) -> list[str]:
+        """A row's filled cells."""
+        return [text for cells in self.cells.values() if (text := tidied(cells.cell(index)))]
+
+    def take(self, rows: NDArray[Any]) -> "Sheet":
+        """The rows that a mask or a list of indices selects."""
+        numbers = self.rows
+        if isinstance(numbers, range):
+            numbers = np.arange(numbers.start, numbers.stop)
+        return replace(
+            self,
+            cells={j: cells.take(rows) for j, cells in self.cells.items()},
+            rows=numbers[rows],
+            notes=list(self.notes),
+            stacked=self.stacked and (self.stacked[0], self.stacked[1].take(rows)),
+        )
+
+    def without(self, indices: Sequence[int] | NDArray[Any]) -> "Sheet":
+        if not len(indices):
+            return self
+        keep = np.ones(len(self.rows), dtype=bool)
+        keep[indices] = False
+        return self.take(keep)
+
+    def numbered(self, indices: Sequence[int] | NDArray[Any]) -> str:
+        return row_numbers([int(self.rows[i]) for i in indices[:8]], len(indices))
+
+
+def row_numbers(first: Sequence[int], count: int) -> str:
+    rest = f" and {count - 8:,} more" if count > 8 else ""
+    return f"row{'s' if count > 1 else ''} {', '.join(map(str, first[:8]))}{rest}"

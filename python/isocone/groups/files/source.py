@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from isocone.errors import InputError
-from isocone.groups.files.sheet import READ_IN_PARTS, folded
+from isocone.groups.files.sheet import READ_IN_PARTS
+from isocone.groups.spelling import folded
 from isocone.phrases import phrase, term
 
 MAX_FILE_BYTES = 512 * 2**20
@@ -35,9 +36,10 @@ def _too_large(name: str) -> InputError:
     )
 
 
-def _drain(stream: Any, name: str) -> bytes | str:
+def _drain(stream: Any, name: str, expected: int = 0) -> bytes | str:
+    """A file of a known size comes in one piece, which needs no copy."""
     chunks, size = [], 0
-    while chunk := stream.read(2**20):
+    while chunk := stream.read(max(2**20, expected - size)):
         size += len(chunk)
         if size > MAX_FILE_BYTES:
             raise _too_large(name)
@@ -63,9 +65,10 @@ def read(path: Any) -> tuple[bytes | str, str]:
         if stream is not None:
             return _drain(stream, name), name
         with open(os.path.expanduser(path), "rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_FILE_BYTES:
                 raise _too_large(name)
-            return _drain(file, name), name
+            return _drain(file, name, size), name
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -107,7 +110,7 @@ def _in_code_page(content: bytes, expected: Sequence[str]) -> tuple[str, str]:
     return content.decode("latin-1"), "latin-1"
 
 
-def decode(
+def _decode(
     content: bytes, name: str, encoding: Any, expected: Sequence[str]
 ) -> tuple[str, str | None]:
     """The text, and the code page if one had to be assumed."""
@@ -134,3 +137,17 @@ def decode(
         raise InputError(
             f"{encoding!r} is no text encoding", remedy="try 'utf-8' or 'cp1252'"
         ) from None
+
+
+def as_utf8(
+    content: bytes | str, name: str, encoding: Any, expected: Sequence[str]
+) -> tuple[bytes, str | None]:
+    """The text in UTF-8, and the code page if one had to be assumed."""
+    code_page = None
+    if isinstance(content, bytes) and (
+        encoding is not None or not content.isascii() or _declared_encoding(content)
+    ):
+        content, code_page = _decode(content, name, encoding, expected)
+    if isinstance(content, str):
+        content = content.lstrip("\ufeff").encode("utf-8", "replace")
+    return content.rstrip(b"\x1a\0"), code_page

@@ -1,151 +1,229 @@
-"""A file's columns as measurements and labels."""
+"""A file's table, tidied to a row of data each, with notes on all that was skipped or inferred."""
 
-import datetime
-import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isocone.checks import Array, one_of
+from isocone.checks import Array, flag, one_of
 from isocone.errors import InputError
-from isocone.groups import observed
-from isocone.groups.choices import DECIMAL_MARKS, NAN_POLICIES, DecimalMark, EmptyPolicy, NanPolicy
-from isocone.groups.coding import coded
-from isocone.groups.columns import Column, response_names
-from isocone.groups.files import delimited, numbers, source, workbook
-from isocone.groups.files.sheet import Sheet, folded, tidied
-from isocone.groups.labels import LIST_OF_LEVELS, label_list, number_of
-from isocone.groups.moments import Fields
+from isocone.groups import where as selection
+from isocone.groups.choices import (
+    DECIMAL_MARKS,
+    HIDDEN_ROWS,
+    NAN_POLICIES,
+    DecimalMark,
+    HiddenRows,
+    NanPolicy,
+)
+from isocone.groups.coding import Coded, Mask
+from isocone.groups.files import (
+    delimited,
+    ordering,
+    pooling,
+    ragged,
+    source,
+    stacking,
+    summary_rows,
+    tidy,
+    workbook,
+)
+from isocone.groups.files.cells import Cells
+from isocone.groups.files.label_cells import read_labels
+from isocone.groups.files.numbers import NumberReader, table_mark
+from isocone.groups.files.sheet import Request, Sheet
+from isocone.groups.files.words import MISSING
+from isocone.groups.labels import label_list
+from isocone.groups.observed import OMIT_MISSING
+from isocone.groups.spelling import folded, tidied
+from isocone.groups.where import Condition
 from isocone.phrases import phrase
-from isocone.report.words import listing
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
-_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "overall", "all"}
+
+class Grouping(NamedTuple):
+    """How the rows fall into groups. `doses` is given if the labels alone do not show them."""
+
+    group: Coded
+    levels: Any
+    doses: dict[Any, float] | None
+    notes: list[str]
 
 
 @dataclass(frozen=True)
 class FileTable:
+    """Columns are read on demand, so a fault in one stops no other. Reading may add to `notes`."""
+
     sheet: Sheet
-    levels: list[Any] | None
+    by: str | None
+    levels: Any
     decimal: DecimalMark | None
     missing: frozenset[str]
     omit: bool
 
-    def require_present(self, gaps: Any, name: str) -> None:
+    def __len__(self) -> int:
+        return len(self.sheet.rows)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(self.sheet.notes))
+
+    @property
+    def names(self) -> list[str]:
+        """The headings of the columns."""
+        return self._names(self.sheet.cells)
+
+    @property
+    def measured(self) -> list[str]:
+        """Those asked for as numbers; with `every`, all with numbers that are no identifiers."""
+        return self._names(self.sheet.plan.measured)
+
+    def _names(self, columns: Collection[int]) -> list[str]:
+        asked = {j: name for name, j in self.sheet.plan.places.items()}
+        return [name for j in columns if (name := asked.get(j) or self.sheet.heading(j))]
+
+    def only(self, rows: NDArray[Any]) -> "FileTable":
+        """Some of the rows, with notes of their own from here on."""
+        return replace(self, sheet=self.sheet.take(rows))
+
+    def require_present(self, gaps: Mask, name: str) -> None:
         if not self.omit and gaps.any():
             index = int(np.argmax(gaps))
-            cell = tidied(self.sheet.columns[name][index])
+            cell = tidied(self.sheet.column(name).cell(index))
             raise InputError(
                 f"{self.sheet.place(index, name)} is missing ({repr(cell) if cell else 'empty'})",
-                remedy=phrase("fill it in, or drop incomplete rows with {}", observed.OMIT_MISSING),
+                remedy=phrase("fill it in, or drop incomplete rows with {}", OMIT_MISSING),
             )
 
+    def read(self, cells: Cells, name: str | None = None) -> Array:
+        """Cells as floats, with NaN where missing. Without a column's name no cell is refused."""
+        return NumberReader(self.sheet, name, cells, self.decimal, MISSING | self.missing).rows()
+
     def numbers(self, name: str, *, may_lack: bool = False) -> Array:
-        numbers.require_separate(self.sheet, name)
-        absent = numbers.MISSING | self.missing
-        values = numbers.read_numbers(
-            self.sheet, name, self.sheet.columns[name], self.decimal, absent
-        )
+        values = self.read(self.sheet.column(name), name)
         if not may_lack:
             self.require_present(np.isnan(values), name)
         return values
 
-    def labels(self, name: str) -> Column:
-        """A column of labels: numbers if all of them are, else text with one spelling each."""
-        cells = self.sheet.columns[name]
-        counts = Counter(cells)
-        absent = (numbers.MISSING_LABELS | self.missing) - set(map(folded, self.levels or ()))
-        present = [cell for cell in counts if folded(cell) not in absent]
-        if all(map(numbers.is_number, present)):
-            values = numbers.read_numbers(self.sheet, name, cells, self.decimal, absent | {""})
-            gaps = np.isnan(values)
-            values[gaps] = 0
-            if (values == np.floor(values)).all() and np.abs(values).max() <= 2**53:
-                values = values.astype(np.int64)
-        else:
-            spelling = self._spellings({cell: counts[cell] for cell in present}, name)
-            values = np.fromiter(map(spelling.get, cells), dtype=object, count=len(cells))
-            gaps = np.equal(values, np.array(None))
-        self.require_present(gaps, name)
-        if self.levels is None:
-            self._refuse_strays(name, {cell: counts[cell] for cell in present})
-        return Column(values, gaps)
+    def labels(self, name: str, *, may_lack: bool = False) -> Coded:
+        """Numbers if all the labels are, dates likewise, else text with one spelling each."""
+        levels = self.levels if name == self.by and isinstance(self.levels, list) else None
+        found = read_labels(self.sheet, name, levels, self.decimal, self.missing)
+        if not may_lack:
+            self.require_present(found.codes < 0, name)
+        return found
 
-    def _refuse_strays(self, name: str, counts: dict[Any, int]) -> None:
-        """A row of totals, or a slip among numbers, must not become a group of its own."""
-        cells = self.sheet.columns[name]
-        words = [cell for cell in counts if not numbers.is_number(cell)]
-        replicated = sum(counts.values()) > 2 * len(counts)
-        for cell in words:
-            if cell == cells[-1] and folded(cell) in _TOTALS and counts[cell] == 1:
-                fault = "looks like a total, not a group"
-            elif replicated and counts[cell] == 1 and 2 * len(words) < len(counts):
-                fault = "stands alone among numeric labels"
-            elif _SPREADSHEET_ERROR.fullmatch(tidied(cell)):
-                fault = "is a spreadsheet's error"
-            else:
-                continue
-            raise InputError(
-                f"{self.sheet.place(cells.index(cell), name)}: {tidied(cell)!r} {fault}",
-                remedy=phrase("correct or delete the row, or name the group in {}", LIST_OF_LEVELS),
-            )
+    def grouping(self) -> Grouping:
+        """The labels of `by` and their order; one group if there is no such column."""
+        if self.by is None:
+            return Grouping(Coded(np.zeros(len(self), dtype=np.int32), ["all"]), None, None, [])
+        group, levels = self.labels(self.by), self.levels
+        is_text = str in map(type, group.labels)
+        mark = self.decimal or (table_mark(self.sheet) if is_text else None)
+        doses = ordering.doses_under_mark(group.labels, mark)
+        if levels is not None:
+            order = levels if isinstance(levels, list) else group.labels
+            is_rising = doses and order == sorted(doses, key=doses.__getitem__)
+            return Grouping(group, levels, doses if is_rising else None, [])
+        ordering.refuse_strays(self.sheet, self.by, group)
+        if doses:
+            return Grouping(group, sorted(doses, key=doses.__getitem__), doses, [])
+        is_wide = stacking.GROUPS in self.sheet.cells
+        levels, notes = ordering.file_order(group, self.by, is_wide, mark)
+        return Grouping(group, levels, None, notes)
 
-    def _spellings(self, counts: dict[Any, int], name: str) -> dict[Any, Any]:
-        """Each cell's label: its level if levels are given, else its commonest spelling."""
-        if self.levels is not None:
-            return {cell: self._level(cell) for cell in counts}
-        dates = {cell: _date(cell) for cell in counts}
-        if None not in dates.values():
-            return dates
-        variants: dict[str, Counter[str]] = {}
-        for cell, count in counts.items():
-            variants.setdefault(folded(cell), Counter())[tidied(cell)] += count
-        mixed = [text for found in variants.values() if len(found) > 1 for text in found]
-        if mixed:
-            self.sheet.notes.append(
-                f"Labels that differ only in letter case are taken as one: {listing(mixed)}. "
-                "To keep them apart, name each among the levels."
-            )
-        if self.sheet.code_page and not all(text.isascii() for text in variants):
-            self.sheet.notes.append(
-                f"The file is not Unicode, and was read as {self.sheet.code_page}; "
-                f"if the labels in {name} look wrong, name its encoding."
-            )
-        return {cell: variants[folded(cell)].most_common(1)[0][0] for cell in counts}
-
-    def _level(self, cell: Any) -> Any:
-        for spelling in (tidied, folded, _numeric_spelling):
-            matches = [level for level in self.levels or () if spelling(level) == spelling(cell)]
-            if len(matches) == 1:
-                return matches[0]
-        return tidied(cell)
+    def pooled(self, group: Coded, used: Collection[str]) -> list[str]:
+        """Notes on the columns, other than `used`, that cross the groups."""
+        return pooling.pooled(self.sheet, group, set(map(self.sheet.position, used)))
 
 
-def _numeric_spelling(cell: Any) -> Any:
-    text = tidied(cell)
-    # One comma before three digits might group thousands.
-    number = number_of(text if re.search(r"[1-9]\d*,\d{3}$", text) else text.replace(",", "."))
-    return text if number is None else number
+def _kept(table: FileTable, given: Sequence[Condition]) -> Mask:
+    keep = np.ones(len(table), dtype=bool)
+    # Notes on the spelling of rows that are about to go would mislead.
+    quiet = replace(table, sheet=replace(table.sheet, notes=[]))
+    for condition in given:
+        column = quiet.labels(condition.column, may_lack=True)
+        cells = table.sheet.column(condition.column).apart()
+        texts = [tidied(cell) or None for cell in cells.distinct]
+        as_written = Coded(cells.codes, texts).renamed(texts)
+        keep &= selection.kept_by(condition, column, as_written)
+    return keep
 
 
-def _date(cell: Any) -> datetime.date | None:
-    if isinstance(cell, datetime.date):
-        return cell
-    try:
-        text = tidied(cell)
-        return datetime.date.fromisoformat(text) if _ISO_DATE.fullmatch(text) else None
-    except ValueError:
-        return None
+def _without_summaries(table: FileTable, given: Sequence[Condition], by: int | None) -> Sheet:
+    sheet = table.sheet
+    levels = {sheet.position(c.column): set(map(folded, c.values)) for c in given if c.keeps}
+    if by is not None and isinstance(table.levels, list):
+        levels[by] = {*levels.get(by, ()), *map(folded, table.levels)}
+    rows, notes = summary_rows.find(sheet, by, table.read, levels, lambda: _kept(table, given))
+    sheet.notes.extend(notes)
+    return sheet.without(rows)
+
+
+def _require_rows(sheet: Sheet) -> Sheet:
+    if not len(sheet.rows):
+        raise InputError(" ".join(["there are no rows of data below the header", *sheet.notes]))
+    return sheet
+
+
+def _room_for_replicates(sheet: Sheet) -> int:
+    """How many cells a row may have under a shorter header, unless commas have split numbers."""
+    spare = [j for j in sheet.plan.spare if sheet.plan.roles[j] == "numbers"]
+    if not spare or len(sheet.rows) < 2:
+        return 0
+    has_points = all("." in "".join(sheet.cells[j].distinct) for j in sheet.plan.measured)
+    return spare[-1] + 1 if sheet.delimiter != "," or has_points else 0
+
+
+def _tidied(table: FileTable, request: Request, given: list[Condition], name: str) -> FileTable:
+    """`name` is for the column into which others are stacked."""
+    sheet = _require_rows(tidy.without_fillers(table.sheet))
+    allowed = _room_for_replicates(sheet) if len(sheet.ragged) else 0
+    ragged.require_aligned(
+        sheet, len(sheet.cells) if request.wide and sheet.delimiter != "," else allowed
+    )
+    by = None if request.by is None or request.wide else sheet.position(request.by)
+    outer = sorted({sheet.position(label) for label in request.labels} - {by})
+    sheet = tidy.fill_down(sheet, outer if by is None else [*outer, by], table.omit)
+    on_rows = [c for c in given if c.column in sheet.plan.places]
+    sheet = _require_rows(_without_summaries(replace(table, sheet=sheet), on_rows, by))
+    if request.wide:
+        sheet = stacking.groups(sheet, name, request.by or "")
+    if given:
+        keep = _kept(replace(table, sheet=sheet), given)
+        sheet.notes.append(selection.note_on(given, keep))
+        sheet = sheet.take(keep)
+    if request.replicates:
+        columns = [j for each in request.replicates for j in sheet.plan.header.columns_named(each)]
+        sheet = stacking.replicates(sheet, list(dict.fromkeys(columns)), name)
+    elif sheet.plan.spare and (stacked := stacking.unnamed_replicates(sheet, name, by)):
+        sheet = stacked
+    elif not request.wide:
+        if allowed:
+            ragged.require_aligned(sheet)
+        sheet.notes.extend(ragged.short_rows(sheet))
+    return replace(table, sheet=sheet)
+
+
+def _column_names(names: Sequence[Any]) -> list[str]:
+    for name in names:
+        if not isinstance(name, str) or not tidied(name):
+            raise InputError(f"a column of a file is named by its header's text, not {name!r}")
+    return list(dict.fromkeys(names))
 
 
 def open_table(
     path: Any,
-    wanted: Sequence[Any],
+    by: str | None,
+    numbers: Sequence[str],
+    labels: Sequence[str] = (),
     *,
+    every: bool = False,
+    wide: bool = False,
+    replicates: Sequence[str] = (),
+    stacked_name: str = "y",
+    where: Any = None,
     levels: Any = None,
     sheet: Any = None,
     nan_policy: NanPolicy = "raise",
@@ -153,52 +231,41 @@ def open_table(
     delimiter: str | None = None,
     encoding: str | None = None,
     missing: Any = (),
+    row_names: bool | None = None,
+    hidden_rows: HiddenRows | None = None,
 ) -> FileTable:
+    """Reads a file once. `numbers` and `labels` name the columns that are needed beside `by`.
+
+    With `every` any column can be read afterwards. With `wide` or `replicates` the values are in a
+    column called `stacked_name`; with `wide`, `by` names the column that gets the headings.
+    """
     omit = one_of(nan_policy, "nan_policy", NAN_POLICIES) == "omit"
     if decimal is not None:
         one_of(decimal, "decimal", DECIMAL_MARKS)
-    for name in wanted:
-        if not isinstance(name, str) or not tidied(name):
-            raise InputError(f"a column of a file is named by its header's text, not {name!r}")
-    wanted = list(dict.fromkeys(wanted))
+    if hidden_rows is not None:
+        one_of(hidden_rows, "hidden_rows", HIDDEN_ROWS)
+    if row_names is not None:
+        row_names = flag(row_names, "row_names")
+    given = selection.conditions(where)
+    labels = _column_names([*labels, *(condition.column for condition in given)])
+    _column_names([stacked_name, *([] if by is None else [by])])
+    if wide:
+        labels = [name for name in labels if name != by]
+    request = Request(by, _column_names(numbers), labels, _column_names(replicates), wide, every)
     codes = label_list([missing] if isinstance(missing, str | int | float) else missing, "missing")
-    unnamed = levels is None or (isinstance(levels, str) and levels == "appearance")
-    named = None if unnamed else label_list(levels, "levels")
+    if not (levels is None or (isinstance(levels, str) and levels == "appearance")):
+        levels = label_list(levels, "levels")
     content, name = source.read(path)
     if isinstance(content, bytes) and workbook.is_workbook(content):
-        cells = workbook.read(content, name, wanted, sheet)
+        found = workbook.read(content, name, request, sheet, hidden_rows)
     elif sheet is not None:
         raise InputError(f"{name} is text, not a workbook, so it has no sheet {sheet!r}")
     else:
-        code_page = None
-        if isinstance(content, bytes):
-            expected = [*wanted, *map(str, named or ())]
-            content, code_page = source.decode(content, name, encoding, expected)
-        cells = delimited.read(content, name, wanted, delimiter)
-        cells.code_page = code_page
-    return FileTable(cells, named, decimal, frozenset(map(folded, codes)), omit)
-
-
-def observations(
-    table: FileTable, columns: dict[str, Array], group: Column, by: str | None, **options: Any
-) -> Fields:
-    """The groups of a table that has a row per observation. `x` may name a column."""
-    y = np.column_stack(list(columns.values()))
-    if isinstance(options["x"], str):
-        x = table.numbers(options["x"], may_lack=True)
-        options["x"] = Column(x, np.isnan(x))
-    group = coded(np.where(group.missing, None, group.values), "group")
-    policy: NanPolicy = "omit" if table.omit else "raise"
-    fields = observed.from_columns(y, tuple(columns), group, by, nan_policy=policy, **options)
-    return fields | {"notes": (*table.sheet.notes, *fields["notes"])}
-
-
-def from_file(
-    path: Any, response: Any, by: str, *, levels: Any, x: Any, empty: EmptyPolicy, **reading: Any
-) -> Fields:
-    names = response_names(response)
-    wanted = [*names, by, *([x] if isinstance(x, str) else [])]
-    table = open_table(path, wanted, levels=levels, **reading)
-    levels = levels if table.levels is None else table.levels
-    columns = {name: table.numbers(name) for name in names}
-    return observations(table, columns, table.labels(by), by, levels=levels, x=x, empty=empty)
+        expected = [*request.wanted, *map(str, levels if isinstance(levels, list) else ())]
+        content, code_page = source.as_utf8(content, name, encoding, expected)
+        found = delimited.read(content, name, request, delimiter, row_names)
+        found = replace(found, code_page=code_page)
+    del content
+    table = FileTable(found, by, levels, decimal, frozenset(map(folded, codes)), omit)
+    is_stacked = wide or replicates
+    return _tidied(table, request, given, stacked_name if is_stacked or not numbers else numbers[0])

@@ -1,27 +1,28 @@
-"""Excel workbooks."""
+"""Workbooks: the choice of a sheet, and its table."""
 
 import io
 import zipfile
 import zlib
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import numpy as np
+
 from isocone.errors import InputError
-from isocone.groups.files.archive import error_cells, measure
-from isocone.groups.files.sheet import (
-    MAX_ROWS_ABOVE_HEADER,
-    Sheet,
-    collect,
-    folded,
-    has_all,
-    header_score,
-    tidied,
-)
+from isocone.groups.choices import HiddenRows
+from isocone.groups.files import ods, xlsx
+from isocone.groups.files.archive import Content, Page, open_archive, put, require_room
+from isocone.groups.files.cells import Cells, Merged
+from isocone.groups.files.header import MAX_ROWS_ABOVE_HEADER, Header, Row
+from isocone.groups.files.sheet import Request, Sheet, plan, row_numbers
+from isocone.groups.spelling import folded, tidied
+from isocone.phrases import argument, phrase
 from isocone.report.extras import require_extra
 from isocone.report.words import listing
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_TOP = MAX_ROWS_ABOVE_HEADER + 2
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -30,7 +31,8 @@ _DAMAGE = (
     OSError,
     RuntimeError,
     ValueError,
-    KeyError,
+    LookupError,
+    OverflowError,
 )
 
 
@@ -38,79 +40,142 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _COMPOUND))
 
 
-def _sheet_name(sheet: Any, names: list[str]) -> str:
-    if isinstance(sheet, int) and 0 <= sheet < len(names):
-        return names[sheet]
-    for name in names:
-        if isinstance(sheet, str) and folded(name) == folded(sheet):
-            return name
-    raise InputError(f"there is no sheet {sheet!r}; the sheets are {listing(names)}")
+def _old_pages(content: bytes) -> list[Page]:
+    calamine = require_extra("python_calamine", "python-calamine", "reading an xls workbook")
 
+    def read_page(name: str, most: int | None) -> Content:
+        try:
+            page, found = book.get_sheet_by_name(name), Content()
+        except calamine.CalamineError as error:
+            raise ValueError(error) from None
+        require_room(page.total_height * page.total_width)
+        rows = page.to_python(skip_empty_area=False, nrows=most) if page.height else []
+        for index, row in enumerate(rows):
+            found.add(index, [cell.strip() if isinstance(cell, str) else cell for cell in row])
+        found.merged = [(*corner, bottom) for corner, (bottom, _) in page.merged_cell_ranges or ()]
+        return found
 
-def _rows(page: Any, count: int | None = None) -> list[list[Any]]:
-    return page.to_python(skip_empty_area=False, nrows=count) if page.height else []
-
-
-def _fill_merged(page: Any, rows: list[list[Any]], header: int) -> None:
-    """A label merged over several rows belongs to each of them."""
-    for (top, left), (bottom, _) in page.merged_cell_ranges or ():
-        if header < top < len(rows) and left < len(rows[top]):
-            for row in rows[top + 1 : bottom + 1]:
-                row[left] = _Merged(tidied(rows[top][left]))
-
-
-class _Merged(str):
-    """The text of a cell that only continues the one above."""
-
-    __slots__ = ()
-
-
-def is_continuation(cell: Any) -> bool:
-    return isinstance(cell, _Merged)
-
-
-def _read_book(
-    book: Any, archive: zipfile.ZipFile | None, wanted: Sequence[str], sheet: Any
-) -> Sheet:
-    names = book.sheet_names if sheet is None else [_sheet_name(sheet, book.sheet_names)]
-    best: tuple[tuple[int, bool], Any, int] | None = None
-    complete = []
-    for name in names:
-        page = book.get_sheet_by_name(name)
-        top = _rows(page, MAX_ROWS_ABOVE_HEADER + 1)
-        found, width, index = header_score(top, wanted)
-        if has_all(top, wanted):
-            complete.append(name)
-        if best is None or (found, width > 0) > best[0]:
-            best = (found, width > 0), page, index
-    if best is None or not best[0][1]:
-        raise InputError(f"there is no table on the sheet {listing(names)}")
-    _, page, index = best
-    rows = _rows(page)
-    if archive:
-        for row, column, text in error_cells(archive, page.name):
-            if 0 <= row < len(rows) and column < len(rows[row]):
-                rows[row][column] = text
-    _fill_merged(page, rows, index)
-    table = collect(rows[index], rows[index + 1 :], index + 2, wanted)
-    if len(complete) > 1:
-        table.notes.append(
-            f"The sheets {listing(complete)} all have these columns; the first was read."
-        )
-    return table
-
-
-def read(content: bytes, name: str, wanted: Sequence[str], sheet: Any) -> Sheet:
-    calamine = require_extra("python_calamine", "python-calamine", "reading a workbook")
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP) else None
-        if archive:
-            measure(archive, name)
-        with calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            return _read_book(book, archive, wanted, sheet)
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except calamine.CalamineError as error:
+        raise ValueError(error) from None
+    visible = calamine.SheetVisibleEnum.Visible
+    return [
+        Page(each.name, each.visible == visible, partial(read_page, each.name))
+        for each in book.sheets_metadata
+    ]
+
+
+def _pages(content: bytes, name: str) -> list[Page]:
+    if content.startswith(_COMPOUND):
+        return _old_pages(content)
+    archive = open_archive(content, name)
+    if (book := xlsx.Workbook(archive)).exists:
+        return book.pages()
+    if "content.xml" in archive.namelist():
+        return ods.pages(archive)
+    raise InputError(
+        f"{name} is an archive but no xlsx or ods workbook", remedy="save it as xlsx or CSV"
+    )
+
+
+def _named(sheet: Any, pages: list[Page]) -> Page:
+    if isinstance(sheet, int) and 0 <= sheet < len(pages):
+        return pages[sheet]
+    for page in pages:
+        if isinstance(sheet, str) and folded(page.name) == folded(sheet):
+            return page
+    names = listing([page.name for page in pages])
+    raise InputError(f"there is no sheet {sheet!r}; the sheets are {names}")
+
+
+def _top(content: Content) -> list[Row]:
+    return [content.rows.get(i, []) for i in range(min(_TOP, max(content.rows, default=-1) + 1))]
+
+
+def _choose(pages: list[Page], request: Request, sheet: Any) -> tuple[Page, Header, list[str]]:
+    """The first visible sheet that has the columns."""
+    pages = pages if sheet is None else [_named(sheet, pages)]
+    found = [
+        (header.count(request.wanted), page, header)
+        for page in pages
+        if (header := request.find_header(_top(page.read(_TOP))))
+    ]
+    if not found:
+        raise InputError(f"there is no table on the sheet {listing([p.name for p in pages])}")
+    _, page, header = max(found, key=lambda each: (each[0], each[1].is_visible))
+    complete = [each for count, each, _ in found if count == len(request.wanted)]
+    shown = [each.name for each in complete if each.is_visible]
+    hidden = [each.name for each in complete if not each.is_visible and each is not page]
+    notes = []
+    if len(shown) > 1:
+        notes.append(f"The sheets {listing(shown)} all have these columns; the first was read.")
+    if hidden:
+        notes.append(
+            f"The sheet {page.name!r} was read; the hidden {listing(hidden)} has these columns too."
+        )
+    if sheet is None and not page.is_visible:
+        notes.append(f"The sheet that was read, {page.name!r}, is hidden.")
+    return page, header, notes
+
+
+def _fill_merged(content: Content, start: int) -> None:
+    """A label merged over several rows belongs to each of them."""
+    last = max(content.rows)
+    for top, column, bottom in content.merged:
+        first = content.rows.get(top, [])
+        if top >= start and column < len(first) and first[column] != "":
+            below = range(top + 1, min(bottom, last) + 1)
+            content.size += len(below) * (column + 1)
+            require_room(content.size)
+            for index in below:
+                put(content.rows.setdefault(index, []), column, Merged(tidied(first[column])))
+
+
+def _hidden_rows(
+    content: Content, start: int, policy: HiddenRows | None
+) -> tuple[set[int], list[str]]:
+    """The rows to leave out, by default those that a filter hides; and notes on all hidden rows."""
+    hidden = {index: filtered for index, filtered in content.hidden.items() if index >= start}
+    skipped = {i for i, filtered in hidden.items() if policy == "skip" or (filtered and not policy)}
+    notes: list[str] = []
+    for indices, text, other in (
+        (skipped, "Left out, being hidden or filtered: {}. To read all, use {}.", "read"),
+        (set(hidden) - skipped, "Read, though hidden: {}. To leave such out, use {}.", "skip"),
+    ):
+        if indices:
+            numbers = row_numbers([index + 1 for index in sorted(indices)], len(indices))
+            notes.append(phrase(text, numbers, argument("hidden_rows", other)))
+    return skipped, notes
+
+
+def _table(
+    pages: list[Page], name: str, request: Request, sheet: Any, hidden_rows: HiddenRows | None
+) -> Sheet:
+    page, header, notes = _choose(pages, request, sheet)
+    content = page.read(None)
+    layout = plan(request, header, _top(content), name)
+    _fill_merged(content, layout.header.end)
+    indices = sorted(index for index in content.rows if index >= layout.header.end)
+    skipped, remarks = _hidden_rows(content, layout.header.end, hidden_rows)
+    indices = [index for index in indices if index not in skipped]
+    rows = [content.rows[index] for index in indices]
+    cells = {
+        j: Cells.of(row[j] if j < len(row) else "" for row in rows)
+        for j in layout.affordable(len(rows))
+    }
+    numbers = np.array(indices, dtype=np.int64) + 1
+    return Sheet(layout, cells, numbers, [*notes, *layout.notes, *remarks])
+
+
+def read(
+    content: bytes, name: str, request: Request, sheet: Any, hidden_rows: HiddenRows | None
+) -> Sheet:
+    try:
+        return _table(_pages(content, name), name, request, sheet, hidden_rows)
     except InputError:
         raise
-    except (calamine.CalamineError, *_DAMAGE) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{name} is not a workbook that can be read ({error}); "
             "it may be damaged or protected by a password"

@@ -1,0 +1,62 @@
+"""Unused columns, such as sex or time, whose values are mixed within the groups."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from isocone.groups.coding import Coded
+from isocone.groups.files.cells import Cells
+from isocone.groups.files.sheet import Sheet
+from isocone.groups.files.words import MISSING_LABELS, has_figure, is_identifier
+from isocone.groups.spelling import folded, tidied
+from isocone.report.words import listing
+
+_MOST_VALUES, _MOST_GROUPS = 100, 1000
+_FACTOR = re.compile(
+    r"(?<![^\W_])(?:sex|gender|time|timepoint|day|week|month|hour|visit|date|study|experiment|trial"
+    r"|strain|species|endpoint|parameter|analyte|tissue|organ|compound|chemical|generation|cohort"
+    r"|batch|block|plate|site|lab|phase|period)s?(?![^\W_])"
+)
+
+
+def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
+    """The column's values, if it is a factor that crosses the groups."""
+    cells = cells.apart()
+    if len(cells.distinct) > _MOST_VALUES:
+        return []
+    spellings = [folded(cell) for cell in cells.distinct]
+    codes = [None if text in MISSING_LABELS else text for text in spellings]
+    column = Coded(cells.codes, codes).renamed(codes)
+    known = (column.codes >= 0) & (group.codes >= 0)
+    shape = len(group.labels), len(column.labels)
+    pairs = group.codes[known] * shape[1] + column.codes[known]
+    table = np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+    occurs = table.any(axis=0)
+    table = table[:, occurs]
+    present = table > 0
+    if table.shape[1] < 2 or 2 * known.sum() < len(known) or present.sum(axis=1).max() < 2:
+        return []
+    values = [text for text, is_there in zip(column.labels, occurs, strict=True) if is_there]
+    is_balanced = present.all() and (table == table[:, :1]).all()
+    is_named = bool(_FACTOR.search(folded(heading)))
+    # A measurement may take few values too, and a time of death is no factor.
+    if all(map(has_figure, values)):
+        crosses = present.mean() >= 0.75 if is_named else is_balanced and table.min() > 1
+    else:
+        crosses = is_named or (present.mean() >= 0.75 and table.max() > 1)
+    return [tidied(cells.distinct[spellings.index(text)]) for text in values] if crosses else []
+
+
+def pooled(sheet: Sheet, group: Coded, used: Collection[int]) -> list[str]:
+    notes = []
+    for j, cells in sheet.cells.items() if len(group.labels) <= _MOST_GROUPS else ():
+        heading = sheet.heading(j)
+        if j in used or not heading or is_identifier(heading):
+            continue
+        if values := _crossing(cells, heading, group):
+            notes.append(
+                f"The column {heading!r} ({listing(values, 6)}) crosses the groups but is not "
+                "used, so its values are pooled."
+            )
+    return notes

@@ -1,0 +1,190 @@
+"""Rows of means, standard deviations and totals among the rows of data."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.errors import InputError
+from isocone.groups.coding import Mask
+from isocone.groups.files.cells import Cells
+from isocone.groups.files.sheet import Sheet
+from isocone.groups.files.statistics import Statistic, agrees, statistic_of
+from isocone.groups.files.words import has_figure
+from isocone.groups.spelling import folded, tidied
+from isocone.groups.where import leaving_out
+from isocone.phrases import argument, phrase
+from isocone.report.words import listing
+
+# These also name sexes, answers and doses, so they count only beside a mean or a total.
+_EVERYDAY: set[Statistic] = {"n", "min", "max", "median", "cv", "variance", "all"}
+_SELDOM_LEVELS: set[Statistic] = {"mean", "total", "geomean"}
+_SPREAD = re.compile(r" ?(?:±|\+/?-).*")
+
+
+@dataclass(frozen=True)
+class _Word:
+    """The rows in which one column names one statistic."""
+
+    column: int
+    text: str
+    statistic: Statistic
+    rows: NDArray[np.intp]
+
+
+def _words(sheet: Sheet, levels: Mapping[int, set[str]]) -> Iterator[_Word]:
+    for j, cells in sheet.cells.items():
+        codes: dict[Statistic, list[int]] = {}
+        for code, cell in enumerate(cells.distinct):
+            if (statistic := statistic_of(cell)) and folded(cell) not in levels.get(j, ()):
+                codes.setdefault(statistic, []).append(code)
+        for statistic, named in codes.items():
+            if len(rows := np.flatnonzero(np.isin(cells.codes, named))):
+                yield _Word(j, tidied(cells.cell(rows[0])), statistic, rows)
+
+
+def _measurements(sheet: Sheet, read: Callable[[Cells], Array]) -> dict[int, Array]:
+    """A mean may have its spread beside it."""
+    found = {}
+    for j in sheet.plan.measured:
+        cells = sheet.cells[j]
+        distinct = [_SPREAD.sub("", c) if isinstance(c, str) else c for c in cells.distinct]
+        found[j] = read(Cells(cells.codes, distinct, cells.values, cells.shared))
+    return found
+
+
+@dataclass
+class _Judge:
+    sheet: Sheet
+    by: int | None
+    values: dict[int, Array]
+    is_data: Mask
+
+    @cached_property
+    def data_rows(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.is_data)
+
+    @cached_property
+    def block_starts(self) -> NDArray[np.intp]:
+        return np.flatnonzero(np.diff(self.data_rows, prepend=-2) > 1)
+
+    def _scopes(self, word: _Word, row: int) -> Iterator[NDArray[np.intp]]:
+        """The sets of rows that a summary in this row may be of."""
+        rows, starts = self.data_rows, self.block_starts
+        end = int(np.searchsorted(rows, row))
+        following = int(np.searchsorted(starts, end))
+        bounds = [*starts[max(following - 1, 0) : following + 2].tolist(), len(rows)]
+        above = rows[bounds[0] : end]
+        yield above
+        yield rows[end : next((bound for bound in bounds if bound > end), end)]
+        if self.by is not None and len(above):
+            labels = self.sheet.cells[self.by].codes
+            yield above[labels[above] == labels[above[-1]]]
+        alike = rows
+        for j, cells in self.sheet.cells.items():
+            if j != word.column and j not in self.values and cells.codes[row]:
+                same = cells.codes == cells.codes[row]
+                yield rows[same[rows]]
+                alike = alike[same[alike]] if same[alike].any() else alike
+        yield alike
+        yield rows
+
+    def holds(self, word: _Word, row: int) -> bool | None:
+        """Whether the row's values are the statistic that it names; None if it has none."""
+        given = [each for j, each in self.values.items() if j != word.column]
+        given = [values for values in given if not np.isnan(values[row])]
+        if not given:
+            return None
+        return any(
+            2 * sum(agrees(word.statistic, float(values[row]), values[scope]) for values in given)
+            >= len(given)
+            for scope in self._scopes(word, row)
+        )
+
+    def is_level(self, word: _Word) -> bool:
+        """Whether the word is used as the column's other words are, as a strain called SD is."""
+        cells = self.sheet.cells[word.column]
+        others = cells.codes[self.is_data]
+        if not len(others):
+            return True
+        sizes = np.bincount(others)
+        is_word = [bool(c) and not has_figure(c) for c in cells.distinct[: len(sizes)]]
+        usual = sizes[(sizes > 0) & is_word]
+        if 2 * usual.sum() <= len(others) or not 1 < np.median(usual) <= 2 * len(word.rows):
+            return False
+        doses = 1 if self.by is None else len(set(self.sheet.cells[self.by].codes[word.rows]))
+        return word.statistic not in _SELDOM_LEVELS or len(word.rows) >= 2 * doses
+
+
+def _doubt(sheet: Sheet, word: _Word, row: int, by: int | None) -> InputError:
+    name = sheet.heading(word.column)
+    keep = argument("levels" if word.column == by else "where")
+    return InputError(
+        f"row {sheet.rows[row]}, {sheet.title(word.column)}: {word.text!r} looks like a total or "
+        f"another summary, but the row's value is not the {word.statistic} of the rows of data",
+        remedy=phrase(
+            "leave it out with {}, or, if it is data, name it in {}",
+            leaving_out(name, word.text),
+            keep,
+        )
+        if name
+        else "delete the row, or the word",
+    )
+
+
+def find(
+    sheet: Sheet,
+    by: int | None,
+    read: Callable[[Cells], Array],
+    levels: Mapping[int, set[str]],
+    is_kept: Callable[[], Mask],
+) -> tuple[list[int], list[str]]:
+    """The rows that name a statistic and hold it, and a note. `levels` are known to be data.
+
+    A row that names one and holds something else stops the reading, if `is_kept` keeps it.
+    """
+    words = [w for w in _words(sheet, levels) if [w.column] != sheet.plan.measured]
+    if not words:
+        return [], []
+    is_data = np.ones(len(sheet.rows), dtype=bool)
+    led = {word.column for word in words if word.statistic not in _EVERYDAY}
+    words = [word for word in words if word.column in led or word.statistic == "all"]
+    # Each column is judged alone, since one may hold a strain and another a statistic.
+    values, confirmed = _measurements(sheet, read) if words else {}, []
+    columns = list(dict.fromkeys(word.column for word in words))
+    for j in sorted(columns, key=lambda j: sum(len(w.rows) for w in words if w.column == j)):
+        own = [word for word in words if word.column == j]
+        unnamed = is_data.copy()
+        unnamed[np.concatenate([word.rows for word in own])] = False
+        judge = _Judge(sheet, by, values, unnamed)
+        held = [word for word in own if _holds_throughout(judge, word)]
+        for word in own:
+            if any(word is each for each in held):
+                confirmed.append(word)
+                is_data[word.rows] = False
+            elif held or not (word.statistic in _EVERYDAY or judge.is_level(word)):
+                rows = word.rows[is_kept()[word.rows]].tolist()
+                for row in rows:
+                    if judge.holds(word, row) is False:
+                        raise _doubt(sheet, word, row, by)
+                if rows:
+                    confirmed.append(word)
+                    is_data[word.rows] = False
+    skipped = np.flatnonzero(~is_data).tolist()
+    names: list[Any] = list(dict.fromkeys(word.text for word in confirmed))
+    note = f"Skipped as summaries of other rows: {sheet.numbered(skipped)} ({listing(names)})."
+    return skipped, [note] if skipped else []
+
+
+def _holds_throughout(judge: _Judge, word: _Word) -> bool:
+    verdicts = set()
+    for row in word.rows.tolist():
+        verdicts.add(judge.holds(word, row))
+        if False in verdicts:
+            return False
+    return True in verdicts
