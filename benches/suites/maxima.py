@@ -47,7 +47,7 @@ def two_sides() -> Iterator[Row]:
 
     def row(work, call, order="increasing"):
         ours, rival = partial(call, ic.Either(order)), partial(call, order)
-        return Row(f"Two sides: {work}", ours, "one side", rival, speedup=1 / 3, agreement=None)
+        return Row(f"Two sides: {work}", ours, "one side", rival, speedup=0.34, agreement=None)
 
     def data(size):
         # New labels make a new design, whose laws are not yet kept.

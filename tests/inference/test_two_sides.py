@@ -180,6 +180,13 @@ def test_contrasts_keep_their_own_sign(family):
     assert_allclose((low + high) / 2, either.estimates)
 
 
+@pytest.mark.parametrize("order", ["decreasing", "either"])
+@pytest.mark.parametrize("name", ["dunnett", "williams"])
+def test_a_report_prints_a_fall_as_negative(name, order):
+    summary = run(name, ic.Groups.from_summary([5, 4.25, 3.25], 8, sd=1), order).summary()
+    assert "-1.75" in summary and "-3.5" in summary
+
+
 @pytest.mark.parametrize("family", ["dunnett", "changepoint"])
 @pytest.mark.parametrize("data", [DATA, COUNTS])
 def test_permutation_takes_the_largest_absolute_value(family, data):

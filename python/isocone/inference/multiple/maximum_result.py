@@ -153,7 +153,7 @@ class MaximumResult(TestResult):
     def _tables(self) -> list[Table]:
         shown = self._shown
         whole, adjusted = len(shown) == len(self.statistics), self._to_print(shown)
-        columns = (self.estimates, self.standard_errors, self.statistics)
+        columns = (self.differences, self.standard_errors, self.differences / self.standard_errors)
         rows = [
             [self._family.name(j), *(column[j] for column in columns), PValue(p)]
             for j, p in zip(shown.tolist(), adjusted, strict=True)

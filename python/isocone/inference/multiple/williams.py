@@ -89,7 +89,8 @@ class WilliamsResult(TestResult):
         return super()._fields() | steps | self._named("critical_values", "alpha", "noec", "loec")
 
     def _tables(self) -> list[Table]:
-        numbers = (self.estimates, self.statistics, self.critical_values)
+        sign = self.direction or 1
+        numbers = (self.differences, sign * self.statistics + 0.0, sign * self.critical_values)
         pvalues = (map(PValue, self.pvalues), map(PValue, self.adjusted_pvalues))
         rows = zip(map(str, self.data.labels[1:]), *numbers, *pvalues, strict=True)
         return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
