@@ -1,4 +1,4 @@
-"""Likelihood ratio tests at the edges of their laws and of their input."""
+"""Tests at the edges of their laws and of their input."""
 
 import math
 
@@ -68,3 +68,17 @@ def test_a_reference_level_without_variance_is_only_a_coding(test, df, order):
 def test_a_contrast_without_variance_is_still_refused():
     with pytest.raises(ic.InputError, match="no likelihood ratio"):
         ic.ebar_test(G.from_estimates([0, 1, 2], [0, 0, 1], df=9))
+
+
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_permutation_needs_no_scatter_within_the_groups(repeats):
+    values = [0, 1, 0, 5, 6, 5] if repeats == 1 else [0, 5, 6]
+    data = G.from_samples(*([value] * repeats for value in values))
+    result = ic.max_t_test(data, method="permutation", n_resamples=40_000)
+    # The step is reached only when the lowest values come first: 3 of 6, or 2 of 6.
+    step, exact = ((2, 3), 1 / 20) if repeats == 1 else ((0, 1), 1 / 15)
+    assert result.changepoint == step
+    assert result.pvalue == pytest.approx(exact, abs=4 * result.pvalue_error)
+    assert "Nothing varies within the groups" in result.summary()
+    with pytest.raises(ic.InputError):
+        ic.max_t_test(G.from_samples([1], [1], [1]), method="permutation")

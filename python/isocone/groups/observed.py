@@ -8,7 +8,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
-from isocone.groups import columns, notes, where
+from isocone.groups import columns, grades, notes, where
 from isocone.groups.choices import EMPTY_POLICIES, NAN_POLICIES, EmptyPolicy, NanPolicy
 from isocone.groups.coding import Coded, Codes, Mask, coded
 from isocone.groups.columns import Column
@@ -133,10 +133,11 @@ def from_columns(
 
 
 def from_arrays(y: Any, group: Any, **options: Any) -> Fields:
-    values, names = columns.response_matrix(y, "y")
+    values, names, scales = grades.response_matrix(y, "y")
     by = getattr(group, "name", None)
     by = by if isinstance(by, str) and by else None
-    return from_columns(values, names, coded(group, "group"), by, **options)
+    fields = from_columns(values, names, coded(group, "group"), by, **options)
+    return grades.ranked_if_graded(fields, scales)
 
 
 def _selection(
@@ -160,21 +161,23 @@ def from_frame(frame: Any, response: Any, by: Any, *, x: Any, **options: Any) ->
     given = where.conditions(options.pop("where", None))
     others = [*([x] if isinstance(x, str) else []), *(condition.column for condition in given)]
     table = columns.frame_columns(frame, [*names, by, *others])
-    values, responses = columns.stack_responses({name: table[name] for name in names})
+    values, responses, scales = grades.stack_responses({name: table[name] for name in names})
     if isinstance(x, str):
         x = columns.column(table[x], x)
     group = coded(table[by], str(by))
     if given:
         group, keep = _selection(table, given, group, by)
         options |= {"keep": keep, "remarks": [where.note_on(given, keep)]}
-    return from_columns(values, responses, group, str(by), x=x, **options)
+    fields = from_columns(values, responses, group, str(by), x=x, **options)
+    return grades.ranked_if_graded(fields, scales)
 
 
 def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPolicy) -> Fields:
     if not samples:
         raise InputError("there are no samples", remedy="pass one per group")
     ordered = given_labels(labels, len(samples))
-    parts = [columns.response_matrix(sample, f"samples[{i}]") for i, sample in enumerate(samples)]
+    read = [grades.response_matrix(sample, f"samples[{i}]") for i, sample in enumerate(samples)]
+    parts, scales = [each[:2] for each in read], grades.one_scale([each[2] for each in read])
     require_occupied(ordered, np.array([len(y) for y, _ in parts]), "leave that sample out")
     names = parts[0][1]
     for i, (y, own) in enumerate(parts):
@@ -193,7 +196,7 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPol
     if len({own for _, own in parts}) > 1:
         names = columns.default_names(1)
     codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(y) for y, _ in parts])
-    return from_columns(
+    fields = from_columns(
         np.vstack([y for y, _ in parts]),
         names,
         Coded(codes, list(ordered)),
@@ -203,3 +206,4 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPol
         nan_policy=nan_policy,
         empty="raise",
     )
+    return grades.ranked_if_graded(fields, scales)

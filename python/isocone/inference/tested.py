@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.estimates.design import design_of
 from isocone.fits.problem import MAX_REPORTED_COLUMNS
 from isocone.fits.result import Fit
 from isocone.groups import Groups, as_reported
@@ -30,6 +31,7 @@ def _cell(value: Any) -> Any:
 def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) -> Table:
     """`places` if the test depends on them; `fitted` by response, if it rests on a fit."""
     data = as_reported(data)
+    label = design_of(data).layout.label
     k, end = data.n_groups, MAX_ROWS // 10
     shown = list(range(k)) if k <= MAX_ROWS else [*range(end), *range(k - end, k)]
     columns: list[tuple[str, Array]] = [] if places is None else [("x", places)]
@@ -47,7 +49,7 @@ def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) ->
             columns.append(("standard error", np.sqrt(np.diag(data.estimate_cov).clip(0))))
         if name in fitted:
             columns.append((f"{name} fitted", fitted[name]))
-    rows = [[str(data.labels[i]), *(_cell(values[i]) for _, values in columns)] for i in shown]
+    rows = [[label(i), *(_cell(values[i]) for _, values in columns)] for i in shown]
     if k > MAX_ROWS:
         rows.insert(end, ["..."] * len(rows[0]))
     return Table([data.by or "group", *(name for name, _ in columns)], rows)

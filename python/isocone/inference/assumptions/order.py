@@ -81,6 +81,8 @@ def _order_outcome(case: Case, pvalue: float, response: int) -> Check:
         return Check(True, pvalue, case.finding(text, None, test, pvalue))
     finding = case.finding("the data contradict the order", response, test, pvalue)
     template = "{}, so a test that relies on it can miss or misplace an effect; {} assumes none"
+    if len(case.question.orders) > 1:
+        template += ", for one response at a time"
     return Check(False, pvalue, phrase(template, finding, _DUNNETT))
 
 

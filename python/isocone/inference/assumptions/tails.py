@@ -9,10 +9,10 @@ def deviate(level: float) -> float:
 
 
 def surely_passes(square: float, df: float, z: float) -> bool:
-    """Whether the chi-square tail at `square` is above that of the normal law at `z`.
+    """Whether a chi-square variable is less than `z` of its standard deviations above its mean.
 
-    For `z` of 1.3 or more the skew of the law makes this safe, and an estimated variance only
-    lengthens the tail.
+    At levels of 5% or less its quantile lies beyond the normal law's, and an estimated variance
+    only lengthens the tail.
     """
     return square < df + z * math.sqrt(2 * df)
 

@@ -21,6 +21,9 @@ LEVEL = 0.01
 LENIENT_LEVEL = 0.2
 """Applies if the pooled variance understates the deciding standard error by `INFLATION`."""
 INFLATION = 1.2
+SMALL_LENIENT_LEVEL = 0.15
+"""In two groups, or on at most `SMALL_DF`, chance alone meets both conditions too often."""
+SMALL_DF = 12
 
 _Z = deviate(LEVEL)
 _LENIENT_Z = 0.45  # The 80% point of chi-square on one degree of freedom is 1 + 0.454 sqrt(2).
@@ -46,7 +49,9 @@ def check_variances(case: Case) -> Check | None:
         if case.only_failures and not is_inflated and surely_passes(*found, _Z):
             continue
         pvalue = min(1.0, multiplier * square_tail(*found))
-        passed = pvalue >= (LENIENT_LEVEL if is_inflated else LEVEL)
+        is_small = found[1] == 1 or estimates.df <= SMALL_DF
+        lenient = SMALL_LENIENT_LEVEL if is_small else LENIENT_LEVEL
+        passed = pvalue >= (lenient if is_inflated else LEVEL)
         if worst is None or (passed, pvalue) < worst[:2]:
             worst = passed, pvalue, response, own_sds[own_dfs > 0]
     return None if worst is None else _outcome(case, *worst)
@@ -117,12 +122,15 @@ def _deciding_contrast(case: Case, response: int, sizes: Array) -> Array:
 
 def _outcome(case: Case, passed: bool, pvalue: float, response: int | None, sds: Array) -> Check:
     if passed:
-        text = "the variances do not clearly differ"
+        text = "the variances do not differ clearly, or not where it matters"
         return Check(True, pvalue, case.finding(text, None, "Bartlett's test", pvalue))
-    text = f"the variances differ, with standard deviations from {sds.min():.3g} to {sds.max():.3g}"
+    differ = "differ" if pvalue < LEVEL else "seem to differ where it matters"
+    text = (
+        f"the variances {differ}, with standard deviations from {sds.min():.3g} to {sds.max():.3g}"
+    )
     if response is None:
         ratio = sds.max() / sds.min() if sds.min() else math.inf
-        text = f"the variances differ: one group is {ratio:.3g} times as spread out as another"
+        text = f"the variances {differ}: one group is {ratio:.3g} times as spread out as another"
     finding = case.finding(text, response, "Bartlett's test", pvalue)
     template = "{}, so a p-value that pools them may be far off; use {}"
     return Check(False, pvalue, phrase(template, finding, _without_pooling(case)))

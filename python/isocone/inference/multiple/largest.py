@@ -1,5 +1,6 @@
 """The largest of several contrasts, and the null law that suits the data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,11 @@ from isocone.inference.question import Question
 from isocone.inference.sides import sign_of_lead
 from isocone.phrases import argument, phrase
 
+_TOTAL_SD = (
+    "Nothing varies within the groups, so the standard errors rest on the standard deviation of "
+    "all the observations, which is the same in every permutation."
+)
+
 
 @dataclass(eq=False, kw_only=True)
 class LargestAnalysis(FamilyAnalysis):
@@ -39,7 +45,10 @@ def analyse_largest(
 ) -> FamilyAnalysis:
     """Unless `is_shared` is false, `make_family` is the same object in every call."""
     estimates, order, sides = question.estimates, question.order, question.sides
-    dispersion, sd = estimates.dispersion(order)
+    total_sd = _sd_for_want_of_scatter(question)
+    dispersion, sd = (
+        (estimates.design.dispersion, total_sd) if total_sd else estimates.dispersion(order)
+    )
 
     def once(key: Any, make: Any) -> Any:
         if is_shared and dispersion is estimates.design.dispersion:
@@ -53,7 +62,8 @@ def analyse_largest(
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
     if _permutes(question):
-        law = _permutation_law(question, family, sd)
+        law = _permutation_law(question, family, sd, math.inf if total_sd else estimates.df)
+        notes = (_TOTAL_SD,) if total_sd else ()
     else:
         df = estimates.contrast_df(family)
         method = "auto" if question.method == "integration" else question.method
@@ -86,6 +96,14 @@ def analyse_largest(
     )
 
 
+def _sd_for_want_of_scatter(question: Question) -> float | None:
+    """If nothing varies within the groups, a permutation test takes the sd of all observations."""
+    estimates = question.estimates
+    if question.method != "permutation" or estimates.sample is None or estimates.data.cov:
+        return None
+    return float(np.std(estimates.sample.values - estimates.origin, ddof=1))
+
+
 def _permutes(question: Question) -> bool:
     """Rare events and heavy ties defeat the normal law."""
     if question.method == "auto":
@@ -93,7 +111,8 @@ def _permutes(question: Question) -> bool:
     return question.method == "permutation"
 
 
-def _permutation_law(question: Question, family: Contrasts, sd: float) -> SimulatedLaw:
+def _permutation_law(question: Question, family: Contrasts, sd: float, df: float) -> SimulatedLaw:
+    """If `df` is finite, each permutation estimates `sd` afresh."""
     estimates, simulation = question.estimates, question.simulation()
     use_auto = phrase("use {}", argument("method", "auto"))
     if not question.cone.tight_means_equal:
@@ -111,7 +130,7 @@ def _permutation_law(question: Question, family: Contrasts, sd: float) -> Simula
     if (sample := estimates.sample) is not None:
         values = (sample.values[:, 0] - estimates.origin[0]) / sd
         values -= values.mean()
-        arguments = (coefficients, values, sample.sizes.tolist(), float(estimates.df))
+        arguments = (coefficients, values, sample.sizes.tolist(), float(df))
         return SimulatedLaw(_core.permute_contrasts, arguments, simulation)
     if (events := estimates.events) is not None:
         margins = (events.trials.tolist(), int(events.counts.sum()))
