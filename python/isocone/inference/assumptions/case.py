@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from isocone.estimates import estimates_of
 from isocone.phrases import phrase
 from isocone.report.content import PValue
 from isocone.report.words import p_value_text
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, slots=True)
 class Case:
-    """
+    """The record, the question and the analysis of one call.
+
     Attributes
     ----------
     is_stepped : bool
@@ -43,6 +45,13 @@ class Case:
     @property
     def assumes_normality(self) -> bool:
         return self.spec.variance != "unused" and self.question.estimates.is_normal
+
+    @property
+    def has_cov_for_each_group(self) -> bool:
+        cov = self.question.call.options.get("cov")
+        return (
+            cov is not None and len(estimates_of(self.question.data).given_covariance(cov).cov) > 1
+        )
 
     def finding(self, text: str, response: int | None, test: str, pvalue: float) -> str:
         """As in "in weight, the variances differ (Bartlett's test, p = 0.003)"."""

@@ -65,8 +65,8 @@ def line_of(case: Case, response: int) -> Line | None:
         if not (dfs.min() > 0 and sds[response].min() > 0):
             return None
         return Line(means, sizes / sds[response] ** 2, 1.0, float(dfs.min()), origin)
-    if (variance := estimates.common_variance(response)) is not None:
-        return Line(means, sizes, variance, estimates.df, origin) if variance > 0 else None
+    if (common := estimates.common_variance(response)) is not None:
+        return Line(means, sizes, common, estimates.df, origin) if common > 0 else None
     try:
         covariance = estimates.covariance()
     except InputError:

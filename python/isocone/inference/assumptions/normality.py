@@ -21,7 +21,7 @@ def check_normality(case: Case) -> Check | None:
     if (residuals := case.question.estimates.residuals) is None:
         return None
     options = case.question.call.options
-    shares_variance = options.get("equal_var", True) and np.ndim(options.get("cov")) in (0, 2)
+    shares_variance = options.get("equal_var", True) and not case.has_cov_for_each_group
     columns = (_pooled if shares_variance else _normal_scores)(residuals)
     tested = {r: each for r, each in enumerate(columns) if len(each) >= _FEWEST and np.ptp(each)}
     if not tested:

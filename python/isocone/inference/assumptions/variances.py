@@ -7,7 +7,6 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.maxima.families import Splits
-from isocone.estimates import estimates_of
 from isocone.estimates.own_variances import UNEQUAL
 from isocone.fits.joint import solve
 from isocone.inference.assumptions.case import Case
@@ -33,7 +32,7 @@ def check_variances(case: Case) -> Check | None:
     options, estimates = case.question.call.options, case.question.estimates
     if not (case.assumes_normality and options.get("equal_var", True)):
         return None
-    if (spreads := estimates.spreads) is None or _has_cov_for_each_group(case):
+    if (spreads := estimates.spreads) is None or case.has_cov_for_each_group:
         return None
     dfs, sds = spreads
     views: list[tuple[int | None, Array, Array, float]] = [(0, dfs, sds[0], 1.0)]
@@ -55,11 +54,6 @@ def check_variances(case: Case) -> Check | None:
         if worst is None or (passed, pvalue) < worst[:2]:
             worst = passed, pvalue, response, own_sds[own_dfs > 0]
     return None if worst is None else _outcome(case, *worst)
-
-
-def _has_cov_for_each_group(case: Case) -> bool:
-    cov = case.question.call.options.get("cov")
-    return cov is not None and len(estimates_of(case.question.data).given_covariance(cov).cov) > 1
 
 
 def _views_of_several(
