@@ -45,6 +45,9 @@ class TwoMoments(Derived):
     positive: float
     shapes: tuple[float, float]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"law" if name == "mixture" else name: v for name, v in state.items()})
+
     @classmethod
     def of(cls, mixture: EBarSquare) -> "TwoMoments":
         a = np.arange(1, len(mixture.weights)) / 2
