@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 
 mod arrays;
 mod assumptions;
+mod bands;
 mod cone;
 mod host;
 mod isotonic;
@@ -20,6 +21,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(host::available_threads, module)?)?;
     isotonic::register(module)?;
     assumptions::register(module)?;
+    bands::register(module)?;
     cone::register(module)?;
     weights::register(module)?;
     maxima::register(module)?;

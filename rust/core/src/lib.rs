@@ -1,6 +1,7 @@
 //! The numerical kernels of isocone. Matrices are row-major slices.
 
 pub mod assumptions;
+pub mod bands;
 pub mod cone;
 pub mod error;
 pub mod faces;
