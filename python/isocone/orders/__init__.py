@@ -10,6 +10,7 @@ from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.layout import Layout
 from isocone.orders.linear import Linear
 from isocone.orders.parser import OrdersLike, as_order, as_orders
+from isocone.orders.ranges import OnRange
 from isocone.orders.recognise import canonical
 from isocone.orders.shapes import Shape
 
@@ -25,6 +26,7 @@ __all__ = [
     "Lagged",
     "Layout",
     "Linear",
+    "OnRange",
     "Order",
     "OrderLike",
     "OrdersLike",

@@ -20,6 +20,7 @@ from isocone.orders.families import Starshaped
 from isocone.orders.graphs import Grid, Tree
 from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.labelled import Labelled, LabelledName
+from isocone.orders.ranges import CONE_NAMES, on_range
 from isocone.orders.shapes import SHAPES
 from isocone.phrases import argument, phrase
 from isocone.report.words import counted
@@ -170,6 +171,8 @@ def _named(text: str) -> Order | None:
     name, detail = name.strip().lower(), detail.strip()
     if name in _DETAILED:
         return _DETAILED[name](detail)
+    if ".." in detail and name in CONE_NAMES:
+        return on_range(SHAPES[name].name, detail)
     return None if detail else NAMED.get(name)
 
 
@@ -187,6 +190,7 @@ def _unknown(order: object) -> InputError:
             remedy="name the side; a test takes both, and its fit is under the side that it finds",
         )
     names = [*NAMED, "tree", "tree:LABEL", "reverse-tree", "umbrella:LABEL", "grid:2x3"]
+    names.append("convex:LOW..HIGH")
     return InputError(
         phrase(
             "{} must be one of {}, or a hypothesis such as 'a < b', not {}",

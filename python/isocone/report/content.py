@@ -33,6 +33,28 @@ class Report:
 
 
 @dataclass(frozen=True)
+class Ribbon:
+    """The shaded region between two curves. An infinite edge runs to the border of the plot."""
+
+    x: Array
+    low: Array
+    high: Array
+    label: str
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Where the line reaches a `level`, within a shaded interval of x. Any x may be infinite."""
+
+    level: float
+    x: float
+    low: float
+    high: float
+    label: str
+    interval_label: str
+
+
+@dataclass(frozen=True)
 class Panel:
     """One pair of axes: points with error bars, a line, and labelled marks along x.
 
@@ -54,3 +76,5 @@ class Panel:
     image: Array | None = None
     y_limits: tuple[float, float] | None = None
     label_explains_errors: bool = False
+    ribbon: Ribbon | None = None
+    crossing: Crossing | None = None

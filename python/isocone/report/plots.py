@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.report.content import Panel
+from isocone.report.content import Crossing, Panel, Ribbon
 from isocone.report.extras import require_extra
 from isocone.report.words import printable
 
@@ -118,7 +118,31 @@ def _curves(panel: Panel, ax: Any) -> None:
     if panel.y_limits is not None:
         low, high = panel.y_limits
         ax.set_ylim(low - (high - low) / 50, high + (high - low) / 50)
+    if panel.ribbon is not None:
+        _ribbon(panel.ribbon, ax)
+    if panel.crossing is not None:
+        _crossing(panel.crossing, ax)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _ribbon(ribbon: Ribbon, ax: Any) -> None:
+    for edge in (ribbon.low, ribbon.high):
+        ax.plot(ribbon.x, np.where(np.isfinite(edge), edge, np.nan), color=_LINE, linewidth=0.6)
+    limits = ax.set_ylim(ax.get_ylim())
+    low, high = ribbon.low.clip(*limits), ribbon.high.clip(*limits)
+    style = {"color": _LINE, "alpha": 0.15, "linewidth": 0, "label": _literal(ribbon.label)}
+    ax.fill_between(ribbon.x, low, high, **style)
+
+
+def _crossing(crossing: Crossing, ax: Any) -> None:
+    ax.axhline(crossing.level, color=_MARK, linestyle=":", linewidth=1.2, label="the effect")
+    edge = ax.set_xlim(ax.get_xlim())[1]
+    style = {"color": _MARK, "alpha": 0.12, "linewidth": 0}
+    label = _literal(crossing.interval_label)
+    ax.axvspan(crossing.low, min(crossing.high, edge), label=label, **style)
+    if math.isfinite(crossing.x):
+        label = _literal(crossing.label)
+        ax.axvline(crossing.x, color=_MARK, linestyle="--", linewidth=1.2, label=label)
 
 
 def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
