@@ -34,7 +34,7 @@ class OnRange(Order):
     Examples
     --------
     >>> import isocone as ic
-    >>> ic.isotonic_regression([0, 3, 3, 9, 1], order=ic.OnRange("convex", high=2)).fitted.round(6)
+    >>> ic.isotonic_regression([0, 3, 3, 9, 1], order="convex:..2").fitted.round(6)
     array([0.5, 2. , 3.5, 9. , 1. ])
     """
 
