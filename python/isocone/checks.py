@@ -1,8 +1,8 @@
 """Checks of the arguments that many functions share."""
 
+import atexit
 import math
 import numbers
-import os
 from collections.abc import Collection
 from typing import Any, TypeVar, cast
 
@@ -18,6 +18,10 @@ Choice = TypeVar("Choice", bound=str)
 
 MAX_THREADS = 1024
 _FLOAT = np.dtype(np.float64)
+
+# Every caller of a kernel imports this module first. The reason is in host/interpreter.rs.
+atexit.register(_core.before_exit)
+_core.prepare()
 
 
 def position(mask: NDArray[np.bool_]) -> str:
@@ -132,11 +136,7 @@ def one_of(value: Any, name: str, choices: Collection[Choice]) -> Choice:
 
 
 def thread_count(threads: Any = None) -> int:
-    """`threads` if given, else ``ISOCONE_THREADS``, else the cores that this process may use."""
-    if threads is not None:
-        return integer(threads, "threads", 1, MAX_THREADS)
-    setting = os.environ.get("ISOCONE_THREADS", "").strip()
-    if not setting:
-        return min(_core.available_threads(), MAX_THREADS)
-    number = int(setting) if setting.isdecimal() else setting
-    return integer(number, "ISOCONE_THREADS", 1, MAX_THREADS)
+    """`threads` if given, else ``ISOCONE_THREADS``, else the cores up to ``OMP_NUM_THREADS``."""
+    if threads is None:
+        return _core.default_threads()
+    return integer(threads, "threads", 1, MAX_THREADS)

@@ -30,6 +30,10 @@ class InputError(ValueError):
         self.argument = argument or _first_argument(problem)
 
 
+class InfeasibleError(InputError):
+    """No values satisfy the constraints, which a search over several cones may pass over."""
+
+
 def _first_argument(problem: str) -> str | None:
     terms: list[Term] = list(problem.terms()) if isinstance(problem, Phrase) else []
     return next((name for each in terms for name in each.arguments), None)

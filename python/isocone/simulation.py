@@ -16,7 +16,7 @@ import numpy as np
 
 from isocone.checks import Array, integer, thread_count
 from isocone.errors import InputError
-from isocone.phrases import argument
+from isocone.phrases import argument, phrase
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -50,7 +50,9 @@ def _seed(rng: Any) -> int:
         # Below 2**53 a seed survives any JSON reader.
         return int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError) as error:
-        raise InputError(f"rng must be what numpy.random.default_rng takes: {error}") from None
+        raise InputError(
+            phrase("{} must be what numpy.random.default_rng takes: {}", argument("rng"), error)
+        ) from None
 
 
 def _run_packed(packed: bytes, job: Job, call: bytes) -> Array:

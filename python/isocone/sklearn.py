@@ -1,27 +1,37 @@
-"""Order-restricted regression as a scikit-learn estimator."""
+"""Order-restricted regression as scikit-learn estimators."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isocone.checks import Array
+from isocone import _core
+from isocone.checks import Array, as_floats, flag
 from isocone.errors import InputError
 from isocone.fits.isotonic import isotonic_regression
+from isocone.fits.predictors import Polyline, Predictor
+from isocone.fits.result import predictor_of
+from isocone.fits.tied_places import TiedPlaces
 from isocone.orders import Dominance, OrdersLike, as_orders
 from isocone.report.extras import require_extra
 
 require_extra("sklearn", "scikit-learn", "isocone.sklearn")
 
+from sklearn import isotonic  # noqa: E402
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
 from sklearn.utils.validation import (  # noqa: E402
     check_array,
+    check_consistent_length,
     check_is_fitted,
     validate_data,
 )
 
-__all__ = ["OrderRegressor"]
+__all__ = ["IsotonicRegression", "OrderRegressor"]
 
-_COMPARISONS_AT_ONCE = 1 << 22
+MAX_PICKLED_ROWS = 1000
+_TRAINING_SET = ("fit_", "points_")
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 def _directions(order: OrdersLike, features: int) -> Array:
@@ -36,8 +46,6 @@ def _directions(order: OrdersLike, features: int) -> Array:
 
 
 def _checked_weights(sample_weight: Any, rows: int) -> Array:
-    if sample_weight is None:
-        return np.ones(rows)
     if np.isscalar(sample_weight):
         sample_weight = np.full(rows, sample_weight)
     weights: Array = check_array(
@@ -52,25 +60,50 @@ def _checked_weights(sample_weight: Any, rows: int) -> Array:
             f"sample_weight has shape {weights.shape}; give one for each of {rows:,} rows"
         )
     if not weights.any():
-        raise InputError("every sample weight is zero; at least one must be positive")
+        raise InputError(
+            "every sample weight is zero; at least one must be a positive, non-zero number"
+        )
     return weights
 
 
-def _between_envelopes(points: Array, fitted: Array, new: Array) -> Array:
-    """Midway between the largest fit below each new point and the smallest above it."""
-    predicted = np.empty(len(new))
-    step = max(1, _COMPARISONS_AT_ONCE // len(points))
-    for start in range(0, len(new), step):
-        block = new[start : start + step]
-        below = np.ones((len(block), len(points)), dtype=bool)
-        above = below.copy()
-        for known, asked in zip(points.T, block.T, strict=True):
-            below &= known <= asked[:, None]
-            above &= known >= asked[:, None]
-        low = np.where(below, fitted, fitted.min()).max(axis=1)
-        high = np.where(above, fitted, fitted.max()).min(axis=1)
-        predicted[start : start + step] = low / 2 + high / 2
-    return predicted
+def _weighed_rows(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
+    """Without the rows of weight zero."""
+    if sample_weight is None:
+        return X, y, None
+    weights = _checked_weights(sample_weight, len(X))
+    if weights.all():
+        return X, y, weights
+    kept = weights > 0
+    return X[kept], y[kept], weights[kept]
+
+
+def _is_plain_column(X: Any) -> bool:
+    """Whether scikit-learn's checks, which cost more than a prediction, could only find a NaN."""
+    plain = type(X) is np.ndarray and X.dtype in _FLOATS
+    return plain and X.ndim > 0 and X.size > 0 and X.shape[1:] in ((), (1,))
+
+
+def _is_vector(X: Any) -> bool:
+    return len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) == 1
+
+
+def _as_column(X: Any) -> Any:
+    if not _is_vector(X) or hasattr(X, "tocsr"):
+        return X
+    return np.asarray(X).reshape(-1, 1)
+
+
+def _one_feature(X: NDArray[Any]) -> NDArray[Any]:
+    if X.ndim != 1 and X.shape[1:] != (1,):
+        raise InputError(
+            f"X has shape {X.shape}, but should be a 1d array or 2d array with 1 feature",
+            remedy="for several, use OrderRegressor",
+        )
+    return X.reshape(-1)
+
+
+def _compact(predictor: Predictor) -> Predictor:
+    return predictor.without_straight_runs() if isinstance(predictor, Polyline) else predictor
 
 
 class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -83,6 +116,9 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         several, "increasing", "decreasing", or a list with one of these per feature.
     bounds : (float, float), optional
         The least and greatest fitted value.
+    keep_fit : bool or "auto"
+        Whether to keep `fit_`, and with it the training set, which prediction does not need.
+        "auto" keeps it in memory, and in a pickle or copy up to 1,000 rows.
 
     Attributes
     ----------
@@ -91,9 +127,12 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     Notes
     -----
-    One feature is predicted as by `Fit.predict`. Several are predicted midway between the largest
-    fitted value among the training points below and the smallest among those above, which is
-    monotone everywhere and equals the fit at each training point.
+    One feature may be a series or a vector; but scikit-learn's checks require the default order to
+    refuse a bare vector in `fit`, so write ``order=["increasing"]`` for that.
+
+    One feature is predicted as by `Fit.predict`. Several are predicted
+    midway between the largest fitted value among the training points below and the smallest among
+    those above, which is monotone everywhere and equals the fit at each training point.
 
     Examples
     --------
@@ -102,27 +141,185 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     array([2., 4.])
     """
 
-    def __init__(self, order: OrdersLike = "increasing", bounds: tuple[float, float] | None = None):
+    def __init__(
+        self,
+        order: OrdersLike = "increasing",
+        bounds: tuple[float, float] | None = None,
+        keep_fit: bool | Literal["auto"] = "auto",
+    ):
         self.order = order
         self.bounds = bounds
+        self.keep_fit = keep_fit
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "OrderRegressor":
-        self.__dict__.pop("fit_", None)  # A fit that fails leaves no older one behind.
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        # A fit that fails leaves no older one behind.
+        for name in ("_predictor", "directions_", *_TRAINING_SET):
+            vars(self).pop(name, None)
+        keep = self.keep_fit == "auto" or flag(self.keep_fit, "keep_fit", strict=True)
+        if self.order == "increasing" and _is_vector(X) and not hasattr(X, "name"):
+            raise InputError(
+                "X is a vector, which scikit-learn requires an estimator's defaults to refuse",
+                remedy="pass X.reshape(-1, 1), or order=['increasing'] to declare one feature",
+            )
+        X = _as_column(X)
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        weights = _checked_weights(sample_weight, len(X))
-        X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
+        X, y, weights = _weighed_rows(X, y, sample_weight)
+        kept: dict[str, Any] = {}
         if X.shape[1] == 1:
             layout: dict[str, Any] = {"x": X[:, 0], "order": as_orders(self.order, 1)[0] or "free"}
         else:
             self.directions_ = _directions(self.order, X.shape[1])
-            self.points_ = X * self.directions_
-            layout = {"order": Dominance(self.points_)}
-        self.fit_ = isotonic_regression(y, weights=weights, bounds=self.bounds, **layout)
+            kept["points_"] = X * self.directions_
+            layout = {"order": Dominance(kept["points_"])}
+        kept["fit_"] = isotonic_regression(y, weights=weights, bounds=self.bounds, **layout)
+        self._predictor = _compact(predictor_of(kept["fit_"]))
+        vars(self).update(kept if keep else {})
         return self
 
     def predict(self, X: Any) -> Array:
-        check_is_fitted(self, "fit_")
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        if X.shape[1] == 1:
-            return self.fit_.predict(X[:, 0])
-        return _between_envelopes(self.points_, self.fit_.fitted, X * self.directions_)
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        predictor = self._predictor
+        if not isinstance(predictor, Polyline):
+            return predictor(
+                validate_data(self, X, dtype=np.float64, reset=False) * self.directions_
+            )
+        if _is_plain_column(X) and "feature_names_in_" not in vars(self):
+            predicted, finite = predictor.at(as_floats(X.reshape(-1), "X"))
+            if finite:
+                return predicted
+        return predictor(validate_data(self, _as_column(X), dtype=np.float64, reset=False)[:, 0])
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_predictor" in vars(self)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "fit_" and self.__sklearn_is_fitted__():
+            raise AttributeError("fit_ was left out with the training set; fit with keep_fit=True")
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        large = "fit_" in state and len(state["fit_"].fitted) > MAX_PICKLED_ROWS
+        dropped = _TRAINING_SET if large and self.keep_fit == "auto" else ()
+        return {name: value for name, value in state.items() if name not in dropped}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"keep_fit": "auto"} | state)
+        # Older pickles hold only the training set.
+        if "fit_" in state and "_predictor" not in state:
+            self._predictor = _compact(predictor_of(state["fit_"]))
+
+
+class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
+    """scikit-learn's class of this name, with the same arguments, methods and attributes.
+
+    Parameters
+    ----------
+    y_min, y_max : float, optional
+        The least and greatest fitted value.
+    increasing : bool or "auto"
+        "auto" follows the sign of Spearman's correlation.
+    out_of_bounds : {"nan", "clip", "raise"}
+        What to predict beyond the training range.
+
+    Attributes
+    ----------
+    X_thresholds_, y_thresholds_ : ndarray
+        The ends of the blocks, between which predictions are interpolated.
+    X_min_, X_max_ : float
+    increasing_ : bool
+    f_ : callable
+        The interpolating function.
+
+    Notes
+    -----
+    As in scikit-learn, values of X tie with the least of a run if they are within 1e-15 of it, or
+    1e-6 in float32. Unlike there, sums are always taken in float64, and every training point counts
+    as within bounds, even if it ties with a smaller `X_max_`.
+
+    Examples
+    --------
+    >>> model = IsotonicRegression(out_of_bounds="clip").fit([1, 2, 3, 4], [0, 6, 2, 10])
+    >>> model.predict([1.5, 2.5, 9])
+    array([ 2.,  4., 10.])
+    """
+
+    _largest_x = -np.inf
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to X of shape (n,) or (n, 1), whose type, float32 or float64, the model takes."""
+        self._validate_params()
+        X = check_array(X, input_name="X", dtype=[np.float64, np.float32], ensure_2d=False)
+        y = check_array(y, input_name="y", dtype=X.dtype, ensure_2d=False)
+        check_consistent_length(X, y, sample_weight if np.ndim(sample_weight) else None)
+        X, dtype = _one_feature(X), X.dtype
+        if y.shape[1:] not in ((), (1,)):
+            raise InputError(f"y has shape {y.shape}; give one value for each row of X")
+        y, auto = y.reshape(-1), isinstance(self.increasing, str)
+        increasing = isotonic.check_increasing(X, y) if auto else self.increasing
+        X, y, weights = _weighed_rows(X, y, sample_weight)
+        ties = TiedPlaces(as_floats(X, "X"), float(np.finfo(dtype).resolution))
+        fitted = _core.fit_chains(*ties.pool(as_floats(y, "y"), weights), not increasing, 0)
+        if self.y_min is not None or self.y_max is not None:
+            np.clip(fitted, self.y_min, self.y_max, out=fitted)
+        line = Polyline(ties.distinct, fitted.astype(dtype, copy=False)).without_level_runs()
+        self.X_thresholds_, self.y_thresholds_ = line.x.astype(dtype), line.values
+        self.X_min_, self.X_max_ = self.X_thresholds_[[0, -1]]
+        self.increasing_, self._largest_x = increasing, float(X.max())
+        self._build_f(self.X_thresholds_, self.y_thresholds_)
+        return self
+
+    def _build_f(self, X: Any, y: Any) -> None:
+        """The parent calls this too, when it is unpickled."""
+        line = Polyline(as_floats(X, "X"), as_floats(y, "y"))
+        self.f_ = _Interpolator(line, max(self._largest_x, X[-1]), self.out_of_bounds == "raise")
+
+    def predict(self, T: Any) -> NDArray[Any]:
+        """The fit at T, of shape (n,) or (n, 1), by linear interpolation."""
+        if "f_" not in vars(self):
+            check_is_fitted(self, "f_")
+        dtype = self.X_thresholds_.dtype if hasattr(self, "X_thresholds_") else _FLOATS[0]
+        if not (_is_plain_column(T) and T.dtype == dtype):
+            T = _one_feature(check_array(T, dtype=dtype, ensure_2d=False))
+        places = as_floats(T.reshape(-1), "T")
+        predicted, finite = self.f_.line.at(places)
+        if not finite:
+            check_array(T, ensure_2d=False)
+        if self.out_of_bounds != "clip":
+            self.f_.mark_outside(places, predicted, self.out_of_bounds == "raise")
+        return predicted.astype(dtype, copy=False)  # type: ignore[no-any-return]
+
+    def transform(self, T: Any) -> NDArray[Any]:
+        """As `predict`, in the container that `set_output` asks for."""
+        return self.predict(T)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = BaseEstimator.__getstate__(self)
+        return {name: value for name, value in state.items() if name != "f_"}
+
+
+@dataclass(frozen=True)
+class _Interpolator:
+    """A line that ends at its first knot and at `end`, unless it has only one knot."""
+
+    line: Polyline
+    end: float
+    raises: bool
+
+    def __call__(self, x: Any) -> Array:
+        places = as_floats(x, "x")
+        predicted = self.line.at(places)[0]
+        self.mark_outside(places, predicted, self.raises)
+        return predicted
+
+    def mark_outside(self, places: Array, predicted: Array, raises: bool) -> None:
+        start = self.line.x[0]
+        if len(self.line.x) == 1 or not (outside := (places < start) | (places > self.end)).any():
+            return
+        if raises:
+            raise InputError(
+                f"{places[outside][0]} lies outside the training range, {start} to {self.end}",
+                remedy="use out_of_bounds='clip' or 'nan'",
+            )
+        predicted[outside] = np.nan

@@ -187,6 +187,6 @@ def test_x_with_near_ties(name, bounds):
 
 
 def test_near_ties_that_cost_accuracy_are_reported():
-    x = [0, 0.1 + 0.2, 0.3, 1, 2]
+    x = [0, 0.3 + 1e-14, 0.3, 1, 2]
     with pytest.warns(ic.AccuracyWarning, match="round x"):
         ic.isotonic_regression([0, 1, 2, 2, 3], x=x, order="sigmoid & increasing")

@@ -13,6 +13,7 @@ from isocone.estimates.covariance import IndependentGroups
 from isocone.fits.line import fit_line
 from isocone.orders import Layout
 from isocone.orders.cone import Orders
+from isocone.phrases import argument, phrase
 
 MAX_CYCLES = 100_000
 MAX_TRACE_ENTRIES = 50_000_000
@@ -114,7 +115,10 @@ class Cycle:
                     else np.full(cycles, math.inf)
                 )
                 return fitted, bounds, CyclicTrace(np.array(kept), b, bounds) if trace else None
-        raise ConvergenceError(
+        problem = (
             f"the cyclic algorithm still moved by {step.max():.2g} after its limit of {most:,} "
-            "cycles; use method='auto', which is exact"
+            "cycles"
+        )
+        raise ConvergenceError(
+            phrase("{}; use {}, which is exact", problem, argument("method", "auto"))
         )

@@ -6,13 +6,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from isocone._core import fit_chains
-from isocone.checks import Array, as_floats, finite_floats, integer, real, thread_count
+from isocone.checks import Array, as_floats, flag, integer, real, thread_count
 from isocone.errors import InputError
+from isocone.fits.centred import CentredRegression
+from isocone.fits.places import read_places, tie_near_places
+from isocone.fits.quantile import QuantileRegression, checked_quantile
 from isocone.fits.regression import Regression
 from isocone.fits.result import Fit, new_fit
 from isocone.orders import Dominance, Order, OrdersLike, as_orders
 from isocone.orders.parser import FREE, is_listed, listed
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
+from isocone.phrases import argument, phrase, python_only
 
 # A chain of more points than this is not copied: that would take as long as fitting it.
 MAX_COPIED_POINTS = 2**14
@@ -28,6 +32,8 @@ def isotonic_regression(
     bounds: tuple[float | None, float | None] | None = None,
     axis: int = 0,
     threads: int | None = None,
+    quantile: float | None = None,
+    centred: bool = False,
 ) -> Fit:
     """The values nearest to `y`, in weighted least squares, that satisfy a restriction.
 
@@ -37,7 +43,9 @@ def isotonic_regression(
         The data. Each slice along `axis` is its own problem, unless `y` has the shape of a `Grid`.
     x : array_like, shape (n,), optional
         Where the values lie, in any order. Ties share one fitted value. The order then applies to
-        the distinct values of `x`, lowest first, and its positions count those.
+        the distinct values of `x`, lowest first, and its positions count those. Dates, durations
+        and integers of any size are taken. For a curved shape, places tie if they differ only by
+        rounding, or by 1e-60 of their range.
     weights : array_like, optional
         One for each point of a slice, or shaped like `y`. A point of weight zero has no say, and
         gets a value that satisfies the restriction.
@@ -49,6 +57,12 @@ def isotonic_regression(
         The axis along which the restriction runs.
     threads : int, optional
         For large chains, grids and graphs. By default, the cores that this process may use.
+    quantile : float, optional
+        Fit this quantile, 0.5 for the median, in place of the mean. The order must only compare
+        pairs of values. Where several fits are optimal, the smallest is returned.
+    centred : bool
+        For a monotone fit of the mean: put each level at the weighted mean of its `x`, and join
+        these points by lines. The curve is then level only at its ends, and on `bounds`.
 
     Returns
     -------
@@ -58,6 +72,12 @@ def isotonic_regression(
     -----
     Every solver is finite and exact: none has a stopping tolerance to choose.
 
+    A quantile q minimises ``sum(w * max(q * r, (q - 1) * r))``, where ``r = y - fitted``.
+
+    References
+    ----------
+    Oron & Flournoy (2017), for centred fits; Rote (2019), for quantiles on a chain.
+
     Examples
     --------
     >>> import isocone as ic
@@ -65,10 +85,16 @@ def isotonic_regression(
     array([9., 3., 3.])
     >>> ic.isotonic_regression([3, 0, 3, 0, 3], order="convex").fitted.round(6)
     array([3., 1., 1., 1., 3.])
+    >>> ic.isotonic_regression([1, 90, 2, 3, 4], quantile=0.5).fitted
+    array([1., 2., 2., 3., 4.])
+    >>> ic.isotonic_regression([0, 4, 2, 9], centred=True).fitted
+    array([0., 2., 5., 9.])
     """
     y = as_floats(y, "y")
     if weights is not None:
         weights = as_floats(weights, "weights")
+    if quantile is not None or centred is not False:
+        return _fit(y, x, weights, order, bounds, axis, threads, quantile, flag(centred, "centred"))
     decreasing = _DECREASING.get(order) if type(order) is str else None
     plain = x is None and bounds is None and y.ndim == 1 and type(axis) is int and axis == 0
     if decreasing is None or not plain or (weights is not None and weights.shape != y.shape):
@@ -84,42 +110,81 @@ def isotonic_regression(
 
 
 def _fit(
-    y: Array, x: Any, weights: Array | None, order: Any, bounds: Any, axis: Any, threads: Any
+    y: Array,
+    x: Any,
+    weights: Array | None,
+    order: Any,
+    bounds: Any,
+    axis: Any,
+    threads: Any,
+    quantile: Any = None,
+    centred: bool = False,
 ) -> Fit:
     if not y.ndim:
         raise InputError("y is a single number; give an array of values, such as [y]")
     axis = integer(axis, "axis", -y.ndim, y.ndim - 1) % y.ndim
     order = listed(order) if is_listed(order) else as_orders(order, 1)[0] or FREE
-    direction = order.direction if isinstance(order, Order) else 0
+    plain = quantile is None and not centred
+    direction = order.direction if plain and isinstance(order, Order) else 0
     if y.ndim > 1 and isinstance(order, Order) and order.grid_shape == y.shape:
         axis = None
     length = y.size if axis is None else y.shape[axis]
     if weights is not None and weights.shape not in ((length,), y.shape):
         raise InputError(
-            f"weights has shape {weights.shape}, but y has shape {y.shape}; give {length:,} "
-            "weights, or one for each value of y"
+            phrase(
+                "{} has shape {}, but y has shape {}", argument("weights"), weights.shape, y.shape
+            ),
+            remedy=f"give {length:,} weights, or one for each value of y",
         )
     if direction and y.size > MAX_COPIED_POINTS:
         problem = Regression(y, weights, order, True)
     else:
-        problem = Regression(y.copy(), None if weights is None else weights.copy(), order, False)
+        given = y.copy(), None if weights is None else weights.copy(), order, False
+        problem = Regression(*given) if plain else _variant(given, quantile, centred)
     problem.axis, problem.bounds, problem.threads = axis, _bounds(bounds), thread_count(threads)
     if x is not None:
-        problem.x = _places(x, length, order)
+        _place(problem, x, length)
     if direction:
         return new_fit(problem.fit_chains(direction)[0], "pava", problem)
     fitted, method, n_iter = problem.fit_each()
     return new_fit(fitted, method, problem, n_iter)
 
 
-def _places(x: Any, length: int, order: Any) -> Array:
+def _variant(
+    given: tuple[Array, Array | None, Any, bool], quantile: Any, centred: bool
+) -> Regression:
+    if quantile is None:
+        return CentredRegression(*given)
+    if centred:
+        raise InputError(
+            phrase(
+                "{} is for means, not for a {}", argument("centred", True), argument("quantile")
+            ),
+            remedy="give only one of them",
+        )
+    problem = QuantileRegression(*given)
+    problem.quantile = checked_quantile(quantile)
+    return problem
+
+
+def _place(problem: Regression, x: Any, length: int) -> None:
+    order, name = problem.order, argument("x")
     if isinstance(order, Dominance) or (isinstance(order, Order) and order.grid_shape):
-        raise InputError(f"x has no meaning under {order!r}, which places the points; leave it out")
-    places = finite_floats(x, "x")
+        raise InputError(
+            phrase("{} has no meaning under {}, which places the points", name, repr(order)),
+            remedy="leave it out",
+        )
+    places, problem.origin, problem.given_x = read_places(x)
     if places.shape != (length,):
-        remedy = "use order=Dominance(x)" if places.ndim == 2 else "give one place for each"
-        raise InputError(f"x has shape {places.shape} for {length:,} points; {remedy}")
-    return places.copy()
+        raise InputError(
+            phrase("{} has shape {} for {} points", name, places.shape, f"{length:,}"),
+            remedy=python_only("use order=Dominance(x)")
+            if places.ndim == 2
+            else "give one place for each",
+        )
+    orders = [order] if isinstance(order, Order) else problem.orders
+    curved = any(each is not None and each.restricts_slopes for each in orders)
+    problem.x = tie_near_places(places) if curved else places
 
 
 def _bounds(bounds: Any) -> Bounds:
@@ -128,9 +193,14 @@ def _bounds(bounds: Any) -> Bounds:
     try:
         low, high = bounds
     except (TypeError, ValueError):
-        raise InputError(f"bounds must be a pair (low, high), not {bounds!r:.80}") from None
+        raise InputError(
+            phrase("{} must be a pair (low, high), not {}", argument("bounds"), f"{bounds!r:.80}")
+        ) from None
     low = -math.inf if low is None else real(low, "bounds[0]")
     high = math.inf if high is None else real(high, "bounds[1]")
     if low > high or low == math.inf or high == -math.inf:
-        raise InputError(f"no number lies within bounds ({low}, {high}); give (low, high)")
+        raise InputError(
+            phrase("no number lies within {} ({}, {})", argument("bounds"), low, high),
+            remedy="give (low, high)",
+        )
     return low, high

@@ -1,18 +1,21 @@
 """The exact fit of a table of means under a metric, by the best route for its structure."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.errors import ConvergenceError, InputError
+from isocone.errors import ConvergenceError, InfeasibleError, InputError
 from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.cyclic import Cycle
 from isocone.fits.line import Solved, fit_line
 from isocone.fits.projection import project_whitened
-from isocone.orders import Layout
+from isocone.orders import Layout, Order
 from isocone.orders.cone import Orders, Rows, simple_signs
+from isocone.orders.solvers.levelling import level
+from isocone.orders.solvers.searched import cones
 
 MAX_JOINT_ENTRIES = 100_000_000
 MAX_IMBALANCE = 1e24
@@ -20,6 +23,7 @@ _SAFE_IMBALANCE = 1e8
 _MENDING_CYCLES = 2000
 _STAND_IN_WEIGHT = 1e-7
 _STAND_IN_ROUNDS = 100
+_NO_FIT = "the estimates that have no variance break the order, so no fit obeys it"
 
 
 def require_joint_size(k: int, p: int) -> None:
@@ -52,18 +56,26 @@ def solve(means: Array, metric: Covariance, orders: Orders, layout: Layout) -> S
             fitted = _confirmed(fitted.reshape(means.shape), means, metric, orders, layout)
             return fitted, "active-set", solves
     if orders[0] is not None and not orders[0].is_cone:
-        from isocone.orders.solvers.searched import cones
-
-        fits = (
-            project_rows(means, metric, Rows.stack([cone], layout.size))
-            for cone in cones(orders[0], layout)
-        )
-        return min(fits, key=lambda fit: metric.square(fit - means)), "search", 1
+        return _best_of_cones(means, metric, orders[0], layout), "search", 1
     fitted = project_rows(means, metric, Rows.of(orders, layout))
-    for column, order in zip(fitted.T, orders, strict=True):
-        if order is not None and order.direction:
-            _level(column, order.direction)
+    for column, observed, order in zip(fitted.T, means.T, orders, strict=True):
+        if order is not None and order.trend:
+            level(column, order.trend, np.ptp(column) + np.median(np.abs(observed - column)))
     return _confirmed(fitted, means, metric, orders, layout), "active-set", 1
+
+
+def _best_of_cones(means: Array, metric: Covariance, order: Order, layout: Layout) -> Array:
+    """Estimates without variance may rule out some turning points."""
+    fits = []
+    for cone in cones(order, layout):
+        with suppress(InfeasibleError):
+            fits.append(project_rows(means, metric, Rows.stack([cone], layout.size)))
+    if not fits:
+        raise InfeasibleError(_NO_FIT)
+    fitted = min(fits, key=lambda fit: metric.square(fit - means))
+    if order.trend:
+        level(fitted[:, 0], order.trend, float(np.ptp(means)))
+    return fitted
 
 
 def _confirmed(
@@ -75,18 +87,22 @@ def _confirmed(
     """
     if not isinstance(metric, IndependentGroups) or metric.imbalance() < _SAFE_IMBALANCE:
         return fitted
-    cycle = Cycle(means, metric, orders, layout)
-    for _ in range(_MENDING_CYCLES):
-        if cycle.residual(fitted) < 1e-13:
-            return fitted
-        for r in range(len(orders)):
-            fitted[:, r] = cycle.refit(fitted, r)
-    if cycle.residual(fitted) < 1e-10:
+    if _mend(fitted, Cycle(means, metric, orders, layout)):
         return fitted
     raise ConvergenceError(
         f"the fit did not settle, with some groups {metric.imbalance():.0e} times as precise as "
         "others"
     )
+
+
+def _mend(fitted: Array, cycle: Cycle) -> bool:
+    """Cycles on `fitted` in place; whether it has reached the optimum."""
+    for _ in range(_MENDING_CYCLES):
+        if cycle.residual(fitted) < 1e-13:
+            return True
+        for r in range(fitted.shape[1]):
+            fitted[:, r] = cycle.refit(fitted, r)
+    return cycle.residual(fitted) < 1e-10
 
 
 def project_rows(means: Array, metric: Covariance, rows: Rows) -> Array:
@@ -98,10 +114,8 @@ def project_rows(means: Array, metric: Covariance, rows: Rows) -> Array:
         start = np.zeros(whitened.shape[1])
         try:
             point, _ = project_whitened(start, whitened, -rows.times(centred), rows.equalities)
-        except InputError:
-            raise InputError(
-                "the estimates that have no variance break the order, so no fit obeys it"
-            ) from None
+        except InfeasibleError:
+            raise InfeasibleError(_NO_FIT) from None
     else:
         start = metric.whiten(centred)
         point, _ = project_whitened(start, whitened, None, rows.equalities)
@@ -125,23 +139,22 @@ def _each_response(
 def _with_stand_in_weights(
     means: Array, metric: IndependentGroups, orders: Orders, layout: Layout
 ) -> Solved:
-    """Groups of no weight get a small one, and move to their own fit until they pull on nothing."""
+    """Groups of no weight get a small one, and move to their own fit until they pull on nothing.
+
+    Far from the others, even a small weight has the leverage to make that slow. Cycles then take
+    over, since a fit of one response copes with any leverage.
+    """
     empty = metric.weights == 0
     small = _STAND_IN_WEIGHT * metric.weights[~empty].min()
-    metric, means = replace(metric, weights=np.where(empty, small, metric.weights)), means.copy()
+    stand_in, moved = replace(metric, weights=np.where(empty, small, metric.weights)), means.copy()
     tolerance = 1e-12 * np.abs(means[~empty] / metric.sd[0]).max() * metric.sd[0]
-    before = np.full(len(orders), np.inf)
+    cycle, before = Cycle(means, metric, orders, layout), np.full(len(orders), np.inf)
+    moved[empty] = means[~empty].mean(axis=0)
     for _ in range(_STAND_IN_ROUNDS):
-        solved = solve(means, metric, orders, layout)
-        if (np.abs(solved[0][~empty] - before) <= tolerance).all():
-            return solved
-        before = solved[0][~empty]
-        means[empty] = solved[0][empty]
+        fitted, method, steps = solve(moved, stand_in, orders, layout)
+        if (np.abs(fitted[~empty] - before) <= tolerance).all():
+            break
+        before, moved[empty] = fitted[~empty], fitted[empty]
+    if cycle.residual(fitted) < 1e-11 or _mend(fitted, cycle):
+        return fitted, method, steps
     raise ConvergenceError("the fit did not settle; leave out the groups that have no weight")
-
-
-def _level(column: Array, direction: int) -> None:
-    """Make neighbours equal that the dense solver left apart by rounding."""
-    noise = 1e-13 * np.ptp(column) + 4 * np.finfo(float).eps * np.abs(column).max()
-    starts = np.append(True, direction * np.diff(column) > noise)
-    column[:] = column[starts][np.cumsum(starts) - 1]

@@ -11,6 +11,7 @@ from isocone.estimates.covariance import Covariance
 from isocone.estimates.design import design_of
 from isocone.fits.joint import solve
 from isocone.fits.multivariate import JointProblem
+from isocone.fits.regression import Regression
 from isocone.fits.result import Fit
 from isocone.groups import Groups, as_reported, require_groups
 from isocone.orders import OrdersLike, as_orders
@@ -102,6 +103,8 @@ def fit_means(data: Groups, order: OrdersLike = "increasing") -> Fit:
     orders = as_orders(order, p)
     estimates = estimates_of(data)
     fit, bounds = fit_groups(data, orders, estimates.fit_covariance()), estimates.bounds
+    if bounds:
+        fit._problem.bounds = bounds
     if bounds and not bounds[0] <= fit.fitted.min() <= fit.fitted.max() <= bounds[1]:
         return _within(bounds, data, fit, orders[0])
     if not estimates.has_scatter:
@@ -114,13 +117,11 @@ def fit_means(data: Groups, order: OrdersLike = "increasing") -> Fit:
 
 
 def _within(bounds: tuple[float, float], data: Groups, fit: Fit, order: Any) -> Fit:
-    from isocone.fits.isotonic import isotonic_regression
-
-    x = data.x if order.is_curve else None
-    bounded = isotonic_regression(data.means, weights=data.n, order=order, bounds=bounds, x=x)
-    return BoundedFit(
-        bounded.fitted, bounded.method, fit._problem, bounded.n_iter, _bounded=bounded
-    )
+    problem = fit._problem
+    within = Regression(data.means, np.asarray(data.n, np.float64), order, False)
+    within.bounds, within.groups = bounds, problem.layout
+    fitted, method, n_iter = within.fit_each()
+    return BoundedFit(fitted, method, problem, n_iter, _bounded=Fit(fitted, method, within, n_iter))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

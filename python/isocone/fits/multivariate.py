@@ -10,6 +10,7 @@ from isocone.errors import InputError
 from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.cyclic import Cycle
 from isocone.fits.joint import solve
+from isocone.fits.places import Origin, read_places, tie_near_places
 from isocone.fits.problem import Problem
 from isocone.fits.result import Fit
 from isocone.groups.moments import MAX_MAGNITUDE
@@ -33,7 +34,8 @@ class JointProblem(Problem):
 
     def __getstate__(self) -> dict[str, Any]:
         """`replace` leaves out the factors that the metric has cached."""
-        return vars(self) | {"metric": replace(self.metric)}
+        state = vars(self) | {"metric": replace(self.metric)}
+        return {name: value for name, value in state.items() if name != "ties"}
 
     def objective(self, fitted: Array) -> float:
         return self.metric.square(self.columns(self.observed - fitted))
@@ -65,9 +67,6 @@ class _SortedProblem(JointProblem):
 
     def kkt_residual(self, fitted: Array) -> float:
         return self.pooled.kkt_residual(self.columns(fitted)[self.first])
-
-    def blocks(self, fitted: Array) -> Any:
-        return super().blocks(fitted[np.argsort(self.layout.places(), kind="stable")])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,13 +149,15 @@ def multivariate_isotonic_regression(
         )
     tol = None if tol is None else float(positive_floats(tol, "tol", 0))
     metric = IndependentGroups(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))
-    layout = Layout(k, None if x is None else _per_group(x, "x", k), metric.weights)
-    problem = solved = JointProblem(observed, as_orders(order, p), layout, metric)
+    orders = as_orders(order, p)
+    layout, origin = _layout(x, metric.weights, orders)
+    problem = solved = JointProblem(observed, orders, layout, metric)
     back: Any = slice(None)
     if layout.x is not None and (layout.x[1:] <= layout.x[:-1]).any():
         problem = _SortedProblem(observed, problem.orders, layout, metric)
         solved, problem.first, back = _sorted_by_x(table, metric, problem.orders, layout.x)
         problem.pooled = solved
+    problem.origin = origin
     table = solved.columns(solved.observed)
 
     if method == "auto" or not k:
@@ -177,10 +178,23 @@ def multivariate_isotonic_regression(
     )
 
 
+def _layout(x: Any, weights: Array, orders: Orders) -> tuple[Layout, Origin | None]:
+    if x is None:
+        return Layout(len(weights), None, weights), None
+    places, origin, given = read_places(x)
+    places = _per_group(places, "x", len(weights))
+    if any(order is not None and order.restricts_slopes for order in orders):
+        places = tie_near_places(places)
+    return Layout(len(weights), places, weights, None if given is None else list(given)), origin
+
+
 def _per_group(values: Any, name: str, k: int) -> Array:
     array = finite_floats(values, name, 1)
     if len(array) != k:
-        raise InputError(f"{name} has {len(array)} values for {k} groups; give one for each")
+        raise InputError(
+            phrase("{} has {} values for {} groups", argument(name), len(array), k),
+            remedy="give one for each",
+        )
     return array.copy()
 
 

@@ -4,12 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isocone.checks import Array, finite_floats
+from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.orders import Layout, Order, canonical
+from isocone.fits.places import Origin
+from isocone.fits.predictors import Envelopes, Polyline, Predictor, Slices, Surface
+from isocone.fits.tied_places import TiedPlaces
+from isocone.lazy import cached_property
+from isocone.orders import Dominance, Intersection, Layout, Order, Shape, canonical
 from isocone.orders.base import distinct
 from isocone.orders.constraints import Indices
+from isocone.orders.solvers.task import UNBOUNDED, Bounds
 from isocone.report.content import Panel, Table
 
 MAX_REPORTED_ROWS = 30
@@ -28,6 +34,13 @@ class Problem:
     layout: Layout
     responses: Sequence[str] | None = None
     notes: Sequence[str] = ()
+    loss = "Weighted residual sum of squares"
+    bounds: Bounds = UNBOUNDED
+    origin: Origin | None = None
+
+    def fields(self) -> dict[str, Any]:
+        """What `to_dict` says of the request."""
+        return {}
 
     def objective(self, fitted: Array) -> float:
         raise NotImplementedError
@@ -57,25 +70,58 @@ class Problem:
             return None
         return blocks[0] if fitted.ndim == 1 else blocks
 
-    def predict(self, fitted: Array, x_new: Any) -> Array:
-        new = finite_floats(x_new, "x_new")
-        orders = [None if order is None else self._along_line(order) for order in self.orders]
+    def weighed(self, fitted: Array) -> NDArray[np.bool_] | None:
+        """Which points have a weight, in one column or in one for each order; None if all have."""
+        weights = self.layout.weights
+        return None if weights is None or weights.all() else weights[:, None] > 0
+
+    def predictor(self, fitted: Array) -> Predictor:
+        parts = self.column_predictors(fitted)
+        return parts[0] if fitted.ndim == 1 else Slices(parts, fitted.shape, 0)
+
+    def column_predictors(self, fitted: Array) -> list[Predictor]:
+        orders = [None if order is None else self._predictable(order) for order in self.orders]
         if not self.layout.size:
             raise InputError("predict needs a fit of at least one point")
-        x, first = np.unique(self.row_places(), return_index=True)
-        columns = self.columns(fitted)[first]
-        predicted = np.empty((*new.shape, len(self.orders)))
-        for j, order in enumerate(orders):
-            straight = order is not None and order.restricts_slopes
-            predicted[..., j] = _interpolate(x, columns[:, j], new, straight)
-        return predicted[..., 0][()] if fitted.ndim == 1 else predicted
+        if len({order is None or order.is_curve for order in orders}) > 1:
+            raise InputError("predict needs the same kind of order on every slice; fit each alone")
+        columns, weighed = self.columns(fitted).T, self.weighed(fitted)
+        masks = [None] * len(orders) if weighed is None else weighed.T
+        if len(masks) != len(orders):
+            masks = [masks[0]] * len(orders)
+        return list(map(self._column_predictor, orders, columns, masks))
 
-    def _along_line(self, order: Order) -> Order:
-        named = order if order.is_curve else canonical(order, self.layout)
+    def _column_predictor(
+        self, order: Order | None, values: Array, weighed: NDArray[np.bool_] | None
+    ) -> Predictor:
+        rows = slice(None) if weighed is None else weighed
+        if order is not None and not order.is_curve:
+            if order.grid_shape:
+                return Surface(values.reshape(order.grid_shape).copy())
+            scattered = next(part for part in _parts(order) if isinstance(part, Dominance))
+            return Envelopes.of(scattered.points[rows], values[rows])
+        ties = self.ties
+        x, values = ties.distinct, ties.firsts(values)
+        # A shape holds without its weightless points. An order that counts positions needs them.
+        if weighed is not None and (not order or all(type(p) is Shape for p in _parts(order))):
+            kept = ties.pool(weighed.astype(np.float64), None)[0] > 0
+            x, values = x[kept], values[kept]
+        straight = order is not None and order.restricts_slopes
+        return Polyline(x, values, straight, self.bounds, self.origin).without_level_runs()
+
+    @cached_property
+    def ties(self) -> TiedPlaces:
+        return TiedPlaces(self.row_places())
+
+    def _predictable(self, order: Order) -> Order:
+        is_table = sum(length > 1 for length in order.grid_shape or ()) > 1
+        if order.is_curve or is_table or any(isinstance(p, Dominance) for p in _parts(order)):
+            return order
+        named = canonical(order, self.layout)
         if not named.is_curve:
             raise InputError(
-                f"predict needs an order along a line, such as 'increasing' or 'convex', not "
-                f"{order!r}; read the values from fitted"
+                "predict needs a Grid, Dominance or an order along a line, such as 'increasing' or "
+                f"'convex', not {order!r}; read the values from fitted"
             )
         return named
 
@@ -116,9 +162,10 @@ class Problem:
 
     def panels(self, fitted: Array) -> list[Panel]:
         observed, fitted = self.columns(self.observed), self.columns(fitted)
-        labels = self.layout.labels
+        labels = self.layout.labels if self.origin is None else None
         return [
             Panel(
+                x_label="" if self.origin is None else f"x, {self.origin.unit()}",
                 y_label=name,
                 x=self.row_places(),
                 tick_labels=None if labels is None else [str(label) for label in labels],
@@ -132,24 +179,11 @@ class Problem:
         return self.layout.places()
 
 
+def _parts(order: Order) -> Sequence[Order]:
+    return order.parts if isinstance(order, Intersection) else (order,)
+
+
 def _runs(values: Array) -> Indices:
     changes = np.ones(len(values) + 1, dtype=bool)
     changes[1:-1] = values[1:] != values[:-1]
     return np.flatnonzero(changes).astype(np.int64, copy=False)
-
-
-def _interpolate(x: Array, values: Array, new: Array, straight: bool) -> Array:
-    """Piecewise linear; beyond the ends either straight on or constant."""
-    if len(x) == 1:
-        return np.full(new.shape, values[0])
-    new = new if straight else np.clip(new, x[0], x[-1])
-    left = np.clip(np.searchsorted(x, new, side="right") - 1, 0, len(x) - 2)
-    # Halves keep differences of huge numbers finite.
-    half = 0.5 if max(-x[0], x[-1]) > 1e300 else 1.0
-    low, high = values[left], values[left + 1]
-    with np.errstate(over="ignore", invalid="ignore"):
-        share = (half * new - half * x[left]) / (half * x[left + 1] - half * x[left])
-        step = np.where(low == high, 0.0, share * (0.5 * high - 0.5 * low))
-        line = np.where(share == 1, high, low + step + step)
-    inside = np.clip(line, np.minimum(low, high), np.maximum(low, high))
-    return np.where((share < 0) | (share > 1), line, inside)

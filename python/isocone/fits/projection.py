@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, get_args
+from typing import Any, NoReturn, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ from isocone.orders.solvers.task import (
     warn_if_large,
     warn_of_far_weights,
 )
+from isocone.phrases import argument, phrase
 
 _METHODS = get_args(RowsMethod)
 # A dense array with no more entries than this in its average row may have a pattern to exploit.
@@ -106,7 +107,10 @@ def project(
         weightless = not weights.all()
     stiff = NEGLIGIBLE_WEIGHT * 2 < evenness < 1 / MAX_PLAIN_RATIO
     if weightless and trace:
-        raise InputError("a trace needs positive weights; drop the points whose weight is zero")
+        raise InputError(
+            phrase("a trace needs positive {}", argument("weights")),
+            remedy="drop the points whose weight is zero",
+        )
     large = count * size > SMALL and cov is None and not trace
     if (
         weightless
@@ -138,7 +142,10 @@ def project_whitened(
 def _checked_weights(weights: Any, size: int, cov: Any) -> tuple[Array, float]:
     """The weights, and the smallest over the largest."""
     if cov is not None:
-        raise InputError("weights and cov both give the metric; pass only one of them")
+        raise InputError(
+            phrase("{} and {} both give the metric", argument("weights"), argument("cov")),
+            remedy="pass only one of them",
+        )
     array = as_floats(weights, "weights")
     if array.shape != (size,):
         raise InputError(f"weights has shape {array.shape}; give one for each of the {size} values")
@@ -250,7 +257,7 @@ class _Projection(Problem):
         """The rows are not kept, so this stands in for them with their number alone."""
         return [Linear(np.empty((self.count, 0)), self.equalities)]
 
-    def predict(self, fitted: Array, x_new: Any) -> Array:
+    def predictor(self, fitted: Array) -> NoReturn:
         raise InputError("a projection has no x to predict at; read the values from fitted")
 
 

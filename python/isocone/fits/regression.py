@@ -7,23 +7,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, position, require_finite
 from isocone.errors import InputError
+from isocone.fits.predictors import Predictor, Slices
 from isocone.fits.problem import Problem
-from isocone.fits.tied_places import TiedPlaces
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, as_orders
 from isocone.orders.parser import is_listed
 from isocone.orders.solvers.partial_orders import chain_residual
 from isocone.orders.solvers.searched import cones
-from isocone.orders.solvers.task import UNBOUNDED, Bounds
+from isocone.orders.solvers.task import UNBOUNDED
 from isocone.report.content import Panel
 
 Residuals = Sequence[Callable[[], float]]
 
-_GIVEN = ("observed", "weights", "order", "borrowed", "x", "axis", "bounds", "threads")
+_DERIVED = ("orders", "layout", "ties", "residuals")
 
 
 def require_weights(weights: Array, axis: int | None = None) -> None:
@@ -49,13 +50,16 @@ class Regression(Problem):
     """The defaults describe one plain chain, which must cost next to nothing to set up.
 
     `axis` is None if the whole array is one problem. If `borrowed`, the arrays are the caller's.
+    Where `x` is measured from an `origin`, `given_x` is what the caller wrote. `groups`, if
+    given, is the layout to which the order applies.
     """
 
     title = "Isotonic regression"
     x: Array | None = None
+    given_x: NDArray[Any] | None = None
     axis: int | None = 0
-    bounds: Bounds = UNBOUNDED
     threads = 0
+    groups: Layout | None = None
     residuals: Residuals | None = None
 
     def __init__(self, y: Array, weights: Array | None, order: Any, borrowed: bool):
@@ -65,7 +69,7 @@ class Regression(Problem):
         self.borrowed = borrowed
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name in _GIVEN}
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     @cached_property
     def orders(self) -> list[Order | None]:  # type: ignore[override]
@@ -76,9 +80,9 @@ class Regression(Problem):
     @cached_property
     def layout(self) -> Layout:  # type: ignore[override]
         if self.x is None:
-            return Layout(self.columns(self.observed).shape[0])
-        distinct = TiedPlaces(self.x).distinct
-        return Layout(len(distinct), distinct)
+            return self.groups or Layout(self.columns(self.observed).shape[0])
+        labels: Any = None if self.given_x is None else self.ties.firsts(self.given_x)
+        return Layout(len(self.ties.distinct), self.ties.distinct, labels=labels)
 
     def columns(self, values: Array) -> Array:
         if self.axis is None:
@@ -106,7 +110,7 @@ class Regression(Problem):
             weights = np.ascontiguousarray(self.columns(weights).T)
         if self.x is None:
             return y, weights, self._shaped
-        ties = TiedPlaces(self.x)
+        ties = self.ties
         return *ties.pool(y, weights), lambda fitted: self._shaped(ties.spread(fitted))
 
     def fit_chains(self, direction: int) -> tuple[Array, Residuals]:
@@ -174,14 +178,18 @@ class Regression(Problem):
         shared = None if is_listed(self.order) else as_orders(self.order, 1)[0]
         return shared is not None and shared.direction != 0
 
-    def predict(self, fitted: Array, x_new: Any) -> Array:
-        predicted = super().predict(fitted, x_new)
-        if fitted.ndim > 1 and self.axis is not None:
-            new, shape = predicted.shape[:-1], fitted.shape
-            predicted = predicted.reshape((*new, *shape[: self.axis], *shape[self.axis + 1 :]))
-            axes = np.arange(len(new))
-            predicted = np.moveaxis(predicted, axes.tolist(), (axes + self.axis).tolist())
-        return np.clip(predicted, *self.bounds)
+    def weighed(self, fitted: Array) -> NDArray[np.bool_] | None:
+        if self.weights is None or self.weights.all():
+            return None
+        if self.borrowed:
+            self._refit(fitted)
+        return (self.weights[:, None] if self.weights.ndim == 1 else self.columns(self.weights)) > 0
+
+    def predictor(self, fitted: Array) -> Predictor:
+        parts = self.column_predictors(fitted)
+        if fitted.ndim == 1 or self.axis is None:
+            return parts[0]
+        return Slices(parts, fitted.shape, self.axis)
 
     def setting(self) -> list[tuple[str, Any]]:
         bounds = "from {:g} to {:g}".format(*self.bounds)
@@ -190,6 +198,8 @@ class Regression(Problem):
     def row_label(self, row: int) -> str:
         if self.axis is None:
             return ", ".join(str(i) for i in np.unravel_index(row, self.observed.shape))
+        if self.given_x is not None:
+            return f"x = {self.given_x[row]}"
         return str(row) if self.x is None else f"x = {self.x[row]:g}"
 
     def row_places(self) -> Array:

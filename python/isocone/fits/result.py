@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from isocone.checks import Array
+from isocone.fits.predictors import Predictor
 from isocone.fits.problem import Problem
 from isocone.lazy import cached_property
 from isocone.orders.constraints import Indices
@@ -47,7 +48,7 @@ class Fit(Result):
 
     @cached_property
     def objective(self) -> float:
-        """The weighted residual sum of squares."""
+        """The weighted residual sum of squares; for a quantile, the weighted pinball loss."""
         return float(self._problem.objective(self.fitted))
 
     @cached_property
@@ -75,11 +76,23 @@ class Fit(Result):
         return self._problem.active(self.fitted)
 
     def predict(self, x_new: Any) -> Array:
-        """The fit at other places, by linear interpolation.
+        """The fit at other places.
 
-        Beyond the data it stays constant, or goes straight on if the shape restricts the slopes.
+        Along a line it is interpolated linearly between the points that have a weight. Beyond the
+        data it stays constant, or goes straight on if the shape restricts the slopes.
+
+        Under a `Grid` or `Dominance`, the last axis of `x_new` holds each point's coordinates. A
+        grid's cells are counted from 0, and interpolated multilinearly. `Dominance` gives the value
+        midway between the largest fit below the point and the smallest above it.
         """
-        return self._problem.predict(self.fitted, x_new)
+        return self._predictor(x_new)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return self._problem.predictor(self.fitted)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_predictor"}
 
     def _fields(self) -> dict[str, Any]:
         problem = self._problem
@@ -96,12 +109,13 @@ class Fit(Result):
             "variance": self.variance,
             "multipliers": self.multipliers,
             "active": self.active,
+            **problem.fields(),
         }
         return fields | {name: value for name, value in optional.items() if value is not None}
 
     def _report(self) -> Report:
         problem = self._problem
-        findings: list[tuple[str, Any]] = [("Weighted residual sum of squares", self.objective)]
+        findings: list[tuple[str, Any]] = [(problem.loss, self.objective)]
         if isinstance(self.variance, float):
             findings.append(("Variance under the order", self.variance))
         findings += [("Method", self.method), ("KKT residual", self.kkt_residual)]
@@ -116,6 +130,11 @@ class Fit(Result):
         values = ", ".join(f"{value:.6g}" for value in self.fitted.flat[:8])
         fitted = f"[{values}]" if size <= 8 and len(shape) == 1 else f"<array of shape {shape}>"
         return f"Fit(fitted={fitted}, method={self.method!r})"
+
+
+def predictor_of(fit: Fit) -> Predictor:
+    """All that `predict` needs, without the data."""
+    return fit._predictor
 
 
 def new_fit(fitted: Array, method: str, problem: Problem, n_iter: int = 1) -> Fit:

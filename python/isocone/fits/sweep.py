@@ -10,6 +10,7 @@ from isocone import _core
 from isocone.checks import Array, finite_floats, integer
 from isocone.errors import InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES
+from isocone.phrases import argument, phrase
 
 
 def sweep(matrix: ArrayLike, pivots: Any) -> Array:
@@ -83,7 +84,8 @@ def trace_pivots(y: Array, rows: Array, method: str, pivots: list[int]) -> Pivot
     if entries > MAX_DENSE_ENTRIES:
         raise InputError(
             f"the tableaux would hold {entries:,} entries, beyond the limit of "
-            f"{MAX_DENSE_ENTRIES:,}; leave out trace=True"
+            f"{MAX_DENSE_ENTRIES:,}",
+            remedy=phrase("leave out {}", argument("trace", True)),
         )
     with np.errstate(over="ignore", invalid="ignore"):
         lower = np.column_stack([rows.T, y])

@@ -2,48 +2,54 @@
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array
+from isocone.orders.constraints import Indices
 from isocone.orders.solvers.task import exponent
 
 
 class TiedPlaces:
-    """Moves slices, held along the last axis, between the caller's order and the distinct `x`."""
+    """Moves slices, held along the last axis, between the caller's order and the distinct `x`.
 
-    def __init__(self, x: Array):
-        self.arranged = None if (x[1:] > x[:-1]).all() else np.argsort(x, kind="stable")
-        self.distinct = x if self.arranged is None else x[self.arranged]
-        self.starts = None
-        if (
-            self.arranged is not None
-            and not (fresh := self.distinct[1:] > self.distinct[:-1]).all()
-        ):
-            self.starts = np.flatnonzero(np.append(True, fresh))
-            self.counts = np.diff(self.starts, append=len(x))
-            self.distinct = self.distinct[self.starts]
+    A place also ties with the first of a run if it lies less than `resolution` beyond it.
+    """
+
+    arranged: Indices | None = None
+    starts: Indices | None = None
+
+    def __init__(self, x: Array, resolution: float = 0.0):
+        self.distinct = x
+        if resolution or not (x[1:] > x[:-1]).all():
+            order, ordered, self.starts = _core.arrange_places(x, resolution)
+            self.arranged = order.view(np.int64)
+            self.distinct = ordered if self.starts is None else ordered[self.starts]
+
+    def arrange(self, values: Array) -> Array:
+        return values if self.arranged is None else np.take(values, self.arranged, axis=-1)
 
     def pool(self, y: Array, weights: Array | None) -> tuple[Array, Array | None]:
         """Weighted means and total weights, the latter up to a common factor."""
-        if self.arranged is None:
-            return y, weights
-        y = np.take(y, self.arranged, axis=-1)
-        weights = None if weights is None else np.take(weights, self.arranged, axis=-1)
+        y, weights = self.arrange(y), None if weights is None else self.arrange(weights)
         if self.starts is None:
             return y, weights
-        weights = np.ones(y.shape[-1]) if weights is None else np.ldexp(weights, -exponent(weights))
-        totals = np.add.reduceat(weights, self.starts, axis=-1)
-        shift = max(exponent(y) - 960, 0)
-        sums = np.add.reduceat(weights * np.ldexp(y, -shift), self.starts, axis=-1)
-        with np.errstate(over="ignore"):
-            means = np.ldexp(sums / np.where(totals > 0, totals, 1.0), shift)
-        # Clipping returns a lone point, or equal ones, bit for bit.
-        ends = (extreme.reduceat(y, self.starts, axis=-1) for extreme in (np.minimum, np.maximum))
-        return np.ascontiguousarray(np.clip(means, *ends)), np.ascontiguousarray(totals)
+        scale = 1.0 if weights is None else 2.0 ** -max(exponent(weights), -1000)
+        return _core.pool_ties(y, weights, scale, self.starts)
+
+    def firsts(self, values: Array) -> Array:
+        """The value of one point at each place."""
+        if self.arranged is None:
+            return values
+        rows = self.arranged if self.starts is None else self.arranged[self.starts]
+        return np.take(values, rows, axis=-1)
 
     def spread(self, fitted: Array) -> Array:
         if self.arranged is None:
             return fitted
         if self.starts is not None:
-            fitted = np.repeat(fitted, self.counts, axis=-1)
+            fitted = np.repeat(fitted, np.diff(self.starts, append=len(self.arranged)), axis=-1)
         restored = np.empty_like(fitted)
-        restored[..., self.arranged] = fitted
+        if restored.size == len(self.arranged):
+            restored.reshape(-1)[self.arranged] = fitted.reshape(-1)
+        else:
+            restored[..., self.arranged] = fitted
         return restored

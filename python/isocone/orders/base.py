@@ -12,6 +12,7 @@ from isocone.errors import InputError
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.curves import Curve, solve_curve, solve_curve_within, warn_if_crowded
+from isocone.orders.solvers.levelling import level, remote_centre, typical_size
 from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.rows import solve_rows
 from isocone.orders.solvers.searched import search_turn
@@ -39,6 +40,11 @@ class Order:
     def direction(self) -> int:
         """+1 or -1 for the simple order over the positions, else 0."""
         return 0
+
+    @property
+    def trend(self) -> int:
+        """The `direction` of any part of the restriction that has one."""
+        return next((part.direction for part in self._parts() if part.direction), 0)
 
     @property
     def is_partial_order(self) -> bool:
@@ -89,7 +95,22 @@ class Order:
         self, y: Array, layout: Layout, bounds: Bounds = UNBOUNDED, threads: int = 1
     ) -> Solution:
         """The fit of one checked response of at least one point, with the layout's weights."""
-        return solve_scaled(self._solve, np.asarray(y, np.float64), layout, bounds, threads)
+        y = np.asarray(y, np.float64)
+        if self.is_partial_order:
+            return solve_scaled(self._solve, y, layout, bounds, threads)
+        centre = remote_centre(y, layout.weights, bounds)
+        if centre and all(part._ignores_shift(layout) for part in self._parts()):
+            near = np.where(layout.masses() > 0, y, centre) - centre
+            solution = self.solve(near, layout, (bounds[0] - centre, bounds[1] - centre), threads)
+            return solution._replace(fitted=np.clip(solution.fitted + centre, *bounds))
+        solution = solve_scaled(self._solve, y, layout, bounds, threads)
+        if self.trend:
+            level(solution.fitted, self.trend, typical_size(y, layout.masses()))
+        return solution
+
+    def _ignores_shift(self, layout: Layout) -> bool:
+        """Whether adding a constant to the data adds it to the fit."""
+        return self.is_partial_order or rows_of(self, layout).ignores_shift()
 
     def _solve(self, task: Task) -> Solution:
         if not self.is_cone:

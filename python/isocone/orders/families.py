@@ -42,6 +42,9 @@ class Starshaped(_Sequence):
         matrix[1:] -= np.tri(layout.size, k=-1)[1:] * weights / np.cumsum(weights)[:-1, None]
         return Constraints.from_matrix(matrix)
 
+    def _ignores_shift(self, layout: Layout) -> bool:
+        return False
+
     def _solve(self, task: Task) -> Solution:
         self._weights(task.layout)
         solution = solve_starshaped(task)

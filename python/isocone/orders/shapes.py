@@ -128,6 +128,9 @@ class Shape(Order):
     def ties_all_groups(self, layout: Layout) -> bool:
         return self.degree == 1 or layout.size < 2
 
+    def _ignores_shift(self, layout: Layout) -> bool:
+        return True
+
     def _solve(self, task: Task) -> Solution:
         if self.degree > 1:
             return super()._solve(task)

@@ -2,11 +2,13 @@
 
 use numpy::ndarray::Dimension;
 use numpy::{
-    Element, PyArray1, PyArrayDyn, PyReadonlyArray, PyReadonlyArrayDyn, PyUntypedArrayMethods,
+    Element, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray, PyReadonlyArrayDyn,
+    PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBytes, PyMemoryView};
 
 /// A float64 argument of any shape. One that is strided, or misaligned as an unpickled array may
 /// be, is copied.
@@ -20,7 +22,14 @@ impl<'py> FromPyObject<'_, 'py> for Floats<'py> {
         if array.is_c_contiguous() && array.is_aligned() {
             return Ok(Self(array));
         }
-        Ok(Self(object.call_method1("copy", ("C",))?.extract()?))
+        // NumPy's own copy would release the GIL, which `interpreter` forbids.
+        let bytes = PyMemoryView::from(&object)?.call_method0("tobytes")?;
+        let copy = uninitialised(object.py(), array.shape())?;
+        let words = bytes.cast::<PyBytes>()?.as_bytes().as_chunks().0;
+        for (value, word) in copy.readwrite().as_slice_mut()?.iter_mut().zip(words) {
+            *value = f64::from_ne_bytes(*word);
+        }
+        Ok(Self(copy.readonly()))
     }
 }
 

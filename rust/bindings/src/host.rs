@@ -1,20 +1,33 @@
 //! Running a kernel inside Python: without the GIL, on this process's own pool, obeying Ctrl-C.
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use isocone_core::simulate::Batch;
 use isocone_core::{Error, Result, Runtime};
 use numpy::IntoPyArray;
 use pyo3::exceptions::PyKeyboardInterrupt;
-use pyo3::import_exception;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::arrays::Vector;
+use interpreter::{CONVERGENCE_ERROR, INFEASIBLE, INPUT_ERROR, raised_by_signal};
 
-import_exception!(isocone.errors, InputError);
-import_exception!(isocone.errors, ConvergenceError);
+mod interpreter;
+
+const MAX_THREADS: usize = 1024;
+/// Counting the cores reads several files, which takes longer than a small fit.
+const RECOUNT_AFTER: Duration = Duration::from_millis(100);
+
+pub struct InputError;
+
+impl InputError {
+    pub fn new_err(message: impl AsRef<str>) -> PyErr {
+        INPUT_ERROR.with_message(message.as_ref())
+    }
+}
 
 struct Pool {
     threads: ThreadPool,
@@ -80,10 +93,7 @@ pub fn run<T: Send>(
     let pool = lease.as_ref().map(|lease| &lease.pool.threads);
     let threads = 1 + lease.as_ref().map_or(0, |lease| lease.helpers);
     let signal = OnceLock::new();
-    let should_stop = || match Python::try_attach(|py| py.check_signals()) {
-        Some(Err(raised)) => signal.set(raised).is_ok(),
-        _ => false,
-    };
+    let should_stop = || raised_by_signal().is_some_and(|raised| signal.set(raised).is_ok());
     let outcome = py.detach(|| kernel(&Runtime::new(pool, threads, &should_stop)));
     if let Some(raised) = signal.into_inner() {
         return Err(raised);
@@ -94,7 +104,11 @@ pub fn run<T: Send>(
 pub fn exception(error: Error) -> PyErr {
     match error {
         Error::Input(message) => InputError::new_err(message),
-        Error::Convergence(message) => ConvergenceError::new_err(message),
+        Error::Infeasible => INFEASIBLE.with_message(
+            "no values satisfy all the constraints and bounds together; widen the bounds or drop \
+             a constraint",
+        ),
+        Error::Convergence(message) => CONVERGENCE_ERROR.with_message(&message),
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
     }
 }
@@ -121,12 +135,45 @@ pub fn run_job<'py>(
 /// The cores that this process may use, given its affinity and its container's quota.
 #[pyfunction]
 pub fn available_threads() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+    thread_local! {
+        static COUNTED: Cell<Option<(Instant, usize)>> = const { Cell::new(None) };
+    }
+    if let Some((when, count)) = COUNTED.get()
+        && when.elapsed() < RECOUNT_AFTER
+    {
+        return count;
+    }
+    let count = std::thread::available_parallelism().map_or(1, usize::from);
+    COUNTED.set(Some((Instant::now(), count)));
+    count
 }
 
-/// The library's default, which `ISOCONE_THREADS` overrides.
-pub fn default_threads(py: Python<'_>) -> PyResult<usize> {
-    py.import("isocone.checks")?
-        .call_method0("thread_count")?
-        .extract()
+/// `ISOCONE_THREADS`, else the available cores up to `OMP_NUM_THREADS`, by which joblib and Dask
+/// share a machine among their workers. The GIL keeps Python from changing the environment.
+#[pyfunction]
+pub fn default_threads(_attached: Python<'_>) -> PyResult<usize> {
+    let setting = |name| std::env::var_os(name).unwrap_or_default();
+    let count = |text: &str| text.trim().parse().ok().filter(|&count: &usize| count > 0);
+    let own = setting("ISOCONE_THREADS");
+    let own = own.to_string_lossy();
+    if !own.trim().is_empty() {
+        return count(&own)
+            .filter(|&count| count <= MAX_THREADS)
+            .ok_or_else(|| {
+                InputError::new_err(format!(
+                    "ISOCONE_THREADS must be a whole number from 1 to 1,024, not '{own}'"
+                ))
+            });
+    }
+    // OpenMP lists a count for each depth of nesting, the outermost first.
+    let shared = setting("OMP_NUM_THREADS");
+    let limit = shared.to_string_lossy().split(',').next().and_then(count);
+    Ok(available_threads()
+        .min(limit.unwrap_or(MAX_THREADS))
+        .min(MAX_THREADS))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(default_threads, module)?)?;
+    interpreter::register(module)
 }

@@ -4,6 +4,8 @@
 pub enum Error {
     /// The message is shown to the user, so it names the cause and the remedy.
     Input(String),
+    /// No point satisfies the constraints.
+    Infeasible,
     Convergence(String),
     Interrupted,
 }

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from isocone import _core
-from isocone.errors import InputError
+from isocone.errors import InfeasibleError, InputError
 from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.stiff import is_stiff
@@ -54,11 +54,16 @@ def search_turn(order: "Order", task: Task) -> Solution:
         middle, halves = (low + high) // 2, []
         start = replace(task, face=relaxed.face if relaxed else None)
         for first, last in dict.fromkeys([(low, middle), (min(middle + 1, high), high)]):
-            solution = order._turning_between(first, last)._solve(start)
-            halves.append((_objective(task, solution, stiff), first, last, solution))
             n_iter += 1
+            try:
+                solution = order._turning_between(first, last)._solve(start)
+            except InfeasibleError as error:
+                refusal = error  # The bounds rule out these turning points, but maybe not others.
+                continue
+            halves.append((_objective(task, solution, stiff), first, last, solution))
         pending += sorted(halves, key=lambda half: (-half[0][0], -half[0][1]))
-    assert best is not None
+    if best is None:
+        raise refusal
     return Solution(best.fitted, "branch-and-bound", n_iter, best.residual, error=best.error)
 
 

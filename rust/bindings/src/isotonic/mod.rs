@@ -4,8 +4,15 @@ use pyo3::prelude::*;
 
 mod chain;
 mod partial_orders;
+mod places;
+mod predict;
+mod quantile;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    crate::host::register(module)?;
     chain::register(module)?;
+    places::register(module)?;
+    predict::register(module)?;
+    quantile::register(module)?;
     partial_orders::register(module)
 }

@@ -168,11 +168,7 @@ impl<'a, T: Real> Solver<'a, T> {
                 }
             }
             if !step.rounded().is_finite() {
-                return Err(Error::Input(
-                    "no values satisfy all the constraints and bounds together; widen the bounds \
-                     or drop a constraint"
-                        .into(),
-                ));
+                return Err(Error::Infeasible);
             }
             if !dependent {
                 T::axpy(step, &self.outside, &mut self.point);

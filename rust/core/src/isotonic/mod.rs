@@ -10,7 +10,10 @@ mod forest;
 pub mod graph;
 pub mod grid;
 mod partition;
+pub mod places;
 mod pool;
+pub mod predict;
+pub mod quantile;
 pub mod unimodal;
 
 pub use flow::Solvers;
