@@ -34,6 +34,6 @@ def test_cir_on_single_animals(peer, shared_csv):
 
 def test_cir_on_rates(peer, shared_csv):
     table = shared_csv("ntp_tr580")
-    male = table[table["sex"] == "male"]
+    male = {name: column[table["sex"] == "male"] for name, column in table.items()}
     rates = male["affected"] / male["n"]
     assert_as_cir(peer("cir-tr580-male")["values"], rates, male["score"], male["n"])

@@ -309,6 +309,9 @@ class _SparseProjection(_Projection):
     def active(self, fitted: Array) -> Indices:
         shift = -exponent(self.observed) - 8
         fitted, y = np.ldexp(fitted, shift), np.ldexp(self.observed, shift)
-        sizes = self.rows.term_sizes(np.abs(fitted) + np.abs(y))
+        counted = y if self.weights is None else np.where(self.weights > 0, y, 0.0)
+        # A value that was moved carries the rounding of the largest, even where it comes out as 0.
+        moved = 0.01 * np.abs(counted).max(initial=0.0) * (fitted != counted)
+        sizes = self.rows.term_sizes(np.abs(fitted) + np.abs(counted) + moved)
         tight = self.rows.times(fitted) <= 2e-12 * sizes
         return np.flatnonzero(tight | (np.arange(self.count) < self.equalities)).astype(np.int64)
