@@ -164,6 +164,8 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         X = _as_column(X)
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         X, y, weights = _weighed_rows(X, y, sample_weight)
+        if keep:  # A large fit would borrow them.
+            y, weights = y.copy(), None if weights is None else weights.copy()
         kept: dict[str, Any] = {}
         if X.shape[1] == 1:
             layout: dict[str, Any] = {"x": X[:, 0], "order": as_orders(self.order, 1)[0] or "free"}

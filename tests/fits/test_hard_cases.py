@@ -74,14 +74,16 @@ def test_a_far_group_without_weight_has_no_say(far, correlation):
 def test_every_tight_row_is_active(least_weight):
     rng = np.random.default_rng(1)
     for _ in range(300):
-        rows = rng.integers(-2, 3, size=(3, 4))
+        rows = rng.integers(-2, 3, size=(4, 4)) * (rng.random(4) < 0.8)
         rows = np.vstack([rows, rows[:2], 3 * rows[:1]])
         weights = np.append(rng.integers(least_weight, 3, size=3), 1)
-        found = ic.project(rng.integers(-3, 4, size=4), rows, weights=weights)
+        found = ic.project(
+            rng.integers(-3, 4, size=4) * (rng.random(4) < 0.7), rows, weights=weights
+        )
         slack = rows @ found.fitted
-        assert set(np.flatnonzero(slack < 1e-13)) <= set(found.active)
+        assert set(np.flatnonzero(slack < 1e-15)) <= set(found.active)
         assert (slack[found.active] < 1e-9).all()
-        assert_array_equal(np.isin([0, 1, 0], found.active), np.isin([3, 4, 5], found.active))
+        assert_array_equal(np.isin([0, 1, 0], found.active), np.isin([4, 5, 6], found.active))
 
 
 def test_bounded_proportions_keep_their_labels():

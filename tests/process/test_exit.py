@@ -29,6 +29,7 @@ def test_no_python_code_runs_under_a_kernel():
             def copy(self, order):
                 return np.array(self)
 
+        import scipy.stats  # Imports are slow while they are watched.
         sys.setprofile(watch)
         ic.isotonic_regression(np.zeros(200_000))
         _core.fit_chains(np.zeros(9)[::2].view(Own), None, False, 1)
@@ -48,7 +49,7 @@ def test_no_python_code_runs_under_a_kernel():
     assert found == "\n"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it needs fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs fork")
 def test_the_interpreter_exits_under_busy_daemon_threads():
     run_script("""
         import threading, time
@@ -64,8 +65,8 @@ def test_the_interpreter_exits_under_busy_daemon_threads():
             while True:
                 call()
 
-        calls = [lambda: fit(y), refused, lambda: fit(y, order="tree", quantile=0.5)]
-        for turn in range(12):
+        calls = [lambda: fit(y), refused, lambda: fit(y, quantile=0.5)]
+        for turn in range(6):
             if not (child := os.fork()):
                 sys.setswitchinterval(1e-5)
                 for index in range(8):

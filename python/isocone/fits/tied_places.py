@@ -20,7 +20,8 @@ class TiedPlaces:
     def __init__(self, x: Array, resolution: float = 0.0):
         self.distinct = x
         if resolution or not (x[1:] > x[:-1]).all():
-            order, ordered, self.starts = _core.arrange_places(x, resolution)
+            order = np.empty(len(x), np.uint64)
+            ordered, self.starts = _core.arrange_places(x, resolution, order)
             self.arranged = order.view(np.int64)
             self.distinct = ordered if self.starts is None else ordered[self.starts]
 

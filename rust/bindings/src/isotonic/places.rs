@@ -1,7 +1,7 @@
 //! Points arranged by their places.
 
 use isocone_core::isotonic::places;
-use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadwriteArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, IndexVector, Indices, require, slice, uninitialised};
@@ -17,26 +17,24 @@ pub fn run_starts<'a>(starts: &'a Indices, length: usize) -> PyResult<&'a [i64]>
     Ok(starts)
 }
 
-/// The positions by rising `x`, `x` in that order, and the starts of its runs if any two tie.
+/// Writes the positions by rising `x` into `order`. Returns `x` in that order, and the starts of its
+/// runs if any two tie.
 #[pyfunction]
 fn arrange_places<'py>(
     x: Floats<'py>,
     resolution: f64,
-) -> PyResult<(
-    Bound<'py, PyArray1<u64>>,
-    Filled<'py>,
-    Option<IndexVector<'py>>,
-)> {
-    let (py, x) = (x.py(), slice(&x)?);
+    mut order: PyReadwriteArray1<'py, u64>,
+) -> PyResult<(Filled<'py>, Option<IndexVector<'py>>)> {
+    let (py, x, order) = (x.py(), slice(&x)?, order.as_slice_mut()?);
+    require(order.len() == x.len(), "order")?;
     let sorted = uninitialised(py, &[x.len()])?;
     let mut writer = sorted.readwrite();
-    let (out, mut order) = (writer.as_slice_mut()?, vec![0; x.len()]);
+    let out = writer.as_slice_mut()?;
     let starts = host::run(py, 1, |runtime| {
-        places::arrange(x, &mut order, out, runtime)?;
+        places::arrange(x, order, out, runtime)?;
         Ok(places::tie_starts(out, resolution))
     })?;
-    let starts = starts.map(|starts| starts.into_pyarray(py));
-    Ok((order.into_pyarray(py), sorted, starts))
+    Ok((sorted, starts.map(|starts| starts.into_pyarray(py))))
 }
 
 /// The mean and the weight of each run of each slice. `weights` is one slice long, or as `y`.

@@ -58,12 +58,12 @@ fn predict_line<'py>(
         },
         bounds,
     };
-    let mut finite = true;
+    let (cells, mut finite) = (line.cells(places.len()), true);
     let predicted = in_batches(&places, places.shape(), 1, |places, out| {
         finite &= places
             .iter()
             .fold(true, |all, x| all & (x.abs() < f64::INFINITY));
-        line.evaluate(places, out);
+        line.evaluate(&cells, places, out);
     })?;
     Ok((predicted, finite))
 }

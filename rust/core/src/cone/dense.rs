@@ -279,7 +279,11 @@ fn restore(
     } = answer;
     let is_tight = |i: usize| {
         let slack = rows.slack(i, &fitted);
-        slack < 1e-6 && slack * f64::EPSILON <= TIGHT * rows.noise(i, &fitted)
+        // Values that were moved to 0 keep some rounding of the others, which their size hides.
+        let moved = || (0..fitted.len()).any(|j| rows.row(i)[j] != 0.0 && fitted[j] != rows.y[j]);
+        slack < 1e-6
+            && (slack * f64::EPSILON <= TIGHT * rows.noise(i, &fitted)
+                || slack < 4.0 * f64::EPSILON && moved())
     };
     let active = (0..rows.count())
         .filter(|&i| i < rows.equalities || multipliers[i] != 0.0 || is_tight(i))

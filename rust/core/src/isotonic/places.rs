@@ -45,25 +45,64 @@ pub fn arrange(x: &[f64], order: &mut [u64], sorted: &mut [f64], runtime: &Runti
         *slot += 1;
     }
 
+    let (mut start, mut scratch) = (0, Vec::new());
+    for &size in &sizes {
+        runtime.check()?;
+        sort_words(&mut order[start..][..size], &mut scratch, &mut next);
+        start += size;
+    }
+    // A pass of its own, in which many of these scattered loads are under way at once.
+    for (word, place) in order.iter_mut().zip(&mut *sorted) {
+        *word &= mask;
+        *place = x[*word as usize];
+    }
     let (mut order, mut sorted) = (order, sorted);
-    let buckets = sizes.into_iter().map(|size| {
-        let words = order.split_off_mut(..size).unwrap_or_default();
-        (words, sorted.split_off_mut(..size).unwrap_or_default())
-    });
-    runtime.for_each(buckets, |(words, places)| {
-        words.sort_unstable();
-        for (word, place) in words.iter_mut().zip(&mut *places) {
-            *word &= mask;
-            *place = x[*word as usize];
-        }
+    for size in sizes {
+        let positions = order.split_off_mut(..size).unwrap_or_default();
+        let places = sorted.split_off_mut(..size).unwrap_or_default();
         if !places.is_sorted() {
-            words.sort_by_key(|&position| key(x[position as usize]));
-            for (&position, place) in words.iter().zip(places) {
+            runtime.check()?;
+            positions.sort_by_key(|&position| key(x[position as usize]));
+            for (&position, place) in positions.iter().zip(places) {
                 *place = x[position as usize];
             }
         }
-        Ok(())
-    })
+    }
+    Ok(())
+}
+
+/// Evenly spread words are dealt into more slots than there are words, which leaves few out of turn.
+fn sort_words(words: &mut [u64], scratch: &mut Vec<u64>, next: &mut Vec<usize>) {
+    if !(32..1 << 17).contains(&words.len()) {
+        return words.sort_unstable();
+    }
+    let bits = words.len().ilog2() + 2;
+    let slot = |word: u64| (word >> (64 - bits)) as usize;
+    next.clear();
+    next.resize(1 << bits, 0);
+    words.iter().for_each(|&word| next[slot(word)] += 1);
+    let (mut total, mut fullest) = (0, 0);
+    for count in next.iter_mut() {
+        fullest = fullest.max(*count);
+        (*count, total) = (total, total + *count);
+    }
+    if fullest > 24 {
+        return words.sort_unstable();
+    }
+    scratch.clear();
+    scratch.extend_from_slice(words);
+    for &word in scratch.iter() {
+        words[next[slot(word)]] = word;
+        next[slot(word)] += 1;
+    }
+    for end in 1..words.len() {
+        let (word, mut index) = (words[end], end);
+        while index > 0 && words[index - 1] > word {
+            words[index] = words[index - 1];
+            index -= 1;
+        }
+        words[index] = word;
+    }
 }
 
 /// Where each run of tied places starts, or None if no two tie. A place ties with the first of a
