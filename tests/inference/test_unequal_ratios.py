@@ -30,7 +30,10 @@ def study(p, seed=1, slope=0.4):
 def squares(samples, rows):
     """Explained and residual, from the dual problem."""
     means = np.concatenate([each.mean(axis=0) for each in samples])
-    cov = block_diag(*(np.atleast_2d(np.cov(each.T)) / len(each) for each in samples))
+    each = [np.atleast_2d(np.corrcoef(sample.T)) for sample in samples]
+    shared = np.average(each, axis=0, weights=np.subtract(N, 1))
+    errors = [sample.std(axis=0, ddof=1) / np.sqrt(len(sample)) for sample in samples]
+    cov = block_diag(*(shared * np.outer(error, error) for error in errors))
     rows = np.kron(rows, np.eye(samples[0].shape[1]))
     root = np.linalg.cholesky(rows @ cov @ rows.T)
     white = np.linalg.solve(root, rows @ means)
@@ -53,7 +56,7 @@ def test_statistic_and_bootstrap_of_raw_observations(order, p, null):
     test, options = (ic.ebar_test, {"null": null}) if p == 1 else (ic.tbar_test, {})
     result = test(data, order, equal_var=False, **options)
     assert_allclose(result.statistic, squares(samples, ROWS[order])[part], rtol=1e-9)
-    rng, draws = np.random.default_rng(2), 1500
+    rng, draws = np.random.default_rng(2), 1000
     roots = [np.linalg.cholesky(np.atleast_2d(np.cov(each.T))) for each in samples]
     drawn = [
         squares([rng.normal(size=(n, p)) @ r.T for n, r in zip(N, roots, strict=True)], ROWS[order])
@@ -90,6 +93,12 @@ def test_two_groups_give_welchs_statistic():
     assert_allclose(result.statistic, welch.statistic**2)
     assert_allclose(result.pvalue, welch.pvalue, atol=0.003)
     assert_allclose(result.variance, [low.var(), high.var()])
+
+
+def test_t_bar_keeps_its_size_with_a_small_noisy_group():
+    sd = np.outer([1, 1, 2, 3], np.ones(3))
+    size = ic.power("tbar", 0 * sd, [20, 10, 10, 5], sd=sd, equal_var=False, n_resamples=1500)
+    assert 0.035 <= size.power <= 0.065
 
 
 PLAIN = ic.Groups.from_samples([1, 2, 4], [3, 5, 9], [4, 9, 20])

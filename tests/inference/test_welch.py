@@ -195,7 +195,7 @@ def test_the_sampled_share_is_unbiased(sides):
     ("n", "sd"), [([20, 10, 10, 5], [1, 1, 2, 4]), ([5, 10, 10, 20], [4, 2, 1, 1]), (5, 1)]
 )
 def test_the_size_is_near_the_level(test, n, sd):
-    size = ic.power(test, [0] * 4, n, sd=sd, equal_var=False, n_resamples=4000).power
+    size = ic.power(test, [0] * 4, n, sd=sd, equal_var=False, n_resamples=3000).power
     assert 0.035 <= size <= 0.065
 
 

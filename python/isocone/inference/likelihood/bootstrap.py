@@ -46,6 +46,12 @@ def _kernel_arguments(
     return cone.for_kernels(weights, typical), (next(groups), next(groups), dfs)
 
 
+def _with_shared_correlations(own: IndependentGroups, dfs: Array) -> IndependentGroups:
+    """The metric, as the kernel has it. A small group's own correlations would spoil the size."""
+    units = own.sd[:, :, None] * own.sd[:, None]
+    return replace(own, cov=units * np.average(own.cov / units, axis=0, weights=dfs))
+
+
 def analyse_unequal(ratio: Ratio) -> Analysis:
     question, estimates, cone = ratio.question, ratio.estimates, ratio.cone
     assert isinstance(estimates, OwnVariances)
@@ -63,10 +69,11 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
     is_order = ratio.null == "order"
     if not (is_order or cone.signs) and cone.rows.equalities == len(cone.rows.matrix):
         raise InputError("the order holds only equalities, so it is its own null hypothesis")
-    metric = estimates.covariance()
+    own = estimates.covariance()
+    metric = _with_shared_correlations(own, estimates.group_df)
     split = ratio.split(metric)
     # The statistic is the same at all means that make every constraint tight, so zero will do.
-    null = _kernel_arguments(cone, metric, np.zeros_like(ratio.means), estimates.group_df)
+    null = _kernel_arguments(cone, own, np.zeros_like(ratio.means), estimates.group_df)
     law = SimulatedLaw(
         _core.simulate_unequal, (*null, is_order), question.simulation(), scheme="bootstrap"
     )

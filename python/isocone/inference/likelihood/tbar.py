@@ -64,8 +64,9 @@ def tbar_test(
     statistic : {"trace", "determinant"}
         ``"determinant"`` is the likelihood ratio itself, as -2 log(ratio), and needs permutation.
     equal_var : bool
-        If false, each group is weighted by its own covariance, which takes the place of S below,
-        and needs more observations than responses. The p-value is a parametric bootstrap.
+        If false, S below gives way to each group's own variances, with the mean of the groups'
+        correlations. The p-value is a parametric bootstrap from each group's own covariance, so
+        every group needs more observations than there are responses.
     **sim
         By default 9,999 draws, or 200,000 for the bound.
 

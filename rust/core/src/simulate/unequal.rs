@@ -1,4 +1,4 @@
-//! Likelihood ratio statistics in which each group is weighted by its own estimated covariance,
+//! Likelihood ratio statistics in which each group is weighted by its own estimated variances,
 //! and their parametric bootstrap.
 
 use super::delicate::Delicate;
@@ -82,6 +82,24 @@ impl<'a> Sampler<'a> {
     }
 }
 
+/// Gives every group its own variances, and the mean of the groups' correlations. Those of a small
+/// group are often nearly singular, and would swamp the statistic.
+fn share_correlations(covariances: &[f64], dfs: &[f64], p: usize, out: &mut Vec<f64>) {
+    covariances.clone_into(out);
+    let total: f64 = dfs.iter().sum();
+    for (r, s) in (0..p).flat_map(|r| (0..r).map(move |s| (r, s))) {
+        let unit = |own: &[f64]| own[r * p + r].sqrt() * own[s * p + s].sqrt();
+        let groups = covariances.chunks_exact(p * p).zip(dfs);
+        let sum: f64 = groups
+            .map(|(own, df)| df * own[r * p + s] / unit(own))
+            .sum();
+        for own in out.chunks_exact_mut(p * p) {
+            let entry = unit(own) * sum / total;
+            (own[r * p + s], own[s * p + r]) = (entry, entry);
+        }
+    }
+}
+
 enum Solver {
     One(Pava),
     Several(Box<Chains>),
@@ -94,6 +112,8 @@ struct Fitter<'a> {
     cone: &'a Cone,
     runtime: &'a Runtime<'a>,
     solver: Solver,
+    dfs: &'a [f64],
+    metric: Vec<f64>,
     ones: Vec<f64>,
     scratch: Vec<f64>,
 }
@@ -106,7 +126,7 @@ const UNDEFINED: Split = Split {
 };
 
 impl<'a> Fitter<'a> {
-    fn new(cone: &'a Cone, runtime: &'a Runtime<'a>) -> Self {
+    fn new(cone: &'a Cone, dfs: &'a [f64], runtime: &'a Runtime<'a>) -> Self {
         let (k, p) = (cone.sizes.len(), cone.p);
         let ones = vec![1.0; k];
         let (solver, room) = match &cone.restriction {
@@ -129,6 +149,8 @@ impl<'a> Fitter<'a> {
             cone,
             runtime,
             solver,
+            dfs,
+            metric: Vec::new(),
             ones,
             scratch: vec![0.0; room],
         }
@@ -136,7 +158,14 @@ impl<'a> Fitter<'a> {
 
     fn split(&mut self, study: Study) -> Result<Split> {
         let (k, p) = (self.ones.len(), self.cone.p);
-        let Study { means, covariances } = study;
+        let Study {
+            means,
+            mut covariances,
+        } = study;
+        if p > 1 {
+            share_correlations(covariances, self.dfs, p, &mut self.metric);
+            covariances = &self.metric;
+        }
         match (&mut self.solver, &self.cone.restriction) {
             (Solver::One(pava), Restriction::Chains { signs }) => {
                 let (weights, fitted) = self.scratch.split_at_mut(k);
@@ -238,7 +267,7 @@ pub fn law(
     runtime: &Runtime,
 ) -> Result<Vec<f64>> {
     tally(batch, thresholds, runtime, || {
-        let (mut fitter, mut sampler) = (Fitter::new(cone, runtime), Sampler::new(truth, dfs));
+        let (mut fitter, mut sampler) = (Fitter::new(cone, dfs, runtime), Sampler::new(truth, dfs));
         move |stream: &mut Stream| {
             let sampler = sampler.as_mut().map_err(|error| error.clone())?;
             let split = fitter.split(sampler.draw(stream))?;
@@ -262,7 +291,8 @@ pub fn power(
 ) -> Result<Vec<f64>> {
     let zeros = &vec![0.0; truth.means.len()];
     simulate(batch, 1, runtime, |chunk, rejections| {
-        let (mut fitter, mut studies) = (Fitter::new(cone, runtime), Sampler::new(truth, dfs)?);
+        let (mut fitter, mut studies) =
+            (Fitter::new(cone, dfs, runtime), Sampler::new(truth, dfs)?);
         chunk.repeat(|stream| {
             let stream = &mut fresh_stream(stream);
             let study = studies.draw(stream);
