@@ -191,9 +191,16 @@ class Estimates:
 
         None unless they are estimates, and the data have them.
         """
+        dfs, observations = self.design.group_df, self.data.observations
+        if observations is not None and observations.shape[1] == 1:
+            # Every call comes this way, and `Groups.sd` would take longer than all its checks.
+            rows = observations[:, 0] - self.origin[0]
+            rows -= self.centred[:, 0].repeat(self.data.n)
+            starts, divisors = self.design.row_groups
+            return dfs, np.sqrt(np.add.reduceat(rows * rows, starts) / divisors)[None]
         if self.is_known or (sd := self.data.sd) is None:
             return None
-        return self.design.group_df, sd[None] if sd.ndim == 1 else sd.T
+        return dfs, sd[None] if sd.ndim == 1 else sd.T
 
     @property
     def own_covariances(self) -> Array | None:

@@ -48,6 +48,12 @@ class Design:
         return self.layout.masses() - 1
 
     @cached_property
+    def row_groups(self) -> tuple[Any, Array]:
+        """Where each group's rows start, and the divisor of its sum of squares."""
+        sizes = self.layout.masses()
+        return (np.cumsum(sizes) - sizes).astype(np.intp), np.maximum(self.group_df, 1)
+
+    @cached_property
     def has_unsorted_labels(self) -> bool:
         """Whether they are numbers that neither rise nor fall."""
         return unsorted_numbers(tuple(self.layout.labels or ())) is not None

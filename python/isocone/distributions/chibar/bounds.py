@@ -44,9 +44,8 @@ class TwoMoments(Derived):
 
     positive: float
     shapes: tuple[float, float]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"law" if name == "mixture" else name: v for name, v in state.items()})
+    at_one: float = 0.0
+    """Without a scatter within the groups the mixture has an atom here, which no beta has."""
 
     @classmethod
     def of(cls, mixture: EBarSquare) -> "TwoMoments":
@@ -62,23 +61,19 @@ class TwoMoments(Derived):
                 remedy=phrase("use {}", argument("method", "exact")),
             )
         size = mean * (1 - mean) / variance - 1
-        return cls(mixture, positive, (float(mean * size), float((1 - mean) * size)))
+        shapes = float(mean * size), float((1 - mean) * size)
+        return cls(mixture, positive, shapes, float(mixture.sf(1.0)))
 
     @property
     def method(self) -> str:
         return "moments"
-
-    @property
-    def _at_one(self) -> float:
-        """Without a scatter within the groups the mixture has an atom here, which no beta has."""
-        return float(self.law.sf_with_error(1.0)[0])
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """The error is the distance from the mixture."""
         from scipy.special import betaincc
 
         tails = np.where(np.asarray(c) > 0, self.positive * betaincc(*self.shapes, c), 1.0)[()]
-        tails = np.where(np.asarray(c) <= 1, np.maximum(tails, self._at_one), tails)[()]
+        tails = np.where(np.asarray(c) <= 1, np.maximum(tails, self.at_one), tails)[()]
         mixed, errors = self.law.sf_with_error(c)
         return tails, np.abs(tails - mixed) + errors
 
@@ -86,4 +81,4 @@ class TwoMoments(Derived):
         from scipy.special import betainccinv
 
         values = betainccinv(*self.shapes, np.minimum(1.0, alpha / self.positive))
-        return np.where(alpha < self._at_one, 1.0, values)[()]
+        return np.where(alpha < self.at_one, 1.0, values)[()]
