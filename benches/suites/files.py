@@ -1,32 +1,76 @@
-"""Reading data."""
+"""Reading data, and putting rows into groups."""
 
 import io
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import isocone as ic
 from harness import Row
 
+_WORDS = ["control", "low", "middle", "high", "highest"]
+
+
+def _draws(size: int) -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    return rng.integers(5, size=size), rng.normal(size=size)
+
 
 @cache
-def _table(delimiter: str, decimal: str) -> bytes:
-    rng = np.random.default_rng(0)
-    rows = zip(rng.integers(5, size=10**6).tolist(), rng.normal(size=10**6).tolist(), strict=True)
-    text = f"dose{delimiter}y\n" + "".join(f"{dose}{delimiter}{y:.5f}\n" for dose, y in rows)
+def _table(delimiter: str, decimal: str, is_full: bool) -> bytes:
+    rows = enumerate(zip(*(column.tolist() for column in _draws(10**6)), strict=True))
+    if is_full:
+        lines = [f"A{i},{'FM'[i % 2]},{dose} mg/kg,{y:.5f},{y * y:.3f}\n" for i, (dose, y) in rows]
+        return ("animal,sex,dose,y,z\n" + "".join(lines)).encode()
+    text = f"dose{delimiter}y\n" + "".join(f"{dose}{delimiter}{y:.5f}\n" for _, (dose, y) in rows)
     return text.replace(".", decimal).encode()
 
 
-def _row(work: str, delimiter: str, decimal: str) -> Row:
+@cache
+def _frame(size: int, is_text: bool) -> pd.DataFrame:
+    dose, y = _draws(size)
+    return pd.DataFrame({"dose": pd.Series(_WORDS).array.take(dose) if is_text else dose, "y": y})
+
+
+def _groupby(frame: pd.DataFrame) -> Any:
+    return np.sort(frame.groupby("dose")["y"].agg(["size", "mean", "var"])["mean"])
+
+
+def _reading(work: str, delimiter: str = ",", decimal: str = ".", is_full: bool = False) -> Row:
+    def file() -> io.BytesIO:
+        return io.BytesIO(_table(delimiter, decimal, is_full))
+
     return Row(
         work,
-        lambda: ic.Groups.from_file(io.BytesIO(_table(delimiter, decimal)), "y", "dose"),
-        seconds=5,
-        agreement=None,
+        lambda: np.sort(ic.Groups.from_file(file(), "y", "dose").means),
+        "pandas read_csv, groupby",
+        lambda: _groupby(
+            pd.read_csv(file(), sep=delimiter, decimal=decimal, usecols=["dose", "y"])
+        ),
+        speedup=1,
+    )
+
+
+def _grouping(power: int, is_text: bool) -> Row:
+    size, levels = 10**power, _WORDS if is_text else None
+    return Row(
+        f"Groups from 1e{power} rows, {'text' if is_text else 'numeric'} labels",
+        lambda: np.sort(
+            ic.Groups.from_frame(_frame(size, is_text), "y", "dose", levels=levels).means
+        ),
+        "pandas groupby",
+        lambda: _groupby(_frame(size, is_text)),
+        speedup=1,
     )
 
 
 def rows() -> Iterator[Row]:
-    yield _row("read a CSV of 1e6 rows", ",", ".")
-    yield _row("read a CSV of 1e6 rows, decimal commas", ";", ",")
+    yield _reading("read a CSV of 1e6 rows")
+    yield _reading("read a CSV of 1e6 rows, decimal commas", ";", ",")
+    yield _reading("read a CSV of 1e6 rows, doses with units, three unused columns", is_full=True)
+    for power in (6, 7):
+        for is_text in (False, True):
+            yield _grouping(power, is_text)
