@@ -1,7 +1,7 @@
 """The rows that `where` keeps."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,11 +82,12 @@ def _matching(value: Any, labels: Sequence[Any]) -> list[int]:
     """The places of the labels that a value names, by the strictest likeness that finds any."""
     if value is None:
         return [-1]
-    for is_like in (
+    likenesses: list[Callable[[Any], bool]] = [
         lambda label: tidied(label) == tidied(value) or _is_same_number(value, label),
         lambda label: label == value or folded(label) == folded(value),
         lambda label: _is_same_dose(value, label),
-    ):
+    ]
+    for is_like in likenesses:
         if places := [place for place, label in enumerate(labels) if is_like(label)]:
             return places
     return []

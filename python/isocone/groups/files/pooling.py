@@ -37,7 +37,7 @@ def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
     present = table > 0
     if table.shape[1] < 2 or 2 * known.sum() < len(known) or present.sum(axis=1).max() < 2:
         return []
-    values = [text for text, is_there in zip(column.labels, occurs, strict=True) if is_there]
+    values = [column.labels[code] for code in np.flatnonzero(occurs)]
     is_balanced = present.all() and (table == table[:, :1]).all()
     is_named = bool(_FACTOR.search(folded(heading)))
     # A measurement may take few values too, and a time of death is no factor.

@@ -35,7 +35,8 @@ def _repeated_headers(sheet: Sheet) -> list[int]:
         key, word = words[0]
         is_title = sheet.cells[key].rows_with(partial(_spells, word))
         texts = [title for _, title in named]
-        found += [i for i in np.flatnonzero(is_title) if list(map(folded, sheet.texts(i))) == texts]
+        rows = np.flatnonzero(is_title).tolist()
+        found += [i for i in rows if list(map(folded, sheet.texts(i))) == texts]
     return found
 
 
