@@ -202,9 +202,9 @@ def with_second_row(
     cells = [pair.lower[j] for j in measured if j < len(pair.lower) and pair.lower[j]]
     label = "" if by is None else pair.lower[by]
     filled = [text for text in pair.lower if text]
-    if by is not None and label and not is_unit(label):
+    if by is not None and label:
         later = {folded(row[by]) for row in rows[pair.end :] if by < len(row)}
-        if folded(label) in later or not any(map(is_unit, cells)):
+        if folded(label) in later or not any(map(is_unit, [label, *cells])):
             return header
     counts_up = filled == [str(i + 1) for i in range(len(filled))] and len(filled) > 1
     if counts_up and by is not None and not label:

@@ -14,6 +14,7 @@ from isocone.groups.coding import Coded
 from isocone.groups.files.numbers import NAME_THE_MARK
 from isocone.groups.files.sheet import Sheet
 from isocone.groups.files.statistics import statistic_of
+from isocone.groups.files.words import has_figure
 from isocone.groups.labels import LIST_OF_LEVELS, natural_order
 from isocone.groups.spelling import folded
 from isocone.groups.where import leaving_out
@@ -23,9 +24,7 @@ from isocone.report.words import listing
 FILE_ORDER = "The groups are taken in the file's order"
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+|=.*")
-_NO_DOSE = re.compile(
-    r"\b(?:pos(?:itive|\.)?[ _-]?c(?:ontrol|trl|tl)|historic(?:al)?|recovery|satellite|sentinel)"
-)
+_NO_DOSE = re.compile(r"\b(?:pos(?:itive|\.)?[ _-]?c(?:ontrol|trl|tl)|historical)")
 
 
 def refuse_strays(sheet: Sheet, name: str, group: Coded) -> None:
@@ -44,7 +43,9 @@ def refuse_strays(sheet: Sheet, name: str, group: Coded) -> None:
             fault = "is a spreadsheet's error, or a formula without a value"
         elif is_odd and is_lone and sum(sizes.values()) > 2 * len(sizes):
             fault = "stands alone among numeric labels"
-        elif is_odd or (_NO_DOSE.search(folded(label)) and _mostly_others(texts)):
+        elif (is_odd and not has_figure(label)) or (
+            _NO_DOSE.search(folded(label)) and _mostly_others(texts)
+        ):
             fault = "has no place in the order of the doses"
         else:
             continue

@@ -122,6 +122,14 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
     if len(measured) == 1 and not request.wide:
         while (j := measured[0] + len(spare) + 1) < width and header.continues(j):
             spare.append(j)
+    elif not request.wide:
+        notes += [
+            f"Not read, having no heading: the numbers in column {j + 2}."
+            for j in measured
+            if j + 1 not in measured
+            and header.continues(j + 1)
+            and _mostly_figures(top[header.end :], j + 1)
+        ]
     is_whole = request.every or request.wide
     roles: dict[int, Role] = dict.fromkeys(range(width), "numbers" if is_whole else "glance")
     roles |= dict.fromkeys(measured, "numbers")

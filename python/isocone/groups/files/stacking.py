@@ -1,5 +1,6 @@
 """Tables with a column per group or per replicate, stacked to a row per observation."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -14,10 +15,13 @@ from isocone.groups.files.numbers import is_number
 from isocone.groups.files.sheet import Sheet
 from isocone.groups.files.words import MISSING, has_figure
 from isocone.groups.spelling import folded
+from isocone.phrases import argument, phrase
 from isocone.report.words import listing
 
 # Positions that no column of a file has.
 VALUES, GROUPS = -1, -2
+
+_NAMES_GROUPS = re.compile(r"(?:doses?|dosage|conc\.?|concentration|group)(?: ?[(\[]\D*[)\]])?")
 
 
 def _stack(
@@ -100,6 +104,14 @@ def groups(sheet: Sheet, name: str, by: str) -> Sheet:
     labels = list(dict.fromkeys(found.values()))
     if not labels:
         raise InputError("there is no column of numbers with a heading")
+    if named := [label for label in labels if _NAMES_GROUPS.fullmatch(folded(label))]:
+        raise InputError(
+            f"the column {named[0]!r} seems to hold the groups' labels, and is no group itself",
+            remedy=phrase(
+                "name it in {}, and the values in {} or {}",
+                *map(argument, ("by", "response", "replicates")),
+            ),
+        )
     header = sheet.plan.header
     if any(not header.continues(j) and header.lower[j] and not header.upper[j] for j in found):
         kinds = {folded(header.lower[j]) for j in found if j < len(header.lower)}

@@ -85,6 +85,8 @@ def agrees(statistic: Statistic, value: float, data: Array) -> bool:
     data = data[~np.isnan(data)]
     if statistic == "n":
         return value == len(data) > 0
+    if statistic == "mean" and len(data) == 1:
+        return bool(value == data[0])
     if len(data) < 2 or np.abs(data).max() > 1e140:
         return False
     step = min(map(_last_place, data[:20].tolist()))

@@ -21,8 +21,8 @@ from isocone.groups.where import leaving_out
 from isocone.phrases import argument, phrase
 from isocone.report.words import listing
 
-# These also name sexes, answers and doses, so they count only beside a mean or a total.
-_EVERYDAY: set[Statistic] = {"n", "min", "max", "median", "cv", "variance", "all"}
+# These also name sexes, answers and doses, so they count only among numbers, or beside a mean.
+_EVERYDAY: set[Statistic] = {"n", "min", "max", "all"}
 _SELDOM_LEVELS: set[Statistic] = {"mean", "total", "geomean"}
 _SPREAD = re.compile(r" ?(?:±|\+/?-).*")
 
@@ -46,6 +46,10 @@ def _words(sheet: Sheet, levels: Mapping[int, set[str]]) -> Iterator[_Word]:
         for statistic, named in codes.items():
             if len(rows := np.flatnonzero(np.isin(cells.codes, named))):
                 yield _Word(j, tidied(cells.cell(rows[0])), statistic, rows)
+
+
+def _is_numbered(cells: Cells) -> bool:
+    return bool(2 * cells.rows_with(has_figure).sum() > len(cells.codes))
 
 
 def _measurements(sheet: Sheet, read: Callable[[Cells], Array]) -> dict[int, Array]:
@@ -153,6 +157,7 @@ def find(
         return [], []
     is_data = np.ones(len(sheet.rows), dtype=bool)
     led = {word.column for word in words if word.statistic not in _EVERYDAY}
+    led |= {j for j in {word.column for word in words} - led if _is_numbered(sheet.cells[j])}
     words = [word for word in words if word.column in led or word.statistic == "all"]
     # Each column is judged alone, since one may hold a strain and another a statistic.
     values, confirmed = _measurements(sheet, read) if words else {}, []

@@ -110,8 +110,15 @@ class FileTable:
         """Numbers if all the labels are, dates likewise, else text with one spelling each."""
         levels = self.levels if name == self.by and isinstance(self.levels, list) else None
         found = read_labels(self.sheet, name, levels, self.decimal, self.missing)
+        gaps = found.codes < 0
+        if not (may_lack or self.omit) and 2 * np.count_nonzero(gaps) >= len(gaps) > 3:
+            raise InputError(
+                f"{self.sheet.place(int(np.argmax(gaps)), name)} is missing, as most of its labels "
+                "are, and a label is filled downwards only if it is written once",
+                remedy=phrase("write it in each row, or read one part with {}", selection.WHERE),
+            )
         if not may_lack:
-            self.require_present(found.codes < 0, name)
+            self.require_present(gaps, name)
         return found
 
     def grouping(self) -> Grouping:
