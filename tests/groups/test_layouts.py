@@ -58,6 +58,9 @@ WIDE = {"wide": True}
 # Each has the doses 0, 5 and 20, with the observations of BODY.
 SAME = [
     (f"dose,y|(mg/kg),[g]|{BODY}", {}, "part of the header"),
+    (f"dose,y|-,---|{BODY}", {}, "part of the header"),
+    (f"dose,Body|,y|ppm,g|{BODY}", {}, "Row 3"),
+    ("dose,y,id|0,1.5,1|0,2.5,2|0,2,Mean.|5,3.5,3|5,5.5,x|20,8,5|20,10,6", {}, "word ('x')"),
     (f"dose,y|,10^9/L|{BODY}", {}, "part of the header"),
     (f"Study 7|dose,Body|,y|{BODY}", {}, "rows 2 and 3"),
     (f"Dose [ppm],Y (g)|{BODY}", {}, "'Y (g)'"),

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import Any
@@ -196,8 +196,11 @@ def with_second_row(
     header: Header, rows: Sequence[Row], by: int | None, measured: Sequence[int]
 ) -> Header:
     """With the next row, if that holds units or names replicates and is no row of data."""
-    if any(header.lower) or header.end + 1 >= len(rows):
+    if header.end + 1 >= len(rows):
         return header
+    if any(header.lower):
+        units = [rows[header.end][j] for j in _filled(rows[header.end])]
+        return replace(header, end=header.end + bool(units and all(map(is_unit, units))))
     pair = Header.at(rows, header.end - 1, 2)
     cells = [pair.lower[j] for j in measured if j < len(pair.lower) and pair.lower[j]]
     label = "" if by is None else pair.lower[by]

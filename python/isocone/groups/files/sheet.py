@@ -106,7 +106,7 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
     notes = []
     deeper = headers.with_second_row(header, top, by, measured)
     if deeper.end > header.end:
-        words = listing([text for text in deeper.lower if text], 6)
+        words = listing([text for text in map(tidied, top[header.end]) if text], 6)
         notes.append(f"Row {deeper.end} ({words}) is taken as part of the header.")
         header = deeper
         measured = _measured(request, header, top[header.end :], width)

@@ -63,7 +63,7 @@ def read(path: Any) -> tuple[bytes | str, str]:
         )
     try:
         if stream is not None:
-            return _drain(stream, name), name
+            return _drain(stream, name, MAX_FILE_BYTES if type(stream) is io.BytesIO else 0), name
         with open(os.path.expanduser(path), "rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_FILE_BYTES:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -33,7 +34,9 @@ _NAMES: dict[Statistic, str] = {
     "all": r"all|overall",
 }
 _NAME = re.compile(
-    "(?:{}) ?(?:\\([^()]*\\))? ?[:=]?".format("|".join(f"(?P<{k}>{v})" for k, v in _NAMES.items()))
+    "(?:{}) ?(?:\\([^()]*\\))? ?[:=.*]?".format(
+        "|".join(f"(?P<{k}>{v})" for k, v in _NAMES.items())
+    )
 )
 _STANDARD_ERROR = re.compile(rf"(?<![^\W_])(?:{_SE})(?![^\W_])")
 
@@ -42,7 +45,7 @@ def statistic_of(cell: Any) -> Statistic | None:
     """The statistic that a whole cell names."""
     if not isinstance(cell, str) or len(cell) > 40 or cell[:1].isdigit():
         return None
-    found = _NAME.fullmatch(folded(cell))
+    found = _NAME.fullmatch(unicodedata.normalize("NFKC", folded(cell)))
     return found and next(name for name in _NAMES if found[name])
 
 

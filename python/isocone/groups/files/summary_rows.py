@@ -183,7 +183,19 @@ def find(
     skipped = np.flatnonzero(~is_data).tolist()
     names: list[Any] = list(dict.fromkeys(word.text for word in confirmed))
     note = f"Skipped as summaries of other rows: {sheet.numbered(skipped)} ({listing(names)})."
-    return skipped, [note] if skipped else []
+    columns = list(dict.fromkeys(word.column for word in confirmed if word.column != by))
+    return skipped, [note, *_other_words(sheet, columns, is_data)] if skipped else []
+
+
+def _other_words(sheet: Sheet, columns: list[int], is_data: Mask) -> Iterator[str]:
+    """Beside known summaries, another word among numbers may be a summary that is not known."""
+    for j in columns:
+        cells = sheet.cells[j].take(is_data)
+        rows = np.flatnonzero(cells.rows_with(lambda cell: cell != "" and not has_figure(cell)))
+        if len(rows) and _is_numbered(cells):
+            first = tidied(cells.cell(rows[0]))
+            numbers = sheet.numbered(np.flatnonzero(is_data)[rows])
+            yield f"Read as data, though a word ({first!r}) stands among numbers: {numbers}."
 
 
 def _holds_throughout(judge: _Judge, word: _Word) -> bool:

@@ -45,8 +45,9 @@ def is_unmeasured(cell: Any) -> bool:
 
 
 def is_unit(cell: Any) -> bool:
+    """Dashes stand for no unit."""
     text = folded(cell)
-    return 0 < len(text) < 40 and bool(_UNIT.fullmatch(text))
+    return 0 < len(text) < 40 and bool(_UNIT.fullmatch(text) or not text.strip("-\u2013"))
 
 
 def is_identifier(heading: str) -> bool:

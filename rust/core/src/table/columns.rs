@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::number::{self, SHAPES};
+use super::number::{self, SHAPES, Shape};
 use super::records::{Fault, Records};
 use crate::{Result, Runtime};
 
@@ -22,6 +22,7 @@ pub enum Role {
 pub struct Column {
     role: Role,
     index: FxHashMap<Vec<u8>, i32>,
+    short: FxHashMap<(u64, u64, u8), i32>,
     /// The code of each shape of number, and last that of any text that is not kept.
     pub shared: [i32; SHAPES + 1],
     /// Code 0 is the empty cell.
@@ -30,11 +31,34 @@ pub struct Column {
     pub values: Vec<f64>,
 }
 
+/// A cell of up to 16 bytes as its two ends and its length, which compare without a call.
+#[inline]
+fn packed(cell: &[u8]) -> Option<(u64, u64, u8)> {
+    let length = cell.len();
+    let (head, tail) = match length {
+        1..4 => {
+            let head = u16::from_le_bytes([cell[0], cell[length / 2]]);
+            (head.into(), cell[length - 1].into())
+        }
+        4..8 => (
+            u32::from_le_bytes(*cell.first_chunk()?).into(),
+            u32::from_le_bytes(*cell.last_chunk()?).into(),
+        ),
+        8..=16 => (
+            u64::from_le_bytes(*cell.first_chunk()?),
+            u64::from_le_bytes(*cell.last_chunk()?),
+        ),
+        _ => return None,
+    };
+    Some((head, tail, length as u8))
+}
+
 impl Column {
     pub fn new(role: Role, rows: usize) -> Self {
         Self {
             role,
             index: FxHashMap::default(),
+            short: FxHashMap::with_capacity_and_hasher(rows.min(64), Default::default()),
             shared: [0; SHAPES + 1],
             distinct: vec![Vec::new()],
             codes: Vec::with_capacity(rows),
@@ -49,6 +73,15 @@ impl Column {
 
     #[inline]
     fn own_code(&mut self, cell: &[u8]) -> i32 {
+        if let Some(key) = packed(cell) {
+            if let Some(&code) = self.short.get(&key) {
+                return code;
+            }
+            let code = self.add(cell);
+            self.short.insert(key, code);
+            self.index.insert(cell.to_vec(), code);
+            return code;
+        }
         if let Some(&code) = self.index.get(cell) {
             return code;
         }
@@ -65,15 +98,21 @@ impl Column {
         self.shared[shape]
     }
 
+    #[inline]
     fn glance(&mut self, cell: &[u8]) -> i32 {
-        if let Some((_, shape)) = number::parse(cell) {
-            return self.shared_code(shape as usize, cell);
-        }
-        let is_word = cell.contains(&b' ') || !cell.iter().any(u8::is_ascii_digit);
-        if is_word && (self.distinct.len() < GLANCED_WORDS || self.index.contains_key(cell)) {
+        let starts_figure = matches!(cell[0], b'0'..=b'9' | b'-' | b'+' | b'.');
+        let is_word = !starts_figure && !cell[cell.len() - 1].is_ascii_digit();
+        if (is_word || cell.contains(&b' '))
+            && (self.distinct.len() < GLANCED_WORDS || self.index.contains_key(cell))
+        {
             return self.own_code(cell);
         }
-        self.shared_code(SHAPES, cell)
+        let shape = if starts_figure {
+            Shape::Whole as usize
+        } else {
+            SHAPES
+        };
+        self.shared_code(shape, cell)
     }
 
     #[inline]

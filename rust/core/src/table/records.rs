@@ -18,6 +18,28 @@ pub enum Fault {
     Length,
 }
 
+/// The place of the first `mark` or line ending, or else the length. It tests 8 bytes at a time.
+#[inline]
+fn find_end(text: &[u8], mark: u8) -> usize {
+    const ONES: u64 = u64::from_ne_bytes([1; 8]);
+    let (words, rest) = text.as_chunks();
+    for (i, &word) in words.iter().enumerate() {
+        // The lowest bit that is set lies in the first byte that equals `byte`.
+        let equal = |byte: u8| {
+            let difference = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
+            difference.wrapping_sub(ONES) & !difference & (ONES << 7)
+        };
+        let found = equal(mark) | equal(b'\n') | equal(b'\r');
+        if found != 0 {
+            return 8 * i + found.trailing_zeros() as usize / 8;
+        }
+    }
+    let within = rest
+        .iter()
+        .position(|byte| [mark, b'\n', b'\r'].contains(byte));
+    8 * words.len() + within.unwrap_or(rest.len())
+}
+
 pub struct Records<'a> {
     text: &'a [u8],
     dialect: Dialect<'a>,
@@ -57,13 +79,13 @@ impl<'a> Records<'a> {
     #[inline]
     fn bare(&mut self) -> &'a [u8] {
         let (rest, mark) = (&self.text[self.position..], self.dialect.delimiter);
-        let first = mark[0];
-        let ends = |(i, &byte): (usize, &u8)| {
-            byte == b'\n'
-                || byte == b'\r'
-                || (byte == first && (mark.len() == 1 || rest[i..].starts_with(mark)))
-        };
-        let length = rest.iter().enumerate().position(ends).unwrap_or(rest.len());
+        let mut length = find_end(rest, mark[0]);
+        while mark.len() > 1
+            && rest.get(length) == Some(&mark[0])
+            && !rest[length..].starts_with(mark)
+        {
+            length += 1 + find_end(&rest[length + 1..], mark[0]);
+        }
         self.position += length;
         &rest[..length]
     }
