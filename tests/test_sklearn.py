@@ -129,7 +129,7 @@ def test_the_drop_in_refuses_what_scikit_learn_does():
     with pytest.raises(NotFittedError):
         model.predict([1])
     model.fit([1, 2], [1, 2])
-    for new, words in [([3.0], "outside"), ([np.nan], "NaN"), ([[1.0, 2]], "1 feature")]:
+    for new, words in [([3.0], "above"), ([np.nan], "NaN"), ([[1.0, 2]], "1 feature")]:
         with pytest.raises(ValueError, match=words):
             model.predict(np.array(new))
     with pytest.raises(ValueError, match="out_of_bounds"):

@@ -96,7 +96,7 @@ def _as_column(X: Any) -> Any:
 def _one_feature(X: NDArray[Any]) -> NDArray[Any]:
     if X.ndim != 1 and X.shape[1:] != (1,):
         raise InputError(
-            f"X has shape {X.shape}, but should be a 1d array or 2d array with 1 feature",
+            f"X should be a 1d array or 2d array with 1 feature, but has shape {X.shape}",
             remedy="for several, use OrderRegressor",
         )
     return X.reshape(-1)
@@ -320,8 +320,13 @@ class _Interpolator:
         if len(self.line.x) == 1 or not (outside := (places < start) | (places > self.end)).any():
             return
         if raises:
+            # SciPy's words, which callers of scikit-learn's class may be matching.
+            side, value = (
+                ("below", places.min()) if places.min() < start else ("above", places.max())
+            )
             raise InputError(
-                f"{places[outside][0]} lies outside the training range, {start} to {self.end}",
+                f"a value ({value}) in x_new is {side} the interpolation range, "
+                f"{start} to {self.end}",
                 remedy="use out_of_bounds='clip' or 'nan'",
             )
         predicted[outside] = np.nan
