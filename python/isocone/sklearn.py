@@ -96,7 +96,8 @@ def _as_column(X: Any) -> Any:
 def _one_feature(X: NDArray[Any]) -> NDArray[Any]:
     if X.ndim != 1 and X.shape[1:] != (1,):
         raise InputError(
-            f"X should be a 1d array or 2d array with 1 feature, but has shape {X.shape}",
+            "Isotonic regression input X should be a 1d array or 2d array with 1 feature, but has "
+            f"shape {X.shape}",
             remedy="for several, use OrderRegressor",
         )
     return X.reshape(-1)
