@@ -31,8 +31,11 @@ from isocone.inference.likelihood.ebar import ebar_test as ebar_test
 from isocone.inference.likelihood.kudo import kudo_test as kudo_test
 from isocone.inference.likelihood.tbar import tbar_test as tbar_test
 from isocone.inference.multiple.contrasts import contrast_test as contrast_test
+from isocone.inference.multiple.dunn import dunn_test as dunn_test
 from isocone.inference.multiple.max_t import max_t_test as max_t_test
 from isocone.inference.multiple.min_t import min_t_test as min_t_test
+from isocone.inference.multiple.shirley import shirley_test as shirley_test
+from isocone.inference.multiple.steel import steel_test as steel_test
 from isocone.inference.multiple.williams import williams_test as williams_test
 from isocone.inference.result import TestResult as TestResult
 from isocone.inference.trends.cochran_armitage import cochran_armitage_test as cochran_armitage_test

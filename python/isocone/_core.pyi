@@ -200,6 +200,16 @@ def permute_jonckheere(
 def simulate_jonckheere(
     means: Array, sizes: NDArray[np.uint64], thresholds: Array, job: tuple[int, ...]
 ) -> Array: ...
+def against_control(
+    sizes: NDArray[np.uint64], groups: NDArray[np.uint32], ties: NDArray[np.uint64]
+) -> tuple[Array, Array]: ...
+def permute_against_control(
+    sizes: NDArray[np.uint64],
+    ties: NDArray[np.uint64],
+    is_absolute: bool,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
 def score_sum_tail(
     scores: Sequence[float], sizes: Sequence[int], events: int, budget: float, threshold: float
 ) -> float | None: ...

@@ -197,6 +197,9 @@ CALLS = {
     "max_t_test": (ic.max_t_test, TEST | {"method": "auto"}),
     "max_t_test counts": (ic.max_t_test, SIM | {"data": COUNTS}),
     "contrast_test": (ic.contrast_test, TEST | {"contrasts": "dunnett"}),
+    "dunn_test": (ic.dunn_test, TEST),
+    "shirley_test": (ic.shirley_test, TEST | {"alpha": 0.05}),
+    "steel_test": (ic.steel_test, TEST | SIM),
     "williams_test": (ic.williams_test, TEST | {"alpha": 0.05}),
     "jonckheere_test": (ic.jonckheere_test, TEST | {"method": "auto"}),
     "cochran_armitage_test": (

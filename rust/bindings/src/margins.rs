@@ -1,6 +1,6 @@
 //! Trend tests that condition on the margins.
 
-use isocone_core::margins::{self, PairCounter, ScoreSum};
+use isocone_core::margins::{self, ControlPairs, PairCounter, ScoreSum};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -66,6 +66,37 @@ fn simulate_jonckheere<'py>(
 }
 
 #[pyfunction]
+fn against_control<'py>(
+    py: Python<'py>,
+    sizes: Counts,
+    groups: PyReadonlyArray1<u32>,
+    ties: Counts,
+) -> PyResult<(Vector<'py>, Vector<'py>)> {
+    let (sizes, groups, ties) = (slice(&sizes)?, slice(&groups)?, slice(&ties)?);
+    let (wins, scores): (Vec<f64>, Vec<f64>) = run(py, 1, |_| {
+        let mut pairs = ControlPairs::new(sizes);
+        pairs.count(groups, ties);
+        Ok((pairs.wins().to_vec(), pairs.scores().collect()))
+    })?;
+    Ok((wins.into_pyarray(py), scores.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn permute_against_control<'py>(
+    py: Python<'py>,
+    sizes: Counts,
+    ties: Counts,
+    is_absolute: bool,
+    thresholds: Floats,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (sizes, ties, thresholds) = (slice(&sizes)?, slice(&ties)?, slice(&thresholds)?);
+    run_job(py, job, |batch, runtime| {
+        margins::tally_against_control(sizes, ties, is_absolute, thresholds, batch, runtime)
+    })
+}
+
+#[pyfunction]
 fn score_sum_tail(
     py: Python<'_>,
     scores: Vec<f64>,
@@ -102,6 +133,8 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(jonckheere_tied_law, module)?)?;
     module.add_function(wrap_pyfunction!(permute_jonckheere, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_jonckheere, module)?)?;
+    module.add_function(wrap_pyfunction!(against_control, module)?)?;
+    module.add_function(wrap_pyfunction!(permute_against_control, module)?)?;
     module.add_function(wrap_pyfunction!(score_sum_tail, module)?)?;
     module.add_function(wrap_pyfunction!(score_sum_quantile, module)?)
 }

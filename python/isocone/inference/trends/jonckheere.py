@@ -50,13 +50,18 @@ class JonckheereResult(TestResult):
         return [("Null mean", self.mean), ("Null variance", self.variance), ("z", self.z)]
 
 
-def count_pairs(values: Array, sizes: Any) -> tuple[float, RankMargins]:
-    """The count for a rising trend, and the margins, of `values` that are sorted by group."""
+def sorted_runs(values: Array, sizes: Any) -> tuple[Any, Any]:
+    """The group of each of `values` from the least up, and the lengths of the runs of ties."""
     rising = np.argsort(values)
     groups = np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)[rising]
     ordered = values[rising]
     starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-    ties = np.diff(starts, prepend=0, append=len(values)).astype(np.uint64)
+    return groups, np.diff(starts, prepend=0, append=len(values)).astype(np.uint64)
+
+
+def count_pairs(values: Array, sizes: Any) -> tuple[float, RankMargins]:
+    """The count for a rising trend, and the margins, of `values` that are sorted by group."""
+    groups, ties = sorted_runs(values, sizes)
     doubled = _core.jonckheere_doubled_count(groups, len(sizes), ties)
     return doubled / 2, RankMargins(sizes.astype(np.uint64), ties)
 

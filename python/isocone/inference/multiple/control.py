@@ -1,0 +1,23 @@
+"""What the rank tests against a control share."""
+
+from isocone.estimates import Feature
+from isocone.inference.question import Question
+from isocone.orders import Tree
+from isocone.phrases import named_contrasts, phrase
+
+_DUNNETT = phrase("use {}", named_contrasts("dunnett"))
+RANKS_INSTEAD: dict[Feature, str] = {"summary": _DUNNETT, "counts": _DUNNETT, "estimates": _DUNNETT}
+
+
+def control_tree(question: Question) -> Tree:
+    order = question.order
+    return order if isinstance(order, Tree) else Tree(0, order.direction > 0)
+
+
+def control_hypotheses(question: Question) -> tuple[str, str]:
+    tree = control_tree(question)
+    side = "higher or lower" if question.sides == 2 else "higher" if tree.increasing else "lower"
+    return (
+        "all groups have the same distribution",
+        f"some group tends to be {side} than {question.layout.label(tree.root)}",
+    )

@@ -1,0 +1,93 @@
+"""Dunn's test of each dose against a control, by one ranking of all the groups."""
+
+from dataclasses import replace
+from typing import Never
+
+from isocone.distributions.maxima.families import against_control
+from isocone.errors import AccuracyWarning
+from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.control import RANKS_INSTEAD, control_hypotheses
+from isocone.inference.multiple.largest import analyse_largest
+from isocone.inference.multiple.maximum_result import MaximumResult
+from isocone.inference.options import MONOTONE_OR_TREE
+from isocone.inference.question import Question
+from isocone.inference.registry import register
+from isocone.inference.spec import TestSpec
+from isocone.keywords import require_known
+from isocone.orders import OrdersLike
+from isocone.phrases import named_test, phrase
+
+
+def dunn_test(data: Groups, order: OrdersLike = "increasing", **unknown: Never) -> MaximumResult:
+    """Dunn's test: each dose's mean rank against the control's, with adjusted p-values.
+
+    Parameters
+    ----------
+    data : Groups
+        One response, with its observations; the first group is the control.
+    order : {"increasing", "decreasing", "either"} or Tree
+        It gives only the side, and a `Tree` another control.
+    **unknown
+        Any other keyword is refused, with the nearest right one.
+
+    Returns
+    -------
+    MaximumResult
+        Its `estimates` and `differences` are in mean ranks.
+
+    Notes
+    -----
+    All N observations are ranked together, and W is the variance of their mid-ranks. Then
+    ``z = (mean rank of the dose - that of the control) / sqrt(W (1/n + 1/n0))``, and the largest z
+    is referred to Dunnett's law at infinite degrees of freedom. That is a normal approximation,
+    under the null hypothesis that all groups have one distribution; it warns of heavy ties. Each z
+    depends on the other doses too, which it does not in `steel_test`.
+
+    References
+    ----------
+    Dunn (1964), Multiple comparisons using rank sums, Technometrics 6.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> data = ic.Groups.from_samples([1, 4, 2, 5], [3, 7, 6, 9], [8, 12, 10, 11])
+    >>> ic.dunn_test(data).statistics.round(3)
+    array([1.275, 2.844])
+    """
+    require_known(unknown, ("order",), "the dunn test")
+    return DUNN.run(data, order)
+
+
+def _analyse(question: Question) -> Analysis:
+    ranks = JointRanks(question.estimates.data.ranked())
+    analysis = analyse_largest(replace(question, estimates=ranks), against_control)
+    analysis.hypotheses = control_hypotheses(question)
+    if ranks.has_heavy_ties:
+        message = phrase(
+            "one value holds over {} of the ranks, so the p-values of Dunn's test can be far too "
+            "small; {} allows for the ties",
+            f"{HEAVY_SHARE:.0%}",
+            named_test("steel"),
+        )
+        analysis.warnings += (AccuracyWarning(message),)
+    return analysis
+
+
+DUNN = register(
+    TestSpec(
+        name="dunn",
+        title="Dunn's test",
+        purpose="Each dose against the control, by one ranking of all",
+        function=dunn_test,
+        analyse=_analyse,
+        takes=("observations", "ranks"),
+        instead=RANKS_INSTEAD,
+        orders=MONOTONE_OR_TREE,
+        variance="unused",
+        two_sided="exact",
+        order_role="side",
+        simulates=False,
+    )
+)

@@ -1,0 +1,124 @@
+"""Dunn's, Steel's and Shirley's tests."""
+
+import itertools
+import json
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import isocone as ic
+from isocone.estimates import shifts
+
+RNG = np.random.default_rng(4)
+SAMPLES = [np.round(RNG.lognormal(mean, 1, n), 1) for mean, n in [(0, 9), (0.5, 5), (1.2, 7)]]
+DATA = ic.Groups.from_samples(*SAMPLES, labels=["none", "low", "high"])
+
+
+def rank_sum_z(control, dose):
+    ranks = stats.rankdata([*control, *dose])
+    variance = ranks.var(ddof=1) * len(control) * len(dose) / len(ranks)
+    excess = ranks[len(control) :].sum() - len(dose) * ranks.mean()
+    return excess / np.sqrt(variance) if variance else 0.0
+
+
+def test_dunn_is_its_definition():
+    ranks = stats.rankdata(np.concatenate(SAMPLES))
+    means = np.array([part.mean() for part in np.split(ranks, [9, 14])])
+    z = (means[1:] - means[0]) / np.sqrt(ranks.var(ddof=1) * (1 / 9 + 1 / np.array([5, 7])))
+    correlation = np.sqrt(5 / 14 * 7 / 16)
+    law = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]])
+    rising, falling, both = (ic.dunn_test(DATA, o) for o in ("increasing", "decreasing", "either"))
+    assert rising.statistics == pytest.approx(z)
+    assert falling.statistics == pytest.approx(-z)
+    assert falling.differences == pytest.approx(means[1:] - means[0])
+    assert rising.adjusted_pvalues == pytest.approx([1 - law.cdf([c, c]) for c in z], abs=1e-6)
+    inside = [law.cdf([c, c], lower_limit=[-c, -c]) for c in np.abs(z)]
+    assert both.adjusted_pvalues == pytest.approx(1 - np.array(inside), abs=1e-6)
+
+
+@pytest.mark.parametrize("order", ["increasing", "decreasing", "either"])
+@pytest.mark.parametrize("values", [[0, 2, 5, 1, 6, 3, 7, 4], [0, 1, 1, 1, 2, 0, 2, 2]])
+def test_steel_against_every_reassignment(values, order):
+    turn = {"increasing": np.positive, "decreasing": np.negative, "either": np.abs}[order]
+    values = np.array(values, dtype=float)
+
+    def scores(groups):
+        return turn([rank_sum_z(values[groups == 0], values[groups == g]) for g in (1, 2)])
+
+    groups = np.repeat([0, 1, 2], [3, 2, 3])
+    largest = np.array([scores(np.array(g)).max() for g in set(itertools.permutations(groups))])
+    result = ic.steel_test(ic.Groups.from_arrays(values, groups), order, n_resamples=100_000)
+    expected = [np.mean(largest >= z - 1e-9) for z in scores(groups)]
+    assert result.statistic == pytest.approx(scores(groups).max())
+    assert (np.abs(result.adjusted_pvalues - expected) <= 4 * result.adjusted_pvalue_errors).all()
+    assert result.pvalue == result.adjusted_pvalues.min()
+
+
+def test_steel_does_not_borrow_the_ties_of_other_groups():
+    events = [[0] * 7 + [1] * 3, [0] * 4 + [1] * 6, [0] * 500, [0] * 500]
+    result = ic.steel_test(ic.Groups.from_samples(*events), n_resamples=999)
+    fisher = stats.fisher_exact([[7, 3], [4, 6]], "greater").pvalue
+    assert result.adjusted_pvalues[0] == pytest.approx(3 * fisher)
+    assert "Bonferroni" in result.summary()
+
+
+@pytest.mark.parametrize("order", ["increasing", "decreasing", "either"])
+def test_steels_bounds_are_the_shifts_that_the_test_just_keeps(order):
+    samples = [np.random.default_rng(n).normal(size=n) for n in (8, 6, 9)]
+    result = ic.steel_test(ic.Groups.from_samples(*samples), order)
+    sign = -1 if order == "decreasing" else 1
+    assert result.differences[1] == np.median(np.subtract.outer(samples[2], samples[0]))
+    low, high = result.confidence_interval(0.9)
+    assert np.isinf(high).all() == (order != "either")
+    for bound, outwards in [(low[1], -1e-9), (high[1], 1e-9)][: result.sides]:
+        for step, rejects in [(outwards, True), (-outwards, False)]:
+            shifted = ic.Groups.from_samples(*samples[:2], samples[2] - sign * (bound + step))
+            assert (ic.steel_test(shifted, order).adjusted_pvalues[1] <= 0.1) == rejects
+
+
+def test_selecting_a_difference_without_listing_them(monkeypatch):
+    monkeypatch.setattr(shifts, "_LISTED", 5)
+    first, second = np.round(RNG.normal(size=23), 1), np.round(RNG.normal(size=17), 1)
+    listed = np.sort(np.subtract.outer(second, first), axis=None)
+    for rank in (1, 2, 50, 196, 390, 391):
+        assert shifts.ordered_difference(first, second, rank) == listed[rank - 1]
+
+
+@pytest.mark.parametrize("test", [ic.dunn_test, ic.steel_test])
+def test_a_tree_names_another_control(test):
+    moved = ic.Groups.from_samples(SAMPLES[1], SAMPLES[0], SAMPLES[2], labels=["a", "none", "b"])
+    result = test(moved, "tree:none")
+    assert result.names == ("a vs none", "b vs none")
+    assert result.adjusted_pvalues == pytest.approx(test(DATA).adjusted_pvalues)
+
+
+def test_shirley_is_williams_on_ranks_and_reports_the_observations():
+    result = ic.shirley_test(DATA)
+    assert result.statistics[0] == pytest.approx(rank_sum_z(*SAMPLES[:2]))
+    assert (result.pvalues == ic.williams_test(DATA.ranked()).pvalues).all()
+    assert (result.name, result.to_dict()["groups"]["means"]) == ("shirley", DATA.means.tolist())
+
+
+@pytest.mark.parametrize("name", ["dunn", "steel", "shirley"])
+def test_size_on_skewed_unbalanced_data(name):
+    noise = np.random.default_rng(1).lognormal(size=(32, 1200))
+    options = {"n_resamples": 199} if name == "steel" else {}
+    found = ic.screen(noise, np.repeat(range(4), [14, 6, 6, 6]), test=name, **options)
+    assert 0.025 < np.mean(found.pvalue <= 0.05) < 0.07
+
+
+@pytest.mark.parametrize("test", [ic.dunn_test, ic.steel_test, ic.shirley_test])
+def test_results_are_stored_and_summaries_refused(test):
+    result = test(DATA, "either")
+    stored = pickle.loads(pickle.dumps(result)).to_dict()
+    assert json.loads(json.dumps(stored, allow_nan=False)) == result.to_dict()
+    assert result.direction == 1
+    with pytest.raises(ic.InputError, match="not summary; use"):
+        test(DATA.summarised())
+
+
+def test_dunn_warns_of_heavy_ties():
+    with pytest.warns(ic.AccuracyWarning, match="steel_test"):
+        ic.dunn_test(ic.Groups.from_samples([0] * 20, [0, 0, 1]))
