@@ -34,6 +34,7 @@ from isocone.inference.multiple.contrasts import contrast_test as contrast_test
 from isocone.inference.multiple.dunn import dunn_test as dunn_test
 from isocone.inference.multiple.max_t import max_t_test as max_t_test
 from isocone.inference.multiple.min_t import min_t_test as min_t_test
+from isocone.inference.multiple.optimal import optimal_contrasts as optimal_contrasts
 from isocone.inference.multiple.shirley import shirley_test as shirley_test
 from isocone.inference.multiple.steel import steel_test as steel_test
 from isocone.inference.multiple.williams import williams_test as williams_test

@@ -197,6 +197,10 @@ CALLS = {
     "max_t_test": (ic.max_t_test, TEST | {"method": "auto"}),
     "max_t_test counts": (ic.max_t_test, SIM | {"data": COUNTS}),
     "contrast_test": (ic.contrast_test, TEST | {"contrasts": "dunnett"}),
+    "optimal_contrasts": (
+        lambda **more: ic.contrast_test(ONE, ic.optimal_contrasts(**more)),
+        {"data": ONE, "candidates": {"step": [0, 0, 1, 1]}},
+    ),
     "dunn_test": (ic.dunn_test, TEST),
     "shirley_test": (ic.shirley_test, TEST | {"alpha": 0.05}),
     "steel_test": (ic.steel_test, TEST | SIM),

@@ -16,6 +16,9 @@ from isocone.checks import (
 )
 from isocone.errors import InputError
 from isocone.groups import Groups
+from isocone.inference.multiple.contrasts import MATRIX
+from isocone.inference.multiple.named import named_rows
+from isocone.inference.options import numbers
 from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
@@ -98,7 +101,8 @@ def checked_route(
     method: Any,
     sim: SimulationOptions,
 ) -> PowerRoute:
-    spec = spec_of(test, planned_tests())
+    is_named = isinstance(test, str) or not np.iterable(test)
+    spec = spec_of(test, planned_tests()) if is_named else MATRIX
     require_known(sim, (*_KEYWORDS, *SimulationOptions.__annotations__), "a plan")
     true = finite_floats(means, "means", (1, 2))
     if true.ndim == 1:
@@ -133,6 +137,9 @@ def checked_route(
         simulation=Simulation.from_options(sim, 0),
         sides=1 if sides == "one" else 2,
     )
+    if not is_named:
+        rows = numbers(named_rows(test, plan.labels, "test")[1], "test")
+        plan = replace(plan, contrasts=rows)
     for each in filter(None, orders):
         spec.accepted(each, plan.layout)
     route = _route(spec, plan)

@@ -50,6 +50,7 @@ class Plan:
     sd_ratios: Array | None = None
     equal_var: bool = True
     sides: int = 1
+    contrasts: Array | None = None
 
     @property
     def labels(self) -> tuple[float, ...]:
@@ -97,6 +98,9 @@ class Plan:
 
     def describe(self) -> str:
         other = "" if self.sides == 1 else "; or the reverse"
+        if self.contrasts is not None:
+            sign = "positive" if self.order.direction >= 0 else "negative"
+            return f"some contrast is {sign}{other}"
         if len(self.means) == 1:
             return f"no mean is negative, and one is positive{other}"
         layout, orders = self.layout, list(filter(None, self.orders))
@@ -166,6 +170,8 @@ class PowerRoute:
     def options(self) -> dict[str, Any]:
         """With which the test is run."""
         options: dict[str, Any] = {"method": self.plan.method}
+        if self.plan.contrasts is not None:
+            options["contrasts"] = self.plan.contrasts
         if not self.plan.equal_var:
             options["equal_var"] = False
         elif (

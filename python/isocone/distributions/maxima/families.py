@@ -34,6 +34,7 @@ class Contrasts:
     """
 
     stretch: Array | float = 1.0
+    given_names: tuple[str, ...] | None = None
 
     def __init__(self, rows: Array, dispersion: Dispersion, sums: Array | None = None) -> None:
         self.dispersion, self._rows = dispersion, rows
@@ -78,7 +79,7 @@ class Contrasts:
         return ()
 
     def name(self, j: int) -> str:
-        return f"contrast {j}"
+        return self.given_names[j] if self.given_names else f"contrast {j}"
 
 
 class CornerContrasts(Contrasts):

@@ -67,6 +67,8 @@ def _normal_scores(residuals: Sample) -> list[Array]:
 
 
 def _by_ranks(case: Case) -> str:
+    if case.spec.by_ranks:
+        return phrase(", or use a rank test: {}", named_test(case.spec.by_ranks))
     question = case.question
     if len(question.orders) == 1 and question.order.direction and question.layout.size > 1:
         by_dose = case.is_stepped or not case.assumes_order

@@ -22,7 +22,8 @@ from isocone.distributions.maxima.families import (
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import InputError
 from isocone.estimates.dispersion import Dispersion
-from isocone.groups import Groups
+from isocone.groups import Groups, require_groups
+from isocone.inference.multiple.named import named_rows
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
@@ -61,11 +62,12 @@ def contrast_test(
     ----------
     data : Groups
         One response; the first group is the control.
-    contrasts : str or array_like
+    contrasts : str, array_like, mapping or data frame
         "dunnett" (each dose against the control), "williams" (the top dose, the top two and so on,
         pooled, against the control), "marcus" (the top few against the bottom few), "changepoint"
         (those of `max_t_test`), the single "maximin" or "polynomial" contrast of the order, or a
-        matrix with a row for each contrast. Rows are in the order of R's multcomp.
+        matrix with a row for each contrast. Rows are in the order of R's multcomp. A mapping, such
+        as `optimal_contrasts` returns, or a data frame gives each row a name.
     order : str or Order
         "increasing"; "decreasing", which negates the contrasts; or "either", for two sides.
         "changepoint" and "maximin" take any cone, "polynomial" any named shape that is one, and
@@ -102,7 +104,8 @@ def contrast_test(
     if isinstance(contrasts, str):
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
         return spec.run(data, order, equal_var=equal_var, method=method, **sim)
-    return MATRIX.run(data, order, contrasts=contrasts, equal_var=equal_var, method=method, **sim)
+    names, rows = named_rows(contrasts, require_groups(data).labels, "contrasts")
+    return MATRIX.run(data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question, make_family: Family, is_shared: bool = True) -> Analysis:
@@ -125,11 +128,13 @@ def _analyse_dunnett(question: Question) -> Analysis:
 def _analyse_matrix(question: Question) -> Analysis:
     def family(order: Order, dispersion: Dispersion) -> Contrasts:
         made = from_matrix(question.options["contrasts"], order, dispersion)
+        made.given_names = question.options.get("names")
         sums = order.direction * row_sums(made.rows)
         if sums.any() and question.estimates.is_of_groups:
-            j = np.flatnonzero(sums)[0]
+            j = int(np.flatnonzero(sums)[0])
+            row = repr(made.given_names[j]) if made.given_names else j
             raise InputError(
-                f"row {j} of contrasts sums to {sums[j]:.3g}, not to zero",
+                f"row {row} of contrasts sums to {sums[j]:.3g}, not to zero",
                 remedy="subtract its mean, or use Groups.from_estimates to test functions that are "
                 "not contrasts",
                 argument="contrasts",
@@ -185,6 +190,7 @@ MATRIX = _spec(
             flag="contrast",
             help="the coefficients",
         ),
+        Option(name="names"),
     ),
     steps_down=False,
     order_role="side",

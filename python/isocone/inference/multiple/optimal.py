@@ -1,0 +1,86 @@
+"""The contrasts of MCP-Mod."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, positive_floats
+from isocone.errors import InputError
+from isocone.estimates import estimates_of
+from isocone.groups import Groups, require_groups
+from isocone.inference.multiple.named import named_rows
+from isocone.inference.options import EQUAL_VAR
+from isocone.matrices import not_definite
+from isocone.orders import Shape
+
+_FLAT = 1e-12
+
+
+def optimal_contrasts(data: Any, candidates: Any, *, equal_var: bool = True) -> dict[str, Array]:
+    """For each candidate curve, the contrast with the most power against it, as in MCP-Mod.
+
+    Parameters
+    ----------
+    data : Groups, or the group sizes
+        One response. Only the covariance of its means is used, up to a factor.
+    candidates : mapping or data frame
+        By name, the mean of each group under that curve, or a function of the groups' positions.
+        Their level and their scale do not matter, but their sign does.
+    equal_var : bool
+        False weights each group by its own estimated variance.
+
+    Returns
+    -------
+    dict
+        By name, a row of unit length that sums to zero: for `contrast_test`, `power` and
+        `sample_size`. Each is positive on its own curve, so leave their ``order`` as it is.
+
+    Notes
+    -----
+    With V the covariance of the means, the row for the curve m is proportional to
+    ``V^-1 (m - c)``, where c is the mean of m weighted by ``V^-1``. Choose the curves before you
+    see the data.
+
+    References
+    ----------
+    Bretz, Pinheiro and Branson (2005), Combining multiple comparisons and modeling techniques in
+    dose-response studies, Biometrics 61.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> data = ic.Groups.from_summary([0.1, 0.9, 1.2], n=10, sd=1, labels=[0, 1, 4])
+    >>> rows = ic.optimal_contrasts(data, {"linear": [0, 1, 4], "emax": lambda x: x / (0.5 + x)})
+    >>> rows["linear"].round(3)
+    array([-0.566, -0.226,  0.793])
+    >>> result = ic.contrast_test(data, rows)
+    >>> result.names[result.index]
+    'emax'
+    """
+    if not isinstance(data, Groups):
+        sizes = positive_floats(data, "data", 1)
+        data = Groups.from_estimates(np.zeros(len(sizes)), 1 / sizes)
+    if require_groups(data, 2).n_responses > 1:
+        raise InputError("optimal contrasts are for one response", remedy="select one")
+    if isinstance(candidates, Mapping):
+        candidates = {name: m(data.x) if callable(m) else m for name, m in candidates.items()}
+    names, curves = named_rows(candidates, data.labels, "candidates")
+    if names is None:
+        raise InputError("candidates must map each name to a curve", argument="candidates")
+    for name, curve in zip(names, curves, strict=True):
+        if not np.ptp(curve / 2) > _FLAT * np.abs(curve).max():
+            raise InputError(f"the candidate {name!r} is flat, so no contrast can detect it")
+
+    estimates = estimates_of(data, EQUAL_VAR.checked(equal_var))
+    dispersion, _ = estimates.dispersion(Shape("increasing"))
+    dispersion.require_dense()
+    # In differences, so that a reference level with no variance of its own does no harm.
+    steps = np.diff(np.eye(data.n_groups), axis=0)
+    loadings = dispersion.covariance.loadings(steps)
+    loadings = loadings / np.abs(loadings).max(initial=np.finfo(float).tiny)
+    if np.linalg.matrix_rank(loadings) < len(steps):
+        raise not_definite("the covariance of the differences", "no contrast is optimal", None)
+    rises = steps @ (curves / np.abs(curves).max(axis=1, keepdims=True)).T
+    rows = (steps.T @ np.linalg.solve(loadings @ loadings.T, rises)).T
+    return dict(zip(names, rows / np.linalg.norm(rows, axis=1, keepdims=True), strict=True))
