@@ -140,7 +140,7 @@ def test_skewed_data_fail_normality_and_are_sent_to_ranks():
     data = G.from_samples(*map(np.exp, samples(0, 1, [30, 5, 5, 5])))
     result = heard(dunnett, data)[0]
     assert not result.checks["normality"].passed
-    assert "rank test: step_down('jonckheere', data)" in result.checks["normality"].message
+    assert "rank test: dunn_test" in result.checks["normality"].message
     assert "normality" not in heard(dunnett, data.ranked())[0].checks
 
 

@@ -170,7 +170,7 @@ def _group_sizes(n: Any, groups: int) -> Sizes:
 
 
 def power(
-    test: str,
+    test: Any,
     means: ArrayLike,
     n: ArrayLike,
     *,
@@ -189,7 +189,7 @@ def power(
 
     Parameters
     ----------
-    test : str
+    test : str, or contrasts as `contrast_test` takes them
         The name of a test. The power of the tests of contrasts is integrated: for "williams" it
         is that of the top dose, and for "dunnett" that of any dose. Any other is simulated.
     means : array_like, shape (k,) or (k, p)

@@ -166,7 +166,7 @@ def _smallest(route: PowerRoute, ratios: Array, target: float) -> tuple[int | No
 
 
 def sample_size(
-    test: str,
+    test: Any,
     means: ArrayLike,
     *,
     power: float = 0.8,

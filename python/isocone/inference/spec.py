@@ -70,6 +70,8 @@ class TestSpec:
         doses, or takes only its side from it. With `variance`, this decides the checks.
     rests_on_fit : bool
         Whether the statistic comes from the restricted fit, so that reports and plots show it.
+    by_ranks : str, optional
+        The name of its counterpart by ranks, for data that are not normal.
     power, screen : class
         The routes of `power` and `screen`. The defaults call the test for every study or column.
     unequal_power, unequal_screen : class
@@ -95,6 +97,7 @@ class TestSpec:
     two_sided: Literal["doubled", "exact"] = "doubled"
     order_role: Literal["shape", "scores", "side"] = "shape"
     rests_on_fit: bool = False
+    by_ranks: str | None = None
     methods: tuple[str, ...] = ("auto",)
     options: tuple[Option, ...] = ()
     simulates: bool = True

@@ -67,7 +67,7 @@ def _normal_scores(residuals: Sample) -> list[Array]:
 
 
 def _by_ranks(case: Case) -> str:
-    if case.spec.by_ranks:
+    if case.spec.by_ranks and not case.is_stepped:
         return phrase(", or use a rank test: {}", named_test(case.spec.by_ranks))
     question = case.question
     if len(question.orders) == 1 and question.order.direction and question.layout.size > 1:

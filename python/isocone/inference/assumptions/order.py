@@ -103,8 +103,10 @@ def _direction_outcome(case: Case, pvalue: float, response: int) -> Check:
 def _of_contrasts(case: Case) -> Found:
     """A test that takes only its side from the order is contradicted by its least statistic."""
     analysis, estimates = case.analysis, case.question.estimates
-    if not isinstance(analysis, FamilyAnalysis) or case.is_two_sided:
+    if case.is_two_sided:
         return {}
+    if not isinstance(analysis, FamilyAnalysis):
+        return _of_comparisons(case) if "names" in analysis.fields else {}
     statistics = analysis.fields["statistics"]
     if case.only_failures and min(statistics.tolist()) > -_Z:
         return {}
@@ -113,12 +115,27 @@ def _of_contrasts(case: Case) -> Found:
         statistics = np.maximum(statistics, _by_own_rates(case, analysis))
     least = int(np.argmin(statistics))
     df = float(np.broadcast_to(df, len(statistics))[least])
-    pvalue, test = _step_tail(-statistics[least], len(statistics), df), "least contrast"
+    pvalue = _step_tail(-statistics[least], len(statistics), df)
+    return _least_outcome(
+        case, analysis.family.name(least), bool(analysis.family.groups(least)), pvalue
+    )
+
+
+def _of_comparisons(case: Case) -> Found:
+    """Of named normal scores that are not contrasts of the means."""
+    names, scores = case.analysis.fields["names"], case.analysis.fields["statistics"]
+    least = int(np.argmin(scores))
+    pvalue = _step_tail(-scores[least], len(scores), math.inf)
+    return _least_outcome(case, names[least], True, pvalue)
+
+
+def _least_outcome(case: Case, name: str, is_of_groups: bool, pvalue: float) -> Found:
+    test = "least contrast"
     if pvalue >= LEVEL:
         text = "no contrast clearly goes the other way"
         return {"direction": Check(True, pvalue, case.finding(text, None, test, pvalue))}
-    text = f"{analysis.family.name(least)} goes against the direction that was tested"
-    if analysis.family.groups(least) and (direction := case.question.order.direction):
+    text = f"{name} goes against the direction that was tested"
+    if is_of_groups and (direction := case.question.order.direction):
         text = f"the means {'fall' if direction > 0 else 'rise'}: {text}"
     message = phrase("{}; {} tests both directions", case.finding(text, 0, test, pvalue), _EITHER)
     return {"direction": Check(False, pvalue, message)}

@@ -23,10 +23,10 @@ from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import InputError
 from isocone.estimates.dispersion import Dispersion
 from isocone.groups import Groups, require_groups
-from isocone.inference.multiple.named import named_rows
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
+from isocone.inference.multiple.named import named_rows
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
 from isocone.inference.options import (
@@ -105,7 +105,9 @@ def contrast_test(
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
         return spec.run(data, order, equal_var=equal_var, method=method, **sim)
     names, rows = named_rows(contrasts, require_groups(data).labels, "contrasts")
-    return MATRIX.run(data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim)
+    return MATRIX.run(
+        data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim
+    )
 
 
 def _analyse(question: Question, make_family: Family, is_shared: bool = True) -> Analysis:
@@ -227,6 +229,7 @@ FAMILIES = {
         purpose="Each dose against the control",
         called=named_contrasts("dunnett"),
         orders=MONOTONE_OR_TREE,
+        by_ranks="dunn",
         order_role="side",
     ),
     "maximin": _spec(

@@ -80,7 +80,7 @@ def optimal_contrasts(data: Any, candidates: Any, *, equal_var: bool = True) -> 
     loadings = dispersion.covariance.loadings(steps)
     loadings = loadings / np.abs(loadings).max(initial=np.finfo(float).tiny)
     if np.linalg.matrix_rank(loadings) < len(steps):
-        raise not_definite("the covariance of the differences", "no contrast is optimal", None)
+        raise not_definite("the covariance of the differences", "no contrast is optimal")
     rises = steps @ (curves / np.abs(curves).max(axis=1, keepdims=True)).T
     rows = (steps.T @ np.linalg.solve(loadings @ loadings.T, rises)).T
     return dict(zip(names, rows / np.linalg.norm(rows, axis=1, keepdims=True), strict=True))

@@ -283,6 +283,7 @@ WILLIAMS = register(
             Option(name="alpha", default=0.05, check=probability, typed="number", help="the level"),
         ),
         simulates=False,
+        by_ranks="shirley",
         power=MaximumPower,
         screen=MaximumColumns,
     )
