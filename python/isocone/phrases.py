@@ -9,7 +9,9 @@ Arguments = Mapping[str, Any]
 Speller = Callable[[Arguments], str | None]
 """Another interface's words for some arguments; None if it has none."""
 
-Topic = Literal["correlations", "omitted rows", "empty levels", "ranks", "order of groups", "doses"]
+Topic = Literal[
+    "correlations", "omitted rows", "empty levels", "ranks", "order of groups", "doses", "design"
+]
 
 
 class Phrase(str):

@@ -62,6 +62,11 @@ def _shared_flags(spec: TestSpec) -> dict[str, str]:
 
 def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:
     estimates = estimates_of(data)
+    if data.units and data.units.adjusts:
+        raise InputError(
+            "--screen cannot allow for --covariates or --strata",
+            remedy="test each response by itself",
+        )
     if estimates.sample is None or not estimates.is_normal:
         raise InputError("--screen needs observations, not --trials, --n, --sd or --ranks")
     table = dict(zip(data.responses, estimates.sample.values.T, strict=True))

@@ -26,6 +26,8 @@ def _one(flag: str, given: list[Any] | None) -> Any:
 def _with_given_sd(data: Groups, sd: list[float], df: float | None) -> Groups:
     if data.kind != "observations":
         raise InputError(f"--sd without --n needs observations, but the file holds {data.kind}")
+    if data.units:
+        raise InputError("--sd does not go with --covariates, --strata or --cluster")
     if len(sd) != data.n_responses:
         raise InputError(
             f"--sd must name one column or number for each of {listing(data.responses)}"

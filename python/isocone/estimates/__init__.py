@@ -1,10 +1,13 @@
 """Means with their covariance and degrees of freedom, however they were obtained."""
 
+from isocone.estimates.adjusted import Adjusted
 from isocone.estimates.base import Estimates, Events, Feature, Sample
+from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.given import GivenEstimates
 from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import Proportions
 from isocone.estimates.ranks import MeanRanks
+from isocone.estimates.stratified import StratifiedCounts, StratifiedRanks
 from isocone.groups import Groups
 
 __all__ = ["Estimates", "Events", "Feature", "Sample", "estimates_of"]
@@ -20,4 +23,11 @@ _BY_KIND: dict[str, type[Estimates]] = {
 
 def estimates_of(data: Groups, equal_var: bool = True) -> Estimates:
     """The one place where the kind of data decides anything about a fit or a test."""
-    return _BY_KIND[data.kind](data) if equal_var else OwnVariances(data)
+    if not equal_var:
+        return OwnVariances(data)
+    if (units := data.units) is not None:
+        if data.kind == "counts":
+            return ClusteredCounts(data) if units.cluster else StratifiedCounts(data)
+        if units.adjusts:
+            return StratifiedRanks(data) if data.kind == "ranks" else Adjusted(data)
+    return _BY_KIND[data.kind](data)

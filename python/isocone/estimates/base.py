@@ -14,11 +14,22 @@ from isocone.estimates.design import design_of
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.pooled import pooled_cov
 from isocone.groups import Groups, moments
+from isocone.groups.adjustment import Crossing
 from isocone.lazy import cached_property
 from isocone.matrices import checked_cov
 from isocone.orders import Order
 
-Feature = Literal["observations", "summary", "ranks", "counts", "estimates"]
+DesignFeature = Literal[
+    "covariates",
+    "strata",
+    "clusters",
+    "ranks in strata",
+    "counts in strata",
+    "counts in clusters",
+    "counts in strata and clusters",
+]
+"""The first three are of measurements, whose clusters are observed by their means."""
+Feature = Literal["observations", "summary", "ranks", "counts", "estimates", DesignFeature]
 """What is true of a data set, and a test has to allow for."""
 
 
@@ -36,6 +47,14 @@ class Events:
 
     counts: NDArray[np.int64]
     trials: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """Rows of `values`, sorted by group, that are exchangeable only within their strata."""
+
+    values: Array
+    crossing: Crossing
 
 
 class Rows(Protocol):
@@ -72,7 +91,24 @@ class Estimates:
 
     @property
     def features(self) -> tuple[Feature, ...]:
-        return (self.data.kind,)
+        kind, units = self.data.kind, self.data.units
+        if units is None:
+            return (kind,)
+        if kind == "counts":
+            if not units.cluster:
+                return kind, "counts in strata"
+            return kind, "counts in strata and clusters" if units.strata else "counts in clusters"
+        has: dict[Feature, Any] = {
+            "covariates": units.covariates,
+            "ranks in strata" if kind == "ranks" else "strata": units.strata,
+            "clusters": units.cluster,
+        }
+        return kind, *(feature for feature, names in has.items() if names)
+
+    @property
+    def total(self) -> float:
+        """The number of observations that the likelihood holds."""
+        return self.df + self.layout.size
 
     @property
     def is_normal(self) -> bool:
@@ -136,6 +172,10 @@ class Estimates:
         self.require_correlations()
         return self.df * pooled_cov(self.data)
 
+    def between(self, gaps: Array) -> Array:
+        """What it adds to those sums if the means are moved by `gaps`, (k, p)."""
+        return (self.data.n * gaps.T) @ gaps
+
     def require_correlations(self) -> None:
         if not (self.data.has_correlations or self.data.n_responses == 1 or self.is_known):
             raise InputError(
@@ -177,6 +217,28 @@ class Estimates:
     def sample(self) -> Sample | None:
         observations = self.data.observations
         return None if observations is None else Sample(observations, self.data.n)
+
+    @cached_property
+    def strata(self) -> Strata | None:
+        """In place of `sample`, if there are strata and no covariates."""
+        return None
+
+    @cached_property
+    def tables(self) -> Events | None:
+        """In place of `events`, with a row for each stratum."""
+        strata = self.strata
+        if strata is None or strata.values.shape[1] > 1 or not np.isin(strata.values, (0, 1)).all():
+            return None
+        counts = strata.crossing.table(strata.values[:, 0])
+        return Events(counts.astype(np.int64), strata.crossing.cells.astype(np.int64))
+
+    @property
+    def has_outcomes(self) -> bool:
+        """Whether the rows were counts, or all 0 or 1."""
+        units = self.data.units
+        if units and units.cluster:
+            return units.events is not None
+        return bool(self.events or self.tables)
 
     @property
     def residuals(self) -> Sample | None:

@@ -17,6 +17,7 @@ from isocone.phrases import argument, named_test, phrase, term
 from isocone.report.words import listing
 
 UNEQUAL = argument("equal_var", False)
+ROBUST_MODEL = "pass a model with a robust covariance to Groups.from_model"
 
 _EPSILON = float(np.finfo(float).eps)
 _LEAVE_OUT = phrase("leave out {}", UNEQUAL)
@@ -54,6 +55,12 @@ class OwnVariances(Estimates):
             raise InputError(
                 phrase("{} does not apply: {}", UNEQUAL, problem),
                 remedy=remedy,
+                argument="equal_var",
+            )
+        if data.units and data.units.adjusts:
+            raise InputError(
+                phrase("{} does not apply: adjusted means share one variance", UNEQUAL),
+                remedy=phrase("{}, or {}", _LEAVE_OUT, ROBUST_MODEL),
                 argument="equal_var",
             )
         super().__init__(data)

@@ -111,8 +111,8 @@ def fit_means(data: Groups, order: OrdersLike = "increasing") -> Fit:
         return fit
     residuals = (data.means - fit.fitted).reshape(-1, p)
     with np.errstate(over="ignore"):
-        scatter = (data.n * residuals.T) @ residuals + (data.df * data.cov if data.df else 0.0)
-    variance = scatter / (data.df + data.n_groups)
+        scatter = estimates.between(residuals) + (data.df * data.cov if data.df else 0.0)
+    variance = scatter / estimates.total
     return replace(fit, variance=variance.item() if data.means.ndim == 1 else variance)
 
 

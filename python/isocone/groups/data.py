@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
 from isocone.errors import InputError
-from isocone.groups import display, merging, moments, spreads, stored, subsets
+from isocone.groups import display, merging, moments, notes, spreads, stored, subsets, units
 from isocone.groups.choices import Kind
 from isocone.groups.moments import Fields
-from isocone.groups.notes import RANKED
 from isocone.groups.row_constructors import RowConstructors
 from isocone.groups.summary_constructors import SummaryConstructors
+from isocone.groups.units import Units
 from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report
@@ -51,6 +51,9 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         Counts; known covariances that differ between groups; the covariance of estimates.
     adjusted_means, adjusted_cov : ndarray or None
         Of a model with covariates: the estimates at the covariates' means, which reports show.
+    units : Units or None
+        The covariates, strata and clusters. With the first two, `means`, `cov` and `df` are the
+        adjusted ones; with clusters, each of the `observations` is a cluster's mean.
     by : str or None
         The name of the grouping column.
     n_omitted : int
@@ -85,6 +88,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     estimate_cov: Array | None = None
     adjusted_means: Array | None = None
     adjusted_cov: Array | None = None
+    units: Units | None = None
     by: str | None = None
     n_omitted: int = 0
     has_correlations: bool = True
@@ -161,7 +165,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
 
         Sizes, means, each group's own spread, the pooled one, counts and omitted rows are those of
         the whole. The observations are not kept. A shard may lack groups; `levels` is needed only
-        if the shards leave the order of the labels open.
+        if the shards leave the order of the labels open. Shards with covariates, strata or
+        clusters are refused.
 
         Examples
         --------
@@ -176,18 +181,30 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         return cls(**merging.merge([part._state() for part in shards], levels))
 
     def summarised(self) -> Groups:
-        """The same data without the observations: small enough to send between machines."""
+        """The same data without the observations: small enough to send between machines.
+
+        Means that are adjusted for covariates or strata become estimates with their covariance.
+        """
         if self.kind == "ranks":
             raise InputError(
                 "ranks are tested by their observations", remedy="summarise before ranking"
             )
         if self.observations is None:
             return self
+        if self.units and self.units.adjusts:
+            if self.estimate_cov is None or not self.cov:
+                raise InputError(
+                    "adjusted means can be summarised only for one response, with a variance",
+                    remedy="keep the observations, or select a response",
+                )
+            return replace(self, kind="estimates", observations=None, cov=None, units=None)
         spread = spreads.spread_of(self._state())
         return replace(self, kind="summary", observations=None, _spread=spread)
 
     def ranked(self) -> Groups:
         """The data with each response replaced by its mid-ranks over all the groups.
+
+        Each stratum is ranked by itself. Clusters are ranked by their means.
 
         Examples
         --------
@@ -196,14 +213,17 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         """
         if self.observations is None:
             raise InputError(f"ranks need the observations, but these data hold only {self.kind}")
-        ranks = np.column_stack([moments.mid_ranks(values) for values in self.observations.T])
-        notes = self.notes if self.kind == "ranks" else (*self.notes, RANKED)
-        return replace(self, kind="ranks", notes=notes, **moments.summarise(ranks, self.n))
+        if self.units:
+            fields = self._state() | units.measured(self.observations, self.units, is_ranked=True)
+            return Groups(**notes.with_notes(fields, self.notes))
+        ranks = units.ranks_within(self.observations, None)
+        said = self.notes if self.kind == "ranks" else (*self.notes, notes.RANKED)
+        return replace(self, kind="ranks", notes=said, **moments.summarise(ranks, self.n))
 
     def select(self, groups: Any = None, responses: Any = None) -> Groups:
         """The groups and responses at these positions.
 
-        Observations are pooled, and ranked, afresh; a summary keeps its variance.
+        Observations are pooled, adjusted and ranked afresh; a summary keeps its variance.
 
         Examples
         --------

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isocone.checks import Array
-from isocone.groups import spreads
+from isocone.groups import spreads, units
 from isocone.groups.moments import Fields
 from isocone.report.content import Panel, Report, Table
 
@@ -22,6 +22,8 @@ def standard_errors(data: Fields) -> Array | None:
     """Of the means, shaped like them: from each group's own spread, if that is known."""
     if data["estimate_cov"] is not None:
         return np.sqrt(np.diag(data["estimate_cov"]).clip(0))
+    if data["units"] and (data["units"].adjusts or data["kind"] == "counts"):
+        return units.standard_errors(data)
     if data["kind"] == "counts":
         return np.sqrt(data["means"] * (1 - data["means"]) / data["n"])
     sd = spreads.standard_deviations(data)
@@ -33,6 +35,11 @@ def standard_errors(data: Fields) -> Array | None:
     return np.sqrt(variances / data["n"][:, None]).reshape(data["means"].shape)
 
 
+def _heading(data: Fields, response: str) -> str:
+    is_adjusted = data["units"] and data["units"].cov is not None
+    return f"adjusted {response}" if is_adjusted else response
+
+
 def _cells(values: Array) -> list[float | None]:
     return [None if math.isnan(value) else value for value in values]
 
@@ -40,10 +47,13 @@ def _cells(values: Array) -> list[float | None]:
 def report(data: Fields) -> Report:
     columns = [(data["by"] or "group", [str(label) for label in data["labels"]]), ("x", data["x"])]
     columns += [(name, data[name]) for name in ("n", "successes") if data[name] is not None]
+    if data["units"] and data["units"].cluster and data["kind"] == "counts":
+        columns.append(("clusters", data["units"].sizes))
+        columns.append(("design effect", data["units"].design_effects()))
     shape, errors = data["centred"].shape, standard_errors(data)
     sd = None if data["kind"] == "counts" else spreads.standard_deviations(data)
     for j, name in enumerate(data["responses"]):
-        columns.append((name, data["means"].reshape(shape)[:, j]))
+        columns.append((_heading(data, name), data["means"].reshape(shape)[:, j]))
         if sd is not None and not np.isnan(sd).all():
             columns.append(
                 ("sd" if shape[1] == 1 else f"sd of {name}", _cells(sd.reshape(shape)[:, j]))
@@ -67,7 +77,7 @@ def panels(data: Fields) -> list[Panel]:
     return [
         Panel(
             x_label=data["by"] or "group",
-            y_label=name,
+            y_label=_heading(data, name),
             x=data["x"],
             tick_labels=[str(label) for label in data["labels"]],
             points=data["means"].reshape(shape)[:, j],

@@ -12,7 +12,7 @@ from isocone.errors import InputError
 from isocone.groups import moments, notes, spreads
 from isocone.groups.labels import Labels, match_levels, natural_order, positions
 from isocone.groups.moments import Fields
-from isocone.groups.summaries import count_moments, group_sizes
+from isocone.groups.summaries import group_sizes
 from isocone.report.words import listing
 
 _NAME_THE_ORDER = "pass levels=[...] to merge, from lowest to highest"
@@ -20,6 +20,12 @@ _NAME_THE_ORDER = "pass levels=[...] to merge, from lowest to highest"
 
 def _require_alike(parts: Sequence[Fields]) -> None:
     for i, part in enumerate(parts):
+        if part["units"]:
+            raise InputError(
+                f"parts[{i}] has covariates, strata or clusters, which a merged summary would lose",
+                remedy="join the rows, and build one Groups from them all",
+                argument="parts",
+            )
         if part["kind"] in ("ranks", "estimates"):
             raise InputError(
                 f"parts[{i}] holds {part['kind']}, which depend on the whole data set and "
@@ -162,7 +168,7 @@ def merge(parts: Sequence[Fields], levels: Any) -> Fields:
 
     n = group_sizes(total("n"), "n", labels)
     if parts[0]["kind"] == "counts":
-        fields = count_moments(total("successes").astype(np.int64), n)
+        fields = moments.count_moments(total("successes").astype(np.int64), n)
     else:
         fields = _pooled_moments(parts, rows, n)
     fields |= {

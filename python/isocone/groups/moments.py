@@ -1,5 +1,6 @@
 """Means and pooled covariances, accurate however far the data lie from zero."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,18 @@ def public_cov(matrix: Array) -> float | Array:
 
 def pooled(scatter: Array, df: float) -> Fields:
     return {"cov": public_cov(scatter / df) if df else None, "df": df}
+
+
+def count_moments(successes: NDArray[np.int64], trials: NDArray[np.int64]) -> Fields:
+    events, total = int(successes.sum()), int(trials.sum())
+    return {
+        "kind": "counts",
+        "successes": successes,
+        "n": trials,
+        "df": math.inf,
+        "cov": events * (total - events) / total**2,
+        **located((successes / trials)[:, None]),
+    }
 
 
 def about_means(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array, Array]:

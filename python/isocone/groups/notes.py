@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from isocone.groups.amounts import doses_of
 from isocone.groups.labels import numbers_of
 from isocone.groups.moments import Fields
+from isocone.groups.units import notes_on
 from isocone.phrases import Note, Topic, topic_of
 from isocone.report.words import counted, listing
 
@@ -13,6 +14,14 @@ UNCORRELATED = Note.on(
     "Standard deviations give no correlations: the responses are taken as uncorrelated.",
 )
 RANKED = Note.on("ranks", "The observations are replaced by their mid-ranks.")
+_STATED: tuple[Topic, ...] = (
+    "correlations",
+    "omitted rows",
+    "empty levels",
+    "ranks",
+    "doses",
+    "design",
+)
 
 
 def on_doses(doses: Sequence[float]) -> Note:
@@ -46,6 +55,8 @@ def stated_by(data: Fields) -> Iterator[Note]:
         occupied = set(data["labels"])
         if empty := [label for label in declared if label not in occupied]:
             yield Note.on("empty levels", f"Left out for having no observations: {listing(empty)}.")
+    if data.get("units"):
+        yield from notes_on(data["units"], data["kind"])
     if data["kind"] == "ranks":
         yield RANKED
 
@@ -56,7 +67,7 @@ def without(notes: Iterable[str], topics: Collection[Topic]) -> tuple[str, ...]:
 
 def with_notes(data: Fields, others: Iterable[str] = ()) -> Fields:
     """The fields with their notes: the `others`, then those that the fields now call for."""
-    lasting = without(others, ("correlations", "omitted rows", "empty levels", "ranks", "doses"))
+    lasting = without(others, _STATED)
     return data | {"notes": (*dict.fromkeys(lasting), *stated_by(data))}
 
 

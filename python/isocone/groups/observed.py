@@ -1,6 +1,7 @@
 """Groups of raw observations."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
-from isocone.groups import columns, grades, notes, where
+from isocone.groups import columns, grades, notes, unit_columns, where
 from isocone.groups.choices import EMPTY_POLICIES, NAN_POLICIES, EmptyPolicy, NanPolicy
 from isocone.groups.coding import Coded, Codes, Mask, coded
 from isocone.groups.columns import Column
@@ -21,6 +22,7 @@ from isocone.groups.labels import (
     without_rounding,
 )
 from isocone.groups.moments import Fields, require_moderate, summarise
+from isocone.groups.unit_columns import ROLES, UnitColumns
 from isocone.phrases import argument, phrase, python_only, term
 from isocone.report.words import counted, listing
 
@@ -132,12 +134,27 @@ def from_columns(
     return notes.with_notes(fields, [*remarks, *rounding])
 
 
-def from_arrays(y: Any, group: Any, **options: Any) -> Fields:
-    values, names, scales = grades.response_matrix(y, "y")
+def _designed(
+    read: grades.Responses, group: Coded, by: str | None, design: UnitColumns, **options: Any
+) -> Fields:
+    values, names, scales = read
+    if not design.variables:
+        return grades.ranked_if_graded(from_columns(values, names, group, by, **options), scales)
+    if scales and design.trials:
+        raise InputError(f"{names[0]} holds ordered categories, not counts among trials")
+    rows = from_columns(*design.beside(values, names), group, by, **options)
+    return unit_columns.with_units(rows, design, is_graded=bool(scales))
+
+
+def from_arrays(y: Any, group: Any, *, trials: Any = None, **options: Any) -> Fields:
+    read = grades.response_matrix(y, "y")
+    rows = len(read[0])
+    roles = {role: unit_columns.named_arrays(options.pop(role, None), role, rows) for role in ROLES}
+    counted = trials if trials is None or isinstance(trials, Real) else ("trials", trials)
+    design = unit_columns.of_values(roles, counted, rows)
     by = getattr(group, "name", None)
     by = by if isinstance(by, str) and by else None
-    fields = from_columns(values, names, coded(group, "group"), by, **options)
-    return grades.ranked_if_graded(fields, scales)
+    return _designed(read, coded(group, "group"), by, design, **options)
 
 
 def _selection(
@@ -156,20 +173,30 @@ def _selection(
     return group, keep
 
 
-def from_frame(frame: Any, response: Any, by: Any, *, x: Any, **options: Any) -> Fields:
+def from_frame(
+    frame: Any, response: Any, by: Any, *, x: Any, trials: Any = None, **options: Any
+) -> Fields:
     names = columns.response_names(response, frame)
     given = where.conditions(options.pop("where", None))
     others = [*([x] if isinstance(x, str) else []), *(condition.column for condition in given)]
-    table = columns.frame_columns(frame, [*names, by, *others])
-    values, responses, scales = grades.stack_responses({name: table[name] for name in names})
+    roles = {role: unit_columns.names_in(options.pop(role, None)) for role in ROLES}
+    unit_columns.require_apart(roles, names)
+    others += [name for role in roles.values() for name in role]
+    has_column = not (trials is None or isinstance(trials, Real))
+    table = columns.frame_columns(frame, [*names, by, *others, *([trials] if has_column else [])])
+    read = grades.stack_responses({name: table[name] for name in names})
+    design = unit_columns.of_values(
+        {role: {name: table[name] for name in wanted} for role, wanted in roles.items()},
+        (str(trials), table[trials]) if has_column else trials,
+        len(read[0]),
+    )
     if isinstance(x, str):
         x = columns.column(table[x], x)
     group = coded(table[by], str(by))
     if given:
         group, keep = _selection(table, given, group, by)
         options |= {"keep": keep, "remarks": [where.note_on(given, keep)]}
-    fields = from_columns(values, responses, group, str(by), x=x, **options)
-    return grades.ranked_if_graded(fields, scales)
+    return _designed(read, group, str(by), design, x=x, **options)
 
 
 def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPolicy) -> Fields:

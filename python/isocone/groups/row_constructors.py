@@ -22,6 +22,10 @@ class RowConstructors:
         nan_policy: NanPolicy = "raise",
         empty: EmptyPolicy = "raise",
         where: Any = None,
+        trials: Any = None,
+        covariates: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
     ) -> Self:
         """Groups from a table with one row per observation.
 
@@ -44,6 +48,16 @@ class RowConstructors:
         where : mapping, str or list of str, optional
             The rows to keep: a mapping from a column to a value or a list of values; or text
             such as ``"sex=F"`` and ``"dose!=Positive control"``. Every condition must hold.
+        trials : str or int, optional
+            The response counts events among this many: a column, or a number.
+        covariates : str or list of str, optional
+            Columns to adjust for, numeric or not. `means` are adjusted to the covariates' means.
+        strata : str or list of str, optional
+            Blocks, subjects or sexes; of several columns, each combination. Ranks, counts and
+            permutation work within each, and tests of means take them as an additive factor.
+        cluster : str or list of str, optional
+            The litter or tank that got the dose. Its mean is the observation. Counts get Rao and
+            Scott's statistic, and a p-value by permuting whole clusters.
 
         Examples
         --------
@@ -53,6 +67,12 @@ class RowConstructors:
         array([1.5, 6. ])
         """
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
+        options |= {
+            "trials": trials,
+            "covariates": covariates,
+            "strata": strata,
+            "cluster": cluster,
+        }
         return cls(**observed.from_frame(frame, response, by, where=where, **options))
 
     @classmethod
@@ -65,10 +85,16 @@ class RowConstructors:
         x: Any = None,
         nan_policy: NanPolicy = "raise",
         empty: EmptyPolicy = "raise",
+        trials: Any = None,
+        covariates: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
     ) -> Self:
         """Groups from observations `y`, of shape (N,) or (N, p), and a label for each.
 
-        The options are those of `from_frame`.
+        The options are those of `from_frame`, with values in place of the names of columns.
+        Several `covariates`, `strata` or columns of `cluster` come as a mapping, a frame or a
+        matrix with a row for each observation.
 
         Examples
         --------
@@ -77,6 +103,12 @@ class RowConstructors:
         array([ 0., 10.])
         """
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
+        options |= {
+            "trials": trials,
+            "covariates": covariates,
+            "strata": strata,
+            "cluster": cluster,
+        }
         return cls(**observed.from_arrays(y, group, **options))
 
     @classmethod
@@ -113,6 +145,9 @@ class RowConstructors:
         wide: bool = False,
         replicates: Any = None,
         trials: str | int | None = None,
+        covariates: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
         n: str | int | None = None,
         sd: Any = None,
         se: Any = None,
@@ -128,7 +163,7 @@ class RowConstructors:
         Parameters
         ----------
         path : path, open file, or "-" for standard input
-        response, by, levels, x, nan_policy, empty, where
+        response, by, levels, x, nan_policy, empty, where, covariates, strata, cluster
             As in `from_frame`. Spaces and letter case do not matter in names and labels. Text
             labels whose rows stand together are taken in the file's order, unless that is the
             alphabet's. Cells such as ``4/50`` give counts, and ``10.3 ± 1.2`` a summary.
@@ -172,5 +207,6 @@ class RowConstructors:
         options |= {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
         options |= {"sheet": sheet, "missing": missing, "row_names": row_names}
         options |= {"where": where, "wide": wide, "replicates": replicates}
+        options |= {"covariates": covariates, "strata": strata, "cluster": cluster}
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
         return cls(**from_file(path, response, by, hidden_rows=hidden_rows, **options))

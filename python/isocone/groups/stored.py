@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.checks import finite_floats, flag, integer, one_of
 from isocone.errors import InputError
-from isocone.groups import moments, notes, spreads, summaries
+from isocone.groups import moments, notes, spreads, stored_units, summaries
 from isocone.groups.choices import KINDS, Kind
 from isocone.groups.labels import label_list
 from isocone.groups.moments import Fields
@@ -17,11 +17,18 @@ from isocone.report.base import FORMAT
 
 # Before `has_correlations` was a field, these very words were its only record.
 _OLD_RECORD = "Standard deviations give no correlations: the responses are taken as uncorrelated."
-_LATER_FIELDS = dict.fromkeys(("_spread", "adjusted_means", "adjusted_cov"))
+_LATER_FIELDS = dict.fromkeys(("_spread", "adjusted_means", "adjusted_cov", "units"))
+# A reader of the first format would take strata, covariates and clustered counts for plain data.
+DESIGN_FORMAT = 2
 
 
 def document(data: Fields) -> Fields:
-    return {name.lstrip("_"): value for name, value in data.items()}
+    fields = {name.lstrip("_"): value for name, value in data.items()}
+    if units := fields.pop("units"):
+        fields["units"] = units.document()
+        if units.adjusts or data["kind"] == "counts":
+            fields["format"] = DESIGN_FORMAT
+    return fields
 
 
 def _refuse_constant(name: str) -> None:
@@ -34,10 +41,13 @@ def _parse(text: Any) -> dict[str, Any]:
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"text is not the JSON that Groups.to_json writes: {error}") from None
     found = stored.get("format") if isinstance(stored, dict) else None
-    if type(found) is not int or found != FORMAT:
+    if type(found) is not int or found not in (FORMAT, DESIGN_FORMAT):
         raise InputError(
-            f"the JSON has the format {found!r}, but this version of isocone reads format {FORMAT}"
+            f"the JSON has the format {found!r}, but this version of isocone reads format "
+            f"{FORMAT} or {DESIGN_FORMAT}"
         )
+    if found == DESIGN_FORMAT and stored.get("units") is None:
+        raise InputError(f"the JSON has the format {found}, but lacks the design that it is for")
     return stored
 
 
@@ -100,6 +110,8 @@ def _measurements(stored: Fields, kind: Kind, df: Any, layout: Fields) -> Fields
 def _restore(stored: Fields) -> Fields:
     kind = one_of(stored["kind"], "kind", KINDS)
     df = math.inf if stored["df"] == "inf" else stored["df"]
+    if stored.get("units") is not None and kind in ("observations", "ranks"):
+        df = None
     layout = {"labels": stored["labels"], "x": stored["x"]}
     if kind == "counts":
         fields = summaries.from_counts(stored["successes"], stored["n"], **layout)
@@ -115,6 +127,8 @@ def _restore(stored: Fields) -> Fields:
             }
     else:
         fields = _measurements(stored, kind, df, layout)
+    if stored.get("units") is not None:
+        fields = stored_units.restore(stored["units"], fields)
     responses = _texts(stored["responses"], "responses")
     if len(responses) != len(fields["responses"]):
         raise InputError(f"responses has {len(responses)} names in the JSON, but {kind} have one")

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.groups import moments, notes, spreads
+from isocone.groups import moments, notes, spreads, units
 from isocone.groups.moments import Fields
-from isocone.groups.summaries import count_moments
 
 
 def _positions(chosen: Any, count: int, name: str) -> NDArray[np.intp]:
@@ -28,6 +28,11 @@ def _positions(chosen: Any, count: int, name: str) -> NDArray[np.intp]:
     return picked
 
 
+def _observations(data: Fields, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Array:
+    parts = np.split(data["observations"][:, columns], np.cumsum(data["n"])[:-1])
+    return np.vstack([parts[i] for i in rows])
+
+
 def select(data: Fields, groups: Any, responses: Any) -> Fields:
     rows = _positions(groups, len(data["labels"]), "groups")
     columns = _positions(responses, len(data["responses"]), "responses")
@@ -45,11 +50,20 @@ def select(data: Fields, groups: Any, responses: Any) -> Fields:
             "has_correlations": True,
             "notes": notes.without(data["notes"], ["correlations"]),
         }
+    if data["units"]:
+        fields["units"] = data["units"].of_groups(rows)
+        if data["kind"] == "counts":
+            fields |= units.counted_in(fields["units"])
+        elif data["observations"] is not None:
+            kept = _observations(data, rows, columns)
+            fields |= units.measured(kept, fields["units"], data["kind"] == "ranks")
+        fields = notes.with_notes(fields, fields["notes"])
+        if data["kind"] != "summary":
+            return fields
     if data["kind"] == "counts":
-        return fields | count_moments(data["successes"][rows], fields["n"])
+        return fields | moments.count_moments(data["successes"][rows], fields["n"])
     if data["observations"] is not None:
-        parts = np.split(data["observations"][:, columns], np.cumsum(data["n"])[:-1])
-        kept = np.vstack([parts[i] for i in rows])
+        kept = _observations(data, rows, columns)
         if data["kind"] == "ranks":
             kept = np.column_stack([moments.mid_ranks(values) for values in kept.T])
         return fields | moments.summarise(kept, fields["n"])

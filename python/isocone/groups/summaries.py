@@ -189,18 +189,6 @@ def whole_if_possible(df: Any) -> float:
     return int(number) if number.is_integer() and number <= MAX_TOTAL else number
 
 
-def count_moments(successes: NDArray[np.int64], trials: NDArray[np.int64]) -> Fields:
-    events, total = int(successes.sum()), int(trials.sum())
-    return {
-        "kind": "counts",
-        "successes": successes,
-        "n": trials,
-        "df": math.inf,
-        "cov": events * (total - events) / total**2,
-        **moments.located((successes / trials)[:, None]),
-    }
-
-
 def from_counts(successes: Any, trials: Any, *, labels: Any, x: Any) -> Fields:
     labels, rows = alignment.by_group(labels, successes=successes, trials=trials, x=x)
     successes, trials, x = rows.values()
@@ -214,7 +202,7 @@ def from_counts(successes: Any, trials: Any, *, labels: Any, x: Any) -> Fields:
             f"the group {layout['labels'][i]!r} has {events[i]} successes in {sizes[i]} trials; "
             "successes cannot outnumber trials"
         )
-    return {**layout, "responses": ("proportion",), **count_moments(events, sizes)}
+    return {**layout, "responses": ("proportion",), **moments.count_moments(events, sizes)}
 
 
 def from_estimates(estimates: Any, cov: Any, *, df: Any, n: Any, labels: Any, x: Any) -> Fields:

@@ -1,7 +1,7 @@
 """The groups in a file: observations, counts or published summaries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from isocone.checks import Array, flag
 from isocone.errors import InputError
-from isocone.groups import notes, observed, summaries
+from isocone.groups import notes, observed, summaries, unit_columns
 from isocone.groups.choices import EmptyPolicy
 from isocone.groups.coding import Mask
 from isocone.groups.columns import Column, response_names
@@ -17,6 +17,7 @@ from isocone.groups.files import compound
 from isocone.groups.files.statistics import mentions_standard_error
 from isocone.groups.files.table import FileTable, Grouping, open_table
 from isocone.groups.moments import Fields
+from isocone.groups.unit_columns import ROLES, UnitColumns, Variable
 from isocone.phrases import argument, phrase
 from isocone.report.words import listing
 
@@ -36,6 +37,14 @@ class Meaning:
     sd: Sequence[Source] = ()
     se: Sequence[Source] = ()
     df: float | None = None
+    covariates: Sequence[str] = ()
+    strata: Sequence[str] = ()
+    cluster: Sequence[str] = ()
+
+    @property
+    def design(self) -> list[str]:
+        """The columns that describe it, which are to be opened as labels."""
+        return [*self.covariates, *self.strata, *self.cluster]
 
     @property
     def columns(self) -> list[str]:
@@ -51,6 +60,7 @@ class Meaning:
                 raise InputError(
                     phrase("{}, {}, {} and {} take a column or a number", TRIALS, N, SD, SE)
                 )
+        unit_columns.require_apart({role: getattr(self, role) for role in ROLES}, responses)
         if self.trials is not None and self.is_summary:
             text = "{} reads counts, so it does not go with {}, {}, {} or {}"
             raise InputError(phrase(text, TRIALS, N, SD, SE, DF))
@@ -70,8 +80,9 @@ class _Reading:
     x: Any
     empty: EmptyPolicy
     remarks: list[str]
+    design: UnitColumns
 
-    def rows(self, columns: dict[str, Array]) -> Fields:
+    def rows(self, columns: dict[str, Array], design: UnitColumns | None = None) -> Fields:
         """The groups of the rows, with these as their responses."""
         table, (group, levels, doses, on_order) = self.table, self.grouping
         arrays, x = list(columns.values()), self.x
@@ -82,9 +93,10 @@ class _Reading:
         elif x is None and doses:
             x = doses
             remarks.append(str(notes.on_doses(sorted(doses.values()))))
-        return observed.from_columns(
-            arrays[0][:, None] if len(arrays) == 1 else np.column_stack(arrays),
-            tuple(columns),
+        y = arrays[0][:, None] if len(arrays) == 1 else np.column_stack(arrays)
+        names, design = tuple(columns), design or self.design
+        rows = observed.from_columns(
+            *(design.beside(y, names) if design.variables else (y, names)),
             group,
             table.by,
             levels=levels,
@@ -93,6 +105,7 @@ class _Reading:
             empty=self.empty,
             remarks=[*on_order, *table.notes, *remarks],
         )
+        return unit_columns.with_units(rows, design) if design.variables else rows
 
     def values(self, source: Source, may_lack: bool = False) -> Array:
         if isinstance(source, str):
@@ -134,15 +147,7 @@ def _counts(reading: _Reading, name: str, trials: Source | None) -> Fields:
         events, sizes = reading.values(name), reading.values(trials)
     events, sizes = reading.counts(events, name, 0), reading.counts(sizes, trials, 1)
     reading.refuse(events > sizes, name, "there are more successes than trials")
-    rows = reading.rows({"successes": events, "trials": sizes})
-    totals = np.add.reduceat(rows["observations"], np.cumsum(rows["n"]) - rows["n"])
-    data = summaries.from_counts(totals[:, 0], totals[:, 1], labels=rows["labels"], x=rows["x"])
-    if (rows["n"] > 1).any() and np.nanmax(sizes) > 1:
-        data["notes"] = (
-            "The rows of a group are added up, which takes all their trials as independent; "
-            "if replicates differ more than that allows, the p-value is too small.",
-        )
-    return _carried(rows, data, [name])
+    return reading.rows({name: events}, replace(reading.design, trials=[Variable("trials", sizes)]))
 
 
 def _mean_and_spread(
@@ -173,6 +178,9 @@ def _mean_and_spread(
 
 
 def _summaries(reading: _Reading, names: Sequence[str], meaning: Meaning) -> Fields:
+    if meaning.design:
+        text = "{}, {} and {} need the observations or counts, but the rows are summaries"
+        raise InputError(phrase(text, *map(argument, ROLES)))
     sources: Sequence[Source | None] = meaning.sd or meaning.se or [None] * len(names)
     found = [
         _mean_and_spread(reading, name, source, bool(meaning.se))
@@ -212,6 +220,22 @@ def _summaries(reading: _Reading, names: Sequence[str], meaning: Meaning) -> Fie
     return _carried(rows, data, names)
 
 
+def _covariate(table: FileTable, name: str) -> Variable:
+    """Numbers if most of its cells are, so that a slip in one does not make it a factor."""
+    cells = table.sheet.column(name)
+    if 2 * np.isfinite(table.read(cells)).sum() > cells.rows_with(table.is_filled).sum():
+        return Variable(name, table.numbers(name))
+    return Variable.of_labels(name, table.labels(name))
+
+
+def _design(table: FileTable, meaning: Meaning) -> UnitColumns:
+    strata, cluster = (
+        [Variable.of_labels(name, table.labels(name)) for name in names]
+        for names in (meaning.strata, meaning.cluster)
+    )
+    return UnitColumns([_covariate(table, name) for name in meaning.covariates], strata, cluster)
+
+
 def groups_of(
     table: FileTable,
     names: Sequence[str],
@@ -226,7 +250,7 @@ def groups_of(
     meaning = meaning or Meaning()
     if grouping is None:
         grouping = table.grouping()
-    reading = _Reading(table, grouping, x, empty, list(remarks))
+    reading = _Reading(table, grouping, x, empty, list(remarks), _design(table, meaning))
     is_fraction = len(names) == 1 and compound.has_form(table, names[0], compound.FRACTION)
     if meaning.trials is not None or (is_fraction and not meaning.is_summary):
         return _counts(reading, names[0], meaning.trials)
@@ -281,15 +305,19 @@ def from_file(
         text = "{} is required: it names the column of group labels; for a column per group, use {}"
         raise InputError(phrase(text, argument("by"), WIDE))
     names = _responses(response, wide, replicates)
-    meaning = Meaning(trials, n, _several(sd), _several(se), df)
+    design = [unit_columns.names_in(reading.pop(role, None)) for role in ROLES]
+    meaning = Meaning(trials, n, _several(sd), _several(se), df, *design)
     meaning.check(names)
     others = [*meaning.columns, *([x] if isinstance(x, str) else [])]
     if wide or replicates:
         others = [name for name in others if name != names[0]]
         reading |= {"wide": wide, "replicates": replicates, "stacked_name": names[0]}
-        table = open_table(path, by or ("group" if wide else None), others, **reading)
+        table = open_table(
+            path, by or ("group" if wide else None), others, meaning.design, **reading
+        )
     else:
-        table = open_table(path, by, [*names, *others], **reading)
+        table = open_table(path, by, [*names, *others], meaning.design, **reading)
     grouping = table.grouping()
-    pooled = table.pooled(grouping.group, [*names, *others, *([table.by] if table.by else [])])
+    used = [*names, *others, *meaning.design, *([table.by] if table.by else [])]
+    pooled = table.pooled(grouping.group, used)
     return groups_of(table, names, meaning, x=x, empty=empty, grouping=grouping, remarks=pooled)

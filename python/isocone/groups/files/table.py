@@ -100,6 +100,9 @@ class FileTable:
         """Cells as floats, with NaN where missing. Without a column's name no cell is refused."""
         return NumberReader(self.sheet, name, cells, self.decimal, MISSING | self.missing).rows()
 
+    def is_filled(self, cell: Any) -> bool:
+        return folded(cell) not in MISSING | self.missing | {""}
+
     def numbers(self, name: str, *, may_lack: bool = False) -> Array:
         values = self.read(self.sheet.column(name), name)
         if not may_lack:

@@ -11,8 +11,8 @@ from isocone.checks import Array, flag
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
-from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates import Estimates, estimates_of
+from isocone.estimates.covariance import Covariance
 from isocone.fits.joint import solve
 from isocone.groups import Groups, require_groups
 from isocone.inference.likelihood.determinant import least_scatter
@@ -116,7 +116,7 @@ def evidence_of(data: Groups) -> Evidence:
         metric=metric,
         layout=estimates.layout,
         has_scale=estimated,
-        log_likelihood=lambda cone: _log_likelihood(data, cone, metric, estimated),
+        log_likelihood=lambda cone: _log_likelihood(estimates, cone, metric),
         notes=data.notes,
     )
 
@@ -225,15 +225,16 @@ def weigh(
     )
 
 
-def _log_likelihood(data: Groups, cone: Cone, metric: Covariance, estimated: bool) -> float:
+def _log_likelihood(estimates: Estimates, cone: Cone, metric: Covariance) -> float:
+    data = estimates.data
     means, p = data.centred + (1 - cone.ignores_shift) * data.origin, data.n_responses
     square = metric.square(means - solve(means, metric, cone.orders, cone.layout)[0])
-    if not estimated:
+    if not estimates.has_scatter:
         return -0.5 * (square + metric.log_determinant() + means.size * math.log(2 * math.pi))
-    assert isinstance(metric, IndependentGroups)
-    scatter, total = metric.cov[0] * data.df, data.df + data.n_groups
+    cov, total = np.atleast_2d(data.cov), estimates.total
+    scatter = cov * data.df
     if p == 1:
-        scatter = scatter + metric.cov[0] * square
+        scatter = scatter + cov * square
     elif square:
         scatter = least_scatter(cone, means, scatter)[0]
     return (

@@ -1,0 +1,159 @@
+"""Means adjusted for strata and covariates, by least squares without a column for each stratum."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.errors import InputError
+from isocone.phrases import argument, phrase
+
+Places = NDArray[np.intp]
+
+MAX_GROUPS = 2_000
+MAX_CELLS = 20_000_000
+
+_DEPENDENT = 1e-8
+_DISCONNECTED = 1e-11
+_ROUNDING = 32 * float(np.finfo(float).eps)
+
+
+def sums_by(codes: Places, values: Array, count: int) -> Array:
+    """Of each column of `values`, (count, columns)."""
+    return np.column_stack([np.bincount(codes, column, count) for column in values.T])
+
+
+class Crossing:
+    """Groups by strata. Rows are sorted by group, and each may stand for `weights` observations.
+
+    Attributes
+    ----------
+    cells : ndarray, (strata, k)
+        The number of observations in each.
+    cov : ndarray, (k, k), or None
+        Of the adjusted means, if one observation has a variance of one. None if every stratum
+        holds the groups in the same proportions: the means are then the plain, independent ones.
+    """
+
+    def __init__(
+        self, sizes: NDArray[np.int64], stratum: Places | None, weights: Array | None = None
+    ) -> None:
+        k, strata = len(sizes), 1 if stratum is None else int(stratum.max()) + 1
+        if k > MAX_GROUPS or k * strata > MAX_CELLS:
+            raise InputError(
+                f"there are {k:,} groups in {strata:,} strata, beyond the limits of "
+                f"{MAX_GROUPS:,} groups and {MAX_CELLS:,} cells for adjusted means"
+            )
+        self.sizes, self.stratum = sizes, stratum
+        self.group = np.repeat(np.arange(k), sizes)
+        self.cell = self.group if stratum is None else stratum * k + self.group
+        self.cells = self.table(weights)
+        self.n, self.totals = self.cells.sum(axis=0), self.cells.sum(axis=1)
+        self.cov = None if strata == 1 else self._covariance()
+
+    def table(self, values: Array | None) -> Array:
+        """The sums in each stratum and group."""
+        k, strata = len(self.sizes), 1 if self.stratum is None else int(self.stratum.max()) + 1
+        return np.bincount(self.cell, values, strata * k).astype(float).reshape(strata, k)
+
+    def _covariance(self) -> Array | None:
+        n, total = self.n, self.n.sum()
+        if (self.cells * total == np.outer(self.totals, n)).all():
+            return None
+        information = np.diag(n) - (self.cells.T / self.totals) @ self.cells
+        scales = np.sqrt(np.outer(n, n))
+        values, vectors = np.linalg.eigh((information + np.outer(n, n) / total) / scales)
+        if values[0] < _DISCONNECTED:
+            raise InputError(
+                "the strata are confounded with the groups: some groups share no stratum with "
+                "the others, so they cannot be compared within strata",
+                remedy=phrase(
+                    "if each stratum got one dose, as a litter or a tank does, give it as {}",
+                    argument("cluster"),
+                ),
+                argument="strata",
+            )
+        cov = (vectors / values) @ vectors.T / scales
+        return (cov + cov.T) / 2
+
+    def effects(self, sums: Array) -> Array:
+        """Adjusted means less the grand mean, from the groups' sums about the strata's means."""
+        return sums / self.n[:, None] if self.cov is None else self.cov @ sums
+
+    def within_strata(self, values: Array) -> Array:
+        """Each column less its mean in the stratum. A column that is constant there gives zeros."""
+        if self.stratum is None:
+            values = values - values[0]
+            return values - values.sum(axis=0) / len(values)
+        anchors = np.empty((len(self.totals), values.shape[1]))
+        anchors[self.stratum] = values
+        values = values - anchors[self.stratum]
+        means = sums_by(self.stratum, values, len(self.totals)) / self.totals[:, None]
+        return values - means[self.stratum]
+
+    def fit(self, within: Array) -> tuple[Array, Array]:
+        """The groups' effects on columns from `within_strata`, and the residuals."""
+        effects = self.effects(np.add.reduceat(within, np.cumsum(self.sizes) - self.sizes))
+        residuals = within - np.repeat(effects, self.sizes, axis=0)
+        if self.cov is not None:
+            residuals += (self.cells @ effects / self.totals[:, None])[self.stratum]
+        return effects, residuals
+
+
+class Adjustment(NamedTuple):
+    """`effects` are the adjusted means less the grand mean. `cov` is as in `Crossing`."""
+
+    effects: Array
+    residuals: Array
+    df: int
+    cov: Array | None
+
+
+def _independent_columns(
+    within: Array, residuals: Array, names: Sequence[str]
+) -> tuple[list[int], Array, Array]:
+    """Those that add something to the strata and to earlier columns, and their QR factors."""
+    kept, lengths = list(range(within.shape[1])), np.linalg.norm(within, axis=0)
+    while True:
+        basis, triangle = np.linalg.qr(residuals[:, kept])
+        left = np.zeros(len(kept))
+        left[: len(triangle)] = np.abs(triangle.diagonal())
+        dependent = left <= _DEPENDENT * lengths[kept]
+        if not dependent.any():
+            return kept, basis, triangle
+        place = int(np.argmax(dependent))
+        column, earlier = kept.pop(place), within[:, kept[:place]] / lengths[kept[:place]]
+        rest = within[:, column] - earlier @ np.linalg.lstsq(earlier, within[:, column])[0]
+        if np.linalg.norm(rest) > _DEPENDENT * lengths[column]:
+            raise InputError(
+                f"the covariate {names[column]} is confounded with the groups: they and the "
+                "other adjustments determine it, so its effect cannot be told from theirs",
+                remedy=phrase("take it out of {}", argument("covariates")),
+                argument="covariates",
+            )
+
+
+def adjust(
+    crossing: Crossing, responses: Array, covariates: Array | None, names: Sequence[str]
+) -> Adjustment:
+    p, cov = responses.shape[1], crossing.cov
+    columns = responses if covariates is None else np.hstack([responses, covariates])
+    within = crossing.within_strata(columns)
+    if covariates is not None:
+        # Means of clusters that ought to be equal can differ in their last bit.
+        is_flat = np.abs(within[:, p:]).max(axis=0) <= _ROUNDING * np.abs(covariates).max(axis=0)
+        within[:, p:][:, is_flat] = 0.0
+    effects, residuals = crossing.fit(within)
+    df = len(responses) - sum(crossing.cells.shape) + 1
+    own, left = effects[:, :p], residuals[:, :p]
+    if covariates is not None:
+        kept, basis, triangle = _independent_columns(within[:, p:], residuals[:, p:], names)
+        if kept:
+            imbalance = np.linalg.solve(triangle.T, effects[:, p:][:, kept].T).T
+            scores = basis.T @ left
+            own, left, df = own - imbalance @ scores, left - basis @ scores, df - len(kept)
+            cov = (np.diag(1 / crossing.n) if cov is None else cov) + imbalance @ imbalance.T
+    is_exact = np.abs(left).max(axis=0) <= _ROUNDING * np.abs(responses).max(axis=0)
+    return Adjustment(own, np.where(is_exact, 0.0, left), df, cov)
