@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 import isocone as ic
 from harness import Row
-from rivals import chains_qp
+from rivals import chains_qp, stack_loop
 
 PATTERNS = {
     "sorted": lambda t: t,
@@ -28,6 +29,21 @@ def _chain(work, y, speedup, weights=None, threads=1) -> Row:
     )
 
 
+def _against_stack_loop(work, y) -> Row:
+    return Row(
+        work,
+        lambda: ic.isotonic_regression(y, axis=y.ndim - 1, threads=1).fitted,
+        "a stack loop in Rust",
+        partial(stack_loop.fitter(), y),
+        1.2,
+    )
+
+
+def _has_avx512() -> bool:
+    description = Path("/proc/cpuinfo")
+    return description.exists() and "avx512f" in description.read_text()
+
+
 def _multivariate(means, cov):
     return ic.multivariate_isotonic_regression(means, cov).fitted
 
@@ -35,9 +51,13 @@ def _multivariate(means, cov):
 def rows() -> Iterator[Row]:
     rng, n = np.random.default_rng(0), 10**6
     noisy = np.linspace(0, 3, n) + rng.normal(size=n)
-    yield _chain("chain, 1e6 noisy points, one thread", noisy, 4)
+    yield _chain("chain, 1e6 noisy points, one thread", noisy, 6 if _has_avx512() else 4)
     yield _chain("chain, 1e6 noisy points, weighted", noisy, 3, rng.uniform(0.5, 2, n))
     yield _chain("chain, 1e6 noisy points, two threads", noisy, 6, threads=2)
+    yield _against_stack_loop("stack loop, 200,000 chains of 5", rng.normal(size=(200_000, 5)))
+    for name in ("sawtooth", "reversed"):
+        y = PATTERNS[name](np.arange(n, dtype=float))
+        yield _against_stack_loop(f"stack loop, 1e6 points, {name}", y)
     for size in (10, 100, 1000, 10**5, 10**7):
         for name, pattern in PATTERNS.items():
             yield _chain(

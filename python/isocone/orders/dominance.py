@@ -1,5 +1,6 @@
 """The coordinate-wise order of scattered points."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from isocone.errors import InputError
 from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices
 from isocone.orders.layout import Layout
-from isocone.orders.solvers.partial_orders import solve_edges
+from isocone.orders.solvers.partial_orders import edge_residual
 from isocone.orders.solvers.task import Solution, Task
 
 MAX_COVERING_PAIRS = 30_000_000
+# Beyond this many points, listing the pairs for a certificate would cost far more than the fit.
+MAX_LISTED_POINTS = 5_000
 
 
 class Dominance(PartialOrder):
@@ -54,7 +57,20 @@ class Dominance(PartialOrder):
 
     def _solve(self, task: Task) -> Solution:
         self._require_size(task.layout)
-        return solve_edges(self._find_edges(task.threads), task)
+        fitted, n_iter = _core.fit_dominance(task.y, task.weights, self.points, task.threads)
+        residual = partial(self._residual, task, fitted)
+        return Solution(np.clip(fitted, *task.bounds), "minimum-cut", n_iter, residual)
+
+    def _residual(self, task: Task, fitted: Array) -> float:
+        """Without edges: the fit is its own fit, and is orthogonal to residuals whose fit is 0."""
+        if len(fitted) <= MAX_LISTED_POINTS:
+            return edge_residual(self._find_edges(task.threads), task, fitted)
+        weights, residuals = task.weights, task.y - fitted
+        ordered = _core.fit_dominance(fitted, np.ones(len(fitted)), self.points, task.threads)[0]
+        left = _core.fit_dominance(residuals, weights, self.points, task.threads)[0]
+        stranded = weights @ np.abs(left) + abs(weights @ (residuals * fitted))
+        violation = np.abs(ordered - fitted).max()
+        return float(max(violation, stranded and stranded / (weights @ np.abs(task.y))))
 
     def _find_edges(self, threads: int) -> Indices:
         if self._edges is not None:

@@ -154,12 +154,20 @@ class Grid(PartialOrder):
 
     def _solve(self, task: Task) -> Solution:
         cells = self._rising_cells(task.layout).squeeze()
-        if cells.ndim != 2:
+        if cells.ndim < 2:
             return super()._solve(task)
+        if cells.ndim > 2:
+            cells = np.moveaxis(cells, int(np.argmax(cells.shape)), 0)
         at, fitted = cells.ravel(), np.empty(cells.size)
-        fitted[at], n_iter = _core.fit_grid(task.y[at], task.weights[at], len(cells), task.threads)
+        y, weights = task.y[at], task.weights[at]
+        if cells.ndim == 2:
+            fitted[at], n_iter = _core.fit_grid(y, weights, len(cells), task.threads)
+        else:
+            edges = Grid(cells.shape).edges(task.layout)
+            fitted[at], n_iter = _core.fit_layers(y, weights, edges, cells[0].size, task.threads)
+        method = "grid-partition" if cells.ndim == 2 else "minimum-cut"
         residual = partial(self._residual, task, fitted)
-        return Solution(np.clip(fitted, *task.bounds), "grid-partition", n_iter, residual)
+        return Solution(np.clip(fitted, *task.bounds), method, n_iter, residual)
 
     def _residual(self, task: Task, fitted: Array) -> float:
         return edge_residual(self.edges(task.layout), task, fitted)

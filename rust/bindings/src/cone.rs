@@ -4,7 +4,7 @@ use isocone_core::cone::banded::{self, Band};
 use isocone_core::cone::curve::{self, CurveFit, Shape};
 use isocone_core::cone::dense::{self, Method};
 use isocone_core::cone::sweep::sweep_all;
-use isocone_core::cone::within;
+use isocone_core::cone::{s_shape, starshaped, within};
 use isocone_core::linalg::{Real, Twofold};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -236,6 +236,94 @@ fn fit_curve<'py>(
 /// Rows, columns and values of the entries; right-hand sides; the number of equalities.
 type SparseRows<'py> = (Indices<'py>, Indices<'py>, Floats<'py>, Floats<'py>, usize);
 
+fn further_rows<'a>(
+    extra: &'a SparseRows,
+    (rows, columns): &'a (Vec<usize>, Vec<usize>),
+    size: usize,
+) -> PyResult<within::Rows<'a>> {
+    let (values, lower) = (sized(&extra.2, "A", rows.len())?, slice(&extra.3)?);
+    let inside = rows.iter().all(|&i| i < lower.len()) && columns.iter().all(|&j| j < size);
+    require(
+        inside && columns.len() == rows.len() && extra.4 <= lower.len(),
+        "A",
+    )?;
+    Ok(within::Rows {
+        rows,
+        columns,
+        values,
+        lower,
+        equalities: extra.4,
+    })
+}
+
+/// The multipliers of the further rows, for a curve on these knots.
+#[pyfunction]
+fn multipliers_on_knots<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    curve: (Floats<'py>, usize, Signs<'py>),
+    knots: Mask<'py>,
+    extra: SparseRows<'py>,
+    twofold: bool,
+) -> PyResult<Vector<'py>> {
+    let (py, (shape, knots)) = (y.py(), shape(&curve.0, curve.1, &curve.2, Some(knots))?);
+    let size = shape.x.len();
+    let (y, weights) = (sized(&y, "y", size)?, sized(&weights, "weights", size)?);
+    let places = (positions(&extra.0)?, positions(&extra.1)?);
+    let extra = further_rows(&extra, &places, size)?;
+    let solver = if twofold {
+        within::multipliers::<Twofold>
+    } else {
+        within::multipliers::<f64>
+    };
+    let found = host::run(py, 1, |runtime| {
+        solver(y, weights, &shape, &knots, &extra, runtime)
+    })?;
+    Ok(found.into_pyarray(py))
+}
+
+/// Lower bounds on the error, least first, each with a gap where an S shape may be steepest.
+#[pyfunction]
+fn steepest_gaps(
+    y: Floats,
+    weights: Floats,
+    x: Floats,
+    rising: Option<(f64, f64)>,
+) -> PyResult<Vec<(f64, usize)>> {
+    let (py, x) = (x.py(), slice(&x)?);
+    require(
+        x.len() > 1 && rising.is_none_or(|(low, high)| low <= high),
+        "x",
+    )?;
+    let (y, weights) = (
+        sized(&y, "y", x.len())?,
+        sized(&weights, "weights", x.len())?,
+    );
+    host::run(py, 1, |runtime| {
+        s_shape::candidates(x, y, weights, rising, runtime)
+    })
+}
+
+/// The fit, its sweeps and, if the upper bound binds, its largest relative error.
+#[pyfunction]
+fn fit_starshaped<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    low: f64,
+    high: f64,
+) -> PyResult<(Vector<'py>, usize, Option<f64>)> {
+    let (py, y) = (y.py(), slice(&y)?);
+    let (weights, mut fitted) = (sized(&weights, "weights", y.len())?, vec![0.0; y.len()]);
+    require(
+        weights.first() > Some(&0.0) && low.max(0.0) <= high,
+        "bounds",
+    )?;
+    let swept = host::run(py, 1, |runtime| {
+        starshaped::fit(y, weights, (low, high), &mut fitted, runtime)
+    })?;
+    Ok((fitted.into_pyarray(py), swept.sweeps, swept.miss))
+}
+
 /// The fit, its tails and KKT residual, and the plain fit that checks the knots.
 #[pyfunction]
 fn fit_curve_on_knots<'py>(
@@ -248,22 +336,11 @@ fn fit_curve_on_knots<'py>(
     twofold: bool,
 ) -> PyResult<(Vector<'py>, Vector<'py>, f64, Curve<'py>)> {
     let (py, (shape, mut face)) = (y.py(), shape(&curve.0, curve.1, &curve.2, Some(face))?);
-    let (size, knots, lower) = (shape.x.len(), slice(&knots)?, slice(&extra.3)?);
+    let (size, knots) = (shape.x.len(), slice(&knots)?);
     let (y, weights) = (sized(&y, "y", size)?, sized(&weights, "weights", size)?);
-    let (rows, columns) = (positions(&extra.0)?, positions(&extra.1)?);
-    let inside = rows.iter().all(|&i| i < lower.len()) && columns.iter().all(|&j| j < size);
-    require(
-        inside && columns.len() == rows.len() && extra.4 <= lower.len(),
-        "A",
-    )?;
     require(knots.len() == face.len(), "knots")?;
-    let extra = within::Rows {
-        rows: &rows,
-        columns: &columns,
-        values: sized(&extra.2, "A", rows.len())?,
-        lower,
-        equalities: extra.4,
-    };
+    let places = (positions(&extra.0)?, positions(&extra.1)?);
+    let extra = further_rows(&extra, &places, size)?;
     let solver = if twofold {
         within::fit::<Twofold>
     } else {
@@ -303,6 +380,9 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(project_banded, module)?)?;
     module.add_function(wrap_pyfunction!(twofold_objective, module)?)?;
     module.add_function(wrap_pyfunction!(fit_curve, module)?)?;
+    module.add_function(wrap_pyfunction!(multipliers_on_knots, module)?)?;
+    module.add_function(wrap_pyfunction!(steepest_gaps, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_starshaped, module)?)?;
     module.add_function(wrap_pyfunction!(fit_curve_on_knots, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)
 }

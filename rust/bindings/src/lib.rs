@@ -12,6 +12,7 @@ mod margins;
 mod maxima;
 mod screen;
 mod simulate;
+mod slices;
 mod table;
 mod weights;
 
@@ -23,6 +24,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     assumptions::register(module)?;
     bands::register(module)?;
     cone::register(module)?;
+    slices::register(module)?;
     weights::register(module)?;
     maxima::register(module)?;
     margins::register(module)?;

@@ -13,6 +13,7 @@ pub mod quadrature;
 pub mod runtime;
 pub mod screen;
 pub mod simulate;
+pub mod slices;
 pub mod special;
 pub mod table;
 pub mod weights;

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError, warn_inaccurate
-from isocone.orders.constraints import Constraints, Indices, require_dense_size
+from isocone.orders.constraints import Constraints, require_dense_size
+from isocone.orders.solvers.few_rows import solve_by_multipliers, worst_of_each_run
 from isocone.orders.solvers.stiff import is_stiff, within_reach
 from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
 
 MAX_GAP_RATIO = 1e9
 MAX_CROWDED_WEIGHT_RATIO = 1e3
-_EPSILON = float(np.finfo(np.float64).eps)
+# With more knots than this, a dense solver on them is the slower way to meet further rows.
+MAX_DENSE_KNOTS = 250
 
 
 class Curve(NamedTuple):
@@ -85,14 +87,19 @@ def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
     knots[[0, -1]] = True
     used = np.arange(len(lower)) < rows.equalities
     residual, settled = 0.0, not rows.equalities
+    dense_only = bool(rows.equalities)
     while True:
         breaches = np.where(used, 0.0, (lower - rows.times(fitted)) / sizes)
-        worst = _worst_of_each_run(breaches)
+        worst = worst_of_each_run(breaches)
         if settled and not len(worst):
             measured = Measured(max(residual, plain_residual))
             return Solution(fitted, "support-reduction", n_iter, measured, face=face, tails=tails)
         used[worst] = True
         chosen, count = rows.select(used), int(knots.sum())
+        if count > MAX_DENSE_KNOTS and not dense_only:
+            if (solution := solve_by_multipliers(curve, rows, lower, task)) is not None:
+                return solution
+            dense_only = True
         require_dense_size(chosen.shape[0] + count, count + 1)
         entries = chosen.rows, chosen.columns, chosen.values, lower[used], chosen.equalities
         try:
@@ -109,9 +116,3 @@ def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
         n_iter += solves
         settled = np.abs(plain - fitted).max() < 1e-14 or not (face & ~knots).any()
         knots |= face
-
-
-def _worst_of_each_run(breaches: Array) -> Indices:
-    broken = np.flatnonzero(breaches > 8 * _EPSILON)
-    starts = np.diff(broken, prepend=-2) > 1
-    return broken[np.lexsort((-breaches[broken], np.cumsum(starts)))[starts]].astype(np.int64)

@@ -1,6 +1,5 @@
 """Fits under partial orders. Here, and only here, bounds amount to clipping."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -60,19 +59,11 @@ def edge_residual(edges: Indices, task: Task, fitted: Array) -> float:
 
 def solve_unimodal(task: Task) -> Solution:
     """The residual certifies the fit for the split that was chosen."""
-    split = _core.unimodal_split(task.y, task.weights, *task.bounds)
-    # A side without weight has nothing to fit, and the other side may as well cover it.
-    if not task.weights[:split].any():
-        split = 0
-    elif not task.weights[split:].any():
-        split = len(task.y)
-    sides = [
-        solve_chain(way, Task(task.y[at], task.weights[at], task.layout, task.bounds, task.threads))
-        for way, at in ((1, slice(split)), (-1, slice(split, None)))
-    ]
-    fitted = np.concatenate([side.fitted for side in sides])
-    return Solution(fitted, "prefix-pava", 1, partial(_worst, [side.residual for side in sides]))
+    fitted, split = _core.fit_unimodal(task.y, task.weights, *task.bounds)
+    residual = partial(_unimodal_residual, task, fitted, split)
+    return Solution(np.clip(fitted, *task.bounds), "prefix-pava", 1, residual)
 
 
-def _worst(residuals: list[Callable[[], float]]) -> float:
-    return max(residual() for residual in residuals)
+def _unimodal_residual(task: Task, fitted: Array, split: int) -> float:
+    sides = (1, slice(split)), (-1, slice(split, None))
+    return max(chain_residual(task.y[at], task.weights[at], fitted[at], way) for way, at in sides)

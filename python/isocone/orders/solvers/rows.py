@@ -72,7 +72,7 @@ def solve_dense(constraints: Constraints, task: Task, method: RowsMethod = "auto
 
 
 def _solve_banded(constraints: Constraints, method: RowsMethod, task: Task) -> Solution | None:
-    band = _band(constraints)
+    band = staircase(constraints)
     if band is None:
         return None
     numbers, firsts, entries = band
@@ -84,7 +84,7 @@ def _solve_banded(constraints: Constraints, method: RowsMethod, task: Task) -> S
     return Solution(fitted, used, n_iter, Measured(residual), multipliers.copy)
 
 
-def _band(constraints: Constraints) -> tuple[Indices, Indices, Array] | None:
+def staircase(constraints: Constraints) -> tuple[Indices, Indices, Array] | None:
     """Row numbers, first columns and entries, if the rows can be arranged as a narrow staircase.
 
     The steps of the staircase make the rows independent.

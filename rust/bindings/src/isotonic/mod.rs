@@ -3,7 +3,7 @@
 use pyo3::prelude::*;
 
 mod chain;
-mod partial_orders;
+pub mod partial_orders;
 mod places;
 mod predict;
 mod quantile;

@@ -1,7 +1,8 @@
 //! Fits under partial orders.
 
 use isocone_core::isotonic::graph::{self, Method};
-use isocone_core::isotonic::{Edge, Solvers, dominance, grid, unimodal};
+use isocone_core::isotonic::unimodal::Unimodal;
+use isocone_core::isotonic::{Edge, Solvers, dominance, grid, layers};
 use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -21,7 +22,7 @@ fn usable_threads(nodes: usize, edges: usize, threads: usize) -> PyResult<usize>
     Ok(if nodes < PARALLEL_NODES { 1 } else { threads })
 }
 
-fn edge_list(edges: &Indices, nodes: usize) -> PyResult<Vec<Edge>> {
+pub fn edge_list(edges: &Indices, nodes: usize) -> PyResult<Vec<Edge>> {
     let ends = slice(edges)?;
     require(ends.iter().all(|&end| (end as usize) < nodes), "edges")?;
     Ok(ends
@@ -102,13 +103,65 @@ fn route_residuals<'py>(
     Ok(flows.into_pyarray(py))
 }
 
+/// The fit before clipping, and the number of points on its rising side.
 #[pyfunction]
-fn unimodal_split(y: Floats, weights: Floats, low: f64, high: f64) -> PyResult<usize> {
+fn fit_unimodal<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    low: f64,
+    high: f64,
+) -> PyResult<(Vector<'py>, usize)> {
     let (py, y) = (y.py(), slice(&y)?);
-    let weights = sized(&weights, "weights", y.len())?;
-    host::run(py, 1, |runtime| {
-        unimodal::best_split(y, weights, (low, high), runtime)
-    })
+    let (weights, mut fitted) = (sized(&weights, "weights", y.len())?, vec![0.0; y.len()]);
+    let split = host::run(py, 1, |runtime| {
+        Unimodal::default().fit(y, Some(weights), (low, high), &mut fitted, runtime)
+    })?;
+    Ok((fitted.into_pyarray(py), split))
+}
+
+/// A grid in row-major order, with `width` cells for each step along its first axis.
+#[pyfunction]
+fn fit_layers<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    edges: Indices<'py>,
+    width: usize,
+    threads: usize,
+) -> PyResult<(Vector<'py>, usize)> {
+    let (py, y) = (y.py(), slice(&y)?);
+    require(!y.is_empty() && y.len().is_multiple_of(width), "shape")?;
+    let (weights, edges) = (
+        sized(&weights, "weights", y.len())?,
+        edge_list(&edges, y.len())?,
+    );
+    let threads = usable_threads(y.len(), edges.len(), threads)?;
+    let (fitted, cuts) = host::run(py, threads, |runtime| {
+        layers::fit(y, weights, edges, width, runtime)
+    })?;
+    Ok((fitted.into_pyarray(py), cuts))
+}
+
+#[pyfunction]
+fn fit_dominance<'py>(
+    y: Floats<'py>,
+    weights: Floats<'py>,
+    points: Floats<'py>,
+    threads: usize,
+) -> PyResult<(Vector<'py>, usize)> {
+    let (py, y) = (y.py(), slice(&y)?);
+    require(
+        matches!(*points.shape(), [count, width] if count == y.len() && width > 0),
+        "points",
+    )?;
+    let (dimension, points) = (points.shape()[1], slice(&points)?);
+    let (weights, threads) = (
+        sized(&weights, "weights", y.len())?,
+        usable_threads(y.len(), 0, threads)?,
+    );
+    let (fitted, cuts) = host::run(py, threads, |runtime| {
+        dominance::fit(y, weights, points, dimension, runtime)
+    })?;
+    Ok((fitted.into_pyarray(py), cuts))
 }
 
 #[pyfunction]
@@ -131,6 +184,8 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit_graph, module)?)?;
     module.add_function(wrap_pyfunction!(fit_grid, module)?)?;
     module.add_function(wrap_pyfunction!(route_residuals, module)?)?;
-    module.add_function(wrap_pyfunction!(unimodal_split, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_unimodal, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_layers, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_dominance, module)?)?;
     module.add_function(wrap_pyfunction!(covering_pairs, module)?)
 }

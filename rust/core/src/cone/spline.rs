@@ -180,23 +180,21 @@ impl<'a, T: Real> Spline<'a, T> {
     fn rotate_in<const ORDER: usize>(&mut self, y: &[T], weights: &[f64]) {
         for piece in 0..self.breaks.len() - 1 {
             let mut rows: [[T; 4]; ORDER] = std::array::from_fn(|i| self.triangle[piece + i]);
-            for point in self.points_of(piece) {
-                let (mut value, mut side, mut weight) =
-                    (self.values[point], y[point], T::from(weights[point]));
-                for (i, row) in rows.iter_mut().enumerate() {
-                    let lead = value[i];
-                    let pivot = row[0] + weight * lead * lead;
-                    if pivot.rounded() > 1e-300 {
-                        let inverse = T::ONE / pivot;
-                        let (keep, take) = (row[0] * inverse, weight * lead * inverse);
-                        for j in i + 1..ORDER {
-                            let old = row[j - i];
-                            row[j - i] = keep * old + take * value[j];
-                            value[j] = value[j] - lead * old;
-                        }
-                        (row[3], side) = (keep * row[3] + take * side, side - lead * row[3]);
-                        (row[0], weight) = (pivot, weight * keep);
-                    }
+            let points = self.points_of(piece);
+            if ORDER == 2 && T::EPSILON == f64::EPSILON && points.len() > 2 {
+                let [level, tilt] = condensed(
+                    &self.values[points.clone()],
+                    &y[points.clone()],
+                    &weights[points],
+                );
+                rotate(&mut rows, level);
+                rotate(&mut rows, tilt);
+            } else {
+                for point in points {
+                    rotate(
+                        &mut rows,
+                        (self.values[point], y[point], weights[point].into()),
+                    );
                 }
             }
             self.triangle[piece..piece + ORDER].copy_from_slice(&rows);
@@ -318,4 +316,69 @@ impl<'a, T: Real> Spline<'a, T> {
             }
         }
     }
+}
+
+/// The B-splines at a point, its value and its weight.
+type Observation<T> = ([T; 3], T, T);
+
+#[inline(always)]
+fn rotate<T: Real, const ORDER: usize>(
+    rows: &mut [[T; 4]; ORDER],
+    (mut value, mut side, mut weight): Observation<T>,
+) {
+    for (i, row) in rows.iter_mut().enumerate() {
+        let lead = value[i];
+        let pivot = row[0] + weight * lead * lead;
+        if pivot.rounded() > 1e-300 {
+            let inverse = T::ONE / pivot;
+            let (keep, take) = (row[0] * inverse, weight * lead * inverse);
+            for j in i + 1..ORDER {
+                let old = row[j - i];
+                row[j - i] = keep * old + take * value[j];
+                value[j] = value[j] - lead * old;
+            }
+            (row[3], side) = (keep * row[3] + take * side, side - lead * row[3]);
+            (row[0], weight) = (pivot, weight * keep);
+        }
+    }
+}
+
+/// Two observations that say all that the points of a straight piece do: their mean, and their
+/// slope about it. Sums cost far less than rotations.
+#[inline(always)]
+fn condensed<T: Real>(hats: &[[T; 3]], y: &[T], weights: &[f64]) -> [Observation<T>; 2] {
+    let points = || hats.iter().zip(y).zip(weights.iter().map(|&w| T::from(w)));
+    let [
+        mut total,
+        mut left,
+        mut right,
+        mut mean,
+        mut spread,
+        mut product,
+    ] = [T::ZERO; 6];
+    for ((hat, &y), w) in points() {
+        (total, left, right, mean) = (
+            total + w,
+            left + w * hat[0],
+            right + w * hat[1],
+            mean + w * y,
+        );
+    }
+    let [left, right, mean] = [left, right, mean].map(|sum| sum / total);
+    for ((hat, &y), w) in points() {
+        let pull = w * (hat[1] - right);
+        (spread, product) = (
+            spread + pull * (hat[1] - right),
+            product + pull * (y - mean),
+        );
+    }
+    let rise = if spread > T::ZERO {
+        product / spread
+    } else {
+        T::ZERO
+    };
+    [
+        ([left, right, T::ZERO], mean, total),
+        ([-T::ONE, T::ONE, T::ZERO], rise, spread),
+    ]
 }

@@ -37,9 +37,45 @@ pub fn fit<T: Real>(
     runtime: &Runtime,
 ) -> Result<Step> {
     let mut y: Vec<T> = y.iter().map(|&y| y.into()).collect();
+    let (fitted, multipliers, kkt_residual) = on_knots(&y, weights, shape, knots, extra, runtime)?;
+    for ((&i, &j), &value) in extra.rows.iter().zip(extra.columns).zip(extra.values) {
+        y[j] = y[j] + multipliers[i] * value.into() / weights[j].into();
+    }
+    Ok(Step {
+        tails: tails(fitted.iter().copied()),
+        fitted: fitted.into_iter().map(T::rounded).collect(),
+        kkt_residual,
+        check: curve::fit(&y, weights, shape, free, runtime)?,
+    })
+}
+
+/// The multipliers of the further rows. A knot without a sign adds no row, so many of them cost
+/// only linear time.
+pub fn multipliers<T: Real>(
+    y: &[f64],
+    weights: &[f64],
+    shape: &Shape,
+    knots: &[bool],
+    extra: &Rows,
+    runtime: &Runtime,
+) -> Result<Vec<f64>> {
+    let y: Vec<T> = y.iter().map(|&y| y.into()).collect();
+    let (_, multipliers, _) = on_knots(&y, weights, shape, knots, extra, runtime)?;
+    Ok(multipliers.into_iter().map(T::rounded).collect())
+}
+
+/// The fit, the multipliers of the further rows, and the KKT residual.
+fn on_knots<T: Real>(
+    y: &[T],
+    weights: &[f64],
+    shape: &Shape,
+    knots: &[bool],
+    extra: &Rows,
+    runtime: &Runtime,
+) -> Result<(Vec<T>, Vec<T>, f64)> {
     let (mut spline, mut coefficients) = (Spline::new(shape.x, shape.order), Vec::new());
     spline.set_knots(knots);
-    spline.fit(&y, weights, &mut coefficients);
+    spline.fit(y, weights, &mut coefficients);
     let size = spline.dimension();
     let (mut entries, mut lower) = on_coefficients(&spline, shape, extra);
     let (roots, target) = spline.whitened_fit(weights.iter().sum());
@@ -58,22 +94,27 @@ pub fn fit<T: Real>(
     let mut fitted = vec![T::ZERO; y.len()];
     spline.evaluate(&spline.unwhitened(&answer.point, &roots), &mut fitted);
     let total = T::from(weights.iter().sum());
-    for ((&i, &j), &value) in extra.rows.iter().zip(extra.columns).zip(extra.values) {
-        let multiplier = answer.multipliers[i] * (T::from(value) / lengths[i]);
-        y[j] = y[j] + multiplier * total / weights[j].into();
-    }
-    Ok(Step {
-        tails: tails(fitted.iter().copied()),
-        fitted: fitted.into_iter().map(T::rounded).collect(),
-        kkt_residual: rows.rounded().kkt_residual(&answer.rounded()),
-        check: curve::fit(&y, weights, shape, free, runtime)?,
-    })
+    let own = answer
+        .multipliers
+        .iter()
+        .zip(lengths)
+        .take(extra.lower.len());
+    let multipliers = own
+        .map(|(&multiplier, length)| multiplier / length * total)
+        .collect();
+    Ok((
+        fitted,
+        multipliers,
+        rows.rounded().kkt_residual(&answer.rounded()),
+    ))
 }
 
 /// The further rows and then the shape's own, over the coefficients, with their right-hand sides.
 fn on_coefficients<T: Real>(spline: &Spline<T>, shape: &Shape, extra: &Rows) -> (Vec<T>, Vec<T>) {
     let (size, count) = (spline.dimension(), extra.lower.len());
-    let mut entries = vec![T::ZERO; (count + spline.breaks.len()) * size];
+    let is_signed = |node: &&usize| shape.signs[**node] != 0;
+    let signed = spline.breaks.iter().filter(is_signed).count();
+    let mut entries = vec![T::ZERO; (count + signed) * size];
     let mut noise = vec![0.0; count * size];
     for ((&i, &j), &value) in extra.rows.iter().zip(extra.columns).zip(extra.values) {
         let (first, values) = spline.at(j);
@@ -88,7 +129,7 @@ fn on_coefficients<T: Real>(spline: &Spline<T>, shape: &Shape, extra: &Rows) -> 
         }
     }
     // Rounding in the products must not turn rows that agree into rows that conflict.
-    let mut lower = vec![T::ZERO; count + spline.breaks.len()];
+    let mut lower = vec![T::ZERO; count + signed];
     for (i, noise) in noise.chunks_exact(size).enumerate() {
         let give = if i < extra.equalities {
             0.0
@@ -99,11 +140,17 @@ fn on_coefficients<T: Real>(spline: &Spline<T>, shape: &Shape, extra: &Rows) -> 
     }
     let mut unit = vec![T::ZERO; size];
     for j in 0..size {
+        let reached = &spline.breaks[j.saturating_sub(2)..spline.breaks.len().min(j + 2)];
+        if !reached.iter().any(|node| is_signed(&node)) {
+            continue;
+        }
         unit[j] = T::ONE;
         let mut row = count;
         spline.jumps(&unit, |node, jump| {
-            entries[row * size + j] = jump * f64::from(shape.signs[node]).into();
-            row += 1;
+            if is_signed(&&node) {
+                entries[row * size + j] = jump * f64::from(shape.signs[node]).into();
+                row += 1;
+            }
         });
         unit[j] = T::ZERO;
     }

@@ -9,21 +9,20 @@ use crate::{Result, Runtime};
 
 const NONE: u32 = u32::MAX;
 
-/// The fit, if the edges all point towards the roots of a forest or all away from them.
-pub fn fit(
-    y: &[f64],
-    weights: &[f64],
-    edges: &[Edge],
-    runtime: &Runtime,
-) -> Result<Option<Vec<f64>>> {
-    for (child_end, sign) in [(0, 1.0), (1, -1.0)] {
-        if let Some((parents, upwards)) = arrange(y.len(), edges, child_end) {
-            let pools = y.iter().zip(weights).map(|(&y, &w)| Pool::new(sign * y, w));
-            let fitted = merge(pools, &parents, &upwards, runtime)?;
-            return Ok(Some(fitted.into_iter().map(|value| sign * value).collect()));
-        }
-    }
-    Ok(None)
+pub struct Forest {
+    parents: Vec<u32>,
+    upwards: Vec<u32>,
+    /// 1 if parents lie above their children, else -1.
+    sign: f64,
+}
+
+/// Kept between fits so that small ones do not allocate.
+#[derive(Default)]
+pub struct Scratch {
+    heaps: Heaps,
+    below: Vec<u32>,
+    absorbed: Vec<bool>,
+    pairs: Vec<u32>,
 }
 
 /// Each node's parent, and the nodes with children before parents.
@@ -59,6 +58,7 @@ struct Node {
     sibling: u32,
 }
 
+#[derive(Default)]
 struct Heaps(Vec<Node>);
 
 impl Heaps {
@@ -99,55 +99,83 @@ impl Heaps {
     }
 }
 
-fn merge(
-    pools: impl Iterator<Item = Pool>,
-    parents: &[u32],
-    upwards: &[u32],
-    runtime: &Runtime,
-) -> Result<Vec<f64>> {
-    let mut heaps = Heaps(
-        pools
-            .map(|pool| Node {
-                pool,
+impl Forest {
+    /// If the edges all point towards the roots of a forest or all away from them.
+    pub fn new(size: usize, edges: &[Edge]) -> Option<Self> {
+        [(0, 1.0), (1, -1.0)]
+            .into_iter()
+            .find_map(|(child_end, sign)| {
+                let (parents, upwards) = arrange(size, edges, child_end)?;
+                Some(Self {
+                    parents,
+                    upwards,
+                    sign,
+                })
+            })
+    }
+
+    pub fn fit(
+        &self,
+        y: &[f64],
+        weights: &[f64],
+        fitted: &mut [f64],
+        Scratch {
+            heaps,
+            below,
+            absorbed,
+            pairs,
+        }: &mut Scratch,
+        runtime: &Runtime,
+    ) -> Result<()> {
+        let Self {
+            parents,
+            upwards,
+            sign,
+        } = self;
+        heaps.0.clear();
+        heaps
+            .0
+            .extend(y.iter().zip(weights).map(|(&y, &weight)| Node {
+                pool: Pool::new(sign * y, weight),
                 child: NONE,
                 sibling: NONE,
-            })
-            .collect(),
-    );
-    let (mut below, mut absorbed) = (vec![NONE; parents.len()], vec![false; parents.len()]);
-    let (mut pairs, mut steps) = (Vec::new(), 0usize);
-    for &node in upwards {
-        let (mut top, mut pool) = (below[node as usize], heaps.at(node).pool);
-        while top != NONE && heaps.at(top).pool.mean > pool.mean {
-            pool.absorb(heaps.at(top).pool);
-            absorbed[top as usize] = true;
-            top = heaps.pop(top, &mut pairs);
-            steps += 1;
-            if steps % 4096 == 0 {
-                runtime.check()?;
+            }));
+        below.clear();
+        below.resize(y.len(), NONE);
+        absorbed.clear();
+        absorbed.resize(y.len(), false);
+        let mut steps = 0usize;
+        for &node in upwards {
+            let (mut top, mut pool) = (below[node as usize], heaps.at(node).pool);
+            while top != NONE && heaps.at(top).pool.mean > pool.mean {
+                pool.absorb(heaps.at(top).pool);
+                absorbed[top as usize] = true;
+                top = heaps.pop(top, pairs);
+                steps += 1;
+                if steps.is_multiple_of(4096) {
+                    runtime.check()?;
+                }
+            }
+            *heaps.at(node) = Node {
+                pool,
+                child: top,
+                sibling: NONE,
+            };
+            if let Some(heap) = below.get_mut(parents[node as usize] as usize) {
+                *heap = heaps.meld(*heap, node);
             }
         }
-        *heaps.at(node) = Node {
-            pool,
-            child: top,
-            sibling: NONE,
-        };
-        if let Some(heap) = below.get_mut(parents[node as usize] as usize) {
-            *heap = heaps.meld(*heap, node);
+        for &node in upwards.iter().rev() {
+            let parent = fitted.get(parents[node as usize] as usize);
+            let ceiling = parent.map_or(f64::INFINITY, |value| sign * value);
+            let own = heaps.at(node).pool.mean.min(ceiling);
+            fitted[node as usize] = sign
+                * if absorbed[node as usize] {
+                    ceiling
+                } else {
+                    own
+                };
         }
+        Ok(())
     }
-    let mut fitted = vec![0.0; parents.len()];
-    for &node in upwards.iter().rev() {
-        let ceiling = fitted
-            .get(parents[node as usize] as usize)
-            .copied()
-            .unwrap_or(f64::INFINITY);
-        let own = heaps.at(node).pool.mean.min(ceiling);
-        fitted[node as usize] = if absorbed[node as usize] {
-            ceiling
-        } else {
-            own
-        };
-    }
-    Ok(fitted)
 }

@@ -1,8 +1,9 @@
 //! Any directed graph, cycles included: each cut of the partition is a minimum cut.
 
+use super::Edge;
 use super::flow::{Network, Solvers};
-use super::partition::{self, Region, dequantise, quantise};
-use super::{Edge, forest};
+use super::forest::Forest;
+use super::partition::{self, Region, dequantise, gains_something, quantise};
 use crate::{Result, Runtime};
 
 pub enum Method {
@@ -18,17 +19,29 @@ pub fn fit(
     solvers: Solvers,
     runtime: &Runtime,
 ) -> Result<(Vec<f64>, Method)> {
-    if let Some(fitted) = forest::fit(y, weights, &edges, runtime)? {
+    if let Some(trees) = Forest::new(y.len(), &edges) {
+        let mut fitted = vec![0.0; y.len()];
+        trees.fit(y, weights, &mut fitted, &mut Default::default(), runtime)?;
         return Ok((fitted, Method::HeapMerge));
     }
-    let whole = Subgraph {
-        nodes: (0..y.len() as u32).collect(),
-        cargo: vec![(); edges.len()],
-        edges,
-        solvers,
-    };
-    let (fitted, cuts) = partition::fit(y, weights, whole, runtime)?;
+    let (fitted, cuts) = fit_by_cuts(y, weights, edges, solvers, runtime)?;
     Ok((fitted, Method::MinimumCut { cuts }))
+}
+
+/// The fit and the number of cuts.
+pub fn fit_by_cuts(
+    y: &[f64],
+    weights: &[f64],
+    edges: Vec<Edge>,
+    solvers: Solvers,
+    runtime: &Runtime,
+) -> Result<(Vec<f64>, usize)> {
+    partition::fit(
+        y,
+        weights,
+        Subgraph::whole(y.len(), edges, solvers),
+        runtime,
+    )
 }
 
 /// A flow along the edges within level sets that carries as much of `supplies` as it can. If they
@@ -54,7 +67,7 @@ pub fn route_residuals(
         let amounts: Vec<i128> = own().map(|supply| quantise(supply / unit)).collect();
         let mut network = Network::default();
         network.route(&amounts, &level.edges, level.solvers, runtime)?;
-        let flows = network.into_flows().into_iter();
+        let flows = network.flows().into_iter();
         Ok(flows
             .map(|flow| unit * dequantise(flow))
             .collect::<Vec<_>>())
@@ -68,7 +81,7 @@ pub fn route_residuals(
 }
 
 /// Edges hold positions in `nodes`, and each carries one item of `cargo`.
-struct Subgraph<T> {
+pub(super) struct Subgraph<T> {
     nodes: Vec<u32>,
     edges: Vec<Edge>,
     cargo: Vec<T>,
@@ -137,6 +150,25 @@ impl<T: Copy> Subgraph<T> {
     }
 }
 
+impl Subgraph<()> {
+    pub fn whole(size: usize, edges: Vec<Edge>, solvers: Solvers) -> Self {
+        Self {
+            nodes: (0..size as u32).collect(),
+            cargo: vec![(); edges.len()],
+            edges,
+            solvers,
+        }
+    }
+
+    /// Appends the connected parts of an upper set and of the rest, if that set gains.
+    pub fn divide(&self, gains: &[i128], upper: &[bool], parts: &mut Vec<(bool, Self)>) {
+        if gains_something(gains, upper) {
+            let found = self.components(|low, high| upper[low] == upper[high]);
+            parts.extend(found.into_iter().map(|(first, part)| (upper[first], part)));
+        }
+    }
+}
+
 impl Region for Subgraph<()> {
     type Scratch = Network;
 
@@ -153,16 +185,7 @@ impl Region for Subgraph<()> {
     ) -> Result<()> {
         network.route(gains, &self.edges, self.solvers, runtime)?;
         let upper: Vec<bool> = network.stranded().collect();
-        if gains
-            .iter()
-            .zip(&upper)
-            .map(|(&gain, &is)| if is { gain } else { 0 })
-            .sum::<i128>()
-            > 0
-        {
-            let found = self.components(|low, high| upper[low] == upper[high]);
-            parts.extend(found.into_iter().map(|(first, part)| (upper[first], part)));
-        }
+        self.divide(gains, &upper, parts);
         Ok(())
     }
 }

@@ -6,10 +6,11 @@
 pub mod chain;
 pub mod dominance;
 mod flow;
-mod forest;
+pub(crate) mod forest;
 pub mod graph;
 pub mod grid;
-mod partition;
+pub mod layers;
+pub(crate) mod partition;
 pub mod places;
 mod pool;
 pub mod predict;

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use crate::{Result, Runtime};
 
 /// Smaller regions are finished by the thread that made them.
-const SHARED_NODES: usize = 2048;
+pub const SHARED_NODES: usize = 2048;
 
 /// A set of nodes that can find its best upper set.
 pub trait Region: Sized + Send {
@@ -45,6 +45,14 @@ pub fn quantise(share: f64) -> i128 {
 
 pub fn dequantise(amount: i128) -> f64 {
     amount as f64 / (1i128 << 110) as f64
+}
+
+pub fn gains_something(gains: &[i128], upper: &[bool]) -> bool {
+    let taken = gains
+        .iter()
+        .zip(upper)
+        .map(|(&gain, &is)| if is { gain } else { 0 });
+    taken.sum::<i128>() > 0
 }
 
 /// The fit and the number of cuts.
@@ -86,11 +94,15 @@ struct Solver<'a> {
 }
 
 /// A sum that keeps its rounding errors (Knuth's two-sum).
-#[derive(Default)]
-struct Sum(f64, f64);
+#[derive(Default, Clone, Copy)]
+pub struct Sum(f64, f64);
 
 impl Sum {
-    fn add(&mut self, term: f64) {
+    pub fn minus(self, other: Self) -> f64 {
+        (self.0 - other.0) + (self.1 - other.1)
+    }
+
+    pub fn add(&mut self, term: f64) {
         let total = self.0 + term;
         let taken = total - self.0;
         self.1 += (self.0 - (total - taken)) + (term - taken);

@@ -1,10 +1,10 @@
 //! Pooling without branches, on chunks that fit the first-level cache.
 //!
 //! The stack loses its time to mispredicted branches, but adjacent violators may be pooled in any
-//! order. Each pass here pools every falling run inside each group of eight blocks, and the few
+//! order. Each pass here pools every falling run inside each group of four or eight blocks, and the few
 //! survivors go on to the stack.
 
-use super::stack::{Points, Stack, Sums};
+use super::stack::{Points, Stack, Sums, total};
 
 pub const CHUNK: usize = 1024;
 const LANES: usize = 8;
@@ -53,12 +53,12 @@ fn push_runs(chunk: Points, stack: &mut Stack<Sums>) {
         }
         for next in end..y.len().min(end + RUN) {
             if sign * y[next - 1] > sign * y[next] {
-                stack.append(start + next, &[]);
+                stack.append(start + next);
             }
         }
         end += RUN;
     }
-    stack.append(start + y.len(), &[]);
+    stack.append(start + y.len());
 }
 
 impl Compactor {
@@ -78,9 +78,13 @@ impl Compactor {
             return false;
         }
         let (y, start) = (chunk.y, stack.len());
-        let often_falls = falls(chunk.part(0, y.len().min(4 * RUN))) > 4;
+        let sample = y.len().min(4 * RUN);
+        let often_falls = (5..sample - 1).contains(&falls(chunk.part(0, sample)));
         match if often_falls { y.len() } else { falls(chunk) } {
-            0 => stack.append(start + y.len(), &[]),
+            0 => stack.append(start + y.len()),
+            count if count + 1 == y.len() => {
+                stack.push_stretch(start + y.len(), total(chunk));
+            }
             count if count * RUN <= y.len() => push_runs(chunk, stack),
             _ => self.compact(chunk, stack),
         }
@@ -160,11 +164,15 @@ impl Compactor {
         if let Some(simd) = pulp::x86::V4::try_new() {
             return self.pool_groups_avx512::<WEIGHTED>(simd, count, chunk);
         }
-        self.pool_groups_portable::<WEIGHTED>(count)
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = pulp::x86::V3::try_new() {
+            return self.pool_groups_avx2::<WEIGHTED>(simd, count, chunk);
+        }
+        self.pool_groups_portable::<WEIGHTED>(count, LANES)
     }
 
     #[inline(always)]
-    fn pool_groups_portable<const WEIGHTED: bool>(&mut self, count: usize) -> usize {
+    fn pool_groups_portable<const WEIGHTED: bool>(&mut self, count: usize, lanes: usize) -> usize {
         let mut joins = [0u8; CHUNK];
         for i in 1..count.min(CHUNK) {
             let (left, right) = (
@@ -174,9 +182,9 @@ impl Compactor {
             joins[i] = u8::from(left - right > MARGIN * right.abs());
         }
         let mut kept = 0;
-        for first in (0..count.min(CHUNK)).step_by(LANES) {
+        for first in (0..count.min(CHUNK)).step_by(lanes) {
             let (mut sum, mut weight) = (self.sums[first], self.weights[first]);
-            for i in first..first + LANES {
+            for i in first..first + lanes {
                 if i > first {
                     let join = usize::from(joins[i % CHUNK] & 1);
                     kept += 1 - join;
@@ -189,6 +197,73 @@ impl Compactor {
                 }
             }
             kept += 1;
+        }
+        kept
+    }
+
+    /// A segmented scan in two steps, then a compress by a table of permutations.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn pool_groups_avx2<const WEIGHTED: bool>(
+        &mut self,
+        simd: pulp::x86::V3,
+        count: usize,
+        chunk: Points,
+    ) -> usize {
+        use std::arch::x86_64::{__m256d, _CMP_GT_OQ, _MM_HINT_T1};
+        /// For each set of lanes to keep, their halves in order.
+        static KEEPING: [[u32; 8]; 16] = {
+            let (mut table, mut entry) = ([[0; 8]; 16], 0u32);
+            while entry < 64 {
+                let (set, lane) = (entry / 4, entry % 4);
+                let place = 2 * (set & ((1 << lane) - 1)).count_ones() as usize;
+                table[set as usize][place] = 2 * lane;
+                table[set as usize][place + 1] = 2 * lane + 1;
+                entry += 1;
+            }
+            table
+        };
+        let (v, v2) = (simd.avx, simd.avx2);
+        let load = |array: &[f64; CAPACITY], at: usize| -> __m256d {
+            pulp::cast(array[at % CHUNK..].as_chunks::<4>().0[0])
+        };
+        let shifted = |lanes| v2._mm256_permute4x64_pd::<0b10_01_00_00>(lanes);
+        let mut kept = 0;
+        for first in (0..count).step_by(4) {
+            // Memory is idle during a pass, so the next chunk is fetched meanwhile.
+            let fetch = |values: &[f64]| {
+                simd.sse
+                    ._mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(CHUNK + first).cast())
+            };
+            fetch(chunk.y);
+            if WEIGHTED {
+                fetch(chunk.weights.unwrap_or(chunk.y));
+            }
+            let (sums, weights) = (load(&self.sums, first), load(&self.weights, first));
+            let left = v._mm256_mul_pd(shifted(sums), weights);
+            let right = v._mm256_mul_pd(sums, shifted(weights));
+            let size = v._mm256_andnot_pd(v._mm256_set1_pd(-0.0), right);
+            let margin = v._mm256_mul_pd(size, v._mm256_set1_pd(MARGIN));
+            let joins = v._mm256_cmp_pd::<_CMP_GT_OQ>(v._mm256_sub_pd(left, right), margin);
+            let joins_two = v._mm256_and_pd(joins, shifted(joins));
+            let scan = |lanes| {
+                let pairs = v._mm256_add_pd(lanes, v._mm256_and_pd(joins, shifted(lanes)));
+                let lower = v._mm256_permute2f128_pd::<0>(pairs, pairs);
+                v._mm256_add_pd(pairs, v._mm256_and_pd(joins_two, lower))
+            };
+            let last_of_run = !(v._mm256_movemask_pd(joins) as usize >> 1) % 16;
+            let store = |array: &mut [f64; CAPACITY], lanes: __m256d| {
+                let packed = v2
+                    ._mm256_permutevar8x32_ps(pulp::cast(lanes), pulp::cast(KEEPING[last_of_run]));
+                array[kept % CHUNK..][..4].copy_from_slice(&pulp::cast::<_, [f64; 4]>(packed));
+            };
+            store(&mut self.sums, scan(sums));
+            store(&mut self.weights, scan(weights));
+            if WEIGHTED {
+                let ends = load(&self.ends, first);
+                store(&mut self.ends, ends);
+            }
+            kept += last_of_run.count_ones() as usize;
         }
         kept
     }
@@ -284,7 +359,12 @@ mod tests {
         portable.load(chunk);
         let kept = native.pool_groups::<true>(CHUNK, chunk);
         assert!(kept < CHUNK * 3 / 4);
-        assert_eq!(portable.pool_groups_portable::<true>(CHUNK), kept);
+        #[cfg(target_arch = "x86_64")]
+        let halved = pulp::x86::V3::is_available() && !pulp::x86::V4::is_available();
+        #[cfg(not(target_arch = "x86_64"))]
+        let halved = false;
+        let lanes = if halved { LANES / 2 } else { LANES };
+        assert_eq!(portable.pool_groups_portable::<true>(CHUNK, lanes), kept);
         assert_eq!(native.sums[..kept], portable.sums[..kept]);
         assert_eq!(native.weights[..kept], portable.weights[..kept]);
         assert_eq!(native.ends[..kept], portable.ends[..kept]);

@@ -4,4 +4,6 @@ mod compaction;
 pub mod metric;
 pub mod multivariate;
 pub mod pava;
+mod seams;
+mod short;
 mod stack;

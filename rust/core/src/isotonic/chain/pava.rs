@@ -4,11 +4,12 @@
 //! answer has the same bits on any number of threads.
 
 use super::compaction::{CHUNK, Compactor, is_ordinary};
-use super::stack::{Means, Points, Pooling, Span, Stack, Sums, expand};
+use super::stack::{Means, Points, Span, Stack, Sums, expand};
+use super::{seams, short};
 use crate::linalg::vectorised;
 use crate::{Error, Result, Runtime};
 
-const SEGMENT: usize = 32 * CHUNK;
+pub const SEGMENT: usize = 32 * CHUNK;
 /// Below this length the compactor costs more to set up than it saves.
 const SHORT: usize = 192;
 
@@ -42,64 +43,13 @@ impl Pava {
             weight_scale: 1.0,
         };
         if y.len() > SEGMENT {
-            if self.fit_segments(points, out, runtime)? {
+            if fit_segments(points, out, runtime)? {
                 return Ok(());
             }
-        } else if pool_segment(points, out, &mut self.spans) {
-            expand::<Sums>(points, &self.spans, 0, 0.0, out);
+        } else if fit_segment(points, out, &mut self.spans) {
             return Ok(());
         }
         self.fit_extreme(points, out, runtime)
-    }
-
-    fn fit_segments(&mut self, points: Points, out: &mut [f64], runtime: &Runtime) -> Result<bool> {
-        let fitted = runtime.map(out.chunks_mut(SEGMENT).enumerate(), |(index, cells)| {
-            let mut spans = Vec::with_capacity(SEGMENT / 2);
-            let ordinary =
-                pool_segment(points.part(index * SEGMENT, cells.len()), cells, &mut spans);
-            spans.shrink_to_fit();
-            Ok(ordinary.then_some(spans))
-        })?;
-        let Some(fitted) = fitted.into_iter().collect::<Option<Vec<_>>>() else {
-            return Ok(false);
-        };
-        self.spans
-            .reserve(fitted.iter().map(|spans| spans.len() + 1).sum());
-        let mut stack = Stack::<Sums>::new(points, out, &mut self.spans);
-        for (start, spans) in (0..).step_by(SEGMENT).zip(fitted) {
-            stack.append(points.y.len().min(start + SEGMENT), &spans);
-        }
-        stack.store_top();
-
-        // Each part of the output begins at a span's start or beyond the cells of its numbers.
-        let (mut parts, mut offset) = (Vec::new(), 0);
-        while offset < out.len() {
-            let spans = &self.spans[self
-                .spans
-                .partition_point(|span| span.end as usize <= offset)..];
-            let first = spans.first().map(|span| span.start as usize);
-            let inherited = first.map_or(0.0, |start| Sums::mean((out[start], out[start + 1])));
-            let mut end = out.len().min(offset + SEGMENT);
-            end += usize::from(
-                spans
-                    .binary_search_by_key(&end, |s| s.start as usize + 1)
-                    .is_ok(),
-            );
-            parts.push((spans, offset, inherited, end - offset));
-            offset = end;
-        }
-        let mut rest = out;
-        let parts = parts
-            .into_iter()
-            .map(|part| (part, rest.split_off_mut(..part.3).unwrap_or_default()));
-        runtime.for_each(parts, |((spans, offset, inherited, _), cells)| {
-            vectorised(
-                #[inline(always)]
-                || expand::<Sums>(points, spans, offset, inherited, cells),
-            );
-            Ok(())
-        })?;
-        Ok(true)
     }
 
     /// For zero weights, and for numbers near the ends of the floating-point range.
@@ -121,13 +71,25 @@ impl Pava {
             stack.push_point();
         }
         stack.store_top();
-        expand::<Means>(points, &self.spans, 0, 0.0, out);
+        expand::<Means>(points, &self.spans, out);
         Ok(())
     }
 }
 
+fn fit_segments(points: Points, out: &mut [f64], runtime: &Runtime) -> Result<bool> {
+    let ordinary = runtime.map(out.chunks_mut(SEGMENT).enumerate(), |(index, cells)| {
+        let part = points.part(index * SEGMENT, cells.len());
+        Ok(fit_segment(part, cells, &mut Vec::new()))
+    })?;
+    if ordinary.contains(&false) {
+        return Ok(false);
+    }
+    seams::join(points, SEGMENT, out, runtime)?;
+    Ok(true)
+}
+
 /// False if the points are not ordinary enough for `Sums`.
-fn pool_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
+fn fit_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
     let len = points.y.len();
     if len < SHORT {
         if !is_ordinary(points) {
@@ -138,6 +100,7 @@ fn pool_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> boo
             stack.push_point();
         }
         stack.store_top();
+        expand::<Sums>(points, spans, cells);
         return true;
     }
     vectorised(
@@ -150,6 +113,7 @@ fn pool_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> boo
                 }
             }
             stack.store_top();
+            expand::<Sums>(points, spans, cells);
             true
         },
     )
@@ -194,12 +158,31 @@ pub fn fit_slices(
     out: &mut [f64],
     runtime: &Runtime,
 ) -> Result<()> {
+    let fit_short = |first: usize, out: &mut [f64]| {
+        let range = first * len..first * len + out.len();
+        let points = Points {
+            y: &y[range.clone()],
+            weights: weights.map(|w| if w.len() == len { w } else { &w[range] }),
+            sign: if decreasing { -1.0 } else { 1.0 },
+            weight_scale: 1.0,
+        };
+        len <= short::LONGEST && short::fit(points, len, out)
+    };
     if y.len() == len {
+        if fit_short(0, out) {
+            return Ok(());
+        }
         return Pava::default().fit(y, weights, decreasing, out, runtime);
     }
     let fit_batch = |first: usize, out: &mut [f64], runtime: &Runtime| {
+        if fit_short(first, out) {
+            return Ok(());
+        }
         let mut pava = Pava::default();
         for (slice, out) in (first..).zip(out.chunks_mut(len)) {
+            if fit_short(slice, out) {
+                continue;
+            }
             let weights = weights.map(|w| &w[slice * len % w.len()..][..len]);
             let fit = pava.fit(&y[slice * len..][..len], weights, decreasing, out, runtime);
             fit.map_err(|error| match error {

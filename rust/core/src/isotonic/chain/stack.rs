@@ -6,6 +6,8 @@
 
 use std::marker::PhantomData;
 
+use crate::linalg::dot;
+
 pub type Block = (f64, f64);
 
 #[derive(Clone, Copy)]
@@ -231,24 +233,11 @@ impl<'a, P: Pooling> Stack<'a, P> {
         pools
     }
 
-    /// Pushes the points up to `end`, already fitted by themselves into `spans`, which count from
-    /// the first of them. Once one of their levels stands, so do the rest.
+    /// Pushes the points up to `end`, which rise. Once one of them stands, so do the rest.
     #[inline(always)]
-    pub fn append(&mut self, end: usize, spans: &[Span]) {
-        let offset = self.end as u32;
-        let shifted = spans.iter().map(|s| Span {
-            start: s.start + offset,
-            end: s.end + offset,
-        });
-        let (mut spans, mut pools) = (shifted.peekable(), true);
-        while pools && self.end < end {
-            pools = match spans.next_if(|span| span.start as usize == self.end) {
-                Some(span) => self.push(self.pooled(self.end), span.end as usize),
-                None => self.push_point(),
-            };
-        }
+    pub fn append(&mut self, end: usize) {
+        while self.end < end && self.push_point() {}
         self.store_top();
-        self.spans.extend(spans);
         (self.top, self.end) = (self.pop(end), end);
     }
 
@@ -259,29 +248,41 @@ impl<'a, P: Pooling> Stack<'a, P> {
     }
 }
 
-/// Writes the fit of the points from `offset` on into `out`. `inherited` is the mean of the first
-/// span, which may have begun, and so keep its numbers, before `offset`.
+/// The one block of all these points.
 #[inline(always)]
-pub fn expand<P: Pooling>(
-    points: Points,
-    spans: &[Span],
-    offset: usize,
-    inherited: f64,
-    out: &mut [f64],
-) {
-    let (y, mut next) = (&points.y[offset..][..out.len()], 0);
-    for span in spans
-        .iter()
-        .take_while(|span| (span.start as usize) < offset + y.len())
-    {
-        let start = (span.start as usize).saturating_sub(offset);
-        let end = (span.end as usize - offset).min(y.len());
-        let straddles = (span.start as usize) < offset;
-        let mean = if straddles {
-            inherited
-        } else {
-            P::mean((out[start], out[start + 1]))
-        };
+pub fn total(
+    Points {
+        y, weights, sign, ..
+    }: Points,
+) -> Block {
+    match weights {
+        Some(weights) => (sign * dot(y, weights), sum(weights)),
+        None => (sign * sum(y), y.len() as f64),
+    }
+}
+
+#[inline(always)]
+fn sum(values: &[f64]) -> f64 {
+    let ((blocks, rest), mut lanes) = (values.as_chunks::<8>(), [0.0; 8]);
+    let rest: f64 = rest.iter().sum();
+    if blocks.is_empty() {
+        return rest;
+    }
+    for block in blocks {
+        for lane in 0..8 {
+            lanes[lane] += block[lane];
+        }
+    }
+    lanes.iter().sum::<f64>() + rest
+}
+
+/// Writes the fit into `out`, which holds the numbers of the `spans`.
+#[inline(always)]
+pub fn expand<P: Pooling>(points: Points, spans: &[Span], out: &mut [f64]) {
+    let (y, mut next) = (points.y, 0);
+    for span in spans {
+        let (start, end) = (span.start as usize, span.end as usize);
+        let mean = P::mean((out[start], out[start + 1]));
         if next < start {
             out[next..start].copy_from_slice(&y[next..start]);
         }

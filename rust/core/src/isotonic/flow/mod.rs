@@ -27,6 +27,10 @@ pub enum Solvers {
     PushRelabel,
 }
 
+fn head_start(supplies: &[i128], edges: &[Edge]) -> usize {
+    HEAD_START * (supplies.len() + edges.len()) / STEPS_PER_TURN + 1
+}
+
 /// Scratch space, kept between flows.
 #[derive(Default)]
 pub struct Network {
@@ -45,7 +49,7 @@ impl Network {
     ) -> Result<()> {
         self.second_won = false;
         let head_start = match solvers {
-            Solvers::Both => HEAD_START * (supplies.len() + edges.len()) / STEPS_PER_TURN + 1,
+            Solvers::Both => head_start(supplies, edges),
             Solvers::Pseudoflow => usize::MAX,
             Solvers::PushRelabel => {
                 self.second.start(supplies, edges);
@@ -57,6 +61,23 @@ impl Network {
             }
         };
         self.first.start(supplies, edges);
+        self.race(supplies, edges, head_start, runtime)
+    }
+
+    /// Goes on from the last flow of both solvers, after edges were appended.
+    pub fn reroute(&mut self, supplies: &[i128], edges: &[Edge], runtime: &Runtime) -> Result<()> {
+        self.second_won = false;
+        self.first.resume(edges);
+        self.race(supplies, edges, head_start(supplies, edges), runtime)
+    }
+
+    fn race(
+        &mut self,
+        supplies: &[i128],
+        edges: &[Edge],
+        head_start: usize,
+        runtime: &Runtime,
+    ) -> Result<()> {
         let mut turns = 0;
         while !self.second_won && !self.first.advance(STEPS_PER_TURN) {
             runtime.check()?;
@@ -79,9 +100,9 @@ impl Network {
         labels.iter().map(|&label| label == STRANDED)
     }
 
-    pub fn into_flows(self) -> Vec<i128> {
+    pub fn flows(&self) -> Vec<i128> {
         if self.second_won {
-            self.second.into_flows()
+            self.second.flows().to_vec()
         } else {
             self.first.flows()
         }
@@ -119,7 +140,7 @@ mod tests {
                 let set = (0..).zip(network.stranded()).map(|(node, is)| u32::from(is) << node).sum();
                 prop_assert_eq!(worth(set), best);
                 let mut left = supplies.clone();
-                for ([low, high], flow) in edges.iter().zip(network.into_flows()) {
+                for ([low, high], flow) in edges.iter().zip(network.flows()) {
                     prop_assert!(flow >= 0);
                     left[*low as usize] -= flow;
                     left[*high as usize] += flow;

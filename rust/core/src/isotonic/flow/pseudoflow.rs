@@ -11,8 +11,8 @@ struct Node {
     /// A root's excess; for any other node, the flow on the edge to its parent.
     amount: i128,
     parent: u32,
-    /// The arc to the parent, or from it.
-    arc: u32,
+    /// The number of the edge to the parent, or from it.
+    edge: u32,
     towards_parent: bool,
     child: u32,
     /// The next sibling, or for a root the next one in its bucket.
@@ -85,7 +85,7 @@ impl Pseudoflow {
     pub fn flows(&self) -> Vec<i128> {
         let mut flows = vec![0; self.arcs.heads.len()];
         for node in self.nodes.iter().filter(|node| node.parent != NONE) {
-            flows[self.arcs.numbers[node.arc as usize] as usize] = node.amount;
+            flows[node.edge as usize] = node.amount;
         }
         flows
     }
@@ -104,7 +104,7 @@ impl Pseudoflow {
                 .map(|(&amount, &first)| Node {
                     amount,
                     parent: NONE,
-                    arc: NONE,
+                    edge: NONE,
                     towards_parent: false,
                     child: NONE,
                     next: NONE,
@@ -116,18 +116,47 @@ impl Pseudoflow {
         self.labels.clear();
         self.labels
             .extend(supplies.iter().map(|&supply| u32::from(supply > 0)));
+        self.enqueue_all();
+    }
+
+    /// Keeps the trees and their flows, and labels them afresh for a longer list of edges.
+    pub fn resume(&mut self, edges: &[Edge]) {
+        self.arcs.group(self.nodes.len(), edges);
+        for root in 0..self.nodes.len() as u32 {
+            if self.at(root).parent != NONE {
+                continue;
+            }
+            let label = u32::from(self.at(root).amount > 0);
+            self.pending.push(root);
+            while let Some(node) = self.pending.pop() {
+                self.labels[node as usize] = label;
+                self.at(node).unscanned_arc = self.arcs.starts[node as usize];
+                let mut child = self.at(node).child;
+                self.at(node).unscanned_child = NONE;
+                while child != NONE {
+                    self.pending.push(child);
+                    self.at(node).unscanned_child = child;
+                    child = self.at(child).next;
+                }
+            }
+        }
+        self.enqueue_all();
+    }
+
+    /// For labels of 1 in the trees with excess, and 0 in the others.
+    fn enqueue_all(&mut self) {
         let rich: u32 = self.labels.iter().sum();
         self.counts.clear();
-        self.counts.extend([supplies.len() as u32 - rich, rich]);
+        self.counts.extend([self.nodes.len() as u32 - rich, rich]);
         self.buckets.clear();
         self.buckets.resize(2, (NONE, NONE));
         (self.highest, self.steps) = (1, 0);
         // Taken in their own order, the nodes of a path would each send excess along all of it.
         // Golden-ratio strides join them evenly instead.
-        let span = supplies.len().next_power_of_two();
+        let span = self.nodes.len().next_power_of_two();
         let stride = (span as f64 * 0.618_033_988_75) as usize | 1;
         for node in (0..span).map(|i| i.wrapping_mul(stride) & (span - 1)) {
-            if self.labels.get(node) == Some(&1) {
+            if self.labels.get(node) == Some(&1) && self.nodes[node].parent == NONE {
                 self.enqueue(node as u32);
             }
         }
@@ -264,7 +293,7 @@ impl Pseudoflow {
     /// Hangs the tree of `root` by `node` from the head of `arc`, and sends its excess onwards.
     fn merge(&mut self, root: u32, mut node: u32, arc: u32) {
         let mut parent = self.arcs.heads[arc as usize];
-        let mut link = (0, arc, true);
+        let mut link = (0, self.arcs.numbers[arc as usize], true);
         while node != NONE {
             self.steps += 1;
             let old = *self.at(node);
@@ -273,8 +302,8 @@ impl Pseudoflow {
             }
             self.attach(node, parent);
             let own = self.at(node);
-            (own.amount, own.arc, own.towards_parent) = link;
-            link = (old.amount, old.arc, !old.towards_parent);
+            (own.amount, own.edge, own.towards_parent) = link;
+            link = (old.amount, old.edge, !old.towards_parent);
             (parent, node) = (node, old.parent);
         }
         self.send(root, link.0);

@@ -72,8 +72,8 @@ impl PushRelabel {
         &self.labels
     }
 
-    pub fn into_flows(self) -> Vec<i128> {
-        self.flows
+    pub fn flows(&self) -> &[i128] {
+        &self.flows
     }
 
     pub fn start(&mut self, supplies: &[i128], edges: &[Edge]) {

@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::Edge;
+use crate::isotonic::Edge;
 use crate::{Error, Result, Runtime};
 
 const LEAF: usize = 8;
