@@ -81,9 +81,33 @@ def against_one_solver(work, y, shape, solver):
     return Row(f"minimum cuts, {work}", partial(fit, None), f"{solver} alone", partial(fit, solver))
 
 
-def scattered(size):
-    points = np.random.default_rng(3).random((size, 2))
+def scattered(size, dimension=2):
+    points = np.random.default_rng(3).random((size, dimension))
     return points.sum(axis=1) + 0.3 * noise(size), points
+
+
+def dominated(y, points):
+    return fitted(y, ic.Dominance(points))
+
+
+def against_one_feature(size):
+    from sklearn.isotonic import IsotonicRegression
+
+    y, points = scattered(size)
+    rival = partial(IsotonicRegression().fit, points[:, 0].copy(), y)
+    work, name = f"Dominance in the plane, {size:,} points", "scikit-learn on one feature"
+    return Row(work, partial(dominated, y, points), name, rival, 0.2, agreement=None)
+
+
+def against_a_tenth(dimension, speedup):
+    large, small = (partial(dominated, *scattered(size, dimension)) for size in (10**5, 10**4))
+    work = f"Dominance in {dimension} dimensions, 100,000 points"
+    return Row(work, large, "itself on 10,000", small, speedup, agreement=None)
+
+
+def outcomes(size):
+    chance = 1 / (1 + np.exp(np.linspace(4, -4, size)))
+    return 1.0 * (np.random.default_rng(4).random(size) < chance)
 
 
 def grid(size):
@@ -101,7 +125,11 @@ SCALING = {
     "dominance in the plane": (5_000, scattered),
     "convex": (10_000, lambda n: (bowl(n), "convex")),
     "sigmoid": (10_000, lambda n: (ogive(n), "sigmoid")),
-    "S-shaped": (300, lambda n: (ogive(n), "s-shaped")),
+    "S-shaped": (10_000, lambda n: (ogive(n), "s-shaped")),
+    "S-shaped on 0/1 outcomes": (10_000, lambda n: (outcomes(n), "s-shaped & increasing", (0, 1))),
+    "falling m x 2 x 2 grid": (10_000, lambda n: (-trend(n), ic.Grid((n // 4, 2, 2)))),
+    "convex within bounds": (5_000, lambda n: (np.linspace(-1, 1, n) ** 2, "convex", (0.01, 0.9))),
+    "starshaped within bounds": (100_000, lambda n: (trend(n), ic.Starshaped(), (0.1, 0.8))),
     "geometric": (10_000, lambda n: (trend(n), ic.Geometric(0.999))),
     "lagged": (10_000, lambda n: (trend(n), ic.Lagged(0.4))),
 }
@@ -111,10 +139,10 @@ def alone(name, size, build):
     problem = cache(partial(build, size))
 
     def ours():
-        y, order = problem()
-        # Dominance keeps its edges, and finding them is part of the work.
+        y, order, *rest = problem()
+        bounds = rest[0] if rest else None
         order = ic.Dominance(order) if isinstance(order, np.ndarray) else order
-        return ic.isotonic_regression(y, order=order, threads=1)
+        return ic.isotonic_regression(y, order=order, bounds=bounds, threads=1)
 
     work = f"{name}, {size:,} points"
     return Row(work, ours, agreement=lambda fit, _: f"KKT residual {fit.kkt_residual:.0e}")
@@ -132,6 +160,10 @@ def rows() -> Iterator[Row]:
     falling = np.linspace(1, -1, 48_000) + 0.01 * noise(48_000)
     yield against_one_solver("4,000 x 3 x 4, falling", falling, (4000, 3, 4), "pseudoflow")
     yield against_piqp("convex fit, 10,000 points", bowl(10**4), "convex", 5)
+    yield against_one_feature(50_000)
+    yield against_one_feature(10**6)
+    yield against_a_tenth(3, 1 / 20)
+    yield against_a_tenth(5, None)
     yield from dense_cones(20, 15, 0.5)
     yield from dense_cones(200, 150, 1)
     for name, (size, build) in SCALING.items():

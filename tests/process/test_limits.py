@@ -18,7 +18,7 @@ CASES = {
     "ic.isotonic_regression([1], order=ic.Grid((10**6,) * 3))": "cells",
     "ic.Tree(2**40)": "2,147,483,647",
     "ic.Grid((1,) * 33)": "32",
-    "ic.isotonic_regression(noise(30_001), order='s-shaped')": "30,000",
+    "ic.isotonic_regression(noise(30_001), order='s-shaped & decreasing')": "30,000",
     "ic.isotonic_regression(noise(10**5), order=ic.Starshaped() & 'concave')": "25,000,000",
     "ic.project(noise(10**5), scattered(10**5))": "25,000,000",
     "ic.project(noise(1000), np.diff(np.eye(1000), axis=0), trace=True)": "25,000,000",

@@ -15,6 +15,7 @@ from isocone.fits.regression import Regression
 from isocone.fits.result import Fit, new_fit
 from isocone.orders import Dominance, Order, OrdersLike, as_orders
 from isocone.orders.parser import FREE, is_listed, listed
+from isocone.orders.slices import MAX_REMEMBERED_POINTS, REMEMBERED, remembered_solver
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
 from isocone.phrases import argument, phrase, python_only
 
@@ -56,7 +57,8 @@ def isotonic_regression(
     axis : int
         The axis along which the restriction runs.
     threads : int, optional
-        For large chains, grids and graphs. By default, the cores that this process may use.
+        For many slices, and for large chains, grids and graphs.
+        By default, the cores that this process may use.
     quantile : float, optional
         Fit this quantile, 0.5 for the median, in place of the mean. The order must only compare
         pairs of values. Where several fits are optimal, the smallest is returned.
@@ -96,10 +98,12 @@ def isotonic_regression(
     if quantile is not None or centred is not False:
         return _fit(y, x, weights, order, bounds, axis, threads, quantile, flag(centred, "centred"))
     decreasing = _DECREASING.get(order) if type(order) is str else None
-    plain = x is None and bounds is None and y.ndim == 1 and type(axis) is int and axis == 0
-    if decreasing is None or not plain or (weights is not None and weights.shape != y.shape):
+    plain = x is None and bounds is None and type(axis) is int and axis == 0
+    if not plain or (weights is not None and weights.shape != y.shape):
         return _fit(y, x, weights, order, bounds, axis, threads)
     count = 0 if threads is None else thread_count(threads)
+    if decreasing is None or y.ndim != 1:
+        return _small_fit(y, weights, order, count) or _fit(y, x, weights, order, None, 0, threads)
     fitted = fit_chains(y, weights, decreasing, count)
     if len(y) > MAX_COPIED_POINTS:
         problem = Regression(y, weights, order, True)
@@ -107,6 +111,21 @@ def isotonic_regression(
     else:
         problem = Regression(y.copy(), None if weights is None else weights.copy(), order, False)
     return new_fit(fitted, "pava", problem)
+
+
+def _small_fit(y: Array, weights: Array | None, order: Any, threads: int) -> Fit | None:
+    """One problem under a familiar order, without the set-up that would cost more than its fit."""
+    if type(order) not in REMEMBERED or not 0 < y.size <= MAX_REMEMBERED_POINTS:
+        return None
+    if (solver := remembered_solver(order, y.shape)) is None:
+        return None
+    fitted, method, n_iter, declined = solver.fit(y, weights, UNBOUNDED, threads)
+    if declined:
+        return None
+    problem = Regression(y.copy(), None if weights is None else weights.copy(), order, False)
+    if y.ndim > 1:
+        problem.axis = None
+    return new_fit(fitted, method, problem, n_iter)
 
 
 def _fit(
@@ -146,7 +165,8 @@ def _fit(
         _place(problem, x, length)
     if direction:
         return new_fit(problem.fit_chains(direction)[0], "pava", problem)
-    fitted, method, n_iter = problem.fit_each()
+    shared = plain and isinstance(order, Order)
+    fitted, method, n_iter = problem.fit_together(order) if shared else problem.fit_each()
     return new_fit(fitted, method, problem, n_iter)
 
 

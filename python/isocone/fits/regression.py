@@ -17,6 +17,7 @@ from isocone.fits.problem import Problem
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, as_orders
 from isocone.orders.parser import is_listed
+from isocone.orders.slices import slice_solver
 from isocone.orders.solvers.partial_orders import chain_residual
 from isocone.orders.solvers.searched import cones
 from isocone.orders.solvers.task import UNBOUNDED
@@ -126,6 +127,27 @@ class Regression(Problem):
         residual = partial(chain_residual, y, weights, fitted, direction)
         bounded = fitted if self.bounds == UNBOUNDED else np.clip(fitted, *self.bounds)
         return restore(bounded), [residual]
+
+    def fit_together(self, order: Order) -> tuple[Array, str, int]:
+        """As `fit_each`, but in Rust wherever that can be. It keeps no residuals."""
+        # A bound is given because it may bind, and then a curve would be fitted twice.
+        lone = self.observed.ndim == 1 and self.bounds != UNBOUNDED and order.restricts_slopes
+        solver = None if lone or not self.observed.size else slice_solver(order, self.layout)
+        if solver is None:
+            return self.fit_each()
+        if self.x is not None:
+            self.require_valid()
+        y, weights, restore = self._pooled()
+        fitted, method, n_iter, declined = solver.fit(y, weights, self.bounds, self.threads)
+        methods = [method] if method else []
+        if declined:
+            self.require_valid()
+        for i in declined:
+            own = weights if weights is None or weights.ndim == 1 else weights[i]
+            found = order.solve(y[i], replace(self.layout, weights=own), self.bounds, self.threads)
+            fitted[i], n_iter = found.fitted, n_iter + found.n_iter
+            methods.append(found.method)
+        return restore(fitted), ", ".join(dict.fromkeys(methods)), n_iter
 
     def fit_each(self) -> tuple[Array, str, int]:
         self.require_valid()

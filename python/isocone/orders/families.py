@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from isocone.checks import Array, real
-from isocone.errors import InputError
+from isocone.errors import InfeasibleError, InputError
 from isocone.orders.base import ALL_EQUAL, Order
 from isocone.orders.constraints import Constraints, require_dense_size, windows
 from isocone.orders.layout import Layout
@@ -47,8 +47,12 @@ class Starshaped(_Sequence):
 
     def _solve(self, task: Task) -> Solution:
         self._weights(task.layout)
-        solution = solve_starshaped(task)
-        return solution if task.allows(solution.fitted) else super()._solve(task)
+        if task.bounds[1] < 0:
+            raise InfeasibleError(
+                "no values satisfy Starshaped(), under which none is negative, and a negative "
+                "upper bound; widen the bounds"
+            )
+        return solve_starshaped(task)
 
     def _rounding(self, layout: Layout) -> Rounding:
         from fractions import Fraction

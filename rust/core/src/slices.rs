@@ -67,6 +67,7 @@ pub struct Outcome {
 struct Scratch {
     ones: Vec<f64>,
     values: Vec<f64>,
+    centred: Vec<f64>,
     unimodal: Unimodal,
     forest: forest::Scratch,
 }
@@ -121,7 +122,7 @@ impl Restriction {
                     &w[slice * len..][..len]
                 }
             });
-            match self.fit_one(
+            match self.fit_centred(
                 Slices {
                     y,
                     weights,
@@ -139,6 +140,36 @@ impl Restriction {
             }
         }
         Ok(outcome)
+    }
+
+    /// Data that crowd round a value are fitted less that value, as they are one slice at a time.
+    fn fit_centred(
+        &self,
+        slice: Slices,
+        out: &mut [f64],
+        scratch: &mut Scratch,
+        runtime: &Runtime,
+    ) -> Result<Solved> {
+        let shifts = matches!(
+            self,
+            Self::Unimodal | Self::Curve { .. } | Self::SShape { .. }
+        );
+        let Some(centre) = shifts.then(|| remote_centre(slice)).flatten() else {
+            return self.fit_one(slice, out, scratch, runtime);
+        };
+        let (mut y, (low, high)) = (std::mem::take(&mut scratch.centred), slice.bounds);
+        y.clear();
+        y.extend(slice.y.iter().map(|y| y - centre));
+        let near = Slices {
+            y: &y,
+            bounds: (low - centre, high - centre),
+            ..slice
+        };
+        let solved = self.fit_one(near, out, scratch, runtime);
+        out.iter_mut()
+            .for_each(|value| *value = (*value + centre).clamp(low, high));
+        scratch.centred = y;
+        solved
     }
 
     fn fit_one(
@@ -165,6 +196,7 @@ impl Restriction {
             values,
             unimodal,
             forest,
+            ..
         } = scratch;
         if given.is_none() && !matches!(self, Self::Unimodal) {
             ones.resize(len, 1.0);
@@ -283,6 +315,21 @@ impl Restriction {
         }
         Ok(Some(solved))
     }
+}
+
+fn remote_centre(
+    Slices {
+        y, weights, bounds, ..
+    }: Slices,
+) -> Option<f64> {
+    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+    for i in (0..y.len()).filter(|&i| weights.is_none_or(|weights| weights[i] > 0.0)) {
+        (low, high) = (low.min(y[i]), high.max(y[i]));
+        if high - low >= low.abs() / 32.0 {
+            return None;
+        }
+    }
+    (high - low < low.abs() / 64.0 && bounds.0 <= high && bounds.1 >= low).then_some(low)
 }
 
 fn is_ordinary(y: &[f64]) -> bool {

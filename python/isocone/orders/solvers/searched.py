@@ -9,6 +9,7 @@ from isocone import _core
 from isocone.errors import InfeasibleError, InputError
 from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
+from isocone.orders.solvers.s_shapes import solve_s_shape
 from isocone.orders.solvers.stiff import is_stiff
 from isocone.orders.solvers.task import Solution, Task
 
@@ -32,6 +33,8 @@ def search_turn(order: "Order", task: Task) -> Solution:
 
     The residual certifies the fit for the turning point that was chosen.
     """
+    if (solution := solve_s_shape(order, task)) is not None:
+        return solution
     if task.layout.size > MAX_SEARCHED_POINTS:
         raise InputError(
             f"{order!r} may try every turning point, so it is limited to {MAX_SEARCHED_POINTS:,} "

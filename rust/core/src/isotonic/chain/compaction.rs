@@ -107,13 +107,30 @@ impl Compactor {
                 break;
             }
         }
+        let rising = chunk.weights.is_none() && count > 4 * FEW && self.all_rise(count);
         for j in 0..count {
             let end = match chunk.weights {
                 Some(_) => start + self.ends[j] as u32 as usize,
                 None => stack.len() + self.weights[j] as u32 as usize,
             };
-            stack.push_stretch(end, (self.sums[j], self.weights[j]));
+            if !stack.push_stretch(end, (self.sums[j], self.weights[j])) && rising {
+                return stack.stand(&self.sums[j + 1..count], &self.weights[j + 1..count]);
+            }
         }
+    }
+
+    /// By more than rounding could undo.
+    #[inline(always)]
+    fn all_rise(&self, count: usize) -> bool {
+        let mut rise = true;
+        for i in 1..count.min(CHUNK) {
+            let (left, right) = (
+                self.sums[i - 1] * self.weights[i],
+                self.sums[i] * self.weights[i - 1],
+            );
+            rise &= right - left > MARGIN * right.abs();
+        }
+        rise
     }
 
     /// If the first few blocks are in order, another pass is unlikely to pay.

@@ -241,6 +241,30 @@ impl<'a, P: Pooling> Stack<'a, P> {
         (self.top, self.end) = (self.pop(end), end);
     }
 
+    /// Pushes blocks of unit weights, as sums and lengths, that rise from the top of the stack.
+    #[inline(always)]
+    pub fn stand(&mut self, sums: &[f64], lengths: &[f64]) {
+        self.store_top();
+        let (cells, mut end, mut count) = (&mut *self.cells, self.end, self.spans.len());
+        self.spans
+            .resize(count + sums.len(), Span { start: 0, end: 0 });
+        let spans = self.spans.as_mut_slice();
+        for (&sum, &length) in sums.iter().zip(lengths) {
+            let start = end;
+            end += length as u32 as usize;
+            if let [first, second, ..] = &mut cells[start..end] {
+                (*first, *second) = (sum, length);
+                spans[count] = Span {
+                    start: start as u32,
+                    end: end as u32,
+                };
+                count += 1;
+            }
+        }
+        self.spans.truncate(count);
+        (self.top, self.end) = (self.pop(end), end);
+    }
+
     /// The number of points pushed so far.
     #[inline(always)]
     pub fn len(&self) -> usize {
