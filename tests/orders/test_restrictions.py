@@ -128,6 +128,6 @@ def test_impossible_problems():
 def test_limits():
     y = np.random.default_rng(0).normal(size=MAX_SEARCHED_POINTS + 1)
     with pytest.raises(ic.InputError, match="30,000"):
-        ic.isotonic_regression(y, order="s-shaped")
+        ic.isotonic_regression(y, order="s-shaped & decreasing")
     with pytest.raises(ic.InputError, match="25,000,000"):
         ic.isotonic_regression(y, order=ic.Starshaped() & "increasing")

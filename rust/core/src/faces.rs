@@ -7,6 +7,9 @@
 
 use crate::{Error, Result, Runtime};
 
+/// A search over so few is soon over, and reading the clock would be much of its time.
+const BRIEF_SLACKS: usize = 32;
+
 /// What a solver with a structure of its own supplies. It keeps a trial point and a current one.
 pub trait Faces {
     /// Makes the optimum on the face the trial point, and writes its slacks. A slack that is
@@ -106,7 +109,9 @@ impl Search {
     }
 
     fn solve(&mut self, problem: &mut impl Faces, runtime: &Runtime) -> Result<()> {
-        runtime.check()?;
+        if self.trial.len() > BRIEF_SLACKS {
+            runtime.check()?;
+        }
         self.trial_slacks.fill(0.0);
         problem.solve(&self.trial, &mut self.trial_slacks);
         Ok(())

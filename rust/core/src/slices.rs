@@ -150,6 +150,10 @@ impl Restriction {
         scratch: &mut Scratch,
         runtime: &Runtime,
     ) -> Result<Solved> {
+        // Whether these rows ignore a shift is for the caller to say.
+        if matches!(self, Self::Band { .. }) && remote_centre(slice).is_some() {
+            return Ok(None);
+        }
         let shifts = matches!(
             self,
             Self::Unimodal | Self::Curve { .. } | Self::SShape { .. }

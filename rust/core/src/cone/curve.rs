@@ -1,7 +1,7 @@
 //! Convex, sigmoid and related fits by support reduction: an active-set search over the knots of a
 //! discrete spline.
 
-use super::spline::Spline;
+use super::spline::{Spline, USUAL_BREAKS};
 use super::{descent, tails};
 use crate::faces::{Faces, Search};
 use crate::linalg::{Real, dot};
@@ -75,7 +75,7 @@ fn search<T: Real>(
         weights,
         signs: shape.signs,
         spline: Spline::new(shape.x, shape.order),
-        coefficients: Vec::new(),
+        coefficients: Vec::with_capacity(USUAL_BREAKS),
         trial: vec![T::ZERO; y.len()],
         fitted: vec![T::ZERO; y.len()],
         pulls: vec![T::ZERO; y.len()],

@@ -6,6 +6,9 @@
 
 use crate::linalg::Real;
 
+/// Room for this many spares a small fit from growing its lists.
+pub const USUAL_BREAKS: usize = 16;
+
 pub struct Spline<'a, T> {
     x: &'a [f64],
     order: usize,
@@ -27,11 +30,11 @@ impl<'a, T: Real> Spline<'a, T> {
         Self {
             x,
             order,
-            breaks: Vec::new(),
+            breaks: Vec::with_capacity(USUAL_BREAKS),
             flat_ends: [false; 2],
             values: vec![[T::ZERO; 3]; x.len()],
             rises: Vec::new(),
-            triangle: Vec::new(),
+            triangle: Vec::with_capacity(USUAL_BREAKS),
         }
     }
 
@@ -83,8 +86,13 @@ impl<'a, T: Real> Spline<'a, T> {
     pub fn set_knots(&mut self, free: &[bool]) {
         let last = self.last_node();
         self.breaks.clear();
-        self.breaks
-            .extend((0..=last).filter(|&node| free[node] || node == 0 || node == last));
+        self.breaks.push(0);
+        for node in 1..last {
+            if free[node] {
+                self.breaks.push(node);
+            }
+        }
+        self.breaks.push(last);
         self.flat_ends = [!free[0], !free[last]];
         match self.order {
             2 => self.tabulate_hats(),

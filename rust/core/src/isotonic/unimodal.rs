@@ -15,8 +15,45 @@ pub struct Unimodal {
 
 #[derive(Clone, Copy)]
 struct Block {
-    mean: f64,
+    sum: f64,
     weight: f64,
+    mean: f64,
+}
+
+impl Block {
+    /// Pools with nothing.
+    const FLOOR: Self = Self {
+        sum: f64::NEG_INFINITY,
+        weight: 1.0,
+        mean: f64::NEG_INFINITY,
+    };
+
+    /// By cross products, since a branch that waits for a division is dear to mispredict.
+    #[inline(always)]
+    fn exceeds(self, other: Self) -> bool {
+        self.sum * other.weight > other.sum * self.weight
+    }
+
+    /// Returns what pooling adds to the error, if the fit is to be `CLIPPED` to the bounds or not.
+    #[inline(always)]
+    fn absorb<const CLIPPED: bool>(&mut self, other: Self, (low, high): (f64, f64)) -> f64 {
+        let (own, sum, weight) = (*self, self.sum + other.sum, self.weight + other.weight);
+        let inverse = 1.0 / weight;
+        *self = Self {
+            sum,
+            weight,
+            mean: sum * inverse,
+        };
+        if !CLIPPED {
+            return own.weight * other.weight * inverse * (own.mean - other.mean).powi(2);
+        }
+        let joint = self.mean.max(low).min(high);
+        let moving = |block: Self| {
+            let alone = block.mean.max(low).min(high);
+            block.weight * (alone - joint) * ((block.mean - joint) + (block.mean - alone))
+        };
+        moving(own) + moving(other)
+    }
 }
 
 impl Unimodal {
@@ -58,72 +95,57 @@ impl Unimodal {
         rising_costs: &mut [f64],
         runtime: &Runtime,
     ) -> Result<usize> {
-        let point = |i: usize| Block {
-            mean: y[i],
-            weight: weights.map_or(1.0, |weights| weights[i]),
+        let point = |i: usize| {
+            let weight = weights.map_or(1.0, |weights| weights[i]);
+            Block {
+                sum: weight * y[i],
+                weight,
+                mean: y[i],
+            }
         };
-        let mut top = self.empty();
+        let (below, mut top) = (&mut self.below, Block::FLOOR);
+        below.clear();
         for (i, cost) in rising_costs.iter_mut().enumerate() {
             if i % POINTS_PER_CHECK == POINTS_PER_CHECK - 1 {
                 runtime.check()?;
             }
-            *cost = self.push::<CLIPPED>(&mut top, point(i), bounds);
+            *cost = push::<CLIPPED>(below, &mut top, point(i), bounds);
         }
         // The sum keeps its rounding errors, so that heavy points do not drown light ones.
         let (mut excess, mut least, mut best) = (Sum::default(), Sum::default(), y.len());
-        top = self.empty();
+        below.clear();
+        top = Block::FLOOR;
         for (i, rising_cost) in rising_costs.iter().enumerate().rev() {
             if i % POINTS_PER_CHECK == POINTS_PER_CHECK - 1 {
                 runtime.check()?;
             }
-            excess.add(self.push::<CLIPPED>(&mut top, point(i), bounds) - rising_cost);
+            excess.add(push::<CLIPPED>(below, &mut top, point(i), bounds) - rising_cost);
             if excess.minus(least) <= 0.0 {
                 (least, best) = (excess, i);
             }
         }
         Ok(best)
     }
+}
 
-    /// Clears the stack, and returns a top that nothing pools with.
-    fn empty(&mut self) -> Block {
-        self.below.clear();
-        Block {
-            mean: f64::NEG_INFINITY,
-            weight: 0.0,
-        }
+/// Adds a point to a rising fit, and returns what pooling adds to its error.
+#[inline(always)]
+fn push<const CLIPPED: bool>(
+    below: &mut Vec<Block>,
+    top: &mut Block,
+    new: Block,
+    bounds: (f64, f64),
+) -> f64 {
+    if new.weight == 0.0 {
+        return 0.0;
     }
-
-    /// Adds a point to a rising fit, and returns what pooling adds to its error.
-    #[inline(always)]
-    fn push<const CLIPPED: bool>(
-        &mut self,
-        top: &mut Block,
-        mut new: Block,
-        (low, high): (f64, f64),
-    ) -> f64 {
-        let mut cost = 0.0;
-        if new.weight == 0.0 {
-            return cost;
-        }
-        while top.mean >= new.mean {
-            let (weight, gap) = (top.weight + new.weight, top.mean - new.mean);
-            let share = top.weight / weight;
-            let mean = new.mean + share * gap;
-            cost += if CLIPPED {
-                let joint = mean.max(low).min(high);
-                let moving = |block: Block| {
-                    let own = block.mean.max(low).min(high);
-                    block.weight * (own - joint) * ((block.mean - joint) + (block.mean - own))
-                };
-                moving(*top) + moving(new)
-            } else {
-                share * new.weight * gap * gap
-            };
-            new = Block { mean, weight };
-            let Some(next) = self.below.pop() else { break };
-            *top = next;
-        }
-        self.below.push(std::mem::replace(top, new));
-        cost
+    if !top.exceeds(new) {
+        below.push(std::mem::replace(top, new));
+        return 0.0;
     }
+    let mut cost = top.absorb::<CLIPPED>(new, bounds);
+    while let Some(earlier) = below.pop_if(|earlier| earlier.exceeds(*top)) {
+        cost += top.absorb::<CLIPPED>(earlier, bounds);
+    }
+    cost
 }
