@@ -155,7 +155,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         # A fit that fails leaves no older one behind.
         for name in ("_predictor", "directions_", *_TRAINING_SET):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         keep = self.keep_fit == "auto" or flag(self.keep_fit, "keep_fit", strict=True)
         if self.order == "increasing" and _is_vector(X) and not hasattr(X, "name"):
             raise InputError(
@@ -176,7 +176,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             layout = {"order": Dominance(kept["points_"])}
         kept["fit_"] = isotonic_regression(y, weights=weights, bounds=self.bounds, **layout)
         self._predictor = _compact(predictor_of(kept["fit_"]))
-        vars(self).update(kept if keep else {})
+        self.__dict__.update(kept if keep else {})
         return self
 
     def predict(self, X: Any) -> Array:
@@ -280,18 +280,18 @@ class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
 
     def predict(self, T: Any) -> NDArray[Any]:
         """The fit at T, of shape (n,) or (n, 1), by linear interpolation."""
-        if "f_" not in vars(self):
-            check_is_fitted(self, "f_")
         dtype = self.X_thresholds_.dtype if hasattr(self, "X_thresholds_") else _FLOATS[0]
         if not (_is_plain_column(T) and T.dtype == dtype):
             T = _one_feature(check_array(T, dtype=dtype, ensure_2d=False))
+        if "f_" not in vars(self):
+            check_is_fitted(self, "f_")
         places = as_floats(T.reshape(-1), "T")
         predicted, finite = self.f_.line.at(places)
         if not finite:
             check_array(T, ensure_2d=False)
         if self.out_of_bounds != "clip":
             self.f_.mark_outside(places, predicted, self.out_of_bounds == "raise")
-        return predicted.astype(dtype, copy=False)  # type: ignore[no-any-return]
+        return predicted.astype(dtype, copy=False)
 
     def transform(self, T: Any) -> NDArray[Any]:
         """As `predict`, in the container that `set_output` asks for."""
