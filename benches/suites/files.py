@@ -21,11 +21,13 @@ def _draws(size: int) -> tuple[Any, Any]:
 
 @cache
 def _table(delimiter: str, decimal: str, is_full: bool) -> bytes:
-    rows = enumerate(zip(*(column.tolist() for column in _draws(10**6)), strict=True))
+    """Ten copies of 1e5 rows, since the first timed call builds it."""
+    rows = enumerate(zip(*(column.tolist() for column in _draws(10**5)), strict=True))
     if is_full:
         lines = [f"A{i},{'FM'[i % 2]},{dose} mg/kg,{y:.5f},{y * y:.3f}\n" for i, (dose, y) in rows]
-        return ("animal,sex,dose,y,z\n" + "".join(lines)).encode()
-    text = f"dose{delimiter}y\n" + "".join(f"{dose}{delimiter}{y:.5f}\n" for _, (dose, y) in rows)
+        return ("animal,sex,dose,y,z\n" + "".join(lines) * 10).encode()
+    lines = [f"{dose}{delimiter}{y:.5f}\n" for _, (dose, y) in rows]
+    text = f"dose{delimiter}y\n" + "".join(lines) * 10
     return text.replace(".", decimal).encode()
 
 

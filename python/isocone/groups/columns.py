@@ -257,4 +257,6 @@ def stack_responses(columns: Mapping[Any, Any]) -> tuple[Array, tuple[str, ...]]
     if len({values.shape for values in floats.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(values)}" for name, values in floats.items())
         raise InputError(f"the responses differ in length: {lengths}")
-    return np.column_stack(list(floats.values())), tuple(floats)
+    first, *others = floats.values()
+    is_alone = not others and first.ndim == 1
+    return first[:, None] if is_alone else np.column_stack([first, *others]), tuple(floats)
