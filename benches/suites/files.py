@@ -33,7 +33,7 @@ def _table(delimiter: str, decimal: str, is_full: bool) -> bytes:
 
 @cache
 def _frame(size: int, is_text: bool) -> pd.DataFrame:
-    dose, y = _draws(size)
+    dose, y = (np.tile(column, size // 10**6) for column in _draws(10**6))
     return pd.DataFrame({"dose": pd.Series(_WORDS).array.take(dose) if is_text else dose, "y": y})
 
 
