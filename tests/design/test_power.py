@@ -7,11 +7,12 @@ from scipy import stats
 
 import isocone as ic
 from isocone.design.plans import planned_tests
-from isocone.inference.registry import run_test
+from isocone.inference.columns import ColumnRoute
+from isocone.inference.registry import run_test, spec_of
 
 MEANS, SIZES, X = np.array([0, 0.4, 1.6, 1.8]), np.array([7, 4, 5, 6]), [0, 1, 3, 4]
 GROUP = np.repeat(np.arange(4), SIZES)
-SCREENED = [name for name in planned_tests() if name not in ("chibar", "tbar", "kudo")]
+SCREENED = [name for name in planned_tests() if spec_of(name).screen is not ColumnRoute]
 
 
 def assert_agrees(planned, rejections):

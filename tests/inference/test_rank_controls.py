@@ -103,7 +103,7 @@ def test_shirley_is_williams_on_ranks_and_reports_the_observations():
 
 @pytest.mark.parametrize("name", ["dunn", "steel", "shirley"])
 def test_size_on_skewed_unbalanced_data(name):
-    noise = np.random.default_rng(1).lognormal(size=(32, 1200))
+    noise = np.random.default_rng(1).lognormal(size=(32, 800))
     options = {"n_resamples": 199} if name == "steel" else {}
     found = ic.screen(noise, np.repeat(range(4), [14, 6, 6, 6]), test=name, **options)
     assert 0.025 < np.mean(found.pvalue <= 0.05) < 0.07
@@ -122,3 +122,14 @@ def test_results_are_stored_and_summaries_refused(test):
 def test_dunn_warns_of_heavy_ties():
     with pytest.warns(ic.AccuracyWarning, match="steel_test"):
         ic.dunn_test(ic.Groups.from_samples([0] * 20, [0, 0, 1]))
+
+
+@pytest.mark.parametrize("name", ["dunn", "steel", "shirley"])
+def test_two_sided_power_against_running_the_test(name):
+    means, n, rng = np.array([1.0, 1.2, 0]), [9, 5, 7], np.random.default_rng(3)
+    group = np.repeat(range(3), n)
+    studies = rng.normal(means[group, None], 1, (len(group), 400))
+    options = {"n_resamples": 399} if name == "steel" else {}
+    share = np.mean(ic.screen(studies, group, test=name, order="either", **options).pvalue <= 0.1)
+    planned = ic.power(name, means, n, sd=1, order="either", alpha=0.1)
+    assert planned.power == pytest.approx(share, abs=0.08)

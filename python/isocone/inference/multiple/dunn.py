@@ -11,6 +11,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_hypotheses
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
+from isocone.inference.multiple.rank_power import DunnPower
 from isocone.inference.options import MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -89,5 +90,6 @@ DUNN = register(
         two_sided="exact",
         order_role="side",
         simulates=False,
+        power=DunnPower,
     )
 )

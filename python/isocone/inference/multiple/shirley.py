@@ -6,6 +6,7 @@ from typing import Never
 from isocone.estimates import estimates_of
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.williams import WILLIAMS, WilliamsResult
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -88,5 +89,6 @@ SHIRLEY = register(
         variance="unused",
         options=WILLIAMS.options,
         simulates=False,
+        power=ShirleyPower,
     )
 )

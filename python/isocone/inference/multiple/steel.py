@@ -16,6 +16,7 @@ from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_hypotheses, control_tree
 from isocone.inference.multiple.maximum_result import ConfidenceInterval
+from isocone.inference.multiple.rank_power import SteelPower
 from isocone.inference.options import MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -238,5 +239,6 @@ STEEL = register(
         variance="unused",
         two_sided="exact",
         order_role="side",
+        power=SteelPower,
     )
 )
