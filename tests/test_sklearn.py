@@ -151,7 +151,6 @@ def test_the_drop_in_gives_frames_on_request():
         "parameters_default_constructible",
         "get_params_invariance",
         "set_params",
-        "estimators_unfitted",
         "estimators_fit_returns_self",
         "estimators_overwrite_params",
         "estimators_pickle",

@@ -14,7 +14,6 @@ def test_no_python_code_runs_under_a_kernel():
     found = run_script("""
         import gc
         from isocone import _core, checks
-        from support import catalogue
         gc.disable()
         inside, found, entered = [], set(), set()
 
@@ -29,7 +28,7 @@ def test_no_python_code_runs_under_a_kernel():
             def copy(self, order):
                 return np.array(self)
 
-        import scipy.stats  # Imports are slow while they are watched.
+        fit, y = ic.isotonic_regression, [3.0, 1, 2, 5]
         sys.setprofile(watch)
         ic.isotonic_regression(np.zeros(200_000))
         _core.fit_chains(np.zeros(9)[::2].view(Own), None, False, 1)
@@ -40,10 +39,15 @@ def test_no_python_code_runs_under_a_kernel():
                 ic.isotonic_regression([1, np.nan])
             except ic.InputError:
                 pass
-        for name in catalogue.CALLS:
-            catalogue.run(name)
+        for order in ("increasing", "convex", "unimodal"):
+            fit(y, x=[2, 1, 1, 0], order=order).predict(np.zeros(5000))
+        fit(y, order="tree", quantile=0.5).to_dict()
+        try:
+            fit(y, order=ic.Geometric(0.5), bounds=(1, 2))
+        except ic.InputError:
+            pass
         sys.setprofile(None)
-        assert len(entered) > 10
+        assert len(entered) > 5
         print(*found)
     """)
     assert found == "\n"
