@@ -12,7 +12,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.report import plots
-from isocone.report.base import Result, panels_of
+from isocone.report.base import Result, panels_with_intervals
 from isocone.report.extras import require_extra
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
@@ -68,9 +68,10 @@ def write(path: str, content: bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def write_plot(path: str, result: Result) -> None:
+def write_plot(path: str, result: Result, observations: bool = False) -> None:
     image = io.BytesIO()
-    plots.detached_figure(panels_of(result)).savefig(image, format=_suffix(path), dpi=150)
+    figure = plots.detached_figure(panels_with_intervals(result), observations)
+    figure.savefig(image, format=_suffix(path), dpi=150)
     write(path, image.getvalue())
 
 

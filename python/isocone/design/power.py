@@ -151,9 +151,10 @@ class PowerResult(Result):
 
 
 def curve_panel(test: str, x: Any, power: Any, error: Any, labels: dict[str, Any]) -> Panel:
-    line: Any = {"line": power, "line_label": ""} if len(x) > 1 else {}
     title = f"The {test} test"
-    return Panel(title, x=x, points=power, errors=error, y_limits=(0, 1), **labels, **line)
+    return Panel(
+        title, x=x, points=power, errors=error, y_limits=(0, 1), joins_points=True, **labels
+    )
 
 
 def _group_sizes(n: Any, groups: int) -> Sizes:

@@ -62,7 +62,11 @@ class SampleSizeResult(PowerResult):
     def _panels(self) -> list[Panel]:
         labels = {"x_label": "observations", "y_label": "power", "points_label": "designs tried"}
         totals, powers, errors = self._tried.T
-        return [curve_panel(self.test, totals, powers, errors, labels)]
+        found = [
+            (float(i), f"{self.total:,} observations") for i in np.flatnonzero(totals == self.total)
+        ]
+        panel = curve_panel(self.test, totals, powers, errors, labels)
+        return [replace(panel, marks=found, levels=[(self.target, f"target, {self.target:g}")])]
 
 
 def _ratios(allocation: Any, groups: int) -> Array:

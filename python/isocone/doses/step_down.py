@@ -13,7 +13,15 @@ from isocone.inference.assumptions.check import Checks, check_notes, check_table
 from isocone.inference.assumptions.review import alarm, all_checks
 from isocone.inference.closure import Closure
 from isocone.inference.registry import spec_of, specs
-from isocone.inference.result import TestResult, data_table, freedom_of, side_found, sought_change
+from isocone.inference.result import (
+    TestResult,
+    data_table,
+    freedom_of,
+    headline,
+    side_found,
+    sought_change,
+    titled,
+)
 from isocone.inference.spec import TestSpec
 from isocone.inference.tested import group_fields
 from isocone.lazy import cached_property
@@ -177,7 +185,8 @@ class StepDownResult(Result):
         )
 
     def _panels(self) -> list[Panel]:
-        return [replace(panel, marks=self._closure.marks()) for panel in panels_of(self._top)]
+        panels = [replace(panel, marks=self._closure.marks()) for panel in panels_of(self._top)]
+        return titled(panels, f"Step-down: {headline(self._top)} at the top dose")
 
 
 def stepped_tests() -> list[str]:

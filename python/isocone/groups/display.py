@@ -7,7 +7,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.groups import spreads, units
 from isocone.groups.moments import Fields
-from isocone.report.content import Panel, Report, Table
+from isocone.report.content import Observations, Panel, Report, Table
 
 _CONTENT = {
     "observations": "Observations",
@@ -72,18 +72,48 @@ def report(data: Fields) -> Report:
     )
 
 
+def _quantity(data: Fields, response: int) -> str:
+    """What a group's mean is."""
+    name, values, design = data["responses"][response], data["observations"], data["units"]
+    if data["kind"] == "ranks":
+        name = f"mean rank of {name}"
+    elif (
+        data["kind"] == "counts"
+        or (design and design.cluster and design.events is not None)
+        or (values is not None and np.isin(values[:, response], (0, 1)).all())
+    ):
+        name = "proportion" if name == "proportion" else f"proportion ({name})"
+    return _heading(data, name)
+
+
+def _observations(data: Fields, response: int) -> Observations | None:
+    values, design = data["observations"], data["units"]
+    if design and design.cluster and data["kind"] == "counts":
+        return Observations(design.events / design.trials, design.sizes, "clusters")
+    if values is None:
+        return None
+    label = "clusters" if design and design.cluster else "observations"
+    label += ", not adjusted" if design and design.cov is not None else ""
+    return Observations(values[:, response], data["n"], label)
+
+
+def _tick_label(label: object) -> str:
+    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
+
+
 def panels(data: Fields) -> list[Panel]:
     shape, errors = data["centred"].shape, standard_errors(data)
     return [
         Panel(
             x_label=data["by"] or "group",
-            y_label=_heading(data, name),
+            y_label=_quantity(data, j),
             x=data["x"],
-            tick_labels=[str(label) for label in data["labels"]],
+            tick_labels=list(map(_tick_label, data["labels"])),
             points=data["means"].reshape(shape)[:, j],
             errors=None if errors is None else errors.reshape(shape)[:, j],
             points_label="observed" if errors is None else "observed \u00b1 standard error",
             label_explains_errors=errors is not None,
+            observations=_observations(data, j),
         )
-        for j, name in enumerate(data["responses"])
+        for j in range(shape[1])
     ]

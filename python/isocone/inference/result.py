@@ -14,6 +14,7 @@ from isocone.lazy import cached_property
 from isocone.orders.recognise import restricts_slopes
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
+from isocone.report.words import p_value_clause
 
 if TYPE_CHECKING:
     from isocone.fits.result import Fit
@@ -207,7 +208,22 @@ class TestResult(Result):
 
     def _panels(self) -> list[Panel]:
         panels = panels_of(self.fit if spec_of(self.name).rests_on_fit else self.data)
-        return [replace(panel, marks=self._marks()) for panel in panels]
+        return titled([replace(panel, marks=self._marks()) for panel in panels], headline(self))
+
+
+def headline(result: TestResult) -> str:
+    """The test and its p-value."""
+    joint = " for the responses together" if result.data.n_responses > 1 else ""
+    sides = "two-sided " if result.sides == 2 else ""
+    return f"{result.test}, {sides}{p_value_clause(result.pvalue)}{joint}"
+
+
+def titled(panels: list[Panel], title: str) -> list[Panel]:
+    first, *rest = panels
+    return [
+        replace(first, title=f"{title}: {first.title}" if first.image is not None else title),
+        *rest,
+    ]
 
 
 def sought_change(result: TestResult, alpha: float) -> str:

@@ -17,7 +17,7 @@ from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.groups.models import Scale
 from isocone.inference.assumptions.check import Checks
-from isocone.inference.result import TestResult
+from isocone.inference.result import TestResult, headline, titled
 from isocone.models.scoring import Optimum, whitened_rows
 from isocone.orders.cone import Rows
 from isocone.report.base import panels_of, report_of
@@ -159,7 +159,7 @@ class ModelTest(TestResult):
         )
 
     def _panels(self) -> list[Panel]:
-        return panels_of(self._fit)
+        return titled(panels_of(self._fit), headline(self))
 
 
 def concluded(

@@ -26,6 +26,10 @@ class Result:
     def _panels(self) -> list[Panel]:
         raise NotImplementedError
 
+    def _interval_panels(self) -> list[Panel]:
+        """What stands beside `_panels`. It may take a critical value, so it is kept apart."""
+        return []
+
     def to_dict(self) -> dict[str, Any]:
         """The content as strict JSON values: infinity is ``"inf"``, and NaN is None."""
         return {"format": FORMAT, **json_value(self._fields())}
@@ -37,19 +41,25 @@ class Result:
     def _repr_html_(self) -> str:
         return render.as_html(self._report())
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, *, observations: bool = False, part: plots.Part = "all") -> Any:
         """Draw the result with matplotlib.
 
         Parameters
         ----------
         ax : Axes or sequence of Axes, optional
             One per panel; a single Axes is divided among several panels. By default, a new figure.
+        observations : bool
+            Whether to show the observations behind the groups' means.
+        part : {"all", "means", "intervals"}
+            A test of contrasts draws its intervals beside the means. This keeps only one of them.
 
         Returns
         -------
-        Axes, or an array of them if there are several panels.
+        Axes, or an array of them if there are several panels. Intervals that stand beside the
+        means do not count: their Axes is the last of the figure's.
         """
-        return plots.draw(self._panels(), ax)
+        panels = self._panels() if part == "means" else panels_with_intervals(self)
+        return plots.draw(panels, ax, observations, part)
 
 
 def report_of(result: Result) -> Report:
@@ -58,6 +68,10 @@ def report_of(result: Result) -> Report:
 
 def panels_of(result: Result) -> list[Panel]:
     return result._panels()
+
+
+def panels_with_intervals(result: Result) -> list[Panel]:
+    return [*result._panels(), *result._interval_panels()]
 
 
 def json_value(value: Any) -> Any:

@@ -55,11 +55,35 @@ class Crossing:
 
 
 @dataclass(frozen=True)
+class Intervals:
+    """Named estimates, a row each, beside the `reference` value of no effect.
+
+    An infinite end runs to the border of the plot.
+    """
+
+    names: Sequence[str]
+    estimates: Array
+    low: Array
+    high: Array
+    reference: float = 0.0
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The values behind the points: the first `sizes[0]` are those of the first, and so on."""
+
+    values: Array
+    sizes: Any
+    label: str = "observations"
+
+
+@dataclass(frozen=True)
 class Panel:
     """One pair of axes: points with error bars, a line, and labelled marks along x.
 
     A mark stands at a position among the points: 1.5 is midway between the second and the third.
-    With `image` the panel is a heat map instead.
+    `levels` are labelled heights, and `callouts` name points by their positions. With `image` the
+    panel is a heat map instead, and with `intervals` a row for each.
     """
 
     title: str = ""
@@ -78,3 +102,8 @@ class Panel:
     label_explains_errors: bool = False
     ribbon: Ribbon | None = None
     crossing: Crossing | None = None
+    levels: Sequence[tuple[float, str]] = ()
+    callouts: Sequence[tuple[int, str]] = ()
+    observations: Observations | None = None
+    intervals: Intervals | None = None
+    joins_points: bool = False

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from isocone.checks import Array
+from isocone.checks import Array, flag, one_of
 from isocone.errors import InputError
-from isocone.report.content import Crossing, Panel, Ribbon
+from isocone.phrases import argument, phrase
+from isocone.report import dose_axis
+from isocone.report.content import Crossing, Observations, Panel, Ribbon
 from isocone.report.extras import require_extra
-from isocone.report.words import printable
+from isocone.report.ink import FAINT, LINE, MARK, PLAIN, POINTS, literal, short_label, wrapped
+from isocone.report.interval_plot import draw_intervals
+
+Part = Literal["all", "means", "intervals"]
 
 MAX_PANELS = 64
-_MAX_TICKS = 20
 _MANY_POINTS = 200
-_POINTS, _LINE, _MARK = "#3b3b3b", "#0072b2", "#d55e00"
-
-
-def _literal(text: Any) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return printable(str(text)).replace("$", r"\$")
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_CALLOUT_GAP = 0.055
 
 
 def _grid(count: int) -> tuple[int, int]:
@@ -33,11 +34,19 @@ def _grid(count: int) -> tuple[int, int]:
     return math.ceil(count / columns), columns
 
 
-def _new_axes(count: int, make_figure: Any) -> list[Any]:
-    rows, columns = _grid(count)
-    size = (6.4, 4.4) if count == 1 else (4.4 * columns, 3.4 * rows)
-    figure = make_figure(figsize=size, layout="constrained")
-    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+def _overhang(labels: Sequence[str]) -> float:
+    """The inches that long labels take beyond the usual margin."""
+    return 0.08 * max(0, len(short_label(max(labels, key=len, default=""))) - 10)
+
+
+def _new_axes(panels: Sequence[Panel], make_figure: Any) -> list[Any]:
+    rows, columns = _grid(len(panels))
+    width, height = (6.4, 4.4) if len(panels) == 1 else (4.6 * columns, 3.7 * rows)
+    listed = max(len(panel.intervals.names) if panel.intervals else 0 for panel in panels)
+    width += max(_overhang(panel.intervals.names) if panel.intervals else 0 for panel in panels)
+    height += 0.7 * rows * _overhang(panels[0].tick_labels or ())
+    figure = make_figure(figsize=(width, max(height, 1 + 0.14 * listed)), layout="constrained")
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(len(panels))]
 
 
 def _given_axes(count: int, ax: Any) -> list[Any]:
@@ -64,57 +73,89 @@ def _heat_map(panel: Panel, panels: Sequence[Panel], ax: Any) -> None:
     ax.locator_params(integer=True)
 
 
-def _spread_out(x: Array, ax: Any) -> Array:
-    """Gives doses that span decades a logarithmic axis. Returns the places along the axis."""
-    doses = x[x > 0]
-    if x.min() < 0 or len(doses) < 3 or doses.max() < 100 * doses.min():
-        return x
-    ax.set_xscale("symlog", linthresh=doses.min())
-    ax.minorticks_off()
-    ax.set_xlabel(f"{ax.get_xlabel()} (log scale)")
-    return ax.xaxis.get_transform().transform(x)
+def _inches(ax: Any) -> tuple[float, float]:
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
-def _ticks(x: Array, labels: Sequence[str], ax: Any) -> None:
-    """Label as many groups as there is room for."""
-    places = _spread_out(x, ax) if len(x) <= _MAX_TICKS else x
-    places = places / (np.ptp(places) or 1.0)
-    shown = [0]
-    for i in range(1, len(x)):
-        if abs(places[i] - places[shown[-1]]) >= 1 / (1.5 * _MAX_TICKS):
-            shown.append(i)
-    texts = [_literal(labels[i]) for i in shown]
-    crowded = max(map(len, texts)) > 40 * np.abs(np.diff(places[shown])).min(initial=1.0)
-    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(x[shown], texts, **(slanted if crowded else {}))
+def _observations(observations: Observations, x: Array, ax: Any) -> None:
+    """Spread sideways by a fixed sequence, so that ties show and a picture can be repeated."""
+    places = dose_axis.along(x, ax)
+    span = np.ptp(places) or 1.0
+    width = min(0.05 * span, 0.6 * np.abs(np.diff(places)).min(initial=span))
+    offsets = (np.arange(len(observations.values)) * _GOLDEN) % 1 - 0.5
+    spread = dose_axis.back(np.repeat(places, observations.sizes) + width * offsets, ax)
+    many = len(spread) > 10 * _MANY_POINTS
+    style = {"markersize": 1.5 if many else 3.5, "alpha": 0.6, "mew": 0, "rasterized": many}
+    label = literal(observations.label)
+    ax.plot(spread, observations.values, "o", color=FAINT, zorder=1, label=label, **style)
+
+
+def _points(panel: Panel, x: Array, ax: Any) -> None:
+    many = len(x) > _MANY_POINTS
+    style: dict[str, Any] = {"markersize": 5, "color": POINTS, "zorder": 3}
+    if panel.callouts:
+        style["markersize"] = 3
+    elif many:
+        style |= {"markersize": 2, "alpha": 0.35, "rasterized": True, "zorder": 2}
+    if panel.joins_points:
+        ax.plot(x, panel.points, color=LINE, linewidth=2)
+    label = literal(panel.points_label)
+    if panel.errors is None or many:
+        ax.plot(x, panel.points, "o", label=label, **style)
+    else:
+        style |= {"fmt": "o", "capsize": 3, "elinewidth": 1}
+        ax.errorbar(x, panel.points, panel.errors, label=label, **style)
+
+
+def _callouts(panel: Panel, x: Array, ax: Any) -> None:
+    """In the right margin, each as near the height of its point as the others let it be."""
+    assert panel.points is not None
+    y, (bottom, top) = panel.points, ax.get_ylim()
+    callouts = sorted(panel.callouts, key=lambda each: (-y[each[0]], -x[each[0]]))
+    leader = {"arrowstyle": "-", "color": FAINT, "linewidth": 0.6, "relpos": (0, 0.5)}
+    style = {"textcoords": "axes fraction", "va": "center", "fontsize": "small", **PLAIN}
+    height = 1 + _CALLOUT_GAP
+    for rank, (i, name) in enumerate(callouts):
+        lowest = (len(callouts) - rank) * _CALLOUT_GAP
+        height = min(height - _CALLOUT_GAP, max(lowest, (y[i] - bottom) / (top - bottom)))
+        ax.annotate(short_label(name), (x[i], y[i]), (1.03, height), arrowprops=leader, **style)
+
+
+def _reach(panel: Panel, x: Array) -> Array:
+    """The places that must be in view."""
+    ribbon, crossing = panel.ribbon, panel.crossing
+    ends = (crossing.low, crossing.x, crossing.high) if crossing else ()
+    return np.concatenate([x, ribbon.x if ribbon else (), ends])
 
 
 def _curves(panel: Panel, ax: Any) -> None:
     count = max((len(v) for v in (panel.points, panel.line) if v is not None), default=0)
     x = np.arange(count, dtype=float) if panel.x is None else np.asarray(panel.x, dtype=float)
-    many = count > _MANY_POINTS
+    labels = panel.tick_labels if count else None
+    if labels is not None and dose_axis.spans_decades(x):
+        dose_axis.make_logarithmic(x, ax)
+        ax.set_xlabel(f"{ax.get_xlabel()} (log scale)".strip())
+    if panel.observations is not None:
+        _observations(panel.observations, x, ax)
     if panel.points is not None:
-        style: dict[str, Any] = {"markersize": 5}
-        if many:
-            style = {"markersize": 2, "alpha": 0.35, "rasterized": True}
-        label = _literal(panel.points_label)
-        if panel.errors is None or many:
-            ax.plot(x, panel.points, "o", color=_POINTS, label=label, **style)
-        else:
-            style |= {"fmt": "o", "capsize": 3, "elinewidth": 1}
-            ax.errorbar(x, panel.points, panel.errors, color=_POINTS, label=label, **style)
+        _points(panel, x, ax)
     if panel.line is not None:
         order = np.argsort(x, kind="stable")
         line = np.asarray(panel.line)[order]
         marker = "_" if count == 1 else ""
-        label = _literal(panel.line_label)
-        ax.plot(x[order], line, color=_LINE, linewidth=2, marker=marker, markersize=24, label=label)
-    if count:
-        for place, name in panel.marks:
-            at = np.interp(place, np.arange(count), x)
-            ax.axvline(at, color=_MARK, linestyle="--", linewidth=1.2, label=_literal(name))
-    if panel.tick_labels is not None and count:
-        _ticks(x, panel.tick_labels, ax)
+        label = literal(panel.line_label)
+        ax.plot(x[order], line, color=LINE, linewidth=2, marker=marker, markersize=24, label=label)
+    dashed = {"color": MARK, "linestyle": "--", "linewidth": 1.2, "zorder": 1.5}
+    for place, name in panel.marks if count else ():
+        (at,) = dose_axis.back([np.interp(place, np.arange(count), dose_axis.along(x, ax))], ax)
+        ax.axvline(at, label=literal(name), **dashed)
+    for level, name in panel.levels:
+        ax.axhline(level, label=literal(name), **dashed | {"linestyle": ":"})
+    if labels is not None:
+        dose_axis.label_groups(x, labels, _inches(ax)[0], ax)
+        dose_axis.frame(_reach(panel, x), ax)
+    elif count > 1 and (x == x.round()).all():
+        ax.locator_params(axis="x", integer=True)
     if panel.y_limits is not None:
         low, high = panel.y_limits
         ax.set_ylim(low - (high - low) / 50, high + (high - low) / 50)
@@ -122,59 +163,97 @@ def _curves(panel: Panel, ax: Any) -> None:
         _ribbon(panel.ribbon, ax)
     if panel.crossing is not None:
         _crossing(panel.crossing, ax)
+    if panel.callouts:
+        _callouts(panel, x, ax)
     ax.spines[["top", "right"]].set_visible(False)
 
 
 def _ribbon(ribbon: Ribbon, ax: Any) -> None:
     for edge in (ribbon.low, ribbon.high):
-        ax.plot(ribbon.x, np.where(np.isfinite(edge), edge, np.nan), color=_LINE, linewidth=0.6)
+        ax.plot(ribbon.x, np.where(np.isfinite(edge), edge, np.nan), color=LINE, linewidth=0.6)
     limits = ax.set_ylim(ax.get_ylim())
     low, high = ribbon.low.clip(*limits), ribbon.high.clip(*limits)
-    style = {"color": _LINE, "alpha": 0.15, "linewidth": 0, "label": _literal(ribbon.label)}
+    style = {"color": LINE, "alpha": 0.15, "linewidth": 0, "label": literal(ribbon.label)}
     ax.fill_between(ribbon.x, low, high, **style)
 
 
 def _crossing(crossing: Crossing, ax: Any) -> None:
-    ax.axhline(crossing.level, color=_MARK, linestyle=":", linewidth=1.2, label="the effect")
+    ax.axhline(crossing.level, color=MARK, linestyle=":", linewidth=1.2, label="the effect")
     edge = ax.set_xlim(ax.get_xlim())[1]
-    style = {"color": _MARK, "alpha": 0.12, "linewidth": 0}
-    label = _literal(crossing.interval_label)
+    style = {"color": MARK, "alpha": 0.12, "linewidth": 0}
+    label = literal(crossing.interval_label)
     ax.axvspan(crossing.low, min(crossing.high, edge), label=label, **style)
     if math.isfinite(crossing.x):
-        label = _literal(crossing.label)
-        ax.axvline(crossing.x, color=_MARK, linestyle="--", linewidth=1.2, label=label)
+        label = literal(crossing.label)
+        ax.axvline(crossing.x, color=MARK, linestyle="--", linewidth=1.2, label=label)
 
 
 def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
     for panel, ax in zip(panels, axes, strict=True):
-        ax.set_title(_literal(panel.title))
-        ax.set_xlabel(_literal(panel.x_label))
-        ax.set_ylabel(_literal(panel.y_label))
-        if panel.image is None:
-            _curves(panel, ax)
-        else:
+        width, height = _inches(ax)
+        ax.set_title(wrapped(panel.title, width), fontsize="medium", **PLAIN)
+        ax.set_xlabel(wrapped(panel.x_label, width), **PLAIN)
+        ax.set_ylabel(wrapped(panel.y_label, height), **PLAIN)
+        if panel.intervals is not None:
+            draw_intervals(panel.intervals, ax)
+        elif panel.image is not None:
             _heat_map(panel, panels, ax)
+        else:
+            _curves(panel, ax)
     names = axes[0].get_legend_handles_labels()[1]
     # A lone entry says what the axis says, unless it explains the error bars.
     if len(names) > 1 or panels[0].label_explains_errors:
         # Searching for the best place is slow among many points.
-        crowded = panels[0].points is not None and len(panels[0].points) > 10_000
-        axes[0].legend(fontsize="small", loc="upper left" if crowded else "best")
+        crowded = any(len(line.get_xdata()) > 10_000 for line in axes[0].lines)
+        legend = axes[0].legend(fontsize="small", loc="upper left" if crowded else "best")
+        for text in legend.get_texts():
+            text.set(**PLAIN)
 
 
-def draw(panels: Sequence[Panel], ax: Any = None) -> Any:
+def _chosen(panels: Sequence[Panel], observations: bool, part: Part) -> list[Panel]:
+    if one_of(part, "part", get_args(Part)) != "all":
+        panels = [each for each in panels if (each.intervals is None) == (part == "means")]
+        if not panels:
+            raise InputError(
+                f"this result has no {part} to draw", remedy="leave part out", argument="part"
+            )
+    if not flag(observations, "observations", strict=True):
+        return [replace(panel, observations=None) for panel in panels]
+    if all(panel.observations is None for panel in panels):
+        raise InputError(
+            "this plot has no observations to show",
+            remedy=phrase("leave out {}", argument("observations", True)),
+        )
+    return list(panels)
+
+
+def _is_undividable(ax: Any) -> bool:
+    """One Axes that is no cell of a grid."""
+    if isinstance(ax, list | tuple | np.ndarray):
+        return np.size(np.array(ax, dtype=object)) == 1
+    return hasattr(ax, "get_subplotspec") and ax.get_subplotspec() is None
+
+
+def draw(
+    panels: Sequence[Panel], ax: Any = None, observations: bool = False, part: Part = "all"
+) -> Any:
+    """Intervals that stand beside other panels are an extra: their Axes is not returned."""
+    panels = _chosen(panels, observations, part)
+    main = [panel for panel in panels if panel.intervals is None] or panels
     if ax is None:
         pyplot = require_extra("matplotlib.pyplot", "matplotlib", "plotting")
-        axes = _new_axes(len(panels), pyplot.figure)
+        axes = _new_axes(panels, pyplot.figure)
     else:
+        panels = main if _is_undividable(ax) else panels
         axes = _given_axes(len(panels), ax)
     _fill(panels, axes)
-    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+    return axes[0] if len(main) == 1 else np.array(axes[: len(main)], dtype=object)
 
 
-def detached_figure(panels: Sequence[Panel]) -> Any:
+def detached_figure(panels: Sequence[Panel], observations: bool = False, part: Part = "all") -> Any:
     """A figure that pyplot does not know of, so that saving it needs no display."""
     module = require_extra("matplotlib.figure", "matplotlib", "plotting")
-    axes = _new_axes(len(panels), module.Figure)
+    panels = _chosen(panels, observations, part)
+    axes = _new_axes(panels, module.Figure)
     _fill(panels, axes)
     return axes[0].figure

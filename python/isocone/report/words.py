@@ -14,12 +14,12 @@ SMALLEST_P = 1e-300
 
 def listing(items: Sequence[Any], most: int = 20) -> str:
     """The items' reprs with commas between, cut short after `most`."""
-    shown = [_shortened(repr(item)) for item in items[:most]]
+    shown = [shortened(repr(item)) for item in items[:most]]
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(shown) + rest
 
 
-def _shortened(text: str, most: int = 80) -> str:
+def shortened(text: str, most: int = 80) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
@@ -41,6 +41,15 @@ def p_value_text(p: PValue) -> str:
         return f"< {max(SMALLEST_P, p.error or 0.0):.2g}"
     text = f"{p.value:.4g}"
     return f"{text} (error {p.error:.2g})" if p.error else text
+
+
+def p_value_clause(pvalue: float) -> str:
+    """For a title."""
+    return f"p < {SMALLEST_P:g}" if pvalue < SMALLEST_P else f"p = {pvalue:.3g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
 
 
 def cell_text(value: Any, digits: int = 6) -> str:

@@ -18,7 +18,7 @@ _STORED = (
     *("features", "labels", "method", "seed", "null_hypothesis", "alternative"),
 )
 _TOP = 10
-_PLOTTED = 400
+_PLOTTED, _NAMED = 400, 8
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
@@ -143,13 +143,16 @@ class ScreenResult(Result):
 
     def _panels(self) -> list[Panel]:
         """Observed against expected p-values, thinned where they crowd."""
-        rising = np.sort(self.pvalue[~self.flagged])
-        ranks = np.unique(np.geomspace(1, max(1, len(rising)), _PLOTTED).round().astype(int))
+        columns = np.argsort(self.pvalue, kind="stable")[: np.count_nonzero(~self.flagged)]
+        rising, found = self.pvalue[columns], self._discoveries()
+        spaced = np.geomspace(1, max(1, len(rising)), _PLOTTED).round().astype(int)
+        ranks = np.union1d(spaced, np.arange(1, _NAMED + 1))
+        hits = columns[: min(found, _NAMED)].tolist()
         ranks = ranks[ranks <= len(rising)][::-1]
         expected = -np.log10(ranks / (len(rising) + 1))
         return [
             Panel(
-                title=f"The {self.test} test",
+                title=f"The {self.test} test: {found:,} of {len(rising):,} with q \u2264 0.05",
                 x_label="expected -log10 p",
                 y_label="observed -log10 p",
                 x=expected,
@@ -157,5 +160,6 @@ class ScreenResult(Result):
                 points_label="features",
                 line=expected,
                 line_label="no effects",
+                callouts=[(len(ranks) - 1 - i, self._name(j)) for i, j in enumerate(hits)],
             )
         ]

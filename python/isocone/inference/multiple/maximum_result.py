@@ -12,7 +12,8 @@ from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
-from isocone.report.content import PValue, Table
+from isocone.report.base import panels_of
+from isocone.report.content import Intervals, Panel, PValue, Table
 
 _ROWS_SHOWN = 40
 
@@ -169,3 +170,18 @@ class MaximumResult(TestResult):
         if not groups or max(groups) - min(groups) > 1:
             return []
         return [(sum(groups) / len(groups), "largest contrast")]
+
+    def _interval_panels(self) -> list[Panel]:
+        shown = self._shown
+        names = [self._family.name(j) for j in shown.tolist()]
+        low, high = (end[shown] for end in self.confidence_interval())
+        if self.direction < 0 and not self._is_absolute:
+            low, high = -high, -low
+        part = "" if len(shown) == len(self.statistics) else f", the largest {len(shown)}"
+        return [
+            Panel(
+                title=f"Simultaneous 95% {'intervals' if self._is_absolute else 'bounds'}{part}",
+                x_label=f"contrast of {panels_of(self.data)[0].y_label}",
+                intervals=Intervals(names, self.differences[shown], low, high),
+            )
+        ]

@@ -1,0 +1,67 @@
+"""The horizontal axis of a plot of groups: its scale, its ends and its labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.report.ink import PLAIN, POINTS, short_label
+
+_MAX_TICKS = 20
+_MARGIN = 0.06
+_DECADES_TO_ZERO = 0.6
+_LETTERS_AN_INCH = 9
+
+
+def spans_decades(x: Array) -> bool:
+    doses = x[x > 0]
+    if len(x) > _MAX_TICKS or len(doses) < 3 or x.min() < 0:
+        return False
+    return bool(doses.max() >= 100 * doses.min())
+
+
+def make_logarithmic(x: Array, ax: Any) -> None:
+    """A control at zero stands to the left of a break in the axis."""
+    lowest = x[x > 0].min()
+    ax.set_xscale("symlog", linthresh=lowest, linscale=_DECADES_TO_ZERO)
+    ax.minorticks_off()
+    if x.min() == 0:
+        place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "center"}
+        paper = {"facecolor": ax.get_facecolor(), "edgecolor": "none", "pad": 0}
+        ax.text(lowest / 2, 0, "//", color=POINTS, bbox=paper, **place, **PLAIN)
+
+
+def along(x: Any, ax: Any) -> Array:
+    """Places on a scale that is even on paper."""
+    return np.asarray(ax.xaxis.get_transform().transform(np.asarray(x, dtype=float))).ravel()
+
+
+def back(places: Any, ax: Any) -> Array:
+    scale = ax.xaxis.get_transform().inverted()
+    return np.asarray(scale.transform(np.asarray(places, dtype=float))).ravel()
+
+
+def frame(x: Array, ax: Any) -> None:
+    """Equal margins on paper. Matplotlib's own are those of the scale that it last knew."""
+    places = along(x[np.isfinite(x)], ax)
+    if len(places) and (span := np.ptp(places)):
+        ax.set_xlim(*back([places.min() - _MARGIN * span, places.max() + _MARGIN * span], ax))
+
+
+def label_groups(x: Array, labels: Sequence[str], inches: float, ax: Any) -> None:
+    """As many as there is room for, the first and the last among them."""
+    places = along(x, ax)
+    places = places / (np.ptp(places) or 1.0)
+    least, shown = 1 / (1.5 * _MAX_TICKS), [0]
+    for i in range(1, len(x) - 1):
+        if min(abs(places[i] - places[shown[-1]]), abs(places[-1] - places[i])) >= least:
+            shown.append(i)
+    if len(x) > 1:
+        shown.append(len(x) - 1)
+    texts = [short_label(labels[i]) for i in shown]
+    lengths = np.array([len(text) for text in texts])
+    room = _LETTERS_AN_INCH * inches * np.abs(np.diff(places[shown]))
+    is_crowded = ((lengths[1:] + lengths[:-1]) / 2 > room).any()
+    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(x[shown], texts, **PLAIN, **(slanted if is_crowded else {}))
