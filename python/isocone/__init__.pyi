@@ -12,6 +12,8 @@ from isocone.distributions.chibar.mixtures import EBarSquare as EBarSquare
 from isocone.distributions.chibar.tstar import TStar as TStar
 from isocone.distributions.maxima.max_t import MaxT as MaxT
 from isocone.distributions.maxima.maximin import maximin_contrast as maximin_contrast
+from isocone.doses.bands.band import confidence_band as confidence_band
+from isocone.doses.effective.dose import effective_dose as effective_dose
 from isocone.doses.step_down import step_down as step_down
 from isocone.errors import AccuracyWarning as AccuracyWarning
 from isocone.errors import AssumptionWarning as AssumptionWarning
@@ -51,6 +53,7 @@ from isocone.orders import Grid as Grid
 from isocone.orders import Hypothesis as Hypothesis
 from isocone.orders import Lagged as Lagged
 from isocone.orders import Linear as Linear
+from isocone.orders import OnRange as OnRange
 from isocone.orders import Order as Order
 from isocone.orders import Shape as Shape
 from isocone.orders import Starshaped as Starshaped

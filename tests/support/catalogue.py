@@ -43,6 +43,7 @@ def _use_law(make):
 
 LAW = {"c": 0.5, "alpha": 0.05}
 TEST = {"data": ONE, "order": "increasing"}
+BOUNDS = TEST | {"confidence_level": 0.9, "equal_var": True}
 FIT = {"y": LINE, "x": np.arange(6.0) ** 2, "weights": WEIGHTS}
 
 # By public name, with a remark after a space where one name has several routes.
@@ -104,6 +105,7 @@ CALLS = {
     "Shape": (_fit_under(ic.Shape), {"name": "unimodal"}),
     "Tree": (_fit_under(ic.Tree), {"root": 1, "increasing": False}),
     "Umbrella": (_fit_under(ic.Umbrella), {"peak": 2}),
+    "OnRange": (_fit_under(ic.OnRange), {"name": "convex", "low": 0, "high": 4, "origin": True}),
     "Grid": (_fit_under(ic.Grid), {"shape": (2, 3), "increasing": (True, False)}),
     "Dag": (_fit_under(ic.Dag), {"edges": [(0, 1), (0, 2), (1, 3), (2, 3), (4, 3)]}),
     "Dominance": (_fit_under(ic.Dominance), {"points": Y[:6]}),
@@ -213,6 +215,15 @@ CALLS = {
     "min_t_test": (ic.min_t_test, TEST),
     "fit_model": (_test_model, {"order": "x1 > x2 > 0", "null": "order"}),
     "step_down": (ic.step_down, TEST | {"test": "ebar", "alpha": 0.05}),
+    "confidence_band": (ic.confidence_band, BOUNDS | {"side": "both", "simultaneous": True}),
+    "confidence_band between": (
+        lambda x, **arguments: ic.confidence_band(**arguments).at(x),
+        {"data": COUNTS, "order": "increasing&convex", "x": [0.5, 1.5]},
+    ),
+    "effective_dose": (
+        ic.effective_dose,
+        BOUNDS | {"effect": 0.5, "scale": "sd", "between": "linear"},
+    ),
     "compare_orders": (
         ic.compare_orders,
         {"data": ONE, "orders": {"up": "increasing"}, "complement": True},

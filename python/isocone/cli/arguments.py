@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from isocone._core import __version__
+from isocone.cli.doses import add_band, add_dose
 from isocone.cli.methods import typed_options
 from isocone.errors import InputError
 from isocone.groups.choices import HIDDEN_ROWS
@@ -189,7 +190,9 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="isocone", description="Fit and test means under an order.")
     parser.add_argument("--version", action="version", version=f"isocone {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{test,fit,power}")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="{test,fit,band,dose,power}"
+    )
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -198,6 +201,12 @@ def _parser() -> argparse.ArgumentParser:
     fit = command("fit", "Estimate the groups' means under an order.")
     _add_data(fit, "; also unimodal or s-shaped")
     _add_output(fit)("--output", metavar="FILE", help="write the fit as .csv, .tsv or .json")
+    band = command("band", "Bound the true means, assuming only their order.")
+    dose = command("dose", "Find the dose that has a given effect, assuming no curve.")
+    for each, add_own in ((band, add_band), (dose, add_dose)):
+        _add_data(each, "; a shape on part of the range, as in convex:..28")
+        add_own(each)
+        _add_output(each)
     _add_power(command("power", "Find the power of a design, or the group sizes that it needs."))
     return parser
 

@@ -1,4 +1,4 @@
-"""The three commands, each from its flags to the text that it prints."""
+"""The commands, each from its flags to the text that it prints."""
 
 from argparse import Namespace
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 import isocone as ic
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
+from isocone.cli.doses import run_bounds
 from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, run_test
 from isocone.cli.orders import order_argument
 from isocone.cli.reading import read_groups
@@ -63,6 +64,8 @@ def run(options: Namespace) -> str:
             result = _power(options, progress)
         elif options.command == "test":
             result = run_test(data, options, progress)
+        elif options.command in ("band", "dose"):
+            result = run_bounds(data, options)
         else:
             order = order_argument(options.order, data.n_responses)
             result = fit = ic.fit_means(data, order)

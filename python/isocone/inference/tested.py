@@ -28,7 +28,9 @@ def _cell(value: Any) -> Any:
     return None if np.isnan(value) else value.item()
 
 
-def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) -> Table:
+def group_table(
+    data: Groups, places: Array | None, fitted: dict[str, Array], *more: tuple[str, Array]
+) -> Table:
     """`places` if the test depends on them; `fitted` by response, if it rests on a fit."""
     data = as_reported(data)
     label = design_of(data).layout.label
@@ -49,6 +51,7 @@ def group_table(data: Groups, places: Array | None, fitted: dict[str, Array]) ->
             columns.append(("standard error", np.sqrt(np.diag(data.estimate_cov).clip(0))))
         if name in fitted:
             columns.append((f"{name} fitted", fitted[name]))
+    columns += more
     rows = [[label(i), *(_cell(values[i]) for _, values in columns)] for i in shown]
     if k > MAX_ROWS:
         rows.insert(end, ["..."] * len(rows[0]))

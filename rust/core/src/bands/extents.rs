@@ -10,9 +10,14 @@ use crate::{Error, Result, Runtime};
 /// Rows have 1 as their largest entry, and the bounds are of the order of 1.
 const SLACK: f64 = 1e-9;
 const FAR_SLACK: f64 = 1e-11;
-const PIVOT: f64 = 1e-11;
-const TIE: f64 = 1e-13;
+const DRIFT: f64 = 1e-6;
+const ROUNDING: f64 = 1e-13;
+/// These are relative to the largest entry of an edge.
+const PIVOT: f64 = 1e-9;
+const TIE: f64 = 1e-11;
 const DUAL_SLACK: f64 = 1e-7;
+/// Among ties, a pivot must have this share of the best one's size.
+const STABLE: f64 = 0.01;
 
 /// `low <= (x, rows @ x) <= high`
 pub struct Polyhedron<'a> {
@@ -106,8 +111,8 @@ struct Basis<'a> {
     faces: Vec<Face>,
     /// Row i moves off face i at unit speed, and stays on the others.
     edges: Vec<f64>,
-    /// The multipliers of the objective, and of a second one that breaks its many ties.
-    prices: Vec<(f64, f64)>,
+    /// The multipliers of a second objective, which breaks the many ties of the first.
+    prices: Vec<f64>,
     near: Vec<f64>,
     far: Vec<f64>,
     speeds: Vec<f64>,
@@ -121,7 +126,7 @@ impl<'a> Basis<'a> {
             of,
             faces: Vec::new(),
             edges: vec![0.0; n * n],
-            prices: vec![(0.0, 0.0); n],
+            prices: vec![0.0; n],
             near: vec![0.0; n],
             far: vec![0.0; n],
             speeds: vec![0.0; n],
@@ -142,10 +147,7 @@ impl<'a> Basis<'a> {
         let own = self.fastest(0..n);
         self.exchange(own, goal);
         for (i, price) in self.prices.iter_mut().enumerate() {
-            *price = (
-                f64::from(i == own),
-                1.0 + (i as f64 * 0.618_033_988_749_895).fract(),
-            );
+            *price = 1.0 + scattered(i);
         }
         for _ in 0..200 * n + 1000 {
             runtime.check()?;
@@ -159,39 +161,51 @@ impl<'a> Basis<'a> {
                 return Ok(self.certified(goal));
             };
             self.measure(entering);
-            match self.leaving() {
+            let is_fresh = self.updates == 0;
+            let last_resort = || self.leaving(goal, ROUNDING).filter(|_| is_fresh);
+            match self.leaving(goal, PIVOT).or_else(last_resort) {
                 Some(leaving) => {
                     self.reprice(leaving);
                     self.exchange(leaving, entering);
                 }
-                None if self.updates == 0 => return Ok(Outcome::Empty),
+                None if is_fresh => return Ok(Outcome::Empty),
                 None => self.updates = usize::MAX,
             }
         }
         Ok(Outcome::Lost)
     }
 
-    /// Finds the vertex. False if rounding has moved it off its faces.
+    /// Finds the vertex, and refines it once. False if the edges have drifted too far for that.
     fn locate(&mut self) -> bool {
         self.near.fill(0.0);
         self.far.fill(0.0);
-        let limit = |face| self.of.limit(face).unwrap_or_default();
-        for (&face, edge) in self.faces.iter().zip(self.edges.chunks(self.of.size)) {
-            match limit(face) {
-                (near, 0.0) => axpy(near, edge, &mut self.near),
-                (_, far) => axpy(far, edge, &mut self.far),
+        self.approach();
+        self.approach() < DRIFT
+    }
+
+    /// Moves onto every face, and returns the largest distance to one.
+    fn approach(&mut self) -> f64 {
+        let miss = |&face: &Face| {
+            let (near, far) = self.of.limit(face).unwrap_or_default();
+            let reached = |x| face.sign * self.of.times(face.row, x);
+            [near - reached(&self.near), far - reached(&self.far)]
+        };
+        let misses: Vec<[f64; 2]> = self.faces.iter().map(miss).collect();
+        for (&[near, far], edge) in misses.iter().zip(self.edges.chunks(self.of.size)) {
+            axpy(near, edge, &mut self.near);
+            if far != 0.0 {
+                axpy(far, edge, &mut self.far);
             }
         }
-        self.faces.iter().all(|&face| {
-            let miss = |x, side: f64| (face.sign * self.of.times(face.row, x) - side).abs();
-            let (near, far) = limit(face);
-            miss(&self.near, near) < 0.1 * SLACK && miss(&self.far, far) < 0.1 * FAR_SLACK
-        })
+        largest(misses.as_flattened())
     }
 
     fn most_broken(&self) -> Option<Face> {
         let (near_size, far_size) = (largest(&self.near), largest(&self.far));
-        let (slack, far_slack) = (SLACK + TIE * near_size, FAR_SLACK + TIE * far_size);
+        let (slack, far_slack) = (
+            SLACK + ROUNDING * near_size,
+            FAR_SLACK + ROUNDING * far_size,
+        );
         let (mut worst, mut found) = ((0.0, slack), None);
         for row in 0..self.of.rows.len() {
             let near = self.of.times(row, &self.near);
@@ -234,35 +248,40 @@ impl<'a> Basis<'a> {
             .unwrap_or(0)
     }
 
-    fn leaving(&self) -> Option<usize> {
-        let edges = self
-            .edges
-            .chunks(self.of.size)
-            .zip(&self.speeds)
-            .enumerate();
-        let usable: Vec<usize> = edges
-            .filter(|&(_, (edge, &speed))| speed > 0.0 && speed > PIVOT * largest(edge))
-            .map(|(i, _)| i)
-            .collect();
-        let steps = usable
-            .iter()
-            .map(|&i| (self.prices[i].0 + TIE) / self.speeds[i]);
-        let longest = steps.fold(f64::INFINITY, f64::min);
-        let second = |&i: &usize| self.prices[i].1 / self.speeds[i];
-        usable
-            .into_iter()
-            .filter(|&i| self.prices[i].0 / self.speeds[i] <= longest)
+    /// Harris' ratio test. The multiplier of a face is the slope of the goal along its edge.
+    fn leaving(&self, goal: Face, least_pivot: f64) -> Option<usize> {
+        let (mut usable, mut longest) = (Vec::new(), f64::INFINITY);
+        for (i, edge) in self.edges.chunks(self.of.size).enumerate() {
+            let speed = self.speeds[i];
+            if speed <= 0.0 {
+                continue;
+            }
+            let pivot = speed / largest(edge);
+            if pivot > least_pivot {
+                let step = (goal.sign * edge[goal.row]).max(0.0) / speed;
+                longest = longest.min(step + TIE / pivot);
+                usable.push((i, step, pivot));
+            }
+        }
+        usable.retain(|&(_, step, _)| step <= longest);
+        let best = usable.iter().map(|each| each.2).fold(0.0, f64::max);
+        let second = |&i: &usize| self.prices[i] / self.speeds[i];
+        let stable = usable.iter().filter(|each| each.2 >= STABLE * best);
+        stable
+            .map(|each| each.0)
             .min_by(|a, b| second(a).total_cmp(&second(b)))
     }
 
+    /// A price that would turn negative is raised, which only changes the second objective.
     fn reprice(&mut self, leaving: usize) {
-        let (first, second) = self.prices[leaving];
-        let step = (first / self.speeds[leaving], second / self.speeds[leaving]);
-        for (price, speed) in self.prices.iter_mut().zip(&self.speeds) {
-            *price = (price.0 - step.0 * speed, price.1 - step.1 * speed);
-            if price.0 < TIE {
-                *price = (0.0, price.1.max(TIE));
-            }
+        let step = self.prices[leaving] / self.speeds[leaving];
+        for (i, (price, speed)) in self.prices.iter_mut().zip(&self.speeds).enumerate() {
+            let moved = *price - step * speed;
+            *price = if moved > 0.0 {
+                moved
+            } else {
+                *price * (0.5 + scattered(i))
+            };
         }
         self.prices[leaving] = step;
     }
@@ -318,6 +337,11 @@ impl<'a> Basis<'a> {
             Outcome::Least(goal.sign * self.near[goal.row])
         }
     }
+}
+
+/// From 0 to 1, with no two alike.
+fn scattered(index: usize) -> f64 {
+    (index as f64 * 0.618_033_988_749_895).fract()
 }
 
 fn largest(values: &[f64]) -> f64 {

@@ -1,0 +1,1 @@
+"""Confidence bands for a curve of which only the shape is assumed."""

@@ -1,0 +1,123 @@
+"""`confidence_band`: its arguments, and what it has to say."""
+
+from typing import get_args
+
+import numpy as np
+
+from isocone.checks import Array, flag, frozen_copy, one_of
+from isocone.doses.bands.limits import restricted, unrestricted
+from isocone.doses.bands.programme import Side
+from isocone.doses.bands.result import ConfidenceBand
+from isocone.doses.response import DoseResponse, error_rate
+from isocone.groups import Groups
+from isocone.orders import OrderLike, as_orders
+
+_CONTRADICTED = "no curve in the order fits the data, so the band ignores the order"
+
+
+def confidence_band(
+    data: Groups,
+    order: OrderLike = "increasing",
+    *,
+    confidence_level: float = 0.95,
+    side: Side = "both",
+    simultaneous: bool = True,
+    equal_var: bool = True,
+) -> ConfidenceBand:
+    """Bounds on the true means or rates that assume only the shape of the curve.
+
+    Parameters
+    ----------
+    data : Groups
+        One response: observations, a summary, counts or estimates. Observations that are all 0 or
+        1 are taken as counts.
+    order : restriction
+        Any cone; `OnRange` confines a shape to part of the range. "free" assumes no order.
+    confidence_level : float
+    side : {"both", "lower", "upper"}
+    simultaneous : bool
+        If False, the level holds at each place by itself.
+    equal_var : bool
+        If False, each group of measurements has its own variance.
+
+    Returns
+    -------
+    ConfidenceBand
+        With ``low`` and ``high`` for each group, ``at(x)`` for any other place, and ``consistent``.
+
+    Warns
+    -----
+    AssumptionWarning
+        If the data contradict the order, or the pooling of variances. If no curve in the order
+        fits, the band is the one that ignores the order.
+
+    See Also
+    --------
+    effective_dose, fit_means
+
+    Notes
+    -----
+    The pooled mean of every run of consecutive groups gets the interval ``mean +- c * se``, where
+    c is the quantile of the largest of their t statistics. Errors are taken to be normal. Rates get
+    exact binomial bounds instead, with the level shared among the runs. The band at a place is the
+    least and the greatest value there of any curve that obeys the order and all these intervals:
+    for a monotone order a running maximum and minimum, and otherwise a linear programme.
+
+    Beyond 40 groups a sparser set of runs shares the level, and a monotone band takes time near
+    k log k. Pointwise bounds on monotone rates are Morris'.
+
+    References
+    ----------
+    Hengartner & Stark (1995), Ann. Statist. 23:525. Morris (1988), Biometrics 44:1083.
+    Hirotsu & Marumo (2002), Scand. J. Statist. 29:125, section 7.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> band = ic.confidence_band(ic.datasets.load("toothgrowth"))
+    >>> band.low.round(1), band.high.round(1)
+    (array([ 8.1, 17.3, 23.6]), array([13.1, 22.2, 28.6]))
+    """
+    alpha, side = error_rate(confidence_level), one_of(side, "side", get_args(Side))
+    simultaneous = flag(simultaneous, "simultaneous", strict=True)
+    (given,) = as_orders(order, 1)
+    response = DoseResponse.of(data, given, equal_var, 1)
+    assumed = response.assumed
+    within = assumed and restricted(response, assumed, alpha, side, simultaneous)
+    limits = within or unrestricted(response, alpha, side, simultaneous)
+    consistent = assumed is None or within is not None
+
+    least, greatest = (0.0, 1.0) if response.is_binomial else (-np.inf, np.inf)
+    low = np.full(data.n_groups, least) if side == "upper" else limits.low.clip(least, greatest)
+    high = np.full(len(low), greatest) if side == "lower" else limits.high.clip(least, greatest)
+    notes = () if consistent else (f"The data contradict the order: {_CONTRADICTED}.",)
+    band = ConfidenceBand(
+        data=response.data,
+        order=given,
+        confidence_level=float(confidence_level),
+        equal_var=response.equal_var,
+        notes=(*notes, *limits.notes, *response.notes(), *_reading(response, low, high, side)),
+        low=frozen_copy(low),
+        high=frozen_copy(high),
+        side=side,
+        simultaneous=simultaneous,
+        consistent=consistent,
+        method=limits.method,
+        critical_value=limits.critical_value,
+        level_error=float(limits.level_error),
+        _programme=limits.programme,
+    )
+    vars(band)["_response"] = response
+    response.warn(*() if consistent else (_CONTRADICTED,))
+    return band
+
+
+def _reading(response: DoseResponse, low: Array, high: Array, side: Side) -> tuple[str, ...]:
+    if (events := response.estimates.events) is not None:
+        if not events.counts.any():
+            return ("There are no events, so the data give upper bounds only.",)
+        if (events.counts == events.trials).all():
+            return ("Every trial is an event, so the data give lower bounds only.",)
+    if side == "both" and len(low) > 1 and low.max() <= high.min():
+        return ("A flat line fits inside the band, so the band shows no change with the dose.",)
+    return ()

@@ -1,0 +1,154 @@
+"""The band at the doses, from the bounds on pooled means."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.doses.assumed import Assumed, cone_matrix
+from isocone.doses.bands.pooled import Bounds, Pooled, pooled, require_dense
+from isocone.doses.bands.programme import Programme, Side
+from isocone.doses.bands.runs import Runs, runs_of, single_groups
+from isocone.doses.binomial import ordered_upper_rates
+from isocone.doses.response import DoseResponse
+
+# Morris' ranking of outcomes ends at the first group with an event to spare, so it pools little.
+_TRIALS_FOR_MORRIS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Either side may be other than the one asked for. `programme` is the one that was solved."""
+
+    low: Array
+    high: Array
+    method: str
+    critical_value: float | None = None
+    level_error: float = 0.0
+    programme: Programme | None = None
+    notes: tuple[str, ...] = ()
+
+
+def _count(side: Side) -> int:
+    return 2 if side == "both" else 1
+
+
+def unrestricted(response: DoseResponse, alpha: float, side: Side, simultaneous: bool) -> Limits:
+    pool = pooled(response, single_groups(response.data.n_groups))
+    if simultaneous:
+        (low, high), critical, error = pool.simultaneous(alpha, _count(side))
+    else:
+        tail, error = alpha / _count(side), 0.0
+        (low, high), critical = pool.bounds(tail), pool.critical_value(tail)
+    return Limits(pool.origin + low, pool.origin + high, "single groups", critical, error)
+
+
+def restricted(
+    response: DoseResponse, assumed: Assumed, alpha: float, side: Side, simultaneous: bool
+) -> Limits | None:
+    """None if the two-sided simultaneous band is empty, so that all bands agree on that."""
+    size = response.data.n_groups
+    if not assumed.is_monotone:
+        require_dense(size, "this order")
+    pool = pooled(response, runs_of(size))
+    whole = _simultaneous(pool, assumed, alpha, "both")
+    if whole is None or (simultaneous and side == "both"):
+        return whole
+    if not simultaneous and (found := _pointwise(pool, assumed, alpha, side)):
+        crossed = (found.low > found.high) & (side == "both")
+        low, high = np.where(crossed, (whole.low, whole.high), (found.low, found.high))
+        return replace(found, low=low, high=high)
+    if side != "both" and _needs_one_side(assumed, side):
+        whole = _simultaneous(pool, assumed, alpha, side)
+    if whole is None or simultaneous:
+        return whole
+    note = "Under this order every interval bears on every point, so the band is simultaneous."
+    return replace(whole, notes=(note,))
+
+
+def _needs_one_side(assumed: Assumed, side: Side) -> bool:
+    """A convex curve is bounded above by upper bounds, but below only by bounds of both kinds."""
+    if assumed.is_monotone or assumed.form.is_partial_order:
+        return True
+    sign = 1 if side == "upper" else -1
+    return bool(assumed.bends(sign).any() and not assumed.bends(-sign).any())
+
+
+def _simultaneous(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits | None:
+    bounds, critical, error = pool.simultaneous(alpha, _count(side))
+    if assumed.is_monotone:
+        low = _running_greatest(pool.runs, bounds[0], assumed.direction)
+        high = -_running_greatest(pool.runs, -bounds[1], -assumed.direction)
+        if side == "both" and (low - high > 1e-14 * np.abs(high)).any():
+            return None
+        low = np.minimum(low, high) if side == "both" else low
+        return Limits(pool.origin + low, pool.origin + high, "running bounds", critical, error)
+    programme = Programme.of(pool, bounds, side, cone_matrix(assumed.order, assumed.layout))
+    if (found := programme.extents(side)) is None:
+        return None
+    return Limits(*found, "linear programmes", critical, error, programme)
+
+
+def _running_greatest(runs: Runs, bounds: Array, direction: int) -> Array:
+    """At each group, over the runs that end by it (1), or that start from it (-1)."""
+    greatest = np.full(runs.size, -np.inf)
+    np.maximum.at(greatest, runs.lasts if direction > 0 else runs.firsts, bounds)
+    return np.maximum.accumulate(greatest[::direction])[::direction]
+
+
+def _pointwise(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits | None:
+    if not pool.runs.are_few:
+        return _by_nearest_runs(pool, assumed, alpha, side) if assumed.is_monotone else None
+    is_grouped = pool.response.is_binomial and pool.weights.mean() >= _TRIALS_FOR_MORRIS
+    if is_grouped and assumed.direction:
+        return _by_morris(pool, assumed, alpha / _count(side))
+    if assumed.is_monotone or (assumed.form.is_partial_order and not _is_bent(assumed)):
+        return _by_comparisons(pool, assumed, alpha, side)
+    return None
+
+
+def _is_bent(assumed: Assumed) -> bool:
+    return any(part.restricts_slopes for part in assumed.curves)
+
+
+def _by_comparisons(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits:
+    """A mean is bounded by the runs that lie wholly below it, and wholly above."""
+    members, outside = pool.runs.members, ~assumed.below()
+    lowers, uppers = (members @ outside == 0).T, (members @ outside.T == 0).T
+    found = []
+    for lower, upper in zip(lowers, uppers, strict=True):
+        tail, error = pool.tail_of_some(alpha, lower & (side != "upper"), upper & (side != "lower"))
+        bounds = pool.bounds(tail)
+        found.append((bounds[0][lower].max(), bounds[1][upper].min(), error))
+    low, high, errors = np.transpose(found)
+    return Limits(pool.origin + low, pool.origin + high, "running bounds", None, errors.max())
+
+
+def _by_nearest_runs(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits:
+    """A mean is bounded by one run of each kind before it, and one after it."""
+    runs, groups = pool.runs, np.arange(pool.runs.size)
+    tail = alpha / (_count(side) * len(runs.parts))
+    low, high = np.full(runs.size, -np.inf), np.full(runs.size, np.inf)
+    for part in runs.parts:
+        before = np.searchsorted(runs.lasts[part], groups, "right") - 1
+        after = np.searchsorted(runs.firsts[part], groups)
+        below, above = (before, after)[:: assumed.direction]
+        bounds: Bounds = pool.bounds(tail, part)
+        # A group without such a run finds the appended value, at either end.
+        np.maximum(low, np.append(bounds[0], -np.inf)[below], out=low)
+        np.minimum(high, np.append(bounds[1], np.inf)[above], out=high)
+    return Limits(pool.origin + low, pool.origin + high, "nearest runs", pool.critical_value(tail))
+
+
+def _by_morris(pool: Pooled, assumed: Assumed, tail: float) -> Limits:
+    events, rising = pool.response.estimates.events, slice(None, None, assumed.direction)
+    assert events is not None
+    counts, trials = events.counts[rising].astype(float), pool.weights[rising]
+    growth = assumed.least_growth(assumed.layout.places())
+    high = ordered_upper_rates(counts, trials, tail, growth)
+    low = 1 - ordered_upper_rates((trials - counts)[::-1], trials[::-1], tail, np.ones(len(high)))
+    notes: tuple[str, ...] = ()
+    if not assumed.is_monotone:
+        used = "its direction" + (" and its chord from the origin" if np.ptp(growth) else "")
+        notes = (f"Of the order, pointwise bounds on rates use only {used}.",)
+    return Limits(low[::-1][rising], high[rising], "Morris' recursion", notes=notes)

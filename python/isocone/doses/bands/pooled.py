@@ -1,0 +1,175 @@
+"""Bounds on the pooled means of runs, each of which fails with a chosen chance: its tail."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.distributions.maxima.directions import single_tail
+from isocone.doses.bands.runs import Runs
+from isocone.doses.binomial import lower_rates, upper_rates
+from isocone.doses.response import DoseResponse
+from isocone.errors import InputError
+from isocone.lazy import cached_property
+
+MAX_DENSE_GROUPS = 100
+ALL = slice(None)
+
+Chosen = NDArray[np.bool_]
+Bounds = tuple[Array, Array]
+
+_NO_VARIANCE = 1e-12
+
+
+class Pooled:
+    """`values` and all bounds are measured from `origin`, and the truth lies within `limits`."""
+
+    values: Array
+    weights: Array
+    origin = 0.0
+    limits = (-math.inf, math.inf)
+
+    def __init__(self, response: DoseResponse, runs: Runs) -> None:
+        self.response, self.runs = response, runs
+
+    @cached_property
+    def rows(self) -> Array:
+        """The pooled means are ``rows @ values``."""
+        rows = self.runs.members * self.weights
+        return np.asarray(rows / rows.sum(axis=1, keepdims=True))
+
+    def bounds(self, tail: float, part: slice = ALL) -> Bounds:
+        raise NotImplementedError
+
+    def tail_of_all(self, alpha: float, sides: int) -> tuple[float, float]:
+        """The tail at which any bound fails with the chance `alpha`, and the error in that."""
+        return alpha / (sides * len(self.runs.firsts)), 0.0
+
+    def tail_of_some(self, alpha: float, lower: Chosen, upper: Chosen) -> tuple[float, float]:
+        return alpha / (int(lower.sum()) + int(upper.sum())), 0.0
+
+    def critical_value(self, tail: float) -> float | None:
+        """The number of standard errors that this tail stands for, if there is one."""
+        return None
+
+    def simultaneous(self, alpha: float, sides: int) -> tuple[Bounds, float | None, float]:
+        """Bounds on all the runs; their critical value; the error in `alpha`."""
+        runs = self.runs
+        if runs.are_few:
+            tail, error = self.tail_of_all(alpha, sides)
+            return self.bounds(tail), self.critical_value(tail), error
+        # Each kind gets an equal share, or the many short runs would take nearly all.
+        share = alpha / (sides * len(runs.parts))
+        found = [self.bounds(share / (part.stop - part.start), part) for part in runs.parts]
+        low, high = (np.concatenate(side) for side in zip(*found, strict=True))
+        return (low, high), None, 0.0
+
+
+class PooledRates(Pooled):
+    limits = (0.0, 1.0)
+
+    def __init__(self, response: DoseResponse, runs: Runs) -> None:
+        super().__init__(response, runs)
+        events = response.estimates.events
+        assert events is not None
+        counts, self.weights = events.counts.astype(float), events.trials.astype(float)
+        self.values = counts / self.weights
+        self._events, self._trials = runs.sums(counts), runs.sums(self.weights)
+
+    def bounds(self, tail: float, part: slice = ALL) -> Bounds:
+        events, trials = self._events[part], self._trials[part]
+        base = trials.max() + 1
+        spread: Any = ALL
+        if len(events) > 100 and base < 2**26:
+            keys, spread = np.unique(trials * base + events, return_inverse=True)
+            trials, events = np.divmod(keys, base)
+        low, high = lower_rates(events, trials, tail), upper_rates(events, trials, tail)
+        if len(self.runs.kinds) > 1:
+            # Unequal rates have shorter tails than their mean would (Hoeffding 1956), except that
+            # a lone event is likelier.
+            low = np.where(events == 1, tail / trials, low)
+            high = np.where(events == trials - 1, 1 - tail / trials, high)
+        return low[spread], high[spread]
+
+
+class PooledMeans(Pooled):
+    def __init__(self, response: DoseResponse, runs: Runs) -> None:
+        super().__init__(response, runs)
+        estimates, covariance = response.estimates, response.covariance
+        self.values, self.origin = estimates.centred[:, 0], float(estimates.origin[0])
+        variances = covariance.variances
+        if response.group_df is not None:
+            # Weights that were estimated would spoil the law.
+            self.weights = estimates.layout.masses()
+        else:
+            least = variances.min(where=variances > 0, initial=variances.max()) or 1.0
+            self.weights = least / np.maximum(variances, least)
+        totals = runs.sums(self.weights)
+        self._means = runs.sums(self.weights * self.values) / totals
+        self._df: Any = estimates.df
+        if not covariance.is_independent:
+            require_dense(runs.size, "correlated estimates")
+            self._errors = np.linalg.norm(covariance.loadings(self.rows), axis=1)
+            return
+        unit = variances.max() or 1.0
+        parts = self.weights**2 * (variances / unit)
+        squares = runs.sums(parts)
+        self._errors = np.sqrt(squares * unit) / totals
+        if response.group_df is not None:
+            fourths = runs.sums(parts**2 / response.group_df)
+            self._df = np.divide(squares**2, fourths, np.ones(len(totals)), where=fourths > 0)
+
+    @property
+    def _shared_df(self) -> float:
+        """With own variances the statistics are joined as normal ones, and each has its own t."""
+        return math.inf if np.ndim(self._df) else float(self._df)
+
+    def bounds(self, tail: float, part: slice = ALL) -> Bounds:
+        from scipy.special import stdtrit
+
+        df = self._df[part] if np.ndim(self._df) else self._df
+        widths = -stdtrit(df, tail) * self._errors[part]
+        return self._means[part] - widths, self._means[part] + widths
+
+    def critical_value(self, tail: float) -> float | None:
+        from scipy.special import stdtrit
+
+        return None if np.ndim(self._df) else -float(stdtrit(self._df, tail))
+
+    def tail_of_all(self, alpha: float, sides: int) -> tuple[float, float]:
+        key = (single_tail, len(self.runs.kinds), sides)
+        return self._tail(key, alpha, sides == 2, lambda loadings: loadings)
+
+    def tail_of_some(self, alpha: float, lower: Chosen, upper: Chosen) -> tuple[float, float]:
+        key = (single_tail, lower.tobytes(), upper.tobytes())
+        return self._tail(key, alpha, False, lambda rows: np.vstack([rows[lower], -rows[upper]]))
+
+    def _tail(self, key: Any, alpha: float, two_sided: bool, choose: Any) -> tuple[float, float]:
+        response = self.response
+
+        def find() -> tuple[float, float]:
+            rows = choose(response.covariance.loadings(self.rows))
+            lengths = np.linalg.norm(rows, axis=1)
+            if not (varies := lengths > _NO_VARIANCE * lengths.max()).any():
+                return alpha / 2, 0.0
+            rows = rows[varies] / lengths[varies, None]
+            return single_tail(rows[:, rows.any(axis=0)], self._shared_df, alpha, two_sided)
+
+        if not response.equal_var or response.estimates.common_variance(0) is None:
+            return find()
+        return response.estimates.design.once((key, alpha, self._df), (), find)
+
+
+def pooled(response: DoseResponse, runs: Runs) -> Pooled:
+    return (PooledRates if response.is_binomial else PooledMeans)(response, runs)
+
+
+def require_dense(size: int, subject: str) -> None:
+    if size > MAX_DENSE_GROUPS:
+        raise InputError(
+            f"a band for {subject} takes at most {MAX_DENSE_GROUPS} groups, not {size:,}",
+            remedy="merge neighbouring groups; a monotone band for independent groups has no limit",
+            argument="data",
+        )

@@ -1,0 +1,207 @@
+"""`effective_dose`: its arguments, and what it has to say."""
+
+import math
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import one_of, positive_floats
+from isocone.doses.assumed import Assumed
+from isocone.doses.effective.excess import excess_of, is_control_near_zero
+from isocone.doses.effective.result import Between, EffectiveDose
+from isocone.doses.effective.scales import Scale, control_sd, effect_of, is_sd_pooled
+from isocone.doses.effective.search import crossing, lower_dose, upper_dose
+from isocone.doses.response import DoseResponse, error_rate
+from isocone.errors import InputError
+from isocone.fits.means import fit_means
+from isocone.groups import Groups
+from isocone.groups.labels import numbers_of
+from isocone.orders import OrderLike, as_order
+from isocone.phrases import argument, phrase
+
+
+def effective_dose(
+    data: Groups,
+    effect: float,
+    order: OrderLike = "increasing",
+    *,
+    scale: Scale = "difference",
+    between: Between = "order",
+    confidence_level: float = 0.95,
+    equal_var: bool = True,
+) -> EffectiveDose:
+    """The dose at which the response has changed by `effect`, with bounds that assume no curve.
+
+    Parameters
+    ----------
+    data : Groups
+        One response, with the control first and the doses as `x`.
+    effect : float
+        A positive change from the control, in the order's direction.
+    order : restriction
+        "increasing" or "decreasing", alone or with more, as in ``"increasing&convex"``.
+    scale : {"difference", "relative", "sd", "extra-risk"}
+        `effect` is in the response's units; a share of the control's mean, so that 0.1 gives an
+        EC10; a number of standard deviations; or, for a rising rate, ``(p - p0) / (1 - p0)``.
+    between : {"order", "linear"}
+        What is assumed between two doses: only the order, or a straight course.
+    confidence_level : float
+        Of each one-sided bound.
+    equal_var : bool
+        If False, each group has its own variance, and the scale "sd" takes the control's.
+
+    Returns
+    -------
+    EffectiveDose
+        With ``dose``, ``low`` and ``high``. ``low`` is a benchmark dose's lower bound, and ``high``
+        a minimum effective dose. A dose that the data do not reach is infinite.
+
+    Warns
+    -----
+    AssumptionWarning
+        If the data contradict the order, or the pooling of variances.
+
+    See Also
+    --------
+    confidence_band, step_down
+
+    Notes
+    -----
+    The estimate interpolates the restricted fit, from its first value. For the bounds, "the change
+    at d is the effect" is tested on one side at every d, and the outermost doses that are not
+    rejected are taken. Only the test at the true dose can make a bound miss, so none is adjusted.
+
+    A difference takes Student's t; a relative change, that of ``mean - (1 +- effect) * control``;
+    a change in standard deviations, the noncentral t. Rates take each group's exact binomial
+    bound. Between two doses the curve is bounded by its value at one of them or, if it is convex,
+    concave or linear there, by their chord.
+
+    References
+    ----------
+    Hsu & Berger (1999), J. Amer. Statist. Assoc. 94:468. Crump (1984), Fundam. Appl. Toxicol.
+    4:854.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> data = ic.Groups.from_summary([100, 97, 88, 70], n=8, sd=6, x=[0, 1, 3, 10])
+    >>> ic.effective_dose(data, 0.1, "decreasing", scale="relative")
+    EffectiveDose(dose=2.55556, low=1, high=10)
+    """
+    size, alpha = float(positive_floats(effect, "effect", 0)), error_rate(confidence_level)
+    scale = one_of(scale, "scale", get_args(Scale))
+    between = one_of(between, "between", get_args(Between))
+    response = DoseResponse.of(data, as_order(order), equal_var, 2)
+    data, assumed = response.data, response.assumed
+    assert assumed is not None
+    direction = _direction_of(assumed)
+    wanted = effect_of(response, size, scale, direction)
+    is_linear = between == "linear"
+    under, over = (assumed.bends(sign * direction) | is_linear for sign in (1, -1))
+
+    excess = excess_of(response, wanted, alpha)
+    low, high = lower_dose(excess, data.x, under), upper_dose(excess, data.x, over)
+    is_unsure = scale == "relative" and is_control_near_zero(response, alpha)
+    if is_unsure and not response.is_binomial:
+        low, high = float(data.x[0]), math.inf
+
+    fit = fit_means(data, assumed.order)
+    fitted = fit.fitted.ravel().clip(0, 1) if response.is_binomial else fit.fitted.ravel()
+    change = abs(wanted.change(fitted[0], control_sd(response) if wanted.sds else 0.0))
+    dose = crossing(data.x, direction * (fitted - fitted[0]), change)
+    notes = _reading(response, dose, low, high, is_unsure, bool(under[0]))
+    result = EffectiveDose(
+        data=data,
+        order=assumed.order,
+        confidence_level=float(confidence_level),
+        equal_var=response.equal_var,
+        notes=(*notes, *response.notes()),
+        dose=dose,
+        low=min(low, dose),
+        high=max(high, dose),
+        effect=size,
+        scale=scale,
+        between=between,
+        target=float(fitted[0] + direction * change),
+        description=wanted.words,
+        between_doses=_course(is_linear, under, over),
+        method=_method(response, scale),
+    )
+    vars(result).update(_response=response, fit=fit)
+    response.warn()
+    return result
+
+
+def _direction_of(assumed: Assumed) -> int:
+    if assumed.direction:
+        return assumed.direction
+    raise InputError(
+        phrase(
+            "an effective dose needs {} to say that the means rise, or fall, but it is {}",
+            argument("order"),
+            f"{assumed.order!r:.80}",
+        ),
+        remedy=phrase("add the direction, as in {}", argument("order", "increasing&convex")),
+    )
+
+
+def _course(is_linear: bool, under: NDArray[np.bool_], over: NDArray[np.bool_]) -> str:
+    if is_linear:
+        return "the curve is a straight line from each dose to the next"
+    words = "the curve keeps its order, but may take any course, even a step"
+    if under.any() or over.any():
+        words = (
+            "the curve keeps its order and, where it is convex or concave, one side of its chord"
+        )
+    return f"{words}; the estimate, but not its bounds, takes a straight line"
+
+
+def _method(response: DoseResponse, scale: Scale) -> str:
+    if response.is_binomial:
+        return "exact binomial bounds, combined"
+    if response.estimates.is_known:
+        return "normal tests"
+    if scale == "sd":
+        return "noncentral t tests" if is_sd_pooled(response) else "Welch's and chi-square bounds"
+    return "t tests" if response.equal_var else "Welch's t tests"
+
+
+def _reading(
+    response: DoseResponse, dose: float, low: float, high: float, is_unsure: bool, has_chord: bool
+) -> list[str]:
+    data, events = response.data, response.estimates.events
+    notes, (first, top) = [], data.x[[0, -1]]
+    if events is not None and not events.counts.any():
+        notes.append("There are no events, so the data can only bound the dose from below.")
+    if is_unsure:
+        notes.append(
+            phrase(
+                "The control cannot be told from zero, so a change relative to it has no useful "
+                "bounds; use {}.",
+                argument("scale", "extra-risk" if events else "difference"),
+            )
+        )
+    if dose == math.inf:
+        notes.append(f"The fit does not reach the effect by the top dose, {top:.6g}.")
+    if min(low, dose) == top:
+        notes.append("The effect is ruled out at every dose, so the dose lies above the top one.")
+    elif high == math.inf and not is_unsure:
+        notes.append("The top dose is not shown to exceed the effect, so there is no upper bound.")
+    if low == first and not (is_unsure or has_chord):
+        notes.append(
+            phrase(
+                "The effect is not ruled out at the lowest dose, and the order says nothing more "
+                "below it. A bound above the control needs {}, or a shape that starts slowly, such "
+                "as a convex rise.",
+                argument("between", "linear"),
+            )
+        )
+    if not low <= dose <= high:
+        notes.append(
+            f"The tests give the bounds {low:.6g} and {high:.6g}. They use the observed means, "
+            "where the fit pools or smooths some, and were widened to hold the estimate."
+        )
+    if (data.x == np.arange(len(data.x))).all() and numbers_of(data.labels) is None:
+        notes.append(phrase("The doses are taken as 0, 1, 2...; {} gives others.", argument("x")))
+    return notes

@@ -1,0 +1,68 @@
+"""An effect on each scale, as a level that the curve must reach."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from isocone.doses.response import DoseResponse
+from isocone.errors import InputError
+from isocone.phrases import argument, phrase
+
+Scale = Literal["difference", "relative", "sd", "extra-risk"]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Reached where ``direction * (mean - control) = share * control + amount + sds * sd``."""
+
+    direction: int
+    words: str
+    share: float = 0.0
+    amount: float = 0.0
+    sds: float = 0.0
+
+    def change(self, control: float, sd: float) -> float:
+        return self.share * control + self.amount + self.sds * sd
+
+
+def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int) -> Effect:
+    data, is_rate = response.data, response.is_binomial
+    change, percent = "a rise" if direction > 0 else "a fall", f"{100 * size:.6g}%"
+    is_share = scale == "extra-risk" or (scale == "relative" and direction < 0)
+    if is_rate and (is_share or scale == "difference") and size > 1:
+        raise InputError(
+            phrase("{} is {}, which no rate can reach", argument("effect"), f"{size:g}"),
+            remedy="give a share, as in 0.1 for 10%",
+        )
+    if scale == "difference":
+        return Effect(direction, f"{change} of {size:.6g} from the control", amount=size)
+    if scale == "relative":
+        words = f"{change} of {percent} of the control's {'rate' if is_rate else 'mean'}"
+        return Effect(direction, words, share=math.copysign(size, data.means.flat[0] + 0.0))
+    if scale == "extra-risk":
+        if not is_rate:
+            raise _refusal(scale, "counts", "relative")
+        if direction < 0:
+            return Effect(direction, f"an extra risk of {percent}, as a fall in the rate", size)
+        words = f"an extra risk of {percent}, among those that the control spares"
+        return Effect(direction, words, share=-size, amount=size)
+    if is_rate or data.estimate_cov is not None:
+        raise _refusal(scale, "measurements", "extra-risk" if is_rate else "difference")
+    whose = "the pooled" if is_sd_pooled(response) else "the control's"
+    return Effect(direction, f"{change} of {size:.6g} times {whose} standard deviation", sds=size)
+
+
+def is_sd_pooled(response: DoseResponse) -> bool:
+    return response.equal_var and response.data.group_cov is None
+
+
+def control_sd(response: DoseResponse) -> float:
+    """Of one observation."""
+    return math.sqrt(response.covariance.variances[0] * response.estimates.layout.masses()[0])
+
+
+def _refusal(scale: Scale, needed: str, other: Scale) -> InputError:
+    return InputError(
+        phrase("{} needs {}", argument("scale", scale), needed),
+        remedy=phrase("use {}", argument("scale", other)),
+    )

@@ -1,0 +1,174 @@
+"""The data of a band or an effective dose, checked, and the checks of what these assume."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from isocone.checks import Array, flag, probability
+from isocone.distributions.law import NullLaw
+from isocone.doses.assumed import Assumed
+from isocone.errors import AssumptionWarning, InputError, warn
+from isocone.estimates import Estimates, Feature, estimates_of
+from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.own_variances import UNEQUAL, OwnVariances
+from isocone.groups import Groups, as_reported, require_groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.assumptions.case import Case
+from isocone.inference.assumptions.check import Check, CheckName
+from isocone.inference.assumptions.normality import check_normality
+from isocone.inference.assumptions.order import check_order
+from isocone.inference.assumptions.variances import check_variances
+from isocone.inference.question import Call, Question
+from isocone.inference.spec import TestSpec
+from isocone.lazy import cached_property
+from isocone.orders import Order, Shape
+from isocone.orders.base import rows_of
+from isocone.phrases import argument, phrase, term
+from isocone.report.words import listing
+from isocone.simulation import Simulation
+
+TAKES: tuple[Feature, ...] = ("observations", "summary", "counts", "estimates")
+
+_NO_SIMULATION = Simulation.from_options({}, 0)
+_FAILURES: dict[CheckName, tuple[str, str]] = {
+    "equal variances": (
+        "the variances differ",
+        phrase("bounds that pool them may be far off; use {}", UNEQUAL),
+    ),
+    "normality": (
+        "the residuals are not normal",
+        "bounds from small groups may be off; transform the response",
+    ),
+    "order": (
+        "the data contradict the order",
+        "bounds that rest on it may be wrong; change it, or leave out the doses past a turn",
+    ),
+    "direction": (
+        "the means go against the order",
+        phrase("bounds that rest on it may be wrong; reverse {}", argument("order")),
+    ),
+}
+
+
+# The checks read what is assumed from the record of a test, and from its analysis.
+_ANALYSIS = Analysis(statistic=math.nan, law=NullLaw())
+_ASSUMPTIONS = TestSpec(name="bounds", title="", purpose="", analyse=lambda _: _ANALYSIS)
+
+
+def error_rate(confidence_level: Any) -> float:
+    level = probability(confidence_level, "confidence_level")
+    if not 0.5 <= level <= 1 - 1e-9:
+        raise InputError(
+            phrase("{} must be from 0.5 to 1 - 1e-9, not {}", argument("confidence_level"), level),
+            remedy="give the coverage, as in 0.95",
+        )
+    return 1 - level
+
+
+@dataclass(frozen=True, eq=False)
+class DoseResponse:
+    """One response at rising doses. `assumed` is None if no order is."""
+
+    estimates: Estimates
+    assumed: Assumed | None
+    equal_var: bool
+
+    @classmethod
+    def of(cls, data: Any, order: Order | None, equal_var: Any, least_groups: int) -> Self:
+        data = as_reported(require_groups(data, least_groups))
+        if data.n_responses > 1:
+            raise InputError(
+                f"bounds are for one response, but the data have {listing(data.responses)}",
+                remedy=phrase("choose one with {}", term("data.select(responses=)", response=...)),
+                argument="data",
+            )
+        equal_var = flag(equal_var, "equal_var", strict=True)
+        estimates = estimates_of(data, equal_var)
+        if refused := [feature for feature in estimates.features if feature not in TAKES]:
+            raise InputError(
+                f"bounds on a curve do not allow for {refused[0]}",
+                remedy="use the observations themselves"
+                if estimates.depends_on_all_groups
+                else "fit a model that does, and read it with Groups.from_model",
+                argument="data",
+            )
+        if order is not None and not order.is_cone:
+            rows_of(order, estimates.layout)
+        assumed = None if order is None else Assumed.of(order, estimates.layout)
+        return cls(estimates, assumed, equal_var)
+
+    @property
+    def data(self) -> Groups:
+        return self.estimates.data
+
+    @property
+    def is_binomial(self) -> bool:
+        return self.estimates.events is not None
+
+    @cached_property
+    def group_df(self) -> Array | None:
+        """Of each group's own variance, if that is estimated and used."""
+        estimates = self.estimates
+        is_own = isinstance(estimates, OwnVariances) and not estimates.is_known
+        return estimates.layout.masses() - 1 if is_own else None
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """Of means. A group with its own variance may be constant."""
+        estimates = self.estimates
+        if not isinstance(estimates, OwnVariances):
+            return estimates.covariance()
+        sd = estimates.sd[:, 0]
+        if np.isnan(sd).any() or not sd.any():
+            return estimates.covariance()
+        return IndependentGroups.of_variances(sd**2 / estimates.layout.masses())
+
+    def describe_errors(self) -> str:
+        if self.is_binomial:
+            return "independent trials, each with its group's rate"
+        if self.group_df is not None:
+            return "normal errors, with each group's own variance"
+        df = self.estimates.df
+        source = "known" if math.isinf(df) else f"estimated on {df:.6g} degrees of freedom"
+        is_pooled = self.data.estimate_cov is None and self.data.group_cov is None
+        return f"normal errors, with {'one variance' if is_pooled else 'a covariance'}, {source}"
+
+    def notes(self) -> tuple[str, ...]:
+        if self.is_binomial or self.equal_var or self.covariance.variances.all():
+            return ()
+        constant = [self.data.labels[i] for i in np.flatnonzero(self.covariance.variances == 0)]
+        return (
+            f"The group {listing(constant)} is constant, so its mean is taken to be exact. If that "
+            "comes of rounding or of a limit of detection, the bounds are too narrow.",
+        )
+
+    def checks(self, only_failures: bool = False) -> dict[CheckName, Check]:
+        """Those of the tests. Normality is too costly to be among the failures."""
+        orders = [self.assumed.form if self.assumed else Shape("increasing")]
+        call = Call(_ASSUMPTIONS.name, orders, "", {"equal_var": self.equal_var}, _NO_SIMULATION)
+        question = Question(call, self.data, [0], self.estimates, orders)
+        case = Case(_ASSUMPTIONS, question, _ANALYSIS, False, only_failures)
+        found: dict[CheckName, Check | None] = {}
+        if not self.is_binomial:
+            found["equal variances"] = check_variances(case)
+            found["normality"] = None if only_failures else check_normality(case)
+        if self.assumed:
+            found |= check_order(case)
+        return {name: _for_bounds(name, each) for name, each in found.items() if each}
+
+    def warn(self, *failures: str) -> None:
+        """One warning, for these and for the checks that fail."""
+        failed = [*failures, *(c.message for c in self.checks(True).values() if not c.passed)]
+        if failed:
+            warn(AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)))
+
+
+def _for_bounds(name: CheckName, check: Check) -> Check:
+    """A test's message speaks of its p-value, and names other tests."""
+    if check.passed or math.isnan(check.pvalue):
+        return check
+    finding, remedy = _FAILURES[name]
+    pvalue = f"= {check.pvalue:.2g}" if check.pvalue > 1e-300 else "< 1e-300"
+    return Check(False, check.pvalue, phrase("{} (p {}), so {}", finding, pvalue, remedy))

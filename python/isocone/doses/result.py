@@ -1,0 +1,97 @@
+"""What the results of `confidence_band` and `effective_dose` share."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from isocone.checks import Array, frozen_copy
+from isocone.doses.response import DoseResponse
+from isocone.fits.means import fit_means
+from isocone.fits.result import Fit
+from isocone.groups import Groups
+from isocone.inference import tested
+from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.lazy import cached_property
+from isocone.orders import Order
+from isocone.report.base import Result, panels_of
+from isocone.report.content import Panel, Report
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BoundsResult(Result):
+    data: Groups
+    order: Order | None
+    confidence_level: float
+    equal_var: bool
+    notes: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        left_out = ("_response", "fit", "checks")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = frozen_copy(value) if getattr(value, "ndim", 0) else value
+
+    @cached_property
+    def _response(self) -> DoseResponse:
+        return DoseResponse.of(self.data, self.order, self.equal_var, 1)
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """The means under the order, as `fit_means` gives them; None without an order."""
+        return None if self.order is None else fit_means(self.data, self.order)
+
+    @cached_property
+    def checks(self) -> Checks:
+        """Whether the data bear out what was assumed, as on the result of a test."""
+        return self._response.checks()
+
+    @property
+    def _percent(self) -> str:
+        return f"{100 * self.confidence_level:.10g}%"
+
+    @property
+    def _shape(self) -> str:
+        assumed = self._response.assumed
+        return assumed.describe() if assumed else "none"
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "confidence_level": self.confidence_level,
+            "order": self._shape,
+            "errors": self._response.describe_errors(),
+            "equal_var": self.equal_var,
+            "groups": tested.group_fields(self.data),
+            "fitted": self.fit and self.fit.fitted.ravel(),
+            "checks": self.checks,
+            "notes": (*self.data.notes, *self.notes),
+            "n_omitted": self.data.n_omitted,
+        }
+
+    def _reported(
+        self,
+        title: str,
+        setting: list[tuple[str, Any]],
+        findings: list[tuple[str, Any]],
+        columns: dict[str, Array],
+    ) -> Report:
+        data = self.data
+        fitted = {data.responses[0]: self.fit.fitted.ravel()} if self.fit else {}
+        assumed = [
+            ("Assumed order", self._shape),
+            ("Assumed errors", self._response.describe_errors()),
+        ]
+        return Report(
+            title=title,
+            setting=[*setting[:1], *assumed, *setting[1:]],
+            tables=[
+                tested.group_table(data, data.x, fitted, *columns.items()),
+                *check_tables(self.checks),
+            ],
+            findings=findings,
+            notes=[*data.notes, *self.notes, *check_notes(self.checks)],
+        )
+
+    def _panel(self) -> Panel:
+        (panel,) = panels_of(self.data)
+        return replace(panel, line=self.fit.fitted.ravel()) if self.fit else panel
