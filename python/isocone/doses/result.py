@@ -5,6 +5,7 @@ from typing import Any
 
 from isocone.checks import Array, frozen_copy
 from isocone.doses.response import DoseResponse
+from isocone.errors import InfeasibleError
 from isocone.fits.means import fit_means
 from isocone.fits.result import Fit
 from isocone.groups import Groups
@@ -38,8 +39,11 @@ class BoundsResult(Result):
 
     @cached_property
     def fit(self) -> Fit | None:
-        """The means under the order, as `fit_means` gives them; None without an order."""
-        return None if self.order is None else fit_means(self.data, self.order)
+        """The means under the order, as `fit_means` gives them; None if there are none."""
+        try:
+            return None if self.order is None else fit_means(self.data, self.order)
+        except InfeasibleError:
+            return None
 
     @cached_property
     def checks(self) -> Checks:
