@@ -203,14 +203,6 @@ def _first_groups(spec: TestSpec, options: dict[str, Any], groups: int, count: i
     return cut
 
 
-def _step(spec: TestSpec, data: Groups, order: OrdersLike, options: dict[str, Any]) -> TestResult:
-    """Assumptions are checked once, on all the groups."""
-    result, warnings = spec.run_quietly(data, order, **options)
-    for warning in warnings:
-        warn(warning)
-    return result
-
-
 def _monotone(order: OrdersLike, data: Groups) -> tuple[list[Order | None], bool]:
     """By name, so that it suits fewer groups too; and whether it has two sides."""
     layout, (orders, sides) = estimates_of(data).layout, sided_orders(order, data.n_responses)
@@ -288,6 +280,17 @@ def step_down(
     StepDownResult('Cochran-Armitage test', noec=1, loec=2)
     """
     spec, alpha = spec_of(test, stepped_tests()), probability(alpha, "alpha")
+    result, warnings = step_down_quietly(spec, data, order, alpha, options)
+    # Assumptions are checked once, on all the groups.
+    for warning in (*warnings, *alarm(spec, result._top, is_stepped=True)):
+        warn(warning)
+    return result
+
+
+def step_down_quietly(
+    spec: TestSpec, data: Groups, order: OrdersLike, alpha: float, options: dict[str, Any]
+) -> tuple[StepDownResult, tuple[Warning, ...]]:
+    """The result and the warnings of its steps, which are not issued."""
     require_groups(data, 2)
     if data.n_groups - 1 > MAX_STEPS:
         raise InputError(f"step_down takes at most {MAX_STEPS:,} doses, not {data.n_groups - 1:,}")
@@ -295,17 +298,22 @@ def step_down(
     order = [each or "free" for each in forms]
     _require_valid_in_steps(spec, options)
     # One seed serves every step, so that passing it as `rng` repeats them all.
-    options["rng"] = Simulation.from_options({"rng": options.get("rng", 0)}).seed
+    options = options | {"rng": Simulation.from_options({"rng": options.get("rng", 0)}).seed}
 
-    top = _step(spec, data, DoubledSides(order) if is_two_sided else order, options)
+    top, warnings = spec.run_quietly(
+        data, DoubledSides(order) if is_two_sided else order, **options
+    )
     if is_two_sided:
         order = ChosenSide(_towards(forms, top.direction))
     steps: list[TestResult | None] = [top]
     going, notes = top.pvalue <= alpha, []
     for count in range(data.n_groups - 1, 1, -1):
         lower, dose = data.select(slice(count)), data.labels[count - 1]
+        step: TestResult | None
         try:
-            step = _step(spec, lower, order, _first_groups(spec, options, data.n_groups, count))
+            cut = _first_groups(spec, options, data.n_groups, count)
+            step, raised = spec.run_quietly(lower, order, **cut)
+            warnings += raised
         except InputError as error:
             if going and not estimates_of(lower).is_constant:
                 raise InputError(
@@ -317,6 +325,5 @@ def step_down(
             step = None
         steps.append(step)
         going = going and step is not None and step.pvalue <= alpha
-    for warning in alarm(spec, top, is_stepped=True):
-        warn(warning)
-    return StepDownResult(alpha=alpha, steps=tuple(steps[::-1]), data=data, notes=tuple(notes))
+    result = StepDownResult(alpha=alpha, steps=tuple(steps[::-1]), data=data, notes=tuple(notes))
+    return result, warnings

@@ -134,7 +134,7 @@ def from_columns(
     return notes.with_notes(fields, [*remarks, *rounding])
 
 
-def _designed(
+def designed(
     read: grades.Responses, group: Coded, by: str | None, design: UnitColumns, **options: Any
 ) -> Fields:
     values, names, scales = read
@@ -154,7 +154,7 @@ def from_arrays(y: Any, group: Any, *, trials: Any = None, **options: Any) -> Fi
     design = unit_columns.of_values(roles, counted, rows)
     by = getattr(group, "name", None)
     by = by if isinstance(by, str) and by else None
-    return _designed(read, coded(group, "group"), by, design, **options)
+    return designed(read, coded(group, "group"), by, design, **options)
 
 
 def _selection(
@@ -196,7 +196,7 @@ def from_frame(
     if given:
         group, keep = _selection(table, given, group, by)
         options |= {"keep": keep, "remarks": [where.note_on(given, keep)]}
-    return _designed(read, group, str(by), design, x=x, **options)
+    return designed(read, group, str(by), design, x=x, **options)
 
 
 def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPolicy) -> Fields:

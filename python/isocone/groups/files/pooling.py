@@ -48,15 +48,18 @@ def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
     return [tidied(cells.distinct[spellings.index(text)]) for text in values] if crosses else []
 
 
+def note_on(cells: Cells, heading: str, group: Coded) -> list[str]:
+    """One note if this unused column crosses the groups; else none."""
+    if len(group.labels) > _MOST_GROUPS or not heading or is_identifier(heading):
+        return []
+    if not (values := _crossing(cells, heading, group)):
+        return []
+    return [
+        f"The column {heading!r} ({listing(values, 6)}) crosses the groups but is not used, so "
+        "its values are pooled."
+    ]
+
+
 def pooled(sheet: Sheet, group: Coded, used: Collection[int]) -> list[str]:
-    notes = []
-    for j, cells in sheet.cells.items() if len(group.labels) <= _MOST_GROUPS else ():
-        heading = sheet.heading(j)
-        if j in used or not heading or is_identifier(heading):
-            continue
-        if values := _crossing(cells, heading, group):
-            notes.append(
-                f"The column {heading!r} ({listing(values, 6)}) crosses the groups but is not "
-                "used, so its values are pooled."
-            )
-    return notes
+    unused = [(cells, sheet.heading(j)) for j, cells in sheet.cells.items() if j not in used]
+    return [note for cells, heading in unused for note in note_on(cells, heading, group)]

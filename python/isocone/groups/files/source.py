@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from isocone.errors import InputError
 from isocone.groups.files.sheet import READ_IN_PARTS
@@ -30,6 +30,13 @@ _SAMPLE_BYTES = 2**20
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
+class Loaded(NamedTuple):
+    """A file that has been read, and may stand in for its path."""
+
+    content: bytes | str
+    name: str
+
+
 def _too_large(name: str) -> InputError:
     return InputError(
         f"{name} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB", remedy=READ_IN_PARTS
@@ -51,6 +58,8 @@ def _drain(stream: Any, name: str, expected: int = 0) -> bytes | str:
 
 def read(path: Any) -> tuple[bytes | str, str]:
     """The content of a path, an open file or standard input (``"-"``), and a name for it."""
+    if isinstance(path, Loaded):
+        return path
     if isinstance(path, str) and path == "-":
         stream, name = getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO(), "standard input"
     elif isinstance(path, str | os.PathLike):
