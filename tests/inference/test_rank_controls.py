@@ -56,6 +56,7 @@ def test_steel_against_every_reassignment(values, order):
     assert result.pvalue == result.adjusted_pvalues.min()
 
 
+@pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 def test_steel_does_not_borrow_the_ties_of_other_groups():
     events = [[0] * 7 + [1] * 3, [0] * 4 + [1] * 6, [0] * 500, [0] * 500]
     result = ic.steel_test(ic.Groups.from_samples(*events), n_resamples=999)

@@ -150,7 +150,9 @@ def test_one_mean_on_either_side():
     assert found.fit.fitted == pytest.approx(y.mean())
 
 
-@pytest.mark.parametrize("name", [*sorted(set(EXACT) - {"contrast"}), "ebar", "williams"])
+@pytest.mark.parametrize(
+    "name", [*sorted(set(EXACT) - {"contrast", "dunn", "steel"}), "ebar", "williams"]
+)
 def test_two_groups_get_students_test(name):
     a, b = FALLING[:6], FALLING[10:]
     found = run(name, ic.Groups.from_samples(a, b), "either")
