@@ -51,9 +51,12 @@ def simulate_gaussian(
     thresholds: Array,
     job: tuple[int, ...],
 ) -> Array: ...
+
+_Strata = tuple[list[int], NDArray[np.uint32]]
+
 def simulate_permutation(
     cone: tuple[object, ...],
-    centred: Array,
+    centred: Array | tuple[Array, _Strata],
     statistic: str,
     covariance: Array,
     thresholds: Array,
@@ -235,6 +238,29 @@ def jonckheere_tied_law(sizes: Sequence[int], ties: Sequence[int]) -> tuple[int,
 def permute_jonckheere(
     sizes: NDArray[np.uint64], ties: NDArray[np.uint64], thresholds: Array, job: tuple[int, ...]
 ) -> Array: ...
+def permute_contrasts_within(
+    rows: Array,
+    observations: Array,
+    strata: _Strata,
+    error: tuple[Array, float],
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def permute_counts_within(
+    rows: Array, trials: list[int], events: list[int], thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
+def permute_jonckheere_within(
+    strata: list[tuple[list[int], list[int]]], thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
+def rao_scott_trend(clusters: tuple[Array, Array, _Strata], scores: Array) -> float: ...
+def permute_clusters(
+    clusters: tuple[Array, Array, _Strata],
+    coefficients: Array,
+    is_trend: bool,
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
+def score_sum_law(scores: list[int], sizes: list[int], events: int) -> Array: ...
 def simulate_jonckheere(
     means: Array, sizes: NDArray[np.uint64], thresholds: Array, job: tuple[int, ...]
 ) -> Array: ...

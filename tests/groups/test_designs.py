@@ -135,7 +135,7 @@ def test_a_stratum_of_one_changes_no_comparison():
     other = Groups.from_frame(more, "y", "dose", strata="room")
     np.testing.assert_allclose(np.diff(other.means), np.diff(data.means))
     assert (other.df, other.cov) == (data.df, pytest.approx(data.cov))
-    assert "1 of the strata can give no comparison" in other.summary()
+    assert "1 of the strata can give no comparison" in other.notes[-1]
 
 
 def test_redundant_covariates_cost_nothing():

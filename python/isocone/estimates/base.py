@@ -18,6 +18,7 @@ from isocone.groups.adjustment import Crossing
 from isocone.lazy import cached_property
 from isocone.matrices import checked_cov
 from isocone.orders import Order
+from isocone.phrases import argument, phrase
 
 DesignFeature = Literal[
     "covariates",
@@ -31,6 +32,12 @@ DesignFeature = Literal[
 """The first three are of measurements, whose clusters are observed by their means."""
 Feature = Literal["observations", "summary", "ranks", "counts", "estimates", DesignFeature]
 """What is true of a data set, and a test has to allow for."""
+COUNT_FEATURES: tuple[Feature, ...] = (
+    "counts",
+    "counts in strata",
+    "counts in clusters",
+    "counts in strata and clusters",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,11 @@ class Strata:
 
     values: Array
     crossing: Crossing
+
+    @property
+    def centred(self) -> Array:
+        """Less the mean of their stratum."""
+        return self.crossing.within_strata(self.values)
 
 
 class Rows(Protocol):
@@ -109,6 +121,11 @@ class Estimates:
     def total(self) -> float:
         """The number of observations that the likelihood holds."""
         return self.df + self.layout.size
+
+    @property
+    def is_adjusted(self) -> bool:
+        """For covariates or strata."""
+        return self.data.units is not None and self.data.units.adjusts
 
     @property
     def is_normal(self) -> bool:
@@ -222,6 +239,20 @@ class Estimates:
     def strata(self) -> Strata | None:
         """In place of `sample`, if there are strata and no covariates."""
         return None
+
+    def require_strata(self) -> Strata:
+        """Of adjusted means that are to be permuted."""
+        if self.strata is None:
+            raise InputError(
+                "observations that differ in their covariates cannot be permuted",
+                remedy=phrase(
+                    "use {}, or give classes of the covariate as {}",
+                    argument("method", "auto"),
+                    argument("strata"),
+                ),
+                argument="method",
+            )
+        return self.strata
 
     @cached_property
     def tables(self) -> Events | None:

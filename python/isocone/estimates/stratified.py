@@ -111,7 +111,7 @@ class StratifiedRanks(WithinStrata):
 
     def squares(self) -> Array:
         assert self.units.stratum is not None
-        within = self.crossing.within_strata(self.strata.values)
+        within = self.strata.centred
         return np.bincount(self.units.stratum, (within**2).sum(axis=1)).astype(float)
 
 

@@ -75,6 +75,11 @@ class Units:
             kept["stratum"] = np.unique(kept["stratum"], return_inverse=True)[1]
         return replace(self, sizes=self.sizes[groups], cov=None, **kept)
 
+    def places(self) -> tuple[list[int], NDArray[np.uint32]]:
+        """The sizes and each unit's stratum, as the kernels of permutation take them."""
+        stratum = np.zeros(self.sizes.sum()) if self.stratum is None else self.stratum
+        return self.sizes.tolist(), stratum.astype(np.uint32)
+
     def design_effects(self) -> Array:
         """Rao and Scott's, of each group: at least 1, and 1 where it is undefined."""
         assert self.events is not None and self.trials is not None

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from isocone.checks import one_of
 from isocone.distributions.chibar.cones import require_cone
 from isocone.errors import InputError, warn
 from isocone.estimates import Estimates, Feature, estimates_of
+from isocone.estimates.base import DesignFeature
 from isocone.groups import Groups, require_groups
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis, conclude
@@ -29,8 +30,11 @@ from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.report.words import listing
 from isocone.simulation import Simulation, SimulationOptions
 
-MEASUREMENTS: tuple[Feature, ...] = ("observations", "summary", "estimates")
+MEASUREMENTS: tuple[Feature, ...] = ("observations", "summary", "estimates", "clusters")
+ADJUSTED: tuple[Feature, ...] = ("covariates", "strata")
+BY_PERMUTATION: tuple[Feature, ...] = ("ranks in strata", "counts in strata", "counts in clusters")
 
+_OF_DESIGNS = get_args(DesignFeature)
 _SIMULATION_OPTIONS = tuple(SimulationOptions.__annotations__)
 _DEFAULT_SIMULATION = Simulation.from_options({}, 0)
 
@@ -243,13 +247,16 @@ class TestSpec:
         return Simulation.from_options(options, 0)
 
     def _require_features(self, estimates: Estimates) -> None:
-        for feature in estimates.features:
+        for feature in reversed(estimates.features):
             if feature in self.takes:
                 continue
-            if feature == "observations" and "counts" in self.takes and estimates.events:
+            if feature == "observations" and "counts" in self.takes and estimates.has_outcomes:
                 continue
+            kinds = tuple(each for each in self.takes if each not in _OF_DESIGNS)
             raise InputError(
-                phrase("{} takes {}, not {}", self.term, _either(self.takes), feature),
+                phrase("{} cannot allow for {}", self.term, feature)
+                if feature in _OF_DESIGNS
+                else phrase("{} takes {}, not {}", self.term, _either(kinds), feature),
                 remedy=self.instead.get(feature) or _tests_taking(estimates.features),
                 argument="data",
             )

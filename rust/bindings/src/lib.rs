@@ -6,6 +6,7 @@ mod arrays;
 mod assumptions;
 mod bands;
 mod cone;
+mod designs;
 mod host;
 mod isotonic;
 mod margins;
@@ -28,6 +29,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     weights::register(module)?;
     maxima::register(module)?;
     margins::register(module)?;
+    designs::register(module)?;
     screen::register(module)?;
     table::register(module)?;
     simulate::register(module)

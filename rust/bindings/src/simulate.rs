@@ -10,6 +10,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Vector, slice};
+use crate::designs::StrataArgument;
 use crate::host::{self, Job};
 
 #[derive(FromPyObject)]
@@ -80,11 +81,17 @@ fn simulate_gaussian<'py>(
     })
 }
 
+#[derive(FromPyObject)]
+enum Centred<'py> {
+    Plain(Floats<'py>),
+    InStrata(Floats<'py>, StrataArgument<'py>),
+}
+
 #[pyfunction]
 fn simulate_permutation<'py>(
     py: Python<'py>,
     cone: ConeArgument<'py>,
-    centred: Floats<'py>,
+    centred: Centred<'py>,
     statistic: &str,
     covariance: Floats<'py>,
     thresholds: Floats<'py>,
@@ -96,9 +103,14 @@ fn simulate_permutation<'py>(
         "determinant" => permutation::Statistic::Determinant,
         other => return unknown(other),
     };
-    let (cone, centred, thresholds) = (cone.build()?, slice(&centred)?, slice(&thresholds)?);
+    let (cone, thresholds) = (cone.build()?, slice(&thresholds)?);
+    let (centred, strata) = match &centred {
+        Centred::Plain(values) => (slice(values)?, None),
+        Centred::InStrata(values, strata) => (slice(values)?, Some(strata.build()?)),
+    };
+    let sample = (centred, strata.as_ref());
     host::run_job(py, job, |batch, runtime| {
-        permutation::null_law(&cone, statistic, centred, thresholds, batch, runtime)
+        permutation::null_law(&cone, statistic, sample, thresholds, batch, runtime)
     })
 }
 

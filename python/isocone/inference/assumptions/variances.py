@@ -7,7 +7,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.maxima.families import Splits
-from isocone.estimates.own_variances import UNEQUAL
+from isocone.estimates.own_variances import ROBUST_MODEL, UNEQUAL
 from isocone.fits.joint import solve
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
@@ -131,6 +131,8 @@ def _outcome(case: Case, passed: bool, pvalue: float, response: int | None, sds:
 
 
 def _without_pooling(case: Case) -> str:
+    if case.question.estimates.is_adjusted:
+        return f"a transformation, or {ROBUST_MODEL}"
     if EQUAL_VAR in case.spec.options and case.question.options.get("cov") is None:
         return UNEQUAL
     if len(case.question.orders) > 1:

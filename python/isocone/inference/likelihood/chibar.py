@@ -26,7 +26,7 @@ from isocone.inference.options import (
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
@@ -170,7 +170,7 @@ CHIBAR = register(
         purpose="The likelihood ratio, with a known covariance",
         function=chibar_test,
         analyse=_analyse,
-        takes=(*MEASUREMENTS, "ranks", "counts"),
+        takes=(*MEASUREMENTS, "ranks", "counts", *ADJUSTED, "ranks in strata"),
         several_responses=True,
         rests_on_fit=True,
         least_groups=1,

@@ -33,7 +33,7 @@ from isocone.inference.options import COV, EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
@@ -201,6 +201,14 @@ def _own_shape(estimates: Estimates, cone: Cone) -> tuple[Covariance, float]:
 
 
 def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
+    if ratio.estimates.is_adjusted and not isinstance(metric, IndependentGroups):
+        ratio.estimates.require_strata()
+        raise InputError(
+            phrase(
+                "{} permutes only in strata that hold the groups in equal proportions", EBAR.term
+            ),
+            remedy=phrase("{} permutes in any", named_test("max-t")),
+        )
     if not (isinstance(metric, IndependentGroups) and len(metric.cov) == 1):
         raise InputError(
             "permutation needs observations with one covariance for all groups",
@@ -252,7 +260,7 @@ EBAR = register(
         purpose="The likelihood ratio, with a covariance known up to a factor",
         function=ebar_test,
         analyse=_analyse,
-        takes=(*MEASUREMENTS, "ranks"),
+        takes=(*MEASUREMENTS, "ranks", *ADJUSTED),
         instead={
             "counts": phrase("use {} or {}", named_test("max-t"), named_test("cochran-armitage"))
         },

@@ -26,7 +26,7 @@ from isocone.inference.options import COV, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import TestSpec
+from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.matrices import checked_cov
 from isocone.orders import Layout, Linear, OrdersLike
@@ -189,6 +189,7 @@ KUDO = register(
         purpose="One mean vector, or one contrast of several, against zero",
         function=kudo_test,
         analyse=_analyse,
+        takes=(*MEASUREMENTS, *ADJUSTED),
         several_responses=True,
         rests_on_fit=True,
         least_groups=1,

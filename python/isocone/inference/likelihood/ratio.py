@@ -190,7 +190,9 @@ class Ratio:
             * (sizes @ np.abs(np.linalg.inv(cov)) @ sizes)
         )
         rounding, drift = (0.0, 2 * math.log1p(lost)) if statistic == "determinant" else (lost, 0.0)
-        arguments = self.cone.for_kernels(self.sizes, cov), centred, statistic, cov
+        design = self.estimates.data.units
+        sample = (centred, design.places()) if design and design.strata else centred
+        arguments = self.cone.for_kernels(self.sizes, cov), sample, statistic, cov
         return SimulatedLaw(
             _core.simulate_permutation,
             arguments,
@@ -201,16 +203,18 @@ class Ratio:
         )
 
     def _standardised_sample(self) -> tuple[Array, Array]:
-        """The observations about their grand mean, in units that are also returned."""
-        sample = self.estimates.sample
-        if sample is None:
+        """The observations about their grand or stratum's mean, in units that are also returned."""
+        if self.estimates.is_adjusted:
+            centred = self.estimates.require_strata().centred
+        elif (sample := self.estimates.sample) is not None:
+            centred = sample.values - self.estimates.origin
+            centred = centred - centred.mean(axis=0)
+        else:
             raise InputError(
                 "permutation needs the observations, but these data hold only "
                 f"{self.estimates.features[0]}"
             )
         self._require_exchangeable("permutation")
-        centred = sample.values - self.estimates.origin
-        centred = centred - centred.mean(axis=0)
         units = np.abs(centred).max(axis=0)
         units[units == 0] = 1.0
         return np.ascontiguousarray(centred / units), units

@@ -103,6 +103,11 @@ def _analyse(question: Question) -> Analysis:
                 remedy=phrase("with {} use {}", UNEQUAL, argument("statistic", "trace")),
             )
         return analyse_unequal(ratio)
+    if estimates.data.units and estimates.data.units.cov is not None:
+        raise InputError(
+            phrase("{} takes only strata that hold the groups in equal proportions", TBAR.term),
+            remedy=phrase("use {} on each response", named_test("ebar")),
+        )
     method, cone, df = _choose(ratio), ratio.cone, estimates.df
     if estimates.is_known:
         raise InputError(
@@ -141,7 +146,7 @@ def _choose(ratio: Ratio) -> str:
     is_determinant = ratio.question.options["statistic"] == "determinant"
     permutation, bootstrap = argument("method", "permutation"), argument("method", "bootstrap")
     if method == "auto":
-        permutable = estimates.sample is not None and ratio.is_exchangeable
+        permutable = bool(estimates.sample or estimates.strata) and ratio.is_exchangeable
         method = "permutation" if permutable or is_determinant else "bound"
     if method != "permutation" and is_determinant:
         statistic = argument("statistic", "determinant")
@@ -186,7 +191,7 @@ TBAR = register(
         purpose="Several responses, with an unknown covariance",
         function=tbar_test,
         analyse=_analyse,
-        takes=("observations", "summary", "ranks"),
+        takes=("observations", "summary", "ranks", "clusters", "strata"),
         several_responses=True,
         rests_on_fit=True,
         least_groups=1,

@@ -39,7 +39,7 @@ from isocone.inference.options import (
 )
 from isocone.inference.question import Question
 from isocone.inference.registry import register
-from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import Order, OrdersLike, Tree
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.simulation import SimulationOptions
@@ -160,7 +160,7 @@ def _spec(
         TestSpec(
             name=name,
             analyse=analyse,
-            takes=(*MEASUREMENTS, "ranks", "counts"),
+            takes=(*MEASUREMENTS, "ranks", "counts", *ADJUSTED, *BY_PERMUTATION),
             other_orders=phrase(
                 "{} and the 'maximin' contrast take other orders", named_test("max-t")
             ),

@@ -2,11 +2,21 @@
 
 from isocone.estimates import Feature
 from isocone.inference.question import Question
+from isocone.inference.spec import BY_PERMUTATION
 from isocone.orders import Tree
-from isocone.phrases import named_contrasts, phrase
+from isocone.phrases import named_contrasts, phrase, term
 
 _DUNNETT = phrase("use {}", named_contrasts("dunnett"))
-RANKS_INSTEAD: dict[Feature, str] = {"summary": _DUNNETT, "counts": _DUNNETT, "estimates": _DUNNETT}
+RANKS_INSTEAD: dict[Feature, str] = {
+    "summary": _DUNNETT,
+    "counts": _DUNNETT,
+    "estimates": _DUNNETT,
+    "covariates": _DUNNETT,
+    "strata": phrase(
+        "use {}", term("contrast_test(data.ranked(), 'dunnett')", test="dunnett", ranks=True)
+    ),
+    **dict.fromkeys(BY_PERMUTATION, _DUNNETT),
+}
 
 
 def control_tree(question: Question) -> Tree:

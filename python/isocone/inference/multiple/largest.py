@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from isocone import _core
-from isocone.checks import frozen_copy
+from isocone.checks import Array, frozen_copy
 from isocone.distributions.law import NullLaw, simulation_of
 from isocone.distributions.maxima.families import Contrasts, Family, Splits
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
+from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.own_variances import OwnVariances
+from isocone.inference.multiple.designed import among_clusters, law_within_strata
 from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult, standardised
 from isocone.inference.multiple.welch import analyse_welch
 from isocone.inference.question import Question
@@ -45,6 +47,8 @@ def analyse_largest(
 ) -> FamilyAnalysis:
     """Unless `is_shared` is false, `make_family` is the same object in every call."""
     estimates, order, sides = question.estimates, question.order, question.sides
+    if isinstance(estimates, ClusteredCounts):
+        return _largest(question, *among_clusters(question, estimates, make_family))
     total_sd = _sd_for_want_of_scatter(question)
     dispersion, sd = (
         (estimates.design.dispersion, total_sd) if total_sd else estimates.dispersion(order)
@@ -72,9 +76,19 @@ def analyse_largest(
             notes = (estimates.caveat,)
             if not question.cone.tight_means_equal:
                 warnings = estimates.doubts(dispersion.covariance)
+    return _largest(question, family, sd * family.divisors, law, notes, warnings)
 
+
+def _largest(
+    question: Question,
+    family: Contrasts,
+    standard_errors: Array,
+    law: NullLaw,
+    notes: tuple[str, ...] = (),
+    warnings: tuple[Warning, ...] = (),
+) -> FamilyAnalysis:
+    estimates, sides = question.estimates, question.sides
     values = family.estimates(estimates.centred[:, 0], estimates.origin[0])
-    standard_errors = sd * family.divisors
     statistics = standardised(values, standard_errors)
     sizes = statistics if sides == 1 else np.abs(statistics)
     index = int(np.argmax(sizes))
@@ -121,6 +135,8 @@ def _permutation_law(question: Question, family: Contrasts, sd: float, df: float
             f"{question.describe_tight()}",
             remedy=use_auto,
         )
+    if estimates.is_adjusted:
+        return law_within_strata(question, family, sd, df)
     if isinstance(family, Splits):
         coefficients = -family.direction * family.divisors
     else:

@@ -12,7 +12,7 @@ from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
-from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.simulation import SimulationOptions
 
@@ -85,7 +85,7 @@ MAX_T = register(
         purpose="A step, a bend or an inflection at an unknown place",
         function=max_t_test,
         analyse=_analyse,
-        takes=(*MEASUREMENTS, "ranks", "counts"),
+        takes=(*MEASUREMENTS, "ranks", "counts", *ADJUSTED, *BY_PERMUTATION),
         two_sided="exact",
         methods=get_args(Method),
         power=MaximumPower,

@@ -18,7 +18,7 @@ from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import TestSpec
+from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
 from isocone.orders.base import rows_of
@@ -194,6 +194,7 @@ MIN_T = register(
         purpose="Whether every inequality is strict",
         function=min_t_test,
         analyse=_analyse,
+        takes=(*MEASUREMENTS, *ADJUSTED),
         least_groups=1,
         options=(EQUAL_VAR,),
         simulates=False,

@@ -13,7 +13,7 @@ from isocone.inference.registry import register
 from isocone.inference.spec import TestSpec
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
-from isocone.phrases import named_test, phrase
+from isocone.phrases import named_test, phrase, stepping_down
 
 
 def shirley_test(
@@ -83,8 +83,13 @@ SHIRLEY = register(
         purpose="The lowest dose that differs from the control, by ranks",
         function=shirley_test,
         analyse=_analyse,
-        takes=("observations", "ranks"),
-        instead={**WILLIAMS.instead, "summary": _WILLIAMS, "estimates": _WILLIAMS},
+        takes=("observations", "ranks", "clusters"),
+        instead={
+            **WILLIAMS.instead,
+            "summary": _WILLIAMS,
+            "estimates": _WILLIAMS,
+            "strata": phrase("use {}", stepping_down("jonckheere")),
+        },
         orders=WILLIAMS.orders,
         variance="unused",
         options=WILLIAMS.options,

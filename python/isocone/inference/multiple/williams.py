@@ -16,6 +16,7 @@ from isocone.distributions.maxima.families import (
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import AccuracyWarning, InputError
 from isocone.estimates import estimates_of
+from isocone.estimates.base import COUNT_FEATURES
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.ranks import HEAVY_SHARE
 from isocone.groups import Groups
@@ -268,6 +269,8 @@ def _require_suitable(dispersion: Dispersion) -> None:
         )
 
 
+_IN_STEPS = phrase("use {}", stepping_down("williams-type"))
+
 WILLIAMS = register(
     TestSpec(
         name="williams",
@@ -275,8 +278,12 @@ WILLIAMS = register(
         purpose="The lowest dose that differs from the control",
         function=williams_test,
         analyse=_analyse,
-        takes=(*MEASUREMENTS, "ranks"),
-        instead={"counts": phrase("use {}", stepping_down("cochran-armitage"))},
+        takes=(*MEASUREMENTS, "ranks", "strata"),
+        instead={
+            **dict.fromkeys(COUNT_FEATURES, phrase("use {}", stepping_down("cochran-armitage"))),
+            "covariates": _IN_STEPS,
+            "ranks in strata": _IN_STEPS,
+        },
         orders=MONOTONE,
         methods=("auto", "recurrence"),
         options=(

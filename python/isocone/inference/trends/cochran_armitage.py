@@ -8,6 +8,8 @@ import numpy as np
 from isocone.checks import Array, frozen_copy
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores
+from isocone.distributions.margins.strata import StratifiedCountMargins
+from isocone.estimates.base import COUNT_FEATURES, Estimates
 from isocone.groups import Groups
 from isocone.groups.scores import scores_of
 from isocone.inference.analysis import Analysis
@@ -17,8 +19,9 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import MEASUREMENTS, TestSpec
 from isocone.inference.trends.conditioning import analyse_margins, describe_trend
+from isocone.inference.trends.rao_scott import analyse_clusters
 from isocone.orders import OrdersLike
-from isocone.phrases import named_test, phrase, term
+from isocone.phrases import argument, named_test, phrase, term
 from isocone.report.words import cell_text
 from isocone.simulation import SimulationOptions
 
@@ -80,6 +83,10 @@ def cochran_armitage_test(
     p-value condition on the number of events. The normal approximation has no continuity
     correction, and `pvalue_error` estimates its distance from the exact p-value.
 
+    With strata, the numerators and their hypergeometric variances are added up (Mantel 1963), and
+    the exact laws convolved. With clusters, each group's events and trials are divided by its
+    design effect (Rao & Scott 1992), and "auto" permutes whole clusters.
+
     Examples
     --------
     >>> import isocone as ic
@@ -90,30 +97,39 @@ def cochran_armitage_test(
     return COCHRAN_ARMITAGE.run(data, order, method=method, **sim)
 
 
-def _analyse(question: Question) -> Analysis:
-    events, direction, x = (
-        question.estimates.events,
-        question.order.direction,
-        scores_of(question.data),
-    )
-    assert events is not None
+def _margins(estimates: Estimates, scores: Array) -> CountMargins | StratifiedCountMargins:
+    """`scores` rise in the direction that is tested."""
+    if (events := estimates.events) is None:
+        tables, along = estimates.tables, np.argsort(scores)
+        assert tables is not None
+        return StratifiedCountMargins.of_informative(
+            whole_scores(scores[along]), tables.trials[:, along], tables.counts[:, along]
+        )
     counts, trials = events.counts, events.trials
     # The other outcome has the opposite trend, and the rarer one keeps the sums small.
     if 2 * counts.sum() > trials.sum():
-        counts, direction = trials - counts, -direction
-    along = np.argsort(direction * x)
-    margins = CountMargins(whole_scores(direction * x[along]), trials[along], counts[along])
-    trend = describe_trend(question)
-    if x is not question.data.x:
-        trend = f"{'rise' if question.order.direction > 0 else 'fall'} with the labels"
-    return analyse_margins(
-        question,
-        margins,
-        margins.statistic,
-        hypotheses=("all proportions are equal", f"the proportions {trend}"),
-        result_type=CochranArmitageResult,
-        fields={"scores": x if x is question.data.x else frozen_copy(x)},
+        counts, scores = trials - counts, -scores
+    along = np.argsort(scores)
+    return CountMargins(whole_scores(scores[along]), trials[along], counts[along])
+
+
+def _analyse(question: Question) -> Analysis:
+    direction, x, trend = (
+        question.order.direction,
+        scores_of(question.data),
+        describe_trend(question),
     )
+    if x is not question.data.x:
+        trend = f"{'rise' if direction > 0 else 'fall'} with the labels"
+    particulars: dict[str, Any] = {
+        "hypotheses": ("all proportions are equal", f"the proportions {trend}"),
+        "result_type": CochranArmitageResult,
+        "fields": {"scores": x if x is question.data.x else frozen_copy(x)},
+    }
+    if (units := question.data.units) and units.cluster:
+        return analyse_clusters(question, units, direction * x, **particulars)
+    margins = _margins(question.estimates, direction * x)
+    return analyse_margins(question, margins, margins.statistic, **particulars)
 
 
 _FOR_MEASUREMENTS = phrase(
@@ -130,8 +146,14 @@ COCHRAN_ARMITAGE = register(
         purpose="A trend in proportions, along given scores",
         function=cochran_armitage_test,
         analyse=_analyse,
-        takes=("counts",),
-        instead=dict.fromkeys((*MEASUREMENTS, "ranks"), _FOR_MEASUREMENTS),
+        takes=(*COUNT_FEATURES, "strata", "clusters"),
+        instead={
+            **dict.fromkeys((*MEASUREMENTS, "ranks", "ranks in strata"), _FOR_MEASUREMENTS),
+            "covariates": phrase(
+                "give their classes as {}, or pass a logistic model to Groups.from_model",
+                argument("strata"),
+            ),
+        },
         orders=MONOTONE,
         other_orders=phrase("for a curved shape use {}", named_test("max-t")),
         variance="unused",

@@ -10,6 +10,8 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.pair_count import RankMargins
+from isocone.distributions.margins.strata import StratifiedRankMargins
+from isocone.estimates.base import COUNT_FEATURES, Strata
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE
@@ -96,6 +98,8 @@ def jonckheere_test(
     The statistic counts the pairs of observations from different groups that follow the order; a
     tie counts a half. Every method conditions on the ties. The
     normal approximation has no continuity correction, and `pvalue_error` estimates its error.
+    With strata, only the pairs within each are counted; the means and the variances add up, and
+    the exact laws are convolved.
 
     Examples
     --------
@@ -106,10 +110,23 @@ def jonckheere_test(
     return JONCKHEERE.run(data, order, method=method, **sim)
 
 
+def _count_in_strata(strata: Strata, direction: int) -> tuple[float, StratifiedRankMargins]:
+    crossing = strata.crossing
+    cells = crossing.cells.astype(np.int64)
+    values = direction * strata.values[np.argsort(crossing.cell), 0]
+    parts = zip(np.split(values, np.cumsum(cells.sum(axis=1))[:-1]), cells, strict=True)
+    found = [count_pairs(each, n[n > 0]) for each, n in parts if np.count_nonzero(n) > 1]
+    counts, margins = zip(*found, strict=True)
+    return sum(counts), StratifiedRankMargins(margins)
+
+
 def _analyse(question: Question) -> Analysis:
-    sample = question.estimates.sample
-    assert sample is not None
-    statistic, margins = count_pairs(question.order.direction * sample.values[:, 0], sample.sizes)
+    direction = question.order.direction
+    margins: RankMargins | StratifiedRankMargins
+    if (sample := question.estimates.sample) is not None:
+        statistic, margins = count_pairs(direction * sample.values[:, 0], sample.sizes)
+    else:
+        statistic, margins = _count_in_strata(question.estimates.require_strata(), direction)
     return analyse_margins(
         question,
         margins,
@@ -130,8 +147,8 @@ JONCKHEERE = register(
         purpose="A trend, by the pairs of observations that follow it",
         function=jonckheere_test,
         analyse=_analyse,
-        takes=("observations", "ranks"),
-        instead={"counts": phrase("use {}", named_test("cochran-armitage"))},
+        takes=("observations", "ranks", "clusters", "strata", "ranks in strata"),
+        instead=dict.fromkeys(COUNT_FEATURES, phrase("use {}", named_test("cochran-armitage"))),
         orders=MONOTONE,
         other_orders=phrase(
             "for another partial order use {}",

@@ -7,6 +7,7 @@ pub mod permutation;
 pub mod projector;
 pub mod scatter;
 mod shuffle;
+mod strata;
 mod table;
 mod tableau;
 pub mod tstar;
@@ -14,4 +15,5 @@ pub mod unequal;
 
 pub use engine::{Batch, Chunk, Stream, fresh_stream, normal, simulate, tally};
 pub use shuffle::Shuffler;
+pub use strata::Strata;
 pub use table::draw_table;

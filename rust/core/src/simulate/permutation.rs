@@ -5,7 +5,7 @@
 use super::gaussian::Population;
 use super::projector::{Cone, Projector};
 use super::scatter::{Determinant, Sample, add_scatter};
-use super::{Batch, Shuffler, Stream, fresh_stream, tally};
+use super::{Batch, Shuffler, Strata, Stream, fresh_stream, tally};
 use crate::linalg::{axpy, cholesky, dot};
 use crate::{Result, Runtime};
 
@@ -112,11 +112,12 @@ fn whole_sizes(cone: &Cone) -> Vec<usize> {
     cone.sizes.iter().map(|&n| n as usize).collect()
 }
 
-/// `centred` holds the observations less their grand mean.
+/// `centred` holds the observations less their grand mean or, with `strata` that are balanced, less
+/// the means of those.
 pub fn null_law(
     cone: &Cone,
     statistic: Statistic,
-    centred: &[f64],
+    (centred, strata): (&[f64], Option<&Strata>),
     thresholds: &[f64],
     batch: Batch,
     runtime: &Runtime,
@@ -131,7 +132,7 @@ pub fn null_law(
         evaluator
             .iter_mut()
             .for_each(|evaluator| evaluator.set_total(centred));
-        let mut shuffler = Shuffler::new(centred, cone.p, &sizes);
+        let mut shuffler = Shuffler::new(centred, cone.p, &sizes).within(strata);
         move |stream: &mut Stream| {
             let evaluator = evaluator.as_mut().map_err(|error| error.clone())?;
             shuffler.means(stream, &mut evaluator.means);

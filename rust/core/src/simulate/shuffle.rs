@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::Stream;
+use super::{Strata, Stream};
 use crate::linalg::axpy;
 
 pub struct Shuffler<'a> {
@@ -10,6 +10,7 @@ pub struct Shuffler<'a> {
     responses: usize,
     sizes: &'a [usize],
     order: Vec<u32>,
+    strata: Option<&'a Strata>,
 }
 
 impl<'a> Shuffler<'a> {
@@ -32,7 +33,16 @@ impl<'a> Shuffler<'a> {
             responses,
             sizes,
             order,
+            strata: None,
         }
+    }
+
+    /// With `strata`, no observation leaves its own.
+    pub fn within(mut self, strata: Option<&'a Strata>) -> Self {
+        if let Some(strata) = strata {
+            self.order.copy_from_slice(strata.rows());
+        }
+        Self { strata, ..self }
     }
 
     pub fn into_buffer(self) -> Vec<u32> {
@@ -43,6 +53,15 @@ impl<'a> Shuffler<'a> {
     pub fn means(&mut self, stream: &mut Stream, means: &mut [f64]) {
         let (p, total) = (self.responses, self.order.len() as u32);
         means.fill(0.0);
+        if let Some(strata) = self.strata {
+            strata.shuffle(&mut self.order, stream);
+            for (&row, &group) in self.order.iter().zip(strata.groups()) {
+                let (row, group) = (row as usize, group as usize);
+                let (share, mean) = (1.0 / self.sizes[group] as f64, &mut means[group * p..][..p]);
+                axpy(share, &self.observations[row * p..][..p], mean);
+            }
+            return;
+        }
         let mut next = 0;
         for (mean, &size) in means.chunks_exact_mut(p).zip(self.sizes) {
             for _ in 0..size {

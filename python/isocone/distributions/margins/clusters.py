@@ -1,0 +1,47 @@
+"""The null laws of Rao and Scott's statistics, given each cluster's events and trials."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.law import Derived
+from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.groups.units import Units
+from isocone.simulation import Simulation
+
+
+def for_kernels(units: Units) -> tuple[Array, Array, Any]:
+    assert units.events is not None and units.trials is not None
+    return units.events.astype(float), units.trials.astype(float), units.places()
+
+
+def cluster_law(
+    units: Units, coefficients: Array, is_trend: bool, simulation: Simulation
+) -> SimulatedLaw:
+    """`coefficients` are the groups' scores, or a row for each contrast."""
+    arguments = for_kernels(units), np.ascontiguousarray(coefficients), is_trend
+    return SimulatedLaw(_core.permute_clusters, arguments, simulation)
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedNormal(Derived):
+    """The standard normal law, whose error is its distance from the permutation `law`."""
+
+    @property
+    def method(self) -> str:
+        return "asymptotic"
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        from scipy.special import ndtr
+
+        tails = ndtr(-np.asarray(c, dtype=float))
+        permuted, errors = self.law.sf_with_error(c)
+        return tails, np.abs(tails - permuted) + errors
+
+    def isf(self, alpha: float) -> float:
+        from scipy.special import ndtri
+
+        return float(-ndtri(alpha))

@@ -1,0 +1,56 @@
+"""Permutation laws of the largest contrast that keep to strata, and move whole clusters."""
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.margins.clusters import cluster_law
+from isocone.distributions.maxima.families import Contrasts, Family
+from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.errors import InputError
+from isocone.estimates.clustered import ClusteredCounts
+from isocone.estimates.covariance import IndependentGroups
+from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.stratified import StratifiedCounts
+from isocone.inference.question import Question
+from isocone.phrases import argument, phrase
+
+
+def _on_each_side(question: Question, rows: Array) -> Array:
+    return np.ascontiguousarray(rows if question.sides == 1 else np.vstack([rows, -rows]))
+
+
+def law_within_strata(question: Question, family: Contrasts, sd: float, df: float) -> SimulatedLaw:
+    """If `df` is finite, each permutation estimates `sd` afresh."""
+    estimates, simulation = question.estimates, question.simulation()
+    units = estimates.data.units
+    assert units is not None
+    cov = np.diag(1 / estimates.layout.masses()) if units.cov is None else units.cov
+    rows = _on_each_side(question, family.rows / family.divisors[:, None] @ cov)
+    if isinstance(estimates, StratifiedCounts):
+        tables = estimates.tables
+        margins = tables.trials.ravel().tolist(), tables.counts.sum(axis=1).tolist()
+        return SimulatedLaw(_core.permute_counts_within, (rows / sd, *margins), simulation)
+    values = estimates.require_strata().centred[:, 0] / sd
+    arguments = rows, values, units.places(), (np.ascontiguousarray(cov), float(df))
+    return SimulatedLaw(_core.permute_contrasts_within, arguments, simulation)
+
+
+def among_clusters(
+    question: Question, estimates: ClusteredCounts, make_family: Family
+) -> tuple[Contrasts, Array, SimulatedLaw]:
+    """The contrasts, their standard errors by Rao and Scott's sizes, and the law of the largest."""
+    if question.method not in ("auto", "permutation"):
+        raise InputError(
+            "contrasts among counts in clusters are calibrated only by permuting the clusters",
+            remedy=phrase("use {}", argument("method", "auto")),
+            argument="method",
+        )
+    variances = estimates.dispersion(question.order)[0].variances
+    # Groups are pooled by their numbers of clusters, which no permutation changes.
+    sizes = estimates.units.sizes.astype(float)
+    pooling = Dispersion(estimates.layout, IndependentGroups.of_sizes(sizes), sizes)
+    family = make_family(question.order, pooling)
+    rows = _on_each_side(question, family.rows)
+    law = cluster_law(estimates.units, rows, False, question.simulation())
+    return family, np.sqrt(family.rows**2 @ variances), law
