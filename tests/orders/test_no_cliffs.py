@@ -88,6 +88,17 @@ def test_a_clean_curve_with_a_binding_bound():
     assert_allclose(fit.fitted, np.maximum(y, 0.01), rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("order", "sign"), [("convex", 1), ("concave", -1), ("increasing & convex", 1)]
+)
+def test_a_bound_that_binds_up_to_the_end(order, sign):
+    """Too many points for the dense route to serve."""
+    y = np.exp(np.linspace(-2, 2, 6000))
+    bounds = (0.5, None) if sign > 0 else (None, -0.5)
+    fit = ic.isotonic_regression(sign * y, order=order, bounds=bounds)
+    assert_allclose(sign * fit.fitted, np.maximum(y, 0.5), rtol=0, atol=1e-10)
+
+
 @pytest.mark.parametrize("zeros", [False, True])
 @pytest.mark.parametrize("noise", [0, 1e-3])
 @pytest.mark.parametrize(

@@ -97,3 +97,27 @@ def test_a_long_unimodal_fit_is_the_best_of_its_neighbours():
     peak = int(np.argmax(fit.fitted))
     assert error(peak) == pytest.approx(fit.objective, rel=1e-12)
     assert min(map(error, np.argsort(y)[-40:])) >= fit.objective * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        lambda t: t - 2 * (t % 2),
+        lambda t: t - 3 * (t % 3 == 1),
+        lambda t: t % 32_768 // 7,
+        lambda t: t % 40_000 // 1000 + t // 20_000,
+        lambda t: np.where(t == len(t) - 1, -1e9, t),
+        lambda t: np.where(t == 3, 1e9, t // 5),
+        lambda t: -(t // 3),
+    ],
+)
+def test_levels_that_cross_the_segments_of_a_long_chain(pattern, weighted):
+    t = np.arange(3 * 32_768 + 1.0)
+    y, weights = pattern(t), 1 + t % 3 if weighted else None
+    theirs = scipy_fit(y, weights=weights).x
+    fitted = ic.isotonic_regression(y, weights=weights).fitted
+    assert_allclose(fitted, theirs, rtol=1e-11, atol=1e-11)
+    assert_array_equal(
+        ic.isotonic_regression(-y, weights=weights, order="decreasing").fitted, -fitted
+    )

@@ -14,7 +14,7 @@ from isocone.checks import Array
 from isocone.errors import ConvergenceError, InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES, Constraints, Indices
 from isocone.orders.solvers.stiff import is_stiff
-from isocone.orders.solvers.task import Mask, Measured, Solution, Task
+from isocone.orders.solvers.task import REMOTE_BOUND, Mask, Measured, Solution, Task
 
 if TYPE_CHECKING:
     from isocone.orders.solvers.curves import Curve
@@ -23,8 +23,9 @@ _EPSILON = float(np.finfo(np.float64).eps)
 # Breaches of the rows: what ends the search, and what is accepted once rounding stalls it.
 _MET = 1e-14
 _NEARLY_MET = 1e-11
-_MAX_STEPS = 200
+_MAX_STEPS = 100
 _MAX_TRIALS = 8
+_FLOOR_ROWS = 12
 _REMEMBERED_FACES = 40
 _MAX_DOUBTFUL_KNOTS = 100
 
@@ -32,6 +33,7 @@ _MAX_DOUBTFUL_KNOTS = 100
 class _Point(NamedTuple):
     multipliers: Array
     lacks: Array
+    gradient: Array
     solution: Solution
 
 
@@ -40,9 +42,29 @@ class _Dual:
         self.curve, self.rows, self.lower, self.task = curve, rows, lower, task
         self.twofold, self.solves = is_stiff(task.weights), 0
         self.faces: deque[Mask] = deque(maxlen=_REMEMBERED_FACES)
+        self.needed, self.floor = _bound_rows(curve, len(lower), task)
+
+    def gather(self, multipliers: Array) -> tuple[Array, int | None]:
+        """Moves the floor's multipliers to the two points about their centre; returns the first.
+
+        A convex curve is no higher at that centre than on average, so this can only raise the
+        dual. It also settles how they spread over a level stretch, which its knots cannot.
+        """
+        own, x = multipliers[self.floor], self.curve.x
+        if not (mass := own.sum()):
+            return multipliers, None
+        origin = x[np.argmax(own)]
+        centre = own @ (x - origin) / mass
+        left = int(np.clip(np.searchsorted(x - origin, centre) - 1, 0, len(x) - 2))
+        share = np.clip((centre - (x[left] - origin)) / (x[left + 1] - x[left]), 0, 1)
+        gathered = multipliers.copy()
+        gathered[self.floor] = 0.0
+        gathered[self.floor][left : left + 2] = mass * (1 - share), mass * share
+        return gathered, left
 
     def at(self, multipliers: Array) -> _Point:
-        rows, y, weights = self.rows, self.task.y, self.task.weights
+        rows, y, weights, x = self.rows, self.task.y, self.task.weights, self.curve.x
+        multipliers, left = self.gather(multipliers)
         push = np.bincount(rows.columns, rows.values * multipliers[rows.rows], len(y))
         # From a face with many knots, a push would close them one a solve.
         fitted, tails, face, solves, residual = _core.fit_curve(
@@ -53,7 +75,11 @@ class _Dual:
         found = Solution(
             fitted, "support-reduction", self.solves, Measured(residual), face=face, tails=tails
         )
-        return _Point(multipliers, self.lower - rows.times(fitted), found)
+        gradient = lacks = self.lower - rows.times(fitted)
+        if left is not None:
+            gradient, (here, there) = lacks.copy(), lacks[self.floor][left : left + 2]
+            gradient[self.floor] = here + (there - here) * (x - x[left]) / (x[left + 1] - x[left])
+        return _Point(multipliers, lacks, gradient, found)
 
     def newton(self, used: Mask) -> Array:
         """The multipliers on the last knots, each free to bend either way.
@@ -78,11 +104,11 @@ class _Dual:
     def climb(self, start: _Point, target: Array) -> _Point:
         """To `target`, or to near the top of the way there, by regula falsi on the slope."""
         step = target - start.multipliers
-        first = float(step @ start.lacks)
+        first = float(step @ start.gradient)
         (low, rising), (high, falling), share = (0.0, first), (1.0, 0.0), 1.0
         for _ in range(_MAX_TRIALS):
             point = self.at(target if share == 1 else start.multipliers + share * step)
-            slope = float(step @ point.lacks)
+            slope = float(step @ point.gradient)
             if first <= 0 or (slope >= -0.01 * first and (share == 1 or slope <= 0.3 * first)):
                 break
             if slope > 0:
@@ -91,6 +117,22 @@ class _Dual:
                 high, falling, rising = share, slope, rising / (1 if share == 1 else 2)
             share = low + (high - low) * rising / (rising - falling)
         return point
+
+
+def _bound_rows(curve: "Curve", count: int, task: Task) -> tuple[Mask, slice]:
+    """The rows that the shape does not imply; and the floor of a convex curve, or the ceiling of a
+    concave one, that may bind inside it. The bounds' rows come last."""
+    needed, floor, size = np.ones(count, dtype=bool), slice(0), len(task.y)
+    bends, end = curve.signs[1:-1], count
+    for sign, bound in (-1, task.bounds[1]), (1, task.bounds[0]):
+        if curve.degree != 2 or abs(bound) >= REMOTE_BOUND:
+            continue
+        if curve.signs[0] or curve.signs[-1] or (bends == -sign).all():
+            needed[end - size + 1 : end - 1] = False
+        elif (bends == sign).all():
+            floor = slice(end - size, end)
+        end -= size
+    return needed, floor
 
 
 def solve_by_multipliers(
@@ -108,8 +150,12 @@ def solve_by_multipliers(
             return point.solution._replace(
                 residual=Measured(max(breach, point.solution.residual()))
             )
-        used[worst_of_each_run(breaches)] = True
-        if int(used.sum()) * len(task.y) > MAX_DENSE_ENTRIES:
+        used[dual.floor] = point.multipliers[dual.floor] > 0
+        # With only the worst of the floor's rows, its centre would creep a point at a time.
+        if len(under := np.flatnonzero(breaches[dual.floor] > _MET)):
+            used[dual.floor][under[np.linspace(0, len(under) - 1, _FLOOR_ROWS, dtype=int)]] = True
+        used[worst_of_each_run(np.where(dual.needed, breaches, 0.0))] = True
+        if int(used.sum()) * int(dual.faces[0].sum()) > MAX_DENSE_ENTRIES:
             return None
         try:
             point, before = dual.climb(point, dual.newton(used)), breach

@@ -25,7 +25,7 @@ MAX_KKT_RESIDUAL = 1e-8
 MAX_ERROR = 5e-9
 _MAX_PROXIMAL_STEPS = 50
 # Bounds this far beyond data of size 1 cannot bind.
-_REMOTE = 1e200
+REMOTE_BOUND = 1e200
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, 
     count, size = constraints.shape
     parts, lower = [constraints], [np.zeros(count)]
     for sign, bound in zip((1.0, -1.0), bounds, strict=True):
-        if abs(bound) < _REMOTE:
+        if abs(bound) < REMOTE_BOUND:
             each = np.arange(size, dtype=np.int64)[:, None]
             parts.append(Constraints.from_stencils(each, sign, size))
             lower.append(np.full(size, sign * bound))
