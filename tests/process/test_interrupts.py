@@ -23,8 +23,9 @@ LONG_CALLS = {
     "multivariate": "ic.multivariate_isotonic_regression(noise(4000, 150), np.eye(150) + 50)",
     "dense cone": "ic.project(noise(2000), noise(3000, 2000))",
     "graph": "ic.isotonic_regression(noise(10**6), order=ic.Grid((100, 100, 100)))",
-    "searched shape": "ic.isotonic_regression(noise(10_000), order='s-shaped')",
-    "dominance": "ic.isotonic_regression(noise(50_000), order=ic.Dominance(noise(50_000, 3)))",
+    "S shape": "ic.isotonic_regression(noise(10**6), order='s-shaped')",
+    "searched shape": "ic.isotonic_regression(noise(10_000), order='s-shaped & decreasing')",
+    "dominance": "ic.isotonic_regression(noise(10**6), order=ic.Dominance(noise(10**6, 3)))",
     "recurrence": "ic.MaxT('sigmoid', [1] * 15, df=3).sf(np.linspace(0, 9, 150))",
 }
 
