@@ -40,7 +40,7 @@ def rows() -> Iterator[Row]:
             wrap(ic.confidence_band),
             ours,
             wrap(dunnett),
-            speedup=1 / 3,
+            speedup=0.34,
             agreement=None,
         )
     critical, cone = ic.confidence_band(data).critical_value, np.diff(np.eye(8), 2, axis=0)

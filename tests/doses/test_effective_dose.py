@@ -193,3 +193,32 @@ def test_the_commands_give_what_the_functions_do(tmp_path, capsys):
     assert not run("band", "--pointwise")["simultaneous"]
     assert main(["dose", *shared, "--effect", "0.5"]) == 0
     assert "--between linear" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("design", ["covariates", "strata", "cluster"])
+def test_a_design_gives_the_bounds_of_its_least_squares_estimates(design):
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(5), 12)
+    other = rng.integers(0, 2, 60) if design == "strata" else rng.normal(group / 3)
+    y, columns = MEANS[group] + other + rng.normal(size=60), np.eye(5)[group]
+    if design == "cluster":
+        data = ic.Groups.from_arrays(y, X[group], cluster=np.arange(60) // 3)
+        y, columns = y.reshape(-1, 3).mean(axis=1), columns[::3]
+    else:
+        data = ic.Groups.from_arrays(y, X[group], **{design: other})
+        columns = np.column_stack([columns, other - other.mean()])
+    means, (square,), rank, _ = np.linalg.lstsq(columns, y, rcond=None)
+    df = len(y) - rank
+    cov = square / df * np.linalg.inv(columns.T @ columns)[:5, :5]
+    plain = ic.Groups.from_estimates(means[:5], cov, df=df, x=X)
+    found, expected = linear(data, 0.2, scale="relative"), linear(plain, 0.2, scale="relative")
+    assert [found.low, found.high] == pytest.approx([expected.low, expected.high])
+    in_sds = linear(data, 2, scale="sd")
+    assert in_sds.dose == pytest.approx(linear(plain, 2 * (square / df) ** 0.5).dose)
+    assert "Effective dose" in in_sds.summary()
+    assert ic.confidence_band(data).low == pytest.approx(ic.confidence_band(plain).low, abs=0.01)
+
+
+def test_counts_in_clusters_are_refused():
+    data = ic.Groups.from_arrays([1, 2, 3, 5], [0, 0, 1, 1], trials=[9] * 4, cluster=[1, 2, 3, 4])
+    with pytest.raises(ic.InputError, match="counts in clusters"):
+        ic.effective_dose(data, 0.1)

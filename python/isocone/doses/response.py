@@ -29,7 +29,10 @@ from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 from isocone.simulation import Simulation
 
-TAKES: tuple[Feature, ...] = ("observations", "summary", "counts", "estimates")
+TAKES: tuple[Feature, ...] = (
+    *("observations", "summary", "counts", "estimates"),
+    *("covariates", "strata", "clusters"),
+)
 
 _NO_SIMULATION = Simulation.from_options({}, 0)
 _FAILURES: dict[CheckName, tuple[str, str]] = {
@@ -132,7 +135,7 @@ class DoseResponse:
             return "normal errors, with each group's own variance"
         df = self.estimates.df
         source = "known" if math.isinf(df) else f"estimated on {df:.6g} degrees of freedom"
-        is_pooled = self.data.estimate_cov is None and self.data.group_cov is None
+        is_pooled = self.estimates.is_of_groups and self.data.group_cov is None
         return f"normal errors, with {'one variance' if is_pooled else 'a covariance'}, {source}"
 
     def notes(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from isocone.doses.response import DoseResponse
 from isocone.errors import InputError
+from isocone.estimates.pooled import pooled_cov
 from isocone.phrases import argument, phrase
 
 Scale = Literal["difference", "relative", "sd", "extra-risk"]
@@ -46,10 +47,12 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
             return Effect(direction, f"an extra risk of {percent}, as a fall in the rate", size)
         words = f"an extra risk of {percent}, among those that the control spares"
         return Effect(direction, words, share=-size, amount=size)
-    if is_rate or data.estimate_cov is not None:
+    if is_rate or not response.estimates.is_of_groups:
         raise _refusal(scale, "measurements", "extra-risk" if is_rate else "difference")
     whose = "the pooled" if is_sd_pooled(response) else "the control's"
-    return Effect(direction, f"{change} of {size:.6g} times {whose} standard deviation", sds=size)
+    unit = " of a cluster's mean" if "clusters" in response.estimates.features else ""
+    words = f"{change} of {size:.6g} times {whose} standard deviation{unit}"
+    return Effect(direction, words, sds=size)
 
 
 def is_sd_pooled(response: DoseResponse) -> bool:
@@ -58,6 +61,8 @@ def is_sd_pooled(response: DoseResponse) -> bool:
 
 def control_sd(response: DoseResponse) -> float:
     """Of one observation."""
+    if is_sd_pooled(response):
+        return math.sqrt(pooled_cov(response.data).item())
     return math.sqrt(response.covariance.variances[0] * response.estimates.layout.masses()[0])
 
 
