@@ -247,6 +247,19 @@ def permute_contrasts(
     thresholds: Array,
     job: tuple[int, ...],
 ) -> Array: ...
+def count_splits_tails(
+    is_poisson: bool, sizes: Array, events: int, direction: int, thresholds: Array
+) -> tuple[Array, Array]: ...
+def count_pair_law(is_poisson: bool, sizes: Sequence[float], events: int) -> tuple[int, Array]: ...
+def simulate_count_contrasts(
+    rows: Array, truth: tuple[bool, Array, Array], thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
+def simulate_count_projections(
+    cone: tuple[Any, ...], truth: tuple[bool, Array, Array], thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
+def deal_events(
+    rows: Array, exposures: Array, events: int, thresholds: Array, job: tuple[int, ...]
+) -> Array: ...
 def permute_counts(
     coefficients: Array,
     trials: Sequence[int],

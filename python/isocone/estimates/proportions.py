@@ -1,4 +1,4 @@
-"""Proportions, whose variances follow from the rates that a hypothesis gives them."""
+"""Proportions and rates, whose variances follow from the values that a hypothesis gives them."""
 
 import math
 
@@ -9,6 +9,8 @@ from isocone.errors import AccuracyWarning, InputError
 from isocone.estimates.base import Estimates, Events
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.tally import Tally
+from isocone.groups import Groups
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.orders.base import rows_of
@@ -20,10 +22,17 @@ MIN_EXPECTED_COUNT = 5
 _MAX_ROUNDS = 500
 
 
-class Proportions(Estimates):
+class Counted(Estimates):
+    """Independent counts, each divided by the size of its group."""
+
     caveat = "The p-value is a normal approximation, which can be too small when events are rare."
-    bounds = (0.0, 1.0)
     variance_follows_mean = True
+    when_constant: str
+    rarer: str
+
+    @cached_property
+    def tally(self) -> Tally:
+        raise NotImplementedError
 
     @property
     def is_constant(self) -> bool:
@@ -33,52 +42,47 @@ class Proportions(Estimates):
     def is_coarse(self) -> bool:
         return True
 
-    @cached_property
-    def events(self) -> Events:
-        assert self.data.successes is not None
-        return Events(self.data.successes, self.data.n)
-
-    @property
-    def _margin(self) -> float:
-        """A fitted rate is kept half an event of the whole study away from 0 and 1."""
-        return 0.5 / float(self.layout.masses().sum())
-
-    def _require_both_outcomes(self) -> None:
+    def _require_variance(self) -> None:
         if self.is_constant:
-            raise InputError(
-                "every trial has the same outcome, so the proportions have no variance"
-            )
+            raise InputError(self.when_constant)
 
     def covariance_at(self, means: Array) -> Covariance:
-        self._require_both_outcomes()
-        rates = means.clip(self._margin, 1 - self._margin)
-        return IndependentGroups((rates * (1 - rates)).reshape(-1, 1, 1), self.layout.masses())
+        self._require_variance()
+        variances = self.tally.variance_at(self.tally.inside(means))
+        return IndependentGroups(variances.reshape(-1, 1, 1), self.layout.masses())
+
+    def null_rates(self, order: Order) -> Array:
+        """The likeliest when every constraint of the order is tight."""
+        self._require_variance()
+        return self._likeliest_rates(self._null_basis(order))
 
     def null_covariance(self, order: Order) -> Covariance:
         """At the likeliest rates under the null: those of the restricted fit reject too often."""
-        self._require_both_outcomes()
-        return self.covariance_at(self._likeliest_rates(self._null_basis(order)))
+        return self.covariance_at(self.null_rates(order))
 
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
-        self._require_both_outcomes()
+        self._require_variance()
         if ties_all_groups(order, self.layout):
             return self.design.dispersion, math.sqrt(self.data.cov)
         self.design.dispersion.require_dense()
         return Dispersion.of(self.layout, self.null_covariance(order), self.layout.masses()), 1.0
 
+    def expected_counts(self, covariance: Covariance) -> Array:
+        """Of the rarer outcome, at the rates that have this covariance."""
+        return np.asarray(covariance.variances * self.layout.masses() ** 2)
+
     def doubts(self, covariance: Covariance) -> tuple[Warning, ...]:
-        trials = self.layout.masses()
-        products = covariance.variances * trials
-        expected = trials * 2 * products / (1 + np.sqrt(np.maximum(1 - 4 * products, 0)))
+        expected = self.expected_counts(covariance)
         worst = int(np.argmin(expected))
         if expected[worst] >= MIN_EXPECTED_COUNT * (1 - 1e-6):
             return ()
         message = phrase(
-            "under the null hypothesis, group {} expects only {} of the rarer outcome; with fewer "
+            "under the null hypothesis, group {} expects only {} {}; with fewer "
             "than {} the normal approximation can make the p-value too small, so merge "
             "neighbouring groups, or for a monotone trend use {} or {}",
             self.layout.label(worst),
             f"{expected[worst]:.2g}",
+            self.rarer,
             MIN_EXPECTED_COUNT,
             named_test("max-t"),
             named_test("cochran-armitage"),
@@ -98,14 +102,46 @@ class Proportions(Estimates):
 
     def _likeliest_rates(self, basis: Array) -> Array:
         """In the span of the columns of `basis`."""
-        trials, observed = self.layout.masses(), self.data.means
-        rates = np.full(len(trials), trials @ observed / trials.sum())
+        tally, observed = self.tally, self.data.means
+        rates = np.full(len(observed), tally.events / tally.sizes.sum())
+        tolerance = 1e-13 * (rates[0] if tally.is_poisson else 1.0)
         for round_ in range(_MAX_ROUNDS):
-            roots = np.sqrt(trials / (rates * (1 - rates)))
+            roots = np.sqrt(tally.sizes / tally.variance_at(rates))
             coefficients = np.linalg.lstsq(roots[:, None] * basis, roots * observed, rcond=None)[0]
-            step = np.clip(basis @ coefficients, self._margin, 1 - self._margin) - rates
-            if np.abs(step).max() < 1e-13:
+            step = tally.inside(basis @ coefficients) - rates
+            if np.abs(step).max() < tolerance:
                 break
             # Full steps can swing between two fits for ever.
             rates += step / (1 + round_ // 20)
         return rates
+
+
+class Proportions(Counted):
+    bounds = (0.0, 1.0)
+    when_constant = "every trial has the same outcome, so the proportions have no variance"
+    rarer = "of the rarer outcome"
+
+    @cached_property
+    def events(self) -> Events:
+        assert self.data.successes is not None
+        return Events(self.data.successes, self.data.n)
+
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally(self.events.counts.astype(np.float64), self.layout.masses())
+
+    def expected_counts(self, covariance: Covariance) -> Array:
+        trials = self.layout.masses()
+        products = covariance.variances * trials
+        return np.asarray(trials * 2 * products / (1 + np.sqrt(np.maximum(1 - 4 * products, 0))))
+
+
+def as_counts(estimates: Estimates) -> Estimates:
+    """Proportions in place of plain observations that are 0 or 1, and not all alike."""
+    if type(estimates) is not Estimates or (events := estimates.events) is None:
+        return estimates
+    data = estimates.data
+    if data.units or estimates.is_constant:
+        return estimates
+    counts = Groups.from_counts(events.counts, events.trials, labels=data.labels, x=data.x)
+    return Proportions(counts)

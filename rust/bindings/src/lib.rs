@@ -6,6 +6,7 @@ mod arrays;
 mod assumptions;
 mod bands;
 mod cone;
+mod counts;
 mod designs;
 mod host;
 mod isotonic;
@@ -25,6 +26,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     assumptions::register(module)?;
     bands::register(module)?;
     cone::register(module)?;
+    counts::register(module)?;
     slices::register(module)?;
     weights::register(module)?;
     maxima::register(module)?;

@@ -3,6 +3,7 @@
 pub mod assumptions;
 pub mod bands;
 pub mod cone;
+pub mod counts;
 pub mod designs;
 pub mod error;
 pub mod faces;

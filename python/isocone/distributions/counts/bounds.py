@@ -1,0 +1,63 @@
+"""Bounds on contrasts of rates, recovered from each rate's exact bounds (Zou & Donner 2008)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.estimates.tally import Tally
+
+_ALIKE = 1e-9
+
+
+def pools_of(rows: Array, sizes: Array) -> tuple[Array, Array]:
+    """For each row, the groups that it subtracts and those that it adds, (m, 2, k); and whether
+    it is a multiple of the difference between those two pooled rates."""
+    largest = np.abs(rows).max(axis=1, keepdims=True)
+    pools = np.stack([rows < -_ALIKE**1.5 * largest, rows > _ALIKE**1.5 * largest], axis=1)
+    shares = pools * sizes / np.maximum(pools @ sizes, np.finfo(float).tiny)[:, :, None]
+    difference = (shares[:, 1] - shares[:, 0]) * rows.clip(0).sum(axis=1, keepdims=True)
+    return pools, (np.abs(rows - difference) <= _ALIKE * largest).all(axis=1)
+
+
+def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
+    """How far below and above each rate its bounds lie: Clopper and Pearson's, or Garwood's."""
+    from scipy import special
+
+    counts, sizes = tally.counts, tally.sizes
+    some, others = np.maximum(counts, 1), sizes - counts
+    if tally.is_poisson:
+        low = special.gammaincinv(some, tail) / sizes
+        high = special.gammainccinv(counts + 1, tail) / sizes
+    else:
+        low = special.betaincinv(some, others + 1, tail)
+        high = 1 - special.betaincinv(np.maximum(others, 1), counts + 1, tail) * (others > 0)
+    return (tally.rates - low * (counts > 0)).clip(0), (high - tally.rates).clip(0)
+
+
+def step_margins(tally: Tally, direction: int, tail: float) -> tuple[Array, Array]:
+    """How far below and above each step of max-t its bounds lie."""
+    counts, sizes = tally.counts, tally.sizes
+    before = replace(tally, counts=np.cumsum(counts)[:-1], sizes=np.cumsum(sizes)[:-1])
+    after = replace(tally, counts=tally.events - before.counts, sizes=np.cumsum(sizes[::-1])[-2::-1])
+    less, more = (exact_reach(each, tail) for each in (before, after)[::direction])
+    return np.hypot(more[0], less[1]), np.hypot(more[1], less[0])
+
+
+def contrast_margins(rows: Array, tally: Tally, tail: float) -> tuple[Array, Array]:
+    """The same for any contrasts. Groups that a row pools are bounded as one."""
+    pools, is_pooled = pools_of(rows, tally.sizes)
+    below, above = _combined(rows, *exact_reach(tally, tail))
+    if is_pooled.any():
+        pairs = np.outer(rows[is_pooled].clip(0).sum(axis=1), [-1, 1])
+        reach = exact_reach(tally.pooled(pools[is_pooled]), tail)
+        below[is_pooled], above[is_pooled] = _combined(pairs, *reach)
+    return below, above
+
+
+def _combined(rows: Array, down: Array, up: Array) -> tuple[Array, Array]:
+    below, above = (
+        np.hypot.reduce(np.abs(rows) * np.where(rows > 0, *pair), axis=1)
+        for pair in ((down, up), (up, down))
+    )
+    return below, above

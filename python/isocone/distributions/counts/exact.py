@@ -1,0 +1,114 @@
+"""Exact laws of standardised steps in counts, given their total."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.law import NullLaw
+from isocone.distributions.margins.conditional import TIE, exact_tails
+from isocone.estimates.tally import Tally
+
+# Multiplications for one tail, and for those of all the steps.
+_WORK, _WORK_FOR_ALL = 2e8, 1e10
+_MAX_PAIR_SD = 2_000
+_NEAR = 1e-9
+
+
+def _lowered(c: Any) -> Array:
+    """So that a tie counts whatever the rounding."""
+    values = np.asarray(c, dtype=float)
+    return np.asarray(values / (1 + _NEAR) ** np.sign(values) - _NEAR)
+
+
+@dataclass(frozen=True, eq=False)
+class LargestStep(NullLaw):
+    """Of the max-t statistic under a monotone order. `direction` is 0 for two sides."""
+
+    tally: Tally
+    direction: int
+
+    @classmethod
+    def if_affordable(cls, tally: Tally, direction: int) -> Self | None:
+        sizes, variance = tally.sizes, tally.pooled_variance
+        steps, whole = (22 * np.sqrt(variance * n) + 20 for n in (sizes, sizes.sum()))
+        # Beside its convolution, each step works out the law of all the later groups.
+        work = float(whole * (steps[1:-1].sum() + 50 * len(sizes)))
+        is_cheap = work <= _WORK and work * len(sizes) <= _WORK_FOR_ALL
+        return cls(tally, direction) if is_cheap else None
+
+    @property
+    def sides(self) -> int:
+        return 1 if self.direction else 2
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        tally, shape = self.tally, np.shape(c)
+        found, lost = _core.count_splits_tails(
+            tally.is_poisson, tally.sizes, tally.events, self.direction, _lowered(c).ravel()
+        )
+        tails, errors = exact_tails(found)
+        return tails.reshape(shape), (errors * len(tally.sizes) + lost).reshape(shape)
+
+    def isf(self, alpha: float) -> float:
+        def rejects(c: float) -> bool:
+            return bool(self.sf_with_error(c)[0] <= alpha * (1 + TIE))
+
+        low, high = -1.0, 2.0
+        while rejects(low) and low > -1e18:
+            low *= 2
+        while not rejects(high):
+            low, high = high, 2 * high
+        while high - low > _NEAR * max(1.0, abs(high)):
+            middle = (low + high) / 2
+            low, high = (low, middle) if rejects(middle) else (middle, high)
+        return high
+
+
+@dataclass(frozen=True, eq=False)
+class TwoCounts(NullLaw):
+    """Of the standardised excess of the second rate: Fisher's law, or the binomial one.
+
+    `values` are those that the statistic can take, rising. `tails` has a zero after theirs.
+    """
+
+    values: Array
+    tails: Array
+    is_absolute: bool
+
+    @classmethod
+    def if_affordable(cls, tally: Tally, sides: int) -> Self | None:
+        if tally.is_degenerate:
+            return cls(np.zeros(1), np.array([1.0, 0.0]), sides == 2)
+        first, second = tally.sizes.tolist()
+        variance = tally.pooled_variance
+        if variance * (first + second) > _MAX_PAIR_SD**2:
+            return None
+        low, masses = _core.count_pair_law(tally.is_poisson, (first, second), tally.events)
+        shortfalls = tally.events * first / (first + second) - (low + np.arange(len(masses)))
+        values = shortfalls / math.sqrt(variance * first * (second / (first + second)))
+        values = np.abs(values) if sides == 2 else values
+        rising = np.argsort(values)
+        values, tails = values[rising], np.cumsum(masses[rising][::-1])[::-1].clip(max=1.0)
+        tails = tails[np.searchsorted(values, _lowered(values))]
+        return cls(values, np.append(tails, 0.0), sides == 2)
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.is_absolute else 1
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        return exact_tails(self.tails[np.searchsorted(self.values, _lowered(c))])
+
+    def _first_within(self, levels: Any) -> Any:
+        return np.searchsorted(-self.tails, -np.asarray(levels) * (1 + _NEAR))
+
+    def isf(self, alpha: float) -> float:
+        kept = self.values[max(int(self._first_within(alpha)) - 1, 0)]
+        return float(kept + 4 * _NEAR * (1 + abs(kept)))
+
+    def attainable(self, levels: Any) -> Array:
+        """The largest p-value that this law can give, up to each of these; or zero."""
+        return np.asarray(self.tails[self._first_within(levels)])
