@@ -72,11 +72,12 @@ def test_the_maximin_test_uses_the_maximin_contrast():
     assert_allclose(result.contrasts, [ic.maximin_contrast("concave", DATA.n, x=DATA.x)])
 
 
-def test_counts_are_permuted_unless_integration_is_asked_for():
+def test_counts_are_conditioned_on_unless_integration_is_asked_for():
     data = ic.Groups.from_counts([2, 7], [25, 18])
-    drawn = ic.contrast_test(data, "dunnett", n_resamples=100_000)
+    drawn = ic.contrast_test(data, "dunnett", method="permutation", n_resamples=100_000)
     fisher = stats.fisher_exact([[7, 11], [2, 23]], alternative="greater").pvalue
     assert abs(drawn.pvalue - fisher) < 4 * drawn.pvalue_error
+    assert ic.contrast_test(data, "dunnett").pvalue == pytest.approx(fisher, rel=1e-12)
     normal = ic.contrast_test(data, "dunnett", method="integration")
     pearson = stats.chi2_contingency([[7, 11], [2, 23]], correction=False).pvalue
     assert normal.pvalue == pytest.approx(pearson / 2)

@@ -130,9 +130,10 @@ def test_permutation_is_repeatable_and_never_zero():
     data = ic.Groups.from_arrays(np.arange(60.0), np.arange(60) // 20)
     assert ic.max_t_test(data, method="permutation", n_resamples=999).pvalue == 0.001
     data = ic.Groups.from_counts([3, 5, 9], [30, 20, 40])
-    first = ic.max_t_test(data, n_resamples=10_007, rng=None)
+    options = {"method": "permutation", "n_resamples": 10_007}
+    first = ic.max_t_test(data, rng=None, **options)
     for threads in (1, 2, 7):
-        again = ic.max_t_test(data, n_resamples=10_007, rng=first.seed, threads=threads)
+        again = ic.max_t_test(data, rng=first.seed, threads=threads, **options)
         assert np.array_equal(again.adjusted_pvalues, first.adjusted_pvalues)
 
 
@@ -147,7 +148,8 @@ def null_statistics(tables, trials):
 )
 def test_counts_against_the_hypergeometric_law(events, trials):
     events, trials, total = np.array(events), np.array(trials), sum(events)
-    result = ic.max_t_test(ic.Groups.from_counts(events, trials), n_resamples=100_000)
+    data = ic.Groups.from_counts(events, trials)
+    result = ic.max_t_test(data, method="permutation", n_resamples=100_000)
     tables = np.array(
         [(a, b, total - a - b) for a in range(total + 1) for b in range(total + 1 - a)]
     )
@@ -182,7 +184,8 @@ def test_the_size_with_proportions():
     rare = ("increasing", [100, 20, 10, 5], 0.02, 4000)
     assert size(*rare, n_resamples=999) < 0.055 < size(*rare, method="recurrence")
     with pytest.warns(ic.AccuracyWarning, match="rarer outcome"):
-        assert 0.03 < size("concave", [40] * 5, np.linspace(0.1, 0.7, 5), 1000) < 0.07
+        found = size("concave", [40] * 5, np.linspace(0.1, 0.7, 5), 1000, method="recurrence")
+    assert 0.03 < found < 0.07
 
 
 def test_ranks_see_only_the_order_of_the_values():
@@ -291,8 +294,8 @@ def test_one_far_observation_among_many_ties_with_its_own_assignment(gap):
 @pytest.mark.parametrize("events", [[0, 1, 2], [50, 4, 48]])
 def test_rare_events_under_a_curved_order_warn(events):
     with pytest.warns(ic.AccuracyWarning, match="rarer outcome"):
-        ic.max_t_test(ic.Groups.from_counts(events, [50, 5, 50]), "concave")
-    ic.max_t_test(ic.Groups.from_counts([5, 5, 5], [50] * 3), "concave")
+        ic.max_t_test(ic.Groups.from_counts(events, [50, 5, 50]), "concave", method="recurrence")
+    ic.max_t_test(ic.Groups.from_counts([5, 5, 5], [50] * 3), "concave", method="recurrence")
 
 
 def test_a_report_from_rough_grids_prints_the_adjusted_pvalues():

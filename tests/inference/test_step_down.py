@@ -69,7 +69,7 @@ def test_low_groups_that_are_all_alike_end_the_descent():
     assert (result.pvalues[0], result.noec, result.loec) == (1, 1, 2)
     assert "counts as not significant" in result.summary()
     with pytest.raises(ic.InputError, match="with the groups up to 1"):
-        ic.step_down("max-t", ic.Groups.from_samples([0, 0, 0], [1, 1, 1], [5, 6, 7]))
+        ic.step_down("max-t", ic.Groups.from_samples([0, 0, 0], [2, 2, 2], [5, 6, 7]))
 
 
 def test_a_covariance_per_group_is_cut_with_the_groups():

@@ -8,6 +8,11 @@ CORRECTED = {
         "the p-value was doubled, and so larger than the exact one of the single test"
     ),
     r"kudo_test data=known(-estimates)? contrast=maximin": "the contrast ignored the variances",
+    r"(max_t_test|contrast_test) data=(counts|binary|late-events)( .*)?": (
+        "bounds on counts covered too seldom, and comparisons pooled groups that were not in them"
+    ),
+    r"step_down test=(max-t|changepoint|williams-type|marcus|dunnett|maximin|polynomial) "
+    r"data=(counts|binary|late-events)": "the same, at each step",
 }
 
 

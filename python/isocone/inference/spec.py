@@ -11,6 +11,7 @@ from isocone.distributions.chibar.cones import require_cone
 from isocone.errors import InputError, warn
 from isocone.estimates import Estimates, Feature, estimates_of
 from isocone.estimates.base import DesignFeature
+from isocone.estimates.proportions import as_counts
 from isocone.groups import Groups, require_groups
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis, conclude
@@ -74,6 +75,8 @@ class TestSpec:
         doses, or takes only its side from it. With `variance`, this decides the checks.
     rests_on_fit : bool
         Whether the statistic comes from the restricted fit, so that reports and plots show it.
+    counts_outcomes : bool
+        Whether, unless a normal law is asked for, observations of 0 and 1 are taken as counts.
     by_ranks : str, optional
         The name of its counterpart by ranks, for data that are not normal.
     power, screen : class
@@ -101,6 +104,7 @@ class TestSpec:
     two_sided: Literal["doubled", "exact"] = "doubled"
     order_role: Literal["shape", "scores", "side"] = "shape"
     rests_on_fit: bool = False
+    counts_outcomes: bool = False
     by_ranks: str | None = None
     methods: tuple[str, ...] = ("auto",)
     options: tuple[Option, ...] = ()
@@ -186,6 +190,8 @@ class TestSpec:
             call = replace(call, orders=[given[kept[0]]])
             data, kept = tested, [0]
         estimates = estimates_of(tested, call.options.get("equal_var", True))
+        if self.counts_outcomes and call.method in ("auto", "permutation"):
+            estimates = as_counts(estimates)
         self._require_features(estimates)
         orders = [self.accepted(order, estimates.layout) for order in given.values()]
         question = Question(call, data, kept, estimates, orders)

@@ -14,7 +14,7 @@ def pools_of(rows: Array, sizes: Array) -> tuple[Array, Array]:
     """For each row, the groups that it subtracts and those that it adds, (m, 2, k); and whether
     it is a multiple of the difference between those two pooled rates."""
     largest = np.abs(rows).max(axis=1, keepdims=True)
-    pools = np.stack([rows < -_ALIKE**1.5 * largest, rows > _ALIKE**1.5 * largest], axis=1)
+    pools = np.stack([rows < -(_ALIKE**1.5) * largest, rows > _ALIKE**1.5 * largest], axis=1)
     shares = pools * sizes / np.maximum(pools @ sizes, np.finfo(float).tiny)[:, :, None]
     difference = (shares[:, 1] - shares[:, 0]) * rows.clip(0).sum(axis=1, keepdims=True)
     return pools, (np.abs(rows - difference) <= _ALIKE * largest).all(axis=1)
@@ -39,7 +39,9 @@ def step_margins(tally: Tally, direction: int, tail: float) -> tuple[Array, Arra
     """How far below and above each step of max-t its bounds lie."""
     counts, sizes = tally.counts, tally.sizes
     before = replace(tally, counts=np.cumsum(counts)[:-1], sizes=np.cumsum(sizes)[:-1])
-    after = replace(tally, counts=tally.events - before.counts, sizes=np.cumsum(sizes[::-1])[-2::-1])
+    after = replace(
+        tally, counts=tally.events - before.counts, sizes=np.cumsum(sizes[::-1])[-2::-1]
+    )
     less, more = (exact_reach(each, tail) for each in (before, after)[::direction])
     return np.hypot(more[0], less[1]), np.hypot(more[1], less[0])
 

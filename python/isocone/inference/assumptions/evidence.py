@@ -46,7 +46,7 @@ def line_of(case: Case, response: int) -> Line | None:
     question, is_free = case.question, case.spec.variance == "unused"
     estimates, options = question.estimates, question.call.options
     sizes = estimates.layout.masses()
-    if estimates.variance_follows_mean or (is_free and estimates.events):
+    if estimates.variance_follows_mean or estimates.events:
         if (events := estimates.events) is None:
             return None
         rates = events.counts / sizes

@@ -9,6 +9,7 @@ from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.normality import check_normality
 from isocone.inference.assumptions.order import check_order
+from isocone.inference.assumptions.rare_events import check_events, outcomes_of
 from isocone.inference.assumptions.variances import check_variances
 from isocone.phrases import phrase
 
@@ -24,20 +25,22 @@ def all_checks(
     if result._call is None:
         return {}
     case = Case(spec, result._question, result._analysis, is_stepped, False)
-    found: dict[CheckName, Check | None] = {
-        "equal variances": check_variances(case),
-        "normality": check_normality(case),
-    }
+    found: dict[CheckName, Check | None]
+    if events := outcomes_of(case):
+        found = {"normality": check_events(case, events)}
+    else:
+        found = {"equal variances": check_variances(case), "normality": check_normality(case)}
     return {name: each for name, each in found.items() if each} | check_order(case)
 
 
 def alarm(spec: TestSpec, result: TestResult, is_stepped: bool = False) -> tuple[Warning, ...]:
     """One warning for all that fails, if anything does. Normality is too costly to be among it."""
     case = Case(spec, result._question, result._analysis, is_stepped, True)
-    variances, of_order = check_variances(case), check_order(case)
-    if variances is None and not of_order:
+    events, of_order = outcomes_of(case), check_order(case)
+    of_law = check_events(case, events) if events else check_variances(case)
+    if of_law is None and not of_order:
         return ()
-    failed = [each.message for each in (variances, *of_order.values()) if each and not each.passed]
+    failed = [each.message for each in (of_law, *of_order.values()) if each and not each.passed]
     if not failed:
         return ()
     return (AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)),)

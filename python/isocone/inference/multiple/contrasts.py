@@ -76,8 +76,9 @@ def contrast_test(
         If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
         variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
     method : {"auto", "integration", "permutation", "recurrence", "qmc"}
-        "auto" is permutation for counts if the null is equal means, and for ranks if one value
-        holds over a fifth of them. Otherwise it is integration of the multivariate t law.
+        For counts, and observations of 0 and 1, "auto" refers each comparison to the events of
+        its own groups, and adjusts by a discrete Bonferroni bound. It is permutation for ranks if
+        one value holds over a fifth of them. Otherwise it is integration of the multivariate t law.
         "recurrence" and "qmc" insist on one way to integrate.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
@@ -164,6 +165,7 @@ def _spec(
             other_orders=phrase(
                 "{} and the 'maximin' contrast take other orders", named_test("max-t")
             ),
+            counts_outcomes=True,
             two_sided="exact",
             methods=get_args(Method),
             power=MaximumPower,

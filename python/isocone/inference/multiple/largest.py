@@ -16,6 +16,8 @@ from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.own_variances import OwnVariances
+from isocone.estimates.proportions import Counted
+from isocone.inference.multiple.counts import CountsResult, analyse_comparisons, joint_law
 from isocone.inference.multiple.designed import among_clusters, law_within_strata
 from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult, standardised
 from isocone.inference.multiple.welch import analyse_welch
@@ -62,18 +64,22 @@ def analyse_largest(
     family: Contrasts = once(Contrasts, lambda: make_family(order, dispersion))
     if isinstance(estimates, OwnVariances):
         return analyse_welch(question, family)
-    law: NullLaw
+    law: NullLaw | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
-    if _permutes(question):
+    if isinstance(estimates, Counted):
+        if separate := analyse_comparisons(question, estimates.tally, family):
+            return separate
+        law, notes = joint_law(question, estimates, family, sd)
+    if law is None and _permutes(question):
         law = _permutation_law(question, family, sd, math.inf if total_sd else estimates.df)
-        notes = (_TOTAL_SD,) if total_sd else ()
-    else:
+        notes += (_TOTAL_SD,) if total_sd else ()
+    elif law is None:
         df = estimates.contrast_df(family)
         method = "auto" if question.method == "integration" else question.method
         law = once((df, method, sides), lambda: MaximumLaw(family, df, method, sides))
         if estimates.caveat:
-            notes = (estimates.caveat,)
+            notes += (estimates.caveat,)
             if not question.cone.tight_means_equal:
                 warnings = estimates.doubts(dispersion.covariance)
     return _largest(question, family, sd * family.divisors, law, notes, warnings)
@@ -99,7 +105,7 @@ def _largest(
         notes=notes,
         warnings=warnings,
         family=family,
-        result_type=MaximumResult,
+        result_type=CountsResult if isinstance(estimates, Counted) else MaximumResult,
         fields={
             "estimates": frozen_copy(values),
             "standard_errors": frozen_copy(standard_errors),

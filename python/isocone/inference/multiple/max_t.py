@@ -46,9 +46,10 @@ def max_t_test(
         If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
         variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
     method : {"auto", "recurrence", "qmc", "permutation"}
-        "auto" is permutation for counts if the null is equal means, and for ranks if one value
-        holds over a fifth of them. Otherwise it is the recurrence, or quasi-Monte Carlo if the grid
-        is too dear or the means are correlated.
+        For counts, and observations of 0 and 1, "auto" is the exact law given the number of
+        events; under a curved shape it draws from the null fit, unless events are plentiful. It is
+        permutation for ranks if one value holds over a fifth of them. Otherwise it is the
+        recurrence, or quasi-Monte Carlo if the grid is too dear or the means are correlated.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
 
@@ -86,6 +87,7 @@ MAX_T = register(
         function=max_t_test,
         analyse=_analyse,
         takes=(*MEASUREMENTS, "ranks", "counts", *ADJUSTED, *BY_PERMUTATION),
+        counts_outcomes=True,
         two_sided="exact",
         methods=get_args(Method),
         power=MaximumPower,
