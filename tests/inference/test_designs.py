@@ -305,3 +305,44 @@ def test_the_checks_look_at_the_residuals():
     y = rng.normal(50 * block, 1 + 4 * (group == 2))
     with pytest.warns(ic.AssumptionWarning, match="robust covariance"):
         ic.ebar_test(Groups.from_arrays(y, group, strata=block))
+
+
+@pytest.mark.parametrize("name", ["dunnett", "williams"])
+@pytest.mark.parametrize("order", ["increasing", "either"])
+@pytest.mark.parametrize(("q", "slope"), [(1, 0.1), (1, 1.5), (2, 0.3)])
+def test_covariates_are_integrated_as_weak_factors(name, order, q, slope, monkeypatch):
+    from isocone.distributions.maxima.weak_factors import WeakFactors
+
+    rng, group = np.random.default_rng(q), np.repeat(np.arange(5), [14, 9, 10, 11, 8])
+    w = rng.normal(size=(len(group), q))
+    data = Groups.from_arrays(rng.normal(w.sum(axis=1) + slope * group), group, covariates=w)
+    quick = ic.contrast_test(data, name, order=order)
+    monkeypatch.setattr(WeakFactors, "of", lambda *arguments: None)
+    slow = ic.contrast_test(data, name, order=order)
+    assert (quick.method, slow.method) == ("factors", "recurrence")
+    assert abs(quick.pvalue - slow.pvalue) <= quick.pvalue_error + slow.pvalue_error
+    assert quick.pvalue == pytest.approx(slow.pvalue, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("response", "roles", "name"),
+    [
+        ("y", {"covariates": ["w"], "strata": ["block"]}, "dunnett"),
+        ("y", {"strata": ["block"]}, "jonckheere"),
+        ("dead", {"trials": 6, "cluster": ["dose", "litter"]}, "cochran-armitage"),
+    ],
+)
+def test_the_command_line_takes_a_design(response, roles, name, tmp_path, capsys):
+    import json
+
+    from isocone.cli import main
+
+    ancova().to_csv(path := tmp_path / "study.csv", index=False)
+    words = ["test", str(path), "--by", "dose", "--response", response, "--test", name]
+    for role, given in roles.items():
+        words += [f"--{role}", ",".join(given) if isinstance(given, list) else str(given)]
+    assert main([*words, "--json"]) == 0
+    expected = specs()[name].run(Groups.from_frame(ancova(), response, "dose", **roles))
+    assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(expected.pvalue)
+    assert main([*words, "--step-down"]) == 0
+    assert main([*words, "--screen"]) != 0

@@ -79,6 +79,14 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
     add("--x", metavar="COLUMN|X,...", type=_numbers_or_names, help="the groups' positions")
     add("--ranks", action="store_true", help="use mid-ranks in place of the observations")
 
+    add = parser.add_argument_group("the design").add_argument
+    add("--covariates", metavar="COLUMN[,...]", type=names, action="extend",
+        help="adjust the means for these, numeric or not")  # fmt: skip
+    add("--strata", metavar="COLUMN[,...]", type=names, action="extend",
+        help="compare the groups within these blocks, subjects or sexes")  # fmt: skip
+    add("--cluster", metavar="COLUMN[,...]", type=names, action="extend",
+        help="the litter or tank that got the dose")  # fmt: skip
+
     add = parser.add_argument_group("counts and published summaries").add_argument
     add("--trials", metavar="COLUMN|N", type=_numbers_or_names,
         help="the response counts successes among these trials")  # fmt: skip

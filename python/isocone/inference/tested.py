@@ -40,9 +40,12 @@ def group_table(
     for name, counts in (("n", data.n), ("events", data.successes)):
         if counts is not None:
             columns.append((name, counts.astype(np.int64)))
+    if data.units and data.units.cluster and data.successes is not None:
+        columns += [("clusters", data.units.sizes), ("design effect", data.units.design_effects())]
+    is_moved = data.units is not None and data.units.cov is not None
     means, sds = data.means.reshape(k, -1), data.sd if data.successes is None else None
     for j, name in enumerate(data.responses[:MAX_REPORTED_COLUMNS]):
-        columns.append((f"{name} observed", means[:, j]))
+        columns.append((f"{name} {'adjusted' if is_moved else 'observed'}", means[:, j]))
         if sds is not None and not np.isnan(sds).all():
             columns.append(
                 ("sd" if data.n_responses == 1 else f"{name} sd", sds.reshape(k, -1)[:, j])

@@ -11,6 +11,7 @@ from isocone.checks import Array, finite_floats
 from isocone.distributions.maxima.corners import find_corners
 from isocone.distributions.maxima.integrators import Integrator, Recurrence, find_integrator
 from isocone.distributions.maxima.maximin import maximin_coefficients, polynomial_coefficients
+from isocone.distributions.maxima.weak_factors import WeakFactors
 from isocone.errors import InputError
 from isocone.estimates.dispersion import Dispersion
 from isocone.orders import Order, Shape, Tree
@@ -72,6 +73,12 @@ class Contrasts:
 
     def integrator(self, effort: float) -> Integrator | None:
         """A deterministic way to the law of the maximum, if the structure offers one."""
+        is_plain = self.dispersion.covariance.is_independent or np.ndim(self.stretch) > 0
+        # Up to three statistics have one factor, or a short recurrence.
+        if not is_plain and len(self) > 3:
+            rows = self.rows / self.divisors[:, None]
+            if adjusted := WeakFactors.of(rows, self.dispersion, effort):
+                return adjusted
         return find_integrator(self.loadings, effort)
 
     def groups(self, j: int) -> tuple[int, ...]:

@@ -117,7 +117,7 @@ class MaximumLaw(NullLaw):
 
     @property
     def method(self) -> str:
-        """How probabilities are found: "recurrence", "one-factor" or "qmc"."""
+        """How probabilities are found: "recurrence", "one-factor", "factors" or "qmc"."""
         return self._engine.method
 
     @property

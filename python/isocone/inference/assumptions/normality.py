@@ -67,6 +67,10 @@ def _normal_scores(residuals: Sample) -> list[Array]:
 
 
 def _by_ranks(case: Case) -> str:
+    if case.question.estimates.is_adjusted:
+        is_trend = len(case.question.orders) == 1 and case.question.order.direction
+        has_ranks = is_trend and case.question.estimates.strata
+        return phrase(", or use a rank test: {}", named_test("jonckheere")) if has_ranks else ""
     if case.spec.by_ranks and not case.is_stepped:
         return phrase(", or use a rank test: {}", named_test(case.spec.by_ranks))
     question = case.question
