@@ -140,3 +140,13 @@ def thread_count(threads: Any = None) -> int:
     if threads is None:
         return _core.default_threads()
     return integer(threads, "threads", 1, MAX_THREADS)
+
+
+def coverage(confidence_level: Any) -> float:
+    level = probability(confidence_level, "confidence_level")
+    if not 0.5 <= level <= 1 - 1e-9:
+        raise InputError(
+            phrase("{} must be from 0.5 to 1 - 1e-9, not {}", argument("confidence_level"), level),
+            remedy="give the coverage, as in 0.95",
+        )
+    return level

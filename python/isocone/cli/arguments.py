@@ -4,12 +4,14 @@ import argparse
 import csv
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from isocone._core import __version__
 from isocone.cli.doses import add_band, add_dose
+from isocone.cli.intervals import add_intervals
 from isocone.cli.methods import typed_options
 from isocone.errors import InputError
+from isocone.fits.means import Method
 from isocone.groups.choices import HIDDEN_ROWS
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, specs
@@ -128,10 +130,12 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--threads", metavar="N", type=int, help="default: all cores")
 
 
-def _add_output(parser: argparse.ArgumentParser) -> Any:
+def _add_output(parser: argparse.ArgumentParser, has_data: bool = True) -> Any:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON in place of the report")
     add("--plot", metavar="FILE", help="write a .png, .svg or .pdf")
+    if has_data:
+        add("--observations", action="store_true", help="show them in the plot")
     return add
 
 
@@ -152,6 +156,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     mode = parser.add_argument_group("repeating the test").add_mutually_exclusive_group()
     mode.add_argument("--step-down", action="store_true", help="find the NOEC and the LOEC")
     mode.add_argument("--screen", action="store_true", help="test each response, with q-values")
+    add_intervals(parser)
     _add_simulation(parser)
     _add_output(parser)
 
@@ -192,7 +197,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--allocation", metavar="W,...", type=numbers, help="with --power: relative group sizes")
     add("--scale", metavar="S,...", type=numbers, help="with --n: a curve over multiples of means")
     _add_simulation(parser)
-    _add_output(parser)
+    _add_output(parser, has_data=False)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -208,6 +213,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_test(command("test", "Test whether the groups' means follow an order."))
     fit = command("fit", "Estimate the groups' means under an order.")
     _add_data(fit, "; also unimodal or s-shaped")
+    fit.add_argument("--method", choices=get_args(Method), default="least-squares",
+        help="likelihood is for counts; default least-squares")  # fmt: skip
     _add_output(fit)("--output", metavar="FILE", help="write the fit as .csv, .tsv or .json")
     band = command("band", "Bound the true means, assuming only their order.")
     dose = command("dose", "Find the dose that has a given effect, assuming no curve.")

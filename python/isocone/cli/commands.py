@@ -9,6 +9,7 @@ import isocone as ic
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
 from isocone.cli.doses import run_bounds
+from isocone.cli.intervals import with_bounds
 from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, run_test
 from isocone.cli.orders import order_argument
 from isocone.cli.reading import read_groups
@@ -57,18 +58,21 @@ def _power(options: Namespace, progress: Any) -> Result:
 
 def run(options: Namespace) -> str:
     output = getattr(options, "output", None)
+    observations = getattr(options, "observations", False)
+    if observations and not options.plot:
+        raise InputError("--observations goes with --plot")
     writing.check_targets(getattr(options, "file", None), options.plot, output)
     data = None if options.command == "power" else read_groups(options)
     with progress_bar() as progress:
         if data is None:
             result = _power(options, progress)
         elif options.command == "test":
-            result = run_test(data, options, progress)
+            result = with_bounds(run_test(data, options, progress), options)
         elif options.command in ("band", "dose"):
             result = run_bounds(data, options)
         else:
             order = order_argument(options.order, data.n_responses)
-            result = fit = ic.fit_means(data, order)
+            result = fit = ic.fit_means(data, order, method=options.method)
             if output:
                 writing.write_fit(output, data, fit.fitted, result_json(fit, data.notes))
     notes = data.notes if data else ()
@@ -77,5 +81,5 @@ def run(options: Namespace) -> str:
     else:
         text = result_text(result, notes, Spelling(vars(options)))
     if options.plot:
-        writing.write_plot(options.plot, result)
+        writing.write_plot(options.plot, result, observations)
     return text

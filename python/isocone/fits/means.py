@@ -1,24 +1,29 @@
 """The means of groups, fitted under an order."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from isocone.checks import Array
-from isocone.estimates import estimates_of
+from isocone.checks import Array, one_of
+from isocone.errors import InputError
+from isocone.estimates import Estimates, estimates_of
 from isocone.estimates.covariance import Covariance
 from isocone.estimates.design import design_of
 from isocone.fits.joint import solve
+from isocone.fits.likelihood import Tallies, distance_to_maximum, likeliest_rates
 from isocone.fits.multivariate import JointProblem
 from isocone.fits.regression import Regression
 from isocone.fits.result import Fit
 from isocone.groups import Groups, as_reported, require_groups
-from isocone.orders import OrdersLike, as_orders
+from isocone.orders import Constraints, OrdersLike, as_orders
 from isocone.orders.base import rows_of
 from isocone.orders.cone import Orders
+from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, Table
+
+Method = Literal["least-squares", "likelihood"]
 
 
 @dataclass(eq=False)
@@ -65,6 +70,59 @@ class _GroupsProblem(JointProblem):
         ]
 
 
+@dataclass(eq=False)
+class _RatesProblem(_GroupsProblem):
+    """Without a `cone` the order only compares rates, and least squares has found the maximum."""
+
+    tallies: Tallies
+    cone: Constraints | None
+
+    title = "Rates under the order, by maximum likelihood"
+    loss = "Deviance"
+
+    def fields(self) -> dict[str, Any]:
+        return {"likelihood": "binomial" if self.tallies.is_binomial else "poisson"}
+
+    def objective(self, fitted: Array) -> float:
+        return self.tallies.deviance(fitted.ravel())
+
+    def kkt_residual(self, fitted: Array) -> float:
+        if self.cone is None:
+            return super().kkt_residual(fitted)
+        return distance_to_maximum(self.tallies, self.cone, fitted.ravel())
+
+
+def tallies_of(estimates: Estimates) -> Tallies | None:
+    """If the data are independent counts."""
+    if (events := estimates.events) is None:
+        return None
+    return Tallies(events.counts.astype(float), events.trials.astype(float), True)
+
+
+def _fit_rates(estimates: Estimates, orders: Orders) -> Fit:
+    data, tallies, order = estimates.data, tallies_of(estimates), orders[0]
+    if tallies is None:
+        raise InputError(
+            phrase(
+                "{} needs independent counts, or one response of 0 and 1",
+                argument("method", "likelihood"),
+            ),
+            remedy="for measurements, least squares is the normal likelihood; for counts in "
+            "clusters or strata, use fit_model",
+            argument="method",
+        )
+    metric, layout, cone = estimates.fit_covariance(), estimates.layout, None
+    if order is None or (order.is_partial_order and order.is_cone):
+        rates, method, steps = solve(tallies.observed[:, None], metric, orders, layout)
+    else:
+        (rates, cone, steps), method = likeliest_rates(tallies, order, layout), "newton"
+        if order.trend:
+            rates = order.trend * np.maximum.accumulate(order.trend * rates)
+    problem = _RatesProblem(data.means, orders, layout, metric, data, tallies, cone)
+    problem.bounds = (0.0, tallies.ceiling)
+    return Fit(rates.reshape(data.means.shape), method, problem, steps)
+
+
 def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any = None) -> Fit:
     layout = design_of(data).layout
     problem = _GroupsProblem(data.means, orders, layout, metric, data)
@@ -72,13 +130,18 @@ def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any =
     return Fit(fitted.reshape(data.means.shape), method, problem, steps, variance=variance)
 
 
-def fit_means(data: Groups, order: OrdersLike = "increasing") -> Fit:
+def fit_means(
+    data: Groups, order: OrdersLike = "increasing", *, method: Method = "least-squares"
+) -> Fit:
     """Fit the means of the groups under an order.
 
     Parameters
     ----------
     data : Groups
     order : restriction, or a list with one for each response
+    method : {"least-squares", "likelihood"}
+        "likelihood" maximises the binomial likelihood of counts, or the Poisson likelihood of
+        events, with the order on the rates themselves. ``objective`` is then the deviance.
 
     Returns
     -------
@@ -92,16 +155,24 @@ def fit_means(data: Groups, order: OrdersLike = "increasing") -> Fit:
     of the pooled covariance, or of each group's own where those are known. Estimates are weighted
     by the inverse of their covariance; one without variance is not moved.
 
+    Under an order that only compares rates, the two methods give the same fit (Robertson, Wright
+    & Dykstra 1988). Under a curved or searched shape they differ.
+
     Examples
     --------
     >>> import isocone as ic
     >>> fit = ic.fit_means(ic.Groups.from_samples([1, 3], [5, 7], [3, 5]))
     >>> fit.fitted, round(fit.variance, 4)
     (array([2., 5., 5.]), 1.6667)
+    >>> deaths = ic.Groups.from_counts([0, 6, 8], [10, 10, 10])
+    >>> ic.fit_means(deaths, "convex", method="likelihood").fitted.round(4)
+    array([0.    , 0.4234, 0.8469])
     """
     p = require_groups(data).n_responses
     orders = as_orders(order, p)
     estimates = estimates_of(data)
+    if one_of(method, argument("method"), get_args(Method)) == "likelihood":
+        return _fit_rates(estimates, orders)
     fit, bounds = fit_groups(data, orders, estimates.fit_covariance()), estimates.bounds
     if bounds:
         fit._problem.bounds = bounds

@@ -210,6 +210,17 @@ class TestResult(Result):
         panels = panels_of(self.fit if spec_of(self.name).rests_on_fit else self.data)
         return titled([replace(panel, marks=self._marks()) for panel in panels], headline(self))
 
+    def _bounds(self, confidence_level: float) -> Panel | None:
+        """Simultaneous intervals with the data's own sign, if the test has any."""
+        return None
+
+    def _interval_panels(self) -> list[Panel]:
+        return [panel] if (panel := self._bounds(0.95)) else []
+
+
+def bounds_of(result: TestResult, confidence_level: float) -> Panel | None:
+    return result._bounds(confidence_level)
+
 
 def headline(result: TestResult) -> str:
     """The test and its p-value."""

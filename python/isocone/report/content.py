@@ -82,8 +82,9 @@ class Panel:
     """One pair of axes: points with error bars, a line, and labelled marks along x.
 
     A mark stands at a position among the points: 1.5 is midway between the second and the third.
-    `levels` are labelled heights, and `callouts` name points by their positions. With `image` the
-    panel is a heat map instead, and with `intervals` a row for each.
+    `spans` are shaded between two such positions, and `callouts` name the points at them. `levels`
+    are labelled heights. With `image` the panel is a heat map instead, and with `intervals` a row
+    for each.
     """
 
     title: str = ""
@@ -102,6 +103,7 @@ class Panel:
     label_explains_errors: bool = False
     ribbon: Ribbon | None = None
     crossing: Crossing | None = None
+    spans: Sequence[tuple[float, float, str]] = ()
     levels: Sequence[tuple[float, str]] = ()
     callouts: Sequence[tuple[int, str]] = ()
     observations: Observations | None = None

@@ -8,15 +8,15 @@ import numpy as np
 from isocone.checks import Array
 from isocone.report.ink import PLAIN, POINTS, short_label
 
-_MAX_TICKS = 20
+_MAX_DOSES = 20
 _MARGIN = 0.06
 _DECADES_TO_ZERO = 0.6
-_LETTERS_AN_INCH = 9
+_LETTERS_AN_INCH, _LEAST_INCHES = 9, 0.18
 
 
 def spans_decades(x: Array) -> bool:
     doses = x[x > 0]
-    if len(x) > _MAX_TICKS or len(doses) < 3 or x.min() < 0:
+    if len(x) > _MAX_DOSES or len(doses) < 3 or x.min() < 0:
         return False
     return bool(doses.max() >= 100 * doses.min())
 
@@ -53,7 +53,7 @@ def label_groups(x: Array, labels: Sequence[str], inches: float, ax: Any) -> Non
     """As many as there is room for, the first and the last among them."""
     places = along(x, ax)
     places = places / (np.ptp(places) or 1.0)
-    least, shown = 1 / (1.5 * _MAX_TICKS), [0]
+    least, shown = _LEAST_INCHES / inches, [0]
     for i in range(1, len(x) - 1):
         if min(abs(places[i] - places[shown[-1]]), abs(places[-1] - places[i])) >= least:
             shown.append(i)

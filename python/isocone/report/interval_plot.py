@@ -1,14 +1,28 @@
 """Estimates with their intervals, a row each."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from isocone.report.content import Intervals
+from isocone.report.content import Intervals, Panel
 from isocone.report.ink import FAINT, LINE, PLAIN, POINTS, short_label
 
 _MARGIN = 0.1
-_MANY_ROWS = 16
+_MANY_ROWS, _MAX_ROWS = 16, 40
+
+
+def thinned(panel: Panel) -> Panel:
+    """Of too many rows, those that come nearest to leaving out the reference, or go farthest."""
+    rows = panel.intervals
+    if rows is None or len(rows.names) <= _MAX_ROWS:
+        return panel
+    clearance = np.maximum(rows.low - rows.reference, rows.reference - rows.high)
+    kept = np.sort(np.argsort(-clearance, kind="stable")[:_MAX_ROWS])
+    values = rows.estimates[kept], rows.low[kept], rows.high[kept]
+    few = Intervals([rows.names[j] for j in kept], *values, rows.reference)
+    title = f"{panel.title}: the clearest {_MAX_ROWS} of {len(rows.names):,}"
+    return replace(panel, title=title, intervals=few)
 
 
 def draw_intervals(intervals: Intervals, ax: Any) -> None:

@@ -14,7 +14,7 @@ from isocone.report import dose_axis
 from isocone.report.content import Crossing, Observations, Panel, Ribbon
 from isocone.report.extras import require_extra
 from isocone.report.ink import FAINT, LINE, MARK, PLAIN, POINTS, literal, short_label, wrapped
-from isocone.report.interval_plot import draw_intervals
+from isocone.report.interval_plot import draw_intervals, thinned
 
 Part = Literal["all", "means", "intervals"]
 
@@ -121,6 +121,17 @@ def _callouts(panel: Panel, x: Array, ax: Any) -> None:
         ax.annotate(short_label(name), (x[i], y[i]), (1.03, height), arrowprops=leader, **style)
 
 
+def _spans(spans: Sequence[tuple[float, float, str]], x: Array, ax: Any) -> None:
+    """One that starts and ends at the same point is drawn a little wider."""
+    places, named = dose_axis.along(x, ax), set()
+    for first, last, name in spans:
+        pad = 0.15 * (first == last)
+        ends = dose_axis.back(np.interp([first - pad, last + pad], np.arange(len(x)), places), ax)
+        label = "" if name in named else literal(name)
+        ax.axvspan(*ends, color=MARK, alpha=0.12, linewidth=0, label=label)
+        named.add(name)
+
+
 def _reach(panel: Panel, x: Array) -> Array:
     """The places that must be in view."""
     ribbon, crossing = panel.ribbon, panel.crossing
@@ -149,6 +160,8 @@ def _curves(panel: Panel, ax: Any) -> None:
     for place, name in panel.marks if count else ():
         (at,) = dose_axis.back([np.interp(place, np.arange(count), dose_axis.along(x, ax))], ax)
         ax.axvline(at, label=literal(name), **dashed)
+    if panel.spans:
+        _spans(panel.spans, x, ax)
     for level, name in panel.levels:
         ax.axhline(level, label=literal(name), **dashed | {"linestyle": ":"})
     if labels is not None:
@@ -211,6 +224,7 @@ def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
 
 
 def _chosen(panels: Sequence[Panel], observations: bool, part: Part) -> list[Panel]:
+    panels = list(map(thinned, panels))
     if one_of(part, "part", get_args(Part)) != "all":
         panels = [each for each in panels if (each.intervals is None) == (part == "means")]
         if not panels:

@@ -1,21 +1,27 @@
 """The result of a test whose statistic is the largest of several contrasts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from isocone.checks import Array, frozen_copy, probability
+from isocone.checks import Array, coverage, flag, frozen_copy, probability
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
-from isocone.errors import InputError
+from isocone.errors import InputError, warn
+from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.change import OneChange
+from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
+from isocone.inference.multiple.ratios import Ratios, Side, fieller
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
+from isocone.phrases import named_contrasts, named_test, phrase
 from isocone.report.base import panels_of
-from isocone.report.content import Intervals, Panel, PValue, Table
+from isocone.report.content import Panel, PValue, Report, Table
 
 _ROWS_SHOWN = 40
+_FIND_CHANGES = ("max-t", "changepoint")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -86,7 +92,10 @@ class MaximumResult(TestResult):
 
     @property
     def changepoint(self) -> tuple[Any, ...]:
-        return tuple(self.data.labels[i] for i in self._family.groups(self.index))
+        return self._place(self.index)
+
+    def _place(self, j: int) -> tuple[Any, ...]:
+        return tuple(self.data.labels[i] for i in self._family.groups(j))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -130,11 +139,152 @@ class MaximumResult(TestResult):
         high = self.estimates + (margins if self._is_absolute else np.inf)
         return ConfidenceInterval(self.estimates - margins, high)
 
+    def ratios(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        equal_var: bool | None = None,
+        simultaneous: bool = True,
+    ) -> Ratios:
+        """Each contrast as a ratio to the control, with Fieller's intervals on the test's sides.
+
+        Parameters
+        ----------
+        confidence_level : float
+        equal_var : bool, optional
+            By default as in the test. If false, each row has Satterthwaite's degrees of freedom.
+        simultaneous : bool
+            If false, the level holds for each ratio alone.
+
+        Returns
+        -------
+        Ratios
+            With ``estimate``, ``low`` and ``high``. A control whose mean cannot be told from zero
+            gives infinite bounds, and a note.
+
+        Notes
+        -----
+        A contrast is ``a - b``, two weighted means, of which b is the control. Its interval holds
+        every r with ``|a - r b| <= c se(a - r b)``. The means are taken as normal. The critical
+        value c is that of the multivariate t law, with the estimated ratios in its correlations,
+        so the joint level is approximate.
+
+        References
+        ----------
+        Fieller (1954); Dilba, Bretz & Guiard (2006); Hasler & Hothorn (2008).
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> data = ic.Groups.from_summary([10, 9, 7], n=8, sd=1)
+        >>> ic.contrast_test(data, "dunnett", order="either").ratios()
+        Ratios(estimate=[0.9, 0.7], low=[0.7924, 0.6016], high=[1.0204, 0.8084])
+        """
+        from isocone.inference.assumptions.pooling import variance_alarm  # It knows this class.
+
+        if is_of_ranks(self):
+            raise InputError(
+                "a ratio of mean ranks says nothing of the size of an effect",
+                remedy=phrase("use {} on the observations", named_contrasts("dunnett")),
+            )
+        if self._call is not None and self._question.order.restricts_slopes:
+            raise InputError(
+                "the contrasts of a curved shape do not compare one mean with another",
+                remedy=phrase("use {}", named_contrasts("dunnett")),
+            )
+        as_tested = self._call is None or self._call.options.get("equal_var", True)
+        pools = as_tested if equal_var is None else flag(equal_var, "equal_var", strict=True)
+        side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
+        found = fieller(
+            self.data,
+            -self.contrasts if side == "fall" else self.contrasts,
+            self.names,
+            side,
+            confidence_level,
+            equal_var=pools,
+            simultaneous=flag(simultaneous, "simultaneous", strict=True),
+        )
+        for warning in variance_alarm(self) if pools else ():
+            warn(warning)
+        return found
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("_change", "change_fit")
+        return {k: v for k, v in super().__getstate__().items() if k not in derived}
+
+    @cached_property
+    def _change(self) -> OneChange | None:
+        has_places = self.name in _FIND_CHANGES and self._call is not None
+        return OneChange(self._question, self._family) if has_places else None
+
+    @cached_property
+    def change_fit(self) -> Fit | None:
+        """The means under the null model with one change, at `changepoint`; None unless of max-t.
+
+        That is two levels, a broken line, or two parabolas. It is the null model if even the
+        largest statistic is negative. Counts are fitted by maximum likelihood.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.max_t_test(ic.Groups.from_summary([1, 2, 6, 5], n=6, sd=1)).change_fit.fitted
+        array([1.5, 1.5, 5.5, 5.5])
+        """
+        is_mirrored = self._is_absolute and self.statistics[self.index] < 0
+        return self._change and self._change.fit(self.index, -1 if is_mirrored else 1)
+
+    def changepoint_set(self, confidence_level: float = 0.95) -> tuple[tuple[Any, ...], ...]:
+        """The places at which one change fits the data, each written as `changepoint` is.
+
+        If there is exactly one change, the set holds its place with this probability. An empty set
+        says that no model with one change fits.
+
+        Notes
+        -----
+        A place is kept if its model, with a change of either sign, passes the F test for lack of
+        fit. That is exact for normal means. ``equal_var=False`` takes Johansen's approximation, and
+        counts take Pearson's chi-square.
+
+        References
+        ----------
+        Hirotsu & Marumo (2002); Johansen (1980).
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.max_t_test(ic.Groups.from_summary([1, 1, 2, 3, 3], n=4, sd=1)).changepoint_set()
+        ((1, 2), (2, 3))
+        """
+        alpha = 1 - coverage(confidence_level)
+        if self._change is None:
+            raise InputError(
+                "this result holds no candidates for the place of a change",
+                remedy=phrase("use {}", named_test("max-t")),
+            )
+        pvalues, doubts = self._change.lack_of_fit
+        for warning in doubts:
+            warn(warning)
+        return tuple(map(self._place, np.flatnonzero(pvalues > alpha).tolist()))
+
+    @property
+    def _reported_places(self) -> list[int] | None:
+        """The 95% set, if there is one and the candidates are few enough to be listed."""
+        change = self._change
+        if change is None or not 1 < len(self.statistics) <= _ROWS_SHOWN or change.refusal:
+            return None
+        return list(np.flatnonzero(change.lack_of_fit[0] > 0.05).tolist())
+
+    def _change_fields(self) -> dict[str, Any]:
+        if (places := self._reported_places) is None:
+            return {}
+        return {"change_fit": self.change_fit, "changepoint_set": [*map(self._place, places)]}
+
     def _fields(self) -> dict[str, Any]:
         rows = self._named(
             "names", "estimates", "standard_errors", "statistics", "adjusted_pvalues"
         )
-        return super()._fields() | rows | self._named("differences", "index", "changepoint")
+        rows |= self._named("differences", "index", "changepoint")
+        return super()._fields() | rows | self._change_fields()
 
     @property
     def _shown(self) -> Any:
@@ -165,23 +315,33 @@ class MaximumResult(TestResult):
     def _findings(self) -> list[tuple[str, Any]]:
         return [("Largest at", self._family.name(self.index))] if len(self.statistics) > 1 else []
 
+    def _report(self) -> Report:
+        report, places = super()._report(), self._reported_places
+        if places is None or self._change is None:
+            return report
+        listed = "; ".join(map(self._family.name, places)) or "none: no single change fits"
+        doubts = [f"{str(each).capitalize()}." for each in self._change.lack_of_fit[1]]
+        findings = [*report.findings, ("95% set of places", listed)]
+        return replace(report, findings=findings, notes=[*report.notes, *doubts])
+
+    def _panels(self) -> list[Panel]:
+        panels, places = super()._panels(), self._reported_places
+        if places is None or self.change_fit is None:
+            return panels
+        line = panels_of(self.change_fit)[0].line
+        runs = [groups for j in places if (groups := self._family.groups(j))]
+        spans = [(min(run), max(run), "95% set of places") for run in runs if np.ptp(run) <= 1]
+        return [replace(panels[0], line=line, line_label="one change", spans=spans)]
+
     def _marks(self) -> list[tuple[float, str]]:
         groups = self._family.groups(self.index)
         if not groups or max(groups) - min(groups) > 1:
             return []
         return [(sum(groups) / len(groups), "largest contrast")]
 
-    def _interval_panels(self) -> list[Panel]:
-        shown = self._shown
-        names = [self._family.name(j) for j in shown.tolist()]
-        low, high = (end[shown] for end in self.confidence_interval())
-        if self.direction < 0 and not self._is_absolute:
-            low, high = -high, -low
-        part = "" if len(shown) == len(self.statistics) else f", the largest {len(shown)}"
-        return [
-            Panel(
-                title=f"Simultaneous 95% {'intervals' if self._is_absolute else 'bounds'}{part}",
-                x_label=f"contrast of {panels_of(self.data)[0].y_label}",
-                intervals=Intervals(names, self.differences[shown], low, high),
-            )
-        ]
+    def _bounds(self, confidence_level: float) -> Panel:
+        bounds = self.confidence_interval(confidence_level)
+        is_negated = self.direction < 0 and not self._is_absolute
+        rows = signed(self.names, self.differences, bounds, is_negated)
+        sides = 2 if self._is_absolute else 1
+        return simultaneous_panel(rows, f"contrast of {quantity(self)}", confidence_level, sides)

@@ -15,6 +15,7 @@ from isocone.estimates.shifts import median_difference, ordered_difference
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_hypotheses, control_tree
+from isocone.inference.multiple.intervals import signed, simultaneous_panel
 from isocone.inference.multiple.maximum_result import ConfidenceInterval
 from isocone.inference.multiple.rank_power import SteelPower
 from isocone.inference.options import MONOTONE_OR_TREE
@@ -26,7 +27,7 @@ from isocone.inference.spec import TestSpec
 from isocone.inference.trends.jonckheere import count_pairs, sorted_runs
 from isocone.lazy import cached_property
 from isocone.orders import OrdersLike
-from isocone.report.content import PValue, Table
+from isocone.report.content import Panel, PValue, Table
 from isocone.simulation import SimulationOptions
 
 # Standard errors by which one p-value must exceed another to count as larger.
@@ -90,6 +91,12 @@ class SteelResult(TestResult):
             other = pairs + 1 - rank if self._question.sides == 2 else pairs + 1
             bounds.append([ordered_difference(control, dose, each) for each in (rank, other)])
         return ConfidenceInterval(*np.array(bounds).T)
+
+    def _bounds(self, confidence_level: float) -> Panel:
+        bounds = self.confidence_interval(confidence_level)
+        rows = signed(self.names, self.differences, bounds, self._sign < 0)
+        x_label = f"median shift of {self.data.responses[0]}"
+        return simultaneous_panel(rows, x_label, confidence_level, self.sides)
 
     def _fields(self) -> dict[str, Any]:
         rows = self._named("names", "rank_sums", "statistics", "estimates", "differences")

@@ -8,7 +8,7 @@ from typing import Any, Never
 import numpy as np
 
 from isocone import _core
-from isocone.checks import Array, frozen_copy, probability
+from isocone.checks import Array, coverage, flag, frozen_copy, probability
 from isocone.distributions.law import Doubled, NullLaw
 from isocone.distributions.maxima.families import (
     WilliamsStatistic,
@@ -22,7 +22,10 @@ from isocone.estimates.ranks import HEAVY_SHARE
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.closure import Closure
+from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
+from isocone.inference.multiple.maximum_result import ConfidenceInterval
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.multiple.williams_bounds import simultaneous_bounds
 from isocone.inference.options import (
     MONOTONE,
     Option,
@@ -33,9 +36,10 @@ from isocone.inference.result import TestResult, sought_change
 from isocone.inference.spec import MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.lazy import cached_property
-from isocone.orders import Order, OrdersLike
+from isocone.orders import Order, OrdersLike, Shape
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
-from isocone.report.content import PValue, Table
+from isocone.report.content import Intervals, Panel, PValue, Table
+from isocone.report.words import percent
 
 MAX_DOSES = 200
 
@@ -81,8 +85,78 @@ class WilliamsResult(TestResult):
 
     @cached_property
     def critical_values(self) -> Array:
+        return frozen_copy(self._critical_at(self.alpha))
+
+    def _critical_at(self, alpha: float) -> Array:
         assert isinstance(self._analysis, WilliamsAnalysis)
-        return frozen_copy(np.array([law.isf(self.alpha) for law in self._analysis.laws()]))
+        return np.array([law.isf(alpha) for law in self._analysis.laws()])
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, *, simultaneous: bool = True
+    ) -> ConfidenceInterval:
+        """Bounds on each dose's difference from the control, signed as `estimates` is.
+
+        Parameters
+        ----------
+        confidence_level : float
+        simultaneous : bool
+            If true, all the bounds hold at once; `high` is infinite unless there are two sides.
+            If false, each holds alone: it is ``estimate - critical value * standard error``, and
+            is positive just when that step is significant. Of two sides, it takes the side that
+            was found as the true one.
+
+        Notes
+        -----
+        The true means of the doses are taken to be monotone. The simultaneous bounds compare every
+        pooled run of doses with the control. A dose's lower bound is the greatest of those of the
+        runs at or below it. The bounds are widened, if need be, to hold the estimate.
+
+        References
+        ----------
+        Williams (1977).
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> result = ic.williams_test(ic.Groups.from_summary([5, 5.5, 7, 6.6], n=8, sd=1))
+        >>> result.confidence_interval(simultaneous=False).low.round(2)
+        array([-0.35,  0.91,  0.9 ])
+        """
+        alpha = 1 - coverage(confidence_level)
+        if is_of_ranks(self):
+            raise InputError(
+                "Shirley's test ranks afresh at each step, so its estimates have no bounds",
+                remedy=phrase("{} bounds each dose's shift", named_test("steel")),
+            )
+        estimates = estimates_of(self.data)
+        if flag(simultaneous, "simultaneous", strict=True):
+            low, high = simultaneous_bounds(estimates, self.direction or 1, self.sides, alpha)
+            return ConfidenceInterval(
+                np.minimum(low, self.estimates), np.maximum(high, self.estimates)
+            )
+        dispersion, sd = estimates.dispersion(Shape("increasing"))
+        errors = sd * np.sqrt(dispersion.variances[1:] + dispersion.variances[0])
+        is_known = math.isclose(alpha, self.alpha)
+        critical = self.critical_values if is_known else self._critical_at(alpha)
+        return ConfidenceInterval(self.estimates - critical * errors, np.full(len(errors), np.inf))
+
+    def _signed(self, bounds: ConfidenceInterval) -> Intervals:
+        label = estimates_of(self.data).layout.label
+        names = [f"{label(i)} vs {label(0)}" for i in range(1, self.data.n_groups)]
+        return signed(names, self.differences, bounds, self.direction < 0)
+
+    def _bounds(self, confidence_level: float) -> Panel:
+        rows = self._signed(self.confidence_interval(confidence_level))
+        x_label = f"difference in {quantity(self)}"
+        return simultaneous_panel(rows, x_label, confidence_level, self.sides)
+
+    def _interval_panels(self) -> list[Panel]:
+        """Each step's own bounds, which agree with the LOEC beside them."""
+        if is_of_ranks(self) or not 1e-8 < self.alpha <= 0.5:
+            return []
+        rows = self._signed(self.confidence_interval(1 - self.alpha, simultaneous=False))
+        title = f"Each step's own {percent(1 - self.alpha / self.sides)} bound"
+        return [Panel(title=title, x_label=f"difference in {quantity(self)}", intervals=rows)]
 
     def _fields(self) -> dict[str, Any]:
         steps = self._named("estimates", "statistics", "pvalues", "adjusted_pvalues")

@@ -1,0 +1,202 @@
+"""The model with one change that max-t tests for: its fit, and the places at which it fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.distributions.maxima.corners import Corners, find_corners
+from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
+from isocone.errors import AccuracyWarning, InputError
+from isocone.estimates.covariance import metric_of_estimates
+from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.own_variances import OwnVariances
+from isocone.estimates.proportions import MIN_EXPECTED_COUNT
+from isocone.fits.means import fit_groups, fit_means, tallies_of
+from isocone.fits.result import Fit
+from isocone.inference.question import Question
+from isocone.lazy import cached_property
+from isocone.orders import Constraints, Layout, Order
+from isocone.orders.base import PartialOrder
+from isocone.orders.constraints import Indices
+from isocone.phrases import argument, phrase
+
+
+@dataclass(frozen=True)
+class Step(PartialOrder):
+    """Equal means up to the group at `last`, and equal ones after it, on the side of `sign`."""
+
+    last: int
+    sign: int
+
+    @property
+    def is_curve(self) -> bool:
+        return True
+
+    def edges(self, layout: Layout) -> Indices:
+        onward = np.arange(layout.size - 1)[:, None] + np.array([0, 1])[:: self.sign]
+        return np.concatenate([onward, np.delete(onward, self.last, axis=0)[:, ::-1]])
+
+    def describe(self, layout: Layout) -> str:
+        ends = " and ".join(map(layout.label, (self.last, self.last + 1)))
+        return f"one step {'up' if self.sign > 0 else 'down'}, between {ends}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Corner(Order):
+    """The last of the `rows` is not negative, and the others are zero."""
+
+    rows: Array
+    name: str
+    lies_along_line: bool
+
+    @property
+    def is_curve(self) -> bool:
+        return self.lies_along_line
+
+    def constraints(self, layout: Layout) -> Constraints:
+        return Constraints.from_matrix(self.rows, len(self.rows) - 1)
+
+    def describe(self, layout: Layout) -> str:
+        return f"the null model with one change, at {self.name}"
+
+    def __repr__(self) -> str:
+        return "one change"
+
+
+@dataclass(eq=False)
+class OneChange:
+    """Place j is that of contrast j of the test's `family`."""
+
+    question: Question
+    family: Contrasts
+
+    @cached_property
+    def _dispersion(self) -> tuple[Dispersion, float]:
+        estimates = self.question.estimates
+        if isinstance(estimates, OwnVariances):
+            return estimates.dispersion_for(self.family), 1.0
+        return estimates.dispersion(self.question.order)
+
+    @cached_property
+    def _corners(self) -> Corners:
+        return find_corners(self.question.order, self._dispersion[0])
+
+    def _model(self, place: int, sign: int) -> Order:
+        from scipy.linalg import null_space
+
+        order = self.question.order
+        if order.direction:
+            return Step(place, sign * order.direction)
+        basis, rays = self._corners.basis, self._corners.rays
+        if rays is None:
+            rows = [np.delete(basis, place, axis=0), sign * basis[place]]
+        else:
+            rows = [null_space(rays[place][None]).T @ basis, sign * rays[place] @ basis]
+        return Corner(np.vstack(rows), self.family.name(place), order.is_curve)
+
+    def fit(self, place: int, sign: int = 1) -> Fit:
+        """With a `sign` of -1 the change is the mirror image of the order's."""
+        estimates, model = self.question.estimates, self._model(place, sign)
+        if isinstance(estimates, OwnVariances):
+            metric = metric_of_estimates(np.diag(self._dispersion[0].variances))
+            return fit_groups(estimates.data, [model], metric)
+        is_counted = estimates.variance_follows_mean and tallies_of(estimates) is not None
+        return fit_means(
+            estimates.data, model, method="likelihood" if is_counted else "least-squares"
+        )
+
+    @property
+    def refusal(self) -> InputError | None:
+        """Why these data have no test of fit."""
+        estimates = self.question.estimates
+        if not (estimates.is_normal or (estimates.variance_follows_mean and tallies_of(estimates))):
+            return InputError(
+                "the place of a change needs measurements or independent counts: ranks, and counts "
+                "in clusters or strata, have a known variance only if nothing changes",
+                remedy="use the observations, or read a model with Groups.from_model",
+            )
+        if not (estimates.df or estimates.is_known) or estimates.data.cov == 0:
+            return InputError(
+                "a test of fit needs scatter within the groups",
+                remedy=phrase("give Groups.from_summary the known {}", argument("sd")),
+            )
+        return None
+
+    @cached_property
+    def _freedom(self) -> int:
+        """Of a model's lack of fit."""
+        return (
+            len(self.family) - 1 if self.question.order.direction else len(self._corners.white) - 1
+        )
+
+    @cached_property
+    def lack_of_fit(self) -> tuple[Array, tuple[Warning, ...]]:
+        """A p-value for each place, with a change of either sign; and any doubts about them."""
+        from scipy.special import chdtrc, fdtrc
+
+        if error := self.refusal:
+            raise error
+        estimates, q = self.question.estimates, self._freedom
+        if not q:
+            return np.ones(len(self.family)), ()
+        if not estimates.is_normal:
+            return self._of_counts()
+        squares, shares = self._squares()
+        if estimates.is_known:
+            return chdtrc(q, squares), ()
+        if not isinstance(estimates, OwnVariances):
+            return fdtrc(q, estimates.df, squares / q), ()
+        # Johansen's (1980) correction for weights that were estimated.
+        noise = shares() ** 2 @ (1 / estimates.group_df.clip(1))
+        scale = q + 2 * noise - 6 * noise / (q + 2)
+        return fdtrc(q, q * (q + 2) / (3 * noise), squares / scale), ()
+
+    def _squares(self) -> tuple[Array, Callable[[], Array]]:
+        """The standardised sums of squares, and a function for each group's share of their df."""
+        estimates, (dispersion, sd) = self.question.estimates, self._dispersion
+        family, variances = changepoints(self.question.order, dispersion), dispersion.variances
+        means, origin = estimates.centred[:, 0] / sd, estimates.origin[0] / sd
+        if isinstance(family, Splits):
+            weights = 1 / variances
+            squares = _within(means, weights)[:-1] + _within(means[::-1], weights[::-1])[-2::-1]
+            of_null = 1 - weights / weights.sum()
+        else:
+            white, scores = self._corners.white, self._corners.scores
+            values = white @ means + row_sums(white) * origin
+            axes = scores / np.linalg.norm(scores, axis=1, keepdims=True)
+            squares = np.sum((values - (axes @ values)[:, None] * axes) ** 2, axis=1)
+            of_null = np.sum(white**2, axis=0) * variances
+        return squares, lambda: of_null - (family.rows / family.divisors[:, None]) ** 2 * variances
+
+    def _of_counts(self) -> tuple[Array, tuple[Warning, ...]]:
+        from scipy.special import chdtrc
+
+        tallies = tallies_of(self.question.estimates)
+        assert tallies is not None
+        self._dispersion[0].require_dense()
+        fits = [
+            min((self.fit(j, sign).fitted.ravel() for sign in (1, -1)), key=tallies.deviance)
+            for j in range(len(self.family))
+        ]
+        pvalues = chdtrc(self._freedom, [tallies.pearson(rates) for rates in fits])
+        best = min(fits, key=tallies.deviance)
+        fewest = (tallies.sizes * np.minimum(best, tallies.ceiling - best)).min()
+        if fewest >= MIN_EXPECTED_COUNT:
+            return pvalues, ()
+        message = (
+            f"a group expects only {fewest:.2g} of the rarer outcome; with fewer than "
+            f"{MIN_EXPECTED_COUNT} the level of the set of places is rough"
+        )
+        return pvalues, (AccuracyWarning(message),)
+
+
+def _within(values: Array, weights: Array) -> Array:
+    """The weighted sums of squares of the first one, two... values about their own mean."""
+    totals = np.cumsum(weights)
+    means = values[0] + np.cumsum(weights * (values - values[0])) / totals
+    added = weights[1:] * totals[:-1] / totals[1:] * (values[1:] - means[:-1]) ** 2
+    return np.concatenate([[0.0], np.cumsum(added)])

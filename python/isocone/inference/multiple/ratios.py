@@ -1,0 +1,248 @@
+"""Fieller's intervals for the ratios that go with a family of contrasts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from isocone.checks import Array, coverage, frozen_copy
+from isocone.distributions.maxima.families import Contrasts, row_sums
+from isocone.distributions.maxima.maximum import MaximumLaw, on_df
+from isocone.distributions.maxima.welch import Restandardised
+from isocone.distributions.student import Student
+from isocone.errors import InputError
+from isocone.estimates import Estimates, estimates_of
+from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.own_variances import OwnVariances
+from isocone.groups import Groups, as_reported
+from isocone.inference import tested
+from isocone.orders import Shape
+from isocone.phrases import named_contrasts, phrase
+from isocone.report.base import Result, panels_of
+from isocone.report.content import Intervals, Panel, Report, Table
+from isocone.report.words import listing, percent
+
+Side = Literal["both", "rise", "fall"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Ratios(Result):
+    """Each mean over the control's, with Fieller's intervals. Arrays have a row per contrast.
+
+    Attributes
+    ----------
+    estimate, low, high : ndarray
+        1 is no change; times 100 they are percent of control. A bound that is not sought, or that
+        the data do not give, is infinite.
+    names : tuple of str
+    critical_values, df : ndarray
+        Of the t statistic that was inverted.
+    level_error : float
+        The numerical error in the confidence level. It leaves out the approximation of putting the
+        estimated ratios into the correlations.
+    confidence_level : float
+    simultaneous, equal_var : bool
+    notes : tuple of str
+    """
+
+    names: tuple[str, ...]
+    estimate: Array
+    low: Array
+    high: Array
+    critical_values: Array
+    df: Array
+    level_error: float
+    confidence_level: float
+    sides: int
+    simultaneous: bool
+    equal_var: bool
+    notes: tuple[str, ...]
+    data: Groups = field(repr=False)
+
+    def __post_init__(self) -> None:
+        arrays = {k: frozen_copy(v) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        vars(self).update(arrays)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={np.array2string(getattr(self, name), precision=4, separator=', ')}"
+            for name in ("estimate", "low", "high")
+        )
+        return f"Ratios({', '.join(shown)})"
+
+    @property
+    def _kind(self) -> str:
+        scope = "Simultaneous" if self.simultaneous else "Unadjusted"
+        noun = "intervals" if self.sides == 2 else "bounds"
+        return f"{scope} {percent(self.confidence_level)} Fieller {noun}"
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(self).items() if name != "data"}
+        notes = (*self.data.notes, *self.notes)
+        return fields | {"groups": tested.group_fields(self.data), "notes": notes}
+
+    def _report(self) -> Report:
+        columns = self.names, self.estimate, self.low, self.high, self.critical_values, self.df
+        header = ["Comparison", "Ratio", "Low", "High", "Critical t", "df"]
+        variance = "as in the data" if self.data.estimate_cov is not None else "pooled"
+        return Report(
+            title="Ratios of means",
+            setting=[
+                ("Method", self._kind),
+                ("Variance", variance if self.equal_var else "each group's own"),
+            ],
+            tables=[
+                tested.group_table(self.data, None, {}),
+                Table(header, list(zip(*columns, strict=True))),
+            ],
+            notes=[*self.data.notes, *self.notes],
+        )
+
+    def _panels(self) -> list[Panel]:
+        intervals = Intervals(self.names, self.estimate, self.low, self.high, 1.0)
+        x_label = f"ratio of {panels_of(self.data)[0].y_label}"
+        return [Panel(title=self._kind, x_label=x_label, intervals=intervals)]
+
+
+def _measurements(data: Groups, equal_var: bool) -> Estimates:
+    plain = estimates_of(data)
+    if not plain.is_normal or plain.has_outcomes:
+        raise InputError(
+            "Fieller's intervals are for measurements, and can be far too short for counts",
+            remedy="for ratios of rates, fit a model with a log link, read it with "
+            "Groups.from_model, and exponentiate the bounds of its contrasts",
+        )
+    return estimates_of(data, equal_var)
+
+
+def _two_means(rows: Array) -> tuple[Array, Array]:
+    """The weighted means of which each row is the difference."""
+    if row_sums(rows).any():
+        raise InputError(
+            "these rows do not sum to zero, so they do not compare one mean with another",
+            remedy=phrase("use {}", named_contrasts("dunnett")),
+        )
+    above, below = rows.clip(0), (-rows).clip(0)
+    return above / above.sum(axis=1, keepdims=True), below / below.sum(axis=1, keepdims=True)
+
+
+def _critical_values(
+    family: Contrasts, dfs: Array, alpha: float, sides: int, is_joint: bool
+) -> tuple[Array, float]:
+    """And the greatest error in their level."""
+    distinct, back = np.unique(dfs, return_inverse=True)
+    if not is_joint:
+        return np.array([Student(df).isf(alpha / sides) for df in distinct])[back], 0.0
+    shared = MaximumLaw(family, distinct[0], "auto", sides)
+    laws = [shared, *(on_df(shared, df) for df in distinct[1:])]
+    critical = np.array([law.isf(alpha) for law in laws])
+    return critical[back], float(shared.error(critical[0]))
+
+
+def _offsets(residual: Array, base: Array, critical: Array) -> tuple[Array, Array]:
+    """How far the ends lie from the estimate r: the roots d of ``d**2 = c**2 var(e - d b)``.
+
+    `residual` holds the loadings of e, the numerator less r times the denominator, and `base` those
+    of the denominator b. Both are in units of its estimate, which is clear of zero.
+    """
+    squared = critical**2
+    room = 1 - squared * np.sum(base**2, axis=1)
+    centre = -squared * np.sum(residual * base, axis=1) / room
+    half = np.sqrt(centre**2 + squared * np.sum(residual**2, axis=1) / room)
+    return centre - half, centre + half
+
+
+def fieller(
+    data: Groups,
+    rows: Array,
+    names: tuple[str, ...],
+    side: Side,
+    confidence_level: float,
+    *,
+    equal_var: bool,
+    simultaneous: bool,
+) -> Ratios:
+    """`rows` have the data's own sign: the groups with negative coefficients are the control."""
+    level, sides = coverage(confidence_level), 2 if side == "both" else 1
+    data = as_reported(data)
+    estimates = _measurements(data, equal_var)
+    above, below = _two_means(rows)
+    dispersion, sd = estimates.dispersion(Shape("increasing"))
+    if isinstance(estimates, OwnVariances):
+        dispersion = estimates.dispersion_for(Contrasts(rows, dispersion))
+    top, bottom = above @ data.means.ravel(), below @ data.means.ravel()
+    with np.errstate(all="ignore"):
+        ratio = np.where(top == bottom, 1.0, top / bottom)
+    pivots = _pivots(above, below, ratio)
+    family = _testable(pivots, below, dispersion)
+    dfs = np.broadcast_to(np.asarray(estimates.contrast_df(family), float), len(rows))
+    critical, error = _critical_values(family, dfs, 1 - level, sides, simultaneous)
+
+    base = sd * dispersion.covariance.loadings(below)
+    is_bounded = (np.abs(bottom) > critical * np.linalg.norm(base, axis=1)) & np.isfinite(ratio)
+    low, high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+    at, units = ratio[is_bounded], bottom[is_bounded, None]
+    residual = sd * dispersion.covariance.loadings(
+        above[is_bounded] - at[:, None] * below[is_bounded]
+    )
+    ends = _offsets(residual / units, base[is_bounded] / units, critical[is_bounded])
+    low[is_bounded], high[is_bounded] = at + ends[0], at + ends[1]
+    if side != "both":
+        is_lower = (bottom > 0) == (side == "rise")
+        low[~is_lower], high[is_lower] = -np.inf, np.inf
+    return Ratios(
+        names=names,
+        estimate=ratio,
+        low=low,
+        high=high,
+        critical_values=critical,
+        df=dfs,
+        level_error=error,
+        confidence_level=level,
+        sides=sides,
+        simultaneous=simultaneous,
+        equal_var=equal_var,
+        notes=_notes(estimates, names, bottom, is_bounded),
+        data=data,
+    )
+
+
+def _pivots(above: Array, below: Array, ratio: Array) -> Array:
+    """The contrasts that are zero at these ratios, at a size that stays finite."""
+    angles = np.arctan(ratio)[:, None]
+    return np.where(np.isinf(ratio)[:, None], 0.0, np.cos(angles)) * above - np.sin(angles) * below
+
+
+def _testable(pivots: Array, below: Array, dispersion: Dispersion) -> Contrasts:
+    """A pivot without variance needs no critical value, so one with a variance stands in."""
+    varies = dispersion.variances > 0
+    is_fixed = ~((pivots != 0) & varies).any(axis=1, keepdims=True)
+    stand_in = np.where((below * varies).any(axis=1, keepdims=True), below, varies)
+    return Restandardised(Contrasts(np.where(is_fixed, stand_in, pivots), dispersion), dispersion)
+
+
+def _notes(
+    estimates: Estimates, names: tuple[str, ...], bottom: Array, is_bounded: Array
+) -> tuple[str, ...]:
+    notes = list(estimates.notes) if isinstance(estimates, OwnVariances) else []
+    if not is_bounded.all():
+        lost = [name for name, kept in zip(names, is_bounded, strict=True) if not kept]
+        which = f" for {listing(lost)}" if is_bounded.any() else ""
+        notes.append(
+            "The control's mean cannot be told from zero at this level, so the ratios have no "
+            f"bounds{which}. Report the differences instead."
+        )
+    if (bottom[is_bounded] < 0).any():
+        notes.append("The control's mean is negative, so a rise makes a ratio smaller.")
+    if not estimates.is_of_groups:
+        notes.append(
+            "The ratios are of the estimates as they stand. If those are logarithms or logits, "
+            "exponentiate the differences and their bounds instead."
+        )
+    return tuple(notes)

@@ -1,0 +1,47 @@
+"""Bounds on every dose's difference from the control at once, if the doses' means are monotone."""
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.distributions.maxima.families import Comparisons
+from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.estimates import Estimates
+from isocone.orders import Shape
+
+MAX_POOLED_DOSES = 12
+"""With more, the runs of doses are too many to integrate over, and each dose stands alone."""
+
+
+def simultaneous_bounds(
+    estimates: Estimates, sign: int, sides: int, alpha: float
+) -> tuple[Array, Array]:
+    """On the differences times `sign`, which rise; with two `sides` they may fall instead.
+
+    Every run of doses, pooled, is compared with the control. A dose is at least any run that ends
+    at or below it, and at most any that starts at or above it.
+    """
+    dispersion, sd = estimates.dispersion(Shape("increasing"))
+    doses = dispersion.size - 1
+    longest = doses if doses <= MAX_POOLED_DOSES else 1
+    runs = [(i, j) for i in range(doses) for j in range(i, min(i + longest, doses))]
+    family = Comparisons([(0, 1, i + 1, j + 2) for i, j in runs], sign, dispersion)
+    margins = sd * family.divisors * MaximumLaw(family, estimates.df, "auto", sides).isf(alpha)
+    values = family.estimates(estimates.centred[:, 0])
+    lows, highs = values - margins, values + (margins if sides == 2 else np.inf)
+    first, last = np.transpose(runs)
+    below, above = last <= np.arange(doses)[:, None], first >= np.arange(doses)[:, None]
+
+    def implied(lesser: Array, greater: Array) -> tuple[Array, Array]:
+        return (
+            np.where(lesser, lows, -np.inf).max(axis=1),
+            np.where(greater, highs, np.inf).min(axis=1),
+        )
+
+    if sides == 1:
+        return implied(below, above)
+    # The side is not known, so every side that the bounds leave possible counts.
+    both = implied(below, above), implied(above, below)
+    possible = [(low, high) for low, high in both if (low <= high).all()]
+    if not possible:
+        return lows[first == last], highs[first == last]
+    return np.min(possible, axis=0)[0], np.max(possible, axis=0)[1]
