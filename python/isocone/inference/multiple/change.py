@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,13 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.maxima.corners import Corners, find_corners
 from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
-from isocone.errors import AccuracyWarning, InputError
+from isocone.errors import AccuracyWarning, InfeasibleError, InputError
 from isocone.estimates.covariance import metric_of_estimates
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import MIN_EXPECTED_COUNT
-from isocone.fits.means import fit_groups, fit_means, tallies_of
+from isocone.fits.likelihood import Tallies
+from isocone.fits.means import Method, fit_groups, fit_means, tallies_of
 from isocone.fits.result import Fit
 from isocone.inference.question import Question
 from isocone.lazy import cached_property
@@ -104,27 +106,26 @@ class OneChange:
         if isinstance(estimates, OwnVariances):
             metric = metric_of_estimates(np.diag(self._dispersion[0].variances))
             return fit_groups(estimates.data, [model], metric)
-        is_counted = estimates.variance_follows_mean and tallies_of(estimates) is not None
-        return fit_means(
-            estimates.data, model, method="likelihood" if is_counted else "least-squares"
-        )
+        method: Method = "likelihood" if self._tallies else "least-squares"
+        return fit_means(estimates.data, model, method=method)
 
-    @property
-    def refusal(self) -> InputError | None:
-        """Why these data have no test of fit."""
+    @cached_property
+    def _tallies(self) -> Tallies | None:
+        return tallies_of(self.question.estimates)
+
+    def _require_variance(self) -> None:
         estimates = self.question.estimates
-        if not (estimates.is_normal or (estimates.variance_follows_mean and tallies_of(estimates))):
-            return InputError(
+        if not estimates.is_normal:
+            raise InputError(
                 "the place of a change needs measurements or independent counts: ranks, and counts "
                 "in clusters or strata, have a known variance only if nothing changes",
                 remedy="use the observations, or read a model with Groups.from_model",
             )
-        if not (estimates.df or estimates.is_known) or estimates.data.cov == 0:
-            return InputError(
+        if not estimates.df or (estimates.data.cov is not None and not np.any(estimates.data.cov)):
+            raise InputError(
                 "a test of fit needs scatter within the groups",
                 remedy=phrase("give Groups.from_summary the known {}", argument("sd")),
             )
-        return None
 
     @cached_property
     def _freedom(self) -> int:
@@ -138,13 +139,13 @@ class OneChange:
         """A p-value for each place, with a change of either sign; and any doubts about them."""
         from scipy.special import chdtrc, fdtrc
 
-        if error := self.refusal:
-            raise error
+        if not self._tallies:
+            self._require_variance()
         estimates, q = self.question.estimates, self._freedom
         if not q:
             return np.ones(len(self.family)), ()
-        if not estimates.is_normal:
-            return self._of_counts()
+        if self._tallies:
+            return self._of_counts(self._tallies)
         squares, shares = self._squares()
         if estimates.is_known:
             return chdtrc(q, squares), ()
@@ -172,18 +173,20 @@ class OneChange:
             of_null = np.sum(white**2, axis=0) * variances
         return squares, lambda: of_null - (family.rows / family.divisors[:, None]) ** 2 * variances
 
-    def _of_counts(self) -> tuple[Array, tuple[Warning, ...]]:
+    def _of_counts(self, tallies: Tallies) -> tuple[Array, tuple[Warning, ...]]:
         from scipy.special import chdtrc
 
-        tallies = tallies_of(self.question.estimates)
-        assert tallies is not None
         self._dispersion[0].require_dense()
-        fits = [
-            min((self.fit(j, sign).fitted.ravel() for sign in (1, -1)), key=tallies.deviance)
-            for j in range(len(self.family))
-        ]
-        pvalues = chdtrc(self._freedom, [tallies.pearson(rates) for rates in fits])
-        best = min(fits, key=tallies.deviance)
+        pvalues, fits = np.zeros(len(self.family)), []
+        for place in range(len(pvalues)):
+            possible = []
+            for sign in (1, -1):
+                with suppress(InfeasibleError):
+                    possible.append(self.fit(place, sign).fitted.ravel())
+            if possible:
+                fits.append(min(possible, key=tallies.deviance))
+                pvalues[place] = chdtrc(self._freedom, tallies.pearson(fits[-1]))
+        best = min(fits, key=tallies.deviance, default=tallies.observed)
         fewest = (tallies.sizes * np.minimum(best, tallies.ceiling - best)).min()
         if fewest >= MIN_EXPECTED_COUNT:
             return pvalues, ()

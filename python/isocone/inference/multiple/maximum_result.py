@@ -270,9 +270,13 @@ class MaximumResult(TestResult):
     def _reported_places(self) -> list[int] | None:
         """The 95% set, if there is one and the candidates are few enough to be listed."""
         change = self._change
-        if change is None or not 1 < len(self.statistics) <= _ROWS_SHOWN or change.refusal:
+        if change is None or not 1 < len(self.statistics) <= _ROWS_SHOWN:
             return None
-        return list(np.flatnonzero(change.lack_of_fit[0] > 0.05).tolist())
+        try:
+            pvalues, fit = change.lack_of_fit[0], self.change_fit
+        except InputError:  # Asked for by name, they say why there are none.
+            return None
+        return fit and list(np.flatnonzero(pvalues > 0.05).tolist())
 
     def _change_fields(self) -> dict[str, Any]:
         if (places := self._reported_places) is None:
