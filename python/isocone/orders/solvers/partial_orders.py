@@ -1,5 +1,6 @@
 """Fits under partial orders. Here, and only here, bounds amount to clipping."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -60,10 +61,13 @@ def edge_residual(edges: Indices, task: Task, fitted: Array) -> float:
 def solve_unimodal(task: Task) -> Solution:
     """The residual certifies the fit for the split that was chosen."""
     fitted, split = _core.fit_unimodal(task.y, task.weights, *task.bounds)
-    residual = partial(_unimodal_residual, task, fitted, split)
-    return Solution(np.clip(fitted, *task.bounds), "prefix-pava", 1, residual)
+    sides = [
+        partial(chain_residual, task.y[at], task.weights[at], fitted[at], way)
+        for way, at in ((1, slice(split)), (-1, slice(split, None)))
+    ]
+    return Solution(np.clip(fitted, *task.bounds), "prefix-pava", 1, partial(_worst, sides))
 
 
-def _unimodal_residual(task: Task, fitted: Array, split: int) -> float:
-    sides = (1, slice(split)), (-1, slice(split, None))
-    return max(chain_residual(task.y[at], task.weights[at], fitted[at], way) for way, at in sides)
+def _worst(residuals: Sequence[Callable[[], float]]) -> float:
+    """Stored fits refer to it by this name."""
+    return max(residual() for residual in residuals)
