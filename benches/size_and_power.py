@@ -71,7 +71,7 @@ def rejection_rates(case: tuple[float, list[float]]) -> dict[str, float]:
         "known: `chibar_test`, Test 2": by_pvalue(
             ic.chibar_test, cov=cov, method="independence-null"
         ),
-        "known: `chibar_test`, Test 1": by_pvalue(
+        "known: `chibar_test`, correlations ignored": by_pvalue(
             ic.chibar_test, cov=cov, method="ignore-correlation"
         ),
         "known: `kudo_test`, maximin": by_pvalue(ic.kudo_test, cov=cov, contrast="maximin"),

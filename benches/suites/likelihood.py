@@ -86,7 +86,7 @@ def rows() -> Iterator[Row]:
             lambda: ic.TStar(5, [10] * 5).sf(0.7688),
             f"NumPy, from {name}",
             partial(tail, 5, [10] * 5, 0.7688, 200_000),
-            10,
+            15,
             agreement=_both,
         )
     yield Row("the 70 critical points of T* in the 2003 paper", _table_1, seconds=5, agreement=None)

@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 
 import isocone as ic
 from harness import Row
-from rivals import scipy_maxima
+from rivals import release, scipy_maxima
 
 DF, THRESHOLD = 30, 2.3
 # From the recurrence on a full Gauss-Legendre grid, good to 2e-10.
@@ -73,6 +73,29 @@ def two_sides() -> Iterator[Row]:
         yield row(f"max-t p-value, {order}, {k} groups", partial(max_t_tail, k=k), order)
 
 
+def marcus() -> Row:
+    call = "ic.contrast_test(ic.Groups.from_summary(means, 10, sd=1, x=x), 'marcus')"
+    expression = f"float({call}.adjusted_pvalue_errors.max())"
+
+    def timed(evaluate):
+        # New places make a new design, whose law is not yet kept.
+        starts, means = count(), [0, 0.1, 0.5, 0.4, 0.9, 1.2]
+        return lambda: evaluate(expression, means=means, x=np.arange(6) + next(starts))
+
+    work = "Marcus' adjusted p-values, 5 doses of 10"
+    ours = timed(lambda text, **names: eval(text, {"ic": ic, **names}))
+    if not release.is_built():
+        return Row(work, ours, release.MISSING, agreement=lambda e, _: f"estimated error {e:.0e}")
+    return Row(
+        work,
+        ours,
+        f"release {release.COMMIT}",
+        timed(release.evaluate),
+        speedup=5,
+        agreement=lambda ours, theirs: f"estimated errors {ours:.0e} and {theirs:.0e}",
+    )
+
+
 def rows() -> Iterator[Row]:
     for order, k, exact, speedup in REFERENCES:
         correlation = ic.MaxT(order, k).correlation
@@ -110,11 +133,7 @@ def rows() -> Iterator[Row]:
         speedup=20,
         agreement=dunnett_errors,
     )
-    yield Row(
-        "Marcus' adjusted p-values, 5 doses of 10",
-        lambda: adjusted("marcus").adjusted_pvalue_errors.max(),
-        agreement=lambda error, _: f"estimated error {error:.0e}",
-    )
+    yield marcus()
     yield Row(
         "Williams' test with NOEC, 5 doses of 10",
         lambda: ic.williams_test(ic.Groups.from_samples(*samples)),

@@ -33,6 +33,9 @@ from isocone.inference.likelihood.ebar import ebar_test as ebar_test
 from isocone.inference.likelihood.kudo import kudo_test as kudo_test
 from isocone.inference.likelihood.tbar import tbar_test as tbar_test
 from isocone.inference.multiple.contrasts import contrast_test as contrast_test
+from isocone.inference.multiple.cumulative import (
+    cumulative_chi_square_test as cumulative_chi_square_test,
+)
 from isocone.inference.multiple.dunn import dunn_test as dunn_test
 from isocone.inference.multiple.max_t import max_t_test as max_t_test
 from isocone.inference.multiple.min_t import min_t_test as min_t_test

@@ -75,6 +75,14 @@ def simulate_gaussian(
     thresholds: Array,
     job: tuple[int, ...],
 ) -> Array: ...
+def simulate_studies(
+    cone: tuple[object, ...],
+    population: tuple[Array, Array],
+    statistic: tuple[str, float],
+    study: tuple[bool, Array | None],
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
 
 _Strata = tuple[list[int], NDArray[np.uint32]]
 
@@ -218,6 +226,7 @@ def factor_steps(loadings: Array, sds: Array, resolutions: int) -> list[float]: 
 def factor_exceedance(
     loadings: Array, sds: Array, thresholds: Array, resolutions: Sequence[int], threads: int
 ) -> Array: ...
+def unit_hurdles(gains: Array, sample: tuple[int, int], threads: int) -> Array: ...
 def maximum_histograms(
     axes: Array,
     shifts: Array | None,

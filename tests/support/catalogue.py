@@ -212,6 +212,7 @@ CALLS = {
         ic.cochran_armitage_test,
         {"data": COUNTS, "order": "increasing", "method": "auto"},
     ),
+    "cumulative_chi_square_test": (ic.cumulative_chi_square_test, TEST),
     "min_t_test": (ic.min_t_test, TEST),
     "fit_model": (_test_model, {"order": "x1 > x2 > 0", "null": "order"}),
     "step_down": (ic.step_down, TEST | {"test": "ebar", "alpha": 0.05}),

@@ -18,7 +18,7 @@ from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.inference.multiple.contrasts import MATRIX
 from isocone.inference.multiple.named import named_rows
-from isocone.inference.options import numbers
+from isocone.inference.options import COV, numbers
 from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
@@ -62,8 +62,7 @@ def _spread(sd: Any, cov: Any, groups: int, responses: int) -> tuple[Array, Arra
         raise InputError("sd must lie between 1e-150 and 1e150; change its units")
     spread = np.broadcast_to(spread, (groups, responses))
     largest = spread.max(axis=0)
-    if (spread < largest / MAX_SD_RATIO).any():
-        raise InputError(f"sd differs between groups by more than a factor of {MAX_SD_RATIO:,}")
+    _require_alike(spread, largest)
     return np.diag(largest**2), None if (spread == largest).all() else frozen_copy(spread / largest)
 
 
@@ -76,8 +75,25 @@ def _covariance(cov: Any, responses: int) -> Array:
     return frozen_copy(checked_cov(matrix, 1, responses)[0])
 
 
+def _matrix_per_group(cov: Any, groups: int, responses: int) -> tuple[Array, Array, Array]:
+    """A covariance; each group's standard deviations over its own; and their correlations."""
+    stack = checked_cov(cov, groups, responses)
+    stack = np.broadcast_to(stack, (groups, responses, responses))
+    sd = np.sqrt(np.diagonal(stack, axis1=1, axis2=2))
+    correlations = stack / sd[:, None] / sd[:, :, None]
+    largest = sd.max(axis=0)
+    _require_alike(sd, largest)
+    common = correlations.mean(axis=0) * np.outer(largest, largest)
+    return frozen_copy(common), frozen_copy(sd / largest), frozen_copy(correlations)
+
+
+def _require_alike(sd: Array, largest: Array) -> None:
+    if (sd < largest / MAX_SD_RATIO).any():
+        raise InputError(f"sd differs between groups by more than a factor of {MAX_SD_RATIO:,}")
+
+
 def _route(spec: TestSpec, plan: Plan) -> PowerRoute:
-    is_told = plan.known_variance and spec.variance != "unused"
+    is_told = plan.tells_shapes or (plan.known_variance and spec.variance != "unused")
     if not plan.equal_var:
         fast = spec.unequal_power
     else:
@@ -122,13 +138,21 @@ def checked_route(
         )
     orders, sides = sided_orders(order, p)
     spec.require_responses(sum(each is not None for each in orders), range(p))
-    common, sd_ratios = _spread(sd, cov, k, p)
+    sd_ratios: Array | None
+    correlations, is_equal = None, spec.checked_equal_var(equal_var)
+    if sd is None and cov is not None and finite_floats(cov, "cov").ndim in (1, 3):
+        common, sd_ratios, correlations = _matrix_per_group(cov, k, p)
+    else:
+        common, sd_ratios = _spread(sd, cov, k, p)
+    takes_shapes = is_equal and spec.variance == "estimated" and COV in spec.options
     plan = Plan(
         test=spec.name,
         means=frozen_copy(true),
         cov=common,
         sd_ratios=sd_ratios,
-        equal_var=spec.checked_equal_var(equal_var),
+        correlations=correlations,
+        tells_shapes=takes_shapes and correlations is not None,
+        equal_var=is_equal,
         order=orders[0] if len(set(map(id, orders))) == 1 else orders,
         x=Groups.from_counts(np.zeros(k), np.ones(k), x=x).x,
         alpha=probability(alpha, "alpha"),

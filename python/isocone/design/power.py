@@ -102,7 +102,8 @@ class PowerResult(Result):
         )
         plan = self._plan
         single = plan.means.shape[1] == 1
-        cov = plan.cov if plan.sd_ratios is None else self._sd[:, None] ** 2 * np.eye(len(plan.cov))
+        own = plan.true_correlations * self._sd[:, None] * self._sd[:, :, None]
+        cov = plan.cov if plan.sd_ratios is None else own
         return {
             **{name: getattr(self, name) for name in names},
             "means": plan.means[:, 0] if single else plan.means,
@@ -137,7 +138,8 @@ class PowerResult(Result):
         if not np.ndim(self.scale) and self.scale != 1:
             setting.append(("Means multiplied by", self.scale))
         notes = ["The observations are taken to be independent and normal."]
-        if plan.sd_ratios is not None and plan.equal_var and not plan.known_variance:
+        is_told = plan.known_variance or plan.tells_shapes
+        if plan.sd_ratios is not None and plan.equal_var and not is_told:
             notes.append(phrase(_POOLED, argument("scale", 0), argument("equal_var", False)))
         return Report(f"Power of the {self.test} test", setting, tables, findings, notes)
 
@@ -199,7 +201,8 @@ def power(
         The size of every group, or of each.
     sd, cov : array_like
         Of one observation; give one. With several responses `sd` makes them independent.
-        `sd` may differ between the groups: it is then shaped like `means`.
+        `sd` may differ between the groups: it is then shaped like `means`. So may `cov`, which is
+        then (k, p, p); "ebar" is given those matrices up to a factor.
     order : str, Order, or one per response
         With "either", or `Either` of an order, a rejection on either side counts.
     x : array_like, optional

@@ -87,18 +87,22 @@ class Cycle:
         ]
         return float(np.max(moves / self.scale()))
 
-    def iterates(self) -> Iterator[Array]:
+    def iterates(self, start: Array | None = None) -> Iterator[Array]:
         fitted = self.means.copy()
+        if start is not None:
+            fitted[:, :-1] = start[:, :-1]
         fitted[:, -1] = self.refit(fitted, -1)
         while True:
             yield fitted.copy()
             for r in range(len(self.orders)):
                 fitted[:, r] = self.refit(fitted, r)
 
-    def run(self, tol: float | None, trace: bool) -> tuple[Array, Array, CyclicTrace | None]:
+    def run(
+        self, tol: float | None, trace: bool, start: Array | None = None
+    ) -> tuple[Array, Array, CyclicTrace | None]:
         """The fit, the error bound after each cycle, and the trace if it is wanted."""
         enough = 1e-12 * self.scale() if tol is None else np.maximum(tol, 1e-13 * self.scale())
-        iterates = self.iterates()
+        iterates = self.iterates(start)
         kept, first_step = [next(iterates)], 0.0
         most = (
             min(MAX_CYCLES, max(2, MAX_TRACE_ENTRIES // self.means.size)) if trace else MAX_CYCLES

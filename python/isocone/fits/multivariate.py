@@ -90,6 +90,7 @@ def multivariate_isotonic_regression(
     method: Literal["auto", "cyclic"] = "auto",
     tol: float | None = None,
     trace: bool = False,
+    start: Any = None,
 ) -> Fit:
     """Fit several correlated responses at once, each under its own order.
 
@@ -111,6 +112,9 @@ def multivariate_isotonic_regression(
         range of the means. The error can be many times the last move.
     trace : bool
         With ``"cyclic"``, keep the fit after every cycle in ``Fit.trace``.
+    start : array_like, (k, p), optional
+        With ``"cyclic"``, the first approximation; by default the means. It need not obey the
+        order. As in the paper, the last response is refitted first, so its column is not used.
 
     Returns
     -------
@@ -147,6 +151,7 @@ def multivariate_isotonic_regression(
                 argument("method", "cyclic"),
             )
         )
+    start = None if start is None else _checked_start(start, observed, method)
     tol = None if tol is None else float(positive_floats(tol, "tol", 0))
     metric = IndependentGroups(checked_cov(cov, k, p).copy(), _checked_weights(weights, k))
     orders = as_orders(order, p)
@@ -157,6 +162,7 @@ def multivariate_isotonic_regression(
         problem = _SortedProblem(observed, problem.orders, layout, metric)
         solved, problem.first, back = _sorted_by_x(table, metric, problem.orders, layout.x)
         problem.pooled = solved
+        start = None if start is None else start[problem.first]
     problem.origin = origin
     table = solved.columns(solved.observed)
 
@@ -170,12 +176,24 @@ def multivariate_isotonic_regression(
         )
     assert isinstance(solved.metric, IndependentGroups)
     cycle = Cycle(table, solved.metric, solved.orders, solved.layout)
-    fitted, bounds, kept = cycle.run(tol, bool(trace))
+    fitted, bounds, kept = cycle.run(tol, bool(trace), start)
     kept = kept and replace(kept, iterates=kept.iterates[:, back])
     fitted = fitted[back].reshape(observed.shape)
     return CyclicFit(
         fitted, "cyclic", problem, len(bounds), kept, b=cycle.b, error_bound=float(bounds[-1])
     )
+
+
+def _checked_start(start: Any, observed: Array, method: str) -> Array:
+    if method != "cyclic":
+        problem = "{} needs {}; the exact method has no cycles"
+        raise InputError(phrase(problem, argument("start"), argument("method", "cyclic")))
+    values = finite_floats(start, "start", (1, 2))
+    if values.shape != observed.shape:
+        raise InputError(f"start has shape {values.shape}, but the means have {observed.shape}")
+    if np.abs(values).max(initial=0) > MAX_MAGNITUDE:
+        raise InputError(f"start is beyond the limit of {MAX_MAGNITUDE:g} in size")
+    return values[:, None] if values.ndim == 1 else values
 
 
 def _layout(x: Any, weights: Array, orders: Orders) -> tuple[Layout, Origin | None]:

@@ -36,6 +36,8 @@ class Plan:
     """A study apart from its group sizes, as plain values. `means` is (k, p).
 
     If the groups' standard deviations differ, `sd_ratios`, (k, p), are theirs over those of `cov`.
+    If each has a matrix of its own there are `correlations` too, (k, p, p), and `tells_shapes` says
+    that the test is given those matrices up to a factor.
     """
 
     test: str
@@ -51,6 +53,8 @@ class Plan:
     equal_var: bool = True
     sides: int = 1
     contrasts: Array | None = None
+    correlations: Array | None = None
+    tells_shapes: bool = False
 
     @property
     def labels(self) -> tuple[float, ...]:
@@ -82,11 +86,17 @@ class Plan:
         return np.ones(self.means.shape) if self.sd_ratios is None else self.sd_ratios
 
     @property
+    def true_correlations(self) -> Array:
+        """Of each group, (k, p, p)."""
+        each = correlation(self.cov) if self.correlations is None else self.correlations
+        return np.broadcast_to(each, (len(self.means), *self.cov.shape))
+
+    @property
     def unit_cov(self) -> Array:
         """In those units: one matrix, or one for each group if the test or the truth has it so."""
         if self.sd_ratios is None and self.equal_var:
             return correlation(self.cov)
-        return correlation(self.cov) * self.unit_sd[:, None] * self.unit_sd[:, :, None]
+        return self.true_correlations * self.unit_sd[:, None] * self.unit_sd[:, :, None]
 
     def effects(self, scale: float = 1.0) -> Array:
         """The means in standard deviations."""
@@ -174,6 +184,8 @@ class PowerRoute:
             options["contrasts"] = self.plan.contrasts
         if not self.plan.equal_var:
             options["equal_var"] = False
+        elif self.plan.tells_shapes:
+            options["cov"] = self.plan.unit_cov
         elif (
             self.spec.variance == "estimated"
             and COV in self.spec.options
@@ -213,13 +225,13 @@ class PowerRoute:
         """A kernel. Each study has a stream of its own, so every case and size shares the noise."""
         seed, first, chunk, draws, _ = job
         plan, options = self.plan, self.options()
-        root = np.linalg.cholesky(correlation(plan.cov))
+        roots = np.linalg.cholesky(plan.true_correlations)
         hits = np.zeros((-(-draws // chunk), len(cases)))
         for study in range(draws):
             streams = np.random.SeedSequence([seed, first * chunk + study]).spawn(len(n))
             noise = [
                 np.random.default_rng(stream).standard_normal((size, len(root))) @ root.T * sd
-                for stream, size, sd in zip(streams, n, plan.unit_sd, strict=True)
+                for stream, size, root, sd in zip(streams, n, roots, plan.unit_sd, strict=True)
             ]
             sim = {"rng": int(streams[0].generate_state(1)[0]), "threads": 1}
             for j, means in enumerate(cases):

@@ -118,6 +118,21 @@ fn maximum_histograms<'py>(
     Ok(found.into_pyarray(py))
 }
 
+/// `gains` has the shape (variables, rivals, dimensions).
+#[pyfunction]
+fn unit_hurdles<'py>(
+    py: Python<'py>,
+    gains: Floats,
+    sample: (u32, u32),
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let (shape, gains) = ((gains.shape()[1], gains.shape()[2]), slice(&gains)?);
+    let found = host::run(py, threads, |runtime| {
+        isocone_core::maxima::sphere::histograms(gains, shape, sample, runtime)
+    })?;
+    Ok(found.into_pyarray(py))
+}
+
 #[pyfunction]
 fn chi_rules<'py>(
     py: Python<'py>,
@@ -201,6 +216,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(factor_steps, module)?)?;
     module.add_function(wrap_pyfunction!(factor_exceedance, module)?)?;
     module.add_function(wrap_pyfunction!(maximum_histograms, module)?)?;
+    module.add_function(wrap_pyfunction!(unit_hurdles, module)?)?;
     module.add_function(wrap_pyfunction!(chi_rules, module)?)?;
     module.add_function(wrap_pyfunction!(chebyshev_pieces, module)?)?;
     module.add_function(wrap_pyfunction!(permute_contrasts, module)?)?;

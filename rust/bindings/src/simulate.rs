@@ -6,6 +6,7 @@ use isocone_core::simulate::scatter::{Determinant, Sample};
 use isocone_core::simulate::unequal::{self, Study};
 use isocone_core::simulate::{permutation, tstar};
 use numpy::IntoPyArray;
+use numpy::PyUntypedArrayMethods;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -57,6 +58,38 @@ fn simulate_gaussian<'py>(
     thresholds: Floats<'py>,
     job: Job,
 ) -> PyResult<Vector<'py>> {
+    let study = (false, None);
+    simulate_studies(
+        py,
+        cone,
+        population,
+        (statistic.into(), df),
+        study,
+        thresholds,
+        job,
+    )
+}
+
+/// `study` says whether there are two sides, and may give the true noise of each group.
+#[pyfunction]
+fn simulate_studies<'py>(
+    py: Python<'py>,
+    cone: ConeArgument<'py>,
+    population: (Floats<'py>, Floats<'py>),
+    statistic: (String, f64),
+    study: (bool, Option<Floats<'py>>),
+    thresholds: Floats<'py>,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (statistic, df) = (statistic.0.as_str(), statistic.1);
+    let noise = match &study.1 {
+        Some(roots) => Some((roots.shape()[1], slice(roots)?)),
+        None => None,
+    };
+    let study = gaussian::Study {
+        two_sided: study.0,
+        noise,
+    };
     let statistic = match statistic {
         "dimension" => gaussian::Statistic::Dimension,
         "explained" => gaussian::Statistic::Explained,
@@ -74,6 +107,7 @@ fn simulate_gaussian<'py>(
             &cone,
             &population,
             (statistic, df),
+            study,
             thresholds,
             batch,
             runtime,
@@ -224,6 +258,7 @@ fn least_scatter<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simulate_gaussian, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate_studies, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_permutation, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_permutation_power, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_unequal, module)?)?;

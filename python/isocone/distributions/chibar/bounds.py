@@ -82,3 +82,17 @@ class TwoMoments(Derived):
 
         values = betainccinv(*self.shapes, np.minimum(1.0, alpha / self.positive))
         return np.where(alpha < self.at_one, 1.0, values)[()]
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn(Derived):
+    """A `simpler` law in the place of the right one, whose distance from it is its error."""
+
+    simpler: NullLaw
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        tails, (right, errors) = self.simpler.sf_with_error(c)[0], self.law.sf_with_error(c)
+        return tails, np.abs(tails - right) + errors
+
+    def isf(self, alpha: Any) -> Any:
+        return self.simpler.isf(alpha)

@@ -13,12 +13,17 @@ from isocone.distributions.chibar.structure import Pieces
 from isocone.distributions.law import NullLaw
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
+from isocone.estimates import estimates_of
+from isocone.estimates.covariance import IndependentGroups
+from isocone.fits.line import fit_line
+from isocone.groups import Groups, require_groups
+from isocone.orders import OrdersLike, as_orders, canonical
 from isocone.simulation import Simulation, SimulationOptions
 
 MAX_TSTAR_RESPONSES = 200
 TSTAR_DRAWS = 200_000
 _NODES_PER_UNIT = 128
-_CHUNK = 4096
+_CHUNK = 8192
 
 
 class TStar(NullLaw):
@@ -82,6 +87,41 @@ class TStar(NullLaw):
         self._factors = np.exp(centre + scale * np.sinh((kept - below) * step))
         self._widths = scale * np.cosh((kept - below) * step) * step
         self._shares, self._squares = (sums[kept] / sums[:, 0].sum()).T
+
+    @staticmethod
+    def statistic(data: Groups, order: OrdersLike = "increasing") -> float:
+        """T* of a data set. It is never less than T-bar-square, and has this law under the null.
+
+        It is the sum over groups of ``n (m - m0)' inv(S) (m - m0)``, for the unrestricted means m,
+        less ``sum(n (m1 - fit)**2) / S[0, 0]``, where `fit` is the isotonic regression of the first
+        response alone. So only that response's direction matters. Free responses are left out.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> round(ic.TStar.statistic(ic.Groups.from_samples([1, 2, 3], [3, 4, 5])), 6)
+        1.5
+        """
+        orders = as_orders(order, require_groups(data, 2).n_responses)
+        kept = [r for r, each in enumerate(orders) if each is not None]
+        if not kept:
+            raise InputError("every response is 'free', so there is no T*", argument="order")
+        estimates = estimates_of(data if len(kept) == len(orders) else data.select(responses=kept))
+        layout = estimates.layout
+        forms = [canonical(each, layout) for each in orders if each is not None]
+        if not all(each.direction for each in forms):
+            raise InputError("T* needs every response increasing or decreasing", argument="order")
+        if not estimates.has_scatter or not isinstance(estimates.covariance(), IndependentGroups):
+            raise InputError(
+                "T* needs independent groups, and a covariance estimated within them",
+                argument="data",
+            )
+        scatter, means, sizes = estimates.scatter(), estimates.centred, layout.masses()
+        metric = IndependentGroups(scatter[None], sizes)
+        first = np.ascontiguousarray(means[:, 0])
+        residual = sizes @ (first - fit_line(forms[0], first, sizes, layout)[0]) ** 2
+        between = metric.square(means - metric.common_mean(means))
+        return max(between - float(residual / scatter[0, 0]), 0.0)
 
     @property
     def method(self) -> str:

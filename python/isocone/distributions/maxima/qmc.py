@@ -6,6 +6,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, thread_count
+from isocone.distributions.maxima import sphere
 from isocone.lazy import cached_property
 
 SCRAMBLES = 16
@@ -107,7 +108,10 @@ class SampledMaximum:
         likeness = likeness if self._sides == 1 else np.abs(likeness)
         repeated = np.tril(likeness > _SAME, -1).any(axis=1)
         axes = _principal_axes(self._loadings[~repeated])
-        bins, weights = _histograms(axes, self._sides, None, _HIGHEST)
+        if sphere.suits(axes):
+            bins, weights = sphere.hurdles(axes, self._sides, SCRAMBLES)
+        else:
+            bins, weights = _histograms(axes, self._sides, None, _HIGHEST)
         before, after = np.zeros((2, SCRAMBLES, len(bins) + 1))
         np.cumsum(weights, axis=1, out=before[:, 1:])
         np.cumsum((weights * ndtr(-bins))[:, ::-1], axis=1, out=after[:, -2::-1])

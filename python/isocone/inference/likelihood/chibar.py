@@ -2,12 +2,10 @@
 
 from typing import Any, Literal, Unpack, get_args
 
-import numpy as np
-
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, Null, with_errors
 from isocone.distributions.law import NullLaw
-from isocone.errors import AccuracyWarning, InputError
+from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.groups import Groups
@@ -20,23 +18,26 @@ from isocone.inference.likelihood.ratio import (
     law_under,
     require_regular,
 )
-from isocone.inference.options import (
-    COV,
-)
+from isocone.inference.likelihood.shortcuts import SHORTCUTS, true_noise
+from isocone.inference.options import COV
+from isocone.inference.planning import Plan
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
-from isocone.phrases import argument, named_test, phrase, term
+from isocone.phrases import named_test, phrase, term
 from isocone.simulation import SimulationOptions
 
-Method = Literal["auto", "exact", "monte-carlo", "ignore-correlation", "independence-null"]
-_SHORTCUTS = ("ignore-correlation", "independence-null")
-_UNCORRELATED = (
-    "The p-value is that for uncorrelated responses; its stated error leaves this approximation "
-    "out."
-)
+Method = Literal[
+    "auto",
+    "exact",
+    "monte-carlo",
+    "ignore-correlation",
+    "independence-null",
+    "kulatunga-1",
+    "kulatunga-2",
+]
 
 
 def chibar_test(
@@ -61,8 +62,11 @@ def chibar_test(
     method : str
         ``"exact"`` mixes chi-square tails by exact weights, and ``"auto"`` simulates any weights
         that cannot be had so. ``"monte-carlo"`` simulates the statistic (Test 3 in Kulatunga's
-        review). ``"ignore-correlation"`` (Test 1) and ``"independence-null"`` (Test 2) use the law
-        for uncorrelated responses; they reject too often under positive correlation, and warn.
+        review). ``"kulatunga-1"`` and ``"kulatunga-2"`` are its Tests 1 and 2 as printed. Both use
+        Q(l, k, p), the law for uncorrelated responses in equally precise groups, and Test 1 drops
+        the correlations from the statistic too. ``"ignore-correlation"`` and
+        ``"independence-null"`` are the same two with the groups' own weights in the law. All four
+        reject too often under positive correlation, and warn.
     **sim
         By default 100,000 draws.
 
@@ -93,41 +97,40 @@ def _analyse(question: Question) -> Analysis:
     else:
         metric, whole = ratio.given_metric(question.options["cov"])
 
-    law_metric = metric
-    if method in _SHORTCUTS:
-        if not isinstance(metric, IndependentGroups):
-            raise InputError(
-                phrase("{} is for independent groups", argument("method", method)),
-                remedy=phrase("use {} here", argument("method", "auto")),
-            )
-        if not metric.is_diagonal:
-            notes += (_UNCORRELATED,)
-            warnings += _too_liberal(ratio, metric, method)
-        law_metric = metric.without_correlation()
-        if method == "ignore-correlation":
+    shortcut, noise = SHORTCUTS.get(method), None
+    if shortcut:
+        truth = shortcut.checked(ratio, metric)
+        if shortcut.ignores_correlation:
             whole = whole or estimates_of(question.data).covariance()
             assert isinstance(whole, IndependentGroups)
-            metric, whole = law_metric, whole.without_correlation()
+            metric, whole = truth.without_correlation(), whole.without_correlation()
+            noise = None if truth.is_diagonal else true_noise(truth)
 
     split, is_equality = ratio.split(metric), ratio.null == "equality"
+    statistic = split.explained if is_equality else split.residual
     law: NullLaw
-    if method == "monte-carlo":
+    if shortcut:
+        law = shortcut.law(ratio, truth, simulation)
+        notes += shortcut.notes(truth)
+        warnings += shortcut.warnings(ratio, truth, law, statistic)
+    elif method == "monte-carlo":
         law = ratio.cone.simulated_law(
             metric, "explained" if is_equality else "residual", simulation
         )
     else:
-        mixing = ratio.mixing(law_metric, None if method == "exact" else simulation)
+        mixing = ratio.mixing(metric, None if method == "exact" else simulation)
         law = with_errors(ChiBarSquare(mixing.by_df(ratio.null)), mixing)
     return RatioAnalysis(
-        statistic=split.explained if is_equality else split.residual,
+        statistic=statistic,
         law=law,
-        method=method if method in _SHORTCUTS else None,
+        method=method if shortcut else None,
         hypotheses=ratio.hypotheses(),
         notes=notes,
         warnings=warnings,
         make_fit=ratio.fit_maker(whole),
         cone=ratio.cone,
         law_under=law_under(ratio.cone, metric, "explained", 0.0, question.kept),
+        noise=noise,
     )
 
 
@@ -148,19 +151,10 @@ def _own_metric(ratio: Ratio) -> Covariance:
     return require_regular(estimates.null_covariance(ratio.question.order), ratio.cone)
 
 
-def _too_liberal(ratio: Ratio, metric: IndependentGroups, method: str) -> tuple[Warning, ...]:
-    signs = ratio.cone.signs
-    if signs and ratio.null == "equality":
-        is_conservative = (np.triu(metric.cov * np.outer(signs, signs), 1) <= 0).all()
-        if is_conservative:
-            return ()
-    message = phrase(
-        "{} is too liberal when responses are positively correlated in the direction of their "
-        "orders: the p-value may be far too small; use {}",
-        argument("method", method),
-        argument("method", "auto"),
-    )
-    return (AccuracyWarning(message),)
+class ChiBarPower(RatioPower):
+    @classmethod
+    def serves(cls, plan: Plan) -> bool:
+        return True
 
 
 CHIBAR = register(
@@ -177,6 +171,6 @@ CHIBAR = register(
         variance="known",
         methods=get_args(Method),
         options=(COV, NULL),
-        power=RatioPower,
+        power=ChiBarPower,
     )
 )

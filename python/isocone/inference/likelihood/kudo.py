@@ -29,11 +29,13 @@ from isocone.inference.result import TestResult
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.matrices import checked_cov
-from isocone.orders import Layout, Linear, OrdersLike
+from isocone.orders import Layout, Linear, Order, OrdersLike, canonical
 from isocone.orders.either import mirror
-from isocone.phrases import argument, phrase
+from isocone.phrases import argument, named_test, phrase
+from isocone.report.words import listing
 from isocone.simulation import SimulationOptions
 
+_SIDES = {sign: Linear([[float(sign)]]) for sign in (1, -1)}
 _BOUND = "The p-value is Perlman's upper bound, which holds for every covariance."
 
 
@@ -51,8 +53,9 @@ def kudo_test(
     ----------
     data : Groups
         One group, unless `contrast` is given.
-    order : {"increasing", "either"}
-        "either" also tests that no component is positive, and doubles the smaller p-value.
+    order : {"increasing", "either"}, or a list with one for each response
+        "either" also tests that no component is positive, and doubles the smaller p-value. In a
+        list that mixes "increasing" and "decreasing", the latter's components are to be negative.
     cov : float or array_like, (p, p) or (k, p, p), optional
         Of one observation, if it is known. By default the data's own, known or estimated.
     contrast : array_like of k coefficients, or "maximin", optional
@@ -96,12 +99,13 @@ def _analyse(question: Question) -> Analysis:
         covariance = estimates.covariance()
     else:
         covariance = estimates_of(question.data).given_covariance(cov).select(question.kept)
-    coefficients = _coefficients(question, covariance)
+    order, signs = _order_and_signs(question)
+    coefficients = _coefficients(question, order, covariance)
     total = coefficients.sum()
     is_contrast = abs(total) <= 1e-12 * np.abs(coefficients).sum()
     mean = coefficients @ estimates.centred + (0.0 if is_contrast else total * estimates.origin)
     spread = covariance.of_contrast(coefficients)
-    cone = Cone([Linear([[-1.0 if question.is_mirror else 1.0]])] * p, Layout(1))
+    cone = Cone([_SIDES[sign] for sign in signs], Layout(1))
     metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
     split = split_means(mean[None], metric, cone)
 
@@ -120,7 +124,6 @@ def _analyse(question: Question) -> Analysis:
 
     is_plain = question.layout.size == 1 and question.options["contrast"] is None
     subject = "mean" if is_plain else "contrast"
-    barred, sought = ("positive", "negative") if question.is_mirror else ("negative", "positive")
     one = Groups.from_summary(
         mean.reshape(1, *estimates.data.means.shape[1:]),
         [1],
@@ -135,7 +138,7 @@ def _analyse(question: Question) -> Analysis:
         title=title if is_plain else "Nomakuchi and Shi's test",
         hypotheses=(
             f"the {subject} is zero in every response",
-            f"the {subject} is {barred} in no response, and {sought} in some",
+            _alternative(subject, signs, estimates.data.responses),
         ),
         notes=notes,
         make_fit=partial(fit_groups, one, cone.orders, metric),
@@ -144,13 +147,37 @@ def _analyse(question: Question) -> Analysis:
     )
 
 
-def _coefficients(question: Question, covariance: Covariance) -> Array:
-    """Unless they are given, those of the maximin contrast for the order."""
-    contrast, order, layout = question.options["contrast"], question.order, question.layout
-    if any(other != order for other in question.orders):
-        raise InputError("the kudo test takes one order for all the responses", argument="order")
+def _alternative(subject: str, signs: list[int], responses: Any) -> str:
+    if len(set(signs)) == 1:
+        barred, sought = ("negative", "positive")[:: signs[0]]
+        return f"the {subject} is {barred} in no response, and {sought} in some"
+    up, down = (
+        listing([name for name, sign in zip(responses, signs, strict=True) if sign == side])
+        for side in (1, -1)
+    )
+    return f"the {subject} is at least zero in {up}, at most zero in {down}, and not zero in all"
+
+
+def _order_and_signs(question: Question) -> tuple[Order, list[int]]:
+    """The order of the contrast, and the sign that each of its components is to have."""
+    first = question.order
+    reverse = canonical(mirror(first), question.layout)
+    if any(other not in (first, reverse) for other in question.orders):
+        raise InputError(
+            "the kudo test takes one order for all the responses, or that and its mirror image",
+            remedy=phrase("use {} or {}", named_test("tbar"), named_test("chibar")),
+            argument="order",
+        )
+    signs = [1 if other == first else -1 for other in question.orders]
     # The two sides share their contrast, and differ in their orthant.
-    order = mirror(order) if question.is_mirror else order
+    if question.is_mirror or (-1 in signs and first.direction < 0):
+        return reverse, [-sign for sign in signs]
+    return first, signs
+
+
+def _coefficients(question: Question, order: Order, covariance: Covariance) -> Array:
+    """Unless they are given, those of the maximin contrast for the order."""
+    contrast, layout = question.options["contrast"], question.layout
     if isinstance(contrast, str) or (contrast is None and layout.size > 1):
         require_groups(question.data, 2)
         if len(question.orders) > 1:

@@ -4,11 +4,15 @@ from typing import Any, cast
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array
+from isocone.distributions.chibar.bounds import StandIn
 from isocone.distributions.law import NullLaw
-from isocone.distributions.monte_carlo import binomial_error
+from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
+from isocone.errors import InputError
 from isocone.inference.likelihood.ratio import RatioAnalysis
-from isocone.inference.planning import Plan, PowerRoute, Sizes, count_any
+from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.phrases import argument, phrase
 
 
 class RatioPower(PowerRoute):
@@ -35,15 +39,17 @@ class RatioPower(PowerRoute):
         return cast(list[RatioAnalysis], self.each_side(n, **sim))
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
-        sides, simulation = self.null_analyses(n), self.plan.simulation
-        # A cone and its mirror image have one null law.
-        critical = _critical_values(sides[0].law, self.plan.alpha / len(sides))
+        simulation, sides = self.plan.simulation, self.plan.sides
+        # A cone and its mirror image have one null law, and the kernel tries both.
+        null = self.null_analyses(n)[0]
+        critical = _critical_values(null.law, self.plan.alpha / sides)
         rising, back = np.unique(critical, return_inverse=True)
 
         def hits(case: Array) -> Array:
-            laws = [side.law_under(case, simulation) for side in sides]
-            arguments = [(*law.arguments, rising) for law in laws]
-            return count_any(simulation, laws[0].kernel, arguments, len(rising), laws[0].chunk)
+            law = null.law_under(case, simulation)
+            cone, population, *statistic = law.arguments
+            arguments = cone, population, tuple(statistic), (sides == 2, null.noise), rising
+            return simulation.run(_core.simulate_studies, arguments, len(rising), law.chunk)
 
         high, powers, low = np.array([hits(case)[back] for case in cases]).T / simulation.draws
         errors = np.hypot(binomial_error(powers, simulation.draws), (high - low) / 2)
@@ -52,9 +58,16 @@ class RatioPower(PowerRoute):
 
 def _critical_values(law: NullLaw, alpha: float) -> Array:
     """At the level `alpha`, between those at one error of the null law to either side."""
+    # The power is that of the test as it is run, however far its law is from the right one.
+    law = law.simpler if isinstance(law, StandIn) else law
     critical = law.isf(alpha)
+    if critical == np.inf and isinstance(law, SimulatedLaw):
+        raise InputError(
+            f"{law.simulation.draws:,} draws of the statistic cannot reach a level of {alpha:g}",
+            remedy=phrase("use {}", argument("method", "auto")),
+        )
     error = float(law.sf_with_error(critical)[1])
     below = above = critical
     if error > 1e-6 * alpha:
-        below, above = law.isf(np.clip([alpha + error, alpha - error], 0, 1))
+        below, above = (law.isf(min(max(alpha + e, 1e-300), 1 - 1e-16)) for e in (error, -error))
     return np.maximum([below, critical, above], 1e-300)

@@ -47,10 +47,14 @@ _ROUNDING = (64 * float(np.finfo(float).eps)) ** 2
 
 @dataclass(eq=False, kw_only=True)
 class RatioAnalysis(Analysis):
-    """`law_under` gives the law of the statistic for normal data with other true means."""
+    """`law_under` gives the law of the statistic for normal data with other true means.
+
+    If the statistic's metric is not the truth, `noise` has the roots of the kernel's true one.
+    """
 
     cone: Cone
     law_under: Callable[[Array, Simulation], SimulatedLaw]
+    noise: Array | None = None
 
 
 @dataclass(frozen=True)

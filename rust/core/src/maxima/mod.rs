@@ -10,5 +10,6 @@ pub mod one_factor;
 pub mod permutation;
 pub mod qmc;
 pub mod recurrence;
+pub mod sphere;
 
 pub use markov::{Markov, Work};

@@ -16,7 +16,7 @@ const QUANTILE_KNOTS: usize = 8192;
 /// Below this knot the quantile function bends too much for a straight line.
 const FIRST_KNOT: u32 = 32;
 /// Points are handled this many at a time, one to a vector lane. It is a power of two.
-const BATCH: usize = 64;
+pub(super) const BATCH: usize = 64;
 
 type Lanes = [f64; BATCH];
 
@@ -62,6 +62,40 @@ fn upper_quantile(tail: f64) -> f64 {
     x
 }
 
+/// Scrambled Sobol' points.
+pub(super) struct Sequence {
+    /// The first batch in each dimension, bits reversed. Every other is this one, shifted.
+    first_batch: Vec<[u32; BATCH]>,
+}
+
+impl Sequence {
+    pub(super) fn new(dimensions: u32) -> Self {
+        let batch = |axis| std::array::from_fn(|i| sobol_rev((i as u32).reverse_bits(), axis));
+        Self {
+            first_batch: (0..dimensions.min(NUM_DIMENSIONS)).map(batch).collect(),
+        }
+    }
+
+    /// Coordinate `axis` of the batch that starts at the point `first`, in units of 2^-32.
+    #[inline(always)]
+    pub(super) fn batch(&self, scramble: u32, first: u32, axis: u32) -> [u32; BATCH] {
+        let key = hash(hash(scramble) ^ axis);
+        let mut bits = [0; BATCH];
+        if let Some(base) = self.first_batch.get(axis as usize) {
+            let shift = sobol_rev(first.reverse_bits(), axis);
+            for (bits, base) in bits.iter_mut().zip(base) {
+                *bits = owen_scramble_rev(base ^ shift, key).reverse_bits();
+            }
+        } else {
+            // The sequence has no more dimensions; the axes that are left are the shortest.
+            for (bits, index) in bits.iter_mut().zip(first..) {
+                *bits = hash(hash(index) ^ key);
+            }
+        }
+        bits
+    }
+}
+
 /// Normal vectors `axes`' z, with z from scrambled Sobol' points. Each is used with both signs.
 pub struct Sampler<'a> {
     /// A row for each principal axis, the longest first, and a column for each variable.
@@ -70,15 +104,13 @@ pub struct Sampler<'a> {
     points: u32,
     scrambles: u32,
     quantiles: Vec<f64>,
-    /// The first batch in each dimension, bits reversed. Every other is this one, shifted.
-    first_batch: Vec<[u32; BATCH]>,
+    sequence: Sequence,
 }
 
 impl<'a> Sampler<'a> {
     /// `points` is a power of two, from `BATCH` to 2^16.
     pub fn new(axes: &'a [f64], variables: usize, points: u32, scrambles: u32) -> Self {
         let knot = |i: usize| upper_quantile(i.max(1) as f64 / QUANTILE_KNOTS as f64);
-        let batch = |axis| std::array::from_fn(|i| sobol_rev((i as u32).reverse_bits(), axis));
         let rank = (axes.len() / variables) as u32;
         Self {
             axes,
@@ -86,7 +118,7 @@ impl<'a> Sampler<'a> {
             points,
             scrambles,
             quantiles: (0..=QUANTILE_KNOTS / 2).map(knot).collect(),
-            first_batch: (0..rank.min(NUM_DIMENSIONS)).map(batch).collect(),
+            sequence: Sequence::new(rank),
         }
     }
 
@@ -108,19 +140,7 @@ impl<'a> Sampler<'a> {
     /// Coordinate `axis` of the batch that starts at the point `first`.
     #[inline(always)]
     fn coordinates(&self, scramble: u32, first: u32, axis: u32) -> Lanes {
-        let key = hash(hash(scramble) ^ axis);
-        let mut bits = [0; BATCH];
-        if let Some(base) = self.first_batch.get(axis as usize) {
-            let shift = sobol_rev(first.reverse_bits(), axis);
-            for (bits, base) in bits.iter_mut().zip(base) {
-                *bits = owen_scramble_rev(base ^ shift, key).reverse_bits();
-            }
-        } else {
-            // The sequence has no more dimensions; the axes that are left are the shortest.
-            for (bits, index) in bits.iter_mut().zip(first..) {
-                *bits = hash(hash(index) ^ key);
-            }
-        }
+        let bits = self.sequence.batch(scramble, first, axis);
         let mut normals = [0.0; BATCH];
         for (normal, bits) in normals.iter_mut().zip(bits) {
             *normal = self.normal(bits);

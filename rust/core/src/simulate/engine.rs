@@ -26,6 +26,19 @@ pub struct Chunk<'a> {
 }
 
 impl Chunk<'_> {
+    /// `draw` is told how many draws to make: `size`, or in the last block what is left.
+    pub fn in_blocks(
+        &mut self,
+        size: usize,
+        mut draw: impl FnMut(&mut Stream, usize),
+    ) -> Result<()> {
+        for first in (0..self.draws).step_by(size) {
+            self.runtime.check()?;
+            draw(&mut self.stream, size.min(self.draws - first));
+        }
+        Ok(())
+    }
+
     pub fn repeat(&mut self, mut draw: impl FnMut(&mut Stream) -> Result<()>) -> Result<()> {
         for index in 0..self.draws {
             if index % DRAWS_PER_CHECK == 0 {

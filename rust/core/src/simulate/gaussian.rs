@@ -143,11 +143,36 @@ impl<'a> Population<'a> {
     }
 }
 
+/// How a study departs from the one that the test assumes.
+#[derive(Clone, Copy, Default)]
+pub struct Study<'a> {
+    /// Whether the statistic is the larger of those for the cone and its mirror image.
+    pub two_sided: bool,
+    /// If the means do not have the covariance of the metric: the size of their independent
+    /// blocks, and a square root of each block's true covariance.
+    pub noise: Option<(usize, &'a [f64])>,
+}
+
+fn draw_blocks(stream: &mut Stream, (size, roots): (usize, &[f64]), means: &mut [f64]) {
+    for (block, root) in means
+        .chunks_exact_mut(size)
+        .zip(roots.chunks_exact(size * size))
+    {
+        for column in 0..size {
+            let z = normal(stream);
+            for (mean, row) in block.iter_mut().zip(root.chunks_exact(size)) {
+                *mean += row[column] * z;
+            }
+        }
+    }
+}
+
 /// `df` is that of the error: of the sum of squares for E-bar, of the scatter matrix otherwise.
 pub fn law(
     cone: &Cone,
     population: &Population,
     (statistic, df): (Statistic, f64),
+    study: Study,
     thresholds: &[f64],
     batch: Batch,
     runtime: &Runtime,
@@ -165,7 +190,12 @@ pub fn law(
         move |stream: &mut Stream| {
             ready.clone()?;
             let stream = &mut fresh_stream(stream);
-            population.draw_means(stream, &cone.sizes, &mut means);
+            if let Some(noise) = study.noise {
+                means.copy_from_slice(population.means);
+                draw_blocks(stream, noise, &mut means);
+            } else {
+                population.draw_means(stream, &cone.sizes, &mut means);
+            }
             if matches!(statistic, Statistic::TBar | Statistic::Perlman) {
                 bartlett.draw(stream, 0, |at, entry| factor[at] = entry);
                 population.scatter(&mut factor, &mut scatter);
@@ -173,16 +203,29 @@ pub fn law(
                     return Ok(f64::INFINITY);
                 }
             }
-            let split = projector.project(&means)?;
-            Ok(match statistic {
-                Statistic::Dimension => split.dimension as f64,
-                Statistic::Explained | Statistic::TBar => split.explained,
-                Statistic::Residual => split.residual,
-                Statistic::EBar => {
-                    split.explained / (split.explained + split.residual + error.draw(stream))
-                }
-                Statistic::Perlman => split.explained / (1.0 + split.residual),
-            })
+            let error_square = if statistic == Statistic::EBar {
+                error.draw(stream)
+            } else {
+                0.0
+            };
+            let mut of = |means: &[f64]| -> Result<f64> {
+                let split = projector.project(means)?;
+                Ok(match statistic {
+                    Statistic::Dimension => split.dimension as f64,
+                    Statistic::Explained | Statistic::TBar => split.explained,
+                    Statistic::Residual => split.residual,
+                    Statistic::EBar => {
+                        split.explained / (split.explained + split.residual + error_square)
+                    }
+                    Statistic::Perlman => split.explained / (1.0 + split.residual),
+                })
+            };
+            let value = of(&means)?;
+            if !study.two_sided {
+                return Ok(value);
+            }
+            means.iter_mut().for_each(|mean| *mean = -*mean);
+            Ok(value.max(of(&means)?))
         }
     })
 }

@@ -1,5 +1,6 @@
 //! The Monte Carlo engine, and the null and alternative laws of the likelihood ratio tests.
 
+mod bulk;
 mod delicate;
 mod engine;
 pub mod gaussian;

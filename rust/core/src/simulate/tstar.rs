@@ -5,25 +5,78 @@
 //! histogram that serves every threshold. With few degrees of freedom the tail comes from a nearly
 //! singular S, so some draws take S from a law with fewer still, and are weighted to make up for it.
 
-use rand::RngExt;
-
-use super::gaussian::{Bartlett, ChiSquare};
+use super::bulk::{Bulk, ChiSquares, LANES, Lanes, uniforms};
 use super::{Batch, Stream, simulate};
 use crate::linalg::vectorised;
-use crate::special::exp_of_minus;
+use crate::special::{exp_of_minus, ln};
 use crate::{Result, Runtime};
 
 /// The share of the draws that come from the true law; no weight exceeds its inverse.
 const PLAIN_SHARE: f64 = 0.6;
 const MAX_TILTS: usize = 10;
-const LANES: usize = 8;
 
-type Lanes = [f64; LANES];
+/// `array::map`, but sure to be inlined.
+#[inline(always)]
+fn each(mut lanes: Lanes, function: impl Fn(f64) -> f64) -> Lanes {
+    for value in &mut lanes {
+        *value = function(*value);
+    }
+    lanes
+}
+
+#[inline(always)]
+fn plus_product(mut sum: Lanes, sign: f64, a: Lanes, b: Lanes) -> Lanes {
+    for l in 0..LANES {
+        sum[l] += sign * (a[l] * b[l]);
+    }
+    sum
+}
+
+/// The Wishart law of X'X, whose first entry is split by the order.
+struct Contrasts<'a> {
+    level_probabilities: &'a [f64],
+    /// By their degrees of freedom.
+    laws: Vec<(f64, f64)>,
+}
+
+impl Contrasts<'_> {
+    /// Gives the part of the first response's sum of squares that the order does not explain.
+    #[inline(always)]
+    fn draw(&self, bulk: &mut Bulk, stream: &mut Stream, lower: &mut [Lanes]) -> Lanes {
+        let (p, rank) = (lower.len().isqrt(), self.laws.len() - 1);
+        let (chances, mut steps, mut below) = (uniforms(stream), [0; LANES], 0.0);
+        for probability in &self.level_probabilities[..rank] {
+            below += probability;
+            for l in 0..LANES {
+                steps[l] += usize::from(chances[l] >= below);
+            }
+            if below > 1.0 - 1e-12 {
+                break;
+            }
+        }
+        let residuals = bulk.chi_squares(&ChiSquares::new(|l| self.laws[rank - steps[l]]), stream);
+        let explained = bulk.chi_squares(&ChiSquares::new(|l| self.laws[steps[l]]), stream);
+        for l in 0..LANES {
+            lower[0][l] = (residuals[l] + explained[l]).sqrt();
+        }
+        for r in 1..p {
+            for column in 0..r.min(rank) {
+                lower[r * p + column] = bulk.normals(stream);
+            }
+            if r < rank {
+                let laws = ChiSquares::new(|_| self.laws[rank - r]);
+                lower[r * p + r] = each(bulk.chi_squares(&laws, stream), f64::sqrt);
+            }
+        }
+        residuals
+    }
+}
 
 /// Wishart laws with falling degrees of freedom. The density of S / tr S under each is a power of
 /// its determinant.
 struct Scatters {
-    laws: Vec<Bartlett>,
+    /// For each row of Bartlett's factor, the law of its squared diagonal entry under each.
+    pivots: Vec<Vec<(f64, f64)>>,
     /// For each law but the first, the log of its constant and its power, relative to the first.
     ratios: Vec<(f64, f64)>,
 }
@@ -43,10 +96,11 @@ impl Scatters {
             .take(MAX_TILTS);
         let fewer: Vec<f64> = useful.map(|spare| spare + size - 1.0).collect();
         Self {
-            laws: [df]
-                .iter()
-                .chain(&fewer)
-                .map(|&df| Bartlett::new(p, df))
+            pivots: (0..p)
+                .map(|r| {
+                    let each = [&df].into_iter().chain(&fewer);
+                    each.map(|df| ChiSquares::lane(df - r as f64)).collect()
+                })
                 .collect(),
             ratios: fewer
                 .iter()
@@ -60,9 +114,23 @@ impl Scatters {
         (1.0 - PLAIN_SHARE) / self.ratios.len().max(1) as f64
     }
 
-    fn choose(&self, stream: &mut Stream) -> &Bartlett {
-        let tilt = (stream.random::<f64>() / self.share()) as usize;
-        self.laws.get(tilt + 1).unwrap_or(&self.laws[0])
+    #[inline(always)]
+    fn draw(&self, bulk: &mut Bulk, stream: &mut Stream, lower: &mut [Lanes]) {
+        let p = self.pivots.len();
+        let (chances, mut chosen) = (uniforms(stream), [0; LANES]);
+        for tilt in 0..self.ratios.len() {
+            let end = (tilt + 1) as f64 * self.share();
+            for l in 0..LANES {
+                chosen[l] += usize::from(chances[l] < end);
+            }
+        }
+        for (r, laws) in self.pivots.iter().enumerate() {
+            for column in 0..r {
+                lower[r * p + column] = bulk.normals(stream);
+            }
+            let laws = ChiSquares::new(|l| laws[chosen[l]]);
+            lower[r * p + r] = each(bulk.chi_squares(&laws, stream), f64::sqrt);
+        }
     }
 
     #[inline(always)]
@@ -75,14 +143,15 @@ impl Scatters {
                     share * exp_of_minus(-(constant + power * log_determinants[l]).min(700.0));
             }
         }
-        densities.map(f64::recip)
+        each(densities, f64::recip)
     }
 }
 
 /// Draws side by side, so that their algebra runs on vectors.
 struct Draws {
     p: usize,
-    filled: usize,
+    /// Of X'X, whose factor has no columns beyond it.
+    rank: usize,
     /// Cholesky factors of X'X and of S.
     contrasts: Vec<Lanes>,
     scatters: Vec<Lanes>,
@@ -92,44 +161,47 @@ struct Draws {
 
 impl Draws {
     #[inline(always)]
-    fn record(&mut self, laws: &Scatters, bins: Bins, sums: &mut [f64]) {
+    fn record(&mut self, count: usize, laws: &Scatters, bins: Bins, sums: &mut [f64]) {
         let (p, x, lower) = (self.p, &mut self.contrasts, &self.scatters);
-        let [mut length, mut trace, mut statistic] = [[0.0; LANES]; 3];
+        let (mut length, mut trace, mut statistic) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
         for r in 0..p {
-            let inverse = lower[r * p + r].map(f64::recip);
-            for column in 0..=r {
+            let inverse = each(lower[r * p + r], f64::recip);
+            for &entry in &lower[r * p..][..=r] {
+                trace = plus_product(trace, 1.0, entry, entry);
+            }
+            for column in 0..self.rank.min(r + 1) {
                 let mut entry = x[r * p + column];
-                for l in 0..LANES {
-                    length[l] += entry[l] * entry[l];
-                    trace[l] += lower[r * p + column][l] * lower[r * p + column][l];
-                }
+                length = plus_product(length, 1.0, entry, entry);
                 for s in column..r {
-                    let (factor, solved) = (lower[r * p + s], x[s * p + column]);
-                    for l in 0..LANES {
-                        entry[l] -= factor[l] * solved[l];
-                    }
+                    entry = plus_product(entry, -1.0, lower[r * p + s], x[s * p + column]);
                 }
                 for l in 0..LANES {
                     entry[l] *= inverse[l];
-                    statistic[l] += entry[l] * entry[l];
                 }
+                statistic = plus_product(statistic, 1.0, entry, entry);
                 x[r * p + column] = entry;
             }
         }
-        let (mut determinants, units) = ([1.0; LANES], trace.map(|trace| p as f64 / trace));
+        let (mut determinants, units) = ([1.0; LANES], each(trace, |trace| p as f64 / trace));
         for pivot in lower.iter().step_by(p + 1) {
             for l in 0..LANES {
                 determinants[l] *= pivot[l] * pivot[l] * units[l];
             }
         }
-        let weights = laws.weights(determinants.map(libm::log));
-        for l in 0..std::mem::take(&mut self.filled) {
+        let weights = laws.weights(each(determinants, ln));
+        let mut places = [0.0; LANES];
+        for l in 0..LANES {
             let statistic = statistic[l] - self.residuals[l] / (lower[0][l] * lower[0][l]);
-            bins.add(
-                (statistic * trace[l] / length[l]).max(1e-300),
-                weights[l],
-                sums,
-            );
+            places[l] = bins.place((statistic * trace[l] / length[l]).max(1e-300));
+        }
+        for (place, weight) in places.into_iter().zip(weights).take(count) {
+            let node = place as u32;
+            let above = place - f64::from(node);
+            let (pair, low) = (&mut sums[2 * node as usize..][..4], 1.0 - above);
+            pair[0] += low * weight;
+            pair[1] += low * weight * weight;
+            pair[2] += above * weight;
+            pair[3] += above * weight * weight;
         }
     }
 }
@@ -146,19 +218,13 @@ pub struct Bins {
 
 impl Bins {
     #[inline(always)]
-    fn add(self, g: f64, weight: f64, sums: &mut [f64]) {
-        let offset = (libm::log(g) - self.centre) / self.scale;
-        let warped = libm::log(offset.abs() + (1.0 + offset * offset).sqrt()).copysign(offset);
+    fn place(self, g: f64) -> f64 {
+        let offset = (ln(g) - self.centre) * self.scale.recip();
+        let warped = ln(offset.abs() + (1.0 + offset * offset).sqrt()).copysign(offset);
         // `min` sends an undefined draw to the top, which can only raise a p-value.
-        let place = (warped / self.step + self.origin)
+        (warped * self.step.recip() + self.origin)
             .min(self.count as f64 - 1.001)
-            .max(0.0);
-        let node = place as usize;
-        let above = place - node as f64;
-        for (node, part) in [(node, 1.0 - above), (node + 1, above)] {
-            sums[2 * node] += part * weight;
-            sums[2 * node + 1] += part * weight * weight;
-        }
+            .max(0.0)
     }
 }
 
@@ -174,45 +240,30 @@ pub fn histogram(
     batch: Batch,
     runtime: &Runtime,
 ) -> Result<Vec<f64>> {
-    let contrasts = level_probabilities.len() - 1;
-    let chi_squares: Vec<ChiSquare> = (0..=contrasts).map(|j| ChiSquare::new(j as f64)).collect();
-    let (between, within) = (Bartlett::new(p, contrasts as f64), Scatters::new(p, df));
+    let rank = level_probabilities.len() - 1;
+    let between = Contrasts {
+        level_probabilities,
+        laws: (0..=rank).map(|df| ChiSquares::lane(df as f64)).collect(),
+    };
+    let within = Scatters::new(p, df);
     simulate(batch, 2 * bins.count, runtime, |chunk, sums| {
-        let matrices = vec![[1.0; LANES]; p * p];
+        let (mut bulk, matrices) = (Bulk::default(), vec![[0.0; LANES]; p * p]);
         let mut draws = Draws {
             p,
-            filled: 0,
+            rank,
             contrasts: matrices.clone(),
             scatters: matrices,
             residuals: [0.0; LANES],
         };
-        let mut record = |draws: &mut Draws| {
+        chunk.in_blocks(LANES, |stream, count| {
             vectorised(
                 #[inline(always)]
-                || draws.record(&within, bins, sums),
+                || {
+                    draws.residuals = between.draw(&mut bulk, stream, &mut draws.contrasts);
+                    within.draw(&mut bulk, stream, &mut draws.scatters);
+                    draws.record(count, &within, bins, sums);
+                },
             )
-        };
-        chunk.repeat(|stream| {
-            let (lane, mut chance) = (draws.filled, stream.random::<f64>());
-            let steps = level_probabilities.iter().position(|probability| {
-                chance -= probability;
-                chance < 0.0
-            });
-            let steps = steps.unwrap_or(0);
-            draws.residuals[lane] = chi_squares[contrasts - steps].draw(stream);
-            draws.contrasts[0][lane] =
-                (draws.residuals[lane] + chi_squares[steps].draw(stream)).sqrt();
-            between.draw(stream, 1, |at, entry| draws.contrasts[at][lane] = entry);
-            within
-                .choose(stream)
-                .draw(stream, 0, |at, entry| draws.scatters[at][lane] = entry);
-            draws.filled += 1;
-            if draws.filled == LANES {
-                record(&mut draws);
-            }
-            Ok(())
-        })?;
-        record(&mut draws);
-        Ok(())
+        })
     })
 }

@@ -1,0 +1,164 @@
+"""Hirotsu's cumulative chi-square test."""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from isocone.checks import Array, frozen_copy
+from isocone.distributions.maxima.families import Contrasts, changepoints
+from isocone.distributions.monte_carlo import binomial_error
+from isocone.distributions.quadratic import Signed, SumOfSquares
+from isocone.groups import Groups
+from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.maximum_result import standardised
+from isocone.inference.planning import PowerRoute, Sizes
+from isocone.inference.question import Question
+from isocone.inference.registry import register
+from isocone.inference.result import TestResult
+from isocone.inference.spec import TestSpec
+from isocone.keywords import require_known
+from isocone.orders import OrdersLike
+from isocone.simulation import Job
+
+_STUDIES_PER_CHUNK = 1024
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CumulativeResult(TestResult):
+    """A `TestResult` with `statistics`, the t statistics whose squares are summed."""
+
+    statistics: Array
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {"statistics": self.statistics}
+
+
+@dataclass(eq=False, kw_only=True)
+class CumulativeAnalysis(Analysis):
+    family: Contrasts
+    sd: float
+    df: float
+
+
+def cumulative_chi_square_test(
+    data: Groups, order: OrdersLike = "increasing", **unknown: Any
+) -> CumulativeResult:
+    """The cumulative chi-square test: the sum of the squares of the statistics of `max_t_test`.
+
+    Parameters
+    ----------
+    data : Groups
+        One response, normal with a common variance; or estimates with their covariance.
+    order : str or Order
+        Any cone. ``"either"``, or `Either` of a shape, is Hirotsu's test, which has two sides.
+
+    Returns
+    -------
+    TestResult
+        With ``statistics``, the t statistic of each candidate change.
+
+    Notes
+    -----
+    The statistic is ``sum(t**2)``, with the sign of ``sum(t)``. Under the null its size is
+    ``sum(lambda * z**2) / s**2``, where lambda are the eigenvalues of the correlations of t, and
+    its sign is a fair coin. That law is exact, to the ``pvalue_error`` of one integral. For k equal
+    groups and a monotone order, lambda is ``k / (j (j + 1))``, for j below k.
+
+    It tests for an overall trend, and names no changepoint.
+
+    References
+    ----------
+    Hirotsu (1979, 1986); Hirotsu & Marumo (2002), section 8.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> data = ic.Groups.from_summary([10.1, 10.3, 11.4, 12.0], n=6, sd=1.5)
+    >>> result = ic.cumulative_chi_square_test(data, "either")
+    >>> round(result.statistic, 3), round(result.pvalue, 4)
+    (12.489, 0.031)
+    """
+    require_known(unknown, ("order",), "the cumulative chi-square test")
+    return CUMULATIVE.run(data, order)
+
+
+def _signed_sum(statistics: Array) -> Any:
+    with np.errstate(over="ignore"):
+        return np.where(statistics.sum(axis=-1) < 0, -1, 1) * np.square(statistics).sum(axis=-1)
+
+
+def _analyse(question: Question) -> Analysis:
+    estimates = question.estimates
+    dispersion, sd = estimates.dispersion(question.order)
+    family = changepoints(question.order, dispersion)
+    values = family.estimates(estimates.centred[:, 0], estimates.origin[0])
+    statistics, df = standardised(values, sd * family.divisors), estimates.contrast_df(family)
+    scales = np.linalg.svd(family.loadings, compute_uv=False) ** 2
+    return CumulativeAnalysis(
+        statistic=_signed_sum(statistics),
+        law=Signed(SumOfSquares(scales[scales > 1e-20], df)),
+        notes=(estimates.caveat,) if estimates.caveat else (),
+        result_type=CumulativeResult,
+        fields={"statistics": frozen_copy(statistics)},
+        family=family,
+        sd=sd,
+        df=df,
+    )
+
+
+def _rejections(
+    loadings: Array, shifts: Array, df: float, critical: float, sides: int, job: Job
+) -> Array:
+    """A kernel, with a row of `shifts` for each case."""
+    from scipy.special import chdtri
+
+    seed, first, chunk, draws, _ = job
+    hits = np.zeros((-(-draws // chunk), len(shifts)))
+    for index, row in enumerate(hits):
+        rng, count = np.random.default_rng([seed, first + index]), min(chunk, draws - index * chunk)
+        noise = rng.standard_normal((count, loadings.shape[1])) @ loadings.T
+        # By inversion, so that every design shares the random numbers.
+        hurdles = critical * (chdtri(df, 1 - rng.random(count)) / df if df < np.inf else 1.0)
+        for case, shift in enumerate(shifts):
+            sums = _signed_sum(noise + shift)
+            row[case] = np.count_nonzero((sums if sides == 1 else np.abs(sums)) >= hurdles)
+    return hits
+
+
+class CumulativePower(PowerRoute):
+    """Draws the t statistics, not the observations."""
+
+    takes_two_sides = True
+
+    @property
+    def default_draws(self) -> int:
+        return 100_000
+
+    @property
+    def most_total(self) -> int | None:
+        return None
+
+    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
+        plan, null = self.plan, cast(CumulativeAnalysis, self.analysis(n))
+        family, simulation = null.family, plan.simulation
+        values = [family.estimates(case[:, 0] - case[0, 0], case[0, 0]) for case in cases]
+        shifts = np.array(values) / (null.sd * family.divisors)
+        critical = null.law.isf(plan.alpha / plan.sides)
+        arguments = family.loadings, shifts, null.df, critical, plan.sides
+        hits = simulation.run(_rejections, arguments, len(cases), _STUDIES_PER_CHUNK)
+        powers = hits / simulation.draws
+        return powers, binomial_error(powers, simulation.draws), "monte-carlo"
+
+
+CUMULATIVE = register(
+    TestSpec(
+        name="cumulative-chi-square",
+        title="Cumulative chi-square test",
+        purpose="An overall trend, from all the steps or bends together",
+        function=cumulative_chi_square_test,
+        analyse=_analyse,
+        simulates=False,
+        power=CumulativePower,
+    )
+)
