@@ -25,7 +25,13 @@ def simultaneous_bounds(
     longest = doses if doses <= MAX_POOLED_DOSES else 1
     runs = [(i, j) for i in range(doses) for j in range(i, min(i + longest, doses))]
     family = Comparisons([(0, 1, i + 1, j + 2) for i, j in runs], sign, dispersion)
-    margins = sd * family.divisors * MaximumLaw(family, estimates.df, "auto", sides).isf(alpha)
+
+    def critical() -> float:
+        return float(MaximumLaw(family, estimates.df, "auto", sides).isf(alpha))
+
+    key, design = (simultaneous_bounds, sign, estimates.df, sides, alpha), estimates.design
+    found = design.once(key, [], critical) if dispersion is design.dispersion else critical()
+    margins = sd * family.divisors * found
     values = family.estimates(estimates.centred[:, 0])
     lows, highs = values - margins, values + (margins if sides == 2 else np.inf)
     first, last = np.transpose(runs)
