@@ -1,4 +1,4 @@
-"""The coverage of ratios, of Williams' bounds and of changepoint sets, as tables in Markdown.
+"""The coverage of ratios, of Williams' bounds and of changepoint sets, as a table in Markdown.
 
 python benches/effect_coverage.py [STUDIES]
 """
@@ -83,16 +83,21 @@ CASES = {
         change((1, 2), method="recurrence"),
     ),
 }
+COSTLY = (
+    "ratios, correlated estimates",
+    "Williams, gentle, two sides",
+    "a step, unequal variances",
+)
 
 
 def main(studies):
     warnings.simplefilter("ignore", ic.AssumptionWarning)
     warnings.simplefilter("ignore", ic.AccuracyWarning)
-    print("| Case | Coverage |\n|---|--:|")
+    print("| Case | Studies | Coverage |\n|---|--:|--:|")
     for name, (draw, covers) in CASES.items():
-        rng = np.random.default_rng(0)
-        share = np.mean([covers(draw(rng)) for _ in range(studies)])
-        print(f"| {name} | {share:.3f} |", flush=True)
+        rng, count = np.random.default_rng(0), studies // 4 if name in COSTLY else studies
+        share = np.mean([covers(draw(rng)) for _ in range(count)])
+        print(f"| {name} | {count:,} | {share:.3f} |", flush=True)
 
 
 if __name__ == "__main__":

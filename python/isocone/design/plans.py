@@ -92,7 +92,7 @@ def _require_alike(sd: Array, largest: Array) -> None:
         raise InputError(f"sd differs between groups by more than a factor of {MAX_SD_RATIO:,}")
 
 
-def _route(spec: TestSpec, plan: Plan) -> PowerRoute:
+def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
     is_told = plan.tells_shapes or (plan.known_variance and spec.variance != "unused")
     if not plan.equal_var:
         fast = spec.unequal_power
@@ -166,7 +166,7 @@ def checked_route(
         plan = replace(plan, contrasts=rows)
     for each in filter(None, orders):
         spec.accepted(each, plan.layout)
-    route = _route(spec, plan)
+    route = route_of(spec, plan)
     simulation = plan.simulation.or_draws(route.default_draws)
     return replace(route, plan=replace(plan, simulation=simulation))
 

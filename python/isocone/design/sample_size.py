@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone.checks import Array, frozen_copy, positive_floats, probability
-from isocone.design.plans import MAX_GROUP_SIZE, checked_route, power_at
+from isocone.design.plans import MAX_GROUP_SIZE, checked_route, power_at, route_of
 from isocone.design.power import PowerResult, curve_panel
 from isocone.errors import InputError
 from isocone.inference.planning import PowerRoute, Sizes
+from isocone.inference.registry import spec_of
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel, Report
 from isocone.simulation import SimulationOptions
 
 Tried = dict[int, tuple[float, float, str]]
 
+_SHARES_DRAWN = (0.2, 0.35, 0.5, 0.7, 1.3, 1.7)
 _MOST_GROWTH = 64
 # After this many steps of interpolation, every other step halves the bracket.
 _PATIENCE = 6
@@ -59,14 +61,24 @@ class SampleSizeResult(PowerResult):
             findings=[("Group sizes", self.n), *report.findings],
         )
 
+    def _curve(self) -> Array:
+        """The designs tried; and smaller and larger ones, if their power needs no simulation."""
+        known = {int(total): (power, error) for total, power, error in self._tried}
+        route = route_of(spec_of(self.test), self._plan)
+        for share in _SHARES_DRAWN if self.method != "monte-carlo" else ():
+            n = np.ceil(share * self.n).astype(np.int64)
+            is_possible = n.min() >= route.least_size and n.sum() >= route.least_total
+            if is_possible and int(n.sum()) not in known:
+                (power,), (error,), _ = power_at(route, n, np.ones(1))
+                known[int(n.sum())] = power, error
+        return np.array([(total, *known[total]) for total in sorted(known)])
+
     def _panels(self) -> list[Panel]:
-        labels = {"x_label": "observations", "y_label": "power", "points_label": "designs tried"}
-        totals, powers, errors = self._tried.T
-        found = [
-            (float(i), f"{self.total:,} observations") for i in np.flatnonzero(totals == self.total)
-        ]
+        labels = {"x_label": "observations", "y_label": "power", "points_label": "designs"}
+        totals, powers, errors = self._curve().T
+        found = float(np.searchsorted(totals, self.total)), f"{self.total:,} observations"
         panel = curve_panel(self.test, totals, powers, errors, labels)
-        return [replace(panel, marks=found, levels=[(self.target, f"target, {self.target:g}")])]
+        return [replace(panel, marks=[found], levels=[(self.target, f"target, {self.target:g}")])]
 
 
 def _ratios(allocation: Any, groups: int) -> Array:

@@ -18,7 +18,7 @@ from isocone.orders.base import rows_of
 from isocone.orders.solvers.searched import cones
 from isocone.phrases import argument, phrase
 
-MAX_GROUPS, MAX_SEARCHED_GROUPS = 1_000, 100
+MAX_GROUPS, MAX_SEARCHED_GROUPS = 500, 100
 _MAX_STEPS = 300
 # Squared lengths of a step in standard errors: one that is safe to take whole, and the last.
 _SAFE_STEP, _LAST_STEP = 0.01, 1e-14

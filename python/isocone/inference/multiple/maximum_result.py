@@ -230,8 +230,10 @@ class MaximumResult(TestResult):
         >>> ic.max_t_test(ic.Groups.from_summary([1, 2, 6, 5], n=6, sd=1)).change_fit.fitted
         array([1.5, 1.5, 5.5, 5.5])
         """
+        if self._change is None:
+            return None
         is_mirrored = self._is_absolute and self.statistics[self.index] < 0
-        return self._change and self._change.fit(self.index, -1 if is_mirrored else 1)
+        return self._change.fit(self.index, -1 if is_mirrored else 1)
 
     def changepoint_set(self, confidence_level: float = 0.95) -> tuple[tuple[Any, ...], ...]:
         """The places at which one change fits the data, each written as `changepoint` is.
@@ -276,7 +278,7 @@ class MaximumResult(TestResult):
             pvalues, fit = change.lack_of_fit[0], self.change_fit
         except InputError:  # Asked for by name, they say why there are none.
             return None
-        return fit and list(np.flatnonzero(pvalues > 0.05).tolist())
+        return None if fit is None else list(np.flatnonzero(pvalues > 0.05).tolist())
 
     def _change_fields(self) -> dict[str, Any]:
         if (places := self._reported_places) is None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array, coverage, frozen_copy
 from isocone.distributions.maxima.families import Contrasts, row_sums
@@ -228,7 +229,7 @@ def _testable(pivots: Array, below: Array, dispersion: Dispersion) -> Contrasts:
 
 
 def _notes(
-    estimates: Estimates, names: tuple[str, ...], bottom: Array, is_bounded: Array
+    estimates: Estimates, names: tuple[str, ...], bottom: Array, is_bounded: NDArray[np.bool_]
 ) -> tuple[str, ...]:
     notes = list(estimates.notes) if isinstance(estimates, OwnVariances) else []
     if not is_bounded.all():
