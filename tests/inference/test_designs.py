@@ -346,3 +346,22 @@ def test_the_command_line_takes_a_design(response, roles, name, tmp_path, capsys
     assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(expected.pvalue)
     assert main([*words, "--step-down"]) == 0
     assert main([*words, "--screen"]) != 0
+
+
+@pytest.mark.parametrize("roles", [{"cluster": range(12)}, {"strata": [0, 1, 2, 3] * 3}])
+def test_a_downturn_of_counts_is_noticed(roles):
+    dead = [1, 0, 2, 1, 17, 19, 16, 18, 3, 2, 4, 2]
+    data = Groups.from_arrays(dead, np.repeat([0, 1, 2], 4), trials=20, **roles)
+    with pytest.warns(ic.AssumptionWarning, match="contradict the order"):
+        ic.step_down("cochran-armitage", data)
+
+
+@pytest.mark.parametrize("design", ["counts in strata", "counts in clusters", "counts in both"])
+def test_two_sides_double_the_smaller_tail(design):
+    data = Groups.from_frame(ancova(), "dead", "dose", **DESIGNS[design][1])
+    mirrored = Groups.from_frame(
+        ancova().eval("dead = 6 - dead"), "dead", "dose", **DESIGNS[design][1]
+    )
+    rising, either = ic.cochran_armitage_test(data), ic.cochran_armitage_test(mirrored, "either")
+    assert (either.direction, either.statistic) == (-1, pytest.approx(rising.statistic))
+    assert either.pvalue == pytest.approx(2 * rising.pvalue)

@@ -122,13 +122,15 @@ class StratifiedCounts(WithinStrata):
     def __init__(self, data: Groups) -> None:
         super().__init__(data)
         assert self.units.trials is not None
-        self.crossing = Crossing(self.units.sizes, self.units.stratum, self.units.trials * 1.0)
+        self.crossing = Crossing(
+            self.units.sizes, self.units.stratum, self.units.trials.astype(float)
+        )
         self.bounds = (0.0, 1.0) if self.units.cov is None else None
 
     @cached_property
     def tables(self) -> Events:
         assert self.units.events is not None
-        counts = self.crossing.table(self.units.events * 1.0)
+        counts = self.crossing.table(self.units.events.astype(float))
         return Events(counts.astype(np.int64), self.crossing.cells.astype(np.int64))
 
     def squares(self) -> Array:

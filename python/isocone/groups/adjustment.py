@@ -140,7 +140,7 @@ def adjust(
 ) -> Adjustment:
     p, cov = responses.shape[1], crossing.cov
     columns = responses if covariates is None else np.hstack([responses, covariates])
-    within = crossing.within_strata(columns)
+    within = crossing.within_strata(np.asfortranarray(columns))
     if covariates is not None:
         # Means of clusters that ought to be equal can differ in their last bit.
         is_flat = np.abs(within[:, p:]).max(axis=0) <= _ROUNDING * np.abs(covariates).max(axis=0)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.errors import InputError
-from isocone.groups.columns import column
+from isocone.groups.columns import column, is_plain_series
 
 Codes = NDArray[np.int32]
 Mask = NDArray[np.bool_]
@@ -123,6 +123,8 @@ def _same_in_polars(values: Any) -> tuple[Codes, Rows] | None:
 
 def _thinned(values: Any) -> tuple[Codes, Any] | None:
     """Codes, and a row of `values` for each, found without making an object of every row."""
+    if is_plain_series(values):
+        values = values.to_numpy()
     if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind != "V":
         codes, first = _same_in_array(values)
         return codes, values[first]

@@ -42,6 +42,13 @@ def _library_of(value: Any) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def is_plain_series(values: Any) -> bool:
+    """Whether it is a pandas series of NumPy's numbers, which says no more than its array."""
+    if type(values).__name__ != "Series" or _library_of(values) != "pandas":
+        return False
+    return isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf"
+
+
 def _from_series(values: Any) -> Column | None:
     import narwhals.stable.v2 as nw
 
@@ -79,6 +86,8 @@ def _declared_order(series: Any, library: str) -> list[Any] | None:
 
 def column(values: Any, name: str) -> Column:
     """One column of labels or measurements, whatever holds it."""
+    if is_plain_series(values):
+        values = values.to_numpy()
     if not isinstance(values, np.ndarray | list | tuple | range):
         found = _from_series(values)
         if found is not None:

@@ -102,11 +102,9 @@ def require_apart(roles: Mapping[str, Sequence[Any]], responses: Sequence[Any]) 
 
 
 def _covariate(name: str, values: Any) -> Variable:
-    if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "iuf":
-        if type(values) is np.ndarray and values.ndim == 1:
-            return Variable(name, values.astype(float))
-        if hasattr(values, "iloc"):
-            return Variable(name, values.to_numpy(float))
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
+        return Variable(name, columns.measurements(values, name))
     found = coded(values, name)
     kind = str(getattr(values, "type", dtype)).lower()
     if not kind.startswith(("categor", "enum", "dictionary")):

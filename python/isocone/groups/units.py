@@ -105,7 +105,10 @@ def ranks_within(values: Array, stratum: Places | None) -> Array:
     before = (np.cumsum(totals) - totals)[stratum]
     places = (np.unique(each, return_inverse=True)[1] for each in values.T)
     return np.column_stack(
-        [moments.mid_ranks(stratum * len(values) + each) - before for each in places]
+        [
+            moments.mid_ranks((stratum * len(values) + each).astype(float)) - before
+            for each in places
+        ]
     )
 
 

@@ -36,7 +36,7 @@ def group_table(
     label = design_of(data).layout.label
     k, end = data.n_groups, MAX_ROWS // 10
     shown = list(range(k)) if k <= MAX_ROWS else [*range(end), *range(k - end, k)]
-    columns: list[tuple[str, Array]] = [] if places is None else [("x", places)]
+    columns: list[tuple[str, Any]] = [] if places is None else [("x", places)]
     for name, counts in (("n", data.n), ("events", data.successes)):
         if counts is not None:
             columns.append((name, counts.astype(np.int64)))

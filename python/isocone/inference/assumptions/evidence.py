@@ -47,9 +47,14 @@ def line_of(case: Case, response: int) -> Line | None:
     estimates, options = question.estimates, question.call.options
     sizes = estimates.layout.masses()
     if estimates.variance_follows_mean or estimates.events:
-        if (events := estimates.events) is None:
+        if (events := estimates.events) is not None:
+            rates = events.counts / sizes
+        elif (units := estimates.data.units) is not None and units.cov is None:
+            # A design effect from few clusters is rough, so every group gets the largest.
+            rates = estimates.data.means
+            sizes = sizes / units.design_effects().max() if units.cluster else sizes
+        else:
             return None
-        rates = events.counts / sizes
         if case.spec.order_role == "scores":
             rising = np.argsort(scores_of(question.data))
             rates, sizes = rates[rising], sizes[rising]
