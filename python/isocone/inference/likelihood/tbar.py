@@ -192,6 +192,7 @@ TBAR = register(
         function=tbar_test,
         analyse=_analyse,
         takes=("observations", "summary", "ranks", "clusters", "strata"),
+        instead={"covariates": phrase("use {} on each response", named_test("ebar"))},
         several_responses=True,
         rests_on_fit=True,
         least_groups=1,
