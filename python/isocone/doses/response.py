@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from isocone.checks import Array, flag, probability
+from isocone.checks import Array, coverage, flag
 from isocone.distributions.law import NullLaw
 from isocone.doses.assumed import Assumed
 from isocone.errors import AssumptionWarning, InputError, warn
@@ -61,13 +61,7 @@ _ASSUMPTIONS = TestSpec(name="bounds", title="", purpose="", analyse=lambda _: _
 
 
 def error_rate(confidence_level: Any) -> float:
-    level = probability(confidence_level, "confidence_level")
-    if not 0.5 <= level <= 1 - 1e-9:
-        raise InputError(
-            phrase("{} must be from 0.5 to 1 - 1e-9, not {}", argument("confidence_level"), level),
-            remedy="give the coverage, as in 0.95",
-        )
-    return 1 - level
+    return 1 - coverage(confidence_level)
 
 
 @dataclass(frozen=True, eq=False)
