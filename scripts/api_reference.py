@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import isocone as ic
-from isocone.design.plans import planned_tests
+from isocone.design.plans import planned_tests, tests_of_rates
 from isocone.doses.step_down import stepped_tests
 from isocone.inference.registry import specs
 from isocone.screening.screen import screened_tests
@@ -91,7 +91,11 @@ def page() -> str:
 
 
 def tests_page() -> str:
-    uses = {"step_down": stepped_tests(), "power": planned_tests(), "screen": screened_tests()}
+    uses = {
+        "step_down": stepped_tests(),
+        "power": [*planned_tests(), *tests_of_rates()],
+        "screen": screened_tests(),
+    }
     lines = [
         TESTS_INTRODUCTION,
         "| Name | Call | Tests for | Data | Orders | Methods | Also in |",

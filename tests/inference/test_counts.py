@@ -201,7 +201,7 @@ def test_the_steps_of_max_t_are_bounded_as_any_contrasts(order):
     )
 
 
-@pytest.mark.parametrize("test", [ic.max_t_test])
+@pytest.mark.parametrize("test", [ic.max_t_test, ic.chibar_test])
 def test_a_curved_shape_draws_from_the_null_fit(test):
     """Three groups have one contrast, and symmetric data have a level null fit."""
     trials, events = np.array([30, 4, 30]), np.array([1, 2, 1])

@@ -74,6 +74,14 @@ CALLS = {
         ic.Groups.from_counts,
         {"successes": [1, 4, 5], "trials": [10, 10, 10], "labels": None},
     ),
+    "Groups events": (
+        ic.Groups.from_events,
+        {"events": [1, 4, 5], "exposure": [10.0, 8.5, 10], "labels": None},
+    ),
+    "Groups lifetimes": (
+        ic.Groups.from_lifetimes,
+        {"event": [0, 1, 0, 1], "time": [9.0, 8, 5, 6], "group": [0, 0, 1, 1], "k": 3},
+    ),
     "Groups estimates": (
         ic.Groups.from_estimates,
         {"estimates": [1, 0], "cov": COV, "df": 9, "n": [3, 4]},

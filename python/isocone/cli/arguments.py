@@ -92,6 +92,10 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
     add = parser.add_argument_group("counts and published summaries").add_argument
     add("--trials", metavar="COLUMN|N", type=_numbers_or_names,
         help="the response counts successes among these trials")  # fmt: skip
+    add("--time", metavar="COLUMN", help="Poly-k: each row is an animal, with this lifetime")
+    add("--k", type=float, help="with --time: the power of Poly-k; default 3")
+    add("--exposure", metavar="COLUMN|T", type=_numbers_or_names,
+        help="the response counts Poisson events in this time at risk")  # fmt: skip
     add("--n", metavar="COLUMN|N", type=_numbers_or_names,
         help="the response is the mean of this many observations")  # fmt: skip
     add("--sd", metavar="COLUMN|SD[,...]", type=_numbers_or_names,
@@ -177,10 +181,10 @@ def _test_name(text: str) -> str:
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--means", metavar="M,...", type=_rows, required=True,
+    add("--means", "--rates", metavar="M,...", type=_rows, required=True,
         help="one per group; with several responses, M,M;M,M;... by group")  # fmt: skip
-    add("--sd", metavar="SD[,...]", type=numbers, required=True,
-        help="of one observation: one, or one per group; or one per response")  # fmt: skip
+    add("--sd", metavar="SD[,...]", type=numbers,
+        help="of one observation: one, or one per group or response; not for rates")  # fmt: skip
     goal = parser.add_mutually_exclusive_group(required=True).add_argument
     goal("--n", metavar="N[,...]", type=numbers, help="find the power with these group sizes")
     goal("--power", type=float, help="find the group sizes that give this power")

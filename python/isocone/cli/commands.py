@@ -15,12 +15,17 @@ from isocone.cli.orders import order_argument
 from isocone.cli.reading import read_groups
 from isocone.cli.spelling import Spelling
 from isocone.cli.terminal import progress_bar, result_json, result_text
+from isocone.design.plans import tests_of_rates
 from isocone.errors import InputError
 from isocone.inference.defaults import default_for_means
 from isocone.report.base import Result
 
 
 def _spread(options: Namespace, responses: int) -> dict[str, Any]:
+    if options.sd is None:
+        if options.test in tests_of_rates():
+            return {}
+        raise InputError("--sd is required, unless the --test is one of proportions")
     sd = positive_floats(options.sd, "--sd")
     if responses == 1:
         if options.correlation is not None:

@@ -42,6 +42,24 @@ def planned_tests() -> list[str]:
     ]
 
 
+def tests_of_rates() -> list[str]:
+    """Those whose power is found for binomial counts."""
+    return [name for name, spec in specs().items() if spec.power.takes_rates]
+
+
+def _require_rates(true: Array, has_variance: bool) -> None:
+    if has_variance:
+        raise InputError(
+            "the variances of proportions follow from their rates",
+            remedy=phrase("leave out {} and {}", argument("sd"), argument("known_variance")),
+        )
+    if true.min() < 0 or true.max() > 1:
+        raise InputError(
+            f"the rates run from {true.min():g} to {true.max():g}; each must be from 0 to 1",
+            argument="means",
+        )
+
+
 def _spread(sd: Any, cov: Any, groups: int, responses: int) -> tuple[Array, Array | None]:
     """A covariance; and each group's standard deviations over its own, if they differ."""
     if (sd is None) == (cov is None):
@@ -118,7 +136,7 @@ def checked_route(
     sim: SimulationOptions,
 ) -> PowerRoute:
     is_named = isinstance(test, str) or not np.iterable(test)
-    spec = spec_of(test, planned_tests()) if is_named else MATRIX
+    spec = spec_of(test, [*planned_tests(), *tests_of_rates()]) if is_named else MATRIX
     require_known(sim, (*_KEYWORDS, *SimulationOptions.__annotations__), "a plan")
     true = finite_floats(means, "means", (1, 2))
     if true.ndim == 1:
@@ -138,6 +156,9 @@ def checked_route(
         )
     orders, sides = sided_orders(order, p)
     spec.require_responses(sum(each is not None for each in orders), range(p))
+    if spec.power.takes_rates:
+        _require_rates(true, is_known or sd is not None or cov is not None)
+        sd = 1.0
     sd_ratios: Array | None
     correlations, is_equal = None, spec.checked_equal_var(equal_var)
     if sd is None and cov is not None and finite_floats(cov, "cov").ndim in (1, 3):
@@ -152,6 +173,7 @@ def checked_route(
         sd_ratios=sd_ratios,
         correlations=correlations,
         tells_shapes=takes_shapes and correlations is not None,
+        is_of_rates=spec.power.takes_rates,
         equal_var=is_equal,
         order=orders[0] if len(set(map(id, orders))) == 1 else orders,
         x=Groups.from_counts(np.zeros(k), np.ones(k), x=x).x,

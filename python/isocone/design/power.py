@@ -35,7 +35,7 @@ class PowerResult(Result):
     scale : float or ndarray
     n : ndarray
         The size of each group.
-    method : {"exact", "qmc", "monte-carlo"}
+    method : {"exact", "qmc", "monte-carlo", "rounded scores", "asymptotic"}
     name, test : str
     alpha : float
     seed, n_resamples : int or None
@@ -78,6 +78,8 @@ class PowerResult(Result):
 
     @property
     def _sd(self) -> Array:
+        if self._plan.is_of_rates:
+            return np.sqrt(self._plan.means * (1 - self._plan.means))
         return self._plan.unit_sd * np.sqrt(np.diag(self._plan.cov))
 
     def __repr__(self) -> str:
@@ -103,7 +105,7 @@ class PowerResult(Result):
         plan = self._plan
         single = plan.means.shape[1] == 1
         own = plan.true_correlations * self._sd[:, None] * self._sd[:, :, None]
-        cov = plan.cov if plan.sd_ratios is None else own
+        cov = plan.cov if plan.sd_ratios is None and not plan.is_of_rates else own
         return {
             **{name: getattr(self, name) for name in names},
             "means": plan.means[:, 0] if single else plan.means,
@@ -119,7 +121,7 @@ class PowerResult(Result):
         rows = list(zip(range(len(self.n)), plan.x, self.n, *plan.means.T, strict=True))
         responses = plan.means.shape[1]
         means = ["Mean"] if responses == 1 else [f"Mean {j}" for j in range(responses)]
-        tables = [Table(("Group", "x", "n", *means), rows)]
+        tables = [Table(("Group", "x", "n", *(["Rate"] if plan.is_of_rates else means)), rows)]
         draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
         findings = [("Observations", int(self.n.sum())), ("Method", self.method + draws)]
         if np.ndim(self.scale):
@@ -135,9 +137,12 @@ class PowerResult(Result):
             ("Standard deviation", sd),
             ("Variance", "known" if plan.known_variance else estimated),
         ]
+        scaled, notes = "Means", ["The observations are taken to be independent and normal."]
+        if plan.is_of_rates:
+            setting, scaled = setting[:2], "Gaps from the first rate"
+            notes = ["The trials are taken to be independent."]
         if not np.ndim(self.scale) and self.scale != 1:
-            setting.append(("Means multiplied by", self.scale))
-        notes = ["The observations are taken to be independent and normal."]
+            setting.append((f"{scaled} multiplied by", self.scale))
         is_told = plan.known_variance or plan.tells_shapes
         if plan.sd_ratios is not None and plan.equal_var and not is_told:
             notes.append(phrase(_POOLED, argument("scale", 0), argument("equal_var", False)))
@@ -196,7 +201,8 @@ def power(
         The name of a test. The power of the tests of contrasts is integrated: for "williams" it
         is that of the top dose, and for "dunnett" that of any dose. Any other is simulated.
     means : array_like, shape (k,) or (k, p)
-        The true means. A vector is k groups of one response; "kudo" also takes one group, (1, p).
+        The true means, or for "cochran-armitage" the true proportions, which take no `sd`.
+        A vector is k groups of one response; "kudo" also takes one group, (1, p).
     n : int or array_like, shape (k,)
         The size of every group, or of each.
     sd, cov : array_like
@@ -214,7 +220,7 @@ def power(
         That of the test. With unequal `sd`, the default is the power of a test that wrongly pools
         them; ``scale=0`` gives its true size.
     scale : float or array_like
-        Multiplies the means. An array gives a power curve.
+        Multiplies the means, or the proportions' gaps from the first. An array gives a curve.
     method : str
         That of the test. If it has no fast route, each simulated study is tested in full.
     **sim

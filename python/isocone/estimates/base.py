@@ -30,7 +30,9 @@ DesignFeature = Literal[
     "counts in strata and clusters",
 ]
 """The first three are of measurements, whose clusters are observed by their means."""
-Feature = Literal["observations", "summary", "ranks", "counts", "estimates", DesignFeature]
+Feature = Literal[
+    "observations", "summary", "ranks", "counts", "estimates", "events", "lifetimes", DesignFeature
+]
 """What is true of a data set, and a test has to allow for."""
 COUNT_FEATURES: tuple[Feature, ...] = (
     "counts",

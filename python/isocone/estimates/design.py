@@ -82,7 +82,7 @@ def _shared(sizes: bytes, x: bytes, labels: tuple[Any, ...], types: tuple[type, 
 
 
 def design_of(data: Groups) -> Design:
-    sizes = None if data.n is None else data.n.astype(np.float64)
+    sizes = data.exposure if data.n is None else data.n.astype(np.float64)
     if sizes is None or len(sizes) > _SHARED_GROUPS:
         return Design(Layout(data.n_groups, data.x, sizes, data.labels))
     return _shared(sizes.tobytes(), data.x.tobytes(), data.labels, tuple(map(type, data.labels)))

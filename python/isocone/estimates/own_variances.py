@@ -27,6 +27,7 @@ _REFUSALS = {
         "use the observations themselves",
     ),
     "counts": ("the variances of proportions follow from their rates", _LEAVE_OUT),
+    "events": ("the variances of Poisson counts follow from their rates", _LEAVE_OUT),
     "estimates": (
         "estimates bring their own covariance",
         phrase("{}; a model allows for unequal variances by a robust covariance", _LEAVE_OUT),

@@ -28,11 +28,8 @@ class Counted(Estimates):
     caveat = "The p-value is a normal approximation, which can be too small when events are rare."
     variance_follows_mean = True
     when_constant: str
-    rarer: str
-
-    @cached_property
-    def tally(self) -> Tally:
-        raise NotImplementedError
+    rarer = "of the rarer outcome"
+    tally: Tally
 
     @property
     def is_constant(self) -> bool:
@@ -119,21 +116,33 @@ class Counted(Estimates):
 class Proportions(Counted):
     bounds = (0.0, 1.0)
     when_constant = "every trial has the same outcome, so the proportions have no variance"
-    rarer = "of the rarer outcome"
+
+    def __init__(self, data: Groups) -> None:
+        super().__init__(data)
+        self.tally = Tally(self.events.counts.astype(np.float64), self.layout.masses())
 
     @cached_property
     def events(self) -> Events:
         assert self.data.successes is not None
         return Events(self.data.successes, self.data.n)
 
-    @cached_property
-    def tally(self) -> Tally:
-        return Tally(self.events.counts.astype(np.float64), self.layout.masses())
-
     def expected_counts(self, covariance: Covariance) -> Array:
         trials = self.layout.masses()
         products = covariance.variances * trials
         return np.asarray(trials * 2 * products / (1 + np.sqrt(np.maximum(1 - 4 * products, 0))))
+
+
+class Rates(Counted):
+    """The sizes of the groups are their exposures."""
+
+    bounds = (0.0, math.inf)
+    when_constant = "there are no events, so the rates have no variance"
+    rarer = "events"
+
+    def __init__(self, data: Groups) -> None:
+        super().__init__(data)
+        assert data.successes is not None
+        self.tally = Tally(data.successes.astype(np.float64), self.layout.masses(), True)
 
 
 def as_counts(estimates: Estimates) -> Estimates:

@@ -10,6 +10,7 @@ from isocone.errors import InputError
 from isocone.estimates import Estimates, estimates_of
 from isocone.estimates.covariance import Covariance
 from isocone.estimates.design import design_of
+from isocone.estimates.proportions import Rates
 from isocone.fits.joint import solve
 from isocone.fits.likelihood import Tallies, distance_to_maximum, likeliest_rates
 from isocone.fits.multivariate import JointProblem
@@ -94,6 +95,8 @@ class _RatesProblem(_GroupsProblem):
 
 def tallies_of(estimates: Estimates) -> Tallies | None:
     """If the data are independent counts."""
+    if isinstance(estimates, Rates):
+        return Tallies(estimates.tally.counts, estimates.tally.sizes, False)
     if (events := estimates.events) is None:
         return None
     return Tallies(events.counts.astype(float), events.trials.astype(float), True)
@@ -189,7 +192,8 @@ def fit_means(
 
 def _within(bounds: tuple[float, float], data: Groups, fit: Fit, order: Any) -> Fit:
     problem = fit._problem
-    within = Regression(data.means, np.asarray(data.n, np.float64), order, False)
+    sizes = data.n if data.exposure is None else data.exposure
+    within = Regression(data.means, np.asarray(sizes, np.float64), order, False)
     within.bounds, within.groups = bounds, problem.layout
     fitted, method, n_iter = within.fit_each()
     return BoundedFit(fitted, method, problem, n_iter, _bounded=Fit(fitted, method, within, n_iter))

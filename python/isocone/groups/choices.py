@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-Kind = Literal["observations", "ranks", "summary", "counts", "estimates"]
+Kind = Literal["observations", "ranks", "summary", "counts", "estimates", "events", "lifetimes"]
 NanPolicy = Literal["raise", "omit"]
 EmptyPolicy = Literal["raise", "drop"]
 DecimalMark = Literal[".", ","]

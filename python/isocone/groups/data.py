@@ -36,13 +36,13 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     x : ndarray, shape (k,)
         The groups' rising positions: numeric labels unless given, else 0, 1, 2...
     n : ndarray, shape (k,)
-        The groups' sizes; None for estimates given without them.
+        The groups' sizes; None for events, and for estimates given without them.
     means : ndarray, shape (k,) or (k, p)
     cov : float, ndarray of shape (p, p), or None
         The pooled covariance of one observation.
     df : float
         Its degrees of freedom; infinite if it is known.
-    kind : {"observations", "ranks", "summary", "counts", "estimates"}
+    kind : {"observations", "ranks", "summary", "counts", "estimates", "events", "lifetimes"}
     origin, centred : ndarray, shapes (p,) and (k, p)
         ``means`` as ``origin + centred``, which keeps the differences of data far from zero.
     observations : ndarray of shape (N, p), or None
@@ -51,6 +51,10 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         Counts; known covariances that differ between groups; the covariance of estimates.
     adjusted_means, adjusted_cov : ndarray or None
         Of a model with covariates: the estimates at the covariates' means, which reports show.
+    exposure : ndarray or None
+        What the counts are divided by: the time at risk of events, or the Poly-k adjusted `n`.
+    lifetimes, poly : ndarray of shape (N, 2) and (float, float), or None
+        Each animal's event and time, sorted by group; the power k and the length of the study.
     units : Units or None
         The covariates, strata and clusters. With the first two, `means`, `cov` and `df` are the
         adjusted ones; with clusters, each of the `observations` is a cluster's mean.
@@ -89,6 +93,9 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     adjusted_means: Array | None = None
     adjusted_cov: Array | None = None
     units: Units | None = None
+    exposure: Array | None = None
+    lifetimes: Array | None = None
+    poly: tuple[float, float] | None = None
     by: str | None = None
     n_omitted: int = 0
     has_correlations: bool = True
@@ -125,7 +132,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     def sd(self) -> Array | None:
         """Each group's own standard deviation, shaped like `means`; NaN for a group of one.
 
-        None for estimates, and for a summary that came with a pooled spread or with none.
+        None for estimates, events and lifetimes, and for a summary that came with a pooled spread
+        or with none.
 
         Examples
         --------
@@ -166,7 +174,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         Sizes, means, each group's own spread, the pooled one, counts and omitted rows are those of
         the whole. The observations are not kept. A shard may lack groups; `levels` is needed only
         if the shards leave the order of the labels open. Shards with covariates, strata or
-        clusters are refused.
+        clusters are refused, and so are lifetimes.
 
         Examples
         --------

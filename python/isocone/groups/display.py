@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isocone.checks import Array
-from isocone.groups import spreads, units
+from isocone.groups import exposures, spreads, units
 from isocone.groups.moments import Fields
 from isocone.report.content import Observations, Panel, Report, Table
 
@@ -15,7 +15,10 @@ _CONTENT = {
     "summary": "Summaries",
     "counts": "Counts",
     "estimates": "Estimates",
+    "events": "Events",
+    "lifetimes": "Tumours and lifetimes",
 }
+_EXPOSURE_HEADINGS = {"events": "exposure", "lifetimes": "adjusted n"}
 
 
 def standard_errors(data: Fields) -> Array | None:
@@ -24,6 +27,8 @@ def standard_errors(data: Fields) -> Array | None:
         return np.sqrt(np.diag(data["estimate_cov"]).clip(0))
     if data["units"] and (data["units"].adjusts or data["kind"] == "counts"):
         return units.standard_errors(data)
+    if data["kind"] in exposures.KINDS:
+        return np.sqrt(exposures.own_variances(data))
     if data["kind"] == "counts":
         return np.sqrt(data["means"] * (1 - data["means"]) / data["n"])
     sd = spreads.standard_deviations(data)
@@ -46,7 +51,10 @@ def _cells(values: Array) -> list[float | None]:
 
 def report(data: Fields) -> Report:
     columns = [(data["by"] or "group", [str(label) for label in data["labels"]]), ("x", data["x"])]
-    columns += [(name, data[name]) for name in ("n", "successes") if data[name] is not None]
+    headings = {"n": "n", "successes": "successes"}
+    if data["exposure"] is not None:
+        headings |= {"successes": "events", "exposure": _EXPOSURE_HEADINGS[data["kind"]]}
+    columns += [(text, data[name]) for name, text in headings.items() if data[name] is not None]
     if data["units"] and data["units"].cluster and data["kind"] == "counts":
         columns.append(("clusters", data["units"].sizes))
         columns.append(("design effect", data["units"].design_effects()))
@@ -61,7 +69,7 @@ def report(data: Fields) -> Report:
     if errors is not None and errors.ndim == 1:
         columns.append(("standard error", _cells(errors)))
     findings = []
-    if data["cov"] is not None and data["kind"] != "counts":
+    if data["cov"] is not None and data["successes"] is None:
         findings.append(("Pooled standard deviation", np.sqrt(np.diag(np.atleast_2d(data["cov"])))))
     if math.isfinite(data["df"]):
         findings.append(("Degrees of freedom", data["df"]))
@@ -77,6 +85,8 @@ def _quantity(data: Fields, response: int) -> str:
     name, values, design = data["responses"][response], data["observations"], data["units"]
     if data["kind"] == "ranks":
         name = f"mean rank of {name}"
+    elif data["exposure"] is not None:
+        name = name if name in ("rate", "adjusted rate") else f"rate ({name})"
     elif (
         data["kind"] == "counts"
         or (design and design.cluster and design.events is not None)

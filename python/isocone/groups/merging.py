@@ -9,7 +9,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.groups import moments, notes, spreads
+from isocone.groups import exposures, moments, notes, spreads
 from isocone.groups.labels import Labels, match_levels, natural_order, positions
 from isocone.groups.moments import Fields
 from isocone.groups.summaries import group_sizes
@@ -33,6 +33,16 @@ def _require_alike(parts: Sequence[Fields]) -> None:
                 remedy="merge the observations' summaries instead",
                 argument="parts",
             )
+        if part["kind"] == "lifetimes":
+            raise InputError(
+                f"parts[{i}] holds lifetimes, whose weights depend on the longest of the study",
+                remedy="join the rows, and build one Groups from them all",
+                argument="parts",
+            )
+        if (part["kind"] == "events") != (parts[0]["kind"] == "events"):
+            raise InputError(
+                f"parts[0] and parts[{i}] mix events with other data", argument="parts"
+            )
         if (part["kind"] == "counts") != (parts[0]["kind"] == "counts"):
             raise InputError(
                 f"parts[0] and parts[{i}] mix counts with measurements", argument="parts"
@@ -43,7 +53,7 @@ def _require_alike(parts: Sequence[Fields]) -> None:
                 f"{listing(parts[0]['responses'])}; they must match, in order",
                 argument="parts",
             )
-        if part["kind"] == "counts":
+        if part["kind"] in ("counts", "events"):
             continue
         within = int(part["n"].sum()) - len(part["n"])
         if part["df"] != within or (within and part["cov"] is None):
@@ -166,11 +176,13 @@ def merge(parts: Sequence[Fields], levels: Any) -> Fields:
         counts = np.concatenate([part[name] for part in parts])
         return np.bincount(np.concatenate(rows), counts, len(labels))
 
-    n = group_sizes(total("n"), "n", labels)
-    if parts[0]["kind"] == "counts":
+    if parts[0]["kind"] == "events":
+        fields = exposures.from_events(total("successes"), total("exposure"), labels=labels, x=None)
+    elif parts[0]["kind"] == "counts":
+        n = group_sizes(total("n"), "n", labels)
         fields = moments.count_moments(total("successes").astype(np.int64), n)
     else:
-        fields = _pooled_moments(parts, rows, n)
+        fields = _pooled_moments(parts, rows, group_sizes(total("n"), "n", labels))
     fields |= {
         "labels": labels,
         "x": positions(labels, x or None),

@@ -57,6 +57,9 @@ def stated_by(data: Fields) -> Iterator[Note]:
             yield Note.on("empty levels", f"Left out for having no observations: {listing(empty)}.")
     if data.get("units"):
         yield from notes_on(data["units"], data["kind"])
+    if data.get("poly"):
+        text = "Poly-{0:g}: an animal without the tumour counts for (time / {1:g})^{0:g} of one."
+        yield Note.on("design", text.format(*data["poly"]))
     if data["kind"] == "ranks":
         yield RANKED
 

@@ -146,6 +146,14 @@ def designed(
     return unit_columns.with_units(rows, design, is_graded=bool(scales))
 
 
+def one_column(values: Any, name: str) -> Array:
+    """Numbers or truth values, with NaN for any that is missing."""
+    matrix, names, scales = grades.response_matrix(values, name)
+    if len(names) > 1 or scales:
+        raise InputError(f"{name} must be one column of numbers", argument=name)
+    return matrix[:, 0]
+
+
 def from_arrays(y: Any, group: Any, *, trials: Any = None, **options: Any) -> Fields:
     read = grades.response_matrix(y, "y")
     rows = len(read[0])

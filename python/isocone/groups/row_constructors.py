@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from isocone.groups import observed
+from isocone.groups import exposures, observed
 from isocone.groups.choices import DecimalMark, EmptyPolicy, HiddenRows, NanPolicy
 from isocone.groups.moments import Fields
 
@@ -126,6 +126,48 @@ class RowConstructors:
         return cls(**observed.from_samples(samples, labels, x, nan_policy))
 
     @classmethod
+    def from_lifetimes(
+        cls,
+        event: Any,
+        time: Any,
+        group: Any,
+        *,
+        k: float = 3,
+        levels: Any = None,
+        x: Any = None,
+        nan_policy: NanPolicy = "raise",
+    ) -> Self:
+        """Poly-k tumour rates, which allow for animals that die early.
+
+        Parameters
+        ----------
+        event, time, group : array_like, shape (N,)
+            For each animal: whether it had the tumour, its time on study, and its label.
+        k : float
+            The chance of a tumour is taken to grow as this power of time.
+        levels, x, nan_policy
+            As in `from_frame`.
+
+        Notes
+        -----
+        An animal counts for 1 if it has the tumour, and else for :math:`(t / t_{max})^k`.
+        `exposure` is each group's sum of these weights, and `means` its tumours over that sum.
+
+        References
+        ----------
+        Bailer & Portier (1988); Bieler & Williams (1993).
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> data = ic.Groups.from_lifetimes([0, 1, 0, 1], [104, 80, 52, 60], [0, 0, 5, 5])
+        >>> data.exposure, data.means.round(3)
+        (array([2.   , 1.125]), array([0.5  , 0.889]))
+        """
+        options: Fields = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": "raise"}
+        return cls(**exposures.from_lifetimes(event, time, group, k=k, **options))
+
+    @classmethod
     def from_file(
         cls,
         path: Any,
@@ -148,6 +190,9 @@ class RowConstructors:
         covariates: Any = None,
         strata: Any = None,
         cluster: Any = None,
+        time: str | None = None,
+        k: float | None = None,
+        exposure: str | float | None = None,
         n: str | int | None = None,
         sd: Any = None,
         se: Any = None,
@@ -173,6 +218,10 @@ class RowConstructors:
             Columns that hold replicates of one response, which `response` may name.
         trials : str or int, optional
             The response counts events among this many: a column, or a number.
+        time : str, optional
+            The column of lifetimes; with `k`, as in `from_lifetimes`.
+        exposure : str or float, optional
+            The response counts Poisson events in this time at risk: a column, or a number.
         n, sd, se : str or number, optional
             Each row is a mean of `n` observations, with their standard deviation or its standard
             error. With several responses, `sd` or `se` lists one for each.
@@ -209,4 +258,5 @@ class RowConstructors:
         options |= {"where": where, "wide": wide, "replicates": replicates}
         options |= {"covariates": covariates, "strata": strata, "cluster": cluster}
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
+        options |= {"time": time, "k": k, "exposure": exposure}
         return cls(**from_file(path, response, by, hidden_rows=hidden_rows, **options))

@@ -35,7 +35,7 @@ def spread_of(data: Fields, correlations: bool = True) -> Array | None:
         return _of_observations(data["observations"], n, whole)
     if data["kind"] == "counts":
         return (data["means"] * (1 - data["means"]) * n / np.maximum(n - 1, 1))[:, None]
-    if data["kind"] == "estimates":
+    if data["kind"] in ("estimates", "events", "lifetimes"):
         return None
     spread = data["_spread"] if data["group_cov"] is None else data["group_cov"]
     if spread is None and data["cov"] is not None and math.isinf(data["df"]):

@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.checks import finite_floats, flag, integer, one_of
 from isocone.errors import InputError
-from isocone.groups import moments, notes, spreads, stored_units, summaries
+from isocone.groups import exposures, moments, notes, spreads, stored_units, summaries
 from isocone.groups.choices import KINDS, Kind
 from isocone.groups.labels import label_list
 from isocone.groups.moments import Fields
@@ -17,13 +17,19 @@ from isocone.report.base import FORMAT
 
 # Before `has_correlations` was a field, these very words were its only record.
 _OLD_RECORD = "Standard deviations give no correlations: the responses are taken as uncorrelated."
-_LATER_FIELDS = dict.fromkeys(("_spread", "adjusted_means", "adjusted_cov", "units"))
+_AT_RISK = ("exposure", "lifetimes", "poly")
+_LATER_FIELDS = dict.fromkeys(("_spread", "adjusted_means", "adjusted_cov", "units", *_AT_RISK))
 # A reader of the first format would take strata, covariates and clustered counts for plain data.
 DESIGN_FORMAT = 2
 
 
 def document(data: Fields) -> Fields:
     fields = {name.lstrip("_"): value for name, value in data.items()}
+    for name in _AT_RISK:
+        if fields[name] is None:
+            del fields[name]
+    if data["kind"] in exposures.KINDS:
+        fields["format"] = DESIGN_FORMAT
     if units := fields.pop("units"):
         fields["units"] = units.document()
         if units.adjusts or data["kind"] == "counts":
@@ -46,7 +52,7 @@ def _parse(text: Any) -> dict[str, Any]:
             f"the JSON has the format {found!r}, but this version of isocone reads format "
             f"{FORMAT} or {DESIGN_FORMAT}"
         )
-    if found == DESIGN_FORMAT and stored.get("units") is None:
+    if found == DESIGN_FORMAT and stored.get("units") is None and "exposure" not in stored:
         raise InputError(f"the JSON has the format {found}, but lacks the design that it is for")
     return stored
 
@@ -115,6 +121,10 @@ def _restore(stored: Fields) -> Fields:
     layout = {"labels": stored["labels"], "x": stored["x"]}
     if kind == "counts":
         fields = summaries.from_counts(stored["successes"], stored["n"], **layout)
+    elif kind in exposures.KINDS:
+        if stored.get("units") is not None:
+            raise InputError(f"the JSON gives a design to {kind}, which take none")
+        fields = exposures.restored(stored, layout)
     elif kind == "estimates":
         cov = stored["estimate_cov"]
         fields = summaries.from_estimates(stored["means"], cov, df=df, n=stored["n"], **layout)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.groups import moments, notes, spreads, units
+from isocone.groups import exposures, moments, notes, spreads, units
 from isocone.groups.moments import Fields
 
 
@@ -50,6 +50,8 @@ def select(data: Fields, groups: Any, responses: Any) -> Fields:
             "has_correlations": True,
             "notes": notes.without(data["notes"], ["correlations"]),
         }
+    if data["kind"] in exposures.KINDS:
+        return fields | exposures.selected(data, rows, fields["labels"])
     if data["units"]:
         fields["units"] = data["units"].of_groups(rows)
         if data["kind"] == "counts":

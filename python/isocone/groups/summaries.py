@@ -27,14 +27,14 @@ MAX_ESTIMATES = 5_000
 MAX_COVARIANCE_ENTRIES = 10**8
 
 
-def _layout(count: int, labels: Any, x: Any, name: str) -> Fields:
+def layout_of(count: int, labels: Any, x: Any, name: str) -> Fields:
     if not count:
         raise InputError(f"{name} is empty; there must be at least one group", argument=name)
     checked = given_labels(labels, count)
     return {"labels": checked, "x": positions(checked, x), "_x_given": x is not None}
 
 
-def _whole_numbers(values: Any, name: str, count: int) -> NDArray[np.int64]:
+def whole_numbers(values: Any, name: str, count: int) -> NDArray[np.int64]:
     array = finite_floats(values, name, (0, 1))
     if array.ndim and len(array) != count:
         raise InputError(
@@ -54,7 +54,7 @@ def _whole_numbers(values: Any, name: str, count: int) -> NDArray[np.int64]:
 
 
 def group_sizes(values: Any, name: str, labels: Labels) -> NDArray[np.int64]:
-    sizes = _whole_numbers(values, name, len(labels))
+    sizes = whole_numbers(values, name, len(labels))
     require_occupied(labels, sizes, f"leave it out, or correct {name}")
     return sizes
 
@@ -159,7 +159,7 @@ def from_summary(
 ) -> Fields:
     labels, means, n, sd, cov, x = _aligned_summary(labels, means, n, sd, cov, x, responses)
     values = finite_floats(means, "means", (1, 2))
-    layout = _layout(len(values), labels, x, "means")
+    layout = layout_of(len(values), labels, x, "means")
     values = values[:, None] if values.ndim == 1 else values
     names = _response_names(responses, means, require_response_count(values.shape[1]))
     moments.require_moderate(values, "means")
@@ -193,8 +193,8 @@ def from_counts(successes: Any, trials: Any, *, labels: Any, x: Any) -> Fields:
     labels, rows = alignment.by_group(labels, successes=successes, trials=trials, x=x)
     successes, trials, x = rows.values()
     count = len(finite_floats(successes, "successes", 1))
-    layout = _layout(count, labels, x, "successes")
-    events = _whole_numbers(successes, "successes", count)
+    layout = layout_of(count, labels, x, "successes")
+    events = whole_numbers(successes, "successes", count)
     sizes = group_sizes(trials, "trials", layout["labels"])
     if (events > sizes).any():
         i = int(np.argmax(events > sizes))
@@ -212,7 +212,7 @@ def from_estimates(estimates: Any, cov: Any, *, df: Any, n: Any, labels: Any, x:
     k = len(values)
     if k > MAX_ESTIMATES:
         raise InputError(f"there are {k:,} estimates, above the limit of {MAX_ESTIMATES:,}")
-    layout = _layout(k, labels, x, "estimates")
+    layout = layout_of(k, labels, x, "estimates")
     matrix = finite_floats(cov, "cov")
     if matrix.shape in ((), (k,)):
         matrix = np.diag(np.broadcast_to(matrix, (k,)))

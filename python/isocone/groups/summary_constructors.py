@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from isocone.groups import models, summaries
+from isocone.groups import exposures, models, summaries
 
 
 class SummaryConstructors:
@@ -68,6 +68,22 @@ class SummaryConstructors:
         array([0.1, 0.4, 0.5])
         """
         return cls(**summaries.from_counts(successes, trials, labels=labels, x=x))
+
+    @classmethod
+    def from_events(
+        cls, events: ArrayLike, exposure: ArrayLike, *, labels: Any = None, x: Any = None
+    ) -> Self:
+        """Rates, from each group's Poisson count of events in its time at risk.
+
+        The events must be independent: if they come in bursts, p-values are too small.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.Groups.from_events([2, 6, 9], [100, 120, 90]).means
+        array([0.02, 0.05, 0.1 ])
+        """
+        return cls(**exposures.from_events(events, exposure, labels=labels, x=x))
 
     @classmethod
     def from_estimates(

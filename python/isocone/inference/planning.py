@@ -55,6 +55,7 @@ class Plan:
     contrasts: Array | None = None
     correlations: Array | None = None
     tells_shapes: bool = False
+    is_of_rates: bool = False
 
     @property
     def labels(self) -> tuple[float, ...]:
@@ -127,6 +128,8 @@ class PowerRoute:
     plan: Plan
     takes_two_sides: ClassVar[bool] = False
     """Of a subclass. If not, this class stands in for a two-sided plan."""
+    takes_rates: ClassVar[bool] = False
+    """Whether the means are the proportions of binomial counts, which need no variance."""
 
     @classmethod
     def serves(cls, plan: Plan) -> bool:

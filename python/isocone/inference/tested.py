@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 def group_fields(data: Groups) -> dict[str, Any]:
-    return {"labels": data.labels, "x": data.x, "n": data.n, "means": data.means, "sd": data.sd}
+    fields = {"labels": data.labels, "x": data.x, "n": data.n, "means": data.means, "sd": data.sd}
+    if data.exposure is not None:
+        fields |= {"events": data.successes, "exposure": data.exposure}
+    return fields
 
 
 def _cell(value: Any) -> Any:
@@ -40,6 +43,8 @@ def group_table(
     for name, counts in (("n", data.n), ("events", data.successes)):
         if counts is not None:
             columns.append((name, counts.astype(np.int64)))
+    if data.exposure is not None:
+        columns.append(("exposure" if data.lifetimes is None else "adjusted n", data.exposure))
     if data.units and data.units.cluster and data.successes is not None:
         columns += [("clusters", data.units.sizes), ("design effect", data.units.design_effects())]
     is_moved = data.units is not None and data.units.cov is not None

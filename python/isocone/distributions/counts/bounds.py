@@ -31,7 +31,9 @@ def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
         high = special.gammainccinv(counts + 1, tail) / sizes
     else:
         low = special.betaincinv(some, others + 1, tail)
-        high = 1 - special.betaincinv(np.maximum(others, 1), counts + 1, tail) * (others > 0)
+        high = 1 - special.betaincinv(np.where(others > 0, others, 1), counts + 1, tail) * (
+            others > 0
+        )
     return (tally.rates - low * (counts > 0)).clip(0), (high - tally.rates).clip(0)
 
 

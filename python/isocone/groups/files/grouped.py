@@ -9,7 +9,7 @@ import numpy as np
 
 from isocone.checks import Array, flag
 from isocone.errors import InputError
-from isocone.groups import notes, observed, summaries, unit_columns
+from isocone.groups import exposures, notes, observed, summaries, unit_columns
 from isocone.groups.choices import EmptyPolicy
 from isocone.groups.coding import Mask
 from isocone.groups.columns import Column, response_names
@@ -25,6 +25,7 @@ Source = str | float
 """A column's name, or one number for every row."""
 
 TRIALS, N, SD, SE, DF = map(argument, ("trials", "n", "sd", "se", "df"))
+TIME, EXPOSURE = argument("time"), argument("exposure")
 WIDE, REPLICATES = argument("wide", True), argument("replicates")
 
 
@@ -40,6 +41,9 @@ class Meaning:
     covariates: Sequence[str] = ()
     strata: Sequence[str] = ()
     cluster: Sequence[str] = ()
+    time: str | None = None
+    k: float | None = None
+    exposure: Source | None = None
 
     @property
     def design(self) -> list[str]:
@@ -48,13 +52,37 @@ class Meaning:
 
     @property
     def columns(self) -> list[str]:
-        return [each for each in (self.trials, self.n, *self.sd, *self.se) if isinstance(each, str)]
+        sources = self.trials, self.n, *self.sd, *self.se, self.time, self.exposure
+        return [each for each in sources if isinstance(each, str)]
 
     @property
     def is_summary(self) -> bool:
         return bool(self.n is not None or self.sd or self.se or self.df is not None)
 
+    def _check_at_risk(self, responses: Sequence[str]) -> None:
+        if self.k is not None and self.time is None:
+            raise InputError(phrase("{} is the power of Poly-k, and needs {}", argument("k"), TIME))
+        if self.time is None and self.exposure is None:
+            return
+        which = EXPOSURE if self.time is None else TIME
+        if not (isinstance(self.time, str | None) and isinstance(self.exposure, str | Real | None)):
+            raise InputError(phrase("{} takes a column, and {} that or a number", TIME, EXPOSURE))
+        given = sum(each is not None for each in (self.time, self.exposure, self.trials))
+        if given > 1 or self.is_summary:
+            text = "{}, {}, {} and summaries each say what the response is"
+            raise InputError(phrase(text, TIME, EXPOSURE, TRIALS), remedy="give one")
+        if self.design:
+            text = "{} does not go with {}, {} or {}"
+            raise InputError(
+                phrase(text, which, *map(argument, ROLES)),
+                remedy=phrase("take one stratum at a time with {}", argument("where")),
+            )
+        if len(responses) > 1 or responses[0] in self.columns:
+            text = "{} takes one {}, the events, in another column"
+            raise InputError(phrase(text, which, argument("response")))
+
     def check(self, responses: Sequence[str]) -> None:
+        self._check_at_risk(responses)
         for each in (self.trials, self.n, *self.sd, *self.se):
             if not isinstance(each, str | Real | None):
                 raise InputError(
@@ -148,6 +176,20 @@ def _counts(reading: _Reading, name: str, trials: Source | None) -> Fields:
     events, sizes = reading.counts(events, name, 0), reading.counts(sizes, trials, 1)
     reading.refuse(events > sizes, name, "there are more successes than trials")
     return reading.rows({name: events}, replace(reading.design, trials=[Variable("trials", sizes)]))
+
+
+def _at_risk(reading: _Reading, name: str, meaning: Meaning) -> Fields:
+    events = reading.counts(reading.values(name), name, 0)
+    if meaning.time is not None:
+        times = reading.values(meaning.time)
+        reading.refuse(events > 1, name, "an animal has the tumour (1) or not (0)")
+        reading.refuse(times < 0, meaning.time, "a lifetime cannot be negative")
+        rows = reading.rows({name: events, meaning.time: times})
+        return exposures.lifetimes_of_rows(rows, 3 if meaning.k is None else meaning.k)
+    assert meaning.exposure is not None
+    sizes = reading.values(meaning.exposure)
+    reading.refuse(sizes <= 0, meaning.exposure, "an exposure must be positive")
+    return exposures.events_of_rows(reading.rows({name: events, f"exposure of {name}": sizes}))
 
 
 def _mean_and_spread(
@@ -251,6 +293,8 @@ def groups_of(
     if grouping is None:
         grouping = table.grouping()
     reading = _Reading(table, grouping, x, empty, list(remarks), _design(table, meaning))
+    if meaning.time is not None or meaning.exposure is not None:
+        return _at_risk(reading, names[0], meaning)
     is_fraction = len(names) == 1 and compound.has_form(table, names[0], compound.FRACTION)
     if meaning.trials is not None or (is_fraction and not meaning.is_summary):
         return _counts(reading, names[0], meaning.trials)
@@ -306,7 +350,8 @@ def from_file(
         raise InputError(phrase(text, argument("by"), WIDE))
     names = _responses(response, wide, replicates)
     design = [unit_columns.names_in(reading.pop(role, None)) for role in ROLES]
-    meaning = Meaning(trials, n, _several(sd), _several(se), df, *design)
+    at_risk = {name: reading.pop(name, None) for name in ("time", "k", "exposure")}
+    meaning = replace(Meaning(trials, n, _several(sd), _several(se), df, *design), **at_risk)
     meaning.check(names)
     others = [*meaning.columns, *([x] if isinstance(x, str) else [])]
     if wide or replicates:

@@ -12,6 +12,8 @@ from isocone.errors import ConvergenceError, InputError
 from isocone.estimates import estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.proportions import Counted
+from isocone.estimates.tally import Tally
 from isocone.fits.joint import solve
 from isocone.groups.scores import scores_of
 from isocone.inference.assumptions.case import Case
@@ -47,18 +49,7 @@ def line_of(case: Case, response: int) -> Line | None:
     estimates, options = question.estimates, question.call.options
     sizes = estimates.layout.masses()
     if estimates.variance_follows_mean or estimates.events:
-        if (events := estimates.events) is not None:
-            rates = events.counts / sizes
-        elif (units := estimates.data.units) is not None and units.cov is None:
-            # A design effect from few clusters is rough, so every group gets the largest.
-            rates = estimates.data.means
-            sizes = sizes / units.design_effects().max() if units.cluster else sizes
-        else:
-            return None
-        if case.spec.order_role == "scores":
-            rising = np.argsort(scores_of(question.data))
-            rates, sizes = rates[rising], sizes[rising]
-        return Line(rates, sizes, None, math.inf)
+        return _of_counts(case)
     if (is_free or estimates.depends_on_all_groups) and estimates.sample is not None:
         ranks, variance = _core.mean_ranks(estimates.sample.values[:, response], sizes)
         return Line(ranks, sizes, variance, math.inf) if variance > 0 else None
@@ -80,6 +71,27 @@ def line_of(case: Case, response: int) -> Line | None:
         weights = covariance.weights / covariance.cov[:, response, response]
         return Line(means, weights, 1.0, estimates.df, origin)
     return Line(means, sizes, 1.0, estimates.df, origin, covariance)
+
+
+def _of_counts(case: Case) -> Line | None:
+    question, estimates = case.question, case.question.estimates
+    if isinstance(estimates, Counted):
+        tally = estimates.tally
+    elif (events := estimates.events) is not None:
+        tally = Tally(events.counts.astype(float), estimates.layout.masses())
+    elif (units := estimates.data.units) is not None and units.cov is None:
+        # A design effect from few clusters is rough, so every group gets the largest.
+        sizes = estimates.layout.masses() / (units.design_effects().max() if units.cluster else 1)
+        tally = Tally(estimates.data.means * sizes, sizes)
+    else:
+        return None
+    if case.spec.order_role == "scores":
+        tally = tally.of(np.argsort(scores_of(question.data)))
+    if not tally.is_poisson:
+        return Line(tally.rates, tally.sizes, None, math.inf)
+    # The root of a Poisson count has a variance of about 1/4, and keeps an order but no shape.
+    roots = np.sqrt((tally.counts + 0.25) / tally.sizes)
+    return Line(roots, tally.sizes, 0.25, math.inf) if question.order.is_partial_order else None
 
 
 def _with_given_cov(case: Case, response: int, means: Array, origin: float) -> Line | None:

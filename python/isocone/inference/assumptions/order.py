@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isocone.checks import Array
+from isocone.estimates.proportions import Counted
 from isocone.groups.scores import unsorted_doses
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
@@ -111,8 +111,10 @@ def _of_contrasts(case: Case) -> Found:
     if case.only_failures and min(statistics.tolist()) > -_Z:
         return {}
     df = estimates.contrast_df(analysis.family)
-    if estimates.variance_follows_mean and estimates.events:
-        statistics = np.maximum(statistics, _by_own_rates(case, analysis))
+    if isinstance(estimates, Counted):
+        # At the pooled rate, one rare event looks decisive.
+        variances = analysis.family.rows**2 @ estimates.tally.own_variances
+        statistics = np.maximum(statistics, analysis.fields["estimates"] / np.sqrt(variances))
     least = int(np.argmin(statistics))
     df = float(np.broadcast_to(df, len(statistics))[least])
     pvalue = _step_tail(-statistics[least], len(statistics), df)
@@ -139,15 +141,6 @@ def _least_outcome(case: Case, name: str, is_of_groups: bool, pvalue: float) -> 
         text = f"the means {'fall' if direction > 0 else 'rise'}: {text}"
     message = phrase("{}; {} tests both directions", case.finding(text, 0, test, pvalue), _EITHER)
     return {"direction": Check(False, pvalue, message)}
-
-
-def _by_own_rates(case: Case, analysis: FamilyAnalysis) -> Array:
-    """With Agresti and Coull's variances: at the pooled rate, one rare event looks decisive."""
-    events = case.question.estimates.events
-    assert events is not None
-    rates = (events.counts + 1) / (events.trials + 2)
-    variances = analysis.family.rows**2 @ (rates * (1 - rates) / (events.trials + 2))
-    return analysis.fields["estimates"] / np.sqrt(variances)
 
 
 def _of_labels(case: Case) -> Check | None:

@@ -4,10 +4,12 @@ from typing import Any, Literal, Unpack, get_args
 
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, Null, with_errors
+from isocone.distributions.counts import draws
 from isocone.distributions.law import NullLaw
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.estimates.proportions import Counted
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
@@ -68,7 +70,8 @@ def chibar_test(
         ``"independence-null"`` are the same two with the groups' own weights in the law. All four
         reject too often under positive correlation, and warn.
     **sim
-        By default 100,000 draws.
+        By default 100,000 draws. For few events under a curved shape, ``"auto"`` draws 9,999 sets
+        of counts from the null fit.
 
     Returns
     -------
@@ -113,6 +116,8 @@ def _analyse(question: Question) -> Analysis:
         law = shortcut.law(ratio, truth, simulation)
         notes += shortcut.notes(truth)
         warnings += shortcut.warnings(ratio, truth, law, statistic)
+    elif drawn := _from_null_fit(ratio, metric):
+        law, notes, warnings = drawn, (draws.FROM_NULL_FIT,), ()
     elif method == "monte-carlo":
         law = ratio.cone.simulated_law(
             metric, "explained" if is_equality else "residual", simulation
@@ -132,6 +137,19 @@ def _analyse(question: Question) -> Analysis:
         law_under=law_under(ratio.cone, metric, "explained", 0.0, question.kept),
         noise=noise,
     )
+
+
+def _from_null_fit(ratio: Ratio, metric: Covariance) -> NullLaw | None:
+    """The law for counts under a curved shape, unless events are plentiful."""
+    question, estimates = ratio.question, ratio.estimates
+    if not isinstance(estimates, Counted) or ratio.cone.tight_means_equal:
+        return None
+    if question.method != "auto" or ratio.null != "equality" or question.options["cov"] is not None:
+        return None
+    if estimates.expected_counts(metric).min() >= draws.PLENTY:
+        return None
+    rates = estimates.null_rates(question.order)
+    return draws.projections_at(ratio.cone, estimates.tally, rates, question.simulation())
 
 
 def _own_metric(ratio: Ratio) -> Covariance:
@@ -164,7 +182,7 @@ CHIBAR = register(
         purpose="The likelihood ratio, with a known covariance",
         function=chibar_test,
         analyse=_analyse,
-        takes=(*MEASUREMENTS, "ranks", "counts", *ADJUSTED, "ranks in strata"),
+        takes=(*MEASUREMENTS, "ranks", "counts", "events", *ADJUSTED, "ranks in strata"),
         several_responses=True,
         rests_on_fit=True,
         least_groups=1,

@@ -117,8 +117,8 @@ class OneChange:
         estimates = self.question.estimates
         if not estimates.is_normal:
             raise InputError(
-                "the place of a change needs measurements or independent counts: ranks, and counts "
-                "in clusters or strata, have a known variance only if nothing changes",
+                "the place of a change needs measurements or independent counts: ranks, lifetimes, "
+                "and counts in clusters or strata have a known variance only if nothing changes",
                 remedy="use the observations, or read a model with Groups.from_model",
             )
         if not estimates.df or (estimates.data.cov is not None and not np.any(estimates.data.cov)):

@@ -161,7 +161,15 @@ def _spec(
         TestSpec(
             name=name,
             analyse=analyse,
-            takes=(*MEASUREMENTS, "ranks", "counts", *ADJUSTED, *BY_PERMUTATION),
+            takes=(
+                *MEASUREMENTS,
+                "ranks",
+                "counts",
+                "events",
+                "lifetimes",
+                *ADJUSTED,
+                *BY_PERMUTATION,
+            ),
             other_orders=phrase(
                 "{} and the 'maximin' contrast take other orders", named_test("max-t")
             ),

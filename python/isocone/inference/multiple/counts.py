@@ -17,6 +17,7 @@ from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.lifetimes import Lifetimes
 from isocone.estimates.proportions import Counted
 from isocone.estimates.tally import Tally
 from isocone.inference.multiple.maximum_result import (
@@ -55,7 +56,7 @@ class CountsResult(MaximumResult):
         estimates, family = self._question.estimates, self._family
         assert isinstance(estimates, Counted)
         tally, sides = estimates.tally, 2 if self._is_absolute else 1
-        if not isinstance(family, Splits):
+        if not isinstance(family, Splits) or isinstance(estimates, Lifetimes):
             own = IndependentGroups.of_variances(tally.own_variances)
             family = Restandardised(family, Dispersion.of(estimates.layout, own, tally.sizes))
         law = MaximumLaw(family, sides=sides)

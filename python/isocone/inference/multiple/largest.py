@@ -15,10 +15,12 @@ from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.estimates.clustered import ClusteredCounts
+from isocone.estimates.lifetimes import Lifetimes, OwnLifetimes
 from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import Counted
 from isocone.inference.multiple.counts import CountsResult, analyse_comparisons, joint_law
 from isocone.inference.multiple.designed import among_clusters, law_within_strata
+from isocone.inference.multiple.lifetimes import among_lifetimes
 from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult, standardised
 from isocone.inference.multiple.welch import analyse_welch
 from isocone.inference.question import Question
@@ -64,6 +66,8 @@ def analyse_largest(
     family: Contrasts = once(Contrasts, lambda: make_family(order, dispersion))
     if isinstance(estimates, OwnVariances):
         return analyse_welch(question, family)
+    if isinstance(estimates, Lifetimes):
+        return _largest(question, *among_lifetimes(question, estimates, family))
     law: NullLaw | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
@@ -98,6 +102,7 @@ def _largest(
     statistics = standardised(values, standard_errors)
     sizes = statistics if sides == 1 else np.abs(statistics)
     index = int(np.argmax(sizes))
+    has_exact_bounds = isinstance(estimates, Counted) and not isinstance(estimates, OwnLifetimes)
     return LargestAnalysis(
         statistic=sizes[index],
         direction=None if sides == 1 else sign_of_lead(statistics.max(), -statistics.min()),
@@ -105,7 +110,7 @@ def _largest(
         notes=notes,
         warnings=warnings,
         family=family,
-        result_type=CountsResult if isinstance(estimates, Counted) else MaximumResult,
+        result_type=CountsResult if has_exact_bounds else MaximumResult,
         fields={
             "estimates": frozen_copy(values),
             "standard_errors": frozen_copy(standard_errors),

@@ -5,21 +5,27 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from isocone.checks import Array, frozen_copy
+from isocone.checks import Array, flag, frozen_copy
+from isocone.distributions.counts.score_sum import RateMargins
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores
 from isocone.distributions.margins.strata import StratifiedCountMargins
+from isocone.errors import InputError
 from isocone.estimates.base import COUNT_FEATURES, Estimates
+from isocone.estimates.lifetimes import Lifetimes
+from isocone.estimates.proportions import Rates
 from isocone.groups import Groups
 from isocone.groups.scores import scores_of
 from isocone.inference.analysis import Analysis
-from isocone.inference.options import MONOTONE
+from isocone.inference.options import MONOTONE, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import MEASUREMENTS, TestSpec
 from isocone.inference.trends.conditioning import analyse_margins, describe_trend
+from isocone.inference.trends.poly_k import analyse_lifetimes
 from isocone.inference.trends.rao_scott import analyse_clusters
+from isocone.inference.trends.rates_power import RatesPower
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.report.words import cell_text
@@ -52,6 +58,7 @@ def cochran_armitage_test(
     data: Groups,
     order: OrdersLike = "increasing",
     *,
+    correction: bool = False,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> CochranArmitageResult:
@@ -60,10 +67,13 @@ def cochran_armitage_test(
     Parameters
     ----------
     data : Groups
-        Counts, or observations that are 0 or 1. The scores are its `x`. Unless that was given,
-        numeric labels are the scores in whatever order the groups stand.
+        Counts, observations that are 0 or 1, events or lifetimes. The scores are its `x`. Unless
+        that was given, numeric labels are the scores in whatever order the groups stand.
     order : {"increasing", "decreasing", "either"}
         "either" doubles the smaller tail.
+    correction : bool
+        Take the normal law, and first lower the numerator by half the largest step between the
+        scores. The US National Toxicology Program does so for lifetimes.
     method : {"auto", "exact", "permutation", "asymptotic"}
         Chosen as in `jonckheere_test`.
     **sim
@@ -80,8 +90,11 @@ def cochran_armitage_test(
     .. math:: z = \\sum (x_i - \\bar x) r_i \\Big/ \\sqrt{p (1 - p) \\sum n_i (x_i - \\bar x)^2}
 
     It is negated for a falling trend. The exact and the permutation
-    p-value condition on the number of events. The normal approximation has no continuity
-    correction, and `pvalue_error` estimates its distance from the exact p-value.
+    p-value condition on the number of events. For the normal approximation, `pvalue_error`
+    estimates its distance from the exact p-value.
+
+    For events, :math:`n_i` is the exposure and the variance is :math:`p`. For lifetimes it is the
+    Poly-k test, with Bieler and Williams' (1993) variance and the normal law.
 
     With strata, the numerators and their hypergeometric variances are added up (Mantel 1963), and
     the exact laws convolved. With clusters, each group's events and trials are divided by its
@@ -94,11 +107,16 @@ def cochran_armitage_test(
     >>> round(ic.cochran_armitage_test(data).statistic, 5)
     1.49284
     """
-    return COCHRAN_ARMITAGE.run(data, order, method=method, **sim)
+    return COCHRAN_ARMITAGE.run(data, order, correction=correction, method=method, **sim)
 
 
-def _margins(estimates: Estimates, scores: Array) -> CountMargins | StratifiedCountMargins:
+def _margins(
+    estimates: Estimates, scores: Array
+) -> CountMargins | StratifiedCountMargins | RateMargins:
     """`scores` rise in the direction that is tested."""
+    if isinstance(estimates, Rates):
+        along = np.argsort(scores)
+        return RateMargins(whole_scores(scores[along]), estimates.tally.of(along))
     if (events := estimates.events) is None:
         tables, along = estimates.tables, np.argsort(scores)
         assert tables is not None
@@ -121,14 +139,31 @@ def _analyse(question: Question) -> Analysis:
     )
     if x is not question.data.x:
         trend = f"{'rise' if direction > 0 else 'fall'} with the labels"
+    what = "proportions" if question.data.exposure is None else "rates"
     particulars: dict[str, Any] = {
-        "hypotheses": ("all proportions are equal", f"the proportions {trend}"),
+        "hypotheses": (f"all {what} are equal", f"the {what} {trend}"),
         "result_type": CochranArmitageResult,
         "fields": {"scores": x if x is question.data.x else frozen_copy(x)},
     }
-    if (units := question.data.units) and units.cluster:
+    if isinstance(question.estimates, Lifetimes):
+        return analyse_lifetimes(question, question.estimates, direction * x, **particulars)
+    units, is_corrected = question.data.units, question.options.get("correction")
+    if is_corrected and (
+        question.method not in ("auto", "asymptotic") or (units and units.cluster)
+    ):
+        raise InputError(
+            phrase("{} is for the normal law of independent counts", argument("correction", True)),
+            remedy="leave it out",
+            argument="correction",
+        )
+    if units and units.cluster:
         return analyse_clusters(question, units, direction * x, **particulars)
     margins = _margins(question.estimates, direction * x)
+    if is_corrected and not margins.is_degenerate:
+        law = margins.asymptotic()
+        note = "The p-value is a normal approximation, with a correction for continuity."
+        statistic = margins.statistic - float(np.diff(margins.scores).max()) / 2 / margins.sd
+        return Analysis(statistic=statistic, law=law, notes=(note,), **particulars)
     return analyse_margins(question, margins, margins.statistic, **particulars)
 
 
@@ -146,7 +181,7 @@ COCHRAN_ARMITAGE = register(
         purpose="A trend in proportions, along given scores",
         function=cochran_armitage_test,
         analyse=_analyse,
-        takes=(*COUNT_FEATURES, "strata", "clusters"),
+        takes=(*COUNT_FEATURES, "events", "lifetimes", "strata", "clusters"),
         instead={
             **dict.fromkeys((*MEASUREMENTS, "ranks", "ranks in strata"), _FOR_MEASUREMENTS),
             "covariates": phrase(
@@ -159,5 +194,15 @@ COCHRAN_ARMITAGE = register(
         variance="unused",
         order_role="scores",
         methods=METHODS,
+        power=RatesPower,
+        options=(
+            Option(
+                name="correction",
+                default=False,
+                check=lambda value, name: flag(value, name, strict=True),
+                typed="switch",
+                help="correct the normal law for continuity,",
+            ),
+        ),
     )
 )
