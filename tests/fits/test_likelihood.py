@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 import isocone as ic
-from isocone.fits.likelihood import Tallies, likeliest_rates
+from isocone.fits.likelihood import Tallies, distance_to_maximum, likeliest_rates
 from isocone.orders import Layout
 from isocone.orders.parser import as_order
 from isocone.orders.solvers.searched import cones
@@ -114,3 +114,10 @@ def test_refusals():
         ic.fit_means(counts, ic.Linear([[-1, 0]]), method="likelihood")
     with pytest.raises(ic.InputError, match="least-squares"):
         ic.fit_means(counts, method="ml")
+
+
+def test_an_empty_group_beside_a_vast_one_does_not_slow_the_climb():
+    events, sizes = np.array([28.0, 6, 0, 49, 211, 0, 1]), np.array([5, 1, 1, 4e4, 50, 3, 4e7])
+    tallies, layout = Tallies(events, sizes, False), Layout(7, np.arange(7.0), sizes)
+    found = likeliest_rates(tallies, as_order("s-shaped"), layout)
+    assert distance_to_maximum(tallies, found.cone, found.rates) < 1e-10

@@ -22,7 +22,7 @@ MAX_GROUPS, MAX_SEARCHED_GROUPS = 500, 100
 _MAX_STEPS = 300
 # Squared lengths of a step in standard errors: one that is safe to take whole, and the last.
 _SAFE_STEP, _LAST_STEP = 0.01, 1e-14
-# A Poisson group without events has no curvature; it is lent this share of the usual.
+# A Poisson group without events has no curvature; it is lent this share of that at the top rate.
 _LEAST_CURVATURE = 1e-4
 _ROUNDING = 1e-13
 
@@ -66,7 +66,7 @@ class Tallies:
         safe = np.where(self.events > 0, rates, 1.0)
         slope, curvature = self.events / safe, self.events / safe**2
         if not self.is_binomial:
-            lent = _LEAST_CURVATURE * self.sizes / self.pooled
+            lent = _LEAST_CURVATURE * self.sizes / self.observed.max()
             return slope - self.sizes, np.where(self.events > 0, curvature, lent)
         misses = self.sizes - self.events
         safe = np.where(misses > 0, 1 - rates, 1.0)
