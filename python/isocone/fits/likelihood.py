@@ -20,8 +20,9 @@ from isocone.phrases import argument, phrase
 
 MAX_GROUPS, MAX_SEARCHED_GROUPS = 500, 100
 _MAX_STEPS = 300
-# Squared lengths of a step in standard errors: one that is safe to take whole, and the last.
-_SAFE_STEP, _LAST_STEP = 0.01, 1e-14
+# Squared lengths of a step in standard errors: one that is safe to take whole; one that is only
+# rounding if the steps have stopped shrinking; and the last.
+_SAFE_STEP, _STALLED_STEP, _LAST_STEP = 0.01, 1e-10, 1e-14
 # A Poisson group without events has no curvature; it is lent this share of that at the top rate.
 _LEAST_CURVATURE = 1e-4
 _ROUNDING = 1e-13
@@ -121,7 +122,7 @@ def _climb(tallies: Tallies, cone: Constraints) -> Likeliest:
         return Likeliest(tallies.observed, cone, 0)
     region = _Region(cone, tallies)
     rates = region.start().clip(0, tallies.ceiling)
-    deviance = tallies.deviance(rates)
+    deviance, previous = tallies.deviance(rates), math.inf
     if math.isinf(deviance):
         raise InfeasibleError("no rates are possible")
     for n_iter in range(1, _MAX_STEPS + 1):
@@ -132,8 +133,9 @@ def _climb(tallies: Tallies, cone: Constraints) -> Likeliest:
             if share * share * length <= _SAFE_STEP or reached <= deviance - 0.2 * share * length:
                 break
             share /= 2
-        rates, deviance = trial, reached
-        if length <= _LAST_STEP or (np.abs(step) <= _ROUNDING * rates).all():
+        is_last = length <= _LAST_STEP or previous <= length <= _STALLED_STEP
+        rates, deviance, previous = trial, reached, length
+        if is_last or (np.abs(step) <= _ROUNDING * rates).all():
             rates[(tallies.events == 0) & (rates < _ROUNDING * rates.max())] = 0.0
             return Likeliest(rates, cone, n_iter)
     raise ConvergenceError(f"the likelihood had not reached its maximum after {_MAX_STEPS} steps")
