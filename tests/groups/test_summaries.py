@@ -92,7 +92,8 @@ def test_the_stored_sample_still_opens():
     data = Groups.from_json(text)
     assert (data.labels, data.x.tolist()) == (("low", "high"), [1, 10])
     assert (data.means.tolist(), data.cov, data.df, data.n_omitted) == ([2, 6], 2, 2, 1)
-    assert data.to_dict() == json.loads(text) | {"has_correlations": True, "spread": None}
+    added = dict.fromkeys(("spread", "adjusted_means", "adjusted_cov")) | {"has_correlations": True}
+    assert data.to_dict() == json.loads(text) | added
 
 
 @pytest.mark.parametrize("data", EVERY_KIND[:7:2], ids=repr)
