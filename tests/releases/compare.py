@@ -15,7 +15,7 @@ FREE = {
 }
 
 
-def differences(old, new, where, slack=0.0):
+def differences(old, new, where, slack=0.0, noise=0.0):
     """What `new` lacks of `old`, or holds otherwise. It may hold more."""
     if isinstance(old, dict) and isinstance(new, dict):
         error = old.get("pvalue_error")
@@ -24,12 +24,14 @@ def differences(old, new, where, slack=0.0):
             if key not in new:
                 yield f"{where}.{key} is gone"
             elif key not in FREE and "error" not in key:
-                yield from differences(value, new[key], f"{where}.{key}", slack * ("pvalue" in key))
+                yield from differences(
+                    value, new[key], f"{where}.{key}", slack * ("pvalue" in key), noise
+                )
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for i, pair in enumerate(zip(old, new, strict=True)):
-            yield from differences(*pair, f"{where}[{i}]", slack)
+            yield from differences(*pair, f"{where}[{i}]", slack, noise)
     elif isinstance(old, float) and isinstance(new, int | float):
-        if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-8 + slack):
+        if not math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-8 + slack + noise):
             yield f"{where} was {old}, is {new}"
     elif old != new:
         yield f"{where} was {old!r:.60}, is {new!r:.60}"

@@ -13,6 +13,7 @@ from releases import offered
 from releases.cases import FAMILIES, value_of
 from releases.compare import differences
 from releases.corrected import is_corrected
+from releases.redrawn import noise_of
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -72,14 +73,22 @@ def test_stored_groups_results_and_models_load(release):
         require_none(differences(old["predictions"][name], offered.predictions(model), name))
 
 
-def breaks(make, values, where):
+def breaks(make, values, where, is_new=False):
     try:
         thing = make()
         found = {name: value_of(thing, name) for name in values}
     except Exception as error:
         yield f"{where}: {error!r:.200}"
     else:
-        yield from differences(values, found, where)
+        noises = {name: noise_of(where, name) for name in values if is_new}
+        settled = {name: value for name, value in values.items() if not noises.get(name)}
+        yield from differences(settled, found, where)
+        for name in values.keys() - settled.keys():
+            both = (
+                {name: each[name], "pvalue_error": values.get("pvalue_error")}
+                for each in (values, found)
+            )
+            yield from differences(*both, where, noise=noises[name])
 
 
 def pickled_again(stored):
@@ -107,5 +116,5 @@ def test_old_calls_give_what_they_gave(release, family):
         fault
         for name, case in cases_of(release).get(family, {}).items()
         if not is_corrected(name)
-        for fault in breaks(calls[name], json.loads(case["values"]), name)
+        for fault in breaks(calls[name], json.loads(case["values"]), name, is_new=True)
     )

@@ -92,12 +92,14 @@ class SampledMaximum:
 
     method = "qmc"
     _sides = 1
+    # A law that was stored without this goes on giving the digits that it gave.
+    _may_use_sphere = False
 
     def __init__(self, loadings: Array, sides: int = 1) -> None:
-        self._loadings, self._sides = loadings, sides
+        self._loadings, self._sides, self._may_use_sphere = loadings, sides, True
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_loadings": self._loadings, "_sides": self._sides}
+        return {name: value for name, value in vars(self).items() if name != "_sums"}
 
     @cached_property
     def _sums(self) -> tuple[Array, Array, Array]:
@@ -108,7 +110,7 @@ class SampledMaximum:
         likeness = likeness if self._sides == 1 else np.abs(likeness)
         repeated = np.tril(likeness > _SAME, -1).any(axis=1)
         axes = _principal_axes(self._loadings[~repeated])
-        if sphere.suits(axes):
+        if self._may_use_sphere and sphere.suits(axes):
             bins, weights = sphere.hurdles(axes, self._sides, SCRAMBLES)
         else:
             bins, weights = _histograms(axes, self._sides, None, _HIGHEST)
@@ -117,7 +119,9 @@ class SampledMaximum:
         np.cumsum((weights * ndtr(-bins))[:, ::-1], axis=1, out=after[:, -2::-1])
         # Exactly one statistic is the largest, so the chances ought to add up to one.
         total = after[:, :1].mean()
-        return bins, before / total, after / total
+        before /= total
+        after /= total
+        return bins, before, after
 
     def tail(self, thresholds: Array) -> tuple[Array, Array]:
         from scipy.special import ndtr

@@ -75,6 +75,8 @@ pub struct ChiSquares {
 impl ChiSquares {
     /// The degrees of freedom of a lane, and its slope.
     pub fn lane(df: f64) -> (f64, f64) {
+        // The cases below 2 must fall alike in single precision.
+        let df = if df < 2.0 { f64::from(df as f32) } else { df };
         (df.max(0.0), (4.5 * df.max(2.0) - 3.0).sqrt().recip())
     }
 
@@ -122,7 +124,7 @@ impl Default for Bulk {
 
 impl Bulk {
     #[inline(always)]
-    pub fn normals(&mut self, stream: &mut Stream) -> Lanes {
+    fn row(&mut self, stream: &mut Stream) -> [f32; LANES] {
         if self.used == ROWS {
             let words = words::<{ 2 * PAIRS }>(stream);
             for i in 0..PAIRS {
@@ -130,41 +132,63 @@ impl Bulk {
             }
             self.used = 0;
         }
-        let (row, mut out) = (&self.store[self.used * LANES..][..LANES], [0.0; LANES]);
+        self.used += 1;
+        self.store.as_chunks().0[self.used - 1]
+    }
+
+    #[inline(always)]
+    pub fn normals(&mut self, stream: &mut Stream) -> Lanes {
+        let (row, mut out) = (self.row(stream), [0.0; LANES]);
         for l in 0..LANES {
             out[l] = f64::from(row[l]);
         }
-        self.used += 1;
         out
     }
 
-    /// A bound on the chance of rejection settles nearly every lane; the rest go one by one.
+    /// A bound on the chance of rejection, and the first 16 bits of a uniform variable, settle
+    /// nearly every lane; the rest go one by one.
     #[inline(always)]
     pub fn chi_squares(&mut self, laws: &ChiSquares, stream: &mut Stream) -> Lanes {
-        let (normals, chances) = (self.normals(stream), uniforms(stream));
-        let (mut out, mut margins) = ([0.0; LANES], [0.0; LANES]);
+        // A little over 2^16 / 12, to allow for rounding.
+        const BOUND: f32 = 5462.0;
+        let (normals, mut leads) = (self.row(stream), [0u16; LANES]);
+        for four in leads.as_chunks_mut().0 {
+            let bits = stream.next_u64();
+            *four = [
+                bits as u16,
+                (bits >> 16) as u16,
+                (bits >> 32) as u16,
+                (bits >> 48) as u16,
+            ];
+        }
+        let (mut out, mut open) = ([0.0; LANES], 0u32);
         for l in 0..LANES {
-            let (df, x) = (laws.df[l], normals[l]);
-            let (centre, t) = (df - 2.0 / 3.0, laws.slopes[l] * x);
-            let root = 1.0 + t;
-            let least = if t < 0.0 { root } else { 1.0 };
-            let margin = (1.0 - chances[l]) * least - 0.375 * centre * (t * t) * (t * t);
-            let is_whole = if df * (df - 1.0) == 0.0 { 1.0 } else { -1.0 };
+            let (df, x) = (laws.df[l], f64::from(normals[l]));
+            let root = 1.0 + laws.slopes[l] * x;
             out[l] = if df < 2.0 {
                 df * x * x
             } else {
-                centre * root * root * root
+                (df - 2.0 / 3.0) * root * root * root
             };
-            margins[l] = if df < 2.0 { is_whole } else { margin };
         }
-        let mut open = 0u32;
         for l in 0..LANES {
-            open |= u32::from(margins[l] <= 0.0) << l;
+            let (df, x) = (laws.df[l] as f32, normals[l]);
+            let t = laws.slopes[l] as f32 * x;
+            let least = if t < 0.0 { 1.0 + t } else { 1.0 };
+            let is_clear = f32::from(!leads[l]) * least > BOUND * (t * x) * (t * x);
+            let is_settled = (df == 0.0) | (df == 1.0) | ((df >= 2.0) & is_clear);
+            open |= u32::from(!is_settled) << l;
         }
         while open != 0 {
             let l = open.trailing_zeros() as usize;
             open &= open - 1;
-            out[l] = settled(laws.df[l], laws.slopes[l], (normals[l], chances[l]), stream);
+            let chance = (f64::from(leads[l]) + uniform(stream.next_u32())) / 65536.0;
+            out[l] = settled(
+                laws.df[l],
+                laws.slopes[l],
+                (f64::from(normals[l]), chance),
+                stream,
+            );
         }
         out
     }
