@@ -60,14 +60,10 @@ def test_against_a_general_optimiser(name, is_binomial):
         sizes, x = rng.integers(3, 40, k).astype(float), np.cumsum(rng.uniform(0.3, 3, k))
         events = rng.binomial(sizes.astype(int), rng.beta(0.4, 0.6, k)).astype(float)
         layout = Layout(k, x, sizes)
-        if is_binomial:
-            fit = ic.fit_means(
-                ic.Groups.from_counts(events, sizes, x=x), order, method="likelihood"
-            )
-            rates = fit.fitted
-            assert fit.kkt_residual < 1e-9
-        else:
-            rates = likeliest_rates(Tallies(events, sizes, False), order, layout).rates
+        make = ic.Groups.from_counts if is_binomial else ic.Groups.from_events
+        fit = ic.fit_means(make(events, sizes, x=x), order, method="likelihood")
+        rates = fit.fitted
+        assert fit.kkt_residual < 1e-9
         each = [cone.normalised().dense() for cone in cones(order, layout)]
         assert max((rows @ rates).min() for rows in each) > -1e-11
         best = max(general_optimum(events, sizes, is_binomial, rows) for rows in each)
