@@ -51,8 +51,6 @@ def same(printed, result):
     [
         ("", ic.ebar_test),
         ("--order concave --null order", lambda d: ic.ebar_test(d, "concave", null="order")),
-        ("--order tree:1", lambda d: ic.ebar_test(d, ic.Tree(1))),
-        ("--order umbrella:1.0", lambda d: ic.ebar_test(d, ic.Umbrella(1))),
         (
             "--order 'increasing&concave'",
             lambda d: ic.ebar_test(d, ic.Shape("increasing") & "concave"),
@@ -84,6 +82,17 @@ def test_flags_reach_the_library(run, flags, call):
     # The notes on failed checks, which come last, spell their advice as flags.
     printed, summary = run(f"test {TEETH} {flags}").strip(), call(teeth).summary()
     assert printed.split("Note: The check")[0] == summary.split("Note: The check")[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "order"), [("tree:1", ic.Tree(1)), ("umbrella:1.0", ic.Umbrella(1))]
+)
+def test_an_order_that_the_data_contradict_is_tested_with_a_warning(capsys, text, order):
+    assert main(shlex.split(f"test {TEETH} --order {text} --json")) == 0
+    out, err = capsys.readouterr()
+    assert err.startswith("isocone: warning: the data contradict the order")
+    with pytest.warns(ic.AssumptionWarning, match="contradict the order"):
+        same(json.loads(out), ic.ebar_test(teeth, order))
 
 
 def test_several_responses(run):

@@ -12,6 +12,7 @@ from scipy import stats
 import isocone as ic
 from isocone.cli import main
 from isocone.design.plans import checked_route, power_at
+from isocone.doses.step_down import stepped_tests
 from isocone.inference import registry
 from isocone.inference.planning import PowerRoute
 
@@ -21,6 +22,7 @@ FALLING = NOISE[:, 0] - 0.6 * np.sqrt(GROUP)
 DATA, NEGATED = (ic.Groups.from_arrays(y, GROUP) for y in (FALLING, -FALLING))
 PAIR = ic.Groups.from_arrays(NOISE[:, :2] + np.outer(np.sqrt(GROUP), [-0.4, 0.3]), GROUP)
 COUNTS = ic.Groups.from_counts([7, 4, 5, 1], [12, 10, 15, 11])
+LIFETIMES = ic.Groups.from_lifetimes(FALLING > -0.8, 50 + np.arange(len(GROUP)) % 7, GROUP)
 EXACT = [name for name, spec in registry.specs().items() if spec.two_sided == "exact"]
 FAMILIES = ["dunnett", "williams", "marcus", "changepoint", "maximin", "polynomial"]
 
@@ -210,6 +212,20 @@ def test_the_top_step_fixes_the_side(name, order):
     for ours, theirs in zip(restored.steps, down.steps, strict=True):
         assert ours.critical_value(0.2) == pytest.approx(theirs.critical_value(0.1))
         assert ours.summary()
+
+
+@pytest.mark.parametrize("name", stepped_tests())
+def test_every_test_doubles_every_step(name):
+    spec = registry.spec_of(name)
+    if not spec.is_named_fully:
+        options = {"contrasts": "dunnett"}
+    else:
+        options = {"cov": 1.0} if spec.variance == "known" else {}
+    kinds = {"observations": DATA, "counts": COUNTS}
+    data = next((each for kind, each in kinds.items() if kind in spec.takes), LIFETIMES)
+    down, either = (ic.step_down(name, data, each, **options) for each in ("decreasing", "either"))
+    assert down.pvalue_errors[-1] < down.pvalues[-1] < 0.4
+    assert_allclose(either.pvalues, np.minimum(2 * down.pvalues, 1))
 
 
 def test_williams_doubles_every_step():

@@ -23,7 +23,9 @@ from isocone.report.base import Result
 from isocone.screening.result import ScreenResult
 from support.catalogue import CALLS, COUNTS, COV, ONE, TWO, fingerprint
 
-pytestmark = pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::isocone.AccuracyWarning", "ignore::isocone.AssumptionWarning"
+)
 
 ODD = [
     *(None, True, 0, -1, 1, 2.5, np.nan, np.inf, -np.inf, 1e308, 5e-324, 10**400, 1j),
@@ -117,6 +119,9 @@ def nans_in(value, where="answer"):
         value = {"means": value.means, "n": value.n, "df": value.df}
     elif isinstance(value, Result):
         value = value._fields()
+        if isinstance(groups := value.get("groups"), Mapping) and groups.get("sd") is not None:
+            # A group of one has no sd.
+            value = value | {"groups": groups | {"sd": groups["sd"][groups["n"] > 1]}}
     elif dataclasses.is_dataclass(value):
         value = {name: part for name, part in vars(value).items() if not name.startswith("_")}
     if isinstance(value, Mapping):
@@ -134,7 +139,7 @@ def test_a_nan_is_found_wherever_it_lies():
     broken = copy.copy(result)
     object.__setattr__(broken, "estimates", np.array([0, np.nan, 1]))
     assert nans_in(result) == []
-    assert nans_in((1.0, broken)) == ["answer.estimates"]
+    assert nans_in((1.0, broken)) == ["answer.estimates", "answer.differences"]
     with pytest.raises(AssertionError, match="estimates"):
         check(broken)
 

@@ -129,7 +129,7 @@ CALLS = {
         lambda text: ic.ebar_test(
             ic.Groups.from_samples(LINE, WEIGHTS, Y[:, 0], labels=list("abc")), ic.Hypothesis(text)
         ),
-        {"text": "a < b = c"},
+        {"text": "a < b > c"},
     ),
     "project": (
         ic.project,

@@ -63,7 +63,8 @@ class Cone:
     @cached_property
     def ignores_shift(self) -> Array:
         p = len(self.orders)
-        return np.ones(p) if self.signs else self.rows.ignores_shift(p)
+        only_compares = self.signs or all(not each or each.is_partial_order for each in self.orders)
+        return np.ones(p) if only_compares else self.rows.ignores_shift(p)
 
     @cached_property
     def tight_means_equal(self) -> bool:

@@ -114,13 +114,12 @@ class Ratio:
                 )
 
     def _require_constraints(self) -> None:
-        orders, data = self.question.orders, self.question.data
-        for order in distinct(orders):
+        data = self.question.data
+        for order in distinct(self.question.orders):
             constraints = rows_of(order, self.cone.layout)
             if constraints.edges() is None:
                 require_few_linked(constraints)
-        for r, order in enumerate(orders):
-            if r not in self.cone.rows.responses:
+            if not constraints.values.any():
                 raise InputError(
                     f"{order!r} puts no constraint on the {data.n_groups} group(s) "
                     f"{listing(data.labels)}; a test needs more groups"

@@ -146,7 +146,8 @@ class OneChange:
             return np.ones(len(self.family)), ()
         if self._tallies:
             return self._of_counts(self._tallies)
-        squares, shares = self._squares()
+        with np.errstate(over="ignore"):
+            squares, shares = self._squares()
         if estimates.is_known:
             return chdtrc(q, squares), ()
         if not isinstance(estimates, OwnVariances):

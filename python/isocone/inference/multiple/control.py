@@ -21,7 +21,10 @@ RANKS_INSTEAD: dict[Feature, str] = {
 
 def control_tree(question: Question) -> Tree:
     order = question.order
-    return order if isinstance(order, Tree) else Tree(0, order.direction > 0)
+    if not isinstance(order, Tree):
+        return Tree(0, order.direction > 0)
+    order.edges(question.layout)  # It refuses a root that is no group.
+    return order
 
 
 def control_hypotheses(question: Question) -> tuple[str, str]:

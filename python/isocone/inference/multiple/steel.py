@@ -9,6 +9,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, frozen_copy, probability
+from isocone.distributions.law import doubled
 from isocone.distributions.margins.conditional import choose_law
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.estimates.shifts import median_difference, ordered_difference
@@ -186,6 +187,12 @@ def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, A
 
 @dataclass(eq=False, kw_only=True)
 class _SteelAnalysis(Analysis):
+    def double(self) -> None:
+        super().double()
+        names = "adjusted_pvalues", "adjusted_pvalue_errors"
+        twice = map(frozen_copy, doubled(*(self.fields[name] for name in names)))
+        self.fields = {**self.fields, **dict(zip(names, twice, strict=True))}
+
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
         pvalues, errors = self.fields["adjusted_pvalues"], self.fields["adjusted_pvalue_errors"]
         least = int(np.argmin(pvalues))
