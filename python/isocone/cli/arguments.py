@@ -77,9 +77,14 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
         help="the measurements, successes or means")  # fmt: skip
     add("--order", metavar="NAME[,...]", action="append",
         help=f"one, or one per response (or free): {_ORDERS}{more_orders}")  # fmt: skip
+    add("--ranks", action="store_true", help="use mid-ranks in place of the observations")
+    _add_layout(parser)
+
+
+def _add_layout(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--levels", metavar="A,B,...", type=_levels, help="the labels, lowest first; or appearance")
     add("--x", metavar="COLUMN|X,...", type=_numbers_or_names, help="the groups' positions")
-    add("--ranks", action="store_true", help="use mid-ranks in place of the observations")
 
     add = parser.add_argument_group("the design").add_argument
     add("--covariates", metavar="COLUMN[,...]", type=names, action="extend",
@@ -204,11 +209,31 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, has_data=False)
 
 
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - for standard input")
+    add("--by", metavar="COLUMN", help="the doses; the lowest is the control")
+    add("--split", metavar="COLUMN[,...]", type=names, action="extend",
+        help="analyse each sex, time or endpoint in these columns by itself")  # fmt: skip
+    add("--response", metavar="COLUMN[,...]", type=names, action="extend",
+        help="by default every column of measurements")  # fmt: skip
+    add("--protocol", metavar="NAME", type=str.lower, default="oecd",
+        help="how each endpoint's test is chosen: oecd (the default) or ntp")  # fmt: skip
+    add("--ranks", metavar="ENDPOINT[,...]", type=names, action="extend",
+        help="test these endpoints by ranks")  # fmt: skip
+    _add_layout(parser)
+    _add_simulation(parser)
+    add = parser.add_argument_group("output").add_argument
+    add("--output", metavar="FILE", help="write the report as .html, .xlsx or .json")
+    add("--no-plots", action="store_true", help="leave the pictures out of the HTML")
+    add("--json", action="store_true", help="print JSON in place of the summary")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="isocone", description="Fit and test means under an order.")
     parser.add_argument("--version", action="version", version=f"isocone {__version__}")
     commands = parser.add_subparsers(
-        dest="command", required=True, metavar="{test,fit,band,dose,power}"
+        dest="command", required=True, metavar="{test,fit,band,dose,report,power}"
     )
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -226,6 +251,7 @@ def _parser() -> argparse.ArgumentParser:
         _add_data(each, "; a shape on part of the range, as in convex:..28")
         add_own(each)
         _add_output(each)
+    _add_report(command("report", "Find the NOEC and the LOEC of every endpoint of a study."))
     _add_power(command("power", "Find the power of a design, or the group sizes that it needs."))
     return parser
 

@@ -13,6 +13,7 @@ from isocone.cli.intervals import with_bounds
 from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, run_test
 from isocone.cli.orders import order_argument
 from isocone.cli.reading import read_groups
+from isocone.cli.report import run_report
 from isocone.cli.spelling import Spelling
 from isocone.cli.terminal import progress_bar, result_json, result_text
 from isocone.design.plans import tests_of_rates
@@ -62,6 +63,8 @@ def _power(options: Namespace, progress: Any) -> Result:
 
 
 def run(options: Namespace) -> str:
+    if options.command == "report":
+        return run_report(options)
     output = getattr(options, "output", None)
     observations = getattr(options, "observations", False)
     if observations and not options.plot:

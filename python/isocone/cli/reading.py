@@ -17,7 +17,7 @@ def _names_columns(given: list[Any] | None) -> bool:
     return any(isinstance(item, str) for item in given or ())
 
 
-def _one(flag: str, given: list[Any] | None) -> Any:
+def one_given(flag: str, given: list[Any] | None) -> Any:
     if given and len(given) > 1:
         raise InputError(f"{flag} takes one column, not {listing(given)}")
     return given[0] if given else None
@@ -76,18 +76,18 @@ def read_groups(options: Namespace) -> Groups:
         options.file,
         options.response,
         options.by,
-        x=_one("--x", options.x) if _names_columns(options.x) else options.x,
+        x=one_given("--x", options.x) if _names_columns(options.x) else options.x,
         empty="raise" if options.levels else "drop",
         wide=options.wide,
         replicates=options.replicates,
-        trials=_one("--trials", options.trials),
+        trials=one_given("--trials", options.trials),
         time=options.time,
         k=options.k,
-        exposure=_one("--exposure", options.exposure),
+        exposure=one_given("--exposure", options.exposure),
         covariates=options.covariates,
         strata=options.strata,
         cluster=options.cluster,
-        n=_one("--n", options.n),
+        n=one_given("--n", options.n),
         se=options.se,
         sd=None if is_sd_known else options.sd,
         df=None if is_sd_known else options.df,

@@ -8,7 +8,13 @@ from typing import Any
 
 from isocone.phrases import Arguments, spelled
 
-_RENAMED = {"n_resamples": "resamples", "rng": "seed", "cov": "sd", "contrasts": "contrast"}
+_RENAMED = {
+    "n_resamples": "resamples",
+    "rng": "seed",
+    "cov": "sd",
+    "contrasts": "contrast",
+    "responses": "response",
+}
 _SWITCHES = {
     ("row_names", False): "no_row_names",
     ("nan_policy", "omit"): "drop_missing",

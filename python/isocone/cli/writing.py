@@ -31,14 +31,17 @@ def check_targets(source: str | None, plot: str | None, output: str | None) -> N
     if output is not None and _suffix(output) in ("xlsx", "xls", "ods", *_PLOT_FORMATS):
         raise InputError(f"--output writes .csv, .tsv or .json files, not {output!r}")
     for path in (plot, output):
-        if path is None:
-            continue
-        if os.path.isdir(path or ".") or not os.path.isdir(os.path.dirname(path) or "."):
-            raise InputError(f"cannot write {path!r}: it must be a file in a folder that exists")
-        with contextlib.suppress(OSError):
-            overwrites = source is not None and os.path.samefile(source, path)
-            if overwrites:
-                raise InputError(f"{path} is the file being read", remedy="write to another")
+        if path is not None:
+            check_path(source, path)
+
+
+def check_path(source: str | None, path: str) -> None:
+    if os.path.isdir(path or ".") or not os.path.isdir(os.path.dirname(path) or "."):
+        raise InputError(f"cannot write {path!r}: it must be a file in a folder that exists")
+    with contextlib.suppress(OSError):
+        overwrites = source is not None and os.path.samefile(source, path)
+        if overwrites:
+            raise InputError(f"{path} is the file being read", remedy="write to another")
 
 
 def _replace(path: str, content: bytes) -> None:

@@ -303,6 +303,13 @@ def groups_of(
     return reading.rows({name: table.numbers(name) for name in names})
 
 
+def groups_of_values(
+    table: FileTable, values: Array, grouping: Grouping, *, x: Any, empty: EmptyPolicy
+) -> Fields:
+    """As `groups_of`, for observations that have been read already: one for each row."""
+    return _Reading(table, grouping, x, empty, [], UnitColumns()).rows({"y": values})
+
+
 def _several(given: Any) -> list[Any]:
     if given is None:
         return []

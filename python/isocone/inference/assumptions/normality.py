@@ -1,5 +1,7 @@
 """Whether the residuals look normal. This is costly, so it runs only when it is asked for."""
 
+import inspect
+
 import numpy as np
 
 from isocone.checks import Array
@@ -41,7 +43,8 @@ def _test(values: Array) -> tuple[float, str]:
 
     values = values / np.abs(values).max()
     if len(values) <= MOST_FOR_SHAPIRO:
-        return float(stats.shapiro(values).pvalue), "Shapiro-Wilk test"
+        # SciPy's handling of axes and NaN, which is not needed, costs far more than the test.
+        return float(inspect.unwrap(stats.shapiro)(values).pvalue), "Shapiro-Wilk test"
     return float(stats.normaltest(values).pvalue), "D'Agostino-Pearson test"
 
 

@@ -1,0 +1,71 @@
+"""The command ``report``: a whole study, from its flags to its file."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+from isocone.cli import writing
+from isocone.cli.reading import one_given, reading_options
+from isocone.cli.spelling import Spelling
+from isocone.cli.terminal import result_json, result_text
+from isocone.errors import InputError
+from isocone.groups.labels import number_of
+from isocone.report.extras import require_extra
+
+_FORMATS = (".html", ".htm", ".xlsx", ".json")
+
+
+def _trials(given: list[Any] | None) -> Any:
+    """One column or number for every response; or RESPONSE=COLUMN for some."""
+    if not given or not all(isinstance(each, str) and "=" in each for each in given):
+        return one_given("--trials", given)
+    pairs = [map(str.strip, each.split("=", 1)) for each in given]
+    return {response: number_of(trials) or trials for response, trials in pairs}
+
+
+def _keywords(options: Namespace) -> dict[str, Any]:
+    is_column = options.x and isinstance(options.x[0], str)
+    keywords = reading_options(options) | {
+        "nan_policy": "omit" if options.drop_missing else None,
+        "x": one_given("--x", options.x) if is_column else options.x,
+        "trials": _trials(options.trials),
+        "n": one_given("--n", options.n),
+        "n_resamples": options.resamples,
+        "rng": options.seed,
+    }
+    plain = ("wide", "replicates", "sd", "se", "df", "covariates", "strata", "cluster", "threads")
+    keywords |= {name: getattr(options, name) for name in plain}
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def run_report(options: Namespace) -> str:
+    # The other commands start sooner without these.
+    from isocone.study import html, workbook
+    from isocone.study.analyse import analyse_study
+    from isocone.study.result import content_of
+
+    output, has_plots = options.output, not options.no_plots
+    suffix = os.path.splitext(output or "")[1].lower()
+    if output is not None:
+        if suffix not in _FORMATS:
+            raise InputError(f"--output writes .html, .xlsx or .json files, not {output!r}")
+        writing.check_path(options.file, output)
+        if has_plots and suffix in _FORMATS[:2]:
+            require_extra("matplotlib", "matplotlib", "a report without --no-plots")
+    study = analyse_study(
+        options.file,
+        options.by or ("group" if options.wide else None),
+        responses=options.response,
+        split=options.split,
+        protocol=options.protocol,
+        ranks=options.ranks,
+        **_keywords(options),
+    )
+    spelling = Spelling(vars(options))
+    if suffix == ".json":
+        writing.write(output, f"{result_json(study)}\n".encode())
+    elif suffix == ".xlsx":
+        writing.write(output, workbook.book(content_of(study, spelling.of)))
+    elif output is not None:
+        writing.write(output, html.page(content_of(study, spelling.of), has_plots).encode())
+    return result_json(study) if options.json else result_text(study, (), spelling)

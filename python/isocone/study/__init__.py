@@ -1,0 +1,1 @@
+"""A whole study: every endpoint in every split by one protocol, and its report."""

@@ -1,0 +1,309 @@
+"""`analyse_study`: from a table to its endpoints, each through the protocol."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import one_of
+from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
+from isocone.groups.amounts import doses_of
+from isocone.groups.choices import NAN_POLICIES
+from isocone.groups.coding import Rows
+from isocone.groups.labels import label_list, match_levels, number_of
+from isocone.groups.spelling import folded
+from isocone.groups.unit_columns import ROLES
+from isocone.keywords import require_known
+from isocone.phrases import argument, phrase
+from isocone.report.words import counted, listing
+from isocone.simulation import Simulation, SimulationOptions
+from isocone.study import file_source
+from isocone.study.endpoint import Endpoint
+from isocone.study.frame_source import FrameSource
+from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName
+from isocone.study.result import StudyResult
+from isocone.study.roles import Mirrors, Roles, excluded_by_heading, names_endpoints, several
+from isocone.study.source import Part, Source
+
+_SIMULATION = tuple(SimulationOptions.__annotations__)
+_OF_ANY_TABLE = ("levels", "x", "where", "nan_policy", "trials", *ROLES, *_SIMULATION)
+
+Split = dict[Any, Any]
+
+
+def analyse_study(
+    table_or_path: Any,
+    by: Any,
+    *,
+    responses: Any = None,
+    split: Any = None,
+    protocol: ProtocolName = "oecd",
+    ranks: Any = (),
+    **reading: Any,
+) -> StudyResult:
+    """Test every endpoint of a study, in every split, for its NOEC and LOEC.
+
+    Parameters
+    ----------
+    table_or_path : data frame, dict of columns, path or open file
+        A column for each endpoint; or a long table, whose column of endpoints is in `split`.
+    by : str
+        The column of doses. The lowest is the control.
+    responses : str or list of str, optional
+        By default every column of numbers that is no identifier and no part of the design.
+    split : str or list of str, optional
+        Columns such as sex or time. Each combination of their values is analysed by itself.
+    protocol : {"oecd", "ntp"}
+        How each endpoint's test is chosen. The result's `steps` state it.
+    ranks : str or list of str
+        The endpoints to test by ranks: responses or, in a long table, values of a split.
+    **reading
+        The options of `Groups.from_frame` or `Groups.from_file`, and those of a simulation.
+        ``trials`` may map some of the responses to their trials. By default a missing value is
+        omitted from its own endpoint, with a note, and a missing label is refused.
+
+    Returns
+    -------
+    StudyResult
+        With ``rows``, ``to_frame()``, ``to_html()``, ``to_xlsx()`` and ``to_dict()``. An endpoint
+        that cannot be tested has the cause as its ``status``, and stops nothing.
+
+    Warns
+    -----
+    AssumptionWarning
+        Once, if any row has ``cautions``; and if a column such as sex is being pooled.
+
+    See Also
+    --------
+    williams_test, step_down, screen
+
+    Notes
+    -----
+    The level holds within an endpoint, not across them: of m endpoints without an effect, about
+    ``0.05 m`` get a LOEC. A protocol chooses its test from the data, so even that is approximate.
+    No compliance with any regulation is claimed.
+
+    References
+    ----------
+    OECD (2006), Current approaches in the statistical analysis of ecotoxicity data, Series on
+    Testing and Assessment 54.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> table = {
+    ...     "dose": [0, 0, 0, 1, 1, 1, 3, 3, 3],
+    ...     "liver": [10.1, 9.6, 10.4, 10.3, 9.9, 10.6, 12.2, 11.6, 12.5],
+    ...     "heart": [1.02, 0.95, 0.99, 1.01, 0.97, 0.93, 0.96, 1.03, 0.98],
+    ... }
+    >>> study = ic.analyse_study(table, "dose")
+    >>> [(row["response"], row["test"], row["loec"]) for row in study.rows]
+    [('liver', 'williams', 3), ('heart', 'williams', None)]
+    """
+    protocol = one_of(protocol, argument("protocol"), tuple(PROTOCOLS))
+    is_file = file_source.is_file(table_or_path)
+    known = (*_OF_ANY_TABLE, *(file_source.OPTIONS if is_file else ()))
+    own = ("responses", "split", "protocol", "ranks")
+    require_known(reading, (*own, *known), f"a study {'in a file' if is_file else 'in a frame'}")
+    sim: Any = {name: reading.pop(name) for name in _SIMULATION if name in reading}
+    seed = Simulation.from_options(sim).seed
+    if "rng" in sim:
+        sim["rng"] = seed
+    roles = Roles(
+        by,
+        several(responses, "responses"),
+        several(split, "split"),
+        {role: several(reading.pop(role, None), role) for role in ROLES},
+        reading.pop("x", None),
+        reading.pop("trials", None),
+    )
+    if responses is not None and not roles.responses:
+        raise InputError(phrase("{} names no column", argument("responses")))
+    if (nan_policy := reading.pop("nan_policy", None)) is not None:
+        one_of(nan_policy, "nan_policy", NAN_POLICIES)
+    if not isinstance(levels := reading.get("levels"), str | None):
+        levels = reading["levels"] = label_list(levels, "levels")
+    opened = file_source.FileSource if is_file else FrameSource
+    source: Source = opened(table_or_path, roles, nan_policy, **reading)
+
+    names, left_out = _responses(source, roles)
+    factors, notes = _factors(source, roles.split, names, left_out)
+    splits = _splits(source, factors, notes)
+    ranked = _ranked(several(ranks, "ranks"), names, [each for each, _ in splits])
+    unused = [name for name in left_out if name not in factors]
+    parts = _parts(source, splits, unused)
+    controls = _Controls([part for part in parts if isinstance(part, Part)], levels)
+    endpoints = tuple(
+        endpoint
+        for (each, _), part in zip(splits, parts, strict=True)
+        for endpoint in _endpoints(part, each, names, ranked, controls, PROTOCOLS[protocol], sim)
+    )
+    pooled = [note for part in parts if isinstance(part, Part) for note in part.notes]
+    study = StudyResult(
+        protocol=protocol,
+        by=by,
+        split=tuple(factors),
+        left_out={name: left_out[name] for name in unused},
+        pooled=tuple(dict.fromkeys(pooled)),
+        notes=(*source.notes, *notes),
+        origin=source.origin,
+        seed=seed,
+        _endpoints=endpoints,
+    )
+    _warn(study, endpoints)
+    return study
+
+
+def _warn(study: StudyResult, endpoints: Sequence[Endpoint]) -> None:
+    for note in study.pooled:
+        warn(AssumptionWarning(phrase("{} Name it in {}.", note, argument("split"))))
+    if doubted := sum(bool(each.cautions) for each in endpoints):
+        warn(
+            AssumptionWarning(
+                f"the test of {doubted:,} of the {counted(len(endpoints), 'endpoint')} is in "
+                "doubt, as its cautions say; the report marks each with \u2020"
+            )
+        )
+
+
+def _responses(source: Source, roles: Roles) -> tuple[list[Any], dict[Any, str]]:
+    """The columns to test, and why each other one without a role is not."""
+    group = source.labels(source.by)
+    if source.named:
+        if strays := [name for name in roles.counted if name not in source.named]:
+            text = "{} names {}, which is not among the {}"
+            raise InputError(phrase(text, argument("trials"), repr(strays[0]), "responses"))
+        return list(source.named), dict.fromkeys(source.free, "it was not asked for")
+    mirrors, names, left_out = Mirrors(group.codes), [], {}
+    for name in source.free:
+        if name in roles.counted:
+            reason = None
+        elif not (reason := excluded_by_heading(name)):
+            values = source.values(name)
+            reason = "it does not hold numbers" if values is None else mirrors.excluded(values)
+        if reason:
+            left_out[name] = reason
+        else:
+            names.append(name)
+    if not names:
+        reasons = "".join(f"; {name!r}: {why}" for name, why in list(left_out.items())[:10])
+        raise InputError(
+            f"the table has no column of measurements{reasons}",
+            remedy=phrase("name them with {}", argument("responses")),
+        )
+    return names, left_out
+
+
+def _factors(
+    source: Source, given: Sequence[Any], names: Sequence[Any], others: Collection[Any]
+) -> tuple[list[Any], list[str]]:
+    """The columns to split by. Different endpoints are never to be pooled, so theirs is added."""
+    if len(names) > 1 or any(map(names_endpoints, given)):
+        return list(given), []
+    found = [name for name in others if names_endpoints(name)]
+    added = [name for name in found if len(source.labels(name).labels) > 1][:1]
+    notes = [f"The column {name!r} is taken to name the endpoints." for name in added]
+    return [*given, *added], notes
+
+
+def _splits(source: Source, factors: Sequence[Any], notes: list[str]) -> list[tuple[Split, Rows]]:
+    """Each combination that occurs and its rows, in order of appearance; outer columns first."""
+    count = len(source.labels(source.by).codes)
+    if not factors:
+        return [({}, np.arange(count))]
+    columns = [source.labels(name) for name in factors]
+    codes = np.array([column.codes for column in columns])
+    rows = np.flatnonzero((codes >= 0).all(axis=0))
+    if not len(rows):
+        raise InputError(f"no row has a value in each of {listing(factors)}", argument="split")
+    if lost := count - len(rows):
+        notes.append(f"Left out, lacking a value of {listing(factors)}: {counted(lost, 'row')}.")
+    rows = rows[np.lexsort(codes[::-1, rows])]
+    starts = np.flatnonzero(np.diff(codes[:, rows]).any(axis=0)) + 1
+    named = list(zip(factors, columns, strict=True))
+    return [
+        ({name: column.labels[column.codes[own[0]]] for name, column in named}, own)
+        for own in np.split(rows, starts)
+    ]
+
+
+def _ranked(given: Sequence[Any], names: Sequence[Any], splits: Sequence[Split]) -> set[Any]:
+    """The responses and the values of splits that `ranks` names. A slip in it is refused."""
+    if not given:
+        return set()
+    known = list(dict.fromkeys([*names, *(value for each in splits for value in each.values())]))
+    alike: dict[str, list[Any]] = {}
+    for name in known:
+        alike.setdefault(folded(str(name)), []).append(name)
+    found = set()
+    for name in given:
+        if not (matches := alike.get(folded(str(name)))):
+            text = "{} names {}, which is no endpoint; there are {}"
+            raise InputError(phrase(text, argument("ranks"), repr(name), listing(known)))
+        found.update([name] if name in matches else matches)
+    return found
+
+
+def _parts(
+    source: Source, splits: Sequence[tuple[Split, Rows]], unused: Sequence[Any]
+) -> list[Part | InputError]:
+    """Doses that cannot be ordered in any split are a fault of the call."""
+    parts: list[Part | InputError] = []
+    for _, rows in splits:
+        try:
+            parts.append(source.part(rows, unused))
+        except InputError as error:
+            parts.append(error)
+    if isinstance(parts[0], InputError) and not any(isinstance(each, Part) for each in parts):
+        raise parts[0]
+    return parts
+
+
+class _Controls:
+    """Keeps the lowest dose from standing in for a control that has no values."""
+
+    def __init__(self, parts: Sequence[Part], levels: Any) -> None:
+        orders = {tuple(part.doses) for part in parts if part.doses}
+        self._levels = levels if isinstance(levels, list) else None
+        self._doses = {dose for order in orders for dose in order[1:]}
+        self._has_zero = any(map(self._starts_at_zero, orders))
+
+    @staticmethod
+    def _starts_at_zero(labels: Sequence[Any]) -> bool:
+        return number_of(labels[0]) == 0 or (doses_of(labels) or [None])[0] == 0
+
+    def is_control(self, label: Any, part: Part) -> bool:
+        if self._levels is not None:
+            return bool(label == match_levels(self._levels, part.doses, "")[0])
+        if label != part.doses[0] or label in self._doses:
+            return False
+        return not self._has_zero or self._starts_at_zero(part.doses)
+
+
+def _endpoints(
+    part: Part | InputError,
+    split: Split,
+    names: Sequence[Any],
+    ranked: Collection[Any],
+    controls: _Controls,
+    protocol: Protocol,
+    sim: Mapping[str, Any],
+) -> Iterator[Endpoint]:
+    if isinstance(part, InputError):
+        yield from (Endpoint(name, split, fault=message_of(part)) for name in names)
+        return
+    are_all_ranked = any(value in ranked for value in split.values())
+    for name in names:
+        data = decision = None
+        has_control, fault = True, ""
+        try:
+            data = part.groups(name)
+            if not (has_control := controls.is_control(data.labels[0], part)):
+                fault = "the control group has no values"
+            elif data.n_groups < 2:
+                fault = "only the control group has values"
+            else:
+                decision = protocol.decide(data, are_all_ranked or name in ranked, sim)
+        except (InputError, ConvergenceError) as error:
+            fault = message_of(error)
+        yield Endpoint(name, split, data, decision, fault, has_control)

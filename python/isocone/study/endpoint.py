@@ -1,0 +1,221 @@
+"""One endpoint in one split: its data, its test, and the row that says so."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.doses.step_down import StepDownResult
+from isocone.errors import message_of
+from isocone.groups import Groups
+from isocone.inference.assumptions.check import CheckName, Checks
+from isocone.inference.result import TestResult
+from isocone.lazy import cached_property
+from isocone.phrases import phrase
+from isocone.report.base import panels_of
+from isocone.report.content import Panel
+from isocone.report.words import cell_text, listing
+from isocone.study.protocols import Decision, is_counts
+
+STRONGER = 5
+"""A second mark needs a p-value this many times smaller than the level."""
+
+FAILURES: dict[CheckName, str] = {
+    "equal variances": "the variances differ",
+    "normality": "the residuals are not normal",
+    "order": "the means are not monotone",
+    "direction": "the means go against the side that was tested",
+}
+
+
+def label_text(label: Any) -> str:
+    return cell_text(label, 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint:
+    """Without a `decision` it was not tested, and `fault` says why; `data` may be lacking too."""
+
+    response: Any
+    split: Mapping[Any, Any]
+    data: Groups | None = None
+    decision: Decision | None = None
+    fault: str = ""
+    has_control: bool = True
+
+    @property
+    def status(self) -> str:
+        return "ok" if self.decision else phrase("not tested: {}", self.fault)
+
+    @property
+    def checks(self) -> Checks:
+        return self.decision.checks if self.decision else {}
+
+    @cached_property
+    def is_counts(self) -> bool:
+        return self.data is not None and is_counts(self.data)
+
+    @property
+    def _top(self) -> TestResult:
+        assert self.decision is not None
+        result = self.decision.result
+        top = result.steps[-1] if isinstance(result, StepDownResult) else result
+        assert top is not None
+        return top
+
+    @property
+    def sides(self) -> int:
+        return self._top.sides
+
+    def _of_doses(self, name: str) -> Array:
+        assert self.decision is not None
+        values: Array = getattr(self.decision.result, name)
+        return values
+
+    @cached_property
+    def adjusted_pvalues(self) -> list[float]:
+        return self._of_doses("adjusted_pvalues").tolist() if self.decision else []
+
+    @cached_property
+    def adjusted_pvalue_errors(self) -> list[float]:
+        if self.decision is None:
+            return []
+        if self.decision.is_pairwise:
+            return self._of_doses("adjusted_pvalue_errors").tolist()
+        # An adjusted p-value is that of one step at or above its dose.
+        own, errors = (self._of_doses(name).tolist() for name in ("pvalues", "pvalue_errors"))
+        return [errors[own.index(p, i)] for i, p in enumerate(self.adjusted_pvalues)]
+
+    @cached_property
+    def marks(self) -> list[str]:
+        alpha = self.decision.alpha if self.decision else 0.0
+        return ["*" * ((p <= alpha) + (p <= alpha / STRONGER)) for p in self.adjusted_pvalues]
+
+    @cached_property
+    def _lowest(self) -> int | None:
+        """The LOEC's place among the groups."""
+        return next((i for i, mark in enumerate(self.marks, 1) if mark), None)
+
+    @property
+    def loec(self) -> Any:
+        return None if self.data is None or self._lowest is None else self.data.labels[self._lowest]
+
+    @property
+    def noec(self) -> Any:
+        if self.data is None or self.decision is None or self._lowest == 1:
+            return None
+        return self.data.labels[(self._lowest or 0) - 1]
+
+    @property
+    def changes(self) -> set[int]:
+        """The signs of the significant effects."""
+        if self.decision is None or self._lowest is None:
+            return set()
+        if not self.decision.is_pairwise:
+            return {self.decision.result.direction}
+        pairs = zip(self._of_doses("differences"), self.marks, strict=True)
+        return {1 if difference > 0 else -1 for difference, mark in pairs if mark}
+
+    @cached_property
+    def percents(self) -> list[float] | None:
+        """Of the control's mean, if that is a positive amount."""
+        data = self.data
+        if data is None or not self.has_control or data.kind == "ranks" or data.means[0] <= 0:
+            return None
+        means = data.means.tolist()
+        return [100 * mean / means[0] for mean in means]
+
+    @cached_property
+    def events(self) -> tuple[list[int], list[int]] | None:
+        """Of counts: each group's events and trials."""
+        if self.data is None or not self.is_counts:
+            return None
+        data, units = self.data, self.data.units
+        if units is not None and units.events is not None and units.trials is not None:
+            events, trials, sizes = units.events, units.trials, units.sizes
+        elif data.successes is not None:
+            return data.successes.tolist(), data.n.tolist()
+        else:
+            assert data.observations is not None
+            events, sizes = data.observations[:, 0].astype(np.int64), data.n
+            trials = np.ones_like(events)
+        starts = np.cumsum(sizes) - sizes
+        return np.add.reduceat(events, starts).tolist(), np.add.reduceat(trials, starts).tolist()
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Why the verdict may not be trusted. A failed check that chose the test is no such."""
+        if self.decision is None or self.data is None:
+            return []
+        found = [
+            f"{FAILURES[name].capitalize()}, but this test assumes otherwise."
+            for name, check in self.decision.result.checks.items()
+            if not check.passed
+        ]
+        found += [phrase("In the test, {}.", message_of(w)) for w in self.decision.warnings]
+        doses = zip(
+            self.data.labels[1:], self.adjusted_pvalues, self.adjusted_pvalue_errors, strict=True
+        )
+        if close := [dose for dose, p, error in doses if abs(p - self.decision.alpha) < 2 * error]:
+            found.append(f"At {listing(close)} the p-value is within its error of the level.")
+        return list(dict.fromkeys(found))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self.data.notes) if self.data else []
+        if self.decision is not None:
+            notes += [*self.decision.result.notes, *self._top.notes]
+            if self._lowest is not None and not all(self.marks[self._lowest :]):
+                notes.append("Not every dose above the LOEC is significant.")
+        return list(dict.fromkeys(notes))
+
+    def _groups(self) -> dict[str, Any] | None:
+        if (data := self.data) is None:
+            return None
+        return {
+            "labels": list(data.labels),
+            "x": data.x.tolist(),
+            "n": data.n.tolist(),
+            "means": data.means.tolist(),
+            "sd": None if data.sd is None else data.sd.tolist(),
+            "percent_of_control": self.percents,
+            "events": self.events and self.events[0],
+            "trials": self.events and self.events[1],
+        }
+
+    def row(self) -> dict[str, Any]:
+        decision = self.decision
+        return {
+            "response": self.response,
+            "split": dict(self.split),
+            "status": self.status,
+            "groups": self._groups(),
+            "test": decision and decision.result.name,
+            "title": decision and decision.title,
+            "reason": decision and decision.reason,
+            "equal_var": decision and decision.equal_var,
+            "sides": decision and self.sides,
+            "alpha": decision and decision.alpha,
+            "method": decision and self._top.method,
+            "direction": decision and decision.result.direction,
+            "trend_pvalue": decision and decision.trend and decision.trend.pvalue,
+            "adjusted_pvalues": decision and list(self.adjusted_pvalues),
+            "adjusted_pvalue_errors": decision and list(self.adjusted_pvalue_errors),
+            "marks": decision and list(self.marks),
+            "noec": self.noec,
+            "loec": self.loec,
+            "checks": dict(self.checks),
+            "cautions": list(self.cautions),
+            "notes": self.notes,
+        }
+
+    def panel(self, name: str) -> Panel | None:
+        """The test's own plot with the LOEC marked; `name` stands for the response."""
+        if self.data is None:
+            return None
+        panel = panels_of(self.decision.result if self.decision else self.data)[0]
+        marks = [] if self._lowest is None else [(float(self._lowest), "LOEC")]
+        quantity = panels_of(replace(self.data, responses=(name,)))[0].y_label
+        return replace(panel, marks=marks, y_label=quantity)

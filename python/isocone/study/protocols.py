@@ -1,0 +1,242 @@
+"""The protocols: which test an endpoint gets, and the same in words."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from isocone.doses.step_down import StepDownResult, step_down_quietly
+from isocone.errors import InputError, message_of
+from isocone.estimates import estimates_of
+from isocone.groups import Groups
+from isocone.inference.assumptions.check import Check, CheckName, Checks
+from isocone.inference.registry import spec_of
+from isocone.inference.result import TestResult
+from isocone.phrases import argument, phrase
+from isocone.report.words import p_value_clause
+
+ProtocolName = Literal["oecd", "ntp"]
+
+ALPHA = 0.05
+TREND_LEVEL = 0.01
+ORDER_LEVEL = 0.01
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The test that decides an endpoint.
+
+    Attributes
+    ----------
+    title, reason : str
+        The test in a word or two, and why it was chosen.
+    is_pairwise : bool
+        Whether each dose has a comparison of its own, so that no order is assumed.
+    checks : mapping
+        Those that chose the test, and those of the test itself.
+    """
+
+    result: TestResult | StepDownResult
+    title: str
+    warnings: tuple[Warning, ...]
+    is_pairwise: bool = False
+    equal_var: bool = True
+    alpha: float = ALPHA
+    reason: str = ""
+    checks: Checks = field(default_factory=dict)
+    trend: TestResult | None = None
+
+    def because(self, reason: str, checks: Checks | None = None) -> "Decision":
+        return replace(self, reason=reason, checks={**self.result.checks, **(checks or {})})
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The tests of one endpoint, none of which warns."""
+
+    data: Groups
+    sim: Mapping[str, Any]
+
+    def _options(self, equal_var: bool) -> dict[str, Any]:
+        return dict(self.sim) if equal_var else {**self.sim, "equal_var": False}
+
+    def trend(self) -> tuple[TestResult, tuple[Warning, ...]]:
+        return spec_of("jonckheere").run_quietly(self.data, "either", **self.sim)
+
+    def williams(self, by_ranks: bool, order: str = "either", alpha: float = ALPHA) -> Decision:
+        name, title = ("shirley", "Shirley") if by_ranks else ("williams", "Williams")
+        result, warnings = spec_of(name).run_quietly(self.data, order, alpha=alpha)
+        return Decision(result, title, warnings, alpha=alpha)
+
+    def pairwise(self, by_ranks: bool, equal_var: bool = True) -> Decision:
+        name, title = ("dunn", "Dunn") if by_ranks else ("dunnett", "Dunnett")
+        options = self._options(equal_var)
+        result, warnings = spec_of(name).run_quietly(self.data, "either", **options)
+        title = title if equal_var else f"Welch {title}"
+        return Decision(result, title, warnings, is_pairwise=True, equal_var=equal_var)
+
+    def stepped(self, name: str, title: str, equal_var: bool = True) -> Decision:
+        options = self._options(equal_var)
+        result, warnings = step_down_quietly(spec_of(name), self.data, "either", ALPHA, options)
+        return Decision(result, title, warnings, equal_var=equal_var)
+
+
+def is_counts(data: Groups) -> bool:
+    """Events among trials, or observations that are all 0 or 1."""
+    if data.kind == "counts" or (data.units is not None and data.units.events is not None):
+        return True
+    if data.observations is None or data.kind != "observations":
+        return False
+    values = data.observations[:, 0]
+    return values[0] in (0, 1) and bool(((values == 0) | (values == 1)).all())
+
+
+def _counts(tests: Tests) -> Decision:
+    is_clustered = tests.data.units is not None and bool(tests.data.units.cluster)
+    title = "Cochran-Armitage, by clusters" if is_clustered else "Cochran-Armitage"
+    return tests.stepped("cochran-armitage", title).because("the endpoint is a count of events")
+
+
+def _ntp(tests: Tests, by_ranks: bool) -> Decision:
+    try:
+        trend, warnings = tests.trend()
+    except InputError as error:
+        problem = phrase("the protocol starts with a test by ranks, but {}", error.problem)
+        raise InputError(problem, remedy=phrase("try {}", argument("protocol", "oecd"))) from None
+    finding = f"(Jonckheere's test, two-sided {p_value_clause(trend.pvalue)})"
+    if trend.pvalue <= TREND_LEVEL:
+        order = "increasing" if trend.direction > 0 else "decreasing"
+        chosen = tests.williams(by_ranks, order, ALPHA / 2)
+        reason = f"there is a {'rising' if trend.direction > 0 else 'falling'} trend {finding}"
+    else:
+        chosen, reason = tests.pairwise(by_ranks), f"there is no clear trend {finding}"
+    return replace(chosen.because(reason), trend=trend, warnings=(*warnings, *chosen.warnings))
+
+
+def _at_order_level(checks: Checks) -> dict[CheckName, Check]:
+    """The library fails the order at a lower level than the protocol does."""
+    order = checks.get("order")
+    if order is None or not order.passed or order.pvalue >= ORDER_LEVEL:
+        return dict(checks)
+    message = f"the data contradict the order (lack of fit, {p_value_clause(order.pvalue)})"
+    return {**checks, "order": Check(False, order.pvalue, message)}
+
+
+def _fails(checks: Checks, name: CheckName) -> bool:
+    return name in checks and not checks[name].passed
+
+
+def _instead(reason: str, test: Callable[[], Decision], checks: Checks) -> Decision:
+    """If the data cannot take the test that is called for, the status says why it was."""
+    try:
+        return test().because(reason, checks)
+    except InputError as error:
+        raise InputError(phrase("{}, but {}", reason, message_of(error))) from None
+
+
+def _without_order(tests: Tests, by_ranks: bool, order: Check) -> Decision:
+    reason, plain = "the means are not monotone", tests.pairwise(by_ranks)
+    checks = {**plain.result.checks, "order": order}
+    if _fails(checks, "equal variances"):
+        reason += " and the variances differ"
+        return _instead(reason, lambda: tests.pairwise(False, equal_var=False), checks)
+    if _fails(checks, "normality"):
+        reason += " and the residuals are not normal"
+        return _instead(reason, lambda: tests.pairwise(True), checks)
+    return plain.because(reason + (", and ranks are called for" if by_ranks else ""), checks)
+
+
+def _oecd(tests: Tests, by_ranks: bool) -> Decision:
+    def jonckheere() -> Decision:
+        return tests.stepped("jonckheere", "Jonckheere")
+
+    def contrasts(equal_var: bool) -> Decision:
+        title = "Williams-type" if equal_var else "Welch Williams-type"
+        return tests.stepped("williams-type", title, equal_var)
+
+    units = tests.data.units
+    if by_ranks:
+        first, reason = jonckheere(), "ranks are called for"
+    elif units is not None and units.cov is not None:
+        first, reason = contrasts(True), "the adjusted means are correlated"
+    else:
+        first, reason = tests.williams(False), "no check fails"
+    checks = _at_order_level(first.result.checks)
+    if _fails(checks, "order"):
+        return _without_order(tests, by_ranks, checks["order"])
+    if _fails(checks, "equal variances"):
+        return _instead("the variances differ", lambda: contrasts(False), checks)
+    if _fails(checks, "normality"):
+        return _instead("the residuals are not normal", jonckheere, checks)
+    return first.because(reason, checks)
+
+
+@dataclass(frozen=True)
+class Protocol:
+    title: str
+    for_measurements: Callable[[Tests, bool], Decision]
+    steps: tuple[str, ...]
+    caveat: str
+
+    def decide(self, data: Groups, by_ranks: bool, sim: Mapping[str, Any]) -> Decision:
+        if is_counts(data):
+            return _counts(Tests(data, sim))
+        if data.observations is not None and estimates_of(data).is_constant:
+            raise InputError("every value is the same")
+        return self.for_measurements(Tests(data, sim), by_ranks or data.kind == "ranks")
+
+
+_COUNTS = (
+    "Counts of events, and values that are all 0 or 1, take the step-down Cochran-Armitage test, "
+    "two-sided at 0.05, with the doses as scores. If clusters are named, it is Rao and Scott's "
+    "statistic, and whole clusters are permuted."
+)
+_LOEC = (
+    "A step-down test starts at the top dose and stops at the first dose that is not significant. "
+    "After it, as after Dunnett's or Dunn's test, the LOEC is the lowest significant dose, and the "
+    "NOEC is the dose below that, or the top dose if none is significant."
+)
+PROTOCOLS: dict[ProtocolName, Protocol] = {
+    "oecd": Protocol(
+        "modelled on OECD guidance 54",
+        _oecd,
+        (
+            "The order is checked: the means must fit a steady rise or a steady fall. It fails if "
+            "the lack of fit of both has p < 0.01.",
+            "The variances are checked by Bartlett's test. They differ if p < 0.01; or if p < 0.2 "
+            "(0.15 in the smallest studies) and the deciding comparison's own standard error "
+            "exceeds the pooled one by a fifth.",
+            "Normality is checked by the Shapiro-Wilk test on the residuals (D'Agostino and "
+            "Pearson's beyond 5,000). It fails if p < 0.01. Published summaries cannot be checked.",
+            "If the order holds: step-down Welch Williams-type contrasts if the variances differ; "
+            "else the step-down Jonckheere-Terpstra test if normality fails; else Williams' test. "
+            "Adjusted means that are correlated take step-down Williams-type contrasts in place of "
+            "Williams' test.",
+            "If the order fails: the Welch form of Dunnett's test if the variances differ; else "
+            "Dunn's test if normality fails; else Dunnett's test.",
+            "Endpoints that are named for ranks, and ordered grades, have only the order of their "
+            "mean ranks checked. They take the step-down Jonckheere-Terpstra test if it holds, and "
+            "else Dunn's test.",
+            _COUNTS,
+            "Every test is two-sided at 0.05. In a step-down test the top dose fixes the side, and "
+            "every step doubles that side's p-value.",
+            _LOEC,
+        ),
+        "The checks miss some unequal variances, above all in small groups, and a false LOEC is "
+        "then more likely than 0.05.",
+    ),
+    "ntp": Protocol(
+        "modelled on the practice of the US National Toxicology Program",
+        _ntp,
+        (
+            "The Jonckheere-Terpstra test looks for a trend, two-sided at 0.01.",
+            "If it finds one, Williams' test follows on that side, one-sided at 0.025. Endpoints "
+            "that are named for ranks, and ordered grades, take Shirley's test.",
+            "If it finds none, Dunnett's test follows, two-sided at 0.05. Endpoints that are named "
+            "for ranks, and ordered grades, take Dunn's test.",
+            _COUNTS,
+            _LOEC,
+        ),
+        "The checks are reported, but choose no test. Where the variances differ, a false LOEC "
+        "can be several times as likely as 0.05.",
+    ),
+}

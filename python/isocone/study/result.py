@@ -1,0 +1,200 @@
+"""The result of `analyse_study`."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, get_args
+
+from isocone._core import __version__
+from isocone.checks import flag, one_of
+from isocone.doses.step_down import StepDownResult
+from isocone.errors import InputError
+from isocone.inference.result import TestResult
+from isocone.lazy import cached_property
+from isocone.phrases import phrase
+from isocone.report.base import Result
+from isocone.report.content import Panel, Report, Table
+from isocone.report.extras import require_extra
+from isocone.report.words import counted, listing
+from isocone.study import html, records, workbook
+from isocone.study.content import DISCLAIMER, Content
+from isocone.study.endpoint import Endpoint, label_text
+from isocone.study.overview import LEGEND, VERDICTS, Cell, Section, sections
+from isocone.study.protocols import PROTOCOLS, ProtocolName
+from isocone.study.source import Origin
+
+Per = Literal["endpoint", "group"]
+Library = Literal["pandas", "polars"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StudyResult(Result):
+    """The outcome of `analyse_study`.
+
+    Attributes
+    ----------
+    rows : list of dict
+        One for each endpoint in each split, with ``response``, ``split``, ``status``, ``groups``,
+        ``test``, ``direction``, ``adjusted_pvalues``, ``noec``, ``loec``, ``checks`` and more.
+    results : tuple
+        For each row the result of its test, or None.
+    protocol, steps : str, and tuple of str
+        The protocol's name, and its rules in words.
+    by, split
+        The column of doses, and those that were split by.
+    left_out : mapping
+        The columns that were not tested and have no role, each with the reason.
+    pooled, notes : tuple of str
+        The unused columns that cross the doses; and what else the reader skipped or inferred.
+    origin
+        The input's ``name``, its number of ``rows`` and its ``sha256``.
+    seed : int
+        Of every p-value that was simulated.
+    """
+
+    protocol: ProtocolName
+    by: Any
+    split: tuple[Any, ...]
+    left_out: Mapping[Any, str]
+    pooled: tuple[str, ...]
+    notes: tuple[str, ...]
+    origin: Origin
+    seed: int
+    version: str = __version__
+    _endpoints: tuple[Endpoint, ...] = field(repr=False)
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        return [each.row() for each in self._endpoints]
+
+    @property
+    def results(self) -> tuple[TestResult | StepDownResult | None, ...]:
+        return tuple(each.decision.result if each.decision else None for each in self._endpoints)
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        return PROTOCOLS[self.protocol].steps
+
+    def __repr__(self) -> str:
+        return f"StudyResult({self.protocol!r}, {self._tally()})"
+
+    def to_frame(self, per: Per = "endpoint", *, library: Library = "pandas") -> Any:
+        """The rows as a data frame; or with ``per="group"``, a row for each dose of each."""
+        is_long = one_of(per, "per", get_args(Per)) == "group"
+        module = require_extra(one_of(library, "library", get_args(Library)), library, "to_frame")
+        make = records.by_group if is_long else records.by_endpoint
+        columns = make(self._endpoints, self.split)
+        if library == "pandas":
+            return module.DataFrame(columns)
+        return module.DataFrame(columns, strict=False)
+
+    def to_html(self, path: Any = None, *, plots: bool = True) -> str:
+        """The report as one page that needs no other file; it is also written to any `path`."""
+        page = html.page(content_of(self), flag(plots, "plots", strict=True))
+        _write(path, page.encode())
+        return page
+
+    def to_xlsx(self, path: Any = None) -> bytes:
+        """The report as a workbook, in which no text is a formula; also written to any `path`."""
+        book = workbook.book(content_of(self))
+        _write(path, book)
+        return book
+
+    def _tally(self) -> str:
+        endpoints = self._endpoints
+        found = sum(each.loec is not None for each in endpoints)
+        untested = sum(each.decision is None for each in endpoints)
+        rest = f", {untested:,} not tested" if untested else ""
+        return f"{counted(len(endpoints), 'endpoint')}, {found:,} with a LOEC{rest}"
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "protocol": self.protocol,
+            "steps": self.steps,
+            "by": self.by,
+            "split": self.split,
+            "rows": [each.row() for each in self._endpoints],
+            "left_out": self.left_out,
+            "notes": (*self.pooled, *self.notes),
+            "version": self.version,
+            "seed": self.seed,
+            "input": self.origin,
+        }
+
+    def _report(self) -> Report:
+        content = content_of(self)
+        return Report(
+            title=content.title,
+            setting=[("Protocol", content.protocol), ("Found", self._tally())],
+            tables=[_table(section) for section in content.sections],
+            notes=[*content.alerts, *_remarks(content), *content.notes, LEGEND],
+        )
+
+    def _panels(self) -> list[Panel]:
+        return [
+            replace(panel, title=f"{section.full_name(line)}: {panel.title or 'not tested'}")
+            for section in sections(self._endpoints, self.split)
+            for line in section.lines
+            if (panel := line.endpoint.panel(line.name))
+        ]
+
+
+def _table(section: Section) -> Table:
+    rows = []
+    for line in section.lines:
+        found = line.cells()
+        cells = [found.get(dose, Cell()) for dose in section.doses]
+        rows.append([line.name, *(cell.value + cell.mark for cell in cells), *line.verdicts()])
+        if any(details := [cell.detail for cell in cells]):
+            rows.append(["", *details, *[""] * len(VERDICTS)])
+    return Table([section.title or "Endpoint", *map(label_text, section.doses), *VERDICTS], rows)
+
+
+def _remarks(content: Content) -> Iterator[str]:
+    for section in content.sections:
+        for line in section.lines:
+            each = line.endpoint
+            for text in each.cautions if each.decision else [phrase("{}.", each.status)]:
+                yield phrase("{}: {}", section.full_name(line), text)
+
+
+def _write(path: Any, content: bytes) -> None:
+    if path is None:
+        return
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a path, not {type(path).__name__}", argument="path")
+    with open(os.path.expanduser(path), "wb") as file:
+        file.write(content)
+
+
+def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content:
+    endpoints, origin, protocol = study._endpoints, study.origin, PROTOCOLS[study.protocol]
+    noted = [each.data.notes for each in endpoints if each.data]
+    shared = [note for note in noted[0] if all(note in own for own in noted)] if noted else []
+    reasons: dict[str, list[Any]] = {}
+    for name, reason in study.left_out.items():
+        reasons.setdefault(reason, []).append(name)
+    left_out = [f"Not analysed: {listing(names, 200)} ({why})." for why, names in reasons.items()]
+    controls = dict.fromkeys(
+        each.data.labels[0] for each in endpoints if each.decision and each.data
+    )
+    control = f" The control is {' or '.join(map(label_text, controls))}." if controls else ""
+    return Content(
+        title=f"Study report: {origin.name}" if origin.is_file else "Study report",
+        lead=f"{study._tally()}. The doses are in {study.by!r}.{control}",
+        by=label_text(study.by),
+        split=study.split,
+        alerts=study.pooled,
+        sections=sections(endpoints, study.split),
+        protocol=f"{study.protocol}, {protocol.title}",
+        steps=protocol.steps,
+        caveats=(protocol.caveat, DISCLAIMER),
+        notes=list(dict.fromkeys([*study.notes, *shared, *left_out])),
+        record=[
+            ("Program", f"isocone {study.version}"),
+            ("Input", f"{origin.name}, {counted(origin.rows, 'row')} of data"),
+            ("SHA-256" if origin.is_file else "SHA-256 of the values", origin.sha256),
+            ("Seed of simulated p-values", str(study.seed)),
+        ],
+        spell=spell,
+    )

@@ -1,0 +1,64 @@
+"""A study's report as a workbook: the summary in words, and every number as a number."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from isocone.report.xlsx import Styled, Worksheet, workbook
+from isocone.study import records
+from isocone.study.content import Content
+from isocone.study.endpoint import label_text
+from isocone.study.overview import LEGEND, VERDICTS, Cell
+
+
+def _bold(*texts: Any) -> list[Styled]:
+    return [Styled(text, "bold") for text in texts]
+
+
+def _summary(content: Content) -> Iterator[Sequence[Any]]:
+    yield _bold(content.title)
+    yield [f"{content.lead} Protocol: {content.protocol}."]
+    yield from (_bold(alert) for alert in content.alerts)
+    for section in content.sections:
+        yield []
+        if section.title:
+            yield _bold(section.title)
+        header = ["Endpoint", *map(label_text, section.doses), *VERDICTS]
+        yield [Styled(text, "heading") for text in header]
+        for line in section.lines:
+            found, each = line.cells(), line.endpoint
+            cells = [found.get(dose, Cell()) for dose in section.doses]
+            values = [Styled(c.value + c.mark, "bold" if c.mark else "plain") for c in cells]
+            remark = " ".join(map(content.spell, each.cautions if each.decision else [each.fault]))
+            yield [line.name, *values, *line.verdicts(), remark]
+            yield [None, *(Styled(cell.detail, "faint") for cell in cells)]
+    yield []
+    yield from ([f"{sentence.removesuffix('.')}."] for sentence in LEGEND.split(". "))
+
+
+def _methods(content: Content) -> Iterator[Sequence[Any]]:
+    steps = [(f"Step {number}", step) for number, step in enumerate(content.steps, 1)]
+    caveats = [("Caveat", text) for text in content.caveats]
+    notes = [("Note", content.spell(text)) for text in (*content.alerts, *content.notes)]
+    for name, text in [("Protocol", content.protocol), *steps, *caveats, *notes, *content.record]:
+        yield [Styled(name, "bold"), Styled(text, "wrapped")]
+
+
+def _flat(name: str, columns: records.Columns) -> Worksheet:
+    rows = [[Styled(text, "heading") for text in columns], *zip(*columns.values(), strict=True)]
+    return Worksheet(name, rows, [max(12, len(text) + 3) for text in columns], has_header=True)
+
+
+def book(content: Content) -> bytes:
+    endpoints = [line.endpoint for section in content.sections for line in section.lines]
+    split = content.split
+    doses = max(len(section.doses) for section in content.sections)
+    tests = records.by_endpoint(endpoints, split)
+    del tests["adjusted_pvalues"]
+    return workbook(
+        [
+            Worksheet("Summary", list(_summary(content)), [32, *[18] * doses, 7, 11, 11, 22]),
+            _flat("Groups", records.by_group(endpoints, split)),
+            _flat("Endpoints", tests),
+            Worksheet("Methods", list(_methods(content)), [28, 110]),
+        ]
+    )
