@@ -63,3 +63,4 @@ from isocone.orders import Starshaped as Starshaped
 from isocone.orders import Tree as Tree
 from isocone.orders import Umbrella as Umbrella
 from isocone.screening.screen import screen as screen
+from isocone.study.analyse import analyse_study as analyse_study

@@ -10,7 +10,14 @@ Speller = Callable[[Arguments], str | None]
 """Another interface's words for some arguments; None if it has none."""
 
 Topic = Literal[
-    "correlations", "omitted rows", "empty levels", "ranks", "order of groups", "doses", "design"
+    "correlations",
+    "omitted rows",
+    "empty levels",
+    "ranks",
+    "order of groups",
+    "doses",
+    "design",
+    "dispersion",
 ]
 
 

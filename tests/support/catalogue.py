@@ -241,6 +241,22 @@ CALLS = {
         ic.screen,
         {"Y": Y, "group": GROUP, "test": "ebar", "order": "either", "levels": None, "x": None},
     ),
+    "analyse_study": (
+        ic.analyse_study,
+        {
+            "table_or_path": {"g": GROUP, "y": Y[:, 0], "z": Y[:, 1], "sex": ["F"] * 16},
+            "by": "g",
+            "responses": None,
+            "split": "sex",
+            "protocol": "oecd",
+            "ranks": ["z"],
+            "levels": None,
+            "x": None,
+            "trials": None,
+            "exposure": None,
+            "cluster": None,
+        },
+    ),
     "power": (
         ic.power,
         SIM | {"test": "ebar", "means": [0, 1, 2], "n": 5, "sd": 2, "alpha": 0.05, "scale": [0, 1]},

@@ -10,6 +10,7 @@ from isocone.cli.spelling import Spelling
 from isocone.cli.terminal import result_json, result_text
 from isocone.errors import InputError
 from isocone.groups.labels import number_of
+from isocone.groups.unit_columns import ROLES
 from isocone.report.extras import require_extra
 
 _FORMATS = (".html", ".htm", ".xlsx", ".json")
@@ -29,11 +30,12 @@ def _keywords(options: Namespace) -> dict[str, Any]:
         "nan_policy": "omit" if options.drop_missing else None,
         "x": one_given("--x", options.x) if is_column else options.x,
         "trials": _trials(options.trials),
+        "exposure": one_given("--exposure", options.exposure),
         "n": one_given("--n", options.n),
         "n_resamples": options.resamples,
         "rng": options.seed,
     }
-    plain = ("wide", "replicates", "sd", "se", "df", "covariates", "strata", "cluster", "threads")
+    plain = ("wide", "replicates", "sd", "se", "df", "time", "k", *ROLES, "threads")
     keywords |= {name: getattr(options, name) for name in plain}
     return {name: value for name, value in keywords.items() if value is not None}
 

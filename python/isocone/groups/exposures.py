@@ -12,6 +12,7 @@ from isocone.groups import alignment, moments, notes, observed, summaries
 from isocone.groups.coding import coded
 from isocone.groups.labels import Labels
 from isocone.groups.moments import Fields
+from isocone.phrases import Note
 from isocone.report.words import listing
 
 KINDS = ("events", "lifetimes")
@@ -81,7 +82,8 @@ def events_of_rows(rows: Fields) -> Fields:
         "p-values will be too small; test each row's rate as a measurement"
     )
     warn(AssumptionWarning(text))
-    return notes.with_notes(fields, [*fields["notes"], f"{text[0].upper()}{text[1:]}."])
+    note = Note.on("dispersion", f"{text[0].upper()}{text[1:]}.")
+    return notes.with_notes(fields, [*fields["notes"], note])
 
 
 def poly_weights(lifetimes: Array, poly: tuple[float, float]) -> Array:

@@ -22,11 +22,18 @@ from isocone.study.endpoint import Endpoint
 from isocone.study.frame_source import FrameSource
 from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName
 from isocone.study.result import StudyResult
-from isocone.study.roles import Mirrors, Roles, excluded_by_heading, names_endpoints, several
+from isocone.study.roles import (
+    AT_RISK,
+    Mirrors,
+    Roles,
+    excluded_by_heading,
+    names_endpoints,
+    several,
+)
 from isocone.study.source import Part, Source
 
 _SIMULATION = tuple(SimulationOptions.__annotations__)
-_OF_ANY_TABLE = ("levels", "x", "where", "nan_policy", "trials", *ROLES, *_SIMULATION)
+_OF_ANY_TABLE = ("levels", "x", "where", "nan_policy", "trials", *AT_RISK, *ROLES, *_SIMULATION)
 
 Split = dict[Any, Any]
 
@@ -59,7 +66,8 @@ def analyse_study(
         The endpoints to test by ranks: responses or, in a long table, values of a split.
     **reading
         The options of `Groups.from_frame` or `Groups.from_file`, and those of a simulation.
-        ``trials`` may map some of the responses to their trials. By default a missing value is
+        ``trials`` may map some of the responses to their trials. ``time`` and ``k``, or
+        ``exposure``, make every response a tumour or a Poisson count. By default a missing value is
         omitted from its own endpoint, with a note, and a missing label is refused.
 
     Returns
@@ -116,6 +124,7 @@ def analyse_study(
         {role: several(reading.pop(role, None), role) for role in ROLES},
         reading.pop("x", None),
         reading.pop("trials", None),
+        {name: given for name in AT_RISK if (given := reading.pop(name, None)) is not None},
     )
     if responses is not None and not roles.responses:
         raise InputError(phrase("{} names no column", argument("responses")))
@@ -270,7 +279,8 @@ class _Controls:
 
     @staticmethod
     def _starts_at_zero(labels: Sequence[Any]) -> bool:
-        return number_of(labels[0]) == 0 or (doses_of(labels) or [None])[0] == 0
+        doses = doses_of(labels)
+        return number_of(labels[0]) == 0 or (doses is not None and doses[0] == 0)
 
     def is_control(self, label: Any, part: Part) -> bool:
         if self._levels is not None:

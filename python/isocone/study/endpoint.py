@@ -13,11 +13,11 @@ from isocone.groups import Groups
 from isocone.inference.assumptions.check import CheckName, Checks
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
-from isocone.phrases import phrase
+from isocone.phrases import argument, phrase, topic_of
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
 from isocone.report.words import cell_text, listing
-from isocone.study.protocols import Decision, is_counts
+from isocone.study.protocols import TREND_LEVEL, Decision, is_counts
 
 STRONGER = 5
 """A second mark needs a p-value this many times smaller than the level."""
@@ -129,8 +129,8 @@ class Endpoint:
 
     @cached_property
     def events(self) -> tuple[list[int], list[int]] | None:
-        """Of counts: each group's events and trials."""
-        if self.data is None or not self.is_counts:
+        """Of counts among trials: each group's events and trials."""
+        if self.data is None or not self.is_counts or self.data.kind == "events":
             return None
         data, units = self.data, self.data.units
         if units is not None and units.events is not None and units.trials is not None:
@@ -155,6 +155,11 @@ class Endpoint:
             if not check.passed
         ]
         found += [phrase("In the test, {}.", message_of(w)) for w in self.decision.warnings]
+        found += [note for note in self.data.notes if topic_of(note) == "dispersion"]
+        trend = self.decision.trend
+        if trend is not None and abs(trend.pvalue - TREND_LEVEL) < 2 * trend.pvalue_error:
+            text = "The trend's p-value, which chose the test, is within its error of {}; raise {}."
+            found.append(phrase(text, TREND_LEVEL, argument("n_resamples")))
         doses = zip(
             self.data.labels[1:], self.adjusted_pvalues, self.adjusted_pvalue_errors, strict=True
         )
@@ -169,20 +174,24 @@ class Endpoint:
             notes += [*self.decision.result.notes, *self._top.notes]
             if self._lowest is not None and not all(self.marks[self._lowest :]):
                 notes.append("Not every dose above the LOEC is significant.")
-        return list(dict.fromkeys(notes))
+        return [note for note in dict.fromkeys(notes) if note not in self.cautions]
 
     def _groups(self) -> dict[str, Any] | None:
         if (data := self.data) is None:
             return None
+        events, trials = self.events or (None, None)
+        if events is None and data.successes is not None:
+            events = data.successes.tolist()
         return {
             "labels": list(data.labels),
             "x": data.x.tolist(),
-            "n": data.n.tolist(),
+            "n": None if data.kind == "events" else data.n.tolist(),
             "means": data.means.tolist(),
             "sd": None if data.sd is None else data.sd.tolist(),
             "percent_of_control": self.percents,
-            "events": self.events and self.events[0],
-            "trials": self.events and self.events[1],
+            "events": events,
+            "trials": trials,
+            "exposure": None if data.exposure is None else data.exposure.tolist(),
         }
 
     def row(self) -> dict[str, Any]:

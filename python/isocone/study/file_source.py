@@ -46,10 +46,12 @@ class FileSource:
         self.by, self._roles = roles.by, roles
         spreads = {name: _one_each(reading.pop(name, None)) for name in ("sd", "se")}
         n, df = reading.pop("n", None), reading.pop("df", None)
-        meaning = Meaning(None, n, df=df, **spreads, **roles.design)
+        given: dict[str, Any] = {**spreads, **roles.design, **roles.at_risk}
+        meaning = Meaning(None, n, df=df, **given)
         reading["wide"] = flag(reading.get("wide", False), "wide")
         reading["replicates"] = several(reading.get("replicates"), "replicates")
-        self.named, numbers = list(roles.responses), [*roles.numbers, *meaning.columns]
+        self.named: Sequence[Any] = roles.responses
+        numbers = list(dict.fromkeys([*roles.numbers, *meaning.columns]))
         if is_stacked := bool(reading["wide"] or reading["replicates"]):
             self.named = self.named or ["y"]
             if len(self.named) > 1 or (reading["wide"] and reading["replicates"]):
@@ -60,7 +62,8 @@ class FileSource:
         elif (meaning.sd or meaning.se) and not self.named:
             text = "{} must name the means, in the order of their spreads"
             raise InputError(phrase(text, argument("responses")))
-        meaning.check(self.named)
+        if not roles.at_risk:
+            meaning.check(self.named)
         self._meaning = meaning
         self._read: dict[str, Array | None] = {}
         self._arrangements: dict[bytes, Arrangement] = {}
@@ -84,8 +87,8 @@ class FileSource:
         taken = set(map(table.sheet.position, used))
         asked = {j: name for name, j in table.sheet.plan.places.items()}
         others = [asked.get(j, table.sheet.heading(j)) for j in table.sheet.cells if j not in taken]
-        self.free = [] if is_stacked else list(dict.fromkeys(filter(None, others)))
-        self.notes = table.notes
+        self.free: Sequence[Any] = [] if is_stacked else list(dict.fromkeys(filter(None, others)))
+        self.notes: Sequence[str] = table.notes
         raw = content.encode("utf-8", "replace") if isinstance(content, str) else content
         self.origin = Origin(
             os.path.basename(name), len(table), hashlib.sha256(raw).hexdigest(), True

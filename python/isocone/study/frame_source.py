@@ -11,7 +11,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.groups import Groups, columns, grades, observed, unit_columns
+from isocone.groups import Groups, columns, exposures, grades, observed, unit_columns
 from isocone.groups import where as selection
 from isocone.groups.coding import Coded, Rows, by_appearance, coded
 from isocone.groups.columns import Column
@@ -46,7 +46,7 @@ class FrameSource:
             columns.require_columns(absent, list(self._columns))
         self.by, self.named, self._roles = roles.by, roles.responses, roles
         taken = {*used, *roles.responses}
-        self.free = [name for name in self._columns if name not in taken]
+        self.free: Sequence[Any] = [name for name in self._columns if name not in taken]
         self._levels, self._nan_policy = levels, nan_policy
         self._read: dict[Any, grades.Responses] = {}
         self._arrangements: dict[bytes, Arrangement] = {}
@@ -57,7 +57,7 @@ class FrameSource:
         keep = np.ones(self._length, dtype=bool)
         for condition in given:
             keep &= selection.kept_by(condition, self._whole(condition.column))
-        self.notes = [selection.note_on(given, keep)] if given else []
+        self.notes: Sequence[str] = [selection.note_on(given, keep)] if given else []
         self._kept = np.flatnonzero(keep)
         design = {
             role: {name: self._columns[name] for name in names}
@@ -166,6 +166,25 @@ class FrameSource:
             self._arrangements[key] = Arrangement(group, self._levels, str(self.by), grouped)
         return self._arrangements[key]
 
+    def _at_risk(self, read: grades.Responses, rows: Rows, group: Coded, x: Any) -> Fields:
+        (events, (name,), scales), given = read, self._roles.at_risk
+        if scales:
+            raise InputError(f"{name} holds ordered categories, not events")
+        source = given.get("time", given.get("exposure"))
+        if isinstance(source, str):
+            sizes = self._response(source)[0][rows]
+        else:
+            sizes = np.full_like(events, source)
+        both = np.hstack([events, sizes]), (name, str(source)), scales
+        if "time" in given:
+            fields = self._grouped(both, group, UnitColumns(), x)
+            return exposures.lifetimes_of_rows(fields, given.get("k", 3))
+        if ((events < 0) | (events % 1 > 0)).any():
+            raise InputError(f"{name} must hold counts of events: whole numbers, 0 or more")
+        if (sizes <= 0).any():
+            raise InputError(f"every exposure must be positive, but one is {np.nanmin(sizes):g}")
+        return exposures.events_of_rows(self._grouped(both, group, UnitColumns(), x))
+
     def _designed(self, name: Any, rows: Rows, group: Coded) -> Groups:
         values, names, scales = self._response(name)
         self._require_usable(y := values[rows], name, rows)
@@ -175,6 +194,8 @@ class FrameSource:
         if isinstance(x, str):
             places = self._response(x)[0][rows, 0]
             x = Column(places, np.isnan(places))
+        if self._roles.at_risk:
+            return Groups(**self._at_risk((y, names, scales), rows, group, x))
         design = self._with_trials(design, name, rows)
         return Groups(**self._grouped((y, names, scales), group, design, x))
 

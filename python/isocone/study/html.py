@@ -20,8 +20,8 @@ DOSES_ACROSS = 7
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body{font:14px/1.4 system-ui,"Segoe UI",Helvetica,Arial,sans-serif;color:#1b1b1b;background:#fff;
- max-width:76em;margin:2em auto;padding:0 1.5em;overflow-wrap:anywhere}
+body{font:14px/1.4 Helvetica,Arial,sans-serif;color:#1b1b1b;background:#fff;
+ max-width:84em;margin:2em auto;padding:0 1.5em;overflow-wrap:anywhere}
 h1{font-size:1.6em;margin:0 0 .3em}
 h2{font-size:1.25em;margin:1.6em 0 .5em}
 h3{font-size:1.05em;margin:1.1em 0 .4em}
@@ -37,7 +37,7 @@ tbody th{font-weight:normal}
 tbody th,.words{text-align:left}
 tr{break-inside:avoid}
 .wide{overflow-x:auto}
-.overview{width:100%}
+.overview{width:100%;font-size:.95em}
 .overview tbody tr+tr{border-top:1px solid #ddd}
 .overview tbody th{min-width:7em;overflow-wrap:anywhere}
 .number{white-space:nowrap}
@@ -153,9 +153,10 @@ def _groups(line: Line, by: str) -> str:
     tests = map(_pvalue, each.adjusted_pvalues, each.adjusted_pvalue_errors)
     pvalues = ["", *(text + mark for text, mark in zip(tests, each.marks, strict=True))]
     is_ranks = each.data is not None and each.data.kind == "ranks"
-    value = "Events" if each.is_counts else f"Mean{' rank' * is_ranks} \u00b1 SD"
+    is_clustered = each.data and each.data.units and each.data.units.cluster
+    value = "Events/at risk" if each.is_counts else f"Mean{' rank' * is_ranks} \u00b1 SD"
     columns = {
-        "Clusters" if each.is_counts else "n": [cell.size for cell in cells.values()],
+        "Clusters" if is_clustered else "n": [cell.size for cell in cells.values()],
         value: [cell.value for cell in cells.values()],
         "% of control": [cell.percent.removesuffix("%") for cell in cells.values()],
         "Adjusted p": pvalues,

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from isocone.groups.labels import natural_order
-from isocone.report.words import printable
+from isocone.report.words import cell_text, printable
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.roles import names_endpoints
 
 CAUTION = "\u2020"
 LEGEND = (
-    "Cells give the mean \u00b1 SD, or events/trials; then n, and the percent of the control. "
-    "* p \u2264 0.05 and ** p \u2264 0.01 against the control, two-sided and adjusted for the "
-    "doses (0.025 and 0.005 for a one-sided test). NOEC: the highest dose below any effect. "
+    "Cells give the mean \u00b1 SD, or events/number at risk; then n, and the percent of the "
+    "control. * p \u2264 0.05 and ** p \u2264 0.01 against the control, two-sided and adjusted for "
+    "the doses (0.025 and 0.005 for a one-sided test). NOEC: the highest dose below any effect. "
     f"LOEC: the lowest dose with one. {CAUTION} The test is in doubt: see the endpoint's cautions."
 )
 VERDICTS = ("Effect", "NOEC", "LOEC", "Test")
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
     @property
     def detail(self) -> str:
         size = self.size and f"n = {self.size}"
-        return f"{size} ({self.percent})" if self.percent else size
+        return f"{size} ({self.percent})".lstrip() if self.percent else size
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,21 @@ class Line:
         each, data = self.endpoint, self.endpoint.data
         if data is None:
             return {}
-        blank, sizes = [""] * data.n_groups, list(map(str, data.n.tolist()))
+        blank = [""] * data.n_groups
+        sizes = blank if data.kind == "events" else list(map(str, data.n.tolist()))
         percents = [f"{value:.0f}%" for value in each.percents] if each.percents else blank
-        if each.events:
-            pairs = zip(*each.events, strict=True)
+        if data.successes is not None and data.exposure is not None:
+            pairs = zip(data.successes.tolist(), data.exposure.tolist(), strict=True)
+            scale, unit = (1, "") if data.kind == "events" else (100, "%")
             values = [
-                f"{events}/{trials} ({100 * events / trials:.3g}%)" for events, trials in pairs
+                f"{events}/{cell_text(risk, 4)} ({scale * events / risk:.3g}{unit})"
+                for events, risk in pairs
+            ]
+            percents = percents if data.kind == "events" else blank
+        elif each.events:
+            values = [
+                f"{events}/{trials} ({100 * events / trials:.3g}%)"
+                for events, trials in zip(*each.events, strict=True)
             ]
             is_clustered = data.units is not None and data.units.cluster
             sizes = list(map(str, data.units.sizes)) if data.units and is_clustered else blank

@@ -81,8 +81,8 @@ class Tests:
 
 
 def is_counts(data: Groups) -> bool:
-    """Events among trials, or observations that are all 0 or 1."""
-    if data.kind == "counts" or (data.units is not None and data.units.events is not None):
+    """Events among trials or in a time at risk, or observations that are all 0 or 1."""
+    if data.successes is not None or (data.units is not None and data.units.events is not None):
         return True
     if data.observations is None or data.kind != "observations":
         return False
@@ -93,6 +93,8 @@ def is_counts(data: Groups) -> bool:
 def _counts(tests: Tests) -> Decision:
     is_clustered = tests.data.units is not None and bool(tests.data.units.cluster)
     title = "Cochran-Armitage, by clusters" if is_clustered else "Cochran-Armitage"
+    if tests.data.poly is not None:
+        title = f"Poly-{tests.data.poly[0]:g}"
     return tests.stepped("cochran-armitage", title).because("the endpoint is a count of events")
 
 
@@ -188,7 +190,7 @@ class Protocol:
 _COUNTS = (
     "Counts of events, and values that are all 0 or 1, take the step-down Cochran-Armitage test, "
     "two-sided at 0.05, with the doses as scores. If clusters are named, it is Rao and Scott's "
-    "statistic, and whole clusters are permuted."
+    "statistic, and whole clusters are permuted. If lifetimes are given, it is the Poly-k test."
 )
 _LOEC = (
     "A step-down test starts at the top dose and stops at the first dose that is not significant. "
@@ -236,7 +238,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
             _COUNTS,
             _LOEC,
         ),
-        "The checks are reported, but choose no test. Where the variances differ, a false LOEC "
-        "can be several times as likely as 0.05.",
+        "The checks are reported, but choose no test; order and direction fail if p < 0.005. Where "
+        "the variances differ, a false LOEC can be several times as likely as 0.05.",
     ),
 }

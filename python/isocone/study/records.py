@@ -22,6 +22,7 @@ _OF_GROUP = {
     "percent_of_control": "percent_of_control",
     "events": "events",
     "trials": "trials",
+    "exposure": "exposure",
 }
 _OF_DOSE = {
     "adjusted_pvalue": "adjusted_pvalues",

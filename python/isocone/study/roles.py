@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import Array
+from isocone.checks import Array, positive_floats, real
 from isocone.errors import InputError
 from isocone.groups.coding import Codes
+from isocone.groups.files.grouped import Meaning
 from isocone.groups.files.words import is_identifier
 from isocone.groups.spelling import folded
 from isocone.phrases import argument, phrase
@@ -25,6 +26,8 @@ _NAMES_ENDPOINTS = re.compile(
     r"(?:[ ._-]*name)?"
 )
 _FEWEST_ROW_NUMBERS = 12
+
+AT_RISK = ("time", "k", "exposure")
 
 
 def several(given: Any, name: str) -> list[Any]:
@@ -48,6 +51,8 @@ class Roles:
     design: Mapping[str, Sequence[Any]]
     x: Any
     trials: Any
+    at_risk: Mapping[str, Any]
+    """Those of `AT_RISK` that were given."""
 
     def __post_init__(self) -> None:
         if self.by is None or not isinstance(self.by, Hashable):
@@ -59,8 +64,17 @@ class Roles:
                     argument("trials"),
                 )
             )
+        if self.at_risk:
+            given: dict[str, Any] = {**self.design, **self.at_risk}
+            Meaning(next(iter(self._all_trials), None), **given).check([""])
+        numbers = [("trials", each) for each in self._all_trials] + list(self.at_risk.items())
+        for name, value in numbers:
+            if name == "k":
+                real(value, name)
+            elif not isinstance(value, str):
+                positive_floats(value, name)
         for name in self.responses:
-            if name in self.labels or name in (self.by, *self._all_trials):
+            if name in (self.by, *self.labels, *self.numbers):
                 text = "{} is part of the design, so it cannot be among the {}"
                 raise InputError(phrase(text, repr(name), argument("responses")))
         if self.by in self.split:
@@ -81,7 +95,8 @@ class Roles:
     @property
     def numbers(self) -> list[str]:
         """The columns of numbers that are no responses."""
-        return [each for each in (self.x, *self._all_trials) if isinstance(each, str)]
+        sources = self.x, *self._all_trials, *map(self.at_risk.get, ("time", "exposure"))
+        return [each for each in sources if isinstance(each, str)]
 
     @property
     def counted(self) -> list[Any]:
@@ -89,7 +104,7 @@ class Roles:
 
     def is_plain(self, response: Any) -> bool:
         """Whether its values and the doses are all that its groups need."""
-        has_design = isinstance(self.x, str) or any(self.design.values())
+        has_design = isinstance(self.x, str) or any(self.design.values()) or self.at_risk
         return not has_design and self.trials_of(response) is None
 
     def trials_of(self, response: Any) -> Any:

@@ -55,17 +55,20 @@ class Arrangement:
         fields, order = self._of_row_numbers
         rows = values[order, None]
         require_moderate(np.array([rows.min(), rows.max()]), name)
-        return Groups(**fields | summarise(rows, fields["n"]) | {"responses": (name,)})
+        own: Fields = {**fields, **summarise(rows, fields["n"]), "responses": (name,)}
+        return Groups(**own)
 
 
 class Source(Protocol):
     by: Any
-    origin: Origin
     notes: Sequence[str]
     named: Sequence[Any]
     """The responses that were asked for."""
     free: Sequence[Any]
     """The columns that have no role."""
+
+    @property
+    def origin(self) -> Origin: ...
 
     def labels(self, name: Any) -> Coded:
         """A missing one is refused, unless incomplete rows are to be dropped."""
