@@ -19,4 +19,5 @@ else:
         def __get__(self, instance: Any, owner: type | None = None) -> Any:
             if instance is None:
                 return self
-            return instance.__dict__.setdefault(self.compute.__name__, self.compute(instance))
+            compute = self.compute
+            return instance.__dict__.setdefault(compute.__name__, compute(instance))

@@ -121,7 +121,9 @@ class Simulation:
 
     def or_draws(self, default: int) -> Simulation:
         """For options that were checked with a default of no draws."""
-        return self if self.draws else replace(self, draws=default)
+        if self.draws:
+            return self
+        return Simulation(self.seed, default, self.threads, self.progress, self.executor)
 
     def detached(self) -> Simulation:
         """The same draws without the executor and the callback: what a result may keep."""

@@ -48,12 +48,6 @@ class Design:
         return self.layout.masses() - 1
 
     @cached_property
-    def row_groups(self) -> tuple[Any, Array]:
-        """Where each group's rows start, and the divisor of its sum of squares."""
-        sizes = self.layout.masses()
-        return (np.cumsum(sizes) - sizes).astype(np.intp), np.maximum(self.group_df, 1)
-
-    @cached_property
     def has_unsorted_labels(self) -> bool:
         """Whether they are numbers that neither rise nor fall."""
         return unsorted_numbers(tuple(self.layout.labels or ())) is not None
@@ -82,7 +76,8 @@ def _shared(sizes: bytes, x: bytes, labels: tuple[Any, ...], types: tuple[type, 
 
 
 def design_of(data: Groups) -> Design:
+    labels = data.labels
     sizes = data.exposure if data.n is None else data.n.astype(np.float64)
     if sizes is None or len(sizes) > _SHARED_GROUPS:
-        return Design(Layout(data.n_groups, data.x, sizes, data.labels))
-    return _shared(sizes.tobytes(), data.x.tobytes(), data.labels, tuple(map(type, data.labels)))
+        return Design(Layout(len(labels), data.x, sizes, labels))
+    return _shared(sizes.tobytes(), data.x.tobytes(), labels, tuple(map(type, labels)))

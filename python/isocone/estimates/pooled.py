@@ -14,6 +14,9 @@ _EPSILON = float(np.finfo(float).eps)
 
 def pooled_cov(data: Groups) -> Array:
     """As a (p, p) matrix; or an `InputError` that says why there is none."""
+    # The origin is one of the means, so this is at least the floor below.
+    if type(data.cov) is float and data.df >= 1 and data.cov > (_EPSILON * data.origin.item()) ** 2:
+        return np.array(data.cov, ndmin=2)
     if data.cov is None and (data.df or data.observations is None):
         raise InputError(
             f"the summary of {listing(data.responses)} has no variance",

@@ -105,7 +105,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     _spread: Array | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self._state().items():
+        for name, value in list(vars(self).items()):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, frozen_copy(value))
 

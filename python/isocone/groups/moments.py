@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError
 
@@ -96,6 +97,8 @@ def _moments_in_blocks(observations: Array, n: NDArray[np.int64]) -> tuple[Array
 
 def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
     """The moments of observations whose rows are sorted by group."""
+    if observations.shape[1] == 1 and len(observations) <= _core.MOST_SMALL_ROWS:
+        return _core.summarise_rows(observations, n.tolist())
     if len(observations) > _LONG_GROUP * len(n):
         anchors, offsets, scatter = _moments_in_blocks(observations, n)
     else:

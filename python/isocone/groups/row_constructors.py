@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from isocone.groups import exposures, observed
+from isocone.groups import exposures, observed, small
 from isocone.groups.choices import DecimalMark, EmptyPolicy, HiddenRows, NanPolicy
 from isocone.groups.moments import Fields
 
@@ -102,6 +102,10 @@ class RowConstructors:
         >>> ic.Groups.from_arrays([5, 1, 2, 7], [10, 0, 0, 10]).x
         array([ 0., 10.])
         """
+        has_defaults = levels is x is trials is covariates is strata is cluster is None
+        is_plain = has_defaults and (nan_policy, empty) == ("raise", "raise")
+        if is_plain and (data := small.from_arrays(cls, y, group)):
+            return data
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
         options |= {
             "trials": trials,
@@ -123,6 +127,9 @@ class RowConstructors:
         >>> ic.Groups.from_samples([1, 2, 3], [3, 5], labels=["control", "dose"]).n
         array([3, 2])
         """
+        is_plain = x is None and nan_policy == "raise"
+        if is_plain and (data := small.from_samples(cls, samples, labels)):
+            return data
         return cls(**observed.from_samples(samples, labels, x, nan_policy))
 
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
+from isocone.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +18,13 @@ class Closure:
     pvalues: Array
     alpha: float
 
-    @property
+    @cached_property
     def adjusted_pvalues(self) -> Array:
         return frozen_copy(np.maximum.accumulate(self.pvalues[::-1])[::-1])
 
-    @property
+    @cached_property
     def ineffective(self) -> int:
-        return int((self.adjusted_pvalues > self.alpha).sum())
+        return sum(p > self.alpha for p in self.adjusted_pvalues.tolist())
 
     @property
     def noec(self) -> Any:

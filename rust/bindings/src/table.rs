@@ -11,6 +11,10 @@ use pyo3::prelude::*;
 use crate::arrays::{Floats, IndexVector, Vector, require, sized, slice, uninitialised};
 use crate::host::run;
 
+#[path = "lattice.rs"]
+mod lattice;
+mod moments;
+
 /// The delimiter, whether a backslash escapes a quote, and the most bytes in a record.
 type DialectArgument = (String, bool, usize);
 type Top = (Vec<(Vec<String>, usize)>, bool);
@@ -183,6 +187,8 @@ fn sort_rows<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    lattice::register(module)?;
+    moments::register(module)?;
     module.add_function(wrap_pyfunction!(text_rows, module)?)?;
     module.add_function(wrap_pyfunction!(count_lines, module)?)?;
     module.add_function(wrap_pyfunction!(text_columns, module)?)?;

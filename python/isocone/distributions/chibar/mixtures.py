@@ -1,6 +1,7 @@
 """The chi-bar-square and E-bar-square laws."""
 
 import math
+from functools import cache
 from typing import Any, Literal, Self, TypeVar, Unpack, get_args
 
 import numpy as np
@@ -11,6 +12,7 @@ from isocone.distributions.chibar.structure import Pieces
 from isocone.distributions.law import NullLaw
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
+from isocone.lazy import cached_property
 from isocone.matrices import checked_cov, not_definite
 from isocone.orders import Constraints
 from isocone.orders.constraints import require_dense_size
@@ -21,6 +23,16 @@ NULLS: tuple[Null, ...] = get_args(Null)
 _SPECIAL_FUNCTION_ERROR = 1e-13
 _SLOWEST_DECAY = 0.9
 _MOST_UNSEEN = 500
+_FEW_TERMS = 16
+# From here on, taking 1 - c loses less than the special functions do.
+_AWAY_FROM_ZERO = 1e-3
+
+
+@cache
+def _scalar_functions() -> Any:
+    from scipy.special import cython_special
+
+    return cython_special
 
 
 class Mixture(NullLaw):
@@ -53,7 +65,34 @@ class Mixture(NullLaw):
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """`sf` and `error`."""
+        if isinstance(c, float) and not self._draws and self._terms and not math.isnan(c):
+            return self._one_tail(float(c))
         return self.sf(c), self.error(c)
+
+    @cached_property
+    def _terms(self) -> list[tuple[int, float, float]]:
+        """The df, the weight and its error of each term that counts; empty if there are many."""
+        if len(self.weights) > _FEW_TERMS:
+            return []
+        rough = self._quadrature_error
+        return [
+            (df, weight, min(rough, weight * rough**0.25) + _SPECIAL_FUNCTION_ERROR * weight)
+            for df, weight in enumerate(self.weights.tolist())
+            if df and weight
+        ]
+
+    def _one_tail(self, c: float) -> tuple[Any, Any]:
+        if c <= 0:
+            return np.float64(1), np.float64(0)
+        tail = error = 0.0
+        for df, weight, slack in self._terms:
+            term = self._upper(df, c)
+            tail, error = tail + weight * term, error + slack * term
+        return np.float64(min(tail, 1.0)), np.float64(error)
+
+    def _upper(self, df: int, c: float) -> float:
+        """`_tails` for one term and one point, without the cost of arrays."""
+        return self._tails(np.array([df]), np.array([[c]]), True).item()
 
     def _tails(self, df: Any, c: Array, upper: bool) -> Array:
         raise NotImplementedError
@@ -264,6 +303,12 @@ class EBarSquare(Mixture):
 
     def _typical(self) -> float:
         return min(0.5, super()._typical() / self.df)
+
+    def _upper(self, df: int, c: float) -> float:
+        rest = self.df - df if self.null == "equality" else self.df
+        if not (rest > 0 and _AWAY_FROM_ZERO < c < 1 and rest < 500):
+            return super()._upper(df, c)
+        return float(_scalar_functions().betainc(rest / 2, df / 2, 1 - c))
 
     def _tails(self, df: Any, c: Array, upper: bool) -> Array:
         from scipy.special import betainc, betaincc

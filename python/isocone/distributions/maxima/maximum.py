@@ -29,6 +29,7 @@ from isocone.distributions.maxima.integrators import (
     Integrator,
     Recurrence,
 )
+from isocone.distributions.maxima.lattice import DF_RANGE, MOST_WORK, Lattice
 from isocone.distributions.maxima.qmc import SampledMaximum
 from isocone.distributions.maxima.studentising import (
     HIGHEST,
@@ -56,7 +57,7 @@ _TABLE_EDGES = (LOWEST, -4.0, -2.0, 0.0, 2.0, 5.0, 9.0, 16.0, 25.0, HIGHEST)
 _NODE_TOLERANCE = 2e-9
 _MANY = 200
 _FEW_PRINTED, _PRINTED_ERROR = 40, 3e-5
-_HUGE = 1e150
+_NEAR_ZERO, _HUGE = 1e-4, 1e150
 
 
 def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledMaximum:
@@ -157,6 +158,8 @@ class MaximumLaw(NullLaw):
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """`sf` and `error` for the price of one."""
+        if isinstance(c, float) and (found := self._one_tail(float(c))):
+            return found
         thresholds = tails.points(c, "c")
         values, errors = self._tail(thresholds.ravel())
         self._warn(values, errors)
@@ -319,6 +322,25 @@ class MaximumLaw(NullLaw):
     def _table(self) -> TailTable:
         return TailTable(self._table_nodes, _TABLE_EDGES)
 
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        engine = self._engine
+        is_cheap = isinstance(engine, Integrator) and engine.works[1] <= MOST_WORK
+        if not (is_cheap and DF_RANGE[0] <= self._df <= DF_RANGE[1]):
+            return None
+        assert isinstance(engine, Integrator)
+        stretch = np.full(self._count, self._stretch(self._sides))
+        return Lattice(engine, stretch, self._df, len(self.family))
+
+    def _one_tail(self, c: float) -> tuple[float, float] | None:
+        """None if the general route is needed."""
+        if not _NEAR_ZERO < abs(c) < _HUGE or (c < 0 and self._sides == 2):
+            return None
+        if len(self.family) == 1:
+            single = min(self._sides * float(student_sf(c, self._df)), 1.0)
+            return single, 1e-12 * single
+        return self._lattice and self._lattice.tail(c)
+
     def _tail(self, thresholds: Array) -> tuple[Array, Array]:
         if len(self.family) == 1 or len(thresholds) <= _MANY:
             return self._integrate(thresholds)
@@ -365,6 +387,7 @@ def on_df(law: MaximumLaw, df: float) -> MaximumLaw:
     other = copy.copy(law)
     other.df, other._df = float(df), float(df) if df < _KNOWN_DF else math.inf
     other._last_critical, other._table = (math.nan, math.nan, math.nan), law._table
+    other._lattice = None
     return other
 
 

@@ -24,7 +24,7 @@ OnGrids = Callable[[Array, list[int]], Array]
 Estimate = Callable[[int], tuple[Array, Array]]
 
 
-def student_sf(thresholds: Array, df: float | Array) -> Array:
+def student_sf(thresholds: Array | float, df: float | Array) -> Array:
     from scipy.special import ndtr, stdtr
 
     is_known = not isinstance(df, np.ndarray) and math.isinf(df)

@@ -1,5 +1,7 @@
 //! Gauss rules for averaging over an estimated standard deviation, s = chi(df) / sqrt(df).
 
+pub mod lattice;
+
 use crate::linalg::dot;
 use crate::quadrature::GaussLegendre;
 use crate::special::{FRAC_1_SQRT_2PI, normal_sf};

@@ -2,5 +2,6 @@
 
 pub mod columns;
 pub mod grouping;
+pub mod moments;
 pub mod number;
 pub mod records;

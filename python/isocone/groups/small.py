@@ -1,0 +1,63 @@
+"""A small, complete study of one response, built in one call of the core.
+
+Its labels take the general route once, and what that makes of them is kept.
+"""
+
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from isocone import _core
+from isocone.groups import observed
+from isocone.groups.moments import Fields
+
+T = TypeVar("T")
+
+_PLAIN_LABELS = {str, int, float}
+
+
+def from_samples(cls: type[T], samples: tuple[Any, ...], labels: Any) -> T | None:
+    """None if the general route is needed."""
+    types = None
+    if labels is not None:
+        if type(labels) not in (list, tuple) or len(labels) != len(samples):
+            return None
+        labels, types = tuple(labels), tuple(map(type, labels))
+        if not _PLAIN_LABELS.issuperset(types):
+            return None
+    moments = _core.summarise_samples(samples)
+    return moments and _filled(cls, _of_samples(cls, len(samples), labels, types), moments)
+
+
+def from_arrays(cls: type[T], y: Any, group: Any) -> T | None:
+    """None if the general route is needed."""
+    found = _core.summarise_labelled(y, group)
+    return found and _filled(cls, _of_labels(cls, found[0], found[1]), found[2])
+
+
+@lru_cache(maxsize=64)
+def _of_samples(cls: Any, count: int, labels: Any, types: Any) -> Fields | None:
+    """`types` keeps 1 and 1.0 apart."""
+    return _blank(cls, count, observed.from_samples([[0.0]] * count, labels, None, "raise"))
+
+
+@lru_cache(maxsize=64)
+def _of_labels(cls: Any, labels: tuple[float, ...], is_whole: bool) -> Fields | None:
+    group = np.array(labels, dtype=np.int64 if is_whole else np.float64)
+    options = {"levels": None, "x": None, "nan_policy": "raise", "empty": "raise"}
+    return _blank(cls, len(labels), observed.from_arrays(np.zeros(len(group)), group, **options))
+
+
+def _blank(cls: Any, count: int, fields: Fields) -> Fields | None:
+    """None if the labels were merged, or called for a note."""
+    blank = cls(**fields)
+    return vars(blank) if blank.n_groups == count and not blank.notes else None
+
+
+def _filled(cls: type[T], blank: Fields | None, moments: Fields) -> T | None:
+    if blank is None:
+        return None
+    data = object.__new__(cls)
+    vars(data).update(blank, **moments)
+    return data
