@@ -94,6 +94,10 @@ def frozen_copy(array: NDArray[Any]) -> NDArray[Any]:
 
 def real(value: Any, name: str) -> float:
     """One number, which may be infinite."""
+    if (type(value) is float and not math.isnan(value)) or (
+        type(value) is int and abs(value) < 1e300
+    ):
+        return float(value)
     array = as_floats(value, name)
     if array.ndim or math.isnan(array):
         raise _bad_option(name, f"must be one number, not {value!r}")

@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.estimates.covariance import Covariance, IndependentGroups
@@ -301,10 +302,7 @@ class Estimates:
         dfs, observations = self.design.group_df, self.data.observations
         if observations is not None and observations.shape[1] == 1:
             # Every call comes this way, and `Groups.sd` would take longer than all its checks.
-            rows = observations[:, 0] - self.origin[0]
-            rows -= self.centred[:, 0].repeat(self.data.n)
-            starts, divisors = self.design.row_groups
-            return dfs, np.sqrt(np.add.reduceat(rows * rows, starts) / divisors)[None]
+            return dfs, _core.group_sds(observations, self.data.n)[None]
         if self.is_known or (sd := self.data.sd) is None:
             return None
         return dfs, sd[None] if sd.ndim == 1 else sd.T

@@ -97,7 +97,7 @@ def _moments_in_blocks(observations: Array, n: NDArray[np.int64]) -> tuple[Array
 
 def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
     """The moments of observations whose rows are sorted by group."""
-    if observations.shape[1] == 1 and len(observations) <= _core.MOST_SMALL_ROWS:
+    if observations.shape[1] == 1 and len(observations) <= _LONG_GROUP:
         return _core.summarise_rows(observations, n.tolist())
     if len(observations) > _LONG_GROUP * len(n):
         anchors, offsets, scatter = _moments_in_blocks(observations, n)

@@ -14,6 +14,7 @@ use crate::arrays::{Floats, Vector, slice};
 use crate::host::{self, Job};
 
 mod factor_chain;
+mod lattice;
 
 /// Whether a row of `thresholds` has one for each variable, or one for its negative as well.
 fn sides(thresholds: &Floats, sds: &Floats) -> PyResult<usize> {
@@ -211,6 +212,7 @@ fn permute_counts<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     factor_chain::register(module)?;
+    lattice::register(module)?;
     module.add_function(wrap_pyfunction!(chain_work, module)?)?;
     module.add_function(wrap_pyfunction!(chain_exceedance, module)?)?;
     module.add_function(wrap_pyfunction!(factor_steps, module)?)?;

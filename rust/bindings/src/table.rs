@@ -11,8 +11,6 @@ use pyo3::prelude::*;
 use crate::arrays::{Floats, IndexVector, Vector, require, sized, slice, uninitialised};
 use crate::host::run;
 
-#[path = "lattice.rs"]
-mod lattice;
 mod moments;
 
 /// The delimiter, whether a backslash escapes a quote, and the most bytes in a record.
@@ -187,7 +185,6 @@ fn sort_rows<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    lattice::register(module)?;
     moments::register(module)?;
     module.add_function(wrap_pyfunction!(text_rows, module)?)?;
     module.add_function(wrap_pyfunction!(count_lines, module)?)?;

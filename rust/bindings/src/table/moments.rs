@@ -169,7 +169,6 @@ fn summarise_labelled<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add("MOST_SMALL_ROWS", MOST_ROWS)?;
     module.add_function(wrap_pyfunction!(summarise_rows, module)?)?;
     module.add_function(wrap_pyfunction!(group_sds, module)?)?;
     module.add_function(wrap_pyfunction!(summarise_samples, module)?)?;
