@@ -169,8 +169,8 @@ def _warn(study: StudyResult, endpoints: Sequence[Endpoint]) -> None:
     if doubted := sum(bool(each.cautions) for each in endpoints):
         warn(
             AssumptionWarning(
-                f"the test of {doubted:,} of the {counted(len(endpoints), 'endpoint')} is in "
-                "doubt, as its cautions say; the report marks each with \u2020"
+                f"the test is in doubt for {counted(doubted, 'endpoint')} of {len(endpoints):,}; "
+                "see the cautions, which the report marks with \u2020"
             )
         )
 

@@ -16,7 +16,7 @@ from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase, topic_of
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
-from isocone.report.words import cell_text, listing
+from isocone.report.words import cell_text
 from isocone.study.protocols import TREND_LEVEL, Decision, is_counts
 
 STRONGER = 5
@@ -154,6 +154,7 @@ class Endpoint:
             for name, check in self.decision.result.checks.items()
             if not check.passed
         ]
+        found += self.decision.cautions
         found += [phrase("In the test, {}.", message_of(w)) for w in self.decision.warnings]
         found += [note for note in self.data.notes if topic_of(note) == "dispersion"]
         trend = self.decision.trend
@@ -164,7 +165,8 @@ class Endpoint:
             self.data.labels[1:], self.adjusted_pvalues, self.adjusted_pvalue_errors, strict=True
         )
         if close := [dose for dose, p, error in doses if abs(p - self.decision.alpha) < 2 * error]:
-            found.append(f"At {listing(close)} the p-value is within its error of the level.")
+            where = ", ".join(map(label_text, close))
+            found.append(f"At {where} the p-value is within its error of the level.")
         return list(dict.fromkeys(found))
 
     @property

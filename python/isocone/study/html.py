@@ -153,8 +153,10 @@ def _groups(line: Line, by: str) -> str:
     tests = map(_pvalue, each.adjusted_pvalues, each.adjusted_pvalue_errors)
     pvalues = ["", *(text + mark for text, mark in zip(tests, each.marks, strict=True))]
     is_ranks = each.data is not None and each.data.kind == "ranks"
-    is_clustered = each.data and each.data.units and each.data.units.cluster
-    value = "Events/at risk" if each.is_counts else f"Mean{' rank' * is_ranks} \u00b1 SD"
+    units = each.data.units if each.data else None
+    is_clustered = units and units.cluster
+    mean = "Mean rank" if is_ranks else "Adjusted mean" if units and units.covariates else "Mean"
+    value = "Events/at risk" if each.is_counts else f"{mean} \u00b1 SD"
     columns = {
         "Clusters" if is_clustered else "n": [cell.size for cell in cells.values()],
         value: [cell.value for cell in cells.values()],

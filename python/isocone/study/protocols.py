@@ -1,11 +1,12 @@
 """The protocols: which test an endpoint gets, and the same in words."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 from isocone.doses.step_down import StepDownResult, step_down_quietly
-from isocone.errors import InputError, message_of
+from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.groups import Groups
 from isocone.inference.assumptions.check import Check, CheckName, Checks
@@ -44,6 +45,7 @@ class Decision:
     reason: str = ""
     checks: Checks = field(default_factory=dict)
     trend: TestResult | None = None
+    cautions: tuple[str, ...] = ()
 
     def because(self, reason: str, checks: Checks | None = None) -> "Decision":
         return replace(self, reason=reason, checks={**self.result.checks, **(checks or {})})
@@ -127,23 +129,32 @@ def _fails(checks: Checks, name: CheckName) -> bool:
     return name in checks and not checks[name].passed
 
 
-def _instead(reason: str, test: Callable[[], Decision], checks: Checks) -> Decision:
-    """If the data cannot take the test that is called for, the status says why it was."""
-    try:
-        return test().because(reason, checks)
-    except InputError as error:
-        raise InputError(phrase("{}, but {}", reason, message_of(error))) from None
+def _first_possible(
+    reason: str, tests: Sequence[Callable[[], Decision]], plain: Decision, checks: Checks
+) -> Decision:
+    """The first of `tests` is called for. Any other, or else `plain`, stands in under a caution."""
+    obstacle = None
+    for test in (*tests, lambda: plain):
+        try:
+            decision = test()
+            break
+        except InputError as error:
+            obstacle = obstacle or error.problem
+    if obstacle is None:
+        return decision.because(reason, checks)
+    caution = phrase("Another test is called for, since {}; but {}.", reason, obstacle)
+    reason += ", but the data cannot take the test for that"
+    return replace(decision.because(reason, checks), cautions=(caution,))
 
 
 def _without_order(tests: Tests, by_ranks: bool, order: Check) -> Decision:
     reason, plain = "the means are not monotone", tests.pairwise(by_ranks)
     checks = {**plain.result.checks, "order": order}
+    welch, dunn = partial(tests.pairwise, False, equal_var=False), partial(tests.pairwise, True)
     if _fails(checks, "equal variances"):
-        reason += " and the variances differ"
-        return _instead(reason, lambda: tests.pairwise(False, equal_var=False), checks)
+        return _first_possible(f"{reason} and the variances differ", [welch, dunn], plain, checks)
     if _fails(checks, "normality"):
-        reason += " and the residuals are not normal"
-        return _instead(reason, lambda: tests.pairwise(True), checks)
+        return _first_possible(f"{reason} and the residuals are not normal", [dunn], plain, checks)
     return plain.because(reason + (", and ranks are called for" if by_ranks else ""), checks)
 
 
@@ -166,9 +177,10 @@ def _oecd(tests: Tests, by_ranks: bool) -> Decision:
     if _fails(checks, "order"):
         return _without_order(tests, by_ranks, checks["order"])
     if _fails(checks, "equal variances"):
-        return _instead("the variances differ", lambda: contrasts(False), checks)
+        robust = [partial(contrasts, False), jonckheere]
+        return _first_possible("the variances differ", robust, first, checks)
     if _fails(checks, "normality"):
-        return _instead("the residuals are not normal", jonckheere, checks)
+        return _first_possible("the residuals are not normal", [jonckheere], first, checks)
     return first.because(reason, checks)
 
 
@@ -180,10 +192,10 @@ class Protocol:
     caveat: str
 
     def decide(self, data: Groups, by_ranks: bool, sim: Mapping[str, Any]) -> Decision:
-        if is_counts(data):
-            return _counts(Tests(data, sim))
         if data.observations is not None and estimates_of(data).is_constant:
             raise InputError("every value is the same")
+        if is_counts(data):
+            return _counts(Tests(data, sim))
         return self.for_measurements(Tests(data, sim), by_ranks or data.kind == "ranks")
 
 
@@ -215,6 +227,9 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
             "Williams' test.",
             "If the order fails: the Welch form of Dunnett's test if the variances differ; else "
             "Dunn's test if normality fails; else Dunnett's test.",
+            "If the data cannot take a Welch test, as when two groups are constant, the test by "
+            "ranks stands in; if they cannot take that, as with covariates, the pooled test does. "
+            "The endpoint then has a caution.",
             "Endpoints that are named for ranks, and ordered grades, have only the order of their "
             "mean ranks checked. They take the step-down Jonckheere-Terpstra test if it holds, and "
             "else Dunn's test.",
