@@ -17,11 +17,15 @@ settings.load_profile("untimed")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-def _read(relative):
+def _path(relative):
     path = SHARED / relative
     if not path.exists():
         pytest.skip(f"{relative} cannot be redistributed, and ../shared does not hold it")
-    return path.read_text(encoding="utf-8")
+    return path
+
+
+def _read(relative):
+    return _path(relative).read_text(encoding="utf-8")
 
 
 def _column(cells):
@@ -29,6 +33,11 @@ def _column(cells):
         return np.array([float(cell or "nan") for cell in cells])
     except ValueError:
         return np.array(cells)
+
+
+@pytest.fixture(scope="session")
+def shared_path():
+    return _path
 
 
 @pytest.fixture(scope="session")
