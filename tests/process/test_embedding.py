@@ -14,7 +14,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it needs fork, 
 
 
 def test_the_catalogue_covers_the_interface():
-    bases = {"Order", "TestResult", "InputError", "ConvergenceError", "AccuracyWarning", "datasets"}
+    bases = {"Order", "TestResult", "InputError", "ConvergenceError", "datasets"}
+    bases |= {"AccuracyWarning", "AssumptionWarning"}
     assert {name.split()[0] for name in catalogue.CALLS} | bases == set(ic.__all__)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from isocone.checks import Array, finite_floats
@@ -17,6 +16,8 @@ Names = tuple[str, ...]
 
 def named_rows(given: Any, labels: Sequence[Any], argument: str) -> tuple[Names | None, Any]:
     """The names, if there are any, and the rows. A plain matrix comes back unchecked."""
+    import narwhals.stable.v2 as nw
+
     if isinstance(given, Mapping):
         items = list(given.items())
     elif nw.dependencies.is_into_dataframe(given):
@@ -42,6 +43,8 @@ def _is_default(index: Any) -> bool:
 
 
 def _row(row: Any, labels: Sequence[Any], name: str) -> Array:
+    import narwhals.stable.v2 as nw
+
     if nw.dependencies.is_pandas_like_series(row) and not _is_default(row.index):
         row = row.to_dict() if _positions(row.index, labels) else row
     if isinstance(row, Mapping):
@@ -59,6 +62,8 @@ def _row(row: Any, labels: Sequence[Any], name: str) -> Array:
 
 def _frame_items(native: Any, labels: Sequence[Any]) -> list[tuple[Any, Any]]:
     """A row for each name, unless the labels or the shape show that it has a column for each."""
+    import narwhals.stable.v2 as nw
+
     frame = nw.from_native(native, eager_only=True)
     numeric = [name for name, dtype in frame.schema.items() if dtype.is_numeric()]
     texts = [name for name in frame.columns if name not in numeric]
