@@ -186,7 +186,7 @@ def test_counts_step_down_by_cochran_armitage(protocol, options, data, tmp_path)
 
 
 def test_overdispersed_events_are_a_caution():
-    row = only_row(np.tile([0, 1, 20, 30], 12), exposure=1)
+    row = only_row(np.tile([0, 1, 20, 30], 12) + DOSE, exposure=1)
     assert "Poisson" in row["cautions"][0]
 
 

@@ -77,6 +77,26 @@ def test_identifiers_and_the_design_are_left_out_and_listed(study):
     assert study(others | WIDE, responses="cage").rows[0]["status"] == "ok"
 
 
+@pytest.mark.parametrize(("heading", "rows"), [("Time (h)", 29), ("temperature", 30)])
+def test_a_factor_in_numbers_is_no_endpoint_and_is_said_to_be_pooled(study, heading, rows):
+    table = {"dose": DOSE, heading: np.repeat([24, 48], 15), "liver": LIVER}
+    with pytest.warns(ic.AssumptionWarning, match="pooled"):
+        found = study({name: column[:rows] for name, column in table.items()})
+    assert list(found.left_out) == [heading]
+
+
+def test_a_measured_time_and_a_total_effect_are_endpoints_but_a_date_is_not(study):
+    dates = [f"2020-01-{day:02}" for day in range(1, 31)]
+    found = study(
+        {"dose": DOSE.clip(0, 10), "time": LIVER, "dead": (DOSE > 0) * 1, "weighed": dates}
+    )
+    assert [(row["response"], row["status"]) for row in found.rows] == [
+        ("time", "ok"),
+        ("dead", "ok"),
+    ]
+    assert list(found.left_out) == ["weighed"]
+
+
 def test_a_missing_value_costs_only_its_own_endpoint(study):
     table = WIDE | {"liver": np.where(np.arange(30) == 7, np.nan, LIVER)}
     rows = study(table, split="sex").rows

@@ -188,8 +188,10 @@ def _responses(source: Source, roles: Roles) -> tuple[list[Any], dict[Any, str]]
         if name in roles.counted:
             reason = None
         elif not (reason := excluded_by_heading(name)):
-            values = source.values(name)
-            reason = "it does not hold numbers" if values is None else mirrors.excluded(values)
+            if (values := source.values(name)) is None:
+                reason = "it does not hold numbers"
+            else:
+                reason = mirrors.excluded(values, name)
         if reason:
             left_out[name] = reason
         else:
@@ -275,7 +277,7 @@ class _Controls:
         orders = {tuple(part.doses) for part in parts if part.doses}
         self._levels = levels if isinstance(levels, list) else None
         self._doses = {dose for order in orders for dose in order[1:]}
-        self._has_zero = any(map(self._starts_at_zero, orders))
+        self._from_zero = set(filter(self._starts_at_zero, orders))
 
     @staticmethod
     def _starts_at_zero(labels: Sequence[Any]) -> bool:
@@ -287,7 +289,7 @@ class _Controls:
             return bool(label == match_levels(self._levels, part.doses, "")[0])
         if label != part.doses[0] or label in self._doses:
             return False
-        return not self._has_zero or self._starts_at_zero(part.doses)
+        return not self._from_zero or tuple(part.doses) in self._from_zero
 
 
 def _endpoints(

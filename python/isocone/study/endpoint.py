@@ -31,7 +31,7 @@ FAILURES: dict[CheckName, str] = {
 
 
 def label_text(label: Any) -> str:
-    return cell_text(label, 12)
+    return f"{label + 0.0:.12g}" if type(label) is float else cell_text(label, 12)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from isocone.checks import Array, flag
 from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.groups.coding import Coded, Rows
-from isocone.groups.files import pooling, source
+from isocone.groups.files import compound, pooling, source
 from isocone.groups.files.grouped import Meaning, groups_of, groups_of_values
 from isocone.groups.files.table import FileTable, open_table
 from isocone.groups.files.words import has_figure
@@ -108,8 +108,12 @@ class FileSource:
             filled = cells.rows_with(self._table.is_filled)
             if not 0 < filled.sum() <= 2 * (cells.rows_with(has_figure) & filled).sum():
                 return None
-        values = self._numbers(name)
-        return self._table.read(cells) if values is None else values
+        if (values := self._numbers(name)) is not None:
+            return values
+        values, forms = self._table.read(cells), (compound.FRACTION, compound.MEAN_AND_SPREAD)
+        is_compound = any(compound.has_form(self._table, name, form) for form in forms)
+        # Dates and codes have figures too.
+        return values if is_compound or np.isfinite(values).any() else None
 
     def _meaning_of(self, name: str) -> Meaning:
         meaning = replace(self._meaning, trials=self._roles.trials_of(name))

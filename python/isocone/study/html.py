@@ -89,7 +89,7 @@ def _overview_cell(cell: Cell) -> str:
 
 
 def _overview_row(line: Line, doses: Sequence[object]) -> str:
-    found, (*verdicts, test) = line.cells(), line.verdicts()
+    found, (*verdicts, test) = line.cells, line.verdicts
     link = _tag("a", line.name, f'href="#endpoint-{line.number}"')
     return (
         f'<th scope="row">{link}</th>'
@@ -149,7 +149,7 @@ def _pvalue(p: float, error: float = 0.0) -> str:
 
 
 def _groups(line: Line, by: str) -> str:
-    each, cells = line.endpoint, line.cells()
+    each, cells = line.endpoint, line.cells
     tests = map(_pvalue, each.adjusted_pvalues, each.adjusted_pvalue_errors)
     pvalues = ["", *(text + mark for text, mark in zip(tests, each.marks, strict=True))]
     is_ranks = each.data is not None and each.data.kind == "ranks"
@@ -186,7 +186,7 @@ def _verdict(line: Line, content: Content) -> str:
     each = line.endpoint
     if each.decision is None:
         return _tag("p", f"Not tested: {content.spell(each.fault)}.", 'class="alert"')
-    _, noec, loec, _ = line.verdicts()
+    _, noec, loec, _ = line.verdicts
     level = f"{'two' if each.sides == 2 else 'one'}-sided at {each.decision.alpha:g}"
     test = f"{each.decision.title}, {level}, since {each.decision.reason}."
     return f"<p>{_tag('b', f'NOEC {noec}, LOEC {loec}.')} {escape(test)}</p>"

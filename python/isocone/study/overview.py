@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from isocone.groups.labels import natural_order
+from isocone.lazy import cached_property
 from isocone.report.words import cell_text, printable
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.roles import names_endpoints
@@ -41,6 +42,7 @@ class Line:
     number: int
     name: str
 
+    @cached_property
     def cells(self) -> dict[Any, Cell]:
         """By the groups' labels."""
         each, data = self.endpoint, self.endpoint.data
@@ -71,6 +73,7 @@ class Line:
         marks = ["", *each.marks] if each.marks else blank
         return dict(zip(data.labels, map(Cell, values, marks, sizes, percents), strict=True))
 
+    @cached_property
     def verdicts(self) -> list[str]:
         """As `VERDICTS` names them."""
         each = self.endpoint

@@ -21,6 +21,8 @@ ALPHA = 0.05
 TREND_LEVEL = 0.01
 ORDER_LEVEL = 0.01
 
+_CHECKS: tuple[CheckName, ...] = ("order", "direction", "equal variances", "normality")
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -48,7 +50,10 @@ class Decision:
     cautions: tuple[str, ...] = ()
 
     def because(self, reason: str, checks: Checks | None = None) -> "Decision":
-        return replace(self, reason=reason, checks={**self.result.checks, **(checks or {})})
+        own = self.result.checks
+        found = {**own, **(checks or {}), **{name: own[name] for name in own if _fails(own, name)}}
+        listed = {name: found[name] for name in _CHECKS if name in found}
+        return replace(self, reason=reason, checks=listed)
 
 
 @dataclass(frozen=True)

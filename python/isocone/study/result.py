@@ -142,9 +142,9 @@ class StudyResult(Result):
 def _table(section: Section) -> Table:
     rows = []
     for line in section.lines:
-        found = line.cells()
+        found = line.cells
         cells = [found.get(dose, Cell()) for dose in section.doses]
-        rows.append([line.name, *(cell.value + cell.mark for cell in cells), *line.verdicts()])
+        rows.append([line.name, *(cell.value + cell.mark for cell in cells), *line.verdicts])
         if any(details := [cell.detail for cell in cells]):
             rows.append(["", *details, *[""] * len(VERDICTS)])
     return Table([section.title or "Endpoint", *map(label_text, section.doses), *VERDICTS], rows)

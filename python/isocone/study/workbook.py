@@ -25,11 +25,11 @@ def _summary(content: Content) -> Iterator[Sequence[Any]]:
         header = ["Endpoint", *map(label_text, section.doses), *VERDICTS]
         yield [Styled(text, "heading") for text in header]
         for line in section.lines:
-            found, each = line.cells(), line.endpoint
+            found, each = line.cells, line.endpoint
             cells = [found.get(dose, Cell()) for dose in section.doses]
             values = [Styled(c.value + c.mark, "bold" if c.mark else "plain") for c in cells]
             remark = " ".join(map(content.spell, each.cautions if each.decision else [each.fault]))
-            yield [line.name, *values, *line.verdicts(), remark]
+            yield [line.name, *values, *line.verdicts, remark]
             yield [None, *(Styled(cell.detail, "faint") for cell in cells)]
     yield []
     yield from ([f"{sentence.removesuffix('.')}."] for sentence in LEGEND.split(". "))
