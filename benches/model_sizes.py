@@ -36,17 +36,22 @@ MODELS: dict[str, tuple[int, Draw]] = {
 }
 
 
+def _pvalues(fit: Any) -> list[float]:
+    equality = fit.test()
+    plain = ic.ChiBarSquare(equality.weights).sf(equality.statistic)
+    return [equality.pvalue, fit.test("order").pvalue, float(plain)]
+
+
 def table() -> Iterator[str]:
-    yield '| Model | Observations | `null="equality"` | `null="order"` |'
-    yield "|---|--:|--:|--:|"
+    yield '| Model | Observations | `"equality"` | `"order"` | `"equality"`, by chi-bar-square |'
+    yield "|---|--:|--:|--:|--:|"
     for name, (size, draw) in MODELS.items():
         rng, dose = np.random.default_rng(0), np.repeat(np.arange(4), size)
         covariate = rng.normal(dose / 4)
         x = np.column_stack([np.ones(len(dose)), dose[:, None] == [1, 2, 3], covariate])
         fits = (ic.fit_model(draw(rng, x, covariate / 2), ORDER) for _ in range(STUDIES))
-        pvalues = np.array([[fit.test().pvalue, fit.test("order").pvalue] for fit in fits])
-        equality, order = np.mean(pvalues <= ALPHA, axis=0)
-        yield f"| {name} | {len(dose)} | {equality:.3f} | {order:.3f} |"
+        sizes = np.mean(np.array([*map(_pvalues, fits)]) <= ALPHA, axis=0)
+        yield f"| {name} | {len(dose)} | {' | '.join(f'{each:.3f}' for each in sizes)} |"
 
 
 if __name__ == "__main__":

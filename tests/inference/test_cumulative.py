@@ -1,7 +1,9 @@
 """The cumulative chi-square test, and the law of a sum of squares."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import stats
 
 import isocone as ic
@@ -67,3 +69,14 @@ def test_size_and_power_are_those_of_raw_studies(shape, sides):
         )
         signed = np.sum(t**2, axis=0) * (np.sign(t.sum(axis=0)) if sides == 1 else 1)
         assert_share(np.mean(signed >= critical), expected, 28_000)
+
+
+def test_covariates_and_strata_give_the_test_of_the_linear_model():
+    rng, dose = np.random.default_rng(0), np.repeat(range(4), 6)
+    age, sex = rng.normal(dose), np.arange(24) % 2
+    table = {"y": rng.normal(age + 3 * sex + dose / 2), "dose": dose, "age": age, "sex": sex}
+    data = ic.Groups.from_arrays(table["y"], dose, covariates=age, strata=sex)
+    fitted = smf.ols("y ~ C(dose) + age + sex", pd.DataFrame(table)).fit()
+    model = ic.Groups.from_model(fitted, "C(dose)")
+    ours, theirs = map(ic.cumulative_chi_square_test, (data, model))
+    assert (ours.statistic, ours.pvalue) == pytest.approx((theirs.statistic, theirs.pvalue))

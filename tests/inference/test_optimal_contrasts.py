@@ -103,3 +103,60 @@ def test_data_that_are_not_normal_are_sent_to_the_counterpart_by_ranks():
     data = ic.Groups.from_samples(*np.random.default_rng(0).lognormal(0, 1.5, (3, 20)))
     assert "dunn_test" in ic.contrast_test(data, "dunnett").checks["normality"].message
     assert "shirley_test" in ic.williams_test(data).checks["normality"].message
+
+
+def test_own_variances_weigh_the_groups():
+    sd = np.array([0.5, 1, 2, 3])
+    data = ic.Groups.from_summary(DATA.means, SIZES, sd=sd, labels=DOSES)
+    weights = SIZES / sd**2
+    row = weights * (DOSES - np.average(DOSES, weights=weights))
+    found = ic.optimal_contrasts(data, CURVES, equal_var=False)
+    assert found["linear"] == pytest.approx(row / np.linalg.norm(row))
+
+
+def test_a_function_is_never_taken_at_bare_positions():
+    emax = {"emax": lambda x: x / (1 + x)}
+    named = ic.Groups.from_summary(DATA.means, SIZES, sd=1, labels=list("abcd"))
+    for data in (SIZES, named):
+        assert ic.optimal_contrasts(data, emax, x=DOSES)["emax"] == pytest.approx(ROWS["emax"])
+        with pytest.raises(ic.InputError, match="give them as x"):
+            ic.optimal_contrasts(data, emax)
+
+
+SQUARE = CURVES | {"bowl": [3, 1, 0, 5]}
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        pd.DataFrame,
+        pl.DataFrame,
+        lambda each: pd.DataFrame(each).T,
+        lambda each: pd.DataFrame(each, index=DOSES)[::-1],
+        lambda each: pl.DataFrame({"Dose": DOSES} | each, strict=False).reverse(),
+    ],
+)
+def test_a_frame_with_as_many_curves_as_groups(form):
+    expected = ic.optimal_contrasts(DATA, SQUARE)
+    found = ic.optimal_contrasts(DATA, form(SQUARE))
+    assert list(found) == list(SQUARE)
+    np.testing.assert_allclose(list(found.values()), list(expected.values()))
+    assert ic.contrast_test(DATA, form(expected)).estimates == pytest.approx(
+        [row @ DATA.means for row in expected.values()]
+    )
+
+
+def test_a_square_frame_that_could_be_either_is_refused():
+    with pytest.raises(ic.InputError, match="square"):
+        ic.optimal_contrasts(DATA, pd.DataFrame(SQUARE, index=list("abcd")))
+
+
+def test_one_contrast_is_aligned_by_its_labels():
+    data = ic.Groups.from_summary([1, 2, 4], 10, sd=1, labels=["lo", "mid", "hi"])
+    row = {"hi": 1, "mid": 0, "lo": -1}
+    for given in (row, pd.Series(row)):
+        assert ic.contrast_test(data, given).estimates == pytest.approx([3])
+    misspelt = {"hi": 1, "mid": 0, "low": -1}
+    for given in (pd.Series(misspelt), pd.DataFrame([misspelt])):
+        with pytest.raises(ic.InputError, match="keys"):
+            ic.contrast_test(data, given)

@@ -134,3 +134,48 @@ def test_two_sided_power_against_running_the_test(name):
     share = np.mean(ic.screen(studies, group, test=name, order="either", **options).pvalue <= 0.1)
     planned = ic.power(name, means, n, sd=1, order="either", alpha=0.1)
     assert planned.power == pytest.approx(share, abs=0.08)
+
+
+@pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")
+@pytest.mark.parametrize("samples", [([0] * 4, [1] * 4, [3] * 4), ([1], [2], [3])])
+def test_shirley_needs_no_variance_within_the_groups(samples):
+    result = ic.shirley_test(ic.Groups.from_samples(*samples))
+    assert result.statistics[0] == pytest.approx(rank_sum_z(*samples[:2]))
+    assert result.summary()
+
+
+@pytest.mark.parametrize("test", [ic.dunn_test, ic.shirley_test])
+def test_a_p_value_that_no_arrangement_has_is_warned_of(test):
+    with pytest.warns(ic.AccuracyWarning, match="only 20 arrangements"):
+        test(ic.Groups.from_samples([1, 2, 3], [4, 5, 6]), "either")
+    test(ic.Groups.from_samples([1, 2, 4], [3, 5, 6]), "either")
+
+
+def test_steel_says_when_it_cannot_reject():
+    result = ic.steel_test(ic.Groups.from_samples(*np.arange(12).reshape(4, 3)))
+    exact = 3 / 20 - 3 / 84 + 1 / 220
+    assert result.pvalue == pytest.approx(exact, abs=4 * result.pvalue_error)
+    assert f"{exact:.2g}" in result.notes[0]
+    assert not ic.steel_test(DATA).notes
+
+
+def test_dunn_within_strata_against_every_reassignment():
+    y = np.array([[1, 3, 9], [25, 21, 28], [40, 47, 44], [-5, -4, -1]])
+    stratum, dose = np.indices(y.shape).reshape(2, -1)
+    result = ic.dunn_test(ic.Groups.from_arrays(y.ravel(), dose, strata=stratum))
+    ranks = stats.rankdata(y, axis=1).sum(axis=0)
+    z = (ranks[1:] - ranks[0]) / np.sqrt(2 * 4)
+    assert result.statistics == pytest.approx(z)
+    sums = np.sum(list(itertools.product(itertools.permutations([1, 2, 3]), repeat=4)), axis=1)
+    largest = (sums[:, 1:] - sums[:, :1]).max(axis=1)
+    exact = [np.mean(largest >= gap) for gap in ranks[1:] - ranks[0]]
+    assert result.adjusted_pvalues == pytest.approx(exact, abs=0.015)
+    assert result.summary()
+
+
+def test_power_with_unequal_spreads_against_running_the_test():
+    n, sd = [5, 16, 6], np.array([1, 1, 6])
+    group = np.repeat(range(3), n)
+    studies = np.random.default_rng(0).normal(group[:, None] / 2, sd[group, None], (27, 600))
+    share = np.mean(ic.screen(studies, group, test="dunn").pvalue <= 0.05)
+    assert ic.power("dunn", [0, 0.5, 1], n, sd=sd).power == pytest.approx(share, abs=0.05)

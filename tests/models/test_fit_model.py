@@ -254,3 +254,36 @@ def test_size_with_correlated_terms(null):
     pvalues = np.array([fit.test(null).pvalue for fit in fits])
     for level in (0.05, 0.3):
         assert stats.binomtest(int(np.sum(pvalues <= level)), 400, level).pvalue > 0.005
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("null", ["equality", "order"])
+def test_two_sides_agree_with_e_bar(sign, null):
+    dose = np.repeat([0, 5, 9], 4)
+    y = sign * (np.random.default_rng(1).normal(size=12) + (dose == 5) * 2 + (dose == 9))
+    fitted = smf.ols("y ~ C(dose)", pd.DataFrame({"y": y, "dose": dose})).fit()
+    fit = ic.fit_model(fitted, ic.Either("0 < C(dose)[T.5] < C(dose)[T.9]"))
+    ours, theirs = fit.test(null), ic.ebar_test(ic.Groups.from_arrays(y, dose), "either", null=null)
+    assert (ours.direction, ours.sides) == (sign, 2)
+    assert ours.pvalue == pytest.approx(theirs.pvalue)
+    assert fit.params[0] + [0, *fit.params[1:]] == pytest.approx(theirs.fit.fitted)
+    assert "Side found" in pickle.loads(pickle.dumps(ours)).summary()
+
+
+def test_a_hypothesis_takes_the_names_of_a_formula():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"y": rng.normal(size=12), "a": rng.normal(size=12), "g": [0, 1, 2] * 4})
+    fitted = smf.ols("y ~ C(g, Treatment(1)):a + I(a**2)", table).fit()
+    order = ic.Hypothesis("(C(g, Treatment(1))[0]:a, C(g, Treatment(1))[2]:a) > 2*I(a ** 2)")
+    rows = ic.Linear([[0, 1, 0, 0, -2], [0, 0, 0, 1, -2]])
+    assert ic.fit_model(fitted, order).test().weights == pytest.approx(
+        ic.fit_model(fitted, rows).test().weights
+    )
+
+
+@pytest.mark.parametrize("call", [ic.fit_model, ic.min_t_test])
+def test_a_term_that_statsmodels_lost_is_refused(call):
+    x = np.random.default_rng(0).normal(size=(30, 3))
+    fitted = quietly(sm.OLS(x.sum(axis=1), x[:, :2] * [1e9, 1e-9]).fit)
+    with pytest.raises(ic.InputError, match="rescale"):
+        call(fitted, "x2 > 0")

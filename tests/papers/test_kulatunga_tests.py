@@ -201,3 +201,13 @@ def test_the_cycle_from_any_start_keeps_the_bound_of_theorem_4_3():
         ic.multivariate_isotonic_regression(means, cov, start=start[1:], **cyclic)
     with pytest.raises(ic.InputError, match="no cycles"):
         ic.multivariate_isotonic_regression(means, cov, start=start)
+
+
+@pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
+def test_some_groups_of_a_summary_with_a_matrix_each_are_tested_as_their_observations():
+    rng = np.random.default_rng(0)
+    samples = [rng.normal(mean, size=(n, 2)) for mean, n in zip(MEANS, N, strict=True)]
+    raw = ic.Groups.from_samples(*samples)
+    summary = ic.Groups.from_summary(raw.means, N, cov=raw.own_cov)
+    ours, theirs = (ic.step_down("ebar", data, cov=STACK).pvalues for data in (summary, raw))
+    assert ours == pytest.approx(theirs)

@@ -116,7 +116,8 @@ def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
         fast = spec.unequal_power
     else:
         # The law of a pooled test says nothing of its power if the variances differ.
-        fast = spec.power if plan.sd_ratios is None or is_told else PowerRoute
+        is_known = plan.sd_ratios is None or is_told or spec.power.takes_unequal_sd
+        fast = spec.power if is_known else PowerRoute
     serves = fast.serves(plan) and (plan.sides == 1 or fast.takes_two_sides)
     return (fast if serves else PowerRoute)(spec, plan)
 

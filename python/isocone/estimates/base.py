@@ -218,7 +218,9 @@ class Estimates:
                 whiteners[0] @ np.atleast_2d(self.data.cov) @ whiteners[0].T
             )
         elif self.sample is None:
-            square = self._own_squares(covariance)
+            # Some of a summary's groups keep its pooled df, but only their own scatter counts.
+            own_df = float(self.design.group_df.sum())
+            return self._own_squares(covariance), own_df * self.data.n_responses
         else:
             groups = np.split(self.sample.values - self.origin, np.cumsum(self.sample.sizes)[:-1])
             parts = zip(groups, self.centred, whiteners, strict=True)
@@ -232,14 +234,17 @@ class Estimates:
         dfs, own = self.design.group_df, self.own_covariances
         if own is None and covariance.is_diagonal and self.spreads:
             own = np.square(self.spreads[1].T)[:, None] * np.eye(self.data.n_responses)
-        if own is None or dfs.sum() != self.df:
+        if own is None or not 0 < dfs.sum() <= self.df:
             raise InputError(
                 "a cov for each group needs each group's own scatter, on n - 1 degrees of freedom",
                 remedy="give the observations, a summary with a cov for each group, or a summary "
                 "without sd and cov",
             )
         whiteners = covariance.whitener[dfs > 0]
-        return float(np.einsum("i,irs,ist,irt", dfs[dfs > 0], whiteners, own[dfs > 0], whiteners))
+        square = np.einsum("i,irs,ist,irt", dfs[dfs > 0], whiteners, own[dfs > 0], whiteners)
+        if not square > 0:
+            pooled_cov(self.data)
+        return float(square)
 
     def doubts(self, covariance: Covariance) -> tuple[Warning, ...]:
         """Why a normal law with this covariance may be far off."""

@@ -1,6 +1,7 @@
 """Order statistics of the differences between two samples."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array
 
@@ -13,7 +14,8 @@ def ordered_difference(first: Array, second: Array, rank: int) -> float:
         return -np.inf if rank < 1 else np.inf
     first, second = np.sort(first)[::-1], np.sort(second)
     # Row i of the table of differences rises; the answer lies in second[low[i]:high[i]] - first[i].
-    low, high = np.zeros(len(first), dtype=np.int64), np.full(len(first), len(second))
+    low: NDArray[np.int64] = np.zeros(len(first), dtype=np.int64)
+    high: NDArray[np.int64] = np.full(len(first), len(second))
     while (high - low).sum() > _LISTED:
         rows = np.flatnonzero(high > low)
         middles = second[(low + high)[rows] // 2] - first[rows]
@@ -34,7 +36,7 @@ def ordered_difference(first: Array, second: Array, rank: int) -> float:
     return float(np.partition(second[columns] - np.repeat(first, lengths), place)[place])
 
 
-def _count_below(first: Array, second: Array, limit: float) -> Array:
+def _count_below(first: Array, second: Array, limit: float) -> NDArray[np.int64]:
     """For each row, by bisection on the rounded differences, as ``first + limit`` rounds apart."""
     low, high = np.zeros(len(first), dtype=np.int64), np.full(len(first), len(second))
     for _ in range(len(second).bit_length()):

@@ -29,3 +29,9 @@ def scores_of(data: Groups) -> Array:
     """Each group's dose: `x`, unless that only counts groups whose labels are the doses."""
     doses = unsorted_doses(data)
     return data.x if doses is None else doses
+
+
+def has_doses(data: Groups) -> bool:
+    """Whether `x` says more than the places of labels that are something else."""
+    places = list(range(data.n_groups))
+    return data._x_given or data.x.tolist() != places or list(data.labels) == places

@@ -128,6 +128,8 @@ class PowerRoute:
     plan: Plan
     takes_two_sides: ClassVar[bool] = False
     """Of a subclass. If not, this class stands in for a two-sided plan."""
+    takes_unequal_sd: ClassVar[bool] = False
+    """Of a subclass that draws each group with its own sd, whatever the test assumes."""
     takes_rates: ClassVar[bool] = False
     """Whether the means are the proportions of binomial counts, which need no variance."""
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any, Never, Unpack
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from isocone.distributions.chibar.mixtures import NULLS, Null
 from isocone.errors import ConvergenceError, InputError
 from isocone.groups import Groups
 from isocone.groups.models import FittedModel, Scale, doubts, warned
+from isocone.inference.sides import sign_of_lead
+from isocone.keywords import require_known
 from isocone.lazy import cached_property
 from isocone.models.ratio import ModelTest, Reference, concluded, likelihood_ratio, mixing_at
 from isocone.models.regression import Regression, covariance_at, layout_of
 from isocone.models.scoring import Optimum
 from isocone.orders import Order, OrderLike
-from isocone.orders.coefficients import on_coefficients
+from isocone.orders.coefficients import OnCoefficients, on_coefficients
 from isocone.orders.cone import Rows
+from isocone.orders.either import Either, Mirrored
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
@@ -41,6 +44,8 @@ class ModelFit(Result):
     n_iter : int
         Zero if the unrestricted fit obeys the order.
     notes : tuple of str
+    direction : int
+        Under `Either`, -1 if the mirror image is the likelier side, and 0 on a tie; otherwise 1.
     """
 
     params: Array
@@ -49,7 +54,9 @@ class ModelFit(Result):
     response: str
     n_iter: int
     notes: tuple[str, ...]
+    direction: int = 1
     _order: Order
+    _sides: int
     _free: Optimum
     _ordered: Optimum
     _scale: Scale
@@ -85,12 +92,12 @@ class ModelFit(Result):
     @property
     def loglik(self) -> float:
         """The log likelihood at `params`, with the same constants as the model's ``llf``."""
-        return self._logliks[0]
+        return float(self._logliks[0])
 
     @property
     def unrestricted_loglik(self) -> float:
         """The log likelihood without the order."""
-        return self._logliks[1]
+        return float(self._logliks[1])
 
     def test(self, null: Null = "equality", **sim: Unpack[SimulationOptions]) -> ModelTest:
         """The likelihood ratio test.
@@ -139,9 +146,15 @@ class ModelFit(Result):
             # An infinite estimate has no information, but the null fit may.
             place = inner if self._is_separated else place
         scale, count = self._scale, self._observations
-        reference = Reference(mixing_at(place, rows, null, simulation), null, scale.df, count)
+        mixing = mixing_at(place, rows, null, simulation)
+        reference = Reference(mixing, null, scale.df, count, self._sides)
         statistic = likelihood_ratio(inner, outer, scale, count)
         notes = (*self.notes, *warned(self._doubts))
+        if self._sides == 2 and null == "equality":
+            hypotheses = hypotheses[0], f"{hypotheses[1]}; or the reverse of all this"
+            notes += ("The one-sided p-value is doubled, for the choice of side.",)
+        elif self._sides == 2:
+            hypotheses = f"{hypotheses[0]}; or the reverse of all this", "they break both orders"
         return concluded(self, self._estimates(), statistic, reference, hypotheses, notes)
 
     def _estimates(self) -> Groups:
@@ -163,6 +176,7 @@ class ModelFit(Result):
             "restriction": self._order.describe(layout_of(self.names)),
             "scale": self._scale.value,
             "df": self._scale.df,
+            "direction": self.direction,
             "n_iter": self.n_iter,
             "notes": self.notes,
         }
@@ -199,7 +213,7 @@ class ModelFit(Result):
         ]
 
 
-def fit_model(fitted: Any, order: OrderLike) -> ModelFit:
+def fit_model(fitted: Any, order: OrderLike | Either, **unknown: Never) -> ModelFit:
     """Fit a linear or generalised linear model again, under an order on its coefficients.
 
     Parameters
@@ -207,9 +221,11 @@ def fit_model(fitted: Any, order: OrderLike) -> ModelFit:
     fitted : statsmodels result
         Of OLS, WLS, GLM, Logit, Probit or Poisson. Its offset, exposure, weights and scale are
         kept.
-    order : str, Hypothesis or Linear
+    order : str, Hypothesis, Linear or Either
         In the coefficients' names, as in ``"0 < C(dose)[T.5] < C(dose)[T.10]"``, or with a column
-        for each coefficient. Inside a `Hypothesis` object, such names need quotes.
+        for each coefficient. Under `Either` the likelier side is fitted, and tests have two sides.
+    **unknown
+        Any other keyword is refused.
 
     Returns
     -------
@@ -236,10 +252,15 @@ def fit_model(fitted: Any, order: OrderLike) -> ModelFit:
     >>> fit.params, round(fit.test().pvalue, 4)
     (array([1.5, 4. , 4. ]), 0.024)
     """
+    require_known(unknown, ("order",), "fit_model")
     model = FittedModel(fitted)
     regression, names = Regression(model, "fitted"), tuple(model.names)
-    restriction = on_coefficients(order, names)
-    ordered = regression.under(Rows.of([restriction], layout_of(names)))
+    sides = [on_coefficients(order.order if isinstance(order, Either) else order, names)]
+    if isinstance(order, Either):
+        sides.append(OnCoefficients(Mirrored(sides[0])))
+    optima = [regression.under(Rows.of([side], layout_of(names))) for side in sides]
+    direction = 1 if len(sides) == 1 else sign_of_lead(optima[1].deviance, optima[0].deviance)
+    restriction, ordered = sides[direction < 0], optima[direction < 0]
     return ModelFit(
         params=frozen_copy(ordered.coefficients),
         unrestricted=frozen_copy(regression.free.coefficients),
@@ -247,7 +268,9 @@ def fit_model(fitted: Any, order: OrderLike) -> ModelFit:
         response=model.heading,
         n_iter=ordered.iterations,
         notes=regression.notes(),
+        direction=direction,
         _order=restriction,
+        _sides=len(sides),
         _free=regression.free,
         _ordered=ordered,
         _scale=regression.scale,

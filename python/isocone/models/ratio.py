@@ -12,7 +12,7 @@ from isocone.checks import probability
 from isocone.distributions.chibar.mixing import Mixing, mixing_of
 from isocone.distributions.chibar.mixtures import ChiBarSquare, EBarSquare, Null, with_errors
 from isocone.distributions.chibar.structure import Pieces
-from isocone.distributions.law import Derived, NullLaw
+from isocone.distributions.law import Derived, Doubled, NullLaw
 from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.groups.models import Scale
@@ -66,8 +66,14 @@ class Reference:
     null: Null
     df: float
     count: float | None
+    sides: int
 
     def law(self) -> NullLaw:
+        """If either order is the null hypothesis, both must be rejected: no doubling."""
+        law = self._of_one_side()
+        return Doubled(law) if self.sides == 2 and self.null == "equality" else law
+
+    def _of_one_side(self) -> NullLaw:
         mixing, weights = self.mixing, self.mixing.by_df(self.null)
         if math.isinf(self.df):
             return with_errors(ChiBarSquare(weights), mixing)
@@ -125,6 +131,10 @@ class ModelTest(TestResult):
         return self._fit
 
     @property
+    def sides(self) -> int:
+        return self._reference.sides
+
+    @property
     def checks(self) -> Checks:
         """Those of groups do not apply. Doubts about the model are among the `notes`."""
         return {}
@@ -152,11 +162,16 @@ class ModelTest(TestResult):
             findings=[
                 ("Likelihood ratio", self.statistic),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
+                *self._side_found(),
                 ("Degrees of freedom of the scale", self.df if self.df < math.inf else "known"),
                 ("Method", self.method + draws),
             ],
             notes=self.notes,
         )
+
+    def _side_found(self) -> list[tuple[str, Any]]:
+        words = {1: "the order as given", -1: "its mirror image", 0: "neither"}
+        return [("Side found", words[self.direction])] if self.sides == 2 else []
 
     def _panels(self) -> list[Panel]:
         return titled(panels_of(self._fit), headline(self))
@@ -181,6 +196,7 @@ def concluded(
         method=reference.method,
         null_hypothesis=hypotheses[0],
         alternative=hypotheses[1],
+        direction=fit.direction,
         data=data,
         seed=simulation.seed if simulation else None,
         n_resamples=simulation.draws if simulation else None,

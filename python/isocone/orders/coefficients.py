@@ -17,6 +17,11 @@ _MAX_SPELLED_ROWS = 12
 _QUOTED = r""""[^"]*"|'[^']*'|`[^`]*`"""
 
 
+def _term(label: str) -> str:
+    """A bare number would read as a constant."""
+    return f"mean({label})" if re.match(r"[-+.]?\d", label) else label
+
+
 def spelled_row(columns: Indices, values: Array, layout: Layout) -> str:
     """As in "b - 0.5*a", with the positive terms first."""
     text = ""
@@ -24,7 +29,7 @@ def spelled_row(columns: Indices, values: Array, layout: Layout) -> str:
         zip(columns.tolist(), values, strict=True), key=lambda term: term[1] < 0
     ):
         factor = "" if abs(value) == 1 else f"{abs(value):.4g}*"
-        text += f" {'-' if value < 0 else '+'} {factor}{layout.label(j)}"
+        text += f" {'-' if value < 0 else '+'} {factor}{_term(layout.label(j))}"
     return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 
 

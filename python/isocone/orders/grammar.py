@@ -17,8 +17,17 @@ MAX_NESTING = 50
 MAX_COMPARISONS = 1_000_000
 
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+
+
+def _bracketed(depth: int) -> str:
+    nested = f"|{_bracketed(depth - 1)}" if depth > 1 else ""
+    return rf"[(\[](?:[^()\[\]]{nested})*+[)\]]"
+
+
+# A model's formula gives its coefficients such names as C(dose)[T.5]:age.
+_WORD = rf"[\w.]+(?:{_bracketed(4)}|:[\w.]+)*"
 _TOKEN = re.compile(
-    rf"""(?P<number>{_NUMBER}(?![\w.]))|(?P<word>[\w.]+)|(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)"""
+    rf"""(?P<number>{_NUMBER}(?![\w.]))|(?P<word>{_WORD})|(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)"""
     r"|(?P<relation><=|>=|==|[<>=≤≥])|(?P<end>[;&\n])|(?P<mark>[-+*/(),])|(?P<other>\S)"
 )
 

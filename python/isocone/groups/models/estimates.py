@@ -70,6 +70,16 @@ def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any)
 
 
 def require_full_rank(model: FittedModel) -> None:
+    _require_determined(model)
+    rank = getattr(model.model, "rank", None)
+    if rank is not None and rank < model.design.shape[1]:
+        raise InputError(
+            "the terms differ so much in size that statsmodels lost one of them to rounding",
+            remedy="centre or rescale them, and fit again",
+        )
+
+
+def _require_determined(model: FittedModel) -> None:
     gram = model.gram
     lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
     if np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > 1e-10:

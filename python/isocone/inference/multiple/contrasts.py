@@ -105,7 +105,7 @@ def contrast_test(
     if isinstance(contrasts, str):
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
         return spec.run(data, order, equal_var=equal_var, method=method, **sim)
-    names, rows = named_rows(contrasts, require_groups(data).labels, "contrasts")
+    names, rows = named_rows(contrasts, require_groups(data).labels, "contrasts", by=data.by)
     return MATRIX.run(
         data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim
     )

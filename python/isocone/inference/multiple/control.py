@@ -1,10 +1,14 @@
 """What the rank tests against a control share."""
 
+import math
+from collections.abc import Sequence
+
+from isocone.errors import AccuracyWarning
 from isocone.estimates import Feature
 from isocone.inference.question import Question
 from isocone.inference.spec import BY_PERMUTATION
 from isocone.orders import Tree
-from isocone.phrases import named_contrasts, phrase, term
+from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 
 _DUNNETT = phrase("use {}", named_contrasts("dunnett"))
 RANKS_INSTEAD: dict[Feature, str] = {
@@ -12,11 +16,31 @@ RANKS_INSTEAD: dict[Feature, str] = {
     "counts": _DUNNETT,
     "estimates": _DUNNETT,
     "covariates": _DUNNETT,
-    "strata": phrase(
-        "use {}", term("contrast_test(data.ranked(), 'dunnett')", test="dunnett", ranks=True)
-    ),
+    "strata": phrase("use {}", named_test("dunn")),
+    "ranks in strata": phrase("use {}", named_test("dunn")),
     **dict.fromkeys(BY_PERMUTATION, _DUNNETT),
 }
+
+# With more, even the least of them is significant at 0.05 on two sides.
+_FEW_ARRANGEMENTS = 40
+
+
+def beyond_the_ranks(z: float, sizes: Sequence[int]) -> tuple[Warning, ...]:
+    """A warning, if the normal law gives less than the chance of a single arrangement."""
+    if sum(sizes) >= _FEW_ARRANGEMENTS:
+        return ()
+    count = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
+    if count >= _FEW_ARRANGEMENTS or math.erfc(z / math.sqrt(2)) / 2 * count >= 1:
+        return ()
+    message = phrase(
+        "groups of {} have only {} arrangements of their ranks, so the normal approximation makes "
+        "a p-value too small; {} and {} count the arrangements",
+        " and ".join(map(str, sizes)),
+        count,
+        named_test("steel"),
+        stepping_down("jonckheere"),
+    )
+    return (AccuracyWarning(message),)
 
 
 def control_tree(question: Question) -> Tree:

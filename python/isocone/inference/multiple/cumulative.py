@@ -16,7 +16,7 @@ from isocone.inference.planning import PowerRoute, Sizes
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import TestSpec
+from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.simulation import Job
@@ -158,6 +158,7 @@ CUMULATIVE = register(
         purpose="An overall trend, from all the steps or bends together",
         function=cumulative_chi_square_test,
         analyse=_analyse,
+        takes=(*MEASUREMENTS, *ADJUSTED),
         simulates=False,
         power=CumulativePower,
     )

@@ -1,14 +1,15 @@
 """Dunn's test of each dose against a control, by one ranking of all the groups."""
 
 from dataclasses import replace
-from typing import Never
+from typing import Unpack
 
 from isocone.distributions.maxima.families import against_control
 from isocone.errors import AccuracyWarning
+from isocone.estimates import estimates_of
 from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.control import RANKS_INSTEAD, control_hypotheses
+from isocone.inference.multiple.control import RANKS_INSTEAD, beyond_the_ranks, control_hypotheses
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.rank_power import DunnPower
@@ -16,12 +17,14 @@ from isocone.inference.options import MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.spec import TestSpec
-from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase
+from isocone.simulation import SimulationOptions
 
 
-def dunn_test(data: Groups, order: OrdersLike = "increasing", **unknown: Never) -> MaximumResult:
+def dunn_test(
+    data: Groups, order: OrdersLike = "increasing", **sim: Unpack[SimulationOptions]
+) -> MaximumResult:
     """Dunn's test: each dose's mean rank against the control's, with adjusted p-values.
 
     Parameters
@@ -30,8 +33,8 @@ def dunn_test(data: Groups, order: OrdersLike = "increasing", **unknown: Never) 
         One response, with its observations; the first group is the control.
     order : {"increasing", "decreasing", "either"} or Tree
         It gives only the side, and a `Tree` another control.
-    **unknown
-        Any other keyword is refused, with the nearest right one.
+    **sim
+        With strata: ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
 
     Returns
     -------
@@ -46,6 +49,8 @@ def dunn_test(data: Groups, order: OrdersLike = "increasing", **unknown: Never) 
     under the null hypothesis that all groups have one distribution; it warns of heavy ties. Each z
     depends on the other doses too, which it does not in `steel_test`.
 
+    With strata, each is ranked by itself, and the law comes from permutation within them.
+
     References
     ----------
     Dunn (1964), Multiple comparisons using rank sums, Technometrics 6.
@@ -57,14 +62,17 @@ def dunn_test(data: Groups, order: OrdersLike = "increasing", **unknown: Never) 
     >>> ic.dunn_test(data).statistics.round(3)
     array([1.275, 2.844])
     """
-    require_known(unknown, ("order",), "the dunn test")
-    return DUNN.run(data, order)
+    return DUNN.run(data, order, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    ranks = JointRanks(question.estimates.data.ranked())
+    data = question.estimates.data.ranked()
+    ranks = estimates_of(data) if question.estimates.is_adjusted else JointRanks(data)
     analysis = analyse_largest(replace(question, estimates=ranks), against_control)
     analysis.hypotheses = control_hypotheses(question)
+    if not isinstance(ranks, JointRanks):
+        return analysis
+    analysis.warnings += beyond_the_ranks(analysis.statistic, data.n.tolist())
     if ranks.has_heavy_ties:
         message = phrase(
             "one value holds over {} of the ranks, so the p-values of Dunn's test can be far too "
@@ -83,13 +91,12 @@ DUNN = register(
         purpose="Each dose against the control, by one ranking of all",
         function=dunn_test,
         analyse=_analyse,
-        takes=("observations", "ranks", "clusters"),
+        takes=("observations", "ranks", "clusters", "strata", "ranks in strata"),
         instead=RANKS_INSTEAD,
         orders=MONOTONE_OR_TREE,
         variance="unused",
         two_sided="exact",
         order_role="side",
-        simulates=False,
         power=DunnPower,
     )
 )

@@ -10,6 +10,7 @@ from isocone.distributions.chibar.structure import facets
 from isocone.distributions.student import Student, student_tail
 from isocone.errors import InputError
 from isocone.estimates import Estimates
+from isocone.estimates.base import COUNT_FEATURES
 from isocone.estimates.own_variances import OwnVariances
 from isocone.fits.means import fit_means
 from isocone.groups import Groups, models
@@ -105,7 +106,7 @@ def min_t_test(
     >>> import isocone as ic
     >>> result = ic.min_t_test(ic.Groups.from_samples([1, 2, 3], [5, 6, 7], [7, 8, 9]))
     >>> result.inequalities, round(result.statistic, 4), round(result.pvalue, 4)
-    (('1 - 0 > 0', '2 - 1 > 0'), 2.4495, 0.0249)
+    (('mean(1) - mean(0) > 0', 'mean(2) - mean(1) > 0'), 2.4495, 0.0249)
     """
     require_known(unknown, ("order", "equal_var"), "the min-t test")
     if not models.is_model(data):
@@ -195,6 +196,7 @@ MIN_T = register(
         function=min_t_test,
         analyse=_analyse,
         takes=(*MEASUREMENTS, *ADJUSTED),
+        instead=dict.fromkeys(COUNT_FEATURES, "pass a fitted logistic or Poisson model"),
         least_groups=1,
         options=(EQUAL_VAR,),
         simulates=False,

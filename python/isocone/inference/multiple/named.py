@@ -1,6 +1,7 @@
 """Contrasts, or candidate means, as users hold them: a matrix, a mapping or a data frame."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,25 @@ from isocone.report.words import listing
 
 Names = tuple[str, ...]
 
+_LABEL_HEADINGS = ("dose", "group")
 
-def named_rows(given: Any, labels: Sequence[Any], argument: str) -> tuple[Names | None, Any]:
-    """The names, if there are any, and the rows. A plain matrix comes back unchecked."""
+
+def named_rows(
+    given: Any, labels: Sequence[Any], argument: str, *, by: Any = None, are_curves: bool = False
+) -> tuple[Names | None, Any]:
+    """The names, if there are any, and the rows. A plain matrix comes back unchecked.
+
+    A frame's column called `by` holds the groups' labels. Curves need not sum to zero.
+    """
     import narwhals.stable.v2 as nw
 
+    is_flat = isinstance(given, Mapping) and given and all(map(_is_number, given.values()))
+    if is_flat or nw.dependencies.is_pandas_like_series(given):
+        return None, _row(given, labels, argument)
     if isinstance(given, Mapping):
         items = list(given.items())
     elif nw.dependencies.is_into_dataframe(given):
-        items = _frame_items(given, labels)
+        items = _frame_items(given, labels, argument, by, are_curves)
     else:
         return None, given
     if not items:
@@ -30,26 +41,42 @@ def named_rows(given: Any, labels: Sequence[Any], argument: str) -> tuple[Names 
     return tuple(str(name) for name, _ in items), np.array(rows)
 
 
-def _positions(keys: Sequence[Any], labels: Sequence[Any]) -> list[int] | None:
-    """If each key is the label of a group of its own."""
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real)
+
+
+def _matches(keys: Sequence[Any], labels: Sequence[Any]) -> list[int]:
+    """The positions of the groups that the keys name."""
     groups = Labels(Layout(len(labels), labels=labels))
     found = [groups.matching(str(key)) for key in keys]
-    positions = [each[0] for each in found if len(each) == 1]
-    return positions if len(set(positions)) == len(keys) else None
+    return list(dict.fromkeys(each[0] for each in found if len(each) == 1))
 
 
 def _is_default(index: Any) -> bool:
     return index is None or list(index) == list(range(len(index)))
 
 
+def _are_labels(keys: Any, labels: Sequence[Any]) -> bool:
+    return not _is_default(keys) and len(_matches(keys, labels)) == len(keys)
+
+
+def _keyed(values: Any, keys: Any, labels: Sequence[Any]) -> Any:
+    """Keys that name any group must name them all; but doses may meet bare positions by chance."""
+    if _is_default(keys) or not _matches(keys, labels):
+        return values
+    if _is_default(labels) and not _are_labels(keys, labels):
+        return values
+    return dict(zip(keys, values, strict=True))
+
+
 def _row(row: Any, labels: Sequence[Any], name: str) -> Array:
     import narwhals.stable.v2 as nw
 
-    if nw.dependencies.is_pandas_like_series(row) and not _is_default(row.index):
-        row = row.to_dict() if _positions(row.index, labels) else row
+    if nw.dependencies.is_pandas_like_series(row):
+        row = _keyed(row.to_numpy(), list(row.index), labels)
     if isinstance(row, Mapping):
-        positions = _positions(list(row), labels)
-        if positions is None or len(positions) != len(labels):
+        positions = _matches(list(row), labels)
+        if not len(positions) == len(row) == len(labels):
             raise InputError(
                 f"{name} has the keys {listing(list(row))}, but the groups are {listing(labels)}"
             )
@@ -60,23 +87,62 @@ def _row(row: Any, labels: Sequence[Any], name: str) -> Array:
     return values
 
 
-def _frame_items(native: Any, labels: Sequence[Any]) -> list[tuple[Any, Any]]:
-    """A row for each name, unless the labels or the shape show that it has a column for each."""
+def _frame_items(
+    native: Any, labels: Sequence[Any], argument: str, by: Any, are_curves: bool
+) -> list[tuple[Any, Any]]:
     import narwhals.stable.v2 as nw
 
     frame = nw.from_native(native, eager_only=True)
-    numeric = [name for name, dtype in frame.schema.items() if dtype.is_numeric()]
-    texts = [name for name in frame.columns if name not in numeric]
-    index = frame.get_column(texts[0]).to_list() if texts else nw.maybe_get_index(frame)
-    keys = None if _is_default(index) else list(index)
-    table = np.array([frame.get_column(name).to_numpy() for name in numeric]).T
+    keyed_by = [
+        name
+        for name, dtype in frame.schema.items()
+        if not dtype.is_numeric() or name == by or str(name).lower() in _LABEL_HEADINGS
+    ]
+    if len(keyed_by) > 1:
+        raise InputError(
+            f"{argument} may have one column of names or labels, but has {listing(keyed_by)}",
+            remedy="keep one, and see that the others hold numbers",
+            argument=argument,
+        )
+    across = [name for name in frame.columns if name not in keyed_by]
+    index = frame.get_column(keyed_by[0]).to_list() if keyed_by else nw.maybe_get_index(frame)
+    down = list(range(len(frame)) if index is None else index)
+    if not across:
+        return []
+    table = np.array([frame.get_column(name).to_numpy() for name in across]).T
+    if len(down) == len(labels) and (
+        len(across) != len(labels)
+        or _groups_run_down(table, down, across, labels, argument, are_curves)
+    ):
+        columns = zip(across, table.T, strict=True)
+        return [(name, _keyed(each, down, labels)) for name, each in columns]
+    names = [f"contrast {j}" for j in down] if _is_default(down) else down
+    return [(name, _keyed(each, across, labels)) for name, each in zip(names, table, strict=True)]
 
-    def keyed(values: Array, by: Any) -> Any:
-        is_labelled = not _is_default(by) and _positions(by, labels)
-        return dict(zip(by, values, strict=True)) if is_labelled else values
 
-    labels_run_down = keys and _positions(keys, labels) and not _positions(numeric, labels)
-    if len(frame) == len(labels) and (len(numeric) != len(labels) or labels_run_down):
-        return [(name, keyed(each, keys)) for name, each in zip(numeric, table.T, strict=True)]
-    names = keys or [f"contrast {j}" for j in range(len(table))]
-    return [(name, keyed(each, numeric)) for name, each in zip(names, table, strict=True)]
+def _groups_run_down(
+    table: Array,
+    down: list[Any],
+    across: list[Any],
+    labels: Sequence[Any],
+    argument: str,
+    are_curves: bool,
+) -> bool:
+    """Of a square frame, by the first sign that holds of one axis and not of the other."""
+    signs = [(_are_labels(down, labels), _are_labels(across, labels))]
+    if not are_curves:
+        values = finite_floats(table, argument, 2)
+        slack = 1e-8 * np.abs(values).max()
+        signs.append(tuple((np.abs(values.sum(axis)) <= slack).all() for axis in (0, 1)))
+    if are_curves or not all(signs[-1]):
+        signs.append((all(map(_is_number, down)), all(map(_is_number, across))))
+    for runs_down, runs_across in signs:
+        if runs_down != runs_across:
+            return bool(runs_down)
+    if all(map(_is_number, across)):
+        return False
+    raise InputError(
+        f"{argument} is square, and nothing shows whether its rows or its columns are the groups",
+        remedy=f"label them {listing(labels)}, or give a mapping from names",
+        argument=argument,
+    )

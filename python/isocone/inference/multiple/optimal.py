@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import Array, positive_floats
+from isocone.checks import Array, finite_floats, positive_floats
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.groups import Groups, require_groups
+from isocone.groups.models import is_model
+from isocone.groups.scores import has_doses
 from isocone.inference.multiple.named import named_rows
 from isocone.inference.options import EQUAL_VAR
 from isocone.matrices import not_definite
@@ -17,7 +19,9 @@ from isocone.orders import Shape
 _FLAT = 1e-12
 
 
-def optimal_contrasts(data: Any, candidates: Any, *, equal_var: bool = True) -> dict[str, Array]:
+def optimal_contrasts(
+    data: Any, candidates: Any, *, x: Any = None, equal_var: bool = True
+) -> dict[str, Array]:
     """For each candidate curve, the contrast with the most power against it, as in MCP-Mod.
 
     Parameters
@@ -25,8 +29,10 @@ def optimal_contrasts(data: Any, candidates: Any, *, equal_var: bool = True) -> 
     data : Groups, or the group sizes
         One response. Only the covariance of its means is used, up to a factor.
     candidates : mapping or data frame
-        By name, the mean of each group under that curve, or a function of the groups' positions.
+        By name, the mean of each group under that curve, or a function of the array of doses.
         Their level and their scale do not matter, but their sign does.
+    x : array_like, optional
+        The doses for such functions, if `data` are sizes or have none.
     equal_var : bool
         False weights each group by its own estimated variance.
 
@@ -58,14 +64,15 @@ def optimal_contrasts(data: Any, candidates: Any, *, equal_var: bool = True) -> 
     >>> result.names[result.index]
     'emax'
     """
+    is_dosed = isinstance(data, Groups) and has_doses(data)
     if not isinstance(data, Groups):
-        sizes = positive_floats(data, "data", 1)
-        data = Groups.from_estimates(np.zeros(len(sizes)), 1 / sizes)
+        data = _of_sizes(data, x)
     if require_groups(data, 2).n_responses > 1:
         raise InputError("optimal contrasts are for one response", remedy="select one")
-    if isinstance(candidates, Mapping):
-        candidates = {name: m(data.x) if callable(m) else m for name, m in candidates.items()}
-    names, curves = named_rows(candidates, data.labels, "candidates")
+    if isinstance(candidates, Mapping) and any(map(callable, candidates.values())):
+        doses = data.x if is_dosed and x is None else _doses(x, data.n_groups)
+        candidates = {name: m(doses) if callable(m) else m for name, m in candidates.items()}
+    names, curves = named_rows(candidates, data.labels, "candidates", by=data.by, are_curves=True)
     if names is None:
         raise InputError("candidates must map each name to a curve", argument="candidates")
     for name, curve in zip(names, curves, strict=True):
@@ -77,10 +84,35 @@ def optimal_contrasts(data: Any, candidates: Any, *, equal_var: bool = True) -> 
     dispersion.require_dense()
     # In differences, so that a reference level with no variance of its own does no harm.
     steps = np.diff(np.eye(data.n_groups), axis=0)
-    loadings = dispersion.covariance.loadings(steps)
+    covariance = dispersion.covariance if equal_var else estimates.covariance()
+    loadings = covariance.loadings(steps)
     loadings = loadings / np.abs(loadings).max(initial=np.finfo(float).tiny)
     if np.linalg.matrix_rank(loadings) < len(steps):
         raise not_definite("the covariance of the differences", "no contrast is optimal")
     rises = steps @ (curves / np.abs(curves).max(axis=1, keepdims=True)).T
     rows = (steps.T @ np.linalg.solve(loadings @ loadings.T, rises)).T
     return dict(zip(names, rows / np.linalg.norm(rows, axis=1, keepdims=True), strict=True))
+
+
+def _of_sizes(sizes: Any, x: Any) -> Groups:
+    if is_model(sizes):
+        raise InputError(
+            "data must be a Groups or the group sizes, not a fitted model",
+            remedy="name its factor with Groups.from_model",
+            argument="data",
+        )
+    sizes = positive_floats(sizes, "data", 1)
+    return Groups.from_estimates(np.zeros(len(sizes)), 1 / sizes, x=x)
+
+
+def _doses(x: Any, count: int) -> Array:
+    if x is None:
+        raise InputError(
+            "a candidate is a function of the dose, but the groups have no doses",
+            remedy="give them as x",
+            argument="x",
+        )
+    doses = finite_floats(x, "x", 1)
+    if len(doses) != count:
+        raise InputError(f"x has {len(doses)} values, but there are {count} groups", argument="x")
+    return doses

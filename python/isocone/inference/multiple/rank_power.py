@@ -1,10 +1,13 @@
 """The power of the rank tests against a control, for normal data."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.distributions.law import simulation_of
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.groups import Groups
 from isocone.inference.multiple.control import control_tree
@@ -19,10 +22,10 @@ _NULL_DRAWS = 4
 class RankPower(PowerRoute):
     """Without ties the critical value is the same in every study, so only statistics are drawn."""
 
-    takes_two_sides = True
+    takes_two_sides = takes_unequal_sd = True
 
     @staticmethod
-    def scores(ranked: Array, n: Sizes) -> Array:
+    def scores(ranked: Sizes, n: Sizes) -> Array:
         """A row for each study, whose largest is its statistic for a rise from group 0.
 
         `ranked` has the group of each of a study's observations, from the least up.
@@ -47,23 +50,36 @@ class RankPower(PowerRoute):
         null_draws = _NULL_DRAWS * simulation.draws
         null = replace(simulation.detached(), draws=null_draws).options()
         question = self.spec.ask(data, plan.order_argument, **null)
-        critical = float(self.spec.analysis(question).law.isf(plan.alpha))
+        law = self.spec.analysis(question).law
+        critical = float(law.isf(plan.alpha))
         tree = control_tree(question)
         groups = [tree.root, *(i for i in range(len(n)) if i != tree.root)]
         signs = (1, -1) if plan.sides == 2 else (1 if tree.increasing else -1,)
         route = replace(self, plan=replace(plan, simulation=simulation.detached()))
-        arguments = n[groups], [means[groups, 0] for means in cases], signs, critical
+        arguments = (
+            n[groups],
+            plan.unit_sd[groups, 0],
+            [means[groups, 0] for means in cases],
+            signs,
+            critical,
+        )
         hits = simulation.run(route.reaching, arguments, len(cases), _STUDIES_PER_CHUNK)
         powers = hits / simulation.draws
         errors = binomial_error(powers, simulation.draws)
-        if self.spec.simulates:
+        if simulation_of(law):
             # An error in the level passes to the power about as it would for one normal statistic.
             gain = np.exp((ndtri(plan.alpha) ** 2 - ndtri(powers) ** 2) / 2)
             errors = np.hypot(errors, gain * binomial_error(np.array(plan.alpha), null_draws))
         return powers, errors, "monte-carlo"
 
     def reaching(
-        self, n: Sizes, cases: list[Array], signs: tuple[int, ...], critical: float, job: Job
+        self,
+        n: Sizes,
+        sd: Array,
+        cases: list[Array],
+        signs: tuple[int, ...],
+        critical: float,
+        job: Job,
     ) -> Array:
         """A kernel. Each group has a stream of its own, so a larger design holds a smaller."""
         seed, first, chunk, draws, _ = job
@@ -73,7 +89,7 @@ class RankPower(PowerRoute):
             streams = np.random.SeedSequence([seed, first + index]).spawn(len(n))
             parts = zip(map(np.random.default_rng, streams), n, strict=True)
             noise = np.vstack([rng.standard_normal((size, chunk)) for rng, size in parts])
-            noise = noise.T[: draws - index * chunk]
+            noise = noise.T[: draws - index * chunk] * sd[groups]
             for j, means in enumerate(cases):
                 ranked = groups[np.argsort(noise + means[groups], axis=1)]
                 sides = [self.scores(ranked[:, ::sign], n).max(axis=1) for sign in signs]
@@ -81,13 +97,13 @@ class RankPower(PowerRoute):
         return hits
 
 
-def _sums_by_group(ranked: Array, values: Array, groups: int) -> Array:
+def _sums_by_group(ranked: Sizes, values: NDArray[Any], groups: int) -> Array:
     cells = ranked + groups * np.arange(len(ranked))[:, None]
     weights = np.broadcast_to(values, ranked.shape)
-    return np.bincount(cells.ravel(), weights.ravel()).reshape(len(ranked), groups)
+    return np.bincount(cells.ravel(), weights.ravel()).reshape(len(ranked), groups).astype(float)
 
 
-def _rank_sums(ranked: Array, n: Sizes) -> tuple[Array, float]:
+def _rank_sums(ranked: Sizes, n: Sizes) -> tuple[Array, float]:
     """And the variance of one rank."""
     ranks = np.arange(float(n.sum()))
     return _sums_by_group(ranked, ranks, len(n)), float(ranks.var(ddof=1))
@@ -95,7 +111,7 @@ def _rank_sums(ranked: Array, n: Sizes) -> tuple[Array, float]:
 
 class DunnPower(RankPower):
     @staticmethod
-    def scores(ranked: Array, n: Sizes) -> Array:
+    def scores(ranked: Sizes, n: Sizes) -> Array:
         sums, variance = _rank_sums(ranked, n)
         means = sums / n
         return (means[:, 1:] - means[:, :1]) / np.sqrt(variance * (1 / n[1:] + 1 / n[0]))
@@ -105,7 +121,7 @@ class ShirleyPower(RankPower):
     """Of the top dose."""
 
     @staticmethod
-    def scores(ranked: Array, n: Sizes) -> Array:
+    def scores(ranked: Sizes, n: Sizes) -> Array:
         sums, variance = _rank_sums(ranked, n)
         pooled = np.cumsum(sums[:, :0:-1], axis=1) / np.cumsum(n[:0:-1])
         return (pooled - sums[:, :1] / n[0]) / np.sqrt(variance * (1 / n[-1] + 1 / n[0]))
@@ -113,7 +129,7 @@ class ShirleyPower(RankPower):
 
 class SteelPower(RankPower):
     @staticmethod
-    def scores(ranked: Array, n: Sizes) -> Array:
+    def scores(ranked: Sizes, n: Sizes) -> Array:
         wins = _sums_by_group(ranked, np.cumsum(ranked == 0, axis=1), len(n))[:, 1:]
         pairs = n[0] * n[1:]
         return (wins - pairs / 2) / np.sqrt(pairs * (n[0] + n[1:] + 1) / 12)

@@ -88,7 +88,9 @@ SHIRLEY = register(
             **WILLIAMS.instead,
             "summary": _WILLIAMS,
             "estimates": _WILLIAMS,
-            "strata": phrase("use {}", stepping_down("jonckheere")),
+            **dict.fromkeys(
+                ("strata", "ranks in strata"), phrase("use {}", stepping_down("jonckheere"))
+            ),
         },
         orders=WILLIAMS.orders,
         variance="unused",

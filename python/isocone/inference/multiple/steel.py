@@ -33,6 +33,7 @@ from isocone.simulation import SimulationOptions
 
 # Standard errors by which one p-value must exceed another to count as larger.
 _CLEAR = 3
+_AMPLE, _NODES = 10, 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -185,6 +186,18 @@ def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, A
     return min(tail, 1.0), error
 
 
+def _least_pvalue(sizes: list[int], sides: int) -> float:
+    """Without ties: the chance that one of the largest doses lies wholly beyond the control."""
+    control, *doses = sizes
+    size, count = max(doses), doses.count(max(doses))
+    if min(control, size) > _AMPLE:
+        return 0.0
+    # Given the control's greatest value, as a quantile u, the doses are independent.
+    u = (np.arange(_NODES) + 0.5) / _NODES
+    reached = 1 - (1 - (1 - u) ** size) ** count
+    return min(sides * float(np.mean(control * u ** (control - 1) * reached)), 1.0)
+
+
 @dataclass(eq=False, kw_only=True)
 class _SteelAnalysis(Analysis):
     def double(self) -> None:
@@ -216,6 +229,11 @@ def _analyse(question: Question) -> Analysis:
         if own - 2 * pvalues[j] > _CLEAR * math.hypot(errors[j], own_error):
             pvalues[j], errors[j] = min(len(names) * own, 1.0), len(names) * own_error
             notes.append(f"{names[j]} has ties unlike the rest, so its adjustment is Bonferroni's.")
+
+    if len(ties) == len(groups) and (least := _least_pvalue(sizes.tolist(), question.sides)) > 0.05:
+        notes.append(
+            f"The groups are so small that no data could give a p-value below about {least:.2g}."
+        )
 
     n0, n = float(sizes[0]), sizes[1:].astype(np.float64)
     index = int(np.argmax(heights))

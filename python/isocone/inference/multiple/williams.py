@@ -18,10 +18,11 @@ from isocone.errors import AccuracyWarning, InputError
 from isocone.estimates import estimates_of
 from isocone.estimates.base import COUNT_FEATURES
 from isocone.estimates.dispersion import Dispersion
-from isocone.estimates.ranks import HEAVY_SHARE
+from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.closure import Closure
+from isocone.inference.multiple.control import beyond_the_ranks
 from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
 from isocone.inference.multiple.maximum_result import ConfidenceInterval
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
@@ -253,6 +254,9 @@ def williams_test(
 
 def _analyse(question: Question) -> Analysis:
     estimates, order = question.estimates, question.order
+    if estimates.depends_on_all_groups:
+        # Ranks need no variance within the groups.
+        estimates = JointRanks(estimates.data)
     dispersion, sd = estimates.dispersion(order)
     _require_suitable(dispersion)
     variances, is_ranked = dispersion.variances, estimates.depends_on_all_groups
@@ -262,7 +266,9 @@ def _analyse(question: Question) -> Analysis:
         gains = _gains(estimates.centred[:, 0], 1 / variances, order.direction)
         sds, warnings = np.array(sd), ()
     statistics = gains / (sds * np.sqrt(variances[1:] + variances[0]))
-    df = math.inf if is_ranked else estimates.df
+    df = estimates.df
+    if is_ranked:
+        warnings += beyond_the_ranks(statistics[0], estimates.data.n[:2].tolist())
 
     def make_laws() -> _StepLaws:
         return _StepLaws(order, dispersion, df)
