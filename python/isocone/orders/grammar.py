@@ -25,7 +25,7 @@ def _bracketed(depth: int) -> str:
 
 
 # A model's formula gives its coefficients such names as C(dose)[T.5]:age.
-_WORD = rf"[\w.]+(?:{_bracketed(4)}|:[\w.]+)*"
+_WORD = rf"[^\W\d_][\w.]*(?:{_bracketed(4)}|:[\w.]+)*|[\w.]+"
 _TOKEN = re.compile(
     rf"""(?P<number>{_NUMBER}(?![\w.]))|(?P<word>{_WORD})|(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)"""
     r"|(?P<relation><=|>=|==|[<>=≤≥])|(?P<end>[;&\n])|(?P<mark>[-+*/(),])|(?P<other>\S)"

@@ -21,6 +21,7 @@ RANKS_INSTEAD: dict[Feature, str] = {
     **dict.fromkeys(BY_PERMUTATION, _DUNNETT),
 }
 
+IN_MEAN_RANKS = "The estimates are differences of mean ranks."
 # With more, even the least of them is significant at 0.05 on two sides.
 _FEW_ARRANGEMENTS = 40
 

@@ -9,7 +9,12 @@ from isocone.estimates import estimates_of
 from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.control import RANKS_INSTEAD, beyond_the_ranks, control_hypotheses
+from isocone.inference.multiple.control import (
+    IN_MEAN_RANKS,
+    RANKS_INSTEAD,
+    beyond_the_ranks,
+    control_hypotheses,
+)
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.rank_power import DunnPower
@@ -70,6 +75,7 @@ def _analyse(question: Question) -> Analysis:
     ranks = estimates_of(data) if question.estimates.is_adjusted else JointRanks(data)
     analysis = analyse_largest(replace(question, estimates=ranks), against_control)
     analysis.hypotheses = control_hypotheses(question)
+    analysis.notes += (IN_MEAN_RANKS,)
     if not isinstance(ranks, JointRanks):
         return analysis
     analysis.warnings += beyond_the_ranks(analysis.statistic, data.n.tolist())

@@ -6,6 +6,7 @@ from typing import Never
 from isocone.estimates import estimates_of
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.control import IN_MEAN_RANKS
 from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.williams import WILLIAMS, WilliamsResult
 from isocone.inference.question import Question
@@ -68,6 +69,7 @@ def _analyse(question: Question) -> Analysis:
     analysis = WILLIAMS.analyse(replace(question, estimates=ranks))
     change = "rise" if question.order.direction > 0 else "fall"
     analysis.title = None
+    analysis.notes += (IN_MEAN_RANKS,)
     analysis.hypotheses = (
         "all groups have the same distribution",
         f"the observations tend to {change}{question.layout.span()}",
