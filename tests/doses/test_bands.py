@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 TWIN = runpy.run_path(str(Path(__file__).parents[2] / "benches" / "rivals" / "linprog_band.py"))
 X, N = np.array([0, 1, 2, 5, 10, 30.0]), np.array([12, 5, 6, 4, 8, 5])
 BIOASSAY = ic.datasets.load("bioassay")
+ONES = [0, 0, 0, 1, 0, 1, 0, 1, 1, 1, 0, 1]
 
 
 def study(truth, seed=0):
@@ -289,6 +290,21 @@ def test_many_groups_under_a_curved_shape_agree_with_linprog():
     assert np.array([band.low, band.high])[:, [0, 31, 59]] == pytest.approx(expected, abs=1e-6)
 
 
+def test_many_groups_under_a_rising_shape_get_the_monotone_band_and_a_note():
+    data = ic.Groups.from_counts(np.arange(300) // 60, 5)
+    band = ic.confidence_band(data, "increasing&convex")
+    assert np.array_equal(band.at([7, 7.5]), ic.confidence_band(data).at([7, 7.5]))
+    assert "only the order's direction" in band.notes[0]
+
+
+def test_doses_listed_from_the_top_lie_at_their_negatives_and_a_note_says_so():
+    data = study(X / 10)
+    backwards = ic.Groups.from_summary(data.means[::-1], N[::-1], sd=1.0, labels=X[::-1])
+    band, forwards = ic.confidence_band(backwards, "decreasing"), ic.confidence_band(data)
+    assert band.at(-7) == pytest.approx(forwards.at(7), abs=0.02)
+    assert "x is their negative" in band.notes[0] and not forwards.notes
+
+
 def test_a_band_is_stored_and_drawn():
     band = ic.confidence_band(study(0), "increasing&convex", side="upper")
     copy = pickle.loads(pickle.dumps(band))
@@ -317,6 +333,13 @@ def test_a_band_is_stored_and_drawn():
         (BIOASSAY, {"side": "two-sided"}, "must be one of"),
         (BIOASSAY, {"confidence_level": 0.05}, "give the coverage"),
         (ic.Groups.from_counts([1] * 101, 5), {"order": "convex"}, "at most 100 groups"),
+        (ic.Groups.from_arrays(ONES, np.arange(12) // 4, strata=[0, 1] * 6), {}, "0 and 1"),
+        (ic.Groups.from_arrays(ONES, np.arange(12) // 4, covariates=N.repeat(2)), {}, "0 and 1"),
+        (
+            ic.Groups.from_arrays(ONES, np.arange(12) // 4, cluster=np.arange(12) // 2),
+            {},
+            "0 and 1",
+        ),
     ],
 )
 def test_refusals(data, options, words):

@@ -78,6 +78,11 @@ class Assumed:
         """And nothing more."""
         return bool(self.form.direction) and all(part.direction for part in self.curves)
 
+    @property
+    def monotone(self) -> Shape:
+        """The direction alone, if there is one."""
+        return Shape("increasing" if self.direction > 0 else "decreasing")
+
     def describe(self) -> str:
         return self.order.describe(self.layout)
 

@@ -9,10 +9,13 @@ import numpy as np
 from isocone.checks import Array, coverage, flag
 from isocone.distributions.law import NullLaw
 from isocone.doses.assumed import Assumed
+from isocone.doses.misfit import check_shape
 from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.estimates import Estimates, Feature, estimates_of
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.own_variances import UNEQUAL, OwnVariances
+from isocone.estimates.proportions import Counted
+from isocone.estimates.tally import Tally
 from isocone.groups import Groups, as_reported, require_groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case
@@ -29,11 +32,16 @@ from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 from isocone.simulation import Simulation
 
+MAX_DENSE_GROUPS = 100
 TAKES: tuple[Feature, ...] = (
-    *("observations", "summary", "counts", "estimates"),
+    *("observations", "summary", "counts", "estimates", "events", "lifetimes"),
     *("covariates", "strata", "clusters"),
 )
 
+_POLY_K = (
+    "The bounds are for Poly-k rates, and take the animals at risk as binomial trials, so their "
+    "level is approximate."
+)
 _NO_SIMULATION = Simulation.from_options({}, 0)
 _FAILURES: dict[CheckName, tuple[str, str]] = {
     "equal variances": (
@@ -91,6 +99,13 @@ class DoseResponse:
                 else "fit a model that does, and read it with Groups.from_model",
                 argument="data",
             )
+        _refuse_outcomes_in_a_design(estimates)
+        if not equal_var and isinstance(estimates, Counted):
+            raise InputError(
+                phrase("{} does not apply: the bounds on a rate follow from its count", UNEQUAL),
+                remedy="leave it out",
+                argument="equal_var",
+            )
         if order is not None and not order.is_cone:
             rows_of(order, estimates.layout)
         assumed = None if order is None else Assumed.of(order, estimates.layout)
@@ -100,9 +115,23 @@ class DoseResponse:
     def data(self) -> Groups:
         return self.estimates.data
 
+    @cached_property
+    def tally(self) -> Tally | None:
+        """Of rates; None for measurements and estimates."""
+        if isinstance(self.estimates, Counted):
+            return self.estimates.tally
+        if (events := self.estimates.events) is None:
+            return None
+        return Tally(events.counts.astype(float), events.trials.astype(float))
+
     @property
-    def is_binomial(self) -> bool:
-        return self.estimates.events is not None
+    def limits(self) -> tuple[float, float]:
+        """Of the true values."""
+        return (0.0, self.tally.ceiling) if self.tally else (-math.inf, math.inf)
+
+    @property
+    def _is_poly_k(self) -> bool:
+        return "lifetimes" in self.estimates.features
 
     @cached_property
     def group_df(self) -> Array | None:
@@ -123,7 +152,11 @@ class DoseResponse:
         return IndependentGroups.of_variances(sd**2 / estimates.layout.masses())
 
     def describe_errors(self) -> str:
-        if self.is_binomial:
+        if self._is_poly_k:
+            return "independent animals, with each group's number at risk as its trials"
+        if self.tally and self.tally.is_poisson:
+            return "Poisson counts, each with its group's rate"
+        if self.tally:
             return "independent trials, each with its group's rate"
         if self.group_df is not None:
             return "normal errors, with each group's own variance"
@@ -133,7 +166,9 @@ class DoseResponse:
         return f"normal errors, with {'one variance' if is_pooled else 'a covariance'}, {source}"
 
     def notes(self) -> tuple[str, ...]:
-        if self.is_binomial or self.equal_var or self.covariance.variances.all():
+        if self._is_poly_k:
+            return (_POLY_K,)
+        if self.tally or self.equal_var or self.covariance.variances.all():
             return ()
         constant = [self.data.labels[i] for i in np.flatnonzero(self.covariance.variances == 0)]
         return (
@@ -143,16 +178,24 @@ class DoseResponse:
 
     def checks(self, only_failures: bool = False) -> dict[CheckName, Check]:
         """Those of the tests. Normality is too costly to be among the failures."""
-        orders = [self.assumed.form if self.assumed else Shape("increasing")]
+        assumed, layout = self.assumed, self.estimates.layout
+        orders = [assumed.form if assumed else Shape("increasing")]
+        is_curved = bool(self.tally and assumed and not assumed.form.is_partial_order)
+        if is_curved and assumed and assumed.direction:
+            orders = [assumed.monotone]
         call = Call(_ASSUMPTIONS.name, orders, "", {"equal_var": self.equal_var}, _NO_SIMULATION)
         question = Question(call, self.data, [0], self.estimates, orders)
         case = Case(_ASSUMPTIONS, question, _ANALYSIS, False, only_failures)
         found: dict[CheckName, Check | None] = {}
-        if not self.is_binomial:
+        if not self.tally:
             found["equal variances"] = check_variances(case)
             found["normality"] = None if only_failures else check_normality(case)
-        if self.assumed:
+        if assumed:
             found |= check_order(case)
+        if is_curved and self.tally and assumed and layout.size <= MAX_DENSE_GROUPS:
+            is_explained = not all(check.passed for check in found.values() if check)
+            if not is_explained and (shape := check_shape(self.tally, assumed.order, layout)):
+                found["order"] = shape
         return {name: _for_bounds(name, each) for name, each in found.items() if each}
 
     def warn(self, *failures: str) -> None:
@@ -160,6 +203,22 @@ class DoseResponse:
         failed = [*failures, *(c.message for c in self.checks(True).values() if not c.passed)]
         if failed:
             warn(AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)))
+
+
+def _refuse_outcomes_in_a_design(estimates: Estimates) -> None:
+    """Normal bounds with one variance would leave 0 to 1, and miss where the rates differ."""
+    data = estimates.data
+    if data.units is None or data.observations is None:
+        return
+    if estimates.has_outcomes or (
+        not data.units.cluster and np.isin(data.observations, (0, 1)).all()
+    ):
+        raise InputError(
+            "bounds on a curve do not allow for outcomes of 0 and 1 with covariates, strata or "
+            "clusters",
+            remedy="fit a model that does, and read it with Groups.from_model",
+            argument="data",
+        )
 
 
 def _for_bounds(name: CheckName, check: Check) -> Check:

@@ -1,5 +1,6 @@
 """Binomial or Poisson counts with the sizes of their groups."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -28,6 +29,46 @@ class Tally:
     def is_degenerate(self) -> bool:
         """Whether the total leaves the counts no freedom."""
         return not self.events or (not self.is_poisson and self.events == self.sizes.sum())
+
+    @property
+    def ceiling(self) -> float:
+        """Of a rate."""
+        return math.inf if self.is_poisson else 1.0
+
+    def lower(self, tail: Any) -> Array:
+        """The exact lower bound on each rate: Clopper and Pearson's, or Garwood's."""
+        from scipy.special import betaincinv, gammaincinv
+
+        some = np.maximum(self.counts, 1)
+        if self.is_poisson:
+            return np.where(self.counts > 0, gammaincinv(some, tail) / self.sizes, 0.0)
+        return np.where(self.counts > 0, betaincinv(some, self.sizes - self.counts + 1, tail), 0.0)
+
+    def upper(self, tail: Any) -> Array:
+        from scipy.special import betainccinv, gammainccinv
+
+        if self.is_poisson:
+            return np.asarray(gammainccinv(self.counts + 1, tail) / self.sizes)
+        misses = self.sizes - self.counts
+        return np.where(misses > 0, betainccinv(self.counts + 1, misses + (misses <= 0), tail), 1.0)
+
+    def at_least(self, rates: Array) -> Array:
+        """The chance of each count, or a greater one, at these rates."""
+        from scipy.special import betainc, gammainc
+
+        some = np.maximum(self.counts, 1)
+        if self.is_poisson:
+            return np.where(self.counts > 0, gammainc(some, rates * self.sizes), 1.0)
+        return np.where(self.counts > 0, betainc(some, self.sizes - self.counts + 1, rates), 1.0)
+
+    def at_most(self, rates: Array) -> Array:
+        from scipy.special import betainc, gammaincc
+
+        if self.is_poisson:
+            return np.asarray(gammaincc(self.counts + 1, rates * self.sizes))
+        misses = self.sizes - self.counts
+        chances = betainc(self.counts + 1, misses + (misses <= 0), rates)
+        return np.where(misses > 0, 1 - chances, 1.0)
 
     def variance_at(self, rates: Any) -> Any:
         """Of the count in one unit of size."""

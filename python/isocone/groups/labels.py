@@ -44,7 +44,7 @@ def numbers_of(labels: Sequence[Any]) -> Array | None:
     return None if None in found else np.array(found, dtype=float)
 
 
-def _numbers_or_doses(labels: Sequence[Any]) -> Array | None:
+def numbers_or_doses(labels: Sequence[Any]) -> Array | None:
     values = numbers_of(labels)
     if values is None and (doses := doses_of(labels)):
         return np.array(doses)
@@ -93,7 +93,7 @@ def natural_order(labels: list[Any]) -> list[Any] | None:
             return None
     if all(isinstance(label, int) for label in labels):
         return sorted(labels)
-    values = _numbers_or_doses(labels)
+    values = numbers_or_doses(labels)
     if values is None:
         return None
     order = np.argsort(values)
@@ -182,7 +182,7 @@ def require_occupied(labels: Labels, sizes: NDArray[Any], remedy: str) -> None:
 
 def default_positions(labels: Labels) -> Array:
     """The labels' numbers; negated if they fall, since x rises with the groups. Else 0, 1, 2..."""
-    values = _numbers_or_doses(labels)
+    values = numbers_or_doses(labels)
     if values is not None and np.isfinite(values).all():
         if (values[1:] > values[:-1]).all():
             return values

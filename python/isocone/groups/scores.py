@@ -4,7 +4,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.groups.data import Groups
-from isocone.groups.labels import Labels, number_of, numbers_of
+from isocone.groups.labels import Labels, number_of, numbers_of, numbers_or_doses
 
 
 def unsorted_numbers(labels: Labels) -> Array | None:
@@ -23,6 +23,14 @@ def unsorted_numbers(labels: Labels) -> Array | None:
 def unsorted_doses(data: Groups) -> Array | None:
     """Such labels, unless the user has said where the groups lie."""
     return None if data._x_given else unsorted_numbers(data.labels)
+
+
+def displaced_doses(data: Groups) -> Array | None:
+    """The doses that the labels name, if they do not rise, so that `x` had to be made up."""
+    if data._x_given:
+        return None
+    doses = numbers_or_doses(data.labels)
+    return None if doses is None or not (np.diff(doses) < 0).any() else doses
 
 
 def scores_of(data: Groups) -> Array:

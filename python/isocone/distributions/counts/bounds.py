@@ -21,20 +21,8 @@ def pools_of(rows: Array, sizes: Array) -> tuple[Array, Array]:
 
 
 def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
-    """How far below and above each rate its bounds lie: Clopper and Pearson's, or Garwood's."""
-    from scipy import special
-
-    counts, sizes = tally.counts, tally.sizes
-    some, others = np.maximum(counts, 1), sizes - counts
-    if tally.is_poisson:
-        low = special.gammaincinv(some, tail) / sizes
-        high = special.gammainccinv(counts + 1, tail) / sizes
-    else:
-        low = special.betaincinv(some, others + 1, tail)
-        high = 1 - special.betaincinv(np.where(others > 0, others, 1), counts + 1, tail) * (
-            others > 0
-        )
-    return (tally.rates - low * (counts > 0)).clip(0), (high - tally.rates).clip(0)
+    """How far below and above each rate its exact bounds lie."""
+    return (tally.rates - tally.lower(tail)).clip(0), (tally.upper(tail) - tally.rates).clip(0)
 
 
 def step_margins(tally: Tally, direction: int, tail: float) -> tuple[Array, Array]:

@@ -10,9 +10,11 @@ from isocone.doses.bands.programme import Side
 from isocone.doses.bands.result import ConfidenceBand
 from isocone.doses.response import DoseResponse, error_rate
 from isocone.groups import Groups
+from isocone.groups.scores import displaced_doses
 from isocone.orders import OrderLike, as_orders
 
 _CONTRADICTED = "no curve in the order fits the data, so the band ignores the order"
+_FALLING = "The labels fall, so x is their negative, and a place between the doses is given so too."
 
 
 def confidence_band(
@@ -29,8 +31,8 @@ def confidence_band(
     Parameters
     ----------
     data : Groups
-        One response: observations, a summary, counts or estimates. Observations that are all 0 or
-        1 are taken as counts.
+        One response: observations, a summary, counts, Poisson events, lifetimes or estimates.
+        Observations that are all 0 or 1 are taken as counts.
     order : restriction
         Any cone; `OnRange` confines a shape to part of the range. "free" assumes no order.
     confidence_level : float
@@ -59,9 +61,9 @@ def confidence_band(
     -----
     The pooled mean of every run of consecutive groups gets the interval ``mean +- c * se``, where
     c is the quantile of the largest of their t statistics. Errors are taken to be normal. Rates get
-    exact binomial bounds instead, with the level shared among the runs. The band at a place is the
-    least and the greatest value there of any curve that obeys the order and all these intervals:
-    for a monotone order a running maximum and minimum, and otherwise a linear programme.
+    exact binomial or Poisson bounds instead, with the level shared among the runs. The band at a
+    place is the least and the greatest value there of any curve that obeys the order and all these
+    intervals: for a monotone order a running maximum and minimum, and otherwise a linear programme.
 
     Beyond 40 groups a sparser set of runs shares the level, and a monotone band takes time near
     k log k. Pointwise bounds on monotone rates are Morris'.
@@ -87,10 +89,14 @@ def confidence_band(
     limits = within or unrestricted(response, alpha, side, simultaneous)
     consistent = assumed is None or within is not None
 
-    least, greatest = (0.0, 1.0) if response.is_binomial else (-np.inf, np.inf)
+    least, greatest = response.limits
     low = np.full(data.n_groups, least) if side == "upper" else limits.low.clip(least, greatest)
     high = np.full(len(low), greatest) if side == "lower" else limits.high.clip(least, greatest)
-    notes = () if consistent else (f"The data contradict the order: {_CONTRADICTED}.",)
+    notes: tuple[str, ...] = (
+        () if consistent else (f"The data contradict the order: {_CONTRADICTED}.",)
+    )
+    if data.x[0] < 0 and displaced_doses(data) is not None:
+        notes = (*notes, _FALLING)
     band = ConfidenceBand(
         data=response.data,
         order=given,
@@ -113,10 +119,10 @@ def confidence_band(
 
 
 def _reading(response: DoseResponse, low: Array, high: Array, side: Side) -> tuple[str, ...]:
-    if (events := response.estimates.events) is not None:
-        if not events.counts.any():
+    if tally := response.tally:
+        if not tally.events:
             return ("There are no events, so the data give upper bounds only.",)
-        if (events.counts == events.trials).all():
+        if tally.is_degenerate:
             return ("Every trial is an event, so the data give lower bounds only.",)
     if side == "both" and len(low) > 1 and low.max() <= high.min():
         return ("A flat line fits inside the band, so the band shows no change with the dose.",)

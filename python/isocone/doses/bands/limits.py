@@ -9,8 +9,8 @@ from isocone.doses.assumed import Assumed, cone_matrix
 from isocone.doses.bands.pooled import Bounds, Pooled, pooled, require_dense
 from isocone.doses.bands.programme import Programme, Side
 from isocone.doses.bands.runs import Runs, runs_of, single_groups
-from isocone.doses.binomial import ordered_upper_rates
-from isocone.doses.response import DoseResponse
+from isocone.doses.rates import ordered_rates
+from isocone.doses.response import MAX_DENSE_GROUPS, DoseResponse
 
 # Morris' ranking of outcomes ends at the first group with an event to spare, so it pools little.
 _TRIALS_FOR_MORRIS = 3
@@ -49,6 +49,8 @@ def restricted(
     """None if the two-sided simultaneous band is empty, so that all bands agree on that."""
     size = response.data.n_groups
     if not assumed.is_monotone:
+        if size > MAX_DENSE_GROUPS and assumed.direction:
+            return _by_direction(response, assumed, alpha, side, simultaneous)
         require_dense(size, "this order")
     pool = pooled(response, runs_of(size))
     whole = _simultaneous(pool, assumed, alpha, "both")
@@ -64,6 +66,18 @@ def restricted(
         return whole
     note = "Under this order every interval bears on every point, so the band is simultaneous."
     return replace(whole, notes=(note,))
+
+
+def _by_direction(
+    response: DoseResponse, assumed: Assumed, alpha: float, side: Side, simultaneous: bool
+) -> Limits | None:
+    monotone = Assumed.of(assumed.monotone, assumed.layout)
+    found = restricted(response, monotone, alpha, side, simultaneous)
+    note = (
+        f"With more than {MAX_DENSE_GROUPS} groups the band uses only the order's direction. It "
+        "holds, but may be narrower if neighbouring groups are merged."
+    )
+    return found and replace(found, notes=(note,))
 
 
 def _needs_one_side(assumed: Assumed, side: Side) -> bool:
@@ -99,7 +113,8 @@ def _running_greatest(runs: Runs, bounds: Array, direction: int) -> Array:
 def _pointwise(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits | None:
     if not pool.runs.are_few:
         return _by_nearest_runs(pool, assumed, alpha, side) if assumed.is_monotone else None
-    is_grouped = pool.response.is_binomial and pool.weights.mean() >= _TRIALS_FOR_MORRIS
+    tally = pool.response.tally
+    is_grouped = tally and (tally.is_poisson or tally.sizes.mean() >= _TRIALS_FOR_MORRIS)
     if is_grouped and assumed.direction:
         return _by_morris(pool, assumed, alpha / _count(side))
     if assumed.is_monotone or (assumed.form.is_partial_order and not _is_bent(assumed)):
@@ -141,14 +156,13 @@ def _by_nearest_runs(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -
 
 
 def _by_morris(pool: Pooled, assumed: Assumed, tail: float) -> Limits:
-    events, rising = pool.response.estimates.events, slice(None, None, assumed.direction)
-    assert events is not None
-    counts, trials = events.counts[rising].astype(float), pool.weights[rising]
+    tally, rising = pool.response.tally, slice(None, None, assumed.direction)
+    assert tally is not None
     growth = assumed.least_growth(assumed.layout.places())
-    high = ordered_upper_rates(counts, trials, tail, growth)
-    low = 1 - ordered_upper_rates((trials - counts)[::-1], trials[::-1], tail, np.ones(len(high)))
+    high = ordered_rates(tally.of(rising), tail, 1, growth)
+    low = ordered_rates(tally.of(rising), tail, -1, np.ones(len(high)))
     notes: tuple[str, ...] = ()
     if not assumed.is_monotone:
         used = "its direction" + (" and its chord from the origin" if np.ptp(growth) else "")
         notes = (f"Of the order, pointwise bounds on rates use only {used}.",)
-    return Limits(low[::-1][rising], high[rising], "Morris' recursion", notes=notes)
+    return Limits(low[rising], high[rising], "Morris' recursion", notes=notes)

@@ -1,6 +1,7 @@
 """Bounds on the pooled means of runs, each of which fails with a chosen chance: its tail."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,10 @@ from numpy.typing import NDArray
 from isocone.checks import Array
 from isocone.distributions.maxima.directions import single_tail
 from isocone.doses.bands.runs import Runs
-from isocone.doses.binomial import lower_rates, upper_rates
-from isocone.doses.response import DoseResponse
+from isocone.doses.response import MAX_DENSE_GROUPS, DoseResponse
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 
-MAX_DENSE_GROUPS = 100
 ALL = slice(None)
 
 Chosen = NDArray[np.bool_]
@@ -24,12 +23,11 @@ _NO_VARIANCE = 1e-12
 
 
 class Pooled:
-    """`values` and all bounds are measured from `origin`, and the truth lies within `limits`."""
+    """`values` and all bounds are measured from `origin`."""
 
     values: Array
     weights: Array
     origin = 0.0
-    limits = (-math.inf, math.inf)
 
     def __init__(self, response: DoseResponse, runs: Runs) -> None:
         self.response, self.runs = response, runs
@@ -68,29 +66,27 @@ class Pooled:
 
 
 class PooledRates(Pooled):
-    limits = (0.0, 1.0)
-
     def __init__(self, response: DoseResponse, runs: Runs) -> None:
         super().__init__(response, runs)
-        events = response.estimates.events
-        assert events is not None
-        counts, self.weights = events.counts.astype(float), events.trials.astype(float)
-        self.values = counts / self.weights
-        self._events, self._trials = runs.sums(counts), runs.sums(self.weights)
+        tally = response.tally
+        assert tally is not None
+        self.values, self.weights = tally.rates, tally.sizes
+        self._pools = replace(tally, counts=runs.sums(tally.counts), sizes=runs.sums(tally.sizes))
+        self._is_whole = not (tally.sizes % 1).any()
 
     def bounds(self, tail: float, part: slice = ALL) -> Bounds:
-        events, trials = self._events[part], self._trials[part]
-        base = trials.max() + 1
+        pools = self._pools.of(part)
+        base = pools.counts.max() + 1
         spread: Any = ALL
-        if len(events) > 100 and base < 2**26:
-            keys, spread = np.unique(trials * base + events, return_inverse=True)
-            trials, events = np.divmod(keys, base)
-        low, high = lower_rates(events, trials, tail), upper_rates(events, trials, tail)
-        if len(self.runs.kinds) > 1:
+        if len(pools.counts) > 100 and base * pools.sizes.max() < 2**52 and self._is_whole:
+            keys, spread = np.unique(pools.sizes * base + pools.counts, return_inverse=True)
+            pools = replace(pools, counts=keys % base, sizes=keys // base)
+        low, high = pools.lower(tail), pools.upper(tail)
+        if len(self.runs.kinds) > 1 and not pools.is_poisson:
             # Unequal rates have shorter tails than their mean would (Hoeffding 1956), except that
             # a lone event is likelier.
-            low = np.where(events == 1, tail / trials, low)
-            high = np.where(events == trials - 1, 1 - tail / trials, high)
+            low = np.where(pools.counts == 1, tail / pools.sizes, low)
+            high = np.where(pools.counts == pools.sizes - 1, 1 - tail / pools.sizes, high)
         return low[spread], high[spread]
 
 
@@ -163,7 +159,7 @@ class PooledMeans(Pooled):
 
 
 def pooled(response: DoseResponse, runs: Runs) -> Pooled:
-    return (PooledRates if response.is_binomial else PooledMeans)(response, runs)
+    return (PooledRates if response.tally else PooledMeans)(response, runs)
 
 
 def require_dense(size: int, subject: str) -> None:

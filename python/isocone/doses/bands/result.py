@@ -70,12 +70,8 @@ class ConfidenceBand(BoundsResult):
         bounds = np.array([self.low[nearest], self.high[nearest]])
         if between.any():
             bounds[:, between] = self._between(places[between], after[between], nearest[between])
-        low, high = bounds.clip(*self._limits).reshape(2, *given.shape)
+        low, high = bounds.clip(*self._response.limits).reshape(2, *given.shape)
         return (low, high) if given.ndim else (float(low), float(high))
-
-    @property
-    def _limits(self) -> tuple[float, float]:
-        return (0.0, 1.0) if self._response.is_binomial else (-np.inf, np.inf)
 
     @property
     def _is_curve(self) -> bool:
@@ -95,12 +91,12 @@ class ConfidenceBand(BoundsResult):
         above = np.where(directions == 0, -1, after - (directions < 0))
         # Beyond either end, or with no direction, the appended value is found.
         low, high = np.append(self.low, -np.inf)[below], np.append(self.high, np.inf)[above]
-        if self._response.is_binomial and self.side != "lower":
+        if self._response.tally and self.side != "lower":
             shares = (
                 assumed.least_growth(places)
                 / assumed.least_growth(self.data.x)[above % len(self.low)]
             )
-            high = np.where(np.isfinite(high), high.clip(max=1) * shares.clip(max=1), high)
+            high = np.multiply(high, shares.clip(max=1), out=high, where=np.isfinite(high))
         return np.sort([low, high], axis=0)
 
     def __repr__(self) -> str:

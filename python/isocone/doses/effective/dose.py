@@ -17,8 +17,10 @@ from isocone.errors import InputError
 from isocone.fits.means import fit_means
 from isocone.groups import Groups
 from isocone.groups.labels import numbers_of
+from isocone.groups.scores import displaced_doses
 from isocone.orders import OrderLike, as_order
-from isocone.phrases import argument, phrase
+from isocone.phrases import argument, phrase, term
+from isocone.report.words import listing
 
 
 def effective_dose(
@@ -73,14 +75,14 @@ def effective_dose(
     rejected are taken. Only the test at the true dose can make a bound miss, so none is adjusted.
 
     A difference takes Student's t; a relative change, that of ``mean - (1 +- effect) * control``;
-    a change in standard deviations, the noncentral t. Rates take each group's exact binomial
-    bound. Between two doses the curve is bounded by its value at one of them or, if it is convex,
-    concave or linear there, by their chord.
+    a change in standard deviations, the noncentral t. Rates meld the groups' exact binomial or
+    Poisson bounds. Between two doses the curve is bounded by its value at one of them or, if it is
+    convex, concave or linear there, by their chord.
 
     References
     ----------
     Hsu & Berger (1999), J. Amer. Statist. Assoc. 94:468. Crump (1984), Fundam. Appl. Toxicol.
-    4:854.
+    4:854. Fay, Proschan & Brittain (2015), Biometrics 71:146.
 
     Examples
     --------
@@ -95,6 +97,7 @@ def effective_dose(
     response = DoseResponse.of(data, as_order(order), equal_var, 2)
     data, assumed = response.data, response.assumed
     assert assumed is not None
+    _require_rising_doses(data)
     direction = _direction_of(assumed)
     wanted = effect_of(response, size, scale, direction)
     is_linear = between == "linear"
@@ -103,11 +106,11 @@ def effective_dose(
     excess = excess_of(response, wanted, alpha)
     low, high = lower_dose(excess, data.x, under), upper_dose(excess, data.x, over)
     is_unsure = scale == "relative" and is_control_near_zero(response, alpha)
-    if is_unsure and not response.is_binomial:
+    if is_unsure and not response.tally:
         low, high = float(data.x[0]), math.inf
 
     fit = fit_means(data, assumed.order)
-    fitted = fit.fitted.ravel().clip(0, 1) if response.is_binomial else fit.fitted.ravel()
+    fitted = fit.fitted.ravel().clip(*response.limits)
     change = abs(wanted.change(fitted[0], control_sd(response) if wanted.sds else 0.0))
     dose = crossing(data.x, direction * (fitted - fitted[0]), change)
     notes = _reading(response, dose, low, high, is_unsure, bool(under[0]))
@@ -131,6 +134,19 @@ def effective_dose(
     vars(result).update(_response=response, fit=fit)
     response.warn()
     return result
+
+
+def _require_rising_doses(data: Groups) -> None:
+    if displaced_doses(data) is not None:
+        raise InputError(
+            "an effective dose needs doses that rise from the control, which comes first, but "
+            f"they are {listing(data.labels)}",
+            remedy=phrase(
+                "sort the groups with {}, or give each one's distance from the control as {}",
+                term("levels or select", levels=...),
+                argument("x"),
+            ),
+        )
 
 
 def _direction_of(assumed: Assumed) -> int:
@@ -158,8 +174,8 @@ def _course(is_linear: bool, under: NDArray[np.bool_], over: NDArray[np.bool_]) 
 
 
 def _method(response: DoseResponse, scale: Scale) -> str:
-    if response.is_binomial:
-        return "exact binomial bounds, combined"
+    if response.tally:
+        return f"exact {'Poisson' if response.tally.is_poisson else 'binomial'} bounds, melded"
     if response.estimates.is_known:
         return "normal tests"
     if scale == "sd":
@@ -170,16 +186,16 @@ def _method(response: DoseResponse, scale: Scale) -> str:
 def _reading(
     response: DoseResponse, dose: float, low: float, high: float, is_unsure: bool, has_chord: bool
 ) -> list[str]:
-    data, events = response.data, response.estimates.events
+    data, tally = response.data, response.tally
     notes, (first, top) = [], data.x[[0, -1]]
-    if events is not None and not events.counts.any():
+    if tally and not tally.events:
         notes.append("There are no events, so the data can only bound the dose from below.")
     if is_unsure:
         notes.append(
             phrase(
                 "The control cannot be told from zero, so a change relative to it has no useful "
                 "bounds; use {}.",
-                argument("scale", "extra-risk" if events else "difference"),
+                argument("scale", "extra-risk" if response.limits[1] == 1 else "difference"),
             )
         )
     if dose == math.inf:

@@ -5,99 +5,90 @@ is a combination of three means: the control's and those two.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isocone.checks import Array
-from isocone.doses.binomial import lower_rates, upper_rates
 from isocone.doses.effective.scales import Effect, control_sd, is_sd_pooled
+from isocone.doses.rates import Melding
 from isocone.doses.response import DoseResponse
 from isocone.estimates.covariance import CorrelatedGroups
 
-Indices = NDArray[np.int64]
+Weights = dict[int, float]
 
 
 class Excess:
     def __init__(self, response: DoseResponse, effect: Effect, alpha: float) -> None:
         self.response, self.effect, self.alpha = response, effect, alpha
 
-    def margin(self, gaps: Indices, shares: Array, side: int) -> Array:
-        """Positive where the excess is shown to be above zero (`side` 1), or below it (-1)."""
+    def margin(self, gap: int, share: float, side: int) -> float:
+        """Positive if the excess is shown to be above zero (`side` 1), or below it (-1)."""
         effect = self.effect
-        groups = np.column_stack([np.zeros_like(gaps), gaps, gaps + 1])
-        rows = effect.direction * np.column_stack([-np.ones(len(gaps)), 1 - shares, shares])
-        is_control = gaps == 0
-        rows[is_control, 0], rows[is_control, 1] = -rows[is_control, 2], 0.0
-        rows[:, 0] -= effect.share
-        return self._margin(groups, side * rows, side)
+        changes = {0: -1.0, gap: 1 - share, gap + 1: share} if gap else {0: -share, 1: share}
+        weights = {group: side * effect.direction * each for group, each in changes.items()}
+        weights[0] -= side * effect.share
+        return self._margin(weights, side)
 
-    def _margin(self, groups: Indices, rows: Array, side: int) -> Array:
+    def _margin(self, weights: Weights, side: int) -> float:
         raise NotImplementedError
 
 
 class RateExcess(Excess):
-    """Each rate's distance to its own exact bound, added in quadrature (Newcombe 1998)."""
-
     def __init__(self, response: DoseResponse, effect: Effect, alpha: float) -> None:
         super().__init__(response, effect, alpha)
-        events = response.estimates.events
-        assert events is not None
-        counts, trials = events.counts.astype(float), events.trials.astype(float)
-        self._rates = counts / trials
-        self._down = self._rates - lower_rates(counts, trials, alpha)
-        self._up = upper_rates(counts, trials, alpha) - self._rates
+        assert response.tally is not None
+        self._melding = Melding(response.tally, alpha)
 
-    def _margin(self, groups: Indices, rows: Array, side: int) -> Array:
-        reach = rows * np.where(rows > 0, self._down[groups], self._up[groups])
-        estimate = (rows * self._rates[groups]).sum(axis=1) - side * self.effect.amount
-        return np.asarray(estimate - np.linalg.norm(reach, axis=1))
+    def _margin(self, weights: Weights, side: int) -> float:
+        """In normal scores, which are nearly straight along a chord."""
+        from scipy.special import ndtri
+
+        pvalue = self._melding.pvalue(weights, side * self.effect.amount)
+        return float(ndtri(self.alpha) - ndtri(min(max(pvalue, 1e-6 * self.alpha), 1 - 1e-6)))
 
 
 class MeanExcess(Excess):
-    def _margin(self, groups: Indices, rows: Array, side: int) -> Array:
+    def _margin(self, weights: Weights, side: int) -> float:
         from scipy.special import stdtrit
 
         effect, estimates = self.effect, self.response.estimates
         fixed = effect.amount + effect.share * estimates.origin[0]
-        estimate = (rows * estimates.centred[groups, 0]).sum(axis=1) - side * fixed
-        errors, df = self._errors(groups, rows)
-        reach = -stdtrit(df, self.alpha) * errors
+        changes = [weight * estimates.centred[group, 0] for group, weight in weights.items()]
+        estimate = float(sum(changes) - side * fixed)
+        error, df = self._error(weights)
+        reach = -float(stdtrit(df, self.alpha)) * error
         if not effect.sds:
-            return np.asarray(estimate - reach)
+            return estimate - reach
         change = effect.sds * control_sd(self.response)
         if estimates.is_known:
-            return np.asarray(estimate - side * change - reach)
+            return estimate - side * change - reach
         if is_sd_pooled(self.response):
-            return estimate - self._noncentral(side * change, errors, df)
-        return np.asarray(estimate - side * change - np.hypot(reach, change * self._sd_reach(side)))
+            return estimate - self._noncentral(side * change, error, df)
+        return estimate - side * change - math.hypot(reach, change * self._sd_reach(side))
 
-    def _errors(self, groups: Indices, rows: Array) -> tuple[Array, Any]:
+    def _error(self, weights: Weights) -> tuple[float, float]:
+        """The standard error, and its degrees of freedom."""
         covariance, own = self.response.covariance, self.response.group_df
+        groups, row = np.array(list(weights)), np.array(list(weights.values()))
         if isinstance(covariance, CorrelatedGroups):
-            blocks = covariance.cov[groups[:, :, None], groups[:, None, :]]
-            variances = np.einsum("pi,pij,pj->p", rows, blocks, rows)
-            return np.sqrt(variances.clip(0)), self.response.estimates.df
-        parts = rows**2 * covariance.variances[groups]
-        variances = parts.sum(axis=1)
-        if own is None:
-            return np.sqrt(variances), self.response.estimates.df
-        shares = parts / np.where(variances > 0, variances, 1.0)[:, None]
-        inverse = (shares**2 / own[groups]).sum(axis=1)
-        return np.sqrt(variances), 1 / np.where(inverse > 0, inverse, 1.0)
+            variance = row @ covariance.cov[groups[:, None], groups] @ row
+            return math.sqrt(max(variance, 0.0)), self.response.estimates.df
+        parts = row**2 * covariance.variances[groups]
+        variance = parts.sum()
+        if own is None or not variance:
+            return math.sqrt(variance), self.response.estimates.df
+        return math.sqrt(variance), 1 / ((parts / variance) ** 2 / own[groups]).sum()
 
-    def _noncentral(self, change: float, errors: Array, df: float) -> Array:
+    def _noncentral(self, change: float, error: float, df: float) -> float:
         """What the estimate exceeds with the chance alpha, if the effect is just reached."""
         from scipy.special import chdtri, nctdtrit
 
-        shifts = change / np.where(errors > 0, errors, np.inf)
+        if abs(change) < 1e3 * error:
+            exact = error * float(nctdtrit(df, change / error, 1 - self.alpha))
+            if math.isfinite(exact):
+                return exact
         # Where the estimate's own error is negligible, only that of the sd is left.
         limit = change * math.sqrt(df / chdtri(df, 1 - self.alpha if change > 0 else self.alpha))
-        is_usual = (errors > 0) & (np.abs(shifts) < 1e3)
-        exact = errors * nctdtrit(df, np.where(is_usual, shifts, 0.0), 1 - self.alpha)
-        rough = change + np.hypot(limit - change, errors * nctdtrit(df, 0.0, 1 - self.alpha))
-        return np.where(is_usual & np.isfinite(exact), exact, rough)
+        return change + math.hypot(limit - change, error * nctdtrit(df, 0.0, 1 - self.alpha))
 
     def _sd_reach(self, side: int) -> float:
         """From the control's sd to its bound, as a share of it."""
@@ -109,7 +100,7 @@ class MeanExcess(Excess):
 
 
 def excess_of(response: DoseResponse, effect: Effect, alpha: float) -> Excess:
-    return (RateExcess if response.is_binomial else MeanExcess)(response, effect, alpha)
+    return (RateExcess if response.tally else MeanExcess)(response, effect, alpha)
 
 
 def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
@@ -117,7 +108,7 @@ def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
     from scipy.special import stdtrit
 
     control = float(response.data.means.flat[0])
-    if response.is_binomial:
+    if response.tally:
         return control == 0
     df = response.estimates.df if response.group_df is None else response.group_df[0]
     return bool(abs(control) <= -stdtrit(df, alpha / 2) * response.covariance.variances[0] ** 0.5)

@@ -27,10 +27,11 @@ class Effect:
 
 
 def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int) -> Effect:
-    data, is_rate = response.data, response.is_binomial
+    data, tally = response.data, response.tally
+    is_rate, is_risk = tally is not None, tally is not None and not tally.is_poisson
     change, percent = "a rise" if direction > 0 else "a fall", f"{100 * size:.6g}%"
-    is_share = scale == "extra-risk" or (scale == "relative" and direction < 0)
-    if is_rate and (is_share or scale == "difference") and size > 1:
+    is_fall = is_rate and scale == "relative" and direction < 0
+    if size > 1 and (is_fall or (is_risk and scale in ("difference", "extra-risk"))):
         raise InputError(
             phrase("{} is {}, which no rate can reach", argument("effect"), f"{size:g}"),
             remedy="give a share, as in 0.1 for 10%",
@@ -41,14 +42,14 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
         words = f"{change} of {percent} of the control's {'rate' if is_rate else 'mean'}"
         return Effect(direction, words, share=math.copysign(size, data.means.flat[0] + 0.0))
     if scale == "extra-risk":
-        if not is_rate:
-            raise _refusal(scale, "counts", "relative")
+        if not is_risk:
+            raise _refusal(scale, "counts among trials", "relative")
         if direction < 0:
             return Effect(direction, f"an extra risk of {percent}, as a fall in the rate", size)
         words = f"an extra risk of {percent}, among those that the control spares"
         return Effect(direction, words, share=-size, amount=size)
     if is_rate or not response.estimates.is_of_groups:
-        raise _refusal(scale, "measurements", "extra-risk" if is_rate else "difference")
+        raise _refusal(scale, "measurements", "extra-risk" if is_risk else "difference")
     whose = "the pooled" if is_sd_pooled(response) else "the control's"
     unit = " of a cluster's mean" if "clusters" in response.estimates.features else ""
     words = f"{change} of {size:.6g} times {whose} standard deviation{unit}"
