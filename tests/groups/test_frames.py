@@ -77,3 +77,14 @@ def test_a_repeated_name_matters_only_if_it_is_asked_for():
     assert Groups.from_frame(frame, "y", "dose").means.tolist() == [1.5, 4, 8]
     with pytest.raises(InputError, match="2 columns named 'z'"):
         Groups.from_frame(frame, "z", "dose")
+
+
+@pytest.mark.parametrize("role", ["covariates", "strata", "cluster"])
+def test_a_column_of_the_design_may_be_named_by_a_tuple(role):
+    rng, dose = np.random.default_rng(0), np.repeat([0, 1, 2], 8)
+    other = np.arange(24) // 2 if role == "cluster" else np.arange(24) % 2
+    frame = pd.DataFrame({"y": rng.normal(size=24), "dose": dose, "other": other})
+    plain = Groups.from_frame(frame, "y", "dose", **{role: "other"})
+    renamed = frame.rename(columns={"other": ("day", 1)})
+    found = Groups.from_frame(renamed, "y", "dose", **{role: ("day", 1)})
+    assert (found.df, found.means.tolist()) == (plain.df, plain.means.tolist())

@@ -264,3 +264,62 @@ def test_a_quasi_binomial_scale_counts_the_trials():
     scale = np.sum((table.dead - expected) ** 2 / (expected * (1 - expected / 30))) / 237
     assert np.diag(data.estimate_cov) == pytest.approx(scale / (2400 * rates * (1 - rates)), 1e-5)
     assert stats.logistic.cdf(data.means) == pytest.approx(rates)
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+def test_dropped_columns_do_not_shift_the_factor(engine, monkeypatch):
+    monkeypatch.setattr(statsmodels.formula.options, "formula_engine", engine)
+    table = T.assign(side=T.tank % 2)
+    plain = Groups.from_model(smf.ols("y ~ C(dose) + z", T).fit(), "dose")
+    fitted = smf.ols("y ~ C(side) + C(dose) + z", table, drop_cols=["C(side)[T.1]"]).fit()
+    assert Groups.from_model(fitted, "dose").means == pytest.approx(plain.means)
+
+    fitted = conditional_models.ConditionalPoisson.from_formula(
+        "count ~ 0 + C(dose)", T, groups=T.tank, drop_cols=["C(dose)[0]"]
+    ).fit(disp=0)
+    assert Groups.from_model(fitted, "dose").means == pytest.approx([0, *fitted.params])
+    with pytest.raises(InputError, match="the same coefficients"):
+        Groups.from_model(smf.ols("y ~ C(dose)", T, drop_cols=["C(dose)[T.5]"]).fit(), "dose")
+
+
+def test_an_additive_model_has_its_factor_by_name():
+    fitted = quietly(FITS["GLMGam"])
+    means = Groups.from_model(fitted, "dose").means
+    assert means[1:] - means[0] == pytest.approx(np.asarray(fitted.params)[1:3])
+
+
+def test_the_weight_of_a_proportion_counts_as_trials():
+    table = SMALL.assign(trials=[10, 12, 20, 24, 40, 44])
+    family = sm.families.Binomial()
+    fitted = smf.glm("I(y / trials) ~ C(dose)", table, family=family, var_weights=table.trials)
+    assert Groups.from_model(fitted.fit(), "dose").n.tolist() == [22, 44, 84]
+
+
+@pytest.mark.parametrize("formula", ["C(dose) * age", "C(dose) + dose:age", "C(dose) / age"])
+def test_an_effect_at_age_zero_is_warned_of(formula):
+    with pytest.warns(AssumptionWarning, match="centre those variables"):
+        Groups.from_model(smf.ols(f"y ~ {formula}", T).fit(), "dose")
+    data = Groups.from_model(smf.ols(f"y ~ {formula.replace('age', 'z')}", T).fit(), "dose")
+    assert "near their means" in data.notes[0]
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        of(sm.OLS, "y", {"cov_type": "cluster", "cov_kwds": {"groups": T.dose}, "use_t": True}),
+        of(sm.GEE, "y", {}, groups=T.tank * (T.dose > 0) + (T.dose > 0)),
+        of(sm.MixedLM, "y", {}, groups="dose"),
+        lambda: smf.ols("y ~ C(dose)", SMALL[1:]).fit(cov_type="HC1", use_t=True),
+    ],
+)
+def test_a_group_that_is_one_cluster_is_warned_of(fit):
+    fitted = quietly(fit)
+    with pytest.warns(AssumptionWarning, match="one independent unit in 0"):
+        Groups.from_model(fitted, "dose", df=50)
+
+
+def test_residuals_of_rounding_are_no_variance():
+    with pytest.raises(InputError, match="fits its data exactly"):
+        Groups.from_model(smf.ols("I(3 * z + 1) ~ C(dose) + z", T).fit(), "dose")
+    far = Groups.from_model(smf.ols("I(y + 1e12) ~ C(dose)", T).fit(), "dose")
+    assert np.diff(far.means) == pytest.approx(np.diff(T.groupby("dose").y.mean()), abs=0.01)

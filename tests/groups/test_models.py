@@ -69,7 +69,8 @@ def test_dummies_without_a_formula():
 
 
 def test_an_interaction_is_pointed_out():
-    data = Groups.from_model(smf.ols("y ~ C(dose) * sex", TABLE).fit(), "dose")
+    with pytest.warns(UserWarning, match="compared only where"):
+        data = Groups.from_model(smf.ols("y ~ C(dose) * sex", TABLE).fit(), "dose")
     np.testing.assert_allclose(data.means, TABLE[TABLE.sex == "f"].groupby("dose").y.mean())
     assert "interaction" in data.notes[0]
 

@@ -198,14 +198,18 @@ def require_columns(wanted: Iterable[Any], present: Sequence[Any]) -> None:
             raise InputError(f"there is no column {name!r}; the columns are {listing(present, 60)}")
 
 
-def response_names(response: Any, frame: Any = None) -> list[Any]:
+def listed_names(given: Any, frame: Any = None) -> list[Any]:
     """A tuple lists several, unless `frame` has a column of that name."""
-    single = isinstance(response, str) or not np.iterable(response)
-    if isinstance(response, tuple) and (
+    single = isinstance(given, str) or not np.iterable(given)
+    if isinstance(given, tuple) and (
         isinstance(frame, Mapping) or (_library_of(frame) == "pandas" and is_frame(frame))
     ):
-        single = response in [name for name in frame if isinstance(name, tuple)]
-    names = [response] if single else list(response)
+        single = given in [name for name in frame if isinstance(name, tuple)]
+    return [given] if single else list(given)
+
+
+def response_names(response: Any, frame: Any = None) -> list[Any]:
+    names = listed_names(response, frame)
     if not names:
         raise InputError(
             "response names no column", remedy="give at least one", argument="response"

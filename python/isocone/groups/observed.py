@@ -187,7 +187,7 @@ def from_frame(
     names = columns.response_names(response, frame)
     given = where.conditions(options.pop("where", None))
     others = [*([x] if isinstance(x, str) else []), *(condition.column for condition in given)]
-    roles = {role: unit_columns.names_in(options.pop(role, None)) for role in ROLES}
+    roles = {role: unit_columns.names_in(options.pop(role, None), frame) for role in ROLES}
     unit_columns.require_apart(roles, names)
     others += [name for role in roles.values() for name in role]
     has_column = not (trials is None or isinstance(trials, Real))

@@ -75,11 +75,10 @@ class UnitColumns:
         )
 
 
-def names_in(given: Any) -> list[Any]:
+def names_in(given: Any, frame: Any = None) -> list[Any]:
     if given is None:
         return []
-    several = np.iterable(given) and not isinstance(given, str)
-    names = list(given) if several else [given]
+    names = columns.listed_names(given, frame)
     if len(names) > columns.MAX_RESPONSES or (hasattr(given, "dtype") and _is_numeric(given)):
         raise InputError(
             "covariates, strata and cluster take the names of columns here, not their values",

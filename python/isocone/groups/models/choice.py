@@ -22,6 +22,8 @@ class Choice(NamedTuple):
         Each group's rows of the design; None if the coefficients are not levels of anything.
     covariates : tuple of int
         The columns that `rows` leaves at zero and that change every group alike.
+    partners : tuple of int
+        Those that it leaves at zero, and on which the groups' differences depend.
     """
 
     labels: list[Any]
@@ -30,6 +32,7 @@ class Choice(NamedTuple):
     covariates: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     by: str | None = None
+    partners: tuple[int, ...] = ()
 
 
 def _others(model: FittedModel, taken: list[int]) -> tuple[int, ...]:
@@ -37,20 +40,21 @@ def _others(model: FittedModel, taken: list[int]) -> tuple[int, ...]:
 
 
 def _level_rows(factor: Factor, labels: list[Any], model: FittedModel) -> Choice:
+    if len(np.unique(factor.coding, axis=0)) < len(factor.levels):
+        raise InputError(
+            f"the model gives two levels of {factor.name} the same coefficients",
+            remedy="drop none of its columns, or merge those levels, and fit again",
+        )
     rows = np.tile(model.constant, (len(labels), 1))
     # Without an intercept, a coding may hold a constant column of its own.
     rows[:, factor.columns] = factor.coding[[factor.levels.index(label) for label in labels]]
-    note = (
-        f"The model has an interaction with {factor.variable}: these estimates hold where the "
-        "other variables in it are zero or at their reference levels."
-    )
     return Choice(
         labels,
         rows,
         [factor.members(label, model.design) for label in labels],
         _others(model, factor.columns + factor.linked),
-        (note,) if factor.linked else (),
-        factor.variable,
+        by=factor.variable,
+        partners=tuple(factor.partners),
     )
 
 
@@ -127,7 +131,7 @@ def _coefficient(term: Any, model: FittedModel, factors: list[Factor]) -> int | 
 
 
 def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
-    factors, names = factors_of(model.model), model.names
+    factors, names = factors_of(model.model, model.names), model.names
     if isinstance(terms, list | tuple) and len(terms) == 1 and terms[0] not in names:
         terms = terms[0]
     if isinstance(terms, str) and terms not in names:

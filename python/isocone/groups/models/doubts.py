@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from isocone.report.words import listing
 _FEW_DF = 30
 # Of the linear predictor, on a logarithmic scale: no estimate that exists is so loose.
 _RUNAWAY_ERROR = 30.0
+# In standard deviations of a column: with a mean this near zero, it counts as centred.
+_CENTRED = 0.25
 
 
 def reversed_link(model: FittedModel) -> Iterator[str]:
@@ -22,6 +25,24 @@ def reversed_link(model: FittedModel) -> Iterator[str]:
         yield (
             f"the link reverses the order: the coefficients are on the scale of {model.heading}, "
             "which falls when the mean rises; ask for the opposite order, or fit with a log link"
+        )
+
+
+def interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
+    columns = model.design[:, list(choice.partners)]
+    if (np.abs(columns.mean(axis=0)) > _CENTRED * columns.std(axis=0)).any():
+        yield (
+            f"the model has an interaction with {choice.by}, so the groups are compared only where "
+            "the other variables in it are zero or at their reference levels; for the average "
+            "effect, centre those variables or give them Sum coding"
+        )
+
+
+def centred_interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
+    if choice.partners and not any(interaction(model, choice)):
+        yield (
+            f"The model has an interaction with {choice.by}: these estimates hold where the other "
+            "variables in it are zero, which is near their means."
         )
 
 
@@ -98,6 +119,40 @@ def overdispersion(model: FittedModel) -> Iterator[str]:
             f"the outcomes vary {ratio:.2g} times as much as the model allows, so p-values are too "
             "small; fit a GLM with scale='X2', or a family with more spread"
         )
+
+
+def _independent_units(model: FittedModel) -> list[Any]:
+    """For each way of clustering, the unit of each row, if the errors rest on units' spread."""
+    fitted = model.fitted
+    if model.outcome == "time":
+        groups = getattr(fitted, "groups", None)
+    elif model.kind.is_mixed or (model.family and hasattr(model.model, "groups")):
+        is_naive = getattr(fitted, "cov_type", None) == "naive"
+        groups = None if is_naive else model.model.groups
+    elif getattr(fitted, "cov_type", "").upper().startswith("HC"):
+        groups = np.arange(len(model.design))
+    else:
+        groups = (getattr(fitted, "cov_kwds", None) or {}).get("groups")
+    if groups is None or len(groups) != len(model.design):
+        return []
+    return list(np.reshape(np.asarray(groups), (len(groups), -1)).T)
+
+
+def unreplicated(model: FittedModel, choice: Choice) -> Iterator[str]:
+    """A group's coefficient takes up the whole error of a unit that is all of that group."""
+    for units in _independent_units(model):
+        lone = [
+            label
+            for label, rows in zip(choice.labels, choice.members or (), strict=False)
+            if rows.any() and np.array_equal(units == units[rows][0], rows)
+        ]
+        if lone:
+            yield (
+                f"the model has one independent unit in {listing(lone)}, so its covariance cannot "
+                "show how such units vary, and p-values may be far too small; a robust or mixed "
+                "model needs several clusters in every group"
+            )
+            return
 
 
 def _mixed_df(model: FittedModel, choice: Choice) -> int:

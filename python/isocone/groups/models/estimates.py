@@ -38,11 +38,15 @@ def _fields(model: FittedModel, choice: Choice, df: Any, remedy: str, **layout: 
         labels=choice.labels,
         **layout,
     )
-    found = [*doubts.separation(model, choice)] or [*doubts.unconverged(model)]
+    found = [*doubts.interaction(model, choice)]
+    found += [*doubts.separation(model, choice)] or [*doubts.unconverged(model)]
     found += [*doubts.reversed_link(model), *doubts.overdispersion(model)]
-    if df is None:
+    if lone := [*doubts.unreplicated(model, choice)]:
+        found += lone
+    elif df is None:
         found += doubts.infinite_df(model, choice, remedy)
-    notes = (*choice.notes, *doubts.corrected_scale(model), *warned(found))
+    notes = (*choice.notes, *doubts.centred_interaction(model, choice))
+    notes += (*doubts.corrected_scale(model), *warned(found))
     return fields | {"responses": (model.heading,), "by": choice.by, "notes": notes}
 
 

@@ -15,10 +15,21 @@ _VARIABLE = re.compile(r"""(?:C\(\s*)?(?:Q\(\s*["'](.+?)["']\s*\)|`(.+?)`)|C\(\s
 _NAMES = re.compile(r"""["'`](.+?)["'`]|(\w+)""")
 
 
+def _variable_of(name: str) -> str:
+    inner = _VARIABLE.match(name)
+    return (inner[1] or inner[2] or inner[3]).strip() if inner else name
+
+
+def _variables(term: Any) -> set[str]:
+    names = (each.name() if hasattr(each, "name") else str(each) for each in term.factors)
+    return set(map(_variable_of, names))
+
+
 class Factor(NamedTuple):
     """Row i of `coding` gives level i from the coefficients `columns`.
 
     `linked` are the other columns that interact with the factor, or with a variable that does.
+    `partners` are those of the variables themselves, if the model has any.
     """
 
     name: str
@@ -26,11 +37,11 @@ class Factor(NamedTuple):
     levels: list[Any]
     coding: Array
     linked: list[int]
+    partners: list[int]
 
     @property
     def variable(self) -> str:
-        inner = _VARIABLE.match(self.name)
-        return (inner[1] or inner[2] or inner[3]).strip() if inner else self.name
+        return _variable_of(self.name)
 
     def is_called(self, text: str) -> bool:
         spellings = self.name, self.variable, f"C({self.variable})"
@@ -41,15 +52,30 @@ class Factor(NamedTuple):
         return (np.abs(design[:, self.columns] - code) <= 1e-9 * np.abs(self.coding).max()).all(1)
 
 
-def factors_of(model: Any) -> list[Factor]:
-    spec: Any = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+def _formula_of(model: Any) -> Any:
+    """statsmodels has two names for it, and an additive model keeps that of its linear part."""
+    for name in ("model_spec", "design_info"):
+        if spec := getattr(model.data, name, None) or getattr(model, f"{name}_linear", None):
+            return spec
+    return None
+
+
+def factors_of(model: Any, names: list[str]) -> list[Factor]:
+    """Columns are found among the coefficients' `names`: `drop_cols` leaves them in the formula."""
+    spec = _formula_of(model)
+    if not hasattr(spec, "term_slices"):
+        return []
+    written = list(spec.column_names)
+    # Unless some were dropped, the columns are in place, whatever they are called by now.
+    position = {name: j for j, name in enumerate(names if len(names) < len(written) else written)}
     places = {
-        term: list(range(place.start, place.stop))
-        for term, place in getattr(spec, "term_slices", {}).items()
+        term: [position[name] for name in written[place] if name in position]
+        for term, place in spec.term_slices.items()
     }
     found = []
     for term, columns in places.items():
-        if len(term.factors) != 1:
+        is_kept = [name in position for name in written[spec.term_slices[term]]]
+        if len(term.factors) != 1 or not columns:
             continue
         factor = next(iter(term.factors))
         if hasattr(spec, "factor_infos"):
@@ -59,18 +85,24 @@ def factors_of(model: Any) -> list[Factor]:
             coding = spec.term_codings[term][0].contrast_matrices[factor].matrix
         elif state := getattr(spec, "factor_contrasts", {}).get(factor):
             name, levels = str(factor), state.levels
-            coding = state.get_coding_matrix(reduced_rank=len(columns) < len(levels))
+            coding = state.get_coding_matrix(reduced_rank=len(is_kept) < len(levels))
         else:
             continue
-        partners = {each for other in places if factor in other.factors for each in other.factors}
-        linked = [
-            j
-            for other, theirs in places.items()
-            if other is not term and partners & set(other.factors)
-            for j in theirs
-        ]
-        levels = list(map(plain, levels))
-        found.append(Factor(name, columns, levels, np.asarray(coding, float), linked))
+        variable = _variable_of(name)
+        crossed = [_variables(other) for other in places if variable in _variables(other)]
+        partners = set().union(*crossed)
+        linked = [other for other in places if other is not term and partners & _variables(other)]
+        apart = [other for other in linked if variable not in _variables(other)]
+        found.append(
+            Factor(
+                name,
+                columns,
+                list(map(plain, levels)),
+                np.asarray(coding, float)[:, is_kept],
+                [j for other in linked for j in places[other]],
+                [j for other in apart or linked for j in places[other]],
+            )
+        )
     return found
 
 

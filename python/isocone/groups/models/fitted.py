@@ -16,6 +16,8 @@ _OUTCOMES: dict[str, Outcome] = {
     "Poisson": "count",
     "NegativeBinomial": "count",
 }
+# Of the response: residuals this small are what least squares leaves of an exact fit.
+_ROUNDING = 5e-15
 _POWERS = {1: "{}", -1: "1/{}", -2: "1/{}^2", 0.5: "sqrt({})"}
 
 
@@ -140,7 +142,9 @@ class FittedModel:
         if fitted.cov_type == "fixed scale":
             return Scale(float(fitted.cov_kwds["scale"]), math.inf)
         if self.kind.likelihood == "normal":
-            return self._estimated(stated * fitted.df_resid)
+            total = stated * fitted.df_resid
+            rounding = _ROUNDING**2 * (self.weights @ self.response**2)
+            return self._estimated(total if total > rounding else 0.0)
         if stated == 1 and self.outcome != "measured":
             return Scale(1.0, math.inf)
         # The result does not say how its scale arose, and the model recalls only its last fit.
@@ -198,6 +202,8 @@ class FittedModel:
     @cached_property
     def sizes(self) -> Array:
         """The observations in each row that count."""
+        if self.outcome == "binary" and (self.precisions % 1 == 0).all():
+            return self.weights  # The weight of a proportion is its number of trials.
         return self.repeats * self.trials * (self.weights > 0)
 
     @cached_property
