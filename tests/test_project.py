@@ -3,6 +3,7 @@
 import ast
 import re
 import runpy
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -62,6 +63,30 @@ def test_only_inference_compares_the_names_of_tests():
             if isinstance(node, ast.Compare | ast.MatchValue):
                 constants = (each for each in ast.walk(node) if isinstance(each, ast.Constant))
                 assert not names & {each.value for each in constants}, (path, node.lineno)
+
+
+def test_private_names_stay_in_their_package():
+    defined, used = defaultdict(set), defaultdict(set)
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                defined[part].add(node.name)
+            elif isinstance(getattr(node, "ctx", None), ast.Store):
+                defined[part].add(getattr(node, "id", None) or getattr(node, "attr", None))
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                is_own = ast.unparse(node.value) in ("self", "cls", "super()", "sys")
+                used[part] |= set() if is_own else {node.attr}
+    for part, names in used.items():
+        assert names <= defined[part] | {"_replace", "_asdict", "_fields"}, part
+
+
+def test_the_example_of_a_new_test_runs(monkeypatch):
+    monkeypatch.setattr("isocone.inference.registry._SPECS", specs())
+    page, names = (ROOT / "docs" / "code-map.md").read_text(encoding="utf-8"), {}
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names)
+    data = ic.Groups.from_summary([0, 1], 8, sd=1)
+    assert names["ENDS"].run(data).pvalue == pytest.approx(ic.max_t_test(data).pvalue)
 
 
 def test_the_api_reference_is_current_and_complete():

@@ -274,10 +274,8 @@ def test_dropped_columns_do_not_shift_the_factor(engine, monkeypatch):
     fitted = smf.ols("y ~ C(side) + C(dose) + z", table, drop_cols=["C(side)[T.1]"]).fit()
     assert Groups.from_model(fitted, "dose").means == pytest.approx(plain.means)
 
-    fitted = conditional_models.ConditionalPoisson.from_formula(
-        "count ~ 0 + C(dose)", T, groups=T.tank, drop_cols=["C(dose)[0]"]
-    ).fit(disp=0)
-    assert Groups.from_model(fitted, "dose").means == pytest.approx([0, *fitted.params])
+    fitted = smf.ols("y ~ 0 + C(dose) + z + one", T.assign(one=1), drop_cols=["C(dose)[0]"]).fit()
+    assert Groups.from_model(fitted, "dose").means == pytest.approx(plain.means)
     with pytest.raises(InputError, match="the same coefficients"):
         Groups.from_model(smf.ols("y ~ C(dose)", T, drop_cols=["C(dose)[T.5]"]).fit(), "dose")
 

@@ -14,6 +14,7 @@ from isocone.orders import OrdersLike
 from isocone.phrases import argument, phrase
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
+from isocone.report.words import with_draws
 from isocone.simulation import SimulationOptions
 
 MAX_SCALES = 10_000
@@ -122,8 +123,10 @@ class PowerResult(Result):
         responses = plan.means.shape[1]
         means = ["Mean"] if responses == 1 else [f"Mean {j}" for j in range(responses)]
         tables = [Table(("Group", "x", "n", *(["Rate"] if plan.is_of_rates else means)), rows)]
-        draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
-        findings = [("Observations", int(self.n.sum())), ("Method", self.method + draws)]
+        findings = [
+            ("Observations", int(self.n.sum())),
+            ("Method", with_draws(self.method, self.n_resamples, self.seed)),
+        ]
         if np.ndim(self.scale):
             curve = list(zip(self.scale, self.power, self.error, strict=True))
             tables.append(Table(("Scale", "Power", "Error"), curve))

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from isocone.checks import Array
 from isocone.distributions.law import NullLaw
 
 _SPECIAL_FUNCTION_ERROR = 1e-13
 
 
-def student_tail(c: Any, df: Any) -> Any:
+def student_sf(thresholds: Array | float, df: float | Array) -> Array:
     from scipy.special import ndtr, stdtr
 
-    return ndtr(np.negative(c)) if np.isinf(df).all() else stdtr(df, np.negative(c))
+    is_known = not isinstance(df, np.ndarray) and math.isinf(df)
+    return np.asarray(ndtr(-thresholds) if is_known else stdtr(df, -thresholds))
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Student(NullLaw):
     df: float
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        tail = student_tail(c, self.df)
+        tail = student_sf(np.asarray(c), self.df)[()]
         return tail, _SPECIAL_FUNCTION_ERROR * tail
 
     def isf(self, alpha: Any) -> Any:

@@ -14,7 +14,7 @@ from isocone.lazy import cached_property
 from isocone.orders.recognise import restricts_slopes
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
-from isocone.report.words import p_value_clause
+from isocone.report.words import p_value_clause, with_draws
 
 if TYPE_CHECKING:
     from isocone.fits.result import Fit
@@ -154,7 +154,6 @@ class TestResult(Result):
         return {name: getattr(self, name) for name in names}
 
     def _report(self) -> Report:
-        draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
         return Report(
             title=self.test,
             setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
@@ -164,7 +163,7 @@ class TestResult(Result):
                 *freedom_of(self),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
                 *self._side_found(),
-                ("Method", self.method + draws),
+                ("Method", with_draws(self.method, self.n_resamples, self.seed)),
                 *self._findings(),
             ],
             notes=[*self.data.notes, *self.notes, *check_notes(self.checks)],

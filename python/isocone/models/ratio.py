@@ -22,6 +22,7 @@ from isocone.models.scoring import Optimum, whitened_rows
 from isocone.orders.cone import Rows
 from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, PValue, Report
+from isocone.report.words import with_draws
 from isocone.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -154,7 +155,6 @@ class ModelTest(TestResult):
         return super()._fields() | self._named("weights", "df")
 
     def _report(self) -> Report:
-        draws = f", {self.n_resamples:,} draws, seed {self.seed}" if self.n_resamples else ""
         return replace(
             report_of(self._fit),
             title=self.test,
@@ -164,7 +164,7 @@ class ModelTest(TestResult):
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
                 *self._side_found(),
                 ("Degrees of freedom of the scale", self.df if self.df < math.inf else "known"),
-                ("Method", self.method + draws),
+                ("Method", with_draws(self.method, self.n_resamples, self.seed)),
             ],
             notes=self.notes,
         )

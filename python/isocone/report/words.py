@@ -27,6 +27,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def with_draws(method: str, draws: int | None, seed: int | None) -> str:
+    return f"{method}, {draws:,} draws, seed {seed}" if draws else method
+
+
 def printable(text: str) -> str:
     """The text on one line, with control characters spelled out."""
     if text.isprintable():

@@ -19,7 +19,8 @@ from isocone.distributions.maxima.integrators import (
     SHARED_ERROR,
     Integrator,
 )
-from isocone.distributions.maxima.studentising import NullAverage, student_sf
+from isocone.distributions.maxima.studentising import NullAverage
+from isocone.distributions.student import student_sf
 
 _RESOLUTIONS = 7
 _MISFIT = 1e-12

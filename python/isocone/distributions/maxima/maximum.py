@@ -36,8 +36,8 @@ from isocone.distributions.maxima.studentising import (
     LOWEST,
     NullAverage,
     shifted_tail,
-    student_sf,
 )
+from isocone.distributions.student import student_sf
 from isocone.errors import InputError, warn_inaccurate
 from isocone.estimates.dispersion import MAX_DENSE_GROUPS
 from isocone.lazy import cached_property

@@ -13,6 +13,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.interpolation import Tail
 from isocone.distributions.maxima.integrators import Integrator, within_tolerance
+from isocone.distributions.student import student_sf
 
 # The range of thresholds in which the ratio of two normal tails can be computed.
 LOWEST, HIGHEST = -8.0, 36.0
@@ -22,13 +23,6 @@ _FEW_DF, _CLEAR_OF_ZERO = 20, 2.0
 
 OnGrids = Callable[[Array, list[int]], Array]
 Estimate = Callable[[int], tuple[Array, Array]]
-
-
-def student_sf(thresholds: Array | float, df: float | Array) -> Array:
-    from scipy.special import ndtr, stdtr
-
-    is_known = not isinstance(df, np.ndarray) and math.isinf(df)
-    return np.asarray(ndtr(-thresholds) if is_known else stdtr(df, -thresholds))
 
 
 def _raise_order(estimate: Estimate, order: int) -> tuple[Array, Array]:

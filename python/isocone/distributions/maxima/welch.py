@@ -14,7 +14,7 @@ from isocone.checks import Array
 from isocone.distributions.maxima.factor_chain import FactorChain, Parts, candidate_factors
 from isocone.distributions.maxima.families import Contrasts, row_sums
 from isocone.distributions.maxima.integrators import Integrator, OneFactor, find_integrator
-from isocone.distributions.maxima.studentising import student_sf
+from isocone.distributions.student import student_sf
 from isocone.estimates.dispersion import Dispersion
 
 Positions = NDArray[np.intp]

@@ -67,8 +67,8 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
             argument="method",
         )
     is_order = ratio.null == "order"
-    if not (is_order or cone.signs) and cone.rows.equalities == len(cone.rows.matrix):
-        raise InputError("the order holds only equalities, so it is its own null hypothesis")
+    if not is_order:
+        ratio.require_inequality()
     own = estimates.covariance()
     metric = _with_shared_correlations(own, estimates.group_df)
     split = ratio.split(metric)

@@ -113,6 +113,11 @@ class Ratio:
                     remedy="use the observations themselves",
                 )
 
+    def require_inequality(self) -> None:
+        cone = self.cone
+        if not cone.signs and cone.rows.equalities == len(cone.rows.matrix):
+            raise InputError("the order holds only equalities, so it is its own null hypothesis")
+
     def _require_constraints(self) -> None:
         data = self.question.data
         for order in distinct(self.question.orders):

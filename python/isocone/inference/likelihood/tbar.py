@@ -117,8 +117,7 @@ def _analyse(question: Question) -> Analysis:
     scatter = estimates.scatter()
     if question.options["statistic"] == "determinant":
         return _likelihood_ratio(ratio, scatter)
-    if not cone.signs and cone.rows.equalities == len(cone.rows.matrix):
-        raise InputError("the order holds only equalities, so it is its own null hypothesis")
+    ratio.require_inequality()
     metric = IndependentGroups(scatter[None], ratio.sizes)
     observed = ratio.split(metric).explained
     law: NullLaw

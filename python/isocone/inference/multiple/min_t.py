@@ -7,7 +7,7 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.distributions.chibar.structure import facets
-from isocone.distributions.student import Student, student_tail
+from isocone.distributions.student import Student, student_sf
 from isocone.errors import InputError
 from isocone.estimates import Estimates
 from isocone.estimates.base import COUNT_FEATURES
@@ -167,7 +167,7 @@ def _analyse(question: Question) -> Analysis:
     errors = np.sqrt(variances)
     certain = np.where(values > 0, np.inf, -np.inf)
     statistics = np.divide(values, errors, out=certain, where=errors > 0)
-    pvalues = student_tail(statistics, df)
+    pvalues = student_sf(statistics, df)
     weakest = np.lexsort((statistics, -pvalues))[0]
     numbers = {
         "estimates": values,
