@@ -111,7 +111,7 @@ def test_events_are_stored_selected_and_merged():
         (lambda: ic.ebar_test(DATA), "not events"),
         (lambda: ic.williams_test(DATA), "not events"),
         (lambda: ic.jonckheere_test(DATA), "not events"),
-        (lambda: ic.confidence_band(DATA), "events"),
+        (lambda: ic.confidence_band(DATA, equal_var=False), "Poisson"),
     ],
 )
 def test_refusals(call, match):
