@@ -21,7 +21,7 @@ SECTIONS = {
     "[Fits](fits.md)": ("fits", "sklearn"),
     "[Tests](choosing.md)": ("inference", "screening"),
     "[Models](models.md)": ("models",),
-    "Doses and studies": ("doses", "study"),
+    "[Doses](doses.md) and [studies](studies.md)": ("doses", "study"),
     "[Null laws](methods.md)": ("distributions",),
     "[Design](design.md)": ("design",),
     "Errors": ("errors",),

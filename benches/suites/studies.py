@@ -41,6 +41,10 @@ def report():
     return ic.analyse_study(table(50, 2), "dose", split="sex").to_html()
 
 
+def plain_report():
+    return ic.analyse_study(table(2000), "dose").to_html(plots=False)
+
+
 @cache
 def results():
     return ic.analyse_study(table(50, 2), "dose", split="sex").results
@@ -107,6 +111,14 @@ def rows() -> Iterator[Row]:
             partial(quietly, single_tests, by_hand, 2000),
             speedup=1,
         )
+    yield Row(
+        "HTML report of 2,000 endpoints without pictures, oecd",
+        partial(quietly, plain_report),
+        "its single tests in a loop",
+        partial(quietly, single_tests, by_oecd, 2000),
+        speedup=1,
+        agreement=None,
+    )
     yield Row(
         "Study of 2,000 endpoints from a CSV file, oecd",
         partial(quietly, study, "oecd", 2000, True),
