@@ -9,6 +9,7 @@ from scipy import stats
 import isocone as ic
 from harness import Row
 from rivals.screen_loop import ebar_pvalues
+from rivals.screen_permutation import permutation_pvalues
 
 
 def _relative(ours: np.ndarray, theirs: np.ndarray) -> str:
@@ -30,6 +31,20 @@ def _screening() -> Iterator[Row]:
     single = np.asfortranarray(matrix, np.float32)
     yield Row(f"{work}, E-bar, float32 by column", partial(screen, "ebar", single), agreement=None)
     yield Row(f"{work}, Jonckheere", partial(screen, "jonckheere"), agreement=None)
+
+
+def _permuted_screening() -> Iterator[Row]:
+    group, draws = np.repeat(np.arange(6), 4), 9999
+    matrix = np.random.default_rng(0).normal(size=(24, 20_000))
+    matrix[:, :1000] += np.outer(group, np.linspace(0, 2, 1000))
+
+    def screen(test: str) -> np.ndarray:
+        return ic.screen(matrix, group, test=test, method="permutation", n_resamples=draws).pvalue
+
+    for test, name in {"ebar": "E-bar", "max-t": "max-t", "williams": "Williams"}.items():
+        work = f"screen by 9,999 permutations, 24 x 20,000, {name}"
+        rival = partial(permutation_pvalues, matrix, group, test, draws)
+        yield Row(work, partial(screen, test), "vectorised NumPy", rival, speedup=10)
 
 
 def _planning() -> Iterator[Row]:
@@ -66,5 +81,6 @@ def _trends() -> Iterator[Row]:
 
 def rows() -> Iterator[Row]:
     yield from _screening()
+    yield from _permuted_screening()
     yield from _planning()
     yield from _trends()

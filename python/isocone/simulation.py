@@ -65,7 +65,7 @@ def _run_packed(packed: bytes, job: Job, call: bytes) -> Array:
 
 
 @contextmanager
-def _reporter(progress: bool | Progress, total: int) -> Iterator[Progress]:
+def reporter(progress: bool | Progress, total: int) -> Iterator[Progress]:
     if progress is not True:
         yield progress or (lambda done, total: None)
         return
@@ -139,7 +139,7 @@ class Simulation:
         most = max(1, _MAX_BATCH_SUMS // width)
         batches = self._local if self.executor is None else self._remote
         done = 0
-        with _reporter(self.progress, self.draws) as report:
+        with reporter(self.progress, self.draws) as report:
             for flat in batches(kernel, arguments, chunk, most):
                 rows = flat.reshape(-1, width)
                 # A running sum adds strictly in order, however the chunks were cut into batches.

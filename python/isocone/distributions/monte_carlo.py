@@ -22,6 +22,12 @@ def binomial_error(share: Array, draws: int) -> Array:
     return np.sqrt(inside * (1 - inside) / draws)
 
 
+def with_ties(values: Array, scale: float, rounding: float = 0.0, drift: float = 0.0) -> Array:
+    """The thresholds that a draw reaches if it ties with `values`; see `SimulatedLaw`."""
+    lowered: Array = values / (1 + _TIE + rounding) ** np.sign(values)
+    return lowered - (_TIE * scale + drift)
+
+
 @dataclass(frozen=True, eq=False)
 class SimulatedLaw(NullLaw):
     """The kernel takes `arguments`, then rising thresholds, and counts the draws that reach each.
@@ -62,8 +68,7 @@ class SimulatedLaw(NullLaw):
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         """(hits + 1) / (draws + 1) for each statistic, with its standard error. A tie is a hit."""
         values = np.asarray(c, dtype=float)
-        lowered = values / (1 + _TIE + self.rounding) ** np.sign(values)
-        lowered -= _TIE * self.scale + self.drift
+        lowered = with_ties(values, self.scale, self.rounding, self.drift)
         pvalues = (self.hits(np.ravel(lowered)).reshape(values.shape) + 1) / (
             self.simulation.draws + 1
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -28,7 +29,7 @@ Flags = NDArray[np.uint8]
 
 # In the order of the kernels' flags.
 STATUSES = ("ok", "incomplete", "constant", "constant within groups", "out of range")
-_OK, _INCOMPLETE, _CONSTANT, _CONSTANT_WITHIN, _OUT_OF_RANGE = range(len(STATUSES))
+OK, INCOMPLETE, CONSTANT, CONSTANT_WITHIN, OUT_OF_RANGE = range(len(STATUSES))
 _WIDEST = 1e140
 
 
@@ -67,14 +68,22 @@ class Verdicts(NamedTuple):
     directions: Array
 
 
+def leading_side(first: Array, second: Array) -> Array:
+    """1 or -1; 0 where the statistics differ by no more than rounding."""
+    lead = first - second
+    return np.where(np.abs(lead) > TIE * np.abs(np.maximum(first, second)), np.sign(lead), 0.0)
+
+
 class ColumnRoute:
     """Runs the test on each column. It is the twin of every faster subclass.
 
-    `statistics` is given each block of columns in turn, and then `verdicts` all that it found.
+    `scan` gives `statistics` each block of columns in turn, and `verdicts` gets all that it found.
     """
 
     method = "none"
     is_simulated = False
+    permuted: type[ColumnRoute] | None = None
+    """The route to try if this one does not serve."""
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         self.spec, self.columns = spec, columns
@@ -87,10 +96,23 @@ class ColumnRoute:
         """If not, this class stands in."""
         return True
 
+    @classmethod
+    def serving(cls, columns: Columns) -> type[ColumnRoute]:
+        if cls.serves(columns):
+            return cls
+        return (cls.permuted or ColumnRoute).serving(columns)
+
+    def scan(self, blocks: Iterable[NDArray[Any]], count: int) -> tuple[Array, Flags]:
+        """The statistics and the flags of all `count` columns."""
+        values, flags = zip(*map(self.statistics, blocks), strict=True)
+        return np.concatenate(values), np.concatenate(flags)
+
     def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
         """For each column, a row with the statistic of each side; and its flag."""
         numbers = np.full((block.shape[1], len(Verdicts._fields)), np.nan)
-        flags = [self._test(values, row) for values, row in zip(block.T, numbers, strict=True)]
+        flags = [
+            self.test_column(values, row) for values, row in zip(block.T, numbers, strict=True)
+        ]
         self._verdicts.append(numbers)
         return numbers[:, :1], np.array(flags, dtype=np.uint8)
 
@@ -101,14 +123,15 @@ class ColumnRoute:
         self.method = ", ".join(sorted(self._methods))
         return Verdicts(*np.concatenate(self._verdicts)[tested].T.copy())
 
-    def _test(self, column: NDArray[Any], numbers: Array) -> int:
+    def test_column(self, column: NDArray[Any], numbers: Array) -> int:
+        """The flag; `numbers` is given the fields of `Verdicts`."""
         columns, layout, values = self.columns, self.columns.layout, column.astype(np.float64)
         if not np.isfinite(values).all():
-            return _INCOMPLETE
+            return INCOMPLETE
         if values.min() == values.max():
-            return _CONSTANT
+            return CONSTANT
         if not 1 / _WIDEST < values.max() / 2 - values.min() / 2 < _WIDEST:
-            return _OUT_OF_RANGE
+            return OUT_OF_RANGE
         samples = [values[columns.groups == i] for i in range(layout.size)]
         data = Groups.from_samples(*samples, labels=layout.labels, x=layout.x)
         options = {**columns.simulation.options(), "method": columns.method, "progress": False}
@@ -117,13 +140,13 @@ class ColumnRoute:
             result, warnings = self.spec.run_quietly(data, columns.order, **options)
         except InputError:
             if data.df and (not data.cov or _lacks_own_variance(data, columns)):
-                return _CONSTANT_WITHIN
+                return CONSTANT_WITHIN
             raise
         numbers[:] = result.statistic, result.pvalue, result.pvalue_error, result.direction
         self._methods.add(result.method)
         self.is_simulated |= result.seed is not None
         self._warnings = {type(each): each for each in warnings} | self._warnings
-        return _OK
+        return OK
 
 
 class KernelRoute(ColumnRoute):
@@ -136,8 +159,7 @@ class KernelRoute(ColumnRoute):
     def verdicts(self, sides: Array, tested: Any) -> Verdicts:
         if len(sides) == 1:
             return Verdicts(sides[0], *self.pvalues(sides[0], tested, False), np.ones(0))
-        largest, lead = np.maximum(*sides), sides[0] - sides[1]
-        directions = np.sign(lead) * (np.abs(lead) > TIE * np.abs(largest))
+        largest, directions = np.maximum(*sides), leading_side(*sides)
         pvalues, errors = self.pvalues(largest, tested, directions < 0)
         if self.spec.two_sided == "doubled":
             pvalues, errors = doubled(pvalues, errors)

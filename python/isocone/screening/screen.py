@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from isocone.checks import Array, one_of
 from isocone.errors import InputError
 from isocone.groups.labels import encode
-from isocone.inference.columns import ColumnRoute, Columns, Flags, Verdicts
+from isocone.inference.columns import Columns, Verdicts
 from isocone.inference.registry import spec_of, specs
 from isocone.keywords import require_known
 from isocone.orders import Either, Layout, Order, OrderLike
@@ -25,12 +25,6 @@ def screened_tests() -> list[str]:
     return [
         name for name, spec in specs().items() if spec.is_named_fully and spec.variance != "known"
     ]
-
-
-def _statistics(matrix: Matrix, route: ColumnRoute) -> tuple[Array, Flags]:
-    """A row of statistics for each side, and the flags."""
-    values, flags = zip(*map(route.statistics, matrix.blocks()), strict=True)
-    return np.concatenate(values).T, np.concatenate(flags)
 
 
 def _either_clause(sides: list[Order], layout: Layout) -> str:
@@ -67,10 +61,11 @@ def screen(
     levels, x
         As for `Groups.from_arrays`.
     equal_var, method
-        Those of the test.
+        Those of the test. With ``method="permutation"``, "ebar", "williams" and the tests of
+        contrasts reassign the rows of all columns alike, as the single test would with this seed.
     **sim
-        ``threads``; and ``n_resamples``, ``rng``, ``progress`` and ``executor`` for a null law that
-        has to be simulated.
+        ``threads``; and ``n_resamples``, ``rng``, ``progress`` and ``executor`` for permutation (by
+        default 9,999 draws) or a null law that has to be simulated.
 
     Returns
     -------
@@ -117,9 +112,10 @@ def screen(
         equal_var=spec.checked_equal_var(equal_var),
     )
     fast = spec.screen if design.equal_var else spec.unequal_screen
-    route = (fast if fast.serves(design) else ColumnRoute)(spec, design)
+    route = fast.serving(design)(spec, design)
 
-    sides, flags = _statistics(matrix, route)
+    statistics, flags = route.scan(matrix.blocks(), columns)
+    sides = statistics.T
     tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)
     found = Verdicts(*np.empty((4, 0))) if flags.all() else route.verdicts(sides[:, tested], tested)
     largest, pvalues, errors, directions = found

@@ -1,6 +1,7 @@
 //! The statistics of every column of a matrix.
 
 use isocone_core::screen::columns::{self, Columns, Values};
+use isocone_core::screen::permuted;
 use isocone_core::screen::strip::{self, Design, Statistic};
 use numpy::{
     IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
@@ -9,7 +10,7 @@ use numpy::{
 use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Vector, slice};
-use crate::host::run;
+use crate::host::{Job, run, run_job};
 use crate::simulate::ConeArgument;
 
 /// A contiguous matrix, in C or Fortran order.
@@ -85,6 +86,25 @@ fn column_statistics<'py>(
 }
 
 #[pyfunction]
+fn permute_columns<'py>(
+    py: Python<'py>,
+    values: Floats,
+    sizes: Floats,
+    statistics: Vec<StatisticArgument>,
+    thresholds: Floats,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let (columns, sizes) = ((slice(&values)?, slice(&thresholds)?), slice(&sizes)?);
+    let statistics = statistics
+        .into_iter()
+        .map(StatisticArgument::build)
+        .collect::<PyResult<Vec<_>>>()?;
+    run_job(py, job, |batch, runtime| {
+        permuted::count_hits(columns, sizes, &statistics, batch, runtime)
+    })
+}
+
+#[pyfunction]
 fn column_pair_counts<'py>(
     py: Python<'py>,
     matrix: AnyMatrix,
@@ -105,5 +125,6 @@ fn column_pair_counts<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(column_statistics, module)?)?;
+    module.add_function(wrap_pyfunction!(permute_columns, module)?)?;
     module.add_function(wrap_pyfunction!(column_pair_counts, module)?)
 }

@@ -30,6 +30,7 @@ from isocone.inference.likelihood.ratio import (
     require_regular,
 )
 from isocone.inference.options import COV, EQUAL_VAR
+from isocone.inference.permuted_columns import PermutedColumns
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -232,7 +233,16 @@ class EBarPower(RatioPower):
         return len(self.plan.means) + 1
 
 
+class PermutedEBars(PermutedColumns):
+    def __init__(self, spec: TestSpec, columns: Columns) -> None:
+        super().__init__(spec, columns)
+        layout, self.scale = columns.layout, 1 / len(columns.groups)
+        self.sides = [Cone([order], layout).for_kernels(layout.masses()) for order in columns.sides]
+
+
 class EBarColumns(MomentRoute):
+    permuted = PermutedEBars
+
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
         law = self.analysis().law

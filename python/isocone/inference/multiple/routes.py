@@ -11,6 +11,7 @@ from isocone.distributions.maxima.families import row_sums
 from isocone.distributions.maxima.maximum import MaximumLaw, power_on_sides, rough_power
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import Columns, MomentRoute
+from isocone.inference.permuted_columns import PermutedColumns
 from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.inference.spec import TestSpec
 
@@ -43,14 +44,26 @@ class MaximumPower(PowerRoute):
         return _law(self.analysis(n))
 
 
+def _rows_by_side(law: MaximumLaw, columns: Columns) -> list[Array]:
+    rows = law.contrasts * math.sqrt(law.df)
+    return [rows, -rows][: len(columns.sides)]
+
+
+class PermutedMaxima(PermutedColumns):
+    def __init__(self, spec: TestSpec, columns: Columns) -> None:
+        super().__init__(spec, columns)
+        self.sides = _rows_by_side(_law(self.analysis()), columns)
+
+
 class MaximumColumns(MomentRoute):
+    permuted = PermutedMaxima
+
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
         self.law = _law(self.analysis())
         self.method = self.law.method
         self.needs_origin = bool(row_sums(self.law.contrasts).any())
-        rows = self.law.contrasts * math.sqrt(self.law.df)
-        self.sides = [rows, -rows][: len(columns.sides)]
+        self.sides = _rows_by_side(self.law, columns)
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
         return interpolate_tail(self.law.sf_with_error, statistics)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Never
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen_copy, probability
-from isocone.distributions.law import Doubled, NullLaw
+from isocone.distributions.law import Doubled, NullLaw, detached
 from isocone.distributions.maxima.families import (
     WilliamsStatistic,
 )
@@ -27,6 +27,7 @@ from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, 
 from isocone.inference.multiple.maximum_result import ConfidenceInterval
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.williams_bounds import simultaneous_bounds
+from isocone.inference.multiple.williams_permuted import require_permutable, step_law
 from isocone.inference.options import (
     MONOTONE,
     Option,
@@ -35,12 +36,14 @@ from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult, sought_change
 from isocone.inference.spec import MEASUREMENTS, TestSpec
-from isocone.keywords import require_known
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike, Shape
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 from isocone.report.content import Intervals, Panel, PValue, Table
 from isocone.report.words import percent
+from isocone.simulation import SimulationOptions
+
+Method = Literal["auto", "recurrence", "permutation"]
 
 MAX_DOSES = 200
 
@@ -191,8 +194,11 @@ class WilliamsAnalysis(Analysis):
         self.laws = lambda: [*map(Doubled, one_sided())]
 
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
-        steps = zip(self.laws(), self.fields["statistics"], strict=True)
+        laws = self.laws()
+        steps = zip(laws, self.fields["statistics"], strict=True)
         pvalues, errors = np.array([law.sf_with_error(t) for law, t in steps]).T
+        if self.method == "permutation":
+            self.laws = [*map(detached, laws)].copy
         closure = Closure(self.doses, pvalues, self.fields["alpha"])
         found = {
             "pvalues": frozen_copy(pvalues),
@@ -210,7 +216,8 @@ def williams_test(
     *,
     alpha: float = 0.05,
     equal_var: bool = True,
-    **unknown: Never,
+    method: Method = "auto",
+    **sim: Unpack[SimulationOptions],
 ) -> WilliamsResult:
     """Williams' (1971) step-down test for the lowest dose that differs from the control.
 
@@ -223,10 +230,13 @@ def williams_test(
         With "either" the top dose fixes the side, and every step doubles that side's p-value.
     alpha : float
         The familywise level of `noec`, `loec` and `critical_values`.
-    **unknown
-        Any other keyword is refused, with the nearest right one.
     equal_var : bool
         Must be true. ``step_down("williams-type", data, equal_var=False)`` allows unequal ones.
+    method : {"auto", "recurrence", "permutation"}
+        "auto" is the recurrence, which is exact for normal data. With "permutation" each step
+        reassigns the observations of the control and of the doses up to its own.
+    **sim
+        ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
 
     Returns
     -------
@@ -248,8 +258,7 @@ def williams_test(
     >>> result.statistics.round(2)
     array([-0.55,  0.18,  1.64,  2.73,  2.73])
     """
-    require_known(unknown, ("order", "alpha"), "the williams test")
-    return WILLIAMS.run(data, order, alpha=alpha, equal_var=equal_var)
+    return WILLIAMS.run(data, order, alpha=alpha, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -273,16 +282,22 @@ def _analyse(question: Question) -> Analysis:
     def make_laws() -> _StepLaws:
         return _StepLaws(order, dispersion, df)
 
-    is_plain = dispersion is estimates.design.dispersion
-    laws = estimates.design.once((_StepLaws, df), [order], make_laws) if is_plain else make_laws()
+    permutes = question.method == "permutation"
+    laws: _StepLaws | _PermutedSteps
+    if permutes:
+        laws, warnings = _PermutedSteps(question, dispersion, sds), ()
+    elif dispersion is estimates.design.dispersion:
+        laws = estimates.design.once((_StepLaws, df), [order], make_laws)
+    else:
+        laws = make_laws()
     return WilliamsAnalysis(
         statistic=statistics[-1],
         law=laws.top,
         laws=lambda: laws.all,
         doses=estimates.data.labels[1:],
-        method="recurrence",
+        method="permutation" if permutes else "recurrence",
         title="Shirley-Williams test" if is_ranked else None,
-        notes=(estimates.caveat,) if estimates.caveat else (),
+        notes=(estimates.caveat,) if estimates.caveat and not permutes else (),
         warnings=warnings,
         result_type=WilliamsResult,
         fields={
@@ -303,6 +318,23 @@ class _StepLaws:
 
     @cached_property
     def all(self) -> list[MaximumLaw]:
+        return [*map(self._of_first, range(2, self._dispersion.size)), self.top]
+
+
+class _PermutedSteps:
+    def __init__(self, question: Question, dispersion: Dispersion, sds: Array) -> None:
+        require_permutable(question.estimates)
+        self._question, self._dispersion = question, dispersion
+        self._sds = np.broadcast_to(sds, dispersion.size - 1)
+        self.top = self._of_first(dispersion.size)
+
+    def _of_first(self, count: int) -> NullLaw:
+        question, sd = self._question, float(self._sds[count - 2])
+        family = WilliamsStatistic(question.order, self._dispersion.first(count))
+        return step_law(question.estimates, family, sd, question.simulation())
+
+    @property
+    def all(self) -> list[NullLaw]:
         return [*map(self._of_first, range(2, self._dispersion.size)), self.top]
 
 
@@ -365,11 +397,10 @@ WILLIAMS = register(
             "ranks in strata": _IN_STEPS,
         },
         orders=MONOTONE,
-        methods=("auto", "recurrence"),
+        methods=get_args(Method),
         options=(
             Option(name="alpha", default=0.05, check=probability, typed="number", help="the level"),
         ),
-        simulates=False,
         by_ranks="shirley",
         power=MaximumPower,
         screen=MaximumColumns,

@@ -1,4 +1,5 @@
 //! The pass over a matrix that screens its columns for trends.
 
 pub mod columns;
+pub mod permuted;
 pub mod strip;

@@ -53,7 +53,7 @@ struct Strip {
 
 /// Unlike `f64::max`, this is one instruction.
 #[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
+pub(super) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 

@@ -45,6 +45,11 @@ impl<'a> Shuffler<'a> {
         Self { strata, ..self }
     }
 
+    /// The observations of the last reassignment, group by group if there are no strata.
+    pub fn order(&self) -> &[u32] {
+        &self.order
+    }
+
     pub fn into_buffer(self) -> Vec<u32> {
         self.order
     }
