@@ -342,6 +342,13 @@ def column_statistics(
     statistics: Sequence[Any],
     threads: int,
 ) -> tuple[Array, NDArray[np.uint8]]: ...
+def permute_columns(
+    values: Array,
+    sizes: Array,
+    statistics: Sequence[Any],
+    thresholds: Array,
+    job: tuple[int, ...],
+) -> Array: ...
 def column_pair_counts(
     matrix: NDArray[Any],
     groups: NDArray[np.uint32],

@@ -56,6 +56,22 @@ def test_the_cluster_gives_the_same_bits(client, job):
     assert JOBS[job](executor=client.get_executor(), **options) == JOBS[job](**options)
 
 
+@pytest.mark.parametrize(
+    ("test", "order"),
+    [("ebar", "either"), ("ebar", ic.Tree()), ("max-t", "either"), ("williams", "increasing")],
+)
+def test_a_screen_by_permutation_has_the_same_bits(client, test, order):
+    Y, group = np.random.default_rng(0).lognormal(size=(12, 70)), np.arange(12) % 4
+    Y[0, 0], Y[:, 1], Y[:, 2] = np.nan, 1, group
+    options = {"test": test, "order": order, "method": "permutation", "n_resamples": 3000}
+    reports = []
+    remote = {"executor": client.get_executor(), "progress": lambda *each: reports.append(each)}
+    there, here = ic.screen(Y, group, **options, **remote), ic.screen(Y, group, **options)
+    assert there.pvalue.tobytes() == here.pvalue.tobytes()
+    assert len(reports) > 1
+    assert reports[-1] == (3000, 3000)
+
+
 def test_a_client_serves_as_its_own_executor(client):
     assert permuted(sample(), executor=client) == permuted(sample())
 

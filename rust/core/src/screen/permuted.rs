@@ -52,13 +52,20 @@ impl<'a> Form<'a> {
                 is_needed.then_some((end, before - after))
             };
             let terms: Vec<_> = (1..k).filter_map(term).collect();
-            if terms.is_empty() { vec![(0, 0.0)] } else { terms }
+            if terms.is_empty() {
+                vec![(0, 0.0)]
+            } else {
+                terms
+            }
         };
         match statistic {
             Statistic::Maximum(rows) => Self::Maximum(rows.chunks_exact(k).map(terms).collect()),
             Statistic::ShortChain(sign) => {
                 let runs = (0..k).flat_map(|start| (start..k).rev().map(move |end| start..=end));
-                Self::Chain(runs.map(|run| sign / sizes[run].iter().sum::<f64>()).collect())
+                Self::Chain(
+                    runs.map(|run| sign / sizes[run].iter().sum::<f64>())
+                        .collect(),
+                )
             }
             Statistic::Cone(cone) => Self::Cone(cone),
         }
@@ -263,7 +270,10 @@ pub fn count_hits(
         sizes,
         counts: sizes.iter().map(|&size| size as usize).collect(),
         reciprocals: sizes.iter().map(|size| 1.0 / size).collect(),
-        forms: statistics.iter().map(|each| Form::new(each, sizes)).collect(),
+        forms: statistics
+            .iter()
+            .map(|each| Form::new(each, sizes))
+            .collect(),
         rounding: ROUNDING.0 + ROUNDING.1 * rows as f64,
         runtime,
     };
@@ -281,7 +291,9 @@ pub fn count_hits(
         false => (runtime, &serial),
     };
     let count = |orders: &[u32], counts: &mut [f64]| {
-        let work = strips.iter().zip(counts.chunks_mut(WIDTH * statistics.len()));
+        let work = strips
+            .iter()
+            .zip(counts.chunks_mut(WIDTH * statistics.len()));
         of_strips.for_each(work, |(strip, counts)| {
             runtime.check()?;
             screen.count(strip, orders, counts)
