@@ -71,6 +71,7 @@ def _trends() -> Iterator[Row]:
         lambda: ic.jonckheere_test(ic.Groups.from_arrays(y, group)).pvalue,
         "scipy.stats.kendalltau",
         lambda: stats.kendalltau(group, y, alternative="greater").pvalue,
+        speedup=2,
     )
     rare = ic.Groups.from_arrays(rng.random(300_000) < 1e-4, group[:300_000])
     yield Row("Jonckheere, 300,000 of 0 or 1", partial(ic.jonckheere_test, rare), agreement=None)

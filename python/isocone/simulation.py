@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 MAX_RESAMPLES = 10**15
 _BATCH_SECONDS = 0.2
 _MAX_BATCH_SUMS = 1 << 19
+_WIDE_ROW = 256
 _REMOTE_TASKS = 256
 _TASKS_IN_FLIGHT = 1024
 _SUMS_IN_FLIGHT = 1 << 24
@@ -62,6 +63,15 @@ def _run_packed(packed: bytes, job: Job, call: bytes) -> Array:
     """
     kernel, arguments = pickle.loads(packed)
     return kernel(*arguments, job)
+
+
+def _added_in_order(total: Array, rows: Array) -> Array:
+    """The rounding is then the same, however the chunks were cut into batches."""
+    if len(total) < _WIDE_ROW:
+        return np.cumsum(np.vstack([total, rows]), axis=0)[-1]
+    for row in rows:
+        total += row
+    return total
 
 
 @contextmanager
@@ -142,8 +152,7 @@ class Simulation:
         with reporter(self.progress, self.draws) as report:
             for flat in batches(kernel, arguments, chunk, most):
                 rows = flat.reshape(-1, width)
-                # A running sum adds strictly in order, however the chunks were cut into batches.
-                total = np.cumsum(np.vstack([total, rows]), axis=0)[-1]
+                total = _added_in_order(total, rows)
                 done = min(self.draws, done + len(rows) * chunk)
                 report(done, self.draws)
         return total

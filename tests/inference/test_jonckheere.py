@@ -3,6 +3,7 @@ import json
 import math
 import pickle
 from collections import Counter
+from dataclasses import astuple
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +11,9 @@ import pytest
 from scipy import stats
 
 import isocone as ic
+from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.margins.pair_count import RankMargins, TwoValueLaw
+from isocone.estimates.ranking import ranking_of
 from isocone.simulation import Simulation
 
 
@@ -203,3 +206,33 @@ def test_permutation_that_deals_long_runs_has_the_exact_law(ties):
     points = margins.mean + np.sqrt(margins.variance) * np.linspace(-2, 2, 9)
     found, errors = margins.permutation(Simulation.from_options({}, 50_000)).sf_with_error(points)
     assert (np.abs(found - margins.exact(1e10).sf_with_error(points)[0]) < 4 * errors).all()
+
+
+@pytest.mark.parametrize("decimals", [0, 2, 12])
+@pytest.mark.parametrize("size", [60, 4000])
+def test_one_ranking_gives_the_count_the_ties_and_the_mean_ranks(size, decimals):
+    rng = np.random.default_rng(size)
+    group = np.sort(rng.integers(0, 4, size))
+    y, sizes = rng.normal(0.02 * group).round(decimals), np.bincount(group)
+    y[:2], ranks = (0.0, -0.0), stats.rankdata(np.append([0, 0], y[2:]))
+    found = ranking_of(y, sizes)
+    samples = itertools.combinations(np.split(y, np.cumsum(sizes)[:-1]), 2)
+    assert found.rising_pairs == sum(stats.mannwhitneyu(b, a).statistic for a, b in samples)
+    assert found.ties.tolist() == np.unique(y, return_counts=True)[1].tolist()
+    assert found.mean_ranks == pytest.approx(np.bincount(group, ranks) / sizes, rel=1e-14)
+    assert found.variance == pytest.approx(ranks.var(ddof=1), rel=1e-13)
+
+    data = ic.Groups.from_arrays(y, group)
+    for order, side in [("increasing", "greater"), ("decreasing", "less")]:
+        expected = stats.kendalltau(group, y, alternative=side, method="asymptotic").pvalue
+        result = ic.jonckheere_test(data, order, method="asymptotic")
+        assert result.pvalue == pytest.approx(expected, rel=1e-10)
+
+
+def test_the_normal_law_has_the_shape_of_the_mid_ranks():
+    sizes, ties = np.array([9.0, 2, 4]), np.array([1.0, 7, 1, 1, 3, 2])
+    law = RankMargins(sizes.astype(np.uint64), ties.astype(np.uint64)).asymptotic()
+    rows, columns = (Margin(np.cumsum(each) - each / 2, each) for each in (sizes, ties))
+    step = min(rows.gap(), columns.gap()) / law.sd
+    expected = NearNormal.of_products(law.mean, law.sd, step, rows, columns)
+    assert astuple(law) == pytest.approx(astuple(expected), rel=1e-12)

@@ -14,6 +14,7 @@ from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.design import design_of
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.pooled import pooled_cov
+from isocone.estimates.ranking import Ranking, ranking_of
 from isocone.groups import Groups, moments
 from isocone.groups.adjustment import Crossing
 from isocone.lazy import cached_property
@@ -49,6 +50,11 @@ class Sample:
 
     values: Array
     sizes: NDArray[np.int64]
+
+    @cached_property
+    def rankings(self) -> list[Ranking]:
+        """One for each response."""
+        return [ranking_of(each, self.sizes) for each in self.values.T]
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,6 +133,8 @@ def _thinned(values: Any) -> tuple[Codes, Any] | None:
         return None
     if isinstance(values, list | tuple):
         return _thinned(np.fromiter(values, dtype=object, count=len(values)))
+    if library == "pandas" and not hasattr(values, "iloc") and getattr(values, "ndim", 0) == 1:
+        values, kind = sys.modules["pandas"].Series(values, copy=False), "Series"
     if (library, kind) == ("pandas", "Series") and (found := _same_in_pandas(values)):
         return found[0], values.iloc[found[1]]
     if (library, kind) == ("polars", "Series") and (found := _same_in_polars(values)):

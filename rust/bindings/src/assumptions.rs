@@ -2,11 +2,9 @@
 //! it would cost more than they do.
 
 use isocone_core::assumptions::{self, Noise};
-use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, Vector, sized, slice};
-use crate::host::run;
+use crate::arrays::{Floats, sized, slice};
 
 fn noise(variance: Option<f64>) -> Noise {
     variance.map_or(Noise::Binomial, Noise::Normal)
@@ -60,17 +58,9 @@ fn binomial_misfit(rates: Floats, trials: Floats, fitted: Floats) -> PyResult<f6
     Ok(Noise::Binomial.misfit(cells.map(|((y, w), f)| (*y, *w, *f))))
 }
 
-#[pyfunction]
-fn mean_ranks<'py>(py: Python<'py>, values: Floats, sizes: Floats) -> PyResult<(Vector<'py>, f64)> {
-    let (values, sizes) = (slice(&values)?, slice(&sizes)?);
-    let (means, variance) = run(py, 1, |_| Ok(assumptions::mean_ranks(values, sizes)))?;
-    Ok((means.into_pyarray(py), variance))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(bartlett, module)?)?;
     module.add_function(wrap_pyfunction!(error_inflation, module)?)?;
     module.add_function(wrap_pyfunction!(chain_evidence, module)?)?;
-    module.add_function(wrap_pyfunction!(binomial_misfit, module)?)?;
-    module.add_function(wrap_pyfunction!(mean_ranks, module)?)
+    module.add_function(wrap_pyfunction!(binomial_misfit, module)?)
 }

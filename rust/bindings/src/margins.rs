@@ -1,25 +1,34 @@
 //! Trend tests that condition on the margins.
 
-use isocone_core::margins::{self, ControlPairs, PairCounter, ScoreSum};
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use isocone_core::margins::{self, ControlPairs, ScoreSum};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, Vector, slice};
+use crate::arrays::{Floats, Vector, sized, slice};
 use crate::host::{Job, run, run_job};
 
 type Counts<'py> = PyReadonlyArray1<'py, u64>;
 
 #[pyfunction]
-fn jonckheere_doubled_count(
-    py: Python<'_>,
-    groups: PyReadonlyArray1<u32>,
-    n_groups: usize,
-    ties: Counts,
-) -> PyResult<u64> {
-    let (groups, ties) = (slice(&groups)?, slice(&ties)?);
-    run(py, 1, |_| {
-        Ok(PairCounter::new(n_groups).doubled_count(groups, ties))
-    })
+fn rank_groups<'py>(
+    py: Python<'py>,
+    values: Floats,
+    sizes: Vec<u64>,
+) -> PyResult<(f64, Bound<'py, PyArray1<u64>>, Vector<'py>, f64)> {
+    let values = sized(&values, "values", sizes.iter().sum::<u64>() as usize)?;
+    let found = run(py, 1, |_| Ok(margins::rank(values, &sizes)))?;
+    let (ties, means) = (found.ties.into_pyarray(py), found.means.into_pyarray(py));
+    Ok((
+        found.doubled_count as f64 / 2.0,
+        ties,
+        means,
+        found.variance,
+    ))
+}
+
+#[pyfunction]
+fn rank_moments(counts: Counts) -> PyResult<[f64; 5]> {
+    Ok(margins::rank_moments(slice(&counts)?))
 }
 
 #[pyfunction]
@@ -128,7 +137,8 @@ fn score_sum_quantile(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(jonckheere_doubled_count, module)?)?;
+    module.add_function(wrap_pyfunction!(rank_groups, module)?)?;
+    module.add_function(wrap_pyfunction!(rank_moments, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_untied_law, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_tied_law, module)?)?;
     module.add_function(wrap_pyfunction!(permute_jonckheere, module)?)?;

@@ -117,28 +117,3 @@ pub fn contrary_step(means: &[f64], weights: &[f64], sign: f64, noise: Noise) ->
     }
     if against > along { against.sqrt() } else { 0.0 }
 }
-
-/// Each group's mean mid-rank, and the variance of one rank. `values` are sorted by group.
-pub fn mean_ranks(values: &[f64], sizes: &[f64]) -> (Vec<f64>, f64) {
-    let groups = sizes
-        .iter()
-        .enumerate()
-        .flat_map(|(group, size)| std::iter::repeat_n(group, *size as usize));
-    let mut sorted: Vec<(f64, usize)> = values.iter().copied().zip(groups).collect();
-    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let total = sorted.len() as f64;
-    let (mut means, mut below, mut squares) = (vec![0.0; sizes.len()], 0.0, 0.0);
-    for run in sorted.chunk_by(|a, b| a.0 == b.0) {
-        let length = run.len() as f64;
-        let rank = below + (length + 1.0) / 2.0;
-        for (_, group) in run {
-            means[*group] += rank;
-        }
-        squares += length * (rank - (total + 1.0) / 2.0).powi(2);
-        below += length;
-    }
-    for (mean, size) in means.iter_mut().zip(sizes) {
-        *mean /= size;
-    }
-    (means, squares / (total - 1.0))
-}

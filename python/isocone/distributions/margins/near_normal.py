@@ -15,6 +15,8 @@ _TRUSTED_ERRORS = {1.645: 0.02, 3.09: 0.1}
 # Allows for the terms of the expansion that are left out.
 _SAFETY = 1.5
 
+Shape = tuple[float, float]
+
 
 @dataclass(frozen=True)
 class Margin:
@@ -23,15 +25,10 @@ class Margin:
     scores: Array
     counts: Array
 
-    @classmethod
-    def of_ranks(cls, counts: Any) -> "Margin":
-        counts = np.asarray(counts, dtype=float)
-        return cls(np.cumsum(counts) - counts / 2, counts)
-
     def deviations(self) -> Array:
         return self.scores - self.counts @ self.scores / self.counts.sum()
 
-    def shape(self) -> tuple[float, float]:
+    def shape(self) -> Shape:
         """The sums of the third and fourth powers of the deviations, scaled to unit length."""
         deviations = self.deviations()
         unit = deviations / math.sqrt(self.counts @ deviations**2)
@@ -58,8 +55,16 @@ class NearNormal(NullLaw):
         cls, mean: float, sd: float, step: float, rows: Margin, columns: Margin
     ) -> "NearNormal":
         """With the shape of the sum of row score times column score under random pairing."""
-        (a3, a4), (b3, b4) = rows.shape(), columns.shape()
-        n = float(rows.counts.sum())
+        return cls.of_shapes(
+            mean, sd, step, float(rows.counts.sum()), rows.shape(), columns.shape()
+        )
+
+    @classmethod
+    def of_shapes(
+        cls, mean: float, sd: float, step: float, n: float, rows: Shape, columns: Shape
+    ) -> "NearNormal":
+        """The same, from the `Margin.shape` of two margins of `n` observations."""
+        (a3, a4), (b3, b4) = rows, columns
         if n < 4:
             return cls(mean, sd, step, 1.0, 2.0)
         third = n * a3 * b3 / ((n - 1) * (n - 2))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
-from isocone.distributions.margins.near_normal import Margin, NearNormal
+from isocone.distributions.margins.near_normal import NearNormal, Shape
 from isocone.distributions.margins.score_sum import MAX_KERNEL_WORK
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.lazy import cached_property
@@ -93,17 +93,23 @@ def _untied_law(sizes: tuple[int, ...]) -> LatticeLaw:
 _cached_untied_law = lru_cache(maxsize=16)(_untied_law)
 
 
+class _Moments(NamedTuple):
+    """Of a margin. `pairs` and `triples` count observations that all lie in different classes;
+    `shape` and `gap` are those of a `Margin` whose scores are the mid-ranks."""
+
+    pairs: float
+    triples: float
+    shape: Shape
+    gap: float
+
+
+def _moments(counts: Counts) -> _Moments:
+    pairs, triples, third, fourth, gap = _core.rank_moments(np.ascontiguousarray(counts, np.uint64))
+    return _Moments(pairs, triples, (third, fourth), gap)
+
+
 def _pairs(counts: Counts) -> float:
-    """The pairs of observations that lie in different classes."""
-    sizes = counts.astype(float)
-    return float(sizes[1:] @ np.cumsum(sizes)[:-1])
-
-
-def _triples(counts: Counts) -> float:
-    """The triples of observations that lie in three different classes."""
-    sizes = counts.astype(float)
-    through = np.cumsum(sizes)
-    return float(sizes @ ((through - sizes) * (through[-1] - through)))
+    return _moments(counts).pairs
 
 
 def _untied_work(sizes: Array) -> float:
@@ -117,7 +123,7 @@ def _untied_work(sizes: Array) -> float:
 
 def _tied_work(groups: Counts, runs: Counts) -> float:
     """An estimate for the recursion that deals the `runs` among the `groups`."""
-    if np.log1p(groups).sum() > math.log(_MAX_STATES):
+    if len(groups) > math.log2(_MAX_STATES) or np.log1p(groups).sum() > math.log(_MAX_STATES):
         return math.inf
     total = int(groups.sum())
     if total**2 > 1e3 * MAX_EXACT_CELLS:
@@ -162,14 +168,17 @@ class RankMargins:
         return _pairs(self.sizes) / 2
 
     @cached_property
+    def _both(self) -> tuple[_Moments, _Moments]:
+        return _moments(self.sizes), _moments(self.ties)
+
+    @cached_property
     def variance(self) -> float:
         """Kendall's variance with ties in both rankings, arranged so that nothing cancels."""
         n = float(self.sizes.sum())
-        pairs = _pairs(self.sizes), _pairs(self.ties)
+        pairs = [each.pairs for each in self._both]
         if n < 3:
             return pairs[0] * pairs[1] / 4
-        triples = _triples(self.sizes), _triples(self.ties)
-        linked = [(n - 2) * pair - triple for pair, triple in zip(pairs, triples, strict=True)]
+        linked = [(n - 2) * each.pairs - each.triples for each in self._both]
         return (2 * pairs[0] * pairs[1] + linked[0] * linked[1] / (n - 2)) / (4 * n * (n - 1))
 
     @cached_property
@@ -199,10 +208,9 @@ class RankMargins:
         return LatticeLaw.from_masses((low - _pairs(groups)) / 2 + self.mean, 0.5, masses)
 
     def asymptotic(self) -> NearNormal:
-        rows, columns = Margin.of_ranks(self.sizes), Margin.of_ranks(self.ties)
-        sd = math.sqrt(self.variance)
-        step = min(rows.gap(), columns.gap()) / sd
-        return NearNormal.of_products(self.mean, sd, step, rows, columns)
+        (rows, columns), sd, n = self._both, math.sqrt(self.variance), float(self.sizes.sum())
+        step = min(rows.gap, columns.gap) / sd
+        return NearNormal.of_shapes(self.mean, sd, step, n, rows.shape, columns.shape)
 
     def permutation(self, simulation: Simulation) -> SimulatedLaw:
         return SimulatedLaw(

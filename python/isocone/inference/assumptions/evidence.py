@@ -51,7 +51,7 @@ def line_of(case: Case, response: int) -> Line | None:
     if estimates.variance_follows_mean or estimates.events:
         return _of_counts(case)
     if (is_free or estimates.depends_on_all_groups) and estimates.sample is not None:
-        ranks, variance = _core.mean_ranks(estimates.sample.values[:, response], sizes)
+        _, _, ranks, variance = estimates.sample.rankings[response]
         return Line(ranks, sizes, variance, math.inf) if variance > 0 else None
     means, origin = estimates.centred[:, response], estimates.origin[response]
     if options.get("cov") is not None:

@@ -12,6 +12,7 @@ from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.law import doubled
 from isocone.distributions.margins.conditional import choose_law
 from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.estimates.ranking import ranking_of
 from isocone.estimates.shifts import median_difference, ordered_difference
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
@@ -25,7 +26,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.sides import sign_of_lead
 from isocone.inference.spec import TestSpec
-from isocone.inference.trends.jonckheere import count_pairs, sorted_runs
+from isocone.inference.trends.jonckheere import count_pairs
 from isocone.lazy import cached_property
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel, PValue, Table
@@ -173,14 +174,14 @@ def _law(question: Question, sizes: Any, ties: Any) -> SimulatedLaw:
 def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, Any]:
     """Of the rank sum given these two groups' values alone. Two sides are equally far out."""
     sizes = np.array([len(control), len(dose)])
-    both = np.concatenate([control, dose])
-    wins, margins = count_pairs(both, sizes)
+    ranking = ranking_of(np.concatenate([control, dose]), sizes)
+    wins, margins = count_pairs(ranking, sizes)
     if question.sides == 1:
         return choose_law(margins, "auto", question.simulation()).sf_with_error(wins)
     far = max(wins, sizes.prod() - wins)
     laws = (
         choose_law(each, "auto", question.simulation())
-        for each in (margins, count_pairs(-both, sizes)[1])
+        for each in (margins, count_pairs(ranking, sizes, -1)[1])
     )
     tail, error = np.sum([law.sf_with_error(far) for law in laws], axis=0)
     return min(tail, 1.0), error
@@ -212,11 +213,20 @@ class _SteelAnalysis(Analysis):
         return pvalues[least], errors[least], self.fields
 
 
+def _sorted_runs(values: Array, sizes: Any) -> tuple[Any, Any]:
+    """The group of each of `values` from the least up, and the lengths of the runs of ties."""
+    rising = np.argsort(values)
+    groups = np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)[rising]
+    ordered = values[rising]
+    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    return groups, np.diff(starts, prepend=0, append=len(values)).astype(np.uint64)
+
+
 def _analyse(question: Question) -> Analysis:
     sign = 1 if question.sides == 2 or control_tree(question).increasing else -1
     samples = [sign * each for each in _samples(question)]
     sizes = np.array([len(each) for each in samples], dtype=np.uint64)
-    groups, ties = sorted_runs(np.concatenate(samples), sizes.astype(np.int64))
+    groups, ties = _sorted_runs(np.concatenate(samples), sizes.astype(np.int64))
     wins, statistics = _core.against_control(sizes, groups, ties)
     law = _law(question, sizes, ties)
     heights = np.abs(statistics) if question.sides == 2 else statistics

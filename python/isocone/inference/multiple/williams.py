@@ -113,7 +113,9 @@ class WilliamsResult(TestResult):
         -----
         The true means of the doses are taken to be monotone. The simultaneous bounds compare every
         pooled run of doses with the control. A dose's lower bound is the greatest of those of the
-        runs at or below it. The bounds are widened, if need be, to hold the estimate.
+        runs at or below it. The bounds are widened, if need be, to hold the estimate. They
+        assume normal data. After permutation each step's own bound agrees with its p-value, but
+        its coverage is approximate.
 
         References
         ----------

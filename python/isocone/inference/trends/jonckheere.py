@@ -6,12 +6,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from isocone import _core
-from isocone.checks import Array
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.pair_count import RankMargins
 from isocone.distributions.margins.strata import StratifiedRankMargins
 from isocone.estimates.base import COUNT_FEATURES, Strata
+from isocone.estimates.ranking import Ranking, ranking_of
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE
@@ -52,20 +51,12 @@ class JonckheereResult(TestResult):
         return [("Null mean", self.mean), ("Null variance", self.variance), ("z", self.z)]
 
 
-def sorted_runs(values: Array, sizes: Any) -> tuple[Any, Any]:
-    """The group of each of `values` from the least up, and the lengths of the runs of ties."""
-    rising = np.argsort(values)
-    groups = np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)[rising]
-    ordered = values[rising]
-    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-    return groups, np.diff(starts, prepend=0, append=len(values)).astype(np.uint64)
-
-
-def count_pairs(values: Array, sizes: Any) -> tuple[float, RankMargins]:
-    """The count for a rising trend, and the margins, of `values` that are sorted by group."""
-    groups, ties = sorted_runs(values, sizes)
-    doubled = _core.jonckheere_doubled_count(groups, len(sizes), ties)
-    return doubled / 2, RankMargins(sizes.astype(np.uint64), ties)
+def count_pairs(ranking: Ranking, sizes: Any, direction: int = 1) -> tuple[float, RankMargins]:
+    """The count for a trend in this direction, and its margins."""
+    if direction > 0:
+        return ranking.rising_pairs, RankMargins(sizes.astype(np.uint64), ranking.ties)
+    margins = RankMargins(sizes.astype(np.uint64), ranking.ties[::-1].copy())
+    return 2 * margins.mean - ranking.rising_pairs, margins
 
 
 def jonckheere_test(
@@ -115,7 +106,8 @@ def _count_in_strata(strata: Strata, direction: int) -> tuple[float, StratifiedR
     cells = crossing.cells.astype(np.int64)
     values = direction * strata.values[np.argsort(crossing.cell), 0]
     parts = zip(np.split(values, np.cumsum(cells.sum(axis=1))[:-1]), cells, strict=True)
-    found = [count_pairs(each, n[n > 0]) for each, n in parts if np.count_nonzero(n) > 1]
+    compared = [(each, n[n > 0]) for each, n in parts if np.count_nonzero(n) > 1]
+    found = [count_pairs(ranking_of(each, n), n) for each, n in compared]
     counts, margins = zip(*found, strict=True)
     return sum(counts), StratifiedRankMargins(margins)
 
@@ -124,7 +116,7 @@ def _analyse(question: Question) -> Analysis:
     direction = question.order.direction
     margins: RankMargins | StratifiedRankMargins
     if (sample := question.estimates.sample) is not None:
-        statistic, margins = count_pairs(direction * sample.values[:, 0], sample.sizes)
+        statistic, margins = count_pairs(sample.rankings[0], sample.sizes, direction)
     else:
         statistic, margins = _count_in_strata(question.estimates.require_strata(), direction)
     return analyse_margins(
