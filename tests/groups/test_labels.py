@@ -21,6 +21,9 @@ HOLDERS = [
     lambda cells: pd.Series(cells).convert_dtypes(),
     lambda cells: pd.Series(cells).convert_dtypes(dtype_backend="pyarrow"),
     lambda cells: pd.Series(cells, dtype="category"),
+    pd.array,
+    pd.Index,
+    pd.Categorical,
     pl.Series,
     pa.array,
     lambda cells: pa.array([cells[0], *cells])[1:],
@@ -44,6 +47,8 @@ def test_a_long_ordered_categorical_keeps_its_order():
     cells, order = ["b", "c", "a"] * 1000, ["c", "a", "b"]
     for held in (
         pd.Series(pd.Categorical(cells, order, ordered=True)),
+        pd.Categorical(cells, order, ordered=True),
+        pd.CategoricalIndex(cells, order, ordered=True),
         pl.Series(cells, dtype=pl.Enum(order)),
         pa.DictionaryArray.from_arrays([2, 0, 1] * 1000, order, ordered=True),
     ):

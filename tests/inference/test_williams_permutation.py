@@ -3,6 +3,7 @@
 import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,9 +18,15 @@ GROUP = np.array([0, 0, 0, 1, 1, 2, 2, 3, 3])
 DATA = ic.Groups.from_arrays(Y, GROUP)
 
 
+@cache
+def ranks(count):
+    return stats.rankdata(Y[:count])
+
+
 def step_statistic(group, dose, is_ranked):
     if is_ranked:
-        y, group = stats.rankdata(Y[group <= dose]), group[group <= dose]
+        group = group[group <= dose]
+        y = ranks(len(group))
         sd = y.std(ddof=1)
     else:
         y, means = Y, np.bincount(group, Y) / np.bincount(group)
