@@ -54,7 +54,7 @@ def test_each_column_has_the_pvalue_of_the_single_test(test, order):
         ("ebar", ic.Tree(), [4, 3, 3, 2]),
         ("ebar", ic.Either(ic.Tree()), [4, 3, 3, 2]),
         ("max-t", ic.Tree(), [4, 3, 3, 2]),
-        ("ebar", "either", [2] * 35),
+        *(("ebar", "either", [2 + i % 3 for i in range(k)]) for k in (2, 3, 4, 6, 7, 8, 9, 35)),
         ("max-t", "either", [6, 7]),
         ("williams", "increasing", [150, 200, 100]),
     ],

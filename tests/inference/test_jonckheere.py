@@ -209,15 +209,16 @@ def test_permutation_that_deals_long_runs_has_the_exact_law(ties):
 
 
 @pytest.mark.parametrize("decimals", [0, 2, 12])
-@pytest.mark.parametrize("size", [60, 4000])
-def test_one_ranking_gives_the_count_the_ties_and_the_mean_ranks(size, decimals):
+@pytest.mark.parametrize("size", [60, 1000, 70_000])
+@pytest.mark.parametrize("k", [3, 9])
+def test_one_ranking_gives_the_count_the_ties_and_the_mean_ranks(k, size, decimals):
     rng = np.random.default_rng(size)
-    group = np.sort(rng.integers(0, 4, size))
-    y, sizes = rng.normal(0.02 * group).round(decimals), np.bincount(group)
+    group = np.sort(np.append(range(k), rng.integers(0, k, size)))
+    y, sizes = rng.normal(0.005 * group).round(decimals), np.bincount(group)
     y[:2], ranks = (0.0, -0.0), stats.rankdata(np.append([0, 0], y[2:]))
     found = ranking_of(y, sizes)
-    samples = itertools.combinations(np.split(y, np.cumsum(sizes)[:-1]), 2)
-    assert found.rising_pairs == sum(stats.mannwhitneyu(b, a).statistic for a, b in samples)
+    wins = (stats.mannwhitneyu(y[group == g], y[group < g]).statistic for g in range(1, k))
+    assert found.rising_pairs == sum(wins)
     assert found.ties.tolist() == np.unique(y, return_counts=True)[1].tolist()
     assert found.mean_ranks == pytest.approx(np.bincount(group, ranks) / sizes, rel=1e-14)
     assert found.variance == pytest.approx(ranks.var(ddof=1), rel=1e-13)

@@ -1,6 +1,8 @@
 //! The Jonckheere-Terpstra count: pairs from different groups in which the later group has the
 //! larger value. A tie counts a half, so the count is kept doubled.
 
+use std::array::from_fn;
+
 use rand::RngExt;
 
 use crate::simulate::{Batch, Stream, draw_table, fresh_stream, normal, tally};
@@ -8,6 +10,8 @@ use crate::{Result, Runtime};
 
 /// A hypergeometric draw costs about as much as shuffling this many observations.
 const LONG_RUN_PER_GROUP: u64 = 16;
+const FEW_GROUPS: usize = 8;
+const MANY_OBSERVATIONS: usize = 128;
 
 /// A complete binary tree of counts over the groups; its fixed depth keeps the loops predictable.
 pub struct PairCounter {
@@ -59,7 +63,10 @@ impl PairCounter {
     }
 
     /// What these runs, of higher values than any so far, add to the doubled count.
-    fn add_runs(&mut self, mut groups: &[u32], ties: &[u64]) -> u64 {
+    pub(super) fn add_runs(&mut self, mut groups: &[u32], ties: &[u64]) -> u64 {
+        if self.tree.len() <= 2 * FEW_GROUPS && groups.len() >= MANY_OBSERVATIONS {
+            return self.add_runs_in_registers(groups, ties);
+        }
         let mut count = 0;
         for &length in ties {
             let (run, rest) = groups.split_at(length as usize);
@@ -80,6 +87,35 @@ impl PairCounter {
                 .sum::<u64>();
         }
         count
+    }
+
+    /// The same for few groups. In the tree, each observation waits for the stores of the last.
+    fn add_runs_in_registers(&mut self, mut groups: &[u32], ties: &[u64]) -> u64 {
+        type Row = [u64; FEW_GROUPS];
+        let table = |entry: fn(usize, usize) -> u64| -> [Row; FEW_GROUPS] {
+            from_fn(|group| from_fn(|other| entry(group, other)))
+        };
+        let own = table(|group, other| u64::from(other == group));
+        let earlier = table(|group, other| if other < group { u64::MAX } else { 0 });
+        let leaves = &self.tree[self.tree.len() / 2..];
+        let first: Row = from_fn(|group| leaves.get(group).copied().unwrap_or(0));
+        let (mut seen, mut counts) = (first, [0; FEW_GROUPS]);
+        for &length in ties {
+            let (run, rest) = groups.split_at(length as usize);
+            let before = seen;
+            for &group in run {
+                seen = from_fn(|j| seen[j] + own[group as usize][j]);
+            }
+            for &group in run {
+                counts =
+                    from_fn(|j| counts[j] + ((before[j] + seen[j]) & earlier[group as usize][j]));
+            }
+            groups = rest;
+        }
+        for group in 0..leaves.len() {
+            self.insert(group as u32, seen[group] - first[group]);
+        }
+        counts.iter().sum()
     }
 }
 

@@ -2,6 +2,10 @@
 
 use super::PairCounter;
 
+const SLAB: usize = 1 << 15;
+/// Each cut searches every group, so with many groups the slabs must be larger.
+const LEAST_STEP: usize = 64;
+
 pub struct Ranking {
     /// The Jonckheere-Terpstra count for a rising trend, doubled.
     pub doubled_count: u64,
@@ -19,36 +23,66 @@ fn key(value: f64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 
-/// `values` come group by group. Groups that are already in order are only merged.
-pub fn rank(values: &[f64], sizes: &[u64]) -> Ranking {
-    let (mut sorted, mut rest) = (Vec::with_capacity(values.len()), values);
-    for (group, &size) in (0u32..).zip(sizes) {
-        let (members, others) = rest.split_at(size as usize);
-        sorted.extend(members.iter().map(|&value| (key(value), group)));
-        rest = others;
-    }
-    sorted.sort_by_key(|pair| pair.0);
-    let groups: Vec<u32> = sorted.iter().map(|pair| pair.1).collect();
-    let mut ties = Vec::with_capacity(sorted.len());
-    let (mut sums, mut below, mut squares) = (vec![0u64; sizes.len()], 0, 0.0);
-    let total = sorted.len() as f64;
-    for run in sorted.chunk_by(|a, b| a.0 == b.0) {
-        let length = run.len() as u64;
-        let doubled_rank = 2 * below + length + 1;
-        for (_, group) in run {
-            sums[*group as usize] += doubled_rank;
+/// Keys that cut the `groups` into slabs that fit the cache. None unless each group is in order.
+fn cuts(groups: &[&[f64]]) -> Vec<i64> {
+    let are_sorted = || groups.iter().all(|group| group.is_sorted());
+    let total: usize = groups.iter().map(|group| group.len()).sum();
+    match groups.iter().max_by_key(|group| group.len()) {
+        Some(longest) if total > SLAB && are_sorted() => {
+            let step = (longest.len() * SLAB / total).max(LEAST_STEP);
+            longest
+                .iter()
+                .step_by(step)
+                .map(|&value| key(value))
+                .collect()
         }
-        squares += length as f64 * (doubled_rank as f64 - total - 1.0).powi(2);
-        below += length;
-        ties.push(length);
+        _ => Vec::new(),
+    }
+}
+
+fn add_doubled_ranks(mut groups: &[u32], ties: &[u64], mut below: u64, sums: &mut [u64]) {
+    for &length in ties {
+        let (run, rest) = groups.split_at(length as usize);
+        for &group in run {
+            sums[group as usize] += 2 * below + length + 1;
+        }
+        (groups, below) = (rest, below + length);
+    }
+}
+
+/// `values` come group by group. Groups that are already in order are only merged.
+pub fn rank(mut values: &[f64], sizes: &[u64]) -> Ranking {
+    let (total, mut ties) = (values.len() as u64, Vec::with_capacity(values.len()));
+    let take = |&size: &u64| values.split_off(..size as usize).unwrap_or_default();
+    let mut left: Vec<&[f64]> = sizes.iter().map(take).collect();
+    let (mut slab, mut groups) = (Vec::new(), Vec::new());
+    let (mut counter, mut doubled_count) = (PairCounter::new(sizes.len()), 0);
+    let (mut sums, mut below) = (vec![0u64; sizes.len()], 0);
+    for cut in cuts(&left).into_iter().chain([i64::MAX]) {
+        slab.clear();
+        for (group, rest) in (0u32..).zip(&mut left) {
+            let (members, higher) = rest.split_at(rest.partition_point(|&value| key(value) <= cut));
+            slab.extend(members.iter().map(|&value| (key(value), group)));
+            *rest = higher;
+        }
+        slab.sort_by_key(|pair| pair.0);
+        let first = ties.len();
+        ties.extend(slab.chunk_by(|a, b| a.0 == b.0).map(|run| run.len() as u64));
+        groups.clear();
+        groups.extend(slab.iter().map(|pair| pair.1));
+        add_doubled_ranks(&groups, &ties[first..], below, &mut sums);
+        below += groups.len() as u64;
+        doubled_count += counter.add_runs(&groups, &ties[first..]);
     }
     ties.shrink_to_fit();
+    let cube = |&length: &u64| u128::from(length).pow(3);
+    let squares = (cube(&total) - ties.iter().map(cube).sum::<u128>()) as f64 / 12.0;
     let mean = |(&sum, &size): (&u64, &u64)| sum as f64 / (2 * size) as f64;
     Ranking {
-        doubled_count: PairCounter::new(sizes.len()).doubled_count(&groups, &ties),
+        doubled_count,
         ties,
         means: sums.iter().zip(sizes).map(mean).collect(),
-        variance: squares / (4.0 * (total - 1.0)),
+        variance: squares / (total as f64 - 1.0),
     }
 }
 

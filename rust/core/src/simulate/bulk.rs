@@ -2,6 +2,8 @@
 //!
 //! The normal ones have single precision, and never exceed 6.7 in size.
 
+use std::array::from_fn;
+
 use rand::Rng;
 
 use super::gaussian::ChiSquare;
@@ -14,30 +16,33 @@ pub type Lanes = [f64; LANES];
 /// The number of rows that the store of normal variables holds.
 const ROWS: usize = 8;
 const PAIRS: usize = ROWS * LANES / 2;
+const GENERATORS: usize = 8;
 
-#[inline(always)]
-fn words<const N: usize>(stream: &mut Stream) -> [u32; N] {
-    let mut words = [0; N];
-    for pair in words.chunks_exact_mut(2) {
-        let bits = stream.next_u64();
-        (pair[0], pair[1]) = (bits as u32, (bits >> 32) as u32);
+/// Xoshiro256++ generators (Blackman and Vigna 2021) that advance side by side.
+struct Generators([[u64; GENERATORS]; 4]);
+
+impl Generators {
+    #[inline(always)]
+    fn words<const N: usize>(&mut self) -> [u32; N] {
+        let (mut words, [mut a, mut b, mut c, mut d]) = ([0; N], self.0);
+        for block in words.as_chunks_mut::<{ 2 * GENERATORS }>().0 {
+            for g in 0..GENERATORS {
+                let bits = a[g].wrapping_add(d[g]).rotate_left(23).wrapping_add(a[g]);
+                (block[g], block[GENERATORS + g]) = (bits as u32, (bits >> 32) as u32);
+                let (third, fourth) = (c[g] ^ a[g], d[g] ^ b[g]);
+                (a[g], c[g]) = (a[g] ^ fourth, third ^ (b[g] << 17));
+                (b[g], d[g]) = (b[g] ^ third, fourth.rotate_left(45));
+            }
+        }
+        self.0 = [a, b, c, d];
+        words
     }
-    words
 }
 
 /// Strictly between 0 and 1.
 #[inline(always)]
 fn uniform(word: u32) -> f64 {
     (f64::from(word as i32) + 0.5) * 0.5f64.powi(32) + 0.5
-}
-
-#[inline(always)]
-pub fn uniforms(stream: &mut Stream) -> Lanes {
-    let (words, mut out) = (words::<LANES>(stream), [0.0; LANES]);
-    for l in 0..LANES {
-        out[l] = uniform(words[l]);
-    }
-    out
 }
 
 /// Box and Muller's pair. The angle lies within 45 degrees of an axis that two bits choose.
@@ -109,24 +114,33 @@ fn settled(df: f64, slope: f64, (mut x, mut chance): (f64, f64), stream: &mut St
 }
 
 pub struct Bulk {
+    generators: Generators,
     store: [f32; ROWS * LANES],
     used: usize,
 }
 
-impl Default for Bulk {
-    fn default() -> Self {
+impl Bulk {
+    pub fn new(stream: &mut Stream) -> Self {
         Self {
+            generators: Generators(from_fn(|_| from_fn(|_| stream.next_u64()))),
             store: [0.0; ROWS * LANES],
             used: ROWS,
         }
     }
-}
 
-impl Bulk {
     #[inline(always)]
-    fn row(&mut self, stream: &mut Stream) -> [f32; LANES] {
+    pub fn uniforms(&mut self) -> Lanes {
+        let (words, mut out) = (self.generators.words::<LANES>(), [0.0; LANES]);
+        for l in 0..LANES {
+            out[l] = uniform(words[l]);
+        }
+        out
+    }
+
+    #[inline(always)]
+    fn row(&mut self) -> [f32; LANES] {
         if self.used == ROWS {
-            let words = words::<{ 2 * PAIRS }>(stream);
+            let words = self.generators.words::<{ 2 * PAIRS }>();
             for i in 0..PAIRS {
                 (self.store[i], self.store[PAIRS + i]) = normal_pair(words[i], words[PAIRS + i]);
             }
@@ -137,30 +151,21 @@ impl Bulk {
     }
 
     #[inline(always)]
-    pub fn normals(&mut self, stream: &mut Stream) -> Lanes {
-        let (row, mut out) = (self.row(stream), [0.0; LANES]);
+    pub fn normals(&mut self) -> Lanes {
+        let (row, mut out) = (self.row(), [0.0; LANES]);
         for l in 0..LANES {
             out[l] = f64::from(row[l]);
         }
         out
     }
 
-    /// A bound on the chance of rejection, and the first 16 bits of a uniform variable, settle
+    /// A bound on the chance of rejection, and a uniform variable's first 16 bits, settle
     /// nearly every lane; the rest go one by one.
     #[inline(always)]
     pub fn chi_squares(&mut self, laws: &ChiSquares, stream: &mut Stream) -> Lanes {
         // A little over 2^16 / 12, to allow for rounding.
         const BOUND: f32 = 5462.0;
-        let (normals, mut leads) = (self.row(stream), [0u16; LANES]);
-        for four in leads.as_chunks_mut().0 {
-            let bits = stream.next_u64();
-            *four = [
-                bits as u16,
-                (bits >> 16) as u16,
-                (bits >> 32) as u16,
-                (bits >> 48) as u16,
-            ];
-        }
+        let (normals, words) = (self.row(), self.generators.words::<LANES>());
         let (mut out, mut open) = ([0.0; LANES], 0u32);
         for l in 0..LANES {
             let (df, x) = (laws.df[l], f64::from(normals[l]));
@@ -175,14 +180,14 @@ impl Bulk {
             let (df, x) = (laws.df[l] as f32, normals[l]);
             let t = laws.slopes[l] as f32 * x;
             let least = if t < 0.0 { 1.0 + t } else { 1.0 };
-            let is_clear = f32::from(!leads[l]) * least > BOUND * (t * x) * (t * x);
+            let is_clear = f32::from((!words[l] >> 16) as u16) * least > BOUND * (t * x) * (t * x);
             let is_settled = (df == 0.0) | (df == 1.0) | ((df >= 2.0) & is_clear);
             open |= u32::from(!is_settled) << l;
         }
         while open != 0 {
             let l = open.trailing_zeros() as usize;
             open &= open - 1;
-            let chance = (f64::from(leads[l]) + uniform(stream.next_u32())) / 65536.0;
+            let chance = uniform(words[l] ^ (1 << 31));
             out[l] = settled(
                 laws.df[l],
                 laws.slopes[l],
@@ -222,8 +227,9 @@ mod tests {
 
     #[test]
     fn the_variables_have_their_laws() {
-        let (mut bulk, stream) = (Bulk::default(), &mut Stream::seed_from_u64(1));
-        assert!(distance(|| bulk.normals(stream), |x| normal_sf(-x)) < 1.8);
+        let stream = &mut Stream::seed_from_u64(1);
+        let mut bulk = Bulk::new(stream);
+        assert!(distance(|| bulk.normals(), |x| normal_sf(-x)) < 1.8);
         for df in [0.7, 1.0, 2.0, 3.5, 45.0] {
             let laws = ChiSquares::new(|_| ChiSquares::lane(df));
             let found = distance(
@@ -231,6 +237,20 @@ mod tests {
                 |x| chi_square_cdf(df, x),
             );
             assert!(found < 1.8, "{df}: {found}");
+        }
+    }
+
+    #[test]
+    fn each_generator_follows_the_library() {
+        let mut states = Bulk::new(&mut Stream::seed_from_u64(1)).generators;
+        let seed = |g: usize| from_fn(|byte| states.0[byte / 8][g].to_le_bytes()[byte % 8]);
+        let mut twins: [Stream; GENERATORS] = from_fn(|g| Stream::from_seed(seed(g)));
+        for _ in 0..9 {
+            let words = states.words::<{ 2 * GENERATORS }>();
+            for (g, twin) in twins.iter_mut().enumerate() {
+                let bits = u64::from(words[g]) | u64::from(words[GENERATORS + g]) << 32;
+                assert_eq!(bits, twin.next_u64());
+            }
         }
     }
 

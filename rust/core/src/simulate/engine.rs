@@ -26,6 +26,10 @@ pub struct Chunk<'a> {
 }
 
 impl Chunk<'_> {
+    pub fn stream(&mut self) -> &mut Stream {
+        &mut self.stream
+    }
+
     /// `draw` is told how many draws to make: `size`, or in the last block what is left.
     pub fn in_blocks(
         &mut self,

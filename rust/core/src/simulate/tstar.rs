@@ -5,7 +5,7 @@
 //! histogram that serves every threshold. With few degrees of freedom the tail comes from a nearly
 //! singular S, so some draws take S from a law with fewer still, and are weighted to make up for it.
 
-use super::bulk::{Bulk, ChiSquares, LANES, Lanes, uniforms};
+use super::bulk::{Bulk, ChiSquares, LANES, Lanes};
 use super::{Batch, Stream, simulate};
 use crate::linalg::vectorised;
 use crate::special::{exp_of_minus, ln};
@@ -44,7 +44,7 @@ impl Contrasts<'_> {
     #[inline(always)]
     fn draw(&self, bulk: &mut Bulk, stream: &mut Stream, lower: &mut [Lanes]) -> Lanes {
         let (p, rank) = (lower.len().isqrt(), self.laws.len() - 1);
-        let (chances, mut steps, mut below) = (uniforms(stream), [0; LANES], 0.0);
+        let (chances, mut steps, mut below) = (bulk.uniforms(), [0; LANES], 0.0);
         for probability in &self.level_probabilities[..rank] {
             below += probability;
             for l in 0..LANES {
@@ -61,7 +61,7 @@ impl Contrasts<'_> {
         }
         for r in 1..p {
             for column in 0..r.min(rank) {
-                lower[r * p + column] = bulk.normals(stream);
+                lower[r * p + column] = bulk.normals();
             }
             if r < rank {
                 let laws = ChiSquares::new(|_| self.laws[rank - r]);
@@ -117,16 +117,14 @@ impl Scatters {
     #[inline(always)]
     fn draw(&self, bulk: &mut Bulk, stream: &mut Stream, lower: &mut [Lanes]) {
         let p = self.pivots.len();
-        let (chances, mut chosen) = (uniforms(stream), [0; LANES]);
-        for tilt in 0..self.ratios.len() {
-            let end = (tilt + 1) as f64 * self.share();
-            for l in 0..LANES {
-                chosen[l] += usize::from(chances[l] < end);
-            }
+        let (chances, mut chosen) = (bulk.uniforms(), [0; LANES]);
+        let (tilts, per_share) = (self.ratios.len(), self.share().recip());
+        for l in 0..LANES {
+            chosen[l] = tilts.saturating_sub((chances[l] * per_share) as u32 as usize);
         }
         for (r, laws) in self.pivots.iter().enumerate() {
             for column in 0..r {
-                lower[r * p + column] = bulk.normals(stream);
+                lower[r * p + column] = bulk.normals();
             }
             let laws = ChiSquares::new(|l| laws[chosen[l]]);
             lower[r * p + r] = each(bulk.chi_squares(&laws, stream), f64::sqrt);
@@ -247,7 +245,7 @@ pub fn histogram(
     };
     let within = Scatters::new(p, df);
     simulate(batch, 2 * bins.count, runtime, |chunk, sums| {
-        let (mut bulk, matrices) = (Bulk::default(), vec![[0.0; LANES]; p * p]);
+        let (mut bulk, matrices) = (Bulk::new(chunk.stream()), vec![[0.0; LANES]; p * p]);
         let mut draws = Draws {
             p,
             rank,
