@@ -39,6 +39,12 @@ def test_errors_are_honest_in_far_tails(p, n, level):
     assert abs(two_group_tail(p, 2 * n - 2, c) - level) < 4 * law.error(c)
 
 
+def test_errors_are_honest_where_a_few_heavy_draws_carry_the_tail():
+    exact = two_group_tail(10, 18, 215.0)
+    laws = [ic.TStar(10, [10, 10], rng=seed) for seed in range(12)]
+    assert max(abs(law.sf(215.0) - exact) / law.error(215.0) for law in laws) < 4
+
+
 @pytest.mark.parametrize(("p", "sizes"), [(2, [5, 5]), (5, [4, 4]), (4, [10] * 5), (10, [10] * 10)])
 def test_a_tail_of_one_in_a_million_is_good_to_a_tenth(p, sizes):
     law = ic.TStar(p, sizes)

@@ -208,6 +208,7 @@ def test_permutation_that_deals_long_runs_has_the_exact_law(ties):
     assert (np.abs(found - margins.exact(1e10).sf_with_error(points)[0]) < 4 * errors).all()
 
 
+@pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 @pytest.mark.parametrize("decimals", [0, 2, 12])
 @pytest.mark.parametrize("size", [60, 1000, 70_000])
 @pytest.mark.parametrize("k", [3, 9])

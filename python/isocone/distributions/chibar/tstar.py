@@ -24,6 +24,10 @@ MAX_TSTAR_RESPONSES = 200
 TSTAR_DRAWS = 200_000
 _NODES_PER_UNIT = 128
 _CHUNK = 8192
+# A tail with this relative error rests on a few heavy draws, and a sample that lacks the heaviest
+# understates both the tail and its variance. So that error is doubled, and a larger one more so.
+_SHAKY = 0.15
+_MOST_DOUBT = 2.0
 
 
 class TStar(NullLaw):
@@ -168,7 +172,7 @@ class TStar(NullLaw):
         return invert(self.sf, alpha, 2 * self.p * (len(self.n) - 1) / (self.df - self.p + 1))
 
     def error(self, c: Any) -> Any:
-        """The standard error of ``sf(c)``, with an allowance for the histogram's width."""
+        """The standard error of ``sf(c)``, with allowances for the bins and for rare draws."""
 
         def spread(column: Array) -> Array:
             tails = self._tails(column)
@@ -183,7 +187,9 @@ class TStar(NullLaw):
             binning = np.abs((sum(shifted) - 2 * tails) @ self._shares) / 12
             unseen = (tails[:, -1] - mean) * self._squares[-1] / self._shares[-1] / self.n_resamples
             from_levels = self._level_error * np.sqrt(tails**2 @ self._shares)
-            return np.hypot(np.sqrt(variance), unseen) + binning + from_levels
+            sampling = np.hypot(np.sqrt(variance), unseen)
+            doubt = np.minimum(sampling / (_SHAKY * mean + 1e-300), _MOST_DOUBT)
+            return sampling * (1 + doubt**2) + binning + from_levels
 
         return by_blocks(spread, c, len(self._shares))
 
