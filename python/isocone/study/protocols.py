@@ -138,8 +138,8 @@ def _first_possible(
     reason: str, tests: Sequence[Callable[[], Decision]], plain: Decision, checks: Checks
 ) -> Decision:
     """The first of `tests` is called for. Any other, or else `plain`, stands in under a caution."""
-    obstacle = None
-    for test in (*tests, lambda: plain):
+    decision, obstacle = plain, None
+    for test in tests:
         try:
             decision = test()
             break
@@ -182,7 +182,7 @@ def _oecd(tests: Tests, by_ranks: bool) -> Decision:
     if _fails(checks, "order"):
         return _without_order(tests, by_ranks, checks["order"])
     if _fails(checks, "equal variances"):
-        robust = [partial(contrasts, False), jonckheere]
+        robust: list[Callable[[], Decision]] = [partial(contrasts, False), jonckheere]
         return _first_possible("the variances differ", robust, first, checks)
     if _fails(checks, "normality"):
         return _first_possible("the residuals are not normal", [jonckheere], first, checks)
