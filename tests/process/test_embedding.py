@@ -95,7 +95,7 @@ def test_nothing_is_printed_and_no_global_state_or_input_changes():
     printed = run_script("""
         import locale, logging, pickle, random, signal, warnings
         import narwhals.stable.v2, scipy.linalg, scipy.optimize
-        import scipy.sparse.csgraph, scipy.special, scipy.stats
+        import scipy.sparse.csgraph, scipy.special, scipy.stats, statsmodels.regression.linear_model
 
         def state():
             return (
