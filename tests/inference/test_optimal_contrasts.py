@@ -105,12 +105,15 @@ def test_data_that_are_not_normal_are_sent_to_the_counterpart_by_ranks():
     assert "shirley_test" in ic.williams_test(data).checks["normality"].message
 
 
-def test_own_variances_weigh_the_groups():
+def test_only_known_variances_weigh_the_groups():
     sd = np.array([0.5, 1, 2, 3])
-    data = ic.Groups.from_summary(DATA.means, SIZES, sd=sd, labels=DOSES)
+    data, known = (ic.Groups.from_summary(DATA.means, SIZES, sd=sd, df=df) for df in (29, np.inf))
+    assert ic.optimal_contrasts(data, CURVES)["linear"] == pytest.approx(ROWS["linear"])
+    with pytest.raises(ic.InputError, match="equal_var"):
+        ic.optimal_contrasts(data, CURVES, equal_var=False)
     weights = SIZES / sd**2
     row = weights * (DOSES - np.average(DOSES, weights=weights))
-    found = ic.optimal_contrasts(data, CURVES, equal_var=False)
+    found = ic.optimal_contrasts(known, CURVES)
     assert found["linear"] == pytest.approx(row / np.linalg.norm(row))
 
 

@@ -1,7 +1,7 @@
 """The contrasts of MCP-Mod."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from isocone.groups import Groups, require_groups
 from isocone.groups.models import is_model
 from isocone.groups.scores import has_doses
 from isocone.inference.multiple.named import named_rows
-from isocone.inference.options import EQUAL_VAR
+from isocone.keywords import require_known
 from isocone.matrices import not_definite
 from isocone.orders import Shape
 
@@ -20,7 +20,7 @@ _FLAT = 1e-12
 
 
 def optimal_contrasts(
-    data: Any, candidates: Any, *, x: Any = None, equal_var: bool = True
+    data: Any, candidates: Any, *, x: Any = None, **unknown: Never
 ) -> dict[str, Array]:
     """For each candidate curve, the contrast with the most power against it, as in MCP-Mod.
 
@@ -33,8 +33,8 @@ def optimal_contrasts(
         Their level and their scale do not matter, but their sign does.
     x : array_like, optional
         The doses for such functions, if `data` are sizes or have none.
-    equal_var : bool
-        False weights each group by its own estimated variance.
+    **unknown
+        Any other keyword is refused.
 
     Returns
     -------
@@ -46,7 +46,8 @@ def optimal_contrasts(
     -----
     With V the covariance of the means, the row for the curve m is proportional to
     ``V^-1 (m - c)``, where c is the mean of m weighted by ``V^-1``. Choose the curves before you
-    see the data.
+    see the data. The groups' own variances count only if they are known (``df=inf``): rows that
+    followed estimated ones would make the test reject too often.
 
     References
     ----------
@@ -64,6 +65,7 @@ def optimal_contrasts(
     >>> result.names[result.index]
     'emax'
     """
+    require_known(unknown, ("x",), "optimal_contrasts")
     is_dosed = isinstance(data, Groups) and has_doses(data)
     if not isinstance(data, Groups):
         data = _of_sizes(data, x)
@@ -79,13 +81,11 @@ def optimal_contrasts(
         if not np.ptp(curve / 2) > _FLAT * np.abs(curve).max():
             raise InputError(f"the candidate {name!r} is flat, so no contrast can detect it")
 
-    estimates = estimates_of(data, EQUAL_VAR.checked(equal_var))
-    dispersion, _ = estimates.dispersion(Shape("increasing"))
+    dispersion, _ = estimates_of(data).dispersion(Shape("increasing"))
     dispersion.require_dense()
     # In differences, so that a reference level with no variance of its own does no harm.
     steps = np.diff(np.eye(data.n_groups), axis=0)
-    covariance = dispersion.covariance if equal_var else estimates.covariance()
-    loadings = covariance.loadings(steps)
+    loadings = dispersion.covariance.loadings(steps)
     loadings = loadings / np.abs(loadings).max(initial=np.finfo(float).tiny)
     if np.linalg.matrix_rank(loadings) < len(steps):
         raise not_definite("the covariance of the differences", "no contrast is optimal")
