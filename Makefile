@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export VIRTUAL_ENV := $(abspath $(VENV))
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint test-rust test-python test-wheel test-arm64 bench tables wheel extension
+.PHONY: demo test lint test-rust test-python test-wheel test-arm64 bench tables docs wheel extension
 
 demo: extension
 	$(BIN)/isocone test python/isocone/datasets/skulls.csv --by epoch --response mb,bh,bl,nh \
@@ -39,6 +39,12 @@ bench: $(VENV)/.development extension
 tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
 	$(BIN)/python benches/run.py --write
+
+# The manual as a site, in build/manual/.
+docs: $(VENV)/.development extension
+	$(BIN)/python scripts/figures.py
+	$(BIN)/python scripts/reference_pages.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/manual
 
 wheel: $(VENV)/.linker
 	$(BIN)/python scripts/build_wheel.py
