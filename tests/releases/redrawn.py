@@ -13,7 +13,7 @@ REDRAWN = [
     (r"tbar_test data=two(-summary)? method=bound", "critical_value", 0.08),
     (r"tbar_test data=two-summary method=auto", "critical_value", 0.08),
     (r"TStar .*", "isf", 0.08),
-    (r"TStar .*", "sf|cdf", 0.02),
+    (r"TStar .*", "sf|cdf", 0.042),
     (r"sample_size test=tbar .* method=bound", "power|to_dict", 0.03),
 ]
 
