@@ -124,7 +124,7 @@ class WelchColumns(ColumnRoute):
                 self._at_once(block[self.sorting, part].astype(np.float64), numbers[part])
         flags = np.zeros(len(numbers), dtype=np.uint8)
         left = np.flatnonzero(np.isnan(numbers[:, 1]))
-        flags[left] = [self._test(block[:, j], numbers[j]) for j in left]
+        flags[left] = [self.test_column(block[:, j], numbers[j]) for j in left]
         if len(left) < len(numbers):
             self._methods.add(self.fast_method)
         self._verdicts.append(numbers)
