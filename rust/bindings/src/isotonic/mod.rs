@@ -9,7 +9,6 @@ mod predict;
 mod quantile;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    crate::host::register(module)?;
     chain::register(module)?;
     places::register(module)?;
     predict::register(module)?;
