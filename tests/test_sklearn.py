@@ -179,3 +179,11 @@ def test_the_drop_in_calibrates_a_classifier(monkeypatch, classes):
     monkeypatch.setattr(calibration, "IsotonicRegression", IsotonicRegression)
     np.testing.assert_allclose(model.fit(X, y, weights).predict_proba(X + 0.1), expected, atol=1e-9)
     assert type(model.calibrated_classifiers_[0].calibrators[0]) is IsotonicRegression
+
+
+def test_a_named_series_keeps_its_name():
+    frame = pd.DataFrame({"dose": [1, 2, 3]})
+    model = OrderRegressor().fit(frame, [3, 1, 5])
+    assert model.predict(frame["dose"]).tolist() == [2, 2, 5]
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(frame["dose"].rename("age"))

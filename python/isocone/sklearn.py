@@ -191,7 +191,9 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             predicted, finite = predictor.at(as_floats(X.reshape(-1), "X"))
             if finite:
                 return predicted
-        return predictor(validate_data(self, _as_column(X), dtype=np.float64, reset=False)[:, 0])
+        named = "feature_names_in_" in vars(self) and hasattr(X, "to_frame")
+        column = X.to_frame() if named else _as_column(X)
+        return predictor(validate_data(self, column, dtype=np.float64, reset=False)[:, 0])
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_predictor" in vars(self)
@@ -238,8 +240,8 @@ class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
     Notes
     -----
     As in scikit-learn, values of X tie with the least of a run if they are within 1e-15 of it, or
-    1e-6 in float32. Unlike there, sums are always taken in float64, and every training point counts
-    as within bounds, even if it ties with a smaller `X_max_`.
+    1e-6 in float32. Unlike there, sums are always taken in float64, a negative weight is refused,
+    and every training point counts as within bounds, even if it ties with a smaller `X_max_`.
 
     Examples
     --------

@@ -57,8 +57,8 @@ def test_blocks_of_several_responses_follow_x():
     assert found.blocks[0].tolist() == [0, 2, 3]
 
 
-@pytest.mark.parametrize("far", [4, 100])
-@pytest.mark.parametrize("correlation", [0.5, -0.95])
+@pytest.mark.parametrize("far", [4, 100, 3000, 1e5])
+@pytest.mark.parametrize("correlation", [0.5, -0.95, 0.999])
 def test_a_far_group_without_weight_has_no_say(far, correlation):
     means, cov = [(3, 4), (4, 2), (4, 4), (4, 0), (2, 3)], [[1, correlation], [correlation, 1]]
     found = ic.multivariate_isotonic_regression(
@@ -92,3 +92,20 @@ def test_bounded_proportions_keep_their_labels():
     plain = fit(counts.means, order=ic.Dag([(0, 1)]) & "convex", bounds=(0, 1))
     assert_allclose(found.fitted, plain.fitted, atol=1e-12)
     assert found.kkt_residual < 1e-12
+
+
+def test_dominance_does_not_tie_large_integers():
+    import pandas as pd
+
+    times = 1_700_000_000 * 10**9 + np.array([0, 50, 100])
+    frame = pd.DataFrame({"time": times, "dose": 0.5})
+    for points in (times, np.column_stack([times, [0, 0, 0]]), frame):
+        with pytest.raises(ic.InputError, match=r"column 0 .* subtract its least"):
+            ic.Dominance(points)
+    apart = ic.Dominance(times[0] + np.array([0, 10**6, 10**6]))
+    assert fit([1, 2, 4], order=apart).fitted.tolist() == [1, 3, 3]
+
+
+def test_an_unknown_keyword_gets_the_nearest():
+    with pytest.raises(ic.InputError, match="use 'centred'"):
+        fit([1, 2], centered=True)

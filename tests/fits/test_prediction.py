@@ -79,3 +79,8 @@ def test_refusals():
 def test_proportions_are_predicted_between_0_and_1():
     found = ic.fit_means(ic.Groups.from_counts([1, 3, 8], 10), "convex")
     assert found.predict(10) == 1
+
+
+def test_a_grid_of_one_row_still_takes_coordinates():
+    found = ic.isotonic_regression([1, 3, 2, 5], order=ic.Grid((1, 4)))
+    assert found.predict([[0, 0.5], [7, 3]]).tolist() == [1.75, 5]

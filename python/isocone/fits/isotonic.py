@@ -1,7 +1,7 @@
 """Least squares for one response under any restriction."""
 
 import math
-from typing import Any
+from typing import Any, Never
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,7 @@ from isocone.fits.places import read_places, tie_near_places
 from isocone.fits.quantile import QuantileRegression, checked_quantile
 from isocone.fits.regression import Regression
 from isocone.fits.result import Fit, new_fit
+from isocone.keywords import require_known
 from isocone.orders import Dominance, Order, OrdersLike, as_orders
 from isocone.orders.parser import FREE, is_listed, listed
 from isocone.orders.slices import MAX_REMEMBERED_POINTS, REMEMBERED, remembered_solver
@@ -21,6 +22,7 @@ from isocone.phrases import argument, phrase, python_only
 
 # A chain of more points than this is not copied: that would take as long as fitting it.
 MAX_COPIED_POINTS = 2**14
+_OPTIONS = ("x", "weights", "order", "bounds", "axis", "threads", "quantile", "centred")
 _DECREASING = {"increasing": False, "decreasing": True}
 
 
@@ -35,6 +37,7 @@ def isotonic_regression(
     threads: int | None = None,
     quantile: float | None = None,
     centred: bool = False,
+    **unknown: Never,
 ) -> Fit:
     """The values nearest to `y`, in weighted least squares, that satisfy a restriction.
 
@@ -92,6 +95,8 @@ def isotonic_regression(
     >>> ic.isotonic_regression([0, 4, 2, 9], centred=True).fitted
     array([0., 2., 5., 9.])
     """
+    if unknown:
+        require_known(unknown, _OPTIONS, "isotonic_regression")
     y = as_floats(y, "y")
     if weights is not None:
         weights = as_floats(weights, "weights")

@@ -13,9 +13,11 @@ from isocone.fits.cyclic import Cycle
 from isocone.fits.line import Solved, fit_line
 from isocone.fits.projection import project_whitened
 from isocone.orders import Layout, Order
+from isocone.orders.base import leverage_under
 from isocone.orders.cone import Orders, Rows, simple_signs
 from isocone.orders.solvers.levelling import level
 from isocone.orders.solvers.searched import cones
+from isocone.orders.solvers.task import Mask
 
 MAX_JOINT_ENTRIES = 100_000_000
 MAX_IMBALANCE = 1e24
@@ -23,6 +25,7 @@ _SAFE_IMBALANCE = 1e8
 _MENDING_CYCLES = 2000
 _STAND_IN_WEIGHT = 1e-7
 _STAND_IN_ROUNDS = 100
+_PLAIN_ROUNDS = 4
 _NO_FIT = "the estimates that have no variance break the order, so no fit obeys it"
 
 
@@ -58,10 +61,16 @@ def solve(means: Array, metric: Covariance, orders: Orders, layout: Layout) -> S
     if orders[0] is not None and not orders[0].is_cone:
         return _best_of_cones(means, metric, orders[0], layout), "search", 1
     fitted = project_rows(means, metric, Rows.of(orders, layout))
+    _level(fitted, means, orders)
+    return _confirmed(fitted, means, metric, orders, layout), "active-set", 1
+
+
+def _level(fitted: Array, means: Array, orders: Orders, rows: Mask | slice = slice(None)) -> None:
+    """Evens the monotone responses in place, by the size of the data in `rows`."""
     for column, observed, order in zip(fitted.T, means.T, orders, strict=True):
         if order is not None and order.trend:
-            level(column, order.trend, np.ptp(column) + np.median(np.abs(observed - column)))
-    return _confirmed(fitted, means, metric, orders, layout), "active-set", 1
+            size = np.ptp(column[rows]) + np.median(np.abs(observed - column)[rows])
+            level(column, order.trend, size)
 
 
 def _best_of_cones(means: Array, metric: Covariance, order: Order, layout: Layout) -> Array:
@@ -141,8 +150,8 @@ def _with_stand_in_weights(
 ) -> Solved:
     """Groups of no weight get a small one, and move to their own fit until they pull on nothing.
 
-    Far from the others, even a small weight has the leverage to make that slow. Cycles then take
-    over, since a fit of one response copes with any leverage.
+    Far from the others, even a small weight has the leverage to make that slow, so then it shrinks.
+    Cycles check the answer and mend it, since a fit of one response copes with any leverage.
     """
     empty = metric.weights == 0
     small = _STAND_IN_WEIGHT * metric.weights[~empty].min()
@@ -150,11 +159,19 @@ def _with_stand_in_weights(
     tolerance = 1e-12 * np.abs(means[~empty] / metric.sd[0]).max() * metric.sd[0]
     cycle, before = Cycle(means, metric, orders, layout), np.full(len(orders), np.inf)
     moved[empty] = means[~empty].mean(axis=0)
-    for _ in range(_STAND_IN_ROUNDS):
-        fitted, method, steps = solve(moved, stand_in, orders, layout)
-        if (np.abs(fitted[~empty] - before) <= tolerance).all():
+    leverage = leverage_under(orders, layout, ~empty)
+    for done in range(_STAND_IN_ROUNDS):
+        if done == _PLAIN_ROUNDS:
+            stand_in = replace(metric, weights=np.where(empty, small / leverage**2, metric.weights))
+        if done < _PLAIN_ROUNDS or simple_signs(orders):
+            fitted, method, steps = solve(moved, stand_in, orders, layout)
+        else:
+            fitted = project_rows(moved, stand_in, Rows.of(orders, layout))
+        still = (np.abs(fitted[~empty] - before) <= tolerance).all()
+        if still and (done > _PLAIN_ROUNDS or cycle.residual(fitted) < 1e-11):
             break
         before, moved[empty] = fitted[~empty], fitted[empty]
+    _level(fitted, means, orders, ~empty)
     if cycle.residual(fitted) < 1e-11 or _mend(fitted, cycle):
         return fitted, method, steps
     raise ConvergenceError("the fit did not settle; leave out the groups that have no weight")

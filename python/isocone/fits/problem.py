@@ -114,7 +114,7 @@ class Problem:
         return TiedPlaces(self.row_places())
 
     def _predictable(self, order: Order) -> Order:
-        is_table = sum(length > 1 for length in order.grid_shape or ()) > 1
+        is_table = len(order.grid_shape or ()) > 1
         if order.is_curve or is_table or any(isinstance(p, Dominance) for p in _parts(order)):
             return order
         named = canonical(order, self.layout)

@@ -17,7 +17,8 @@ from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.rows import solve_rows
 from isocone.orders.solvers.searched import search_turn
 from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
-from isocone.orders.solvers.task import UNBOUNDED, Bounds, Solution, Task, solve_scaled
+from isocone.orders.solvers.task import UNBOUNDED, Bounds, Mask, Solution, Task, solve_scaled
+from isocone.orders.solvers.weightless import curve_leverage
 
 ALL_EQUAL = "all means are equal"
 LINKED_EQUAL = "means that the order links are equal"
@@ -119,6 +120,8 @@ class Order:
             return solve_edges(self.edges(task.layout), task)
         curve, others = self._split_curve(task.layout)
         rounding = partial(self._rounding, task.layout)
+        if not task.weights.all():
+            task = replace(task, leverage=self._leverage(task.layout, task.weights > 0))
         # A second curve would break row after row, each at the price of a whole fit.
         if curve is None or any(other.restricts_slopes for other in others):
             return solve_rows(rows_of(self, task.layout), task, rounding=rounding)
@@ -132,6 +135,13 @@ class Order:
         if not is_stiff(task.weights) or all(other.is_partial_order for other in others):
             return solver(extra, task)
         return solve_stiff(solver, extra, task, self.constraints(task.layout), rounding)
+
+    def _leverage(self, layout: Layout, weighed: Mask) -> Array:
+        """How far each weightless point may have to move as the others move by 1."""
+        curve = self._curve(layout)
+        if curve is None:
+            return np.ones(layout.size)
+        return curve_leverage(curve.x, weighed, curve.degree)
 
     def _rounding(self, layout: Layout) -> Rounding:
         """How the entries of `constraints` fall short of their definition."""
@@ -192,6 +202,12 @@ def rows_of(order: Order, layout: Layout) -> Constraints:
         remedy="return Constraints.from_matrix(A), with one column of A for each group",
         argument="order",
     )
+
+
+def leverage_under(orders: Iterable[Order | None], layout: Layout, weighed: Mask) -> Array:
+    """How far each weightless point may have to move as the others move by 1."""
+    each = [order._leverage(layout, weighed) for order in orders if order and order.is_cone]
+    return np.asarray(np.max([np.ones(layout.size), *each], axis=0))
 
 
 def distinct(orders: Iterable[_Kept]) -> list[_Kept]:
@@ -263,6 +279,9 @@ class Intersection(Order):
 
     def _parts(self) -> tuple[Order, ...]:
         return self.parts
+
+    def _leverage(self, layout: Layout, weighed: Mask) -> Array:
+        return leverage_under(self.parts, layout, weighed)
 
     def _rounding(self, layout: Layout) -> Rounding:
         stacked, exact = [], True

@@ -42,6 +42,8 @@ class Dominance(PartialOrder):
         self._edges: Indices | None = None
         if not self.points.shape[1]:
             raise InputError("points has no columns; give at least one coordinate")
+        if array.size and max(array.max(), -array.min()) >= 2**53:
+            _require_kept_apart(points, self.points)
 
     def _require_size(self, layout: Layout) -> None:
         if len(self.points) != layout.size:
@@ -93,3 +95,21 @@ class Dominance(PartialOrder):
 
     def __repr__(self) -> str:
         return "Dominance(<{:,} points in {} dimensions>)".format(*self.points.shape)
+
+
+def _require_kept_apart(given: Any, rounded: Array) -> None:
+    """Large integers, such as times in nanoseconds, must not come to tie as floats."""
+    import narwhals.stable.v2 as nw
+
+    frame = nw.from_native(given, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        columns = [column.to_numpy() for column in frame.iter_columns()]
+    else:
+        columns = list(np.array(given, object).reshape(rounded.shape).T)
+    for axis, (exact, floats) in enumerate(zip(columns, rounded.T, strict=True)):
+        if len(set(np.asarray(exact).tolist())) > len(np.unique(floats)):
+            raise InputError(
+                f"column {axis} of points holds whole numbers that differ, but are equal as floats",
+                remedy="subtract its least value",
+                argument="points",
+            )

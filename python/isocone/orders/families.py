@@ -13,7 +13,8 @@ from isocone.orders.constraints import Constraints, require_dense_size, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.starshaped import solve_starshaped
 from isocone.orders.solvers.stiff import Rounding
-from isocone.orders.solvers.task import Solution, Task
+from isocone.orders.solvers.task import Mask, Solution, Task
+from isocone.orders.solvers.weightless import MAX_LEVERAGE
 
 
 class _Sequence(Order):
@@ -109,6 +110,12 @@ class Geometric(_Sequence):
 
     def constraints(self, layout: Layout) -> Constraints:
         return Constraints.from_stencils(windows(layout.size, 2), [-1.0, self.t], layout.size)
+
+    def _leverage(self, layout: Layout, weighed: Mask) -> Array:
+        """A value grows by the factor at each step from the nearest that has a weight."""
+        steps, way = np.arange(layout.size), 1 if self.t < 1 else -1
+        since = (steps - np.maximum.accumulate(steps * weighed[::way]))[::way]
+        return np.exp(np.minimum(since * abs(math.log(self.t)), math.log(MAX_LEVERAGE)))
 
     def describe(self, layout: Layout) -> str:
         return f"each mean is at most {self.t:g} times the next{layout.span()}"

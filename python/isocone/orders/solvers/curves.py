@@ -1,5 +1,6 @@
 """Fits whose second or third divided differences have given signs."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from isocone.errors import InputError, warn_inaccurate
 from isocone.orders.constraints import Constraints, require_dense_size
 from isocone.orders.solvers.few_rows import solve_by_multipliers, worst_of_each_run
 from isocone.orders.solvers.stiff import is_stiff, within_reach
-from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
+from isocone.orders.solvers.task import Measured, Solution, Task, with_bounds
+from isocone.orders.solvers.weightless import solve_weightless, with_row_leverage
 
 MAX_GAP_RATIO = 1e9
 MAX_CROWDED_WEIGHT_RATIO = 1e3
@@ -57,7 +59,46 @@ def warn_if_crowded(curve: Curve, task: Task, has_extra_rows: bool) -> None:
 
 def solve_curve(curve: Curve, task: Task) -> Solution:
     """Ignores the task's bounds."""
+    start, stop = _needed_points(curve, task.weights)
+    if stop - start < len(task.y):
+        return _solve_between(curve, task, start, stop)
     return within_reach(solve_weightless(partial(_fit, curve, is_stiff(task.weights)), task), task)
+
+
+def _needed_points(curve: Curve, weights: Array) -> tuple[int, int]:
+    """All but the weightless ends to which any fit of the rest can be continued."""
+    size, signs = len(weights), curve.signs
+    if weights[0] and weights[-1]:
+        return 0, size
+    first, last = np.flatnonzero(weights)[[0, -1]].tolist()
+    # The sign of an outer slope must pass inwards through the bends that are left out.
+    start = 0 if signs[0] and (signs[1 : first + 1] != signs[0]).any() else first
+    stop = size if signs[-1] and (signs[last - size : -1] != -signs[-1]).any() else last + 1
+    return (start, stop) if stop - start > curve.degree else (0, size)
+
+
+def _solve_between(curve: Curve, task: Task, start: int, stop: int) -> Solution:
+    """Fits these points, and continues the first and the last piece over the others."""
+    x, degree, size = curve.x, curve.degree, len(task.y)
+    signs = curve.signs[np.r_[0, start + 1 : stop - degree + 1, -1]]
+    leverage = np.broadcast_to(task.leverage, size)[start:stop]
+    inner = replace(
+        task, y=task.y[start:stop], weights=task.weights[start:stop], face=None, leverage=leverage
+    )
+    solution = solve_curve(Curve(x[start:stop], degree, signs), inner)
+    places, values = x[start:stop], solution.fitted
+    before = _continued(places[:degree], values[:degree], x[:start], signs[0])
+    after = _continued(places[::-1][:degree], values[::-1][:degree], x[stop:], signs[-1])
+    tails = np.pad(solution.tails, (start, size - stop)) if solution.tails.size else solution.tails
+    return solution._replace(fitted=np.concatenate([before, values, after]), face=None, tails=tails)
+
+
+def _continued(nodes: Array, values: Array, x: Array, sign: int) -> Array:
+    """The line or parabola through the nodes, at `x`. Its slope may not round against `sign`."""
+    slopes = np.diff(values) / np.diff(nodes)
+    slope = 0.0 if sign * slopes[0] < 0 else slopes[0]
+    bend = (slopes[-1] - slopes[0]) / (nodes[-1] - nodes[0])
+    return np.asarray(values[0] + (x - nodes[0]) * (slope + (x - nodes[1]) * bend))
 
 
 def _fit(curve: Curve, twofold: bool, task: Task) -> Solution:
@@ -73,6 +114,7 @@ def solve_curve_within(curve: Curve, extra: Constraints, task: Task) -> Solution
     The problem is solved on a few knots and a few rows, where it is small. Its multipliers shift
     the data, and a plain fit to those shows which knots are missing.
     """
+    task = with_row_leverage(task, extra)
     return within_reach(solve_weightless(partial(_generate, curve, extra), task), task)
 
 

@@ -9,13 +9,13 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 def level(fitted: Array, direction: int, size: float) -> None:
     """Evens runs that differ only by rounding in data of this size, and lets no value fall."""
-    noise = 1e-13 * size + 4 * _EPSILON * np.abs(fitted).max()
+    noise = 1e-13 * size + 4 * _EPSILON * np.abs(fitted)
     rising = np.maximum.accumulate(direction * fitted)
     with np.errstate(over="ignore"):
-        starts = np.flatnonzero(np.append(True, np.diff(rising) > noise))
+        starts = np.flatnonzero(np.append(True, np.diff(rising) > noise[1:]))
     counts = np.diff(starts, append=len(fitted))
     # Many tiny steps may add up to a true slope.
-    flat = rising[starts + counts - 1] - rising[starts] <= 8 * noise
+    flat = rising[starts + counts - 1] - rising[starts] <= 8 * noise[starts]
     levelled = np.where(np.repeat(flat, counts), np.repeat(rising[starts], counts), rising)
     fitted[:] = direction * levelled
 

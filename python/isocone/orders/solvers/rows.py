@@ -11,7 +11,8 @@ from isocone.checks import Array
 from isocone.orders.constraints import Constraints, Indices, require_dense_size
 from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
-from isocone.orders.solvers.task import Measured, Solution, Task, solve_weightless, with_bounds
+from isocone.orders.solvers.task import Measured, Solution, Task, with_bounds
+from isocone.orders.solvers.weightless import solve_weightless, with_row_leverage
 
 RowsMethod = Literal["auto", "sweep", "dual-sweep", "active-set"]
 
@@ -28,6 +29,7 @@ def solve_rows(
 ) -> Solution:
     edges = constraints.edges() if method == "auto" else None
     if edges is None:
+        task = with_row_leverage(task, constraints)
         if not is_stiff(task.weights):
             return _solve_general(method, constraints, task)
         # A sweep that was asked for must be run, if only to be refused.

@@ -16,14 +16,8 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.errors import ConvergenceError, InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES, Constraints
-from isocone.orders.solvers.task import (
-    MAX_ERROR,
-    Measured,
-    Solution,
-    Task,
-    solve_weightless,
-    with_bounds,
-)
+from isocone.orders.solvers.task import MAX_ERROR, Measured, Solution, Task, with_bounds
+from isocone.orders.solvers.weightless import solve_weightless
 
 RowSolver = Callable[[Constraints, Task], Solution]
 

@@ -23,7 +23,6 @@ NEGLIGIBLE_WEIGHT = 1e-100
 MAX_KKT_RESIDUAL = 1e-8
 # For data scaled to between 1/2 and 1, so at most 1e-8 of their size.
 MAX_ERROR = 5e-9
-_MAX_PROXIMAL_STEPS = 50
 # Bounds this far beyond data of size 1 cannot bind.
 REMOTE_BOUND = 1e200
 
@@ -33,7 +32,8 @@ class Task:
     """One response, scaled so that `y` and `weights` are at most about 1.
 
     `weights` is the metric, and the layout's own weights define the restriction. `face` is a
-    guess at the constraints that are slack.
+    guess at the constraints that are slack. `leverage` is how far each weightless point may have to
+    move as the others move by 1, where single rows do not show it.
     """
 
     y: Array
@@ -42,6 +42,7 @@ class Task:
     bounds: Bounds = UNBOUNDED
     threads: int = 1
     face: Mask | None = None
+    leverage: Array | float = 1.0
 
     def allows(self, fitted: Array) -> bool:
         """Whether the bounds hold."""
@@ -152,27 +153,3 @@ def solve_scaled(
 def _unscaled(values: Callable[[], Array], shift: int) -> Array:
     with np.errstate(over="ignore"):
         return np.ldexp(values(), shift)
-
-
-def solve_weightless(solver: Solver, task: Task) -> Solution:
-    """Lets a solver that needs positive weights handle zeros, by the proximal point method.
-
-    Each weightless point gets a small weight and its own last fitted value as its datum, so its
-    pull on the others vanishes as the steps converge.
-    """
-    empty = task.weights == 0
-    if not empty.any():
-        return solver(task)
-    lightest, y = task.weights[~empty].min(), task.y.copy()
-    y[empty] = np.interp(np.flatnonzero(empty), np.flatnonzero(~empty), y[~empty])
-    share, steps = 1e-5, 0
-    for step in range(_MAX_PROXIMAL_STEPS):
-        task = replace(task, y=y, weights=np.where(empty, share * lightest, task.weights))
-        solution = solver(task)
-        steps += solution.n_iter
-        pull = share * float(np.abs(solution.fitted - y)[empty].max())
-        if pull <= 1e-14:
-            return solution._replace(n_iter=steps)
-        task, y = replace(task, face=solution.face), np.where(empty, solution.fitted, y)
-        share = share if step < 2 else max(share / 10, 1e-14)
-    return solution._replace(n_iter=steps, residual=Measured(max(pull, solution.residual())))
