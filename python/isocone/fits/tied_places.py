@@ -21,6 +21,8 @@ class TiedPlaces:
         self.distinct = x
         if resolution or not (x[1:] > x[:-1]).all():
             order = np.empty(len(x), np.uint64)
+            _core.pack_places(x, order)
+            order.sort()  # NumPy sorts integers on vectors.
             ordered, self.starts = _core.arrange_places(x, resolution, order)
             self.arranged = order.view(np.int64)
             self.distinct = ordered if self.starts is None else ordered[self.starts]

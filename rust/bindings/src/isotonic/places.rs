@@ -17,8 +17,19 @@ pub fn run_starts<'a>(starts: &'a Indices, length: usize) -> PyResult<&'a [i64]>
     Ok(starts)
 }
 
-/// Writes the positions by rising `x` into `order`. Returns `x` in that order, and the starts of its
-/// runs if any two tie.
+/// Writes the words that `arrange_places` takes, once they are sorted.
+#[pyfunction]
+fn pack_places<'py>(x: Floats<'py>, mut words: PyReadwriteArray1<'py, u64>) -> PyResult<()> {
+    let (py, x, words) = (x.py(), slice(&x)?, words.as_slice_mut()?);
+    require(words.len() == x.len(), "words")?;
+    host::run(py, 1, |_| {
+        places::pack(x, words);
+        Ok(())
+    })
+}
+
+/// Turns the sorted words in `order` into the positions by rising `x`. Returns `x` in that order,
+/// and the starts of its runs if any two tie.
 #[pyfunction]
 fn arrange_places<'py>(
     x: Floats<'py>,
@@ -77,6 +88,7 @@ fn pool_ties<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(pack_places, module)?)?;
     module.add_function(wrap_pyfunction!(arrange_places, module)?)?;
     module.add_function(wrap_pyfunction!(pool_ties, module)?)
 }

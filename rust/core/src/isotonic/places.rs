@@ -1,5 +1,6 @@
 //! Points arranged by their places, and the pooling of those that tie.
 
+use crate::linalg::vectorised;
 use crate::{Result, Runtime};
 
 /// An integer that is ordered as the float is, with both zeros alike.
@@ -14,102 +15,59 @@ pub fn from_key(key: u64) -> f64 {
     f64::from_bits(key ^ ((!key as i64 >> 63) as u64 | 1 << 63))
 }
 
-/// Writes the positions by rising `x`, ties in their given order, and `x` in that order.
-///
-/// The leading bits of a key choose its bucket. The next bits share one word with the position, so
-/// that a bucket sorts as plain integers. What those leave undecided is settled from `x` itself.
-pub fn arrange(x: &[f64], order: &mut [u64], sorted: &mut [f64], runtime: &Runtime) -> Result<()> {
-    if x.is_empty() {
-        return Ok(());
-    }
-    let ends = |(least, most): (u64, u64), &x: &f64| (least.min(key(x)), most.max(key(x)));
-    let (least, most) = x.iter().fold((u64::MAX, 0), ends);
-    let spare = (most - least).leading_zeros().min(63);
-    let position_bits = x.len().ilog2() + 1;
-    let bucket_bits = position_bits.saturating_sub(4).clamp(1, 16);
-    let mask = (1 << position_bits) - 1;
-    let stretched = |x: f64| (key(x) - least) << spare;
-    let bucket = |x: f64| (stretched(x) >> (64 - bucket_bits)) as usize;
-
-    let mut next = vec![0; 1 << bucket_bits];
-    x.iter().for_each(|&x| next[bucket(x)] += 1);
-    let sizes: Vec<usize> = next.iter().copied().filter(|&size| size > 0).collect();
-    let mut total = 0;
-    for slot in &mut next {
-        (*slot, total) = (total, total + *slot);
-    }
-    runtime.check()?;
-    for (position, &x) in (0..).zip(x) {
-        let slot = &mut next[bucket(x)];
-        order[*slot] = stretched(x) << bucket_bits & !mask | position;
-        *slot += 1;
-    }
-
-    let (mut start, mut scratch) = (0, Vec::new());
-    for &size in &sizes {
-        runtime.check()?;
-        sort_words(&mut order[start..][..size], &mut scratch, &mut next);
-        start += size;
-    }
-    // A pass of its own, in which many of these scattered loads are under way at once.
-    for (word, place) in order.iter_mut().zip(&mut *sorted) {
-        *word &= mask;
-        *place = x[*word as usize];
-    }
-    let (mut order, mut sorted) = (order, sorted);
-    for size in sizes {
-        let positions = order.split_off_mut(..size).unwrap_or_default();
-        let places = sorted.split_off_mut(..size).unwrap_or_default();
-        if !places.is_sorted() {
-            runtime.check()?;
-            positions.sort_by_key(|&position| key(x[position as usize]));
-            for (&position, place) in positions.iter().zip(places) {
-                *place = x[position as usize];
-            }
-        }
-    }
-    Ok(())
+fn position_mask(len: usize) -> u64 {
+    (len as u64).next_power_of_two() - 1
 }
 
-/// Evenly spread words are dealt into more slots than there are words, which leaves few out of turn.
-fn sort_words(words: &mut [u64], scratch: &mut Vec<u64>, next: &mut Vec<usize>) {
-    if !(32..1 << 17).contains(&words.len()) {
-        return words.sort_unstable();
+/// Writes a word for each place, with the leading bits of its key and then its position. Sorting
+/// these as plain integers, which the caller does, all but sorts the places.
+pub fn pack(x: &[f64], words: &mut [u64]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let ends = |(least, most): (u64, u64), &x: &f64| (least.min(key(x)), most.max(key(x)));
+            let (least, most) = x.iter().fold((u64::MAX, 0), ends);
+            let spare = most.saturating_sub(least).leading_zeros().min(63);
+            let mask = position_mask(x.len());
+            for (position, (word, &x)) in words.iter_mut().zip(x).enumerate() {
+                *word = (key(x) - least) << spare & !mask | position as u64;
+            }
+        },
+    );
+}
+
+/// Turns the sorted words of `pack` into the positions by rising `x`, ties in their given order,
+/// and writes `x` in that order. What the words leave undecided is settled from `x` itself.
+pub fn arrange(x: &[f64], words: &mut [u64], sorted: &mut [f64], runtime: &Runtime) -> Result<()> {
+    let mask = position_mask(x.len());
+    let place = |word: u64| x.get((word & mask) as usize).copied().unwrap_or(f64::NAN);
+    // A pass of its own, in which many of these scattered loads are under way at once.
+    for (&word, sorted) in words.iter().zip(&mut *sorted) {
+        *sorted = place(word);
     }
-    let bits = words.len().ilog2() + 2;
-    let slot = |word: u64| (word >> (64 - bits)) as usize;
-    next.clear();
-    next.resize(1 << bits, 0);
-    words.iter().for_each(|&word| next[slot(word)] += 1);
-    let (mut total, mut fullest) = (0, 0);
-    for count in next.iter_mut() {
-        fullest = fullest.max(*count);
-        (*count, total) = (total, total + *count);
-    }
-    if fullest > 24 {
-        return words.sort_unstable();
-    }
-    scratch.clear();
-    scratch.extend_from_slice(words);
-    for &word in scratch.iter() {
-        words[next[slot(word)]] = word;
-        next[slot(word)] += 1;
-    }
-    for end in 1..words.len() {
-        let (word, mut index) = (words[end], end);
-        while index > 0 && words[index - 1] > word {
-            words[index] = words[index - 1];
-            index -= 1;
+    let (mut next, mut pairs) = (1, Vec::new());
+    while let Some(step) = (next..x.len()).find(|&i| sorted[i - 1] > sorted[i]) {
+        runtime.check()?;
+        let alike = |word: &&u64| **word & !mask == words[step] & !mask;
+        let start = step - words[..step].iter().rev().take_while(alike).count();
+        next = step + words[step..].iter().take_while(alike).count();
+        pairs.clear();
+        pairs.extend((start..next).map(|i| (key(sorted[i]), words[i])));
+        pairs.sort_unstable();
+        for (i, &(_, word)) in (start..).zip(&pairs) {
+            (words[i], sorted[i]) = (word, place(word));
         }
-        words[index] = word;
     }
+    words.iter_mut().for_each(|word| *word &= mask);
+    Ok(())
 }
 
 /// Where each run of tied places starts, or None if no two tie. A place ties with the first of a
 /// run if it is equal to it, or less than `resolution` beyond.
 pub fn tie_starts(sorted: &[f64], resolution: f64) -> Option<Vec<i64>> {
     let ties = |first: f64, place: f64| (place == first) | (place - first < resolution);
-    if !sorted.windows(2).any(|pair| ties(pair[0], pair[1])) {
+    let pairs = sorted.iter().zip(sorted.get(1..)?);
+    if !vectorised(|| pairs.fold(false, |any, (&a, &b)| any | ties(a, b))) {
         return None;
     }
     let (mut starts, mut first) = (Vec::with_capacity(sorted.len()), f64::NEG_INFINITY);

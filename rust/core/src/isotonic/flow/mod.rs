@@ -18,6 +18,10 @@ const STRANDED: u32 = u32::MAX - 1;
 /// In steps per node and edge.
 const HEAD_START: usize = 64;
 const STEPS_PER_TURN: usize = 1 << 16;
+/// A flow is first mended locally if new edges are this rare, in so many rounds and steps per node.
+const NODES_PER_NEW_EDGE: usize = 8;
+const LOCAL_ROUNDS: usize = 8;
+const LOCAL_STEPS: usize = 8;
 
 /// The fits use both. Each runs alone in the benchmarks, which show what the other is for.
 #[derive(Clone, Copy)]
@@ -66,8 +70,20 @@ impl Network {
 
     /// Goes on from the last flow of both solvers, after edges were appended.
     pub fn reroute(&mut self, supplies: &[i128], edges: &[Edge], runtime: &Runtime) -> Result<()> {
-        self.second_won = false;
-        self.first.resume(edges);
+        let few = self.first.regroup(edges) * NODES_PER_NEW_EDGE <= supplies.len();
+        // A few new edges disturb few trees, so the others sleep until the disturbance reaches them.
+        if !std::mem::take(&mut self.second_won) && few {
+            for _ in 0..LOCAL_ROUNDS {
+                if !self.first.wake(edges) {
+                    return Ok(());
+                }
+                runtime.check()?;
+                if !self.first.advance(LOCAL_STEPS * supplies.len()) {
+                    break;
+                }
+            }
+        }
+        self.first.resume();
         self.race(supplies, edges, head_start(supplies, edges), runtime)
     }
 

@@ -119,38 +119,99 @@ impl Pseudoflow {
         self.enqueue_all();
     }
 
-    /// Keeps the trees and their flows, and labels them afresh for a longer list of edges.
-    pub fn resume(&mut self, edges: &[Edge]) {
+    /// Keeps the trees and their flows for a longer list of edges, and tells how many are new.
+    /// `resume` or `wake` must follow.
+    pub fn regroup(&mut self, edges: &[Edge]) -> usize {
+        let before = self.arcs.heads.len();
         self.arcs.group(self.nodes.len(), edges);
+        edges.len() - before
+    }
+
+    /// Sets every tree with excess to work.
+    pub fn resume(&mut self) {
         for root in 0..self.nodes.len() as u32 {
-            if self.at(root).parent != NONE {
-                continue;
-            }
-            let label = u32::from(self.at(root).amount > 0);
-            self.pending.push(root);
-            while let Some(node) = self.pending.pop() {
-                self.labels[node as usize] = label;
-                self.at(node).unscanned_arc = self.arcs.starts[node as usize];
-                let mut child = self.at(node).child;
-                self.at(node).unscanned_child = NONE;
-                while child != NONE {
-                    self.pending.push(child);
-                    self.at(node).unscanned_child = child;
-                    child = self.at(child).next;
-                }
+            if self.at(root).parent == NONE {
+                self.relabel_tree(root);
             }
         }
         self.enqueue_all();
     }
 
-    /// For labels of 1 in the trees with excess, and 0 in the others.
-    fn enqueue_all(&mut self) {
-        let rich: u32 = self.labels.iter().sum();
+    /// After a complete flow, sets to work just the stranded trees that an edge leads out of. If
+    /// there are none, the flow is the greatest, and this returns false.
+    pub fn wake(&mut self, edges: &[Edge]) -> bool {
+        let is_stranded = |node: u32| self.labels[node as usize] == STRANDED;
+        let leaks = edges
+            .iter()
+            .filter(|edge| is_stranded(edge[0]) & !is_stranded(edge[1]));
+        let leaking: Vec<u32> = leaks.map(|edge| edge[0]).collect();
+        if leaking.is_empty() {
+            return false;
+        }
+        let mut poor = 0;
+        for node in 0..self.nodes.len() as u32 {
+            let label = self.labels[node as usize];
+            poor += u32::from(label != STRANDED);
+            if (1..STRANDED).contains(&label) {
+                self.relabel(node, 0);
+            }
+        }
+        self.clear_buckets(poor, 0);
+        for mut root in leaking {
+            if self.labels[root as usize] == STRANDED {
+                while self.at(root).parent != NONE {
+                    root = self.at(root).parent;
+                }
+                self.counts[1] += self.relabel_tree(root);
+                self.enqueue(root);
+            }
+        }
+        true
+    }
+
+    /// With 1 if it has excess, and else with 0. Returns its size.
+    fn relabel_tree(&mut self, root: u32) -> u32 {
+        let (label, mut size) = (u32::from(self.at(root).amount > 0), 0);
+        self.pending.push(root);
+        while let Some(node) = self.pending.pop() {
+            size += 1;
+            self.relabel(node, label);
+            let mut child = self.at(node).child;
+            while child != NONE {
+                self.pending.push(child);
+                child = self.at(child).next;
+            }
+        }
+        size
+    }
+
+    /// Gives a node a label, and starts its scans afresh.
+    #[inline(always)]
+    fn relabel(&mut self, node: u32, label: u32) {
+        self.labels[node as usize] = label;
+        self.at(node).unscanned_arc = self.arcs.starts[node as usize];
+        let mut child = self.at(node).child;
+        self.at(node).unscanned_child = NONE;
+        while child != NONE {
+            self.steps += 1;
+            self.at(node).unscanned_child = child;
+            child = self.at(child).next;
+        }
+    }
+
+    /// For this many nodes with the labels 0 and 1.
+    fn clear_buckets(&mut self, poor: u32, rich: u32) {
         self.counts.clear();
-        self.counts.extend([self.nodes.len() as u32 - rich, rich]);
+        self.counts.extend([poor, rich]);
         self.buckets.clear();
         self.buckets.resize(2, (NONE, NONE));
         (self.highest, self.steps) = (1, 0);
+    }
+
+    /// For labels of 1 in the trees with excess, and 0 in the others.
+    fn enqueue_all(&mut self) {
+        let rich: u32 = self.labels.iter().sum();
+        self.clear_buckets(self.nodes.len() as u32 - rich, rich);
         // Taken in their own order, the nodes of a path would each send excess along all of it.
         // Golden-ratio strides join them evenly instead.
         let span = self.nodes.len().next_power_of_two();
@@ -232,17 +293,10 @@ impl Pseudoflow {
 
     /// Adds one to a node's label, starts its scans afresh, and returns its parent.
     fn raise(&mut self, node: u32) -> u32 {
-        let label = &mut self.labels[node as usize];
-        self.counts[*label as usize] -= 1;
-        *label += 1;
-        self.counts[*label as usize] += 1;
-        self.at(node).unscanned_arc = self.arcs.starts[node as usize];
-        let mut child = self.at(node).child;
-        while child != NONE {
-            self.steps += 1;
-            self.at(node).unscanned_child = child;
-            child = self.at(child).next;
-        }
+        let label = self.labels[node as usize];
+        self.counts[label as usize] -= 1;
+        self.counts[label as usize + 1] += 1;
+        self.relabel(node, label + 1);
         self.at(node).parent
     }
 
