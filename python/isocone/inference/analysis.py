@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from isocone.checks import Array
 from isocone.distributions.law import Doubled, NullLaw, detached, simulation_of
 from isocone.fits.result import Fit
 from isocone.inference.question import Question
@@ -36,6 +37,8 @@ class Analysis:
         Of two sides, the one that was found.
     tail : (float, float), optional
         The p-value and its error, if they are known already.
+    contrast : ndarray, optional
+        The coefficients of the one contrast that decides, for the check of equal variances.
     """
 
     statistic: float
@@ -50,6 +53,7 @@ class Analysis:
     fields: Mapping[str, Any] = field(default_factory=dict)
     direction: int | None = None
     tail: tuple[Any, Any] | None = None
+    contrast: Array | None = None
 
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
         """The p-value, its error, and the further fields of the result."""

@@ -26,6 +26,8 @@ class Case:
         Whether the test is the top of a step-down, which rests on the order whatever the test.
     only_failures : bool
         Whether a check may return None as soon as it knows that it passes.
+    pvalue : float, optional
+        The test's. Bounds have none.
     """
 
     spec: TestSpec
@@ -33,6 +35,7 @@ class Case:
     analysis: Analysis
     is_stepped: bool
     only_failures: bool
+    pvalue: float | None = None
 
     @property
     def assumes_order(self) -> bool:

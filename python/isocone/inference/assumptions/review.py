@@ -24,7 +24,7 @@ def all_checks(
     """Empty for a result that was pickled without its call."""
     if result._call is None:
         return {}
-    case = Case(spec, result._question, result._analysis, is_stepped, False)
+    case = Case(spec, result._question, result._analysis, is_stepped, False, result.pvalue)
     found: dict[CheckName, Check | None]
     if events := outcomes_of(case):
         found = {"normality": check_events(case, events)}
@@ -35,7 +35,7 @@ def all_checks(
 
 def alarm(spec: TestSpec, result: TestResult, is_stepped: bool = False) -> tuple[Warning, ...]:
     """One warning for all that fails, if anything does. Normality is too costly to be among it."""
-    case = Case(spec, result._question, result._analysis, is_stepped, True)
+    case = Case(spec, result._question, result._analysis, is_stepped, True, result.pvalue)
     events, of_order = outcomes_of(case), check_order(case)
     of_law = check_events(case, events) if events else check_variances(case)
     if of_law is None and not of_order:

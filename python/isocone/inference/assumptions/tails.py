@@ -8,6 +8,10 @@ def deviate(level: float) -> float:
     return -NormalDist().inv_cdf(level)
 
 
+def normal_tail(z: float) -> float:
+    return math.erfc(z / math.sqrt(2)) / 2
+
+
 def surely_passes(square: float, df: float, z: float) -> bool:
     """Whether a chi-square variable is less than `z` of its standard deviations above its mean.
 
@@ -26,3 +30,13 @@ def square_tail(square: float, df: float, error_df: float = math.inf) -> float:
     if math.isinf(error_df) or math.isinf(square):
         return float(chdtrc(df, square))
     return float(fdtrc(df, error_df, square / df))
+
+
+def ratio_tail(ratio: float, variance: float, least: float, greatest: float) -> float:
+    """Of a variable with mean 1, by the beta law that has its variance and its range."""
+    from scipy.special import betainc
+
+    width = greatest - least
+    shapes = ((1 - least) * (greatest - 1) / variance - 1) / width
+    below = max(0.0, greatest - ratio) / width
+    return float(betainc(shapes * (greatest - 1), shapes * (1 - least), below))

@@ -1,31 +1,50 @@
 """Whether the groups share one variance, and whether it matters to this test if they do not."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.maxima.families import Splits
 from isocone.estimates.own_variances import ROBUST_MODEL, UNEQUAL
-from isocone.fits.joint import solve
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
-from isocone.inference.assumptions.tails import deviate, square_tail, surely_passes
-from isocone.inference.multiple.maximum_result import FamilyAnalysis
+from isocone.inference.assumptions.deciding import deciding_contrast
+from isocone.inference.assumptions.tails import (
+    deviate,
+    normal_tail,
+    ratio_tail,
+    square_tail,
+    surely_passes,
+)
 from isocone.inference.options import EQUAL_VAR
 from isocone.phrases import named_test, phrase, term
 
 LEVEL = 0.01
-LENIENT_LEVEL = 0.2
-"""Applies if the pooled variance understates the deciding standard error by `INFLATION`."""
-INFLATION = 1.2
-SMALL_LENIENT_LEVEL = 0.15
-"""In two groups, or on at most `SMALL_DF`, chance alone meets both conditions too often."""
-SMALL_DF = 12
+"""Of Bartlett's test. The other levels are of the deciding contrast's inflation."""
+INFLATION_LEVEL = 0.025
+BOUNDS_LEVEL = 0.04
+LEAST_INFLATION = 1.1
+"""Of the standard error. Less than this does little harm, however certain it is."""
+ALPHA = 0.05
+UNDERMINED_LEVELS = 0.07, 0.4
+UNDERMINED_SLOPES = 0.29, 0.65
+"""A rejection that the groups' own variances leave in doubt is held to a level in that range: the
+inflation's null variance times a slope, for one side or two. The variance is large where a small
+group decides, which is where pooling does most harm. benches/sizes.py measures the outcome."""
 
 _Z = deviate(LEVEL)
-_LENIENT_Z = 0.45  # The 80% point of chi-square on one degree of freedom is 1 + 0.454 sqrt(2).
+_CLEAR_Z = deviate(ALPHA / 2), deviate(ALPHA / 4)
+
+
+class _View(NamedTuple):
+    """The groups' spreads in one response, or in all together, with Bonferroni's multiplier."""
+
+    response: int | None
+    dfs: Array
+    sds: Array
+    multiplier: float
 
 
 def check_variances(case: Case) -> Check | None:
@@ -35,35 +54,53 @@ def check_variances(case: Case) -> Check | None:
     if (spreads := estimates.spreads) is None or case.has_cov_for_each_group:
         return None
     dfs, sds = spreads
-    views: list[tuple[int | None, Array, Array, float]] = [(0, dfs, sds[0], 1.0)]
-    if len(sds) > 1:
-        views = _views_of_several(case, dfs, sds)
-    worst: tuple[bool, float, int | None, Array] | None = None
-    for response, own_dfs, own_sds, multiplier in views:
-        if (found := _core.bartlett(own_dfs, own_sds)) is None:
+    views = [_View(0, dfs, sds[0], 1.0)] if len(sds) == 1 else _views_of_several(case, dfs, sds)
+    worst: tuple[bool, float, float | None, _View] | None = None
+    for view in views:
+        if (found := _core.bartlett(view.dfs, view.sds)) is None:
             continue
-        if case.only_failures and surely_passes(*found, _LENIENT_Z):
+        inflation = _harmful_inflation(case, view)
+        if case.only_failures and inflation is None and surely_passes(*found, _Z):
             continue
-        is_inflated = _inflation(case, response, own_dfs, own_sds) > INFLATION
-        if case.only_failures and not is_inflated and surely_passes(*found, _Z):
-            continue
-        pvalue = min(1.0, multiplier * square_tail(*found))
-        is_small = found[1] == 1 or estimates.df <= SMALL_DF
-        lenient = SMALL_LENIENT_LEVEL if is_small else LENIENT_LEVEL
-        passed = pvalue >= (lenient if is_inflated else LEVEL)
+        pvalue = min(1.0, view.multiplier * square_tail(*found))
+        passed = pvalue >= LEVEL and inflation is None
         if worst is None or (passed, pvalue) < worst[:2]:
-            worst = passed, pvalue, response, own_sds[own_dfs > 0]
+            worst = passed, pvalue, inflation, view
     return None if worst is None else _outcome(case, *worst)
 
 
-def _views_of_several(
-    case: Case, dfs: Array, sds: Array
-) -> list[tuple[int | None, Array, Array, float]]:
-    """Each response, and the size of the scatter in all of them, with Bonferroni's multipliers."""
+def _harmful_inflation(case: Case, view: _View) -> float | None:
+    """The deciding standard error from own variances over the pooled one, if that is suspect."""
+    sizes = case.question.layout.masses()
+    contrast = deciding_contrast(case, view.response, sizes)
+    ratio, variance, least, greatest = _core.variance_inflation(contrast, sizes, view.dfs, view.sds)
+    inflation = math.sqrt(ratio)
+    if not inflation > LEAST_INFLATION:
+        return None
+    level = BOUNDS_LEVEL if case.pvalue is None else INFLATION_LEVEL
+    if _is_undermined(case, inflation):
+        low, high = UNDERMINED_LEVELS
+        level = min(max(low, UNDERMINED_SLOPES[case.is_two_sided] * variance), high)
+    tail = view.multiplier * ratio_tail(ratio, variance, least, greatest)
+    return inflation if tail < level else None
+
+
+def _is_undermined(case: Case, inflation: float) -> bool:
+    """Whether the test rejects, and would not do so clearly with its normal score deflated."""
+    if case.pvalue is None or case.pvalue > ALPHA:
+        return False
+    is_two_sided = case.is_two_sided
+    return case.pvalue > (1 + is_two_sided) * normal_tail(inflation * _CLEAR_Z[is_two_sided])
+
+
+def _views_of_several(case: Case, dfs: Array, sds: Array) -> list[_View]:
     overall, p = _overall_sds(case, dfs), len(sds)
     if overall is None:
-        return [(r, dfs, each, p) for r, each in enumerate(sds)]
-    return [(None, p * dfs, overall, 2), *((r, dfs, each, 2 * p) for r, each in enumerate(sds))]
+        return [_View(r, dfs, each, p) for r, each in enumerate(sds)]
+    return [
+        _View(None, p * dfs, overall, 2),
+        *(_View(r, dfs, each, 2 * p) for r, each in enumerate(sds)),
+    ]
 
 
 def _overall_sds(case: Case, dfs: Array) -> Array | None:
@@ -82,50 +119,24 @@ def _overall_sds(case: Case, dfs: Array) -> Array | None:
     return np.sqrt(np.tensordot(own / scales, precision).clip(0) / p)
 
 
-def _inflation(case: Case, response: int | None, dfs: Array, sds: Array) -> float:
-    sizes = case.question.layout.masses()
-    responses = range(len(case.question.orders)) if response is None else [response]
-    contrasts = [_deciding_contrast(case, r, sizes) for r in responses]
-    if response is None:
-        # Each response counts by the share of the statistic that it explains.
-        pooled = np.atleast_2d(case.question.estimates.data.cov).diagonal()
-        contrasts = [np.sqrt((np.square(contrasts) / pooled[:, None]).sum(axis=0))]
-    return _core.error_inflation(contrasts[0], sizes, dfs, sds)
-
-
-def _deciding_contrast(case: Case, response: int, sizes: Array) -> Array:
-    """The test's largest contrast if it has a family; else the one that points at the fit."""
-    question, analysis = case.question, case.analysis
-    if isinstance(analysis, FamilyAnalysis):
-        index = analysis.fields["index"]
-        if not isinstance(analysis.family, Splits):
-            return analysis.family.rows[index]
-        fitted = (np.arange(len(sizes)) > index).astype(float)
-    else:
-        order, means = question.orders[response], question.estimates.centred[:, response]
-        if analysis.direction == -1:  # Of two sides, the mirror image was found.
-            means = -means
-        if order.direction:
-            fitted = _core.fit_chains(means, sizes, order.direction < 0, 1)
-        else:
-            metric = question.estimates.design.covariance
-            fitted = solve(means[:, None], metric, [order], question.layout)[0][:, 0]
-    rises = fitted - fitted[0]
-    return sizes * (rises - sizes @ rises / sizes.sum())
-
-
-def _outcome(case: Case, passed: bool, pvalue: float, response: int | None, sds: Array) -> Check:
+def _outcome(
+    case: Case, passed: bool, pvalue: float, inflation: float | None, view: _View
+) -> Check:
     if passed:
         text = "the variances do not differ clearly, or not where it matters"
         return Check(True, pvalue, case.finding(text, None, "Bartlett's test", pvalue))
+    sds = view.sds[view.dfs > 0]
     differ = "differ" if pvalue < LEVEL else "seem to differ where it matters"
     text = (
         f"the variances {differ}, with standard deviations from {sds.min():.3g} to {sds.max():.3g}"
     )
-    if response is None:
+    if view.response is None:
         ratio = sds.max() / sds.min() if sds.min() else math.inf
         text = f"the variances {differ}: one group is {ratio:.3g} times as spread out as another"
-    finding = case.finding(text, response, "Bartlett's test", pvalue)
+    finding = case.finding(text, view.response, "Bartlett's test", pvalue)
+    if pvalue >= LEVEL:
+        template = "{}; the groups' own give {} times the standard error that decides"
+        finding = phrase(template, finding, f"{inflation:.2f}")
     template = "{}, so a p-value that pools them may be far off; use {}"
     return Check(False, pvalue, phrase(template, finding, _without_pooling(case)))
 

@@ -142,6 +142,7 @@ def _analyse(question: Question) -> Analysis:
         ),
         notes=notes,
         make_fit=partial(fit_groups, one, cone.orders, metric),
+        contrast=coefficients,
         cone=cone,
         law_under=lambda means, simulation: of_one_mean((coefficients @ means)[None], simulation),
     )

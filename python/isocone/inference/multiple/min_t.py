@@ -180,6 +180,7 @@ def _analyse(question: Question) -> Analysis:
         statistic=statistics[weakest],
         law=Student(df[weakest]),
         hypotheses=("some inequality is tight or broken", f"{question.describe()}, all strictly"),
+        contrast=np.bincount(rows.columns, rows.values * (rows.rows == weakest), layout.size),
         result_type=MinTResult,
         fields={
             "inequalities": tuple(f"{spelled_row(*row, layout)} > 0" for row in rows.each_row()),

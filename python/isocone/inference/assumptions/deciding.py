@@ -1,0 +1,56 @@
+"""The contrast on which a test's outcome rests. Only the sizes of its coefficients are used."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.distributions.chibar.cones import Cone
+from isocone.distributions.maxima.families import Splits
+from isocone.fits.joint import project_rows, solve
+from isocone.inference.assumptions.case import Case
+from isocone.inference.multiple.maximum_result import FamilyAnalysis
+
+
+def deciding_contrast(case: Case, response: int | None, sizes: Array) -> Array:
+    """Of one response, or of all together. It depends on the means, and not on the spreads."""
+    analysis, question = case.analysis, case.question
+    if analysis.contrast is not None:
+        return analysis.contrast
+    if response is None:
+        # Each response counts by the share of the statistic that it explains.
+        contrasts = [deciding_contrast(case, r, sizes) for r in range(len(question.orders))]
+        pooled = np.atleast_2d(question.estimates.data.cov).diagonal()
+        return np.sqrt((np.square(contrasts) / pooled[:, None]).sum(axis=0))
+    if isinstance(analysis, FamilyAnalysis):
+        index = analysis.fields["index"]
+        if not isinstance(analysis.family, Splits):
+            return analysis.family.rows[index]
+        # Its rows would take the square of the number of groups.
+        step = np.zeros(len(sizes))
+        step[index + 1 :] = 1.0
+        return _core.chain_contrast(step, sizes, 1)
+    # Of two sides, the question is the first, and the mirror image may have been found.
+    sign = -1 if case.is_two_sided and analysis.direction == -1 else 1
+    direction = question.orders[response].direction
+    if direction and not question.order_is_null:
+        means = question.estimates.centred[:, response]
+        return _core.chain_contrast(means, sizes, sign * direction)
+    return sizes * _departure(case, response, sign)
+
+
+def _departure(case: Case, response: int, sign: int) -> Array:
+    """From the fit under the null hypothesis to that under the alternative."""
+    question, estimates = case.question, case.question.estimates
+    orders, metric = [question.orders[response]], estimates.design.covariance
+    cone = estimates.design.once(Cone, orders, lambda: Cone(orders, question.layout))
+    shift = 0.0 if cone.ignores_shift[0] else estimates.origin[response]
+    means = sign * (estimates.centred[:, [response]] + shift)
+    fitted = solve(means, metric, orders, question.layout)[0]
+    if question.order_is_null:
+        return (means - fitted)[:, 0]
+    if case.pvalue is None or cone.tight_means_equal:
+        return (fitted - metric.common_mean(means))[:, 0]
+    tight = replace(cone.rows, equalities=len(cone.rows.matrix))
+    return (fitted - project_rows(means, metric, tight))[:, 0]
