@@ -145,7 +145,7 @@ def tables():
         "Normal data with one variance: size", ALL, [BALANCED, SMALL, SMALL_CONTROL], [SIZE]
     )
     yield table("Warnings when the means are equal", ALL, HOLDING, [WARNS])
-    yield table("Warnings when the means rise", OF_MEANS, rising, [WARNS])
+    yield table("Warnings when the means rise", ALL, rising, [WARNS])
     yield table("Lognormal data: size / silent", ALL, LOGNORMAL, both)
     yield table("Rare events: size / silent", [t for t in of_events if t is not TBAR], EVENTS, both)
 

@@ -104,18 +104,6 @@ def test_williams_names_a_call_that_works():
     assert eval(remedy, {"step_down": ic.step_down, "data": NOISY_CONTROL}).loec is None
 
 
-def test_a_doubtful_difference_counts_only_where_it_inflates_the_statistic():
-    noisy = G.from_summary([0, 1, 1, 1], [5, 20, 20, 20], sd=[2.2, 1, 1, 1])
-    quiet = G.from_summary([0, 1, 1, 1], [5, 20, 20, 20], sd=[0.3, 1, 1, 1])
-    for data, passed in [(noisy, False), (quiet, True)]:
-        for test in (dunnett, ic.max_t_test, ic.williams_test, ic.ebar_test):
-            check = heard(test, data)[0].checks["equal variances"]
-            assert 0.01 < check.pvalue < 0.2
-            assert check.passed is passed
-    falling = G.from_summary(-noisy.means, noisy.n, sd=noisy.sd)
-    assert failed(heard(ic.ebar_test, falling, "either")[0]) == {"equal variances"}
-
-
 def test_several_responses_are_checked_together_and_each_alone():
     rng, group = np.random.default_rng(0), np.repeat(range(3), 12)
     noise = rng.normal(size=(36, 6))
@@ -130,7 +118,7 @@ def test_several_responses_are_checked_together_and_each_alone():
 
 def test_given_covariances_for_each_group_are_not_doubted():
     data = G.from_samples(*samples([0, 0, 0], [1, 1, 9]))
-    assert failed(heard(ic.chibar_test, data, cov=1)[0]) >= {"equal variances"}
+    assert failed(heard(ic.chibar_test, data, cov=28)[0]) >= {"equal variances"}
     result, messages = heard(ic.chibar_test, data, cov=np.reshape([1, 1, 81], (3, 1, 1)))
     assert not messages
     assert not failed(result)

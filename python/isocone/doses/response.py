@@ -45,7 +45,7 @@ _POLY_K = (
 _NO_SIMULATION = Simulation.from_options({}, 0)
 _FAILURES: dict[CheckName, tuple[str, str]] = {
     "equal variances": (
-        "the variances differ",
+        "the variances seem to differ",
         phrase("bounds that pool them may be far off; use {}", UNEQUAL),
     ),
     "normality": (

@@ -13,14 +13,14 @@ from isocone.inference.assumptions.case import Case
 from isocone.inference.multiple.maximum_result import FamilyAnalysis
 
 
-def deciding_contrast(case: Case, response: int | None, sizes: Array) -> Array:
-    """Of one response, or of all together. It depends on the means, and not on the spreads."""
+def deciding_contrast(case: Case, response: int | None, means: Array, sizes: Array) -> Array:
+    """Of one response, or of all together. It depends on the (k, p) means, not on the spreads."""
     analysis, question = case.analysis, case.question
     if analysis.contrast is not None:
         return analysis.contrast
     if response is None:
         # Each response counts by the share of the statistic that it explains.
-        contrasts = [deciding_contrast(case, r, sizes) for r in range(len(question.orders))]
+        contrasts = [deciding_contrast(case, r, means, sizes) for r in range(means.shape[1])]
         pooled = np.atleast_2d(question.estimates.data.cov).diagonal()
         return np.sqrt((np.square(contrasts) / pooled[:, None]).sum(axis=0))
     if isinstance(analysis, FamilyAnalysis):
@@ -35,18 +35,17 @@ def deciding_contrast(case: Case, response: int | None, sizes: Array) -> Array:
     sign = -1 if case.is_two_sided and analysis.direction == -1 else 1
     direction = question.orders[response].direction
     if direction and not question.order_is_null:
-        means = question.estimates.centred[:, response]
-        return _core.chain_contrast(means, sizes, sign * direction)
-    return sizes * _departure(case, response, sign)
+        return _core.chain_contrast(means[:, response], sizes, sign * direction)
+    return sizes * _departure(case, response, means[:, [response]], sign)
 
 
-def _departure(case: Case, response: int, sign: int) -> Array:
+def _departure(case: Case, response: int, means: Array, sign: int) -> Array:
     """From the fit under the null hypothesis to that under the alternative."""
     question, estimates = case.question, case.question.estimates
     orders, metric = [question.orders[response]], estimates.design.covariance
     cone = estimates.design.once(Cone, orders, lambda: Cone(orders, question.layout))
     shift = 0.0 if cone.ignores_shift[0] else estimates.origin[response]
-    means = sign * (estimates.centred[:, [response]] + shift)
+    means = sign * (means + shift)
     fitted = solve(means, metric, orders, question.layout)[0]
     if question.order_is_null:
         return (means - fitted)[:, 0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.estimates import estimates_of
 from isocone.estimates.own_variances import ROBUST_MODEL, UNEQUAL
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
@@ -19,10 +20,11 @@ from isocone.inference.assumptions.tails import (
     surely_passes,
 )
 from isocone.inference.options import EQUAL_VAR
-from isocone.phrases import named_test, phrase, term
+from isocone.phrases import named_contrasts, named_test, phrase, term
 
 LEVEL = 0.01
-"""Of Bartlett's test. The other levels are of the deciding contrast's inflation."""
+GIVEN_LEVEL = 0.001
+"""Of Bartlett's test, and of a given variance. The rest are of the deciding contrast."""
 INFLATION_LEVEL = 0.025
 BOUNDS_LEVEL = 0.04
 LEAST_INFLATION = 1.1
@@ -34,6 +36,9 @@ UNDERMINED_SLOPES = 0.29, 0.65
 inflation's null variance times a slope, for one side or two. The variance is large where a small
 group decides, which is where pooling does most harm. benches/sizes.py measures the outcome."""
 
+_RANKS_BEYOND_DOUBT = 1e-5
+_RANKS_MULTIPLIER = 1 / 3  # Scores are bounded, so a group that is far out seldom has much spread.
+_MOST_TIED = 0.25  # Beyond this share, as with grades or events, the spread follows the mean.
 _Z = deviate(LEVEL)
 _CLEAR_Z = deviate(ALPHA / 2), deviate(ALPHA / 4)
 
@@ -47,19 +52,30 @@ class _View(NamedTuple):
     multiplier: float
 
 
+class _Inflation(NamedTuple):
+    """The deciding standard error from the groups' own variances, over the pooled one."""
+
+    factor: float
+    pvalue: float
+
+
 def check_variances(case: Case) -> Check | None:
     options, estimates = case.question.call.options, case.question.estimates
-    if not (case.assumes_normality and options.get("equal_var", True)):
+    if not case.assumes_normality:
+        return _of_ranks(case)
+    if not options.get("equal_var", True):
         return None
     if (spreads := estimates.spreads) is None or case.has_cov_for_each_group:
         return None
     dfs, sds = spreads
+    if options.get("cov") is not None and (understated := _of_given_variance(case, dfs, sds)):
+        return understated
     views = [_View(0, dfs, sds[0], 1.0)] if len(sds) == 1 else _views_of_several(case, dfs, sds)
-    worst: tuple[bool, float, float | None, _View] | None = None
+    worst: tuple[bool, float, _Inflation | None, _View] | None = None
     for view in views:
         if (found := _core.bartlett(view.dfs, view.sds)) is None:
             continue
-        inflation = _harmful_inflation(case, view)
+        inflation = _harmful_inflation(case, view, estimates.centred)
         if case.only_failures and inflation is None and surely_passes(*found, _Z):
             continue
         pvalue = min(1.0, view.multiplier * square_tail(*found))
@@ -69,10 +85,66 @@ def check_variances(case: Case) -> Check | None:
     return None if worst is None else _outcome(case, *worst)
 
 
-def _harmful_inflation(case: Case, view: _View) -> float | None:
-    """The deciding standard error from own variances over the pooled one, if that is suspect."""
+def _of_given_variance(case: Case, dfs: Array, sds: Array) -> Check | None:
+    """It fails if the observations vary clearly more than a variance that is taken as known."""
+    question, has_df = case.question, dfs > 0
+    if case.spec.variance == "estimated" or not has_df.any():
+        return None
+    given = estimates_of(question.data).given_covariance(question.call.options["cov"])
+    variances, df = given.select(question.kept).cov[0].diagonal(), float(dfs.sum())
+    ratios = (sds[:, has_df] ** 2 / variances[:, None]) @ dfs[has_df] / df
+    response = int(np.argmax(ratios))
+    pvalue = len(ratios) * square_tail(df * ratios[response], df)
+    if pvalue >= GIVEN_LEVEL:
+        return None
+    text = f"the variance within the groups is {ratios[response]:.3g} times the one that was given"
+    message = phrase(
+        "{}, so the p-value may be far too small; {} estimates it",
+        case.finding(text, response, "chi-square test", pvalue),
+        named_test("ebar" if len(ratios) == 1 else "tbar"),
+    )
+    return Check(False, pvalue, message)
+
+
+def _of_ranks(case: Case) -> Check | None:
+    """Ranks assume one distribution, so spread alone can make them reject. Only that is reported.
+
+    Normal scores ignore a transformation, as the test does, and a shift hardly alters their spread.
+    """
+    estimates = case.question.estimates
+    if case.pvalue is None or not _RANKS_BEYOND_DOUBT < case.pvalue <= ALPHA:
+        return None
+    if (sample := estimates.sample) is None or sample.values.shape[1] > 1:
+        return None
+    _, runs, ties = np.unique(sample.values[:, 0], return_inverse=True, return_counts=True)
+    if ties.max() > _MOST_TIED * len(runs):
+        return None
+    from scipy.special import ndtri
+
+    scores = ndtri((ties.cumsum() - (ties - 1) / 2) / (len(runs) + 1))[runs]
+    starts, divisors = estimates.design.row_groups
+    means = np.add.reduceat(scores, starts) / sample.sizes
+    sds = np.sqrt(np.add.reduceat((scores - means.repeat(sample.sizes)) ** 2, starts) / divisors)
+    view = _View(0, estimates.design.group_df, sds, _RANKS_MULTIPLIER)
+    if (inflation := _harmful_inflation(case, view, means[:, None])) is None:
+        return None
+    text = (
+        "the ranks are more spread out in the groups that decide, with "
+        f"{inflation.factor:.2f} times the pooled standard error"
+    )
+    message = phrase(
+        "{}, so spread alone may have made the p-value small; {} with {} on the observations "
+        "themselves allows for that",
+        case.finding(text, None, "normal scores", inflation.pvalue),
+        named_test("ebar") if case.assumes_order else named_contrasts("dunnett"),
+        UNEQUAL,
+    )
+    return Check(False, inflation.pvalue, message)
+
+
+def _harmful_inflation(case: Case, view: _View, means: Array) -> _Inflation | None:
     sizes = case.question.layout.masses()
-    contrast = deciding_contrast(case, view.response, sizes)
+    contrast = deciding_contrast(case, view.response, means, sizes)
     ratio, variance, least, greatest = _core.variance_inflation(contrast, sizes, view.dfs, view.sds)
     inflation = math.sqrt(ratio)
     if not inflation > LEAST_INFLATION:
@@ -81,8 +153,8 @@ def _harmful_inflation(case: Case, view: _View) -> float | None:
     if _is_undermined(case, inflation):
         low, high = UNDERMINED_LEVELS
         level = min(max(low, UNDERMINED_SLOPES[case.is_two_sided] * variance), high)
-    tail = view.multiplier * ratio_tail(ratio, variance, least, greatest)
-    return inflation if tail < level else None
+    tail = ratio_tail(ratio, variance, least, greatest)
+    return _Inflation(inflation, tail) if view.multiplier * tail < level else None
 
 
 def _is_undermined(case: Case, inflation: float) -> bool:
@@ -120,7 +192,7 @@ def _overall_sds(case: Case, dfs: Array) -> Array | None:
 
 
 def _outcome(
-    case: Case, passed: bool, pvalue: float, inflation: float | None, view: _View
+    case: Case, passed: bool, pvalue: float, inflation: _Inflation | None, view: _View
 ) -> Check:
     if passed:
         text = "the variances do not differ clearly, or not where it matters"
@@ -133,10 +205,11 @@ def _outcome(
     if view.response is None:
         ratio = sds.max() / sds.min() if sds.min() else math.inf
         text = f"the variances {differ}: one group is {ratio:.3g} times as spread out as another"
-    finding = case.finding(text, view.response, "Bartlett's test", pvalue)
-    if pvalue >= LEVEL:
-        template = "{}; the groups' own give {} times the standard error that decides"
-        finding = phrase(template, finding, f"{inflation:.2f}")
+    test = "Bartlett's test"
+    if inflation and pvalue >= LEVEL:
+        text += f", and {inflation.factor:.2f} times the pooled standard error"
+        test, pvalue = "deciding contrast", min(1.0, view.multiplier * inflation.pvalue)
+    finding = case.finding(text, view.response, test, pvalue)
     template = "{}, so a p-value that pools them may be far off; use {}"
     return Check(False, pvalue, phrase(template, finding, _without_pooling(case)))
 

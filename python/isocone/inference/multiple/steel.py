@@ -247,7 +247,9 @@ def _analyse(question: Question) -> Analysis:
 
     n0, n = float(sizes[0]), sizes[1:].astype(np.float64)
     index = int(np.argmax(heights))
+    pair = np.take(_positions(question), [0, index + 1])
     return _SteelAnalysis(
+        contrast=np.bincount(pair, [-1.0, 1.0], question.layout.size),
         statistic=heights[index],
         law=law,
         direction=None
