@@ -38,6 +38,7 @@ bench: $(VENV)/.development extension
 # Rewrites the measured tables in docs/.
 tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
+	$(BIN)/python benches/sizes.py --write
 	$(BIN)/python benches/run.py --write
 
 # The manual as a site, in build/manual/.

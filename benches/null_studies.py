@@ -27,7 +27,10 @@ class Rate(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """`step` is a rise after the first group, in standard errors of the last less the first."""
+    """`step` is a rise after the first group, in standard errors of the last less the first.
+
+    If `is_steep`, the means also rise far at every gap but the noisiest.
+    """
 
     n: tuple
     sd: tuple = (1, 1, 1, 1)
@@ -35,6 +38,7 @@ class Design:
     rate: float = 0.0
     step: float = 0.0
     responses: int = 1
+    is_steep: bool = False
 
     @property
     def group(self):
@@ -59,6 +63,10 @@ class Design:
         elif self.law == "events":
             values = (values < special.ndtri(self.rate)).astype(float)
         rise = self.step * np.sqrt(1 / self.n[0] + 1 / self.n[-1]) * (group > 0)
+        if self.is_steep:
+            noise = np.square(self.sd) / self.n
+            gaps = np.arange(len(self.n) - 1) != np.argmax(noise[1:] + noise[:-1])
+            rise = rise + 100 * np.append(0, np.cumsum(gaps))[group]
         values = values * np.take(self.sd, group)[:, None] + rise[:, None]
         return values if self.responses > 1 else values[..., 0]
 

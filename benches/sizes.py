@@ -12,7 +12,7 @@ from null_studies import Design, in_each_table, in_every_study, in_strata, margi
 from publish import write_table
 
 STUDIES, DIRECT_STUDIES, JOINT_STUDIES = 40_000, 2000, 1500
-PER_STRATUM = {True: 80, False: 30}
+PER_STRATUM, PER_WELCH_STRATUM = 80, 30
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,10 @@ def guide(test, design, equal_var):
     else:
         flat = ic.Groups.from_summary(np.zeros(len(design.n)), design.n, sd=1)
         rows, pick = ic.contrast_test(flat, test.like).contrasts, np.min
+    if test.name == "ebar" and not equal_var:
+        # Its weights can favour any two groups.
+        earlier, later = np.triu_indices(len(design.n), 1)
+        rows = np.vstack([rows, np.eye(len(design.n))[later] - np.eye(len(design.n))[earlier]])
     spread, sides = test.spread if equal_var else "own", 2 if test.order == "either" else 1
     return pick(marginal_pvalues(design, STUDIES, rows, spread, sides), axis=1)
 
@@ -105,9 +109,12 @@ def measure(test, design, equal_var, needs_warnings):
         return in_every_study(run, replace(design, responses=3), JOINT_STUDIES)
     if design.law == "events":
         return in_each_table(run, design, DIRECT_STUDIES * 2)
+    if test.name == "min-t":
+        design = replace(design, is_steep=True)
     if needs_warnings:
         return in_every_study(run, design, DIRECT_STUDIES)
-    return in_strata(run, design, guide(test, design, equal_var), PER_STRATUM[equal_var])
+    size = PER_STRATUM if equal_var or test.name == "ebar" else PER_WELCH_STRATUM
+    return in_strata(run, design, guide(test, design, equal_var), size)
 
 
 def heading(design):
@@ -138,6 +145,7 @@ def table(title, tests, designs, figures, equal_var=True):
 def tables():
     both, trend = (SIZE, SILENT), Test("Cochran-Armitage", "cochran-armitage")
     of_events = [trend, *(test for test in ALL if test.spread != "known")]
+    usual = [t for t in ALL if t.name in ("dunnett", "williams", "ebar", "jonckheere", "dunn")]
     rising = [replace(design, step=2.7) for design in HOLDING]
     yield table("Unequal variances: size / silent", ALL, UNEQUAL, both)
     yield table("With `equal_var=False`: size", WELCH, [SMALL, *UNEQUAL], [SIZE], equal_var=False)
@@ -145,7 +153,7 @@ def tables():
         "Normal data with one variance: size", ALL, [BALANCED, SMALL, SMALL_CONTROL], [SIZE]
     )
     yield table("Warnings when the means are equal", ALL, HOLDING, [WARNS])
-    yield table("Warnings when the means rise", ALL, rising, [WARNS])
+    yield table("Warnings when the means rise", usual, rising, [WARNS])
     yield table("Lognormal data: size / silent", ALL, LOGNORMAL, both)
     yield table("Rare events: size / silent", [t for t in of_events if t is not TBAR], EVENTS, both)
 

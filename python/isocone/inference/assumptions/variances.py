@@ -122,7 +122,7 @@ def _of_ranks(case: Case) -> Check | None:
     from scipy.special import ndtri
 
     scores = ndtri((ties.cumsum() - (ties - 1) / 2) / (len(runs) + 1))[runs]
-    starts, divisors = estimates.design.row_groups
+    starts, divisors = sample.sizes.cumsum() - sample.sizes, (sample.sizes - 1).clip(1)
     means = np.add.reduceat(scores, starts) / sample.sizes
     sds = np.sqrt(np.add.reduceat((scores - means.repeat(sample.sizes)) ** 2, starts) / divisors)
     view = _View(0, estimates.design.group_df, sds, _RANKS_MULTIPLIER)
