@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
@@ -116,15 +117,13 @@ def _of_ranks(case: Case) -> Check | None:
         return None
     if (sample := estimates.sample) is None or sample.values.shape[1] > 1:
         return None
-    _, runs, ties = np.unique(sample.values[:, 0], return_inverse=True, return_counts=True)
-    if ties.max() > _MOST_TIED * len(runs):
+    values, sizes, runs = sample.values[:, 0], sample.sizes, sample.rankings[0].ties
+    if runs.max() > _MOST_TIED * len(values):
         return None
-    from scipy.special import ndtri
-
-    scores = ndtri((ties.cumsum() - (ties - 1) / 2) / (len(runs) + 1))[runs]
-    starts, divisors = sample.sizes.cumsum() - sample.sizes, (sample.sizes - 1).clip(1)
-    means = np.add.reduceat(scores, starts) / sample.sizes
-    sds = np.sqrt(np.add.reduceat((scores - means.repeat(sample.sizes)) ** 2, starts) / divisors)
+    scores = np.empty(len(values))
+    scores[values.argsort()] = _normal_scores(runs)
+    means = np.add.reduceat(scores, sizes.cumsum() - sizes) / sizes
+    sds = _core.group_sds(scores[:, None], sizes)
     view = _View(0, estimates.design.group_df, sds, _RANKS_MULTIPLIER)
     if (inflation := _harmful_inflation(case, view, means[:, None])) is None:
         return None
@@ -140,6 +139,15 @@ def _of_ranks(case: Case) -> Check | None:
         UNEQUAL,
     )
     return Check(False, inflation.pvalue, message)
+
+
+def _normal_scores(runs: NDArray[np.uint64]) -> Array:
+    """Of sorted values, in which equal ones form runs of these lengths."""
+    from scipy.special import ndtri
+
+    lengths = runs.astype(np.intp)
+    ranks = lengths.cumsum() - (lengths - 1) / 2
+    return np.asarray(ndtri(ranks / (lengths.sum() + 1))).repeat(lengths)
 
 
 def _harmful_inflation(case: Case, view: _View, means: Array) -> _Inflation | None:
