@@ -3,8 +3,14 @@
 
 use super::one_factor::OneFactor;
 use super::{Markov, recurrence};
-use crate::special::normal_pdf;
+use crate::linalg::dot;
+use crate::special::{normal_pdf, normal_sf};
 use crate::{Result, Runtime};
+
+const NEGLIGIBLE_SHARE: f64 = 2e-10;
+/// What the recurrence loses from one grid to the next coarser, on the generous side.
+const DIGITS_PER_GRID: f64 = 1.6;
+const MOST_COARSER: i32 = 4;
 
 /// Variable j is its loading times the factor, plus `sds[j]` times a standard normal chain.
 pub struct FactorChain<'a> {
@@ -62,10 +68,44 @@ impl<'a> FactorChain<'a> {
             })
         };
         let thresholds: Vec<f64> = nodes.clone().flat_map(given).collect();
-        let resolutions = vec![resolution as i32; thresholds.len() / row.len()];
-        let chances =
-            recurrence::exceedance(chain, row.len() / count, &thresholds, &resolutions, runtime)?;
-        let terms = nodes.zip(chances).map(|(factor, p)| normal_pdf(factor) * p);
-        Ok(weight * terms.sum::<f64>())
+        let densities: Vec<f64> = nodes.map(normal_pdf).collect();
+        let sum = weighted_sum(chain, &thresholds, &densities, resolution as i32, runtime)?;
+        Ok(weight * sum)
     }
+}
+
+/// The largest single chance, and Bonferroni's bound.
+fn bounds(row: &[f64]) -> (f64, f64) {
+    let chances = row.iter().map(|&threshold| normal_sf(threshold));
+    let (most, sum) = chances.fold((0.0f64, 0.0), |(most, sum), p| (most.max(p), sum + p));
+    (most, sum.min(1.0))
+}
+
+/// Of the chances of the rows of `thresholds`. A row that adds little gets a coarser grid, and
+/// none if its bounds settle it. Both rules tighten with the resolution, so two still show the error.
+fn weighted_sum(
+    chain: &Markov,
+    thresholds: &[f64],
+    weights: &[f64],
+    resolution: i32,
+    runtime: &Runtime,
+) -> Result<f64> {
+    let width = thresholds.len() / weights.len();
+    let rows = || thresholds.chunks_exact(width).zip(weights);
+    let ranges: Vec<_> = rows().map(|(row, _)| bounds(row)).collect();
+    let least: f64 = ranges.iter().zip(weights).map(|(r, w)| r.0 * w).sum();
+    let negligible = least * NEGLIGIBLE_SHARE * 0.05f64.powi(resolution);
+    let (mut settled, mut open, mut open_weights, mut grids) = (0.0, vec![], vec![], vec![]);
+    for ((row, weight), (low, high)) in rows().zip(ranges) {
+        if weight * (high - low) <= negligible {
+            settled += weight * low;
+            continue;
+        }
+        let spare_digits = (least / (weight * high)).log10();
+        open.extend_from_slice(row);
+        open_weights.push(*weight);
+        grids.push(resolution - ((spare_digits / DIGITS_PER_GRID) as i32).clamp(0, MOST_COARSER));
+    }
+    let chances = recurrence::exceedance(chain, width / chain.links.len(), &open, &grids, runtime)?;
+    Ok(settled + dot(&open_weights, &chances))
 }
