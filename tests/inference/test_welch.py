@@ -13,7 +13,7 @@ import isocone as ic
 from isocone.cli import main
 from isocone.design.plans import checked_route, power_at
 from isocone.distributions.maxima.factor_chain import FactorChain, Parts, candidate_factors
-from isocone.distributions.maxima.integrators import find_integrator
+from isocone.distributions.maxima.integrators import SHARED_ERROR, find_integrator
 from isocone.distributions.maxima.welch import _sampled_share
 from isocone.inference.planning import PowerRoute
 from isocone.inference.registry import spec_of
@@ -72,9 +72,10 @@ def test_the_factor_chain_equals_a_chain_of_higher_order(family, factor, sides):
         loadings = ic.contrast_test(ic.Groups.from_summary([0] * 4, n, sd=1), family).contrasts * sd
         loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
         chain = FactorChain.within(Parts.of(loadings, candidate_factors(sd, n)[factor]), 1.0)
-        thresholds = np.repeat([[0.3], [2.0], [9.0]], 3 * sides, axis=1)
+        thresholds = np.repeat([[0.3], [2.0], [4.5], [9.0], [25.0]], 3 * sides, axis=1)
         ours, theirs = chain.converged(thresholds), find_integrator(loadings).converged(thresholds)
         assert_allclose(ours[0], theirs[0], rtol=1e-7)
+        assert (np.abs(ours[0] - theirs[0]) <= ours[1] + theirs[1] + SHARED_ERROR * ours[0]).all()
 
 
 def test_the_least_pvalue_need_not_be_at_the_largest_statistic():
