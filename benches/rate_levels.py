@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import isocone as ic
-from isocone.doses.rates import Melding
+from isocone.distributions.counts.melding import Melding
 from isocone.estimates.tally import Tally
 
 SIZES, EFFECTS = (1, 3, 10, 20, 50, 200), (0.01, 0.1, 0.25, 0.5, 0.9)

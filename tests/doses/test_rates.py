@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import isocone as ic
-from isocone.doses.rates import Melding
+from isocone.distributions.counts.melding import Melding
 from isocone.estimates.tally import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")

@@ -113,9 +113,39 @@ def test_adjusted_means_are_divided():
     assert_allclose(t_values(pivots(result, found.low), means[:3], cov), found.critical_values)
 
 
+def test_ratios_of_events_are_the_exact_conditional_ones():
+    counts, exposure = [12, 0, 50], [3.0, 1.0, 2.5]
+    found = either(ic.Groups.from_events(counts, exposure)).ratios()
+    for row, (count, time) in enumerate(zip(counts[1:], exposure[1:], strict=True)):
+        shares = np.array(stats.binomtest(count, count + 12).proportion_ci(0.975))
+        assert_allclose([found.low[row], found.high[row]], shares / (1 - shares) * 3 / time, 1e-4)
+    assert_allclose(found.estimate, [0, 5])
+    assert "Ratios of rates" in found.summary()
+
+
+def test_a_ratio_of_proportions_passes_one_where_fishers_test_rejects():
+    data = ic.Groups.from_counts([18, 15, 9], 20)
+    fisher = stats.fisher_exact([[18, 2], [9, 11]], "greater").pvalue
+    found = ic.contrast_test(data, "dunnett", order="decreasing").ratios(1 - 2 * fisher)
+    assert found.high[1] == pytest.approx(1, abs=1e-3) and not found.low.any()
+    pooled = ic.contrast_test(data, "williams", order="either", n_resamples=9)
+    merged = either(ic.Groups.from_counts([18, 24], [20, 40])).ratios()
+    assert pooled.ratios(simultaneous=False).low[1] == pytest.approx(merged.low[0])
+
+
+def test_a_control_without_events_bounds_a_ratio_from_below_only():
+    found = either(ic.Groups.from_samples([0] * 9, [0] * 9, [1] * 9)).ratios()
+    assert found.estimate.tolist() == [1, np.inf] and np.isinf(found.high).all()
+    assert found.low[0] == 0 and 1 < found.low[1] < 3 and "no events" in found.summary()
+
+
 def test_refusals():
-    with pytest.raises(ic.InputError, match="counts"):
-        either(ic.Groups.from_counts([3, 9], [20, 20])).ratios()
+    with pytest.raises(ic.InputError, match="independent counts"):
+        either(
+            ic.Groups.from_arrays([0, 1, 0, 0, 1, 1, 0, 1], [0] * 4 + [1] * 4, strata=[0, 1] * 4)
+        ).ratios()
+    with pytest.raises(ic.InputError, match="two pools"):
+        ic.contrast_test(ic.Groups.from_counts([3, 9, 9], 20), [[-3, 1, 2]], n_resamples=9).ratios()
     with pytest.raises(ic.InputError, match="ranks"):
         either(ic.datasets.load("toothgrowth").ranked()).ratios()
     with pytest.raises(ic.InputError, match="ranks"):

@@ -16,7 +16,7 @@ from isocone.report.content import Panel, Report, Table
 def add_intervals(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the size of the effects").add_argument
     add("--intervals", action="store_true", help="simultaneous bounds on the differences")
-    add("--ratios", action="store_true", help="ratios to the control, with Fieller's intervals")
+    add("--ratios", action="store_true", help="ratios to the control, with their intervals")
     add("--confidence-level", metavar="LEVEL", type=float, help="of these; default 0.95")
 
 

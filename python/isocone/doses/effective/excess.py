@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from isocone.distributions.counts.melding import Melding
 from isocone.doses.effective.scales import Effect, control_sd, is_sd_pooled
-from isocone.doses.rates import Melding
 from isocone.doses.response import DoseResponse
 from isocone.estimates.covariance import CorrelatedGroups
 

@@ -13,7 +13,7 @@ from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.change import OneChange
 from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
-from isocone.inference.multiple.ratios import Ratios, Side, fieller
+from isocone.inference.multiple.ratios import Ratios, Side, ratios_of
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
 from isocone.phrases import named_contrasts, named_test, phrase
@@ -167,11 +167,13 @@ class MaximumResult(TestResult):
         A contrast is ``a - b``, two weighted means, of which b is the control. Its interval holds
         every r with ``|a - r b| <= c se(a - r b)``. The means are taken as normal. The critical
         value c is that of the multivariate t law, with the estimated ratios in its correlations,
-        so the joint level is approximate.
+        so the joint level is approximate. Rates meld their exact bounds instead, and their rows
+        share the level equally.
 
         References
         ----------
-        Fieller (1954); Dilba, Bretz & Guiard (2006); Hasler & Hothorn (2008).
+        Fieller (1954); Dilba, Bretz & Guiard (2006); Hasler & Hothorn (2008); Fay, Proschan &
+        Brittain (2015).
 
         Examples
         --------
@@ -195,7 +197,7 @@ class MaximumResult(TestResult):
         as_tested = self._call is None or self._call.options.get("equal_var", True)
         pools = as_tested if equal_var is None else flag(equal_var, "equal_var", strict=True)
         side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
-        found = fieller(
+        found = ratios_of(
             self.data,
             -self.contrasts if side == "fall" else self.contrasts,
             self.names,
@@ -204,7 +206,7 @@ class MaximumResult(TestResult):
             equal_var=pools,
             simultaneous=flag(simultaneous, "simultaneous", strict=True),
         )
-        for warning in variance_alarm(self) if pools else ():
+        for warning in variance_alarm(self) if pools and found.method == "Fieller" else ():
             warn(warning)
         return found
 

@@ -1,4 +1,4 @@
-"""Fieller's intervals for the ratios that go with a family of contrasts."""
+"""The ratios that go with a family of contrasts: Fieller's intervals, or melded ones for rates."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, coverage, frozen_copy
+from isocone.distributions.counts.bounds import pools_of
+from isocone.distributions.counts.melding import least_ratio
 from isocone.distributions.maxima.families import Contrasts, row_sums
 from isocone.distributions.maxima.maximum import MaximumLaw, on_df
 from isocone.distributions.maxima.welch import Restandardised
@@ -17,6 +19,7 @@ from isocone.errors import InputError
 from isocone.estimates import Estimates, estimates_of
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.own_variances import OwnVariances
+from isocone.estimates.proportions import Counted, as_counts
 from isocone.groups import Groups, as_reported
 from isocone.inference import tested
 from isocone.orders import Shape
@@ -30,16 +33,17 @@ Side = Literal["both", "rise", "fall"]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ratios(Result):
-    """Each mean over the control's, with Fieller's intervals. Arrays have a row per contrast.
+    """Each mean over the control's, with its interval. Arrays have a row per contrast.
 
     Attributes
     ----------
     estimate, low, high : ndarray
         1 is no change; times 100 they are percent of control. A bound that is not sought, or that
-        the data do not give, is infinite.
+        the data do not give, is infinite; for rates a lower one is 0.
     names : tuple of str
     critical_values, df : ndarray
-        Of the t statistic that was inverted.
+        Of the t statistic that was inverted; for rates, the normal score of each bound's tail.
+    method : {"Fieller", "melded"}
     level_error : float
         The numerical error in the confidence level. It leaves out the approximation of putting the
         estimated ratios into the correlations.
@@ -61,6 +65,7 @@ class Ratios(Result):
     equal_var: bool
     notes: tuple[str, ...]
     data: Groups = field(repr=False)
+    method: Literal["Fieller", "melded"] = "Fieller"
 
     def __post_init__(self) -> None:
         arrays = {k: frozen_copy(v) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -81,7 +86,7 @@ class Ratios(Result):
     def _kind(self) -> str:
         scope = "Simultaneous" if self.simultaneous else "Unadjusted"
         noun = "intervals" if self.sides == 2 else "bounds"
-        return f"{scope} {percent(self.confidence_level)} Fieller {noun}"
+        return f"{scope} {percent(self.confidence_level)} {self.method} {noun}"
 
     def _fields(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name != "data"}
@@ -92,15 +97,18 @@ class Ratios(Result):
         columns = self.names, self.estimate, self.low, self.high, self.critical_values, self.df
         header = ["Comparison", "Ratio", "Low", "High", "Critical t", "df"]
         variance = "as in the data" if self.data.estimate_cov is not None else "pooled"
+        setting = [
+            ("Method", self._kind),
+            ("Variance", variance if self.equal_var else "each group's own"),
+        ]
+        is_of_rates = self.method == "melded"
+        shown = 4 if is_of_rates else len(header)
         return Report(
-            title="Ratios of means",
-            setting=[
-                ("Method", self._kind),
-                ("Variance", variance if self.equal_var else "each group's own"),
-            ],
+            title=f"Ratios of {'rates' if is_of_rates else 'means'}",
+            setting=setting[:1] if is_of_rates else setting,
             tables=[
                 tested.group_table(self.data, None, {}),
-                Table(header, list(zip(*columns, strict=True))),
+                Table(header[:shown], list(zip(*columns[:shown], strict=True))),
             ],
             notes=[*self.data.notes, *self.notes],
         )
@@ -115,9 +123,9 @@ def _measurements(data: Groups, equal_var: bool) -> Estimates:
     plain = estimates_of(data)
     if not plain.is_normal or plain.has_outcomes:
         raise InputError(
-            "Fieller's intervals are for measurements, and can be far too short for counts",
-            remedy="for ratios of rates, fit a model with a log link, read it with "
-            "Groups.from_model, and exponentiate the bounds of its contrasts",
+            "ratios of rates need independent counts, without clusters or strata",
+            remedy="fit a model with a log link, read it with Groups.from_model, and exponentiate "
+            "the bounds of its contrasts",
         )
     return estimates_of(data, equal_var)
 
@@ -159,7 +167,7 @@ def _offsets(residual: Array, base: Array, critical: Array) -> tuple[Array, Arra
     return centre - half, centre + half
 
 
-def fieller(
+def ratios_of(
     data: Groups,
     rows: Array,
     names: tuple[str, ...],
@@ -172,8 +180,10 @@ def fieller(
     """`rows` have the data's own sign: the groups with negative coefficients are the control."""
     level, sides = coverage(confidence_level), 2 if side == "both" else 1
     data = as_reported(data)
-    estimates = _measurements(data, equal_var)
     above, below = _two_means(rows)
+    if isinstance(counted := as_counts(estimates_of(data)), Counted):
+        return _of_rates(counted, rows, names, side, level, simultaneous)
+    estimates = _measurements(data, equal_var)
     dispersion, sd = estimates.dispersion(Shape("increasing"))
     if isinstance(estimates, OwnVariances):
         dispersion = estimates.dispersion_for(Contrasts(rows, dispersion))
@@ -211,6 +221,55 @@ def fieller(
         equal_var=equal_var,
         notes=_notes(estimates, names, bottom, is_bounded),
         data=data,
+    )
+
+
+def _of_rates(
+    estimates: Counted,
+    rows: Array,
+    names: tuple[str, ...],
+    side: Side,
+    level: float,
+    simultaneous: bool,
+) -> Ratios:
+    """Fieller's intervals can be far too short for counts. The rows share the level equally."""
+    tally, sides = estimates.tally, 2 if side == "both" else 1
+    pools, is_pooled = pools_of(rows, tally.sizes)
+    if not is_pooled.all():
+        raise InputError(
+            "a ratio of rates compares two pools of groups, each weighted by its size",
+            remedy=phrase("use {}", named_contrasts("dunnett")),
+        )
+    tail = (1 - level) / (sides * (len(rows) if simultaneous else 1))
+    pairs = [tally.pooled(each) for each in pools]
+    low, high = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    bottom, top = np.transpose([pair.rates for pair in pairs])
+    with np.errstate(all="ignore"):
+        ratio = np.where(top == bottom, 1.0, top / bottom)
+        if side != "fall":
+            low[:] = [least_ratio(pair, tail) for pair in pairs]
+        if side != "rise":
+            high[:] = np.reciprocal([least_ratio(pair.of([1, 0]), tail) for pair in pairs])
+    notes = []
+    if not bottom.all():
+        notes.append("The control has no events, so a ratio to it has no upper bound.")
+    if "lifetimes" in estimates.features:
+        notes.append("The animals at risk are taken as trials, so the level is approximate.")
+    return Ratios(
+        names=names,
+        estimate=ratio,
+        low=low,
+        high=high,
+        critical_values=np.full(len(rows), Student(np.inf).isf(tail)),
+        df=np.full(len(rows), np.inf),
+        level_error=0.0,
+        confidence_level=level,
+        sides=sides,
+        simultaneous=simultaneous,
+        equal_var=True,
+        notes=tuple(notes),
+        data=estimates.data,
+        method="melded",
     )
 
 
