@@ -146,6 +146,12 @@ def test_bounds_are_widened_to_hold_the_estimate():
     assert found.low == found.dose == pytest.approx(2.4) and "widened" in found.summary()
 
 
+def test_a_constant_group_does_not_hide_a_broken_order():
+    data = ic.Groups.from_summary([20, 30, 30, 0], 10, sd=[2, 2, 2, 0])
+    with pytest.warns(ic.AssumptionWarning, match="contradict the order"):
+        ic.effective_dose(data, 0.25, "decreasing", scale="relative", equal_var=False)
+
+
 def test_a_dose_is_stored_and_drawn():
     found = ic.effective_dose(DATA, 8.5)
     assert pickle.loads(pickle.dumps(found)).summary() == found.summary()

@@ -139,7 +139,10 @@ def test_a_control_without_events_bounds_a_ratio_from_below_only():
     assert found.low[0] == 0 and 1 < found.low[1] < 3 and "no events" in found.summary()
 
 
+@pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 def test_refusals():
+    with pytest.raises(ic.InputError, match="independent counts"):
+        either(ic.Groups.from_arrays([0, 1, 1] * 2, [0, 1] * 3, covariates=range(6))).ratios()
     with pytest.raises(ic.InputError, match="independent counts"):
         either(
             ic.Groups.from_arrays([0, 1, 0, 0, 1, 1, 0, 1], [0] * 4 + [1] * 4, strata=[0, 1] * 4)

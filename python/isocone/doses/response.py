@@ -207,12 +207,7 @@ class DoseResponse:
 
 def _refuse_outcomes_in_a_design(estimates: Estimates) -> None:
     """Normal bounds with one variance would leave 0 to 1, and miss where the rates differ."""
-    data = estimates.data
-    if data.units is None or data.observations is None:
-        return
-    if estimates.has_outcomes or (
-        not data.units.cluster and np.isin(data.observations, (0, 1)).all()
-    ):
+    if estimates.has_outcomes_in_a_design:
         raise InputError(
             "bounds on a curve do not allow for outcomes of 0 and 1 with covariates, strata or "
             "clusters",

@@ -298,6 +298,14 @@ class Estimates:
         return bool(self.events or self.tables)
 
     @property
+    def has_outcomes_in_a_design(self) -> bool:
+        """Whether the rows were such, and have covariates, strata or clusters."""
+        units, rows = self.data.units, self.data.observations
+        if units is None or self.has_outcomes:
+            return units is not None
+        return not units.cluster and rows is not None and bool(np.isin(rows, (0, 1)).all())
+
+    @property
     def residuals(self) -> Sample | None:
         """The observations less what the unrestricted model expects of them."""
         if (sample := self.sample) is None:

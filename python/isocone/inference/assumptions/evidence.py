@@ -58,9 +58,12 @@ def line_of(case: Case, response: int) -> Line | None:
         return _with_given_cov(case, response, means, origin)
     if not options.get("equal_var", True) and estimates.spreads is not None:
         dfs, sds = estimates.spreads
-        if not (dfs.min() > 0 and sds[response].min() > 0):
+        sd = sds[response]
+        if not (dfs.min() > 0 and sd.max() > 0):
             return None
-        return Line(means, sizes / sds[response] ** 2, 1.0, float(dfs.min()), origin)
+        # A constant group, such as one in which all died, must not silence the check.
+        sd = np.where(sd > 0, sd, sd[sd > 0].min())
+        return Line(means, sizes / sd**2, 1.0, float(dfs.min()), origin)
     if (common := estimates.common_variance(response)) is not None:
         return Line(means, sizes, common, estimates.df, origin) if common > 0 else None
     try:

@@ -30,6 +30,9 @@ from isocone.report.words import listing, percent
 
 Side = Literal["both", "rise", "fall"]
 
+# Relative; three times the greatest that was found against Fisher's exact p-values.
+_MELDING_ERROR = 1e-4
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ratios(Result):
@@ -121,9 +124,9 @@ class Ratios(Result):
 
 def _measurements(data: Groups, equal_var: bool) -> Estimates:
     plain = estimates_of(data)
-    if not plain.is_normal or plain.has_outcomes:
+    if not plain.is_normal or plain.has_outcomes or plain.has_outcomes_in_a_design:
         raise InputError(
-            "ratios of rates need independent counts, without clusters or strata",
+            "ratios of rates need independent counts, without covariates, strata or clusters",
             remedy="fit a model with a log link, read it with Groups.from_model, and exponentiate "
             "the bounds of its contrasts",
         )
@@ -262,7 +265,7 @@ def _of_rates(
         high=high,
         critical_values=np.full(len(rows), Student(np.inf).isf(tail)),
         df=np.full(len(rows), np.inf),
-        level_error=0.0,
+        level_error=_MELDING_ERROR * (1 - level),
         confidence_level=level,
         sides=sides,
         simultaneous=simultaneous,
