@@ -1,4 +1,4 @@
-//! The standard normal law, and an exponential and a logarithm that vectorise.
+//! The standard normal law, and forms of it, of the exponential and of the logarithm that vectorise.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
@@ -48,4 +48,57 @@ pub fn exp_of_minus(x: f64) -> f64 {
     let middle = (1.0 / 24.0 + r * (1.0 / 120.0)) + r2 * (1.0 / 720.0 + r * (1.0 / 5040.0));
     let high = (1.0 / 40320.0 + r * (1.0 / 362880.0)) + r2 * (1.0 / 3628800.0);
     (low + r4 * (middle + r4 * high)) * f64::from_bits(shifted.to_bits() << 52)
+}
+
+/// Further out, the normal density is below the reach of `exp_of_minus`, and counts as zero.
+const FURTHEST: f64 = 37.4;
+
+/// `normal_pdf` to a relative 5e-13, without a branch.
+#[inline(always)]
+pub fn quick_normal_pdf(x: f64) -> f64 {
+    let density = FRAC_1_SQRT_2PI * exp_of_minus(0.5 * x * x);
+    if x.abs() < FURTHEST { density } else { 0.0 }
+}
+
+/// `normal_sf` to a relative 1e-12, without a branch.
+#[inline(always)]
+pub fn quick_normal_sf(x: f64) -> f64 {
+    // The Chebyshev fit of (x + 5) exp(x^2 / 2) sf(x) on [0, 38], in powers of (x - 5) / (x + 5).
+    const POWERS: [[f64; 2]; 9] = [
+        [0.7691930497500762, -0.6653825028897882],
+        [0.49530561596737277, -0.3135331566917176],
+        [0.1650203662517056, -0.0691186382438476],
+        [0.02079506589104962, -0.002993381546765715],
+        [-0.0007978650504056826, 0.0005449254689724892],
+        [-5.9382610984479354e-05, -4.984588491110347e-05],
+        [1.666607292458332e-05, 4.128929745680547e-06],
+        [-2.692409163080157e-06, -4.7273326006951143e-07],
+        [3.1861795381398984e-07, 8.60720950201018e-08],
+    ];
+    let is_near = x.abs() < FURTHEST;
+    let size = if is_near { x.abs() } else { 0.0 };
+    let inverse = 1.0 / (size + 5.0);
+    let t = (size - 5.0) * inverse;
+    let pair = |j: usize| POWERS[j][0] + t * POWERS[j][1];
+    let (t2, t4) = (t * t, (t * t) * (t * t));
+    let low = (pair(0) + t2 * pair(1)) + t4 * (pair(2) + t2 * pair(3));
+    let high = (pair(4) + t2 * pair(5)) + t4 * (pair(6) + t2 * pair(7) + t4 * pair(8));
+    let tail = (low + (t4 * t4) * high) * inverse * exp_of_minus(0.5 * size * size);
+    let tail = if is_near { tail } else { 0.0 };
+    if x < 0.0 { 1.0 - tail } else { tail }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_normal_law_keeps_twelve_digits() {
+        for x in (-4000..3730).map(|j| f64::from(j) / 100.0) {
+            assert!((quick_normal_sf(x) / normal_sf(x) - 1.0).abs() < 1e-12);
+            assert!((quick_normal_pdf(x) - normal_pdf(x)).abs() < 5e-13 * normal_pdf(x) + 1e-300);
+        }
+        assert_eq!(quick_normal_sf(f64::INFINITY), 0.0);
+        assert_eq!(quick_normal_sf(f64::NEG_INFINITY), 1.0);
+    }
 }

@@ -1,11 +1,12 @@
 //! The chance that some variable reaches its threshold, when all are independent given one
 //! common factor, as Dunnett's comparisons with a control are.
 
-use crate::special::{normal_pdf, normal_sf};
+use crate::linalg::vectorised;
+use crate::special::{quick_normal_pdf, quick_normal_sf};
 use crate::{Result, Runtime};
 
-/// A normal tail that begins this much further out than another is lost in rounding beside it.
-const NEGLIGIBLE_LEAD: f64 = 8.5;
+const LANES: usize = 16;
+type Lanes = [f64; LANES];
 
 /// Variable j is `loadings[j]` times the factor plus its own noise, of standard deviation `sds[j]`.
 pub struct OneFactor<'a> {
@@ -27,20 +28,32 @@ impl OneFactor<'_> {
             / (1.0 + sum.min(most * (1.0 + 3.0 * count.ln()))).sqrt()
     }
 
-    fn given_factor(&self, factor: f64, row: &[f64]) -> f64 {
+    /// The chance at each value of the factor, times its density.
+    #[inline(always)]
+    fn integrand(&self, factors: &Lanes, row: &[f64]) -> Lanes {
         let (thresholds, opposite) = row.split_at(self.sds.len());
-        let (mut any, mut last, mut chance) = (0.0, [f64::NAN; 2], 0.0);
-        for (j, (loading, sd)) in self.loadings.iter().zip(self.sds).enumerate() {
-            let above = (thresholds[j] - loading * factor) / sd;
-            let below = (opposite.get(j)).map_or(f64::INFINITY, |c| (c + loading * factor) / sd);
-            if [above, below] != last {
-                last = [above, below];
-                chance = normal_sf(above.min(below));
-                if above.max(below) < above.min(below).max(0.0) + NEGLIGIBLE_LEAD {
-                    chance = (chance + normal_sf(above.max(below))).min(1.0);
+        let (mut any, mut chances, mut last) = ([0.0; LANES], [0.0; LANES], None);
+        for (j, (&loading, &sd)) in self.loadings.iter().zip(self.sds).enumerate() {
+            let (above, below, precision) = (thresholds[j], opposite.get(j).copied(), 1.0 / sd);
+            if last != Some((above, below, loading, sd)) {
+                last = Some((above, below, loading, sd));
+                for (chance, factor) in chances.iter_mut().zip(factors) {
+                    *chance = quick_normal_sf((above - loading * factor) * precision);
+                }
+                if let Some(below) = below {
+                    for (chance, factor) in chances.iter_mut().zip(factors) {
+                        let both =
+                            *chance + quick_normal_sf((below + loading * factor) * precision);
+                        *chance = if both < 1.0 { both } else { 1.0 };
+                    }
                 }
             }
-            any += (1.0 - any) * chance;
+            for (any, chance) in any.iter_mut().zip(&chances) {
+                *any += (1.0 - *any) * chance;
+            }
+        }
+        for (any, &factor) in any.iter_mut().zip(factors) {
+            *any *= quick_normal_pdf(factor);
         }
         any
     }
@@ -82,15 +95,27 @@ impl OneFactor<'_> {
         resolution: u32,
         runtime: &Runtime,
     ) -> Result<f64> {
-        let (weight, nodes) = self.nodes(row, self.step(resolution), resolution);
-        let mut sum = 0.0;
-        for (node, factor) in nodes.enumerate() {
-            if node % 256 == 255 {
-                runtime.check()?;
-            }
-            sum += normal_pdf(factor) * self.given_factor(factor, row);
-        }
-        Ok(weight * sum)
+        let (weight, mut nodes) = self.nodes(row, self.step(resolution), resolution);
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut sum, mut factors) = (0.0, [0.0; LANES]);
+                for block in 1usize.. {
+                    let mut filled = 0;
+                    for (factor, node) in factors.iter_mut().zip(&mut nodes) {
+                        (*factor, filled) = (node, filled + 1);
+                    }
+                    if filled == 0 {
+                        break;
+                    }
+                    sum += self.integrand(&factors, row)[..filled].iter().sum::<f64>();
+                    if block % 16 == 0 {
+                        runtime.check()?;
+                    }
+                }
+                Ok(weight * sum)
+            },
+        )
     }
 
     /// The probability for each row of `thresholds`, on the grid of that row's resolution.
