@@ -62,6 +62,42 @@ CASES = [
 ]
 
 
+def spread_over(role, units, rates, rng):
+    """Counts of 20 trials in each of a group's units: in two strata, or in tanks that differ."""
+    dose = np.repeat(np.arange(len(units)), units)
+    chances, labels = np.array(rates)[dose], np.arange(len(dose))
+    if role == "strata":
+        labels = labels % 2
+        chances = chances + (labels - 0.5) * np.minimum(rates, 0.1).min()
+    else:
+        chances = rng.beta(6 * chances, 6 * (1 - chances))
+    return ic.Groups.from_arrays(rng.binomial(20, chances), dose, trials=20, **{role: labels})
+
+
+UNEQUAL = [
+    ("strata", [2, 2, 10, 10], [0.5, 0.5, 0.02, 0.02]),
+    ("strata", [10, 2], [0.02, 0.5]),
+    ("cluster", [4, 4, 12, 12], [0.5, 0.5, 0.02, 0.02]),
+    ("cluster", [4, 4, 4, 4], [0.1, 0.1, 0.1, 0.8]),
+    ("cluster", [12, 4], [0.02, 0.5]),
+    ("cluster", [4, 12], [0.05, 0.2]),
+]
+
+
+def unequal_rates(studies: int) -> None:
+    print("\n| Counts | Rates | Units | False claim | Coverage |\n|---|---|---|--:|--:|")
+    for role, units, rates in UNEQUAL:
+        rng, found, true = np.random.default_rng(0), [], np.array(rates[1:]) - rates[0]
+        for _ in range(studies):
+            result = dunnett(spread_over(role, units, rates, rng))
+            covers = (result.confidence_interval().low <= true).all()
+            found.append(((result.adjusted_pvalues[true <= 0] <= 0.05).any(), covers))
+        claims, coverage = np.mean(found, axis=0)
+        design = " | ".join(", ".join(map(str, each)) for each in (rates, units))
+        claimed = f"{claims:.3f}" if (true == 0).any() else ""
+        print(f"| {role} | {design} | {claimed} | {coverage:.3f} |", flush=True)
+
+
 def main(studies: int) -> None:
     warnings.simplefilter("ignore")
     print("| Null data | Test | With the design | Ignoring it |\n|---|---|--:|--:|")
@@ -74,6 +110,7 @@ def main(studies: int) -> None:
                 rejected[j] += test(data).pvalue <= 0.05
         sizes = " | ".join(f"{size:.3f}" for size in rejected / studies)
         print(f"| {draw.__name__.replace('_', ' ')} | {name} | {sizes} |", flush=True)
+    unequal_rates(studies)
 
 
 if __name__ == "__main__":

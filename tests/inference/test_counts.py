@@ -179,7 +179,8 @@ def test_bounds_are_those_of_the_normal_law_in_large_groups():
     events, trials = np.array([1, 5, 3, 8]) * 10**5, 10**6
     rates = events / trials
     normal = G.from_estimates(rates, rates * (1 - rates) / trials, n=[trials] * 4)
-    for order, family in product(ORDERS, ["dunnett", "williams", [[-3, 1, 0, 2], [-1, -1, 0, 2]]]):
+    unpooled = np.array([[-3, 1, 0, 2], [-1, -2, 0, 3]]) / 3
+    for order, family in product(ORDERS, ["dunnett", "williams", unpooled.tolist()]):
         ours, theirs = (
             ic.contrast_test(data, family, order=order, n_resamples=9).confidence_interval()
             for data in (G.from_counts(events, trials), normal)

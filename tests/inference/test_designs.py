@@ -171,8 +171,9 @@ def test_whole_clusters_are_permuted(events, group):
 
     def dunnett(g):
         x, n = rao_scott(events, trials, g)
-        p = x.sum() / n.sum()
-        return np.max((x / n - x[0] / n[0])[1:] / np.sqrt(p * (1 - p) * (1 / n[1:] + 1 / n[0])))
+        p = (x[0] + x[1:]) / (n[0] + n[1:])
+        variances = np.where(p > 0, p * (1 - p), 1) * (1 / n[1:] + 1 / n[0])
+        return np.max((x / n - x[0] / n[0])[1:] / np.sqrt(variances))
 
     data = Groups.from_arrays(events, group, trials=trials, cluster=range(7))
     results = ic.cochran_armitage_test(data), ic.contrast_test(data, "dunnett")

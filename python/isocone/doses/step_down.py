@@ -308,14 +308,15 @@ def step_down_quietly(
     steps: list[TestResult | None] = [top]
     going, notes = top.pvalue <= alpha, []
     for count in range(data.n_groups - 1, 1, -1):
-        lower, dose = data.select(slice(count)), data.labels[count - 1]
+        lower, dose = None, data.labels[count - 1]
         step: TestResult | None
         try:
+            lower = data.select(slice(count))
             cut = _first_groups(spec, options, data.n_groups, count)
             step, raised = spec.run_quietly(lower, order, **cut)
             warnings += raised
         except InputError as error:
-            if going and not estimates_of(lower).is_constant:
+            if going and (lower is None or not estimates_of(lower).is_constant):
                 raise InputError(
                     phrase("with the groups up to {}: {}", repr(dose), message_of(error))
                 ) from None

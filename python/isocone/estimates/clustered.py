@@ -74,8 +74,12 @@ class ClusteredCounts(Estimates):
     def covariance_and_unit(self) -> tuple[Covariance, float]:
         return self.covariance(), 1.0
 
-    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+    def require_testable(self, order: Order) -> None:
         require_equal_null(self, order, "counts in clusters")
+        self.covariance()
+
+    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+        self.require_testable(order)
         return Dispersion.of(self.layout, self.covariance(), self.effective_sizes), 1.0
 
     def common_variance(self, response: int) -> float | None:

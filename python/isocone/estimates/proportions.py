@@ -1,16 +1,20 @@
 """Proportions and rates, whose variances follow from the values that a hypothesis gives them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import AccuracyWarning, InputError
+from isocone.estimates.adjusted import Adjusted
 from isocone.estimates.base import Estimates, Events
 from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.dispersion import Dispersion
+from isocone.estimates.stratified import StratifiedCounts
 from isocone.estimates.tally import Tally
 from isocone.groups import Groups
+from isocone.groups.units import counted_in
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.orders.base import rows_of
@@ -145,8 +149,23 @@ class Rates(Counted):
         self.tally = Tally(data.successes.astype(np.float64), self.layout.masses(), True)
 
 
+def _counts_in_strata(estimates: Adjusted) -> Estimates:
+    data = estimates.data
+    if estimates.units.cluster or estimates.tables is None or estimates.is_constant:
+        return estimates
+    assert data.observations is not None
+    events = data.observations[:, 0].astype(np.int64)
+    fields = counted_in(replace(estimates.units, events=events, trials=np.ones_like(events)))
+    return StratifiedCounts(replace(data, observations=None, estimate_cov=None, **fields))
+
+
 def as_counts(estimates: Estimates) -> Estimates:
-    """Proportions in place of plain observations that are 0 or 1, and not all alike."""
+    """Proportions in place of observations that are 0 or 1, and not all alike.
+
+    They may be in strata. The means of clusters, and adjusted ones, stay measurements.
+    """
+    if isinstance(estimates, Adjusted):
+        return _counts_in_strata(estimates)
     if type(estimates) is not Estimates or (events := estimates.events) is None:
         return estimates
     data = estimates.data

@@ -19,7 +19,7 @@ from isocone.report.base import FORMAT
 _OLD_RECORD = "Standard deviations give no correlations: the responses are taken as uncorrelated."
 _AT_RISK = ("exposure", "lifetimes", "poly")
 _LATER_FIELDS = dict.fromkeys(("_spread", "adjusted_means", "adjusted_cov", "units", *_AT_RISK))
-# A reader of the first format would take strata, covariates and clustered counts for plain data.
+# A reader of the first format would drop the design, and take what is left for plain data.
 DESIGN_FORMAT = 2
 
 
@@ -31,9 +31,7 @@ def document(data: Fields) -> Fields:
     if data["kind"] in exposures.KINDS:
         fields["format"] = DESIGN_FORMAT
     if units := fields.pop("units"):
-        fields["units"] = units.document()
-        if units.adjusts or data["kind"] == "counts":
-            fields["format"] = DESIGN_FORMAT
+        fields |= {"units": units.document(), "format": DESIGN_FORMAT}
     return fields
 
 

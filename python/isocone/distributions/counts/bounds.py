@@ -3,21 +3,29 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.estimates.tally import Tally
 
+Mask = NDArray[np.bool_]
+
 _ALIKE = 1e-9
 
 
-def pools_of(rows: Array, sizes: Array) -> tuple[Array, Array]:
+def groups_in(rows: Array) -> Mask:
+    """For each row, the groups whose coefficients are more than rounding."""
+    return np.asarray(np.abs(rows) > _ALIKE**1.5 * np.abs(rows).max(axis=1, keepdims=True))
+
+
+def pools_of(rows: Array, sizes: Array) -> tuple[Mask, Mask]:
     """For each row, the groups that it subtracts and those that it adds, (m, 2, k); and whether
     it is a multiple of the difference between those two pooled rates."""
     largest = np.abs(rows).max(axis=1, keepdims=True)
-    pools = np.stack([rows < -(_ALIKE**1.5) * largest, rows > _ALIKE**1.5 * largest], axis=1)
+    pools = np.stack([rows < 0, rows > 0], axis=1) & groups_in(rows)[:, None]
     shares = pools * sizes / np.maximum(pools @ sizes, np.finfo(float).tiny)[:, :, None]
     difference = (shares[:, 1] - shares[:, 0]) * rows.clip(0).sum(axis=1, keepdims=True)
-    return pools, (np.abs(rows - difference) <= _ALIKE * largest).all(axis=1)
+    return pools, np.asarray((np.abs(rows - difference) <= _ALIKE * largest).all(axis=1))
 
 
 def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
@@ -45,6 +53,34 @@ def contrast_margins(rows: Array, tally: Tally, tail: float) -> tuple[Array, Arr
         reach = exact_reach(tally.pooled(pools[is_pooled]), tail)
         below[is_pooled], above[is_pooled] = _combined(pairs, *reach)
     return below, above
+
+
+def weighted_margins(weights: Array, cells: Tally, tail: float) -> Array:
+    """How far below and above ``sum(weights * cells.counts)`` its bounds lie.
+
+    The cells of each sign make one weighted rate, with an effective size (Korn & Graubard 1998).
+    """
+    parts = np.stack([-weights.ravel(), weights.ravel()]).clip(0)
+    counts, sizes = cells.counts.ravel(), cells.sizes.ravel()
+    totals = parts @ sizes
+    rates = (parts @ counts / totals).clip(0, 1)
+    binomial = rates * (1 - rates) * (parts**2 @ sizes)
+    observed = parts**2 @ (counts * (1 - counts / np.maximum(sizes, 1)))
+    effects = np.divide(observed, binomial, out=np.ones(2), where=binomial > 0).clip(1)
+    effective = totals**2 / (parts**2 @ sizes) / effects
+    reach = exact_reach(Tally(rates * effective, effective), tail)
+    return np.concatenate(_combined(np.array([[-totals[0], totals[1]]]), *reach))
+
+
+def of_clusters(rates: Array, effective: Array, clusters: Array, tail: float) -> Tally:
+    """Counts whose bounds allow for design effects that few clusters estimate (Korn & Graubard
+    1998). A cluster is never worth less than one trial."""
+    from scipy.special import ndtri, stdtrit
+
+    level = min(tail, 0.25)
+    shrunk = effective * (ndtri(level) / stdtrit(np.maximum(clusters - 1, 1), level)) ** 2
+    sizes = np.where(clusters > 1, np.maximum(shrunk, np.minimum(clusters, effective)), 1.0)
+    return Tally(rates * sizes, sizes)
 
 
 def _combined(rows: Array, down: Array, up: Array) -> tuple[Array, Array]:

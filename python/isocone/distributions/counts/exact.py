@@ -15,6 +15,8 @@ from isocone.estimates.tally import Tally
 # Multiplications for one tail, and for those of all the steps.
 _WORK, _WORK_FOR_ALL = 2e8, 1e10
 _MAX_PAIR_SD = 2_000
+_MAX_STRATA_SD, _MAX_STRATA = 200, 20_000
+_UNDERFLOW = 1e-300
 _NEAR = 1e-9
 
 
@@ -79,9 +81,13 @@ class TwoCounts(NullLaw):
     is_absolute: bool
 
     @classmethod
+    def of_no_freedom(cls, sides: int) -> Self:
+        return cls(np.zeros(1), np.array([1.0, 0.0]), sides == 2)
+
+    @classmethod
     def if_affordable(cls, tally: Tally, sides: int) -> Self | None:
         if tally.is_degenerate:
-            return cls(np.zeros(1), np.array([1.0, 0.0]), sides == 2)
+            return cls.of_no_freedom(sides)
         first, second = tally.sizes.tolist()
         variance = tally.pooled_variance
         if variance * (first + second) > _MAX_PAIR_SD**2:
@@ -89,6 +95,25 @@ class TwoCounts(NullLaw):
         low, masses = _core.count_pair_law(tally.is_poisson, (first, second), tally.events)
         shortfalls = tally.events * first / (first + second) - (low + np.arange(len(masses)))
         values = shortfalls / math.sqrt(variance * first * (second / (first + second)))
+        return cls._of_masses(values, masses, sides)
+
+    @classmethod
+    def within_strata(cls, trials: Array, events: Array, sd: float, sides: int) -> Self | None:
+        """Mantel and Haenszel's statistic, whose numerator has this `sd`. `trials` has two
+        columns, and `events` the total of each of its rows."""
+        if sd > _MAX_STRATA_SD or len(events) > _MAX_STRATA:
+            return None
+        low, masses = 0, np.ones(1)
+        for sizes, count in zip(trials.tolist(), events.tolist(), strict=True):
+            least, each = _core.count_pair_law(False, sizes, int(count))
+            masses = np.convolve(masses, each)
+            held = np.flatnonzero(masses > _UNDERFLOW)
+            low, masses = low + least + held[0], masses[held[0] : held[-1] + 1]
+        expected = events @ (trials[:, 0] / trials.sum(axis=1))
+        return cls._of_masses((expected - low - np.arange(len(masses))) / sd, masses, sides)
+
+    @classmethod
+    def _of_masses(cls, values: Array, masses: Array, sides: int) -> Self:
         values = np.abs(values) if sides == 2 else values
         rising = np.argsort(values)
         values, tails = values[rising], np.cumsum(masses[rising][::-1])[::-1].clip(max=1.0)

@@ -6,9 +6,10 @@ import numpy as np
 
 from isocone.estimates import Estimates, Events
 from isocone.estimates.proportions import MIN_EXPECTED_COUNT
+from isocone.groups.units import Units
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
-from isocone.phrases import named_contrasts, named_test, phrase
+from isocone.phrases import argument, named_contrasts, named_test, phrase
 
 
 def outcomes_of(case: Case) -> Events | None:
@@ -30,12 +31,22 @@ def check_events(case: Case, events: Events) -> Check | None:
         return Check(True, math.nan, text)
     message = phrase(
         "the observations are 0 or 1, and group {} expects only {} of the rarer outcome, so a "
-        "p-value from the normal law can be far too small; by default {}, {} and {} condition on "
-        "the number of events",
+        "p-value from the normal law can be far too small; {}",
         case.question.layout.label(smallest),
         f"{expected:.2g}",
+        _remedy(case.question.estimates.data.units),
+    )
+    return Check(False, math.nan, message)
+
+
+def _remedy(units: Units | None) -> str:
+    if units and units.covariates:
+        return phrase("give classes of the covariates as {}", argument("strata"))
+    if units and units.cluster:
+        return phrase("with {} whole clusters are permuted", argument("trials", 1))
+    return phrase(
+        "by default {}, {} and {} condition on the number of events",
         named_test("cochran-armitage"),
         named_test("max-t"),
         named_contrasts("dunnett"),
     )
-    return Check(False, math.nan, message)

@@ -1,6 +1,5 @@
 """Contrasts among binomial and Poisson counts: the law that suits them, and their bounds."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,21 +9,23 @@ import numpy as np
 from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.bonferroni import DiscreteBonferroni
-from isocone.distributions.counts.exact import LargestStep, TwoCounts
+from isocone.distributions.counts.exact import LargestStep
 from isocone.distributions.law import NullLaw, doubled
 from isocone.distributions.maxima.families import Contrasts, Splits
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.maxima.welch import Restandardised
+from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.lifetimes import Lifetimes
 from isocone.estimates.proportions import Counted
-from isocone.estimates.tally import Tally
+from isocone.estimates.stratified import StratifiedCounts
 from isocone.inference.multiple.maximum_result import (
     ConfidenceInterval,
     FamilyAnalysis,
     MaximumResult,
 )
+from isocone.inference.multiple.own_groups import OwnGroups, OwnStrata, with_negatives
 from isocone.inference.question import Question
 from isocone.inference.sides import sign_of_lead
 from isocone.phrases import argument, phrase
@@ -54,23 +55,36 @@ class CountsResult(MaximumResult):
 
         alpha = 1 - probability(confidence_level, "confidence_level")
         estimates, family = self._question.estimates, self._family
-        assert isinstance(estimates, Counted)
-        tally, sides = estimates.tally, 2 if self._is_absolute else 1
-        if not isinstance(family, Splits) or isinstance(estimates, Lifetimes):
+        sides = 2 if self._is_absolute else 1
+        if isinstance(estimates, Counted) and (
+            not isinstance(family, Splits) or isinstance(estimates, Lifetimes)
+        ):
+            tally = estimates.tally
             own = IndependentGroups.of_variances(tally.own_variances)
             family = Restandardised(family, Dispersion.of(estimates.layout, own, tally.sizes))
         law = MaximumLaw(family, sides=sides)
-        tail = float(ndtr(-law.isf(alpha * sides / self.sides)))
-        if isinstance(family, Splits):
-            below, above = bounds.step_margins(tally, family.direction, tail)
-        else:
-            below, above = bounds.contrast_margins(family.rows, tally, tail)
+        below, above = self._margins(family, float(ndtr(-law.isf(alpha * sides / self.sides))))
         high = self.estimates + (above if self._is_absolute else np.inf)
         return ConfidenceInterval(self.estimates - below, high)
 
+    def _margins(self, family: Contrasts, tail: float) -> tuple[Array, Array]:
+        estimates = self._question.estimates
+        if isinstance(estimates, StratifiedCounts):
+            is_separate = isinstance(self._analysis, ComparisonsAnalysis)
+            return OwnStrata(self._question, family, is_separate).margins(tail)
+        if isinstance(estimates, ClusteredCounts):
+            sizes = estimates.effective_sizes, estimates.units.sizes.astype(float)
+            tally = bounds.of_clusters(estimates.data.means, *sizes, tail)
+            return bounds.contrast_margins(family.rows, tally, tail)
+        assert isinstance(estimates, Counted)
+        if isinstance(family, Splits):
+            return bounds.step_margins(estimates.tally, family.direction, tail)
+        return bounds.contrast_margins(family.rows, estimates.tally, tail)
 
-def _with_negatives(rows: Array, sides: int) -> Array:
-    return rows if sides == 1 else np.concatenate([rows, -rows])
+
+def notes_on_pooling(family: Contrasts) -> tuple[str, ...]:
+    is_whole = isinstance(family, Splits) or bounds.groups_in(family.rows).all()
+    return () if is_whole else (_POOLS_ALL,)
 
 
 def joint_law(
@@ -80,7 +94,7 @@ def joint_law(
     tally, method, sides = estimates.tally, question.method, question.sides
 
     def rows() -> Array:
-        return _with_negatives(family.rows / (sd * family.divisors[:, None]), sides)
+        return with_negatives(family.rows / (sd * family.divisors[:, None]), sides)
 
     if not question.cone.tight_means_equal:
         expected = estimates.expected_counts(family.dispersion.covariance)
@@ -89,13 +103,11 @@ def joint_law(
         rates = estimates.null_rates(question.order)
         law = draws.contrasts_at(rows(), tally, rates, question.simulation())
         return law, (draws.FROM_NULL_FIT,)
-    is_steps = isinstance(family, Splits)
     if method == "auto" and isinstance(family, Splits):
         exact = LargestStep.if_affordable(tally, family.direction if sides == 1 else 0)
         if exact is not None:
             return exact, ()
-    is_whole = is_steps or bounds.pools_of(family.rows, tally.sizes)[0].any(axis=1).all()
-    notes = () if is_whole else (_POOLS_ALL,)
+    notes = notes_on_pooling(family)
     if tally.is_poisson and method in ("auto", "permutation"):
         return draws.given_total(rows(), tally, question.simulation()), notes
     return None, notes
@@ -115,39 +127,25 @@ class ComparisonsAnalysis(FamilyAnalysis):
 
 
 def analyse_comparisons(
-    question: Question, tally: Tally, family: Contrasts
+    question: Question, comparisons: type[OwnGroups], family: Contrasts
 ) -> ComparisonsAnalysis | None:
     """Each contrast is referred to the events of its own groups. None if one joint law does so."""
     if question.method != "auto" or isinstance(family, Splits):
         return None
     if not question.cone.tight_means_equal:
         return None
-    rows, sides = family.rows, question.sides
-    pools, is_pair = bounds.pools_of(rows, tally.sizes)
-    used = pools.any(axis=1)
-    if (used == used[0]).all() and len(rows) > 1:
-        is_pair[:] = False
-    if used.all() and not is_pair.any():
+    each, sides = comparisons(question, family), question.sides
+    if each.used.all() and not each.is_pair.any():
         return None
-    values = family.estimates(question.estimates.centred[:, 0], question.estimates.origin[0])
-    errors = np.array([math.sqrt(tally.of(groups).pooled_variance) for groups in used])
-    errors *= family.divisors
-    statistics = np.where([tally.of(groups).is_degenerate for groups in used], 0.0, values / errors)
+    values, errors, statistics = each.standardised()
     heights = statistics if sides == 1 else np.abs(statistics)
 
     blocks: dict[int | bytes, list[int]] = {}
-    for j, groups in enumerate(used):
-        blocks.setdefault(j if is_pair[j] else groups.tobytes(), []).append(j)
-    laws, own, block_of = [], np.empty((2, len(rows))), np.empty(len(rows), dtype=int)
+    for j, groups in enumerate(each.used):
+        blocks.setdefault(j if each.is_pair[j] else groups.tobytes(), []).append(j)
+    laws, own, block_of = [], np.empty((2, len(values))), np.empty(len(values), dtype=int)
     for block, members in enumerate(blocks.values()):
-        first = members[0]
-        part, law = tally.of(used[first]), None
-        if is_pair[first] or part.is_degenerate:
-            law = TwoCounts.if_affordable(tally.pooled(pools[first]), sides)
-        unit = (rows[members] / errors[members, None])[:, used[first]]
-        laws.append(
-            law or draws.given_total(_with_negatives(unit, sides), part, question.simulation())
-        )
+        laws.append(each.law(members))
         own[:, members], block_of[members] = laws[-1].sf_with_error(heights[members]), block
 
     joint = DiscreteBonferroni(tuple(laws), 0)
@@ -160,6 +158,7 @@ def analyse_comparisons(
         law=replace(joint, own=int(block_of[index])),
         adjusted=joint.adjust(*own),
         family=family,
+        notes=each.notes,
         result_type=CountsResult,
         fields={
             "estimates": frozen_copy(values),

@@ -4,6 +4,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.distributions.counts.bounds import groups_in
 from isocone.distributions.margins.clusters import cluster_law
 from isocone.distributions.maxima.families import Contrasts, Family
 from isocone.distributions.monte_carlo import SimulatedLaw
@@ -12,12 +13,9 @@ from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.stratified import StratifiedCounts
+from isocone.inference.multiple.own_groups import with_negatives
 from isocone.inference.question import Question
 from isocone.phrases import argument, phrase
-
-
-def _on_each_side(question: Question, rows: Array) -> Array:
-    return np.ascontiguousarray(rows if question.sides == 1 else np.vstack([rows, -rows]))
 
 
 def law_within_strata(question: Question, family: Contrasts, sd: float, df: float) -> SimulatedLaw:
@@ -26,7 +24,7 @@ def law_within_strata(question: Question, family: Contrasts, sd: float, df: floa
     units = estimates.data.units
     assert units is not None
     cov = np.diag(1 / estimates.layout.masses()) if units.cov is None else units.cov
-    rows = _on_each_side(question, family.rows / family.divisors[:, None] @ cov)
+    rows = with_negatives(family.rows / family.divisors[:, None] @ cov, question.sides)
     if isinstance(estimates, StratifiedCounts):
         tables = estimates.tables
         margins = tables.trials.ravel().tolist(), tables.counts.sum(axis=1).tolist()
@@ -39,18 +37,26 @@ def law_within_strata(question: Question, family: Contrasts, sd: float, df: floa
 def among_clusters(
     question: Question, estimates: ClusteredCounts, make_family: Family
 ) -> tuple[Contrasts, Array, SimulatedLaw]:
-    """The contrasts, their standard errors by Rao and Scott's sizes, and the law of the largest."""
+    """The contrasts, their standard errors by Rao and Scott's sizes, and the law of the largest.
+
+    Each is standardised at the rate of its own groups, so that the law stays nearly right when
+    other groups have other rates.
+    """
     if question.method not in ("auto", "permutation"):
         raise InputError(
             "contrasts among counts in clusters are calibrated only by permuting the clusters",
             remedy=phrase("use {}", argument("method", "auto")),
             argument="method",
         )
-    variances = estimates.dispersion(question.order)[0].variances
+    estimates.require_testable(question.order)
     # Groups are pooled by their numbers of clusters, which no permutation changes.
     sizes = estimates.units.sizes.astype(float)
     pooling = Dispersion(estimates.layout, IndependentGroups.of_sizes(sizes), sizes)
     family = make_family(question.order, pooling)
-    rows = _on_each_side(question, family.rows)
+    used, effective = groups_in(family.rows), estimates.effective_sizes
+    rows = with_negatives(family.rows * used, question.sides)
     law = cluster_law(estimates.units, rows, False, question.simulation())
-    return family, np.sqrt(family.rows**2 @ variances), law
+    rates = used @ (effective * estimates.data.means) / (used @ effective)
+    # Groups with one outcome have a contrast of zero, and any variance serves.
+    variances = np.where((rates > 0) & (rates < 1), rates * (1 - rates), 0.5 / (used @ effective))
+    return family, np.sqrt(variances * (family.rows**2 @ (1 / effective))), law

@@ -18,10 +18,17 @@ from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.lifetimes import Lifetimes, OwnLifetimes
 from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import Counted
-from isocone.inference.multiple.counts import CountsResult, analyse_comparisons, joint_law
+from isocone.estimates.stratified import StratifiedCounts
+from isocone.inference.multiple.counts import (
+    CountsResult,
+    analyse_comparisons,
+    joint_law,
+    notes_on_pooling,
+)
 from isocone.inference.multiple.designed import among_clusters, law_within_strata
 from isocone.inference.multiple.lifetimes import among_lifetimes
 from isocone.inference.multiple.maximum_result import FamilyAnalysis, MaximumResult, standardised
+from isocone.inference.multiple.own_groups import OwnGroups, OwnStrata
 from isocone.inference.multiple.welch import analyse_welch
 from isocone.inference.question import Question
 from isocone.inference.sides import sign_of_lead
@@ -72,9 +79,13 @@ def analyse_largest(
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
     if isinstance(estimates, Counted):
-        if separate := analyse_comparisons(question, estimates.tally, family):
+        if separate := analyse_comparisons(question, OwnGroups, family):
             return separate
         law, notes = joint_law(question, estimates, family, sd)
+    elif isinstance(estimates, StratifiedCounts):
+        if separate := analyse_comparisons(question, OwnStrata, family):
+            return separate
+        notes = notes_on_pooling(family)
     if law is None and _permutes(question):
         law = _permutation_law(question, family, sd, math.inf if total_sd else estimates.df)
         notes += (_TOTAL_SD,) if total_sd else ()
@@ -102,7 +113,7 @@ def _largest(
     statistics = standardised(values, standard_errors)
     sizes = statistics if sides == 1 else np.abs(statistics)
     index = int(np.argmax(sizes))
-    has_exact_bounds = isinstance(estimates, Counted) and not isinstance(estimates, OwnLifetimes)
+    has_exact_bounds = estimates.variance_follows_mean and not isinstance(estimates, OwnLifetimes)
     return LargestAnalysis(
         statistic=sizes[index],
         direction=None if sides == 1 else sign_of_lead(statistics.max(), -statistics.min()),

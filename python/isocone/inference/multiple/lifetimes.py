@@ -3,7 +3,7 @@
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.counts.bounds import pools_of
+from isocone.distributions.counts.bounds import groups_in
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.maxima.welch import Restandardised
@@ -39,7 +39,7 @@ def among_lifetimes(
         family, notes = Restandardised(family, own), (*notes, _OWN)
         errors = family.divisors
     else:
-        used = pools_of(family.rows, estimates.tally.sizes)[0].any(axis=1)
+        used = groups_in(family.rows)
         errors = family.divisors * np.sqrt([estimates.null_variance(groups) for groups in used])
     method = "auto" if question.method == "integration" else question.method
     law = MaximumLaw(family, method=method, sides=question.sides)

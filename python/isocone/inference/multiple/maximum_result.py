@@ -131,8 +131,8 @@ class MaximumResult(TestResult):
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Simultaneous bounds for `estimates`. With one side, `high` is infinite.
 
-        For proportions, and after permutation, the bounds use the variance and the law of the null
-        hypothesis: they agree with the test, but their coverage is approximate.
+        After permutation, the bounds use the variance and the law of the null hypothesis: they
+        agree with the test, but their coverage is approximate.
         """
         critical = self._critical_values(1 - probability(confidence_level, "confidence_level"))
         margins = critical * self.standard_errors

@@ -148,7 +148,7 @@ class RatesPower(PowerRoute):
     def most_total(self) -> int | None:
         return None
 
-    def _study_of(self, rates: Array, n: Array) -> _Study:
+    def _study_of(self, rates: Array, n: Array | Sizes) -> _Study:
         plan: Plan = self.plan
         (order,) = filter(None, plan.orders)
         rises = canonical(order, plan.layout).direction > 0

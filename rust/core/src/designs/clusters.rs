@@ -16,7 +16,8 @@ pub struct Clusters<'a> {
 pub enum Statistic<'a> {
     /// The Cochran-Armitage statistic along these scores, summed over the strata.
     Trend(&'a [f64]),
-    /// The largest of these contrasts among the rates, over its standard error at the pooled rate.
+    /// The largest of these contrasts among the rates, over its standard error at the pooled rate
+    /// of its own groups.
     Contrasts(&'a [f64]),
 }
 
@@ -109,11 +110,22 @@ impl<'a> Table<'a> {
 
     fn largest(&self, rows: &[f64]) -> f64 {
         let sizes = || self.trials.iter().zip(&self.shares).map(|(n, s)| n * s);
-        let events: f64 = sizes().zip(&self.rates).map(|(n, p)| n * p).sum();
-        let rate = events / sizes().sum::<f64>();
         let values = rows.chunks_exact(self.rates.len()).map(|row| {
-            let spread: f64 = row.iter().zip(sizes()).map(|(c, n)| c * c / n).sum();
-            dot(row, &self.rates) / (rate * (1.0 - rate) * spread).sqrt()
+            let (mut events, mut trials, mut spread) = (0.0, 0.0, 0.0);
+            for ((&c, n), p) in row.iter().zip(sizes()).zip(&self.rates) {
+                if c != 0.0 {
+                    events += n * p;
+                    trials += n;
+                    spread += c * c / n;
+                }
+            }
+            let rate = events / trials;
+            let variance = rate * (1.0 - rate) * spread;
+            if variance > 0.0 {
+                dot(row, &self.rates) / variance.sqrt()
+            } else {
+                0.0
+            }
         });
         values.fold(f64::NEG_INFINITY, f64::max)
     }
