@@ -140,14 +140,15 @@ class Adjusted(Estimates):
     @cached_property
     def spreads(self) -> tuple[Array, Array] | None:
         """The error df are shared among the groups by their sizes, which is an approximation."""
-        sizes = self.units.sizes
-        starts = np.cumsum(sizes) - sizes
-        shares = np.add.reduceat(self._informative, starts) * (1 - 1 / sizes)
+        sizes, squares = self.units.sizes, self.units.squares
+        assert squares is not None
+        shares = sizes - 1.0
+        if self.units.strata:
+            shares *= np.add.reduceat(self._informative, self._crossing.starts) / sizes
         if not (self.df and shares.any()):
             return None
         dfs = shares * (self.df / shares.sum())
-        squares = np.add.reduceat(self._residuals**2, starts).T
-        return dfs, np.sqrt(squares / np.where(dfs > 0, dfs, np.nan))
+        return dfs, np.sqrt(squares.T / np.where(dfs > 0, dfs, np.nan))
 
     @property
     def own_covariances(self) -> Array | None:

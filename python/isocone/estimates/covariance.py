@@ -138,8 +138,9 @@ class CorrelatedGroups:
     def loadings(self, rows: Array) -> Array:
         if self.is_independent:
             return rows * np.sqrt(self.variances)
-        factor = self.factor
-        return rows @ np.pad(factor, ((0, 0), (len(factor) - factor.shape[1], 0)))
+        loadings = np.zeros((len(rows), len(self.cov)))
+        loadings[:, len(self.cov) - self.factor.shape[1] :] = rows @ self.factor
+        return loadings
 
     def of_contrast(self, coefficients: Array) -> Array:
         return np.atleast_2d(coefficients @ self.cov @ coefficients)
@@ -156,7 +157,7 @@ class CorrelatedGroups:
     def is_singular(self) -> bool:
         return len(self._axes[2]) < len(self.cov)
 
-    @property
+    @cached_property
     def factor(self) -> Array:
         sd, vectors, roots = self._axes
         return sd[:, None] * vectors * roots

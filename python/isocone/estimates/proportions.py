@@ -155,7 +155,9 @@ def _counts_in_strata(estimates: Adjusted) -> Estimates:
         return estimates
     assert data.observations is not None
     events = data.observations[:, 0].astype(np.int64)
-    fields = counted_in(replace(estimates.units, events=events, trials=np.ones_like(events)))
+    fields = counted_in(
+        replace(estimates.units, events=events, trials=np.ones_like(events), squares=None)
+    )
     return StratifiedCounts(replace(data, observations=None, estimate_cov=None, **fields))
 
 

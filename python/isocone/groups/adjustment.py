@@ -1,5 +1,6 @@
 """Means adjusted for strata and covariates, by least squares without a column for each stratum."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -46,8 +47,8 @@ class Crossing:
                 f"there are {k:,} groups in {strata:,} strata, beyond the limits of "
                 f"{MAX_GROUPS:,} groups and {MAX_CELLS:,} cells for adjusted means"
             )
-        self.sizes, self.stratum = sizes, stratum
-        self.group = np.repeat(np.arange(k), sizes)
+        self.sizes, self.stratum, self.starts = sizes, stratum, sizes.cumsum() - sizes
+        self.group = np.arange(k).repeat(sizes)
         self.cell = self.group if stratum is None else stratum * k + self.group
         self.cells = self.table(weights)
         self.n, self.totals = self.cells.sum(axis=0), self.cells.sum(axis=1)
@@ -95,8 +96,8 @@ class Crossing:
 
     def fit(self, within: Array) -> tuple[Array, Array]:
         """The groups' effects on columns from `within_strata`, and the residuals."""
-        effects = self.effects(np.add.reduceat(within, np.cumsum(self.sizes) - self.sizes))
-        residuals = within - np.repeat(effects, self.sizes, axis=0)
+        effects = self.effects(np.add.reduceat(within, self.starts))
+        residuals = within - effects.repeat(self.sizes, axis=0)
         if self.cov is not None:
             residuals += (self.cells @ effects / self.totals[:, None])[self.stratum]
         return effects, residuals
@@ -111,49 +112,54 @@ class Adjustment(NamedTuple):
     cov: Array | None
 
 
-def _independent_columns(
-    within: Array, residuals: Array, names: Sequence[str]
-) -> tuple[list[int], Array, Array]:
-    """Those that add something to the strata and to earlier columns, and their QR factors."""
-    kept, lengths = list(range(within.shape[1])), np.linalg.norm(within, axis=0)
-    while True:
-        basis, triangle = np.linalg.qr(residuals[:, kept])
-        left = np.zeros(len(kept))
-        left[: len(triangle)] = np.abs(triangle.diagonal())
-        dependent = left <= _DEPENDENT * lengths[kept]
-        if not dependent.any():
-            return kept, basis, triangle
-        place = int(np.argmax(dependent))
-        column, earlier = kept.pop(place), within[:, kept[:place]] / lengths[kept[:place]]
-        rest = within[:, column] - earlier @ np.linalg.lstsq(earlier, within[:, column])[0]
-        if np.linalg.norm(rest) > _DEPENDENT * lengths[column]:
+def _orthonormalised(
+    within: Array, residuals: Array, effects: Array, names: Sequence[str]
+) -> tuple[Array, Array]:
+    """A basis of the covariates' residuals, and the groups' effects on it; both have a row for
+    each covariate that adds something to the strata and to the earlier ones."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", within, within)).tolist()
+    basis, imbalance = np.empty(within.shape[::-1]), np.empty(effects.shape[::-1])
+    kept: list[int] = []
+    for j, whole in enumerate(lengths):
+        column, effect, done = residuals[:, j], effects[:, j], len(kept)
+        # The second pass removes what rounding left of the first.
+        for _ in range(2 if kept else 0):
+            shares = basis[:done] @ column
+            column, effect = column - shares @ basis[:done], effect - shares @ imbalance[:done]
+        if (left := math.sqrt(column @ column)) > _DEPENDENT * whole:
+            basis[done], imbalance[done] = column / left, effect / left
+            kept.append(j)
+            continue
+        earlier = within[:, kept] / np.take(lengths, kept)
+        rest = within[:, j] - earlier @ np.linalg.lstsq(earlier, within[:, j])[0]
+        if np.linalg.norm(rest) > _DEPENDENT * whole:
             raise InputError(
-                f"the covariate {names[column]} is confounded with the groups: they and the "
+                f"the covariate {names[j]} is confounded with the groups: they and the "
                 "other adjustments determine it, so its effect cannot be told from theirs",
                 remedy=phrase("take it out of {}", argument("covariates")),
                 argument="covariates",
             )
+    return basis[: len(kept)], imbalance[: len(kept)]
 
 
 def adjust(
     crossing: Crossing, responses: Array, covariates: Array | None, names: Sequence[str]
 ) -> Adjustment:
     p, cov = responses.shape[1], crossing.cov
-    columns = responses if covariates is None else np.hstack([responses, covariates])
+    columns = responses if covariates is None else np.concatenate([responses, covariates], axis=1)
     within = crossing.within_strata(np.asfortranarray(columns))
     if covariates is not None:
         # Means of clusters that ought to be equal can differ in their last bit.
         is_flat = np.abs(within[:, p:]).max(axis=0) <= _ROUNDING * np.abs(covariates).max(axis=0)
-        within[:, p:][:, is_flat] = 0.0
+        within[:, p:] *= ~is_flat
     effects, residuals = crossing.fit(within)
     df = len(responses) - sum(crossing.cells.shape) + 1
     own, left = effects[:, :p], residuals[:, :p]
     if covariates is not None:
-        kept, basis, triangle = _independent_columns(within[:, p:], residuals[:, p:], names)
-        if kept:
-            imbalance = np.linalg.solve(triangle.T, effects[:, p:][:, kept].T).T
-            scores = basis.T @ left
-            own, left, df = own - imbalance @ scores, left - basis @ scores, df - len(kept)
-            cov = (np.diag(1 / crossing.n) if cov is None else cov) + imbalance @ imbalance.T
+        basis, imbalance = _orthonormalised(within[:, p:], residuals[:, p:], effects[:, p:], names)
+        if len(basis):
+            scores = basis @ left
+            own, left, df = own - imbalance.T @ scores, left - basis.T @ scores, df - len(basis)
+            cov = (np.diag(1 / crossing.n) if cov is None else cov) + imbalance.T @ imbalance
     is_exact = np.abs(left).max(axis=0) <= _ROUNDING * np.abs(responses).max(axis=0)
     return Adjustment(own, np.where(is_exact, 0.0, left), df, cov)

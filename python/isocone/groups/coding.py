@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 Rows = NDArray[np.int64]
 
 _MANY_ROWS = 2_000
+_TEXT = ("object", "str", "string")
 
 
 class Coded(NamedTuple):
@@ -130,7 +131,8 @@ def _thinned(values: Any) -> tuple[Codes, Any] | None:
         return codes, values[first]
     library, kind = type(values).__module__.partition(".")[0], type(values).__name__
     if not hasattr(values, "__len__") or len(values) < _MANY_ROWS:
-        return None
+        is_text = (library, kind) == ("pandas", "Series") and values.dtype.name in _TEXT
+        return _thinned(np.asarray(values.array, dtype=object)) if is_text else None
     if isinstance(values, list | tuple):
         return _thinned(np.fromiter(values, dtype=object, count=len(values)))
     if library == "pandas" and not hasattr(values, "iloc") and getattr(values, "ndim", 0) == 1:

@@ -184,7 +184,11 @@ def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, 
         require_columns(wanted or (), list(frame))
         return {name: frame[name] for name in wanted or frame}
     if _library_of(frame) == "pandas" and hasattr(frame, "columns"):
-        return _by_position(list(frame.columns), wanted, lambda j: frame.iloc[:, j])
+        names = frame.columns.tolist()
+        # A name is far quicker to look up than a place.
+        if all(type(name) is str for name in names) and len(set(names)) == len(names):
+            return _by_position(names, wanted, lambda j: frame[names[j]])
+        return _by_position(names, wanted, lambda j: frame.iloc[:, j])
     if _library_of(frame) == "pyarrow" and hasattr(frame, "column_names"):
         return _by_position(frame.column_names, wanted, frame.column)
     table = _eager(frame, wanted)

@@ -100,6 +100,7 @@ def from_columns(
     empty: EmptyPolicy,
     keep: Mask | None = None,
     remarks: Sequence[str] = (),
+    has_moments: bool = True,
 ) -> Fields:
     """The groups of the rows in `keep`, or of all. `remarks` are the notes so far."""
     _require_rows(len(y), names[0], len(group.codes), by or "group")
@@ -129,7 +130,7 @@ def from_columns(
         "n_omitted": (len(y) if keep is None else int(keep.sum())) - len(rows),
         "_levels": declared if len(kept) < len(declared) else None,
         "_x_given": x is not None,
-        **summarise(rows, n[kept]),
+        **(summarise(rows, n[kept]) if has_moments else {"n": n[kept], "observations": rows}),
     }
     return notes.with_notes(fields, [*remarks, *rounding])
 
@@ -142,7 +143,7 @@ def designed(
         return grades.ranked_if_graded(from_columns(values, names, group, by, **options), scales)
     if scales and design.trials:
         raise InputError(f"{names[0]} holds ordered categories, not counts among trials")
-    rows = from_columns(*design.beside(values, names), group, by, **options)
+    rows = from_columns(*design.beside(values, names), group, by, has_moments=False, **options)
     return unit_columns.with_units(rows, design, is_graded=bool(scales))
 
 

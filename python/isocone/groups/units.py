@@ -20,6 +20,7 @@ from isocone.report.words import counted, listing
 
 Counts = NDArray[np.int64]
 
+_DERIVED = ("cov", "squares")
 BY_UNIT = ("values", "stratum", "members", "events", "trials")
 
 
@@ -39,6 +40,8 @@ class Units:
         Each unit's stratum from 0; its number of rows, if it is a cluster; and its counts.
     cov : ndarray, (k, k), or None
         Of the adjusted means, over the variance of one observation. None if that is ``1 / n``.
+    squares : ndarray, (k, p), or None
+        Of each group's residuals, if measurements are adjusted.
     """
 
     sizes: Counts
@@ -52,6 +55,7 @@ class Units:
     events: Counts | None = None
     trials: Counts | None = None
     cov: Array | None = None
+    squares: Array | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -73,7 +77,7 @@ class Units:
         kept = {name: each[rows] for name in BY_UNIT if (each := getattr(self, name)) is not None}
         if self.strata:
             kept["stratum"] = np.unique(kept["stratum"], return_inverse=True)[1]
-        return replace(self, sizes=self.sizes[groups], cov=None, **kept)
+        return replace(self, sizes=self.sizes[groups], cov=None, squares=None, **kept)
 
     def places(self) -> tuple[list[int], NDArray[np.uint32]]:
         """The sizes and each unit's stratum, as the kernels of permutation take them."""
@@ -93,7 +97,7 @@ class Units:
         return np.maximum(ratios, 1.0)
 
     def document(self) -> Fields:
-        names = (field.name for field in dataclasses.fields(self) if field.name != "cov")
+        names = (field.name for field in dataclasses.fields(self) if field.name not in _DERIVED)
         return {name: getattr(self, name) for name in names}
 
 
@@ -129,14 +133,16 @@ def measured(observations: Array, units: Units, is_ranked: bool = False) -> Fiel
     kind = "ranks" if is_ranked else "observations"
     if not units.adjusts:
         return {"kind": kind, "units": units, **moments.summarise(observations, units.sizes)}
-    found = adjust(Crossing(units.sizes, units.stratum), observations, units.values, units.terms)
-    anchors = np.broadcast_to(observations[0], found.effects.shape)
-    offsets = (observations - observations[0]).mean(axis=0) + found.effects
+    crossing = Crossing(units.sizes, units.stratum)
+    found = adjust(crossing, observations, units.values, units.terms)
+    anchors = observations[:1].repeat(len(units.sizes), axis=0)
+    offsets = (observations - observations[0]).sum(axis=0) / len(observations) + found.effects
+    squares = np.add.reduceat(found.residuals**2, crossing.starts)
     fields: Fields = {
         "kind": kind,
         "n": units.sizes,
         "observations": observations,
-        "units": replace(units, cov=found.cov),
+        "units": replace(units, cov=found.cov, squares=squares),
         "estimate_cov": None,
         **moments.located(anchors, offsets),
         **moments.pooled(found.residuals.T @ found.residuals, found.df),
