@@ -10,6 +10,7 @@ from scipy import stats
 
 import isocone as ic
 from isocone import Groups, InputError
+from isocone.estimates.tally import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 
@@ -90,7 +91,7 @@ def test_outcomes_of_0_and_1_in_strata_are_counts():
     result = ic.max_t_test(data)
     assert abs(result.pvalue - 3 / 68) < 4 * result.pvalue_error
     assert result.data.kind == "observations" and json.dumps(result.to_dict())
-    with pytest.raises(InputError, match="logistic"):
+    with pytest.raises(InputError, match="from_model"):
         ic.confidence_band(data)
 
 
@@ -116,3 +117,8 @@ def test_a_step_that_cannot_be_adjusted_matters_only_if_it_is_reached():
     assert flat.noec == 2 and flat.steps[0] is None
     with pytest.raises(InputError, match="up to 1: the strata are confounded"):
         ic.step_down("williams-type", Groups.from_arrays(y + 9 * (group == 2), group, strata=block))
+
+
+def test_an_effective_count_below_one_has_its_own_bound():
+    found = Tally(np.array([0.4]), np.array([7.5])).lower(0.05)
+    assert found == pytest.approx(stats.beta.ppf(0.05, 0.4, 8.1))

@@ -8,7 +8,12 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates, Sample, Strata
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.estimates.covariance import (
+    AdjustedGroups,
+    CorrelatedGroups,
+    Covariance,
+    IndependentGroups,
+)
 from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.pooled import pooled_cov
 from isocone.groups import Groups
@@ -67,7 +72,7 @@ class Adjusted(Estimates):
                 remedy="take one response at a time",
             )
         assert self.units.cov is not None
-        return CorrelatedGroups(variance * self.units.cov)
+        return AdjustedGroups(variance * self.units.cov)
 
     def covariance(self) -> Covariance:
         variance = self._variance()

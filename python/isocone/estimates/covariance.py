@@ -179,6 +179,17 @@ class CorrelatedGroups:
         return float(np.linalg.slogdet(self.cov)[1])
 
 
+class AdjustedGroups(CorrelatedGroups):
+    """Adjusted means, whose covariance is regular, so that a cheaper factor serves."""
+
+    @cached_property
+    def _lower(self) -> Array:
+        return np.linalg.cholesky(self.cov)
+
+    def loadings(self, rows: Array) -> Array:
+        return super().loadings(rows) if self.is_independent else rows @ self._lower
+
+
 Covariance = IndependentGroups | CorrelatedGroups
 
 

@@ -39,7 +39,7 @@ class Tally:
         """The exact lower bound on each rate: Clopper and Pearson's, or Garwood's."""
         from scipy.special import betaincinv, gammaincinv
 
-        some = np.maximum(self.counts, 1)
+        some = self.counts + (self.counts <= 0)
         if self.is_poisson:
             return np.where(self.counts > 0, gammaincinv(some, tail) / self.sizes, 0.0)
         return np.where(self.counts > 0, betaincinv(some, self.sizes - self.counts + 1, tail), 0.0)
@@ -56,7 +56,7 @@ class Tally:
         """The chance of each count, or a greater one, at these rates."""
         from scipy.special import betainc, gammainc
 
-        some = np.maximum(self.counts, 1)
+        some = self.counts + (self.counts <= 0)
         if self.is_poisson:
             return np.where(self.counts > 0, gammainc(some, rates * self.sizes), 1.0)
         return np.where(self.counts > 0, betainc(some, self.sizes - self.counts + 1, rates), 1.0)

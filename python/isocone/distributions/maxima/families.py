@@ -76,8 +76,7 @@ class Contrasts:
         is_plain = self.dispersion.covariance.is_independent or np.ndim(self.stretch) > 0
         # Up to three statistics have one factor, or a short recurrence.
         if not is_plain and len(self) > 3:
-            rows = self.rows / self.divisors[:, None]
-            if adjusted := WeakFactors.of(rows, self.dispersion, effort):
+            if adjusted := WeakFactors.of(self.rows, self.divisors, self.dispersion, effort):
                 return adjusted
         return find_integrator(self.loadings, effort)
 

@@ -37,6 +37,13 @@ def _product_rule(orders: tuple[int, ...]) -> tuple[Array, Array]:
     return nodes.reshape(len(weights), -1), weights / weights.sum()
 
 
+@lru_cache(maxsize=32)
+def _unadjusted(own: bytes, groups: int, effort: float) -> Integrator | None:
+    """It depends on the sizes alone, so the endpoints of a study share it."""
+    loadings = np.frombuffer(own).reshape(-1, groups)
+    return find_integrator(loadings / np.linalg.norm(loadings, axis=1, keepdims=True), effort)
+
+
 @dataclass(frozen=True, eq=False)
 class WeakFactors(Integrator):
     """Each statistic is `sds` times the sum of that of `base` and of `slopes` times the factors."""
@@ -46,13 +53,16 @@ class WeakFactors(Integrator):
     base: Integrator
 
     @classmethod
-    def of(cls, rows: Array, dispersion: Dispersion, effort: float) -> WeakFactors | None:
-        """`rows` have unit variance. The covariance must exceed ``1 / weights`` by a low rank."""
+    def of(
+        cls, contrasts: Array, errors: Array, dispersion: Dispersion, effort: float
+    ) -> WeakFactors | None:
+        """The covariance must exceed ``1 / weights`` by a low rank."""
         covariance = dispersion.covariance
         if not isinstance(covariance, CorrelatedGroups) or dispersion.size > _MAX_GROUPS:
             return None
-        own = rows / np.sqrt(dispersion.weights)
-        sds = np.linalg.norm(own, axis=1)
+        plain = contrasts / np.sqrt(dispersion.weights)
+        rows, own = contrasts / errors[:, None], plain / errors[:, None]
+        sds = np.sqrt((own * own).sum(axis=1))
         values, vectors = np.linalg.eigh(rows @ covariance.cov @ rows.T - own @ own.T)
         kept = values > _ROUNDING * len(values)
         if values[0] < -_ROUNDING * len(values) or not 0 < kept.sum() <= _MAX_FACTORS:
@@ -61,11 +71,11 @@ class WeakFactors(Integrator):
         strengths = np.abs(slopes).max(axis=0)
         if strengths.max() > _MAX_LOADING:
             return None
-        if (base := find_integrator(own / sds[:, None], effort)) is None:
+        if (base := _unadjusted(plain.tobytes(), dispersion.size, effort)) is None:
             return None
-        orders = [_order(_ORDINARY * each) for each in strengths]
+        orders = [_order(_ORDINARY * each) for each in strengths.tolist()]
         works = tuple(
-            work * math.prod(order + finer for order in orders)
+            work * math.prod([order + finer for order in orders])
             for finer, work in enumerate(base.works)
         )
         works = tuple(work for work in works if work <= effort * MAX_WORK)
