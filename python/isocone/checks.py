@@ -86,9 +86,9 @@ def positive_floats(values: Any, name: str, ndim: int | Collection[int] | None =
     return array
 
 
-def frozen_copy(array: NDArray[Any]) -> NDArray[Any]:
+def frozen_copy(array: NDArray[Any] | list[float]) -> NDArray[Any]:
     copy = np.array(array, order="C")
-    copy.flags.writeable = False
+    copy.setflags(False)
     return copy
 
 

@@ -96,7 +96,8 @@ def test_the_result_travels_and_repeats(scale):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"test": "cochran-armitage"}, "test must be one of"),
+        ({"test": "anova"}, "test must be one of"),
+        ({"test": "cochran-armitage"}, "leave out sd"),
         ({"sd": None}, "either sd or cov"),
         ({"cov": 1}, "either sd or cov"),
         ({"sd": 0}, "positive"),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,19 @@ from isocone.checks import Array
 from isocone.distributions.law import NullLaw
 
 _SPECIAL_FUNCTION_ERROR = 1e-13
+
+
+@cache
+def scalar_functions() -> Any:
+    """SciPy's special functions without the cost of arrays."""
+    from scipy.special import cython_special
+
+    return cython_special
+
+
+def one_student_sf(c: float, df: float) -> float:
+    special = scalar_functions()
+    return special.ndtr(-c) if df == math.inf else special.stdtr(df, -c)
 
 
 def student_sf(thresholds: Array | float, df: float | Array) -> Array:

@@ -185,7 +185,7 @@ class Estimates:
         has_variance = self.data.cov is not None and self.df
         unit = pooled_cov(self.data).item() if has_variance else float(np.ptp(self.centred)) ** 2
         unit = unit if 0 < unit < math.inf else 1.0
-        return IndependentGroups(np.full((1, 1, 1), unit), self.layout.masses()), unit
+        return IndependentGroups(np.array(unit, ndmin=3), self.layout.masses()), unit
 
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
         """Of one response under the order's null hypothesis, in units of the sd beside it."""
@@ -216,8 +216,9 @@ class Estimates:
         if not (self.has_scatter and self.df):
             return 0.0, 0.0
         assert isinstance(covariance, IndependentGroups)
-        whiteners = covariance.whitener
-        if len(whiteners) == 1:
+        if covariance.cov.size == 1 and isinstance(self.data.cov, float):
+            square = self.df * (self.data.cov / covariance.cov.item())
+        elif len(whiteners := covariance.whitener) == 1:
             if not covariance.is_diagonal:
                 self.require_correlations()
             square = self.df * np.trace(

@@ -17,6 +17,7 @@ from isocone.orders import Layout
 MAX_GROUPS = 1_000_000
 MAX_DENSE_GROUPS = 2_000
 MAX_SIZE_RATIO = 1e15
+_FEW_GROUPS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,11 @@ class Dispersion:
     @cached_property
     def precisions(self) -> Array | None:
         """The reciprocal variances, if the means are independent and none is known exactly."""
-        least, most = self.variances.min(), self.variances.max()
+        variances = self.variances
+        if len(variances) > _FEW_GROUPS:
+            least, most = variances.min(), variances.max()
+        else:
+            least, most = min(listed := variances.tolist()), max(listed)
         usable = self.covariance.is_independent and least > 1e-40 * most
         return 1 / self.variances if usable else None
 

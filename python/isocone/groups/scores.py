@@ -11,7 +11,9 @@ def unsorted_numbers(labels: Labels) -> Array | None:
     """The labels as numbers, if they are distinct numbers that neither rise nor fall."""
     if len(labels) < 3 or number_of(labels[0]) is None:
         return None
-    is_plain = set(map(type, labels)) == {float} or labels == tuple(range(len(labels)))
+    if labels == tuple(range(len(labels))):
+        return None
+    is_plain = set(map(type, labels)) == {float}
     values = np.array(labels, dtype=float) if is_plain else numbers_of(labels)
     if values is None or not np.isfinite(values).all():
         return None

@@ -107,6 +107,16 @@ class Question:
     def describe_tight(self) -> str:
         return self._by_response([order.describe_tight(self.layout) for order in self.orders])
 
+    def hypotheses(self) -> tuple[str, str]:
+        """Every constraint tight, and the order."""
+        design = self.estimates.design
+        if len(self.call.orders) > 1 or self.layout is not design.layout:
+            return self._hypotheses()
+        return design.once(Question, self.call.orders, self._hypotheses)
+
+    def _hypotheses(self) -> tuple[str, str]:
+        return self.describe_tight(), self.describe()
+
     def _by_response(self, clauses: list[str]) -> str:
         if self.data.n_responses == 1:
             return clauses[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
@@ -23,6 +23,7 @@ from isocone.inference.question import Call, Question
 from isocone.inference.result import TestResult
 from isocone.inference.sides import analyse_sides
 from isocone.keywords import require_known
+from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, OrdersLike
 from isocone.orders.either import mirror
 from isocone.orders.parser import sided_orders
@@ -37,6 +38,8 @@ BY_PERMUTATION: tuple[Feature, ...] = ("ranks in strata", "counts in strata", "c
 
 _OF_DESIGNS = get_args(DesignFeature)
 _SIMULATION_OPTIONS = tuple(SimulationOptions.__annotations__)
+_PLAIN_TYPES = frozenset({str, bool, float, type(None)})
+_KEPT_CALLS = 256
 _DEFAULT_SIMULATION = Simulation.from_options({}, 0)
 
 
@@ -167,33 +170,51 @@ class TestSpec:
         return replace(self.question(question.data, call), is_mirror=True)
 
     def ask(self, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Question:
-        orders, sides = sided_orders(order, require_groups(data, self.least_groups).n_responses)
-        method = one_of(options.pop("method", "auto"), argument("method"), self.methods)
-        if "equal_var" in options and EQUAL_VAR not in self.options:
-            self.checked_equal_var(options.pop("equal_var"), data)
-        checked = {
-            each.name: each.checked(options.pop(each.name, each.default)) for each in self.options
-        }
-        call = Call(self.name, orders, method, checked, self._sim(options), sides)
+        responses = require_groups(data, self.least_groups).n_responses
+        types = (type(order), *map(type, options.values()))
+        if _PLAIN_TYPES.issuperset(types):
+            key = (order, responses, *options.items(), *types)
+            if (call := self._plain_calls.get(key)) is None:
+                call = self._call(data, order, options)
+                if call.simulation is _DEFAULT_SIMULATION and len(self._plain_calls) < _KEPT_CALLS:
+                    self._plain_calls[key] = call
+        else:
+            call = self._call(data, order, options)
+        sides = call.sides
         question = self.question(data, call)
         if sides in ("both", "doubled") and question.direction < 0:
             # The positive side comes first, however the pair was spelled.
             return self.question(data, replace(self.side(question, -1).call, sides=sides))
         return question
 
+    @cached_property
+    def _plain_calls(self) -> dict[Hashable, Call]:
+        """Checked arguments that are only words, numbers and switches."""
+        return {}
+
+    def _call(self, data: Groups, order: OrdersLike, options: dict[str, Any]) -> Call:
+        orders, sides = sided_orders(order, data.n_responses)
+        method = one_of(options.pop("method", "auto"), argument("method"), self.methods)
+        if "equal_var" in options and EQUAL_VAR not in self.options:
+            self.checked_equal_var(options.pop("equal_var"), data)
+        checked = {
+            each.name: each.checked(options.pop(each.name, each.default)) for each in self.options
+        }
+        return Call(self.name, orders, method, checked, self._sim(options), sides)
+
     def question(self, data: Groups, call: Call) -> Question:
-        given = {r: order for r, order in enumerate(call.orders) if order is not None}
-        kept = list(given)
-        self.require_responses(len(kept), data.responses)
-        tested = data if len(kept) == data.n_responses else data.select(responses=kept)
-        if tested is not data and not self.several_responses:
-            call = replace(call, orders=[given[kept[0]]])
-            data, kept = tested, [0]
+        tested, kept, given = data, [0], [order for order in call.orders if order is not None]
+        if len(call.orders) > 1 or not given:
+            kept = [r for r, order in enumerate(call.orders) if order is not None]
+            self.require_responses(len(kept), data.responses)
+            tested = data if len(kept) == data.n_responses else data.select(responses=kept)
+            if tested is not data and not self.several_responses:
+                call, data, kept = replace(call, orders=given), tested, [0]
         estimates = estimates_of(tested, call.options.get("equal_var", True))
         if self.counts_outcomes and call.method in ("auto", "permutation"):
             estimates = as_counts(estimates)
         self._require_features(estimates)
-        orders = [self.accepted(order, estimates.layout) for order in given.values()]
+        orders = [self.accepted(order, estimates.layout) for order in given]
         question = Question(call, data, kept, estimates, orders)
         if estimates.needs_equal_null and not question.cone.tight_means_equal:
             raise InputError(

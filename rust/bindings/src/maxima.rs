@@ -15,6 +15,7 @@ use crate::host::{self, Job};
 
 mod factor_chain;
 mod lattice;
+mod small;
 
 /// Whether a row of `thresholds` has one for each variable, or one for its negative as well.
 fn sides(thresholds: &Floats, sds: &Floats) -> PyResult<usize> {
@@ -213,6 +214,7 @@ fn permute_counts<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     factor_chain::register(module)?;
     lattice::register(module)?;
+    small::register(module)?;
     module.add_function(wrap_pyfunction!(chain_work, module)?)?;
     module.add_function(wrap_pyfunction!(chain_exceedance, module)?)?;
     module.add_function(wrap_pyfunction!(factor_steps, module)?)?;

@@ -1,5 +1,6 @@
 """The mixing weights of a cone: exact piece by piece, and simulated for what is left."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import Any
@@ -100,6 +101,27 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
         parts.append(_simulated(cone, cov, rank, own))
     used = simulation.detached() if cones and simulation else None
     return Mixing(frozen_copy(convolved(parts)), error, pieces.equalities, used)
+
+
+def short_chain(weights: list[float]) -> Mixing | None:
+    """Of up to four groups, from the angles between the constraints."""
+    if not 2 <= len(weights) <= 4 or min(weights) < 1e-6 * max(weights):
+        return None
+    if len(weights) == 2:
+        levels = [0.5, 0.5]
+    elif len(weights) == 3:
+        rising = _three_rise(*weights)
+        levels = [0.5 - rising, 0.5, rising]
+    else:
+        a, b, c, d = weights
+        four = (_three_rise(a, b, c) + _three_rise(b, c, d)) / 2 - 1 / 8
+        three = (_three_rise(a + b, c, d) + _three_rise(a, b + c, d) + _three_rise(a, b, c + d)) / 2
+        levels = [0.5 - three, 0.5 - four, three, four]
+    return Mixing(frozen_copy(levels), _ROUNDING)
+
+
+def _three_rise(a: float, b: float, c: float) -> float:
+    return math.atan(math.sqrt(b / a * ((a + b + c) / c))) / math.tau
 
 
 def convolved(parts: list[Array]) -> Array:

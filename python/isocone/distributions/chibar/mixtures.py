@@ -1,7 +1,6 @@
 """The chi-bar-square and E-bar-square laws."""
 
 import math
-from functools import cache
 from typing import Any, Literal, Self, TypeVar, Unpack, get_args
 
 import numpy as np
@@ -10,6 +9,7 @@ from isocone.checks import Array, degrees_of_freedom, finite_floats, frozen_copy
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing, mixing_of
 from isocone.distributions.chibar.structure import Pieces
 from isocone.distributions.law import NullLaw
+from isocone.distributions.student import scalar_functions
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
 from isocone.lazy import cached_property
@@ -28,17 +28,11 @@ _FEW_TERMS = 16
 _AWAY_FROM_ZERO = 1e-3
 
 
-@cache
-def _scalar_functions() -> Any:
-    from scipy.special import cython_special
-
-    return cython_special
-
-
 class Mixture(NullLaw):
     """Laws with 0, 1, 2... degrees of freedom, mixed by `weights`. The first is an atom at zero."""
 
-    _top = math.inf
+    seed: int | None = None
+    _top, _quadrature_error, _draws = math.inf, 0.0, 0
 
     def __init__(self, weights: Any) -> None:
         array = finite_floats(weights, "weights", 1)
@@ -51,9 +45,10 @@ class Mixture(NullLaw):
         self.weights: Array = frozen_copy(
             array / array.sum() if abs(array.sum() - 1) > 1e-12 else array
         )
-        self.seed: int | None = None
-        self._quadrature_error, self._draws = 0.0, 0
-        self._df = np.flatnonzero(array[1:]) + 1
+
+    @cached_property
+    def _df(self) -> Any:
+        return np.flatnonzero(self.weights[1:]) + 1
 
     @property
     def method(self) -> str:
@@ -301,6 +296,13 @@ class EBarSquare(Mixture):
                 "weights (with a known variance, use ChiBarSquare)"
             )
 
+    @classmethod
+    def _of_exact(cls, mixing: Mixing, df: float, null: Null) -> Self:
+        """Without the checks that a user's weights need."""
+        law = object.__new__(cls)
+        law.weights, law.null, law.df = frozen_copy(mixing.by_df(null)), null, float(df)
+        return with_errors(law, mixing)
+
     def _typical(self) -> float:
         return min(0.5, super()._typical() / self.df)
 
@@ -308,7 +310,7 @@ class EBarSquare(Mixture):
         rest = self.df - df if self.null == "equality" else self.df
         if not (rest > 0 and _AWAY_FROM_ZERO < c < 1 and rest < 500):
             return super()._upper(df, c)
-        return float(_scalar_functions().betainc(rest / 2, df / 2, 1 - c))
+        return float(scalar_functions().betainc(rest / 2, df / 2, 1 - c))
 
     def _tails(self, df: Any, c: Array, upper: bool) -> Array:
         from scipy.special import betainc, betaincc
@@ -318,3 +320,10 @@ class EBarSquare(Mixture):
             df / 2, np.where(rest > 0, rest, 1) / 2, c.clip(max=1)
         )
         return np.where(rest > 0, tails, c <= 1 if upper else c >= 1)
+
+
+def ebar_law(mixing: Mixing, error_df: float, null: Null) -> EBarSquare:
+    df = error_df + (mixing.rank if null == "equality" else 0)
+    if mixing.error < 1e-12 and not mixing.simulation and 0 < df < math.inf:
+        return EBarSquare._of_exact(mixing, df, null)
+    return with_errors(EBarSquare(mixing.by_df(null), df, null=null), mixing)

@@ -25,6 +25,7 @@ MAX_EXACT_CELLS = 5e7
 _MAX_STATES = 1e8
 _STATE_COST = 300
 _CACHED_PAIRS = 100_000
+_SHORT_LAW = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,14 @@ class LatticeLaw(NullLaw):
 
     @classmethod
     def from_masses(cls, low: float, step: float, masses: Array) -> "LatticeLaw":
-        tails = np.cumsum(masses[::-1])[::-1]
-        return cls(low, step, np.append(tails / tails[0], 0.0))
+        tails = np.zeros(len(masses) + 1)
+        masses[::-1].cumsum(out=tails[-2::-1])
+        return cls(low, step, tails / tails[0])
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        if type(c) is float and math.isfinite(c):
+            place = min(max(math.ceil((c - self.low) / self.step), 0), len(self.tails) - 1)
+            return exact_tails(self.tails[place])
         places = np.ceil((np.asarray(c) - self.low) / self.step)
         return exact_tails(self.tails[np.clip(places, 0, len(self.tails) - 1).astype(np.intp)])
 
@@ -159,11 +164,15 @@ class RankMargins:
     def untied(cls, sizes: NDArray[Any]) -> "RankMargins":
         return cls(sizes.astype(np.uint64), np.ones(int(sizes.sum()), dtype=np.uint64))
 
+    @cached_property
+    def total(self) -> int:
+        return int(self.sizes.sum())
+
     @property
     def is_degenerate(self) -> bool:
         return len(self.ties) < 2
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return _pairs(self.sizes) / 2
 
@@ -174,7 +183,7 @@ class RankMargins:
     @cached_property
     def variance(self) -> float:
         """Kendall's variance with ties in both rankings, arranged so that nothing cancels."""
-        n = float(self.sizes.sum())
+        n = float(self.total)
         pairs = [each.pairs for each in self._both]
         if n < 3:
             return pairs[0] * pairs[1] / 4
@@ -184,7 +193,7 @@ class RankMargins:
     @cached_property
     def _works(self) -> tuple[float, float]:
         """Of the recursion for the table, and for its transpose."""
-        if len(self.ties) == self.sizes.sum():
+        if len(self.ties) == self.total:
             return _untied_work(np.sort(self.sizes)[::-1].astype(float)), math.inf
         return _tied_work(self.sizes, self.ties), _tied_work(self.ties, self.sizes)
 
@@ -193,11 +202,20 @@ class RankMargins:
         """The additions that the recursion for the whole exact law takes."""
         return min(self._works)
 
+    @cached_property
+    def _short_law(self) -> LatticeLaw | None:
+        """Without ties, and so short that its work need not be weighed."""
+        if len(self.ties) < self.total or 2 * self.mean > _SHORT_LAW:
+            return None
+        return _cached_untied_law(tuple(sorted(self.sizes.tolist(), reverse=True)))
+
     def exact(self, work: float) -> LatticeLaw | TwoValueLaw | None:
         sizes, ties = self.sizes, self.ties
+        if self._short_law is not None and work >= _SHORT_LAW**2:
+            return self._short_law
         if self.work > work:
             return TwoValueLaw.within(sizes, int(ties[1]), work) if len(ties) == 2 else None
-        if len(ties) == sizes.sum():
+        if len(ties) == self.total:
             falling = np.sort(sizes)[::-1]
             build = _cached_untied_law if _pairs(sizes) <= _CACHED_PAIRS else _untied_law
             return build(tuple(falling.tolist()))
@@ -216,3 +234,9 @@ class RankMargins:
         return SimulatedLaw(
             _core.permute_jonckheere, (self.sizes, self.ties), simulation, self.mean
         )
+
+
+@lru_cache(maxsize=32)
+def untied_margins(sizes: tuple[int, ...]) -> RankMargins:
+    """Of a small study; shared between calls, with what they have worked out."""
+    return RankMargins(np.array(sizes, np.uint64), np.ones(sum(sizes), np.uint64))

@@ -7,13 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array, finite_floats
 from isocone.distributions.maxima.corners import find_corners
-from isocone.distributions.maxima.integrators import Integrator, Recurrence, find_integrator
+from isocone.distributions.maxima.integrators import (
+    Integrator,
+    OneFactor,
+    Recurrence,
+    find_integrator,
+)
 from isocone.distributions.maxima.maximin import maximin_coefficients, polynomial_coefficients
 from isocone.distributions.maxima.weak_factors import WeakFactors
 from isocone.errors import InputError
 from isocone.estimates.dispersion import Dispersion
+from isocone.lazy import cached_property
 from isocone.orders import Order, Shape, Tree
 from isocone.phrases import named_test, phrase
 
@@ -35,6 +42,7 @@ class Contrasts:
     """
 
     stretch: Array | float = 1.0
+    _sums: Array = np.zeros(1)
     given_names: tuple[str, ...] | None = None
 
     def __init__(self, rows: Array, dispersion: Dispersion, sums: Array | None = None) -> None:
@@ -125,8 +133,8 @@ class Splits(Contrasts):
 
     def __init__(self, direction: int, dispersion: Dispersion, weights: Array) -> None:
         self.dispersion, self.direction = dispersion, direction
-        self._weights, self._before = weights, np.cumsum(weights)[:-1]
-        self._after = np.cumsum(weights[::-1])[-2::-1]
+        self._weights, self._before = weights, weights.cumsum()[:-1]
+        self._after = weights[::-1].cumsum()[-2::-1]
         self.divisors = np.sqrt(1 / self._before + 1 / self._after)
 
     @property
@@ -137,17 +145,15 @@ class Splits(Contrasts):
         return self.direction * shares * self._weights
 
     def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
+        if centred.ndim == 1:
+            return _core.split_estimates(centred, self._weights, self.direction)
         terms = self._weights * centred.T
         before = np.cumsum(terms, axis=-1)[..., :-1] / self._before
         after = np.cumsum(terms[..., ::-1], axis=-1)[..., -2::-1] / self._after
         return np.asarray(self.direction * (after - before).T)
 
     def integrator(self, effort: float) -> Integrator | None:
-        before, after = self._before, self._after
-        slopes, sds = np.zeros((len(self), 1)), np.ones(len(self))
-        slopes[1:, 0] = np.sqrt(before[:-1] / before[1:] * (after[1:] / after[:-1]))
-        sds[1:] = np.sqrt(self._weights[1:-1] / before[1:] * (1 + before[:-1] / after[:-1]))
-        return Recurrence.within(slopes, sds, effort)
+        return Recurrence.within(*_core.split_links(self._weights), effort)
 
     def groups(self, j: int) -> tuple[int, ...]:
         return j, j + 1
@@ -160,12 +166,16 @@ class Comparisons(Contrasts):
     """Pooled runs of groups against other runs; each row of `runs` is two half-open ranges."""
 
     def __init__(self, runs: list[tuple[int, int, int, int]], sign: int, dispersion: Dispersion):
-        self._runs = runs
-        positions = np.arange(dispersion.size)
-        ends = np.array(runs).reshape(-1, 2, 2, 1)
-        shares = ((positions >= ends[:, :, 0]) & (positions < ends[:, :, 1])) * dispersion.weights
+        self._runs, self._sign, self.dispersion = runs, sign, dispersion
+        super().__init__(self._rows, dispersion)
+
+    @cached_property
+    def _rows(self) -> Array:  # type: ignore[override]
+        positions, weights = np.arange(self.dispersion.size), self.dispersion.weights
+        ends = np.array(self._runs).reshape(-1, 2, 2, 1)
+        shares = ((positions >= ends[:, :, 0]) & (positions < ends[:, :, 1])) * weights
         shares /= shares.sum(axis=2, keepdims=True)
-        super().__init__(sign * (shares[:, 1] - shares[:, 0]), dispersion)
+        return self._sign * (shares[:, 1] - shares[:, 0])
 
     def groups(self, j: int) -> tuple[int, ...]:
         return self._runs[j][1] - 1, self._runs[j][2]
@@ -178,23 +188,38 @@ class Comparisons(Contrasts):
         return f"{run(*self._runs[j][2:])} vs {run(*self._runs[j][:2])}"
 
 
-class WilliamsStatistic(Comparisons):
-    """The top dose's isotonic estimate is the greatest mean of a run that ends with it."""
+class AgainstFirst(Comparisons):
+    """Each of several independent means less the first, which is their common factor."""
 
-    def __init__(self, order: Order, dispersion: Dispersion) -> None:
-        super().__init__(_runs_to_top(dispersion), order.direction, dispersion)
-        self.stretch = self.divisors[0] / self.divisors
-        self.divisors = np.full(len(self), self.divisors[0])
+    def __init__(self, sign: int, dispersion: Dispersion) -> None:
+        self._runs = [(0, 1, i, i + 1) for i in range(1, dispersion.size)]
+        self._sign, self.dispersion, variances = sign, dispersion, dispersion.variances
+        self.divisors = np.sqrt(variances[1:] + variances[0])
+
+    def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
+        return centred[1:] - centred[0] if self._sign > 0 else centred[0] - centred[1:]
 
     def integrator(self, effort: float) -> Integrator | None:
-        # The contrasts are a Brownian motion read at the times of their variances, backwards.
-        weights = 1 / self.dispersion.variances[:0:-1]
-        pooled = np.cumsum(weights)
-        times = self.dispersion.variances[0] + 1 / pooled
-        slopes, sds = np.zeros((len(self), 1)), np.ones(len(self))
-        slopes[1:, 0] = np.sqrt(times[1:] / times[:-1])
-        sds[1:] = np.sqrt(weights[1:] / pooled[1:] / pooled[:-1] / times[:-1])
-        return Recurrence.within(slopes, sds, effort)
+        sds = np.sqrt(self.dispersion.variances)
+        if len(self) < 3 or sds.item(0) > 5 * min(sds.tolist()):
+            return super().integrator(effort)
+        found = OneFactor.within(sds[0] / self.divisors, sds[1:] / self.divisors, effort)
+        return found or super().integrator(effort)
+
+
+class WilliamsStatistic(Comparisons):
+    """The top dose's isotonic estimate is the greatest mean of a run that ends with it.
+
+    The means must be independent, and pooled by their precisions.
+    """
+
+    def __init__(self, order: Order, dispersion: Dispersion) -> None:
+        self._runs, self._sign = _runs_to_top(dispersion), order.direction
+        self.dispersion = dispersion
+        _, self.stretch, self.divisors = _core.williams_links(dispersion.variances)
+
+    def integrator(self, effort: float) -> Integrator | None:
+        return Recurrence.within(*_core.williams_links(self.dispersion.variances)[0], effort)
 
 
 def _require_count(count: int) -> None:
@@ -234,6 +259,8 @@ def against_control(order: Order, dispersion: Dispersion) -> Contrasts:
         control, sign = order.root, 1 if order.increasing else -1
     else:
         control, sign = 0, order.direction
+    if control == 0 and dispersion.precisions is not None:
+        return AgainstFirst(sign, dispersion)
     runs = [(control, control + 1, i, i + 1) for i in range(dispersion.size) if i != control]
     return Comparisons(runs, sign, dispersion)
 

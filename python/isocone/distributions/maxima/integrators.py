@@ -51,6 +51,10 @@ class Integrator:
         """A far cheaper grid, good to about 1e-5 of a probability; None if none is worth using."""
         return None
 
+    def few_correlations(self) -> tuple[float, float, float] | None:
+        """Of the pairs (1, 2), (0, 2) and (0, 1), if there are three statistics; of two, thrice."""
+        return None
+
     def on_grids(self, thresholds: Array, resolutions: list[int]) -> Array:
         """One probability for each row of `thresholds`, on the grid of that row's resolution.
 
@@ -85,13 +89,21 @@ class Recurrence(Integrator):
     def rough_level(self) -> int | None:
         return -1 - self.slopes.shape[1] if self.works[1] > _WORTH_THREADS else None
 
+    def few_correlations(self) -> tuple[float, float, float] | None:
+        if self.slopes.shape == (2, 1):
+            return (self.slopes.item(1),) * 3
+        if self.slopes.shape != (3, 1):
+            return None
+        (_,), (first,), (second,) = self.slopes.tolist()
+        return second, first * second, first
+
     @classmethod
     def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> Recurrence | None:
         """None if the grid would take more than `effort` times the usual limit of work."""
         limit = MAX_WORK * max(effort, _REFINEMENT if len(sds) <= _SHORT else 1.0)
         costs = _core.chain_work(slopes, sds, _RESOLUTIONS)
-        works = tuple(w for w, states in costs if w <= _REFINEMENT * limit and states <= MAX_STATES)
-        return cls(slopes, sds, works) if len(works) > 1 and works[1] <= limit else None
+        works = [w for w, states in costs if w <= _REFINEMENT * limit and states <= MAX_STATES]
+        return cls(slopes, sds, tuple(works)) if len(works) > 1 and works[1] <= limit else None
 
     @classmethod
     def from_root(cls, root: Array, effort: float = 1.0) -> Recurrence | None:
@@ -113,6 +125,12 @@ class OneFactor(Integrator):
     method = "one-factor"
     kernel = _core.factor_exceedance
 
+    def few_correlations(self) -> tuple[float, float, float] | None:
+        if len(self.slopes) > 3:
+            return None
+        a, b, *rest = self.slopes.tolist()
+        return (b * rest[0], a * rest[0], a * b) if rest else (a * b,) * 3
+
     @classmethod
     def from_correlation(cls, correlation: Array, effort: float = 1.0) -> OneFactor | None:
         between = correlation - np.eye(len(correlation))
@@ -131,7 +149,10 @@ class OneFactor(Integrator):
         np.fill_diagonal(misfit, 0.0)
         if np.abs(misfit).max() > 1e-13 or np.abs(slopes).max() > 1 - _NEGLIGIBLE:
             return None
-        sds = np.sqrt(1 - slopes**2)
+        return cls.within(slopes, np.sqrt(1 - slopes**2), effort)
+
+    @classmethod
+    def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> OneFactor | None:
         works = [20 * len(sds) / step for step in _core.factor_steps(slopes, sds, _RESOLUTIONS)]
         return cls(slopes, sds, tuple(works)) if works[1] <= effort * MAX_WORK / 10 else None
 

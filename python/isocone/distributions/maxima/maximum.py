@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from functools import cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -23,6 +24,7 @@ from isocone.distributions.interpolation import TailTable, interpolate_tail
 from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.critical import CriticalSearch
 from isocone.distributions.maxima.families import Contrasts
+from isocone.distributions.maxima.few import Few
 from isocone.distributions.maxima.integrators import (
     RELATIVE_TOLERANCE,
     SHARED_ERROR,
@@ -60,13 +62,18 @@ _FEW_PRINTED, _PRINTED_ERROR = 40, 3e-5
 _NEAR_ZERO, _HUGE = 1e-4, 1e150
 
 
+@cache
+def _one_statistic() -> Recurrence | None:
+    return Recurrence.within(np.zeros((1, 1)), np.ones(1))
+
+
 def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledMaximum:
-    stretched = np.ndim(family.stretch) > 0
-    if len(family) == 1 and (alone := Recurrence.within(np.zeros((1, 1)), np.ones(1))):
+    stretched, count = isinstance(family.stretch, np.ndarray), len(family)
+    if count == 1 and (alone := _one_statistic()):
         return alone
     if method != "qmc":
         insists = method == "recurrence" or stretched
-        effort = _LONG_EFFORT if len(family) >= MAX_DENSE_GROUPS else 1.0
+        effort = _LONG_EFFORT if count >= MAX_DENSE_GROUPS else 1.0
         if integrator := family.integrator(_INSISTED_EFFORT if insists else effort):
             return integrator
     if stretched:
@@ -323,6 +330,10 @@ class MaximumLaw(NullLaw):
         return TailTable(self._table_nodes, _TABLE_EDGES)
 
     @cached_property
+    def _few(self) -> Few | None:
+        return Few.of(self._engine, self.family, self._df, self._sides)
+
+    @cached_property
     def _lattice(self) -> Lattice | None:
         engine = self._engine
         is_cheap = isinstance(engine, Integrator) and engine.works[1] <= MOST_WORK
@@ -336,10 +347,8 @@ class MaximumLaw(NullLaw):
         """None if the general route is needed."""
         if not _NEAR_ZERO < abs(c) < _HUGE or (c < 0 and self._sides == 2):
             return None
-        if len(self.family) == 1:
-            single = min(self._sides * float(student_sf(c, self._df)), 1.0)
-            return single, 1e-12 * single
-        return self._lattice and self._lattice.tail(c)
+        found = self._few and self._few.tail(c)
+        return found or (self._lattice and self._lattice.tail(c))
 
     def _tail(self, thresholds: Array) -> tuple[Array, Array]:
         if len(self.family) == 1 or len(thresholds) <= _MANY:
@@ -388,6 +397,7 @@ def on_df(law: MaximumLaw, df: float) -> MaximumLaw:
     other.df, other._df = float(df), float(df) if df < _KNOWN_DF else math.inf
     other._last_critical, other._table = (math.nan, math.nan, math.nan), law._table
     other._lattice = None
+    vars(other).pop("_few", None)
     return other
 
 

@@ -9,7 +9,7 @@ from isocone.checks import Array, frozen_copy
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
-from isocone.distributions.chibar.mixtures import EBarSquare, Null, with_errors
+from isocone.distributions.chibar.mixtures import EBarSquare, Null, ebar_law
 from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.law import NullLaw, simulation_of
 from isocone.errors import InputError
@@ -220,10 +220,15 @@ def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
 
 def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullLaw:
     method = ratio.question.method
-    simulation = None if method == "exact" else ratio.question.simulation(WEIGHT_DRAWS)
-    mixing = ratio.mixing(metric, simulation)
-    df = error_df + (mixing.rank if ratio.null == "equality" else 0)
-    law = with_errors(EBarSquare(mixing.by_df(ratio.null), df, null=ratio.null), mixing)
+    if ratio.is_short_chain(metric):
+        law = ratio.estimates.design.once(
+            (EBarSquare, ratio.null, error_df),
+            (),
+            lambda: ebar_law(ratio.mixing(metric, None), error_df, ratio.null),
+        )
+    else:
+        simulation = None if method == "exact" else ratio.question.simulation(WEIGHT_DRAWS)
+        law = ebar_law(ratio.mixing(metric, simulation), error_df, ratio.null)
     return TwoMoments.of(law) if method == "moments" else law
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.chibar.cones import Cone
-from isocone.distributions.chibar.mixing import Mixing
+from isocone.distributions.chibar.mixing import Mixing, short_chain
 from isocone.distributions.chibar.mixtures import NULLS, Null
 from isocone.distributions.chibar.structure import require_few_linked
 from isocone.distributions.monte_carlo import SimulatedLaw
@@ -72,13 +72,17 @@ def split_means(means: Array, metric: Covariance, cone: Cone) -> Split:
     else:
         null_fit = project_rows(means, metric, replace(cone.rows, equalities=len(cone.rows.matrix)))
     squares = metric.square(fitted - null_fit), metric.square(means - fitted)
-    if not np.isfinite(sum(squares)):
+    return _clean_split(*squares, metric.square(means))
+
+
+def _clean_split(explained: float, residual: float, size: float) -> Split:
+    if not math.isfinite(explained + residual):
         raise InputError(
             "the means are too far apart for their variance to be squared; check the units"
         )
     # Each law has an atom at zero, which rounding must not step off.
-    noise = _ROUNDING * metric.square(means) + 1e-22 * sum(squares)
-    return Split(*(square if square > noise else 0.0 for square in squares))
+    noise = _ROUNDING * size + 1e-22 * (explained + residual)
+    return Split(explained if explained > noise else 0.0, residual if residual > noise else 0.0)
 
 
 def require_regular(metric: Covariance, cone: Cone | None = None) -> Covariance:
@@ -158,7 +162,18 @@ class Ratio:
         return whole.select(self.question.kept), whole
 
     def split(self, metric: Covariance) -> Split:
+        if self.is_short_chain(metric):
+            assert isinstance(metric, IndependentGroups)
+            falls, variance = self.question.order.direction < 0, metric.cov.item()
+            if squares := _core.chain_squares(self.estimates.centred, metric.weights, falls):
+                explained, residual, size = squares
+                return _clean_split(explained / variance, residual / variance, size / variance)
         return split_means(self.means, metric, self.cone)
+
+    def is_short_chain(self, metric: Covariance) -> bool:
+        """With one response and one variance, so that its weights depend on the design alone."""
+        is_plain = isinstance(metric, IndependentGroups) and metric.cov.size == 1
+        return is_plain and bool(self.cone.signs) and self.estimates.design.is_shared
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
         mixing = self._chain_mixing(metric) or self.cone.mixing(metric, simulation)
@@ -170,14 +185,14 @@ class Ratio:
         return mixing
 
     def _chain_mixing(self, metric: Covariance) -> Mixing | None:
-        """The weights of a short chain with one variance, which depend on the design alone."""
+        if not self.is_short_chain(metric):
+            return None
         design = self.estimates.design
-        is_chain = bool(self.cone.signs) and len(self.cone.orders) == 1
-        if not (is_chain and isinstance(metric, IndependentGroups) and len(metric.cov) == 1):
-            return None
-        if not design.is_shared:
-            return None
-        return design.once(Mixing, (), lambda: self.cone.mixing(design.covariance, None))
+
+        def make() -> Mixing:
+            return short_chain(self.sizes.tolist()) or self.cone.mixing(design.covariance, None)
+
+        return design.once(Mixing, (), make)
 
     def permutation_law(
         self,

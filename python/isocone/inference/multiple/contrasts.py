@@ -121,10 +121,12 @@ def _analyse(question: Question, make_family: Family, is_shared: bool = True) ->
 
 def _analyse_dunnett(question: Question) -> Analysis:
     analysis, order = _analyse(question, against_control), question.order
-    tree = order if isinstance(order, Tree) else Tree(0, order.direction > 0)
-    side, control = "above" if tree.increasing else "below", question.layout.label(tree.root)
+    root, rises = (
+        (order.root, order.increasing) if isinstance(order, Tree) else (0, order.direction > 0)
+    )
+    side, control = "above" if rises else "below", question.layout.label(root)
     side = side if question.sides == 1 else "above or below"
-    analysis.hypotheses = question.describe_tight(), f"some mean is {side} that of {control}"
+    analysis.hypotheses = question.hypotheses()[0], f"some mean is {side} that of {control}"
     return analysis
 
 

@@ -112,7 +112,7 @@ def _largest(
     values = family.estimates(estimates.centred[:, 0], estimates.origin[0])
     statistics = standardised(values, standard_errors)
     sizes = statistics if sides == 1 else np.abs(statistics)
-    index = int(np.argmax(sizes))
+    index = int(sizes.argmax())
     has_exact_bounds = estimates.variance_follows_mean and not isinstance(estimates, OwnLifetimes)
     return LargestAnalysis(
         statistic=sizes[index],

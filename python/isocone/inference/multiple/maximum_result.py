@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen_copy, probability
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
@@ -30,9 +31,7 @@ class FamilyAnalysis(Analysis):
 
 
 def standardised(values: Array, standard_errors: Array) -> Array:
-    with np.errstate(over="ignore"):
-        statistics = values / standard_errors
-    if not np.isfinite(statistics).all():
+    if (statistics := _core.quotients(values, standard_errors)) is None:
         raise InputError("the means differ by too many standard errors to count; check their units")
     return statistics
 

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from isocone.distributions.margins.conditional import METHODS, Method
-from isocone.distributions.margins.pair_count import RankMargins
+from isocone.distributions.margins.pair_count import RankMargins, untied_margins
 from isocone.distributions.margins.strata import StratifiedRankMargins
 from isocone.estimates.base import COUNT_FEATURES, Strata
 from isocone.estimates.ranking import Ranking, ranking_of
@@ -23,6 +23,8 @@ from isocone.inference.trends.jonckheere_routes import JonckheereColumns, Jonckh
 from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase, term
 from isocone.simulation import SimulationOptions
+
+_FEW_VALUES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,10 +55,13 @@ class JonckheereResult(TestResult):
 
 def count_pairs(ranking: Ranking, sizes: Any, direction: int = 1) -> tuple[float, RankMargins]:
     """The count for a trend in this direction, and its margins."""
-    if direction > 0:
-        return ranking.rising_pairs, RankMargins(sizes.astype(np.uint64), ranking.ties)
-    margins = RankMargins(sizes.astype(np.uint64), ranking.ties[::-1].copy())
-    return 2 * margins.mean - ranking.rising_pairs, margins
+    ties = ranking.ties
+    if len(ties) <= _FEW_VALUES and len(ties) == sum(listed := tuple(sizes.tolist())):
+        margins = untied_margins(listed)
+    else:
+        margins = RankMargins(sizes.astype(np.uint64), ties if direction > 0 else ties[::-1].copy())
+    pairs = ranking.rising_pairs
+    return pairs if direction > 0 else 2 * margins.mean - pairs, margins
 
 
 def jonckheere_test(

@@ -101,7 +101,19 @@ fn whiteners<'py>(py: Python<'py>, matrices: Floats<'py>, p: usize) -> PyResult<
     Ok(inverses.into_pyarray(py))
 }
 
+/// None if the means are of a size at which they must be scaled first.
+#[pyfunction]
+fn chain_squares(means: Floats, weights: Floats, decreasing: bool) -> PyResult<Option<[f64; 3]>> {
+    let means = slice(&means)?;
+    let weights = crate::arrays::sized(&weights, "weights", means.len())?;
+    let found = isocone_core::isotonic::chain_squares::chain_squares(means, weights, decreasing);
+    Ok(found
+        .ok()
+        .filter(|squares| (1e-200..1e200).contains(&squares[2])))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(chain_squares, module)?)?;
     module.add_function(wrap_pyfunction!(fit_multivariate, module)?)?;
     module.add_function(wrap_pyfunction!(covariance_fault, module)?)?;
     module.add_function(wrap_pyfunction!(whiteners, module)?)?;

@@ -4,6 +4,7 @@
 //! and one at least is positive. An edge `[i, j]` says value `i` <= value `j`.
 
 pub mod chain;
+pub mod chain_squares;
 pub mod dominance;
 mod flow;
 pub(crate) mod forest;

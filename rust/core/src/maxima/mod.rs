@@ -4,12 +4,14 @@
 pub mod chebyshev;
 pub mod chi_rule;
 pub mod factor_chain;
+pub mod few;
 mod ladder;
 mod markov;
 pub mod one_factor;
 pub mod permutation;
 pub mod qmc;
 pub mod recurrence;
+pub mod runs;
 pub mod sphere;
 
 pub use markov::{Markov, Work};

@@ -1,0 +1,43 @@
+"""One p-value at a time, for the largest of up to three statistics: a control and three doses."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from isocone import _core
+from isocone.distributions.maxima.families import Contrasts
+from isocone.distributions.maxima.integrators import Integrator
+from isocone.distributions.student import one_student_sf
+
+_SPECIAL_FUNCTION_ERROR = 1e-12
+_MOST_DF = 400
+
+
+class Few(NamedTuple):
+    """Statistic j has to reach `stretch[j]` times the threshold."""
+
+    correlations: tuple[float, float, float]
+    stretch: list[float]
+    df: float
+    sides: int
+
+    @classmethod
+    def of(cls, engine: object, family: Contrasts, df: float, sides: int) -> Few | None:
+        count, stretch = len(family), family.stretch
+        if count == 1:
+            return cls((1.0, 1.0, 1.0), [1.0], df, sides)
+        if not (df <= _MOST_DF and df.is_integer() and isinstance(engine, Integrator)):
+            return None
+        if (correlations := engine.few_correlations()) is None:
+            return None
+        each = [stretch] * count if isinstance(stretch, float) else stretch.tolist()
+        return cls(correlations, each, df, sides)
+
+    def tail(self, c: float) -> tuple[float, float] | None:
+        """With its error. None if the statistics nearly coincide, or `c` is too far out."""
+        correlations, stretch, df, sides = self
+        thresholds = [c * each for each in stretch]
+        single = min(sides * one_student_sf(min(thresholds), df), 1.0)
+        if len(thresholds) == 1:
+            return single, _SPECIAL_FUNCTION_ERROR * single
+        return _core.few_tail(correlations, thresholds, sides, int(df), single)
