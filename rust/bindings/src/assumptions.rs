@@ -2,9 +2,10 @@
 //! it would cost more than they do.
 
 use isocone_core::assumptions::{self, Noise};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, sized, slice};
+use crate::arrays::{Floats, Vector, sized, slice};
 
 fn noise(variance: Option<f64>) -> Noise {
     variance.map_or(Noise::Binomial, Noise::Normal)
