@@ -83,10 +83,10 @@ class Contrasts:
         """A deterministic way to the law of the maximum, if the structure offers one."""
         is_plain = self.dispersion.covariance.is_independent or np.ndim(self.stretch) > 0
         # Up to three statistics have one factor, or a short recurrence.
-        if not is_plain and len(self) > 3:
-            if adjusted := WeakFactors.of(self.rows, self.divisors, self.dispersion, effort):
-                return adjusted
-        return find_integrator(self.loadings, effort)
+        if is_plain or len(self) <= 3:
+            return find_integrator(self.loadings, effort)
+        adjusted = WeakFactors.of(self.rows, self.divisors, self.dispersion, effort)
+        return adjusted or find_integrator(self.loadings, effort)
 
     def groups(self, j: int) -> tuple[int, ...]:
         """The positions at which contrast `j` places the change; empty if it has no such place."""
