@@ -39,7 +39,12 @@ bench: $(VENV)/.development extension
 tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
 	$(BIN)/python benches/sizes.py --write
-	$(BIN)/python benches/run.py --write
+	$(BIN)/python benches/sizes.py --write
+	$(BIN)/python benches/rank_sizes.py --write
+	$(BIN)/python benches/model_sizes.py --write
+	$(BIN)/python benches/bands_and_doses.py --write
+	$(BIN)/python benches/rivals/release.py
+	$(BIN)/python benches/published.py --write
 
 # The manual as a site, in build/manual/.
 docs: $(VENV)/.development extension

@@ -1,11 +1,17 @@
 """Timing, and the row that each benchmark contributes to the table."""
 
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+# Some rivals are the tests' plain twins.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 
 def largest_difference(ours: Any, theirs: Any) -> str:
@@ -27,6 +33,16 @@ class Row:
     speedup: float | None = None
     seconds: float | None = None
     agreement: Callable[[Any, Any], str] | None = largest_difference
+
+
+def suite_rows(suite: str = "") -> Iterator[Row]:
+    """Of one suite, or of all."""
+    for path in sorted(Path(__file__).with_name("suites").glob(f"{suite or '[!_]*'}.py")):
+        yield from import_module(f"suites.{path.stem}").rows()
+
+
+def ratio(times: float) -> str:
+    return f"{times:,.{2 if times < 1 else 1 if times < 10 else 0}f}x"
 
 
 def best_times(calls: list[Callable[[], Any]], budget: float = 0.6) -> list[tuple[float, Any]]:

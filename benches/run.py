@@ -1,18 +1,9 @@
-"""Print one Markdown table of every benchmark: ``python benches/run.py [SUITE [WORDS]]``.
-
-``--write`` runs them all and puts the table into docs/performance.md.
-"""
+"""Print one Markdown table of every benchmark: ``python benches/run.py [SUITE [WORDS]]``."""
 
 import sys
 from collections.abc import Iterator
-from importlib import import_module
-from pathlib import Path
 
-from harness import Row, best_times
-from publish import write_table
-
-# Some rivals are the tests' plain twins.
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from harness import Row, best_times, ratio, suite_rows
 
 
 def duration(seconds: float) -> str:
@@ -38,7 +29,7 @@ def measure(row: Row) -> list[str]:
         duration(ours),
         row.rival_name,
         duration(theirs) if theirs else "",
-        f"{theirs / ours:,.{1 if theirs < 100 * ours else 0}f}x" if theirs else "",
+        ratio(theirs / ours) if theirs else "",
         target,
         row.agreement(answer, their_answer) if compared else "",
     ]
@@ -47,20 +38,11 @@ def measure(row: Row) -> list[str]:
 def table(suite: str = "", words: str = "") -> Iterator[str]:
     yield "| Work | isocone | Rival | Its time | Ratio | Target | Agreement |"
     yield "|---|--:|---|--:|--:|---|---|"
-    for path in sorted(Path(__file__).with_name("suites").glob(f"{suite or '[!_]*'}.py")):
-        for row in import_module(f"suites.{path.stem}").rows():
-            if words in row.work:
-                yield f"| {' | '.join(measure(row))} |"
-
-
-def main(arguments: list[str]) -> None:
-    write, lines = arguments == ["--write"], []
-    for line in table(*[] if write else arguments):
-        print(line, flush=True)
-        lines.append(line)
-    if write:
-        write_table("performance.md", lines)
+    for row in suite_rows(suite):
+        if words in row.work:
+            yield f"| {' | '.join(measure(row))} |"
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    for line in table(*sys.argv[1:]):
+        print(line, flush=True)

@@ -88,7 +88,7 @@ def positive_floats(values: Any, name: str, ndim: int | Collection[int] | None =
 
 def frozen_copy(array: NDArray[Any] | list[float]) -> NDArray[Any]:
     copy = np.array(array, order="C")
-    copy.setflags(False)
+    copy.setflags(write=False)
     return copy
 
 

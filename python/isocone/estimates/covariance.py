@@ -184,7 +184,7 @@ class AdjustedGroups(CorrelatedGroups):
 
     @cached_property
     def _lower(self) -> Array:
-        return np.linalg.cholesky(self.cov)
+        return np.asarray(np.linalg.cholesky(self.cov), np.float64)
 
     def loadings(self, rows: Array) -> Array:
         return super().loadings(rows) if self.is_independent else rows @ self._lower

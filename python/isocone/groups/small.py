@@ -27,13 +27,17 @@ def from_samples(cls: type[T], samples: tuple[Any, ...], labels: Any) -> T | Non
         if not _PLAIN_LABELS.issuperset(types):
             return None
     moments = _core.summarise_samples(samples)
-    return moments and _filled(cls, _of_samples(cls, len(samples), labels, types), moments)
+    kind: Any = cls
+    if moments is None:
+        return None
+    return _filled(cls, _of_samples(kind, len(samples), labels, types), moments)
 
 
 def from_arrays(cls: type[T], y: Any, group: Any) -> T | None:
     """None if the general route is needed."""
     found = _core.summarise_labelled(y, group)
-    return found and _filled(cls, _of_labels(cls, found[0], found[1]), found[2])
+    kind: Any = cls
+    return found and _filled(cls, _of_labels(kind, found[0], found[1]), found[2])
 
 
 @lru_cache(maxsize=64)

@@ -348,7 +348,7 @@ class MaximumLaw(NullLaw):
         if not _NEAR_ZERO < abs(c) < _HUGE or (c < 0 and self._sides == 2):
             return None
         found = self._few and self._few.tail(c)
-        return found or (self._lattice and self._lattice.tail(c))
+        return found or (self._lattice.tail(c) if self._lattice else None)
 
     def _tail(self, thresholds: Array) -> tuple[Array, Array]:
         if len(self.family) == 1 or len(thresholds) <= _MANY:

@@ -176,11 +176,12 @@ def _analyse(question: Question) -> Analysis:
         "pvalues": pvalues,
         "df": df,
     }
+    deciding = np.bincount(rows.columns, rows.values * (rows.rows == weakest), layout.size)
     return Analysis(
         statistic=statistics[weakest],
         law=Student(df[weakest]),
         hypotheses=("some inequality is tight or broken", f"{question.describe()}, all strictly"),
-        contrast=np.bincount(rows.columns, rows.values * (rows.rows == weakest), layout.size),
+        contrast=deciding.astype(np.float64),
         result_type=MinTResult,
         fields={
             "inequalities": tuple(f"{spelled_row(*row, layout)} > 0" for row in rows.each_row()),

@@ -249,7 +249,7 @@ def _analyse(question: Question) -> Analysis:
     index = int(np.argmax(heights))
     pair = np.take(_positions(question), [0, index + 1])
     return _SteelAnalysis(
-        contrast=np.bincount(pair, [-1.0, 1.0], question.layout.size),
+        contrast=np.bincount(pair, [-1.0, 1.0], question.layout.size).astype(np.float64),
         statistic=heights[index],
         law=law,
         direction=None
