@@ -69,7 +69,9 @@ SAVED_WAYS = {
 
 @pytest.mark.parametrize("way", SAVED_WAYS)
 def test_a_file_reads_the_same_however_it_was_saved(way):
-    assert read(SAVED_WAYS[way], *ROWS[0], levels=["keine", "mäßig"]).to_dict() == EXPECTED
+    found = read(SAVED_WAYS[way], *ROWS[0], levels=["keine", "mäßig"]).to_dict()
+    assert found | {"notes": []} == EXPECTED
+    assert len(found["notes"]) == (way in ("stray byte", "title", "header again", "workbook"))
 
 
 def test_the_code_page_is_the_one_that_spells_the_columns():

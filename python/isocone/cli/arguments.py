@@ -130,6 +130,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--no-row-names", action="store_true", help="it does not, though it looks so")
     add("--hidden-rows", choices=HIDDEN_ROWS,
         help="of a workbook; by default only those that a filter hides are skipped")  # fmt: skip
+    add("--skip-rows", metavar="ROWS", action="append", help="as numbered in a sheet: 5,9-12,30-")
+    add("--keep-rows", metavar="ROWS", action="append", help="are data, whatever they look like")
 
 
 def _add_simulation(parser: argparse.ArgumentParser) -> None:

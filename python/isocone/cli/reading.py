@@ -60,6 +60,8 @@ def reading_options(options: Namespace) -> dict[str, Any]:
         "missing": list(dict.fromkeys(options.missing)),
         "row_names": False if options.no_row_names else options.row_names,
         "hidden_rows": options.hidden_rows,
+        "skip_rows": options.skip_rows,
+        "keep_rows": options.keep_rows,
     }
 
 

@@ -206,6 +206,8 @@ class RowConstructors:
         df: float | None = None,
         row_names: bool | None = None,
         hidden_rows: HiddenRows | None = None,
+        skip_rows: Any = None,
+        keep_rows: Any = None,
     ) -> Self:
         """Groups from delimited text or a workbook (xlsx, ods), laid out as laboratories do.
 
@@ -245,6 +247,9 @@ class RowConstructors:
             Whether each row starts with a name that has no heading, as R writes tables.
         hidden_rows : {"read", "skip"}, optional
             By default a workbook's hidden rows are skipped only if a filter hides them.
+        skip_rows, keep_rows : int, str or list, optional
+            Rows to leave out, and rows that are data though they look like summaries or headers.
+            They are numbered as in a spreadsheet, as in ``"5,9-12,30-"``.
 
         Examples
         --------
@@ -266,4 +271,5 @@ class RowConstructors:
         options |= {"covariates": covariates, "strata": strata, "cluster": cluster}
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
         options |= {"time": time, "k": k, "exposure": exposure}
+        options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
         return cls(**from_file(path, response, by, hidden_rows=hidden_rows, **options))

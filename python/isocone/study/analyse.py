@@ -14,7 +14,7 @@ from isocone.groups.labels import label_list, match_levels, number_of
 from isocone.groups.spelling import folded
 from isocone.groups.unit_columns import ROLES
 from isocone.keywords import require_known
-from isocone.phrases import argument, phrase
+from isocone.phrases import Phrase, argument, phrase
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.study import file_source
@@ -165,7 +165,9 @@ def analyse_study(
 
 def _warn(study: StudyResult, endpoints: Sequence[Endpoint]) -> None:
     for note in study.pooled:
-        warn(AssumptionWarning(phrase("{} Name it in {}.", note, argument("split"))))
+        # A note that names an argument has its own remedy.
+        advice = "" if isinstance(note, Phrase) else phrase(" Name it in {}.", argument("split"))
+        warn(AssumptionWarning(phrase("{}{}", note, advice)))
     if doubted := sum(bool(each.cautions) for each in endpoints):
         warn(
             AssumptionWarning(

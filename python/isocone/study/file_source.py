@@ -14,7 +14,7 @@ from isocone.checks import Array, flag
 from isocone.errors import InputError
 from isocone.groups import Groups
 from isocone.groups.coding import Coded, Rows
-from isocone.groups.files import compound, pooling, source
+from isocone.groups.files import compound, hints, pooling, source
 from isocone.groups.files.grouped import Meaning, groups_of, groups_of_values
 from isocone.groups.files.table import FileTable, open_table
 from isocone.groups.files.words import has_figure
@@ -26,7 +26,7 @@ from isocone.study.source import Arrangement, Origin, Part
 
 OPTIONS = (
     *("wide", "replicates", "n", "sd", "se", "df", "sheet", "decimal", "delimiter", "encoding"),
-    *("missing", "row_names", "hidden_rows"),
+    *("missing", "row_names", "hidden_rows", "skip_rows", "keep_rows"),
 )
 
 
@@ -131,7 +131,7 @@ class FileSource:
             self._read[name] = None
             with suppress(InputError):
                 values = self._table.numbers(name, may_lack=True)
-                self._read[name] = None if notes else values
+                self._read[name] = None if notes or any(hints.on_codes(values, name)) else values
         return self._read[name]
 
     def _only(self, rows: Rows) -> FileTable:

@@ -12,15 +12,10 @@ from isocone.checks import Array, positive_floats, real
 from isocone.errors import InputError
 from isocone.groups.coding import Codes
 from isocone.groups.files.grouped import Meaning
-from isocone.groups.files.words import is_identifier
+from isocone.groups.files.words import is_identifier, names_design
 from isocone.groups.spelling import folded
 from isocone.phrases import argument, phrase
 
-_OF_DESIGN = re.compile(
-    r"(?:cage|tank|litter|dam|pen|vessel|beaker|chamber|plate|block|batch|group|dose ?group|sex"
-    r"|gender|study|day|week|month|time ?point|visit|tag|ear ?tag|pup|fetus|foetus|usubjid|subjid)"
-    r"(?:[ ._-]*(?:id|no|nr|num|number|code|#)\.?)?|.+[ ._-]id"
-)
 _NAMES_ENDPOINTS = re.compile(
     r"(?:end ?point|param(?:eter)?|analyte|variable|measure(?:ment)?|organ|tissue|assay"
     r"|(?:lb)?test(?:cd)?)s?(?:[ ._-]*name)?"
@@ -123,7 +118,7 @@ def names_endpoints(heading: Any) -> bool:
 def excluded_by_heading(heading: Any) -> str | None:
     if is_identifier(str(heading)):
         return "it is an identifier"
-    if _OF_DESIGN.fullmatch(folded(str(heading))):
+    if names_design(str(heading)):
         return "its heading suggests an identifier or a part of the design"
     return None
 

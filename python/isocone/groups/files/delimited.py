@@ -108,7 +108,7 @@ def read(
     if backslash := _needs_backslash(content, start, top.delimiter):
         top = _top(content, top.delimiter, backslash=True)
         notes.append("A backslash is taken to escape a quote, as R writes it.")
-    rows = top.rows
+    rows = request.skipped.blanked(top.rows)
     if row_names is None:
         line_below = content[start : start + 4096].decode(errors="replace").lstrip()
         row_names = has_row_names(header, rows, line_below, top.delimiter, request)

@@ -13,8 +13,8 @@ from isocone.groups import exposures, notes, observed, summaries, unit_columns
 from isocone.groups.choices import EmptyPolicy
 from isocone.groups.coding import Mask
 from isocone.groups.columns import Column, response_names
-from isocone.groups.files import compound
-from isocone.groups.files.statistics import mentions_standard_error
+from isocone.groups.files import compound, hints
+from isocone.groups.files.statistics import calls_spread_an_error, mentions_standard_error
 from isocone.groups.files.table import FileTable, Grouping, open_table
 from isocone.groups.moments import Fields
 from isocone.groups.unit_columns import ROLES, UnitColumns, Variable
@@ -210,7 +210,9 @@ def _mean_and_spread(
     means, spreads, sizes = compound.parts(table, name, compound.MEAN_AND_SPREAD)
     table.require_present(np.isnan(means), name)
     if source is None:
-        is_error = mentions_standard_error(heading)
+        is_error = mentions_standard_error(heading) or calls_spread_an_error(
+            [heading, *table.sheet.plan.captions]
+        )
         kind, other = ("error", "sd") if is_error else ("deviation", "se")
         text = "The numbers after ± in {} are taken as standard {}s; if they are not, use {}."
         remarks.append(phrase(text, repr(name), kind, argument(other, name)))
@@ -300,7 +302,10 @@ def groups_of(
         return _counts(reading, names[0], meaning.trials)
     if meaning.is_summary or compound.has_form(table, names[0], compound.MEAN_AND_SPREAD):
         return _summaries(reading, names, meaning)
-    return reading.rows({name: table.numbers(name) for name in names})
+    columns = {name: table.numbers(name) for name in names}
+    for name, values in columns.items():
+        reading.remarks.extend(hints.on_codes(values, name))
+    return reading.rows(columns)
 
 
 def groups_of_values(
@@ -356,9 +361,9 @@ def from_file(
         text = "{} is required: it names the column of group labels; for a column per group, use {}"
         raise InputError(phrase(text, argument("by"), WIDE))
     names = _responses(response, wide, replicates)
-    design = [unit_columns.names_in(reading.pop(role, None)) for role in ROLES]
-    at_risk = {name: reading.pop(name, None) for name in ("time", "k", "exposure")}
-    meaning = replace(Meaning(trials, n, _several(sd), _several(se), df, *design), **at_risk)
+    roles: dict[str, Any] = {name: reading.pop(name, None) for name in ("time", "k", "exposure")}
+    roles |= {role: unit_columns.names_in(reading.pop(role, None)) for role in ROLES}
+    meaning = Meaning(trials, n, _several(sd), _several(se), df, **roles)
     meaning.check(names)
     others = [*meaning.columns, *([x] if isinstance(x, str) else [])]
     if wide or replicates:

@@ -19,6 +19,9 @@ MAX_ROWS_ABOVE_HEADER = 200
 
 Row = Sequence[Any]
 _UNIT = re.compile(r"(?<=\S) ?[(\[][^()\[\]]*[)\]]$")
+_DOSE = re.compile(
+    r"(?:(?:nominal|target) )?(?:doses?|dosage|conc\.?|concentration)(?: level)?(?:[ ,(\[]\D*)?:?"
+)
 _REPLICATE = re.compile(r"(?:(?:rep\w*|r|y|run|well|tank|animal|no|#)[ ._#-]*)?(?:\d{1,3}|[a-l])")
 
 
@@ -28,20 +31,21 @@ def _without_unit(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    """A row of headings, and perhaps a second beneath it. `end` is the index of the next row."""
+    """A row of headings, and perhaps a second beneath it, from the index `start` up to `end`."""
 
     upper: list[str]
     lower: list[str]
+    start: int
     end: int
 
     @classmethod
     def at(cls, rows: Sequence[Row], index: int, depth: int = 1) -> "Header":
         second = rows[index + 1] if depth > 1 else ()
         pairs = [(tidied(a), tidied(b)) for a, b in zip_longest(rows[index], second, fillvalue="")]
-        return cls([a for a, _ in pairs], [b for _, b in pairs], index + depth)
+        return cls([a for a, _ in pairs], [b for _, b in pairs], index, index + depth)
 
     def shifted(self) -> "Header":
-        return Header(["", *self.upper], ["", *self.lower], self.end)
+        return Header(["", *self.upper], ["", *self.lower], self.start, self.end)
 
     @cached_property
     def over(self) -> list[str]:
@@ -181,9 +185,18 @@ def find_wide(rows: Sequence[Row]) -> Header | None:
             if above == index - 1 or doses_of(headings):
                 return Header.at(rows, above)
     header = Header.at(rows, index)
+    for below in (index + 1, index + 2):
+        if below in several and _gives_doses(rows[below], filled[below]):
+            return Header.at(rows, below)
     if index + 1 in several and len(set(header.upper[1:]) - {""}) == 1 < reach:
         return Header.at(rows, index + 1)
     return header
+
+
+def _gives_doses(row: Row, filled: list[int]) -> bool:
+    """Whether a row is named for the doses and holds them, as below a row of the groups' names."""
+    name, *cells = (tidied(row[j]) for j in filled)
+    return bool(_DOSE.fullmatch(folded(name)) and len(cells) > 1 and doses_of(cells))
 
 
 def _heads_blocks(filled: list[int], reach: int) -> bool:

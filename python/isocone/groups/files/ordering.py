@@ -24,6 +24,9 @@ from isocone.report.words import listing
 FILE_ORDER = "The groups are taken in the file's order"
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+|=.*")
+_GRADE = re.compile(r"(?:(low|lo)|(mid|middle|med|medium|intermediate)|(high|hi))(?:[ _-]dose)?")
+_PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_PREFIXED = re.compile(r"([kmunp]?)((?:g|l|m|mol|gy)(?:/.*)?)")
 _NO_DOSE = re.compile(r"\b(?:pos(?:itive|\.)?[ _-]?c(?:ontrol|trl|tl)|historical)")
 
 
@@ -71,10 +74,33 @@ def doses_under_mark(labels: list[Any], mark: DecimalMark | None) -> dict[Any, f
     return dict(zip(labels, doses, strict=True))
 
 
+def _are_mixed(group: Coded) -> bool:
+    return bool((np.diff(group.codes[group.codes >= 0]) < 0).any())
+
+
+def _grade(text: str) -> int | None:
+    found = _GRADE.fullmatch(folded(text))
+    return found and found.lastindex
+
+
+def _in_base_units(texts: list[str], mark: DecimalMark | None) -> list[float]:
+    """Those labels that are amounts, if their units differ only by prefixes such as milli."""
+    sizes, bases = [], set()
+    for amount in filter(None, map(amount_of, texts)):
+        if (number := amount.number(mark)) == 0:
+            sizes.append(0.0)
+        elif number is None or not (found := _PREFIXED.fullmatch(amount.unit)):
+            return []
+        else:
+            sizes.append(number * _PREFIXES[found[1]])
+            bases.add(found[2])
+    return sizes if len(bases) == 1 else []
+
+
 def _objection(group: Coded, is_wide: bool, mark: DecimalMark | None) -> str | None:
     """Why the file's order may not be that of the doses."""
     texts = [str(label) for label in group.labels]
-    if (np.diff(group.codes[group.codes >= 0]) < 0).any():
+    if _are_mixed(group):
         return "their rows are mixed"
     amounts = [amount for text in texts if (amount := amount_of(text))]
     has_one_unit = len({amount.unit for amount in amounts if amount.number(mark)}) == 1
@@ -82,6 +108,13 @@ def _objection(group: Coded, is_wide: bool, mark: DecimalMark | None) -> str | N
         return "their numbers do not rise"
     if any(amount_of(a) and is_control(b) and not amount_of(b) for a, b in pairwise(texts)):
         return "the control follows a dose"
+    if (sizes := _in_base_units(texts, mark)) and any(a >= b for a, b in pairwise(sizes)):
+        return "their amounts do not rise"
+    if any(map(is_control, texts[1:])) and not (is_control(texts[0]) or amount_of(texts[0])):
+        return "the control is not the first"
+    grades = [grade for grade in map(_grade, texts) if grade is not None]
+    if grades != sorted(grades):
+        return "a higher one comes before a lower"
     if not is_wide and texts in (sorted(texts), sorted(texts, key=str.casefold)):
         return "the file has them in the alphabet's order, which may be chance"
     return None
@@ -101,6 +134,12 @@ def file_order(
             "or thousands",
             remedy=NAME_THE_MARK,
         )
+    controls, grades = list(filter(is_control, labels)), list(map(_grade, labels))
+    if len(controls) == 1 and grades.count(None) == 1 and len(set(grades)) == len(grades) > 2:
+        ordered = sorted(labels, key=lambda label: _grade(label) or 0)
+        if ordered != labels and not _are_mixed(group):
+            text = f"The groups are ordered by their names: {listing(ordered)}."
+            return ordered, [Note.on("order of groups", text)]
     if cause := _objection(group, is_wide, mark):
         raise InputError(
             f"the labels in {by!r} are {listing(labels)}, and {cause}",

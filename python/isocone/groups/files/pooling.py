@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from isocone.groups.coding import Coded
+from isocone.groups.files import hints
 from isocone.groups.files.cells import Cells
 from isocone.groups.files.sheet import Sheet
 from isocone.groups.files.words import MISSING_LABELS, has_figure, is_identifier
@@ -22,7 +23,9 @@ _FACTOR = re.compile(
 
 def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
     """The column's values, if it is a factor that crosses the groups."""
-    cells = cells.apart()
+    cells, is_named = cells.apart(), bool(_FACTOR.search(folded(heading)))
+    if is_named and cells.codes[:1].all() and 2 * np.count_nonzero(cells.codes) <= len(cells.codes):
+        cells = cells.take(np.maximum.accumulate((cells.codes > 0) * np.arange(len(cells.codes))))
     if len(cells.distinct) > _MOST_VALUES:
         return []
     spellings = [folded(cell) for cell in cells.distinct]
@@ -39,7 +42,6 @@ def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
         return []
     values = [column.labels[code] for code in np.flatnonzero(occurs)]
     is_balanced = present.all() and (table == table[:, :1]).all()
-    is_named = bool(_FACTOR.search(folded(heading)))
     # A measurement may take few values too, and a time of death is no factor.
     if all(map(has_figure, values)):
         crosses = present.mean() >= 0.75 if is_named else is_balanced and table.min() > 1
@@ -49,10 +51,12 @@ def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
 
 
 def note_on(cells: Cells, heading: str, group: Coded) -> list[str]:
-    """One note if this unused column crosses the groups; else none."""
-    if len(group.labels) > _MOST_GROUPS or not heading or is_identifier(heading):
+    """One note if this unused column crosses the groups, or bears on the rows; else none."""
+    if len(group.labels) > _MOST_GROUPS or not heading:
         return []
-    if not (values := _crossing(cells, heading, group)):
+    if hint := hints.on_column(cells, heading, group):
+        return hint
+    if is_identifier(heading) or not (values := _crossing(cells, heading, group)):
         return []
     return [
         f"The column {heading!r} ({listing(values, 6)}) crosses the groups but is not used, so "

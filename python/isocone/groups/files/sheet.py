@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 
 from isocone.errors import InputError
 from isocone.groups.choices import DecimalMark
+from isocone.groups.coding import Mask
 from isocone.groups.files import header as headers
 from isocone.groups.files.cells import Cells
+from isocone.groups.files.chosen_rows import ChosenRows
 from isocone.groups.files.header import MAX_ROWS_ABOVE_HEADER, Header, Row
 from isocone.groups.files.words import has_figure, is_identifier, is_unmeasured
 from isocone.groups.spelling import tidied
@@ -36,6 +39,8 @@ class Request:
     replicates: Sequence[str] = ()
     wide: bool = False
     every: bool = False
+    skipped: ChosenRows = ChosenRows()  # noqa: RUF009
+    kept: ChosenRows = ChosenRows()  # noqa: RUF009
 
     @property
     def wanted(self) -> list[str]:
@@ -43,12 +48,16 @@ class Request:
         return list(dict.fromkeys([*self.numbers, *self.replicates, *by, *self.labels]))
 
     def find_header(self, top: Sequence[Row]) -> Header | None:
+        top = self.skipped.blanked(top)
         return headers.find_wide(top) if self.wide else headers.find(top, self.wanted)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Where the columns are. `spare` ones have no heading, and follow the only response."""
+    """Where the columns are. `spare` ones have no heading, and follow the only response.
+
+    `kept` rows are data, whatever they look like. `captions` are the titles and footnotes.
+    """
 
     header: Header
     places: dict[str, int]
@@ -56,6 +65,8 @@ class Plan:
     spare: list[int]
     roles: dict[int, Role]
     notes: list[str]
+    kept: ChosenRows
+    captions: list[str]
 
     def affordable(self, rows: int) -> dict[int, Role]:
         """The roles, without those unused columns that would pass the limit on cells."""
@@ -93,7 +104,19 @@ def _measured(request: Request, header: Header, body: Sequence[Row], width: int)
     return list(dict.fromkeys(found))
 
 
+def _above(header: Header, top: Sequence[Row]) -> tuple[list[str], list[str]]:
+    """The texts above the header, and a note on their rows."""
+    rows = {i: [t for t in map(tidied, row) if t] for i, row in enumerate(top[: header.start], 1)}
+    rows = {number: texts for number, texts in rows.items() if texts}
+    if not rows:
+        return [], []
+    captions = [" ".join(texts) for texts in rows.values()]
+    place = row_numbers(list(rows), len(rows))
+    return captions, [f"Skipped above the header: {place} ({listing(captions, 2)})."]
+
+
 def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Plan:
+    top = request.skipped.blanked(top)
     if len(top) > MAX_ROWS_ABOVE_HEADER + 1 and request.wanted and not header.count(request.wanted):
         raise InputError(
             f"there is no column {request.wanted[0]!r} in {name}; the columns are "
@@ -103,7 +126,7 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
     width = max(len(header.names), *map(len, top[header.end - 1 :]))
     measured = _measured(request, header, top[header.end :], width)
     by = None if request.by is None or request.wide else header.place(request.by)
-    notes = []
+    captions, notes = _above(header, top)
     deeper = headers.with_second_row(header, top, by, measured)
     if deeper.end > header.end:
         words = listing([text for text in map(tidied, top[header.end]) if text], 6)
@@ -137,7 +160,7 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
     roles |= {places[name]: "labels" for name in request.labels}
     if by is not None:
         roles[by] = "labels"
-    return Plan(header, places, measured, spare, roles, notes)
+    return Plan(header, places, measured, spare, roles, notes, request.kept, captions)
 
 
 @dataclass(frozen=True)
@@ -158,6 +181,17 @@ class Sheet:
     ragged: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))
     stacked: tuple[int, Cells] | None = None
     found: dict[Literal["mark"], DecimalMark | None] = field(default_factory=dict)
+
+    @cached_property
+    def is_vouched(self) -> Mask:
+        return self.plan.kept.among(self.rows)
+
+    @cached_property
+    def has_data(self) -> Mask:
+        found = np.zeros(len(self.rows), dtype=bool)
+        for j in self.plan.measured:
+            found |= self.cells[j].rows_with(has_figure)
+        return found
 
     def position(self, name: str) -> int:
         places = self.plan.places

@@ -1,25 +1,31 @@
 """Tables with a column per group or per replicate, stacked to a row per observation."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.groups.amounts import doses_of
+from isocone.groups.files import unnamed_summaries
 from isocone.groups.files.cells import Cells
+from isocone.groups.files.chosen_rows import naming
 from isocone.groups.files.numbers import is_number
 from isocone.groups.files.sheet import Sheet
-from isocone.groups.files.words import MISSING, has_figure
+from isocone.groups.files.statistics import agrees, statistic_of
+from isocone.groups.files.words import MISSING, has_figure, names_design
 from isocone.groups.spelling import folded
 from isocone.phrases import argument, phrase
 from isocone.report.words import listing
 
 # Positions that no column of a file has.
 VALUES, GROUPS = -1, -2
+
+Reader = Callable[[Cells], Array]
 
 _NAMES_GROUPS = re.compile(r"(?:doses?|dosage|conc\.?|concentration|group)(?: ?[(\[]\D*[)\]])?")
 
@@ -50,7 +56,7 @@ def replicates(sheet: Sheet, columns: Sequence[int], name: str) -> Sheet:
     return _stack(sheet, columns, name, by_rows=True)[0]
 
 
-def unnamed_replicates(sheet: Sheet, name: str, by: int | None) -> Sheet | None:
+def unnamed_replicates(sheet: Sheet, name: str, by: int | None, read: Reader) -> Sheet | None:
     """Stacks the numbers without a heading beside the response, if there is one row per group."""
     plan, columns = sheet.plan, []
     for j in plan.spare:
@@ -64,6 +70,9 @@ def unnamed_replicates(sheet: Sheet, name: str, by: int | None) -> Sheet | None:
     if not is_numbered and (by is None or sheet.cells[by].sizes()[1:].max(initial=0) != 1):
         sheet.notes.append(f"Not read, having no heading: the numbers in column {numbers}.")
         return None
+    if not is_numbered:
+        values = {j: read(sheet.cells[j]) for j in (*plan.measured, *columns)}
+        unnamed_summaries.refuse_columns(sheet, values)
     sheet.notes.append(f"Column {numbers}: taken as further replicates of {name!r}.")
     return replicates(sheet, [*plan.measured, *columns], name)
 
@@ -98,9 +107,44 @@ def _headings(sheet: Sheet) -> dict[int, str]:
     return dict(sorted(found.items()))
 
 
-def groups(sheet: Sheet, name: str, by: str) -> Sheet:
+def _is_no_group(sheet: Sheet, j: int, found: dict[int, str], read: Reader) -> bool:
+    """Whether a column numbers cages or days, or holds a statistic of the groups to its left."""
+    if names_design(found[j]) and not _NAMES_GROUPS.fullmatch(folded(found[j])):
+        return True
+    others = [k for k in found if k < j and not (statistic_of(found[k]) or names_design(found[k]))]
+    if not (statistic := statistic_of(found[j])) or len(others) < 2:
+        return False
+    own, table = read(sheet.cells[j]), np.column_stack([read(sheet.cells[k]) for k in others])
+    rows = np.flatnonzero(~np.isnan(own))[:50]
+    return all(agrees(statistic, float(own[i]), table[i]) for i in rows)
+
+
+def _refuse_row_of_doses(sheet: Sheet, found: dict[int, str], read: Reader) -> None:
+    """Below names such as Control, Low and High, a row that rises from 0 may give their doses."""
+    labels = list(found.values())
+    if len(found) < 3 or len(sheet.rows) < 3 or sheet.is_vouched[0] or doses_of(labels):
+        return
+    first = np.array([read(sheet.cells[j].take(np.arange(1)))[0] for j in found])
+    if first[0] != 0 or not (np.diff(first) > 0).all():
+        return
+    rest = read(sheet.cells[min(found)])[1:]
+    rest = rest[~np.isnan(rest)]
+    if len(rest) > 1 and rest.min() > np.ptp(rest):
+        row = int(sheet.rows[0])
+        raise InputError(
+            f"row {row} rises from 0, and seems to hold the doses of {listing(labels)}",
+            remedy=phrase(
+                "make it the header with {}, or, if it is data, say so with {}",
+                naming("skip_rows", range(1, row)),
+                naming("keep_rows", [row]),
+            ),
+        )
+
+
+def groups(sheet: Sheet, name: str, by: str, read: Reader) -> Sheet:
     """From a column per group. The column `by` gets the headings, and `name` the values."""
     found = _headings(sheet)
+    found = {j: label for j, label in found.items() if not _is_no_group(sheet, j, found, read)}
     labels = list(dict.fromkeys(found.values()))
     if not labels:
         raise InputError("there is no column of numbers with a heading")
@@ -126,6 +170,7 @@ def groups(sheet: Sheet, name: str, by: str) -> Sheet:
             f"the headings {listing(labels)} neither rise nor fall, and look like a row of data",
             remedy="put each group's label above its column",
         )
+    _refuse_row_of_doses(sheet, found, read)
     left_out = [
         sheet.title(j)
         for j, cells in sheet.cells.items()

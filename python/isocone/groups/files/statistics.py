@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -12,15 +12,28 @@ from isocone.checks import Array
 from isocone.groups.spelling import folded
 
 Statistic = Literal[
-    "mean", "total", "sd", "se", "n", "median", "min", "max", "cv", "variance", "geomean", "all"
+    "mean",
+    "total",
+    "sd",
+    "se",
+    "n",
+    "median",
+    "min",
+    "max",
+    "cv",
+    "variance",
+    "geomean",
+    "all",
+    "comparison",
 ]
 
 _SD = r"s\.? ?d\.?|st(?:an)?d?(?:ard)?[. _]*dev(?:iation|\.[sp]?)?|std\.?|stabw|[ée]cart.type"
 _SE = r"s\.? ?e\.?(?: ?m\.?)?|st(?:an)?d(?:ard)?[. _]*err(?:or|\.)?(?: of (?:the )?mean)?"
-_MEAN = r"means?|averages?|avg\.?|ave\.?|mittelwert|moyenne|media"
+_MEAN = r"means?|averages?|avg\.?|ave\.?|mittelwert|moyenne|m[eé]dia|promedio|gemiddelde|平均値?"
 _AND_SPREAD = rf" ?(?:±|\+/?-) ?(?:{_SD}|{_SE})"
 _NAMES: dict[Statistic, str] = {
-    "mean": rf"(?:(?:group|grand|overall|arithmetic) )?(?:{_MEAN})(?:{_AND_SPREAD})?",
+    "mean": rf"(?:(?:group|grand|overall|arithmetic) )?(?:{_MEAN})(?: value| of (?:the )?group)?"
+    rf"(?:{_AND_SPREAD})?",
     "total": r"(?:grand |sub[ -]?|group )?totals?|sum|summe|gesamt",
     "sd": _SD,
     "se": _SE,
@@ -32,12 +45,15 @@ _NAMES: dict[Statistic, str] = {
     "variance": r"var\.?|variance",
     "geomean": r"geo(?:metric|\.)? ?mean",
     "all": r"all|overall",
+    "comparison": r"(?:%|percent) ?(?:of |vs\.? )?(?:control|ctrl|vehicle|change|diff(?:erence)?)"
+    r"|p.?value|fold.?change|t.test",
 }
 _NAME = re.compile(
     "(?:{}) ?(?:\\([^()]*\\))? ?[:=.*]?".format(
         "|".join(f"(?P<{k}>{v})" for k, v in _NAMES.items())
     )
 )
+_AFTER_SIGN = re.compile(rf"(?:±|\+/?-) ?(?:1 |the )?(?:(?P<se>{_SE})|(?P<sd>{_SD}))s?(?![^\W_])")
 _STANDARD_ERROR = re.compile(rf"(?<![^\W_])(?:{_SE})(?![^\W_])")
 
 
@@ -50,7 +66,14 @@ def statistic_of(cell: Any) -> Statistic | None:
 
 
 def mentions_standard_error(heading: str) -> bool:
-    return bool(_STANDARD_ERROR.search(folded(heading)))
+    """Se is selenium."""
+    return bool(_STANDARD_ERROR.search(folded(re.sub(r"(?<!± )\bSe\b", "", heading))))
+
+
+def calls_spread_an_error(captions: Sequence[str]) -> bool:
+    """Whether titles or footnotes say "mean ± SEM" or the like, and none says the same of SDs."""
+    named = {found.lastgroup for text in captions for found in _AFTER_SIGN.finditer(folded(text))}
+    return named == {"se"}
 
 
 def _candidates(statistic: Statistic, data: Array) -> Iterator[float]:
@@ -81,6 +104,17 @@ def _candidates(statistic: Statistic, data: Array) -> Iterator[float]:
 def _last_place(value: float) -> float:
     digits, _, exponent = f"{value:.12g}".partition("e")
     return 10.0 ** (int(exponent or 0) - len(digits.partition(".")[2]))
+
+
+def chance_of_mean(value: float, data: Array) -> float | None:
+    """How often another observation would be as near the mean; None if `value` is not the mean."""
+    if np.abs(data).max() > 1e140:
+        return None
+    step = min(map(_last_place, [value, *data[:20].tolist()]))
+    if abs(value - data.mean()) > 0.51 * step + 1e-9 * abs(value):
+        return None
+    spread = float(data.std(ddof=1))
+    return min(1.0, step / (2 * spread)) if spread else 1.0
 
 
 def agrees(statistic: Statistic, value: float, data: Array) -> bool:

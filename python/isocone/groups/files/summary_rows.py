@@ -13,6 +13,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.groups.coding import Mask
 from isocone.groups.files.cells import Cells
+from isocone.groups.files.chosen_rows import skip_or_keep
 from isocone.groups.files.sheet import Sheet
 from isocone.groups.files.statistics import Statistic, agrees, statistic_of
 from isocone.groups.files.words import has_figure
@@ -37,14 +38,26 @@ class _Word:
     rows: NDArray[np.intp]
 
 
-def _words(sheet: Sheet, levels: Mapping[int, set[str]]) -> Iterator[_Word]:
+def _beside_label(cell: Any, labels: set[str]) -> Statistic | None:
+    """The statistic in "5 Average", as a spreadsheet's subtotals have it, or in "Mean 5"."""
+    if not isinstance(cell, str) or " " not in cell or len(cell) > 60:
+        return None
+    (label, _, last), (first, _, rest) = folded(cell).rpartition(" "), folded(cell).partition(" ")
+    found = statistic_of(last) if label in labels else None
+    found = found or (statistic_of(first) if rest.removeprefix("of ") in labels else None)
+    return None if found in _EVERYDAY else found
+
+
+def _words(sheet: Sheet, by: int | None, levels: Mapping[int, set[str]]) -> Iterator[_Word]:
+    labels = set() if by is None else set(map(folded, sheet.cells[by].distinct[1:1000]))
     for j, cells in sheet.cells.items():
         codes: dict[Statistic, list[int]] = {}
         for code, cell in enumerate(cells.distinct):
-            if (statistic := statistic_of(cell)) and folded(cell) not in levels.get(j, ()):
+            statistic = statistic_of(cell) or (_beside_label(cell, labels) if labels else None)
+            if statistic and folded(cell) not in levels.get(j, ()):
                 codes.setdefault(statistic, []).append(code)
         for statistic, named in codes.items():
-            if len(rows := np.flatnonzero(np.isin(cells.codes, named))):
+            if len(rows := np.flatnonzero(np.isin(cells.codes, named) & ~sheet.is_vouched)):
                 yield _Word(j, tidied(cells.cell(rows[0])), statistic, rows)
 
 
@@ -52,10 +65,12 @@ def _is_numbered(cells: Cells) -> bool:
     return bool(2 * cells.rows_with(has_figure).sum() > len(cells.codes))
 
 
-def _measurements(sheet: Sheet, read: Callable[[Cells], Array]) -> dict[int, Array]:
+def measurements(
+    sheet: Sheet, read: Callable[[Cells], Array], most: int | None = None
+) -> dict[int, Array]:
     """A mean may have its spread beside it."""
     found = {}
-    for j in sheet.plan.measured:
+    for j in sheet.plan.measured[:most]:
         cells = sheet.cells[j]
         distinct = [_SPREAD.sub("", c) if isinstance(c, str) else c for c in cells.distinct]
         found[j] = read(Cells(cells.codes, distinct, cells.values, cells.shared))
@@ -128,16 +143,21 @@ class _Judge:
 def _doubt(sheet: Sheet, word: _Word, row: int, by: int | None) -> InputError:
     name = sheet.heading(word.column)
     keep = argument("levels" if word.column == by else "where")
+    finding = (
+        f"a total or another summary, but the row's value is not the {word.statistic} of the rows "
+        "of data"
+    )
+    if word.statistic == "comparison":
+        finding = "a comparison of the groups, not an observation"
     return InputError(
-        f"row {sheet.rows[row]}, {sheet.title(word.column)}: {word.text!r} looks like a total or "
-        f"another summary, but the row's value is not the {word.statistic} of the rows of data",
+        f"row {sheet.rows[row]}, {sheet.title(word.column)}: {word.text!r} looks like {finding}",
         remedy=phrase(
             "leave it out with {}, or, if it is data, name it in {}",
             leaving_out(name, word.text),
             keep,
         )
         if name
-        else "delete the row, or the word",
+        else skip_or_keep([int(sheet.rows[i]) for i in word.rows]),
     )
 
 
@@ -152,7 +172,7 @@ def find(
 
     A row that names one and holds something else stops the reading, if `is_kept` keeps it.
     """
-    words = [w for w in _words(sheet, levels) if [w.column] != sheet.plan.measured]
+    words = [w for w in _words(sheet, by, levels) if [w.column] != sheet.plan.measured]
     if not words:
         return [], []
     is_data = np.ones(len(sheet.rows), dtype=bool)
@@ -160,7 +180,7 @@ def find(
     led |= {j for j in {word.column for word in words} - led if _is_numbered(sheet.cells[j])}
     words = [word for word in words if word.column in led or word.statistic == "all"]
     # Each column is judged alone, since one may hold a strain and another a statistic.
-    values, confirmed = _measurements(sheet, read) if words else {}, []
+    values, confirmed = measurements(sheet, read) if words else {}, []
     columns = list(dict.fromkeys(word.column for word in words))
     for j in sorted(columns, key=lambda j: sum(len(w.rows) for w in words if w.column == j)):
         own = [word for word in words if word.column == j]
@@ -184,7 +204,30 @@ def find(
     names: list[Any] = list(dict.fromkeys(word.text for word in confirmed))
     note = f"Skipped as summaries of other rows: {sheet.numbered(skipped)} ({listing(names)})."
     columns = list(dict.fromkeys(word.column for word in confirmed if word.column != by))
+    for j in columns:
+        _refuse_neighbours(sheet, j, is_data, values, is_kept)
     return skipped, [note, *_other_words(sheet, columns, is_data)] if skipped else []
+
+
+def _refuse_neighbours(
+    sheet: Sheet, j: int, is_data: Mask, values: dict[int, Array], is_kept: Callable[[], Mask]
+) -> None:
+    """A word right below a summary, where the rows of data are numbered, names another."""
+    cells = sheet.cells[j]
+    is_word = cells.rows_with(lambda c: tidied(c) and not any(map(str.isdigit, tidied(c))))
+    is_numbered = is_data & (cells.codes > 0) & ~is_word
+    if (is_word & is_data).sum() >= is_numbered.sum():
+        return
+    last_numbered = np.maximum.accumulate(np.where(is_word, 0, np.arange(len(is_data))))
+    last_summary = np.maximum.accumulate(np.where(is_data, -1, np.arange(len(is_data))))
+    has_value = ~np.isnan(np.array(list(values.values()))).all(axis=0)
+    is_odd = is_word & is_data & (last_summary > last_numbered) & has_value & ~sheet.is_vouched
+    if is_odd.any() and len(rows := np.flatnonzero(is_odd & is_kept())):
+        raise InputError(
+            f"row {sheet.rows[rows[0]]}, {sheet.title(j)}: {tidied(cells.cell(rows[0]))!r} stands "
+            "below a summary of other rows, and may name another",
+            remedy=skip_or_keep([int(sheet.rows[i]) for i in rows]),
+        )
 
 
 def _other_words(sheet: Sheet, columns: list[int], is_data: Mask) -> Iterator[str]:

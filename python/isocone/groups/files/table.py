@@ -24,13 +24,16 @@ from isocone.groups.files import (
     ordering,
     pooling,
     ragged,
+    sections,
     source,
     stacking,
     summary_rows,
     tidy,
+    unnamed_summaries,
     workbook,
 )
 from isocone.groups.files.cells import Cells
+from isocone.groups.files.chosen_rows import ChosenRows
 from isocone.groups.files.label_cells import read_labels
 from isocone.groups.files.numbers import NumberReader, table_mark
 from isocone.groups.files.sheet import Request, Sheet
@@ -171,6 +174,25 @@ def _without_summaries(table: FileTable, given: Sequence[Condition], by: int | N
     return sheet.without(rows)
 
 
+def _refuse_unnamed(
+    table: FileTable, given: Sequence[Condition], by: int | None, full: Sheet
+) -> None:
+    """`full` still has the rows that were empty."""
+    sheet = table.sheet.take(_kept(table, given)) if given else table.sheet
+    tidy.refuse_commented(sheet)
+    if 3 < len(sheet.rows) <= len(full.rows) <= unnamed_summaries.MOST_ROWS:
+        is_apart = ~np.isin(np.asarray(sheet.rows) - 1, np.asarray(full.rows)[full.has_data])
+        values = summary_rows.measurements(sheet, table.read, unnamed_summaries.MOST_COLUMNS)
+        unnamed_summaries.refuse_rows(sheet, by, values, is_apart)
+
+
+def _without_chosen(sheet: Sheet, skipped: ChosenRows) -> Sheet:
+    if not skipped.spans:
+        return sheet
+    sheet.notes.append(f"Skipped on request: the rows {skipped}.")
+    return sheet.take(~skipped.among(sheet.rows))
+
+
 def _require_rows(sheet: Sheet) -> Sheet:
     if not len(sheet.rows):
         raise InputError(" ".join(["there are no rows of data below the header", *sheet.notes]))
@@ -188,18 +210,21 @@ def _room_for_replicates(sheet: Sheet) -> int:
 
 def _tidied(table: FileTable, request: Request, given: list[Condition], name: str) -> FileTable:
     """`name` is for the column into which others are stacked."""
-    sheet = _require_rows(tidy.without_fillers(table.sheet))
+    sheet = _without_chosen(table.sheet, request.skipped)
+    by = None if request.by is None or request.wide else sheet.position(request.by)
+    sheet = _require_rows(tidy.without_fillers(sections.joined(sheet, by)))
     allowed = _room_for_replicates(sheet) if len(sheet.ragged) else 0
     ragged.require_aligned(
         sheet, len(sheet.cells) if request.wide and sheet.delimiter != "," else allowed
     )
-    by = None if request.by is None or request.wide else sheet.position(request.by)
     outer = sorted({sheet.position(label) for label in request.labels} - {by})
     sheet = tidy.fill_down(sheet, outer if by is None else [*outer, by], table.omit)
     on_rows = [c for c in given if c.column in sheet.plan.places]
     sheet = _require_rows(_without_summaries(replace(table, sheet=sheet), on_rows, by))
+    _refuse_unnamed(replace(table, sheet=sheet), on_rows, by, table.sheet)
+    read = replace(table, sheet=sheet).read
     if request.wide:
-        sheet = stacking.groups(sheet, name, request.by or "")
+        sheet = stacking.groups(sheet, name, request.by or "", read)
     if given:
         keep = _kept(replace(table, sheet=sheet), given)
         sheet.notes.append(selection.note_on(given, keep))
@@ -207,7 +232,7 @@ def _tidied(table: FileTable, request: Request, given: list[Condition], name: st
     if request.replicates:
         columns = [j for each in request.replicates for j in sheet.plan.header.columns_named(each)]
         sheet = stacking.replicates(sheet, list(dict.fromkeys(columns)), name)
-    elif sheet.plan.spare and (stacked := stacking.unnamed_replicates(sheet, name, by)):
+    elif sheet.plan.spare and (stacked := stacking.unnamed_replicates(sheet, name, by, read)):
         sheet = stacked
     elif not request.wide:
         if allowed:
@@ -243,6 +268,8 @@ def open_table(
     missing: Any = (),
     row_names: bool | None = None,
     hidden_rows: HiddenRows | None = None,
+    skip_rows: Any = None,
+    keep_rows: Any = None,
 ) -> FileTable:
     """Reads a file once. `numbers` and `labels` name the columns that are needed beside `by`.
 
@@ -261,7 +288,9 @@ def open_table(
     _column_names([stacked_name, *([] if by is None else [by])])
     if wide:
         labels = [name for name in labels if name != by]
-    request = Request(by, _column_names(numbers), labels, _column_names(replicates), wide, every)
+    chosen = ChosenRows.of(skip_rows, "skip_rows"), ChosenRows.of(keep_rows, "keep_rows")
+    numbers, replicates = _column_names(numbers), _column_names(replicates)
+    request = Request(by, numbers, labels, replicates, wide, every, *chosen)
     codes = label_list([missing] if isinstance(missing, str | int | float) else missing, "missing")
     if not (levels is None or (isinstance(levels, str) and levels == "appearance")):
         levels = label_list(levels, "levels")

@@ -7,37 +7,20 @@ from functools import partial
 
 import numpy as np
 
+from isocone.errors import InputError
 from isocone.groups.coding import Mask
 from isocone.groups.files.cells import Cells
+from isocone.groups.files.chosen_rows import skip_or_keep
 from isocone.groups.files.sheet import Sheet
 from isocone.groups.files.statistics import statistic_of
-from isocone.groups.files.words import has_figure
+from isocone.groups.files.words import has_figure, spells
 from isocone.groups.spelling import folded
 from isocone.report.words import listing
 
+_COMMENTED = re.compile(r"#(?![A-Z/0]+[!?]|N/?[AV]$)")
 _FOOTNOTE = re.compile(
     r"[*†‡§¹²³]+ ?\S|\(?[a-z]\) \S|\(?\d\) ?[^\W\d]|(?:foot)?notes?\b|(?:source|abbreviations?)s?:"
 )
-
-
-def _spells(text: str, cell: object) -> bool:
-    return folded(cell) == text
-
-
-def _repeated_headers(sheet: Sheet) -> list[int]:
-    """Where files were joined."""
-    found: list[int] = []
-    for titles in (sheet.plan.header.upper, sheet.plan.header.lower):
-        named = [(j, folded(title)) for j, title in enumerate(titles) if title and j in sheet.cells]
-        words = [(j, title) for j, title in named if not has_figure(title)]
-        if not words:
-            continue
-        key, word = words[0]
-        is_title = sheet.cells[key].rows_with(partial(_spells, word))
-        texts = [title for _, title in named]
-        rows = np.flatnonzero(is_title).tolist()
-        found += [i for i in rows if list(map(folded, sheet.texts(i))) == texts]
-    return found
 
 
 def _is_footnote(sheet: Sheet, index: int, is_below: bool, is_apart: bool) -> bool:
@@ -53,11 +36,8 @@ def _is_footnote(sheet: Sheet, index: int, is_below: bool, is_apart: bool) -> bo
 
 
 def without_fillers(sheet: Sheet) -> Sheet:
-    """Without empty rows, comments, the header again, stray cells and footnotes."""
-    sheet = sheet.without(_repeated_headers(sheet))
-    has_data = np.zeros(len(sheet.rows), dtype=bool)
-    for j in sheet.plan.measured:
-        has_data |= sheet.cells[j].rows_with(has_figure)
+    """Without empty rows, comments, stray cells and footnotes."""
+    has_data = sheet.has_data | sheet.is_vouched
     if has_data.all():
         return sheet
     indices = np.flatnonzero(~has_data)
@@ -65,7 +45,7 @@ def without_fillers(sheet: Sheet) -> Sheet:
     inside, anywhere = np.zeros(len(indices), dtype=int), np.zeros(len(indices), dtype=int)
     is_remark = np.zeros(len(indices), dtype=bool)
     for j, cells in rest.cells.items():
-        filled = ~cells.rows_with(partial(_spells, ""))
+        filled = ~cells.rows_with(partial(spells, ""))
         is_remark |= (anywhere == 0) & cells.rows_with(_opens_remark)
         anywhere += filled
         if sheet.heading(j) or sheet.plan.roles[j] != "glance":
@@ -74,7 +54,7 @@ def without_fillers(sheet: Sheet) -> Sheet:
     comments, footnotes = [], []
     for k in np.flatnonzero((anywhere > 0) & (is_remark | (indices > last))).tolist():
         index = int(indices[k])
-        if anywhere[k] == 1 and sheet.texts(index)[0].startswith("# "):
+        if (anywhere[k] == 1 or inside[k] == 0) and sheet.texts(index)[0].startswith("# "):
             comments.append(index)
         elif not _repeats_label(sheet, index, has_data):
             between = (indices > last) & (indices < index) & (anywhere > 0)
@@ -84,12 +64,30 @@ def without_fillers(sheet: Sheet) -> Sheet:
                 continue
             footnotes.append(index)
     strays = np.setdiff1d(indices[(inside == 0) & (anywhere > 0)], footnotes + comments)
+    if comments:
+        sheet.notes.append(f"Skipped as comments: {sheet.numbered(comments)}.")
     if footnotes:
+        sheet.plan.captions.extend(" ".join(sheet.texts(index)) for index in footnotes)
         texts = listing([sheet.texts(index)[0] for index in footnotes], 3)
         sheet.notes.append(f"Skipped as footnotes: {sheet.numbered(footnotes)} ({texts}).")
     if len(strays):
         sheet.notes.append(f"Skipped, with nothing under any heading: {sheet.numbered(strays)}.")
     return sheet.without([*indices[inside == 0].tolist(), *comments, *footnotes])
+
+
+def refuse_commented(sheet: Sheet) -> None:
+    """R and pandas can drop a row of data that starts with #, which may also start a name."""
+    cells = sheet.cells.get(0)
+    if cells is None:
+        return
+    is_marked = cells.rows_with(lambda cell: isinstance(cell, str) and _COMMENTED.match(cell))
+    if is_marked.any() and 2 * is_marked.sum() < len(is_marked):
+        rows = np.asarray(sheet.rows)[is_marked & ~sheet.is_vouched].tolist()
+        if rows:
+            raise InputError(
+                f"row {rows[0]} starts with '#', as a comment does, but holds values",
+                remedy=skip_or_keep(rows),
+            )
 
 
 def _opens_remark(cell: object) -> bool:

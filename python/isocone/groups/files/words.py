@@ -29,6 +29,11 @@ _IDENTIFIER = re.compile(
     r"(?:(?:id|no|nr|num|number|#|index|row|obs|observation|animal|rat|mouse|fish|subject|patient"
     r"|sample|specimen|rep|replicate|well|run|unnamed: \d+)[ ._-]*)+"
 )
+_OF_DESIGN = re.compile(
+    r"(?:cage|tank|litter|dam|pen|vessel|beaker|chamber|plate|block|batch|group|dose ?group|sex"
+    r"|gender|study|day|week|month|time ?point|visit|tag|ear ?tag|pup|fetus|foetus|usubjid|subjid)"
+    r"(?:[ ._-]*(?:id|no|nr|num|number|code|#)\.?)?|.+[ ._-]id"
+)
 
 
 def has_figure(cell: Any) -> bool:
@@ -48,6 +53,14 @@ def is_unit(cell: Any) -> bool:
     """Dashes stand for no unit."""
     text = folded(cell)
     return 0 < len(text) < 40 and bool(_UNIT.fullmatch(text) or not text.strip("-\u2013"))
+
+
+def spells(text: str, cell: Any) -> bool:
+    return folded(cell) == text
+
+
+def names_design(heading: str) -> bool:
+    return bool(_OF_DESIGN.fullmatch(folded(heading)))
 
 
 def is_identifier(heading: str) -> bool:
