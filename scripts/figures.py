@@ -1,6 +1,8 @@
 """Draw the manual's figures into docs/figures/."""
 
+import doctest
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -90,9 +92,50 @@ def power():
     return figure
 
 
-FIGURES = {"overview": overview, "gallery": gallery, "power": power}
+def example(name: str) -> SimpleNamespace:
+    """The variables of a worked example, so that its figure shows the page's own data."""
+    page, names = (FOLDER.parent / "examples" / f"{name}.md").read_text(encoding="utf-8"), {}
+    for step in doctest.DocTestParser().get_examples(page):
+        if not step.want:
+            exec(step.source, names)
+    return SimpleNamespace(**names)
+
+
+def toxicology():
+    page, (figure, (ratios, dose)) = example("toxicology"), row_of(2, 4.6)
+    page.ratios.plot(ratios)
+    page.bmd.plot(dose)
+    return figure
+
+
+def trial():
+    page, (figure, (candidates, dose)) = example("trial"), row_of(2, 4.6)
+    places = np.linspace(0, page.doses[-1], 200)
+    for name, curve in page.curves.items():
+        candidates.plot(places, 5 * curve(places), label=name)
+    candidates.set(title="The candidate curves", ylabel="gain over placebo", xticks=page.doses)
+    candidates.legend(frameon=False)
+    page.med.plot(dose)
+    for panel in (candidates, dose):
+        panel.set_xlabel("dose")
+    return figure
+
+
+def calibration():
+    page, (figure, panel) = example("calibration"), row_of(1, 5.6)
+    scores = np.linspace(0, 1, 500)
+    panel.fill_between(scores, *page.band.at(scores), alpha=0.2, linewidth=0, label="95% band")
+    panel.plot(scores, page.fit.predict(scores), label="isotonic fit")
+    panel.plot(scores, scores**2, "k", linewidth=0.8, label="true risk")
+    panel.plot(scores, scores, "--", color="0.5", label="a calibrated score")
+    panel.set(xlabel="score", ylabel="risk", xlim=(0, 1), ylim=(0, 1))
+    panel.legend(frameon=False)
+    return figure
+
+
+FIGURES = (overview, gallery, power, toxicology, trial, calibration)
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for name, draw in FIGURES.items():
-        draw().savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})
+    for draw in FIGURES:
+        draw().savefig(FOLDER / f"{draw.__name__}.png", dpi=90, metadata={"Software": None})
