@@ -321,3 +321,29 @@ def test_residuals_of_rounding_are_no_variance():
         Groups.from_model(smf.ols("I(3 * z + 1) ~ C(dose) + z", T).fit(), "dose")
     far = Groups.from_model(smf.ols("I(y + 1e12) ~ C(dose)", T).fit(), "dose")
     assert np.diff(far.means) == pytest.approx(np.diff(T.groupby("dose").y.mean()), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("fit", "term"),
+    [
+        *((fit, "I(1.7e9 + 100 * z)") for fit in (smf.ols, smf.glm, smf.rlm)),
+        (smf.glm, "I(1e-17 * z)"),
+        (smf.quantreg, "I(1.7e9 + 1e6 * z)"),
+    ],
+)
+def test_a_covariate_lost_to_rounding_is_refused(fit, term):
+    lost, kept = (fit(f"y ~ C(dose) + {each}", T).fit() for each in (term, "z"))
+    assert lost.tvalues.iloc[2] != pytest.approx(kept.tvalues.iloc[2], rel=0.05)
+    with pytest.raises(InputError, match="rescale"):
+        Groups.from_model(lost, "dose")
+    with pytest.raises(InputError, match="rescale"):
+        ic.min_t_test(lost, "0 < C(dose)[T.5] < C(dose)[T.10]")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("terms", ["I(1.7e9 + 1e6 * z)", "z + I(2 * z)"])
+def test_a_large_or_repeated_covariate_is_not_taken_for_lost(terms):
+    ours, plain = (smf.ols(f"y ~ C(dose) + {each}", T).fit() for each in (terms, "z"))
+    means = Groups.from_model(ours, "dose").means
+    assert means[1:] - means[0] == pytest.approx(plain.params.to_numpy()[1:3], rel=1e-6)

@@ -1,8 +1,9 @@
 """Estimates from a fitted statsmodels model."""
 
-from isocone.groups.models.estimates import from_coefficients, from_model, require_full_rank, warned
+from isocone.groups.models.estimates import from_coefficients, from_model, warned
 from isocone.groups.models.fitted import FittedModel, Scale
 from isocone.groups.models.kinds import is_model
+from isocone.groups.models.rank import require_full_rank
 
 __all__ = [
     "FittedModel",

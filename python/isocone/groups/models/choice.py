@@ -169,27 +169,3 @@ def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
                 return choice._replace(notes=(*choice.notes, note))
             return choice
     return _plain_rows(chosen, model)
-
-
-def require_estimable(choice: Choice, model: FittedModel) -> None:
-    """statsmodels answers a singular design with one of many solutions, and no error."""
-    for label, rows in zip(choice.labels, choice.members or (), strict=False):
-        if rows.any() and not model.weights[rows].any():
-            raise InputError(
-                f"every weight in the group {label!r} is zero, so the model has no estimate of it",
-                remedy="drop that level and fit again",
-            )
-    design = model.design[model.weights > 0]
-    scale = np.linalg.norm(design, axis=0)
-    scale[scale == 0] = 1.0
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(design / scale, mode="r"))
-    hidden = directions[np.count_nonzero(sizes > 1e-11 * sizes[0]) :]
-    steps = (choice.rows[1:] - choice.rows[0]) / scale
-    confounded = np.linalg.norm(steps @ hidden.T, axis=1) > 1e-6 * np.linalg.norm(steps, axis=1)
-    if confounded.any():
-        i = int(np.argmax(confounded))
-        raise InputError(
-            f"the model cannot tell {choice.labels[i + 1]!r} from {choice.labels[0]!r}: a level is "
-            "empty, or confounded with another term",
-            remedy="drop it and fit again",
-        )

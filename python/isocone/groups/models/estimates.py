@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.errors import AssumptionWarning, InputError, warn
+from isocone.errors import AssumptionWarning, warn
 from isocone.groups import summaries
 from isocone.groups.models import doubts
-from isocone.groups.models.choice import Choice, choose, require_estimable
+from isocone.groups.models.choice import Choice, choose
 from isocone.groups.models.fitted import FittedModel
+from isocone.groups.models.rank import require_estimable, require_full_rank
 from isocone.groups.moments import Fields
 from isocone.report.words import listing
 
@@ -71,33 +72,6 @@ def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any)
         "adjusted_cov": _cov(model, rows),
         "notes": (*fields["notes"], note),
     }
-
-
-def require_full_rank(model: FittedModel) -> None:
-    _require_determined(model)
-    rank = getattr(model.model, "rank", None)
-    if rank is not None and rank < model.design.shape[1]:
-        raise InputError(
-            "the terms differ so much in size that statsmodels lost one of them to rounding",
-            remedy="centre or rescale them, and fit again",
-        )
-
-
-def _require_determined(model: FittedModel) -> None:
-    gram = model.gram
-    lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
-    if np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > 1e-10:
-        return
-    design = model.design[model.weights > 0]
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(design / lengths, mode="r"))
-    hidden = directions[np.count_nonzero(sizes > 1e-11 * sizes[0]) :]
-    if len(hidden):
-        names = [model.names[j] for j in np.flatnonzero(np.abs(hidden).max(axis=0) > 1e-6)]
-        raise InputError(
-            f"the data do not determine the coefficients {listing(names)}: a term is empty, has no "
-            "weight, or is confounded with others",
-            remedy="drop one and fit again",
-        )
 
 
 def from_coefficients(model: FittedModel, has_pvalue: bool = True) -> Fields:

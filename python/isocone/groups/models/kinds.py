@@ -21,6 +21,8 @@ class ModelKind(NamedTuple):
         False if a baseline, thresholds or strata stand in for the intercept.
     estimates_scale : bool
         Whether the covariance always rests on a spread that the residuals gave.
+    resolution : float
+        The least singular value of the design, over its greatest, that the fit is sure to keep.
     """
 
     outcome: Outcome = "measured"
@@ -29,6 +31,7 @@ class ModelKind(NamedTuple):
     has_level: bool = True
     estimates_scale: bool = False
     is_mixed: bool = False
+    resolution: float = 1e-14
 
 
 _NORMAL = ModelKind(likelihood="normal")
@@ -43,7 +46,8 @@ KINDS = {
     "GLS": _SCALED,
     "GLSAR": _SCALED,
     "RLM": _SCALED,
-    "QuantReg": _SCALED._replace(heading="quantile of {}"),
+    # It inverts the cross products, and so has half the digits.
+    "QuantReg": _SCALED._replace(heading="quantile of {}", resolution=1e-7),
     "TLinearModel": _SCALED,
     "MixedLM": ModelKind(is_mixed=True),
     "GLM": ModelKind(likelihood="family"),
