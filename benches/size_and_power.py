@@ -67,11 +67,13 @@ def rejection_rates(case: tuple[float, list[float]]) -> dict[str, float]:
         "unknown: MANOVA (Wilks), no order": np.mean([wilks(data) <= ALPHA for data in studies]),
         "up to a factor: `ebar_test`": by_critical_value(ic.ebar_test, "exact", cov=cov),
         "known: `chibar_test`, exact": by_critical_value(ic.chibar_test, "exact", cov=cov),
-        "known: `chibar_test`, Test 3": by_critical_value(ic.chibar_test, "monte-carlo", cov=cov),
-        "known: `chibar_test`, Test 2": by_pvalue(
+        'known: `chibar_test`, `"monte-carlo"`': by_critical_value(
+            ic.chibar_test, "monte-carlo", cov=cov
+        ),
+        'known: `chibar_test`, `"independence-null"`': by_pvalue(
             ic.chibar_test, cov=cov, method="independence-null"
         ),
-        "known: `chibar_test`, correlations ignored": by_pvalue(
+        'known: `chibar_test`, `"ignore-correlation"`': by_pvalue(
             ic.chibar_test, cov=cov, method="ignore-correlation"
         ),
         "known: `kudo_test`, maximin": by_pvalue(ic.kudo_test, cov=cov, contrast="maximin"),

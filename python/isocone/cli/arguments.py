@@ -8,6 +8,7 @@ from typing import Any, NoReturn, get_args
 
 from isocone._core import __version__
 from isocone.cli.doses import add_band, add_dose
+from isocone.cli.examples import epilog
 from isocone.cli.intervals import add_intervals
 from isocone.cli.methods import typed_options
 from isocone.errors import InputError
@@ -232,14 +233,17 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="isocone", description="Fit and test means under an order.")
+    verbatim = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(prog="isocone", description="Fit and test means under an order.",
+        epilog=epilog(), formatter_class=verbatim)  # fmt: skip
     parser.add_argument("--version", action="version", version=f"isocone {__version__}")
     commands = parser.add_subparsers(
         dest="command", required=True, metavar="{test,fit,band,dose,report,power}"
     )
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False,
+            epilog=epilog(name), formatter_class=verbatim)  # fmt: skip
 
     _add_test(command("test", "Test whether the groups' means follow an order."))
     fit = command("fit", "Estimate the groups' means under an order.")
