@@ -196,7 +196,7 @@ def power(
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> PowerResult:
-    """The chance that a test rejects, for normal observations with these means.
+    r"""The chance that a test rejects, for normal observations with these means.
 
     Parameters
     ----------
@@ -233,6 +233,13 @@ def power(
     Returns
     -------
     PowerResult
+
+    Notes
+    -----
+    The power is :math:`P(T \ge c)` at these means, where c is the test's critical value at `alpha`.
+    It is integrated for tests of contrasts, summed for a trend in proportions, and otherwise
+    simulated; the result's ``method`` and ``error`` say which, and how well. The observations are
+    independent, and `sd` or `cov` is taken as the truth.
 
     Examples
     --------

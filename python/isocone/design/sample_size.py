@@ -214,6 +214,12 @@ def sample_size(
     SampleSizeResult
         Its `power` is what `power` gives for its `n`; the next smaller design falls short.
 
+    Notes
+    -----
+    The assumptions are those of `power`. The design that is returned reaches the target, and the
+    next smaller one does not. The power of a discrete test rises in a sawtooth, so a still smaller
+    design may reach it too.
+
     Examples
     --------
     >>> import isocone as ic

@@ -68,6 +68,10 @@ class StepDownResult(Result):
         The tests themselves; None for a step that could not be tested.
     seed : int or None
         Of every step's simulation, if there was one.
+
+    References
+    ----------
+    Marcus, Peritz & Gabriel (1976).
     """
 
     alpha: float
@@ -267,10 +271,16 @@ def step_down(
 
     Notes
     -----
+    It assumes what its test does, and that the effect does not turn back as the dose rises.
+
     The hypotheses "equal up to dose j" are nested, so testing each at `alpha` from the top keeps
     the chance of any false claim within `alpha`. Each step is the test of the remaining groups
     alone: given the observations, it estimates the variance and ranks them anew. `williams_test`
     has Williams' own procedure, which pools the means and the variance once.
+
+    References
+    ----------
+    Marcus, Peritz & Gabriel (1976).
 
     Examples
     --------

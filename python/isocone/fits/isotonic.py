@@ -39,7 +39,7 @@ def isotonic_regression(
     centred: bool = False,
     **unknown: Never,
 ) -> Fit:
-    """The values nearest to `y`, in weighted least squares, that satisfy a restriction.
+    r"""The values nearest to `y`, in weighted least squares, that satisfy a restriction.
 
     Parameters
     ----------
@@ -75,6 +75,10 @@ def isotonic_regression(
 
     Notes
     -----
+    The fit minimises :math:`\sum_i w_i (y_i - m_i)^2` over the m that obey the order. That needs no
+    assumption; it is the maximum likelihood estimate if the errors are independent and normal, with
+    variances proportional to :math:`1 / w_i`.
+
     Every solver is finite and exact: none has a stopping tolerance to choose.
 
     A quantile q minimises ``sum(w * max(q * r, (q - 1) * r))``, where ``r = y - fitted``.

@@ -136,7 +136,7 @@ def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any =
 def fit_means(
     data: Groups, order: OrdersLike = "increasing", *, method: Method = "least-squares"
 ) -> Fit:
-    """Fit the means of the groups under an order.
+    r"""Fit the means of the groups under an order.
 
     Parameters
     ----------
@@ -154,12 +154,19 @@ def fit_means(
 
     Notes
     -----
+    For one response the fit minimises :math:`\sum_i n_i (\bar y_i - m_i)^2` under the order, which
+    is maximum likelihood for independent normal observations with one variance.
+
     One response is weighted by the group sizes. Several are weighted by the sizes and the inverse
     of the pooled covariance, or of each group's own where those are known. Estimates are weighted
     by the inverse of their covariance; one without variance is not moved.
 
     Under an order that only compares rates, the two methods give the same fit (Robertson, Wright
     & Dykstra 1988). Under a curved or searched shape they differ.
+
+    References
+    ----------
+    Robertson, Wright & Dykstra (1988); Schmoyer (1984), for rates under a shape.
 
     Examples
     --------

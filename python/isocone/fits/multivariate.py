@@ -71,7 +71,12 @@ class _SortedProblem(JointProblem):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CyclicFit(Fit):
-    """A `Fit` with the constant `b` of the cyclic algorithm, and its `error_bound`."""
+    """A `Fit` with the constant `b` of the cyclic algorithm, and its `error_bound`.
+
+    References
+    ----------
+    Sasabuchi, Inutsuka & Kulatunga (1992).
+    """
 
     b: float = 0.0
     error_bound: float = 0.0
@@ -124,6 +129,10 @@ def multivariate_isotonic_regression(
     -----
     The fit minimises the sum over groups of ``w (y - m)' inv(cov) (y - m)``. A response that is in
     order by itself still moves when a correlated one is pooled.
+
+    References
+    ----------
+    Sasabuchi, Inutsuka & Kulatunga (1983, 1992).
 
     Examples
     --------

@@ -46,7 +46,7 @@ def project(
     method: RowsMethod = "auto",
     trace: bool = False,
 ) -> Fit:
-    """The point nearest to `y` in the cone ``A @ mean >= 0``.
+    r"""The point nearest to `y` in the cone ``A @ mean >= 0``.
 
     Parameters
     ----------
@@ -74,8 +74,16 @@ def project(
 
     Notes
     -----
+    The fit minimises :math:`(y - m)' W (y - m)` subject to :math:`A m \ge 0`, where W holds the
+    weights or is the inverse of `cov`.
+
     The sweeps are Sweep-the-Negatives and its dual (Kim, Choi and Kudô, sections 4 and 6). The
     active-set method is the Goldfarb-Idnani dual method.
+
+    References
+    ----------
+    Kim, Choi & Kudô, The algorithm of Sweep-the-Negatives and its applications to order restricted
+    inference. Goldfarb & Idnani (1983).
 
     Examples
     --------

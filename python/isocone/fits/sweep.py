@@ -35,6 +35,11 @@ def sweep(matrix: ArrayLike, pivots: Any) -> Array:
     sweep on a pivot undoes the first. Outside the pivots' columns it is the sweeping out of Kim,
     Choi and Kudô, who leave unit vectors in those columns.
 
+    References
+    ----------
+    Kim, Choi & Kudô, The algorithm of Sweep-the-Negatives and its applications to order restricted
+    inference.
+
     Examples
     --------
     >>> import isocone as ic

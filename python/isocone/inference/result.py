@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TestResult(Result):
-    """The outcome of a test.
+    r"""The outcome of a test.
 
     Attributes
     ----------
@@ -51,6 +51,11 @@ class TestResult(Result):
     data : Groups
     checks : mapping
         Whether the data bear out the test's assumptions.
+
+    Notes
+    -----
+    The p-value is :math:`P(T \ge t)` under the null hypothesis; if it is simulated, it is (hits +
+    1) / (draws + 1). `pvalue_error` does not cover a wrong model: see `checks` and `notes`.
     """
 
     __test__ = False

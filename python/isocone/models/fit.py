@@ -46,6 +46,10 @@ class ModelFit(Result):
     notes : tuple of str
     direction : int
         Under `Either`, -1 if the mirror image is the likelier side, and 0 on a tie; otherwise 1.
+
+    References
+    ----------
+    Silvapulle & Sen (2005).
     """
 
     params: Array

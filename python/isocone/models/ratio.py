@@ -122,6 +122,10 @@ class ModelTest(TestResult):
         Of the mixture, from 0 degrees of freedom up.
     df : float
         Of the scale; infinite if it is known.
+
+    References
+    ----------
+    Silvapulle & Sen (2005).
     """
 
     _fit: ModelFit

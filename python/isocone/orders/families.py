@@ -29,6 +29,10 @@ class Starshaped(_Sequence):
 
     The first mean is not negative, so none is. The average uses the weights of the fit.
 
+    References
+    ----------
+    Shaked (1979).
+
     Examples
     --------
     >>> import isocone as ic

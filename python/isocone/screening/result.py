@@ -56,6 +56,10 @@ class ScreenResult(Result):
     name, test, method, null_hypothesis, alternative : str
     seed : int or None
         Of the simulation, if there was one.
+
+    References
+    ----------
+    Benjamini & Hochberg (1995).
     """
 
     test: str

@@ -45,7 +45,7 @@ def screen(
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> ScreenResult:
-    """Test every column of a matrix against an order, and control the false discovery rate.
+    r"""Test every column of a matrix against an order, and control the false discovery rate.
 
     Parameters
     ----------
@@ -70,6 +70,19 @@ def screen(
     Returns
     -------
     ScreenResult
+
+    Notes
+    -----
+    Each column is under the assumptions of the single test, which are not checked here. Of m
+    columns, that with the i-th least p-value has
+
+    .. math:: q_{(i)} = \min_{j \ge i} m p_{(j)} / j
+
+    These control the false discovery rate if the columns are independent or positively dependent.
+
+    References
+    ----------
+    Benjamini & Hochberg (1995).
 
     Examples
     --------

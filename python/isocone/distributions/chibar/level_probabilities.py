@@ -32,9 +32,17 @@ def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) 
 
     Notes
     -----
+    The noise is independent and normal, with variances proportional to the inverse weights. For a
+    chain of equal weights, :math:`P(l, k) = |s(k, l)| / k!`, with Stirling's numbers of the first
+    kind.
+
     The absolute error is below 1e-10 for chains and trees, and below 1e-9 for other partial orders,
     which may have up to 16 linked constraints, linearly independent. If it is not, there is an
     `AccuracyWarning`. `ChiBarSquare.from_cone` serves every other cone.
+
+    References
+    ----------
+    Robertson, Wright & Dykstra (1988); Kulatunga (1984), for several responses.
 
     Examples
     --------

@@ -183,7 +183,7 @@ def with_errors(law: AnyMixture, mixing: Mixing) -> AnyMixture:
 
 
 class ChiBarSquare(Mixture):
-    """A mixture of chi-square laws.
+    r"""A mixture of chi-square laws.
 
     Parameters
     ----------
@@ -195,6 +195,19 @@ class ChiBarSquare(Mixture):
     weights, weights_error : ndarray
     seed : int or None
         Of the simulation, if `from_cone` needed one.
+
+    Notes
+    -----
+    For c above zero,
+
+    .. math:: P(\bar\chi^2 \ge c) = \sum_j w_j P(\chi^2_j \ge c)
+
+    where :math:`\chi^2_0` is zero. It is the null law of the likelihood ratio for a cone, when the
+    means are normal with a known covariance.
+
+    References
+    ----------
+    Kudô (1963); Silvapulle & Sen (2005).
 
     Examples
     --------
@@ -276,6 +289,10 @@ class EBarSquare(Mixture):
         For ``null="equality"``, of the total sum of squares about the null fit; term j is then
         Beta(j/2, (df - j)/2). For ``null="order"``, of the error; term j is Beta(j/2, df/2).
     null : {"equality", "order"}
+
+    References
+    ----------
+    Bartholomew (1961); Robertson, Wright & Dykstra (1988).
 
     Examples
     --------

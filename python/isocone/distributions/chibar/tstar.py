@@ -49,6 +49,10 @@ class TStar(NullLaw):
     T* is a beta-prime variable times an independent factor. Only the factor is simulated, once, and
     the rest is integrated exactly, so that tails of 1e-6 and below keep a small relative error.
 
+    References
+    ----------
+    Sasabuchi, Tanaka & Tsukamoto (2003).
+
     Examples
     --------
     >>> import isocone as ic

@@ -45,6 +45,10 @@ class MaxT(MaximumLaw):
     to 0.1% of itself. Quasi-Monte Carlo is deterministic too, and keeps its relative accuracy in
     the tail. ``error(c)`` says what either has reached.
 
+    References
+    ----------
+    Hirotsu & Marumo (2002).
+
     Examples
     --------
     >>> import isocone as ic

@@ -70,6 +70,10 @@ def maximin_contrast(order: OrderLike, n: Any, *, x: Any = None) -> Array:
     after removing what the order leaves free: the level, and for a curved shape the line or the
     parabola. The least correlation is always at a corner of the cone.
 
+    References
+    ----------
+    Abelson & Tukey (1963).
+
     Examples
     --------
     >>> import isocone as ic

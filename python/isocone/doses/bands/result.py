@@ -34,6 +34,10 @@ class ConfidenceBand(BoundsResult):
         The means under the order.
     checks : mapping
         Whether the data bear out what was assumed.
+
+    References
+    ----------
+    Hengartner & Stark (1995); Morris (1988).
     """
 
     low: Array

@@ -30,6 +30,10 @@ class EffectiveDose(BoundsResult):
     fit : Fit
     checks : mapping
         Whether the data bear out what was assumed.
+
+    References
+    ----------
+    Crump (1984); Hsu & Berger (1999).
     """
 
     dose: float

@@ -51,7 +51,7 @@ def chibar_test(
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
-    """The chi-bar-square test: the likelihood ratio for an order when the covariance is known.
+    r"""The chi-bar-square test: the likelihood ratio for an order when the covariance is known.
 
     Parameters
     ----------
@@ -76,6 +76,24 @@ def chibar_test(
     Returns
     -------
     TestResult
+
+    Notes
+    -----
+    The observations are taken to be independent and normal, with the known covariance
+    :math:`\Sigma`. With :math:`\hat\mu` the fit under the order and :math:`\hat\mu^0` that under
+    the null,
+
+    .. math::
+
+        \bar\chi^2 = \sum_i n_i (\hat\mu_i - \hat\mu^0_i)' \Sigma^{-1} (\hat\mu_i - \hat\mu^0_i)
+
+    Its null law is `ChiBarSquare`. For ``null="order"`` the distance runs from the fit to the
+    observed means, and the p-value is the largest over the null. On counts, ranks and estimates the
+    normal law is an approximation.
+
+    References
+    ----------
+    Bartholomew (1959); Kulatunga & Sasabuchi (1984); Robertson, Wright & Dykstra (1988).
 
     Examples
     --------

@@ -49,6 +49,10 @@ class EBarResult(TestResult):
     """A `TestResult` with `variance`: the unknown factor, by maximum likelihood under the order.
 
     With ``equal_var=False`` it is an array: each group's mean square about its fitted mean.
+
+    References
+    ----------
+    Bartholomew (1961).
     """
 
     variance: Any
@@ -67,7 +71,7 @@ def ebar_test(
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> EBarResult:
-    """Bartholomew's E-bar-square test: the likelihood ratio when the variance is unknown.
+    r"""Bartholomew's E-bar-square test: the likelihood ratio when the variance is unknown.
 
     Parameters
     ----------
@@ -97,10 +101,20 @@ def ebar_test(
 
     Notes
     -----
+    The observations are taken to be independent and normal, with one variance unless
+    ``equal_var=False``. Permutation assumes only that they are exchangeable under the null. For one
+    response against equal means, with :math:`\hat\mu` the fit under the order,
+
+    .. math:: \bar E^2 = \frac{\sum_i n_i (\hat\mu_i - \bar y)^2}{\sum_{i,j} (y_{ij} - \bar y)^2}
+
     For ``null="equality"`` the statistic is the share of the total sum of squares about the null
     fit that the order explains. For ``null="order"`` it is Q / (Q + SSE), where Q is the sum of
     squares from the means to their fit. With ``equal_var=False`` it is the explained sum of squares
     itself, or Q, with the weights ``n / sd**2``; each draw has new means and new variances.
+
+    References
+    ----------
+    Bartholomew (1961); Robertson, Wright & Dykstra (1988).
 
     Examples
     --------

@@ -30,7 +30,7 @@ UNRESTRICTED, COMPLEMENT = "unrestricted", "complement"
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Result):
-    """The outcome of `compare_orders`. Each attribute but `seed` is a dict by name.
+    r"""The outcome of `compare_orders`. Each attribute but `seed` is a dict by name.
 
     Attributes
     ----------
@@ -42,6 +42,15 @@ class Comparison(Result):
     errors : dict
         Of the values, from the mixing weights.
     seed : int or None
+
+    Notes
+    -----
+    An order's weight is proportional to :math:`\exp(-\mathrm{GORIC} / 2)`. It compares only the
+    orders that were given, and is no probability that one is true.
+
+    References
+    ----------
+    Kuiper, Hoijtink & Silvapulle (2011).
     """
 
     values: dict[str, float]

@@ -47,7 +47,7 @@ def kudo_test(
     contrast: Any = None,
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
-    """Test that a mean vector is zero, against no component being negative and some positive.
+    r"""Test that a mean vector is zero, against no component being negative and some positive.
 
     Parameters
     ----------
@@ -71,9 +71,17 @@ def kudo_test(
 
     Notes
     -----
+    The observations are taken to be independent and normal. For one group with a known covariance,
+    the statistic is :math:`n \hat\mu' \Sigma^{-1} \hat\mu`, where :math:`\hat\mu` is the nearest
+    vector to the mean that has no negative component.
+
     With a known covariance this is Kudô's (1963) chi-bar-square test. With an estimated one it is
     Perlman's (1969): the statistic is E / (1 + R), where E and R are the squared lengths of the fit
     and of the residual in the metric of the scatter matrix, and the p-value is his bound.
+
+    References
+    ----------
+    Kudô (1963); Perlman (1969); Nomakuchi & Shi (1988).
 
     Examples
     --------

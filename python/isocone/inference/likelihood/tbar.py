@@ -76,11 +76,19 @@ def tbar_test(
 
     Notes
     -----
+    The observations are taken to be independent, with one covariance unless ``equal_var=False``.
+    The bound and the bootstrap also take them to be normal; permutation needs only that they are
+    exchangeable under the null.
+
     The trace statistic is the sum over groups of ``n (m - m0)' inv(S) (m - m0)``, where S is the
     scatter within the groups, not divided by its degrees of freedom, and m and m0 are the fits
     under the order and the null. The determinant is not convex in the means. Unless the first
     minimum is provably the least, 62 starts are tried, alike in every permutation, so the p-value
     is valid even if all of them miss. Its ``fit`` leaves out free responses.
+
+    References
+    ----------
+    Sasabuchi, Tanaka & Tsukamoto (2003).
 
     Examples
     --------

@@ -56,7 +56,7 @@ def contrast_test(
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
-    """Test the largest of several contrasts, with adjusted p-values and simultaneous bounds.
+    r"""Test the largest of several contrasts, with adjusted p-values and simultaneous bounds.
 
     Parameters
     ----------
@@ -89,9 +89,20 @@ def contrast_test(
 
     Notes
     -----
+    Measurements are taken to be independent and normal, with one variance unless
+    ``equal_var=False``. With the pooled standard deviation s, the contrast c has
+
+    .. math:: t = \frac{\sum_i c_i \bar y_i}{s \sqrt{\sum_i c_i^2 / n_i}}
+
+    Its adjusted p-value is the chance, under the multivariate t law, that the largest reaches it.
+
     Integration is not random. Contrasts that share one factor or form a Markov chain are
     integrated to 1e-8, and others by quasi-Monte Carlo; both keep their relative accuracy in the
     tail.
+
+    References
+    ----------
+    Dunnett (1955); Marcus (1976); Bretz (2006); Genz (2004); Hasler & Hothorn (2008).
 
     Examples
     --------

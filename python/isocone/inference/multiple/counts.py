@@ -43,6 +43,10 @@ class CountsResult(MaximumResult):
 
     If the contrasts are of different groups, `index`, `statistic` and `critical_value` are those
     of the one with the least adjusted p-value.
+
+    References
+    ----------
+    Worsley (1986); Zou & Donner (2008), for the bounds.
     """
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:

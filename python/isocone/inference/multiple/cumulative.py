@@ -26,7 +26,12 @@ _STUDIES_PER_CHUNK = 1024
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CumulativeResult(TestResult):
-    """A `TestResult` with `statistics`, the t statistics whose squares are summed."""
+    """A `TestResult` with `statistics`, the t statistics whose squares are summed.
+
+    References
+    ----------
+    Hirotsu (1979, 1986).
+    """
 
     statistics: Array
 
@@ -60,6 +65,8 @@ def cumulative_chi_square_test(
 
     Notes
     -----
+    The observations are taken to be independent and normal, with one variance.
+
     The statistic is ``sum(t**2)``, with the sign of ``sum(t)``. Under the null its size is
     ``sum(lambda * z**2) / s**2``, where lambda are the eigenvalues of the correlations of t, and
     its sign is a fair coin. That law is exact, to the ``pvalue_error`` of one integral. For k equal

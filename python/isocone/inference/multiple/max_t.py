@@ -27,7 +27,7 @@ def max_t_test(
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
-    """Test for a step, a change of slope or an inflection at an unknown place.
+    r"""Test for a step, a change of slope or an inflection at an unknown place.
 
     The statistic is the largest t statistic over the candidate places. It is the likelihood ratio
     test for the change, and a powerful test of the whole order, whose corners those changes are.
@@ -63,6 +63,20 @@ def max_t_test(
     See Also
     --------
     MaxT : The null law, and the exact power.
+
+    Notes
+    -----
+    Measurements are taken to be independent and normal, with one variance unless
+    ``equal_var=False``. For a rise, with :math:`N_j` of the :math:`N` observations in the first j
+    groups and the pooled standard deviation s, the statistic is the largest of
+
+    .. math:: t_j = \frac{\bar y_{>j} - \bar y_{\le j}}{s \sqrt{1 / N_j + 1 / (N - N_j)}}
+
+    Counts under a monotone order have an exact law, given the total of the events.
+
+    References
+    ----------
+    Hirotsu & Marumo (2002); Worsley (1986), for counts.
 
     Examples
     --------

@@ -45,7 +45,7 @@ class ConfidenceInterval(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MaximumResult(TestResult):
-    """The outcome of `max_t_test` or `contrast_test`.
+    r"""The outcome of `max_t_test` or `contrast_test`.
 
     Attributes
     ----------
@@ -65,6 +65,15 @@ class MaximumResult(TestResult):
     names : tuple of str
     contrasts : ndarray
         The coefficients, so that `estimates` is ``contrasts @ data.means``.
+
+    Notes
+    -----
+    The adjusted p-value of contrast j is :math:`P(\max_i T_i \ge t_j)`. Rejecting those at or below
+    a level keeps the chance of any false claim within it, under the test's assumptions.
+
+    References
+    ----------
+    Dunnett (1955); Hirotsu & Marumo (2002).
     """
 
     estimates: Array

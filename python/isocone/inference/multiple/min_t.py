@@ -39,6 +39,10 @@ class MinTResult(TestResult):
     inequalities : tuple of str
     estimates, standard_errors, statistics, df, pvalues : ndarray
         The p-values are one-sided and not adjusted; the test's is the largest.
+
+    References
+    ----------
+    Sasabuchi (1980); Laska & Meisner (1989).
     """
 
     inequalities: tuple[str, ...]

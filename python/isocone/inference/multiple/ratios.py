@@ -36,7 +36,7 @@ _MELDING_ERROR = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ratios(Result):
-    """Each mean over the control's, with its interval. Arrays have a row per contrast.
+    r"""Each mean over the control's, with its interval. Arrays have a row per contrast.
 
     Attributes
     ----------
@@ -53,6 +53,15 @@ class Ratios(Result):
     confidence_level : float
     simultaneous, equal_var : bool
     notes : tuple of str
+
+    Notes
+    -----
+    For normal means a and b, Fieller's interval holds each r with :math:`|a - r b| \le c \,
+    \mathrm{se}(a - r b)`, where c is the critical value.
+
+    References
+    ----------
+    Fieller (1954); Dilba, Bretz & Guiard (2006); Fay, Proschan & Brittain (2015).
     """
 
     names: tuple[str, ...]

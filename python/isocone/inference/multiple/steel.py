@@ -56,6 +56,10 @@ class SteelResult(TestResult):
         The shifts, signed as `statistics` is.
     index : int
         The position of the largest statistic.
+
+    References
+    ----------
+    Steel (1959).
     """
 
     names: tuple[str, ...]

@@ -37,10 +37,19 @@ class WelchAnalysis(FamilyAnalysis):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WelchResult(MaximumResult):
-    """A `MaximumResult` in which each contrast has its own degrees of freedom, `df`.
+    r"""A `MaximumResult` in which each contrast has its own degrees of freedom, `df`.
 
     `index`, `statistic` and `critical_value` are those of the contrast with the least adjusted
     p-value, which need not have the largest statistic.
+
+    Notes
+    -----
+    With :math:`v_i = c_i^2 s_i^2 / n_i`, a contrast has the variance :math:`\sum v_i` and
+    :math:`(\sum v_i)^2 / \sum (v_i^2 / (n_i - 1))` degrees of freedom. The law is approximate.
+
+    References
+    ----------
+    Satterthwaite (1946); Hasler & Hothorn (2008).
     """
 
     df: Array

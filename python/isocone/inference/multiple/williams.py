@@ -68,6 +68,10 @@ class WilliamsResult(TestResult):
     noec : label or None
         The highest dose without one; None if even the lowest dose has an effect.
     alpha : float
+
+    References
+    ----------
+    Williams (1971, 1972).
     """
 
     estimates: Array
@@ -221,7 +225,7 @@ def williams_test(
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> WilliamsResult:
-    """Williams' (1971) step-down test for the lowest dose that differs from the control.
+    r"""Williams' (1971) step-down test for the lowest dose that differs from the control.
 
     Parameters
     ----------
@@ -246,9 +250,19 @@ def williams_test(
 
     Notes
     -----
+    The observations are taken to be independent and normal, with one variance, and the effect not
+    to turn back as the dose rises. With :math:`\hat\mu_i` the isotonic mean of dose i and the
+    pooled standard deviation s,
+
+    .. math:: \bar t_i = \frac{\hat\mu_i - \bar y_0}{s \sqrt{1 / n_i + 1 / n_0}}
+
     The dose means are made monotone once, without the control. Each is then compared with the
     control, under the exact null law for that dose and those below it, whatever the group sizes.
     The steps go down from the top and stop at the first dose that shows no effect.
+
+    References
+    ----------
+    Williams (1971, 1972).
 
     Examples
     --------

@@ -42,6 +42,10 @@ class CochranArmitageResult(TestResult):
     ----------
     scores : ndarray
         The groups' scores, which are the data's `x`, or numeric labels that are in no order.
+
+    References
+    ----------
+    Cochran (1954); Armitage (1955).
     """
 
     scores: Array
@@ -85,6 +89,8 @@ def cochran_armitage_test(
 
     Notes
     -----
+    The trials are taken to be independent, unless the data name their clusters.
+
     With :math:`r_i` events in :math:`n_i` trials and the pooled rate :math:`p`, the statistic is
 
     .. math:: z = \\sum (x_i - \\bar x) r_i \\Big/ \\sqrt{p (1 - p) \\sum n_i (x_i - \\bar x)^2}
@@ -99,6 +105,10 @@ def cochran_armitage_test(
     With strata, the numerators and their hypergeometric variances are added up (Mantel 1963), and
     the exact laws convolved. With clusters, each group's events and trials are divided by its
     design effect (Rao & Scott 1992), and "auto" permutes whole clusters.
+
+    References
+    ----------
+    Cochran (1954); Armitage (1955); Mantel (1963); Rao & Scott (1992); Bieler & Williams (1993).
 
     Examples
     --------

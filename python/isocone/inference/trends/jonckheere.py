@@ -37,6 +37,10 @@ class JonckheereResult(TestResult):
         Of the statistic under the null hypothesis, given the ties.
     z : float
         The standardised statistic.
+
+    References
+    ----------
+    Terpstra (1952); Jonckheere (1954).
     """
 
     mean: float
@@ -71,7 +75,7 @@ def jonckheere_test(
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> JonckheereResult:
-    """Test by ranks whether the observations tend to rise, or fall, from group to group.
+    r"""Test by ranks whether the observations tend to rise, or fall, from group to group.
 
     Parameters
     ----------
@@ -91,11 +95,19 @@ def jonckheere_test(
 
     Notes
     -----
+    The observations are taken to be independent, and under the null to have one distribution, so a
+    difference in spread alone can make the test reject. With :math:`U_{ij}` Mann and Whitney's
+    count for groups i and j, the statistic is :math:`J = \sum_{i<j} U_{ij}`.
+
     The statistic counts the pairs of observations from different groups that follow the order; a
     tie counts a half. Every method conditions on the ties. The
     normal approximation has no continuity correction, and `pvalue_error` estimates its error.
     With strata, only the pairs within each are counted; the means and the variances add up, and
     the exact laws are convolved.
+
+    References
+    ----------
+    Terpstra (1952); Jonckheere (1954).
 
     Examples
     --------
