@@ -83,7 +83,7 @@ def tbar_test(
     The trace statistic is the sum over groups of ``n (m - m0)' inv(S) (m - m0)``, where S is the
     scatter within the groups, not divided by its degrees of freedom, and m and m0 are the fits
     under the order and the null. The determinant is not convex in the means. Unless the first
-    minimum is provably the least, 62 starts are tried, alike in every permutation, so the p-value
+    minimum is provably the least, many starts are tried, alike in every permutation, so the p-value
     is valid even if all of them miss. Its ``fit`` leaves out free responses.
 
     References
