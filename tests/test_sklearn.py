@@ -187,3 +187,39 @@ def test_a_named_series_keeps_its_name():
     assert model.predict(frame["dose"]).tolist() == [2, 2, 5]
     with pytest.raises(ValueError, match="feature names"):
         model.predict(frame["dose"].rename("age"))
+
+
+DAYS = np.array(["2020-01-01", "2020-01-03", "2020-01-05"], "datetime64[D]")
+STAMPS = 1_700_000_000 * 10**9 + np.array([0, 50, 100])
+
+
+@pytest.mark.parametrize("weights", [None, [0, 1, 1]])
+@pytest.mark.parametrize(
+    ("x", "new"),
+    [
+        (STAMPS, STAMPS[1] + np.array([0, 25])),
+        (DAYS, np.array(["2020-01-03", "2020-01-04"], "datetime64[ns]")),
+        (DAYS - DAYS[0], np.array([48, 72], "timedelta64[h]")),
+    ],
+)
+def test_times_and_large_integers_are_measured_exactly(x, new, weights):
+    for table in (lambda x: x[:, None], lambda x: pd.DataFrame({"t": x}), pd.Series):
+        model = pickle.loads(pickle.dumps(OrderRegressor().fit(table(x), [1, 2, 3], weights)))
+        assert model.predict(table(new)).tolist() == model.fit_.predict(new).tolist() == [2, 2.5]
+    model.fit(pd.DataFrame({"t": x, "u": 0.5}), [1, 2, 3], weights)
+    assert model.predict(pd.DataFrame({"t": new, "u": 0.5})).tolist() == [2, 2.5]
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(pd.DataFrame({"u": 0.5, "t": new}))
+    with pytest.raises(ValueError, match="nan"):
+        model.predict(pd.DataFrame({"t": new, "u": np.nan}))
+    assert model.fit([[0], [1], [2]], [1, 2, 3]).predict([[0.5]]) == 1.5
+
+
+def test_a_fit_on_times_refuses_numbers():
+    with pytest.raises(ic.InputError, match="same kind"):
+        OrderRegressor().fit(DAYS[:, None], [1, 2, 3]).predict(np.array([18263.0]))
+
+
+def test_orders_may_be_an_array():
+    model = OrderRegressor(np.array(["increasing", "decreasing"]))
+    assert model.fit([[0, 1], [1, 0]], [3, 1]).predict([[0, 1]]) == 2

@@ -1,5 +1,6 @@
 """Order-restricted regression as scikit-learn estimators."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -10,6 +11,7 @@ from isocone import _core
 from isocone.checks import Array, as_floats, flag
 from isocone.errors import InputError
 from isocone.fits.isotonic import isotonic_regression
+from isocone.fits.places import Origin, origin_of
 from isocone.fits.predictors import Polyline, Predictor
 from isocone.fits.result import predictor_of
 from isocone.fits.tied_places import TiedPlaces
@@ -93,6 +95,22 @@ def _as_column(X: Any) -> Any:
     return np.asarray(X).reshape(-1, 1)
 
 
+def _features(X: Any) -> list[Any]:
+    """Each column in its own type; none if X is not a table, which scikit-learn will say."""
+    if hasattr(X, "iloc") and X.ndim == 2:
+        return [column for _, column in X.items()]
+    if hasattr(X, "get_columns"):
+        return list(X.get_columns())
+    array = np.asarray(X)
+    return list(array.T) if array.ndim == 2 else []
+
+
+def _measured(X: Any, origins: Sequence[Origin | None]) -> Array:
+    """As floats. scikit-learn's conversion would drop a time's unit, and tie large integers."""
+    pairs = zip(_features(X), origins, strict=True)
+    return np.column_stack([(o.measure if o else as_floats)(column, "X") for column, o in pairs])
+
+
 def _one_feature(X: NDArray[Any]) -> NDArray[Any]:
     if X.ndim != 1 and X.shape[1:] != (1,):
         raise InputError(
@@ -131,6 +149,8 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     One feature may be a series or a vector; but scikit-learn's checks require the default order to
     refuse a bare vector in `fit`, so write ``order=["increasing"]`` for that.
 
+    Dates, durations and integers beyond 2**53 are measured exactly from the least in their column.
+
     One feature is predicted as by `Fit.predict`. Several are predicted
     midway between the largest fitted value among the training points below and the smallest among
     those above, which is monotone everywhere and equals the fit at each training point.
@@ -141,6 +161,8 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     >>> model.predict([[1.5], [2.5]])
     array([2., 4.])
     """
+
+    _origins: Sequence[Origin | None] = ()
 
     def __init__(
         self,
@@ -154,17 +176,16 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         # A fit that fails leaves no older one behind.
-        for name in ("_predictor", "directions_", *_TRAINING_SET):
+        for name in ("_predictor", "_origins", "directions_", *_TRAINING_SET):
             self.__dict__.pop(name, None)
         keep = self.keep_fit == "auto" or flag(self.keep_fit, "keep_fit", strict=True)
-        if self.order == "increasing" and _is_vector(X) and not hasattr(X, "name"):
+        default = isinstance(self.order, str) and self.order == "increasing"
+        if default and _is_vector(X) and not hasattr(X, "name"):
             raise InputError(
                 "X is a vector, which scikit-learn requires an estimator's defaults to refuse",
                 remedy="pass X.reshape(-1, 1), or order=['increasing'] to declare one feature",
             )
-        X = _as_column(X)
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        X, y, weights = _weighed_rows(X, y, sample_weight)
+        X, y, weights = _weighed_rows(*self._training_set(_as_column(X), y), sample_weight)
         if keep:  # A large fit would borrow them.
             y, weights = y.copy(), None if weights is None else weights.copy()
         kept: dict[str, Any] = {}
@@ -179,10 +200,29 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.__dict__.update(kept if keep else {})
         return self
 
+    def _training_set(self, X: Any, y: Any) -> tuple[Any, Any]:
+        """Validated. A lone feature with an origin keeps its type, as `fit_` measures it."""
+        features = _features(X)
+        origins = [origin_of(column, "X") for column in features]
+        table = _measured(X, origins) if any(origins) else X
+        table, y = validate_data(self, table, y, dtype=np.float64, y_numeric=True)
+        if not any(origins):
+            return table, y
+        validate_data(self, X, skip_check_array=True)  # For the names.
+        self._origins = origins
+        return np.asarray(features[0])[:, None] if len(features) == 1 else table, y
+
     def predict(self, X: Any) -> Array:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         predictor = self._predictor
+        if self._origins:
+            X = validate_data(self, self._table(X), reset=False, skip_check_array=True)
+            if not (features := _features(X)):
+                raise InputError("X must be a dense table, with a column for each feature")
+            if isinstance(predictor, Polyline):
+                return predictor(features[0])
+            return predictor(_measured(X, self._origins) * self.directions_)
         if not isinstance(predictor, Polyline):
             return predictor(
                 validate_data(self, X, dtype=np.float64, reset=False) * self.directions_
@@ -191,9 +231,11 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             predicted, finite = predictor.at(as_floats(X.reshape(-1), "X"))
             if finite:
                 return predicted
+        return predictor(validate_data(self, self._table(X), dtype=np.float64, reset=False)[:, 0])
+
+    def _table(self, X: Any) -> Any:
         named = "feature_names_in_" in vars(self) and hasattr(X, "to_frame")
-        column = X.to_frame() if named else _as_column(X)
-        return predictor(validate_data(self, column, dtype=np.float64, reset=False)[:, 0])
+        return X.to_frame() if named else _as_column(X)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_predictor" in vars(self)

@@ -80,6 +80,12 @@ def read_places(values: Any, name: str = "x") -> tuple[Array, Origin | None, NDA
     return places, Origin(array.dtype.kind if timed else "i", least, tick), array.copy()
 
 
+def origin_of(values: Any, name: str) -> Origin | None:
+    """That of `read_places`. Values that are neither whole nor times are left unchecked."""
+    array = _typed(values, name)
+    return read_places(array, name)[1] if array.dtype.kind in "mM" or _is_whole(array) else None
+
+
 def _typed(values: Any, name: str) -> NDArray[Any]:
     """As an array, in which Python's and pandas' times have become NumPy's, in UTC."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
