@@ -1,9 +1,8 @@
 """Workbooks: the choice of a sheet, and its table."""
 
-import io
+import struct
 import zipfile
 import zlib
-from functools import partial
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -11,21 +10,21 @@ import numpy as np
 
 from isocone.errors import InputError
 from isocone.groups.choices import HiddenRows
-from isocone.groups.files import ods, xlsx
+from isocone.groups.files import ods, xls, xlsx
 from isocone.groups.files.archive import Content, Page, open_archive, put, require_room
 from isocone.groups.files.cells import Cells, Merged
 from isocone.groups.files.header import MAX_ROWS_ABOVE_HEADER, Header, Row
 from isocone.groups.files.sheet import Request, Sheet, plan, row_numbers
 from isocone.groups.spelling import folded, tidied
 from isocone.phrases import argument, phrase
-from isocone.report.extras import require_extra
 from isocone.report.words import listing
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 _TOP = MAX_ROWS_ABOVE_HEADER + 2
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    struct.error,
     ParseError,
     EOFError,
     OSError,
@@ -37,38 +36,12 @@ _DAMAGE = (
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _COMPOUND))
-
-
-def _old_pages(content: bytes) -> list[Page]:
-    calamine = require_extra("python_calamine", "python-calamine", "reading an xls workbook")
-
-    def read_page(name: str, most: int | None) -> Content:
-        try:
-            page, found = book.get_sheet_by_name(name), Content()
-        except calamine.CalamineError as error:
-            raise ValueError(error) from None
-        require_room(page.total_height * page.total_width)
-        rows = page.to_python(skip_empty_area=False, nrows=most) if page.height else []
-        for index, row in enumerate(rows):
-            found.add(index, [cell.strip() if isinstance(cell, str) else cell for cell in row])
-        found.merged = [(*corner, bottom) for corner, (bottom, _) in page.merged_cell_ranges or ()]
-        return found
-
-    try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except calamine.CalamineError as error:
-        raise ValueError(error) from None
-    visible = calamine.SheetVisibleEnum.Visible
-    return [
-        Page(each.name, each.visible == visible, partial(read_page, each.name))
-        for each in book.sheets_metadata
-    ]
+    return content.startswith((_ZIP, xls.SIGNATURE))
 
 
 def _pages(content: bytes, name: str) -> list[Page]:
-    if content.startswith(_COMPOUND):
-        return _old_pages(content)
+    if content.startswith(xls.SIGNATURE):
+        return xls.pages(content)
     archive = open_archive(content, name)
     if (book := xlsx.Workbook(archive)).exists:
         return book.pages()
