@@ -124,6 +124,19 @@ def test_heat_maps_share_a_scale_and_wide_doses_get_a_log_axis():
     assert (ax.get_xlabel(), len(ax.get_xticks())) == ("group (log scale)", 5)
 
 
+@pytest.mark.parametrize(
+    ("doses", "scale"),
+    [
+        ([0, 15, 25, 50, 1000], "symlog"),
+        ([0, 125, 250, 500, 1000, 2000], "linear"),
+        ([0, 10, 99, 100], "linear"),
+    ],
+)
+def test_crowded_doses_are_parted_if_logarithms_can(doses, scale):
+    ax = Groups.from_summary(doses, 3, labels=doses).plot(Figure().subplots())
+    assert ax.get_xscale() == scale
+
+
 def test_a_missing_extra_names_its_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(InputError, match="pip install matplotlib"):

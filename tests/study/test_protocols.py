@@ -206,3 +206,14 @@ def test_published_summaries_take_williams_but_not_ntp(tmp_path):
     data = ic.Groups.from_summary([10, 10.2, 12], [8] * 3, sd=[1, 1.1, 0.9], labels=[0, 1, 3])
     assert_same(ic.analyse_study(path, "dose", **options).rows[0], WILLIAMS(data))
     assert "oecd" in ic.analyse_study(path, "dose", protocol="ntp", **options).rows[0]["status"]
+
+
+def test_advice_names_no_argument_as_if_a_study_took_it():
+    table = {"dose": DOSE, "y": values(RISE, WIDENING), "w": np.sin(np.arange(48))}
+    table["grade"] = 2 * (np.arange(48) % 12 == 0) + 3 * (np.arange(48) > 44)
+    (row,) = ic.analyse_study(table, "dose", responses="y", covariates="w").rows
+    assert "no Welch test" in str(row["cautions"]) and "equal_var" not in str(row["cautions"])
+    (row,) = ic.analyse_study(table, "dose", responses="y", covariates="w", ranks="y").rows
+    assert "outside the study, use" in row["status"]
+    (row,) = ic.analyse_study(table, "dose", responses="grade", ranks="grade", protocol="ntp").rows
+    assert "ties (in a single test, outside the study)" in str(row["cautions"])

@@ -101,6 +101,16 @@ def test_the_workbook_holds_numbers_as_numbers(tmp_path):
     assert len(ic.Groups.from_file(io.BytesIO(content), "mean", "dose", sheet="Groups").n) == 3
 
 
+def test_the_workbook_has_room_for_its_text():
+    name = "Mean cell haemoglobin concentration"
+    content = ic.analyse_study({"dose": TABLE["dose"], name: TABLE["liver"]}, "dose").to_xlsx()
+    book = pytest.importorskip("openpyxl").load_workbook(io.BytesIO(content))
+    assert book["Groups"].column_dimensions["A"].width > len(name)
+    for cell in book["Methods"]["B"]:
+        lines = (book["Methods"].row_dimensions[cell.row].height or 15) / 15
+        assert len(cell.value) <= lines * book["Methods"].column_dimensions["B"].width
+
+
 @pytest.mark.parametrize("text", TEXTS)
 def test_text_stays_text(text, report):
     labels = ["none", f"{text}.", f"{text}!"]

@@ -166,7 +166,8 @@ class OwnVariances(Estimates):
     def notes(self) -> tuple[str, ...]:
         if not (constant := (self.sd == 0).any(axis=1)).any():
             return ()
+        subject = "The group" if constant.sum() == 1 else "Each of the groups"
         return (
-            f"The group {self._named(constant)} is constant, so its mean is taken to be exact. If "
+            f"{subject} {self._named(constant)} is constant, so its mean is taken to be exact. If "
             "that comes of rounding or of a limit of detection, the p-values are too small.",
         )

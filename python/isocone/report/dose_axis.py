@@ -11,14 +11,25 @@ from isocone.report.ink import PLAIN, POINTS, short_label
 _MAX_DOSES = 20
 _MARGIN = 0.06
 _DECADES_TO_ZERO = 0.6
+_CROWDED = 0.04
 _LETTERS_AN_INCH, _LEAST_INCHES = 9, 0.18
 
 
-def spans_decades(x: Array) -> bool:
-    doses = x[x > 0]
+def _least_gap(places: Array) -> float:
+    return float(np.diff(places).min() / np.ptp(places))
+
+
+def suits_logarithm(x: Array) -> bool:
+    """Whether the doses span two decades, or are crowded and logarithms would part them."""
+    doses = np.unique(x[x > 0])
     if len(x) > _MAX_DOSES or len(doses) < 3 or x.min() < 0:
         return False
-    return bool(doses.max() >= 100 * doses.min())
+    if doses[-1] >= 100 * doses[0]:
+        return True
+    decades, gap = np.log10(doses / doses[0]), _least_gap(np.unique(x))
+    if x.min() == 0:
+        decades = np.append(-_DECADES_TO_ZERO, decades)
+    return gap < _CROWDED and _least_gap(decades) > 2 * gap
 
 
 def make_logarithmic(x: Array, ax: Any) -> None:

@@ -143,7 +143,7 @@ def _curves(panel: Panel, ax: Any) -> None:
     count = max((len(v) for v in (panel.points, panel.line) if v is not None), default=0)
     x = np.arange(count, dtype=float) if panel.x is None else np.asarray(panel.x, dtype=float)
     labels = panel.tick_labels if count else None
-    if labels is not None and dose_axis.spans_decades(x):
+    if labels is not None and dose_axis.suits_logarithm(x):
         dose_axis.make_logarithmic(x, ax)
         ax.set_xlabel(f"{ax.get_xlabel()} (log scale)".strip())
     if panel.observations is not None:

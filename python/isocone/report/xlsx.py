@@ -4,6 +4,7 @@ import io
 import math
 import numbers
 import re
+import textwrap
 import zipfile
 from collections.abc import Sequence
 from html import escape
@@ -24,6 +25,7 @@ _STYLES: tuple[Style, ...] = get_args(Style)
 # The font, the border, and whether the text is wrapped.
 _LOOKS = ((0, 0, 0), (1, 0, 0), (1, 1, 0), (2, 0, 0), (0, 0, 1))
 _FONTS = ('<sz val="11"/>', '<b/><sz val="11"/>', '<sz val="9"/><color rgb="FF555555"/>')
+_POINTS_A_LINE, _MOST_POINTS, _FILLED = 15, 409, 0.95
 _SPELLS_A_CHARACTER = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -84,13 +86,25 @@ def _cell(place: str, content: Any) -> str:
     )
 
 
+def _height(row: Sequence[Any], widths: Sequence[float]) -> str:
+    """LibreOffice does not make room for wrapped text by itself."""
+    lines = [
+        len(textwrap.wrap(str(cell.value), int(_FILLED * width)))
+        for cell, width in zip(row, widths, strict=False)
+        if isinstance(cell, Styled) and cell.style == "wrapped"
+    ]
+    points = min(_POINTS_A_LINE * max(lines, default=0), _MOST_POINTS)
+    return f' ht="{points}" customHeight="1"' if points > _POINTS_A_LINE else ""
+
+
 def _worksheet(sheet: Worksheet) -> str:
     width = max(map(len, sheet.rows))
     if len(sheet.rows) > MAX_ROWS or width > MAX_COLUMNS:
         raise InputError(f"the sheet {sheet.name!r} is too large for xlsx", remedy="write JSON")
     letters = list(map(_letters, range(width)))
     rows = "".join(
-        f'<row r="{i}">{"".join(_cell(f"{letters[j]}{i}", c) for j, c in enumerate(row))}</row>'
+        f'<row r="{i}"{_height(row, sheet.widths)}>'
+        f"{''.join(_cell(f'{letters[j]}{i}', c) for j, c in enumerate(row))}</row>"
         for i, row in enumerate(sheet.rows, 1)
     )
     columns = "".join(

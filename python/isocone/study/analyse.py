@@ -18,6 +18,7 @@ from isocone.phrases import Phrase, argument, phrase
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.study import file_source
+from isocone.study.advice import fault_of
 from isocone.study.endpoint import Endpoint
 from isocone.study.frame_source import FrameSource
 from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName
@@ -319,5 +320,5 @@ def _endpoints(
             else:
                 decision = protocol.decide(data, are_all_ranked or name in ranked, sim)
         except (InputError, ConvergenceError) as error:
-            fault = message_of(error)
+            fault = fault_of(error)
         yield Endpoint(name, split, data, decision, fault, has_control)

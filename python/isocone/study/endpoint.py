@@ -8,7 +8,6 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.doses.step_down import StepDownResult
-from isocone.errors import message_of
 from isocone.groups import Groups
 from isocone.inference.assumptions.check import CheckName, Checks
 from isocone.inference.result import TestResult
@@ -17,6 +16,7 @@ from isocone.phrases import argument, phrase, topic_of
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
 from isocone.report.words import cell_text
+from isocone.study.advice import caution_of
 from isocone.study.protocols import TREND_LEVEL, Decision, is_counts
 
 STRONGER = 5
@@ -155,7 +155,7 @@ class Endpoint:
             if not check.passed
         ]
         found += self.decision.cautions
-        found += [phrase("In the test, {}.", message_of(w)) for w in self.decision.warnings]
+        found += map(caution_of, self.decision.warnings)
         found += [note for note in self.data.notes if topic_of(note) == "dispersion"]
         trend = self.decision.trend
         if trend is not None and abs(trend.pvalue - TREND_LEVEL) < 2 * trend.pvalue_error:

@@ -18,6 +18,7 @@ from isocone.study.overview import CAUTION, LEGEND, VERDICTS, Cell, Line, Sectio
 DOSES_ACROSS = 7
 """More would not fit a sheet of paper, so they continue in a further table."""
 
+_SHORT = 8  # A longer NOEC has a unit, and must wrap to keep the table on the page.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body{font:14px/1.4 Helvetica,Arial,sans-serif;color:#1b1b1b;background:#fff;
@@ -94,7 +95,7 @@ def _overview_row(line: Line, doses: Sequence[object]) -> str:
     return (
         f'<th scope="row">{link}</th>'
         + "".join(_overview_cell(found.get(dose, Cell())) for dose in doses)
-        + _each("td", verdicts, 'class="number"')
+        + _each("td", verdicts, 'class="number"' if max(map(len, verdicts)) <= _SHORT else "")
         + _tag("td", test, 'class="words"')
     )
 

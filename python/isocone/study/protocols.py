@@ -9,6 +9,7 @@ from isocone.doses.step_down import StepDownResult, step_down_quietly
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.groups import Groups
+from isocone.inference.assumptions import variances
 from isocone.inference.assumptions.check import Check, CheckName, Checks
 from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult
@@ -21,6 +22,7 @@ ALPHA = 0.05
 TREND_LEVEL = 0.01
 ORDER_LEVEL = 0.01
 
+_NO_WELCH = "no Welch test applies to adjusted means"
 _CHECKS: tuple[CheckName, ...] = ("order", "direction", "equal variances", "normality")
 
 
@@ -144,7 +146,8 @@ def _first_possible(
             decision = test()
             break
         except InputError as error:
-            obstacle = obstacle or error.problem
+            # The user did not ask for equal_var, so its refusal is not to name it.
+            obstacle = obstacle or (_NO_WELCH if error.argument == "equal_var" else error.problem)
     if obstacle is None:
         return decision.because(reason, checks)
     caution = phrase("Another test is called for, since {}; but {}.", reason, obstacle)
@@ -221,9 +224,12 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         (
             "The order is checked: the means must fit a steady rise or a steady fall. It fails if "
             "the lack of fit of both has p < 0.01.",
-            "The variances are checked by Bartlett's test. They differ if p < 0.01; or if p < 0.2 "
-            "(0.15 in the smallest studies) and the deciding comparison's own standard error "
-            "exceeds the pooled one by a fifth.",
+            f"The variances differ if Bartlett's test has p < {variances.LEVEL}. They also differ "
+            "if the deciding comparison's standard error from the groups' own variances is over "
+            f"{variances.LEAST_INFLATION} times the pooled one, with p < "
+            f"{variances.INFLATION_LEVEL}. If that excess puts a significant result in doubt, the "
+            f"level is between {variances.UNDERMINED_LEVELS[0]} and "
+            f"{variances.UNDERMINED_LEVELS[1]}, the higher the smaller the deciding groups are.",
             "Normality is checked by the Shapiro-Wilk test on the residuals (D'Agostino and "
             "Pearson's beyond 5,000). It fails if p < 0.01. Published summaries cannot be checked.",
             "If the order holds: step-down Welch Williams-type contrasts if the variances differ; "
@@ -232,9 +238,9 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
             "Williams' test.",
             "If the order fails: the Welch form of Dunnett's test if the variances differ; else "
             "Dunn's test if normality fails; else Dunnett's test.",
-            "If the data cannot take a Welch test, as when two groups are constant, the test by "
-            "ranks stands in; if they cannot take that, as with covariates, the pooled test does. "
-            "The endpoint then has a caution.",
+            "If the data cannot take a Welch test, as when a group has one observation, the test "
+            "by ranks stands in; if they cannot take that, as with covariates, the pooled test "
+            "does. The endpoint then has a caution.",
             "Endpoints that are named for ranks, and ordered grades, have only the order of their "
             "mean ranks checked. They take the step-down Jonckheere-Terpstra test if it holds, and "
             "else Dunn's test.",

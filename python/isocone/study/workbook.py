@@ -1,6 +1,6 @@
 """A study's report as a workbook: the summary in words, and every number as a number."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from isocone.report.xlsx import Styled, Worksheet, workbook
@@ -8,6 +8,8 @@ from isocone.study import records
 from isocone.study.content import Content
 from isocone.study.endpoint import label_text
 from isocone.study.overview import LEGEND, VERDICTS, Cell
+
+_WIDEST = 48
 
 
 def _bold(*texts: Any) -> list[Styled]:
@@ -43,20 +45,30 @@ def _methods(content: Content) -> Iterator[Sequence[Any]]:
         yield [Styled(name, "bold"), Styled(text, "wrapped")]
 
 
+def _width(cells: Iterable[Any], least: int) -> int:
+    longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+    return min(max(least, longest + 3), _WIDEST)
+
+
 def _flat(name: str, columns: records.Columns) -> Worksheet:
     rows = [[Styled(text, "heading") for text in columns], *zip(*columns.values(), strict=True)]
-    return Worksheet(name, rows, [max(12, len(text) + 3) for text in columns], has_header=True)
+    widths = [_width([heading, *cells], 12) for heading, cells in columns.items()]
+    return Worksheet(name, rows, widths, has_header=True)
 
 
 def book(content: Content) -> bytes:
-    endpoints = [line.endpoint for section in content.sections for line in section.lines]
+    lines = [line for section in content.sections for line in section.lines]
+    endpoints = [line.endpoint for line in lines]
     split = content.split
     doses = max(len(section.doses) for section in content.sections)
     tests = records.by_endpoint(endpoints, split)
     del tests["adjusted_pvalues"]
+    names = _width((line.name for line in lines), 20)
+    verdicts = _width((text for line in lines for text in line.verdicts[:-1]), 11)
+    widths = [names, *[18] * doses, 7, verdicts, verdicts, 30]
     return workbook(
         [
-            Worksheet("Summary", list(_summary(content)), [32, *[18] * doses, 7, 11, 11, 22]),
+            Worksheet("Summary", list(_summary(content)), widths),
             _flat("Groups", records.by_group(endpoints, split)),
             _flat("Endpoints", tests),
             Worksheet("Methods", list(_methods(content)), [28, 110]),

@@ -60,7 +60,8 @@ class MinTResult(TestResult):
         weakest = np.sort(np.argsort(-self.pvalues, kind="stable")[:_MAX_REPORTED_ROWS])
         columns = self.inequalities, self.estimates, self.standard_errors, self.statistics, self.df
         rows = [[*(each[i] for each in columns), PValue(self.pvalues[i])] for i in weakest]
-        return [Table(["inequality", "estimate", "standard error", "t", "df", "p-value"], rows)]
+        title = "inequality" if len(rows) == len(self.pvalues) else f"weakest {len(rows)}"
+        return [Table([title, "estimate", "standard error", "t", "df", "p-value"], rows)]
 
     def _findings(self) -> list[tuple[str, Any]]:
         return [
