@@ -122,3 +122,13 @@ def test_a_step_that_cannot_be_adjusted_matters_only_if_it_is_reached():
 def test_an_effective_count_below_one_has_its_own_bound():
     found = Tally(np.array([0.4]), np.array([7.5])).lower(0.05)
     assert found == pytest.approx(stats.beta.ppf(0.05, 0.4, 8.1))
+
+
+def test_comparisons_that_borrow_other_groups_clusters_say_so():
+    events, group = [0, 1, 6, 2, 9, 1, 4, 14, 6], np.repeat(range(3), 3)
+    data = Groups.from_arrays(events, group, trials=20, cluster=range(9))
+    whole = ic.max_t_test(data), ic.contrast_test(data.select(slice(2)), "dunnett")
+    assert "permuted together" in " ".join(ic.contrast_test(data, "dunnett").notes)
+    assert not any("permuted together" in " ".join(each.notes) for each in whole)
+    with pytest.raises(InputError, match="the cluster 1 is in the groups 0 and 1"):
+        Groups.from_arrays(events, group, trials=20, cluster=np.arange(9) // 2)

@@ -194,7 +194,8 @@ def _clusters(given: UnitColumns, group: Places, stratum: Places | None, rows: F
     first = np.unique(codes, return_index=True)[1][codes]
 
     def named(row: int) -> str:
-        return " and ".join(f"{each.name} {each.label(row)!r}" for each in given.cluster)
+        labels = (f"{each.name} {each.label(row)!r}" for each in given.cluster)
+        return " and ".join(labels).removeprefix("cluster ")
 
     if (strays := group[first] != group).any():
         row, labels = int(np.argmax(strays)), rows["labels"]

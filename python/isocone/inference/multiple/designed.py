@@ -17,6 +17,12 @@ from isocone.inference.multiple.own_groups import with_negatives
 from isocone.inference.question import Question
 from isocone.phrases import argument, phrase
 
+_POOLS_CLUSTERS = (
+    "The clusters of all the groups are permuted together, so the adjusted p-values are exact only "
+    "if all the groups are alike. If some differ, the others' can be too small, above all with few "
+    "and unequal numbers of clusters; two groups by themselves have an exact test."
+)
+
 
 def law_within_strata(question: Question, family: Contrasts, sd: float, df: float) -> SimulatedLaw:
     """If `df` is finite, each permutation estimates `sd` afresh."""
@@ -36,11 +42,11 @@ def law_within_strata(question: Question, family: Contrasts, sd: float, df: floa
 
 def among_clusters(
     question: Question, estimates: ClusteredCounts, make_family: Family
-) -> tuple[Contrasts, Array, SimulatedLaw]:
-    """The contrasts, their standard errors by Rao and Scott's sizes, and the law of the largest.
+) -> tuple[Contrasts, Array, SimulatedLaw, tuple[str, ...]]:
+    """The contrasts, their standard errors by Rao and Scott's sizes, their law, and its notes.
 
     Each is standardised at the rate of its own groups, so that the law stays nearly right when
-    other groups have other rates.
+    other groups have other rates. A few tanks a group have too few permutations of their own.
     """
     if question.method not in ("auto", "permutation"):
         raise InputError(
@@ -59,4 +65,5 @@ def among_clusters(
     rates = used @ (effective * estimates.data.means) / (used @ effective)
     # Groups with one outcome have a contrast of zero, and any variance serves.
     variances = np.where((rates > 0) & (rates < 1), rates * (1 - rates), 0.5 / (used @ effective))
-    return family, np.sqrt(variances * (family.rows**2 @ (1 / effective))), law
+    errors = np.sqrt(variances * (family.rows**2 @ (1 / effective)))
+    return family, errors, law, () if used.all() else (_POOLS_CLUSTERS,)
