@@ -21,6 +21,17 @@ def test_agrees_with_the_direct_recipe(p, sizes):
     )
 
 
+def test_few_draws_are_unbiased_and_scatter_by_their_stated_error():
+    sizes, c = [4, 5, 3, 4], np.array([0.2, 0.6])
+    direct = np.mean(
+        direct_draws(2, sizes, 400_000, np.random.default_rng(1))[:, None] >= c, axis=0
+    )
+    laws = [ic.TStar(2, sizes, n_resamples=400, rng=seed) for seed in range(400)]
+    tails, errors = np.transpose([law.sf_with_error(c) for law in laws], (1, 0, 2))
+    assert tails.mean(axis=0) == pytest.approx(direct, abs=0.003)
+    assert tails.std(axis=0) == pytest.approx(errors.mean(axis=0), rel=0.12)
+
+
 def two_group_tail(p, df, c):
     """Half the time T* is Hotelling's; else (1 + F1) F2, for independent beta-primes."""
     rest = stats.betaprime((p - 1) / 2, (df - p + 1) / 2)

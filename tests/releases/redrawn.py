@@ -13,9 +13,17 @@ REDRAWN = [
     (r"tbar_test data=two(-summary)? method=bound", "critical_value", 0.08),
     (r"tbar_test data=two-summary method=auto", "critical_value", 0.08),
     (r"TStar .*", "isf", 0.08),
-    (r"TStar .*", "sf|cdf", 0.042),
+    (r"TStar .*", "sf|cdf", 0.02),
     (r"sample_size test=tbar .* method=bound", "power|to_dict", 0.03),
 ]
+
+# Today's side of these comparisons takes so many draws that only the release's noise is left.
+_STEADIED, _STEADY_DRAWS = r"TStar .*", 4_000_000
+
+
+def redrawn(case, call, thing):
+    """What stands for `thing`, the outcome of `call`, where an attribute has noise."""
+    return call(n_resamples=_STEADY_DRAWS) if re.fullmatch(_STEADIED, case) else thing
 
 
 def noise_of(case, attribute):

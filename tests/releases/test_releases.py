@@ -13,7 +13,7 @@ from releases import offered
 from releases.cases import FAMILIES, value_of
 from releases.compare import differences
 from releases.corrected import is_corrected
-from releases.redrawn import noise_of
+from releases.redrawn import noise_of, redrawn
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -74,13 +74,14 @@ def test_stored_groups_results_and_models_load(release):
 
 
 def breaks(make, values, where, is_new=False):
+    noises = {name: noise_of(where, name) for name in values if is_new}
     try:
         thing = make()
-        found = {name: value_of(thing, name) for name in values}
+        steady = redrawn(where, make, thing) if is_new else thing
+        found = {name: value_of(steady if noises.get(name) else thing, name) for name in values}
     except Exception as error:
         yield f"{where}: {error!r:.200}"
     else:
-        noises = {name: noise_of(where, name) for name in values if is_new}
         settled = {name: value for name, value in values.items() if not noises.get(name)}
         yield from differences(settled, found, where)
         for name in values.keys() - settled.keys():
