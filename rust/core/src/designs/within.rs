@@ -4,6 +4,7 @@ use rand::seq::SliceRandom;
 
 use crate::linalg::{axpy, dot};
 use crate::margins::PairCounter;
+use crate::maxima::permutation::studentised;
 use crate::simulate::{Batch, Strata, draw_table, tally};
 use crate::{Result, Runtime};
 
@@ -48,9 +49,7 @@ pub fn tally_observations(
             }
             let rows = cov.chunks_exact(sums.len()).zip(&sums);
             let between: f64 = rows.map(|(row, sum)| sum * dot(row, &sums)).sum();
-            // Rounding is settled towards a larger statistic, so that a tie is never missed.
-            let within = total - between - rounding.copysign(largest);
-            Ok(largest / (within.max(0.0) / df).sqrt())
+            Ok(studentised(largest, total - between, df, rounding))
         }
     })
 }

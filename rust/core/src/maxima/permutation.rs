@@ -39,6 +39,15 @@ impl Contrasts<'_> {
     }
 }
 
+/// A contrast over the standard deviation that the sum of squares `within` gives. Rounding is
+/// settled towards a larger statistic, so that no tie is missed, and zero over zero is a hit.
+pub(crate) fn studentised(contrast: f64, within: f64, df: f64, rounding: f64) -> f64 {
+    if within <= rounding && contrast * contrast * df <= rounding {
+        return f64::INFINITY;
+    }
+    contrast / ((within - rounding.copysign(contrast)).max(0.0) / df).sqrt()
+}
+
 /// Shuffles `observations`, which sum to zero. If `df` is finite, each draw is divided by its own
 /// standard deviation within groups.
 pub fn tally_observations(
@@ -63,9 +72,7 @@ pub fn tally_observations(
                 return Ok(largest);
             }
             let between: f64 = means.iter().zip(weights).map(|(m, w)| w * m * m).sum();
-            // Rounding is settled towards a larger statistic, so that a tie is never missed.
-            let within = total - between - rounding.copysign(largest);
-            Ok(largest / (within.max(0.0) / df).sqrt())
+            Ok(studentised(largest, total - between, df, rounding))
         }
     })
 }
