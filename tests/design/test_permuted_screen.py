@@ -1,6 +1,7 @@
 """Screening by permutation, against enumeration and the single tests."""
 
 import itertools
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -158,3 +159,27 @@ def test_groups_of_one_are_left_to_the_single_test():
 def test_a_null_hypothesis_other_than_equal_means_is_refused(test):
     with pytest.raises(ic.InputError, match="permutation"):
         permuted(*matrix([3, 3, 3, 3], 4), test=test, order="convex")
+
+
+@pytest.mark.parametrize("shift", [0, 3, 1000])
+@pytest.mark.parametrize("unit", [1, 0.1, 1 / 7])
+def test_zero_over_zero_is_a_hit_in_any_units(unit, shift):
+    """Of the 12 reassignments two tie, one is infinite, and (5), (3), (2, 2) has 0 / 0."""
+    y, group = np.array([2, 5, 2, 3]) * unit + shift, [0, 1, 2, 2]
+    one = single("max-t", y, group, ic.Tree())
+    assert abs(one.pvalue - 4 / 12) < 4 * one.pvalue_error
+    assert permuted(y[:, None], group, test="max-t", order=ic.Tree()).pvalue[0] == one.pvalue
+
+
+@pytest.mark.parametrize("test", TESTS[:3])
+def test_rare_outcomes_are_doubted_unless_they_are_permuted(test):
+    group = np.repeat(range(4), [30, 30, 30, 12])
+    Y = np.zeros((102, 6))
+    Y[-1, 0], Y[:-2, 1], Y[::2, 2], Y[-2:, 3], Y[:, 4] = 1, 1, 1, (1, 2), np.arange(102) % 5
+    for values in (Y, sparse.csr_array(Y)):
+        with pytest.warns(ic.AssumptionWarning, match="in 2 columns the observations are 0 or 1"):
+            ic.screen(values, group, test=test)
+    with warnings.catch_warnings(action="error"):
+        ic.screen(Y[:, 2:], group, test=test)
+        found = permuted(Y, group, test=test)
+    assert abs(found.pvalue[0] - 12 / 102) < 4 * found.pvalue_error[0]

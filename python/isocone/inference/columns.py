@@ -82,6 +82,8 @@ class ColumnRoute:
 
     method = "none"
     is_simulated = False
+    assumes_normality = False
+    """Whether a normal law serves every column, even one of 0 and 1."""
     permuted: type[ColumnRoute] | None = None
     """The route to try if this one does not serve."""
 
@@ -172,6 +174,7 @@ class MomentRoute(KernelRoute):
     # For the kernel: a cone or a matrix of contrasts for each side.
     sides: list[Any]
     needs_origin: bool
+    assumes_normality = True
 
     @classmethod
     def serves(cls, columns: Columns) -> bool:

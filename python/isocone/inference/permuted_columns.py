@@ -39,6 +39,7 @@ class PermutedColumns(MomentRoute):
 
     method = "permutation"
     is_simulated = True
+    assumes_normality = False
     needs_origin = False
     scale = 1.0
 

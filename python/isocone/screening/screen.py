@@ -16,6 +16,7 @@ from isocone.orders.either import mirror, side_of
 from isocone.orders.parser import sided_order
 from isocone.phrases import argument
 from isocone.screening.matrix import Matrix
+from isocone.screening.outcomes import warning_of_rare_outcomes
 from isocone.screening.result import ScreenResult, benjamini_hochberg
 from isocone.simulation import Simulation, SimulationOptions
 
@@ -127,7 +128,10 @@ def screen(
     fast = spec.screen if design.equal_var else spec.unequal_screen
     route = fast.serving(design)(spec, design)
 
-    statistics, flags = route.scan(matrix.blocks(), columns)
+    blocks = matrix.blocks()
+    if route.assumes_normality:
+        blocks = warning_of_rare_outcomes(blocks, layout.masses())
+    statistics, flags = route.scan(blocks, columns)
     sides = statistics.T
     tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)
     found = Verdicts(*np.empty((4, 0))) if flags.all() else route.verdicts(sides[:, tested], tested)

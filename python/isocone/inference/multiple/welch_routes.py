@@ -93,6 +93,8 @@ class WelchColumns(ColumnRoute):
     Awkward columns, and families that are no chain about one factor, go to the test itself.
     """
 
+    assumes_normality = True
+
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
         layout = columns.layout
