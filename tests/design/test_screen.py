@@ -204,3 +204,19 @@ def test_patterns_of_ties_share_a_budget_strongest_first(monkeypatch):
     assert (np.abs(found.pvalue - exact.pvalue) <= 4 * found.pvalue_error).all()
     small = exact.pvalue < 0.1
     assert (found.pvalue_error[small] < 0.0035).all()
+
+
+@pytest.mark.parametrize("order", ["increasing", "decreasing", "either", "either:tree"])
+@pytest.mark.parametrize("name", ["dunnett", "dunn", "steel", "min-t"])
+def test_a_screen_reports_the_hypotheses_of_its_test(name, order):
+    found = ic.screen(Y[:, :1], GROUP, test=name, order=order)
+    single, _ = spec_of(name).run_quietly(ic.Groups.from_arrays(Y[:, 0], GROUP), order)
+    assert found.null_hypothesis == single.null_hypothesis
+    assert found.alternative == single.alternative
+
+
+def test_a_screen_reports_its_groups_and_their_variances():
+    pooled, own = (ic.screen(Y[:, :2], GROUP, test="dunnett", equal_var=e) for e in (True, False))
+    assert ["10", "3"] in [line.split() for line in pooled.summary().splitlines()]
+    assert ["own variance" in each.summary() for each in (pooled, own)] == [False, True]
+    assert (own.to_dict()["n"], own.to_dict()["equal_var"]) == ([6, 4, 5, 3], False)

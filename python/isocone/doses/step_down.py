@@ -32,6 +32,7 @@ from isocone.orders.recognise import canonical
 from isocone.phrases import argument, named_contrasts, phrase, term
 from isocone.report.base import Result, panels_of
 from isocone.report.content import Panel, PValue, Report, Table
+from isocone.report.words import group_name
 from isocone.simulation import Simulation
 
 MAX_STEPS = 1000
@@ -156,7 +157,7 @@ class StepDownResult(Result):
     def _report(self) -> Report:
         rows = [
             (
-                str(dose),
+                group_name(dose),
                 step and step.statistic,
                 PValue(step.pvalue, step.pvalue_error) if step else PValue(1.0),
                 PValue(adjusted),

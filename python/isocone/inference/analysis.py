@@ -66,7 +66,7 @@ class Analysis:
 
 def conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestResult:
     pvalue, error, fields = analysis.evaluate()
-    null, alternative = analysis.hypotheses or question.hypotheses()
+    null, alternative = analysis.hypotheses or spec.hypotheses_of(question)
     simulation, method = simulation_of(analysis.law), analysis.method or analysis.law.method
     data, call, notes = question.data, question.call, analysis.notes
     if len(question.kept) < data.n_responses:

@@ -8,6 +8,7 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.lazy import cached_property
+from isocone.report.words import group_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,8 @@ class Closure:
         every = f"below the lowest dose: a {change} at every dose"
         none = f"no {change} was found at any dose"
         return [
-            (f"NOEC {level}", every if self.noec is None else str(self.noec)),
-            (f"LOEC {level}", none if self.loec is None else str(self.loec)),
+            (f"NOEC {level}", every if self.noec is None else group_name(self.noec)),
+            (f"LOEC {level}", none if self.loec is None else group_name(self.loec)),
         ]
 
     def marks(self) -> list[tuple[float, str]]:

@@ -31,10 +31,9 @@ def analyse_sides(spec: TestSpec, question: Question) -> Analysis:
         analysis = spec.analyse(question)
         assert analysis.direction is not None
         found = spec.side(question, analysis.direction)
-        analysis.hypotheses = analysis.hypotheses or (
-            question.describe_tight(),
-            _either_clause(question, spec.side(question, -1)),
-        )
+        if not (analysis.hypotheses or spec.hypotheses):
+            mirrored = spec.side(question, -1)
+            analysis.hypotheses = question.describe_tight(), _either_clause(question, mirrored)
     else:
         analysis, found = _better_side(spec, question)
     orders = [order or "free" for order in found.call.orders]
@@ -65,6 +64,8 @@ def _better_side(spec: TestSpec, question: Question) -> tuple[Analysis, Question
     if first.hypotheses and second.hypotheses:
         alternatives = dict.fromkeys([first.hypotheses[1], second.hypotheses[1]])
         analysis.hypotheses = first.hypotheses[0], ", or ".join(alternatives)
+    elif spec.hypotheses:
+        analysis.hypotheses = spec.hypotheses(question.order, question.layout, 2)
     else:
         analysis.hypotheses = question.describe_tight(), _either_clause(*questions)
     analysis.tail = doubled(*(analysis.tail or ()))

@@ -76,6 +76,9 @@ class TestSpec:
     order_role : {"shape", "scores", "side"}
         Whether the test relies on the means following the order along the groups, or along their
         doses, or takes only its side from it. With `variance`, this decides the checks.
+    hypotheses : callable, optional
+        The null and the alternative in words, if they are not the order's own. It takes the order,
+        the layout and the number of sides, and needs no data, so that `screen` can report them.
     rests_on_fit : bool
         Whether the statistic comes from the restricted fit, so that reports and plots show it.
     counts_outcomes : bool
@@ -106,6 +109,7 @@ class TestSpec:
     variance: Literal["either", "known", "estimated", "unused"] = "either"
     two_sided: Literal["doubled", "exact"] = "doubled"
     order_role: Literal["shape", "scores", "side"] = "shape"
+    hypotheses: Callable[[Order, Layout, int], tuple[str, str]] | None = None
     rests_on_fit: bool = False
     counts_outcomes: bool = False
     by_ranks: str | None = None
@@ -159,6 +163,11 @@ class TestSpec:
         """On as many sides as the call has."""
         is_plain = question.call.sides == "one"
         return self.analyse(question) if is_plain else analyse_sides(self, question)
+
+    def hypotheses_of(self, question: Question) -> tuple[str, str]:
+        if self.hypotheses is None:
+            return question.hypotheses()
+        return self.hypotheses(question.order, question.layout, question.sides)
 
     def side(self, question: Question, direction: int) -> Question:
         """One side of a two-sided question: for -1 the mirror image, and else its own orders."""

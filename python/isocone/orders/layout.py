@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.report.words import group_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,7 @@ class Layout:
 
     def label(self, position: int) -> str:
         if self.labels is not None:
-            label = self.labels[position]
-            return f"{label:.15g}" if isinstance(label, float) else str(label)
+            return group_name(self.labels[position])
         return f"group {position}" if self.x is None else f"x = {self.x[position]:g}"
 
     def span(self) -> str:

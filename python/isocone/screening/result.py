@@ -11,11 +11,12 @@ from isocone.inference.columns import STATUSES
 from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
-from isocone.report.words import counted
+from isocone.report.words import counted, group_name
 
 _STORED = (
     *("name", "test", "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "status"),
     *("features", "labels", "method", "seed", "null_hypothesis", "alternative"),
+    *("n", "equal_var"),
 )
 _TOP = 10
 _PLOTTED, _NAMED = 400, 8
@@ -53,6 +54,9 @@ class ScreenResult(Result):
         The columns' names, if they had any.
     labels : tuple
         Of the groups, in their order.
+    n : ndarray or None
+        The groups' sizes; None in a result that was pickled without them.
+    equal_var : bool
     name, test, method, null_hypothesis, alternative : str
     seed : int or None
         Of the simulation, if there was one.
@@ -75,6 +79,8 @@ class ScreenResult(Result):
     alternative: str
     seed: int | None
     _flags: NDArray[np.uint8] = field(repr=False)
+    n: NDArray[np.intp] | None = None
+    equal_var: bool = True
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -106,6 +112,11 @@ class ScreenResult(Result):
     def _name(self, column: int) -> str:
         return str(column if self.features is None else self.features[column])
 
+    def _group_tables(self) -> list[Table]:
+        if self.n is None:
+            return []
+        return [Table(["group", "n"], list(zip(map(group_name, self.labels), self.n, strict=True)))]
+
     def _report(self) -> Report:
         either = self.direction is not None
         rows = [
@@ -123,6 +134,8 @@ class ScreenResult(Result):
         if either:
             header.append("Direction")
             notes.append("Each p-value allows for the choice of direction.")
+        if not self.equal_var:
+            notes.append("Each group has its own variance.")
         for flag, status in enumerate(STATUSES[1:], 1):
             if len(columns := np.flatnonzero(self._flags == flag)):
                 names = ", ".join(map(self._name, columns[:5])) + (
@@ -136,7 +149,7 @@ class ScreenResult(Result):
         return Report(
             title=f"Screening with the {self.test} test",
             setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
-            tables=[Table(header, rows)] if rows else [],
+            tables=[*self._group_tables(), *([Table(header, rows)] if rows else [])],
             findings=[
                 ("Features tested", tested),
                 ("With q <= 0.05", self._discoveries()),

@@ -10,6 +10,7 @@ from isocone.errors import InputError
 from isocone.groups.labels import encode
 from isocone.inference.columns import Columns, Verdicts
 from isocone.inference.registry import spec_of, specs
+from isocone.inference.spec import TestSpec
 from isocone.keywords import require_known
 from isocone.orders import Either, Layout, Order, OrderLike
 from isocone.orders.either import mirror, side_of
@@ -28,10 +29,16 @@ def screened_tests() -> list[str]:
     ]
 
 
-def _either_clause(sides: list[Order], layout: Layout) -> str:
+def _hypotheses(spec: TestSpec, design: Columns, as_written: Order) -> tuple[str, str]:
+    sides, layout = design.sides, design.layout
+    if spec.hypotheses:
+        return spec.hypotheses(sides[0], layout, len(sides))
+    null = sides[0].describe_tight(layout)
+    if len(sides) == 1:
+        return null, as_written.describe(layout)
     if sides[0].direction:
-        return f"the means rise or fall{layout.span()}"
-    return ", or ".join(side.describe(layout) for side in sides)
+        return null, f"the means rise or fall{layout.span()}"
+    return null, ", or ".join(side.describe(layout) for side in sides)
 
 
 def screen(
@@ -144,6 +151,7 @@ def screen(
         whole[tested] = values
         return whole
 
+    null, alternative = _hypotheses(spec, design, restriction)
     return ScreenResult(
         test=spec.name,
         statistic=spread(largest),
@@ -154,8 +162,10 @@ def screen(
         features=matrix.features,
         labels=labels,
         method=route.method,
-        null_hypothesis=design.sides[0].describe_tight(layout),
-        alternative=_either_clause(given, layout) if either else restriction.describe(layout),
+        null_hypothesis=null,
+        alternative=alternative,
+        n=np.bincount(codes),
+        equal_var=design.equal_var,
         seed=design.simulation.seed if route.is_simulated else None,
         _flags=flags,
     )

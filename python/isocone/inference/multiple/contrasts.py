@@ -24,6 +24,7 @@ from isocone.errors import InputError
 from isocone.estimates.dispersion import Dispersion
 from isocone.groups import Groups, require_groups
 from isocone.inference.analysis import Analysis
+from isocone.inference.multiple.control import means_against_control
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.named import named_rows
@@ -40,7 +41,7 @@ from isocone.inference.options import (
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
-from isocone.orders import Order, OrdersLike, Tree
+from isocone.orders import Order, OrdersLike
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.simulation import SimulationOptions
 
@@ -127,17 +128,6 @@ def _analyse(question: Question, make_family: Family, is_shared: bool = True) ->
     if len(analysis.family) == 1 and isinstance(analysis.law, MaximumLaw):
         # One contrast needs only Student's t.
         analysis.method = "exact"
-    return analysis
-
-
-def _analyse_dunnett(question: Question) -> Analysis:
-    analysis, order = _analyse(question, against_control), question.order
-    root, rises = (
-        (order.root, order.increasing) if isinstance(order, Tree) else (0, order.direction > 0)
-    )
-    side, control = "above" if rises else "below", question.layout.label(root)
-    side = side if question.sides == 1 else "above or below"
-    analysis.hypotheses = question.hypotheses()[0], f"some mean is {side} that of {control}"
     return analysis
 
 
@@ -247,13 +237,14 @@ FAMILIES = {
     ),
     "dunnett": _spec(
         "dunnett",
-        _analyse_dunnett,
+        partial(_analyse, make_family=against_control),
         title="Dunnett's test",
         purpose="Each dose against the control",
         called=named_contrasts("dunnett"),
         orders=MONOTONE_OR_TREE,
         by_ranks="dunn",
         order_role="side",
+        hypotheses=means_against_control,
     ),
     "maximin": _spec(
         "maximin",

@@ -1,4 +1,4 @@
-"""What the rank tests against a control share."""
+"""What the tests against a control share."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from isocone.errors import AccuracyWarning
 from isocone.estimates import Feature
 from isocone.inference.question import Question
 from isocone.inference.spec import BY_PERMUTATION
-from isocone.orders import Tree
+from isocone.orders import Layout, Order, Tree
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 
 _DUNNETT = phrase("use {}", named_contrasts("dunnett"))
@@ -44,18 +44,27 @@ def beyond_the_ranks(z: float, sizes: Sequence[int]) -> tuple[Warning, ...]:
     return (AccuracyWarning(message),)
 
 
-def control_tree(question: Question) -> Tree:
-    order = question.order
+def _as_tree(order: Order, layout: Layout) -> Tree:
     if not isinstance(order, Tree):
         return Tree(0, order.direction > 0)
-    order.edges(question.layout)  # It refuses a root that is no group.
+    order.edges(layout)  # It refuses a root that is no group.
     return order
 
 
-def control_hypotheses(question: Question) -> tuple[str, str]:
-    tree = control_tree(question)
-    side = "higher or lower" if question.sides == 2 else "higher" if tree.increasing else "lower"
+def control_tree(question: Question) -> Tree:
+    return _as_tree(question.order, question.layout)
+
+
+def means_against_control(order: Order, layout: Layout, sides: int) -> tuple[str, str]:
+    tree = order if isinstance(order, Tree) else Tree(0, order.direction > 0)
+    side = "above or below" if sides == 2 else "above" if tree.increasing else "below"
+    return order.describe_tight(layout), f"some mean is {side} that of {layout.label(tree.root)}"
+
+
+def ranks_against_control(order: Order, layout: Layout, sides: int) -> tuple[str, str]:
+    tree = _as_tree(order, layout)
+    side = "higher or lower" if sides == 2 else "higher" if tree.increasing else "lower"
     return (
         "all groups have the same distribution",
-        f"some group tends to be {side} than {question.layout.label(tree.root)}",
+        f"some group tends to be {side} than {layout.label(tree.root)}",
     )

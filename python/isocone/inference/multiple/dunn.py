@@ -13,7 +13,7 @@ from isocone.inference.multiple.control import (
     IN_MEAN_RANKS,
     RANKS_INSTEAD,
     beyond_the_ranks,
-    control_hypotheses,
+    ranks_against_control,
 )
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
@@ -74,7 +74,6 @@ def _analyse(question: Question) -> Analysis:
     data = question.estimates.data.ranked()
     ranks = estimates_of(data) if question.estimates.is_adjusted else JointRanks(data)
     analysis = analyse_largest(replace(question, estimates=ranks), against_control)
-    analysis.hypotheses = control_hypotheses(question)
     analysis.notes += (IN_MEAN_RANKS,)
     if not isinstance(ranks, JointRanks):
         return analysis
@@ -103,6 +102,7 @@ DUNN = register(
         variance="unused",
         two_sided="exact",
         order_role="side",
+        hypotheses=ranks_against_control,
         power=DunnPower,
     )
 )

@@ -24,10 +24,11 @@ from isocone.keywords import require_known
 from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
 from isocone.orders.base import rows_of
 from isocone.orders.coefficients import on_coefficients, spelled_row
-from isocone.orders.either import Either
+from isocone.orders.either import Either, mirror
 from isocone.report.content import PValue, Table
 
 _MAX_REPORTED_ROWS = 30
+_NULL = "some inequality is tight or broken"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -185,7 +186,7 @@ def _analyse(question: Question) -> Analysis:
     return Analysis(
         statistic=statistics[weakest],
         law=Student(df[weakest]),
-        hypotheses=("some inequality is tight or broken", f"{question.describe()}, all strictly"),
+        hypotheses=(_NULL, f"{question.describe()}, all strictly"),
         contrast=deciding.astype(np.float64),
         result_type=MinTResult,
         fields={
@@ -195,6 +196,11 @@ def _analyse(question: Question) -> Analysis:
     )
 
 
+def _hypotheses(order: Order, layout: Layout, sides: int) -> tuple[str, str]:
+    orders = [order, mirror(order)][:sides]
+    return _NULL, ", or ".join(f"{each.describe(layout)}, all strictly" for each in orders)
+
+
 MIN_T = register(
     TestSpec(
         name="min-t",
@@ -202,6 +208,7 @@ MIN_T = register(
         purpose="Whether every inequality is strict",
         function=min_t_test,
         analyse=_analyse,
+        hypotheses=_hypotheses,
         takes=(*MEASUREMENTS, *ADJUSTED),
         instead=dict.fromkeys(COUNT_FEATURES, "pass a fitted logistic or Poisson model"),
         least_groups=1,

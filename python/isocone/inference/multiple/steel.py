@@ -16,7 +16,7 @@ from isocone.estimates.ranking import ranking_of
 from isocone.estimates.shifts import median_difference, ordered_difference
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.control import RANKS_INSTEAD, control_hypotheses, control_tree
+from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
 from isocone.inference.multiple.intervals import signed, simultaneous_panel
 from isocone.inference.multiple.maximum_result import ConfidenceInterval
 from isocone.inference.multiple.rank_power import SteelPower
@@ -259,7 +259,6 @@ def _analyse(question: Question) -> Analysis:
         direction=None
         if question.sides == 1
         else sign_of_lead(statistics.max(), -statistics.min()),
-        hypotheses=control_hypotheses(question),
         notes=tuple(notes),
         result_type=SteelResult,
         fields={
@@ -287,6 +286,7 @@ STEEL = register(
         variance="unused",
         two_sided="exact",
         order_role="side",
+        hypotheses=ranks_against_control,
         power=SteelPower,
     )
 )

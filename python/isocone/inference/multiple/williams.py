@@ -40,7 +40,7 @@ from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike, Shape
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 from isocone.report.content import Intervals, Panel, PValue, Table
-from isocone.report.words import percent
+from isocone.report.words import group_name, percent
 from isocone.simulation import SimulationOptions
 
 Method = Literal["auto", "recurrence", "permutation"]
@@ -177,7 +177,7 @@ class WilliamsResult(TestResult):
         sign = self.direction or 1
         numbers = (self.differences, sign * self.statistics + 0.0, sign * self.critical_values)
         pvalues = (map(PValue, self.pvalues), map(PValue, self.adjusted_pvalues))
-        rows = zip(map(str, self.data.labels[1:]), *numbers, *pvalues, strict=True)
+        rows = zip(map(group_name, self.data.labels[1:]), *numbers, *pvalues, strict=True)
         return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
 
     def _findings(self) -> list[tuple[str, Any]]:
