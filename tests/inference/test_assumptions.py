@@ -306,3 +306,23 @@ def test_spreads_far_from_zero_keep_their_digits():
     parts = [np.round(each * 8) for each in samples([0, 0, 0], [1, 2, 1])]
     check = heard(ic.ebar_test, G.from_samples(*(each + 2.0**50 for each in parts)))[0].checks
     assert check["equal variances"].pvalue == pytest.approx(stats.bartlett(*parts).pvalue)
+
+
+@pytest.mark.parametrize(("order", "sign"), [("increasing", 1), ("decreasing", -1), ("either", -1)])
+def test_the_call_to_use_instead_keeps_the_side(order, sign):
+    data = G.from_summary(sign * np.array([10, 12, 12, 12]), [5, 20, 20, 20], sd=[4, 1, 1, 1])
+    _, (message,) = heard(ic.williams_test, data, order)
+    advised = eval(message.split("; use ")[1], {"step_down": ic.step_down, "data": data})
+    meant = ic.step_down("williams-type", data, order, equal_var=False)
+    assert advised.pvalues.tolist() == meant.pvalues.tolist()
+
+
+def test_a_step_down_of_dunnett_is_not_sent_back_to_itself():
+    _, (message,) = heard(ic.step_down, "dunnett", ZIGZAG, "either")
+    assert message.endswith("in place of the step-down")
+
+
+@pytest.mark.parametrize("test", [ic.williams_test, partial(ic.step_down, "max-t")])
+def test_a_report_spells_a_dose_one_way(test):
+    data = G.from_summary([0, 0, 0, 3], 10, sd=1, labels=[0.0, 62.5, 125.0, 250.0])
+    assert not {"125.0", "250.0"} & set(test(data).summary().split())

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from isocone.estimates import estimates_of
-from isocone.phrases import phrase
+from isocone.phrases import phrase, term
 from isocone.report.content import PValue
 from isocone.report.words import p_value_text
 
@@ -55,6 +55,12 @@ class Case:
         return (
             cov is not None and len(estimates_of(self.question.data).given_covariance(cov).cov) > 1
         )
+
+    def on_this_side(self, start: str, end: str = "", /, **arguments: Any) -> str:
+        """A call to use instead, which would look for a rise if it were not given this order."""
+        side = "either" if self.is_two_sided else "decreasing" * (self.question.direction < 0)
+        order = f", order={side!r}" if side else ""
+        return term(f"{start}{order}{end})", **arguments)
 
     def finding(self, text: str, response: int | None, test: str, pvalue: float) -> str:
         """As in "in weight, the variances differ (Bartlett's test, p = 0.003)"."""

@@ -8,7 +8,7 @@ from isocone.checks import Array
 from isocone.estimates import Sample
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
-from isocone.phrases import named_test, phrase, stepping_down, term
+from isocone.phrases import named_test, phrase, term
 
 LEVEL = 0.01
 MOST_FOR_SHAPIRO = 5_000
@@ -79,7 +79,8 @@ def _by_ranks(case: Case) -> str:
     question = case.question
     if len(question.orders) == 1 and question.order.direction and question.layout.size > 1:
         by_dose = case.is_stepped or not case.assumes_order
-        trend = stepping_down("jonckheere") if by_dose else named_test("jonckheere")
+        steps = case.on_this_side("step_down('jonckheere', data", test="jonckheere", step_down=True)
+        trend = steps if by_dose else named_test("jonckheere")
         if "ranks" in case.spec.takes:
             return phrase(", or use a rank test: {}, or this one with {}", trend, _RANKS)
         return phrase(", or use a rank test: {}", trend)

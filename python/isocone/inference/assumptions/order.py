@@ -83,6 +83,8 @@ def _order_outcome(case: Case, pvalue: float, response: int) -> Check:
     template = "{}, so a test that relies on it can miss or misplace an effect; {} assumes none"
     if len(case.question.orders) > 1:
         template += ", for one response at a time"
+    if case.is_stepped:
+        template += ", in place of the step-down"
     return Check(False, pvalue, phrase(template, finding, _DUNNETT))
 
 

@@ -21,7 +21,7 @@ from isocone.inference.assumptions.tails import (
     surely_passes,
 )
 from isocone.inference.options import EQUAL_VAR
-from isocone.phrases import named_contrasts, named_test, phrase, term
+from isocone.phrases import named_test, phrase
 
 LEVEL = 0.01
 GIVEN_LEVEL = 0.001
@@ -131,11 +131,12 @@ def _of_ranks(case: Case) -> Check | None:
         "the ranks are more spread out in the groups that decide, with "
         f"{inflation.factor:.2f} times the pooled standard error"
     )
+    dunnett = case.on_this_side("contrast_test(data, 'dunnett'", test="dunnett")
     message = phrase(
         "{}, so spread alone may have made the p-value small; {} with {} on the observations "
         "themselves allows for that",
         case.finding(text, None, "normal scores", inflation.pvalue),
-        named_test("ebar") if case.assumes_order else named_contrasts("dunnett"),
+        named_test("ebar") if case.assumes_order else dunnett,
         UNEQUAL,
     )
     return Check(False, inflation.pvalue, message)
@@ -231,5 +232,5 @@ def _without_pooling(case: Case) -> str:
         return phrase("{} with {}", named_test("tbar"), UNEQUAL)
     if case.question.order.direction and not case.spec.several_responses:
         arguments = {"test": "williams-type", "step_down": True, "equal_var": False}
-        return term("step_down('williams-type', data, equal_var=False)", **arguments)
+        return case.on_this_side("step_down('williams-type', data", f", {UNEQUAL}", **arguments)
     return phrase("{} with {}", named_test("ebar"), UNEQUAL)
