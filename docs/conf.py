@@ -13,6 +13,8 @@ html_math_renderer = "mathml"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+# Quotes and dashes in the text are code, and must survive copying.
+smartquotes = False
 default_role = "code"
 add_module_names = False
 autodoc_typehints = "none"
@@ -24,14 +26,19 @@ suppress_warnings = ["ref.python"]
 toc_object_entries_show_parents = "hide"
 
 
+def _mathml(node, display):
+    """Bars and hats sit too high unless they are marked as accents."""
+    return convert(node.astext(), display=display).replace("<mover>", '<mover accent="true">')
+
+
 def _inline(writer, node):
-    writer.body.append(convert(node.astext()))
+    writer.body.append(_mathml(node, "inline"))
     raise nodes.SkipNode
 
 
 def _block(writer, node):
     source = html.escape(node.astext())
-    writer.body.append(f'<p title="{source}">{convert(node.astext(), display="block")}</p>')
+    writer.body.append(f'<p title="{source}">{_mathml(node, "block")}</p>')
     raise nodes.SkipNode
 
 

@@ -254,3 +254,11 @@ def test_the_module_reads_standard_input():
     )
     assert rb"\xb5" in done.stdout
     assert b"1 row with a missing value was omitted" in done.stdout
+
+
+def test_the_advice_for_a_summary_of_several_responses_works(run):
+    table = "g,a,b\n0,1,2\n1,2,3\n2,3,3\n"
+    command = "test t.csv --by g --response a,b --n 5 --sd 1,1"
+    assert run(command, table, status=2).endswith("test each response by itself\n")
+    assert "--df inf" in run(f"{command} --test chibar", status=2)
+    assert run(f"{command} --test chibar --df inf --json")["method"] == "exact"

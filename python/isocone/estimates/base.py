@@ -20,7 +20,7 @@ from isocone.groups.adjustment import Crossing
 from isocone.lazy import cached_property
 from isocone.matrices import checked_cov
 from isocone.orders import Order
-from isocone.phrases import argument, phrase
+from isocone.phrases import argument, phrase, python_only
 
 DesignFeature = Literal[
     "covariates",
@@ -207,8 +207,10 @@ class Estimates:
             raise InputError(
                 "standard deviations alone give no correlations, and the test rejects too often "
                 "if there are any",
-                remedy="give Groups.from_summary the covariance as cov, or test each response by "
-                "itself",
+                remedy=phrase(
+                    "test each response by itself{}",
+                    python_only(", or give Groups.from_summary the covariance as cov"),
+                ),
             )
 
     def error_square(self, covariance: Covariance) -> tuple[float, float]:

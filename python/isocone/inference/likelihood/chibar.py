@@ -28,7 +28,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
-from isocone.phrases import named_test, phrase, term
+from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
 
 Method = Literal[
@@ -174,13 +174,20 @@ def _own_metric(ratio: Ratio) -> Covariance:
     estimates = ratio.estimates
     if not estimates.is_known:
         other = named_test("ebar" if len(ratio.cone.orders) == 1 else "tbar")
+        remedy = phrase("use {}, or pass {} if you do know it", other, term("cov", sd=...))
+        if len(ratio.cone.orders) > 1 and not estimates.data.has_correlations:
+            remedy = phrase(
+                "test each response by itself, or give the summary {} if the responses are "
+                "uncorrelated and their spreads known",
+                argument("df", float("inf")),
+            )
         raise InputError(
             phrase(
                 "{} needs a known covariance, but the data's is estimated on {} degrees of freedom",
                 CHIBAR.term,
                 f"{estimates.df:g}",
             ),
-            remedy=phrase("use {}, or pass {} if you do know it", other, term("cov", sd=...)),
+            remedy=remedy,
         )
     if ratio.null == "order" and estimates.variance_follows_mean:
         return estimates.covariance_at(ratio.fit_maker()().fitted)
