@@ -13,8 +13,8 @@ html_math_renderer = "mathml"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-# Quotes and dashes in the text are code, and must survive copying.
-smartquotes = False
+# Dashes only: quoted words are code, and must survive copying.
+smartquotes_action = "D"
 default_role = "code"
 add_module_names = False
 autodoc_typehints = "none"
