@@ -215,6 +215,12 @@ def test_times_and_large_integers_are_measured_exactly(x, new, weights):
     assert model.fit([[0], [1], [2]], [1, 2, 3]).predict([[0.5]]) == 1.5
 
 
+@pytest.mark.parametrize(("library", "maker"), [("polars", "DataFrame"), ("pyarrow", "table")])
+def test_other_frames_keep_their_large_integers(library, maker):
+    frame = getattr(pytest.importorskip(library), maker)({"t": STAMPS, "u": np.ones(3)})
+    assert OrderRegressor().fit(frame, [1, 2, 3]).predict(frame).tolist() == [1, 2, 3]
+
+
 def test_a_fit_on_times_refuses_numbers():
     with pytest.raises(ic.InputError, match="same kind"):
         OrderRegressor().fit(DAYS[:, None], [1, 2, 3]).predict(np.array([18263.0]))

@@ -99,8 +99,10 @@ def _features(X: Any) -> list[Any]:
     """Each column in its own type; none if X is not a table, which scikit-learn will say."""
     if hasattr(X, "iloc") and X.ndim == 2:
         return [column for _, column in X.items()]
-    if hasattr(X, "get_columns"):
+    if hasattr(X, "get_columns"):  # polars
         return list(X.get_columns())
+    if hasattr(X, "num_columns"):  # pyarrow
+        return list(X.columns)
     array = np.asarray(X)
     return list(array.T) if array.ndim == 2 else []
 
