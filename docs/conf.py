@@ -26,19 +26,14 @@ suppress_warnings = ["ref.python"]
 toc_object_entries_show_parents = "hide"
 
 
-def _mathml(node, display):
-    """Bars and hats sit too high unless they are marked as accents."""
-    return convert(node.astext(), display=display).replace("<mover>", '<mover accent="true">')
-
-
 def _inline(writer, node):
-    writer.body.append(_mathml(node, "inline"))
+    writer.body.append(convert(node.astext()))
     raise nodes.SkipNode
 
 
 def _block(writer, node):
     source = html.escape(node.astext())
-    writer.body.append(f'<p title="{source}">{_mathml(node, "block")}</p>')
+    writer.body.append(f'<p title="{source}">{convert(node.astext(), display="block")}</p>')
     raise nodes.SkipNode
 
 
