@@ -25,8 +25,8 @@ def _span_of(model: FittedModel) -> _Span:
     lengths = np.sqrt(np.where(squares > 0, squares, 1.0))
     gram = model.gram / lengths / lengths[:, None]
     if np.linalg.eigvalsh(gram)[0] > 1e-10:
-        return _Span(lengths, np.linalg.cholesky(gram).T, gram[:0])
-    triangle = np.linalg.qr(model.design[model.weights > 0] / lengths, mode="r")
+        return _Span(lengths, np.asarray(np.linalg.cholesky(gram).T), gram[:0])
+    triangle = np.asarray(np.linalg.qr(model.design[model.weights > 0] / lengths, mode="r"))
     _, sizes, directions = np.linalg.svd(triangle)
     return _Span(lengths, triangle, directions[np.count_nonzero(sizes > 1e-11 * sizes[0]) :])
 
