@@ -24,6 +24,8 @@ SEXES = "dose,y|Males,|0,1|0,3|5,4|5,6|,|Females,|0,7|0,9|5,1|5,3"
         ("0,5,20|1.5,3.5,8|0,5,20|2.5,5.5,10", WIDE, "repeated in row 3"),
         ("Group,A,B,C|Dose (ppm),0,5,20|,1.5,3.5,8|,2.5,5.5,10", WIDE, "above the header"),
         ("Cage,0,5,20,Mean|7,1.5,3.5,8,4.33|9,2.5,5.5,10,6", WIDE, "'Cage', column 'Mean'"),
+        ("0,5,20|1.5,3.5,8|,5.5,10|2.5,,", WIDE, "empty cells among the values, in row 3."),
+        (f"```|dose,y|{BODY}|```", {}, "footnotes: row 9"),
         (f"dose,y|0,77|{BODY}|5,88|5,99", {"skip_rows": "2,9-"}, "on request: the rows 2,9-"),
         (f"dose,y|0,7|dose,y|{BODY}", {"skip_rows": [1, 2]}, "on request"),
     ],

@@ -46,6 +46,8 @@ def _stack(
     taken = order[is_taken]
     rest = {j: cells for j, cells in sheet.cells.items() if j not in columns}
     stacked = replace(sheet, cells=rest).take(taken % count)
+    if len(gaps := np.unique(order[is_within & ~is_taken] % count)):
+        stacked.notes.append(f"Skipped empty cells among the values, in {sheet.numbered(gaps)}.")
     titles = Cells.of(map(sheet.title, columns)).take(taken // count)
     plan = replace(sheet.plan, places=sheet.plan.places | {name: VALUES}, measured=[VALUES])
     cells = stacked.cells | {VALUES: values.take(taken)}

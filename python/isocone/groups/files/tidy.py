@@ -19,7 +19,8 @@ from isocone.report.words import listing
 
 _COMMENTED = re.compile(r"#(?![A-Z/0]+[!?]|N/?[AV]$)")
 _FOOTNOTE = re.compile(
-    r"[*†‡§¹²³]+ ?\S|\(?[a-z]\) \S|\(?\d\) ?[^\W\d]|(?:foot)?notes?\b|(?:source|abbreviations?)s?:"
+    r"```$|[*†‡§¹²³]+ ?\S|\(?[a-z]\) \S|\(?\d\) ?[^\W\d]|(?:foot)?notes?\b"
+    r"|(?:source|abbreviations?)s?:"
 )
 
 
