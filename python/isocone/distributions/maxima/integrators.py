@@ -29,10 +29,14 @@ _WORTH_THREADS = 2e4
 _NEGLIGIBLE = 1e-10
 
 
+def tolerance(values: Array, relative: Array | float = RELATIVE_TOLERANCE) -> Array:
+    return np.minimum(ABSOLUTE_TOLERANCE, relative * values + 1e-300)
+
+
 def within_tolerance(
     values: Array, errors: Array, relative: Array | float = RELATIVE_TOLERANCE
 ) -> NDArray[np.bool_]:
-    return errors <= np.minimum(ABSOLUTE_TOLERANCE, relative * values + 1e-300)
+    return errors <= tolerance(values, relative)
 
 
 @dataclass(frozen=True, eq=False)

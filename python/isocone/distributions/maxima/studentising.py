@@ -12,7 +12,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.interpolation import Tail
-from isocone.distributions.maxima.integrators import Integrator, within_tolerance
+from isocone.distributions.maxima.integrators import Integrator, tolerance, within_tolerance
 from isocone.distributions.student import student_sf
 
 # The range of thresholds in which the ratio of two normal tails can be computed.
@@ -47,6 +47,7 @@ class NullAverage:
         spread = largest / math.sqrt(2 * (df + largest**2))
         # Found by trial to be usually enough; the error estimate does not rest on it.
         self._order = math.ceil(2.2 + (5 + 1.2 * math.log(count)) * spread + 4 * spread**3)
+        self._is_slow = sides == 2 and df < _FEW_DF
         if sides == 2:
             # Two tails together leave 1 more abruptly, which shows where s can be small.
             abruptness = 7 * (1 + math.log(count / 2)) / math.sqrt(df)
@@ -78,7 +79,10 @@ class NullAverage:
         terms = weights * self._excess(points, tails)[0]
         better, worse = self._scale * np.add.reduceat(terms, (0, fine), axis=1).T
         values, errors = self._single + better, np.abs(better - worse)
-        return (values, errors) if within_tolerance(values, errors).all() else None
+        if not within_tolerance(values, errors).all():
+            return None
+        # Rules that converge slowly can agree by chance, so their distance alone says too little.
+        return values, 3 * tolerance(values) if self._is_slow else errors
 
     def roughly(self, on_grids: OnGrids, level: int, finer: int = 0) -> Array:
         """One low rule on the grid of this `level`, both made `finer` by so many steps."""
