@@ -85,3 +85,26 @@ def test_checked_arguments_are_not_taken_for_equal_ones_of_another_type():
     ic.ebar_test(data, equal_var=True)
     with pytest.raises(ic.InputError, match="equal_var"):
         ic.ebar_test(data, equal_var=1.0)
+
+
+@pytest.mark.parametrize("df", [2, 3, 5])
+def test_the_grids_state_their_error_with_two_sides_and_few_df(df):
+    data = ic.Groups.from_summary([0, 1, 2, 3], 4, sd=2, df=df)
+    law = ic.contrast_test(data, "williams", order="either")._analysis.law
+    for c in (2.14, 2.627, 6.51):
+        (found,), (error,) = law.sf_with_error(np.array([c]))
+        assert abs(found - law._few.tail(c)[0]) <= error < 1e-8
+
+
+@pytest.mark.parametrize("df", [1, 7.5, 30, 900])
+@pytest.mark.parametrize("n", [(3, 40, 2, 9, 5), (2, 2, 3000, 4, 4), (10**7, 5, 3, 2, 8)])
+@pytest.mark.parametrize("means", [(0, 1, 0.5, 2, 3), (0, 0, 0, -1, 1), (2, 1, 0, 1, 3)])
+def test_a_lower_step_of_williams_is_the_top_one_of_fewer_doses(means, n, df):
+    def first(count):
+        return ic.williams_test(ic.Groups.from_summary(means[:count], n[:count], sd=1, df=df))
+
+    whole = first(5)
+    for step, part in enumerate(map(first, (2, 3, 4))):
+        statistic = np.array([whole.statistics[step]])
+        (expected,), (error,) = part._analysis.law.sf_with_error(statistic)
+        assert abs(whole.pvalues[step] - expected) <= error + whole.pvalue_errors[step]

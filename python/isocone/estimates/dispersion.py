@@ -90,6 +90,11 @@ class Dispersion:
         usable = self.covariance.is_independent and least > 1e-40 * most
         return 1 / self.variances if usable else None
 
+    @cached_property
+    def errors_from_first(self) -> Array:
+        """Of each later mean less the first, if they are independent."""
+        return np.sqrt(self.variances[1:] + self.variances[0])
+
     def first(self, count: int) -> Dispersion:
         """Of the first `count` groups, which must be independent."""
         covariance = IndependentGroups.of_variances(self.variances[:count])

@@ -1,39 +1,22 @@
 """The doses with an effect, from a closed sequence of tests."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Any
 
-import numpy as np
-
-from isocone.checks import Array, frozen_copy
-from isocone.lazy import cached_property
+from isocone.checks import frozen_copy
 from isocone.report.words import group_name
 
 
-@dataclass(frozen=True, eq=False)
 class Closure:
     """`pvalues[i]` tests that no dose up to `doses[i]` has an effect."""
 
-    doses: Sequence[Any]
-    pvalues: Array
-    alpha: float
-
-    @cached_property
-    def adjusted_pvalues(self) -> Array:
-        return frozen_copy(np.maximum.accumulate(self.pvalues[::-1])[::-1])
-
-    @cached_property
-    def ineffective(self) -> int:
-        return sum(p > self.alpha for p in self.adjusted_pvalues.tolist())
-
-    @property
-    def noec(self) -> Any:
-        return (None, *self.doses)[self.ineffective]
-
-    @property
-    def loec(self) -> Any:
-        return (*self.doses, None)[self.ineffective]
+    def __init__(self, doses: Sequence[Any], pvalues: Iterable[float], alpha: float) -> None:
+        adjusted = [*accumulate([*pvalues][::-1], max)][::-1]
+        self.alpha, self.adjusted_pvalues = alpha, frozen_copy(adjusted)
+        self.ineffective = len([p for p in adjusted if p > alpha])
+        self.noec = (None, *doses)[self.ineffective]
+        self.loec = (*doses, None)[self.ineffective]
 
     def findings(self, change: str) -> list[tuple[str, Any]]:
         """`change` is what was looked for, such as "rise": of any other, the tests say nothing."""

@@ -21,7 +21,7 @@ def warning_of_rare_outcomes(
     count = 0
     for block in blocks:
         rarer = _rarer_outcomes(block)
-        count += np.count_nonzero(rarer[rarer * sizes.min() < MIN_EXPECTED_COUNT * len(block)])
+        count += int(np.count_nonzero(rarer[rarer * sizes.min() < MIN_EXPECTED_COUNT * len(block)]))
         yield block
     if count:
         message = phrase(

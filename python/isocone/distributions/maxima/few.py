@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from isocone import _core
+from isocone.checks import Array
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.integrators import Integrator
 from isocone.distributions.student import one_student_sf
 
 _SPECIAL_FUNCTION_ERROR = 1e-12
 _MOST_DF = 400
+NEAR_ZERO, HUGE = 1e-4, 1e150
 
 
 class Few(NamedTuple):
@@ -33,9 +36,22 @@ class Few(NamedTuple):
         each = [stretch] * count if isinstance(stretch, float) else stretch.tolist()
         return cls(correlations, each, df, sides)
 
+    @classmethod
+    def of_williams(cls, variances: Array, df: float) -> Few | None:
+        """For a control and one or two doses, whose means have these `variances`."""
+        if len(variances) == 2:
+            return cls((1.0, 1.0, 1.0), [1.0], df, 1)
+        if len(variances) > 3 or not (df <= _MOST_DF and df.is_integer()):
+            return None
+        control, low, top = variances.tolist()
+        correlation = math.sqrt((control + 1 / (1 / low + 1 / top)) / (control + top))
+        return cls((correlation,) * 3, [1.0, 1 / correlation], df, 1)
+
     def tail(self, c: float) -> tuple[float, float] | None:
         """With its error. None if the statistics nearly coincide, or `c` is too far out."""
         correlations, stretch, df, sides = self
+        if not NEAR_ZERO < abs(c) < HUGE:
+            return None
         thresholds = [c * each for each in stretch]
         single = min(sides * one_student_sf(min(thresholds), df), 1.0)
         if len(thresholds) == 1:

@@ -24,7 +24,7 @@ from isocone.distributions.interpolation import TailTable, interpolate_tail
 from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.critical import CriticalSearch
 from isocone.distributions.maxima.families import Contrasts
-from isocone.distributions.maxima.few import Few
+from isocone.distributions.maxima.few import HUGE, NEAR_ZERO, Few
 from isocone.distributions.maxima.integrators import (
     RELATIVE_TOLERANCE,
     SHARED_ERROR,
@@ -59,7 +59,6 @@ _TABLE_EDGES = (LOWEST, -4.0, -2.0, 0.0, 2.0, 5.0, 9.0, 16.0, 25.0, HIGHEST)
 _NODE_TOLERANCE = 2e-9
 _MANY = 200
 _FEW_PRINTED, _PRINTED_ERROR = 40, 3e-5
-_NEAR_ZERO, _HUGE = 1e-4, 1e150
 
 
 @cache
@@ -259,8 +258,8 @@ class MaximumLaw(NullLaw):
         with np.errstate(over="ignore", invalid="ignore"):
             estimates = family.estimates((means - means[0]) / sd, means[0] / sd)
             shifts = np.atleast_2d(estimates.T * (family.stretch / family.divisors))
-        if not (np.abs(shifts) < _HUGE).all():
-            raise InputError(f"the means differ by more than {_HUGE:g} times sd; check their units")
+        if not (np.abs(shifts) < HUGE).all():
+            raise InputError(f"the means differ by more than {HUGE:g} times sd; check their units")
         return shifts if sides == 1 else np.hstack([shifts, -shifts])
 
     @property
@@ -275,7 +274,7 @@ class MaximumLaw(NullLaw):
         return NullAverage(thresholds, self._df, self._count, self._sides)
 
     def _rough_tail(self, thresholds: Array, finer: int = 0) -> Array:
-        level, c = self._rough_level, np.clip(thresholds, -_HUGE, _HUGE)
+        level, c = self._rough_level, np.clip(thresholds, -HUGE, HUGE)
         assert level is not None
         if math.isinf(self._df):
             found = self._on_grids(c, [level + finer] * len(c))
@@ -345,7 +344,7 @@ class MaximumLaw(NullLaw):
 
     def _one_tail(self, c: float) -> tuple[float, float] | None:
         """None if the general route is needed."""
-        if not _NEAR_ZERO < abs(c) < _HUGE or (c < 0 and self._sides == 2):
+        if not NEAR_ZERO < abs(c) < HUGE or (c < 0 and self._sides == 2):
             return None
         found = self._few and self._few.tail(c)
         return found or (self._lattice.tail(c) if self._lattice else None)
@@ -361,7 +360,7 @@ class MaximumLaw(NullLaw):
         if len(self.family) == 1 or not len(thresholds):
             single = np.minimum(self._sides * student_sf(thresholds, self._df), 1.0)
             return single, 1e-12 * single
-        c = np.clip(thresholds, -_HUGE, _HUGE)
+        c = np.clip(thresholds, -HUGE, HUGE)
         known = math.isinf(self._df)
         if isinstance(engine, SampledMaximum):
             found = engine.tail(c) if known else self._average(c).carefully(engine.tail)

@@ -13,6 +13,7 @@ from isocone.distributions.law import Doubled, NullLaw, detached
 from isocone.distributions.maxima.families import (
     WilliamsStatistic,
 )
+from isocone.distributions.maxima.few import Few
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import AccuracyWarning, InputError
 from isocone.estimates import estimates_of
@@ -145,7 +146,7 @@ class WilliamsResult(TestResult):
                 np.minimum(low, self.estimates), np.maximum(high, self.estimates)
             )
         dispersion, sd = estimates.dispersion(Shape("increasing"))
-        errors = sd * np.sqrt(dispersion.variances[1:] + dispersion.variances[0])
+        errors = sd * dispersion.errors_from_first
         is_known = math.isclose(alpha, self.alpha)
         critical = self.critical_values if is_known else self._critical_at(alpha)
         return ConfidenceInterval(self.estimates - critical * errors, np.full(len(errors), np.inf))
@@ -201,14 +202,14 @@ class WilliamsAnalysis(Analysis):
 
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
         laws = self.laws()
-        steps = zip(laws, self.fields["statistics"], strict=True)
-        pvalues, errors = np.array([law.sf_with_error(t) for law, t in steps]).T
+        steps = zip(laws, self.fields["statistics"].tolist(), strict=True)
+        pvalues, errors = zip(*[law.sf_with_error(t) for law, t in steps], strict=True)
         if self.method == "permutation":
             self.laws = [*map(detached, laws)].copy
         closure = Closure(self.doses, pvalues, self.fields["alpha"])
         found = {
-            "pvalues": frozen_copy(pvalues),
-            "pvalue_errors": frozen_copy(errors),
+            "pvalues": frozen_copy([*pvalues]),
+            "pvalue_errors": frozen_copy([*errors]),
             "adjusted_pvalues": closure.adjusted_pvalues,
             "noec": closure.noec,
             "loec": closure.loec,
@@ -283,14 +284,15 @@ def _analyse(question: Question) -> Analysis:
         # Ranks need no variance within the groups.
         estimates = JointRanks(estimates.data)
     dispersion, sd = estimates.dispersion(order)
-    _require_suitable(dispersion)
-    variances, is_ranked = dispersion.variances, estimates.depends_on_all_groups
+    precisions = _suitable_precisions(dispersion)
+    is_ranked = estimates.depends_on_all_groups
+    sds: Array | float
     if is_ranked:
         gains, sds, warnings = _rank_steps(estimates.data, order.direction)
     else:
-        gains = _gains(estimates.centred[:, 0], 1 / variances, order.direction)
-        sds, warnings = np.array(sd), ()
-    statistics = gains / (sds * np.sqrt(variances[1:] + variances[0]))
+        gains = _gains(estimates.centred[:, 0], precisions, order.direction)
+        sds, warnings = sd, ()
+    statistics = gains / (sds * dispersion.errors_from_first)
     df = estimates.df
     if is_ranked:
         warnings += beyond_the_ranks(statistics[0], estimates.data.n[:2].tolist())
@@ -326,19 +328,41 @@ def _analyse(question: Question) -> Analysis:
 
 class _StepLaws:
     def __init__(self, order: Order, dispersion: Dispersion, df: float) -> None:
-        self._order, self._dispersion, self._df = order, dispersion, df
-        self.top = self._of_first(dispersion.size)
-
-    def _of_first(self, count: int) -> MaximumLaw:
-        return MaximumLaw(WilliamsStatistic(self._order, self._dispersion.first(count)), self._df)
+        self._order, self._dispersion = order, dispersion
+        self.top = _law_of_first(dispersion.size, order, dispersion, df)
 
     @cached_property
-    def all(self) -> list[MaximumLaw]:
-        return [*map(self._of_first, range(2, self._dispersion.size)), self.top]
+    def all(self) -> list[NullLaw]:
+        order, dispersion, df = self._order, self._dispersion, self.top.df
+        lower = [_LowerStep(count, order, dispersion, df) for count in range(2, dispersion.size)]
+        return [*lower, self.top]
+
+
+def _law_of_first(count: int, order: Order, dispersion: Dispersion, df: float) -> MaximumLaw:
+    return MaximumLaw(WilliamsStatistic(order, dispersion.first(count)), df)
+
+
+class _LowerStep(NullLaw):
+    """A p-value of the two lowest doses needs no grid, so the whole law is built on demand."""
+
+    def __init__(self, count: int, order: Order, dispersion: Dispersion, df: float) -> None:
+        self._arguments = count, order, dispersion, df
+        self._few = Few.of_williams(dispersion.variances[:count], df)
+
+    @cached_property
+    def _whole(self) -> MaximumLaw:
+        return _law_of_first(*self._arguments)
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        found = self._few.tail(c) if self._few and type(c) is float else None
+        return found or self._whole.sf_with_error(c)
+
+    def isf(self, alpha: Any) -> Any:
+        return self._whole.isf(alpha)
 
 
 class _PermutedSteps:
-    def __init__(self, question: Question, dispersion: Dispersion, sds: Array) -> None:
+    def __init__(self, question: Question, dispersion: Dispersion, sds: Array | float) -> None:
         require_permutable(question.estimates)
         self._question, self._dispersion = question, dispersion
         self._sds = np.broadcast_to(sds, dispersion.size - 1)
@@ -356,7 +380,8 @@ class _PermutedSteps:
 
 def _gains(means: Array, weights: Array, sign: int) -> Array:
     """The doses' isotonic means, pooled without the control, less the control's."""
-    return _core.fit_chains(sign * (means[1:] - means[0]), weights[1:], False, 1)
+    changes = means[1:] - means[0] if sign > 0 else means[0] - means[1:]
+    return _core.fit_chains(changes, weights[1:], False, 1)
 
 
 def _rank_steps(data: Groups, sign: int) -> tuple[Array, Array, tuple[Warning, ...]]:
@@ -382,7 +407,7 @@ def _rank_steps(data: Groups, sign: int) -> tuple[Array, Array, tuple[Warning, .
     return gains, sds, (AccuracyWarning(message),)
 
 
-def _require_suitable(dispersion: Dispersion) -> None:
+def _suitable_precisions(dispersion: Dispersion) -> Array:
     if dispersion.precisions is None:
         contrasts = named_contrasts("williams", "williams-type")
         raise InputError(
@@ -395,6 +420,7 @@ def _require_suitable(dispersion: Dispersion) -> None:
             "Williams' test",
             remedy=phrase("merge neighbouring doses, or use {}", named_test("max-t")),
         )
+    return dispersion.precisions
 
 
 _IN_STEPS = phrase("use {}", stepping_down("williams-type"))
