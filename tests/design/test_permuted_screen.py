@@ -183,3 +183,10 @@ def test_rare_outcomes_are_doubted_unless_they_are_permuted(test):
         ic.screen(Y[:, 2:], group, test=test)
         found = permuted(Y, group, test=test)
     assert abs(found.pvalue[0] - 12 / 102) < 4 * found.pvalue_error[0]
+
+
+@pytest.mark.parametrize("test", ["dunnett", "williams"])
+def test_small_statistics_beside_a_gross_outlier_are_told_apart(test):
+    Y, group = matrix([4, 5, 3, 4], 6)
+    Y[np.flatnonzero(group == 1)[0]] = -1e8
+    agree(Y, group, test, "increasing")

@@ -151,10 +151,11 @@ impl<'a> Sums<'a> {
         }
         let mut found = *hits;
         for lane in 0..WIDTH {
-            let (value, threshold) = (largest.0[lane], thresholds.0[lane]);
-            let within = 1.0 - self.between.0[lane] - self.rounding.copysign(threshold);
-            let square = value * value.abs() + self.rounding;
-            let is_hit = square >= threshold * threshold.abs() * larger(within, 0.0);
+            let (value, threshold) = (largest.0[lane] + self.rounding, thresholds.0[lane]);
+            let rest = 1.0 - self.between.0[lane];
+            let within = larger(rest - self.rounding.copysign(threshold), 0.0);
+            let is_hit = (value * value.abs() >= threshold * threshold.abs() * within)
+                | (larger(rest, value * value) <= self.rounding);
             found.0[lane] += if is_hit { 1.0 } else { 0.0 };
         }
         *hits = found;
