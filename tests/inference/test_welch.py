@@ -233,3 +233,13 @@ def test_the_command_line(tmp_path, capsys):
     assert main(plan.split()) == 0
     expected = ic.power("dunnett", [0, 1], 9, sd=[1, 2], equal_var=False)
     assert json.loads(capsys.readouterr().out)["power"] == expected.power
+
+
+@pytest.mark.parametrize(
+    ("n", "effect", "is_noted"),
+    [([30, 10, 5], 2, True), ([30, 10, 5], 0, False), ([30, 5, 10], 2, False), ([5] * 3, 2, False)],
+)
+def test_a_small_group_that_decides_against_a_large_one_gets_a_note(n, effect, is_noted):
+    result = welch(ic.Groups.from_summary([0, 0, effect], n, sd=[1, 1, 1]), "dunnett")
+    assert any("5 observations against 30" in note for note in result.notes) == is_noted
+    assert len(result.notes) == 1 + is_noted
