@@ -77,6 +77,7 @@ def outcomes(test, studies):
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", ic.AssumptionWarning)
+        warnings.simplefilter("always", ic.AccuracyWarning)
         for seed, data in enumerate(studies):
             raised.clear()
             is_rejected = test(data, seed).pvalue <= ALPHA

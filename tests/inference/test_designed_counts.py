@@ -3,6 +3,8 @@
 import itertools
 import json
 import pickle
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -132,3 +134,19 @@ def test_comparisons_that_borrow_other_groups_clusters_say_so():
     assert not any("permuted together" in " ".join(each.notes) for each in whole)
     with pytest.raises(InputError, match="the cluster 1 is in the groups 0 and 1"):
         Groups.from_arrays(events, group, trials=20, cluster=np.arange(9) // 2)
+
+
+def test_a_claim_that_only_other_groups_clusters_support_is_warned_of():
+    def dunnett(treated):
+        events = [0, 1, 0, *treated, *[1, 2] * 20]
+        group = np.repeat(range(4), [3, len(treated), 20, 20])
+        data = Groups.from_arrays(events, group, trials=20, cluster=range(len(group)))
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            result = ic.contrast_test(data, "dunnett")
+        assert result.adjusted_pvalues[0] < 0.05
+        return " ".join(str(each.message) for each in raised)
+
+    # The two highest of five clusters are one arrangement in ten; the four of seven, one in 35.
+    own = re.search(r"1 vs 0 \(p = ([\d.]+)\)", dunnett([12, 13]))
+    assert float(own[1]) == pytest.approx(1 / 10, abs=0.01)
+    assert "own clusters" not in dunnett([12, 13, 12, 14])

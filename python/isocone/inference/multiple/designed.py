@@ -1,5 +1,7 @@
 """Permutation laws of the largest contrast that keep to strata, and move whole clusters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isocone import _core
@@ -8,7 +10,7 @@ from isocone.distributions.counts.bounds import groups_in
 from isocone.distributions.margins.clusters import cluster_law
 from isocone.distributions.maxima.families import Contrasts, Family
 from isocone.distributions.monte_carlo import SimulatedLaw
-from isocone.errors import InputError
+from isocone.errors import AssumptionWarning, InputError
 from isocone.estimates.clustered import ClusteredCounts
 from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.dispersion import Dispersion
@@ -22,6 +24,7 @@ _POOLS_CLUSTERS = (
     "if all the groups are alike. If some differ, the others' can be too small, above all with few "
     "and unequal numbers of clusters; two groups by themselves have an exact test."
 )
+_LEVEL = 0.05
 
 
 def law_within_strata(question: Question, family: Contrasts, sd: float, df: float) -> SimulatedLaw:
@@ -42,8 +45,8 @@ def law_within_strata(question: Question, family: Contrasts, sd: float, df: floa
 
 def among_clusters(
     question: Question, estimates: ClusteredCounts, make_family: Family
-) -> tuple[Contrasts, Array, SimulatedLaw, tuple[str, ...]]:
-    """The contrasts, their standard errors by Rao and Scott's sizes, their law, and its notes.
+) -> tuple[Contrasts, Array, SimulatedLaw, tuple[str, ...], tuple[Warning, ...]]:
+    """The contrasts, their standard errors by Rao and Scott's sizes, their law, and doubts.
 
     Each is standardised at the rate of its own groups, so that the law stays nearly right when
     other groups have other rates. A few tanks a group have too few permutations of their own.
@@ -66,4 +69,32 @@ def among_clusters(
     # Groups with one outcome have a contrast of zero, and any variance serves.
     variances = np.where((rates > 0) & (rates < 1), rates * (1 - rates), 0.5 / (used @ effective))
     errors = np.sqrt(variances * (family.rows**2 @ (1 / effective)))
-    return family, errors, law, () if used.all() else (_POOLS_CLUSTERS,)
+    if used.all():
+        return family, errors, law, (), ()
+    statistics = family.estimates(estimates.centred[:, 0], estimates.origin[0]) / errors
+    doubts = _unconfirmed(question, family, statistics, law)
+    return family, errors, law, (_POOLS_CLUSTERS,), doubts
+
+
+def _unconfirmed(
+    question: Question, family: Contrasts, statistics: Array, law: SimulatedLaw
+) -> tuple[Warning, ...]:
+    """Of contrasts that are significant only by the clusters of other groups."""
+    sizes = statistics if question.sides == 1 else np.abs(statistics)
+    simulation, doubtful = law.simulation.detached(), []
+    for j in np.flatnonzero(replace(law, simulation=simulation).sf_with_error(sizes)[0] <= _LEVEL):
+        own = np.flatnonzero(groups_in(family.rows[[j]])[0])
+        units = question.data.select(own).units
+        assert units is not None
+        rows = with_negatives(family.rows[[j]][:, own], question.sides)
+        pvalue, error = cluster_law(units, rows, False, simulation).sf_with_error(sizes[j])
+        if pvalue - 2 * error > _LEVEL:
+            doubtful.append(f"{family.name(int(j))} (p = {pvalue:.2g})")
+    if not doubtful:
+        return ()
+    message = (
+        f"a comparison's own clusters do not confirm it at level {_LEVEL}: {', '.join(doubtful)}; "
+        "its adjusted p-value borrows the other groups' clusters, and is too small if they are "
+        "unlike its own"
+    )
+    return (AssumptionWarning(message),)
