@@ -23,7 +23,7 @@ def _words(data: bytes) -> list[int]:
 
 
 def _chain(data: bytes, size: int, following: Sequence[int], sector: int) -> bytes:
-    parts = []
+    parts: list[bytes] = []
     while sector <= _LAST_SECTOR:
         if len(parts) * size > len(data):
             raise ValueError("its sectors form a loop")
