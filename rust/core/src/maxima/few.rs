@@ -64,7 +64,7 @@ impl Student {
 
     /// The chance of lying between zero and `over / sqrt(square / df)`, with the sign of `over`.
     #[inline(always)]
-    fn from_middle(&self, over: &Lanes, square: &Lanes) -> Lanes {
+    fn half_chance(&self, over: &Lanes, square: &Lanes) -> Lanes {
         let inverse = lanes(|i| 1.0 / (square[i] + over[i] * over[i]));
         let cosine_squared = lanes(|i| square[i] * inverse[i]);
         let mut sum = [0.0; NODES];
@@ -129,12 +129,12 @@ impl Path<'_> {
         let shift = lanes(|i| loading[i] * residual[i] - t[i] * to_first * a);
         let upper = self
             .student
-            .from_middle(&lanes(|i| limit - a - shift[i]), &spread);
+            .half_chance(&lanes(|i| limit - a - shift[i]), &spread);
         let mut lower = [-0.5; NODES];
         if self.two_sided {
             lower = self
                 .student
-                .from_middle(&lanes(|i| -limit - a - shift[i]), &spread);
+                .half_chance(&lanes(|i| -limit - a - shift[i]), &spread);
         }
         lanes(|i| density[i] * (upper[i] - lower[i]))
     }
