@@ -134,7 +134,7 @@ def analyse_welch(question: Question, planned: Contrasts) -> WelchAnalysis:
     )
 
 
-def _notes_on_sizes(n: Array, contrast: Array) -> tuple[str, ...]:
+def _notes_on_sizes(n: Any, contrast: Array) -> tuple[str, ...]:
     """A small group whose variance comes out low gets both a larger t and more freedom."""
     small, large = sorted([n[contrast < 0].sum(), n[contrast > 0].sum()])
     if not 0 < small <= _SMALL_GROUP or large < _LOPSIDED * small:
