@@ -187,8 +187,10 @@ def test_bounds_are_those_of_the_normal_law_in_large_groups():
         )
         if family == "williams":
             # Unequal rates vary less than the one binomial count that they are pooled into.
-            assert (ours.low < theirs.low).all()
+            assert (ours.low[1:] < theirs.low[1:]).all()
             assert (ours.low > theirs.low - 1e-4).all()
+            # The first contrast pools nothing.
+            assert_allclose(ours.low[0], theirs.low[0], atol=4e-6)
         else:
             assert_allclose(ours, theirs, atol=4e-6)
 

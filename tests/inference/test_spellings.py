@@ -241,7 +241,7 @@ class Rising(ic.Order):
 @pytest.mark.parametrize(
     ("own", "same"), [(Rising(), "increasing"), (LastIsHigh(), ic.Linear([[-1, -1, -1, 3]]))]
 )
-def test_a_subclass_goes_everywhere(own, same, monkeypatch, tmp_path, capsys):
+def test_a_subclass_goes_everywhere(own, same, monkeypatch, request, tmp_path, capsys):
     data, means = DATA["observations"], [0, 0.5, 0.9, 1.5]
     table = np.random.default_rng(2).normal(size=(len(GROUP), 3))
     calls = {
@@ -263,6 +263,7 @@ def test_a_subclass_goes_everywhere(own, same, monkeypatch, tmp_path, capsys):
 
     name = type(own).__name__.lower()
     monkeypatch.setitem(parser.NAMED, name, own)
+    request.addfinalizer(parser._read.cache_clear)
     path = tmp_path / "data.csv"
     path.write_text(
         "dose,y\n" + "".join(f"{g},{y}\n" for g, y in zip(GROUP, table[:, 0].tolist(), strict=True))

@@ -14,7 +14,7 @@ from support.child import run_script
 LONG_CALLS = {
     "permutation": "ic.tbar_test(TWO, n_resamples=10**10)",
     "T*": "ic.TStar(3, [5] * 4, n_resamples=10**10)",
-    "counts": "ic.max_t_test(COUNTS, n_resamples=10**10)",
+    "counts": "ic.max_t_test(COUNTS, method='permutation', n_resamples=10**10)",
     "ranks": "ic.jonckheere_test(ONE, method='permutation', n_resamples=10**10)",
     "nested power": "ic.power('tbar', np.eye(3), 50, sd=[1, 1, 1], n_resamples=10**7)",
     "large permutations": "ic.ebar_test(BIG, method='permutation', n_resamples=10**6)",

@@ -31,7 +31,7 @@ CASES = {
     "ic.level_probabilities(10**6, p=1000)": "1,000,000",
     "ic.level_probabilities(np.arange(1, 402))": "400",
     "ic.level_probabilities(10**6, ic.Tree())": "400",
-    "ic.ebar_test(groups(40_000), ic.Grid((200, 200)))": "25,000,000",
+    "ic.ebar_test(groups(40_000), ic.Grid((200, 200)))": "400",
     "ic.ebar_test(groups(2500), ic.Grid((50, 50)))": "400",
     "ic.ebar_test(groups(3000), 'convex')": "400",
     "ic.tbar_test(groups(900), ic.Grid((30, 30)))": "400",

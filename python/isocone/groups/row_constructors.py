@@ -103,7 +103,7 @@ class RowConstructors:
         array([ 0., 10.])
         """
         has_defaults = levels is x is trials is covariates is strata is cluster is None
-        is_plain = has_defaults and (nan_policy, empty) == ("raise", "raise")
+        is_plain = has_defaults and _raises(nan_policy) and _raises(empty)
         if is_plain and (data := small.from_arrays(cls, y, group)):
             return data
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
@@ -127,7 +127,7 @@ class RowConstructors:
         >>> ic.Groups.from_samples([1, 2, 3], [3, 5], labels=["control", "dose"]).n
         array([3, 2])
         """
-        is_plain = x is None and nan_policy == "raise"
+        is_plain = x is None and _raises(nan_policy)
         if is_plain and (data := small.from_samples(cls, samples, labels)):
             return data
         return cls(**observed.from_samples(samples, labels, x, nan_policy))
@@ -273,3 +273,7 @@ class RowConstructors:
         options |= {"time": time, "k": k, "exposure": exposure}
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
         return cls(**from_file(path, response, by, hidden_rows=hidden_rows, **options))
+
+
+def _raises(policy: object) -> bool:
+    return type(policy) is str and policy == "raise"
