@@ -118,8 +118,13 @@ def rows() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     control, *doses = samples = [rng.normal(0.3 * dose, 1, 10) for dose in range(6)]
 
+    starts = count()
+
+    def anew():
+        return ic.Groups.from_samples(*samples, x=np.arange(6) + next(starts))
+
     def adjusted(family):
-        return ic.contrast_test(ic.Groups.from_samples(*samples), family)
+        return ic.contrast_test(anew(), family)
 
     def dunnett_errors(ours, theirs):
         exact = [balanced_dunnett_tail(t, 5, 54) for t in adjusted("dunnett").statistics]
@@ -136,6 +141,6 @@ def rows() -> Iterator[Row]:
     yield marcus()
     yield Row(
         "Williams' test with NOEC, 5 doses of 10",
-        lambda: ic.williams_test(ic.Groups.from_samples(*samples)),
+        lambda: ic.williams_test(anew()),
     )
     yield from two_sides()
