@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 
 import isocone as ic
 from isocone import _core
+from isocone.distributions.maxima import qmc
 from support.laws import MAXIMA, contrast_law
 
 DEGREES = {"increasing": 1, "concave": 2, "sigmoid": 3}
@@ -118,6 +119,14 @@ def test_quasi_monte_carlo_agrees_down_to_the_far_tail(order, seed):
     values, errors = ic.MaxT(order, n, x=x, df=df, method="qmc").sf_with_error(points)
     assert (np.abs(values - exact) <= 1.5 * errors + 1e-9 * exact).all()
     assert (errors <= 2e-3 * exact).all()
+
+
+def test_the_principal_axes_do_not_depend_on_rounding():
+    loadings = np.linalg.cholesky(ic.MaxT("increasing", 100).correlation)
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=loadings.shape))[0]
+    np.testing.assert_allclose(
+        qmc._principal_axes(loadings @ turn), qmc._principal_axes(loadings), atol=1e-9
+    )
 
 
 def test_quasi_monte_carlo_has_more_dimensions_than_the_sequence():

@@ -17,9 +17,9 @@ ROOT = Path(__file__).resolve().parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LOWEST = [requirement.replace(">=", "==") for requirement in PROJECT["dependencies"]]
 
-CLEAN = {
-    name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")
-}
+# OpenBLAS must pick its own kernels, since the emulated processor may lack those that are named.
+LEFT_OUT = "PYTHONPATH", "VIRTUAL_ENV", "OPENBLAS_CORETYPE"
+CLEAN = {name: value for name, value in os.environ.items() if name not in LEFT_OUT}
 # These are the dependencies as pip compiles them; the portable wheel links in another way.
 BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target"), **CLEAN}
 WITHOUT_RUST = {

@@ -87,7 +87,8 @@ class Shape(Order):
 
     @property
     def direction(self) -> int:
-        return self.sign if self.degree == 1 else 0
+        degree, sign, _ = _KINDS[self.name]
+        return sign if degree == 1 else 0
 
     @property
     def is_partial_order(self) -> bool:

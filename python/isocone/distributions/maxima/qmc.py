@@ -37,7 +37,10 @@ def _principal_axes(loadings: Array) -> Array:
     left, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
     axes = (left * lengths).T[lengths > 1e-10 * lengths[0]]
     # The signs are arbitrary, and fixing them keeps the answer the same between libraries.
-    tilt = axes @ np.sqrt(np.arange(2.0, len(loadings) + 2))
+    places = np.arange(2.0, len(loadings) + 2)
+    smooth, rough = axes @ np.sqrt(places), axes @ np.sin(places**2)
+    # An axis that swings often is orthogonal to a smooth vector, but for rounding.
+    tilt = np.where(np.abs(smooth) > 1e-13 * lengths[0] * len(places), smooth, rough)
     return np.ascontiguousarray(axes * np.where(tilt < 0, -1.0, 1.0)[:, None])
 
 
