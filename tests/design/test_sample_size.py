@@ -46,7 +46,7 @@ def test_a_huge_effect_needs_only_a_variance():
     assert ic.sample_size("jonckheere", [0, 100], sd=1).n.tolist() == [3, 3]
 
 
-@pytest.mark.parametrize("name", ["max-t", "ebar", "tbar", "jonckheere"])
+@pytest.mark.parametrize("name", ["max-t", "ebar", "tbar", "jonckheere", "min-t"])
 @pytest.mark.parametrize("means", [[1, 1, 1], [2, 1, 0], [0, 1e-7, 2e-7]])
 def test_a_power_that_is_out_of_reach(name, means):
     with pytest.raises(ic.InputError, match="no design within the limit"):

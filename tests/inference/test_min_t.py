@@ -8,6 +8,7 @@ from scipy import stats
 
 import isocone as ic
 from isocone.cli import main
+from isocone.inference.multiple.min_t import MinTPower
 
 RNG = np.random.default_rng(6)
 TABLE = pd.DataFrame({"dose": np.repeat([0, 1, 4], [7, 10, 8]), "age": RNG.normal(size=25)})
@@ -82,3 +83,32 @@ def test_two_sides_double_the_better():
     falling = "`C(dose)[0]` > `C(dose)[1]` > `C(dose)[4]`"
     for result in (ic.min_t_test(DATA, "either"), ic.min_t_test(CELLS, ic.Either(falling))):
         assert result.pvalue == pytest.approx(2 * ic.min_t_test(DATA).pvalue)
+
+
+@pytest.mark.parametrize(
+    ("means", "options"),
+    [
+        ([0, 1.5, 3.5], {}),
+        ([0, 1.5, 3.5], {"sd": [2, 0.4, 1]}),
+        ([0, 1.5, 3.5], {"sd": [2, 0.4, 1], "equal_var": False}),
+        ([0, 1.5, 3.5], {"sd": [2, 0.4, 1], "known_variance": True}),
+        ([3.5, 1.5, 0], {"sd": [2, 0.4, 1], "equal_var": False, "order": "either"}),
+        ([0, 0.1, 0.1], {"order": "either", "alpha": 0.8}),
+        ([1, 0, 2], {"order": "convex", "x": [0, 1, 4]}),
+        ([1, 2, 0], {"order": ic.Linear([[1, 0, 0], [0, 1, -1]])}),
+    ],
+)
+def test_the_fast_power_is_that_of_the_test_itself(means, options, monkeypatch):
+    plan = {"test": "min-t", "means": means, "n": [3, 7, 4], "sd": 1, **options}
+    fast = ic.power(**plan)
+    monkeypatch.setattr(MinTPower, "serves", lambda plan: False)
+    slow = ic.power(**plan, n_resamples=600)
+    assert 0.1 < fast.power < 0.9
+    assert abs(fast.power - slow.power) < 3.5 * np.hypot(fast.error, slow.error)
+
+
+@pytest.mark.parametrize("n", [(1, 3), (6, 9), (10**8, 10**9)])
+def test_the_power_of_two_groups_is_that_of_the_t_test(n):
+    gap, df = 2 * np.sqrt(1 / n[0] + 1 / n[1]), sum(n) - 2
+    found = ic.power("min-t", [5, 5 + gap], n, sd=1)
+    assert abs(found.power - stats.nct.sf(stats.t.isf(0.05, df), df, 2)) < 4 * found.error
