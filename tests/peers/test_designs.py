@@ -1,7 +1,9 @@
 """Values of coin 1.4-2, CorrBin 1.6.2, RSCABS 0.9.5 and lme4 1.1-31."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import stats
 
 import isocone as ic
@@ -71,3 +73,14 @@ def test_litter_means_find_what_the_mixed_model_does(shared_csv):
     mixed = np.array([0.178493881649998, 0.00224848199772776, 4.17443857259059e-14])
     for alpha in (0.05, 0.01, 0.001):
         assert ((result.adjusted_pvalues <= alpha) == (mixed <= alpha)).all()
+
+
+def test_a_mixed_model_of_litters(shared_csv):
+    table = pd.DataFrame(shared_csv("dexameth"))
+    fitted = smf.mixedlm("weight ~ C(dose)", table, groups="dam").fit()
+    data = ic.Groups.from_model(fitted, "C(dose)", df=35)
+    result = ic.contrast_test(data, "dunnett", order="decreasing")
+    assert result.differences == pytest.approx([-0.17179338, -0.35367563, -1.40903194], abs=1e-5)
+    # lme4 takes the variance components as known in these; statsmodels does not.
+    assert result.standard_errors == pytest.approx([0.11710567, 0.1031335, 0.13121116], rel=5e-4)
+    assert result.adjusted_pvalues == pytest.approx([0.17849388, 0.00224848, 0], abs=1e-5)

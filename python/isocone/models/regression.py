@@ -67,7 +67,7 @@ class Regression:
 
     def notes(self) -> tuple[str, ...]:
         """With a warning of each that is a doubt."""
-        found = [*doubts.reversed_link(self.model)]
+        found = [*doubts.reversed_link(self.model), *doubts.reversed_outcome(self.model)]
         if self.runaways:
             found.append(
                 f"there is separation: the unrestricted estimates of {listing(self.runaways)} are "

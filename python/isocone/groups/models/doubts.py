@@ -1,6 +1,7 @@
 """What about a fitted model would make a p-value from its estimates mislead."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.groups.models.choice import Choice
-from isocone.groups.models.fitted import FittedModel
+from isocone.groups.models.fitted import FittedModel, Scale
 from isocone.report.words import listing
 
 # With fewer, a normal law in place of Student's takes the size of a 5% test above 5.5%.
@@ -25,6 +26,26 @@ def reversed_link(model: FittedModel) -> Iterator[str]:
         yield (
             f"the link reverses the order: the coefficients are on the scale of {model.heading}, "
             "which falls when the mean rises; ask for the opposite order, or fit with a log link"
+        )
+
+
+def reversed_outcome(model: FittedModel) -> Iterator[str]:
+    """A formula makes two columns of a response that is not a number, and the first is modelled."""
+    names = model.model.endog_names
+    if model.outcome != "binary" or not isinstance(names, list):
+        return
+    if re.search(r"\[(false|no?|0|0\.0|absent|negative)\]$", str(names[0]), re.IGNORECASE):
+        yield (
+            f"the coding reverses the order: statsmodels models the chance of {names[0]}, not of "
+            f"{names[-1]}; ask for the opposite order, or code the response as 0 and 1"
+        )
+
+
+def repeated_proportions(model: FittedModel) -> Iterator[str]:
+    if model.repeats_are_trials and model.cov_type.upper().startswith(("HC", "HAC")):
+        yield (
+            "with freq_weights, the robust covariance takes each proportion to have been seen that "
+            "many times, so p-values are far too small; give the trials as var_weights"
         )
 
 
@@ -92,7 +113,7 @@ def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
 
 
 def unconverged(model: FittedModel) -> Iterator[str]:
-    fitted = getattr(model.fitted, "results_constrained", model.fitted)
+    fitted = model.inference
     record = getattr(fitted, "mle_retvals", None) or {}
     if type(model.model).__name__ == "GLSAR":
         return  # Any number of its rounds gives a valid fit.
@@ -101,15 +122,21 @@ def unconverged(model: FittedModel) -> Iterator[str]:
 
 
 def overdispersion(model: FittedModel) -> Iterator[str]:
-    if not model.kind.likelihood or model.is_robust or model.outcome == "measured":
+    if model.is_robust or model.outcome == "measured":
+        return
+    if model.kind.likelihood:
+        scale = model.scale
+    elif model.family and model.outcome == "count" and getattr(model.fitted, "scale", 0) == 1:
+        scale = Scale(1.0, math.inf)
+    else:
         return
     is_single = model.outcome == "binary" and np.isin(model.response, (0, 1)).all()
-    if is_single or math.isfinite(model.scale.df) or model.residual_df < 1:
+    if is_single or math.isfinite(scale.df) or model.residual_df < 1:
         return
     from scipy.special import chdtrc
 
     df, terms = model.residual_df, model.precisions * model.trials * model.pearson_terms
-    ratio = float(model.repeats @ terms) / model.scale.value / df
+    ratio = float(model.repeats @ terms) / scale.value / df
     # Small expected counts give Pearson's sum a longer tail than the chi-square's.
     expected = (model.precisions * model.trials * model.family.variance(model.means))[terms > 0]
     variance = 2 * df + float(model.repeats[terms > 0] @ (1 / expected))
@@ -123,7 +150,7 @@ def overdispersion(model: FittedModel) -> Iterator[str]:
 
 def _independent_units(model: FittedModel) -> list[Any]:
     """For each way of clustering, the unit of each row, if the errors rest on units' spread."""
-    fitted = model.fitted
+    fitted = model.inference
     if model.outcome == "time":
         groups = getattr(fitted, "groups", None)
     elif model.kind.is_mixed or (model.family and hasattr(model.model, "groups")):
@@ -168,8 +195,8 @@ def _mixed_df(model: FittedModel, choice: Choice) -> int:
 
 def _supporting_df(model: FittedModel) -> float:
     """How much the covariance rests on."""
-    if (clusters := getattr(model.fitted, "df_resid_inference", None)) is not None:
-        return float(clusters)
+    if model.cluster_df is not None:
+        return model.cluster_df
     groups = getattr(model.fitted if model.outcome == "time" else model.model, "groups", None)
     if groups is not None and (model.family or model.outcome == "time"):
         return len(np.unique(groups)) - 1
@@ -195,5 +222,6 @@ def corrected_scale(model: FittedModel) -> Iterator[str]:
     if model.correction != 1:
         yield (
             f"The model's scale is multiplied by {model.correction:.4g}: statsmodels' estimate "
-            "counts rows that have no weight, and leaves out the trials of a binomial row."
+            "counts rows that have no weight, and leaves out the trials of a binomial row or, if "
+            "they are freq_weights, counts them as rows."
         )

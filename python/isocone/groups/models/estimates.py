@@ -41,7 +41,8 @@ def _fields(model: FittedModel, choice: Choice, df: Any, remedy: str, **layout: 
     )
     found = [*doubts.interaction(model, choice)]
     found += [*doubts.separation(model, choice)] or [*doubts.unconverged(model)]
-    found += [*doubts.reversed_link(model), *doubts.overdispersion(model)]
+    found += [*doubts.reversed_link(model), *doubts.reversed_outcome(model)]
+    found += [*doubts.overdispersion(model), *doubts.repeated_proportions(model)]
     if lone := [*doubts.unreplicated(model, choice)]:
         found += lone
     elif df is None:

@@ -13,6 +13,7 @@ from isocone.groups.labels import natural_order, plain
 
 _VARIABLE = re.compile(r"""(?:C\(\s*)?(?:Q\(\s*["'](.+?)["']\s*\)|`(.+?)`)|C\(\s*([^,)]+)""")
 _NAMES = re.compile(r"""["'`](.+?)["'`]|(\w+)""")
+_OPERANDS = re.compile(r"""["'`](.+?)["'`]|\b([^\W\d]\w*)\b(?![.(])""")
 
 
 def _variable_of(name: str) -> str:
@@ -20,9 +21,16 @@ def _variable_of(name: str) -> str:
     return (inner[1] or inner[2] or inner[3]).strip() if inner else name
 
 
-def _variables(term: Any) -> set[str]:
-    names = (each.name() if hasattr(each, "name") else str(each) for each in term.factors)
-    return set(map(_variable_of, names))
+def _variables(term: Any, factor: str) -> set[str]:
+    """An expression in the factor's variable, such as I(dose * age), has all that it names."""
+    found = set()
+    for each in term.factors:
+        text = each.name() if hasattr(each, "name") else str(each)
+        variable = _variable_of(text)
+        named = set(map("".join, _OPERANDS.findall(variable)))
+        is_call = variable == text != factor and "(" in text
+        found |= named if is_call and factor in named else {variable}
+    return found
 
 
 class Factor(NamedTuple):
@@ -89,10 +97,10 @@ def factors_of(model: Any, names: list[str]) -> list[Factor]:
         else:
             continue
         variable = _variable_of(name)
-        crossed = [_variables(other) for other in places if variable in _variables(other)]
-        partners = set().union(*crossed)
-        linked = [other for other in places if other is not term and partners & _variables(other)]
-        apart = [other for other in linked if variable not in _variables(other)]
+        named = {other: _variables(other, variable) for other in places}
+        partners = set().union(*(each for each in named.values() if variable in each))
+        linked = [other for other in places if other is not term and partners & named[other]]
+        apart = [other for other in linked if variable not in named[other]]
         found.append(
             Factor(
                 name,

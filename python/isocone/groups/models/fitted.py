@@ -18,6 +18,7 @@ _OUTCOMES: dict[str, Outcome] = {
 }
 # Of the response: residuals this small are what least squares leaves of an exact fit.
 _ROUNDING = 5e-15
+_FIXED_SCALE = ("fixed scale", "fixed_scale")
 _POWERS = {1: "{}", -1: "1/{}", -2: "1/{}^2", 0.5: "sqrt({})"}
 
 
@@ -39,11 +40,14 @@ class FittedModel:
         How many observations a row stands for, and the weight of each.
     trials : ndarray
         Of a binomial row; otherwise one.
+    inference : statsmodels result
+        The one that knows how the covariance arose; a constrained fit forgets that.
     """
 
     def __init__(self, fitted: Any, argument: str = "fitted") -> None:
         self.kind = kind_of(fitted, argument)
         self.fitted, self.model = fitted, fitted.model
+        self.inference = getattr(fitted, "results_constrained", fitted)
         if self.model.exog is None:
             raise InputError(
                 "the model's data were removed", remedy=f"fit it again, or {BY_HAND}",
@@ -61,6 +65,21 @@ class FittedModel:
         is_weighted = type(self.model).__name__ in ("WLS", "GEE")
         self.precisions = self._by_row("weights" if is_weighted else "var_weights")
         self.weights = self.repeats * self.precisions * self.trials
+        self._stated_repeats = self.repeats
+        self.repeats_are_trials = self._repeats_are_trials()
+        if self.repeats_are_trials:
+            self.repeats, self.precisions = self.precisions, self.repeats
+
+    def _repeats_are_trials(self) -> bool:
+        """A proportion of one trial is 0 or 1, so the frequency of any other is its trials."""
+        if self.outcome != "binary" or (self.repeats == 1).all():
+            return False
+        if (self.trials != 1).any() or (self.precisions != 1).any():
+            return False
+        events = self.repeats * self.response
+        # The proportions may have been rounded to two places.
+        are_counts = (np.abs(events - events.round()) <= 0.00501 * self.repeats).all()
+        return bool(are_counts) and not np.isin(self.response, (0, 1)).all()
 
     def _by_row(self, name: str) -> Array:
         values = getattr(self.model, name, None)
@@ -122,9 +141,13 @@ class FittedModel:
         return (self.response - self.means) ** 2 / self.family.variance(self.means)
 
     @property
+    def cov_type(self) -> str:
+        return str(getattr(self.inference, "cov_type", "nonrobust"))
+
+    @property
     def is_robust(self) -> bool:
         """Whether the covariance is other than the inverse of the information."""
-        return getattr(self.fitted, "cov_type", "nonrobust") not in ("nonrobust", "fixed scale")
+        return self.cov_type not in ("nonrobust", "naive", *_FIXED_SCALE)
 
     @property
     def is_constrained(self) -> bool:
@@ -132,14 +155,15 @@ class FittedModel:
 
     @cached_property
     def residual_df(self) -> float:
-        """statsmodels counts the rows that have no weight."""
-        return float(self.fitted.df_resid - self.repeats[self.weights == 0].sum())
+        """statsmodels counts the rows that have no weight, and trials given as frequencies."""
+        surplus = self._stated_repeats.sum() - self.repeats[self.weights > 0].sum()
+        return float(self.fitted.df_resid - surplus)
 
     @cached_property
     def scale(self) -> Scale:
         """Of a model with a likelihood."""
         fitted, stated = self.fitted, float(self.fitted.scale)
-        if fitted.cov_type == "fixed scale":
+        if self.cov_type in _FIXED_SCALE:
             return Scale(float(fitted.cov_kwds["scale"]), math.inf)
         if self.kind.likelihood == "normal":
             total = stated * fitted.df_resid
@@ -190,9 +214,20 @@ class FittedModel:
     @property
     def df(self) -> float:
         """Those of the model's own tests."""
-        if not getattr(self.fitted, "use_t", False):
+        if not getattr(self.inference, "use_t", False):
             return math.inf
-        return float(getattr(self.fitted, "df_resid_inference", None) or self.residual_df)
+        return float(self.cluster_df or self.residual_df)
+
+    @property
+    def cluster_df(self) -> float | None:
+        """One less than the clusters of a robust covariance, even under df_correction=False."""
+        if (stated := getattr(self.inference, "df_resid_inference", None)) is not None:
+            return float(stated)
+        groups = (getattr(self.inference, "cov_kwds", None) or {}).get("groups")
+        if groups is None:
+            return None
+        ways = np.reshape(np.asarray(groups), (len(groups), -1)).T
+        return min(len(np.unique(each)) for each in ways) - 1.0
 
     @cached_property
     def constant(self) -> Array:

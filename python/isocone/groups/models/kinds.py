@@ -79,6 +79,14 @@ def is_model(value: Any) -> bool:
     return hasattr(value, "model") and hasattr(value, "params")
 
 
+def _is_regularised(fitted: Any) -> bool:
+    if type(fitted.model).__name__ == "MixedLM":
+        # Both of its fits return one class, but only the plain one records its criterion.
+        return not hasattr(fitted, "reml")
+    is_marked = getattr(fitted, "regularized", False)
+    return is_marked or type(fitted).__name__.startswith(("L1", "Regularized"))
+
+
 def kind_of(fitted: Any, argument: str) -> ModelKind:
     """A subclass is not taken for its parent: several have other parameters, or a penalty."""
     if not is_model(fitted):
@@ -96,9 +104,7 @@ def kind_of(fitted: Any, argument: str) -> ModelKind:
             remedy=BY_HAND,
             argument=argument,
         )
-    if getattr(fitted, "regularized", False) or type(fitted).__name__.startswith(
-        ("L1", "Regularized")
-    ):
+    if _is_regularised(fitted):
         raise InputError(
             "a regularised fit shrinks or selects its coefficients, so its covariance gives no "
             "valid test",
