@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from isocone import _core
 from isocone.groups.coding import Coded
 from isocone.groups.files import hints
 from isocone.groups.files.cells import Cells
@@ -31,14 +32,15 @@ def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
     spellings = [folded(cell) for cell in cells.distinct]
     codes = [None if text in MISSING_LABELS else text for text in spellings]
     column = Coded(cells.codes, codes).renamed(codes)
-    known = (column.codes >= 0) & (group.codes >= 0)
-    shape = len(group.labels), len(column.labels)
-    pairs = group.codes[known] * shape[1] + column.codes[known]
-    table = np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+    # The first row and the first column count what is missing.
+    height, width = len(group.labels) + 1, len(column.labels) + 1
+    pairs = group.codes * width + column.codes + (width + 1)
+    table = _core.tally_codes(pairs.astype(np.int32, copy=False), height * width)
+    table = table.reshape(height, width)[1:, 1:]
     occurs = table.any(axis=0)
     table = table[:, occurs]
     present = table > 0
-    if table.shape[1] < 2 or 2 * known.sum() < len(known) or present.sum(axis=1).max() < 2:
+    if table.shape[1] < 2 or 2 * table.sum() < len(pairs) or present.sum(axis=1).max() < 2:
         return []
     values = [column.labels[code] for code in np.flatnonzero(occurs)]
     is_balanced = present.all() and (table == table[:, :1]).all()

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::number::{self, SHAPES, Shape};
 use super::records::{Fault, Records};
+use crate::linalg::vectorised;
 use crate::{Result, Runtime};
 
 const GLANCED_CELLS: usize = 256;
@@ -66,6 +67,7 @@ impl Column {
         }
     }
 
+    #[cold]
     fn add(&mut self, cell: &[u8]) -> i32 {
         self.distinct.push(cell.to_vec());
         self.distinct.len() as i32 - 1
@@ -115,7 +117,7 @@ impl Column {
         self.shared_code(shape, cell)
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, cell: &[u8]) {
         let mut value = f64::NAN;
         let code = match self.role {
@@ -164,14 +166,17 @@ pub fn scan(
             runtime.check()?;
         }
         let mut filled = 0;
-        let (count, fault) = records.next(|j, cell| {
-            if !cell.is_empty() {
-                filled = j + 1;
-            }
-            if let Some(Some(column)) = columns.get_mut(j) {
-                column.push(cell);
-            }
-        });
+        let (count, fault) = records.next(
+            #[inline(always)]
+            |j, cell| {
+                if !cell.is_empty() {
+                    filled = j + 1;
+                }
+                if let Some(Some(column)) = columns.get_mut(j) {
+                    column.push(cell);
+                }
+            },
+        );
         if fault.is_some() {
             scan.fault = fault;
             break;
@@ -198,7 +203,14 @@ pub fn count_lines(text: &[u8]) -> usize {
     };
     // Sums of bytes are vectorised.
     let blocks = text.chunks(128).zip(next.chunks(128));
-    1 + blocks
-        .map(|(a, b)| usize::from(a.iter().zip(b).map(ends).sum::<u8>()))
-        .sum::<usize>()
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut count = 1;
+            for (a, b) in blocks {
+                count += usize::from(a.iter().zip(b).map(ends).sum::<u8>());
+            }
+            count
+        },
+    )
 }

@@ -18,17 +18,20 @@ pub enum Fault {
     Length,
 }
 
+/// A bit in each byte of `word` that equals `byte`, and perhaps in some after the first such.
+#[inline(always)]
+fn matches(word: [u8; 8], byte: u8) -> u64 {
+    const ONES: u64 = u64::from_ne_bytes([1; 8]);
+    let difference = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
+    difference.wrapping_sub(ONES) & !difference & (ONES << 7)
+}
+
 /// The place of the first `mark` or line ending, or else the length. It tests 8 bytes at a time.
 #[inline]
 fn find_end(text: &[u8], mark: u8) -> usize {
-    const ONES: u64 = u64::from_ne_bytes([1; 8]);
     let (words, rest) = text.as_chunks();
     for (i, &word) in words.iter().enumerate() {
-        // The lowest bit that is set lies in the first byte that equals `byte`.
-        let equal = |byte: u8| {
-            let difference = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
-            difference.wrapping_sub(ONES) & !difference & (ONES << 7)
-        };
+        let equal = |byte| matches(word, byte);
         let found = equal(mark) | equal(b'\n') | equal(b'\r');
         if found != 0 {
             return 8 * i + found.trailing_zeros() as usize / 8;
@@ -111,12 +114,47 @@ impl<'a> Records<'a> {
         false
     }
 
+    /// Hands over a record's first cells in one pass, stopping short of any that needs care.
+    /// Gives their number, and whether they were all.
+    #[inline(always)]
+    fn plain_cells(&mut self, take: &mut impl FnMut(usize, &[u8])) -> (usize, bool) {
+        let mark = match self.dialect.delimiter {
+            &[mark] if mark != b' ' => mark,
+            _ => return (0, false),
+        };
+        let rest = &self.text[self.position..];
+        let rest = &rest[..rest.len().min(self.dialect.longest)];
+        let (mut count, mut from) = (0, 0);
+        'words: for (i, &word) in rest.as_chunks().0.iter().enumerate() {
+            let equal = |byte| matches(word, byte);
+            let mut stops = equal(mark) | equal(b'\n') | equal(b'\r') | equal(b'"');
+            while stops != 0 {
+                let at = 8 * i + stops.trailing_zeros() as usize / 8;
+                stops &= stops - 1;
+                let is_last = match rest[at] {
+                    byte if byte == mark => false,
+                    b'\n' | b'\r' if count > 0 => true,
+                    b'\n' | b'\r' | b'"' => break 'words,
+                    _ => continue,
+                };
+                take(count, rest[from..at].trim_ascii());
+                (count, from) = (count + 1, at + 1);
+                if is_last {
+                    self.position += at;
+                    return (count, true);
+                }
+            }
+        }
+        self.position += from;
+        (count, false)
+    }
+
     /// Hands each trimmed cell of the next record to `take`; gives their number, and any fault.
     #[inline]
     pub fn next(&mut self, mut take: impl FnMut(usize, &[u8])) -> (usize, Option<Fault>) {
         let (start, spaced) = (self.position, self.dialect.delimiter == b" ");
-        let (mut count, mut fault) = (0, None);
-        loop {
+        let ((mut count, mut is_whole), mut fault) = (self.plain_cells(&mut take), None);
+        while !is_whole {
             self.skip_spaces();
             if (spaced || count == 0) && self.at_line_end() {
                 break;
@@ -134,10 +172,10 @@ impl<'a> Records<'a> {
             }
             take(count, cell.trim_ascii());
             count += 1;
-            if self.at_line_end() {
-                break;
+            is_whole = self.at_line_end();
+            if !is_whole {
+                self.position += self.dialect.delimiter.len();
             }
-            self.position += self.dialect.delimiter.len();
         }
         for ending in [b'\r', b'\n'] {
             self.position += usize::from(self.peek() == Some(ending));
@@ -160,6 +198,35 @@ mod tests {
         let (_, fault) = Records::new(text.as_bytes(), 0, dialect)
             .next(|_, cell| cells.push(String::from_utf8_lossy(cell).into_owned()));
         (cells, fault)
+    }
+
+    fn all(text: &str, delimiter: &str) -> Vec<(Vec<String>, Option<Fault>)> {
+        let dialect = Dialect {
+            delimiter: delimiter.as_bytes(),
+            backslash: false,
+            longest: 1000,
+        };
+        let (mut records, mut found) = (Records::new(text.as_bytes(), 0, dialect), Vec::new());
+        while !records.is_done() {
+            let mut cells = Vec::new();
+            let (count, fault) = records.next(|j, cell| {
+                assert_eq!(j, cells.len());
+                cells.push(String::from_utf8_lossy(cell).replace(delimiter, ","));
+            });
+            assert_eq!(count, cells.len());
+            found.push((cells, fault));
+        }
+        found
+    }
+
+    proptest::proptest! {
+        /// A delimiter of two bytes never takes the quick pass.
+        #[test]
+        fn the_quick_pass_changes_nothing(picks in proptest::collection::vec(0usize..20, 0..90)) {
+            let alphabet = b",,,,--aab1  \t\n\n\r\x0b\x0c\"#";
+            let text: String = picks.iter().map(|&i| alphabet[i] as char).collect();
+            proptest::prop_assert_eq!(all(&text, ","), all(&text.replace(',', "§"), "§"));
+        }
     }
 
     #[test]
