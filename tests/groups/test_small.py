@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from isocone import Groups, InputError
-from isocone.groups import observed, small
+from isocone.groups import moments, observed, small
 
 RNG = np.random.default_rng(0)
 Y = 1e9 + RNG.normal(size=12)
@@ -41,3 +41,13 @@ def test_what_is_not_plain_takes_the_general_route():
     for sample in (np.ma.masked_equal([1.0, 2], 2), [1, np.nan], [1e141], []):
         with pytest.raises(InputError):
             Groups.from_samples(sample, [1, 2])
+
+
+@pytest.mark.parametrize("origin", [0, 1e12])
+def test_the_residuals_of_one_short_column_are_those_of_the_general_route(origin):
+    sizes = np.array([3, 1, 20, 4])
+    rows = origin + np.random.default_rng(0).normal(size=(sizes.sum(), 1))
+    rows[-4:] = origin + 0.1
+    found = moments.residuals_of(rows, sizes)
+    assert found == pytest.approx(moments.about_means(rows, sizes)[2], rel=0, abs=1e-15)
+    assert not found[[3, -4, -3, -2, -1]].any()

@@ -313,7 +313,7 @@ class Estimates:
         """The observations less what the unrestricted model expects of them."""
         if (sample := self.sample) is None:
             return None
-        return Sample(moments.about_means(sample.values, sample.sizes)[2], sample.sizes)
+        return Sample(moments.residuals_of(sample.values, sample.sizes), sample.sizes)
 
     @cached_property
     def spreads(self) -> tuple[Array, Array] | None:

@@ -49,6 +49,12 @@ def is_plain_series(values: Any) -> bool:
     return isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf"
 
 
+def is_plain_floats(values: Any) -> bool:
+    """Whether it is one column of doubles, in which only NaN is missing."""
+    is_plain = type(values) is np.ndarray or is_plain_series(values)
+    return is_plain and values.dtype == np.float64 and values.ndim == 1
+
+
 def _from_series(values: Any) -> Column | None:
     import narwhals.stable.v2 as nw
 
@@ -114,6 +120,8 @@ def column(values: Any, name: str) -> Column:
 
 def measurements(values: Any, name: str) -> Array:
     """A column as floats, with NaN where it is missing."""
+    if is_plain_floats(values):
+        return as_floats(values if type(values) is np.ndarray else values.to_numpy(), name)
     array, missing, _ = column(values, name)
     if array.dtype.kind in "OUST":
         for row, value in enumerate(array.tolist()):

@@ -140,7 +140,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         >>> Groups.from_samples([1, 2, 3], [0, 10, 20], [7]).sd
         array([ 1., 10., nan])
         """
-        values = spreads.standard_deviations(self._state())
+        values = spreads.standard_deviations(vars(self))
         return None if values is None else frozen_copy(values)
 
     @cached_property

@@ -30,6 +30,10 @@ def _scored(values: Any, name: str) -> tuple[Any, Scales]:
 
 def stack_responses(named: Mapping[Any, Any]) -> Responses:
     """As `columns.stack_responses`, which takes no grades."""
+    if len(named) == 1:
+        ((name, values),) = named.items()
+        if columns.is_plain_floats(values):
+            return columns.measurements(values, str(name))[:, None], (str(name),), []
     scored = {name: _scored(values, str(name)) for name, values in named.items()}
     matrix, names = columns.stack_responses({name: each[0] for name, each in scored.items()})
     return matrix, names, [scale for _, scales in scored.values() for scale in scales]

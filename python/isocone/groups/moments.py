@@ -77,6 +77,13 @@ def about_means(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array
     return anchors, offsets, residuals
 
 
+def residuals_of(observations: Array, n: NDArray[np.int64]) -> Array:
+    """Of rows that are sorted by group."""
+    if observations.shape[1] == 1 and len(observations) <= _LONG_GROUP:
+        return _core.group_residuals(observations, n)[:, None]
+    return about_means(observations, n)[2]
+
+
 def _moments_in_blocks(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array, Array]:
     """The anchors, offsets and scatter of long groups, in blocks that stay in the cache."""
     ends, p = np.cumsum(n), observations.shape[1]

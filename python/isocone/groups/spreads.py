@@ -20,8 +20,8 @@ def diagonal(spread: Array) -> Array:
 
 
 def _of_observations(observations: Array, n: NDArray[np.int64], whole: bool) -> Array:
-    residuals = moments.about_means(observations, n)[2]
-    starts, df = np.cumsum(n) - n, np.maximum(n - 1, 1)
+    residuals = moments.residuals_of(observations, n)
+    starts, df = n.cumsum() - n, np.maximum(n - 1, 1)
     if not whole:
         return np.add.reduceat(residuals**2, starts) / df[:, None]
     return np.array([each.T @ each for each in np.split(residuals, starts[1:])]) / df[:, None, None]

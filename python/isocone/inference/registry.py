@@ -56,6 +56,8 @@ def spec_of(test: Any, choices: Collection[str] | None = None) -> TestSpec:
     _load()
     if isinstance(test, str):
         test = test.replace("_", "-")
+        if choices is None and test in _SPECS:
+            return _SPECS[test]
     else:
         test = next((name for name, spec in _SPECS.items() if spec.function is test), test)
     return _SPECS[one_of(test, argument("test"), sorted(_SPECS) if choices is None else choices)]

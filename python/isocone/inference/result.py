@@ -87,6 +87,12 @@ class TestResult(Result):
             state = migrated(state)
         vars(self).update(state)
 
+    def _lighten(self) -> None:
+        """Let go of the law, as a pickle does."""
+        if self._call is not None:
+            vars(self).pop("_question", None)
+            vars(self).pop("_analysis", None)
+
     @cached_property
     def _question(self) -> Question:
         assert self._call is not None

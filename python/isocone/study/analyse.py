@@ -321,4 +321,4 @@ def _endpoints(
                 decision = protocol.decide(data, are_all_ranked or name in ranked, sim)
         except (InputError, ConvergenceError) as error:
             fault = fault_of(error)
-        yield Endpoint(name, split, data, decision, fault, has_control)
+        yield Endpoint(name, split, data, decision, fault, has_control).settled()

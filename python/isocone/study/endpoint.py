@@ -75,23 +75,23 @@ class Endpoint:
         return values
 
     @cached_property
-    def adjusted_pvalues(self) -> list[float]:
-        return self._of_doses("adjusted_pvalues").tolist() if self.decision else []
+    def adjusted_pvalues(self) -> tuple[float, ...]:
+        return tuple(self._of_doses("adjusted_pvalues").tolist()) if self.decision else ()
 
     @cached_property
-    def adjusted_pvalue_errors(self) -> list[float]:
+    def adjusted_pvalue_errors(self) -> tuple[float, ...]:
         if self.decision is None:
-            return []
+            return ()
         if self.decision.is_pairwise:
-            return self._of_doses("adjusted_pvalue_errors").tolist()
+            return tuple(self._of_doses("adjusted_pvalue_errors").tolist())
         # An adjusted p-value is that of one step at or above its dose.
         own, errors = (self._of_doses(name).tolist() for name in ("pvalues", "pvalue_errors"))
-        return [errors[own.index(p, i)] for i, p in enumerate(self.adjusted_pvalues)]
+        return tuple(errors[own.index(p, i)] for i, p in enumerate(self.adjusted_pvalues))
 
     @cached_property
-    def marks(self) -> list[str]:
+    def marks(self) -> tuple[str, ...]:
         alpha = self.decision.alpha if self.decision else 0.0
-        return ["*" * ((p <= alpha) + (p <= alpha / STRONGER)) for p in self.adjusted_pvalues]
+        return tuple("*" * ((p <= alpha) + (p <= alpha / STRONGER)) for p in self.adjusted_pvalues)
 
     @cached_property
     def _lowest(self) -> int | None:
@@ -145,10 +145,10 @@ class Endpoint:
         return np.add.reduceat(events, starts).tolist(), np.add.reduceat(trials, starts).tolist()
 
     @cached_property
-    def cautions(self) -> list[str]:
+    def cautions(self) -> tuple[str, ...]:
         """Why the verdict may not be trusted. A failed check that chose the test is no such."""
         if self.decision is None or self.data is None:
-            return []
+            return ()
         found = [
             f"{FAILURES[name].capitalize()}, but this test assumes otherwise."
             for name, check in self.decision.result.checks.items()
@@ -167,7 +167,7 @@ class Endpoint:
         if close := [dose for dose, p, error in doses if abs(p - self.decision.alpha) < 2 * error]:
             where = ", ".join(map(label_text, close))
             found.append(f"At {where} the p-value is within its error of the level.")
-        return list(dict.fromkeys(found))
+        return tuple(dict.fromkeys(found))
 
     @property
     def notes(self) -> list[str]:
@@ -177,6 +177,19 @@ class Endpoint:
             if self._lowest is not None and not all(self.marks[self._lowest :]):
                 notes.append("Not every dose above the LOEC is significant.")
         return [note for note in dict.fromkeys(notes) if note not in self.cautions]
+
+    def settled(self) -> "Endpoint":
+        """With its verdict worked out and its laws let go.
+
+        The collector would spend a fifth of a large study on walking through them.
+        """
+        if self.decision is not None:
+            _ = self.cautions
+            result = self.decision.result
+            tests = result.steps if isinstance(result, StepDownResult) else [result]
+            for each in filter(None, [*tests, self.decision.trend]):
+                each._lighten()
+        return self
 
     def _groups(self) -> dict[str, Any] | None:
         if (data := self.data) is None:

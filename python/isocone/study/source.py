@@ -49,14 +49,19 @@ class Arrangement:
     @cached_property
     def _of_row_numbers(self) -> tuple[Fields, Rows]:
         fields = self._grouped(np.arange(len(self.group.codes), dtype=float))
-        return fields, fields["observations"][:, 0].astype(np.int64)
+        return vars(Groups(**fields)), fields["observations"].astype(np.int64)
 
     def groups(self, name: str, values: Array) -> Groups:
         fields, order = self._of_row_numbers
-        rows = values[order, None]
-        require_moderate(np.array([rows.min(), rows.max()]), name)
-        own: Fields = {**fields, **summarise(rows, fields["n"]), "responses": (name,)}
-        return Groups(**own)
+        rows = values[order]
+        require_moderate(rows, name)
+        own: Fields = {**summarise(rows, fields["n"]), "responses": (name,)}
+        if own["means"].flags.writeable:
+            return Groups(**fields | own)
+        # The core's arrays are frozen already, and the others can be shared.
+        data = object.__new__(Groups)
+        vars(data).update(fields, **own)
+        return data
 
 
 class Source(Protocol):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from isocone.estimates import estimates_of
-from isocone.phrases import phrase, term
+from isocone.phrases import Phrase, phrase, term
 from isocone.report.content import PValue
 from isocone.report.words import p_value_text
 
@@ -69,4 +69,6 @@ class Case:
         where = f"in {names[response or 0]}, " if is_named else ""
         shown = p_value_text(PValue(rounded))
         relation = "" if shown.startswith("<") else "= "
-        return phrase("{}{} ({}, p {}{})", where, text, test, relation, shown)
+        details = f" ({test}, p {relation}{shown})"
+        has_terms = isinstance(text, Phrase)
+        return phrase("{}{}{}", where, text, details) if has_terms else where + text + details

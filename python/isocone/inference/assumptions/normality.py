@@ -1,6 +1,8 @@
 """Whether the residuals look normal. This is costly, so it runs only when it is asked for."""
 
 import inspect
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +27,7 @@ def check_normality(case: Case) -> Check | None:
     options = case.question.call.options
     shares_variance = options.get("equal_var", True) and not case.has_cov_for_each_group
     columns = (_pooled if shares_variance else _normal_scores)(residuals)
-    tested = {r: each for r, each in enumerate(columns) if len(each) >= _FEWEST and np.ptp(each)}
+    tested = {r: each for r, each in enumerate(columns) if _is_testable(each)}
     if not tested:
         return None
     (least, test), response = min((_test(each), r) for r, each in tested.items())
@@ -38,19 +40,33 @@ def check_normality(case: Case) -> Check | None:
     return Check(False, pvalue, phrase(template, finding, _by_ranks(case)))
 
 
-def _test(values: Array) -> tuple[float, str]:
+def _is_testable(values: Array) -> bool:
+    return len(values) >= _FEWEST and bool(values[0] != values[1] or np.ptp(values))
+
+
+@cache
+def _shapiro() -> Any:
+    """Without SciPy's handling of axes and NaN, which costs far more than the test."""
     from scipy import stats
 
+    return inspect.unwrap(stats.shapiro)
+
+
+def _test(values: Array) -> tuple[float, str]:
     values = values / np.abs(values).max()
     if len(values) <= MOST_FOR_SHAPIRO:
-        # SciPy's handling of axes and NaN, which is not needed, costs far more than the test.
-        return float(inspect.unwrap(stats.shapiro)(values).pvalue), "Shapiro-Wilk test"
+        return float(_shapiro()(values).pvalue), "Shapiro-Wilk test"
+    from scipy import stats
+
     return float(stats.normaltest(values).pvalue), "D'Agostino-Pearson test"
 
 
 def _pooled(residuals: Sample) -> list[Array]:
     """A group of one has a residual of zero whatever the law."""
-    return list(residuals.values[np.repeat(residuals.sizes > 1, residuals.sizes)].T)
+    values, sizes = residuals.values, residuals.sizes
+    if 1 in sizes.tolist():
+        values = values[np.repeat(sizes > 1, sizes)]
+    return [values[:, r] for r in range(values.shape[1])]
 
 
 def _normal_scores(residuals: Sample) -> list[Array]:

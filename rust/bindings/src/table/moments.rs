@@ -116,6 +116,18 @@ fn group_sds<'py>(
     Ok(PyArray1::from_iter(py, sds))
 }
 
+/// Each row less its group's mean.
+#[pyfunction]
+fn group_residuals<'py>(
+    py: Python<'py>,
+    rows: Floats,
+    sizes: PyReadonlyArray1<i64>,
+) -> PyResult<Vector<'py>> {
+    let (rows, sizes) = (slice(&rows)?, slice(&sizes)?);
+    require_groups(rows, sizes)?;
+    Ok(moments::residuals(rows, sizes).to_pyarray(py))
+}
+
 /// As `summarise_rows`; None unless the samples are short, plain and complete.
 #[pyfunction]
 fn summarise_samples<'py>(samples: &Bound<'py, PyTuple>) -> PyResult<Option<Bound<'py, PyDict>>> {
@@ -170,6 +182,7 @@ fn summarise_labelled<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(summarise_rows, module)?)?;
+    module.add_function(wrap_pyfunction!(group_residuals, module)?)?;
     module.add_function(wrap_pyfunction!(group_sds, module)?)?;
     module.add_function(wrap_pyfunction!(summarise_samples, module)?)?;
     module.add_function(wrap_pyfunction!(summarise_labelled, module)?)

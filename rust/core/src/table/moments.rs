@@ -38,6 +38,23 @@ pub fn by_group(mut rows: &[f64], sizes: &[i64]) -> Vec<Moments> {
     sizes.iter().map(next).collect()
 }
 
+/// Each of such rows less its group's mean.
+pub fn residuals(rows: &[f64], sizes: &[i64]) -> Vec<f64> {
+    let mut found = rows.to_vec();
+    let mut rest = found.as_mut_slice();
+    for &size in sizes {
+        let group;
+        (group, rest) = rest.split_at_mut(size as usize);
+        let mut step = group[0];
+        // After the anchor and the mean, a last pass removes what rounding left.
+        for _ in 0..3 {
+            group.iter_mut().for_each(|value| *value -= step);
+            step = group.iter().sum::<f64>() / size as f64;
+        }
+    }
+    found
+}
+
 /// The middle mean, from which the others are measured.
 pub fn origin(groups: &[Moments]) -> f64 {
     let mut means: Vec<f64> = groups.iter().map(|group| group.mean()).collect();
