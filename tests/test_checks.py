@@ -35,3 +35,20 @@ def test_a_bad_covariance_is_refused_alike_everywhere(call, cov, fault):
     with pytest.raises(ic.InputError, match=fault) as caught:
         call(cov)
     assert caught.value.argument == "cov"
+
+
+@pytest.mark.parametrize(
+    ("call", "meant"),
+    [
+        (lambda data: ic.confidence_band(data, alternative="less"), "side"),
+        (lambda data: ic.effective_dose(data, 1, conf_level=0.9), "confidence_level"),
+        (lambda data: ic.fit_means(data, metod="likelihood"), "method"),
+        (lambda data: ic.max_t_test(data).ratios(level=0.9), "confidence_level"),
+        (lambda data: ic.Groups.from_frame({}, "y", "dose", covariate="age"), "covariates"),
+        (lambda data: ic.Groups.from_events([1, 2], 1, label=["a", "b"]), "labels"),
+    ],
+)
+def test_an_unknown_keyword_gets_the_nearest(call, meant):
+    with pytest.raises(ic.InputError, match=f"use '{meant}'") as caught:
+        call(ic.Groups.from_summary([1, 2, 3], n=5, sd=1))
+    assert isinstance(caught.value, TypeError)

@@ -1,6 +1,8 @@
 """The refusal of a keyword that a function does not have."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
@@ -14,7 +16,34 @@ _SYNONYMS = {
     **dict.fromkeys(("var_equal", "welch"), "equal_var"),
     **dict.fromkeys(("sig_level", "level"), "alpha"),
     "sigma": "sd",
+    **dict.fromkeys(("conf_level", "confidence"), "confidence_level"),
 }
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class UnknownKeywordError(InputError, TypeError):
+    """It is also what Python itself would raise."""
+
+
+def naming_keywords(function: _Function) -> _Function:
+    """For a function without ``**``: a keyword that it lacks gets the nearest one that it has."""
+
+    @wraps(function)
+    def call(*args: Any, **keywords: Any) -> Any:
+        try:
+            return function(*args, **keywords)
+        except TypeError:
+            code = function.__code__
+            names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+            known = [name for name in names if name not in ("self", "cls")]
+            name = next((each for each in keywords if each not in known), None)
+            if name is None:
+                raise
+        problem = f"unknown option: {function.__name__} has no option {name!r}"
+        raise UnknownKeywordError(problem, remedy=_nearest(name, known), argument=name)
+
+    return cast(_Function, call)
 
 
 def require_known(given: Iterable[str], known: Collection[str], user: str) -> None:
@@ -25,14 +54,23 @@ def require_known(given: Iterable[str], known: Collection[str], user: str) -> No
 
 
 def _remedy(name: str, known: Collection[str]) -> str:
-    from difflib import get_close_matches
-
     if name in _SIDES:
         return phrase(
             "the side is part of the order: use {} for two sides, and 'increasing' or "
             "'decreasing' for one",
             argument("order", "either"),
         )
+    return _nearest(name, known)
+
+
+def _nearest(name: str, known: Collection[str]) -> str:
+    from difflib import get_close_matches
+
+    meant = _SYNONYMS.get(name, name).lower()
+    if name in _SIDES:
+        meant = "side" if "side" in known and name not in ("direction", "increasing") else "order"
+    elif meant == "alpha" and "alpha" not in known:
+        meant = "levels" if name == "level" and "levels" in known else "confidence_level"
     listed = f"it takes {', '.join(known)}"
-    nearest = get_close_matches(_SYNONYMS.get(name, name).lower(), known, 1, 0.7)
+    nearest = get_close_matches(meant, known, 1, 0.7)
     return f"use {nearest[0]!r} if you meant that; {listed}" if nearest else listed

@@ -312,7 +312,7 @@ def test_the_command_line(tmp_path, capsys):
     assert printed(*test, "a,b", "--order", order)["pvalue"] == ic.tbar_test(PAIR, order).pvalue
     found = printed("power", "--means=2,1,0", "--sd=2", "--n=9", "--test=max-t", "--order=either")
     assert found["power"] == ic.power("max-t", [2, 1, 0], 9, sd=2, order="either").power
-    assert main(["fit", *test[1:], "a", "--order", "either"]) != 0
+    assert main(["band", *test[1:], "a", "--order", "either"]) != 0
     assert "one side" in capsys.readouterr().err
 
 
@@ -320,7 +320,7 @@ def test_the_command_line(tmp_path, capsys):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda order: ic.fit_means(DATA, order),
+        lambda order: ic.confidence_band(DATA, order),
         lambda order: ic.isotonic_regression([1, 3, 2], order=order),
         lambda order: ic.compare_orders(DATA, {"a": order}),
         lambda order: ic.level_probabilities([1, 1, 1], order=order),

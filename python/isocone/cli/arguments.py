@@ -224,6 +224,9 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
         help="how each endpoint's test is chosen: oecd (the default) or ntp")  # fmt: skip
     add("--ranks", metavar="ENDPOINT[,...]", type=names, action="extend",
         help="test these endpoints by ranks")  # fmt: skip
+    add("--order", dest="sides", choices=("either", "two-sided"), type=str.lower,
+        help="the default, and the only choice: both protocols test two sides")  # fmt: skip
+    add("--unequal-variances", action="store_true", help="give every test of means its Welch form")
     _add_layout(parser)
     _add_simulation(parser)
     add = parser.add_argument_group("output").add_argument
@@ -247,7 +250,9 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_test(command("test", "Test whether the groups' means follow an order."))
     fit = command("fit", "Estimate the groups' means under an order.")
-    _add_data(fit, "; also unimodal or s-shaped")
+    _add_data(fit, "; also unimodal, s-shaped, or either for the side that fits better")
+    fit.add_argument("--unequal-variances", action="store_true",
+        help="weight each group by its own variance")  # fmt: skip
     fit.add_argument("--method", choices=get_args(Method), default="least-squares",
         help="likelihood is for counts; default least-squares")  # fmt: skip
     _add_output(fit)("--output", metavar="FILE", help="write the fit as .csv, .tsv or .json")

@@ -61,6 +61,7 @@ def run_report(options: Namespace) -> str:
         split=options.split,
         protocol=options.protocol,
         ranks=options.ranks,
+        equal_var=not options.unequal_variances,
         **_keywords(options),
     )
     spelling = Spelling(vars(options))

@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from isocone.checks import Array, one_of
+from isocone.checks import Array, flag, one_of
 from isocone.errors import InputError
 from isocone.estimates import Estimates, estimates_of
 from isocone.estimates.covariance import Covariance
@@ -17,9 +17,12 @@ from isocone.fits.multivariate import JointProblem
 from isocone.fits.regression import Regression
 from isocone.fits.result import Fit
 from isocone.groups import Groups, as_reported, require_groups
-from isocone.orders import Constraints, OrdersLike, as_orders
+from isocone.keywords import naming_keywords
+from isocone.orders import Constraints, OrdersLike, canonical
 from isocone.orders.base import rows_of
 from isocone.orders.cone import Orders
+from isocone.orders.either import mirror
+from isocone.orders.parser import sided_orders
 from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, Table
@@ -133,8 +136,13 @@ def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any =
     return Fit(fitted.reshape(data.means.shape), method, problem, steps, variance=variance)
 
 
+@naming_keywords
 def fit_means(
-    data: Groups, order: OrdersLike = "increasing", *, method: Method = "least-squares"
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    method: Method = "least-squares",
+    equal_var: bool = True,
 ) -> Fit:
     r"""Fit the means of the groups under an order.
 
@@ -142,15 +150,19 @@ def fit_means(
     ----------
     data : Groups
     order : restriction, or a list with one for each response
+        Under ``"either"`` or `Either`, the side that fits better; on a tie, the order as given.
     method : {"least-squares", "likelihood"}
         "likelihood" maximises the binomial likelihood of counts, or the Poisson likelihood of
         events, with the order on the rates themselves. ``objective`` is then the deviance.
+    equal_var : bool
+        False weights each group by its size over its own variance.
 
     Returns
     -------
     Fit
         Its ``variance`` is the scatter of the observations about the fitted means, divided by
-        their number. It is None where the variance is known, and for counts and estimates.
+        their number. It is None where the variance is known or not pooled, and for counts and
+        estimates.
 
     Notes
     -----
@@ -178,10 +190,25 @@ def fit_means(
     >>> ic.fit_means(deaths, "convex", method="likelihood").fitted.round(4)
     array([0.    , 0.4234, 0.8469])
     """
-    p = require_groups(data).n_responses
-    orders = as_orders(order, p)
-    estimates = estimates_of(data)
-    if one_of(method, argument("method"), get_args(Method)) == "likelihood":
+    orders, sides = sided_orders(order, require_groups(data).n_responses)
+    estimates = estimates_of(data, flag(equal_var, "equal_var", strict=True))
+    method = one_of(method, argument("method"), get_args(Method))
+    fit = _fit_side(estimates, orders, method)
+    if sides == "one":
+        return fit
+    if not all(each.is_cone for each in orders if each):
+        raise InputError(
+            phrase("{} has two sides only for a convex cone", argument("order")),
+            remedy="a shape with an unknown turning point is none: name one side",
+        )
+    opposite = [each and mirror(canonical(each, estimates.layout)) for each in orders]
+    other = _fit_side(estimates, opposite, method)
+    return other if other.objective < fit.objective * (1 - 1e-12) else fit
+
+
+def _fit_side(estimates: Estimates, orders: Orders, method: Method) -> Fit:
+    data, p = estimates.data, estimates.data.n_responses
+    if method == "likelihood":
         return _fit_rates(estimates, orders)
     fit, bounds = fit_groups(data, orders, estimates.fit_covariance()), estimates.bounds
     if bounds:

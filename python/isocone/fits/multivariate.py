@@ -14,6 +14,7 @@ from isocone.fits.places import Origin, read_places, tie_near_places
 from isocone.fits.problem import Problem
 from isocone.fits.result import Fit
 from isocone.groups.moments import MAX_MAGNITUDE
+from isocone.keywords import naming_keywords
 from isocone.matrices import checked_cov
 from isocone.orders import Layout, OrdersLike, as_orders
 from isocone.orders.cone import Orders, Rows
@@ -85,6 +86,7 @@ class CyclicFit(Fit):
         return super()._fields() | {"b": self.b, "error_bound": self.error_bound}
 
 
+@naming_keywords
 def multivariate_isotonic_regression(
     means: Any,
     cov: Any,

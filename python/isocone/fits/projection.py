@@ -14,6 +14,7 @@ from isocone.fits.problem import Problem
 from isocone.fits.regression import Regression, relative_drift, require_weights
 from isocone.fits.result import Fit, new_fit
 from isocone.fits.sweep import trace_pivots
+from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
@@ -36,6 +37,7 @@ _METHODS = get_args(RowsMethod)
 _FEW_ENTRIES = 8
 
 
+@naming_keywords
 def project(
     y: ArrayLike,
     A: Any,

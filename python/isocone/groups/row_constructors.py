@@ -5,12 +5,14 @@ from typing import Any, Self
 from isocone.groups import exposures, observed, small
 from isocone.groups.choices import DecimalMark, EmptyPolicy, HiddenRows, NanPolicy
 from isocone.groups.moments import Fields
+from isocone.keywords import naming_keywords
 
 
 class RowConstructors:
     """Each method holds the signature and its manual; the module that it calls makes the fields."""
 
     @classmethod
+    @naming_keywords
     def from_frame(
         cls,
         frame: Any,
@@ -76,6 +78,7 @@ class RowConstructors:
         return cls(**observed.from_frame(frame, response, by, where=where, **options))
 
     @classmethod
+    @naming_keywords
     def from_arrays(
         cls,
         y: Any,
@@ -116,6 +119,7 @@ class RowConstructors:
         return cls(**observed.from_arrays(y, group, **options))
 
     @classmethod
+    @naming_keywords
     def from_samples(
         cls, *samples: Any, labels: Any = None, x: Any = None, nan_policy: NanPolicy = "raise"
     ) -> Self:
@@ -133,6 +137,7 @@ class RowConstructors:
         return cls(**observed.from_samples(samples, labels, x, nan_policy))
 
     @classmethod
+    @naming_keywords
     def from_lifetimes(
         cls,
         event: Any,
@@ -175,6 +180,7 @@ class RowConstructors:
         return cls(**exposures.from_lifetimes(event, time, group, k=k, **options))
 
     @classmethod
+    @naming_keywords
     def from_file(
         cls,
         path: Any,

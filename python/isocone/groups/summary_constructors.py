@@ -6,12 +6,14 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from isocone.groups import exposures, models, summaries
+from isocone.keywords import naming_keywords
 
 
 class SummaryConstructors:
     """Each method holds the signature and its manual; the module that it calls makes the fields."""
 
     @classmethod
+    @naming_keywords
     def from_summary(
         cls,
         means: ArrayLike,
@@ -56,6 +58,7 @@ class SummaryConstructors:
         return cls(**summaries.from_summary(means, n, sd=sd, cov=cov, df=df, **names))
 
     @classmethod
+    @naming_keywords
     def from_counts(
         cls, successes: ArrayLike, trials: ArrayLike, *, labels: Any = None, x: Any = None
     ) -> Self:
@@ -70,6 +73,7 @@ class SummaryConstructors:
         return cls(**summaries.from_counts(successes, trials, labels=labels, x=x))
 
     @classmethod
+    @naming_keywords
     def from_events(
         cls, events: ArrayLike, exposure: ArrayLike, *, labels: Any = None, x: Any = None
     ) -> Self:
@@ -86,6 +90,7 @@ class SummaryConstructors:
         return cls(**exposures.from_events(events, exposure, labels=labels, x=x))
 
     @classmethod
+    @naming_keywords
     def from_estimates(
         cls,
         estimates: ArrayLike,
@@ -111,6 +116,7 @@ class SummaryConstructors:
         return cls(**summaries.from_estimates(estimates, cov, df=df, n=n, labels=labels, x=x))
 
     @classmethod
+    @naming_keywords
     def from_model(
         cls,
         fitted: Any,

@@ -36,7 +36,7 @@ class Either:
     -----
     A test of contrasts takes the largest absolute t statistic, under its exact law. Any other test
     doubles the smaller of the two sides' p-values. The result's ``direction`` says which side was
-    found, and its ``fit`` is under that side. The fitting functions take one side only.
+    found, and its ``fit`` is under that side. `fit_means` takes the side that fits better.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import one_of
+from isocone.checks import flag, one_of
 from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
 from isocone.groups.amounts import doses_of
 from isocone.groups.choices import NAN_POLICIES
@@ -21,7 +21,7 @@ from isocone.study import file_source
 from isocone.study.advice import fault_of
 from isocone.study.endpoint import Endpoint
 from isocone.study.frame_source import FrameSource
-from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName
+from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName, protocol_of
 from isocone.study.result import StudyResult
 from isocone.study.roles import (
     AT_RISK,
@@ -47,6 +47,7 @@ def analyse_study(
     split: Any = None,
     protocol: ProtocolName = "oecd",
     ranks: Any = (),
+    equal_var: bool = True,
     **reading: Any,
 ) -> StudyResult:
     """Test every endpoint of a study, in every split, for its NOEC and LOEC.
@@ -65,6 +66,8 @@ def analyse_study(
         How each endpoint's test is chosen. The result's `steps` state it.
     ranks : str or list of str
         The endpoints to test by ranks: responses or, in a long table, values of a split.
+    equal_var : bool
+        False gives every test of means its Welch form, whatever the checks find.
     **reading
         The options of `Groups.from_frame` or `Groups.from_file`, and those of a simulation.
         ``trials`` may map some of the responses to their trials. ``time`` and ``k``, or
@@ -110,9 +113,11 @@ def analyse_study(
     [('liver', 'williams', 3), ('heart', 'williams', None)]
     """
     protocol = one_of(protocol, argument("protocol"), tuple(PROTOCOLS))
+    equal_var = flag(equal_var, "equal_var", strict=True)
+    rules = protocol_of(protocol, equal_var)
     is_file = file_source.is_file(table_or_path)
     known = (*_OF_ANY_TABLE, *(file_source.OPTIONS if is_file else ()))
-    own = ("responses", "split", "protocol", "ranks")
+    own = ("responses", "split", "protocol", "ranks", "equal_var")
     require_known(reading, (*own, *known), f"a study {'in a file' if is_file else 'in a frame'}")
     sim: Any = {name: reading.pop(name) for name in _SIMULATION if name in reading}
     seed = Simulation.from_options(sim).seed
@@ -146,11 +151,12 @@ def analyse_study(
     endpoints = tuple(
         endpoint
         for (each, _), part in zip(splits, parts, strict=True)
-        for endpoint in _endpoints(part, each, names, ranked, controls, PROTOCOLS[protocol], sim)
+        for endpoint in _endpoints(part, each, names, ranked, controls, rules, sim)
     )
     pooled = [note for part in parts if isinstance(part, Part) for note in part.notes]
     study = StudyResult(
         protocol=protocol,
+        equal_var=equal_var,
         by=by,
         split=tuple(factors),
         left_out={name: left_out[name] for name in unused},

@@ -83,10 +83,20 @@ class Tests:
         title = title if equal_var else f"Welch {title}"
         return Decision(result, title, warnings, is_pairwise=True, equal_var=equal_var)
 
-    def stepped(self, name: str, title: str, equal_var: bool = True) -> Decision:
+    def stepped(
+        self,
+        name: str,
+        title: str,
+        equal_var: bool = True,
+        order: str = "either",
+        alpha: float = ALPHA,
+    ) -> Decision:
         options = self._options(equal_var)
-        result, warnings = step_down_quietly(spec_of(name), self.data, "either", ALPHA, options)
-        return Decision(result, title, warnings, equal_var=equal_var)
+        result, warnings = step_down_quietly(spec_of(name), self.data, order, alpha, options)
+        return Decision(result, title, warnings, equal_var=equal_var, alpha=alpha)
+
+    def welch_williams(self, order: str = "either", alpha: float = ALPHA) -> Decision:
+        return self.stepped("williams-type", "Welch Williams-type", False, order, alpha)
 
 
 def is_counts(data: Groups) -> bool:
@@ -107,7 +117,7 @@ def _counts(tests: Tests) -> Decision:
     return tests.stepped("cochran-armitage", title).because("the endpoint is a count of events")
 
 
-def _ntp(tests: Tests, by_ranks: bool) -> Decision:
+def _ntp(tests: Tests, by_ranks: bool, equal_var: bool = True) -> Decision:
     try:
         trend, warnings = tests.trend()
     except InputError as error:
@@ -116,10 +126,11 @@ def _ntp(tests: Tests, by_ranks: bool) -> Decision:
     finding = f"(Jonckheere's test, two-sided {p_value_clause(trend.pvalue)})"
     if trend.pvalue <= TREND_LEVEL:
         order = "increasing" if trend.direction > 0 else "decreasing"
-        chosen = tests.williams(by_ranks, order, ALPHA / 2)
+        williams = partial(tests.williams, by_ranks) if equal_var else tests.welch_williams
+        chosen = williams(order, ALPHA / 2)
         reason = f"there is a {'rising' if trend.direction > 0 else 'falling'} trend {finding}"
     else:
-        chosen, reason = tests.pairwise(by_ranks), f"there is no clear trend {finding}"
+        chosen, reason = tests.pairwise(by_ranks, equal_var), f"there is no clear trend {finding}"
     return replace(chosen.because(reason), trend=trend, warnings=(*warnings, *chosen.warnings))
 
 
@@ -170,41 +181,52 @@ def _oecd(tests: Tests, by_ranks: bool) -> Decision:
     def jonckheere() -> Decision:
         return tests.stepped("jonckheere", "Jonckheere")
 
-    def contrasts(equal_var: bool) -> Decision:
-        title = "Williams-type" if equal_var else "Welch Williams-type"
-        return tests.stepped("williams-type", title, equal_var)
-
     units = tests.data.units
     if by_ranks:
         first, reason = jonckheere(), "ranks are called for"
     elif units is not None and units.cov is not None:
-        first, reason = contrasts(True), "the adjusted means are correlated"
+        first = tests.stepped("williams-type", "Williams-type")
+        reason = "the adjusted means are correlated"
     else:
         first, reason = tests.williams(False), "no check fails"
     checks = _at_order_level(first.result.checks)
     if _fails(checks, "order"):
         return _without_order(tests, by_ranks, checks["order"])
     if _fails(checks, "equal variances"):
-        robust: list[Callable[[], Decision]] = [partial(contrasts, False), jonckheere]
+        robust: list[Callable[[], Decision]] = [tests.welch_williams, jonckheere]
         return _first_possible("the variances differ", robust, first, checks)
     if _fails(checks, "normality"):
         return _first_possible("the residuals are not normal", [jonckheere], first, checks)
     return first.because(reason, checks)
 
 
+def _oecd_unpooled(tests: Tests) -> Decision:
+    first, reason = tests.welch_williams(), "the variances are not to be pooled"
+    checks = _at_order_level(first.result.checks)
+    if not _fails(checks, "order"):
+        return first.because(reason, checks)
+    pairwise = tests.pairwise(False, equal_var=False)
+    return pairwise.because(f"the means are not monotone and {reason}", {"order": checks["order"]})
+
+
 @dataclass(frozen=True)
 class Protocol:
     title: str
     for_measurements: Callable[[Tests, bool], Decision]
+    unpooled: Callable[[Tests], Decision]
     steps: tuple[str, ...]
     caveat: str
+    equal_var: bool = True
 
     def decide(self, data: Groups, by_ranks: bool, sim: Mapping[str, Any]) -> Decision:
         if data.observations is not None and estimates_of(data).is_constant:
             raise InputError("every value is the same")
         if is_counts(data):
             return _counts(Tests(data, sim))
-        return self.for_measurements(Tests(data, sim), by_ranks or data.kind == "ranks")
+        by_ranks = by_ranks or data.kind == "ranks"
+        if by_ranks or self.equal_var:
+            return self.for_measurements(Tests(data, sim), by_ranks)
+        return self.unpooled(Tests(data, sim))
 
 
 _COUNTS = (
@@ -221,6 +243,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
     "oecd": Protocol(
         "modelled on OECD guidance 54",
         _oecd,
+        _oecd_unpooled,
         (
             "The order is checked: the means must fit a steady rise or a steady fall. It fails if "
             "the lack of fit of both has p < 0.01.",
@@ -255,6 +278,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
     "ntp": Protocol(
         "modelled on the practice of the US National Toxicology Program",
         _ntp,
+        partial(_ntp, by_ranks=False, equal_var=False),
         (
             "The Jonckheere-Terpstra test looks for a trend, two-sided at 0.01.",
             "If it finds one, Williams' test follows on that side, one-sided at 0.025. Endpoints "
@@ -268,3 +292,16 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         "the variances differ, a false LOEC can be several times as likely as 0.05.",
     ),
 }
+_UNPOOLED = (
+    "Unequal variances were asked for, which overrides the choice of a test of means below: it is "
+    "the step-down Welch Williams-type test, or the Welch form of Dunnett's test where each dose "
+    "is compared by itself, whatever the checks of variance and normality find."
+)
+
+
+def protocol_of(name: ProtocolName, equal_var: bool) -> Protocol:
+    plain = PROTOCOLS[name]
+    if equal_var:
+        return plain
+    caveat = "Welch's tests are approximate, above all in small groups, and assume normal data."
+    return replace(plain, equal_var=False, steps=(_UNPOOLED, *plain.steps), caveat=caveat)

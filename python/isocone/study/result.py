@@ -20,7 +20,7 @@ from isocone.study import html, records, workbook
 from isocone.study.content import DISCLAIMER, Content
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.overview import LEGEND, VERDICTS, Cell, Section, sections
-from isocone.study.protocols import PROTOCOLS, ProtocolName
+from isocone.study.protocols import ProtocolName, protocol_of
 from isocone.study.source import Origin
 
 Per = Literal["endpoint", "group"]
@@ -40,6 +40,8 @@ class StudyResult(Result):
         For each row the result of its test, or None.
     protocol, steps : str, and tuple of str
         The protocol's name, and its rules in words.
+    equal_var : bool
+        False if Welch's tests were asked for.
     by, split
         The column of doses, and those that were split by.
     left_out : mapping
@@ -60,6 +62,7 @@ class StudyResult(Result):
     notes: tuple[str, ...]
     origin: Origin
     seed: int
+    equal_var: bool = True
     version: str = __version__
     _endpoints: tuple[Endpoint, ...] = field(repr=False)
 
@@ -73,7 +76,7 @@ class StudyResult(Result):
 
     @property
     def steps(self) -> tuple[str, ...]:
-        return PROTOCOLS[self.protocol].steps
+        return protocol_of(self.protocol, self.equal_var).steps
 
     def __repr__(self) -> str:
         return f"StudyResult({self.protocol!r}, {self._tally()})"
@@ -168,7 +171,8 @@ def _write(path: Any, content: bytes) -> None:
 
 
 def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content:
-    endpoints, origin, protocol = study._endpoints, study.origin, PROTOCOLS[study.protocol]
+    endpoints, origin = study._endpoints, study.origin
+    protocol = protocol_of(study.protocol, study.equal_var)
     noted = [each.data.notes for each in endpoints if each.data]
     shared = [note for note in noted[0] if all(note in own for own in noted)] if noted else []
     reasons: dict[str, list[Any]] = {}

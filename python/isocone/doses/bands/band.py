@@ -11,12 +11,14 @@ from isocone.doses.bands.result import ConfidenceBand
 from isocone.doses.response import DoseResponse, error_rate
 from isocone.groups import Groups
 from isocone.groups.scores import displaced_doses
+from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_orders
 
 _CONTRADICTED = "no curve in the order fits the data, so the band ignores the order"
 _FALLING = "The labels fall, so x is their negative, and a place between the doses is given so too."
 
 
+@naming_keywords
 def confidence_band(
     data: Groups,
     order: OrderLike = "increasing",

@@ -18,11 +18,13 @@ from isocone.fits.means import fit_means
 from isocone.groups import Groups
 from isocone.groups.labels import numbers_of
 from isocone.groups.scores import displaced_doses
+from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_order
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 
 
+@naming_keywords
 def effective_dose(
     data: Groups,
     effect: float,

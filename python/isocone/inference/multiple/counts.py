@@ -28,6 +28,7 @@ from isocone.inference.multiple.maximum_result import (
 from isocone.inference.multiple.own_groups import OwnGroups, OwnStrata, with_negatives
 from isocone.inference.question import Question
 from isocone.inference.sides import sign_of_lead
+from isocone.keywords import naming_keywords
 from isocone.phrases import argument, phrase
 
 _POOLS_ALL = phrase(
@@ -49,6 +50,7 @@ class CountsResult(MaximumResult):
     Worsley (1986); Zou & Donner (2008), for the bounds.
     """
 
+    @naming_keywords
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Simultaneous bounds for `estimates`. With one side, `high` is infinite.
 

@@ -16,6 +16,7 @@ from isocone.inference.multiple.change import OneChange
 from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
 from isocone.inference.multiple.ratios import Ratios, Side, ratios_of
 from isocone.inference.result import TestResult
+from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.phrases import named_contrasts, named_test, phrase
 from isocone.report.base import panels_of
@@ -136,6 +137,7 @@ class MaximumResult(TestResult):
     def _critical_values(self, alpha: float) -> Array | float:
         return self.critical_value(alpha)
 
+    @naming_keywords
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Simultaneous bounds for `estimates`. With one side, `high` is infinite.
 
@@ -147,6 +149,7 @@ class MaximumResult(TestResult):
         high = self.estimates + (margins if self._is_absolute else np.inf)
         return ConfidenceInterval(self.estimates - margins, high)
 
+    @naming_keywords
     def ratios(
         self,
         confidence_level: float = 0.95,
@@ -245,6 +248,7 @@ class MaximumResult(TestResult):
         is_mirrored = self._is_absolute and self.statistics[self.index] < 0
         return self._change.fit(self.index, -1 if is_mirrored else 1)
 
+    @naming_keywords
     def changepoint_set(self, confidence_level: float = 0.95) -> tuple[tuple[Any, ...], ...]:
         """The places at which one change fits the data, each written as `changepoint` is.
 

@@ -27,6 +27,7 @@ from isocone.inference.result import TestResult
 from isocone.inference.sides import sign_of_lead
 from isocone.inference.spec import TestSpec
 from isocone.inference.trends.jonckheere import count_pairs
+from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel, PValue, Table
@@ -79,6 +80,7 @@ class SteelResult(TestResult):
     def estimates(self) -> Array:
         return frozen_copy(self._sign * self.differences + 0.0)
 
+    @naming_keywords
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Simultaneous bounds for `estimates`, if each dose only shifts the distribution.
 

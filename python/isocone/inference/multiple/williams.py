@@ -37,6 +37,7 @@ from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult, sought_change
 from isocone.inference.spec import MEASUREMENTS, TestSpec
+from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike, Shape
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
@@ -100,6 +101,7 @@ class WilliamsResult(TestResult):
         assert isinstance(self._analysis, WilliamsAnalysis)
         return np.array([law.isf(alpha) for law in self._analysis.laws()])
 
+    @naming_keywords
     def confidence_interval(
         self, confidence_level: float = 0.95, *, simultaneous: bool = True
     ) -> ConfidenceInterval:
