@@ -103,3 +103,15 @@ def test_a_regularised_mixed_model_is_refused():
     model = sm.MixedLM(T.y.to_numpy(), np.c_[np.ones(len(T)), T.dose > 5], T["size"].to_numpy())
     with pytest.raises(InputError, match="regularised"):
         Groups.from_model(model.fit_regularized(alpha=0.1), [1])
+
+
+def test_an_early_censoring_that_spoils_a_robust_cox_model_is_named():
+    table = T.assign(time=np.exp(T.y), seen=T.y > T.y.min())
+
+    def read(rows):
+        fitted = smf.phreg("time ~ C(dose)", rows, status="seen").fit(groups=rows["size"].values)
+        return Groups.from_model(fitted, "C(dose)", df=15)
+
+    with pytest.raises(InputError, match="censored before"):
+        read(table)
+    assert read(table[table.seen]).n.sum() == len(T) - 1

@@ -205,10 +205,10 @@ class FittedModel:
         except ValueError:
             cov = np.array(np.nan)
         if not np.isfinite(cov).all():
-            raise InputError(
-                "the model's covariance is missing or not finite",
-                remedy="see that the fit converged, and that no term is confounded with another",
-            )
+            remedy = "see that the fit converged, and that no term is confounded with another"
+            if self.outcome == "time" and getattr(self.model, "groups", None) is not None:
+                remedy += "; with groups, drop the rows censored before their stratum's first event"
+            raise InputError("the model's covariance is missing or not finite", remedy=remedy)
         return correction * cov
 
     @property
