@@ -20,8 +20,12 @@ LOWEST = [requirement.replace(">=", "==") for requirement in PROJECT["dependenci
 # OpenBLAS must pick its own kernels, since the emulated processor may lack those that are named.
 LEFT_OUT = "PYTHONPATH", "VIRTUAL_ENV", "OPENBLAS_CORETYPE"
 CLEAN = {name: value for name, value in os.environ.items() if name not in LEFT_OUT}
-# These are the dependencies as pip compiles them; the portable wheel links in another way.
-BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target"), **CLEAN}
+# The wheel tests the optimised build, and a second one would take minutes.
+BUILDING = {
+    "CARGO_TARGET_DIR": str(ROOT / "target"),
+    "MATURIN_PEP517_ARGS": "--profile dev",
+    **CLEAN,
+}
 WITHOUT_RUST = {
     **CLEAN,
     "PATH": os.pathsep.join(
