@@ -86,6 +86,12 @@ def positive_floats(values: Any, name: str, ndim: int | Collection[int] | None =
     return array
 
 
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """For an array that nothing else holds."""
+    array.setflags(write=False)
+    return array
+
+
 def frozen_copy(array: NDArray[Any] | list[float]) -> NDArray[Any]:
     copy = np.array(array, order="C")
     copy.setflags(write=False)

@@ -153,7 +153,9 @@ def coded(values: Any, name: str) -> Coded:
     except (TypeError, NotImplementedError):
         thinned = None
     cells, missing, categories = column(thinned[1] if thinned else values, name)
-    labels = [None if gap else plain(cell) for cell, gap in zip(cells, missing, strict=True)]
+    is_whole = type(cells) is np.ndarray and cells.dtype.kind in "iu"
+    pairs = zip(cells.tolist() if is_whole else cells, missing.tolist(), strict=True)
+    labels = [None if gap else plain(cell) for cell, gap in pairs]
     codes = thinned[0] if thinned else np.arange(len(labels), dtype=np.int32)
     try:
         return Coded(codes, labels, categories).renamed(labels)

@@ -46,7 +46,8 @@ def is_plain_series(values: Any) -> bool:
     """Whether it is a pandas series of NumPy's numbers, which says no more than its array."""
     if type(values).__name__ != "Series" or _library_of(values) != "pandas":
         return False
-    return isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf"
+    dtype = values.dtype
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
 
 
 def is_plain_floats(values: Any) -> bool:

@@ -26,6 +26,8 @@ from isocone.groups.unit_columns import ROLES, UnitColumns
 from isocone.phrases import argument, phrase, python_only, term
 from isocone.report.words import counted, listing
 
+_LONG_COLUMN = 5_000
+
 OMIT_MISSING = argument("nan_policy", "omit")
 _EMPTY_LEVEL = phrase(
     "take it out of {}{}", term("the levels", levels=...), python_only(", or pass empty='drop'")
@@ -120,7 +122,8 @@ def from_columns(
     ends = n.cumsum()
     rows = _core.sort_rows(y, len(names), codes, (ends - n)[places].tolist(), int(ends[-1]))
     for name, values in zip(names, rows.T, strict=True):
-        require_moderate(np.array([values.min(), values.max()]), name)
+        is_long = len(values) > _LONG_COLUMN
+        require_moderate(np.array([values.min(), values.max()]) if is_long else values, name)
     fields = {
         "kind": "observations",
         "labels": labels,

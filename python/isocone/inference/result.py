@@ -87,12 +87,6 @@ class TestResult(Result):
             state = migrated(state)
         vars(self).update(state)
 
-    def _lighten(self) -> None:
-        """Let go of the law, as a pickle does."""
-        if self._call is not None:
-            vars(self).pop("_question", None)
-            vars(self).pop("_analysis", None)
-
     @cached_property
     def _question(self) -> Question:
         assert self._call is not None
@@ -245,6 +239,13 @@ def titled(panels: list[Panel], title: str) -> list[Panel]:
         replace(first, title=f"{title}: {first.title}" if first.image is not None else title),
         *rest,
     ]
+
+
+def lighten(result: TestResult) -> None:
+    """Let go of the law, as a pickle does."""
+    if result._call is not None:
+        vars(result).pop("_question", None)
+        vars(result).pop("_analysis", None)
 
 
 def sought_change(result: TestResult, alpha: float) -> str:

@@ -10,7 +10,7 @@ from isocone.checks import Array
 from isocone.doses.step_down import StepDownResult
 from isocone.groups import Groups
 from isocone.inference.assumptions.check import CheckName, Checks
-from isocone.inference.result import TestResult
+from isocone.inference.result import TestResult, lighten
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase, topic_of
 from isocone.report.base import panels_of
@@ -188,7 +188,7 @@ class Endpoint:
             result = self.decision.result
             tests = result.steps if isinstance(result, StepDownResult) else [result]
             for each in filter(None, [*tests, self.decision.trend]):
-                each._lighten()
+                lighten(each)
         return self
 
     def _groups(self) -> dict[str, Any] | None:

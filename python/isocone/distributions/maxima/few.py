@@ -52,8 +52,9 @@ class Few(NamedTuple):
         correlations, stretch, df, sides = self
         if not NEAR_ZERO < abs(c) < HUGE:
             return None
+        if len(stretch) == 1:
+            single = min(sides * one_student_sf(c * stretch[0], df), 1.0)
+            return single, _SPECIAL_FUNCTION_ERROR * single
         thresholds = [c * each for each in stretch]
         single = min(sides * one_student_sf(min(thresholds), df), 1.0)
-        if len(thresholds) == 1:
-            return single, _SPECIAL_FUNCTION_ERROR * single
         return _core.few_tail(correlations, thresholds, sides, int(df), single)

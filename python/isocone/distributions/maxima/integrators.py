@@ -44,6 +44,7 @@ class Integrator:
     """A kernel, what it needs to know of the correlations, and the work of each affordable grid."""
 
     method: ClassVar[str]
+    worth_threads: ClassVar[float] = _WORTH_THREADS
     kernel: ClassVar[Callable[[Array, Array, Array, Sequence[int], int], Array]]
 
     slopes: Array
@@ -64,7 +65,7 @@ class Integrator:
 
         For two sides, a row goes on with the thresholds of the statistics' negatives.
         """
-        threads = thread_count() if len(resolutions) * self.works[1] > _WORTH_THREADS else 1
+        threads = thread_count() if len(resolutions) * self.works[1] > self.worth_threads else 1
         return type(self).kernel(self.slopes, self.sds, thresholds, resolutions, threads)
 
     def converged(
@@ -128,6 +129,8 @@ class OneFactor(Integrator):
 
     method = "one-factor"
     kernel = _core.factor_exceedance
+    # Its rows take under a microsecond each, which is less than it costs to share them out.
+    worth_threads = 10 * _WORTH_THREADS
 
     def few_correlations(self) -> tuple[float, float, float] | None:
         if len(self.slopes) > 3:

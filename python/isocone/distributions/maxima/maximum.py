@@ -311,9 +311,7 @@ class MaximumLaw(NullLaw):
             )
 
     def _thresholds(self, points: Array) -> Array:
-        return np.asarray(
-            points[:, None] * np.broadcast_to(self._stretch(self._sides), self._count)
-        )
+        return np.asarray(points[:, None] * np.full(self._count, self._stretch(self._sides)))
 
     def _table_nodes(self, points: Array) -> tuple[Array, Array]:
         """The tail with a known variance, accurately enough to be interpolated."""
@@ -360,7 +358,7 @@ class MaximumLaw(NullLaw):
         if len(self.family) == 1 or not len(thresholds):
             single = np.minimum(self._sides * student_sf(thresholds, self._df), 1.0)
             return single, 1e-12 * single
-        c = np.clip(thresholds, -HUGE, HUGE)
+        c = np.minimum(np.maximum(thresholds, -HUGE), HUGE)
         known = math.isinf(self._df)
         if isinstance(engine, SampledMaximum):
             found = engine.tail(c) if known else self._average(c).carefully(engine.tail)

@@ -84,7 +84,7 @@ class WeakFactors(Integrator):
 
     def on_grids(self, thresholds: Array, resolutions: list[int]) -> Array:
         sides = thresholds.shape[1] // len(self.sds)
-        scaled = thresholds / np.tile(self.sds, sides)
+        scaled = thresholds / (self.sds if sides == 1 else np.tile(self.sds, sides))
         slopes = self.slopes if sides == 1 else np.vstack([self.slopes, -self.slopes])
         # In the tail, a factor tilts the probability in proportion to the threshold.
         reach = min(max(float(scaled.min(axis=1).max()), _ORDINARY), _FURTHEST)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 
 from isocone import _core
-from isocone.checks import Array, coverage, flag, frozen_copy, probability
+from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.distributions.law import Doubled, NullLaw, detached
 from isocone.distributions.maxima.families import (
     WilliamsStatistic,
@@ -203,20 +203,23 @@ class WilliamsAnalysis(Analysis):
         self.laws = lambda: [*map(Doubled, one_sided())]
 
     def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
-        laws = self.laws()
-        steps = zip(laws, self.fields["statistics"].tolist(), strict=True)
-        pvalues, errors = zip(*[law.sf_with_error(t) for law, t in steps], strict=True)
+        laws, pvalues, errors = self.laws(), [], []
+        for law, t in zip(laws, self.fields["statistics"].tolist(), strict=True):
+            pvalue, error = law.sf_with_error(t)
+            pvalues.append(pvalue)
+            errors.append(error)
         if self.method == "permutation":
             self.laws = [*map(detached, laws)].copy
         closure = Closure(self.doses, pvalues, self.fields["alpha"])
         found = {
-            "pvalues": frozen_copy([*pvalues]),
-            "pvalue_errors": frozen_copy([*errors]),
+            **self.fields,
+            "pvalues": frozen_copy(pvalues),
+            "pvalue_errors": frozen_copy(errors),
             "adjusted_pvalues": closure.adjusted_pvalues,
             "noec": closure.noec,
             "loec": closure.loec,
         }
-        return pvalues[-1], errors[-1], {**self.fields, **found}
+        return pvalues[-1], errors[-1], found
 
 
 def williams_test(
@@ -321,8 +324,8 @@ def _analyse(question: Question) -> Analysis:
         warnings=warnings,
         result_type=WilliamsResult,
         fields={
-            "estimates": frozen_copy(gains),
-            "statistics": frozen_copy(statistics),
+            "estimates": frozen(gains),
+            "statistics": frozen(statistics),
             "alpha": question.options["alpha"],
         },
     )
