@@ -33,7 +33,7 @@ pub struct Column {
 }
 
 /// A cell of up to 16 bytes as its two ends and its length, which compare without a call.
-#[inline]
+#[inline(always)]
 fn packed(cell: &[u8]) -> Option<(u64, u64, u8)> {
     let length = cell.len();
     let (head, tail) = match length {
@@ -73,26 +73,28 @@ impl Column {
         self.distinct.len() as i32 - 1
     }
 
-    #[inline]
+    #[inline(always)]
     fn own_code(&mut self, cell: &[u8]) -> i32 {
-        if let Some(key) = packed(cell) {
-            if let Some(&code) = self.short.get(&key) {
-                return code;
-            }
-            let code = self.add(cell);
-            self.short.insert(key, code);
-            self.index.insert(cell.to_vec(), code);
-            return code;
+        match packed(cell).and_then(|key| self.short.get(&key)) {
+            Some(&code) => code,
+            None => self.long_or_new_code(cell),
         }
+    }
+
+    #[inline(never)]
+    fn long_or_new_code(&mut self, cell: &[u8]) -> i32 {
         if let Some(&code) = self.index.get(cell) {
             return code;
         }
         let code = self.add(cell);
+        if let Some(key) = packed(cell) {
+            self.short.insert(key, code);
+        }
         self.index.insert(cell.to_vec(), code);
         code
     }
 
-    #[inline]
+    #[inline(always)]
     fn shared_code(&mut self, shape: usize, cell: &[u8]) -> i32 {
         if self.shared[shape] == 0 {
             self.shared[shape] = self.add(cell);
@@ -100,7 +102,7 @@ impl Column {
         self.shared[shape]
     }
 
-    #[inline]
+    #[inline(always)]
     fn glance(&mut self, cell: &[u8]) -> i32 {
         let starts_figure = matches!(cell[0], b'0'..=b'9' | b'-' | b'+' | b'.');
         let is_word = !starts_figure && !cell[cell.len() - 1].is_ascii_digit();

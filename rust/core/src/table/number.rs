@@ -24,7 +24,7 @@ const POWERS: [f64; 16] = [
 ];
 
 /// The correctly rounded, finite value of a cell, taking either mark for the decimal one.
-#[inline]
+#[inline(always)]
 pub fn parse(cell: &[u8]) -> Option<(f64, Shape)> {
     let negative = *cell.first()? == b'-';
     let body = &cell[usize::from(negative || cell[0] == b'+')..];
