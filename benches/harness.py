@@ -48,7 +48,7 @@ def ratio(times: float) -> str:
 def best_times(calls: list[Callable[[], Any]], budget: float = 0.6) -> list[tuple[float, Any]]:
     """The least time of each call and its answer, over rounds in which the calls take turns.
 
-    A call that takes more than two seconds is run once.
+    A call that takes more than five seconds is run once, and so pays for any start-up.
     """
     answers, best = [], []
     for call in calls:
@@ -56,10 +56,10 @@ def best_times(calls: list[Callable[[], Any]], budget: float = 0.6) -> list[tupl
         answers.append(call())
         best.append(time.perf_counter() - started)
     deadline, rounds = time.perf_counter() + budget, 0
-    while min(best) < 2 and (rounds < 3 or time.perf_counter() < deadline):
+    while min(best) < 5 and (rounds < 3 or time.perf_counter() < deadline):
         rounds += 1
         for index, call in enumerate(calls):
-            if best[index] < 2:
+            if best[index] < 5:
                 repeats = min(1000, max(1, int(0.01 / best[index])))
                 started = time.perf_counter()
                 for _ in range(repeats):
