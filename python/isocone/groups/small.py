@@ -26,18 +26,20 @@ def from_samples(cls: type[T], samples: tuple[Any, ...], labels: Any) -> T | Non
         labels, types = tuple(labels), tuple(map(type, labels))
         if not _PLAIN_LABELS.issuperset(types):
             return None
-    moments = _core.summarise_samples(samples)
-    kind: Any = cls
-    if moments is None:
+    if (moments := _core.summarise_samples(samples)) is None:
         return None
-    return _filled(cls, _of_samples(kind, len(samples), labels, types), moments)
+    kind: Any = cls
+    blank = _of_samples(kind, len(samples), labels, types)
+    return None if blank is None else filled(cls, blank, moments)
 
 
 def from_arrays(cls: type[T], y: Any, group: Any) -> T | None:
     """None if the general route is needed."""
-    found = _core.summarise_labelled(y, group)
+    if (found := _core.summarise_labelled(y, group)) is None:
+        return None
     kind: Any = cls
-    return found and _filled(cls, _of_labels(kind, found[0], found[1]), found[2])
+    blank = _of_labels(kind, found[0], found[1])
+    return None if blank is None else filled(cls, blank, found[2])
 
 
 @lru_cache(maxsize=64)
@@ -59,9 +61,8 @@ def _blank(cls: Any, count: int, fields: Fields) -> Fields | None:
     return vars(blank) if blank.n_groups == count and not blank.notes else None
 
 
-def _filled(cls: type[T], blank: Fields | None, moments: Fields) -> T | None:
-    if blank is None:
-        return None
+def filled(cls: type[T], blank: Fields, moments: Fields) -> T:
+    """Without the checks and copies of a constructor; the arrays must be frozen already."""
     data = object.__new__(cls)
     vars(data).update(blank, **moments)
     return data

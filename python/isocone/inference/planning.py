@@ -267,3 +267,15 @@ def count_any(
 
 def _on_any_side(kernel: Kernel, sides: list[tuple[Any, ...]], job: Job) -> Array:
     return np.asarray(np.max([kernel(*arguments, job) for arguments in sides], axis=0))
+
+
+class SummaryPower(PowerRoute):
+    """A route that draws means and variances, not observations, so that size costs nothing."""
+
+    @property
+    def default_draws(self) -> int:
+        return 100_000
+
+    @property
+    def most_total(self) -> int | None:
+        return None

@@ -10,6 +10,7 @@ from isocone.checks import Array
 from isocone.errors import AssumptionWarning, warn
 from isocone.estimates.proportions import MIN_EXPECTED_COUNT
 from isocone.phrases import argument, phrase
+from isocone.report.words import counted
 
 _CELLS_AT_ONCE = 1 << 16
 
@@ -27,7 +28,7 @@ def warning_of_rare_outcomes(
         message = phrase(
             "in {} the observations are 0 or 1, and a group expects fewer than {} of the rarer "
             "outcome, so a p-value from the normal law can be far too small; use {}",
-            "1 column" if count == 1 else f"{count:,} columns",
+            counted(count, "column"),
             MIN_EXPECTED_COUNT,
             argument("test", "cochran-armitage"),
         )

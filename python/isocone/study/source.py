@@ -11,6 +11,7 @@ from isocone.groups import Groups
 from isocone.groups.coding import Coded, Rows
 from isocone.groups.labels import order_labels, without_rounding
 from isocone.groups.moments import Fields, require_moderate, summarise
+from isocone.groups.small import filled
 from isocone.lazy import cached_property
 
 
@@ -59,9 +60,7 @@ class Arrangement:
         if own["means"].flags.writeable:
             return Groups(**fields | own)
         # The core's arrays are frozen already, and the others can be shared.
-        data = object.__new__(Groups)
-        vars(data).update(fields, **own)
-        return data
+        return filled(Groups, fields, own)
 
 
 class Source(Protocol):

@@ -239,4 +239,4 @@ class RankMargins:
 @lru_cache(maxsize=32)
 def untied_margins(sizes: tuple[int, ...]) -> RankMargins:
     """Of a small study; shared between calls, with what they have worked out."""
-    return RankMargins(np.array(sizes, np.uint64), np.ones(sum(sizes), np.uint64))
+    return RankMargins.untied(np.array(sizes))

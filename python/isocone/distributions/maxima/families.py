@@ -193,8 +193,7 @@ class AgainstFirst(Comparisons):
 
     def __init__(self, sign: int, dispersion: Dispersion) -> None:
         self._runs = [(0, 1, i, i + 1) for i in range(1, dispersion.size)]
-        self._sign, self.dispersion, variances = sign, dispersion, dispersion.variances
-        self.divisors = np.sqrt(variances[1:] + variances[0])
+        self._sign, self.dispersion, self.divisors = sign, dispersion, dispersion.errors_from_first
 
     def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
         return centred[1:] - centred[0] if self._sign > 0 else centred[0] - centred[1:]
@@ -216,10 +215,10 @@ class WilliamsStatistic(Comparisons):
     def __init__(self, order: Order, dispersion: Dispersion) -> None:
         self._runs, self._sign = _runs_to_top(dispersion), order.direction
         self.dispersion = dispersion
-        _, self.stretch, self.divisors = _core.williams_links(dispersion.variances)
+        self._links, self.stretch, self.divisors = _core.williams_links(dispersion.variances)
 
     def integrator(self, effort: float) -> Integrator | None:
-        return Recurrence.within(*_core.williams_links(self.dispersion.variances)[0], effort)
+        return Recurrence.within(*self._links, effort)
 
 
 def _require_count(count: int) -> None:

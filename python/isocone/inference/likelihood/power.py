@@ -11,11 +11,11 @@ from isocone.distributions.law import NullLaw
 from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
 from isocone.errors import InputError
 from isocone.inference.likelihood.ratio import RatioAnalysis
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, Sizes, SummaryPower
 from isocone.phrases import argument, phrase
 
 
-class RatioPower(PowerRoute):
+class RatioPower(SummaryPower):
     """Draws the means and the scatter, not the observations, and compares with a critical value."""
 
     takes_two_sides = True
@@ -23,14 +23,6 @@ class RatioPower(PowerRoute):
     @classmethod
     def serves(cls, plan: Plan) -> bool:
         return plan.method in ("auto", "exact", "bound")
-
-    @property
-    def default_draws(self) -> int:
-        return 100_000
-
-    @property
-    def most_total(self) -> int | None:
-        return None
 
     def null_analyses(self, n: Sizes) -> list[RatioAnalysis]:
         """Of each side. A null law that must be simulated has draws of its own."""

@@ -56,7 +56,7 @@ def control_tree(question: Question) -> Tree:
 
 
 def means_against_control(order: Order, layout: Layout, sides: int) -> tuple[str, str]:
-    tree = order if isinstance(order, Tree) else Tree(0, order.direction > 0)
+    tree = _as_tree(order, layout)
     side = "above or below" if sides == 2 else "above" if tree.increasing else "below"
     return order.describe_tight(layout), f"some mean is {side} that of {layout.label(tree.root)}"
 

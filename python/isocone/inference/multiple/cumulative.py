@@ -12,7 +12,7 @@ from isocone.distributions.quadratic import Signed, SumOfSquares
 from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.maximum_result import standardised
-from isocone.inference.planning import PowerRoute, Sizes
+from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -133,18 +133,10 @@ def _rejections(
     return hits
 
 
-class CumulativePower(PowerRoute):
+class CumulativePower(SummaryPower):
     """Draws the t statistics, not the observations."""
 
     takes_two_sides = True
-
-    @property
-    def default_draws(self) -> int:
-        return 100_000
-
-    @property
-    def most_total(self) -> int | None:
-        return None
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         plan, null = self.plan, cast(CumulativeAnalysis, self.analysis(n))

@@ -6,7 +6,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.counts.bounds import groups_in
+from isocone.distributions.counts.bounds import Mask, groups_in
 from isocone.distributions.margins.clusters import cluster_law
 from isocone.distributions.maxima.families import Contrasts, Family
 from isocone.distributions.monte_carlo import SimulatedLaw
@@ -72,18 +72,18 @@ def among_clusters(
     if used.all():
         return family, errors, law, (), ()
     statistics = family.estimates(estimates.centred[:, 0], estimates.origin[0]) / errors
-    doubts = _unconfirmed(question, family, statistics, law)
+    doubts = _unconfirmed(question, family, used, statistics, law)
     return family, errors, law, (_POOLS_CLUSTERS,), doubts
 
 
 def _unconfirmed(
-    question: Question, family: Contrasts, statistics: Array, law: SimulatedLaw
+    question: Question, family: Contrasts, used: Mask, statistics: Array, law: SimulatedLaw
 ) -> tuple[Warning, ...]:
     """Of contrasts that are significant only by the clusters of other groups."""
     sizes = statistics if question.sides == 1 else np.abs(statistics)
     simulation, doubtful = law.simulation.detached(), []
     for j in np.flatnonzero(replace(law, simulation=simulation).sf_with_error(sizes)[0] <= _LEVEL):
-        own = np.flatnonzero(groups_in(family.rows[[j]])[0])
+        own = np.flatnonzero(used[j])
         units = question.data.select(own).units
         assert units is not None
         rows = with_negatives(family.rows[[j]][:, own], question.sides)

@@ -19,7 +19,7 @@ from isocone.fits.means import fit_means
 from isocone.groups import Groups, models
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import EQUAL_VAR
-from isocone.inference.planning import PowerRoute, Sizes
+from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -207,18 +207,8 @@ def _hypotheses(order: Order, layout: Layout, sides: int) -> tuple[str, str]:
     return _NULL, ", or ".join(f"{each.describe(layout)}, all strictly" for each in orders)
 
 
-class MinTPower(PowerRoute):
-    """Draws the means and the variances, not the observations."""
-
+class MinTPower(SummaryPower):
     takes_two_sides = takes_unequal_sd = True
-
-    @property
-    def default_draws(self) -> int:
-        return 100_000
-
-    @property
-    def most_total(self) -> int | None:
-        return None
 
     def _rows(self, n: Sizes) -> Constraints:
         question = self.spec.side(self.question(n), 1)

@@ -18,7 +18,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.columns import ColumnRoute, Columns, Flags, Verdicts
 from isocone.inference.multiple.routes import MaximumPower
 from isocone.inference.multiple.welch import WelchAnalysis, side_found
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, PowerRoute, Sizes, SummaryPower
 from isocone.inference.spec import TestSpec
 from isocone.inference.template import template
 from isocone.simulation import Job
@@ -41,7 +41,7 @@ def _studentised(rows: Array, values: Array, variances: Array, n: Any) -> tuple[
     return values / np.sqrt(parts.sum(axis=2)), satterthwaite(parts, n - 1.0)
 
 
-class WelchPower(PowerRoute):
+class WelchPower(SummaryPower):
     """Draws the means and the variances, not the observations."""
 
     takes_two_sides = True
@@ -53,10 +53,6 @@ class WelchPower(PowerRoute):
     @property
     def default_draws(self) -> int:
         return 10_000
-
-    @property
-    def most_total(self) -> int | None:
-        return None
 
     def pilot(self) -> PowerRoute:
         return MaximumPower(self.spec, replace(self.plan, known_variance=True, equal_var=True))
