@@ -9,7 +9,7 @@ from scipy import stats
 
 import isocone as ic
 from isocone.distributions.counts.melding import Melding
-from isocone.estimates.tally import Tally
+from isocone.distributions.counts.tally import Tally
 
 SIZES, EFFECTS = (1, 3, 10, 20, 50, 200), (0.01, 0.1, 0.25, 0.5, 0.9)
 X, STUDIES = np.array([0, 1, 3, 10.0]), 1000

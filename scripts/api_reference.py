@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import isocone as ic
-from isocone.design.plans import planned_tests, tests_of_rates
+from isocone.batch.plans import planned_tests, tests_of_rates
+from isocone.batch.screen import screened_tests
 from isocone.doses.step_down import stepped_tests
 from isocone.inference.registry import specs
-from isocone.screening.screen import screened_tests
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 TESTS_PAGE = PAGE.with_name("tests.md")

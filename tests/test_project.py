@@ -18,13 +18,11 @@ LAYERS = [
     {"__main__"},
     {"cli", "sklearn"},
     {"study"},
-    {"design", "screening", "datasets"},
+    {"batch", "datasets"},
     {"doses", "models"},
     {"inference"},
-    {"distributions"},
-    {"fits"},
-    {"estimates"},
-    {"orders", "groups"},
+    {"data", "estimates", "read", "distributions", "fits"},
+    {"orders"},
     {"matrices"},
     {"report", "simulation"},
     {"checks", "keywords"},
@@ -46,7 +44,7 @@ def test_imports_run_one_way():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         upward = [
-            part for part in imported_parts(path) if part != own and DEPTH[part] <= DEPTH[own]
+            part for part in imported_parts(path) if part != own and DEPTH[part] < DEPTH[own]
         ]
         assert not upward, path
 

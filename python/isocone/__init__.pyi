@@ -2,8 +2,10 @@
 
 from isocone import datasets as datasets
 from isocone._core import __version__ as __version__
-from isocone.design.power import power as power
-from isocone.design.sample_size import sample_size as sample_size
+from isocone.batch.power import power as power
+from isocone.batch.sample_size import sample_size as sample_size
+from isocone.batch.screen import screen as screen
+from isocone.data.groups import Groups as Groups
 from isocone.distributions.chibar.level_probabilities import (
     level_probabilities as level_probabilities,
 )
@@ -20,18 +22,17 @@ from isocone.errors import AssumptionWarning as AssumptionWarning
 from isocone.errors import ConvergenceError as ConvergenceError
 from isocone.errors import InputError as InputError
 from isocone.fits.isotonic import isotonic_regression as isotonic_regression
-from isocone.fits.means import fit_means as fit_means
 from isocone.fits.multivariate import (
     multivariate_isotonic_regression as multivariate_isotonic_regression,
 )
 from isocone.fits.projection import project as project
 from isocone.fits.result import Fit as Fit
 from isocone.fits.sweep import sweep as sweep
-from isocone.groups import Groups as Groups
 from isocone.inference.likelihood.chibar import chibar_test as chibar_test
 from isocone.inference.likelihood.ebar import ebar_test as ebar_test
 from isocone.inference.likelihood.kudo import kudo_test as kudo_test
 from isocone.inference.likelihood.tbar import tbar_test as tbar_test
+from isocone.inference.means import fit_means as fit_means
 from isocone.inference.multiple.contrasts import contrast_test as contrast_test
 from isocone.inference.multiple.cumulative import (
     cumulative_chi_square_test as cumulative_chi_square_test,
@@ -62,5 +63,4 @@ from isocone.orders import Shape as Shape
 from isocone.orders import Starshaped as Starshaped
 from isocone.orders import Tree as Tree
 from isocone.orders import Umbrella as Umbrella
-from isocone.screening.screen import screen as screen
 from isocone.study.analyse import analyse_study as analyse_study

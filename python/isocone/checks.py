@@ -14,6 +14,8 @@ from isocone.errors import InputError
 from isocone.phrases import Term, argument, phrase
 
 Array = NDArray[np.float64]
+MAX_MAGNITUDE = 1e140
+"""Beyond this size a sum of squares could overflow."""
 Choice = TypeVar("Choice", bound=str)
 
 MAX_THREADS = 1024

@@ -5,17 +5,31 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MODULES = {
+    "design": "batch",
+    "design.power": "batch.power",
+    "design.sample_size": "batch.sample_size",
+    "estimates.covariance": "fits.covariance",
+    "estimates.dispersion": "distributions.dispersion",
+    "estimates.tally": "distributions.counts.tally",
+    "fits.means": "inference.means",
+    "groups": "data",
+    "groups.data": "data.groups",
+    "groups.units": "data.units",
+    "groups.models": "read.models",
+    "groups.models.fitted": "read.models.fitted",
+    "screening": "batch",
+    "screening.result": "batch.screen_result",
     "design.study": "inference.planning",
-    "design.matrix": "screening.matrix",
-    "design.screen": "screening.screen",
-    "design.screen_result": "screening.result",
+    "design.matrix": "batch.matrix",
+    "design.screen": "batch.screen",
+    "design.screen_result": "batch.screen_result",
     "design.simulated": "inference.likelihood.power",
     "distributions.conditional": "distributions.margins.conditional",
     "distributions.cones": "distributions.chibar.cones",
     "distributions.contrasts": "distributions.maxima.families",
     "distributions.corners": "distributions.maxima.corners",
     "distributions.critical": "distributions.maxima.critical",
-    "distributions.dispersion": "estimates.dispersion",
+    "distributions.dispersion": "distributions.dispersion",
     "distributions.integrators": "distributions.maxima.integrators",
     "distributions.jonckheere": "distributions.margins.pair_count",
     "distributions.levels": "distributions.chibar.level_probabilities",
@@ -31,7 +45,7 @@ MODULES = {
     "distributions.structure": "distributions.chibar.structure",
     "distributions.studentising": "distributions.maxima.studentising",
     "distributions.tstar": "distributions.chibar.tstar",
-    "fits.metric": "estimates.covariance",
+    "fits.metric": "fits.covariance",
     "fits.noise": "estimates.proportions",
     "fits.rows": "orders.cone",
     "inference.chibar": "inference.likelihood.chibar",
@@ -58,8 +72,8 @@ NAMES = {
     "inference.ebar.TwoMoments": "distributions.chibar.bounds.TwoMoments",
     "inference.kudo.PerlmanBound": "distributions.chibar.bounds.PerlmanBound",
     "inference.tbar._Multiple": "distributions.law.Scaled",
-    "fits.metric.JointMetric": "estimates.covariance.CorrelatedGroups",
-    "fits.metric.Metric": "estimates.covariance.IndependentGroups",
+    "fits.metric.JointMetric": "fits.covariance.CorrelatedGroups",
+    "fits.metric.Metric": "fits.covariance.IndependentGroups",
 }
 
 
@@ -77,7 +91,7 @@ class MovedModules:
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
         is_moved = package == "isocone" and module in MODULES
-        return ModuleSpec(name, self) if is_moved else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self, is_package=True) if is_moved else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

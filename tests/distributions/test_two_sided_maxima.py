@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import isocone as ic
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import against_control, changepoints, top_runs
 from isocone.distributions.maxima.maximum import MaximumLaw
-from isocone.estimates.dispersion import Dispersion
 
 RISE = ic.Shape("increasing")
 

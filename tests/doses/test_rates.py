@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import isocone as ic
 from isocone.distributions.counts.melding import Melding
-from isocone.estimates.tally import Tally
+from isocone.distributions.counts.tally import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import isocone as ic
 from isocone import Groups, InputError
-from isocone.estimates.tally import Tally
+from isocone.distributions.counts.tally import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import isocone as ic
+from isocone.batch.plans import checked_route, planned_tests, power_at
 from isocone.cli import main
-from isocone.design.plans import checked_route, planned_tests, power_at
 from isocone.distributions.law import Doubled, NullLaw
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import isocone as ic
+from isocone.batch.plans import checked_route, power_at
 from isocone.cli import main
-from isocone.design.plans import checked_route, power_at
 from isocone.doses.step_down import stepped_tests
 from isocone.inference import registry
 from isocone.inference.planning import PowerRoute

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import isocone as ic
+from isocone.batch.plans import checked_route, power_at
 from isocone.cli import main
-from isocone.design.plans import checked_route, power_at
 from isocone.distributions.maxima.factor_chain import FactorChain, Parts, candidate_factors
 from isocone.distributions.maxima.integrators import SHARED_ERROR, find_integrator
 from isocone.distributions.maxima.welch import _sampled_share

@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import isocone as ic
+from isocone.batch.screen_result import ScreenResult
 from isocone.report.base import Result
-from isocone.screening.result import ScreenResult
 from support.catalogue import CALLS, COUNTS, COV, ONE, TWO, fingerprint
 
 pytestmark = pytest.mark.filterwarnings(

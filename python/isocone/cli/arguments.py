@@ -11,9 +11,9 @@ from isocone.cli.doses import add_band, add_dose
 from isocone.cli.examples import epilog
 from isocone.cli.intervals import add_intervals
 from isocone.cli.methods import typed_options
+from isocone.data.choices import HIDDEN_ROWS
 from isocone.errors import InputError
-from isocone.fits.means import Method
-from isocone.groups.choices import HIDDEN_ROWS
+from isocone.inference.means import Method
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, specs
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import isocone as ic
+from isocone.batch.plans import tests_of_rates
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
 from isocone.cli.doses import run_bounds
@@ -16,7 +17,6 @@ from isocone.cli.reading import read_groups
 from isocone.cli.report import run_report
 from isocone.cli.spelling import Spelling
 from isocone.cli.terminal import progress_bar, result_json, result_text
-from isocone.design.plans import tests_of_rates
 from isocone.errors import InputError
 from isocone.inference.defaults import default_for_means
 from isocone.report.base import Result

@@ -5,7 +5,7 @@ from typing import Any
 
 import isocone as ic
 from isocone.cli.orders import order_argument
-from isocone.groups import Groups
+from isocone.data.groups import Groups
 from isocone.report.base import Result
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import isocone as ic
 from isocone.cli.orders import named_orders, order_argument
+from isocone.data.groups import Groups
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.groups import Groups
 from isocone.inference.defaults import default_for_means, default_test
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, spec_of, specs

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from isocone.groups.spelling import tidied
+from isocone.data.spelling import tidied
 from isocone.orders import Either, OrderLike, OrdersLike
 from isocone.orders.parser import FREE, listed, sided_orders
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from isocone.checks import positive_floats
+from isocone.data.groups import Groups
 from isocone.errors import InputError
-from isocone.groups import Groups
-from isocone.groups.files.grouped import from_file
 from isocone.inference.registry import specs
+from isocone.read.grouped import from_file
 from isocone.report.words import listing
 
 

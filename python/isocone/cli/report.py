@@ -8,9 +8,9 @@ from isocone.cli import writing
 from isocone.cli.reading import one_given, reading_options
 from isocone.cli.spelling import Spelling
 from isocone.cli.terminal import result_json, result_text
+from isocone.data.labels import number_of
+from isocone.data.unit_columns import ROLES
 from isocone.errors import InputError
-from isocone.groups.labels import number_of
-from isocone.groups.unit_columns import ROLES
 from isocone.report.extras import require_extra
 
 _FORMATS = (".html", ".htm", ".xlsx", ".json")

@@ -9,8 +9,8 @@ import uuid
 from typing import Any
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.errors import InputError
-from isocone.groups import Groups
 from isocone.report import plots
 from isocone.report.base import Result, panels_with_intervals
 from isocone.report.extras import require_extra

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from isocone.checks import one_of
-from isocone.groups import Groups
+from isocone.data.groups import Groups
 
 __all__ = ["load", "names"]
 

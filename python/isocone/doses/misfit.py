@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from isocone.distributions.counts.tally import Tally
 from isocone.errors import ConvergenceError, InfeasibleError
-from isocone.estimates.tally import Tally
 from isocone.fits.likelihood import Tallies, likeliest_rates
 from isocone.inference.assumptions.check import Check
 from isocone.inference.assumptions.order import LEVEL

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isocone.checks import Array
-from isocone.estimates.tally import Tally
+from isocone.distributions.counts.tally import Tally
 
 _LOG_RANGE, _HALVINGS = 60.0, 48
 

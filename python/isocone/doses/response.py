@@ -7,16 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from isocone.checks import Array, coverage, flag
+from isocone.data.groups import Groups, as_reported, require_groups
+from isocone.distributions.counts.tally import Tally
 from isocone.distributions.law import NullLaw
 from isocone.doses.assumed import Assumed
 from isocone.doses.misfit import check_shape
 from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.estimates import Estimates, Feature, estimates_of
-from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.own_variances import UNEQUAL, OwnVariances
 from isocone.estimates.proportions import Counted
-from isocone.estimates.tally import Tally
-from isocone.groups import Groups, as_reported, require_groups
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from isocone.checks import Array, frozen_copy
+from isocone.data.groups import Groups
 from isocone.doses.response import DoseResponse
 from isocone.errors import InfeasibleError
-from isocone.fits.means import fit_means
 from isocone.fits.result import Fit
-from isocone.groups import Groups
 from isocone.inference import tested
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.means import fit_means
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.report.base import Result, panels_of

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
+from isocone.data.groups import Groups, require_groups
 from isocone.errors import InputError, message_of, warn
 from isocone.estimates import estimates_of
-from isocone.groups import Groups, require_groups
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
 from isocone.inference.assumptions.review import alarm, all_checks
 from isocone.inference.closure import Closure

@@ -1,5 +1,6 @@
 """Means with their covariance and degrees of freedom, however they were obtained."""
 
+from isocone.data.groups import Groups
 from isocone.estimates.adjusted import Adjusted
 from isocone.estimates.base import Estimates, Events, Feature, Sample
 from isocone.estimates.clustered import ClusteredCounts
@@ -9,7 +10,6 @@ from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import Proportions, Rates
 from isocone.estimates.ranks import MeanRanks
 from isocone.estimates.stratified import StratifiedCounts, StratifiedRanks
-from isocone.groups import Groups
 
 __all__ = ["Estimates", "Events", "Feature", "Sample", "estimates_of"]
 

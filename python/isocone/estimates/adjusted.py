@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.adjustment import Crossing, adjust
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates, Sample, Strata
-from isocone.estimates.covariance import (
+from isocone.estimates.pooled import pooled_cov
+from isocone.fits.covariance import (
     AdjustedGroups,
     CorrelatedGroups,
     Covariance,
     IndependentGroups,
 )
-from isocone.estimates.dispersion import Dispersion
-from isocone.estimates.pooled import pooled_cov
-from isocone.groups import Groups
-from isocone.groups.adjustment import Crossing, adjust
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.phrases import argument, phrase

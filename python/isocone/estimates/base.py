@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data import moments
+from isocone.data.adjustment import Crossing
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
-from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.design import design_of
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.pooled import pooled_cov
 from isocone.estimates.ranking import Ranking, ranking_of
-from isocone.groups import Groups, moments
-from isocone.groups.adjustment import Crossing
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.matrices import checked_cov
 from isocone.orders import Order

@@ -3,12 +3,12 @@
 from typing import Any
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.stratified import require_equal_null
-from isocone.groups import Groups
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
 

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from isocone.checks import Array
-from isocone.estimates.covariance import IndependentGroups
-from isocone.estimates.dispersion import Dispersion
-from isocone.groups import Groups
-from isocone.groups.scores import unsorted_numbers
+from isocone.data.groups import Groups
+from isocone.data.scores import unsorted_numbers
+from isocone.distributions.dispersion import Dispersion
+from isocone.fits.covariance import IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, Shape, Tree, Umbrella
 

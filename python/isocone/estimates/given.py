@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates
-from isocone.estimates.covariance import Covariance, IndependentGroups, metric_of_estimates
-from isocone.estimates.dispersion import Dispersion
+from isocone.fits.covariance import Covariance, IndependentGroups, metric_of_estimates
 from isocone.orders import Order
 
 

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data import exposures
+from isocone.data.groups import Groups
+from isocone.distributions.counts.tally import Tally
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import AccuracyWarning, InputError
-from isocone.estimates.covariance import Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.own_variances import UNEQUAL
 from isocone.estimates.proportions import Counted
 from isocone.estimates.stratified import require_equal_null
-from isocone.estimates.tally import Tally
-from isocone.groups import Groups, exposures
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.phrases import phrase

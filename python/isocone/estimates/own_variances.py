@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates, Rows
-from isocone.estimates.covariance import Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
-from isocone.groups import Groups
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.matrices import require_definite
 from isocone.orders import Order

@@ -3,8 +3,8 @@
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.errors import InputError
-from isocone.groups import Groups
 from isocone.matrices import require_definite
 from isocone.phrases import phrase, term
 from isocone.report.words import counted, listing

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
+from isocone.data.units import counted_in
+from isocone.distributions.counts.tally import Tally
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import AccuracyWarning, InputError
 from isocone.estimates.adjusted import Adjusted
 from isocone.estimates.base import Estimates, Events
-from isocone.estimates.covariance import Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.stratified import StratifiedCounts
-from isocone.estimates.tally import Tally
-from isocone.groups import Groups
-from isocone.groups.units import counted_in
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.orders.base import rows_of

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates
-from isocone.estimates.dispersion import Dispersion
-from isocone.groups import Groups
 from isocone.orders import Order
 
 HEAVY_SHARE = 0.2

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.adjustment import Crossing
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.estimates.base import Estimates, Events, Sample, Strata
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
-from isocone.groups import Groups
-from isocone.groups.adjustment import Crossing
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.orders.cone import ties_all_groups

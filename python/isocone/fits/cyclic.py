@@ -9,7 +9,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import ConvergenceError
-from isocone.estimates.covariance import IndependentGroups
+from isocone.fits.covariance import IndependentGroups
 from isocone.fits.line import fit_line
 from isocone.orders import Layout
 from isocone.orders.cone import Orders

@@ -8,7 +8,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.errors import ConvergenceError, InfeasibleError, InputError
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.cyclic import Cycle
 from isocone.fits.line import Solved, fit_line
 from isocone.fits.projection import project_whitened

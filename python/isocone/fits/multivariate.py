@@ -5,15 +5,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from isocone.checks import Array, finite_floats, flag, one_of, position, positive_floats
+from isocone.checks import (
+    MAX_MAGNITUDE,
+    Array,
+    finite_floats,
+    flag,
+    one_of,
+    position,
+    positive_floats,
+)
 from isocone.errors import InputError
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.cyclic import Cycle
 from isocone.fits.joint import solve
 from isocone.fits.places import Origin, read_places, tie_near_places
 from isocone.fits.problem import Problem
 from isocone.fits.result import Fit
-from isocone.groups.moments import MAX_MAGNITUDE
 from isocone.keywords import naming_keywords
 from isocone.matrices import checked_cov
 from isocone.orders import Layout, OrdersLike, as_orders

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, thread_count
+from isocone.data.groups import Groups
 from isocone.distributions.law import doubled
 from isocone.errors import InputError, warn
 from isocone.estimates.own_variances import OwnVariances
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.sides import TIE
 from isocone.inference.template import template

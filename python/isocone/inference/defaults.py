@@ -1,7 +1,7 @@
 """The test to run when none is named."""
 
+from isocone.data.groups import Groups
 from isocone.estimates import estimates_of
-from isocone.groups import Groups
 from isocone.inference.registry import spec_of
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.distributions.law import doubled
 from isocone.distributions.monte_carlo import binomial_error, with_ties
-from isocone.groups import Groups
 from isocone.inference.columns import (
     CONSTANT_WITHIN,
     OK,

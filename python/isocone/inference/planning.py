@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import COV
 from isocone.inference.question import Question

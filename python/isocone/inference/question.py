@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.cones import Cone
 from isocone.estimates import Estimates
-from isocone.groups import Groups
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order
 from isocone.orders.cone import Orders

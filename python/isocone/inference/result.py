@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from isocone.checks import Array, probability
-from isocone.fits.means import fit_means
 from isocone.inference import tested
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.means import fit_means
 from isocone.inference.registry import spec_of
 from isocone.lazy import cached_property
 from isocone.orders.recognise import restricts_slopes
@@ -17,8 +17,8 @@ from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import p_value_clause, with_draws
 
 if TYPE_CHECKING:
+    from isocone.data.groups import Groups
     from isocone.fits.result import Fit
-    from isocone.groups import Groups
     from isocone.inference.analysis import Analysis
     from isocone.inference.question import Call, Question
 

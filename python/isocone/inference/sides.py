@@ -7,8 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from isocone.distributions.law import doubled
-from isocone.fits.means import fit_means
 from isocone.inference.analysis import Analysis
+from isocone.inference.means import fit_means
 from isocone.inference.question import Question
 
 if TYPE_CHECKING:

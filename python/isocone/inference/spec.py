@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 from isocone.checks import one_of
+from isocone.data.groups import Groups, require_groups
 from isocone.distributions.chibar.cones import require_cone
 from isocone.errors import InputError, warn
 from isocone.estimates import Estimates, Feature, estimates_of
 from isocone.estimates.base import DesignFeature
 from isocone.estimates.proportions import as_counts
-from isocone.groups import Groups, require_groups
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis, conclude
 from isocone.inference.assumptions.review import alarm

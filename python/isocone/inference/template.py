@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.groups import Groups
+from isocone.data.groups import Groups
 
 
 def template(sizes: Any, cov: Array, x: Array | None, is_known: bool, labels: Any = None) -> Groups:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.groups import Groups, as_reported
 from isocone.estimates.design import design_of
 from isocone.fits.problem import MAX_REPORTED_COLUMNS
 from isocone.fits.result import Fit
-from isocone.groups import Groups, as_reported
 from isocone.report.base import json_value
 from isocone.report.content import Table
 from isocone.report.render import MAX_ROWS

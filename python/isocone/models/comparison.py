@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from isocone.estimates.covariance import CorrelatedGroups
-from isocone.groups import Groups
-from isocone.groups.models import FittedModel, doubts, from_coefficients, is_model, warned
+from isocone.data.groups import Groups
+from isocone.fits.covariance import CorrelatedGroups
 from isocone.inference.likelihood.goric import (
     Comparison,
     Evidence,
@@ -19,6 +18,7 @@ from isocone.inference.likelihood.goric import (
 from isocone.inference.likelihood.ratio import require_regular
 from isocone.models.regression import Regression, covariance_at, layout_of
 from isocone.orders.coefficients import on_coefficients
+from isocone.read.models import FittedModel, doubts, from_coefficients, is_model, warned
 from isocone.simulation import SimulationOptions
 
 _FROM_ESTIMATES = "The likelihood is the normal one of the estimates alone (GORICA)."

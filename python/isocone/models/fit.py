@@ -7,11 +7,10 @@ from typing import Any, Never, Unpack
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, one_of
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import NULLS, Null
 from isocone.errors import ConvergenceError, InputError
-from isocone.groups import Groups
-from isocone.groups.models import FittedModel, Scale, doubts, warned
 from isocone.inference.sides import sign_of_lead
 from isocone.keywords import require_known
 from isocone.lazy import cached_property
@@ -22,6 +21,7 @@ from isocone.orders import Order, OrderLike
 from isocone.orders.coefficients import OnCoefficients, on_coefficients
 from isocone.orders.cone import Rows
 from isocone.orders.either import Either, Mirrored
+from isocone.read.models import FittedModel, Scale, doubts, warned
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions

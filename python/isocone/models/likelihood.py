@@ -7,7 +7,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.groups.models import FittedModel
+from isocone.read.models import FittedModel
 
 # Under separation some rows carry no information at all, and the metric must stay definite.
 _LEAST_INFORMATION = 1e-13

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isocone.checks import probability
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.mixing import Mixing, mixing_of
 from isocone.distributions.chibar.mixtures import ChiBarSquare, EBarSquare, Null, with_errors
 from isocone.distributions.chibar.structure import Pieces
 from isocone.distributions.law import Derived, Doubled, NullLaw
 from isocone.errors import InputError
-from isocone.groups import Groups
-from isocone.groups.models import Scale
 from isocone.inference.assumptions.check import Checks
 from isocone.inference.result import TestResult, headline, titled
 from isocone.models.scoring import Optimum, whitened_rows
 from isocone.orders.cone import Rows
+from isocone.read.models import Scale
 from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, PValue, Report
 from isocone.report.words import with_draws

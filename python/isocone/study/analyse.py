@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import flag, one_of
+from isocone.data.amounts import doses_of
+from isocone.data.choices import NAN_POLICIES
+from isocone.data.coding import Rows
+from isocone.data.labels import label_list, match_levels, number_of
+from isocone.data.spelling import folded
+from isocone.data.unit_columns import ROLES
 from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
-from isocone.groups.amounts import doses_of
-from isocone.groups.choices import NAN_POLICIES
-from isocone.groups.coding import Rows
-from isocone.groups.labels import label_list, match_levels, number_of
-from isocone.groups.spelling import folded
-from isocone.groups.unit_columns import ROLES
 from isocone.keywords import require_known
 from isocone.phrases import Phrase, argument, phrase
 from isocone.report.words import counted, listing

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.doses.step_down import StepDownResult
-from isocone.groups import Groups
 from isocone.inference.assumptions.check import CheckName, Checks
 from isocone.inference.result import TestResult, lighten
 from isocone.lazy import cached_property

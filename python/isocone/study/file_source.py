@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, flag
+from isocone.data.coding import Coded, Rows
+from isocone.data.groups import Groups
+from isocone.data.moments import Fields
+from isocone.data.where import conditions
 from isocone.errors import InputError
-from isocone.groups import Groups
-from isocone.groups.coding import Coded, Rows
-from isocone.groups.files import compound, hints, pooling, source
-from isocone.groups.files.grouped import Meaning, groups_of, groups_of_values
-from isocone.groups.files.table import FileTable, open_table
-from isocone.groups.files.words import has_figure
-from isocone.groups.moments import Fields
-from isocone.groups.where import conditions
 from isocone.phrases import argument, phrase
+from isocone.read import compound, hints, pooling, source
+from isocone.read.grouped import Meaning, groups_of, groups_of_values
+from isocone.read.table import FileTable, open_table
+from isocone.read.words import has_figure
 from isocone.study.roles import Roles, several
 from isocone.study.source import Arrangement, Origin, Part
 

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data import columns, exposures, grades, observed, unit_columns
+from isocone.data import where as selection
+from isocone.data.coding import Coded, Rows, by_appearance, coded
+from isocone.data.columns import Column
+from isocone.data.groups import Groups
+from isocone.data.labels import number_of
+from isocone.data.moments import Fields
+from isocone.data.unit_columns import UnitColumns, Variable
 from isocone.errors import InputError
-from isocone.groups import Groups, columns, exposures, grades, observed, unit_columns
-from isocone.groups import where as selection
-from isocone.groups.coding import Coded, Rows, by_appearance, coded
-from isocone.groups.columns import Column
-from isocone.groups.files import pooling
-from isocone.groups.files.cells import Cells
-from isocone.groups.labels import number_of
-from isocone.groups.moments import Fields
-from isocone.groups.unit_columns import UnitColumns, Variable
 from isocone.lazy import cached_property
 from isocone.phrases import phrase
+from isocone.read import pooling
+from isocone.read.cells import Cells
 from isocone.study.roles import Roles
 from isocone.study.source import Arrangement, Origin, Part
 

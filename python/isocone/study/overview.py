@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from isocone.groups.labels import natural_order
+from isocone.data.labels import natural_order
 from isocone.lazy import cached_property
 from isocone.report.words import cell_text, printable
 from isocone.study.endpoint import Endpoint, label_text

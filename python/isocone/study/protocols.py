@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
+from isocone.data.groups import Groups
 from isocone.doses.step_down import StepDownResult, step_down_quietly
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.groups import Groups
 from isocone.inference.assumptions import variances
 from isocone.inference.assumptions.check import Check, CheckName, Checks
 from isocone.inference.registry import spec_of

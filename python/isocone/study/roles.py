@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, positive_floats, real
+from isocone.data.coding import Codes
+from isocone.data.spelling import folded
 from isocone.errors import InputError
-from isocone.groups.coding import Codes
-from isocone.groups.files.grouped import Meaning
-from isocone.groups.files.words import is_identifier, names_design
-from isocone.groups.spelling import folded
 from isocone.phrases import argument, phrase
+from isocone.read.grouped import Meaning
+from isocone.read.words import is_identifier, names_design
 
 _NAMES_ENDPOINTS = re.compile(
     r"(?:end ?point|param(?:eter)?|analyte|variable|measure(?:ment)?|organ|tissue|assay"

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from isocone.checks import Array
-from isocone.groups import Groups
-from isocone.groups.coding import Coded, Rows
-from isocone.groups.labels import order_labels, without_rounding
-from isocone.groups.moments import Fields, require_moderate, summarise
-from isocone.groups.small import filled
+from isocone.data.coding import Coded, Rows
+from isocone.data.groups import Groups
+from isocone.data.labels import order_labels, without_rounding
+from isocone.data.moments import Fields, require_moderate, summarise
+from isocone.data.small import filled
 from isocone.lazy import cached_property
 
 

@@ -16,7 +16,7 @@ from isocone.distributions.chibar.structure import (
 )
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import require_joint_size
 from isocone.lazy import cached_property
 from isocone.matrices import correlation

@@ -8,15 +8,15 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, degrees_of_freedom, integer, positive_floats
+from isocone.data.groups import Groups, require_groups
 from isocone.distributions.chibar.mixing import mixing_of
 from isocone.distributions.chibar.structure import Pieces
 from isocone.distributions.law import NullLaw
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.estimates.covariance import IndependentGroups
+from isocone.fits.covariance import IndependentGroups
 from isocone.fits.line import fit_line
-from isocone.groups import Groups, require_groups
 from isocone.orders import OrdersLike, as_orders, canonical
 from isocone.simulation import Simulation, SimulationOptions
 

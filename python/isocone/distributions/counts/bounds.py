@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
-from isocone.estimates.tally import Tally
+from isocone.distributions.counts.tally import Tally
 
 Mask = NDArray[np.bool_]
 

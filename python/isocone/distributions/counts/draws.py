@@ -5,8 +5,8 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.chibar.cones import Cone
+from isocone.distributions.counts.tally import Tally
 from isocone.distributions.monte_carlo import SimulatedLaw
-from isocone.estimates.tally import Tally
 from isocone.simulation import Simulation
 
 PLENTY = 50

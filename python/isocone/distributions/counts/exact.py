@@ -8,9 +8,9 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.distributions.counts.tally import Tally
 from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
-from isocone.estimates.tally import Tally
 
 # Multiplications for one tail, and for those of all the steps.
 _WORK, _WORK_FOR_ALL = 2e8, 1e10

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isocone.checks import Array
-from isocone.estimates.tally import Tally
+from isocone.distributions.counts.tally import Tally
 
 # Of normal scores: the spacing of the nodes, and how far they reach beyond the tail's own score.
 _STEP, _REACH, _LAST_SCORE = 0.125, 3.5, 8.0

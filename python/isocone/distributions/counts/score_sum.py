@@ -7,11 +7,11 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.distributions.counts.draws import given_total
+from isocone.distributions.counts.tally import Tally
 from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.margins.strata import StandardisedLattice
 from isocone.distributions.monte_carlo import SimulatedLaw
-from isocone.estimates.tally import Tally
 from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 

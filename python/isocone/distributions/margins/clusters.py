@@ -7,9 +7,9 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.units import Units
 from isocone.distributions.law import Derived
 from isocone.distributions.monte_carlo import SimulatedLaw
-from isocone.groups.units import Units
 from isocone.simulation import Simulation
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
-from isocone.estimates.dispersion import Dispersion
 from isocone.orders import Order, Shape
 from isocone.orders.base import rows_of
 from isocone.phrases import named_test, phrase

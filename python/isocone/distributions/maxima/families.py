@@ -9,6 +9,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, finite_floats
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import find_corners
 from isocone.distributions.maxima.integrators import (
     Integrator,
@@ -19,7 +20,6 @@ from isocone.distributions.maxima.integrators import (
 from isocone.distributions.maxima.maximin import maximin_coefficients, polynomial_coefficients
 from isocone.distributions.maxima.weak_factors import WeakFactors
 from isocone.errors import InputError
-from isocone.estimates.dispersion import Dispersion
 from isocone.lazy import cached_property
 from isocone.orders import Order, Shape, Tree
 from isocone.phrases import named_test, phrase

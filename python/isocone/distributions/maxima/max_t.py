@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import (
     changepoints,
 )
 from isocone.distributions.maxima.maximum import MaximumLaw, Method
-from isocone.estimates.dispersion import Dispersion
 from isocone.orders import OrderLike
 from isocone.orders.parser import sided_order
 from isocone.orders.recognise import canonical

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import find_corners
 from isocone.errors import InputError
-from isocone.estimates.dispersion import Dispersion
 from isocone.orders import Order, OrderLike, Shape, as_order
 
 

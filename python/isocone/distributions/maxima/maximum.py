@@ -20,6 +20,7 @@ from isocone.checks import (
     real,
 )
 from isocone.distributions import tails
+from isocone.distributions.dispersion import MAX_DENSE_GROUPS
 from isocone.distributions.interpolation import TailTable, interpolate_tail
 from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.critical import CriticalSearch
@@ -41,7 +42,6 @@ from isocone.distributions.maxima.studentising import (
 )
 from isocone.distributions.student import student_sf
 from isocone.errors import InputError, warn_inaccurate
-from isocone.estimates.dispersion import MAX_DENSE_GROUPS
 from isocone.lazy import cached_property
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 

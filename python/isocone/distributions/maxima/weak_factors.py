@@ -9,9 +9,9 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.integrators import MAX_WORK, Integrator, find_integrator
-from isocone.estimates.covariance import CorrelatedGroups
-from isocone.estimates.dispersion import Dispersion
+from isocone.fits.covariance import CorrelatedGroups
 
 _MAX_GROUPS, _MAX_FACTORS = 50, 3
 _MAX_LOADING = 0.8

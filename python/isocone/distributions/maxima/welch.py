@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.factor_chain import FactorChain, Parts, candidate_factors
 from isocone.distributions.maxima.families import Contrasts, row_sums
 from isocone.distributions.maxima.integrators import Integrator, OneFactor, find_integrator
 from isocone.distributions.student import student_sf
-from isocone.estimates.dispersion import Dispersion
 
 Positions = NDArray[np.intp]
 Tails = Callable[[Positions, Positions], tuple[Array, Array]]

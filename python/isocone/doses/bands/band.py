@@ -5,12 +5,12 @@ from typing import get_args
 import numpy as np
 
 from isocone.checks import Array, flag, frozen_copy, one_of
+from isocone.data.groups import Groups
+from isocone.data.scores import displaced_doses
 from isocone.doses.bands.limits import restricted, unrestricted
 from isocone.doses.bands.programme import Side
 from isocone.doses.bands.result import ConfidenceBand
 from isocone.doses.response import DoseResponse, error_rate
-from isocone.groups import Groups
-from isocone.groups.scores import displaced_doses
 from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_orders
 

@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import one_of, positive_floats
+from isocone.data.groups import Groups
+from isocone.data.labels import numbers_of
+from isocone.data.scores import displaced_doses
 from isocone.doses.assumed import Assumed
 from isocone.doses.effective.excess import excess_of, is_control_near_zero
 from isocone.doses.effective.result import Between, EffectiveDose
@@ -14,10 +17,7 @@ from isocone.doses.effective.scales import Scale, control_sd, effect_of, is_sd_p
 from isocone.doses.effective.search import crossing, lower_dose, upper_dose
 from isocone.doses.response import DoseResponse, error_rate
 from isocone.errors import InputError
-from isocone.fits.means import fit_means
-from isocone.groups import Groups
-from isocone.groups.labels import numbers_of
-from isocone.groups.scores import displaced_doses
+from isocone.inference.means import fit_means
 from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_order
 from isocone.phrases import argument, phrase, term

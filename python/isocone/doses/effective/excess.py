@@ -11,7 +11,7 @@ import numpy as np
 from isocone.distributions.counts.melding import Melding
 from isocone.doses.effective.scales import Effect, control_sd, is_sd_pooled
 from isocone.doses.response import DoseResponse
-from isocone.estimates.covariance import CorrelatedGroups
+from isocone.fits.covariance import CorrelatedGroups
 
 Weights = dict[int, float]
 

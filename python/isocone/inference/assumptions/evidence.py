@@ -7,15 +7,15 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.scores import scores_of
+from isocone.distributions.counts.tally import Tally
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import changepoints
 from isocone.errors import ConvergenceError, InputError
 from isocone.estimates import estimates_of
-from isocone.estimates.covariance import Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.proportions import Counted
-from isocone.estimates.tally import Tally
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
-from isocone.groups.scores import scores_of
 from isocone.inference.assumptions.case import Case
 from isocone.orders import Layout, Order
 from isocone.orders.cone import Rows

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from isocone.data.scores import unsorted_doses
 from isocone.estimates.proportions import Counted
-from isocone.groups.scores import unsorted_doses
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.evidence import Evidence, Line, evidence_of, line_of

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from isocone.data.units import Units
 from isocone.estimates import Estimates, Events
 from isocone.estimates.proportions import MIN_EXPECTED_COUNT
-from isocone.groups.units import Units
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
 from isocone.phrases import argument, named_contrasts, named_test, phrase

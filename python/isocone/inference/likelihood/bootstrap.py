@@ -12,12 +12,12 @@ from isocone.checks import Array
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
 from isocone.errors import InputError
-from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.own_variances import UNEQUAL, OwnVariances
-from isocone.fits.means import fit_groups
+from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.chibar import CHIBAR
 from isocone.inference.likelihood.ratio import Ratio
+from isocone.inference.means import fit_groups
 from isocone.inference.planning import Plan, PowerRoute, Sizes
 from isocone.matrices import correlation
 from isocone.phrases import argument, named_test, phrase

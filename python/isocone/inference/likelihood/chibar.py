@@ -2,15 +2,15 @@
 
 from typing import Any, Literal, Unpack, get_args
 
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, Null, with_errors
 from isocone.distributions.counts import draws
 from isocone.distributions.law import NullLaw
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.proportions import Counted
-from isocone.groups import Groups
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import (

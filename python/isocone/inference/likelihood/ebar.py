@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
@@ -14,10 +15,9 @@ from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.law import NullLaw, simulation_of
 from isocone.errors import InputError
 from isocone.estimates import Estimates
-from isocone.estimates.covariance import Covariance, IndependentGroups
 from isocone.estimates.own_variances import UNEQUAL
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import Columns, MomentRoute
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from isocone.checks import Array, flag
+from isocone.data.groups import Groups, require_groups
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
 from isocone.estimates import Estimates, estimates_of
-from isocone.estimates.covariance import Covariance
+from isocone.fits.covariance import Covariance
 from isocone.fits.joint import solve
-from isocone.groups import Groups, require_groups
 from isocone.inference.likelihood.determinant import least_scatter
 from isocone.inference.likelihood.ratio import require_regular
 from isocone.inference.registry import register_criterion

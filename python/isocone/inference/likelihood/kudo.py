@@ -7,21 +7,21 @@ from typing import Any, Unpack
 import numpy as np
 
 from isocone.checks import Array, finite_floats, frozen_copy
+from isocone.data.groups import Groups, require_groups
 from isocone.distributions.chibar.bounds import PerlmanBound
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.maximin import maximin_coefficients
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.estimates.covariance import Covariance, IndependentGroups
-from isocone.estimates.dispersion import Dispersion
-from isocone.fits.means import fit_groups
-from isocone.groups import Groups, require_groups
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import RatioAnalysis, law_under, split_means
+from isocone.inference.means import fit_groups
 from isocone.inference.options import COV, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register

@@ -10,6 +10,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.groups import Groups, require_groups
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import Mixing, short_chain
 from isocone.distributions.chibar.mixtures import NULLS, Null
@@ -17,12 +18,11 @@ from isocone.distributions.chibar.structure import require_few_linked
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.estimates.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import project_rows, solve
-from isocone.fits.means import fit_groups, fit_means
 from isocone.fits.result import Fit
-from isocone.groups import Groups, require_groups
 from isocone.inference.analysis import Analysis
+from isocone.inference.means import fit_groups, fit_means
 from isocone.inference.options import Option
 from isocone.inference.question import Question
 from isocone.matrices import not_definite

@@ -10,7 +10,7 @@ from isocone.distributions.chibar.bounds import StandIn
 from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
 from isocone.distributions.law import NullLaw
 from isocone.errors import AccuracyWarning, InputError
-from isocone.estimates.covariance import Covariance, IndependentGroups
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.likelihood.ratio import Ratio
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation

@@ -5,13 +5,12 @@ from functools import partial
 from typing import Literal, Unpack, get_args
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.tstar import TStar
 from isocone.distributions.law import NullLaw, Scaled
 from isocone.errors import InputError
-from isocone.estimates.covariance import IndependentGroups
 from isocone.estimates.own_variances import UNEQUAL
-from isocone.fits.means import fit_groups
-from isocone.groups import Groups
+from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
 from isocone.inference.likelihood.determinant import least_scatter
@@ -21,6 +20,7 @@ from isocone.inference.likelihood.ratio import (
     law_under,
 )
 from isocone.inference.likelihood.tbar_power import TBarPower
+from isocone.inference.means import fit_groups
 from isocone.inference.options import EQUAL_VAR, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import Corners, find_corners
 from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
 from isocone.errors import AccuracyWarning, InfeasibleError, InputError
-from isocone.estimates.covariance import metric_of_estimates
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import MIN_EXPECTED_COUNT
+from isocone.fits.covariance import metric_of_estimates
 from isocone.fits.likelihood import Tallies
-from isocone.fits.means import Method, fit_groups, fit_means, tallies_of
 from isocone.fits.result import Fit
+from isocone.inference.means import Method, fit_groups, fit_means, tallies_of
 from isocone.inference.question import Question
 from isocone.lazy import cached_property
 from isocone.orders import Constraints, Layout, Order

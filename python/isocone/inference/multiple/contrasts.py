@@ -7,6 +7,8 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 
 from isocone.checks import one_of
+from isocone.data.groups import Groups, require_groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import (
     Contrasts,
     Family,
@@ -21,8 +23,6 @@ from isocone.distributions.maxima.families import (
 )
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import InputError
-from isocone.estimates.dispersion import Dispersion
-from isocone.groups import Groups, require_groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import means_against_control
 from isocone.inference.multiple.largest import analyse_largest

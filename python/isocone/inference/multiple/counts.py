@@ -10,16 +10,16 @@ from isocone.checks import Array, frozen_copy, probability
 from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.bonferroni import DiscreteBonferroni
 from isocone.distributions.counts.exact import LargestStep
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.law import NullLaw, doubled
 from isocone.distributions.maxima.families import Contrasts, Splits
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.estimates.clustered import ClusteredCounts
-from isocone.estimates.covariance import IndependentGroups
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.lifetimes import Lifetimes
 from isocone.estimates.proportions import Counted
 from isocone.estimates.stratified import StratifiedCounts
+from isocone.fits.covariance import IndependentGroups
 from isocone.inference.multiple.maximum_result import (
     ConfidenceInterval,
     FamilyAnalysis,

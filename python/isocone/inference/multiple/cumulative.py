@@ -6,10 +6,10 @@ from typing import Any, cast
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
+from isocone.data.groups import Groups
 from isocone.distributions.maxima.families import Contrasts, changepoints
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.quadratic import Signed, SumOfSquares
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.maximum_result import standardised
 from isocone.inference.planning import Sizes, SummaryPower

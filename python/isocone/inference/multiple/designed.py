@@ -7,14 +7,14 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.counts.bounds import Mask, groups_in
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.clusters import cluster_law
 from isocone.distributions.maxima.families import Contrasts, Family
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import AssumptionWarning, InputError
 from isocone.estimates.clustered import ClusteredCounts
-from isocone.estimates.covariance import IndependentGroups
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.stratified import StratifiedCounts
+from isocone.fits.covariance import IndependentGroups
 from isocone.inference.multiple.own_groups import with_negatives
 from isocone.inference.question import Question
 from isocone.phrases import argument, phrase

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Unpack
 
+from isocone.data.groups import Groups
 from isocone.distributions.maxima.families import against_control
 from isocone.errors import AccuracyWarning
 from isocone.estimates import estimates_of
 from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import (
     IN_MEAN_RANKS,

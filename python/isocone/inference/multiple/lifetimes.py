@@ -4,11 +4,11 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.distributions.counts.bounds import groups_in
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.errors import InputError
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.lifetimes import Lifetimes, OwnLifetimes
 from isocone.estimates.own_variances import UNEQUAL
 from isocone.inference.question import Question

@@ -2,8 +2,8 @@
 
 from typing import Literal, Unpack, get_args
 
+from isocone.data.groups import Groups
 from isocone.distributions.maxima.families import changepoints
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
+from isocone.data.groups import Groups
 from isocone.distributions.chibar.structure import facets
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.student import Student, student_sf
@@ -15,9 +16,8 @@ from isocone.errors import InputError
 from isocone.estimates import Estimates
 from isocone.estimates.base import COUNT_FEATURES
 from isocone.estimates.own_variances import OwnVariances
-from isocone.fits.means import fit_means
-from isocone.groups import Groups, models
 from isocone.inference.analysis import Analysis
+from isocone.inference.means import fit_means
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
@@ -29,6 +29,7 @@ from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, U
 from isocone.orders.base import rows_of
 from isocone.orders.coefficients import on_coefficients, spelled_row
 from isocone.orders.either import Either, mirror
+from isocone.read import models
 from isocone.report.content import PValue, Table
 from isocone.simulation import Job
 

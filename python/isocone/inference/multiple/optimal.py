@@ -6,15 +6,15 @@ from typing import Any, Never
 import numpy as np
 
 from isocone.checks import Array, finite_floats, positive_floats
+from isocone.data.groups import Groups, require_groups
+from isocone.data.scores import has_doses
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
-from isocone.groups import Groups, require_groups
-from isocone.groups.models import is_model
-from isocone.groups.scores import has_doses
 from isocone.inference.multiple.named import named_rows
 from isocone.keywords import require_known
 from isocone.matrices import not_definite
 from isocone.orders import Shape
+from isocone.read.models import is_model
 
 _FLAT = 1e-12
 

@@ -8,13 +8,13 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.exact import TwoCounts
+from isocone.distributions.counts.tally import Tally
 from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
 from isocone.estimates.proportions import Counted
 from isocone.estimates.stratified import StratifiedCounts
-from isocone.estimates.tally import Tally
 from isocone.inference.question import Question
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.data.groups import Groups
 from isocone.distributions.law import simulation_of
 from isocone.distributions.monte_carlo import binomial_error
-from isocone.groups import Groups
 from isocone.inference.multiple.control import control_tree
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.simulation import Job

@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, coverage, frozen_copy
+from isocone.data.groups import Groups, as_reported
 from isocone.distributions.counts.bounds import pools_of
 from isocone.distributions.counts.melding import least_ratio
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, row_sums
 from isocone.distributions.maxima.maximum import MaximumLaw, on_df
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.distributions.student import Student
 from isocone.errors import InputError
 from isocone.estimates import Estimates, estimates_of
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.own_variances import OwnVariances
 from isocone.estimates.proportions import Counted, as_counts
-from isocone.groups import Groups, as_reported
 from isocone.inference import tested
 from isocone.orders import Shape
 from isocone.phrases import named_contrasts, phrase

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Never
 
+from isocone.data.groups import Groups
 from isocone.estimates import estimates_of
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import IN_MEAN_RANKS
 from isocone.inference.multiple.rank_power import ShirleyPower

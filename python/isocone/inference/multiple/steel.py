@@ -9,12 +9,12 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, frozen_copy, probability
+from isocone.data.groups import Groups
 from isocone.distributions.law import doubled
 from isocone.distributions.margins.conditional import choose_law
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.estimates.ranking import ranking_of
 from isocone.estimates.shifts import median_difference, ordered_difference
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
 from isocone.inference.multiple.intervals import signed, simultaneous_panel

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.data import moments
 from isocone.distributions.maxima.factor_chain import Parts, candidate_factors, tails_of_many
 from isocone.distributions.maxima.families import row_sums
 from isocone.distributions.maxima.welch import Positions, least_pvalues, rejects
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.student import student_sf
 from isocone.estimates.own_variances import satterthwaite
-from isocone.groups import moments
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import ColumnRoute, Columns, Flags, Verdicts
 from isocone.inference.multiple.routes import MaximumPower

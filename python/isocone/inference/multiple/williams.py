@@ -9,6 +9,8 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
+from isocone.data.groups import Groups
+from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.law import Doubled, NullLaw, detached
 from isocone.distributions.maxima.families import (
     WilliamsStatistic,
@@ -18,9 +20,7 @@ from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import AccuracyWarning, InputError
 from isocone.estimates import estimates_of
 from isocone.estimates.base import COUNT_FEATURES
-from isocone.estimates.dispersion import Dispersion
 from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.closure import Closure
 from isocone.inference.multiple.control import beyond_the_ranks

@@ -6,6 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from isocone.checks import Array, flag, frozen_copy
+from isocone.data.groups import Groups
+from isocone.data.scores import scores_of
 from isocone.distributions.counts.score_sum import RateMargins
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores
@@ -14,8 +16,6 @@ from isocone.errors import InputError
 from isocone.estimates.base import COUNT_FEATURES, Estimates
 from isocone.estimates.lifetimes import Lifetimes
 from isocone.estimates.proportions import Rates
-from isocone.groups import Groups
-from isocone.groups.scores import scores_of
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE, Option
 from isocone.inference.question import Question

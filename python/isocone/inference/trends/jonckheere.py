@@ -6,12 +6,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from isocone.data.groups import Groups
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.distributions.margins.pair_count import RankMargins, untied_margins
 from isocone.distributions.margins.strata import StratifiedRankMargins
 from isocone.estimates.base import COUNT_FEATURES, Strata
 from isocone.estimates.ranking import Ranking, ranking_of
-from isocone.groups import Groups
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE
 from isocone.inference.question import Question

@@ -6,11 +6,11 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.units import Units
 from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.clusters import CheckedNormal, cluster_law, for_kernels
 from isocone.distributions.margins.conditional import PointMass
 from isocone.errors import AccuracyWarning, InputError
-from isocone.groups.units import Units
 from isocone.inference.analysis import Analysis
 from isocone.inference.question import Question
 from isocone.phrases import argument, phrase

@@ -1,0 +1,1 @@
+"""Many studies of one question: screens, power and sample size."""

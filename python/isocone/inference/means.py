@@ -1,0 +1,244 @@
+"""The means of groups, fitted under an order."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from isocone.checks import Array, flag, one_of
+from isocone.data.groups import Groups, as_reported, require_groups
+from isocone.errors import InputError
+from isocone.estimates import Estimates, estimates_of
+from isocone.estimates.design import design_of
+from isocone.estimates.proportions import Rates
+from isocone.fits.covariance import Covariance
+from isocone.fits.joint import solve
+from isocone.fits.likelihood import Tallies, distance_to_maximum, likeliest_rates
+from isocone.fits.multivariate import JointProblem
+from isocone.fits.regression import Regression
+from isocone.fits.result import Fit
+from isocone.keywords import naming_keywords
+from isocone.orders import Constraints, OrdersLike, canonical
+from isocone.orders.base import rows_of
+from isocone.orders.cone import Orders
+from isocone.orders.either import mirror
+from isocone.orders.parser import sided_orders
+from isocone.phrases import argument, phrase
+from isocone.report.base import panels_of, report_of
+from isocone.report.content import Panel, Table
+
+Method = Literal["least-squares", "likelihood"]
+
+
+@dataclass(eq=False)
+class _GroupsProblem(JointProblem):
+    data: Groups
+
+    title = "Means under the order"
+
+    def __post_init__(self) -> None:
+        self.responses, self.notes = self.data.responses, self.data.notes
+
+    def _adjusted(self) -> Fit | None:
+        """The same fit at a model's mean covariates, unless the order depends on the level."""
+        data, (order, *_) = as_reported(self.data), self.orders
+        if data is self.data:
+            return None
+        if order and order.is_cone and not rows_of(order, self.layout).ignores_shift():
+            return None
+        return fit_groups(data, self.orders, estimates_of(data).fit_covariance())
+
+    def tables(self, fitted: Array) -> list[Table]:
+        if adjusted := self._adjusted():
+            return list(report_of(adjusted).tables)
+        (table,) = super().tables(fitted)
+        return [replace(table, header=[self.data.by or "group", *table.header[1:]])]
+
+    def panels(self, fitted: Array) -> list[Panel]:
+        if self.data.adjusted_means is not None:
+            if adjusted := self._adjusted():
+                return panels_of(adjusted)
+            plain = replace(self.data, adjusted_means=None, adjusted_cov=None)
+            return replace(self, data=plain).panels(fitted)
+        shape = self.orders[0] and self.orders[0].grid_shape
+        if len(self.orders) == 1 and shape and len(shape) == 2:
+            images = {"observed": self.observed, "fitted": fitted}
+            return [
+                Panel(title=f"{self.names()[0]}, {kind}", image=values.reshape(shape))
+                for kind, values in images.items()
+            ]
+        lines = self.columns(fitted).T
+        return [
+            replace(panel, line=line)
+            for panel, line in zip(panels_of(self.data), lines, strict=True)
+        ]
+
+
+@dataclass(eq=False)
+class _RatesProblem(_GroupsProblem):
+    """Without a `cone` the order only compares rates, and least squares has found the maximum."""
+
+    tallies: Tallies
+    cone: Constraints | None
+
+    title = "Rates under the order, by maximum likelihood"
+    loss = "Deviance"
+
+    def fields(self) -> dict[str, Any]:
+        return {"likelihood": "binomial" if self.tallies.is_binomial else "poisson"}
+
+    def objective(self, fitted: Array) -> float:
+        return self.tallies.deviance(fitted.ravel())
+
+    def kkt_residual(self, fitted: Array) -> float:
+        if self.cone is None:
+            return super().kkt_residual(fitted)
+        return distance_to_maximum(self.tallies, self.cone, fitted.ravel())
+
+
+def tallies_of(estimates: Estimates) -> Tallies | None:
+    """If the data are independent counts."""
+    if isinstance(estimates, Rates):
+        return Tallies(estimates.tally.counts, estimates.tally.sizes, False)
+    if (events := estimates.events) is None:
+        return None
+    return Tallies(events.counts.astype(float), events.trials.astype(float), True)
+
+
+def _fit_rates(estimates: Estimates, orders: Orders) -> Fit:
+    data, tallies, order = estimates.data, tallies_of(estimates), orders[0]
+    if tallies is None:
+        raise InputError(
+            phrase(
+                "{} needs independent counts, or one response of 0 and 1",
+                argument("method", "likelihood"),
+            ),
+            remedy="for measurements, least squares is the normal likelihood; for counts in "
+            "clusters or strata, use fit_model",
+            argument="method",
+        )
+    metric, layout, cone = estimates.fit_covariance(), estimates.layout, None
+    if order is None or (order.is_partial_order and order.is_cone):
+        rates, method, steps = solve(tallies.observed[:, None], metric, orders, layout)
+    else:
+        (rates, cone, steps), method = likeliest_rates(tallies, order, layout), "newton"
+        if order.trend:
+            rates = order.trend * np.maximum.accumulate(order.trend * rates)
+    problem = _RatesProblem(data.means, orders, layout, metric, data, tallies, cone)
+    problem.bounds = (0.0, tallies.ceiling)
+    return Fit(rates.reshape(data.means.shape), method, problem, steps)
+
+
+def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any = None) -> Fit:
+    layout = design_of(data).layout
+    problem = _GroupsProblem(data.means, orders, layout, metric, data)
+    fitted, method, steps = solve(problem.columns(data.means), metric, orders, layout)
+    return Fit(fitted.reshape(data.means.shape), method, problem, steps, variance=variance)
+
+
+@naming_keywords
+def fit_means(
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    method: Method = "least-squares",
+    equal_var: bool = True,
+) -> Fit:
+    r"""Fit the means of the groups under an order.
+
+    Parameters
+    ----------
+    data : Groups
+    order : restriction, or a list with one for each response
+        Under ``"either"`` or `Either`, the side that fits better; on a tie, the order as given.
+    method : {"least-squares", "likelihood"}
+        "likelihood" maximises the binomial likelihood of counts, or the Poisson likelihood of
+        events, with the order on the rates themselves. ``objective`` is then the deviance.
+    equal_var : bool
+        False weights each group by its size over its own variance.
+
+    Returns
+    -------
+    Fit
+        Its ``variance`` is the scatter of the observations about the fitted means, divided by
+        their number. It is None where the variance is known or not pooled, and for counts and
+        estimates.
+
+    Notes
+    -----
+    For one response the fit minimises :math:`\sum_i n_i (\bar y_i - m_i)^2` under the order, which
+    is maximum likelihood for independent normal observations with one variance.
+
+    One response is weighted by the group sizes. Several are weighted by the sizes and the inverse
+    of the pooled covariance, or of each group's own where those are known. Estimates are weighted
+    by the inverse of their covariance; one without variance is not moved.
+
+    Under an order that only compares rates, the two methods give the same fit (Robertson, Wright
+    & Dykstra 1988). Under a curved or searched shape they differ.
+
+    References
+    ----------
+    Robertson, Wright & Dykstra (1988); Schmoyer (1984), for rates under a shape.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> fit = ic.fit_means(ic.Groups.from_samples([1, 3], [5, 7], [3, 5]))
+    >>> fit.fitted, round(fit.variance, 4)
+    (array([2., 5., 5.]), 1.6667)
+    >>> deaths = ic.Groups.from_counts([0, 6, 8], [10, 10, 10])
+    >>> ic.fit_means(deaths, "convex", method="likelihood").fitted.round(4)
+    array([0.    , 0.4234, 0.8469])
+    """
+    orders, sides = sided_orders(order, require_groups(data).n_responses)
+    estimates = estimates_of(data, flag(equal_var, "equal_var", strict=True))
+    method = one_of(method, argument("method"), get_args(Method))
+    fit = _fit_side(estimates, orders, method)
+    if sides == "one":
+        return fit
+    if not all(each.is_cone for each in orders if each):
+        raise InputError(
+            phrase("{} has two sides only for a convex cone", argument("order")),
+            remedy="a shape with an unknown turning point is none: name one side",
+        )
+    opposite = [each and mirror(canonical(each, estimates.layout)) for each in orders]
+    other = _fit_side(estimates, opposite, method)
+    return other if other.objective < fit.objective * (1 - 1e-12) else fit
+
+
+def _fit_side(estimates: Estimates, orders: Orders, method: Method) -> Fit:
+    data, p = estimates.data, estimates.data.n_responses
+    if method == "likelihood":
+        return _fit_rates(estimates, orders)
+    fit, bounds = fit_groups(data, orders, estimates.fit_covariance()), estimates.bounds
+    if bounds:
+        fit._problem.bounds = bounds
+    if bounds and not bounds[0] <= fit.fitted.min() <= fit.fitted.max() <= bounds[1]:
+        return _within(bounds, data, fit, orders[0])
+    if not estimates.has_scatter:
+        return fit
+    residuals = (data.means - fit.fitted).reshape(-1, p)
+    with np.errstate(over="ignore"):
+        scatter = estimates.between(residuals) + (data.df * data.cov if data.df else 0.0)
+    variance = scatter / estimates.total
+    return replace(fit, variance=variance.item() if data.means.ndim == 1 else variance)
+
+
+def _within(bounds: tuple[float, float], data: Groups, fit: Fit, order: Any) -> Fit:
+    problem = fit._problem
+    sizes = data.n if data.exposure is None else data.exposure
+    within = Regression(data.means, np.asarray(sizes, np.float64), order, False)
+    within.bounds, within.groups = bounds, problem.layout
+    fitted, method, n_iter = within.fit_each()
+    return BoundedFit(fitted, method, problem, n_iter, _bounded=Fit(fitted, method, within, n_iter))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BoundedFit(Fit):
+    """Proportions that a curved shape would have taken outside 0 to 1."""
+
+    _bounded: Fit
+
+    @property
+    def kkt_residual(self) -> float:
+        return self._bounded.kkt_residual

@@ -1,0 +1,227 @@
+"""What about a fitted model would make a p-value from its estimates mislead."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.checks import Array
+from isocone.read.models.choice import Choice
+from isocone.read.models.fitted import FittedModel, Scale
+from isocone.report.words import listing
+
+# With fewer, a normal law in place of Student's takes the size of a 5% test above 5.5%.
+_FEW_DF = 30
+# Of the linear predictor, on a logarithmic scale: no estimate that exists is so loose.
+_RUNAWAY_ERROR = 30.0
+# In standard deviations of a column: with a mean this near zero, it counts as centred.
+_CENTRED = 0.25
+
+
+def reversed_link(model: FittedModel) -> Iterator[str]:
+    if model.link is not None and model.link.deriv(np.array([0.5]))[0] < 0:
+        yield (
+            f"the link reverses the order: the coefficients are on the scale of {model.heading}, "
+            "which falls when the mean rises; ask for the opposite order, or fit with a log link"
+        )
+
+
+def reversed_outcome(model: FittedModel) -> Iterator[str]:
+    """A formula makes two columns of a response that is not a number, and the first is modelled."""
+    names = model.model.endog_names
+    if model.outcome != "binary" or not isinstance(names, list):
+        return
+    if re.search(r"\[(false|no?|0|0\.0|absent|negative)\]$", str(names[0]), re.IGNORECASE):
+        yield (
+            f"the coding reverses the order: statsmodels models the chance of {names[0]}, not of "
+            f"{names[-1]}; ask for the opposite order, or code the response as 0 and 1"
+        )
+
+
+def repeated_proportions(model: FittedModel) -> Iterator[str]:
+    if model.repeats_are_trials and model.cov_type.upper().startswith(("HC", "HAC")):
+        yield (
+            "with freq_weights, the robust covariance takes each proportion to have been seen that "
+            "many times, so p-values are far too small; give the trials as var_weights"
+        )
+
+
+def interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
+    columns = model.design[:, list(choice.partners)]
+    if (np.abs(columns.mean(axis=0)) > _CENTRED * columns.std(axis=0)).any():
+        yield (
+            f"the model has an interaction with {choice.by}, so the groups are compared only where "
+            "the other variables in it are zero or at their reference levels; for the average "
+            "effect, centre those variables or give them Sum coding"
+        )
+
+
+def centred_interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
+    if choice.partners and not any(interaction(model, choice)):
+        yield (
+            f"The model has an interaction with {choice.by}: these estimates hold where the other "
+            "variables in it are zero, which is near their means."
+        )
+
+
+def _groups_at_a_bound(model: FittedModel, choice: Choice) -> list[object]:
+    outcome, y = model.outcome, model.response
+    if outcome == "time":
+        y = np.asarray(model.model.status, float)
+    least = getattr(model.model, "trunc", -1) + 1
+    bounds = (
+        (y.min(), y.max()) if outcome == "ordinal" else (0, 1) if outcome == "binary" else (least,)
+    )
+    return [
+        label
+        for label, rows in zip(choice.labels, choice.members or (), strict=False)
+        if any((y[rows & (model.weights > 0)] == bound).all() for bound in bounds)
+    ]
+
+
+def _can_separate(model: FittedModel) -> bool:
+    return model.outcome != "measured" and not hasattr(model.link, "power")
+
+
+def runs_away(model: FittedModel, cov: Array) -> NDArray[np.bool_]:
+    """The coefficients whose errors, as shares of the linear predictor, betray separation."""
+    errors = np.sqrt(np.diag(cov).clip(0)) * _can_separate(model)
+    flags = errors * np.sqrt(np.diag(model.gram) / len(model.design)) > _RUNAWAY_ERROR
+    if not flags.any():
+        return flags
+    # Nearly collinear terms have such errors too, but leave each row's prediction firm.
+    variances = np.einsum("ij,ij->i", model.design @ cov, model.design)[model.weights > 0]
+    return flags & (variances.max() > _RUNAWAY_ERROR**2)
+
+
+def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
+    if not _can_separate(model):
+        return
+    if stuck := _groups_at_a_bound(model, choice):
+        cause = f"every outcome in {listing(stuck)} is the least or the greatest possible"
+    else:
+        if not runs_away(model, model.cov)[np.ptp(choice.rows, axis=0) > 0].any():
+            return
+        cause = "the terms predict some outcomes perfectly"
+    yield (
+        f"there is separation: {cause}, so an estimate is infinite and the standard errors mean "
+        "nothing; use Groups.from_counts, or the likelihood ratio of fit_model"
+    )
+
+
+def unconverged(model: FittedModel) -> Iterator[str]:
+    fitted = model.inference
+    record = getattr(fitted, "mle_retvals", None) or {}
+    if type(model.model).__name__ == "GLSAR":
+        return  # Any number of its rounds gives a valid fit.
+    if not record.get("converged", getattr(fitted, "converged", True)):
+        yield "the model's fit did not converge; fit it again with more iterations"
+
+
+def overdispersion(model: FittedModel) -> Iterator[str]:
+    if model.is_robust or model.outcome == "measured":
+        return
+    if model.kind.likelihood:
+        scale = model.scale
+    elif model.family and model.outcome == "count" and getattr(model.fitted, "scale", 0) == 1:
+        scale = Scale(1.0, math.inf)
+    else:
+        return
+    is_single = model.outcome == "binary" and np.isin(model.response, (0, 1)).all()
+    if is_single or math.isfinite(scale.df) or model.residual_df < 1:
+        return
+    from scipy.special import chdtrc
+
+    df, terms = model.residual_df, model.precisions * model.trials * model.pearson_terms
+    ratio = float(model.repeats @ terms) / scale.value / df
+    # Small expected counts give Pearson's sum a longer tail than the chi-square's.
+    expected = (model.precisions * model.trials * model.family.variance(model.means))[terms > 0]
+    variance = 2 * df + float(model.repeats[terms > 0] @ (1 / expected))
+    matched = 2 * df**2 / variance
+    if ratio > 1.2 and chdtrc(matched, matched * ratio) < 0.01:
+        yield (
+            f"the outcomes vary {ratio:.2g} times as much as the model allows, so p-values are too "
+            "small; fit a GLM with scale='X2', or a family with more spread"
+        )
+
+
+def _independent_units(model: FittedModel) -> list[Any]:
+    """For each way of clustering, the unit of each row, if the errors rest on units' spread."""
+    fitted = model.inference
+    if model.outcome == "time":
+        groups = getattr(fitted, "groups", None)
+    elif model.kind.is_mixed or (model.family and hasattr(model.model, "groups")):
+        is_naive = getattr(fitted, "cov_type", None) == "naive"
+        groups = None if is_naive else model.model.groups
+    elif getattr(fitted, "cov_type", "").upper().startswith("HC"):
+        groups = np.arange(len(model.design))
+    else:
+        groups = (getattr(fitted, "cov_kwds", None) or {}).get("groups")
+    if groups is None or len(groups) != len(model.design):
+        return []
+    return list(np.reshape(np.asarray(groups), (len(groups), -1)).T)
+
+
+def unreplicated(model: FittedModel, choice: Choice) -> Iterator[str]:
+    """A group's coefficient takes up the whole error of a unit that is all of that group."""
+    for units in _independent_units(model):
+        lone = [
+            label
+            for label, rows in zip(choice.labels, choice.members or (), strict=False)
+            if rows.any() and np.array_equal(units == units[rows][0], rows)
+        ]
+        if lone:
+            yield (
+                f"the model has one independent unit in {listing(lone)}, so its covariance cannot "
+                "show how such units vary, and p-values may be far too small; a robust or mixed "
+                "model needs several clusters in every group"
+            )
+            return
+
+
+def _mixed_df(model: FittedModel, choice: Choice) -> int:
+    """The usual count for a nested design."""
+    _, first, codes = np.unique(model.model.groups, return_index=True, return_inverse=True)
+    is_between = (model.design == model.design[first][codes]).all(axis=0)
+    if (is_between & (model.constant == 0) & (np.ptp(choice.rows, axis=0) > 0)).any():
+        return len(first) - int(is_between.sum())
+    if model.model.k_re > 1 or model.model.k_vc:
+        return len(first) - 1
+    return len(codes) - len(first) - int((~is_between).sum())
+
+
+def _supporting_df(model: FittedModel) -> float:
+    """How much the covariance rests on."""
+    if model.cluster_df is not None:
+        return model.cluster_df
+    groups = getattr(model.fitted if model.outcome == "time" else model.model, "groups", None)
+    if groups is not None and (model.family or model.outcome == "time"):
+        return len(np.unique(groups)) - 1
+    if model.kind.likelihood and not model.is_robust:
+        return model.scale.df
+    is_estimated = model.kind.estimates_scale or model.is_robust or model.outcome == "measured"
+    return model.residual_df if is_estimated else math.inf
+
+
+def infinite_df(model: FittedModel, choice: Choice, remedy: str) -> Iterator[str]:
+    """`remedy` has a place for the number."""
+    if math.isfinite(model.df):
+        return
+    df = _mixed_df(model, choice) if model.kind.is_mixed else _supporting_df(model)
+    if model.kind.is_mixed or df < _FEW_DF:
+        yield (
+            f"the model's covariance is taken as known, but rests on about {df:g} degrees of "
+            f"freedom, so p-values may be too small; {remedy.format(f'{max(df, 1):g}')}"
+        )
+
+
+def corrected_scale(model: FittedModel) -> Iterator[str]:
+    if model.correction != 1:
+        yield (
+            f"The model's scale is multiplied by {model.correction:.4g}: statsmodels' estimate "
+            "counts rows that have no weight, and leaves out the trials of a binomial row or, if "
+            "they are freq_weights, counts them as rows."
+        )

@@ -1,0 +1,245 @@
+"""The cells beneath a table's header, and the plan of which columns to read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isocone.data.choices import DecimalMark
+from isocone.data.coding import Mask
+from isocone.data.spelling import tidied
+from isocone.errors import InputError
+from isocone.phrases import phrase, python_only
+from isocone.read import header as headers
+from isocone.read.cells import Cells
+from isocone.read.chosen_rows import ChosenRows
+from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
+from isocone.read.words import has_figure, is_identifier, is_unmeasured
+from isocone.report.words import listing
+
+MAX_ROWS = 10_000_000
+MAX_CELLS = 30_000_000
+READ_IN_PARTS = phrase(
+    "make it smaller{}", python_only(", or read it in parts and join them with Groups.merge")
+)
+
+Role = Literal["labels", "numbers", "glance"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The columns that are asked for. With `every`, all the others are read in full as well."""
+
+    by: str | None
+    numbers: Sequence[str]
+    labels: Sequence[str] = ()
+    replicates: Sequence[str] = ()
+    wide: bool = False
+    every: bool = False
+    skipped: ChosenRows = ChosenRows()  # noqa: RUF009
+    kept: ChosenRows = ChosenRows()  # noqa: RUF009
+
+    @property
+    def wanted(self) -> list[str]:
+        by = [] if self.by is None or self.wide else [self.by]
+        return list(dict.fromkeys([*self.numbers, *self.replicates, *by, *self.labels]))
+
+    def find_header(self, top: Sequence[Row]) -> Header | None:
+        top = self.skipped.blanked(top)
+        return headers.find_wide(top) if self.wide else headers.find(top, self.wanted)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Where the columns are. `spare` ones have no heading, and follow the only response.
+
+    `kept` rows are data, whatever they look like. `captions` are the titles and footnotes.
+    """
+
+    header: Header
+    places: dict[str, int]
+    measured: list[int]
+    spare: list[int]
+    roles: dict[int, Role]
+    notes: list[str]
+    kept: ChosenRows
+    captions: list[str]
+
+    def affordable(self, rows: int) -> dict[int, Role]:
+        """The roles, without those unused columns that would pass the limit on cells."""
+        needed = {j: role for j, role in self.roles.items() if role != "glance"}
+        if rows > MAX_ROWS + 1 or rows * len(needed) > MAX_CELLS + len(needed):
+            raise InputError(
+                f"the table is beyond the limits of {MAX_ROWS:,} rows and {MAX_CELLS:,} cells in "
+                "the columns used",
+                remedy=READ_IN_PARTS,
+            )
+        others = [j for j in self.roles if j not in needed]
+        kept = {*needed, *others[: MAX_CELLS // max(rows, 1)]}
+        return {j: self.roles[j] for j in sorted(kept)}
+
+
+def _mostly_figures(rows: Sequence[Row], column: int) -> bool:
+    cells = [row[column] for row in rows if column < len(row) and not is_unmeasured(row[column])]
+    return 0 < len(cells) <= 2 * sum(map(has_figure, cells))
+
+
+def _measured(request: Request, header: Header, body: Sequence[Row], width: int) -> list[int]:
+    for name in request.replicates:
+        if not header.columns_named(name):
+            header.place(name)
+    found = [j for name in request.replicates for j in header.columns_named(name)]
+    found += map(header.place, request.numbers)
+    if request.wide or request.every:
+        taken = {header.place(name) for name in request.wanted if name not in request.replicates}
+        names = [*header.names, *[""] * width]
+        found += [
+            j
+            for j in range(width)
+            if j not in taken and not is_identifier(names[j]) and _mostly_figures(body[:30], j)
+        ]
+    return list(dict.fromkeys(found))
+
+
+def _above(header: Header, top: Sequence[Row]) -> tuple[list[str], list[str]]:
+    """The texts above the header, and a note on their rows."""
+    rows = {i: [t for t in map(tidied, row) if t] for i, row in enumerate(top[: header.start], 1)}
+    rows = {number: texts for number, texts in rows.items() if texts}
+    if not rows:
+        return [], []
+    captions = [" ".join(texts) for texts in rows.values()]
+    place = row_numbers(list(rows), len(rows))
+    return captions, [f"Skipped above the header: {place} ({listing(captions, 2)})."]
+
+
+def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Plan:
+    top = request.skipped.blanked(top)
+    if len(top) > MAX_ROWS_ABOVE_HEADER + 1 and request.wanted and not header.count(request.wanted):
+        raise InputError(
+            f"there is no column {request.wanted[0]!r} in {name}; the columns are "
+            f"{listing([text for text in header.names if text], 60)}, unless the header lies below "
+            f"the limit of {MAX_ROWS_ABOVE_HEADER} rows above it"
+        )
+    width = max(len(header.names), *map(len, top[header.end - 1 :]))
+    measured = _measured(request, header, top[header.end :], width)
+    by = None if request.by is None or request.wide else header.place(request.by)
+    captions, notes = _above(header, top)
+    deeper = headers.with_second_row(header, top, by, measured)
+    if deeper.end > header.end:
+        words = listing([text for text in map(tidied, top[header.end]) if text], 6)
+        notes.append(f"Row {deeper.end} ({words}) is taken as part of the header.")
+        header = deeper
+        measured = _measured(request, header, top[header.end :], width)
+    elif any(header.lower):
+        notes.append(f"The header is taken to be rows {header.end - 1} and {header.end}.")
+    places = {name: header.place(name) for name in request.wanted if name not in request.replicates}
+    notes += [
+        f"{name!r} is taken to be the column {header.names[j]!r}."
+        for name, j in places.items()
+        if header.lacks_unit(name)
+    ]
+    spare: list[int] = []
+    if len(measured) == 1 and not request.wide:
+        while (j := measured[0] + len(spare) + 1) < width and header.continues(j):
+            spare.append(j)
+    elif not request.wide:
+        notes += [
+            f"Not read, having no heading: the numbers in column {j + 2}."
+            for j in measured
+            if j + 1 not in measured
+            and header.continues(j + 1)
+            and _mostly_figures(top[header.end :], j + 1)
+        ]
+    is_whole = request.every or request.wide
+    roles: dict[int, Role] = dict.fromkeys(range(width), "numbers" if is_whole else "glance")
+    roles |= dict.fromkeys(measured, "numbers")
+    roles |= dict.fromkeys([j for j in spare if _mostly_figures(top[header.end :], j)], "numbers")
+    roles |= {places[name]: "labels" for name in request.labels}
+    if by is not None:
+        roles[by] = "labels"
+    return Plan(header, places, measured, spare, roles, notes, request.kept, captions)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Columns by position, with each row's number as a spreadsheet shows it.
+
+    `ragged` has, for each row of text whose cells are not as many as the header's, the row's
+    number, its cells, and its cells up to the last filled one. `stacked` names a column that was
+    made of several, and gives each row's own heading.
+    """
+
+    plan: Plan
+    cells: dict[int, Cells]
+    rows: range | NDArray[np.int64]
+    notes: list[str]
+    delimiter: str | None = None
+    code_page: str | None = None
+    ragged: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))
+    stacked: tuple[int, Cells] | None = None
+    found: dict[Literal["mark"], DecimalMark | None] = field(default_factory=dict)
+
+    @cached_property
+    def is_vouched(self) -> Mask:
+        return self.plan.kept.among(self.rows)
+
+    @cached_property
+    def has_data(self) -> Mask:
+        found = np.zeros(len(self.rows), dtype=bool)
+        for j in self.plan.measured:
+            found |= self.cells[j].rows_with(has_figure)
+        return found
+
+    def position(self, name: str) -> int:
+        places = self.plan.places
+        return places[name] if name in places else self.plan.header.place(name)
+
+    def column(self, name: str) -> Cells:
+        return self.cells[self.position(name)]
+
+    def heading(self, column: int) -> str:
+        names = self.plan.header.names
+        return names[column] if 0 <= column < len(names) else ""
+
+    def title(self, column: int) -> str:
+        return f"column {self.heading(column) or column + 1!r}"
+
+    def place(self, index: int, name: str) -> str:
+        if self.stacked and self.stacked[0] == self.plan.places.get(name):
+            return f"row {self.rows[index]}, {self.stacked[1].cell(index)}"
+        return f"row {self.rows[index]}, column {name!r}"
+
+    def texts(self, index: int) -> list[str]:
+        """A row's filled cells."""
+        return [text for cells in self.cells.values() if (text := tidied(cells.cell(index)))]
+
+    def take(self, rows: NDArray[Any]) -> "Sheet":
+        """The rows that a mask or a list of indices selects."""
+        numbers = self.rows
+        if isinstance(numbers, range):
+            numbers = np.arange(numbers.start, numbers.stop)
+        return replace(
+            self,
+            cells={j: cells.take(rows) for j, cells in self.cells.items()},
+            rows=numbers[rows],
+            notes=list(self.notes),
+            stacked=self.stacked and (self.stacked[0], self.stacked[1].take(rows)),
+        )
+
+    def without(self, indices: Sequence[int] | NDArray[Any]) -> "Sheet":
+        if not len(indices):
+            return self
+        keep = np.ones(len(self.rows), dtype=bool)
+        keep[indices] = False
+        return self.take(keep)
+
+    def numbered(self, indices: Sequence[int] | NDArray[Any]) -> str:
+        return row_numbers([int(self.rows[i]) for i in indices[:8]], len(indices))
+
+
+def row_numbers(first: Sequence[int], count: int) -> str:
+    rest = f" and {count - 8:,} more" if count > 8 else ""
+    return f"row{'s' if count > 1 else ''} {', '.join(map(str, first[:8]))}{rest}"

@@ -1,0 +1,53 @@
+"""The one-call route for small studies gives what the general route gives."""
+
+import numpy as np
+import pytest
+
+from isocone import Groups, InputError
+from isocone.data import moments, observed, small
+
+RNG = np.random.default_rng(0)
+Y = 1e9 + RNG.normal(size=12)
+OPTIONS = {"levels": None, "x": None, "nan_policy": "raise", "empty": "raise"}
+
+
+def assert_same(found, expected):
+    assert found.to_json() == expected.to_json()
+    assert list(map(type, found.labels)) == list(map(type, expected.labels))
+    for name, value in vars(found).items():
+        assert not (isinstance(value, np.ndarray) and value.flags.writeable), name
+
+
+@pytest.mark.parametrize("labels", [None, ["a", "b", "c"], [0, 5, 50], (0.0, 5.0, 50.0)])
+def test_samples(labels):
+    samples = (Y[::3], [1, 2.5], np.arange(3))
+    found = small.from_samples(Groups, samples, labels)
+    assert_same(found, Groups(**observed.from_samples(samples, labels, None, "raise")))
+    assert found.means == pytest.approx([np.mean(each) for each in samples], rel=1e-15)
+    assert found.cov == pytest.approx((4 * np.var(Y[::3] - 1e9) + 1.125 + 2) / 6, rel=1e-14)
+
+
+@pytest.mark.parametrize("convert", [np.array, list, lambda labels: np.array(labels) / 2])
+def test_rows(convert):
+    group = convert(RNG.choice([10, -1, 3], 12).tolist())
+    assert_same(
+        small.from_arrays(Groups, Y, group), Groups(**observed.from_arrays(Y, group, **OPTIONS))
+    )
+
+
+def test_what_is_not_plain_takes_the_general_route():
+    assert Groups.from_arrays([1, 2, 3], np.array([0.3, 0.1 + 0.2, 1])).n.tolist() == [2, 1]
+    assert Groups.from_arrays([1, 2], np.array([2**60, 2**60 + 1])).n_groups == 2
+    for sample in (np.ma.masked_equal([1.0, 2], 2), [1, np.nan], [1e141], []):
+        with pytest.raises(InputError):
+            Groups.from_samples(sample, [1, 2])
+
+
+@pytest.mark.parametrize("origin", [0, 1e12])
+def test_the_residuals_of_one_short_column_are_those_of_the_general_route(origin):
+    sizes = np.array([3, 1, 20, 4])
+    rows = origin + np.random.default_rng(0).normal(size=(sizes.sum(), 1))
+    rows[-4:] = origin + 0.1
+    found = moments.residuals_of(rows, sizes)
+    assert found == pytest.approx(moments.about_means(rows, sizes)[2], rel=0, abs=1e-15)
+    assert not found[[3, -4, -3, -2, -1]].any()
