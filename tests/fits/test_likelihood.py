@@ -9,8 +9,8 @@ from scipy.special import xlogy
 import isocone as ic
 from isocone.fits.likelihood import Tallies, distance_to_maximum, likeliest_rates
 from isocone.orders import Layout
+from isocone.orders.base import cones
 from isocone.orders.parser import as_order
-from isocone.orders.solvers.searched import cones
 
 ORDERS = [
     "convex",

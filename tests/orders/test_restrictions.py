@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 
 import isocone as ic
 from isocone.orders import Layout, as_order, as_orders
-from isocone.orders.solvers.searched import MAX_SEARCHED_POINTS, cones
+from isocone.orders.base import cones
+from isocone.orders.solvers.searched import MAX_SEARCHED_POINTS
 
 LABELS = Layout(4, labels=["placebo", "low dose", "10mg", "high"])
 

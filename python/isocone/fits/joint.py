@@ -13,10 +13,9 @@ from isocone.fits.cyclic import Cycle
 from isocone.fits.line import Solved, fit_line
 from isocone.fits.projection import project_whitened
 from isocone.orders import Layout, Order
-from isocone.orders.base import leverage_under
+from isocone.orders.base import cones, leverage_under
 from isocone.orders.cone import Orders, Rows, simple_signs
 from isocone.orders.solvers.levelling import level
-from isocone.orders.solvers.searched import cones
 from isocone.orders.solvers.task import Mask
 
 MAX_JOINT_ENTRIES = 100_000_000

@@ -14,8 +14,7 @@ from isocone.checks import Array
 from isocone.errors import ConvergenceError, InfeasibleError, InputError
 from isocone.fits.projection import project_whitened
 from isocone.orders import Constraints, Layout, Order
-from isocone.orders.base import rows_of
-from isocone.orders.solvers.searched import cones
+from isocone.orders.base import cones, rows_of
 from isocone.phrases import argument, phrase
 
 MAX_GROUPS, MAX_SEARCHED_GROUPS = 500, 100

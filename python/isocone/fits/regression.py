@@ -16,10 +16,10 @@ from isocone.fits.predictors import Predictor, Slices
 from isocone.fits.problem import Problem
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, as_orders
+from isocone.orders.base import cones
 from isocone.orders.parser import is_listed
 from isocone.orders.slices import slice_solver
 from isocone.orders.solvers.partial_orders import chain_residual
-from isocone.orders.solvers.searched import cones
 from isocone.orders.solvers.task import UNBOUNDED
 from isocone.report.content import Panel
 

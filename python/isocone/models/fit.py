@@ -159,7 +159,8 @@ class ModelFit(Result):
             notes += ("The one-sided p-value is doubled, for the choice of side.",)
         elif self._sides == 2:
             hypotheses = f"{hypotheses[0]}; or the reverse of all this", "they break both orders"
-        return concluded(self, self._estimates(), statistic, reference, hypotheses, notes)
+        estimates = self._estimates()
+        return concluded(self, self.direction, estimates, statistic, reference, hypotheses, notes)
 
     def _estimates(self) -> Groups:
         cov = covariance_at(self._free, self._scale.value)

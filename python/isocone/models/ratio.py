@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +20,10 @@ from isocone.inference.result import TestResult, headline, titled
 from isocone.models.scoring import Optimum, whitened_rows
 from isocone.orders.cone import Rows
 from isocone.read.models import Scale
-from isocone.report.base import panels_of, report_of
+from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report
 from isocone.report.words import with_draws
 from isocone.simulation import Simulation
-
-if TYPE_CHECKING:
-    from isocone.models.fit import ModelFit
 
 # Two fits that are closer, in squared standard errors, are one: each law has an atom at zero.
 _SAME_FIT = 1e-11
@@ -128,7 +125,7 @@ class ModelTest(TestResult):
     Silvapulle & Sen (2005).
     """
 
-    _fit: ModelFit
+    _fit: Result
     _reference: Reference
 
     @property
@@ -182,7 +179,8 @@ class ModelTest(TestResult):
 
 
 def concluded(
-    fit: ModelFit,
+    fit: Result,
+    direction: int,
     data: Groups,
     statistic: float,
     reference: Reference,
@@ -200,7 +198,7 @@ def concluded(
         method=reference.method,
         null_hypothesis=hypotheses[0],
         alternative=hypotheses[1],
-        direction=fit.direction,
+        direction=direction,
         data=data,
         seed=simulation.seed if simulation else None,
         n_resamples=simulation.draws if simulation else None,

@@ -1,8 +1,8 @@
 """What every restriction can do, and how restrictions combine."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -11,13 +11,13 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.layout import Layout
-from isocone.orders.solvers.curves import Curve, solve_curve, solve_curve_within, warn_if_crowded
+from isocone.orders.solvers.curves import solve_curve, solve_curve_within, warn_if_crowded
 from isocone.orders.solvers.levelling import level, remote_centre, typical_size
 from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.rows import solve_rows
-from isocone.orders.solvers.searched import search_turn
+from isocone.orders.solvers.searched import TurningPoints, search_turn
 from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
-from isocone.orders.solvers.task import UNBOUNDED, Bounds, Mask, Solution, Task, solve_scaled
+from isocone.orders.solvers.task import UNBOUNDED, Bounds, Curve, Mask, Solution, Task, solve_scaled
 from isocone.orders.solvers.weightless import curve_leverage
 
 ALL_EQUAL = "all means are equal"
@@ -115,7 +115,7 @@ class Order:
 
     def _solve(self, task: Task) -> Solution:
         if not self.is_cone:
-            return search_turn(self, task)
+            return search_turn(self._turning_points(task.layout), task)
         if self.is_partial_order:
             return solve_edges(self.edges(task.layout), task)
         curve, others = self._split_curve(task.layout)
@@ -170,16 +170,30 @@ class Order:
         """A cone that holds every shape that turns in this range, and no more if `low == high`."""
         raise NotImplementedError
 
-    def __and__(self, other: "OrderLike") -> "Order":
-        from isocone.orders.parser import as_order  # It imports every kind of order.
+    def _turning_points(self, layout: Layout) -> TurningPoints:
+        """Describes a searched shape to the solver that searches for its turning point."""
+        return TurningPoints(
+            order_name=repr(self),
+            number=self._turns(layout),
+            solve_between=lambda low, high, task: self._turning_between(low, high)._solve(task),
+            s_shaped_places=self._s_shaped_places(layout),
+            is_rising=self.trend == 1,
+        )
 
-        parts = distinct([*self._parts(), *as_order(other)._parts()])
+    def _s_shaped_places(self, layout: Layout) -> Array | None:
+        """Returns the curve's x if the order is "s-shaped", alone or with "increasing"."""
+        others = [part for part in self._parts() if part.direction != 1]
+        if len(others) != 1 or others[0].is_cone:
+            return None
+        curve = others[0]._turning_between(0, 0)._curve(layout)
+        return None if curve is None else curve.x
+
+    def __and__(self, other: "OrderLike") -> "Order":
+        parts = distinct([*self._parts(), *as_operand(other)._parts()])
         return Intersection(tuple(parts)) if len(parts) > 1 else self
 
     def __rand__(self, other: "OrderLike") -> "Order":
-        from isocone.orders.parser import as_order
-
-        return as_order(other) & self
+        return as_operand(other) & self
 
     def _parts(self) -> tuple["Order", ...]:
         return (self,)
@@ -189,6 +203,26 @@ OrderLike: TypeAlias = Order | str
 """A restriction, or text that stands for one, such as "increasing", "tree" or "a < b"."""
 
 _Kept = TypeVar("_Kept", bound=Order | None)
+
+
+@singledispatch
+def as_operand(other: object) -> Order:
+    """Returns the order that stands on the other side of ``&``. The parser registers text."""
+    if isinstance(other, Order):
+        return other
+    raise InputError(
+        f"& needs one restriction on each side, not {other!r:.80}",
+        remedy="give an Order, or text such as 'concave' or 'a < b'",
+    )
+
+
+def cones(order: Order, layout: Layout) -> Iterator[Constraints]:
+    """Yields the cones whose union is the restriction. Only a searched shape has several."""
+    if order.is_cone:
+        yield order.constraints(layout)
+        return
+    for turn in range(order._turns(layout)):
+        yield from cones(order._turning_between(turn, turn), layout)
 
 
 def rows_of(order: Order, layout: Layout) -> Constraints:

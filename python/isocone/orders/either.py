@@ -1,17 +1,15 @@
 """Two sides: an order or its mirror image."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any
 
 from isocone.orders.base import Intersection, Order, rows_of
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.graphs import Tree
 from isocone.orders.layout import Layout
+from isocone.orders.parser import Sides as Sides
+from isocone.orders.parser import TwoSided, is_listed, listed, sided_orders
 from isocone.orders.shapes import SHAPES, Shape
-
-Sides = Literal["one", "both", "doubled", "chosen"]
-"""After "both", the steps of a step-down: the first doubles the smaller tail even where there is
-an exact law, and the later ones double the tail of the side that it chose."""
 
 _OPPOSITE = {
     shape: other
@@ -22,7 +20,7 @@ _OPPOSITE = {
 
 
 @dataclass(frozen=True, repr=False)
-class Either:
+class Either(TwoSided):
     """An order or its mirror image, for a two-sided test. ``"either"`` is ``Either("increasing")``.
 
     The means follow the mirror image when their negatives follow the order.
@@ -48,11 +46,8 @@ class Either:
     """
 
     order: Any = "increasing"
-    sides: ClassVar[Sides] = "both"
 
     def __post_init__(self) -> None:
-        from isocone.orders.parser import is_listed, listed, sided_orders  # It imports this.
-
         if is_listed(self.order) and not isinstance(self.order, str):
             object.__setattr__(self, "order", tuple(listed(self.order)))
         sided_orders(self)

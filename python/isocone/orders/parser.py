@@ -9,13 +9,12 @@ part    = name [":" detail] | hypothesis
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial, reduce
-from typing import TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
 from isocone.errors import InputError
-from isocone.orders.base import Order, OrderLike
-from isocone.orders.either import Either, Sides
+from isocone.orders.base import Order, OrderLike, as_operand
 from isocone.orders.families import Starshaped
 from isocone.orders.graphs import Grid, Tree
 from isocone.orders.hypothesis import Hypothesis
@@ -25,7 +24,19 @@ from isocone.orders.shapes import SHAPES
 from isocone.phrases import argument, phrase
 from isocone.report.words import counted
 
-OrdersLike: TypeAlias = OrderLike | Either | Sequence[OrderLike | Either]
+Sides = Literal["one", "both", "doubled", "chosen"]
+"""After "both", the steps of a step-down: the first doubles the smaller tail even where there is
+an exact law, and the later ones double the tail of the side that it chose."""
+
+
+class TwoSided:
+    """An `order` that is still to be read, together with its mirror image. Users write `Either`."""
+
+    order: Any
+    sides: ClassVar[Sides] = "both"
+
+
+OrdersLike: TypeAlias = OrderLike | TwoSided | Sequence[OrderLike | TwoSided]
 """One restriction for all responses, or one for each; "free" leaves a response alone."""
 
 FREE = "free"
@@ -62,6 +73,8 @@ _DETAILED: dict[str, Callable[[str], Order]] = {
 }
 
 
+@as_operand.register(str)
+@as_operand.register(TwoSided)
 def as_order(order: object) -> Order:
     """The one restriction that an `Order`, or text, stands for."""
     if isinstance(order, Order):
@@ -97,7 +110,7 @@ def sided_orders(order: object, responses: int | None = None) -> tuple[list[Orde
 
 
 def _unwrapped(order: object) -> tuple[object, Sides]:
-    if isinstance(order, Either):
+    if isinstance(order, TwoSided):
         return _unwrapped(order.order)[0], order.sides
     if isinstance(order, str) and (found := _EITHER.fullmatch(order)):
         return _unwrapped(found[1] or "increasing")[0], "both"

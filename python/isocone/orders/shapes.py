@@ -11,10 +11,9 @@ from isocone.errors import InputError
 from isocone.orders.base import ALL_EQUAL, Order
 from isocone.orders.constraints import Constraints, Indices, windows
 from isocone.orders.layout import Layout
-from isocone.orders.solvers.curves import Curve
 from isocone.orders.solvers.partial_orders import solve_chain, solve_unimodal
 from isocone.orders.solvers.stiff import Rounding
-from isocone.orders.solvers.task import Solution, Task
+from isocone.orders.solvers.task import Curve, Solution, Task
 from isocone.phrases import argument, phrase
 
 MIN_RELATIVE_GAP = 1e-60

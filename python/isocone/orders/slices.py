@@ -13,7 +13,6 @@ from isocone.orders.layout import Layout
 from isocone.orders.parser import as_orders, is_listed
 from isocone.orders.shapes import SHAPES, Shape
 from isocone.orders.solvers.rows import staircase
-from isocone.orders.solvers.s_shapes import s_shaped_places
 
 # A subclass may restrict or solve otherwise, so only these very types are known.
 _KNOWN = {Shape, Tree, Umbrella, Grid, Dag, Labelled, Starshaped, Geometric, Lagged}
@@ -40,7 +39,7 @@ def slice_solver(order: Order, layout: Layout) -> SliceSolver | None:
     if isinstance(order, Geometric | Lagged):
         band = staircase(order.constraints(layout))
         return None if band is None else SliceSolver.band(layout.size, *band)
-    if (places := s_shaped_places(order, layout)) is not None:
+    if (places := order._s_shaped_places(layout)) is not None:
         return SliceSolver.s_shape(places, len(parts) > 1)
     curve, others = order._split_curve(layout)
     return None if curve is None or others else SliceSolver.curve(*curve)

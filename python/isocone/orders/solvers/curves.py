@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
@@ -13,34 +11,13 @@ from isocone.errors import InputError, warn_inaccurate
 from isocone.orders.constraints import Constraints, require_dense_size
 from isocone.orders.solvers.few_rows import solve_by_multipliers, worst_of_each_run
 from isocone.orders.solvers.stiff import is_stiff, within_reach
-from isocone.orders.solvers.task import Measured, Solution, Task, with_bounds
+from isocone.orders.solvers.task import Curve, Measured, Solution, Task, with_bounds
 from isocone.orders.solvers.weightless import solve_weightless, with_row_leverage
 
 MAX_GAP_RATIO = 1e9
 MAX_CROWDED_WEIGHT_RATIO = 1e3
 # With more knots than this, a dense solver on them is the slower way to meet further rows.
 MAX_DENSE_KNOTS = 250
-
-
-class Curve(NamedTuple):
-    """`signs` belong to the first slope, each divided difference, and the last slope; 0 is free."""
-
-    x: Array
-    degree: int
-    signs: NDArray[np.int8]
-
-    def monotone(self, direction: int) -> "Curve | None":
-        """The same curve made monotone, where the slopes at its ends are enough for that."""
-        bends, signs = self.signs[1:-1], self.signs.copy()
-        if self.degree != 2:
-            return None
-        if bends[0] != 0 and (bends == bends[0]).all():
-            signs[0 if bends[0] == direction else -1] = direction
-        elif direction > 0:
-            signs[[0, -1]] = 1
-        else:
-            return None
-        return self._replace(signs=signs)
 
 
 def warn_if_crowded(curve: Curve, task: Task, has_extra_rows: bool) -> None:

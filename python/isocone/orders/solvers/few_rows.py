@@ -5,7 +5,7 @@ gradient is what that curve lacks of each row. The rows solved on its knots give
 """
 
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,7 @@ from isocone.checks import Array
 from isocone.errors import ConvergenceError, InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES, Constraints, Indices
 from isocone.orders.solvers.stiff import is_stiff
-from isocone.orders.solvers.task import REMOTE_BOUND, Mask, Measured, Solution, Task
-
-if TYPE_CHECKING:
-    from isocone.orders.solvers.curves import Curve
+from isocone.orders.solvers.task import REMOTE_BOUND, Curve, Mask, Measured, Solution, Task
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Breaches of the rows: what ends the search, and what is accepted once rounding stalls it.
@@ -38,7 +35,7 @@ class _Point(NamedTuple):
 
 
 class _Dual:
-    def __init__(self, curve: "Curve", rows: Constraints, lower: Array, task: Task):
+    def __init__(self, curve: Curve, rows: Constraints, lower: Array, task: Task):
         self.curve, self.rows, self.lower, self.task = curve, rows, lower, task
         self.twofold, self.solves = is_stiff(task.weights), 0
         self.faces: deque[Mask] = deque(maxlen=_REMEMBERED_FACES)
@@ -119,7 +116,7 @@ class _Dual:
         return point
 
 
-def _bound_rows(curve: "Curve", count: int, task: Task) -> tuple[Mask, slice]:
+def _bound_rows(curve: Curve, count: int, task: Task) -> tuple[Mask, slice]:
     """The rows that the shape does not imply; and the floor of a convex curve, or the ceiling of a
     concave one, that may bind inside it. The bounds' rows come last."""
     needed, floor, size = np.ones(count, dtype=bool), slice(0), len(task.y)
@@ -136,7 +133,7 @@ def _bound_rows(curve: "Curve", count: int, task: Task) -> tuple[Mask, slice]:
 
 
 def solve_by_multipliers(
-    curve: "Curve", rows: Constraints, lower: Array, task: Task
+    curve: Curve, rows: Constraints, lower: Array, task: Task
 ) -> Solution | None:
     """``rows @ fitted >= lower``. None if the optimality conditions could not be met this way."""
     sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)

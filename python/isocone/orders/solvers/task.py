@@ -53,6 +53,27 @@ class Task:
         return float(self.weights @ (self.y - fitted) ** 2)
 
 
+class Curve(NamedTuple):
+    """`signs` belong to the first slope, each divided difference, and the last slope; 0 is free."""
+
+    x: Array
+    degree: int
+    signs: NDArray[np.int8]
+
+    def monotone(self, direction: int) -> "Curve | None":
+        """The same curve made monotone, where the slopes at its ends are enough for that."""
+        bends, signs = self.signs[1:-1], self.signs.copy()
+        if self.degree != 2:
+            return None
+        if bends[0] != 0 and (bends == bends[0]).all():
+            signs[0 if bends[0] == direction else -1] = direction
+        elif direction > 0:
+            signs[[0, -1]] = 1
+        else:
+            return None
+        return self._replace(signs=signs)
+
+
 class Solution(NamedTuple):
     """`residual` and `multipliers` may be costly, so they are functions.
 
