@@ -10,6 +10,9 @@ from harness import Row
 SCRIPT = (
     "import numpy, time; t = time.perf_counter(); import isocone; print(time.perf_counter() - t)"
 )
+FIRST_TEST = (
+    "import isocone as ic; print(ic.ebar_test(ic.Groups.from_summary([1, 2, 3], 5, sd=1)).pvalue)"
+)
 
 
 def _python(script: str) -> str:
@@ -25,4 +28,11 @@ def rows() -> Iterator[Row]:
         "import NumPy",
         partial(_python, "import numpy"),
         agreement=lambda printed, _: f"the import itself takes {1000 * float(printed):.0f} ms",
+    )
+    yield Row(
+        "start Python, import isocone and run a first small test",
+        partial(_python, FIRST_TEST),
+        "import scipy.special",
+        partial(_python, "import scipy.special"),
+        agreement=None,
     )

@@ -1,41 +1,25 @@
 """Order-restricted inference: fits and tests for means that rise, fall, bend or follow an order."""
 
-import os
 import sys
-from functools import cache
-from importlib import import_module
+from contextlib import nullcontext
 
+import lazy_loader
+
+# Nearly every module imports parts of this package, so threads could deadlock in loading it.
+from isocone import orders as orders
 from isocone._core import __version__ as __version__
+from isocone.lazy import IMPORT_LOCK
 from isocone.moved import MovedModules
 
 sys.meta_path.append(MovedModules())
 
 
-@cache
-def _homes() -> dict[str, str]:
-    """The module of each public name, as the stub lists it for type checkers."""
-    import ast
-
-    path = os.path.join(os.path.dirname(__file__), "__init__.pyi")
-    return {
-        alias.name: node.module
-        for node in ast.parse(__loader__.get_data(path)).body
-        if isinstance(node, ast.ImportFrom)
-        for alias in node.names
-        if not alias.name.startswith("_")
-    }
+_import_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+# It needs an optional package, which `from isocone import *` must not ask for.
+__all__.remove("sklearn")
 
 
 def __getattr__(name: str) -> object:
-    """Each module is loaded when one of its names is first used, which keeps the import cheap."""
-    if name == "__all__":
-        return sorted(_homes())
-    if name in ("datasets", "sklearn"):
-        return import_module(f"isocone.{name}")
-    if name not in _homes():
-        raise AttributeError(f"module 'isocone' has no attribute {name!r}")
-    return globals().setdefault(name, getattr(import_module(_homes()[name]), name))
-
-
-def __dir__() -> list[str]:
-    return [*_homes(), "__version__"]
+    """Imports a public name on first use, in one thread at a time."""
+    with IMPORT_LOCK if name in __all__ else nullcontext():
+        return _import_name(name)

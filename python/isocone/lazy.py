@@ -1,9 +1,38 @@
-"""Attributes that are computed on first use."""
+"""What is put off until its first use: heavy imports, and computed attributes."""
 
+import os
+import threading
 from collections.abc import Callable
+from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["cached_property"]
+__all__ = ["IMPORT_LOCK", "cached_property", "imported"]
+
+IMPORT_LOCK = threading.RLock()
+"""Python locks each module by itself. Two threads that enter one package by different modules
+can therefore wait for each other, and one of them then fails. This lock makes them take turns."""
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=IMPORT_LOCK.acquire,
+        after_in_parent=IMPORT_LOCK.release,
+        after_in_child=IMPORT_LOCK.release,
+    )
+
+
+@cache
+def imported(module: str) -> Any:
+    """Returns the module of this name, imported in one thread at a time.
+
+    Functions import `scipy.special` directly, without the lock. That is safe because it is always
+    loaded whole before any other part of SciPy.
+    """
+    with IMPORT_LOCK:
+        if module.startswith(("scipy", "sklearn")):
+            import_module("scipy.special")
+        return import_module(module)
+
 
 if TYPE_CHECKING:
     from functools import cached_property

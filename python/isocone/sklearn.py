@@ -18,7 +18,7 @@ from isocone.fits.tied_places import TiedPlaces
 from isocone.orders import Dominance, OrdersLike, as_orders
 from isocone.report.extras import require_extra
 
-require_extra("sklearn", "scikit-learn", "isocone.sklearn")
+require_extra("sklearn.isotonic", "scikit-learn", "isocone.sklearn")
 
 from sklearn import isotonic  # noqa: E402
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402

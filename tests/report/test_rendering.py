@@ -12,6 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from isocone import Groups, InputError
+from isocone.lazy import imported
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.plots import MAX_PANELS, detached_figure
@@ -139,5 +140,6 @@ def test_crowded_doses_are_parted_if_logarithms_can(doses, scale):
 
 def test_a_missing_extra_names_its_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    imported.cache_clear()
     with pytest.raises(InputError, match="pip install matplotlib"):
         Groups.from_samples([1, 2]).plot()

@@ -10,6 +10,7 @@ from isocone.checks import Array
 from isocone.distributions.law import NullLaw
 from isocone.distributions.tails import invert, points
 from isocone.errors import ConvergenceError, warn_inaccurate
+from isocone.lazy import imported
 
 _STEP = 1 / 24
 # The path leans to the right, unless the sum varies less than the sd does.
@@ -21,7 +22,7 @@ _KNOWN_DF = 1e15
 
 def _saddle(shares: Array, c: float, df: float) -> float:
     """Between the poles at 0 and 1; or below 0, if the lower tail is the smaller."""
-    from scipy.optimize import brentq
+    brentq = imported("scipy.optimize").brentq
 
     def slope(s: float) -> float:
         return float(np.sum(shares / (1 - shares * s)) - c / (1 + c * s / df) - 2 / s)

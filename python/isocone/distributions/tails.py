@@ -8,6 +8,7 @@ import numpy as np
 
 from isocone.checks import Array, as_floats, position
 from isocone.errors import InputError
+from isocone.lazy import imported
 
 _CELLS = 1 << 18
 
@@ -29,8 +30,7 @@ def by_blocks(function: Callable[[Array], Array], values: Any, terms: int) -> An
 
 def invert(sf: Callable[[float], float], alpha: Any, typical: float, top: float = math.inf) -> Any:
     """For each `alpha`, the least c in [0, top] beyond which the tail is at most `alpha`."""
-    from scipy.optimize import brentq
-
+    brentq = imported("scipy.optimize").brentq
     levels = points(alpha, "alpha")
     if (outside := (levels < 0) | (levels > 1)).any():
         raise InputError(

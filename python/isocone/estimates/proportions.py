@@ -15,7 +15,7 @@ from isocone.estimates.adjusted import Adjusted
 from isocone.estimates.base import Estimates, Events
 from isocone.estimates.stratified import StratifiedCounts
 from isocone.fits.covariance import Covariance, IndependentGroups
-from isocone.lazy import cached_property
+from isocone.lazy import cached_property, imported
 from isocone.orders import Order
 from isocone.orders.base import rows_of
 from isocone.orders.cone import ties_all_groups
@@ -91,8 +91,7 @@ class Counted(Estimates):
         return (AccuracyWarning(message),)
 
     def _null_basis(self, order: Order) -> Array:
-        from scipy.linalg import null_space
-
+        null_space = imported("scipy.linalg").null_space
         if ties_all_groups(order, self.layout):
             return np.ones((self.layout.size, 1))
         rows = rows_of(order, self.layout).dense()

@@ -15,7 +15,7 @@ from isocone.fits.regression import Regression, relative_drift, require_weights
 from isocone.fits.result import Fit, new_fit
 from isocone.fits.sweep import trace_pivots
 from isocone.keywords import naming_keywords
-from isocone.lazy import cached_property
+from isocone.lazy import cached_property, imported
 from isocone.orders import Constraints, Layout, Linear, Order
 from isocone.orders.constraints import Indices, require_dense_size
 from isocone.orders.solvers.rows import SMALL, RowsMethod, solve_rows
@@ -177,8 +177,7 @@ def _stiff_diagonal(cov: Any, size: int) -> Array | None:
 
 def _factor(cov: Any, size: int) -> Array:
     """The lower Cholesky factor."""
-    from scipy.linalg.lapack import dpotrf
-
+    dpotrf = imported("scipy.linalg.lapack").dpotrf
     matrix = finite_floats(cov, "cov")
     if matrix.shape != (size, size):
         raise InputError(
@@ -217,8 +216,7 @@ def _project_dense(
     problem = _DenseProjection(y.copy(), len(rows), equalities)
     factor = None if cov is None or not len(y) else _factor(cov, len(y))
     if factor is not None:
-        from scipy.linalg import solve_triangular
-
+        solve_triangular = imported("scipy.linalg").solve_triangular
         require_finite(rows, "A")
         require_finite(y, "y")
         with np.errstate(over="ignore", invalid="ignore"):

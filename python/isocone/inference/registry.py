@@ -5,10 +5,10 @@ from __future__ import annotations
 import pkgutil
 from collections.abc import Callable, Collection
 from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from isocone.checks import one_of
+from isocone.lazy import imported
 from isocone.phrases import argument
 
 if TYPE_CHECKING:
@@ -36,9 +36,9 @@ def register_criterion(name: str, criterion: Criterion) -> None:
 
 @cache
 def _load() -> None:
-    package = import_module("isocone.inference")
+    package = imported("isocone.inference")
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-        import_module(module.name)
+        imported(module.name)
 
 
 def specs() -> dict[str, TestSpec]:
@@ -69,5 +69,5 @@ def run_test(test: Any, data: Any, order: Any = "increasing", **options: Any) ->
 
 def restored(name: str, home: str) -> TestSpec:
     """For a process that has not imported the test's module yet."""
-    import_module(home)
+    imported(home)
     return _SPECS[name]

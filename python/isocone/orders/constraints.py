@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, finite_floats, integer
 from isocone.errors import InputError
+from isocone.lazy import imported
 
 Indices = NDArray[np.int64]
 
@@ -196,9 +197,8 @@ def components(
     """How many "weak" or "strong" components a graph has, and that of each node."""
     if size <= 1:
         return size, np.zeros(size, dtype=np.int64)
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
+    coo_matrix = imported("scipy.sparse").coo_matrix
+    connected_components = imported("scipy.sparse.csgraph").connected_components
     graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
     count, labels = connected_components(graph, connection=connection)
     return count, labels.astype(np.int64)

@@ -5,14 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from isocone.checks import Array
-
-
-@dataclass(frozen=True)
-class PValue:
-    """Marks a number as a p-value, so that it is never shown as zero."""
-
-    value: float
-    error: float | None = None
+from isocone.report.words import PValue as PValue
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Optional packages, imported when first needed."""
 
-from importlib import import_module
 from typing import Any
 
 from isocone.errors import InputError
+from isocone.lazy import imported
 
 
 class MissingExtraError(InputError, ImportError):
@@ -12,7 +12,7 @@ class MissingExtraError(InputError, ImportError):
 
 def require_extra(module: str, package: str, purpose: str) -> Any:
     try:
-        return import_module(module)
+        return imported(module)
     except ImportError as error:
         remedy = f"install it with: pip install {package}"
         raise MissingExtraError(f"{purpose} needs {package}", remedy=remedy) from error

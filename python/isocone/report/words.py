@@ -3,13 +3,20 @@
 import math
 import numbers
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from isocone.report.content import PValue
-
 SMALLEST_P = 1e-300
+
+
+@dataclass(frozen=True)
+class PValue:
+    """Marks a number as a p-value, so that it is never shown as zero."""
+
+    value: float
+    error: float | None = None
 
 
 def listing(items: Sequence[Any], most: int = 20) -> str:

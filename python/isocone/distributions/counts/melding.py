@@ -6,6 +6,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.distributions.counts.tally import Tally
+from isocone.lazy import imported
 
 # Of normal scores: the spacing of the nodes, and how far they reach beyond the tail's own score.
 _STEP, _REACH, _LAST_SCORE = 0.125, 3.5, 8.0
@@ -54,8 +55,7 @@ class Melding:
 
 def least_ratio(pair: Tally, tail: float) -> float:
     """The lower bound on the second rate over the first. For Poisson counts it is the exact one."""
-    from scipy.optimize import brentq
-
+    brentq = imported("scipy.optimize").brentq
     if not pair.counts[1]:
         return 0.0
     test = Melding(pair, tail)

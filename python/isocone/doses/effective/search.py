@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.doses.effective.excess import Excess
+from isocone.lazy import imported
 
 _TOLERANCE = 1e-12
 
@@ -43,8 +44,7 @@ def upper_dose(excess: Excess, x: Array, has_chord: NDArray[np.bool_]) -> float:
 
 def _edge(excess: Excess, x: Array, gap: int, side: int) -> float:
     """How far the margin stays positive, from the gap's upper end (1) or its lower one (-1)."""
-    from scipy.optimize import brentq
-
+    brentq = imported("scipy.optimize").brentq
     margin = cache(lambda share: excess.margin(gap, share, side))
     inside, outside = (1.0, 0.0)[::side]
     if margin(inside) <= 0:

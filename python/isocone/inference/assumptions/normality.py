@@ -10,6 +10,7 @@ from isocone.checks import Array
 from isocone.estimates import Sample
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
+from isocone.lazy import imported
 from isocone.phrases import named_test, phrase, term
 
 LEVEL = 0.01
@@ -47,8 +48,7 @@ def _is_testable(values: Array) -> bool:
 @cache
 def _shapiro() -> Any:
     """Without SciPy's handling of axes and NaN, which costs far more than the test."""
-    from scipy import stats
-
+    stats = imported("scipy.stats")
     return inspect.unwrap(stats.shapiro)
 
 
@@ -56,8 +56,7 @@ def _test(values: Array) -> tuple[float, str]:
     values = values / np.abs(values).max()
     if len(values) <= MOST_FOR_SHAPIRO:
         return float(_shapiro()(values).pvalue), "Shapiro-Wilk test"
-    from scipy import stats
-
+    stats = imported("scipy.stats")
     return float(stats.normaltest(values).pvalue), "D'Agostino-Pearson test"
 
 

@@ -20,7 +20,7 @@ from isocone.fits.likelihood import Tallies
 from isocone.fits.result import Fit
 from isocone.inference.means import Method, fit_groups, fit_means, tallies_of
 from isocone.inference.question import Question
-from isocone.lazy import cached_property
+from isocone.lazy import cached_property, imported
 from isocone.orders import Constraints, Layout, Order
 from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices
@@ -88,8 +88,7 @@ class OneChange:
         return find_corners(self.question.order, self._dispersion[0])
 
     def _model(self, place: int, sign: int) -> Order:
-        from scipy.linalg import null_space
-
+        null_space = imported("scipy.linalg").null_space
         order = self.question.order
         if order.direction:
             return Step(place, sign * order.direction)

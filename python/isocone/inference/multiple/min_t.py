@@ -25,6 +25,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
+from isocone.lazy import imported
 from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
 from isocone.orders.base import rows_of
 from isocone.orders.coefficients import on_coefficients, spelled_row
@@ -270,8 +271,7 @@ class MinTPower(SummaryPower):
 
 
 def _sparse(rows: Constraints) -> Any:
-    from scipy.sparse import csr_array
-
+    csr_array = imported("scipy.sparse").csr_array
     return csr_array((rows.values, (rows.rows, rows.columns)), rows.shape)
 
 

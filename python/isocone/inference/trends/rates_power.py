@@ -9,6 +9,7 @@ from isocone.checks import Array
 from isocone.distributions.margins.score_sum import whole_scores
 from isocone.errors import InputError
 from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.lazy import imported
 from isocone.orders import canonical
 
 _MAX_CELLS = 2e6
@@ -60,8 +61,7 @@ class _Study:
 
     def _joint_laws(self) -> tuple[Array, Array, Array, Array]:
         """The totals, the sums, and the chance of each pair at the pooled and at the true rates."""
-        from scipy import fft
-
+        fft = imported("scipy.fft")
         terms = self._terms
         lows, highs = zip(*map(self._window, terms), strict=True)
         shape = [fft.next_fast_len(high - low + 1) for low, high in zip(lows, highs, strict=True)]
