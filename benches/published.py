@@ -44,7 +44,10 @@ TESTS = [
     Line("bands", "Monotone", "Monotone band, 8 groups", "our Dunnett's intervals"),
     Line("bands", "Convex", "Convex band, 8 groups", "SciPy's `linprog`"),
     Line("studies", "2,000 endpoints", "Study of 2,000 endpoints", "our single tests in a loop"),
-    Line("files", "CSV", "CSV of 1e6 rows to groups", "pandas' `read_csv` and `groupby`"),
+    Line("files", "CSV of 1e6", "CSV of 1e6 rows to groups", "pandas' `read_csv` and `groupby`"),
+    Line("files", "unused", "The same, with three more columns, which pandas skips", "the same"),
+    Line("files", "beside openpyxl", "xlsx of 20,000 rows to groups", "pandas, by openpyxl"),
+    Line("files", "beside calamine", "The same", "pandas, by calamine"),
     Line("files", "Groups from", "1e6 or 1e7 rows to groups", "pandas' `groupby`"),
 ]
 FITS = [

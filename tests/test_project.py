@@ -43,9 +43,7 @@ def imported_parts(path):
 def test_imports_run_one_way():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        upward = [
-            part for part in imported_parts(path) if part != own and DEPTH[part] < DEPTH[own]
-        ]
+        upward = [part for part in imported_parts(path) if part != own and DEPTH[part] < DEPTH[own]]
         assert not upward, path
 
 

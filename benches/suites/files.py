@@ -56,6 +56,23 @@ def _reading(work: str, delimiter: str = ",", decimal: str = ".", is_full: bool 
     )
 
 
+@cache
+def _workbook() -> bytes:
+    dose, y = _draws(20_000)
+    file = io.BytesIO()
+    pd.DataFrame({"dose": dose, "y": y}).to_excel(file, index=False)
+    return file.getvalue()
+
+
+def _reading_workbook(engine: str) -> Row:
+    return Row(
+        f"read an xlsx workbook of 20,000 rows, beside {engine}",
+        lambda: np.sort(ic.Groups.from_file(io.BytesIO(_workbook()), "y", "dose").means),
+        f"pandas read_excel by {engine}, groupby",
+        lambda: _groupby(pd.read_excel(io.BytesIO(_workbook()), engine=engine)),
+    )
+
+
 def _grouping(power: int, is_text: bool) -> Row:
     size, levels = 10**power, _WORDS if is_text else None
     return Row(
@@ -72,7 +89,8 @@ def _grouping(power: int, is_text: bool) -> Row:
 def rows() -> Iterator[Row]:
     yield _reading("read a CSV of 1e6 rows")
     yield _reading("read a CSV of 1e6 rows, decimal commas", ";", ",")
-    yield _reading("read a CSV of 1e6 rows, doses with units, three unused columns", is_full=True)
+    yield _reading("read 1e6 rows of CSV, doses with units, three unused columns", is_full=True)
+    yield from map(_reading_workbook, ("openpyxl", "calamine"))
     for power in (6, 7):
         for is_text in (False, True):
             yield _grouping(power, is_text)

@@ -35,11 +35,11 @@ def fit_quantile(
     decreasing: bool,
 ) -> tuple[Array, int]: ...
 def text_rows(
-    text: bytes, start: int, dialect: tuple[str, bool, int], most_rows: int, most_cells: int
+    text: bytes, start: int, dialect: tuple[int, bool, int], most_rows: int, most_cells: int
 ) -> tuple[list[tuple[list[str], int]], bool]: ...
 def count_lines(text: bytes) -> int: ...
 def text_columns(
-    text: bytes, start: int, dialect: tuple[str, bool, int], roles: str, width: int, most_rows: int
+    text: bytes, start: int, dialect: tuple[int, bool, int], roles: str, width: int, most_rows: int
 ) -> tuple[
     list[tuple[list[str], NDArray[np.int32], Array, list[int]]],
     int,

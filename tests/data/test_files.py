@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from isocone import Groups, InputError
 from isocone.read import archive, delimited, sheet, source
+from support.layouts import rewritten
 
 ROWS = [("Größe", "Dosis"), (1.25, "keine"), (-2.5, "keine"), (1234.5, "mäßig"), (4.0, "mäßig")]
 CLEAN = "".join(f"{y},{dose}\n" for y, dose in ROWS)
@@ -42,9 +44,8 @@ def saved(made):
 SAVED_WAYS = {
     **{
         name: CLEAN.encode(name)
-        for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+        for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-16-le", "cp1252")
     },
-    "stray byte": CLEAN.encode() + b"# caf\xe9\n",
     "decomposed": CLEAN.replace("ä", "a\u0308"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -71,12 +72,35 @@ SAVED_WAYS = {
 def test_a_file_reads_the_same_however_it_was_saved(way):
     found = read(SAVED_WAYS[way], *ROWS[0], levels=["keine", "mäßig"]).to_dict()
     assert found | {"notes": []} == EXPECTED
-    assert len(found["notes"]) == (way in ("stray byte", "title", "header again", "workbook"))
+    assert len(found["notes"]) == (way in ("title", "header again", "workbook"))
 
 
-def test_the_code_page_is_the_one_that_spells_the_columns():
-    content = "доза;вес\n нуль;1\n шаг;2\n".encode("cp1251")
-    assert read(content, "вес", "доза", levels="appearance").labels == ("нуль", "шаг")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_labels_survive_each_encoding(encoding):
+    words = ["µg/L", "Größe", "±", "°C", "é", "Contrôle", "‰", "€", "ñ", "Å", "“a”"]
+    words += [] if encoding == "cp1252" else ["доза", "対照", "≥"]
+    rng = np.random.default_rng(0)
+    for count in [1, 3, 20, 200] * 8:
+        labels = rng.choice(words, 2, replace=False).tolist()
+        rows = "".join(f"{label};{rng.random():.2f}\n" for label in labels * count)
+        data = read(f"dose;y\n{rows}".encode(encoding), levels="appearance")
+        assert list(data.labels) == labels
+
+
+def test_quotes_hold_lines_and_delimiters_but_no_rows():
+    remarks = 'dose,y,note\n0,1,"late,\nby 2 days"\n0,3,5" cage\n\n5,4,\n'
+    assert read(remarks).means.tolist() == [2, 4]
+    with pytest.raises(InputError, match="row 6, column 'y'"):
+        read(remarks + "5,ND,\n")
+    for stray in ('0\t10\t"big\n0\t11\t\n0\t12\tpale"\n', '0\t10\t"\n0\t11\t"\n'):
+        with pytest.raises(InputError, match=r"row 2.*stray double quote"):
+            read(f"dose\ty\tremark\n{stray}5\t14\t\n")
+    assert read('dose§y\n"a§°"§1\n', delimiter="§").labels == ("a§°",)
+
+
+def test_another_code_page_has_to_be_named():
+    with pytest.raises(InputError, match=r"Windows-1252.*encoding="):
+        read("dose;y\nŤ;1\n".encode("cp1250"))
     unknown = "dose;y\n нуль;1\n".encode("cp1251")
     assert "cp1252" in read(unknown).notes[0]
     assert read(unknown, encoding="cp1251").labels == ("нуль",)
@@ -144,7 +168,7 @@ def test_labels():
         ("dose,y\n", "no rows"),
         ("", "empty"),
         ("\n \n", "no table"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "NUL"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(128)), "NUL"),
         (b"\x1f\x8b\x08", "compressed"),
         (SAVED_WAYS["workbook"][:900], "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged"),
@@ -200,6 +224,24 @@ def test_a_workbook_is_measured_before_it_is_unpacked(monkeypatch):
     monkeypatch.setattr(archive, "MAX_CELLS", 10)
     with pytest.raises(InputError, match="limit of 10 cells"):
         read(saved(book(a=[["dose", "y"], *[[0, 1]] * 9])))
+
+
+def test_a_sheet_that_is_merged_whole_is_refused():
+    made = book(a=[["dose", "y"], [0, 1]])
+    made["a"].merge_cells("C1:D2")
+    with pytest.raises(InputError, match="limit of 3,000,000 merged"):
+        read(rewritten(saved(made), lambda xml: xml.replace("C1:D2", "C1:XFD1048576")))
+
+
+def test_formulas_give_their_saved_values_and_openpyxl_warns_of_nothing(recwarn):
+    def calculated(xml):
+        xml = re.sub(r"<f>1\+2</f><v ?/>|<f>1\+2</f><v></v>", "<f>1+2</f><v>3</v>", xml)
+        xml = xml.replace('r="B4"', 'r="B4" t="str"')
+        return xml.replace("</worksheet>", '<extLst><ext uri="x"/></extLst></worksheet>')
+
+    content = saved(book(a=[["dose", "y"], [0, 1], [0, "=1+2"], [0, '=""']]))
+    data = read(rewritten(content, calculated), nan_policy="omit")
+    assert (data.means.tolist(), data.n_omitted, len(recwarn)) == ([2], 1, 0)
 
 
 def test_a_stray_cell_costs_nothing():

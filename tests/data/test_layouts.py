@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from isocone import Groups, InputError
 from isocone.read.grouped import groups_of
 from isocone.read.table import open_table
-from support.layouts import BODY, WAYS, WIDE, read, workbook
+from support.layouts import BODY, WAYS, WIDE, read, rewritten, workbook
 
 # Each has the doses 0, 5 and 20, with the observations of BODY.
 SAME = [
@@ -192,15 +192,6 @@ def test_thousands_in_a_label():
     with pytest.raises(InputError, match=r"'1,000 ppm'.*decimal="):
         read(text)
     assert read(text, decimal=".").x.tolist() == read(text + "50 ppm,2.5").x.tolist() == [50, 1000]
-
-
-def rewritten(content, change):
-    source, file = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
-    with zipfile.ZipFile(file, "w") as target:
-        for name in source.namelist():
-            text = source.read(name).decode()
-            target.writestr(name, change(text) if "worksheets/" in name else text)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(

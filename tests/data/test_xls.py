@@ -7,7 +7,7 @@ import pytest
 
 from isocone import Groups, InputError
 
-pytest.importorskip("python_calamine")
+pytest.importorskip("xlrd")
 
 CONTENT = (Path(__file__).parent / "old-format.xls").read_bytes()
 

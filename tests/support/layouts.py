@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 
 import openpyxl
 
@@ -23,6 +24,15 @@ def workbook(rows, change=lambda page: None):
         made.active.append(row)
     change(made.active)
     made.save(file)
+    return file.getvalue()
+
+
+def rewritten(content, change):
+    source, file = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    with zipfile.ZipFile(file, "w") as target:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            target.writestr(name, change(text) if "worksheets/" in name else text)
     return file.getvalue()
 
 

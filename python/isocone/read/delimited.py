@@ -15,6 +15,8 @@ MAX_LINE = 2**22
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _TOP_CELLS = 100_000
+# The parser takes a delimiter of one byte, so this control character stands in for a longer one.
+_STAND_IN = "\x1f"
 
 
 class _Top(NamedTuple):
@@ -26,10 +28,20 @@ class _Top(NamedTuple):
     is_cut: bool
 
 
+def _dialect(delimiter: str, backslash: bool) -> tuple[int, bool, int]:
+    return ord(delimiter if delimiter.isascii() else _STAND_IN), backslash, MAX_LINE
+
+
+def _restored(cells: list[str], delimiter: str) -> list[str]:
+    """Returns the cells with their own delimiter, where quotes held its stand-in."""
+    return cells if delimiter.isascii() else [cell.replace(_STAND_IN, delimiter) for cell in cells]
+
+
 def _top(content: bytes, delimiter: str, backslash: bool = False) -> _Top:
-    dialect = delimiter, backslash, MAX_LINE
+    dialect = _dialect(delimiter, backslash)
     found, is_cut = _core.text_rows(content, 0, dialect, MAX_ROWS_ABOVE_HEADER + 2, _TOP_CELLS)
-    return _Top(delimiter, [row for row, _ in found], [end for _, end in found], is_cut)
+    rows = [_restored(row, delimiter) for row, _ in found]
+    return _Top(delimiter, rows, [end for _, end in found], is_cut)
 
 
 def _candidates(content: bytes, delimiter: Any) -> Sequence[str]:
@@ -56,9 +68,9 @@ def _too_long() -> InputError:
 
 
 def _find_header(
-    content: bytes, name: str, request: Request, delimiter: Any
+    content: bytes, name: str, request: Request, delimiters: Sequence[str]
 ) -> tuple[_Top, Header]:
-    tops = [_top(content, mark) for mark in _candidates(content, delimiter)]
+    tops = [_top(content, mark) for mark in delimiters]
     found = [(top, header) for top in tops if (header := request.find_header(top.rows))]
     if not found:
         if any(top.is_cut for top in tops):
@@ -79,12 +91,12 @@ def _find_header(
     return max(found, key=merit)
 
 
-def _needs_backslash(content: bytes, start: int, delimiter: str) -> bool:
+def _needs_backslash(content: bytes, start: int, delimiter: str, width: int) -> bool:
     """R writes a quote within quotes as \\", where others may end a path with a backslash."""
 
     def fault(backslash: bool) -> str | None:
-        dialect = delimiter, backslash, MAX_LINE
-        return _core.text_columns(content, start, dialect, "", 0, MAX_ROWS)[3]
+        dialect = _dialect(delimiter, backslash)
+        return _core.text_columns(content, start, dialect, "", width, MAX_ROWS)[3]
 
     return b"\\" in content and b'\\"' in content and bool(fault(False)) and not fault(True)
 
@@ -103,14 +115,18 @@ def read(
     lines = _core.count_lines(content)
     if lines > MAX_ROWS + MAX_ROWS_ABOVE_HEADER:
         raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows")
-    top, header = _find_header(content, name, request, delimiter)
+    delimiters = _candidates(content, delimiter)
+    if not delimiters[0].isascii():
+        content = content.replace(delimiters[0].encode(), _STAND_IN.encode())
+    top, header = _find_header(content, name, request, delimiters)
     notes, start = [], top.ends[header.end - 1]
-    if backslash := _needs_backslash(content, start, top.delimiter):
+    if backslash := _needs_backslash(content, start, top.delimiter, len(header.names)):
         top = _top(content, top.delimiter, backslash=True)
         notes.append("A backslash is taken to escape a quote, as R writes it.")
     rows = request.skipped.blanked(top.rows)
     if row_names is None:
-        line_below = content[start : start + 4096].decode(errors="replace").lstrip()
+        below = content[start : start + 4096].decode(errors="replace").lstrip()
+        (line_below,) = _restored([below], top.delimiter)
         row_names = has_row_names(header, rows, line_below, top.delimiter, request)
     if row_names:
         rows = [*(["", *row] for row in rows[: header.end]), *rows[header.end :]]
@@ -121,7 +137,7 @@ def read(
     most = max(lines - end, 1)
     roles = layout.affordable(most)
     letters = "".join(roles.get(j, "-")[0] for j in range(max(roles) + 1))
-    dialect, width = (top.delimiter, backslash, MAX_LINE), len(layout.header.names)
+    dialect, width = _dialect(top.delimiter, backslash), len(layout.header.names)
     found, count, ragged, fault = _core.text_columns(
         content, top.ends[min(end, len(top.ends)) - 1], dialect, letters, width, most
     )
@@ -132,7 +148,12 @@ def read(
             f"row {end + count + 1} cannot be read", remedy="look there for a stray double quote"
         )
     cells = {
-        j: Cells(codes, distinct, values if len(values) else None, frozenset(shared))
+        j: Cells(
+            codes,
+            _restored(distinct, top.delimiter),
+            values if len(values) else None,
+            frozenset(shared),
+        )
         for j, (distinct, codes, values, shared) in zip(roles, found, strict=True)
     }
     ragged = ragged.reshape(-1, 3)

@@ -1,33 +1,19 @@
 """The bytes of a file, and the text that they encode."""
 
-import codecs
 import io
+import math
 import os
 import sys
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from isocone.data.spelling import folded
 from isocone.errors import InputError
 from isocone.phrases import phrase, term
 from isocone.read.sheet import READ_IN_PARTS
 
 MAX_FILE_BYTES = 512 * 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = (
-    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256)),
-    *("cp932", "cp936", "cp949", "cp950", "cp874", "cp850", "cp866", "mac-roman"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
-_SAMPLE_BYTES = 2**20
-_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 class Loaded(NamedTuple):
@@ -85,78 +71,44 @@ def read(path: Any) -> tuple[bytes | str, str]:
         raise InputError(f"cannot read {name}: {reason}") from None
 
 
-def _declared_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _preference(match: Any) -> tuple[bool, bool, int]:
+    """Ranks the readings that have lines and no NUL first, and then by `_ENCODINGS`.
+
+    The library's own ranking judges prose. In a table of numbers it may prefer "Âµg" to "µg".
+    """
+    text = str(match)
+    return "\n" not in text and "\r" not in text, "\0" in text, _ENCODINGS.index(match.encoding)
 
 
-def _is_mostly_utf8(content: bytes) -> bool:
-    """UTF-8 with a few bytes pasted in from elsewhere: a code page seldom spells valid UTF-8."""
-    text = content[:_SAMPLE_BYTES].decode("utf-8", "replace")
-    wide = len(text) - len(text.encode("ascii", "ignore"))
-    return 3 * text.count("\ufffd") <= wide > 0
+def _decode(content: bytes, name: str, encoding: Any) -> tuple[str, str | None]:
+    """Returns the text, and the code page if one had to be assumed."""
+    remedy = phrase("set {}", term("encoding=...", encoding=...))
+    if encoding is None:
+        from charset_normalizer import from_bytes
 
-
-def _in_code_page(content: bytes, expected: Sequence[str]) -> tuple[str, str]:
-    """No file names its code page: prefer the one in which it spells the words asked for."""
-    words = [folded(word) for word in expected if not word.isascii()]
-
-    def misses(encoding: str) -> int:
-        sample = folded(content[:_SAMPLE_BYTES].decode(encoding, "replace"))
-        return sum(word not in sample for word in words)
-
-    for encoding in sorted(_CODE_PAGES, key=misses) if words else _CODE_PAGES:
-        try:
-            return content.decode(encoding), encoding
-        except UnicodeDecodeError:
-            continue
-    return content.decode("latin-1"), "latin-1"
-
-
-def _decode(
-    content: bytes, name: str, encoding: Any, expected: Sequence[str]
-) -> tuple[str, str | None]:
-    """The text, and the code page if one had to be assumed."""
-    if content.startswith(_PACKED):
-        raise InputError(f"{name} is compressed", remedy="unpack it first")
-    if not isinstance(encoding, str | None):
-        raise InputError(
-            f"encoding must be a name such as 'cp1250', not {encoding!r:.80}", argument="encoding"
-        )
-    encoding = encoding or _declared_encoding(content)
+        matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+        if (best := min(matches, key=_preference, default=None)) is None:
+            problem = f"{name} is no text in UTF-8, UTF-16 or Windows-1252"
+            raise InputError(problem, remedy=remedy, argument="encoding")
+        return str(best), None if best.encoding.startswith("utf") else best.encoding
     try:
-        return content.decode(encoding or "utf-8"), None
+        return content.decode(encoding), None
     except UnicodeError as error:
-        if encoding is None and _is_mostly_utf8(content):
-            return content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), None
-        if encoding is None:
-            return _in_code_page(content, expected)
-        raise InputError(
-            f"{name} is not {encoding} text ({error})",
-            remedy=phrase("set {}", term("encoding=...", encoding=...)),
-            argument="encoding",
-        ) from None
+        problem = f"{name} is not {encoding} text ({error})"
+        raise InputError(problem, remedy=remedy, argument="encoding") from None
     except (LookupError, TypeError, ValueError):
-        raise InputError(
-            f"{encoding!r} is no text encoding", remedy="try 'utf-8' or 'cp1252'"
-        ) from None
+        problem = f"{encoding!r:.80} is no text encoding"
+        raise InputError(problem, remedy="try 'utf-8' or 'cp1252'", argument="encoding") from None
 
 
-def as_utf8(
-    content: bytes | str, name: str, encoding: Any, expected: Sequence[str]
-) -> tuple[bytes, str | None]:
-    """The text in UTF-8, and the code page if one had to be assumed."""
+def as_utf8(content: bytes | str, name: str, encoding: Any) -> tuple[bytes, str | None]:
+    """Returns the text in UTF-8, and the code page if one had to be assumed."""
     code_page = None
-    if isinstance(content, bytes) and (
-        encoding is not None or not content.isascii() or _declared_encoding(content)
-    ):
-        content, code_page = _decode(content, name, encoding, expected)
+    if isinstance(content, bytes):
+        if content.startswith(_PACKED):
+            raise InputError(f"{name} is compressed", remedy="unpack it first")
+        if encoding is not None or not content.isascii() or b"\0" in content:
+            content, code_page = _decode(content, name, encoding)
     if isinstance(content, str):
         content = content.lstrip("\ufeff").encode("utf-8", "replace")
     return content.rstrip(b"\x1a\0"), code_page

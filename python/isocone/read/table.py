@@ -300,8 +300,7 @@ def open_table(
     elif sheet is not None:
         raise InputError(f"{name} is text, not a workbook, so it has no sheet {sheet!r}")
     else:
-        expected = [*request.wanted, *map(str, levels if isinstance(levels, list) else ())]
-        content, code_page = source.as_utf8(content, name, encoding, expected)
+        content, code_page = source.as_utf8(content, name, encoding)
         found = delimited.read(content, name, request, delimiter, row_names)
         found = replace(found, code_page=code_page)
     del content

@@ -1,10 +1,8 @@
 """Workbooks: the choice of a sheet, and its table."""
 
-import struct
-import zipfile
-import zlib
+import threading
+import warnings
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from isocone.data.choices import HiddenRows
 from isocone.data.spelling import folded, tidied
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
-from isocone.read import ods, xls, xlsx
+from isocone.read import ods, xls
 from isocone.read.archive import Content, Page, open_archive, put, require_room
 from isocone.read.cells import Cells, Merged
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
@@ -21,18 +19,8 @@ from isocone.report.words import listing
 
 _ZIP = b"PK\x03\x04"
 _TOP = MAX_ROWS_ABOVE_HEADER + 2
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    struct.error,
-    ParseError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    ValueError,
-    LookupError,
-    OverflowError,
-)
+# The filters of warnings belong to the whole process, so one thread changes them at a time.
+_FILTERS = threading.Lock()
 
 
 def is_workbook(content: bytes) -> bool:
@@ -43,8 +31,11 @@ def _pages(content: bytes, name: str) -> list[Page]:
     if content.startswith(xls.SIGNATURE):
         return xls.pages(content)
     archive = open_archive(content, name)
-    if (book := xlsx.Workbook(archive)).exists:
-        return book.pages()
+    if any(part.endswith("workbook.xml") for part in archive.namelist()):
+        # Importing openpyxl takes longer than reading most files of text.
+        from isocone.read import xlsx
+
+        return xlsx.pages(content, archive)
     if "content.xml" in archive.namelist():
         return ods.pages(archive)
     raise InputError(
@@ -145,10 +136,14 @@ def read(
     content: bytes, name: str, request: Request, sheet: Any, hidden_rows: HiddenRows | None
 ) -> Sheet:
     try:
-        return _table(_pages(content, name), name, request, sheet, hidden_rows)
-    except InputError:
+        with _FILTERS, warnings.catch_warnings():
+            # openpyxl warns of what it could not save again, such as data validation.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            return _table(_pages(content, name), name, request, sheet, hidden_rows)
+    except (InputError, MemoryError):
         raise
-    except _DAMAGE as error:
+    except Exception as error:
+        # The libraries answer a damaged file with errors of every class.
         raise InputError(
             f"{name} is not a workbook that can be read ({error}); "
             "it may be damaged or protected by a password"

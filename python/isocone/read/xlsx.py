@@ -1,193 +1,124 @@
-"""The sheets of an xlsx workbook.
-
-They are read here, since calamine holds a sheet as a full rectangle, however empty, and tells
-neither errors, hidden rows nor formulas without a value from other cells.
-"""
+"""The sheets of an xlsx workbook, read by openpyxl."""
 
 import datetime
-import posixpath
+import io
 import re
 import zipfile
-from collections.abc import Iterator
-from functools import cached_property, lru_cache, partial
-from typing import Any, Literal
-from urllib.parse import unquote
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any
 
-from isocone.read.archive import Content, Page, attributes, local, put
+import openpyxl
+from openpyxl.cell.rich_text import CellRichText
+from openpyxl.utils import range_boundaries
+from openpyxl.utils.escape import unescape
+
+from isocone.errors import InputError
+from isocone.read.archive import Content, Page, put
 from isocone.read.cells import Formula
 
-_Clock = Literal["date", "duration"]
-_DATE_FORMATS = {*range(14, 23), *range(27, 37), 45, 47, *range(50, 59)}
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
-_ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
-_ADDRESS = re.compile(r"\$?([A-Za-z]{1,3})\$?(\d+)")
-_TRUE = ("1", "true")
+MAX_SPANNED_CELLS = 3_000_000
+"""openpyxl makes an object of every cell in a range, however empty the range is."""
+
+_SPAN = re.compile(rb"""(?:mergeCell|hyperlink)\s[^<>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
-@lru_cache(maxsize=2**14)
-def _column(letters: str) -> int:
-    if not (letters.isascii() and letters.isalpha() and len(letters) <= 3):
-        raise ValueError(f"there is no column {letters!r:.20}")
-    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters.upper()))) - 1
+def _require_small_spans(archive: zipfile.ZipFile) -> None:
+    """Refuses merged or linked ranges whose cells would fill the memory."""
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+    spans: list[Any] = [range_boundaries(s.decode()) for p in parts for s in _SPAN.findall(p)]
+    cells = sum(abs((right - left + 1) * (bottom - top + 1)) for left, top, right, bottom in spans)
+    if cells > MAX_SPANNED_CELLS:
+        raise InputError(
+            f"the workbook has more than the limit of {MAX_SPANNED_CELLS:,} merged or linked cells",
+            remedy="split them, or save the sheet as CSV",
+        )
 
 
-def _corners(reference: str) -> list[tuple[int, int]]:
-    return [(int(row) - 1, _column(letters)) for letters, row in _ADDRESS.findall(reference)]
+def _value(cell: Any, sheet: Any) -> Any:
+    """Returns what a cell holds, or "" if it is empty. `sheet` has the workbook's formulas."""
+    value = cell.value
+    if isinstance(value, str | CellRichText):
+        return unescape(str(value)).strip()
+    if type(value) is int:
+        return float(value)
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date()
+    if value is not None:
+        return value
+    if cell.data_type == "e":
+        return "#VALUE!"
+    # A formula that gives empty text is saved with the type "str". Padding has no row.
+    if cell.data_type != "str" and hasattr(cell, "row"):
+        written = sheet.cell(cell.row, cell.column)
+        if written.data_type == "f":
+            return Formula(written.value if isinstance(written.value, str) else "=...")
+    return ""
 
 
-def _text(element: Element) -> str:
-    """A string's runs, without the phonetic guides."""
-    runs = [element, *(child for child in element if local(child.tag) == "r")]
-    text = "".join(part.text or "" for run in runs for part in run if local(part.tag) == "t")
-    return (_ESCAPE.sub(lambda m: chr(int(m[1], 16)), text) if "_x" in text else text).strip()
+def _hidden_rows(sheet: Any) -> dict[int, bool]:
+    """Returns the index of each hidden row, and whether a filter hides it."""
+    filters = [sheet.auto_filter, *(table.autoFilter for table in sheet.tables.values())]
+    tops = [range_boundaries(each.ref)[1] or 1 for each in filters if each and each.ref]
+    # A filter also covers the rows that were added below its range.
+    return {
+        number - 1: any(top < number for top in tops)
+        for number, row in sheet.row_dimensions.items()
+        if row.hidden
+    }
 
 
-def _clock(number: int, code: str | None) -> _Clock | None:
-    if code is None:
-        return "duration" if number == 46 else "date" if number in _DATE_FORMATS else None
-    if re.search(r"\[(?:h+|m+|s+)\]", code, re.IGNORECASE):
-        return "duration"
-    return "date" if re.search("[dmyhs]", _LITERAL.sub("", code).split(";")[0], re.I) else None
+class _Workbook:
+    """openpyxl loads either the formulas or their saved values, so a workbook may need both."""
 
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self.written = self._load()
 
-class Workbook:
-    def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
-        self._members = {m.lower().replace("\\", "/").lstrip("/"): m for m in archive.namelist()}
-        main = self._linked("", "officeDocument") or ["xl/workbook.xml"]
-        self._main = main[0]
-
-    @property
-    def exists(self) -> bool:
-        return self._main in self._members and self._main.endswith("workbook.xml")
-
-    def _elements(self, part: str) -> Iterator[tuple[str, Element]]:
-        """Each element of a part as it ends, with its tag."""
-        if part in self._members:
-            with self._archive.open(self._members[part]) as stream:
-                for _, element in ElementTree.iterparse(stream):
-                    yield local(element.tag), element
-
-    def _links(self, part: str) -> Iterator[tuple[str, str, str]]:
-        """The identifier, kind and target of each of a part's links."""
-        folder, name = posixpath.split(part)
-        for _, link in self._elements(posixpath.join(folder, "_rels", f"{name}.rels")):
-            if target := link.get("Target"):
-                path = posixpath.normpath(posixpath.join(folder, unquote(target))).lstrip("/")
-                yield link.get("Id", ""), link.get("Type", "").rpartition("/")[2], path.lower()
-
-    def _linked(self, part: str, kind: str) -> list[str]:
-        return [path for _, each, path in self._links(part) if each == kind]
-
-    def _part(self, kind: str) -> str:
-        usual = posixpath.join(posixpath.dirname(self._main), f"{kind.lower()}.xml")
-        return next((p for p in self._linked(self._main, kind) if p in self._members), usual)
+    def _load(self, **options: bool) -> Any:
+        file = io.BytesIO(self._content)
+        return openpyxl.load_workbook(file, keep_links=False, rich_text=True, **options)
 
     @cached_property
-    def _strings(self) -> list[str]:
-        strings = []
-        for tag, element in self._elements(self._part("sharedStrings")):
-            if tag == "si":
-                strings.append(_text(element))
-                element.clear()
-        return strings
+    def _saved_values(self) -> Any:
+        return self._load(read_only=True, data_only=True)
 
-    @cached_property
-    def _clocks(self) -> dict[str, _Clock]:
-        """The styles that show a number as a time."""
-        parts = dict(self._elements(self._part("styles")))
-        codes = {each.get("numFmtId"): each.get("formatCode") for each in parts.get("numFmts", ())}
-        numbers = [style.get("numFmtId", "0") for style in parts.get("cellXfs", ())]
-        clocks = {str(i): _clock(int(n), codes.get(n)) for i, n in enumerate(numbers)}
-        return {style: clock for style, clock in clocks.items() if clock}
+    def _rows(self, sheet: Any, most: int | None) -> Iterable[Sequence[Any]]:
+        """Returns a sheet's first rows of cells, with each formula's value in its place."""
+        height = min(most or sheet.max_row, sheet.max_row)
+        if height * sheet.max_column <= MAX_SPANNED_CELLS:
+            rows = list(sheet.iter_rows(max_row=height))
+            if not any(cell.data_type == "f" for row in rows for cell in row):
+                return rows
+        # These rows end at their own last cell, so a stray cell far away costs nothing.
+        streamed = self._saved_values[sheet.title]
+        streamed.reset_dimensions()
+        return streamed.iter_rows(max_row=height)
 
-    @cached_property
-    def _is_1904(self) -> bool:
-        settings = (each for tag, each in self._elements(self._main) if tag == "workbookPr")
-        return any(each.get("date1904") in _TRUE for each in settings)
-
-    def _time(self, days: float, clock: _Clock) -> Any:
-        if not 0 <= days < 2_950_000:
-            return days
-        span = datetime.timedelta(milliseconds=round(days * 86_400_000))
-        if clock == "duration":
-            return span
-        # Excel counts a 29 February 1900.
-        start = (1904, 1, 1) if self._is_1904 else (1899, 12, 30 + (days < 60))
-        moment = datetime.datetime(*start) + span
-        if days < 1:
-            return moment.time()
-        return moment.date() if moment.time() == datetime.time() else moment
-
-    def _value(self, cell: Element) -> Any:
-        kind, text, formula = cell.get("t", "n"), None, None
-        for child in cell:
-            if child.tag.endswith(("}v", "}f")) or len(child.tag) == 1:
-                if child.tag[-1] == "v":
-                    text = child.text
-                else:
-                    formula = child
-            elif local(child.tag) == "is":
-                return _text(child)
-        if not text or text.isspace():
-            if formula is None or kind == "str":
-                return "#VALUE!" if kind == "e" else ""
-            return Formula(f"={formula.text or '...'}")
-        if kind == "n":
-            clock = self._clocks.get(cell.get("s", "0"))
-            return self._time(float(text), clock) if clock else float(text)
-        if kind == "s":
-            return self._strings[int(text)]
-        if kind == "b":
-            return text.strip() in _TRUE
-        return text.strip()
-
-    def _filtered(self, part: str) -> Iterator[str]:
-        """The ranges of a sheet's tables, each of which may have its own filter."""
-        for table in self._linked(part, "table"):
-            yield from (e.get("ref", "") for tag, e in self._elements(table) if tag == "autoFilter")
-
-    def _read(self, part: str, most: int | None) -> Content:
-        content, index, filters = Content(), -1, list(self._filtered(part))
-        for tag, element in self._elements(part):
-            if tag == "row":
-                index = int(element.get("r", index + 2)) - 1
-                if most is not None and index >= most:
-                    break
-                self._add_row(content, index, element)
-                element.clear()
-            elif tag == "mergeCell" and len(corners := _corners(element.get("ref", ""))) == 2:
-                content.merged.append((*corners[0], corners[1][0]))
-            elif tag == "autoFilter":
-                filters.append(element.get("ref", ""))
-        # A filter also covers the rows that were added below its range.
-        tops = [corners[0][0] for each in filters if (corners := _corners(each))]
-        content.hidden = {row: any(top < row for top in tops) for row in content.hidden}
+    def read(self, sheet: Any, most: int | None) -> Content:
+        content = Content()
+        for index, cells in enumerate(self._rows(sheet, most)):
+            row: list[Any] = []
+            for column, cell in enumerate(cells):
+                if (value := _value(cell, sheet)) != "":
+                    put(row, column, value)
+            if row:
+                content.add(index, row)
+        merged = sheet.merged_cells.ranges
+        content.merged = sorted((r.min_row - 1, r.min_col - 1, r.max_row - 1) for r in merged)
+        content.hidden = {i: kind for i, kind in _hidden_rows(sheet).items() if i in content.rows}
         return content
 
-    def _add_row(self, content: Content, index: int, element: Element) -> None:
-        row: list[Any] = []
-        column = -1
-        for cell in element:
-            address = cell.get("r")
-            column = _column(address.rstrip("0123456789")) if address else column + 1
-            if len(cell) and (value := self._value(cell)) != "":
-                put(row, column, value)
-        if row:
-            content.add(index, row)
-            if element.get("hidden") in _TRUE:
-                content.hidden[index] = False
 
-    def pages(self) -> list[Page]:
-        parts = {link: path for link, _, path in self._links(self._main)}
-        sheets = [attributes(each) for tag, each in self._elements(self._main) if tag == "sheet"]
-        return [
-            Page(
-                sheet["name"],
-                sheet.get("state", "visible") == "visible",
-                partial(self._read, parts.get(sheet.get("id", ""), "")),
-            )
-            for sheet in sheets
-        ]
+def pages(content: bytes, archive: zipfile.ZipFile) -> list[Page]:
+    _require_small_spans(archive)
+    book = _Workbook(content)
+    if not book.written.worksheets:
+        raise InputError(
+            "the workbook has no sheet that can be read, as happens with Strict Open XML",
+            remedy="save it as an ordinary xlsx workbook, or as CSV",
+        )
+    return [
+        Page(sheet.title, sheet.sheet_state == "visible", partial(book.read, sheet))
+        for sheet in book.written.worksheets
+    ]

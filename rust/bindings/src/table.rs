@@ -14,7 +14,7 @@ use crate::host::run;
 mod moments;
 
 /// The delimiter, whether a backslash escapes a quote, and the most bytes in a record.
-type DialectArgument = (String, bool, usize);
+type DialectArgument = (u8, bool, usize);
 type Top = (Vec<(Vec<String>, usize)>, bool);
 type Cells<'py> = (
     Vec<String>,
@@ -29,10 +29,10 @@ type Scanned<'py> = (
     Option<&'static str>,
 );
 
-fn records<'a>(text: &'a [u8], start: usize, given: &'a DialectArgument) -> PyResult<Records<'a>> {
-    require(!given.0.is_empty() && start <= text.len(), "dialect")?;
+fn records<'a>(text: &'a [u8], start: usize, given: DialectArgument) -> PyResult<Records<'a>> {
+    require(start <= text.len(), "start")?;
     let dialect = Dialect {
-        delimiter: given.0.as_bytes(),
+        delimiter: given.0,
         backslash: given.1,
         longest: given.2,
     };
@@ -60,12 +60,12 @@ fn text_rows(
     most_rows: usize,
     most_cells: usize,
 ) -> PyResult<Top> {
-    let mut records = records(text, start, &dialect)?;
+    let mut records = records(text, start, dialect)?;
     let (mut rows, mut cells) = (Vec::new(), 0);
     while !records.is_done() && rows.len() < most_rows && cells < most_cells {
         let mut row = Vec::new();
         let before = records.position;
-        cells += records.next(|_, cell| row.push(string(cell))).0;
+        cells += records.next(0, |_, cell| row.push(string(cell))).0;
         if records.position - before > dialect.2 {
             return Ok((rows, true));
         }
@@ -90,7 +90,7 @@ fn text_columns<'py>(
     width: usize,
     most_rows: usize,
 ) -> PyResult<Scanned<'py>> {
-    let records = records(text, start, &dialect)?;
+    let records = records(text, start, dialect)?;
     let role = |letter| match letter {
         'l' => Some(Role::Labels),
         'n' => Some(Role::Numbers),

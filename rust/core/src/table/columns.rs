@@ -22,6 +22,7 @@ pub enum Role {
 
 pub struct Column {
     role: Role,
+    buffer: Vec<u8>,
     index: FxHashMap<Vec<u8>, i32>,
     short: FxHashMap<(u64, u64, u8), i32>,
     /// The code of each shape of number, and last that of any text that is not kept.
@@ -58,6 +59,7 @@ impl Column {
     pub fn new(role: Role, rows: usize) -> Self {
         Self {
             role,
+            buffer: Vec::new(),
             index: FxHashMap::default(),
             short: FxHashMap::with_capacity_and_hasher(rows.min(64), Default::default()),
             shared: [0; SHAPES + 1],
@@ -124,7 +126,7 @@ impl Column {
         let mut value = f64::NAN;
         let code = match self.role {
             _ if cell.is_empty() => 0,
-            Role::Numbers => match number::parse(cell) {
+            Role::Numbers => match number::parse(cell, &mut self.buffer) {
                 Some((found, shape)) => {
                     value = found;
                     self.shared_code(shape as usize, cell)
@@ -169,6 +171,7 @@ pub fn scan(
         }
         let mut filled = 0;
         let (count, fault) = records.next(
+            width,
             #[inline(always)]
             |j, cell| {
                 if !cell.is_empty() {

@@ -19,50 +19,33 @@ pub enum Shape {
 
 pub const SHAPES: usize = 9;
 
-const POWERS: [f64; 16] = [
-    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-];
+fn standard_parse(cell: &[u8]) -> Option<f64> {
+    std::str::from_utf8(cell).ok()?.parse().ok()
+}
 
-/// The correctly rounded, finite value of a cell, taking either mark for the decimal one.
+/// Returns the finite value of a cell and its shape, taking either mark for the decimal one.
+///
+/// `buffer` holds a copy of a cell whose comma has to become a point.
 #[inline(always)]
-pub fn parse(cell: &[u8]) -> Option<(f64, Shape)> {
-    let negative = *cell.first()? == b'-';
-    let body = &cell[usize::from(negative || cell[0] == b'+')..];
-    let (mut mantissa, mut mark, mut end) = (0u64, None, body.len());
-    for (i, &byte) in body.iter().enumerate() {
-        match byte {
-            b'0'..=b'9' => {
-                mantissa = mantissa
-                    .wrapping_mul(10)
-                    .wrapping_add(u64::from(byte - b'0'))
-            }
-            b'.' | b',' if mark.is_none() => mark = Some(i),
-            b'e' | b'E' => {
-                end = i;
-                break;
-            }
-            _ => return None,
-        }
-    }
-    let digits = end - usize::from(mark.is_some());
-    let decimals = mark.map_or(0, |at| end - at - 1);
-    let comma = mark.is_some_and(|at| body[at] == b',');
-    let scaled = end < body.len();
-    let size = match digits {
-        0 => return None,
-        // Both operands are exact, so the quotient is rounded once.
-        1..=15 if !scaled => mantissa as f64 / POWERS[decimals],
-        _ => {
-            let text = std::str::from_utf8(body).ok()?;
-            let parsed = if comma {
-                text.replace(',', ".").parse::<f64>()
-            } else {
-                text.parse()
-            };
-            parsed.ok().filter(|value| value.is_finite())?
-        }
+pub fn parse(cell: &[u8], buffer: &mut Vec<u8>) -> Option<(f64, Shape)> {
+    let sign = usize::from(matches!(cell.first()?, b'-' | b'+'));
+    let body = &cell[sign..];
+    let whole = body.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let mark = body.get(whole).filter(|byte| matches!(byte, b'.' | b','));
+    let comma = mark == Some(&b',');
+    let value = if comma {
+        cell.clone_into(buffer);
+        buffer[sign + whole] = b'.';
+        standard_parse(buffer)
+    } else {
+        standard_parse(cell)
     };
-    let may_group = !scaled && decimals == 3 && matches!(mark, Some(1..=3)) && body[0] != b'0';
+    let value = value.filter(|value| value.is_finite())?;
+    let (size, scaled) = (value.abs(), whole < body.len());
+    let may_group = matches!(whole, 1..=3)
+        && body.len() == whole + 4
+        && body[0] != b'0'
+        && body[whole + 1..].iter().all(u8::is_ascii_digit);
     let shape = match mark {
         None if scaled => Shape::Exponent,
         None if size == 0.0 => Shape::Zero,
@@ -70,11 +53,11 @@ pub fn parse(cell: &[u8]) -> Option<(f64, Shape)> {
         None => Shape::Whole,
         Some(_) if comma && may_group => Shape::CommaBeforeThree,
         Some(_) if comma => Shape::Comma,
-        Some(_) if may_group && body[end - 1] == b'0' => Shape::PointBeforePadding,
+        Some(_) if may_group && body.ends_with(b"0") => Shape::PointBeforePadding,
         Some(_) if may_group => Shape::PointBeforeThree,
         Some(_) => Shape::Point,
     };
-    Some((if negative { -size } else { size }, shape))
+    Some((value, shape))
 }
 
 #[cfg(test)]
@@ -83,12 +66,12 @@ mod tests {
 
     proptest! {
         #[test]
-        fn equals_the_standard_parser(digits in proptest::collection::vec(0usize..16, 0..22)) {
+        fn either_mark_gives_the_standard_value(digits in proptest::collection::vec(0usize..16, 0..22)) {
             let text: String = digits.iter().map(|&i| b"0123456789..-+e0"[i] as char).collect();
             let expected = text.parse::<f64>().ok().filter(|value| value.is_finite());
             for spelling in [text.clone(), text.replace('.', ",")] {
-                let found = super::parse(spelling.as_bytes()).map(|(value, _)| value.to_bits());
-                prop_assert_eq!(found, expected.map(f64::to_bits));
+                let found = super::parse(spelling.as_bytes(), &mut Vec::new());
+                prop_assert_eq!(found.map(|(value, _)| value.to_bits()), expected.map(f64::to_bits));
             }
         }
     }

@@ -1,14 +1,19 @@
-//! The cells of delimited text.
+//! The records of delimited text, split by the parser of the `csv` crate.
 //!
-//! The `csv` crate does not serve: it neither reports a stray quote, which can swallow the rows
-//! after it, nor allows spaces around a quoted cell.
+//! The parser is given one cell at a time, because its reader of whole records drops empty lines,
+//! which count in a row's number, and takes a quote after a space as part of the text. A line
+//! without a quote is only cut at its delimiters, since the parser alone is slower than pandas.
+
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use memchr::memchr3;
 
 #[derive(Clone, Copy)]
-pub struct Dialect<'a> {
-    /// Not empty. A run of spaces counts as one.
-    pub delimiter: &'a [u8],
+pub struct Dialect {
+    /// A run of spaces counts as one delimiter.
+    pub delimiter: u8,
     /// Whether `\"` is a quote within a quoted cell, as R writes it.
     pub backslash: bool,
+    /// The most bytes that a record may have.
     pub longest: usize,
 }
 
@@ -18,44 +23,46 @@ pub enum Fault {
     Length,
 }
 
-/// A bit in each byte of `word` that equals `byte`, and perhaps in some after the first such.
-#[inline(always)]
-fn matches(word: [u8; 8], byte: u8) -> u64 {
-    const ONES: u64 = u64::from_ne_bytes([1; 8]);
-    let difference = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
-    difference.wrapping_sub(ONES) & !difference & (ONES << 7)
-}
-
-/// The place of the first `mark` or line ending, or else the length. It tests 8 bytes at a time.
-#[inline]
-fn find_end(text: &[u8], mark: u8) -> usize {
-    let (words, rest) = text.as_chunks();
-    for (i, &word) in words.iter().enumerate() {
-        let equal = |byte| matches(word, byte);
-        let found = equal(mark) | equal(b'\n') | equal(b'\r');
-        if found != 0 {
-            return 8 * i + found.trailing_zeros() as usize / 8;
-        }
-    }
-    let within = rest
-        .iter()
-        .position(|byte| [mark, b'\n', b'\r'].contains(byte));
-    8 * words.len() + within.unwrap_or(rest.len())
-}
-
 pub struct Records<'a> {
     text: &'a [u8],
-    dialect: Dialect<'a>,
-    unquoted: Vec<u8>,
+    dialect: Dialect,
+    parser: Reader,
+    cell: Vec<u8>,
     pub position: usize,
 }
 
+fn is_line_end(byte: &u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+/// Whether a quoted cell has taken in rows of the table, as it does between two stray quotes.
+///
+/// A remark may run over several lines too, but they do not have `width` cells and a number.
+#[cold]
+fn swallows_rows(record: &[u8], delimiter: u8, width: usize) -> bool {
+    let is_figure = |cell: &[u8]| {
+        matches!(
+            cell.trim_ascii(),
+            [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9', ..]
+        )
+    };
+    record.split(is_line_end).skip(1).any(|line| {
+        let mut cells = line.split(|&byte| byte == delimiter);
+        cells.clone().count() >= width && cells.any(is_figure)
+    })
+}
+
 impl<'a> Records<'a> {
-    pub fn new(text: &'a [u8], position: usize, dialect: Dialect<'a>) -> Self {
+    pub fn new(text: &'a [u8], position: usize, dialect: Dialect) -> Self {
+        let parser = ReaderBuilder::new()
+            .delimiter(dialect.delimiter)
+            .escape(dialect.backslash.then_some(b'\\'))
+            .build();
         Self {
             text,
             dialect,
-            unquoted: Vec::new(),
+            parser,
+            cell: vec![0; dialect.longest.min(text.len()) + 1],
             position,
         }
     }
@@ -64,123 +71,116 @@ impl<'a> Records<'a> {
         self.position >= self.text.len()
     }
 
-    fn peek(&self) -> Option<u8> {
-        self.text.get(self.position).copied()
-    }
-
-    fn at_line_end(&self) -> bool {
-        matches!(self.peek(), None | Some(b'\n' | b'\r'))
-    }
-
-    fn skip_spaces(&mut self) {
-        while self.peek() == Some(b' ') {
-            self.position += 1;
-        }
-    }
-
-    /// The text up to the next delimiter or the end of the line.
-    #[inline]
-    fn bare(&mut self) -> &'a [u8] {
-        let (rest, mark) = (&self.text[self.position..], self.dialect.delimiter);
-        let mut length = find_end(rest, mark[0]);
-        while mark.len() > 1
-            && rest.get(length) == Some(&mark[0])
-            && !rest[length..].starts_with(mark)
-        {
-            length += 1 + find_end(&rest[length + 1..], mark[0]);
-        }
-        self.position += length;
-        &rest[..length]
-    }
-
-    /// Reads a cell that opens with a quote into `unquoted`; false if it does not end with one.
-    fn quoted(&mut self) -> bool {
-        self.unquoted.clear();
-        self.position += 1;
-        while let Some(byte) = self.peek() {
-            self.position += 1;
-            let escapes = byte == b'"' || (byte == b'\\' && self.dialect.backslash);
-            if escapes && self.peek() == Some(b'"') {
-                self.position += 1;
-                self.unquoted.push(b'"');
-            } else if byte == b'"' {
-                let after = self.bare();
-                self.unquoted.extend_from_slice(after);
-                return after.trim_ascii().is_empty();
-            } else {
-                self.unquoted.push(byte);
-            }
-        }
-        false
-    }
-
-    /// Hands over a record's first cells in one pass, stopping short of any that needs care.
-    /// Gives their number, and whether they were all.
     #[inline(always)]
-    fn plain_cells(&mut self, take: &mut impl FnMut(usize, &[u8])) -> (usize, bool) {
-        let mark = match self.dialect.delimiter {
-            &[mark] if mark != b' ' => mark,
-            _ => return (0, false),
-        };
-        let rest = &self.text[self.position..];
-        let rest = &rest[..rest.len().min(self.dialect.longest)];
-        let (mut count, mut from) = (0, 0);
-        'words: for (i, &word) in rest.as_chunks().0.iter().enumerate() {
-            let equal = |byte| matches(word, byte);
-            let mut stops = equal(mark) | equal(b'\n') | equal(b'\r') | equal(b'"');
-            while stops != 0 {
-                let at = 8 * i + stops.trailing_zeros() as usize / 8;
-                stops &= stops - 1;
-                let is_last = match rest[at] {
-                    byte if byte == mark => false,
-                    b'\n' | b'\r' if count > 0 => true,
-                    b'\n' | b'\r' | b'"' => break 'words,
-                    _ => continue,
-                };
-                take(count, rest[from..at].trim_ascii());
-                (count, from) = (count + 1, at + 1);
-                if is_last {
-                    self.position += at;
-                    return (count, true);
-                }
-            }
-        }
-        self.position += from;
-        (count, false)
+    fn skip(&mut self, byte: u8) -> bool {
+        let is_next = self.text.get(self.position) == Some(&byte);
+        self.position += usize::from(is_next);
+        is_next
     }
 
-    /// Hands each trimmed cell of the next record to `take`; gives their number, and any fault.
-    #[inline]
-    pub fn next(&mut self, mut take: impl FnMut(usize, &[u8])) -> (usize, Option<Fault>) {
-        let (start, spaced) = (self.position, self.dialect.delimiter == b" ");
-        let ((mut count, mut is_whole), mut fault) = (self.plain_cells(&mut take), None);
-        while !is_whole {
-            self.skip_spaces();
-            if (spaced || count == 0) && self.at_line_end() {
-                break;
-            }
-            let cell = if self.peek() == Some(b'"') {
-                if !self.quoted() {
+    /// Skips spaces, and returns whether the line ends after them.
+    #[inline(always)]
+    fn is_rest_blank(&mut self) -> bool {
+        while self.skip(b' ') {}
+        self.text.get(self.position).is_none_or(is_line_end)
+    }
+
+    /// Parses one cell into `cell`. Returns its length, and whether it ends the record.
+    #[inline(always)]
+    fn parse_cell(&mut self) -> (usize, bool) {
+        let rest = &self.text[self.position..];
+        let (result, read, length) = self.parser.read_field(rest, &mut self.cell);
+        self.position += read;
+        let has_more = result == ReadFieldResult::Field { record_end: false };
+        (length, !has_more)
+    }
+
+    /// Whether the cell that opened with a quote at `start`, and was just parsed, ends where its
+    /// quote closes. The parser reads on past a stray quote without a word.
+    fn is_closed(&self, start: usize, cell: &[u8]) -> bool {
+        let quotes = |text: &[u8]| text.iter().filter(|&&byte| byte == b'"').count();
+        let written = &self.text[start + 1..self.position];
+        let written = written
+            .strip_suffix(&[self.dialect.delimiter])
+            .unwrap_or(written);
+        let are_doubled = self.dialect.backslash || quotes(written) == 2 * quotes(cell) + 1;
+        are_doubled && written.trim_ascii_end().ends_with(b"\"")
+    }
+
+    /// Hands over the cells of the next line and returns their number, unless it needs the parser.
+    #[inline(always)]
+    fn split_plain_line(&mut self, take: &mut impl FnMut(usize, &[u8])) -> Option<usize> {
+        let (rest, delimiter) = (&self.text[self.position..], self.dialect.delimiter);
+        let end = memchr3(b'\n', b'\r', b'"', rest)?;
+        if rest[end] == b'"' || delimiter == b' ' || end >= self.dialect.longest {
+            return None;
+        }
+        let mut count = 0;
+        for cell in rest[..end].split(|&byte| byte == delimiter) {
+            take(count, cell.trim_ascii());
+            count += 1;
+        }
+        self.position += end;
+        Some(count)
+    }
+
+    /// Hands over the cells that the parser finds, and returns their number and any fault.
+    fn parse_record(
+        &mut self,
+        width: usize,
+        take: &mut impl FnMut(usize, &[u8]),
+    ) -> (usize, Option<Fault>) {
+        let (start, delimiter) = (self.position, self.dialect.delimiter);
+        let (mut count, mut fault, mut has_break, mut is_last) = (0, None, false, false);
+        while !is_last {
+            let is_padding = self.is_rest_blank() && delimiter == b' ';
+            let opening = self.position;
+            let length;
+            (length, is_last) = self.parse_cell();
+            let cell = &self.cell[..length];
+            if self.text.get(opening) == Some(&b'"') {
+                has_break |= cell.iter().any(is_line_end);
+                if !self.is_closed(opening, cell) {
                     fault = Some(Fault::Quote);
                 }
-                self.unquoted.as_slice()
-            } else {
-                self.bare()
-            };
+            }
             if self.position - start > self.dialect.longest {
                 return (count, fault.or(Some(Fault::Length)));
             }
-            take(count, cell.trim_ascii());
-            count += 1;
-            is_whole = self.at_line_end();
-            if !is_whole {
-                self.position += self.dialect.delimiter.len();
+            if !is_padding {
+                take(count, cell.trim_ascii());
+                count += 1;
             }
         }
-        for ending in [b'\r', b'\n'] {
-            self.position += usize::from(self.peek() == Some(ending));
+        if self.text[self.position - 1] == b'\r' {
+            self.skip(b'\n');
+        }
+        // Rows may be shorter than the header, as this one then shows.
+        let width = if count > 1 { width.min(count) } else { width };
+        if has_break && swallows_rows(&self.text[start..self.position], delimiter, width) {
+            fault = Some(Fault::Quote);
         }
         (count, fault)
+    }
+
+    /// Hands each trimmed cell of the next record to `take`, and returns their number and any
+    /// fault. A row of the table has `width` cells.
+    #[inline]
+    pub fn next(
+        &mut self,
+        width: usize,
+        mut take: impl FnMut(usize, &[u8]),
+    ) -> (usize, Option<Fault>) {
+        let count = if self.is_rest_blank() {
+            0
+        } else if let Some(count) = self.split_plain_line(&mut take) {
+            count
+        } else {
+            return self.parse_record(width, &mut take);
+        };
+        self.skip(b'\r');
+        self.skip(b'\n');
+        (count, None)
     }
 }
 
@@ -188,55 +188,39 @@ impl<'a> Records<'a> {
 mod tests {
     use super::*;
 
-    fn first(text: &str, delimiter: &str, backslash: bool) -> (Vec<String>, Option<Fault>) {
+    /// Returns the records, with bars between their cells, up to the first fault.
+    fn split(text: &str, delimiter: u8, backslash: bool) -> Result<Vec<String>, Fault> {
         let dialect = Dialect {
-            delimiter: delimiter.as_bytes(),
+            delimiter,
             backslash,
             longest: 100,
-        };
-        let mut cells = Vec::new();
-        let (_, fault) = Records::new(text.as_bytes(), 0, dialect)
-            .next(|_, cell| cells.push(String::from_utf8_lossy(cell).into_owned()));
-        (cells, fault)
-    }
-
-    fn all(text: &str, delimiter: &str) -> Vec<(Vec<String>, Option<Fault>)> {
-        let dialect = Dialect {
-            delimiter: delimiter.as_bytes(),
-            backslash: false,
-            longest: 1000,
         };
         let (mut records, mut found) = (Records::new(text.as_bytes(), 0, dialect), Vec::new());
         while !records.is_done() {
             let mut cells = Vec::new();
-            let (count, fault) = records.next(|j, cell| {
-                assert_eq!(j, cells.len());
-                cells.push(String::from_utf8_lossy(cell).replace(delimiter, ","));
-            });
-            assert_eq!(count, cells.len());
-            found.push((cells, fault));
+            let take = |_, cell: &[u8]| cells.push(String::from_utf8_lossy(cell).into_owned());
+            if let (_, Some(fault)) = records.next(3, take) {
+                return Err(fault);
+            }
+            found.push(cells.join("|"));
         }
-        found
-    }
-
-    proptest::proptest! {
-        /// A delimiter of two bytes never takes the quick pass.
-        #[test]
-        fn the_quick_pass_changes_nothing(picks in proptest::collection::vec(0usize..20, 0..90)) {
-            let alphabet = b",,,,--aab1  \t\n\n\r\x0b\x0c\"#";
-            let text: String = picks.iter().map(|&i| alphabet[i] as char).collect();
-            proptest::prop_assert_eq!(all(&text, ","), all(&text.replace(',', "§"), "§"));
-        }
+        Ok(found)
     }
 
     #[test]
     fn quotes_hold_delimiters_and_quotes() {
-        assert_eq!(
-            first(" \"a,\"\"b\" ,c,\r\nd", ",", false).0,
-            ["a,\"b", "c", ""]
-        );
-        assert_eq!(first(r#"  "a\"b"   c "#, " ", true).0, ["a\"b", "c"]);
-        assert_eq!(first("a§°§c", "§", false).0, ["a", "°", "c"]);
-        assert_eq!(first("\"a\nb,c", ",", false).1, Some(Fault::Quote));
+        let found = split(" \"a,\"\"b\" ,c,\r\n\r\n\nd\r\re,", b',', false).unwrap();
+        assert_eq!(found, ["a,\"b|c|", "", "", "d", "", "e|"]);
+        let found = split("  \"a\\\"b\"   \"\" c \n1 ", b' ', true).unwrap();
+        assert_eq!(found, ["a\"b||c", "1"]);
+    }
+
+    #[test]
+    fn a_cell_may_have_lines_but_not_rows() {
+        let found = split("0,1,\"late,\nby 1, or 2\"\n", b',', false).unwrap();
+        assert_eq!(found, ["0|1|late,\nby 1, or 2"]);
+        for stray in ["\"a\nb,c", "0,1,\"\n0,2,\"\n", "0,\"a\"b,1", "\"a\"b\""] {
+            assert_eq!(split(stray, b',', false), Err(Fault::Quote));
+        }
     }
 }
