@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 import tomllib
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -119,6 +120,10 @@ def test_the_distributions_are_portable(dist, wheel):
     assert "manylinux_2_17" in wheel.name or platform.libc_ver()[0] != "glibc"
     with tarfile.open(*dist.glob("*.tar.gz")) as archive:
         names = archive.getnames()
+    package = ROOT / "python"
+    templates = {path.relative_to(package).as_posix() for path in package.rglob("templates/*")}
+    assert templates and templates <= set(zipfile.ZipFile(wheel).namelist())
+    assert templates <= {name.partition("/python/")[2] for name in names}
     assert any(name.endswith("/Cargo.lock") for name in names)
     assert not [name for name in names if name.endswith((".so", ".pyd", ".pyc"))]
 

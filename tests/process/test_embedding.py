@@ -120,9 +120,8 @@ def test_importing_loads_nothing_heavy():
     loaded = run_script(
         "from isocone import *; print(*{name.split('.')[0] for name in sys.modules})"
     ).split()
-    assert not {"scipy", "narwhals", "pandas", "matplotlib", "sklearn", "tqdm", "concurrent"} & set(
-        loaded
-    )
+    heavy = {"scipy", "narwhals", "pandas", "matplotlib", "sklearn", "tqdm", "concurrent"}
+    assert not (heavy | {"jinja2", "openpyxl"}) & set(loaded)
 
 
 @linux_only

@@ -1,13 +1,16 @@
 """A report as plain text and as HTML."""
 
-import html
 import numbers
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from isocone.report.content import PValue, Report, Table
 from isocone.report.words import cell_text, column_text, printable
+
+if TYPE_CHECKING:
+    import jinja2
 
 WIDTH = 100
 MAX_ROWS = 200
@@ -81,39 +84,43 @@ def as_text(report: Report) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def _element(tag: str, text: str, right: bool = False) -> str:
-    # Notebooks typeset what stands between dollar signs, unless each has an element to itself.
-    escaped = html.escape(text).replace("$", "<span>$</span>")
-    return f'<{tag} style="text-align: {"right" if right else "left"}">{escaped}</{tag}>'
+@cache
+def html_template(package: str, name: str) -> "jinja2.Template":
+    """Returns a template from the package's folder ``templates``.
 
+    Every value that it shows is escaped, and has its control characters spelled out.
+    """
+    import jinja2
 
-def _rows_html(rows: Sequence[str]) -> str:
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>" if rows else ""
-
-
-def _pairs_html(pairs: Sequence[tuple[str, Any]]) -> str:
-    return _rows_html([_element("th", name) + _element("td", cell_text(v)) for name, v in pairs])
-
-
-def _table_html(table: Table) -> str:
-    rows, numeric = _cells(table)
-    return _rows_html(
-        [
-            "".join(_element("td" if i else "th", *cell) for cell in zip(row, numeric, strict=True))
-            for i, row in enumerate(rows)
-        ]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
+        autoescape=True,
+        finalize=_spell_out_controls,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        auto_reload=False,
     )
+    return environment.get_template(name)
+
+
+def _spell_out_controls(value: Any) -> Any:
+    """Returns text as `printable` does. Numbers, and the markup of a macro, are unchanged."""
+    if isinstance(value, str) and not value.isprintable() and not hasattr(value, "__html__"):
+        return printable(value)
+    return value
 
 
 def as_html(report: Report) -> str:
-    parts = [
-        _element("h4", report.title),
-        _pairs_html(report.setting),
-        *map(_table_html, report.tables),
-        _pairs_html(report.findings),
-        *(_element("p", f"Note: {note}") for note in report.notes),
-    ]
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+    """Returns the report as a fragment of HTML, for a notebook."""
+    return html_template("isocone.report", "notebook.html").render(
+        title=printable(report.title),
+        setting=[(printable(name), cell_text(value)) for name, value in report.setting],
+        tables=[_cells(table) for table in report.tables],
+        findings=[(printable(name), cell_text(value)) for name, value in report.findings],
+        notes=[printable(note) for note in report.notes],
+    )
 
 
 def summarise(report: Report) -> Summary:

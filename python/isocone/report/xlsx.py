@@ -1,4 +1,4 @@
-"""A workbook of values. It has no way to hold a formula, so text can only be text."""
+"""Sheets of values, written as xlsx by openpyxl. Text stays text, and is never a formula."""
 
 import io
 import math
@@ -7,154 +7,130 @@ import re
 import textwrap
 import zipfile
 from collections.abc import Sequence
-from html import escape
-from typing import Any, Literal, NamedTuple, get_args
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
 
 from isocone.errors import InputError
+from isocone.lazy import imported
 from isocone.report.words import printable, shortened
 
 Style = Literal["plain", "bold", "heading", "faint", "wrapped"]
 
 MAX_ROWS, MAX_COLUMNS, MAX_TEXT = 1_048_576, 16_384, 32_767
 
-_SCHEMAS = "http://schemas.openxmlformats.org"
-_MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
-_RELATIONS = f"{_SCHEMAS}/officeDocument/2006/relationships"
-_TYPE = "application/vnd.openxmlformats-"
-_STYLES: tuple[Style, ...] = get_args(Style)
-# The font, the border, and whether the text is wrapped.
-_LOOKS = ((0, 0, 0), (1, 0, 0), (1, 1, 0), (2, 0, 0), (0, 0, 1))
-_FONTS = ('<sz val="11"/>', '<b/><sz val="11"/>', '<sz val="9"/><color rgb="FF555555"/>')
-_POINTS_A_LINE, _MOST_POINTS, _FILLED = 15, 409, 0.95
-_SPELLS_A_CHARACTER = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
+_LINE_HEIGHT, _MAX_ROW_HEIGHT = 15, 409  # in points
+_USABLE_SHARE_OF_WIDTH = 0.95
+# Spreadsheet programs read `_x0041_` as the character of that code, unless `_` is itself escaped.
+_START_OF_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
+# The earliest date that a zip archive can hold stands in for the time of writing.
+_FIXED_DATE = datetime(1980, 1, 1)
 
 
 class Styled(NamedTuple):
+    """A cell's value, with the style in which it is shown."""
+
     value: Any
     style: Style
 
 
 class Worksheet(NamedTuple):
+    """A sheet's rows of values, and its columns' widths in characters. A header stays in view."""
+
     name: str
     rows: Sequence[Sequence[Any]]
     widths: Sequence[float]
     has_header: bool = False
 
 
-def _styles() -> str:
-    """Each look twice: the second, with a quote prefix, stays text when its cell is edited."""
-    formats = [
-        f'<xf numFmtId="0" fontId="{font}" fillId="0" borderId="{border}" xfId="0" '
-        f'quotePrefix="{is_quoted}" applyFont="1" applyBorder="1" applyAlignment="1">'
-        f'<alignment vertical="top" wrapText="{wraps}"/></xf>'
-        for is_quoted in (0, 1)
-        for font, border, wraps in _LOOKS
+def workbook(sheets: Sequence[Worksheet]) -> bytes:
+    """Returns the content of an xlsx file. The same sheets always give the same bytes."""
+    book = imported("openpyxl").Workbook()
+    book.remove(book.active)
+    for style in _named_styles():
+        book.add_named_style(style)
+    for sheet in sheets:
+        _fill_sheet(book.create_sheet(sheet.name), sheet)
+    return _saved_without_dates(book)
+
+
+def _named_styles() -> list[Any]:
+    """Returns openpyxl's form of every `Style` but "plain"."""
+    styles = imported("openpyxl.styles")
+    bold = styles.Font("Calibri", size=11, bold=True)
+    fonts = {
+        "bold": bold,
+        "heading": bold,
+        "faint": styles.Font("Calibri", size=9, color="FF555555"),
+        "wrapped": styles.Font("Calibri", size=11),
+    }
+    return [
+        styles.NamedStyle(
+            name,
+            font=font,
+            border=styles.Border(bottom=styles.Side("thin" if name == "heading" else None)),
+            alignment=styles.Alignment(vertical="top", wrap_text=name == "wrapped"),
+        )
+        for name, font in fonts.items()
     ]
-    fonts = "".join(f'<font>{each}<name val="Calibri"/></font>' for each in _FONTS)
-    return (
-        f'<styleSheet {_MAIN}><fonts count="{len(_FONTS)}">{fonts}</fonts><fills count="2">'
-        '<fill><patternFill patternType="none"/></fill>'
-        '<fill><patternFill patternType="gray125"/></fill></fills>'
-        '<borders count="2"><border/><border><bottom style="thin"/></border></borders>'
-        '<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/>'
-        f'</cellStyleXfs><cellXfs count="{len(formats)}">{"".join(formats)}</cellXfs>'
-        '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
-        "</styleSheet>"
-    )
 
 
-def _letters(column: int) -> str:
-    before, last = divmod(column, 26)
-    return (_letters(before - 1) if before else "") + chr(ord("A") + last)
+def _fill_sheet(target: Any, sheet: Worksheet) -> None:
+    """Writes the rows and the layout into one of openpyxl's worksheets."""
+    if len(sheet.rows) > MAX_ROWS or max(map(len, sheet.rows)) > MAX_COLUMNS:
+        raise InputError(f"the sheet {sheet.name!r} is too large for xlsx", remedy="write JSON")
+    for i, row in enumerate(sheet.rows, 1):
+        for j, content in enumerate(row, 1):
+            value, style = content if isinstance(content, Styled) else (content, "plain")
+            if not (
+                value is None or value == "" or (isinstance(value, float) and math.isnan(value))
+            ):
+                _fill_cell(target.cell(i, j), value, style)
+        # LibreOffice does not make room for wrapped text by itself.
+        if (lines := _lines_needed(row, sheet.widths)) > 1:
+            target.row_dimensions[i].height = min(_LINE_HEIGHT * lines, _MAX_ROW_HEIGHT)
+    column_letter = imported("openpyxl.utils").get_column_letter
+    for j, width in enumerate(sheet.widths, 1):
+        target.column_dimensions[column_letter(j)].width = width
+    if sheet.has_header:
+        target.freeze_panes = "A2"
+    target.sheet_properties.pageSetUpPr.fitToPage = True
+    target.page_setup.orientation, target.page_setup.fitToHeight = "landscape", 0
 
 
-def _cell(place: str, content: Any) -> str:
-    value, style = content if isinstance(content, Styled) else (content, "plain")
-    look = _STYLES.index(style)
-    if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
-        return ""
+def _fill_cell(cell: Any, value: Any, style: Style) -> None:
+    """Stores the value as a truth value, a finite number or text."""
+    if style != "plain":
+        cell.style = style
     if isinstance(value, bool):
-        return f'<c r="{place}" s="{look}" t="b"><v>{value:d}</v></c>'
-    if isinstance(value, numbers.Real) and abs(float(value)) < math.inf:
-        return f'<c r="{place}" s="{look}"><v>{float(value)!r}</v></c>'
-    text = shortened(printable(str(value)), MAX_TEXT)
-    if text.lstrip().startswith(("=", "+", "-", "@")):
-        look += len(_STYLES)
-    text = escape(_SPELLS_A_CHARACTER.sub("_x005F_", text), quote=False)
-    return (
-        f'<c r="{place}" s="{look}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
-    )
+        cell.value = value
+    elif isinstance(value, numbers.Real) and math.isfinite(value):
+        # openpyxl would round a float to 16 digits, and some need 17.
+        cell.value, cell.data_type = repr(float(value)), "n"
+    else:
+        text = shortened(printable(str(value)), MAX_TEXT)
+        # openpyxl would take "=1+1" for a formula, and "#N/A" for an error.
+        cell.value, cell.data_type = _START_OF_ESCAPE.sub("_x005F_", text), "s"
+        if text.lstrip().startswith(("=", "+", "-", "@")):
+            cell.quotePrefix = True  # It stays text even when the cell is edited.
 
 
-def _height(row: Sequence[Any], widths: Sequence[float]) -> str:
-    """LibreOffice does not make room for wrapped text by itself."""
+def _lines_needed(row: Sequence[Any], widths: Sequence[float]) -> int:
+    """Returns the number of lines in the row's tallest cell of wrapped text, or 0 without one."""
     lines = [
-        len(textwrap.wrap(str(cell.value), int(_FILLED * width)))
+        len(textwrap.wrap(str(cell.value), int(_USABLE_SHARE_OF_WIDTH * width)))
         for cell, width in zip(row, widths, strict=False)
         if isinstance(cell, Styled) and cell.style == "wrapped"
     ]
-    points = min(_POINTS_A_LINE * max(lines, default=0), _MOST_POINTS)
-    return f' ht="{points}" customHeight="1"' if points > _POINTS_A_LINE else ""
+    return max(lines, default=0)
 
 
-def _worksheet(sheet: Worksheet) -> str:
-    width = max(map(len, sheet.rows))
-    if len(sheet.rows) > MAX_ROWS or width > MAX_COLUMNS:
-        raise InputError(f"the sheet {sheet.name!r} is too large for xlsx", remedy="write JSON")
-    letters = list(map(_letters, range(width)))
-    rows = "".join(
-        f'<row r="{i}"{_height(row, sheet.widths)}>'
-        f"{''.join(_cell(f'{letters[j]}{i}', c) for j, c in enumerate(row))}</row>"
-        for i, row in enumerate(sheet.rows, 1)
-    )
-    columns = "".join(
-        f'<col min="{j}" max="{j}" width="{each}" customWidth="1"/>'
-        for j, each in enumerate(sheet.widths, 1)
-    )
-    frozen = '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/>'
-    return (
-        f'<worksheet {_MAIN}><sheetPr><pageSetUpPr fitToPage="1"/></sheetPr><sheetViews>'
-        f'<sheetView workbookViewId="0">{frozen if sheet.has_header else ""}</sheetView>'
-        f"</sheetViews><cols>{columns}</cols><sheetData>{rows}</sheetData>"
-        '<pageSetup orientation="landscape" fitToHeight="0"/></worksheet>'
-    )
-
-
-def _relationships(targets: Sequence[tuple[str, str]]) -> str:
-    listed = "".join(
-        f'<Relationship Id="rId{i}" Type="{_RELATIONS}/{kind}" Target="{target}"/>'
-        for i, (kind, target) in enumerate(targets, 1)
-    )
-    return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{listed}</Relationships>'
-
-
-def workbook(sheets: Sequence[Worksheet]) -> bytes:
-    """The same sheets give the same bytes."""
-    paths = [f"worksheets/sheet{i + 1}.xml" for i in range(len(sheets))]
-    members = [*(("worksheet", path) for path in paths), ("styles", "styles.xml")]
-    overrides = "".join(
-        f'<Override PartName="/xl/{path}" '
-        f'ContentType="{_TYPE}officedocument.spreadsheetml.{kind}+xml"/>'
-        for kind, path in [("sheet.main", "workbook.xml"), *members]
-    )
-    listed = "".join(
-        f'<sheet name="{escape(sheet.name)}" sheetId="{i}" r:id="rId{i}"/>'
-        for i, sheet in enumerate(sheets, 1)
-    )
-    parts = {
-        "[Content_Types].xml": f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
-        f'<Default Extension="rels" ContentType="{_TYPE}package.relationships+xml"/>'
-        f'<Default Extension="xml" ContentType="application/xml"/>{overrides}</Types>',
-        "_rels/.rels": _relationships([("officeDocument", "xl/workbook.xml")]),
-        "xl/workbook.xml": f'<workbook {_MAIN} xmlns:r="{_RELATIONS}">'
-        f"<bookViews><workbookView/></bookViews><sheets>{listed}</sheets></workbook>",
-        "xl/_rels/workbook.xml.rels": _relationships(members),
-        "xl/styles.xml": _styles(),
-        **{f"xl/{path}": _worksheet(sheet) for path, sheet in zip(paths, sheets, strict=True)},
-    }
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for name, text in parts.items():
-            declared = f'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n{text}'
-            archive.writestr(zipfile.ZipInfo(name), declared, zipfile.ZIP_DEFLATED)
-    return content.getvalue()
+def _saved_without_dates(book: Any) -> bytes:
+    """Returns the workbook's bytes. `Workbook.save` would stamp the time on it and on its parts."""
+    book.properties.creator = "isocone"
+    book.properties.created = book.properties.modified = _FIXED_DATE
+    dated, undated = io.BytesIO(), io.BytesIO()
+    imported("openpyxl.writer.excel").ExcelWriter(book, zipfile.ZipFile(dated, "w")).save()
+    with zipfile.ZipFile(dated) as source, zipfile.ZipFile(undated, "w") as archive:
+        for name in source.namelist():
+            archive.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+    return undated.getvalue()

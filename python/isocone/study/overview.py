@@ -73,6 +73,10 @@ class Line:
         marks = ["", *each.marks] if each.marks else blank
         return dict(zip(data.labels, map(Cell, values, marks, sizes, percents), strict=True))
 
+    def cells_at(self, doses: Sequence[Any]) -> list[Cell]:
+        """Returns a cell for each of these doses. It is blank if the endpoint lacks that dose."""
+        return [self.cells.get(dose, Cell()) for dose in doses]
+
     @cached_property
     def verdicts(self) -> list[str]:
         """As `VERDICTS` names them."""

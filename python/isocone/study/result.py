@@ -19,7 +19,7 @@ from isocone.report.words import counted, listing
 from isocone.study import html, records, workbook
 from isocone.study.content import DISCLAIMER, Content
 from isocone.study.endpoint import Endpoint, label_text
-from isocone.study.overview import LEGEND, VERDICTS, Cell, Section, sections
+from isocone.study.overview import LEGEND, VERDICTS, Section, sections
 from isocone.study.protocols import ProtocolName, protocol_of
 from isocone.study.source import Origin
 
@@ -145,8 +145,7 @@ class StudyResult(Result):
 def _table(section: Section) -> Table:
     rows = []
     for line in section.lines:
-        found = line.cells
-        cells = [found.get(dose, Cell()) for dose in section.doses]
+        cells = line.cells_at(section.doses)
         rows.append([line.name, *(cell.value + cell.mark for cell in cells), *line.verdicts])
         if any(details := [cell.detail for cell in cells]):
             rows.append(["", *details, *[""] * len(VERDICTS)])

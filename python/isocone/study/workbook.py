@@ -7,7 +7,7 @@ from isocone.report.xlsx import Styled, Worksheet, workbook
 from isocone.study import records
 from isocone.study.content import Content
 from isocone.study.endpoint import label_text
-from isocone.study.overview import LEGEND, VERDICTS, Cell
+from isocone.study.overview import LEGEND, VERDICTS
 
 _WIDEST = 48
 
@@ -27,8 +27,7 @@ def _summary(content: Content) -> Iterator[Sequence[Any]]:
         header = ["Endpoint", *map(label_text, section.doses), *VERDICTS]
         yield [Styled(text, "heading") for text in header]
         for line in section.lines:
-            found, each = line.cells, line.endpoint
-            cells = [found.get(dose, Cell()) for dose in section.doses]
+            each, cells = line.endpoint, line.cells_at(section.doses)
             values = [Styled(c.value + c.mark, "bold" if c.mark else "plain") for c in cells]
             remark = " ".join(map(content.spell, each.cautions if each.decision else [each.fault]))
             yield [line.name, *values, *line.verdicts, remark]
