@@ -27,23 +27,27 @@ _core.prepare()
 
 
 def position(mask: NDArray[np.bool_]) -> str:
-    """The subscript of the first true entry, as in ``[2, 0]``; empty for a scalar."""
+    """Returns the subscript of the first true entry, as in ``[2, 0]``; empty for a scalar."""
     index = np.unravel_index(int(np.argmax(mask)), np.shape(mask))
     return f"[{', '.join(str(i) for i in index)}]" if index else ""
 
 
 def _bad_array(name: str, fault: str, remedy: str | None = None) -> InputError:
-    """An array may bear the name of a user's column, so its name is never made a term here."""
+    """Returns the error for a faulty array.
+
+    An array may bear the name of a user's column, so its name is never made a term here.
+    """
     culprit = str(name) if name.isidentifier() else None
     return InputError(phrase("{}{}", name, fault), remedy=remedy, argument=culprit)
 
 
 def _bad_option(name: str, fault: str) -> InputError:
+    """Returns the error for a faulty option, whose name the command line can respell."""
     return InputError(phrase("{} {}", name if isinstance(name, Term) else argument(name), fault))
 
 
 def as_floats(values: Any, name: str) -> Array:
-    """An aligned, C-ordered, native float64 array; `values` itself if it already is one."""
+    """Returns an aligned, C-ordered, native float64 array; `values` itself if it already is one."""
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         flags = values.flags
         if flags.c_contiguous and flags.aligned:
@@ -71,6 +75,7 @@ def require_finite(array: Array, name: str) -> None:
 
 
 def finite_floats(values: Any, name: str, ndim: int | Collection[int] | None = None) -> Array:
+    """Returns the values as floats, which must be finite and have `ndim` dimensions."""
     array = as_floats(values, name)
     allowed = (ndim,) if isinstance(ndim, int) else ndim
     if allowed is not None and array.ndim not in allowed:
@@ -81,6 +86,7 @@ def finite_floats(values: Any, name: str, ndim: int | Collection[int] | None = N
 
 
 def positive_floats(values: Any, name: str, ndim: int | Collection[int] | None = None) -> Array:
+    """Returns the values as `finite_floats` does, and refuses any that is not positive."""
     array = finite_floats(values, name, ndim)
     bad = array <= 0
     if bad.any():
@@ -89,19 +95,20 @@ def positive_floats(values: Any, name: str, ndim: int | Collection[int] | None =
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """For an array that nothing else holds."""
+    """Makes an array read-only and returns it. Nothing else may hold the array."""
     array.setflags(write=False)
     return array
 
 
 def frozen_copy(array: NDArray[Any] | list[float]) -> NDArray[Any]:
+    """Returns a read-only copy of the array."""
     copy = np.array(array, order="C")
     copy.setflags(write=False)
     return copy
 
 
 def real(value: Any, name: str) -> float:
-    """One number, which may be infinite."""
+    """Returns the value as one float, which may be infinite but not NaN."""
     if (type(value) is float and not math.isnan(value)) or (
         type(value) is int and abs(value) < 1e300
     ):
@@ -113,6 +120,7 @@ def real(value: Any, name: str) -> float:
 
 
 def integer(value: Any, name: str, low: int, high: int) -> int:
+    """Returns the value as an int, which must be a whole number from `low` to `high`."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= int(value) <= high:
         raise _bad_option(name, f"must be a whole number from {low:,} to {high:,}, not {value!r}")
@@ -120,6 +128,7 @@ def integer(value: Any, name: str, low: int, high: int) -> int:
 
 
 def probability(value: Any, name: str) -> float:
+    """Returns the value as a float, which must lie strictly between 0 and 1."""
     number = real(value, name)
     if not 0 < number < 1:
         raise _bad_option(name, f"must lie strictly between 0 and 1, not {number}")
@@ -134,7 +143,10 @@ def degrees_of_freedom(value: Any, name: str = "df") -> float:
 
 
 def flag(value: Any, name: str, *, strict: bool = False) -> bool:
-    """`strict` refuses None and integers: use it where -1 or None might be meant otherwise."""
+    """Returns the value as True or False.
+
+    `strict` refuses None and integers: use it where -1 or None might be meant otherwise.
+    """
     stands_for_one = not strict and (value is None or isinstance(value, int | np.integer))
     if not (isinstance(value, bool | np.bool_) or stands_for_one):
         raise _bad_option(name, f"must be True or False, not {value!r:.80}")
@@ -142,19 +154,24 @@ def flag(value: Any, name: str, *, strict: bool = False) -> bool:
 
 
 def one_of(value: Any, name: str, choices: Collection[Choice]) -> Choice:
+    """Returns the value, which must be one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise _bad_option(name, f"must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return cast(Choice, value)
 
 
 def thread_count(threads: Any = None) -> int:
-    """`threads` if given, else ``ISOCONE_THREADS``, else the cores up to ``OMP_NUM_THREADS``."""
+    """Returns the number of threads to use.
+
+    That is `threads` if given, else ``ISOCONE_THREADS``, else the cores up to ``OMP_NUM_THREADS``.
+    """
     if threads is None:
         return _core.default_threads()
     return integer(threads, "threads", 1, MAX_THREADS)
 
 
 def coverage(confidence_level: Any) -> float:
+    """Returns the checked confidence level, which must be at least 0.5."""
     level = probability(confidence_level, "confidence_level")
     if not 0.5 <= level <= 1 - 1e-9:
         raise InputError(

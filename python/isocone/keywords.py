@@ -23,11 +23,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class UnknownKeywordError(InputError, TypeError):
-    """It is also what Python itself would raise."""
+    """An unknown keyword. It is also the `TypeError` that Python itself would raise."""
 
 
 def naming_keywords(function: _Function) -> _Function:
-    """For a function without ``**``: a keyword that it lacks gets the nearest one that it has."""
+    """Decorates a function without ``**``, so that an unknown keyword gets a suggestion."""
 
     @wraps(function)
     def call(*args: Any, **keywords: Any) -> Any:
@@ -41,12 +41,13 @@ def naming_keywords(function: _Function) -> _Function:
             if name is None:
                 raise
         problem = f"unknown option: {function.__name__} has no option {name!r}"
-        raise UnknownKeywordError(problem, remedy=_nearest(name, known), argument=name)
+        raise UnknownKeywordError(problem, remedy=_suggest_nearest(name, known), argument=name)
 
     return cast(_Function, call)
 
 
 def require_known(given: Iterable[str], known: Collection[str], user: str) -> None:
+    """Refuses any given keyword that is not among those known to the function `user`."""
     for name in given:
         if name not in known:
             problem = f"unknown option: {user} has no option {name!r}"
@@ -54,16 +55,18 @@ def require_known(given: Iterable[str], known: Collection[str], user: str) -> No
 
 
 def _remedy(name: str, known: Collection[str]) -> str:
+    """Returns the advice for an unknown keyword, which may have been meant to choose a side."""
     if name in _SIDES:
         return phrase(
             "the side is part of the order: use {} for two sides, and 'increasing' or "
             "'decreasing' for one",
             argument("order", "either"),
         )
-    return _nearest(name, known)
+    return _suggest_nearest(name, known)
 
 
-def _nearest(name: str, known: Collection[str]) -> str:
+def _suggest_nearest(name: str, known: Collection[str]) -> str:
+    """Returns advice that names the nearest known keyword, and lists them all."""
     from difflib import get_close_matches
 
     meant = _SYNONYMS.get(name, name).lower()

@@ -33,7 +33,7 @@ def not_definite(name: str, cause: str, remedy: str | None = None) -> InputError
 
 
 def checked_cov(cov: Any, k: int, p: int) -> Array:
-    """The argument `cov` as one matrix, or one for each group: of shape (1 or k, p, p)."""
+    """Checks the argument `cov`, and returns it with the shape (1 or k, p, p)."""
     array = finite_floats(cov, "cov")
     if p > MAX_RESPONSES:
         raise InputError(f"there are {p:,} responses; the limit is {MAX_RESPONSES:,}")
@@ -68,26 +68,28 @@ def checked_cov(cov: Any, k: int, p: int) -> Array:
 
 
 def correlation(matrix: Array) -> Array:
-    """The matrix scaled to a unit diagonal, but for the rows whose variance is zero."""
+    """Returns the matrix scaled to a unit diagonal, but for the rows whose variance is zero."""
     scale = np.sqrt(np.abs(np.diag(matrix)))
     scale[scale == 0] = 1.0
     with np.errstate(over="ignore"):
         return np.clip(matrix / scale[:, None] / scale, -1e6, 1e6)
 
 
-def _involved(direction: Array, names: Sequence[Any]) -> str:
+def _responses_involved(direction: Array, names: Sequence[Any]) -> str:
+    """Returns a list, in words, of the responses that take part in an eigenvector."""
     weights = np.abs(direction)
     return listing([names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()])
 
 
 def require_semidefinite(matrix: Array, name: str, names: Sequence[Any]) -> None:
+    """Refuses a matrix that is not symmetric, or that has a negative eigenvalue."""
     scaled = correlation(matrix)
     asymmetric = np.abs(scaled - scaled.T) > 1e-8
     if asymmetric.any():
         raise _asymmetric(name, matrix, *np.argwhere(asymmetric)[0])
     values, vectors = np.linalg.eigh(scaled)
     if values[0] < -1e-9:
-        involved = _involved(vectors[:, 0], names)
+        involved = _responses_involved(vectors[:, 0], names)
         cause = f"it gives a negative variance to {involved} or a combination of them"
         raise not_definite(name, cause, "check its entries")
 
@@ -105,7 +107,7 @@ def require_definite(matrix: Array, names: Sequence[str], floor: Array | float =
         values, vectors = np.linalg.eigh(correlation(matrix))
         if values[0] < COLLINEAR:
             raise InputError(
-                f"the responses {_involved(vectors[:, 0], names)} are collinear, so their "
+                f"the responses {_responses_involved(vectors[:, 0], names)} are collinear, so their "
                 "covariance is not positive definite",
                 remedy="leave one of them out",
             )

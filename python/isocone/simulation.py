@@ -45,6 +45,7 @@ class SimulationOptions(TypedDict, total=False):
 
 
 def _seed(rng: Any) -> int:
+    """Returns an integer seed: `rng` itself if it is one, or else a draw from it."""
     if isinstance(rng, numbers.Integral) and 0 <= int(rng) < 2**64:
         return int(rng)
     try:
@@ -57,16 +58,20 @@ def _seed(rng: Any) -> int:
 
 
 def _run_packed(packed: bytes, job: Job, call: bytes) -> Array:
-    """The kernel and its arguments travel as bytes, since Dask may deliver arrays misaligned.
+    """Runs one job of a pickled kernel, in an executor's worker.
 
-    Dask also shares equal tasks, so without `call` one call could cancel those of another.
+    The kernel and its arguments travel as bytes, since Dask may deliver arrays misaligned. Dask
+    also shares equal tasks, so without `call` one call could cancel those of another.
     """
     kernel, arguments = pickle.loads(packed)
     return kernel(*arguments, job)
 
 
 def _added_in_order(total: Array, rows: Array) -> Array:
-    """The rounding is then the same, however the chunks were cut into batches."""
+    """Adds the rows to the total one by one.
+
+    The rounding is then the same, however the chunks were cut into batches.
+    """
     if len(total) < _WIDE_ROW:
         return np.cumsum(np.vstack([total, rows]), axis=0)[-1]
     for row in rows:
@@ -76,6 +81,7 @@ def _added_in_order(total: Array, rows: Array) -> Array:
 
 @contextmanager
 def reporter(progress: bool | Progress, total: int) -> Iterator[Progress]:
+    """Yields the callback that reports progress, which draws a bar if `progress` is True."""
     if progress is not True:
         yield progress or (lambda done, total: None)
         return
@@ -99,6 +105,7 @@ class Simulation:
 
     @classmethod
     def from_options(cls, options: SimulationOptions, default_draws: int = 9999) -> Simulation:
+        """Checks the ``**sim`` options of a call, and fixes its seed."""
         known = SimulationOptions.__annotations__
         for name in options:
             if name not in known:
@@ -120,7 +127,7 @@ class Simulation:
         )
 
     def options(self) -> SimulationOptions:
-        """The ``**sim`` that asks for the same."""
+        """Returns the ``**sim`` options that ask for the same simulation."""
         return {
             "rng": self.seed,
             "n_resamples": self.draws or None,
@@ -130,13 +137,13 @@ class Simulation:
         }
 
     def or_draws(self, default: int) -> Simulation:
-        """For options that were checked with a default of no draws."""
+        """Returns the simulation, with `default` draws if it has none yet."""
         if self.draws:
             return self
         return Simulation(self.seed, default, self.threads, self.progress, self.executor)
 
     def detached(self) -> Simulation:
-        """The same draws without the executor and the callback: what a result may keep."""
+        """Returns the same draws without the executor and the callback, for a result to keep."""
         if self.executor is None and not self.progress:
             return self
         return replace(self, progress=False, executor=None)
@@ -144,10 +151,10 @@ class Simulation:
     def run(
         self, kernel: Kernel, arguments: tuple[Any, ...], width: int, chunk: int = 256
     ) -> Array:
-        """The `width` sums, over all draws, of the kernel."""
+        """Runs the kernel, and returns its `width` sums over all the draws."""
         total = np.zeros(width)
         most = max(1, _MAX_BATCH_SUMS // width)
-        batches = self._local if self.executor is None else self._remote
+        batches = self._local_batches if self.executor is None else self._executor_batches
         done = 0
         with reporter(self.progress, self.draws) as report:
             for flat in batches(kernel, arguments, chunk, most):
@@ -158,11 +165,13 @@ class Simulation:
         return total
 
     def _job(self, first: int, count: int, chunk: int, threads: int) -> Job:
+        """Returns the job of `count` chunks, starting at chunk number `first`."""
         return self.seed, first, chunk, min(count * chunk, self.draws - first * chunk), threads
 
-    def _local(
+    def _local_batches(
         self, kernel: Kernel, arguments: tuple[Any, ...], chunk: int, most: int
     ) -> Iterator[Array]:
+        """Yields the sums of batches that run in this process. They grow while they are quick."""
         threads = thread_count(self.threads)
         first, count = 0, min(most, (2 if self.progress else 256) * threads)
         while first * chunk < self.draws:
@@ -173,9 +182,10 @@ class Simulation:
                 count = min(most, 2 * count)
             yield rows
 
-    def _remote(
+    def _executor_batches(
         self, kernel: Kernel, arguments: tuple[Any, ...], chunk: int, most: int
     ) -> Iterator[Array]:
+        """Yields the sums of batches that run on the executor, in order."""
         assert self.executor is not None
         chunks = -(-self.draws // chunk)
         count = min(most, max(4, chunks // _REMOTE_TASKS))

@@ -37,6 +37,7 @@ _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 def _directions(order: OrdersLike, features: int) -> Array:
+    """Returns 1 or -1 for each feature, or refuses an order that is not monotone."""
     orders = as_orders(order, features)
     for each in orders:
         if each is None or not each.direction:
@@ -68,8 +69,8 @@ def _checked_weights(sample_weight: Any, rows: int) -> Array:
     return weights
 
 
-def _weighed_rows(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
-    """Without the rows of weight zero."""
+def _rows_with_weight(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
+    """Returns X, y and the checked weights, without the rows of weight zero."""
     if sample_weight is None:
         return X, y, None
     weights = _checked_weights(sample_weight, len(X))
@@ -80,7 +81,7 @@ def _weighed_rows(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array |
 
 
 def _is_plain_column(X: Any) -> bool:
-    """Whether scikit-learn's checks, which cost more than a prediction, could only find a NaN."""
+    """Returns whether scikit-learn's checks, which are slow, could only find a NaN in X."""
     plain = type(X) is np.ndarray and X.dtype in _FLOATS
     return plain and X.ndim > 0 and X.size > 0 and X.shape[1:] in ((), (1,))
 
@@ -96,7 +97,10 @@ def _as_column(X: Any) -> Any:
 
 
 def _features(X: Any) -> list[Any]:
-    """Each column in its own type; none if X is not a table, which scikit-learn will say."""
+    """Returns each column in its own type, or none if X is not a table.
+
+    scikit-learn's own checks then refuse such an X.
+    """
     if hasattr(X, "iloc") and X.ndim == 2:
         return [column for _, column in X.items()]
     if hasattr(X, "get_columns"):  # polars
@@ -107,8 +111,11 @@ def _features(X: Any) -> list[Any]:
     return list(array.T) if array.ndim == 2 else []
 
 
-def _measured(X: Any, origins: Sequence[Origin | None]) -> Array:
-    """As floats. scikit-learn's conversion would drop a time's unit, and tie large integers."""
+def _measured_from_origins(X: Any, origins: Sequence[Origin | None]) -> Array:
+    """Returns the features as floats, each measured from its origin.
+
+    scikit-learn's conversion would drop a time's unit, and tie large integers.
+    """
     pairs = zip(_features(X), origins, strict=True)
     return np.column_stack([(o.measure if o else as_floats)(column, "X") for column, o in pairs])
 
@@ -124,6 +131,7 @@ def _one_feature(X: NDArray[Any]) -> NDArray[Any]:
 
 
 def _compact(predictor: Predictor) -> Predictor:
+    """Returns the predictor without the knots at which it does not bend."""
     return predictor.without_straight_runs() if isinstance(predictor, Polyline) else predictor
 
 
@@ -187,7 +195,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 "X is a vector, which scikit-learn requires an estimator's defaults to refuse",
                 remedy="pass X.reshape(-1, 1), or order=['increasing'] to declare one feature",
             )
-        X, y, weights = _weighed_rows(*self._training_set(_as_column(X), y), sample_weight)
+        X, y, weights = _rows_with_weight(*self._training_set(_as_column(X), y), sample_weight)
         if keep:  # A large fit would borrow them.
             y, weights = y.copy(), None if weights is None else weights.copy()
         kept: dict[str, Any] = {}
@@ -203,10 +211,13 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def _training_set(self, X: Any, y: Any) -> tuple[Any, Any]:
-        """Validated. A lone feature with an origin keeps its type, as `fit_` measures it."""
+        """Returns the validated X and y.
+
+        A lone feature with an origin keeps its type, since `fit_` measures it.
+        """
         features = _features(X)
         origins = [origin_of(column, "X") for column in features]
-        table = _measured(X, origins) if any(origins) else X
+        table = _measured_from_origins(X, origins) if any(origins) else X
         table, y = validate_data(self, table, y, dtype=np.float64, y_numeric=True)
         if not any(origins):
             return table, y
@@ -224,7 +235,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 raise InputError("X must be a dense table, with a column for each feature")
             if isinstance(predictor, Polyline):
                 return predictor(features[0])
-            return predictor(_measured(X, self._origins) * self.directions_)
+            return predictor(_measured_from_origins(X, self._origins) * self.directions_)
         if not isinstance(predictor, Polyline):
             return predictor(
                 validate_data(self, X, dtype=np.float64, reset=False) * self.directions_
@@ -236,6 +247,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return predictor(validate_data(self, self._table(X), dtype=np.float64, reset=False)[:, 0])
 
     def _table(self, X: Any) -> Any:
+        """Returns X as a table, which keeps a series' name if the model was fitted with names."""
         named = "feature_names_in_" in vars(self) and hasattr(X, "to_frame")
         return X.to_frame() if named else _as_column(X)
 
@@ -307,7 +319,7 @@ class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
             raise InputError(f"y has shape {y.shape}; give one value for each row of X")
         y, auto = y.reshape(-1), isinstance(self.increasing, str)
         increasing = isotonic.check_increasing(X, y) if auto else self.increasing
-        X, y, weights = _weighed_rows(X, y, sample_weight)
+        X, y, weights = _rows_with_weight(X, y, sample_weight)
         ties = TiedPlaces(as_floats(X, "X"), float(np.finfo(dtype).resolution))
         fitted = _core.fit_chains(*ties.pool(as_floats(y, "y"), weights), not increasing, 0)
         if self.y_min is not None or self.y_max is not None:
@@ -320,7 +332,7 @@ class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
         return self
 
     def _build_f(self, X: Any, y: Any) -> None:
-        """The parent calls this too, when it is unpickled."""
+        """Builds the interpolator `f_`. The parent calls this too, when it is unpickled."""
         line = Polyline(as_floats(X, "X"), as_floats(y, "y"))
         self.f_ = _Interpolator(line, max(self._largest_x, X[-1]), self.out_of_bounds == "raise")
 
@@ -363,6 +375,7 @@ class _Interpolator:
         return predicted
 
     def mark_outside(self, places: Array, predicted: Array, raises: bool) -> None:
+        """Sets the predictions beyond the line's ends to NaN, or refuses them if `raises`."""
         start = self.line.x[0]
         if len(self.line.x) == 1 or not (outside := (places < start) | (places > self.end)).any():
             return

@@ -27,12 +27,14 @@ _DEFAULT_TEST = "by default ebar for one response and tbar for several"
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises `InputError` where argparse would print and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
 def names(text: str) -> list[str]:
-    """Items between commas; one that holds a comma stands in double quotes."""
+    """Reads a list of names between commas. A name that holds a comma stands in double quotes."""
     try:
         items = [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
     except csv.Error:
@@ -50,7 +52,8 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(message) from None
 
 
-def _rows(text: str) -> list[float] | list[list[float]]:
+def _number_rows(text: str) -> list[float] | list[list[float]]:
+    """Reads numbers between commas, or a matrix of such rows between semicolons."""
     rows = text.removesuffix(";").split(";")
     return [numbers(row) for row in rows] if ";" in text else numbers(text)
 
@@ -63,6 +66,7 @@ def _numbers_or_names(text: str) -> list[float] | list[str]:
 
 
 def _levels(text: str) -> list[str] | str:
+    """Reads ``--levels``. Between semicolons, a number may have a decimal comma."""
     if text == "appearance":
         return text
     if ";" not in text:
@@ -71,6 +75,7 @@ def _levels(text: str) -> list[str] | str:
 
 
 def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
+    """Adds the flags that name the file, its columns and the order."""
     add = parser.add_argument
     add("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - for standard input")
     add("--by", metavar="COLUMN", help="the group labels")
@@ -83,6 +88,7 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
 
 
 def _add_layout(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags that say how the rows make groups, and how to read the file."""
     add = parser.add_argument
     add("--levels", metavar="A,B,...", type=_levels, help="the labels, lowest first; or appearance")
     add("--x", metavar="COLUMN|X,...", type=_numbers_or_names, help="the groups' positions")
@@ -143,6 +149,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_output(parser: argparse.ArgumentParser, has_data: bool = True) -> Any:
+    """Adds the flags of the output, and returns the function that adds more to their group."""
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON in place of the report")
     add("--plot", metavar="FILE", help="write a .png, .svg or .pdf")
@@ -164,7 +171,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     for flag, (option, users) in typed_options().items():
         if flag != "alpha":
             purpose = f"{option.help} for {', '.join(users)}".strip()
-            add(f"--{flag.replace('_', '-')}", help=purpose, **_reading(option))
+            add(f"--{flag.replace('_', '-')}", help=purpose, **_argparse_settings(option))
     mode = parser.add_argument_group("repeating the test").add_mutually_exclusive_group()
     mode.add_argument("--step-down", action="store_true", help="find the NOEC and the LOEC")
     mode.add_argument("--screen", action="store_true", help="test each response, with q-values")
@@ -173,11 +180,12 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     _add_output(parser)
 
 
-def _reading(option: Option) -> dict[str, Any]:
+def _argparse_settings(option: Option) -> dict[str, Any]:
+    """Returns the arguments of `add_argument` that read a test's own option."""
     ways: dict[str | None, dict[str, Any]] = {
         "choice": {"choices": option.choices},
         "number": {"type": float},
-        "rows": {"type": _rows, "metavar": "C,...[;C,...]"},
+        "rows": {"type": _number_rows, "metavar": "C,...[;C,...]"},
         "switch": {"action": "store_const", "const": not option.default},
     }
     return ways[option.typed]
@@ -189,7 +197,7 @@ def _test_name(text: str) -> str:
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--means", "--rates", metavar="M,...", type=_rows, required=True,
+    add("--means", "--rates", metavar="M,...", type=_number_rows, required=True,
         help="one per group; with several responses, M,M;M,M;... by group")  # fmt: skip
     add("--sd", metavar="SD[,...]", type=numbers,
         help="of one observation: one, or one per group or response; not for rates")  # fmt: skip
@@ -268,6 +276,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Returns the command and its flags, from the words of a command line."""
     words: list[str] = []
     for word in argv:
         # argparse would take -1,0,1 for a flag.

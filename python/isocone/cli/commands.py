@@ -22,7 +22,8 @@ from isocone.inference.defaults import default_for_means
 from isocone.report.base import Result
 
 
-def _spread(options: Namespace, responses: int) -> dict[str, Any]:
+def _variance_keywords(options: Namespace, responses: int) -> dict[str, Any]:
+    """Returns the keyword `sd` or `cov` for a calculation of power, or none for rates."""
     if options.sd is None:
         if options.test in tests_of_rates():
             return {}
@@ -38,7 +39,8 @@ def _spread(options: Namespace, responses: int) -> dict[str, Any]:
     return {"cov": correlation * np.outer(sd, sd)}
 
 
-def _power(options: Namespace, progress: Any) -> Result:
+def _run_power(options: Namespace, progress: Any) -> Result:
+    """Runs the command ``power``, which finds either the power or the group sizes."""
     means = finite_floats(options.means, "--means")
     responses = 1 if means.ndim == 1 else means.shape[1]
     test = options.test or default_for_means(responses).name
@@ -47,7 +49,7 @@ def _power(options: Namespace, progress: Any) -> Result:
         "order": order_argument(options.order, responses),
         "x": options.x,
         "known_variance": options.known_variance,
-        **_spread(options, responses),
+        **_variance_keywords(options, responses),
         **keywords(options, allowed, "power", progress),
     }
     if options.n is None:
@@ -63,6 +65,7 @@ def _power(options: Namespace, progress: Any) -> Result:
 
 
 def run(options: Namespace) -> str:
+    """Runs the command, writes its files, and returns the text to print."""
     if options.command == "report":
         return run_report(options)
     output = getattr(options, "output", None)
@@ -73,7 +76,7 @@ def run(options: Namespace) -> str:
     data = None if options.command == "power" else read_groups(options)
     with progress_bar() as progress:
         if data is None:
-            result = _power(options, progress)
+            result = _run_power(options, progress)
         elif options.command == "test":
             result = with_bounds(run_test(data, options, progress), options)
         elif options.command in ("band", "dose"):

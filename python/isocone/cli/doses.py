@@ -10,6 +10,7 @@ from isocone.report.base import Result
 
 
 def _add_shared(add: Any) -> None:
+    """Adds the flags that ``band`` and ``dose`` share."""
     add("--confidence-level", metavar="LEVEL", type=float, default=0.95, help="default 0.95")
     add("--unequal-variances", action="store_true", help="use each group's own variance")
 
@@ -33,6 +34,7 @@ def add_dose(parser: ArgumentParser) -> None:
 
 
 def run_bounds(data: Groups, options: Namespace) -> Result:
+    """Runs the command ``band`` or ``dose``."""
     order: Any = order_argument(options.order, data.n_responses)
     shared: dict[str, Any] = {
         "confidence_level": options.confidence_level,

@@ -42,14 +42,14 @@ EXAMPLES = {
 }
 
 
-def _entry(command: str, purpose: str) -> str:
+def _example_text(command: str, purpose: str) -> str:
     return f"  # {purpose}\n  isocone {command} {EXAMPLES[command][purpose]}"
 
 
 def epilog(command: str | None = None) -> str:
-    """A command's examples, or the first of each command's."""
+    """Returns a command's examples for ``--help``, or by default the first of each command's."""
     if command:
-        entries = [_entry(command, purpose) for purpose in EXAMPLES[command]]
+        entries = [_example_text(command, purpose) for purpose in EXAMPLES[command]]
     else:
-        entries = [_entry(name, next(iter(examples))) for name, examples in EXAMPLES.items()]
+        entries = [_example_text(name, next(iter(examples))) for name, examples in EXAMPLES.items()]
     return "examples:\n" + "\n\n".join(entries)

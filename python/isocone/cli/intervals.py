@@ -22,6 +22,8 @@ def add_intervals(parser: ArgumentParser) -> None:
 
 @dataclass(frozen=True)
 class _WithBounds(Result):
+    """A test's result, shown together with intervals for its differences or its ratios."""
+
     test: Result
     level: float
     differences: Panel | None
@@ -59,6 +61,7 @@ class _WithBounds(Result):
 
 
 def with_bounds(result: Result, options: Namespace) -> Result:
+    """Returns the result with any intervals that ``--intervals`` and ``--ratios`` ask for."""
     if not (options.intervals or options.ratios):
         if options.confidence_level is not None:
             raise InputError("--confidence-level goes with --intervals or --ratios")

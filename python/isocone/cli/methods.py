@@ -20,7 +20,7 @@ SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}
 UNEQUAL = {"unequal_variances": "equal_var"}
 """Every test is given it, since one that cannot take it names one that can."""
 
-_HARMLESS = ("seed", "threads")
+_ALWAYS_ALLOWED = ("seed", "threads")
 
 
 def flag_of(option: Option) -> str:
@@ -28,7 +28,7 @@ def flag_of(option: Option) -> str:
 
 
 def typed_options() -> dict[str, tuple[Option, list[str]]]:
-    """By flag: an option, and the names of the tests that have it."""
+    """Returns the tests' own options by their flags, each with the tests that have it."""
     found: dict[str, tuple[Option, list[str]]] = {}
     for name, spec in specs().items():
         for option in spec.options:
@@ -38,7 +38,7 @@ def typed_options() -> dict[str, tuple[Option, list[str]]]:
 
 
 def keywords(options: Namespace, allowed: dict[str, str], user: str, progress: Any) -> Any:
-    """The given flags as keyword arguments. One that would change nothing is refused."""
+    """Returns the given flags as keyword arguments, and refuses one that would change nothing."""
     arguments = {"progress": progress} if "resamples" in allowed else {}
     for flag in ("method", "alpha", "complement", *typed_options(), *SIMULATION):
         value = getattr(options, flag, None)
@@ -46,21 +46,24 @@ def keywords(options: Namespace, allowed: dict[str, str], user: str, progress: A
             continue
         if flag in allowed:
             arguments[allowed[flag]] = value
-        elif flag not in _HARMLESS:
+        elif flag not in _ALWAYS_ALLOWED:
             raise InputError(f"--{flag.replace('_', '-')} does not apply to {user}")
     return arguments
 
 
 def _own_flags(spec: TestSpec) -> dict[str, str]:
+    """Returns the keyword of each flag that belongs to this test."""
     return {flag_of(option): option.name for option in spec.options if option.typed}
 
 
 def _shared_flags(spec: TestSpec) -> dict[str, str]:
+    """Returns the keyword of each flag that this test shares with others."""
     method = {"method": "method"} if len(spec.methods) > 1 else {}
     return method | UNEQUAL | (SIMULATION if spec.simulates else {})
 
 
 def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:
+    """Tests each response by itself, as ``--screen`` asks."""
     estimates = estimates_of(data)
     if data.units and data.units.adjusts:
         raise InputError(
@@ -76,14 +79,16 @@ def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any])
     )
 
 
-def _weigh(name: str, data: Groups, options: Namespace) -> Result:
+def _compare_by_criterion(name: str, data: Groups, options: Namespace) -> Result:
+    """Compares the given orders by a criterion such as GORIC."""
     if options.step_down or options.screen:
         raise InputError(f"--test {name} has no p-value to step down or screen with")
     arguments = keywords(options, {"complement": "complement"}, f"--test {name}", False)
     return criteria()[name](data, dict(named_orders(options.order)), **arguments)
 
 
-def _chosen(data: Groups, options: Namespace, order: Any) -> TestSpec:
+def _chosen_test(data: Groups, options: Namespace, order: Any) -> TestSpec:
+    """Returns the test that ``--test`` names, or else the default for these data."""
     if options.test:
         return spec_of(options.test)
     if options.screen and not options.contrast:
@@ -92,10 +97,11 @@ def _chosen(data: Groups, options: Namespace, order: Any) -> TestSpec:
 
 
 def run_test(data: Groups, options: Namespace, progress: Any) -> Result:
+    """Runs the command ``test``: one test, a step-down, a screen or a criterion."""
     if options.test in criteria():
-        return _weigh(options.test, data, options)
+        return _compare_by_criterion(options.test, data, options)
     order = order_argument(options.order, data.n_responses)
-    spec = _chosen(data, options, order)
+    spec = _chosen_test(data, options, order)
     for option in spec.options:
         is_repeated = options.step_down or options.screen
         if option.required and (is_repeated or getattr(options, flag_of(option), None) is None):

@@ -17,7 +17,7 @@ _FORMATS = (".html", ".htm", ".xlsx", ".json")
 
 
 def _trials(given: list[Any] | None) -> Any:
-    """One column or number for every response; or RESPONSE=COLUMN for some."""
+    """Reads ``--trials``: one column or number for all responses, or RESPONSE=COLUMN for some."""
     if not given or not all(isinstance(each, str) and "=" in each for each in given):
         return one_given("--trials", given)
     pairs = [map(str.strip, each.split("=", 1)) for each in given]
@@ -25,6 +25,7 @@ def _trials(given: list[Any] | None) -> Any:
 
 
 def _keywords(options: Namespace) -> dict[str, Any]:
+    """Returns the keyword arguments of `analyse_study` that the given flags stand for."""
     is_column = options.x and isinstance(options.x[0], str)
     keywords = reading_options(options) | {
         "nan_policy": "omit" if options.drop_missing else None,
@@ -41,6 +42,7 @@ def _keywords(options: Namespace) -> dict[str, Any]:
 
 
 def run_report(options: Namespace) -> str:
+    """Analyses the study, writes any ``--output``, and returns the text to print."""
     # The other commands start sooner without these.
     from isocone.study import html, workbook
     from isocone.study.analyse import analyse_study

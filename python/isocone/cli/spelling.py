@@ -24,14 +24,19 @@ _SWITCHES = {
 
 @dataclass(frozen=True)
 class Spelling:
-    """``name=value`` becomes ``--name value`` if `options`, the parsed flags, have that name."""
+    """Rewrites a message in the terms of the command line.
+
+    ``name=value`` becomes ``--name value`` if `options`, the parsed flags, have that name.
+    """
 
     options: Container[str] = ()
 
     def of(self, text: str) -> str:
+        """Returns the message with the arguments that it names spelled as flags."""
         return spelled(text, self._flags)
 
     def _flags(self, arguments: Arguments) -> str | None:
+        """Returns the arguments as flags, or None if any of them has no flag."""
         flags = []
         for name, value in arguments.items():
             flag = self._flag(name, value)
@@ -48,10 +53,10 @@ class Spelling:
         if not has_flag or value is False or value is None:
             return None
         flag = "--" + own_name.replace("_", "-")
-        return flag if value is True or value is ... else f"{flag} {_typed(value)}"
+        return flag if value is True or value is ... else f"{flag} {_shell_text(value)}"
 
 
-def _typed(value: Any) -> str:
-    """A value as one types it to a shell. Lone punctuation is quoted, to stand out."""
+def _shell_text(value: Any) -> str:
+    """Returns a value as one types it to a shell. Lone punctuation is quoted, to stand out."""
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     return f"'{text}'" if re.fullmatch(r"[.,:]", text) else shlex.quote(text)

@@ -21,18 +21,19 @@ _BAR_WIDTH = 30
 
 
 def complain(kind: Literal["error", "warning"], message: str) -> None:
+    """Prints an error or a warning on standard error."""
     print(f"isocone: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def result_json(result: Result, data_notes: Sequence[str] = ()) -> str:
-    """The result with every note on the data, in Python's spelling like the rest of its fields."""
+    """Returns the result as JSON, with every note on the data in Python's spelling."""
     fields = result.to_dict()
     fields["notes"] = list(dict.fromkeys([*data_notes, *fields.get("notes", ())]))
     return json.dumps(fields, indent=2, allow_nan=False)
 
 
 def result_text(result: Result, data_notes: Sequence[str], spelling: Spelling) -> str:
-    """The report with every note on the data; how the groups were ordered comes first."""
+    """Returns the report with every note on the data. The order of the groups comes first."""
     report = report_of(result)
     above, below = [], []
     for note in dict.fromkeys([*data_notes, *report.notes]):
@@ -51,7 +52,10 @@ def show(text: str) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress | bool]:
-    """A bar on standard error if that is a terminal, once the work has proved long."""
+    """Yields a callback that draws a bar on standard error once the work has proved long.
+
+    Yields False if standard error is not a terminal.
+    """
     if not (sys.stderr and sys.stderr.isatty()):
         yield False
         return

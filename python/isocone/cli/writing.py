@@ -36,6 +36,7 @@ def check_targets(source: str | None, plot: str | None, output: str | None) -> N
 
 
 def check_path(source: str | None, path: str) -> None:
+    """Refuses a path that cannot be written, or that is the file being read."""
     if os.path.isdir(path or ".") or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(f"cannot write {path!r}: it must be a file in a folder that exists")
     with contextlib.suppress(OSError):
@@ -44,7 +45,8 @@ def check_path(source: str | None, path: str) -> None:
             raise InputError(f"{path} is the file being read", remedy="write to another")
 
 
-def _replace(path: str, content: bytes) -> None:
+def _replace_atomically(path: str, content: bytes) -> None:
+    """Writes to a temporary file and then renames it, so that a failure loses nothing."""
     temporary = os.path.join(os.path.dirname(path), f".isocone-{uuid.uuid4().hex}")
     try:
         with open(temporary, "xb") as file:
@@ -60,13 +62,14 @@ def _replace(path: str, content: bytes) -> None:
 
 
 def write(path: str, content: bytes) -> None:
+    """Writes a file whole, or raises `InputError` and leaves any old one as it was."""
     try:
         if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
             # A pipe or a device is written to, never replaced; a read-only file fails here.
             with open(path, "ab") as file:
                 file.write(content)
         else:
-            _replace(os.path.realpath(path), content)
+            _replace_atomically(os.path.realpath(path), content)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
@@ -78,14 +81,15 @@ def write_plot(path: str, result: Result, observations: bool = False) -> None:
     write(path, image.getvalue())
 
 
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def _not_a_formula(cell: Any) -> Any:
+    """Returns the cell, with a leading apostrophe if a spreadsheet would run it as a formula."""
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell
 
 
 def write_fit(path: str, data: Groups, fitted: Array, as_json: str) -> None:
+    """Writes the observed and the fitted means as CSV, TSV or JSON, by the path's suffix."""
     if _suffix(path) == "json":
         write(path, f"{as_json}\n".encode())
         return
@@ -99,6 +103,6 @@ def write_fit(path: str, data: Groups, fitted: Array, as_json: str) -> None:
     writer = csv.writer(
         text, delimiter="\t" if _suffix(path) == "tsv" else ",", lineterminator="\n"
     )
-    writer.writerows(map(_inert, row) for row in [header, *zip(*columns, strict=True)])
+    writer.writerows(map(_not_a_formula, row) for row in [header, *zip(*columns, strict=True)])
     # Excel takes a file without the mark to be in a code page.
     write(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))

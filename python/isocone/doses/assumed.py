@@ -19,7 +19,7 @@ def _parts(order: Order) -> tuple[Order, ...]:
 
 
 def _direction(order: Order, layout: Layout) -> int:
-    """Whether the order makes every mean at least, or at most, the one before it."""
+    """Returns 1 if the order makes the means rise, -1 if it makes them fall, and else 0."""
     if direction := next((part.direction for part in _parts(order) if part.direction), 0):
         return direction
     if isinstance(order, Shape) or layout.size < 2:
@@ -32,7 +32,7 @@ def _direction(order: Order, layout: Layout) -> int:
 
 
 def cone_matrix(order: Order, layout: Layout) -> Array:
-    """A of ``A @ mean >= 0``, with each equality as two rows."""
+    """Returns the matrix A of ``A @ mean >= 0``, with each equality as two rows."""
     rows = rows_of(order, layout).normalised()
     matrix = rows.dense()
     return np.vstack([matrix, -matrix[: rows.equalities]])
@@ -75,19 +75,19 @@ class Assumed:
 
     @property
     def is_monotone(self) -> bool:
-        """And nothing more."""
+        """Returns whether the order is monotone and nothing more."""
         return bool(self.form.direction) and all(part.direction for part in self.curves)
 
     @property
     def monotone(self) -> Shape:
-        """The direction alone, if there is one."""
+        """Returns the order's direction alone, as a shape. The order must have one."""
         return Shape("increasing" if self.direction > 0 else "decreasing")
 
     def describe(self) -> str:
         return self.order.describe(self.layout)
 
     def gap_directions(self) -> NDArray[np.int64]:
-        """Which way the curve runs before each dose, and after the last; 0 if that is open."""
+        """Returns the curve's direction before each dose and after the last, or 0 if it is open."""
         edges = np.concatenate([[-np.inf], self.layout.places(), [np.inf]])
         directions = np.zeros(len(edges) - 1, np.int64)
         for part in self.curves:
@@ -98,7 +98,7 @@ class Assumed:
         return directions
 
     def bends(self, sign: int) -> NDArray[np.bool_]:
-        """Between which neighbouring doses the curve is convex (1) or concave (-1)."""
+        """Returns which gaps between the doses are convex (`sign` 1) or concave (-1)."""
         x = self.layout.places()
         found = np.zeros(len(x) - 1, bool)
         for part in self.curves:
@@ -109,7 +109,10 @@ class Assumed:
         return found
 
     def least_growth(self, x: Array) -> Array:
-        """A function that a rising curve outgrows: x, as far as it is convex from the origin."""
+        """Returns a function of x that a rising curve outgrows.
+
+        It is x itself as far as the curve is convex from the origin, and otherwise constant.
+        """
         for part in self.curves:
             is_anchored = isinstance(part, OnRange) and part.origin and part.name == "convex"
             if is_anchored and self.direction > 0 and self.layout.places()[0] > 0:
@@ -118,7 +121,7 @@ class Assumed:
         return np.ones(len(x))
 
     def rows_with(self, place: float) -> Array:
-        """The rows that bind the curve at one more place, whose column comes last."""
+        """Returns the rows that bind the curve at one more place, whose column comes last."""
         x = self.layout.places()
         at = int(np.searchsorted(x, place))
         wider = Layout(len(x) + 1, np.insert(x, at, place))
@@ -131,7 +134,7 @@ class Assumed:
         return np.column_stack([np.delete(rows, at, axis=1), rows[:, at]])
 
     def below(self) -> NDArray[np.bool_]:
-        """Whether mean i is at most mean j, by the comparisons among the constraints."""
+        """Returns a matrix that says whether the order's comparisons make mean i at most mean j."""
         found = np.eye(self.layout.size, dtype=bool)
         edges = rows_of(self.form, self.layout).edges()
         assert edges is not None
@@ -146,6 +149,7 @@ def _shape_of(part: Shape | OnRange) -> Shape:
 
 
 def _covered(part: Shape | OnRange, edges: Array) -> NDArray[np.bool_]:
+    """Returns which gaps between these edges lie wholly within the shape's range."""
     if isinstance(part, Shape):
         return np.ones(len(edges) - 1, bool)
     return (part.low <= edges[:-1]) & (edges[1:] <= part.high)

@@ -17,13 +17,16 @@ _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
 class CentredRegression(Regression):
-    """`nodes` holds the places and values through which each slice's curve runs."""
+    """A monotone fit in which each level is moved to its centre.
+
+    `nodes` holds the places and values through which each slice's curve runs.
+    """
 
     title = "Centred isotonic regression"
     nodes: list[tuple[Array, Array]]
 
-    def _monotone(self) -> Regression:
-        """The least-squares problem that is centred."""
+    def _least_squares_problem(self) -> Regression:
+        """Returns the least-squares problem that is centred."""
         orders = [order and canonical(order, self.layout) for order in self.orders]
         for order, named in zip(self.orders, orders, strict=True):
             if named is None or not named.direction:
@@ -42,7 +45,7 @@ class CentredRegression(Regression):
         return plain
 
     def fit_each(self) -> tuple[Array, str, int]:
-        plain, ties = self._monotone(), self.ties
+        plain, ties = self._least_squares_problem(), self.ties
         steps = ties.firsts(self.columns(plain.fit_each()[0]).T)
         self.residuals, self.nodes = plain.residuals, []
         if not steps.size:
@@ -56,7 +59,7 @@ class CentredRegression(Regression):
         return self._shaped(ties.spread(fitted)), "centred-pava", 1
 
     def kkt_residual(self, fitted: Array) -> float:
-        """That of the least-squares fit. The centred curve itself minimises nothing."""
+        """Returns that of the least-squares fit, since the centred curve minimises nothing."""
         drift = relative_drift(self.fit_each()[0], fitted, self.observed)
         return max([drift, *(residual() for residual in self.residuals or ())])
 
@@ -70,7 +73,10 @@ class CentredRegression(Regression):
 
 
 def _nodes(x: Array, values: Array, weights: Array, bounds: Bounds) -> tuple[Array, Array]:
-    """Each level at its mean place. A level on a bound keeps its ends, as the whole curve does."""
+    """Returns the curve's nodes, which put each level at its weighted mean place.
+
+    A level on a bound keeps its ends, as the whole curve does.
+    """
     halves = 0.5 * values
     sizes = np.maximum(np.abs(halves[1:]), np.abs(halves[:-1]))
     fresh = np.append(True, np.abs(np.diff(halves)) > _ROUNDING * sizes)

@@ -23,24 +23,25 @@ class IndependentGroups:
 
     @classmethod
     def of_sizes(cls, sizes: Array) -> "IndependentGroups":
-        """For one response whose variance is one."""
+        """Returns the covariance of the means of one response whose variance is one."""
         return cls(np.ones((1, 1, 1)), sizes)
 
     @classmethod
     def of_variances(cls, variances: Array) -> "IndependentGroups":
+        """Returns the covariance of independent estimates that have these variances."""
         return cls(variances.reshape(-1, 1, 1).copy(), np.ones(len(variances)))
 
     @cached_property
     def variances(self) -> Array:
-        """Of the means of the first response."""
+        """Returns the variance of each group's mean of the first response."""
         return self.cov[:, 0, 0] / self.weights
 
     def loadings(self, rows: Array) -> Array:
-        """``rows @ means`` of that response, in independent standard normal variables."""
+        """Returns the first response's ``rows @ means`` in terms of independent standard normals."""
         return rows * np.sqrt(self.variances)
 
     def of_contrast(self, coefficients: Array) -> Array:
-        """The covariance of ``coefficients @ means``, (p, p)."""
+        """Returns the covariance of ``coefficients @ means``, (p, p)."""
         return np.sum((coefficients**2 / self.weights)[:, None, None] * self.cov, axis=0)
 
     @property
@@ -49,11 +50,13 @@ class IndependentGroups:
 
     @cached_property
     def lower(self) -> Array:
+        """Returns the lower Cholesky factor of each matrix in `cov`."""
         sd = self.sd[:, :, None]
         return np.tril(np.linalg.inv(self.whitener * sd.swapaxes(1, 2))) * sd
 
     @cached_property
     def whitener(self) -> Array:
+        """Returns the inverse of each lower Cholesky factor."""
         stack = np.ascontiguousarray(self.cov)
         return _core.whiteners(stack, stack.shape[1]).reshape(stack.shape)
 
@@ -62,11 +65,11 @@ class IndependentGroups:
         return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2))
 
     def precisions(self) -> Array:
-        """Of each group's means, (k, p, p)."""
+        """Returns the inverse covariance of each group's means, with the shape (k, p, p)."""
         return self.weights[:, None, None] * (self.whitener.swapaxes(1, 2) @ self.whitener)
 
     def imbalance(self) -> float:
-        """At least the ratio of the precisions of any two groups."""
+        """Returns an upper bound on the ratio of the precisions of any two groups."""
         ratio = float(self.weights.max()) / float(self.weights.min())
         if len(self.cov) == 1:
             return ratio
@@ -74,7 +77,7 @@ class IndependentGroups:
         return ratio * sd_ratio * sd_ratio
 
     def line_weights(self, response: int) -> Array:
-        """The weights of one response by itself, up to a factor."""
+        """Returns the weights of one response by itself, up to a factor."""
         variances = self.cov[:, response, response]
         return self.weights * (variances.min() / variances)
 
@@ -85,33 +88,36 @@ class IndependentGroups:
         return replace(self, cov=self.cov * np.eye(self.cov.shape[1]))
 
     def whiten(self, values: Array) -> Array:
-        """The flat vector whose squared length is that of `values`, (k, p), in this metric."""
+        """Returns the flat vector whose squared length is that of `values`, (k, p), in this metric."""
         return (
             np.sqrt(self.weights)[:, None] * (self.whitener @ values[:, :, None])[:, :, 0]
         ).ravel()
 
     def colour(self, whitened: Array) -> Array:
+        """Returns the table of means that `whiten` would turn into this vector."""
         columns = whitened.reshape(len(self.weights), -1, 1)
         return (self.lower @ columns)[:, :, 0] / np.sqrt(self.weights)[:, None]
 
     def whiten_rows(self, rows: Array, responses: list[int]) -> Array:
-        """Constraints on whitened means, from rows over the groups that each bind one response."""
+        """Returns constraints on the whitened means, from rows that each bind one response."""
         factors = self.lower[:, responses].swapaxes(0, 1)
         scaled = (rows / np.sqrt(self.weights))[:, :, None] * factors
         return scaled.reshape(len(rows), rows.shape[1] * self.cov.shape[1])
 
     def square(self, values: Array) -> float:
+        """Returns the squared length of a table of values in this metric."""
         with np.errstate(over="ignore"):
             return float(np.sum(self.whiten(values) ** 2))
 
     def common_mean(self, values: Array) -> Array:
+        """Returns the best estimate of a mean that all the groups share."""
         if len(self.cov) == 1:
             return (self.weights / self.weights.sum()) @ values
         precisions = self.precisions()
         return np.linalg.solve(precisions.sum(axis=0), np.einsum("irs,is->r", precisions, values))
 
     def log_determinant(self) -> float:
-        """Of the covariance of all the means."""
+        """Returns the log determinant of the covariance of all the means."""
         each = 2 * np.log(np.diagonal(self.lower, axis1=1, axis2=2)).sum(axis=1)
         return float(np.sum(each - self.cov.shape[1] * np.log(self.weights)))
 
@@ -147,6 +153,10 @@ class CorrelatedGroups:
 
     @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
+        """Returns the standard deviations, and the correlations' eigenvectors and root eigenvalues.
+
+        Eigenvalues that are zero but for rounding are left out.
+        """
         sd = np.sqrt(self.variances)
         unit = np.where(sd > 0, sd, 1.0)
         values, vectors = np.linalg.eigh(self.cov / unit / unit[:, None])
@@ -159,6 +169,7 @@ class CorrelatedGroups:
 
     @cached_property
     def factor(self) -> Array:
+        """Returns a matrix F of full column rank for which ``F @ F.T`` is the covariance."""
         sd, vectors, roots = self._axes
         return sd[:, None] * vectors * roots
 
@@ -194,6 +205,7 @@ Covariance = IndependentGroups | CorrelatedGroups
 
 
 def metric_of_estimates(cov: Array) -> Covariance:
+    """Returns the covariance of estimates, as that of independent groups if it can be."""
     variances = np.diag(cov)
     if np.count_nonzero(cov) == len(cov) and (variances > 0).all():
         return IndependentGroups.of_variances(variances)

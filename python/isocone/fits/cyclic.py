@@ -64,22 +64,24 @@ class Cycle:
 
     @property
     def b(self) -> float:
+        """Returns the paper's constant b. Below 1, it bounds the rate of convergence."""
         p = self.slopes.shape[1]
         return float(np.linalg.norm(self.slopes - np.eye(p), axis=2).max() * math.sqrt(p - 1))
 
     def refit(self, fitted: Array, r: int) -> Array:
+        """Returns the best fit of response `r` while the others stay at `fitted`."""
         target = fitted[:, r] + np.sum(self.slopes[:, r] * (self.means - fitted), axis=1)
         order = self.orders[r]
         return target if order is None else fit_line(order, target, self.weights[r], self.layout)[0]
 
     def scale(self) -> Array:
-        """For each response, an ordinary size of the differences between means."""
+        """Returns, for each response, a typical size of the differences between its means."""
         counted = self.means[self.weights[0] > 0] / self.sd
         size = max(np.ptp(counted, axis=0).max(), 1e-4 * np.abs(counted).max())
         return (size or 1.0) * self.sd
 
     def residual(self, fitted: Array) -> float:
-        """How far a refit would move any response: zero just at the optimum."""
+        """Returns how far a refit would move any response, which is zero only at the optimum."""
         weighed = self.weights[0] > 0
         moves = [
             np.abs(self.refit(fitted, r) - fitted[:, r])[weighed].max()
@@ -88,6 +90,7 @@ class Cycle:
         return float(np.max(moves / self.scale()))
 
     def iterates(self, start: Array | None = None) -> Iterator[Array]:
+        """Yields the fit after each cycle, without end."""
         fitted = self.means.copy()
         if start is not None:
             fitted[:, :-1] = start[:, :-1]
@@ -100,7 +103,7 @@ class Cycle:
     def run(
         self, tol: float | None, trace: bool, start: Array | None = None
     ) -> tuple[Array, Array, CyclicTrace | None]:
-        """The fit, the error bound after each cycle, and the trace if it is wanted."""
+        """Returns the fit, the error bound after each cycle, and the trace if it is wanted."""
         enough = 1e-12 * self.scale() if tol is None else np.maximum(tol, 1e-13 * self.scale())
         iterates = self.iterates(start)
         kept, first_step = [next(iterates)], 0.0

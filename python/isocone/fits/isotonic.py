@@ -105,14 +105,18 @@ def isotonic_regression(
     if weights is not None:
         weights = as_floats(weights, "weights")
     if quantile is not None or centred is not False:
-        return _fit(y, x, weights, order, bounds, axis, threads, quantile, flag(centred, "centred"))
+        return _general_fit(
+            y, x, weights, order, bounds, axis, threads, quantile, flag(centred, "centred")
+        )
     decreasing = _DECREASING.get(order) if type(order) is str else None
     plain = x is None and bounds is None and type(axis) is int and axis == 0
     if not plain or (weights is not None and weights.shape != y.shape):
-        return _fit(y, x, weights, order, bounds, axis, threads)
+        return _general_fit(y, x, weights, order, bounds, axis, threads)
     count = 0 if threads is None else thread_count(threads)
     if decreasing is None or y.ndim != 1:
-        return _small_fit(y, weights, order, count) or _fit(y, x, weights, order, None, 0, threads)
+        return _small_fit(y, weights, order, count) or _general_fit(
+            y, x, weights, order, None, 0, threads
+        )
     fitted = fit_chains(y, weights, decreasing, count)
     if len(y) > MAX_COPIED_POINTS:
         problem = Regression(y, weights, order, True)
@@ -123,7 +127,10 @@ def isotonic_regression(
 
 
 def _small_fit(y: Array, weights: Array | None, order: Any, threads: int) -> Fit | None:
-    """One problem under a familiar order, without the set-up that would cost more than its fit."""
+    """Fits one small problem by a cached solver, or returns None if there is none.
+
+    This avoids a set-up that would cost more than the fit.
+    """
     if type(order) not in REMEMBERED or not 0 < y.size <= MAX_REMEMBERED_POINTS:
         return None
     if (solver := remembered_solver(order, y.shape)) is None:
@@ -137,7 +144,7 @@ def _small_fit(y: Array, weights: Array | None, order: Any, threads: int) -> Fit
     return new_fit(fitted, method, problem, n_iter)
 
 
-def _fit(
+def _general_fit(
     y: Array,
     x: Any,
     weights: Array | None,
@@ -148,6 +155,7 @@ def _fit(
     quantile: Any = None,
     centred: bool = False,
 ) -> Fit:
+    """Checks the arguments and fits, by the general route that serves every option."""
     if not y.ndim:
         raise InputError("y is a single number; give an array of values, such as [y]")
     axis = integer(axis, "axis", -y.ndim, y.ndim - 1) % y.ndim
@@ -168,10 +176,16 @@ def _fit(
         problem = Regression(y, weights, order, True)
     else:
         given = y.copy(), None if weights is None else weights.copy(), order, False
-        problem = Regression(*given) if plain else _variant(given, quantile, centred)
-    problem.axis, problem.bounds, problem.threads = axis, _bounds(bounds), thread_count(threads)
+        problem = (
+            Regression(*given) if plain else _quantile_or_centred_problem(given, quantile, centred)
+        )
+    problem.axis, problem.bounds, problem.threads = (
+        axis,
+        _checked_bounds(bounds),
+        thread_count(threads),
+    )
     if x is not None:
-        _place(problem, x, length)
+        _set_places(problem, x, length)
     if direction:
         return new_fit(problem.fit_chains(direction)[0], "pava", problem)
     shared = plain and isinstance(order, Order)
@@ -179,9 +193,10 @@ def _fit(
     return new_fit(fitted, method, problem, n_iter)
 
 
-def _variant(
+def _quantile_or_centred_problem(
     given: tuple[Array, Array | None, Any, bool], quantile: Any, centred: bool
 ) -> Regression:
+    """Returns the problem of a quantile fit or of a centred one."""
     if quantile is None:
         return CentredRegression(*given)
     if centred:
@@ -196,7 +211,8 @@ def _variant(
     return problem
 
 
-def _place(problem: Regression, x: Any, length: int) -> None:
+def _set_places(problem: Regression, x: Any, length: int) -> None:
+    """Checks `x`, and sets it on the problem."""
     order, name = problem.order, argument("x")
     if isinstance(order, Dominance) or (isinstance(order, Order) and order.grid_shape):
         raise InputError(
@@ -216,7 +232,8 @@ def _place(problem: Regression, x: Any, length: int) -> None:
     problem.x = tie_near_places(places) if curved else places
 
 
-def _bounds(bounds: Any) -> Bounds:
+def _checked_bounds(bounds: Any) -> Bounds:
+    """Returns the checked bounds as two floats, with an infinity for None."""
     if bounds is None:
         return UNBOUNDED
     try:

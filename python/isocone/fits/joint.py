@@ -37,7 +37,7 @@ def require_joint_size(k: int, p: int) -> None:
 
 
 def solve(means: Array, metric: Covariance, orders: Orders, layout: Layout) -> Solved:
-    """The fit of `means`, (k, p), with the name of the method and its number of steps."""
+    """Returns the fit of `means`, (k, p), with the name of the method and its number of steps."""
     if len(orders) > 1 and not all(order is None or order.is_cone for order in orders):
         raise InputError("a searched shape can be fitted to one response only; fit each by itself")
     if not means.size:
@@ -55,17 +55,19 @@ def solve(means: Array, metric: Covariance, orders: Orders, layout: Layout) -> S
         if signs := simple_signs(orders):
             require_joint_size(*means.shape)
             fitted, solves = _core.fit_multivariate(means, metric.cov, metric.weights, signs)
-            fitted = _confirmed(fitted.reshape(means.shape), means, metric, orders, layout)
+            fitted = _checked_by_cycles(fitted.reshape(means.shape), means, metric, orders, layout)
             return fitted, "active-set", solves
     if orders[0] is not None and not orders[0].is_cone:
         return _best_of_cones(means, metric, orders[0], layout), "search", 1
     fitted = project_rows(means, metric, Rows.of(orders, layout))
-    _level(fitted, means, orders)
-    return _confirmed(fitted, means, metric, orders, layout), "active-set", 1
+    _level_monotone_responses(fitted, means, orders)
+    return _checked_by_cycles(fitted, means, metric, orders, layout), "active-set", 1
 
 
-def _level(fitted: Array, means: Array, orders: Orders, rows: Mask | slice = slice(None)) -> None:
-    """Evens the monotone responses in place, by the size of the data in `rows`."""
+def _level_monotone_responses(
+    fitted: Array, means: Array, orders: Orders, rows: Mask | slice = slice(None)
+) -> None:
+    """Evens out the rounding in the monotone responses, in place, judged by the data in `rows`."""
     for column, observed, order in zip(fitted.T, means.T, orders, strict=True):
         if order is not None and order.trend:
             size = np.ptp(column[rows]) + np.median(np.abs(observed - column)[rows])
@@ -73,7 +75,10 @@ def _level(fitted: Array, means: Array, orders: Orders, rows: Mask | slice = sli
 
 
 def _best_of_cones(means: Array, metric: Covariance, order: Order, layout: Layout) -> Array:
-    """Estimates without variance may rule out some turning points."""
+    """Returns the best fit among the cones of a searched shape.
+
+    Estimates without variance may rule out some turning points.
+    """
     fits = []
     for cone in cones(order, layout):
         with suppress(InfeasibleError):
@@ -86,12 +91,13 @@ def _best_of_cones(means: Array, metric: Covariance, order: Order, layout: Layou
     return fitted
 
 
-def _confirmed(
+def _checked_by_cycles(
     fitted: Array, means: Array, metric: Covariance, orders: Orders, layout: Layout
 ) -> Array:
-    """Beside a much heavier group, rounding hides the pull of a light one.
+    """Returns the fit, checked and if need be mended by cycles of one response at a time.
 
-    A fit of one response at a time still feels it, so cycles check the answer, and mend it.
+    Beside a much heavier group, rounding hides the pull of a light one. A fit of one response at a
+    time still feels it.
     """
     if not isinstance(metric, IndependentGroups) or metric.imbalance() < _SAFE_IMBALANCE:
         return fitted
@@ -104,7 +110,7 @@ def _confirmed(
 
 
 def _mend(fitted: Array, cycle: Cycle) -> bool:
-    """Cycles on `fitted` in place; whether it has reached the optimum."""
+    """Runs cycles on `fitted` in place, and returns whether it has reached the optimum."""
     for _ in range(_MENDING_CYCLES):
         if cycle.residual(fitted) < 1e-13:
             return True
@@ -114,6 +120,7 @@ def _mend(fitted: Array, cycle: Cycle) -> bool:
 
 
 def project_rows(means: Array, metric: Covariance, rows: Rows) -> Array:
+    """Returns the projection of the means on the cone of these rows, in this metric."""
     if not len(rows.matrix):
         return means.copy()
     whitened = metric.whiten_rows(rows.matrix, rows.responses)
@@ -133,6 +140,7 @@ def project_rows(means: Array, metric: Covariance, rows: Rows) -> Array:
 def _each_response(
     means: Array, metric: IndependentGroups, orders: Orders, layout: Layout
 ) -> Solved:
+    """Fits uncorrelated responses one by one."""
     fitted, methods, steps = means.copy(), [], 0
     for r, order in enumerate(orders):
         if order is not None:
@@ -147,9 +155,10 @@ def _each_response(
 def _with_stand_in_weights(
     means: Array, metric: IndependentGroups, orders: Orders, layout: Layout
 ) -> Solved:
-    """Groups of no weight get a small one, and move to their own fit until they pull on nothing.
+    """Fits a table in which some groups have no weight.
 
-    Far from the others, even a small weight has the leverage to make that slow, so then it shrinks.
+    Groups of no weight get a small one, and move to their own fit until they pull on nothing. Far
+    from the others, even a small weight has the leverage to make that slow, so then it shrinks.
     Cycles check the answer and mend it, since a fit of one response copes with any leverage.
     """
     empty = metric.weights == 0
@@ -170,7 +179,7 @@ def _with_stand_in_weights(
         if still and (done > _PLAIN_ROUNDS or cycle.residual(fitted) < 1e-11):
             break
         before, moved[empty] = fitted[~empty], fitted[empty]
-    _level(fitted, means, orders, ~empty)
+    _level_monotone_responses(fitted, means, orders, ~empty)
     if cycle.residual(fitted) < 1e-11 or _mend(fitted, cycle):
         return fitted, method, steps
     raise ConvergenceError("the fit did not settle; leave out the groups that have no weight")

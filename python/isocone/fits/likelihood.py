@@ -29,7 +29,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Tallies:
-    """`events` among `sizes` trials if they are binomial; else in `sizes` units of exposure."""
+    """Counts of `events`, among `sizes` trials if binomial, or else in `sizes` units of exposure."""
 
     events: Array
     sizes: Array
@@ -48,7 +48,7 @@ class Tallies:
         return 1.0 if self.is_binomial else math.inf
 
     def deviance(self, rates: Array) -> float:
-        """Twice the log-likelihood that is lost beside the observed rates."""
+        """Returns twice the log-likelihood that is lost beside the observed rates."""
         from scipy.special import kl_div
 
         lost = kl_div(self.events, self.sizes * rates)
@@ -57,12 +57,13 @@ class Tallies:
         return 2 * float(lost.clip(0).sum())
 
     def pearson(self, rates: Array) -> float:
+        """Returns Pearson's chi-square statistic for these rates."""
         variances = rates * (1 - rates if self.is_binomial else 1.0) / self.sizes
         squares = (self.observed - rates) ** 2
         return float(np.divide(squares, variances, out=0 * squares, where=variances > 0).sum())
 
     def derivatives(self, rates: Array) -> tuple[Array, Array]:
-        """The slope of the log-likelihood in each rate, and minus its curvature."""
+        """Returns the slope of the log-likelihood in each rate, and minus its curvature."""
         safe = np.where(self.events > 0, rates, 1.0)
         slope, curvature = self.events / safe, self.events / safe**2
         if not self.is_binomial:
@@ -74,7 +75,10 @@ class Tallies:
 
 
 class Likeliest(NamedTuple):
-    """`cone` is the one that holds the `rates`, if the order is a union of several."""
+    """The maximum likelihood estimates of the rates.
+
+    `cone` is the one that holds the `rates`, if the order is a union of several.
+    """
 
     rates: Array
     cone: Constraints
@@ -91,7 +95,10 @@ class _Region:
         self._rows = np.vstack([cone.dense(), identity, *[-identity][: tallies.is_binomial]])
 
     def move(self, here: Array, wish: Array, weights: Array, margin: float = 0.0) -> Array:
-        """The move nearest to `wish`. A rate keeps `margin` from a bound that its data rule out."""
+        """Returns the move nearest to `wish`.
+
+        A rate keeps `margin` from a bound that its data rule out.
+        """
         tallies, roots = self._tallies, np.sqrt(weights)
         floors = [np.zeros(self._count), margin * (tallies.events > 0)]
         if tallies.is_binomial:
@@ -101,13 +108,13 @@ class _Region:
         return np.asarray(whitened / roots)
 
     def newton(self, rates: Array) -> tuple[Array, float]:
-        """The step, and its squared length."""
+        """Returns Newton's step within the region, and its squared length in standard errors."""
         slope, curvature = self._tallies.derivatives(rates)
         step = self.move(rates, slope / curvature, curvature)
         return step, float(curvature @ step**2)
 
     def start(self) -> Array:
-        """Least squares, kept from the rates at which the data are impossible."""
+        """Returns the least-squares fit, kept away from rates at which the data are impossible."""
         tallies, none = self._tallies, np.zeros(len(self._tallies.sizes))
         weights, margin = tallies.sizes / (tallies.pooled or 1.0), 0.5 / tallies.sizes.sum()
         try:
@@ -116,7 +123,8 @@ class _Region:
             return self.move(none, tallies.observed, weights, 1e-6 * margin)
 
 
-def _climb(tallies: Tallies, cone: Constraints) -> Likeliest:
+def _maximise_in_cone(tallies: Tallies, cone: Constraints) -> Likeliest:
+    """Returns the maximum of the likelihood in one cone, by Newton's method."""
     if not tallies.events.any():
         return Likeliest(tallies.observed, cone, 0)
     region = _Region(cone, tallies)
@@ -141,7 +149,10 @@ def _climb(tallies: Tallies, cone: Constraints) -> Likeliest:
 
 
 def likeliest_rates(tallies: Tallies, order: Order, layout: Layout) -> Likeliest:
-    """A searched shape is fitted in each of its cones: least squares may favour another."""
+    """Returns the maximum likelihood estimates of the rates under the order.
+
+    A searched shape is fitted in each of its cones: least squares may favour another.
+    """
     limit = MAX_GROUPS if order.is_cone else MAX_SEARCHED_GROUPS
     if layout.size > limit:
         raise InputError(
@@ -152,7 +163,7 @@ def likeliest_rates(tallies: Tallies, order: Order, layout: Layout) -> Likeliest
     found = []
     for cone in [rows_of(order, layout)] if order.is_cone else cones(order, layout):
         try:
-            found.append(_climb(tallies, cone))
+            found.append(_maximise_in_cone(tallies, cone))
         except InfeasibleError:
             continue
     if not found:
@@ -165,7 +176,7 @@ def likeliest_rates(tallies: Tallies, order: Order, layout: Layout) -> Likeliest
 
 
 def distance_to_maximum(tallies: Tallies, cone: Constraints, rates: Array) -> float:
-    """Newton's next step, which is zero only at the maximum, as a share of the largest rate."""
+    """Returns Newton's next step as a share of the largest rate. It is zero only at the maximum."""
     if not tallies.events.any():
         return float(np.abs(rates).max())
     return float(np.abs(_Region(cone, tallies).newton(rates)[0]).max() / rates.max())

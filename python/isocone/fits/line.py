@@ -11,7 +11,10 @@ Solved = tuple[Array, str, int]
 
 
 def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
-    """One response. Where the order itself involves weights, those are the layout's."""
+    """Fits one response with these weights, and returns the fit, the method and its steps.
+
+    Where the order itself involves weights, those are the layout's.
+    """
     defined_by_weights = not (order.is_partial_order or isinstance(order, Shape)) and order.is_cone
     masses = layout.masses()
     if defined_by_weights and not np.allclose(

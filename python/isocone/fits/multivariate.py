@@ -57,7 +57,11 @@ class JointProblem(Problem):
         return Cycle(means, self.metric, self.orders, self.layout).residual(fitted)
 
     def _joint_residual(self, means: Array, fitted: Array) -> float:
-        """Feasibility, and whether the fit is also that of the point twice as far out."""
+        """Returns the KKT residual for correlated groups.
+
+        It checks that the fit is feasible, and that it is also the fit of the point twice as far
+        out.
+        """
         size = max(np.ptp(means), 1e-4 * np.abs(means).max()) or 1.0
         again = solve(2 * means - fitted, self.metric, self.orders, self.layout)[0]
         if not all(order is None or order.is_cone for order in self.orders):
@@ -215,6 +219,7 @@ def _checked_start(start: Any, observed: Array, method: str) -> Array:
 
 
 def _layout(x: Any, weights: Array, orders: Orders) -> tuple[Layout, Origin | None]:
+    """Returns the groups' layout, and the origin from which their x are measured, if any."""
     if x is None:
         return Layout(len(weights), None, weights), None
     places, origin, given = read_places(x)
@@ -225,6 +230,7 @@ def _layout(x: Any, weights: Array, orders: Orders) -> tuple[Layout, Origin | No
 
 
 def _per_group(values: Any, name: str, k: int) -> Array:
+    """Returns a checked copy of an argument that has one number for each group."""
     array = finite_floats(values, name, 1)
     if len(array) != k:
         raise InputError(
@@ -248,7 +254,7 @@ def _checked_weights(weights: Any, k: int) -> Array:
 def _sorted_by_x(
     means: Array, metric: IndependentGroups, orders: Orders, x: Array
 ) -> tuple[JointProblem, Indices, Indices]:
-    """The problem on the distinct places; one group of each place; and each group's place."""
+    """Returns the problem on the distinct x, one group at each x, and each group's place."""
     if not all(order is None or order.is_curve for order in orders):
         raise InputError(
             phrase(

@@ -36,11 +36,13 @@ class Origin:
     tick: int = 1
 
     def unit(self) -> str:
+        """Returns words for an axis that say how the places are measured."""
         names = {tick: f"in {name} " for name, tick in _ATTOSECONDS.items() if self.kind != "i"}
         return f"{names.get(self.tick, '')}from its least value"
 
     def measure(self, values: Any, name: str) -> Array:
-        array = _typed(values, name)
+        """Returns new places as floats, measured from this origin."""
+        array = _as_typed_array(values, name)
         kind = array.dtype.kind if array.dtype.kind in "mM" else "i"
         if kind != self.kind and array.size:
             raise InputError(
@@ -53,7 +55,7 @@ class Origin:
             return as_floats(array, name) - rounded + (int(rounded) - self.start)
         counts, tick = _ticks(array, name)
         start, rest = divmod(self.start * self.tick, tick)
-        steps = _minus(counts, start)
+        steps = _exact_difference(counts, start)
         scaled = (
             steps * float(tick // self.tick) if tick >= self.tick else steps / (self.tick / tick)
         )
@@ -61,8 +63,11 @@ class Origin:
 
 
 def read_places(values: Any, name: str = "x") -> tuple[Array, Origin | None, NDArray[Any] | None]:
-    """New finite floats. Where a plain conversion would lose, their origin and the values too."""
-    array = _typed(values, name)
+    """Returns the places as new finite floats, their origin, and the values as they were given.
+
+    The last two are None unless a plain conversion to floats would lose something.
+    """
+    array = _as_typed_array(values, name)
     timed = array.dtype.kind in "mM"
     if not (array.size and (timed or _is_whole(array))):
         return finite_floats(np.empty(array.shape) if timed else array, name).copy(), None, None
@@ -70,7 +75,7 @@ def read_places(values: Any, name: str = "x") -> tuple[Array, Origin | None, NDA
     least, most = int(counts.min()), int(counts.max())
     if not timed and not _EXACT < max(most, -least) < 2**1000:
         return finite_floats(array, name), None, None
-    places = _minus(counts, least)
+    places = _exact_difference(counts, least)
     if most - least > _EXACT:
         # Places that differ must not round to one float.
         _, first, back = np.unique(counts.ravel(), return_index=True, return_inverse=True)
@@ -81,13 +86,16 @@ def read_places(values: Any, name: str = "x") -> tuple[Array, Origin | None, NDA
 
 
 def origin_of(values: Any, name: str) -> Origin | None:
-    """That of `read_places`. Values that are neither whole nor times are left unchecked."""
-    array = _typed(values, name)
+    """Returns the origin that `read_places` would find.
+
+    Values that are neither whole numbers nor times are left unchecked.
+    """
+    array = _as_typed_array(values, name)
     return read_places(array, name)[1] if array.dtype.kind in "mM" or _is_whole(array) else None
 
 
-def _typed(values: Any, name: str) -> NDArray[Any]:
-    """As an array, in which Python's and pandas' times have become NumPy's, in UTC."""
+def _as_typed_array(values: Any, name: str) -> NDArray[Any]:
+    """Returns the values as an array, with Python's and pandas' times as NumPy's, in UTC."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return as_floats(values, name)
     try:
@@ -119,7 +127,7 @@ def _is_whole(array: NDArray[Any]) -> bool:
 
 
 def _ticks(array: NDArray[Any], name: str) -> tuple[NDArray[Any], int]:
-    """Whole numbers, and the length of their unit."""
+    """Returns the values as whole numbers, and the length of their unit in attoseconds."""
     if array.dtype.kind not in "mM":
         return array, 1
     if (missing := np.isnat(array)).any():
@@ -136,8 +144,8 @@ def _ticks(array: NDArray[Any], name: str) -> tuple[NDArray[Any], int]:
     return array.astype(np.int64), _ATTOSECONDS[unit] * multiple
 
 
-def _minus(counts: NDArray[Any], start: int) -> Array:
-    """The difference, rounded once and with no overflow."""
+def _exact_difference(counts: NDArray[Any], start: int) -> Array:
+    """Returns ``counts - start`` as floats, rounded once and with no overflow."""
     if counts.dtype.kind == "O" or abs(start) >= 2**64:
         return np.array(counts.astype(object) - start, np.float64)
     wide = counts if counts.dtype.itemsize == 8 else counts.astype(np.int64)
@@ -147,7 +155,7 @@ def _minus(counts: NDArray[Any], start: int) -> Array:
 
 
 def tie_near_places(x: Array) -> Array:
-    """`x`, with places made equal that are too close to have a slope between them."""
+    """Returns `x`, with places made equal that are too close to have a slope between them."""
     if len(x) < 3:
         return x
     distinct = np.unique(x)

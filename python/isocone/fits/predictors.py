@@ -22,7 +22,10 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Polyline:
-    """Linear between knots; beyond them level, or `straight` on as far as the bounds."""
+    """A function that is linear between its knots.
+
+    Beyond them it is level or, if `straight`, goes straight on as far as the bounds.
+    """
 
     x: Array
     values: Array
@@ -38,11 +41,11 @@ class Polyline:
         return predicted if predicted.ndim else predicted[()]
 
     def at(self, places: Array) -> tuple[Array, bool]:
-        """The values, and whether every place is finite."""
+        """Returns the values at these places, and whether every place is finite."""
         return _core.predict_line(self.x, self.values, self.straight, self.bounds, places)
 
     def without_level_runs(self) -> Self:
-        """The same function, from the ends of each block."""
+        """Returns the same function, from the ends of each block."""
         changes = self.values[1:] != self.values[:-1]
         kept = np.ones(len(self.x), dtype=bool)
         kept[1:-1] = changes[1:] | changes[:-1]
@@ -51,7 +54,7 @@ class Polyline:
         return replace(self, x=self.x[kept], values=self.values[kept])
 
     def without_straight_runs(self) -> Self:
-        """The same function but for rounding, from the knots at which it bends."""
+        """Returns the same function but for rounding, from the knots at which it bends."""
         x, values = self.x, self.values
         if not self.straight or len(x) < 3:
             return self
@@ -73,6 +76,7 @@ class Polyline:
 
 
 def _points(x_new: Any, dimension: int) -> Array:
+    """Returns the checked new points, with their coordinates along the last axis."""
     new = finite_floats(x_new, "x_new")
     if dimension == 1 and (new.ndim < 2 or new.shape[-1] != 1):
         return new[..., None]
@@ -87,7 +91,10 @@ def _points(x_new: Any, dimension: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Multilinear between the cells of a grid, which are counted from 0; level beyond its edges."""
+    """A function that is multilinear between a grid's cells, and level beyond its edges.
+
+    The cells are counted from 0.
+    """
 
     values: Array
 
@@ -97,7 +104,7 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Envelopes:
-    """Midway between the largest value below a point and the smallest above it.
+    """Predicts midway between the largest value below a point and the smallest above it.
 
     A row is a point and its value. `lower` holds the minimal points of each level, and `upper` the
     maximal ones, negated.
@@ -116,6 +123,7 @@ class Envelopes:
 
     @cached_property
     def _trees(self) -> list[tuple[Array, float]]:
+        """Returns a search tree for each envelope, with that envelope's least value."""
         return [(_core.envelope_tree(r), float(r[:, -1].min())) for r in (self.lower, self.upper)]
 
     def __call__(self, x_new: Any) -> Array:

@@ -23,7 +23,7 @@ MAX_REPORTED_COLUMNS = 8
 
 
 class Problem:
-    """A subclass supplies `objective` and `kkt_residual`; the rest works from the attributes.
+    """What a fit was asked to do. A subclass supplies `objective` and `kkt_residual`.
 
     `observed` is (k,) or (k, p), and `orders` has one entry per column, None where it is free.
     """
@@ -39,7 +39,7 @@ class Problem:
     origin: Origin | None = None
 
     def fields(self) -> dict[str, Any]:
-        """What `to_dict` says of the request."""
+        """Returns what `to_dict` says of the request."""
         return {}
 
     def objective(self, fitted: Array) -> float:
@@ -55,23 +55,27 @@ class Problem:
         return None
 
     def columns(self, values: Array) -> Array:
-        """`values`, which are shaped like the input, with one column per order."""
+        """Returns `values`, which are shaped like the input, with one column for each order."""
         return values[:, None] if values.ndim == 1 else values
 
     def blocks(self, fitted: Array) -> Indices | tuple[Indices | None, ...] | None:
+        """Returns where each run of equal fitted values starts, as `Fit.blocks` describes."""
         columns = self.columns(fitted)
         if self.layout.x is not None:
             columns = columns[np.argsort(self.row_places(), kind="stable")]
         pairs = zip(self.orders, columns.T, strict=True)
         blocks = tuple(
-            _runs(column) if order and order.is_curve else None for order, column in pairs
+            _run_starts(column) if order and order.is_curve else None for order, column in pairs
         )
         if blocks and all(each is None for each in blocks):
             return None
         return blocks[0] if fitted.ndim == 1 else blocks
 
     def weighed(self, fitted: Array) -> NDArray[np.bool_] | None:
-        """Which points have a weight, in one column or in one for each order; None if all have."""
+        """Returns which points have a weight, or None if all have.
+
+        The mask has one column, or one for each order.
+        """
         weights = self.layout.weights
         return None if weights is None or weights.all() else weights[:, None] > 0
 
@@ -80,6 +84,7 @@ class Problem:
         return parts[0] if fitted.ndim == 1 else Slices(parts, fitted.shape, 0)
 
     def column_predictors(self, fitted: Array) -> list[Predictor]:
+        """Returns a predictor for each column of the fit."""
         orders = [None if order is None else self._predictable(order) for order in self.orders]
         if not self.layout.size:
             raise InputError("predict needs a fit of at least one point")
@@ -114,6 +119,7 @@ class Problem:
         return TiedPlaces(self.row_places())
 
     def _predictable(self, order: Order) -> Order:
+        """Returns the order in a form that says how to interpolate, or refuses it."""
         is_table = len(order.grid_shape or ()) > 1
         if order.is_curve or is_table or any(isinstance(p, Dominance) for p in _parts(order)):
             return order
@@ -126,13 +132,14 @@ class Problem:
         return named
 
     def names(self) -> list[str]:
-        """What to call each column; empty if there is just one, without a name."""
+        """Returns the name of each column. A lone column without a name gets ""."""
         if self.responses is not None:
             return [str(name) for name in self.responses]
         count = len(self.orders)
         return [""] if count == 1 else [f"response {j}" for j in range(count)]
 
     def setting(self) -> list[tuple[str, Any]]:
+        """Returns the lines that open the report, which say what was restricted."""
         if len(distinct(self.orders)) == 1:
             return [("Restriction", self._clause(self.orders[0]))]
         pairs = list(zip(self.names(), self.orders, strict=True))[:MAX_REPORTED_COLUMNS]
@@ -176,6 +183,7 @@ class Problem:
         ]
 
     def row_places(self) -> Array:
+        """Returns the x of each row of the input, with any ties."""
         return self.layout.places()
 
 
@@ -183,7 +191,8 @@ def _parts(order: Order) -> Sequence[Order]:
     return order.parts if isinstance(order, Intersection) else (order,)
 
 
-def _runs(values: Array) -> Indices:
+def _run_starts(values: Array) -> Indices:
+    """Returns where each run of equal values starts, and then the number of values."""
     changes = np.ones(len(values) + 1, dtype=bool)
     changes[1:-1] = values[1:] != values[:-1]
     return np.flatnonzero(changes).astype(np.int64, copy=False)

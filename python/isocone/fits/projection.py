@@ -143,14 +143,14 @@ def project(
 def project_whitened(
     y: Array, rows: Array, lower: Array | None = None, equalities: int = 0
 ) -> tuple[Array, Array]:
-    """The nearest point to `y` with ``rows @ point >= lower``, and the rows' multipliers."""
+    """Returns the nearest point to `y` with ``rows @ point >= lower``, and the rows' multipliers."""
     sides = None if lower is None else as_floats(lower, "lower")
     y, rows = as_floats(y, "y"), as_floats(rows, "A")
     return _core.project_dense(y, rows, None, sides, equalities, "active-set")[:2]
 
 
 def _checked_weights(weights: Any, size: int, cov: Any) -> tuple[Array, float]:
-    """The weights, and the smallest over the largest."""
+    """Returns the checked weights, and the ratio of the smallest to the largest."""
     if cov is not None:
         raise InputError(
             phrase("{} and {} both give the metric", argument("weights"), argument("cov")),
@@ -166,7 +166,7 @@ def _checked_weights(weights: Any, size: int, cov: Any) -> tuple[Array, float]:
 
 
 def _stiff_diagonal(cov: Any, size: int) -> Array | None:
-    """The weights that `cov` stands for, if it is diagonal and they lie far apart."""
+    """Returns the weights that `cov` stands for, if it is diagonal and they lie far apart."""
     matrix = finite_floats(cov, "cov")
     if matrix.shape != (size, size) or np.count_nonzero(matrix) != size or not size:
         return None
@@ -175,8 +175,8 @@ def _stiff_diagonal(cov: Any, size: int) -> Array | None:
     return 1 / variances if usable and is_stiff(variances) else None
 
 
-def _factor(cov: Any, size: int) -> Array:
-    """The lower Cholesky factor."""
+def _cholesky_factor(cov: Any, size: int) -> Array:
+    """Checks `cov`, and returns its lower Cholesky factor."""
     dpotrf = imported("scipy.linalg.lapack").dpotrf
     matrix = finite_floats(cov, "cov")
     if matrix.shape != (size, size):
@@ -213,8 +213,9 @@ def _project_dense(
     method: RowsMethod,
     trace: bool,
 ) -> Fit:
+    """Projects by a dense solver, after whitening by `cov` if that is given."""
     problem = _DenseProjection(y.copy(), len(rows), equalities)
-    factor = None if cov is None or not len(y) else _factor(cov, len(y))
+    factor = None if cov is None or not len(y) else _cholesky_factor(cov, len(y))
     if factor is not None:
         solve_triangular = imported("scipy.linalg").solve_triangular
         require_finite(rows, "A")
@@ -238,6 +239,7 @@ def _project_dense(
 def _project_sparse(
     y: Array, constraints: Constraints, weights: Array | None, method: RowsMethod
 ) -> Fit:
+    """Projects by the solver that the pattern of the rows and the weights call for."""
     require_finite(y, "y")
     problem = _SparseProjection(y, weights, constraints, method)
     solution = problem.solution
@@ -262,7 +264,7 @@ class _Projection(Problem):
 
     @cached_property
     def orders(self) -> list[Order]:  # type: ignore[override]
-        """The rows are not kept, so this stands in for them with their number alone."""
+        """Returns a stand-in that knows only the number of rows, since the rows are not kept."""
         return [Linear(np.empty((self.count, 0)), self.equalities)]
 
     def predictor(self, fitted: Array) -> NoReturn:

@@ -27,7 +27,7 @@ def checked_quantile(value: Any) -> float:
 
 
 class _Slice(NamedTuple):
-    """Observations by rising `x`, with weights of at most 1."""
+    """One slice's observations, sorted by `x`, with weights of at most 1."""
 
     order: Order | None
     y: Array
@@ -35,7 +35,10 @@ class _Slice(NamedTuple):
 
 
 class QuantileRegression(Regression):
-    """Tied points are not pooled: a quantile needs every observation."""
+    """A fit of a quantile under a partial order.
+
+    Tied points are not pooled: a quantile needs every observation.
+    """
 
     title = "Isotonic quantile regression"
     loss = "Weighted pinball loss"
@@ -48,13 +51,15 @@ class QuantileRegression(Regression):
             weights = self.weights
             if weights is not None:
                 weights = weights if weights.ndim == 1 else self.columns(weights)[:, i]
-                weights = self._arranged(np.ldexp(weights, -exponent(weights)))
-            yield _Slice(order, self._arranged(y), weights)
+                weights = self._sorted_by_x(np.ldexp(weights, -exponent(weights)))
+            yield _Slice(order, self._sorted_by_x(y), weights)
 
-    def _arranged(self, values: Array) -> Array:
+    def _sorted_by_x(self, values: Array) -> Array:
+        """Returns the values sorted by `x`."""
         return np.ascontiguousarray(values if self.x is None else self.ties.arrange(values))
 
     def _edges(self, order: Order | None) -> Indices:
+        """Returns the order's pairs (low, high), or refuses an order that is not a partial one."""
         if order is None:
             return np.empty((0, 2), np.int64)
         if order.is_partial_order:
@@ -98,10 +103,10 @@ class QuantileRegression(Regression):
         if not fitted.size:
             return 0.0
         pairs = zip(self._slices(), self.columns(fitted).T, strict=True)
-        return max(self._breach(each, self._arranged(values)) for each, values in pairs)
+        return max(self._slice_residual(each, self._sorted_by_x(values)) for each, values in pairs)
 
-    def _breach(self, each: _Slice, fitted: Array) -> float:
-        """The steepest descent of the loss as part of a level moves, over the total weight.
+    def _slice_residual(self, each: _Slice, fitted: Array) -> float:
+        """Returns the steepest descent of the loss as part of a level moves, over the total weight.
 
         That is the supply which a maximum flow within the level leaves stranded.
         """

@@ -29,7 +29,7 @@ _DERIVED = ("orders", "layout", "ties", "residuals")
 
 
 def require_weights(weights: Array, axis: int | None = None) -> None:
-    """Finite, not negative, and not all zero along `axis`."""
+    """Refuses weights that are not finite, are negative, or are all zero along `axis`."""
     require_finite(weights, "weights")
     if (negative := weights < 0).any():
         value = weights[negative][0]
@@ -40,7 +40,10 @@ def require_weights(weights: Array, axis: int | None = None) -> None:
 
 
 def relative_drift(again: Array, fitted: Array, y: Array) -> float:
-    """A pickle keeps no solver, so its evidence comes from a new fit, which must match the old."""
+    """Returns how far a new fit lies from the stored one, relative to the size of the data.
+
+    A pickle keeps no solver, so its evidence comes from a new fit, which must match the old.
+    """
     if np.array_equal(again, fitted):
         return 0.0
     size = max(np.abs(values).max() for values in (again, fitted, y))
@@ -48,11 +51,12 @@ def relative_drift(again: Array, fitted: Array, y: Array) -> float:
 
 
 class Regression(Problem):
-    """The defaults describe one plain chain, which must cost next to nothing to set up.
+    """An array whose slices are each fitted under an order.
 
-    `axis` is None if the whole array is one problem. If `borrowed`, the arrays are the caller's.
-    Where `x` is measured from an `origin`, `given_x` is what the caller wrote. `groups`, if
-    given, is the layout to which the order applies.
+    The defaults describe one plain chain, which must cost next to nothing to set up. `axis` is None
+    if the whole array is one problem. If `borrowed`, the arrays are the caller's. Where `x` is
+    measured from an `origin`, `given_x` is what the caller wrote. `groups`, if given, is the layout
+    to which the order applies.
     """
 
     title = "Isotonic regression"
@@ -92,7 +96,7 @@ class Regression(Problem):
         return moved.reshape(len(moved), math.prod(moved.shape[1:]))
 
     def _shaped(self, slices: Array) -> Array:
-        """The inverse of `columns`, for its transpose."""
+        """Returns slices, which are held one in a row, in the shape of the input."""
         shape = self.observed.shape
         if self.axis is None or len(shape) == 1:
             return slices.reshape(shape)
@@ -105,7 +109,10 @@ class Regression(Problem):
             require_weights(self.weights, self.axis if self.weights.ndim > 1 else None)
 
     def _pooled(self) -> tuple[Array, Array | None, Callable[[Array], Array]]:
-        """Values and weights with one slice a row, and the way back for the fit."""
+        """Returns the values and weights, with ties pooled and one slice in a row.
+
+        The third item is the function that puts a fit of them back in the shape of the input.
+        """
         y, weights = np.ascontiguousarray(self.columns(self.observed).T), self.weights
         if weights is not None and weights.ndim > 1:
             weights = np.ascontiguousarray(self.columns(weights).T)
@@ -115,6 +122,7 @@ class Regression(Problem):
         return *ties.pool(y, weights), lambda fitted: self._shaped(ties.spread(fitted))
 
     def fit_chains(self, direction: int) -> tuple[Array, Residuals]:
+        """Fits every slice under the simple order, and returns the fit and its KKT residuals."""
         if self.x is not None:
             self.require_valid()
         y, weights, restore = self._pooled()
@@ -129,7 +137,7 @@ class Regression(Problem):
         return restore(bounded), [residual]
 
     def fit_together(self, order: Order) -> tuple[Array, str, int]:
-        """As `fit_each`, but in Rust wherever that can be. It keeps no residuals."""
+        """Does what `fit_each` does, but in Rust wherever it can. It keeps no residuals."""
         # A bound is given because it may bind, and then a curve would be fitted twice.
         lone = self.observed.ndim == 1 and self.bounds != UNBOUNDED and order.restricts_slopes
         solver = None if lone or not self.observed.size else slice_solver(order, self.layout)
@@ -150,6 +158,7 @@ class Regression(Problem):
         return restore(fitted), ", ".join(dict.fromkeys(methods)), n_iter
 
     def fit_each(self) -> tuple[Array, str, int]:
+        """Fits the slices one by one, and returns the fit, the methods and their number of steps."""
         self.require_valid()
         y, weights, restore = self._pooled()
         fitted, solutions = np.clip(y, *self.bounds), []

@@ -133,12 +133,12 @@ class Fit(Result):
 
 
 def predictor_of(fit: Fit) -> Predictor:
-    """All that `predict` needs, without the data."""
+    """Returns all that `predict` needs, without the data."""
     return fit._predictor
 
 
 def new_fit(fitted: Array, method: str, problem: Problem, n_iter: int = 1) -> Fit:
-    """As `Fit`, whose frozen constructor takes as long as a small fit does."""
+    """Returns a `Fit` without calling its frozen constructor, which is as slow as a small fit."""
     fit = object.__new__(Fit)
     fields = fit.__dict__
     fields["fitted"] = fitted

@@ -81,7 +81,7 @@ class PivotTrace:
 
 
 def trace_pivots(y: Array, rows: Array, method: str, pivots: list[int]) -> PivotTrace:
-    """Replays a projection in the unit metric."""
+    """Replays a projection's pivots in the unit metric, and returns their tableaux."""
     if method == "active-set":
         return PivotTrace(tuple(pivots), ())
     count, size = rows.shape

@@ -28,10 +28,14 @@ class TiedPlaces:
             self.distinct = ordered if self.starts is None else ordered[self.starts]
 
     def arrange(self, values: Array) -> Array:
+        """Returns the values sorted by `x`."""
         return values if self.arranged is None else np.take(values, self.arranged, axis=-1)
 
     def pool(self, y: Array, weights: Array | None) -> tuple[Array, Array | None]:
-        """Weighted means and total weights, the latter up to a common factor."""
+        """Returns the weighted mean and the total weight at each distinct place.
+
+        The total weights are right up to a common factor.
+        """
         y, weights = self.arrange(y), None if weights is None else self.arrange(weights)
         if self.starts is None:
             return y, weights
@@ -39,13 +43,14 @@ class TiedPlaces:
         return _core.pool_ties(y, weights, scale, self.starts)
 
     def firsts(self, values: Array) -> Array:
-        """The value of one point at each place."""
+        """Returns the value of one point at each place."""
         if self.arranged is None:
             return values
         rows = self.arranged if self.starts is None else self.arranged[self.starts]
         return np.take(values, rows, axis=-1)
 
     def spread(self, fitted: Array) -> Array:
+        """Returns a fit at the distinct places as one value for each point, in the caller's order."""
         if self.arranged is None:
             return fitted
         if self.starts is not None:

@@ -84,6 +84,7 @@ def compare_orders(
 
 
 def _evidence(model: FittedModel) -> Evidence:
+    """Returns what GORIC needs of a model: its likelihood if usable, or else its estimates."""
     if model.kind.likelihood and not (model.is_robust or model.is_constrained):
         regression = Regression(model, "data")
         free, scale = regression.free, regression.scale

@@ -75,11 +75,12 @@ class ModelFit(Result):
 
     @cached_property
     def _logliks(self) -> tuple[float, float]:
+        """Returns the log likelihoods under the order and without it."""
         return self._regression.loglik(self._ordered), self._regression.loglik(self._free)
 
     @cached_property
     def _tight(self) -> Optimum | None:
-        """With every constraint tight; None if no means are then possible."""
+        """Returns the fit with every constraint tight, or None if no means are then possible."""
         rows = self._rows()
         try:
             return self._regression.under(replace(rows, equalities=len(rows.matrix)))
@@ -163,6 +164,7 @@ class ModelFit(Result):
         return concluded(self, self.direction, estimates, statistic, reference, hypotheses, notes)
 
     def _estimates(self) -> Groups:
+        """Returns the unrestricted coefficients and their covariance as groups."""
         cov = covariance_at(self._free, self._scale.value)
         places = np.arange(len(self.names))
         data = Groups.from_estimates(

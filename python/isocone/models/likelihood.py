@@ -17,7 +17,10 @@ _BLOCK_ENTRIES = 32_768
 
 
 class Point(NamedTuple):
-    """By row: `pull` is the score of the linear predictor, and `information` its variance."""
+    """The deviance at some coefficients, with what Fisher scoring needs there.
+
+    By row: `pull` is the score of the linear predictor, and `information` its variance.
+    """
 
     coefficients: Array
     deviance: float
@@ -26,7 +29,7 @@ class Point(NamedTuple):
 
 
 class Likelihood:
-    """Any family and link. Everything is for a scale of one."""
+    """The likelihood of any family and link, for a scale of one."""
 
     is_quadratic = False
     is_canonical = False
@@ -39,13 +42,14 @@ class Likelihood:
         self.family, self.outcome = model.family, model.outcome
 
     def at(self, coefficients: Array) -> Point:
-        """With an infinite deviance where the means are not possible."""
+        """Evaluates the likelihood. The deviance is infinite where the means are not possible."""
         with np.errstate(all="ignore"):
             deviance, pull, information = self._terms(self.design @ coefficients + self.offset)
             is_possible = math.isfinite(deviance + pull.sum() + information.sum())
         return Point(coefficients, deviance if is_possible else math.inf, pull, information)
 
     def _terms(self, predictor: Array) -> tuple[float, Array, Array]:
+        """Returns the deviance, and each row's score and information, at a linear predictor."""
         family, y = self.family, self.response
         means, slopes = family.link.inverse(predictor), family.link.inverse_deriv(predictor)
         # statsmodels clips means that are not possible, and carries on.
@@ -56,10 +60,12 @@ class Likelihood:
         return float(family.deviance(y, means, self.weights)), gain * (y - means), gain * slopes
 
     def root(self, point: Point) -> Array:
-        """The upper triangle R for which R'R is the information."""
+        """Returns the upper triangle R for which R'R is the information."""
         design, information = self.design, point.information
         if not self.is_quadratic:
-            information = np.maximum(information, _LEAST_INFORMATION * self._typical(information))
+            information = np.maximum(
+                information, _LEAST_INFORMATION * self._typical_information(information)
+            )
         roots, gram = np.sqrt(information)[:, None], np.zeros((design.shape[1],) * 2)
         step = max(_BLOCK_ENTRIES // design.shape[1], 256)
         for start in range(0, len(design), step):
@@ -71,12 +77,14 @@ class Likelihood:
             return np.linalg.cholesky(unit).T * lengths
         return np.asarray(np.linalg.qr(design * roots, mode="r"))
 
-    def _typical(self, information: Array) -> Array | float:
-        """A row's information; that of counts has no unit."""
+    def _typical_information(self, information: Array) -> Array | float:
+        """Returns a typical row's information. That of counts has no unit, so the weights serve."""
         return float(np.median(information)) if self.outcome == "measured" else self.weights
 
 
 class Normal(Likelihood):
+    """The likelihood of a normal linear model, whose deviance is quadratic."""
+
     is_quadratic = is_canonical = True
 
     def _terms(self, predictor: Array) -> tuple[float, Array, Array]:
@@ -86,7 +94,10 @@ class Normal(Likelihood):
 
 
 class Logistic(Likelihood):
-    """Exact where a probability rounds to 0 or 1. The deviance lacks a constant."""
+    """The logistic likelihood, which is exact even where a probability rounds to 0 or 1.
+
+    Its deviance lacks a constant.
+    """
 
     is_canonical = True
 
@@ -100,6 +111,7 @@ class Logistic(Likelihood):
 
 
 def likelihood_of(model: FittedModel, argument: str) -> Likelihood:
+    """Returns the model's likelihood, or refuses a model that cannot be fitted again."""
     if not model.kind.likelihood or model.is_constrained:
         what = "a fit with constraints" if model.kind.likelihood else type(model.model).__name__
         raise InputError(

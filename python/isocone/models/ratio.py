@@ -31,7 +31,7 @@ _SAME_FIT = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class LogRatio(Derived):
-    """Of ``-count * log(1 - share)``, where `law` is that of the share."""
+    """The null distribution of ``-count * log(1 - share)``, given that of the share."""
 
     count: float
 
@@ -44,7 +44,7 @@ class LogRatio(Derived):
 
 @dataclass(frozen=True, eq=False)
 class Studentised(Derived):
-    """Of ``df * share / (1 - share)``, where `law` is that of the share."""
+    """The null distribution of ``df * share / (1 - share)``, given that of the share."""
 
     df: float
 
@@ -58,7 +58,10 @@ class Studentised(Derived):
 
 @dataclass(frozen=True)
 class Reference:
-    """Plain values that give the null law. `count` is that of a normal model's observations."""
+    """The plain values that determine the null distribution.
+
+    `count` is the number of observations of a normal model, and None for any other.
+    """
 
     mixing: Mixing
     null: Null
@@ -67,11 +70,15 @@ class Reference:
     sides: int
 
     def law(self) -> NullLaw:
-        """If either order is the null hypothesis, both must be rejected: no doubling."""
+        """Returns the null distribution.
+
+        If either order is the null hypothesis, both must be rejected, so the tail is not doubled.
+        """
         law = self._of_one_side()
         return Doubled(law) if self.sides == 2 and self.null == "equality" else law
 
     def _of_one_side(self) -> NullLaw:
+        """Returns the null distribution of the one-sided test."""
         mixing, weights = self.mixing, self.mixing.by_df(self.null)
         if math.isinf(self.df):
             return with_errors(ChiBarSquare(weights), mixing)
@@ -89,6 +96,7 @@ class Reference:
 
 
 def mixing_at(optimum: Optimum, rows: Rows, null: Null, simulation: Simulation) -> Mixing:
+    """Returns the mixing weights of the cone, from the information at this optimum."""
     pieces = Pieces()
     pieces.add_rows(whitened_rows(rows.matrix, optimum.root), rows.equalities)
     mixing = mixing_of(pieces, simulation)
@@ -102,6 +110,7 @@ def mixing_at(optimum: Optimum, rows: Rows, null: Null, simulation: Simulation) 
 
 
 def likelihood_ratio(inner: Optimum, outer: Optimum, scale: Scale, count: float | None) -> float:
+    """Returns the statistic that compares two nested fits, which is 0 if they are the same."""
     gap = inner.deviance - outer.deviance
     distance = float(np.sum((outer.root @ (inner.coefficients - outer.coefficients)) ** 2))
     if min(gap, distance) <= _SAME_FIT * scale.value:
@@ -187,6 +196,7 @@ def concluded(
     hypotheses: tuple[str, str],
     notes: tuple[str, ...],
 ) -> ModelTest:
+    """Returns the test's result, with the p-value of the statistic."""
     pvalue, error = reference.law().sf_with_error(statistic)
     simulation = reference.mixing.simulation
     return ModelTest(

@@ -15,16 +15,21 @@ from isocone.report.words import listing
 
 
 def layout_of(names: tuple[str, ...]) -> Layout:
+    """Returns the layout in which each coefficient is a group, labelled by its name."""
     return Layout(len(names), labels=names)
 
 
 def covariance_at(optimum: Optimum, scale: float) -> Array:
+    """Returns the covariance of the coefficients, from the information at this optimum."""
     factor = np.linalg.inv(optimum.root)
     return scale * factor @ factor.T
 
 
 class Regression:
-    """`free` is the unrestricted optimum, found again in case the model's fit stopped early."""
+    """A fitted model that can be fitted again under constraints.
+
+    `free` is the unrestricted optimum, found again in case the model's fit stopped early.
+    """
 
     def __init__(self, model: FittedModel, argument: str) -> None:
         self.model, self.likelihood = model, likelihood_of(model, argument)
@@ -33,26 +38,30 @@ class Regression:
         self.free = maximise(self.likelihood, model.coefficients, self.scale.value)
 
     def under(self, rows: Rows) -> Optimum:
+        """Returns the maximum of the likelihood under these constraints."""
         return restrict(self.likelihood, self.free, rows.matrix, rows.equalities, self.scale.value)
 
     @property
     def observations(self) -> float | None:
-        """Their number, if the model is normal and its variance is fitted with the means."""
+        """Returns the number of observations of a normal model whose variance is estimated.
+
+        Returns None for any other model.
+        """
         if self.likelihood.is_quadratic and math.isfinite(self.scale.df):
             return float(self.model.sizes.sum())
         return None
 
     def loglik(self, optimum: Optimum) -> float:
         if not self.likelihood.is_quadratic:
-            return self._level - optimum.deviance / (2 * self.scale.value)
+            return self._saturated_loglik - optimum.deviance / (2 * self.scale.value)
         kept, count = self.model.weights > 0, self.observations
         variance = optimum.deviance / count if count else self.scale.value
         logs = np.log(2 * math.pi * variance / self.model.precisions[kept])
         return -0.5 * (float(self.model.repeats[kept] @ logs) + optimum.deviance / variance)
 
     @cached_property
-    def _level(self) -> float:
-        """The log likelihood at a deviance of zero, with the constants that statsmodels has."""
+    def _saturated_loglik(self) -> float:
+        """Returns the log likelihood at a deviance of zero, with statsmodels' constants."""
         with np.errstate(all="ignore"):
             stated = float(self.model.fitted.llf)
         return stated + self.likelihood.at(self.model.coefficients).deviance / (
@@ -61,12 +70,12 @@ class Regression:
 
     @cached_property
     def runaways(self) -> list[str]:
-        """The coefficients whose unrestricted estimates are infinite."""
+        """Returns the coefficients whose unrestricted estimates are infinite."""
         flags = doubts.runs_away(self.model, covariance_at(self.free, 1.0))
         return [name for name, flag in zip(self.model.names, flags, strict=True) if flag]
 
     def notes(self) -> tuple[str, ...]:
-        """With a warning of each that is a doubt."""
+        """Returns the notes on the model, and warns of each that casts doubt on a test."""
         found = [*doubts.reversed_link(self.model), *doubts.reversed_outcome(self.model)]
         if self.runaways:
             found.append(

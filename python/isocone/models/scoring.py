@@ -20,7 +20,10 @@ _ROUNDING = 1e-13
 
 
 class Optimum(NamedTuple):
-    """`root` is that of the information, for a scale of one."""
+    """A maximum of the likelihood. `root` is the Cholesky factor of the information there.
+
+    The information is that for a scale of one.
+    """
 
     coefficients: Array
     deviance: float
@@ -29,12 +32,12 @@ class Optimum(NamedTuple):
 
 
 def whitened_rows(rows: Array, root: Array) -> Array:
-    """The constraints on ``root @ coefficients``."""
+    """Returns the constraints on ``root @ coefficients``."""
     return np.ascontiguousarray(np.linalg.solve(root.T, rows.T).T, np.float64)
 
 
 def _projected(target: Array, root: Array, rows: Array, equalities: int) -> Array:
-    """The nearest point of the cone, in the metric of the information."""
+    """Returns the nearest point of the cone, in the metric of the information."""
     slack = rows @ target
     if not equalities and (slack >= 0).all():
         return target
@@ -49,14 +52,20 @@ def _projected(target: Array, root: Array, rows: Array, equalities: int) -> Arra
 
 
 def maximise(likelihood: Likelihood, start: Array, scale: float) -> Optimum:
-    """Without constraints."""
-    return _iterate(likelihood, likelihood.at(start), True, np.empty((0, len(start))), 0, scale)
+    """Returns the maximum of the likelihood without constraints."""
+    return _fisher_scoring(
+        likelihood, likelihood.at(start), True, np.empty((0, len(start))), 0, scale
+    )
 
 
 def restrict(
     likelihood: Likelihood, free: Optimum, rows: Array, equalities: int, scale: float
 ) -> Optimum:
-    """From the unrestricted optimum, whose projection is the answer for a normal model."""
+    """Returns the maximum of the likelihood under the constraints.
+
+    It starts from the projection of the unrestricted optimum, which is the answer for a normal
+    model.
+    """
     target = _projected(free.coefficients, free.root, rows, equalities)
     if target is free.coefficients:
         return free._replace(iterations=0)
@@ -68,14 +77,19 @@ def restrict(
         # The quadratic misled, and the apex of the cone may be a far better start.
         point = min(point, likelihood.at(0 * target), key=lambda each: each.deviance)
     if math.isfinite(point.deviance):
-        return _iterate(likelihood, point, True, rows, equalities, scale)
-    return _iterate(likelihood, likelihood.at(free.coefficients), False, rows, equalities, scale)
+        return _fisher_scoring(likelihood, point, True, rows, equalities, scale)
+    return _fisher_scoring(
+        likelihood, likelihood.at(free.coefficients), False, rows, equalities, scale
+    )
 
 
-def _iterate(
+def _fisher_scoring(
     likelihood: Likelihood, point: Point, obeys: bool, rows: Array, equalities: int, scale: float
 ) -> Optimum:
-    """A point that does not obey the rows moves towards them as far as the means stay possible."""
+    """Runs Fisher scoring from `point`, with each step projected on the cone.
+
+    A point that does not obey the rows moves towards them as far as the means stay possible.
+    """
     enough = _NEWTON_STEP if likelihood.is_canonical else _SCORING_STEP
     for iteration in range(1, MAX_ITERATIONS + 1):
         if math.isinf(point.deviance):

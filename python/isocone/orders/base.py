@@ -110,10 +110,11 @@ class Order:
         return solution
 
     def _ignores_shift(self, layout: Layout) -> bool:
-        """Whether adding a constant to the data adds it to the fit."""
+        """Returns whether adding a constant to the data adds it to the fit."""
         return self.is_partial_order or rows_of(self, layout).ignores_shift()
 
     def _solve(self, task: Task) -> Solution:
+        """Fits a scaled task by the quickest solver that suits the restriction's structure."""
         if not self.is_cone:
             return search_turn(self._turning_points(task.layout), task)
         if self.is_partial_order:
@@ -137,22 +138,22 @@ class Order:
         return solve_stiff(solver, extra, task, self.constraints(task.layout), rounding)
 
     def _leverage(self, layout: Layout, weighed: Mask) -> Array:
-        """How far each weightless point may have to move as the others move by 1."""
+        """Returns how far each weightless point may have to move as the others move by 1."""
         curve = self._curve(layout)
         if curve is None:
             return np.ones(layout.size)
         return curve_leverage(curve.x, weighed, curve.degree)
 
     def _rounding(self, layout: Layout) -> Rounding:
-        """How the entries of `constraints` fall short of their definition."""
+        """Returns how the entries of `constraints` fall short of their definition."""
         return Rounding(exact=self.is_partial_order)
 
     def _curve(self, layout: Layout) -> Curve | None:
-        """The restriction as signs of second or third divided differences, if it is that."""
+        """Returns the restriction as signs of second or third divided differences, if it is that."""
         return None
 
     def _split_curve(self, layout: Layout) -> tuple[Curve | None, list["Order"]]:
-        """As much of the restriction as one curve can express, and the parts that are left."""
+        """Returns as much of the restriction as one curve can express, and the parts that are left."""
         for part in self._parts():
             if (curve := part._curve(layout)) is not None:
                 others = [other for other in self._parts() if other is not part]
@@ -163,11 +164,14 @@ class Order:
         return None, [self]
 
     def _turns(self, layout: Layout) -> int:
-        """For a searched shape, how many turning points there are to choose from."""
+        """Returns the number of turning points among which a searched shape chooses."""
         raise NotImplementedError
 
     def _turning_between(self, low: int, high: int) -> "Order":
-        """A cone that holds every shape that turns in this range, and no more if `low == high`."""
+        """Returns a cone that holds every shape that turns in this range.
+
+        It holds no more than those if ``low == high``.
+        """
         raise NotImplementedError
 
     def _turning_points(self, layout: Layout) -> TurningPoints:
@@ -196,6 +200,7 @@ class Order:
         return as_operand(other) & self
 
     def _parts(self) -> tuple["Order", ...]:
+        """Returns the restrictions that ``&`` joined to make this one, or else this one alone."""
         return (self,)
 
 
@@ -226,7 +231,7 @@ def cones(order: Order, layout: Layout) -> Iterator[Constraints]:
 
 
 def rows_of(order: Order, layout: Layout) -> Constraints:
-    """The order's constraints, checked, since the order may be the user's own."""
+    """Returns the order's constraints, checked, since the order may be the user's own."""
     rows = order.constraints(layout)
     if isinstance(rows, Constraints) and rows.shape[1] == layout.size:
         return rows
@@ -239,13 +244,13 @@ def rows_of(order: Order, layout: Layout) -> Constraints:
 
 
 def leverage_under(orders: Iterable[Order | None], layout: Layout, weighed: Mask) -> Array:
-    """How far each weightless point may have to move as the others move by 1."""
+    """Returns how far each weightless point may have to move as the others move by 1."""
     each = [order._leverage(layout, weighed) for order in orders if order and order.is_cone]
     return np.asarray(np.max([np.ones(layout.size), *each], axis=0))
 
 
 def distinct(orders: Iterable[_Kept]) -> list[_Kept]:
-    """Without repeats. An order that cannot be hashed repeats only itself."""
+    """Returns the orders without repeats. An order that cannot be hashed repeats only itself."""
     kept: dict[Hashable, _Kept] = {}
     for order in orders:
         try:

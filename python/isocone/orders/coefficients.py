@@ -17,19 +17,19 @@ _MAX_SPELLED_ROWS = 12
 _QUOTED = r""""[^"]*"|'[^']*'|`[^`]*`"""
 
 
-def _term(label: str) -> str:
-    """A bare number would read as a constant."""
+def _label_as_term(label: str) -> str:
+    """Returns a label as a term of a sum. A number is wrapped, or it would read as a constant."""
     return f"mean({label})" if re.match(r"[-+.]?\d", label) else label
 
 
 def spelled_row(columns: Indices, values: Array, layout: Layout) -> str:
-    """As in "b - 0.5*a", with the positive terms first."""
+    """Returns one row of constraints as text such as "b - 0.5*a", positive terms first."""
     text = ""
     for j, value in sorted(
         zip(columns.tolist(), values, strict=True), key=lambda term: term[1] < 0
     ):
         factor = "" if abs(value) == 1 else f"{abs(value):.4g}*"
-        text += f" {'-' if value < 0 else '+'} {factor}{_term(layout.label(j))}"
+        text += f" {'-' if value < 0 else '+'} {factor}{_label_as_term(layout.label(j))}"
     return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 
 
@@ -55,6 +55,7 @@ class OnCoefficients(Order):
         return self._clause(layout, "=")
 
     def _clause(self, layout: Layout, relation: str) -> str:
+        """Returns the constraints in words, with `relation` between each inequality's row and 0."""
         rows = self.constraints(layout)
         if rows.shape[0] > _MAX_SPELLED_ROWS:
             return f"A @ coefficients {relation} 0, in {rows.shape[0]:,} rows"
@@ -70,7 +71,10 @@ class OnCoefficients(Order):
 
 
 def _with_quotes(text: str, names: Sequence[str]) -> str:
-    """A formula's names hold brackets and signs, which the grammar takes only between quotes."""
+    """Returns the hypothesis with quotes around the coefficients' names that need them.
+
+    A formula's names hold brackets and signs, which the grammar takes only between quotes.
+    """
     awkward = sorted((name for name in names if re.search(r"[^\w.]", name)), key=len, reverse=True)
     if not awkward:
         return text
@@ -84,7 +88,10 @@ def _with_quotes(text: str, names: Sequence[str]) -> str:
 
 
 def on_coefficients(order: OrderLike, names: Sequence[str]) -> Order:
-    """A named shape is refused: it would run over the intercept and the covariates too."""
+    """Reads an order that is written in the names of a model's coefficients.
+
+    A named shape is refused: it would run over the intercept and the covariates too.
+    """
     read = as_order(_with_quotes(order, names) if isinstance(order, str) else order)
     parts = read.parts if isinstance(read, Intersection) else (read,)
     if not all(isinstance(part, Hypothesis | Linear) for part in parts):

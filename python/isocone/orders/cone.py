@@ -15,19 +15,25 @@ Orders = Sequence[Order | None]
 
 
 def simple_signs(orders: Orders) -> list[float] | None:
-    """1, -1 or 0 (free) for each response, if none has an order other than the simple one."""
+    """Returns each response's direction: 1, -1, or 0 if it is free.
+
+    Returns None if any response has an order other than the simple one.
+    """
     signs = [0.0 if order is None else float(order.direction) for order in orders]
     return signs if signs.count(0.0) == sum(order is None for order in orders) else None
 
 
 def ties_all_groups(order: Order, layout: Layout) -> bool:
-    """Whether making every constraint tight leaves exactly the equal means."""
+    """Returns whether making every constraint tight leaves exactly the equal means."""
     return order.ties_all_groups(layout)
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Row j says ``matrix[j] @ means[:, responses[j]] >= 0``; the `equalities` come first."""
+    """The constraints on several responses, as one dense matrix.
+
+    Row j says ``matrix[j] @ means[:, responses[j]] >= 0``; the `equalities` come first.
+    """
 
     matrix: Array
     responses: list[int]
@@ -35,12 +41,14 @@ class Rows:
 
     @classmethod
     def of(cls, orders: Orders, layout: Layout) -> Self:
+        """Returns the constraints of one order for each response. None leaves a response free."""
         return cls.stack(
             [None if order is None else rows_of(order, layout) for order in orders], layout.size
         )
 
     @classmethod
     def stack(cls, parts: Sequence[Constraints | None], size: int) -> Self:
+        """Joins each response's constraints, with every row scaled and the empty ones left out."""
         given = [(r, part) for r, part in enumerate(parts) if part is not None]
         require_dense_size(sum(part.shape[0] for _, part in given), size * len(parts))
         responses = np.array([r for r, part in given for _ in range(part.shape[0])], dtype=int)
@@ -65,10 +73,11 @@ class Rows:
         return cls(matrix, responses[kept].tolist(), int(np.sum(~loose[kept])))
 
     def times(self, means: Array) -> Array:
+        """Returns the value of each constraint at `means`, which has the shape (k, p)."""
         return np.einsum("ji,ij->j", self.matrix, means[:, self.responses])
 
     def ignores_shift(self, p: int) -> Array:
-        """For each response, 1 if adding a constant to its means changes no row, else 0."""
+        """Returns, for each response, 1 if adding a constant to it changes no row, else 0."""
         ignores = np.ones(p)
         sums = np.abs(self.matrix.sum(axis=1))
         uneven = np.flatnonzero(sums)

@@ -19,6 +19,7 @@ ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 def require_dense_size(rows: int, columns: int) -> None:
+    """Refuses a dense matrix that would take too much memory."""
     if rows * columns > MAX_DENSE_ENTRIES:
         raise InputError(
             f"this needs a dense matrix of {rows:,} x {columns:,}, beyond the limit of "
@@ -29,7 +30,10 @@ def require_dense_size(rows: int, columns: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Entries are sorted by row, then by column. The first `equalities` rows hold with equality."""
+    """The sparse matrix A of ``A @ mean >= 0``.
+
+    Entries are sorted by row, then by column. The first `equalities` rows hold with equality.
+    """
 
     shape: tuple[int, int]
     rows: Indices
@@ -65,7 +69,7 @@ class Constraints:
 
     @classmethod
     def from_stencils(cls, columns: Indices, values: Any, size: int) -> Self:
-        """Row i holds ``values[i]`` in ``columns[i]``."""
+        """Returns the constraints whose row i holds ``values[i]`` in ``columns[i]``."""
         count, width = columns.shape
         arranged = np.argsort(columns, axis=1)
         columns = np.take_along_axis(columns, arranged, axis=1).ravel()
@@ -77,11 +81,12 @@ class Constraints:
 
     @classmethod
     def from_edges(cls, edges: Indices, size: int) -> Self:
+        """Returns a row that says mean i <= mean j for each pair (i, j) of different groups."""
         return cls.from_stencils(edges[edges[:, 0] != edges[:, 1]], [-1.0, 1.0], size)
 
     @classmethod
     def stack(cls, parts: Sequence["Constraints"]) -> Self:
-        """All the rows of `parts`, equalities first."""
+        """Returns all the rows of `parts`, equalities first."""
         heights = [part.shape[0] for part in parts]
         starts = np.cumsum([0, *heights[:-1]])
         loose = np.concatenate([np.arange(part.shape[0]) >= part.equalities for part in parts])
@@ -97,6 +102,7 @@ class Constraints:
         )
 
     def select(self, kept: NDArray[np.bool_]) -> Self:
+        """Returns the rows at which `kept` is true."""
         entries = kept[self.rows]
         return type(self)(
             (int(kept.sum()), self.shape[1]),
@@ -107,7 +113,7 @@ class Constraints:
         )
 
     def term_sizes(self, vector: Array) -> Array:
-        """For each row, the sum of the magnitudes of the terms in `times`."""
+        """Returns, for each row, the sum of the magnitudes of the terms in `times`."""
         return replace(self, values=np.abs(self.values)).times(np.abs(vector))
 
     def dense(self) -> Array:
@@ -117,22 +123,23 @@ class Constraints:
         return matrix
 
     def times(self, vector: Array) -> Array:
+        """Returns ``A @ vector``."""
         products = np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
         return np.asarray(products, np.float64)
 
     def widths(self) -> Indices:
-        """How many entries each row has."""
+        """Returns how many entries each row has."""
         return np.bincount(self.rows, minlength=self.shape[0])
 
     def each_row(self) -> Iterator[tuple[Indices, Array]]:
-        """The columns and values of one row after another."""
+        """Yields the columns and the values of each row in turn."""
         start = 0
         for end in np.cumsum(self.widths()).tolist():
             yield self.columns[start:end], self.values[start:end]
             start = end
 
     def normalised(self) -> Self:
-        """Without empty rows, and with 1 as the largest magnitude in each of the others."""
+        """Returns the rows that are not empty, each scaled to a largest magnitude of 1."""
         largest = np.zeros(self.shape[0])
         np.maximum.at(largest, self.rows, np.abs(self.values))
         kept = self.values != 0
@@ -143,12 +150,12 @@ class Constraints:
         return scaled if largest.all() else scaled.select(largest > 0)
 
     def ignores_shift(self, rounding: float = ROUNDING) -> bool:
-        """Whether adding a constant to the means changes no row."""
+        """Returns whether adding a constant to the means changes no row."""
         sums = np.bincount(self.rows, self.values)
         return bool((np.abs(sums) <= rounding * np.bincount(self.rows, np.abs(self.values))).all())
 
     def comparisons(self) -> tuple[NDArray[np.bool_], Indices]:
-        """Which rows compare two means, but for rounding, and their pairs (low, high)."""
+        """Returns which rows compare two means, up to rounding, and their pairs (low, high)."""
         found = self.widths() == 2
         entries = found[self.rows]
         pairs, values = self.columns[entries].reshape(-1, 2), self.values[entries].reshape(-1, 2)
@@ -157,7 +164,7 @@ class Constraints:
         return found, np.where(values[:, :1] < 0, pairs, pairs[:, ::-1])[opposed]
 
     def ties_all_groups(self) -> bool:
-        """Whether ``A @ mean = 0`` holds just when all means are equal."""
+        """Returns whether ``A @ mean = 0`` holds just when all means are equal."""
         rows = self.normalised()
         if not rows.ignores_shift():
             return False
@@ -175,7 +182,10 @@ class Constraints:
         return int(np.linalg.matrix_rank(merged, tol=noise)) == count - 1
 
     def edges(self) -> Indices | None:
-        """If each row compares two means: one edge per row, then the equalities reversed."""
+        """Returns an edge for each row and then the equalities reversed.
+
+        Returns None unless every row compares two means.
+        """
         if len(self.rows) != 2 * self.shape[0]:
             return None
         pairs, values = self.columns.reshape(-1, 2), self.values.reshape(-1, 2)
@@ -187,14 +197,14 @@ class Constraints:
 
 
 def windows(size: int, width: int) -> Indices:
-    """Every run of `width` neighbouring positions, one a row."""
+    """Returns every run of `width` neighbouring positions, one a row."""
     return np.arange(max(size - width + 1, 0), dtype=np.int64)[:, None] + np.arange(width)
 
 
 def components(
     edges: Indices, size: int, connection: Literal["weak", "strong"]
 ) -> tuple[int, Indices]:
-    """How many "weak" or "strong" components a graph has, and that of each node."""
+    """Returns the number of a graph's weak or strong components, and each node's component."""
     if size <= 1:
         return size, np.zeros(size, dtype=np.int64)
     coo_matrix = imported("scipy.sparse").coo_matrix

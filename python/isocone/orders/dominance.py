@@ -53,7 +53,7 @@ class Dominance(PartialOrder):
             )
 
     def edges(self, layout: Layout) -> Indices:
-        """The covering pairs, and edges both ways between equal points."""
+        """Returns the covering pairs, and edges both ways between equal points."""
         self._require_size(layout)
         return self._find_edges(1)
 
@@ -64,7 +64,11 @@ class Dominance(PartialOrder):
         return Solution(np.clip(fitted, *task.bounds), "minimum-cut", n_iter, residual)
 
     def _residual(self, task: Task, fitted: Array) -> float:
-        """Without edges: the fit is its own fit, and is orthogonal to residuals whose fit is 0."""
+        """Returns the KKT residual of the fit.
+
+        With too many points to list the edges, it checks that the fit is its own fit, and that it
+        is orthogonal to residuals whose fit is 0.
+        """
         if len(fitted) <= MAX_LISTED_POINTS:
             return edge_residual(self._find_edges(task.threads), task, fitted)
         weights, residuals = task.weights, task.y - fitted
@@ -75,6 +79,7 @@ class Dominance(PartialOrder):
         return float(max(violation, stranded and stranded / (weights @ np.abs(task.y))))
 
     def _find_edges(self, threads: int) -> Indices:
+        """Returns the edges, which are found on first use and then kept."""
         if self._edges is not None:
             return self._edges
         arranged = np.lexsort(self.points.T[::-1]).astype(np.int64)
@@ -98,7 +103,7 @@ class Dominance(PartialOrder):
 
 
 def _require_kept_apart(given: Any, rounded: Array) -> None:
-    """Large integers, such as times in nanoseconds, must not come to tie as floats."""
+    """Refuses large integers, such as times in nanoseconds, that would tie as floats."""
     import narwhals.stable.v2 as nw
 
     frame = nw.from_native(given, pass_through=True)

@@ -57,10 +57,14 @@ class Either(TwoSided):
 
 
 class DoubledSides(Either):
+    """The first step of a two-sided step-down, which doubles the smaller tail."""
+
     sides = "doubled"
 
 
 class ChosenSide(Either):
+    """A later step of a two-sided step-down, which doubles the tail of the chosen side."""
+
     sides = "chosen"
 
 
@@ -104,7 +108,7 @@ class Mirrored(Order):
 
 
 def mirror(order: Order) -> Order:
-    """Of a cone."""
+    """Returns the mirror image of a cone, under its own name if it has one."""
     if type(order) is Shape:
         return _OPPOSITE[order]
     if type(order) is Tree:
@@ -115,7 +119,7 @@ def mirror(order: Order) -> Order:
 
 
 def side_of(order: Order) -> int:
-    """Of a canonical form: -1 if the differences that it restricts are negative, else 1."""
+    """Returns -1 if a canonical order makes its differences negative, and otherwise 1."""
     if type(order) is Shape:
         return order.sign
     if type(order) is Tree:

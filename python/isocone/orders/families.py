@@ -1,4 +1,4 @@
-"""The families of Kim, Choi and Kudô, section 5."""
+"""The starshaped, geometric and lagged orders of Kim, Choi and Kudô, section 5."""
 
 import math
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from isocone.orders.solvers.weightless import MAX_LEVERAGE
 
 
 class _Sequence(Order):
+    """An order on groups that lie along a line."""
+
     @property
     def is_curve(self) -> bool:
         return True
@@ -74,6 +76,7 @@ class Starshaped(_Sequence):
 
     @staticmethod
     def _weights(layout: Layout) -> Array:
+        """Returns the weights of the running average, of which the first must be positive."""
         weights = layout.masses()
         if layout.size and weights[0] == 0:
             raise InputError(
@@ -116,7 +119,10 @@ class Geometric(_Sequence):
         return Constraints.from_stencils(windows(layout.size, 2), [-1.0, self.t], layout.size)
 
     def _leverage(self, layout: Layout, weighed: Mask) -> Array:
-        """A value grows by the factor at each step from the nearest that has a weight."""
+        """Returns how far each weightless point may have to move as the others move by 1.
+
+        A value grows by the factor at each step from the nearest that has a weight.
+        """
         steps, way = np.arange(layout.size), 1 if self.t < 1 else -1
         since = (steps - np.maximum.accumulate(steps * weighed[::way]))[::way]
         return np.exp(np.minimum(since * abs(math.log(self.t)), math.log(MAX_LEVERAGE)))
@@ -163,4 +169,5 @@ class Lagged(_Sequence):
         return f"each mean is {self._blend()}"
 
     def _blend(self) -> str:
+        """Returns the right-hand side of the restriction in words."""
         return f"{1 - self.t:g} times the one before plus {self.t:g} times the one before that"

@@ -20,6 +20,7 @@ _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
 def _bracketed(depth: int) -> str:
+    """Returns a regular expression for text in brackets that are nested up to this depth."""
     nested = f"|{_bracketed(depth - 1)}" if depth > 1 else ""
     return rf"[(\[](?:[^()\[\]]{nested})*+[)\]]"
 
@@ -39,6 +40,8 @@ class Token(NamedTuple):
 
 
 class Term(NamedTuple):
+    """A label or a number, with the coefficient by which it is multiplied."""
+
     coefficient: float
     name: Token
 
@@ -47,13 +50,14 @@ Sum = list[Term]
 
 
 class Comparison(NamedTuple):
-    """Says that `difference` is zero, or not negative."""
+    """The statement that `difference` is zero, or that it is not negative."""
 
     difference: Sum
     is_equality: bool
 
 
 def error_at(text: str, start: int, problem: str) -> InputError:
+    """Returns an error that shows the hypothesis, with a pointer under the position `start`."""
     first = max(start - 60, 0)
     shown = re.sub(r"\s", " ", text[first : start + 30])
     pointer = " " * (start - first) + "^"
@@ -64,6 +68,7 @@ def error_at(text: str, start: int, problem: str) -> InputError:
 
 
 def parse(text: str) -> list[Comparison]:
+    """Returns the comparisons that the text of a hypothesis makes."""
     return _Parser(text).statements()
 
 
@@ -72,6 +77,8 @@ def _scaled(terms: Sum, factor: float) -> Sum:
 
 
 class _Parser:
+    """A recursive descent parser, with a method for each rule of the grammar above."""
+
     def __init__(self, text: str):
         self.text = text
         found = _TOKEN.finditer(text)
@@ -88,11 +95,13 @@ class _Parser:
         return self.tokens[self.at - 1]
 
     def skip(self, mark: str) -> bool:
+        """Takes the next token if it is `mark`, and returns whether it was."""
         found = self.peek().text == mark
         self.at += found
         return found
 
     def expected(self, wanted: str) -> InputError:
+        """Returns the error for finding something other than `wanted` at the next token."""
         token = self.peek()
         if token.text in ("'", '"', "`"):
             return error_at(self.text, token.start, "this quote is never closed")

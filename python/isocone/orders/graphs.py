@@ -22,6 +22,7 @@ MAX_GRID_AXES = 32
 
 
 def _require_position(place: int, name: str, layout: Layout) -> None:
+    """Refuses a position that lies beyond the last group."""
     if place >= layout.size:
         raise InputError(
             f"{name} is {place}, but there are {layout.size} groups; positions count from 0"
@@ -173,7 +174,7 @@ class Grid(PartialOrder):
         return edge_residual(self.edges(task.layout), task, fitted)
 
     def _rising_cells(self, layout: Layout) -> Indices:
-        """The positions as a table, flipped so that the means rise along every axis."""
+        """Returns the positions as a table, flipped so that the means rise along every axis."""
         if math.prod(self.shape) != layout.size:
             raise InputError(
                 f"a grid of shape {self.shape} has {math.prod(self.shape):,} cells, but there are "
@@ -195,6 +196,7 @@ class Grid(PartialOrder):
 
 
 def _listed(value: Any, copies: int = 1) -> list[Any]:
+    """Returns a sequence as a list, and a single value as a list of `copies` of it."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
     return list(value) if isinstance(value, list | tuple | range) else [value] * copies
 

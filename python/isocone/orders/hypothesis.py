@@ -42,7 +42,7 @@ class Hypothesis(Order):
         parse(self.text)
 
     def constraints(self, layout: Layout) -> Constraints:
-        reader = _Reader(self.text, layout)
+        reader = _RowBuilder(self.text, layout)
         comparisons = sorted(parse(self.text), key=lambda each: not each.is_equality)
         rows = [reader.row(each.difference) for each in comparisons]
         entries = [(i, j, value) for i, row in enumerate(rows) for j, value in row]
@@ -58,20 +58,22 @@ class Hypothesis(Order):
         return f"Hypothesis({self.text!r})"
 
 
-class _Reader:
-    """Turns the sums of a hypothesis into rows."""
+class _RowBuilder:
+    """Turns the sums of a hypothesis into rows of constraints."""
 
     def __init__(self, text: str, layout: Layout):
         self.text = text
         self.groups = Labels(layout)
 
     def find(self, name: str, token: Token) -> int | None:
+        """Returns the position of the one group with this label, or None if there is none."""
         found = self.groups.matching(name)
         if len(found) > 1:
             raise error_at(self.text, token.start, f"{name!r} fits more than one group")
         return found[0] if found else None
 
     def row(self, terms: Sum) -> list[tuple[int, float]]:
+        """Returns a sum's coefficient for each group that it names, as pairs (position, value)."""
         row: dict[int, float] = defaultdict(float)
         for coefficient, token in terms:
             name = token.text[1:-1] if token.kind == "quoted" else token.text
@@ -88,6 +90,7 @@ class _Reader:
         return entries
 
     def unknown(self, name: str, token: Token) -> InputError:
+        """Returns the error for a label that no group has."""
         labels = self.groups.labels
         shown = [f"{each:g}" if isinstance(each, float) else repr(each) for each in labels[:20]]
         known = ", ".join(shown) + (", ..." if len(labels) > 20 else "")

@@ -17,7 +17,10 @@ LabelledName = Literal["tree", "reverse-tree", "umbrella"]
 
 
 class Labels:
-    """Data without labels are labelled by x, or by position."""
+    """Finds groups by their labels.
+
+    Data without labels are labelled by x, or by position.
+    """
 
     def __init__(self, layout: Layout):
         self.labels = list(layout.places().tolist() if layout.labels is None else layout.labels)
@@ -28,14 +31,14 @@ class Labels:
                 self._positions[float(label)].append(position)
 
     def matching(self, name: str) -> list[int]:
-        """The groups with this text or, failing that, with this numeric value."""
+        """Returns the groups with this text or, failing that, with this numeric value."""
         found = self._positions.get(name)
         with suppress(ValueError):
             found = found or self._positions.get(float(name))
         return found or []
 
     def resembling(self, name: str) -> list[int]:
-        """The groups with this text but for case and spacing."""
+        """Returns the groups with this text but for case and spacing."""
         return [i for i, label in enumerate(self.labels) if _words(label) == _words(name)]
 
 
@@ -55,6 +58,7 @@ class Labelled(PartialOrder):
         return self.name == "umbrella"
 
     def placed(self, layout: Layout) -> Tree | Umbrella:
+        """Returns the same order with the label replaced by its group's position."""
         labels = Labels(layout)
         found = labels.matching(self.label) or labels.resembling(self.label)
         if len(found) != 1:

@@ -76,27 +76,30 @@ _DETAILED: dict[str, Callable[[str], Order]] = {
 @as_operand.register(str)
 @as_operand.register(TwoSided)
 def as_order(order: object) -> Order:
-    """The one restriction that an `Order`, or text, stands for."""
+    """Returns the one restriction that an `Order`, or text, stands for."""
     if isinstance(order, Order):
         return order
     if is_listed(order):
         raise InputError(phrase("{} must be one restriction here, not a list of them", _ORDER))
     if isinstance(order, str):
-        return _read(str(order))
-    raise _unknown(order)
+        return _parse_text(str(order))
+    raise _unknown_order_error(order)
 
 
 def sided_order(order: object) -> tuple[Order, Sides]:
-    """As `as_order`, where two sides are allowed."""
-    one, sides = _unwrapped(order)
+    """Returns the one restriction that `order` stands for, and its sides."""
+    one, sides = _split_off_sides(order)
     return as_order(one), sides
 
 
 def sided_orders(order: object, responses: int | None = None) -> tuple[list[Order | None], Sides]:
-    """As `as_orders`, where two sides are allowed; by default, for as many as are listed."""
-    order, sides = _unwrapped(order)
+    """Returns a restriction for each response, as `as_orders` does, and their sides.
+
+    By default there are as many responses as `order` lists restrictions.
+    """
+    order, sides = _split_off_sides(order)
     if is_listed(order):
-        parts = [_unwrapped(part) for part in listed(order)]
+        parts = [_split_off_sides(part) for part in listed(order)]
         order = [part for part, _ in parts]
         if sides == "one" and any(own != "one" for _, own in parts):
             sides = "both"
@@ -109,16 +112,17 @@ def sided_orders(order: object, responses: int | None = None) -> tuple[list[Orde
     return as_orders(order, responses or len(listed(order))), sides
 
 
-def _unwrapped(order: object) -> tuple[object, Sides]:
+def _split_off_sides(order: object) -> tuple[object, Sides]:
+    """Returns the order inside any `Either` or "either:", and the sides that were asked for."""
     if isinstance(order, TwoSided):
-        return _unwrapped(order.order)[0], order.sides
+        return _split_off_sides(order.order)[0], order.sides
     if isinstance(order, str) and (found := _EITHER.fullmatch(order)):
-        return _unwrapped(found[1] or "increasing")[0], "both"
+        return _split_off_sides(found[1] or "increasing")[0], "both"
     return order, "one"
 
 
 def as_orders(order: object, responses: int) -> list[Order | None]:
-    """One restriction per response, with None for "free"."""
+    """Returns one restriction for each response, with None for "free"."""
     if not is_listed(order):
         return [_order_or_free(order)] * responses
     each = listed(order)
@@ -136,14 +140,14 @@ def as_orders(order: object, responses: int) -> list[Order | None]:
 
 
 def is_listed(order: object) -> bool:
-    """Whether `order` gives a restriction for each response, and not one for all."""
+    """Returns whether `order` gives a restriction for each response, and not one for all."""
     if isinstance(order, str):
         return "," in order and not _is_hypothesis(order)
     return isinstance(order, list | tuple) or (isinstance(order, np.ndarray) and order.ndim == 1)
 
 
 def listed(order: object) -> list[object]:
-    """The restrictions that `order` lists, not yet read; itself if it lists none."""
+    """Returns the restrictions that `order` lists, not yet read; itself if it lists none."""
     if not is_listed(order):
         return [order]
     if isinstance(order, str):
@@ -161,14 +165,15 @@ def _is_hypothesis(text: str) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _read(text: str) -> Order:
+def _parse_text(text: str) -> Order:
+    """Returns the restriction that text stands for: names, a hypothesis, or both joined by &."""
     if _EITHER.fullmatch(text):
-        raise _unknown(text)
+        raise _unknown_order_error(text)
     if not _is_hypothesis(text):
-        return reduce(Order.__and__, [_required(part, text) for part in text.split("&")])
+        return reduce(Order.__and__, [_require_named(part, text) for part in text.split("&")])
     named, statements = [], []
     for part in _PART.findall(text):
-        if (order := _named(part)) is None:
+        if (order := _order_named(part)) is None:
             statements.append(part)
         else:
             named.append(order)
@@ -179,7 +184,8 @@ def _read(text: str) -> Order:
     return reduce(Order.__and__, named)
 
 
-def _named(text: str) -> Order | None:
+def _order_named(text: str) -> Order | None:
+    """Returns the restriction of this name, or None if the text is no name."""
     name, _, detail = text.partition(":")
     name, detail = name.strip().lower(), detail.strip()
     if name in _DETAILED:
@@ -189,15 +195,17 @@ def _named(text: str) -> Order | None:
     return None if detail else NAMED.get(name)
 
 
-def _required(part: str, text: str) -> Order:
-    order = _named(part)
+def _require_named(part: str, text: str) -> Order:
+    """Returns the restriction that `part` names, or refuses the whole of `text`."""
+    order = _order_named(part)
     if order is None:
-        raise _unknown(text)
+        raise _unknown_order_error(text)
     return order
 
 
-def _unknown(order: object) -> InputError:
-    if _unwrapped(order)[1] != "one":
+def _unknown_order_error(order: object) -> InputError:
+    """Returns the error for something that cannot be read as a one-sided restriction."""
+    if _split_off_sides(order)[1] != "one":
         return InputError(
             phrase("{} must have one side here, not {}", _ORDER, f"{order!r:.80}"),
             remedy="name the side; a test takes both, and its fit is under the side that it finds",

@@ -98,7 +98,7 @@ class OnRange(Order):
 
 
 def on_range(name: ShapeName, text: str) -> OnRange:
-    """From ``LOW..HIGH``, where either may be left out."""
+    """Returns the shape on the range written as ``LOW..HIGH``. Either end may be left out."""
     start, _, end = (part.strip() for part in text.lower().partition(".."))
     try:
         low = -math.inf if start in ("", "origin") else float(start)

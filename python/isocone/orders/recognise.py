@@ -38,7 +38,7 @@ _DIRECTED = {
 
 
 def canonical(order: Order, layout: Layout) -> Order:
-    """The named order that has the same cone on this layout, or else `order` itself.
+    """Returns the named order that has the same cone on this layout, or else `order` itself.
 
     The names are the shapes, ``direction & curved shape``, trees and umbrellas. Where a cone has
     two, a direction comes before a tree, and a tree before an umbrella.
@@ -57,34 +57,40 @@ def canonical(order: Order, layout: Layout) -> Order:
     if not order.is_cone or _has_no_name(order):
         return order
     if size > _MAX_REMEMBERED_GROUPS or not _is_immutable(order):
-        return _named(rows_of(order, layout), layout) or order
+        return _named_order(rows_of(order, layout), layout) or order
     x = None if layout.x is None else tuple(layout.x.tolist())
     labels = None if layout.labels is None else tuple(layout.labels)
-    return _remembered(order, size, x, labels, repr(labels)) or order
+    return _cached_named_order(order, size, x, labels, repr(labels)) or order
 
 
 @lru_cache(maxsize=64)
-def _remembered(
+def _cached_named_order(
     order: Order,
     size: int,
     x: tuple[float, ...] | None,
     labels: tuple[Hashable, ...] | None,
     spelling: str,
 ) -> Order | None:
-    """`spelling` tells apart labels that are equal but are written differently, as 1 and True."""
+    """Returns the named order that has the same cone, or None, and caches the answer.
+
+    `spelling` tells apart labels that are equal but are written differently, as 1 and True.
+    """
     layout = Layout(size, None if x is None else np.array(x), labels=labels)
-    return _named(rows_of(order, layout), layout)
+    return _named_order(rows_of(order, layout), layout)
 
 
 def _is_immutable(order: Order) -> bool:
-    """And independent of the weights. Neither is known of a subclass."""
+    """Returns whether the order is known never to change, nor to depend on the weights.
+
+    Neither is known of a subclass.
+    """
     if type(order) is Intersection:
         return all(map(_is_immutable, order.parts))
     return type(order) in (Shape, Tree, Umbrella, Labelled, Grid, Dag, Linear, Hypothesis)
 
 
 def restricts_slopes(order: Order, layout: Layout) -> bool:
-    """Whether the constraints hold all those of a curved shape, however they are spelled."""
+    """Returns whether the constraints hold all those of a curved shape, however they are spelled."""
     order = canonical(order, layout)
     if order.is_partial_order or order.restricts_slopes or not order.is_cone:
         return order.restricts_slopes
@@ -95,6 +101,7 @@ def restricts_slopes(order: Order, layout: Layout) -> bool:
 
 
 def _directed_shape(order: Intersection, size: int) -> Order | None:
+    """Returns the canonical form of a direction joined with a curved shape, or None."""
     if len(order.parts) != 2:
         return None
     first, second = order.parts
@@ -108,7 +115,7 @@ def _directed_shape(order: Intersection, size: int) -> Order | None:
 
 
 def _has_no_name(order: Order) -> bool:
-    """Known without the rows, which may be too many to write out."""
+    """Returns whether the order is known to be no named one, without writing out its rows."""
     if type(order) is Intersection:
         return any(type(part) is Starshaped for part in order.parts)
     if type(order) is Grid:
@@ -116,15 +123,21 @@ def _has_no_name(order: Order) -> bool:
     return type(order) is Starshaped
 
 
-def _named(rows: Constraints, layout: Layout) -> Order | None:
+def _named_order(rows: Constraints, layout: Layout) -> Order | None:
+    """Returns the named order whose cone these rows describe, or None."""
     rows = rows.normalised()
     if rows.equalities or not rows.ignores_shift(_CURVE_ROUNDING):
         return None
-    steps = _Steps(rows)
-    return _line(steps) or _tree(steps) or _umbrella(steps) or _curve(rows, layout, steps)
+    steps = _Comparisons(rows)
+    return (
+        _as_monotone(steps)
+        or _as_tree(steps)
+        or _as_umbrella(steps)
+        or _as_curved_shape(rows, layout, steps)
+    )
 
 
-class _Steps:
+class _Comparisons:
     """The rows that compare two means, and which neighbours they compare."""
 
     def __init__(self, rows: Constraints):
@@ -136,7 +149,8 @@ class _Steps:
         self.others = rows.select(~self.is_comparison)
 
 
-def _line(steps: _Steps) -> Order | None:
+def _as_monotone(steps: _Comparisons) -> Order | None:
+    """Returns "increasing" or "decreasing" if the rows describe it, and otherwise None."""
     if steps.rises.all() and _holds_on_umbrella(steps, len(steps.rises)):
         return _MONOTONE[1]
     if steps.falls.all() and _holds_on_umbrella(steps, 0):
@@ -144,15 +158,19 @@ def _line(steps: _Steps) -> Order | None:
     return None
 
 
-def _umbrella(steps: _Steps) -> Order | None:
+def _as_umbrella(steps: _Comparisons) -> Order | None:
+    """Returns the umbrella that the rows describe, or None."""
     peak = int(steps.rises.sum())
     if steps.rises[:peak].all() and steps.falls[peak:].all() and _holds_on_umbrella(steps, peak):
         return Umbrella(peak)
     return None
 
 
-def _holds_on_umbrella(steps: _Steps, peak: int) -> bool:
-    """Its edges lower the means up to a place before the peak, or from a place after it."""
+def _holds_on_umbrella(steps: _Comparisons, peak: int) -> bool:
+    """Returns whether every row is true throughout the umbrella with this peak.
+
+    The cone's edges lower the means up to a place before the peak, or from a place after it.
+    """
     low, high, rows = steps.low, steps.high, steps.others
     if not np.where(low < high, high <= peak, high >= peak).all():
         return False
@@ -166,7 +184,8 @@ def _holds_on_umbrella(steps: _Steps, peak: int) -> bool:
     return True
 
 
-def _tree(steps: _Steps) -> Order | None:
+def _as_tree(steps: _Comparisons) -> Order | None:
+    """Returns the tree that the rows describe, or None."""
     size, others = len(steps.rises) + 1, steps.others
     if len(steps.low) < size - 1 or not others.ignores_shift():
         return None
@@ -181,7 +200,8 @@ def _tree(steps: _Steps) -> Order | None:
     return None
 
 
-def _curve(rows: Constraints, layout: Layout, steps: _Steps) -> Order | None:
+def _as_curved_shape(rows: Constraints, layout: Layout, steps: _Comparisons) -> Order | None:
+    """Returns the curved shape that the rows describe, with any direction, or None."""
     if not steps.others.shape[0]:
         return None
     for curve in _CURVED:
@@ -201,7 +221,7 @@ def _curve(rows: Constraints, layout: Layout, steps: _Steps) -> Order | None:
 
 
 def _facets(rows: Constraints, layout: Layout, curve: Shape) -> NDArray[np.bool_] | None:
-    """Which rows are multiples of those of `curve`, if all of its rows are there."""
+    """Returns which rows are multiples of those of `curve`, or None if any of its rows is missing."""
     width, count = curve.degree + 1, layout.size - curve.degree
     found = rows.widths() == width
     if not 0 < count <= found.sum():
@@ -221,8 +241,8 @@ def _facets(rows: Constraints, layout: Layout, curve: Shape) -> NDArray[np.bool_
     return None
 
 
-def _has_direction(steps: _Steps, layout: Layout, curve: Shape, direction: int) -> bool:
-    """Whether the rows restrict each slope that can be the first to take the wrong sign."""
+def _has_direction(steps: _Comparisons, layout: Layout, curve: Shape, direction: int) -> bool:
+    """Returns whether the rows restrict each slope that can be the first to take the wrong sign."""
     present = steps.rises if direction > 0 else steps.falls
     gaps = np.diff(layout.places())
     if (gaps < 0).all():
@@ -236,7 +256,10 @@ def _has_direction(steps: _Steps, layout: Layout, curve: Shape, direction: int) 
 
 
 def _holds_on(order: Order, rows: Constraints, layout: Layout) -> bool:
-    """A row is true throughout a cone just when its negative projects onto the apex."""
+    """Returns whether every row is true throughout the order's cone.
+
+    A row is true throughout a cone just when its negative projects onto the apex.
+    """
     if rows.shape[0] * layout.size > MAX_DENSE_ENTRIES:
         return False
     unweighted = Layout(layout.size, layout.x)

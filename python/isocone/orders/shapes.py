@@ -31,6 +31,8 @@ ShapeName = Literal[
 
 
 class _Kind(NamedTuple):
+    """What a shape's name means: which divided differences it restricts, and to which sign."""
+
     degree: int  # of the divided differences that are restricted
     sign: int  # of those differences; 0 if it changes from + to - at a place that is searched
     clause: str
@@ -154,7 +156,10 @@ class Shape(Order):
 
 @dataclass(frozen=True)
 class _Turning(Order):
-    """Divided differences are positive before number `low`, and negative after number `high`."""
+    """The cone that holds every searched shape that turns between `low` and `high`.
+
+    Divided differences are positive before number `low`, and negative after number `high`.
+    """
 
     degree: int
     low: int
@@ -175,6 +180,7 @@ class _Turning(Order):
 
 
 def _signed_curve(layout: Layout, degree: int, signs: int | Array) -> Curve | None:
+    """Returns the shape for the solver of curves, or None if that solver cannot take it."""
     x = layout.places()
     if not 1 < degree < layout.size or not (x[1:] > x[:-1]).all():
         return None
@@ -184,7 +190,10 @@ def _signed_curve(layout: Layout, degree: int, signs: int | Array) -> Curve | No
 
 
 def difference_rows(layout: Layout, degree: int, signs: int | Array) -> Constraints:
-    """Differences of neighbouring divided differences of order ``degree - 1``, times `signs`."""
+    """Returns the rows that give the divided differences of this degree their `signs`.
+
+    Each row is a difference of neighbouring divided differences of order ``degree - 1``.
+    """
     columns = windows(layout.size, degree + 1)
     values = np.array([-1.0, 1.0])
     if degree > 1:
@@ -199,7 +208,10 @@ def difference_rows(layout: Layout, degree: int, signs: int | Array) -> Constrai
 
 
 def _difference_rounding(rows: Constraints, layout: Layout, degree: int) -> Rounding:
-    """Against the divided difference that has the same first entry as each row."""
+    """Returns the rounding error of each entry of the rows.
+
+    Each row is compared with the exact divided difference that has the same first entry.
+    """
     from fractions import Fraction
 
     if degree == 1:
@@ -217,7 +229,7 @@ def _difference_rounding(rows: Constraints, layout: Layout, degree: int) -> Roun
 
 
 def arranged_places(layout: Layout) -> tuple[Indices, Array]:
-    """The positions by rising x, and x in that order, rescaled exactly if it is extreme."""
+    """Returns the positions by rising x, and x in that order, rescaled exactly if it is extreme."""
     x = layout.places()
     arranged = np.argsort(x, kind="stable").astype(np.int64)
     x = x[arranged]

@@ -22,7 +22,10 @@ MAX_REMEMBERED_POINTS = 4096
 
 
 def slice_solver(order: Order, layout: Layout) -> SliceSolver | None:
-    """For slices of at least one point. The layout's places rise, and its weights are ignored."""
+    """Returns the core's solver for many slices under this order, or None if it has none.
+
+    Each slice has at least one point. The layout's places rise, and its weights are ignored.
+    """
     parts = order.parts if type(order) is Intersection else (order,)
     if any(type(part) not in _KNOWN for part in parts):
         return None
@@ -47,7 +50,10 @@ def slice_solver(order: Order, layout: Layout) -> SliceSolver | None:
 
 @lru_cache(maxsize=64)
 def remembered_solver(order: Order | str, shape: tuple[int, ...]) -> SliceSolver | None:
-    """For one problem of this shape, without places, under an order of a `REMEMBERED` type."""
+    """Returns a cached solver for one problem of this shape that has no x, or None.
+
+    The order's type must be among `REMEMBERED`.
+    """
     read = None if is_listed(order) else as_orders(order, 1)[0]
     if read is None or read.direction or (len(shape) != 1 and read.grid_shape != shape):
         return None

@@ -14,20 +14,29 @@ FORMAT = 1
 
 
 class Result:
-    """A subclass says what it holds (`_fields`), what it says (`_report`) and what it draws."""
+    """The base of every result.
+
+    A subclass says what it holds (`_fields`), what it says (`_report`) and what it draws
+    (`_panels`).
+    """
 
     def _fields(self) -> dict[str, Any]:
-        """The content of `to_dict`; arrays, NumPy scalars, tuples and results may appear in it."""
+        """Returns the content of `to_dict`. It may hold arrays, NumPy scalars, tuples and results."""
         raise NotImplementedError
 
     def _report(self) -> Report:
+        """Returns the words and tables of `summary`."""
         raise NotImplementedError
 
     def _panels(self) -> list[Panel]:
+        """Returns what `plot` draws."""
         raise NotImplementedError
 
     def _interval_panels(self) -> list[Panel]:
-        """What stands beside `_panels`. It may take a critical value, so it is kept apart."""
+        """Returns the intervals that are drawn beside `_panels`.
+
+        They are kept apart because they may need a critical value, which is costly.
+        """
         return []
 
     def to_dict(self) -> dict[str, Any]:
@@ -75,7 +84,7 @@ def panels_with_intervals(result: Result) -> list[Panel]:
 
 
 def json_value(value: Any) -> Any:
-    """`value` in JSON's own types. What has no such type, like a date as a label, becomes text."""
+    """Returns `value` in JSON's own types. What has no such type, like a date, becomes text."""
     if value is None or type(value) in (str, bool, int):
         return value
     if isinstance(value, Result):

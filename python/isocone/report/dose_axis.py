@@ -16,11 +16,12 @@ _LETTERS_AN_INCH, _LEAST_INCHES = 9, 0.18
 
 
 def _least_gap(places: Array) -> float:
+    """Returns the smallest gap between rising places, as a share of their range."""
     return float(np.diff(places).min() / np.ptp(places))
 
 
 def suits_logarithm(x: Array) -> bool:
-    """Whether the doses span two decades, or are crowded and logarithms would part them."""
+    """Returns whether the doses span two decades, or are crowded and logarithms would part them."""
     doses = np.unique(x[x > 0])
     if len(x) > _MAX_DOSES or len(doses) < 3 or x.min() < 0:
         return False
@@ -33,7 +34,7 @@ def suits_logarithm(x: Array) -> bool:
 
 
 def make_logarithmic(x: Array, ax: Any) -> None:
-    """A control at zero stands to the left of a break in the axis."""
+    """Gives the axis a log scale. A control at zero stands to the left of a break in it."""
     lowest = x[x > 0].min()
     ax.set_xscale("symlog", linthresh=lowest, linscale=_DECADES_TO_ZERO)
     ax.minorticks_off()
@@ -44,24 +45,25 @@ def make_logarithmic(x: Array, ax: Any) -> None:
 
 
 def along(x: Any, ax: Any) -> Array:
-    """Places on a scale that is even on paper."""
+    """Returns doses as coordinates that are evenly spaced on paper."""
     return np.asarray(ax.xaxis.get_transform().transform(np.asarray(x, dtype=float))).ravel()
 
 
 def back(places: Any, ax: Any) -> Array:
+    """Returns the doses at such coordinates, and so undoes `to_paper`."""
     scale = ax.xaxis.get_transform().inverted()
     return np.asarray(scale.transform(np.asarray(places, dtype=float))).ravel()
 
 
 def frame(x: Array, ax: Any) -> None:
-    """Equal margins on paper. Matplotlib's own are those of the scale that it last knew."""
+    """Sets equal margins on paper. Matplotlib's own are those of the scale that it last knew."""
     places = along(x[np.isfinite(x)], ax)
     if len(places) and (span := np.ptp(places)):
         ax.set_xlim(*back([places.min() - _MARGIN * span, places.max() + _MARGIN * span], ax))
 
 
 def label_groups(x: Array, labels: Sequence[str], inches: float, ax: Any) -> None:
-    """As many as there is room for, the first and the last among them."""
+    """Labels as many groups as there is room for, the first and the last among them."""
     places = along(x, ax)
     places = places / (np.ptp(places) or 1.0)
     least, shown = _LEAST_INCHES / inches, [0]

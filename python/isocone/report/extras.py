@@ -11,6 +11,7 @@ class MissingExtraError(InputError, ImportError):
 
 
 def require_extra(module: str, package: str, purpose: str) -> Any:
+    """Returns an optional module, or says which package `purpose` needs."""
     try:
         return imported(module)
     except ImportError as error:

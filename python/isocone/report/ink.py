@@ -14,19 +14,22 @@ _LONGEST_LABEL = 32
 
 
 def literal(text: Any) -> str:
-    """Text that matplotlib will not read as mathematics."""
+    """Returns text that matplotlib will not read as mathematics."""
     return printable(str(text)).replace("$", r"\$")
 
 
 def short_label(text: str) -> str:
-    """A longer one would squeeze the axes to nothing. Labels tend to differ at their ends."""
+    """Returns a label cut short enough to leave room for the axes.
+
+    It is cut in the middle, since labels tend to differ at their ends.
+    """
     if len(text) > _LONGEST_LABEL:
         text = f"{text[: _LONGEST_LABEL // 2]}...{text[3 - _LONGEST_LABEL // 2 :]}"
     return literal(text)
 
 
 def wrapped(text: str, inches: float) -> str:
-    """In lines of about this length, at the size of an axis label."""
+    """Returns the text in lines of about this length, at the size of an axis label."""
     width = max(20, int(13.5 * inches))
     text = printable(shortened(text, 4 * width))
     # An equation stays on one line.

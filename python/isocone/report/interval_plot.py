@@ -13,7 +13,10 @@ _MANY_ROWS, _MAX_ROWS = 16, 40
 
 
 def thinned(panel: Panel) -> Panel:
-    """Of too many rows, those that come nearest to leaving out the reference, or go farthest."""
+    """Returns the panel, cut down if it has too many intervals.
+
+    Those are kept that clear the reference by most, or come nearest to clearing it.
+    """
     rows = panel.intervals
     if rows is None or len(rows.names) <= _MAX_ROWS:
         return panel
@@ -26,7 +29,10 @@ def thinned(panel: Panel) -> Panel:
 
 
 def draw_intervals(intervals: Intervals, ax: Any) -> None:
-    """An interval that leaves out the reference is coloured and filled; an open end is an arrow."""
+    """Draws each estimate with its interval, in a row of its own.
+
+    An interval that leaves out the reference is coloured and filled; an open end is an arrow.
+    """
     estimates, low, high = intervals.estimates, intervals.low, intervals.high
     rows = np.arange(len(estimates))
     finite = np.concatenate([estimates, low, high, [intervals.reference]])

@@ -25,6 +25,7 @@ _CALLOUT_GAP = 0.055
 
 
 def _grid(count: int) -> tuple[int, int]:
+    """Returns the rows and columns in which this many panels are laid out."""
     if not 1 <= count <= MAX_PANELS:
         raise InputError(
             f"a plot holds from 1 to {MAX_PANELS} panels, not {count:,}",
@@ -35,11 +36,12 @@ def _grid(count: int) -> tuple[int, int]:
 
 
 def _overhang(labels: Sequence[str]) -> float:
-    """The inches that long labels take beyond the usual margin."""
+    """Returns the inches that long labels take beyond the usual margin."""
     return 0.08 * max(0, len(short_label(max(labels, key=len, default=""))) - 10)
 
 
 def _new_axes(panels: Sequence[Panel], make_figure: Any) -> list[Any]:
+    """Returns an Axes for each panel, in a new figure of a size that suits them."""
     rows, columns = _grid(len(panels))
     width, height = (6.4, 4.4) if len(panels) == 1 else (4.6 * columns, 3.7 * rows)
     listed = max(len(panel.intervals.names) if panel.intervals else 0 for panel in panels)
@@ -50,6 +52,7 @@ def _new_axes(panels: Sequence[Panel], make_figure: Any) -> list[Any]:
 
 
 def _given_axes(count: int, ax: Any) -> list[Any]:
+    """Returns an Axes for each panel from the user's `ax`, dividing a single one if need be."""
     axes_type = require_extra("matplotlib.axes", "matplotlib", "plotting").Axes
     if isinstance(ax, axes_type) and count > 1 and ax.get_subplotspec() is not None:
         cells = ax.get_subplotspec().subgridspec(*_grid(count))
@@ -63,8 +66,11 @@ def _given_axes(count: int, ax: Any) -> list[Any]:
     return axes[:count]
 
 
-def _heat_map(panel: Panel, panels: Sequence[Panel], ax: Any) -> None:
-    """Heat maps side by side show one quantity, so they share a colour scale."""
+def _draw_heat_map(panel: Panel, panels: Sequence[Panel], ax: Any) -> None:
+    """Draws the panel's image.
+
+    Heat maps side by side show one quantity, so they share a colour scale.
+    """
     alike = [each.image for each in panels if each.image is not None]
     values = np.concatenate([image[np.isfinite(image)] for image in alike])
     scale = {"vmin": values.min(), "vmax": values.max()} if len(values) else {}
@@ -74,11 +80,15 @@ def _heat_map(panel: Panel, panels: Sequence[Panel], ax: Any) -> None:
 
 
 def _inches(ax: Any) -> tuple[float, float]:
+    """Returns the width and the height of the Axes in inches."""
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
-def _observations(observations: Observations, x: Array, ax: Any) -> None:
-    """Spread sideways by a fixed sequence, so that ties show and a picture can be repeated."""
+def _draw_observations(observations: Observations, x: Array, ax: Any) -> None:
+    """Draws the observations, spread sideways so that ties show.
+
+    The spread is a fixed sequence, so that a picture can be repeated.
+    """
     places = dose_axis.along(x, ax)
     span = np.ptp(places) or 1.0
     width = min(0.05 * span, 0.6 * np.abs(np.diff(places)).min(initial=span))
@@ -90,7 +100,8 @@ def _observations(observations: Observations, x: Array, ax: Any) -> None:
     ax.plot(spread, observations.values, "o", color=FAINT, zorder=1, label=label, **style)
 
 
-def _points(panel: Panel, x: Array, ax: Any) -> None:
+def _draw_points(panel: Panel, x: Array, ax: Any) -> None:
+    """Draws the panel's points, with their error bars unless there are very many."""
     many = len(x) > _MANY_POINTS
     style: dict[str, Any] = {"markersize": 5, "color": POINTS, "zorder": 3}
     if panel.callouts:
@@ -107,8 +118,8 @@ def _points(panel: Panel, x: Array, ax: Any) -> None:
         ax.errorbar(x, panel.points, panel.errors, label=label, **style)
 
 
-def _callouts(panel: Panel, x: Array, ax: Any) -> None:
-    """In the right margin, each as near the height of its point as the others let it be."""
+def _draw_callouts(panel: Panel, x: Array, ax: Any) -> None:
+    """Names points in the right margin, each as near its own height as the others allow."""
     assert panel.points is not None
     y, (bottom, top) = panel.points, ax.get_ylim()
     callouts = sorted(panel.callouts, key=lambda each: (-y[each[0]], -x[each[0]]))
@@ -121,8 +132,8 @@ def _callouts(panel: Panel, x: Array, ax: Any) -> None:
         ax.annotate(short_label(name), (x[i], y[i]), (1.03, height), arrowprops=leader, **style)
 
 
-def _spans(spans: Sequence[tuple[float, float, str]], x: Array, ax: Any) -> None:
-    """One that starts and ends at the same point is drawn a little wider."""
+def _draw_spans(spans: Sequence[tuple[float, float, str]], x: Array, ax: Any) -> None:
+    """Shades the spans. One that starts and ends at the same point is drawn a little wider."""
     places, named = dose_axis.along(x, ax), set()
     for first, last, name in spans:
         pad = 0.15 * (first == last)
@@ -132,14 +143,15 @@ def _spans(spans: Sequence[tuple[float, float, str]], x: Array, ax: Any) -> None
         named.add(name)
 
 
-def _reach(panel: Panel, x: Array) -> Array:
-    """The places that must be in view."""
+def _x_in_view(panel: Panel, x: Array) -> Array:
+    """Returns the x that must be in view."""
     ribbon, crossing = panel.ribbon, panel.crossing
     ends = (crossing.low, crossing.x, crossing.high) if crossing else ()
     return np.concatenate([x, ribbon.x if ribbon else (), ends])
 
 
-def _curves(panel: Panel, ax: Any) -> None:
+def _draw_curves(panel: Panel, ax: Any) -> None:
+    """Draws a panel of points and lines, with whatever is marked on it."""
     count = max((len(v) for v in (panel.points, panel.line) if v is not None), default=0)
     x = np.arange(count, dtype=float) if panel.x is None else np.asarray(panel.x, dtype=float)
     labels = panel.tick_labels if count else None
@@ -147,9 +159,9 @@ def _curves(panel: Panel, ax: Any) -> None:
         dose_axis.make_logarithmic(x, ax)
         ax.set_xlabel(f"{ax.get_xlabel()} (log scale)".strip())
     if panel.observations is not None:
-        _observations(panel.observations, x, ax)
+        _draw_observations(panel.observations, x, ax)
     if panel.points is not None:
-        _points(panel, x, ax)
+        _draw_points(panel, x, ax)
     if panel.line is not None:
         order = np.argsort(x, kind="stable")
         line = np.asarray(panel.line)[order]
@@ -161,27 +173,28 @@ def _curves(panel: Panel, ax: Any) -> None:
         (at,) = dose_axis.back([np.interp(place, np.arange(count), dose_axis.along(x, ax))], ax)
         ax.axvline(at, label=literal(name), **dashed)
     if panel.spans:
-        _spans(panel.spans, x, ax)
+        _draw_spans(panel.spans, x, ax)
     for level, name in panel.levels:
         ax.axhline(level, label=literal(name), **dashed | {"linestyle": ":"})
     if labels is not None:
         dose_axis.label_groups(x, labels, _inches(ax)[0], ax)
-        dose_axis.frame(_reach(panel, x), ax)
+        dose_axis.frame(_x_in_view(panel, x), ax)
     elif count > 1 and (x == x.round()).all():
         ax.locator_params(axis="x", integer=True)
     if panel.y_limits is not None:
         low, high = panel.y_limits
         ax.set_ylim(low - (high - low) / 50, high + (high - low) / 50)
     if panel.ribbon is not None:
-        _ribbon(panel.ribbon, ax)
+        _draw_ribbon(panel.ribbon, ax)
     if panel.crossing is not None:
-        _crossing(panel.crossing, ax)
+        _draw_crossing(panel.crossing, ax)
     if panel.callouts:
-        _callouts(panel, x, ax)
+        _draw_callouts(panel, x, ax)
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _ribbon(ribbon: Ribbon, ax: Any) -> None:
+def _draw_ribbon(ribbon: Ribbon, ax: Any) -> None:
+    """Shades a band, whose infinite edges run to the border of the plot."""
     for edge in (ribbon.low, ribbon.high):
         ax.plot(ribbon.x, np.where(np.isfinite(edge), edge, np.nan), color=LINE, linewidth=0.6)
     limits = ax.set_ylim(ax.get_ylim())
@@ -190,7 +203,8 @@ def _ribbon(ribbon: Ribbon, ax: Any) -> None:
     ax.fill_between(ribbon.x, low, high, **style)
 
 
-def _crossing(crossing: Crossing, ax: Any) -> None:
+def _draw_crossing(crossing: Crossing, ax: Any) -> None:
+    """Marks where the line reaches a level, and shades the interval for that x."""
     ax.axhline(crossing.level, color=MARK, linestyle=":", linewidth=1.2, label="the effect")
     edge = ax.set_xlim(ax.get_xlim())[1]
     style = {"color": MARK, "alpha": 0.12, "linewidth": 0}
@@ -201,7 +215,8 @@ def _crossing(crossing: Crossing, ax: Any) -> None:
         ax.axvline(crossing.x, color=MARK, linestyle="--", linewidth=1.2, label=label)
 
 
-def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
+def _draw_panels(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
+    """Draws each panel on its Axes, and puts a legend on the first."""
     for panel, ax in zip(panels, axes, strict=True):
         width, height = _inches(ax)
         ax.set_title(wrapped(panel.title, width), fontsize="medium", **PLAIN)
@@ -210,9 +225,9 @@ def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
         if panel.intervals is not None:
             draw_intervals(panel.intervals, ax)
         elif panel.image is not None:
-            _heat_map(panel, panels, ax)
+            _draw_heat_map(panel, panels, ax)
         else:
-            _curves(panel, ax)
+            _draw_curves(panel, ax)
     names = axes[0].get_legend_handles_labels()[1]
     # A lone entry says what the axis says, unless it explains the error bars.
     if len(names) > 1 or panels[0].label_explains_errors:
@@ -223,7 +238,8 @@ def _fill(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
             text.set(**PLAIN)
 
 
-def _chosen(panels: Sequence[Panel], observations: bool, part: Part) -> list[Panel]:
+def _chosen_panels(panels: Sequence[Panel], observations: bool, part: Part) -> list[Panel]:
+    """Returns the panels that `part` asks for, with their observations only if those are wanted."""
     panels = list(map(thinned, panels))
     if one_of(part, "part", get_args(Part)) != "all":
         panels = [each for each in panels if (each.intervals is None) == (part == "means")]
@@ -242,7 +258,7 @@ def _chosen(panels: Sequence[Panel], observations: bool, part: Part) -> list[Pan
 
 
 def _is_undividable(ax: Any) -> bool:
-    """One Axes that is no cell of a grid."""
+    """Returns whether `ax` is a single Axes that is not a cell of a grid."""
     if isinstance(ax, list | tuple | np.ndarray):
         return np.size(np.array(ax, dtype=object)) == 1
     return hasattr(ax, "get_subplotspec") and ax.get_subplotspec() is None
@@ -251,8 +267,11 @@ def _is_undividable(ax: Any) -> bool:
 def draw(
     panels: Sequence[Panel], ax: Any = None, observations: bool = False, part: Part = "all"
 ) -> Any:
-    """Intervals that stand beside other panels are an extra: their Axes is not returned."""
-    panels = _chosen(panels, observations, part)
+    """Draws the panels, and returns their Axes.
+
+    Intervals that stand beside other panels are an extra: their Axes is not returned.
+    """
+    panels = _chosen_panels(panels, observations, part)
     main = [panel for panel in panels if panel.intervals is None] or panels
     if ax is None:
         pyplot = require_extra("matplotlib.pyplot", "matplotlib", "plotting")
@@ -260,14 +279,14 @@ def draw(
     else:
         panels = main if _is_undividable(ax) else panels
         axes = _given_axes(len(panels), ax)
-    _fill(panels, axes)
+    _draw_panels(panels, axes)
     return axes[0] if len(main) == 1 else np.array(axes[: len(main)], dtype=object)
 
 
 def detached_figure(panels: Sequence[Panel], observations: bool = False, part: Part = "all") -> Any:
-    """A figure that pyplot does not know of, so that saving it needs no display."""
+    """Returns a figure that pyplot does not know of, so that saving it needs no display."""
     module = require_extra("matplotlib.figure", "matplotlib", "plotting")
-    panels = _chosen(panels, observations, part)
+    panels = _chosen_panels(panels, observations, part)
     axes = _new_axes(panels, module.Figure)
-    _fill(panels, axes)
+    _draw_panels(panels, axes)
     return axes[0].figure

@@ -30,7 +30,7 @@ class Summary(str):
 
 
 def _cells(table: Table) -> tuple[list[list[str]], list[bool]]:
-    """The header and rows as text, and which columns hold numbers."""
+    """Returns the header and rows as text, and which columns hold numbers."""
     count, end = len(table.rows), MAX_ROWS // 10
     shown = range(count) if count <= MAX_ROWS else [*range(end), *range(count - end, count)]
     columns = [[table.rows[i][j] for i in shown] for j in range(len(table.header))]
@@ -55,6 +55,7 @@ def _table_text(table: Table) -> str:
 
 
 def _wrapped(lead: str, text: str) -> str:
+    """Returns the text wrapped after `lead`, with later lines indented to match."""
     return textwrap.fill(
         text,
         WIDTH,
@@ -66,6 +67,7 @@ def _wrapped(lead: str, text: str) -> str:
 
 
 def _pairs_text(pairs: Sequence[tuple[str, Any]]) -> str:
+    """Returns names and their values as aligned lines."""
     width = max((len(name) for name, _ in pairs), default=0) + 2
     return "\n".join(
         _wrapped(f"{printable(name)}:".ljust(width), cell_text(value)) for name, value in pairs
@@ -73,6 +75,7 @@ def _pairs_text(pairs: Sequence[tuple[str, Any]]) -> str:
 
 
 def as_text(report: Report) -> str:
+    """Returns the report as plain text, for a terminal."""
     title = printable(report.title)
     parts = [
         f"{title}\n{'=' * len(title)}",
@@ -124,6 +127,7 @@ def as_html(report: Report) -> str:
 
 
 def summarise(report: Report) -> Summary:
+    """Returns the report as text that a notebook shows as HTML."""
     summary = Summary(as_text(report))
     summary.markup = as_html(report)
     return summary

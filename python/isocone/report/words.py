@@ -20,13 +20,14 @@ class PValue:
 
 
 def listing(items: Sequence[Any], most: int = 20) -> str:
-    """The items' reprs with commas between, cut short after `most`."""
+    """Returns the items' reprs with commas between, cut short after `most`."""
     shown = [shortened(repr(item)) for item in items[:most]]
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(shown) + rest
 
 
 def shortened(text: str, most: int = 80) -> str:
+    """Returns the text, cut to `most` characters with an ellipsis if it is longer."""
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
@@ -35,21 +36,24 @@ def group_name(label: Any) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Returns a number with its noun, such as "1 row" or "2,000 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def with_draws(method: str, draws: int | None, seed: int | None) -> str:
+    """Returns the name of a method, with its draws and seed if it simulates."""
     return f"{method}, {draws:,} draws, seed {seed}" if draws else method
 
 
 def printable(text: str) -> str:
-    """The text on one line, with control characters spelled out."""
+    """Returns the text on one line, with control characters spelled out."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
 
 
 def p_value_text(p: PValue) -> str:
+    """Returns a p-value with its numerical error, or a bound on one that underflows."""
     if math.isnan(p.value):
         return "-"
     if p.value < SMALLEST_P:
@@ -59,7 +63,7 @@ def p_value_text(p: PValue) -> str:
 
 
 def p_value_clause(pvalue: float) -> str:
-    """For a title."""
+    """Returns text such as "p = 0.012", for a title."""
     return f"p < {SMALLEST_P:g}" if pvalue < SMALLEST_P else f"p = {pvalue:.3g}"
 
 
@@ -68,6 +72,7 @@ def percent(share: float) -> str:
 
 
 def cell_text(value: Any, digits: int = 6) -> str:
+    """Returns any value as the text of a table's cell. A missing one is "-"."""
     if isinstance(value, PValue):
         return p_value_text(value)
     if value is None:
@@ -86,7 +91,7 @@ def cell_text(value: Any, digits: int = 6) -> str:
 
 
 def column_text(values: Sequence[Any]) -> list[str]:
-    """A column's cells. Floats share their decimals, enough of them to show how they differ."""
+    """Returns a column's cells as text. Floats share enough decimals to show how they differ."""
     floats = [v for v in values if isinstance(v, float | np.floating) and math.isfinite(v)]
     largest = max((abs(float(v)) for v in floats), default=0.0)
     if not 1e-3 <= largest < 1e15:

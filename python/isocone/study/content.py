@@ -15,9 +15,10 @@ DISCLAIMER = (
 
 @dataclass(frozen=True)
 class Content:
-    """`alerts` belong above the tables, and `notes` hold for every endpoint.
+    """What a study's report says, apart from the form that it takes.
 
-    `spell` puts a message into the terms of whoever asked: keywords, or flags.
+    `alerts` belong above the tables, and `notes` hold for every endpoint. `spell` puts a message
+    into the terms of whoever asked: keywords, or flags.
     """
 
     title: str

@@ -23,6 +23,8 @@ _ARROWS = {1: "\u2191", -1: "\u2193"}
 
 
 class Cell(NamedTuple):
+    """The texts that describe one dose of one endpoint. `mark` holds the stars of significance."""
+
     value: str = ""
     mark: str = ""
     size: str = ""
@@ -30,6 +32,7 @@ class Cell(NamedTuple):
 
     @property
     def detail(self) -> str:
+        """Returns the cell's second line: the group's size and its percent of the control."""
         size = self.size and f"n = {self.size}"
         return f"{size} ({self.percent})".lstrip() if self.percent else size
 
@@ -44,7 +47,7 @@ class Line:
 
     @cached_property
     def cells(self) -> dict[Any, Cell]:
-        """By the groups' labels."""
+        """Returns the cell of each dose, by the dose's label."""
         each, data = self.endpoint, self.endpoint.data
         if data is None:
             return {}
@@ -79,7 +82,7 @@ class Line:
 
     @cached_property
     def verdicts(self) -> list[str]:
-        """As `VERDICTS` names them."""
+        """Returns the direction of the effect, the NOEC, the LOEC and the test, as text."""
         each = self.endpoint
         if each.decision is None or each.data is None:
             return ["", "", "", "not tested"]
@@ -102,11 +105,15 @@ class Section:
     lines: Sequence[Line]
 
     def full_name(self, line: Line) -> str:
+        """Returns the endpoint's name, with the split that it belongs to."""
         return f"{line.name} ({self.title})" if self.title else line.name
 
 
 def _means_and_spreads(means: Sequence[float], sds: Sequence[float]) -> list[str]:
-    """To two figures of the typical SD, and at least three of the largest mean."""
+    """Returns each mean with its SD as text.
+
+    They are given to two figures of the typical SD, and at least three of the largest mean.
+    """
     spreads = sorted(sd for sd in sds if sd > 0)
     largest = max(map(abs, [*means, *spreads]))
     if largest and not 1e-4 <= largest < 1e9:
@@ -123,7 +130,7 @@ def _means_and_spreads(means: Sequence[float], sds: Sequence[float]) -> list[str
 
 
 def _doses(lines: Sequence[Line]) -> list[Any]:
-    """Every label that the lines have, each line's in its own order."""
+    """Returns every dose that the lines have, keeping each line's own order."""
     orders = dict.fromkeys(line.endpoint.data.labels for line in lines if line.endpoint.data)
     doses: list[Any] = []
     for order in sorted(orders, key=len, reverse=True):
@@ -138,7 +145,7 @@ def _doses(lines: Sequence[Line]) -> list[Any]:
 
 
 def sections(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> list[Section]:
-    """A table for each split. If there is one response, a column of the split gives the lines."""
+    """Returns a table for each split. With one response, a column of the split gives the lines."""
     inner = None
     if split and len({each.response for each in endpoints}) == 1:
         inner = next(filter(names_endpoints, split), split[-1])

@@ -32,6 +32,7 @@ _OF_DOSE = {
 
 
 def _columns(records: Sequence[Record], split: Sequence[Any], names: Iterable[str]) -> Columns:
+    """Returns the records as columns, after those that give the response and the split."""
     own = {name: [fields[name] for _, fields in records] for name in names}
     columns = {"response": [each.response for each, _ in records]}
     for factor in split:
@@ -43,6 +44,7 @@ def _columns(records: Sequence[Record], split: Sequence[Any], names: Iterable[st
 
 
 def by_endpoint(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> Columns:
+    """Returns columns that have a row for each endpoint."""
     records = []
     for each in endpoints:
         row = each.row()
@@ -56,6 +58,7 @@ def by_endpoint(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> Columns:
 
 
 def by_group(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> Columns:
+    """Returns columns that have a row for each dose of each endpoint."""
     records = []
     for each in endpoints:
         row = each.row()

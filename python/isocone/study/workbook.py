@@ -16,7 +16,8 @@ def _bold(*texts: Any) -> list[Styled]:
     return [Styled(text, "bold") for text in texts]
 
 
-def _summary(content: Content) -> Iterator[Sequence[Any]]:
+def _summary_rows(content: Content) -> Iterator[Sequence[Any]]:
+    """Yields the rows of the sheet Summary, which shows the tables that open the report."""
     yield _bold(content.title)
     yield [f"{content.lead} Protocol: {content.protocol}."]
     yield from (_bold(alert) for alert in content.alerts)
@@ -36,7 +37,8 @@ def _summary(content: Content) -> Iterator[Sequence[Any]]:
     yield from ([f"{sentence.removesuffix('.')}."] for sentence in LEGEND.split(". "))
 
 
-def _methods(content: Content) -> Iterator[Sequence[Any]]:
+def _methods_rows(content: Content) -> Iterator[Sequence[Any]]:
+    """Yields the rows of the sheet Methods: the protocol, the notes and the record."""
     steps = [(f"Step {number}", step) for number, step in enumerate(content.steps, 1)]
     caveats = [("Caveat", text) for text in content.caveats]
     notes = [("Note", content.spell(text)) for text in (*content.alerts, *content.notes)]
@@ -44,32 +46,35 @@ def _methods(content: Content) -> Iterator[Sequence[Any]]:
         yield [Styled(name, "bold"), Styled(text, "wrapped")]
 
 
-def _width(cells: Iterable[Any], least: int) -> int:
+def _column_width(cells: Iterable[Any], least: int) -> int:
+    """Returns a column's width in characters, to fit its longest text."""
     longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
     return min(max(least, longest + 3), _WIDEST)
 
 
-def _flat(name: str, columns: records.Columns) -> Worksheet:
+def _sheet_of_columns(name: str, columns: records.Columns) -> Worksheet:
+    """Returns a sheet that holds these columns under a row of headings."""
     rows = [[Styled(text, "heading") for text in columns], *zip(*columns.values(), strict=True)]
-    widths = [_width([heading, *cells], 12) for heading, cells in columns.items()]
+    widths = [_column_width([heading, *cells], 12) for heading, cells in columns.items()]
     return Worksheet(name, rows, widths, has_header=True)
 
 
 def book(content: Content) -> bytes:
+    """Returns the report as the content of an xlsx file."""
     lines = [line for section in content.sections for line in section.lines]
     endpoints = [line.endpoint for line in lines]
     split = content.split
     doses = max(len(section.doses) for section in content.sections)
     tests = records.by_endpoint(endpoints, split)
     del tests["adjusted_pvalues"]
-    names = _width((line.name for line in lines), 20)
-    verdicts = _width((text for line in lines for text in line.verdicts[:-1]), 11)
+    names = _column_width((line.name for line in lines), 20)
+    verdicts = _column_width((text for line in lines for text in line.verdicts[:-1]), 11)
     widths = [names, *[18] * doses, 7, verdicts, verdicts, 30]
     return workbook(
         [
-            Worksheet("Summary", list(_summary(content)), widths),
-            _flat("Groups", records.by_group(endpoints, split)),
-            _flat("Endpoints", tests),
-            Worksheet("Methods", list(_methods(content)), [28, 110]),
+            Worksheet("Summary", list(_summary_rows(content)), widths),
+            _sheet_of_columns("Groups", records.by_group(endpoints, split)),
+            _sheet_of_columns("Endpoints", tests),
+            Worksheet("Methods", list(_methods_rows(content)), [28, 110]),
         ]
     )

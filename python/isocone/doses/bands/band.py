@@ -1,4 +1,4 @@
-"""`confidence_band`: its arguments, and what it has to say."""
+"""`confidence_band`: the checks of its arguments, and the notes on its result."""
 
 from typing import get_args
 
@@ -104,7 +104,12 @@ def confidence_band(
         order=given,
         confidence_level=float(confidence_level),
         equal_var=response.equal_var,
-        notes=(*notes, *limits.notes, *response.notes(), *_reading(response, low, high, side)),
+        notes=(
+            *notes,
+            *limits.notes,
+            *response.notes(),
+            *_notes_on_band(response, low, high, side),
+        ),
         low=frozen_copy(low),
         high=frozen_copy(high),
         side=side,
@@ -120,7 +125,8 @@ def confidence_band(
     return band
 
 
-def _reading(response: DoseResponse, low: Array, high: Array, side: Side) -> tuple[str, ...]:
+def _notes_on_band(response: DoseResponse, low: Array, high: Array, side: Side) -> tuple[str, ...]:
+    """Returns notes on how to read a band that shows no change, or that has only one side."""
     if tally := response.tally:
         if not tally.events:
             return ("There are no events, so the data give upper bounds only.",)

@@ -18,7 +18,11 @@ _TRIALS_FOR_MORRIS = 3
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Either side may be other than the one asked for. `programme` is the one that was solved."""
+    """A band's limits at the doses, and how they were found.
+
+    A side that was not asked for holds values of no meaning. `programme` is the linear programme
+    that was solved, if any.
+    """
 
     low: Array
     high: Array
@@ -29,16 +33,17 @@ class Limits:
     notes: tuple[str, ...] = ()
 
 
-def _count(side: Side) -> int:
+def _number_of_sides(side: Side) -> int:
     return 2 if side == "both" else 1
 
 
 def unrestricted(response: DoseResponse, alpha: float, side: Side, simultaneous: bool) -> Limits:
+    """Returns the band that assumes no order, from each group by itself."""
     pool = pooled(response, single_groups(response.data.n_groups))
     if simultaneous:
-        (low, high), critical, error = pool.simultaneous(alpha, _count(side))
+        (low, high), critical, error = pool.simultaneous(alpha, _number_of_sides(side))
     else:
-        tail, error = alpha / _count(side), 0.0
+        tail, error = alpha / _number_of_sides(side), 0.0
         (low, high), critical = pool.bounds(tail), pool.critical_value(tail)
     return Limits(pool.origin + low, pool.origin + high, "single groups", critical, error)
 
@@ -46,7 +51,10 @@ def unrestricted(response: DoseResponse, alpha: float, side: Side, simultaneous:
 def restricted(
     response: DoseResponse, assumed: Assumed, alpha: float, side: Side, simultaneous: bool
 ) -> Limits | None:
-    """None if the two-sided simultaneous band is empty, so that all bands agree on that."""
+    """Returns the band under the order, or None if the data contradict the order.
+
+    They do if the two-sided simultaneous band is empty, so that all bands agree on that.
+    """
     size = response.data.n_groups
     if not assumed.is_monotone:
         if size > MAX_DENSE_GROUPS and assumed.direction:
@@ -60,7 +68,7 @@ def restricted(
         crossed = (found.low > found.high) & (side == "both")
         low, high = np.where(crossed, (whole.low, whole.high), (found.low, found.high))
         return replace(found, low=low, high=high)
-    if side != "both" and _needs_one_side(assumed, side):
+    if side != "both" and _rests_on_one_side(assumed, side):
         whole = _simultaneous(pool, assumed, alpha, side)
     if whole is None or simultaneous:
         return whole
@@ -71,6 +79,7 @@ def restricted(
 def _by_direction(
     response: DoseResponse, assumed: Assumed, alpha: float, side: Side, simultaneous: bool
 ) -> Limits | None:
+    """Returns the band that uses only the order's direction, for very many groups."""
     monotone = Assumed.of(assumed.monotone, assumed.layout)
     found = restricted(response, monotone, alpha, side, simultaneous)
     note = (
@@ -80,8 +89,11 @@ def _by_direction(
     return found and replace(found, notes=(note,))
 
 
-def _needs_one_side(assumed: Assumed, side: Side) -> bool:
-    """A convex curve is bounded above by upper bounds, but below only by bounds of both kinds."""
+def _rests_on_one_side(assumed: Assumed, side: Side) -> bool:
+    """Returns whether this side of the band rests only on bounds of the same side.
+
+    A convex curve is bounded above by upper bounds, but below only by bounds of both kinds.
+    """
     if assumed.is_monotone or assumed.form.is_partial_order:
         return True
     sign = 1 if side == "upper" else -1
@@ -89,7 +101,8 @@ def _needs_one_side(assumed: Assumed, side: Side) -> bool:
 
 
 def _simultaneous(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits | None:
-    bounds, critical, error = pool.simultaneous(alpha, _count(side))
+    """Returns the simultaneous band, or None if no curve obeys the order and the bounds."""
+    bounds, critical, error = pool.simultaneous(alpha, _number_of_sides(side))
     if assumed.is_monotone:
         low = _running_greatest(pool.runs, bounds[0], assumed.direction)
         high = -_running_greatest(pool.runs, -bounds[1], -assumed.direction)
@@ -104,30 +117,35 @@ def _simultaneous(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> L
 
 
 def _running_greatest(runs: Runs, bounds: Array, direction: int) -> Array:
-    """At each group, over the runs that end by it (1), or that start from it (-1)."""
+    """Returns, at each group, the greatest bound of the runs that lie on one side of it.
+
+    These are the runs that end by it if `direction` is 1, and that start from it if it is -1.
+    """
     greatest = np.full(runs.size, -np.inf)
     np.maximum.at(greatest, runs.lasts if direction > 0 else runs.firsts, bounds)
     return np.maximum.accumulate(greatest[::direction])[::direction]
 
 
 def _pointwise(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits | None:
+    """Returns the pointwise band by the method that suits the order, or None if none does."""
     if not pool.runs.are_few:
         return _by_nearest_runs(pool, assumed, alpha, side) if assumed.is_monotone else None
     tally = pool.response.tally
     is_grouped = tally and (tally.is_poisson or tally.sizes.mean() >= _TRIALS_FOR_MORRIS)
     if is_grouped and assumed.direction:
-        return _by_morris(pool, assumed, alpha / _count(side))
-    if assumed.is_monotone or (assumed.form.is_partial_order and not _is_bent(assumed)):
+        return _by_morris(pool, assumed, alpha / _number_of_sides(side))
+    if assumed.is_monotone or (assumed.form.is_partial_order and not _restricts_slopes(assumed)):
         return _by_comparisons(pool, assumed, alpha, side)
     return None
 
 
-def _is_bent(assumed: Assumed) -> bool:
+def _restricts_slopes(assumed: Assumed) -> bool:
+    """Returns whether the order restricts the curve's slopes."""
     return any(part.restricts_slopes for part in assumed.curves)
 
 
 def _by_comparisons(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits:
-    """A mean is bounded by the runs that lie wholly below it, and wholly above."""
+    """Bounds each mean by the runs that lie wholly below it, and wholly above it."""
     members, outside = pool.runs.members, ~assumed.below()
     lowers, uppers = (members @ outside == 0).T, (members @ outside.T == 0).T
     found = []
@@ -140,9 +158,9 @@ def _by_comparisons(pool: Pooled, assumed: Assumed, alpha: float, side: Side) ->
 
 
 def _by_nearest_runs(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limits:
-    """A mean is bounded by one run of each kind before it, and one after it."""
+    """Bounds each mean by one run of each kind before it, and one after it."""
     runs, groups = pool.runs, np.arange(pool.runs.size)
-    tail = alpha / (_count(side) * len(runs.parts))
+    tail = alpha / (_number_of_sides(side) * len(runs.parts))
     low, high = np.full(runs.size, -np.inf), np.full(runs.size, np.inf)
     for part in runs.parts:
         before = np.searchsorted(runs.lasts[part], groups, "right") - 1
@@ -156,6 +174,7 @@ def _by_nearest_runs(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -
 
 
 def _by_morris(pool: Pooled, assumed: Assumed, tail: float) -> Limits:
+    """Returns pointwise bounds on ordered rates, by Morris' recursion."""
     tally, rising = pool.response.tally, slice(None, None, assumed.direction)
     assert tally is not None
     growth = assumed.least_growth(assumed.layout.places())

@@ -23,7 +23,10 @@ _NO_VARIANCE = 1e-12
 
 
 class Pooled:
-    """`values` and all bounds are measured from `origin`."""
+    """The pooled means of runs of groups, with confidence bounds on them.
+
+    `values` and all bounds are measured from `origin`.
+    """
 
     values: Array
     weights: Array
@@ -34,26 +37,28 @@ class Pooled:
 
     @cached_property
     def rows(self) -> Array:
-        """The pooled means are ``rows @ values``."""
+        """Returns the matrix for which the pooled means are ``rows @ values``."""
         rows = self.runs.members * self.weights
         return np.asarray(rows / rows.sum(axis=1, keepdims=True))
 
     def bounds(self, tail: float, part: slice = ALL) -> Bounds:
+        """Returns the runs' lower and upper bounds, each of which fails with the chance `tail`."""
         raise NotImplementedError
 
     def tail_of_all(self, alpha: float, sides: int) -> tuple[float, float]:
-        """The tail at which any bound fails with the chance `alpha`, and the error in that."""
+        """Returns the tail at which any bound fails with the chance `alpha`, and the error in that."""
         return alpha / (sides * len(self.runs.firsts)), 0.0
 
     def tail_of_some(self, alpha: float, lower: Chosen, upper: Chosen) -> tuple[float, float]:
+        """Does what `tail_of_all` does, for only the chosen lower and upper bounds."""
         return alpha / (int(lower.sum()) + int(upper.sum())), 0.0
 
     def critical_value(self, tail: float) -> float | None:
-        """The number of standard errors that this tail stands for, if there is one."""
+        """Returns the number of standard errors that this tail stands for, if there is one."""
         return None
 
     def simultaneous(self, alpha: float, sides: int) -> tuple[Bounds, float | None, float]:
-        """Bounds on all the runs; their critical value; the error in `alpha`."""
+        """Returns bounds on all the runs at once, their critical value, and the error in `alpha`."""
         runs = self.runs
         if runs.are_few:
             tail, error = self.tail_of_all(alpha, sides)
@@ -66,6 +71,8 @@ class Pooled:
 
 
 class PooledRates(Pooled):
+    """Exact bounds on the pooled rates of counts."""
+
     def __init__(self, response: DoseResponse, runs: Runs) -> None:
         super().__init__(response, runs)
         tally = response.tally
@@ -91,6 +98,8 @@ class PooledRates(Pooled):
 
 
 class PooledMeans(Pooled):
+    """Student's bounds on the pooled means of measurements."""
+
     def __init__(self, response: DoseResponse, runs: Runs) -> None:
         super().__init__(response, runs)
         estimates, covariance = response.estimates, response.covariance
@@ -119,7 +128,10 @@ class PooledMeans(Pooled):
 
     @property
     def _shared_df(self) -> float:
-        """With own variances the statistics are joined as normal ones, and each has its own t."""
+        """Returns the degrees of freedom of the statistics' joint null distribution.
+
+        With own variances the statistics are joined as normal ones, and each has its own t.
+        """
         return math.inf if np.ndim(self._df) else float(self._df)
 
     def bounds(self, tail: float, part: slice = ALL) -> Bounds:
@@ -143,6 +155,10 @@ class PooledMeans(Pooled):
         return self._tail(key, alpha, False, lambda rows: np.vstack([rows[lower], -rows[upper]]))
 
     def _tail(self, key: Any, alpha: float, two_sided: bool, choose: Any) -> tuple[float, float]:
+        """Returns the tail, and the error in `alpha`, for the statistics that `choose` picks.
+
+        The answer is cached under `key` where it depends on the design alone.
+        """
         response = self.response
 
         def find() -> tuple[float, float]:
@@ -163,6 +179,7 @@ def pooled(response: DoseResponse, runs: Runs) -> Pooled:
 
 
 def require_dense(size: int, subject: str) -> None:
+    """Refuses more groups than a band by dense matrices can take."""
     if size > MAX_DENSE_GROUPS:
         raise InputError(
             f"a band for {subject} takes at most {MAX_DENSE_GROUPS} groups, not {size:,}",

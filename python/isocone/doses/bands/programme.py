@@ -1,4 +1,4 @@
-"""The reach of the curves that obey an order and the bounds on their pooled means."""
+"""The linear programmes that find the extremes of the curves that obey an order and bounds."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, Self
@@ -17,7 +17,10 @@ _SIGNS: dict[Side, list[float]] = {"both": [1.0, -1.0], "lower": [1.0], "upper":
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    """``low <= (z, matrix @ z) <= high``, for the means ``origin + centre + scale * z``."""
+    """The constraints ``low <= (z, matrix @ z) <= high`` of a linear programme.
+
+    The means are ``origin + centre + scale * z``.
+    """
 
     matrix: Array
     low: Array
@@ -28,6 +31,7 @@ class Programme:
 
     @classmethod
     def of(cls, pooled: Pooled, bounds: Bounds, used: Side, cone: Array) -> Self:
+        """Returns the programme for the `used` side of the bounds on pooled means, within a cone."""
         (low, high), size = bounds, pooled.runs.size
         widths = np.sort((high - low)[:size])
         scale = widths[size // 2] or widths[-1] or np.abs(pooled.values).max() or 1.0
@@ -41,6 +45,7 @@ class Programme:
         return cls(matrix, low, high, pooled.origin, pooled.values, scale)._within(cone)
 
     def _within(self, cone: Array) -> Self:
+        """Returns the programme with the further constraints ``cone @ means >= 0``."""
         sums = cone.sum(axis=1)
         sums[np.abs(sums) <= ROUNDING * np.abs(cone).sum(axis=1)] = 0.0
         # From the first value, so that a flat curve is exactly on the cone's boundary.
@@ -54,7 +59,10 @@ class Programme:
         )
 
     def extents(self, side: Side, first: int = 0) -> Bounds | None:
-        """Of the means from `first` on; None if no curve obeys everything."""
+        """Returns the least and the greatest value of each mean from `first` on.
+
+        Returns None if no curve obeys every constraint.
+        """
         size, signs = len(self.centre), _SIGNS[side]
         least = _core.least_coordinates(self.matrix, size, self.low, self.high, first, signs)
         if least is None:
@@ -67,7 +75,10 @@ class Programme:
         return np.minimum(low, high), high
 
     def extent_at(self, rows: Array, near: int, side: Side) -> tuple[float, float]:
-        """Of one more mean, beside the group `near`, which the last column of `rows` binds."""
+        """Returns the least and the greatest value of one more mean, beside the group `near`.
+
+        The last column of `rows` belongs to that mean.
+        """
         size = len(self.centre)
         wider = replace(
             self,

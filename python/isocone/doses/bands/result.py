@@ -79,10 +79,12 @@ class ConfidenceBand(BoundsResult):
 
     @property
     def _is_curve(self) -> bool:
+        """Returns whether the order says anything of the curve between the doses."""
         assumed = self._response.assumed
         return bool(self.consistent and assumed and assumed.curves)
 
     def _between(self, places: Array, after: Any, nearest: Any) -> Array:
+        """Returns the lower and upper bounds at places that are not doses."""
         assumed, programme = self._response.assumed, self._programme
         if assumed is None or not self._is_curve:
             return np.array([[-np.inf], [np.inf]])
@@ -110,6 +112,7 @@ class ConfidenceBand(BoundsResult):
 
     @property
     def _kind(self) -> str:
+        """Returns the band's description, such as "95% simultaneous"."""
         sides = {"both": "", "lower": " lower", "upper": " upper"}[self.side]
         return f"{self._percent} {'simultaneous' if self.simultaneous else 'pointwise'}{sides}"
 
@@ -134,6 +137,7 @@ class ConfidenceBand(BoundsResult):
         return [replace(self._panel(), ribbon=Ribbon(*self._outline(), f"{self._kind} band"))]
 
     def _outline(self) -> tuple[Array, Array, Array]:
+        """Returns the x, lower and upper edges of the ribbon that is drawn."""
         doses = self.data.x
         gaps = np.diff(doses)
         if not (self._is_curve and len(gaps)):

@@ -15,7 +15,10 @@ _BLOCKS = range(4, 8)
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Runs of one kind span so many blocks of so many groups. The single groups come first."""
+    """The runs of consecutive groups whose means are pooled.
+
+    Runs of one kind span so many blocks of so many groups. The single groups come first.
+    """
 
     size: int
     kinds: tuple[tuple[int, int], ...]
@@ -23,33 +26,39 @@ class Runs:
 
     @property
     def are_few(self) -> bool:
+        """Returns whether there are few enough groups for every run of them to be used."""
         return self.size <= MAX_FOR_ALL_RUNS
 
     @cached_property
     def parts(self) -> list[slice]:
-        """The runs of each kind."""
+        """Returns the slice of the runs that each kind takes up."""
         ends = np.cumsum([-(-self.size // step) - blocks + 1 for step, blocks in self.kinds])
         return [slice(a, b) for a, b in zip([0, *ends.tolist()], ends.tolist(), strict=False)]
 
     @cached_property
     def firsts(self) -> NDArray[np.int64]:
+        """Returns the position of each run's first group."""
         pairs = zip(self.kinds, self.parts, strict=True)
         return np.concatenate([step * np.arange(p.stop - p.start) for (step, _), p in pairs])
 
     @cached_property
     def lasts(self) -> NDArray[np.int64]:
+        """Returns the position of each run's last group."""
         counts = [part.stop - part.start for part in self.parts]
         lengths = np.repeat([step * blocks for step, blocks in self.kinds], counts)
         return np.minimum(self.firsts + lengths, self.size) - 1
 
     @cached_property
     def members(self) -> Array:
-        """A row of ones and zeros for each run."""
+        """Returns a row for each run, with 1 for its groups and 0 for the others."""
         groups = np.arange(self.size)
         return ((self.firsts[:, None] <= groups) & (groups <= self.lasts[:, None])).astype(float)
 
     def sums(self, values: Array) -> Array:
-        """Not from prefix sums, whose differences lose small values beside large ones."""
+        """Returns the sum of the values in each run.
+
+        It avoids prefix sums, whose differences lose small values beside large ones.
+        """
         if self.are_few:
             return self.members @ values
         found, summed = [], {}
@@ -70,7 +79,10 @@ def _all_runs(size: int) -> Runs:
 
 
 def runs_of(size: int) -> Runs:
-    """Of many groups, about 11 runs a group, such that any run is mostly filled by one of them."""
+    """Returns every run of a few groups, or about 11 runs for each of many groups.
+
+    The latter are chosen so that any run is mostly filled by one of them.
+    """
     if size <= MAX_FOR_ALL_RUNS:
         return _all_runs(size)
     steps = [1 << power for power in range(size.bit_length())]

@@ -1,4 +1,4 @@
-"""`effective_dose`: its arguments, and what it has to say."""
+"""`effective_dose`: the checks of its arguments, and the notes on its result."""
 
 import math
 from typing import get_args
@@ -115,7 +115,7 @@ def effective_dose(
     fitted = fit.fitted.ravel().clip(*response.limits)
     change = abs(wanted.change(fitted[0], control_sd(response) if wanted.sds else 0.0))
     dose = crossing(data.x, direction * (fitted - fitted[0]), change)
-    notes = _reading(response, dose, low, high, is_unsure, bool(under[0]))
+    notes = _notes_on_dose(response, dose, low, high, is_unsure, bool(under[0]))
     result = EffectiveDose(
         data=data,
         order=assumed.order,
@@ -130,8 +130,8 @@ def effective_dose(
         between=between,
         target=float(fitted[0] + direction * change),
         description=wanted.words,
-        between_doses=_course(is_linear, under, over),
-        method=_method(response, scale),
+        between_doses=_describe_between_doses(is_linear, under, over),
+        method=_method_name(response, scale),
     )
     vars(result).update(_response=response, fit=fit)
     response.warn()
@@ -152,6 +152,7 @@ def _require_rising_doses(data: Groups) -> None:
 
 
 def _direction_of(assumed: Assumed) -> int:
+    """Returns the order's direction, or refuses an order that has none."""
     if assumed.direction:
         return assumed.direction
     raise InputError(
@@ -164,7 +165,10 @@ def _direction_of(assumed: Assumed) -> int:
     )
 
 
-def _course(is_linear: bool, under: NDArray[np.bool_], over: NDArray[np.bool_]) -> str:
+def _describe_between_doses(
+    is_linear: bool, under: NDArray[np.bool_], over: NDArray[np.bool_]
+) -> str:
+    """Returns in words what is assumed of the curve between the doses."""
     if is_linear:
         return "the curve is a straight line from each dose to the next"
     words = "the curve keeps its order, but may take any course, even a step"
@@ -175,7 +179,8 @@ def _course(is_linear: bool, under: NDArray[np.bool_], over: NDArray[np.bool_]) 
     return f"{words}; the estimate, but not its bounds, takes a straight line"
 
 
-def _method(response: DoseResponse, scale: Scale) -> str:
+def _method_name(response: DoseResponse, scale: Scale) -> str:
+    """Returns the name of the tests that give the bounds."""
     if response.tally:
         return f"exact {'Poisson' if response.tally.is_poisson else 'binomial'} bounds, melded"
     if response.estimates.is_known:
@@ -185,9 +190,10 @@ def _method(response: DoseResponse, scale: Scale) -> str:
     return "t tests" if response.equal_var else "Welch's t tests"
 
 
-def _reading(
+def _notes_on_dose(
     response: DoseResponse, dose: float, low: float, high: float, is_unsure: bool, has_chord: bool
 ) -> list[str]:
+    """Returns notes on why the dose or a bound is missing, or is not what it seems."""
     data, tally = response.data, response.tally
     notes, (first, top) = [], data.x[[0, -1]]
     if tally and not tally.events:

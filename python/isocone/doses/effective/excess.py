@@ -17,11 +17,13 @@ Weights = dict[int, float]
 
 
 class Excess:
+    """Tests whether the change from the control, at a place between doses, exceeds the effect."""
+
     def __init__(self, response: DoseResponse, effect: Effect, alpha: float) -> None:
         self.response, self.effect, self.alpha = response, effect, alpha
 
     def margin(self, gap: int, share: float, side: int) -> float:
-        """Positive if the excess is shown to be above zero (`side` 1), or below it (-1)."""
+        """Returns a number that is positive if the excess is shown to lie on this `side` of zero."""
         effect = self.effect
         changes = {0: -1.0, gap: 1 - share, gap + 1: share} if gap else {0: -share, 1: share}
         weights = {group: side * effect.direction * each for group, each in changes.items()}
@@ -29,6 +31,7 @@ class Excess:
         return self._margin(weights, side)
 
     def _margin(self, weights: Weights, side: int) -> float:
+        """Returns the margin of the combination of means that has these weights."""
         raise NotImplementedError
 
 
@@ -39,7 +42,7 @@ class RateExcess(Excess):
         self._melding = Melding(response.tally, alpha)
 
     def _margin(self, weights: Weights, side: int) -> float:
-        """In normal scores, which are nearly straight along a chord."""
+        """Returns the margin in normal scores, which are nearly straight along a chord."""
         from scipy.special import ndtri
 
         pvalue = self._melding.pvalue(weights, side * self.effect.amount)
@@ -54,7 +57,7 @@ class MeanExcess(Excess):
         fixed = effect.amount + effect.share * estimates.origin[0]
         changes = [weight * estimates.centred[group, 0] for group, weight in weights.items()]
         estimate = float(sum(changes) - side * fixed)
-        error, df = self._error(weights)
+        error, df = self._standard_error(weights)
         reach = -float(stdtrit(df, self.alpha)) * error
         if not effect.sds:
             return estimate - reach
@@ -62,11 +65,11 @@ class MeanExcess(Excess):
         if estimates.is_known:
             return estimate - side * change - reach
         if is_sd_pooled(self.response):
-            return estimate - self._noncentral(side * change, error, df)
-        return estimate - side * change - math.hypot(reach, change * self._sd_reach(side))
+            return estimate - self._noncentral_critical_value(side * change, error, df)
+        return estimate - side * change - math.hypot(reach, change * self._sd_margin(side))
 
-    def _error(self, weights: Weights) -> tuple[float, float]:
-        """The standard error, and its degrees of freedom."""
+    def _standard_error(self, weights: Weights) -> tuple[float, float]:
+        """Returns the standard error, and its degrees of freedom."""
         covariance, own = self.response.covariance, self.response.group_df
         groups, row = np.array(list(weights)), np.array(list(weights.values()))
         if isinstance(covariance, CorrelatedGroups):
@@ -78,8 +81,8 @@ class MeanExcess(Excess):
             return math.sqrt(variance), self.response.estimates.df
         return math.sqrt(variance), 1 / ((parts / variance) ** 2 / own[groups]).sum()
 
-    def _noncentral(self, change: float, error: float, df: float) -> float:
-        """What the estimate exceeds with the chance alpha, if the effect is just reached."""
+    def _noncentral_critical_value(self, change: float, error: float, df: float) -> float:
+        """Returns what the estimate exceeds with the chance alpha if the effect is just reached."""
         from scipy.special import chdtri, nctdtrit
 
         if abs(change) < 1e3 * error:
@@ -90,8 +93,8 @@ class MeanExcess(Excess):
         limit = change * math.sqrt(df / chdtri(df, 1 - self.alpha if change > 0 else self.alpha))
         return change + math.hypot(limit - change, error * nctdtrit(df, 0.0, 1 - self.alpha))
 
-    def _sd_reach(self, side: int) -> float:
-        """From the control's sd to its bound, as a share of it."""
+    def _sd_margin(self, side: int) -> float:
+        """Returns the distance from the control's sd to its confidence bound, as a share of it."""
         from scipy.special import chdtri
 
         assert self.response.group_df is not None
@@ -104,7 +107,7 @@ def excess_of(response: DoseResponse, effect: Effect, alpha: float) -> Excess:
 
 
 def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
-    """Whether its sign is in doubt."""
+    """Returns whether the sign of the control's mean is in doubt."""
     from scipy.special import stdtrit
 
     control = float(response.data.means.flat[0])

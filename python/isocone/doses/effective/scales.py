@@ -14,7 +14,10 @@ Scale = Literal["difference", "relative", "sd", "extra-risk"]
 
 @dataclass(frozen=True)
 class Effect:
-    """Reached where ``direction * (mean - control) = share * control + amount + sds * sd``."""
+    """The change from the control that defines an effective dose.
+
+    It is reached where ``direction * (mean - control) = share * control + amount + sds * sd``.
+    """
 
     direction: int
     words: str
@@ -23,10 +26,12 @@ class Effect:
     sds: float = 0.0
 
     def change(self, control: float, sd: float) -> float:
+        """Returns the size of the effect, given the control's mean and standard deviation."""
         return self.share * control + self.amount + self.sds * sd
 
 
 def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int) -> Effect:
+    """Returns the effect of this size on this scale, or refuses a scale that the data lack."""
     data, tally = response.data, response.tally
     is_rate, is_risk = tally is not None, tally is not None and not tally.is_poisson
     change, percent = "a rise" if direction > 0 else "a fall", f"{100 * size:.6g}%"
@@ -61,7 +66,7 @@ def is_sd_pooled(response: DoseResponse) -> bool:
 
 
 def control_sd(response: DoseResponse) -> float:
-    """Of one observation."""
+    """Returns the standard deviation of one observation of the control, pooled if it may be."""
     if is_sd_pooled(response):
         return math.sqrt(pooled_cov(response.data).item())
     return math.sqrt(response.covariance.variances[0] * response.estimates.layout.masses()[0])

@@ -21,7 +21,10 @@ MAX_DENSE_KNOTS = 250
 
 
 def warn_if_crowded(curve: Curve, task: Task, has_extra_rows: bool) -> None:
-    """Near ties in `x` can hide a breach below rounding, where the KKT residual cannot see it."""
+    """Warns if the gaps in x are so uneven that the fit may be inaccurate.
+
+    Near ties in `x` can hide a breach below rounding, where the KKT residual cannot see it.
+    """
     if curve.degree == 2 and not has_extra_rows:
         return
     gaps, weights = np.diff(curve.x), task.weights[task.weights > 0]
@@ -35,15 +38,20 @@ def warn_if_crowded(curve: Curve, task: Task, has_extra_rows: bool) -> None:
 
 
 def solve_curve(curve: Curve, task: Task) -> Solution:
-    """Ignores the task's bounds."""
+    """Fits the curve, without regard to the task's bounds."""
     start, stop = _needed_points(curve, task.weights)
     if stop - start < len(task.y):
         return _solve_between(curve, task, start, stop)
-    return within_reach(solve_weightless(partial(_fit, curve, is_stiff(task.weights)), task), task)
+    return within_reach(
+        solve_weightless(partial(_fit_weighted_points, curve, is_stiff(task.weights)), task), task
+    )
 
 
 def _needed_points(curve: Curve, weights: Array) -> tuple[int, int]:
-    """All but the weightless ends to which any fit of the rest can be continued."""
+    """Returns the range of points that must be fitted.
+
+    It leaves out the weightless ends to which any fit of the rest can be continued.
+    """
     size, signs = len(weights), curve.signs
     if weights[0] and weights[-1]:
         return 0, size
@@ -71,14 +79,18 @@ def _solve_between(curve: Curve, task: Task, start: int, stop: int) -> Solution:
 
 
 def _continued(nodes: Array, values: Array, x: Array, sign: int) -> Array:
-    """The line or parabola through the nodes, at `x`. Its slope may not round against `sign`."""
+    """Returns the line or parabola through the nodes, at `x`.
+
+    Its slope may not round against `sign`.
+    """
     slopes = np.diff(values) / np.diff(nodes)
     slope = 0.0 if sign * slopes[0] < 0 else slopes[0]
     bend = (slopes[-1] - slopes[0]) / (nodes[-1] - nodes[0])
     return np.asarray(values[0] + (x - nodes[0]) * (slope + (x - nodes[1]) * bend))
 
 
-def _fit(curve: Curve, twofold: bool, task: Task) -> Solution:
+def _fit_weighted_points(curve: Curve, twofold: bool, task: Task) -> Solution:
+    """Fits the curve to points that all have a weight, in double-double if `twofold`."""
     fitted, tails, face, n_iter, residual = _core.fit_curve(
         task.y, task.weights, *curve, task.face, twofold
     )
@@ -86,16 +98,17 @@ def _fit(curve: Curve, twofold: bool, task: Task) -> Solution:
 
 
 def solve_curve_within(curve: Curve, extra: Constraints, task: Task) -> Solution:
-    """With bounds and further rows, by generating knots and rows as they are needed.
+    """Fits the curve under bounds and further rows, adding knots and rows as they are needed.
 
     The problem is solved on a few knots and a few rows, where it is small. Its multipliers shift
     the data, and a plain fit to those shows which knots are missing.
     """
     task = with_row_leverage(task, extra)
-    return within_reach(solve_weightless(partial(_generate, curve, extra), task), task)
+    return within_reach(solve_weightless(partial(_add_knots_and_rows, curve, extra), task), task)
 
 
-def _generate(curve: Curve, extra: Constraints, task: Task) -> Solution:
+def _add_knots_and_rows(curve: Curve, extra: Constraints, task: Task) -> Solution:
+    """Does the work of `solve_curve_within` for points that all have a weight."""
     rows, lower = with_bounds(extra, task.bounds)
     sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)
     twofold = is_stiff(task.weights)

@@ -27,7 +27,9 @@ _REMEMBERED_FACES = 40
 _MAX_DOUBTFUL_KNOTS = 100
 
 
-class _Point(NamedTuple):
+class _DualPoint(NamedTuple):
+    """A value of the multipliers, with the fit there and what that fit `lacks` of each row."""
+
     multipliers: Array
     lacks: Array
     gradient: Array
@@ -35,6 +37,8 @@ class _Point(NamedTuple):
 
 
 class _Dual:
+    """The dual problem, whose variables are the multipliers of the further rows."""
+
     def __init__(self, curve: Curve, rows: Constraints, lower: Array, task: Task):
         self.curve, self.rows, self.lower, self.task = curve, rows, lower, task
         self.twofold, self.solves = is_stiff(task.weights), 0
@@ -59,7 +63,8 @@ class _Dual:
         gathered[self.floor][left : left + 2] = mass * (1 - share), mass * share
         return gathered, left
 
-    def at(self, multipliers: Array) -> _Point:
+    def at(self, multipliers: Array) -> _DualPoint:
+        """Returns the fit and the dual's gradient at these multipliers."""
         rows, y, weights, x = self.rows, self.task.y, self.task.weights, self.curve.x
         multipliers, left = self.gather(multipliers)
         push = np.bincount(rows.columns, rows.values * multipliers[rows.rows], len(y))
@@ -76,10 +81,10 @@ class _Dual:
         if left is not None:
             gradient, (here, there) = lacks.copy(), lacks[self.floor][left : left + 2]
             gradient[self.floor] = here + (there - here) * (x - x[left]) / (x[left + 1] - x[left])
-        return _Point(multipliers, lacks, gradient, found)
+        return _DualPoint(multipliers, lacks, gradient, found)
 
     def newton(self, used: Mask) -> Array:
-        """The multipliers on the last knots, each free to bend either way.
+        """Returns the multipliers on the last knots, each free to bend either way.
 
         Knots that have lately come or gone are added with their signs, or the steps would zigzag.
         """
@@ -98,8 +103,8 @@ class _Dual:
         )
         return np.maximum(multipliers, 0.0)
 
-    def climb(self, start: _Point, target: Array) -> _Point:
-        """To `target`, or to near the top of the way there, by regula falsi on the slope."""
+    def climb(self, start: _DualPoint, target: Array) -> _DualPoint:
+        """Moves to `target`, or near to the highest point on the way, by regula falsi on the slope."""
         step = target - start.multipliers
         first = float(step @ start.gradient)
         (low, rising), (high, falling), share = (0.0, first), (1.0, 0.0), 1.0
@@ -117,8 +122,11 @@ class _Dual:
 
 
 def _bound_rows(curve: Curve, count: int, task: Task) -> tuple[Mask, slice]:
-    """The rows that the shape does not imply; and the floor of a convex curve, or the ceiling of a
-    concave one, that may bind inside it. The bounds' rows come last."""
+    """Returns which rows the shape does not imply, and the rows of its floor.
+
+    The floor is the lower bound of a convex curve, or the upper bound of a concave one, which may
+    bind inside it. The bounds' rows come last.
+    """
     needed, floor, size = np.ones(count, dtype=bool), slice(0), len(task.y)
     bends, end = curve.signs[1:-1], count
     for sign, bound in (-1, task.bounds[1]), (1, task.bounds[0]):
@@ -135,7 +143,10 @@ def _bound_rows(curve: Curve, count: int, task: Task) -> tuple[Mask, slice]:
 def solve_by_multipliers(
     curve: Curve, rows: Constraints, lower: Array, task: Task
 ) -> Solution | None:
-    """``rows @ fitted >= lower``. None if the optimality conditions could not be met this way."""
+    """Fits the curve under ``rows @ fitted >= lower``.
+
+    Returns None if the optimality conditions could not be met in this way.
+    """
     sizes = np.maximum(rows.term_sizes(np.ones(len(task.y))), np.finfo(np.float64).tiny)
     dual = _Dual(curve, rows, lower, task)
     point, before = dual.at(np.zeros(len(lower))), np.inf
@@ -162,6 +173,7 @@ def solve_by_multipliers(
 
 
 def worst_of_each_run(breaches: Array) -> Indices:
+    """Returns the most violated row of each run of neighbouring rows that are violated."""
     broken = np.flatnonzero(breaches > 8 * _EPSILON)
     starts = np.diff(broken, prepend=-2) > 1
     return broken[np.lexsort((-breaches[broken], np.cumsum(starts)))[starts]].astype(np.int64)

@@ -8,7 +8,10 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 
 def level(fitted: Array, direction: int, size: float) -> None:
-    """Evens runs that differ only by rounding in data of this size, and lets no value fall."""
+    """Evens out, in place, the steps that are only rounding in data of this size.
+
+    No value is left to move against `direction`.
+    """
     noise = 1e-13 * size + 4 * _EPSILON * np.abs(fitted)
     rising = np.maximum.accumulate(direction * fitted)
     with np.errstate(over="ignore"):
@@ -21,13 +24,13 @@ def level(fitted: Array, direction: int, size: float) -> None:
 
 
 def typical_size(y: Array, weights: Array) -> float:
-    """The weighted mean magnitude."""
+    """Returns the weighted mean of the data's magnitudes."""
     shares = weights / weights.max()
     return float(np.abs(y) @ (shares / shares.sum()))
 
 
 def remote_centre(y: Array, weights: Array | None, bounds: tuple[float, float]) -> float:
-    """A value that the data crowd round, so that subtracting it is exact; else 0."""
+    """Returns a value so near all the data that subtracting it is exact, or else 0."""
     counted = y if weights is None else y[weights > 0]
     low, high = float(counted.min()), float(counted.max())
     crowded = high - low < abs(low) / 64

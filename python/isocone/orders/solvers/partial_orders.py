@@ -12,13 +12,17 @@ from isocone.orders.solvers.task import Solution, Task, exponent
 
 
 def solve_chain(direction: int, task: Task) -> Solution:
+    """Fits the simple order by pooling adjacent violators."""
     fitted = _core.fit_chains(task.y, task.weights, direction < 0, task.threads)
     residual = partial(chain_residual, task.y, task.weights, fitted, direction)
     return Solution(np.clip(fitted, *task.bounds), "pava", 1, residual)
 
 
 def chain_residual(y: Array, weights: Array | None, fitted: Array, direction: int) -> float:
-    """For slices along the last axis. The multipliers are running sums of the residuals."""
+    """Returns the KKT residual of monotone fits of slices along the last axis.
+
+    The multipliers are running sums of the residuals.
+    """
     if not y.size:
         return 0.0
     weights = np.ones(1) if weights is None else np.ldexp(weights, -exponent(weights))
@@ -33,6 +37,7 @@ def chain_residual(y: Array, weights: Array | None, fitted: Array, direction: in
 
 
 def solve_edges(edges: Indices, task: Task) -> Solution:
+    """Fits the partial order in which each pair (i, j) says that mean i <= mean j."""
     edges = np.ascontiguousarray(edges)
     fitted, method, n_iter = _core.fit_graph(task.y, task.weights, edges, task.threads)
     return Solution(
@@ -45,12 +50,13 @@ def solve_edges(edges: Indices, task: Task) -> Solution:
 
 
 def edge_flows(edges: Indices, task: Task, fitted: Array) -> Array:
-    """The multipliers: a flow along tight edges that carries the weighted residuals to zero."""
+    """Returns the multipliers: a flow along tight edges that cancels the weighted residuals."""
     supplies = task.weights * (task.y - fitted)
     return _core.route_residuals(supplies, fitted, np.ascontiguousarray(edges), task.threads)
 
 
 def edge_residual(edges: Indices, task: Task, fitted: Array) -> float:
+    """Returns the KKT residual of a fit under a partial order."""
     flows, (low, high), size = edge_flows(edges, task, fitted), edges.T, len(fitted)
     net = np.bincount(low, flows, size) - np.bincount(high, flows, size)
     stranded = np.abs(task.weights * (task.y - fitted) - net).sum()
@@ -59,7 +65,10 @@ def edge_residual(edges: Indices, task: Task, fitted: Array) -> float:
 
 
 def solve_unimodal(task: Task) -> Solution:
-    """The residual certifies the fit for the split that was chosen."""
+    """Fits a rise and then a fall, with the split between them that fits best.
+
+    The residual certifies the fit for the split that was chosen.
+    """
     fitted, split = _core.fit_unimodal(task.y, task.weights, *task.bounds)
     sides = [
         partial(chain_residual, task.y[at], task.weights[at], fitted[at], way)

@@ -27,6 +27,7 @@ def solve_rows(
     method: RowsMethod = "auto",
     rounding: Callable[[], Rounding] = Rounding,
 ) -> Solution:
+    """Fits under any constraints, by the solver that their pattern and the weights allow."""
     edges = constraints.edges() if method == "auto" else None
     if edges is None:
         task = with_row_leverage(task, constraints)
@@ -43,16 +44,19 @@ def solve_rows(
 
 
 def _row_flows(constraints: Constraints, edge_flows: Callable[[], Array]) -> Array:
+    """Returns the rows' multipliers, from the flows along the edges that they stand for."""
     flows, count = edge_flows(), constraints.shape[0]
     flows[: constraints.equalities] -= flows[count:]
     return flows[:count] / np.abs(constraints.values[::2])
 
 
 def _solve_general(method: RowsMethod, constraints: Constraints, task: Task) -> Solution:
+    """Fits under rows that need not be comparisons, allowing for points of no weight."""
     return solve_weightless(partial(_solve_weighted, constraints, method), task)
 
 
 def _solve_weighted(constraints: Constraints, method: RowsMethod, task: Task) -> Solution:
+    """Fits points that all have a weight, by the banded solver if it serves."""
     count, size = constraints.shape
     if count * size > SMALL and method != "dual-sweep":
         solution = _solve_banded(constraints, method, task)
@@ -62,6 +66,7 @@ def _solve_weighted(constraints: Constraints, method: RowsMethod, task: Task) ->
 
 
 def solve_dense(constraints: Constraints, task: Task, method: RowsMethod = "auto") -> Solution:
+    """Fits under the constraints and the bounds, written out as one dense matrix."""
     count = constraints.shape[0]
     if method.endswith("sweep"):
         require_dense_size(count, count)
@@ -74,6 +79,7 @@ def solve_dense(constraints: Constraints, task: Task, method: RowsMethod = "auto
 
 
 def _solve_banded(constraints: Constraints, method: RowsMethod, task: Task) -> Solution | None:
+    """Fits without the bounds if the rows form a narrow band, and otherwise returns None."""
     band = staircase(constraints)
     if band is None:
         return None
@@ -87,9 +93,10 @@ def _solve_banded(constraints: Constraints, method: RowsMethod, task: Task) -> S
 
 
 def staircase(constraints: Constraints) -> tuple[Indices, Indices, Array] | None:
-    """Row numbers, first columns and entries, if the rows can be arranged as a narrow staircase.
+    """Returns the rows' numbers, first columns and entries, arranged as a narrow staircase.
 
-    The steps of the staircase make the rows independent.
+    Returns None if they cannot be so arranged. The steps of the staircase make the rows
+    independent.
     """
     rows, columns = constraints.rows, constraints.columns
     if not len(rows):

@@ -34,9 +34,10 @@ class TurningPoints(NamedTuple):
 
 
 def search_turn(turns: TurningPoints, task: Task) -> Solution:
-    """Branch and bound: a range of turning points is bounded by leaving that range unrestricted.
+    """Finds the best turning point by branch and bound, and returns its fit.
 
-    The residual certifies the fit for the turning point that was chosen.
+    A range of turning points is bounded by leaving that range unrestricted. The residual certifies
+    the fit for the turning point that was chosen.
     """
     if (solution := _solve_s_shape(turns, task)) is not None:
         return solution
@@ -77,7 +78,7 @@ def search_turn(turns: TurningPoints, task: Task) -> Solution:
 
 
 def _objective(task: Task, solution: Solution, stiff: bool) -> tuple[float, float]:
-    """As a sum of two floats, where one would lose the light points among the heavy ones."""
+    """Returns the sum of squares as two floats, since one could lose the light points."""
     if stiff:
         return _core.twofold_objective(task.y, task.weights, solution.fitted, solution.tails)
     return task.objective(solution.fitted), 0.0

@@ -10,7 +10,10 @@ from isocone.orders.solvers.task import Measured, Solution, Task
 
 
 def solve_starshaped(task: Task) -> Solution:
-    """The first weight is positive, and the upper bound is not negative."""
+    """Fits the upper starshaped order.
+
+    The first weight is positive, and the upper bound is not negative.
+    """
     fitted, n_iter, miss = _core.fit_starshaped(task.y, task.weights, *task.bounds)
     fitted = np.clip(fitted, *task.bounds)
     residual = partial(_residual, task, fitted) if miss is None else Measured(miss)
@@ -18,9 +21,9 @@ def solve_starshaped(task: Task) -> Solution:
 
 
 def _residual(task: Task, fitted: Array) -> float:
-    """Checks the residuals against the cone's edges: one excess of 1, the others 0.
+    """Returns the KKT residual, by checking the residuals against the cone's edges.
 
-    A lower bound moves the cone's apex.
+    An edge has one excess of 1, and the others 0. A lower bound moves the cone's apex.
     """
     weights, totals = task.weights, np.cumsum(task.weights)
     apex = max(task.bounds[0], 0.0)

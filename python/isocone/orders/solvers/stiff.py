@@ -36,18 +36,19 @@ _SAFETY = 100.0
 
 
 class Rounding(NamedTuple):
-    """What float64 took from each entry of some rows, and whether it took nothing else."""
+    """The rounding error of each entry of some rows, and whether that is their only error."""
 
     errors: Array | None = None
     exact: bool = False
 
 
 def weight_ratio(weights: Array) -> float:
-    """Of the largest to the smallest that is not zero."""
+    """Returns the ratio of the largest weight to the smallest that is not zero."""
     return float(weights.max(initial=0.0)) / float(weights.min(where=weights > 0, initial=math.inf))
 
 
 def is_stiff(weights: Array) -> bool:
+    """Returns whether the weights lie so far apart that a fit in float64 needs checking."""
     return weight_ratio(weights) > MAX_PLAIN_RATIO
 
 
@@ -58,7 +59,7 @@ def solve_stiff(
     whole: Constraints,
     rounding: Callable[[], Rounding],
 ) -> Solution:
-    """The fit of `solver` under `rows` if it proves accurate, else a dense one in double-double.
+    """Fits by `solver` under `rows` if that proves accurate, and else densely in double-double.
 
     `whole` is `rows` with whatever else the solver imposes, apart from the bounds.
     """
@@ -66,15 +67,15 @@ def solve_stiff(
     count += size * sum(map(math.isfinite, task.bounds))
     work = count * size * min(count, size)
     if work > (SMALL_WORK if rows is whole else SMALL_CURVE_WORK):
-        solution = _probed(solver, rows, task)
+        solution = _solve_with_error_estimate(solver, rows, task)
         too_large = work > MAX_TWOFOLD_WORK or count * size > MAX_DENSE_ENTRIES
         if solution.error <= MAX_ERROR or too_large:
             return within_reach(solution, task)
     return within_reach(solve_weightless(partial(_solve_twofold, whole, rounding()), task), task)
 
 
-def _probed(solver: RowSolver, rows: Constraints, task: Task) -> Solution:
-    """Estimates the error from fits with the last digits of the rows and the weights changed."""
+def _solve_with_error_estimate(solver: RowSolver, rows: Constraints, task: Task) -> Solution:
+    """Fits, and estimates the error by fitting again with the last digits of the input changed."""
     solution, moved = solver(rows, task), 0.0
     rng = np.random.default_rng(0)
     for _ in range(_PROBES):
@@ -90,13 +91,17 @@ def _probed(solver: RowSolver, rows: Constraints, task: Task) -> Solution:
 
 
 def within_reach(solution: Solution, task: Task) -> Solution:
-    """Beyond the reach of double-double, the error is unknown, unless nothing had to move."""
+    """Returns the solution, with an infinite error if even double-double cannot be trusted.
+
+    A fit that moved no value is exact under any weights.
+    """
     if weight_ratio(task.weights) <= MAX_TWOFOLD_RATIO or np.array_equal(solution.fitted, task.y):
         return solution
     return solution._replace(error=math.inf)
 
 
 def _solve_twofold(constraints: Constraints, rounding: Rounding, task: Task) -> Solution:
+    """Fits under dense rows in double-double arithmetic."""
     rows, lower = with_bounds(constraints, task.bounds)
     errors = None
     if rounding.errors is not None:

@@ -45,23 +45,27 @@ class Task:
     leverage: Array | float = 1.0
 
     def allows(self, fitted: Array) -> bool:
-        """Whether the bounds hold."""
+        """Returns whether the bounds hold."""
         low, high = self.bounds
         return self.bounds == UNBOUNDED or bool(low <= fitted.min() and fitted.max() <= high)
 
     def objective(self, fitted: Array) -> float:
+        """Returns the weighted residual sum of squares."""
         return float(self.weights @ (self.y - fitted) ** 2)
 
 
 class Curve(NamedTuple):
-    """`signs` belong to the first slope, each divided difference, and the last slope; 0 is free."""
+    """A shape, given by the signs of its divided differences of this `degree` over `x`.
+
+    `signs` belong to the first slope, each divided difference, and the last slope; 0 is free.
+    """
 
     x: Array
     degree: int
     signs: NDArray[np.int8]
 
     def monotone(self, direction: int) -> "Curve | None":
-        """The same curve made monotone, where the slopes at its ends are enough for that."""
+        """Returns the same curve made monotone, or None if its end slopes cannot ensure that."""
         bends, signs = self.signs[1:-1], self.signs.copy()
         if self.degree != 2:
             return None
@@ -75,10 +79,11 @@ class Curve(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """`residual` and `multipliers` may be costly, so they are functions.
+    """A solver's fit, with the evidence that it is optimal.
 
-    `error` estimates the largest error of a fitted value, where the residual cannot show it.
-    `tails` is what rounding took from `fitted`, if the solver worked in double-double.
+    `residual` and `multipliers` may be costly, so they are functions. `error` estimates the largest
+    error of a fitted value, where the residual cannot show it. `tails` is what rounding took from
+    `fitted`, if the solver worked in double-double.
     """
 
     fitted: Array
@@ -105,6 +110,7 @@ class Measured:
 
 
 def warn_if_large(residual: float) -> None:
+    """Warns if a KKT residual is too large for the fit to be trusted."""
     if not residual <= MAX_KKT_RESIDUAL:
         warn_inaccurate(
             f"the fit meets its optimality conditions only to {residual:.1e}, because the "
@@ -121,7 +127,7 @@ def warn_of_far_weights(error: float) -> None:
 
 
 def with_bounds(constraints: Constraints, bounds: Bounds) -> tuple[Constraints, Array]:
-    """The rows followed by one for each bound on each value, and their right-hand sides."""
+    """Returns the rows followed by one for each bound on each value, and their right-hand sides."""
     count, size = constraints.shape
     parts, lower = [constraints], [np.zeros(count)]
     for sign, bound in zip((1.0, -1.0), bounds, strict=True):
@@ -138,7 +144,7 @@ def require_representable(fitted: Array) -> None:
 
 
 def exponent(values: Array) -> int:
-    """The power of two just above the largest magnitude."""
+    """Returns the exponent of the power of two just above the largest magnitude."""
     return math.frexp(max(values.max(initial=0.0), -values.min(initial=0.0)))[1]
 
 
@@ -172,5 +178,6 @@ def solve_scaled(
 
 
 def _unscaled(values: Callable[[], Array], shift: int) -> Array:
+    """Returns the values that the function gives, multiplied by ``2**shift``."""
     with np.errstate(over="ignore"):
         return np.ldexp(values(), shift)

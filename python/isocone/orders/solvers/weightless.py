@@ -18,7 +18,7 @@ _MAX_SIZE = 1e9
 
 
 def curve_leverage(x: Array, weighed: Mask, degree: int) -> Array:
-    """How much a polynomial below `degree` grows from the nearest weighted places to each place."""
+    """Returns how far a polynomial below `degree` grows beyond the nearest weighted places."""
     known, leverage = np.unique(x[weighed]), np.ones(len(x))
     if len(known) < degree:
         return leverage
@@ -36,7 +36,7 @@ def curve_leverage(x: Array, weighed: Mask, degree: int) -> Array:
 
 
 def with_row_leverage(task: Task, rows: Constraints) -> Task:
-    """A small entry in a row makes its point move far."""
+    """Returns the task with its leverage raised where a small entry makes a point move far."""
     if task.weights.all():
         return task
     sizes, largest = np.abs(rows.values), np.zeros(rows.shape[0])
@@ -48,7 +48,7 @@ def with_row_leverage(task: Task, rows: Constraints) -> Task:
 
 
 def solve_weightless(solver: Solver, task: Task) -> Solution:
-    """By the proximal point method.
+    """Fits a task in which some weights may be zero, by the proximal point method.
 
     Each weightless point gets a small weight and its own last fitted value as its datum, so its
     pull on the others vanishes as the steps converge. They feel that pull times its leverage.

@@ -35,11 +35,13 @@ class Choice(NamedTuple):
     partners: tuple[int, ...] = ()
 
 
-def _others(model: FittedModel, taken: list[int]) -> tuple[int, ...]:
+def _other_coefficients(model: FittedModel, taken: list[int]) -> tuple[int, ...]:
+    """Returns the positions of the coefficients that are neither `taken` nor the intercept."""
     return tuple(j for j in np.flatnonzero(model.constant == 0).tolist() if j not in taken)
 
 
-def _level_rows(factor: Factor, labels: list[Any], model: FittedModel) -> Choice:
+def _choose_levels(factor: Factor, labels: list[Any], model: FittedModel) -> Choice:
+    """Returns the groups that are these levels of a factor."""
     if len(np.unique(factor.coding, axis=0)) < len(factor.levels):
         raise InputError(
             f"the model gives two levels of {factor.name} the same coefficients",
@@ -52,14 +54,14 @@ def _level_rows(factor: Factor, labels: list[Any], model: FittedModel) -> Choice
         labels,
         rows,
         [factor.members(label, model.design) for label in labels],
-        _others(model, factor.columns + factor.linked),
+        _other_coefficients(model, factor.columns + factor.linked),
         by=factor.variable,
         partners=tuple(factor.partners),
     )
 
 
 def _listed_levels(factor: Factor, chosen: list[int | None], own: list[Any] | None) -> list[Any]:
-    """The levels of listed coefficients, with the reference level put in its place."""
+    """Returns the levels of listed coefficients, with the reference level put in its place."""
     if not np.isin(factor.coding, (0, 1)).all() or (factor.coding.sum(axis=0) != 1).any():
         raise InputError(
             f"the coefficients of {factor.name} are contrasts, not levels",
@@ -85,8 +87,11 @@ def _listed_levels(factor: Factor, chosen: list[int | None], own: list[Any] | No
     return reference + labels
 
 
-def _plain_rows(chosen: list[int | None], model: FittedModel) -> Choice:
-    """Coefficients outside any formula's factor, with the reference level if they are dummies."""
+def _choose_coefficients(chosen: list[int | None], model: FittedModel) -> Choice:
+    """Returns the groups for coefficients that belong to no factor of a formula.
+
+    If they are dummy variables, the reference level is added.
+    """
     design, columns = model.design, [j for j in chosen if j is not None]
     is_dummy = ((design == 0) | (design == 1)).all(axis=0) & (model.constant == 0)
     listed = design[:, columns].sum(axis=1)
@@ -101,7 +106,7 @@ def _plain_rows(chosen: list[int | None], model: FittedModel) -> Choice:
         if None not in chosen and reference.any():
             chosen = [None, *chosen]
         members = [reference if j is None else design[:, j] == 1 for j in chosen]
-        covariates = _others(model, columns + siblings)
+        covariates = _other_coefficients(model, columns + siblings)
     has_level = None in chosen or members is not None
     rows = np.tile(model.constant * has_level, (len(chosen), 1))
     for i, j in enumerate(chosen):
@@ -112,7 +117,7 @@ def _plain_rows(chosen: list[int | None], model: FittedModel) -> Choice:
 
 
 def _coefficient(term: Any, model: FittedModel, factors: list[Factor]) -> int | None:
-    """The position of a listed coefficient; None where the term stands for the reference level."""
+    """Returns the position of a listed coefficient, or None for the reference level."""
     names = model.names
     if isinstance(term, int | np.integer) and 0 <= term - model.first < len(names):
         term = names[term - model.first]
@@ -131,6 +136,7 @@ def _coefficient(term: Any, model: FittedModel, factors: list[Factor]) -> int | 
 
 
 def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
+    """Returns the groups that `terms` names: a factor's levels, or a list of coefficients."""
     factors, names = factors_of(model.model, model.names), model.names
     if isinstance(terms, list | tuple) and len(terms) == 1 and terms[0] not in names:
         terms = terms[0]
@@ -146,7 +152,7 @@ def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
                         "alphabet is no order",
                         remedy="give exactly these in levels=[...], lowest first",
                     )
-                return _level_rows(factor, labels, model)
+                return _choose_levels(factor, labels, model)
         known = listing([*(factor.name for factor in factors), *names], 40)
         raise InputError(f"the model has no term {terms!r}; it has {known}")
     if levels is not None or isinstance(terms, str) or not np.iterable(terms):
@@ -163,9 +169,9 @@ def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
         if columns <= set(factor.columns):
             own = own_order(model.model, factor)
             labels = _listed_levels(factor, chosen, own)
-            choice = _level_rows(factor, labels, model)
+            choice = _choose_levels(factor, labels, model)
             if own is None and len(labels) > len(chosen):
                 note = f"The reference level {labels[0]!r} is taken as the first group."
                 return choice._replace(notes=(*choice.notes, note))
             return choice
-    return _plain_rows(chosen, model)
+    return _choose_coefficients(chosen, model)

@@ -22,6 +22,7 @@ _CENTRED = 0.25
 
 
 def reversed_link(model: FittedModel) -> Iterator[str]:
+    """Yields a warning if the link falls as the mean rises."""
     if model.link is not None and model.link.deriv(np.array([0.5]))[0] < 0:
         yield (
             f"the link reverses the order: the coefficients are on the scale of {model.heading}, "
@@ -30,7 +31,10 @@ def reversed_link(model: FittedModel) -> Iterator[str]:
 
 
 def reversed_outcome(model: FittedModel) -> Iterator[str]:
-    """A formula makes two columns of a response that is not a number, and the first is modelled."""
+    """Yields a warning if the model is of the chance that the event does not happen.
+
+    A formula makes two columns of a response that is not a number, and the first is modelled.
+    """
     names = model.model.endog_names
     if model.outcome != "binary" or not isinstance(names, list):
         return
@@ -42,6 +46,7 @@ def reversed_outcome(model: FittedModel) -> Iterator[str]:
 
 
 def repeated_proportions(model: FittedModel) -> Iterator[str]:
+    """Yields a warning if a robust covariance takes trials for repeated proportions."""
     if model.repeats_are_trials and model.cov_type.upper().startswith(("HC", "HAC")):
         yield (
             "with freq_weights, the robust covariance takes each proportion to have been seen that "
@@ -50,6 +55,7 @@ def repeated_proportions(model: FittedModel) -> Iterator[str]:
 
 
 def interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
+    """Yields a warning if the factor interacts with variables that are not centred."""
     columns = model.design[:, list(choice.partners)]
     if (np.abs(columns.mean(axis=0)) > _CENTRED * columns.std(axis=0)).any():
         yield (
@@ -60,6 +66,7 @@ def interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
 
 
 def centred_interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
+    """Yields a note if the factor interacts only with variables that are centred."""
     if choice.partners and not any(interaction(model, choice)):
         yield (
             f"The model has an interaction with {choice.by}: these estimates hold where the other "
@@ -68,6 +75,7 @@ def centred_interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
 
 
 def _groups_at_a_bound(model: FittedModel, choice: Choice) -> list[object]:
+    """Returns the groups in which every outcome is the least or the greatest possible."""
     outcome, y = model.outcome, model.response
     if outcome == "time":
         y = np.asarray(model.model.status, float)
@@ -87,7 +95,10 @@ def _can_separate(model: FittedModel) -> bool:
 
 
 def runs_away(model: FittedModel, cov: Array) -> NDArray[np.bool_]:
-    """The coefficients whose errors, as shares of the linear predictor, betray separation."""
+    """Returns which coefficients have errors so large that they betray separation.
+
+    The errors are measured by their effect on the linear predictor.
+    """
     errors = np.sqrt(np.diag(cov).clip(0)) * _can_separate(model)
     flags = errors * np.sqrt(np.diag(model.gram) / len(model.design)) > _RUNAWAY_ERROR
     if not flags.any():
@@ -98,6 +109,7 @@ def runs_away(model: FittedModel, cov: Array) -> NDArray[np.bool_]:
 
 
 def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
+    """Yields a warning if separation makes an estimate of the groups infinite."""
     if not _can_separate(model):
         return
     if stuck := _groups_at_a_bound(model, choice):
@@ -113,6 +125,7 @@ def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
 
 
 def unconverged(model: FittedModel) -> Iterator[str]:
+    """Yields a warning if the model's own fit did not converge."""
     fitted = model.inference
     record = getattr(fitted, "mle_retvals", None) or {}
     if type(model.model).__name__ == "GLSAR":
@@ -122,6 +135,7 @@ def unconverged(model: FittedModel) -> Iterator[str]:
 
 
 def overdispersion(model: FittedModel) -> Iterator[str]:
+    """Yields a warning if counts vary much more than a model with a known scale allows."""
     if model.is_robust or model.outcome == "measured":
         return
     if model.kind.likelihood:
@@ -149,7 +163,10 @@ def overdispersion(model: FittedModel) -> Iterator[str]:
 
 
 def _independent_units(model: FittedModel) -> list[Any]:
-    """For each way of clustering, the unit of each row, if the errors rest on units' spread."""
+    """Returns each row's unit for each way of clustering.
+
+    The list is empty unless the standard errors rest on the spread between units.
+    """
     fitted = model.inference
     if model.outcome == "time":
         groups = getattr(fitted, "groups", None)
@@ -166,7 +183,10 @@ def _independent_units(model: FittedModel) -> list[Any]:
 
 
 def unreplicated(model: FittedModel, choice: Choice) -> Iterator[str]:
-    """A group's coefficient takes up the whole error of a unit that is all of that group."""
+    """Yields a warning if a group consists of one independent unit.
+
+    A group's coefficient takes up the whole error of a unit that is all of that group.
+    """
     for units in _independent_units(model):
         lone = [
             label
@@ -183,7 +203,7 @@ def unreplicated(model: FittedModel, choice: Choice) -> Iterator[str]:
 
 
 def _mixed_df(model: FittedModel, choice: Choice) -> int:
-    """The usual count for a nested design."""
+    """Returns the usual degrees of freedom of a nested design."""
     _, first, codes = np.unique(model.model.groups, return_index=True, return_inverse=True)
     is_between = (model.design == model.design[first][codes]).all(axis=0)
     if (is_between & (model.constant == 0) & (np.ptp(choice.rows, axis=0) > 0)).any():
@@ -194,7 +214,7 @@ def _mixed_df(model: FittedModel, choice: Choice) -> int:
 
 
 def _supporting_df(model: FittedModel) -> float:
-    """How much the covariance rests on."""
+    """Returns the degrees of freedom on which the estimate of the covariance rests."""
     if model.cluster_df is not None:
         return model.cluster_df
     groups = getattr(model.fitted if model.outcome == "time" else model.model, "groups", None)
@@ -207,7 +227,10 @@ def _supporting_df(model: FittedModel) -> float:
 
 
 def infinite_df(model: FittedModel, choice: Choice, remedy: str) -> Iterator[str]:
-    """`remedy` has a place for the number."""
+    """Yields a warning if a covariance that rests on few degrees of freedom is taken as known.
+
+    `remedy` has a place for their number.
+    """
     if math.isfinite(model.df):
         return
     df = _mixed_df(model, choice) if model.kind.is_mixed else _supporting_df(model)
@@ -219,6 +242,7 @@ def infinite_df(model: FittedModel, choice: Choice, remedy: str) -> Iterator[str
 
 
 def corrected_scale(model: FittedModel) -> Iterator[str]:
+    """Yields a note if statsmodels' estimate of the scale had to be corrected."""
     if model.correction != 1:
         yield (
             f"The model's scale is multiplied by {model.correction:.4g}: statsmodels' estimate "

@@ -26,12 +26,14 @@ def warned(messages: Iterable[str]) -> tuple[str, ...]:
 
 
 def _sizes(model: FittedModel, choice: Choice) -> Array | None:
+    """Returns the number of observations in each group, or None if the groups have no rows."""
     if choice.members is None:
         return None
     return np.array([max(1, round(model.sizes[rows].sum())) for rows in choice.members])
 
 
 def _fields(model: FittedModel, choice: Choice, df: Any, remedy: str, **layout: Any) -> Fields:
+    """Returns the chosen estimates and their covariance, and warns of every doubt about them."""
     fields = summaries.from_estimates(
         choice.rows @ model.coefficients,
         _cov(model, choice.rows),
@@ -58,6 +60,7 @@ def _cov(model: FittedModel, rows: Array) -> Array:
 
 
 def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any) -> Fields:
+    """Returns the fields of the groups that `terms` names, with any adjusted means."""
     model = FittedModel(fitted)
     choice = choose(model, terms, levels)
     require_estimable(choice, model)
@@ -76,7 +79,7 @@ def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any)
 
 
 def from_coefficients(model: FittedModel, has_pvalue: bool = True) -> Fields:
-    """Every coefficient as a group of its own."""
+    """Returns the fields in which every coefficient is a group of its own."""
     require_full_rank(model)
     choice = Choice(list(model.names), np.eye(len(model.names)), by="coefficient")
     remedy = "give its params and cov_params() to Groups.from_estimates, with df={}"

@@ -17,12 +17,16 @@ _OPERANDS = re.compile(r"""["'`](.+?)["'`]|\b([^\W\d]\w*)\b(?![.(])""")
 
 
 def _variable_of(name: str) -> str:
+    """Returns the variable inside a factor's name, such as dose in ``C(dose)``."""
     inner = _VARIABLE.match(name)
     return (inner[1] or inner[2] or inner[3]).strip() if inner else name
 
 
 def _variables(term: Any, factor: str) -> set[str]:
-    """An expression in the factor's variable, such as I(dose * age), has all that it names."""
+    """Returns the variables of a term of the formula.
+
+    An expression in the factor's variable, such as I(dose * age), has all that it names.
+    """
     found = set()
     for each in term.factors:
         text = each.name() if hasattr(each, "name") else str(each)
@@ -34,7 +38,7 @@ def _variables(term: Any, factor: str) -> set[str]:
 
 
 class Factor(NamedTuple):
-    """Row i of `coding` gives level i from the coefficients `columns`.
+    """A categorical main effect. Row i of `coding` gives level i from the coefficients `columns`.
 
     `linked` are the other columns that interact with the factor, or with a variable that does.
     `partners` are those of the variables themselves, if the model has any.
@@ -52,16 +56,21 @@ class Factor(NamedTuple):
         return _variable_of(self.name)
 
     def is_called(self, text: str) -> bool:
+        """Returns whether the text names this factor, with or without ``C()`` and spaces."""
         spellings = self.name, self.variable, f"C({self.variable})"
         return "".join(text.split()) in ("".join(each.split()) for each in spellings)
 
     def members(self, level: Any, design: Array) -> NDArray[np.bool_]:
+        """Returns which rows of the design have this level."""
         code = self.coding[self.levels.index(level)]
         return (np.abs(design[:, self.columns] - code) <= 1e-9 * np.abs(self.coding).max()).all(1)
 
 
 def _formula_of(model: Any) -> Any:
-    """statsmodels has two names for it, and an additive model keeps that of its linear part."""
+    """Returns the description of the model's formula, or None if it has none.
+
+    statsmodels has two names for it, and an additive model keeps that of its linear part.
+    """
     for name in ("model_spec", "design_info"):
         if spec := getattr(model.data, name, None) or getattr(model, f"{name}_linear", None):
             return spec
@@ -69,7 +78,10 @@ def _formula_of(model: Any) -> Any:
 
 
 def factors_of(model: Any, names: list[str]) -> list[Factor]:
-    """Columns are found among the coefficients' `names`: `drop_cols` leaves them in the formula."""
+    """Returns the categorical main effects of the model's formula.
+
+    Columns are found among the coefficients' `names`: `drop_cols` leaves them in the formula.
+    """
     spec = _formula_of(model)
     if not hasattr(spec, "term_slices"):
         return []
@@ -115,7 +127,7 @@ def factors_of(model: Any, names: list[str]) -> list[Factor]:
 
 
 def _is_declared(model: Any, factor: Factor) -> bool:
-    """Whether the factor is an ordered categorical, however the formula refers to it."""
+    """Returns whether the factor is an ordered categorical, however the formula refers to it."""
     for name in (factor.variable, *map("".join, _NAMES.findall(factor.name))):
         try:
             categories = column(model.data.frame[name], name).categories
@@ -127,7 +139,7 @@ def _is_declared(model: Any, factor: Factor) -> bool:
 
 
 def own_order(model: Any, factor: Factor) -> list[Any] | None:
-    """The levels in an order that someone chose or that numbers have, if there is one."""
+    """Returns the levels in an order that someone chose or that numbers have, if there is one."""
     if re.search(r"\blevels\s*=", factor.name) or _is_declared(model, factor):
         return factor.levels
     alphabetical = list(map(str, factor.levels)) == sorted(map(str, factor.levels))

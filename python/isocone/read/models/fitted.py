@@ -71,7 +71,10 @@ class FittedModel:
             self.repeats, self.precisions = self.precisions, self.repeats
 
     def _repeats_are_trials(self) -> bool:
-        """A proportion of one trial is 0 or 1, so the frequency of any other is its trials."""
+        """Returns whether the frequency weights are really the trials of proportions.
+
+        A proportion of one trial is 0 or 1, so the frequency of any other is its trials.
+        """
         if self.outcome != "binary" or (self.repeats == 1).all():
             return False
         if (self.trials != 1).any() or (self.precisions != 1).any():
@@ -82,12 +85,16 @@ class FittedModel:
         return bool(are_counts) and not np.isin(self.response, (0, 1)).all()
 
     def _by_row(self, name: str) -> Array:
+        """Returns an attribute of the model with one value for each row, which by default is 1."""
         values = getattr(self.model, name, None)
         return np.broadcast_to(np.asarray(1 if values is None else values, float), len(self.design))
 
     @cached_property
     def family(self) -> Any:
-        """A family keeps the trials of the last model that used it, so this is a copy."""
+        """Returns the model's family, or None if it has none.
+
+        A family keeps the trials of the last model that used it, so this is a copy.
+        """
         family: Any = getattr(self.model, "family", None)
         if family is None and self.kind.likelihood:
             from statsmodels.genmod import families
@@ -113,7 +120,7 @@ class FittedModel:
 
     @property
     def heading(self) -> str:
-        """The response, on the scale of the coefficients."""
+        """Returns the response, on the scale of the coefficients."""
         name = self.model.endog_names
         name = str(name[0] if isinstance(name, list) else name)
         link = self.link
@@ -125,19 +132,19 @@ class FittedModel:
 
     @cached_property
     def offset(self) -> Array | float:
-        """statsmodels keeps the logarithm of an exposure."""
+        """Returns the offset plus the exposure, of which statsmodels keeps the logarithm."""
         parts = (getattr(self.model, name, None) for name in ("offset", "exposure"))
         return sum((np.asarray(part, float) for part in parts if part is not None), 0.0)
 
     @cached_property
     def means(self) -> Array:
-        """Of a model with a family."""
+        """Returns the fitted means of a model that has a family."""
         with np.errstate(all="ignore"):
             return self.link.inverse(self.design @ self.coefficients + self.offset)
 
     @cached_property
     def pearson_terms(self) -> Array:
-        """Before they are weighted."""
+        """Returns each row's squared Pearson residual, before it is weighted."""
         return (self.response - self.means) ** 2 / self.family.variance(self.means)
 
     @property
@@ -146,7 +153,7 @@ class FittedModel:
 
     @property
     def is_robust(self) -> bool:
-        """Whether the covariance is other than the inverse of the information."""
+        """Returns whether the covariance is other than the inverse of the information."""
         return self.cov_type not in ("nonrobust", "naive", *_FIXED_SCALE)
 
     @property
@@ -155,33 +162,37 @@ class FittedModel:
 
     @cached_property
     def residual_df(self) -> float:
-        """statsmodels counts the rows that have no weight, and trials given as frequencies."""
+        """Returns the residual degrees of freedom.
+
+        statsmodels counts the rows that have no weight, and trials given as frequencies.
+        """
         surplus = self._stated_repeats.sum() - self.repeats[self.weights > 0].sum()
         return float(self.fitted.df_resid - surplus)
 
     @cached_property
     def scale(self) -> Scale:
-        """Of a model with a likelihood."""
+        """Returns the scale, with its degrees of freedom, of a model that has a likelihood."""
         fitted, stated = self.fitted, float(self.fitted.scale)
         if self.cov_type in _FIXED_SCALE:
             return Scale(float(fitted.cov_kwds["scale"]), math.inf)
         if self.kind.likelihood == "normal":
             total = stated * fitted.df_resid
             rounding = _ROUNDING**2 * (self.weights @ self.response**2)
-            return self._estimated(total if total > rounding else 0.0)
+            return self._estimated_scale(total if total > rounding else 0.0)
         if stated == 1 and self.outcome != "measured":
             return Scale(1.0, math.inf)
         # The result does not say how its scale arose, and the model recalls only its last fit.
         total = stated * fitted.df_resid
         if math.isclose(total, (self.repeats * self.precisions) @ self.pearson_terms, rel_tol=1e-9):
             # That sum leaves out a binomial's trials.
-            return self._estimated(float(self.weights @ self.pearson_terms))
+            return self._estimated_scale(float(self.weights @ self.pearson_terms))
         deviance = self.family.deviance(self.response, self.means, self.weights)
         if math.isclose(total, deviance, rel_tol=1e-9):
-            return self._estimated(total)
+            return self._estimated_scale(total)
         return Scale(stated, math.inf)
 
-    def _estimated(self, total: float) -> Scale:
+    def _estimated_scale(self, total: float) -> Scale:
+        """Returns the scale that a sum of squares gives, or refuses an exact fit."""
         if not (self.residual_df > 0 and total > 0):
             raise InputError(
                 "the model fits its data exactly, so it has no estimate of the variance",
@@ -191,7 +202,7 @@ class FittedModel:
 
     @cached_property
     def correction(self) -> float:
-        """The factor by which statsmodels' estimate of the scale is out."""
+        """Returns the factor by which statsmodels' estimate of the scale is out."""
         if not self.kind.likelihood or self.is_robust or math.isinf(self.scale.df):
             return 1.0
         ratio = self.scale.value / float(self.fitted.scale)
@@ -199,6 +210,7 @@ class FittedModel:
 
     @cached_property
     def cov(self) -> Array:
+        """Returns the covariance of the coefficients, with the scale corrected."""
         correction = self.correction
         try:
             cov = np.asarray(self.fitted.cov_params())[self._own, self._own]
@@ -213,14 +225,17 @@ class FittedModel:
 
     @property
     def df(self) -> float:
-        """Those of the model's own tests."""
+        """Returns the degrees of freedom that the model's own tests use."""
         if not getattr(self.inference, "use_t", False):
             return math.inf
         return float(self.cluster_df or self.residual_df)
 
     @property
     def cluster_df(self) -> float | None:
-        """One less than the clusters of a robust covariance, even under df_correction=False."""
+        """Returns one less than the number of a robust covariance's clusters, or None.
+
+        It does so even under df_correction=False.
+        """
         if (stated := getattr(self.inference, "df_resid_inference", None)) is not None:
             return float(stated)
         groups = (getattr(self.inference, "cov_kwds", None) or {}).get("groups")
@@ -231,18 +246,18 @@ class FittedModel:
 
     @cached_property
     def constant(self) -> Array:
-        """The combination of the coefficients that is the intercept; zero if there is none."""
+        """Returns the combination of the coefficients that is the intercept; zero if there is none."""
         return np.where((self.design == self.design[0]).all(axis=0), self.design[0], 0.0)
 
     @cached_property
     def sizes(self) -> Array:
-        """The observations in each row that count."""
+        """Returns the number of observations in each row, which is 0 for a row of no weight."""
         if self.outcome == "binary" and (self.precisions % 1 == 0).all():
             return self.weights  # The weight of a proportion is its number of trials.
         return self.repeats * self.trials * (self.weights > 0)
 
     @cached_property
     def gram(self) -> Array:
-        """The cross products of the rows that count."""
+        """Returns the cross products of the rows that count."""
         design = self.design if self.weights.all() else self.design[self.weights > 0]
         return design.T @ design

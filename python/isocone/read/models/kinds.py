@@ -76,6 +76,7 @@ BY_HAND = "give the estimates that you mean, and their covariance, to Groups.fro
 
 
 def is_model(value: Any) -> bool:
+    """Returns whether the value looks like the result of a statsmodels fit."""
     return hasattr(value, "model") and hasattr(value, "params")
 
 
@@ -88,7 +89,10 @@ def _is_regularised(fitted: Any) -> bool:
 
 
 def kind_of(fitted: Any, argument: str) -> ModelKind:
-    """A subclass is not taken for its parent: several have other parameters, or a penalty."""
+    """Returns how to read this fit, or refuses a model that is not known to work.
+
+    A subclass is not taken for its parent: several have other parameters, or a penalty.
+    """
     if not is_model(fitted):
         raise InputError(
             f"{argument} must be the result of a statsmodels model's fit(), with its data and "

@@ -12,8 +12,11 @@ from isocone.report.words import listing
 
 
 class _Span(NamedTuple):
-    """With its columns divided by `lengths`, the design has the cross products of `triangle`, and
-    takes the rows of `hidden` to zero."""
+    """The directions that a design determines, and those that it does not.
+
+    With its columns divided by `lengths`, the design has the cross products of `triangle`, and
+    takes the rows of `hidden` to zero.
+    """
 
     lengths: Array
     triangle: Array
@@ -32,7 +35,10 @@ def _span_of(model: FittedModel) -> _Span:
 
 
 def _require_no_lost_term(model: FittedModel, span: _Span) -> None:
-    """statsmodels does not scale the columns, and leaves out a direction that is too short."""
+    """Refuses a design from which statsmodels may have lost a term to rounding.
+
+    statsmodels does not scale the columns, and leaves out a direction that is too short.
+    """
     rank = len(span.lengths) - len(span.hidden)
     sizes = np.linalg.svd(span.triangle * span.lengths, compute_uv=False)
     seen = getattr(model.model, "rank", None) or rank
@@ -44,7 +50,10 @@ def _require_no_lost_term(model: FittedModel, span: _Span) -> None:
 
 
 def require_estimable(choice: Choice, model: FittedModel) -> None:
-    """statsmodels answers a singular design with one of many solutions, and no error."""
+    """Refuses groups whose differences the design does not determine.
+
+    statsmodels answers a singular design with one of many solutions, and no error.
+    """
     for label, rows in zip(choice.labels, choice.members or (), strict=False):
         if rows.any() and not model.weights[rows].any():
             raise InputError(
@@ -66,6 +75,7 @@ def require_estimable(choice: Choice, model: FittedModel) -> None:
 
 
 def require_full_rank(model: FittedModel) -> None:
+    """Refuses a design that does not determine every coefficient."""
     span = _span_of(model)
     if len(span.hidden):
         names = [model.names[j] for j in np.flatnonzero(np.abs(span.hidden).max(axis=0) > 1e-6)]
