@@ -75,7 +75,7 @@ def correlation(matrix: Array) -> Array:
         return np.clip(matrix / scale[:, None] / scale, -1e6, 1e6)
 
 
-def _responses_involved(direction: Array, names: Sequence[Any]) -> str:
+def _responses_in(direction: Array, names: Sequence[Any]) -> str:
     """Returns a list, in words, of the responses that take part in an eigenvector."""
     weights = np.abs(direction)
     return listing([names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max()).tolist()])
@@ -89,13 +89,13 @@ def require_semidefinite(matrix: Array, name: str, names: Sequence[Any]) -> None
         raise _asymmetric(name, matrix, *np.argwhere(asymmetric)[0])
     values, vectors = np.linalg.eigh(scaled)
     if values[0] < -1e-9:
-        involved = _responses_involved(vectors[:, 0], names)
+        involved = _responses_in(vectors[:, 0], names)
         cause = f"it gives a negative variance to {involved} or a combination of them"
         raise not_definite(name, cause, "check its entries")
 
 
 def require_definite(matrix: Array, names: Sequence[str], floor: Array | float = 0.0) -> None:
-    """Refuse responses whose variance is at most `floor`, or that are collinear."""
+    """Refuses responses whose variance is at most `floor`, or that are collinear."""
     flat = np.flatnonzero(np.diag(matrix) <= floor).tolist()
     if flat:
         raise InputError(
@@ -107,7 +107,7 @@ def require_definite(matrix: Array, names: Sequence[str], floor: Array | float =
         values, vectors = np.linalg.eigh(correlation(matrix))
         if values[0] < COLLINEAR:
             raise InputError(
-                f"the responses {_responses_involved(vectors[:, 0], names)} are collinear, so their "
+                f"the responses {_responses_in(vectors[:, 0], names)} are collinear, so their "
                 "covariance is not positive definite",
                 remedy="leave one of them out",
             )

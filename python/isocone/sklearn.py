@@ -11,10 +11,9 @@ from isocone import _core
 from isocone.checks import Array, as_floats, flag
 from isocone.errors import InputError
 from isocone.fits.isotonic import isotonic_regression
-from isocone.fits.places import Origin, origin_of
+from isocone.fits.places import Origin, TiedPlaces, origin_of
 from isocone.fits.predictors import Polyline, Predictor
 from isocone.fits.result import predictor_of
-from isocone.fits.tied_places import TiedPlaces
 from isocone.orders import Dominance, OrdersLike, as_orders
 from isocone.report.extras import require_extra
 

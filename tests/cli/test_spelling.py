@@ -12,7 +12,7 @@ import isocone as ic
 from isocone.cli import commands, main, terminal
 from isocone.cli.arguments import parse
 from isocone.cli.reading import read_groups
-from isocone.cli.spelling import Spelling
+from isocone.cli.terminal import Spelling
 from isocone.phrases import (
     argument,
     named_contrasts,

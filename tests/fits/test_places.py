@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import isocone as ic
-from isocone.fits.tied_places import TiedPlaces
+from isocone.fits.places import TiedPlaces
 
 fit = ic.isotonic_regression
 PLACES = {

@@ -263,7 +263,7 @@ def test_a_subclass_goes_everywhere(own, same, monkeypatch, request, tmp_path, c
 
     name = type(own).__name__.lower()
     monkeypatch.setitem(parser.NAMED, name, own)
-    request.addfinalizer(parser._read.cache_clear)
+    request.addfinalizer(parser._parse_text.cache_clear)
     path = tmp_path / "data.csv"
     path.write_text(
         "dose,y\n" + "".join(f"{g},{y}\n" for g, y in zip(GROUP, table[:, 0].tolist(), strict=True))

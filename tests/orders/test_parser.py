@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from isocone.cli.orders import order_argument
+from isocone.cli.methods import order_argument
 from isocone.orders import Constraints, Layout, as_order, as_orders
 from isocone.orders.recognise import restricts_slopes
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from isocone.cli import commands, terminal
 from isocone.cli.arguments import parse
-from isocone.cli.spelling import Spelling
+from isocone.cli.terminal import Spelling
 from isocone.errors import ConvergenceError, InputError, message_of
 
 __all__ = ["main"]

@@ -9,14 +9,11 @@ import isocone as ic
 from isocone.batch.plans import tests_of_rates
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
-from isocone.cli.doses import run_bounds
-from isocone.cli.intervals import with_bounds
-from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, run_test
-from isocone.cli.orders import order_argument
+from isocone.cli.bounds import run_bounds, with_bounds
+from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, order_argument, run_test
 from isocone.cli.reading import read_groups
-from isocone.cli.report import run_report
-from isocone.cli.spelling import Spelling
-from isocone.cli.terminal import progress_bar, result_json, result_text
+from isocone.cli.study import run_report
+from isocone.cli.terminal import Spelling, progress_bar, result_json, result_text
 from isocone.errors import InputError
 from isocone.inference.defaults import default_for_means
 from isocone.report.base import Result

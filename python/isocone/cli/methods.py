@@ -1,17 +1,20 @@
-"""The flags of the tests, as their records give them, and the calls that they make."""
+"""The flags that choose an order and a test, and the calls that they make."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import isocone as ic
-from isocone.cli.orders import named_orders, order_argument
 from isocone.data.groups import Groups
+from isocone.data.spelling import tidied
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.inference.defaults import default_for_means, default_test
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, spec_of, specs
 from isocone.inference.spec import TestSpec
+from isocone.orders import Either, OrderLike, OrdersLike
+from isocone.orders.parser import FREE, listed, sided_orders
 from isocone.report.base import Result
 
 SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}
@@ -21,6 +24,31 @@ UNEQUAL = {"unequal_variances": "equal_var"}
 """Every test is given it, since one that cannot take it names one that can."""
 
 _ALWAYS_ALLOWED = ("seed", "threads")
+
+
+def named_orders(flags: Sequence[str] | None) -> list[tuple[str, OrderLike]]:
+    """Returns each ``--order`` with its text. Lines are tidied as the labels in a file are."""
+    typed = [str(text) for flag in flags or ["increasing"] for text in listed(flag)]
+    texts = ["\n".join(map(tidied, text.strip().splitlines())) for text in typed]
+    return [(text, _checked_order(text)) for text in texts]
+
+
+def _checked_order(text: str) -> OrderLike:
+    """Checks one order's text, and returns its restriction, or the text if it has two sides."""
+    (order,), sides = sided_orders(text, 1)
+    return (order or FREE) if sides == "one" else text
+
+
+def order_argument(flags: Sequence[str] | None, responses: int = 1) -> OrdersLike:
+    """Returns the argument `order` that the repeated flag ``--order`` stands for."""
+    orders = [order for _, order in named_orders(flags)]
+    if len(orders) == 1:
+        return orders[0]
+    # As in Python, "either:" before a list mirrors the whole of it.
+    is_mirrored = len(flags or ()) == 1 and isinstance(orders[0], str) and ":" in orders[0]
+    argument = Either(orders) if is_mirrored else orders
+    sided_orders(argument, responses)
+    return argument
 
 
 def flag_of(option: Option) -> str:

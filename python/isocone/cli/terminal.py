@@ -1,23 +1,77 @@
-"""What the program writes to its standard streams."""
+"""What the program prints, with the arguments that messages name spelled as its flags."""
 
 import json
+import re
+import shlex
 import sys
 import textwrap
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
-from isocone.cli.spelling import Spelling
-from isocone.phrases import topic_of
+from isocone.phrases import Arguments, spelled, topic_of
 from isocone.report import render
 from isocone.report.base import Result, report_of
 from isocone.report.words import printable
 from isocone.simulation import Progress
 
+_RENAMED = {
+    "n_resamples": "resamples",
+    "rng": "seed",
+    "cov": "sd",
+    "contrasts": "contrast",
+    "responses": "response",
+}
+_SWITCHES = {
+    ("row_names", False): "no_row_names",
+    ("nan_policy", "omit"): "drop_missing",
+    ("equal_var", False): "unequal_variances",
+}
+
 _QUIET_SECONDS = 0.5
 _BAR_WIDTH = 30
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """Rewrites a message in the terms of the command line.
+
+    ``name=value`` becomes ``--name value`` if `options`, the parsed flags, have that name.
+    """
+
+    options: Container[str] = ()
+
+    def of(self, text: str) -> str:
+        """Returns the message with the arguments that it names spelled as flags."""
+        return spelled(text, self._flags)
+
+    def _flags(self, arguments: Arguments) -> str | None:
+        """Returns the arguments as flags, or None if any of them has no flag."""
+        flags = []
+        for name, value in arguments.items():
+            flag = self._flag(name, value)
+            if flag is None:
+                return None
+            flags.append(flag)
+        return " ".join(flags)
+
+    def _flag(self, name: str, value: Any) -> str | None:
+        if isinstance(value, str | bool) and (name, value) in _SWITCHES:
+            name, value = _SWITCHES[name, value], True
+        own_name = _RENAMED.get(name, name)
+        has_flag = name in self.options or own_name in self.options
+        if not has_flag or value is False or value is None:
+            return None
+        flag = "--" + own_name.replace("_", "-")
+        return flag if value is True or value is ... else f"{flag} {_shell_text(value)}"
+
+
+def _shell_text(value: Any) -> str:
+    """Returns a value as one types it to a shell. Lone punctuation is quoted, to stand out."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return f"'{text}'" if re.fullmatch(r"[.,:]", text) else shlex.quote(text)
 
 
 def complain(kind: Literal["error", "warning"], message: str) -> None:
@@ -45,7 +99,7 @@ def result_text(result: Result, data_notes: Sequence[str], spelling: Spelling) -
 
 
 def show(text: str) -> None:
-    """Print the text, spelling out what the terminal's encoding lacks."""
+    """Prints the text, spelling out what the terminal's encoding lacks."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 

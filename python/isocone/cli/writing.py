@@ -23,7 +23,7 @@ def _suffix(path: str) -> str:
 
 
 def check_targets(source: str | None, plot: str | None, output: str | None) -> None:
-    """Refuse what cannot be written before the work is done, not after."""
+    """Refuses what cannot be written before the work is done, not after."""
     if plot is not None:
         if _suffix(plot) not in _PLOT_FORMATS:
             raise InputError(f"--plot writes .png, .svg or .pdf files, not {plot!r}")

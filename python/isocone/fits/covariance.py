@@ -37,7 +37,7 @@ class IndependentGroups:
         return self.cov[:, 0, 0] / self.weights
 
     def loadings(self, rows: Array) -> Array:
-        """Returns the first response's ``rows @ means`` in terms of independent standard normals."""
+        """Returns the first response's ``rows @ means`` in independent standard normals."""
         return rows * np.sqrt(self.variances)
 
     def of_contrast(self, coefficients: Array) -> Array:
@@ -88,7 +88,7 @@ class IndependentGroups:
         return replace(self, cov=self.cov * np.eye(self.cov.shape[1]))
 
     def whiten(self, values: Array) -> Array:
-        """Returns the flat vector whose squared length is that of `values`, (k, p), in this metric."""
+        """Returns a flat vector whose length is that of `values`, (k, p), in this metric."""
         return (
             np.sqrt(self.weights)[:, None] * (self.whitener @ values[:, :, None])[:, :, 0]
         ).ravel()

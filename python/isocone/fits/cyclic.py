@@ -1,8 +1,11 @@
-"""The cyclic algorithm of Sasabuchi, Inutsuka & Kulatunga (1992), as they give it."""
+"""Fits of one response at a time, and the cyclic algorithm that is made of them.
+
+The algorithm is that of Sasabuchi, Inutsuka & Kulatunga (1992), as they give it.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +13,30 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import ConvergenceError
 from isocone.fits.covariance import IndependentGroups
-from isocone.fits.line import fit_line
-from isocone.orders import Layout
+from isocone.orders import Layout, Linear, Order, Shape
 from isocone.orders.cone import Orders
 from isocone.phrases import argument, phrase
 
+Solved = tuple[Array, str, int]
+
 MAX_CYCLES = 100_000
 MAX_TRACE_ENTRIES = 50_000_000
+
+
+def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
+    """Fits one response with these weights, and returns the fit, the method and its steps.
+
+    Where the order itself involves weights, those are the layout's.
+    """
+    defined_by_weights = not (order.is_partial_order or isinstance(order, Shape)) and order.is_cone
+    masses = layout.masses()
+    if defined_by_weights and not np.allclose(
+        weights / weights.max(), masses / masses.max(), 1e-14, 0
+    ):
+        constraints = order.constraints(layout)
+        order = Linear(constraints.dense(), equalities=constraints.equalities)
+    solution = order.solve(np.ascontiguousarray(y), replace(layout, weights=weights))
+    return solution.fitted, solution.method, solution.n_iter
 
 
 @dataclass(frozen=True, eq=False, repr=False)

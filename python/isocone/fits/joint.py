@@ -9,14 +9,12 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.errors import ConvergenceError, InfeasibleError, InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
-from isocone.fits.cyclic import Cycle
-from isocone.fits.line import Solved, fit_line
+from isocone.fits.cyclic import Cycle, Solved, fit_line
 from isocone.fits.projection import project_whitened
 from isocone.orders import Layout, Order
 from isocone.orders.base import cones, leverage_under
 from isocone.orders.cone import Orders, Rows, simple_signs
-from isocone.orders.solvers.levelling import level
-from isocone.orders.solvers.task import Mask
+from isocone.orders.solvers.task import Mask, level
 
 MAX_JOINT_ENTRIES = 100_000_000
 MAX_IMBALANCE = 1e24

@@ -29,7 +29,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Tallies:
-    """Counts of `events`, among `sizes` trials if binomial, or else in `sizes` units of exposure."""
+    """Counts of `events`, among `sizes` trials if binomial, or in `sizes` units of exposure."""
 
     events: Array
     sizes: Array

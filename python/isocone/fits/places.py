@@ -1,4 +1,4 @@
-"""Places along a line as floats: times, integers beyond 2**53, and near ties."""
+"""Places along a line: times and integers beyond 2**53 as floats, and the pooling of ties."""
 
 import datetime
 from dataclasses import dataclass
@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isocone import _core
 from isocone.checks import Array, as_floats, finite_floats, position
 from isocone.errors import InputError
+from isocone.orders.constraints import Indices
 from isocone.orders.shapes import MIN_RELATIVE_GAP
+from isocone.orders.solvers.task import exponent
 from isocone.phrases import argument, phrase
 
 _EXACT = 2**53
@@ -169,3 +172,58 @@ def tie_near_places(x: Array) -> Array:
         return x
     kept = distinct[np.append(True, ~near)]
     return kept[np.searchsorted(kept, x, side="right") - 1]
+
+
+class TiedPlaces:
+    """Moves slices, held along the last axis, between the caller's order and the distinct `x`.
+
+    A place also ties with the first of a run if it lies less than `resolution` beyond it.
+    """
+
+    arranged: Indices | None = None
+    starts: Indices | None = None
+
+    def __init__(self, x: Array, resolution: float = 0.0):
+        self.distinct = x
+        if resolution or not (x[1:] > x[:-1]).all():
+            order = np.empty(len(x), np.uint64)
+            _core.pack_places(x, order)
+            order.sort()  # NumPy sorts integers on vectors.
+            ordered, self.starts = _core.arrange_places(x, resolution, order)
+            self.arranged = order.view(np.int64)
+            self.distinct = ordered if self.starts is None else ordered[self.starts]
+
+    def arrange(self, values: Array) -> Array:
+        """Returns the values sorted by `x`."""
+        return values if self.arranged is None else np.take(values, self.arranged, axis=-1)
+
+    def pool(self, y: Array, weights: Array | None) -> tuple[Array, Array | None]:
+        """Returns the weighted mean and the total weight at each distinct place.
+
+        The total weights are right up to a common factor.
+        """
+        y, weights = self.arrange(y), None if weights is None else self.arrange(weights)
+        if self.starts is None:
+            return y, weights
+        scale = 1.0 if weights is None else 2.0 ** -max(exponent(weights), -1000)
+        return _core.pool_ties(y, weights, scale, self.starts)
+
+    def firsts(self, values: Array) -> Array:
+        """Returns the value of one point at each place."""
+        if self.arranged is None:
+            return values
+        rows = self.arranged if self.starts is None else self.arranged[self.starts]
+        return np.take(values, rows, axis=-1)
+
+    def spread(self, fitted: Array) -> Array:
+        """Returns a fit at the distinct places as a value for each of the caller's points."""
+        if self.arranged is None:
+            return fitted
+        if self.starts is not None:
+            fitted = np.repeat(fitted, np.diff(self.starts, append=len(self.arranged)), axis=-1)
+        restored = np.empty_like(fitted)
+        if restored.size == len(self.arranged):
+            restored.reshape(-1)[self.arranged] = fitted.reshape(-1)
+        else:
+            restored[..., self.arranged] = fitted
+        return restored

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.fits.places import Origin
+from isocone.fits.places import Origin, TiedPlaces
 from isocone.fits.predictors import Envelopes, Polyline, Predictor, Slices, Surface
-from isocone.fits.tied_places import TiedPlaces
 from isocone.lazy import cached_property
 from isocone.orders import Dominance, Intersection, Layout, Order, Shape, canonical
 from isocone.orders.base import distinct

@@ -158,7 +158,7 @@ class Regression(Problem):
         return restore(fitted), ", ".join(dict.fromkeys(methods)), n_iter
 
     def fit_each(self) -> tuple[Array, str, int]:
-        """Fits the slices one by one, and returns the fit, the methods and their number of steps."""
+        """Fits the slices one by one, and returns the fit, the methods and their steps."""
         self.require_valid()
         y, weights, restore = self._pooled()
         fitted, solutions = np.clip(y, *self.bounds), []

@@ -16,7 +16,7 @@ from isocone.inference.likelihood.goric import (
     weigh,
 )
 from isocone.inference.likelihood.ratio import require_regular
-from isocone.models.regression import Regression, covariance_at, layout_of
+from isocone.models.refit import Regression, covariance_at, layout_of
 from isocone.orders.coefficients import on_coefficients
 from isocone.read.models import FittedModel, doubts, from_coefficients, is_model, warned
 from isocone.simulation import SimulationOptions

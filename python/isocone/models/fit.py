@@ -15,7 +15,7 @@ from isocone.inference.sides import sign_of_lead
 from isocone.keywords import require_known
 from isocone.lazy import cached_property
 from isocone.models.ratio import ModelTest, Reference, concluded, likelihood_ratio, mixing_at
-from isocone.models.regression import Regression, covariance_at, layout_of
+from isocone.models.refit import Regression, covariance_at, layout_of
 from isocone.models.scoring import Optimum
 from isocone.orders import Order, OrderLike
 from isocone.orders.coefficients import OnCoefficients, on_coefficients

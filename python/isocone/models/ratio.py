@@ -25,7 +25,8 @@ from isocone.report.content import Panel, PValue, Report
 from isocone.report.words import with_draws
 from isocone.simulation import Simulation
 
-# Two fits that are closer, in squared standard errors, are one: each law has an atom at zero.
+# Two fits that are closer than this, in squared standard errors, count as one. That matters because
+# each null distribution has an atom at zero.
 _SAME_FIT = 1e-11
 
 

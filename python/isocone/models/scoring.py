@@ -8,7 +8,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import ConvergenceError
 from isocone.fits.projection import project_whitened
-from isocone.models.likelihood import Likelihood, Point
+from isocone.models.deviance import Likelihood, Point
 
 MAX_ITERATIONS = 500
 _HALVINGS = 60

@@ -12,12 +12,22 @@ from isocone.errors import InputError
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.curves import solve_curve, solve_curve_within, warn_if_crowded
-from isocone.orders.solvers.levelling import level, remote_centre, typical_size
 from isocone.orders.solvers.partial_orders import solve_edges
 from isocone.orders.solvers.rows import solve_rows
 from isocone.orders.solvers.searched import TurningPoints, search_turn
 from isocone.orders.solvers.stiff import Rounding, is_stiff, solve_stiff
-from isocone.orders.solvers.task import UNBOUNDED, Bounds, Curve, Mask, Solution, Task, solve_scaled
+from isocone.orders.solvers.task import (
+    UNBOUNDED,
+    Bounds,
+    Curve,
+    Mask,
+    Solution,
+    Task,
+    level,
+    remote_centre,
+    solve_scaled,
+    typical_size,
+)
 from isocone.orders.solvers.weightless import curve_leverage
 
 ALL_EQUAL = "all means are equal"
@@ -149,11 +159,11 @@ class Order:
         return Rounding(exact=self.is_partial_order)
 
     def _curve(self, layout: Layout) -> Curve | None:
-        """Returns the restriction as signs of second or third divided differences, if it is that."""
+        """Returns the restriction as signs of second or third divided differences, or None."""
         return None
 
     def _split_curve(self, layout: Layout) -> tuple[Curve | None, list["Order"]]:
-        """Returns as much of the restriction as one curve can express, and the parts that are left."""
+        """Returns as much of the restriction as one curve can express, and the other parts."""
         for part in self._parts():
             if (curve := part._curve(layout)) is not None:
                 others = [other for other in self._parts() if other is not part]

@@ -26,7 +26,7 @@ from isocone.report.words import counted
 
 Sides = Literal["one", "both", "doubled", "chosen"]
 """After "both", the steps of a step-down: the first doubles the smaller tail even where there is
-an exact law, and the later ones double the tail of the side that it chose."""
+an exact null distribution, and the later ones double the tail of the side that it chose."""
 
 
 class TwoSided:

@@ -90,7 +90,7 @@ def _is_immutable(order: Order) -> bool:
 
 
 def restricts_slopes(order: Order, layout: Layout) -> bool:
-    """Returns whether the constraints hold all those of a curved shape, however they are spelled."""
+    """Returns whether the constraints hold all those of a curved shape, however spelled."""
     order = canonical(order, layout)
     if order.is_partial_order or order.restricts_slopes or not order.is_cone:
         return order.restricts_slopes
@@ -221,7 +221,7 @@ def _as_curved_shape(rows: Constraints, layout: Layout, steps: _Comparisons) -> 
 
 
 def _facets(rows: Constraints, layout: Layout, curve: Shape) -> NDArray[np.bool_] | None:
-    """Returns which rows are multiples of those of `curve`, or None if any of its rows is missing."""
+    """Returns which rows are multiples of those of `curve`, or None unless all are there."""
     width, count = curve.degree + 1, layout.size - curve.degree
     found = rows.widths() == width
     if not 0 < count <= found.sum():

@@ -21,7 +21,7 @@ class Result:
     """
 
     def _fields(self) -> dict[str, Any]:
-        """Returns the content of `to_dict`. It may hold arrays, NumPy scalars, tuples and results."""
+        """Returns the content of `to_dict`, in which arrays, tuples and results may appear."""
         raise NotImplementedError
 
     def _report(self) -> Report:

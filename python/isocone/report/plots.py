@@ -10,11 +10,24 @@ import numpy as np
 from isocone.checks import Array, flag, one_of
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
-from isocone.report import dose_axis
-from isocone.report.content import Crossing, Observations, Panel, Ribbon
+from isocone.report.content import Crossing, Intervals, Observations, Panel, Ribbon
 from isocone.report.extras import require_extra
-from isocone.report.ink import FAINT, LINE, MARK, PLAIN, POINTS, literal, short_label, wrapped
-from isocone.report.interval_plot import draw_intervals, thinned
+from isocone.report.plot_style import (
+    FAINT,
+    LINE,
+    MARK,
+    PLAIN,
+    POINTS,
+    from_paper,
+    label_groups,
+    literal,
+    make_logarithmic,
+    set_margins,
+    short_label,
+    suits_logarithm,
+    to_paper,
+    wrapped,
+)
 
 Part = Literal["all", "means", "intervals"]
 
@@ -22,6 +35,9 @@ MAX_PANELS = 64
 _MANY_POINTS = 200
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _CALLOUT_GAP = 0.055
+
+_INTERVAL_MARGIN = 0.1
+_MANY_INTERVALS, _MAX_INTERVALS = 16, 40
 
 
 def _grid(count: int) -> tuple[int, int]:
@@ -89,11 +105,11 @@ def _draw_observations(observations: Observations, x: Array, ax: Any) -> None:
 
     The spread is a fixed sequence, so that a picture can be repeated.
     """
-    places = dose_axis.along(x, ax)
+    places = to_paper(x, ax)
     span = np.ptp(places) or 1.0
     width = min(0.05 * span, 0.6 * np.abs(np.diff(places)).min(initial=span))
     offsets = (np.arange(len(observations.values)) * _GOLDEN) % 1 - 0.5
-    spread = dose_axis.back(np.repeat(places, observations.sizes) + width * offsets, ax)
+    spread = from_paper(np.repeat(places, observations.sizes) + width * offsets, ax)
     many = len(spread) > 10 * _MANY_POINTS
     style = {"markersize": 1.5 if many else 3.5, "alpha": 0.6, "mew": 0, "rasterized": many}
     label = literal(observations.label)
@@ -134,10 +150,10 @@ def _draw_callouts(panel: Panel, x: Array, ax: Any) -> None:
 
 def _draw_spans(spans: Sequence[tuple[float, float, str]], x: Array, ax: Any) -> None:
     """Shades the spans. One that starts and ends at the same point is drawn a little wider."""
-    places, named = dose_axis.along(x, ax), set()
+    places, named = to_paper(x, ax), set()
     for first, last, name in spans:
         pad = 0.15 * (first == last)
-        ends = dose_axis.back(np.interp([first - pad, last + pad], np.arange(len(x)), places), ax)
+        ends = from_paper(np.interp([first - pad, last + pad], np.arange(len(x)), places), ax)
         label = "" if name in named else literal(name)
         ax.axvspan(*ends, color=MARK, alpha=0.12, linewidth=0, label=label)
         named.add(name)
@@ -155,8 +171,8 @@ def _draw_curves(panel: Panel, ax: Any) -> None:
     count = max((len(v) for v in (panel.points, panel.line) if v is not None), default=0)
     x = np.arange(count, dtype=float) if panel.x is None else np.asarray(panel.x, dtype=float)
     labels = panel.tick_labels if count else None
-    if labels is not None and dose_axis.suits_logarithm(x):
-        dose_axis.make_logarithmic(x, ax)
+    if labels is not None and suits_logarithm(x):
+        make_logarithmic(x, ax)
         ax.set_xlabel(f"{ax.get_xlabel()} (log scale)".strip())
     if panel.observations is not None:
         _draw_observations(panel.observations, x, ax)
@@ -170,15 +186,15 @@ def _draw_curves(panel: Panel, ax: Any) -> None:
         ax.plot(x[order], line, color=LINE, linewidth=2, marker=marker, markersize=24, label=label)
     dashed = {"color": MARK, "linestyle": "--", "linewidth": 1.2, "zorder": 1.5}
     for place, name in panel.marks if count else ():
-        (at,) = dose_axis.back([np.interp(place, np.arange(count), dose_axis.along(x, ax))], ax)
+        (at,) = from_paper([np.interp(place, np.arange(count), to_paper(x, ax))], ax)
         ax.axvline(at, label=literal(name), **dashed)
     if panel.spans:
         _draw_spans(panel.spans, x, ax)
     for level, name in panel.levels:
         ax.axhline(level, label=literal(name), **dashed | {"linestyle": ":"})
     if labels is not None:
-        dose_axis.label_groups(x, labels, _inches(ax)[0], ax)
-        dose_axis.frame(_x_in_view(panel, x), ax)
+        label_groups(x, labels, _inches(ax)[0], ax)
+        set_margins(_x_in_view(panel, x), ax)
     elif count > 1 and (x == x.round()).all():
         ax.locator_params(axis="x", integer=True)
     if panel.y_limits is not None:
@@ -290,3 +306,50 @@ def detached_figure(panels: Sequence[Panel], observations: bool = False, part: P
     axes = _new_axes(panels, module.Figure)
     _draw_panels(panels, axes)
     return axes[0].figure
+
+
+def thinned(panel: Panel) -> Panel:
+    """Returns the panel, cut down if it has too many intervals.
+
+    Those are kept that clear the reference by most, or come nearest to clearing it.
+    """
+    rows = panel.intervals
+    if rows is None or len(rows.names) <= _MAX_INTERVALS:
+        return panel
+    clearance = np.maximum(rows.low - rows.reference, rows.reference - rows.high)
+    kept = np.sort(np.argsort(-clearance, kind="stable")[:_MAX_INTERVALS])
+    values = rows.estimates[kept], rows.low[kept], rows.high[kept]
+    few = Intervals([rows.names[j] for j in kept], *values, rows.reference)
+    title = f"{panel.title}: the clearest {_MAX_INTERVALS} of {len(rows.names):,}"
+    return replace(panel, title=title, intervals=few)
+
+
+def draw_intervals(intervals: Intervals, ax: Any) -> None:
+    """Draws each estimate with its interval, in a row of its own.
+
+    An interval that leaves out the reference is coloured and filled; an open end is an arrow.
+    """
+    estimates, low, high = intervals.estimates, intervals.low, intervals.high
+    rows = np.arange(len(estimates))
+    finite = np.concatenate([estimates, low, high, [intervals.reference]])
+    finite = finite[np.isfinite(finite)]
+    margin = _INTERVAL_MARGIN * (np.ptp(finite) or 1.0)
+    left, right = finite.min() - margin, finite.max() + margin
+    excludes = (low > intervals.reference) | (high < intervals.reference)
+    ax.axvline(intervals.reference, color=FAINT, linewidth=1)
+    for chosen, colour, face in ((excludes, LINE, LINE), (~excludes, POINTS, "white")):
+        ends = low[chosen].clip(left, right), high[chosen].clip(left, right)
+        ax.hlines(rows[chosen], *ends, color=colour, linewidth=1.4)
+        for end, drawn, arrow in zip((low, high), ends, "<>", strict=True):
+            is_open = np.isinf(end[chosen])
+            for these, marker in ((is_open, arrow), (~is_open, "|")):
+                if these.any():
+                    ax.plot(drawn[these], rows[chosen][these], marker, color=colour, markersize=5)
+        ax.plot(estimates[chosen], rows[chosen], "o", color=colour, mfc=face, markersize=5)
+    size = "x-small" if len(rows) > _MANY_INTERVALS else "medium"
+    ax.set_yticks(rows, [short_label(name) for name in intervals.names], fontsize=size, **PLAIN)
+    ax.set_xlim(left - margin / 3, right + margin / 3)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)

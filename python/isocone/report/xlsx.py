@@ -80,7 +80,7 @@ def _fill_sheet(target: Any, sheet: Worksheet) -> None:
         raise InputError(f"the sheet {sheet.name!r} is too large for xlsx", remedy="write JSON")
     for i, row in enumerate(sheet.rows, 1):
         for j, content in enumerate(row, 1):
-            value, style = content if isinstance(content, Styled) else (content, "plain")
+            value, style = content if isinstance(content, Styled) else Styled(content, "plain")
             if not (
                 value is None or value == "" or (isinstance(value, float) and math.isnan(value))
             ):

@@ -12,9 +12,8 @@ from isocone.report import plots
 from isocone.report.content import Panel
 from isocone.report.extras import require_extra
 from isocone.report.render import html_template
-from isocone.study.content import Content
 from isocone.study.endpoint import label_text
-from isocone.study.overview import CAUTION, LEGEND, VERDICTS, Line
+from isocone.study.overview import CAUTION, LEGEND, VERDICTS, Content, Line
 
 DOSES_ACROSS = 7
 """More would not fit a sheet of paper, so they continue in a further table."""

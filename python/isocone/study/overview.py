@@ -1,7 +1,7 @@
-"""The table that a toxicologist expects, as words, for every form of the report."""
+"""What a study's report says, as words, for every form that the report takes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +20,12 @@ LEGEND = (
 )
 VERDICTS = ("Effect", "NOEC", "LOEC", "Test")
 _ARROWS = {1: "\u2191", -1: "\u2193"}
+
+DISCLAIMER = (
+    "The level holds within each endpoint, not across them: of 20 endpoints without an effect, "
+    "about one gets a LOEC by chance. A NOEC says that no effect was detected, not that there is "
+    "none. No compliance with any regulation or guideline is claimed."
+)
 
 
 class Cell(NamedTuple):
@@ -161,3 +167,25 @@ def sections(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> list[Sectio
         Section(", ".join(": ".join(map(label_text, pair)) for pair in outer), _doses(own), own)
         for outer, own in found.items()
     ]
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a study's report says, apart from the form that it takes.
+
+    `alerts` belong above the tables, and `notes` hold for every endpoint. `spell` puts a message
+    into the terms of whoever asked: keywords, or flags.
+    """
+
+    title: str
+    lead: str
+    by: str
+    split: Sequence[Any]
+    alerts: Sequence[str]
+    sections: Sequence[Section]
+    protocol: str
+    steps: Sequence[str]
+    caveats: Sequence[str]
+    notes: Sequence[str]
+    record: Sequence[tuple[str, str]]
+    spell: Callable[[str], str]

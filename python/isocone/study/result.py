@@ -17,9 +17,8 @@ from isocone.report.content import Panel, Report, Table
 from isocone.report.extras import require_extra
 from isocone.report.words import counted, listing
 from isocone.study import html, records, workbook
-from isocone.study.content import DISCLAIMER, Content
 from isocone.study.endpoint import Endpoint, label_text
-from isocone.study.overview import LEGEND, VERDICTS, Section, sections
+from isocone.study.overview import DISCLAIMER, LEGEND, VERDICTS, Content, Section, sections
 from isocone.study.protocols import ProtocolName, protocol_of
 from isocone.study.source import Origin
 

@@ -5,9 +5,8 @@ from typing import Any
 
 from isocone.report.xlsx import Styled, Worksheet, workbook
 from isocone.study import records
-from isocone.study.content import Content
 from isocone.study.endpoint import label_text
-from isocone.study.overview import LEGEND, VERDICTS
+from isocone.study.overview import LEGEND, VERDICTS, Content
 
 _WIDEST = 48
 

@@ -16,7 +16,7 @@ from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
 from isocone.estimates import estimates_of
 from isocone.fits.covariance import IndependentGroups
-from isocone.fits.line import fit_line
+from isocone.fits.cyclic import fit_line
 from isocone.orders import OrdersLike, as_orders, canonical
 from isocone.simulation import Simulation, SimulationOptions
 

@@ -46,7 +46,7 @@ class Pooled:
         raise NotImplementedError
 
     def tail_of_all(self, alpha: float, sides: int) -> tuple[float, float]:
-        """Returns the tail at which any bound fails with the chance `alpha`, and the error in that."""
+        """Returns the tail at which some bound fails with the chance `alpha`, and its error."""
         return alpha / (sides * len(self.runs.firsts)), 0.0
 
     def tail_of_some(self, alpha: float, lower: Chosen, upper: Chosen) -> tuple[float, float]:
@@ -58,7 +58,7 @@ class Pooled:
         return None
 
     def simultaneous(self, alpha: float, sides: int) -> tuple[Bounds, float | None, float]:
-        """Returns bounds on all the runs at once, their critical value, and the error in `alpha`."""
+        """Returns bounds on all the runs, their critical value, and the error in `alpha`."""
         runs = self.runs
         if runs.are_few:
             tail, error = self.tail_of_all(alpha, sides)
@@ -106,7 +106,7 @@ class PooledMeans(Pooled):
         self.values, self.origin = estimates.centred[:, 0], float(estimates.origin[0])
         variances = covariance.variances
         if response.group_df is not None:
-            # Weights that were estimated would spoil the law.
+            # Weights that were estimated would spoil the null distribution.
             self.weights = estimates.layout.masses()
         else:
             least = variances.min(where=variances > 0, initial=variances.max()) or 1.0

@@ -31,7 +31,7 @@ class Programme:
 
     @classmethod
     def of(cls, pooled: Pooled, bounds: Bounds, used: Side, cone: Array) -> Self:
-        """Returns the programme for the `used` side of the bounds on pooled means, within a cone."""
+        """Returns the programme for the `used` side of the pooled means' bounds, in a cone."""
         (low, high), size = bounds, pooled.runs.size
         widths = np.sort((high - low)[:size])
         scale = widths[size // 2] or widths[-1] or np.abs(pooled.values).max() or 1.0

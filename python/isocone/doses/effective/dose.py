@@ -11,10 +11,15 @@ from isocone.data.groups import Groups
 from isocone.data.labels import numbers_of
 from isocone.data.scores import displaced_doses
 from isocone.doses.assumed import Assumed
-from isocone.doses.effective.excess import excess_of, is_control_near_zero
+from isocone.doses.effective.excess import (
+    crossing,
+    excess_of,
+    is_control_near_zero,
+    lower_dose,
+    upper_dose,
+)
 from isocone.doses.effective.result import Between, EffectiveDose
 from isocone.doses.effective.scales import Scale, control_sd, effect_of, is_sd_pooled
-from isocone.doses.effective.search import crossing, lower_dose, upper_dose
 from isocone.doses.response import DoseResponse, error_rate
 from isocone.errors import InputError
 from isocone.inference.means import fit_means

@@ -1,19 +1,25 @@
-"""One-sided bounds on how far the change at a place exceeds the effect.
+"""One-sided bounds on how far the change exceeds the effect, and where they cross zero.
 
 A place lies in a gap, at a share of the way from one dose to the next, on their chord. Its excess
 is a combination of three means: the control's and those two.
 """
 
 import math
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from isocone.checks import Array
 from isocone.distributions.counts.melding import Melding
 from isocone.doses.effective.scales import Effect, control_sd, is_sd_pooled
 from isocone.doses.response import DoseResponse
 from isocone.fits.covariance import CorrelatedGroups
+from isocone.lazy import imported
 
 Weights = dict[int, float]
+
+_TOLERANCE = 1e-12
 
 
 class Excess:
@@ -23,7 +29,7 @@ class Excess:
         self.response, self.effect, self.alpha = response, effect, alpha
 
     def margin(self, gap: int, share: float, side: int) -> float:
-        """Returns a number that is positive if the excess is shown to lie on this `side` of zero."""
+        """Returns a number that is positive if the excess is shown to be on this `side` of 0."""
         effect = self.effect
         changes = {0: -1.0, gap: 1 - share, gap + 1: share} if gap else {0: -share, 1: share}
         weights = {group: side * effect.direction * each for group, each in changes.items()}
@@ -115,3 +121,47 @@ def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
         return control == 0
     df = response.estimates.df if response.group_df is None else response.group_df[0]
     return bool(abs(control) <= -stdtrit(df, alpha / 2) * response.covariance.variances[0] ** 0.5)
+
+
+def crossing(x: Array, changes: Array, wanted: float) -> float:
+    """Returns the least place at which the line through these points has risen, and by `wanted`."""
+    rounding = 1e-12 * np.abs(changes).max()
+    reached = (changes >= wanted - rounding) & (changes > rounding)
+    if not reached.any():
+        return math.inf
+    j = int(reached.argmax())
+    share = (wanted - changes[j - 1]) / (changes[j] - changes[j - 1])
+    return float(x[j] if share >= 1 else x[j - 1] + max(share, 0.0) * (x[j] - x[j - 1]))
+
+
+def lower_dose(excess: Excess, x: Array, has_chord: NDArray[np.bool_]) -> float:
+    """Returns the least dose at which the change is not shown to fall short of the effect."""
+    for gap in range(len(x) - 1):
+        if excess.margin(gap, 1.0, -1) <= 0:
+            return _dose_in_gap(excess, x, gap, -1) if has_chord[gap] else float(x[gap])
+    return float(x[-1])
+
+
+def upper_dose(excess: Excess, x: Array, has_chord: NDArray[np.bool_]) -> float:
+    """Returns the dose from which on the change is shown to exceed the effect."""
+    gap = len(x) - 2
+    if excess.margin(gap, 1.0, 1) <= 0:
+        return math.inf
+    while gap and excess.margin(gap - 1, 1.0, 1) > 0:
+        gap -= 1
+    return _dose_in_gap(excess, x, gap, 1) if has_chord[gap] else float(x[gap + 1])
+
+
+def _dose_in_gap(excess: Excess, x: Array, gap: int, side: int) -> float:
+    """Returns the dose in this gap up to which the margin stays positive.
+
+    It is sought from the gap's upper end if `side` is 1, and from its lower end if it is -1.
+    """
+    brentq = imported("scipy.optimize").brentq
+    margin = cache(lambda share: excess.margin(gap, share, side))
+    inside, outside = (1.0, 0.0)[::side]
+    if margin(inside) <= 0:
+        share = inside
+    else:
+        share = outside if margin(outside) > 0 else brentq(margin, 0.0, 1.0, xtol=_TOLERANCE)
+    return float(x[gap] + share * (x[gap + 1] - x[gap]))

@@ -104,7 +104,7 @@ class _Dual:
         return np.maximum(multipliers, 0.0)
 
     def climb(self, start: _DualPoint, target: Array) -> _DualPoint:
-        """Moves to `target`, or near to the highest point on the way, by regula falsi on the slope."""
+        """Moves to `target`, or near the highest point on the way, found by regula falsi."""
         step = target - start.multipliers
         first = float(step @ start.gradient)
         (low, rising), (high, falling), share = (0.0, first), (1.0, 0.0), 1.0

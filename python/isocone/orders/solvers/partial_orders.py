@@ -78,5 +78,5 @@ def solve_unimodal(task: Task) -> Solution:
 
 
 def _worst(residuals: Sequence[Callable[[], float]]) -> float:
-    """Stored fits refer to it by this name."""
+    """Returns the largest of the residuals. Stored fits refer to this function by its name."""
     return max(residual() for residual in residuals)

@@ -13,7 +13,7 @@ from isocone.read.models.choice import Choice
 from isocone.read.models.fitted import FittedModel, Scale
 from isocone.report.words import listing
 
-# With fewer, a normal law in place of Student's takes the size of a 5% test above 5.5%.
+# With fewer, the normal distribution in place of Student's takes a 5% test's size above 5.5%.
 _FEW_DF = 30
 # Of the linear predictor, on a logarithmic scale: no estimate that exists is so loose.
 _RUNAWAY_ERROR = 30.0

@@ -246,7 +246,7 @@ class FittedModel:
 
     @cached_property
     def constant(self) -> Array:
-        """Returns the combination of the coefficients that is the intercept; zero if there is none."""
+        """Returns the combination of the coefficients that is the intercept, or zeros."""
         return np.where((self.design == self.design[0]).all(axis=0), self.design[0], 0.0)
 
     @cached_property

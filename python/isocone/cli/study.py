@@ -6,8 +6,7 @@ from typing import Any
 
 from isocone.cli import writing
 from isocone.cli.reading import one_given, reading_options
-from isocone.cli.spelling import Spelling
-from isocone.cli.terminal import result_json, result_text
+from isocone.cli.terminal import Spelling, result_json, result_text
 from isocone.data.labels import number_of
 from isocone.data.unit_columns import ROLES
 from isocone.errors import InputError

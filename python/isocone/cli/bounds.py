@@ -1,10 +1,13 @@
-"""The flags ``--intervals`` and ``--ratios``, which add bounds to the report of a test."""
+"""The flags for confidence bounds: ``--intervals``, ``--ratios``, ``band`` and ``dose``."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import dataclass, replace
 from typing import Any
 
+import isocone as ic
 from isocone.checks import coverage
+from isocone.cli.methods import order_argument
+from isocone.data.groups import Groups
 from isocone.errors import InputError
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.ratios import Ratios
@@ -83,3 +86,41 @@ def with_bounds(result: Result, options: Namespace) -> Result:
             )
         ratios = result.ratios(level)
     return _WithBounds(result, level, differences, ratios)
+
+
+def _add_shared(add: Any) -> None:
+    """Adds the flags that ``band`` and ``dose`` share."""
+    add("--confidence-level", metavar="LEVEL", type=float, default=0.95, help="default 0.95")
+    add("--unequal-variances", action="store_true", help="use each group's own variance")
+
+
+def add_band(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the band").add_argument
+    add("--side", choices=("both", "lower", "upper"), default="both", help="default both")
+    add("--pointwise", action="store_true", help="hold the level at each place, not at all at once")
+    _add_shared(add)
+
+
+def add_dose(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the dose").add_argument
+    add("--effect", metavar="SIZE", type=float, required=True,
+        help="a positive change from the control, in the order's direction")  # fmt: skip
+    add("--scale", choices=("difference", "relative", "sd", "extra-risk"), default="difference",
+        help="of the effect; relative with --effect 0.1 is an EC10")  # fmt: skip
+    add("--between", choices=("order", "linear"), default="order",
+        help="what is assumed between two doses; default: only the order")  # fmt: skip
+    _add_shared(add)
+
+
+def run_bounds(data: Groups, options: Namespace) -> Result:
+    """Runs the command ``band`` or ``dose``."""
+    order: Any = order_argument(options.order, data.n_responses)
+    shared: dict[str, Any] = {
+        "confidence_level": options.confidence_level,
+        "equal_var": not options.unequal_variances,
+    }
+    if options.command == "dose":
+        choices = {"scale": options.scale, "between": options.between}
+        return ic.effective_dose(data, options.effect, order, **choices, **shared)
+    simultaneous = not options.pointwise
+    return ic.confidence_band(data, order, side=options.side, simultaneous=simultaneous, **shared)

@@ -1,18 +1,51 @@
-"""The horizontal axis of a plot of groups: its scale, its ends and its labels."""
+"""What all plots share: their colours, their lettering, and the axis of doses."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from isocone.checks import Array
-from isocone.report.ink import PLAIN, POINTS, short_label
+from isocone.report.words import printable, shortened
+
+POINTS, LINE, MARK, FAINT = "#3b3b3b", "#0072b2", "#d55e00", "#9a9a9a"
+PLAIN: dict[str, Any] = {"parse_math": True, "usetex": False}
+"""Under these, whatever the user's style, matplotlib shows `literal` text as it was given."""
+
+_LONGEST_LABEL = 32
 
 _MAX_DOSES = 20
 _MARGIN = 0.06
 _DECADES_TO_ZERO = 0.6
 _CROWDED = 0.04
 _LETTERS_AN_INCH, _LEAST_INCHES = 9, 0.18
+
+
+def literal(text: Any) -> str:
+    """Returns text that matplotlib will not read as mathematics."""
+    return printable(str(text)).replace("$", r"\$")
+
+
+def short_label(text: str) -> str:
+    """Returns a label cut short enough to leave room for the axes.
+
+    It is cut in the middle, since labels tend to differ at their ends.
+    """
+    if len(text) > _LONGEST_LABEL:
+        text = f"{text[: _LONGEST_LABEL // 2]}...{text[3 - _LONGEST_LABEL // 2 :]}"
+    return literal(text)
+
+
+def wrapped(text: str, inches: float) -> str:
+    """Returns the text in lines of about this length, at the size of an axis label."""
+    width = max(20, int(13.5 * inches))
+    text = printable(shortened(text, 4 * width))
+    # An equation stays on one line.
+    bound = re.sub(r" ([=<]) ", "\0\\1\0", text)
+    lines = textwrap.wrap(bound, width, break_on_hyphens=False)
+    return "\n".join(literal(line.replace("\0", " ")) for line in lines)
 
 
 def _least_gap(places: Array) -> float:
@@ -44,27 +77,27 @@ def make_logarithmic(x: Array, ax: Any) -> None:
         ax.text(lowest / 2, 0, "//", color=POINTS, bbox=paper, **place, **PLAIN)
 
 
-def along(x: Any, ax: Any) -> Array:
+def to_paper(x: Any, ax: Any) -> Array:
     """Returns doses as coordinates that are evenly spaced on paper."""
     return np.asarray(ax.xaxis.get_transform().transform(np.asarray(x, dtype=float))).ravel()
 
 
-def back(places: Any, ax: Any) -> Array:
+def from_paper(places: Any, ax: Any) -> Array:
     """Returns the doses at such coordinates, and so undoes `to_paper`."""
     scale = ax.xaxis.get_transform().inverted()
     return np.asarray(scale.transform(np.asarray(places, dtype=float))).ravel()
 
 
-def frame(x: Array, ax: Any) -> None:
+def set_margins(x: Array, ax: Any) -> None:
     """Sets equal margins on paper. Matplotlib's own are those of the scale that it last knew."""
-    places = along(x[np.isfinite(x)], ax)
+    places = to_paper(x[np.isfinite(x)], ax)
     if len(places) and (span := np.ptp(places)):
-        ax.set_xlim(*back([places.min() - _MARGIN * span, places.max() + _MARGIN * span], ax))
+        ax.set_xlim(*from_paper([places.min() - _MARGIN * span, places.max() + _MARGIN * span], ax))
 
 
 def label_groups(x: Array, labels: Sequence[str], inches: float, ax: Any) -> None:
     """Labels as many groups as there is room for, the first and the last among them."""
-    places = along(x, ax)
+    places = to_paper(x, ax)
     places = places / (np.ptp(places) or 1.0)
     least, shown = _LEAST_INCHES / inches, [0]
     for i in range(1, len(x) - 1):

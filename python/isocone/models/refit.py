@@ -6,7 +6,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.lazy import cached_property
-from isocone.models.likelihood import likelihood_of
+from isocone.models.deviance import likelihood_of
 from isocone.models.scoring import Optimum, maximise, restrict
 from isocone.orders import Layout
 from isocone.orders.cone import Rows
