@@ -8,6 +8,7 @@ import numpy as np
 
 import isocone as ic
 from isocone.inference.registry import spec_of
+from isocone.inference.running import run
 from null_studies import Design, in_each_table, in_every_study, in_strata, marginal_pvalues
 from publish import write_table
 
@@ -82,7 +83,7 @@ def call(test, design, equal_var):
         options["cov"] = design.variance
     if draws := test.draws or (999 if design.law == "events" else None):
         options["n_resamples"] = draws
-    return lambda data, seed: spec.run(data, test.order, rng=seed, threads=1, **options)
+    return lambda data, seed: run(spec, data, test.order, rng=seed, threads=1, **options)
 
 
 def guide(test, design, equal_var):

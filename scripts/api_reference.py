@@ -16,14 +16,14 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 TESTS_PAGE = PAGE.with_name("tests.md")
 # By the package in which a name lives.
 SECTIONS = {
-    "[Data](data.md)": ("groups", "datasets"),
+    "[Data](data.md)": ("data", "datasets"),
     "[Restrictions](orders.md)": ("orders",),
     "[Fits](fits.md)": ("fits", "sklearn"),
-    "[Tests](choosing.md)": ("inference", "screening"),
+    "[Tests](choosing.md)": ("inference",),
     "[Models](models.md)": ("models",),
     "[Doses](doses.md) and [studies](studies.md)": ("doses", "study"),
     "[Null laws](methods.md)": ("distributions",),
-    "[Design](design.md)": ("design",),
+    "[Design](design.md) and [screening](screening.md)": ("batch",),
     "Errors": ("errors",),
 }
 INTRODUCTION = """\
@@ -71,6 +71,12 @@ def entries(name: str) -> Iterator[str]:
                 yield entry(f"{name}.{member}", method)
 
 
+def section_of(name):
+    """Returns the package under which a name is listed."""
+    listed_apart = {"fit_means": "fits", "TStar": "distributions"}
+    return listed_apart.get(name) or attrgetter(name)(ic).__module__.split(".")[1]
+
+
 def public_names() -> Iterator[str]:
     for name in [*ic.__all__, "sklearn"]:
         thing = getattr(ic, name)
@@ -81,7 +87,7 @@ def public_names() -> Iterator[str]:
 
 
 def page() -> str:
-    homes = {name: attrgetter(name)(ic).__module__.split(".")[1] for name in public_names()}
+    homes = {name: section_of(name) for name in public_names()}
     lines = [INTRODUCTION.rstrip()]
     for title, packages in SECTIONS.items():
         lines += ["", f"## {title}", "", "| Name | Does |", "|---|---|"]

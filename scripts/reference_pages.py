@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 from pathlib import Path
 
-from api_reference import SECTIONS, public_names
+from api_reference import SECTIONS, public_names, section_of
 
 import isocone as ic
 from isocone.report.base import Result
@@ -53,7 +53,7 @@ def main() -> None:
     public = {name: attrgetter(name)(ic) for name in public_names()}
     index = "Reference\n=========\n\n"
     for caption, packages in SECTIONS.items():
-        names = [name for name in public if public[name].__module__.split(".")[1] in packages]
+        names = [name for name in public if section_of(name) in packages]
         for name in names:
             write_page(name, f"isocone.{name}", public[name])
         index += contents(re.sub(r"\[(.*?)\]\(.*?\)", r"\1", caption), names)

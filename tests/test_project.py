@@ -10,6 +10,7 @@ import pytest
 
 import isocone as ic
 from isocone.inference.registry import specs
+from isocone.inference.running import run
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "python" / "isocone"
@@ -21,7 +22,9 @@ LAYERS = [
     {"batch", "datasets"},
     {"doses", "models"},
     {"inference"},
-    {"data", "estimates", "read", "distributions", "fits"},
+    {"data", "read"},
+    {"distributions"},
+    {"fits"},
     {"orders"},
     {"matrices"},
     {"report", "simulation"},
@@ -82,7 +85,7 @@ def test_the_example_of_a_new_test_runs(monkeypatch):
     page, names = (ROOT / "docs" / "code-map.md").read_text(encoding="utf-8"), {}
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names)
     data = ic.Groups.from_summary([0, 1], 8, sd=1)
-    assert names["ENDS"].run(data).pvalue == pytest.approx(ic.max_t_test(data).pvalue)
+    assert run(names["ENDS"], data).pvalue == pytest.approx(ic.max_t_test(data).pvalue)
 
 
 def test_the_api_reference_is_current_and_complete():

@@ -11,7 +11,6 @@ from .distributions.chibar.level_probabilities import (
 )
 from .distributions.chibar.mixtures import ChiBarSquare as ChiBarSquare
 from .distributions.chibar.mixtures import EBarSquare as EBarSquare
-from .distributions.chibar.tstar import TStar as TStar
 from .distributions.maxima.max_t import MaxT as MaxT
 from .distributions.maxima.maximin import maximin_contrast as maximin_contrast
 from .doses.bands.band import confidence_band as confidence_band
@@ -32,6 +31,7 @@ from .inference.likelihood.chibar import chibar_test as chibar_test
 from .inference.likelihood.ebar import ebar_test as ebar_test
 from .inference.likelihood.kudo import kudo_test as kudo_test
 from .inference.likelihood.tbar import tbar_test as tbar_test
+from .inference.likelihood.tstar import TStar as TStar
 from .inference.means import fit_means as fit_means
 from .inference.multiple.contrasts import contrast_test as contrast_test
 from .inference.multiple.cumulative import (
@@ -41,8 +41,8 @@ from .inference.multiple.dunn import dunn_test as dunn_test
 from .inference.multiple.max_t import max_t_test as max_t_test
 from .inference.multiple.min_t import min_t_test as min_t_test
 from .inference.multiple.optimal import optimal_contrasts as optimal_contrasts
-from .inference.multiple.shirley import shirley_test as shirley_test
 from .inference.multiple.steel import steel_test as steel_test
+from .inference.multiple.williams import shirley_test as shirley_test
 from .inference.multiple.williams import williams_test as williams_test
 from .inference.result import TestResult as TestResult
 from .inference.trends.cochran_armitage import cochran_armitage_test as cochran_armitage_test

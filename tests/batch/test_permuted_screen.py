@@ -11,6 +11,7 @@ from scipy import optimize, sparse
 import isocone as ic
 from isocone.inference import permuted_columns
 from isocone.inference.registry import spec_of
+from isocone.inference.running import run_quietly
 
 TESTS = ["ebar", "max-t", "williams", "williams-type", "dunnett", "marcus", "maximin", "polynomial"]
 
@@ -30,7 +31,7 @@ def permuted(Y, group, **options):
 
 def single(test, y, group, order="increasing", **options):
     data = ic.Groups.from_arrays(y, group)
-    return spec_of(test).run_quietly(data, order, method="permutation", **options)[0]
+    return run_quietly(spec_of(test), data, order, method="permutation", **options)[0]
 
 
 def agree(Y, group, test, order):

@@ -7,12 +7,12 @@ from scipy import stats
 
 import isocone as ic
 from isocone.batch.plans import planned_tests
-from isocone.inference.columns import ColumnRoute
-from isocone.inference.registry import run_test, spec_of
+from isocone.inference.registry import spec_of
+from isocone.inference.running import run_test
 
 MEANS, SIZES, X = np.array([0, 0.4, 1.6, 1.8]), np.array([7, 4, 5, 6]), [0, 1, 3, 4]
 GROUP = np.repeat(np.arange(4), SIZES)
-SCREENED = [name for name in planned_tests() if spec_of(name).screen is not ColumnRoute]
+SCREENED = [name for name in planned_tests() if spec_of(name).screen]
 
 
 def assert_agrees(planned, rejections):

@@ -8,8 +8,8 @@ from scipy import sparse, stats
 
 import isocone as ic
 from isocone.batch.screen import screened_tests
-from isocone.inference.columns import ColumnRoute
-from isocone.inference.registry import run_test, spec_of
+from isocone.inference.registry import spec_of
+from isocone.inference.running import run_quietly, run_test
 
 RNG = np.random.default_rng(0)
 GROUP = RNG.permutation(np.repeat([0, 1, 3, 10], [6, 4, 5, 3]))
@@ -28,9 +28,7 @@ def assert_matches_single_tests(found, matrix, name, order):
 
 
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
-@pytest.mark.parametrize(
-    "name", [name for name in screened_tests() if spec_of(name).screen is not ColumnRoute]
-)
+@pytest.mark.parametrize("name", [name for name in screened_tests() if spec_of(name).screen])
 def test_against_the_single_tests(name, order):
     assert_matches_single_tests(ic.screen(Y, GROUP, test=name, order=order), Y, name, order)
 
@@ -210,7 +208,7 @@ def test_patterns_of_ties_share_a_budget_strongest_first(monkeypatch):
 @pytest.mark.parametrize("name", ["dunnett", "dunn", "steel", "min-t"])
 def test_a_screen_reports_the_hypotheses_of_its_test(name, order):
     found = ic.screen(Y[:, :1], GROUP, test=name, order=order)
-    single, _ = spec_of(name).run_quietly(ic.Groups.from_arrays(Y[:, 0], GROUP), order)
+    single, _ = run_quietly(spec_of(name), ic.Groups.from_arrays(Y[:, 0], GROUP), order)
     assert found.null_hypothesis == single.null_hypothesis
     assert found.alternative == single.alternative
 

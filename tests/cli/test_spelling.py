@@ -4,7 +4,6 @@ import json
 import pickle
 import shlex
 import warnings
-from dataclasses import replace
 
 import pytest
 
@@ -13,6 +12,7 @@ from isocone.cli import commands, main, terminal
 from isocone.cli.arguments import parse
 from isocone.cli.reading import read_groups
 from isocone.cli.terminal import Spelling
+from isocone.data.groups import relabelled
 from isocone.phrases import (
     argument,
     named_contrasts,
@@ -116,7 +116,7 @@ def test_notes_name_flags_and_the_order_of_the_groups_comes_first(table):
 
 
 def test_a_phrase_is_stored_as_plain_text():
-    data = replace(ic.Groups.from_samples([1, 2], [3, 5]), notes=(ADVICE,))
+    data = relabelled(ic.Groups.from_samples([1, 2], [3, 5]), notes=(ADVICE,))
     stored = pickle.dumps(data)
     assert b"phrases" not in stored
     for (note,) in (

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from isocone.inference.registry import run_test
+from isocone.inference.running import run_test
 
 distributed = pytest.importorskip("distributed")
 

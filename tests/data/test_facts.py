@@ -3,12 +3,12 @@
 import copy
 import json
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from isocone import Groups, InputError, tbar_test
+from isocone.data.groups import relabelled
 
 MEANS = [[0, 0], [0.5, 0.5], [1, 1]]
 SD_ONLY = Groups.from_summary(MEANS, 10, sd=[1, 2])
@@ -37,8 +37,8 @@ def reread(data, *, lacking=(), **changes):
 )
 @pytest.mark.parametrize("notes", [(), SD_ONLY.notes])
 def test_has_correlations_lasts_whatever_the_notes_say(route, notes):
-    assert not route(replace(SD_ONLY, notes=notes)).has_correlations
-    assert route(replace(DIAGONAL, notes=notes)).has_correlations
+    assert not route(relabelled(SD_ONLY, notes=notes)).has_correlations
+    assert route(relabelled(DIAGONAL, notes=notes)).has_correlations
 
 
 def test_one_response_lacks_no_correlations():
@@ -48,11 +48,8 @@ def test_one_response_lacks_no_correlations():
 
 
 @pytest.mark.parametrize("data", [SD_ONLY, DIAGONAL, CORRELATED])
-def test_older_json_and_pickles_are_migrated_from_their_notes(data):
+def test_older_json_is_migrated_from_its_notes(data):
     assert reread(data, lacking=["has_correlations"]).has_correlations == data.has_correlations
-    old = copy.copy(data)
-    del vars(old)["has_correlations"]
-    assert pickle.loads(pickle.dumps(old)).has_correlations == data.has_correlations
 
 
 def test_json_with_no_record_does_not_pass_zeros_for_correlations():
@@ -74,7 +71,7 @@ def test_a_merge_states_its_own_facts_and_keeps_other_notes(route):
     options = {"levels": [0, 1, 2], "nan_policy": "omit", "empty": "drop"}
     first = Groups.from_arrays([1, 2, np.nan], [0, 0, 1], **options)
     second = Groups.from_arrays([3, 5, np.nan], [1, 1, 1], **options)
-    first = replace(first, notes=("From site A.", *first.notes))
+    first = relabelled(first, notes=("From site A.", *first.notes))
     assert Groups.merge([route(first), route(second)]).notes == (
         "From site A.",
         "2 rows with a missing value were omitted.",

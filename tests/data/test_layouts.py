@@ -271,8 +271,8 @@ def test_one_reading_serves_many_endpoints_and_splits():
     assert table.measured == ["a", "b"]
     sex = table.labels("sex")
     females, males = (table.only(sex.codes == code) for code in range(2))
-    assert groups_of(females, ["a"])["means"].tolist() == [1, 2]
-    assert groups_of(males, ["b"])["means"].tolist() == [5, 6]
+    assert groups_of(females, ["a"]).means.tolist() == [1, 2]
+    assert groups_of(males, ["b"]).means.tolist() == [5, 6]
     with pytest.raises(InputError, match="row 2, column 'b'"):
         groups_of(females, ["b"])
 

@@ -11,11 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import rankdata
 
-from isocone import Groups, InputError
+from isocone import Groups, InputError, max_t_test, tbar_test
 from isocone.data.columns import MAX_RESPONSES
 from isocone.data.groups import require_groups
 from isocone.data.labels import encode
-from isocone.estimates.pooled import pooled_cov
 
 Y = [5.0, 1.0, 3.0, 2.0, 7.0, 4.5]
 DOSE = ["high", "low", "mid", "low", "high", "mid"]
@@ -150,13 +149,13 @@ def test_a_covariance_that_cannot_be_used_names_its_responses():
         (["a", "flat"], "'flat'"),
     ]:
         with pytest.raises(InputError, match=message):
-            pooled_cov(Groups.from_frame(frame, responses, "g"))
+            tbar_test(Groups.from_frame(frame, responses, "g"))
     with pytest.raises(InputError, match="outnumber"):
-        pooled_cov(Groups.from_arrays(np.eye(4), [0, 0, 1, 1]))
+        tbar_test(Groups.from_arrays(np.eye(4), [0, 0, 1, 1]))
     with pytest.raises(InputError, match="one observation"):
-        pooled_cov(Groups.from_samples([1], [2]))
+        max_t_test(Groups.from_samples([1], [2]))
     with pytest.raises(InputError, match="no variance"):
-        pooled_cov(Groups.from_samples([0.3, 0.1 + 0.2], [1, 1]))
+        max_t_test(Groups.from_samples([0.3, 0.1 + 0.2], [1, 1]))
 
 
 def test_ranks_and_subsets_match_data_built_afresh():

@@ -14,15 +14,15 @@ OPTIONS = {"levels": None, "x": None, "nan_policy": "raise", "empty": "raise"}
 def assert_same(found, expected):
     assert found.to_json() == expected.to_json()
     assert list(map(type, found.labels)) == list(map(type, expected.labels))
-    for name, value in vars(found).items():
-        assert not (isinstance(value, np.ndarray) and value.flags.writeable), name
+    for name in ("x", "n", "means", "origin", "centred", "observations", "sd"):
+        assert not getattr(found, name).flags.writeable, name
 
 
 @pytest.mark.parametrize("labels", [None, ["a", "b", "c"], [0, 5, 50], (0.0, 5.0, 50.0)])
 def test_samples(labels):
     samples = (Y[::3], [1, 2.5], np.arange(3))
-    found = small.from_samples(Groups, samples, labels)
-    assert_same(found, Groups(**observed.from_samples(samples, labels, None, "raise")))
+    found = Groups(small.from_samples(samples, labels))
+    assert_same(found, Groups(observed.from_samples(samples, labels, None, "raise")))
     assert found.means == pytest.approx([np.mean(each) for each in samples], rel=1e-15)
     assert found.cov == pytest.approx((4 * np.var(Y[::3] - 1e9) + 1.125 + 2) / 6, rel=1e-14)
 
@@ -31,7 +31,7 @@ def test_samples(labels):
 def test_rows(convert):
     group = convert(RNG.choice([10, -1, 3], 12).tolist())
     assert_same(
-        small.from_arrays(Groups, Y, group), Groups(**observed.from_arrays(Y, group, **OPTIONS))
+        Groups(small.from_arrays(Y, group)), Groups(observed.from_arrays(Y, group, **OPTIONS))
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import isocone as ic
 from isocone import Groups, InputError, max_t_test
-from isocone.data.summaries import MAX_ESTIMATES
+from isocone.data.kinds.estimates import MAX_ESTIMATES
 
 RNG = np.random.default_rng(3)
 SAMPLES = [RNG.normal(size=(n, 2)) for n in (3, 7, 5)]

@@ -11,8 +11,8 @@ import pytest
 from scipy import optimize, stats
 
 import isocone as ic
+from isocone.data.kinds.summary import Summary
 from isocone.doses.bands.runs import runs_of
-from isocone.estimates import Estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 
@@ -348,7 +348,7 @@ def test_refusals(data, options, words):
 
 
 def test_an_unknown_feature_is_refused(monkeypatch):
-    monkeypatch.setattr(Estimates, "features", ("summary", "litters"))
+    monkeypatch.setattr(Summary, "features", ("summary", "litters"))
     with pytest.raises(ic.InputError, match="litters"):
         ic.confidence_band(study(0))
 

@@ -13,7 +13,8 @@ from scipy import optimize, stats
 
 import isocone as ic
 from isocone.cli import main
-from isocone.inference.registry import run_test, specs
+from isocone.inference.registry import specs
+from isocone.inference.running import run_test
 
 G = ic.Groups
 NOISY_CONTROL = G.from_summary([10, 12, 12, 12], [5, 20, 20, 20], sd=[4, 1, 1, 1])

@@ -12,7 +12,9 @@ from scipy import stats
 
 import isocone as ic
 from isocone import Groups, InputError
+from isocone.inference.asking import ask
 from isocone.inference.registry import specs
+from isocone.inference.running import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 
@@ -114,11 +116,11 @@ def test_contrasts_are_permuted_within_strata(design, kind, name, order):
     def run(g, method):
         data = Groups.from_arrays(y, g, strata=stratum, trials=1 if kind == "counts" else None)
         data = data.ranked() if kind == "ranks" else data
-        question = specs()[name].ask(data, order, method=method)
+        question = ask(specs()[name], data, order, method=method)
         return specs()[name].analyse(question)
 
     pvalue, _ = enumerated(lambda g: run(g, "permutation").statistic, group, stratum)
-    found, error, _ = run(group, "permutation").evaluate()
+    found, error = run(group, "permutation").pvalue()
     assert abs(found - pvalue) < 4 * error + 1e-4
 
 
@@ -275,7 +277,7 @@ def test_no_test_ignores_a_design(design, name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            result = specs()[name].run(data, n_resamples=999)
+            result = run(specs()[name], data, n_resamples=999)
         except InputError as error:
             assert error.remedy
             return
@@ -283,7 +285,7 @@ def test_no_test_ignores_a_design(design, name):
         assert result.summary() == pickle.loads(pickle.dumps(result)).summary()
         assert np.isfinite(result.fit.fitted).all()
         try:
-            naive = specs()[name].run(plain, n_resamples=999)
+            naive = run(specs()[name], plain, n_resamples=999)
         except InputError:
             assert design == "ranks in strata"
             return
@@ -343,7 +345,7 @@ def test_the_command_line_takes_a_design(response, roles, name, tmp_path, capsys
     for role, given in roles.items():
         words += [f"--{role}", ",".join(given) if isinstance(given, list) else str(given)]
     assert main([*words, "--json"]) == 0
-    expected = specs()[name].run(Groups.from_frame(ancova(), response, "dose", **roles))
+    expected = run(specs()[name], Groups.from_frame(ancova(), response, "dose", **roles))
     assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(expected.pvalue)
     assert main([*words, "--step-down"]) == 0
     assert main([*words, "--screen"]) != 0

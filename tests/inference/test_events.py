@@ -105,7 +105,7 @@ def test_events_are_stored_selected_and_merged():
         (lambda: G.from_events([1, 2.5], 1), "must be a count"),
         (lambda: G.from_events([1, 2], [1, 0]), "exposure"),
         (lambda: G.from_events([1, 2], [1, 2, 3]), "3 values for 2 groups"),
-        (lambda: G.merge([DATA, G.from_counts([1], 2)]), "mix events"),
+        (lambda: G.merge([DATA, G.from_counts([1], 2)]), "mix .*events"),
         (lambda: ic.max_t_test(G.from_events([0, 0], 1)), "no events"),
         (lambda: ic.max_t_test(DATA, equal_var=False), "follow from their rates"),
         (lambda: ic.ebar_test(DATA), "not events"),

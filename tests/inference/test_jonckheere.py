@@ -13,7 +13,7 @@ from scipy import stats
 import isocone as ic
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.margins.pair_count import RankMargins, TwoValueLaw
-from isocone.estimates.ranking import ranking_of
+from isocone.distributions.margins.ranking import ranking_of
 from isocone.simulation import Simulation
 
 

@@ -118,7 +118,7 @@ def test_lifetimes_are_stored_and_selected():
         (lambda: G.merge([DATA, DATA]), "holds lifetimes"),
         (lambda: ic.max_t_test(DATA, "convex"), "equal groups"),
         (lambda: ic.max_t_test(DATA, method="permutation"), "cannot be permuted"),
-        (lambda: ic.cochran_armitage_test(DATA, method="exact"), "only a normal law"),
+        (lambda: ic.cochran_armitage_test(DATA, method="exact"), "only a normal distribution"),
         (lambda: ic.chibar_test(DATA), "not lifetimes"),
         (lambda: ic.fit_means(DATA, method="likelihood"), "independent counts"),
     ],

@@ -20,6 +20,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.columns import ColumnRoute
 from isocone.inference.options import MONOTONE
 from isocone.inference.planning import PowerRoute
+from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 
 
@@ -35,7 +36,7 @@ class Student(NullLaw):
 
 
 def last_against_first(question):
-    estimates = question.estimates
+    estimates = question.tested
     values, variances = estimates.centred[:, 0], estimates.covariance().variances
     change = question.order.direction * (values[-1] - values[0])
     error = math.sqrt(variances[0] + variances[-1])
@@ -82,7 +83,7 @@ def exact_power(n):
 @pytest.mark.usefixtures("registered")
 class TestTheNewTest:
     def test_is_stored(self):
-        result = pickle.loads(pickle.dumps(ENDS.run(DATA)))
+        result = pickle.loads(pickle.dumps(run(ENDS, DATA)))
         stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
         assert stored["name"] == "ends"
         assert stored["pvalue"] == pytest.approx(by_regression(TABLE[:, 0], GROUP))
@@ -91,7 +92,7 @@ class TestTheNewTest:
 
     def test_refuses_what_its_record_leaves_out(self):
         with pytest.raises(ic.InputError, match="not counts; use max_t_test"):
-            ENDS.run(ic.Groups.from_counts([1, 2], 9))
+            run(ENDS, ic.Groups.from_counts([1, 2], 9))
         with pytest.raises(ic.InputError, match="'increasing' or 'decreasing'"):
             ic.power("ends", [0, 1, 2], 5, sd=1, order="convex")
 
@@ -114,7 +115,7 @@ class TestTheNewTest:
     def test_has_two_sides(self):
         falling = ic.Groups.from_arrays(-TABLE[:, 0], GROUP)
         expected = 2 * by_regression(TABLE[:, 0], GROUP)
-        result = ENDS.run(falling, "either")
+        result = run(ENDS, falling, "either")
         assert (result.pvalue, result.direction) == (pytest.approx(expected), -1)
         assert ic.step_down("ends", falling, "either").pvalues[-1] == pytest.approx(expected)
         found = ic.screen(-TABLE, GROUP, test="ends", order="either")
@@ -144,11 +145,9 @@ def test_a_doubled_law_has_two_sides():
     assert law.sf_with_error(-1.0)[0] == 1
 
 
-FAST_POWER = [name for name in planned_tests() if registry.spec_of(name).power is not PowerRoute]
+FAST_POWER = [name for name in planned_tests() if registry.spec_of(name).power]
 FAST_SCREEN = [
-    name
-    for name, spec in registry.specs().items()
-    if spec.screen is not ColumnRoute and spec.is_named_fully
+    name for name, spec in registry.specs().items() if spec.screen and spec.is_named_fully
 ]
 
 

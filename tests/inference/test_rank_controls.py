@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import isocone as ic
-from isocone.estimates import shifts
+from isocone.distributions.margins import shifts
 
 RNG = np.random.default_rng(4)
 SAMPLES = [np.round(RNG.lognormal(mean, 1, n), 1) for mean, n in [(0, 9), (0.5, 5), (1.2, 7)]]

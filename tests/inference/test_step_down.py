@@ -6,7 +6,7 @@ import pytest
 
 import isocone as ic
 from isocone.doses.step_down import stepped_tests
-from isocone.inference.registry import run_test
+from isocone.inference.running import run_test
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(5, 8))

@@ -15,6 +15,7 @@ from isocone.cli import main
 from isocone.doses.step_down import stepped_tests
 from isocone.inference import registry
 from isocone.inference.planning import PowerRoute
+from isocone.inference.running import run_test
 
 GROUP = np.repeat([0, 1, 3, 9], [6, 4, 5, 3])
 NOISE = np.random.default_rng(11).normal(size=(len(GROUP), 30))
@@ -28,7 +29,7 @@ FAMILIES = ["dunnett", "williams", "marcus", "changepoint", "maximin", "polynomi
 
 
 def run(name, data, order, **options):
-    return registry.run_test(name, data, order, **options)
+    return run_test(name, data, order, **options)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 
 import isocone as ic
 from isocone import _core
+from isocone.inference.asking import ask
 from isocone.inference.likelihood.bootstrap import _kernel_arguments
 from isocone.inference.registry import spec_of
 
@@ -74,8 +75,8 @@ def test_statistic_and_bootstrap_of_raw_observations(order, p, null):
 @pytest.mark.parametrize("residual", [False, True])
 def test_every_solver_counts_the_same_draws(p, residual):
     data = ic.Groups.from_samples(*study(p))
-    question = spec_of("tbar").ask(data, equal_var=False)
-    metric, dfs = question.estimates.covariance(), question.estimates.group_df
+    question = ask(spec_of("tbar"), data, equal_var=False)
+    metric, dfs = question.tested.covariance(), question.tested.allocation.group_df
     groups = _kernel_arguments(question.cone, metric, data.centred, dfs)[1]
     rows, ones = question.cone.rows, np.ones(4)
     cones = [(ones, [1.0] * p)]

@@ -17,6 +17,7 @@ from isocone.distributions.maxima.integrators import SHARED_ERROR, find_integrat
 from isocone.distributions.maxima.welch import _sampled_share
 from isocone.inference.planning import PowerRoute
 from isocone.inference.registry import spec_of
+from isocone.inference.running import run_quietly
 
 N, SD = np.array([12, 7, 9, 6, 4]), np.array([1, 0.7, 2, 1.5, 4])
 DATA = ic.Groups.from_summary([0, 0.3, 1.2, 1.4, 4.5], N, sd=SD)
@@ -147,7 +148,7 @@ def test_a_screen_agrees_with_the_single_tests(test, order):
     assert found.status.tolist() == ["ok"] * 7 + ["constant within groups", "incomplete"]
     for j in range(7):
         data = ic.Groups.from_arrays(table[:, j], group)
-        single, _ = spec_of(test).run_quietly(data, order, equal_var=False)
+        single, _ = run_quietly(spec_of(test), data, order, equal_var=False)
         assert_allclose(found.statistic[j], single.statistic, rtol=1e-9)
         assert_allclose(found.pvalue[j], single.pvalue, rtol=1e-6)
         assert order != "either" or found.direction[j] == single.direction

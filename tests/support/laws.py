@@ -3,6 +3,7 @@
 import numpy as np
 
 import isocone as ic
+from isocone.inference.asking import ask
 from isocone.inference.multiple.routes import MaximumPower
 from isocone.inference.registry import spec_of, specs
 
@@ -21,4 +22,4 @@ def contrast_law(test, order, n, *, x=None, df=np.inf):
         spec, options = spec_of("contrast"), {"contrasts": test}
         if np.abs(np.sum(test, axis=-1)).max() > 1e-9:
             data = ic.Groups.from_estimates(data.means, 1 / np.asarray(sizes), df=df, x=x)
-    return spec.analyse(spec.ask(data, order, **options)).law
+    return spec.analyse(ask(spec, data, order, **options)).law

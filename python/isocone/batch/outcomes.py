@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
 from isocone.errors import AssumptionWarning, warn
-from isocone.estimates.proportions import MIN_EXPECTED_COUNT
 from isocone.phrases import argument, phrase
 from isocone.report.words import counted
 

@@ -44,7 +44,7 @@ def planned_tests() -> list[str]:
 
 def tests_of_rates() -> list[str]:
     """Those whose power is found for binomial counts."""
-    return [name for name, spec in specs().items() if spec.power.takes_rates]
+    return [name for name, spec in specs().items() if _route(spec).takes_rates]
 
 
 def _require_rates(true: Array, has_variance: bool) -> None:
@@ -113,11 +113,11 @@ def _require_alike(sd: Array, largest: Array) -> None:
 def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
     is_told = plan.tells_shapes or (plan.known_variance and spec.variance != "unused")
     if not plan.equal_var:
-        fast = spec.unequal_power
+        fast = spec.unequal_power or PowerRoute
     else:
         # The law of a pooled test says nothing of its power if the variances differ.
-        is_known = plan.sd_ratios is None or is_told or spec.power.takes_unequal_sd
-        fast = spec.power if is_known else PowerRoute
+        is_known = plan.sd_ratios is None or is_told or _route(spec).takes_unequal_sd
+        fast = _route(spec) if is_known else PowerRoute
     serves = fast.serves(plan) and (plan.sides == 1 or fast.takes_two_sides)
     return (fast if serves else PowerRoute)(spec, plan)
 
@@ -157,7 +157,7 @@ def checked_route(
         )
     orders, sides = sided_orders(order, p)
     spec.require_responses(sum(each is not None for each in orders), range(p))
-    if spec.power.takes_rates:
+    if _route(spec).takes_rates:
         _require_rates(true, is_known or sd is not None or cov is not None)
         sd = 1.0
     sd_ratios: Array | None
@@ -174,7 +174,7 @@ def checked_route(
         sd_ratios=sd_ratios,
         correlations=correlations,
         tells_shapes=takes_shapes and correlations is not None,
-        is_of_rates=spec.power.takes_rates,
+        is_of_rates=_route(spec).takes_rates,
         equal_var=is_equal,
         order=orders[0] if len(set(map(id, orders))) == 1 else orders,
         x=Groups.from_counts(np.zeros(k), np.ones(k), x=x).x,
@@ -213,3 +213,7 @@ def power_at(route: PowerRoute, n: Sizes, scales: Array) -> tuple[Array, Array, 
             argument="n",
         )
     return route.power(n, [route.plan.effects(scale) for scale in scales])
+
+
+def _route(spec: TestSpec) -> type[PowerRoute]:
+    return spec.power or PowerRoute

@@ -11,7 +11,7 @@ from isocone.batch.screen_result import ScreenResult, benjamini_hochberg
 from isocone.checks import Array, one_of
 from isocone.data.labels import encode
 from isocone.errors import InputError
-from isocone.inference.columns import Columns, Verdicts
+from isocone.inference.columns import ColumnRoute, Columns, Verdicts
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
 from isocone.keywords import require_known
@@ -132,7 +132,7 @@ def screen(
         simulation=Simulation.from_options(sim, 0),
         equal_var=spec.checked_equal_var(equal_var),
     )
-    fast = spec.screen if design.equal_var else spec.unequal_screen
+    fast = (spec.screen if design.equal_var else spec.unequal_screen) or ColumnRoute
     route = fast.serving(design)(spec, design)
 
     blocks = matrix.blocks()

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import isocone as ic
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.data.spelling import tidied
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
 from isocone.inference.defaults import default_for_means, default_test
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, spec_of, specs
+from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import Either, OrderLike, OrdersLike
 from isocone.orders.parser import FREE, listed, sided_orders
@@ -91,16 +91,15 @@ def _shared_flags(spec: TestSpec) -> dict[str, str]:
 
 
 def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:
-    """Tests each response by itself, as ``--screen`` asks."""
-    estimates = estimates_of(data)
-    if data.units and data.units.adjusts:
+    tested = kind_of(data)
+    if tested.is_adjusted:
         raise InputError(
             "--screen cannot allow for --covariates or --strata",
             remedy="test each response by itself",
         )
-    if estimates.sample is None or not estimates.is_normal:
+    if tested.sample is None or not tested.is_normal:
         raise InputError("--screen needs observations, not --trials, --n, --sd or --ranks")
-    table = dict(zip(data.responses, estimates.sample.values.T, strict=True))
+    table = dict(zip(data.responses, tested.sample.values.T, strict=True))
     group = [label for label, n in zip(data.labels, data.n, strict=True) for _ in range(n)]
     return ic.screen(
         table, group, test=spec.name, order=order, levels=data.labels, x=data.x, **arguments
@@ -144,4 +143,4 @@ def run_test(data: Groups, options: Namespace, progress: Any) -> Result:
     if options.step_down:
         arguments = keywords(options, allowed | {"alpha": "alpha"}, f"--test {spec.name}", progress)
         return ic.step_down(spec.name, data, order, **arguments)
-    return spec.run(data, order, **keywords(options, allowed, f"--test {spec.name}", progress))
+    return run(spec, data, order, **keywords(options, allowed, f"--test {spec.name}", progress))

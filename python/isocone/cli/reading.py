@@ -2,11 +2,10 @@
 
 import math
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 from isocone.checks import positive_floats
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.errors import InputError
 from isocone.inference.registry import specs
 from isocone.read.grouped import from_file
@@ -24,25 +23,12 @@ def one_given(flag: str, given: list[Any] | None) -> Any:
 
 
 def _with_given_sd(data: Groups, sd: list[float], df: float | None) -> Groups:
-    if data.kind != "observations":
-        raise InputError(f"--sd without --n needs observations, but the file holds {data.kind}")
-    if data.units:
-        raise InputError("--sd does not go with --covariates, --strata or --cluster")
     if len(sd) != data.n_responses:
         raise InputError(
             f"--sd must name one column or number for each of {listing(data.responses)}"
         )
-    given = Groups.from_summary(
-        data.means, data.n, sd=positive_floats(sd, "--sd"), df=math.inf if df is None else df
-    )
-    note = "The standard deviation is the one given, not that of the observations."
-    return replace(
-        data.summarised(),
-        cov=given.cov,
-        df=given.df,
-        has_correlations=given.has_correlations,
-        notes=(*data.notes, note, *given.notes),
-    )
+    given = positive_floats(sd, "--sd")
+    return Groups(kind_of(data).with_sd(given, math.inf if df is None else df))
 
 
 def reading_options(options: Namespace) -> dict[str, Any]:
@@ -96,7 +82,7 @@ def read_groups(options: Namespace) -> Groups:
         may_be_one_group=bool(spec and spec.one_sample),
         **reading_options(options),
     )
-    data = Groups(**fields)
+    data = Groups(fields)
     if is_sd_known:
         return _with_given_sd(data, options.sd, options.df)
     return data.ranked() if options.ranks else data

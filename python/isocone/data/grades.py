@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data import columns, moments, notes
-from isocone.data.moments import Fields
+from isocone.data import columns
 from isocone.errors import InputError
 
 Scales = list[list[Any]]
@@ -58,12 +57,3 @@ def one_scale(by_sample: Sequence[Scales]) -> Scales:
                 argument="samples",
             )
     return by_sample[0]
-
-
-def ranked_if_graded(data: Fields, scales: Scales) -> Fields:
-    """Grades have an order but no distances, so only their ranks mean anything."""
-    if not scales:
-        return data
-    ranks = np.column_stack([moments.mid_ranks(each) for each in data["observations"].T])
-    fields = data | {"kind": "ranks", **moments.summarise(ranks, data["n"])}
-    return notes.with_notes(fields, data["notes"])

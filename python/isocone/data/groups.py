@@ -2,30 +2,46 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import FrozenInstanceError
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from isocone.checks import Array, frozen_copy
-from isocone.data import display, merging, moments, notes, spreads, stored, subsets, units
-from isocone.data.choices import Kind
-from isocone.data.moments import Fields
+from isocone.checks import Array
+from isocone.data import stored
+from isocone.data.adjustment import Places
+from isocone.data.kinds.base import Column, Document, Kind
+from isocone.data.labelling import merged_labelling
+from isocone.data.moments import Sizes
 from isocone.data.row_constructors import RowConstructors
 from isocone.data.summary_constructors import SummaryConstructors
 from isocone.data.units import Units
 from isocone.errors import InputError
-from isocone.lazy import cached_property
 from isocone.report.base import Result
-from isocone.report.content import Panel, Report
+from isocone.report.content import Panel, Report, Table
 from isocone.report.words import counted, listing
 
+T = TypeVar("T")
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+
+class _OfKind(Generic[T]):
+    """A public attribute that the kind of data supplies. It is None if that kind has none."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, data: Groups, owner: type | None = None) -> T:
+        return self if data is None else getattr(data._kind, self.name, None)  # type: ignore[return-value]
+
+
+class _OfLabelling(_OfKind[T]):
+    def __get__(self, data: Groups, owner: type | None = None) -> T:
+        return self if data is None else getattr(data._kind.labelling, self.name)
+
+
 class Groups(RowConstructors, SummaryConstructors, Result):
     """Measurements in k ordered groups, on p responses. Build one with a ``from_...`` method.
 
@@ -42,6 +58,12 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         The pooled covariance of one observation.
     df : float
         Its degrees of freedom; infinite if it is known.
+    sd : ndarray shaped like `means`, or None
+        Each group's own standard deviation; NaN for a group of one. None for estimates, events
+        and lifetimes, and for a summary that came with a pooled spread or with none.
+    own_cov : ndarray of shape (k, p, p), or None
+        Each group's own covariance of one observation. None where `sd` is, and if the
+        correlations within each group are unknown.
     kind : {"observations", "ranks", "summary", "counts", "estimates", "events", "lifetimes"}
     origin, centred : ndarray, shapes (p,) and (k, p)
         ``means`` as ``origin + centred``, which keeps the differences of data far from zero.
@@ -74,88 +96,65 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     >>> data = ic.Groups.from_arrays([1, 3, 4, 6], ["10", "10", "5", "5"])
     >>> data.labels, data.means, data.cov, data.df
     (('5', '10'), array([5., 2.]), 2.0, 2)
+    >>> ic.Groups.from_samples([1, 2, 3], [0, 10, 20], [7]).sd
+    array([ 1., 10., nan])
     """
 
-    kind: Kind
-    labels: tuple[Any, ...]
-    x: Array
-    n: NDArray[np.int64]
-    means: Array
-    cov: Any
-    df: float
-    responses: tuple[str, ...]
-    origin: Array
-    centred: Array
-    observations: Array | None = None
-    successes: NDArray[np.int64] | None = None
-    group_cov: Array | None = None
-    estimate_cov: Array | None = None
-    adjusted_means: Array | None = None
-    adjusted_cov: Array | None = None
-    units: Units | None = None
-    exposure: Array | None = None
-    lifetimes: Array | None = None
-    poly: tuple[float, float] | None = None
-    by: str | None = None
-    n_omitted: int = 0
-    has_correlations: bool = True
-    notes: tuple[str, ...] = ()
-    _levels: tuple[Any, ...] | None = None
-    _x_given: bool = False
-    _spread: Array | None = None
+    labels: _OfKind[tuple[Any, ...]] = _OfLabelling()
+    x: _OfKind[Array] = _OfLabelling()
+    responses: _OfKind[tuple[str, ...]] = _OfLabelling()
+    by: _OfKind[str | None] = _OfLabelling()
+    n_omitted: _OfKind[int] = _OfLabelling()
+    notes: _OfKind[tuple[str, ...]] = _OfLabelling()
+    n = _OfKind[Sizes]()
+    means = _OfKind[Array]()
+    cov = _OfKind[Any]()
+    origin = _OfKind[Array]()
+    centred = _OfKind[Array]()
+    sd = _OfKind[Array | None]()
+    own_cov = _OfKind[Array | None]()
+    observations = _OfKind[Array | None]()
+    successes = _OfKind[Sizes | None]()
+    group_cov = _OfKind[Array | None]()
+    estimate_cov = _OfKind[Array | None]()
+    adjusted_means = _OfKind[Array | None]()
+    adjusted_cov = _OfKind[Array | None]()
+    units = _OfKind[Units | None]()
+    exposure = _OfKind[Array | None]()
+    lifetimes = _OfKind[Array | None]()
+    poly = _OfKind[tuple[float, float] | None]()
+    has_correlations = _OfKind[bool]()
+    _kind: Kind
 
-    def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if isinstance(value, np.ndarray):
-                object.__setattr__(self, name, frozen_copy(value))
+    def __init__(self, kind: Kind) -> None:
+        vars(self)["_kind"] = kind
 
-    def __getstate__(self) -> Fields:
-        return {name: value for name, value in vars(self).items() if name not in ("sd", "own_cov")}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Groups._restored, (self._fields(),)
 
-    def __setstate__(self, state: Fields) -> None:
-        # Unpickled arrays are writeable, and those that crossed a cluster may be misaligned.
-        vars(self).update(stored.from_pickle(state))
-        self.__post_init__()
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
-    def _state(self) -> Fields:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+    @property
+    def kind(self) -> str:
+        return self._kind.name
+
+    @property
+    def df(self) -> float:
+        return self._kind.reported_df
 
     @property
     def n_groups(self) -> int:
-        return len(self.labels)
+        return len(self._kind.labelling.labels)
 
     @property
     def n_responses(self) -> int:
-        return len(self.responses)
-
-    @cached_property
-    def sd(self) -> Array | None:
-        """Each group's own standard deviation, shaped like `means`; NaN for a group of one.
-
-        None for estimates, events and lifetimes, and for a summary that came with a pooled spread
-        or with none.
-
-        Examples
-        --------
-        >>> Groups.from_samples([1, 2, 3], [0, 10, 20], [7]).sd
-        array([ 1., 10., nan])
-        """
-        values = spreads.standard_deviations(vars(self))
-        return None if values is None else frozen_copy(values)
-
-    @cached_property
-    def own_cov(self) -> Array | None:
-        """Each group's own covariance of one observation, (k, p, p); NaN for a group of one.
-
-        None where `sd` is, and if the correlations within each group are unknown.
-        """
-        values = spreads.covariances(self._state())
-        return None if values is None else frozen_copy(values)
+        return len(self._kind.labelling.responses)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Groups:
         """The groups that `to_json` stored."""
-        return cls(**stored.from_json(text))
+        return cls._restored(stored.parsed(text))
 
     def to_json(self) -> str:
         """Strict JSON, with the observations if these data have them.
@@ -186,28 +185,19 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         shards = list(parts) if np.iterable(parts) else []
         if not shards or not all(isinstance(part, Groups) for part in shards):
             raise InputError("parts must be a list of one or more Groups", argument="parts")
-        return cls(**merging.merge([part._state() for part in shards], levels))
+        kinds = [part._kind.shard(f"parts[{i}]") for i, part in enumerate(shards)]
+        for i, each in enumerate(kinds):
+            _require_alike(kinds[0], each, i)
+        labelling, rows = merged_labelling([each.labelling for each in kinds], levels)
+        return cls(kinds[0].merged(labelling, kinds, rows).noted())
 
     def summarised(self) -> Groups:
         """The same data without the observations: small enough to send between machines.
 
         Means that are adjusted for covariates or strata become estimates with their covariance.
         """
-        if self.kind == "ranks":
-            raise InputError(
-                "ranks are tested by their observations", remedy="summarise before ranking"
-            )
-        if self.observations is None:
-            return self
-        if self.units and self.units.adjusts:
-            if self.estimate_cov is None or not self.cov:
-                raise InputError(
-                    "adjusted means can be summarised only for one response, with a variance",
-                    remedy="keep the observations, or select a response",
-                )
-            return replace(self, kind="estimates", observations=None, cov=None, units=None)
-        spread = spreads.spread_of(self._state())
-        return replace(self, kind="summary", observations=None, _spread=spread)
+        summary = self._kind.summarised()
+        return self if summary is self._kind else Groups(summary)
 
     def ranked(self) -> Groups:
         """The data with each response replaced by its mid-ranks over all the groups.
@@ -219,14 +209,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         >>> Groups.from_samples([0.1, 7], [7, 900]).ranked().means
         array([1.75, 3.25])
         """
-        if self.observations is None:
-            raise InputError(f"ranks need the observations, but these data hold only {self.kind}")
-        if self.units:
-            fields = self._state() | units.measured(self.observations, self.units, is_ranked=True)
-            return Groups(**notes.with_notes(fields, self.notes))
-        ranks = units.ranks_within(self.observations, None)
-        said = self.notes if self.kind == "ranks" else (*self.notes, notes.RANKED)
-        return replace(self, kind="ranks", notes=said, **moments.summarise(ranks, self.n))
+        return Groups(self._kind.ranked())
 
     def select(self, groups: Any = None, responses: Any = None) -> Groups:
         """The groups and responses at these positions.
@@ -238,37 +221,71 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         >>> Groups.from_samples([1, 2], [3, 4], [0, 90]).select([0, 1]).cov
         0.5
         """
-        return Groups(**subsets.select(self._state(), groups, responses))
+        rows = _positions(groups, self.n_groups, "groups")
+        return Groups(self._kind.subset(rows, _positions(responses, self.n_responses, "responses")))
 
-    def _fields(self) -> Fields:
-        return stored.document(self._state())
+    def _fields(self) -> Document:
+        return stored.document(self._kind)
+
+    @classmethod
+    def _restored(cls, document: Document) -> Groups:
+        return cls(stored.restored(document))
 
     def _report(self) -> Report:
-        return display.report(as_reported(self)._state())
+        shown = self._kind.as_reported()
+        columns: list[Column] = [(self.by or "group", [*map(str, self.labels)]), ("x", self.x)]
+        columns += [*shown.size_columns(), *_mean_columns(shown)]
+        findings = []
+        if shown.cov is not None and not shown.variance_follows_mean:
+            findings.append(
+                ("Pooled standard deviation", np.sqrt(np.diag(np.atleast_2d(shown.cov))))
+            )
+        if math.isfinite(self.df):
+            findings.append(("Degrees of freedom", self.df))
+        header, cells = zip(*columns, strict=True)
+        table = Table(header, list(zip(*cells, strict=True)))
+        return Report(f"{shown.title} in ordered groups", (), [table], findings, self.notes)
 
     def _panels(self) -> list[Panel]:
-        return display.panels(as_reported(self)._state())
+        shown = self._kind.as_reported()
+        shape, errors = shown.centred.shape, shown.standard_errors()
+        return [
+            Panel(
+                x_label=self.by or "group",
+                y_label=shown.quantity(j),
+                x=self.x,
+                tick_labels=list(map(_tick_label, self.labels)),
+                points=shown.means.reshape(shape)[:, j],
+                errors=None if errors is None else errors.reshape(shape)[:, j],
+                points_label="observed" if errors is None else "observed \u00b1 standard error",
+                label_explains_errors=errors is not None,
+                observations=shown.points(j),
+            )
+            for j in range(shape[1])
+        ]
 
     def __repr__(self) -> str:
         return f"Groups({self.kind}: {listing(self.responses, 4)} in {listing(self.labels, 6)})"
 
 
+def kind_of(data: Groups) -> Kind:
+    """Returns the object that answers every question about these data."""
+    return data._kind
+
+
+def relabelled(data: Groups, **changes: Any) -> Groups:
+    """Returns the same numbers with other `notes`, `responses` or `by`."""
+    return Groups(data._kind.relabelled(**changes))
+
+
 def as_reported(data: Groups) -> Groups:
-    """With the adjusted means of a model in place of its estimates."""
-    if data.adjusted_means is None:
-        return data
-    return replace(
-        data,
-        **moments.located(data.adjusted_means[:, None]),
-        estimate_cov=data.adjusted_cov,
-        adjusted_means=None,
-        adjusted_cov=None,
-        responses=(f"adjusted {data.responses[0]}",),
-    )
+    """Returns the data with the adjusted means of a model in place of its estimates."""
+    shown = data._kind.as_reported()
+    return data if shown is data._kind else Groups(shown)
 
 
 def require_groups(data: Any, at_least: int = 1) -> Groups:
-    """`data`, if it is a `Groups` of enough groups."""
+    """Returns `data`, if it is a `Groups` of enough groups."""
     if not isinstance(data, Groups):
         raise InputError(
             f"data must be a Groups, not {type(data).__name__}",
@@ -281,3 +298,54 @@ def require_groups(data: Any, at_least: int = 1) -> Groups:
             f"{counted(data.n_groups, 'group')}: {listing(data.labels)}"
         )
     return data
+
+
+def _require_alike(first: Kind, other: Kind, place: int) -> None:
+    if type(first) is not type(other):
+        names = ("measurements" if each.name == "summary" else each.name for each in (first, other))
+        raise InputError(
+            f"parts[0] and parts[{place}] mix {' with '.join(sorted(names))}", argument="parts"
+        )
+    if other.responses != first.responses:
+        raise InputError(
+            f"parts[{place}] has the responses {listing(other.responses)}, but parts[0] has "
+            f"{listing(first.responses)}; they must match, in order",
+            argument="parts",
+        )
+
+
+def _positions(chosen: Any, count: int, name: str) -> Places:
+    everything = np.arange(count)
+    if chosen is None:
+        return everything
+    try:
+        picked = np.atleast_1d(
+            everything[chosen if isinstance(chosen, slice) else np.array(chosen)]
+        )
+    except (IndexError, TypeError, ValueError):
+        picked = everything[:0]
+    if picked.ndim != 1 or not 0 < len(picked) == len(set(picked.tolist())):
+        raise InputError(
+            f"{name} must be distinct positions below {count}, not {chosen!r}", argument=name
+        )
+    return picked
+
+
+def _mean_columns(shown: Kind) -> list[Column]:
+    def cells(values: Array) -> list[float | None]:
+        return [None if math.isnan(value) else value for value in values]
+
+    shape, sd, errors = shown.centred.shape, shown.shown_sd, shown.standard_errors()
+    columns: list[Column] = []
+    for j, name in enumerate(shown.responses):
+        columns.append((shown.heading(j), shown.means.reshape(shape)[:, j]))
+        if sd is not None:
+            heading = "sd" if shape[1] == 1 else f"sd of {name}"
+            columns.append((heading, cells(sd.reshape(shape)[:, j])))
+    if errors is not None and errors.ndim == 1:
+        columns.append(("standard error", cells(errors)))
+    return columns
+
+
+def _tick_label(label: object) -> str:
+    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)

@@ -1,18 +1,18 @@
 """Means and pooled covariances, accurate however far the data lie from zero."""
 
-import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone import _core
-from isocone.checks import MAX_MAGNITUDE, Array
+from isocone.checks import MAX_MAGNITUDE, Array, frozen, frozen_copy
 from isocone.errors import InputError
 
-Fields = dict[str, Any]
-"""The keyword arguments of a `Groups`."""
-
+Sizes = NDArray[np.int64]
+Moments = dict[str, Any]
+"""Some of `n`, `observations`, `means`, `origin`, `centred`, `cov` and `df`, all read-only."""
 
 MIN_SPREAD = 1e-140
 
@@ -21,7 +21,7 @@ _BLOCK_ROWS = 2**13
 
 
 def require_moderate(values: Array, name: str) -> None:
-    """Sums of squares must neither overflow nor vanish."""
+    """Refuses values whose squares would overflow or vanish."""
     largest = float(np.abs(values).max(initial=0.0))
     if largest > MAX_MAGNITUDE or 0 < largest < MIN_SPREAD:
         raise InputError(
@@ -32,39 +32,60 @@ def require_moderate(values: Array, name: str) -> None:
         )
 
 
-def located(anchors: Array, offsets: Array | float = 0.0) -> Fields:
-    """The means ``anchors + offsets``, of shape (k, p), also as offsets from a common origin."""
+def located(anchors: Array, offsets: Array | float = 0.0) -> Moments:
+    """Returns the means ``anchors + offsets``, (k, p), also as offsets from one origin."""
     means = anchors + offsets
     origin = np.sort(means, axis=0)[len(means) // 2]
     return {
-        "means": means[:, 0] if means.shape[1] == 1 else means,
-        "origin": origin,
-        "centred": (anchors - origin) + offsets,
+        "means": frozen_copy(means[:, 0] if means.shape[1] == 1 else means),
+        "origin": frozen_copy(origin),
+        "centred": frozen_copy((anchors - origin) + offsets),
     }
 
 
 def public_cov(matrix: Array) -> float | Array:
-    return float(matrix[0, 0]) if len(matrix) == 1 else (matrix + matrix.T) / 2
+    return float(matrix[0, 0]) if len(matrix) == 1 else frozen((matrix + matrix.T) / 2)
 
 
-def pooled(scatter: Array, df: float) -> Fields:
+def pooled(scatter: Array, df: float) -> Moments:
     return {"cov": public_cov(scatter / df) if df else None, "df": df}
 
 
-def count_moments(successes: NDArray[np.int64], trials: NDArray[np.int64]) -> Fields:
-    events, total = int(successes.sum()), int(trials.sum())
-    return {
-        "kind": "counts",
-        "successes": successes,
-        "n": trials,
-        "df": math.inf,
-        "cov": events * (total - events) / total**2,
-        **located((successes / trials)[:, None]),
+def selected(moments: Moments, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Moments:
+    """Returns the means and sizes of some groups and responses. The spread is left as it is."""
+    means = moments["means"].reshape(moments["centred"].shape)[np.ix_(rows, columns)]
+    return moments | {
+        "n": None if moments["n"] is None else frozen(moments["n"][rows]),
+        "means": frozen_copy(means[:, 0] if len(columns) == 1 else means),
+        "origin": frozen(moments["origin"][columns]),
+        "centred": frozen_copy(moments["centred"][np.ix_(rows, columns)]),
     }
 
 
-def about_means(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array, Array]:
-    """The groups' means as anchors and offsets, and the residuals. Rows are sorted by group."""
+def added(parts: Sequence[Any], rows: Sequence[NDArray[np.intp]], count: int) -> Array:
+    """Adds up a number for each group of each shard; `rows` are the groups' places in the whole."""
+    return np.bincount(np.concatenate(rows), np.concatenate(parts), count).astype(float)
+
+
+def group_sums(values: NDArray[Any], sizes: Sizes) -> Any:
+    """Returns the sum of each group's rows. They are sorted by group."""
+    return np.add.reduceat(values, np.cumsum(sizes) - sizes)
+
+
+def rows_of_groups(sizes: Sizes, groups: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Returns the positions of these groups' rows, among rows that are sorted by group."""
+    parts = np.split(np.arange(sizes.sum()), np.cumsum(sizes)[:-1])
+    return np.concatenate([parts[i] for i in groups])
+
+
+def is_binary(values: Array) -> bool:
+    """Tells whether rows of responses are one column of 0 and 1."""
+    is_likely = values.shape[1] == 1 and values.item(0) in (0, 1)
+    return is_likely and bool(((values == 0) | (values == 1)).all())
+
+
+def about_means(observations: Array, n: Sizes) -> tuple[Array, Array, Array]:
+    """Returns the means of rows sorted by group, as anchors and offsets, and the residuals."""
     starts = np.cumsum(n) - n
     anchors = observations[starts]
     residuals = observations - np.repeat(anchors, n, axis=0)
@@ -77,15 +98,15 @@ def about_means(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array
     return anchors, offsets, residuals
 
 
-def residuals_of(observations: Array, n: NDArray[np.int64]) -> Array:
-    """Of rows that are sorted by group."""
+def residuals_of(observations: Array, n: Sizes) -> Array:
+    """Returns each row less its group's mean. The rows are sorted by group."""
     if observations.shape[1] == 1 and len(observations) <= _LONG_GROUP:
         return _core.group_residuals(observations, n)[:, None]
     return about_means(observations, n)[2]
 
 
-def _moments_in_blocks(observations: Array, n: NDArray[np.int64]) -> tuple[Array, Array, Array]:
-    """The anchors, offsets and scatter of long groups, in blocks that stay in the cache."""
+def _moments_in_blocks(observations: Array, n: Sizes) -> tuple[Array, Array, Array]:
+    """Returns the anchors, offsets and scatter of long groups, in blocks that suit the cache."""
     ends, p = np.cumsum(n), observations.shape[1]
     anchors, offsets, scatter = observations[ends - n], np.zeros((len(n), p)), np.zeros((p, p))
     for i, rows in enumerate(np.split(observations, ends[:-1])):
@@ -102,8 +123,8 @@ def _moments_in_blocks(observations: Array, n: NDArray[np.int64]) -> tuple[Array
     return anchors, offsets, scatter
 
 
-def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
-    """The moments of observations whose rows are sorted by group."""
+def summarise(observations: Array, n: Sizes) -> Moments:
+    """Returns the moments of observations whose rows are sorted by group."""
     if observations.shape[1] == 1 and len(observations) <= _LONG_GROUP:
         return _core.summarise_rows(observations, n.tolist())
     if len(observations) > _LONG_GROUP * len(n):
@@ -112,8 +133,8 @@ def summarise(observations: Array, n: NDArray[np.int64]) -> Fields:
         anchors, offsets, residuals = about_means(observations, n)
         scatter = residuals.T @ residuals
     return {
-        "n": n,
-        "observations": observations,
+        "n": frozen_copy(n),
+        "observations": frozen_copy(observations),
         **located(anchors, offsets),
         **pooled(scatter, len(observations) - len(n)),
     }

@@ -8,10 +8,12 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, one_of
-from isocone.data import columns, grades, notes, unit_columns, where
+from isocone.data import columns, grades, unit_columns, where
 from isocone.data.choices import EMPTY_POLICIES, NAN_POLICIES, EmptyPolicy, NanPolicy
 from isocone.data.coding import Coded, Codes, Mask, coded
 from isocone.data.columns import Column
+from isocone.data.kinds.base import Kind
+from isocone.data.labelling import Labelling
 from isocone.data.labels import (
     Labels,
     given_labels,
@@ -20,8 +22,8 @@ from isocone.data.labels import (
     require_occupied,
     without_rounding,
 )
-from isocone.data.moments import Fields, require_moderate, summarise
-from isocone.data.unit_columns import ROLES, UnitColumns
+from isocone.data.moments import require_moderate
+from isocone.data.unit_columns import ROLES, SortedRows, UnitColumns
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, python_only, term
 from isocone.report.words import counted, listing
@@ -102,9 +104,8 @@ def from_columns(
     empty: EmptyPolicy,
     keep: Mask | None = None,
     remarks: Sequence[str] = (),
-    has_moments: bool = True,
-) -> Fields:
-    """The groups of the rows in `keep`, or of all. `remarks` are the notes so far."""
+) -> SortedRows:
+    """Sorts the rows in `keep`, or all, by group. `remarks` are the notes so far."""
     _require_rows(len(y), names[0], len(group.codes), by or "group")
     group, rounding = without_rounding(group if keep is None else group.only(keep), levels)
     codes = _complete_rows(y, names, group, by or "group", nan_policy, keep)
@@ -124,29 +125,28 @@ def from_columns(
     for name, values in zip(names, rows.T, strict=True):
         is_long = len(values) > _LONG_COLUMN
         require_moderate(np.array([values.min(), values.max()]) if is_long else values, name)
-    fields = {
-        "kind": "observations",
-        "labels": labels,
-        "x": positions(labels, x),
-        "responses": names,
-        "by": by,
-        "n_omitted": (len(y) if keep is None else int(keep.sum())) - len(rows),
-        "_levels": declared if len(kept) < len(declared) else None,
-        "_x_given": x is not None,
-        **(summarise(rows, n[kept]) if has_moments else {"n": n[kept], "observations": rows}),
-    }
-    return notes.with_notes(fields, [*remarks, *rounding])
+    labelling = Labelling(
+        labels=labels,
+        x=positions(labels, x),
+        responses=names,
+        by=by,
+        n_omitted=(len(y) if keep is None else int(keep.sum())) - len(rows),
+        notes=(*remarks, *rounding),
+        levels=declared if len(kept) < len(declared) else None,
+        x_given=x is not None,
+    )
+    return SortedRows(labelling, rows, n[kept])
 
 
 def designed(
     read: grades.Responses, group: Coded, by: str | None, design: UnitColumns, **options: Any
-) -> Fields:
+) -> Kind:
     values, names, scales = read
     if not design.variables:
-        return grades.ranked_if_graded(from_columns(values, names, group, by, **options), scales)
+        return from_columns(values, names, group, by, **options).measured(bool(scales))
     if scales and design.trials:
         raise InputError(f"{names[0]} holds ordered categories, not counts among trials")
-    rows = from_columns(*design.beside(values, names), group, by, has_moments=False, **options)
+    rows = from_columns(*design.beside(values, names), group, by, **options)
     return unit_columns.with_units(rows, design, is_graded=bool(scales))
 
 
@@ -158,7 +158,7 @@ def one_column(values: Any, name: str) -> Array:
     return matrix[:, 0]
 
 
-def from_arrays(y: Any, group: Any, *, trials: Any = None, **options: Any) -> Fields:
+def from_arrays(y: Any, group: Any, *, trials: Any = None, **options: Any) -> Kind:
     read = grades.response_matrix(y, "y")
     rows = len(read[0])
     roles = {role: unit_columns.named_arrays(options.pop(role, None), role, rows) for role in ROLES}
@@ -187,7 +187,7 @@ def _selection(
 
 def from_frame(
     frame: Any, response: Any, by: Any, *, x: Any, trials: Any = None, **options: Any
-) -> Fields:
+) -> Kind:
     names = columns.response_names(response, frame)
     given = where.conditions(options.pop("where", None))
     others = [*([x] if isinstance(x, str) else []), *(condition.column for condition in given)]
@@ -211,7 +211,7 @@ def from_frame(
     return designed(read, group, str(by), design, x=x, **options)
 
 
-def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPolicy) -> Fields:
+def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPolicy) -> Kind:
     if not samples:
         raise InputError("there are no samples", remedy="pass one per group")
     ordered = given_labels(labels, len(samples))
@@ -235,7 +235,7 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPol
     if len({own for _, own in parts}) > 1:
         names = columns.default_names(1)
     codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(y) for y, _ in parts])
-    fields = from_columns(
+    rows = from_columns(
         np.vstack([y for y, _ in parts]),
         names,
         Coded(codes, list(ordered)),
@@ -245,4 +245,15 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: NanPol
         nan_policy=nan_policy,
         empty="raise",
     )
-    return grades.ranked_if_graded(fields, scales)
+    return rows.measured(bool(scales))
+
+
+def from_lifetimes(event: Any, time: Any, group: Any, *, k: Any, **options: Any) -> Kind:
+    event, time = one_column(event, "event"), one_column(time, "time")
+    if len(event) != len(time):
+        raise InputError(f"event has {len(event)} rows but time has {len(time)}; they must match")
+    by = getattr(group, "name", None)
+    by = by if isinstance(by, str) and by else None
+    both = np.column_stack([event, time])
+    rows = from_columns(both, ("event", "time"), coded(group, "group"), by, **options)
+    return rows.lifetimes(k).relabelled(responses=("adjusted rate",))

@@ -2,14 +2,17 @@
 
 from typing import Any, Self
 
-from isocone.data import exposures, observed, small
+from isocone.data import observed, small
 from isocone.data.choices import DecimalMark, EmptyPolicy, HiddenRows, NanPolicy
-from isocone.data.moments import Fields
+from isocone.data.kinds.base import Kind
 from isocone.keywords import naming_keywords
 
 
 class RowConstructors:
-    """Each method holds the signature and its manual; the module that it calls makes the fields."""
+    """Each method holds the signature and its manual; the function that it calls reads the rows."""
+
+    def __init__(self, kind: Kind) -> None:
+        raise NotImplementedError
 
     @classmethod
     @naming_keywords
@@ -75,7 +78,7 @@ class RowConstructors:
             "strata": strata,
             "cluster": cluster,
         }
-        return cls(**observed.from_frame(frame, response, by, where=where, **options))
+        return cls(observed.from_frame(frame, response, by, where=where, **options))
 
     @classmethod
     @naming_keywords
@@ -107,8 +110,8 @@ class RowConstructors:
         """
         has_defaults = levels is x is trials is covariates is strata is cluster is None
         is_plain = has_defaults and _raises(nan_policy) and _raises(empty)
-        if is_plain and (data := small.from_arrays(cls, y, group)):
-            return data
+        if is_plain and (data := small.from_arrays(y, group)):
+            return cls(data)
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
         options |= {
             "trials": trials,
@@ -116,7 +119,7 @@ class RowConstructors:
             "strata": strata,
             "cluster": cluster,
         }
-        return cls(**observed.from_arrays(y, group, **options))
+        return cls(observed.from_arrays(y, group, **options))
 
     @classmethod
     @naming_keywords
@@ -132,9 +135,9 @@ class RowConstructors:
         array([3, 2])
         """
         is_plain = x is None and _raises(nan_policy)
-        if is_plain and (data := small.from_samples(cls, samples, labels)):
-            return data
-        return cls(**observed.from_samples(samples, labels, x, nan_policy))
+        if is_plain and (data := small.from_samples(samples, labels)):
+            return cls(data)
+        return cls(observed.from_samples(samples, labels, x, nan_policy))
 
     @classmethod
     @naming_keywords
@@ -176,8 +179,13 @@ class RowConstructors:
         >>> data.exposure, data.means.round(3)
         (array([2.   , 1.125]), array([0.5  , 0.889]))
         """
-        options: Fields = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": "raise"}
-        return cls(**exposures.from_lifetimes(event, time, group, k=k, **options))
+        options: dict[str, Any] = {
+            "levels": levels,
+            "x": x,
+            "nan_policy": nan_policy,
+            "empty": "raise",
+        }
+        return cls(observed.from_lifetimes(event, time, group, k=k, **options))
 
     @classmethod
     @naming_keywords
@@ -270,7 +278,12 @@ class RowConstructors:
         """
         from isocone.read.grouped import from_file
 
-        options: Fields = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
+        options: dict[str, Any] = {
+            "levels": levels,
+            "x": x,
+            "nan_policy": nan_policy,
+            "empty": empty,
+        }
         options |= {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
         options |= {"sheet": sheet, "missing": missing, "row_names": row_names}
         options |= {"where": where, "wide": wide, "replicates": replicates}
@@ -278,7 +291,7 @@ class RowConstructors:
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
         options |= {"time": time, "k": k, "exposure": exposure}
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
-        return cls(**from_file(path, response, by, hidden_rows=hidden_rows, **options))
+        return cls(from_file(path, response, by, hidden_rows=hidden_rows, **options))
 
 
 def _raises(policy: object) -> bool:

@@ -1,17 +1,30 @@
 """The constructors of `Groups` that take a few numbers per group."""
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from isocone.data import exposures, summaries
+from isocone.checks import finite_floats
+from isocone.data import alignment
+from isocone.data.columns import default_names, require_response_count
+from isocone.data.kinds.base import Kind
+from isocone.data.kinds.counts import Counts, Events
+from isocone.data.kinds.estimates import Estimates
+from isocone.data.kinds.summary import Summary
+from isocone.data.labelling import Labelling
+from isocone.data.labels import label_list
+from isocone.data.model_estimates import from_model
+from isocone.errors import InputError
 from isocone.keywords import naming_keywords
-from isocone.read import models
 
 
 class SummaryConstructors:
-    """Each method holds the signature and its manual; the module that it calls makes the fields."""
+    """Each method reads its arguments, and the kind of data that it calls checks the numbers."""
+
+    def __init__(self, kind: Kind) -> None:
+        raise NotImplementedError
 
     @classmethod
     @naming_keywords
@@ -55,8 +68,13 @@ class SummaryConstructors:
         >>> round(data.cov, 9), data.df
         (3.1, 10)
         """
-        names = {"labels": labels, "x": x, "responses": responses}
-        return cls(**summaries.from_summary(means, n, sd=sd, cov=cov, df=df, **names))
+        labels, means, n, sd, cov, x = _aligned_summary(labels, means, n, sd, cov, x, responses)
+        values = finite_floats(means, "means", (1, 2))
+        labelling = Labelling.of(len(values), labels, x, "means", ())
+        values = values[:, None] if values.ndim == 1 else values
+        names = _response_names(responses, means, require_response_count(values.shape[1]))
+        summary = Summary.of(replace(labelling, responses=names), values, n, sd=sd, cov=cov, df=df)
+        return cls(summary.noted())
 
     @classmethod
     @naming_keywords
@@ -71,7 +89,8 @@ class SummaryConstructors:
         >>> ic.Groups.from_counts([1, 4, 5], 10, x=[0, 1, 10]).means
         array([0.1, 0.4, 0.5])
         """
-        return cls(**summaries.from_counts(successes, trials, labels=labels, x=x))
+        labelling, rows = _of_groups("proportion", labels, successes=successes, trials=trials, x=x)
+        return cls(Counts.of(labelling, rows["successes"], rows["trials"]))
 
     @classmethod
     @naming_keywords
@@ -88,7 +107,8 @@ class SummaryConstructors:
         >>> ic.Groups.from_events([2, 6, 9], [100, 120, 90]).means
         array([0.02, 0.05, 0.1 ])
         """
-        return cls(**exposures.from_events(events, exposure, labels=labels, x=x))
+        labelling, rows = _of_groups("rate", labels, events=events, exposure=exposure, x=x)
+        return cls(Events.of(labelling, rows["events"], rows["exposure"]))
 
     @classmethod
     @naming_keywords
@@ -114,7 +134,10 @@ class SummaryConstructors:
         array([[0.  , 0.  ],
                [0.  , 0.01]])
         """
-        return cls(**summaries.from_estimates(estimates, cov, df=df, n=n, labels=labels, x=x))
+        labelling, rows = _of_groups("estimate", labels, estimates=estimates, cov=cov, n=n, x=x)
+        rows = alignment.squared(rows, "cov", cov)
+        values = finite_floats(rows["estimates"], "estimates", 1)
+        return cls(Estimates.of(labelling, values, rows["cov"], df=df, n=rows["n"]))
 
     @classmethod
     @naming_keywords
@@ -164,4 +187,44 @@ class SummaryConstructors:
         >>> ic.Groups.from_model(smf.ols("y ~ C(dose)", table).fit(), "C(dose)").means
         array([1.5, 4.5])
         """
-        return cls(**models.from_model(fitted, terms, levels=levels, n=n, x=x, df=df))
+        return cls(from_model(fitted, terms, levels=levels, n=n, x=x, df=df))
+
+
+def _of_groups(response: str, labels: Any, **arguments: Any) -> tuple[Labelling, dict[str, Any]]:
+    """Returns the labelling of the first argument's groups, and the arguments in their order."""
+    labels, rows = alignment.by_group(labels, **arguments)
+    name, values = next(iter(rows.items()))
+    count = len(finite_floats(values, name, 1))
+    return Labelling.of(count, labels, rows["x"], name, (response,)), rows
+
+
+def _response_names(responses: Any, means: Any, count: int) -> tuple[str, ...]:
+    if responses is None:
+        responses = getattr(means, "column_names", getattr(means, "columns", None))
+    if responses is None:
+        return default_names(count)
+    names = label_list([responses] if isinstance(responses, str) else responses, "responses")
+    if len(names) != count:
+        raise InputError(
+            f"responses has {len(names)} names for {count} columns of means", argument="responses"
+        )
+    return tuple(map(str, names))
+
+
+def _aligned_summary(
+    labels: Any, means: Any, n: Any, sd: Any, cov: Any, x: Any, responses: Any
+) -> tuple[Any, ...]:
+    """With several responses, a common `sd` or `cov` is indexed by them, not by the groups."""
+    shape = finite_floats(means, "means", (1, 2)).shape
+    spread, own = {"sd": sd, "cov": cov}, ["sd", "cov"]
+    if len(shape) == 2 and shape[1] > 1:
+        if isinstance(responses, list | tuple):
+            means = alignment.by_name(means, label_list(responses, "responses"), "columns")
+        names = getattr(means, "columns", responses) if hasattr(means, "iloc") else responses
+        own = ["sd"] if getattr(sd, "ndim", 0) == 2 else []
+        spread["sd"] = alignment.by_name(sd, names, "columns" if own else "index")
+        spread["cov"] = alignment.by_name(cov, names, "index", "columns")
+    rows = {name: spread[name] for name in own}
+    labels, rows = alignment.by_group(labels, means=means, n=n, x=x, **rows)
+    rows = spread | rows
+    return labels, *(rows[name] for name in ("means", "n", "sd", "cov", "x"))

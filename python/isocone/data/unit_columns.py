@@ -1,18 +1,24 @@
 """The columns that describe a design, and the units that they make of the rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data import columns, notes, summaries, units
+from isocone.data import columns, units
 from isocone.data.adjustment import Places, sums_by
 from isocone.data.coding import Coded, coded
+from isocone.data.kinds.base import Kind
+from isocone.data.kinds.counts import Counts, Events, counts_of_units
+from isocone.data.kinds.lifetimes import Lifetimes
+from isocone.data.kinds.observations import observations_of
+from isocone.data.kinds.ranks import ranks_of
+from isocone.data.labelling import Labelling
 from isocone.data.labels import number_of
-from isocone.data.moments import Fields
+from isocone.data.moments import Sizes, group_sums, is_binary
 from isocone.data.units import Units
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
@@ -25,6 +31,31 @@ ADDED_UP = phrase(
     "replicates differ more than that allows, the p-value is too small: name them with {}.",
     argument("cluster"),
 )
+
+
+class SortedRows(NamedTuple):
+    """Complete rows of numbers, sorted by group, and the size of each group."""
+
+    labelling: Labelling
+    values: Array
+    n: Sizes
+
+    def named(self, count: int) -> Labelling:
+        """Returns the labelling with only the first `count` columns as its responses."""
+        return replace(self.labelling, responses=self.labelling.responses[:count])
+
+    def measured(self, is_graded: bool = False) -> Kind:
+        """Grades have an order but no distances, so only their ranks mean anything."""
+        return (ranks_of if is_graded else observations_of)(*self).noted()
+
+    def lifetimes(self, k: Any) -> Kind:
+        """Reads the two columns as each animal's event and time."""
+        names = self.labelling.responses
+        return Lifetimes.of(self.named(1), self.values, self.n, k, names=names).noted()
+
+    def events(self) -> Kind:
+        """Reads the two columns as events and their time at risk."""
+        return Events.of_rows(self.named(1), self.values[:, 0], self.values[:, 1], self.n).noted()
 
 
 class Variable(NamedTuple):
@@ -188,7 +219,7 @@ def _terms(covariates: Sequence[Variable]) -> tuple[tuple[str, ...], Array]:
     return tuple(names), np.column_stack(values)
 
 
-def _clusters(given: UnitColumns, group: Places, stratum: Places | None, rows: Fields) -> Places:
+def _clusters(given: UnitColumns, group: Places, stratum: Places | None, rows: Labelling) -> Places:
     """Each row's cluster, numbered in the order of the groups."""
     codes = _combinations(given.cluster)
     first = np.unique(codes, return_index=True)[1][codes]
@@ -198,8 +229,8 @@ def _clusters(given: UnitColumns, group: Places, stratum: Places | None, rows: F
         return " and ".join(labels).removeprefix("cluster ")
 
     if (strays := group[first] != group).any():
-        row, labels = int(np.argmax(strays)), rows["labels"]
-        both = [rows["by"] or "group", *(each.name for each in given.cluster)]
+        row, labels = int(np.argmax(strays)), rows.labels
+        both = [rows.by or "group", *(each.name for each in given.cluster)]
         raise InputError(
             f"the cluster {named(row)} is in the groups {labels[group[first[row]]]!r} and "
             f"{labels[group[row]]!r}, but a cluster gets one dose",
@@ -252,27 +283,21 @@ def _require_counts(y: Array, names: Sequence[str], given: UnitColumns) -> None:
         )
 
 
-def _as_counts(rows: Fields, y: Array, trials: Array) -> Fields:
-    starts = np.cumsum(rows["n"]) - rows["n"]
-    totals = (np.add.reduceat(each, starts) for each in (y[:, 0], trials))
-    data = summaries.from_counts(*totals, labels=rows["labels"], x=rows["x"])
-    return rows | data | {"observations": None, "_x_given": rows["_x_given"]}
-
-
-def with_units(rows: Fields, given: UnitColumns, is_graded: bool = False) -> Fields:
-    """From the groups of rows whose last columns are those of `given`."""
-    p = len(rows["responses"]) - len(given.variables)
-    y, names, k = rows["observations"][:, :p], rows["responses"][:p], len(rows["labels"])
-    given, group = given.taken_from(rows["observations"]), np.repeat(np.arange(k), rows["n"])
-    data, remarks = rows, list(rows["notes"])
-    about: Fields = {role: tuple(each.name for each in getattr(given, role)) for role in ROLES}
+def with_units(rows: SortedRows, given: UnitColumns, is_graded: bool = False) -> Kind:
+    """Returns the data of rows whose last columns are those of `given`."""
+    p, k = rows.values.shape[1] - len(given.variables), len(rows.n)
+    y, labelling, remarks = rows.values[:, :p], rows.named(p), []
+    given, group = given.taken_from(rows.values), np.repeat(np.arange(k), rows.n)
+    about: dict[str, Any] = {
+        role: tuple(each.name for each in getattr(given, role)) for role in ROLES
+    }
     stratum = _combinations(given.strata) if given.strata else None
-    unit = _clusters(given, group, stratum, rows) if given.cluster else None
+    unit = _clusters(given, group, stratum, labelling) if given.cluster else None
     trials = None
     if given.trials:
-        _require_counts(y, names, given)
+        _require_counts(y, labelling.responses, given)
         trials = given.trials[0].values
-        data = _as_counts(rows, y, trials)
+        totals = Counts.of(labelling, group_sums(y[:, 0], rows.n), group_sums(trials, rows.n))
         if unit is None:
             cells = group if stratum is None else group * len(group) + stratum
             unit = np.unique(cells, return_inverse=True)[1]
@@ -280,7 +305,7 @@ def with_units(rows: Fields, given: UnitColumns, is_graded: bool = False) -> Fie
                 remarks.append(ADDED_UP)
     elif unit is not None and is_graded:
         y = units.ranks_within(y, stratum)
-    elif unit is not None and p == 1 and np.isin(y, (0, 1)).all():
+    elif unit is not None and is_binary(y):
         trials = np.ones(len(y))
     if given.covariates:
         about["terms"], about["values"] = _terms(given.covariates)
@@ -302,7 +327,7 @@ def with_units(rows: Fields, given: UnitColumns, is_graded: bool = False) -> Fie
         about["members"] = members if given.cluster else None
     found = Units(sizes=np.bincount(group, minlength=k), stratum=stratum, **about)
     if not given.trials:
-        data = data | units.measured(y, found, is_graded)
-    elif given.strata or given.cluster:
-        data = data | units.counted_in(found)
-    return notes.with_notes(data | {"responses": names}, remarks)
+        data = (ranks_of if is_graded else observations_of)(labelling, y, found.sizes, found)
+    else:
+        data = counts_of_units(labelling, found) if given.strata or given.cluster else totals
+    return data.noted(*remarks)

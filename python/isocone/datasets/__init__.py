@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from isocone.checks import one_of
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, relabelled
 
 __all__ = ["load", "names"]
 
@@ -38,13 +37,13 @@ def _marks() -> Groups:
         responses=["mathematics", "physics", "statistics"],
     )
     note = "The number of students is not published: these data serve for fits, not for tests."
-    return replace(data, by="year", notes=(note,))
+    return relabelled(data, by="year", notes=(note,))
 
 
 def _bioassay() -> Groups:
     deaths, animals = [0, 1, 2, 5, 12, 16, 6, 10], [30, 40, 40, 10, 30, 20, 10, 10]
     data = Groups.from_counts(deaths, animals, labels=[8, 16, 24, 28, 32, 48, 64, 72])
-    return replace(data, by="dose", responses=("mortality",))
+    return relabelled(data, by="dose", responses=("mortality",))
 
 
 def _bioassay_estimates() -> Groups:
@@ -52,7 +51,7 @@ def _bioassay_estimates() -> Groups:
     smooth = np.array([0, 0.025, 0.05, 0.390, 0.448, 0.677, 0.892, 1])
     variances = smooth * (1 - smooth) / counts.n
     data = Groups.from_estimates(counts.means, variances, n=counts.n, labels=counts.labels)
-    return replace(data, by=counts.by, responses=counts.responses)
+    return relabelled(data, by=counts.by, responses=counts.responses)
 
 
 _LOADERS: dict[str, Callable[[], Groups]] = {

@@ -7,15 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from isocone.checks import Array, coverage, flag
-from isocone.data.groups import Groups, as_reported, require_groups
+from isocone.data.groups import Groups, as_reported, kind_of, require_groups
+from isocone.data.kinds.base import UNEQUAL, Feature, Kind
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.law import NullLaw
 from isocone.doses.assumed import Assumed
 from isocone.doses.misfit import check_shape
 from isocone.errors import AssumptionWarning, InputError, warn
-from isocone.estimates import Estimates, Feature, estimates_of
-from isocone.estimates.own_variances import UNEQUAL, OwnVariances
-from isocone.estimates.proportions import Counted
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case
@@ -76,7 +74,7 @@ def error_rate(confidence_level: Any) -> float:
 class DoseResponse:
     """One response at rising doses. `assumed` is None if no order is."""
 
-    estimates: Estimates
+    tested: Kind
     assumed: Assumed | None
     equal_var: bool
 
@@ -90,39 +88,35 @@ class DoseResponse:
                 argument="data",
             )
         equal_var = flag(equal_var, "equal_var", strict=True)
-        estimates = estimates_of(data, equal_var)
-        if refused := [feature for feature in estimates.features if feature not in TAKES]:
+        tested = kind_of(data) if equal_var else kind_of(data).with_own_variances()
+        if refused := [feature for feature in tested.features if feature not in TAKES]:
             raise InputError(
                 f"bounds on a curve do not allow for {refused[0]}",
                 remedy="use the observations themselves"
-                if estimates.depends_on_all_groups
+                if tested.is_ranked
                 else "fit a model that does, and read it with Groups.from_model",
                 argument="data",
             )
-        _refuse_outcomes_in_a_design(estimates)
-        if not equal_var and isinstance(estimates, Counted):
+        _refuse_outcomes_in_a_design(tested)
+        if not equal_var and tested.variance_follows_mean:
             raise InputError(
                 phrase("{} does not apply: the bounds on a rate follow from its count", UNEQUAL),
                 remedy="leave it out",
                 argument="equal_var",
             )
         if order is not None and not order.is_cone:
-            rows_of(order, estimates.layout)
-        assumed = None if order is None else Assumed.of(order, estimates.layout)
-        return cls(estimates, assumed, equal_var)
+            rows_of(order, tested.layout)
+        assumed = None if order is None else Assumed.of(order, tested.layout)
+        return cls(tested, assumed, equal_var)
 
-    @property
+    @cached_property
     def data(self) -> Groups:
-        return self.estimates.data
+        return Groups(self.tested.source)
 
     @cached_property
     def tally(self) -> Tally | None:
         """Of rates; None for measurements and estimates."""
-        if isinstance(self.estimates, Counted):
-            return self.estimates.tally
-        if (events := self.estimates.events) is None:
-            return None
-        return Tally(events.counts.astype(float), events.trials.astype(float))
+        return None if (counts := self.tested.counted) is None else counts.tally
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -131,25 +125,25 @@ class DoseResponse:
 
     @property
     def _is_poly_k(self) -> bool:
-        return "lifetimes" in self.estimates.features
+        return not self.tested.has_likelihood
 
     @cached_property
     def group_df(self) -> Array | None:
         """Of each group's own variance, if that is estimated and used."""
-        estimates = self.estimates
-        is_own = isinstance(estimates, OwnVariances) and not estimates.is_known
-        return estimates.layout.masses() - 1 if is_own else None
+        tested = self.tested
+        is_own = not tested.pools and not tested.is_known
+        return tested.layout.masses() - 1 if is_own else None
 
     @cached_property
     def covariance(self) -> Covariance:
         """Of means. A group with its own variance may be constant."""
-        estimates = self.estimates
-        if not isinstance(estimates, OwnVariances):
-            return estimates.covariance()
-        sd = estimates.sd[:, 0]
+        tested = self.tested
+        if tested.pools or tested.sd is None:
+            return tested.covariance()
+        sd = tested.sd[:, 0]
         if np.isnan(sd).any() or not sd.any():
-            return estimates.covariance()
-        return IndependentGroups.of_variances(sd**2 / estimates.layout.masses())
+            return tested.covariance()
+        return IndependentGroups.of_variances(sd**2 / tested.layout.masses())
 
     def describe_errors(self) -> str:
         if self._is_poly_k:
@@ -160,9 +154,9 @@ class DoseResponse:
             return "independent trials, each with its group's rate"
         if self.group_df is not None:
             return "normal errors, with each group's own variance"
-        df = self.estimates.df
+        df = self.tested.df
         source = "known" if math.isinf(df) else f"estimated on {df:.6g} degrees of freedom"
-        is_pooled = self.estimates.is_of_groups and self.data.group_cov is None
+        is_pooled = self.tested.source.has_one_variance
         return f"normal errors, with {'one variance' if is_pooled else 'a covariance'}, {source}"
 
     def notes(self) -> tuple[str, ...]:
@@ -178,13 +172,13 @@ class DoseResponse:
 
     def checks(self, only_failures: bool = False) -> dict[CheckName, Check]:
         """Those of the tests. Normality is too costly to be among the failures."""
-        assumed, layout = self.assumed, self.estimates.layout
+        assumed, layout = self.assumed, self.tested.layout
         orders = [assumed.form if assumed else Shape("increasing")]
         is_curved = bool(self.tally and assumed and not assumed.form.is_partial_order)
         if is_curved and assumed and assumed.direction:
             orders = [assumed.monotone]
         call = Call(_ASSUMPTIONS.name, orders, "", {"equal_var": self.equal_var}, _NO_SIMULATION)
-        question = Question(call, self.data, [0], self.estimates, orders)
+        question = Question(call, self.data, [0], self.tested, orders)
         case = Case(_ASSUMPTIONS, question, _ANALYSIS, False, only_failures)
         found: dict[CheckName, Check | None] = {}
         if not self.tally:
@@ -205,9 +199,9 @@ class DoseResponse:
             warn(AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)))
 
 
-def _refuse_outcomes_in_a_design(estimates: Estimates) -> None:
+def _refuse_outcomes_in_a_design(tested: Kind) -> None:
     """Normal bounds with one variance would leave 0 to 1, and miss where the rates differ."""
-    if estimates.has_outcomes_in_a_design:
+    if tested.is_binary and tested.units is not None:
         raise InputError(
             "bounds on a curve do not allow for outcomes of 0 and 1 with covariates, strata or "
             "clusters",

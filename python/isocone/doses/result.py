@@ -8,7 +8,7 @@ from isocone.data.groups import Groups
 from isocone.doses.response import DoseResponse
 from isocone.errors import InfeasibleError
 from isocone.fits.result import Fit
-from isocone.inference import tested
+from isocone.inference import tables
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
 from isocone.inference.means import fit_means
 from isocone.lazy import cached_property
@@ -65,7 +65,7 @@ class BoundsResult(Result):
             "order": self._shape,
             "errors": self._response.describe_errors(),
             "equal_var": self.equal_var,
-            "groups": tested.group_fields(self.data),
+            "groups": tables.group_fields(self.data),
             "fitted": self.fit and self.fit.fitted.ravel(),
             "checks": self.checks,
             "notes": (*self.data.notes, *self.notes),
@@ -89,7 +89,7 @@ class BoundsResult(Result):
             title=title,
             setting=[*setting[:1], *assumed, *setting[1:]],
             tables=[
-                tested.group_table(data, data.x, fitted, *columns.items()),
+                tables.group_table(data, data.x, fitted, *columns.items()),
                 *check_tables(self.checks),
             ],
             findings=findings,

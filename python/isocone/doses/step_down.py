@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
-from isocone.data.groups import Groups, require_groups
+from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.errors import InputError, message_of, warn
-from isocone.estimates import estimates_of
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
-from isocone.inference.assumptions.review import alarm, all_checks
-from isocone.inference.closure import Closure
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.result import (
     TestResult,
+    alarm_of,
+    checks_of,
     data_table,
     freedom_of,
     headline,
@@ -22,8 +21,10 @@ from isocone.inference.result import (
     sought_change,
     titled,
 )
+from isocone.inference.running import run_quietly
 from isocone.inference.spec import TestSpec
-from isocone.inference.tested import group_fields
+from isocone.inference.steps import Steps
+from isocone.inference.tables import group_fields
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
 from isocone.orders.either import ChosenSide, DoubledSides, mirror, side_of
@@ -48,7 +49,7 @@ _STORED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StepDownResult(Result):
+class StepDownResult(Result, Steps):
     """The outcome of `step_down`. Each array has an entry per dose, lowest dose first.
 
     Attributes
@@ -59,7 +60,7 @@ class StepDownResult(Result):
         The labels of the groups after the first.
     statistics, pvalues, pvalue_errors : ndarray
         Of the test on the groups up to and including each dose.
-    adjusted_pvalues : ndarray
+    adjusted_pvalues, adjusted_pvalue_errors : ndarray
         The running maximum of `pvalues` from the top. At most `alpha` means an effect.
     noec, loec : label or None
         The highest dose without an effect, and the lowest with one.
@@ -118,29 +119,13 @@ class StepDownResult(Result):
         return self._each("pvalue_error", 0.0)
 
     @property
-    def _closure(self) -> Closure:
-        return Closure(self.doses, self.pvalues, self.alpha)
-
-    @property
-    def adjusted_pvalues(self) -> Array:
-        return self._closure.adjusted_pvalues
-
-    @property
-    def noec(self) -> Any:
-        return self._closure.noec
-
-    @property
-    def loec(self) -> Any:
-        return self._closure.loec
-
-    @property
     def seed(self) -> int | None:
         return next((step.seed for step in self.steps if step and step.seed is not None), None)
 
     @cached_property
     def checks(self) -> Checks:
         """As on a test of all the groups. The order is checked too, since the steps rely on it."""
-        return all_checks(spec_of(self.name), self._top, is_stepped=True)
+        return checks_of(self._top, is_stepped=True)
 
     def __repr__(self) -> str:
         return f"StepDownResult({self.test!r}, noec={self.noec!r}, loec={self.loec!r})"
@@ -169,7 +154,7 @@ class StepDownResult(Result):
         ]
         header = ("Up to", "Statistic", "p-value", "Adjusted", "Method")
         # That the lowest groups are all alike is nothing to note if the others differ.
-        varied = [step for step in self.steps if step and not estimates_of(step.data).is_constant]
+        varied = [step for step in self.steps if step and not kind_of(step.data).is_constant]
         of_steps = [note for step in varied or [self._top] for note in step.notes]
         if spec_of(self.name).order_role == "side":
             of_steps.append(_NOT_PAIRWISE)
@@ -184,13 +169,13 @@ class StepDownResult(Result):
             findings=[
                 *freedom_of(self._top),
                 *side_found(self._top),
-                *self._closure.findings(sought_change(self._top, self.alpha)),
+                *self._levels.findings(sought_change(self._top, self.alpha)),
             ],
             notes=list(dict.fromkeys([*self.data.notes, *self.notes, *of_steps])),
         )
 
     def _panels(self) -> list[Panel]:
-        panels = [replace(panel, marks=self._closure.marks()) for panel in panels_of(self._top)]
+        panels = [replace(panel, marks=self._levels.marks()) for panel in panels_of(self._top)]
         return titled(panels, f"Step-down: {headline(self._top)} at the top dose")
 
 
@@ -199,7 +184,7 @@ def stepped_tests() -> list[str]:
 
 
 def _first_groups(spec: TestSpec, options: dict[str, Any], groups: int, count: int) -> Any:
-    """The options, with whatever they hold for each group cut down to the first `count`."""
+    """Returns the options, with whatever they hold for each group cut down to the first `count`."""
     cut = dict(options)
     for option in spec.options:
         if option.for_groups and options.get(option.name) is not None:
@@ -209,8 +194,8 @@ def _first_groups(spec: TestSpec, options: dict[str, Any], groups: int, count: i
 
 
 def _monotone(order: OrdersLike, data: Groups) -> tuple[list[Order | None], bool]:
-    """By name, so that it suits fewer groups too; and whether it has two sides."""
-    layout, (orders, sides) = estimates_of(data).layout, sided_orders(order, data.n_responses)
+    """Returns the orders by name, which suits fewer groups too, and whether there are two sides."""
+    layout, (orders, sides) = kind_of(data).layout, sided_orders(order, data.n_responses)
     forms = [each and canonical(each, layout) for each in orders]
     if not all(each is None or each.direction for each in forms):
         raise InputError(
@@ -228,7 +213,7 @@ def _monotone(order: OrdersLike, data: Groups) -> tuple[list[Order | None], bool
 
 
 def _towards(forms: list[Order | None], direction: int) -> OrdersLike:
-    """The orders or their mirror image, whichever has this direction; on a tie, the positive."""
+    """Returns the orders or their mirror image, whichever has this direction or else rises."""
     is_mirrored = side_of(next(filter(None, forms))) != (direction or 1)
     return [(mirror(each) if is_mirrored else each) if each else "free" for each in forms]
 
@@ -293,7 +278,7 @@ def step_down(
     spec, alpha = spec_of(test, stepped_tests()), probability(alpha, "alpha")
     result, warnings = step_down_quietly(spec, data, order, alpha, options)
     # Assumptions are checked once, on all the groups.
-    for warning in (*warnings, *alarm(spec, result._top, is_stepped=True)):
+    for warning in (*warnings, *alarm_of(result._top, spec, is_stepped=True)):
         warn(warning)
     return result
 
@@ -301,7 +286,7 @@ def step_down(
 def step_down_quietly(
     spec: TestSpec, data: Groups, order: OrdersLike, alpha: float, options: dict[str, Any]
 ) -> tuple[StepDownResult, tuple[Warning, ...]]:
-    """The result and the warnings of its steps, which are not issued."""
+    """Returns the result and the warnings of its steps, which are not issued."""
     require_groups(data, 2)
     if data.n_groups - 1 > MAX_STEPS:
         raise InputError(f"step_down takes at most {MAX_STEPS:,} doses, not {data.n_groups - 1:,}")
@@ -311,8 +296,8 @@ def step_down_quietly(
     # One seed serves every step, so that passing it as `rng` repeats them all.
     options = options | {"rng": Simulation.from_options({"rng": options.get("rng", 0)}).seed}
 
-    top, warnings = spec.run_quietly(
-        data, DoubledSides(order) if is_two_sided else order, **options
+    top, warnings = run_quietly(
+        spec, data, DoubledSides(order) if is_two_sided else order, **options
     )
     if is_two_sided:
         order = ChosenSide(_towards(forms, top.direction))
@@ -324,10 +309,10 @@ def step_down_quietly(
         try:
             lower = data.select(slice(count))
             cut = _first_groups(spec, options, data.n_groups, count)
-            step, raised = spec.run_quietly(lower, order, **cut)
+            step, raised = run_quietly(spec, lower, order, **cut)
             warnings += raised
         except InputError as error:
-            if going and (lower is None or not estimates_of(lower).is_constant):
+            if going and (lower is None or not kind_of(lower).is_constant):
                 raise InputError(
                     phrase("with the groups up to {}: {}", repr(dose), message_of(error))
                 ) from None

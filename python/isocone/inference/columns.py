@@ -4,26 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, thread_count
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
+from isocone.distributions.comparisons import TIE
 from isocone.distributions.law import doubled
 from isocone.errors import InputError, warn
-from isocone.estimates.own_variances import OwnVariances
 from isocone.inference.analysis import Analysis
-from isocone.inference.sides import TIE
+from isocone.inference.asking import ask
+from isocone.inference.running import run_quietly
+from isocone.inference.spec import TestSpec
 from isocone.inference.template import template
 from isocone.orders import Either, Layout, Order
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
-
-if TYPE_CHECKING:
-    from isocone.inference.spec import TestSpec
 
 Flags = NDArray[np.uint8]
 
@@ -56,7 +55,7 @@ class Columns:
 def _lacks_own_variance(data: Groups, columns: Columns) -> bool:
     if columns.equal_var or data.n.min() == 1:
         return False
-    return bool((OwnVariances(data).sd == 0).any())
+    return bool(np.any(kind_of(data).with_own_variances().sd == 0))
 
 
 class Verdicts(NamedTuple):
@@ -139,7 +138,7 @@ class ColumnRoute:
         options = {**columns.simulation.options(), "method": columns.method, "progress": False}
         options["equal_var"] = columns.equal_var
         try:
-            result, warnings = self.spec.run_quietly(data, columns.order, **options)
+            result, warnings = run_quietly(self.spec, data, columns.order, **options)
         except InputError:
             if data.df and (not data.cov or _lacks_own_variance(data, columns)):
                 return CONSTANT_WITHIN
@@ -189,7 +188,9 @@ class MomentRoute(KernelRoute):
                 remedy=phrase("use {}", argument("test", "jonckheere")),
             )
         data = template(layout.masses(), np.ones((1, 1)), layout.x, False, layout.labels)
-        return self.spec.analyse(self.spec.ask(data, columns.order, **columns.simulation.options()))
+        return self.spec.analyse(
+            ask(self.spec, data, columns.order, **columns.simulation.options())
+        )
 
     def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
         columns = self.columns

@@ -6,11 +6,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from isocone.checks import Array, flag, one_of
-from isocone.data.groups import Groups, as_reported, require_groups
+from isocone.data.groups import Groups, as_reported, kind_of, require_groups
+from isocone.data.kinds.base import Kind
 from isocone.errors import InputError
-from isocone.estimates import Estimates, estimates_of
-from isocone.estimates.design import design_of
-from isocone.estimates.proportions import Rates
 from isocone.fits.covariance import Covariance
 from isocone.fits.joint import solve
 from isocone.fits.likelihood import Tallies, distance_to_maximum, likeliest_rates
@@ -46,7 +44,7 @@ class _GroupsProblem(JointProblem):
             return None
         if order and order.is_cone and not rows_of(order, self.layout).ignores_shift():
             return None
-        return fit_groups(data, self.orders, estimates_of(data).fit_covariance())
+        return fit_groups(data, self.orders, kind_of(data).fit_covariance())
 
     def tables(self, fitted: Array) -> list[Table]:
         if adjusted := self._adjusted():
@@ -55,10 +53,10 @@ class _GroupsProblem(JointProblem):
         return [replace(table, header=[self.data.by or "group", *table.header[1:]])]
 
     def panels(self, fitted: Array) -> list[Panel]:
-        if self.data.adjusted_means is not None:
+        if as_reported(self.data) is not self.data:
             if adjusted := self._adjusted():
                 return panels_of(adjusted)
-            plain = replace(self.data, adjusted_means=None, adjusted_cov=None)
+            plain = Groups(kind_of(self.data).as_tested())
             return replace(self, data=plain).panels(fitted)
         shape = self.orders[0] and self.orders[0].grid_shape
         if len(self.orders) == 1 and shape and len(shape) == 2:
@@ -96,17 +94,16 @@ class _RatesProblem(_GroupsProblem):
         return distance_to_maximum(self.tallies, self.cone, fitted.ravel())
 
 
-def tallies_of(estimates: Estimates) -> Tallies | None:
-    """If the data are independent counts."""
-    if isinstance(estimates, Rates):
-        return Tallies(estimates.tally.counts, estimates.tally.sizes, False)
-    if (events := estimates.events) is None:
+def tallies_of(tested: Kind) -> Tallies | None:
+    """Returns what the likelihood of rates needs, if the data are independent counts."""
+    counts = tested.counted
+    if counts is None or counts.tally is None or not counts.has_likelihood:
         return None
-    return Tallies(events.counts.astype(float), events.trials.astype(float), True)
+    return Tallies(counts.tally.counts, counts.tally.sizes, not counts.tally.is_poisson)
 
 
-def _fit_rates(estimates: Estimates, orders: Orders) -> Fit:
-    data, tallies, order = estimates.data, tallies_of(estimates), orders[0]
+def _fit_rates(tested: Kind, orders: Orders) -> Fit:
+    data, tallies, order = Groups(tested.source), tallies_of(tested), orders[0]
     if tallies is None:
         raise InputError(
             phrase(
@@ -117,7 +114,7 @@ def _fit_rates(estimates: Estimates, orders: Orders) -> Fit:
             "clusters or strata, use fit_model",
             argument="method",
         )
-    metric, layout, cone = estimates.fit_covariance(), estimates.layout, None
+    metric, layout, cone = tested.fit_covariance(), tested.layout, None
     if order is None or (order.is_partial_order and order.is_cone):
         rates, method, steps = solve(tallies.observed[:, None], metric, orders, layout)
     else:
@@ -130,10 +127,15 @@ def _fit_rates(estimates: Estimates, orders: Orders) -> Fit:
 
 
 def fit_groups(data: Groups, orders: Orders, metric: Covariance, variance: Any = None) -> Fit:
-    layout = design_of(data).layout
-    problem = _GroupsProblem(data.means, orders, layout, metric, data)
-    fitted, method, steps = solve(problem.columns(data.means), metric, orders, layout)
-    return Fit(fitted.reshape(data.means.shape), method, problem, steps, variance=variance)
+    return _solved(_GroupsProblem(data.means, orders, kind_of(data).layout, metric, data), variance)
+
+
+def _solved(problem: _GroupsProblem, variance: Any = None) -> Fit:
+    means = problem.data.means
+    fitted, method, steps = solve(
+        problem.columns(means), problem.metric, problem.orders, problem.layout
+    )
+    return Fit(fitted.reshape(means.shape), method, problem, steps, variance=variance)
 
 
 @naming_keywords
@@ -191,9 +193,11 @@ def fit_means(
     array([0.    , 0.4234, 0.8469])
     """
     orders, sides = sided_orders(order, require_groups(data).n_responses)
-    estimates = estimates_of(data, flag(equal_var, "equal_var", strict=True))
+    tested = kind_of(data)
+    if not flag(equal_var, "equal_var", strict=True):
+        tested = tested.with_own_variances()
     method = one_of(method, argument("method"), get_args(Method))
-    fit = _fit_side(estimates, orders, method)
+    fit = _fit_side(tested, orders, method)
     if sides == "one":
         return fit
     if not all(each.is_cone for each in orders if each):
@@ -201,32 +205,33 @@ def fit_means(
             phrase("{} has two sides only for a convex cone", argument("order")),
             remedy="a shape with an unknown turning point is none: name one side",
         )
-    opposite = [each and mirror(canonical(each, estimates.layout)) for each in orders]
-    other = _fit_side(estimates, opposite, method)
+    opposite = [each and mirror(canonical(each, tested.layout)) for each in orders]
+    other = _fit_side(tested, opposite, method)
     return other if other.objective < fit.objective * (1 - 1e-12) else fit
 
 
-def _fit_side(estimates: Estimates, orders: Orders, method: Method) -> Fit:
-    data, p = estimates.data, estimates.data.n_responses
+def _fit_side(tested: Kind, orders: Orders, method: Method) -> Fit:
+    data, p = Groups(tested.source), len(tested.responses)
     if method == "likelihood":
-        return _fit_rates(estimates, orders)
-    fit, bounds = fit_groups(data, orders, estimates.fit_covariance()), estimates.bounds
+        return _fit_rates(tested, orders)
+    problem = _GroupsProblem(data.means, orders, tested.layout, tested.fit_covariance(), data)
+    fit, bounds = _solved(problem), tested.bounds
     if bounds:
-        fit._problem.bounds = bounds
+        problem.bounds = bounds
     if bounds and not bounds[0] <= fit.fitted.min() <= fit.fitted.max() <= bounds[1]:
-        return _within(bounds, data, fit, orders[0])
-    if not estimates.has_scatter:
+        return _within(bounds, problem, orders[0])
+    if not tested.has_scatter:
         return fit
     residuals = (data.means - fit.fitted).reshape(-1, p)
     with np.errstate(over="ignore"):
-        scatter = estimates.between(residuals) + (data.df * data.cov if data.df else 0.0)
-    variance = scatter / estimates.total
+        scatter = tested.between(residuals) + (data.df * data.cov if data.df else 0.0)
+    variance = scatter / tested.total
     return replace(fit, variance=variance.item() if data.means.ndim == 1 else variance)
 
 
-def _within(bounds: tuple[float, float], data: Groups, fit: Fit, order: Any) -> Fit:
-    problem = fit._problem
-    sizes = data.n if data.exposure is None else data.exposure
+def _within(bounds: tuple[float, float], problem: _GroupsProblem, order: Any) -> Fit:
+    data = problem.data
+    sizes = kind.tally.sizes if (kind := kind_of(data)).tally else kind.sizes
     within = Regression(data.means, np.asarray(sizes, np.float64), order, False)
     within.bounds, within.groups = bounds, problem.layout
     fitted, method, n_iter = within.fit_each()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from isocone.checks import Array
 from isocone.data.groups import Groups
 from isocone.distributions.law import doubled
 from isocone.distributions.monte_carlo import binomial_error, with_ties
+from isocone.inference.asking import ask
 from isocone.inference.columns import (
     CONSTANT_WITHIN,
     OK,
@@ -25,10 +26,8 @@ from isocone.inference.columns import (
     Verdicts,
     leading_side,
 )
+from isocone.inference.spec import TestSpec
 from isocone.simulation import Progress, reporter
-
-if TYPE_CHECKING:
-    from isocone.inference.spec import TestSpec
 
 _PART_CELLS = 1 << 20
 _LEAST_COLUMNS = 32
@@ -59,7 +58,7 @@ class PermutedColumns(MomentRoute):
         ends = np.cumsum(layout.masses()).astype(int)
         samples = np.split(np.arange(float(ends[-1])), ends[:-1])
         data = Groups.from_samples(*samples, labels=layout.labels, x=layout.x)
-        self.spec.analyse(self.spec.ask(data, columns.order, method="permutation"))
+        self.spec.analyse(ask(self.spec, data, columns.order, method="permutation"))
 
     def scan(self, blocks: Iterable[NDArray[Any]], count: int) -> tuple[Array, Flags]:
         """Progress counts the draws that all `count` columns have had, on average."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +14,16 @@ from isocone.data.groups import Groups
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
+from isocone.inference.asking import ask, one_side
 from isocone.inference.options import COV
 from isocone.inference.question import Question
+from isocone.inference.running import run_quietly
+from isocone.inference.spec import TestSpec
 from isocone.inference.template import summary_of, template
 from isocone.matrices import correlation
 from isocone.orders import Either, Layout, Order, as_orders, canonical
 from isocone.orders.either import mirror
 from isocone.simulation import Job, Kernel, Simulation
-
-if TYPE_CHECKING:
-    from isocone.inference.spec import TestSpec
 
 Sizes = NDArray[np.int64]
 
@@ -202,7 +202,7 @@ class PowerRoute:
     def question(self, n: Sizes, **options: Any) -> Question:
         plan = self.plan
         data = template(n, plan.unit_cov, plan.x, plan.known_variance, plan.labels)
-        return self.spec.ask(data, plan.order_argument, **self.options(), **options)
+        return ask(self.spec, data, plan.order_argument, **self.options(), **options)
 
     def analysis(self, n: Sizes, **options: Any) -> Analysis:
         """The test's own, on this design: that is where a fast route gets the null law.
@@ -214,7 +214,7 @@ class PowerRoute:
     def each_side(self, n: Sizes, **options: Any) -> list[Analysis]:
         question = self.question(n, **options)
         directions = (1, -1)[: self.plan.sides]
-        return [self.spec.analyse(self.spec.side(question, each)) for each in directions]
+        return [self.spec.analyse(one_side(self.spec, question, each)) for each in directions]
 
     def require_few(self, n: Sizes) -> None:
         if self.most_total and n.sum() > self.most_total:
@@ -241,7 +241,7 @@ class PowerRoute:
             sim = {"rng": int(streams[0].generate_state(1)[0]), "threads": 1}
             for j, means in enumerate(cases):
                 data = self._study([mean + rows for mean, rows in zip(means, noise, strict=True)])
-                result, _ = self.spec.run_quietly(data, plan.order_argument, **options, **sim)
+                result, _ = run_quietly(self.spec, data, plan.order_argument, **options, **sim)
                 hits[study // chunk, j] += result.pvalue <= plan.alpha
         return hits
 

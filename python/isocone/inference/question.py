@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from isocone.data.groups import Groups
+from isocone.data.kinds.base import Kind
 from isocone.distributions.chibar.cones import Cone
-from isocone.estimates import Estimates
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order
 from isocone.orders.cone import Orders
@@ -46,8 +46,8 @@ class Question:
         What the result will report on.
     kept : list of int
         The responses of `data` that are not free.
-    estimates : Estimates
-        Of those responses.
+    tested : Kind
+        Those responses, as the test is to see them.
     orders : list of Order
         Theirs, each in its canonical form.
     is_mirror : bool
@@ -57,13 +57,13 @@ class Question:
     call: Call
     data: Groups
     kept: list[int]
-    estimates: Estimates
+    tested: Kind
     orders: list[Order]
     is_mirror: bool = False
 
     @property
     def sides(self) -> int:
-        """A test sees 2 only if its record says that it has an exact law for them."""
+        """A test sees 2 only if its record says that it has an exact distribution for them."""
         return 2 if self.call.sides == "both" else 1
 
     @property
@@ -77,12 +77,17 @@ class Question:
 
     @property
     def order(self) -> Order:
-        """Of a test of one response."""
+        """The order of a test of one response."""
         return self.orders[0]
 
     @property
     def layout(self) -> Layout:
-        return self.estimates.layout
+        return self.tested.layout
+
+    @property
+    def tested_groups(self) -> Groups:
+        """The responses that are tested, as the user would hold them."""
+        return Groups(self.tested.source)
 
     @property
     def method(self) -> str:
@@ -94,13 +99,15 @@ class Question:
 
     @cached_property
     def cone(self) -> Cone:
-        return self.estimates.design.once(Cone, self.orders, lambda: Cone(self.orders, self.layout))
+        return self.tested.allocation.once(
+            Cone, self.orders, lambda: Cone(self.orders, self.layout)
+        )
 
     def simulation(self, default_draws: int = 9999) -> Simulation:
         return self.call.simulation.or_draws(default_draws)
 
     def describe(self) -> str:
-        """The order as a clause, in the user's own terms."""
+        """Returns the order as a clause, in the user's own terms."""
         given = (order for order in self.call.orders if order is not None)
         return self._by_response([order.describe(self.layout) for order in given])
 
@@ -108,11 +115,11 @@ class Question:
         return self._by_response([order.describe_tight(self.layout) for order in self.orders])
 
     def hypotheses(self) -> tuple[str, str]:
-        """Every constraint tight, and the order."""
-        design = self.estimates.design
-        if len(self.call.orders) > 1 or self.layout is not design.layout:
+        """Returns the usual null and alternative: every constraint tight, and the order."""
+        allocation = self.tested.allocation
+        if len(self.call.orders) > 1 or self.layout is not allocation.layout:
             return self._hypotheses()
-        return design.once(Question, self.call.orders, self._hypotheses)
+        return allocation.once(Question, self.call.orders, self._hypotheses)
 
     def _hypotheses(self) -> tuple[str, str]:
         return self.describe_tight(), self.describe()
@@ -121,6 +128,6 @@ class Question:
         if self.data.n_responses == 1:
             return clauses[0]
         names: dict[str, list[str]] = {}
-        for name, clause in zip(self.estimates.data.responses, clauses, strict=True):
+        for name, clause in zip(self.tested.responses, clauses, strict=True):
             names.setdefault(clause, []).append(name)
         return "; ".join(f"in {', '.join(group)}, {clause}" for clause, group in names.items())

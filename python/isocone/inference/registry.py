@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+import copyreg
 import pkgutil
 from collections.abc import Callable, Collection
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from isocone.checks import one_of
+from isocone.inference.spec import TestSpec
 from isocone.lazy import imported
 from isocone.phrases import argument
+from isocone.report.base import Result
 
-if TYPE_CHECKING:
-    from isocone.inference.spec import TestSpec
-    from isocone.report.base import Result
-
-Criterion = Callable[..., "Result"]
+Criterion = Callable[..., Result]
 """Takes the data and several orders by name, and weighs them without a p-value."""
 
 _SPECS: dict[str, TestSpec] = {}
@@ -52,7 +51,7 @@ def criteria() -> dict[str, Criterion]:
 
 
 def spec_of(test: Any, choices: Collection[str] | None = None) -> TestSpec:
-    """By its name, which may be spelled with underscores, or by its function."""
+    """Finds a test by its name, which may be spelled with underscores, or by its function."""
     _load()
     if isinstance(test, str):
         test = test.replace("_", "-")
@@ -63,11 +62,11 @@ def spec_of(test: Any, choices: Collection[str] | None = None) -> TestSpec:
     return _SPECS[one_of(test, argument("test"), sorted(_SPECS) if choices is None else choices)]
 
 
-def run_test(test: Any, data: Any, order: Any = "increasing", **options: Any) -> Any:
-    return spec_of(test).run(data, order, **options)
-
-
 def restored(name: str, home: str) -> TestSpec:
-    """For a process that has not imported the test's module yet."""
+    """Finds a test in a process that may not have imported its module yet."""
     imported(home)
     return _SPECS[name]
+
+
+# A record goes to a worker process as its name.
+copyreg.pickle(TestSpec, lambda spec: (restored, (spec.name, spec.home)))

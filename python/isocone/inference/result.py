@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from isocone.checks import Array, probability
-from isocone.inference import tested
+from isocone.data.groups import Groups
+from isocone.fits.result import Fit
+from isocone.inference import tables
+from isocone.inference.analysis import Analysis
+from isocone.inference.asking import analyse, question_of
+from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.assumptions.review import alarm, all_checks
 from isocone.inference.means import fit_means
+from isocone.inference.question import Call, Question
 from isocone.inference.registry import spec_of
+from isocone.inference.spec import TestSpec
 from isocone.lazy import cached_property
 from isocone.orders.recognise import restricts_slopes
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import p_value_clause, with_draws
-
-if TYPE_CHECKING:
-    from isocone.data.groups import Groups
-    from isocone.fits.result import Fit
-    from isocone.inference.analysis import Analysis
-    from isocone.inference.question import Call, Question
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,7 +38,7 @@ class TestResult(Result):
     direction : int
         The side that was tested or, of two, found: 1 for a rise, -1 for a fall, 0 on a tie. A
         curved shape has the sign of its differences: convex is 1, and concave -1. Any other order
-        is 1, and its mirror image -1. Of several responses, it is that of the first tested.
+        is 1, and its mirror image -1. Of several responses, it is that of the first tables.
     sides : int
         1 or 2.
     method : str
@@ -80,21 +83,19 @@ class TestResult(Result):
         left_out = () if self._call is None else ("_question", "_analysis", "fit", "checks")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_call" not in state:
-            from isocone.inference.released import migrated
-
-            state = migrated(state)
-        vars(self).update(state)
+    @classmethod
+    def _numbers(cls, analysis: Analysis) -> Mapping[str, Any]:
+        """Returns the fields that this class has beyond those of every result."""
+        return analysis.fields
 
     @cached_property
     def _question(self) -> Question:
         assert self._call is not None
-        return spec_of(self.name).question(self.data, self._call)
+        return question_of(spec_of(self.name), self.data, self._call)
 
     @cached_property
     def _analysis(self) -> Analysis:
-        return spec_of(self.name).analysis(self._question)
+        return analyse(spec_of(self.name), self._question)
 
     @cached_property
     def checks(self) -> Checks:
@@ -110,9 +111,7 @@ class TestResult(Result):
         >>> checks["equal variances"].passed, round(checks["equal variances"].pvalue, 3)
         (True, 0.717)
         """
-        from isocone.inference.assumptions.review import all_checks  # It knows the subclasses.
-
-        return all_checks(spec_of(self.name), self)
+        return checks_of(self)
 
     @property
     def sides(self) -> int:
@@ -150,7 +149,7 @@ class TestResult(Result):
             "alternative": self.alternative,
             "notes": (*self.data.notes, *self.notes),
             "n_omitted": self.data.n_omitted,
-            "groups": tested.group_fields(self.data),
+            "groups": tables.group_fields(self.data),
             "checks": self.checks,
             "fit": self.fit,
         }
@@ -184,7 +183,7 @@ class TestResult(Result):
         return [("Side found", words[self.direction])]
 
     def _places(self) -> Array | None:
-        """The groups' positions, if the answer depends on them."""
+        """Returns the groups' positions, if the answer depends on them."""
         if self._call is None:
             return self.data.x
         question = self._question
@@ -195,10 +194,10 @@ class TestResult(Result):
     def _data_tables(self) -> list[Table]:
         data = self.data
         if not spec_of(self.name).rests_on_fit:
-            return [tested.group_table(data, self._places(), {})]
-        if fitted := tested.fitted_columns(self.fit, data):
-            return [tested.group_table(data, self._places(), fitted)]
-        return [tested.group_table(data, self._places(), {}), *report_of(self.fit).tables]
+            return [tables.group_table(data, self._places(), {})]
+        if fitted := tables.fitted_columns(self.fit, data):
+            return [tables.group_table(data, self._places(), fitted)]
+        return [tables.group_table(data, self._places(), {}), *report_of(self.fit).tables]
 
     def _tables(self) -> list[Table]:
         return []
@@ -207,7 +206,7 @@ class TestResult(Result):
         return []
 
     def _marks(self) -> list[tuple[float, str]]:
-        """Places to mark on the plot, as positions among the groups: 1.5 is between two."""
+        """Returns places to mark on the plot, among the groups: 1.5 is between two."""
         return []
 
     def _panels(self) -> list[Panel]:
@@ -215,11 +214,25 @@ class TestResult(Result):
         return titled([replace(panel, marks=self._marks()) for panel in panels], headline(self))
 
     def _bounds(self, confidence_level: float) -> Panel | None:
-        """Simultaneous intervals with the data's own sign, if the test has any."""
+        """Returns simultaneous intervals with the data's own sign, if the test has any."""
         return None
 
     def _interval_panels(self) -> list[Panel]:
         return [panel] if (panel := self._bounds(0.95)) else []
+
+
+def checks_of(result: TestResult, is_stepped: bool = False) -> Checks:
+    if result._call is None:
+        return {}
+    spec = spec_of(result.name)
+    return all_checks(
+        Case(spec, result._question, result._analysis, is_stepped, False, result.pvalue)
+    )
+
+
+def alarm_of(result: TestResult, spec: TestSpec, is_stepped: bool = False) -> tuple[Warning, ...]:
+    """Returns the warning of the quick checks, if any of them fails."""
+    return alarm(Case(spec, result._question, result._analysis, is_stepped, True, result.pvalue))
 
 
 def bounds_of(result: TestResult, confidence_level: float) -> Panel | None:
@@ -227,7 +240,7 @@ def bounds_of(result: TestResult, confidence_level: float) -> Panel | None:
 
 
 def headline(result: TestResult) -> str:
-    """The test and its p-value."""
+    """Returns the test and its p-value as a title."""
     joint = " for the responses together" if result.data.n_responses > 1 else ""
     sides = "two-sided " if result.sides == 2 else ""
     return f"{result.test}, {sides}{p_value_clause(result.pvalue)}{joint}"
@@ -241,15 +254,15 @@ def titled(panels: list[Panel], title: str) -> list[Panel]:
     ]
 
 
-def lighten(result: TestResult) -> None:
-    """Let go of the law, as a pickle does."""
+def drop_analysis(result: TestResult) -> None:
+    """Lets go of the null distribution, which is worked out again if it is needed."""
     if result._call is not None:
         vars(result).pop("_question", None)
         vars(result).pop("_analysis", None)
 
 
 def sought_change(result: TestResult, alpha: float) -> str:
-    """What the test looked for or, of two sides, found at this level; as a noun."""
+    """Returns a noun for what the test looked for or, of two sides, found at this level."""
     orders = () if result._call is None else result._question.orders
     directions = {order.direction for order in orders}
     if directions not in ({1}, {-1}):
@@ -260,12 +273,12 @@ def sought_change(result: TestResult, alpha: float) -> str:
 
 
 def data_table(result: TestResult) -> Table:
-    """The groups as the test saw them, without a fit."""
-    return tested.group_table(result.data, result._places(), {})
+    """Returns the groups as the test saw them, without a fit."""
+    return tables.group_table(result.data, result._places(), {})
 
 
 def freedom_of(result: TestResult) -> list[tuple[str, str]]:
-    return [] if result._call is None else tested.freedom(spec_of(result.name), result._question)
+    return [] if result._call is None else tables.freedom(spec_of(result.name), result._question)
 
 
 def side_found(result: TestResult) -> list[tuple[str, Any]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from isocone.data.groups import Groups
+from isocone.data.model_estimates import from_coefficients, warned
 from isocone.fits.covariance import CorrelatedGroups
 from isocone.inference.likelihood.goric import (
     Comparison,
@@ -18,7 +19,7 @@ from isocone.inference.likelihood.goric import (
 from isocone.inference.likelihood.ratio import require_regular
 from isocone.models.refit import Regression, covariance_at, layout_of
 from isocone.orders.coefficients import on_coefficients
-from isocone.read.models import FittedModel, doubts, from_coefficients, is_model, warned
+from isocone.read.models import FittedModel, doubts, is_model
 from isocone.simulation import SimulationOptions
 
 _FROM_ESTIMATES = "The likelihood is the normal one of the estimates alone (GORICA)."
@@ -97,5 +98,5 @@ def _evidence(model: FittedModel) -> Evidence:
                 log_likelihood=lambda cone: regression.loglik(regression.under(cone.rows)),
                 notes=(*regression.notes(), *warned(doubts.overdispersion(model))),
             )
-    evidence = evidence_of(Groups(**from_coefficients(model, has_pvalue=False)))
+    evidence = evidence_of(Groups(from_coefficients(model, has_pvalue=False)))
     return replace(evidence, notes=(*evidence.notes, _FROM_ESTIMATES))

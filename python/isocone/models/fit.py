@@ -7,11 +7,12 @@ from typing import Any, Never, Unpack
 import numpy as np
 
 from isocone.checks import Array, frozen_copy, one_of
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, relabelled
+from isocone.data.model_estimates import warned
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import NULLS, Null
+from isocone.distributions.comparisons import sign_of_lead
 from isocone.errors import ConvergenceError, InputError
-from isocone.inference.sides import sign_of_lead
 from isocone.keywords import require_known
 from isocone.lazy import cached_property
 from isocone.models.ratio import ModelTest, Reference, concluded, likelihood_ratio, mixing_at
@@ -21,7 +22,7 @@ from isocone.orders import Order, OrderLike
 from isocone.orders.coefficients import OnCoefficients, on_coefficients
 from isocone.orders.cone import Rows
 from isocone.orders.either import Either, Mirrored
-from isocone.read.models import FittedModel, Scale, doubts, warned
+from isocone.read.models import FittedModel, Scale, doubts
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
@@ -170,7 +171,7 @@ class ModelFit(Result):
         data = Groups.from_estimates(
             self.unrestricted, cov, df=self._scale.df, labels=self.names, x=places
         )
-        return replace(data, by="coefficient", responses=(self.response,))
+        return relabelled(data, by="coefficient", responses=(self.response,))
 
     def __repr__(self) -> str:
         pairs = [f"{name}={value:.6g}" for name, value in zip(self.names, self.params, strict=True)]

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.model_estimates import warned
 from isocone.lazy import cached_property
 from isocone.models.deviance import likelihood_of
 from isocone.models.scoring import Optimum, maximise, restrict
 from isocone.orders import Layout
 from isocone.orders.cone import Rows
-from isocone.read.models import FittedModel, doubts, require_full_rank, warned
+from isocone.read.models import FittedModel, doubts, require_full_rank
 from isocone.report.words import listing
 
 

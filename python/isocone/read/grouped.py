@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, flag
-from isocone.data import exposures, notes, observed, summaries, unit_columns
+from isocone.data import observed, unit_columns
 from isocone.data.choices import EmptyPolicy
 from isocone.data.coding import Mask
 from isocone.data.columns import Column, response_names
-from isocone.data.moments import Fields
-from isocone.data.unit_columns import ROLES, UnitColumns, Variable
+from isocone.data.kinds.base import Kind
+from isocone.data.kinds.summary import Summary
+from isocone.data.labelling import note_on_doses
+from isocone.data.unit_columns import ROLES, SortedRows, UnitColumns, Variable
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.read import compound, hints
@@ -110,7 +112,7 @@ class _Reading:
     remarks: list[str]
     design: UnitColumns
 
-    def rows(self, columns: dict[str, Array], design: UnitColumns | None = None) -> Fields:
+    def rows(self, columns: dict[str, Array], design: UnitColumns | None = None) -> SortedRows:
         """The groups of the rows, with these as their responses."""
         table, (group, levels, doses, on_order) = self.table, self.grouping
         arrays, x = list(columns.values()), self.x
@@ -120,10 +122,10 @@ class _Reading:
             x = Column(values, np.isnan(values))
         elif x is None and doses:
             x = doses
-            remarks.append(str(notes.on_doses(sorted(doses.values()))))
+            remarks.append(str(note_on_doses(sorted(doses.values()))))
         y = arrays[0][:, None] if len(arrays) == 1 else np.column_stack(arrays)
         names, design = tuple(columns), design or self.design
-        rows = observed.from_columns(
+        return observed.from_columns(
             *(design.beside(y, names) if design.variables else (y, names)),
             group,
             table.by,
@@ -133,7 +135,10 @@ class _Reading:
             empty=self.empty,
             remarks=[*on_order, *table.notes, *remarks],
         )
-        return unit_columns.with_units(rows, design) if design.variables else rows
+
+    def groups(self, columns: dict[str, Array], design: UnitColumns | None = None) -> Kind:
+        rows, design = self.rows(columns, design), design or self.design
+        return unit_columns.with_units(rows, design) if design.variables else rows.measured()
 
     def values(self, source: Source, may_lack: bool = False) -> Array:
         if isinstance(source, str):
@@ -154,13 +159,7 @@ class _Reading:
         return values
 
 
-def _carried(rows: Fields, data: Fields, responses: Sequence[str]) -> Fields:
-    kept = {name: rows[name] for name in ("by", "n_omitted")}
-    remarks = (*rows["notes"], *data.get("notes", ()))
-    return data | kept | {"notes": remarks, "responses": tuple(responses)}
-
-
-def _counts(reading: _Reading, name: str, trials: Source | None) -> Fields:
+def _counts(reading: _Reading, name: str, trials: Source | None) -> Kind:
     table = reading.table
     if compound.has_form(table, name, compound.FRACTION):
         events, sizes = compound.parts(table, name, compound.FRACTION)
@@ -175,21 +174,23 @@ def _counts(reading: _Reading, name: str, trials: Source | None) -> Fields:
         events, sizes = reading.values(name), reading.values(trials)
     events, sizes = reading.counts(events, name, 0), reading.counts(sizes, trials, 1)
     reading.refuse(events > sizes, name, "there are more successes than trials")
-    return reading.rows({name: events}, replace(reading.design, trials=[Variable("trials", sizes)]))
+    return reading.groups(
+        {name: events}, replace(reading.design, trials=[Variable("trials", sizes)])
+    )
 
 
-def _at_risk(reading: _Reading, name: str, meaning: Meaning) -> Fields:
+def _at_risk(reading: _Reading, name: str, meaning: Meaning) -> Kind:
     events = reading.counts(reading.values(name), name, 0)
     if meaning.time is not None:
         times = reading.values(meaning.time)
         reading.refuse(events > 1, name, "an animal has the tumour (1) or not (0)")
         reading.refuse(times < 0, meaning.time, "a lifetime cannot be negative")
         rows = reading.rows({name: events, meaning.time: times})
-        return exposures.lifetimes_of_rows(rows, 3 if meaning.k is None else meaning.k)
+        return rows.lifetimes(3 if meaning.k is None else meaning.k)
     assert meaning.exposure is not None
     sizes = reading.values(meaning.exposure)
     reading.refuse(sizes <= 0, meaning.exposure, "an exposure must be positive")
-    return exposures.events_of_rows(reading.rows({name: events, f"exposure of {name}": sizes}))
+    return reading.rows({name: events, f"exposure of {name}": sizes}).events()
 
 
 def _mean_and_spread(
@@ -221,7 +222,7 @@ def _mean_and_spread(
     return means, spreads, is_error, None if np.isnan(sizes).any() else sizes
 
 
-def _summaries(reading: _Reading, names: Sequence[str], meaning: Meaning) -> Fields:
+def _summaries(reading: _Reading, names: Sequence[str], meaning: Meaning) -> Kind:
     if meaning.design:
         text = "{}, {} and {} need the observations or counts, but the rows are summaries"
         raise InputError(phrase(text, *map(argument, ROLES)))
@@ -249,19 +250,18 @@ def _summaries(reading: _Reading, names: Sequence[str], meaning: Meaning) -> Fie
         reading.refuse(sd < 0, origin, "a standard deviation cannot be negative")
         columns[f"the sd of {name}"] = sd
     rows = reading.rows(columns | {"n": n})
-    if (rows["n"] > 1).any():
-        i = int(np.argmax(rows["n"] > 1))
+    if (rows.n > 1).any():
+        i = int(np.argmax(rows.n > 1))
         raise InputError(
             phrase(
                 "the group {} has {} rows, but {} reads one row per group",
-                *(repr(rows["labels"][i]), rows["n"][i], N),
+                *(repr(rows.labelling.labels[i]), rows.n[i], N),
             ),
             remedy=phrase("select the rows with {}", argument("where")),
         )
-    means, sd, sizes = np.split(rows["means"], np.arange(1, 3) * len(names), axis=1)
-    about = {"labels": rows["labels"], "x": rows["x"], "responses": None}
-    data = summaries.from_summary(means, sizes[:, 0], sd=sd, cov=None, df=meaning.df, **about)
-    return _carried(rows, data, names)
+    means, sd, sizes = np.split(rows.values, np.arange(1, 3) * len(names), axis=1)
+    labelling = replace(rows.labelling, responses=tuple(names))
+    return Summary.of(labelling, means, sizes[:, 0], sd=sd, cov=None, df=meaning.df).noted()
 
 
 def _covariate(table: FileTable, name: str) -> Variable:
@@ -289,7 +289,7 @@ def groups_of(
     empty: EmptyPolicy = "raise",
     grouping: Grouping | None = None,
     remarks: Sequence[str] = (),
-) -> Fields:
+) -> Kind:
     """The groups of some of a table's columns. One `grouping` serves any number of calls."""
     meaning = meaning or Meaning()
     if grouping is None:
@@ -305,14 +305,14 @@ def groups_of(
     columns = {name: table.numbers(name) for name in names}
     for name, values in columns.items():
         reading.remarks.extend(hints.on_codes(values, name))
-    return reading.rows(columns)
+    return reading.groups(columns)
 
 
 def groups_of_values(
     table: FileTable, values: Array, grouping: Grouping, *, x: Any, empty: EmptyPolicy
-) -> Fields:
+) -> Kind:
     """As `groups_of`, for observations that have been read already: one for each row."""
-    return _Reading(table, grouping, x, empty, [], UnitColumns()).rows({"y": values})
+    return _Reading(table, grouping, x, empty, [], UnitColumns()).groups({"y": values})
 
 
 def _several(given: Any) -> list[Any]:
@@ -355,7 +355,7 @@ def from_file(
     df: float | None = None,
     may_be_one_group: bool = False,
     **reading: Any,
-) -> Fields:
+) -> Kind:
     wide, replicates = flag(wide, "wide"), _several(replicates)
     if by is None and not (wide or may_be_one_group):
         text = "{} is required: it names the column of group labels; for a column per group, use {}"

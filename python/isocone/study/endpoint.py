@@ -4,20 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from isocone.checks import Array
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.doses.step_down import StepDownResult
 from isocone.inference.assumptions.check import CheckName, Checks
-from isocone.inference.result import TestResult, lighten
+from isocone.inference.result import TestResult, drop_analysis
+from isocone.inference.steps import EffectLevels
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase, topic_of
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
 from isocone.report.words import cell_text
 from isocone.study.advice import caution_of
-from isocone.study.protocols import TREND_LEVEL, Decision, is_counts
+from isocone.study.protocols import TREND_LEVEL, Decision
 
 STRONGER = 5
 """A second mark needs a p-value this many times smaller than the level."""
@@ -55,7 +54,8 @@ class Endpoint:
 
     @cached_property
     def is_counts(self) -> bool:
-        return self.data is not None and is_counts(self.data)
+        kind = kind_of(self.data) if self.data else None
+        return kind is not None and (kind.is_binary or kind.variance_follows_mean)
 
     @property
     def _top(self) -> TestResult:
@@ -80,13 +80,7 @@ class Endpoint:
 
     @cached_property
     def adjusted_pvalue_errors(self) -> tuple[float, ...]:
-        if self.decision is None:
-            return ()
-        if self.decision.is_pairwise:
-            return tuple(self._of_doses("adjusted_pvalue_errors").tolist())
-        # An adjusted p-value is that of one step at or above its dose.
-        own, errors = (self._of_doses(name).tolist() for name in ("pvalues", "pvalue_errors"))
-        return tuple(errors[own.index(p, i)] for i, p in enumerate(self.adjusted_pvalues))
+        return tuple(self._of_doses("adjusted_pvalue_errors").tolist()) if self.decision else ()
 
     @cached_property
     def marks(self) -> tuple[str, ...]:
@@ -94,19 +88,23 @@ class Endpoint:
         return tuple("*" * ((p <= alpha) + (p <= alpha / STRONGER)) for p in self.adjusted_pvalues)
 
     @cached_property
+    def _levels(self) -> EffectLevels | None:
+        if self.data is None or self.decision is None:
+            return None
+        return EffectLevels(self.data.labels, self.adjusted_pvalues, self.decision.alpha)
+
+    @property
     def _lowest(self) -> int | None:
         """The LOEC's place among the groups."""
-        return next((i for i, mark in enumerate(self.marks, 1) if mark), None)
+        return self._levels.position if self._levels else None
 
     @property
     def loec(self) -> Any:
-        return None if self.data is None or self._lowest is None else self.data.labels[self._lowest]
+        return self._levels and self._levels.loec
 
     @property
     def noec(self) -> Any:
-        if self.data is None or self.decision is None or self._lowest == 1:
-            return None
-        return self.data.labels[(self._lowest or 0) - 1]
+        return self._levels and self._levels.noec
 
     @property
     def changes(self) -> set[int]:
@@ -122,27 +120,16 @@ class Endpoint:
     def percents(self) -> list[float] | None:
         """Of the control's mean, if that is a positive amount."""
         data = self.data
-        if data is None or not self.has_control or data.kind == "ranks" or data.means[0] <= 0:
+        if data is None or not self.has_control or kind_of(data).is_ranked or data.means[0] <= 0:
             return None
         means = data.means.tolist()
         return [100 * mean / means[0] for mean in means]
 
     @cached_property
     def events(self) -> tuple[list[int], list[int]] | None:
-        """Of counts among trials: each group's events and trials."""
-        if self.data is None or not self.is_counts or self.data.kind == "events":
-            return None
-        data, units = self.data, self.data.units
-        if units is not None and units.events is not None and units.trials is not None:
-            events, trials, sizes = units.events, units.trials, units.sizes
-        elif data.successes is not None:
-            return data.successes.tolist(), data.n.tolist()
-        else:
-            assert data.observations is not None
-            events, sizes = data.observations[:, 0].astype(np.int64), data.n
-            trials = np.ones_like(events)
-        starts = np.cumsum(sizes) - sizes
-        return np.add.reduceat(events, starts).tolist(), np.add.reduceat(trials, starts).tolist()
+        """Each group's events and trials, if the data are counts among trials."""
+        found = kind_of(self.data).incidences if self.data else None
+        return found and (found[0].tolist(), found[1].tolist())
 
     @cached_property
     def cautions(self) -> tuple[str, ...]:
@@ -179,7 +166,7 @@ class Endpoint:
         return [note for note in dict.fromkeys(notes) if note not in self.cautions]
 
     def settled(self) -> "Endpoint":
-        """With its verdict worked out and its laws let go.
+        """With its verdict worked out and its null distributions let go.
 
         The collector would spend a fifth of a large study on walking through them.
         """
@@ -188,7 +175,7 @@ class Endpoint:
             result = self.decision.result
             tests = result.steps if isinstance(result, StepDownResult) else [result]
             for each in filter(None, [*tests, self.decision.trend]):
-                lighten(each)
+                drop_analysis(each)
         return self
 
     def _groups(self) -> dict[str, Any] | None:
@@ -200,7 +187,7 @@ class Endpoint:
         return {
             "labels": list(data.labels),
             "x": data.x.tolist(),
-            "n": None if data.kind == "events" else data.n.tolist(),
+            "n": None if data.n is None else data.n.tolist(),
             "means": data.means.tolist(),
             "sd": None if data.sd is None else data.sd.tolist(),
             "percent_of_control": self.percents,
@@ -241,5 +228,5 @@ class Endpoint:
             return None
         panel = panels_of(self.decision.result if self.decision else self.data)[0]
         marks = [] if self._lowest is None else [(float(self._lowest), "LOEC")]
-        quantity = panels_of(replace(self.data, responses=(name,)))[0].y_label
+        quantity = kind_of(self.data).relabelled(responses=(name,)).quantity(0)
         return replace(panel, marks=marks, y_label=quantity)

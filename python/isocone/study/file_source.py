@@ -13,7 +13,7 @@ import numpy as np
 from isocone.checks import Array, flag
 from isocone.data.coding import Coded, Rows
 from isocone.data.groups import Groups
-from isocone.data.moments import Fields
+from isocone.data.kinds.base import Kind
 from isocone.data.where import conditions
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
@@ -146,7 +146,7 @@ class FileSource:
             table = self._only(rows)
             grouping = table.grouping()
 
-            def grouped(y: Array) -> Fields:
+            def grouped(y: Array) -> Kind:
                 return groups_of_values(table, y, grouping, x=self._roles.x, empty="drop")
 
             self._arrangements[key] = Arrangement(grouping.group, grouping.levels, self.by, grouped)
@@ -172,6 +172,6 @@ class FileSource:
                 return arrangement.groups(name, y)
             table, meaning = own_table(), self._meaning_of(name)
             table.sheet.notes.clear()
-            return Groups(**groups_of(table, [name], meaning, x=self._roles.x, empty="drop"))
+            return Groups(groups_of(table, [name], meaning, x=self._roles.x, empty="drop"))
 
         return Part(arrangement.doses, pooled, groups)

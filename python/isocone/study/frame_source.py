@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data import columns, exposures, grades, observed, unit_columns
+from isocone.data import columns, grades, observed, unit_columns
 from isocone.data import where as selection
 from isocone.data.coding import Coded, Rows, by_appearance, coded
 from isocone.data.columns import Column
 from isocone.data.groups import Groups
+from isocone.data.kinds.base import Kind
 from isocone.data.labels import number_of
-from isocone.data.moments import Fields
 from isocone.data.unit_columns import UnitColumns, Variable
 from isocone.errors import InputError
 from isocone.lazy import cached_property
@@ -151,7 +151,7 @@ class FrameSource:
             row = int(np.argmax(bad))
             raise InputError(f"{name}[{rows[row]}] is {y[row, 0]}; every value must be finite")
 
-    def _grouped(self, read: grades.Responses, group: Coded, design: UnitColumns, x: Any) -> Fields:
+    def _grouped(self, read: grades.Responses, group: Coded, design: UnitColumns, x: Any) -> Kind:
         policy = "raise" if self._nan_policy == "raise" else "omit"
         options = {"levels": self._levels, "x": x, "nan_policy": policy, "empty": "drop"}
         return observed.designed(read, group, str(self.by), design, **options)
@@ -161,13 +161,13 @@ class FrameSource:
         if key not in self._arrangements:
             group = _at(self._whole(self.by), rows)
 
-            def grouped(y: Array) -> Fields:
+            def grouped(y: Array) -> Kind:
                 return self._grouped((y[:, None], ("y",), []), group, UnitColumns(), self._roles.x)
 
             self._arrangements[key] = Arrangement(group, self._levels, str(self.by), grouped)
         return self._arrangements[key]
 
-    def _at_risk(self, read: grades.Responses, rows: Rows, group: Coded, x: Any) -> Fields:
+    def _at_risk(self, read: grades.Responses, rows: Rows, group: Coded, x: Any) -> Kind:
         (events, (name,), scales), given = read, self._roles.at_risk
         if scales:
             raise InputError(f"{name} holds ordered categories, not events")
@@ -176,15 +176,17 @@ class FrameSource:
             sizes = self._response(source)[0][rows]
         else:
             sizes = np.full_like(events, source)
-        both = np.hstack([events, sizes]), (name, str(source)), scales
+        both = np.hstack([events, sizes]), (name, str(source))
+        policy = "raise" if self._nan_policy == "raise" else "omit"
+        options = {"levels": self._levels, "x": x, "nan_policy": policy, "empty": "drop"}
         if "time" in given:
-            fields = self._grouped(both, group, UnitColumns(), x)
-            return exposures.lifetimes_of_rows(fields, given.get("k", 3))
+            found = observed.from_columns(*both, group, str(self.by), **options)
+            return found.lifetimes(given.get("k", 3))
         if ((events < 0) | (events % 1 > 0)).any():
             raise InputError(f"{name} must hold counts of events: whole numbers, 0 or more")
         if (sizes <= 0).any():
             raise InputError(f"every exposure must be positive, but one is {np.nanmin(sizes):g}")
-        return exposures.events_of_rows(self._grouped(both, group, UnitColumns(), x))
+        return observed.from_columns(*both, group, str(self.by), **options).events()
 
     def _designed(self, name: Any, rows: Rows, group: Coded) -> Groups:
         values, names, scales = self._response(name)
@@ -196,9 +198,9 @@ class FrameSource:
             places = self._response(x)[0][rows, 0]
             x = Column(places, np.isnan(places))
         if self._roles.at_risk:
-            return Groups(**self._at_risk((y, names, scales), rows, group, x))
+            return Groups(self._at_risk((y, names, scales), rows, group, x))
         design = self._with_trials(design, name, rows)
-        return Groups(**self._grouped((y, names, scales), group, design, x))
+        return Groups(self._grouped((y, names, scales), group, design, x))
 
     def part(self, rows: Rows, unused: Sequence[Any]) -> Part:
         rows = self._kept[rows]

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from isocone.data.groups import kind_of
 from isocone.lazy import imported
 from isocone.report import plots
 from isocone.report.content import Panel
@@ -50,7 +51,7 @@ def _group_table(line: Line) -> tuple[list[str], list[tuple[str, list[str]]]]:
     each, cells = line.endpoint, line.cells
     tests = map(_pvalue_text, each.adjusted_pvalues, each.adjusted_pvalue_errors)
     pvalues = ["", *(text + mark for text, mark in zip(tests, each.marks, strict=True))]
-    is_ranks = each.data is not None and each.data.kind == "ranks"
+    is_ranks = each.data is not None and kind_of(each.data).is_ranked
     units = each.data.units if each.data else None
     is_clustered = units and units.cluster
     mean = "Mean rank" if is_ranks else "Adjusted mean" if units and units.covariates else "Mean"

@@ -58,16 +58,16 @@ class Line:
         if data is None:
             return {}
         blank = [""] * data.n_groups
-        sizes = blank if data.kind == "events" else list(map(str, data.n.tolist()))
+        sizes = blank if data.n is None else list(map(str, data.n.tolist()))
         percents = [f"{value:.0f}%" for value in each.percents] if each.percents else blank
         if data.successes is not None and data.exposure is not None:
             pairs = zip(data.successes.tolist(), data.exposure.tolist(), strict=True)
-            scale, unit = (1, "") if data.kind == "events" else (100, "%")
+            scale, unit = (1, "") if data.n is None else (100, "%")
             values = [
                 f"{events}/{cell_text(risk, 4)} ({scale * events / risk:.3g}{unit})"
                 for events, risk in pairs
             ]
-            percents = percents if data.kind == "events" else blank
+            percents = percents if data.n is None else blank
         elif each.events:
             values = [
                 f"{events}/{trials} ({100 * events / trials:.3g}%)"

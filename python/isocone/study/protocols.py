@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.doses.step_down import StepDownResult, step_down_quietly
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
 from isocone.inference.assumptions import variances
 from isocone.inference.assumptions.check import Check, CheckName, Checks
 from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult
+from isocone.inference.running import run_quietly
 from isocone.phrases import argument, phrase
 from isocone.report.words import p_value_clause
 
@@ -69,17 +69,17 @@ class Tests:
         return dict(self.sim) if equal_var else {**self.sim, "equal_var": False}
 
     def trend(self) -> tuple[TestResult, tuple[Warning, ...]]:
-        return spec_of("jonckheere").run_quietly(self.data, "either", **self.sim)
+        return run_quietly(spec_of("jonckheere"), self.data, "either", **self.sim)
 
     def williams(self, by_ranks: bool, order: str = "either", alpha: float = ALPHA) -> Decision:
         name, title = ("shirley", "Shirley") if by_ranks else ("williams", "Williams")
-        result, warnings = spec_of(name).run_quietly(self.data, order, alpha=alpha)
+        result, warnings = run_quietly(spec_of(name), self.data, order, alpha=alpha)
         return Decision(result, title, warnings, alpha=alpha)
 
     def pairwise(self, by_ranks: bool, equal_var: bool = True) -> Decision:
         name, title = ("dunn", "Dunn") if by_ranks else ("dunnett", "Dunnett")
         options = self._options(equal_var)
-        result, warnings = spec_of(name).run_quietly(self.data, "either", **options)
+        result, warnings = run_quietly(spec_of(name), self.data, "either", **options)
         title = title if equal_var else f"Welch {title}"
         return Decision(result, title, warnings, is_pairwise=True, equal_var=equal_var)
 
@@ -99,19 +99,9 @@ class Tests:
         return self.stepped("williams-type", "Welch Williams-type", False, order, alpha)
 
 
-def is_counts(data: Groups) -> bool:
-    """Events among trials or in a time at risk, or observations that are all 0 or 1."""
-    if data.successes is not None or (data.units is not None and data.units.events is not None):
-        return True
-    if data.observations is None or data.kind != "observations":
-        return False
-    values = data.observations[:, 0]
-    return values[0] in (0, 1) and bool(((values == 0) | (values == 1)).all())
-
-
 def _counts(tests: Tests) -> Decision:
-    is_clustered = tests.data.units is not None and bool(tests.data.units.cluster)
-    title = "Cochran-Armitage, by clusters" if is_clustered else "Cochran-Armitage"
+    data = kind_of(tests.data)
+    title = "Cochran-Armitage" if data.cluster_counts is None else "Cochran-Armitage, by clusters"
     if tests.data.poly is not None:
         title = f"Poly-{tests.data.poly[0]:g}"
     return tests.stepped("cochran-armitage", title).because("the endpoint is a count of events")
@@ -181,10 +171,9 @@ def _oecd(tests: Tests, by_ranks: bool) -> Decision:
     def jonckheere() -> Decision:
         return tests.stepped("jonckheere", "Jonckheere")
 
-    units = tests.data.units
     if by_ranks:
         first, reason = jonckheere(), "ranks are called for"
-    elif units is not None and units.cov is not None:
+    elif kind_of(tests.data).are_means_adjusted:
         first = tests.stepped("williams-type", "Williams-type")
         reason = "the adjusted means are correlated"
     else:
@@ -219,11 +208,11 @@ class Protocol:
     equal_var: bool = True
 
     def decide(self, data: Groups, by_ranks: bool, sim: Mapping[str, Any]) -> Decision:
-        if data.observations is not None and estimates_of(data).is_constant:
+        if (kind := kind_of(data)).is_constant and not kind.variance_follows_mean:
             raise InputError("every value is the same")
-        if is_counts(data):
+        if kind.is_binary or kind.variance_follows_mean:
             return _counts(Tests(data, sim))
-        by_ranks = by_ranks or data.kind == "ranks"
+        by_ranks = by_ranks or kind.is_ranked
         if by_ranks or self.equal_var:
             return self.for_measurements(Tests(data, sim), by_ranks)
         return self.unpooled(Tests(data, sim))

@@ -1,7 +1,7 @@
 """What a study needs of its table, whether that is a frame or a file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from isocone.checks import Array
 from isocone.data.coding import Coded, Rows
 from isocone.data.groups import Groups
+from isocone.data.kinds.base import Kind
+from isocone.data.kinds.observations import observations_of
 from isocone.data.labels import order_labels, without_rounding
-from isocone.data.moments import Fields, require_moderate, summarise
-from isocone.data.small import filled
+from isocone.data.moments import require_moderate
 from isocone.lazy import cached_property
 
 
@@ -36,11 +37,11 @@ class Part(NamedTuple):
 class Arrangement:
     """How some rows fall into groups. It serves every complete column of plain observations.
 
-    `grouped` gives the fields of `Groups` for any values of those rows.
+    `grouped` gives the data for any values of those rows.
     """
 
     def __init__(
-        self, group: Coded, levels: Any, by: str, grouped: Callable[[Array], Fields]
+        self, group: Coded, levels: Any, by: str, grouped: Callable[[Array], Kind]
     ) -> None:
         self.group, self._grouped = group, grouped
         joined = without_rounding(group, levels)[0]
@@ -48,19 +49,16 @@ class Arrangement:
         self.doses = [each for each in order_labels(joined, levels, by)[1] if each in present]
 
     @cached_property
-    def _of_row_numbers(self) -> tuple[Fields, Rows]:
-        fields = self._grouped(np.arange(len(self.group.codes), dtype=float))
-        return vars(Groups(**fields)), fields["observations"].astype(np.int64)
+    def _of_row_numbers(self) -> tuple[Kind, Rows]:
+        data = self._grouped(np.arange(len(self.group.codes), dtype=float))
+        assert data.observations is not None
+        return data, data.observations.astype(np.int64)
 
     def groups(self, name: str, values: Array) -> Groups:
-        fields, order = self._of_row_numbers
+        data, order = self._of_row_numbers
         rows = values[order]
         require_moderate(rows, name)
-        own: Fields = {**summarise(rows, fields["n"]), "responses": (name,)}
-        if own["means"].flags.writeable:
-            return Groups(**fields | own)
-        # The core's arrays are frozen already, and the others can be shared.
-        return filled(Groups, fields, own)
+        return Groups(observations_of(replace(data.labelling, responses=(name,)), rows, data.n))
 
 
 class Source(Protocol):

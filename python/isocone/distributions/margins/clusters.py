@@ -7,22 +7,19 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.data.units import Units
 from isocone.distributions.law import Derived
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.simulation import Simulation
 
-
-def for_kernels(units: Units) -> tuple[Array, Array, Any]:
-    assert units.events is not None and units.trials is not None
-    return units.events.astype(float), units.trials.astype(float), units.places()
+Clusters = tuple[Array, Array, Any]
+"""Each cluster's events and trials, and the groups' sizes with each cluster's stratum."""
 
 
 def cluster_law(
-    units: Units, coefficients: Array, is_trend: bool, simulation: Simulation
+    clusters: Clusters, coefficients: Array, is_trend: bool, simulation: Simulation
 ) -> SimulatedLaw:
-    """`coefficients` are the groups' scores, or a row for each contrast."""
-    arguments = for_kernels(units), np.ascontiguousarray(coefficients), is_trend
+    """Permutes whole clusters. `coefficients` are the groups' scores, or rows of contrasts."""
+    arguments = clusters, np.ascontiguousarray(coefficients), is_trend
     return SimulatedLaw(_core.permute_clusters, arguments, simulation)
 
 

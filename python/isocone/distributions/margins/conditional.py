@@ -22,6 +22,7 @@ MAX_EXACT_WORK = 1e10
 # Relative rounding in an exact tail, and the absolute size of the terms that underflow.
 _ROUNDING = 1e-13
 _UNDERFLOW = 1e-290
+_ROUGH = 0.1
 TIE = 1e-12
 """An exact tail within this share of a level equals it."""
 
@@ -72,3 +73,15 @@ def choose_law(
         if method == "asymptotic" or normal.is_trusted():
             return normal
     return margins.permutation(simulation)
+
+
+def notes_on(margins: Margins, law: NullLaw, statistic: float) -> tuple[str, ...]:
+    """Returns what a reader should know of a p-value from the distribution that was chosen."""
+    if margins.is_degenerate:
+        return ("Every observation is the same, so the data hold no evidence of a trend.",)
+    if isinstance(law, NearNormal):
+        pvalue, error = law.sf_with_error(statistic)
+        if error > _ROUGH * max(pvalue, 1e-3):
+            advice = "The normal approximation is rough for these data; prefer {}."
+            return (phrase(advice, argument("method", "auto")),)
+    return ()

@@ -44,6 +44,7 @@ class Contrasts:
     stretch: Array | float = 1.0
     _sums: Array = np.zeros(1)
     given_names: tuple[str, ...] | None = None
+    is_kept = False
 
     def __init__(self, rows: Array, dispersion: Dispersion, sums: Array | None = None) -> None:
         self.dispersion, self._rows = dispersion, rows
@@ -162,7 +163,7 @@ class Splits(Contrasts):
         return " | ".join(map(self.dispersion.layout.label, self.groups(j)))
 
 
-class Comparisons(Contrasts):
+class PooledRuns(Contrasts):
     """Pooled runs of groups against other runs; each row of `runs` is two half-open ranges."""
 
     def __init__(self, runs: list[tuple[int, int, int, int]], sign: int, dispersion: Dispersion):
@@ -188,7 +189,7 @@ class Comparisons(Contrasts):
         return f"{run(*self._runs[j][2:])} vs {run(*self._runs[j][:2])}"
 
 
-class AgainstFirst(Comparisons):
+class AgainstFirst(PooledRuns):
     """Each of several independent means less the first, which is their common factor."""
 
     def __init__(self, sign: int, dispersion: Dispersion) -> None:
@@ -206,7 +207,7 @@ class AgainstFirst(Comparisons):
         return found or super().integrator(effort)
 
 
-class WilliamsStatistic(Comparisons):
+class WilliamsStatistic(PooledRuns):
     """The top dose's isotonic estimate is the greatest mean of a run that ends with it.
 
     The means must be independent, and pooled by their precisions.
@@ -241,14 +242,14 @@ def changepoints(order: Order, dispersion: Dispersion) -> Contrasts:
 
 
 def top_runs(order: Order, dispersion: Dispersion) -> Contrasts:
-    return Comparisons(_runs_to_top(dispersion), order.direction, dispersion)
+    return PooledRuns(_runs_to_top(dispersion), order.direction, dispersion)
 
 
 def top_against_bottom(order: Order, dispersion: Dispersion) -> Contrasts:
     k = dispersion.size
     _require_count(k * (k - 1) // 2)
     runs = [(0, stop, start, k) for start in range(1, k) for stop in range(1, start + 1)]
-    return Comparisons(runs, order.direction, dispersion)
+    return PooledRuns(runs, order.direction, dispersion)
 
 
 def against_control(order: Order, dispersion: Dispersion) -> Contrasts:
@@ -261,7 +262,7 @@ def against_control(order: Order, dispersion: Dispersion) -> Contrasts:
     if control == 0 and dispersion.precisions is not None:
         return AgainstFirst(sign, dispersion)
     runs = [(control, control + 1, i, i + 1) for i in range(dispersion.size) if i != control]
-    return Comparisons(runs, sign, dispersion)
+    return PooledRuns(runs, sign, dispersion)
 
 
 def maximin(order: Order, dispersion: Dispersion) -> Contrasts:
@@ -287,3 +288,24 @@ def from_matrix(contrasts: Any, order: Order, dispersion: Dispersion) -> Contras
     if np.abs(rows).max() > 1e100:
         raise InputError("contrasts has coefficients beyond 1e100; divide each row by its largest")
     return Contrasts(order.direction * rows, dispersion)
+
+
+NAMED_FAMILIES = frozenset(
+    {changepoints, top_runs, top_against_bottom, against_control, maximin, polynomial}
+)
+"""These depend on nothing but their arguments, so what they return may be kept between calls."""
+
+
+def with_negatives(rows: Array, sides: int) -> Array:
+    """Returns the rows, followed for two sides by their negatives."""
+    return np.ascontiguousarray(rows if sides == 1 else np.concatenate([rows, -rows]))
+
+
+def unit_rows(family: Contrasts, sides: int) -> Array:
+    """Returns the standardised contrasts as the kernels of permutation take them.
+
+    The splits of a chain need only their divisors, which stand in for the rows.
+    """
+    if isinstance(family, Splits):
+        return with_negatives(-family.direction * family.divisors, sides)
+    return with_negatives(family.rows / family.divisors[:, None], sides)

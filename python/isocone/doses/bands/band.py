@@ -5,8 +5,7 @@ from typing import get_args
 import numpy as np
 
 from isocone.checks import Array, flag, frozen_copy, one_of
-from isocone.data.groups import Groups
-from isocone.data.scores import displaced_doses
+from isocone.data.groups import Groups, kind_of
 from isocone.doses.bands.limits import restricted, unrestricted
 from isocone.doses.bands.programme import Side
 from isocone.doses.bands.result import ConfidenceBand
@@ -97,7 +96,7 @@ def confidence_band(
     notes: tuple[str, ...] = (
         () if consistent else (f"The data contradict the order: {_CONTRADICTED}.",)
     )
-    if data.x[0] < 0 and displaced_doses(data) is not None:
+    if data.x[0] < 0 and kind_of(data).labelling.displaced_doses is not None:
         notes = (*notes, _FALLING)
     band = ConfidenceBand(
         data=response.data,

@@ -102,18 +102,18 @@ class PooledMeans(Pooled):
 
     def __init__(self, response: DoseResponse, runs: Runs) -> None:
         super().__init__(response, runs)
-        estimates, covariance = response.estimates, response.covariance
-        self.values, self.origin = estimates.centred[:, 0], float(estimates.origin[0])
+        tested, covariance = response.tested, response.covariance
+        self.values, self.origin = tested.centred[:, 0], float(tested.origin[0])
         variances = covariance.variances
         if response.group_df is not None:
             # Weights that were estimated would spoil the null distribution.
-            self.weights = estimates.layout.masses()
+            self.weights = tested.layout.masses()
         else:
             least = variances.min(where=variances > 0, initial=variances.max()) or 1.0
             self.weights = least / np.maximum(variances, least)
         totals = runs.sums(self.weights)
         self._means = runs.sums(self.weights * self.values) / totals
-        self._df: Any = estimates.df
+        self._df: Any = tested.df
         if not covariance.is_independent:
             require_dense(runs.size, "correlated estimates")
             self._errors = np.linalg.norm(covariance.loadings(self.rows), axis=1)
@@ -169,9 +169,9 @@ class PooledMeans(Pooled):
             rows = rows[varies] / lengths[varies, None]
             return single_tail(rows[:, rows.any(axis=0)], self._shared_df, alpha, two_sided)
 
-        if not response.equal_var or response.estimates.common_variance(0) is None:
+        if not response.equal_var or response.tested.common_variance(0) is None:
             return find()
-        return response.estimates.design.once((key, alpha, self._df), (), find)
+        return response.tested.allocation.once((key, alpha, self._df), (), find)
 
 
 def pooled(response: DoseResponse, runs: Runs) -> Pooled:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import one_of, positive_floats
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.data.labels import numbers_of
-from isocone.data.scores import displaced_doses
 from isocone.doses.assumed import Assumed
 from isocone.doses.effective.excess import (
     crossing,
@@ -144,7 +143,7 @@ def effective_dose(
 
 
 def _require_rising_doses(data: Groups) -> None:
-    if displaced_doses(data) is not None:
+    if kind_of(data).labelling.displaced_doses is not None:
         raise InputError(
             "an effective dose needs doses that rise from the control, which comes first, but "
             f"they are {listing(data.labels)}",
@@ -188,7 +187,7 @@ def _method_name(response: DoseResponse, scale: Scale) -> str:
     """Returns the name of the tests that give the bounds."""
     if response.tally:
         return f"exact {'Poisson' if response.tally.is_poisson else 'binomial'} bounds, melded"
-    if response.estimates.is_known:
+    if response.tested.is_known:
         return "normal tests"
     if scale == "sd":
         return "noncentral t tests" if is_sd_pooled(response) else "Welch's and chi-square bounds"

@@ -59,16 +59,16 @@ class MeanExcess(Excess):
     def _margin(self, weights: Weights, side: int) -> float:
         from scipy.special import stdtrit
 
-        effect, estimates = self.effect, self.response.estimates
-        fixed = effect.amount + effect.share * estimates.origin[0]
-        changes = [weight * estimates.centred[group, 0] for group, weight in weights.items()]
+        effect, tested = self.effect, self.response.tested
+        fixed = effect.amount + effect.share * tested.origin[0]
+        changes = [weight * tested.centred[group, 0] for group, weight in weights.items()]
         estimate = float(sum(changes) - side * fixed)
         error, df = self._standard_error(weights)
         reach = -float(stdtrit(df, self.alpha)) * error
         if not effect.sds:
             return estimate - reach
         change = effect.sds * control_sd(self.response)
-        if estimates.is_known:
+        if tested.is_known:
             return estimate - side * change - reach
         if is_sd_pooled(self.response):
             return estimate - self._noncentral_critical_value(side * change, error, df)
@@ -80,11 +80,11 @@ class MeanExcess(Excess):
         groups, row = np.array(list(weights)), np.array(list(weights.values()))
         if isinstance(covariance, CorrelatedGroups):
             variance = row @ covariance.cov[groups[:, None], groups] @ row
-            return math.sqrt(max(variance, 0.0)), self.response.estimates.df
+            return math.sqrt(max(variance, 0.0)), self.response.tested.df
         parts = row**2 * covariance.variances[groups]
         variance = parts.sum()
         if own is None or not variance:
-            return math.sqrt(variance), self.response.estimates.df
+            return math.sqrt(variance), self.response.tested.df
         return math.sqrt(variance), 1 / ((parts / variance) ** 2 / own[groups]).sum()
 
     def _noncentral_critical_value(self, change: float, error: float, df: float) -> float:
@@ -119,7 +119,7 @@ def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
     control = float(response.data.means.flat[0])
     if response.tally:
         return control == 0
-    df = response.estimates.df if response.group_df is None else response.group_df[0]
+    df = response.tested.df if response.group_df is None else response.group_df[0]
     return bool(abs(control) <= -stdtrit(df, alpha / 2) * response.covariance.variances[0] ** 0.5)
 
 

@@ -6,7 +6,6 @@ from typing import Literal
 
 from isocone.doses.response import DoseResponse
 from isocone.errors import InputError
-from isocone.estimates.pooled import pooled_cov
 from isocone.phrases import argument, phrase
 
 Scale = Literal["difference", "relative", "sd", "extra-risk"]
@@ -53,23 +52,23 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
             return Effect(direction, f"an extra risk of {percent}, as a fall in the rate", size)
         words = f"an extra risk of {percent}, among those that the control spares"
         return Effect(direction, words, share=-size, amount=size)
-    if is_rate or not response.estimates.is_of_groups:
+    if is_rate or not response.tested.is_of_groups:
         raise _refusal(scale, "measurements", "extra-risk" if is_risk else "difference")
     whose = "the pooled" if is_sd_pooled(response) else "the control's"
-    unit = " of a cluster's mean" if "clusters" in response.estimates.features else ""
+    unit = " of a cluster's mean" if "clusters" in response.tested.features else ""
     words = f"{change} of {size:.6g} times {whose} standard deviation{unit}"
     return Effect(direction, words, sds=size)
 
 
 def is_sd_pooled(response: DoseResponse) -> bool:
-    return response.equal_var and response.data.group_cov is None
+    return response.tested.has_one_variance
 
 
 def control_sd(response: DoseResponse) -> float:
     """Returns the standard deviation of one observation of the control, pooled if it may be."""
     if is_sd_pooled(response):
-        return math.sqrt(pooled_cov(response.data).item())
-    return math.sqrt(response.covariance.variances[0] * response.estimates.layout.masses()[0])
+        return math.sqrt(response.tested.pooled_cov().item())
+    return math.sqrt(response.covariance.variances[0] * response.tested.layout.masses()[0])
 
 
 def _refusal(scale: Scale, needed: str, other: Scale) -> InputError:

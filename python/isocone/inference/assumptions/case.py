@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from isocone.estimates import estimates_of
+from isocone.data.groups import kind_of
+from isocone.inference.analysis import Analysis
+from isocone.inference.question import Question
+from isocone.inference.spec import TestSpec
 from isocone.phrases import Phrase, phrase, term
 from isocone.report.content import PValue
 from isocone.report.words import p_value_text
-
-if TYPE_CHECKING:
-    from isocone.inference.analysis import Analysis
-    from isocone.inference.question import Question
-    from isocone.inference.spec import TestSpec
 
 
 @dataclass(eq=False, slots=True)
@@ -47,14 +45,12 @@ class Case:
 
     @property
     def assumes_normality(self) -> bool:
-        return self.spec.variance != "unused" and self.question.estimates.is_normal
+        return self.spec.variance != "unused" and self.question.tested.is_normal
 
     @property
     def has_cov_for_each_group(self) -> bool:
         cov = self.question.call.options.get("cov")
-        return (
-            cov is not None and len(estimates_of(self.question.data).given_covariance(cov).cov) > 1
-        )
+        return cov is not None and len(kind_of(self.question.data).given_covariance(cov).cov) > 1
 
     def on_this_side(self, start: str, end: str = "", /, **arguments: Any) -> str:
         """A call to use instead, which would look for a rise if it were not given this order."""
@@ -64,7 +60,7 @@ class Case:
 
     def finding(self, text: str, response: int | None, test: str, pvalue: float) -> str:
         """As in "in weight, the variances differ (Bartlett's test, p = 0.003)"."""
-        names, rounded = self.question.estimates.data.responses, float(f"{pvalue:.2g}")
+        names, rounded = self.question.tested.responses, float(f"{pvalue:.2g}")
         is_named = response is not None and self.question.data.n_responses > 1
         where = f"in {names[response or 0]}, " if is_named else ""
         shown = p_value_text(PValue(rounded))

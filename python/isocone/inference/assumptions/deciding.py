@@ -10,7 +10,6 @@ from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.maxima.families import Splits
 from isocone.fits.joint import project_rows, solve
 from isocone.inference.assumptions.case import Case
-from isocone.inference.multiple.maximum_result import FamilyAnalysis
 
 
 def deciding_contrast(case: Case, response: int | None, means: Array, sizes: Array) -> Array:
@@ -21,12 +20,12 @@ def deciding_contrast(case: Case, response: int | None, means: Array, sizes: Arr
     if response is None:
         # Each response counts by the share of the statistic that it explains.
         contrasts = [deciding_contrast(case, r, means, sizes) for r in range(means.shape[1])]
-        pooled = np.atleast_2d(question.estimates.data.cov).diagonal()
+        pooled = np.atleast_2d(question.tested.cov).diagonal()
         return np.sqrt((np.square(contrasts) / pooled[:, None]).sum(axis=0))
-    if isinstance(analysis, FamilyAnalysis):
-        index = analysis.fields["index"]
-        if not isinstance(analysis.family, Splits):
-            return analysis.family.rows[index]
+    if (comparisons := analysis.comparisons) and comparisons.each is None:
+        index = comparisons.index
+        if not isinstance(comparisons.family, Splits):
+            return comparisons.family.rows[index]
         # Its rows would take the square of the number of groups.
         step = np.zeros(len(sizes))
         step[index + 1 :] = 1.0
@@ -41,10 +40,10 @@ def deciding_contrast(case: Case, response: int | None, means: Array, sizes: Arr
 
 def _departure(case: Case, response: int, means: Array, sign: int) -> Array:
     """From the fit under the null hypothesis to that under the alternative."""
-    question, estimates = case.question, case.question.estimates
-    orders, metric = [question.orders[response]], estimates.design.covariance
-    cone = estimates.design.once(Cone, orders, lambda: Cone(orders, question.layout))
-    shift = 0.0 if cone.ignores_shift[0] else estimates.origin[response]
+    question, tested = case.question, case.question.tested
+    orders, metric = [question.orders[response]], tested.allocation.covariance
+    cone = tested.allocation.once(Cone, orders, lambda: Cone(orders, question.layout))
+    shift = 0.0 if cone.ignores_shift[0] else tested.origin[response]
     means = sign * (means + shift)
     fitted = solve(means, metric, orders, question.layout)[0]
     if question.order_is_null:

@@ -7,13 +7,10 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.data.scores import scores_of
-from isocone.distributions.counts.tally import Tally
+from isocone.data.groups import kind_of
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import changepoints
 from isocone.errors import ConvergenceError, InputError
-from isocone.estimates import estimates_of
-from isocone.estimates.proportions import Counted
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
 from isocone.inference.assumptions.case import Case
@@ -46,50 +43,43 @@ order, the largest standardised step the other way, if none that follows the ord
 def line_of(case: Case, response: int) -> Line | None:
     """None if the data do not say how much the means vary."""
     question, is_free = case.question, case.spec.variance == "unused"
-    estimates, options = question.estimates, question.call.options
-    sizes = estimates.layout.masses()
-    if estimates.variance_follows_mean or estimates.events:
+    tested, options = question.tested, question.call.options
+    sizes = tested.layout.masses()
+    if tested.counted and (tested.variance_follows_mean or tested.units is None):
         return _of_counts(case)
-    if (is_free or estimates.depends_on_all_groups) and estimates.sample is not None:
-        _, _, ranks, variance = estimates.sample.rankings[response]
+    if (is_free or tested.is_ranked) and tested.sample is not None:
+        _, _, ranks, variance = tested.sample.rankings[response]
         return Line(ranks, sizes, variance, math.inf) if variance > 0 else None
-    means, origin = estimates.centred[:, response], estimates.origin[response]
+    means, origin = tested.centred[:, response], tested.origin[response]
     if options.get("cov") is not None:
         return _with_given_cov(case, response, means, origin)
-    if not options.get("equal_var", True) and estimates.spreads is not None:
-        dfs, sds = estimates.spreads
+    if not options.get("equal_var", True) and tested.spreads is not None:
+        dfs, sds = tested.spreads
         sd = sds[response]
         if not (dfs.min() > 0 and sd.max() > 0):
             return None
         # A constant group, such as one in which all died, must not silence the check.
         sd = np.where(sd > 0, sd, sd[sd > 0].min())
         return Line(means, sizes / sd**2, 1.0, float(dfs.min()), origin)
-    if (common := estimates.common_variance(response)) is not None:
-        return Line(means, sizes, common, estimates.df, origin) if common > 0 else None
+    if (common := tested.common_variance(response)) is not None:
+        return Line(means, sizes, common, tested.df, origin) if common > 0 else None
     try:
-        covariance = estimates.covariance()
+        covariance = tested.covariance()
     except InputError:
         return None
     if isinstance(covariance, IndependentGroups):
         weights = covariance.weights / covariance.cov[:, response, response]
-        return Line(means, weights, 1.0, estimates.df, origin)
-    return Line(means, sizes, 1.0, estimates.df, origin, covariance)
+        return Line(means, weights, 1.0, tested.df, origin)
+    return Line(means, sizes, 1.0, tested.df, origin, covariance)
 
 
 def _of_counts(case: Case) -> Line | None:
-    question, estimates = case.question, case.question.estimates
-    if isinstance(estimates, Counted):
-        tally = estimates.tally
-    elif (events := estimates.events) is not None:
-        tally = Tally(events.counts.astype(float), estimates.layout.masses())
-    elif (units := estimates.data.units) is not None and units.cov is None:
-        # A design effect from few clusters is rough, so every group gets the largest.
-        sizes = estimates.layout.masses() / (units.design_effects().max() if units.cluster else 1)
-        tally = Tally(estimates.data.means * sizes, sizes)
-    else:
+    question, tested = case.question, case.question.tested
+    assert tested.counted is not None
+    if (tally := tested.counted.rough_tally) is None:
         return None
     if case.spec.order_role == "scores":
-        tally = tally.of(np.argsort(scores_of(question.data)))
+        tally = tally.of(np.argsort(tested.labelling.scores))
     if not tally.is_poisson:
         return Line(tally.rates, tally.sizes, None, math.inf)
     # The root of a Poisson count has a variance of about 1/4, and keeps an order but no shape.
@@ -99,12 +89,12 @@ def _of_counts(case: Case) -> Line | None:
 
 def _with_given_cov(case: Case, response: int, means: Array, origin: float) -> Line | None:
     question = case.question
-    options, estimates = question.call.options, question.estimates
-    given = estimates_of(question.data).given_covariance(options["cov"]).select(question.kept)
+    options, tested = question.call.options, question.tested
+    given = kind_of(question.data).given_covariance(options["cov"]).select(question.kept)
     weights = given.weights / given.cov[:, response, response]
     if case.spec.variance != "estimated":
         return Line(means, weights, 1.0, math.inf, origin)
-    square, df = estimates.error_square(given)
+    square, df = tested.error_square(given)
     return Line(means, weights, square / df, df, origin) if square > 0 else None
 
 

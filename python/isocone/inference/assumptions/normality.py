@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.estimates import Sample
+from isocone.data.kinds.base import Sample
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
 from isocone.lazy import imported
@@ -23,7 +23,7 @@ _RANKS = term("data.ranked()", ranks=True)
 def check_normality(case: Case) -> Check | None:
     if not case.assumes_normality or case.analysis.law.method == "permutation":
         return None
-    if (residuals := case.question.estimates.residuals) is None:
+    if (residuals := case.question.tested.residuals) is None:
         return None
     options = case.question.call.options
     shares_variance = options.get("equal_var", True) and not case.has_cov_for_each_group
@@ -85,9 +85,9 @@ def _normal_scores(residuals: Sample) -> list[Array]:
 
 
 def _by_ranks(case: Case) -> str:
-    if case.question.estimates.is_adjusted:
+    if case.question.tested.is_adjusted:
         is_trend = len(case.question.orders) == 1 and case.question.order.direction
-        has_ranks = is_trend and case.question.estimates.strata
+        has_ranks = is_trend and case.question.tested.strata
         return phrase(", or use a rank test: {}", named_test("jonckheere")) if has_ranks else ""
     if case.spec.by_ranks and not case.is_stepped:
         return phrase(", or use a rank test: {}", named_test(case.spec.by_ranks))

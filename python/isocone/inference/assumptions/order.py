@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 
-from isocone.data.scores import unsorted_doses
-from isocone.estimates.proportions import Counted
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.evidence import Evidence, Line, evidence_of, line_of
 from isocone.inference.assumptions.tails import deviate, square_tail, surely_passes
-from isocone.inference.multiple.maximum_result import FamilyAnalysis
 from isocone.orders import Order
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
@@ -104,33 +101,20 @@ def _direction_outcome(case: Case, pvalue: float, response: int) -> Check:
 
 def _of_contrasts(case: Case) -> Found:
     """A test that takes only its side from the order is contradicted by its least statistic."""
-    analysis, estimates = case.analysis, case.question.estimates
-    if case.is_two_sided:
+    comparisons, tally = case.analysis.comparisons, case.question.tested.tally
+    if case.is_two_sided or comparisons is None:
         return {}
-    if not isinstance(analysis, FamilyAnalysis):
-        return _of_comparisons(case) if "names" in analysis.fields else {}
-    statistics = analysis.fields["statistics"]
+    statistics, family = comparisons.statistics, comparisons.family
     if case.only_failures and min(statistics.tolist()) > -_Z:
         return {}
-    df = estimates.contrast_df(analysis.family)
-    if isinstance(estimates, Counted):
+    if tally is not None:
         # At the pooled rate, one rare event looks decisive.
-        variances = analysis.family.rows**2 @ estimates.tally.own_variances
-        statistics = np.maximum(statistics, analysis.fields["estimates"] / np.sqrt(variances))
+        errors = np.sqrt(family.rows**2 @ tally.own_variances)
+        statistics = np.maximum(statistics, comparisons.estimates / errors)
     least = int(np.argmin(statistics))
-    df = float(np.broadcast_to(df, len(statistics))[least])
+    df = float(np.broadcast_to(comparisons.df, len(statistics))[least])
     pvalue = _step_tail(-statistics[least], len(statistics), df)
-    return _least_outcome(
-        case, analysis.family.name(least), bool(analysis.family.groups(least)), pvalue
-    )
-
-
-def _of_comparisons(case: Case) -> Found:
-    """Of named normal scores that are not contrasts of the means."""
-    names, scores = case.analysis.fields["names"], case.analysis.fields["statistics"]
-    least = int(np.argmin(scores))
-    pvalue = _step_tail(-scores[least], len(scores), math.inf)
-    return _least_outcome(case, names[least], True, pvalue)
+    return _least_outcome(case, family.name(least), bool(family.groups(least)), pvalue)
 
 
 def _least_outcome(case: Case, name: str, is_of_groups: bool, pvalue: float) -> Found:
@@ -148,10 +132,10 @@ def _least_outcome(case: Case, name: str, is_of_groups: bool, pvalue: float) -> 
 def _of_labels(case: Case) -> Check | None:
     question = case.question
     data = question.data
-    if not question.estimates.design.has_unsorted_labels:
+    if not question.tested.allocation.has_unsorted_labels:
         return None
     takes_doses = case.spec.order_role == "scores" and not case.is_stepped
-    if takes_doses or unsorted_doses(data) is None:
+    if takes_doses or question.tested.labelling.unsorted_doses is None:
         return None
     if not any(order.is_curve for order in question.orders):
         return None

@@ -4,28 +4,32 @@ import math
 
 import numpy as np
 
+from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
+from isocone.data.moments import Sizes, group_sums, is_binary
 from isocone.data.units import Units
-from isocone.estimates import Estimates, Events
-from isocone.estimates.proportions import MIN_EXPECTED_COUNT
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 
 
-def outcomes_of(case: Case) -> Events | None:
-    """Of observations of 0 and 1 that the test takes for measurements."""
-    if not case.assumes_normality:
+def outcomes_of(case: Case) -> tuple[Sizes, Sizes] | None:
+    """Returns the events and trials of observations of 0 and 1 that are taken for measurements."""
+    tested = case.question.tested
+    if (
+        not case.assumes_normality
+        or tested.observations is None
+        or not is_binary(tested.observations)
+    ):
         return None
-    estimates = case.question.estimates
-    return (Estimates(estimates.data) if estimates.data.units else estimates).events
+    return group_sums(tested.observations[:, 0], tested.n), tested.n
 
 
-def check_events(case: Case, events: Events) -> Check | None:
+def check_events(case: Case, events: tuple[Sizes, Sizes]) -> Check | None:
     """It stands for the checks of variances and normality, which such data cannot pass."""
     if case.analysis.law.method == "permutation":
         return None
-    rate, smallest = events.counts.sum() / events.trials.sum(), int(np.argmin(events.trials))
-    expected = events.trials[smallest] * min(rate, 1 - rate)
+    rate, smallest = events[0].sum() / events[1].sum(), int(np.argmin(events[1]))
+    expected = events[1][smallest] * min(rate, 1 - rate)
     if expected >= MIN_EXPECTED_COUNT:
         text = "the observations are 0 or 1, and every group expects enough of each"
         return Check(True, math.nan, text)
@@ -34,7 +38,7 @@ def check_events(case: Case, events: Events) -> Check | None:
         "p-value from the normal law can be far too small; {}",
         case.question.layout.label(smallest),
         f"{expected:.2g}",
-        _remedy(case.question.estimates.data.units),
+        _remedy(case.question.tested.units),
     )
     return Check(False, math.nan, message)
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.estimates import estimates_of
-from isocone.estimates.own_variances import ROBUST_MODEL, UNEQUAL
+from isocone.data.groups import kind_of
+from isocone.data.kinds.base import UNEQUAL
+from isocone.data.kinds.own_variances import ROBUST_MODEL
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
 from isocone.inference.assumptions.deciding import deciding_contrast
@@ -61,12 +62,12 @@ class _Inflation(NamedTuple):
 
 
 def check_variances(case: Case) -> Check | None:
-    options, estimates = case.question.call.options, case.question.estimates
+    options, tested = case.question.call.options, case.question.tested
     if not case.assumes_normality:
         return _of_ranks(case)
     if not options.get("equal_var", True):
         return None
-    if (spreads := estimates.spreads) is None or case.has_cov_for_each_group:
+    if (spreads := tested.spreads) is None or case.has_cov_for_each_group:
         return None
     dfs, sds = spreads
     if options.get("cov") is not None and (understated := _of_given_variance(case, dfs, sds)):
@@ -76,7 +77,7 @@ def check_variances(case: Case) -> Check | None:
     for view in views:
         if (found := _core.bartlett(view.dfs, view.sds)) is None:
             continue
-        inflation = _harmful_inflation(case, view, estimates.centred)
+        inflation = _harmful_inflation(case, view, tested.centred)
         if case.only_failures and inflation is None and surely_passes(*found, _Z):
             continue
         pvalue = min(1.0, view.multiplier * square_tail(*found))
@@ -91,7 +92,7 @@ def _of_given_variance(case: Case, dfs: Array, sds: Array) -> Check | None:
     question, has_df = case.question, dfs > 0
     if case.spec.variance == "estimated" or not has_df.any():
         return None
-    given = estimates_of(question.data).given_covariance(question.call.options["cov"])
+    given = kind_of(question.data).given_covariance(question.call.options["cov"])
     variances, df = given.select(question.kept).cov[0].diagonal(), float(dfs.sum())
     ratios = (sds[:, has_df] ** 2 / variances[:, None]) @ dfs[has_df] / df
     response = int(np.argmax(ratios))
@@ -112,10 +113,10 @@ def _of_ranks(case: Case) -> Check | None:
 
     Normal scores ignore a transformation, as the test does, and a shift hardly alters their spread.
     """
-    estimates = case.question.estimates
+    tested = case.question.tested
     if case.pvalue is None or not _RANKS_BEYOND_DOUBT < case.pvalue <= ALPHA:
         return None
-    if (sample := estimates.sample) is None or sample.values.shape[1] > 1:
+    if (sample := tested.sample) is None or sample.values.shape[1] > 1:
         return None
     values, sizes, runs = sample.values[:, 0], sample.sizes, sample.rankings[0].ties
     if runs.max() > _MOST_TIED * len(values):
@@ -124,7 +125,7 @@ def _of_ranks(case: Case) -> Check | None:
     scores[values.argsort()] = _normal_scores(runs)
     means = np.add.reduceat(scores, sizes.cumsum() - sizes) / sizes
     sds = _core.group_sds(scores[:, None], sizes)
-    view = _View(0, estimates.design.group_df, sds, _RANKS_MULTIPLIER)
+    view = _View(0, tested.allocation.group_df, sds, _RANKS_MULTIPLIER)
     if (inflation := _harmful_inflation(case, view, means[:, None])) is None:
         return None
     text = (
@@ -186,9 +187,9 @@ def _views_of_several(case: Case, dfs: Array, sds: Array) -> list[_View]:
 
 def _overall_sds(case: Case, dfs: Array) -> Array | None:
     """The roots of tr(S^-1 S_i) / p, which no linear change of the responses alters."""
-    estimates = case.question.estimates
-    p = estimates.centred.shape[1]
-    if estimates.df <= p or (own := estimates.own_covariances) is None:
+    tested = case.question.tested
+    p = tested.centred.shape[1]
+    if tested.df <= p or (own := tested.residual_covariances) is None:
         return None
     own = np.where(dfs[:, None, None] > 0, own, 0.0)
     pooled = np.tensordot(dfs / dfs.sum(), own, 1)
@@ -224,7 +225,7 @@ def _outcome(
 
 
 def _without_pooling(case: Case) -> str:
-    if case.question.estimates.is_adjusted:
+    if case.question.tested.is_adjusted:
         return f"a transformation, or {ROBUST_MODEL}"
     if EQUAL_VAR in case.spec.options and case.question.options.get("cov") is None:
         return UNEQUAL

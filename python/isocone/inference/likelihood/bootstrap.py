@@ -9,10 +9,10 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.kinds.base import UNEQUAL
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
 from isocone.errors import InputError
-from isocone.estimates.own_variances import UNEQUAL, OwnVariances
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.chibar import CHIBAR
@@ -53,9 +53,8 @@ def _with_shared_correlations(own: IndependentGroups, dfs: Array) -> Independent
 
 
 def analyse_unequal(ratio: Ratio) -> Analysis:
-    question, estimates, cone = ratio.question, ratio.estimates, ratio.cone
-    assert isinstance(estimates, OwnVariances)
-    if estimates.is_known:
+    question, tested, cone = ratio.question, ratio.tested, ratio.cone
+    if tested.is_known:
         raise InputError(
             "the variances of these data are known, so there is nothing to bootstrap",
             remedy=phrase("use {}, which weighs each group by its own", named_test("chibar")),
@@ -69,11 +68,12 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
     is_order = ratio.null == "order"
     if not is_order:
         ratio.require_inequality()
-    own = estimates.covariance()
-    metric = _with_shared_correlations(own, estimates.group_df)
+    own = tested.covariance()
+    assert isinstance(own, IndependentGroups)
+    metric = _with_shared_correlations(own, tested.allocation.group_df)
     split = ratio.split(metric)
     # The statistic is the same at all means that make every constraint tight, so zero will do.
-    null = _kernel_arguments(cone, own, np.zeros_like(ratio.means), estimates.group_df)
+    null = _kernel_arguments(cone, own, np.zeros_like(ratio.means), tested.allocation.group_df)
     law = SimulatedLaw(
         _core.simulate_unequal, (*null, is_order), question.simulation(), scheme="bootstrap"
     )
@@ -82,7 +82,7 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
         law=law,
         hypotheses=ratio.hypotheses(),
         notes=(_APPROXIMATE,),
-        make_fit=partial(fit_groups, estimates.data, cone.orders, metric),
+        make_fit=partial(fit_groups, question.tested_groups, cone.orders, metric),
     )
 
 
@@ -114,13 +114,13 @@ class BootstrapPower(PowerRoute):
             )
         question = self.question(n)
         self.spec.analyse(question)
-        estimates = question.estimates
-        assert isinstance(estimates, OwnVariances)
-        metric, hits = estimates.covariance(), []
+        tested = question.tested
+        metric, hits = tested.covariance(), []
+        assert isinstance(metric, IndependentGroups)
         rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1, plan.sides == 2
         for case in cases:
             means = case[:, question.kept]
-            truth = _kernel_arguments(question.cone, metric, means, estimates.group_df)
+            truth = _kernel_arguments(question.cone, metric, means, tested.allocation.group_df)
             hits.append(plan.simulation.run(_core.simulate_unequal_power, (*truth, rule), 1, 16)[0])
         powers = np.array(hits) / plan.simulation.draws
         return powers, binomial_error(powers, plan.simulation.draws), "monte-carlo"

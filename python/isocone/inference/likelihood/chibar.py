@@ -2,14 +2,12 @@
 
 from typing import Any, Literal, Unpack, get_args
 
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, Null, with_errors
 from isocone.distributions.counts import draws
 from isocone.distributions.law import NullLaw
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
-from isocone.estimates.proportions import Counted
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
@@ -26,6 +24,7 @@ from isocone.inference.planning import Plan
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
+from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
@@ -102,19 +101,19 @@ def chibar_test(
     >>> ic.chibar_test(data)
     TestResult('Chi-bar-square test', statistic=4, pvalue=0.04531, method='exact')
     """
-    return CHIBAR.run(data, order, cov=cov, null=null, method=method, **sim)
+    return run(CHIBAR, data, order, cov=cov, null=null, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    ratio, method, estimates = Ratio(question), question.method, question.estimates
+    ratio, method, tested = Ratio(question), question.method, question.tested
     simulation = question.simulation(WEIGHT_DRAWS)
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
     whole: Covariance | None = None
     if question.options["cov"] is None:
         metric = _own_metric(ratio)
-        warnings = estimates.doubts(metric)
-        notes = (estimates.caveat,) if estimates.caveat else ()
+        warnings = tested.doubts(metric)
+        notes = (tested.caveat,) if tested.caveat else ()
     else:
         metric, whole = ratio.given_metric(question.options["cov"])
 
@@ -122,7 +121,7 @@ def _analyse(question: Question) -> Analysis:
     if shortcut:
         truth = shortcut.checked(ratio, metric)
         if shortcut.ignores_correlation:
-            whole = whole or estimates_of(question.data).covariance()
+            whole = whole or kind_of(question.data).covariance()
             assert isinstance(whole, IndependentGroups)
             metric, whole = truth.without_correlation(), whole.without_correlation()
             noise = None if truth.is_diagonal else true_noise(truth)
@@ -158,24 +157,23 @@ def _analyse(question: Question) -> Analysis:
 
 
 def _from_null_fit(ratio: Ratio, metric: Covariance) -> NullLaw | None:
-    """The law for counts under a curved shape, unless events are plentiful."""
-    question, estimates = ratio.question, ratio.estimates
-    if not isinstance(estimates, Counted) or ratio.cone.tight_means_equal:
+    """Returns the null distribution of counts under a curved shape, unless events are plentiful."""
+    question, tested = ratio.question, ratio.tested
+    if tested.tally is None or ratio.cone.tight_means_equal:
         return None
     if question.method != "auto" or ratio.null != "equality" or question.options["cov"] is not None:
         return None
-    if estimates.expected_counts(metric).min() >= draws.PLENTY:
+    if (rates := tested.sparse_null_rates(question.order, metric)) is None:
         return None
-    rates = estimates.null_rates(question.order)
-    return draws.projections_at(ratio.cone, estimates.tally, rates, question.simulation())
+    return draws.projections_at(ratio.cone, tested.tally, rates, question.simulation())
 
 
 def _own_metric(ratio: Ratio) -> Covariance:
-    estimates = ratio.estimates
-    if not estimates.is_known:
+    tested = ratio.tested
+    if not tested.is_known:
         other = named_test("ebar" if len(ratio.cone.orders) == 1 else "tbar")
         remedy = phrase("use {}, or pass {} if you do know it", other, term("cov", sd=...))
-        if len(ratio.cone.orders) > 1 and not estimates.data.has_correlations:
+        if len(ratio.cone.orders) > 1 and not tested.has_correlations:
             remedy = phrase(
                 "test each response by itself, or give the summary {} if the responses are "
                 "uncorrelated and their spreads known",
@@ -185,13 +183,13 @@ def _own_metric(ratio: Ratio) -> Covariance:
             phrase(
                 "{} needs a known covariance, but the data's is estimated on {} degrees of freedom",
                 CHIBAR.term,
-                f"{estimates.df:g}",
+                f"{tested.df:g}",
             ),
             remedy=remedy,
         )
-    if ratio.null == "order" and estimates.variance_follows_mean:
-        return estimates.covariance_at(ratio.fit_maker()().fitted)
-    return require_regular(estimates.null_covariance(ratio.question.order), ratio.cone)
+    if ratio.null == "order" and tested.variance_follows_mean:
+        return tested.covariance_at(ratio.fit_maker()().fitted)
+    return require_regular(tested.null_covariance(ratio.question.order), ratio.cone)
 
 
 class ChiBarPower(RatioPower):

@@ -7,6 +7,7 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
+from isocone.data.kinds.base import UNEQUAL, Kind
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
@@ -14,8 +15,6 @@ from isocone.distributions.chibar.mixtures import EBarSquare, Null, ebar_law
 from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.law import NullLaw, simulation_of
 from isocone.errors import InputError
-from isocone.estimates import Estimates
-from isocone.estimates.own_variances import UNEQUAL
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
 from isocone.inference.analysis import Analysis
@@ -34,6 +33,7 @@ from isocone.inference.permuted_columns import PermutedColumns
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
+from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
@@ -123,11 +123,11 @@ def ebar_test(
     >>> round(result.statistic, 6), round(result.pvalue, 6)
     (0.6, 0.035242)
     """
-    return EBAR.run(data, order, cov=cov, null=null, equal_var=equal_var, method=method, **sim)
+    return run(EBAR, data, order, cov=cov, null=null, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    ratio, method, estimates = Ratio(question), question.method, question.estimates
+    ratio, method, tested = Ratio(question), question.method, question.tested
     if not question.options.get("equal_var", True):
         return _analyse_unequal(ratio)
     if method == "bootstrap":
@@ -136,14 +136,14 @@ def _analyse(question: Question) -> Analysis:
             remedy=phrase("add {}, or use {}", UNEQUAL, argument("method", "auto")),
             argument="method",
         )
-    if method == "auto" and estimates.is_coarse:
+    if method == "auto" and tested.is_coarse:
         method = "permutation"
     whole: IndependentGroups | None = None
     if question.options["cov"] is None:
-        metric, unit = _own_shape(estimates, ratio.cone)
+        metric, unit = _own_shape(tested, ratio.cone)
     else:
         (metric, whole), unit = ratio.given_metric(question.options["cov"]), 1.0
-    error_square, error_df = estimates.error_square(metric)
+    error_square, error_df = tested.error_square(metric)
     split = ratio.split(metric)
     total = split.explained + split.residual + error_square
     if ratio.null == "order" and not error_df:
@@ -165,12 +165,12 @@ def _analyse(question: Question) -> Analysis:
         law = _permutation_law(ratio, metric, total)
     else:
         law = _mixture(ratio, metric, error_df)
-    variance = unit * unexplained / (estimates.centred.size + error_df)
+    variance = unit * unexplained / (tested.centred.size + error_df)
     return RatioAnalysis(
         statistic=split.explained / total if is_equality else split.residual / unexplained,
         law=law,
         hypotheses=ratio.hypotheses(),
-        notes=(estimates.caveat,) if estimates.caveat and method != "permutation" else (),
+        notes=(tested.caveat,) if tested.caveat and method != "permutation" else (),
         make_fit=ratio.fit_maker(whole, variance),
         result_type=EBarResult,
         fields={"variance": variance},
@@ -191,33 +191,33 @@ def _analyse_unequal(ratio: Ratio) -> Analysis:
             remedy="leave one of them out",
             argument="cov",
         )
-    analysis, metric, n = analyse_unequal(ratio), ratio.estimates.covariance(), ratio.sizes
+    analysis, metric, n = analyse_unequal(ratio), ratio.tested.covariance(), ratio.sizes
     fitted = solve(ratio.means, metric, ratio.cone.orders, ratio.cone.layout)[0]
     variance = (n - 1) * metric.variances + (ratio.means - fitted)[:, 0] ** 2
     analysis.result_type, analysis.fields = EBarResult, {"variance": frozen_copy(variance)}
     return analysis
 
 
-def _own_shape(estimates: Estimates, cone: Cone) -> tuple[Covariance, float]:
+def _own_shape(tested: Kind, cone: Cone) -> tuple[Covariance, float]:
     """The metric when no `cov` is given, and the variance that a factor of one stands for."""
-    if estimates.is_known:
+    if tested.is_known:
         raise InputError(
             phrase("{} is for an unknown variance, but that of these data is known", EBAR.term),
             remedy=phrase("use {}", named_test("chibar")),
         )
-    if len(estimates.origin) > 1:
+    if len(tested.origin) > 1:
         problem = "with several responses {} needs {}, the covariance up to a factor"
         raise InputError(
             phrase(problem, EBAR.term, term("cov", sd=...)),
             remedy=phrase("if it is unknown, use {}", named_test("tbar")),
         )
-    metric, unit = estimates.covariance_and_unit()
+    metric, unit = tested.covariance_and_unit()
     return require_regular(metric, cone), unit
 
 
 def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
-    if ratio.estimates.is_adjusted and not isinstance(metric, IndependentGroups):
-        ratio.estimates.require_strata()
+    if ratio.tested.is_adjusted and not isinstance(metric, IndependentGroups):
+        ratio.tested.exchangeable_rows()
         raise InputError(
             phrase(
                 "{} permutes only in strata that hold the groups in equal proportions", EBAR.term
@@ -235,7 +235,7 @@ def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
 def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullLaw:
     method = ratio.question.method
     if ratio.is_short_chain(metric):
-        law = ratio.estimates.design.once(
+        law = ratio.tested.allocation.once(
             (EBarSquare, ratio.null, error_df),
             (),
             lambda: ebar_law(ratio.mixing(metric, None), error_df, ratio.null),

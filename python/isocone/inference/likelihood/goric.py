@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from isocone.checks import Array, flag
-from isocone.data.groups import Groups, require_groups
+from isocone.data.groups import Groups, kind_of, require_groups
+from isocone.data.kinds.base import Kind
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
-from isocone.estimates import Estimates, estimates_of
 from isocone.fits.covariance import Covariance
 from isocone.fits.joint import solve
 from isocone.inference.likelihood.determinant import least_scatter
@@ -113,19 +113,19 @@ class Evidence:
 
 
 def evidence_of(data: Groups) -> Evidence:
-    estimates = estimates_of(data)
-    if not estimates.is_normal:
+    tested = kind_of(data)
+    if not tested.is_normal:
         raise InputError(
-            f"GORIC needs a normal likelihood, which {estimates.features[0]} lack",
+            f"GORIC needs a normal likelihood, which {tested.features[0]} lack",
             remedy="use Groups.from_estimates, or pass a fitted model",
         )
-    metric, estimated = require_regular(estimates.covariance()), estimates.has_scatter
+    metric, estimated = require_regular(tested.covariance()), tested.has_scatter
     return Evidence(
         means=data.means.reshape(data.centred.shape),
         metric=metric,
-        layout=estimates.layout,
+        layout=tested.layout,
         has_scale=estimated,
-        log_likelihood=lambda cone: _log_likelihood(estimates, cone, metric),
+        log_likelihood=lambda cone: _log_likelihood(tested, cone, metric),
         notes=data.notes,
     )
 
@@ -234,14 +234,13 @@ def weigh(
     )
 
 
-def _log_likelihood(estimates: Estimates, cone: Cone, metric: Covariance) -> float:
-    data = estimates.data
-    means, p = data.centred + (1 - cone.ignores_shift) * data.origin, data.n_responses
+def _log_likelihood(tested: Kind, cone: Cone, metric: Covariance) -> float:
+    means, p = tested.centred + (1 - cone.ignores_shift) * tested.origin, len(tested.responses)
     square = metric.square(means - solve(means, metric, cone.orders, cone.layout)[0])
-    if not estimates.has_scatter:
+    if not tested.has_scatter:
         return -0.5 * (square + metric.log_determinant() + means.size * math.log(2 * math.pi))
-    cov, total = np.atleast_2d(data.cov), estimates.total
-    scatter = cov * data.df
+    cov, total = np.atleast_2d(tested.cov), tested.total
+    scatter = cov * tested.df
     if p == 1:
         scatter = scatter + cov * square
     elif square:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from isocone.checks import Array, finite_floats, frozen_copy
-from isocone.data.groups import Groups, require_groups
+from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.distributions.chibar.bounds import PerlmanBound
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
@@ -16,7 +16,6 @@ from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.maximin import maximin_coefficients
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
@@ -26,6 +25,7 @@ from isocone.inference.options import COV, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
+from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.matrices import checked_cov
@@ -97,21 +97,21 @@ def kudo_test(
             remedy="give a contrast, such as 'maximin'",
             argument="contrast",
         )
-    return KUDO.run(data, order, cov=cov, contrast=contrast, **sim)
+    return run(KUDO, data, order, cov=cov, contrast=contrast, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    estimates, cov = question.estimates, question.options["cov"]
+    tested, cov = question.tested, question.options["cov"]
     p = len(question.orders)
     if cov is None:
-        covariance = estimates.covariance()
+        covariance = tested.covariance()
     else:
-        covariance = estimates_of(question.data).given_covariance(cov).select(question.kept)
+        covariance = kind_of(question.data).given_covariance(cov).select(question.kept)
     order, signs = _order_and_signs(question)
     coefficients = _coefficients(question, order, covariance)
     total = coefficients.sum()
     is_contrast = abs(total) <= 1e-12 * np.abs(coefficients).sum()
-    mean = coefficients @ estimates.centred + (0.0 if is_contrast else total * estimates.origin)
+    mean = coefficients @ tested.centred + (0.0 if is_contrast else total * tested.origin)
     spread = covariance.of_contrast(coefficients)
     cone = Cone([_SIDES[sign] for sign in signs], Layout(1))
     metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
@@ -119,26 +119,26 @@ def _analyse(question: Question) -> Analysis:
 
     law: NullLaw
     notes: tuple[str, ...] = ()
-    if cov is not None or estimates.is_known:
+    if cov is not None or tested.is_known:
         mixing = cone.mixing(metric, question.simulation(WEIGHT_DRAWS))
         title, statistic = "Kudô's test", split.explained
         law = with_errors(ChiBarSquare(mixing.weights), mixing)
         of_one_mean = law_under(cone, metric, "explained", 0.0, question.kept)
     else:
-        estimates.require_correlations()
-        title, statistic = "Perlman's test", split.explained / (estimates.df + split.residual)
-        law, notes = PerlmanBound(p, estimates.df), (_BOUND,) if p > 1 else ()
-        of_one_mean = law_under(cone, metric, "perlman", estimates.df, question.kept)
+        tested.require_correlations()
+        title, statistic = "Perlman's test", split.explained / (tested.df + split.residual)
+        law, notes = PerlmanBound(p, tested.df), (_BOUND,) if p > 1 else ()
+        of_one_mean = law_under(cone, metric, "perlman", tested.df, question.kept)
 
     is_plain = question.layout.size == 1 and question.options["contrast"] is None
     subject = "mean" if is_plain else "contrast"
     one = Groups.from_summary(
-        mean.reshape(1, *estimates.data.means.shape[1:]),
+        mean.reshape(1, *tested.means.shape[1:]),
         [1],
         cov=spread[None],
         df=math.inf,
         labels=[subject],
-        responses=estimates.data.responses,
+        responses=tested.responses,
     )
     return RatioAnalysis(
         statistic=statistic,
@@ -146,7 +146,7 @@ def _analyse(question: Question) -> Analysis:
         title=title if is_plain else "Nomakuchi and Shi's test",
         hypotheses=(
             f"the {subject} is zero in every response",
-            _alternative(subject, signs, estimates.data.responses),
+            _alternative(subject, signs, tested.responses),
         ),
         notes=notes,
         make_fit=partial(fit_groups, one, cone.orders, metric),
@@ -190,7 +190,7 @@ def _coefficients(question: Question, order: Order, covariance: Covariance) -> A
     if isinstance(contrast, str) or (contrast is None and layout.size > 1):
         require_groups(question.data, 2)
         if len(question.orders) > 1:
-            return maximin_coefficients(order, question.estimates.design.dispersion)
+            return maximin_coefficients(order, question.tested.allocation.dispersion)
         return maximin_coefficients(order, Dispersion.of(layout, covariance))
     if order.direction != 1:
         problem = "{} gives the kudo test its direction"

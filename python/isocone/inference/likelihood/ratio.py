@@ -10,14 +10,13 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.data.groups import Groups, require_groups
+from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import Mixing, short_chain
 from isocone.distributions.chibar.mixtures import NULLS, Null
 from isocone.distributions.chibar.structure import require_few_linked
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import project_rows, solve
 from isocone.fits.result import Fit
@@ -103,13 +102,13 @@ class Ratio:
     """A question, seen as two nested hypotheses on the responses that are tested."""
 
     def __init__(self, question: Question) -> None:
-        self.question, self.estimates, self.cone = question, question.estimates, question.cone
+        self.question, self.tested, self.cone = question, question.tested, question.cone
         self.null: Null = question.options.get("null", "equality")
         if self.cone.signs:
             require_groups(question.data, 2)
         else:
             self._require_constraints()
-        if self.estimates.needs_equal_null:
+        if self.tested.is_ranked:
             self._require_exchangeable("ranks")
             if any(restricts_slopes(order, self.cone.layout) for order in question.orders):
                 raise InputError(
@@ -141,7 +140,7 @@ class Ratio:
     @property
     def means(self) -> Array:
         """Less their origin, wherever that changes nothing."""
-        return self.estimates.centred + (1 - self.cone.ignores_shift) * self.estimates.origin
+        return self.tested.centred + (1 - self.cone.ignores_shift) * self.tested.origin
 
     @property
     def is_exchangeable(self) -> bool:
@@ -158,14 +157,14 @@ class Ratio:
 
     def given_metric(self, cov: Any) -> tuple[IndependentGroups, IndependentGroups]:
         """For the tested responses, and for all of them."""
-        whole = estimates_of(self.question.data).given_covariance(cov)
+        whole = kind_of(self.question.data).given_covariance(cov)
         return whole.select(self.question.kept), whole
 
     def split(self, metric: Covariance) -> Split:
         if self.is_short_chain(metric):
             assert isinstance(metric, IndependentGroups)
             falls, variance = self.question.order.direction < 0, metric.cov.item()
-            if squares := _core.chain_squares(self.estimates.centred, metric.weights, falls):
+            if squares := _core.chain_squares(self.tested.centred, metric.weights, falls):
                 explained, residual, size = squares
                 return _clean_split(explained / variance, residual / variance, size / variance)
         return split_means(self.means, metric, self.cone)
@@ -173,7 +172,7 @@ class Ratio:
     def is_short_chain(self, metric: Covariance) -> bool:
         """With one response and one variance, so that its weights depend on the design alone."""
         is_plain = isinstance(metric, IndependentGroups) and metric.cov.size == 1
-        return is_plain and bool(self.cone.signs) and self.estimates.design.is_shared
+        return is_plain and bool(self.cone.signs) and self.tested.allocation.is_shared
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
         mixing = self._chain_mixing(metric) or self.cone.mixing(metric, simulation)
@@ -187,7 +186,7 @@ class Ratio:
     def _chain_mixing(self, metric: Covariance) -> Mixing | None:
         if not self.is_short_chain(metric):
             return None
-        design = self.estimates.design
+        design = self.tested.allocation
 
         def make() -> Mixing:
             return short_chain(self.sizes.tolist()) or self.cone.mixing(design.covariance, None)
@@ -201,7 +200,7 @@ class Ratio:
         cov: Array,
     ) -> SimulatedLaw:
         """`cov` is the metric of the observed statistic: fixed, or the scatter within groups."""
-        centred, units = self._standardised_sample()
+        centred, strata, units = self._standardised_sample()
         cov = cov / units / units[:, None]
         # The kernel takes the scatter as a difference from the total. The observed assignment must
         # count as a tie whatever digits that loses.
@@ -213,8 +212,7 @@ class Ratio:
             * (sizes @ np.abs(np.linalg.inv(cov)) @ sizes)
         )
         rounding, drift = (0.0, 2 * math.log1p(lost)) if statistic == "determinant" else (lost, 0.0)
-        design = self.estimates.data.units
-        sample = (centred, design.places()) if design and design.strata else centred
+        sample = centred if strata is None else (centred, strata)
         arguments = self.cone.for_kernels(self.sizes, cov), sample, statistic, cov
         return SimulatedLaw(
             _core.simulate_permutation,
@@ -225,29 +223,22 @@ class Ratio:
             drift=drift,
         )
 
-    def _standardised_sample(self) -> tuple[Array, Array]:
-        """The observations about their grand or stratum's mean, in units that are also returned."""
-        if self.estimates.is_adjusted:
-            centred = self.estimates.require_strata().centred
-        elif (sample := self.estimates.sample) is not None:
-            centred = sample.values - self.estimates.origin
-            centred = centred - centred.mean(axis=0)
-        else:
-            raise InputError(
-                "permutation needs the observations, but these data hold only "
-                f"{self.estimates.features[0]}"
-            )
+    def _standardised_sample(self) -> tuple[Array, Any, Array]:
+        """Returns the rows about their grand or stratum's mean, any strata, and the rows' units."""
+        centred, strata = self.tested.exchangeable_rows()
         self._require_exchangeable("permutation")
         units = np.abs(centred).max(axis=0)
         units[units == 0] = 1.0
-        return np.ascontiguousarray(centred / units), units
+        return np.ascontiguousarray(centred / units), strata, units
 
     def fit_maker(
         self, metric: Covariance | None = None, variance: Any = None
     ) -> Callable[[], Fit]:
         whole, orders = self.question.data, self.question.call.orders
         if metric is None:
-            return partial(_own_fit, whole, orders, self.estimates.data, self.question.orders)
+            return partial(
+                _own_fit, whole, orders, self.question.tested_groups, self.question.orders
+            )
         return partial(fit_groups, whole, orders, metric, variance)
 
     def hypotheses(self) -> tuple[str, str] | None:

@@ -6,10 +6,9 @@ from typing import Literal, Unpack, get_args
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.distributions.chibar.tstar import TStar
+from isocone.data.kinds.base import UNEQUAL
 from isocone.distributions.law import NullLaw, Scaled
 from isocone.errors import InputError
-from isocone.estimates.own_variances import UNEQUAL
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
@@ -20,11 +19,13 @@ from isocone.inference.likelihood.ratio import (
     law_under,
 )
 from isocone.inference.likelihood.tbar_power import TBarPower
+from isocone.inference.likelihood.tstar import TStar
 from isocone.inference.means import fit_groups
 from isocone.inference.options import EQUAL_VAR, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
+from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase
@@ -98,11 +99,11 @@ def tbar_test(
     >>> round(result.statistic, 4), result.pvalue, result.method
     (0.4723, 0.0001, 'permutation')
     """
-    return TBAR.run(data, order, method=method, statistic=statistic, equal_var=equal_var, **sim)
+    return run(TBAR, data, order, method=method, statistic=statistic, equal_var=equal_var, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    ratio, estimates = Ratio(question), question.estimates
+    ratio, tested = Ratio(question), question.tested
     if not question.options.get("equal_var", True):
         if question.options["statistic"] == "determinant":
             statistic = argument("statistic", "determinant")
@@ -111,18 +112,18 @@ def _analyse(question: Question) -> Analysis:
                 remedy=phrase("with {} use {}", UNEQUAL, argument("statistic", "trace")),
             )
         return analyse_unequal(ratio)
-    if estimates.data.units and estimates.data.units.cov is not None:
+    if tested.are_means_adjusted:
         raise InputError(
             phrase("{} takes only strata that hold the groups in equal proportions", TBAR.term),
             remedy=phrase("use {} on each response", named_test("ebar")),
         )
-    method, cone, df = _choose(ratio), ratio.cone, estimates.df
-    if estimates.is_known:
+    method, cone, df = _choose(ratio), ratio.cone, tested.df
+    if tested.is_known:
         raise InputError(
             phrase("{} is for an unknown covariance, but that of these data is known", TBAR.term),
             remedy=phrase("use {}", named_test("chibar")),
         )
-    scatter = estimates.scatter()
+    scatter = tested.scatter()
     if question.options["statistic"] == "determinant":
         return _likelihood_ratio(ratio, scatter)
     ratio.require_inequality()
@@ -144,21 +145,21 @@ def _analyse(question: Question) -> Analysis:
         notes=notes,
         make_fit=ratio.fit_maker(),
         cone=cone,
-        law_under=law_under(cone, estimates.covariance(), "tbar", df, question.kept),
+        law_under=law_under(cone, tested.covariance(), "tbar", df, question.kept),
     )
 
 
 def _choose(ratio: Ratio) -> str:
-    method, estimates = ratio.question.method, ratio.estimates
+    method, tested = ratio.question.method, ratio.tested
     is_determinant = ratio.question.options["statistic"] == "determinant"
     permutation, bootstrap = argument("method", "permutation"), argument("method", "bootstrap")
     if method == "auto":
-        permutable = bool(estimates.sample or estimates.strata) and ratio.is_exchangeable
+        permutable = bool(tested.sample or tested.strata) and ratio.is_exchangeable
         method = "permutation" if permutable or is_determinant else "bound"
     if method != "permutation" and is_determinant:
         statistic = argument("statistic", "determinant")
         raise InputError(phrase("{} is calibrated by {} only", statistic, permutation))
-    if method != "permutation" and estimates.needs_equal_null:
+    if method != "permutation" and tested.is_ranked:
         raise InputError(phrase("ranks are calibrated by {} only", permutation))
     if method == "permutation" and not ratio.is_exchangeable:
         raise InputError(
@@ -187,7 +188,9 @@ def _likelihood_ratio(ratio: Ratio, scatter: Array) -> Analysis:
         statistic=total * log_ratio if log_ratio > 1e-14 else 0.0,
         law=Scaled(law, total),
         title="Likelihood ratio test",
-        make_fit=partial(fit_groups, ratio.estimates.data, ratio.cone.orders, metric, best / total),
+        make_fit=partial(
+            fit_groups, ratio.question.tested_groups, ratio.cone.orders, metric, best / total
+        ),
     )
 
 

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import Corners, find_corners
 from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
 from isocone.errors import AccuracyWarning, InfeasibleError, InputError
-from isocone.estimates.own_variances import OwnVariances
-from isocone.estimates.proportions import MIN_EXPECTED_COUNT
 from isocone.fits.covariance import metric_of_estimates
 from isocone.fits.likelihood import Tallies
 from isocone.fits.result import Fit
@@ -78,10 +77,10 @@ class OneChange:
 
     @cached_property
     def _dispersion(self) -> tuple[Dispersion, float]:
-        estimates = self.question.estimates
-        if isinstance(estimates, OwnVariances):
-            return estimates.dispersion_for(self.family), 1.0
-        return estimates.dispersion(self.question.order)
+        tested, order = self.question.tested, self.question.order
+        if tested.pools:
+            return tested.dispersion(order)
+        return tested.dispersion_for(order, self.family.rows)
 
     @cached_property
     def _corners(self) -> Corners:
@@ -101,26 +100,26 @@ class OneChange:
 
     def fit(self, place: int, sign: int = 1) -> Fit:
         """With a `sign` of -1 the change is the mirror image of the order's."""
-        estimates, model = self.question.estimates, self._model(place, sign)
-        if isinstance(estimates, OwnVariances):
+        tested, model = self.question.tested, self._model(place, sign)
+        if not tested.pools:
             metric = metric_of_estimates(np.diag(self._dispersion[0].variances))
-            return fit_groups(estimates.data, [model], metric)
+            return fit_groups(self.question.tested_groups, [model], metric)
         method: Method = "likelihood" if self._tallies else "least-squares"
-        return fit_means(estimates.data, model, method=method)
+        return fit_means(self.question.tested_groups, model, method=method)
 
     @cached_property
     def _tallies(self) -> Tallies | None:
-        return tallies_of(self.question.estimates)
+        return tallies_of(self.question.tested)
 
     def _require_variance(self) -> None:
-        estimates = self.question.estimates
-        if not estimates.is_normal:
+        tested = self.question.tested
+        if not tested.is_normal:
             raise InputError(
                 "the place of a change needs measurements or independent counts: ranks, lifetimes, "
                 "and counts in clusters or strata have a known variance only if nothing changes",
                 remedy="use the observations, or read a model with Groups.from_model",
             )
-        if not estimates.df or (estimates.data.cov is not None and not np.any(estimates.data.cov)):
+        if not tested.df or (tested.cov is not None and not np.any(tested.cov)):
             raise InputError(
                 "a test of fit needs scatter within the groups",
                 remedy=phrase("give Groups.from_summary the known {}", argument("sd")),
@@ -140,27 +139,27 @@ class OneChange:
 
         if not self._tallies:
             self._require_variance()
-        estimates, q = self.question.estimates, self._freedom
+        tested, q = self.question.tested, self._freedom
         if not q:
             return np.ones(len(self.family)), ()
         if self._tallies:
             return self._of_counts(self._tallies)
         with np.errstate(over="ignore"):
             squares, shares = self._squares()
-        if estimates.is_known:
+        if tested.is_known:
             return chdtrc(q, squares), ()
-        if not isinstance(estimates, OwnVariances):
-            return fdtrc(q, estimates.df, squares / q), ()
+        if tested.pools:
+            return fdtrc(q, tested.df, squares / q), ()
         # Johansen's (1980) correction for weights that were estimated.
-        noise = shares() ** 2 @ (1 / estimates.group_df.clip(1))
+        noise = shares() ** 2 @ (1 / tested.allocation.group_df.clip(1))
         scale = q + 2 * noise - 6 * noise / (q + 2)
         return fdtrc(q, q * (q + 2) / (3 * noise), squares / scale), ()
 
     def _squares(self) -> tuple[Array, Callable[[], Array]]:
         """The standardised sums of squares, and a function for each group's share of their df."""
-        estimates, (dispersion, sd) = self.question.estimates, self._dispersion
+        tested, (dispersion, sd) = self.question.tested, self._dispersion
         family, variances = changepoints(self.question.order, dispersion), dispersion.variances
-        means, origin = estimates.centred[:, 0] / sd, estimates.origin[0] / sd
+        means, origin = tested.centred[:, 0] / sd, tested.origin[0] / sd
         if isinstance(family, Splits):
             weights = 1 / variances
             squares = _within(means, weights)[:-1] + _within(means[::-1], weights[::-1])[-2::-1]

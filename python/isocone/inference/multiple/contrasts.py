@@ -1,6 +1,7 @@
 """Tests of one or several contrasts among the means."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Unpack, get_args
 
@@ -25,7 +26,7 @@ from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import means_against_control
-from isocone.inference.multiple.largest import analyse_largest
+from isocone.inference.multiple.max_t import MAX_T
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.named import named_rows
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
@@ -40,6 +41,7 @@ from isocone.inference.options import (
 )
 from isocone.inference.question import Question
 from isocone.inference.registry import register
+from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import Order, OrdersLike
 from isocone.phrases import argument, named_contrasts, named_test, phrase
@@ -116,16 +118,17 @@ def contrast_test(
     """
     if isinstance(contrasts, str):
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
-        return spec.run(data, order, equal_var=equal_var, method=method, **sim)
+        return run(spec, data, order, equal_var=equal_var, method=method, **sim)
     names, rows = named_rows(contrasts, require_groups(data).labels, "contrasts", by=data.by)
-    return MATRIX.run(
-        data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim
+    return run(
+        MATRIX, data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim
     )
 
 
-def _analyse(question: Question, make_family: Family, is_shared: bool = True) -> Analysis:
-    analysis = analyse_largest(question, make_family, is_shared)
-    if len(analysis.family) == 1 and isinstance(analysis.law, MaximumLaw):
+def _analyse(question: Question, make_family: Family) -> Analysis:
+    comparisons = question.tested.compare(question, make_family)
+    analysis = Analysis.of(comparisons, MaximumResult)
+    if len(comparisons.family) == 1 and isinstance(analysis.law, MaximumLaw):
         # One contrast needs only Student's t.
         analysis.method = "exact"
     return analysis
@@ -136,7 +139,7 @@ def _analyse_matrix(question: Question) -> Analysis:
         made = from_matrix(question.options["contrasts"], order, dispersion)
         made.given_names = question.options.get("names")
         sums = order.direction * row_sums(made.rows)
-        if sums.any() and question.estimates.is_of_groups:
+        if sums.any() and question.tested.is_of_groups:
             j = int(np.flatnonzero(sums)[0])
             row = repr(made.given_names[j]) if made.given_names else j
             raise InputError(
@@ -147,7 +150,7 @@ def _analyse_matrix(question: Question) -> Analysis:
             )
         return made
 
-    analysis = _analyse(question, family, is_shared=False)
+    analysis = _analyse(question, family)
     sign = "positive" if question.order.direction > 0 else "negative"
     sign = sign if question.sides == 1 else "positive or negative"
     analysis.hypotheses = "every contrast is zero", f"some contrast is {sign}"
@@ -212,12 +215,17 @@ MATRIX = _spec(
 )
 
 FAMILIES = {
-    "changepoint": _spec(
-        "changepoint",
-        partial(_analyse, make_family=changepoints),
-        title="Changepoint contrast test",
-        purpose="The contrasts of max-t",
-        called=named_contrasts("changepoint"),
+    "changepoint": register(
+        replace(
+            MAX_T,
+            name="changepoint",
+            title="Changepoint contrast test",
+            purpose="The contrasts of max-t",
+            function=None,
+            analyse=partial(_analyse, make_family=changepoints),
+            called=named_contrasts("changepoint"),
+            methods=get_args(Method),
+        )
     ),
     "williams": _spec(
         "williams-type",

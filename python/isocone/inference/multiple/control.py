@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from isocone.data.kinds.base import Feature
 from isocone.errors import AccuracyWarning
-from isocone.estimates import Feature
 from isocone.inference.question import Question
 from isocone.inference.spec import BY_PERMUTATION
 from isocone.orders import Layout, Order, Tree

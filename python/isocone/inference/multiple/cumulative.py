@@ -7,15 +7,16 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
+from isocone.distributions.comparisons import standardised
 from isocone.distributions.maxima.families import Contrasts, changepoints
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.quadratic import Signed, SumOfSquares
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.maximum_result import standardised
 from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
+from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
@@ -87,7 +88,7 @@ def cumulative_chi_square_test(
     (12.489, 0.031)
     """
     require_known(unknown, ("order",), "the cumulative chi-square test")
-    return CUMULATIVE.run(data, order)
+    return run(CUMULATIVE, data, order)
 
 
 def _signed_sum(statistics: Array) -> Any:
@@ -96,16 +97,16 @@ def _signed_sum(statistics: Array) -> Any:
 
 
 def _analyse(question: Question) -> Analysis:
-    estimates = question.estimates
-    dispersion, sd = estimates.dispersion(question.order)
+    tested = question.tested
+    dispersion, sd = tested.dispersion(question.order)
     family = changepoints(question.order, dispersion)
-    values = family.estimates(estimates.centred[:, 0], estimates.origin[0])
-    statistics, df = standardised(values, sd * family.divisors), estimates.contrast_df(family)
+    values = family.estimates(tested.centred[:, 0], tested.origin[0])
+    statistics, df = standardised(values, sd * family.divisors), tested.df
     scales = np.linalg.svd(family.loadings, compute_uv=False) ** 2
     return CumulativeAnalysis(
         statistic=_signed_sum(statistics),
         law=Signed(SumOfSquares(scales[scales > 1e-20], df)),
-        notes=(estimates.caveat,) if estimates.caveat else (),
+        notes=(tested.caveat,) if tested.caveat else (),
         result_type=CumulativeResult,
         fields={"statistics": frozen_copy(statistics)},
         family=family,

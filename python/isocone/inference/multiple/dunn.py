@@ -1,13 +1,11 @@
 """Dunn's test of each dose against a control, by one ranking of all the groups."""
 
-from dataclasses import replace
 from typing import Unpack
 
 from isocone.data.groups import Groups
+from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.maxima.families import against_control
 from isocone.errors import AccuracyWarning
-from isocone.estimates import estimates_of
-from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import (
     IN_MEAN_RANKS,
@@ -15,12 +13,12 @@ from isocone.inference.multiple.control import (
     beyond_the_ranks,
     ranks_against_control,
 )
-from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.rank_power import DunnPower
 from isocone.inference.options import MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
+from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase
@@ -67,18 +65,17 @@ def dunn_test(
     >>> ic.dunn_test(data).statistics.round(3)
     array([1.275, 2.844])
     """
-    return DUNN.run(data, order, **sim)
+    return run(DUNN, data, order, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    data = question.estimates.data.ranked()
-    ranks = estimates_of(data) if question.estimates.is_adjusted else JointRanks(data)
-    analysis = analyse_largest(replace(question, estimates=ranks), against_control)
+    ranks = question.tested
+    analysis = Analysis.of(ranks.compare(question, against_control), MaximumResult)
     analysis.notes += (IN_MEAN_RANKS,)
-    if not isinstance(ranks, JointRanks):
+    if ranks.is_adjusted:
         return analysis
-    analysis.warnings += beyond_the_ranks(analysis.statistic, data.n.tolist())
-    if ranks.has_heavy_ties:
+    analysis.warnings += beyond_the_ranks(analysis.statistic, ranks.n.tolist())
+    if ranks.source.is_coarse:
         message = phrase(
             "one value holds over {} of the ranks, so the p-values of Dunn's test can be far too "
             "small; {} allows for the ties",
@@ -100,6 +97,7 @@ DUNN = register(
         instead=RANKS_INSTEAD,
         orders=MONOTONE_OR_TREE,
         variance="unused",
+        ranks=True,
         two_sided="exact",
         order_role="side",
         hypotheses=ranks_against_control,

@@ -5,13 +5,13 @@ from typing import Literal, Unpack, get_args
 from isocone.data.groups import Groups
 from isocone.distributions.maxima.families import changepoints
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.largest import analyse_largest
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
+from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.simulation import SimulationOptions
@@ -86,11 +86,11 @@ def max_t_test(
     >>> result.changepoint, round(result.statistic, 3), round(result.pvalue, 5)
     (('B', 'C'), 3.756, 0.0017)
     """
-    return MAX_T.run(data, order, equal_var=equal_var, method=method, **sim)
+    return run(MAX_T, data, order, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    return analyse_largest(question, changepoints)
+    return Analysis.of(question.tested.compare(question, changepoints), MaximumResult)
 
 
 MAX_T = register(

@@ -1,52 +1,58 @@
 """The result of a test whose statistic is the largest of several contrasts."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from isocone import _core
-from isocone.checks import Array, coverage, flag, frozen_copy, probability
+from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
+from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails
 from isocone.distributions.maxima.families import Contrasts
-from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
-from isocone.errors import InputError, warn
+from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
+from isocone.inference.asking import analyse, question_of
+from isocone.inference.assumptions.case import Case
+from isocone.inference.assumptions.variances import check_variances
 from isocone.inference.multiple.change import OneChange
-from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
 from isocone.inference.multiple.ratios import Ratios, Side, ratios_of
+from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult
 from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.phrases import named_contrasts, named_test, phrase
 from isocone.report.base import panels_of
-from isocone.report.content import Panel, PValue, Report, Table
+from isocone.report.content import Intervals, Panel, PValue, Report, Table
+from isocone.report.words import percent
 
 _ROWS_SHOWN = 40
 _FIND_CHANGES = ("max-t", "changepoint")
 
 
-@dataclass(eq=False, kw_only=True)
-class FamilyAnalysis(Analysis):
-    family: Contrasts
+def no_ratios_of_ranks() -> InputError:
+    return InputError(
+        "a ratio of mean ranks says nothing of the size of an effect",
+        remedy=phrase("use {} on the observations", named_contrasts("dunnett")),
+    )
 
 
-def standardised(values: Array, standard_errors: Array) -> Array:
-    if (statistics := _core.quotients(values, standard_errors)) is None:
-        raise InputError("the means differ by too many standard errors to count; check their units")
-    return statistics
+def signed(
+    names: Sequence[str], differences: Array, bounds: tuple[Array, Array], is_negated: bool
+) -> Intervals:
+    """Returns intervals with the data's own sign, from bounds that were negated for a fall."""
+    low, high = (-bounds[1], -bounds[0]) if is_negated else bounds
+    return Intervals(names, differences, low, high)
 
 
-class ConfidenceInterval(NamedTuple):
-    """Bounds that hold for all the contrasts at once."""
-
-    low: Array
-    high: Array
+def simultaneous_panel(intervals: Intervals, x_label: str, level: float, sides: int) -> Panel:
+    title = f"Simultaneous {percent(level)} {'intervals' if sides == 2 else 'bounds'}"
+    return Panel(title=title, x_label=x_label, intervals=intervals)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MaximumResult(TestResult):
-    r"""The outcome of `max_t_test` or `contrast_test`.
+    r"""The outcome of `max_t_test`, `contrast_test` or `dunn_test`.
 
     Attributes
     ----------
@@ -58,8 +64,12 @@ class MaximumResult(TestResult):
     adjusted_pvalues, adjusted_pvalue_errors : ndarray
         The chance under the null that the largest statistic reaches each one. They are computed
         on first use.
+    df : ndarray
+        The degrees of freedom of each standard error. With ``equal_var=False`` each contrast has
+        its own.
     index : int
-        The position of the largest statistic.
+        The position of the deciding contrast, whose `statistic` and `critical_value` the result
+        has. It is that with the least adjusted p-value, which is usually the largest statistic.
     changepoint : tuple
         The labels at the change that the largest statistic suggests: those on either side of a
         step or an inflection, or the one where the slope changes. Empty if the contrast has none.
@@ -74,15 +84,31 @@ class MaximumResult(TestResult):
 
     References
     ----------
-    Dunnett (1955); Hirotsu & Marumo (2002).
+    Dunnett (1955); Hirotsu & Marumo (2002); Zou & Donner (2008), for the bounds of counts.
     """
 
     estimates: Array
     standard_errors: Array
     statistics: Array
+    df: Array
     index: int
-    _simulated: tuple[Array, Array] | None = field(default=None, repr=False)
+    _tails: Tails | None = field(default=None, repr=False)
     _is_absolute: bool = field(default=False, repr=False)
+
+    @classmethod
+    def _numbers(cls, analysis: Analysis) -> Mapping[str, Any]:
+        found = analysis.comparisons
+        assert found is not None
+        return {
+            "estimates": frozen_copy(found.estimates),
+            "standard_errors": frozen_copy(found.standard_errors),
+            "statistics": frozen_copy(found.statistics),
+            "df": frozen(np.full(len(found.statistics), found.df, dtype=float)),
+            "index": found.index,
+            "_tails": found.tails and found.pvalues(),
+            "_is_absolute": found.sides == 2,
+            **analysis.fields,
+        }
 
     @property
     def differences(self) -> Array:
@@ -91,13 +117,17 @@ class MaximumResult(TestResult):
 
     @property
     def _sizes(self) -> Array:
-        """The statistics as the null law takes them."""
+        """The statistics as the null distribution takes them."""
         return np.abs(self.statistics) if self._is_absolute else self.statistics
 
     @property
+    def _comparisons(self) -> Comparisons:
+        assert self._analysis.comparisons is not None
+        return self._analysis.comparisons
+
+    @property
     def _family(self) -> Contrasts:
-        assert isinstance(self._analysis, FamilyAnalysis)
-        return self._analysis.family
+        return self._comparisons.family
 
     @property
     def changepoint(self) -> tuple[Any, ...]:
@@ -114,17 +144,9 @@ class MaximumResult(TestResult):
     def contrasts(self) -> Array:
         return frozen_copy(self._family.rows)
 
-    def _adjust(self) -> tuple[Array, Array]:
-        statistics = self._sizes
-        values, errors = (np.full(len(statistics), v) for v in (self.pvalue, self.pvalue_error))
-        lesser = statistics < self.statistic
-        values[lesser], errors[lesser] = self._analysis.law.sf_with_error(statistics[lesser])
-        return np.maximum(values, self.pvalue), errors
-
     @cached_property
-    def _adjusted(self) -> tuple[Array, Array]:
-        values, errors = self._simulated or self._adjust()
-        return frozen_copy(values), frozen_copy(errors)
+    def _adjusted(self) -> Tails:
+        return self._tails or self._comparisons.pvalues((self.pvalue, self.pvalue_error))
 
     @property
     def adjusted_pvalues(self) -> Array:
@@ -134,20 +156,16 @@ class MaximumResult(TestResult):
     def adjusted_pvalue_errors(self) -> Array:
         return self._adjusted[1]
 
-    def _critical_values(self, alpha: float) -> Array | float:
-        return self.critical_value(alpha)
-
     @naming_keywords
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Simultaneous bounds for `estimates`. With one side, `high` is infinite.
 
-        After permutation, the bounds use the variance and the law of the null hypothesis: they
-        agree with the test, but their coverage is approximate.
+        After permutation, the bounds use the variance and the distribution of the null hypothesis:
+        they agree with the test, but their coverage is approximate. Those of counts combine each
+        rate's exact bounds, and assume no equal rates. So near the level they may hold zero
+        although the test rejects.
         """
-        critical = self._critical_values(1 - probability(confidence_level, "confidence_level"))
-        margins = critical * self.standard_errors
-        high = self.estimates + (margins if self._is_absolute else np.inf)
-        return ConfidenceInterval(self.estimates - margins, high)
+        return self._comparisons.interval(1 - probability(confidence_level, "confidence_level"))
 
     @naming_keywords
     def ratios(
@@ -193,13 +211,8 @@ class MaximumResult(TestResult):
         >>> ic.contrast_test(data, "dunnett", order="either").ratios()
         Ratios(estimate=[0.9, 0.7], low=[0.7924, 0.6016], high=[1.0204, 0.8084])
         """
-        from isocone.inference.assumptions.pooling import variance_alarm  # It knows this class.
-
-        if is_of_ranks(self):
-            raise InputError(
-                "a ratio of mean ranks says nothing of the size of an effect",
-                remedy=phrase("use {} on the observations", named_contrasts("dunnett")),
-            )
+        if self._question.tested.is_ranked:
+            raise no_ratios_of_ranks()
         if self._call is not None and self._question.order.restricts_slopes:
             raise InputError(
                 "the contrasts of a curved shape do not compare one mean with another",
@@ -217,9 +230,18 @@ class MaximumResult(TestResult):
             equal_var=pools,
             simultaneous=flag(simultaneous, "simultaneous", strict=True),
         )
-        for warning in variance_alarm(self) if pools and found.method == "Fieller" else ():
-            warn(warning)
+        if pools and found.method == "Fieller":
+            self._warn_of_unequal_variances()
         return found
+
+    def _warn_of_unequal_variances(self) -> None:
+        assert self._call is not None
+        spec, options = spec_of(self.name), {**self._call.options, "equal_var": True}
+        question = question_of(spec, self.data, replace(self._call, options=options))
+        pooled = analyse(spec, question)
+        check = check_variances(Case(spec, question, pooled, False, True))
+        if check is not None and not check.passed:
+            warn(AssumptionWarning(check.message))
 
     def __getstate__(self) -> dict[str, Any]:
         derived = ("_change", "change_fit")
@@ -303,37 +325,34 @@ class MaximumResult(TestResult):
         rows = self._named(
             "names", "estimates", "standard_errors", "statistics", "adjusted_pvalues"
         )
-        rows |= self._named("differences", "index", "changepoint")
+        rows |= self._named("differences", "df", "index", "changepoint")
         return super()._fields() | rows | self._change_fields()
 
     @property
     def _shown(self) -> Any:
         return np.sort(np.argsort(-self._sizes, kind="stable")[:_ROWS_SHOWN])
 
-    def _to_print(self, shown: Any) -> Array:
-        """The adjusted p-values of these contrasts."""
-        if not isinstance(self._analysis.law, MaximumLaw):
-            return self.adjusted_pvalues[shown]
-        adjusted = np.full(len(shown), self.pvalue)
-        lesser = self._sizes[shown] < self.statistic
-        if lesser.any():
-            found = sf_to_print(self._analysis.law, self._sizes[shown][lesser])
-            adjusted[lesser] = np.maximum(found, self.pvalue)
-        return adjusted
+    def _columns(self) -> dict[str, Any]:
+        """Returns the columns of the report that stand between the names and the p-values."""
+        differences, errors = self.differences, self.standard_errors
+        columns = {"Estimate": differences, "Std. error": errors, "t": differences / errors}
+        return columns if self._question.tested.pools else columns | {"df": self.df}
 
     def _tables(self) -> list[Table]:
-        shown = self._shown
-        whole, adjusted = len(shown) == len(self.statistics), self._to_print(shown)
-        columns = (self.differences, self.standard_errors, self.differences / self.standard_errors)
+        shown, columns = self._shown, self._columns()
+        is_known = self._tails or "_adjusted" in vars(self)
+        pvalues = None if is_known else self._comparisons.pvalues_to_print(shown, self.pvalue)
+        pvalues = self.adjusted_pvalues[shown] if pvalues is None else pvalues
         rows = [
-            [self._family.name(j), *(column[j] for column in columns), PValue(p)]
-            for j, p in zip(shown.tolist(), adjusted, strict=True)
+            [self._family.name(j), *(column[j] for column in columns.values()), PValue(p)]
+            for j, p in zip(shown.tolist(), pvalues, strict=True)
         ]
-        title = "Contrast" if whole else f"Largest {len(shown)}"
-        return [Table([title, "Estimate", "Std. error", "t", "Adjusted p"], rows)]
+        title = "Contrast" if len(shown) == len(self.statistics) else f"Largest {len(shown)}"
+        return [Table([title, *columns, "Adjusted p"], rows)]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        return [("Largest at", self._family.name(self.index))] if len(self.statistics) > 1 else []
+        heading = "Largest at" if self._question.tested.pools else "Least p-value at"
+        return [(heading, self._family.name(self.index))] if len(self.statistics) > 1 else []
 
     def _report(self) -> Report:
         report, places = super()._report(), self._reported_places
@@ -364,4 +383,9 @@ class MaximumResult(TestResult):
         is_negated = self.direction < 0 and not self._is_absolute
         rows = signed(self.names, self.differences, bounds, is_negated)
         sides = 2 if self._is_absolute else 1
-        return simultaneous_panel(rows, f"contrast of {quantity(self)}", confidence_level, sides)
+        return simultaneous_panel(
+            rows,
+            f"contrast of {self._question.tested.as_reported().quantity(0)}",
+            confidence_level,
+            sides,
+        )

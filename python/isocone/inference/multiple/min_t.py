@@ -2,28 +2,29 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Never, cast
+from typing import Any, Never, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
+from isocone.data.kinds.base import Kind
+from isocone.data.model_estimates import from_coefficients
 from isocone.distributions.chibar.structure import facets
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.student import Student, student_sf
 from isocone.errors import InputError
-from isocone.estimates import Estimates
-from isocone.estimates.base import COUNT_FEATURES
-from isocone.estimates.own_variances import OwnVariances
 from isocone.inference.analysis import Analysis
+from isocone.inference.asking import one_side
 from isocone.inference.means import fit_means
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
+from isocone.inference.running import run, run_quietly
+from isocone.inference.spec import ADJUSTED, COUNT_FEATURES, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.lazy import imported
 from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
@@ -124,15 +125,15 @@ def min_t_test(
     """
     require_known(unknown, ("order", "equal_var"), "the min-t test")
     if not models.is_model(data):
-        return MIN_T.run(data, order, equal_var=equal_var)
+        return run(MIN_T, data, order, equal_var=equal_var)
     model = models.FittedModel(data, "data")
     if isinstance(order, Either):
         order = Either(on_coefficients(order.order, model.names))
     else:
         order = on_coefficients(order, model.names)
     # The warnings about groups would name tests that mean nothing for coefficients.
-    data = Groups(**models.from_coefficients(model))
-    return cast(MinTResult, MIN_T.run_quietly(data, order, equal_var=equal_var)[0])
+    data = Groups(from_coefficients(model))
+    return cast(MinTResult, run_quietly(MIN_T, data, order, equal_var=equal_var)[0])
 
 
 def _strict_rows(order: Order, layout: Layout) -> Constraints:
@@ -152,32 +153,27 @@ def _strict_rows(order: Order, layout: Layout) -> Constraints:
     return rows.select(needed)
 
 
-class _Dense(NamedTuple):
-    rows: Array
-
-
-def _variances_and_df(rows: Constraints, estimates: Estimates) -> tuple[Array, Array]:
-    if isinstance(estimates, OwnVariances):
-        dense = _Dense(rows.dense())
-        return dense.rows**2 @ estimates.dispersion_for(dense).variances, estimates.contrast_df(
-            dense
-        )
-    covariance, df = estimates.covariance(), np.full(rows.shape[0], float(estimates.df))
+def _variances_and_df(rows: Constraints, tested: Kind, order: Order) -> tuple[Array, Array]:
+    if not tested.pools:
+        dense = rows.dense()
+        variances = dense**2 @ tested.dispersion_for(order, dense)[0].variances
+        return variances, tested.contrast_df(lambda: dense)
+    covariance, df = tested.covariance(), np.full(rows.shape[0], float(tested.df))
     if covariance.is_independent:
         return replace(rows, values=rows.values**2).times(covariance.variances), df
     return np.sum(covariance.loadings(rows.dense()) ** 2, axis=1), df
 
 
 def _analyse(question: Question) -> Analysis:
-    estimates, layout = question.estimates, question.layout
+    tested, layout = question.tested, question.layout
     rows = _strict_rows(question.order, layout)
-    if not estimates.is_of_groups and estimates.covariance().is_singular:
+    if not tested.is_of_groups and tested.covariance().is_singular:
         # Estimates without variance may leave no fit, and then the result could not be read.
-        fit_means(estimates.data, question.order)
-    values = rows.times(estimates.centred[:, 0])
+        fit_means(question.tested_groups, question.order)
+    values = rows.times(tested.centred[:, 0])
     if not rows.ignores_shift():
-        values += rows.times(np.full(layout.size, estimates.origin[0]))
-    variances, df = _variances_and_df(rows, estimates)
+        values += rows.times(np.full(layout.size, tested.origin[0]))
+    variances, df = _variances_and_df(rows, tested, question.order)
     errors = np.sqrt(variances)
     certain = np.where(values > 0, np.inf, -np.inf)
     statistics = np.divide(values, errors, out=certain, where=errors > 0)
@@ -213,7 +209,7 @@ class MinTPower(SummaryPower):
     takes_two_sides = takes_unequal_sd = True
 
     def _rows(self, n: Sizes) -> Constraints:
-        question = self.spec.side(self.question(n), 1)
+        question = one_side(self.spec, self.question(n), 1)
         return _strict_rows(question.order, question.layout)
 
     def _shifts(self, rows: Constraints, means: Array) -> Array:

@@ -6,10 +6,8 @@ from typing import Any, Never
 import numpy as np
 
 from isocone.checks import Array, finite_floats, positive_floats
-from isocone.data.groups import Groups, require_groups
-from isocone.data.scores import has_doses
+from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.errors import InputError
-from isocone.estimates import estimates_of
 from isocone.inference.multiple.named import named_rows
 from isocone.keywords import require_known
 from isocone.matrices import not_definite
@@ -66,7 +64,7 @@ def optimal_contrasts(
     'emax'
     """
     require_known(unknown, ("x",), "optimal_contrasts")
-    is_dosed = isinstance(data, Groups) and has_doses(data)
+    is_dosed = isinstance(data, Groups) and kind_of(data).labelling.has_doses
     if not isinstance(data, Groups):
         data = _of_sizes(data, x)
     if require_groups(data, 2).n_responses > 1:
@@ -81,7 +79,7 @@ def optimal_contrasts(
         if not np.ptp(curve / 2) > _FLAT * np.abs(curve).max():
             raise InputError(f"the candidate {name!r} is flat, so no contrast can detect it")
 
-    dispersion, _ = estimates_of(data).dispersion(Shape("increasing"))
+    dispersion, _ = kind_of(data).dispersion(Shape("increasing"))
     dispersion.require_dense()
     # In differences, so that a reference level with no variance of its own does no harm.
     steps = np.diff(np.eye(data.n_groups), axis=0)

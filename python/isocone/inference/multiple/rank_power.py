@@ -10,6 +10,7 @@ from isocone.checks import Array
 from isocone.data.groups import Groups
 from isocone.distributions.law import simulation_of
 from isocone.distributions.monte_carlo import binomial_error
+from isocone.inference.asking import analyse, ask
 from isocone.inference.multiple.control import control_tree
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.simulation import Job
@@ -49,8 +50,8 @@ class RankPower(PowerRoute):
         data = Groups.from_samples(*untied, labels=plan.labels, x=plan.x)
         null_draws = _NULL_DRAWS * simulation.draws
         null = replace(simulation.detached(), draws=null_draws).options()
-        question = self.spec.ask(data, plan.order_argument, **null)
-        law = self.spec.analysis(question).law
+        question = ask(self.spec, data, plan.order_argument, **null)
+        law = analyse(self.spec, question).law
         critical = float(law.isf(plan.alpha))
         tree = control_tree(question)
         groups = [tree.root, *(i for i in range(len(n)) if i != tree.root)]

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, coverage, frozen_copy
-from isocone.data.groups import Groups, as_reported
+from isocone.data.groups import Groups, as_reported, kind_of
+from isocone.data.kinds.base import Kind
 from isocone.distributions.counts.bounds import pools_of
 from isocone.distributions.counts.melding import least_ratio
 from isocone.distributions.dispersion import Dispersion
@@ -18,10 +19,7 @@ from isocone.distributions.maxima.maximum import MaximumLaw, on_df
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.distributions.student import Student
 from isocone.errors import InputError
-from isocone.estimates import Estimates, estimates_of
-from isocone.estimates.own_variances import OwnVariances
-from isocone.estimates.proportions import Counted, as_counts
-from isocone.inference import tested
+from isocone.inference import tables
 from isocone.orders import Shape
 from isocone.phrases import named_contrasts, phrase
 from isocone.report.base import Result, panels_of
@@ -103,7 +101,7 @@ class Ratios(Result):
     def _fields(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name != "data"}
         notes = (*self.data.notes, *self.notes)
-        return fields | {"groups": tested.group_fields(self.data), "notes": notes}
+        return fields | {"groups": tables.group_fields(self.data), "notes": notes}
 
     def _report(self) -> Report:
         columns = self.names, self.estimate, self.low, self.high, self.critical_values, self.df
@@ -119,7 +117,7 @@ class Ratios(Result):
             title=f"Ratios of {'rates' if is_of_rates else 'means'}",
             setting=setting[:1] if is_of_rates else setting,
             tables=[
-                tested.group_table(self.data, None, {}),
+                tables.group_table(self.data, None, {}),
                 Table(header[:shown], list(zip(*columns[:shown], strict=True))),
             ],
             notes=[*self.data.notes, *self.notes],
@@ -131,19 +129,19 @@ class Ratios(Result):
         return [Panel(title=self._kind, x_label=x_label, intervals=intervals)]
 
 
-def _measurements(data: Groups, equal_var: bool) -> Estimates:
-    plain = estimates_of(data)
-    if not plain.is_normal or plain.has_outcomes or plain.has_outcomes_in_a_design:
+def _measurements(data: Groups, equal_var: bool) -> Kind:
+    plain = kind_of(data)
+    if not plain.is_normal or plain.is_binary:
         raise InputError(
             "ratios of rates need independent counts, without covariates, strata or clusters",
             remedy="fit a model with a log link, read it with Groups.from_model, and exponentiate "
             "the bounds of its contrasts",
         )
-    return estimates_of(data, equal_var)
+    return plain if equal_var else plain.with_own_variances()
 
 
 def _two_means(rows: Array) -> tuple[Array, Array]:
-    """The weighted means of which each row is the difference."""
+    """Returns the weighted means of which each row is the difference."""
     if row_sums(rows).any():
         raise InputError(
             "these rows do not sum to zero, so they do not compare one mean with another",
@@ -156,7 +154,7 @@ def _two_means(rows: Array) -> tuple[Array, Array]:
 def _critical_values(
     family: Contrasts, dfs: Array, alpha: float, sides: int, is_joint: bool
 ) -> tuple[Array, float]:
-    """And the greatest error in their level."""
+    """Returns the critical value of each row, and the greatest error in their level."""
     distinct, back = np.unique(dfs, return_inverse=True)
     if not is_joint:
         return np.array([Student(df).isf(alpha / sides) for df in distinct])[back], 0.0
@@ -167,7 +165,7 @@ def _critical_values(
 
 
 def _offsets(residual: Array, base: Array, critical: Array) -> tuple[Array, Array]:
-    """How far the ends lie from the estimate r: the roots d of ``d**2 = c**2 var(e - d b)``.
+    """Returns how far the ends lie from the ratio r: the roots d of ``d**2 = c**2 var(e - d b)``.
 
     `residual` holds the loadings of e, the numerator less r times the denominator, and `base` those
     of the denominator b. Both are in units of its estimate, which is clear of zero.
@@ -193,18 +191,16 @@ def ratios_of(
     level, sides = coverage(confidence_level), 2 if side == "both" else 1
     data = as_reported(data)
     above, below = _two_means(rows)
-    if isinstance(counted := as_counts(estimates_of(data)), Counted):
+    if (counted := kind_of(data).as_counts()).tally is not None:
         return _of_rates(counted, rows, names, side, level, simultaneous)
-    estimates = _measurements(data, equal_var)
-    dispersion, sd = estimates.dispersion(Shape("increasing"))
-    if isinstance(estimates, OwnVariances):
-        dispersion = estimates.dispersion_for(Contrasts(rows, dispersion))
+    tested = _measurements(data, equal_var)
+    dispersion, sd = tested.dispersion_for(Shape("increasing"), rows)
     top, bottom = above @ data.means.ravel(), below @ data.means.ravel()
     with np.errstate(all="ignore"):
         ratio = np.where(top == bottom, 1.0, top / bottom)
     pivots = _pivots(above, below, ratio)
     family = _testable(pivots, below, dispersion)
-    dfs = np.broadcast_to(np.asarray(estimates.contrast_df(family), float), len(rows))
+    dfs = np.broadcast_to(np.asarray(tested.contrast_df(lambda: family.rows), float), len(rows))
     critical, error = _critical_values(family, dfs, 1 - level, sides, simultaneous)
 
     base = sd * dispersion.covariance.loadings(below)
@@ -231,13 +227,13 @@ def ratios_of(
         sides=sides,
         simultaneous=simultaneous,
         equal_var=equal_var,
-        notes=_notes(estimates, names, bottom, is_bounded),
+        notes=_notes(tested, names, bottom, is_bounded),
         data=data,
     )
 
 
 def _of_rates(
-    estimates: Counted,
+    tested: Kind,
     rows: Array,
     names: tuple[str, ...],
     side: Side,
@@ -245,7 +241,8 @@ def _of_rates(
     simultaneous: bool,
 ) -> Ratios:
     """Fieller's intervals can be far too short for counts. The rows share the level equally."""
-    tally, sides = estimates.tally, 2 if side == "both" else 1
+    tally, sides = tested.tally, 2 if side == "both" else 1
+    assert tally is not None
     pools, is_pooled = pools_of(rows, tally.sizes)
     if not is_pooled.all():
         raise InputError(
@@ -265,7 +262,7 @@ def _of_rates(
     notes = []
     if not bottom.all():
         notes.append("The control has no events, so a ratio to it has no upper bound.")
-    if "lifetimes" in estimates.features:
+    if not tested.has_likelihood:
         notes.append("The animals at risk are taken as trials, so the level is approximate.")
     return Ratios(
         names=names,
@@ -280,13 +277,13 @@ def _of_rates(
         simultaneous=simultaneous,
         equal_var=True,
         notes=tuple(notes),
-        data=estimates.data,
+        data=Groups(tested.source),
         method="melded",
     )
 
 
 def _pivots(above: Array, below: Array, ratio: Array) -> Array:
-    """The contrasts that are zero at these ratios, at a size that stays finite."""
+    """Returns the contrasts that are zero at these ratios, at a size that stays finite."""
     angles = np.arctan(ratio)[:, None]
     return np.where(np.isinf(ratio)[:, None], 0.0, np.cos(angles)) * above - np.sin(angles) * below
 
@@ -300,9 +297,9 @@ def _testable(pivots: Array, below: Array, dispersion: Dispersion) -> Contrasts:
 
 
 def _notes(
-    estimates: Estimates, names: tuple[str, ...], bottom: Array, is_bounded: NDArray[np.bool_]
+    tested: Kind, names: tuple[str, ...], bottom: Array, is_bounded: NDArray[np.bool_]
 ) -> tuple[str, ...]:
-    notes = list(estimates.notes) if isinstance(estimates, OwnVariances) else []
+    notes = list(tested.notes_on_variances())
     if not is_bounded.all():
         lost = [name for name, kept in zip(names, is_bounded, strict=True) if not kept]
         which = f" for {listing(lost)}" if is_bounded.any() else ""
@@ -312,7 +309,7 @@ def _notes(
         )
     if (bottom[is_bounded] < 0).any():
         notes.append("The control's mean is negative, so a rise makes a ratio smaller.")
-    if not estimates.is_of_groups:
+    if not tested.is_of_groups:
         notes.append(
             "The ratios are of the estimates as they stand. If those are logarithms or logits, "
             "exponentiate the differences and their bounds instead."

@@ -1,37 +1,34 @@
 """Steel's test of each dose against a control, each ranked with the control alone."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Never, Unpack
 
 import numpy as np
 
 from isocone import _core
-from isocone.checks import Array, frozen_copy, probability
+from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
-from isocone.distributions.law import doubled
+from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.margins.conditional import choose_law
+from isocone.distributions.margins.ranking import ranking_of
+from isocone.distributions.margins.shifts import median_difference, ordered_difference
+from isocone.distributions.maxima.families import against_control
 from isocone.distributions.monte_carlo import SimulatedLaw
-from isocone.estimates.ranking import ranking_of
-from isocone.estimates.shifts import median_difference, ordered_difference
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
-from isocone.inference.multiple.intervals import signed, simultaneous_panel
-from isocone.inference.multiple.maximum_result import ConfidenceInterval
+from isocone.inference.multiple.maximum_result import MaximumResult, no_ratios_of_ranks
 from isocone.inference.multiple.rank_power import SteelPower
 from isocone.inference.options import MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
-from isocone.inference.result import TestResult
-from isocone.inference.sides import sign_of_lead
+from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.inference.trends.jonckheere import count_pairs
-from isocone.keywords import naming_keywords
-from isocone.lazy import cached_property
 from isocone.orders import OrdersLike
-from isocone.report.content import Panel, PValue, Table
-from isocone.simulation import SimulationOptions
+from isocone.report.content import Panel
+from isocone.simulation import Simulation, SimulationOptions
 
 # Standard errors by which one p-value must exceed another to count as larger.
 _CLEAR = 3
@@ -39,83 +36,48 @@ _AMPLE, _NODES = 10, 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SteelResult(TestResult):
-    """The outcome of `steel_test`. Each array has an entry for each group but the control.
+class SteelResult(MaximumResult):
+    """The outcome of `steel_test`: a `MaximumResult` of each group against the control.
 
     Attributes
     ----------
-    names : tuple of str
     rank_sums : ndarray
         Of each dose's mid-ranks among itself and the control, counted from the least observation.
     statistics : ndarray
         The standardised rank sums, signed so that they are positive under the order. With two
         sides they have the data's own sign, and `statistic` is the largest absolute value.
-    adjusted_pvalues, adjusted_pvalue_errors : ndarray
     differences : ndarray
         Hodges and Lehmann's shifts: the median difference between a dose's and a control's values.
     estimates : ndarray
         The shifts, signed as `statistics` is.
-    index : int
-        The position of the largest statistic.
+    standard_errors : ndarray
+        NaN, since the shifts have none. `confidence_interval` bounds them if each dose only shifts
+        the distribution; a bound for which the groups are too small is infinite.
 
     References
     ----------
     Steel (1959).
     """
 
-    names: tuple[str, ...]
     rank_sums: Array
-    statistics: Array
-    adjusted_pvalues: Array
-    adjusted_pvalue_errors: Array
-    index: int
-    _sign: int = field(repr=False)
 
-    @cached_property
-    def differences(self) -> Array:
-        control, *doses = _samples(self._question)
-        return frozen_copy(np.array([median_difference(control, dose) for dose in doses]))
-
-    @property
-    def estimates(self) -> Array:
-        return frozen_copy(self._sign * self.differences + 0.0)
-
-    @naming_keywords
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Simultaneous bounds for `estimates`, if each dose only shifts the distribution.
-
-        With one side, `high` is infinite; so is any bound for which the groups are too small.
-        """
-        alpha = 1 - probability(confidence_level, "confidence_level")
-        control, *doses = (self._sign * each for each in _samples(self._question))
-        sizes = np.array([len(control), *map(len, doses)], dtype=np.uint64)
-        # A shift that is not a difference in the data breaks the ties between the groups.
-        untied = _law(self._question, sizes, np.ones(int(sizes.sum()), dtype=np.uint64))
-        critical = untied.isf(alpha)
-        bounds = []
-        for dose in doses:
-            pairs = len(control) * len(dose)
-            margin = critical * math.sqrt(pairs * (len(control) + len(dose) + 1) / 12)
-            rank = pairs + 1 - math.ceil(min(pairs / 2 + margin, pairs + 1))
-            other = pairs + 1 - rank if self._question.sides == 2 else pairs + 1
-            bounds.append([ordered_difference(control, dose, each) for each in (rank, other)])
-        return ConfidenceInterval(*np.array(bounds).T)
+    def ratios(self, *args: Any, **options: Any) -> Never:
+        """A rank test has none."""
+        raise no_ratios_of_ranks()
 
     def _bounds(self, confidence_level: float) -> Panel:
-        bounds = self.confidence_interval(confidence_level)
-        rows = signed(self.names, self.differences, bounds, self._sign < 0)
         x_label = f"median shift of {self.data.responses[0]}"
-        return simultaneous_panel(rows, x_label, confidence_level, self.sides)
+        return replace(super()._bounds(confidence_level), x_label=x_label)
 
     def _fields(self) -> dict[str, Any]:
-        rows = self._named("names", "rank_sums", "statistics", "estimates", "differences")
-        return super()._fields() | rows | self._named("adjusted_pvalues", "index")
+        fields = super()._fields() | self._named("rank_sums")
+        return {name: each for name, each in fields.items() if name != "standard_errors"}
 
-    def _tables(self) -> list[Table]:
-        pvalues = map(PValue, self.adjusted_pvalues, self.adjusted_pvalue_errors)
-        columns = (self.names, self.differences, self.rank_sums, self.statistics, pvalues)
-        header = ["Comparison", "Median shift", "Rank sum", "z", "Adjusted p"]
-        return [Table(header, list(zip(*columns, strict=True)))]
+    def _columns(self) -> dict[str, Any]:
+        return {"Median shift": self.differences, "Rank sum": self.rank_sums, "z": self.statistics}
+
+    def _marks(self) -> list[tuple[float, str]]:
+        return []
 
 
 def steel_test(
@@ -156,29 +118,28 @@ def steel_test(
     >>> result.rank_sums, result.differences
     (array([20., 26.]), array([1.5, 7. ]))
     """
-    return STEEL.run(data, order, **sim)
+    return run(STEEL, data, order, **sim)
 
 
 def _positions(question: Question) -> list[int]:
-    """The control's, and then the others."""
+    """Returns the position of the control, and then those of the other groups."""
     root = control_tree(question).root
     return [root, *(i for i in range(question.layout.size) if i != root)]
 
 
 def _samples(question: Question) -> list[Array]:
-    sample = question.estimates.sample
+    sample = question.tested.sample
     assert sample is not None
     groups = np.split(sample.values[:, 0], np.cumsum(sample.sizes)[:-1])
     return [groups[i] for i in _positions(question)]
 
 
-def _law(question: Question, sizes: Any, ties: Any) -> SimulatedLaw:
-    arguments = sizes, ties, question.sides == 2
-    return SimulatedLaw(_core.permute_against_control, arguments, question.simulation())
+def _law(sizes: Any, ties: Any, sides: int, simulation: Simulation) -> SimulatedLaw:
+    return SimulatedLaw(_core.permute_against_control, (sizes, ties, sides == 2), simulation)
 
 
 def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, Any]:
-    """Of the rank sum given these two groups' values alone. Two sides are equally far out."""
+    """Returns the p-value of the rank sum given these two groups alone, and its error."""
     sizes = np.array([len(control), len(dose)])
     ranking = ranking_of(np.concatenate([control, dose]), sizes)
     wins, margins = count_pairs(ranking, sizes)
@@ -194,7 +155,7 @@ def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, A
 
 
 def _least_pvalue(sizes: list[int], sides: int) -> float:
-    """Without ties: the chance that one of the largest doses lies wholly beyond the control."""
+    """Returns the chance, without ties, that a largest dose lies wholly beyond the control."""
     control, *doses = sizes
     size, count = max(doses), doses.count(max(doses))
     if min(control, size) > _AMPLE:
@@ -205,22 +166,25 @@ def _least_pvalue(sizes: list[int], sides: int) -> float:
     return min(sides * float(np.mean(control * u ** (control - 1) * reached)), 1.0)
 
 
-@dataclass(eq=False, kw_only=True)
-class _SteelAnalysis(Analysis):
-    def double(self) -> None:
-        super().double()
-        names = "adjusted_pvalues", "adjusted_pvalue_errors"
-        twice = map(frozen_copy, doubled(*(self.fields[name] for name in names)))
-        self.fields = {**self.fields, **dict(zip(names, twice, strict=True))}
-
-    def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
-        pvalues, errors = self.fields["adjusted_pvalues"], self.fields["adjusted_pvalue_errors"]
-        least = int(np.argmin(pvalues))
-        return pvalues[least], errors[least], self.fields
+def _shift_bounds(
+    samples: list[Array], sides: int, simulation: Simulation, alpha: float
+) -> tuple[Array, Array]:
+    """Inverts the rank-sum tests, which gives order statistics of the differences."""
+    (control, *doses), sizes = samples, np.array([*map(len, samples)], dtype=np.uint64)
+    # A shift that is not a difference in the data breaks the ties between the groups.
+    untied = _law(sizes, np.ones(int(sizes.sum()), dtype=np.uint64), sides, simulation)
+    critical, bounds = untied.isf(alpha), []
+    for dose in doses:
+        pairs = len(control) * len(dose)
+        margin = critical * math.sqrt(pairs * (len(control) + len(dose) + 1) / 12)
+        rank = pairs + 1 - math.ceil(min(pairs / 2 + margin, pairs + 1))
+        bounds.append([ordered_difference(control, dose, j) for j in (rank, pairs + 1 - rank)])
+    low, high = np.array(bounds).T
+    return low, high
 
 
 def _sorted_runs(values: Array, sizes: Any) -> tuple[Any, Any]:
-    """The group of each of `values` from the least up, and the lengths of the runs of ties."""
+    """Returns the group of each value from the least up, and the lengths of the runs of ties."""
     rising = np.argsort(values)
     groups = np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)[rising]
     ordered = values[rising]
@@ -234,12 +198,12 @@ def _analyse(question: Question) -> Analysis:
     sizes = np.array([len(each) for each in samples], dtype=np.uint64)
     groups, ties = _sorted_runs(np.concatenate(samples), sizes.astype(np.int64))
     wins, statistics = _core.against_control(sizes, groups, ties)
-    law = _law(question, sizes, ties)
+    law = _law(sizes, ties, question.sides, question.simulation())
     heights = np.abs(statistics) if question.sides == 2 else statistics
     pvalues, errors = law.sf_with_error(heights)
 
-    control, *others = map(question.layout.label, _positions(question))
-    names, notes = tuple(f"{other} vs {control}" for other in others), []
+    family = against_control(question.order, question.tested.allocation.dispersion)
+    names, notes = [family.name(j) for j in range(len(family))], []
     for j in range(len(names) if len(ties) < len(groups) and len(names) > 1 else 0):
         own, own_error = _own_pvalue(question, samples[0], samples[j + 1])
         if own - 2 * pvalues[j] > _CLEAR * math.hypot(errors[j], own_error):
@@ -252,27 +216,21 @@ def _analyse(question: Question) -> Analysis:
         )
 
     n0, n = float(sizes[0]), sizes[1:].astype(np.float64)
-    index = int(np.argmax(heights))
-    pair = np.take(_positions(question), [0, index + 1])
-    return _SteelAnalysis(
-        contrast=np.bincount(pair, [-1.0, 1.0], question.layout.size).astype(np.float64),
-        statistic=heights[index],
-        law=law,
-        direction=None
-        if question.sides == 1
-        else sign_of_lead(statistics.max(), -statistics.min()),
+    comparisons = Comparisons(
+        family=family,
+        estimates=np.array([median_difference(samples[0], dose) + 0.0 for dose in samples[1:]]),
+        standard_errors=np.full(len(names), np.nan),
+        statistics=statistics,
+        sides=question.sides,
+        distribution=law,
+        tails=(pvalues, errors),
+        bounds=partial(_shift_bounds, samples, question.sides, law.simulation.detached()),
         notes=tuple(notes),
-        result_type=SteelResult,
-        fields={
-            "names": names,
-            "rank_sums": frozen_copy((wins if sign > 0 else n0 * n - wins) + n * (n + 1) / 2),
-            "statistics": frozen_copy(statistics),
-            "adjusted_pvalues": frozen_copy(pvalues),
-            "adjusted_pvalue_errors": frozen_copy(errors),
-            "index": index,
-            "_sign": sign,
-        },
     )
+    analysis = Analysis.of(comparisons, SteelResult)
+    rank_sums = (wins if sign > 0 else n0 * n - wins) + n * (n + 1) / 2
+    analysis.fields = {"rank_sums": frozen_copy(rank_sums)}
+    return analysis
 
 
 STEEL = register(

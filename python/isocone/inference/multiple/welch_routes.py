@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data import moments
+from isocone.data.kinds.own_variances import satterthwaite, side_found
 from isocone.distributions.maxima.factor_chain import Parts, candidate_factors, tails_of_many
 from isocone.distributions.maxima.families import row_sums
 from isocone.distributions.maxima.welch import Positions, least_pvalues, rejects
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.student import student_sf
-from isocone.estimates.own_variances import satterthwaite
 from isocone.inference.analysis import Analysis
+from isocone.inference.asking import ask
 from isocone.inference.columns import ColumnRoute, Columns, Flags, Verdicts
 from isocone.inference.multiple.routes import MaximumPower
-from isocone.inference.multiple.welch import WelchAnalysis, side_found
 from isocone.inference.planning import Plan, PowerRoute, Sizes, SummaryPower
 from isocone.inference.spec import TestSpec
 from isocone.inference.template import template
@@ -30,8 +30,8 @@ _ROUNDING, _EXTREME = 1e-14, 1e100
 
 
 def _rows(analysis: Analysis) -> Array:
-    assert isinstance(analysis, WelchAnalysis)
-    rows = analysis.family.rows
+    assert analysis.comparisons is not None
+    rows = analysis.comparisons.family.rows
     return rows / np.abs(rows).max(axis=1, keepdims=True)
 
 
@@ -98,7 +98,7 @@ class WelchColumns(ColumnRoute):
         # Variances with no pattern, so that a structure found here holds for all of them.
         typical = np.sqrt(np.arange(2.0, layout.size + 2))
         data = template(self.n, typical[:, None, None], layout.x, False, layout.labels)
-        analysis = spec.analyse(spec.ask(data, columns.order, equal_var=False))
+        analysis = spec.analyse(ask(spec, data, columns.order, equal_var=False))
         self.rows, self.sorting = _rows(analysis), np.argsort(columns.groups, kind="stable")
         sd = np.sqrt(typical / self.n)[None]
         self.factor = next((i for i in range(2) if self._parts(sd, i).holds.all()), None)

@@ -1,34 +1,34 @@
 """Williams' test for the lowest dose that differs from a control."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, Unpack, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Never, Unpack, get_args
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
+from isocone.data.kinds.base import Kind
+from isocone.data.kinds.ranks import HEAVY_SHARE
+from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import Doubled, NullLaw, detached
+from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import (
+    Contrasts,
     WilliamsStatistic,
+    against_control,
 )
 from isocone.distributions.maxima.few import Few
 from isocone.distributions.maxima.maximum import MaximumLaw
 from isocone.errors import AccuracyWarning, InputError
-from isocone.estimates import estimates_of
-from isocone.estimates.base import COUNT_FEATURES
-from isocone.estimates.ranks import HEAVY_SHARE, JointRanks
 from isocone.inference.analysis import Analysis
-from isocone.inference.closure import Closure
-from isocone.inference.multiple.control import beyond_the_ranks
-from isocone.inference.multiple.intervals import is_of_ranks, quantity, signed, simultaneous_panel
-from isocone.inference.multiple.maximum_result import ConfidenceInterval
+from isocone.inference.multiple.control import IN_MEAN_RANKS, beyond_the_ranks
+from isocone.inference.multiple.maximum_result import signed, simultaneous_panel
+from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.williams_bounds import simultaneous_bounds
-from isocone.inference.multiple.williams_permuted import require_permutable, step_law
+from isocone.inference.multiple.williams_permuted import permuted_steps
 from isocone.inference.options import (
     MONOTONE,
     Option,
@@ -36,10 +36,12 @@ from isocone.inference.options import (
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult, sought_change
-from isocone.inference.spec import MEASUREMENTS, TestSpec
-from isocone.keywords import naming_keywords
+from isocone.inference.running import run
+from isocone.inference.spec import COUNT_FEATURES, MEASUREMENTS, TestSpec
+from isocone.inference.steps import Steps
+from isocone.keywords import naming_keywords, require_known
 from isocone.lazy import cached_property
-from isocone.orders import Order, OrdersLike, Shape
+from isocone.orders import Order, OrdersLike
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 from isocone.report.content import Intervals, Panel, PValue, Table
 from isocone.report.words import group_name, percent
@@ -51,7 +53,7 @@ MAX_DOSES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class WilliamsResult(TestResult):
+class WilliamsResult(TestResult, Steps):
     """The outcome of `williams_test`. `statistic` and `pvalue` are those of the top dose.
 
     Attributes
@@ -63,7 +65,7 @@ class WilliamsResult(TestResult):
         The estimates with the data's own sign.
     statistics, pvalues, pvalue_errors, critical_values : ndarray
         Each step's own.
-    adjusted_pvalues : ndarray
+    adjusted_pvalues, adjusted_pvalue_errors : ndarray
         The running maximum of `pvalues` from the top dose down.
     loec : label or None
         The lowest dose with an effect at level `alpha`; None if there is none.
@@ -80,26 +82,33 @@ class WilliamsResult(TestResult):
     statistics: Array
     pvalues: Array
     pvalue_errors: Array
-    adjusted_pvalues: Array
     alpha: float
-    noec: Any
-    loec: Any
+
+    @classmethod
+    def _numbers(cls, analysis: Analysis) -> Mapping[str, Any]:
+        steps = analysis.comparisons
+        assert steps is not None
+        pvalues, errors = steps.tails_of_each(analysis.pvalue())
+        return {
+            "estimates": frozen(steps.estimates),
+            "statistics": frozen(steps.statistics),
+            "pvalues": pvalues,
+            "pvalue_errors": errors,
+            **analysis.fields,
+        }
 
     @property
     def differences(self) -> Array:
         return frozen_copy(0.0 - self.estimates) if self.direction < 0 else self.estimates
 
     @property
-    def _closure(self) -> Closure:
-        return Closure(self.data.labels[1:], self.pvalues, self.alpha)
+    def _steps(self) -> Comparisons:
+        assert self._analysis.comparisons is not None
+        return self._analysis.comparisons
 
     @cached_property
     def critical_values(self) -> Array:
-        return frozen_copy(self._critical_at(self.alpha))
-
-    def _critical_at(self, alpha: float) -> Array:
-        assert isinstance(self._analysis, WilliamsAnalysis)
-        return np.array([law.isf(alpha) for law in self._analysis.laws()])
+        return frozen_copy(self._steps.critical_values(self.alpha))
 
     @naming_keywords
     def confidence_interval(
@@ -136,40 +145,38 @@ class WilliamsResult(TestResult):
         array([-0.35,  0.91,  0.9 ])
         """
         alpha = 1 - coverage(confidence_level)
-        if is_of_ranks(self):
+        if self._question.tested.is_ranked:
             raise InputError(
                 "Shirley's test ranks afresh at each step, so its estimates have no bounds",
                 remedy=phrase("{} bounds each dose's shift", named_test("steel")),
             )
-        estimates = estimates_of(self.data)
+        tested = kind_of(self.data)
         if flag(simultaneous, "simultaneous", strict=True):
-            low, high = simultaneous_bounds(estimates, self.direction or 1, self.sides, alpha)
+            low, high = simultaneous_bounds(tested, self.direction or 1, self.sides, alpha)
             return ConfidenceInterval(
                 np.minimum(low, self.estimates), np.maximum(high, self.estimates)
             )
-        dispersion, sd = estimates.dispersion(Shape("increasing"))
-        errors = sd * dispersion.errors_from_first
-        is_known = math.isclose(alpha, self.alpha)
-        critical = self.critical_values if is_known else self._critical_at(alpha)
-        return ConfidenceInterval(self.estimates - critical * errors, np.full(len(errors), np.inf))
+        return self._steps.interval(alpha)
 
     def _signed(self, bounds: ConfidenceInterval) -> Intervals:
-        label = estimates_of(self.data).layout.label
-        names = [f"{label(i)} vs {label(0)}" for i in range(1, self.data.n_groups)]
+        names = [*map(self._steps.family.name, range(len(self.estimates)))]
         return signed(names, self.differences, bounds, self.direction < 0)
+
+    @property
+    def _difference_label(self) -> str:
+        return f"difference in {self._question.tested.as_reported().quantity(0)}"
 
     def _bounds(self, confidence_level: float) -> Panel:
         rows = self._signed(self.confidence_interval(confidence_level))
-        x_label = f"difference in {quantity(self)}"
-        return simultaneous_panel(rows, x_label, confidence_level, self.sides)
+        return simultaneous_panel(rows, self._difference_label, confidence_level, self.sides)
 
     def _interval_panels(self) -> list[Panel]:
-        """Each step's own bounds, which agree with the LOEC beside them."""
-        if is_of_ranks(self) or not 1e-8 < self.alpha <= 0.5:
+        """Returns each step's own bounds, which agree with the LOEC beside them."""
+        if self._question.tested.is_ranked or not 1e-8 < self.alpha <= 0.5:
             return []
         rows = self._signed(self.confidence_interval(1 - self.alpha, simultaneous=False))
         title = f"Each step's own {percent(1 - self.alpha / self.sides)} bound"
-        return [Panel(title=title, x_label=f"difference in {quantity(self)}", intervals=rows)]
+        return [Panel(title=title, x_label=self._difference_label, intervals=rows)]
 
     def _fields(self) -> dict[str, Any]:
         steps = self._named("estimates", "statistics", "pvalues", "adjusted_pvalues")
@@ -184,42 +191,10 @@ class WilliamsResult(TestResult):
         return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        return self._closure.findings(sought_change(self, self.alpha))
+        return self._levels.findings(sought_change(self, self.alpha))
 
     def _marks(self) -> list[tuple[float, str]]:
-        return self._closure.marks()
-
-
-@dataclass(eq=False, kw_only=True)
-class WilliamsAnalysis(Analysis):
-    """`law` is that of the top dose, which is all that power and screening need."""
-
-    laws: Callable[[], Sequence[NullLaw]]
-    doses: Sequence[Any] = ()
-
-    def double(self) -> None:
-        super().double()
-        one_sided = self.laws
-        self.laws = lambda: [*map(Doubled, one_sided())]
-
-    def evaluate(self) -> tuple[Any, Any, Mapping[str, Any]]:
-        laws, pvalues, errors = self.laws(), [], []
-        for law, t in zip(laws, self.fields["statistics"].tolist(), strict=True):
-            pvalue, error = law.sf_with_error(t)
-            pvalues.append(pvalue)
-            errors.append(error)
-        if self.method == "permutation":
-            self.laws = [*map(detached, laws)].copy
-        closure = Closure(self.doses, pvalues, self.fields["alpha"])
-        found = {
-            **self.fields,
-            "pvalues": frozen_copy(pvalues),
-            "pvalue_errors": frozen_copy(errors),
-            "adjusted_pvalues": closure.adjusted_pvalues,
-            "noec": closure.noec,
-            "loec": closure.loec,
-        }
-        return pvalues[-1], errors[-1], found
+        return self._levels.marks()
 
 
 def williams_test(
@@ -280,67 +255,111 @@ def williams_test(
     >>> result.statistics.round(2)
     array([-0.55,  0.18,  1.64,  2.73,  2.73])
     """
-    return WILLIAMS.run(data, order, alpha=alpha, equal_var=equal_var, method=method, **sim)
+    return run(WILLIAMS, data, order, alpha=alpha, equal_var=equal_var, method=method, **sim)
+
+
+def shirley_test(
+    data: Groups, order: OrdersLike = "increasing", *, alpha: float = 0.05, **unknown: Never
+) -> WilliamsResult:
+    """Shirley's step-down test, by ranks, for the lowest dose that differs from the control.
+
+    Parameters
+    ----------
+    data : Groups
+        One response, with its observations; the first group is the control.
+    order : {"increasing", "decreasing", "either"}
+        With "either" the top dose fixes the side, and every step doubles that side's p-value.
+    alpha : float
+        The familywise level of `noec`, `loec` and `critical_values`.
+    **unknown
+        Any other keyword is refused, with the nearest right one.
+
+    Returns
+    -------
+    WilliamsResult
+        Its `estimates` and `differences` are in mean ranks.
+
+    Notes
+    -----
+    The step for dose i ranks the control and the doses up to i afresh. Its statistic is the largest
+    pooled mean rank of a run of doses that ends at i, less the control's, over
+    ``sqrt(W (1/n + 1/n0))``, where W is the variance of those mid-ranks. It is referred to
+    Williams' law at infinite degrees of freedom, a normal approximation that warns of heavy ties.
+    The test assumes that the effect does not turn back as the dose rises.
+
+    References
+    ----------
+    Shirley (1977), A non-parametric equivalent of Williams' test for contrasting increasing dose
+    levels of a treatment, Biometrics 33. Williams (1986), A note on Shirley's nonparametric test
+    for comparing several dose levels with a zero-dose control, Biometrics 42.
+
+    Examples
+    --------
+    >>> import isocone as ic
+    >>> data = ic.Groups.from_samples([1, 4, 2, 5], [3, 7, 6, 0], [8, 12, 10, 11])
+    >>> result = ic.shirley_test(data)
+    >>> result.noec, result.loec
+    (1, 2)
+    """
+    require_known(unknown, ("order", "alpha"), "the shirley test")
+    return run(SHIRLEY, data, order, alpha=alpha)
 
 
 def _analyse(question: Question) -> Analysis:
-    estimates, order = question.estimates, question.order
-    if estimates.depends_on_all_groups:
-        # Ranks need no variance within the groups.
-        estimates = JointRanks(estimates.data)
-    dispersion, sd = estimates.dispersion(order)
+    tested, order = question.tested, question.order
+    # Ranks need no variance within the groups.
+    tested = tested.jointly_ranked() if tested.is_ranked else tested
+    dispersion, sd = tested.dispersion(order)
     precisions = _suitable_precisions(dispersion)
-    is_ranked = estimates.depends_on_all_groups
     sds: Array | float
-    if is_ranked:
-        gains, sds, warnings = _rank_steps(estimates.data, order.direction)
+    if tested.is_ranked:
+        gains, sds, warnings = _rank_steps(tested, order.direction)
     else:
-        gains = _gains(estimates.centred[:, 0], precisions, order.direction)
-        sds, warnings = sd, ()
-    statistics = gains / (sds * dispersion.errors_from_first)
-    df = estimates.df
-    if is_ranked:
-        warnings += beyond_the_ranks(statistics[0], estimates.data.n[:2].tolist())
+        gains, sds, warnings = _gains(tested.centred[:, 0], precisions, order.direction), sd, ()
+    errors = sds * dispersion.errors_from_first
+    statistics, permutes = gains / errors, question.method == "permutation"
+    if tested.is_ranked:
+        warnings += beyond_the_ranks(statistics[0], tested.n[:2].tolist())
 
-    def make_laws() -> _StepLaws:
-        return _StepLaws(order, dispersion, df)
+    def integrated() -> tuple[Contrasts, list[NullLaw]]:
+        lower = [_LowerStep(i, order, dispersion, tested.df) for i in range(2, dispersion.size)]
+        top = _law_of_first(dispersion.size, order, dispersion, tested.df)
+        return against_control(order, dispersion), [*lower, top]
 
-    permutes = question.method == "permutation"
-    laws: _StepLaws | _PermutedSteps
     if permutes:
-        laws, warnings = _PermutedSteps(question, dispersion, sds), ()
-    elif dispersion is estimates.design.dispersion:
-        laws = estimates.design.once((_StepLaws, df), [order], make_laws)
+        family, laws = (
+            against_control(order, dispersion),
+            permuted_steps(question, tested, dispersion, sds),
+        )
+    elif dispersion is tested.allocation.dispersion:
+        family, laws = tested.allocation.once((_LowerStep, tested.df), [order], integrated)
     else:
-        laws = make_laws()
-    return WilliamsAnalysis(
-        statistic=statistics[-1],
-        law=laws.top,
-        laws=lambda: laws.all,
-        doses=estimates.data.labels[1:],
-        method="permutation" if permutes else "recurrence",
-        title="Shirley-Williams test" if is_ranked else None,
-        notes=(estimates.caveat,) if estimates.caveat and not permutes else (),
-        warnings=warnings,
-        result_type=WilliamsResult,
-        fields={
-            "estimates": frozen(gains),
-            "statistics": frozen(statistics),
-            "alpha": question.options["alpha"],
-        },
+        family, laws = integrated()
+    steps = Comparisons(
+        family=family,
+        estimates=gains,
+        standard_errors=errors,
+        statistics=statistics,
+        df=tested.df,
+        sides=1,
+        distribution=laws[-1],
+        each=laws,
+        index=len(laws) - 1,
+        notes=(tested.caveat,) if tested.caveat and not permutes else (),
+        warnings=() if permutes else warnings,
     )
-
-
-class _StepLaws:
-    def __init__(self, order: Order, dispersion: Dispersion, df: float) -> None:
-        self._order, self._dispersion = order, dispersion
-        self.top = _law_of_first(dispersion.size, order, dispersion, df)
-
-    @cached_property
-    def all(self) -> list[NullLaw]:
-        order, dispersion, df = self._order, self._dispersion, self.top.df
-        lower = [_LowerStep(count, order, dispersion, df) for count in range(2, dispersion.size)]
-        return [*lower, self.top]
+    analysis = Analysis.of(steps, WilliamsResult)
+    analysis.method = "permutation" if permutes else "recurrence"
+    analysis.fields = {"alpha": question.options["alpha"]}
+    if tested.is_ranked:
+        change = "rise" if order.direction > 0 else "fall"
+        analysis.title = None if question.call.name == SHIRLEY.name else "Shirley-Williams test"
+        analysis.notes += (IN_MEAN_RANKS,)
+        analysis.hypotheses = (
+            "all groups have the same distribution",
+            f"the observations tend to {change}{question.layout.span()}",
+        )
+    return analysis
 
 
 def _law_of_first(count: int, order: Order, dispersion: Dispersion, df: float) -> MaximumLaw:
@@ -348,11 +367,11 @@ def _law_of_first(count: int, order: Order, dispersion: Dispersion, df: float) -
 
 
 class _LowerStep(NullLaw):
-    """A p-value of the two lowest doses needs no grid, so the whole law is built on demand."""
+    """The two lowest doses' p-values need no grid, so the whole is built only on demand."""
 
     def __init__(self, count: int, order: Order, dispersion: Dispersion, df: float) -> None:
         self._arguments = count, order, dispersion, df
-        self._few = Few.of_williams(dispersion.variances[:count], df)
+        self._few = Few.of_williams(dispersion.variances[:count], float(df))
 
     @cached_property
     def _whole(self) -> MaximumLaw:
@@ -366,35 +385,18 @@ class _LowerStep(NullLaw):
         return self._whole.isf(alpha)
 
 
-class _PermutedSteps:
-    def __init__(self, question: Question, dispersion: Dispersion, sds: Array | float) -> None:
-        require_permutable(question.estimates)
-        self._question, self._dispersion = question, dispersion
-        self._sds = np.broadcast_to(sds, dispersion.size - 1)
-        self.top = self._of_first(dispersion.size)
-
-    def _of_first(self, count: int) -> NullLaw:
-        question, sd = self._question, float(self._sds[count - 2])
-        family = WilliamsStatistic(question.order, self._dispersion.first(count))
-        return step_law(question.estimates, family, sd, question.simulation())
-
-    @property
-    def all(self) -> list[NullLaw]:
-        return [*map(self._of_first, range(2, self._dispersion.size)), self.top]
-
-
 def _gains(means: Array, weights: Array, sign: int) -> Array:
-    """The doses' isotonic means, pooled without the control, less the control's."""
+    """Returns the doses' isotonic means, pooled without the control, less the control's."""
     changes = means[1:] - means[0] if sign > 0 else means[0] - means[1:]
     return _core.fit_chains(changes, weights[1:], False, 1)
 
 
-def _rank_steps(data: Groups, sign: int) -> tuple[Array, Array, tuple[Warning, ...]]:
-    """Shirley's gains and standard deviations: each step ranks afresh the groups that are left."""
-    gains, sds = np.zeros(data.n_groups - 1), np.ones(data.n_groups - 1)
+def _rank_steps(ranks: Kind, sign: int) -> tuple[Array, Array, tuple[Warning, ...]]:
+    """Returns Shirley's gains and standard deviations. Each step ranks its own groups afresh."""
+    gains, sds = np.zeros(ranks.layout.size - 1), np.ones(ranks.layout.size - 1)
     tied = False
-    for dose in range(1, data.n_groups):
-        left = estimates_of(data.select(slice(dose + 1)))
+    for dose in range(1, ranks.layout.size):
+        left = ranks.first(dose + 1)
         assert left.sample is not None
         gains[dose - 1] = _gains(left.centred[:, 0], left.layout.masses(), sign)[-1]
         sds[dose - 1] = left.sample.values.std(ddof=1) or 1.0
@@ -451,5 +453,30 @@ WILLIAMS = register(
         by_ranks="shirley",
         power=MaximumPower,
         screen=MaximumColumns,
+    )
+)
+_USE_WILLIAMS = phrase("use {}", named_test("williams"))
+SHIRLEY = register(
+    replace(
+        WILLIAMS,
+        name="shirley",
+        title="Shirley's test",
+        purpose="The lowest dose that differs from the control, by ranks",
+        function=shirley_test,
+        ranks=True,
+        takes=("observations", "ranks", "clusters"),
+        instead={
+            **WILLIAMS.instead,
+            **dict.fromkeys(("summary", "estimates"), _USE_WILLIAMS),
+            **dict.fromkeys(
+                ("strata", "ranks in strata"), phrase("use {}", stepping_down("jonckheere"))
+            ),
+        },
+        variance="unused",
+        methods=("auto",),
+        simulates=False,
+        by_ranks=None,
+        power=ShirleyPower,
+        screen=None,
     )
 )

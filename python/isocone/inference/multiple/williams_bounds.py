@@ -3,36 +3,34 @@
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.maxima.families import Comparisons
+from isocone.data.kinds.base import Kind
+from isocone.distributions.maxima.families import PooledRuns
 from isocone.distributions.maxima.maximum import MaximumLaw
-from isocone.estimates import Estimates
 from isocone.orders import Shape
 
 MAX_POOLED_DOSES = 12
 """With more, the runs of doses are too many to integrate over, and each dose stands alone."""
 
 
-def simultaneous_bounds(
-    estimates: Estimates, sign: int, sides: int, alpha: float
-) -> tuple[Array, Array]:
-    """On the differences times `sign`, which rise; with two `sides` they may fall instead.
+def simultaneous_bounds(tested: Kind, sign: int, sides: int, alpha: float) -> tuple[Array, Array]:
+    """Bounds the differences times `sign`, which rise; with two `sides` they may fall instead.
 
     Every run of doses, pooled, is compared with the control. A dose is at least any run that ends
     at or below it, and at most any that starts at or above it.
     """
-    dispersion, sd = estimates.dispersion(Shape("increasing"))
+    dispersion, sd = tested.dispersion(Shape("increasing"))
     doses = dispersion.size - 1
     longest = doses if doses <= MAX_POOLED_DOSES else 1
     runs = [(i, j) for i in range(doses) for j in range(i, min(i + longest, doses))]
-    family = Comparisons([(0, 1, i + 1, j + 2) for i, j in runs], sign, dispersion)
+    family = PooledRuns([(0, 1, i + 1, j + 2) for i, j in runs], sign, dispersion)
 
     def critical() -> float:
-        return float(MaximumLaw(family, estimates.df, "auto", sides).isf(alpha))
+        return float(MaximumLaw(family, tested.df, "auto", sides).isf(alpha))
 
-    key, design = (simultaneous_bounds, sign, estimates.df, sides, alpha), estimates.design
-    found = design.once(key, [], critical) if dispersion is design.dispersion else critical()
+    key, kept = (simultaneous_bounds, sign, tested.df, sides, alpha), tested.allocation
+    found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()
     margins = sd * family.divisors * found
-    values = family.estimates(estimates.centred[:, 0])
+    values = family.estimates(tested.centred[:, 0])
     lows, highs = values - margins, values + (margins if sides == 2 else np.inf)
     first, last = np.transpose(runs)
     below, above = last <= np.arange(doses)[:, None], first >= np.arange(doses)[:, None]

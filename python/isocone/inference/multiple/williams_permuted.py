@@ -1,48 +1,53 @@
-"""The permutation law of each of Williams' steps.
+"""The permutation distribution of each of Williams' steps.
 
 A step's null hypothesis is about the control and the doses up to its own, so only their
 observations are reassigned. Higher doses keep their share of the pooled variance.
 """
 
-import math
-
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.maxima.families import Contrasts
+from isocone.data.kinds.base import Kind, Sample
+from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.law import NullLaw
+from isocone.distributions.maxima.families import Contrasts, WilliamsStatistic
 from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError
-from isocone.estimates import Estimates, Sample, estimates_of
-from isocone.phrases import argument, phrase, stepping_down
+from isocone.inference.question import Question
+from isocone.phrases import phrase, stepping_down
 from isocone.simulation import Simulation
 
 
-def require_permutable(estimates: Estimates) -> None:
-    if estimates.is_adjusted:
+def permuted_steps(
+    question: Question, tested: Kind, dispersion: Dispersion, sds: Array | float
+) -> list[NullLaw]:
+    """Returns the null distribution of each step. `sds` are their observed standard deviations."""
+    if tested.is_adjusted:
         raise InputError(
             "Williams' test does not permute within strata",
             remedy=phrase("{} does", stepping_down("williams-type")),
         )
-    if estimates.sample is None:
-        raise InputError(
-            f"permutation needs the observations, but these data hold only {estimates.features[0]}",
-            remedy=phrase("use {}", argument("method", "auto")),
+    tested.exchangeable_rows()
+    return [
+        _step(
+            tested,
+            WilliamsStatistic(question.order, dispersion.first(i)),
+            sd,
+            question.simulation(),
         )
+        for i, sd in enumerate(np.broadcast_to(sds, dispersion.size - 1).tolist(), 2)
+    ]
 
 
-def step_law(
-    estimates: Estimates, family: Contrasts, sd: float, simulation: Simulation
-) -> SimulatedLaw:
-    """`family` is the statistic of the step's groups, and `sd` its observed standard deviation."""
+def _step(tested: Kind, family: Contrasts, sd: float, simulation: Simulation) -> SimulatedLaw:
     count, rows = family.dispersion.size, family.rows / family.divisors[:, None]
-    is_ranked = estimates.depends_on_all_groups
-    if is_ranked:
-        estimates = estimates_of(estimates.data.select(slice(count)))
-    assert estimates.sample is not None
-    sizes = estimates.sample.sizes
-    values, moved = _centred(estimates.sample, count) / sd, int(sizes[:count].sum())
-    df = math.inf if is_ranked else float(estimates.df)
+    df = float(tested.df)
+    if tested.is_ranked:
+        tested = tested.first(count)
+    assert tested.sample is not None
+    sizes = tested.sample.sizes
+    values, moved = _centred(tested.sample, count) / sd, int(sizes[:count].sum())
     if count == len(sizes):
         return SimulatedLaw(_core.permute_contrasts, (rows, values, sizes.tolist(), df), simulation)
     # The residuals of the higher doses stand as one group in a stratum of their own.
@@ -54,7 +59,7 @@ def step_law(
 
 
 def _centred(sample: Sample, count: int) -> Array:
-    """The first `count` groups about their common mean, and each other group about its own."""
+    """Centres the first `count` groups on their common mean, and each other group on its own."""
     sizes = np.append(sample.sizes[:count].sum(), sample.sizes[count:])
     starts, values = np.cumsum(sizes) - sizes, sample.values[:, 0]
     values = values - np.repeat(values[starts], sizes)

@@ -3,28 +3,16 @@
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-import numpy as np
-
 from isocone.checks import Array, flag, frozen_copy
 from isocone.data.groups import Groups
-from isocone.data.scores import scores_of
-from isocone.distributions.counts.score_sum import RateMargins
 from isocone.distributions.margins.conditional import METHODS, Method
-from isocone.distributions.margins.score_sum import CountMargins, whole_scores
-from isocone.distributions.margins.strata import StratifiedCountMargins
-from isocone.errors import InputError
-from isocone.estimates.base import COUNT_FEATURES, Estimates
-from isocone.estimates.lifetimes import Lifetimes
-from isocone.estimates.proportions import Rates
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import MEASUREMENTS, TestSpec
-from isocone.inference.trends.conditioning import analyse_margins, describe_trend
-from isocone.inference.trends.poly_k import analyse_lifetimes
-from isocone.inference.trends.rao_scott import analyse_clusters
+from isocone.inference.running import run
+from isocone.inference.spec import COUNT_FEATURES, MEASUREMENTS, TestSpec
 from isocone.inference.trends.rates_power import RatesPower
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
@@ -117,64 +105,30 @@ def cochran_armitage_test(
     >>> round(ic.cochran_armitage_test(data).statistic, 5)
     1.49284
     """
-    return COCHRAN_ARMITAGE.run(data, order, correction=correction, method=method, **sim)
-
-
-def _margins(
-    estimates: Estimates, scores: Array
-) -> CountMargins | StratifiedCountMargins | RateMargins:
-    """`scores` rise in the direction that is tested."""
-    if isinstance(estimates, Rates):
-        along = np.argsort(scores)
-        return RateMargins(whole_scores(scores[along]), estimates.tally.of(along))
-    if (events := estimates.events) is None:
-        tables, along = estimates.tables, np.argsort(scores)
-        assert tables is not None
-        return StratifiedCountMargins.of_informative(
-            whole_scores(scores[along]), tables.trials[:, along], tables.counts[:, along]
-        )
-    counts, trials = events.counts, events.trials
-    # The other outcome has the opposite trend, and the rarer one keeps the sums small.
-    if 2 * counts.sum() > trials.sum():
-        counts, scores = trials - counts, -scores
-    along = np.argsort(scores)
-    return CountMargins(whole_scores(scores[along]), trials[along], counts[along])
+    return run(COCHRAN_ARMITAGE, data, order, correction=correction, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
-    direction, x, trend = (
-        question.order.direction,
-        scores_of(question.data),
-        describe_trend(question),
+    counts, direction = question.tested.counted, question.order.direction
+    assert counts is not None
+    scores, along = counts.labelling.scores, question.layout.span()
+    if scores is not counts.labelling.x:
+        along = " with the labels"
+    trend = counts.trend(question, direction * scores, question.options["correction"])
+    what = counts.plural
+    return Analysis(
+        statistic=trend.statistic,
+        law=trend.distribution,
+        title=trend.title,
+        notes=trend.notes,
+        warnings=trend.warnings,
+        hypotheses=(
+            f"all {what} are equal",
+            f"the {what} {'rise' if direction > 0 else 'fall'}{along}",
+        ),
+        result_type=CochranArmitageResult,
+        fields={"scores": frozen_copy(scores)},
     )
-    if x is not question.data.x:
-        trend = f"{'rise' if direction > 0 else 'fall'} with the labels"
-    what = "proportions" if question.data.exposure is None else "rates"
-    particulars: dict[str, Any] = {
-        "hypotheses": (f"all {what} are equal", f"the {what} {trend}"),
-        "result_type": CochranArmitageResult,
-        "fields": {"scores": x if x is question.data.x else frozen_copy(x)},
-    }
-    if isinstance(question.estimates, Lifetimes):
-        return analyse_lifetimes(question, question.estimates, direction * x, **particulars)
-    units, is_corrected = question.data.units, question.options.get("correction")
-    if is_corrected and (
-        question.method not in ("auto", "asymptotic") or (units and units.cluster)
-    ):
-        raise InputError(
-            phrase("{} is for the normal law of independent counts", argument("correction", True)),
-            remedy="leave it out",
-            argument="correction",
-        )
-    if units and units.cluster:
-        return analyse_clusters(question, units, direction * x, **particulars)
-    margins = _margins(question.estimates, direction * x)
-    if is_corrected and not margins.is_degenerate:
-        law = margins.asymptotic()
-        note = "The p-value is a normal approximation, with a correction for continuity."
-        statistic = margins.statistic - float(np.diff(margins.scores).max()) / 2 / margins.sd
-        return Analysis(statistic=statistic, law=law, notes=(note,), **particulars)
-    return analyse_margins(question, margins, margins.statistic, **particulars)
 
 
 _FOR_MEASUREMENTS = phrase(

@@ -7,18 +7,18 @@ from typing import Any, Unpack
 import numpy as np
 
 from isocone.data.groups import Groups
-from isocone.distributions.margins.conditional import METHODS, Method
+from isocone.data.kinds.base import Strata
+from isocone.distributions.margins.conditional import METHODS, Method, choose_law, notes_on
 from isocone.distributions.margins.pair_count import RankMargins, untied_margins
+from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.margins.strata import StratifiedRankMargins
-from isocone.estimates.base import COUNT_FEATURES, Strata
-from isocone.estimates.ranking import Ranking, ranking_of
 from isocone.inference.analysis import Analysis
 from isocone.inference.options import MONOTONE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
-from isocone.inference.spec import TestSpec
-from isocone.inference.trends.conditioning import analyse_margins, describe_trend
+from isocone.inference.running import run
+from isocone.inference.spec import COUNT_FEATURES, TestSpec
 from isocone.inference.trends.jonckheere_routes import JonckheereColumns, JonckheerePower
 from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase, term
@@ -58,7 +58,7 @@ class JonckheereResult(TestResult):
 
 
 def count_pairs(ranking: Ranking, sizes: Any, direction: int = 1) -> tuple[float, RankMargins]:
-    """The count for a trend in this direction, and its margins."""
+    """Returns the count for a trend in this direction, and its margins."""
     ties = ranking.ties
     if len(ties) <= _FEW_VALUES and len(ties) == sum(listed := tuple(sizes.tolist())):
         margins = untied_margins(listed)
@@ -115,7 +115,7 @@ def jonckheere_test(
     >>> ic.jonckheere_test(ic.Groups.from_samples([1, 2], [3, 4], [5, 6]))
     JonckheereResult('Jonckheere-Terpstra test', statistic=12, pvalue=0.01111, method='exact')
     """
-    return JONCKHEERE.run(data, order, method=method, **sim)
+    return run(JONCKHEERE, data, order, method=method, **sim)
 
 
 def _count_in_strata(strata: Strata, direction: int) -> tuple[float, StratifiedRankMargins]:
@@ -132,17 +132,20 @@ def _count_in_strata(strata: Strata, direction: int) -> tuple[float, StratifiedR
 def _analyse(question: Question) -> Analysis:
     direction = question.order.direction
     margins: RankMargins | StratifiedRankMargins
-    if (sample := question.estimates.sample) is not None:
+    if (sample := question.tested.sample) is not None:
         statistic, margins = count_pairs(sample.rankings[0], sample.sizes, direction)
     else:
-        statistic, margins = _count_in_strata(question.estimates.require_strata(), direction)
-    return analyse_margins(
-        question,
-        margins,
-        statistic,
+        assert question.tested.strata is not None
+        statistic, margins = _count_in_strata(question.tested.strata, direction)
+    change = "rise" if direction > 0 else "fall"
+    law = choose_law(margins, question.method, question.simulation())
+    return Analysis(
+        statistic=statistic,
+        law=law,
+        notes=notes_on(margins, law, statistic),
         hypotheses=(
             "all groups have the same distribution",
-            f"the observations tend to {describe_trend(question)}",
+            f"the observations tend to {change}{question.layout.span()}",
         ),
         result_type=JonckheereResult,
         fields={"mean": margins.mean, "variance": margins.variance},

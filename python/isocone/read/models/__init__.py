@@ -1,6 +1,5 @@
 """Estimates from a fitted statsmodels model."""
 
-from isocone.read.models.estimates import from_coefficients, from_model, warned
 from isocone.read.models.fitted import FittedModel, Scale
 from isocone.read.models.kinds import is_model
 from isocone.read.models.rank import require_full_rank
@@ -8,9 +7,6 @@ from isocone.read.models.rank import require_full_rank
 __all__ = [
     "FittedModel",
     "Scale",
-    "from_coefficients",
-    "from_model",
     "is_model",
     "require_full_rank",
-    "warned",
 ]

@@ -1,0 +1,299 @@
+"""Counts whose trials lie in strata, or come in clusters such as litters and tanks."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from isocone import _core
+from isocone.checks import Array
+from isocone.data import moments
+from isocone.data.adjustment import Crossing, Places
+from isocone.data.kinds.base import USE_AUTO, Column, Feature, Kind, Request, Trend
+from isocone.data.kinds.counted import (
+    Proportions,
+    conditional_trend,
+    refuse_correction,
+    with_exact_bounds,
+)
+from isocone.data.kinds.measurements import require_no_design
+from isocone.data.kinds.own_groups import OwnStrata, may_compare_separately, notes_on_pooling
+from isocone.data.kinds.within_strata import WithinStrata
+from isocone.data.labelling import Labelling
+from isocone.data.units import Units
+from isocone.distributions.comparisons import Comparisons
+from isocone.distributions.counts import bounds
+from isocone.distributions.counts.tally import Tally
+from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.law import NullLaw
+from isocone.distributions.margins.clusters import CheckedNormal, Clusters, cluster_law
+from isocone.distributions.margins.conditional import PointMass
+from isocone.distributions.margins.score_sum import whole_scores
+from isocone.distributions.margins.strata import StratifiedCountMargins
+from isocone.distributions.maxima.families import Contrasts, Family, with_negatives
+from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.errors import AccuracyWarning, AssumptionWarning, InputError
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.lazy import cached_property
+from isocone.orders import Order
+from isocone.phrases import argument, phrase
+from isocone.report.content import Observations as Points
+
+FEW_CLUSTERS = 20
+"""With fewer in a group, its design effect is too uncertain for a normal distribution."""
+
+_AUTO = argument("method", "auto")
+_LEVEL = 0.05
+_POOLS_CLUSTERS = (
+    "The clusters of all the groups are permuted together, so the adjusted p-values are exact only "
+    "if all the groups are alike. If some differ, the others' can be too small, above all with few "
+    "and unequal numbers of clusters; two groups by themselves have an exact test."
+)
+
+
+class CountsInUnits(Proportions):
+    """Each unit has its events and trials. In unbalanced strata the rates are adjusted."""
+
+    units: Units
+
+    def __init__(self, labelling: Labelling, units: Units) -> None:
+        assert units.events is not None and units.trials is not None
+        self._events, self._trials, rates = units.events, units.trials, None
+        if units.strata:
+            self.crossing = Crossing(units.sizes, units.stratum, units.trials.astype(float))
+            units = replace(units, cov=self.crossing.cov)
+            if units.cov is not None:
+                rates, self.bounds = self._adjusted_rates(), None
+        totals = (moments.group_sums(each, units.sizes) for each in (self._events, self._trials))
+        super().__init__(labelling, next(totals), next(totals), rates)
+        self.units = units
+
+    def _adjusted_rates(self) -> Array:
+        crossing = self.crossing
+        events = crossing.table(self._events.astype(float))
+        excess = events.sum(axis=0) - (events.sum(axis=1) / crossing.totals) @ crossing.cells
+        return events.sum() / crossing.n.sum() + crossing.effects(excess[:, None])[:, 0]
+
+    def select(self, labelling: Labelling, rows: Places, columns: Places) -> Self:
+        return type(self)(labelling, self.units.of_groups(rows)).noted()
+
+    def shard(self, name: str) -> Kind:
+        require_no_design(self, name)
+        return self
+
+    @property
+    def rough_tally(self) -> Tally | None:
+        """A design effect from few clusters is rough, so every group gets the largest."""
+        if self.are_means_adjusted:
+            return None
+        effect = self.units.design_effects().max() if self.units.cluster else 1
+        sizes = self.layout.masses() / effect
+        return Tally(self.means * sizes, sizes)
+
+
+class CountsInStrata(WithinStrata, CountsInUnits):
+    """Tests condition on the number of events in each stratum."""
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return "counts", "counts in strata"
+
+    @cached_property
+    def cells(self) -> Tally:
+        """The events and trials, with a row for each stratum."""
+        return Tally(self.crossing.table(self._events.astype(float)), self.crossing.cells)
+
+    def squares(self) -> Array:
+        events, totals = self.cells.counts.sum(axis=1), self.crossing.totals
+        return events * (totals - events) / totals
+
+    def covariance_at(self, means: Array) -> Covariance:
+        raise InputError(
+            "counts in strata have a covariance only if the groups are equal",
+            remedy="pass a logistic model to Groups.from_model, or take one stratum at a time",
+        )
+
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+        rows, _ = self.units.rows_on_sums(family, self.layout.masses(), request.sides)
+        trials, events = self.cells.sizes.ravel(), self.cells.counts.sum(axis=1)
+        margins = (each.astype(np.int64).tolist() for each in (trials, events))
+        return SimulatedLaw(
+            _core.permute_counts_within, (rows / sd, *margins), request.simulation()
+        )
+
+    def compare(self, request: Request, make_family: Family) -> Comparisons:
+        dispersion, sd = self.dispersion(request.order)
+        family, found = self._family(request, make_family, dispersion), None
+        if may_compare_separately(request, family):
+            found = OwnStrata(self, self.cells, family).comparisons(request)
+        is_separate = found is not None
+        if found is None:
+            found = self._compare_jointly(request, family, sd)
+            found.notes = (*notes_on_pooling(family), *found.notes)
+        each = OwnStrata(self, self.cells, family, is_separate)
+        return with_exact_bounds(found, lambda: family, each.margins)
+
+    def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
+        along = np.argsort(scores)
+        trials, events = (
+            each[:, along].astype(np.int64) for each in (self.cells.sizes, self.cells.counts)
+        )
+        margins = StratifiedCountMargins.of_informative(whole_scores(scores[along]), trials, events)
+        return conditional_trend(request, margins, is_corrected)
+
+
+class CountsInClusters(CountsInUnits):
+    """Only whole clusters may be permuted. The variances use Rao and Scott's effective sizes."""
+
+    caveat = "The p-value is a normal approximation, which is too small when clusters are few."
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        in_strata = self.units.strata
+        return "counts", "counts in strata and clusters" if in_strata else "counts in clusters"
+
+    def size_columns(self) -> list[Column]:
+        clusters = [("clusters", self.units.sizes), ("design effect", self.units.design_effects())]
+        return [*super().size_columns(), *clusters]
+
+    def points(self, response: int) -> Points:
+        return Points(self._events / self._trials, self.units.sizes, "clusters")
+
+    def standard_errors(self) -> Array | None:
+        errors = super().standard_errors()
+        return None if errors is None else errors * np.sqrt(self.units.design_effects())
+
+    @cached_property
+    def effective_sizes(self) -> Array:
+        return self.layout.masses() / self.units.design_effects()
+
+    @property
+    def _clusters(self) -> Clusters:
+        return self._events.astype(float), self._trials.astype(float), self.units.places()
+
+    def covariance(self) -> Covariance:
+        """Returns the covariance if the groups are equal."""
+        if self.units.strata:
+            raise InputError(
+                "counts in both clusters and strata have no covariance here",
+                remedy="take one stratum at a time",
+            )
+        if self.is_constant:
+            raise InputError(
+                "every trial has the same outcome, so the proportions have no variance"
+            )
+        sizes = self.effective_sizes
+        rate = float(sizes @ self.means / sizes.sum())
+        return IndependentGroups.of_variances(rate * (1 - rate) / sizes)
+
+    def covariance_at(self, means: Array) -> Covariance:
+        raise InputError(
+            "counts in clusters have a covariance only if the groups are equal",
+            remedy="use each cluster's proportion as a measurement, or pass a model with a "
+            "cluster-robust covariance to Groups.from_model",
+        )
+
+    def given_covariance(self, cov: Any) -> IndependentGroups:
+        raise InputError(
+            "the variances of counts follow from their clusters",
+            remedy="leave cov out",
+            argument="cov",
+        )
+
+    def fit_covariance(self) -> Covariance:
+        if self.units.cov is None:
+            return IndependentGroups.of_sizes(self.effective_sizes)
+        return CorrelatedGroups(self.units.cov)
+
+    def covariance_and_unit(self) -> tuple[Covariance, float]:
+        return self.covariance(), 1.0
+
+    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+        self.require_equal_null(order, "counts in clusters")
+        return Dispersion.of(self.layout, self.covariance(), self.effective_sizes), 1.0
+
+    def common_variance(self, response: int) -> float | None:
+        return None
+
+    def compare(self, request: Request, make_family: Family) -> Comparisons:
+        """Each contrast is standardised at the rate of its own groups.
+
+        The null distribution then stays nearly right when other groups have other rates. A few
+        tanks a group have too few permutations of their own.
+        """
+        if request.method not in ("auto", "permutation"):
+            raise InputError(
+                "contrasts among counts in clusters are calibrated only by permuting the clusters",
+                remedy=USE_AUTO,
+                argument="method",
+            )
+        self.dispersion(request.order)
+        # Groups are pooled by their numbers of clusters, which no permutation changes.
+        sizes = self.units.sizes.astype(float)
+        pooling = Dispersion(self.layout, IndependentGroups.of_sizes(sizes), sizes)
+        family = make_family(request.order, pooling)
+        used, effective, means = bounds.groups_in(family.rows), self.effective_sizes, self.means
+        rows = with_negatives(family.rows * used, request.sides)
+        law = cluster_law(self._clusters, rows, False, request.simulation())
+        rates = used @ (effective * means) / (used @ effective)
+        # Groups with one outcome have a contrast of zero, and any variance serves.
+        is_inside = (rates > 0) & (rates < 1)
+        variances = np.where(is_inside, rates * (1 - rates), 0.5 / (used @ effective))
+        errors = np.sqrt(variances * (family.rows**2 @ (1 / effective)))
+        found = self._comparisons(request, family, errors, law)
+        if not used.all():
+            found.notes, found.warnings = (_POOLS_CLUSTERS,), self._unconfirmed(found, law)
+
+        def margins(tail: float) -> tuple[Array, Array]:
+            tally = bounds.of_clusters(means, effective, sizes, tail)
+            return bounds.contrast_margins(family.rows, tally, tail)
+
+        return with_exact_bounds(found, lambda: family, margins)
+
+    def _unconfirmed(self, found: Comparisons, law: SimulatedLaw) -> tuple[Warning, ...]:
+        """Warns of contrasts that are significant only by the clusters of other groups."""
+        found.pvalue()
+        family, simulation, doubtful = found.family, law.simulation.detached(), []
+        for j in np.flatnonzero(found.pvalues()[0] <= _LEVEL):
+            own = np.flatnonzero(bounds.groups_in(family.rows)[j])
+            part = self.select(self.labelling.select(own, np.arange(1)), own, np.arange(1))
+            rows = with_negatives(family.rows[[j]][:, own], found.sides)
+            of_own = cluster_law(part._clusters, rows, False, simulation)
+            pvalue, error = of_own.sf_with_error(found.heights[j])
+            if pvalue - 2 * error > _LEVEL:
+                doubtful.append(f"{family.name(int(j))} (p = {pvalue:.2g})")
+        if not doubtful:
+            return ()
+        message = (
+            f"a comparison's own clusters do not confirm it at level {_LEVEL}: "
+            f"{', '.join(doubtful)}; its adjusted p-value borrows the other groups' clusters, and "
+            "is too small if they are unlike its own"
+        )
+        return (AssumptionWarning(message),)
+
+    def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
+        """This is Rao and Scott's statistic."""
+        if is_corrected:
+            raise refuse_correction()
+        if request.method == "exact":
+            raise InputError(
+                "counts in clusters have no exact null distribution here",
+                remedy=phrase("{} permutes whole clusters", _AUTO),
+                argument="method",
+            )
+        scores, title = (scores - scores.min()) / np.ptp(scores), "Rao-Scott Cochran-Armitage test"
+        statistic = _core.rao_scott_trend(self._clusters, scores)
+        if self.is_constant:
+            note = "Every trial has the same outcome, so the data hold no evidence of a trend."
+            return Trend(statistic, PointMass(), title, (note,))
+        law = cluster_law(self._clusters, scores, True, request.simulation())
+        if request.method != "asymptotic":
+            return Trend(statistic, law, title)
+        warnings: tuple[Warning, ...] = ()
+        if (fewest := int(self.units.sizes.min())) < FEW_CLUSTERS:
+            text = (
+                "with as few clusters in a group as {}, the normal distribution of Rao and Scott's "
+                "statistic can make the p-value far too small; {} permutes whole clusters"
+            )
+            warnings = (AccuracyWarning(phrase(text, fewest, _AUTO)),)
+        return Trend(statistic, CheckedNormal(law), title, warnings=warnings)

@@ -1,0 +1,290 @@
+"""Observations: plain, in clusters, or adjusted for covariates and strata."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.data import moments
+from isocone.data.adjustment import Crossing, Places, adjust
+from isocone.data.kinds.base import (
+    UNEQUAL,
+    Document,
+    Feature,
+    Kind,
+    Request,
+    Sample,
+    Strata,
+)
+from isocone.data.kinds.counts import Counts, counts_of_units
+from isocone.data.kinds.estimates import Estimates
+from isocone.data.kinds.measurements import require_no_design
+from isocone.data.kinds.own_variances import ROBUST_MODEL
+from isocone.data.kinds.ranks import ranks_of
+from isocone.data.kinds.rows import Rows, adjusted_moments, permuted_within_strata, stored_rows
+from isocone.data.kinds.summary import Summary
+from isocone.data.labelling import Labelling
+from isocone.data.moments import Sizes
+from isocone.data.units import Units
+from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.law import NullLaw
+from isocone.distributions.maxima.families import Contrasts
+from isocone.errors import InputError
+from isocone.fits.covariance import AdjustedGroups, CorrelatedGroups, Covariance, IndependentGroups
+from isocone.lazy import cached_property
+from isocone.orders import Order
+from isocone.phrases import argument, phrase
+from isocone.report.words import listing
+
+
+def observations_of(
+    labelling: Labelling, rows: Array, n: Sizes, units: Units | None = None
+) -> Kind:
+    """Returns the data of rows that are sorted by group, under any design."""
+    if units is not None and units.adjusts:
+        return AdjustedObservations(labelling, *adjusted_moments(rows, units))
+    return Observations(labelling, moments.summarise(rows, n), units)
+
+
+class Observations(Rows):
+    """Independent measurements of one response or several."""
+
+    name = "observations"
+    title = "Observations"
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return "observations", *self._clusters
+
+    def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
+        part = observations_of(labelling, *self._selected(rows, columns))
+        return part.noted() if self.units else part
+
+    def shard(self, name: str) -> Kind:
+        require_no_design(self, name)
+        return self.summarised()
+
+    def summarised(self) -> Kind:
+        return Summary(self.labelling, self.moments, own_spread=self.spread(), units=self.units)
+
+    def with_sd(self, sd: Array, df: float) -> Kind:
+        if self.units:
+            names = map(argument, ("sd", "covariates", "strata", "cluster"))
+            raise InputError(phrase("{} does not go with {}, {} or {}", *names))
+        means = self.means.reshape(self.centred.shape)
+        given = Summary.of(self.labelling, means, self.n, sd=sd, cov=None, df=df)
+        found = self.moments | {"cov": given.cov, "df": given.df}
+        summary = Summary(self.labelling, found, own_spread=self.spread(), has_correlations=False)
+        return summary.noted(
+            "The standard deviation is the one given, not that of the observations."
+        )
+
+    def ranked(self) -> Kind:
+        return ranks_of(self.labelling, self.observations, self.n, self.units).noted()
+
+    @classmethod
+    def restored(cls, labelling: Labelling, document: Document) -> Kind:
+        return observations_of(labelling, *stored_rows(labelling, document))
+
+    @cached_property
+    def is_binary(self) -> bool:
+        if self.units and self.units.cluster:
+            return self.units.events is not None
+        return moments.is_binary(self.observations)
+
+    @cached_property
+    def counted(self) -> Kind | None:
+        if not self.is_binary or (self.units and self.units.covariates):
+            return None
+        events = self.observations[:, 0].astype(np.int64)
+        if (units := self.units) is None:
+            return Counts(self.labelling, moments.group_sums(events, self.n), self.n)
+        if not units.cluster:
+            units = replace(units, events=events, trials=np.ones_like(events))
+        return counts_of_units(self.labelling, replace(units, cov=None, squares=None))
+
+    @property
+    def incidences(self) -> tuple[Sizes, Sizes] | None:
+        if not self.is_binary:
+            return None
+        if self.units and self.units.events is not None and self.units.trials is not None:
+            events, trials = self.units.events, self.units.trials
+            return moments.group_sums(events, self.n), moments.group_sums(trials, self.n)
+        return moments.group_sums(self.observations[:, 0].astype(np.int64), self.n), self.n
+
+    def as_counts(self) -> Kind:
+        if not self.is_binary or self.cluster_counts is not None or self.is_constant:
+            return self
+        return self.counted or self
+
+    def quantity(self, response: int) -> str:
+        name = self.responses[response]
+        if self.is_binary or moments.is_binary(self.observations[:, [response]]):
+            name = name if name == "proportion" else f"proportion ({name})"
+        return f"{'adjusted ' * self.are_means_adjusted}{name}"
+
+
+class AdjustedObservations(Observations):
+    """The means are adjusted for covariates, and for strata as an additive factor.
+
+    In balanced strata they are the plain means, and only the variance and its df differ.
+    """
+
+    units: Units
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        has: dict[Feature, Any] = {"covariates": self.units.covariates, "strata": self.units.strata}
+        return "observations", *(each for each, names in has.items() if names), *self._clusters
+
+    def summarised(self) -> Kind:
+        if self.estimate_cov is None or not self.cov:
+            raise InputError(
+                "adjusted means can be summarised only for one response, with a variance",
+                remedy="keep the observations, or select a response",
+            )
+        return Estimates(self.labelling, self.moments, self.estimate_cov)
+
+    def with_own_variances(self) -> Kind:
+        remedy = phrase("leave out {}, or {}", UNEQUAL, ROBUST_MODEL)
+        raise self._no_own_variances("adjusted means share one variance", remedy)
+
+    @cached_property
+    def _crossing(self) -> Crossing:
+        return Crossing(self.units.sizes, self.units.stratum)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self._crossing.within_strata(self.observations).any()
+
+    @property
+    def total(self) -> float:
+        return len(self.observations)
+
+    def pooled_cov(self) -> Array:
+        if not self.df:
+            raise InputError(
+                "the groups, strata and covariates leave no degrees of freedom for the variance "
+                f"of {listing(self.responses)}",
+                remedy="adjust for less, or use more observations",
+            )
+        return super().pooled_cov()
+
+    def _correlated(self, variance: float) -> CorrelatedGroups:
+        if len(self.responses) > 1:
+            raise InputError(
+                "with covariates or unbalanced strata the adjusted means are correlated, and "
+                f"{listing(self.responses)} cannot be fitted or tested together",
+                remedy="take one response at a time",
+            )
+        assert self.units.cov is not None
+        return AdjustedGroups(variance * self.units.cov)
+
+    def covariance(self) -> Covariance:
+        if self.units.cov is None:
+            return super().covariance()
+        return self._correlated(self.pooled_cov()[0, 0])
+
+    def given_covariance(self, cov: Any) -> IndependentGroups:
+        given = super().given_covariance(cov)
+        if self.units.cov is not None or len(given.cov) > 1:
+            raise InputError(
+                phrase(
+                    "adjusted means take {} only in balanced strata, and only one for all groups",
+                    argument("cov"),
+                ),
+                remedy="leave it out",
+                argument="cov",
+            )
+        return given
+
+    def fit_covariance(self) -> Covariance:
+        return super().fit_covariance() if self.units.cov is None else self._correlated(1.0)
+
+    def covariance_and_unit(self) -> tuple[Covariance, float]:
+        covariance, unit = super().covariance_and_unit()
+        return covariance if self.units.cov is None else self._correlated(unit), unit
+
+    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+        return self._unit_dispersion, math.sqrt(self.pooled_cov().item())
+
+    @cached_property
+    def _unit_dispersion(self) -> Dispersion:
+        if self.units.cov is None:
+            return self.allocation.dispersion
+        return Dispersion.of(self.layout, self._correlated(1.0), self.layout.weights)
+
+    def scatter(self) -> Array:
+        self.covariance()
+        return super().scatter()
+
+    def between(self, gaps: Array) -> Array:
+        cov = self.units.cov
+        return super().between(gaps) if cov is None else gaps.T @ np.linalg.solve(cov, gaps)
+
+    def error_square(self, covariance: Covariance) -> tuple[float, float]:
+        if self.units.cov is None or not self.df:
+            return super().error_square(covariance)
+        unit = covariance.variances[0] / self.units.cov[0, 0]
+        return self.df * self.pooled_cov().item() / unit, self.df
+
+    @cached_property
+    def _informative(self) -> Array:
+        """One less the leverage that each row has by its stratum."""
+        crossing = self._crossing
+        if crossing.stratum is None:
+            return np.ones(len(self.observations))
+        return 1 - 1 / crossing.totals[crossing.stratum]
+
+    @property
+    def residuals(self) -> Sample | None:
+        """They are scaled for the sizes of the strata. A stratum of a single row has none."""
+        if not self.df:
+            return None
+        fit = adjust(self._crossing, self.observations, self.units.values, self.units.terms)
+        kept = self._informative > 0
+        sizes = np.bincount(self._crossing.group[kept], minlength=self.layout.size)
+        return Sample(fit.residuals[kept] / np.sqrt(self._informative[kept, None]), sizes)
+
+    @cached_property
+    def spreads(self) -> tuple[Array, Array] | None:
+        """The error df are shared among the groups by their sizes, which is an approximation."""
+        sizes, squares = self.units.sizes, self.units.squares
+        assert squares is not None
+        shares = sizes - 1.0
+        if self.units.strata:
+            shares *= moments.group_sums(self._informative, sizes) / sizes
+        if not (self.df and shares.any()):
+            return None
+        dfs = shares * (self.df / shares.sum())
+        return dfs, np.sqrt(squares.T / np.where(dfs > 0, dfs, np.nan))
+
+    @property
+    def residual_covariances(self) -> Array | None:
+        return None
+
+    @property
+    def sample(self) -> Sample | None:
+        return None
+
+    @cached_property
+    def strata(self) -> Strata | None:
+        return None if self.units.covariates else Strata(self.observations, self._crossing)
+
+    def exchangeable_rows(self) -> tuple[Array, Any]:
+        if self.strata is None:
+            raise InputError(
+                "observations that differ in their covariates cannot be permuted",
+                remedy=phrase(
+                    "use {}, or give classes of the covariate as {}",
+                    argument("method", "auto"),
+                    argument("strata"),
+                ),
+                argument="method",
+            )
+        return self.strata.centred, self.units.places()
+
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+        return permuted_within_strata(self, request, family, sd)

@@ -1,0 +1,170 @@
+"""Mid-ranks, over all the groups or within each stratum."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.data import moments
+from isocone.data.adjustment import Crossing, Places
+from isocone.data.kinds.base import Document, Feature, Kind, Request, Sample, Strata
+from isocone.data.kinds.rows import Rows, adjusted_moments, permuted_within_strata, stored_rows
+from isocone.data.kinds.within_strata import WithinStrata
+from isocone.data.labelling import Labelling
+from isocone.data.moments import Moments, Sizes
+from isocone.data.units import Units, ranks_within
+from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.law import NullLaw
+from isocone.distributions.maxima.families import Contrasts
+from isocone.errors import InputError
+from isocone.lazy import cached_property
+from isocone.orders import Order
+from isocone.phrases import Note, argument, phrase
+
+HEAVY_SHARE = 0.2
+# A run this short is slight even in a tiny sample, where it passes the share.
+_SLIGHT_RUN = 2
+_RANKED = Note.on("ranks", "The observations are replaced by their mid-ranks.")
+
+
+def ranks_of(labelling: Labelling, rows: Array, n: Sizes, units: Units | None = None) -> Kind:
+    """Ranks rows that are sorted by group; within each stratum, if there are any."""
+    if units is None:
+        return Ranks(labelling, moments.summarise(ranks_within(rows, None), n))
+    if units.covariates:
+        raise InputError(
+            "ranks cannot be adjusted for covariates",
+            remedy=phrase(
+                "use the observations themselves, or give classes of the covariate as {}",
+                argument("strata"),
+            ),
+            argument="covariates",
+        )
+    ranks, units = ranks_within(rows, units.stratum), replace(units, events=None, trials=None)
+    if units.strata:
+        return RanksInStrata(labelling, *adjusted_moments(ranks, units))
+    return Ranks(labelling, moments.summarise(ranks, n), units)
+
+
+class Ranks(Rows):
+    """Mean ranks, which a test of means takes for normal observations."""
+
+    name = "ranks"
+    title = "Mid-ranks"
+    caveat = "The p-value treats the ranks as normal observations, which is an approximation."
+    is_ranked = True
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return "ranks", *self._clusters
+
+    def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
+        part = ranks_of(labelling, *self._selected(rows, columns))
+        return part.noted() if self.units else part
+
+    def shard(self, name: str) -> Kind:
+        raise self._depends_on_the_whole(name)
+
+    def summarised(self) -> Kind:
+        raise InputError(
+            "ranks are tested by their observations", remedy="summarise before ranking"
+        )
+
+    def ranked(self) -> Kind:
+        return self
+
+    def jointly_ranked(self) -> Kind:
+        return JointRanks(self)
+
+    def with_own_variances(self) -> Kind:
+        raise self._no_own_variances(
+            "ranks test that the groups have one distribution, and so one spread",
+            "use the observations themselves",
+        )
+
+    @classmethod
+    def restored(cls, labelling: Labelling, document: Document) -> Kind:
+        return ranks_of(labelling, *stored_rows(labelling, document))
+
+    def stated_notes(self) -> Iterable[Note]:
+        return *super().stated_notes(), _RANKED
+
+    def quantity(self, response: int) -> str:
+        return f"{'adjusted ' * self.are_means_adjusted}mean rank of {self.responses[response]}"
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether one value holds over `HEAVY_SHARE` of some response."""
+        ranks = self.observations
+        most = max(np.unique(each, return_counts=True)[1].max() for each in ranks.T)
+        return bool(most > max(HEAVY_SHARE * len(ranks), _SLIGHT_RUN))
+
+
+class JointRanks(Ranks):
+    """A test's view of ranks, with the variance that they have under permutation."""
+
+    caveat = "The p-value is a normal approximation to the null distribution of the ranks."
+
+    def __init__(self, source: Ranks) -> None:
+        found = source.moments | {"observations": source.observations, "df": math.inf}
+        super().__init__(source.labelling, found, source.units)
+        self._source = source
+
+    @property
+    def source(self) -> Kind:
+        return self._source
+
+    @property
+    def is_coarse(self) -> bool:
+        return False
+
+    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+        if self.is_constant:
+            raise InputError("every observation is the same, so the ranks have no variance")
+        return self.allocation.dispersion, float(self.observations.std(ddof=1))
+
+
+class RanksInStrata(WithinStrata, Ranks):
+    """Each stratum is ranked by itself."""
+
+    caveat = (
+        "The p-value is a normal approximation to the null distribution of the ranks within the "
+        "strata."
+    )
+
+    def __init__(self, labelling: Labelling, moments: Moments, units: Units) -> None:
+        Rows.__init__(self, labelling, moments, units)
+        self.crossing = Crossing(units.sizes, units.stratum)
+        self._residual_df, self.df = self.df, math.inf
+
+    @property
+    def reported_df(self) -> float:
+        return self._residual_df
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return "ranks", "ranks in strata", *self._clusters
+
+    def jointly_ranked(self) -> Kind:
+        return self
+
+    @property
+    def sample(self) -> Sample | None:
+        return None
+
+    @cached_property
+    def strata(self) -> Strata:
+        return Strata(self.observations, self.crossing)
+
+    def squares(self) -> Array:
+        assert self.units.stratum is not None
+        return np.bincount(self.units.stratum, (self.strata.centred**2).sum(axis=1)).astype(float)
+
+    def exchangeable_rows(self) -> tuple[Array, Any]:
+        return self.strata.centred, self.units.places()
+
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+        return permuted_within_strata(self, request, family, sd)

@@ -1,0 +1,76 @@
+"""The way of every call of a test: ask, analyse, conclude, and check the assumptions."""
+
+from dataclasses import replace
+from typing import Any
+
+from isocone.data.groups import Groups
+from isocone.distributions.law import simulation_of
+from isocone.errors import warn
+from isocone.inference.analysis import Analysis
+from isocone.inference.asking import analyse, ask
+from isocone.inference.question import Question
+from isocone.inference.registry import spec_of
+from isocone.inference.result import TestResult, alarm_of
+from isocone.inference.spec import TestSpec
+from isocone.orders import OrdersLike
+from isocone.report.words import listing
+
+
+def run(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
+    """Returns the result. A test that simulates nothing ignores the options of a simulation."""
+    result, warnings = run_quietly(spec, data, order, **options)
+    for warning in (*warnings, *alarm_of(result, spec)):
+        warn(warning)
+    return result
+
+
+def run_test(test: Any, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
+    """Runs the test of this name."""
+    return run(spec_of(test), data, order, **options)
+
+
+def run_quietly(
+    spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **options: Any
+) -> tuple[Any, tuple[Warning, ...]]:
+    """Returns the result and the test's own warnings, without issuing them or making checks."""
+    question = ask(spec, data, order, **options)
+    analysis = analyse(spec, question)
+    return _conclude(spec, question, analysis), analysis.warnings
+
+
+def _conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestResult:
+    result_type: type[TestResult] = analysis.result_type or TestResult
+    pvalue, error = analysis.pvalue()
+    null, alternative = analysis.hypotheses or spec.hypotheses_of(question)
+    simulation, method = simulation_of(analysis.law), analysis.method or analysis.law.method
+    data, call, notes = question.data, question.call, analysis.notes
+    if len(question.kept) < data.n_responses:
+        free = [name for r, name in enumerate(data.responses) if r not in question.kept]
+        notes += (f"The test leaves out the free responses: {listing(free)}.",)
+    if simulation:
+        # A later release, whose defaults may differ, must still find this distribution.
+        chosen = method if method in spec.methods else call.method
+        call = replace(call, method=chosen, simulation=call.simulation.or_draws(simulation.draws))
+    if call.simulation.detached() is not call.simulation:
+        call = replace(call, simulation=call.simulation.detached())
+    result = result_type(
+        name=spec.name,
+        test=analysis.title or spec.title,
+        statistic=float(analysis.statistic),
+        pvalue=float(pvalue),
+        pvalue_error=float(error),
+        method=method,
+        null_hypothesis=null,
+        alternative=alternative,
+        data=data,
+        direction=question.direction if analysis.direction is None else analysis.direction,
+        seed=simulation.seed if simulation else None,
+        n_resamples=simulation.draws if simulation else None,
+        notes=notes,
+        _call=call,
+        **result_type._numbers(analysis),
+    )
+    analysis.detach()
+    vars(result)["_analysis"] = analysis
+    vars(result)["_question"] = question if call is question.call else replace(question, call=call)
+    return result
