@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isocone import Groups, InputError
-from isocone.read import archive, delimited, sheet, source
+from isocone.read import archive
 from support.layouts import rewritten
 
 ROWS = [("Größe", "Dosis"), (1.25, "keine"), (-2.5, "keine"), (1234.5, "mäßig"), (4.0, "mäßig")]
@@ -202,14 +202,14 @@ def test_sheets_and_merged_cells():
 @pytest.mark.parametrize(
     ("module", "limit"),
     [
-        (source, "MAX_FILE_BYTES"),
-        (delimited, "MAX_LINE"),
-        (delimited, "MAX_ROWS"),
-        (sheet, "MAX_CELLS"),
+        ("file", "MAX_FILE_BYTES"),
+        ("text", "MAX_LINE"),
+        ("text", "MAX_ROWS"),
+        ("sheet", "MAX_CELLS"),
     ],
 )
 def test_limits_on_text(monkeypatch, module, limit):
-    monkeypatch.setattr(module, limit, 5)
+    monkeypatch.setattr(f"isocone.read.{module}.{limit}", 5)
     with pytest.raises(InputError, match="limit"):
         read("dose,y\n" + "0,1\n" * 300)
 

@@ -10,9 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from isocone import Groups, InputError
-from isocone.read.grouped import groups_of
-from isocone.read.table import open_table
+from isocone import Groups, InputError, analyse_study
 from support.layouts import BODY, WAYS, WIDE, read, rewritten, workbook
 
 # Each has the doses 0, 5 and 20, with the observations of BODY.
@@ -267,14 +265,10 @@ def test_a_long_file_is_read_exactly_and_keeps_every_rule():
 
 def test_one_reading_serves_many_endpoints_and_splits():
     text = "animal,sex,dose,a,b\n1,F,0,1,ND\n2,F,5,2,4\n3,M,0,3,5\n4,M,5,4,6\n"
-    table = open_table(io.StringIO(text), "dose", [], every=True)
-    assert table.measured == ["a", "b"]
-    sex = table.labels("sex")
-    females, males = (table.only(sex.codes == code) for code in range(2))
-    assert groups_of(females, ["a"]).means.tolist() == [1, 2]
-    assert groups_of(males, ["b"]).means.tolist() == [5, 6]
-    with pytest.raises(InputError, match="row 2, column 'b'"):
-        groups_of(females, ["b"])
+    rows = analyse_study(io.StringIO(text), "dose", split="sex").rows
+    assert [row["response"] for row in rows] == ["a", "b"] * 2
+    assert (rows[0]["groups"]["means"], rows[3]["groups"]["means"]) == ([1, 2], [5, 6])
+    assert "row 2, column 'b'" in rows[1]["status"]
 
 
 CELLS = ["", "", "0", "5", "1.5", "1.000", "Mean", "SD", "n", "g", "NA", "Control", "5 mg", "1/2"]

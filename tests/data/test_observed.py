@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.stats import rankdata
 
 from isocone import Groups, InputError, max_t_test, tbar_test
-from isocone.data.columns import MAX_RESPONSES
 from isocone.data.groups import require_groups
-from isocone.data.labels import encode
+from isocone.read.columns import MAX_RESPONSES
+from isocone.read.labels import encode
 
 Y = [5.0, 1.0, 3.0, 2.0, 7.0, 4.5]
 DOSE = ["high", "low", "mid", "low", "high", "mid"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from isocone import Groups, InputError
-from isocone.data import moments, observed, small
+from isocone.data import from_rows, moments, small
 
 RNG = np.random.default_rng(0)
 Y = 1e9 + RNG.normal(size=12)
@@ -22,7 +22,7 @@ def assert_same(found, expected):
 def test_samples(labels):
     samples = (Y[::3], [1, 2.5], np.arange(3))
     found = Groups(small.from_samples(samples, labels))
-    assert_same(found, Groups(observed.from_samples(samples, labels, None, "raise")))
+    assert_same(found, Groups(from_rows.from_samples(samples, labels, None, "raise")))
     assert found.means == pytest.approx([np.mean(each) for each in samples], rel=1e-15)
     assert found.cov == pytest.approx((4 * np.var(Y[::3] - 1e9) + 1.125 + 2) / 6, rel=1e-14)
 
@@ -31,7 +31,7 @@ def test_samples(labels):
 def test_rows(convert):
     group = convert(RNG.choice([10, -1, 3], 12).tolist())
     assert_same(
-        Groups(small.from_arrays(Y, group)), Groups(observed.from_arrays(Y, group, **OPTIONS))
+        Groups(small.from_arrays(Y, group)), Groups(from_rows.from_arrays(Y, group, **OPTIONS))
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import as_floats
-from isocone.data.columns import is_missing
 from isocone.errors import InputError
+from isocone.read.columns import is_missing
 
 _BLOCK_CELLS = 1 << 20
 _LEAST_COLUMNS = 256

@@ -9,7 +9,6 @@ from isocone.batch.matrix import Matrix
 from isocone.batch.outcomes import warning_of_rare_outcomes
 from isocone.batch.screen_result import ScreenResult, benjamini_hochberg
 from isocone.checks import Array, one_of
-from isocone.data.labels import encode
 from isocone.errors import InputError
 from isocone.inference.columns import ColumnRoute, Columns, Verdicts
 from isocone.inference.registry import spec_of, specs
@@ -19,6 +18,7 @@ from isocone.orders import Either, Layout, Order, OrderLike
 from isocone.orders.either import mirror, side_of
 from isocone.orders.parser import sided_order
 from isocone.phrases import argument
+from isocone.read.labels import encode
 from isocone.simulation import Simulation, SimulationOptions
 
 

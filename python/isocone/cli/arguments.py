@@ -9,11 +9,11 @@ from typing import Any, NoReturn, get_args
 from isocone._core import __version__
 from isocone.cli.bounds import add_band, add_dose, add_intervals
 from isocone.cli.methods import typed_options
-from isocone.data.choices import HIDDEN_ROWS
 from isocone.errors import InputError
 from isocone.inference.means import Method
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, specs
+from isocone.read.table import HIDDEN_ROWS
 
 _ORDERS = (
     "increasing (the default), decreasing, convex, concave, sigmoid, reverse-sigmoid, starshaped, "

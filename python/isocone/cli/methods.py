@@ -6,7 +6,6 @@ from typing import Any
 
 import isocone as ic
 from isocone.data.groups import Groups, kind_of
-from isocone.data.spelling import tidied
 from isocone.errors import InputError
 from isocone.inference.defaults import default_for_means, default_test
 from isocone.inference.options import Option
@@ -15,6 +14,7 @@ from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import Either, OrderLike, OrdersLike
 from isocone.orders.parser import FREE, listed, sided_orders
+from isocone.read.spelling import tidied
 from isocone.report.base import Result
 
 SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}

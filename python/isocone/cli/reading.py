@@ -5,10 +5,10 @@ from argparse import Namespace
 from typing import Any
 
 from isocone.checks import positive_floats
+from isocone.data.from_rows import from_file
 from isocone.data.groups import Groups, kind_of
 from isocone.errors import InputError
 from isocone.inference.registry import specs
-from isocone.read.grouped import from_file
 from isocone.report.words import listing
 
 
@@ -32,7 +32,7 @@ def _with_given_sd(data: Groups, sd: list[float], df: float | None) -> Groups:
 
 
 def reading_options(options: Namespace) -> dict[str, Any]:
-    """The flags on how to read the file, as the keywords of `Groups.from_file`."""
+    """Returns the flags on how to read the file, as the keywords of `Groups.from_file`."""
     if options.row_names and options.no_row_names:
         raise InputError("--row-names does not go with --no-row-names")
     return {

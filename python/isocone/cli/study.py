@@ -7,9 +7,9 @@ from typing import Any
 from isocone.cli import writing
 from isocone.cli.reading import one_given, reading_options
 from isocone.cli.terminal import Spelling, result_json, result_text
-from isocone.data.labels import number_of
-from isocone.data.unit_columns import ROLES
+from isocone.data.roles import DESIGN
 from isocone.errors import InputError
+from isocone.read.labels import number_of
 from isocone.report.extras import require_extra
 
 _FORMATS = (".html", ".htm", ".xlsx", ".json")
@@ -35,7 +35,7 @@ def _keywords(options: Namespace) -> dict[str, Any]:
         "n_resamples": options.resamples,
         "rng": options.seed,
     }
-    plain = ("wide", "replicates", "sd", "se", "df", "time", "k", *ROLES, "threads")
+    plain = ("wide", "replicates", "sd", "se", "df", "time", "k", *DESIGN, "threads")
     keywords |= {name: getattr(options, name) for name in plain}
     return {name: value for name, value in keywords.items() if value is not None}
 

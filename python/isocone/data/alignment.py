@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from isocone.data.columns import is_missing
-from isocone.data.labels import label_list, number_of, plain
 from isocone.errors import InputError
+from isocone.read.columns import is_missing
+from isocone.read.labels import label_list, number_of, plain
 from isocone.report.words import listing
 
 

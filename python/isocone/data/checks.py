@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, degrees_of_freedom, finite_floats, frozen, frozen_copy, position
-from isocone.data.labels import Labels, require_occupied
 from isocone.data.moments import Moments, Sizes, require_moderate
 from isocone.errors import InputError
+from isocone.read.labels import Labels, require_occupied
 
 MAX_TOTAL = 10**15
 

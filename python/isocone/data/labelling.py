@@ -10,8 +10,9 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.adjustment import Places
-from isocone.data.amounts import doses_of
-from isocone.data.labels import (
+from isocone.errors import InputError
+from isocone.phrases import Note
+from isocone.read.labels import (
     Labels,
     given_labels,
     match_levels,
@@ -21,8 +22,7 @@ from isocone.data.labels import (
     numbers_or_doses,
     positions,
 )
-from isocone.errors import InputError
-from isocone.phrases import Note
+from isocone.read.spelling import doses_of
 from isocone.report.words import counted, listing
 
 _NAME_THE_ORDER = "pass levels=[...] to merge, from lowest to highest"

@@ -2,10 +2,12 @@
 
 from typing import Any, Self
 
-from isocone.data import observed, small
-from isocone.data.choices import DecimalMark, EmptyPolicy, HiddenRows, NanPolicy
+from isocone.data import from_rows, small
 from isocone.data.kinds.base import Kind
+from isocone.data.roles import EmptyPolicy, NanPolicy
 from isocone.keywords import naming_keywords
+from isocone.read.spelling import DecimalMark
+from isocone.read.table import HiddenRows
 
 
 class RowConstructors:
@@ -31,8 +33,15 @@ class RowConstructors:
         covariates: Any = None,
         strata: Any = None,
         cluster: Any = None,
+        time: str | None = None,
+        k: float | None = None,
+        exposure: str | float | None = None,
+        n: str | int | None = None,
+        sd: Any = None,
+        se: Any = None,
+        df: float | None = None,
     ) -> Self:
-        """Groups from a table with one row per observation.
+        """Groups from a table whose rows are observations, counts or summaries.
 
         Parameters
         ----------
@@ -63,6 +72,17 @@ class RowConstructors:
         cluster : str or list of str, optional
             The litter or tank that got the dose. Its mean is the observation. Counts get Rao and
             Scott's statistic, and a p-value by permuting whole clusters.
+        time : str, optional
+            The column of lifetimes, as in `from_lifetimes`.
+        k : float, optional
+            The power of Poly-k, by default 3.
+        exposure : str or float, optional
+            The response counts Poisson events in this time at risk: a column, or a number.
+        n, sd, se : str or number, optional
+            Each row is a mean of `n` observations, with their standard deviation or its standard
+            error. With several responses, `sd` or `se` lists one for each.
+        df : float, optional
+            As in `from_summary`.
 
         Examples
         --------
@@ -72,13 +92,11 @@ class RowConstructors:
         array([1.5, 6. ])
         """
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        options |= {
-            "trials": trials,
-            "covariates": covariates,
-            "strata": strata,
-            "cluster": cluster,
-        }
-        return cls(observed.from_frame(frame, response, by, where=where, **options))
+        options |= {"trials": trials, "covariates": covariates}
+        options |= {"strata": strata, "cluster": cluster}
+        options |= {"time": time, "k": k, "exposure": exposure}
+        options |= {"n": n, "sd": sd, "se": se, "df": df}
+        return cls(from_rows.from_frame(frame, response, by, where=where, **options))
 
     @classmethod
     @naming_keywords
@@ -113,13 +131,9 @@ class RowConstructors:
         if is_plain and (data := small.from_arrays(y, group)):
             return cls(data)
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        options |= {
-            "trials": trials,
-            "covariates": covariates,
-            "strata": strata,
-            "cluster": cluster,
-        }
-        return cls(observed.from_arrays(y, group, **options))
+        options |= {"trials": trials, "covariates": covariates}
+        options |= {"strata": strata, "cluster": cluster}
+        return cls(from_rows.from_arrays(y, group, **options))
 
     @classmethod
     @naming_keywords
@@ -137,7 +151,7 @@ class RowConstructors:
         is_plain = x is None and _raises(nan_policy)
         if is_plain and (data := small.from_samples(samples, labels)):
             return cls(data)
-        return cls(observed.from_samples(samples, labels, x, nan_policy))
+        return cls(from_rows.from_samples(samples, labels, x, nan_policy))
 
     @classmethod
     @naming_keywords
@@ -185,7 +199,7 @@ class RowConstructors:
             "nan_policy": nan_policy,
             "empty": "raise",
         }
-        return cls(observed.from_lifetimes(event, time, group, k=k, **options))
+        return cls(from_rows.from_lifetimes(event, time, group, k=k, **options))
 
     @classmethod
     @naming_keywords
@@ -231,6 +245,8 @@ class RowConstructors:
         Parameters
         ----------
         path : path, open file, or "-" for standard input
+        trials, time, k, exposure, n, sd, se, df
+            As in `from_frame`.
         response, by, levels, x, nan_policy, empty, where, covariates, strata, cluster
             As in `from_frame`. Spaces and letter case do not matter in names and labels. Text
             labels whose rows stand together are taken in the file's order, unless that is the
@@ -239,17 +255,6 @@ class RowConstructors:
             Each column is a group. `response` and `by` are then only names, and may be left out.
         replicates : list of str, optional
             Columns that hold replicates of one response, which `response` may name.
-        trials : str or int, optional
-            The response counts events among this many: a column, or a number.
-        time : str, optional
-            The column of lifetimes; with `k`, as in `from_lifetimes`.
-        exposure : str or float, optional
-            The response counts Poisson events in this time at risk: a column, or a number.
-        n, sd, se : str or number, optional
-            Each row is a mean of `n` observations, with their standard deviation or its standard
-            error. With several responses, `sd` or `se` lists one for each.
-        df : float, optional
-            As in `from_summary`.
         sheet : str or int, optional
             A name, or a position from 0. By default the first visible sheet with the columns.
         decimal : {".", ","}, optional
@@ -276,8 +281,6 @@ class RowConstructors:
         >>> ic.Groups.from_file(io.StringIO("Control,5 mg\\n1,4\\n3,6\\n"), wide=True).x
         array([0., 5.])
         """
-        from isocone.read.grouped import from_file
-
         options: dict[str, Any] = {
             "levels": levels,
             "x": x,
@@ -291,7 +294,7 @@ class RowConstructors:
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
         options |= {"time": time, "k": k, "exposure": exposure}
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
-        return cls(from_file(path, response, by, hidden_rows=hidden_rows, **options))
+        return cls(from_rows.from_file(path, response, by, hidden_rows=hidden_rows, **options))
 
 
 def _raises(policy: object) -> bool:

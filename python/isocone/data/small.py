@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from isocone import _core
-from isocone.data import observed
+from isocone.data import from_rows
 from isocone.data.kinds.base import Kind
 from isocone.data.kinds.observations import Observations
 from isocone.data.labelling import Labelling
@@ -43,14 +43,13 @@ def from_arrays(y: Any, group: Any) -> Kind | None:
 @lru_cache(maxsize=64)
 def _of_samples(count: int, labels: Any, types: Any) -> Labelling | None:
     """The argument `types` keeps the labels 1 and 1.0 apart."""
-    return _if_plain(count, observed.from_samples([[0.0]] * count, labels, None, "raise"))
+    return _if_plain(count, from_rows.from_samples([[0.0]] * count, labels, None, "raise"))
 
 
 @lru_cache(maxsize=64)
 def _of_labels(labels: tuple[float, ...], is_whole: bool) -> Labelling | None:
     group = np.array(labels, dtype=np.int64 if is_whole else np.float64)
-    options = {"levels": None, "x": None, "nan_policy": "raise", "empty": "raise"}
-    return _if_plain(len(labels), observed.from_arrays(np.zeros(len(group)), group, **options))
+    return _if_plain(len(labels), from_rows.from_arrays(np.zeros(len(group)), group))
 
 
 def _if_plain(count: int, data: Kind) -> Labelling | None:

@@ -9,12 +9,12 @@ import numpy as np
 
 from isocone.checks import finite_floats, integer, one_of
 from isocone.data.checks import MAX_TOTAL
-from isocone.data.columns import require_response_count
 from isocone.data.kinds.base import KINDS, Document, Kind
 from isocone.data.kinds.measurements import UNCORRELATED
 from isocone.data.labelling import Labelling
-from isocone.data.labels import label_list
 from isocone.errors import InputError
+from isocone.read.columns import require_response_count
+from isocone.read.labels import label_list
 from isocone.report.base import FORMAT
 
 # A reader of the first format would drop the design, and take what is left for plain data.

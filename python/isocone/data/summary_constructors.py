@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 
 from isocone.checks import finite_floats
 from isocone.data import alignment
-from isocone.data.columns import default_names, require_response_count
 from isocone.data.kinds.base import Kind
 from isocone.data.kinds.counts import Counts, Events
 from isocone.data.kinds.estimates import Estimates
 from isocone.data.kinds.summary import Summary
 from isocone.data.labelling import Labelling
-from isocone.data.labels import label_list
 from isocone.data.model_estimates import from_model
 from isocone.errors import InputError
 from isocone.keywords import naming_keywords
+from isocone.read.columns import default_names, require_response_count
+from isocone.read.labels import label_list
 
 
 class SummaryConstructors:

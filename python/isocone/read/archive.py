@@ -49,7 +49,7 @@ def put(row: list[Any], column: int, value: Any) -> None:
 
 
 class Page(NamedTuple):
-    """`read` takes the number of rows that are needed, or None for all."""
+    """One sheet of a workbook. `read` takes the number of rows that are needed, or None for all."""
 
     name: str
     is_visible: bool
@@ -67,7 +67,7 @@ def open_archive(content: bytes, name: str) -> zipfile.ZipFile:
 
 
 def local(name: str) -> str:
-    """A tag or an attribute without its namespace, of which each format has several."""
+    """Returns a tag or an attribute without its namespace, of which each format has several."""
     return name.rpartition("}")[2]
 
 

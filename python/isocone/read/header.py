@@ -8,10 +8,9 @@ from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
-from isocone.data.amounts import doses_of
-from isocone.data.spelling import folded, tidied
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
+from isocone.read.spelling import doses_of, folded, tidied
 from isocone.read.words import has_figure, is_unit, is_unmeasured
 from isocone.report.words import listing
 
@@ -71,7 +70,9 @@ class Header:
 
     @cached_property
     def _spellings(self) -> list[dict[str, list[int]]]:
-        """For each way to spell a heading, strictest first, the columns that have each spelling."""
+        """Maps each spelling of a heading to its columns, for each way to
+        spell, strictest first.
+        """
         both = [f"{over} {lower}" for over, lower in zip(self.over, self.lower, strict=True)]
         found = []
         for spelling in (tidied, folded, _without_unit):
@@ -93,7 +94,7 @@ class Header:
         return folded(name) not in self._spellings[1]
 
     def continues(self, column: int) -> bool:
-        """Whether a column has no heading, or only the number of a replicate."""
+        """Returns whether a column has no heading, or only the number of a replicate."""
         if column >= len(self.upper):
             return True
         lower = folded(self.lower[column])
@@ -145,7 +146,7 @@ def _first_full_row(rows: Sequence[Row]) -> int:
 
 
 def find(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
-    """The first row, or two, with all the wanted names; else the likeliest, if any."""
+    """Returns the first row, or two, with all the wanted names; else the likeliest, if any."""
     names = {folded(name) for name in wanted}
     rows, counts, loose = rows[: MAX_ROWS_ABOVE_HEADER + 2], [], None
     for index, row in enumerate(rows[: MAX_ROWS_ABOVE_HEADER + 1]):
@@ -171,7 +172,7 @@ def find(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
 
 
 def find_wide(rows: Sequence[Row]) -> Header | None:
-    """The first row that reaches across the table, when no name is there to find it by."""
+    """Returns the first row that reaches across the table, when no name is there to find it by."""
     filled = [_filled(row) for row in rows[: MAX_ROWS_ABOVE_HEADER + 1]]
     several = [i for i, columns in enumerate(filled) if len(columns) > 1]
     if not several:
@@ -194,7 +195,9 @@ def find_wide(rows: Sequence[Row]) -> Header | None:
 
 
 def _gives_doses(row: Row, filled: list[int]) -> bool:
-    """Whether a row is named for the doses and holds them, as below a row of the groups' names."""
+    """Returns whether a row is named for the doses and holds them, as below a row of the groups'
+    names.
+    """
     name, *cells = (tidied(row[j]) for j in filled)
     return bool(_DOSE.fullmatch(folded(name)) and len(cells) > 1 and doses_of(cells))
 
@@ -208,7 +211,7 @@ def _heads_blocks(filled: list[int], reach: int) -> bool:
 def with_second_row(
     header: Header, rows: Sequence[Row], by: int | None, measured: Sequence[int]
 ) -> Header:
-    """With the next row, if that holds units or names replicates and is no row of data."""
+    """Adds the next row to the header, if it holds units or names replicates and is no data."""
     if header.end + 1 >= len(rows):
         return header
     if any(header.lower):

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data.choices import DecimalMark
-from isocone.data.spelling import tidied
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
-from isocone.read.cells import Cells, Formula, Merged
-from isocone.read.sheet import Sheet
+from isocone.read.sheet import Cells, Formula, Merged, Sheet
+from isocone.read.spelling import DecimalMark, tidied
 from isocone.read.words import TRUTHS
 
 NAME_THE_MARK = phrase(
@@ -24,6 +22,15 @@ NAME_THE_MARK = phrase(
 _OTHER: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}
 _SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: "'", **_FULL_WIDTH}
+
+_PART = r"[+\u2212\u2013-]?[\d.,]+(?:[ '][\d.,]+)*(?:[eE][+-]?\d+)?"
+# Stars and letters mark significance.
+_MARKS = r"(?:[ *†‡§#]|[a-dA-D]{1,3}\b|[\u1d43-\u1d9c])*"
+MEAN_AND_SPREAD = re.compile(
+    rf"({_PART}){_MARKS}(?:±|\+ ?/ ?[\u2212-]|\+-) ?({_PART}){_MARKS}"
+    rf"(?:\((?:[nN] ?= ?)?(\d+)\))?{_MARKS}"
+)
+FRACTION = re.compile(rf"(\d+) ?(?:/|of) ?(\d+){_MARKS}(?:\([\d.,]+ ?%?\))?{_MARKS}")
 
 
 def _pattern(mark: DecimalMark) -> re.Pattern[str]:
@@ -41,7 +48,7 @@ def _spelling(cell: str) -> str:
 
 
 def _readings(text: str) -> list[DecimalMark]:
-    """The decimal marks under which the text is a number."""
+    """Returns the decimal marks under which the text is a number."""
     return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
 
 
@@ -52,7 +59,7 @@ def is_number(cell: Any) -> bool:
 
 
 def _proved_mark(texts: Iterable[str]) -> DecimalMark | None:
-    """The mark of the first cell that is a number under only one."""
+    """Returns the mark of the first cell that is a number under only one."""
     for text in texts:
         if ("." in text or "," in text) and len(marks := _readings(text)) == 1:
             return marks[0]
@@ -60,7 +67,7 @@ def _proved_mark(texts: Iterable[str]) -> DecimalMark | None:
 
 
 def table_mark(sheet: Sheet) -> DecimalMark | None:
-    """The decimal mark on which the table's columns of numbers agree."""
+    """Returns the decimal mark on which the table's columns of numbers agree."""
     if "mark" not in sheet.found:
         marks = set()
         for cells in sheet.cells.values():
@@ -74,14 +81,14 @@ def table_mark(sheet: Sheet) -> DecimalMark | None:
 
 
 def _points_may_group(texts: list[str], delimiter: str | None) -> bool:
-    """987 beside 1.234 suggests a thousand, and so does 50 beside 1.000, which is not 50.000."""
+    """Returns whether points may group thousands, as in 1.234 beside 987, or 1.000 beside 50."""
     whole = [int(text[:9]) for text in texts if text.isascii() and text.isdigit()]
     is_padded = any("." in text and text.endswith("0") for text in texts)
     return delimiter != "," and max(whole, default=0) > (0 if is_padded else 99)
 
 
 def _plain_floats(texts: list[str], mark: DecimalMark) -> Array | None:
-    """All the cells at once, if none is grouped in thousands or otherwise unusual."""
+    """Returns all the cells at once, if none is grouped in thousands or otherwise unusual."""
     joined = "\0".join([text or "nan" for text in texts])
     if _OTHER[mark] in joined or "_" in joined:
         return None
@@ -93,7 +100,7 @@ def _plain_floats(texts: list[str], mark: DecimalMark) -> Array | None:
 
 
 def _number(text: str, mark: DecimalMark) -> float:
-    """NaN unless the text is a finite number."""
+    """Returns the finite number that the text spells, or else NaN."""
     if _NUMBER[mark].fullmatch(text):
         value = float(re.sub(f"[{_OTHER[mark]} ']", "", text).replace(mark, "."))
         return value if math.isfinite(value) else math.nan
@@ -119,7 +126,10 @@ class NumberReader:
         return InputError(f"{place}: {shown} {fault}", remedy=remedy)
 
     def _decimal_mark(self, texts: list[str]) -> DecimalMark:
-        """A mark is taken to group thousands only on proof of that."""
+        """Returns the column's decimal mark.
+
+        The other is taken to group thousands only on proof.
+        """
         joined = "".join(texts)
         present = [mark for mark in _OTHER if mark in joined]
         if not present:
@@ -155,7 +165,7 @@ class NumberReader:
         return self._fault(code, "is not a finite number", remedy)
 
     def _stored_and_spelled(self) -> tuple[Array, list[str]]:
-        """By code: the cells that are numbers or truths already, and the text of the others."""
+        """Returns, by code, the cells that are numbers or truths already, and the others' text."""
         distinct, shared = self.cells.distinct, self.cells.shared
         values, texts, truths = np.full(len(distinct), np.nan), [""] * len(distinct), []
         for code in np.flatnonzero(self.cells.sizes()).tolist():
@@ -178,13 +188,15 @@ class NumberReader:
         return values, texts
 
     def _without_codes(self, values: Array) -> Array:
-        """Such as -999, however it is spelled."""
+        """Puts NaN for the user's codes of a missing value, such as -999, however spelled."""
         spellings = [code for code in self.missing if _readings(code)]
         codes = [_number(code, _readings(code)[0]) for code in spellings]
         return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
     def _by_code(self) -> tuple[Array, list[int]]:
-        """The distinct cells' values, and the shared codes whose separator groups thousands."""
+        """Returns the distinct cells' values, and the shared codes whose separator groups
+        thousands.
+        """
         values, texts = self._stored_and_spelled()
         mark = self.decimal or self._decimal_mark(texts)
         spelled = _plain_floats(texts, mark)
@@ -197,11 +209,11 @@ class NumberReader:
         return np.where(np.isnan(spelled), values, spelled), grouped
 
     def distinct(self) -> Array:
-        """The value of each distinct cell, of cells that share no code."""
+        """Returns the value of each distinct cell, of cells that share no code."""
         return self._without_codes(self._by_code()[0])
 
     def rows(self) -> Array:
-        """The value of each row, with NaN for a missing one."""
+        """Returns the value of each row, with NaN for a missing one."""
         each, grouped = self._by_code()
         codes, values = self.cells.codes, self.cells.values
         if values is None:

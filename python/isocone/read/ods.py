@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from isocone.read.archive import Content, Page, attributes, local, put, require_room
-from isocone.read.cells import Formula
+from isocone.read.sheet import Formula
 
 _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 

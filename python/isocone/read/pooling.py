@@ -1,18 +1,30 @@
-"""Unused columns, such as sex or time, whose values are mixed within the groups."""
+"""Signs that the rows of a table are not plain, independent observations of one kind.
+
+They lie in the columns that nobody asked for, such as sex or time, and in codes such as -999.
+"""
 
 import re
-from collections.abc import Collection
+from collections.abc import Iterator
 
 import numpy as np
 
 from isocone import _core
-from isocone.data.coding import Coded
-from isocone.data.spelling import folded, tidied
-from isocone.read import hints
-from isocone.read.cells import Cells
-from isocone.read.sheet import Sheet
-from isocone.read.words import MISSING_LABELS, has_figure, is_identifier
-from isocone.report.words import listing
+from isocone.checks import Array
+from isocone.phrases import argument, phrase
+from isocone.read.coding import Coded
+from isocone.read.sheet import Cells
+from isocone.read.spelling import folded, tidied
+from isocone.read.words import MISSING, MISSING_LABELS, TRUTHS, has_figure, is_identifier
+from isocone.report.words import counted, listing
+
+_EXCLUDES = re.compile(r"(?:is[ _])?(?:exclude|excluded|exclusion|excl\.?|outlier|omit|invalid)\??")
+_INCLUDES = re.compile(r"(?:is[ _])?(?:include|included|valid|use)\??")
+_UNITS = re.compile(r"(?:.+[ ._-])?units?")
+_ANIMALS = re.compile(
+    r"(?:animal|rat|mouse|subject|patient|litter|dam|u?subjid)(?:[ ._-]*(?:id|no|nr|number|#)\.?)?"
+)
+_CODES = (-9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0)
+_MOST_ROWS, _EXACT_CODES = 100_000, 256
 
 _MOST_VALUES, _MOST_GROUPS = 100, 1000
 _FACTOR = re.compile(
@@ -22,8 +34,57 @@ _FACTOR = re.compile(
 )
 
 
+def notes_on_codes(values: Array, name: str) -> Iterator[str]:
+    """Yields a note on a number such as -999, which may stand for a missing value if it lies far
+    from all the others.
+    """
+    for extreme in {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & {*_CODES}:
+        rest = np.abs(values[(values != extreme) & ~np.isnan(values)])
+        if len(rest) > 1 and 3 * rest.max() < abs(extreme):
+            text = "In {}, {} is read as a measurement; if it marks a missing value, use {}."
+            yield phrase(text, repr(name), f"{extreme:g}", argument("missing", [int(extreme)]))
+
+
+def _is_no(cell: object) -> bool:
+    return TRUTHS.get(folded(cell)) == 0 or folded(cell) in ("0", "n")
+
+
+def _repeats_units(cells: Cells, group: Coded) -> bool:
+    if len(cells.codes) > _MOST_ROWS:
+        return False
+    cells = cells.apart()
+    # The reader tells apart only the first cells of a column that nobody asked for.
+    known = (cells.codes > 0) & (cells.codes < _EXACT_CODES) & (group.codes >= 0)
+    pairs = np.unique(group.codes[known].astype(np.int64) * _EXACT_CODES + cells.codes[known])
+    return bool(len(np.unique(group.codes[known])) < len(pairs) <= 0.6 * known.sum())
+
+
+def _note_by_heading(cells: Cells, heading: str, group: Coded) -> list[str]:
+    """Returns a note on a column that is not used, if its heading and cells call for one."""
+    name, count = folded(heading), 0
+    if _EXCLUDES.fullmatch(name):
+        count = int(cells.rows_with(lambda c: not (folded(c) in MISSING or _is_no(c))).sum())
+    elif _INCLUDES.fullmatch(name):
+        count = int(cells.rows_with(_is_no).sum())
+    elif _UNITS.fullmatch(name):
+        present = [cells.distinct[code] for code in np.flatnonzero(cells.sizes())]
+        units = {folded(cell): tidied(cell) for cell in present if folded(cell) not in MISSING}
+        if len(units) > 1:
+            texts = listing(list(units.values()), 6)
+            return [
+                phrase("The column {} has the units {}; none is converted.", repr(heading), texts)
+            ]
+    elif _ANIMALS.fullmatch(name) and _repeats_units(cells, group):
+        text = "Rows share a value of {}, but are taken as independent; if they are not, use {}."
+        return [phrase(text, repr(heading), argument("cluster", heading))]
+    if not count:
+        return []
+    text = "The column {} marks {}, but every row is read; select rows with {}."
+    return [phrase(text, repr(heading), counted(count, "row"), argument("where"))]
+
+
 def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
-    """The column's values, if it is a factor that crosses the groups."""
+    """Returns the column's values, if it is a factor that crosses the groups."""
     cells, is_named = cells.apart(), bool(_FACTOR.search(folded(heading)))
     if is_named and cells.codes[:1].all() and 2 * np.count_nonzero(cells.codes) <= len(cells.codes):
         cells = cells.take(np.maximum.accumulate((cells.codes > 0) * np.arange(len(cells.codes))))
@@ -52,11 +113,11 @@ def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
     return [tidied(cells.distinct[spellings.index(text)]) for text in values] if crosses else []
 
 
-def note_on(cells: Cells, heading: str, group: Coded) -> list[str]:
-    """One note if this unused column crosses the groups, or bears on the rows; else none."""
+def notes_on_column(cells: Cells, heading: str, group: Coded) -> list[str]:
+    """Returns a note if this unused column crosses the groups, or bears on the rows."""
     if len(group.labels) > _MOST_GROUPS or not heading:
         return []
-    if hint := hints.on_column(cells, heading, group):
+    if hint := _note_by_heading(cells, heading, group):
         return hint
     if is_identifier(heading) or not (values := _crossing(cells, heading, group)):
         return []
@@ -64,8 +125,3 @@ def note_on(cells: Cells, heading: str, group: Coded) -> list[str]:
         f"The column {heading!r} ({listing(values, 6)}) crosses the groups but is not used, so "
         "its values are pooled."
     ]
-
-
-def pooled(sheet: Sheet, group: Coded, used: Collection[int]) -> list[str]:
-    unused = [(cells, sheet.heading(j)) for j, cells in sheet.cells.items() if j not in used]
-    return [note for cells, heading in unused for note in note_on(cells, heading, group)]

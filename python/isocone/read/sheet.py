@@ -1,24 +1,29 @@
-"""The cells beneath a table's header, and the plan of which columns to read."""
+"""The cells beneath a file's header, the rows that the user names, and which columns to read."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isocone.data.choices import DecimalMark
-from isocone.data.coding import Mask
-from isocone.data.spelling import tidied
+from isocone import _core
+from isocone.checks import Array
 from isocone.errors import InputError
-from isocone.phrases import phrase, python_only
+from isocone.phrases import Term, argument, phrase, python_only
 from isocone.read import header as headers
-from isocone.read.cells import Cells
-from isocone.read.chosen_rows import ChosenRows
+from isocone.read.coding import Codes, Mask, same_bits
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
+from isocone.read.spelling import DecimalMark, tidied
 from isocone.read.words import has_figure, is_identifier, is_unmeasured
 from isocone.report.words import listing
+
+_SPAN = re.compile(r"([1-9]\d{0,8})(?: ?(-) ?([1-9]\d{0,8})?)?")
+_END = 10**9
+_MOST_NAMED = 40
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 30_000_000
@@ -27,6 +32,152 @@ READ_IN_PARTS = phrase(
 )
 
 Role = Literal["labels", "numbers", "glance"]
+
+
+class Merged(str):
+    """The text of a workbook's cell that only continues the one above."""
+
+    __slots__ = ()
+
+
+class Formula(str):
+    """A workbook's formula that was saved without its value."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column of a file, as a code for each row into its `distinct` cells.
+
+    Code 0 is the empty cell, and `distinct` may hold cells that no row has any longer.
+
+    Plain numbers that are spelled alike may have one code, which is then in `shared`. The first of
+    them stands for all in `distinct`, and `values` holds each, with its separator as decimal mark.
+    """
+
+    codes: Codes
+    distinct: list[Any]
+    values: Array | None = None
+    shared: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, cells: Iterable[Any]) -> "Cells":
+        index: dict[tuple[type, Any], int] = {(str, ""): 0}
+        codes = [index.setdefault((type(cell), cell), len(index)) for cell in cells]
+        return cls(np.array(codes, dtype=np.int32), [cell for _, cell in index])
+
+    @classmethod
+    def end_to_end(cls, parts: Sequence["Cells"]) -> "Cells":
+        distinct: list[Any] = [""]
+        codes, values, shared = [], [], set()
+        for part in parts:
+            shift = len(distinct) - 1
+            codes.append(np.where(part.codes > 0, part.codes + shift, 0))
+            values.append(np.full(len(part.codes), np.nan) if part.values is None else part.values)
+            shared |= {code + shift for code in part.shared}
+            distinct += part.distinct[1:]
+        return cls(np.concatenate(codes), distinct, np.concatenate(values), frozenset(shared))
+
+    def sizes(self) -> NDArray[np.int64]:
+        return _core.tally_codes(self.codes, len(self.distinct))
+
+    def take(self, rows: NDArray[Any]) -> "Cells":
+        values = None if self.values is None else self.values[rows]
+        return replace(self, codes=self.codes[rows], values=values)
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def rows_with(self, test: Callable[[Any], object]) -> Mask:
+        passes = np.array([bool(test(cell)) for cell in self.distinct])
+        if not passes[1:].any():
+            return self.codes == 0 if passes[0] else np.zeros(len(self.codes), dtype=bool)
+        return self.codes > 0 if passes[1:].all() and not passes[0] else passes[self.codes]
+
+    def cell(self, row: int) -> Any:
+        code = int(self.codes[row])
+        if self.values is None or code not in self.shared:
+            return self.distinct[code]
+        return _spelled_like(self.distinct[code], float(self.values[row]))
+
+    def apart(self) -> "Cells":
+        """Returns the column with a code for each different number."""
+        if self.values is None or not self.shared:
+            return self
+        pairs = np.column_stack([self.codes, self.values]).view("V16")[:, 0]
+        codes, first = same_bits(pairs)
+        return Cells.of(map(self.cell, first.tolist())).take(codes)
+
+
+def _spelled_like(model: str, value: float) -> str:
+    mark = "," if "," in model else "."
+    if float(model.replace(",", ".")) == value:
+        return model
+    whole, _, decimals = model.lstrip("+-").partition(mark)
+    if len(decimals) == 3 and decimals.isdigit() and 0 < len(whole) <= 3 and whole[0] != "0":
+        return f"{value:.3f}".replace(".", mark)
+    text = repr(value)
+    if mark not in model:
+        return text.removesuffix(".0")
+    # A fourth decimal keeps the number from looking grouped in thousands, as its cell did not.
+    return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(".", mark)
+
+
+@dataclass(frozen=True)
+class ChosenRows:
+    """Rows that the user names by number. Each span has its first and its last row."""
+
+    spans: tuple[tuple[int, int], ...] = ()
+
+    @classmethod
+    def of(cls, given: Any, name: str) -> "ChosenRows":
+        """Reads a number, text such as ``"5,9-12,30-"``, or several of these."""
+        is_list = np.iterable(given) and not isinstance(given, str | bytes)
+        spans = []
+        for item in given if is_list else [] if given is None else [given]:
+            texts = str(item).split(",") if isinstance(item, str | Integral) else [""]
+            for found in map(_SPAN.fullmatch, map(str.strip, texts)):
+                span = found and (int(found[1]), int(found[3] or (_END if found[2] else found[1])))
+                if not span or span[0] > span[1]:
+                    text = "{} takes row numbers from 1, as in '5,9-12,30-', not {}"
+                    raise InputError(phrase(text, argument(name), f"{item!r:.80}"), argument=name)
+                spans.append(span)
+        return cls(tuple(spans))
+
+    def among(self, numbers: Any) -> Mask:
+        found = np.zeros(len(numbers), dtype=bool)
+        numbers = np.asarray(numbers if self.spans else ())
+        for first, last in self.spans:
+            found |= (numbers >= first) & (numbers <= last)
+        return found
+
+    def blanked(self, top: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
+        """Returns a file's first rows, with the chosen ones emptied."""
+        if not self.spans:
+            return top
+        chosen = self.among(range(1, len(top) + 1))
+        return [[] if is_chosen else row for row, is_chosen in zip(top, chosen, strict=True)]
+
+    def __str__(self) -> str:
+        return ",".join(
+            str(first) if first == last else f"{first}-{'' if last == _END else last}"
+            for first, last in self.spans
+        )
+
+
+def naming(name: str, numbers: Iterable[int]) -> Term:
+    """Returns the argument that names these rows."""
+    spans: list[tuple[int, int]] = []
+    for number in sorted(map(int, numbers)):
+        first = spans.pop()[0] if spans and spans[-1][1] + 1 >= number else number
+        spans.append((first, number))
+    return argument(name, str(ChosenRows(tuple(spans))) if len(spans) <= _MOST_NAMED else ...)
+
+
+def skip_or_keep(numbers: Sequence[int]) -> str:
+    text = "leave such rows out with {}, or, if they are data, say so with {}"
+    return phrase(text, naming("skip_rows", numbers), naming("keep_rows", numbers))
 
 
 @dataclass(frozen=True)
@@ -39,8 +190,8 @@ class Request:
     replicates: Sequence[str] = ()
     wide: bool = False
     every: bool = False
-    skipped: ChosenRows = ChosenRows()  # noqa: RUF009
-    kept: ChosenRows = ChosenRows()  # noqa: RUF009
+    skipped: ChosenRows = ChosenRows()
+    kept: ChosenRows = ChosenRows()
 
     @property
     def wanted(self) -> list[str]:
@@ -69,7 +220,7 @@ class Plan:
     captions: list[str]
 
     def affordable(self, rows: int) -> dict[int, Role]:
-        """The roles, without those unused columns that would pass the limit on cells."""
+        """Returns the roles, without those unused columns that would pass the limit on cells."""
         needed = {j: role for j, role in self.roles.items() if role != "glance"}
         if rows > MAX_ROWS + 1 or rows * len(needed) > MAX_CELLS + len(needed):
             raise InputError(
@@ -105,7 +256,7 @@ def _measured(request: Request, header: Header, body: Sequence[Row], width: int)
 
 
 def _above(header: Header, top: Sequence[Row]) -> tuple[list[str], list[str]]:
-    """The texts above the header, and a note on their rows."""
+    """Returns the texts above the header, and a note on their rows."""
     rows = {i: [t for t in map(tidied, row) if t] for i, row in enumerate(top[: header.start], 1)}
     rows = {number: texts for number, texts in rows.items() if texts}
     if not rows:
@@ -213,11 +364,11 @@ class Sheet:
         return f"row {self.rows[index]}, column {name!r}"
 
     def texts(self, index: int) -> list[str]:
-        """A row's filled cells."""
+        """Returns a row's filled cells."""
         return [text for cells in self.cells.values() if (text := tidied(cells.cell(index)))]
 
     def take(self, rows: NDArray[Any]) -> "Sheet":
-        """The rows that a mask or a list of indices selects."""
+        """Returns the rows that a mask or a list of indices selects."""
         numbers = self.rows
         if isinstance(numbers, range):
             numbers = np.arange(numbers.start, numbers.stop)

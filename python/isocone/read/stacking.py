@@ -9,17 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
-from isocone.data.amounts import doses_of
-from isocone.data.spelling import folded
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
-from isocone.read import unnamed_summaries
-from isocone.read.cells import Cells
-from isocone.read.chosen_rows import naming
 from isocone.read.numbers import is_number
-from isocone.read.sheet import Sheet
-from isocone.read.statistics import agrees, statistic_of
-from isocone.read.words import MISSING, has_figure, names_design
+from isocone.read.sheet import Cells, Sheet, naming
+from isocone.read.spelling import doses_of, folded
+from isocone.read.summary_rows import agrees, refuse_unnamed_columns
+from isocone.read.words import MISSING, has_figure, names_design, statistic_of
 from isocone.report.words import listing
 
 # Positions that no column of a file has.
@@ -33,7 +29,10 @@ _NAMES_GROUPS = re.compile(r"(?:doses?|dosage|conc\.?|concentration|group)(?: ?[
 def _stack(
     sheet: Sheet, columns: Sequence[int], name: str, by_rows: bool
 ) -> tuple[Sheet, NDArray[np.int64]]:
-    """The stacked sheet, and each row's place in `columns`. Cells that only pad are left out."""
+    """Returns the stacked sheet, and each row's place in `columns`.
+
+    Cells that only pad are left out.
+    """
     count = len(sheet.rows)
     values = Cells.end_to_end([sheet.cells[j] for j in columns])
     order = np.arange(count * len(columns)).reshape(len(columns), count)
@@ -74,7 +73,7 @@ def unnamed_replicates(sheet: Sheet, name: str, by: int | None, read: Reader) ->
         return None
     if not is_numbered:
         values = {j: read(sheet.cells[j]) for j in (*plan.measured, *columns)}
-        unnamed_summaries.refuse_columns(sheet, values)
+        refuse_unnamed_columns(sheet, values)
     sheet.notes.append(f"Column {numbers}: taken as further replicates of {name!r}.")
     return replicates(sheet, [*plan.measured, *columns], name)
 
@@ -85,7 +84,7 @@ def _counts_rows(cells: Cells) -> bool:
 
 
 def _headings(sheet: Sheet) -> dict[int, str]:
-    """The group of each column that holds one."""
+    """Returns the group of each column that holds one."""
     header, found = sheet.plan.header, {}
     over = [*header.over, *[""] * len(sheet.cells)]
     for j in sheet.plan.measured:
@@ -110,7 +109,9 @@ def _headings(sheet: Sheet) -> dict[int, str]:
 
 
 def _is_no_group(sheet: Sheet, j: int, found: dict[int, str], read: Reader) -> bool:
-    """Whether a column numbers cages or days, or holds a statistic of the groups to its left."""
+    """Returns whether a column numbers cages or days, or holds a statistic of the groups to its
+    left.
+    """
     if names_design(found[j]) and not _NAMES_GROUPS.fullmatch(folded(found[j])):
         return True
     others = [k for k in found if k < j and not (statistic_of(found[k]) or names_design(found[k]))]
@@ -122,7 +123,9 @@ def _is_no_group(sheet: Sheet, j: int, found: dict[int, str], read: Reader) -> b
 
 
 def _refuse_row_of_doses(sheet: Sheet, found: dict[int, str], read: Reader) -> None:
-    """Below names such as Control, Low and High, a row that rises from 0 may give their doses."""
+    """Refuses a first row that rises from 0 below names such as Control, Low and High, since it may
+    give their doses.
+    """
     labels = list(found.values())
     if len(found) < 3 or len(sheet.rows) < 3 or sheet.is_vouched[0] or doses_of(labels):
         return
@@ -144,7 +147,7 @@ def _refuse_row_of_doses(sheet: Sheet, found: dict[int, str], read: Reader) -> N
 
 
 def groups(sheet: Sheet, name: str, by: str, read: Reader) -> Sheet:
-    """From a column per group. The column `by` gets the headings, and `name` the values."""
+    """Stacks a column per group. The column `by` gets the headings, and `name` the values."""
     found = _headings(sheet)
     found = {j: label for j, label in found.items() if not _is_no_group(sheet, j, found, read)}
     labels = list(dict.fromkeys(found.values()))

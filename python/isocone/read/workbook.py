@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from isocone.data.choices import HiddenRows
-from isocone.data.spelling import folded, tidied
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.read import ods, xls
 from isocone.read.archive import Content, Page, open_archive, put, require_room
-from isocone.read.cells import Cells, Merged
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
-from isocone.read.sheet import Request, Sheet, plan, row_numbers
+from isocone.read.sheet import Cells, Merged, Request, Sheet, plan, row_numbers
+from isocone.read.spelling import folded, tidied
+from isocone.read.table import HiddenRows
 from isocone.report.words import listing
 
 _ZIP = b"PK\x03\x04"
@@ -58,7 +57,7 @@ def _top(content: Content) -> list[Row]:
 
 
 def _choose(pages: list[Page], request: Request, sheet: Any) -> tuple[Page, Header, list[str]]:
-    """The first visible sheet that has the columns."""
+    """Returns the first visible sheet that has the columns."""
     pages = pages if sheet is None else [_named(sheet, pages)]
     found = [
         (header.count(request.wanted), page, header)
@@ -84,7 +83,7 @@ def _choose(pages: list[Page], request: Request, sheet: Any) -> tuple[Page, Head
 
 
 def _fill_merged(content: Content, start: int) -> None:
-    """A label merged over several rows belongs to each of them."""
+    """Gives a label that is merged over several rows to each of them."""
     last = max(content.rows)
     for top, column, bottom in content.merged:
         first = content.rows.get(top, [])
@@ -99,7 +98,9 @@ def _fill_merged(content: Content, start: int) -> None:
 def _hidden_rows(
     content: Content, start: int, policy: HiddenRows | None
 ) -> tuple[set[int], list[str]]:
-    """The rows to leave out, by default those that a filter hides; and notes on all hidden rows."""
+    """Returns the rows to leave out, by default those that a filter hides; and notes on all hidden
+    rows.
+    """
     hidden = {index: filtered for index, filtered in content.hidden.items() if index >= start}
     skipped = {i for i, filtered in hidden.items() if policy == "skip" or (filtered and not policy)}
     notes: list[str] = []

@@ -15,7 +15,7 @@ from openpyxl.utils.escape import unescape
 
 from isocone.errors import InputError
 from isocone.read.archive import Content, Page, put
-from isocone.read.cells import Formula
+from isocone.read.sheet import Formula
 
 MAX_SPANNED_CELLS = 3_000_000
 """openpyxl makes an object of every cell in a range, however empty the range is."""

@@ -6,35 +6,25 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import flag, one_of
-from isocone.data.amounts import doses_of
-from isocone.data.choices import NAN_POLICIES
-from isocone.data.coding import Rows
-from isocone.data.labels import label_list, match_levels, number_of
-from isocone.data.spelling import folded
-from isocone.data.unit_columns import ROLES
+from isocone.data.roles import OPTIONS
 from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
 from isocone.keywords import require_known
 from isocone.phrases import Phrase, argument, phrase
+from isocone.read.coding import Rows
+from isocone.read.file import is_file
+from isocone.read.labels import match_levels, number_of
+from isocone.read.spelling import doses_of, folded
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
-from isocone.study import file_source
 from isocone.study.advice import fault_of
 from isocone.study.endpoint import Endpoint
-from isocone.study.frame_source import FrameSource
 from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName, protocol_of
+from isocone.study.responses import Mirrors, excluded_by_heading, names_endpoints
 from isocone.study.result import StudyResult
-from isocone.study.roles import (
-    AT_RISK,
-    Mirrors,
-    Roles,
-    excluded_by_heading,
-    names_endpoints,
-    several,
-)
-from isocone.study.source import Part, Source
+from isocone.study.table import FILE_OPTIONS, Part, StudyTable, several
 
 _SIMULATION = tuple(SimulationOptions.__annotations__)
-_OF_ANY_TABLE = ("levels", "x", "where", "nan_policy", "trials", *AT_RISK, *ROLES, *_SIMULATION)
+_OF_ANY_TABLE = ("where", *OPTIONS, *_SIMULATION)
 
 Split = dict[Any, Any]
 
@@ -115,39 +105,26 @@ def analyse_study(
     protocol = one_of(protocol, argument("protocol"), tuple(PROTOCOLS))
     equal_var = flag(equal_var, "equal_var", strict=True)
     rules = protocol_of(protocol, equal_var)
-    is_file = file_source.is_file(table_or_path)
-    known = (*_OF_ANY_TABLE, *(file_source.OPTIONS if is_file else ()))
+    in_file = is_file(table_or_path)
+    known = (*_OF_ANY_TABLE, *(FILE_OPTIONS if in_file else ()))
     own = ("responses", "split", "protocol", "ranks", "equal_var")
-    require_known(reading, (*own, *known), f"a study {'in a file' if is_file else 'in a frame'}")
+    require_known(reading, (*own, *known), f"a study {'in a file' if in_file else 'in a frame'}")
     sim: Any = {name: reading.pop(name) for name in _SIMULATION if name in reading}
     seed = Simulation.from_options(sim).seed
     if "rng" in sim:
         sim["rng"] = seed
-    roles = Roles(
-        by,
-        several(responses, "responses"),
-        several(split, "split"),
-        {role: several(reading.pop(role, None), role) for role in ROLES},
-        reading.pop("x", None),
-        reading.pop("trials", None),
-        {name: given for name in AT_RISK if (given := reading.pop(name, None)) is not None},
-    )
-    if responses is not None and not roles.responses:
+    asked, split = several(responses, "responses"), several(split, "split")
+    if responses is not None and not asked:
         raise InputError(phrase("{} names no column", argument("responses")))
-    if (nan_policy := reading.pop("nan_policy", None)) is not None:
-        one_of(nan_policy, "nan_policy", NAN_POLICIES)
-    if not isinstance(levels := reading.get("levels"), str | None):
-        levels = reading["levels"] = label_list(levels, "levels")
-    opened = file_source.FileSource if is_file else FrameSource
-    source: Source = opened(table_or_path, roles, nan_policy, **reading)
+    source = StudyTable(table_or_path, by, asked, split, **reading)
 
-    names, left_out = _responses(source, roles)
-    factors, notes = _factors(source, roles.split, names, left_out)
+    names, left_out = _responses(source)
+    factors, notes = _factors(source, split, names, left_out)
     splits = _splits(source, factors, notes)
     ranked = _ranked(several(ranks, "ranks"), names, [each for each, _ in splits])
     unused = [name for name in left_out if name not in factors]
     parts = _parts(source, splits, unused)
-    controls = _Controls([part for part in parts if isinstance(part, Part)], levels)
+    controls = _Controls([part for part in parts if isinstance(part, Part)], source.roles.levels)
     endpoints = tuple(
         endpoint
         for (each, _), part in zip(splits, parts, strict=True)
@@ -162,7 +139,7 @@ def analyse_study(
         left_out={name: left_out[name] for name in unused},
         pooled=tuple(dict.fromkeys(pooled)),
         notes=(*source.notes, *notes),
-        origin=source.origin,
+        origin=source.table.origin,
         seed=seed,
         _endpoints=endpoints,
     )
@@ -184,20 +161,16 @@ def _warn(study: StudyResult, endpoints: Sequence[Endpoint]) -> None:
         )
 
 
-def _responses(source: Source, roles: Roles) -> tuple[list[Any], dict[Any, str]]:
-    """The columns to test, and why each other one without a role is not."""
-    group = source.labels(source.by)
+def _responses(source: StudyTable) -> tuple[list[Any], dict[Any, str]]:
+    """Returns the columns to test, and why each other one without a role is not."""
     if source.named:
-        if strays := [name for name in roles.counted if name not in source.named]:
-            text = "{} names {}, which is not among the {}"
-            raise InputError(phrase(text, argument("trials"), repr(strays[0]), "responses"))
         return list(source.named), dict.fromkeys(source.free, "it was not asked for")
-    mirrors, names, left_out = Mirrors(group.codes), [], {}
+    mirrors, names, left_out = Mirrors(source.doses.codes), [], {}
     for name in source.free:
-        if name in roles.counted:
+        if name in source.own_trials:
             reason = None
         elif not (reason := excluded_by_heading(name)):
-            if (values := source.values(name)) is None:
+            if (values := source.measurements(name)) is None:
                 reason = "it does not hold numbers"
             else:
                 reason = mirrors.excluded(values, name)
@@ -215,9 +188,12 @@ def _responses(source: Source, roles: Roles) -> tuple[list[Any], dict[Any, str]]
 
 
 def _factors(
-    source: Source, given: Sequence[Any], names: Sequence[Any], others: Collection[Any]
+    source: StudyTable, given: Sequence[Any], names: Sequence[Any], others: Collection[Any]
 ) -> tuple[list[Any], list[str]]:
-    """The columns to split by. Different endpoints are never to be pooled, so theirs is added."""
+    """Returns the columns to split by.
+
+    Different endpoints are never to be pooled, so theirs is added.
+    """
     if len(names) > 1 or any(map(names_endpoints, given)):
         return list(given), []
     found = [name for name in others if names_endpoints(name)]
@@ -226,9 +202,13 @@ def _factors(
     return [*given, *added], notes
 
 
-def _splits(source: Source, factors: Sequence[Any], notes: list[str]) -> list[tuple[Split, Rows]]:
-    """Each combination that occurs and its rows, in order of appearance; outer columns first."""
-    count = len(source.labels(source.by).codes)
+def _splits(
+    source: StudyTable, factors: Sequence[Any], notes: list[str]
+) -> list[tuple[Split, Rows]]:
+    """Returns each combination that occurs and its rows, in order of appearance; outer columns
+    first.
+    """
+    count = len(source.doses.codes)
     if not factors:
         return [({}, np.arange(count))]
     columns = [source.labels(name) for name in factors]
@@ -248,7 +228,10 @@ def _splits(source: Source, factors: Sequence[Any], notes: list[str]) -> list[tu
 
 
 def _ranked(given: Sequence[Any], names: Sequence[Any], splits: Sequence[Split]) -> set[Any]:
-    """The responses and the values of splits that `ranks` names. A slip in it is refused."""
+    """Returns the responses and the values of splits that `ranks` names.
+
+    A slip in it is refused.
+    """
     if not given:
         return set()
     known = list(dict.fromkeys([*names, *(value for each in splits for value in each.values())]))
@@ -265,7 +248,7 @@ def _ranked(given: Sequence[Any], names: Sequence[Any], splits: Sequence[Split])
 
 
 def _parts(
-    source: Source, splits: Sequence[tuple[Split, Rows]], unused: Sequence[Any]
+    source: StudyTable, splits: Sequence[tuple[Split, Rows]], unused: Sequence[Any]
 ) -> list[Part | InputError]:
     """Doses that cannot be ordered in any split are a fault of the call."""
     parts: list[Part | InputError] = []

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from isocone.data.labels import natural_order
 from isocone.lazy import cached_property
+from isocone.read.labels import natural_order
 from isocone.report.words import cell_text, printable
 from isocone.study.endpoint import Endpoint, label_text
-from isocone.study.roles import names_endpoints
+from isocone.study.responses import names_endpoints
 
 CAUTION = "\u2020"
 LEGEND = (

@@ -12,6 +12,7 @@ from isocone.errors import InputError
 from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
 from isocone.phrases import phrase
+from isocone.read.table import Origin
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.extras import require_extra
@@ -20,7 +21,6 @@ from isocone.study import html, records, workbook
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.overview import DISCLAIMER, LEGEND, VERDICTS, Content, Section, sections
 from isocone.study.protocols import ProtocolName, protocol_of
-from isocone.study.source import Origin
 
 Per = Literal["endpoint", "group"]
 Library = Literal["pandas", "polars"]

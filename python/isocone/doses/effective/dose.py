@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from isocone.checks import one_of, positive_floats
 from isocone.data.groups import Groups, kind_of
-from isocone.data.labels import numbers_of
 from isocone.doses.assumed import Assumed
 from isocone.doses.effective.excess import (
     crossing,
@@ -25,6 +24,7 @@ from isocone.inference.means import fit_means
 from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_order
 from isocone.phrases import argument, phrase, term
+from isocone.read.labels import numbers_of
 from isocone.report.words import listing
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
-from isocone.data.labels import match_levels
 from isocone.errors import InputError
+from isocone.read.labels import match_levels
 from isocone.read.models.factors import Factor, factors_of, own_order
 from isocone.read.models.fitted import FittedModel
 from isocone.report.words import listing

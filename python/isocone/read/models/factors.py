@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
-from isocone.data.columns import column
-from isocone.data.labels import natural_order, plain
 from isocone.errors import InputError
+from isocone.read.columns import column
+from isocone.read.labels import natural_order, plain
 
 _VARIABLE = re.compile(r"""(?:C\(\s*)?(?:Q\(\s*["'](.+?)["']\s*\)|`(.+?)`)|C\(\s*([^,)]+)""")
 _NAMES = re.compile(r"""["'`](.+?)["'`]|(\w+)""")

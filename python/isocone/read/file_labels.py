@@ -1,25 +1,26 @@
-"""The order of a file's groups, when nobody has given it."""
+"""A file's column of labels: one spelling for each, and their order when nobody has given it."""
 
+import datetime
 import re
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from isocone.data.amounts import amount_of, doses_of, is_control
-from isocone.data.choices import DecimalMark
-from isocone.data.coding import Coded
-from isocone.data.labels import LIST_OF_LEVELS, natural_order
-from isocone.data.spelling import folded
-from isocone.data.where import leaving_out
 from isocone.errors import InputError
 from isocone.phrases import Note, argument, phrase
-from isocone.read.numbers import NAME_THE_MARK
+from isocone.read.coding import Coded, by_appearance
+from isocone.read.labels import LIST_OF_LEVELS, natural_order, number_of
+from isocone.read.numbers import NAME_THE_MARK, NumberReader, is_number, table_mark
 from isocone.read.sheet import Sheet
-from isocone.read.statistics import statistic_of
-from isocone.read.words import has_figure
+from isocone.read.spelling import DecimalMark, amount_of, doses_of, folded, is_control, tidied
+from isocone.read.where import leaving_out
+from isocone.read.words import MISSING_LABELS, has_figure, statistic_of
 from isocone.report.words import listing
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::[\d.]+)?)?")
 
 FILE_ORDER = "The groups are taken in the file's order"
 
@@ -30,8 +31,130 @@ _PREFIXED = re.compile(r"([kmunp]?)((?:g|l|m|mol|gy)(?:/.*)?)")
 _NO_DOSE = re.compile(r"\b(?:pos(?:itive|\.)?[ _-]?c(?:ontrol|trl|tl)|historical)")
 
 
+def _date(cell: Any) -> datetime.datetime | None:
+    try:
+        text = tidied(cell)
+        return datetime.datetime.fromisoformat(text) if _ISO_DATE.fullmatch(text) else None
+    except ValueError:
+        return None
+
+
+def _dates(cells: Sequence[Any]) -> list[Any] | None:
+    """Returns the cells as dates, or all as datetimes if one has a time of day, so that they can be
+    compared. It returns None if any is no date.
+    """
+    if all(isinstance(cell, datetime.timedelta) for cell in cells):
+        return list(cells)
+    moments = [moment for cell in cells if (moment := _date(cell))]
+    if len(moments) < len(cells):
+        return None
+    has_times = any(moment.time() != datetime.time() for moment in moments)
+    return [moment if has_times else moment.date() for moment in moments]
+
+
+def _meanings(texts: Sequence[str], mark: DecimalMark | None) -> list[Hashable]:
+    """Returns keys that are equal for two spellings of one label, such as 1 and 1.0, "10 mg" and
+    "10mg", or Low and LOW.
+    """
+    amounts = [amount_of(text) for text in texts]
+    units = {amount.unit for amount in amounts if amount} - {""}
+    usual = units.pop() if len(units) == 1 else ""
+    meanings: list[Hashable] = []
+    for text, amount in zip(texts, amounts, strict=True):
+        if amount is None or (number := amount.number(mark)) is None:
+            meanings.append(folded(text))
+        else:
+            remark = "" if is_control(amount.remark) else amount.remark
+            rounded = number if number.is_integer() else float(f"{number:.13g}")
+            meanings.append((rounded, amount.unit or usual, remark))
+    return meanings
+
+
+def _best_spelling(found: Counter[str]) -> str:
+    """Returns the commonest spelling, among those with a unit if there are any."""
+    with_unit = [text for text in found if (amount := amount_of(text)) and amount.unit]
+    return max(with_unit or found, key=found.__getitem__)
+
+
+def _commonest(
+    sheet: Sheet, texts: list[str], sizes: list[int], mark: DecimalMark | None
+) -> list[str]:
+    meanings = _meanings(texts, mark)
+    variants: dict[Hashable, Counter[str]] = {}
+    for meaning, text, size in zip(meanings, texts, sizes, strict=True):
+        variants.setdefault(meaning, Counter())[text] += size
+    mixed = [found for found in variants.values() if len(found) > 1]
+    if mixed:
+        is_case = all(len(set(map(folded, found))) == 1 for found in mixed)
+        sheet.notes.append(
+            f"Labels that differ only in {'letter case' if is_case else 'spelling'} are taken as "
+            f"one: {listing([text for found in mixed for text in found])}. "
+            "To keep them apart, name each among the levels."
+        )
+    best = {meaning: _best_spelling(found) for meaning, found in variants.items()}
+    return [best[meaning] for meaning in meanings]
+
+
+def _numeric_spelling(cell: Any) -> Any:
+    text = tidied(cell)
+    # One comma before three digits might group thousands.
+    number = number_of(text if re.search(r"[1-9]\d*,\d{3}$", text) else text.replace(",", "."))
+    return text if number is None else number
+
+
+def _as_levels(texts: list[str], levels: list[Any], mark: DecimalMark | None) -> list[Any]:
+    """Returns each label's level, by the strictest likeness that finds just one."""
+    both = [*map(tidied, levels), *texts]
+    found: list[Any] = [None] * len(texts)
+    for keys in (both, map(folded, both), map(_numeric_spelling, both), _meanings(both, mark)):
+        spelled = list(keys)
+        counts = Counter(spelled[: len(levels)])
+        named = {
+            key: level for key, level in zip(spelled, levels, strict=False) if counts[key] == 1
+        }
+        own = spelled[len(levels) :]
+        found = [named.get(k) if old is None else old for old, k in zip(found, own, strict=True)]
+    return [text if level is None else level for text, level in zip(texts, found, strict=True)]
+
+
+def _as_numbers(values: Any) -> list[Any]:
+    known = values[~np.isnan(values)]
+    is_whole = (known == np.floor(known)).all() and np.abs(known).max(initial=0) <= 2**53
+    return [None if v != v else int(v) if is_whole else v for v in values.tolist()]
+
+
+def read_labels(
+    sheet: Sheet,
+    name: str,
+    levels: list[Any] | None,
+    decimal: DecimalMark | None,
+    missing: frozenset[str],
+) -> Coded:
+    """Reads a column of labels as numbers if all are, as dates if all are, and else as text."""
+    cells = sheet.column(name).apart()
+    absent = (MISSING_LABELS | missing) - set(map(folded, levels or ())) | {""}
+    codes = [None if folded(cell) in absent else code for code, cell in enumerate(cells.distinct)]
+    group = by_appearance(cells.codes, codes)
+    present = [cells.distinct[code] for code in group.labels]
+    if all(map(is_number, present)):
+        values = NumberReader(sheet, name, cells, decimal, absent, are_labels=True).distinct()
+        return group.renamed(_as_numbers(values[group.labels]))
+    texts, mark = list(map(tidied, present)), decimal or table_mark(sheet)
+    if levels is not None:
+        return group.renamed(_as_levels(texts, levels, mark))
+    if dates := _dates(present):
+        return group.renamed(dates)
+    labels = _commonest(sheet, texts, group.sizes().tolist(), mark)
+    if sheet.code_page and not all(text.isascii() for text in texts):
+        sheet.notes.append(
+            f"The file is not Unicode, and was read as {sheet.code_page}; "
+            f"if the labels in {name} look wrong, name its encoding."
+        )
+    return group.renamed(labels)
+
+
 def refuse_strays(sheet: Sheet, name: str, group: Coded) -> None:
-    """A row of totals, a slip among numbers or a positive control must not become a dose."""
+    """Refuses a row of totals, a slip among numbers or a positive control, which are no doses."""
     texts = [label for label in group.labels if isinstance(label, str)]
     if not texts:
         return
@@ -67,7 +190,7 @@ def _mostly_others(texts: list[str]) -> bool:
 
 
 def doses_under_mark(labels: list[Any], mark: DecimalMark | None) -> dict[Any, float] | None:
-    """The labels' doses, if only the file's decimal mark shows them, as for "1,000 ppm"."""
+    """Returns the labels' doses, if only the file's decimal mark shows them, as for "1,000 ppm"."""
     doses = doses_of(labels, mark) if mark and str in map(type, labels) else None
     if doses is None or doses == doses_of(labels):
         return None
@@ -84,7 +207,7 @@ def _grade(text: str) -> int | None:
 
 
 def _in_base_units(texts: list[str], mark: DecimalMark | None) -> list[float]:
-    """Those labels that are amounts, if their units differ only by prefixes such as milli."""
+    """Gives those labels that are amounts, if their units differ only by prefixes such as milli."""
     sizes, bases = [], set()
     for amount in filter(None, map(amount_of, texts)):
         if (number := amount.number(mark)) == 0:
@@ -98,7 +221,7 @@ def _in_base_units(texts: list[str], mark: DecimalMark | None) -> list[float]:
 
 
 def _objection(group: Coded, is_wide: bool, mark: DecimalMark | None) -> str | None:
-    """Why the file's order may not be that of the doses."""
+    """Returns any reason why the file's order may not be that of the doses."""
     texts = [str(label) for label in group.labels]
     if _are_mixed(group):
         return "their rows are mixed"
@@ -123,7 +246,7 @@ def _objection(group: Coded, is_wide: bool, mark: DecimalMark | None) -> str | N
 def file_order(
     group: Coded, by: str, is_wide: bool, mark: DecimalMark | None
 ) -> tuple[list[Any] | None, list[str]]:
-    """The order of text labels, if the file shows one, and notes. None if they have their own."""
+    """Returns the order of text labels, or None if they have their own, and notes on it."""
     labels = group.labels
     if str not in map(type, labels) or natural_order(labels) is not None:
         return None, []
@@ -160,7 +283,7 @@ def file_order(
 
 
 def _cautions(group: Coded) -> list[str]:
-    """Nothing checks these labels, so a mistyped one becomes a group."""
+    """Returns notes on labels that may be slips, since nothing else checks text labels."""
     notes = []
     sizes = Counter(dict(zip(group.labels, group.sizes().tolist(), strict=True)))
     lone = [label for label, size in sizes.items() if size == 1]

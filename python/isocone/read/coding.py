@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone import _core
-from isocone.data.columns import column, is_plain_series
 from isocone.errors import InputError
+from isocone.read.columns import column, is_plain_series
 
 Codes = NDArray[np.int32]
 Mask = NDArray[np.bool_]
@@ -32,7 +32,7 @@ class Coded(NamedTuple):
         return _core.tally_codes(self.codes, len(self.labels))
 
     def renamed(self, labels: Sequence[Any]) -> "Coded":
-        """With a new label for each. Equal ones are joined, and None is missing."""
+        """Gives each label a new one. Equal ones are joined, and None is missing."""
         index: dict[Any, int] = {}
         places = [-1 if new is None else index.setdefault(new, len(index)) for new in labels]
         is_same = len(index) == len(labels)
@@ -40,12 +40,12 @@ class Coded(NamedTuple):
         return Coded(codes, list(index), self.categories)
 
     def only(self, keep: Mask) -> "Coded":
-        """With the other rows' labels taken away."""
+        """Takes away the labels of the rows that are not kept."""
         return by_appearance(np.where(keep, self.codes, -1), [*self.labels, None], self.categories)
 
 
 def plain(label: Any) -> Any:
-    """The Python value behind a NumPy scalar."""
+    """Returns the Python value behind a NumPy scalar."""
     if not isinstance(label, np.generic):
         return label
     if isinstance(label, np.datetime64 | np.timedelta64) and isinstance(label.item(), int):
@@ -56,7 +56,9 @@ def plain(label: Any) -> Any:
 
 
 def same_bits(values: NDArray[Any]) -> tuple[Codes, Rows]:
-    """Codes in order of appearance for items with the same bytes, and the first row of each."""
+    """Returns codes in order of appearance for items with the same bytes, and the first row of
+    each.
+    """
     codes = np.empty(len(values), dtype=np.int32)
     items = np.ascontiguousarray(values).view(np.uint8)
     return codes, _core.factorise(items, values.itemsize, codes)
@@ -65,7 +67,7 @@ def same_bits(values: NDArray[Any]) -> tuple[Codes, Rows]:
 def by_appearance(
     places: NDArray[Any], labels: Sequence[Any], categories: list[Any] | None = None
 ) -> Coded:
-    """The column ``labels[places]``, in which None is missing."""
+    """Returns the column ``labels[places]``, in which None is missing."""
     codes, first = same_bits(places)
     found = [labels[place] for place in places[first].tolist()]
     return Coded(codes, found, categories).renamed(found)
@@ -147,7 +149,7 @@ def _thinned(values: Any) -> tuple[Codes, Any] | None:
 
 
 def coded(values: Any, name: str) -> Coded:
-    """One column of labels, whatever holds it."""
+    """Returns one column of labels, whatever holds it."""
     try:
         thinned = _thinned(values)
     except (TypeError, NotImplementedError):

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, finite_floats
-from isocone.data.amounts import are_one, doses_of
-from isocone.data.coding import Coded, coded
-from isocone.data.coding import plain as plain
-from isocone.data.columns import is_missing
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
+from isocone.read.coding import Coded, coded
+from isocone.read.coding import plain as plain
+from isocone.read.columns import is_missing
+from isocone.read.spelling import are_one, doses_of
 from isocone.report.words import listing
 
 Labels = tuple[Any, ...]
@@ -27,7 +27,7 @@ LIST_OF_LEVELS = term("levels=[...]", levels=...)
 
 
 def number_of(label: Any) -> float | None:
-    """The number that a label is or spells."""
+    """Returns the number that a label is or spells."""
     if not isinstance(label, numbers.Real | Decimal | str):
         return None
     if isinstance(label, str) and "_" in label:
@@ -52,7 +52,7 @@ def numbers_or_doses(labels: Sequence[Any]) -> Array | None:
 
 
 def label_list(values: Any, name: str) -> list[Any]:
-    """Distinct labels, as given in `levels` or `labels`."""
+    """Returns distinct labels, as given in `levels` or `labels`."""
     if isinstance(values, str | bytes | set | frozenset) or not np.iterable(values):
         raise InputError(
             f"{name} must be a list of labels in their order, not {values!r}", argument=name
@@ -83,7 +83,7 @@ def _hashable(label: Any) -> bool:
 
 
 def natural_order(labels: list[Any]) -> list[Any] | None:
-    """Numbers, doses and times in rising order; None for labels that have no order of their own."""
+    """Returns numbers, doses and times in rising order, and None for any other labels."""
     if len(labels) < 2:
         return labels
     if all(isinstance(label, datetime.date | datetime.timedelta) for label in labels):
@@ -108,7 +108,7 @@ def natural_order(labels: list[Any]) -> list[Any] | None:
 
 
 def match_levels(levels: Any, found: Sequence[Any], name: str) -> list[Any]:
-    """`levels` in the data's own spelling, so that 5 names the group "5" and the reverse."""
+    """Gives `levels` in the data's own spelling, so that 5 names the group "5" and the reverse."""
     present = set(found)
     by_value = {number_of(label): label for label in found if number_of(label) is not None}
     matched = [
@@ -126,7 +126,7 @@ def match_levels(levels: Any, found: Sequence[Any], name: str) -> list[Any]:
 
 
 def without_rounding(group: Coded, levels: Any) -> tuple[Coded, list[str]]:
-    """Labels that differ only by rounding as one, unless `levels` names both; and a note of it."""
+    """Joins labels that differ only by rounding, unless `levels` names both, and notes that."""
     if not all(type(label) in (float, int) for label in group.labels):
         return group, []
     if not any(type(label) is float for label in group.labels):
@@ -152,7 +152,7 @@ def without_rounding(group: Coded, levels: Any) -> tuple[Coded, list[str]]:
 
 
 def order_labels(group: Coded, levels: Any, name: str) -> tuple[list[int], Labels]:
-    """Each label's place among the levels, and the levels, some perhaps empty."""
+    """Returns each label's place among the levels, and the levels, some perhaps empty."""
     found = group.labels
     if isinstance(levels, str) and levels == "appearance":
         ordered: list[Any] | None = found
@@ -181,7 +181,7 @@ def require_occupied(labels: Labels, sizes: NDArray[Any], remedy: str) -> None:
 
 
 def default_positions(labels: Labels) -> Array:
-    """The labels' numbers; negated if they fall, since x rises with the groups. Else 0, 1, 2..."""
+    """Returns the labels' numbers, negated if they fall since x must rise, or else 0, 1, 2..."""
     values = numbers_or_doses(labels)
     if values is not None and np.isfinite(values).all():
         if (values[1:] > values[:-1]).all():
@@ -192,7 +192,7 @@ def default_positions(labels: Labels) -> Array:
 
 
 def positions(labels: Labels, x: Any) -> Array:
-    """The checked `x`: a value per group, or a mapping from the labels."""
+    """Returns the checked `x`: a value per group, or a mapping from the labels."""
     if x is None:
         return default_positions(labels)
     if isinstance(x, Mapping):
@@ -220,7 +220,7 @@ def positions(labels: Labels, x: Any) -> Array:
 
 
 def given_labels(labels: Any, count: int) -> Labels:
-    """The checked `labels` of groups that are already in order; 0, 1, 2... by default."""
+    """Returns the checked `labels` of groups that are already in order; 0, 1, 2... by default."""
     if labels is None:
         return tuple(range(count))
     checked = label_list(labels, "labels")
@@ -234,7 +234,9 @@ def given_labels(labels: Any, count: int) -> Labels:
 
 
 def encode(group: Any, levels: Any = None, x: Any = None) -> tuple[NDArray[np.intp], Labels, Array]:
-    """Each row's group position, the labels in order, and x, for a complete column of labels."""
+    """Returns each row's group position, the labels in order, and x, for a complete column of
+    labels.
+    """
     values = coded(group, "group")
     if (values.codes < 0).any():
         row = int(np.argmax(values.codes < 0))

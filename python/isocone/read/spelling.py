@@ -1,12 +1,20 @@
-"""The doses that labels spell, as in "5 mg/kg", "100 (MTD)", "Low (5 ppm)" and "Control"."""
+"""What a label spells: its text without stray spaces or letter case, and its dose.
+
+Doses are written as in "5 mg/kg", "100 (MTD)", "Low (5 ppm)" and "Control".
+"""
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
-from isocone.data.choices import DecimalMark
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
+
+DecimalMark = Literal[".", ","]
+DECIMAL_MARKS: tuple[DecimalMark, ...] = get_args(DecimalMark)
 
 _NUMBER = r"[+-]?(?:\d{1,3}(?:[ ,.']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?"
 _UNIT = r"(?:[^\W\d_]|[%‰°])[^()\[\]*†‡,;:+&=<>]*?"
@@ -24,13 +32,30 @@ _NO_UNIT = re.compile(r"b\.?c\.?(?:e\.?)?|bp|.*\bago|(?:to|or|and|x) ?\d.*|.*[^\
 _LONGEST = 120
 
 
+def tidied(cell: Any) -> str:
+    """Returns a cell's text without stray spaces or invisible marks."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        cell = int(cell)
+    text = str(cell)
+    if not text.isascii():
+        # Under an ASCII locale, Python hands over a command's UTF-8 arguments as surrogates.
+        with suppress(UnicodeError):
+            text = text.encode("utf-8", "surrogateescape").decode()
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def folded(cell: Any) -> str:
+    return tidied(cell).casefold()
+
+
 class Amount(NamedTuple):
     digits: str
     unit: str
     remark: str
 
     def number(self, mark: DecimalMark | None = None) -> float | None:
-        """None if a separator may mark decimals or thousands, and `mark` does not say which."""
+        """Gives the number, or None if its separator is ambiguous and `mark` does not settle it."""
         digits = re.sub("[ ']", "", self.digits)
         if re.fullmatch(r"[+-]?[1-9]\d{0,2}(?:,\d{3}|\.000)", digits):
             if mark is None:
@@ -75,7 +100,10 @@ def amount_of(label: Any) -> Amount | None:
 
 
 def doses_of(labels: Sequence[Any], mark: DecimalMark | None = None) -> list[float] | None:
-    """A distinct dose for each label, if they share one unit. One control word may stand for 0."""
+    """Returns a distinct dose for each label, if they share one unit.
+
+    One control word may stand for 0.
+    """
     doses, units, controls = [], set(), 0
     for label in labels:
         amount = amount_of(label)
@@ -93,7 +121,7 @@ def doses_of(labels: Sequence[Any], mark: DecimalMark | None = None) -> list[flo
 
 
 def are_one(first: float, second: float) -> bool:
-    """Whether two doses differ only by rounding. Whole numbers, such as times, never do."""
+    """Returns whether two doses differ only by rounding. Whole numbers, such as times, never do."""
     if first == second or (first.is_integer() and second.is_integer()):
         return first == second
     return math.isclose(first, second, rel_tol=1e-12)

@@ -43,7 +43,7 @@ def _library_of(value: Any) -> str:
 
 
 def is_plain_series(values: Any) -> bool:
-    """Whether it is a pandas series of NumPy's numbers, which says no more than its array."""
+    """Says whether it is a pandas series of NumPy's numbers, which says no more than its array."""
     if type(values).__name__ != "Series" or _library_of(values) != "pandas":
         return False
     dtype = values.dtype
@@ -51,7 +51,7 @@ def is_plain_series(values: Any) -> bool:
 
 
 def is_plain_floats(values: Any) -> bool:
-    """Whether it is one column of doubles, in which only NaN is missing."""
+    """Returns whether it is one column of doubles, in which only NaN is missing."""
     is_plain = type(values) is np.ndarray or is_plain_series(values)
     return is_plain and values.dtype == np.float64 and values.ndim == 1
 
@@ -92,7 +92,7 @@ def _declared_order(series: Any, library: str) -> list[Any] | None:
 
 
 def column(values: Any, name: str) -> Column:
-    """One column of labels or measurements, whatever holds it."""
+    """Returns one column of labels or measurements, whatever holds it."""
     if is_plain_series(values):
         values = values.to_numpy()
     if not isinstance(values, np.ndarray | list | tuple | range):
@@ -120,7 +120,7 @@ def column(values: Any, name: str) -> Column:
 
 
 def measurements(values: Any, name: str) -> Array:
-    """A column as floats, with NaN where it is missing."""
+    """Returns a column as floats, with NaN where it is missing."""
     if is_plain_floats(values):
         return as_floats(values if type(values) is np.ndarray else values.to_numpy(), name)
     array, missing, _ = column(values, name)
@@ -172,7 +172,9 @@ def _eager(frame: Any, wanted: Sequence[Any] | None) -> Any:
 def _by_position(
     names: list[Any], wanted: Sequence[Any] | None, column_at: Callable[[int], Any]
 ) -> dict[Any, Any]:
-    """A name may be any value: pandas would read a tuple as levels, and pyarrow 0 as a place."""
+    """Picks columns by place, since pandas would read a tuple as levels, and
+    pyarrow 0 as a place.
+    """
     require_columns(wanted or (), names)
     counts, places = Counter(names), {name: j for j, name in enumerate(names)}
     for name in wanted or names:
@@ -186,7 +188,7 @@ def _by_position(
 
 
 def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, Any]:
-    """The named columns of a frame or a mapping; all of them if `wanted` is None."""
+    """Returns the named columns of a frame or a mapping; all of them if `wanted` is None."""
     if isinstance(frame, np.ndarray) and frame.dtype.names:
         frame = {name: frame[name] for name in frame.dtype.names}
     if isinstance(frame, Mapping):
@@ -212,7 +214,7 @@ def require_columns(wanted: Iterable[Any], present: Sequence[Any]) -> None:
 
 
 def listed_names(given: Any, frame: Any = None) -> list[Any]:
-    """A tuple lists several, unless `frame` has a column of that name."""
+    """Returns one name or several as a list. A tuple lists several, unless it names a column."""
     single = isinstance(given, str) or not np.iterable(given)
     if isinstance(given, tuple) and (
         isinstance(frame, Mapping) or (_library_of(frame) == "pandas" and is_frame(frame))
@@ -242,30 +244,10 @@ def default_names(count: int) -> tuple[str, ...]:
     return ("y",) if count == 1 else tuple(f"y{j + 1}" for j in range(count))
 
 
-def response_matrix(y: Any, name: str) -> tuple[Array, tuple[str, ...]]:
-    """Observations by responses, with NaN where missing, and the responses' names."""
-    if is_frame(y):
-        return stack_responses(frame_columns(y))
-    if isinstance(y, list | tuple) and len(y) and isinstance(y[0], list | tuple | np.ndarray):
-        try:
-            y = np.array(y, dtype=object)
-        except ValueError:
-            raise InputError(
-                f"the rows of {name} differ in shape", remedy="make them equal"
-            ) from None
-    if isinstance(y, np.ndarray) and y.ndim == 2:
-        y = np.asarray(y) if isinstance(y, np.matrix) else y
-        names = default_names(require_response_count(y.shape[1]))
-        return stack_responses(dict(zip(names, y.T, strict=True)))
-    own = getattr(y, "name", None)
-    floats = measurements(y, name)
-    if floats.ndim != 1:
-        raise InputError(
-            f"{name} mixes numbers and rows of numbers",
-            remedy="make it a regular array",
-            argument=name,
-        )
-    return floats[:, None], (own if isinstance(own, str) and own else "y",)
+def own_name(values: Any) -> str | None:
+    """Returns the name of a series, if it has one that is text."""
+    name = getattr(values, "name", None)
+    return name if isinstance(name, str) and name else None
 
 
 def require_response_count(count: int) -> int:
@@ -275,14 +257,3 @@ def require_response_count(count: int) -> int:
             remedy=phrase("{} tests any number, one by one", term("screen()", screen=True)),
         )
     return count
-
-
-def stack_responses(columns: Mapping[Any, Any]) -> tuple[Array, tuple[str, ...]]:
-    require_response_count(len(columns))
-    floats = {str(name): measurements(values, str(name)) for name, values in columns.items()}
-    if len({values.shape for values in floats.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(values)}" for name, values in floats.items())
-        raise InputError(f"the responses differ in length: {lengths}")
-    first, *others = floats.values()
-    is_alone = not others and first.ndim == 1
-    return first[:, None] if is_alone else np.column_stack([first, *others]), tuple(floats)

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isocone.data.amounts import amount_of, are_one
-from isocone.data.coding import Coded, Mask, plain
-from isocone.data.columns import is_missing
-from isocone.data.labels import number_of
-from isocone.data.spelling import folded, tidied
 from isocone.errors import InputError
 from isocone.phrases import Term, argument, phrase
+from isocone.read.coding import Coded, Mask, plain
+from isocone.read.columns import is_missing
+from isocone.read.labels import number_of
+from isocone.read.spelling import amount_of, are_one, folded, tidied
 from isocone.report.words import counted, listing
 
 WHERE = argument("where")
@@ -36,7 +35,7 @@ def leaving_out(column: str, value: Any) -> Term:
 
 
 def conditions(where: Any) -> list[Condition]:
-    """From a mapping, text such as ``"sex=F"`` or ``"dose!=Spare"``, or a list of these."""
+    """Reads a mapping, text such as ``"sex=F"`` or ``"dose!=Spare"``, or a list of these."""
     found: dict[tuple[Any, bool], Condition] = {}
     for item in where if isinstance(where, list | tuple) else [] if where is None else [where]:
         for new in _parsed(item):
@@ -79,7 +78,9 @@ def _is_same_dose(value: Any, label: Any) -> bool:
 
 
 def _matching(value: Any, labels: Sequence[Any]) -> list[int]:
-    """The places of the labels that a value names, by the strictest likeness that finds any."""
+    """Returns the places of the labels that a value names, by the strictest likeness that finds
+    any.
+    """
     if value is None:
         return [-1]
     likenesses: list[Callable[[Any], bool]] = [
@@ -103,7 +104,7 @@ def _rows_with(value: Any, readings: Sequence[Coded]) -> Mask | None:
 
 
 def kept_by(condition: Condition, *readings: Coded) -> Mask:
-    """The rows to keep, by the first reading of the column that holds each value.
+    """Returns the rows to keep, by the first reading of the column that holds each value.
 
     A value that no row holds is refused, since a slip in it would select the wrong rows.
     """
@@ -126,7 +127,7 @@ def kept_by(condition: Condition, *readings: Coded) -> Mask:
 
 
 def note_on(given: Sequence[Condition], keep: Mask) -> str:
-    """Refuses a selection of no rows."""
+    """Returns the note on the rows that were kept, and refuses a selection of none."""
     rule = " and ".join(map(str, given))
     if not keep.any():
         raise InputError(f"there is no row in which {rule}", argument="where")

@@ -1,0 +1,416 @@
+"""A file as a `Table`, tidied to a row of data each, with notes on all that was inferred."""
+
+import hashlib
+import io
+import os
+import re
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from isocone.checks import Array, flag, one_of
+from isocone.errors import InputError
+from isocone.phrases import phrase
+from isocone.read import file_labels, pooling, stacking, summary_rows, text, tidy, workbook
+from isocone.read import where as selection
+from isocone.read.coding import Coded, Mask, Rows
+from isocone.read.labels import label_list
+from isocone.read.numbers import FRACTION, MEAN_AND_SPREAD, NumberReader, table_mark
+from isocone.read.sheet import READ_IN_PARTS, Cells, ChosenRows, Request, Sheet
+from isocone.read.spelling import DECIMAL_MARKS, DecimalMark, folded, tidied
+from isocone.read.table import (
+    HIDDEN_ROWS,
+    OMIT_MISSING,
+    Compound,
+    Grouping,
+    HiddenRows,
+    Origin,
+    Response,
+    Table,
+)
+from isocone.read.where import Condition
+from isocone.read.words import MISSING, calls_spread_an_error, has_figure, mentions_standard_error
+
+MAX_FILE_BYTES = 512 * 2**20
+
+
+@dataclass(frozen=True)
+class FileTable(Table):
+    """The table of a file. Its columns are read on demand, so a fault in one stops no other.
+
+    `levels` are the labels that the user has named for the column `by`; they are data, however
+    they look. `missing` holds further spellings of a missing value.
+    """
+
+    sheet: Sheet
+    by: str | None
+    levels: Any
+    decimal: DecimalMark | None
+    missing: frozenset[str]
+    file_name: str
+    sha256: str
+
+    def __len__(self) -> int:
+        return len(self.sheet.rows)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.sheet.notes
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(os.path.basename(self.file_name), len(self), self.sha256, is_file=True)
+
+    def only(self, rows: Rows | None = None) -> Self:
+        sheet = self.sheet if rows is None else self.sheet.take(rows)
+        return replace(self, sheet=replace(sheet, notes=[]))
+
+    def other_columns(self, used: Collection[Any]) -> list[Any]:
+        sheet, taken = self.sheet, set(map(self.sheet.position, used))
+        asked = {j: name for name, j in sheet.plan.places.items()}
+        others = (asked.get(j, sheet.heading(j)) for j in sheet.cells if j not in taken)
+        return list(dict.fromkeys(filter(None, others)))
+
+    def place(self, row: int, name: Any) -> str:
+        return self.sheet.place(row, name)
+
+    def missing_error(self, incomplete: Mask, name: Any) -> InputError:
+        row = int(np.argmax(incomplete))
+        is_label = self.sheet.plan.roles.get(self.sheet.position(name)) == "labels"
+        if is_label and 2 * np.count_nonzero(self.labels(name).codes < 0) >= len(self) > 3:
+            return InputError(
+                f"{self.place(row, name)} is missing, as most of its labels are, and a label is "
+                "filled downwards only if it is written once",
+                remedy=phrase("write it in each row, or read one part with {}", selection.WHERE),
+            )
+        cell = tidied(self.sheet.column(name).cell(row))
+        return InputError(
+            f"{self.place(row, name)} is missing ({repr(cell) if cell else 'empty'})",
+            remedy=phrase("fill it in, or drop incomplete rows with {}", OMIT_MISSING),
+        )
+
+    def read(self, cells: Cells, name: str | None = None) -> Array:
+        """Returns cells as floats, with NaN where missing. Without a name no cell is refused."""
+        return NumberReader(self.sheet, name, cells, self.decimal, MISSING | self.missing).rows()
+
+    def _is_filled(self, cell: Any) -> bool:
+        spelling = folded(cell)
+        return spelling not in MISSING and spelling not in self.missing
+
+    def numbers(self, name: Any) -> Array:
+        return self.read(self.sheet.column(name), name)
+
+    def response(self, name: Any) -> Response:
+        values = self.numbers(name)
+        self.notes.extend(pooling.notes_on_codes(values, name))
+        return Response(values)
+
+    def labels(self, name: Any) -> Coded:
+        levels = self.levels if name == self.by and isinstance(self.levels, list) else None
+        return file_labels.read_labels(self.sheet, name, levels, self.decimal, self.missing)
+
+    def covariate(self, name: Any) -> Array | Coded:
+        # Most cells decide, so that a slip in one does not make the column a factor.
+        cells = self.sheet.column(name)
+        numbers, filled = np.isfinite(self.read(cells)), cells.rows_with(self._is_filled)
+        return self.numbers(name) if 2 * numbers.sum() > filled.sum() else self.labels(name)
+
+    def measurements(self, name: Any) -> Array | None:
+        try:
+            cells = self.sheet.column(name)
+        except InputError:
+            # Two columns share the heading, which reading it as a response will say.
+            return np.full(len(self), np.nan)
+        if self.sheet.position(name) not in self.sheet.plan.measured:
+            # The plan judges by the first rows, in which an endpoint of one sex may be empty.
+            filled = cells.rows_with(self._is_filled)
+            if not 0 < filled.sum() <= 2 * (cells.rows_with(has_figure) & filled).sum():
+                return None
+        values = self.read(cells)
+        # Dates and codes have figures too.
+        return values if np.isfinite(values).any() or self._compound_form(cells) else None
+
+    def _compound_form(self, cells: Cells) -> re.Pattern[str] | None:
+        """Returns the form of two numbers that most of the filled cells have, if there is one."""
+
+        def is_usual(form: re.Pattern[str]) -> bool:
+            if not any(map(form.fullmatch, texts)):
+                return False
+            matches = cells.rows_with(lambda cell: form.fullmatch(tidied(cell)))
+            return bool(0 < cells.rows_with(self._is_filled).sum() <= 2 * matches.sum())
+
+        texts = [tidied(cell) for cell in cells.distinct[:1000] if isinstance(cell, str)]
+        return next(filter(is_usual, (FRACTION, MEAN_AND_SPREAD)), None)
+
+    def compound(self, name: Any) -> Compound | None:
+        if (form := self._compound_form(self.sheet.column(name))) is None:
+            return None
+        cells, split = self.sheet.column(name).apart(), []
+        for code, (cell, size) in enumerate(zip(cells.distinct, cells.sizes(), strict=True)):
+            found = form.fullmatch(tidied(cell))
+            # A mean may stand without its spread, but a count needs its total.
+            if size and not found and form is FRACTION and self._is_filled(cell):
+                raise InputError(
+                    f"{self.place(cells.first_row(code), name)}: {tidied(cell)!r} is not a count "
+                    "out of a total, as the other cells are",
+                    remedy="write it as in 4/50, as text, since a spreadsheet may make a date of "
+                    "that",
+                )
+            split.append(found.groups("") if found else (cell, *[""] * (form.groups - 1)))
+        # All the parts are read as one column, since they share a decimal mark.
+        columns = [Cells(cells.codes, list(part)) for part in zip(*split, strict=True)]
+        stacked = self.only(np.tile(np.arange(len(self)), len(columns)))
+        parts = stacked.read(Cells.end_to_end(columns), name).reshape(len(columns), -1)
+        if form is FRACTION:
+            return Compound(parts[0], parts[1])
+        heading = self.sheet.heading(self.sheet.position(name))
+        is_error = mentions_standard_error(heading) or calls_spread_an_error(
+            [heading, *self.sheet.plan.captions]
+        )
+        return Compound(parts[0], parts[2], parts[1], is_error)
+
+    def grouping(self, by: Any, levels: Any) -> Grouping:
+        """Takes text labels in the file's order where safe. Without `by` there is one group."""
+        if by is None:
+            return Grouping(Coded(np.zeros(len(self), dtype=np.int32), ["all"]), None)
+        group = self.labels(by)
+        is_text = str in map(type, group.labels)
+        mark = self.decimal or (table_mark(self.sheet) if is_text else None)
+        doses = file_labels.doses_under_mark(group.labels, mark)
+        if levels is not None:
+            order = levels if isinstance(levels, list) else group.labels
+            is_rising = doses and order == sorted(doses, key=doses.__getitem__)
+            return Grouping(group, levels, doses if is_rising else None)
+        file_labels.refuse_strays(self.sheet, by, group)
+        if doses:
+            return Grouping(group, sorted(doses, key=doses.__getitem__), doses)
+        is_wide = stacking.GROUPS in self.sheet.cells
+        levels, notes = file_labels.file_order(group, by, is_wide, mark)
+        return Grouping(group, levels, None, notes)
+
+    def notes_on_pooling(self, name: Any, group: Coded) -> list[str]:
+        places = self.sheet.plan.header.columns_named(name)
+        columns = [self.sheet.cells[j] for j in places if j in self.sheet.cells]
+        return [note for cells in columns for note in pooling.notes_on_column(cells, name, group)]
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB", remedy=READ_IN_PARTS
+    )
+
+
+def _drain(stream: Any, name: str, expected: int = 0) -> bytes | str:
+    """Reads a stream to its end. A file of a known size comes in one piece, with no copy."""
+    chunks, size = [], 0
+    while chunk := stream.read(max(2**20, expected - size)):
+        size += len(chunk)
+        if size > MAX_FILE_BYTES:
+            raise _too_large(name)
+        chunks.append(chunk)
+    if not chunks:
+        raise InputError(f"{name} is empty")
+    return chunks[0][:0].join(chunks)
+
+
+def _load(path: Any) -> tuple[bytes | str, str]:
+    """Returns the content of a path, an open file or standard input (``"-"``), and its name."""
+    if isinstance(path, str) and path == "-":
+        stream, name = getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO(), "standard input"
+    elif isinstance(path, str | os.PathLike):
+        stream, name = None, os.fsdecode(path)
+    elif hasattr(path, "read"):
+        stream, name = path, "the file"
+    else:
+        raise InputError(
+            f"path must be a path or an open file, not {type(path).__name__}", argument="path"
+        )
+    try:
+        if stream is not None:
+            return _drain(stream, name, MAX_FILE_BYTES if type(stream) is io.BytesIO else 0), name
+        with open(os.path.expanduser(path), "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_FILE_BYTES:
+                raise _too_large(name)
+            return _drain(file, name, size), name
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {name}: {reason}") from None
+
+
+def is_file(table: Any) -> bool:
+    """Returns whether this is a path or an open file, and so no frame."""
+    return isinstance(table, str | os.PathLike) or callable(getattr(type(table), "read", None))
+
+
+def _kept(table: FileTable, given: Sequence[Condition]) -> Mask:
+    """Returns which rows meet the conditions, by their labels or by their cells as written."""
+    keep = np.ones(len(table), dtype=bool)
+    # Notes on the spelling of rows that are about to go would mislead.
+    quiet = table.only()
+    for condition in given:
+        column = quiet.labels(condition.column)
+        cells = table.sheet.column(condition.column).apart()
+        texts = [tidied(cell) or None for cell in cells.distinct]
+        as_written = Coded(cells.codes, texts).renamed(texts)
+        keep &= selection.kept_by(condition, column, as_written)
+    return keep
+
+
+def _without_summaries(table: FileTable, given: Sequence[Condition], by: int | None) -> Sheet:
+    sheet = table.sheet
+    levels = {sheet.position(c.column): set(map(folded, c.values)) for c in given if c.keeps}
+    if by is not None and isinstance(table.levels, list):
+        levels[by] = {*levels.get(by, ()), *map(folded, table.levels)}
+    rows, notes = summary_rows.named_summaries(
+        sheet, by, table.read, levels, lambda: _kept(table, given)
+    )
+    sheet.notes.extend(notes)
+    return sheet.without(rows)
+
+
+def _refuse_unnamed(
+    table: FileTable, given: Sequence[Condition], by: int | None, full: Sheet
+) -> None:
+    """Refuses rows that look like comments or unnamed means. `full` still has the empty rows."""
+    sheet = table.sheet.take(_kept(table, given)) if given else table.sheet
+    tidy.refuse_commented(sheet)
+    if 3 < len(sheet.rows) <= len(full.rows) <= summary_rows.MOST_ROWS:
+        is_apart = ~np.isin(np.asarray(sheet.rows) - 1, np.asarray(full.rows)[full.has_data])
+        values = summary_rows.measurements(sheet, table.read, summary_rows.MOST_COLUMNS)
+        summary_rows.refuse_unnamed_rows(sheet, by, values, is_apart)
+
+
+def _without_chosen(sheet: Sheet, skipped: ChosenRows) -> Sheet:
+    if not skipped.spans:
+        return sheet
+    sheet.notes.append(f"Skipped on request: the rows {skipped}.")
+    return sheet.take(~skipped.among(sheet.rows))
+
+
+def _require_rows(sheet: Sheet) -> Sheet:
+    if not len(sheet.rows):
+        raise InputError(" ".join(["there are no rows of data below the header", *sheet.notes]))
+    return sheet
+
+
+def _room_for_replicates(sheet: Sheet) -> int:
+    """Returns how many cells a row may have under a shorter header, or 0 for no more than it."""
+    spare = [j for j in sheet.plan.spare if sheet.plan.roles[j] == "numbers"]
+    if not spare or len(sheet.rows) < 2:
+        return 0
+    has_points = all("." in "".join(sheet.cells[j].distinct) for j in sheet.plan.measured)
+    return spare[-1] + 1 if sheet.delimiter != "," or has_points else 0
+
+
+def _tidied(
+    table: FileTable, request: Request, given: list[Condition], name: str, omit: bool
+) -> FileTable:
+    """Leaves one row of data for each observation. Stacked columns become the column `name`."""
+    sheet = _without_chosen(table.sheet, request.skipped)
+    by = None if request.by is None or request.wide else sheet.position(request.by)
+    sheet = _require_rows(tidy.without_fillers(tidy.joined_sections(sheet, by)))
+    allowed = _room_for_replicates(sheet) if len(sheet.ragged) else 0
+    text.require_aligned(
+        sheet, len(sheet.cells) if request.wide and sheet.delimiter != "," else allowed
+    )
+    outer = sorted({sheet.position(label) for label in request.labels} - {by})
+    sheet = tidy.fill_down(sheet, outer if by is None else [*outer, by], omit)
+    on_rows = [c for c in given if c.column in sheet.plan.places]
+    sheet = _require_rows(_without_summaries(replace(table, sheet=sheet), on_rows, by))
+    _refuse_unnamed(replace(table, sheet=sheet), on_rows, by, table.sheet)
+    read = replace(table, sheet=sheet).read
+    if request.wide:
+        sheet = stacking.groups(sheet, name, request.by or "", read)
+    if given:
+        keep = _kept(replace(table, sheet=sheet), given)
+        sheet.notes.append(selection.note_on(given, keep))
+        sheet = sheet.take(keep)
+    if request.replicates:
+        columns = [j for each in request.replicates for j in sheet.plan.header.columns_named(each)]
+        sheet = stacking.replicates(sheet, list(dict.fromkeys(columns)), name)
+    elif sheet.plan.spare and (stacked := stacking.unnamed_replicates(sheet, name, by, read)):
+        sheet = stacked
+    elif not request.wide:
+        if allowed:
+            text.require_aligned(sheet)
+        sheet.notes.extend(text.short_rows(sheet))
+    return replace(table, sheet=sheet)
+
+
+def _digest(content: bytes | str) -> str:
+    raw = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    return hashlib.sha256(raw).hexdigest()
+
+
+def _column_names(names: Sequence[Any]) -> list[str]:
+    for name in names:
+        if not isinstance(name, str) or not tidied(name):
+            raise InputError(f"a column of a file is named by its header's text, not {name!r}")
+    return list(dict.fromkeys(names))
+
+
+def open_file(
+    path: Any,
+    by: str | None,
+    numbers: Sequence[str],
+    labels: Sequence[str] = (),
+    *,
+    every: bool = False,
+    wide: bool = False,
+    replicates: Sequence[str] = (),
+    where: Any = None,
+    levels: Any = None,
+    sheet: Any = None,
+    omit: bool = False,
+    with_digest: bool = False,
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    missing: Any = (),
+    row_names: bool | None = None,
+    hidden_rows: HiddenRows | None = None,
+    skip_rows: Any = None,
+    keep_rows: Any = None,
+) -> FileTable:
+    """Reads a file once. `numbers` and `labels` name the columns that are needed beside `by`.
+
+    With `every` any column can be read afterwards. With `wide` or `replicates` the values are in a
+    column called `numbers[0]`; with `wide`, `by` names the column that gets the headings. `omit`
+    says that incomplete rows will be dropped, and `with_digest` that `origin` will be asked for.
+    """
+    if decimal is not None:
+        one_of(decimal, "decimal", DECIMAL_MARKS)
+    if hidden_rows is not None:
+        one_of(hidden_rows, "hidden_rows", HIDDEN_ROWS)
+    if row_names is not None:
+        row_names = flag(row_names, "row_names")
+    given = selection.conditions(where)
+    labels = _column_names([*labels, *(condition.column for condition in given)])
+    _column_names([] if by is None else [by])
+    if wide:
+        labels = [name for name in labels if name != by]
+    chosen = ChosenRows.of(skip_rows, "skip_rows"), ChosenRows.of(keep_rows, "keep_rows")
+    numbers, replicates = _column_names(numbers), _column_names(replicates)
+    first = numbers[0] if numbers else "y"
+    numbers = numbers[1:] if wide or replicates else numbers
+    request = Request(by, numbers, labels, replicates, wide, every, *chosen)
+    codes = label_list([missing] if isinstance(missing, str | int | float) else missing, "missing")
+    content, name = _load(path)
+    digest = _digest(content) if with_digest else ""
+    if isinstance(content, bytes) and workbook.is_workbook(content):
+        found = workbook.read(content, name, request, sheet, hidden_rows)
+    elif sheet is not None:
+        raise InputError(f"{name} is text, not a workbook, so it has no sheet {sheet!r}")
+    else:
+        content, code_page = text.as_utf8(content, name, encoding)
+        found = text.read(content, name, request, delimiter, row_names)
+        found = replace(found, code_page=code_page)
+    del content
+    table = FileTable(found, by, levels, decimal, frozenset(map(folded, codes)), name, digest)
+    return _tidied(table, request, given, first, omit)
