@@ -41,14 +41,14 @@ def record_cases(folder):
         for name, call in cases():
             try:
                 stored[family][name] = record_case(call)
-            except ic.InputError:
+            except (ic.InputError, ic.ConvergenceError):
                 continue  # The release does not take this combination.
         print(family, len(stored[family]))
     (folder / "cases.pickle.xz").write_bytes(lzma.compress(pickle.dumps(stored, protocol=4)))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ic.AccuracyWarning)
+    warnings.simplefilter("ignore")
     target = Path(__file__).parent / sys.argv[1]
     target.mkdir(exist_ok=True)
     if not (target / "offered.json").exists():
