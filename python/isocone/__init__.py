@@ -1,6 +1,5 @@
 """Order-restricted inference: fits and tests for means that rise, fall, bend or follow an order."""
 
-import sys
 from contextlib import nullcontext
 
 import lazy_loader
@@ -9,9 +8,16 @@ import lazy_loader
 from isocone import orders as orders
 from isocone._core import __version__ as __version__
 from isocone.lazy import IMPORT_LOCK
-from isocone.moved import MovedModules
+from isocone.storage import old_names as _old_names
 
-sys.meta_path.append(MovedModules())
+_old_names.install()
+
+
+def _load(version: int, tag: str, values: dict[str, object]) -> object:
+    """Returns the object in a pickle. Every pickle names this function, so it must stay here."""
+    from isocone.storage.documents import load
+
+    return load(version, tag, values)
 
 
 _import_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -17,6 +17,7 @@ import numpy as np
 from isocone.checks import Array, integer, thread_count
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -93,6 +94,7 @@ def reporter(progress: bool | Progress, total: int) -> Iterator[Progress]:
         yield lambda done, total: bar.update(done - bar.n)
 
 
+@stored("simulation")
 @dataclass(frozen=True)
 class Simulation:
     """The checked ``**sim`` options of one call."""

@@ -16,6 +16,7 @@ from isocone.fits.predictors import Polyline, Predictor
 from isocone.fits.result import predictor_of
 from isocone.orders import Dominance, OrdersLike, as_orders
 from isocone.report.extras import require_extra
+from isocone.storage.documents import Values, stored
 
 require_extra("sklearn.isotonic", "scikit-learn", "isocone.sklearn")
 
@@ -134,6 +135,7 @@ def _compact(predictor: Predictor) -> Predictor:
     return predictor.without_straight_runs() if isinstance(predictor, Polyline) else predictor
 
 
+@stored("order estimator")
 class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Least squares under a shape in one feature, or monotone in each of several.
 
@@ -264,13 +266,17 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         dropped = _TRAINING_SET if large and self.keep_fit == "auto" else ()
         return {name: value for name, value in state.items() if name not in dropped}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"keep_fit": "auto"} | state)
-        # Older pickles hold only the training set.
-        if "fit_" in state and "_predictor" not in state:
-            self._predictor = _compact(predictor_of(state["fit_"]))
+    def _stored(self) -> Values:
+        return self.__getstate__()
+
+    @classmethod
+    def _restored(cls, values: Values) -> Self:
+        model = cls()
+        vars(model).update(values)
+        return model
 
 
+@stored("isotonic estimator")
 class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
     """scikit-learn's class of this name, with the same arguments, methods and attributes.
 
@@ -358,7 +364,17 @@ class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
         state = BaseEstimator.__getstate__(self)
         return {name: value for name, value in state.items() if name != "f_"}
 
+    def _stored(self) -> Values:
+        return self.__getstate__()
 
+    @classmethod
+    def _restored(cls, values: Values) -> Self:
+        model = cls()
+        isotonic.IsotonicRegression.__setstate__(model, values)
+        return model
+
+
+@stored("interpolator of an estimator")
 @dataclass(frozen=True)
 class _Interpolator:
     """A line that ends at its first knot and at `end`, unless it has only one knot."""

@@ -1,12 +1,12 @@
-"""A fit pickles as its inputs and its answer, and works out the rest again."""
+"""A fit pickles as its inputs, its answer and the evidence for it."""
 
-import io
 import pickle
 
 import numpy as np
 import pytest
 
 import isocone as ic
+from support.pickles import names_in
 
 RNG = np.random.default_rng(0)
 Y, POINTS, TABLE = RNG.normal(size=80), RNG.normal(size=(80, 2)), RNG.normal(size=(5, 2))
@@ -32,29 +32,15 @@ FITS = {
 }
 
 
-class WithoutSolvers(pickle.Unpickler):
-    def find_class(self, module, name):
-        found = super().find_class(module, name)
-        assert not module.startswith(("isocone.orders.solvers", "isocone._core", "functools"))
-        assert isinstance(found, type) or not module.startswith("isocone")
-        return found
-
-
 @pytest.mark.parametrize("make", FITS.values(), ids=FITS)
 def test_a_pickle_holds_no_solver_and_loses_nothing(make):
     fit = make()
     before = pickle.dumps(fit)
     content, summary = fit.to_dict(), fit.summary()
     for stored in (before, pickle.dumps(fit)):
-        again = WithoutSolvers(io.BytesIO(stored)).load()
+        assert names_in(stored) == {"isocone._load"}
+        again = pickle.loads(stored)
         assert (again.to_dict(), again.summary()) == (content, summary)
-
-
-@pytest.mark.parametrize("name", ["curve", "sparse"])
-def test_the_residual_of_a_loaded_fit_is_that_of_its_own_values(name):
-    fit = FITS[name]()
-    fit.fitted[3] += 1
-    assert pickle.loads(pickle.dumps(fit)).kkt_residual > 0.1
 
 
 def test_a_regressor_pickles_without_its_graph():
@@ -63,7 +49,7 @@ def test_a_regressor_pickles_without_its_graph():
 
     model = OrderRegressor().fit(POINTS, Y)
     stored = pickle.dumps(model)
-    again = WithoutSolvers(io.BytesIO(stored)).load()
+    again = pickle.loads(stored)
     np.testing.assert_array_equal(again.predict(POINTS + 0.1), model.predict(POINTS + 0.1))
     assert again.fit_.kkt_residual == model.fit_.kkt_residual
     assert len(stored) < 2 * 8 * (2 * POINTS.size + 3 * Y.size)

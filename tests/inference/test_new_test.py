@@ -1,10 +1,8 @@
 """A test that is defined in this file alone goes wherever the library's own do."""
 
-import io
 import json
 import math
 import pickle
-import pickletools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +20,7 @@ from isocone.inference.options import MONOTONE
 from isocone.inference.planning import PowerRoute
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
+from support.pickles import names_in
 
 
 @dataclass(frozen=True)
@@ -180,9 +179,7 @@ def test_a_result_pickles_as_plain_values(name):
     options = {"cov": 1.0} if registry.spec_of(name).variance == "known" else {}
     result = registry.run_test(name, DATA, **options)
     expected = result.to_dict(), result.critical_value(0.05)
-    pickled, listing = pickle.dumps(result), io.StringIO()
-    pickletools.dis(pickled, listing)
-    for machinery in ("isocone.distributions", "isocone.fits", "solvers", "_core'"):
-        assert f"'{machinery}" not in listing.getvalue().replace("isocone.orders.", "")
+    pickled = pickle.dumps(result)
+    assert names_in(pickled) == {"isocone._load"}
     restored = pickle.loads(pickled)
     assert (restored.to_dict(), restored.critical_value(0.05)) == expected

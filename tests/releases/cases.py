@@ -432,7 +432,8 @@ def more_tests():
         yield from _calls(test, data, {"data": _data("observations")})
     yield from _calls(ic.min_t_test, data, {"data": _data("summary"), "order": HYPOTHESIS})
     yield from _calls(ic.williams_test, data, method="permutation", **SIM)
-    yield from _calls(ic.max_t_test, {"data": _data("counts", "tied"), "order": ORDERS}, **SIM)
+    cones = {name: order for name, order in ORDERS.items() if name != "starshaped"}
+    yield from _calls(ic.max_t_test, {"data": _data("counts", "tied"), "order": cones}, **SIM)
     spelled = {"order": ["tree:0", "umbrella:2"], "data": _data("observations")}
     yield from _calls(ic.ebar_test, spelled)
     yield from _calls(ic.contrast_test, {"data": _data("counts"), "contrasts": CONTRASTS}, **SIM)
@@ -479,7 +480,9 @@ def studies():
         "flat": np.ones(48),
     }
     choices = {"protocol": ["ntp", "oecd"], "equal_var": [True, False]}
-    yield from _calls(ic.analyse_study, choices, table_or_path=table, by="dose", responses=list(table)[2:])
+    yield from _calls(
+        ic.analyse_study, choices, table_or_path=table, by="dose", responses=list(table)[2:]
+    )
     yield "split", lambda: ic.analyse_study(table, "dose", responses=["liver"], split="sex")
     counts = {"dose": [0, 1, 3], "dead": [1, 4, 12]}
     yield "counts", lambda: ic.analyse_study(counts, "dose", responses=["dead"], trials=20)
@@ -503,6 +506,9 @@ def more_fits():
     y, days = [1.0, 0.2, 2, 1.5], np.array([3, 1, 8, 9], "datetime64[D]")
     choices = {"quantile": [0.7]}, {"centred": [True]}, {"order": ["convex"]}
     yield from _calls(ic.isotonic_regression, *choices, {"x": {"dates": days}}, y=y)
+    steps = sparse.csr_array(np.diff(np.eye(96), axis=0))
+    yield "sparse", lambda: ic.project(NOISE.ravel(), steps)
+    yield "change", lambda: ic.max_t_test(ONE, "convex").change_fit
     deaths = {"counts": ic.Groups.from_counts([0, 0, 9, 10, 10], 10)}
     methods = {"method": ["least-squares", "likelihood"], "order": ["increasing", "convex"]}
     yield from _calls(ic.fit_means, {"data": deaths, **methods})

@@ -19,9 +19,10 @@ def record_offered(folder):
     data, fitted = offered.stored_data(), offered.models()
     for name, groups in data.items():
         (folder / f"groups-{name}.json").write_text(groups.to_json())
-    objects = pickle.dumps((data, offered.results(data), fitted), protocol=4)
+    made = offered.results(data) | offered.only_stored(data)
+    objects = pickle.dumps((data, made, fitted), protocol=4)
     (folder / "objects.pickle").write_bytes(objects)
-    described = offered.describe(data, offered.results(data))
+    described = offered.describe(data, made)
     described["predictions"] = {name: offered.predictions(model) for name, model in fitted.items()}
     (folder / "offered.json").write_text(json.dumps(described, separators=(",", ":")))
 

@@ -3,22 +3,27 @@
 import json
 import lzma
 import pickle
+import re
+import sys
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
 import isocone as ic
+from isocone.storage import legacy
 from releases import offered
-from releases.cases import FAMILIES, value_of
-from releases.compare import differences
-from releases.corrected import is_corrected
-from releases.redrawn import noise_of, redrawn
+from releases.cases import value_of
+from releases.compare import FREE, differences
+from support.pickles import names_in
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-each_family = pytest.mark.parametrize("family", FAMILIES)
-pytestmark = pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::isocone.AccuracyWarning", "ignore::isocone.AssumptionWarning"
+)
 
 
 def offered_by(release):
@@ -35,8 +40,8 @@ def require_none(faults):
     assert not faults, "\n".join([f"{len(faults)} breaks", *faults[:40]])
 
 
-def test_the_first_release_is_on_record():
-    assert "66b6471" in [release.name for release in RELEASES]
+def test_the_releases_are_on_record():
+    assert {"66b6471", "4453500"} <= {release.name for release in RELEASES}
 
 
 def test_a_change_or_a_loss_counts_as_a_break_and_an_addition_does_not():
@@ -53,8 +58,10 @@ def test_a_change_or_a_loss_counts_as_a_break_and_an_addition_does_not():
 def test_names_arguments_flags_and_results_are_kept(release):
     data, old = offered.stored_data(), offered_by(release)
     new = offered.describe(data, offered.results(data))
-    require_none(offered.broken_interface(old, new))
-    require_none(differences(old["results"], new["results"], "results"))
+    documented = (Path(__file__).parent / "documented-names.txt").read_text(encoding="utf-8")
+    require_none(offered.broken_interface(old, new, set(documented.split())))
+    for name in (old["results"].keys() & new["results"].keys()) - offered.CORRECTED:
+        require_none(differences(old["results"][name], new["results"][name], name))
 
 
 @each_release
@@ -68,54 +75,139 @@ def test_stored_groups_results_and_models_load(release):
             require_none(differences(stored, json.loads(groups.to_json()), name))
     for name, result in made.items():
         assert result.summary()
-        require_none(differences(old["results"][name], result.to_dict(), name))
+        # A study stored its words and checks. Other results did not.
+        free = {"format", "version"} if "study" in name else FREE
+        require_none(differences(old["results"][name], result.to_dict(), name, free=free))
     for name, model in fitted.items():
         require_none(differences(old["predictions"][name], offered.predictions(model), name))
 
 
-def breaks(make, values, where, is_new=False):
-    noises = {name: noise_of(where, name) for name in values if is_new}
+# These methods integrate when they are called. Quasi-Monte Carlo has other points than it had in
+# the first release, which moves their answers in these cases by about their stated error.
+INTEGRATED = {"critical_value", "confidence_interval", "steps", "power", "sf", "cdf", "isf"}
+REDRAWN = {
+    "66b6471": r"(max_t_test|MaxT) .*(estimates|order=(grid|dominance|both)|method=qmc).*"
+    r"|(contrast_test|step_down) .*=marcus.*"
+}
+
+# Answers that no pickle held, and that have been corrected: the first release's bounds on counts
+# covered too seldom, and the second called a response of 0 and 1 "proportion" in one fit.
+CORRECTED = {
+    "66b6471": r"(max_t_test|contrast_test) data=(counts|late-events)[^.]*\.confidence_interval.*",
+    "4453500": r"max_t_test data=binary(\.to_dict)?\.change_fit\.responses.*",
+}
+
+
+def breaks(load, stored, values, where, redrawn):
     try:
-        thing = make()
-        steady = redrawn(where, make, thing) if is_new else thing
-        found = {name: value_of(steady if noises.get(name) else thing, name) for name in values}
+        thing = load(stored)
+        found = {name: value_of(thing, name) for name in values}
     except Exception as error:
         yield f"{where}: {error!r:.200}"
     else:
-        settled = {name: value for name, value in values.items() if not noises.get(name)}
-        yield from differences(settled, found, where)
-        for name in values.keys() - settled.keys():
+        for name in values:
             both = (
                 {name: each[name], "pvalue_error": values.get("pvalue_error")}
                 for each in (values, found)
             )
-            yield from differences(*both, where, noise=noises[name])
+            is_redrawn = name in INTEGRATED and re.fullmatch(redrawn, where)
+            yield from differences(*both, where, noise=3e-5 if is_redrawn else 0.0)
 
 
 def pickled_again(stored):
-    return pickle.loads(pickle.dumps(pickle.loads(stored)))
+    """Also shows that nothing of the old release is left in the object."""
+    again = pickle.dumps(pickle.loads(stored))
+    assert names_in(again) == {"isocone._load"}
+    return pickle.loads(again)
 
 
-@each_release
-@each_family
 @pytest.mark.parametrize("state", ["fresh", "used"])
+@pytest.mark.parametrize(
+    ("release", "family"),
+    [pytest.param(r, f, id=f"{r.name}-{f}") for r in RELEASES for f in cases_of(r)],
+)
 def test_old_pickles_give_what_they_gave(release, family, state):
     """Before and after their lazy attributes were used. The latter are also stored once more."""
     load = pickle.loads if state == "fresh" else pickled_again
     require_none(
         fault
-        for name, case in cases_of(release).get(family, {}).items()
-        for fault in breaks(lambda case=case: load(case[state]), json.loads(case["values"]), name)
+        for name, case in cases_of(release)[family].items()
+        for fault in breaks(
+            load, case[state], json.loads(case["values"]), name, REDRAWN.get(release.name, "")
+        )
+        if not re.fullmatch(CORRECTED.get(release.name, ""), fault)
     )
+
+
+def test_every_old_name_resolves_to_what_can_hold_its_state():
+    """A class of today that keeps an old name receives the old attributes, so it must take them."""
+    for module, names in legacy.NAMES.items():
+        for name in names.split():
+            found = pickle.loads(f"cisocone.{module}\n{name}\n.".encode())
+            assert callable(found), name
+            if not isinstance(found, type) or issubclass(found, tuple | str):
+                continue
+            thing = found.__new__(found)
+            if name in legacy._READERS:
+                assert hasattr(thing, "__setstate__"), name
+            assert vars(thing) == {}, name
 
 
 @each_release
-@each_family
-def test_old_calls_give_what_they_gave(release, family):
-    calls = dict(FAMILIES[family]())
-    require_none(
-        fault
-        for name, case in cases_of(release).get(family, {}).items()
-        if not is_corrected(name)
-        for fault in breaks(calls[name], json.loads(case["values"]), name, is_new=True)
-    )
+def test_old_pickles_hold_only_listed_names(release):
+    pickles = [
+        case[s]
+        for family in cases_of(release).values()
+        for case in family.values()
+        for s in ("fresh", "used")
+    ]
+    found = set().union(*map(names_in, pickles))
+    listed = {
+        f"isocone.{module}.{name}"
+        for module, names in legacy.NAMES.items()
+        for name in names.split()
+    }
+    assert {name for name in found if name.startswith("isocone.")} <= listed
+
+
+def test_old_pickles_load_without_the_classes_that_they_name(monkeypatch):
+    """Every module that the pickles name is emptied of those names."""
+    for name in ic.__all__:
+        getattr(ic, name)
+    for module, names in legacy.NAMES.items():
+        if module == "_core":
+            continue
+        old = import_module(f"isocone.{module}")
+        bare = ModuleType(old.__name__)
+        vars(bare).update({k: v for k, v in vars(old).items() if k not in names.split()})
+        monkeypatch.setitem(sys.modules, old.__name__, bare)
+    loaded = {
+        release: pickle.loads((release / "objects.pickle").read_bytes()) for release in RELEASES
+    }
+    monkeypatch.undo()
+    for release, (_, made, _) in loaded.items():
+        for name, result in made.items():
+            assert not type(result).__module__.endswith("legacy")
+            require_none(differences(offered_by(release)["results"][name], result.to_dict(), name))
+
+
+def test_a_subclass_of_an_estimator_loads_from_the_first_release():
+    class Own(offered.OrderRegressor):
+        pass
+
+    class AsOwn(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Own if name == "OrderRegressor" else super().find_class(module, name)
+
+    release = Path(__file__).parent / "66b6471"
+    with (release / "objects.pickle").open("rb") as file:
+        model = AsOwn(file).load()[2]["plane"]
+    assert type(model) is Own
+    assert offered.predictions(model) == offered_by(release)["predictions"]["plane"]
+
+
+def test_a_module_that_never_was_is_not_found():
+    with pytest.raises(ModuleNotFoundError, match=r"isocone\.nonsense"):
+        import_module("isocone.nonsense")
+    with pytest.raises(ImportError):
+        from isocone.simulation import Nonsense  # noqa: F401

@@ -16,6 +16,7 @@ from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.words import with_draws
 from isocone.simulation import SimulationOptions
+from isocone.storage.documents import stored
 
 MAX_SCALES = 10_000
 
@@ -25,6 +26,7 @@ _POOLED = (
 )
 
 
+@stored("power")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PowerResult(Result):
     """The power of a design.
@@ -53,9 +55,6 @@ class PowerResult(Result):
     def __post_init__(self) -> None:
         kept = replace(self._plan, simulation=self._plan.simulation.detached())
         object.__setattr__(self, "_plan", kept)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_plan" if key == "_study" else key: state[key] for key in state})
 
     @property
     def name(self) -> str:

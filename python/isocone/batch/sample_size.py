@@ -17,6 +17,7 @@ from isocone.inference.registry import spec_of
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel, Report
 from isocone.simulation import SimulationOptions
+from isocone.storage.documents import stored
 
 Tried = dict[int, tuple[float, float, str]]
 
@@ -28,6 +29,7 @@ _PATIENCE = 6
 _ROUGH_ERROR, _ROUGH_SAFETY = 1e-4, 30
 
 
+@stored("sample size")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampleSizeResult(PowerResult):
     """The `PowerResult` of the smallest design that reaches the `target` power.

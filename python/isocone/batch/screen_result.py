@@ -12,6 +12,7 @@ from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import counted, group_name
+from isocone.storage.documents import stored
 
 _STORED = (
     *("name", "test", "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "status"),
@@ -32,6 +33,7 @@ def benjamini_hochberg(pvalues: Array) -> Array:
     return qvalues
 
 
+@stored("screen")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScreenResult(Result):
     """One test for each column of a matrix. Each array has an entry per column.
@@ -55,7 +57,7 @@ class ScreenResult(Result):
     labels : tuple
         Of the groups, in their order.
     n : ndarray or None
-        The groups' sizes; None in a result that was pickled without them.
+        The groups' sizes; None in a result that release 66b6471 stored.
     equal_var : bool
     name, test, method, null_hypothesis, alternative : str
     seed : int or None

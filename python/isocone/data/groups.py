@@ -20,9 +20,10 @@ from isocone.data.row_constructors import RowConstructors
 from isocone.data.summary_constructors import SummaryConstructors
 from isocone.data.units import Units
 from isocone.errors import InputError
-from isocone.report.base import Result
+from isocone.report.base import FORMAT, Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.words import counted, listing
+from isocone.storage import documents
 
 T = TypeVar("T")
 
@@ -42,6 +43,7 @@ class _OfLabelling(_OfKind[T]):
         return self if data is None else getattr(data._kind.labelling, self.name)
 
 
+@documents.stored("groups")
 class Groups(RowConstructors, SummaryConstructors, Result):
     """Measurements in k ordered groups, on p responses. Build one with a ``from_...`` method.
 
@@ -128,9 +130,6 @@ class Groups(RowConstructors, SummaryConstructors, Result):
 
     def __init__(self, kind: Kind) -> None:
         vars(self)["_kind"] = kind
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Groups._restored, (self._fields(),)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
@@ -226,6 +225,9 @@ class Groups(RowConstructors, SummaryConstructors, Result):
 
     def _fields(self) -> Document:
         return stored.document(self._kind)
+
+    def _stored(self) -> Document:
+        return {"format": FORMAT} | self._fields()
 
     @classmethod
     def _restored(cls, document: Document) -> Groups:

@@ -5,17 +5,15 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from isocone.checks import finite_floats, integer, one_of
 from isocone.data.checks import MAX_TOTAL
 from isocone.data.kinds.base import KINDS, Document, Kind
-from isocone.data.kinds.measurements import UNCORRELATED
 from isocone.data.labelling import Labelling
 from isocone.errors import InputError
 from isocone.read.columns import require_response_count
 from isocone.read.labels import label_list
 from isocone.report.base import FORMAT
+from isocone.storage.documents import legacy
 
 # A reader of the first format would drop the design, and take what is left for plain data.
 DESIGN_FORMAT = 2
@@ -49,8 +47,10 @@ def restored(stored: Document) -> Kind:
     try:
         kind = KINDS[one_of(stored["kind"], "kind", KINDS)]
         df = math.inf if stored["df"] == "inf" else stored["df"]
-        stored = stored | {"df": df, "has_correlations": _has_correlations(stored)}
-        data = kind.restored(_labelling(stored), stored)
+        labelling = _labelling(stored)
+        if stored.get("has_correlations") is None:
+            stored = legacy().completed_groups(stored)
+        data = kind.restored(labelling, stored | {"df": df})
     except KeyError as error:
         raise InputError(f"the JSON lacks the field {error}; Groups.to_json writes it") from None
     if len(data.responses) != len(data.origin):
@@ -62,17 +62,6 @@ def restored(stored: Document) -> Kind:
     # Notes are stored as plain text. Those that the data state get their topics back.
     stated: dict[str, str] = {note: note for note in data.stated_notes()}
     return data.relabelled(notes=tuple(stated.get(text, text) for text in _texts(stored, "notes")))
-
-
-def _has_correlations(stored: Document) -> Any:
-    """The first release did not store this field."""
-    if stored["kind"] != "summary" or stored.get("has_correlations") is not None:
-        return stored.get("has_correlations")
-    if "notes" in stored:
-        return UNCORRELATED not in _texts(stored, "notes")
-    # With no record, correlations of exactly zero are taken for what sd leaves, not for data.
-    cov = stored["cov"]
-    return cov is None or bool(np.triu(np.atleast_2d(finite_floats(cov, "cov")), 1).any())
 
 
 def _texts(stored: Document, name: str) -> tuple[str, ...]:

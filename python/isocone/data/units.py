@@ -19,11 +19,13 @@ from isocone.distributions.maxima.families import Contrasts, with_negatives
 from isocone.errors import InputError
 from isocone.phrases import Note
 from isocone.report.words import counted, listing
+from isocone.storage.documents import stored
 
 _DERIVED = ("cov", "squares")
 BY_UNIT = ("values", "stratum", "members", "events", "trials")
 
 
+@stored("units")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Units:
     """A unit is a cluster if there are any; else an observation, or the counts of one cell.
@@ -61,10 +63,6 @@ class Units:
         for name, value in list(vars(self).items()):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, frozen_copy(value))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     @property
     def adjusts(self) -> bool:

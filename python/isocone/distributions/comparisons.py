@@ -13,6 +13,7 @@ from isocone.distributions.law import Doubled, NullLaw, detached, doubled, simul
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
 from isocone.errors import InputError
+from isocone.storage.documents import stored
 
 TIE = 1e-12
 """Two statistics or p-values within this share of each other differ only by rounding."""
@@ -21,6 +22,7 @@ Tails = tuple[Array, Array]
 """P-values and their errors."""
 
 
+@stored("confidence interval")
 class ConfidenceInterval(NamedTuple):
     """A lower and an upper bound for each comparison."""
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from isocone.checks import Array, finite_floats, integer, positive_floats
 from isocone.errors import InputError
-from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Layout
 
@@ -27,17 +27,6 @@ class Dispersion:
     layout: Layout
     covariance: Covariance
     weights: Array
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "covariance" not in state:
-            variances, correlation = state["variances"], state["correlation"]
-            if correlation is None:
-                covariance: Covariance = IndependentGroups.of_variances(variances)
-            else:
-                covariance = CorrelatedGroups(correlation * np.sqrt(np.outer(variances, variances)))
-            state = {name: state[name] for name in ("layout", "weights")}
-            state["covariance"] = covariance
-        vars(self).update(state)
 
     @classmethod
     def from_sizes(cls, n: Any, x: Any = None) -> Dispersion:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from isocone.simulation import Simulation
+from isocone.storage.documents import is_stored, stored
 
 
 class NullLaw:
@@ -73,6 +74,7 @@ class Derived(NullLaw):
         return replace(self, law=self.law._detached())
 
 
+@stored("scaled distribution")
 @dataclass(frozen=True, eq=False)
 class Scaled(Derived):
     """Of a positive `factor` times the statistic."""
@@ -98,3 +100,8 @@ class Doubled(Derived):
 
     def isf(self, alpha: Any) -> Any:
         return self.law.isf(alpha / 2)
+
+
+def is_storable(law: NullLaw) -> bool:
+    """Returns whether the distribution, and any that it is derived from, has a stored form."""
+    return is_stored(law) and (not isinstance(law, Derived) or is_storable(law.law))

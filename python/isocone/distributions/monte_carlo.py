@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from isocone import _core
 from isocone.checks import Array, probability
 from isocone.distributions.law import NullLaw
 from isocone.simulation import Kernel, Simulation
@@ -44,10 +43,6 @@ class SimulatedLaw(NullLaw):
     rounding: float = 0.0
     drift: float = 0.0
     scheme: str = "permutation"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        kernel = state["kernel"]
-        vars(self).update(state, kernel=getattr(_core, kernel) if type(kernel) is str else kernel)
 
     @property
     def method(self) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from isocone.checks import Array, frozen_copy
+from isocone.checks import Array
 from isocone.data.groups import Groups
 from isocone.doses.response import DoseResponse
 from isocone.errors import InfeasibleError
@@ -15,8 +15,10 @@ from isocone.lazy import cached_property
 from isocone.orders import Order
 from isocone.report.base import Result, panels_of
 from isocone.report.content import Panel, Report
+from isocone.storage.documents import stored
 
 
+@stored("bounds", keeps=["fit", "checks", "_shape", "_errors"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BoundsResult(Result):
     data: Groups
@@ -24,14 +26,6 @@ class BoundsResult(Result):
     confidence_level: float
     equal_var: bool
     notes: tuple[str, ...] = ()
-
-    def __getstate__(self) -> dict[str, Any]:
-        left_out = ("_response", "fit", "checks")
-        return {name: value for name, value in vars(self).items() if name not in left_out}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            vars(self)[name] = frozen_copy(value) if getattr(value, "ndim", 0) else value
 
     @cached_property
     def _response(self) -> DoseResponse:
@@ -54,16 +48,20 @@ class BoundsResult(Result):
     def _percent(self) -> str:
         return f"{100 * self.confidence_level:.10g}%"
 
-    @property
+    @cached_property
     def _shape(self) -> str:
         assumed = self._response.assumed
         return assumed.describe() if assumed else "none"
+
+    @cached_property
+    def _errors(self) -> str:
+        return self._response.describe_errors()
 
     def _fields(self) -> dict[str, Any]:
         return {
             "confidence_level": self.confidence_level,
             "order": self._shape,
-            "errors": self._response.describe_errors(),
+            "errors": self._errors,
             "equal_var": self.equal_var,
             "groups": tables.group_fields(self.data),
             "fitted": self.fit and self.fit.fitted.ravel(),
@@ -83,7 +81,7 @@ class BoundsResult(Result):
         fitted = {data.responses[0]: self.fit.fitted.ravel()} if self.fit else {}
         assumed = [
             ("Assumed order", self._shape),
-            ("Assumed errors", self._response.describe_errors()),
+            ("Assumed errors", self._errors),
         ]
         return Report(
             title=title,

@@ -35,6 +35,7 @@ from isocone.report.base import Result, panels_of
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import group_name
 from isocone.simulation import Simulation
+from isocone.storage.documents import stored
 
 MAX_STEPS = 1000
 _STEP_DOWN = term("step_down", step_down=True)
@@ -48,6 +49,7 @@ _STORED = (
 )
 
 
+@stored("step-down test", keeps=["adjusted_pvalues", "noec", "loec", "checks"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StepDownResult(Result, Steps):
     """The outcome of `step_down`. Each array has an entry per dose, lowest dose first.

@@ -12,10 +12,12 @@ from isocone.fits.regression import Regression, relative_drift
 from isocone.orders import canonical
 from isocone.orders.solvers.task import Bounds, exponent
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
+@stored("centred problem", holds=["nodes"])
 class CentredRegression(Regression):
     """A monotone fit in which each level is moved to its centre.
 

@@ -7,10 +7,12 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.lazy import cached_property
+from isocone.storage.documents import stored
 
 _SINGULAR = 1e-13
 
 
+@stored("independent groups")
 @dataclass(frozen=True, eq=False)
 class IndependentGroups:
     """Independent groups: the means of group i have the covariance ``cov[i] / weights[i]``."""
@@ -122,6 +124,7 @@ class IndependentGroups:
         return float(np.sum(each - self.cov.shape[1] * np.log(self.weights)))
 
 
+@stored("correlated groups")
 @dataclass(frozen=True, eq=False)
 class CorrelatedGroups:
     """Estimates of one response that are correlated, or that are known without error."""
@@ -190,6 +193,7 @@ class CorrelatedGroups:
         return float(np.linalg.slogdet(self.cov)[1])
 
 
+@stored("adjusted groups")
 class AdjustedGroups(CorrelatedGroups):
     """Adjusted means, whose covariance is regular, so that a cheaper factor serves."""
 

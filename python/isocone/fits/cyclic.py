@@ -16,6 +16,7 @@ from isocone.fits.covariance import IndependentGroups
 from isocone.orders import Layout, Linear, Order, Shape
 from isocone.orders.cone import Orders
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 Solved = tuple[Array, str, int]
 
@@ -39,6 +40,7 @@ def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
     return solution.fitted, solution.method, solution.n_iter
 
 
+@stored("cyclic trace")
 @dataclass(frozen=True, eq=False, repr=False)
 class CyclicTrace(Sequence[Array]):
     """The fit after each cycle, as a sequence.

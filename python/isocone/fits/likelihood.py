@@ -16,6 +16,7 @@ from isocone.fits.projection import project_whitened
 from isocone.orders import Constraints, Layout, Order
 from isocone.orders.base import cones, rows_of
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 MAX_GROUPS, MAX_SEARCHED_GROUPS = 500, 100
 _MAX_STEPS = 300
@@ -27,6 +28,7 @@ _LEAST_CURVATURE = 1e-4
 _ROUNDING = 1e-13
 
 
+@stored("tallies")
 @dataclass(frozen=True, eq=False)
 class Tallies:
     """Counts of `events`, among `sizes` trials if binomial, or in `sizes` units of exposure."""

@@ -27,8 +27,10 @@ from isocone.orders import Layout, OrdersLike, as_orders
 from isocone.orders.cone import Orders, Rows
 from isocone.orders.constraints import Indices
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 
+@stored("joint problem", holds=["bounds", "origin", "responses", "notes"])
 @dataclass(eq=False)
 class JointProblem(Problem):
     """A table of means and its metric."""
@@ -39,11 +41,6 @@ class JointProblem(Problem):
     metric: Covariance
 
     title = "Multivariate isotonic regression"
-
-    def __getstate__(self) -> dict[str, Any]:
-        """`replace` leaves out the factors that the metric has cached."""
-        state = vars(self) | {"metric": replace(self.metric)}
-        return {name: value for name, value in state.items() if name != "ties"}
 
     def objective(self, fitted: Array) -> float:
         return self.metric.square(self.columns(self.observed - fitted))
@@ -71,6 +68,7 @@ class JointProblem(Problem):
         return float(max(breach, np.abs(again - fitted).max()) / size)
 
 
+@stored("sorted problem", holds=["pooled", "first"])
 class _SortedProblem(JointProblem):
     """Groups that came in another order than their `x`, or tied in it."""
 
@@ -81,6 +79,7 @@ class _SortedProblem(JointProblem):
         return self.pooled.kkt_residual(self.columns(fitted)[self.first])
 
 
+@stored("cyclic fit")
 @dataclass(frozen=True, eq=False, repr=False)
 class CyclicFit(Fit):
     """A `Fit` with the constant `b` of the cyclic algorithm, and its `error_bound`.

@@ -14,6 +14,7 @@ from isocone.orders.constraints import Indices
 from isocone.orders.shapes import MIN_RELATIVE_GAP
 from isocone.orders.solvers.task import exponent
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 _EXACT = 2**53
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -27,6 +28,7 @@ _ATTOSECONDS = {"W": 604_800 * _SECOND, "D": 86_400 * _SECOND, "h": 3600 * _SECO
 _KINDS = {"M": "dates or times", "m": "durations", "i": "numbers"}
 
 
+@stored("origin of x")
 @dataclass(frozen=True)
 class Origin:
     """Places are measured from `start`, in ticks of `tick` attoseconds if they are times.

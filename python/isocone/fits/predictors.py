@@ -12,6 +12,7 @@ from isocone.errors import InputError
 from isocone.fits.places import Origin
 from isocone.lazy import cached_property
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
+from isocone.storage.documents import stored
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -20,6 +21,7 @@ class Predictor(Protocol):
     def __call__(self, x_new: Any, /) -> Array: ...
 
 
+@stored("polyline")
 @dataclass(frozen=True, eq=False)
 class Polyline:
     """A function that is linear between its knots.
@@ -89,6 +91,7 @@ def _points(x_new: Any, dimension: int) -> Array:
     return new
 
 
+@stored("surface")
 @dataclass(frozen=True, eq=False)
 class Surface:
     """A function that is multilinear between a grid's cells, and level beyond its edges.
@@ -102,6 +105,7 @@ class Surface:
         return _core.predict_table(self.values, _points(x_new, self.values.ndim))[()]
 
 
+@stored("envelopes")
 @dataclass(frozen=True, eq=False)
 class Envelopes:
     """Predicts midway between the largest value below a point and the smallest above it.
@@ -118,9 +122,6 @@ class Envelopes:
         rows = np.column_stack([points, values])
         return cls(*(_core.envelope_corners(r).reshape(-1, rows.shape[1]) for r in (rows, -rows)))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"lower": self.lower, "upper": self.upper}
-
     @cached_property
     def _trees(self) -> list[tuple[Array, float]]:
         """Returns a search tree for each envelope, with that envelope's least value."""
@@ -132,6 +133,7 @@ class Envelopes:
         return (low / 2 + high / 2)[()]
 
 
+@stored("slices")
 @dataclass(frozen=True, eq=False)
 class Slices:
     """A predictor for each slice of an array of `shape`. The new places stand in for `axis`."""

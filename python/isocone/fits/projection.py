@@ -31,6 +31,7 @@ from isocone.orders.solvers.task import (
     warn_of_far_weights,
 )
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 _METHODS = get_args(RowsMethod)
 # A dense array with no more entries than this in its average row may have a pattern to exploit.
@@ -246,6 +247,7 @@ def _project_sparse(
     return new_fit(solution.fitted, solution.method, problem, solution.n_iter)
 
 
+@stored("projection", holds=["observed", "count", "equalities"])
 class _Projection(Problem):
     title = "Projection on a cone"
 
@@ -253,10 +255,6 @@ class _Projection(Problem):
         self.observed = y
         self.count = count
         self.equalities = equalities
-
-    def __getstate__(self) -> dict[str, Any]:
-        derived = ("layout", "orders", "solution")
-        return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
     def layout(self) -> Layout:  # type: ignore[override]
@@ -271,6 +269,7 @@ class _Projection(Problem):
         raise InputError("a projection has no x to predict at; read the values from fitted")
 
 
+@stored("dense projection", holds=["duals", "tight", "distance", "breach"])
 class _DenseProjection(_Projection):
     duals: Array
     tight: Indices
@@ -290,9 +289,8 @@ class _DenseProjection(_Projection):
         return self.tight
 
 
+@stored("sparse projection", holds=["weights", "rows", "method"])
 class _SparseProjection(_Projection):
-    method: RowsMethod = "auto"  # Older pickles did not record it.
-
     def __init__(self, y: Array, weights: Array | None, rows: Constraints, method: RowsMethod):
         super().__init__(y.copy(), rows.shape[0], rows.equalities)
         self.weights = None if weights is None else weights.copy()

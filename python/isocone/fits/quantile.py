@@ -14,6 +14,7 @@ from isocone.orders.base import rows_of
 from isocone.orders.constraints import Indices
 from isocone.orders.solvers.task import exponent
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 MIN_TAIL = 1e-9
 
@@ -34,6 +35,7 @@ class _Slice(NamedTuple):
     weights: Array | None
 
 
+@stored("quantile problem", holds=["quantile"])
 class QuantileRegression(Regression):
     """A fit of a quantile under a partial order.
 

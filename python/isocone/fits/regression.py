@@ -22,10 +22,12 @@ from isocone.orders.slices import slice_solver
 from isocone.orders.solvers.partial_orders import chain_residual
 from isocone.orders.solvers.task import UNBOUNDED
 from isocone.report.content import Panel
+from isocone.storage.documents import stored
 
 Residuals = Sequence[Callable[[], float]]
 
-_DERIVED = ("orders", "layout", "ties", "residuals")
+_HELD: tuple[str, ...] = ("observed", "weights", "order", "borrowed", "bounds", "axis", "threads")
+_HELD += ("x", "given_x", "origin", "groups")
 
 
 def require_weights(weights: Array, axis: int | None = None) -> None:
@@ -40,16 +42,14 @@ def require_weights(weights: Array, axis: int | None = None) -> None:
 
 
 def relative_drift(again: Array, fitted: Array, y: Array) -> float:
-    """Returns how far a new fit lies from the stored one, relative to the size of the data.
-
-    A pickle keeps no solver, so its evidence comes from a new fit, which must match the old.
-    """
+    """Returns how far a second fit lies from the first, relative to the size of the data."""
     if np.array_equal(again, fitted):
         return 0.0
     size = max(np.abs(values).max() for values in (again, fitted, y))
     return float(np.abs(again / size - fitted / size).max())
 
 
+@stored("regression problem", holds=_HELD)
 class Regression(Problem):
     """An array whose slices are each fitted under an order.
 
@@ -72,9 +72,6 @@ class Regression(Problem):
         self.weights = weights
         self.order = order
         self.borrowed = borrowed
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     @cached_property
     def orders(self) -> list[Order | None]:  # type: ignore[override]

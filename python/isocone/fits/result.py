@@ -10,8 +10,10 @@ from isocone.lazy import cached_property
 from isocone.orders.constraints import Indices
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report
+from isocone.storage.documents import stored
 
 
+@stored("fit", keeps=["objective", "kkt_residual", "multipliers", "active"])
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """A least-squares fit under a restriction, with the evidence that it is optimal.
@@ -90,9 +92,6 @@ class Fit(Result):
     @cached_property
     def _predictor(self) -> Predictor:
         return self._problem.predictor(self.fitted)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_predictor"}
 
     def _fields(self) -> dict[str, Any]:
         problem = self._problem

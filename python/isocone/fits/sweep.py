@@ -11,6 +11,7 @@ from isocone.checks import Array, finite_floats, integer
 from isocone.errors import InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 
 def sweep(matrix: ArrayLike, pivots: Any) -> Array:
@@ -55,6 +56,7 @@ def sweep(matrix: ArrayLike, pivots: Any) -> Array:
     return _core.sweep(matrix, positions).reshape(matrix.shape)
 
 
+@stored("pivot trace")
 @dataclass(frozen=True, eq=False, repr=False)
 class PivotTrace:
     """The steps of a projection.

@@ -16,6 +16,7 @@ from isocone.fits.multivariate import JointProblem
 from isocone.fits.regression import Regression
 from isocone.fits.result import Fit
 from isocone.keywords import naming_keywords
+from isocone.lazy import cached_property
 from isocone.orders import Constraints, OrdersLike, canonical
 from isocone.orders.base import rows_of
 from isocone.orders.cone import Orders
@@ -24,10 +25,12 @@ from isocone.orders.parser import sided_orders
 from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, Table
+from isocone.storage.documents import stored
 
 Method = Literal["least-squares", "likelihood"]
 
 
+@stored("means problem")
 @dataclass(eq=False)
 class _GroupsProblem(JointProblem):
     data: Groups
@@ -72,6 +75,7 @@ class _GroupsProblem(JointProblem):
         ]
 
 
+@stored("rates problem")
 @dataclass(eq=False)
 class _RatesProblem(_GroupsProblem):
     """Without a `cone` the order only compares rates, and least squares has found the maximum."""
@@ -238,12 +242,13 @@ def _within(bounds: tuple[float, float], problem: _GroupsProblem, order: Any) ->
     return BoundedFit(fitted, method, problem, n_iter, _bounded=Fit(fitted, method, within, n_iter))
 
 
+@stored("bounded fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BoundedFit(Fit):
     """Proportions that a curved shape would have taken outside 0 to 1."""
 
     _bounded: Fit
 
-    @property
+    @cached_property
     def kkt_residual(self) -> float:
         return self._bounded.kkt_residual

@@ -24,6 +24,7 @@ from isocone.matrices import correlation
 from isocone.orders import Either, Layout, Order, as_orders, canonical
 from isocone.orders.either import mirror
 from isocone.simulation import Job, Kernel, Simulation
+from isocone.storage.documents import stored
 
 Sizes = NDArray[np.int64]
 
@@ -31,6 +32,7 @@ _LARGEST_EFFECT = 1e100
 _STUDIES_PER_CHUNK = 16
 
 
+@stored("plan")
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A study apart from its group sizes, as plain values. `means` is (k, p).

@@ -12,8 +12,10 @@ from isocone.orders import Layout, Order
 from isocone.orders.cone import Orders
 from isocone.orders.either import Sides, side_of
 from isocone.simulation import Simulation
+from isocone.storage.documents import stored
 
 
+@stored("call")
 @dataclass(frozen=True)
 class Call:
     """The arguments as plain values. With the data, they are all that a result needs to keep.

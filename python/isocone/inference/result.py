@@ -8,6 +8,8 @@ from typing import Any
 
 from isocone.checks import Array, probability
 from isocone.data.groups import Groups
+from isocone.distributions.law import NullLaw
+from isocone.errors import InputError
 from isocone.fits.result import Fit
 from isocone.inference import tables
 from isocone.inference.analysis import Analysis
@@ -24,8 +26,10 @@ from isocone.orders.recognise import restricts_slopes
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import p_value_clause, with_draws
+from isocone.storage.documents import stored
 
 
+@stored("test", keeps=["fit", "checks"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TestResult(Result):
     r"""The outcome of a test.
@@ -76,12 +80,9 @@ class TestResult(Result):
     seed: int | None = None
     n_resamples: int | None = None
     notes: tuple[str, ...] = ()
-    _call: Call | None = field(repr=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Plain values only: the law is worked out again when it is next needed."""
-        left_out = () if self._call is None else ("_question", "_analysis", "fit", "checks")
-        return {name: value for name, value in vars(self).items() if name not in left_out}
+    _call: Call = field(repr=False)
+    # The null distribution, if it has a stored form. Any other is found again from the call.
+    _null: NullLaw | None = field(default=None, repr=False)
 
     @classmethod
     def _numbers(cls, analysis: Analysis) -> Mapping[str, Any]:
@@ -90,7 +91,6 @@ class TestResult(Result):
 
     @cached_property
     def _question(self) -> Question:
-        assert self._call is not None
         return question_of(spec_of(self.name), self.data, self._call)
 
     @cached_property
@@ -115,19 +115,29 @@ class TestResult(Result):
 
     @property
     def sides(self) -> int:
-        return 1 if self._call is None or self._call.sides == "one" else 2
+        return 1 if self._call.sides == "one" else 2
 
     @cached_property
     def fit(self) -> Fit:
         """The means fitted under the order."""
         if self._analysis.make_fit is not None:
             return self._analysis.make_fit()
-        assert self._call is not None
         return fit_means(self.data, [order or "free" for order in self._call.orders])
 
     def critical_value(self, alpha: float) -> float:
         """The value of the statistic above which the test rejects at level `alpha`."""
-        return float(self._analysis.law.isf(probability(alpha, "alpha")))
+        law = self._repeated().law if self._null is None else self._null
+        return float(law.isf(probability(alpha, "alpha")))
+
+    def _repeated(self) -> Analysis:
+        """Returns the analysis, and refuses if it is not the one that a stored result came from."""
+        again = self._analysis
+        if abs(again.statistic - self.statistic) > 1e-6 * (1 + abs(self.statistic)):
+            raise InputError(
+                "this result was stored by a version of isocone whose test had another statistic",
+                remedy="run the test again on its data for critical values and intervals",
+            )
+        return again
 
     def __repr__(self) -> str:
         numbers = f"statistic={self.statistic:.6g}, pvalue={self.pvalue:.4g}"
@@ -176,7 +186,7 @@ class TestResult(Result):
     def _side_found(self) -> list[tuple[str, Any]]:
         """The alternative names the positive side first."""
         words = {1: "the first (+1)", -1: "the second (-1)", 0: "neither: a tie"}
-        if self._call is None or self._call.sides in ("one", "chosen"):
+        if self._call.sides in ("one", "chosen"):
             return []
         if all(order.direction > 0 for order in self._call.orders if order):
             words |= {1: "a rise", -1: "a fall"}
@@ -184,8 +194,6 @@ class TestResult(Result):
 
     def _places(self) -> Array | None:
         """Returns the groups' positions, if the answer depends on them."""
-        if self._call is None:
-            return self.data.x
         question = self._question
         if any(restricts_slopes(order, question.layout) for order in question.orders):
             return self.data.x
@@ -222,8 +230,6 @@ class TestResult(Result):
 
 
 def checks_of(result: TestResult, is_stepped: bool = False) -> Checks:
-    if result._call is None:
-        return {}
     spec = spec_of(result.name)
     return all_checks(
         Case(spec, result._question, result._analysis, is_stepped, False, result.pvalue)
@@ -256,15 +262,13 @@ def titled(panels: list[Panel], title: str) -> list[Panel]:
 
 def drop_analysis(result: TestResult) -> None:
     """Lets go of the null distribution, which is worked out again if it is needed."""
-    if result._call is not None:
-        vars(result).pop("_question", None)
-        vars(result).pop("_analysis", None)
+    vars(result).pop("_question", None)
+    vars(result).pop("_analysis", None)
 
 
 def sought_change(result: TestResult, alpha: float) -> str:
     """Returns a noun for what the test looked for or, of two sides, found at this level."""
-    orders = () if result._call is None else result._question.orders
-    directions = {order.direction for order in orders}
+    directions = {order.direction for order in result._question.orders}
     if directions not in ({1}, {-1}):
         return "change in the direction tested"
     if result.sides == 2 and result.pvalue > alpha:
@@ -278,7 +282,7 @@ def data_table(result: TestResult) -> Table:
 
 
 def freedom_of(result: TestResult) -> list[tuple[str, str]]:
-    return [] if result._call is None else tables.freedom(spec_of(result.name), result._question)
+    return tables.freedom(spec_of(result.name), result._question)
 
 
 def side_found(result: TestResult) -> list[tuple[str, Any]]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from isocone.data.groups import Groups
-from isocone.distributions.law import simulation_of
+from isocone.distributions.law import detached, is_storable, simulation_of
 from isocone.errors import warn
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, ask
@@ -68,6 +68,7 @@ def _conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestRes
         n_resamples=simulation.draws if simulation else None,
         notes=notes,
         _call=call,
+        _null=detached(analysis.law) if is_storable(analysis.law) else None,
         **result_type._numbers(analysis),
     )
     analysis.detach()

@@ -65,7 +65,7 @@ class Steps:
             found.append(step if pvalues[step] >= pvalues[found[-1]] else found[-1])
         return found[::-1]
 
-    @property
+    @cached_property
     def adjusted_pvalues(self) -> Array:
         return frozen_copy(self.pvalues[self._deciding_steps])
 
@@ -77,10 +77,10 @@ class Steps:
     def _levels(self) -> EffectLevels:
         return EffectLevels(self.data.labels, self.adjusted_pvalues.tolist(), self.alpha)
 
-    @property
+    @cached_property
     def noec(self) -> Any:
         return self._levels.noec
 
-    @property
+    @cached_property
     def loec(self) -> Any:
         return self._levels.loec

@@ -26,11 +26,11 @@ from isocone.read.models import FittedModel, Scale, doubts
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
-
-# What needs the model's data. A pickle holds these, and not the data.
-_FROM_THE_DATA = ("_logliks", "_tight", "_doubts")
+from isocone.storage.documents import stored
 
 
+# A pickle holds what needs the model's data, and not the data.
+@stored("model fit", keeps=["_logliks", "_tight", "_doubts"], omits=["_regression"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelFit(Result):
     """The outcome of `fit_model`.
@@ -69,10 +69,6 @@ class ModelFit(Result):
     _is_robust: bool
     _is_separated: bool
     _regression: Regression = field(repr=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {name: getattr(self, name) for name in _FROM_THE_DATA}
-        return {name: value for name, value in state.items() if name != "_regression"}
 
     @cached_property
     def _logliks(self) -> tuple[float, float]:

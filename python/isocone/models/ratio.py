@@ -16,7 +16,9 @@ from isocone.distributions.chibar.structure import Pieces
 from isocone.distributions.law import Derived, Doubled, NullLaw
 from isocone.errors import InputError
 from isocone.inference.assumptions.check import Checks
+from isocone.inference.question import Call
 from isocone.inference.result import TestResult, headline, titled
+from isocone.lazy import cached_property
 from isocone.models.scoring import Optimum, whitened_rows
 from isocone.orders.cone import Rows
 from isocone.read.models import Scale
@@ -24,6 +26,7 @@ from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report
 from isocone.report.words import with_draws
 from isocone.simulation import Simulation
+from isocone.storage.documents import stored
 
 # Two fits that are closer than this, in squared standard errors, count as one. That matters because
 # each null distribution has an atom at zero.
@@ -57,6 +60,7 @@ class Studentised(Derived):
         return self.df * share / (1 - share)
 
 
+@stored("model null distribution")
 @dataclass(frozen=True)
 class Reference:
     """The plain values that determine the null distribution.
@@ -119,6 +123,7 @@ def likelihood_ratio(inner: Optimum, outer: Optimum, scale: Scale, count: float 
     return gap / scale.value if count is None else count * math.log1p(gap / outer.deviance)
 
 
+@stored("model test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelTest(TestResult):
     """A `TestResult` whose `fit` is the `ModelFit`, and whose `data` are the free coefficients.
@@ -146,7 +151,7 @@ class ModelTest(TestResult):
     def sides(self) -> int:
         return self._reference.sides
 
-    @property
+    @cached_property
     def checks(self) -> Checks:
         """Those of groups do not apply. Doubts about the model are among the `notes`."""
         return {}
@@ -200,8 +205,11 @@ def concluded(
     """Returns the test's result, with the p-value of the statistic."""
     pvalue, error = reference.law().sf_with_error(statistic)
     simulation = reference.mixing.simulation
+    call = Call(
+        "likelihood-ratio", [], "auto", {"null": reference.null}, simulation or Simulation(0, 0)
+    )
     return ModelTest(
-        name="likelihood-ratio",
+        name=call.name,
         test="Likelihood ratio test of a model's coefficients",
         statistic=statistic,
         pvalue=float(pvalue),
@@ -214,7 +222,7 @@ def concluded(
         seed=simulation.seed if simulation else None,
         n_resamples=simulation.draws if simulation else None,
         notes=notes,
-        _call=None,
+        _call=call,
         _fit=fit,
         _reference=reference,
     )

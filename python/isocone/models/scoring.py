@@ -9,6 +9,7 @@ from isocone.checks import Array
 from isocone.errors import ConvergenceError
 from isocone.fits.projection import project_whitened
 from isocone.models.deviance import Likelihood, Point
+from isocone.storage.documents import stored
 
 MAX_ITERATIONS = 500
 _HALVINGS = 60
@@ -19,6 +20,7 @@ _PATIENCE = 40
 _ROUNDING = 1e-13
 
 
+@stored("optimum")
 class Optimum(NamedTuple):
     """A maximum of the likelihood. `root` is the Cholesky factor of the information there.
 

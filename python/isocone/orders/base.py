@@ -29,6 +29,7 @@ from isocone.orders.solvers.task import (
     typical_size,
 )
 from isocone.orders.solvers.weightless import curve_leverage
+from isocone.storage.documents import stored
 
 ALL_EQUAL = "all means are equal"
 LINKED_EQUAL = "means that the order links are equal"
@@ -284,6 +285,7 @@ class PartialOrder(Order):
         return ALL_EQUAL if self.ties_all_groups(layout) else LINKED_EQUAL
 
 
+@stored("intersection")
 @dataclass(frozen=True, repr=False)
 class Intersection(Order):
     """Several restrictions at once; made by ``&``."""

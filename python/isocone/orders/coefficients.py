@@ -12,6 +12,7 @@ from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.layout import Layout
 from isocone.orders.linear import Linear
 from isocone.orders.parser import as_order
+from isocone.storage.documents import stored
 
 _MAX_SPELLED_ROWS = 12
 _QUOTED = r""""[^"]*"|'[^']*'|`[^`]*`"""
@@ -33,6 +34,7 @@ def spelled_row(columns: Indices, values: Array, layout: Layout) -> str:
     return text[3:] if text.startswith(" +") else f"-{text[3:]}"
 
 
+@stored("on coefficients")
 @dataclass(frozen=True, repr=False)
 class OnCoefficients(Order):
     """The same cone as `order`, described in a model's terms."""

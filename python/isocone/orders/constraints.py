@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from isocone.checks import Array, finite_floats, integer
 from isocone.errors import InputError
 from isocone.lazy import imported
+from isocone.storage.documents import stored
 
 Indices = NDArray[np.int64]
 
@@ -28,6 +29,7 @@ def require_dense_size(rows: int, columns: int) -> None:
         )
 
 
+@stored("constraints")
 @dataclass(frozen=True, eq=False)
 class Constraints:
     """The sparse matrix A of ``A @ mean >= 0``.

@@ -13,12 +13,14 @@ from isocone.orders.constraints import Indices
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.partial_orders import edge_residual
 from isocone.orders.solvers.task import Solution, Task
+from isocone.storage.documents import stored
 
 MAX_COVERING_PAIRS = 30_000_000
 # Beyond this many points, listing the pairs for a certificate would cost far more than the fit.
 MAX_LISTED_POINTS = 5_000
 
 
+@stored("dominance", holds=["points"])
 class Dominance(PartialOrder):
     """The mean at a point is no larger than at any point that is as large in every coordinate.
 
@@ -36,10 +38,11 @@ class Dominance(PartialOrder):
     array([1., 5., 2., 5.])
     """
 
+    _edges: Indices | None = None
+
     def __init__(self, points: Any):
         array = finite_floats(points, "points", (1, 2))
         self.points: Array = frozen_copy(array[:, None] if array.ndim == 1 else array)
-        self._edges: Indices | None = None
         if not self.points.shape[1]:
             raise InputError("points has no columns; give at least one coordinate")
         if array.size and max(array.max(), -array.min()) >= 2**53:
@@ -94,9 +97,6 @@ class Dominance(PartialOrder):
 
     def describe(self, layout: Layout) -> str:
         return f"the means rise with each of the {self.points.shape[1]} coordinates"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"points": self.points, "_edges": None}
 
     def __repr__(self) -> str:
         return "Dominance(<{:,} points in {} dimensions>)".format(*self.points.shape)

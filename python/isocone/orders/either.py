@@ -10,6 +10,7 @@ from isocone.orders.layout import Layout
 from isocone.orders.parser import Sides as Sides
 from isocone.orders.parser import TwoSided, is_listed, listed, sided_orders
 from isocone.orders.shapes import SHAPES, Shape
+from isocone.storage.documents import stored
 
 _OPPOSITE = {
     shape: other
@@ -19,6 +20,7 @@ _OPPOSITE = {
 }
 
 
+@stored("either")
 @dataclass(frozen=True, repr=False)
 class Either(TwoSided):
     """An order or its mirror image, for a two-sided test. ``"either"`` is ``Either("increasing")``.
@@ -56,18 +58,21 @@ class Either(TwoSided):
         return f"Either({self.order!r})"
 
 
+@stored("doubled sides")
 class DoubledSides(Either):
     """The first step of a two-sided step-down, which doubles the smaller tail."""
 
     sides = "doubled"
 
 
+@stored("chosen side")
 class ChosenSide(Either):
     """A later step of a two-sided step-down, which doubles the tail of the chosen side."""
 
     sides = "chosen"
 
 
+@stored("mirrored")
 @dataclass(frozen=True)
 class Mirrored(Order):
     """The mirror image of an order, where that has no name of its own."""

@@ -15,6 +15,7 @@ from isocone.orders.solvers.starshaped import solve_starshaped
 from isocone.orders.solvers.stiff import Rounding
 from isocone.orders.solvers.task import Mask, Solution, Task
 from isocone.orders.solvers.weightless import MAX_LEVERAGE
+from isocone.storage.documents import stored
 
 
 class _Sequence(Order):
@@ -25,6 +26,7 @@ class _Sequence(Order):
         return True
 
 
+@stored("starshaped")
 @dataclass(frozen=True)
 class Starshaped(_Sequence):
     """Upper starshaped: each mean is at least the weighted average of those before it.
@@ -92,6 +94,7 @@ class Starshaped(_Sequence):
         return "all means are zero"
 
 
+@stored("geometric")
 @dataclass(frozen=True)
 class Geometric(_Sequence):
     """``mean[i] <= t * mean[i + 1]``: the simple order after discounting by powers of `t`.
@@ -134,6 +137,7 @@ class Geometric(_Sequence):
         return ALL_EQUAL if self.t == 1 else f"each mean is {self.t:g} times the next"
 
 
+@stored("lagged")
 @dataclass(frozen=True)
 class Lagged(_Sequence):
     """``t * mean[i] + (1 - t) * mean[i + 1] <= mean[i + 2]``.

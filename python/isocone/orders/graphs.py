@@ -16,6 +16,7 @@ from isocone.orders.constraints import Indices, windows
 from isocone.orders.layout import Layout
 from isocone.orders.solvers.partial_orders import edge_residual
 from isocone.orders.solvers.task import Solution, Task
+from isocone.storage.documents import stored
 
 MAX_NODES = 2**31 - 1
 MAX_GRID_AXES = 32
@@ -29,6 +30,7 @@ def _require_position(place: int, name: str, layout: Layout) -> None:
         )
 
 
+@stored("tree")
 @dataclass(frozen=True)
 class Tree(PartialOrder):
     """One group, such as a control, lies below (or above) every other.
@@ -69,6 +71,7 @@ class Tree(PartialOrder):
         return True
 
 
+@stored("umbrella")
 @dataclass(frozen=True)
 class Umbrella(PartialOrder):
     """The means rise to a known peak, then fall.
@@ -107,6 +110,7 @@ class Umbrella(PartialOrder):
         return True
 
 
+@stored("grid")
 @dataclass(frozen=True, init=False)
 class Grid(PartialOrder):
     """The means are monotone along each axis of a table.
@@ -201,6 +205,7 @@ def _listed(value: Any, copies: int = 1) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range) else [value] * copies
 
 
+@stored("dag", holds=["_edges"])
 class Dag(PartialOrder):
     """Any partial order, given by its edges.
 

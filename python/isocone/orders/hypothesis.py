@@ -11,8 +11,10 @@ from isocone.orders.constraints import Constraints
 from isocone.orders.grammar import Sum, Token, error_at, parse
 from isocone.orders.labelled import Labels
 from isocone.orders.layout import Layout
+from isocone.storage.documents import stored
 
 
+@stored("hypothesis")
 @dataclass(frozen=True, repr=False)
 class Hypothesis(Order):
     """A restriction in the groups' labels, such as ``"placebo < low = mid < high; low > 0"``.

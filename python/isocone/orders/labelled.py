@@ -12,6 +12,7 @@ from isocone.orders.graphs import Tree, Umbrella
 from isocone.orders.layout import Layout
 from isocone.phrases import argument, phrase
 from isocone.report.words import listing
+from isocone.storage.documents import stored
 
 LabelledName = Literal["tree", "reverse-tree", "umbrella"]
 
@@ -46,6 +47,7 @@ def _words(label: Any) -> list[str]:
     return str(label).casefold().split()
 
 
+@stored("labelled order")
 @dataclass(frozen=True, repr=False)
 class Labelled(PartialOrder):
     """A tree whose root, or an umbrella whose peak, is the group with this label."""

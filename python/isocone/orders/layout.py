@@ -8,8 +8,10 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.report.words import group_name
+from isocone.storage.documents import stored
 
 
+@stored("layout")
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Describes `size` groups by their places `x`, `weights` and `labels`, all checked already."""

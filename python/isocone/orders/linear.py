@@ -6,8 +6,10 @@ from isocone.errors import InputError
 from isocone.orders.base import ALL_EQUAL, Order
 from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
+from isocone.storage.documents import stored
 
 
+@stored("linear", holds=["_constraints"])
 class Linear(Order):
     """``A @ mean >= 0``.
 

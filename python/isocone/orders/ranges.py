@@ -12,10 +12,12 @@ from isocone.orders.constraints import Constraints
 from isocone.orders.layout import Layout
 from isocone.orders.shapes import SHAPES, Shape, ShapeName, difference_rows
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 CONE_NAMES = tuple(shape.name for shape in SHAPES.values() if shape.is_cone)
 
 
+@stored("on range")
 @dataclass(frozen=True, repr=False)
 class OnRange(Order):
     """A named shape that holds only where x is from `low` to `high`, both included.

@@ -15,6 +15,7 @@ from isocone.orders.solvers.partial_orders import solve_chain, solve_unimodal
 from isocone.orders.solvers.stiff import Rounding
 from isocone.orders.solvers.task import Curve, Solution, Task
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 MIN_RELATIVE_GAP = 1e-60
 
@@ -51,6 +52,7 @@ _KINDS: dict[ShapeName, _Kind] = {
 _TIGHT = {1: ALL_EQUAL, 2: "the means lie on a straight line", 3: "the means lie on a parabola"}
 
 
+@stored("shape")
 @dataclass(frozen=True, repr=False)
 class Shape(Order):
     """The restriction behind a name, for use with ``&``.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from isocone.report.content import PValue, Report, Table
 from isocone.report.words import cell_text, column_text, printable
+from isocone.storage.documents import stored
 
 if TYPE_CHECKING:
     import jinja2
@@ -17,6 +18,7 @@ MAX_ROWS = 200
 """A longer table is shown by its first and last rows."""
 
 
+@stored("summary")
 class Summary(str):
     """A report's text, which a notebook shows as tables."""
 
@@ -27,6 +29,15 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self.markup
+
+    def _stored(self) -> dict[str, str]:
+        return {"text": str(self), "markup": self.markup}
+
+    @classmethod
+    def _restored(cls, values: dict[str, str]) -> "Summary":
+        summary = cls(values["text"])
+        summary.markup = values["markup"]
+        return summary
 
 
 def _cells(table: Table) -> tuple[list[list[str]], list[bool]]:

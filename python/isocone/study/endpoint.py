@@ -15,10 +15,13 @@ from isocone.phrases import argument, phrase, topic_of
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
 from isocone.report.words import cell_text
+from isocone.storage.documents import stored
 from isocone.study.advice import caution_of
 from isocone.study.protocols import TREND_LEVEL, Decision
 
 STRONGER = 5
+_KEPT: tuple[str, ...] = ("adjusted_pvalues", "adjusted_pvalue_errors", "marks", "_lowest", "noec")
+_KEPT += ("loec", "is_counts", "events", "percents", "cautions", "notes")
 """A second mark needs a p-value this many times smaller than the level."""
 
 FAILURES: dict[CheckName, str] = {
@@ -33,6 +36,7 @@ def label_text(label: Any) -> str:
     return f"{label + 0.0:.12g}" if type(label) is float else cell_text(label, 12)
 
 
+@stored("endpoint", keeps=_KEPT)
 @dataclass(frozen=True, eq=False)
 class Endpoint:
     """Without a `decision` it was not tested, and `fault` says why; `data` may be lacking too."""
@@ -93,16 +97,16 @@ class Endpoint:
             return None
         return EffectLevels(self.data.labels, self.adjusted_pvalues, self.decision.alpha)
 
-    @property
+    @cached_property
     def _lowest(self) -> int | None:
         """The LOEC's place among the groups."""
         return self._levels.position if self._levels else None
 
-    @property
+    @cached_property
     def loec(self) -> Any:
         return self._levels and self._levels.loec
 
-    @property
+    @cached_property
     def noec(self) -> Any:
         return self._levels and self._levels.noec
 
@@ -156,7 +160,7 @@ class Endpoint:
             found.append(f"At {where} the p-value is within its error of the level.")
         return tuple(dict.fromkeys(found))
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         notes = list(self.data.notes) if self.data else []
         if self.decision is not None:
@@ -219,7 +223,7 @@ class Endpoint:
             "loec": self.loec,
             "checks": dict(self.checks),
             "cautions": list(self.cautions),
-            "notes": self.notes,
+            "notes": list(self.notes),
         }
 
     def panel(self, name: str) -> Panel | None:

@@ -15,6 +15,7 @@ from isocone.inference.result import TestResult
 from isocone.inference.running import run_quietly
 from isocone.phrases import argument, phrase
 from isocone.report.words import p_value_clause
+from isocone.storage.documents import stored
 
 ProtocolName = Literal["oecd", "ntp"]
 
@@ -26,6 +27,7 @@ _NO_WELCH = "no Welch test applies to adjusted means"
 _CHECKS: tuple[CheckName, ...] = ("order", "direction", "equal variances", "normality")
 
 
+@stored("decision")
 @dataclass(frozen=True)
 class Decision:
     """The test that decides an endpoint.

@@ -17,6 +17,7 @@ from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.extras import require_extra
 from isocone.report.words import counted, listing
+from isocone.storage.documents import stored
 from isocone.study import html, records, workbook
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.overview import DISCLAIMER, LEGEND, VERDICTS, Content, Section, sections
@@ -26,6 +27,7 @@ Per = Literal["endpoint", "group"]
 Library = Literal["pandas", "polars"]
 
 
+@stored("study", keeps=["steps"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyResult(Result):
     """The outcome of `analyse_study`.
@@ -73,7 +75,7 @@ class StudyResult(Result):
     def results(self) -> tuple[TestResult | StepDownResult | None, ...]:
         return tuple(each.decision.result if each.decision else None for each in self._endpoints)
 
-    @property
+    @cached_property
     def steps(self) -> tuple[str, ...]:
         return protocol_of(self.protocol, self.equal_var).steps
 

@@ -10,8 +10,10 @@ from isocone.distributions.law import Derived, NullLaw
 from isocone.distributions.tails import invert
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 
+@stored("perlman bound")
 @dataclass(frozen=True)
 class PerlmanBound(NullLaw):
     """The greatest tail of Perlman's statistic over all covariances."""

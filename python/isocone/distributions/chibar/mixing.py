@@ -14,6 +14,7 @@ from isocone.distributions.monte_carlo import SimulatedLaw
 from isocone.errors import InputError, warn_inaccurate
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
+from isocone.storage.documents import stored
 
 MAX_EQUAL_CHAIN = 1_000_000
 MAX_UNEQUAL_CHAIN = 400
@@ -29,6 +30,7 @@ _ROUNDING = 4 * float(np.finfo(float).eps)
 Part = tuple[Array, float]
 
 
+@stored("mixing")
 @dataclass(frozen=True, eq=False)
 class Mixing:
     """`weights[j]` is the chance that the projection has j dimensions more than the cone's edge.

@@ -17,6 +17,7 @@ from isocone.matrices import checked_cov, not_definite
 from isocone.orders import Constraints
 from isocone.orders.constraints import require_dense_size
 from isocone.simulation import Simulation, SimulationOptions
+from isocone.storage.documents import stored
 
 Null = Literal["equality", "order"]
 NULLS: tuple[Null, ...] = get_args(Null)
@@ -28,6 +29,7 @@ _FEW_TERMS = 16
 _AWAY_FROM_ZERO = 1e-3
 
 
+@stored("mixture", holds=["weights", "seed", "_quadrature_error", "_draws"])
 class Mixture(NullLaw):
     """Laws with 0, 1, 2... degrees of freedom, mixed by `weights`. The first is an atom at zero."""
 
@@ -182,6 +184,7 @@ def with_errors(law: AnyMixture, mixing: Mixing) -> AnyMixture:
     return law
 
 
+@stored("chi-bar-square")
 class ChiBarSquare(Mixture):
     r"""A mixture of chi-square laws.
 
@@ -278,6 +281,7 @@ class ChiBarSquare(Mixture):
         return with_errors(cls(mixing.by_df(null)), mixing)
 
 
+@stored("e-bar-square", holds=["df", "null"])
 class EBarSquare(Mixture):
     """A mixture of beta laws: that of Bartholomew's statistic.
 

@@ -1,18 +1,22 @@
 """The law of the max-t statistic."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import (
+    Contrasts,
     changepoints,
 )
 from isocone.distributions.maxima.maximum import MaximumLaw, Method
-from isocone.orders import OrderLike
+from isocone.distributions.maxima.welch import Restandardised
+from isocone.orders import Either, Layout, OrderLike
 from isocone.orders.parser import sided_order
 from isocone.orders.recognise import canonical
+from isocone.storage.documents import Values, stored
 
 
+@stored("max-t distribution")
 class MaxT(MaximumLaw):
     """The law of Hirotsu and Marumo's (2002) max-t statistic.
 
@@ -71,3 +75,28 @@ class MaxT(MaximumLaw):
         (restriction, sides), dispersion = sided_order(order), Dispersion.from_sizes(n, x)
         family = changepoints(canonical(restriction, dispersion.layout), dispersion)
         super().__init__(family, df, method, 1 if sides == "one" else 2)
+        self._arguments: Values = {
+            "order": restriction if sides == "one" else Either(restriction),
+            "n": dispersion.weights,
+            "x": dispersion.layout.x,
+            "df": self.df,
+            "method": method,
+        }
+
+    def _stored(self) -> Values:
+        return self._arguments
+
+    @classmethod
+    def _restored(cls, values: Values) -> Self:
+        """The values are the constructor's arguments, or any contrasts with their covariance."""
+        if "order" in values:
+            return cls(**values)
+        sizes = values["n"]
+        dispersion = Dispersion(Layout(len(sizes), None, sizes), values["covariance"], sizes)
+        family = Contrasts(values["contrasts"], dispersion)
+        if dispersion.covariance.is_independent:
+            family = Restandardised(family, dispersion)
+        law = object.__new__(cls)
+        MaximumLaw.__init__(law, family, values["df"], values["method"], values["sides"])
+        law._arguments = values
+        return law

@@ -108,8 +108,6 @@ class MaximumLaw(NullLaw):
     With two `sides` it is the largest in absolute value.
     """
 
-    _sides = 1
-
     def __init__(
         self, family: Contrasts, df: Any = math.inf, method: Any = "auto", sides: int = 1
     ) -> None:

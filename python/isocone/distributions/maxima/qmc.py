@@ -94,15 +94,9 @@ class SampledMaximum:
     """The statistics are the unit rows of `loadings` times independent normal variables."""
 
     method = "qmc"
-    _sides = 1
-    # A law that was stored without this goes on giving the digits that it gave.
-    _may_use_sphere = False
 
     def __init__(self, loadings: Array, sides: int = 1) -> None:
-        self._loadings, self._sides, self._may_use_sphere = loadings, sides, True
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_sums"}
+        self._loadings, self._sides = loadings, sides
 
     @cached_property
     def _sums(self) -> tuple[Array, Array, Array]:
@@ -113,7 +107,7 @@ class SampledMaximum:
         likeness = likeness if self._sides == 1 else np.abs(likeness)
         repeated = np.tril(likeness > _SAME, -1).any(axis=1)
         axes = _principal_axes(self._loadings[~repeated])
-        if self._may_use_sphere and sphere.suits(axes):
+        if sphere.suits(axes):
             bins, weights = sphere.hurdles(axes, self._sides, SCRAMBLES)
         else:
             bins, weights = _histograms(axes, self._sides, None, _HIGHEST)

@@ -9,12 +9,14 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.doses.bands.pooled import Bounds, Pooled
 from isocone.orders.constraints import ROUNDING
+from isocone.storage.documents import stored
 
 Side = Literal["both", "lower", "upper"]
 
 _SIGNS: dict[Side, list[float]] = {"both": [1.0, -1.0], "lower": [1.0], "upper": [-1.0]}
 
 
+@stored("programme")
 @dataclass(frozen=True, eq=False)
 class Programme:
     """The constraints ``low <= (z, matrix @ z) <= high`` of a linear programme.

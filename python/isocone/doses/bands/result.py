@@ -9,12 +9,14 @@ from isocone.checks import Array, finite_floats
 from isocone.doses.bands.programme import Programme, Side
 from isocone.doses.result import BoundsResult
 from isocone.report.content import Panel, Report, Ribbon
+from isocone.storage.documents import stored
 
 _SAME_PLACE = 1e-10
 _SHARES = np.array([1e-6, 0.2, 0.4, 0.6, 0.8, 1 - 1e-6])
 _MAX_DRAWN_GAPS = 60
 
 
+@stored("confidence band")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConfidenceBand(BoundsResult):
     """Bounds on the true means, from `confidence_band`.

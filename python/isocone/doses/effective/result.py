@@ -7,10 +7,12 @@ from typing import Any, Literal
 from isocone.doses.effective.scales import Scale
 from isocone.doses.result import BoundsResult
 from isocone.report.content import Crossing, Panel, Report
+from isocone.storage.documents import stored
 
 Between = Literal["order", "linear"]
 
 
+@stored("effective dose")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EffectiveDose(BoundsResult):
     """The dose that has a given effect, from `effective_dose`.

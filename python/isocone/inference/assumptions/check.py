@@ -6,10 +6,12 @@ from typing import Any, Literal
 
 from isocone.phrases import phrase
 from isocone.report.content import PValue, Table
+from isocone.storage.documents import stored
 
 CheckName = Literal["equal variances", "normality", "order", "direction"]
 
 
+@stored("check")
 @dataclass(frozen=True)
 class Check:
     """Whether the data bear out one assumption of a test.

@@ -38,12 +38,14 @@ from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
+from isocone.storage.documents import stored
 
 Method = Literal["auto", "exact", "permutation", "moments", "bootstrap"]
 
 _EPSILON = float(np.finfo(float).eps)
 
 
+@stored("e-bar test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EBarResult(TestResult):
     """A `TestResult` with `variance`: the unknown factor, by maximum likelihood under the order.

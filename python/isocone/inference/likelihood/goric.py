@@ -24,10 +24,12 @@ from isocone.phrases import phrase, term
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
+from isocone.storage.documents import stored
 
 UNRESTRICTED, COMPLEMENT = "unrestricted", "complement"
 
 
+@stored("comparison of orders")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Result):
     r"""The outcome of `compare_orders`. Each attribute but `seed` is a dict by name.

@@ -18,6 +18,7 @@ from isocone.fits.covariance import IndependentGroups
 from isocone.fits.cyclic import fit_line
 from isocone.orders import OrdersLike, as_orders, canonical
 from isocone.simulation import Simulation, SimulationOptions
+from isocone.storage.documents import stored
 
 MAX_TSTAR_RESPONSES = 200
 TSTAR_DRAWS = 200_000
@@ -27,8 +28,10 @@ _CHUNK = 8192
 # understates both the tail and its variance. So that error is doubled, and a larger one more so.
 _SHAKY = 0.15
 _MOST_DOUBT = 2.0
+_TERMS = ("_shapes", "_factors", "_shares", "_widths", "_squares")
 
 
+@stored("t-star", holds=["p", "n", "df", "seed", "n_resamples", "_level_error", *_TERMS])
 class TStar(NullLaw):
     """The least favourable null law of T-bar-square (Sasabuchi, Tanaka & Tsukamoto 2003).
 
@@ -83,6 +86,7 @@ class TStar(NullLaw):
         if self.p == 1:
             self._shapes: tuple[Any, float] = np.arange(1, len(levels)) / 2, self.df / 2
             self._factors, self._shares = np.ones(len(levels) - 1), levels[1:]
+            self._widths = self._squares = np.zeros(len(levels) - 1)
             return
         a, b = self._shapes = self.p * (k - 1) / 2, self.p * self.df / 2
         centre, scale, step = math.log(self.p), math.sqrt(1 / a + 1 / b), 1 / _NODES_PER_UNIT

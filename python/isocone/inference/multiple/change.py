@@ -24,8 +24,10 @@ from isocone.orders import Constraints, Layout, Order
 from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices
 from isocone.phrases import argument, phrase
+from isocone.storage.documents import stored
 
 
+@stored("step")
 @dataclass(frozen=True)
 class Step(PartialOrder):
     """Equal means up to the group at `last`, and equal ones after it, on the side of `sign`."""
@@ -46,6 +48,7 @@ class Step(PartialOrder):
         return f"one step {'up' if self.sign > 0 else 'down'}, between {ends}"
 
 
+@stored("corner")
 @dataclass(frozen=True, eq=False, repr=False)
 class Corner(Order):
     """The last of the `rows` is not negative, and the others are zero."""

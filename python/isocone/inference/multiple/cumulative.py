@@ -21,10 +21,12 @@ from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.simulation import Job
+from isocone.storage.documents import stored
 
 _STUDIES_PER_CHUNK = 1024
 
 
+@stored("cumulative test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CumulativeResult(TestResult):
     """A `TestResult` with `statistics`, the t statistics whose squares are summed.

@@ -9,6 +9,7 @@ import numpy as np
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails
 from isocone.distributions.maxima.families import Contrasts
+from isocone.distributions.maxima.maximum import MaximumLaw, on_df
 from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
@@ -25,9 +26,14 @@ from isocone.phrases import named_contrasts, named_test, phrase
 from isocone.report.base import panels_of
 from isocone.report.content import Intervals, Panel, PValue, Report, Table
 from isocone.report.words import percent
+from isocone.storage.documents import Values, attributes_of, stored
 
 _ROWS_SHOWN = 40
 _FIND_CHANGES = ("max-t", "changepoint")
+_KEPT: tuple[str, ...] = ("names", "contrasts", "adjusted_pvalues", "adjusted_pvalue_errors")
+_KEPT += ("changepoint", "change_fit", "_reported_places", "_reported_set")
+# The coefficients grow with the square of the number of groups.
+_MOST_STORED_GROUPS = 100
 
 
 def no_ratios_of_ranks() -> InputError:
@@ -50,6 +56,7 @@ def simultaneous_panel(intervals: Intervals, x_label: str, level: float, sides: 
     return Panel(title=title, x_label=x_label, intervals=intervals)
 
 
+@stored("contrasts test", keeps=_KEPT, omits=["_tails"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MaximumResult(TestResult):
     r"""The outcome of `max_t_test`, `contrast_test` or `dunn_test`.
@@ -129,18 +136,22 @@ class MaximumResult(TestResult):
     def _family(self) -> Contrasts:
         return self._comparisons.family
 
-    @property
+    @cached_property
     def changepoint(self) -> tuple[Any, ...]:
         return self._place(self.index)
 
     def _place(self, j: int) -> tuple[Any, ...]:
         return tuple(self.data.labels[i] for i in self._family.groups(j))
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(map(self._family.name, range(len(self._family))))
 
-    @property
+    def _name(self, j: int) -> str:
+        """Returns one of `names`, without spelling them all if they are not at hand."""
+        return self.names[j] if "names" in vars(self) else self._family.name(j)
+
+    @cached_property
     def contrasts(self) -> Array:
         return frozen_copy(self._family.rows)
 
@@ -148,11 +159,11 @@ class MaximumResult(TestResult):
     def _adjusted(self) -> Tails:
         return self._tails or self._comparisons.pvalues((self.pvalue, self.pvalue_error))
 
-    @property
+    @cached_property
     def adjusted_pvalues(self) -> Array:
         return self._adjusted[0]
 
-    @property
+    @cached_property
     def adjusted_pvalue_errors(self) -> Array:
         return self._adjusted[1]
 
@@ -165,7 +176,14 @@ class MaximumResult(TestResult):
         rate's exact bounds, and assume no equal rates. So near the level they may hold zero
         although the test rejects.
         """
-        return self._comparisons.interval(1 - probability(confidence_level, "confidence_level"))
+        alpha = 1 - probability(confidence_level, "confidence_level")
+        if not isinstance(self._null, MaximumLaw):
+            self._repeated()
+            return self._comparisons.interval(alpha)
+        critical = {df: on_df(self._null, df).isf(alpha) for df in set(self.df.tolist())}
+        margins = np.array([critical[df] for df in self.df.tolist()]) * self.standard_errors
+        high = self.estimates + (margins if self._is_absolute else np.inf)
+        return ConfidenceInterval(self.estimates - margins, high)
 
     @naming_keywords
     def ratios(
@@ -213,12 +231,12 @@ class MaximumResult(TestResult):
         """
         if self._question.tested.is_ranked:
             raise no_ratios_of_ranks()
-        if self._call is not None and self._question.order.restricts_slopes:
+        if self._question.order.restricts_slopes:
             raise InputError(
                 "the contrasts of a curved shape do not compare one mean with another",
                 remedy=phrase("use {}", named_contrasts("dunnett")),
             )
-        as_tested = self._call is None or self._call.options.get("equal_var", True)
+        as_tested = self._call.options.get("equal_var", True)
         pools = as_tested if equal_var is None else flag(equal_var, "equal_var", strict=True)
         side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
         found = ratios_of(
@@ -235,7 +253,6 @@ class MaximumResult(TestResult):
         return found
 
     def _warn_of_unequal_variances(self) -> None:
-        assert self._call is not None
         spec, options = spec_of(self.name), {**self._call.options, "equal_var": True}
         question = question_of(spec, self.data, replace(self._call, options=options))
         pooled = analyse(spec, question)
@@ -243,14 +260,13 @@ class MaximumResult(TestResult):
         if check is not None and not check.passed:
             warn(AssumptionWarning(check.message))
 
-    def __getstate__(self) -> dict[str, Any]:
-        derived = ("_change", "change_fit")
-        return {k: v for k, v in super().__getstate__().items() if k not in derived}
+    def _stored(self) -> Values:
+        is_large = self.data.n_groups > _MOST_STORED_GROUPS
+        return attributes_of(self, without=["contrasts"] if is_large else [])
 
     @cached_property
     def _change(self) -> OneChange | None:
-        has_places = self.name in _FIND_CHANGES and self._call is not None
-        return OneChange(self._question, self._family) if has_places else None
+        return OneChange(self._question, self._family) if self.name in _FIND_CHANGES else None
 
     @cached_property
     def change_fit(self) -> Fit | None:
@@ -304,7 +320,7 @@ class MaximumResult(TestResult):
             warn(warning)
         return tuple(map(self._place, np.flatnonzero(pvalues > alpha).tolist()))
 
-    @property
+    @cached_property
     def _reported_places(self) -> list[int] | None:
         """The 95% set, if there is one and the candidates are few enough to be listed."""
         change = self._change
@@ -316,10 +332,15 @@ class MaximumResult(TestResult):
             return None
         return None if fit is None else list(np.flatnonzero(pvalues > 0.05).tolist())
 
+    @cached_property
+    def _reported_set(self) -> list[tuple[Any, ...]] | None:
+        places = self._reported_places
+        return None if places is None else [*map(self._place, places)]
+
     def _change_fields(self) -> dict[str, Any]:
-        if (places := self._reported_places) is None:
+        if self._reported_set is None:
             return {}
-        return {"change_fit": self.change_fit, "changepoint_set": [*map(self._place, places)]}
+        return {"change_fit": self.change_fit, "changepoint_set": self._reported_set}
 
     def _fields(self) -> dict[str, Any]:
         rows = self._named(
@@ -340,11 +361,11 @@ class MaximumResult(TestResult):
 
     def _tables(self) -> list[Table]:
         shown, columns = self._shown, self._columns()
-        is_known = self._tails or "_adjusted" in vars(self)
+        is_known = self._tails or "adjusted_pvalues" in vars(self)
         pvalues = None if is_known else self._comparisons.pvalues_to_print(shown, self.pvalue)
         pvalues = self.adjusted_pvalues[shown] if pvalues is None else pvalues
         rows = [
-            [self._family.name(j), *(column[j] for column in columns.values()), PValue(p)]
+            [self._name(j), *(column[j] for column in columns.values()), PValue(p)]
             for j, p in zip(shown.tolist(), pvalues, strict=True)
         ]
         title = "Contrast" if len(shown) == len(self.statistics) else f"Largest {len(shown)}"
@@ -352,13 +373,13 @@ class MaximumResult(TestResult):
 
     def _findings(self) -> list[tuple[str, Any]]:
         heading = "Largest at" if self._question.tested.pools else "Least p-value at"
-        return [(heading, self._family.name(self.index))] if len(self.statistics) > 1 else []
+        return [(heading, self._name(self.index))] if len(self.statistics) > 1 else []
 
     def _report(self) -> Report:
         report, places = super()._report(), self._reported_places
         if places is None or self._change is None:
             return report
-        listed = "; ".join(map(self._family.name, places)) or "none: no single change fits"
+        listed = "; ".join(map(self._name, places)) or "none: no single change fits"
         doubts = [f"{str(each).capitalize()}." for each in self._change.lack_of_fit[1]]
         findings = [*report.findings, ("95% set of places", listed)]
         return replace(report, findings=findings, notes=[*report.notes, *doubts])

@@ -34,12 +34,14 @@ from isocone.orders.either import Either, mirror
 from isocone.read import models
 from isocone.report.content import PValue, Table
 from isocone.simulation import Job
+from isocone.storage.documents import stored
 
 _MAX_REPORTED_ROWS = 30
 _NUMBERS_AT_ONCE = 1 << 14
 _NULL = "some inequality is tight or broken"
 
 
+@stored("min-t test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MinTResult(TestResult):
     """A `TestResult` with an entry for each inequality, which says that its estimate is positive.

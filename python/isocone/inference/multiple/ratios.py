@@ -25,6 +25,7 @@ from isocone.phrases import named_contrasts, phrase
 from isocone.report.base import Result, panels_of
 from isocone.report.content import Intervals, Panel, Report, Table
 from isocone.report.words import listing, percent
+from isocone.storage.documents import stored
 
 Side = Literal["both", "rise", "fall"]
 
@@ -32,6 +33,7 @@ Side = Literal["both", "rise", "fall"]
 _MELDING_ERROR = 1e-4
 
 
+@stored("ratios")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Ratios(Result):
     r"""Each mean over the control's, with its interval. Arrays have a row per contrast.
@@ -80,10 +82,6 @@ class Ratios(Result):
     def __post_init__(self) -> None:
         arrays = {k: frozen_copy(v) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         vars(self).update(arrays)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     def __repr__(self) -> str:
         shown = (

@@ -29,12 +29,14 @@ from isocone.inference.trends.jonckheere import count_pairs
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel
 from isocone.simulation import Simulation, SimulationOptions
+from isocone.storage.documents import stored
 
 # Standard errors by which one p-value must exceed another to count as larger.
 _CLEAR = 3
 _AMPLE, _NODES = 10, 1000
 
 
+@stored("steel test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SteelResult(MaximumResult):
     """The outcome of `steel_test`: a `MaximumResult` of each group against the control.

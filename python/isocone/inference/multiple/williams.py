@@ -46,12 +46,14 @@ from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 from isocone.report.content import Intervals, Panel, PValue, Table
 from isocone.report.words import group_name, percent
 from isocone.simulation import SimulationOptions
+from isocone.storage.documents import stored
 
 Method = Literal["auto", "recurrence", "permutation"]
 
 MAX_DOSES = 200
 
 
+@stored("williams test", keeps=["adjusted_pvalues", "noec", "loec", "critical_values"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WilliamsResult(TestResult, Steps):
     """The outcome of `williams_test`. `statistic` and `pvalue` are those of the top dose.

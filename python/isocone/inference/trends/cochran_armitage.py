@@ -18,10 +18,12 @@ from isocone.orders import OrdersLike
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.report.words import cell_text
 from isocone.simulation import SimulationOptions
+from isocone.storage.documents import stored
 
 _SCORES_SHOWN = 50
 
 
+@stored("cochran-armitage test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CochranArmitageResult(TestResult):
     """A `TestResult` whose statistic is the standardised slope, positive under the order.

@@ -23,10 +23,12 @@ from isocone.inference.trends.jonckheere_routes import JonckheereColumns, Jonckh
 from isocone.orders import OrdersLike
 from isocone.phrases import named_test, phrase, term
 from isocone.simulation import SimulationOptions
+from isocone.storage.documents import stored
 
 _FEW_VALUES = 200
 
 
+@stored("jonckheere test")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class JonckheereResult(TestResult):
     """A `TestResult` whose statistic counts the pairs that follow the order.

@@ -10,6 +10,7 @@ from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.read.models.kinds import BY_HAND, Outcome, kind_of
+from isocone.storage.documents import stored
 
 _OUTCOMES: dict[str, Outcome] = {
     "Binomial": "binary",
@@ -22,6 +23,7 @@ _FIXED_SCALE = ("fixed scale", "fixed_scale")
 _POWERS = {1: "{}", -1: "1/{}", -2: "1/{}^2", 0.5: "sqrt({})"}
 
 
+@stored("model scale")
 class Scale(NamedTuple):
     """The factor in the variance of an observation. `df` is infinite if it is known."""
 
