@@ -33,12 +33,10 @@ from isocone.read.table import (
 )
 from isocone.read.where import Condition
 from isocone.read.words import MISSING, calls_spread_an_error, has_figure, mentions_standard_error
-from isocone.storage.documents import stored
 
 MAX_FILE_BYTES = 512 * 2**20
 
 
-@stored("origin of a study")
 @dataclass(frozen=True)
 class FileTable(Table):
     """The table of a file. Its columns are read on demand, so a fault in one stops no other.

@@ -9,12 +9,14 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import argument
 from isocone.read.coding import Coded, Mask, Rows
+from isocone.storage.documents import stored
 
 HiddenRows = Literal["read", "skip"]
 HIDDEN_ROWS: tuple[HiddenRows, ...] = get_args(HiddenRows)
 OMIT_MISSING = argument("nan_policy", "omit")
 
 
+@stored("origin of a study")
 @dataclass(frozen=True)
 class Origin:
     """Where a table came from. `sha256` is of a file's bytes, or of the columns read in a frame."""
