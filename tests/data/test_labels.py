@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from isocone import Groups, InputError
-from isocone.read.coding import coded
-from isocone.read.spelling import doses_of
+from isocone.read.columns import coded
+from isocone.read.words import doses_of
 
 WORDS = ["low", "", "mid", "a label of more than fifteen bytes"]
 HOLDERS = [

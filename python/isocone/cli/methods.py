@@ -14,7 +14,7 @@ from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import Either, OrderLike, OrdersLike
 from isocone.orders.parser import FREE, listed, sided_orders
-from isocone.read.spelling import tidied
+from isocone.read.words import tidied
 from isocone.report.base import Result
 
 SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}

@@ -12,7 +12,7 @@ from isocone.data.roles import DESIGN, OPTIONS, UNNAMED, Heading, Roles, is_colu
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.read import columns
-from isocone.read.coding import Coded
+from isocone.read.columns import Coded
 from isocone.read.frame import named_responses, open_columns, open_frame
 from isocone.read.labels import given_labels, require_occupied
 from isocone.read.table import OMIT_MISSING, Response, Table

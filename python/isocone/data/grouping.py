@@ -25,7 +25,7 @@ from isocone.data.unit_columns import SortedRows, UnitColumns, Variable, with_un
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase, python_only, term
-from isocone.read.coding import Coded, Codes, Mask, Rows
+from isocone.read.columns import Coded, Codes, Mask, Rows
 from isocone.read.labels import (
     Labels,
     order_labels,

@@ -22,7 +22,7 @@ from isocone.read.labels import (
     numbers_or_doses,
     positions,
 )
-from isocone.read.spelling import doses_of
+from isocone.read.words import doses_of
 from isocone.report.words import counted, listing
 
 _NAME_THE_ORDER = "pass levels=[...] to merge, from lowest to highest"

@@ -6,8 +6,8 @@ from isocone.data import from_rows, small
 from isocone.data.kinds.base import Kind
 from isocone.data.roles import EmptyPolicy, NanPolicy
 from isocone.keywords import naming_keywords
-from isocone.read.spelling import DecimalMark
 from isocone.read.table import HiddenRows
+from isocone.read.words import DecimalMark
 
 
 class RowConstructors:

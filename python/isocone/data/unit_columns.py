@@ -19,7 +19,7 @@ from isocone.data.roles import DESIGN
 from isocone.data.units import Units
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
-from isocone.read.coding import Coded
+from isocone.read.columns import Coded
 
 MAX_LEVELS = 200
 

@@ -16,11 +16,10 @@ from isocone.errors import InputError
 from isocone.phrases import phrase
 from isocone.read import file_labels, pooling, stacking, summary_rows, text, tidy, workbook
 from isocone.read import where as selection
-from isocone.read.coding import Coded, Mask, Rows
+from isocone.read.columns import Coded, Mask, Rows
 from isocone.read.labels import label_list
 from isocone.read.numbers import FRACTION, MEAN_AND_SPREAD, NumberReader, table_mark
 from isocone.read.sheet import READ_IN_PARTS, Cells, ChosenRows, Request, Sheet
-from isocone.read.spelling import DECIMAL_MARKS, DecimalMark, folded, tidied
 from isocone.read.table import (
     HIDDEN_ROWS,
     OMIT_MISSING,
@@ -32,7 +31,16 @@ from isocone.read.table import (
     Table,
 )
 from isocone.read.where import Condition
-from isocone.read.words import MISSING, calls_spread_an_error, has_figure, mentions_standard_error
+from isocone.read.words import (
+    DECIMAL_MARKS,
+    MISSING,
+    DecimalMark,
+    calls_spread_an_error,
+    folded,
+    has_figure,
+    mentions_standard_error,
+    tidied,
+)
 
 MAX_FILE_BYTES = 512 * 2**20
 

@@ -11,13 +11,22 @@ import numpy as np
 
 from isocone.errors import InputError
 from isocone.phrases import Note, argument, phrase
-from isocone.read.coding import Coded, by_appearance
+from isocone.read.columns import Coded, by_appearance
 from isocone.read.labels import LIST_OF_LEVELS, natural_order, number_of
 from isocone.read.numbers import NAME_THE_MARK, NumberReader, is_number, table_mark
 from isocone.read.sheet import Sheet
-from isocone.read.spelling import DecimalMark, amount_of, doses_of, folded, is_control, tidied
 from isocone.read.where import leaving_out
-from isocone.read.words import MISSING_LABELS, has_figure, statistic_of
+from isocone.read.words import (
+    MISSING_LABELS,
+    DecimalMark,
+    amount_of,
+    doses_of,
+    folded,
+    has_figure,
+    is_control,
+    statistic_of,
+    tidied,
+)
 from isocone.report.words import listing
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::[\d.]+)?)?")

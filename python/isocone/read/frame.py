@@ -13,7 +13,7 @@ from isocone.errors import InputError
 from isocone.phrases import phrase
 from isocone.read import columns, pooling
 from isocone.read import where as selection
-from isocone.read.coding import Coded, Mask, Rows, by_appearance, coded
+from isocone.read.columns import Coded, Mask, Rows, by_appearance, coded
 from isocone.read.labels import number_of
 from isocone.read.sheet import Cells
 from isocone.read.table import OMIT_MISSING, Origin, Response, Table

@@ -10,8 +10,7 @@ from typing import Any
 
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
-from isocone.read.spelling import doses_of, folded, tidied
-from isocone.read.words import has_figure, is_unit, is_unmeasured
+from isocone.read.words import doses_of, folded, has_figure, is_unit, is_unmeasured, tidied
 from isocone.report.words import listing
 
 MAX_ROWS_ABOVE_HEADER = 200

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from isocone.checks import Array, finite_floats
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
-from isocone.read.coding import Coded, coded
-from isocone.read.coding import plain as plain
-from isocone.read.columns import is_missing
-from isocone.read.spelling import are_one, doses_of
+from isocone.read.columns import Coded, coded, is_missing
+from isocone.read.columns import plain as plain
+from isocone.read.words import are_one, doses_of
 from isocone.report.words import listing
 
 Labels = tuple[Any, ...]

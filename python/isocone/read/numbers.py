@@ -12,8 +12,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
 from isocone.read.sheet import Cells, Formula, Merged, Sheet
-from isocone.read.spelling import DecimalMark, tidied
-from isocone.read.words import TRUTHS
+from isocone.read.words import TRUTHS, DecimalMark, tidied
 
 NAME_THE_MARK = phrase(
     "name the decimal mark with {} or {}", argument("decimal", ","), argument("decimal", ".")

@@ -11,10 +11,17 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.phrases import argument, phrase
-from isocone.read.coding import Coded
+from isocone.read.columns import Coded
 from isocone.read.sheet import Cells
-from isocone.read.spelling import folded, tidied
-from isocone.read.words import MISSING, MISSING_LABELS, TRUTHS, has_figure, is_identifier
+from isocone.read.words import (
+    MISSING,
+    MISSING_LABELS,
+    TRUTHS,
+    folded,
+    has_figure,
+    is_identifier,
+    tidied,
+)
 from isocone.report.words import counted, listing
 
 _EXCLUDES = re.compile(r"(?:is[ _])?(?:exclude|excluded|exclusion|excl\.?|outlier|omit|invalid)\??")

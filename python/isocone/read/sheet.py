@@ -15,10 +15,9 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import Term, argument, phrase, python_only
 from isocone.read import header as headers
-from isocone.read.coding import Codes, Mask, same_bits
+from isocone.read.columns import Codes, Mask, same_bits
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
-from isocone.read.spelling import DecimalMark, tidied
-from isocone.read.words import has_figure, is_identifier, is_unmeasured
+from isocone.read.words import DecimalMark, has_figure, is_identifier, is_unmeasured, tidied
 from isocone.report.words import listing
 
 _SPAN = re.compile(r"([1-9]\d{0,8})(?: ?(-) ?([1-9]\d{0,8})?)?")

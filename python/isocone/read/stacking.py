@@ -13,9 +13,8 @@ from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.read.numbers import is_number
 from isocone.read.sheet import Cells, Sheet, naming
-from isocone.read.spelling import doses_of, folded
 from isocone.read.summary_rows import agrees, refuse_unnamed_columns
-from isocone.read.words import MISSING, has_figure, names_design, statistic_of
+from isocone.read.words import MISSING, doses_of, folded, has_figure, names_design, statistic_of
 from isocone.report.words import listing
 
 # Positions that no column of a file has.

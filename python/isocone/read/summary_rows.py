@@ -18,11 +18,10 @@ from numpy.typing import NDArray
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
-from isocone.read.coding import Codes, Mask, Rows
+from isocone.read.columns import Codes, Mask, Rows
 from isocone.read.sheet import Cells, Sheet, skip_or_keep
-from isocone.read.spelling import folded, tidied
 from isocone.read.where import leaving_out
-from isocone.read.words import Statistic, has_figure, statistic_of
+from isocone.read.words import Statistic, folded, has_figure, statistic_of, tidied
 from isocone.report.words import listing
 
 # These also name sexes, answers and doses, so they count only among numbers, or beside a mean.

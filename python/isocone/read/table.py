@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import argument
-from isocone.read.coding import Coded, Mask, Rows
+from isocone.read.columns import Coded, Mask, Rows
 from isocone.storage.documents import stored
 
 HiddenRows = Literal["read", "skip"]

@@ -12,11 +12,19 @@ import numpy as np
 
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
-from isocone.read.coding import Mask, Rows
+from isocone.read.columns import Mask, Rows
 from isocone.read.labels import number_of
 from isocone.read.sheet import Cells, Sheet, naming, skip_or_keep
-from isocone.read.spelling import amount_of, folded, is_control, tidied
-from isocone.read.words import has_figure, is_unmeasured, spells, statistic_of
+from isocone.read.words import (
+    amount_of,
+    folded,
+    has_figure,
+    is_control,
+    is_unmeasured,
+    spells,
+    statistic_of,
+    tidied,
+)
 from isocone.report.words import listing
 
 _MOST_TITLES = 200

@@ -8,10 +8,9 @@ import numpy as np
 
 from isocone.errors import InputError
 from isocone.phrases import Term, argument, phrase
-from isocone.read.coding import Coded, Mask, plain
-from isocone.read.columns import is_missing
+from isocone.read.columns import Coded, Mask, is_missing, plain
 from isocone.read.labels import number_of
-from isocone.read.spelling import amount_of, are_one, folded, tidied
+from isocone.read.words import amount_of, are_one, folded, tidied
 from isocone.report.words import counted, listing
 
 WHERE = argument("where")

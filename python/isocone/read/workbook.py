@@ -12,8 +12,8 @@ from isocone.read import ods, xls
 from isocone.read.archive import Content, Page, open_archive, put, require_room
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
 from isocone.read.sheet import Cells, Merged, Request, Sheet, plan, row_numbers
-from isocone.read.spelling import folded, tidied
 from isocone.read.table import HiddenRows
+from isocone.read.words import folded, tidied
 from isocone.report.words import listing
 
 _ZIP = b"PK\x03\x04"

@@ -10,10 +10,10 @@ from isocone.data.roles import OPTIONS
 from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
 from isocone.keywords import require_known
 from isocone.phrases import Phrase, argument, phrase
-from isocone.read.coding import Rows
+from isocone.read.columns import Rows
 from isocone.read.file import is_file
 from isocone.read.labels import match_levels, number_of
-from isocone.read.spelling import doses_of, folded
+from isocone.read.words import doses_of, folded
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.study.advice import fault_of

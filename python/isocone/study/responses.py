@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.read.coding import Codes
-from isocone.read.spelling import folded
-from isocone.read.words import is_identifier, names_design
+from isocone.read.columns import Codes
+from isocone.read.words import folded, is_identifier, names_design
 
 _NAMES_ENDPOINTS = re.compile(
     r"(?:end ?point|param(?:eter)?|analyte|variable|measure(?:ment)?|organ|tissue|assay"

@@ -16,7 +16,7 @@ from isocone.data.roles import DESIGN, NAN_POLICIES, OPTIONS, Roles, is_column
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase
-from isocone.read.coding import Coded, Rows
+from isocone.read.columns import Coded, Rows
 from isocone.read.file import is_file, open_file
 from isocone.read.frame import open_frame
 from isocone.read.table import Table
