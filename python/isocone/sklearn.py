@@ -272,7 +272,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     @classmethod
     def _restored(cls, values: Values) -> Self:
         model = cls()
-        vars(model).update(values)
+        model.__dict__.update(values)
         return model
 
 

@@ -13,6 +13,7 @@ from types import ModuleType
 import pytest
 
 import isocone as ic
+import isocone.inference.result
 from isocone.storage import legacy
 from releases import offered
 from releases.cases import value_of
@@ -137,6 +138,23 @@ def test_old_pickles_give_what_they_gave(release, family, state):
         )
         if not re.fullmatch(CORRECTED.get(release.name, ""), fault)
     )
+
+
+def test_old_results_with_own_variances_need_no_such_test_of_today(monkeypatch):
+    def analyse_if_pooled(spec, question, analyse=isocone.inference.result.analyse):
+        assert question.options["equal_var"]
+        return analyse(spec, question)
+
+    monkeypatch.setattr(isocone.inference.result, "analyse", analyse_if_pooled)
+    cases = cases_of(Path(__file__).parent / "4453500")["own_variances"]
+    tests = [name for name in cases if "_test " in name and "data=known" not in name]
+    assert len(tests) > 40
+    for name in tests:
+        values = json.loads(cases[name]["values"])
+        kept = {"adjusted_pvalues", "pvalue_error", "fit", "names", "contrasts", "changepoint"}
+        kept |= {"confidence_interval", "critical_value"} if "contrasts" in values else set()
+        expected = {key: values[key] for key in kept & values.keys()}
+        require_none(breaks(pickle.loads, cases[name]["fresh"], expected, name, ""))
 
 
 def test_every_old_name_resolves_to_what_can_hold_its_state():

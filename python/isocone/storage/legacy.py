@@ -442,7 +442,8 @@ def _contrasts_test(values: Values, state: Values) -> Values:
     data = values["data"]
     if "df" in values and math.isfinite(data.df):
         return _welch(values)
-    df = math.inf if values["name"] == "dunn" else data.df
+    is_permuted = data.kind == "ranks" and data.units is not None and data.units.strata
+    df = math.inf if values["name"] == "dunn" or is_permuted else data.df
     values = {"df": np.full(len(values["statistics"]), float(df))} | values
     if values["name"] == "dunn" and data.units is None and not known:
         rows = np.column_stack([-np.ones(data.n_groups - 1), np.eye(data.n_groups - 1)])
@@ -692,7 +693,7 @@ def _first_test(values: Values, state: Values) -> Values:
                 break
     if type(law).__name__ == "MaximumLaw":
         if name != "williams":
-            values["null"] = restore("max-t distribution", _max_t({}, vars(law)))
+            values["null"] = restore("max-t distribution", _max_t({}, dict(vars(law))))
     elif is_stored(law) and is_stored(vars(law).get("law", law)):
         values["null"] = law
     return values
@@ -820,7 +821,6 @@ _READERS = {
     "TStar": _Reader(
         "t-star",
         "p n df seed n_resamples _level_error _shapes _factors _shares _widths _squares",
-        lambda values, _: dict.fromkeys(("widths", "squares"), 0 * values["shares"]) | values,
     ),
     "MaxT": _Reader("max-t distribution", "", _max_t),
     "PerlmanBound": _Reader("perlman bound", "p df"),

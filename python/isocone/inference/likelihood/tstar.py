@@ -63,6 +63,10 @@ class TStar(NullLaw):
     0.29 True
     """
 
+    # With one response nothing is drawn, so there are no bins.
+    _widths: Any = None
+    _squares: Any = None
+
     def __init__(
         self, p: int, n: Any, *, df: float | None = None, **sim: Unpack[SimulationOptions]
     ) -> None:
@@ -86,7 +90,6 @@ class TStar(NullLaw):
         if self.p == 1:
             self._shapes: tuple[Any, float] = np.arange(1, len(levels)) / 2, self.df / 2
             self._factors, self._shares = np.ones(len(levels) - 1), levels[1:]
-            self._widths = self._squares = np.zeros(len(levels) - 1)
             return
         a, b = self._shapes = self.p * (k - 1) / 2, self.p * self.df / 2
         centre, scale, step = math.log(self.p), math.sqrt(1 / a + 1 / b), 1 / _NODES_PER_UNIT
