@@ -18,7 +18,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.columns import ColumnRoute
 from isocone.inference.options import MONOTONE
 from isocone.inference.planning import PowerRoute
-from isocone.inference.running import run
+from isocone.inference.running import run, run_test
 from isocone.inference.spec import TestSpec
 from support.pickles import names_in
 
@@ -177,7 +177,7 @@ def test_a_fast_screen_agrees_with_the_loop(name, monkeypatch):
 @pytest.mark.parametrize("name", planned_tests())
 def test_a_result_pickles_as_plain_values(name):
     options = {"cov": 1.0} if registry.spec_of(name).variance == "known" else {}
-    result = registry.run_test(name, DATA, **options)
+    result = run_test(name, DATA, **options)
     expected = result.to_dict(), result.critical_value(0.05)
     pickled = pickle.dumps(result)
     assert names_in(pickled) == {"isocone._load"}

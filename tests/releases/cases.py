@@ -364,13 +364,14 @@ def _labelled():
 
 
 def _model(kind):
+    import pandas as pd
     import statsmodels.api as sm
 
     row = np.arange(30.0)
     X = np.c_[np.ones(30), np.sin(row), np.cos(row**2)]
     y = X @ [1, 0.5, 0.4] + np.sin(row**3)
     if kind == "factor":
-        table = {"y": y, "g": row % 3, "z": X[:, 1]}
+        table = pd.DataFrame({"y": y, "g": row % 3, "z": X[:, 1]})
         return sm.OLS.from_formula("y ~ C(g) + z", table).fit()
     return sm.OLS(y, X).fit() if kind == "normal" else sm.Logit(1.0 * (y > 1), X).fit(disp=0)
 

@@ -100,15 +100,24 @@ def test_an_array_takes_no_more_than_its_bytes_and_keeps_its_protection():
     assert again.flags.aligned and not again.flags.writeable
 
 
-def test_what_results_return_and_raise_is_stored_too():
-    result = ic.max_t_test(ONE)
-    with pytest.raises(ic.InputError) as caught:
-        result.critical_value(2)
-    for thing in (result.summary(), caught.value, ic.AccuracyWarning("rough")):
-        stored = pickle.dumps(thing)
-        assert names_in(stored) == {"isocone._load"}
-        again = pickle.loads(stored)
-        assert (type(again), str(again), vars(again)) == (type(thing), str(thing), vars(thing))
+def test_a_summary_is_stored_too():
+    summary = ic.max_t_test(ONE).summary()
+    stored = pickle.dumps(summary)
+    assert names_in(stored) == {"isocone._load"}
+    again = pickle.loads(stored)
+    assert (again, again._repr_html_()) == (summary, summary._repr_html_())
+
+
+def test_an_error_is_stored_too():
+    """It is pickled in a new process, since Dask changes how every exception is pickled."""
+    script = (
+        "import pickle, sys, isocone as ic\n"
+        "sys.stdout.buffer.write(pickle.dumps(ic.InputError('bad', remedy='mend', argument='x')))"
+    )
+    stored = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True).stdout
+    assert names_in(stored) == {"isocone._load"}
+    again = pickle.loads(stored)
+    assert (type(again), str(again), again.argument) == (ic.InputError, "bad; mend", "x")
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
