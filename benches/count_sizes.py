@@ -74,7 +74,7 @@ def main(studies):
         ("concave", [20] * 4, [0.02, 0.08, 0.14, 0.2]),
     ]
     table(
-        ["Truth", "max-t", "its normal law", "chi-bar", "its normal law"],
+        ["Truth", "max-t", "its normal distribution", "chi-bar", "its normal distribution"],
         (
             (f"{order}; {named(*truth)}", share(partial(curved, order=order), *truth, studies))
             for order, *truth in shapes

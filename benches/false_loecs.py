@@ -12,7 +12,7 @@ import isocone as ic
 
 DOSES = np.array([0, 1, 3, 10])
 EQUAL, FLAT = [1, 1, 1, 1], [0, 0, 0, 0]
-# The law of the errors, n, sd and the true means.
+# The distribution of the errors, n, sd and the true means.
 MEASUREMENTS = [
     ("normal", [10, 10, 10, 10], EQUAL, FLAT),
     ("normal", [4, 4, 4, 4], EQUAL, FLAT),
@@ -47,13 +47,13 @@ def line(*cells):
 
 def measurements(studies, rng):
     print("| Errors | n | sd | True means | oecd | ntp |\n|---|---|---|---|--:|--:|")
-    for law, n, sd, means in MEASUREMENTS:
-        errors = getattr(rng, law)(size=(studies, sum(n)))
+    for distribution, n, sd, means in MEASUREMENTS:
+        errors = getattr(rng, distribution)(size=(studies, sum(n)))
         values = np.repeat(means, n) + np.repeat(sd, n) * errors
         table = {"dose": np.repeat(DOSES, n), **columns(values)}
         highest = DOSES[np.equal(means, 0)].max()
         found = [rates(table, highest, protocol=name) for name in ("oecd", "ntp")]
-        line(law, n, sd, means, *("{:.3f} / {:.3f}".format(*each) for each in found))
+        line(distribution, n, sd, means, *("{:.3f} / {:.3f}".format(*each) for each in found))
 
 
 def counts(studies, rng):

@@ -34,7 +34,7 @@ class Design:
 
     n: tuple
     sd: tuple = (1, 1, 1, 1)
-    law: str = "normal"
+    distribution: str = "normal"
     rate: float = 0.0
     step: float = 0.0
     responses: int = 1
@@ -47,9 +47,9 @@ class Design:
     @property
     def variance(self):
         """What the pooled variance estimates."""
-        if self.law == "events":
+        if self.distribution == "events":
             return self.rate * (1 - self.rate)
-        unit = np.e * (np.e - 1) if self.law == "lognormal" else 1
+        unit = np.e * (np.e - 1) if self.distribution == "lognormal" else 1
         return unit * np.average(np.square(self.sd), weights=np.subtract(self.n, 1))
 
     def draw(self, studies):
@@ -58,9 +58,9 @@ class Design:
         values = rng.normal(size=(studies, len(group), self.responses))
         if self.responses > 1:
             values = (values + rng.normal(size=(studies, len(group), 1))) / np.sqrt(2)
-        if self.law == "lognormal":
+        if self.distribution == "lognormal":
             values = np.exp(values)
-        elif self.law == "events":
+        elif self.distribution == "events":
             values = (values < special.ndtri(self.rate)).astype(float)
         rise = self.step * np.sqrt(1 / self.n[0] + 1 / self.n[-1]) * (group > 0)
         if self.is_steep:

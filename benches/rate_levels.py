@@ -36,11 +36,13 @@ def rejections(sizes, weights, limit, alpha):
 
 def greatest_miss(sizes, weights, limit, rates, alpha):
     """Over both bounds, and the columns of `rates`."""
-    laws = [stats.binom.pmf(range(n + 1), n, p[:, None]) for n, p in zip(sizes, rates, strict=True)]
+    distributions = [
+        stats.binom.pmf(range(n + 1), n, p[:, None]) for n, p in zip(sizes, rates, strict=True)
+    ]
     axes = "abc"[: len(sizes)]
     formula = f"{axes},{','.join('p' + axis for axis in axes)}->p"
     tables = (rejections(sizes, side * np.array(weights), side * limit, alpha) for side in (1, -1))
-    return max(np.einsum(formula, table, *laws).max() for table in tables)
+    return max(np.einsum(formula, table, *distributions).max() for table in tables)
 
 
 def at_a_dose(alpha):

@@ -46,7 +46,7 @@ def rejection_rates(case: tuple[float, list[float]]) -> dict[str, float]:
         )
 
     def by_critical_value(test, method, **options):
-        """For a null law that is the same in every study, and costly."""
+        """For a null distribution that is the same in every study, and costly."""
         critical = test(studies[0], method=method, **options).critical_value(ALPHA)
         cheap = {ic.chibar_test: "monte-carlo"}.get(test, "permutation")
         statistics = [

@@ -68,10 +68,10 @@ UNEQUAL = [
     replace(LARGE_CONTROL, sd=(1, 1.5, 1.5, 1.5)),
 ]
 HOLDING = [BALANCED, SMALL_CONTROL, LARGE_CONTROL, TINY_CONTROL]
-LOGNORMAL = [replace(each, law="lognormal") for each in (BALANCED, LARGE_CONTROL)]
+LOGNORMAL = [replace(each, distribution="lognormal") for each in (BALANCED, LARGE_CONTROL)]
 EVENTS = [
-    Design((50, 50, 50, 50), law="events", rate=0.01),
-    Design((100, 20, 10, 5), law="events", rate=0.02),
+    Design((50, 50, 50, 50), distribution="events", rate=0.01),
+    Design((100, 20, 10, 5), distribution="events", rate=0.02),
 ]
 SIZE, SILENT, WARNS = range(3)
 
@@ -79,9 +79,9 @@ SIZE, SILENT, WARNS = range(3)
 def call(test, design, equal_var):
     spec = spec_of(test.name)
     options = {} if equal_var else {"equal_var": False}
-    if test.spread == "known" and design.law != "events":
+    if test.spread == "known" and design.distribution != "events":
         options["cov"] = design.variance
-    if draws := test.draws or (999 if design.law == "events" else None):
+    if draws := test.draws or (999 if design.distribution == "events" else None):
         options["n_resamples"] = draws
     return lambda data, seed: run(spec, data, test.order, rng=seed, threads=1, **options)
 
@@ -108,7 +108,7 @@ def measure(test, design, equal_var, needs_warnings):
         if not equal_var and min(design.n) <= 3:
             return None
         return in_every_study(run, replace(design, responses=3), JOINT_STUDIES)
-    if design.law == "events":
+    if design.distribution == "events":
         return in_each_table(run, design, DIRECT_STUDIES * 2)
     if test.name == "min-t":
         design = replace(design, is_steep=True)
@@ -122,8 +122,8 @@ def heading(design):
     words = [f"n {', '.join(map(str, design.n))}"]
     if len(set(design.sd)) > 1:
         words.append(f"sd {', '.join(map(str, design.sd))}")
-    if design.law != "normal":
-        words.append(f"rate {design.rate}" if design.rate else design.law)
+    if design.distribution != "normal":
+        words.append(f"rate {design.rate}" if design.rate else design.distribution)
     return "<br>".join(words)
 
 

@@ -22,7 +22,7 @@ SECTIONS = {
     "[Tests](choosing.md)": ("inference",),
     "[Models](models.md)": ("models",),
     "[Doses](doses.md) and [studies](studies.md)": ("doses", "study"),
-    "[Null laws](methods.md)": ("distributions",),
+    "[Null distributions](methods.md)": ("distributions",),
     "[Design](design.md) and [screening](screening.md)": ("batch",),
     "Errors": ("errors",),
 }

@@ -1,4 +1,4 @@
-"""SciPy's randomised integration of the multivariate t law."""
+"""SciPy's randomised integration of the multivariate t distribution."""
 
 import numpy as np
 from scipy import stats

@@ -1,4 +1,4 @@
-"""Null laws of the likelihood ratio tests."""
+"""Null distributions of the likelihood ratio tests."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ def _both(ours, theirs) -> str:
     return f"{ours:.4f} and {theirs:.4f}"
 
 
-def _stated_error(law, _) -> str:
-    return f"two grids {law.weights_error.max():.0e}"
+def _stated_error(distribution, _) -> str:
+    return f"two grids {distribution.weights_error.max():.0e}"
 
 
 def _correlation(m):

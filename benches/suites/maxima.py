@@ -50,7 +50,7 @@ def two_sides() -> Iterator[Row]:
         return Row(f"Two sides: {work}", ours, "one side", rival, speedup=0.34, agreement=None)
 
     def data(size):
-        # New labels make a new design, whose laws are not yet kept.
+        # New labels make a new design, whose distributions are not yet kept.
         labels = [next(fresh) for _ in range(6)]
         means = [0, 0.1, 0.5, 0.4, 0.9, 1.2]
         return ic.Groups.from_summary(means, size, sd=1, labels=labels, x=range(6))
@@ -78,7 +78,7 @@ def marcus() -> Row:
     expression = f"float({call}.adjusted_pvalue_errors.max())"
 
     def timed(evaluate):
-        # New places make a new design, whose law is not yet kept.
+        # New places make a new design, whose distribution is not yet kept.
         starts, means = count(), [0, 0.1, 0.5, 0.4, 0.9, 1.2]
         return lambda: evaluate(expression, means=means, x=np.arange(6) + next(starts))
 

@@ -98,11 +98,13 @@ def test_against_every_reassignment(test, order):
     for y, pvalue, error in zip(Y.T, found.pvalue, found.pvalue_error, strict=True):
         signs = (1, -1) if order == "either" else (1,)
         observed = np.array([by_definition(test, sign * y, group) for sign in signs])
-        law = np.array([[by_definition(test, sign * y, g) for sign in signs] for g in everything])
+        distribution = np.array(
+            [[by_definition(test, sign * y, g) for sign in signs] for g in everything]
+        )
         if test == "max-t":
-            exact = np.mean(law.max(axis=1) >= observed.max() - 1e-9)
+            exact = np.mean(distribution.max(axis=1) >= observed.max() - 1e-9)
         else:
-            exact = min(1, len(signs) * np.mean(law >= observed - 1e-9, axis=0).min())
+            exact = min(1, len(signs) * np.mean(distribution >= observed - 1e-9, axis=0).min())
         assert abs(pvalue - exact) <= 4 * error
 
 

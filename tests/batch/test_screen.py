@@ -61,7 +61,7 @@ def test_short_and_long_chains(groups):
 
 @pytest.mark.parametrize("method", ["auto", "asymptotic", "permutation"])
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
-def test_tied_columns_have_their_own_laws(order, method):
+def test_tied_columns_have_their_own_distributions(order, method):
     tied = np.round(Y[:, :40])
     found = ic.screen(tied, GROUP, test="jonckheere", order=order, method=method)
     columns = (ic.Groups.from_arrays(column, GROUP) for column in tied.T)

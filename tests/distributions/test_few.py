@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 import isocone as ic
 from isocone import _core
 from isocone.distributions.chibar.mixing import short_chain
-from support.laws import contrast_law
+from support.distributions import contrast_distribution
 
 POINTS = [-3.0, -0.5, 0.0002, 0.01, 0.7, 2.2, 5.0, 14.0, 30.0]
 TESTS = [
@@ -27,10 +27,10 @@ TESTS = [
 def test_it_agrees_with_the_recurrence_and_the_one_factor_integral(test, order, seed):
     rng = np.random.default_rng(seed)
     n = np.exp(rng.uniform(0, 4, 3 + (seed > 1))).round()
-    law = contrast_law(test, order, n, df=[1, 2, 7, 36, 37, 400][seed])
+    distribution = contrast_distribution(test, order, n, df=[1, 2, 7, 36, 37, 400][seed])
     points = [c for c in POINTS if c > 0 or order != "either"]
-    expected, errors = law.sf_with_error(np.array(points))
-    found, own_errors = np.array([law._few.tail(c) for c in points]).T
+    expected, errors = distribution.sf_with_error(np.array(points))
+    found, own_errors = np.array([distribution._few.tail(c) for c in points]).T
     assert (np.abs(found - expected) <= errors + own_errors).all()
     assert (own_errors <= 2e-9 * found).all()
 
@@ -90,10 +90,10 @@ def test_checked_arguments_are_not_taken_for_equal_ones_of_another_type():
 @pytest.mark.parametrize("df", [2, 3, 5])
 def test_the_grids_state_their_error_with_two_sides_and_few_df(df):
     data = ic.Groups.from_summary([0, 1, 2, 3], 4, sd=2, df=df)
-    law = ic.contrast_test(data, "williams", order="either")._analysis.law
+    distribution = ic.contrast_test(data, "williams", order="either")._analysis.distribution
     for c in (2.14, 2.627, 6.51):
-        (found,), (error,) = law.sf_with_error(np.array([c]))
-        assert abs(found - law._few.tail(c)[0]) <= error < 1e-8
+        (found,), (error,) = distribution.sf_with_error(np.array([c]))
+        assert abs(found - distribution._few.tail(c)[0]) <= error < 1e-8
 
 
 @pytest.mark.parametrize("df", [1, 7.5, 30, 900])
@@ -106,5 +106,5 @@ def test_a_lower_step_of_williams_is_the_top_one_of_fewer_doses(means, n, df):
     whole = first(5)
     for step, part in enumerate(map(first, (2, 3, 4))):
         statistic = np.array([whole.statistics[step]])
-        (expected,), (error,) = part._analysis.law.sf_with_error(statistic)
+        (expected,), (error,) = part._analysis.distribution.sf_with_error(statistic)
         assert abs(whole.pvalues[step] - expected) <= error + whole.pvalue_errors[step]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import isocone as ic
-from support.laws import contrast_law
+from support.distributions import contrast_distribution
 
 POINTS = [-3.0, -0.5, 0.01, 0.7, 1.5, 2.2, 3.0, 5.0, 9.0, 14.0, 60.0]
 
@@ -14,10 +14,10 @@ POINTS = [-3.0, -0.5, 0.01, 0.7, 1.5, 2.2, 3.0, 5.0, 9.0, 14.0, 60.0]
     ("test", "order"), [("max-t", "either"), ("dunnett", "increasing"), ("williams", "increasing")]
 )
 def test_it_agrees_with_gauss_rules_within_the_stated_errors(test, order, n):
-    law = contrast_law(test, order, n, df=sum(n) - len(n))
-    assert law._one_tail(2.2) is not None
-    expected, errors = law.sf_with_error(np.array(POINTS))
-    found, own_errors = np.array([law.sf_with_error(c) for c in POINTS]).T
+    distribution = contrast_distribution(test, order, n, df=sum(n) - len(n))
+    assert distribution._one_tail(2.2) is not None
+    expected, errors = distribution.sf_with_error(np.array(POINTS))
+    found, own_errors = np.array([distribution.sf_with_error(c) for c in POINTS]).T
     assert (np.abs(found - expected) <= errors + own_errors).all()
     assert own_errors.max() < 1e-8
 
@@ -30,7 +30,7 @@ def test_an_answer_does_not_depend_on_earlier_calls():
 
 @pytest.mark.parametrize("null", ["equality", "order"])
 def test_one_point_of_a_mixture_is_that_of_an_array(null):
-    law = ic.EBarSquare(ic.level_probabilities([7, 4, 5, 6]), 21, null=null)
+    distribution = ic.EBarSquare(ic.level_probabilities([7, 4, 5, 6]), 21, null=null)
     points = np.array([-1, 0, 1e-9, 0.002, 0.3, 0.999999, 1, 2])
-    found = np.array([law.sf_with_error(c) for c in points]).T
-    assert found == pytest.approx(np.array(law.sf_with_error(points)), rel=1e-11, abs=0)
+    found = np.array([distribution.sf_with_error(c) for c in points]).T
+    assert found == pytest.approx(np.array(distribution.sf_with_error(points)), rel=1e-11, abs=0)

@@ -91,22 +91,26 @@ def test_several_responses_convolve():
 
 
 def test_independent_signs_are_binomial():
-    law = ic.ChiBarSquare.from_cone(np.eye(20), np.eye(20))
-    np.testing.assert_allclose(law.weights, stats.binom.pmf(range(21), 20, 0.5), rtol=1e-13)
-    assert law.seed is None
+    distribution = ic.ChiBarSquare.from_cone(np.eye(20), np.eye(20))
+    np.testing.assert_allclose(
+        distribution.weights, stats.binom.pmf(range(21), 20, 0.5), rtol=1e-13
+    )
+    assert distribution.seed is None
 
 
 def test_sixteen_constraints_are_exact():
-    law = ic.ChiBarSquare.from_cone(np.eye(16), equicorrelated(16, 0.5))
-    np.testing.assert_allclose(law.weights, ic.level_probabilities(17, ic.Tree()), atol=1e-10)
-    assert law.seed is None
+    distribution = ic.ChiBarSquare.from_cone(np.eye(16), equicorrelated(16, 0.5))
+    np.testing.assert_allclose(
+        distribution.weights, ic.level_probabilities(17, ic.Tree()), atol=1e-10
+    )
+    assert distribution.seed is None
 
 
 @pytest.mark.parametrize("rho", [0.99, 1 - 1e-6, -0.5 + 1e-6])
 def test_nearly_singular_orthants(rho):
-    law = ic.ChiBarSquare.from_cone(np.eye(3), equicorrelated(3, rho))
+    distribution = ic.ChiBarSquare.from_cone(np.eye(3), equicorrelated(3, rho))
     ends = [0.125 + 3 * np.arcsin(r) / (4 * np.pi) for r in (-rho / (1 + rho), rho)]
-    np.testing.assert_allclose(law.weights[[0, 3]], ends, atol=1e-9)
+    np.testing.assert_allclose(distribution.weights[[0, 3]], ends, atol=1e-9)
 
 
 def test_redundant_rows_and_equalities_are_counted_by_rank():
@@ -125,8 +129,8 @@ def test_redundant_rows_and_equalities_are_counted_by_rank():
         (np.vstack([rows, -rows[0]]), 0),
         (np.vstack([rows[0], rows]), 2),
     ]:
-        law = ic.ChiBarSquare.from_cone(matrix, cov, equalities=equalities, null="order")
-        np.testing.assert_allclose(law.weights, expected, atol=1e-10)
+        distribution = ic.ChiBarSquare.from_cone(matrix, cov, equalities=equalities, null="order")
+        np.testing.assert_allclose(distribution.weights, expected, atol=1e-10)
 
 
 def test_simulated_weights_and_their_errors():
@@ -134,15 +138,23 @@ def test_simulated_weights_and_their_errors():
     rows = np.array([[1, 0, 1], [-1, 0, 1], [0, 1, 1], [0, -1, 1.0]])
     two, one = 4 * np.arccos(1 / 3) / (4 * np.pi), 4 * (np.pi / 3) / (4 * np.pi)
     exact = np.array([0.5 - two, one, two, 0.5 - one])
-    laws = [
+    distributions = [
         ic.ChiBarSquare.from_cone(rows, np.eye(3), rng=seed, n_resamples=4000)
         for seed in range(150)
     ]
-    scores = np.array([(law.weights - exact) / law.weights_error for law in laws])
-    tails = [(law.sf(4) - ic.ChiBarSquare(exact).sf(4)) / law.error(4) for law in laws]
+    scores = np.array(
+        [
+            (distribution.weights - exact) / distribution.weights_error
+            for distribution in distributions
+        ]
+    )
+    tails = [
+        (distribution.sf(4) - ic.ChiBarSquare(exact).sf(4)) / distribution.error(4)
+        for distribution in distributions
+    ]
     assert np.abs(scores.mean(axis=0)).max() < 0.33
     np.testing.assert_allclose([*scores.std(axis=0), np.std(tails)], 1, atol=0.22)
-    assert laws[0].weights[::2].sum() == pytest.approx(0.5)
+    assert distributions[0].weights[::2].sum() == pytest.approx(0.5)
 
 
 def test_a_degenerate_cone_against_simulated_projections():
@@ -153,14 +165,21 @@ def test_a_degenerate_cone_against_simulated_projections():
         [project(y, rows, cov)[1:] for y in rng.multivariate_normal(np.zeros(6), cov, 4000)]
     )
     for null, column in [("equality", 0), ("order", 1)]:
-        law = ic.ChiBarSquare.from_cone(rows, cov, null=null)
-        assert_share(np.mean(squares[:, column, None] >= [1, 4], axis=0), law.sf([1, 4]), 4000)
+        distribution = ic.ChiBarSquare.from_cone(rows, cov, null=null)
+        assert_share(
+            np.mean(squares[:, column, None] >= [1, 4], axis=0), distribution.sf([1, 4]), 4000
+        )
 
 
 def test_a_long_unequal_chain_is_simulated():
     weights = 1 + 1e-9 * np.arange(450)
-    law = ic.ChiBarSquare.from_cone(np.diff(np.eye(450), axis=0), 1 / weights, n_resamples=10_000)
-    assert (np.abs(law.weights - ic.level_probabilities(450)) < 4.5 * law.weights_error).all()
+    distribution = ic.ChiBarSquare.from_cone(
+        np.diff(np.eye(450), axis=0), 1 / weights, n_resamples=10_000
+    )
+    assert (
+        np.abs(distribution.weights - ic.level_probabilities(450))
+        < 4.5 * distribution.weights_error
+    ).all()
     with pytest.raises(ic.InputError, match="up to 400 unequal groups"):
         ic.level_probabilities(weights)
 

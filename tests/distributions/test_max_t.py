@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 import isocone as ic
 from isocone import _core
 from isocone.distributions.maxima import qmc
-from support.laws import MAXIMA, contrast_law
+from support.distributions import MAXIMA, contrast_distribution
 
 DEGREES = {"increasing": 1, "concave": 2, "sigmoid": 3}
 
@@ -55,24 +55,27 @@ def pair_tail(c, rho, df=np.inf):
     ],
 )
 def test_tail_and_power_agree_with_a_dense_grid(order, n, x, nodes):
-    law = ic.MaxT(order, n, x=x)
-    count, degree = len(law.contrasts), DEGREES[order]
-    assert law.sf(1.2) == pytest.approx(
-        dense_recurrence(law.correlation, degree, np.full(count, 1.2), nodes), abs=1e-9
+    distribution = ic.MaxT(order, n, x=x)
+    count, degree = len(distribution.contrasts), DEGREES[order]
+    assert distribution.sf(1.2) == pytest.approx(
+        dense_recurrence(distribution.correlation, degree, np.full(count, 1.2), nodes), abs=1e-9
     )
     means = np.sin(np.arange(len(n)))
-    thresholds = law.isf(0.1) - law.contrasts @ means / 2
-    assert law.power(means, 2, 0.1) == pytest.approx(
-        dense_recurrence(law.correlation, degree, thresholds, nodes), abs=1e-9
+    thresholds = distribution.isf(0.1) - distribution.contrasts @ means / 2
+    assert distribution.power(means, 2, 0.1) == pytest.approx(
+        dense_recurrence(distribution.correlation, degree, thresholds, nodes), abs=1e-9
     )
 
 
 @pytest.mark.parametrize("df", [1, 1.5, 2, 7, 30, 1e4, 1e9, np.inf])
 @pytest.mark.parametrize("method", ["recurrence", "qmc"])
 def test_two_statistics_have_a_closed_form_far_into_the_tail(df, method):
-    law = ic.MaxT("increasing", [2, 9, 5], df=df, method=method)
+    distribution = ic.MaxT("increasing", [2, 9, 5], df=df, method=method)
     for c in [-30, -2, 0, 0.4, 2.5, 8, 20, *([300, 1e8] if df < 100 else [])]:
-        exact, (found, error) = pair_tail(c, law.correlation[0, 1], df), law.sf_with_error(c)
+        exact, (found, error) = (
+            pair_tail(c, distribution.correlation[0, 1], df),
+            distribution.sf_with_error(c),
+        )
         assert abs(found - exact) <= error + 1e-15 * exact
         assert error <= (min(1e-8, 1e-5 * exact) if method == "recurrence" else 1e-3 * exact)
 
@@ -84,11 +87,11 @@ def test_a_bridge_stays_negative_once_in_k(k):
 
 @pytest.mark.parametrize(("order", "k"), [("increasing", 1000), ("concave", 50), ("sigmoid", 15)])
 def test_the_largest_promised_designs(order, k):
-    law = ic.MaxT(order, k)
+    distribution = ic.MaxT(order, k)
     points = np.array([0.5, 2.5, 8.3])
-    values, errors = law.sf_with_error(points)
-    finer = law._engine.on_grids(law._thresholds(points), [3] * 3)
-    assert law.method == "recurrence"
+    values, errors = distribution.sf_with_error(points)
+    finer = distribution._engine.on_grids(distribution._thresholds(points), [3] * 3)
+    assert distribution.method == "recurrence"
     assert (np.abs(values - finer) <= errors).all()
     assert (errors <= np.minimum(1e-8, 1e-5 * values)).all()
 
@@ -98,15 +101,15 @@ def test_the_largest_promised_designs(order, k):
 def test_the_error_estimate_covers_the_true_error(order, seed):
     rng, n, x = random_design(seed, order)
     df, c = rng.choice([1, 3, 12, 60, np.inf]), rng.choice([-0.5, 0.7, 2, 3, 6]) + rng.random()
-    law = ic.MaxT(order, n, x=x, df=df)
-    found, error = law.sf_with_error(c)
+    distribution = ic.MaxT(order, n, x=x, df=df)
+    found, error = distribution.sf_with_error(c)
     s, weights = np.ones(1), np.ones(1)
     if np.isfinite(df):
         t, w = np.polynomial.legendre.leggauss(48)
         low, high = np.clip(np.sqrt(df) + np.array([-8, 8]), 0, None) / np.sqrt(df + max(c, 0) ** 2)
         s = low + (high - low) * (t + 1) / 2
         weights = w * (high - low) / 2 * stats.chi.pdf(s, df, scale=df**-0.5)
-    exact = weights @ law._engine.on_grids(law._thresholds(c * s), [3] * len(s))
+    exact = weights @ distribution._engine.on_grids(distribution._thresholds(c * s), [3] * len(s))
     assert abs(found - exact) <= error <= min(1e-8, 1e-5 * exact)
 
 
@@ -137,25 +140,32 @@ def test_quasi_monte_carlo_has_more_dimensions_than_the_sequence():
 
 @pytest.mark.parametrize("df", [2, 40, np.inf])
 def test_many_thresholds_fall_within_their_bounds_and_match_single_ones(df):
-    law = ic.MaxT("concave", [4, 6, 5, 9, 3, 4], df=df)
+    distribution = ic.MaxT("concave", [4, 6, 5, 9, 3, 4], df=df)
     points = np.concatenate([[-np.inf, -1e300], np.linspace(-10, 45, 3000), [1e300, np.inf]])
-    values, single = law.sf(points), (stats.t(df) if df < np.inf else stats.norm).sf(points)
+    values, single = (
+        distribution.sf(points),
+        (stats.t(df) if df < np.inf else stats.norm).sf(points),
+    )
     assert (values >= single * (1 - 1e-13)).all()
     assert (values <= np.minimum(4 * single * (1 + 1e-13), 1)).all()
     assert (np.diff(values) <= 1e-9 * values[1:]).all()
     for some in (slice(None, None, 250), slice(None, None, 40)):
-        assert_allclose(law.sf(points[some]), values[some], rtol=1e-8, atol=1e-290)
-    assert_allclose([law.sf(c) for c in points[::250]], values[::250], rtol=1e-8, atol=1e-290)
-    assert law.sf(np.zeros((2, 0))).shape == (2, 0)
+        assert_allclose(distribution.sf(points[some]), values[some], rtol=1e-8, atol=1e-290)
+    assert_allclose(
+        [distribution.sf(c) for c in points[::250]], values[::250], rtol=1e-8, atol=1e-290
+    )
+    assert distribution.sf(np.zeros((2, 0))).shape == (2, 0)
 
 
 @pytest.mark.parametrize("df", [1, 12, np.inf])
 @pytest.mark.parametrize("test", ["max-t", "williams", "dunnett", "marcus", "maximin"])
 def test_isf_inverts_sf(test, df):
-    law = contrast_law(test, "increasing", [8, 4, 5, 6], df=df)
+    distribution = contrast_distribution(test, "increasing", [8, 4, 5, 6], df=df)
     levels = np.array([[1e-15, 1e-6, 0.05], [0.5, 0.9, 0.999]])
-    assert_allclose(law.sf(law.isf(levels)), levels, rtol=1e-4 if test == "marcus" else 1e-8)
-    assert law.isf([0, 1]).tolist() == [np.inf, -np.inf]
+    assert_allclose(
+        distribution.sf(distribution.isf(levels)), levels, rtol=1e-4 if test == "marcus" else 1e-8
+    )
+    assert distribution.isf([0, 1]).tolist() == [np.inf, -np.inf]
 
 
 @pytest.mark.parametrize(("df", "alpha"), [(1, 0.05), (3, 0.7), (20, 0.01), (np.inf, 0.05)])
@@ -163,11 +173,13 @@ def test_isf_inverts_sf(test, df):
 def test_power_against_simulation(test, df, alpha):
     rng, draws = np.random.default_rng(1), 200_000
     n, means = np.array([9, 4, 6, 5]), np.array([0, -0.3, -1.6, -1.2])
-    law = contrast_law(test, "decreasing", n, df=df)
+    distribution = contrast_distribution(test, "decreasing", n, df=df)
     sample = means[:, None] + 1.5 * rng.normal(size=(4, draws)) / np.sqrt(n)[:, None]
     sd = 1.5 * np.sqrt(rng.chisquare(df, draws) / df) if np.isfinite(df) else 1.5
-    share = (law.statistic(sample, sd) >= law.isf(alpha)).mean()
-    powers, errors = law.power_with_error(np.outer(means, [1, 0, 1e6, -1e6]) + 7, 1.5, alpha)
+    share = (distribution.statistic(sample, sd) >= distribution.isf(alpha)).mean()
+    powers, errors = distribution.power_with_error(
+        np.outer(means, [1, 0, 1e6, -1e6]) + 7, 1.5, alpha
+    )
     assert abs(powers[0] - share) < 4 * np.sqrt(share * (1 - share) / draws)
     assert (np.abs(powers[1:3] - [alpha, 1]) <= errors[1:3]).all()
     assert errors.max() < (2e-3 if test == "marcus" else 1e-8)
@@ -189,33 +201,36 @@ def test_the_power_of_two_groups_is_a_noncentral_t_tail(df, shift):
 
 def test_dunnett_against_its_defining_integral():
     n = np.array([3.0, 40, 5, 12, 7, 7])
-    law, loadings = contrast_law("dunnett", "increasing", n), np.sqrt(n[1:] / (n[1:] + n[0]))
+    distribution, loadings = (
+        contrast_distribution("dunnett", "increasing", n),
+        np.sqrt(n[1:] / (n[1:] + n[0])),
+    )
 
     def given(z, c):
         logs = special.log_ndtr((c - loadings * z) / np.sqrt(1 - loadings**2))
         return stats.norm.pdf(z) * -np.expm1(logs.sum())
 
-    assert law.method == "one-factor"
+    assert distribution.method == "one-factor"
     for c in (-1, 2, 9):
         exact = integrate.quad(given, -9, 18, args=(c,), epsabs=0, epsrel=1e-12, limit=200)[0]
-        assert law.sf(c) == pytest.approx(exact, rel=1e-9)
+        assert distribution.sf(c) == pytest.approx(exact, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_few_contrasts_of_any_signs_are_a_chain(seed):
     rows = np.random.default_rng(seed).normal(size=(3, 6))
-    law = contrast_law(rows, "increasing", 6)
-    arcs = np.arcsin(law.correlation[np.triu_indices(3, 1)]).sum()
-    assert law.method != "qmc"
-    assert law.cdf(0) == pytest.approx(1 / 8 + arcs / (4 * np.pi), abs=1e-9)
+    distribution = contrast_distribution(rows, "increasing", 6)
+    arcs = np.arcsin(distribution.correlation[np.triu_indices(3, 1)]).sum()
+    assert distribution.method != "qmc"
+    assert distribution.cdf(0) == pytest.approx(1 / 8 + arcs / (4 * np.pi), abs=1e-9)
 
 
 def test_repeated_and_opposed_contrasts():
-    law = contrast_law([[-1, 1], [-2, 2], [1, -1]], "increasing", 2, df=9)
-    assert_allclose(law.sf([-1, 0.5, 7]), [1, *2 * stats.t.sf([0.5, 7], 9)], rtol=1e-5)
+    distribution = contrast_distribution([[-1, 1], [-2, 2], [1, -1]], "increasing", 2, df=9)
+    assert_allclose(distribution.sf([-1, 0.5, 7]), [1, *2 * stats.t.sf([0.5, 7], 9)], rtol=1e-5)
 
 
-def test_the_law_ignores_units_mirror_images_and_threads(monkeypatch):
+def test_the_distribution_ignores_units_mirror_images_and_threads(monkeypatch):
     n, x = np.array([5, 8, 4, 9, 6, 7, 3]), np.array([0, 1, 2, 4, 8, 16, 32.0])
     expected = ic.MaxT("sigmoid", n, x=x, df=20).sf(2.2)
     for sizes, places in [(1e9 * n, 1e-30 * x), (n, 1e9 + x), (n[::-1], -1e200 * x[::-1])]:
@@ -225,8 +240,8 @@ def test_the_law_ignores_units_mirror_images_and_threads(monkeypatch):
         answers = set()
         for threads in "125":
             monkeypatch.setenv("ISOCONE_THREADS", threads)
-            law = ic.MaxT("sigmoid", n, x=x, df=20, method=method)
-            answers |= {law.sf(2.2), pickle.loads(pickle.dumps(law)).sf(2.2)}
+            distribution = ic.MaxT("sigmoid", n, x=x, df=20, method=method)
+            answers |= {distribution.sf(2.2), pickle.loads(pickle.dumps(distribution)).sf(2.2)}
         assert len(answers) == 1
 
 
@@ -235,18 +250,20 @@ def test_the_law_ignores_units_mirror_images_and_threads(monkeypatch):
     [("sigmoid", 60, None), ("sigmoid", 9, [0, 1, 1.0001, 2, 2.0001, 2.0002, 3, 4, 5])],
 )
 def test_beyond_its_reach_the_recurrence_gives_way(order, n, x):
-    law = ic.MaxT(order, n, x=x)
-    sample = law.contrasts @ np.random.default_rng(0).normal(size=(n, 100_000))
-    assert law.method == "qmc"
-    assert law.sf(2) == pytest.approx((sample.max(axis=0) >= 2).mean(), abs=3.5e-3)
+    distribution = ic.MaxT(order, n, x=x)
+    sample = distribution.contrasts @ np.random.default_rng(0).normal(size=(n, 100_000))
+    assert distribution.method == "qmc"
+    assert distribution.sf(2) == pytest.approx((sample.max(axis=0) >= 2).mean(), abs=3.5e-3)
 
 
 def test_a_grid_that_cannot_be_refined_enough_says_so(monkeypatch):
     monkeypatch.setattr(_core, "chain_work", lambda *_: [(1.0, 1.0)] * 2)
-    law = ic.MaxT("increasing", 5)
-    monkeypatch.setattr(type(law._engine), "kernel", lambda *a: 0.1 + 1e-6 * np.array(a[3]))
+    distribution = ic.MaxT("increasing", 5)
+    monkeypatch.setattr(
+        type(distribution._engine), "kernel", lambda *a: 0.1 + 1e-6 * np.array(a[3])
+    )
     with pytest.warns(ic.AccuracyWarning, match="error of only 1e-06"):
-        law.sf(1.5)
+        distribution.sf(1.5)
 
 
 @pytest.mark.parametrize(
@@ -267,7 +284,7 @@ def test_a_grid_that_cannot_be_refined_enough_says_so(monkeypatch):
         (lambda: ic.MaxT("concave", 4).power([1, 2, 3], 1), "3 values for 4 groups"),
         (lambda: ic.MaxT("concave", 4).power([1, 2, 3, 1], 0), "sd"),
         (lambda: ic.MaxT("concave", 4).power([1, 2, 3, 1e300], 1e-300), "units"),
-        (lambda: contrast_law("marcus", "increasing", 64), "limit of 2,000"),
+        (lambda: contrast_distribution("marcus", "increasing", 64), "limit of 2,000"),
     ],
 )
 def test_refuses(call, message):
@@ -278,7 +295,7 @@ def test_refuses(call, message):
 @pytest.mark.parametrize("df", [1, 4, 90, np.inf])
 @pytest.mark.parametrize(("order", "k"), [("sigmoid", 8), ("concave", 14), ("increasing", 150)])
 def test_critical_values_found_on_a_rough_grid_have_their_level(order, k, df):
-    law = ic.MaxT(order, k, df=df)
-    assert law._rough_level is not None
+    distribution = ic.MaxT(order, k, df=df)
+    assert distribution._rough_level is not None
     for alpha in (1e-12, 0.05, 0.5, 0.9999):
-        assert abs(law.sf(law.isf(alpha)) - alpha) < min(5e-9, 2e-6 * alpha)
+        assert abs(distribution.sf(distribution.isf(alpha)) - alpha) < min(5e-9, 2e-6 * alpha)

@@ -31,21 +31,21 @@ def test_ebar_tails_against_mpmath(c, null):
 
 
 @pytest.mark.parametrize(
-    "law", [ic.ChiBarSquare(WEIGHTS), ic.EBarSquare(WEIGHTS, 300), ic.TStar(1, [6] * 4)]
+    "distribution", [ic.ChiBarSquare(WEIGHTS), ic.EBarSquare(WEIGHTS, 300), ic.TStar(1, [6] * 4)]
 )
-def test_the_atom_and_the_inverse(law):
-    np.testing.assert_allclose(law.sf([-1, 0, 1e-300, np.inf]), [1, 1, 0.75, 0])
-    np.testing.assert_allclose(law.cdf([-1, 0, np.inf]), [0, 0.25, 1])
+def test_the_atom_and_the_inverse(distribution):
+    np.testing.assert_allclose(distribution.sf([-1, 0, 1e-300, np.inf]), [1, 1, 0.75, 0])
+    np.testing.assert_allclose(distribution.cdf([-1, 0, np.inf]), [0, 0.25, 1])
     levels = np.array([[0.7, 0.05], [1e-6, 1e-100]])
-    np.testing.assert_allclose(law.sf(law.isf(levels)), levels, rtol=1e-9)
-    np.testing.assert_array_equal(law.isf([0.76, 1]), 0)
-    assert law.sf(0.01) + law.cdf(0.01) == pytest.approx(1)
+    np.testing.assert_allclose(distribution.sf(distribution.isf(levels)), levels, rtol=1e-9)
+    np.testing.assert_array_equal(distribution.isf([0.76, 1]), 0)
+    assert distribution.sf(0.01) + distribution.cdf(0.01) == pytest.approx(1)
 
 
 def test_without_error_degrees_of_freedom_the_top_term_is_an_atom_at_one():
-    law = ic.EBarSquare(WEIGHTS, 3)
-    assert law.sf(1) == pytest.approx(1 / 24)
-    assert law.isf(0.01) == 1
+    distribution = ic.EBarSquare(WEIGHTS, 3)
+    assert distribution.sf(1) == pytest.approx(1 / 24)
+    assert distribution.isf(0.01) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Quasi-Monte Carlo in few dimensions, against the laws that can be integrated."""
+"""Quasi-Monte Carlo in few dimensions, against the distributions that can be integrated."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ def test_the_stated_error_covers_the_recurrence(k, order):
         assert (errors <= 2e-3 * exact).all()
 
 
-def test_opposed_statistics_have_the_law_of_independent_absolute_values():
+def test_opposed_statistics_have_the_distribution_of_independent_absolute_values():
     found, errors = SampledMaximum(np.vstack([np.eye(3), -np.eye(3)])).tail(C[3:-1])
     exact = -np.expm1(3 * np.log1p(-2 * stats.norm.sf(C[3:-1])))
     assert (np.abs(found - exact) <= errors).all()

@@ -11,13 +11,16 @@ from support.twins import assert_share
     ("p", "sizes"), [(1, [4, 9, 2]), (2, [3, 3]), (4, [12, 3, 7]), (3, [2, 9, 3, 3, 14, 2, 5])]
 )
 def test_agrees_with_the_direct_recipe(p, sizes):
-    draws, law = direct_draws(p, sizes, 100_000, np.random.default_rng(p)), ic.TStar(p, sizes)
+    draws, distribution = (
+        direct_draws(p, sizes, 100_000, np.random.default_rng(p)),
+        ic.TStar(p, sizes),
+    )
     levels = np.array([0.5, 0.05, 0.005])
     assert_share(
-        np.mean(draws[:, None] >= law.isf(levels), axis=0),
+        np.mean(draws[:, None] >= distribution.isf(levels), axis=0),
         levels,
         100_000,
-        2 * law.error(law.isf(levels)),
+        2 * distribution.error(distribution.isf(levels)),
     )
 
 
@@ -26,8 +29,10 @@ def test_few_draws_are_unbiased_and_scatter_by_their_stated_error():
     direct = np.mean(
         direct_draws(2, sizes, 400_000, np.random.default_rng(1))[:, None] >= c, axis=0
     )
-    laws = [ic.TStar(2, sizes, n_resamples=400, rng=seed) for seed in range(400)]
-    tails, errors = np.transpose([law.sf_with_error(c) for law in laws], (1, 0, 2))
+    distributions = [ic.TStar(2, sizes, n_resamples=400, rng=seed) for seed in range(400)]
+    tails, errors = np.transpose(
+        [distribution.sf_with_error(c) for distribution in distributions], (1, 0, 2)
+    )
     assert tails.mean(axis=0) == pytest.approx(direct, abs=0.003)
     assert tails.std(axis=0) == pytest.approx(errors.mean(axis=0), rel=0.12)
 
@@ -45,21 +50,27 @@ def two_group_tail(p, df, c):
 @pytest.mark.parametrize(("p", "n"), [(2, 5), (5, 5), (5, 4), (10, 10), (4, 30), (2, 500)])
 @pytest.mark.parametrize("level", [0.05, 1e-6, 1e-9])
 def test_errors_are_honest_in_far_tails(p, n, level):
-    law = ic.TStar(p, [n, n])
-    c = law.isf(level)
-    assert abs(two_group_tail(p, 2 * n - 2, c) - level) < 4 * law.error(c)
+    distribution = ic.TStar(p, [n, n])
+    c = distribution.isf(level)
+    assert abs(two_group_tail(p, 2 * n - 2, c) - level) < 4 * distribution.error(c)
 
 
 def test_errors_are_honest_where_a_few_heavy_draws_carry_the_tail():
     exact = two_group_tail(10, 18, 215.0)
-    laws = [ic.TStar(10, [10, 10], rng=seed) for seed in range(12)]
-    assert max(abs(law.sf(215.0) - exact) / law.error(215.0) for law in laws) < 4
+    distributions = [ic.TStar(10, [10, 10], rng=seed) for seed in range(12)]
+    assert (
+        max(
+            abs(distribution.sf(215.0) - exact) / distribution.error(215.0)
+            for distribution in distributions
+        )
+        < 4
+    )
 
 
 @pytest.mark.parametrize(("p", "sizes"), [(2, [5, 5]), (5, [4, 4]), (4, [10] * 5), (10, [10] * 10)])
 def test_a_tail_of_one_in_a_million_is_good_to_a_tenth(p, sizes):
-    law = ic.TStar(p, sizes)
-    assert law.error(law.isf(1e-6)) < 1e-7
+    distribution = ic.TStar(p, sizes)
+    assert distribution.error(distribution.isf(1e-6)) < 1e-7
 
 
 def test_the_same_bits_on_any_threads():

@@ -1,4 +1,4 @@
-"""The law of the largest absolute t statistic, against dense quadrature and simulation."""
+"""The distribution of the largest absolute t statistic, against dense quadrature and simulation."""
 
 import math
 import pickle
@@ -12,7 +12,7 @@ from scipy import special, stats
 import isocone as ic
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import against_control, changepoints, top_runs
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
 
 RISE = ic.Shape("increasing")
 
@@ -65,48 +65,48 @@ def outside(inside, c, shifts, df):
 def test_tails_bounds_and_power(family, seed):
     rng = np.random.default_rng(seed)
     n, df = rng.integers(3, 20, 3 + seed).astype(float), [math.inf, 4, 17.5, 60][seed]
-    law = MaximumLaw(family(RISE, Dispersion.from_sizes(n, None)), df, sides=2)
-    assert law.method != "qmc"
+    distribution = MaximumDistribution(family(RISE, Dispersion.from_sizes(n, None)), df, sides=2)
+    assert distribution.method != "qmc"
 
     def inside(low, high):
         if family is against_control:
             return inside_dunnett(n, low, high)
-        return inside_chain(law.correlation, 1, low.clip(-8, 8), high.clip(-8, 8), 120)
+        return inside_chain(distribution.correlation, 1, low.clip(-8, 8), high.clip(-8, 8), 120)
 
     points, still = np.array([0.05, 0.9, 2.4, 4.0]), np.zeros(len(n) - 1)
     exact = [outside(inside, c, still, df) for c in points]
-    assert_allclose([law.sf(c) for c in points], exact, rtol=0, atol=3e-9)
-    values, errors = law.sf_with_error(np.concatenate([points, np.linspace(0, 6, 300)]))
+    assert_allclose([distribution.sf(c) for c in points], exact, rtol=0, atol=3e-9)
+    values, errors = distribution.sf_with_error(np.concatenate([points, np.linspace(0, 6, 300)]))
     assert (np.abs(values[:4] - exact) <= errors[:4] + 1e-11).all() and errors.max() < 1e-8
-    critical = law.isf(0.05)
+    critical = distribution.isf(0.05)
     assert outside(inside, critical, still, df) == pytest.approx(0.05, abs=3e-9)
     for means in rng.normal(size=(2, len(n))) * [[0.4], [1.2]]:
-        exact = outside(inside, critical, law.contrasts @ means, df)
-        assert law.power(means) == pytest.approx(exact, abs=1e-8)
+        exact = outside(inside, critical, distribution.contrasts @ means, df)
+        assert distribution.power(means) == pytest.approx(exact, abs=1e-8)
 
 
 @pytest.mark.parametrize(("order", "memory", "count"), [("concave", 2, 60), ("sigmoid", 3, 36)])
 def test_curved_shapes(order, memory, count):
-    law = ic.MaxT(ic.Either(order), [3, 5, 4, 4, 6, 3, 5], x=[0, 1, 2, 4, 5, 6, 8])
-    assert (law.method, law.sides) == ("recurrence", 2)
+    distribution = ic.MaxT(ic.Either(order), [3, 5, 4, 4, 6, 3, 5], x=[0, 1, 2, 4, 5, 6, 8])
+    assert (distribution.method, distribution.sides) == ("recurrence", 2)
 
     def inside(low, high):
-        return inside_chain(law.correlation, memory, low, high, count)
+        return inside_chain(distribution.correlation, memory, low, high, count)
 
     for c in (0.3, 2.3, 3.4):
         exact = outside(inside, c, np.zeros(7 - memory), math.inf)
-        assert law.sf(c) == pytest.approx(exact, abs=3e-9)
+        assert distribution.sf(c) == pytest.approx(exact, abs=3e-9)
     means = np.array([0, 0.9, 0.2, -0.6, 0.4, 1, 0])
-    exact = outside(inside, law.isf(0.05), law.contrasts @ means, math.inf)
-    assert law.power(means) == pytest.approx(exact, abs=1e-8)
+    exact = outside(inside, distribution.isf(0.05), distribution.contrasts @ means, math.inf)
+    assert distribution.power(means) == pytest.approx(exact, abs=1e-8)
 
 
 @pytest.mark.parametrize("n", [[1] * 120, [1, 400, 1, 1, 900, 2]], ids=["long", "uneven"])
 def test_fine_grids(n):
-    law = ic.MaxT("either", n)
+    distribution = ic.MaxT("either", n)
     ends = np.full(len(n) - 1, 2.8)
-    exact = 1 - inside_chain(law.correlation, 1, -ends, ends, 150 if len(n) > 9 else 700)
-    assert law.sf(2.8) == pytest.approx(exact, abs=3e-9)
+    exact = 1 - inside_chain(distribution.correlation, 1, -ends, ends, 150 if len(n) > 9 else 700)
+    assert distribution.sf(2.8) == pytest.approx(exact, abs=3e-9)
 
 
 @pytest.mark.parametrize("order", ["increasing", "convex", "sigmoid"])
@@ -120,11 +120,15 @@ def test_far_out_the_two_tails_add(order):
 @pytest.mark.parametrize("df", [math.inf, 5])
 @pytest.mark.parametrize("method", ["auto", "qmc"])
 def test_the_ends(method, df):
-    law = pickle.loads(pickle.dumps(ic.MaxT("either", 5, df=df, method=method)))
-    assert_allclose(law.sf([-np.inf, -3, 0, 1e-200, 1e-9, np.inf]), [1] * 5 + [0], atol=1e-9)
-    assert law.isf([0, 1]).tolist() == [np.inf, 0]
+    distribution = pickle.loads(pickle.dumps(ic.MaxT("either", 5, df=df, method=method)))
+    assert_allclose(
+        distribution.sf([-np.inf, -3, 0, 1e-200, 1e-9, np.inf]), [1] * 5 + [0], atol=1e-9
+    )
+    assert distribution.isf([0, 1]).tolist() == [np.inf, 0]
     for alpha in (1e-9, 0.5, 0.999):
-        assert law.sf(law.isf(alpha)) == pytest.approx(alpha, rel=1e-4 if method == "qmc" else 1e-6)
+        assert distribution.sf(distribution.isf(alpha)) == pytest.approx(
+            alpha, rel=1e-4 if method == "qmc" else 1e-6
+        )
 
 
 @pytest.mark.parametrize("order", ["increasing", "convex"])

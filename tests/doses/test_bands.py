@@ -238,8 +238,11 @@ def test_section_7_of_hirotsu_and_marumo():
     def chance(rate):
         total = 1.0
         for j in reversed(range(8)):
-            law = stats.binom(BIOASSAY.n[j], rate * min(BIOASSAY.x[j], 28) / 8)
-            total = law.cdf(BIOASSAY.successes[j] - 1) + law.pmf(BIOASSAY.successes[j]) * total
+            distribution = stats.binom(BIOASSAY.n[j], rate * min(BIOASSAY.x[j], 28) / 8)
+            total = (
+                distribution.cdf(BIOASSAY.successes[j] - 1)
+                + distribution.pmf(BIOASSAY.successes[j]) * total
+            )
         return total
 
     assert upper("free").high[0] == pytest.approx(0.0950, abs=5e-5)

@@ -43,8 +43,8 @@ def test_morris_bounds_on_events_follow_their_definition():
     def chance(rate):
         total = 1.0
         for j in range(3):
-            law = stats.poisson(rate * EXPOSURE[j])
-            total = law.sf(COUNTS[j]) + law.pmf(COUNTS[j]) * total
+            distribution = stats.poisson(rate * EXPOSURE[j])
+            total = distribution.sf(COUNTS[j]) + distribution.pmf(COUNTS[j]) * total
         return total
 
     assert chance(band.low[2]) == pytest.approx(0.025)

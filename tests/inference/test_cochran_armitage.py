@@ -47,10 +47,12 @@ def test_against_every_table(seed):
     x, trials = SCORES[seed % 6][:k], rng.integers(1, 6, k).tolist()
     events = rng.binomial(trials, rng.uniform(0.2, 0.8))
     result = run(events, trials, x, order="increasing" if sign > 0 else "decreasing")
-    law = [(sign * table @ x, chance) for table, chance in tables(trials, int(events.sum()))]
+    distribution = [
+        (sign * table @ x, chance) for table, chance in tables(trials, int(events.sum()))
+    ]
 
     def tail(total):
-        return float(sum(chance for value, chance in law if value >= total - 1e-8))
+        return float(sum(chance for value, chance in distribution if value >= total - 1e-8))
 
     assert result.method == "exact"
     assert result.pvalue == pytest.approx(tail(sign * events @ x), rel=1e-13)

@@ -165,8 +165,10 @@ def bounds(events, trials, order):
     [((0.02, 0.5), (200, 20)), ((0.02, 0.02), (100, 10)), ((0.03, 0.03), (10, 100))],
 )
 def test_bounds_cover(rates, trials, order):
-    laws = [stats.binom.pmf(np.arange(n + 1), n, p) for n, p in zip(trials, rates, strict=True)]
-    chances, covered = np.outer(*laws), 0.0
+    distributions = [
+        stats.binom.pmf(np.arange(n + 1), n, p) for n, p in zip(trials, rates, strict=True)
+    ]
+    chances, covered = np.outer(*distributions), 0.0
     for events in map(tuple, np.argwhere(chances > 1e-4).tolist()):
         low, high = bounds(events, trials, order) if any(events) else (-1, 1)
         covered += chances[events] * np.all(
@@ -175,7 +177,7 @@ def test_bounds_cover(rates, trials, order):
     assert covered > 0.95
 
 
-def test_bounds_are_those_of_the_normal_law_in_large_groups():
+def test_bounds_are_those_of_the_normal_distribution_in_large_groups():
     events, trials = np.array([1, 5, 3, 8]) * 10**5, 10**6
     rates = events / trials
     normal = G.from_estimates(rates, rates * (1 - rates) / trials, n=[trials] * 4)

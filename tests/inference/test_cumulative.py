@@ -1,4 +1,4 @@
-"""The cumulative chi-square test, and the law of a sum of squares."""
+"""The cumulative chi-square test, and the distribution of a sum of squares."""
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from support.twins import assert_share
 
 @pytest.mark.parametrize("count", [1, 2, 7, 300])
 @pytest.mark.parametrize("df", [1, 2.5, 40, 1e7, np.inf])
-def test_equal_scales_give_the_f_law_far_into_its_tail(count, df):
-    law = stats.chi2(count) if df == np.inf else stats.f(count, df, scale=count)
+def test_equal_scales_give_the_f_distribution_far_into_its_tail(count, df):
+    distribution = stats.chi2(count) if df == np.inf else stats.f(count, df, scale=count)
     c = count * np.array([1e-12, 1e-3, 0.5, 1, 1.3, 3, 30, 400, 1e6, 1e30])
     found, errors = SumOfSquares(np.full(count, 3.0), df).sf_with_error(3 * c)
-    np.testing.assert_allclose(found, law.sf(c), rtol=1e-8, atol=1e-250)
+    np.testing.assert_allclose(found, distribution.sf(c), rtol=1e-8, atol=1e-250)
     assert (errors <= 1e-7 * found).all()
 
 

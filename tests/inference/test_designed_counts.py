@@ -37,11 +37,13 @@ def test_one_stratum_gives_the_pvalues_of_plain_counts(family, order):
 def test_a_comparison_is_that_of_mantel_and_haenszel():
     result = ic.contrast_test(in_strata(EVENTS, TRIALS), [[-1, 0, 1, 0]])
     (x0, x2), (n0, n2) = EVENTS[[0, 1, 3]].T[[0, 2]], TRIALS[[0, 1, 3]].T[[0, 2]]
-    laws = [stats.hypergeom(*each) for each in zip(n0 + n2, x0 + x2, n2, strict=True)]
+    distributions = [stats.hypergeom(*each) for each in zip(n0 + n2, x0 + x2, n2, strict=True)]
     masses = [1.0]
-    for law in laws:
-        masses = np.convolve(masses, law.pmf(np.arange(40)))
-    z = (x2.sum() - sum(law.mean() for law in laws)) / sum(law.var() for law in laws) ** 0.5
+    for distribution in distributions:
+        masses = np.convolve(masses, distribution.pmf(np.arange(40)))
+    z = (x2.sum() - sum(distribution.mean() for distribution in distributions)) / sum(
+        distribution.var() for distribution in distributions
+    ) ** 0.5
     assert result.estimates[0] == pytest.approx(
         np.average(x2 / n2 - x0 / n0, weights=n0 * n2 / (n0 + n2))
     )

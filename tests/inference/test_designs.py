@@ -87,7 +87,7 @@ def test_stratified_cochran_armitage_against_enumeration(seed, x, sign):
         assert_near(ic.cochran_armitage_test(data, order, method="permutation"), pvalue)
 
 
-def test_larger_tables_convolve_hypergeometric_laws():
+def test_larger_tables_convolve_hypergeometric_distributions():
     events, trials = [3, 9, 25, 38, 0, 0], [40, 30, 35, 41, 9, 9]
     data = Groups.from_arrays(events, [0, 1] * 3, trials=trials, strata=[0, 0, 1, 1, 2, 2])
     first, second = stats.hypergeom(70, 12, 30), stats.hypergeom(76, 63, 41)

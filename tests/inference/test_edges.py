@@ -1,4 +1,4 @@
-"""Tests at the edges of their laws and of their input."""
+"""Tests at the edges of their distributions and of their input."""
 
 import math
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import isocone as ic
 from isocone.distributions.margins.near_normal import Margin, NearNormal
-from isocone.distributions.margins.pair_count import RankMargins, TwoValueLaw
+from isocone.distributions.margins.pair_count import RankMargins, TwoValueDistribution
 from isocone.distributions.margins.ranking import ranking_of
 from isocone.simulation import Simulation
 
@@ -178,16 +178,18 @@ def test_bad_input(data, options, message):
 
 
 @pytest.mark.parametrize("sizes", [[5, 5, 5], [3, 8, 2, 6], [7, 4]])
-def test_the_law_of_two_values_is_that_of_the_recursion(sizes):
+def test_the_distribution_of_two_values_is_that_of_the_recursion(sizes):
     counts = np.array(sizes, np.uint64)
     whole = RankMargins(counts, np.array([sum(sizes) - 4, 4], np.uint64)).exact(1e9)
-    law, points = TwoValueLaw.within(counts, 4, 1e9), np.arange(0, 130, 0.5)
+    distribution, points = TwoValueDistribution.within(counts, 4, 1e9), np.arange(0, 130, 0.5)
     np.testing.assert_allclose(
-        law.sf_with_error(points)[0], whole.sf_with_error(points)[0], rtol=1e-12
+        distribution.sf_with_error(points)[0], whole.sf_with_error(points)[0], rtol=1e-12
     )
     for alpha in (0.05, 0.3):
-        assert ((points >= law.isf(alpha)) <= (whole.sf_with_error(points)[0] <= alpha)).all()
-        assert whole.sf_with_error(law.isf(alpha) - law.step)[0] > alpha
+        assert (
+            (points >= distribution.isf(alpha)) <= (whole.sf_with_error(points)[0] <= alpha)
+        ).all()
+        assert whole.sf_with_error(distribution.isf(alpha) - distribution.step)[0] > alpha
 
 
 def test_rare_events_in_a_large_sample_are_exact():
@@ -200,7 +202,7 @@ def test_rare_events_in_a_large_sample_are_exact():
 
 
 @pytest.mark.parametrize("ties", [[60, 1, 2, 1], [1, 2, 50, 1, 1, 55, 3], [2, 1, 70], [50, 52]])
-def test_permutation_that_deals_long_runs_has_the_exact_law(ties):
+def test_permutation_that_deals_long_runs_has_the_exact_distribution(ties):
     sizes = np.array([4, sum(ties) - 13, 9], np.uint64)
     margins = RankMargins(sizes, np.array(ties, np.uint64))
     points = margins.mean + np.sqrt(margins.variance) * np.linspace(-2, 2, 9)
@@ -231,10 +233,10 @@ def test_one_ranking_gives_the_count_the_ties_and_the_mean_ranks(k, size, decima
         assert result.pvalue == pytest.approx(expected, rel=1e-10)
 
 
-def test_the_normal_law_has_the_shape_of_the_mid_ranks():
+def test_the_normal_distribution_has_the_shape_of_the_mid_ranks():
     sizes, ties = np.array([9.0, 2, 4]), np.array([1.0, 7, 1, 1, 3, 2])
-    law = RankMargins(sizes.astype(np.uint64), ties.astype(np.uint64)).asymptotic()
+    distribution = RankMargins(sizes.astype(np.uint64), ties.astype(np.uint64)).asymptotic()
     rows, columns = (Margin(np.cumsum(each) - each / 2, each) for each in (sizes, ties))
-    step = min(rows.gap(), columns.gap()) / law.sd
-    expected = NearNormal.of_products(law.mean, law.sd, step, rows, columns)
-    assert astuple(law) == pytest.approx(astuple(expected), rel=1e-12)
+    step = min(rows.gap(), columns.gap()) / distribution.sd
+    expected = NearNormal.of_products(distribution.mean, distribution.sd, step, rows, columns)
+    assert astuple(distribution) == pytest.approx(astuple(expected), rel=1e-12)

@@ -12,7 +12,7 @@ def test_one_response_is_the_one_sample_t_test():
     assert ic.kudo_test(ic.Groups.from_samples(y)).pvalue == pytest.approx(expected)
 
 
-def test_kudos_law_for_two_responses():
+def test_kudos_distribution_for_two_responses():
     cov, mean = equicorrelated(2, 0.6), np.array([0.9, -0.1])
     result = ic.kudo_test(ic.Groups.from_summary([mean], [5]), cov=cov)
     c = project(mean, np.eye(2), cov / 5)[1]

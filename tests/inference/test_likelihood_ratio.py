@@ -72,7 +72,7 @@ def test_two_groups_give_the_one_sided_t_test():
 
 @pytest.mark.parametrize("null", ["equality", "order"])
 @pytest.mark.parametrize("per_group", [False, True])
-def test_monte_carlo_agrees_with_the_exact_law(null, per_group):
+def test_monte_carlo_agrees_with_the_exact_distribution(null, per_group):
     rng = np.random.default_rng(4)
     data, cov = (
         sample(rng)[1],
@@ -154,7 +154,7 @@ def test_size_of_the_permutation_test(statistic):
     assert_share(np.mean(pvalues <= 0.1), 0.1, 1200)
 
 
-def test_the_bound_is_conservative_and_the_bootstrap_has_the_law_of_its_covariance():
+def test_the_bound_is_conservative_and_the_bootstrap_has_the_distribution_of_its_covariance():
     rng = np.random.default_rng(7)
     data = ic.Groups.from_summary(np.zeros((4, 2)), SIZES, cov=COV)
     noise = rng.multivariate_normal([0, 0], COV, (4000, len(GROUP)))
@@ -183,7 +183,7 @@ def test_a_factor_without_an_independent_estimate():
     assert (result.statistic, result.variance, result.fit.variance) == pytest.approx(
         (q / (q + r), r / 8, r / 8)
     )
-    assert result._analysis.law.df == 6
+    assert result._analysis.distribution.df == 6
 
 
 def test_a_covariance_for_each_group_up_to_a_factor():

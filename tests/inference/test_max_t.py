@@ -41,15 +41,17 @@ def test_estimates_are_those_of_the_change_models(order):
     assert_allclose(result.statistics, estimates / errors)
     assert_allclose(result.contrasts @ data.means, estimates)
 
-    law, j = ic.MaxT(order, data.n, x=X, df=data.df), int(np.argmax(estimates / errors))
+    distribution, j = ic.MaxT(order, data.n, x=X, df=data.df), int(np.argmax(estimates / errors))
     assert result.index == j
     assert result.changepoint == tuple(
         "abcdef"[slice(*[(j, j + 2), (j + 1, j + 2), (j + 1, j + 3)][SHAPES[order][0] - 1])]
     )
-    assert result.pvalue == result.adjusted_pvalues.min() == law.sf(result.statistic)
-    assert_allclose(result.adjusted_pvalues, [law.sf(t) for t in result.statistics], atol=1e-8)
+    assert result.pvalue == result.adjusted_pvalues.min() == distribution.sf(result.statistic)
+    assert_allclose(
+        result.adjusted_pvalues, [distribution.sf(t) for t in result.statistics], atol=1e-8
+    )
     low, high = result.confidence_interval(0.9)
-    assert_allclose(low, estimates - law.isf(0.1) * errors)
+    assert_allclose(low, estimates - distribution.isf(0.1) * errors)
     assert np.isposinf(high).all()
 
 
@@ -146,7 +148,7 @@ def null_statistics(tables, trials):
 @pytest.mark.parametrize(
     ("events", "trials"), [([0, 1, 3], [12, 5, 9]), ([55, 42, 70], [150, 100, 160])]
 )
-def test_counts_against_the_hypergeometric_law(events, trials):
+def test_counts_against_the_hypergeometric_distribution(events, trials):
     events, trials, total = np.array(events), np.array(trials), sum(events)
     data = ic.Groups.from_counts(events, trials)
     result = ic.max_t_test(data, method="permutation", n_resamples=100_000)
@@ -160,7 +162,7 @@ def test_counts_against_the_hypergeometric_law(events, trials):
     assert abs(result.pvalue - exact) < 4 * result.pvalue_error
 
 
-def test_counts_of_any_size_meet_the_normal_law():
+def test_counts_of_any_size_meet_the_normal_distribution():
     data = ic.Groups.from_counts(3 * 10**12 + np.array([0, 10**6, 3 * 10**6]), 10**13)
     drawn, normal = (
         ic.max_t_test(data, n_resamples=50_000),
@@ -262,13 +264,13 @@ def test_heavily_tied_ranks_are_permuted(test):
     "n",
     [[30, 30, 5], [10] * 4, [5] * 3, [100, 20, 10, 5], [5, 30, 30], [60, 60, 2], [30, 30, 5, 2]],
 )
-def test_the_normal_law_keeps_its_size_up_to_the_cut_for_ties(n):
+def test_the_normal_distribution_keeps_its_size_up_to_the_cut_for_ties(n):
     total, group = sum(n), np.repeat(np.arange(len(n)), n)
     data = ic.Groups.from_arrays(np.maximum(np.arange(total), total // 5 - 1), group).ranked()
     normal = ic.max_t_test(data)
     assert normal.method == "recurrence"
     permuted = ic.max_t_test(data, method="permutation", n_resamples=40_000)
-    size = permuted._analysis.law.sf_with_error(normal.critical_value(0.05))[0]
+    size = permuted._analysis.distribution.sf_with_error(normal.critical_value(0.05))[0]
     assert 0.04 < size < 0.06
 
 
@@ -301,6 +303,6 @@ def test_rare_events_under_a_curved_order_warn(events):
 def test_a_report_from_rough_grids_prints_the_adjusted_pvalues():
     data = ic.Groups.from_summary(np.tanh(np.arange(9) - 4.0), n=6, sd=1)
     found = ic.max_t_test(data, "sigmoid")
-    assert found._analysis.law._rough_level is not None
+    assert found._analysis.distribution._rough_level is not None
     printed = [row[-1].value for row in found._tables()[0].rows]
     np.testing.assert_allclose(printed, found.adjusted_pvalues, rtol=1e-5)

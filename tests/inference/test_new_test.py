@@ -12,7 +12,7 @@ from scipy import stats
 import isocone as ic
 from isocone.batch.plans import checked_route, planned_tests, power_at
 from isocone.cli import main
-from isocone.distributions.law import Doubled, NullLaw
+from isocone.distributions.null import Doubled, NullDistribution
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import ColumnRoute
@@ -24,7 +24,7 @@ from support.pickles import names_in
 
 
 @dataclass(frozen=True)
-class Student(NullLaw):
+class Student(NullDistribution):
     df: float
 
     def sf_with_error(self, c):
@@ -39,7 +39,7 @@ def last_against_first(question):
     values, variances = estimates.centred[:, 0], estimates.covariance().variances
     change = question.order.direction * (values[-1] - values[0])
     error = math.sqrt(variances[0] + variances[-1])
-    return Analysis(statistic=change / error, law=Student(estimates.df))
+    return Analysis(statistic=change / error, distribution=Student(estimates.df))
 
 
 ENDS = TestSpec(
@@ -136,12 +136,12 @@ def test_a_name_has_one_owner():
         registry.register(replace(ENDS, name="ebar"))
 
 
-def test_a_doubled_law_has_two_sides():
-    law = Doubled(Student(7))
-    assert (law.sides, law.law.sides) == (2, 1)
-    assert law.sf_with_error(law.isf(0.05))[0] == pytest.approx(0.05)
-    assert law.sf_with_error(2.0)[0] == pytest.approx(stats.f.sf(4, 1, 7))
-    assert law.sf_with_error(-1.0)[0] == 1
+def test_a_doubled_distribution_has_two_sides():
+    distribution = Doubled(Student(7))
+    assert (distribution.sides, distribution.distribution.sides) == (2, 1)
+    assert distribution.sf_with_error(distribution.isf(0.05))[0] == pytest.approx(0.05)
+    assert distribution.sf_with_error(2.0)[0] == pytest.approx(stats.f.sf(4, 1, 7))
+    assert distribution.sf_with_error(-1.0)[0] == 1
 
 
 FAST_POWER = [name for name in planned_tests() if registry.spec_of(name).power]

@@ -28,13 +28,15 @@ def test_dunn_is_its_definition():
     means = np.array([part.mean() for part in np.split(ranks, [9, 14])])
     z = (means[1:] - means[0]) / np.sqrt(ranks.var(ddof=1) * (1 / 9 + 1 / np.array([5, 7])))
     correlation = np.sqrt(5 / 14 * 7 / 16)
-    law = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]])
+    distribution = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]])
     rising, falling, both = (ic.dunn_test(DATA, o) for o in ("increasing", "decreasing", "either"))
     assert rising.statistics == pytest.approx(z)
     assert falling.statistics == pytest.approx(-z)
     assert falling.differences == pytest.approx(means[1:] - means[0])
-    assert rising.adjusted_pvalues == pytest.approx([1 - law.cdf([c, c]) for c in z], abs=1e-6)
-    inside = [law.cdf([c, c], lower_limit=[-c, -c]) for c in np.abs(z)]
+    assert rising.adjusted_pvalues == pytest.approx(
+        [1 - distribution.cdf([c, c]) for c in z], abs=1e-6
+    )
+    inside = [distribution.cdf([c, c], lower_limit=[-c, -c]) for c in np.abs(z)]
     assert both.adjusted_pvalues == pytest.approx(1 - np.array(inside), abs=1e-6)
 
 

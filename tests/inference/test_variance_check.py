@@ -30,18 +30,20 @@ def check(test, *arguments, **options):
     ("contrast", "n"),
     [([-1, 1, 0, 0], [3, 20, 20, 20]), ([-3, -1, 1, 3], [30, 5, 8, 4]), ([-1, 0, 1], [1, 9, 4])],
 )
-def test_the_inflation_has_the_law_of_its_definition(contrast, n):
+def test_the_inflation_has_the_distribution_of_its_definition(contrast, n):
     contrast, n = np.array(contrast, float), np.array(n, float)
     dfs, parts = n - 1, contrast**2 / n
     own = np.random.default_rng(0).chisquare(dfs.clip(1), (100_000, len(n))) / dfs.clip(1)
     pooled = own @ dfs / dfs.sum()
     ratios = np.where(dfs > 0, own / pooled[:, None], 1) @ parts / parts.sum()
-    ratio, *law = _core.variance_inflation(contrast, n, dfs, np.sqrt(own[0]))
+    ratio, *distribution = _core.variance_inflation(contrast, n, dfs, np.sqrt(own[0]))
     assert ratio == pytest.approx(ratios[0])
-    assert law[0] == pytest.approx(ratios.var(), rel=0.03)
-    assert law[1] <= ratios.min() < ratios.max() <= law[2]
+    assert distribution[0] == pytest.approx(ratios.var(), rel=0.03)
+    assert distribution[1] <= ratios.min() < ratios.max() <= distribution[2]
     for level in (0.025, 0.2):
-        assert ratio_tail(np.quantile(ratios, 1 - level), *law) == pytest.approx(level, rel=0.1)
+        assert ratio_tail(np.quantile(ratios, 1 - level), *distribution) == pytest.approx(
+            level, rel=0.1
+        )
 
 
 def test_of_two_groups_it_is_the_one_sided_f_test():

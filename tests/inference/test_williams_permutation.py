@@ -42,8 +42,8 @@ def test_each_step_reassigns_only_its_own_groups(is_ranked):
     for dose in (1, 2, 3):
         moved, kept = GROUP[dose >= GROUP].tolist(), GROUP[dose < GROUP].tolist()
         groups = [np.array([*each, *kept]) for each in set(itertools.permutations(moved))]
-        law = np.array([step_statistic(group, dose, is_ranked) for group in groups])
-        exact = np.mean(law >= result.statistics[dose - 1] - 1e-9)
+        distribution = np.array([step_statistic(group, dose, is_ranked) for group in groups])
+        exact = np.mean(distribution >= result.statistics[dose - 1] - 1e-9)
         assert abs(result.pvalues[dose - 1] - exact) <= 4 * result.pvalue_errors[dose - 1]
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import isocone as ic
-from support.laws import contrast_law
+from support.distributions import contrast_distribution
 
 # The rows that the paper heads "convexity" hold the concave contrasts.
 TABLE_1 = {
@@ -67,15 +67,18 @@ def test_table_2_maximin_coefficients(order, printed):
 
 @pytest.mark.parametrize(("order", "printed"), POLYNOMIAL)
 def test_table_2_polynomial_coefficients(order, printed):
-    found = contrast_law("polynomial", order, len(printed)).contrasts[0]
+    found = contrast_distribution("polynomial", order, len(printed)).contrasts[0]
     assert_allclose(found, printed / np.linalg.norm(printed), atol=1e-12)
 
 
 @pytest.mark.parametrize(("order", "means", "max_t", "maximin", "polynomial"), TABLE_3)
 def test_table_3_powers(order, means, max_t, maximin, polynomial):
     sd = np.linalg.norm(means) / 6**0.5
-    laws = [contrast_law(test, order, len(means)) for test in ("max-t", "maximin", "polynomial")]
-    powers = [law.power(means, sd, 0.05) for law in laws]
+    distributions = [
+        contrast_distribution(test, order, len(means))
+        for test in ("max-t", "maximin", "polynomial")
+    ]
+    powers = [distribution.power(means, sd, 0.05) for distribution in distributions]
     assert_allclose(powers, [max_t, maximin, polynomial], atol=1e-3)
 
 

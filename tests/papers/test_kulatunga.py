@@ -48,10 +48,10 @@ def test_the_cycle_converges_where_the_condition_fails():
 
 def test_theorem_3():
     data = ic.Groups.from_summary([[0, 1], [1, 0.5], [2, 3]], [2] * 3, sd=[1, 2], df=np.inf)
-    law = ic.ChiBarSquare(ic.level_probabilities(3, p=2))
+    distribution = ic.ChiBarSquare(ic.level_probabilities(3, p=2))
     result = ic.chibar_test(data)
-    assert result.pvalue == pytest.approx(law.sf(4 + 1.6875))
-    assert law.cdf(0) == pytest.approx(3.0**-2)
+    assert result.pvalue == pytest.approx(distribution.sf(4 + 1.6875))
+    assert distribution.cdf(0) == pytest.approx(3.0**-2)
 
 
 @pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")

@@ -12,13 +12,13 @@ from support.tstar import LEVELS, TABLE_1
 def test_all_seventy_critical_points():
     scores = []
     for (p, k, n), printed in TABLE_1.items():
-        law = ic.TStar(p, [n] * k)
-        ours = law.isf(LEVELS)
+        distribution = ic.TStar(p, [n] * k)
+        ours = distribution.isf(LEVELS)
         print(f"p={p:2} k={k:2} n={n:2}  paper {np.array(printed)}  isocone {ours.round(4)}")
         # The paper's 200,000 draws, its four decimals, and our own error, all as probabilities.
-        rounding = law.sf(ours - 5e-5) - LEVELS
-        variance = LEVELS * (1 - LEVELS) / 200_000 + rounding**2 / 3 + law.error(ours) ** 2
-        scores.extend((law.sf(printed) - LEVELS) / np.sqrt(variance))
+        rounding = distribution.sf(ours - 5e-5) - LEVELS
+        variance = LEVELS * (1 - LEVELS) / 200_000 + rounding**2 / 3 + distribution.error(ours) ** 2
+        scores.extend((distribution.sf(printed) - LEVELS) / np.sqrt(variance))
     print(
         f"largest gap {np.abs(scores).max():.1f} standard errors, root mean square "
         f"{np.std(scores):.2f}"
@@ -47,7 +47,7 @@ def test_the_statistic_of_a_data_set_follows_its_definition_and_bounds_t_bar():
         ic.TStar.statistic(ic.Groups.from_summary([0, 1], 3, sd=1, df=np.inf))
 
 
-def test_theorem_3_2_the_statistic_has_one_law_for_every_covariance():
+def test_theorem_3_2_the_statistic_has_one_distribution_for_every_covariance():
     rng, root = np.random.default_rng(1), np.array([[1, 5], [0, 1]])
     studies = rng.normal(size=(1500, 4, 5, 2)) @ root + 3
     values = [ic.TStar.statistic(ic.Groups.from_samples(*study)) for study in studies]

@@ -17,7 +17,7 @@ def check_against_ic_infer(entry, data, order, cov):
         assert result.statistic == pytest.approx(theirs["statistic"], rel=1e-7, abs=1e-9)
         assert result.pvalue == pytest.approx(theirs["p_value"], abs=tolerance)
         np.testing.assert_allclose(
-            result._analysis.law.weights[theirs["df"]], theirs["weights"], atol=tolerance
+            result._analysis.distribution.weights[theirs["df"]], theirs["weights"], atol=tolerance
         )
         np.testing.assert_allclose(result.fit.fitted.T.ravel(), values["restricted"], rtol=1e-7)
 
@@ -73,7 +73,9 @@ def test_fits_and_statistics(case, order, peer, peer_groups):
 
 def test_sixteen_constraints(peer, peer_groups):
     data = peer_groups("ic.infer/skulls/mixed")
-    weights = ic.chibar_test(data, MIXED, cov=data.cov, method="exact")._analysis.law.weights
+    weights = ic.chibar_test(
+        data, MIXED, cov=data.cov, method="exact"
+    )._analysis.distribution.weights
     theirs = peer("restriktor/skulls/mixed_weights")["values"]["weights_df_0_to_16"]
     assert (np.abs(weights - theirs) < 4 * np.sqrt(weights / 100_000) + 1e-5).all()
 

@@ -28,8 +28,8 @@ def test_multcomp(name, family, peer, peer_groups):
 
     # Their critical value is rough, but the level that it really has was measured.
     level, critical = error["coverage_at_critical_value"], theirs["critical_value_95"]
-    assert abs(ours._analysis.law.cdf(critical) - level) <= (
-        3 * error["coverage_abs_error"] + ours._analysis.law.error(critical)
+    assert abs(ours._analysis.distribution.cdf(critical) - level) <= (
+        3 * error["coverage_abs_error"] + ours._analysis.distribution.error(critical)
     )
     slack = (ours.confidence_interval(level).low - theirs["lower_bound_95"]) / ours.standard_errors
     assert np.abs(slack).max() < 1e-3
@@ -64,6 +64,6 @@ def test_williams_leaves_the_control_out_of_the_pooling(peer, peer_groups):
 @pytest.mark.skipif(not DENSE.exists(), reason="../shared does not hold the reference values")
 def test_dense_recurrence():
     for case in json.loads(DENSE.read_text())["cases"]:
-        law = ic.MaxT(case["order"], case["n"], x=case["x"], df=case["df"] or np.inf)
-        assert law.method == "recurrence"
-        assert law.sf(case["threshold"]) == pytest.approx(case["sf"], abs=3e-10)
+        distribution = ic.MaxT(case["order"], case["n"], x=case["x"], df=case["df"] or np.inf)
+        assert distribution.method == "recurrence"
+        assert distribution.sf(case["threshold"]) == pytest.approx(case["sf"], abs=3e-10)

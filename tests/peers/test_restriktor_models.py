@@ -43,8 +43,9 @@ def test_fit_and_ratios(case):
         assert a.pvalue == pytest.approx(theirs["type_A_LRT"]["p_chibar_own"], rel=1e-5)
         assert b.pvalue == 1
         return
-    # Their F test of type B is our ratio on another scale, with its exact law. For type A they have
-    # no exact law of the ratio, so that is worked out from their F statistics and weights.
+    # Their F test of type B is our ratio on another scale, with its exact distribution. For type A
+    # they have no exact distribution of the ratio, so that is worked out from their F statistics
+    # and weights.
     assert b.pvalue == pytest.approx(theirs["type_B_F"]["p"], abs=1e-5)
     explained, left = (theirs[f"type_{name}_F"]["statistic"] for name in "AB")
     j = np.arange(1, 4)
@@ -56,7 +57,7 @@ def test_min_t(case):
     fitted, order, theirs, is_linear = case
     result, expected = ic.min_t_test(fitted, order), theirs["type_C"]
     assert result.statistic == pytest.approx(expected["statistic"], abs=1e-5)
-    # They take Student's law even where the scale is known.
+    # They take Student's distribution even where the scale is known.
     pvalue = expected["p"] if is_linear else stats.norm.sf(expected["statistic"])
     assert result.pvalue == pytest.approx(pvalue, abs=1e-5)
 

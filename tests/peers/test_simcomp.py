@@ -23,10 +23,10 @@ def test_welch_contrasts(family, shared_csv):
     ours = ic.contrast_test(data, family, order="either", equal_var=False)
     found = [ours.estimates, ours.standard_errors, ours.statistics, ours.df]
     assert_allclose(found, [theirs[name] for name in ("estimate", "se", "t", "df")], rtol=1e-9)
-    rounded = [on_df(ours._analysis.law, df) for df in np.floor(ours.df)]
-    pvalues = [law.sf(t) for law, t in zip(rounded, ours.statistics, strict=True)]
+    rounded = [on_df(ours._analysis.distribution, df) for df in np.floor(ours.df)]
+    pvalues = [distribution.sf(t) for distribution, t in zip(rounded, ours.statistics, strict=True)]
     assert_allclose(pvalues, theirs["p_adjusted"], rtol=0, atol=3 * error["p_adjusted"])
-    critical = [law.isf(0.05) for law in rounded]
+    critical = [distribution.isf(0.05) for distribution in rounded]
     assert_allclose(critical, theirs["critical_95"], rtol=0, atol=3 * error["critical_95"])
     assert (ours.adjusted_pvalues < pvalues).all()
     assert (ours.confidence_interval().low > theirs["lower_95"]).all()

@@ -61,7 +61,7 @@ ORDERS = {name: name for name in SHAPES} | {
     "linear": ic.Linear([[-1, 1, 0, 0], [0, -1, 0.5, 0.5]], equalities=1),
     "both": ic.Shape("increasing") & "concave",
 }
-LAW_POINTS = [0.2, 0.6, 2.5]
+DISTRIBUTION_POINTS = [0.2, 0.6, 2.5]
 # It holds an object of a class that was never exported.
 INTERNAL = {"family"}
 # Methods, with the arguments that they are tried on. All other public attributes are read.
@@ -69,9 +69,9 @@ CALLED = {
     "critical_value": 0.1,
     "confidence_interval": 0.9,
     "predict": [0.5, 2.5],
-    "sf": LAW_POINTS,
-    "cdf": LAW_POINTS,
-    "error": LAW_POINTS,
+    "sf": DISTRIBUTION_POINTS,
+    "cdf": DISTRIBUTION_POINTS,
+    "error": DISTRIBUTION_POINTS,
     "isf": 0.1,
     "statistic": np.array(MEANS),
     "power": MEANS,
@@ -307,7 +307,7 @@ def fits():
     yield from _calls(ic.compare_orders, {"data": DATA, "orders": rivals}, **SIM)
 
 
-def laws():
+def distributions():
     nulls = {"null": ["equality", "order"]}
     yield "ChiBarSquare", partial(ic.ChiBarSquare, [0.25, 0.5, 0.25])
     yield from _calls(ic.ChiBarSquare.from_cone, nulls, A=np.eye(2), cov=COV)
@@ -524,8 +524,8 @@ FAMILIES = {
     family.__name__: family
     for family in (
         *(inputs, chibar, ebar, tbar, kudo, max_t, contrasts, trends),
-        *(step_down, design, screen, fits, laws),
+        *(step_down, design, screen, fits),
         *(kinds_of_data, designs, own_variances, two_sides, more_tests, doses),
         *(model_fits, studies, planning, more_fits),
     )
-}
+} | {"laws": distributions}  # The recording of release 4453500 holds them under this name.

@@ -33,15 +33,20 @@ def _test_model(order, null):
     return ic.fit_model(fitted, order).test(null)
 
 
-def _use_law(make):
+def _use_distribution(make):
     def call(c, alpha, **arguments):
-        law = make(**arguments)
-        return law.sf(c), law.cdf(c), law.isf(alpha), law.error(c)
+        distribution = make(**arguments)
+        return (
+            distribution.sf(c),
+            distribution.cdf(c),
+            distribution.isf(alpha),
+            distribution.error(c),
+        )
 
     return call
 
 
-LAW = {"c": 0.5, "alpha": 0.05}
+DISTRIBUTION = {"c": 0.5, "alpha": 0.05}
 TEST = {"data": ONE, "order": "increasing"}
 BOUNDS = TEST | {"confidence_level": 0.9, "equal_var": True}
 FIT = {"y": LINE, "x": np.arange(6.0) ** 2, "weights": WEIGHTS}
@@ -167,16 +172,22 @@ CALLS = {
         ic.level_probabilities,
         {"weights": WEIGHTS, "order": "increasing", "p": 2},
     ),
-    "ChiBarSquare": (_use_law(ic.ChiBarSquare), LAW | {"weights": [0.25, 0.5, 0.25]}),
+    "ChiBarSquare": (
+        _use_distribution(ic.ChiBarSquare),
+        DISTRIBUTION | {"weights": [0.25, 0.5, 0.25]},
+    ),
     "ChiBarSquare cone": (
-        _use_law(ic.ChiBarSquare.from_cone),
-        LAW | {"A": np.eye(2), "cov": COV, "null": "order", "equalities": 0},
+        _use_distribution(ic.ChiBarSquare.from_cone),
+        DISTRIBUTION | {"A": np.eye(2), "cov": COV, "null": "order", "equalities": 0},
     ),
     "EBarSquare": (
-        _use_law(ic.EBarSquare),
-        LAW | {"weights": [0.5, 0.5], "df": 9, "null": "equality"},
+        _use_distribution(ic.EBarSquare),
+        DISTRIBUTION | {"weights": [0.5, 0.5], "df": 9, "null": "equality"},
     ),
-    "MaxT": (_use_law(ic.MaxT), LAW | {"order": "increasing", "n": SIZES, "x": None, "df": 9}),
+    "MaxT": (
+        _use_distribution(ic.MaxT),
+        DISTRIBUTION | {"order": "increasing", "n": SIZES, "x": None, "df": 9},
+    ),
     "MaxT power": (
         lambda **more: ic.MaxT("concave", SIZES).power(**more),
         {"means": [0, 2, 2, 1], "sd": 1, "alpha": 0.05},

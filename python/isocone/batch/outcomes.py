@@ -1,4 +1,4 @@
-"""Columns of 0 and 1 with too few of one outcome for a normal law."""
+"""Columns of 0 and 1 with too few of one outcome for a normal distribution."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -27,7 +27,7 @@ def warning_of_rare_outcomes(
     if count:
         message = phrase(
             "in {} the observations are 0 or 1, and a group expects fewer than {} of the rarer "
-            "outcome, so a p-value from the normal law can be far too small; use {}",
+            "outcome, so a p-value from the normal distribution can be far too small; use {}",
             counted(count, "column"),
             MIN_EXPECTED_COUNT,
             argument("test", "cochran-armitage"),

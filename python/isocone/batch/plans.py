@@ -115,7 +115,7 @@ def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
     if not plan.equal_var:
         fast = spec.unequal_power or PowerRoute
     else:
-        # The law of a pooled test says nothing of its power if the variances differ.
+        # The distribution of a pooled test says nothing of its power if the variances differ.
         is_known = plan.sd_ratios is None or is_told or _route(spec).takes_unequal_sd
         fast = _route(spec) if is_known else PowerRoute
     serves = fast.serves(plan) and (plan.sides == 1 or fast.takes_two_sides)

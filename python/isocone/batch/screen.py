@@ -73,7 +73,7 @@ def screen(
         contrasts reassign the rows of all columns alike, as the single test would with this seed.
     **sim
         ``threads``; and ``n_resamples``, ``rng``, ``progress`` and ``executor`` for permutation (by
-        default 9,999 draws) or a null law that has to be simulated.
+        default 9,999 draws) or a null distribution that has to be simulated.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from isocone.checks import Array
 from isocone.data.labelling import Labelling, unsorted_numbers
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, Family
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.fits.covariance import IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, Shape, Tree, Umbrella
@@ -79,9 +79,9 @@ class Allocation:
 
         return self.once(make_family, [order], make)
 
-    def maximum(self, family: Contrasts, df: float, method: str, sides: int) -> MaximumLaw:
+    def maximum(self, family: Contrasts, df: float, method: str, sides: int) -> MaximumDistribution:
         """Returns the distribution of the largest contrast, and keeps it if the family is kept."""
-        make = partial(MaximumLaw, family, df, method, sides)
+        make = partial(MaximumDistribution, family, df, method, sides)
         return self.once((family, df, method, sides), (), make) if family.is_kept else make()
 
 

@@ -1,1 +1,1 @@
-"""Null laws of the test statistics."""
+"""Null distributions of the test statistics."""

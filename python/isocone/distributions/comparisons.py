@@ -9,9 +9,9 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, frozen_copy
-from isocone.distributions.law import Doubled, NullLaw, detached, doubled, simulation_of
 from isocone.distributions.maxima.families import Contrasts
-from isocone.distributions.maxima.maximum import MaximumLaw, sf_to_print
+from isocone.distributions.maxima.maximum import MaximumDistribution, sf_to_print
+from isocone.distributions.null import Doubled, NullDistribution, detached, doubled, simulation_of
 from isocone.errors import InputError
 from isocone.storage.documents import stored
 
@@ -58,9 +58,9 @@ class Comparisons:
         The degrees of freedom of the standard errors: one number, or one for each.
     sides : int
         With 2, the statistics are tested by their absolute values.
-    distribution : NullLaw
+    distribution : NullDistribution
         The null distribution that gives the deciding comparison its p-value.
-    each : sequence of NullLaw, optional
+    each : sequence of NullDistribution, optional
         That of every comparison, if they do not all share `distribution`.
     index : int
         The deciding comparison; by default the one with the largest statistic.
@@ -79,8 +79,8 @@ class Comparisons:
     statistics: Array
     df: float | Array = math.inf
     sides: int
-    distribution: NullLaw
-    each: Sequence[NullLaw] | None = None
+    distribution: NullDistribution
+    each: Sequence[NullDistribution] | None = None
     index: int = -1
     direction: int | None = None
     tails: Tails | None = None
@@ -134,7 +134,7 @@ class Comparisons:
 
     def pvalues_to_print(self, rows: Any, pvalue: float) -> Array | None:
         """Returns those of these rows to the digits of a report; None if that saves no work."""
-        if self.each or self.tails or not isinstance(self.distribution, MaximumLaw):
+        if self.each or self.tails or not isinstance(self.distribution, MaximumDistribution):
             return None
         heights, found = self.heights[rows], np.full(len(rows), pvalue)
         if (lesser := heights < self.statistic).any():
@@ -169,7 +169,7 @@ class Comparisons:
         """Returns the same without an executor or a callback, which a result must not keep."""
         return self._with_distributions(detached)
 
-    def _with_distributions(self, change: Callable[[NullLaw], NullLaw]) -> Self:
+    def _with_distributions(self, change: Callable[[NullDistribution], NullDistribution]) -> Self:
         changed = {id(each): change(each) for each in (self.distribution, *(self.each or ()))}
         each = self.each and [changed[id(each)] for each in self.each]
         return replace(self, distribution=changed[id(self.distribution)], each=each)

@@ -1,4 +1,4 @@
-"""The groups of one response with their covariance: all that the law of a contrast needs."""
+"""The groups of one response with their covariance: all that a contrast's distribution needs."""
 
 from __future__ import annotations
 

@@ -110,8 +110,8 @@ def interpolate_tail(
     if len(finite) <= 8 * NODES:
         return tail(points)
     low, high = float(finite.min()), float(finite.max())
-    # Edges at zero, where many laws have an atom, and at powers of two, so that a few huge values
-    # do not use up the halvings.
+    # Edges at zero, where many distributions have an atom, and at powers of two, so that a few huge
+    # values do not use up the halvings.
     powers = 2.0 ** np.arange(1024)
     marks = np.concatenate([-powers[::-1], [0.0], powers])
     margin = 1e-6 * max(abs(low), abs(high), 1e-200)

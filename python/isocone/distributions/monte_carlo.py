@@ -1,4 +1,4 @@
-"""A null law that is known only through its simulation kernel."""
+"""A null distribution that is known only through its simulation kernel."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from isocone.checks import Array, probability
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.simulation import Kernel, Simulation
 
 _TIE = 1e-9
@@ -22,13 +22,13 @@ def binomial_error(share: Array, draws: int) -> Array:
 
 
 def with_ties(values: Array, scale: float, rounding: float = 0.0, drift: float = 0.0) -> Array:
-    """The thresholds that a draw reaches if it ties with `values`; see `SimulatedLaw`."""
+    """The thresholds that a draw reaches if it ties with `values`; see `SimulatedDistribution`."""
     lowered: Array = values / (1 + _TIE + rounding) ** np.sign(values)
     return lowered - (_TIE * scale + drift)
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedLaw(NullLaw):
+class SimulatedDistribution(NullDistribution):
     """The kernel takes `arguments`, then rising thresholds, and counts the draws that reach each.
 
     `scale` is an ordinary size of the statistic, by which ties are judged. Where the kernel loses

@@ -1,4 +1,4 @@
-"""The law of a studentised sum of squares of correlated normal statistics."""
+"""The distribution of a studentised sum of squares of correlated normal statistics."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.distributions.tails import invert, points
 from isocone.errors import ConvergenceError, warn_inaccurate
 from isocone.lazy import imported
@@ -60,7 +60,7 @@ def _integrals(
 
 
 @dataclass(frozen=True, eq=False)
-class SumOfSquares(NullLaw):
+class SumOfSquares(NullDistribution):
     """Of ``sum(scales * z**2) / s**2``, for independent standard normal z and an sd on `df`.
 
     The moment generating function is inverted along a hyperbola through its saddle point, so the
@@ -103,10 +103,10 @@ class SumOfSquares(NullLaw):
 
 
 @dataclass(frozen=True, eq=False)
-class Signed(NullLaw):
+class Signed(NullDistribution):
     """Of a positive statistic, given a sign that is independent of it and as often + as -."""
 
-    size: NullLaw
+    size: NullDistribution
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         values = points(c, "c")

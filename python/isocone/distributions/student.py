@@ -1,4 +1,4 @@
-"""Student's law, for a statistic that is one t."""
+"""Student's distribution, for a statistic that is one t."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 
 _SPECIAL_FUNCTION_ERROR = 1e-13
 
@@ -34,8 +34,8 @@ def student_sf(thresholds: Array | float, df: float | Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Student(NullLaw):
-    """The normal law if `df` is infinite."""
+class Student(NullDistribution):
+    """The normal distribution if `df` is infinite."""
 
     df: float
 

@@ -1,4 +1,4 @@
-"""What the laws of non-negative statistics share."""
+"""What the distributions of non-negative statistics share."""
 
 import math
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from isocone.checks import Array, coverage, flag
 from isocone.data.groups import Groups, as_reported, kind_of, require_groups
 from isocone.data.kinds.base import UNEQUAL, Feature, Kind
 from isocone.distributions.counts.tally import Tally
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.doses.assumed import Assumed
 from isocone.doses.misfit import check_shape
 from isocone.errors import AssumptionWarning, InputError, warn
@@ -62,7 +62,7 @@ _FAILURES: dict[CheckName, tuple[str, str]] = {
 
 
 # The checks read what is assumed from the record of a test, and from its analysis.
-_ANALYSIS = Analysis(statistic=math.nan, law=NullLaw())
+_ANALYSIS = Analysis(statistic=math.nan, distribution=NullDistribution())
 _ASSUMPTIONS = TestSpec(name="bounds", title="", purpose="", analyse=lambda _: _ANALYSIS)
 
 

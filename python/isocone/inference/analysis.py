@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from isocone.checks import Array
 from isocone.distributions.comparisons import Comparisons
-from isocone.distributions.law import Doubled, NullLaw, detached, doubled, simulation_of
+from isocone.distributions.null import Doubled, NullDistribution, detached, doubled, simulation_of
 from isocone.fits.result import Fit
 
 
@@ -37,7 +37,7 @@ class Analysis:
     """
 
     statistic: float
-    law: NullLaw
+    distribution: NullDistribution
     comparisons: Comparisons | None = None
     method: str | None = None
     title: str | None = None
@@ -56,7 +56,7 @@ class Analysis:
         """Returns the test of all the comparisons, which the most significant one decides."""
         return cls(
             statistic=comparisons.statistic,
-            law=comparisons.distribution,
+            distribution=comparisons.distribution,
             comparisons=comparisons,
             notes=comparisons.notes,
             warnings=comparisons.warnings,
@@ -68,17 +68,17 @@ class Analysis:
         """Returns the p-value and its error."""
         if self.tail is None:
             each = self.comparisons
-            self.tail = each.pvalue() if each else self.law.sf_with_error(self.statistic)
+            self.tail = each.pvalue() if each else self.distribution.sf_with_error(self.statistic)
         return self.tail
 
     def double(self) -> None:
         """Pays for the choice of this side, by doubling every p-value."""
-        self.law, self.tail = Doubled(self.law), self.tail and doubled(*self.tail)
+        self.distribution, self.tail = Doubled(self.distribution), self.tail and doubled(*self.tail)
         self.comparisons = self.comparisons and self.comparisons.doubled()
         self.notes += ("Each one-sided p-value is doubled, for the choice of side.",)
 
     def detach(self) -> None:
         """Lets go of any executor or callback, which a result must not keep."""
-        if simulation_of(self.law):
-            self.law = detached(self.law)
+        if simulation_of(self.distribution):
+            self.distribution = detached(self.distribution)
             self.comparisons = self.comparisons and self.comparisons.detached()

@@ -13,7 +13,7 @@ from isocone import _core
 from isocone.checks import Array, thread_count
 from isocone.data.groups import Groups, kind_of
 from isocone.distributions.comparisons import TIE
-from isocone.distributions.law import doubled
+from isocone.distributions.null import doubled
 from isocone.errors import InputError, warn
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import ask
@@ -82,7 +82,7 @@ class ColumnRoute:
     method = "none"
     is_simulated = False
     assumes_normality = False
-    """Whether a normal law serves every column, even one of 0 and 1."""
+    """Whether a normal distribution serves every column, even one of 0 and 1."""
     permuted: type[ColumnRoute] | None = None
     """The route to try if this one does not serve."""
 
@@ -154,7 +154,7 @@ class KernelRoute(ColumnRoute):
     """For statistics that are found many at a time. Of two sides, the larger is taken."""
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
-        """Under the test's own law, undoubled; `falls` marks where the mirror won."""
+        """Under the test's own distribution, undoubled; `falls` marks where the mirror won."""
         raise NotImplementedError
 
     def verdicts(self, sides: Array, tested: Any) -> Verdicts:
@@ -180,7 +180,7 @@ class MomentRoute(KernelRoute):
         return columns.method == "auto"
 
     def analysis(self) -> Analysis:
-        """The test's own, on this design: that is where the null law comes from."""
+        """The test's own, on this design: that is where the null distribution comes from."""
         columns, layout = self.columns, self.columns.layout
         if len(columns.groups) == layout.size:
             raise InputError(

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.distributions.law import doubled
 from isocone.distributions.monte_carlo import binomial_error, with_ties
+from isocone.distributions.null import doubled
 from isocone.inference.asking import ask
 from isocone.inference.columns import (
     CONSTANT_WITHIN,
@@ -111,7 +111,7 @@ class PermutedColumns(MomentRoute):
         tails, errors = self._tails(values, self.sides, statistics, progress)
         if len(statistics) == 1:
             return Verdicts(largest, tails[0], errors[0], directions)
-        # The two sides of skewed data have different laws, so the smaller tail decides.
+        # The two sides of skewed data have different distributions, so the smaller tail decides.
         directions = np.where(tails[0] == tails[1], directions, np.sign(tails[1] - tails[0]))
         found = (directions < 0).astype(int), np.arange(len(largest))
         return Verdicts(statistics[found], *doubled(tails[found], errors[found]), directions)

@@ -207,7 +207,7 @@ class PowerRoute:
         return ask(self.spec, data, plan.order_argument, **self.options(), **options)
 
     def analysis(self, n: Sizes, **options: Any) -> Analysis:
-        """The test's own, on this design: that is where a fast route gets the null law.
+        """The test's own, on this design: that is where a fast route gets the null distribution.
 
         Of a test that doubles its p-value, it is that of the first side, undoubled.
         """

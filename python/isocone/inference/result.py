@@ -8,7 +8,7 @@ from typing import Any
 
 from isocone.checks import Array, probability
 from isocone.data.groups import Groups
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.result import Fit
 from isocone.inference import tables
@@ -82,7 +82,7 @@ class TestResult(Result):
     notes: tuple[str, ...] = ()
     _call: Call = field(repr=False)
     # The null distribution, if it has a stored form. Any other is found again from the call.
-    _null: NullLaw | None = field(default=None, repr=False)
+    _null: NullDistribution | None = field(default=None, repr=False)
 
     @classmethod
     def _numbers(cls, analysis: Analysis) -> Mapping[str, Any]:
@@ -126,8 +126,8 @@ class TestResult(Result):
 
     def critical_value(self, alpha: float) -> float:
         """The value of the statistic above which the test rejects at level `alpha`."""
-        law = self._repeated().law if self._null is None else self._null
-        return float(law.isf(probability(alpha, "alpha")))
+        distribution = self._repeated().distribution if self._null is None else self._null
+        return float(distribution.isf(probability(alpha, "alpha")))
 
     def _repeated(self) -> Analysis:
         """Returns the analysis, and refuses if it is not the one that a stored result came from."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from isocone.data.groups import Groups
-from isocone.distributions.law import detached, is_storable, simulation_of
+from isocone.distributions.null import detached, is_storable, simulation_of
 from isocone.errors import warn
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, ask
@@ -42,7 +42,10 @@ def _conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestRes
     result_type: type[TestResult] = analysis.result_type or TestResult
     pvalue, error = analysis.pvalue()
     null, alternative = analysis.hypotheses or spec.hypotheses_of(question)
-    simulation, method = simulation_of(analysis.law), analysis.method or analysis.law.method
+    simulation, method = (
+        simulation_of(analysis.distribution),
+        analysis.method or analysis.distribution.method,
+    )
     data, call, notes = question.data, question.call, analysis.notes
     if len(question.kept) < data.n_responses:
         free = [name for r, name in enumerate(data.responses) if r not in question.kept]
@@ -68,7 +71,7 @@ def _conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestRes
         n_resamples=simulation.draws if simulation else None,
         notes=notes,
         _call=call,
-        _null=detached(analysis.law) if is_storable(analysis.law) else None,
+        _null=detached(analysis.distribution) if is_storable(analysis.distribution) else None,
         **result_type._numbers(analysis),
     )
     analysis.detach()

@@ -1,4 +1,4 @@
-"""A design without data, from which a test gives the law that it would use."""
+"""A design without data, from which a test gives the distribution that it would use."""
 
 from typing import Any
 

@@ -119,16 +119,17 @@ class ModelFit(Result):
         Notes
         -----
         The mixing weights come from the information at the restricted fit. For a normal linear
-        model the law is exact, a mixture of beta laws. With a known scale it is chi-bar-square,
-        for large samples. With any other estimated scale, the difference of deviances is divided
-        by the unrestricted estimate, and term j of the mixture is j times an F variable.
+        model the distribution is exact, a mixture of beta distributions. With a known scale it is
+        chi-bar-square, for large samples. With any other estimated scale, the difference of
+        deviances is divided by the unrestricted estimate, and term j of the mixture is j times an F
+        variable.
         """
         one_of(null, "null", NULLS)
         simulation = Simulation.from_options(sim, WEIGHT_DRAWS)
         if self._is_robust:
             raise InputError(
                 "a robust covariance says that the likelihood is wrong, so its ratio has no known "
-                "law",
+                "distribution",
                 remedy="test the estimates with chibar_test, on Groups.from_model or on "
                 "Groups.from_estimates(fitted.params, fitted.cov_params(), labels=fit.names)",
             )

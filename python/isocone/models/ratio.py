@@ -13,7 +13,7 @@ from isocone.data.groups import Groups
 from isocone.distributions.chibar.mixing import Mixing, mixing_of
 from isocone.distributions.chibar.mixtures import ChiBarSquare, EBarSquare, Null, with_errors
 from isocone.distributions.chibar.structure import Pieces
-from isocone.distributions.law import Derived, Doubled, NullLaw
+from isocone.distributions.null import Derived, Doubled, NullDistribution
 from isocone.errors import InputError
 from isocone.inference.assumptions.check import Checks
 from isocone.inference.question import Call
@@ -40,10 +40,10 @@ class LogRatio(Derived):
     count: float
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        return self.law.sf_with_error(-np.expm1(-c / self.count))
+        return self.distribution.sf_with_error(-np.expm1(-c / self.count))
 
     def isf(self, alpha: Any) -> Any:
-        return -self.count * np.log1p(-self.law.isf(alpha))
+        return -self.count * np.log1p(-self.distribution.isf(alpha))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,10 @@ class Studentised(Derived):
     df: float
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        return self.law.sf_with_error(c / (c + self.df))
+        return self.distribution.sf_with_error(c / (c + self.df))
 
     def isf(self, alpha: Any) -> Any:
-        share = self.law.isf(alpha)
+        share = self.distribution.isf(alpha)
         return self.df * share / (1 - share)
 
 
@@ -74,15 +74,17 @@ class Reference:
     count: float | None
     sides: int
 
-    def law(self) -> NullLaw:
+    def distribution(self) -> NullDistribution:
         """Returns the null distribution.
 
         If either order is the null hypothesis, both must be rejected, so the tail is not doubled.
         """
-        law = self._of_one_side()
-        return Doubled(law) if self.sides == 2 and self.null == "equality" else law
+        distribution = self._of_one_side()
+        return (
+            Doubled(distribution) if self.sides == 2 and self.null == "equality" else distribution
+        )
 
-    def _of_one_side(self) -> NullLaw:
+    def _of_one_side(self) -> NullDistribution:
         """Returns the null distribution of the one-sided test."""
         mixing, weights = self.mixing, self.mixing.by_df(self.null)
         if math.isinf(self.df):
@@ -165,7 +167,7 @@ class ModelTest(TestResult):
         return self._reference.df
 
     def critical_value(self, alpha: float) -> float:
-        return float(self._reference.law().isf(probability(alpha, "alpha")))
+        return float(self._reference.distribution().isf(probability(alpha, "alpha")))
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | self._named("weights", "df")
@@ -203,7 +205,7 @@ def concluded(
     notes: tuple[str, ...],
 ) -> ModelTest:
     """Returns the test's result, with the p-value of the statistic."""
-    pvalue, error = reference.law().sf_with_error(statistic)
+    pvalue, error = reference.distribution().sf_with_error(statistic)
     simulation = reference.mixing.simulation
     call = Call(
         "likelihood-ratio", [], "auto", {"null": reference.null}, simulation or Simulation(0, 0)

@@ -81,7 +81,7 @@ class Regression:
         if self.runaways:
             found.append(
                 f"there is separation: the unrestricted estimates of {listing(self.runaways)} are "
-                "infinite; the likelihoods hold, but laws for large samples may not, so test plain "
-                "proportions through Groups.from_counts"
+                "infinite; the likelihoods hold, but distributions for large samples may not, so "
+                "test plain proportions through Groups.from_counts"
             )
         return (*doubts.corrected_scale(self.model), *warned(found))

@@ -34,9 +34,9 @@ class Either(TwoSided):
 
     Notes
     -----
-    A test of contrasts takes the largest absolute t statistic, under its exact law. Any other test
-    doubles the smaller of the two sides' p-values. The result's ``direction`` says which side was
-    found, and its ``fit`` is under that side. `fit_means` takes the side that fits better.
+    A test of contrasts takes the largest absolute t statistic, under its exact distribution. Any
+    other test doubles the smaller of the two sides' p-values. The result's ``direction`` says which
+    side was found, and its ``fit`` is under that side. `fit_means` takes the side that fits better.
 
     Examples
     --------

@@ -355,6 +355,11 @@ def _rows(family: Any) -> Array:
     return np.asarray(held["direction"] * shares * held["_weights"])
 
 
+def _scaled(values: Values, state: Values) -> Values:
+    """Returns the values of a scaled distribution, with the one that it is derived from."""
+    return values | {"distribution": state["law"]}
+
+
 def _max_t(values: Values, state: Values) -> Values:
     """Returns the values of a `MaxT` or a `MaximumLaw`, which held contrasts and no order."""
     family, sides = vars(state["family"]), state.get("_sides", 1)
@@ -383,8 +388,8 @@ def _adjusted(values: Values, null: Values, dfs: Any, factor: int = 1) -> Values
     is_best = (sizes == sizes[values["index"]]) & (dfs == dfs[values["index"]])
     for df in np.unique(dfs[~is_best]):
         rows = ~is_best & (dfs == df)
-        law = restore("max-t distribution", null | {"df": float(df)})
-        found[:, rows] = law.sf(sizes[rows]), law.error(sizes[rows])
+        max_t = restore("max-t distribution", null | {"df": float(df)})
+        found[:, rows] = max_t.sf(sizes[rows]), max_t.error(sizes[rows])
         found[:, rows] = np.minimum(factor * found[:, rows], 1.0)
     pvalues = np.maximum(found[0], values["pvalue"])
     return {"adjusted_pvalues": pvalues, "adjusted_pvalue_errors": found[1]}
@@ -653,7 +658,7 @@ def _new_call(values: Values, orders: Any, method: str, options: Values) -> Any:
 
 
 def _first_test(values: Values, state: Values) -> Values:
-    name, data, law = _TEST_NAMES[values["test"]], values["data"], state["_law"]
+    name, data, null = _TEST_NAMES[values["test"]], values["data"], state["_law"]
     recipe, arguments = state["_make_fit"].func.__name__, state["_make_fit"].args
     spelled = ["increasing"] * data.n_responses if name == "kudo" else arguments[1]
     orders = _orders(spelled, data)
@@ -691,11 +696,11 @@ def _first_test(values: Values, state: Values) -> Values:
             with suppress(InputError):
                 values["fit"] = _pooled_fit(*pair)
                 break
-    if type(law).__name__ == "MaximumLaw":
+    if type(null).__name__ == "MaximumLaw":
         if name != "williams":
-            values["null"] = restore("max-t distribution", _max_t({}, dict(vars(law))))
-    elif is_stored(law) and is_stored(vars(law).get("law", law)):
-        values["null"] = law
+            values["null"] = restore("max-t distribution", _max_t({}, dict(vars(null))))
+    elif is_stored(null) and is_stored(vars(null).get("distribution", null)):
+        values["null"] = null
     return values
 
 
@@ -824,8 +829,8 @@ _READERS = {
     ),
     "MaxT": _Reader("max-t distribution", "", _max_t),
     "PerlmanBound": _Reader("perlman bound", "p df"),
-    "_Multiple": _Reader("scaled distribution", "law factor"),
-    "Scaled": _Reader("scaled distribution", "law factor"),
+    "_Multiple": _Reader("scaled distribution", "factor", _scaled),
+    "Scaled": _Reader("scaled distribution", "factor", _scaled),
     "Mixing": _Reader("mixing", "weights error equalities simulation"),
     # Tests.
     "Simulation": _Reader("simulation", "seed draws threads"),

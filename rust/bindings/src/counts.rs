@@ -1,4 +1,4 @@
-//! The laws of contrasts among binomial and Poisson counts.
+//! The distributions of contrasts among binomial and Poisson counts.
 
 use isocone_core::counts::draws::{self, Population};
 use isocone_core::counts::{Family, Side, Splits};
@@ -47,15 +47,18 @@ fn count_splits_tails<'py>(
         _ => Side::Fall,
     };
     let (tails, losses): (Vec<_>, Vec<_>) = host::run(py, 1, |runtime| {
-        let law = Splits::new(family(is_poisson), sizes, events)?;
-        (thresholds.iter().map(|&c| law.tail(side, c, runtime))).collect()
+        let distribution = Splits::new(family(is_poisson), sizes, events)?;
+        (thresholds
+            .iter()
+            .map(|&c| distribution.tail(side, c, runtime)))
+        .collect()
     })?;
     Ok((tails.into_pyarray(py), losses.into_pyarray(py)))
 }
 
-/// The law of the first of two counts, given their total: its least value, and the masses.
+/// The distribution of the first of two counts, given their total: its least value, and the masses.
 #[pyfunction]
-fn count_pair_law(
+fn count_pair_distribution(
     py: Python<'_>,
     is_poisson: bool,
     sizes: [f64; 2],
@@ -113,7 +116,7 @@ fn deal_events<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(count_splits_tails, module)?)?;
-    module.add_function(wrap_pyfunction!(count_pair_law, module)?)?;
+    module.add_function(wrap_pyfunction!(count_pair_distribution, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_count_contrasts, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_count_projections, module)?)?;
     module.add_function(wrap_pyfunction!(deal_events, module)?)

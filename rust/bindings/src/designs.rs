@@ -109,14 +109,14 @@ fn permute_clusters<'py>(
 }
 
 #[pyfunction]
-fn score_sum_law(
+fn score_sum_distribution(
     py: Python<'_>,
     scores: Vec<usize>,
     sizes: Vec<u64>,
     events: usize,
 ) -> PyResult<Vector<'_>> {
     let masses = run(py, 1, |runtime| {
-        margins::score_sum_law(&scores, &sizes, events, runtime)
+        margins::score_sum_distribution(&scores, &sizes, events, runtime)
     })?;
     Ok(masses.into_pyarray(py))
 }
@@ -127,5 +127,5 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(permute_jonckheere_within, module)?)?;
     module.add_function(wrap_pyfunction!(rao_scott_trend, module)?)?;
     module.add_function(wrap_pyfunction!(permute_clusters, module)?)?;
-    module.add_function(wrap_pyfunction!(score_sum_law, module)?)
+    module.add_function(wrap_pyfunction!(score_sum_distribution, module)?)
 }

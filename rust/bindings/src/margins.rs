@@ -32,17 +32,22 @@ fn rank_moments(counts: Counts) -> PyResult<[f64; 5]> {
 }
 
 #[pyfunction]
-fn jonckheere_untied_law(py: Python<'_>, sizes: Vec<usize>) -> PyResult<Vector<'_>> {
-    Ok(run(py, 1, |runtime| margins::untied_law(&sizes, runtime))?.into_pyarray(py))
+fn jonckheere_untied_distribution(py: Python<'_>, sizes: Vec<usize>) -> PyResult<Vector<'_>> {
+    Ok(run(py, 1, |runtime| {
+        margins::untied_distribution(&sizes, runtime)
+    })?
+    .into_pyarray(py))
 }
 
 #[pyfunction]
-fn jonckheere_tied_law(
+fn jonckheere_tied_distribution(
     py: Python<'_>,
     sizes: Vec<u64>,
     ties: Vec<u64>,
 ) -> PyResult<(u64, Vector<'_>)> {
-    let (low, masses) = run(py, 1, |runtime| margins::tied_law(&sizes, &ties, runtime))?;
+    let (low, masses) = run(py, 1, |runtime| {
+        margins::tied_distribution(&sizes, &ties, runtime)
+    })?;
     Ok((low, masses.into_pyarray(py)))
 }
 
@@ -115,8 +120,8 @@ fn score_sum_tail(
     threshold: f64,
 ) -> PyResult<Option<f64>> {
     run(py, 1, |runtime| {
-        let law = ScoreSum::new(&scores, &sizes, events, budget, runtime)?;
-        Ok(law.map(|law| law.tail(threshold)))
+        let distribution = ScoreSum::new(&scores, &sizes, events, budget, runtime)?;
+        Ok(distribution.map(|distribution| distribution.tail(threshold)))
     })
 }
 
@@ -130,8 +135,9 @@ fn score_sum_quantile(
     beyond: f64,
 ) -> PyResult<Option<f64>> {
     run(py, 1, |runtime| {
-        let law = ScoreSum::new(&scores, &sizes, events, f64::INFINITY, runtime)?;
-        law.map(|law| law.quantile(alpha, beyond, runtime))
+        let distribution = ScoreSum::new(&scores, &sizes, events, f64::INFINITY, runtime)?;
+        distribution
+            .map(|distribution| distribution.quantile(alpha, beyond, runtime))
             .transpose()
     })
 }
@@ -139,8 +145,8 @@ fn score_sum_quantile(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rank_groups, module)?)?;
     module.add_function(wrap_pyfunction!(rank_moments, module)?)?;
-    module.add_function(wrap_pyfunction!(jonckheere_untied_law, module)?)?;
-    module.add_function(wrap_pyfunction!(jonckheere_tied_law, module)?)?;
+    module.add_function(wrap_pyfunction!(jonckheere_untied_distribution, module)?)?;
+    module.add_function(wrap_pyfunction!(jonckheere_tied_distribution, module)?)?;
     module.add_function(wrap_pyfunction!(permute_jonckheere, module)?)?;
     module.add_function(wrap_pyfunction!(simulate_jonckheere, module)?)?;
     module.add_function(wrap_pyfunction!(against_control, module)?)?;

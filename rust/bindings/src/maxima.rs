@@ -1,4 +1,4 @@
-//! The laws of maxima of contrasts.
+//! The distributions of maxima of contrasts.
 
 use isocone_core::maxima::chebyshev::Pieces;
 use isocone_core::maxima::chi_rule::{self, Measure};

@@ -103,7 +103,7 @@ fn simulate_studies<'py>(
     let population =
         Population::new(slice(&population.0)?, slice(&population.1)?).map_err(host::exception)?;
     host::run_job(py, job, |batch, runtime| {
-        gaussian::law(
+        gaussian::distribution(
             &cone,
             &population,
             (statistic, df),
@@ -144,7 +144,7 @@ fn simulate_permutation<'py>(
     };
     let sample = (centred, strata.as_ref());
     host::run_job(py, job, |batch, runtime| {
-        permutation::null_law(&cone, statistic, sample, thresholds, batch, runtime)
+        permutation::null_distribution(&cone, statistic, sample, thresholds, batch, runtime)
     })
 }
 
@@ -183,7 +183,7 @@ fn simulate_unequal<'py>(
 ) -> PyResult<Vector<'py>> {
     let (cone, groups, thresholds) = (cone.build()?, own_groups(&groups)?, slice(&thresholds)?);
     host::run_job(py, job, |batch, runtime| {
-        unequal::law(&cone, groups, residual, thresholds, batch, runtime)
+        unequal::distribution(&cone, groups, residual, thresholds, batch, runtime)
     })
 }
 

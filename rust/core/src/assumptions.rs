@@ -35,8 +35,8 @@ pub struct Inflation {
     pub range: (f64, f64),
 }
 
-/// The ratio is linear in the groups' shares of the sum of squares, which have a Dirichlet law.
-/// A group with no degrees of freedom is given the pooled variance.
+/// The ratio is linear in the groups' shares of the sum of squares, which have a Dirichlet
+/// distribution. A group with no degrees of freedom is given the pooled variance.
 pub fn inflation(contrast: &[f64], sizes: &[f64], dfs: &[f64], sds: &[f64]) -> Inflation {
     let (pooled, total_df) = (pooled_variance(dfs, sds), dfs.iter().sum::<f64>());
     let largest = contrast.iter().fold(0.0, |most, c| c.abs().max(most));

@@ -1,4 +1,5 @@
-//! The standard normal law, and forms of it, of the exponential and of the logarithm that vectorise.
+//! The standard normal distribution, and forms of it, of the exponential and of the logarithm that
+//! vectorise.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
@@ -93,7 +94,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_quick_normal_law_keeps_twelve_digits() {
+    fn the_quick_normal_distribution_keeps_twelve_digits() {
         for x in (-4000..3730).map(|j| f64::from(j) / 100.0) {
             assert!((quick_normal_sf(x) / normal_sf(x) - 1.0).abs() < 1e-12);
             assert!((quick_normal_pdf(x) - normal_pdf(x)).abs() < 5e-13 * normal_pdf(x) + 1e-300);

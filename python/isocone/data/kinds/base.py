@@ -23,10 +23,10 @@ from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.comparisons import Comparisons, standardised
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.maxima.families import NAMED_FAMILIES, Contrasts, Family
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
@@ -111,7 +111,7 @@ class Trend(NamedTuple):
     """The standardised slope of some rates along their scores, and its null distribution."""
 
     statistic: float
-    distribution: NullLaw
+    distribution: NullDistribution
     title: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = ()
@@ -624,7 +624,7 @@ class Kind:
             remedy=USE_AUTO,
         )
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         """Returns the permutation distribution of the largest of these contrasts."""
         raise self._nothing_to_permute()
 
@@ -665,13 +665,13 @@ class Kind:
                 remedy=USE_AUTO,
             )
 
-    def _integrated(self, request: Request, family: Contrasts) -> MaximumLaw:
+    def _integrated(self, request: Request, family: Contrasts) -> MaximumDistribution:
         """Returns the multivariate t distribution of the largest contrast."""
         method = "auto" if request.method == "integration" else request.method
         return self.allocation.maximum(family, self.df, method, request.sides)
 
     def _comparisons(
-        self, request: Request, family: Contrasts, errors: Array, distribution: NullLaw
+        self, request: Request, family: Contrasts, errors: Array, distribution: NullDistribution
     ) -> Comparisons:
         estimates = family.estimates(self.centred[:, 0], self.origin[0])
         return Comparisons(

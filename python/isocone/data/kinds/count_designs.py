@@ -25,13 +25,13 @@ from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts import bounds
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
-from isocone.distributions.margins.clusters import CheckedNormal, Clusters, cluster_law
+from isocone.distributions.margins.clusters import CheckedNormal, Clusters, cluster_distribution
 from isocone.distributions.margins.conditional import PointMass
 from isocone.distributions.margins.score_sum import whole_scores
 from isocone.distributions.margins.strata import StratifiedCountMargins
 from isocone.distributions.maxima.families import Contrasts, Family, with_negatives
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, AssumptionWarning, InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
@@ -113,11 +113,11 @@ class CountsInStrata(WithinStrata, CountsInUnits):
             remedy="pass a logistic model to Groups.from_model, or take one stratum at a time",
         )
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         rows, _ = self.units.rows_on_sums(family, self.layout.masses(), request.sides)
         trials, events = self.cells.sizes.ravel(), self.cells.counts.sum(axis=1)
         margins = (each.astype(np.int64).tolist() for each in (trials, events))
-        return SimulatedLaw(
+        return SimulatedDistribution(
             _core.permute_counts_within, (rows / sd, *margins), request.simulation()
         )
 
@@ -234,15 +234,15 @@ class CountsInClusters(CountsInUnits):
         family = make_family(request.order, pooling)
         used, effective, means = bounds.groups_in(family.rows), self.effective_sizes, self.means
         rows = with_negatives(family.rows * used, request.sides)
-        law = cluster_law(self._clusters, rows, False, request.simulation())
+        distribution = cluster_distribution(self._clusters, rows, False, request.simulation())
         rates = used @ (effective * means) / (used @ effective)
         # Groups with one outcome have a contrast of zero, and any variance serves.
         is_inside = (rates > 0) & (rates < 1)
         variances = np.where(is_inside, rates * (1 - rates), 0.5 / (used @ effective))
         errors = np.sqrt(variances * (family.rows**2 @ (1 / effective)))
-        found = self._comparisons(request, family, errors, law)
+        found = self._comparisons(request, family, errors, distribution)
         if not used.all():
-            found.notes, found.warnings = (_POOLS_CLUSTERS,), self._unconfirmed(found, law)
+            found.notes, found.warnings = (_POOLS_CLUSTERS,), self._unconfirmed(found, distribution)
 
         def margins(tail: float) -> tuple[Array, Array]:
             tally = bounds.of_clusters(means, effective, sizes, tail)
@@ -250,15 +250,17 @@ class CountsInClusters(CountsInUnits):
 
         return with_exact_bounds(found, lambda: family, margins)
 
-    def _unconfirmed(self, found: Comparisons, law: SimulatedLaw) -> tuple[Warning, ...]:
+    def _unconfirmed(
+        self, found: Comparisons, distribution: SimulatedDistribution
+    ) -> tuple[Warning, ...]:
         """Warns of contrasts that are significant only by the clusters of other groups."""
         found.pvalue()
-        family, simulation, doubtful = found.family, law.simulation.detached(), []
+        family, simulation, doubtful = found.family, distribution.simulation.detached(), []
         for j in np.flatnonzero(found.pvalues()[0] <= _LEVEL):
             own = np.flatnonzero(bounds.groups_in(family.rows)[j])
             part = self.select(self.labelling.select(own, np.arange(1)), own, np.arange(1))
             rows = with_negatives(family.rows[[j]][:, own], found.sides)
-            of_own = cluster_law(part._clusters, rows, False, simulation)
+            of_own = cluster_distribution(part._clusters, rows, False, simulation)
             pvalue, error = of_own.sf_with_error(found.heights[j])
             if pvalue - 2 * error > _LEVEL:
                 doubtful.append(f"{family.name(int(j))} (p = {pvalue:.2g})")
@@ -286,9 +288,9 @@ class CountsInClusters(CountsInUnits):
         if self.is_constant:
             note = "Every trial has the same outcome, so the data hold no evidence of a trend."
             return Trend(statistic, PointMass(), title, (note,))
-        law = cluster_law(self._clusters, scores, True, request.simulation())
+        distribution = cluster_distribution(self._clusters, scores, True, request.simulation())
         if request.method != "asymptotic":
-            return Trend(statistic, law, title)
+            return Trend(statistic, distribution, title)
         warnings: tuple[Warning, ...] = ()
         if (fewest := int(self.units.sizes.min())) < FEW_CLUSTERS:
             text = (
@@ -296,4 +298,4 @@ class CountsInClusters(CountsInUnits):
                 "statistic can make the p-value far too small; {} permutes whole clusters"
             )
             warnings = (AccuracyWarning(phrase(text, fewest, _AUTO)),)
-        return Trend(statistic, CheckedNormal(law), title, warnings=warnings)
+        return Trend(statistic, CheckedNormal(distribution), title, warnings=warnings)

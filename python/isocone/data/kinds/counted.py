@@ -24,11 +24,11 @@ from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.exact import LargestStep
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
-from isocone.distributions.margins.conditional import choose_law, notes_on
+from isocone.distributions.margins.conditional import choose_distribution, notes_on
 from isocone.distributions.maxima.families import Contrasts, Family, Splits, with_negatives
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.distributions.maxima.welch import Restandardised
+from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property, imported
@@ -58,7 +58,7 @@ def with_exact_bounds(
     def interval(alpha: float) -> tuple[Array, Array]:
         from scipy.special import ndtr
 
-        below, above = margins(float(ndtr(-MaximumLaw(family(), sides=sides).isf(alpha))))
+        below, above = margins(float(ndtr(-MaximumDistribution(family(), sides=sides).isf(alpha))))
         return estimates - below, estimates + above
 
     found.bounds = interval
@@ -83,8 +83,10 @@ def conditional_trend(request: Request, margins: Any, is_corrected: bool) -> Tre
         note = "The p-value is a normal approximation, with a correction for continuity."
         statistic = margins.statistic - float(np.diff(margins.scores).max()) / 2 / margins.sd
         return Trend(statistic, margins.asymptotic(), notes=(note,))
-    law = choose_law(margins, request.method, request.simulation())
-    return Trend(margins.statistic, law, notes=notes_on(margins, law, margins.statistic))
+    distribution = choose_distribution(margins, request.method, request.simulation())
+    return Trend(
+        margins.statistic, distribution, notes=notes_on(margins, distribution, margins.statistic)
+    )
 
 
 class Counted(Kind):
@@ -260,8 +262,8 @@ class IndependentCounts(Counted):
             rates = self.sparse_null_rates(request.order, family.dispersion.covariance)
             if rates is not None:
                 rows = with_negatives(family.rows / errors[:, None], request.sides)
-                law = draws.contrasts_at(rows, self.tally, rates, request.simulation())
-                drawn = self._comparisons(request, family, errors, law)
+                distribution = draws.contrasts_at(rows, self.tally, rates, request.simulation())
+                drawn = self._comparisons(request, family, errors, distribution)
                 drawn.notes = (draws.FROM_NULL_FIT,)
                 return drawn
         if is_auto and is_equal and isinstance(family, Splits):
@@ -272,7 +274,7 @@ class IndependentCounts(Counted):
         found.notes = (*(notes_on_pooling(family) if is_equal else ()), *found.notes)
         return found
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         rows = with_negatives(family.rows / (sd * family.divisors[:, None]), request.sides)
         return draws.given_total(rows, self.tally, request.simulation())
 

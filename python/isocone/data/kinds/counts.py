@@ -21,10 +21,10 @@ from isocone.data.moments import Sizes
 from isocone.data.units import Units, misfit
 from isocone.distributions.counts.score_sum import RateMargins
 from isocone.distributions.counts.tally import Tally
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores
 from isocone.distributions.maxima.families import Contrasts, unit_rows
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.fits.covariance import Covariance
 from isocone.phrases import Note
@@ -89,9 +89,9 @@ class Counts(IndependentCounts, Proportions):
         products = covariance.variances * trials
         return np.asarray(trials * 2 * products / (1 + np.sqrt(np.maximum(1 - 4 * products, 0))))
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         arguments = unit_rows(family, request.sides) / sd, self.n.tolist(), self.tally.events
-        return SimulatedLaw(_core.permute_counts, arguments, request.simulation())
+        return SimulatedDistribution(_core.permute_counts, arguments, request.simulation())
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
         counts, trials = self.successes, self.n

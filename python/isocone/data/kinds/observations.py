@@ -29,8 +29,8 @@ from isocone.data.labelling import Labelling
 from isocone.data.moments import Sizes
 from isocone.data.units import Units
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import Contrasts
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import AdjustedGroups, CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
@@ -286,5 +286,5 @@ class AdjustedObservations(Observations):
             )
         return self.strata.centred, self.units.places()
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         return permuted_within_strata(self, request, family, sd)

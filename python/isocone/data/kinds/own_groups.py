@@ -13,9 +13,9 @@ from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.bonferroni import DiscreteBonferroni
 from isocone.distributions.counts.exact import TwoCounts
 from isocone.distributions.counts.tally import Tally
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import Contrasts, Splits, with_negatives
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase
@@ -50,7 +50,8 @@ class OwnGroups:
     used : ndarray, (contrasts, k)
         The groups of each contrast.
     is_pair : ndarray, (contrasts,)
-        Whether it gets the law of its two `pools`, and does not share one with other contrasts.
+        Whether it gets the distribution of its two `pools`, and does not share one with other
+        contrasts.
     """
 
     def __init__(self, data: Kind, tally: Tally, family: Contrasts) -> None:
@@ -73,11 +74,21 @@ class OwnGroups:
         blocks: dict[int | bytes, list[int]] = {}
         for j, groups in enumerate(self.used):
             blocks.setdefault(j if self.is_pair[j] else groups.tobytes(), []).append(j)
-        laws, own, block_of = [], np.empty((2, len(errors))), np.empty(len(errors), dtype=int)
+        distributions, own, block_of = (
+            [],
+            np.empty((2, len(errors))),
+            np.empty(len(errors), dtype=int),
+        )
         for block, members in enumerate(blocks.values()):
-            laws.append(self.law(members, request))
-            own[:, members], block_of[members] = laws[-1].sf_with_error(heights[members]), block
-        joint, index = DiscreteBonferroni(tuple(laws), 0), int(np.lexsort((-heights, own[0]))[0])
+            distributions.append(self.distribution(members, request))
+            own[:, members], block_of[members] = (
+                distributions[-1].sf_with_error(heights[members]),
+                block,
+            )
+        joint, index = (
+            DiscreteBonferroni(tuple(distributions), 0),
+            int(np.lexsort((-heights, own[0]))[0]),
+        )
         rising, falling = (own[0].min(where=sign * statistics > 0, initial=2.0) for sign in (1, -1))
         lead = sign_of_lead(falling, rising) or sign_of_lead(statistics.max(), -statistics.min())
         return Comparisons(
@@ -104,7 +115,7 @@ class OwnGroups:
         is_fixed = [self._tally.of(groups).is_degenerate for groups in self.used]
         return values, self._errors, np.where(is_fixed, 0.0, values / self._errors)
 
-    def law(self, members: list[int], request: Request) -> NullLaw:
+    def distribution(self, members: list[int], request: Request) -> NullDistribution:
         """Returns the null distribution of the largest of these, which have the same groups."""
         first, sides = members[0], request.sides
         part = self._tally.of(self.used[first])
@@ -178,7 +189,7 @@ class OwnStrata(OwnGroups):
         values, errors, statistics = self._standardised
         return values, errors, statistics
 
-    def law(self, members: list[int], request: Request) -> NullLaw:
+    def distribution(self, members: list[int], request: Request) -> NullDistribution:
         first, sides, errors = members[0], request.sides, self._standardised[1]
         table = self._table(first)
         unit = np.array([self._scores(j, table) / errors[j] for j in members])
@@ -193,7 +204,7 @@ class OwnStrata(OwnGroups):
             return exact
         margins = (each.astype(np.int64).ravel().tolist() for each in (trials, events))
         arguments = with_negatives(unit, sides), *margins
-        return SimulatedLaw(_core.permute_counts_within, arguments, request.simulation())
+        return SimulatedDistribution(_core.permute_counts_within, arguments, request.simulation())
 
     def margins(self, tail: float) -> tuple[Array, Array]:
         """Returns how far below and above each estimate its bounds lie."""

@@ -11,7 +11,7 @@ from isocone.data.kinds.base import EPSILON, UNEQUAL, Feature, Kind, Request, Sa
 from isocone.distributions.comparisons import TIE, Comparisons, standardised
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Family
-from isocone.distributions.maxima.maximum import MaximumLaw, on_df
+from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
 from isocone.distributions.maxima.welch import Restandardised, least_pvalues
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
@@ -212,7 +212,9 @@ class OwnVariances(Kind):
         estimates = family.estimates(self.centred[:, 0], self.origin[0])
         statistics = standardised(estimates, family.divisors)
         heights = statistics if sides == 1 else np.abs(statistics)
-        shared = MaximumLaw(family, dfs[0], "auto" if method == "integration" else method, sides)
+        shared = MaximumDistribution(
+            family, dfs[0], "auto" if method == "integration" else method, sides
+        )
         on = {df: on_df(shared, df) for df in dfs.tolist()}
         each = [on[df] for df in dfs.tolist()]
         pvalues, _, (index,) = least_pvalues(

@@ -17,8 +17,8 @@ from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
 from isocone.data.units import Units, ranks_within
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import Contrasts
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.orders import Order
@@ -166,5 +166,5 @@ class RanksInStrata(WithinStrata, Ranks):
     def exchangeable_rows(self) -> tuple[Array, Any]:
         return self.strata.centred, self.units.places()
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         return permuted_within_strata(self, request, family, sd)

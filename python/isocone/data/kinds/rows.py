@@ -17,9 +17,9 @@ from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
 from isocone.data.units import Units, misfit
 from isocone.distributions.comparisons import Comparisons
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import Contrasts, Family, unit_rows
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.lazy import cached_property
 from isocone.report.content import Observations as Points
 
@@ -109,15 +109,17 @@ class Rows(Measurements):
         centred = self.observations - self.origin
         return centred - centred.mean(axis=0), None
 
-    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullLaw:
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
         return self._permuted(request, family, sd, self.df)
 
-    def _permuted(self, request: Request, family: Contrasts, sd: float, df: float) -> NullLaw:
+    def _permuted(
+        self, request: Request, family: Contrasts, sd: float, df: float
+    ) -> NullDistribution:
         """If `df` is finite, each permutation estimates `sd` afresh."""
         values = (self.observations[:, 0] - self.origin[0]) / sd
         values -= values.mean()
         arguments = unit_rows(family, request.sides), values, self.n.tolist(), float(df)
-        return SimulatedLaw(_core.permute_contrasts, arguments, request.simulation())
+        return SimulatedDistribution(_core.permute_contrasts, arguments, request.simulation())
 
     def compare(self, request: Request, make_family: Family) -> Comparisons:
         if request.method != "permutation" or self.cov or self.sample is None or self.is_constant:
@@ -133,10 +135,10 @@ class Rows(Measurements):
 
 def permuted_within_strata(
     data: Rows, request: Request, family: Contrasts, sd: float
-) -> SimulatedLaw:
+) -> SimulatedDistribution:
     """Returns the distribution of the largest contrast when rows move only within their strata."""
     centred, strata = data.exchangeable_rows()
     assert data.units is not None
     rows, cov = data.units.rows_on_sums(family, data.layout.masses(), request.sides)
     arguments = rows, centred[:, 0] / sd, strata, (cov, float(data.df))
-    return SimulatedLaw(_core.permute_contrasts_within, arguments, request.simulation())
+    return SimulatedDistribution(_core.permute_contrasts_within, arguments, request.simulation())

@@ -1,1 +1,1 @@
-"""The laws of likelihood ratios over a cone."""
+"""The distributions of likelihood ratios over a cone."""

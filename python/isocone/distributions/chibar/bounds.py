@@ -1,4 +1,4 @@
-"""Laws in closed form that stand in for a mixture."""
+"""Distributions in closed form that stand in for a mixture."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isocone.distributions.chibar.mixtures import EBarSquare
-from isocone.distributions.law import Derived, NullLaw
+from isocone.distributions.null import Derived, NullDistribution
 from isocone.distributions.tails import invert
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
@@ -15,7 +15,7 @@ from isocone.storage.documents import stored
 
 @stored("perlman bound")
 @dataclass(frozen=True)
-class PerlmanBound(NullLaw):
+class PerlmanBound(NullDistribution):
     """The greatest tail of Perlman's statistic over all covariances."""
 
     p: int
@@ -42,7 +42,9 @@ class PerlmanBound(NullLaw):
 
 @dataclass(frozen=True, eq=False)
 class TwoMoments(Derived):
-    """The atom at zero, and one beta law with the mean and variance of the rest of a mixture."""
+    """The atom at zero, and one beta distribution with the mean and variance of the rest of a
+    mixture.
+    """
 
     positive: float
     shapes: tuple[float, float]
@@ -59,7 +61,7 @@ class TwoMoments(Derived):
         variance = shares @ (a * (a + 1) / (both * (both + 1))) - mean**2
         if not 1e-30 < variance < mean * (1 - mean):
             raise InputError(
-                "there are too few degrees of freedom for a beta law",
+                "there are too few degrees of freedom for a beta distribution",
                 remedy=phrase("use {}", argument("method", "exact")),
             )
         size = mean * (1 - mean) / variance - 1
@@ -76,7 +78,7 @@ class TwoMoments(Derived):
 
         tails = np.where(np.asarray(c) > 0, self.positive * betaincc(*self.shapes, c), 1.0)[()]
         tails = np.where(np.asarray(c) <= 1, np.maximum(tails, self.at_one), tails)[()]
-        mixed, errors = self.law.sf_with_error(c)
+        mixed, errors = self.distribution.sf_with_error(c)
         return tails, np.abs(tails - mixed) + errors
 
     def isf(self, alpha: Any) -> Any:
@@ -88,12 +90,15 @@ class TwoMoments(Derived):
 
 @dataclass(frozen=True, eq=False)
 class StandIn(Derived):
-    """A `simpler` law in the place of the right one, whose distance from it is its error."""
+    """A `simpler` distribution in the place of the right one. Their distance is its error."""
 
-    simpler: NullLaw
+    simpler: NullDistribution
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        tails, (right, errors) = self.simpler.sf_with_error(c)[0], self.law.sf_with_error(c)
+        tails, (right, errors) = (
+            self.simpler.sf_with_error(c)[0],
+            self.distribution.sf_with_error(c),
+        )
         return tails, np.abs(tails - right) + errors
 
     def isf(self, alpha: Any) -> Any:

@@ -14,7 +14,7 @@ from isocone.distributions.chibar.structure import (
     require_simulable,
     unit_cone,
 )
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import require_joint_size
@@ -115,15 +115,15 @@ class Cone:
             weights, np.eye(p) if cov is None else cov, rows.matrix, rows.responses, rows.equalities
         )
 
-    def simulated_law(
+    def simulated_distribution(
         self,
         metric: Covariance,
         statistic: Statistic,
         simulation: Simulation,
         df: float = 0.0,
         means: Array | None = None,
-    ) -> SimulatedLaw:
-        """The law of a statistic of normal data, whose true means are zero unless given."""
+    ) -> SimulatedDistribution:
+        """Returns the distribution of a statistic of normal data. The true means default to 0."""
         means = np.zeros((self.layout.size, len(self.orders))) if means is None else means
         if isinstance(metric, IndependentGroups) and len(metric.cov) == 1:
             sd = metric.sd[0]
@@ -139,6 +139,6 @@ class Cone:
             population = metric.whiten(means), np.ones(1)
         scale = 1 / max(df, 1)
         arguments = cone, population, statistic, df
-        return SimulatedLaw(
+        return SimulatedDistribution(
             _core.simulate_gaussian, arguments, simulation, scale, scheme="monte-carlo"
         )

@@ -69,8 +69,8 @@ def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) 
     if k * p > MAX_EQUAL_CHAIN:
         raise InputError(f"there are {k * p:,} means; the limit is {MAX_EQUAL_CHAIN:,}")
     cases = [(each, r % given) for r, each in enumerate(as_orders(order, p))]
-    laws = {case: _one_response(table[:, case[1]], case[0]) for case in set(cases)}
-    return convolved([laws[case] for case in cases])
+    distributions = {case: _one_response(table[:, case[1]], case[0]) for case in set(cases)}
+    return convolved([distributions[case] for case in cases])
 
 
 def _one_response(weights: Array, order: Order | None) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, frozen_copy, thread_count
 from isocone.distributions.chibar.structure import Pieces, require_simulable, unit_cone
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.errors import InputError, warn_inaccurate
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
@@ -127,7 +127,7 @@ def _three_rise(a: float, b: float, c: float) -> float:
 
 
 def convolved(parts: list[Array]) -> Array:
-    """The law of a sum. Trailing zeros, which a long chain has, take no time."""
+    """The distribution of a sum. Trailing zeros, which a long chain has, take no time."""
     total = np.zeros(1 + sum(len(part) - 1 for part in parts))
     head = reduce(lambda a, b: np.convolve(a, _without_zero_tail(b)), parts, np.ones(1))
     total[: len(head)] = head
@@ -179,9 +179,11 @@ def _orthant(rows: Array, threads: int | None) -> Part | None:
 def _simulated(cone: tuple[Any, ...], cov: Array, rank: int, simulation: Simulation) -> Array:
     """The shares of the draws, scaled so that the even ones and the odd ones each sum to a half."""
     population = (np.zeros(len(cone[0]) * len(cov)), cov)
-    law = SimulatedLaw(_core.simulate_gaussian, (cone, population, "dimension", 0.0), simulation)
+    distribution = SimulatedDistribution(
+        _core.simulate_gaussian, (cone, population, "dimension", 0.0), simulation
+    )
     # A long chain has about log k levels, and never thousands.
-    reached = law.hits(np.arange(min(rank, 4095) + 1.0))
+    reached = distribution.hits(np.arange(min(rank, 4095) + 1.0))
     counts = np.zeros(rank + 1)
     counts[: len(reached)] = reached - np.append(reached[1:], 0)
     halves = counts[::2].sum(), counts[1::2].sum()

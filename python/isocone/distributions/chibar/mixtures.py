@@ -1,4 +1,4 @@
-"""The chi-bar-square and E-bar-square laws."""
+"""The chi-bar-square and E-bar-square distributions."""
 
 import math
 from typing import Any, Literal, Self, TypeVar, Unpack, get_args
@@ -8,7 +8,7 @@ import numpy as np
 from isocone.checks import Array, degrees_of_freedom, finite_floats, frozen_copy, one_of, position
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing, mixing_of
 from isocone.distributions.chibar.structure import Pieces
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.distributions.student import scalar_functions
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
@@ -30,8 +30,10 @@ _AWAY_FROM_ZERO = 1e-3
 
 
 @stored("mixture", holds=["weights", "seed", "_quadrature_error", "_draws"])
-class Mixture(NullLaw):
-    """Laws with 0, 1, 2... degrees of freedom, mixed by `weights`. The first is an atom at zero."""
+class Mixture(NullDistribution):
+    """Distributions with 0, 1, 2... degrees of freedom, mixed by `weights`. The first is an atom at
+    zero.
+    """
 
     seed: int | None = None
     _top, _quadrature_error, _draws = math.inf, 0.0, 0
@@ -176,17 +178,17 @@ class Mixture(NullLaw):
 AnyMixture = TypeVar("AnyMixture", bound=Mixture)
 
 
-def with_errors(law: AnyMixture, mixing: Mixing) -> AnyMixture:
-    """A new `law`, told how its weights were found."""
-    law._quadrature_error = mixing.error
+def with_errors(distribution: AnyMixture, mixing: Mixing) -> AnyMixture:
+    """A new `distribution`, told how its weights were found."""
+    distribution._quadrature_error = mixing.error
     if mixing.simulation:
-        law.seed, law._draws = mixing.simulation.seed, mixing.simulation.draws
-    return law
+        distribution.seed, distribution._draws = mixing.simulation.seed, mixing.simulation.draws
+    return distribution
 
 
 @stored("chi-bar-square")
 class ChiBarSquare(Mixture):
-    r"""A mixture of chi-square laws.
+    r"""A mixture of chi-square distributions.
 
     Parameters
     ----------
@@ -205,8 +207,8 @@ class ChiBarSquare(Mixture):
 
     .. math:: P(\bar\chi^2 \ge c) = \sum_j w_j P(\chi^2_j \ge c)
 
-    where :math:`\chi^2_0` is zero. It is the null law of the likelihood ratio for a cone, when the
-    means are normal with a known covariance.
+    where :math:`\chi^2_0` is zero. It is the null distribution of the likelihood ratio for a cone,
+    when the means are normal with a known covariance.
 
     References
     ----------
@@ -234,7 +236,7 @@ class ChiBarSquare(Mixture):
         equalities: int = 0,
         **sim: Unpack[SimulationOptions],
     ) -> Self:
-        """The null law of the likelihood ratio for the cone ``A @ mean >= 0``.
+        """The null distribution of the likelihood ratio for the cone ``A @ mean >= 0``.
 
         Parameters
         ----------
@@ -283,7 +285,7 @@ class ChiBarSquare(Mixture):
 
 @stored("e-bar-square", holds=["df", "null"])
 class EBarSquare(Mixture):
-    """A mixture of beta laws: that of Bartholomew's statistic.
+    """A mixture of beta distributions: that of Bartholomew's statistic.
 
     Parameters
     ----------
@@ -320,9 +322,13 @@ class EBarSquare(Mixture):
     @classmethod
     def _of_exact(cls, mixing: Mixing, df: float, null: Null) -> Self:
         """Without the checks that a user's weights need."""
-        law = object.__new__(cls)
-        law.weights, law.null, law.df = frozen_copy(mixing.by_df(null)), null, float(df)
-        return with_errors(law, mixing)
+        distribution = object.__new__(cls)
+        distribution.weights, distribution.null, distribution.df = (
+            frozen_copy(mixing.by_df(null)),
+            null,
+            float(df),
+        )
+        return with_errors(distribution, mixing)
 
     def _typical(self) -> float:
         return min(0.5, super()._typical() / self.df)
@@ -343,7 +349,7 @@ class EBarSquare(Mixture):
         return np.where(rest > 0, tails, c <= 1 if upper else c >= 1)
 
 
-def ebar_law(mixing: Mixing, error_df: float, null: Null) -> EBarSquare:
+def ebar_distribution(mixing: Mixing, error_df: float, null: Null) -> EBarSquare:
     df = error_df + (mixing.rank if null == "equality" else 0)
     if mixing.error < 1e-12 and not mixing.simulation and 0 < df < math.inf:
         return EBarSquare._of_exact(mixing, df, null)

@@ -1,1 +1,1 @@
-"""Null laws and bounds for contrasts among binomial and Poisson counts."""
+"""Null distributions and bounds for contrasts among binomial and Poisson counts."""

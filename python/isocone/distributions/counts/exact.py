@@ -1,4 +1,4 @@
-"""Exact laws of standardised steps in counts, given their total."""
+"""Exact distributions of standardised steps in counts, given their total."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.counts.tally import Tally
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
+from isocone.distributions.null import NullDistribution
 
 # Multiplications for one tail, and for those of all the steps.
 _WORK, _WORK_FOR_ALL = 2e8, 1e10
@@ -27,7 +27,7 @@ def _lowered(c: Any) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class LargestStep(NullLaw):
+class LargestStep(NullDistribution):
     """Of the max-t statistic under a monotone order. `direction` is 0 for two sides."""
 
     tally: Tally
@@ -37,7 +37,7 @@ class LargestStep(NullLaw):
     def if_affordable(cls, tally: Tally, direction: int) -> Self | None:
         sizes, variance = tally.sizes, tally.pooled_variance
         steps, whole = (22 * np.sqrt(variance * n) + 20 for n in (sizes, sizes.sum()))
-        # Beside its convolution, each step works out the law of all the later groups.
+        # Beside its convolution, each step works out the distribution of all the later groups.
         work = float(whole * (steps[1:-1].sum() + 50 * len(sizes)))
         is_cheap = work <= _WORK and work * len(sizes) <= _WORK_FOR_ALL
         return cls(tally, direction) if is_cheap else None
@@ -70,8 +70,8 @@ class LargestStep(NullLaw):
 
 
 @dataclass(frozen=True, eq=False)
-class TwoCounts(NullLaw):
-    """Of the standardised excess of the second rate: Fisher's law, or the binomial one.
+class TwoCounts(NullDistribution):
+    """Of the standardised excess of the second rate: Fisher's distribution, or the binomial one.
 
     `values` are those that the statistic can take, rising. `tails` has a zero after theirs.
     """
@@ -92,7 +92,7 @@ class TwoCounts(NullLaw):
         variance = tally.pooled_variance
         if variance * (first + second) > _MAX_PAIR_SD**2:
             return None
-        low, masses = _core.count_pair_law(tally.is_poisson, (first, second), tally.events)
+        low, masses = _core.count_pair_distribution(tally.is_poisson, (first, second), tally.events)
         shortfalls = tally.events * first / (first + second) - (low + np.arange(len(masses)))
         values = shortfalls / math.sqrt(variance * first * (second / (first + second)))
         return cls._of_masses(values, masses, sides)
@@ -105,7 +105,7 @@ class TwoCounts(NullLaw):
             return None
         low, masses = 0, np.ones(1)
         for sizes, count in zip(trials.tolist(), events.tolist(), strict=True):
-            least, each = _core.count_pair_law(False, sizes, int(count))
+            least, each = _core.count_pair_distribution(False, sizes, int(count))
             masses = np.convolve(masses, each)
             held = np.flatnonzero(masses > _UNDERFLOW)
             low, masses = low + least + held[0], masses[held[0] : held[-1] + 1]
@@ -135,5 +135,5 @@ class TwoCounts(NullLaw):
         return float(kept + 4 * _NEAR * (1 + abs(kept)))
 
     def attainable(self, levels: Any) -> Array:
-        """The largest p-value that this law can give, up to each of these; or zero."""
+        """The largest p-value that this distribution can give, up to each of these; or zero."""
         return np.asarray(self.tails[self._first_within(levels)])

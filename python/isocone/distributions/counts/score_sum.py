@@ -1,4 +1,4 @@
-"""The null laws of the trend in Poisson counts, given their total."""
+"""The null distributions of the trend in Poisson counts, given their total."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.counts.draws import given_total
 from isocone.distributions.counts.tally import Tally
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.margins.strata import StandardisedLattice
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 
@@ -43,7 +43,7 @@ class RateMargins:
         excess = self.tally.counts - self.tally.events * self._groups.counts
         return float(excess @ self._groups.deviations()) / self.sd
 
-    def exact(self, work: float) -> NullLaw | None:
+    def exact(self, work: float) -> NullDistribution | None:
         events, scores = self.tally.events, self.scores
         if (scores != np.round(scores)).any() or (events * scores[-1]) ** 2 / 3 > work:
             return None
@@ -59,6 +59,6 @@ class RateMargins:
         step = self._groups.gap() / self.sd
         return NearNormal(0.0, 1.0, step, third / math.sqrt(events), (fourth - 3) / events)
 
-    def permutation(self, simulation: Simulation) -> SimulatedLaw:
+    def permutation(self, simulation: Simulation) -> SimulatedDistribution:
         row = self.tally.sizes * self._groups.deviations() / self.sd
         return given_total(row[None], self.tally, simulation)

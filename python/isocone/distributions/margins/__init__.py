@@ -1,1 +1,1 @@
-"""The laws of trend statistics, given the margins of a table."""
+"""The distributions of trend statistics, given the margins of a table."""

@@ -1,13 +1,15 @@
-"""What the laws of trend statistics with fixed margins share: the choice among their methods."""
+"""What the distributions of trend statistics with fixed margins share: the choice among their
+methods.
+"""
 
 from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.near_normal import NearNormal
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation
@@ -15,7 +17,7 @@ from isocone.simulation import Simulation
 Method = Literal["auto", "exact", "permutation", "asymptotic"]
 METHODS: tuple[Method, ...] = get_args(Method)
 
-# The work of an exact law, in additions: what "auto" will spend, and what "exact" will.
+# The work of an exact distribution, in additions: what "auto" will spend, and what "exact" will.
 AUTO_EXACT_WORK = 2e8
 MAX_EXACT_WORK = 1e10
 
@@ -28,17 +30,17 @@ TIE = 1e-12
 
 
 class Margins(Protocol):
-    """The fixed margins of a table, and the three laws that they give a statistic."""
+    """The fixed margins of a table, and the three distributions that they give a statistic."""
 
     @property
     def is_degenerate(self) -> bool: ...
-    def exact(self, work: float, /) -> NullLaw | None: ...
+    def exact(self, work: float, /) -> NullDistribution | None: ...
     def asymptotic(self) -> NearNormal: ...
-    def permutation(self, simulation: Simulation, /) -> SimulatedLaw: ...
+    def permutation(self, simulation: Simulation, /) -> SimulatedDistribution: ...
 
 
-class PointMass(NullLaw):
-    """The law of a statistic that its margins leave no freedom."""
+class PointMass(NullDistribution):
+    """The distribution of a statistic that its margins leave no freedom."""
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         return np.ones(np.shape(c)), np.zeros(np.shape(c))
@@ -52,19 +54,19 @@ def exact_tails(tails: Array) -> tuple[Array, Array]:
     return np.minimum(tails, 1.0), _ROUNDING * tails + _UNDERFLOW
 
 
-def choose_law(
+def choose_distribution(
     margins: Margins, method: str, simulation: Simulation, work: float = AUTO_EXACT_WORK
-) -> NullLaw:
-    """The law that `method` asks for; "auto" is exact if that takes at most `work`."""
+) -> NullDistribution:
+    """The distribution that `method` asks for; "auto" is exact if that takes at most `work`."""
     if margins.is_degenerate:
         return PointMass()
     if method in ("auto", "exact"):
-        law = margins.exact(work if method == "auto" else MAX_EXACT_WORK)
-        if law is not None:
-            return law
+        distribution = margins.exact(work if method == "auto" else MAX_EXACT_WORK)
+        if distribution is not None:
+            return distribution
     if method == "exact":
         raise InputError(
-            "the exact law of these data is beyond the limit of "
+            "the exact distribution of these data is beyond the limit of "
             f"{MAX_EXACT_WORK:.0e} operations, or of memory",
             remedy=phrase("use {}", argument("method", "permutation")),
         )
@@ -75,12 +77,12 @@ def choose_law(
     return margins.permutation(simulation)
 
 
-def notes_on(margins: Margins, law: NullLaw, statistic: float) -> tuple[str, ...]:
+def notes_on(margins: Margins, distribution: NullDistribution, statistic: float) -> tuple[str, ...]:
     """Returns what a reader should know of a p-value from the distribution that was chosen."""
     if margins.is_degenerate:
         return ("Every observation is the same, so the data hold no evidence of a trend.",)
-    if isinstance(law, NearNormal):
-        pvalue, error = law.sf_with_error(statistic)
+    if isinstance(distribution, NearNormal):
+        pvalue, error = distribution.sf_with_error(statistic)
         if error > _ROUGH * max(pvalue, 1e-3):
             advice = "The normal approximation is rough for these data; prefer {}."
             return (phrase(advice, argument("method", "auto")),)

@@ -1,4 +1,4 @@
-"""The normal approximation to a permutation law, with an estimate of its error."""
+"""The normal approximation to a permutation distribution, with an estimate of its error."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 
 # The approximation is trusted by default if, at each of these normal deviates (the one-sided 5% and
 # 0.1% points), its estimated error is below this share of the p-value.
@@ -36,13 +36,15 @@ class Margin:
         return float(weighted.sum()), float(weighted @ unit)
 
     def gap(self) -> float:
-        """The widest step between scores: clustered scores make a law as coarse as a lattice."""
+        """The widest step between scores: clustered scores make a distribution as coarse as a
+        lattice.
+        """
         return float(np.diff(self.scores).max())
 
 
 @dataclass(frozen=True)
-class NearNormal(NullLaw):
-    """A law on steps of about `step` times `sd`, with this skewness and excess kurtosis."""
+class NearNormal(NullDistribution):
+    """A distribution on steps of about `step` times `sd`, with skewness and excess kurtosis."""
 
     mean: float
     sd: float

@@ -1,4 +1,4 @@
-"""The null laws of the Jonckheere-Terpstra count."""
+"""The null distributions of the Jonckheere-Terpstra count."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
 from isocone.distributions.margins.near_normal import NearNormal, Shape
 from isocone.distributions.margins.score_sum import MAX_KERNEL_WORK
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 
@@ -25,11 +25,11 @@ MAX_EXACT_CELLS = 5e7
 _MAX_STATES = 1e8
 _STATE_COST = 300
 _CACHED_PAIRS = 100_000
-_SHORT_LAW = 2_000
+_SHORT_DISTRIBUTION = 2_000
 
 
 @dataclass(frozen=True, eq=False)
-class LatticeLaw(NullLaw):
+class LatticeDistribution(NullDistribution):
     """The upper `tails` at `low`, `low + step` and so on."""
 
     low: float
@@ -37,7 +37,7 @@ class LatticeLaw(NullLaw):
     tails: Array
 
     @classmethod
-    def from_masses(cls, low: float, step: float, masses: Array) -> "LatticeLaw":
+    def from_masses(cls, low: float, step: float, masses: Array) -> "LatticeDistribution":
         tails = np.zeros(len(masses) + 1)
         masses[::-1].cumsum(out=tails[-2::-1])
         return cls(low, step, tails / tails[0])
@@ -55,7 +55,7 @@ class LatticeLaw(NullLaw):
 
 
 @dataclass(frozen=True, eq=False)
-class TwoValueLaw(NullLaw):
+class TwoValueDistribution(NullDistribution):
     """The count is `low`, plus `step` times the score of the group of each of the higher values."""
 
     low: float
@@ -65,7 +65,7 @@ class TwoValueLaw(NullLaw):
     higher: int
 
     @classmethod
-    def within(cls, counts: Counts, higher: int, work: float) -> "TwoValueLaw | None":
+    def within(cls, counts: Counts, higher: int, work: float) -> "TwoValueDistribution | None":
         sizes = counts.astype(np.int64)
         # A higher value gains half a pair on each earlier observation, and loses one on each later.
         gains = 2 * np.cumsum(sizes) - sizes - sizes.sum()
@@ -91,11 +91,11 @@ class TwoValueLaw(NullLaw):
         return self.low + self.step * (kept + 0.5)
 
 
-def _untied_law(sizes: tuple[int, ...]) -> LatticeLaw:
-    return LatticeLaw.from_masses(0.0, 1.0, _core.jonckheere_untied_law(sizes))
+def _untied_distribution(sizes: tuple[int, ...]) -> LatticeDistribution:
+    return LatticeDistribution.from_masses(0.0, 1.0, _core.jonckheere_untied_distribution(sizes))
 
 
-_cached_untied_law = lru_cache(maxsize=16)(_untied_law)
+_cached_untied_distribution = lru_cache(maxsize=16)(_untied_distribution)
 
 
 class _Moments(NamedTuple):
@@ -199,39 +199,45 @@ class RankMargins:
 
     @property
     def work(self) -> float:
-        """The additions that the recursion for the whole exact law takes."""
+        """The additions that the recursion for the whole exact distribution takes."""
         return min(self._works)
 
     @cached_property
-    def _short_law(self) -> LatticeLaw | None:
+    def _short_distribution(self) -> LatticeDistribution | None:
         """Without ties, and so short that its work need not be weighed."""
-        if len(self.ties) < self.total or 2 * self.mean > _SHORT_LAW:
+        if len(self.ties) < self.total or 2 * self.mean > _SHORT_DISTRIBUTION:
             return None
-        return _cached_untied_law(tuple(sorted(self.sizes.tolist(), reverse=True)))
+        return _cached_untied_distribution(tuple(sorted(self.sizes.tolist(), reverse=True)))
 
-    def exact(self, work: float) -> LatticeLaw | TwoValueLaw | None:
+    def exact(self, work: float) -> LatticeDistribution | TwoValueDistribution | None:
         sizes, ties = self.sizes, self.ties
-        if self._short_law is not None and work >= _SHORT_LAW**2:
-            return self._short_law
+        if self._short_distribution is not None and work >= _SHORT_DISTRIBUTION**2:
+            return self._short_distribution
         if self.work > work:
-            return TwoValueLaw.within(sizes, int(ties[1]), work) if len(ties) == 2 else None
+            return (
+                TwoValueDistribution.within(sizes, int(ties[1]), work) if len(ties) == 2 else None
+            )
         if len(ties) == self.total:
             falling = np.sort(sizes)[::-1]
-            build = _cached_untied_law if _pairs(sizes) <= _CACHED_PAIRS else _untied_law
+            build = (
+                _cached_untied_distribution
+                if _pairs(sizes) <= _CACHED_PAIRS
+                else _untied_distribution
+            )
             return build(tuple(falling.tolist()))
         direct, transposed = self._works
         # Concordant less discordant pairs is the same for a table and its transpose.
         groups, runs = (sizes, ties) if direct <= transposed else (ties, sizes)
-        low, masses = _core.jonckheere_tied_law(groups.tolist(), runs.tolist())
-        return LatticeLaw.from_masses((low - _pairs(groups)) / 2 + self.mean, 0.5, masses)
+        low, masses = _core.jonckheere_tied_distribution(groups.tolist(), runs.tolist())
+        return LatticeDistribution.from_masses((low - _pairs(groups)) / 2 + self.mean, 0.5, masses)
 
     def asymptotic(self) -> NearNormal:
         (rows, columns), sd, n = self._both, math.sqrt(self.variance), float(self.sizes.sum())
         step = min(rows.gap, columns.gap) / sd
         return NearNormal.of_shapes(self.mean, sd, step, n, rows.shape, columns.shape)
 
-    def permutation(self, simulation: Simulation) -> SimulatedLaw:
-        return SimulatedLaw(
+    def permutation(self, simulation: Simulation) -> SimulatedDistribution:
+        return SimulatedDistribution(
             _core.permute_jonckheere, (self.sizes, self.ties), simulation, self.mean
         )
 

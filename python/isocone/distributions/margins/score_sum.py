@@ -1,4 +1,4 @@
-"""The null laws of the Cochran-Armitage statistic, given the number of events."""
+"""The null distributions of the Cochran-Armitage statistic, given the number of events."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.law import NullLaw
 from isocone.distributions.margins.conditional import TIE, exact_tails
 from isocone.distributions.margins.near_normal import Margin, NearNormal
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 
@@ -108,15 +108,15 @@ class CountMargins:
         step = self._groups.gap() / self.sd
         return NearNormal.of_products(0.0, 1.0, step, self._groups, outcomes)
 
-    def permutation(self, simulation: Simulation) -> SimulatedLaw:
+    def permutation(self, simulation: Simulation) -> SimulatedDistribution:
         contrast = self.trials * self._groups.deviations() / self.sd
         arguments = (contrast[None, :], self.trials.tolist(), self.events)
-        return SimulatedLaw(_core.permute_counts, arguments, simulation)
+        return SimulatedDistribution(_core.permute_counts, arguments, simulation)
 
 
 @dataclass(frozen=True, eq=False)
-class ExactScoreSum(NullLaw):
-    """The law's tables are too large to keep, so this holds the `tail` of the table seen."""
+class ExactScoreSum(NullDistribution):
+    """A distribution that is too large to keep, so it holds the `tail` of the table seen."""
 
     margins: CountMargins
     tail: float

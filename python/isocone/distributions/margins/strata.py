@@ -1,4 +1,4 @@
-"""The null laws of a trend statistic that is summed over independent strata."""
+"""The null distributions of a trend statistic that is summed over independent strata."""
 
 import math
 from collections import Counter
@@ -12,9 +12,13 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.margins.near_normal import NearNormal
-from isocone.distributions.margins.pair_count import MAX_EXACT_CELLS, LatticeLaw, RankMargins
+from isocone.distributions.margins.pair_count import (
+    MAX_EXACT_CELLS,
+    LatticeDistribution,
+    RankMargins,
+)
 from isocone.distributions.margins.score_sum import CountMargins
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.lazy import cached_property
 from isocone.simulation import Simulation
 
@@ -28,10 +32,10 @@ def _convolution_work(widths: Sequence[float]) -> float:
     return float((np.cumsum(each) - each) @ each) / _LANES + _STRATUM_COST * len(each)
 
 
-def _convolved(laws: Iterable[Array]) -> Array:
+def _convolved(distributions: Iterable[Array]) -> Array:
     """Directly: a Fourier transform would lose the far tail."""
     total = np.ones(1)
-    for masses in laws:
+    for masses in distributions:
         total = np.convolve(total, masses)
     return total
 
@@ -51,7 +55,7 @@ class StratifiedRankMargins:
 
     @cached_property
     def _varied(self) -> list[RankMargins]:
-        """Strata with equal margins are one object, whose law is worked out once."""
+        """Strata with equal margins are one object, whose distribution is worked out once."""
         seen: dict[tuple[bytes, bytes], RankMargins] = {}
         varied = (each for each in self.strata if not each.is_degenerate)
         return [seen.setdefault((e.sizes.tobytes(), e.ties.tobytes()), e) for e in varied]
@@ -73,7 +77,7 @@ class StratifiedRankMargins:
     def variance(self) -> float:
         return float(sum(each.variance for each in self._varied))
 
-    def exact(self, work: float) -> LatticeLaw | None:
+    def exact(self, work: float) -> LatticeDistribution | None:
         distinct = dict.fromkeys(self._varied)
         step = 1.0 if all(each.ties.max() == 1 for each in distinct) else 0.5
         pairs = {each: 2 * each.mean for each in distinct}
@@ -82,26 +86,33 @@ class StratifiedRankMargins:
             return None
         lows, masses = {}, {}
         for each in distinct:
-            law = each.exact(math.inf)
-            assert isinstance(law, LatticeLaw)
-            stride = round(law.step / step)
-            lows[each], masses[each] = law.low, np.zeros(stride * (len(law.tails) - 2) + 1)
-            masses[each][::stride] = -np.diff(law.tails)
+            distribution = each.exact(math.inf)
+            assert isinstance(distribution, LatticeDistribution)
+            stride = round(distribution.step / step)
+            lows[each], masses[each] = (
+                distribution.low,
+                np.zeros(stride * (len(distribution.tails) - 2) + 1),
+            )
+            masses[each][::stride] = -np.diff(distribution.tails)
         low = self._fixed + sum(lows[each] for each in self._varied)
-        return LatticeLaw.from_masses(low, step, _convolved(masses[each] for each in self._varied))
+        return LatticeDistribution.from_masses(
+            low, step, _convolved(masses[each] for each in self._varied)
+        )
 
     def asymptotic(self) -> NearNormal:
-        laws = {each: each.asymptotic() for each in dict.fromkeys(self._varied)}
-        parts = [laws[each] for each in self._varied]
+        distributions = {each: each.asymptotic() for each in dict.fromkeys(self._varied)}
+        parts = [distributions[each] for each in self._varied]
         sds = np.array([part.sd for part in parts])
         return _normal_sum(self.mean, math.sqrt(self.variance), parts, sds)
 
-    def permutation(self, simulation: Simulation) -> SimulatedLaw:
+    def permutation(self, simulation: Simulation) -> SimulatedDistribution:
         margins = [(each.sizes.tolist(), each.ties.tolist()) for each in self.strata]
-        return SimulatedLaw(_core.permute_jonckheere_within, (margins,), simulation, self.mean)
+        return SimulatedDistribution(
+            _core.permute_jonckheere_within, (margins,), simulation, self.mean
+        )
 
 
-class StandardisedLattice(LatticeLaw):
+class StandardisedLattice(LatticeDistribution):
     """Its points are known only to rounding."""
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
@@ -158,16 +169,18 @@ class StratifiedCountMargins:
         needed = cells @ choices / _LANES + _convolution_work(widths)
         if needed > work or max(2 * cells.max(), widths.sum()) > MAX_EXACT_CELLS:
             return None
-        laws, low = [], 0.0
+        distributions, low = [], 0.0
         for trials, count, fewer in zip(self.trials, events, rarer, strict=True):
-            masses = _core.score_sum_law(scores.tolist(), trials.tolist(), int(fewer))
+            masses = _core.score_sum_distribution(scores.tolist(), trials.tolist(), int(fewer))
             low -= count * (trials @ self.scores) / trials.sum()
             if fewer < count:
                 # The events have the scores that the others leave.
                 masses, low = masses[::-1], low + trials @ self.scores - (len(masses) - 1)
-            laws.append(masses)
-        law = LatticeLaw.from_masses(low / self.sd, 1 / self.sd, _convolved(laws))
-        return StandardisedLattice(law.low, law.step, law.tails)
+            distributions.append(masses)
+        distribution = LatticeDistribution.from_masses(
+            low / self.sd, 1 / self.sd, _convolved(distributions)
+        )
+        return StandardisedLattice(distribution.low, distribution.step, distribution.tails)
 
     def asymptotic(self) -> NearNormal:
         parts = [
@@ -176,7 +189,7 @@ class StratifiedCountMargins:
         ]
         return _normal_sum(0.0, 1.0, parts, self._sds)
 
-    def permutation(self, simulation: Simulation) -> SimulatedLaw:
+    def permutation(self, simulation: Simulation) -> SimulatedDistribution:
         margins = self.trials.ravel().tolist(), self.counts.sum(axis=1).tolist()
         arguments = (self.scores / self.sd, *margins)
-        return SimulatedLaw(_core.permute_counts_within, arguments, simulation)
+        return SimulatedDistribution(_core.permute_counts_within, arguments, simulation)

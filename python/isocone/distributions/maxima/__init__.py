@@ -1,1 +1,1 @@
-"""The laws of the largest of several contrasts."""
+"""The distributions of the largest of several contrasts."""

@@ -25,7 +25,8 @@ from isocone.distributions.student import student_sf
 _RESOLUTIONS = 7
 _MISFIT = 1e-12
 _DEGENERATE = 1e-4
-# Among many studies, one with a narrower kernel or a larger statistic is left to its own law.
+# Among many studies, one with a narrower kernel or a larger statistic is left to its own
+# distribution.
 _NARROW, _LARGE = 0.05, 30.0
 _REFINEMENTS = 5
 

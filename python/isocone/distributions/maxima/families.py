@@ -81,7 +81,7 @@ class Contrasts:
         return values
 
     def integrator(self, effort: float) -> Integrator | None:
-        """A deterministic way to the law of the maximum, if the structure offers one."""
+        """A deterministic way to the distribution of the maximum, if the structure offers one."""
         is_plain = self.dispersion.covariance.is_independent or np.ndim(self.stretch) > 0
         # Up to three statistics have one factor, or a short recurrence.
         if is_plain or len(self) <= 3:

@@ -1,4 +1,4 @@
-"""The law of the max-t statistic."""
+"""The distribution of the max-t statistic."""
 
 import math
 from typing import Any, Self
@@ -8,7 +8,7 @@ from isocone.distributions.maxima.families import (
     Contrasts,
     changepoints,
 )
-from isocone.distributions.maxima.maximum import MaximumLaw, Method
+from isocone.distributions.maxima.maximum import MaximumDistribution, Method
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.orders import Either, Layout, OrderLike
 from isocone.orders.parser import sided_order
@@ -17,15 +17,15 @@ from isocone.storage.documents import Values, stored
 
 
 @stored("max-t distribution")
-class MaxT(MaximumLaw):
-    """The law of Hirotsu and Marumo's (2002) max-t statistic.
+class MaxT(MaximumDistribution):
+    """The distribution of Hirotsu and Marumo's (2002) max-t statistic.
 
     Parameters
     ----------
     order : str or Order
         "increasing", "decreasing", "concave", "convex", "sigmoid" or "reverse-sigmoid". Any other
         restriction that is a cone has one statistic for each of its corners. "either", or
-        `Either` of an order, gives the law of the largest absolute value.
+        `Either` of an order, gives the distribution of the largest absolute value.
     n : array_like or int
         The group sizes, or a number of groups of one observation each.
     x : array_like, optional
@@ -56,8 +56,8 @@ class MaxT(MaximumLaw):
     Examples
     --------
     >>> import isocone as ic
-    >>> law = ic.MaxT("concave", [1] * 8, df=30)
-    >>> round(law.sf(2.3), 8)
+    >>> distribution = ic.MaxT("concave", [1] * 8, df=30)
+    >>> round(distribution.sf(2.3), 8)
     0.04536105
     >>> round(ic.MaxT("concave", 6).power([-5, 1, 4, 4, 1, -5], sd=14**0.5, alpha=0.05), 3)
     0.747
@@ -96,7 +96,9 @@ class MaxT(MaximumLaw):
         family = Contrasts(values["contrasts"], dispersion)
         if dispersion.covariance.is_independent:
             family = Restandardised(family, dispersion)
-        law = object.__new__(cls)
-        MaximumLaw.__init__(law, family, values["df"], values["method"], values["sides"])
-        law._arguments = values
-        return law
+        distribution = object.__new__(cls)
+        MaximumDistribution.__init__(
+            distribution, family, values["df"], values["method"], values["sides"]
+        )
+        distribution._arguments = values
+        return distribution

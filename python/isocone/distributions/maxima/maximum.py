@@ -1,4 +1,4 @@
-"""The law of the largest of several studentised contrasts."""
+"""The distribution of the largest of several studentised contrasts."""
 
 from __future__ import annotations
 
@@ -22,7 +22,6 @@ from isocone.checks import (
 from isocone.distributions import tails
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS
 from isocone.distributions.interpolation import TailTable, interpolate_tail
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.critical import CriticalSearch
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.few import HUGE, NEAR_ZERO, Few
@@ -40,6 +39,7 @@ from isocone.distributions.maxima.studentising import (
     NullAverage,
     shifted_tail,
 )
+from isocone.distributions.null import NullDistribution
 from isocone.distributions.student import student_sf
 from isocone.errors import InputError, warn_inaccurate
 from isocone.lazy import cached_property
@@ -77,7 +77,7 @@ def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledM
             return integrator
     if stretched:
         raise InputError(
-            "the group sizes are too unequal for the law of Williams' statistic",
+            "the group sizes are too unequal for the distribution of Williams' statistic",
             remedy=phrase("use {}", named_contrasts("williams", "williams-type")),
         )
     if len(family) >= MAX_DENSE_GROUPS:
@@ -102,8 +102,9 @@ def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledM
     return SampledMaximum(family.loadings, sides)
 
 
-class MaximumLaw(NullLaw):
-    """The null law of the largest statistic of a `family` of contrasts, and the test's power.
+class MaximumDistribution(NullDistribution):
+    """The null distribution of the largest statistic of a `family` of contrasts, and the test's
+    power.
 
     With two `sides` it is the largest in absolute value.
     """
@@ -214,7 +215,7 @@ class MaximumLaw(NullLaw):
         return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
 
     def _power(self, means: Array, sd: float, alpha: float, sides: int) -> tuple[Array, Array]:
-        """With more `sides` than the law has, each is tested at half the level."""
+        """With more `sides` than the distribution has, each is tested at half the level."""
         from scipy.special import ndtri
 
         shifts, level = self._shifts(means, sd, sides), alpha * self._sides / sides
@@ -386,26 +387,28 @@ class MaximumLaw(NullLaw):
         return critical, errors
 
 
-def on_df(law: MaximumLaw, df: float) -> MaximumLaw:
-    """The law on other degrees of freedom. The two share what they integrate."""
-    other = copy.copy(law)
+def on_df(distribution: MaximumDistribution, df: float) -> MaximumDistribution:
+    """The distribution on other degrees of freedom. The two share what they integrate."""
+    other = copy.copy(distribution)
     other.df, other._df = float(df), float(df) if df < _KNOWN_DF else math.inf
-    other._last_critical, other._table = (math.nan, math.nan, math.nan), law._table
+    other._last_critical, other._table = (math.nan, math.nan, math.nan), distribution._table
     other._lattice = None
     vars(other).pop("_few", None)
     return other
 
 
 def power_on_sides(
-    law: MaximumLaw, effects: Array, alpha: float, sides: int
+    distribution: MaximumDistribution, effects: Array, alpha: float, sides: int
 ) -> tuple[Array, Array]:
-    """A law of one side, on two, gives the power of the test that doubles its p-value."""
-    return law._power(effects, 1.0, alpha, sides)
+    """A distribution of one side, on two, gives the power of the test that doubles its p-value."""
+    return distribution._power(effects, 1.0, alpha, sides)
 
 
-def rough_power(law: MaximumLaw, effects: Array, alpha: float, sides: int = 1) -> float | None:
-    return law._rough_power(effects, alpha, sides)
+def rough_power(
+    distribution: MaximumDistribution, effects: Array, alpha: float, sides: int = 1
+) -> float | None:
+    return distribution._rough_power(effects, alpha, sides)
 
 
-def sf_to_print(law: MaximumLaw, thresholds: Array) -> Array:
-    return law._sf_to_print(thresholds)
+def sf_to_print(distribution: MaximumDistribution, thresholds: Array) -> Array:
+    return distribution._sf_to_print(thresholds)

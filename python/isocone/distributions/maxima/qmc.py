@@ -1,4 +1,4 @@
-"""The law of the maximum of any correlated normal statistics, by quasi-Monte Carlo."""
+"""The distribution of the maximum of any correlated normal statistics, by quasi-Monte Carlo."""
 
 import math
 

@@ -1,4 +1,5 @@
-"""The laws of Welch-type contrasts: one correlation matrix, and degrees of freedom for each row.
+"""The distributions of Welch-type contrasts: one correlation matrix, and degrees of freedom for
+each row.
 
 Hasler & Hothorn (2008) refer statistic j to the largest of a multivariate t on its own df.
 """

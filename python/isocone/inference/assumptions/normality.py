@@ -21,7 +21,7 @@ _RANKS = term("data.ranked()", ranks=True)
 
 
 def check_normality(case: Case) -> Check | None:
-    if not case.assumes_normality or case.analysis.law.method == "permutation":
+    if not case.assumes_normality or case.analysis.distribution.method == "permutation":
         return None
     if (residuals := case.question.tested.residuals) is None:
         return None
@@ -34,7 +34,7 @@ def check_normality(case: Case) -> Check | None:
     (least, test), response = min((_test(each), r) for r, each in tested.items())
     pvalue = min(1.0, least * len(tested))
     if pvalue >= LEVEL:
-        text = "the residuals do not clearly depart from a normal law"
+        text = "the residuals do not clearly depart from a normal distribution"
         return Check(True, pvalue, case.finding(text, None, test, pvalue))
     finding = case.finding("the residuals are not normal", response, test, pvalue)
     template = "{}, which matters most in small or unequal groups; transform the response{}"
@@ -61,7 +61,7 @@ def _test(values: Array) -> tuple[float, str]:
 
 
 def _pooled(residuals: Sample) -> list[Array]:
-    """A group of one has a residual of zero whatever the law."""
+    """A group of one has a residual of zero whatever the distribution."""
     values, sizes = residuals.values, residuals.sizes
     if 1 in sizes.tolist():
         values = values[np.repeat(sizes > 1, sizes)]
@@ -69,7 +69,9 @@ def _pooled(residuals: Sample) -> list[Array]:
 
 
 def _normal_scores(residuals: Sample) -> list[Array]:
-    """Residuals in their own group's sd have a bounded law, by which they are made normal again."""
+    """Residuals in their own group's sd have a bounded distribution, by which they are made normal
+    again.
+    """
     from scipy.special import betainc, ndtri
 
     sizes = residuals.sizes

@@ -26,7 +26,7 @@ def outcomes_of(case: Case) -> tuple[Sizes, Sizes] | None:
 
 def check_events(case: Case, events: tuple[Sizes, Sizes]) -> Check | None:
     """It stands for the checks of variances and normality, which such data cannot pass."""
-    if case.analysis.law.method == "permutation":
+    if case.analysis.distribution.method == "permutation":
         return None
     rate, smallest = events[0].sum() / events[1].sum(), int(np.argmin(events[1]))
     expected = events[1][smallest] * min(rate, 1 - rate)
@@ -35,7 +35,7 @@ def check_events(case: Case, events: tuple[Sizes, Sizes]) -> Check | None:
         return Check(True, math.nan, text)
     message = phrase(
         "the observations are 0 or 1, and group {} expects only {} of the rarer outcome, so a "
-        "p-value from the normal law can be far too small; {}",
+        "p-value from the normal distribution can be far too small; {}",
         case.question.layout.label(smallest),
         f"{expected:.2g}",
         _remedy(case.question.tested.units),

@@ -22,10 +22,12 @@ def all_checks(case: Case) -> dict[CheckName, Check]:
 def alarm(case: Case) -> tuple[Warning, ...]:
     """Returns one warning for all that fails, if anything does. Normality is too costly for it."""
     events, of_order = outcomes_of(case), check_order(case)
-    of_law = check_events(case, events) if events else check_variances(case)
-    if of_law is None and not of_order:
+    of_distribution = check_events(case, events) if events else check_variances(case)
+    if of_distribution is None and not of_order:
         return ()
-    failed = [each.message for each in (of_law, *of_order.values()) if each and not each.passed]
+    failed = [
+        each.message for each in (of_distribution, *of_order.values()) if each and not each.passed
+    ]
     if not failed:
         return ()
     return (AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)),)

@@ -15,8 +15,8 @@ def normal_tail(z: float) -> float:
 def surely_passes(square: float, df: float, z: float) -> bool:
     """Whether a chi-square variable is less than `z` of its standard deviations above its mean.
 
-    At levels of 5% or less its quantile lies beyond the normal law's, and an estimated variance
-    only lengthens the tail.
+    At levels of 5% or less its quantile lies beyond the normal distribution's, and an estimated
+    variance only lengthens the tail.
     """
     return square < df + z * math.sqrt(2 * df)
 
@@ -33,7 +33,7 @@ def square_tail(square: float, df: float, error_df: float = math.inf) -> float:
 
 
 def ratio_tail(ratio: float, variance: float, least: float, greatest: float) -> float:
-    """Of a variable with mean 1, by the beta law that has its variance and its range."""
+    """Of a variable with mean 1, by the beta distribution that has its variance and its range."""
     from scipy.special import betainc
 
     width = greatest - least

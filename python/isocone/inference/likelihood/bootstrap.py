@@ -11,7 +11,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.data.kinds.base import UNEQUAL
 from isocone.distributions.chibar.cones import Cone
-from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
+from isocone.distributions.monte_carlo import SimulatedDistribution, binomial_error
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
@@ -74,12 +74,12 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
     split = ratio.split(metric)
     # The statistic is the same at all means that make every constraint tight, so zero will do.
     null = _kernel_arguments(cone, own, np.zeros_like(ratio.means), tested.allocation.group_df)
-    law = SimulatedLaw(
+    distribution = SimulatedDistribution(
         _core.simulate_unequal, (*null, is_order), question.simulation(), scheme="bootstrap"
     )
     return Analysis(
         statistic=split.residual if is_order else split.explained,
-        law=law,
+        distribution=distribution,
         hypotheses=ratio.hypotheses(),
         notes=(_APPROXIMATE,),
         make_fit=partial(fit_groups, question.tested_groups, cone.orders, metric),

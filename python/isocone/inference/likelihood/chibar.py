@@ -6,7 +6,7 @@ from isocone.data.groups import Groups, kind_of
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, Null, with_errors
 from isocone.distributions.counts import draws
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
@@ -15,7 +15,7 @@ from isocone.inference.likelihood.ratio import (
     NULL,
     Ratio,
     RatioAnalysis,
-    law_under,
+    distribution_under,
     require_regular,
 )
 from isocone.inference.likelihood.shortcuts import SHORTCUTS, true_noise
@@ -64,10 +64,10 @@ def chibar_test(
         ``"exact"`` mixes chi-square tails by exact weights, and ``"auto"`` simulates any weights
         that cannot be had so. ``"monte-carlo"`` simulates the statistic (Test 3 in Kulatunga's
         review). ``"kulatunga-1"`` and ``"kulatunga-2"`` are its Tests 1 and 2 as printed. Both use
-        Q(l, k, p), the law for uncorrelated responses in equally precise groups, and Test 1 drops
-        the correlations from the statistic too. ``"ignore-correlation"`` and
-        ``"independence-null"`` are the same two with the groups' own weights in the law. All four
-        reject too often under positive correlation, and warn.
+        Q(l, k, p), the distribution for uncorrelated responses in equally precise groups, and Test
+        1 drops the correlations from the statistic too. ``"ignore-correlation"`` and
+        ``"independence-null"`` are the same two with the groups' own weights in the distribution.
+        All four reject too often under positive correlation, and warn.
     **sim
         By default 100,000 draws. For few events under a curved shape, ``"auto"`` draws 9,999 sets
         of counts from the null fit.
@@ -86,9 +86,9 @@ def chibar_test(
 
         \bar\chi^2 = \sum_i n_i (\hat\mu_i - \hat\mu^0_i)' \Sigma^{-1} (\hat\mu_i - \hat\mu^0_i)
 
-    Its null law is `ChiBarSquare`. For ``null="order"`` the distance runs from the fit to the
-    observed means, and the p-value is the largest over the null. On counts, ranks and estimates the
-    normal law is an approximation.
+    Its null distribution is `ChiBarSquare`. For ``null="order"`` the distance runs from the fit to
+    the observed means, and the p-value is the largest over the null. On counts, ranks and estimates
+    the normal distribution is an approximation.
 
     References
     ----------
@@ -128,35 +128,35 @@ def _analyse(question: Question) -> Analysis:
 
     split, is_equality = ratio.split(metric), ratio.null == "equality"
     statistic = split.explained if is_equality else split.residual
-    law: NullLaw
+    distribution: NullDistribution
     if shortcut:
-        law = shortcut.law(ratio, truth, simulation)
+        distribution = shortcut.distribution(ratio, truth, simulation)
         notes += shortcut.notes(truth)
-        warnings += shortcut.warnings(ratio, truth, law, statistic)
+        warnings += shortcut.warnings(ratio, truth, distribution, statistic)
     elif drawn := _from_null_fit(ratio, metric):
-        law, notes, warnings = drawn, (draws.FROM_NULL_FIT,), ()
+        distribution, notes, warnings = drawn, (draws.FROM_NULL_FIT,), ()
     elif method == "monte-carlo":
-        law = ratio.cone.simulated_law(
+        distribution = ratio.cone.simulated_distribution(
             metric, "explained" if is_equality else "residual", simulation
         )
     else:
         mixing = ratio.mixing(metric, None if method == "exact" else simulation)
-        law = with_errors(ChiBarSquare(mixing.by_df(ratio.null)), mixing)
+        distribution = with_errors(ChiBarSquare(mixing.by_df(ratio.null)), mixing)
     return RatioAnalysis(
         statistic=statistic,
-        law=law,
+        distribution=distribution,
         method=method if shortcut else None,
         hypotheses=ratio.hypotheses(),
         notes=notes,
         warnings=warnings,
         make_fit=ratio.fit_maker(whole),
         cone=ratio.cone,
-        law_under=law_under(ratio.cone, metric, "explained", 0.0, question.kept),
+        distribution_under=distribution_under(ratio.cone, metric, "explained", 0.0, question.kept),
         noise=noise,
     )
 
 
-def _from_null_fit(ratio: Ratio, metric: Covariance) -> NullLaw | None:
+def _from_null_fit(ratio: Ratio, metric: Covariance) -> NullDistribution | None:
     """Returns the null distribution of counts under a curved shape, unless events are plentiful."""
     question, tested = ratio.question, ratio.tested
     if tested.tally is None or ratio.cone.tight_means_equal:

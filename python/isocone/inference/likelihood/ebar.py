@@ -11,9 +11,9 @@ from isocone.data.kinds.base import UNEQUAL, Kind
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
-from isocone.distributions.chibar.mixtures import EBarSquare, Null, ebar_law
+from isocone.distributions.chibar.mixtures import EBarSquare, Null, ebar_distribution
 from isocone.distributions.interpolation import interpolate_tail
-from isocone.distributions.law import NullLaw, simulation_of
+from isocone.distributions.null import NullDistribution, simulation_of
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
@@ -25,7 +25,7 @@ from isocone.inference.likelihood.ratio import (
     NULL,
     Ratio,
     RatioAnalysis,
-    law_under,
+    distribution_under,
     require_regular,
 )
 from isocone.inference.options import COV, EQUAL_VAR
@@ -89,7 +89,7 @@ def ebar_test(
     method : {"auto", "exact", "permutation", "moments", "bootstrap"}
         ``"exact"`` mixes beta tails by exact weights, and ``"auto"`` simulates any weights that
         cannot be had so, and permutes ranks with heavy ties.
-        ``"moments"`` is the beta law with the same two moments (Sasabuchi &
+        ``"moments"`` is the beta distribution with the same two moments (Sasabuchi &
         Kulatunga 1985); its ``pvalue_error`` is its distance from the mixture.
         ``"bootstrap"`` goes with ``equal_var=False``, whose only method it is.
     **sim
@@ -164,20 +164,20 @@ def _analyse(question: Question) -> Analysis:
     unexplained = split.residual + error_square
     is_equality = ratio.null == "equality"
     if method == "permutation":
-        law = _permutation_law(ratio, metric, total)
+        distribution = _permutation_distribution(ratio, metric, total)
     else:
-        law = _mixture(ratio, metric, error_df)
+        distribution = _mixture(ratio, metric, error_df)
     variance = unit * unexplained / (tested.centred.size + error_df)
     return RatioAnalysis(
         statistic=split.explained / total if is_equality else split.residual / unexplained,
-        law=law,
+        distribution=distribution,
         hypotheses=ratio.hypotheses(),
         notes=(tested.caveat,) if tested.caveat and method != "permutation" else (),
         make_fit=ratio.fit_maker(whole, variance),
         result_type=EBarResult,
         fields={"variance": variance},
         cone=ratio.cone,
-        law_under=law_under(ratio.cone, metric, "ebar", error_df, question.kept),
+        distribution_under=distribution_under(ratio.cone, metric, "ebar", error_df, question.kept),
     )
 
 
@@ -217,7 +217,7 @@ def _own_shape(tested: Kind, cone: Cone) -> tuple[Covariance, float]:
     return require_regular(metric, cone), unit
 
 
-def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
+def _permutation_distribution(ratio: Ratio, metric: Covariance, total: float) -> NullDistribution:
     if ratio.tested.is_adjusted and not isinstance(metric, IndependentGroups):
         ratio.tested.exchangeable_rows()
         raise InputError(
@@ -231,21 +231,23 @@ def _permutation_law(ratio: Ratio, metric: Covariance, total: float) -> NullLaw:
             "permutation needs observations with one covariance for all groups",
             remedy=phrase("use {}", argument("method", "auto")),
         )
-    return ratio.permutation_law("explained", ratio.question.simulation(), metric.cov[0] * total)
+    return ratio.permutation_distribution(
+        "explained", ratio.question.simulation(), metric.cov[0] * total
+    )
 
 
-def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullLaw:
+def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullDistribution:
     method = ratio.question.method
     if ratio.is_short_chain(metric):
-        law = ratio.tested.allocation.once(
+        distribution = ratio.tested.allocation.once(
             (EBarSquare, ratio.null, error_df),
             (),
-            lambda: ebar_law(ratio.mixing(metric, None), error_df, ratio.null),
+            lambda: ebar_distribution(ratio.mixing(metric, None), error_df, ratio.null),
         )
     else:
         simulation = None if method == "exact" else ratio.question.simulation(WEIGHT_DRAWS)
-        law = ebar_law(ratio.mixing(metric, simulation), error_df, ratio.null)
-    return TwoMoments.of(law) if method == "moments" else law
+        distribution = ebar_distribution(ratio.mixing(metric, simulation), error_df, ratio.null)
+    return TwoMoments.of(distribution) if method == "moments" else distribution
 
 
 class EBarPower(RatioPower):
@@ -266,17 +268,17 @@ class EBarColumns(MomentRoute):
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
-        law = self.analysis().law
-        assert isinstance(law, EBarSquare)
-        self.law, self.is_simulated = law, simulation_of(law) is not None
+        distribution = self.analysis().distribution
+        assert isinstance(distribution, EBarSquare)
+        self.distribution, self.is_simulated = distribution, simulation_of(distribution) is not None
         self.method = "monte-carlo" if self.is_simulated else "exact"
         cones = [Cone([order], columns.layout) for order in columns.sides]
         self.needs_origin = not cones[0].ignores_shift.all()
         self.sides = [cone.for_kernels(columns.layout.masses()) for cone in cones]
 
     def _tail(self, ratios: Array) -> tuple[Array, Array]:
-        tails, errors = self.law.sf_with_error(ratios**2 / (1 + ratios**2))
-        return tails, errors + _EPSILON * self.law.df * ratios**2 * tails
+        tails, errors = self.distribution.sf_with_error(ratios**2 / (1 + ratios**2))
+        return tails, errors + _EPSILON * self.distribution.df * ratios**2 * tails
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
         # On this scale, that of Student's t, the tail is smooth at both ends.

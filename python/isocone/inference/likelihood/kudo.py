@@ -13,13 +13,13 @@ from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.maximin import maximin_coefficients
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
-from isocone.inference.likelihood.ratio import RatioAnalysis, law_under, split_means
+from isocone.inference.likelihood.ratio import RatioAnalysis, distribution_under, split_means
 from isocone.inference.means import fit_groups
 from isocone.inference.options import COV, Option
 from isocone.inference.question import Question
@@ -117,18 +117,18 @@ def _analyse(question: Question) -> Analysis:
     metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
     split = split_means(mean[None], metric, cone)
 
-    law: NullLaw
+    distribution: NullDistribution
     notes: tuple[str, ...] = ()
     if cov is not None or tested.is_known:
         mixing = cone.mixing(metric, question.simulation(WEIGHT_DRAWS))
         title, statistic = "Kudô's test", split.explained
-        law = with_errors(ChiBarSquare(mixing.weights), mixing)
-        of_one_mean = law_under(cone, metric, "explained", 0.0, question.kept)
+        distribution = with_errors(ChiBarSquare(mixing.weights), mixing)
+        of_one_mean = distribution_under(cone, metric, "explained", 0.0, question.kept)
     else:
         tested.require_correlations()
         title, statistic = "Perlman's test", split.explained / (tested.df + split.residual)
-        law, notes = PerlmanBound(p, tested.df), (_BOUND,) if p > 1 else ()
-        of_one_mean = law_under(cone, metric, "perlman", tested.df, question.kept)
+        distribution, notes = PerlmanBound(p, tested.df), (_BOUND,) if p > 1 else ()
+        of_one_mean = distribution_under(cone, metric, "perlman", tested.df, question.kept)
 
     is_plain = question.layout.size == 1 and question.options["contrast"] is None
     subject = "mean" if is_plain else "contrast"
@@ -142,7 +142,7 @@ def _analyse(question: Question) -> Analysis:
     )
     return RatioAnalysis(
         statistic=statistic,
-        law=law,
+        distribution=distribution,
         title=title if is_plain else "Nomakuchi and Shi's test",
         hypotheses=(
             f"the {subject} is zero in every response",
@@ -152,7 +152,9 @@ def _analyse(question: Question) -> Analysis:
         make_fit=partial(fit_groups, one, cone.orders, metric),
         contrast=coefficients,
         cone=cone,
-        law_under=lambda means, simulation: of_one_mean((coefficients @ means)[None], simulation),
+        distribution_under=lambda means, simulation: of_one_mean(
+            (coefficients @ means)[None], simulation
+        ),
     )
 
 

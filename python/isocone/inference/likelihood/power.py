@@ -7,8 +7,8 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.chibar.bounds import StandIn
-from isocone.distributions.law import NullLaw
-from isocone.distributions.monte_carlo import SimulatedLaw, binomial_error
+from isocone.distributions.monte_carlo import SimulatedDistribution, binomial_error
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.inference.likelihood.ratio import RatioAnalysis
 from isocone.inference.planning import Plan, Sizes, SummaryPower
@@ -25,41 +25,47 @@ class RatioPower(SummaryPower):
         return plan.method in ("auto", "exact", "bound")
 
     def null_analyses(self, n: Sizes) -> list[RatioAnalysis]:
-        """Of each side. A null law that must be simulated has draws of its own."""
+        """Of each side. A null distribution that must be simulated has draws of its own."""
         simulation = self.plan.simulation
         sim: Any = {"rng": simulation.seed ^ 1, "threads": simulation.threads}
         return cast(list[RatioAnalysis], self.each_side(n, **sim))
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         simulation, sides = self.plan.simulation, self.plan.sides
-        # A cone and its mirror image have one null law, and the kernel tries both.
+        # A cone and its mirror image have one null distribution, and the kernel tries both.
         null = self.null_analyses(n)[0]
-        critical = _critical_values(null.law, self.plan.alpha / sides)
+        critical = _critical_values(null.distribution, self.plan.alpha / sides)
         rising, back = np.unique(critical, return_inverse=True)
 
         def hits(case: Array) -> Array:
-            law = null.law_under(case, simulation)
-            cone, population, *statistic = law.arguments
+            distribution = null.distribution_under(case, simulation)
+            cone, population, *statistic = distribution.arguments
             arguments = cone, population, tuple(statistic), (sides == 2, null.noise), rising
-            return simulation.run(_core.simulate_studies, arguments, len(rising), law.chunk)
+            return simulation.run(
+                _core.simulate_studies, arguments, len(rising), distribution.chunk
+            )
 
         high, powers, low = np.array([hits(case)[back] for case in cases]).T / simulation.draws
         errors = np.hypot(binomial_error(powers, simulation.draws), (high - low) / 2)
         return powers, errors, "monte-carlo"
 
 
-def _critical_values(law: NullLaw, alpha: float) -> Array:
-    """At the level `alpha`, between those at one error of the null law to either side."""
-    # The power is that of the test as it is run, however far its law is from the right one.
-    law = law.simpler if isinstance(law, StandIn) else law
-    critical = law.isf(alpha)
-    if critical == np.inf and isinstance(law, SimulatedLaw):
+def _critical_values(distribution: NullDistribution, alpha: float) -> Array:
+    """At the level `alpha`, between those at one error of the null distribution to either side."""
+    # The power is that of the test as it is run, however far its distribution is from the right
+    # one.
+    distribution = distribution.simpler if isinstance(distribution, StandIn) else distribution
+    critical = distribution.isf(alpha)
+    if critical == np.inf and isinstance(distribution, SimulatedDistribution):
         raise InputError(
-            f"{law.simulation.draws:,} draws of the statistic cannot reach a level of {alpha:g}",
+            f"{distribution.simulation.draws:,} draws of the statistic cannot reach a level "
+            f"of {alpha:g}",
             remedy=phrase("use {}", argument("method", "auto")),
         )
-    error = float(law.sf_with_error(critical)[1])
+    error = float(distribution.sf_with_error(critical)[1])
     below = above = critical
     if error > 1e-6 * alpha:
-        below, above = (law.isf(min(max(alpha + e, 1e-300), 1 - 1e-16)) for e in (error, -error))
+        below, above = (
+            distribution.isf(min(max(alpha + e, 1e-300), 1 - 1e-16)) for e in (error, -error)
+        )
     return np.maximum([below, critical, above], 1e-300)

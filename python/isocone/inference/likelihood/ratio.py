@@ -15,7 +15,7 @@ from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import Mixing, short_chain
 from isocone.distributions.chibar.mixtures import NULLS, Null
 from isocone.distributions.chibar.structure import require_few_linked
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.fits.joint import project_rows, solve
@@ -46,13 +46,14 @@ _ROUNDING = (64 * float(np.finfo(float).eps)) ** 2
 
 @dataclass(eq=False, kw_only=True)
 class RatioAnalysis(Analysis):
-    """`law_under` gives the law of the statistic for normal data with other true means.
+    """`distribution_under` gives the distribution of the statistic for normal data with other true
+    means.
 
     If the statistic's metric is not the truth, `noise` has the roots of the kernel's true one.
     """
 
     cone: Cone
-    law_under: Callable[[Array, Simulation], SimulatedLaw]
+    distribution_under: Callable[[Array, Simulation], SimulatedDistribution]
     noise: Array | None = None
 
 
@@ -79,7 +80,7 @@ def _clean_split(explained: float, residual: float, size: float) -> Split:
         raise InputError(
             "the means are too far apart for their variance to be squared; check the units"
         )
-    # Each law has an atom at zero, which rounding must not step off.
+    # Each distribution has an atom at zero, which rounding must not step off.
     noise = _ROUNDING * size + 1e-22 * (explained + residual)
     return Split(explained if explained > noise else 0.0, residual if residual > noise else 0.0)
 
@@ -193,12 +194,12 @@ class Ratio:
 
         return design.once(Mixing, (), make)
 
-    def permutation_law(
+    def permutation_distribution(
         self,
         statistic: Literal["explained", "trace", "determinant"],
         simulation: Simulation,
         cov: Array,
-    ) -> SimulatedLaw:
+    ) -> SimulatedDistribution:
         """`cov` is the metric of the observed statistic: fixed, or the scatter within groups."""
         centred, strata, units = self._standardised_sample()
         cov = cov / units / units[:, None]
@@ -214,7 +215,7 @@ class Ratio:
         rounding, drift = (0.0, 2 * math.log1p(lost)) if statistic == "determinant" else (lost, 0.0)
         sample = centred if strata is None else (centred, strata)
         arguments = self.cone.for_kernels(self.sizes, cov), sample, statistic, cov
-        return SimulatedLaw(
+        return SimulatedDistribution(
             _core.simulate_permutation,
             arguments,
             simulation,
@@ -247,14 +248,14 @@ class Ratio:
         return self.question.describe(), "the means break that order"
 
 
-def law_under(
+def distribution_under(
     cone: Cone, metric: Covariance, statistic: Any, df: float, kept: list[int]
-) -> Callable[[Array, Simulation], SimulatedLaw]:
-    def law(means: Array, simulation: Simulation) -> SimulatedLaw:
+) -> Callable[[Array, Simulation], SimulatedDistribution]:
+    def distribution(means: Array, simulation: Simulation) -> SimulatedDistribution:
         tested = np.ascontiguousarray(means[:, kept])
-        return cone.simulated_law(metric, statistic, simulation, df, tested)
+        return cone.simulated_distribution(metric, statistic, simulation, df, tested)
 
-    return law
+    return distribution
 
 
 def _own_fit(whole: Groups, all_orders: Orders, tested: Groups, orders: Orders) -> Fit:

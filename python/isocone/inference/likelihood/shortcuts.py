@@ -1,4 +1,6 @@
-"""Tests 1 and 2 of Kulatunga's review: the law for uncorrelated responses, whatever they are."""
+"""Tests 1 and 2 of Kulatunga's review: the distribution for uncorrelated responses, whatever they
+are.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.chibar.bounds import StandIn
 from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.likelihood.ratio import Ratio
@@ -30,7 +32,7 @@ _TOLERATED_RATIO = 1.1
 class Shortcut:
     name: str
     ignores_correlation: bool
-    """In the statistic too, and not only in its law."""
+    """In the statistic too, and not only in its distribution."""
     has_equal_weights: bool
 
     def checked(self, ratio: Ratio, metric: Covariance) -> IndependentGroups:
@@ -46,7 +48,9 @@ class Shortcut:
             )
         return metric
 
-    def law(self, ratio: Ratio, metric: IndependentGroups, simulation: Simulation) -> NullLaw:
+    def distribution(
+        self, ratio: Ratio, metric: IndependentGroups, simulation: Simulation
+    ) -> NullDistribution:
         mixing = ratio.mixing(metric.without_correlation(), simulation)
         own = with_errors(ChiBarSquare(mixing.by_df(ratio.null)), mixing)
         if not self.has_equal_weights:
@@ -59,7 +63,11 @@ class Shortcut:
         return (*notes, _EQUAL_WEIGHTS) if self.has_equal_weights else notes
 
     def warnings(
-        self, ratio: Ratio, metric: IndependentGroups, law: NullLaw, statistic: float
+        self,
+        ratio: Ratio,
+        metric: IndependentGroups,
+        distribution: NullDistribution,
+        statistic: float,
     ) -> tuple[Warning, ...]:
         problems: list[Any] = []
         if not (metric.is_diagonal or _is_conservative(ratio, metric.cov)):
@@ -67,8 +75,11 @@ class Shortcut:
                 "{} is too liberal when responses are positively correlated in the direction of "
                 "their orders: the p-value may be far too small; use {}"
             )
-        if isinstance(law, StandIn):
-            ours, own = (each.sf_with_error(statistic)[0] for each in (law.simpler, law.law))
+        if isinstance(distribution, StandIn):
+            ours, own = (
+                each.sf_with_error(statistic)[0]
+                for each in (distribution.simpler, distribution.distribution)
+            )
             if own > _TOLERATED_RATIO * ours:
                 problems.append(
                     "{} takes the groups as equally precise, and their own weights make the "

@@ -7,7 +7,7 @@ from typing import Literal, Unpack, get_args
 from isocone.checks import Array
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import UNEQUAL
-from isocone.distributions.law import NullLaw, Scaled
+from isocone.distributions.null import NullDistribution, Scaled
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
@@ -16,7 +16,7 @@ from isocone.inference.likelihood.determinant import least_scatter
 from isocone.inference.likelihood.ratio import (
     Ratio,
     RatioAnalysis,
-    law_under,
+    distribution_under,
 )
 from isocone.inference.likelihood.tbar_power import TBarPower
 from isocone.inference.likelihood.tstar import TStar
@@ -129,23 +129,23 @@ def _analyse(question: Question) -> Analysis:
     ratio.require_inequality()
     metric = IndependentGroups(scatter[None], ratio.sizes)
     observed = ratio.split(metric).explained
-    law: NullLaw
+    distribution: NullDistribution
     notes: tuple[str, ...] = ()
     if method == "permutation":
-        law = ratio.permutation_law("trace", question.simulation(), scatter)
+        distribution = ratio.permutation_distribution("trace", question.simulation(), scatter)
     elif method == "bootstrap":
-        drawn = cone.simulated_law(metric, "tbar", question.simulation(), df)
-        law, notes = replace(drawn, scheme="bootstrap"), (_BOOTSTRAP,)
+        drawn = cone.simulated_distribution(metric, "tbar", question.simulation(), df)
+        distribution, notes = replace(drawn, scheme="bootstrap"), (_BOOTSTRAP,)
     else:
-        law = TStar(len(scatter), ratio.sizes, df=df, **question.call.simulation.options())
+        distribution = TStar(len(scatter), ratio.sizes, df=df, **question.call.simulation.options())
         notes = (_BOUND,) if len(scatter) > 1 else ()
     return RatioAnalysis(
         statistic=observed,
-        law=law,
+        distribution=distribution,
         notes=notes,
         make_fit=ratio.fit_maker(),
         cone=cone,
-        law_under=law_under(cone, tested.covariance(), "tbar", df, question.kept),
+        distribution_under=distribution_under(cone, tested.covariance(), "tbar", df, question.kept),
     )
 
 
@@ -180,13 +180,15 @@ def _choose(ratio: Ratio) -> str:
 
 
 def _likelihood_ratio(ratio: Ratio, scatter: Array) -> Analysis:
-    law = ratio.permutation_law("determinant", ratio.question.simulation(), scatter)
+    distribution = ratio.permutation_distribution(
+        "determinant", ratio.question.simulation(), scatter
+    )
     best, log_ratio = least_scatter(ratio.cone, ratio.means, scatter)
     total = float(ratio.sizes.sum())
     metric = IndependentGroups(best[None] / total, ratio.sizes)
     return Analysis(
         statistic=total * log_ratio if log_ratio > 1e-14 else 0.0,
-        law=Scaled(law, total),
+        distribution=Scaled(distribution, total),
         title="Likelihood ratio test",
         make_fit=partial(
             fit_groups, ratio.question.tested_groups, ratio.cone.orders, metric, best / total

@@ -48,7 +48,8 @@ class TBarPower(RatioPower):
         return CHIBAR.power(CHIBAR, plan)
 
     def options(self) -> dict[str, Any]:
-        # A template has nothing to permute, and the bootstrap's law costs nothing until it is used.
+        # A template has nothing to permute, and the bootstrap's distribution costs nothing until it
+        # is used.
         return {"method": "bootstrap" if self._permutes else "bound"}
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:

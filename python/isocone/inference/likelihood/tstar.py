@@ -1,4 +1,4 @@
-"""The law of T*, which bounds that of T-bar-square for every covariance."""
+"""The distribution of T*, which bounds that of T-bar-square for every covariance."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ from isocone.checks import Array, degrees_of_freedom, integer, positive_floats
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.distributions.chibar.mixing import mixing_of
 from isocone.distributions.chibar.structure import Pieces
-from isocone.distributions.law import NullLaw
+from isocone.distributions.null import NullDistribution
 from isocone.distributions.tails import by_blocks, invert
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
@@ -32,8 +32,8 @@ _TERMS = ("_shapes", "_factors", "_shares", "_widths", "_squares")
 
 
 @stored("t-star", holds=["p", "n", "df", "seed", "n_resamples", "_level_error", *_TERMS])
-class TStar(NullLaw):
-    """The least favourable null law of T-bar-square (Sasabuchi, Tanaka & Tsukamoto 2003).
+class TStar(NullDistribution):
+    """The least favourable null distribution of T-bar-square (Sasabuchi, Tanaka & Tsukamoto 2003).
 
     Parameters
     ----------
@@ -58,8 +58,8 @@ class TStar(NullLaw):
     Examples
     --------
     >>> import isocone as ic
-    >>> law = ic.TStar(2, [10] * 5)
-    >>> print(law.isf(0.05).round(2), law.error(0.29) < 1e-3)
+    >>> distribution = ic.TStar(2, [10] * 5)
+    >>> print(distribution.isf(0.05).round(2), distribution.error(0.29) < 1e-3)
     0.29 True
     """
 
@@ -104,7 +104,8 @@ class TStar(NullLaw):
 
     @staticmethod
     def statistic(data: Groups, order: OrdersLike = "increasing") -> float:
-        """T* of a data set. It is never less than T-bar-square, and has this law under the null.
+        """T* of a data set. It is never less than T-bar-square, and has this distribution under the
+        null.
 
         It is the sum over groups of ``n (m - m0)' inv(S) (m - m0)``, for the unrestricted means m,
         less ``sum(n (m1 - fit)**2) / S[0, 0]``, where `fit` is the isotonic regression of the first

@@ -22,7 +22,7 @@ from isocone.distributions.maxima.families import (
     top_against_bottom,
     top_runs,
 )
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import means_against_control
@@ -81,8 +81,8 @@ def contrast_test(
     method : {"auto", "integration", "permutation", "recurrence", "qmc"}
         For counts, and observations of 0 and 1, "auto" refers each comparison to the events of
         its own groups, and adjusts by a discrete Bonferroni bound. It is permutation for ranks if
-        one value holds over a fifth of them. Otherwise it is integration of the multivariate t law.
-        "recurrence" and "qmc" insist on one way to integrate.
+        one value holds over a fifth of them. Otherwise it is integration of the multivariate t
+        distribution. "recurrence" and "qmc" insist on one way to integrate.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
 
@@ -97,7 +97,8 @@ def contrast_test(
 
     .. math:: t = \frac{\sum_i c_i \bar y_i}{s \sqrt{\sum_i c_i^2 / n_i}}
 
-    Its adjusted p-value is the chance, under the multivariate t law, that the largest reaches it.
+    Its adjusted p-value is the chance, under the multivariate t distribution, that the largest
+    reaches it.
 
     Integration is not random. Contrasts that share one factor or form a Markov chain are
     integrated to 1e-8, and others by quasi-Monte Carlo; both keep their relative accuracy in the
@@ -128,7 +129,7 @@ def contrast_test(
 def _analyse(question: Question, make_family: Family) -> Analysis:
     comparisons = question.tested.compare(question, make_family)
     analysis = Analysis.of(comparisons, MaximumResult)
-    if len(comparisons.family) == 1 and isinstance(analysis.law, MaximumLaw):
+    if len(comparisons.family) == 1 and isinstance(analysis.distribution, MaximumDistribution):
         # One contrast needs only Student's t.
         analysis.method = "exact"
     return analysis

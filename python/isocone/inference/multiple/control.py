@@ -27,7 +27,7 @@ _FEW_ARRANGEMENTS = 40
 
 
 def beyond_the_ranks(z: float, sizes: Sequence[int]) -> tuple[Warning, ...]:
-    """A warning, if the normal law gives less than the chance of a single arrangement."""
+    """A warning, if the normal distribution gives less than the chance of a single arrangement."""
     if sum(sizes) >= _FEW_ARRANGEMENTS:
         return ()
     count = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))

@@ -72,8 +72,8 @@ def cumulative_chi_square_test(
 
     The statistic is ``sum(t**2)``, with the sign of ``sum(t)``. Under the null its size is
     ``sum(lambda * z**2) / s**2``, where lambda are the eigenvalues of the correlations of t, and
-    its sign is a fair coin. That law is exact, to the ``pvalue_error`` of one integral. For k equal
-    groups and a monotone order, lambda is ``k / (j (j + 1))``, for j below k.
+    its sign is a fair coin. That distribution is exact, to the ``pvalue_error`` of one integral.
+    For k equal groups and a monotone order, lambda is ``k / (j (j + 1))``, for j below k.
 
     It tests for an overall trend, and names no changepoint.
 
@@ -107,7 +107,7 @@ def _analyse(question: Question) -> Analysis:
     scales = np.linalg.svd(family.loadings, compute_uv=False) ** 2
     return CumulativeAnalysis(
         statistic=_signed_sum(statistics),
-        law=Signed(SumOfSquares(scales[scales > 1e-20], df)),
+        distribution=Signed(SumOfSquares(scales[scales > 1e-20], df)),
         notes=(tested.caveat,) if tested.caveat else (),
         result_type=CumulativeResult,
         fields={"statistics": frozen_copy(statistics)},
@@ -146,7 +146,7 @@ class CumulativePower(SummaryPower):
         family, simulation = null.family, plan.simulation
         values = [family.estimates(case[:, 0] - case[0, 0], case[0, 0]) for case in cases]
         shifts = np.array(values) / (null.sd * family.divisors)
-        critical = null.law.isf(plan.alpha / plan.sides)
+        critical = null.distribution.isf(plan.alpha / plan.sides)
         arguments = family.loadings, shifts, null.df, critical, plan.sides
         hits = simulation.run(_rejections, arguments, len(cases), _STUDIES_PER_CHUNK)
         powers = hits / simulation.draws

@@ -48,11 +48,11 @@ def dunn_test(
     -----
     All N observations are ranked together, and W is the variance of their mid-ranks. Then
     ``z = (mean rank of the dose - that of the control) / sqrt(W (1/n + 1/n0))``, and the largest z
-    is referred to Dunnett's law at infinite degrees of freedom. That is a normal approximation,
-    under the null hypothesis that all groups have one distribution; it warns of heavy ties. Each z
-    depends on the other doses too, which it does not in `steel_test`.
+    is referred to Dunnett's distribution at infinite degrees of freedom. That is a normal
+    approximation, under the null hypothesis that all groups have one distribution; it warns of
+    heavy ties. Each z depends on the other doses too, which it does not in `steel_test`.
 
-    With strata, each is ranked by itself, and the law comes from permutation within them.
+    With strata, each is ranked by itself, and the distribution comes from permutation within them.
 
     References
     ----------

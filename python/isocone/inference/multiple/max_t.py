@@ -46,9 +46,9 @@ def max_t_test(
         If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
         variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
     method : {"auto", "recurrence", "qmc", "permutation"}
-        For counts, and observations of 0 and 1, "auto" is the exact law given the number of
-        events; under a curved shape it draws from the null fit, unless events are plentiful. It is
-        permutation for ranks if one value holds over a fifth of them. Otherwise it is the
+        For counts, and observations of 0 and 1, "auto" is the exact distribution given the number
+        of events; under a curved shape it draws from the null fit, unless events are plentiful. It
+        is permutation for ranks if one value holds over a fifth of them. Otherwise it is the
         recurrence, or quasi-Monte Carlo if the grid is too dear or the means are correlated.
     **sim
         ``n_resamples``, ``rng``, ``threads``, ``progress`` and ``executor``, for permutation.
@@ -62,7 +62,7 @@ def max_t_test(
 
     See Also
     --------
-    MaxT : The null law, and the exact power.
+    MaxT : The null distribution, and the exact power.
 
     Notes
     -----
@@ -72,7 +72,7 @@ def max_t_test(
 
     .. math:: t_j = \frac{\bar y_{>j} - \bar y_{\le j}}{s \sqrt{1 / N_j + 1 / (N - N_j)}}
 
-    Counts under a monotone order have an exact law, given the total of the events.
+    Counts under a monotone order have an exact distribution, given the total of the events.
 
     References
     ----------

@@ -9,7 +9,7 @@ import numpy as np
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails
 from isocone.distributions.maxima.families import Contrasts
-from isocone.distributions.maxima.maximum import MaximumLaw, on_df
+from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
 from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
@@ -177,7 +177,7 @@ class MaximumResult(TestResult):
         although the test rejects.
         """
         alpha = 1 - probability(confidence_level, "confidence_level")
-        if not isinstance(self._null, MaximumLaw):
+        if not isinstance(self._null, MaximumDistribution):
             self._repeated()
             return self._comparisons.interval(alpha)
         critical = {df: on_df(self._null, df).isf(alpha) for df in set(self.df.tolist())}
@@ -213,9 +213,9 @@ class MaximumResult(TestResult):
         -----
         A contrast is ``a - b``, two weighted means, of which b is the control. Its interval holds
         every r with ``|a - r b| <= c se(a - r b)``. The means are taken as normal. The critical
-        value c is that of the multivariate t law, with the estimated ratios in its correlations,
-        so the joint level is approximate. Rates meld their exact bounds instead, and their rows
-        share the level equally.
+        value c is that of the multivariate t distribution, with the estimated ratios in its
+        correlations, so the joint level is approximate. Rates meld their exact bounds instead, and
+        their rows share the level equally.
 
         References
         ----------

@@ -191,7 +191,7 @@ def _analyse(question: Question) -> Analysis:
     deciding = np.bincount(rows.columns, rows.values * (rows.rows == weakest), layout.size)
     return Analysis(
         statistic=statistics[weakest],
-        law=Student(df[weakest]),
+        distribution=Student(df[weakest]),
         hypotheses=(_NULL, f"{question.describe()}, all strictly"),
         contrast=deciding.astype(np.float64),
         result_type=MinTResult,

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.distributions.law import simulation_of
 from isocone.distributions.monte_carlo import binomial_error
+from isocone.distributions.null import simulation_of
 from isocone.inference.asking import analyse, ask
 from isocone.inference.multiple.control import control_tree
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.simulation import Job
 
 _STUDIES_PER_CHUNK = 128
-# Of a simulated null law, for each simulated study.
+# Of a simulated null distribution, for each simulated study.
 _NULL_DRAWS = 4
 
 
@@ -51,8 +51,8 @@ class RankPower(PowerRoute):
         null_draws = _NULL_DRAWS * simulation.draws
         null = replace(simulation.detached(), draws=null_draws).options()
         question = ask(self.spec, data, plan.order_argument, **null)
-        law = analyse(self.spec, question).law
-        critical = float(law.isf(plan.alpha))
+        distribution = analyse(self.spec, question).distribution
+        critical = float(distribution.isf(plan.alpha))
         tree = control_tree(question)
         groups = [tree.root, *(i for i in range(len(n)) if i != tree.root)]
         signs = (1, -1) if plan.sides == 2 else (1 if tree.increasing else -1,)
@@ -67,7 +67,7 @@ class RankPower(PowerRoute):
         hits = simulation.run(route.reaching, arguments, len(cases), _STUDIES_PER_CHUNK)
         powers = hits / simulation.draws
         errors = binomial_error(powers, simulation.draws)
-        if simulation_of(law):
+        if simulation_of(distribution):
             # An error in the level passes to the power about as it would for one normal statistic.
             gain = np.exp((ndtri(plan.alpha) ** 2 - ndtri(powers) ** 2) / 2)
             errors = np.hypot(errors, gain * binomial_error(np.array(plan.alpha), null_draws))

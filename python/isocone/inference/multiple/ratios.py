@@ -15,7 +15,7 @@ from isocone.distributions.counts.bounds import pools_of
 from isocone.distributions.counts.melding import least_ratio
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, row_sums
-from isocone.distributions.maxima.maximum import MaximumLaw, on_df
+from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
 from isocone.distributions.maxima.welch import Restandardised
 from isocone.distributions.student import Student
 from isocone.errors import InputError
@@ -156,9 +156,9 @@ def _critical_values(
     distinct, back = np.unique(dfs, return_inverse=True)
     if not is_joint:
         return np.array([Student(df).isf(alpha / sides) for df in distinct])[back], 0.0
-    shared = MaximumLaw(family, distinct[0], "auto", sides)
-    laws = [shared, *(on_df(shared, df) for df in distinct[1:])]
-    critical = np.array([law.isf(alpha) for law in laws])
+    shared = MaximumDistribution(family, distinct[0], "auto", sides)
+    distributions = [shared, *(on_df(shared, df) for df in distinct[1:])]
+    critical = np.array([distribution.isf(alpha) for distribution in distributions])
     return critical[back], float(shared.error(critical[0]))
 
 

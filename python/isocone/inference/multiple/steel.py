@@ -11,11 +11,11 @@ from isocone import _core
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.distributions.comparisons import Comparisons
-from isocone.distributions.margins.conditional import choose_law
+from isocone.distributions.margins.conditional import choose_distribution
 from isocone.distributions.margins.ranking import ranking_of
 from isocone.distributions.margins.shifts import median_difference, ordered_difference
 from isocone.distributions.maxima.families import against_control
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
 from isocone.inference.multiple.maximum_result import MaximumResult, no_ratios_of_ranks
@@ -103,8 +103,8 @@ def steel_test(
     Notes
     -----
     Each dose is ranked with the control alone, and its rank sum is standardised given the ties of
-    those two groups. The law of the largest comes from permuting all the observations, so any
-    group sizes and ties will do. The null hypothesis is that all groups have one distribution.
+    those two groups. The distribution of the largest comes from permuting all the observations, so
+    any group sizes and ties will do. The null hypothesis is that all groups have one distribution.
     If the ties differ so much between groups that a comparison's own p-value is over twice its
     adjusted one, Bonferroni's multiple of its own is given instead, with a note.
 
@@ -136,8 +136,12 @@ def _samples(question: Question) -> list[Array]:
     return [groups[i] for i in _positions(question)]
 
 
-def _law(sizes: Any, ties: Any, sides: int, simulation: Simulation) -> SimulatedLaw:
-    return SimulatedLaw(_core.permute_against_control, (sizes, ties, sides == 2), simulation)
+def _distribution(
+    sizes: Any, ties: Any, sides: int, simulation: Simulation
+) -> SimulatedDistribution:
+    return SimulatedDistribution(
+        _core.permute_against_control, (sizes, ties, sides == 2), simulation
+    )
 
 
 def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, Any]:
@@ -146,13 +150,15 @@ def _own_pvalue(question: Question, control: Array, dose: Array) -> tuple[Any, A
     ranking = ranking_of(np.concatenate([control, dose]), sizes)
     wins, margins = count_pairs(ranking, sizes)
     if question.sides == 1:
-        return choose_law(margins, "auto", question.simulation()).sf_with_error(wins)
+        return choose_distribution(margins, "auto", question.simulation()).sf_with_error(wins)
     far = max(wins, sizes.prod() - wins)
-    laws = (
-        choose_law(each, "auto", question.simulation())
+    distributions = (
+        choose_distribution(each, "auto", question.simulation())
         for each in (margins, count_pairs(ranking, sizes, -1)[1])
     )
-    tail, error = np.sum([law.sf_with_error(far) for law in laws], axis=0)
+    tail, error = np.sum(
+        [distribution.sf_with_error(far) for distribution in distributions], axis=0
+    )
     return min(tail, 1.0), error
 
 
@@ -174,7 +180,7 @@ def _shift_bounds(
     """Inverts the rank-sum tests, which gives order statistics of the differences."""
     (control, *doses), sizes = samples, np.array([*map(len, samples)], dtype=np.uint64)
     # A shift that is not a difference in the data breaks the ties between the groups.
-    untied = _law(sizes, np.ones(int(sizes.sum()), dtype=np.uint64), sides, simulation)
+    untied = _distribution(sizes, np.ones(int(sizes.sum()), dtype=np.uint64), sides, simulation)
     critical, bounds = untied.isf(alpha), []
     for dose in doses:
         pairs = len(control) * len(dose)
@@ -200,9 +206,9 @@ def _analyse(question: Question) -> Analysis:
     sizes = np.array([len(each) for each in samples], dtype=np.uint64)
     groups, ties = _sorted_runs(np.concatenate(samples), sizes.astype(np.int64))
     wins, statistics = _core.against_control(sizes, groups, ties)
-    law = _law(sizes, ties, question.sides, question.simulation())
+    distribution = _distribution(sizes, ties, question.sides, question.simulation())
     heights = np.abs(statistics) if question.sides == 2 else statistics
-    pvalues, errors = law.sf_with_error(heights)
+    pvalues, errors = distribution.sf_with_error(heights)
 
     family = against_control(question.order, question.tested.allocation.dispersion)
     names, notes = [family.name(j) for j in range(len(family))], []
@@ -224,9 +230,9 @@ def _analyse(question: Question) -> Analysis:
         standard_errors=np.full(len(names), np.nan),
         statistics=statistics,
         sides=question.sides,
-        distribution=law,
+        distribution=distribution,
         tails=(pvalues, errors),
-        bounds=partial(_shift_bounds, samples, question.sides, law.simulation.detached()),
+        bounds=partial(_shift_bounds, samples, question.sides, distribution.simulation.detached()),
         notes=tuple(notes),
     )
     analysis = Analysis.of(comparisons, SteelResult)

@@ -102,7 +102,7 @@ class WelchColumns(ColumnRoute):
         self.rows, self.sorting = _rows(analysis), np.argsort(columns.groups, kind="stable")
         sd = np.sqrt(typical / self.n)[None]
         self.factor = next((i for i in range(2) if self._parts(sd, i).holds.all()), None)
-        self.fast_method = analysis.method or analysis.law.method
+        self.fast_method = analysis.method or analysis.distribution.method
 
     @classmethod
     def serves(cls, columns: Columns) -> bool:

@@ -13,14 +13,14 @@ from isocone.data.kinds.base import Kind
 from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import (
     Contrasts,
     WilliamsStatistic,
     against_control,
 )
 from isocone.distributions.maxima.few import Few
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import IN_MEAN_RANKS, beyond_the_ranks
@@ -240,8 +240,8 @@ def williams_test(
     .. math:: \bar t_i = \frac{\hat\mu_i - \bar y_0}{s \sqrt{1 / n_i + 1 / n_0}}
 
     The dose means are made monotone once, without the control. Each is then compared with the
-    control, under the exact null law for that dose and those below it, whatever the group sizes.
-    The steps go down from the top and stop at the first dose that shows no effect.
+    control, under the exact null distribution for that dose and those below it, whatever the group
+    sizes. The steps go down from the top and stop at the first dose that shows no effect.
 
     References
     ----------
@@ -286,8 +286,8 @@ def shirley_test(
     The step for dose i ranks the control and the doses up to i afresh. Its statistic is the largest
     pooled mean rank of a run of doses that ends at i, less the control's, over
     ``sqrt(W (1/n + 1/n0))``, where W is the variance of those mid-ranks. It is referred to
-    Williams' law at infinite degrees of freedom, a normal approximation that warns of heavy ties.
-    The test assumes that the effect does not turn back as the dose rises.
+    Williams' distribution at infinite degrees of freedom, a normal approximation that warns of
+    heavy ties. The test assumes that the effect does not turn back as the dose rises.
 
     References
     ----------
@@ -323,20 +323,20 @@ def _analyse(question: Question) -> Analysis:
     if tested.is_ranked:
         warnings += beyond_the_ranks(statistics[0], tested.n[:2].tolist())
 
-    def integrated() -> tuple[Contrasts, list[NullLaw]]:
+    def integrated() -> tuple[Contrasts, list[NullDistribution]]:
         lower = [_LowerStep(i, order, dispersion, tested.df) for i in range(2, dispersion.size)]
-        top = _law_of_first(dispersion.size, order, dispersion, tested.df)
+        top = _distribution_of_first(dispersion.size, order, dispersion, tested.df)
         return against_control(order, dispersion), [*lower, top]
 
     if permutes:
-        family, laws = (
+        family, distributions = (
             against_control(order, dispersion),
             permuted_steps(question, tested, dispersion, sds),
         )
     elif dispersion is tested.allocation.dispersion:
-        family, laws = tested.allocation.once((_LowerStep, tested.df), [order], integrated)
+        family, distributions = tested.allocation.once((_LowerStep, tested.df), [order], integrated)
     else:
-        family, laws = integrated()
+        family, distributions = integrated()
     steps = Comparisons(
         family=family,
         estimates=gains,
@@ -344,9 +344,9 @@ def _analyse(question: Question) -> Analysis:
         statistics=statistics,
         df=tested.df,
         sides=1,
-        distribution=laws[-1],
-        each=laws,
-        index=len(laws) - 1,
+        distribution=distributions[-1],
+        each=distributions,
+        index=len(distributions) - 1,
         notes=(tested.caveat,) if tested.caveat and not permutes else (),
         warnings=() if permutes else warnings,
     )
@@ -364,11 +364,13 @@ def _analyse(question: Question) -> Analysis:
     return analysis
 
 
-def _law_of_first(count: int, order: Order, dispersion: Dispersion, df: float) -> MaximumLaw:
-    return MaximumLaw(WilliamsStatistic(order, dispersion.first(count)), df)
+def _distribution_of_first(
+    count: int, order: Order, dispersion: Dispersion, df: float
+) -> MaximumDistribution:
+    return MaximumDistribution(WilliamsStatistic(order, dispersion.first(count)), df)
 
 
-class _LowerStep(NullLaw):
+class _LowerStep(NullDistribution):
     """The two lowest doses' p-values need no grid, so the whole is built only on demand."""
 
     def __init__(self, count: int, order: Order, dispersion: Dispersion, df: float) -> None:
@@ -376,8 +378,8 @@ class _LowerStep(NullLaw):
         self._few = Few.of_williams(dispersion.variances[:count], float(df))
 
     @cached_property
-    def _whole(self) -> MaximumLaw:
-        return _law_of_first(*self._arguments)
+    def _whole(self) -> MaximumDistribution:
+        return _distribution_of_first(*self._arguments)
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         found = self._few.tail(c) if self._few and type(c) is float else None

@@ -5,7 +5,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind
 from isocone.distributions.maxima.families import PooledRuns
-from isocone.distributions.maxima.maximum import MaximumLaw
+from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.orders import Shape
 
 MAX_POOLED_DOSES = 12
@@ -25,7 +25,7 @@ def simultaneous_bounds(tested: Kind, sign: int, sides: int, alpha: float) -> tu
     family = PooledRuns([(0, 1, i + 1, j + 2) for i, j in runs], sign, dispersion)
 
     def critical() -> float:
-        return float(MaximumLaw(family, tested.df, "auto", sides).isf(alpha))
+        return float(MaximumDistribution(family, tested.df, "auto", sides).isf(alpha))
 
     key, kept = (simultaneous_bounds, sign, tested.df, sides, alpha), tested.allocation
     found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()

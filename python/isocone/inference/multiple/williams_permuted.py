@@ -10,9 +10,9 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind, Sample
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.law import NullLaw
 from isocone.distributions.maxima.families import Contrasts, WilliamsStatistic
-from isocone.distributions.monte_carlo import SimulatedLaw
+from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.inference.question import Question
 from isocone.phrases import phrase, stepping_down
@@ -21,7 +21,7 @@ from isocone.simulation import Simulation
 
 def permuted_steps(
     question: Question, tested: Kind, dispersion: Dispersion, sds: Array | float
-) -> list[NullLaw]:
+) -> list[NullDistribution]:
     """Returns the null distribution of each step. `sds` are their observed standard deviations."""
     if tested.is_adjusted:
         raise InputError(
@@ -40,7 +40,9 @@ def permuted_steps(
     ]
 
 
-def _step(tested: Kind, family: Contrasts, sd: float, simulation: Simulation) -> SimulatedLaw:
+def _step(
+    tested: Kind, family: Contrasts, sd: float, simulation: Simulation
+) -> SimulatedDistribution:
     count, rows = family.dispersion.size, family.rows / family.divisors[:, None]
     df = float(tested.df)
     if tested.is_ranked:
@@ -49,13 +51,15 @@ def _step(tested: Kind, family: Contrasts, sd: float, simulation: Simulation) ->
     sizes = tested.sample.sizes
     values, moved = _centred(tested.sample, count) / sd, int(sizes[:count].sum())
     if count == len(sizes):
-        return SimulatedLaw(_core.permute_contrasts, (rows, values, sizes.tolist(), df), simulation)
+        return SimulatedDistribution(
+            _core.permute_contrasts, (rows, values, sizes.tolist(), df), simulation
+        )
     # The residuals of the higher doses stand as one group in a stratum of their own.
     sizes = np.append(sizes[:count], len(values) - moved)
     strata = sizes.tolist(), (np.arange(len(values)) >= moved).astype(np.uint32)
     on_sums = np.ascontiguousarray(np.pad(rows, ((0, 0), (0, 1))) / sizes)
     arguments = on_sums, values, strata, (np.diag(1 / sizes), df)
-    return SimulatedLaw(_core.permute_contrasts_within, arguments, simulation)
+    return SimulatedDistribution(_core.permute_contrasts_within, arguments, simulation)
 
 
 def _centred(sample: Sample, count: int) -> Array:

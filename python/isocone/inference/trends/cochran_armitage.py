@@ -66,8 +66,8 @@ def cochran_armitage_test(
     order : {"increasing", "decreasing", "either"}
         "either" doubles the smaller tail.
     correction : bool
-        Take the normal law, and first lower the numerator by half the largest step between the
-        scores. The US National Toxicology Program does so for lifetimes.
+        Take the normal distribution, and first lower the numerator by half the largest step between
+        the scores. The US National Toxicology Program does so for lifetimes.
     method : {"auto", "exact", "permutation", "asymptotic"}
         Chosen as in `jonckheere_test`.
     **sim
@@ -90,11 +90,11 @@ def cochran_armitage_test(
     estimates its distance from the exact p-value.
 
     For events, :math:`n_i` is the exposure and the variance is :math:`p`. For lifetimes it is the
-    Poly-k test, with Bieler and Williams' (1993) variance and the normal law.
+    Poly-k test, with Bieler and Williams' (1993) variance and the normal distribution.
 
     With strata, the numerators and their hypergeometric variances are added up (Mantel 1963), and
-    the exact laws convolved. With clusters, each group's events and trials are divided by its
-    design effect (Rao & Scott 1992), and "auto" permutes whole clusters.
+    the exact distributions convolved. With clusters, each group's events and trials are divided by
+    its design effect (Rao & Scott 1992), and "auto" permutes whole clusters.
 
     References
     ----------
@@ -120,7 +120,7 @@ def _analyse(question: Question) -> Analysis:
     what = counts.plural
     return Analysis(
         statistic=trend.statistic,
-        law=trend.distribution,
+        distribution=trend.distribution,
         title=trend.title,
         notes=trend.notes,
         warnings=trend.warnings,
@@ -167,7 +167,7 @@ COCHRAN_ARMITAGE = register(
                 default=False,
                 check=lambda value, name: flag(value, name, strict=True),
                 typed="switch",
-                help="correct the normal law for continuity,",
+                help="correct the normal distribution for continuity,",
             ),
         ),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Strata
-from isocone.distributions.margins.conditional import METHODS, Method, choose_law, notes_on
+from isocone.distributions.margins.conditional import METHODS, Method, choose_distribution, notes_on
 from isocone.distributions.margins.pair_count import RankMargins, untied_margins
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.margins.strata import StratifiedRankMargins
@@ -105,7 +105,7 @@ def jonckheere_test(
     tie counts a half. Every method conditions on the ties. The
     normal approximation has no continuity correction, and `pvalue_error` estimates its error.
     With strata, only the pairs within each are counted; the means and the variances add up, and
-    the exact laws are convolved.
+    the exact distributions are convolved.
 
     References
     ----------
@@ -140,11 +140,11 @@ def _analyse(question: Question) -> Analysis:
         assert question.tested.strata is not None
         statistic, margins = _count_in_strata(question.tested.strata, direction)
     change = "rise" if direction > 0 else "fall"
-    law = choose_law(margins, question.method, question.simulation())
+    distribution = choose_distribution(margins, question.method, question.simulation())
     return Analysis(
         statistic=statistic,
-        law=law,
-        notes=notes_on(margins, law, statistic),
+        distribution=distribution,
+        notes=notes_on(margins, distribution, statistic),
         hypotheses=(
             "all groups have the same distribution",
             f"the observations tend to {change}{question.layout.span()}",

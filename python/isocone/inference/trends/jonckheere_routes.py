@@ -8,19 +8,22 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.distributions.law import doubled, simulation_of
-from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_law
+from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_distribution
 from isocone.distributions.margins.pair_count import RankMargins
 from isocone.distributions.monte_carlo import binomial_error
+from isocone.distributions.null import doubled, simulation_of
 from isocone.inference.columns import Columns, Flags, KernelRoute, Verdicts
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.inference.spec import TestSpec
 
 SHARED_EXACT_WORK = 4e9
-"""The additions that all the patterns of ties may spend on their laws before they economise."""
-# An exact law that costs no more than the permutations that would replace it is always built.
+"""The additions that all the patterns of ties may spend on their distributions before they
+economise.
+"""
+# An exact distribution that costs no more than the permutations that would replace it is always
+# built.
 _WORK_PER_SHUFFLED = 20
-# Once that work is spent, a p-value that is surely above this is left to the normal law.
+# Once that work is spent, a p-value that is surely above this is left to the normal distribution.
 _UNREMARKABLE = 0.1
 
 
@@ -48,9 +51,11 @@ class JonckheerePower(PowerRoute):
         self.require_few(n)
         margins, simulation = RankMargins.untied(n), self.plan.simulation
         alpha, signs = self.plan.alpha / self.plan.sides, (1, -1)[: self.plan.sides]
-        law = choose_law(margins, self.plan.method, simulation)
-        critical = np.array([law.isf(alpha)])
-        level_error = law.sf_with_error(critical)[1][0] if simulation_of(law) else 0.0
+        distribution = choose_distribution(margins, self.plan.method, simulation)
+        critical = np.array([distribution.isf(alpha)])
+        level_error = (
+            distribution.sf_with_error(critical)[1][0] if simulation_of(distribution) else 0.0
+        )
         hits = []
         for case in cases:
             rise = self._direction * (case[:, 0] - case[0, 0])
@@ -63,7 +68,7 @@ class JonckheerePower(PowerRoute):
 
 
 class JonckheereColumns(KernelRoute):
-    """Columns that have the same pattern of ties share their law."""
+    """Columns that have the same pattern of ties share their distribution."""
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
@@ -85,7 +90,8 @@ class JonckheereColumns(KernelRoute):
         found = super().verdicts(sides, tested)
         if len(sides) == 1:
             return found
-        # Ties can skew the law, so that near its middle the lesser count has the smaller tail.
+        # Ties can skew the distribution, so that near its middle the lesser count has the smaller
+        # tail.
         middle = np.flatnonzero(found.pvalues == 1)
         if len(middle):
             columns = np.arange(sum(map(len, self.patterns)))[tested][middle]
@@ -123,11 +129,11 @@ class JonckheereColumns(KernelRoute):
                     methods.add("asymptotic")
                     continue
             allowed = AUTO_EXACT_WORK if budget > 0 else min(free, AUTO_EXACT_WORK)
-            law = choose_law(margins, self.columns.method, simulation, allowed)
-            method = law.method
+            distribution = choose_distribution(margins, self.columns.method, simulation, allowed)
+            method = distribution.method
             if self.columns.method == "auto" and method != "asymptotic":
                 budget -= min(margins.work, allowed) if method == "exact" else free
-            pvalues[members], errors[members] = law.sf_with_error(statistics[members])
+            pvalues[members], errors[members] = distribution.sf_with_error(statistics[members])
             methods.add(method)
         self.method, self.is_simulated = ", ".join(sorted(methods)), "permutation" in methods
         return pvalues, errors

@@ -1,4 +1,6 @@
-"""The power of the Cochran-Armitage test, from the joint law of the events and their scores."""
+"""The power of the Cochran-Armitage test, from the joint distribution of the events and their
+scores.
+"""
 
 import math
 from dataclasses import dataclass
@@ -59,7 +61,7 @@ class _Study:
     def cells(self) -> float:
         return math.prod(high - low + 1.0 for low, high in map(self._window, self._terms))
 
-    def _joint_laws(self) -> tuple[Array, Array, Array, Array]:
+    def _joint_distributions(self) -> tuple[Array, Array, Array, Array]:
         """The totals, the sums, and the chance of each pair at the pooled and at the true rates."""
         fft = imported("scipy.fft")
         terms = self._terms
@@ -68,20 +70,22 @@ class _Study:
         totals, sums = (low + np.arange(size) for low, size in zip(lows, shape, strict=True))
         down = np.exp(-2j * np.pi * np.arange(shape[0]) / shape[0])[:, None]
         across = np.arange(shape[1] // 2 + 1)
-        laws = []
+        distributions = []
         for rates in (self._pooled, self.rates):
             transform = np.ones((shape[0], len(across)), dtype=complex)
             for rate, n, term in zip(rates, self.n, terms[1], strict=True):
                 turn = np.exp(-2j * np.pi * (across * int(term) % shape[1]) / shape[1])
                 transform *= _raised(1 - rate + down * (rate * turn), int(n))
-            laws.append(np.roll(fft.irfft2(transform, shape), (-lows[0], -lows[1]), (0, 1)))
-        return totals, sums, laws[0], laws[1]
+            distributions.append(
+                np.roll(fft.irfft2(transform, shape), (-lows[0], -lows[1]), (0, 1))
+            )
+        return totals, sums, distributions[0], distributions[1]
 
     def exact(self, level: float, sides: int, is_normal: bool) -> float:
-        """Of the test by the conditional law, or by the normal one. The scores are whole."""
+        """Returns the exact power of the conditional test or the normal one, for whole scores."""
         from scipy.special import ndtr
 
-        totals, sums, null, true = self._joint_laws()
+        totals, sums, null, true = self._joint_distributions()
         power = 0.0
         for sign in (1, -1)[:sides]:
             if is_normal:
@@ -102,7 +106,7 @@ class _Study:
         return float((self.n * self._deviations) @ self.rates / sd) if sd else 0.0
 
     def normal(self, level: float, sides: int) -> tuple[float, float]:
-        """By the normal law, with an error of the order of one event in the statistic."""
+        """By the normal distribution, with an error of the order of one event in the statistic."""
         from scipy.special import ndtr, ndtri
 
         null, true = (self._sd(self._deviations, rates) for rates in (self._pooled, self.rates))

@@ -31,8 +31,8 @@ pub struct Loads<'a> {
 }
 
 impl Loads<'_> {
-    /// The law of the largest product of a row with a direction, on `bins` even points from 0 to 1.
-    /// Each direction is used with both signs.
+    /// The distribution of the largest product of a row with a direction, on `bins` even points
+    /// from 0 to 1. Each direction is used with both signs.
     pub fn histogram(
         &self,
         directions: &[f64],

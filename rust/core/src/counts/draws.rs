@@ -1,4 +1,4 @@
-//! Simulated laws of statistics of binomial and Poisson counts.
+//! Simulated distributions of statistics of binomial and Poisson counts.
 
 use rand::RngExt;
 use rand_distr::{Binomial, Poisson};
@@ -41,8 +41,8 @@ impl<'a> Population<'a> {
     fn draw_rates(&self, stream: &mut Stream, rates: &mut [f64]) {
         for ((rate, count), size) in rates.iter_mut().zip(&self.counts).zip(self.sizes) {
             *rate = match count {
-                Count::Binomial(law) => stream.sample(law) as f64,
-                Count::Poisson(law) => stream.sample(law),
+                Count::Binomial(distribution) => stream.sample(distribution) as f64,
+                Count::Poisson(distribution) => stream.sample(distribution),
             } / size;
         }
     }

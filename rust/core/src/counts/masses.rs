@@ -1,4 +1,4 @@
-//! A law on consecutive whole numbers, without the terms that are too small to matter.
+//! A distribution on consecutive whole numbers, without the terms that are too small to matter.
 
 use super::Family;
 use crate::linalg::{axpy, vectorised};

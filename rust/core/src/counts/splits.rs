@@ -1,4 +1,4 @@
-//! The exact law of the largest step in counts, given their total (Worsley 1986).
+//! The exact distribution of the largest step in counts, given their total (Worsley 1986).
 //!
 //! The cumulative counts are a Markov chain. Independent counts at the pooled rate make each of
 //! its steps a convolution; the total is imposed where a path first crosses the threshold.
@@ -124,8 +124,10 @@ mod tests {
     #[test]
     fn one_event_lies_in_the_last_group_by_its_share() {
         for family in [Family::Binomial, Family::Poisson] {
-            let law = Splits::new(family, &[100.0, 20.0, 10.0, 5.0], 1).unwrap();
-            let (tail, _) = law.tail(Side::Rise, 5.0, &Runtime::serial()).unwrap();
+            let distribution = Splits::new(family, &[100.0, 20.0, 10.0, 5.0], 1).unwrap();
+            let (tail, _) = distribution
+                .tail(Side::Rise, 5.0, &Runtime::serial())
+                .unwrap();
             assert!((tail - 5.0 / 135.0).abs() < 1e-15);
         }
     }

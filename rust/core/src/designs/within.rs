@@ -1,4 +1,4 @@
-//! Null laws under reassignment within each stratum.
+//! Null distributions under reassignment within each stratum.
 
 use rand::seq::SliceRandom;
 
@@ -8,7 +8,8 @@ use crate::maxima::permutation::studentised;
 use crate::simulate::{Batch, Strata, draw_table, tally};
 use crate::{Result, Runtime};
 
-/// Rounding in a difference of sums of squares, as a share of the larger: in all, and for each term.
+/// Rounding in a difference of sums of squares, as a share of the larger: in all, and for each
+/// term.
 const ROUNDING: (f64, f64) = (1e-13, f64::EPSILON);
 
 /// Rows of coefficients on the groups' sums about the means of the strata.
@@ -87,7 +88,8 @@ pub fn tally_tables(
     })
 }
 
-/// The sum of the Jonckheere-Terpstra counts of strata, each given by its groups' sizes and its ties.
+/// The sum of the Jonckheere-Terpstra counts of strata, each given by its groups' sizes and its
+/// ties.
 pub fn tally_pair_counts(
     strata: &[(Vec<u64>, Vec<u64>)],
     thresholds: &[f64],

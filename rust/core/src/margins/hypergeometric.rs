@@ -3,7 +3,7 @@
 /// Terms below this share of the largest are left out.
 const NEGLIGIBLE: f64 = 1e-300;
 
-/// The law of the number of marked items among those drawn without replacement.
+/// The distribution of the number of marked items among those drawn without replacement.
 #[derive(Default)]
 pub struct Hypergeometric {
     low: u64,
@@ -55,10 +55,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_small_law_is_the_ratio_of_counts() {
-        let mut law = Hypergeometric::default();
-        law.fill(4, 2, 3);
-        let terms: Vec<_> = law.terms().collect();
+    fn a_small_distribution_is_the_ratio_of_counts() {
+        let mut distribution = Hypergeometric::default();
+        distribution.fill(4, 2, 3);
+        let terms: Vec<_> = distribution.terms().collect();
         assert_eq!(terms.len(), 3);
         for ((value, mass), expected) in terms.into_iter().zip([(1, 0.2), (2, 0.6), (3, 0.2)]) {
             assert!(value == expected.0 && (mass - expected.1).abs() < 1e-15);

@@ -1,8 +1,9 @@
-//! The exact law of the sum of the scores of a fixed number of events, dealt at random among groups.
+//! The exact distribution of the sum of the scores of a fixed number of events, dealt at random
+//! among groups.
 //!
-//! The groups are cut into two halves. For each half and each number of events in it, the law of
-//! its sum is built group by group; a tail then needs one pass along both. That takes the square
-//! root of the work of listing all tables, and the scores may be any real numbers.
+//! The groups are cut into two halves. For each half and each number of events in it, the
+//! distribution of its sum is built group by group; a tail then needs one pass along both. That
+//! takes the square root of the work of listing all tables, and the scores may be any real numbers.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +19,7 @@ const ROUNDING: f64 = 1e-15;
 /// Values, rising, with their probabilities.
 type Atoms = Vec<(f64, f64)>;
 
-/// For each number of events among some groups, the law of the sum of their scores.
+/// For each number of events among some groups, the distribution of the sum of their scores.
 type Table = BTreeMap<u64, Atoms>;
 
 pub struct ScoreSum {
@@ -67,7 +68,8 @@ impl Builder<'_> {
         Ok(Some(table))
     }
 
-    /// The law of the sum when `events` fall in one more group and the `earlier` places together.
+    /// The distribution of the sum when `events` fall in one more group and the `earlier` places
+    /// together.
     fn row(&self, table: &Table, score: f64, size: u64, earlier: u64, events: u64) -> Atoms {
         let mut share = Hypergeometric::default();
         share.fill(size, earlier, events);
@@ -125,7 +127,8 @@ fn balanced_cut(sizes: &[u64], events: u64) -> usize {
 }
 
 impl ScoreSum {
-    /// The `scores` rise from zero or more. None if the law would take over `budget` additions.
+    /// The `scores` rise from zero or more. None if the distribution would take over `budget`
+    /// additions.
     pub fn new(
         scores: &[f64],
         sizes: &[u64],

@@ -3,7 +3,7 @@
 //! The correlations move on a straight line from all ones, where the statistics coincide, to their
 //! true values. The tail grows on the way by a sum over the pairs, each term a density at a corner
 //! times the chance that the third statistic stays inside. Nothing cancels, so a far tail keeps its
-//! digits. Genz (2004) has the identity for Student's law.
+//! digits. Genz (2004) has the identity for Student's distribution.
 
 use std::array::from_fn;
 use std::f64::consts::PI;
@@ -12,7 +12,7 @@ use std::sync::LazyLock;
 use crate::linalg::vectorised;
 use crate::quadrature::GaussLegendre;
 
-/// Each evaluation of Student's law takes half as many steps.
+/// Each evaluation of Student's distribution takes half as many steps.
 pub const MOST_DF: u32 = 400;
 const COARSE: usize = 10;
 const NODES: usize = 24;
@@ -46,7 +46,7 @@ fn lanes(value: impl Fn(usize) -> f64) -> Lanes {
     found
 }
 
-/// Student's law on a whole number of degrees of freedom, by its finite series.
+/// Student's distribution on a whole number of degrees of freedom, by its finite series.
 struct Student {
     df: u32,
     series: Vec<f64>,

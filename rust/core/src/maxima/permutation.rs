@@ -1,10 +1,11 @@
-//! Permutation laws of the largest of several contrasts among group means.
+//! Permutation distributions of the largest of several contrasts among group means.
 
 use crate::linalg::dot;
 use crate::simulate::{Batch, Shuffler, draw_table, tally};
 use crate::{Result, Runtime};
 
-/// Rounding in a difference of sums of squares, as a share of the larger: in all, and for each term.
+/// Rounding in a difference of sums of squares, as a share of the larger: in all, and for each
+/// term.
 const ROUNDING: (f64, f64) = (1e-14, f64::EPSILON);
 
 #[derive(Clone, Copy)]

@@ -1,4 +1,4 @@
-//! Quasi-random histograms from which the law of a maximum follows at every threshold.
+//! Quasi-random histograms from which the distribution of a maximum follows at every threshold.
 //!
 //! Variable j is the largest exactly when it exceeds its *hurdle*, the greatest over i of
 //! (T_i - r_ij T_j) / (1 - r_ij), which is independent of T_j. So P(max >= c) is the sum over j of

@@ -10,7 +10,8 @@ use crate::{Result, Runtime};
 const WIDTH: usize = 128;
 /// Up to this many groups, the quadratic formula without branches beats pooling column by column.
 const SHORT_CHAIN: usize = 32;
-/// A share below this is rounding, which must not move a statistic off its law's atom at zero.
+/// A share below this is rounding, which must not move a statistic off its distribution's atom at
+/// zero.
 const NO_SHARE: f64 = 1e-26;
 
 type Lanes = [f64; WIDTH];

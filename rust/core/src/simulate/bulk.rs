@@ -71,7 +71,8 @@ fn normal_pair(radial: u32, angular: u32) -> (f32, f32) {
     }
 }
 
-/// Chi-square laws, one to a lane, with the constants of Marsaglia and Tsang's (2000) method.
+/// Chi-square distributions, one to a lane, with the constants of Marsaglia and Tsang's (2000)
+/// method.
 pub struct ChiSquares {
     df: Lanes,
     slopes: Lanes,
@@ -162,14 +163,14 @@ impl Bulk {
     /// A bound on the chance of rejection, and a uniform variable's first 16 bits, settle
     /// nearly every lane; the rest go one by one.
     #[inline(always)]
-    pub fn chi_squares(&mut self, laws: &ChiSquares, stream: &mut Stream) -> Lanes {
+    pub fn chi_squares(&mut self, distributions: &ChiSquares, stream: &mut Stream) -> Lanes {
         // A little over 2^16 / 12, to allow for rounding.
         const BOUND: f32 = 5462.0;
         let (normals, words) = (self.row(), self.generators.words::<LANES>());
         let (mut out, mut open) = ([0.0; LANES], 0u32);
         for l in 0..LANES {
-            let (df, x) = (laws.df[l], f64::from(normals[l]));
-            let root = 1.0 + laws.slopes[l] * x;
+            let (df, x) = (distributions.df[l], f64::from(normals[l]));
+            let root = 1.0 + distributions.slopes[l] * x;
             out[l] = if df < 2.0 {
                 df * x * x
             } else {
@@ -177,8 +178,8 @@ impl Bulk {
             };
         }
         for l in 0..LANES {
-            let (df, x) = (laws.df[l] as f32, normals[l]);
-            let t = laws.slopes[l] as f32 * x;
+            let (df, x) = (distributions.df[l] as f32, normals[l]);
+            let t = distributions.slopes[l] as f32 * x;
             let least = if t < 0.0 { 1.0 + t } else { 1.0 };
             let is_clear = f32::from((!words[l] >> 16) as u16) * least > BOUND * (t * x) * (t * x);
             let is_settled = (df == 0.0) | (df == 1.0) | ((df >= 2.0) & is_clear);
@@ -189,8 +190,8 @@ impl Bulk {
             open &= open - 1;
             let chance = uniform(words[l] ^ (1 << 31));
             out[l] = settled(
-                laws.df[l],
-                laws.slopes[l],
+                distributions.df[l],
+                distributions.slopes[l],
                 (f64::from(normals[l]), chance),
                 stream,
             );
@@ -226,14 +227,14 @@ mod tests {
     }
 
     #[test]
-    fn the_variables_have_their_laws() {
+    fn the_variables_have_their_distributions() {
         let stream = &mut Stream::seed_from_u64(1);
         let mut bulk = Bulk::new(stream);
         assert!(distance(|| bulk.normals(), |x| normal_sf(-x)) < 1.8);
         for df in [0.7, 1.0, 2.0, 3.5, 45.0] {
-            let laws = ChiSquares::new(|_| ChiSquares::lane(df));
+            let distributions = ChiSquares::new(|_| ChiSquares::lane(df));
             let found = distance(
-                || bulk.chi_squares(&laws, stream),
+                || bulk.chi_squares(&distributions, stream),
                 |x| chi_square_cdf(df, x),
             );
             assert!(found < 1.8, "{df}: {found}");

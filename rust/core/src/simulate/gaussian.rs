@@ -29,7 +29,8 @@ impl ChiSquare {
 
     #[inline]
     pub fn draw(self, stream: &mut Stream) -> f64 {
-        self.0.map_or(0.0, |law| stream.sample(law))
+        self.0
+            .map_or(0.0, |distribution| stream.sample(distribution))
     }
 }
 
@@ -168,7 +169,7 @@ fn draw_blocks(stream: &mut Stream, (size, roots): (usize, &[f64]), means: &mut 
 }
 
 /// `df` is that of the error: of the sum of squares for E-bar, of the scatter matrix otherwise.
-pub fn law(
+pub fn distribution(
     cone: &Cone,
     population: &Population,
     (statistic, df): (Statistic, f64),

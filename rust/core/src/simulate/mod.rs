@@ -1,4 +1,5 @@
-//! The Monte Carlo engine, and the null and alternative laws of the likelihood ratio tests.
+//! The Monte Carlo engine, and the null and alternative distributions of the likelihood ratio
+//! tests.
 
 mod bulk;
 mod delicate;

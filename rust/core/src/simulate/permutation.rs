@@ -114,7 +114,7 @@ fn whole_sizes(cone: &Cone) -> Vec<usize> {
 
 /// `centred` holds the observations less their grand mean or, with `strata` that are balanced, less
 /// the means of those.
-pub fn null_law(
+pub fn null_distribution(
     cone: &Cone,
     statistic: Statistic,
     (centred, strata): (&[f64], Option<&Strata>),

@@ -1,9 +1,10 @@
-//! The law of T* (Sasabuchi, Tanaka & Tsukamoto 2003), with its scale integrated out.
+//! The distribution of T* (Sasabuchi, Tanaka & Tsukamoto 2003), with its scale integrated out.
 //!
 //! T* is homogeneous in the normal matrix X of contrasts and in the Wishart matrix S, so it is
 //! G |X|^2 / tr S, where the ratio is beta-prime and independent of G. Only G is drawn, into a
 //! histogram that serves every threshold. With few degrees of freedom the tail comes from a nearly
-//! singular S, so some draws take S from a law with fewer still, and are weighted to make up for it.
+//! singular S, so some draws take S from a distribution with fewer still, and are weighted to make
+//! up for it.
 
 use super::bulk::{Bulk, ChiSquares, LANES, Lanes};
 use super::{Batch, Stream, simulate};
@@ -11,7 +12,7 @@ use crate::linalg::vectorised;
 use crate::special::{exp_of_minus, ln};
 use crate::{Result, Runtime};
 
-/// The share of the draws that come from the true law; no weight exceeds its inverse.
+/// The share of the draws that come from the true distribution; no weight exceeds its inverse.
 const PLAIN_SHARE: f64 = 0.6;
 const MAX_TILTS: usize = 10;
 
@@ -32,18 +33,18 @@ fn plus_product(mut sum: Lanes, sign: f64, a: Lanes, b: Lanes) -> Lanes {
     sum
 }
 
-/// The Wishart law of X'X, whose first entry is split by the order.
+/// The Wishart distribution of X'X, whose first entry is split by the order.
 struct Contrasts<'a> {
     level_probabilities: &'a [f64],
     /// By their degrees of freedom.
-    laws: Vec<(f64, f64)>,
+    distributions: Vec<(f64, f64)>,
 }
 
 impl Contrasts<'_> {
     /// Gives the part of the first response's sum of squares that the order does not explain.
     #[inline(always)]
     fn draw(&self, bulk: &mut Bulk, stream: &mut Stream, lower: &mut [Lanes]) -> Lanes {
-        let (p, rank) = (lower.len().isqrt(), self.laws.len() - 1);
+        let (p, rank) = (lower.len().isqrt(), self.distributions.len() - 1);
         let (chances, mut steps, mut below) = (bulk.uniforms(), [0; LANES], 0.0);
         for probability in &self.level_probabilities[..rank] {
             below += probability;
@@ -54,8 +55,12 @@ impl Contrasts<'_> {
                 break;
             }
         }
-        let residuals = bulk.chi_squares(&ChiSquares::new(|l| self.laws[rank - steps[l]]), stream);
-        let explained = bulk.chi_squares(&ChiSquares::new(|l| self.laws[steps[l]]), stream);
+        let residuals = bulk.chi_squares(
+            &ChiSquares::new(|l| self.distributions[rank - steps[l]]),
+            stream,
+        );
+        let explained =
+            bulk.chi_squares(&ChiSquares::new(|l| self.distributions[steps[l]]), stream);
         for l in 0..LANES {
             lower[0][l] = (residuals[l] + explained[l]).sqrt();
         }
@@ -64,20 +69,22 @@ impl Contrasts<'_> {
                 lower[r * p + column] = bulk.normals();
             }
             if r < rank {
-                let laws = ChiSquares::new(|_| self.laws[rank - r]);
-                lower[r * p + r] = each(bulk.chi_squares(&laws, stream), f64::sqrt);
+                let distributions = ChiSquares::new(|_| self.distributions[rank - r]);
+                lower[r * p + r] = each(bulk.chi_squares(&distributions, stream), f64::sqrt);
             }
         }
         residuals
     }
 }
 
-/// Wishart laws with falling degrees of freedom. The density of S / tr S under each is a power of
-/// its determinant.
+/// Wishart distributions with falling degrees of freedom. The density of S / tr S under each is a
+/// power of its determinant.
 struct Scatters {
-    /// For each row of Bartlett's factor, the law of its squared diagonal entry under each.
+    /// For each row of Bartlett's factor, the distribution of its squared diagonal entry under
+    /// each.
     pivots: Vec<Vec<(f64, f64)>>,
-    /// For each law but the first, the log of its constant and its power, relative to the first.
+    /// For each distribution but the first, the log of its constant and its power, relative to the
+    /// first.
     ratios: Vec<(f64, f64)>,
 }
 
@@ -88,7 +95,7 @@ impl Scatters {
             let gammas: f64 = (0..p).map(|r| libm::lgamma(0.5 * (df - r as f64))).sum();
             libm::lgamma(0.5 * size * df) - gammas - 0.5 * size * df * libm::log(size)
         };
-        // Many responses make the laws part quickly, and so need short steps.
+        // Many responses make the distributions part quickly, and so need short steps.
         let step = libm::exp(-(2.0 / size).min(0.6));
         let spares = std::iter::successors(Some(spare * step), |spare| Some(spare * step));
         let useful = spares
@@ -109,7 +116,7 @@ impl Scatters {
         }
     }
 
-    /// Of the draws, from each tilted law.
+    /// Of the draws, from each tilted distribution.
     fn share(&self) -> f64 {
         (1.0 - PLAIN_SHARE) / self.ratios.len().max(1) as f64
     }
@@ -122,12 +129,12 @@ impl Scatters {
         for l in 0..LANES {
             chosen[l] = tilts.saturating_sub((chances[l] * per_share) as u32 as usize);
         }
-        for (r, laws) in self.pivots.iter().enumerate() {
+        for (r, distributions) in self.pivots.iter().enumerate() {
             for column in 0..r {
                 lower[r * p + column] = bulk.normals();
             }
-            let laws = ChiSquares::new(|l| laws[chosen[l]]);
-            lower[r * p + r] = each(bulk.chi_squares(&laws, stream), f64::sqrt);
+            let distributions = ChiSquares::new(|l| distributions[chosen[l]]);
+            lower[r * p + r] = each(bulk.chi_squares(&distributions, stream), f64::sqrt);
         }
     }
 
@@ -159,7 +166,7 @@ struct Draws {
 
 impl Draws {
     #[inline(always)]
-    fn record(&mut self, count: usize, laws: &Scatters, bins: Bins, sums: &mut [f64]) {
+    fn record(&mut self, count: usize, distributions: &Scatters, bins: Bins, sums: &mut [f64]) {
         let (p, x, lower) = (self.p, &mut self.contrasts, &self.scatters);
         let (mut length, mut trace, mut statistic) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
         for r in 0..p {
@@ -186,7 +193,7 @@ impl Draws {
                 determinants[l] *= pivot[l] * pivot[l] * units[l];
             }
         }
-        let weights = laws.weights(each(determinants, ln));
+        let weights = distributions.weights(each(determinants, ln));
         let mut places = [0.0; LANES];
         for l in 0..LANES {
             let statistic = statistic[l] - self.residuals[l] / (lower[0][l] * lower[0][l]);
@@ -241,7 +248,7 @@ pub fn histogram(
     let rank = level_probabilities.len() - 1;
     let between = Contrasts {
         level_probabilities,
-        laws: (0..=rank).map(|df| ChiSquares::lane(df as f64)).collect(),
+        distributions: (0..=rank).map(|df| ChiSquares::lane(df as f64)).collect(),
     };
     let within = Scatters::new(p, df);
     simulate(batch, 2 * bins.count, runtime, |chunk, sums| {

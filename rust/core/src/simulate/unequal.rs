@@ -21,7 +21,8 @@ pub struct Study<'a> {
 /// Draws studies from a true one. Each estimated covariance has its group's degrees of freedom.
 struct Sampler<'a> {
     groups: Vec<(Population<'a>, Bartlett, f64)>,
-    /// For one response, the same without matrices: mean, sd, variance over df, and its law.
+    /// For one response, the same without matrices: mean, sd, variance over df, and its
+    /// distribution.
     lines: Vec<(f64, f64, f64, ChiSquare)>,
     factor: Vec<f64>,
     means: Vec<f64>,
@@ -59,8 +60,8 @@ impl<'a> Sampler<'a> {
         for (mean, (centre, sd, ..)) in self.means.iter_mut().zip(&self.lines) {
             *mean = centre + sd * normal(stream);
         }
-        for (variance, (.., share, law)) in self.covariances.iter_mut().zip(&self.lines) {
-            *variance = share * law.draw(stream);
+        for (variance, (.., share, distribution)) in self.covariances.iter_mut().zip(&self.lines) {
+            *variance = share * distribution.draw(stream);
         }
         Study {
             means: &self.means,
@@ -257,8 +258,8 @@ fn measure_chains(chains: &mut Chains, means: &[f64], scratch: &mut [f64]) -> Sp
     split
 }
 
-/// The law of the explained square, or of the residual one, in studies drawn from `truth`.
-pub fn law(
+/// The distribution of the explained square, or of the residual one, in studies drawn from `truth`.
+pub fn distribution(
     cone: &Cone,
     (truth, dfs): (Study, &[f64]),
     residual: bool,

@@ -1,8 +1,8 @@
 //! Level probabilities of the simple order.
 //!
 //! A stretch of groups forms one level with a chance c, whatever its pooled mean, which is normal.
-//! So the law of the top fitted value, jointly with the number of levels, follows by summing over
-//! where the last level begins; and c is one minus the chance of two or more levels.
+//! So the distribution of the top fitted value, jointly with the number of levels, follows by
+//! summing over where the last level begins; and c is one minus the chance of two or more levels.
 
 use super::Weights;
 use crate::linalg::{axpy, dot, vectorised};

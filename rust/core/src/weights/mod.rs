@@ -1,4 +1,4 @@
-//! The mixing weights of chi-bar-square laws.
+//! The mixing weights of chi-bar-square distributions.
 
 pub mod chain;
 pub mod plackett;

@@ -1,4 +1,4 @@
-"""The null law that a test of contrasts uses on a design."""
+"""The null distribution that a test of contrasts uses on a design."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ MAXIMA = [
 ]
 
 
-def contrast_law(test, order, n, *, x=None, df=np.inf):
+def contrast_distribution(test, order, n, *, x=None, df=np.inf):
     """`test` is a name or a matrix, and `n` the group sizes or a number of groups of one."""
     sizes = np.ones(n) if isinstance(n, int) else n
     data = ic.Groups.from_summary(np.zeros(len(sizes)), sizes, sd=1, df=df, x=x)
@@ -22,4 +22,4 @@ def contrast_law(test, order, n, *, x=None, df=np.inf):
         spec, options = spec_of("contrast"), {"contrasts": test}
         if np.abs(np.sum(test, axis=-1)).max() > 1e-9:
             data = ic.Groups.from_estimates(data.means, 1 / np.asarray(sizes), df=df, x=x)
-    return spec.analyse(ask(spec, data, order, **options)).law
+    return spec.analyse(ask(spec, data, order, **options)).distribution

@@ -1,4 +1,4 @@
-"""What every null law offers."""
+"""What every null distribution offers."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,8 +9,8 @@ from isocone.simulation import Simulation
 from isocone.storage.documents import is_stored, stored
 
 
-class NullLaw:
-    """The law of a statistic that is large against the null hypothesis."""
+class NullDistribution:
+    """The distribution of a statistic that is large against the null hypothesis."""
 
     @property
     def method(self) -> str:
@@ -38,14 +38,14 @@ class NullLaw:
         return self
 
 
-def simulation_of(law: NullLaw) -> Simulation | None:
-    """The draws behind the law, if there are any."""
-    return law._simulation
+def simulation_of(distribution: NullDistribution) -> Simulation | None:
+    """The draws behind the distribution, if there are any."""
+    return distribution._simulation
 
 
-def detached(law: NullLaw) -> NullLaw:
-    """The law without an executor or a callback: what a result may keep."""
-    return law._detached()
+def detached(distribution: NullDistribution) -> NullDistribution:
+    """The distribution without an executor or a callback: what a result may keep."""
+    return distribution._detached()
 
 
 def doubled(tails: Any, errors: Any) -> tuple[Any, Any]:
@@ -53,25 +53,25 @@ def doubled(tails: Any, errors: Any) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class Derived(NullLaw):
-    """A law that is read off another."""
+class Derived(NullDistribution):
+    """A distribution that is read off another."""
 
-    law: NullLaw
+    distribution: NullDistribution
 
     @property
     def method(self) -> str:
-        return self.law.method
+        return self.distribution.method
 
     @property
     def sides(self) -> int:
-        return self.law.sides
+        return self.distribution.sides
 
     @property
     def _simulation(self) -> Simulation | None:
-        return self.law._simulation
+        return self.distribution._simulation
 
     def _detached(self) -> Self:
-        return replace(self, law=self.law._detached())
+        return replace(self, distribution=self.distribution._detached())
 
 
 @stored("scaled distribution")
@@ -82,10 +82,10 @@ class Scaled(Derived):
     factor: float
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        return self.law.sf_with_error(c / self.factor)
+        return self.distribution.sf_with_error(c / self.factor)
 
     def isf(self, alpha: Any) -> Any:
-        return self.factor * self.law.isf(alpha)
+        return self.factor * self.distribution.isf(alpha)
 
 
 class Doubled(Derived):
@@ -96,12 +96,14 @@ class Doubled(Derived):
         return 2
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        return doubled(*self.law.sf_with_error(c))
+        return doubled(*self.distribution.sf_with_error(c))
 
     def isf(self, alpha: Any) -> Any:
-        return self.law.isf(alpha / 2)
+        return self.distribution.isf(alpha / 2)
 
 
-def is_storable(law: NullLaw) -> bool:
+def is_storable(distribution: NullDistribution) -> bool:
     """Returns whether the distribution, and any that it is derived from, has a stored form."""
-    return is_stored(law) and (not isinstance(law, Derived) or is_storable(law.law))
+    return is_stored(distribution) and (
+        not isinstance(distribution, Derived) or is_storable(distribution.distribution)
+    )

@@ -1,5 +1,5 @@
-//! The exact null law of the Jonckheere-Terpstra count. Both recursions only add positive terms, so
-//! the smallest tail has the relative accuracy of the largest.
+//! The exact null distribution of the Jonckheere-Terpstra count. Both recursions only add positive
+//! terms, so the smallest tail has the relative accuracy of the largest.
 
 use std::collections::BTreeMap;
 
@@ -7,43 +7,43 @@ use super::hypergeometric::Hypergeometric;
 use crate::linalg::{axpy, vectorised};
 use crate::{Result, Runtime};
 
-/// The law of the Mann-Whitney count, by asking which sample holds the largest value.
+/// The distribution of the Mann-Whitney count, by asking which sample holds the largest value.
 fn mann_whitney(first: usize, second: usize, runtime: &Runtime) -> Result<Vec<f64>> {
     let (fewer, more) = (first.min(second), first.max(second));
-    let mut laws = vec![vec![1.0]; fewer + 1];
+    let mut distributions = vec![vec![1.0]; fewer + 1];
     for i in 1..=more {
         runtime.check()?;
         for j in 1..=fewer {
-            let (done, rest) = laws.split_at_mut(j);
-            let (law, total) = (&mut rest[0], (i + j) as f64);
+            let (done, rest) = distributions.split_at_mut(j);
+            let (distribution, total) = (&mut rest[0], (i + j) as f64);
             let kept = i as f64 / total;
-            law.iter_mut().for_each(|mass| *mass *= kept);
-            law.resize(i * j + 1, 0.0);
-            axpy(j as f64 / total, &done[j - 1], &mut law[i..]);
+            distribution.iter_mut().for_each(|mass| *mass *= kept);
+            distribution.resize(i * j + 1, 0.0);
+            axpy(j as f64 / total, &done[j - 1], &mut distribution[i..]);
         }
     }
-    Ok(laws.swap_remove(fewer))
+    Ok(distributions.swap_remove(fewer))
 }
 
 /// The probabilities of the counts 0, 1, 2... when no values tie. The count of each group against
 /// all earlier ones is then independent of the others.
-pub fn untied_law(sizes: &[usize], runtime: &Runtime) -> Result<Vec<f64>> {
-    let (mut law, mut earlier) = (vec![1.0], 0);
+pub fn untied_distribution(sizes: &[usize], runtime: &Runtime) -> Result<Vec<f64>> {
+    let (mut distribution, mut earlier) = (vec![1.0], 0);
     for &size in sizes {
         let step = mann_whitney(earlier, size, runtime)?;
-        let mut sum = vec![0.0; law.len() + step.len() - 1];
+        let mut sum = vec![0.0; distribution.len() + step.len() - 1];
         for (shift, &mass) in step.iter().enumerate() {
             if shift % 64 == 0 {
                 runtime.check()?;
             }
             vectorised(
                 #[inline(always)]
-                || axpy(mass, &law, &mut sum[shift..]),
+                || axpy(mass, &distribution, &mut sum[shift..]),
             );
         }
-        (law, earlier) = (sum, earlier + size);
+        (distribution, earlier) = (sum, earlier + size);
     }
-    Ok(law)
+    Ok(distribution)
 }
 
 /// Probabilities of consecutive doubled counts, the first of which is `low`.
@@ -72,7 +72,11 @@ impl Masses {
 /// The runs are dealt to the groups from the lowest value up, each run group by group. A state is
 /// how many observations each group holds so far, as the digits of one number; the caller has made
 /// sure that the product of `size + 1` fits.
-pub fn tied_law(sizes: &[u64], ties: &[u64], runtime: &Runtime) -> Result<(u64, Vec<f64>)> {
+pub fn tied_distribution(
+    sizes: &[u64],
+    ties: &[u64],
+    runtime: &Runtime,
+) -> Result<(u64, Vec<f64>)> {
     let total: u64 = sizes.iter().sum();
     let mut states = BTreeMap::from([(
         0,
@@ -121,7 +125,9 @@ pub fn tied_law(sizes: &[u64], ties: &[u64], runtime: &Runtime) -> Result<(u64, 
     }
     Ok(states
         .pop_last()
-        .map_or((0, Vec::new()), |(_, law)| (law.low, law.values)))
+        .map_or((0, Vec::new()), |(_, distribution)| {
+            (distribution.low, distribution.values)
+        }))
 }
 
 /// What the groups before `group`, the group itself, and those after it hold in this state.
@@ -142,8 +148,8 @@ mod tests {
     #[test]
     fn the_two_recursions_agree_without_ties() {
         let runtime = Runtime::serial();
-        let untied = untied_law(&[3, 5, 1, 4], &runtime).unwrap();
-        let (low, doubled) = tied_law(&[3, 5, 1, 4], &[1; 13], &runtime).unwrap();
+        let untied = untied_distribution(&[3, 5, 1, 4], &runtime).unwrap();
+        let (low, doubled) = tied_distribution(&[3, 5, 1, 4], &[1; 13], &runtime).unwrap();
         assert_eq!((low, doubled.len()), (0, 2 * untied.len() - 1));
         for (a, b) in untied.iter().zip(doubled.iter().step_by(2)) {
             assert!((a / b - 1.0).abs() < 1e-13);
