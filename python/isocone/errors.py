@@ -40,7 +40,7 @@ def _first_argument(problem: str) -> str | None:
 
 
 def message_of(error: BaseException | str) -> str:
-    """As ``str(error)``, but a phrase keeps its terms."""
+    """Returns ``str(error)``, except that a phrase keeps its terms."""
     if isinstance(error, str):
         return error
     first = error.args[0] if len(error.args) == 1 else None
@@ -60,7 +60,7 @@ class AssumptionWarning(UserWarning):
 
 
 def warn(warning: Warning) -> None:
-    """Issue a warning that points at the caller's line, not the library's."""
+    """Issues a warning that points at the caller's line, not the library's."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

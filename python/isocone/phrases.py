@@ -74,12 +74,12 @@ def topic_of(note: str) -> Topic | None:
 
 
 def spelled(text: str, speller: Speller) -> str:
-    """Plain text, which may be the user's own, is never changed."""
+    """Returns the text in a speller's terms. Plain text may be the user's, and is never changed."""
     return text.spelled(speller) if isinstance(text, Phrase) else text
 
 
 def phrase(template: str, *items: object) -> Phrase:
-    """`template` with an item in place of each ``{}``. Text from users goes in as an item."""
+    """Returns `template` with an item in place of each ``{}``. Users' text goes in as an item."""
     first, *others = template.split("{}")
     parts = [first]
     for item, after in zip(items, others, strict=True):
@@ -94,17 +94,19 @@ def term(text: str, /, **arguments: Any) -> Term:
 
 
 def argument(name: str, value: Any = ...) -> Term:
-    """An argument by its name, or as ``name=value``."""
+    """Returns the term for an argument: its name, or ``name=value``."""
     return term(name if value is ... else f"{name}={value!r}", **{name: value})
 
 
 def python_only(text: str) -> Term:
-    """A clause that other interfaces leave out, since it asks for nothing that they have."""
+    """Returns a clause that other interfaces leave out, since it asks for nothing that they
+    have.
+    """
     return term(text)
 
 
 def named_test(name: str) -> Term:
-    """A test that has a function of its own."""
+    """Returns the term for a test that has a function of its own."""
     return term(f"{name.replace('-', '_')}_test", test=name)
 
 

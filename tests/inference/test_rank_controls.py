@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import isocone as ic
-from isocone.distributions.margins import shifts
+from isocone.distributions.margins import ranking
 
 RNG = np.random.default_rng(4)
 SAMPLES = [np.round(RNG.lognormal(mean, 1, n), 1) for mean, n in [(0, 9), (0.5, 5), (1.2, 7)]]
@@ -82,11 +82,11 @@ def test_steels_bounds_are_the_shifts_that_the_test_just_keeps(order):
 
 
 def test_selecting_a_difference_without_listing_them(monkeypatch):
-    monkeypatch.setattr(shifts, "_LISTED", 5)
+    monkeypatch.setattr(ranking, "_LISTED", 5)
     first, second = np.round(RNG.normal(size=23), 1), np.round(RNG.normal(size=17), 1)
     listed = np.sort(np.subtract.outer(second, first), axis=None)
     for rank in (1, 2, 50, 196, 390, 391):
-        assert shifts.ordered_difference(first, second, rank) == listed[rank - 1]
+        assert ranking.ordered_difference(first, second, rank) == listed[rank - 1]
 
 
 @pytest.mark.parametrize("test", [ic.dunn_test, ic.steel_test])

@@ -6,7 +6,6 @@ import pytest
 
 import isocone as ic
 from isocone.doses.step_down import stepped_tests
-from isocone.inference.running import run_test
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(5, 8))
@@ -108,7 +107,7 @@ def test_too_many_doses_are_refused():
 
 def test_the_kudo_test_of_one_group_takes_no_order():
     with pytest.raises(ic.InputError, match="leave order"):
-        run_test("kudo", DATA.select([0]), "decreasing")
+        ic.kudo_test(DATA.select([0]), order="decreasing")
 
 
 def test_the_kudo_test_steps_down_through_estimates():

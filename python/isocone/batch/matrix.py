@@ -24,7 +24,7 @@ class Matrix:
 
     @classmethod
     def checked(cls, table: Any) -> "Matrix":
-        """From an array, a data frame, a sparse matrix or a dict of columns."""
+        """Returns the matrix in an array, a data frame, a sparse matrix or a dict of columns."""
         names = table if isinstance(table, Mapping) else getattr(table, "columns", None)
         names = getattr(table, "column_names", names)
         mask: Any = getattr(table, "_mask", None) if isinstance(table, np.ndarray) else None
@@ -51,7 +51,9 @@ class Matrix:
         return floats if self.mask is None else np.where(self.mask[:, columns], np.nan, floats)
 
     def blocks(self) -> Iterator[NDArray[Any]]:
-        """The whole matrix if the kernels can read it; else converted blocks of its columns."""
+        """Yields the whole matrix if the kernels can read it, or else converted blocks of
+        columns.
+        """
         values = self.values
         floats = isinstance(values, np.ndarray) and values.dtype in (np.float64, np.float32)
         if floats and values.flags.forc and values.flags.aligned and self.mask is None:

@@ -34,7 +34,7 @@ _KEYWORDS = ("sd", "cov", "order", "x", "alpha", "known_variance", "equal_var", 
 
 
 def planned_tests() -> list[str]:
-    """Those that need nothing but normal observations."""
+    """Returns the names of the tests that need nothing but normal observations."""
     return [
         name
         for name, spec in specs().items()
@@ -43,7 +43,7 @@ def planned_tests() -> list[str]:
 
 
 def tests_of_rates() -> list[str]:
-    """Those whose power is found for binomial counts."""
+    """Returns the names of the tests whose power is found for binomial counts."""
     return [name for name, spec in specs().items() if _route(spec).takes_rates]
 
 
@@ -61,7 +61,7 @@ def _require_rates(true: Array, has_variance: bool) -> None:
 
 
 def _spread(sd: Any, cov: Any, groups: int, responses: int) -> tuple[Array, Array | None]:
-    """A covariance; and each group's standard deviations over its own, if they differ."""
+    """Returns a covariance; and each group's standard deviations over its own, if they differ."""
     if (sd is None) == (cov is None):
         raise InputError("give either sd or cov, of one observation; sd=1 if the means are in sds")
     if cov is not None:
@@ -94,7 +94,9 @@ def _covariance(cov: Any, responses: int) -> Array:
 
 
 def _matrix_per_group(cov: Any, groups: int, responses: int) -> tuple[Array, Array, Array]:
-    """A covariance; each group's standard deviations over its own; and their correlations."""
+    """Returns a covariance; each group's standard deviations over its own; and their
+    correlations.
+    """
     stack = checked_cov(cov, groups, responses)
     stack = np.broadcast_to(stack, (groups, responses, responses))
     sd = np.sqrt(np.diagonal(stack, axis1=1, axis2=2))
@@ -111,12 +113,14 @@ def _require_alike(sd: Array, largest: Array) -> None:
 
 
 def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
-    is_told = plan.tells_shapes or (plan.known_variance and spec.variance != "unused")
+    knows_variance_ratios = plan.is_cov_known_to_a_factor or (
+        plan.known_variance and spec.variance != "unused"
+    )
     if not plan.equal_var:
         fast = spec.unequal_power or PowerRoute
     else:
         # The distribution of a pooled test says nothing of its power if the variances differ.
-        is_known = plan.sd_ratios is None or is_told or _route(spec).takes_unequal_sd
+        is_known = plan.sd_ratios is None or knows_variance_ratios or _route(spec).takes_unequal_sd
         fast = _route(spec) if is_known else PowerRoute
     serves = fast.serves(plan) and (plan.sides == 1 or fast.takes_two_sides)
     return (fast if serves else PowerRoute)(spec, plan)
@@ -173,7 +177,7 @@ def checked_route(
         cov=common,
         sd_ratios=sd_ratios,
         correlations=correlations,
-        tells_shapes=takes_shapes and correlations is not None,
+        is_cov_known_to_a_factor=takes_shapes and correlations is not None,
         is_of_rates=_route(spec).takes_rates,
         equal_var=is_equal,
         order=orders[0] if len(set(map(id, orders))) == 1 else orders,
@@ -195,7 +199,7 @@ def checked_route(
 
 
 def power_at(route: PowerRoute, n: Sizes, scales: Array) -> tuple[Array, Array, str]:
-    """The power and its error at each scale of the means, and how they were found."""
+    """Returns the power and its error at each scale of the means, and how they were found."""
     if n.min() < route.least_size:
         raise InputError(
             f"n holds a group of {n.min()}, too few to estimate its own variance",

@@ -145,8 +145,8 @@ class PowerResult(Result):
             notes = ["The trials are taken to be independent."]
         if not np.ndim(self.scale) and self.scale != 1:
             setting.append((f"{scaled} multiplied by", self.scale))
-        is_told = plan.known_variance or plan.tells_shapes
-        if plan.sd_ratios is not None and plan.equal_var and not is_told:
+        knows_variance_ratios = plan.known_variance or plan.is_cov_known_to_a_factor
+        if plan.sd_ratios is not None and plan.equal_var and not knows_variance_ratios:
             notes.append(phrase(_POOLED, argument("scale", 0), argument("equal_var", False)))
         return Report(f"Power of the {self.test} test", setting, tables, findings, notes)
 

@@ -64,7 +64,9 @@ class SampleSizeResult(PowerResult):
         )
 
     def _curve(self) -> Array:
-        """The designs tried; and smaller and larger ones, if their power needs no simulation."""
+        """Returns the designs tried; and smaller and larger ones, if their power needs no
+        simulation.
+        """
         known = {int(total): (power, error) for total, power, error in self._tried}
         route = route_of(spec_of(self.test), self._plan)
         for share in _SHARES_DRAWN if self.method != "monte-carlo" else ():
@@ -84,7 +86,7 @@ class SampleSizeResult(PowerResult):
 
 
 def _ratios(allocation: Any, groups: int) -> Array:
-    """Each group's size as a multiple of the smallest."""
+    """Returns each group's size as a multiple of the smallest."""
     if allocation is None:
         return np.ones(groups)
     shares = positive_floats(allocation, "allocation", 1)
@@ -108,7 +110,8 @@ def _probit(chance: float) -> float:
 def _search(
     score: Callable[[int], float], goal: float, null: float, guess: float, low: int, high: int
 ) -> int | None:
-    """A size from `low` to `high` whose score reaches `goal` while that of one fewer does not.
+    """Returns a size from `low` to `high` whose score reaches `goal` while that of one fewer does
+    not.
 
     The score, the power's probit, is nearly a straight line in the root of the size, and starts
     from `null`.
@@ -138,13 +141,18 @@ def _first_guess(route: PowerRoute, ratios: Array, target: float) -> float:
 
 
 def _smallest(route: PowerRoute, ratios: Array, target: float) -> tuple[int | None, Tried]:
-    """The size of the smallest group, if any within the limits will do, and the sizes tried."""
+    """Returns the size of the smallest group, if any within the limits will do, and the sizes
+    tried.
+    """
     tried: Tried = {}
     rough: dict[int, float] = {}
     goal, null = _probit(target), _probit(route.plan.alpha)
 
     def verdict(found: float) -> float:
-        """It is the power's own, wherever its probit is clipped or rounded."""
+        """Returns the score of a power, on the same side of the goal as the power is of the target.
+
+        Clipping or rounding the probit could otherwise move it across.
+        """
         value = _probit(found)
         return max(value, goal) if found >= target else min(value, math.nextafter(goal, -math.inf))
 

@@ -1,15 +1,16 @@
 """One trend test for each column of a matrix."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from isocone.batch.matrix import Matrix
-from isocone.batch.outcomes import warning_of_rare_outcomes
 from isocone.batch.screen_result import ScreenResult, benjamini_hochberg
 from isocone.checks import Array, one_of
-from isocone.errors import InputError
+from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
+from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.inference.columns import ColumnRoute, Columns, Verdicts
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
@@ -17,13 +18,16 @@ from isocone.keywords import require_known
 from isocone.orders import Either, Layout, Order, OrderLike
 from isocone.orders.either import mirror, side_of
 from isocone.orders.parser import sided_order
-from isocone.phrases import argument
+from isocone.phrases import argument, phrase
 from isocone.read.labels import encode
+from isocone.report.words import counted
 from isocone.simulation import Simulation, SimulationOptions
+
+_CELLS_AT_ONCE = 1 << 16
 
 
 def screened_tests() -> list[str]:
-    """Those that need nothing but one column of measurements, or of outcomes."""
+    """Returns the names of the tests that need only one column of measurements or outcomes."""
     return [
         name for name, spec in specs().items() if spec.is_named_fully and spec.variance != "known"
     ]
@@ -169,3 +173,38 @@ def screen(
         seed=design.simulation.seed if route.is_simulated else None,
         _flags=flags,
     )
+
+
+def warning_of_rare_outcomes(
+    blocks: Iterable[NDArray[Any]], sizes: Array
+) -> Iterator[NDArray[Any]]:
+    """Passes the blocks on, and warns after the last."""
+    count = 0
+    for block in blocks:
+        rarer = _rarer_outcomes(block)
+        count += int(np.count_nonzero(rarer[rarer * sizes.min() < MIN_EXPECTED_COUNT * len(block)]))
+        yield block
+    if count:
+        message = phrase(
+            "in {} the observations are 0 or 1, and a group expects fewer than {} of the rarer "
+            "outcome, so a p-value from the normal distribution can be far too small; use {}",
+            counted(count, "column"),
+            MIN_EXPECTED_COUNT,
+            argument("test", "cochran-armitage"),
+        )
+        warn(AssumptionWarning(message))
+
+
+def _rarer_outcomes(block: NDArray[Any]) -> Array:
+    """Returns the count of the rarer outcome in each column of 0 and 1.
+
+    Most other columns are dropped at the first row.
+    """
+    left = np.flatnonzero((block[0] == 0) | (block[0] == 1))
+    ones, start = np.zeros(len(left)), 0
+    while len(left) and start < len(block):
+        stop = start + max(1, _CELLS_AT_ONCE // len(left))
+        rows = block[start:stop, left]
+        stays = ((rows == 0) | (rows == 1)).all(axis=0)
+        left, ones, start = left[stays], (ones + (rows == 1).sum(axis=0))[stays], stop
+    return np.minimum(ones, len(block) - ones)

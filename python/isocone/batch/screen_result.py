@@ -24,7 +24,7 @@ _PLOTTED, _NAMED = 400, 8
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
-    """The least false discovery rate at which each is a discovery."""
+    """Returns the least false discovery rate at which each is a discovery."""
     falling = np.argsort(pvalues)[::-1]
     scaled = pvalues[falling]
     scaled *= len(pvalues) / np.arange(len(pvalues), 0.0, -1.0)
@@ -161,7 +161,7 @@ class ScreenResult(Result):
         )
 
     def _panels(self) -> list[Panel]:
-        """Observed against expected p-values, thinned where they crowd."""
+        """Returns a panel of observed against expected p-values, thinned where they crowd."""
         columns = np.argsort(self.pvalue, kind="stable")[: np.count_nonzero(~self.flagged)]
         rising, found = self.pvalue[columns], self._discoveries()
         spaced = np.geomspace(1, max(1, len(rising)), _PLOTTED).round().astype(int)

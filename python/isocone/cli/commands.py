@@ -15,7 +15,7 @@ from isocone.cli.reading import read_groups
 from isocone.cli.study import run_report
 from isocone.cli.terminal import Spelling, progress_bar, result_json, result_text
 from isocone.errors import InputError
-from isocone.inference.defaults import default_for_means
+from isocone.inference.running import default_for_means
 from isocone.report.base import Result
 
 

@@ -7,10 +7,9 @@ from typing import Any
 import isocone as ic
 from isocone.data.groups import Groups, kind_of
 from isocone.errors import InputError
-from isocone.inference.defaults import default_for_means, default_test
 from isocone.inference.options import Option
 from isocone.inference.registry import criteria, spec_of, specs
-from isocone.inference.running import run
+from isocone.inference.running import default_for_means, default_test, run
 from isocone.inference.spec import TestSpec
 from isocone.orders import Either, OrderLike, OrdersLike
 from isocone.orders.parser import FREE, listed, sided_orders

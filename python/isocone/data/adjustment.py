@@ -22,7 +22,7 @@ _ROUNDING = 32 * float(np.finfo(float).eps)
 
 
 def sums_by(codes: Places, values: Array, count: int) -> Array:
-    """Of each column of `values`, (count, columns)."""
+    """Returns the sums of each column of `values` by their `codes`, (count, columns)."""
     return np.column_stack([np.bincount(codes, column, count) for column in values.T])
 
 
@@ -55,7 +55,7 @@ class Crossing:
         self.cov = None if strata == 1 else self._covariance()
 
     def table(self, values: Array | None) -> Array:
-        """The sums in each stratum and group."""
+        """Returns the sums in each stratum and group."""
         k, strata = len(self.sizes), 1 if self.stratum is None else int(self.stratum.max()) + 1
         return np.bincount(self.cell, values, strata * k).astype(float).reshape(strata, k)
 
@@ -80,11 +80,14 @@ class Crossing:
         return (cov + cov.T) / 2
 
     def effects(self, sums: Array) -> Array:
-        """Adjusted means less the grand mean, from the groups' sums about the strata's means."""
+        """Returns adjusted means less the grand mean, from the groups' sums within the strata."""
         return sums / self.n[:, None] if self.cov is None else self.cov @ sums
 
     def within_strata(self, values: Array) -> Array:
-        """Each column less its mean in the stratum. A column that is constant there gives zeros."""
+        """Returns each column less its mean in the stratum.
+
+        A column that is constant there gives zeros.
+        """
         if self.stratum is None:
             values = values - values[0]
             return values - values.sum(axis=0) / len(values)
@@ -95,7 +98,7 @@ class Crossing:
         return values - means[self.stratum]
 
     def fit(self, within: Array) -> tuple[Array, Array]:
-        """The groups' effects on columns from `within_strata`, and the residuals."""
+        """Returns the groups' effects on columns from `within_strata`, and the residuals."""
         effects = self.effects(np.add.reduceat(within, self.starts))
         residuals = within - effects.repeat(self.sizes, axis=0)
         if self.cov is not None:
@@ -115,8 +118,10 @@ class Adjustment(NamedTuple):
 def _orthonormalised(
     within: Array, residuals: Array, effects: Array, names: Sequence[str]
 ) -> tuple[Array, Array]:
-    """A basis of the covariates' residuals, and the groups' effects on it; both have a row for
-    each covariate that adds something to the strata and to the earlier ones."""
+    """Returns a basis of the covariates' residuals, and the groups' effects on it.
+
+    Both have a row for each covariate that adds something to the strata and to the earlier ones.
+    """
     lengths = np.sqrt(np.einsum("ij,ij->j", within, within)).tolist()
     basis, imbalance = np.empty(within.shape[::-1]), np.empty(effects.shape[::-1])
     kept: list[int] = []

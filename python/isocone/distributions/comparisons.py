@@ -96,7 +96,7 @@ class Comparisons:
 
     @property
     def heights(self) -> Array:
-        """The statistics as the null distribution takes them."""
+        """Returns the statistics as the null distribution takes them."""
         return self.statistics if self.sides == 1 else np.abs(self.statistics)
 
     @property

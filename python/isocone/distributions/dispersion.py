@@ -30,7 +30,10 @@ class Dispersion:
 
     @classmethod
     def from_sizes(cls, n: Any, x: Any = None) -> Dispersion:
-        """In units of the variance of one observation. A whole number counts groups of one."""
+        """Returns the dispersion of groups of these sizes, for observations of unit variance.
+
+        A whole number stands for that many groups of one.
+        """
         if isinstance(n, numbers.Integral):
             n = np.ones(integer(n, "n, as a number of groups,", 1, MAX_GROUPS))
         sizes = np.array(positive_floats(n, "n", 1))
@@ -53,7 +56,7 @@ class Dispersion:
 
     @classmethod
     def of(cls, layout: Layout, covariance: Covariance, sizes: Array | None = None) -> Dispersion:
-        """Without `sizes`, the groups are pooled by their precisions."""
+        """Returns the dispersion for a covariance. Without `sizes`, groups pool by precision."""
         if sizes is None:
             variances = covariance.variances
             usable = variances.min() > variances.max() / MAX_SIZE_RATIO
@@ -70,7 +73,9 @@ class Dispersion:
 
     @cached_property
     def precisions(self) -> Array | None:
-        """The reciprocal variances, if the means are independent and none is known exactly."""
+        """Returns the reciprocal variances, if the means are independent and none is known
+        exactly.
+        """
         variances = self.variances
         if len(variances) > _FEW_GROUPS:
             least, most = variances.min(), variances.max()
@@ -81,11 +86,11 @@ class Dispersion:
 
     @cached_property
     def errors_from_first(self) -> Array:
-        """Of each later mean less the first, if they are independent."""
+        """Returns the standard error of each later mean less the first, for independent means."""
         return np.sqrt(self.variances[1:] + self.variances[0])
 
     def first(self, count: int) -> Dispersion:
-        """Of the first `count` groups, which must be independent."""
+        """Returns the dispersion of the first `count` groups, which must be independent."""
         covariance = IndependentGroups.of_variances(self.variances[:count])
         return Dispersion(Layout(count), covariance, 1 / covariance.variances)
 

@@ -77,7 +77,7 @@ class TailTable:
         return values, errors
 
     def _fit(self, pieces: list[_Piece]) -> list[tuple[_Piece, ...]]:
-        """Each piece with its series, or else its two halves."""
+        """Returns each piece with its series, or else its two halves."""
         lows, highs = np.array([(piece.low, piece.high) for piece in pieces]).T[:, :, None]
         nodes = lows + (highs - lows) * (1 + np.cos(_ANGLES)) / 2
         values, errors = (part.reshape(nodes.shape) for part in self._tail(nodes.ravel()))
@@ -105,7 +105,7 @@ class TailTable:
 def interpolate_tail(
     tail: Tail, points: Array, tolerance: float = TOLERANCE
 ) -> tuple[Array, Array]:
-    """`tail` at a flat array of many `points`, from a few hundred evaluations of it."""
+    """Returns `tail` at a flat array of many `points`, from a few hundred evaluations of it."""
     finite = points[np.isfinite(points)]
     if len(finite) <= 8 * NODES:
         return tail(points)

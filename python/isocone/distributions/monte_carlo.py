@@ -16,13 +16,15 @@ _SEARCH_PASSES = 4
 
 
 def binomial_error(share: Array, draws: int) -> Array:
-    """The standard error of a simulated share, kept above zero at either end."""
+    """Returns the standard error of a simulated share, kept above zero at either end."""
     inside = np.clip(share, 1 / (draws + 2), 1 - 1 / (draws + 2))
     return np.sqrt(inside * (1 - inside) / draws)
 
 
 def with_ties(values: Array, scale: float, rounding: float = 0.0, drift: float = 0.0) -> Array:
-    """The thresholds that a draw reaches if it ties with `values`; see `SimulatedDistribution`."""
+    """Returns the thresholds that a draw reaches if it ties with `values`; see
+    `SimulatedDistribution`.
+    """
     lowered: Array = values / (1 + _TIE + rounding) ** np.sign(values)
     return lowered - (_TIE * scale + drift)
 
@@ -61,7 +63,7 @@ class SimulatedDistribution(NullDistribution):
         return self.simulation.run(self.kernel, arguments, len(rising), self.chunk)[back]
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """(hits + 1) / (draws + 1) for each statistic, with its standard error. A tie is a hit."""
+        """Returns (hits + 1) / (draws + 1) for each `c`, and its standard error. A tie is a hit."""
         values = np.asarray(c, dtype=float)
         lowered = with_ties(values, self.scale, self.rounding, self.drift)
         pvalues = (self.hits(np.ravel(lowered)).reshape(values.shape) + 1) / (
@@ -70,7 +72,8 @@ class SimulatedDistribution(NullDistribution):
         return pvalues, binomial_error(pvalues, self.simulation.draws)
 
     def isf(self, alpha: float) -> float:
-        """The least statistic whose p-value is at most `alpha`; infinite if the draws are too few.
+        """Returns the least statistic whose p-value is at most `alpha`; infinite if the draws are
+        too few.
 
         The same draws are made again, each pass narrowing the interval that holds the answer.
         """

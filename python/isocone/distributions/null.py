@@ -14,20 +14,20 @@ class NullDistribution:
 
     @property
     def method(self) -> str:
-        """How the tails are found."""
+        """Returns how the tails are found."""
         return "exact"
 
     @property
     def sides(self) -> int:
-        """2 if the statistic is the larger of those for an order and its mirror image."""
+        """Returns 2 if the statistic is the larger of those for an order and its mirror image."""
         return 1
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """P(statistic >= c), and an estimate of its error. Both are shaped like `c`."""
+        """Returns P(statistic >= c), and an estimate of its error. Both are shaped like `c`."""
         raise NotImplementedError
 
     def isf(self, alpha: Any) -> Any:
-        """The critical value at level `alpha`."""
+        """Returns the critical value at level `alpha`."""
         raise NotImplementedError
 
     @property
@@ -39,12 +39,12 @@ class NullDistribution:
 
 
 def simulation_of(distribution: NullDistribution) -> Simulation | None:
-    """The draws behind the distribution, if there are any."""
+    """Returns the draws behind the distribution, if there are any."""
     return distribution._simulation
 
 
 def detached(distribution: NullDistribution) -> NullDistribution:
-    """The distribution without an executor or a callback: what a result may keep."""
+    """Returns the distribution without an executor or a callback: what a result may keep."""
     return distribution._detached()
 
 
@@ -77,7 +77,7 @@ class Derived(NullDistribution):
 @stored("scaled distribution")
 @dataclass(frozen=True, eq=False)
 class Scaled(Derived):
-    """Of a positive `factor` times the statistic."""
+    """The distribution of a positive `factor` times the statistic."""
 
     factor: float
 
@@ -89,7 +89,7 @@ class Scaled(Derived):
 
 
 class Doubled(Derived):
-    """For two sides: twice the tail of the side that was found."""
+    """The distribution for two sides that doubles the tail of the side that was found."""
 
     @property
     def sides(self) -> int:

@@ -21,7 +21,7 @@ _KNOWN_DF = 1e15
 
 
 def _saddle(shares: Array, c: float, df: float) -> float:
-    """Between the poles at 0 and 1; or below 0, if the lower tail is the smaller."""
+    """Returns the saddle point: between the poles 0 and 1, or below 0 for a small lower tail."""
     brentq = imported("scipy.optimize").brentq
 
     def slope(s: float) -> float:
@@ -36,7 +36,7 @@ def _saddle(shares: Array, c: float, df: float) -> float:
 def _integrals(
     shares: Array, c: float, df: float, saddle: float, bend: float
 ) -> tuple[float, float]:
-    """By the trapezoid rule, on all its nodes and on every other one."""
+    """Returns the integral by the trapezoid rule, on all its nodes and on every other one."""
     from scipy.special import log1p
 
     curvature = (
@@ -61,7 +61,9 @@ def _integrals(
 
 @dataclass(frozen=True, eq=False)
 class SumOfSquares(NullDistribution):
-    """Of ``sum(scales * z**2) / s**2``, for independent standard normal z and an sd on `df`.
+    """The distribution of ``sum(scales * z**2) / s**2``.
+
+    The z are independent and standard normal, and s is an sd on `df` degrees of freedom.
 
     The moment generating function is inverted along a hyperbola through its saddle point, so the
     tail keeps its relative accuracy. The error is the gap between two trapezoid rules.
@@ -104,7 +106,7 @@ class SumOfSquares(NullDistribution):
 
 @dataclass(frozen=True, eq=False)
 class Signed(NullDistribution):
-    """Of a positive statistic, given a sign that is independent of it and as often + as -."""
+    """The distribution of a positive statistic with an independent sign, as often + as -."""
 
     size: NullDistribution
 

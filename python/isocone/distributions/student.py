@@ -15,7 +15,7 @@ _SPECIAL_FUNCTION_ERROR = 1e-13
 
 @cache
 def scalar_functions() -> Any:
-    """SciPy's special functions without the cost of arrays."""
+    """Returns SciPy's special functions without the cost of arrays."""
     from scipy.special import cython_special
 
     return cython_special

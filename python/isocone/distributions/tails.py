@@ -21,7 +21,7 @@ def points(values: Any, name: str) -> Array:
 
 
 def by_blocks(function: Callable[[Array], Array], values: Any, terms: int) -> Any:
-    """Apply a function of a column, which makes `terms` numbers an entry, in bounded memory."""
+    """Applies a function of a column, which makes `terms` numbers an entry, in bounded memory."""
     array = points(values, "c")
     column, step = array.reshape(-1, 1), max(1, _CELLS // terms)
     blocks = [function(column[start : start + step]) for start in range(0, len(column), step)]
@@ -29,7 +29,7 @@ def by_blocks(function: Callable[[Array], Array], values: Any, terms: int) -> An
 
 
 def invert(sf: Callable[[float], float], alpha: Any, typical: float, top: float = math.inf) -> Any:
-    """For each `alpha`, the least c in [0, top] beyond which the tail is at most `alpha`."""
+    """Returns, for each `alpha`, the least c in [0, top] beyond which the tail is at most that."""
     brentq = imported("scipy.optimize").brentq
     levels = points(alpha, "alpha")
     if (outside := (levels < 0) | (levels > 1)).any():

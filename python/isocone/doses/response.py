@@ -12,19 +12,20 @@ from isocone.data.kinds.base import UNEQUAL, Feature, Kind
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.null import NullDistribution
 from isocone.doses.assumed import Assumed
-from isocone.doses.misfit import check_shape
-from isocone.errors import AssumptionWarning, InputError, warn
+from isocone.errors import AssumptionWarning, ConvergenceError, InfeasibleError, InputError, warn
 from isocone.fits.covariance import Covariance, IndependentGroups
+from isocone.fits.likelihood import Tallies, likeliest_rates
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.normality import check_normality
-from isocone.inference.assumptions.order import check_order
+from isocone.inference.assumptions.order import LEVEL, check_order
+from isocone.inference.assumptions.tails import square_tail
 from isocone.inference.assumptions.variances import check_variances
 from isocone.inference.question import Call, Question
 from isocone.inference.spec import TestSpec
 from isocone.lazy import cached_property
-from isocone.orders import Order, Shape
+from isocone.orders import Layout, Order, Shape
 from isocone.orders.base import rows_of
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
@@ -64,6 +65,7 @@ _FAILURES: dict[CheckName, tuple[str, str]] = {
 # The checks read what is assumed from the record of a test, and from its analysis.
 _ANALYSIS = Analysis(statistic=math.nan, distribution=NullDistribution())
 _ASSUMPTIONS = TestSpec(name="bounds", title="", purpose="", analyse=lambda _: _ANALYSIS)
+_TIGHT = 1e-8
 
 
 def error_rate(confidence_level: Any) -> float:
@@ -115,12 +117,12 @@ class DoseResponse:
 
     @cached_property
     def tally(self) -> Tally | None:
-        """Of rates; None for measurements and estimates."""
+        """Returns the tally of rates, or None for measurements and estimates."""
         return None if (counts := self.tested.counted) is None else counts.tally
 
     @property
     def limits(self) -> tuple[float, float]:
-        """Of the true values."""
+        """Returns the least and the greatest that a true value can be."""
         return (0.0, self.tally.ceiling) if self.tally else (-math.inf, math.inf)
 
     @property
@@ -129,14 +131,14 @@ class DoseResponse:
 
     @cached_property
     def group_df(self) -> Array | None:
-        """Of each group's own variance, if that is estimated and used."""
+        """Returns the degrees of freedom of each group's own variance, if that is used."""
         tested = self.tested
         is_own = not tested.pools and not tested.is_known
         return tested.layout.masses() - 1 if is_own else None
 
     @cached_property
     def covariance(self) -> Covariance:
-        """Of means. A group with its own variance may be constant."""
+        """Returns the covariance of the means. A group with its own variance may be constant."""
         tested = self.tested
         if tested.pools or tested.sd is None:
             return tested.covariance()
@@ -171,7 +173,7 @@ class DoseResponse:
         )
 
     def checks(self, only_failures: bool = False) -> dict[CheckName, Check]:
-        """Those of the tests. Normality is too costly to be among the failures."""
+        """Returns the tests' checks. Normality is too costly to be checked for `only_failures`."""
         assumed, layout = self.assumed, self.tested.layout
         orders = [assumed.form if assumed else Shape("increasing")]
         is_curved = bool(self.tally and assumed and not assumed.form.is_partial_order)
@@ -193,14 +195,17 @@ class DoseResponse:
         return {name: _for_bounds(name, each) for name, each in found.items() if each}
 
     def warn(self, *failures: str) -> None:
-        """One warning, for these and for the checks that fail."""
+        """Issues one warning, for these `failures` and for the checks that fail."""
         failed = [*failures, *(c.message for c in self.checks(True).values() if not c.passed)]
         if failed:
             warn(AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)))
 
 
 def _refuse_outcomes_in_a_design(tested: Kind) -> None:
-    """Normal bounds with one variance would leave 0 to 1, and miss where the rates differ."""
+    """Refuses outcomes of 0 and 1 with covariates, strata or clusters.
+
+    Normal bounds with one variance would leave 0 to 1, and miss where the rates differ.
+    """
     if tested.is_binary and tested.units is not None:
         raise InputError(
             "bounds on a curve do not allow for outcomes of 0 and 1 with covariates, strata or "
@@ -211,9 +216,31 @@ def _refuse_outcomes_in_a_design(tested: Kind) -> None:
 
 
 def _for_bounds(name: CheckName, check: Check) -> Check:
-    """A test's message speaks of its p-value, and names other tests."""
+    """Returns the check reworded for bounds, since a test's message speaks of its p-value."""
     if check.passed or math.isnan(check.pvalue):
         return check
     finding, remedy = _FAILURES[name]
     pvalue = f"= {check.pvalue:.2g}" if check.pvalue > 1e-300 else "< 1e-300"
     return Check(False, check.pvalue, phrase("{} (p {}), so {}", finding, pvalue, remedy))
+
+
+def check_shape(tally: Tally, order: Order, layout: Layout) -> Check | None:
+    """Checks the rates against the order, by the deviance of the likeliest rates under it.
+
+    The deviance has as many degrees of freedom as constraints bind.
+    """
+    # A fraction of a trial, which Poly-k rates have, can lead Newton's method astray.
+    sizes = tally.sizes if tally.is_poisson else tally.sizes.round().clip(1)
+    tallies = Tallies(tally.counts, sizes, not tally.is_poisson)
+    try:
+        rates, cone, _ = likeliest_rates(tallies, order, layout)
+    except InfeasibleError:
+        return Check(False, 0.0, "the counts are impossible under the order")
+    except ConvergenceError:
+        return None
+    rows = cone.normalised().dense()
+    tight = rows[rows @ rates <= _TIGHT * rates.max()]
+    pvalue = square_tail(tallies.deviance(rates), np.linalg.matrix_rank(tight) if len(tight) else 0)
+    finding = "do not clearly break" if pvalue >= LEVEL else "contradict"
+    text = f"the rates {finding} the order (lack of fit, p = {pvalue:.2g})"
+    return Check(pvalue >= LEVEL, pvalue, text)

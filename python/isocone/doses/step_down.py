@@ -12,10 +12,10 @@ from isocone.inference.assumptions.check import Checks, check_notes, check_table
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.result import (
     TestResult,
-    alarm_of,
+    assumption_warnings_of,
     checks_of,
     data_table,
-    freedom_of,
+    df_fields,
     headline,
     side_found,
     sought_change,
@@ -126,7 +126,7 @@ class StepDownResult(Result, Steps):
 
     @cached_property
     def checks(self) -> Checks:
-        """As on a test of all the groups. The order is checked too, since the steps rely on it."""
+        """The checks of a test of all the groups, and of the order, on which the steps rely."""
         return checks_of(self._top, is_stepped=True)
 
     def __repr__(self) -> str:
@@ -169,7 +169,7 @@ class StepDownResult(Result, Steps):
             ],
             tables=[data_table(self._top), Table(header, rows), *check_tables(self.checks)],
             findings=[
-                *freedom_of(self._top),
+                *df_fields(self._top),
                 *side_found(self._top),
                 *self._levels.findings(sought_change(self._top, self.alpha)),
             ],
@@ -280,7 +280,7 @@ def step_down(
     spec, alpha = spec_of(test, stepped_tests()), probability(alpha, "alpha")
     result, warnings = step_down_quietly(spec, data, order, alpha, options)
     # Assumptions are checked once, on all the groups.
-    for warning in (*warnings, *alarm_of(result._top, spec, is_stepped=True)):
+    for warning in (*warnings, *assumption_warnings_of(result._top, spec, is_stepped=True)):
         warn(warning)
     return result
 

@@ -68,7 +68,7 @@ class Verdicts(NamedTuple):
 
 
 def leading_side(first: Array, second: Array) -> Array:
-    """1 or -1; 0 where the statistics differ by no more than rounding."""
+    """Returns 1 where `first` leads, -1 where `second` does, and 0 for a tie to rounding."""
     lead = first - second
     return np.where(np.abs(lead) > TIE * np.abs(np.maximum(first, second)), np.sign(lead), 0.0)
 
@@ -94,7 +94,7 @@ class ColumnRoute:
 
     @classmethod
     def serves(cls, columns: Columns) -> bool:
-        """If not, this class stands in."""
+        """Returns whether this route can test the columns. If not, the base class stands in."""
         return True
 
     @classmethod
@@ -104,12 +104,12 @@ class ColumnRoute:
         return (cls.permuted or ColumnRoute).serving(columns)
 
     def scan(self, blocks: Iterable[NDArray[Any]], count: int) -> tuple[Array, Flags]:
-        """The statistics and the flags of all `count` columns."""
+        """Returns the statistics and the flags of all `count` columns."""
         values, flags = zip(*map(self.statistics, blocks), strict=True)
         return np.concatenate(values), np.concatenate(flags)
 
     def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
-        """For each column, a row with the statistic of each side; and its flag."""
+        """Returns a row for each column with the statistic of each side, and the columns' flags."""
         numbers = np.full((block.shape[1], len(Verdicts._fields)), np.nan)
         flags = [
             self.test_column(values, row) for values, row in zip(block.T, numbers, strict=True)
@@ -118,14 +118,16 @@ class ColumnRoute:
         return numbers[:, :1], np.array(flags, dtype=np.uint8)
 
     def verdicts(self, sides: Array, tested: Any) -> Verdicts:
-        """`sides` has a row of statistics for each side, of the `tested` columns."""
+        """Returns the verdicts on the `tested` columns, given a row of statistics for each side."""
         for warning in self._warnings.values():
             warn(warning)
         self.method = ", ".join(sorted(self._methods))
         return Verdicts(*np.concatenate(self._verdicts)[tested].T.copy())
 
     def test_column(self, column: NDArray[Any], numbers: Array) -> int:
-        """The flag; `numbers` is given the fields of `Verdicts`."""
+        """Tests one column, writes the fields of `Verdicts` into `numbers`, and returns the
+        flag.
+        """
         columns, layout, values = self.columns, self.columns.layout, column.astype(np.float64)
         if not np.isfinite(values).all():
             return INCOMPLETE
@@ -151,10 +153,10 @@ class ColumnRoute:
 
 
 class KernelRoute(ColumnRoute):
-    """For statistics that are found many at a time. Of two sides, the larger is taken."""
+    """A route for statistics that are found many at a time. Of two sides, the larger is taken."""
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
-        """Under the test's own distribution, undoubled; `falls` marks where the mirror won."""
+        """Returns the undoubled p-values and their errors. `falls` marks where the mirror won."""
         raise NotImplementedError
 
     def verdicts(self, sides: Array, tested: Any) -> Verdicts:
@@ -168,7 +170,7 @@ class KernelRoute(ColumnRoute):
 
 
 class MomentRoute(KernelRoute):
-    """For a statistic that the kernel finds from a column's means and its pooled variance."""
+    """A route for a statistic that the kernel finds from a column's means and pooled variance."""
 
     # For the kernel: a cone or a matrix of contrasts for each side.
     sides: list[Any]
@@ -180,7 +182,7 @@ class MomentRoute(KernelRoute):
         return columns.method == "auto"
 
     def analysis(self) -> Analysis:
-        """The test's own, on this design: that is where the null distribution comes from."""
+        """Returns the test's own analysis of this design, which holds the null distribution."""
         columns, layout = self.columns, self.columns.layout
         if len(columns.groups) == layout.size:
             raise InputError(

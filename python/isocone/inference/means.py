@@ -41,7 +41,9 @@ class _GroupsProblem(JointProblem):
         self.responses, self.notes = self.data.responses, self.data.notes
 
     def _adjusted(self) -> Fit | None:
-        """The same fit at a model's mean covariates, unless the order depends on the level."""
+        """Returns the same fit at a model's mean covariates, unless the order depends on
+        the level.
+        """
         data, (order, *_) = as_reported(self.data), self.orders
         if data is self.data:
             return None
@@ -78,7 +80,10 @@ class _GroupsProblem(JointProblem):
 @stored("rates problem")
 @dataclass(eq=False)
 class _RatesProblem(_GroupsProblem):
-    """Without a `cone` the order only compares rates, and least squares has found the maximum."""
+    """The fit of rates by maximum likelihood.
+
+    Without a `cone` the order only compares rates, and least squares has found the maximum.
+    """
 
     tallies: Tallies
     cone: Constraints | None

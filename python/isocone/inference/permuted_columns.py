@@ -53,7 +53,7 @@ class PermutedColumns(MomentRoute):
         return columns.method == "permutation" and len(columns.groups) > columns.layout.size
 
     def _require_exchangeable(self) -> None:
-        """The single test knows under which orders it may permute, and says so."""
+        """Refuses an order under which the single test may not permute, by asking that test."""
         columns, layout = self.columns, self.columns.layout
         ends = np.cumsum(layout.masses()).astype(int)
         samples = np.split(np.arange(float(ends[-1])), ends[:-1])
@@ -99,7 +99,7 @@ class PermutedColumns(MomentRoute):
         return flags
 
     def _permute(self, values: Array, statistics: Array, progress: Progress) -> Verdicts:
-        """`statistics` has a row for each side."""
+        """Returns the verdicts from permuting the columns. `statistics` has a row for each side."""
         largest, directions = statistics.max(axis=0), np.ones(statistics.shape[1])
         if len(statistics) == 2:
             directions = leading_side(*statistics)
@@ -130,7 +130,7 @@ class PermutedColumns(MomentRoute):
 
 
 def _standardised(values: Array) -> Array:
-    """In place: each column gets mean zero and a unit sum of squares, and nothing overflows."""
+    """Gives each column mean zero and a unit sum of squares, in place and without overflow."""
     values -= values[0].copy()
     values /= np.abs(values).max(axis=0)
     values -= values.mean(axis=0)

@@ -38,8 +38,8 @@ class Plan:
     """A study apart from its group sizes, as plain values. `means` is (k, p).
 
     If the groups' standard deviations differ, `sd_ratios`, (k, p), are theirs over those of `cov`.
-    If each has a matrix of its own there are `correlations` too, (k, p, p), and `tells_shapes` says
-    that the test is given those matrices up to a factor.
+    If each has a matrix of its own there are `correlations` too, (k, p, p), and
+    `is_cov_known_to_a_factor` says whether the test is given those matrices up to a factor.
     """
 
     test: str
@@ -56,12 +56,12 @@ class Plan:
     sides: int = 1
     contrasts: Array | None = None
     correlations: Array | None = None
-    tells_shapes: bool = False
+    is_cov_known_to_a_factor: bool = False
     is_of_rates: bool = False
 
     @property
     def labels(self) -> tuple[float, ...]:
-        """As for any data without labels: an order names a group by its place."""
+        """Returns the groups' places, by which an order names groups that have no labels."""
         return tuple(self.x.tolist())
 
     @property
@@ -80,29 +80,32 @@ class Plan:
 
     @property
     def orders(self) -> list[Order | None]:
-        """Of one side."""
+        """Returns each response's order, on one side."""
         return as_orders(self._one_side, self.means.shape[1])
 
     @property
     def unit_sd(self) -> Array:
-        """Each group's standard deviations, (k, p), in the units of `effects`."""
+        """Returns each group's standard deviations, (k, p), in the units of `effects`."""
         return np.ones(self.means.shape) if self.sd_ratios is None else self.sd_ratios
 
     @property
     def true_correlations(self) -> Array:
-        """Of each group, (k, p, p)."""
+        """Returns each group's correlations, (k, p, p)."""
         each = correlation(self.cov) if self.correlations is None else self.correlations
         return np.broadcast_to(each, (len(self.means), *self.cov.shape))
 
     @property
     def unit_cov(self) -> Array:
-        """In those units: one matrix, or one for each group if the test or the truth has it so."""
+        """Returns the covariance in the units of `effects`.
+
+        It is one matrix, or one for each group if the test or the truth has it so.
+        """
         if self.sd_ratios is None and self.equal_var:
             return correlation(self.cov)
         return self.true_correlations * self.unit_sd[:, None] * self.unit_sd[:, :, None]
 
     def effects(self, scale: float = 1.0) -> Array:
-        """The means in standard deviations."""
+        """Returns the means in standard deviations."""
         with np.errstate(over="ignore"):
             effects = self.means * scale / np.sqrt(np.diag(self.cov))
         if np.abs(effects).max() > _LARGEST_EFFECT:
@@ -137,7 +140,10 @@ class PowerRoute:
 
     @classmethod
     def serves(cls, plan: Plan) -> bool:
-        """If not, this class stands in."""
+        """Returns whether this route can find the plan's power.
+
+        If not, the base class stands in.
+        """
         return True
 
     @property
@@ -146,23 +152,25 @@ class PowerRoute:
 
     @property
     def most_total(self) -> int | None:
-        """The limit on a design whose every observation has to be drawn."""
+        """Returns the limit on a design whose every observation has to be drawn."""
         return 100_000
 
     @property
     def least_total(self) -> int:
-        """The fewest observations with which the test can be run."""
+        """Returns the fewest observations with which the test can be run."""
         k, p = self.plan.means.shape
         return k if self.plan.known_variance or self.spec.variance == "unused" else k + p
 
     @property
     def least_size(self) -> int:
-        """The fewest in any one group."""
+        """Returns the fewest observations that any one group may have."""
         plan = self.plan
         return 1 if plan.equal_var or plan.known_variance else 1 + sum(map(bool, plan.orders))
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
-        """For each case of means in sds, the power and its error; and how they were found."""
+        """Returns the power and its error for each case of means in sds, and how they were
+        found.
+        """
         self.require_few(n)
         simulation = self.plan.simulation
         route = PowerRoute(self.spec, replace(self.plan, simulation=simulation.detached()))
@@ -171,27 +179,29 @@ class PowerRoute:
         return powers, binomial_error(powers, simulation.draws), "monte-carlo"
 
     def rough_power(self, n: Sizes) -> float | None:
-        """A far cheaper power, with no estimate of its error; None if there is none."""
+        """Returns a far cheaper power, with no estimate of its error; None if there is none."""
         return None
 
     def pilot(self) -> PowerRoute | None:
-        """A cheaper test that needs a few observations less, from which to start a search."""
+        """Returns a cheaper test that needs a few observations less, from which to start a
+        search.
+        """
         return None
 
     def drift(self, ratios: Array) -> float:
-        """About the test's mean normal score when the groups have these sizes."""
+        """Returns roughly the test's mean normal score when the groups have these sizes."""
         effects, ratios = self.plan.effects(), ratios / np.square(self.plan.unit_sd).mean(axis=1)
         centre = ratios @ effects / ratios.sum() if len(effects) > 1 else 0.0
         return 0.9 * math.sqrt(ratios @ np.square(effects - centre).sum(axis=1))
 
     def options(self) -> dict[str, Any]:
-        """With which the test is run."""
+        """Returns the options with which the test is run."""
         options: dict[str, Any] = {"method": self.plan.method}
         if self.plan.contrasts is not None:
             options["contrasts"] = self.plan.contrasts
         if not self.plan.equal_var:
             options["equal_var"] = False
-        elif self.plan.tells_shapes:
+        elif self.plan.is_cov_known_to_a_factor:
             options["cov"] = self.plan.unit_cov
         elif (
             self.spec.variance == "estimated"
@@ -207,7 +217,7 @@ class PowerRoute:
         return ask(self.spec, data, plan.order_argument, **self.options(), **options)
 
     def analysis(self, n: Sizes, **options: Any) -> Analysis:
-        """The test's own, on this design: that is where a fast route gets the null distribution.
+        """Returns the test's own analysis of this design, which holds the null distribution.
 
         Of a test that doubles its p-value, it is that of the first side, undoubled.
         """
@@ -229,7 +239,10 @@ class PowerRoute:
             )
 
     def rejections(self, n: Sizes, cases: list[Array], job: Job) -> Array:
-        """A kernel. Each study has a stream of its own, so every case and size shares the noise."""
+        """Counts rejections in a job's simulated studies, by running the test on each.
+
+        Each study has a stream of its own, so every case and size shares the noise.
+        """
         seed, first, chunk, draws, _ = job
         plan, options = self.plan, self.options()
         roots = np.linalg.cholesky(plan.true_correlations)
@@ -260,7 +273,7 @@ class PowerRoute:
 def count_any(
     simulation: Simulation, kernel: Kernel, sides: list[tuple[Any, ...]], width: int, chunk: int
 ) -> Array:
-    """The studies in which `kernel` counts a hit under the arguments of any of the `sides`."""
+    """Counts the studies in which `kernel` has a hit under the arguments of any of the `sides`."""
     if len(sides) == 1:
         return simulation.run(kernel, sides[0], width, chunk)
     # A chunk of one draw shows each study's verdict, and every side is given the same study.

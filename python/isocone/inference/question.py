@@ -65,12 +65,15 @@ class Question:
 
     @property
     def sides(self) -> int:
-        """A test sees 2 only if its record says that it has an exact distribution for them."""
+        """Returns the number of sides, which is 2 only for a test with a two-sided distribution."""
         return 2 if self.call.sides == "both" else 1
 
     @property
     def direction(self) -> int:
-        """The side of the first order. With two sides it is 1, and that of the mirror -1."""
+        """Returns the side of the first order.
+
+        With two sides it is 1, and that of the mirror -1.
+        """
         return -1 if self.is_mirror else side_of(self.orders[0])
 
     @property
@@ -79,7 +82,7 @@ class Question:
 
     @property
     def order(self) -> Order:
-        """The order of a test of one response."""
+        """Returns the order of a test of one response."""
         return self.orders[0]
 
     @property
@@ -88,7 +91,7 @@ class Question:
 
     @property
     def tested_groups(self) -> Groups:
-        """The responses that are tested, as the user would hold them."""
+        """Returns the responses that are tested, as the user would hold them."""
         return Groups(self.tested.source)
 
     @property

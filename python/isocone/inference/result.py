@@ -16,7 +16,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, question_of
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
-from isocone.inference.assumptions.review import alarm, all_checks
+from isocone.inference.assumptions.review import all_checks, assumption_warnings
 from isocone.inference.means import fit_means
 from isocone.inference.question import Call, Question
 from isocone.inference.registry import spec_of
@@ -125,7 +125,7 @@ class TestResult(Result):
         return fit_means(self.data, [order or "free" for order in self._call.orders])
 
     def critical_value(self, alpha: float) -> float:
-        """The value of the statistic above which the test rejects at level `alpha`."""
+        """Returns the value of the statistic above which the test rejects at level `alpha`."""
         distribution = self._repeated().distribution if self._null is None else self._null
         return float(distribution.isf(probability(alpha, "alpha")))
 
@@ -174,7 +174,7 @@ class TestResult(Result):
             tables=[*self._data_tables(), *self._tables(), *check_tables(self.checks)],
             findings=[
                 ("Statistic", self.statistic),
-                *freedom_of(self),
+                *df_fields(self),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
                 *self._side_found(),
                 ("Method", with_draws(self.method, self.n_resamples, self.seed)),
@@ -184,7 +184,7 @@ class TestResult(Result):
         )
 
     def _side_found(self) -> list[tuple[str, Any]]:
-        """The alternative names the positive side first."""
+        """Returns the report's line on the side found. The alternative names the positive first."""
         words = {1: "the first (+1)", -1: "the second (-1)", 0: "neither: a tie"}
         if self._call.sides in ("one", "chosen"):
             return []
@@ -236,9 +236,13 @@ def checks_of(result: TestResult, is_stepped: bool = False) -> Checks:
     )
 
 
-def alarm_of(result: TestResult, spec: TestSpec, is_stepped: bool = False) -> tuple[Warning, ...]:
+def assumption_warnings_of(
+    result: TestResult, spec: TestSpec, is_stepped: bool = False
+) -> tuple[Warning, ...]:
     """Returns the warning of the quick checks, if any of them fails."""
-    return alarm(Case(spec, result._question, result._analysis, is_stepped, True, result.pvalue))
+    return assumption_warnings(
+        Case(spec, result._question, result._analysis, is_stepped, True, result.pvalue)
+    )
 
 
 def bounds_of(result: TestResult, confidence_level: float) -> Panel | None:
@@ -281,7 +285,7 @@ def data_table(result: TestResult) -> Table:
     return tables.group_table(result.data, result._places(), {})
 
 
-def freedom_of(result: TestResult) -> list[tuple[str, str]]:
+def df_fields(result: TestResult) -> list[tuple[str, str]]:
     return tables.freedom(spec_of(result.name), result._question)
 
 

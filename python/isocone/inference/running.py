@@ -3,23 +3,25 @@
 from dataclasses import replace
 from typing import Any
 
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.distributions.null import detached, is_storable, simulation_of
 from isocone.errors import warn
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, ask
 from isocone.inference.question import Question
 from isocone.inference.registry import spec_of
-from isocone.inference.result import TestResult, alarm_of
+from isocone.inference.result import TestResult, assumption_warnings_of
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike
+from isocone.orders.parser import sided_orders
+from isocone.orders.recognise import canonical
 from isocone.report.words import listing
 
 
 def run(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
     """Returns the result. A test that simulates nothing ignores the options of a simulation."""
     result, warnings = run_quietly(spec, data, order, **options)
-    for warning in (*warnings, *alarm_of(result, spec)):
+    for warning in (*warnings, *assumption_warnings_of(result, spec)):
         warn(warning)
     return result
 
@@ -78,3 +80,20 @@ def _conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestRes
     vars(result)["_analysis"] = analysis
     vars(result)["_question"] = question if call is question.call else replace(question, call=call)
     return result
+
+
+def default_for_means(responses: int) -> TestSpec:
+    """Returns the test for means whose covariance is unknown."""
+    return spec_of("ebar" if responses == 1 else "tbar")
+
+
+def default_test(data: Groups, order: OrdersLike, has_contrasts: bool = False) -> TestSpec:
+    """Returns the test to run when none is named."""
+    tested = kind_of(data)
+    if has_contrasts:
+        return spec_of("contrast")
+    if tested.variance_follows_mean:
+        (only,), _ = sided_orders(order, 1)
+        is_trend = only is not None and canonical(only, tested.layout).direction
+        return spec_of("cochran-armitage" if is_trend else "max-t")
+    return spec_of("chibar") if tested.is_known else default_for_means(data.n_responses)

@@ -124,7 +124,7 @@ class TestSpec:
 
     @property
     def is_named_fully(self) -> bool:
-        """Whether the test can be run with no option given."""
+        """Returns whether the test can be run with no option given."""
         return not any(option.required for option in self.options)
 
     @property

@@ -26,7 +26,10 @@ class EffectLevels:
         self.noec = None if self.position == 1 else labels[(self.position or 0) - 1]
 
     def findings(self, change: str) -> list[tuple[str, Any]]:
-        """`change` is what was looked for, such as "rise": of any other, the tests say nothing."""
+        """Returns the report's lines on the NOEC and the LOEC.
+
+        `change` is what was looked for, such as "rise": of any other, the tests say nothing.
+        """
         level = f"at level {self.alpha:g}"
         every = f"below the lowest dose: a {change} at every dose"
         none = f"no {change} was found at any dose"
@@ -59,7 +62,7 @@ class Steps:
 
     @cached_property
     def _deciding_steps(self) -> list[int]:
-        """For each dose, the step at or above it that has the greatest p-value."""
+        """Returns, for each dose, the step at or above it that has the greatest p-value."""
         pvalues, found = self.pvalues.tolist(), [len(self.pvalues) - 1]
         for step in range(len(pvalues) - 2, -1, -1):
             found.append(step if pvalues[step] >= pvalues[found[-1]] else found[-1])

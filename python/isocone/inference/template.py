@@ -9,7 +9,7 @@ from isocone.data.groups import Groups
 
 
 def template(sizes: Any, cov: Array, x: Array | None, is_known: bool, labels: Any = None) -> Groups:
-    """Equal means, with `cov` as the covariance of one observation: common, or per group."""
+    """Returns groups with equal means. `cov` is that of one observation, common or per group."""
     means = np.zeros((len(sizes), cov.shape[-1]))
     return summary_of(means, sizes, cov, x, is_known, labels)
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isocone.checks import Array, finite_floats, frozen_copy
-from isocone.distributions.margins.shifts import median_difference
+from isocone.distributions.margins.ranking import median_difference
 from isocone.errors import InputError
 from isocone.fits.joint import solve
 from isocone.fits.result import predictor_of
@@ -353,6 +353,11 @@ def _rows(family: Any) -> Array:
     earlier = np.tri(len(held["_before"]), len(held["_weights"]), dtype=bool)
     shares = np.where(earlier, -1 / held["_before"][:, None], 1 / held["_after"][:, None])
     return np.asarray(held["direction"] * shares * held["_weights"])
+
+
+def _plan(values: Values, state: Values) -> Values:
+    """Returns the values of a plan, with today's name for what the test knows of the covariance."""
+    return values | {"is_cov_known_to_a_factor": state.get("tells_shapes", False)}
 
 
 def _scaled(values: Values, state: Values) -> Values:
@@ -758,7 +763,7 @@ _CONTRASTS = f"{_TEST} estimates standard_errors statistics index _is_absolute"
 _BOUNDS = "data order confidence_level equal_var notes low high method"
 _POWER = "power error n method scale _plan"
 _PLAN = """test means cov order x alpha known_variance method simulation sd_ratios equal_var sides
-    contrasts correlations tells_shapes is_of_rates"""
+    contrasts correlations is_of_rates"""
 
 _READERS = {
     "Groups": _Reader("groups", _GROUPS, _groups),
@@ -890,7 +895,7 @@ _READERS = {
     "Reference": _Reader("model null distribution", "mixing null df count sides"),
     # Plans, screens and studies.
     "Study": _Reader("plan", _PLAN, lambda values, _: values | {"equal_var": True}),
-    "Plan": _Reader("plan", _PLAN),
+    "Plan": _Reader("plan", _PLAN, _plan),
     "PowerResult": _Reader("power", _POWER, _power),
     "SampleSizeResult": _Reader("sample size", f"{_POWER} target _tried", _power),
     "ScreenResult": _Reader(

@@ -75,7 +75,7 @@ class Sample:
 
     @cached_property
     def rankings(self) -> list[Ranking]:
-        """The ranking of each response."""
+        """Returns the ranking of each response."""
         return [ranking_of(each, self.sizes) for each in self.values.T]
 
 
@@ -88,7 +88,7 @@ class Strata:
 
     @property
     def centred(self) -> Array:
-        """The values less the mean of their stratum."""
+        """Returns the values less the mean of their stratum."""
         return self.crossing.within_strata(self.values)
 
 
@@ -182,12 +182,12 @@ class Kind:
 
     @property
     def features(self) -> tuple[Feature, ...]:
-        """What a test must list under `takes`, if it is to take these data."""
+        """Returns what a test must list under `takes`, if it is to take these data."""
         raise NotImplementedError
 
     @property
     def sizes(self) -> Array | None:
-        """What each group counts for when groups are pooled."""
+        """Returns what each group counts for when groups are pooled."""
         return None if self.n is None else self.n.astype(np.float64)
 
     @cached_property
@@ -279,12 +279,12 @@ class Kind:
 
     @property
     def source(self) -> Kind:
-        """The data as they were given, if these are only a test's view of them."""
+        """Returns the data as they were given, if these are only a test's view of them."""
         return self
 
     @property
     def counted(self) -> Kind | None:
-        """The data as counts, if they are counts or their rows are all 0 or 1."""
+        """Returns the data as counts, if they are counts or their rows are all 0 or 1."""
         return None
 
     def as_counts(self) -> Kind:
@@ -293,7 +293,7 @@ class Kind:
 
     @property
     def is_binary(self) -> bool:
-        """Whether each row was a number of successes, or all were 0 or 1."""
+        """Returns whether each row was a number of successes, or all were 0 or 1."""
         return False
 
     def as_reported(self) -> Kind:
@@ -325,12 +325,14 @@ class Kind:
 
     @property
     def reported_df(self) -> float:
-        """The degrees of freedom of `cov`, whether or not a test uses them."""
+        """Returns the degrees of freedom of `cov`, whether or not a test uses them."""
         return self.df
 
     @property
     def incidences(self) -> tuple[Sizes, Sizes] | None:
-        """Each group's events and trials, if the rows were counts among trials, or 0 and 1."""
+        """Returns each group's events and trials, if the rows were counts among trials, or
+        0 and 1.
+        """
         return None
 
     def notes_on_variances(self) -> tuple[str, ...]:
@@ -351,7 +353,7 @@ class Kind:
 
     @property
     def shown_sd(self) -> Array | None:
-        """The standard deviations that a table shows beside the means; None for counts."""
+        """Returns the standard deviations that a table shows beside the means; None for counts."""
         sd = None if self.variance_follows_mean else self.sd
         return None if sd is None or np.isnan(sd).all() else sd
 
@@ -361,12 +363,14 @@ class Kind:
 
     @property
     def sd(self) -> Array | None:
-        """Each group's own standard deviation, shaped like `means`; NaN for a group of one."""
+        """Returns each group's own standard deviation, shaped like `means`; NaN for a group
+        of one.
+        """
         return None
 
     @property
     def own_cov(self) -> Array | None:
-        """Each group's own covariance of one observation, (k, p, p)."""
+        """Returns each group's own covariance of one observation, (k, p, p)."""
         return None
 
     def standard_errors(self) -> Array | None:
@@ -387,17 +391,17 @@ class Kind:
 
     @property
     def is_adjusted(self) -> bool:
-        """Whether there are covariates or strata."""
+        """Returns whether there are covariates or strata."""
         return self.units is not None and self.units.adjusts
 
     @property
     def are_means_adjusted(self) -> bool:
-        """Whether the design has moved the means, which are then correlated."""
+        """Returns whether the design has moved the means, which are then correlated."""
         return self.units is not None and self.units.cov is not None
 
     @property
     def cluster_counts(self) -> Sizes | None:
-        """The number of clusters in each group, if there are any."""
+        """Returns the number of clusters in each group, if there are any."""
         return self.units.sizes if self.units and self.units.cluster else None
 
     @property
@@ -406,17 +410,17 @@ class Kind:
 
     @property
     def is_known(self) -> bool:
-        """Whether the covariance is known without error."""
+        """Returns whether the covariance is known without error."""
         return math.isinf(self.df)
 
     @property
     def has_one_variance(self) -> bool:
-        """Whether the groups are measurements that share their covariance."""
+        """Returns whether the groups are measurements that share their covariance."""
         return self.is_of_groups and self.pools
 
     @property
     def has_scatter(self) -> bool:
-        """Whether the likelihood holds the scatter within the groups, beside the means."""
+        """Returns whether the likelihood holds the scatter within the groups, beside the means."""
         return not self.is_known and (self.cov is not None or not self.df)
 
     @property
@@ -425,12 +429,14 @@ class Kind:
 
     @property
     def is_coarse(self) -> bool:
-        """Whether so few values occur that permutation should replace a normal distribution."""
+        """Returns whether so few values occur that permutation should replace a normal
+        distribution.
+        """
         return False
 
     @property
     def total(self) -> float:
-        """The number of observations that the likelihood holds."""
+        """Returns the number of observations that the likelihood holds."""
         return self.df + self.layout.size
 
     def require_equal_null(self, order: Order, what: str) -> None:
@@ -522,7 +528,7 @@ class Kind:
         """Returns the likeliest null rates, if events are too few for a normal distribution."""
         return None
 
-    def doubts(self, covariance: Covariance) -> tuple[Warning, ...]:
+    def normal_warnings(self, covariance: Covariance) -> tuple[Warning, ...]:
         """Says why a normal distribution with this covariance may be far off."""
         return ()
 
@@ -584,34 +590,36 @@ class Kind:
 
     @property
     def residuals(self) -> Sample | None:
-        """The observations less what the unrestricted model expects of them."""
+        """Returns the observations less what the unrestricted model expects of them."""
         return None
 
     @property
     def spreads(self) -> tuple[Array, Array] | None:
-        """Each group's degrees of freedom, (k,), and the estimated sds of its residuals, (p, k)."""
+        """Returns each group's degrees of freedom, (k,), and the estimated sds of its residuals,
+        (p, k).
+        """
         return None
 
     @property
     def residual_covariances(self) -> Array | None:
-        """The covariance of each group's residuals, (k, p, p), if the data have them."""
+        """Returns the covariance of each group's residuals, (k, p, p), if the data have them."""
         return self.own_cov
 
     @property
     def rough_tally(self) -> Tally | None:
-        """Independent counts that can stand for these data in the check of an order."""
+        """Returns independent counts that can stand for these data in the check of an order."""
         return self.tally
 
     # Permutations
 
     @property
     def sample(self) -> Sample | None:
-        """The rows, if any of them may change places with any other."""
+        """Returns the rows, if any of them may change places with any other."""
         return None
 
     @property
     def strata(self) -> Strata | None:
-        """The rows, if they may change places only within strata."""
+        """Returns the rows, if they may change places only within strata."""
         return None
 
     def exchangeable_rows(self) -> tuple[Array, Any]:
@@ -654,7 +662,7 @@ class Kind:
         if self.caveat:
             found.notes = (self.caveat,)
             if not request.cone.tight_means_equal:
-                found.warnings = self.doubts(family.dispersion.covariance)
+                found.warnings = self.normal_warnings(family.dispersion.covariance)
         return found
 
     def _require_exchangeable(self, request: Request) -> None:

@@ -83,7 +83,10 @@ class CountsInUnits(Proportions):
 
     @property
     def rough_tally(self) -> Tally | None:
-        """A design effect from few clusters is rough, so every group gets the largest."""
+        """Returns the counts, deflated by the largest design effect of any group.
+
+        A design effect from few clusters is too rough to give each group its own.
+        """
         if self.are_means_adjusted:
             return None
         effect = self.units.design_effects().max() if self.units.cluster else 1
@@ -100,7 +103,7 @@ class CountsInStrata(WithinStrata, CountsInUnits):
 
     @cached_property
     def cells(self) -> Tally:
-        """The events and trials, with a row for each stratum."""
+        """Returns the events and trials, with a row for each stratum."""
         return Tally(self.crossing.table(self._events.astype(float)), self.crossing.cells)
 
     def squares(self) -> Array:
@@ -216,7 +219,7 @@ class CountsInClusters(CountsInUnits):
         return None
 
     def compare(self, request: Request, make_family: Family) -> Comparisons:
-        """Each contrast is standardised at the rate of its own groups.
+        """Returns the comparisons, with each contrast standardised at the rate of its own groups.
 
         The null distribution then stays nearly right when other groups have other rates. A few
         tanks a group have too few permutations of their own.
@@ -274,7 +277,7 @@ class CountsInClusters(CountsInUnits):
         return (AssumptionWarning(message),)
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
-        """This is Rao and Scott's statistic."""
+        """Returns the trend by Rao and Scott's statistic."""
         if is_corrected:
             raise refuse_correction()
         if request.method == "exact":

@@ -130,7 +130,7 @@ class Proportions(Counted):
     def __init__(
         self, labelling: Labelling, successes: Sizes, trials: Sizes, rates: Array | None = None
     ) -> None:
-        """`rates` are the adjusted ones, if the design has moved them."""
+        """Takes the counts. `rates` are the adjusted ones, if the design has moved them."""
         events, total = int(successes.sum()), int(trials.sum())
         found = {"n": frozen_copy(trials), "cov": events * (total - events) / total**2}
         found |= moments.located((successes / trials if rates is None else rates)[:, None])
@@ -187,7 +187,9 @@ class IndependentCounts(Counted):
         return self._likeliest_rates(self._null_basis(order))
 
     def null_covariance(self, order: Order) -> Covariance:
-        """It is taken at the null rates: that of the restricted fit would reject too often."""
+        """Returns the covariance at the null rates; that at the order's fit would reject
+        too often.
+        """
         return self.covariance_at(self.null_rates(order))
 
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
@@ -202,10 +204,10 @@ class IndependentCounts(Counted):
         return np.asarray(covariance.variances * self.layout.masses() ** 2)
 
     def sparse_null_rates(self, order: Order, covariance: Covariance) -> Array | None:
-        is_plenty = self.expected_counts(covariance).min() >= draws.PLENTY
+        is_plenty = self.expected_counts(covariance).min() >= draws.LARGE_EXPECTED_COUNT
         return None if is_plenty else self.null_rates(order)
 
-    def doubts(self, covariance: Covariance) -> tuple[Warning, ...]:
+    def normal_warnings(self, covariance: Covariance) -> tuple[Warning, ...]:
         expected = self.expected_counts(covariance)
         worst = int(np.argmin(expected))
         if expected[worst] >= MIN_EXPECTED_COUNT * (1 - 1e-6):

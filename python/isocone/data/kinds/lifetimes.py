@@ -127,7 +127,7 @@ class Lifetimes(IndependentCounts):
         return ("lifetimes",)
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
-        """The animals keep their weights, so the study keeps its length."""
+        """Returns some of the groups. The animals keep their weights, and the study its length."""
         kept = self.lifetimes[moments.rows_of_groups(self.n, rows)]
         return Lifetimes(labelling, kept, self.n[rows], self.poly)
 
@@ -189,7 +189,9 @@ class Lifetimes(IndependentCounts):
 
     @cached_property
     def _sums(self) -> tuple[Array, Array]:
-        """Each group's mean event and weight, (k, 2), and their scatter about those, (k, 2, 2)."""
+        """Returns each group's mean event and weight, (k, 2), and their scatter about those, (k, 2,
+        2).
+        """
         means = np.column_stack([self.tally.counts, self.tally.sizes]) / self.n[:, None]
         gaps = np.column_stack([self.lifetimes[:, 0], self._weights]) - means.repeat(self.n, axis=0)
         return means, moments.group_sums(gaps[:, :, None] * gaps[:, None], self.n)
@@ -226,7 +228,7 @@ class Lifetimes(IndependentCounts):
         return self.covariance(), self._null_variance()
 
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
-        """Groups are pooled by their numbers of animals."""
+        """Returns the dispersion and the null sd. Groups are pooled by their numbers of animals."""
         self.require_equal_null(order, "lifetimes")
         self._require_variance()
         covariance = IndependentGroups.of_sizes(self._precisions)
@@ -273,7 +275,7 @@ class Lifetimes(IndependentCounts):
         return found
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
-        """This is the Poly-k test as the US National Toxicology Program has it."""
+        """Returns the trend by the Poly-k test, as the US National Toxicology Program has it."""
         if request.method not in ("auto", "asymptotic"):
             raise InputError(
                 "lifetimes have only a normal distribution, since a dose may shorten them",

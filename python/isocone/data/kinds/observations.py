@@ -232,7 +232,7 @@ class AdjustedObservations(Observations):
 
     @cached_property
     def _informative(self) -> Array:
-        """One less the leverage that each row has by its stratum."""
+        """Returns one less the leverage that each row has by its stratum."""
         crossing = self._crossing
         if crossing.stratum is None:
             return np.ones(len(self.observations))
@@ -240,7 +240,7 @@ class AdjustedObservations(Observations):
 
     @property
     def residuals(self) -> Sample | None:
-        """They are scaled for the sizes of the strata. A stratum of a single row has none."""
+        """Returns the residuals, scaled for the strata's sizes. A stratum of one row has none."""
         if not self.df:
             return None
         fit = adjust(self._crossing, self.observations, self.units.values, self.units.terms)
@@ -250,7 +250,10 @@ class AdjustedObservations(Observations):
 
     @cached_property
     def spreads(self) -> tuple[Array, Array] | None:
-        """The error df are shared among the groups by their sizes, which is an approximation."""
+        """Returns each group's degrees of freedom, and the sds of its residuals.
+
+        The error df are shared among the groups by their sizes, which is an approximation.
+        """
         sizes, squares = self.units.sizes, self.units.squares
         assert squares is not None
         shares = sizes - 1.0

@@ -10,8 +10,7 @@ from isocone.checks import Array
 from isocone.data.kinds.base import Kind, Request
 from isocone.distributions.comparisons import Comparisons, sign_of_lead
 from isocone.distributions.counts import bounds, draws
-from isocone.distributions.counts.bonferroni import DiscreteBonferroni
-from isocone.distributions.counts.exact import TwoCounts
+from isocone.distributions.counts.exact import DiscreteBonferroni, TwoCounts
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.maxima.families import Contrasts, Splits, with_negatives
 from isocone.distributions.monte_carlo import SimulatedDistribution

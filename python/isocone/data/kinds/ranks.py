@@ -97,7 +97,7 @@ class Ranks(Rows):
 
     @property
     def is_coarse(self) -> bool:
-        """Whether one value holds over `HEAVY_SHARE` of some response."""
+        """Returns whether one value holds over `HEAVY_SHARE` of some response."""
         ranks = self.observations
         most = max(np.unique(each, return_counts=True)[1].max() for each in ranks.T)
         return bool(most > max(HEAVY_SHARE * len(ranks), _SLIGHT_RUN))

@@ -115,7 +115,10 @@ class Rows(Measurements):
     def _permuted(
         self, request: Request, family: Contrasts, sd: float, df: float
     ) -> NullDistribution:
-        """If `df` is finite, each permutation estimates `sd` afresh."""
+        """Returns the permutation distribution of the largest contrast.
+
+        If `df` is finite, each permutation estimates `sd` afresh.
+        """
         values = (self.observations[:, 0] - self.origin[0]) / sd
         values -= values.mean()
         arguments = unit_rows(family, request.sides), values, self.n.tolist(), float(df)

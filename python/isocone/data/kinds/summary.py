@@ -144,7 +144,7 @@ class Summary(Measurements):
         return Dispersion.of(self.layout, self.covariance()), 1.0
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
-        """The part keeps the variance of the whole, with its degrees of freedom."""
+        """Returns a part that keeps the variance of the whole, with its degrees of freedom."""
         found = moments.selected(self.moments, rows, columns)
         own, each = self.own_spread, self.group_cov
         if own is not None and own.ndim == 3 and len(columns) > 1:
@@ -180,7 +180,10 @@ class Summary(Measurements):
 
     @classmethod
     def merged(cls, labelling: Labelling, parts: Sequence[Summary], rows: Sequence[Places]) -> Kind:
-        """This is the update of Chan, Golub and LeVeque, on offsets from a mean in each group."""
+        """Returns the summary of all the parts together.
+
+        This is the update of Chan, Golub and LeVeque, on offsets from a mean in each group.
+        """
         k, p = len(labelling.labels), len(labelling.responses)
         n = group_sizes(moments.added([part.n for part in parts], rows, k), "n", labelling.labels)
         anchors, offsets = np.zeros((k, p)), np.zeros((k, p))

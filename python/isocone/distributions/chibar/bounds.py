@@ -73,7 +73,7 @@ class TwoMoments(Derived):
         return "moments"
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """The error is the distance from the mixture."""
+        """Returns the bound's tail at `c`, and its distance from the mixture's as the error."""
         from scipy.special import betaincc
 
         tails = np.where(np.asarray(c) > 0, self.positive * betaincc(*self.shapes, c), 1.0)[()]

@@ -68,11 +68,14 @@ class Cone:
 
     @cached_property
     def tight_means_equal(self) -> bool:
-        """Whether every constraint is tight just when each response has equal means."""
+        """Returns whether every constraint is tight just when each response has equal means."""
         return all(order and ties_all_groups(order, self.layout) for order in distinct(self.orders))
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
-        """Without a `simulation`, weights that cannot be had exactly are refused."""
+        """Returns the cone's mixing weights.
+
+        Without a `simulation`, weights that cannot be had exactly are refused.
+        """
         pieces = Pieces()
         if isinstance(metric, CorrelatedGroups):
             self._add_rows(pieces, metric, self.orders)
@@ -104,7 +107,9 @@ class Cone:
         pieces.add_rows(metric.whiten_rows(rows.matrix, rows.responses), rows.equalities)
 
     def for_kernels(self, weights: Array, cov: Array | None = None) -> tuple[Any, ...]:
-        """For independent groups with these weights, and one covariance of about `cov`."""
+        """Returns the cone as the kernels take it, for independent groups with these weights and
+        one covariance of about `cov`.
+        """
         k, p = self.layout.size, len(self.orders)
         if self.signs and (all(self.signs) if p == 1 else (k - 1) * p > _TABLEAU_ROWS):
             require_joint_size(k, p)

@@ -45,7 +45,7 @@ class Mixing:
 
     @property
     def rank(self) -> int:
-        """Of all the constraints."""
+        """Returns the rank of all the constraints, with the equalities."""
         return self.equalities + len(self.weights) - 1
 
     def by_df(self, null: str) -> Array:
@@ -55,7 +55,10 @@ class Mixing:
 
 
 def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
-    """Without a `simulation`, weights that cannot be had exactly are refused."""
+    """Returns the mixing weights of the product of the pieces.
+
+    Without a `simulation`, weights that cannot be had exactly are refused.
+    """
     threads = simulation.threads if simulation else None
     exact: list[Part] = []
     cones: list[tuple[tuple[Any, ...], Array, int]] = [
@@ -106,7 +109,10 @@ def mixing_of(pieces: Pieces, simulation: Simulation | None) -> Mixing:
 
 
 def short_chain(weights: list[float]) -> Mixing | None:
-    """Of up to four groups, from the angles between the constraints."""
+    """Returns the mixing weights of a chain of up to four groups, or None for any other.
+
+    They follow from the angles between the constraints.
+    """
     if not 2 <= len(weights) <= 4 or min(weights) < 1e-6 * max(weights):
         return None
     if len(weights) == 2:
@@ -127,7 +133,7 @@ def _three_rise(a: float, b: float, c: float) -> float:
 
 
 def convolved(parts: list[Array]) -> Array:
-    """The distribution of a sum. Trailing zeros, which a long chain has, take no time."""
+    """Returns the distribution of a sum. Trailing zeros, as in a long chain, take no time."""
     total = np.zeros(1 + sum(len(part) - 1 for part in parts))
     head = reduce(lambda a, b: np.convolve(a, _without_zero_tail(b)), parts, np.ones(1))
     total[: len(head)] = head
@@ -177,7 +183,7 @@ def _orthant(rows: Array, threads: int | None) -> Part | None:
 
 
 def _simulated(cone: tuple[Any, ...], cov: Array, rank: int, simulation: Simulation) -> Array:
-    """The shares of the draws, scaled so that the even ones and the odd ones each sum to a half."""
+    """Returns simulated weights, scaled so that the even and the odd ones each sum to a half."""
     population = (np.zeros(len(cone[0]) * len(cov)), cov)
     distribution = SimulatedDistribution(
         _core.simulate_gaussian, (cone, population, "dimension", 0.0), simulation

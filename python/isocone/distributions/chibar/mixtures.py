@@ -63,14 +63,16 @@ class Mixture(NullDistribution):
         return None if self.seed is None else Simulation(self.seed, self._draws)
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """`sf` and `error`."""
+        """Returns `sf` and `error` together."""
         if isinstance(c, float) and not self._draws and self._terms and not math.isnan(c):
             return self._one_tail(float(c))
         return self.sf(c), self.error(c)
 
     @cached_property
     def _terms(self) -> list[tuple[int, float, float]]:
-        """The df, the weight and its error of each term that counts; empty if there are many."""
+        """Returns the df, the weight and its error of each term that counts; empty if there are
+        many.
+        """
         if len(self.weights) > _FEW_TERMS:
             return []
         rough = self._quadrature_error
@@ -90,7 +92,7 @@ class Mixture(NullDistribution):
         return np.float64(min(tail, 1.0)), np.float64(error)
 
     def _upper(self, df: int, c: float) -> float:
-        """`_tails` for one term and one point, without the cost of arrays."""
+        """Returns `_tails` for one term and one point, without the cost of arrays."""
         return self._tails(np.array([df]), np.array([[c]]), True).item()
 
     def _tails(self, df: Any, c: Array, upper: bool) -> Array:
@@ -110,7 +112,7 @@ class Mixture(NullDistribution):
         return np.sqrt(share * (1 - share) / (2 * self._draws)) + self._quadrature_error
 
     def _unseen_tail(self, column: Array) -> Array | float:
-        """A generous figure for the terms above the last that a simulation of the weights met.
+        """Returns a generous bound on the tail of the terms above the last that a simulation met.
 
         They decide the far tail. Mixing weights fall ever faster past their mode, so the first is
         put at three draws, and the rest fall only as fast as the others did on average.
@@ -125,7 +127,8 @@ class Mixture(NullDistribution):
         return np.minimum(self._tails(df, column.clip(0), True) @ weights, 1.0)
 
     def sf(self, c: Any) -> Any:
-        """P(statistic >= c), with full relative accuracy in the tail if the weights are exact.
+        """Returns P(statistic >= c), with full relative accuracy in the tail if the weights are
+        exact.
 
         Where a simulation of the weights does not reach, it errs on the large side.
         """
@@ -139,7 +142,7 @@ class Mixture(NullDistribution):
         return by_blocks(tail, c, len(self._df) + (_MOST_UNSEEN if self._draws else 1))
 
     def cdf(self, c: Any) -> Any:
-        """P(statistic <= c)."""
+        """Returns P(statistic <= c)."""
 
         def head(column: Array) -> Array:
             mixed = self._tails(self._df, column.clip(0), False) @ self.weights[self._df]
@@ -148,11 +151,15 @@ class Mixture(NullDistribution):
         return by_blocks(head, c, len(self._df) + 1)
 
     def isf(self, alpha: Any) -> Any:
-        """The critical value at level `alpha`; zero if the atom at zero reaches that far."""
+        """Returns the critical value at level `alpha`; zero if the atom at zero reaches
+        that far.
+        """
         return invert(self.sf, alpha, self._typical(), self._top)
 
     def error(self, c: Any) -> Any:
-        """An estimate of the error of ``sf(c)``: a standard error if the weights were simulated."""
+        """Returns an estimate of the error of ``sf(c)``: a standard error if the weights were
+        simulated.
+        """
         df = np.arange(1, min(len(self.weights), self._df.max(initial=0) + 3))
         weights = self.weights[: len(df) + 1]
 
@@ -179,7 +186,7 @@ AnyMixture = TypeVar("AnyMixture", bound=Mixture)
 
 
 def with_errors(distribution: AnyMixture, mixing: Mixing) -> AnyMixture:
-    """A new `distribution`, told how its weights were found."""
+    """Records on a new `distribution` how its weights were found, and returns it."""
     distribution._quadrature_error = mixing.error
     if mixing.simulation:
         distribution.seed, distribution._draws = mixing.simulation.seed, mixing.simulation.draws
@@ -321,7 +328,7 @@ class EBarSquare(Mixture):
 
     @classmethod
     def _of_exact(cls, mixing: Mixing, df: float, null: Null) -> Self:
-        """Without the checks that a user's weights need."""
+        """Returns the mixture for exact weights, without the checks that a user's weights need."""
         distribution = object.__new__(cls)
         distribution.weights, distribution.null, distribution.df = (
             frozen_copy(mixing.by_df(null)),

@@ -29,7 +29,7 @@ def require_simulable(rows: int) -> None:
 
 
 def require_few_linked(constraints: Constraints) -> None:
-    """Refuse, before any dense work, more rows linked by shared means than can be simulated."""
+    """Refuses, before any dense work, more rows linked by shared means than can be simulated."""
     count, size = constraints.shape
     if count > MAX_SIMULATED_CONSTRAINTS:
         require_simulable(np.bincount(constraints.columns, minlength=1).max())
@@ -49,7 +49,7 @@ class Pieces:
     equalities: int = 0
 
     def add_order(self, constraints: Constraints, weights: Array) -> None:
-        """Add a cone on independent means with these weights."""
+        """Adds a cone on independent means with these weights."""
         edges = constraints.edges()
         if edges is None:
             require_few_linked(constraints)
@@ -81,7 +81,7 @@ class Pieces:
         self.add_rows(Constraints.from_edges(edges, len(weights)).dense() / np.sqrt(weights), 0)
 
     def add_rows(self, rows: Array, equalities: int) -> None:
-        """Add a cone on standard normal variables."""
+        """Adds a cone on standard normal variables."""
         rows = _unit(rows)
         require_simulable(int(np.sum(np.abs(rows @ rows[:1].T) > _ORTHOGONAL)))
         loose = np.arange(len(rows)) >= equalities
@@ -103,7 +103,7 @@ class Pieces:
 
 
 def row_space(rows: Array) -> Array:
-    """An orthonormal basis of the span of rows that have about unit length."""
+    """Returns an orthonormal basis of the span of rows that have about unit length."""
     if not rows.size:
         return rows[:0]
     _, values, vectors = np.linalg.svd(rows, full_matrices=False)
@@ -113,7 +113,7 @@ def row_space(rows: Array) -> Array:
 def kernel_rows(
     weights: Array, cov: Array, rows: Array, responses: list[int], equalities: int
 ) -> tuple[Any, ...]:
-    """A general cone as the simulation kernels take it. `cov` is a typical one, (p, p)."""
+    """Returns a general cone as the kernels take it. `cov` is a typical covariance, (p, p)."""
     values = np.linalg.svd(_unit(rows / np.sqrt(weights)), compute_uv=False)
     least = (
         values[values > _RANK_TOLERANCE / 1e3].min(initial=1.0) ** 2
@@ -124,7 +124,7 @@ def kernel_rows(
 
 
 def unit_cone(rows: Array, equalities: int = 0) -> tuple[Any, ...]:
-    """The same, for rows on standard normal variables."""
+    """Returns a cone on standard normal variables as the kernels take it."""
     return kernel_rows(np.ones(rows.shape[1]), np.ones((1, 1)), rows, [0] * len(rows), equalities)
 
 
@@ -139,7 +139,7 @@ def _can_be_slack(row: Array, rows: Array) -> bool:
 
 
 def facets(rows: Array) -> NDArray[np.bool_] | None:
-    """The rows that the others do not imply; None if they cannot all be positive at once."""
+    """Marks the rows that the others do not imply. Returns None if not all can be positive."""
     rows = _unit(rows)
     if len(row_space(rows)) == len(rows):
         return np.ones(len(rows), dtype=bool)
@@ -148,7 +148,7 @@ def facets(rows: Array) -> NDArray[np.bool_] | None:
 
 
 def _not_redundant(rows: Array) -> NDArray[np.bool_]:
-    """A row is redundant if no point that obeys the others can break it."""
+    """Marks each row that some point can break while it obeys the others."""
     kept = np.ones(len(rows), dtype=bool)
     for j, row in enumerate(rows):
         kept[j] = False
@@ -157,7 +157,7 @@ def _not_redundant(rows: Array) -> NDArray[np.bool_]:
 
 
 def _only_line(edges: Indices, size: int) -> list[int] | None:
-    """The nodes from bottom to top, if the edges leave only one way to line them up."""
+    """Returns the nodes from bottom to top, if the edges leave only one way to line them up."""
     waiting = np.bincount(edges[:, 1], minlength=size).tolist()
     above: list[list[int]] = [[] for _ in range(size)]
     for low, high in edges.tolist():

@@ -14,13 +14,15 @@ _ALIKE = 1e-9
 
 
 def groups_in(rows: Array) -> Mask:
-    """For each row, the groups whose coefficients are more than rounding."""
+    """Marks, in each row, the groups whose coefficients are more than rounding."""
     return np.asarray(np.abs(rows) > _ALIKE**1.5 * np.abs(rows).max(axis=1, keepdims=True))
 
 
 def pools_of(rows: Array, sizes: Array) -> tuple[Mask, Mask]:
-    """For each row, the groups that it subtracts and those that it adds, (m, 2, k); and whether
-    it is a multiple of the difference between those two pooled rates."""
+    """Returns the groups that each row subtracts and those that it adds, (m, 2, k).
+
+    It also returns whether each row is a multiple of the difference between those two pooled rates.
+    """
     largest = np.abs(rows).max(axis=1, keepdims=True)
     pools = np.stack([rows < 0, rows > 0], axis=1) & groups_in(rows)[:, None]
     shares = pools * sizes / np.maximum(pools @ sizes, np.finfo(float).tiny)[:, :, None]
@@ -29,12 +31,12 @@ def pools_of(rows: Array, sizes: Array) -> tuple[Mask, Mask]:
 
 
 def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
-    """How far below and above each rate its exact bounds lie."""
+    """Returns how far below and above each rate its exact bounds lie."""
     return (tally.rates - tally.lower(tail)).clip(0), (tally.upper(tail) - tally.rates).clip(0)
 
 
 def step_margins(tally: Tally, direction: int, tail: float) -> tuple[Array, Array]:
-    """How far below and above each step of max-t its bounds lie."""
+    """Returns how far below and above each step of max-t its bounds lie."""
     counts, sizes = tally.counts, tally.sizes
     before = replace(tally, counts=np.cumsum(counts)[:-1], sizes=np.cumsum(sizes)[:-1])
     after = replace(
@@ -45,7 +47,10 @@ def step_margins(tally: Tally, direction: int, tail: float) -> tuple[Array, Arra
 
 
 def contrast_margins(rows: Array, tally: Tally, tail: float) -> tuple[Array, Array]:
-    """The same for any contrasts. Groups that a row pools are bounded as one."""
+    """Returns how far below and above each contrast its bounds lie.
+
+    Groups that a row pools are bounded as one.
+    """
     pools, is_pooled = pools_of(rows, tally.sizes)
     below, above = _combined(rows, *exact_reach(tally, tail))
     if is_pooled.any():
@@ -56,7 +61,7 @@ def contrast_margins(rows: Array, tally: Tally, tail: float) -> tuple[Array, Arr
 
 
 def weighted_margins(weights: Array, cells: Tally, tail: float) -> Array:
-    """How far below and above ``sum(weights * cells.counts)`` its bounds lie.
+    """Returns how far below and above ``sum(weights * cells.counts)`` its bounds lie.
 
     The cells of each sign make one weighted rate, with an effective size (Korn & Graubard 1998).
     """

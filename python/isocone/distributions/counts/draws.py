@@ -9,7 +9,7 @@ from isocone.distributions.counts.tally import Tally
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.simulation import Simulation
 
-PLENTY = 50
+LARGE_EXPECTED_COUNT = 50
 """If every group expects this many of the rarer outcome, the normal distribution serves a curved
 shape.
 """
@@ -20,7 +20,7 @@ FROM_NULL_FIT = (
 
 
 def given_total(rows: Array, tally: Tally, simulation: Simulation) -> SimulatedDistribution:
-    """Of the largest of ``rows @ rates``, when the events fall among the groups at random."""
+    """Returns the distribution of the largest of ``rows @ rates``, given the total of events."""
     rows = np.ascontiguousarray(rows)
     if tally.is_poisson:
         return SimulatedDistribution(
@@ -33,7 +33,7 @@ def given_total(rows: Array, tally: Tally, simulation: Simulation) -> SimulatedD
 def contrasts_at(
     rows: Array, tally: Tally, rates: Array, simulation: Simulation
 ) -> SimulatedDistribution:
-    """Of the same, for independent counts at these true rates."""
+    """Returns the distribution of the largest of ``rows @ rates`` at these true rates."""
     arguments = np.ascontiguousarray(rows), (tally.is_poisson, tally.sizes, rates)
     return SimulatedDistribution(
         _core.simulate_count_contrasts, arguments, simulation, scheme="bootstrap"
@@ -43,7 +43,7 @@ def contrasts_at(
 def projections_at(
     cone: Cone, tally: Tally, rates: Array, simulation: Simulation
 ) -> SimulatedDistribution:
-    """Of the chi-bar statistic, whose metric stays that of these true rates."""
+    """Returns the distribution of the chi-bar statistic at these true rates, in their metric."""
     precisions = tally.sizes / tally.variance_at(rates)
     arguments = cone.for_kernels(precisions), (tally.is_poisson, tally.sizes, rates)
     return SimulatedDistribution(

@@ -1,7 +1,7 @@
-"""Exact distributions of standardised steps in counts, given their total."""
+"""Exact distributions of steps in counts, given their total, and Bonferroni's bound over them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,8 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.margins.conditional import TIE, exact_tails
-from isocone.distributions.null import NullDistribution
+from isocone.distributions.null import NullDistribution, detached, simulation_of
+from isocone.simulation import Simulation
 
 # Multiplications for one tail, and for those of all the steps.
 _WORK, _WORK_FOR_ALL = 2e8, 1e10
@@ -18,17 +19,18 @@ _MAX_PAIR_SD = 2_000
 _MAX_STRATA_SD, _MAX_STRATA = 200, 20_000
 _UNDERFLOW = 1e-300
 _NEAR = 1e-9
+_HALVINGS = 50
 
 
 def _lowered(c: Any) -> Array:
-    """So that a tie counts whatever the rounding."""
+    """Returns thresholds a little below `c`, so that a tie counts whatever the rounding."""
     values = np.asarray(c, dtype=float)
     return np.asarray(values / (1 + _NEAR) ** np.sign(values) - _NEAR)
 
 
 @dataclass(frozen=True, eq=False)
 class LargestStep(NullDistribution):
-    """Of the max-t statistic under a monotone order. `direction` is 0 for two sides."""
+    """The exact distribution of max-t under a monotone order. `direction` is 0 for two sides."""
 
     tally: Tally
     direction: int
@@ -71,7 +73,7 @@ class LargestStep(NullDistribution):
 
 @dataclass(frozen=True, eq=False)
 class TwoCounts(NullDistribution):
-    """Of the standardised excess of the second rate: Fisher's distribution, or the binomial one.
+    """The distribution of the standardised excess of the second rate: Fisher's, or a binomial.
 
     `values` are those that the statistic can take, rising. `tails` has a zero after theirs.
     """
@@ -99,8 +101,11 @@ class TwoCounts(NullDistribution):
 
     @classmethod
     def within_strata(cls, trials: Array, events: Array, sd: float, sides: int) -> Self | None:
-        """Mantel and Haenszel's statistic, whose numerator has this `sd`. `trials` has two
-        columns, and `events` the total of each of its rows."""
+        """Returns the distribution of Mantel and Haenszel's statistic, or None if it is too large.
+
+        The statistic's numerator has this `sd`. `trials` has two columns, and `events` holds the
+        total of each of its rows.
+        """
         if sd > _MAX_STRATA_SD or len(events) > _MAX_STRATA:
             return None
         low, masses = 0, np.ones(1)
@@ -135,5 +140,45 @@ class TwoCounts(NullDistribution):
         return float(kept + 4 * _NEAR * (1 + abs(kept)))
 
     def attainable(self, levels: Any) -> Array:
-        """The largest p-value that this distribution can give, up to each of these; or zero."""
+        """Returns the largest attainable p-value up to each of the `levels`, or zero if none is."""
         return np.asarray(self.tails[self._first_within(levels)])
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteBonferroni(NullDistribution):
+    """The adjusted tail of the statistic whose own distribution is ``distributions[own]``."""
+
+    distributions: tuple[NullDistribution, ...]
+    own: int
+
+    @property
+    def method(self) -> str:
+        return "exact" if self._simulation is None else "conditional permutation"
+
+    @property
+    def sides(self) -> int:
+        return max(distribution.sides for distribution in self.distributions)
+
+    @property
+    def _simulation(self) -> Simulation | None:
+        return next(filter(None, map(simulation_of, self.distributions)), None)
+
+    def _detached(self) -> Self:
+        return replace(self, distributions=tuple(map(detached, self.distributions)))
+
+    def adjust(self, pvalues: Any, errors: Any) -> tuple[Array, Array]:
+        spent = sum(
+            distribution.attainable(pvalues) if isinstance(distribution, TwoCounts) else pvalues
+            for distribution in self.distributions
+        )
+        return np.clip(spent, pvalues, 1.0), len(self.distributions) * errors
+
+    def sf_with_error(self, c: Any) -> tuple[Any, Any]:
+        return self.adjust(*self.distributions[self.own].sf_with_error(c))
+
+    def isf(self, alpha: float) -> Any:
+        low, high = alpha / len(self.distributions), alpha
+        for _ in range(_HALVINGS if len(self.distributions) > 1 else 0):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.adjust(middle, 0.0)[0] <= alpha else (low, middle)
+        return self.distributions[self.own].isf(low)

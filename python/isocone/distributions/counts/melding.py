@@ -34,7 +34,7 @@ class Melding:
         return self._nodes[group, is_lower]
 
     def pvalue(self, weights: dict[int, float], limit: float) -> float:
-        """Of the hypothesis that the groups' rates, with these weights, sum to at most `limit`."""
+        """Returns the p-value of the hypothesis that the weighted rates sum to at most `limit`."""
         terms = {j: weight * self._bounds(j, weight > 0) for j, weight in weights.items() if weight}
         spreads = {j: self._masses @ abs(v - self._masses @ v) for j, v in terms.items()}
         varying = sorted((j for j in terms if np.ptp(terms[j])), key=spreads.__getitem__)
@@ -54,7 +54,7 @@ class Melding:
 
 
 def least_ratio(pair: Tally, tail: float) -> float:
-    """The lower bound on the second rate over the first. For Poisson counts it is the exact one."""
+    """Returns the lower bound on the second rate over the first; it is exact for Poisson counts."""
     brentq = imported("scipy.optimize").brentq
     if not pair.counts[1]:
         return 0.0

@@ -33,7 +33,7 @@ class RateMargins:
 
     @cached_property
     def sd(self) -> float:
-        """Of the sum of the events' scores."""
+        """Returns the standard deviation of the sum of the events' scores."""
         return math.sqrt(self.tally.events * (self._groups.counts @ self._groups.deviations() ** 2))
 
     @cached_property

@@ -27,16 +27,16 @@ class Tally:
 
     @property
     def is_degenerate(self) -> bool:
-        """Whether the total leaves the counts no freedom."""
+        """Returns whether the total leaves the counts no freedom."""
         return not self.events or (not self.is_poisson and self.events == self.sizes.sum())
 
     @property
     def ceiling(self) -> float:
-        """Of a rate."""
+        """Returns the greatest value that a rate can have."""
         return math.inf if self.is_poisson else 1.0
 
     def lower(self, tail: Any) -> Array:
-        """The exact lower bound on each rate: Clopper and Pearson's, or Garwood's."""
+        """Returns the exact lower bound on each rate: Clopper and Pearson's, or Garwood's."""
         from scipy.special import betaincinv, gammaincinv
 
         some = self.counts + (self.counts <= 0)
@@ -53,7 +53,7 @@ class Tally:
         return np.where(misses > 0, betainccinv(self.counts + 1, misses + (misses <= 0), tail), 1.0)
 
     def at_least(self, rates: Array) -> Array:
-        """The chance of each count, or a greater one, at these rates."""
+        """Returns the chance of each count, or a greater one, at these rates."""
         from scipy.special import betainc, gammainc
 
         some = self.counts + (self.counts <= 0)
@@ -71,7 +71,7 @@ class Tally:
         return np.where(misses > 0, 1 - chances, 1.0)
 
     def variance_at(self, rates: Any) -> Any:
-        """Of the count in one unit of size."""
+        """Returns the variance of the count in one unit of size."""
         return rates if self.is_poisson else rates * (1 - rates)
 
     def inside(self, rates: Any) -> Any:
@@ -85,7 +85,9 @@ class Tally:
 
     @property
     def own_variances(self) -> Array:
-        """Of the rates, with an event added to each outcome so that none is zero."""
+        """Returns the rates' variances, with an event added to each outcome so that none is
+        zero.
+        """
         sizes = self.sizes if self.is_poisson else self.sizes + 2
         return np.asarray(self.variance_at((self.counts + 1) / sizes) / sizes)
 
@@ -93,5 +95,5 @@ class Tally:
         return replace(self, counts=self.counts[groups], sizes=self.sizes[groups])
 
     def pooled(self, pools: Any) -> Self:
-        """`pools` has a row for each pool, which marks its groups."""
+        """Returns the tally of the pools. `pools` has a row for each, which marks its groups."""
         return replace(self, counts=pools @ self.counts, sizes=pools @ self.sizes)

@@ -50,14 +50,14 @@ class PointMass(NullDistribution):
 
 
 def exact_tails(tails: Array) -> tuple[Array, Array]:
-    """Sums of positive terms as p-values, with their errors."""
+    """Returns sums of positive terms as p-values, with their errors."""
     return np.minimum(tails, 1.0), _ROUNDING * tails + _UNDERFLOW
 
 
 def choose_distribution(
     margins: Margins, method: str, simulation: Simulation, work: float = AUTO_EXACT_WORK
 ) -> NullDistribution:
-    """The distribution that `method` asks for; "auto" is exact if that takes at most `work`."""
+    """Returns the distribution that `method` asks for; "auto" is exact within `work`."""
     if margins.is_degenerate:
         return PointMass()
     if method in ("auto", "exact"):

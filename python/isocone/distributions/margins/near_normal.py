@@ -29,15 +29,18 @@ class Margin:
         return self.scores - self.counts @ self.scores / self.counts.sum()
 
     def shape(self) -> Shape:
-        """The sums of the third and fourth powers of the deviations, scaled to unit length."""
+        """Returns the sums of the third and fourth powers of the deviations, scaled to unit
+        length.
+        """
         deviations = self.deviations()
         unit = deviations / math.sqrt(self.counts @ deviations**2)
         weighted = self.counts * unit * unit * unit
         return float(weighted.sum()), float(weighted @ unit)
 
     def gap(self) -> float:
-        """The widest step between scores: clustered scores make a distribution as coarse as a
-        lattice.
+        """Returns the widest step between scores.
+
+        Clustered scores make a distribution as coarse as a lattice.
         """
         return float(np.diff(self.scores).max())
 
@@ -56,7 +59,9 @@ class NearNormal(NullDistribution):
     def of_products(
         cls, mean: float, sd: float, step: float, rows: Margin, columns: Margin
     ) -> "NearNormal":
-        """With the shape of the sum of row score times column score under random pairing."""
+        """Returns a distribution shaped like that of the sum of row score times column score, when
+        rows and columns are paired at random.
+        """
         return cls.of_shapes(
             mean, sd, step, float(rows.counts.sum()), rows.shape(), columns.shape()
         )
@@ -65,7 +70,7 @@ class NearNormal(NullDistribution):
     def of_shapes(
         cls, mean: float, sd: float, step: float, n: float, rows: Shape, columns: Shape
     ) -> "NearNormal":
-        """The same, from the `Margin.shape` of two margins of `n` observations."""
+        """Returns what `of_products` does, from the shapes of two margins of `n` observations."""
         (a3, a4), (b3, b4) = rows, columns
         if n < 4:
             return cls(mean, sd, step, 1.0, 2.0)
@@ -79,7 +84,7 @@ class NearNormal(NullDistribution):
         return "asymptotic"
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """Normal tails; the errors are the sizes of the steps and of the Edgeworth terms."""
+        """Returns normal tails, with errors from the steps and from the Edgeworth terms."""
         from scipy.special import log_ndtr, ndtr
 
         signed = (np.asarray(c, dtype=float) - self.mean) / self.sd

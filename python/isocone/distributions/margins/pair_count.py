@@ -50,7 +50,7 @@ class LatticeDistribution(NullDistribution):
         return exact_tails(self.tails[np.clip(places, 0, len(self.tails) - 1).astype(np.intp)])
 
     def isf(self, alpha: float) -> float:
-        """Half a step above the largest value that is not significant."""
+        """Returns the point half a step above the largest value that is not significant."""
         return self.low + self.step * (int((self.tails > alpha * (1 + TIE)).sum()) - 0.5)
 
 
@@ -85,7 +85,7 @@ class TwoValueDistribution(NullDistribution):
         return exact_tails(np.array(tails)[back].reshape(np.shape(c)))
 
     def isf(self, alpha: float) -> float:
-        """Half a step above the largest value that is not significant."""
+        """Returns the point half a step above the largest value that is not significant."""
         table, beyond = (self.scores, self.sizes, self.higher), self.scores[-1] * (self.higher + 1)
         kept = _core.score_sum_quantile(*table, alpha * (1 + TIE), beyond)
         return self.low + self.step * (kept + 0.5)
@@ -99,8 +99,11 @@ _cached_untied_distribution = lru_cache(maxsize=16)(_untied_distribution)
 
 
 class _Moments(NamedTuple):
-    """Of a margin. `pairs` and `triples` count observations that all lie in different classes;
-    `shape` and `gap` are those of a `Margin` whose scores are the mid-ranks."""
+    """The moments of one margin.
+
+    `pairs` and `triples` count observations that all lie in different classes. `shape` and `gap`
+    are those of a `Margin` whose scores are the mid-ranks.
+    """
 
     pairs: float
     triples: float
@@ -127,7 +130,7 @@ def _untied_work(sizes: Array) -> float:
 
 
 def _tied_work(groups: Counts, runs: Counts) -> float:
-    """An estimate for the recursion that deals the `runs` among the `groups`."""
+    """Estimates the work of the recursion that deals the `runs` among the `groups`."""
     if len(groups) > math.log2(_MAX_STATES) or np.log1p(groups).sum() > math.log(_MAX_STATES):
         return math.inf
     total = int(groups.sum())
@@ -182,7 +185,9 @@ class RankMargins:
 
     @cached_property
     def variance(self) -> float:
-        """Kendall's variance with ties in both rankings, arranged so that nothing cancels."""
+        """Returns Kendall's variance with ties in both rankings, in a form where nothing
+        cancels.
+        """
         n = float(self.total)
         pairs = [each.pairs for each in self._both]
         if n < 3:
@@ -192,19 +197,21 @@ class RankMargins:
 
     @cached_property
     def _works(self) -> tuple[float, float]:
-        """Of the recursion for the table, and for its transpose."""
+        """Returns the work of the recursion for the table, and that for its transpose."""
         if len(self.ties) == self.total:
             return _untied_work(np.sort(self.sizes)[::-1].astype(float)), math.inf
         return _tied_work(self.sizes, self.ties), _tied_work(self.ties, self.sizes)
 
     @property
     def work(self) -> float:
-        """The additions that the recursion for the whole exact distribution takes."""
+        """Returns the additions that the recursion for the whole exact distribution takes."""
         return min(self._works)
 
     @cached_property
     def _short_distribution(self) -> LatticeDistribution | None:
-        """Without ties, and so short that its work need not be weighed."""
+        """Returns the exact distribution if there are no ties and its work is trifling,
+        else None.
+        """
         if len(self.ties) < self.total or 2 * self.mean > _SHORT_DISTRIBUTION:
             return None
         return _cached_untied_distribution(tuple(sorted(self.sizes.tolist(), reverse=True)))
@@ -244,5 +251,5 @@ class RankMargins:
 
 @lru_cache(maxsize=32)
 def untied_margins(sizes: tuple[int, ...]) -> RankMargins:
-    """Of a small study; shared between calls, with what they have worked out."""
+    """Returns the margins of a small study without ties. Calls share them and their caches."""
     return RankMargins.untied(np.array(sizes))

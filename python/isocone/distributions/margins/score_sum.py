@@ -23,7 +23,7 @@ MAX_KERNEL_WORK = 6e8
 
 
 def whole_scores(x: Array) -> Array:
-    """Rising `x`, from zero: on whole numbers if a lattice holds it, else up to one."""
+    """Returns rising `x` as scores from zero: whole numbers if a lattice holds it, else up to 1."""
     scaled = np.ldexp(x, -math.frexp(np.abs(x).max())[1])
     span = scaled[-1] - scaled[0]
     unit = (scaled - scaled[0]) / span
@@ -62,12 +62,14 @@ class CountMargins:
 
     @cached_property
     def mean(self) -> float:
-        """Of the sum of the events' scores."""
+        """Returns the mean of the sum of the events' scores."""
         return self.events * float(self.scores @ self.trials / self.trials.sum())
 
     @cached_property
     def sd(self) -> float:
-        """Of the sum of the events' scores, for binomial counts at the pooled rate."""
+        """Returns the sd of the sum of the events' scores, for binomial counts at the
+        pooled rate.
+        """
         total = int(self.trials.sum())
         variance = self.events * (total - self.events) / total**2
         return math.sqrt(variance * (self.trials @ self._groups.deviations() ** 2))
@@ -81,7 +83,7 @@ class CountMargins:
 
     @property
     def _tie(self) -> float:
-        """Sums that lie this close are equal."""
+        """Returns the distance within which two sums count as equal."""
         whole = (self.scores == np.round(self.scores)).all()
         return 0.25 if whole else TIE * max(self.events, 100)
 

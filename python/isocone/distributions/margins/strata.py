@@ -33,7 +33,7 @@ def _convolution_work(widths: Sequence[float]) -> float:
 
 
 def _convolved(distributions: Iterable[Array]) -> Array:
-    """Directly: a Fourier transform would lose the far tail."""
+    """Returns the convolution by direct sums, since a Fourier transform would lose the far tail."""
     total = np.ones(1)
     for masses in distributions:
         total = np.convolve(total, masses)
@@ -49,20 +49,23 @@ def _normal_sum(mean: float, sd: float, parts: Sequence[NearNormal], sds: Array)
 
 @dataclass(frozen=True, eq=False)
 class StratifiedRankMargins:
-    """Of each stratum that holds at least two groups."""
+    """The margins of each stratum that holds at least two groups."""
 
     strata: Sequence[RankMargins]
 
     @cached_property
     def _varied(self) -> list[RankMargins]:
-        """Strata with equal margins are one object, whose distribution is worked out once."""
+        """Returns the strata whose count can vary.
+
+        Strata with equal margins are one object, whose distribution is worked out once.
+        """
         seen: dict[tuple[bytes, bytes], RankMargins] = {}
         varied = (each for each in self.strata if not each.is_degenerate)
         return [seen.setdefault((e.sizes.tobytes(), e.ties.tobytes()), e) for e in varied]
 
     @cached_property
     def _fixed(self) -> float:
-        """The count of the strata in which everything is tied."""
+        """Returns the count of the strata in which everything is tied."""
         return sum(each.mean for each in self.strata if each.is_degenerate)
 
     @property
@@ -113,7 +116,7 @@ class StratifiedRankMargins:
 
 
 class StandardisedLattice(LatticeDistribution):
-    """Its points are known only to rounding."""
+    """A lattice distribution whose points are known only to rounding."""
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         return super().sf_with_error(np.asarray(c) - self.step / 4)
@@ -129,7 +132,7 @@ class StratifiedCountMargins:
 
     @classmethod
     def of_informative(cls, scores: Array, trials: Any, counts: Any) -> "StratifiedCountMargins":
-        """Without the strata that have one group or one outcome, and so add nothing."""
+        """Returns the margins of the strata that have several groups and both outcomes."""
         events = counts.sum(axis=1)
         kept = (events > 0) & (events < trials.sum(axis=1)) & (np.count_nonzero(trials, axis=1) > 1)
         return cls(scores, trials[kept], counts[kept])
@@ -144,7 +147,7 @@ class StratifiedCountMargins:
 
     @cached_property
     def _sds(self) -> Array:
-        """Hypergeometric, of the sum of the events' scores in each stratum."""
+        """Returns the hypergeometric sd of the sum of the events' scores in each stratum."""
         events, totals = self.counts.sum(axis=1), self.trials.sum(axis=1).astype(float)
         squares = (self.trials * self._deviations**2).sum(axis=1)
         return np.sqrt(events * (totals - events) / (totals * (totals - 1)) * squares)

@@ -40,7 +40,7 @@ class Corners:
 
 
 def _independent_rows(rows: Array) -> list[int]:
-    """The first rows that span them all."""
+    """Returns the first rows that span them all."""
     chosen: list[int] = []
     span = np.empty((min(rows.shape), rows.shape[1]))
     for index, row in enumerate(rows):
@@ -62,7 +62,9 @@ def _too_many(what: str, limit: int) -> InputError:
 
 
 def _cut(rays: Array, cuts: Array) -> Array:
-    """The extreme rays of the part of an orthant where ``cuts @ h >= 0``, by double description."""
+    """Returns the extreme rays of the part of an orthant where ``cuts @ h >= 0``, by double
+    description.
+    """
     tight, dimension = rays == 0, len(rays)
     for cut in cuts:
         sides = rays @ cut
@@ -88,7 +90,7 @@ def _cut(rays: Array, cuts: Array) -> Array:
 
 
 def _simplify(rows: Array, equalities: int) -> tuple[list[int], Array | None]:
-    """Which of the rows form a basis, and the cone's extreme rays in their coordinates."""
+    """Returns which of the rows form a basis, and the cone's extreme rays in their coordinates."""
     if len(rows) > rows.shape[1] + MAX_REDUNDANT_ROWS:
         raise _too_many("redundant constraints", MAX_REDUNDANT_ROWS)
     chosen = _independent_rows(rows)

@@ -24,7 +24,7 @@ _MAX_STEPS = 100
 
 @dataclass(frozen=True, eq=False)
 class CriticalSearch:
-    """For where the tail of the largest of `count` statistics has each of the `levels`."""
+    """A search for where the tail of the largest of `count` statistics has each of the `levels`."""
 
     levels: Array
     df: float
@@ -34,7 +34,10 @@ class CriticalSearch:
         return self._thresholds(self._guided(rough)[0])
 
     def accurately(self, tail: Tail, rough: RoughTail | None = None) -> tuple[Array, Array]:
-        """The critical values, and the errors of their levels. `rough` is a cheap stand-in."""
+        """Returns the critical values, and the errors of their levels.
+
+        `rough` is a cheap stand-in.
+        """
         z, slope = self._start() if rough is None else self._guided(rough)
         values, errors = tail(self._thresholds(z))
         left = _SLOPE_ERROR * np.abs(values - self.levels)
@@ -60,7 +63,7 @@ class CriticalSearch:
         return 0.25 * math.log(self.count) - ndtri(self.levels), np.ones(len(self.levels))
 
     def _guided(self, rough: RoughTail) -> tuple[Array, Array]:
-        """The roots of `rough`, and its slopes there."""
+        """Returns the roots of `rough`, and its slopes there."""
         errors = 4 * _ROUGH_GAP * np.minimum(self.levels, 1 - self.levels)
 
         def tail(thresholds: Array) -> tuple[Array, Array]:
@@ -76,7 +79,10 @@ class CriticalSearch:
     def _secant(
         self, tail: Tail, z: Array, slope: Array, first: tuple[Array, Array], loosest: float
     ) -> tuple[Array, Array, Array]:
-        """Inside a bracket, from `z`, where `tail` is `first`. The roots, with `tail` at them."""
+        """Returns the roots with the tails and their errors there, by a bracketed secant method.
+
+        The search starts from `z`, where `tail` gives `first`.
+        """
         levels, (values, errors) = self.levels, first
         low, high = np.full(len(levels), -40.0), np.full(len(levels), 40.0)
         earlier, earlier_miss = z, None

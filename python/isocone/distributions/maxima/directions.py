@@ -32,7 +32,7 @@ _kept_directions = lru_cache(maxsize=8)(_directions)
 
 
 def single_tail(rows: Array, df: float, alpha: float, two_sided: bool) -> tuple[float, float]:
-    """The tail of one statistic at the point that the largest exceeds with chance `alpha`.
+    """Returns the tail of one statistic at the point that the largest exceeds with chance `alpha`.
 
     The statistics are the unit `rows` times independent errors. Also returns the error in `alpha`.
     Where that is too large, as at extreme levels, the tail is Bonferroni's, which is safe.
@@ -53,7 +53,10 @@ def single_tail(rows: Array, df: float, alpha: float, two_sided: bool) -> tuple[
 
 
 def _root(weights: Array, rank: int, df: float, alpha: float, least: float) -> tuple[float, float]:
-    """By the secant method on the logarithm of the tail, from Bonferroni's point."""
+    """Returns the critical value, and the error of its level.
+
+    It uses the secant method on the logarithm of the tail, from Bonferroni's point.
+    """
     from scipy.special import chdtrc, fdtrc, stdtrit
 
     filled = np.flatnonzero(weights[:, 1:].any(axis=0)) + 1

@@ -29,7 +29,7 @@ _ZERO_SUM = 1e-9
 
 
 def row_sums(rows: Array) -> Array:
-    """The sums, with those that are zero to rounding made exactly so."""
+    """Returns the sums, with those that are zero to rounding made exactly so."""
     sums = rows.sum(axis=1)
     return np.where(np.abs(sums) > _ZERO_SUM * np.abs(rows).sum(axis=1), sums, 0.0)
 
@@ -68,20 +68,24 @@ class Contrasts:
 
     @property
     def loadings(self) -> Array:
-        """Unit rows that give the standardised contrasts from independent normal variables."""
+        """Returns unit rows that give the standardised contrasts from independent normal
+        variables.
+        """
         return self.dispersion.covariance.loadings(
             self.rows / (self.divisors / self.stretch)[:, None]
         )
 
     def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
-        """The contrasts of the means ``origin + centred``, with groups along the first axis."""
+        """Returns the contrasts of the means ``origin + centred``, with groups along the first
+        axis.
+        """
         values: Array = self._rows @ centred
         if self._sums.any():
             values += (self._sums if centred.ndim == 1 else self._sums[:, None]) * origin
         return values
 
     def integrator(self, effort: float) -> Integrator | None:
-        """A deterministic way to the distribution of the maximum, if the structure offers one."""
+        """Returns a deterministic integrator for the maximum, if the structure allows one."""
         is_plain = self.dispersion.covariance.is_independent or np.ndim(self.stretch) > 0
         # Up to three statistics have one factor, or a short recurrence.
         if is_plain or len(self) <= 3:
@@ -90,7 +94,9 @@ class Contrasts:
         return adjusted or find_integrator(self.loadings, effort)
 
     def groups(self, j: int) -> tuple[int, ...]:
-        """The positions at which contrast `j` places the change; empty if it has no such place."""
+        """Returns the positions at which contrast `j` places the change; empty if it has no such
+        place.
+        """
         return ()
 
     def name(self, j: int) -> str:
@@ -277,7 +283,7 @@ Family = Callable[[Order, Dispersion], Contrasts]
 
 
 def from_matrix(contrasts: Any, order: Order, dispersion: Dispersion) -> Contrasts:
-    """The rows of this matrix, negated for a decreasing order."""
+    """Returns the contrasts in the rows of a matrix, negated for a decreasing order."""
     rows = np.atleast_2d(finite_floats(contrasts, "contrasts", (1, 2)))
     if rows.shape[1] != dispersion.size or not len(rows):
         raise InputError(

@@ -38,7 +38,10 @@ class Few(NamedTuple):
 
     @classmethod
     def of_williams(cls, variances: Array, df: float) -> Few | None:
-        """For a control and one or two doses, whose means have these `variances`."""
+        """Returns Williams' statistics for one or two doses, or None if they cannot be had so.
+
+        The means of the control and the doses have these `variances`.
+        """
         if len(variances) == 2:
             return cls((1.0, 1.0, 1.0), [1.0], df, 1)
         if len(variances) > 3 or not (df <= _MOST_DF and df.is_integer()):
@@ -48,7 +51,9 @@ class Few(NamedTuple):
         return cls((correlation,) * 3, [1.0, 1 / correlation], df, 1)
 
     def tail(self, c: float) -> tuple[float, float] | None:
-        """With its error. None if the statistics nearly coincide, or `c` is too far out."""
+        """Returns the tail and its error; None if the statistics nearly coincide or `c` is
+        extreme.
+        """
         correlations, stretch, df, sides = self
         if not NEAR_ZERO < abs(c) < HUGE:
             return None

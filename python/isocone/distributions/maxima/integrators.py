@@ -53,15 +53,21 @@ class Integrator:
 
     @property
     def rough_level(self) -> int | None:
-        """A far cheaper grid, good to about 1e-5 of a probability; None if none is worth using."""
+        """Returns a far cheaper grid, good to about 1e-5 of a probability; None if none is worth
+        using.
+        """
         return None
 
     def few_correlations(self) -> tuple[float, float, float] | None:
-        """Of the pairs (1, 2), (0, 2) and (0, 1), if there are three statistics; of two, thrice."""
+        """Returns the correlations of the pairs (1, 2), (0, 2) and (0, 1) of three statistics.
+
+        For two statistics it returns their one correlation three times, and otherwise None.
+        """
         return None
 
     def on_grids(self, thresholds: Array, resolutions: list[int]) -> Array:
-        """One probability for each row of `thresholds`, on the grid of that row's resolution.
+        """Returns one probability for each row of `thresholds`, on the grid of that row's
+        resolution.
 
         For two sides, a row goes on with the thresholds of the statistics' negatives.
         """
@@ -71,7 +77,9 @@ class Integrator:
     def converged(
         self, thresholds: Array, relative: Array | float = RELATIVE_TOLERANCE
     ) -> tuple[Array, Array]:
-        """The probabilities and their errors, refining until two grids agree or none is left."""
+        """Returns the probabilities and their errors, refining until two grids agree or none is
+        left.
+        """
         count = len(thresholds)
         both = self.on_grids(np.vstack([thresholds, thresholds]), [1] * count + [0] * count)
         values, errors = both[:count], np.abs(both[:count] - both[count:])
@@ -104,7 +112,7 @@ class Recurrence(Integrator):
 
     @classmethod
     def within(cls, slopes: Array, sds: Array, effort: float = 1.0) -> Recurrence | None:
-        """None if the grid would take more than `effort` times the usual limit of work."""
+        """Returns the integrator, or None if it takes over `effort` times the usual work."""
         limit = MAX_WORK * max(effort, _REFINEMENT if len(sds) <= _SHORT else 1.0)
         costs = _core.chain_work(slopes, sds, _RESOLUTIONS)
         works = [w for w, states in costs if w <= _REFINEMENT * limit and states <= MAX_STATES]
@@ -112,7 +120,10 @@ class Recurrence(Integrator):
 
     @classmethod
     def from_root(cls, root: Array, effort: float = 1.0) -> Recurrence | None:
-        """From the lower triangle that makes the statistics independent, if it is banded."""
+        """Returns the integrator for the lower triangle that makes the statistics independent.
+
+        It returns None unless that triangle has a narrow band.
+        """
         rows, columns = np.nonzero(np.abs(root) > _NEGLIGIBLE)
         order = max(1, int((rows - columns).max()))
         if order > _MAX_MARKOV_ORDER:

@@ -33,7 +33,9 @@ class Lattice:
         self._known = [unknown, unknown]
 
     def tail(self, c: float) -> tuple[float, float] | None:
-        """With its error. None if `c` is too near zero or too far out, or the error too large."""
+        """Returns the tail and its error; None if `c` is near zero or far out, or the error
+        large.
+        """
         side = c < 0
         found = _core.lattice_tail(self._known[side], self._rule, c)
         if isinstance(found, slice):

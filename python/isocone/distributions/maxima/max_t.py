@@ -88,7 +88,10 @@ class MaxT(MaximumDistribution):
 
     @classmethod
     def _restored(cls, values: Values) -> Self:
-        """The values are the constructor's arguments, or any contrasts with their covariance."""
+        """Returns the distribution from its stored values.
+
+        The values are the constructor's arguments, or any contrasts with their covariance.
+        """
         if "order" in values:
             return cls(**values)
         sizes = values["n"]

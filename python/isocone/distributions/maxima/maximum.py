@@ -133,7 +133,7 @@ class MaximumDistribution(NullDistribution):
 
     @property
     def _count(self) -> int:
-        """Of the statistics, with their negatives if there are two sides."""
+        """Returns the number of statistics, with their negatives if there are two sides."""
         return self._sides * len(self.family)
 
     @cached_property
@@ -150,19 +150,19 @@ class MaximumDistribution(NullDistribution):
         return frozen_copy(correlation)
 
     def sf(self, c: Any) -> Any:
-        """P(statistic >= c)."""
+        """Returns P(statistic >= c)."""
         return self.sf_with_error(c)[0]
 
     def cdf(self, c: Any) -> Any:
-        """P(statistic < c), to the absolute accuracy of `sf`."""
+        """Returns P(statistic < c), to the absolute accuracy of `sf`."""
         return 1 - self.sf(c)
 
     def error(self, c: Any) -> Any:
-        """An estimate, on the generous side, of the absolute error of ``sf(c)``."""
+        """Returns an estimate, on the generous side, of the absolute error of ``sf(c)``."""
         return self.sf_with_error(c)[1]
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """`sf` and `error` for the price of one."""
+        """Returns `sf` and `error` for the price of one."""
         if isinstance(c, float) and (found := self._one_tail(float(c))):
             return found
         thresholds = tails.points(c, "c")
@@ -173,7 +173,7 @@ class MaximumDistribution(NullDistribution):
         return values.reshape(thresholds.shape), errors.reshape(thresholds.shape)
 
     def isf(self, alpha: Any) -> Any:
-        """The critical value: the c with ``sf(c) = alpha``."""
+        """Returns the critical value: the c with ``sf(c) = alpha``."""
         levels = tails.points(alpha, "alpha")
         outside = (levels < 0) | (levels > 1)
         if outside.any():
@@ -187,7 +187,9 @@ class MaximumDistribution(NullDistribution):
         return critical if levels.ndim else float(critical)
 
     def statistic(self, means: Any, sd: Any = 1.0) -> Any:
-        """The statistic of `means`, (k,) or (k, columns), with one `sd` or one for each column."""
+        """Returns the statistic of `means`, (k,) or (k, columns), with one `sd` or one for each
+        column.
+        """
         means, sd = self._checked(means), positive_floats(sd, "sd", (0, 1))
         if sd.size > 1 and means.ndim > 1 and sd.size != means.shape[1]:
             raise InputError(f"sd has {sd.size} values for {means.shape[1]} columns of means")
@@ -209,13 +211,16 @@ class MaximumDistribution(NullDistribution):
         return self.power_with_error(means, sd, alpha)[0]
 
     def power_with_error(self, means: Any, sd: Any = 1.0, alpha: Any = 0.05) -> tuple[Any, Any]:
-        """`power`, and an estimate of its absolute error."""
+        """Returns `power`, and an estimate of its absolute error."""
         true, level = self._checked(means), probability(alpha, "alpha")
         powers, errors = self._power(true, float(positive_floats(sd, "sd", 0)), level, self._sides)
         return (powers, errors) if true.ndim > 1 else (float(powers[0]), float(errors[0]))
 
     def _power(self, means: Array, sd: float, alpha: float, sides: int) -> tuple[Array, Array]:
-        """With more `sides` than the distribution has, each is tested at half the level."""
+        """Returns the powers and their errors.
+
+        With more `sides` than the distribution has, each is tested at half the level.
+        """
         from scipy.special import ndtri
 
         shifts, level = self._shifts(means, sd, sides), alpha * self._sides / sides
@@ -252,7 +257,9 @@ class MaximumDistribution(NullDistribution):
         return np.tile(stretch, sides) if isinstance(stretch, np.ndarray) else stretch
 
     def _shifts(self, means: Array, sd: float, sides: int) -> Array:
-        """The means of the statistics, and for two sides of their negatives; a row a case."""
+        """Returns the means of the statistics, and for two sides of their negatives; a row
+        a case.
+        """
         family = self.family
         with np.errstate(over="ignore", invalid="ignore"):
             estimates = family.estimates((means - means[0]) / sd, means[0] / sd)
@@ -282,7 +289,7 @@ class MaximumDistribution(NullDistribution):
         return self._bounded(found, thresholds)
 
     def _rough_power(self, effects: Array, alpha: float, sides: int) -> float | None:
-        """For a search over designs; None if `power` itself is about as cheap."""
+        """Returns a rough power for a search over designs; None if `power` is about as cheap."""
         engine, level = self._engine, self._rough_level
         if level is None or not isinstance(engine, Integrator):
             return None
@@ -292,7 +299,7 @@ class MaximumDistribution(NullDistribution):
         return min(max(found, 0.0), 1.0)
 
     def _sf_to_print(self, thresholds: Array) -> Array:
-        """`sf` to the digits of a report, from two rough grids if they agree that far."""
+        """Returns `sf` to the digits of a report, from two rough grids if they agree that far."""
         if self._rough_level is not None and len(thresholds) <= _FEW_PRINTED:
             rough, finer = self._rough_tail(thresholds), self._rough_tail(thresholds, 1)
             if (np.abs(finer - rough) <= _PRINTED_ERROR * finer).all():
@@ -313,7 +320,7 @@ class MaximumDistribution(NullDistribution):
         return np.asarray(points[:, None] * np.full(self._count, self._stretch(self._sides)))
 
     def _table_nodes(self, points: Array) -> tuple[Array, Array]:
-        """The tail with a known variance, accurately enough to be interpolated."""
+        """Returns the tail with a known variance, accurately enough to be interpolated."""
         assert isinstance(self._engine, Integrator)
         # Interpolation spreads a relative error over its piece, up to the greatest value there.
         starts = np.take(_TABLE_EDGES, np.searchsorted(_TABLE_EDGES[1:-1], points))
@@ -340,7 +347,7 @@ class MaximumDistribution(NullDistribution):
         return Lattice(engine, stretch, self._df, len(self.family))
 
     def _one_tail(self, c: float) -> tuple[float, float] | None:
-        """None if the general route is needed."""
+        """Returns the tail at one point with its error, or None if the general route is needed."""
         if not NEAR_ZERO < abs(c) < HUGE or (c < 0 and self._sides == 2):
             return None
         found = self._few and self._few.tail(c)
@@ -373,7 +380,9 @@ class MaximumDistribution(NullDistribution):
         return values, np.minimum(found[1], count * values) + SHARED_ERROR * values
 
     def _bounded(self, values: Array, thresholds: Array) -> Array:
-        """Between the tail of one statistic and Bonferroni's bound."""
+        """Returns the `values`, clipped between the tail of one statistic and Bonferroni's
+        bound.
+        """
         single = student_sf(thresholds, self._df)
         values = np.maximum(values, self._sides * single)
         return np.minimum(values, np.minimum(self._count * single, 1.0))
@@ -388,7 +397,7 @@ class MaximumDistribution(NullDistribution):
 
 
 def on_df(distribution: MaximumDistribution, df: float) -> MaximumDistribution:
-    """The distribution on other degrees of freedom. The two share what they integrate."""
+    """Returns the distribution on other degrees of freedom. The two share what they integrate."""
     other = copy.copy(distribution)
     other.df, other._df = float(df), float(df) if df < _KNOWN_DF else math.inf
     other._last_critical, other._table = (math.nan, math.nan, math.nan), distribution._table
@@ -400,7 +409,10 @@ def on_df(distribution: MaximumDistribution, df: float) -> MaximumDistribution:
 def power_on_sides(
     distribution: MaximumDistribution, effects: Array, alpha: float, sides: int
 ) -> tuple[Array, Array]:
-    """A distribution of one side, on two, gives the power of the test that doubles its p-value."""
+    """Returns the powers on these `sides`, and their errors.
+
+    A one-sided distribution, asked for two, gives the power of the test that doubles its p-value.
+    """
     return distribution._power(effects, 1.0, alpha, sides)
 
 

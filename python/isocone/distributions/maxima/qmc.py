@@ -45,7 +45,7 @@ def _principal_axes(loadings: Array) -> Array:
 
 
 def _points(axes: Array, shifted: bool) -> int:
-    """In each scramble."""
+    """Returns the number of points in each scramble."""
     rank, count = axes.shape
     products = count * (rank + (0 if shifted else 2 * count))
     affordable = 1 << int(math.log2(max(_MAX_PRODUCTS / SCRAMBLES / products, _MIN_POINTS)))
@@ -53,7 +53,7 @@ def _points(axes: Array, shifted: bool) -> int:
 
 
 def _reached(values: Array, critical: float, df: float) -> Array:
-    """For the bins at these `values`, the chance of reaching `critical` times an estimated sd."""
+    """Returns the chance that each of the `values` reaches `critical` times an estimated sd."""
     from scipy.special import chdtr
 
     if abs(critical) < _STEP * math.sqrt(2 * df):
@@ -63,7 +63,9 @@ def _reached(values: Array, critical: float, df: float) -> Array:
 
 
 def _power_bounds(offsets: Array, top: float, critical: float, df: float) -> tuple[float, float]:
-    """The power of the best statistic alone and Bonferroni's sum, for shifts `top + offsets`."""
+    """Returns the power of the best statistic alone and Bonferroni's sum, for shifts `top +
+    offsets`.
+    """
     from scipy.special import ndtr
 
     bins = np.arange(_LOWEST, _HIGHEST + 1, _STEP)
@@ -100,7 +102,11 @@ class SampledMaximum:
 
     @cached_property
     def _sums(self) -> tuple[Array, Array, Array]:
-        """The bins; the hurdles' weight before each; the chance that the rest are cleared."""
+        """Returns the bins, and two running sums over the truncation points in them.
+
+        One is the weight of the points before each bin. The other sums the normal tails of
+        the rest.
+        """
         from scipy.special import ndtr
 
         likeness = self._loadings @ self._loadings.T
@@ -108,7 +114,7 @@ class SampledMaximum:
         repeated = np.tril(likeness > _SAME, -1).any(axis=1)
         axes = _principal_axes(self._loadings[~repeated])
         if sphere.suits(axes):
-            bins, weights = sphere.hurdles(axes, self._sides, SCRAMBLES)
+            bins, weights = sphere.truncation_points(axes, self._sides, SCRAMBLES)
         else:
             bins, weights = _histograms(axes, self._sides, None, _HIGHEST)
         before, after = np.zeros((2, SCRAMBLES, len(bins) + 1))
@@ -129,7 +135,7 @@ class SampledMaximum:
         return _with_error(tails - (after[:, :1] - 1) * tails.mean(axis=0))
 
     def power(self, shifts: Array, critical: float, df: float) -> tuple[float, float]:
-        """The chance that a shifted statistic reaches `critical` times an estimated sd.
+        """Returns the chance that a shifted statistic reaches `critical` times an estimated sd.
 
         For two sides, `shifts` goes on with those of the statistics' negatives.
         """

@@ -1,6 +1,8 @@
-"""The hurdles of statistics that span few dimensions, with the length of the noise integrated out.
+"""The truncation points of statistics that span few dimensions.
 
-A hurdle is a chi variable times that for a unit vector, and only the latter is sampled.
+A statistic is the largest exactly when it exceeds a point that is independent of it, which the core
+calls its hurdle. That point is a chi variable times the point for a unit vector of noise, and only
+the latter is sampled.
 """
 
 from functools import cache
@@ -25,7 +27,7 @@ def suits(axes: Array) -> bool:
 
 
 def _gains(axes: Array, sides: int) -> Array:
-    """For each statistic, what each rival adds to its hurdle, on the rivals' principal axes."""
+    """Returns what each rival adds to each truncation point, on the rivals' principal axes."""
     own = axes.T
     rivals = own if sides == 1 else np.vstack([own, -own])
     others = ~np.eye(len(own), len(rivals), dtype=bool)
@@ -42,7 +44,9 @@ def _gains(axes: Array, sides: int) -> Array:
 
 @cache
 def _grid() -> tuple[Array, Array, Array]:
-    """The bins; a few sizes; and what interpolates from those to the edges of the positive bins."""
+    """Returns the bins; a few sizes; and what interpolates from those to the edges of the positive
+    bins.
+    """
     places = np.arange(-_NEGATIVE_BINS, _BINS + 1)
     logs = np.log(2 * np.sinh((np.arange(_BINS) + 0.5) * _STEP))
     middle, half = (logs[-1] + logs[0]) / 2, (logs[-1] - logs[0]) / 2
@@ -55,7 +59,7 @@ def _grid() -> tuple[Array, Array, Array]:
 
 @cache
 def _beyond(dimensions: int) -> Array:
-    """For each positive node of the kernel, the chance that the hurdle exceeds those few sizes."""
+    """Returns the chance that a truncation point exceeds the grid's sizes, at each node above 0."""
     from scipy.special import chdtrc
 
     shares = np.arange(1, _HALF + 1)[:, None] / _HALF
@@ -65,8 +69,8 @@ def _beyond(dimensions: int) -> Array:
     return np.asarray(chances)
 
 
-def hurdles(axes: Array, sides: int, scrambles: int) -> tuple[Array, Array]:
-    """The bins, and for each scramble the weight of all the statistics' hurdles in them."""
+def truncation_points(axes: Array, sides: int, scrambles: int) -> tuple[Array, Array]:
+    """Returns the bins, and each scramble's histogram of all the statistics' truncation points."""
     rank = len(axes)
     units = _core.unit_hurdles(
         _gains(axes, sides), (_POINTS[rank], scrambles), thread_count()

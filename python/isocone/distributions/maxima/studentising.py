@@ -26,7 +26,10 @@ Estimate = Callable[[int], tuple[Array, Array]]
 
 
 def _raise_order(estimate: Estimate, order: int) -> tuple[Array, Array]:
-    """`estimate` gives the values of the rule of one order, and the noise that is in them."""
+    """Raises the order of a rule until two agree, and returns the values and their errors.
+
+    `estimate` gives the values of the rule of one order, and the noise that is in them.
+    """
     values, noise = estimate(order)
     while True:
         order += max(3, order // 2)
@@ -55,13 +58,15 @@ class NullAverage:
             self._order += math.ceil(abruptness) if reaches_zero else 1
 
     def _rules(self, *orders: int) -> tuple[Array, Array]:
-        """Normal thresholds and weights of the rules side by side, a row for each threshold."""
+        """Returns the rules' normal thresholds and weights side by side, a row a threshold."""
         nodes, weights = _core.chi_rules(self._df, self._thresholds, (0.0, math.inf), orders)
         shape = len(self._thresholds), -1
         return nodes.reshape(shape) * self._thresholds[:, None], weights.reshape(shape)
 
     def _excess(self, points: Array, tails: Array) -> tuple[Array, Array]:
-        """What the other statistics add to the tail of one, in units of the tail at abs(point)."""
+        """Returns what the other statistics add to the tail of one, in units of the tail at
+        abs(point).
+        """
         from scipy.special import ndtr
 
         unit = ndtr(-np.abs(points))
@@ -69,7 +74,10 @@ class NullAverage:
         return np.minimum(np.maximum(excess, 0), np.where(points < 0, 1, self._count - 1)), unit
 
     def quickly(self, on_grids: OnGrids) -> tuple[Array, Array] | None:
-        """A low rule on a coarse grid against a higher on a finer one; None if they disagree."""
+        """Returns tails and errors from a low rule on a coarse grid and a higher on a finer one.
+
+        It returns None if the two disagree.
+        """
         fine, coarse = self._order + 2, self._order
         points, weights = self._rules(fine, coarse)
         if points.max() > HIGHEST:
@@ -85,7 +93,9 @@ class NullAverage:
         return values, 3 * tolerance(values) if self._is_slow else errors
 
     def roughly(self, on_grids: OnGrids, level: int, finer: int = 0) -> Array:
-        """One low rule on the grid of this `level`, both made `finer` by so many steps."""
+        """Returns tails from one low rule on the grid of this `level`, both `finer` by some
+        steps.
+        """
         points, weights = self._rules(self._order - 1 + finer)
         points = np.clip(points, LOWEST, HIGHEST)
         excess = self._excess(points, on_grids(points.ravel(), [level + finer] * points.size))[0]
@@ -113,7 +123,8 @@ def shifted_tail(
     df: float,
     rough_level: int | None = None,
 ) -> tuple[float, float]:
-    """P(some statistic j plus ``shifts[j]`` reaches ``stretch[j] * critical * s``), with error.
+    """Returns the chance that some statistic j plus ``shifts[j]`` reaches
+    ``stretch[j] * critical * s``, and its error.
 
     On the grid of a `rough_level` the error is not estimated, and is NaN.
     """

@@ -22,7 +22,7 @@ _ROUNDING = 1e-13
 
 
 def _order(growth: float) -> int:
-    """Of the Gauss-Hermite rule that integrates ``exp(growth * z)``."""
+    """Returns the order of the Gauss-Hermite rule that integrates ``exp(growth * z)``."""
     order, error = 1, growth**2 / 2
     while error > _ACCURACY and order < _MAX_ORDER:
         order, error = order + 1, error * growth**2 / (4 * order + 2)
@@ -39,7 +39,10 @@ def _product_rule(orders: tuple[int, ...]) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=32)
 def _unadjusted(own: bytes, groups: int, effort: float) -> Integrator | None:
-    """It depends on the sizes alone, so the endpoints of a study share it."""
+    """Returns the integrator for the unadjusted means.
+
+    It depends on the sizes alone, so the endpoints of a study share it.
+    """
     loadings = np.frombuffer(own).reshape(-1, groups)
     return find_integrator(loadings / np.linalg.norm(loadings, axis=1, keepdims=True), effort)
 
@@ -56,7 +59,11 @@ class WeakFactors(Integrator):
     def of(
         cls, contrasts: Array, errors: Array, dispersion: Dispersion, effort: float
     ) -> WeakFactors | None:
-        """The covariance must exceed ``1 / weights`` by a low rank."""
+        """Returns the integrator if the covariance exceeds ``1 / weights`` by a low rank, and the
+        work is small.
+
+        Otherwise it returns None.
+        """
         covariance = dispersion.covariance
         if not isinstance(covariance, CorrelatedGroups) or dispersion.size > _MAX_GROUPS:
             return None

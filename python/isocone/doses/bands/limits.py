@@ -1,19 +1,20 @@
-"""The band at the doses, from the bounds on pooled means."""
+"""The band at the doses, from the bounds on pooled means or on ordered rates."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isocone.checks import Array
+from isocone.distributions.counts.tally import Tally
 from isocone.doses.assumed import Assumed, cone_matrix
 from isocone.doses.bands.pooled import Bounds, Pooled, pooled, require_dense
 from isocone.doses.bands.programme import Programme, Side
 from isocone.doses.bands.runs import Runs, runs_of, single_groups
-from isocone.doses.rates import ordered_rates
 from isocone.doses.response import MAX_DENSE_GROUPS, DoseResponse
 
 # Morris' ranking of outcomes ends at the first group with an event to spare, so it pools little.
 _TRIALS_FOR_MORRIS = 3
+_LOG_RANGE, _HALVINGS = 60.0, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,3 +186,35 @@ def _by_morris(pool: Pooled, assumed: Assumed, tail: float) -> Limits:
         used = "its direction" + (" and its chord from the origin" if np.ptp(growth) else "")
         notes = (f"Of the order, pointwise bounds on rates use only {used}.",)
     return Limits(low[rising], high[rising], "Morris' recursion", notes=notes)
+
+
+def ordered_rates(tally: Tally, tail: float, side: int, growth: Array) -> Array:
+    """Morris' (1988) upper (`side` 1) or lower (-1) bounds, where ``rates / growth`` never falls.
+
+    Outcomes are ranked by the group's own count, with ties broken by the next group on that side,
+    and so on.
+    """
+    from scipy.special import expit
+
+    tally, growth = tally.of(slice(None, None, side)), growth[::side]
+    later = np.triu(np.ones((len(growth), len(growth)), bool))
+    factors = (growth / growth[:, None])[later]
+    own, group = np.nonzero(later)
+    each = tally.of(group)
+
+    def rates_at(scores: Array) -> Array:
+        return (
+            np.exp(side * scores) / tally.sizes.max() if tally.is_poisson else expit(side * scores)
+        )
+
+    beyond, same = np.zeros(later.shape), np.ones(later.shape)
+    inside, width = np.full(len(growth), -_LOG_RANGE), _LOG_RANGE
+    for _ in range(_HALVINGS):
+        rates = np.minimum(rates_at(inside + width)[own] * factors, tally.ceiling)
+        reached, kept = (each.at_least(rates), each.at_most(rates))[::side]
+        beyond[later], same[later] = 1 - reached, reached + kept - 1
+        tied = np.cumprod(same, axis=1)
+        chance = beyond[:, 0] + (tied[:, :-1] * beyond[:, 1:]).sum(axis=1) + tied[:, -1]
+        inside, width = inside + width * (chance > tail), width / 2
+    bounds = rates_at(inside + 2 * width)
+    return np.where((side < 0) & (inside > _LOG_RANGE - 1), 0.0, bounds)[::side]

@@ -53,13 +53,13 @@ class Case:
         return cov is not None and len(kind_of(self.question.data).given_covariance(cov).cov) > 1
 
     def on_this_side(self, start: str, end: str = "", /, **arguments: Any) -> str:
-        """A call to use instead, which would look for a rise if it were not given this order."""
+        """Returns the words for another call, with the order that keeps it on this test's side."""
         side = "either" if self.is_two_sided else "decreasing" * (self.question.direction < 0)
         order = f", order={side!r}" if side else ""
         return term(f"{start}{order}{end})", **arguments)
 
     def finding(self, text: str, response: int | None, test: str, pvalue: float) -> str:
-        """As in "in weight, the variances differ (Bartlett's test, p = 0.003)"."""
+        """Returns words like "in weight, the variances differ (Bartlett's test, p = 0.003)"."""
         names, rounded = self.question.tested.responses, float(f"{pvalue:.2g}")
         is_named = response is not None and self.question.data.n_responses > 1
         where = f"in {names[response or 0]}, " if is_named else ""

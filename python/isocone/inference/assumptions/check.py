@@ -14,7 +14,7 @@ CheckName = Literal["equal variances", "normality", "order", "direction"]
 @stored("check")
 @dataclass(frozen=True)
 class Check:
-    """Whether the data bear out one assumption of a test.
+    """The verdict on whether the data bear out one assumption of a test.
 
     Attributes
     ----------

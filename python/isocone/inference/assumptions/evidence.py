@@ -41,7 +41,7 @@ order, the largest standardised step the other way, if none that follows the ord
 
 
 def line_of(case: Case, response: int) -> Line | None:
-    """None if the data do not say how much the means vary."""
+    """Returns one response's means and their precision, or None if the data do not give that."""
     question, is_free = case.question, case.spec.variance == "unused"
     tested, options = question.tested, question.call.options
     sizes = tested.layout.masses()
@@ -99,7 +99,10 @@ def _with_given_cov(case: Case, response: int, means: Array, origin: float) -> L
 
 
 def evidence_of(line: Line, order: Order, layout: Layout, sign: int = 1) -> Evidence | None:
-    """Against the order, or its mirror image if `sign` is -1. None if there is no fit to be had."""
+    """Returns the evidence against the order, or against its mirror image if `sign` is -1.
+
+    It returns None if there is no fit to be had.
+    """
     if order.direction and line.covariance is None:
         return _core.chain_evidence(line.means, line.weights, line.variance, sign * order.direction)
     if line.variance is None and not order.is_partial_order:

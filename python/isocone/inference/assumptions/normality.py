@@ -47,7 +47,7 @@ def _is_testable(values: Array) -> bool:
 
 @cache
 def _shapiro() -> Any:
-    """Without SciPy's handling of axes and NaN, which costs far more than the test."""
+    """Returns SciPy's Shapiro-Wilk test without its costly handling of axes and NaN."""
     stats = imported("scipy.stats")
     return inspect.unwrap(stats.shapiro)
 
@@ -61,7 +61,7 @@ def _test(values: Array) -> tuple[float, str]:
 
 
 def _pooled(residuals: Sample) -> list[Array]:
-    """A group of one has a residual of zero whatever the distribution."""
+    """Returns each response's residuals, less those of groups of one, which are always zero."""
     values, sizes = residuals.values, residuals.sizes
     if 1 in sizes.tolist():
         values = values[np.repeat(sizes > 1, sizes)]

@@ -7,14 +7,14 @@ import numpy as np
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.evidence import Evidence, Line, evidence_of, line_of
-from isocone.inference.assumptions.tails import deviate, square_tail, surely_passes
+from isocone.inference.assumptions.tails import square_tail, surely_passes, upper_normal_quantile
 from isocone.orders import Order
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 
 LEVEL = 0.005
 
-_Z = deviate(LEVEL)
+_Z = upper_normal_quantile(LEVEL)
 _EITHER = argument("order", "either")
 _DUNNETT = term("contrast_test(data, 'dunnett', order='either')", test="dunnett", order="either")
 
@@ -22,7 +22,10 @@ Found = dict[CheckName, Check]
 
 
 def check_order(case: Case) -> Found:
-    """The checks "order" and "direction". Of failures only, one that explains both stands alone."""
+    """Returns the checks "order" and "direction".
+
+    If only failures are asked for, one that explains both stands alone.
+    """
     question = case.question
     if not case.assumes_order:
         return _of_contrasts(case)
@@ -58,7 +61,10 @@ def check_order(case: Case) -> Found:
 
 
 def _misfit_tail(case: Case, evidence: Evidence, line: Line) -> float:
-    """Given which constraints bind, the misfit is chi-square, so no mixing weights are needed."""
+    """Returns the p-value of the lack of fit.
+
+    Given which constraints bind, the misfit is chi-square, so no mixing weights are needed.
+    """
     return min(1.0, len(case.question.orders) * square_tail(*evidence[:2], line.df))
 
 
@@ -100,7 +106,10 @@ def _direction_outcome(case: Case, pvalue: float, response: int) -> Check:
 
 
 def _of_contrasts(case: Case) -> Found:
-    """A test that takes only its side from the order is contradicted by its least statistic."""
+    """Returns the checks for a test that takes only its side from the order.
+
+    Such a test is contradicted by its least statistic.
+    """
     comparisons, tally = case.analysis.comparisons, case.question.tested.tally
     if case.is_two_sided or comparisons is None:
         return {}

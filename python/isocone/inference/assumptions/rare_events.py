@@ -25,7 +25,10 @@ def outcomes_of(case: Case) -> tuple[Sizes, Sizes] | None:
 
 
 def check_events(case: Case, events: tuple[Sizes, Sizes]) -> Check | None:
-    """It stands for the checks of variances and normality, which such data cannot pass."""
+    """Checks that outcomes of 0 and 1 have enough of the rarer one.
+
+    It stands for the checks of variances and normality, which such data cannot pass.
+    """
     if case.analysis.distribution.method == "permutation":
         return None
     rate, smallest = events[0].sum() / events[1].sum(), int(np.argmin(events[1]))

@@ -19,7 +19,7 @@ def all_checks(case: Case) -> dict[CheckName, Check]:
     return {name: each for name, each in found.items() if each} | check_order(case)
 
 
-def alarm(case: Case) -> tuple[Warning, ...]:
+def assumption_warnings(case: Case) -> tuple[Warning, ...]:
     """Returns one warning for all that fails, if anything does. Normality is too costly for it."""
     events, of_order = outcomes_of(case), check_order(case)
     of_distribution = check_events(case, events) if events else check_variances(case)

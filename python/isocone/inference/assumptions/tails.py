@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 
 
-def deviate(level: float) -> float:
+def upper_normal_quantile(level: float) -> float:
     return -NormalDist().inv_cdf(level)
 
 
@@ -13,7 +13,8 @@ def normal_tail(z: float) -> float:
 
 
 def surely_passes(square: float, df: float, z: float) -> bool:
-    """Whether a chi-square variable is less than `z` of its standard deviations above its mean.
+    """Returns whether a chi-square variable is less than `z` of its standard deviations above its
+    mean.
 
     At levels of 5% or less its quantile lies beyond the normal distribution's, and an estimated
     variance only lengthens the tail.
@@ -22,7 +23,7 @@ def surely_passes(square: float, df: float, z: float) -> bool:
 
 
 def square_tail(square: float, df: float, error_df: float = math.inf) -> float:
-    """Of a sum of `df` squares, in units of a variance that is estimated on `error_df`."""
+    """Returns the tail of a sum of `df` squares, over a variance estimated on `error_df`."""
     from scipy.special import chdtrc, fdtrc
 
     if not df or square <= 0:
@@ -33,7 +34,7 @@ def square_tail(square: float, df: float, error_df: float = math.inf) -> float:
 
 
 def ratio_tail(ratio: float, variance: float, least: float, greatest: float) -> float:
-    """Of a variable with mean 1, by the beta distribution that has its variance and its range."""
+    """Returns the tail of a variable with mean 1, from the beta with its variance and range."""
     from scipy.special import betainc
 
     width = greatest - least

@@ -15,11 +15,11 @@ from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check
 from isocone.inference.assumptions.deciding import deciding_contrast
 from isocone.inference.assumptions.tails import (
-    deviate,
     normal_tail,
     ratio_tail,
     square_tail,
     surely_passes,
+    upper_normal_quantile,
 )
 from isocone.inference.options import EQUAL_VAR
 from isocone.phrases import named_test, phrase
@@ -41,8 +41,8 @@ group decides, which is where pooling does most harm. benches/sizes.py measures 
 _RANKS_BEYOND_DOUBT = 1e-5
 _RANKS_MULTIPLIER = 1 / 3  # Scores are bounded, so a group that is far out seldom has much spread.
 _MOST_TIED = 0.25  # Beyond this share, as with grades or events, the spread follows the mean.
-_Z = deviate(LEVEL)
-_CLEAR_Z = deviate(ALPHA / 2), deviate(ALPHA / 4)
+_Z = upper_normal_quantile(LEVEL)
+_CLEAR_Z = upper_normal_quantile(ALPHA / 2), upper_normal_quantile(ALPHA / 4)
 
 
 class _View(NamedTuple):

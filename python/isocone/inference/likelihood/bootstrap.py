@@ -35,7 +35,7 @@ _APPROXIMATE = (
 def _kernel_arguments(
     cone: Cone, metric: IndependentGroups, means: Array, dfs: Array
 ) -> tuple[Any, tuple[Array, Array, Array]]:
-    """The cone and the groups, in units of a typical standard error of each response."""
+    """Returns the cone and the groups, in units of a typical standard error of each response."""
     covariances = metric.cov / metric.weights[:, None, None]
     variances = np.diagonal(covariances, axis1=1, axis2=2)
     units = np.sqrt(np.median(variances, axis=0))
@@ -47,7 +47,10 @@ def _kernel_arguments(
 
 
 def _with_shared_correlations(own: IndependentGroups, dfs: Array) -> IndependentGroups:
-    """The metric, as the kernel has it. A small group's own correlations would spoil the size."""
+    """Returns the metric with the groups' correlations averaged, as the kernel has it.
+
+    A small group's own correlations would spoil the size.
+    """
     units = own.sd[:, :, None] * own.sd[:, None]
     return replace(own, cov=units * np.average(own.cov / units, axis=0, weights=dfs))
 

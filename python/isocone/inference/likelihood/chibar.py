@@ -112,7 +112,7 @@ def _analyse(question: Question) -> Analysis:
     whole: Covariance | None = None
     if question.options["cov"] is None:
         metric = _own_metric(ratio)
-        warnings = tested.doubts(metric)
+        warnings = tested.normal_warnings(metric)
         notes = (tested.caveat,) if tested.caveat else ()
     else:
         metric, whole = ratio.given_metric(question.options["cov"])

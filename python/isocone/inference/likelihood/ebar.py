@@ -201,7 +201,9 @@ def _analyse_unequal(ratio: Ratio) -> Analysis:
 
 
 def _own_shape(tested: Kind, cone: Cone) -> tuple[Covariance, float]:
-    """The metric when no `cov` is given, and the variance that a factor of one stands for."""
+    """Returns the metric when no `cov` is given, and the variance that a factor of one
+    stands for.
+    """
     if tested.is_known:
         raise InputError(
             phrase("{} is for an unknown variance, but that of these data is known", EBAR.term),

@@ -15,8 +15,7 @@ from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance
 from isocone.fits.joint import solve
-from isocone.inference.likelihood.determinant import least_scatter
-from isocone.inference.likelihood.ratio import require_regular
+from isocone.inference.likelihood.ratio import least_scatter, require_regular
 from isocone.inference.registry import register_criterion
 from isocone.orders import Layout, Linear, OrdersLike, as_orders
 from isocone.orders.recognise import canonical

@@ -170,7 +170,7 @@ def _alternative(subject: str, signs: list[int], responses: Any) -> str:
 
 
 def _order_and_signs(question: Question) -> tuple[Order, list[int]]:
-    """The order of the contrast, and the sign that each of its components is to have."""
+    """Returns the order of the contrast, and the sign that each of its components is to have."""
     first = question.order
     reverse = canonical(mirror(first), question.layout)
     if any(other not in (first, reverse) for other in question.orders):

@@ -25,7 +25,7 @@ class RatioPower(SummaryPower):
         return plan.method in ("auto", "exact", "bound")
 
     def null_analyses(self, n: Sizes) -> list[RatioAnalysis]:
-        """Of each side. A null distribution that must be simulated has draws of its own."""
+        """Returns each side's analysis. A simulated null distribution has draws of its own."""
         simulation = self.plan.simulation
         sim: Any = {"rng": simulation.seed ^ 1, "threads": simulation.threads}
         return cast(list[RatioAnalysis], self.each_side(n, **sim))
@@ -51,7 +51,9 @@ class RatioPower(SummaryPower):
 
 
 def _critical_values(distribution: NullDistribution, alpha: float) -> Array:
-    """At the level `alpha`, between those at one error of the null distribution to either side."""
+    """Returns the critical value at level `alpha`, between those at one error of the null
+    distribution to either side.
+    """
     # The power is that of the test as it is run, however far its distribution is from the right
     # one.
     distribution = distribution.simpler if isinstance(distribution, StandIn) else distribution

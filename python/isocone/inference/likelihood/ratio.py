@@ -42,6 +42,7 @@ NULL = Option(
 )
 
 _ROUNDING = (64 * float(np.finfo(float).eps)) ** 2
+MAX_SEPARATION = 1e6
 
 
 @dataclass(eq=False, kw_only=True)
@@ -86,7 +87,10 @@ def _clean_split(explained: float, residual: float, size: float) -> Split:
 
 
 def require_regular(metric: Covariance, cone: Cone | None = None) -> Covariance:
-    """A `cone` that ignores a shift sees only contrasts, so only they need to have a variance."""
+    """Returns the metric, or refuses it if it is too singular for a likelihood ratio.
+
+    A `cone` that ignores a shift sees only contrasts, so only they need to have a variance.
+    """
     if cone and isinstance(metric, CorrelatedGroups) and metric.is_singular:
         is_relative = cone.ignores_shift.all()
         # Noise that all the estimates share changes no contrast.
@@ -140,7 +144,7 @@ class Ratio:
 
     @property
     def means(self) -> Array:
-        """Less their origin, wherever that changes nothing."""
+        """Returns the means, less their origin wherever that changes nothing."""
         return self.tested.centred + (1 - self.cone.ignores_shift) * self.tested.origin
 
     @property
@@ -157,7 +161,7 @@ class Ratio:
             )
 
     def given_metric(self, cov: Any) -> tuple[IndependentGroups, IndependentGroups]:
-        """For the tested responses, and for all of them."""
+        """Returns the given covariance for the tested responses, and for all of them."""
         whole = kind_of(self.question.data).given_covariance(cov)
         return whole.select(self.question.kept), whole
 
@@ -171,7 +175,10 @@ class Ratio:
         return split_means(self.means, metric, self.cone)
 
     def is_short_chain(self, metric: Covariance) -> bool:
-        """With one response and one variance, so that its weights depend on the design alone."""
+        """Returns whether the order is a chain on one response with one variance.
+
+        Its mixing weights then depend on the design alone.
+        """
         is_plain = isinstance(metric, IndependentGroups) and metric.cov.size == 1
         return is_plain and bool(self.cone.signs) and self.tested.allocation.is_shared
 
@@ -200,7 +207,10 @@ class Ratio:
         simulation: Simulation,
         cov: Array,
     ) -> SimulatedDistribution:
-        """`cov` is the metric of the observed statistic: fixed, or the scatter within groups."""
+        """Returns the permutation distribution of the statistic.
+
+        `cov` is the metric of the observed statistic: fixed, or the scatter within groups.
+        """
         centred, strata, units = self._standardised_sample()
         cov = cov / units / units[:, None]
         # The kernel takes the scatter as a difference from the total. The observed assignment must
@@ -264,3 +274,27 @@ def _own_fit(whole: Groups, all_orders: Orders, tested: Groups, orders: Orders) 
     except InputError:
         # A free response may be constant or collinear, which does not matter to the test.
         return fit_means(tested, [order or "free" for order in orders])
+
+
+def least_scatter(cone: Cone, means: Array, within: Array) -> tuple[Array, float]:
+    """Returns the scatter of least determinant about means in the cone.
+
+    It also returns the log of how many times that determinant goes into the determinant of the
+    scatter about the grand mean.
+    """
+    sizes, sd = cone.layout.masses(), np.sqrt(np.diag(within))
+    units = np.outer(sd, sd)
+    centred = (means - (sizes / sizes.sum()) @ means) / sd
+    total = within / units + (sizes * centred.T) @ centred
+    if len(total) > 1 and np.trace(np.linalg.solve(within / units, total)) > MAX_SEPARATION**2:
+        raise InputError(
+            f"the groups lie over {MAX_SEPARATION:g} times further apart than they scatter, which "
+            "is the limit for a determinant",
+            remedy=phrase("use {} with {}", named_test("tbar"), argument("statistic", "trace")),
+        )
+    standardised = np.ascontiguousarray(np.where(cone.ignores_shift, centred, means / sd))
+    best = _core.least_scatter(
+        cone.for_kernels(sizes, within), standardised, within / units, total
+    ).reshape(total.shape)
+    excess = np.linalg.eigvals(np.linalg.solve(best, total - best)).real
+    return best * units, float(np.log1p(excess).sum())

@@ -97,8 +97,11 @@ def _is_conservative(ratio: Ratio, cov: Array) -> bool:
 
 
 def true_noise(metric: IndependentGroups) -> Array:
-    """Square roots of the covariance of each group's means, (k, p, p), in the units in which the
-    kernel sees them if it is given this metric without its correlations."""
+    """Returns square roots of the covariance of each group's means, (k, p, p).
+
+    They are in the units in which the kernel sees them if it is given this metric without its
+    correlations.
+    """
     roots = metric.lower / metric.sd[:, :, None]
     return roots / np.sqrt(metric.weights)[:, None, None] if len(roots) == 1 else roots
 

@@ -12,11 +12,11 @@ from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
-from isocone.inference.likelihood.determinant import least_scatter
 from isocone.inference.likelihood.ratio import (
     Ratio,
     RatioAnalysis,
     distribution_under,
+    least_scatter,
 )
 from isocone.inference.likelihood.tbar_power import TBarPower
 from isocone.inference.likelihood.tstar import TStar

@@ -72,7 +72,10 @@ class TBarPower(RatioPower):
         return powers, binomial_error(powers, draws), "monte-carlo"
 
     def _rejections(self, cones: list[Cone], means: Array) -> float:
-        """Each study is tested by 50 / alpha permutations, cut short once the verdict is in."""
+        """Returns how many simulated studies reject.
+
+        Each study is tested by 50 / alpha permutations, cut short once the verdict is in.
+        """
         plan, most = self.plan, _PERMUTATIONS_PER_REJECTION
         kept = [r for r, order in enumerate(plan.orders) if order is not None]
         cov = np.ascontiguousarray(correlation(plan.cov)[np.ix_(kept, kept)])

@@ -147,7 +147,7 @@ class TStar(NullDistribution):
         return None if self.seed is None else Simulation(self.seed, self.n_resamples or 0)
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
-        """`sf` and `error`."""
+        """Returns `sf` and `error` together."""
         return self.sf(c), self.error(c)
 
     def _tails(self, c: Array, upper: bool = True) -> Array:
@@ -160,7 +160,7 @@ class TStar(NullDistribution):
         return betainc(a, b, c / (c + self._factors))
 
     def sf(self, c: Any) -> Any:
-        """P(T* >= c)."""
+        """Returns P(T* >= c)."""
 
         def tail(column: Array) -> Array:
             mixed = np.where(np.isinf(column[:, 0]), 0.0, self._tails(column) @ self._shares)
@@ -169,7 +169,7 @@ class TStar(NullDistribution):
         return by_blocks(tail, c, len(self._shares))
 
     def cdf(self, c: Any) -> Any:
-        """P(T* <= c)."""
+        """Returns P(T* <= c)."""
         atom = 1 - self._shares.sum() if self.p == 1 else 0.0
 
         def head(column: Array) -> Array:
@@ -179,11 +179,13 @@ class TStar(NullDistribution):
         return by_blocks(head, c, len(self._shares))
 
     def isf(self, alpha: Any) -> Any:
-        """The critical value at level `alpha`."""
+        """Returns the critical value at level `alpha`."""
         return invert(self.sf, alpha, 2 * self.p * (len(self.n) - 1) / (self.df - self.p + 1))
 
     def error(self, c: Any) -> Any:
-        """The standard error of ``sf(c)``, with allowances for the bins and for rare draws."""
+        """Returns the standard error of ``sf(c)``, with allowances for the bins and for
+        rare draws.
+        """
 
         def spread(column: Array) -> Array:
             tails = self._tails(column)

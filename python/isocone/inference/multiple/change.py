@@ -102,7 +102,10 @@ class OneChange:
         return Corner(np.vstack(rows), self.family.name(place), order.is_curve)
 
     def fit(self, place: int, sign: int = 1) -> Fit:
-        """With a `sign` of -1 the change is the mirror image of the order's."""
+        """Returns the fit with one change at `place`.
+
+        With a `sign` of -1 the change is the mirror image of the order's.
+        """
         tested, model = self.question.tested, self._model(place, sign)
         if not tested.pools:
             metric = metric_of_estimates(np.diag(self._dispersion[0].variances))
@@ -129,20 +132,22 @@ class OneChange:
             )
 
     @cached_property
-    def _freedom(self) -> int:
-        """Of a model's lack of fit."""
+    def _lack_of_fit_df(self) -> int:
+        """Returns the degrees of freedom of a model's lack of fit."""
         return (
             len(self.family) - 1 if self.question.order.direction else len(self._corners.white) - 1
         )
 
     @cached_property
     def lack_of_fit(self) -> tuple[Array, tuple[Warning, ...]]:
-        """A p-value for each place, with a change of either sign; and any doubts about them."""
+        """Returns a p-value for each place, with a change of either sign; and any doubts about
+        them.
+        """
         from scipy.special import chdtrc, fdtrc
 
         if not self._tallies:
             self._require_variance()
-        tested, q = self.question.tested, self._freedom
+        tested, q = self.question.tested, self._lack_of_fit_df
         if not q:
             return np.ones(len(self.family)), ()
         if self._tallies:
@@ -159,7 +164,9 @@ class OneChange:
         return fdtrc(q, q * (q + 2) / (3 * noise), squares / scale), ()
 
     def _squares(self) -> tuple[Array, Callable[[], Array]]:
-        """The standardised sums of squares, and a function for each group's share of their df."""
+        """Returns the standardised sums of squares, and a function for each group's share of their
+        df.
+        """
         tested, (dispersion, sd) = self.question.tested, self._dispersion
         family, variances = changepoints(self.question.order, dispersion), dispersion.variances
         means, origin = tested.centred[:, 0] / sd, tested.origin[0] / sd
@@ -187,7 +194,7 @@ class OneChange:
                     possible.append(self.fit(place, sign).fitted.ravel())
             if possible:
                 fits.append(min(possible, key=tallies.deviance))
-                pvalues[place] = chdtrc(self._freedom, tallies.pearson(fits[-1]))
+                pvalues[place] = chdtrc(self._lack_of_fit_df, tallies.pearson(fits[-1]))
         best = min(fits, key=tallies.deviance, default=tallies.observed)
         fewest = (tallies.sizes * np.minimum(best, tallies.ceiling - best)).min()
         if fewest >= MIN_EXPECTED_COUNT:
@@ -200,7 +207,7 @@ class OneChange:
 
 
 def _within(values: Array, weights: Array) -> Array:
-    """The weighted sums of squares of the first one, two... values about their own mean."""
+    """Returns the weighted sums of squares of the first one, two... values about their own mean."""
     totals = np.cumsum(weights)
     means = values[0] + np.cumsum(weights * (values - values[0])) / totals
     added = weights[1:] * totals[:-1] / totals[1:] * (values[1:] - means[:-1]) ** 2

@@ -26,8 +26,8 @@ IN_MEAN_RANKS = "The estimates are differences of mean ranks."
 _FEW_ARRANGEMENTS = 40
 
 
-def beyond_the_ranks(z: float, sizes: Sequence[int]) -> tuple[Warning, ...]:
-    """A warning, if the normal distribution gives less than the chance of a single arrangement."""
+def few_arrangements_warning(z: float, sizes: Sequence[int]) -> tuple[Warning, ...]:
+    """Returns a warning if the normal tail is less than the chance of a single arrangement."""
     if sum(sizes) >= _FEW_ARRANGEMENTS:
         return ()
     count = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))

@@ -120,7 +120,7 @@ def _analyse(question: Question) -> Analysis:
 def _rejections(
     loadings: Array, shifts: Array, df: float, critical: float, sides: int, job: Job
 ) -> Array:
-    """A kernel, with a row of `shifts` for each case."""
+    """Counts rejections in a job's simulated studies. `shifts` has a row for each case."""
     from scipy.special import chdtri
 
     seed, first, chunk, draws, _ = job
@@ -129,10 +129,10 @@ def _rejections(
         rng, count = np.random.default_rng([seed, first + index]), min(chunk, draws - index * chunk)
         noise = rng.standard_normal((count, loadings.shape[1])) @ loadings.T
         # By inversion, so that every design shares the random numbers.
-        hurdles = critical * (chdtri(df, 1 - rng.random(count)) / df if df < np.inf else 1.0)
+        thresholds = critical * (chdtri(df, 1 - rng.random(count)) / df if df < np.inf else 1.0)
         for case, shift in enumerate(shifts):
             sums = _signed_sum(noise + shift)
-            row[case] = np.count_nonzero((sums if sides == 1 else np.abs(sums)) >= hurdles)
+            row[case] = np.count_nonzero((sums if sides == 1 else np.abs(sums)) >= thresholds)
     return hits
 
 

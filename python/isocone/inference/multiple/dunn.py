@@ -10,7 +10,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import (
     IN_MEAN_RANKS,
     RANKS_INSTEAD,
-    beyond_the_ranks,
+    few_arrangements_warning,
     ranks_against_control,
 )
 from isocone.inference.multiple.maximum_result import MaximumResult
@@ -74,7 +74,7 @@ def _analyse(question: Question) -> Analysis:
     analysis.notes += (IN_MEAN_RANKS,)
     if ranks.is_adjusted:
         return analysis
-    analysis.warnings += beyond_the_ranks(analysis.statistic, ranks.n.tolist())
+    analysis.warnings += few_arrangements_warning(analysis.statistic, ranks.n.tolist())
     if ranks.source.is_coarse:
         message = phrase(
             "one value holds over {} of the ranks, so the p-values of Dunn's test can be far too "

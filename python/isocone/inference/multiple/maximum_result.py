@@ -124,7 +124,7 @@ class MaximumResult(TestResult):
 
     @property
     def _sizes(self) -> Array:
-        """The statistics as the null distribution takes them."""
+        """Returns the statistics as the null distribution takes them."""
         return np.abs(self.statistics) if self._is_absolute else self.statistics
 
     @property
@@ -322,7 +322,7 @@ class MaximumResult(TestResult):
 
     @cached_property
     def _reported_places(self) -> list[int] | None:
-        """The 95% set, if there is one and the candidates are few enough to be listed."""
+        """Returns the 95% set, if there is one and the candidates are few enough to be listed."""
         change = self._change
         if change is None or not 1 < len(self.statistics) <= _ROWS_SHOWN:
             return None

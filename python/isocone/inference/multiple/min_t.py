@@ -139,7 +139,7 @@ def min_t_test(
 
 
 def _strict_rows(order: Order, layout: Layout) -> Constraints:
-    """Without those that others imply, so that one cone has one answer."""
+    """Returns the order's rows less those that others imply, so that one cone has one answer."""
     rows = rows_of(order, layout).normalised()
     if not rows.shape[0]:
         raise InputError(f"{order!r:.80} puts no constraint on these groups", argument="order")
@@ -237,7 +237,9 @@ class MinTPower(SummaryPower):
     def _errors_and_df(
         self, n: Sizes, weights: Any, studies: int, rng: np.random.Generator
     ) -> tuple[Array, Array | float]:
-        """The standard errors that the test would use, (inequalities, studies or 1)."""
+        """Returns the standard errors that the test would use, (inequalities, studies or 1), and
+        their degrees of freedom.
+        """
         plan, true = self.plan, self.plan.unit_sd**2
         if plan.known_variance:
             return np.sqrt(weights @ (true / n)), math.inf
@@ -251,7 +253,10 @@ class MinTPower(SummaryPower):
         return np.sqrt(variances), variances**2 / (weights.power(2) @ (own**2 / own_df))
 
     def strict_rejections(self, n: Sizes, rows: Any, shifts: list[Array], job: Job) -> Array:
-        """A kernel; `n` is a column. Cases share all the noise, and sizes that of the means."""
+        """Counts rejections in a job's simulated studies; `n` is a column.
+
+        All cases share the noise, and all sizes share that of the means.
+        """
         seed, first, chunk, draws, _ = job
         plan, hits = self.plan, np.zeros((-(-draws // chunk), len(shifts)))
         sd, weights = plan.unit_sd / np.sqrt(n), rows.power(2)
@@ -274,7 +279,7 @@ def _sparse(rows: Constraints) -> Any:
 
 
 def _all_reject(statistics: Array, df: Array | float, alpha: float) -> NDArray[np.bool_]:
-    """For each study, which is a column."""
+    """Returns whether every statistic is significant in each study, which is a column."""
     if isinstance(df, float):
         return np.asarray(statistics.min(axis=0) >= Student(df).isf(alpha))
     # Tails are slow, and are needed only between the critical values of the extreme df.

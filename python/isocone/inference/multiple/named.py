@@ -20,7 +20,7 @@ _LABEL_HEADINGS = ("dose", "group")
 def named_rows(
     given: Any, labels: Sequence[Any], argument: str, *, by: Any = None, are_curves: bool = False
 ) -> tuple[Names | None, Any]:
-    """The names, if there are any, and the rows. A plain matrix comes back unchecked.
+    """Returns the names, if there are any, and the rows. A plain matrix comes back unchecked.
 
     A frame's column called `by` holds the groups' labels. Curves need not sum to zero.
     """
@@ -46,7 +46,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _matches(keys: Sequence[Any], labels: Sequence[Any]) -> list[int]:
-    """The positions of the groups that the keys name."""
+    """Returns the positions of the groups that the keys name."""
     groups = Labels(Layout(len(labels), labels=labels))
     found = [groups.matching(str(key)) for key in keys]
     return list(dict.fromkeys(each[0] for each in found if len(each) == 1))
@@ -128,7 +128,10 @@ def _groups_run_down(
     argument: str,
     are_curves: bool,
 ) -> bool:
-    """Of a square frame, by the first sign that holds of one axis and not of the other."""
+    """Returns whether the groups of a square frame are its rows.
+
+    The first sign that holds of one axis and not of the other decides.
+    """
     signs = [(_are_labels(down, labels), _are_labels(across, labels))]
     if not are_curves:
         values = finite_floats(table, argument, 2)

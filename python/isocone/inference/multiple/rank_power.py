@@ -21,13 +21,16 @@ _NULL_DRAWS = 4
 
 
 class RankPower(PowerRoute):
-    """Without ties the critical value is the same in every study, so only statistics are drawn."""
+    """The simulated power of a rank test.
+
+    Without ties the critical value is the same in every study, so only statistics are drawn.
+    """
 
     takes_two_sides = takes_unequal_sd = True
 
     @staticmethod
     def scores(ranked: Sizes, n: Sizes) -> Array:
-        """A row for each study, whose largest is its statistic for a rise from group 0.
+        """Returns a row for each study, whose largest is its statistic for a rise from group 0.
 
         `ranked` has the group of each of a study's observations, from the least up.
         """
@@ -64,7 +67,7 @@ class RankPower(PowerRoute):
             signs,
             critical,
         )
-        hits = simulation.run(route.reaching, arguments, len(cases), _STUDIES_PER_CHUNK)
+        hits = simulation.run(route.count_rejections, arguments, len(cases), _STUDIES_PER_CHUNK)
         powers = hits / simulation.draws
         errors = binomial_error(powers, simulation.draws)
         if simulation_of(distribution):
@@ -73,7 +76,7 @@ class RankPower(PowerRoute):
             errors = np.hypot(errors, gain * binomial_error(np.array(plan.alpha), null_draws))
         return powers, errors, "monte-carlo"
 
-    def reaching(
+    def count_rejections(
         self,
         n: Sizes,
         sd: Array,
@@ -82,7 +85,10 @@ class RankPower(PowerRoute):
         critical: float,
         job: Job,
     ) -> Array:
-        """A kernel. Each group has a stream of its own, so a larger design holds a smaller."""
+        """Counts the simulated studies whose statistic reaches `critical`.
+
+        Each group has a stream of its own, so a larger design holds a smaller.
+        """
         seed, first, chunk, draws, _ = job
         groups = np.repeat(np.arange(len(n)), n)
         hits = np.zeros((-(-draws // chunk), len(cases)))
@@ -105,7 +111,7 @@ def _sums_by_group(ranked: Sizes, values: NDArray[Any], groups: int) -> Array:
 
 
 def _rank_sums(ranked: Sizes, n: Sizes) -> tuple[Array, float]:
-    """And the variance of one rank."""
+    """Returns each group's rank sum, and the variance of one rank."""
     ranks = np.arange(float(n.sum()))
     return _sums_by_group(ranked, ranks, len(n)), float(ranks.var(ddof=1))
 
@@ -119,7 +125,7 @@ class DunnPower(RankPower):
 
 
 class ShirleyPower(RankPower):
-    """Of the top dose."""
+    """The power of Shirley's test at the top dose."""
 
     @staticmethod
     def scores(ranked: Sizes, n: Sizes) -> Array:

@@ -185,7 +185,10 @@ def ratios_of(
     equal_var: bool,
     simultaneous: bool,
 ) -> Ratios:
-    """`rows` have the data's own sign: the groups with negative coefficients are the control."""
+    """Returns the ratios that `rows` describe, with their confidence intervals.
+
+    `rows` have the data's own sign: the groups with negative coefficients are the control.
+    """
     level, sides = coverage(confidence_level), 2 if side == "both" else 1
     data = as_reported(data)
     above, below = _two_means(rows)
@@ -238,7 +241,10 @@ def _of_rates(
     level: float,
     simultaneous: bool,
 ) -> Ratios:
-    """Fieller's intervals can be far too short for counts. The rows share the level equally."""
+    """Returns ratios of rates with melded intervals, which share the level equally.
+
+    Fieller's intervals can be far too short for counts.
+    """
     tally, sides = tested.tally, 2 if side == "both" else 1
     assert tally is not None
     pools, is_pooled = pools_of(rows, tally.sizes)
@@ -287,7 +293,10 @@ def _pivots(above: Array, below: Array, ratio: Array) -> Array:
 
 
 def _testable(pivots: Array, below: Array, dispersion: Dispersion) -> Contrasts:
-    """A pivot without variance needs no critical value, so one with a variance stands in."""
+    """Returns the pivots as contrasts that all have a variance.
+
+    A pivot without variance needs no critical value, so one with a variance stands in.
+    """
     varies = dispersion.variances > 0
     is_fixed = ~((pivots != 0) & varies).any(axis=1, keepdims=True)
     stand_in = np.where((below * varies).any(axis=1, keepdims=True), below, varies)

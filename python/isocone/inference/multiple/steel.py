@@ -12,8 +12,7 @@ from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.margins.conditional import choose_distribution
-from isocone.distributions.margins.ranking import ranking_of
-from isocone.distributions.margins.shifts import median_difference, ordered_difference
+from isocone.distributions.margins.ranking import median_difference, ordered_difference, ranking_of
 from isocone.distributions.maxima.families import against_control
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.inference.analysis import Analysis
@@ -64,7 +63,7 @@ class SteelResult(MaximumResult):
     rank_sums: Array
 
     def ratios(self, *args: Any, **options: Any) -> Never:
-        """A rank test has none."""
+        """Raises an `InputError`, since a rank test has no ratios."""
         raise no_ratios_of_ranks()
 
     def _bounds(self, confidence_level: float) -> Panel:

@@ -23,7 +23,7 @@ from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.control import IN_MEAN_RANKS, beyond_the_ranks
+from isocone.inference.multiple.control import IN_MEAN_RANKS, few_arrangements_warning
 from isocone.inference.multiple.maximum_result import signed, simultaneous_panel
 from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
@@ -321,7 +321,7 @@ def _analyse(question: Question) -> Analysis:
     errors = sds * dispersion.errors_from_first
     statistics, permutes = gains / errors, question.method == "permutation"
     if tested.is_ranked:
-        warnings += beyond_the_ranks(statistics[0], tested.n[:2].tolist())
+        warnings += few_arrangements_warning(statistics[0], tested.n[:2].tolist())
 
     def integrated() -> tuple[Contrasts, list[NullDistribution]]:
         lower = [_LowerStep(i, order, dispersion, tested.df) for i in range(2, dispersion.size)]

@@ -42,7 +42,9 @@ class _Study:
         return math.sqrt(self.n @ (terms**2 * rates * (1 - rates)))
 
     def _window(self, terms: Array) -> tuple[int, int]:
-        """The least and the greatest ``terms @ counts`` worth counting, with or without a trend."""
+        """Returns the least and the greatest ``terms @ counts`` worth counting, with or without a
+        trend.
+        """
         ends = [
             (self.n * rates) @ terms
             + sign * (_SDS * self._sd(terms, rates) + _TERMS * np.ptp([0, *terms]))
@@ -54,7 +56,9 @@ class _Study:
 
     @property
     def _terms(self) -> tuple[Array, Array]:
-        """Of the total, and of a sum of whole scores that is nearly uncorrelated with it."""
+        """Returns the coefficients of the total, and of a sum of whole scores that is nearly
+        uncorrelated with it.
+        """
         return np.ones(len(self.n)), self.scores - round(self.n @ self.scores / self.n.sum())
 
     @property
@@ -62,7 +66,9 @@ class _Study:
         return math.prod(high - low + 1.0 for low, high in map(self._window, self._terms))
 
     def _joint_distributions(self) -> tuple[Array, Array, Array, Array]:
-        """The totals, the sums, and the chance of each pair at the pooled and at the true rates."""
+        """Returns the totals, the sums, and the chance of each pair at the pooled and at the true
+        rates.
+        """
         fft = imported("scipy.fft")
         terms = self._terms
         lows, highs = zip(*map(self._window, terms), strict=True)
@@ -101,12 +107,12 @@ class _Study:
         return min(max(float(power), 0.0), 1.0)
 
     def drift(self) -> float:
-        """The mean of the statistic."""
+        """Returns the mean of the statistic."""
         sd = self._sd(self._deviations, self._pooled)
         return float((self.n * self._deviations) @ self.rates / sd) if sd else 0.0
 
     def normal(self, level: float, sides: int) -> tuple[float, float]:
-        """By the normal distribution, with an error of the order of one event in the statistic."""
+        """Returns the power by the normal distribution, with an error of about one event."""
         from scipy.special import ndtr, ndtri
 
         null, true = (self._sd(self._deviations, rates) for rates in (self._pooled, self.rates))
@@ -133,7 +139,7 @@ class _Study:
 
 
 def _raised(base: Array, exponent: int) -> Array:
-    """By squaring, which is far quicker than a complex power."""
+    """Returns a power by repeated squaring, which is far quicker than a complex power."""
     result = base.copy()
     for digit in f"{exponent:b}"[1:]:
         result *= result
