@@ -1,14 +1,18 @@
 """The layout of the code, and the pages that describe it."""
 
 import ast
+import inspect
 import re
 import runpy
 from collections import defaultdict
+from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import isocone as ic
+from isocone.data.kinds.base import Kind
 from isocone.inference.registry import specs
 from isocone.inference.running import run
 
@@ -51,6 +55,41 @@ def test_imports_run_one_way():
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         upward = [part for part in imported_parts(path) if part != own and DEPTH[part] < DEPTH[own]]
         assert not upward, path
+
+
+def module_of(path):
+    parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for the type checker, count too."""
+    paths = {module_of(path): path for path in PACKAGE.rglob("*.py")}
+    imports = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                inner = f"{node.module}.{alias.name}"
+                imports[module] |= {inner if inner in paths else node.module} & paths.keys()
+        imports[module] -= {module, "isocone"}
+    assert len(imports["isocone.inference.running"]) > 5
+    TopologicalSorter(imports).prepare()
+
+
+def test_only_the_data_know_their_kind():
+    """Elsewhere nothing reads `kind` from data, or imports the class of one kind."""
+    for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "data").rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and node.attr == "kind":
+                assert not ast.unparse(node.value).endswith(("data", "groups")), path
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("isocone.data.kinds."):
+                imported = [getattr(import_module(node.module), each.name) for each in node.names]
+                assert not set(subclasses(Kind)) & {*filter(inspect.isclass, imported)}, path
+
+
+def subclasses(cls):
+    for each in cls.__subclasses__():
+        yield from (each, *subclasses(each))
 
 
 def test_every_public_name_loads():
