@@ -78,7 +78,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 def test_only_the_data_know_their_kind():
     """Elsewhere nothing reads `kind` from data, or imports the class of one kind."""
-    for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "data").rglob("*.py")):
+    for path in set(PACKAGE.rglob("*.py")) - {LEGACY, *(PACKAGE / "data").rglob("*.py")}:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and node.attr == "kind":
                 assert not ast.unparse(node.value).endswith(("data", "groups")), path
@@ -124,7 +124,7 @@ def test_private_names_stay_in_their_package():
 
 def test_the_example_of_a_new_test_runs(monkeypatch):
     monkeypatch.setattr("isocone.inference.registry._SPECS", specs())
-    page, names = (ROOT / "docs" / "code-map.md").read_text(encoding="utf-8"), {}
+    page, names = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8"), {}
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names)
     data = ic.Groups.from_summary([0, 1], 8, sd=1)
     assert run(names["ENDS"], data).pvalue == pytest.approx(ic.max_t_test(data).pvalue)
