@@ -109,8 +109,8 @@ def test_lifetimes_are_stored_and_selected():
 @pytest.mark.parametrize(
     ("call", "match"),
     [
-        (lambda: G.from_lifetimes([0, 2], [1, 1], [0, 1]), "event holds 2"),
-        (lambda: G.from_lifetimes([0, 1], [-1, 1], [0, 1]), "time holds -1"),
+        (lambda: G.from_lifetimes([0, 2], [1, 1], [0, 1]), r"event\[1\] is 2"),
+        (lambda: G.from_lifetimes([0, 1], [-1, 1], [0, 1]), r"time\[0\] is -1"),
         (lambda: G.from_lifetimes([0, 1], [1], [0, 1]), "must match"),
         (lambda: G.from_lifetimes([0, 1], [0, 1], [0, 1]), "lived to be at risk"),
         (lambda: G.from_lifetimes([0, 1], [1, np.nan], [0, 1]), "missing"),

@@ -238,7 +238,7 @@ RAW = ic.Groups.from_samples(*observations(0))
             ic.Groups.from_summary([1, 2], 4, sd=1),
             "increasing",
             "permutation",
-            "needs observations",
+            "needs the observations",
         ),
         (ic.Groups.from_summary(np.eye(2), 4, sd=1), "increasing", "auto", "one restricted"),
         (ic.Groups.from_estimates([0, 1, 2], [0, 1, 0]), "increasing", "auto", "0, 2 have no"),
