@@ -67,7 +67,7 @@ def test_s_shapes_against_branch_and_bound(order, bounds, seed, monkeypatch):
     fit = ic.isotonic_regression(y, x=x, weights=weights, order=order, bounds=bounds)
     assert fit.method == "prefix-curves"
     assert fit.n_iter <= 2
-    monkeypatch.setattr(searched, "solve_s_shape", lambda order, task: None)
+    monkeypatch.setattr(searched, "_solve_s_shape", lambda turns, task: None)
     layout = Layout(n, x, weights)
     slow = as_order(order).solve(y, layout, bounds or (-np.inf, np.inf))
     assert slow.method == "branch-and-bound"
