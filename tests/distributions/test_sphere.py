@@ -29,7 +29,7 @@ def test_opposed_statistics_have_the_distribution_of_independent_absolute_values
 
 def test_marcus_contrasts_agree_with_points_in_the_whole_space(monkeypatch):
     data = ic.Groups.from_summary([0, 0.1, 0.5, 0.4, 0.9, 1.2], [12, 8, 9, 10, 7, 10], sd=1)
-    loadings = ic.contrast_test(data, "marcus")._analysis.family.loadings
+    loadings = ic.contrast_test(data, "marcus")._analysis.comparisons.family.loadings
     found, errors = SampledMaximum(loadings).tail(C)
     monkeypatch.setattr(sphere, "suits", lambda axes: False)
     plain, plain_errors = SampledMaximum(loadings).tail(C)
