@@ -181,3 +181,10 @@ def test_power_with_unequal_spreads_against_running_the_test():
     studies = np.random.default_rng(0).normal(group[:, None] / 2, sd[group, None], (27, 600))
     share = np.mean(ic.screen(studies, group, test="dunn").pvalue <= 0.05)
     assert ic.power("dunn", [0, 0.5, 1], n, sd=sd).power == pytest.approx(share, abs=0.05)
+
+
+def test_steel_reports_the_error_of_each_simulated_pvalue():
+    result = ic.steel_test(DATA, n_resamples=499)
+    rows = [line for line in result.summary().splitlines() if "vs none" in line][:2]
+    for row, error in zip(rows, result.adjusted_pvalue_errors, strict=True):
+        assert f"(error {error:.2g})" in row

@@ -171,3 +171,15 @@ def test_a_new_process_finds_every_tag_without_the_reader_of_old_releases():
         "assert 'isocone.storage.legacy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("order", ["decreasing", "either"])
+def test_bounds_come_from_a_stored_null_distribution_on_each_stored_df(order):
+    data = ic.Groups.from_summary([3, 2, 0], [4, 6, 5], sd=1)
+    result = ic.max_t_test(data, order)
+    nulls = [ic.MaxT(order, data.n, df=df) for df in (3, 9)]
+    values = documents.values_of(result) | {"null": nulls[0], "df": np.array([3.0, 9.0])}
+    low, high = documents.restore("contrasts test", values).confidence_interval(0.9)
+    margins = np.array([null.isf(0.1) for null in nulls]) * result.standard_errors
+    assert low == pytest.approx(result.estimates - margins)
+    assert high == pytest.approx(result.estimates + (margins if order == "either" else np.inf))

@@ -118,12 +118,16 @@ class MaximumResult(TestResult):
         }
 
     @property
-    def differences(self) -> Array:
-        is_negated = self.direction < 0 and not self._is_absolute
-        return frozen_copy(0.0 - self.estimates) if is_negated else self.estimates
+    def _is_negated(self) -> bool:
+        """Returns whether the estimates have the opposite sign to the data's."""
+        return self.direction < 0 and not self._is_absolute
 
     @property
-    def _sizes(self) -> Array:
+    def differences(self) -> Array:
+        return frozen_copy(0.0 - self.estimates) if self._is_negated else self.estimates
+
+    @property
+    def _heights(self) -> Array:
         """Returns the statistics as the null distribution takes them."""
         return np.abs(self.statistics) if self._is_absolute else self.statistics
 
@@ -177,13 +181,25 @@ class MaximumResult(TestResult):
         although the test rejects.
         """
         alpha = 1 - probability(confidence_level, "confidence_level")
+        return self._as_tested().interval(alpha)
+
+    def _as_tested(self) -> Comparisons:
+        """Returns the comparisons, under the stored null distribution if the result has one."""
         if not isinstance(self._null, MaximumDistribution):
             self._repeated()
-            return self._comparisons.interval(alpha)
-        critical = {df: on_df(self._null, df).isf(alpha) for df in set(self.df.tolist())}
-        margins = np.array([critical[df] for df in self.df.tolist()]) * self.standard_errors
-        high = self.estimates + (margins if self._is_absolute else np.inf)
-        return ConfidenceInterval(self.estimates - margins, high)
+            return self._comparisons
+        by_df = {df: on_df(self._null, df) for df in set(self.df.tolist())}
+        return Comparisons(
+            family=self._null.family,
+            estimates=self.estimates,
+            standard_errors=self.standard_errors,
+            statistics=self.statistics,
+            df=self.df,
+            sides=2 if self._is_absolute else 1,
+            distribution=self._null,
+            each=[by_df[df] for df in self.df.tolist()],
+            index=self.index,
+        )
 
     @naming_keywords
     def ratios(
@@ -351,7 +367,7 @@ class MaximumResult(TestResult):
 
     @property
     def _shown(self) -> Any:
-        return np.sort(np.argsort(-self._sizes, kind="stable")[:_ROWS_SHOWN])
+        return np.sort(np.argsort(-self._heights, kind="stable")[:_ROWS_SHOWN])
 
     def _columns(self) -> dict[str, Any]:
         """Returns the columns of the report that stand between the names and the p-values."""
@@ -359,14 +375,17 @@ class MaximumResult(TestResult):
         columns = {"Estimate": differences, "Std. error": errors, "t": differences / errors}
         return columns if self._question.tested.pools else columns | {"df": self.df}
 
-    def _tables(self) -> list[Table]:
-        shown, columns = self._shown, self._columns()
+    def _pvalue_cells(self, shown: Any) -> list[PValue]:
+        """Returns the adjusted p-values of these rows, as the report prints them."""
         is_known = self._tails or "adjusted_pvalues" in vars(self)
         pvalues = None if is_known else self._comparisons.pvalues_to_print(shown, self.pvalue)
-        pvalues = self.adjusted_pvalues[shown] if pvalues is None else pvalues
+        return [*map(PValue, self.adjusted_pvalues[shown] if pvalues is None else pvalues)]
+
+    def _tables(self) -> list[Table]:
+        shown, columns = self._shown, self._columns()
         rows = [
-            [self._name(j), *(column[j] for column in columns.values()), PValue(p)]
-            for j, p in zip(shown.tolist(), pvalues, strict=True)
+            [self._name(j), *(column[j] for column in columns.values()), p]
+            for j, p in zip(shown.tolist(), self._pvalue_cells(shown), strict=True)
         ]
         title = "Contrast" if len(shown) == len(self.statistics) else f"Largest {len(shown)}"
         return [Table([title, *columns, "Adjusted p"], rows)]
@@ -401,8 +420,7 @@ class MaximumResult(TestResult):
 
     def _bounds(self, confidence_level: float) -> Panel:
         bounds = self.confidence_interval(confidence_level)
-        is_negated = self.direction < 0 and not self._is_absolute
-        rows = signed(self.names, self.differences, bounds, is_negated)
+        rows = signed(self.names, self.differences, bounds, self._is_negated)
         sides = 2 if self._is_absolute else 1
         return simultaneous_panel(
             rows,

@@ -26,7 +26,7 @@ from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.inference.trends.jonckheere import count_pairs
 from isocone.orders import OrdersLike
-from isocone.report.content import Panel
+from isocone.report.content import Panel, PValue
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.storage.documents import stored
 
@@ -76,6 +76,9 @@ class SteelResult(MaximumResult):
 
     def _columns(self) -> dict[str, Any]:
         return {"Median shift": self.differences, "Rank sum": self.rank_sums, "z": self.statistics}
+
+    def _pvalue_cells(self, shown: Any) -> list[PValue]:
+        return [*map(PValue, self.adjusted_pvalues[shown], self.adjusted_pvalue_errors[shown])]
 
     def _marks(self) -> list[tuple[float, str]]:
         return []
