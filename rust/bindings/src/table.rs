@@ -65,7 +65,7 @@ fn text_rows(
     while !records.is_done() && rows.len() < most_rows && cells < most_cells {
         let mut row = Vec::new();
         let before = records.position;
-        cells += records.next(0, |_, cell| row.push(string(cell))).0;
+        cells += records.next(0, |_, cell| row.push(cell.to_owned())).0;
         if records.position - before > dialect.2 {
             return Ok((rows, true));
         }

@@ -22,7 +22,7 @@ pub enum Role {
 
 pub struct Column {
     role: Role,
-    buffer: Vec<u8>,
+    buffer: String,
     index: FxHashMap<Vec<u8>, i32>,
     short: FxHashMap<(u64, u64, u8), i32>,
     /// The code of each shape of number, and last that of any text that is not kept.
@@ -59,7 +59,7 @@ impl Column {
     pub fn new(role: Role, rows: usize) -> Self {
         Self {
             role,
-            buffer: Vec::new(),
+            buffer: String::new(),
             index: FxHashMap::default(),
             short: FxHashMap::with_capacity_and_hasher(rows.min(64), Default::default()),
             shared: [0; SHAPES + 1],
@@ -122,11 +122,11 @@ impl Column {
     }
 
     #[inline(always)]
-    fn push(&mut self, cell: &[u8]) {
-        let mut value = f64::NAN;
+    fn push(&mut self, text: &str) {
+        let (cell, mut value) = (text.as_bytes(), f64::NAN);
         let code = match self.role {
             _ if cell.is_empty() => 0,
-            Role::Numbers => match number::parse(cell, &mut self.buffer) {
+            Role::Numbers => match number::parse(text, &mut self.buffer) {
                 Some((found, shape)) => {
                     value = found;
                     self.shared_code(shape as usize, cell)
@@ -188,7 +188,7 @@ pub fn scan(
         }
         for &j in kept.iter().rev().take_while(|&&j| j >= count) {
             if let Some(column) = &mut columns[j] {
-                column.push(b"");
+                column.push("");
             }
         }
         if count != width {

@@ -4,4 +4,5 @@ pub mod columns;
 pub mod grouping;
 pub mod moments;
 pub mod number;
+mod plain;
 pub mod records;

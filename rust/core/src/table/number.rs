@@ -19,29 +19,30 @@ pub enum Shape {
 
 pub const SHAPES: usize = 9;
 
-fn standard_parse(cell: &[u8]) -> Option<f64> {
-    std::str::from_utf8(cell).ok()?.parse().ok()
-}
-
 /// Returns the finite value of a cell and its shape, taking either mark for the decimal one.
 ///
 /// `buffer` holds a copy of a cell whose comma has to become a point.
 #[inline(always)]
-pub fn parse(cell: &[u8], buffer: &mut Vec<u8>) -> Option<(f64, Shape)> {
-    let sign = usize::from(matches!(cell.first()?, b'-' | b'+'));
-    let body = &cell[sign..];
+pub fn parse(cell: &str, buffer: &mut String) -> Option<(f64, Shape)> {
+    // The sign is taken off without a branch, which would be mispredicted for half the cells.
+    let first = *cell.as_bytes().first()?;
+    let unsigned = &cell[usize::from((first == b'-') | (first == b'+'))..];
+    let body = unsigned.as_bytes();
     let whole = body.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let mark = body.get(whole).filter(|byte| matches!(byte, b'.' | b','));
     let comma = mark == Some(&b',');
-    let value = if comma {
-        cell.clone_into(buffer);
-        buffer[sign + whole] = b'.';
-        standard_parse(buffer)
+    let size: f64 = if comma {
+        buffer.clear();
+        buffer.extend([&unsigned[..whole], ".", &unsigned[whole + 1..]]);
+        buffer.parse().ok()?
     } else {
-        standard_parse(cell)
+        unsigned.parse().ok()?
     };
-    let value = value.filter(|value| value.is_finite())?;
-    let (size, scaled) = (value.abs(), whole < body.len());
+    if !size.is_finite() || (whole == 0 && mark.is_none()) {
+        return None;
+    }
+    let value = f64::from_bits(size.to_bits() | (u64::from(first == b'-') << 63));
+    let scaled = whole < body.len();
     let may_group = matches!(whole, 1..=3)
         && body.len() == whole + 4
         && body[0] != b'0'
@@ -70,7 +71,7 @@ mod tests {
             let text: String = digits.iter().map(|&i| b"0123456789..-+e0"[i] as char).collect();
             let expected = text.parse::<f64>().ok().filter(|value| value.is_finite());
             for spelling in [text.clone(), text.replace('.', ",")] {
-                let found = super::parse(spelling.as_bytes(), &mut Vec::new());
+                let found = super::parse(&spelling, &mut String::new());
                 prop_assert_eq!(found.map(|(value, _)| value.to_bits()), expected.map(f64::to_bits));
             }
         }

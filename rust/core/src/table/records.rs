@@ -5,7 +5,8 @@
 //! without a quote is only cut at its delimiters, since the parser alone is slower than pandas.
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
-use memchr::memchr3;
+
+use super::plain::PlainLines;
 
 #[derive(Clone, Copy)]
 pub struct Dialect {
@@ -28,6 +29,7 @@ pub struct Records<'a> {
     dialect: Dialect,
     parser: Reader,
     cell: Vec<u8>,
+    plain: PlainLines<'a>,
     pub position: usize,
 }
 
@@ -63,6 +65,7 @@ impl<'a> Records<'a> {
             dialect,
             parser,
             cell: vec![0; dialect.longest.min(text.len()) + 1],
+            plain: PlainLines::default(),
             position,
         }
     }
@@ -107,28 +110,11 @@ impl<'a> Records<'a> {
         are_doubled && written.trim_ascii_end().ends_with(b"\"")
     }
 
-    /// Hands over the cells of the next line and returns their number, unless it needs the parser.
-    #[inline(always)]
-    fn split_plain_line(&mut self, take: &mut impl FnMut(usize, &[u8])) -> Option<usize> {
-        let (rest, delimiter) = (&self.text[self.position..], self.dialect.delimiter);
-        let end = memchr3(b'\n', b'\r', b'"', rest)?;
-        if rest[end] == b'"' || delimiter == b' ' || end >= self.dialect.longest {
-            return None;
-        }
-        let mut count = 0;
-        for cell in rest[..end].split(|&byte| byte == delimiter) {
-            take(count, cell.trim_ascii());
-            count += 1;
-        }
-        self.position += end;
-        Some(count)
-    }
-
     /// Hands over the cells that the parser finds, and returns their number and any fault.
     fn parse_record(
         &mut self,
         width: usize,
-        take: &mut impl FnMut(usize, &[u8]),
+        take: &mut impl FnMut(usize, &str),
     ) -> (usize, Option<Fault>) {
         let (start, delimiter) = (self.position, self.dialect.delimiter);
         let (mut count, mut fault, mut has_break, mut is_last) = (0, None, false, false);
@@ -148,7 +134,7 @@ impl<'a> Records<'a> {
                 return (count, fault.or(Some(Fault::Length)));
             }
             if !is_padding {
-                take(count, cell.trim_ascii());
+                take(count, String::from_utf8_lossy(cell).trim_ascii());
                 count += 1;
             }
         }
@@ -163,23 +149,40 @@ impl<'a> Records<'a> {
         (count, fault)
     }
 
+    #[inline(never)]
+    fn next_parsed(
+        &mut self,
+        width: usize,
+        take: &mut impl FnMut(usize, &str),
+    ) -> (usize, Option<Fault>) {
+        if !self.is_rest_blank() {
+            return self.parse_record(width, take);
+        }
+        self.skip(b'\r');
+        self.skip(b'\n');
+        (0, None)
+    }
+
     /// Hands each trimmed cell of the next record to `take`, and returns their number and any
     /// fault. A row of the table has `width` cells.
     #[inline]
     pub fn next(
         &mut self,
         width: usize,
-        mut take: impl FnMut(usize, &[u8]),
+        mut take: impl FnMut(usize, &str),
     ) -> (usize, Option<Fault>) {
-        let count = if self.is_rest_blank() {
-            0
-        } else if let Some(count) = self.split_plain_line(&mut take) {
-            count
-        } else {
-            return self.parse_record(width, &mut take);
-        };
-        self.skip(b'\r');
-        self.skip(b'\n');
+        let Dialect {
+            delimiter, longest, ..
+        } = self.dialect;
+        if self.plain.is_done() && delimiter != b' ' {
+            self.plain
+                .refill(&self.text[self.position..], delimiter, longest);
+        }
+        if self.plain.is_done() {
+            return self.next_parsed(width, &mut take);
+        }
+        let (count, length) = self.plain.next(delimiter, &mut take);
+        self.position += length;
         (count, None)
     }
 }
@@ -198,7 +201,7 @@ mod tests {
         let (mut records, mut found) = (Records::new(text.as_bytes(), 0, dialect), Vec::new());
         while !records.is_done() {
             let mut cells = Vec::new();
-            let take = |_, cell: &[u8]| cells.push(String::from_utf8_lossy(cell).into_owned());
+            let take = |_, cell: &str| cells.push(cell.to_owned());
             if let (_, Some(fault)) = records.next(3, take) {
                 return Err(fault);
             }
@@ -213,6 +216,25 @@ mod tests {
         assert_eq!(found, ["a,\"b|c|", "", "", "d", "", "e|"]);
         let found = split("  \"a\\\"b\"   \"\" c \n1 ", b' ', true).unwrap();
         assert_eq!(found, ["a\"b||c", "1"]);
+    }
+
+    proptest::proptest! {
+        #[test]
+        fn plain_lines_are_split_as_the_parser_splits_them(
+            picks in proptest::collection::vec(0usize..9, 0..600),
+        ) {
+            let pieces = ["a", "1.5", "\u{b5}g", ",", ",", " ", "\n", "\r\n", "\r"];
+            let text: String = picks.iter().map(|&i| pieces[i]).collect();
+            let dialect = Dialect { delimiter: b',', backslash: false, longest: 150 };
+            let [mut quick, mut parsed] = [0, 0].map(|_| Records::new(text.as_bytes(), 0, dialect));
+            while !parsed.is_done() {
+                let (mut found, mut expected) = (Vec::new(), Vec::new());
+                let outcome = quick.next(3, |_, cell| found.push(cell.to_owned()));
+                let mut take = |_, cell: &str| expected.push(cell.to_owned());
+                assert_eq!(outcome, parsed.next_parsed(3, &mut take));
+                assert_eq!((found, quick.position), (expected, parsed.position));
+            }
+        }
     }
 
     #[test]
