@@ -1,9 +1,13 @@
 """The library's own errors and warnings."""
 
 import os
+import re
 import sys
 import warnings
-from types import FrameType
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from typing import Any
 
 from isocone.phrases import Phrase, Term, phrase
 
@@ -59,14 +63,38 @@ class AssumptionWarning(UserWarning):
     """The data contradict something on which a result rests. It names what to use instead."""
 
 
+@lru_cache(maxsize=256)
+def _registry(_file: str, _text: str) -> dict[Any, Any]:
+    """Returns the record of where this warning was shown, which Python would keep for ever."""
+    return {}
+
+
 def warn(warning: Warning) -> None:
     """Issues a warning that points at the caller's line, not the library's."""
     package = os.path.dirname(__file__) + os.sep
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+    file, module = frame.f_code.co_filename, frame.f_globals.get("__name__") or "<string>"
+    registry = _registry(file, str(warning))
+    warnings.warn_explicit(warning, type(warning), file, frame.f_lineno, module, registry)
+
+
+@contextmanager
+def ignoring_warnings(message: str = "", module: str = "") -> Iterator[None]:
+    """Ignores the warnings that match these patterns.
+
+    `warnings.catch_warnings` restores all the filters, and so undoes or keeps those of other
+    threads. This takes out only its own.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", re.compile(message), Warning, re.compile(module), 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 def warn_inaccurate(message: str) -> None:

@@ -14,9 +14,18 @@ import numpy as np
 from isocone.checks import Array, flag, one_of
 from isocone.errors import InputError
 from isocone.phrases import phrase
-from isocone.read import file_labels, pooling, stacking, summary_rows, text, tidy, workbook
+from isocone.read import (
+    columnar,
+    file_labels,
+    pooling,
+    stacking,
+    summary_rows,
+    text,
+    tidy,
+    workbook,
+)
 from isocone.read import where as selection
-from isocone.read.columns import Coded, Mask, Rows
+from isocone.read.columns import Coded, Mask, Rows, by_appearance
 from isocone.read.labels import label_list
 from isocone.read.numbers import FRACTION, MEAN_AND_SPREAD, NumberReader, table_mark
 from isocone.read.sheet import READ_IN_PARTS, Cells, ChosenRows, Request, Sheet
@@ -111,12 +120,25 @@ class FileTable(Table):
     def numbers(self, name: Any) -> Array:
         return self.read(self.sheet.column(name), name)
 
+    def _ordered(self, name: Any) -> Coded | None:
+        """Returns a column whose file declares an order of its words, as Parquet can."""
+        categories = self.sheet.categories.get(self.sheet.position(name), [])
+        if str not in map(type, categories):
+            return None
+        cells = self.sheet.column(name)
+        return by_appearance(cells.codes, [None, *cells.distinct[1:]], categories)
+
     def response(self, name: Any) -> Response:
+        if (graded := self._ordered(name)) and graded.categories:
+            places = [*map(graded.categories.index, graded.labels), np.nan]
+            return Response(np.array(places, dtype=float)[graded.codes], graded.categories)
         values = self.numbers(name)
         self.notes.extend(pooling.notes_on_codes(values, name))
         return Response(values)
 
     def labels(self, name: Any) -> Coded:
+        if ordered := self._ordered(name):
+            return ordered
         levels = self.levels if name == self.by and isinstance(self.levels, list) else None
         return file_labels.read_labels(self.sheet, name, levels, self.decimal, self.missing)
 
@@ -185,6 +207,8 @@ class FileTable(Table):
         if by is None:
             return Grouping(Coded(np.zeros(len(self), dtype=np.int32), ["all"]), None)
         group = self.labels(by)
+        if group.categories is not None and levels is None:
+            return Grouping(group, [each for each in group.categories if each in group.labels])
         is_text = str in map(type, group.labels)
         mark = self.decimal or (table_mark(self.sheet) if is_text else None)
         doses = file_labels.doses_under_mark(group.labels, mark)
@@ -328,7 +352,8 @@ def _tidied(
         sheet, len(sheet.cells) if request.wide and sheet.delimiter != "," else allowed
     )
     outer = sorted({sheet.position(label) for label in request.labels} - {by})
-    sheet = tidy.fill_down(sheet, outer if by is None else [*outer, by], omit)
+    if not sheet.is_typed:
+        sheet = tidy.fill_down(sheet, outer if by is None else [*outer, by], omit)
     on_rows = [c for c in given if c.column in sheet.plan.places]
     sheet = _require_rows(_without_summaries(replace(table, sheet=sheet), on_rows, by))
     _refuse_unnamed(replace(table, sheet=sheet), on_rows, by, table.sheet)
@@ -414,7 +439,9 @@ def open_file(
     if isinstance(content, bytes) and workbook.is_workbook(content):
         found = workbook.read(content, name, request, sheet, hidden_rows)
     elif sheet is not None:
-        raise InputError(f"{name} is text, not a workbook, so it has no sheet {sheet!r}")
+        raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}")
+    elif isinstance(content, bytes) and columnar.is_columnar(content):
+        found = columnar.read(content, name, request, encoding)
     else:
         content, code_page = text.as_utf8(content, name, encoding)
         found = text.read(content, name, request, delimiter, row_names)

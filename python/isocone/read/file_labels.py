@@ -15,6 +15,7 @@ from isocone.read.columns import Coded, by_appearance
 from isocone.read.labels import LIST_OF_LEVELS, natural_order, number_of
 from isocone.read.numbers import NAME_THE_MARK, NumberReader, is_number, table_mark
 from isocone.read.sheet import Sheet
+from isocone.read.shown import HAS_MARK, MARKED_NUMBER
 from isocone.read.where import leaving_out
 from isocone.read.words import (
     MISSING_LABELS,
@@ -176,6 +177,8 @@ def refuse_strays(sheet: Sheet, name: str, group: Coded) -> None:
             fault = "looks like a total, not a group"
         elif _SPREADSHEET_ERROR.fullmatch(label):
             fault = "is a spreadsheet's error, or a formula without a value"
+        elif isinstance(label, str) and MARKED_NUMBER.match(label):
+            fault = HAS_MARK
         elif is_odd and is_lone and sum(sizes.values()) > 2 * len(sizes):
             fault = "stands alone among numeric labels"
         elif (is_odd and not has_figure(label)) or (

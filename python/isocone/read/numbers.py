@@ -12,6 +12,7 @@ from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
 from isocone.read.sheet import Cells, Formula, Merged, Sheet
+from isocone.read.shown import HAS_MARK, MARKED_NUMBER, Percent
 from isocone.read.words import TRUTHS, DecimalMark, tidied
 
 NAME_THE_MARK = phrase(
@@ -154,6 +155,8 @@ class NumberReader:
             return self._fault(
                 code, fault, "open the workbook in a spreadsheet program and save it"
             )
+        if MARKED_NUMBER.match(text):
+            return self._fault(code, HAS_MARK, "write the plain number")
         if _readings(text) == [_OTHER[mark]]:
             remedy = phrase("correct the cell, or set {}", term("decimal=...", decimal=...))
             return self._fault(code, f"does not use the column's decimal mark {mark!r}", remedy)
@@ -186,6 +189,22 @@ class NumberReader:
                 values[code], texts[code] = TRUTHS[texts[code].casefold()], ""
         return values, texts
 
+    def _check_percents(self, values: Array) -> None:
+        """Refuses a column in which only some numbers are percents. Zero is the same either way."""
+        distinct = self.cells.distinct
+        if self.name is None or Percent not in map(type, distinct):
+            return
+        codes = np.flatnonzero(np.abs(self._without_codes(values)) > 0).tolist()
+        plain = [code for code in codes if not isinstance(distinct[code], Percent)]
+        if len(plain) == len(codes):
+            return
+        if plain:
+            fault = "is a plain number, but other cells of the column are shown as percents"
+            raise self._fault(plain[0], fault, "give all of them one format")
+        note = f"The percents in {self.name!r} are read as they are shown: 55% is 55."
+        if note not in self.sheet.notes:
+            self.sheet.notes.append(note)
+
     def _without_codes(self, values: Array) -> Array:
         """Puts NaN for the user's codes of a missing value, such as -999, however spelled."""
         spellings = [code for code in self.missing if _readings(code)]
@@ -205,7 +224,9 @@ class NumberReader:
                 if texts[code]:
                     raise self._no_number(code, texts[code], mark)
         grouped = [code for code in self.cells.shared if _OTHER[mark] in texts[code]]
-        return np.where(np.isnan(spelled), values, spelled), grouped
+        values = np.where(np.isnan(spelled), values, spelled)
+        self._check_percents(values)
+        return values, grouped
 
     def distinct(self) -> Array:
         """Returns the value of each distinct cell, of cells that share no code."""

@@ -98,7 +98,8 @@ class Cells:
         code = int(self.codes[row])
         if self.values is None or code not in self.shared:
             return self.distinct[code]
-        return _spelled_like(self.distinct[code], float(self.values[row]))
+        model, value = self.distinct[code], float(self.values[row])
+        return _spelled_like(model, value) if isinstance(model, str) else value
 
     def apart(self) -> "Cells":
         """Returns the column with a code for each different number."""
@@ -237,7 +238,10 @@ def _mostly_figures(rows: Sequence[Row], column: int) -> bool:
     return 0 < len(cells) <= 2 * sum(map(has_figure, cells))
 
 
-def _measured(request: Request, header: Header, body: Sequence[Row], width: int) -> list[int]:
+def measured_columns(
+    request: Request, header: Header, body: Sequence[Row], width: int
+) -> list[int]:
+    """Returns the columns of measurements: those named, or else those with figures in `body`."""
     for name in request.replicates:
         if not header.columns_named(name):
             header.place(name)
@@ -274,15 +278,23 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
             f"the limit of {MAX_ROWS_ABOVE_HEADER} rows above it"
         )
     width = max(len(header.names), *map(len, top[header.end - 1 :]))
-    measured = _measured(request, header, top[header.end :], width)
+    measured = measured_columns(request, header, top[header.end :], width)
     by = None if request.by is None or request.wide else header.place(request.by)
     captions, notes = _above(header, top)
+    named = {header.place(name) for name in (*request.numbers, *request.labels)}
+    for j in (j for name in request.replicates for j in header.columns_named(name)):
+        if j == by or j in named:
+            raise InputError(
+                f"the column {header.names[j]!r} is among the replicates, and has another role too",
+                remedy=phrase("take it out of {}", argument("replicates")),
+                argument="replicates",
+            )
     deeper = headers.with_second_row(header, top, by, measured)
     if deeper.end > header.end:
         words = listing([text for text in map(tidied, top[header.end]) if text], 6)
         notes.append(f"Row {deeper.end} ({words}) is taken as part of the header.")
         header = deeper
-        measured = _measured(request, header, top[header.end :], width)
+        measured = measured_columns(request, header, top[header.end :], width)
     elif any(header.lower):
         notes.append(f"The header is taken to be rows {header.end - 1} and {header.end}.")
     places = {name: header.place(name) for name in request.wanted if name not in request.replicates}
@@ -319,7 +331,8 @@ class Sheet:
 
     `ragged` has, for each row of text whose cells are not as many as the header's, the row's
     number, its cells, and its cells up to the last filled one. `stacked` names a column that was
-    made of several, and gives each row's own heading.
+    made of several, and gives each row's own heading. A sheet that `is_typed` comes from a file
+    such as Parquet, in which a column may have ordered `categories`.
     """
 
     plan: Plan
@@ -330,6 +343,8 @@ class Sheet:
     code_page: str | None = None
     ragged: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))
     stacked: tuple[int, Cells] | None = None
+    is_typed: bool = False
+    categories: dict[int, list[Any]] = field(default_factory=dict)
     found: dict[Literal["mark"], DecimalMark | None] = field(default_factory=dict)
 
     @cached_property

@@ -12,6 +12,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
+from isocone.read.shown import MARKED_NUMBER
+
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
 
 DecimalMark = Literal[".", ","]
@@ -172,7 +174,7 @@ def amount_of(label: Any) -> Amount | None:
         remark, digits, unit = found.groups("")
     else:
         return None
-    if _NO_UNIT.fullmatch(unit):
+    if _NO_UNIT.fullmatch(unit) or MARKED_NUMBER.match(text):
         return None
     return Amount(digits, unit.replace(" ", "").replace("\u03bc", "u").rstrip("."), remark)
 

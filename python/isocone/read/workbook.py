@@ -1,25 +1,23 @@
 """Workbooks: the choice of a sheet, and its table."""
 
-import threading
-import warnings
 from typing import Any
 
 import numpy as np
 
-from isocone.errors import InputError
+from isocone.errors import InputError, ignoring_warnings
+from isocone.lazy import imported
 from isocone.phrases import argument, phrase
 from isocone.read import ods, xls
 from isocone.read.archive import Content, Page, open_archive, put, require_room
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
 from isocone.read.sheet import Cells, Merged, Request, Sheet, plan, row_numbers
+from isocone.read.shown import with_powers
 from isocone.read.table import HiddenRows
 from isocone.read.words import folded, tidied
 from isocone.report.words import listing
 
 _ZIP = b"PK\x03\x04"
 _TOP = MAX_ROWS_ABOVE_HEADER + 2
-# The filters of warnings belong to the whole process, so one thread changes them at a time.
-_FILTERS = threading.Lock()
 
 
 def is_workbook(content: bytes) -> bool:
@@ -32,9 +30,7 @@ def _pages(content: bytes, name: str) -> list[Page]:
     archive = open_archive(content, name)
     if any(part.endswith("workbook.xml") for part in archive.namelist()):
         # Importing openpyxl takes longer than reading most files of text.
-        from isocone.read import xlsx
-
-        return xlsx.pages(content, archive)
+        return imported("isocone.read.xlsx").pages(content, archive)
     if "content.xml" in archive.namelist():
         return ods.pages(archive)
     raise InputError(
@@ -129,6 +125,7 @@ def _table(
         j: Cells.of(row[j] if j < len(row) else "" for row in rows)
         for j in layout.affordable(len(rows))
     }
+    cells = {j: Cells.of(with_powers(each.distinct)).take(each.codes) for j, each in cells.items()}
     numbers = np.array(indices, dtype=np.int64) + 1
     return Sheet(layout, cells, numbers, [*notes, *layout.notes, *remarks])
 
@@ -137,9 +134,8 @@ def read(
     content: bytes, name: str, request: Request, sheet: Any, hidden_rows: HiddenRows | None
 ) -> Sheet:
     try:
-        with _FILTERS, warnings.catch_warnings():
-            # openpyxl warns of what it could not save again, such as data validation.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        # openpyxl warns of what it could not save again, such as data validation.
+        with ignoring_warnings(module="openpyxl"):
             return _table(_pages(content, name), name, request, sheet, hidden_rows)
     except (InputError, MemoryError):
         raise
