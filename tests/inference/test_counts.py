@@ -218,3 +218,14 @@ def test_a_curved_shape_draws_from_the_null_fit(test):
     assert result.method == "bootstrap"
     assert abs(result.pvalue - exact) < 4 * result.pvalue_error
     assert test(G.from_counts(events * 1000, trials * 1000), "concave").seed is None
+
+
+def test_the_bounds_cover_a_row_of_one_sign():
+    rates, rng, covered = np.array([0.2, 0.25, 0.3, 0.45]), np.random.default_rng(0), 0
+    for counts in rng.binomial(20, rates, (200, 4)):
+        data = ic.Groups.from_counts(counts, 20)
+        result = ic.max_t_test(data, ic.Starshaped(), n_resamples=99)
+        low = result.confidence_interval().low
+        assert (result.contrasts[0] > 0).all() and 0 < low[0] < result.estimates[0]
+        covered += (low <= result.contrasts @ rates).all()
+    assert covered >= 184

@@ -27,7 +27,8 @@ def pools_of(rows: Array, sizes: Array) -> tuple[Mask, Mask]:
     pools = np.stack([rows < 0, rows > 0], axis=1) & groups_in(rows)[:, None]
     shares = pools * sizes / np.maximum(pools @ sizes, np.finfo(float).tiny)[:, :, None]
     difference = (shares[:, 1] - shares[:, 0]) * rows.clip(0).sum(axis=1, keepdims=True)
-    return pools, np.asarray((np.abs(rows - difference) <= _ALIKE * largest).all(axis=1))
+    is_difference = (np.abs(rows - difference) <= _ALIKE * largest).all(axis=1)
+    return pools, np.asarray(is_difference & pools.any(axis=2).all(axis=1))
 
 
 def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
