@@ -112,3 +112,15 @@ def test_the_power_of_two_groups_is_that_of_the_t_test(n):
     gap, df = 2 * np.sqrt(1 / n[0] + 1 / n[1]), sum(n) - 2
     found = ic.power("min-t", [5, 5 + gap], n, sd=1)
     assert abs(found.power - stats.nct.sf(stats.t.isf(0.05, df), df, 2)) < 4 * found.error
+
+
+def test_a_whole_label_wins_over_arithmetic():
+    labels = ["placebo", "A", "B", "A+B"]
+    data = ic.Groups.from_summary([10, 14, 13, 13.5], 10, sd=2, labels=labels)
+    for text in ("A < A+B; B < A+B", "A, B < A + B", "A < 'A+B'; B < (A+B)"):
+        assert ic.min_t_test(data, text).pvalue == pytest.approx(0.710, abs=5e-4)
+    # Within a longer sum only the exact spelling is the label.
+    assert ic.min_t_test(data, "A+B < A + B - placebo").statistic == pytest.approx(3.5 / 1.6**0.5)
+    assert ic.min_t_test(data, "A+B < (A) + (B)").statistic == pytest.approx(13.5 / 1.2**0.5)
+    ages = ic.Groups.from_summary([1, 2, 4, 8], 10, sd=2, labels=["1", "2", "1-2", "1/2"])
+    assert ic.min_t_test(ages, "1-2 < 1/2").statistic == pytest.approx(4 / 0.8**0.5)

@@ -5,10 +5,13 @@ statement  = side relation side {relation side}
 side       = sum {"," sum}
 sum        = ["+" | "-"] term {("+" | "-") term}
 term       = [number "*"] (label | "(" side ")") ["/" number]
+
+Text that spells a whole label, such as A+B, is that label and not arithmetic.
 """
 
 import math
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from isocone.errors import InputError
@@ -31,6 +34,7 @@ _TOKEN = re.compile(
     rf"""(?P<number>{_NUMBER}(?![\w.]))|(?P<word>{_WORD})|(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)"""
     r"|(?P<relation><=|>=|==|[<>=≤≥])|(?P<end>[;&\n])|(?P<mark>[-+*/(),])|(?P<other>\S)"
 )
+_NAMES = ("number", "word", "quoted")
 
 
 class Token(NamedTuple):
@@ -67,9 +71,46 @@ def error_at(text: str, start: int, problem: str) -> InputError:
     )
 
 
-def parse(text: str) -> list[Comparison]:
-    """Returns the comparisons that the text of a hypothesis makes."""
-    return _Parser(text).statements()
+def parse(text: str, labels: Collection[str] = ()) -> list[Comparison]:
+    """Returns the comparisons that the text of a hypothesis makes among groups of these labels."""
+    return _Parser(text, labels).statements()
+
+
+def _with_whole_labels(text: str, tokens: list[Token], labels: Collection[str]) -> list[Token]:
+    """Joins the tokens that spell a label into one, as if it had been quoted.
+
+    The longest label wins. Within a sum it must be spelled exactly, so that a group A+B can be
+    compared with A + B - placebo. If it stands alone, its spaces do not matter.
+    """
+    spellings = {label: tuple(each.group() for each in _TOKEN.finditer(label)) for label in labels}
+    compound = {words: label for label, words in spellings.items() if len(words) > 1}
+    lengths = sorted(set(map(len, compound)), reverse=True)
+    edge = Token("end", "", len(text))
+
+    def label_at(first: int, last: int) -> str | None:
+        before = tokens[first - 1] if first else edge
+        after = tokens[last + 1] if last + 1 < len(tokens) else edge
+        if before.kind in _NAMES or before.text in (")", "/"):
+            return None
+        if after.kind in _NAMES or after.text in ("(", "*"):
+            return None
+        written = text[tokens[first].start : tokens[last].start + len(tokens[last].text)]
+        if written in spellings:
+            return written
+        is_alone = all(each.kind != "mark" or each.text == "," for each in (before, after))
+        words = tuple(each.text for each in tokens[first : last + 1])
+        return compound.get(words) if is_alone else None
+
+    joined, at = [], 0
+    while at < len(tokens):
+        token, taken = tokens[at], 1
+        for length in lengths:
+            if at + length <= len(tokens) and (label := label_at(at, at + length - 1)):
+                token, taken = Token("quoted", f'"{label}"', token.start), length
+                break
+        joined.append(token)
+        at += taken
+    return joined
 
 
 def _scaled(terms: Sum, factor: float) -> Sum:
@@ -79,10 +120,11 @@ def _scaled(terms: Sum, factor: float) -> Sum:
 class _Parser:
     """A recursive descent parser, with a method for each rule of the grammar above."""
 
-    def __init__(self, text: str):
+    def __init__(self, text: str, labels: Collection[str]):
         self.text = text
         found = _TOKEN.finditer(text)
-        self.tokens = [Token(str(m.lastgroup), m.group(), m.start()) for m in found]
+        tokens = [Token(str(m.lastgroup), m.group(), m.start()) for m in found]
+        self.tokens = _with_whole_labels(text, tokens, labels) if labels else tokens
         self.tokens += [Token("stop", "", len(text))] * 3
         self.at = 0
         self.comparisons: list[Comparison] = []
@@ -174,7 +216,7 @@ class _Parser:
         return sums
 
     def atom(self, depth: int) -> list[Sum]:
-        if self.peek().kind in ("number", "word", "quoted"):
+        if self.peek().kind in _NAMES:
             return [[Term(1.0, self.take())]]
         if depth == MAX_NESTING:
             problem = f"brackets are nested beyond the limit of {MAX_NESTING}"

@@ -24,9 +24,10 @@ class Hypothesis(Order):
     text : str
         Chains of ``<``, ``>`` and ``=``, separated by ``;``. ``<`` and ``<=`` mean the same. A side
         is a label, a sum such as ``(a + 2*b)/3``, or a list such as ``(a, b)``, which compares each
-        member. Quote a label that holds spaces or signs. A bare number is the group with that
-        label if there is one; otherwise it must be 0. Data without labels are labelled by `x`,
-        or by position.
+        member. Quote a label that holds spaces or signs. Text that spells a whole label, such as
+        ``A+B``, is that group; ``(A) + (B)`` is always a sum. A bare number is the group with
+        that label if there is one; otherwise it must be 0. Data without labels are labelled by
+        `x`, or by position.
 
     Examples
     --------
@@ -45,7 +46,8 @@ class Hypothesis(Order):
 
     def constraints(self, layout: Layout) -> Constraints:
         reader = _RowBuilder(self.text, layout)
-        comparisons = sorted(parse(self.text), key=lambda each: not each.is_equality)
+        words = [label for label in reader.groups.labels if isinstance(label, str)]
+        comparisons = sorted(parse(self.text, words), key=lambda each: not each.is_equality)
         rows = [reader.row(each.difference) for each in comparisons]
         entries = [(i, j, value) for i, row in enumerate(rows) for j, value in row]
         i, j, values = map(np.array, zip(*entries, strict=True))
