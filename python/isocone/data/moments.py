@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import MAX_MAGNITUDE, Array, frozen, frozen_copy
+from isocone.distributions.margins.ranking import sorted_runs
 from isocone.errors import InputError
 
 Sizes = NDArray[np.int64]
@@ -141,5 +142,7 @@ def summarise(observations: Array, n: Sizes) -> Moments:
 
 
 def mid_ranks(values: Array) -> Array:
-    _, codes, ties = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(ties) - (ties - 1) / 2)[codes]
+    rising, runs = sorted_runs(values)
+    ties, ranks = runs.astype(np.int64), np.empty(len(values))
+    ranks[rising] = (np.cumsum(ties) - (ties - 1) / 2).repeat(ties)
+    return ranks

@@ -185,10 +185,6 @@ def ranks_within(values: Array, stratum: Places | None) -> Array:
         return np.column_stack([moments.mid_ranks(each) for each in values.T])
     totals = np.bincount(stratum)
     before = (np.cumsum(totals) - totals)[stratum]
-    places = (np.unique(each, return_inverse=True)[1] for each in values.T)
-    return np.column_stack(
-        [
-            moments.mid_ranks((stratum * len(values) + each).astype(float)) - before
-            for each in places
-        ]
-    )
+    # Twice a mid-rank is a whole number, so these keys tie only where the values do.
+    keys = (2 * (stratum * len(values) + moments.mid_ranks(each)) for each in values.T)
+    return np.column_stack([moments.mid_ranks(each) - before for each in keys])

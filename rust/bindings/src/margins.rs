@@ -27,6 +27,12 @@ fn rank_groups<'py>(
 }
 
 #[pyfunction]
+fn tie_runs<'py>(py: Python<'py>, rising: Floats) -> PyResult<Bound<'py, PyArray1<u64>>> {
+    let runs: Vec<u64> = margins::tie_runs(slice(&rising)?, |&value| value).collect();
+    Ok(runs.into_pyarray(py))
+}
+
+#[pyfunction]
 fn rank_moments(counts: Counts) -> PyResult<[f64; 5]> {
     Ok(margins::rank_moments(slice(&counts)?))
 }
@@ -144,6 +150,7 @@ fn score_sum_quantile(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rank_groups, module)?)?;
+    module.add_function(wrap_pyfunction!(tie_runs, module)?)?;
     module.add_function(wrap_pyfunction!(rank_moments, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_untied_distribution, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_tied_distribution, module)?)?;

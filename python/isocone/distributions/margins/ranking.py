@@ -32,6 +32,15 @@ def ranking_of(values: Array, sizes: NDArray[Any]) -> Ranking:
     return Ranking(*_core.rank_groups(values, sizes.tolist()))
 
 
+def sorted_runs(values: Array) -> tuple[NDArray[np.intp], NDArray[np.uint64]]:
+    """Returns the positions of the values from the least up, and the lengths of the runs of ties.
+
+    Values that differ only by rounding tie, by the same rule as in `ranking_of`.
+    """
+    rising = np.argsort(values)
+    return rising, _core.tie_runs(np.asarray(values[rising], dtype=float))
+
+
 def ordered_difference(first: Array, second: Array, rank: int) -> float:
     """Returns the `rank`-th least, from 1, of all ``b - a``; infinite beyond either end."""
     if not 1 <= rank <= len(first) * len(second):

@@ -12,7 +12,12 @@ from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.margins.conditional import choose_distribution
-from isocone.distributions.margins.ranking import median_difference, ordered_difference, ranking_of
+from isocone.distributions.margins.ranking import (
+    median_difference,
+    ordered_difference,
+    ranking_of,
+    sorted_runs,
+)
 from isocone.distributions.maxima.families import against_control
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.inference.analysis import Analysis
@@ -195,11 +200,8 @@ def _shift_bounds(
 
 def _sorted_runs(values: Array, sizes: Any) -> tuple[Any, Any]:
     """Returns the group of each value from the least up, and the lengths of the runs of ties."""
-    rising = np.argsort(values)
-    groups = np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)[rising]
-    ordered = values[rising]
-    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-    return groups, np.diff(starts, prepend=0, append=len(values)).astype(np.uint64)
+    rising, ties = sorted_runs(values)
+    return np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)[rising], ties
 
 
 def _analyse(question: Question) -> Analysis:

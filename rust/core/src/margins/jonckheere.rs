@@ -145,8 +145,8 @@ impl Ranker {
         self.groups.clear();
         self.groups.extend(self.pairs.iter().map(|pair| pair.1));
         self.ties.clear();
-        let runs = self.pairs.chunk_by(|a, b| a.0 == b.0);
-        self.ties.extend(runs.map(|run| run.len() as u64));
+        self.ties
+            .extend(super::tie_runs(&self.pairs, |pair| pair.0));
         self.counter.doubled_count(&self.groups, &self.ties) as f64 / 2.0
     }
 

@@ -7,6 +7,7 @@ mod ranking;
 mod score_distribution;
 mod score_sum;
 mod steel;
+mod ties;
 
 pub use jonckheere::{PairCounter, Ranker, tally_permutations, tally_shifted_normals};
 pub use jonckheere_distribution::{tied_distribution, untied_distribution};
@@ -14,3 +15,4 @@ pub use ranking::{Ranking, rank, rank_moments};
 pub use score_distribution::score_sum_distribution;
 pub use score_sum::ScoreSum;
 pub use steel::{ControlPairs, tally_against_control};
+pub use ties::tie_runs;

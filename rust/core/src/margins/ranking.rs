@@ -1,6 +1,7 @@
 //! What one sorting of all the observations says about their groups.
 
 use super::PairCounter;
+use super::ties::{are_tied, tie_runs};
 
 const SLAB: usize = 1 << 15;
 /// Each cut searches every group, so with many groups the slabs must be larger.
@@ -19,7 +20,14 @@ pub struct Ranking {
 
 /// Integers in the order of the numbers, and one for both zeros.
 fn key(value: f64) -> i64 {
-    let bits = (value + 0.0).to_bits() as i64;
+    flip_negative((value + 0.0).to_bits() as i64)
+}
+
+fn value_of(key: i64) -> f64 {
+    f64::from_bits(flip_negative(key) as u64)
+}
+
+fn flip_negative(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 
@@ -58,21 +66,28 @@ pub fn rank(mut values: &[f64], sizes: &[u64]) -> Ranking {
     let (mut slab, mut groups) = (Vec::new(), Vec::new());
     let (mut counter, mut doubled_count) = (PairCounter::new(sizes.len()), 0);
     let (mut sums, mut below) = (vec![0u64; sizes.len()], 0);
+    let mut highest = f64::NEG_INFINITY;
     for cut in cuts(&left).into_iter().chain([i64::MAX]) {
-        slab.clear();
         for (group, rest) in (0u32..).zip(&mut left) {
             let (members, higher) = rest.split_at(rest.partition_point(|&value| key(value) <= cut));
             slab.extend(members.iter().map(|&value| (key(value), group)));
+            highest = members.last().map_or(highest, |last| last.max(highest));
             *rest = higher;
+        }
+        // A cut through a run of ties is passed over, so that the next slab holds the whole run.
+        let mut next = left.iter().filter_map(|rest| rest.first());
+        if next.any(|&value| are_tied(highest, value)) {
+            continue;
         }
         slab.sort_by_key(|pair| pair.0);
         let first = ties.len();
-        ties.extend(slab.chunk_by(|a, b| a.0 == b.0).map(|run| run.len() as u64));
+        ties.extend(tie_runs(&slab, |pair| value_of(pair.0)));
         groups.clear();
         groups.extend(slab.iter().map(|pair| pair.1));
         add_doubled_ranks(&groups, &ties[first..], below, &mut sums);
         below += groups.len() as u64;
         doubled_count += counter.add_runs(&groups, &ties[first..]);
+        slab.clear();
     }
     ties.shrink_to_fit();
     let cube = |&length: &u64| u128::from(length).pow(3);
