@@ -3,7 +3,7 @@
 import atexit
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -140,6 +140,19 @@ def degrees_of_freedom(value: Any, name: str = "df") -> float:
     if number < 0:
         raise _bad_option(name, f"is {number}; degrees of freedom cannot be negative")
     return number
+
+
+def require_same_index(named: Iterable[tuple[Any, Any]]) -> None:
+    """Refuses pandas objects whose rows would be paired by position though their indexes differ."""
+    indexes = [(name, each.index) for name, each in named if hasattr(each, "iloc")]
+    for name, index in indexes[1:]:
+        first, wanted = indexes[0]
+        if len(index) == len(wanted) and not index.equals(wanted):
+            raise InputError(
+                f"{name} and {first} have different indexes, so their rows may not correspond",
+                remedy="align them, or pass .to_numpy() to pair them by position",
+                argument=str(name),
+            )
 
 
 def flag(value: Any, name: str, *, strict: bool = False) -> bool:

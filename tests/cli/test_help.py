@@ -13,7 +13,7 @@ FILES = {
     "assay.csv": ["dose,dead,n", "0,1,20", "1,2,20", "2,7,20", "4,12,20"],
     "study.csv": [
         "sex,dose,liver,ALT",
-        *(f"{sex},{d},{9 + d + e:.1f},{40 - 5 * e:.1f}" for sex in "FM" for d, e in ROWS),
+        *(f"{sex},{d},{9 + d + e:.1f},{40 + d - 5 * e:.1f}" for sex in "FM" for d, e in ROWS),
     ],
 }
 

@@ -70,7 +70,7 @@ def test_the_options_of_a_file(save):
     data = ic.Groups.from_file(path, "y", "dose", where="sex=F")
     assert_same(data, ic.Groups.from_frame(FRAME, "Y", "DOSE", where="SEX=F"))
     with pytest.raises(ic.InputError, match="row 6, column 'z' is missing"):
-        ic.Groups.from_file(path, "z", "dose")
+        ic.Groups.from_file(path, "z", "dose", pool="z")
     data = ic.Groups.from_file(path, "z", "dose", missing=-999, nan_policy="omit", skip_rows=1)
     assert data.means.tolist() == pytest.approx([2, 11 / 3, 5.5])
     data = ic.Groups.from_file(path, None, "dose", replicates=["y", "z"], where="dose!=0")

@@ -57,7 +57,7 @@ def test_arrays_frames_and_files_agree(response, design):
     assert_same(data, Groups.from_arrays(frame[response], frame.dose, **plain))
     assert_same(data, Groups.from_frame(frame.to_dict("list"), response, "dose", **design))
     text = io.StringIO(frame.to_csv(index=False))
-    assert_same(data, Groups.from_file(text, response, "dose", **design))
+    assert_same(data, Groups.from_file(text, response, "dose", pool=True, **design))
     shuffled = frame.sample(frac=1, random_state=1)
     assert_same(data, Groups.from_frame(shuffled, response, "dose", **design))
 
@@ -154,8 +154,9 @@ def test_missing_design_values_are_refused_or_omitted():
         Groups.from_frame(gappy, "y", "dose", **design)
     expected = Groups.from_frame(frame.drop([3, 5]), "y", "dose", **design)
     text = io.StringIO(gappy.to_csv(index=False))
-    for build, source in ((Groups.from_frame, gappy), (Groups.from_file, text)):
-        data = build(source, "y", "dose", nan_policy="omit", **design)
+    design["nan_policy"] = "omit"
+    of_file = Groups.from_file(text, "y", "dose", pool="litter", **design)
+    for data in (Groups.from_frame(gappy, "y", "dose", **design), of_file):
         assert_same(data, expected)
         assert data.n_omitted == 2
 

@@ -150,7 +150,7 @@ def test_labels():
     assert read("dose,y\n2024-10-01,1\n2024-09-30,2\n").means.tolist() == [2, 1]
     genotypes = "dose,y\naa,1\nAa,2\nAA,3\nAA,3\n"
     assert read(genotypes, levels=["AA", "Aa", "aa"]).means.tolist() == [3, 2, 1]
-    assert (read(genotypes).labels, "letter case" in read(genotypes).notes[0]) == (("AA",), True)
+    assert read("dose,y\nControl,1\nLow,2\nLOW,3\nHigh,4\n").n.tolist() == [1, 2, 1]
 
 
 @pytest.mark.parametrize(
@@ -189,14 +189,13 @@ def test_paths(tmp_path):
 def test_sheets_and_merged_cells():
     made = book(one=[["dose", "y"], [0, 1], [None, 3], [5, 7]], two=[["dose", "y"], [0, 9]])
     made["one"].merge_cells("A2:A3")
-    assert read(saved(made)).means.tolist() == [2, 7]
-    assert "'one', 'two'" in read(saved(made)).notes[0]
+    assert read(saved(made), sheet="one").means.tolist() == [2, 7]
     assert read(saved(made), sheet="TWO").means == read(saved(made), sheet=1).means == 9
     with pytest.raises(InputError, match="sheets are 'one', 'two'"):
         read(saved(made), sheet="three")
     made["one"].merge_cells("B2:B3")
     with pytest.raises(InputError, match=r"row 3.*merged"):
-        read(saved(made))
+        read(saved(made), sheet="one")
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,7 @@ HOLDERS = [
 def test_a_long_column_is_coded_as_a_dictionary_would(hold, labels):
     cells = [labels[i] for i in np.random.default_rng(0).integers(len(labels), size=2_500)]
     found = coded(hold(cells), "group")
+    cells = [None if cell == "" else cell for cell in cells]
     assert found.labels == [label for label in dict.fromkeys(cells) if label is not None]
     assert [[*found.labels, None][code] for code in found.codes] == cells
 

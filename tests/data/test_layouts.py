@@ -147,7 +147,7 @@ def test_published_summaries(way, table, options, sd):
     ("heading", "cells", "is_pooled"),
     [
         ("sex", "F M F M F M F M", True),
-        ("Time (h)", "24 48 72 96 24 48 72 96", True),
+        ("Batch", "24 48 72 96 24 48 72 96", True),
         ("diet", "a a b b a a b b", True),
         ("sex", "F F F F M M M M", False),
         ("animal", "1 2 3 4 1 2 3 4", False),

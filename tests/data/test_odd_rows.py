@@ -87,10 +87,6 @@ def test_what_is_unclear_is_refused(way, table, options, message):
 @pytest.mark.parametrize(
     ("table", "note"),
     [
-        ("dose,y|0,1|0,-999|5,2", "missing=[-999]"),
-        ("dose,y,exclude|0,1,no|0,3,yes|5,2,no", "marks 1 row"),
-        ("dose,y,unit|0,1,g|0,3000,mg|5,2,g", "none is converted"),
-        ("dose,y,litter|0,1,a|0,2,a|0,3,b|0,4,b|5,2,c|5,3,c|5,4,d|5,5,d", "cluster='litter'"),
         ("dose,y|High,3|Control,1|Low,2", "by their names: 'Control', 'Low', 'High'"),
     ],
 )

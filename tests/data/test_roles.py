@@ -35,6 +35,13 @@ ROLES = [
     ("y", {"n": "total", "sd": "z", "where": "first=1"}),
     ("y", {"n": 6, "se": "z", "df": 30, "where": "first=1"}),
     (["y", "z"], {"n": "total", "sd": ["day", 2.0], "where": "first=1"}),
+    ("dead", {"missing": 0, "x": "place"} | OMIT),
+    ("coded", {"missing": [-999, 5], "strata": "first"} | OMIT),
+    ("y", {"missing": -999, "covariates": "coded"} | OMIT),
+    ("fraction", {"missing": 0}),
+    ("fraction", {"cluster": "litter"}),
+    ("published", {"where": "first=1"}),
+    ("published", {"n": 4, "se": "published", "where": "first=1"}),
 ]
 
 
@@ -56,6 +63,10 @@ def random_table(seed):
         "day": rng.integers(300, 730, size),
         **{name: each.round(4) for name, each in {"y": y, "z": z, "gappy": gappy}.items()},
     }
+    table["coded"] = np.where(np.isnan(gappy), -999, table["z"])
+    table["fraction"] = np.array(list(map("{}/{}".format, table["dead"], table["total"])))
+    parts = table["y"], table["z"], table["total"]
+    table["published"] = np.array(list(map("{} ± {}* ({})".format, *parts)))
     order = rng.permutation(size)
     return {name: column[order] for name, column in table.items()}
 
@@ -83,18 +94,56 @@ def test_a_file_and_a_frame_give_the_same_groups(response, roles):
         for frame in (pd.DataFrame(table), pl.DataFrame(table)):
             assert numbers(ic.Groups.from_frame(frame, response, "dose", **roles)) == expected
         for file in (as_csv(table), as_xlsx(table)):
-            assert numbers(ic.Groups.from_file(file, response, "dose", **roles)) == expected
+            assert (
+                numbers(ic.Groups.from_file(file, response, "dose", pool=True, **roles)) == expected
+            )
 
 
 @pytest.mark.parametrize(("response", "roles"), ROLES, ids=str)
 def test_a_study_takes_the_same_roles_from_a_file_and_a_frame(response, roles):
     table = random_table(0)
     of_frame, of_file = (
-        ic.analyse_study(source, "dose", responses=response, n_resamples=99, **roles).rows
+        ic.analyse_study(
+            source, "dose", responses=response, n_resamples=99, pool=True, **roles
+        ).rows
         for source in (table, as_csv(table))
     )
     assert [row | {"notes": None} for row in of_frame] == [row | {"notes": None} for row in of_file]
     assert all(row["groups"]["labels"] for row in of_frame)
+
+
+AWKWARD = [
+    ["AA", "Aa", "aa"],
+    ["null", "Na", "None", "missing"],
+    ["1.1", "1.10", "01.1", "11e-1"],
+    [str(10**17 + i) for i in range(3)],
+    ["0", "-999", "x", ""],
+    ["1,5", "é", "É", "TRUE", "true"],
+]
+
+
+@pytest.mark.parametrize("labels", AWKWARD, ids=str)
+def test_awkward_labels_give_the_same_groups_in_a_file_and_a_frame(labels):
+    for seed in range(3):
+        table = random_table(seed)
+        table["label"] = np.array(labels)[table["litter"] % len(labels)]
+        options = {"missing": [0, -999], "nan_policy": "omit", "empty": "drop"}
+        cases = [{"strata": "label"}, {"cluster": ["dose", "label"]}]
+        cases += [{"where": {"label": label}} for label in labels if label]
+        cases += [{"by": "label", "levels": [label for label in labels if label]}]
+        # As groups, numbers are doses, and so 1.1 is 1.10.
+        for roles in cases[:-1] if labels[0][-1].isdigit() and "x" not in labels else cases:
+            roles = {"by": "dose"} | roles | options
+            expected = ic.Groups.from_frame(table, "coded", **roles)
+            assert numbers(ic.Groups.from_frame(pl.DataFrame(table), "coded", **roles)) == numbers(
+                expected
+            )
+            for file in (as_csv(table), as_xlsx(table)):
+                assert numbers(ic.Groups.from_file(file, "coded", pool=True, **roles)) == numbers(
+                    expected
+                )
+        data = ic.Groups.from_frame(table, "y", "label", levels="appearance", nan_policy="omit")
+        assert sorted(data.labels) == sorted(filter(None, labels))
 
 
 def test_the_roles_of_a_frame_agree_with_totals_worked_out_apart():
@@ -133,7 +182,7 @@ def test_an_error_names_the_cell_in_the_whole_table(column, value, response, rol
     with pytest.raises(ic.InputError, match=rf"^{column}\[{row}\] is"):
         ic.Groups.from_frame(table, response, "dose", where="sex=F", **roles)
     with pytest.raises(ic.InputError, match=f"^row {row + 2}, column '{column}' is"):
-        ic.Groups.from_file(as_csv(table), response, "dose", where="sex=F", **roles)
+        ic.Groups.from_file(as_csv(table), response, "dose", where="sex=F", pool=True, **roles)
 
 
 def test_arrays_may_share_a_name():

@@ -132,9 +132,7 @@ SQUARE = CURVES | {"bowl": [3, 1, 0, 5]}
 @pytest.mark.parametrize(
     "form",
     [
-        pd.DataFrame,
-        pl.DataFrame,
-        lambda each: pd.DataFrame(each).T,
+        lambda each: pd.DataFrame(each, index=DOSES).T,
         lambda each: pd.DataFrame(each, index=DOSES)[::-1],
         lambda each: pl.DataFrame({"Dose": DOSES} | each, strict=False).reverse(),
     ],

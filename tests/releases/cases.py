@@ -481,8 +481,9 @@ def studies():
         "flat": np.ones(48),
     }
     choices = {"protocol": ["ntp", "oecd"], "equal_var": [True, False]}
+    of_one_kind = {name: column for name, column in table.items() if name != "sex"}
     yield from _calls(
-        ic.analyse_study, choices, table_or_path=table, by="dose", responses=list(table)[2:]
+        ic.analyse_study, choices, table_or_path=of_one_kind, by="dose", responses=list(table)[2:]
     )
     yield "split", lambda: ic.analyse_study(table, "dose", responses=["liver"], split="sex")
     counts = {"dose": [0, 1, 3], "dead": [1, 4, 12]}

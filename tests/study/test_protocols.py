@@ -177,7 +177,9 @@ def test_counts_step_down_by_cochran_armitage(protocol, options, data, tmp_path)
     rows = [EVENTS, *zip(*EVENTS.values(), strict=True)]
     (path := tmp_path / "t.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
     for table in (EVENTS, path):
-        study = ic.analyse_study(table, "dose", responses="dead", protocol=protocol, **options)
+        study = ic.analyse_study(
+            table, "dose", responses="dead", pool=True, protocol=protocol, **options
+        )
         assert_same(study.rows[0], stepped("cochran-armitage")(data))
         assert study.rows[0]["groups"]["events"] == DEAD.tolist()
         assert f"{DEAD[-1]}/" in study.summary()

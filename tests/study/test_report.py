@@ -184,7 +184,7 @@ def test_the_command_writes_what_the_library_does(report):
 def test_the_flags_of_counts(report, flags, title):
     rows = [f"{i // 8},{i},{50 + i % 5},{int(i % 3 == 0)}" for i in range(24)]
     Path("t.csv").write_text("\n".join(["dose,tank,days,dead", *rows]))
-    (row,) = json.loads(report(f"--by dose --response dead {flags} --json", "t.csv"))["rows"]
+    (row,) = json.loads(report(f"--by dose --response dead {flags} --pool --json", "t.csv"))["rows"]
     assert row["title"] == title
     assert (
         sum(row["groups"]["trials"]) == {"9": 216, "dead=days": 1246, "days": 24}[flags.split()[1]]

@@ -58,14 +58,13 @@ def test_the_endpoints_of_a_long_table_are_never_pooled(study):
 
 
 def test_pooled_sexes_are_said(study):
-    with pytest.warns(ic.AssumptionWarning, match="'sex'.*pooled.*split"):
-        assert "pooled" in study(WIDE).to_html(plots=False)
+    assert "Pooled on request" in study(WIDE, pool="sex").to_html(plots=False)
 
 
 def test_identifiers_and_the_design_are_left_out_and_listed(study):
     others = {
         "Animal ID": RNG.permutation(30) + 100,
-        "cage": np.arange(30) // 3,
+        "cage": np.arange(30) * 2,
         "seq": np.arange(30),
         "mg_per_kg": DOSE * 2.5,
         "remark": ["fine"] * 30,
@@ -74,14 +73,13 @@ def test_identifiers_and_the_design_are_left_out_and_listed(study):
     assert {row["response"] for row in found.rows} == {"liver", "heart"}
     assert list(found.left_out) == list(others)
     assert all(name in found.to_html(plots=False) for name in others)
-    assert study(others | WIDE, responses="cage").rows[0]["status"] == "ok"
+    assert study(others | WIDE, responses="cage", pool="sex").rows[0]["status"] == "ok"
 
 
 @pytest.mark.parametrize(("heading", "rows"), [("Time (h)", 29), ("temperature", 30)])
-def test_a_factor_in_numbers_is_no_endpoint_and_is_said_to_be_pooled(study, heading, rows):
+def test_a_factor_in_numbers_is_no_endpoint(study, heading, rows):
     table = {"dose": DOSE, heading: np.repeat([24, 48], 15), "liver": LIVER}
-    with pytest.warns(ic.AssumptionWarning, match="pooled"):
-        found = study({name: column[:rows] for name, column in table.items()})
+    found = study({name: column[:rows] for name, column in table.items()}, pool=heading)
     assert list(found.left_out) == [heading]
 
 
@@ -121,12 +119,12 @@ def test_a_missing_value_costs_only_its_own_endpoint(study):
     ],
 )
 def test_an_untestable_endpoint_has_a_status_and_stops_nothing(study, protocol, column, cause):
-    found = study(WIDE | {"bad": column}, responses=["bad", "liver"], protocol=protocol)
+    found = study(WIDE | {"bad": column}, responses=["bad", "liver"], pool="sex", protocol=protocol)
     bad, good = found.rows
     assert bad["status"].startswith("not tested: ")
     assert any(word in bad["status"] for word in cause.split("|"))
     assert [bad[key] for key in ("test", "adjusted_pvalues", "noec", "loec")] == [None] * 4
-    assert good == study(WIDE, responses="liver", protocol=protocol).rows[0]
+    assert good == study(WIDE, responses="liver", pool="sex", protocol=protocol).rows[0]
     assert "not tested" in found.summary() and "Not tested" in found.to_html(plots=False)
     assert found.to_xlsx().startswith(b"PK") and len(found.to_frame()) == 2
     assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from isocone.batch.matrix import Matrix
 from isocone.batch.screen_result import ScreenResult, benjamini_hochberg
-from isocone.checks import Array, one_of
+from isocone.checks import Array, one_of, require_same_index
 from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
 from isocone.errors import AssumptionWarning, InputError, warn
 from isocone.inference.columns import ColumnRoute, Columns, Verdicts
@@ -115,6 +115,7 @@ def screen(
     )
     require_known(sim, known, "screen")
     spec, matrix = spec_of(test, screened_tests()), Matrix.checked(Y)
+    require_same_index([("Y", Y), ("group", group)])
     codes, labels, places = encode(group, levels, x)
     rows, columns = matrix.values.shape
     if len(codes) != rows:

@@ -17,8 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the program, and return its exit status: 2 for bad input, 1 for any other failure."""
     spelling = Spelling()
     try:
-        options = parse(sys.argv[1:] if argv is None else argv)
-        spelling = Spelling(vars(options))
+        words = sys.argv[1:] if argv is None else argv
+        options = parse(words)
+        spelling = Spelling(vars(options), words)
         with warnings.catch_warnings(record=True) as raised:
             text = commands.run(options)
         messages = [spelling.of(message_of(warning.message)) for warning in raised]

@@ -161,12 +161,14 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file").add_argument
     add("--where", metavar="COLUMN=VALUE", action="append",
         help="keep these rows, or with != drop them; may be repeated")  # fmt: skip
+    add("--pool", metavar="COLUMN[,...]", type=names, action="extend", nargs="?", const=[True],
+        help="analyse the kinds of rows in these columns together; alone, in all")  # fmt: skip
     add("--wide", action="store_true", help="each column is a group, named by its heading")
     add("--replicates", metavar="A,B,...", type=names, action="extend",
         help="these columns are replicates of one response")  # fmt: skip
     add("--drop-missing", action="store_true", help="omit rows with a missing value")
     add("--missing", metavar="TEXT[,...]", type=names, action="extend", default=[],
-        help="further spellings of a missing value")  # fmt: skip
+        help="further spellings of a missing measurement")  # fmt: skip
     add("--sheet", metavar="NAME", help="of a workbook")
     add("--decimal", metavar="MARK", choices=(".", ","), help="the decimal mark: . or ,")
     add("--delimiter", metavar="MARK", help="one character, tab or space")

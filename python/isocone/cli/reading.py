@@ -35,8 +35,10 @@ def reading_options(options: Namespace) -> dict[str, Any]:
     """Returns the flags on how to read the file, as the keywords of `Groups.from_file`."""
     if options.row_names and options.no_row_names:
         raise InputError("--row-names does not go with --no-row-names")
+    pool = options.pool or []
     return {
         "where": options.where,
+        "pool": True if True in pool else list(dict.fromkeys(pool)),
         "levels": options.levels,
         "sheet": options.sheet,
         "nan_policy": "omit" if options.drop_missing else "raise",

@@ -38,10 +38,12 @@ _BAR_WIDTH = 30
 class Spelling:
     """Rewrites a message in the terms of the command line.
 
-    ``name=value`` becomes ``--name value`` if `options`, the parsed flags, have that name.
+    ``name=value`` becomes ``--name value`` if `options`, the parsed flags, have that name. A term
+    that asks to call `again` becomes the `command` as it was typed, and then its own flags.
     """
 
     options: Container[str] = ()
+    command: Sequence[str] = ()
 
     def of(self, text: str) -> str:
         """Returns the message with the arguments that it names spelled as flags."""
@@ -60,17 +62,26 @@ class Spelling:
     def _flag(self, name: str, value: Any) -> str | None:
         if isinstance(value, str | bool) and (name, value) in _SWITCHES:
             name, value = _SWITCHES[name, value], True
+        if name == "again":
+            return shlex.join(["isocone", *self.command])
         own_name = _RENAMED.get(name, name)
         has_flag = name in self.options or own_name in self.options
         if not has_flag or value is False or value is None:
             return None
         flag = "--" + own_name.replace("_", "-")
+        if name == "where" and isinstance(value, list):
+            return " ".join(f"{flag} {_shell_text(each)}" for each in value)
         return flag if value is True or value is ... else f"{flag} {_shell_text(value)}"
+
+
+def _list_item(value: Any) -> str:
+    text = str(value)
+    return '"{}"'.format(text.replace('"', '""')) if "," in text else text
 
 
 def _shell_text(value: Any) -> str:
     """Returns a value as one types it to a shell. Lone punctuation is quoted, to stand out."""
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    text = ",".join(map(_list_item, value)) if isinstance(value, list | tuple) else str(value)
     return f"'{text}'" if re.fullmatch(r"[.,:]", text) else shlex.quote(text)
 
 

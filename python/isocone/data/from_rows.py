@@ -5,26 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import flag, real
+from isocone.checks import flag, real, require_same_index
 from isocone.data.grouping import groups_of
 from isocone.data.kinds.base import Kind
+from isocone.data.mixed_rows import Call, measured_columns, pooled_names, require_one_kind
 from isocone.data.roles import DESIGN, OPTIONS, UNNAMED, Heading, Roles, is_column
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.read import columns
 from isocone.read.columns import Coded
 from isocone.read.frame import named_responses, open_columns, open_frame
-from isocone.read.labels import given_labels, require_occupied
+from isocone.read.labels import given_labels, missing_list, require_occupied
 from isocone.read.table import OMIT_MISSING, Response, Table
+from isocone.read.where import conditions
 from isocone.report.words import listing
 
 WIDE, REPLICATES = argument("wide", True), argument("replicates")
 
 
-def from_frame(frame: Any, response: Any, by: Any, *, where: Any = None, **given: Any) -> Kind:
+def from_frame(
+    frame: Any, response: Any, by: Any, *, where: Any = None, missing: Any = (), **given: Any
+) -> Kind:
     roles = Roles.of(by, columns.response_names(response, frame), frame, **given)
     wanted = [*roles.responses, *roles.numbers, *roles.design]
-    return groups_of(open_frame(frame, by, wanted, where=where), roles)
+    return groups_of(open_frame(frame, by, wanted, where=where, missing=missing), roles)
 
 
 def _response_names(response: Any, wide: bool, replicates: list[Any]) -> list[Any]:
@@ -53,6 +57,7 @@ def from_file(
     *,
     wide: bool = False,
     replicates: Any = None,
+    pool: Any = (),
     may_be_one_group: bool = False,
     **options: Any,
 ) -> Kind:
@@ -70,11 +75,17 @@ def from_file(
     roles = Roles.of(by, names, **given)
     numbers = [*names, *roles.numbers]
     options |= {"wide": wide, "replicates": replicates, "omit": roles.nan_policy == "omit"}
-    table = open_file(path, by, numbers, roles.design, levels=roles.levels, **options)
+    table = open_file(
+        path, by, numbers, roles.design, levels=roles.levels, pool=pooled_names(pool), **options
+    )
     # A file has columns that the user did not choose, and may have overlooked.
     grouping = table.grouping(by, roles.levels)
-    for name in table.other_columns([*numbers, *roles.design, *([] if by is None else [by])]):
-        table.notes.extend(table.notes_on_pooling(name, grouping.group))
+    unused = table.other_columns([*numbers, *roles.design, *([] if by is None else [by])])
+    has_totals = roles.has_totals or bool(unused and table.only().compound(names[0]))
+    where, missing = conditions(options.get("where")), missing_list(options.get("missing", ()))
+    call = Call(roles, pool, where, missing, has_totals)
+    measured = measured_columns(table, [*names, *roles.covariates])
+    table.notes.extend(require_one_kind(table, call, grouping.group, unused, measured)[0])
     return groups_of(table, roles, grouping)
 
 
@@ -125,10 +136,13 @@ def from_arrays(y: Any, group: Any, **given: Any) -> Kind:
     arrays, read = _Arrays(group), named_responses(y, "y")
     responses = [arrays.add(*each) for each in read.items()]
     rows = len(next(iter(read.values())).values)
+    given_rows = [("group", group), ("y", y), ("trials", given.get("trials"))]
     for role in DESIGN:
         if given.get(role) is not None:
             named = _design_arrays(given[role], role, rows)
+            given_rows += named.items()
             given[role] = [arrays.add(*each) for each in named.items()]
+    require_same_index([*given_rows, *(y.items() if isinstance(y, dict) else ())])
     if is_column(given.get("trials")):
         given["trials"] = arrays.add("trials", given["trials"])
     return groups_of(arrays.table(), Roles.of(arrays.by, responses, **given))
@@ -136,6 +150,7 @@ def from_arrays(y: Any, group: Any, **given: Any) -> Kind:
 
 def from_lifetimes(event: Any, time: Any, group: Any, *, k: Any, **given: Any) -> Kind:
     _refuse_name(given.get("x"))
+    require_same_index([("group", group), ("event", event), ("time", time)])
     arrays, headings = _Arrays(group), []
     for name, values in (("event", event), ("time", time)):
         first, *others = named_responses(values, name).values()

@@ -125,7 +125,7 @@ class _CompleteRows:
         x, doses = self._roles.x, self._grouping.doses
         if isinstance(x, str):
             codes = np.array([*places, -1], dtype=np.int32)[self._group.codes]
-            return _x_by_group(self._table.numbers(x), codes, declared), []
+            return _x_by_group(self._table.positions(x), codes, declared), []
         if x is None and doses:
             return doses, [str(note_on_doses(sorted(doses.values())))]
         return x, []

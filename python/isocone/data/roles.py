@@ -171,6 +171,11 @@ class Roles:
         return self.time is not None or self.exposure is not None
 
     @property
+    def has_totals(self) -> bool:
+        """Whether one row can stand for a whole group."""
+        return self.trials is not None or self.exposure is not None or self.is_summary
+
+    @property
     def design(self) -> list[Any]:
         """The columns of covariates, strata and clusters."""
         return [*self.covariates, *self.strata, *self.cluster]

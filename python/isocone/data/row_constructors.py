@@ -29,6 +29,7 @@ class RowConstructors:
         nan_policy: NanPolicy = "raise",
         empty: EmptyPolicy = "raise",
         where: Any = None,
+        missing: Any = (),
         trials: Any = None,
         covariates: Any = None,
         strata: Any = None,
@@ -62,6 +63,8 @@ class RowConstructors:
         where : mapping, str or list of str, optional
             The rows to keep: a mapping from a column to a value or a list of values; or text
             such as ``"sex=F"`` and ``"dose!=Positive control"``. Every condition must hold.
+        missing : list, optional
+            Codes of a missing measurement, such as -999. They never apply to labels.
         trials : str or int, optional
             The response counts events among this many: a column, or a number.
         covariates : str or list of str, optional
@@ -96,7 +99,9 @@ class RowConstructors:
         options |= {"strata": strata, "cluster": cluster}
         options |= {"time": time, "k": k, "exposure": exposure}
         options |= {"n": n, "sd": sd, "se": se, "df": df}
-        return cls(from_rows.from_frame(frame, response, by, where=where, **options))
+        return cls(
+            from_rows.from_frame(frame, response, by, where=where, missing=missing, **options)
+        )
 
     @classmethod
     @naming_keywords
@@ -219,6 +224,7 @@ class RowConstructors:
         encoding: str | None = None,
         missing: Any = (),
         where: Any = None,
+        pool: Any = (),
         wide: bool = False,
         replicates: Any = None,
         trials: str | int | None = None,
@@ -248,20 +254,23 @@ class RowConstructors:
         trials, time, k, exposure, n, sd, se, df
             As in `from_frame`.
         response, by, levels, x, nan_policy, empty, where, covariates, strata, cluster
-            As in `from_frame`. Spaces and letter case do not matter in names and labels. Text
+            As in `from_frame`. Stray spaces do not matter, nor does letter case in names. Text
             labels whose rows stand together are taken in the file's order, unless that is the
             alphabet's. Cells such as ``4/50`` give counts, and ``10.3 ± 1.2`` a summary.
+        pool : str, list of str or True, optional
+            Unused columns whose kinds of rows are meant to be analysed together; True for all.
+            Otherwise a column such as a time or a litter stops the reading.
         wide : bool
             Each column is a group. `response` and `by` are then only names, and may be left out.
         replicates : list of str, optional
             Columns that hold replicates of one response, which `response` may name.
         sheet : str or int, optional
-            A name, or a position from 0. By default the first visible sheet with the columns.
+            A name, or a position from 0. By default the one visible sheet with the columns.
         decimal : {".", ","}, optional
         delimiter, encoding : str, optional
             Each is found from the file by default.
         missing : list, optional
-            Further spellings of a missing value, such as -999.
+            Further spellings of a missing measurement, such as -999.
         row_names : bool, optional
             Whether each row starts with a name that has no heading, as R writes tables.
         hidden_rows : {"read", "skip"}, optional
@@ -289,7 +298,7 @@ class RowConstructors:
         }
         options |= {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
         options |= {"sheet": sheet, "missing": missing, "row_names": row_names}
-        options |= {"where": where, "wide": wide, "replicates": replicates}
+        options |= {"where": where, "pool": pool, "wide": wide, "replicates": replicates}
         options |= {"covariates": covariates, "strata": strata, "cluster": cluster}
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
         options |= {"time": time, "k": k, "exposure": exposure}

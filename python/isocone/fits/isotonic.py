@@ -3,10 +3,11 @@
 import math
 from typing import Any, Never
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from isocone._core import fit_chains
-from isocone.checks import Array, as_floats, flag, integer, real, thread_count
+from isocone.checks import Array, as_floats, flag, integer, real, require_same_index, thread_count
 from isocone.errors import InputError
 from isocone.fits.centred import CentredRegression
 from isocone.fits.places import read_places, tie_near_places
@@ -101,6 +102,11 @@ def isotonic_regression(
     """
     if unknown:
         require_known(unknown, _OPTIONS, "isotonic_regression")
+    if (x is not None or weights is not None) and hasattr(y, "iloc"):
+        down = y if np.ndim(y) == 1 or axis in (0, -2) else None
+        require_same_index([("y", down), ("x", x), ("weights", weights)])
+    elif x is not None and weights is not None:
+        require_same_index([("x", x), ("weights", weights)])
     y = as_floats(y, "y")
     if weights is not None:
         weights = as_floats(weights, "weights")

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone import _core
-from isocone.checks import Array, as_floats
+from isocone.checks import Array, as_floats, require_same_index
 from isocone.errors import InputError
 from isocone.phrases import phrase, term
 from isocone.report.words import listing
@@ -83,7 +83,9 @@ def _from_series(values: Any) -> Column | None:
     if not isinstance(series, nw.Series):
         return None
     missing = np.asarray(series.is_null().to_numpy(), dtype=bool)
-    if series.dtype.is_integer() or series.dtype.is_float():
+    # NumPy has no integers of 128 bits.
+    is_long = series.dtype in (nw.Int128, nw.UInt128)
+    if (series.dtype.is_integer() and not is_long) or series.dtype.is_float():
         array = series.fill_null(0).to_numpy() if missing.any() else series.to_numpy()
         return Column(array, missing | (array != array))
     return Column(_objects(series.to_list()), missing, _declared_order(series, library))
@@ -206,7 +208,9 @@ def frame_columns(frame: Any, wanted: Sequence[Any] | None = None) -> dict[Any, 
         frame = {name: frame[name] for name in frame.dtype.names}
     if isinstance(frame, Mapping):
         require_columns(wanted or (), list(frame))
-        return {name: frame[name] for name in wanted or frame}
+        named = {name: frame[name] for name in wanted or frame}
+        require_same_index(named.items())
+        return named
     if _library_of(frame) == "pandas" and hasattr(frame, "columns"):
         names = frame.columns.tolist()
         # A name is far quicker to look up than a place.
@@ -296,9 +300,11 @@ class Coded(NamedTuple):
 
 
 def plain(label: Any) -> Any:
-    """Returns the Python value behind a NumPy scalar."""
+    """Returns the Python value behind a scalar of NumPy or Arrow, and the text of bytes."""
+    if isinstance(label, bytes):
+        return label.decode(errors="backslashreplace")
     if not isinstance(label, np.generic):
-        return label
+        return plain(label.as_py()) if hasattr(label, "as_py") else label
     if isinstance(label, np.datetime64 | np.timedelta64) and isinstance(label.item(), int):
         return label.astype(label.dtype.str[:3] + "[us]").item()
     if isinstance(label, np.float32 | np.float16):
@@ -371,7 +377,8 @@ def _same_in_polars(values: Any) -> tuple[Codes, Rows] | None:
         values.cast(polars.Categorical) if values.dtype == polars.String else values
     ).to_physical()
     is_exact = not numbers.null_count() or numbers.dtype not in (polars.Int64, polars.UInt64)
-    is_numeric = numbers.dtype.is_float() or numbers.dtype.is_integer()
+    is_short = numbers.dtype.is_integer() and "128" not in str(numbers.dtype)
+    is_numeric = numbers.dtype.is_float() or is_short
     return same_bits(numbers.to_numpy()) if is_numeric and is_exact else None
 
 
@@ -400,7 +407,7 @@ def _thinned(values: Any) -> tuple[Codes, Any] | None:
 
 
 def coded(values: Any, name: str) -> Coded:
-    """Returns one column of labels, whatever holds it."""
+    """Returns one column of labels, whatever holds it. Blank text is missing, as in a file."""
     try:
         thinned = _thinned(values)
     except (TypeError, NotImplementedError):
@@ -409,6 +416,8 @@ def coded(values: Any, name: str) -> Coded:
     is_whole = type(cells) is np.ndarray and cells.dtype.kind in "iu"
     pairs = zip(cells.tolist() if is_whole else cells, missing.tolist(), strict=True)
     labels = [None if gap else plain(cell) for cell, gap in pairs]
+    if not is_whole:
+        labels = [None if isinstance(each, str) and not each.strip() else each for each in labels]
     codes = thinned[0] if thinned else np.arange(len(labels), dtype=np.int32)
     try:
         return Coded(codes, labels, categories).renamed(labels)

@@ -3,9 +3,8 @@
 import hashlib
 import io
 import os
-import re
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -16,6 +15,7 @@ from isocone.errors import InputError
 from isocone.phrases import phrase
 from isocone.read import (
     columnar,
+    compound,
     file_labels,
     pooling,
     stacking,
@@ -26,8 +26,9 @@ from isocone.read import (
 )
 from isocone.read import where as selection
 from isocone.read.columns import Coded, Mask, Rows, by_appearance
-from isocone.read.labels import label_list
-from isocone.read.numbers import FRACTION, MEAN_AND_SPREAD, NumberReader, table_mark
+from isocone.read.headings import UNITS, subject_of
+from isocone.read.labels import missing_spellings
+from isocone.read.numbers import NumberReader, table_mark
 from isocone.read.sheet import READ_IN_PARTS, Cells, ChosenRows, Request, Sheet
 from isocone.read.table import (
     HIDDEN_ROWS,
@@ -44,10 +45,8 @@ from isocone.read.words import (
     DECIMAL_MARKS,
     MISSING,
     DecimalMark,
-    calls_spread_an_error,
     folded,
     has_figure,
-    mentions_standard_error,
     tidied,
 )
 
@@ -59,7 +58,7 @@ class FileTable(Table):
     """The table of a file. Its columns are read on demand, so a fault in one stops no other.
 
     `levels` are the labels that the user has named for the column `by`; they are data, however
-    they look. `missing` holds further spellings of a missing value.
+    they look. `missing` holds further spellings of a missing measurement.
     """
 
     sheet: Sheet
@@ -90,6 +89,11 @@ class FileTable(Table):
         asked = {j: name for name, j in sheet.plan.places.items()}
         others = (asked.get(j, sheet.heading(j)) for j in sheet.cells if j not in taken)
         return list(dict.fromkeys(filter(None, others)))
+
+    def other_than(self, used: Collection[Any], names: Iterable[Any]) -> list[Any]:
+        header = self.sheet.plan.header
+        taken = {j for name in used for j in header.columns_named(name)}
+        return [n for n in names if n not in used and taken.isdisjoint(header.columns_named(n))]
 
     def place(self, row: int, name: Any) -> str:
         return self.sheet.place(row, name)
@@ -128,19 +132,22 @@ class FileTable(Table):
         cells = self.sheet.column(name)
         return by_appearance(cells.codes, [None, *cells.distinct[1:]], categories)
 
+    def positions(self, name: Any) -> Array:
+        return replace(self, missing=frozenset()).numbers(name)
+
     def response(self, name: Any) -> Response:
         if (graded := self._ordered(name)) and graded.categories:
             places = [*map(graded.categories.index, graded.labels), np.nan]
             return Response(np.array(places, dtype=float)[graded.codes], graded.categories)
-        values = self.numbers(name)
-        self.notes.extend(pooling.notes_on_codes(values, name))
-        return Response(values)
+        return Response(self.numbers(name))
 
     def labels(self, name: Any) -> Coded:
         if ordered := self._ordered(name):
             return ordered
-        levels = self.levels if name == self.by and isinstance(self.levels, list) else None
-        return file_labels.read_labels(self.sheet, name, levels, self.decimal, self.missing)
+        if name != self.by:
+            return file_labels.read_labels(self.sheet, name, self.decimal)
+        levels = self.levels if isinstance(self.levels, list) else None
+        return file_labels.read_doses(self.sheet, name, levels, self.decimal)
 
     def covariate(self, name: Any) -> Array | Coded:
         # Most cells decide, so that a slip in one does not make the column a factor.
@@ -161,46 +168,20 @@ class FileTable(Table):
                 return None
         values = self.read(cells)
         # Dates and codes have figures too.
-        return values if np.isfinite(values).any() or self._compound_form(cells) else None
-
-    def _compound_form(self, cells: Cells) -> re.Pattern[str] | None:
-        """Returns the form of two numbers that most of the filled cells have, if there is one."""
-
-        def is_usual(form: re.Pattern[str]) -> bool:
-            if not any(map(form.fullmatch, texts)):
-                return False
-            matches = cells.rows_with(lambda cell: form.fullmatch(tidied(cell)))
-            return bool(0 < cells.rows_with(self._is_filled).sum() <= 2 * matches.sum())
-
-        texts = [tidied(cell) for cell in cells.distinct[:1000] if isinstance(cell, str)]
-        return next(filter(is_usual, (FRACTION, MEAN_AND_SPREAD)), None)
+        is_measured = np.isfinite(values).any() or compound.usual_form(cells, self._is_filled)
+        return values if is_measured else None
 
     def compound(self, name: Any) -> Compound | None:
-        if (form := self._compound_form(self.sheet.column(name))) is None:
-            return None
-        cells, split = self.sheet.column(name).apart(), []
-        for code, (cell, size) in enumerate(zip(cells.distinct, cells.sizes(), strict=True)):
-            found = form.fullmatch(tidied(cell))
-            # A mean may stand without its spread, but a count needs its total.
-            if size and not found and form is FRACTION and self._is_filled(cell):
-                raise InputError(
-                    f"{self.place(cells.first_row(code), name)}: {tidied(cell)!r} is not a count "
-                    "out of a total, as the other cells are",
-                    remedy="write it as in 4/50, as text, since a spreadsheet may make a date of "
-                    "that",
-                )
-            split.append(found.groups("") if found else (cell, *[""] * (form.groups - 1)))
-        # All the parts are read as one column, since they share a decimal mark.
-        columns = [Cells(cells.codes, list(part)) for part in zip(*split, strict=True)]
-        stacked = self.only(np.tile(np.arange(len(self)), len(columns)))
-        parts = stacked.read(Cells.end_to_end(columns), name).reshape(len(columns), -1)
-        if form is FRACTION:
-            return Compound(parts[0], parts[1])
-        heading = self.sheet.heading(self.sheet.position(name))
-        is_error = mentions_standard_error(heading) or calls_spread_an_error(
-            [heading, *self.sheet.plan.captions]
+        def read(parts: Cells) -> Array:
+            rows = np.arange(len(parts.codes)) % len(self)
+            # A code such as 0 stands for a whole cell, and not for the 0 in 0/50.
+            return replace(self.only(rows), missing=frozenset()).read(parts, name)
+
+        sheet = self.sheet
+        titles = [sheet.heading(sheet.position(name)), *sheet.plan.captions]
+        return compound.compound_of(
+            sheet.column(name), self._is_filled, lambda row: self.place(row, name), read, titles
         )
-        return Compound(parts[0], parts[2], parts[1], is_error)
 
     def grouping(self, by: Any, levels: Any) -> Grouping:
         """Takes text labels in the file's order where safe. Without `by` there is one group."""
@@ -216,17 +197,26 @@ class FileTable(Table):
             order = levels if isinstance(levels, list) else group.labels
             is_rising = doses and order == sorted(doses, key=doses.__getitem__)
             return Grouping(group, levels, doses if is_rising else None)
-        file_labels.refuse_strays(self.sheet, by, group)
+        file_labels.refuse_strays(self.sheet, by, group, self.missing)
         if doses:
             return Grouping(group, sorted(doses, key=doses.__getitem__), doses)
         is_wide = stacking.GROUPS in self.sheet.cells
         levels, notes = file_labels.file_order(group, by, is_wide, mark)
         return Grouping(group, levels, None, notes)
 
-    def notes_on_pooling(self, name: Any, group: Coded) -> list[str]:
-        places = self.sheet.plan.header.columns_named(name)
-        columns = [self.sheet.cells[j] for j in places if j in self.sheet.cells]
-        return [note for cells in columns for note in pooling.notes_on_column(cells, name, group)]
+    def glance(self, name: Any) -> Coded | None:
+        places = [j for j in self.sheet.plan.header.columns_named(name) if j in self.sheet.cells]
+        if not places:
+            return None
+        cells = self.sheet.cells[places[0]]
+        if cells.values is None and cells.shared:
+            # The reader tells apart only the first few hundred values of an unused column.
+            return None
+        if subject_of(name) not in UNITS:
+            first = cells.distinct if cells.values is None else np.unique(cells.values[:5000])
+            if len(first) > pooling.MOST_VALUES:
+                return None
+        return file_labels.as_text(cells.apart())
 
 
 def _too_large(name: str) -> InputError:
@@ -340,6 +330,19 @@ def _room_for_replicates(sheet: Sheet) -> int:
     return spare[-1] + 1 if sheet.delimiter != "," or has_points else 0
 
 
+def _emptied(table: FileTable, by: str) -> Sheet:
+    """Empties the rows that are dropped for lack of a dose, so that no cell of theirs is read."""
+    sheet, is_dropped = table.sheet, table.only().labels(by).codes < 0
+    if not is_dropped.any():
+        return sheet
+    cells = dict(sheet.cells)
+    for j in set(sheet.plan.measured) & set(cells) - {sheet.position(by)}:
+        codes, values = cells[j].codes, cells[j].values
+        values = None if values is None else np.where(is_dropped, np.nan, values)
+        cells[j] = replace(cells[j], codes=np.where(is_dropped, 0, codes), values=values)
+    return replace(sheet, cells=cells)
+
+
 def _tidied(
     table: FileTable, request: Request, given: list[Condition], name: str, omit: bool
 ) -> FileTable:
@@ -360,6 +363,8 @@ def _tidied(
     read = replace(table, sheet=sheet).read
     if request.wide:
         sheet = stacking.groups(sheet, name, request.by or "", read)
+    for label in request.labels:
+        sheet.notes.extend(file_labels.notes_on_case(sheet, label))
     if given:
         keep = _kept(replace(table, sheet=sheet), given)
         sheet.notes.append(selection.note_on(given, keep))
@@ -373,6 +378,8 @@ def _tidied(
         if allowed:
             text.require_aligned(sheet)
         sheet.notes.extend(text.short_rows(sheet))
+    if omit and request.by is not None:
+        sheet = _emptied(replace(table, sheet=sheet), request.by)
     return replace(table, sheet=sheet)
 
 
@@ -400,6 +407,7 @@ def open_file(
     where: Any = None,
     levels: Any = None,
     sheet: Any = None,
+    pool: Sequence[str] = (),
     omit: bool = False,
     with_digest: bool = False,
     decimal: DecimalMark | None = None,
@@ -416,6 +424,7 @@ def open_file(
     With `every` any column can be read afterwards. With `wide` or `replicates` the values are in a
     column called `numbers[0]`; with `wide`, `by` names the column that gets the headings. `omit`
     says that incomplete rows will be dropped, and `with_digest` that `origin` will be asked for.
+    The columns in `pool` need only exist.
     """
     if decimal is not None:
         one_of(decimal, "decimal", DECIMAL_MARKS)
@@ -433,7 +442,7 @@ def open_file(
     first = numbers[0] if numbers else "y"
     numbers = numbers[1:] if wide or replicates else numbers
     request = Request(by, numbers, labels, replicates, wide, every, *chosen)
-    codes = label_list([missing] if isinstance(missing, str | int | float) else missing, "missing")
+    codes = missing_spellings(missing)
     content, name = _load(path)
     digest = _digest(content) if with_digest else ""
     if isinstance(content, bytes) and workbook.is_workbook(content):
@@ -447,5 +456,8 @@ def open_file(
         found = text.read(content, name, request, delimiter, row_names)
         found = replace(found, code_page=code_page)
     del content
-    table = FileTable(found, by, levels, decimal, frozenset(map(folded, codes)), name, digest)
+    for each in _column_names(pool):
+        if not found.plan.header.columns_named(each) and each != first:
+            found.plan.header.place(each)
+    table = FileTable(found, by, levels, decimal, codes, name, digest)
     return _tidied(table, request, given, first, omit)

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -14,11 +15,13 @@ from isocone.phrases import Note, argument, phrase
 from isocone.read.columns import Coded, by_appearance
 from isocone.read.labels import LIST_OF_LEVELS, natural_order, number_of
 from isocone.read.numbers import NAME_THE_MARK, NumberReader, is_number, table_mark
-from isocone.read.sheet import Sheet
+from isocone.read.pooling import MISSING_CODES
+from isocone.read.sheet import Cells, Sheet
 from isocone.read.shown import HAS_MARK, MARKED_NUMBER
 from isocone.read.where import leaving_out
 from isocone.read.words import (
     MISSING_LABELS,
+    MISSING_WORDS,
     DecimalMark,
     amount_of,
     doses_of,
@@ -34,6 +37,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::[\d.]+)?)?")
 
 FILE_ORDER = "The groups are taken in the file's order"
 
+_LONG_NUMBER = re.compile(r"-?\d{16,40}")
+_ZEROS = re.compile(r"(?<=\d)[.,]0{1,2}$")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+|=.*")
 _GRADE = re.compile(r"(?:(low|lo)|(mid|middle|med|medium|intermediate)|(high|hi))(?:[ _-]dose)?")
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
@@ -64,7 +69,7 @@ def _dates(cells: Sequence[Any]) -> list[Any] | None:
 
 def _meanings(texts: Sequence[str], mark: DecimalMark | None) -> list[Hashable]:
     """Returns keys that are equal for two spellings of one label, such as 1 and 1.0, "10 mg" and
-    "10mg", or Low and LOW.
+    "10mg", or Low and LOW. Other words keep their case, as the genotypes AA and Aa must.
     """
     amounts = [amount_of(text) for text in texts]
     units = {amount.unit for amount in amounts if amount} - {""}
@@ -72,7 +77,7 @@ def _meanings(texts: Sequence[str], mark: DecimalMark | None) -> list[Hashable]:
     meanings: list[Hashable] = []
     for text, amount in zip(texts, amounts, strict=True):
         if amount is None or (number := amount.number(mark)) is None:
-            meanings.append(folded(text))
+            meanings.append(folded(text) if is_control(text) or _grade(text) else text)
         else:
             remark = "" if is_control(amount.remark) else amount.remark
             rounded = number if number.is_integer() else float(f"{number:.13g}")
@@ -133,38 +138,134 @@ def _as_numbers(values: Any) -> list[Any]:
     return [None if v != v else int(v) if is_whole else v for v in values.tolist()]
 
 
-def read_labels(
-    sheet: Sheet,
-    name: str,
-    levels: list[Any] | None,
-    decimal: DecimalMark | None,
-    missing: frozenset[str],
-) -> Coded:
-    """Reads a column of labels as numbers if all are, as dates if all are, and else as text."""
-    cells = sheet.column(name).apart()
-    absent = (MISSING_LABELS | missing) - set(map(folded, levels or ())) | {""}
-    codes = [None if folded(cell) in absent else code for code, cell in enumerate(cells.distinct)]
-    group = by_appearance(cells.codes, codes)
-    present = [cells.distinct[code] for code in group.labels]
-    if all(map(is_number, present)):
-        values = NumberReader(sheet, name, cells, decimal, absent, are_labels=True).distinct()
-        return group.renamed(_as_numbers(values[group.labels]))
-    texts, mark = list(map(tidied, present)), decimal or table_mark(sheet)
-    if levels is not None:
-        return group.renamed(_as_levels(texts, levels, mark))
-    if dates := _dates(present):
-        return group.renamed(dates)
-    labels = _commonest(sheet, texts, group.sizes().tolist(), mark)
+def _present(cells: Cells, levels: Sequence[Any] = ()) -> Coded:
+    """Returns the rows' places among the distinct cells, without those that are missing."""
+    texts, named = list(map(tidied, cells.distinct)), set(map(folded, levels))
+    is_gap = [text.casefold() in MISSING_LABELS for text in texts]
+    used = np.flatnonzero(cells.sizes()).tolist()
+    if not all(is_gap[code] or is_number(cells.distinct[code]) for code in used):
+        is_gap = [text in MISSING_WORDS for text in texts]
+    codes = [
+        None if gap and not (text and text.casefold() in named) else code
+        for code, (text, gap) in enumerate(zip(texts, is_gap, strict=True))
+    ]
+    return by_appearance(cells.codes, codes)
+
+
+def as_text(cells: Cells) -> Coded:
+    """Returns a column as it is written, but for stray spaces, and 7.0 beside 7."""
+    found = _present(cells)
+    texts = [tidied(cells.distinct[code]) for code in found.labels]
+    known = set(texts)
+    return found.renamed([whole if (whole := _ZEROS.sub("", t)) in known else t for t in texts])
+
+
+def _numbers(
+    sheet: Sheet, name: str, cells: Cells, codes: list[int], decimal: DecimalMark | None
+) -> list[Any]:
+    """Returns the numbers in these distinct cells. Long whole numbers keep every digit."""
+    texts = [tidied(cells.distinct[code]) for code in codes]
+    if any(map(_LONG_NUMBER.fullmatch, texts)) and all(
+        re.fullmatch(r"-?\d{1,40}", t) for t in texts
+    ):
+        return list(map(int, texts))
+    reader = NumberReader(sheet, name, cells, decimal, MISSING_LABELS, are_labels=True)
+    return _as_numbers(reader.distinct()[codes])
+
+
+def _note_code_page(sheet: Sheet, name: str, texts: Sequence[str]) -> None:
     if sheet.code_page and not all(text.isascii() for text in texts):
         sheet.notes.append(
             f"The file is not Unicode, and was read as {sheet.code_page}; "
             f"if the labels in {name} look wrong, name its encoding."
         )
+
+
+def _alike(labels: Sequence[Any]) -> list[str]:
+    """Returns the labels that differ from another only in letter case."""
+    texts = [label for label in labels if isinstance(label, str)]
+    spellings = Counter(map(str.casefold, texts))
+    return [text for text in texts if spellings[text.casefold()] > 1]
+
+
+def notes_on_case(sheet: Sheet, name: str) -> list[str]:
+    """Returns a note if a column has both F and f, one of which may be a slip."""
+    alike = _alike(list(dict.fromkeys(map(tidied, sheet.column(name).distinct[:1000]))))
+    return [f"In {name!r}, the labels {listing(alike, 8)} are kept apart."] if alike else []
+
+
+def read_labels(sheet: Sheet, name: str, decimal: DecimalMark | None) -> Coded:
+    """Reads a column of litters, sexes or the like, in which different texts are different labels.
+
+    They become numbers or dates only if that keeps them all apart, as it does not 1.1 and 1.10.
+    """
+    cells = sheet.column(name).apart()
+    found = as_text(cells)
+    texts, values = found.labels, None
+    code_of = {tidied(cell): code for code, cell in enumerate(cells.distinct)}
+    codes = [code_of[text] for text in texts]
+    present = [cells.distinct[code] for code in codes]
+    if all(map(is_number, present)):
+        # An identifier such as 1,234 need not be a clear number.
+        with suppress(InputError):
+            values = _numbers(sheet, name, cells, codes, decimal)
+    else:
+        values = _dates(present)
+        _note_code_page(sheet, name, texts)
+    return found.renamed(values) if values and len(set(values)) == len(texts) else found
+
+
+def read_doses(
+    sheet: Sheet, name: str, levels: list[Any] | None, decimal: DecimalMark | None
+) -> Coded:
+    """Reads the groups' labels as numbers if all are, as dates if all are, and else as text."""
+    cells = sheet.column(name).apart()
+    group = _present(cells, levels or ())
+    present = [cells.distinct[code] for code in group.labels]
+    if all(map(is_number, present)):
+        return group.renamed(_numbers(sheet, name, cells, group.labels, decimal))
+    texts, mark = list(map(tidied, present)), decimal or table_mark(sheet)
+    if levels is not None:
+        found = _as_levels(texts, levels, mark)
+        spellings = Counter(dict(zip(texts, found, strict=True)).values())
+        if joined := sorted(
+            {t for t, level in zip(texts, found, strict=True) if spellings[level] > 1}
+        ):
+            sheet.notes.append(f"Taken as spellings of the levels: {listing(joined)}.")
+        return group.renamed(found)
+    if dates := _dates(present):
+        return group.renamed(dates)
+    labels = _commonest(sheet, texts, group.sizes().tolist(), mark)
+    _note_code_page(sheet, name, texts)
     return group.renamed(labels)
 
 
-def refuse_strays(sheet: Sheet, name: str, group: Coded) -> None:
+def _refuse_doubtful(sheet: Sheet, name: str, group: Coded, missing: frozenset[str]) -> None:
+    """Refuses a dose of -999 if that is the user's code, and words that differ only in case."""
+    for code, label in enumerate(group.labels if missing else ()):
+        if label in MISSING_CODES and folded(label) in missing:
+            raise InputError(
+                f"{sheet.place(int(np.argmax(group.codes == code)), name)}: {label!r} is a code of "
+                "a missing value, but codes apply only to measurements",
+                remedy=phrase(
+                    "leave it out with {}, or, if it is a dose, name it in {}",
+                    leaving_out(name, label),
+                    LIST_OF_LEVELS,
+                ),
+            )
+    if mixed := _alike(group.labels):
+        raise InputError(
+            f"the labels {listing(mixed)} in {name!r} differ only in letter case",
+            remedy=phrase(
+                "name each in {} to keep them apart, or one to join them", LIST_OF_LEVELS
+            ),
+            argument="levels",
+        )
+
+
+def refuse_strays(sheet: Sheet, name: str, group: Coded, missing: frozenset[str]) -> None:
     """Refuses a row of totals, a slip among numbers or a positive control, which are no doses."""
+    _refuse_doubtful(sheet, name, group, missing)
     texts = [label for label in group.labels if isinstance(label, str)]
     if not texts:
         return

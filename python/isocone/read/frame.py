@@ -11,12 +11,15 @@ import numpy as np
 from isocone.checks import Array
 from isocone.errors import InputError
 from isocone.phrases import phrase
-from isocone.read import columns, pooling
+from isocone.read import columns, compound, pooling
 from isocone.read import where as selection
 from isocone.read.columns import Coded, Mask, Rows, by_appearance, coded
-from isocone.read.labels import number_of
+from isocone.read.headings import UNITS, subject_of
+from isocone.read.labels import missing_spellings, number_of
+from isocone.read.numbers import spelled_numbers, without_codes
 from isocone.read.sheet import Cells
-from isocone.read.table import OMIT_MISSING, Origin, Response, Table
+from isocone.read.table import OMIT_MISSING, Compound, Origin, Response, Table
+from isocone.read.words import MISSING, folded, tidied
 from isocone.report.words import counted
 
 
@@ -79,12 +82,14 @@ class FrameTable(Table):
 
     `columns` may hold a `Response` or a `Coded` that has been read already. The column `key` has
     `length` rows, as every other must. `rows` are those that the table has, if not all.
+    `missing` holds the user's codes of a missing measurement.
     """
 
     columns: Mapping[Any, Any]
     key: Any
     length: int
     rows: Rows | None = None
+    missing: frozenset[str] = frozenset()
     _notes: list[str] = field(default_factory=list)
     _responses: dict[Any, Response] = field(default_factory=dict)
     _labels: dict[Any, Coded] = field(default_factory=dict)
@@ -136,9 +141,31 @@ class FrameTable(Table):
                 f"{name} has {len(values)} rows but {self.key} has {self.length}; they must match"
             )
 
+    def _without_codes(self, name: Any) -> Response:
+        try:
+            values, grades = read_response(self.columns[name], str(name))
+        except InputError:
+            # A code such as ND makes text of the numbers beside it.
+            found = _read_labels(self.columns[name], name) if self.missing else None
+            if found is None or self.missing.isdisjoint(map(folded, found.labels)):
+                raise
+            texts = [tidied(each) if self._is_filled(each) else "" for each in found.labels]
+            cells = Cells(found.codes + 1, ["", *texts])
+            values, grades = spelled_numbers(cells, lambda row: f"{name}[{row}]"), None
+        is_plain = grades or not self.missing
+        return Response(values if is_plain else without_codes(values, self.missing), grades)
+
+    def _is_filled(self, cell: Any) -> bool:
+        spelling = folded(cell)
+        return spelling not in MISSING and spelling not in self.missing
+
+    def positions(self, name: Any) -> Array:
+        as_given = replace(self, missing=frozenset(), _responses={}) if self.missing else self
+        return as_given.numbers(name)
+
     def response(self, name: Any) -> Response:
         if (whole := self._responses.get(name)) is None:
-            whole = read_response(self.columns[name], str(name))
+            whole = self._without_codes(name)
             self._require_length(whole.values, name)
             self._responses[name] = whole
         return whole if self.rows is None else Response(whole.values[self.rows], whole.grades)
@@ -168,6 +195,9 @@ class FrameTable(Table):
             return found
         if not any(isinstance(label, str | bytes | bool) for label in found.labels):
             return self.numbers(name)
+        if self.missing and not self.missing.isdisjoint(map(folded, found.labels)):
+            with suppress(InputError):
+                return self.numbers(name)
         texts = [label for label in found.labels if not isinstance(label, bool)]
         if 2 * sum(number_of(label) is not None for label in texts) > len(found.labels):
             raise InputError(
@@ -184,18 +214,36 @@ class FrameTable(Table):
         # Numbers with some text among them count, so that reading them will point at the text.
         with suppress(InputError):
             found = self.labels(name)
-            is_number = np.array([number_of(label) is not None for label in found.labels], bool)
+            is_number = np.array(list(map(_spells_numbers, found.labels)), bool)
             if 2 * found.sizes()[is_number].sum() > found.sizes().sum():
                 return np.full(len(self), np.nan)
         return None
 
-    def notes_on_pooling(self, name: Any, group: Coded) -> list[str]:
+    def glance(self, name: Any) -> Coded | None:
         try:
             found = self.labels(name)
         except InputError:
-            return []
-        cells = Cells(found.codes + 1, ["", *map(str, found.labels)])
-        return pooling.notes_on_column(cells, str(name), group)
+            return None
+        if len(found.labels) > pooling.MOST_VALUES and subject_of(str(name)) not in UNITS:
+            return None
+        return found.renamed(list(map(tidied, found.labels)))
+
+    def compound(self, name: Any) -> Compound | None:
+        with suppress(InputError):
+            self.response(name)
+            return None
+        try:
+            found = self.labels(name)
+        except InputError:
+            return None
+
+        def place(row: int) -> str:
+            return self.place(row % len(self), name)
+
+        cells = Cells(found.codes + 1, ["", *map(tidied, found.labels)])
+        return compound.compound_of(
+            cells, self._is_filled, place, lambda parts: spelled_numbers(parts, place), [str(name)]
+        )
 
     def selected(self, given: Sequence[selection.Condition]) -> Self:
         """Returns the rows that meet the conditions. A category that they rule out is no level."""
@@ -210,18 +258,29 @@ class FrameTable(Table):
         return replace(self, rows=np.flatnonzero(keep), _notes=[selection.note_on(given, keep)])
 
 
+def _spells_numbers(label: Any) -> bool:
+    return number_of(label) is not None or compound.is_compound(tidied(label))
+
+
 def _read_labels(values: Any, name: Any) -> Coded:
     return values if isinstance(values, Coded) else coded(values, str(name))
 
 
-def open_columns(named: Mapping[Any, Any], by: Any) -> FrameTable:
+def open_columns(named: Mapping[Any, Any], by: Any, missing: Any = ()) -> FrameTable:
     """Returns the table of these columns, which are as long as that of the labels, `by`."""
     group = _read_labels(named[by], by)
-    return FrameTable(named, by, len(group.codes), _labels={by: group})
+    codes = missing_spellings(missing)
+    return FrameTable(named, by, len(group.codes), missing=codes, _labels={by: group})
 
 
 def open_frame(
-    frame: Any, by: Any, wanted: Sequence[Any], *, every: bool = False, where: Any = None
+    frame: Any,
+    by: Any,
+    wanted: Sequence[Any],
+    *,
+    every: bool = False,
+    where: Any = None,
+    missing: Any = (),
 ) -> FrameTable:
     """Returns the rows that `where` keeps, with the `wanted` columns or, with `every`, all."""
     given = selection.conditions(where)
@@ -229,5 +288,5 @@ def open_frame(
     named = columns.frame_columns(frame, None if every else wanted)
     if every:
         columns.require_columns(wanted, list(named))
-    table = open_columns(named, by)
+    table = open_columns(named, by, missing)
     return table.selected(given) if given else table

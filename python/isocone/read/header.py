@@ -29,12 +29,16 @@ def _without_unit(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    """A row of headings, and perhaps a second beneath it, from the index `start` up to `end`."""
+    """A row of headings, and perhaps a second beneath it, from the index `start` up to `end`.
+
+    If several tables stand side by side, `block` has the columns of the one that is read.
+    """
 
     upper: list[str]
     lower: list[str]
     start: int
     end: int
+    block: range | None = None
 
     @classmethod
     def at(cls, rows: Sequence[Row], index: int, depth: int = 1) -> "Header":
@@ -77,10 +81,25 @@ class Header:
         for spelling in (tidied, folded, _without_unit):
             columns: dict[str, list[int]] = {}
             for j, ways in enumerate(zip(both, self.over, self.lower, strict=True)):
-                for way in {spelling(way) for way in ways if way}:
+                is_read = self.block is None or j in self.block
+                for way in {spelling(way) for way in ways if way and is_read}:
                     columns.setdefault(way, []).append(j)
             found.append(columns)
         return found
+
+    def around(self, by: str, wanted: Sequence[str]) -> "Header":
+        """Keeps to the table that `by` begins, if others beside it differ only in that heading."""
+        named = [j for j, name in enumerate(self.names) if name]
+        names, first = [folded(self.names[j]) for j in named], self.columns_named(by)
+        for size in range(2, len(names) // 2 + 1) if len(set(names)) < len(names) else ():
+            if len(names) % size or len(first) != 1 or first[0] not in named[::size]:
+                continue
+            rests = {tuple(names[j + 1 : j + size]) for j in range(0, len(names), size)}
+            if len(rests) == 1 and all(names.count(name) == 1 for name in names[::size]):
+                last = named[named.index(first[0]) + size - 1]
+                own = replace(self, block=range(first[0], last + 1))
+                return own if own.count(wanted) == len(wanted) else self
+        return self
 
     def columns_named(self, name: str) -> list[int]:
         exact, loose, bare = self._spellings

@@ -16,7 +16,7 @@ from isocone.errors import InputError
 from isocone.phrases import argument, phrase, term
 from isocone.read.columns import Coded, coded, is_missing
 from isocone.read.columns import plain as plain
-from isocone.read.words import are_one, doses_of
+from isocone.read.words import are_one, doses_of, folded
 from isocone.report.words import listing
 
 Labels = tuple[Any, ...]
@@ -43,11 +43,33 @@ def numbers_of(labels: Sequence[Any]) -> Array | None:
     return None if None in found else np.array(found, dtype=float)
 
 
+def _in_days(labels: Sequence[Any]) -> Array | None:
+    """Returns durations in days, or dates in days from the earliest."""
+    try:
+        if all(isinstance(label, datetime.date) for label in labels):
+            earliest = min(labels)
+            labels = [label - earliest for label in labels]
+        if all(isinstance(label, datetime.timedelta) for label in labels):
+            return np.array([label / datetime.timedelta(days=1) for label in labels])
+    except TypeError:  # Dates do not compare with times of day, nor times with and without a zone.
+        pass
+    return None
+
+
 def numbers_or_doses(labels: Sequence[Any]) -> Array | None:
-    values = numbers_of(labels)
-    if values is None and (doses := doses_of(labels)):
-        return np.array(doses)
-    return values
+    """Returns what the labels measure, if they are numbers, doses, dates or durations."""
+    if (values := numbers_of(labels)) is not None:
+        return values
+    return np.array(doses) if (doses := doses_of(labels)) else _in_days(labels)
+
+
+def missing_list(missing: Any) -> list[Any]:
+    """Returns the user's codes of a missing measurement, of which there may be just one."""
+    return label_list([missing] if isinstance(missing, str | numbers.Real) else missing, "missing")
+
+
+def missing_spellings(missing: Any) -> frozenset[str]:
+    return frozenset(map(folded, missing_list(missing)))
 
 
 def label_list(values: Any, name: str) -> list[Any]:

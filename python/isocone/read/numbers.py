@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,15 +22,6 @@ NAME_THE_MARK = phrase(
 _OTHER: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}
 _SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: "'", **_FULL_WIDTH}
-
-_PART = r"[+\u2212\u2013-]?[\d.,]+(?:[ '][\d.,]+)*(?:[eE][+-]?\d+)?"
-# Stars and letters mark significance.
-_MARKS = r"(?:[ *†‡§#]|[a-dA-D]{1,3}\b|[\u1d43-\u1d9c])*"
-MEAN_AND_SPREAD = re.compile(
-    rf"({_PART}){_MARKS}(?:±|\+ ?/ ?[\u2212-]|\+-) ?({_PART}){_MARKS}"
-    rf"(?:\((?:[nN] ?= ?)?(\d+)\))?{_MARKS}"
-)
-FRACTION = re.compile(rf"(\d+) ?(?:/|of) ?(\d+){_MARKS}(?:\([\d.,]+ ?%?\))?{_MARKS}")
 
 
 def _pattern(mark: DecimalMark) -> re.Pattern[str]:
@@ -105,6 +96,26 @@ def _number(text: str, mark: DecimalMark) -> float:
         value = float(re.sub(f"[{_OTHER[mark]} ']", "", text).replace(mark, "."))
         return value if math.isfinite(value) else math.nan
     return math.nan
+
+
+def spelled_numbers(cells: Cells, place: Callable[[int], str]) -> Array:
+    """Returns cells of text that belong to no file as floats, with NaN for an empty one."""
+    texts = [_spelling(cell) for cell in cells.distinct]
+    mark = _proved_mark(texts) or "."
+    values = np.array([_number(text, mark) for text in texts])
+    for code in np.flatnonzero(cells.sizes()).tolist():
+        text = texts[code]
+        is_unclear = _OTHER[mark] in text and len(_readings(text)) == 2
+        if is_unclear or (text and np.isnan(values[code])):
+            fault = "has a separator that may mark decimals" if is_unclear else "is no number"
+            raise InputError(f"{place(cells.first_row(code))}: {text!r} {fault}")
+    return values[cells.codes]
+
+
+def without_codes(values: Array, missing: frozenset[str]) -> Array:
+    """Puts NaN for the user's codes of a missing value, such as -999, however spelled."""
+    codes = [_number(code, marks[0]) for code in missing if (marks := _readings(code))]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
 @dataclass(frozen=True)
@@ -194,7 +205,7 @@ class NumberReader:
         distinct = self.cells.distinct
         if self.name is None or Percent not in map(type, distinct):
             return
-        codes = np.flatnonzero(np.abs(self._without_codes(values)) > 0).tolist()
+        codes = np.flatnonzero(np.abs(without_codes(values, self.missing)) > 0).tolist()
         plain = [code for code in codes if not isinstance(distinct[code], Percent)]
         if len(plain) == len(codes):
             return
@@ -204,12 +215,6 @@ class NumberReader:
         note = f"The percents in {self.name!r} are read as they are shown: 55% is 55."
         if note not in self.sheet.notes:
             self.sheet.notes.append(note)
-
-    def _without_codes(self, values: Array) -> Array:
-        """Puts NaN for the user's codes of a missing value, such as -999, however spelled."""
-        spellings = [code for code in self.missing if _readings(code)]
-        codes = [_number(code, _readings(code)[0]) for code in spellings]
-        return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
     def _by_code(self) -> tuple[Array, list[int]]:
         """Returns the distinct cells' values, and the shared codes whose separator groups
@@ -230,18 +235,18 @@ class NumberReader:
 
     def distinct(self) -> Array:
         """Returns the value of each distinct cell, of cells that share no code."""
-        return self._without_codes(self._by_code()[0])
+        return without_codes(self._by_code()[0], self.missing)
 
     def rows(self) -> Array:
         """Returns the value of each row, with NaN for a missing one."""
         each, grouped = self._by_code()
         codes, values = self.cells.codes, self.cells.values
         if values is None:
-            return self._without_codes(each)[codes]
+            return without_codes(each, self.missing)[codes]
         is_own = ~np.isnan(each)
         is_own[list(self.cells.shared)] = False
         if is_own.any():
             values = np.where(is_own[codes], each[codes], values)
         for code in grouped:
             values = np.where(codes == code, np.round(values * 1000), values)
-        return self._without_codes(values)
+        return without_codes(values, self.missing)

@@ -1,134 +1,264 @@
-"""Signs that the rows of a table are not plain, independent observations of one kind.
+"""Signs that the rows of a dose are not independent observations of one kind.
 
-They lie in the columns that nobody asked for, such as sex or time, and in codes such as -999.
+They lie in the columns that nobody asked for, such as sex, time or litter. Most are read from a
+column's table of counts, which has a row for each dose and a column for each of its values.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.phrases import argument, phrase
-from isocone.read.columns import Coded
-from isocone.read.sheet import Cells
-from isocone.read.words import (
-    MISSING,
-    MISSING_LABELS,
-    TRUTHS,
-    folded,
-    has_figure,
-    is_identifier,
-    tidied,
+from isocone.lazy import cached_property
+from isocone.read.columns import Coded, Codes, same_bits
+from isocone.read.compound import is_compound
+from isocone.read.headings import FACTORS, UNITS, Subject, subject_of
+from isocone.read.numbers import is_number
+from isocone.read.words import MISSING, TRUTHS, folded, is_control, is_unmeasured
+
+MOST_VALUES = 1000
+"""A column with more values, or a table with more doses, is not searched for kinds of rows."""
+
+MISSING_CODES = (-9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0)
+
+Counts = NDArray[np.int64]
+Fault = Literal["marks", "measures", "repeats", "identifies", "even", "uneven", "divides", "series"]
+
+_SERIAL = re.compile(r"(\D*?)[ ._#-]*(\d{1,6})|(\w+[ ._#-]+)?([a-z]+)")
+_ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"]
+_APART = re.compile(
+    r"\b(?:ref(?:erence)?|pos(?:itive|\.)?[ _-]?c(?:ontrol|trl|tl)|toxic standard|historical"
+    r"|recovery|satellite)\b"
 )
-from isocone.report.words import counted, listing
-
-_EXCLUDES = re.compile(r"(?:is[ _])?(?:exclude|excluded|exclusion|excl\.?|outlier|omit|invalid)\??")
-_INCLUDES = re.compile(r"(?:is[ _])?(?:include|included|valid|use)\??")
-_UNITS = re.compile(r"(?:.+[ ._-])?units?")
-_ANIMALS = re.compile(
-    r"(?:animal|rat|mouse|subject|patient|litter|dam|u?subjid)(?:[ ._-]*(?:id|no|nr|number|#)\.?)?"
-)
-_CODES = (-9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0)
-_MOST_ROWS, _EXACT_CODES = 100_000, 256
-
-_MOST_VALUES, _MOST_GROUPS = 100, 1000
-_FACTOR = re.compile(
-    r"(?<![^\W_])(?:sex|gender|time|timepoint|day|week|month|hour|visit|date|study|experiment|trial"
-    r"|strain|species|endpoint|parameter|analyte|tissue|organ|compound|chemical|generation|cohort"
-    r"|batch|block|plate|site|lab|phase|period)s?(?![^\W_])"
-)
+_NO_SERIES = re.compile(r"\W*|n\.?s\.?|(?:low|mid|medium|high)(?:[ _-]dose)?")
+_MOST_LEVELS = 12
 
 
-def notes_on_codes(values: Array, name: str) -> Iterator[str]:
-    """Yields a note on a number such as -999, which may stand for a missing value if it lies far
-    from all the others.
+def missing_codes(values: Array) -> list[int]:
+    """Returns numbers such as -999 that lie far from all the others, or alone below zero."""
+    if not {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & {*MISSING_CODES}:
+        return []
+    is_code = np.isin(values, MISSING_CODES)
+    rest = values[~is_code & ~np.isnan(values)]
+    if len(rest) < 2:
+        return []
+    codes = np.unique(values[is_code])
+    is_far = (3 * np.abs(rest).max() < np.abs(codes)) | ((codes < -99) & (rest.min() >= 0))
+    return [int(code) for code in codes[is_far]]
+
+
+def joint(*columns: Codes) -> Codes:
+    """Returns a code from 0 for each combination of the columns' codes that occurs."""
+    codes = np.zeros(len(columns[0]), dtype=np.int32)
+    for column in columns:
+        codes = same_bits((codes.astype(np.int64) << 32) + column)[0]
+    return codes
+
+
+def count_of(*columns: Codes) -> int:
+    """Returns how many combinations of the columns' codes occur."""
+    return int(joint(*columns).max(initial=-1)) + 1
+
+
+def counts_of(doses: Codes, values: Codes) -> tuple[Counts, NDArray[np.intp]]:
+    """Returns the table of the doses and the values that occur, and the codes of those values."""
+    height, width = int(doses.max()) + 1, int(values.max()) + 1
+    pairs = (doses * width + values).astype(np.int32, copy=False)
+    table = _core.tally_codes(pairs, height * width).reshape(height, width)
+    occurring = np.flatnonzero(table.any(axis=0))
+    return table[table.any(axis=1)][:, occurring], occurring
+
+
+def _identifies(table: Counts) -> bool:
+    """Returns whether nearly every dose has one row with each value, and none has two."""
+    return bool(len(table) > 1 and table.max() == 1 and table.mean() >= 0.8)
+
+
+def _is_balanced(table: Counts) -> bool:
+    """Returns whether each dose has every value equally often, but for a few lost rows."""
+    lost = table.max(axis=1, keepdims=True) - table
+    return bool(len(table) > 1 and table.min() > 1 and lost.max() <= 1 and lost.mean() <= 0.25)
+
+
+def _is_proportional(table: Counts) -> bool:
+    """Returns whether each dose has every value, in nearly the same shares as the others."""
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+    return bool(table.all() and (np.abs(table - expected) <= np.maximum(1, expected / 20)).all())
+
+
+def is_designed(table: Counts, subject: Subject | None, is_binary: bool) -> bool:
+    """Returns whether a column of numbers was set by the design, and not measured.
+
+    A measurement may take few values too, and a time of death is no factor. So the pattern must be
+    regular, or the heading must name a factor whose few values recur.
     """
-    for extreme in {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & {*_CODES}:
-        rest = np.abs(values[(values != extreme) & ~np.isnan(values)])
-        if len(rest) > 1 and 3 * rest.max() < abs(extreme):
-            text = "In {}, {} is read as a measurement; if it marks a missing value, use {}."
-            yield phrase(text, repr(name), f"{extreme:g}", argument("missing", [int(extreme)]))
+    if subject in FACTORS:
+        is_recurring = table.shape[1] <= _MOST_LEVELS and (table == 1).sum() <= table.sum() / 10
+        return bool(is_recurring or (len(table) > 1 and (table > 0).mean() >= 0.75))
+    if is_binary:
+        return bool(len(table) > 1 and table.min() > 2 and (table == table[:, :1]).all())
+    return _identifies(table) or _is_balanced(table)
 
 
-def _is_no(cell: object) -> bool:
-    return TRUTHS.get(folded(cell)) == 0 or folded(cell) in ("0", "n")
+def _place_in_series(text: str) -> tuple[str, int] | None:
+    """Returns the stem and the number of a label such as 3, C, "R3" or "Tank C"."""
+    found = _SERIAL.fullmatch(text)
+    if found and found[2]:
+        return found[1], int(found[2])
+    return (found[3] or "", ord(found[4]) - 96) if found and len(found[4]) == 1 else None
 
 
-def _repeats_units(cells: Cells, group: Coded) -> bool:
-    if len(cells.codes) > _MOST_ROWS:
-        return False
-    cells = cells.apart()
-    # The reader tells apart only the first cells of a column that nobody asked for.
-    known = (cells.codes > 0) & (cells.codes < _EXACT_CODES) & (group.codes >= 0)
-    pairs = np.unique(group.codes[known].astype(np.int64) * _EXACT_CODES + cells.codes[known])
-    return bool(len(np.unique(group.codes[known])) < len(pairs) <= 0.6 * known.sum())
+@dataclass(frozen=True, eq=False)
+class Unused:
+    """A column without a role. Its labels are text, and the code -1 is an empty cell."""
+
+    name: Any
+    values: Coded
+
+    @cached_property
+    def subject(self) -> Subject | None:
+        return subject_of(str(self.name))
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether most of its cells might be measurements."""
+        sizes = self.values.sizes()[:MOST_VALUES]
+        is_value = [
+            is_number(text) or folded(text) in TRUTHS or is_unmeasured(text) or is_compound(text)
+            for text in self.values.labels[:MOST_VALUES]
+        ]
+        return bool(2 * sizes[np.array(is_value, dtype=bool)].sum() > sizes.sum())
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether its values are 1, 2, 3 or A, B, C, under a heading that allows for replicates."""
+        if self.subject in FACTORS and self.subject != "block":
+            return False
+        texts = [folded(text) for text in self.values.labels[:MOST_VALUES]]
+        if set(texts) == set(_ROMAN[: len(texts)]):
+            return True
+        places = [place for text in texts if (place := _place_in_series(text))]
+        if len(places) < len(texts) or len({stem for stem, _ in places}) > 1:
+            return False
+        numbers = sorted(number for _, number in places)
+        # An animal may have been lost, but 1, 2, 4 under another heading are no mere numbers.
+        return numbers[0] <= 1 if self.subject in UNITS else numbers == [*range(1, len(texts) + 1)]
+
+    def text(self, code: int) -> str:
+        return "" if code < 0 else str(self.values.labels[code])
 
 
-def _note_by_heading(cells: Cells, heading: str, group: Coded) -> list[str]:
-    """Returns a note on a column that is not used, if its heading and cells call for one."""
-    name, count = folded(heading), 0
-    if _EXCLUDES.fullmatch(name):
-        count = int(cells.rows_with(lambda c: not (folded(c) in MISSING or _is_no(c))).sum())
-    elif _INCLUDES.fullmatch(name):
-        count = int(cells.rows_with(_is_no).sum())
-    elif _UNITS.fullmatch(name):
-        present = [cells.distinct[code] for code in np.flatnonzero(cells.sizes())]
-        units = {folded(cell): tidied(cell) for cell in present if folded(cell) not in MISSING}
-        if len(units) > 1:
-            texts = listing(list(units.values()), 6)
-            return [
-                phrase("The column {} has the units {}; none is converted.", repr(heading), texts)
-            ]
-    elif _ANIMALS.fullmatch(name) and _repeats_units(cells, group):
-        text = "Rows share a value of {}, but are taken as independent; if they are not, use {}."
-        return [phrase(text, repr(heading), argument("cluster", heading))]
-    if not count:
-        return []
-    text = "The column {} marks {}, but every row is read; select rows with {}."
-    return [phrase(text, repr(heading), counted(count, "row"), argument("where"))]
+class Finding(NamedTuple):
+    """How a column sorts the rows. `codes` are those of the values concerned.
+
+    `extra` are the values to leave out, if a split by the column would not give whole studies.
+    """
+
+    column: Unused
+    fault: Fault
+    codes: Sequence[int]
+    extra: Sequence[int] = ()
 
 
-def _crossing(cells: Cells, heading: str, group: Coded) -> list[str]:
-    """Returns the column's values, if it is a factor that crosses the groups."""
-    cells, is_named = cells.apart(), bool(_FACTOR.search(folded(heading)))
-    if is_named and cells.codes[:1].all() and 2 * np.count_nonzero(cells.codes) <= len(cells.codes):
-        cells = cells.take(np.maximum.accumulate((cells.codes > 0) * np.arange(len(cells.codes))))
-    if len(cells.distinct) > _MOST_VALUES:
-        return []
-    spellings = [folded(cell) for cell in cells.distinct]
-    codes = [None if text in MISSING_LABELS else text for text in spellings]
-    column = Coded(cells.codes, codes).renamed(codes)
-    # The first row and the first column count what is missing.
-    height, width = len(group.labels) + 1, len(column.labels) + 1
-    pairs = group.codes * width + column.codes + (width + 1)
-    table = _core.tally_codes(pairs.astype(np.int32, copy=False), height * width)
-    table = table.reshape(height, width)[1:, 1:]
-    occurs = table.any(axis=0)
-    table = table[:, occurs]
-    present = table > 0
-    if table.shape[1] < 2 or 2 * table.sum() < len(pairs) or present.sum(axis=1).max() < 2:
-        return []
-    values = [column.labels[code] for code in np.flatnonzero(occurs)]
-    is_balanced = present.all() and (table == table[:, :1]).all()
-    # A measurement may take few values too, and a time of death is no factor.
-    if all(map(has_figure, values)):
-        crosses = present.mean() >= 0.75 if is_named else is_balanced and table.min() > 1
-    else:
-        crosses = is_named or (present.mean() >= 0.75 and table.max() > 1)
-    return [tidied(cells.distinct[spellings.index(text)]) for text in values] if crosses else []
+def _is_no(text: str) -> bool:
+    return TRUTHS.get(folded(text)) == 0 or folded(text) in ("0", "0.0", "n", "f")
 
 
-def notes_on_column(cells: Cells, heading: str, group: Coded) -> list[str]:
-    """Returns a note if this unused column crosses the groups, or bears on the rows."""
-    if len(group.labels) > _MOST_GROUPS or not heading:
-        return []
-    if hint := _note_by_heading(cells, heading, group):
-        return hint
-    if is_identifier(heading) or not (values := _crossing(cells, heading, group)):
-        return []
-    return [
-        f"The column {heading!r} ({listing(values, 6)}) crosses the groups but is not used, so "
-        "its values are pooled."
-    ]
+def by_heading(column: Unused, values: Codes) -> Finding | None:
+    """Finds rows that a column marks for exclusion, or that have different units of measure."""
+    if column.subject not in ("exclusion", "inclusion", "unit of measure"):
+        return None
+    sizes = _core.tally_codes(values, len(column.values.labels))
+    codes = [int(c) for c in np.argsort(-sizes, kind="stable") if sizes[c]]
+    codes = [code for code in codes if folded(column.text(code)) not in MISSING]
+    if column.subject != "unit of measure":
+        marks = [c for c in codes if _is_no(column.text(c)) == (column.subject == "inclusion")]
+        return Finding(column, "marks", marks, marks) if marks else None
+    others = [c for c in codes if folded(column.text(c)) != folded(column.text(codes[0]))]
+    is_measure = others and not (column.is_numeric or column.is_serial)
+    return Finding(column, "measures", codes, others) if is_measure else None
+
+
+def _extra_values(table: Counts, texts: list[str]) -> list[int]:
+    """Returns the values without which each dose has one kind of row, and the doses one series."""
+    is_apart = np.array([bool(_APART.search(folded(text))) for text in texts])
+    if is_apart.any() and not is_apart.all():
+        return np.flatnonzero(is_apart).tolist()
+    reach = (table > 0).sum(axis=0)
+    main = np.argmax((table > 0) * (reach * table.sum() + table), axis=1)
+    kept = set(main.tolist())
+    if len(set(main[1:].tolist())) < len(main) - 1:
+        longest = int(np.bincount(main[1:]).argmax())
+        kept = {longest if table[0, longest] else int(main[0]), longest}
+    return [j for j in range(len(texts)) if j not in kept]
+
+
+def _separates_series(table: Counts, texts: list[str]) -> bool:
+    """Returns whether a column with one value for each dose does more than rename the doses."""
+    dosed = [folded(texts[j]) for j in table[1:].argmax(axis=1)]
+    if 0 < sum(bool(_APART.search(text)) for text in dosed) < len(dosed):
+        return True
+    named = [text for text in dosed if not (_NO_SERIES.fullmatch(text) or is_control(text))]
+    return 1 < len(set(named)) < len(named)
+
+
+def _fault_of_kinds(table: Counts, texts: list[str], subject: Subject | None) -> Fault | None:
+    """Returns how a column of labels sorts the rows of the doses, if it does."""
+    present, sizes = table > 0, table.sum(axis=1)
+    is_whole = present.sum(axis=1) == 1
+    if is_whole.all():
+        return "series" if _separates_series(table, texts) else None
+    if table.max() == 1 and len(table) > 1 and present.mean() >= 0.75:
+        return "identifies"
+    if len(table) > 1 and (_is_balanced(table) or _is_proportional(table)):
+        return "even"
+    # A value that only one row has is an identifier or a remark, unless a dose is one row.
+    least = 1 if subject in FACTORS and np.median(sizes) == 1 else 2
+    is_kind = table >= least
+    if not (is_kind.sum(axis=1) > 1).any() or 2 * table[is_kind].sum() <= table.sum():
+        is_crossed = subject in FACTORS and len(table) > 1 and present.mean() >= 0.75
+        return "uneven" if is_crossed else None
+    if len(table) > 1 and present.sum(axis=0).max() == 1:
+        is_regular = not is_whole.any() and not any(_APART.search(folded(each)) for each in texts)
+        return "repeats" if is_regular else "divides"
+    # By chance a small group may be all of one sex.
+    lacking = (~present * np.outer(sizes, table.sum(axis=0)) / table.sum()).sum(axis=1)
+    is_lopsided = lacking >= 3 if subject == "sex" else is_whole & (sizes >= least)
+    return "divides" if is_lopsided.any() or not present.all(axis=0).any() else "uneven"
+
+
+def by_pattern(column: Unused, doses: Codes, values: Codes) -> Finding | None:
+    """Finds kinds of rows from how a column's values fall among the doses, lowest first."""
+    if len(column.values.labels) > MOST_VALUES or doses.max() > MOST_VALUES:
+        return None
+    # Among words an empty cell is a kind too, as beside an R for the recovery animals.
+    if values.min() < 0 and (column.is_numeric or column.subject in ("remark", *UNITS)):
+        if 2 * np.count_nonzero(is_filled := values >= 0) < len(values):
+            return None
+        doses, values = doses[is_filled], values[is_filled]
+    table, shifted = counts_of(doses, values + 1)
+    codes = (shifted - 1).tolist()
+    if len(codes) < 2:
+        return None
+    texts = [column.text(code) for code in codes]
+    if column.subject == "remark":
+        if not _is_balanced(table):
+            return None
+    elif column.is_numeric:
+        is_binary = all(folded(text) in (*TRUTHS, "0", "1") for text in texts)
+        if not is_designed(table, column.subject, is_binary):
+            return None
+    fault = _fault_of_kinds(table, texts, column.subject)
+    if fault is None:
+        return None
+    has_controls = table[0].all() and (table > 0).sum(axis=0).min() > 1
+    is_flag = len(codes) == 2 and codes[0] < 0
+    if fault == "repeats" or (not is_flag and (has_controls or fault not in ("divides", "series"))):
+        return Finding(column, fault, codes)
+    extra = codes[1:] if is_flag else [codes[j] for j in _extra_values(table, texts)]
+    return Finding(column, fault, codes, extra)

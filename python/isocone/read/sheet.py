@@ -17,12 +17,14 @@ from isocone.phrases import Term, argument, phrase, python_only
 from isocone.read import header as headers
 from isocone.read.columns import Codes, Mask, same_bits
 from isocone.read.header import MAX_ROWS_ABOVE_HEADER, Header, Row
+from isocone.read.headings import UNITS, subject_of
 from isocone.read.words import DecimalMark, has_figure, is_identifier, is_unmeasured, tidied
 from isocone.report.words import listing
 
 _SPAN = re.compile(r"([1-9]\d{0,8})(?: ?(-) ?([1-9]\d{0,8})?)?")
 _END = 10**9
 _MOST_NAMED = 40
+_MOST_IDENTIFIERS = 200_000
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 30_000_000
@@ -230,7 +232,13 @@ class Plan:
             )
         others = [j for j in self.roles if j not in needed]
         kept = {*needed, *others[: MAX_CELLS // max(rows, 1)]}
-        return {j: self.roles[j] for j in sorted(kept)}
+        # The labels of litters and endpoints are needed as written, even if nobody named them.
+        exact = ("endpoint", *(UNITS if rows <= _MOST_IDENTIFIERS else ()))
+        names = dict(enumerate(self.header.names))
+        return {
+            j: "labels" if subject_of(names.get(j, "")) in exact else self.roles[j]
+            for j in sorted(kept)
+        }
 
 
 def _mostly_figures(rows: Sequence[Row], column: int) -> bool:
@@ -252,7 +260,7 @@ def measured_columns(
         names = [*header.names, *[""] * width]
         found += [
             j
-            for j in range(width)
+            for j in header.block or range(width)
             if j not in taken and not is_identifier(names[j]) and _mostly_figures(body[:30], j)
         ]
     return list(dict.fromkeys(found))
@@ -277,6 +285,8 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
             f"{listing([text for text in header.names if text], 60)}, unless the header lies below "
             f"the limit of {MAX_ROWS_ABOVE_HEADER} rows above it"
         )
+    if request.by is not None and not (request.wide or request.replicates):
+        header = header.around(request.by, request.wanted)
     width = max(len(header.names), *map(len, top[header.end - 1 :]))
     measured = measured_columns(request, header, top[header.end :], width)
     by = None if request.by is None or request.wide else header.place(request.by)
@@ -304,7 +314,11 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
         if header.lacks_unit(name)
     ]
     spare: list[int] = []
-    if len(measured) == 1 and not request.wide:
+    if block := header.block:
+        notes.append(
+            f"Of the tables side by side, columns {block[0] + 1} to {block.stop} are read."
+        )
+    elif len(measured) == 1 and not request.wide:
         while (j := measured[0] + len(spare) + 1) < width and header.continues(j):
             spare.append(j)
     elif not request.wide:
@@ -316,7 +330,9 @@ def plan(request: Request, header: Header, top: Sequence[Row], name: str) -> Pla
             and _mostly_figures(top[header.end :], j + 1)
         ]
     is_whole = request.every or request.wide
-    roles: dict[int, Role] = dict.fromkeys(range(width), "numbers" if is_whole else "glance")
+    roles: dict[int, Role] = dict.fromkeys(
+        block or range(width), "numbers" if is_whole else "glance"
+    )
     roles |= dict.fromkeys(measured, "numbers")
     roles |= dict.fromkeys([j for j in spare if _mostly_figures(top[header.end :], j)], "numbers")
     roles |= {places[name]: "labels" for name in request.labels}

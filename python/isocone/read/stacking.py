@@ -145,6 +145,20 @@ def _refuse_row_of_doses(sheet: Sheet, found: dict[int, str], read: Reader) -> N
         )
 
 
+def _refuse_summaries(labels: Sequence[str]) -> None:
+    """Refuses headings such as Ctrl_MEAN and Ctrl_SD, under which no observations stand."""
+    words = [re.split(r"[\W_]+", label.strip("()[] ")) for label in labels]
+    named = {statistic_of(each[end]) for each in words for end in (0, -1)}
+    if named & {"sd", "se"} and named & {"mean", "n"}:
+        raise InputError(
+            f"the columns {listing(labels, 6)} hold means and their spreads, not observations",
+            remedy=phrase(
+                "give each group a row, and name its columns in {}, {}, {} and {} or {}",
+                *map(argument, ("by", "response", "n", "sd", "se")),
+            ),
+        )
+
+
 def groups(sheet: Sheet, name: str, by: str, read: Reader) -> Sheet:
     """Stacks a column per group. The column `by` gets the headings, and `name` the values."""
     found = _headings(sheet)
@@ -160,6 +174,7 @@ def groups(sheet: Sheet, name: str, by: str, read: Reader) -> Sheet:
                 *map(argument, ("by", "response", "replicates")),
             ),
         )
+    _refuse_summaries(labels)
     header = sheet.plan.header
     if any(not header.continues(j) and header.lower[j] and not header.upper[j] for j in found):
         kinds = {folded(header.lower[j]) for j in found if j < len(header.lower)}

@@ -1,7 +1,7 @@
 """What a file and a frame have in common: named columns that can be read in several ways."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Self, get_args
 
@@ -85,6 +85,10 @@ class Table(ABC):
     def other_columns(self, used: Collection[Any]) -> list[Any]:
         """Returns the names of the columns that `used` does not name."""
 
+    def other_than(self, used: Collection[Any], names: Iterable[Any]) -> list[Any]:
+        """Returns those of `names` that are not, in any spelling, among `used`."""
+        return [name for name in names if name not in used]
+
     @abstractmethod
     def place(self, row: int, name: Any) -> str:
         """Returns where the user will find a cell, in the whole file or frame."""
@@ -96,6 +100,10 @@ class Table(ABC):
     @abstractmethod
     def numbers(self, name: Any) -> Array:
         """Returns a column as floats."""
+
+    @abstractmethod
+    def positions(self, name: Any) -> Array:
+        """Returns a column of doses as floats. The user's codes of a missing value do not apply."""
 
     @abstractmethod
     def response(self, name: Any) -> Response:
@@ -117,12 +125,12 @@ class Table(ABC):
         """
 
     @abstractmethod
-    def notes_on_pooling(self, name: Any, group: Coded) -> list[str]:
-        """Returns a note if an unused column shows that the groups pool rows of several kinds."""
+    def glance(self, name: Any) -> Coded | None:
+        """Returns an unused column's cells as text, or None if they cannot sort the rows."""
 
+    @abstractmethod
     def compound(self, name: Any) -> Compound | None:
         """Returns the parts of a column's cells, if most of them hold two numbers."""
-        return None
 
     def grouping(self, by: Any, levels: Any) -> Grouping:
         """Returns the labels in the column `by`, and what the table knows of their order."""

@@ -66,7 +66,10 @@ def _values(given: Any) -> list[Any]:
 
 def _is_same_number(value: Any, label: Any) -> bool:
     first, second = number_of(value), number_of(label)
-    return first is not None and second is not None and are_one(first, second)
+    # Beyond 2**53 a float cannot tell one identifier from the next.
+    if first is None or second is None or (abs(first) > 2**53 and isinstance(label, int | str)):
+        return False
+    return are_one(first, second)
 
 
 def _is_same_dose(value: Any, label: Any) -> bool:
@@ -83,6 +86,7 @@ def _matching(value: Any, labels: Sequence[Any]) -> list[int]:
     if value is None:
         return [-1]
     likenesses: list[Callable[[Any], bool]] = [
+        lambda label: isinstance(label, str) and tidied(label) == tidied(value),
         lambda label: tidied(label) == tidied(value) or _is_same_number(value, label),
         lambda label: label == value or folded(label) == folded(value),
         lambda label: _is_same_dose(value, label),

@@ -39,6 +39,8 @@ _LONGEST = 120
 MISSING_LABELS = frozenset(
     {"", ".", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n"}
 )
+# Among words only these exact spellings are missing: "Na" is sodium, and "null" a genotype.
+MISSING_WORDS = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "\\N"})
 # "None" and "-" may well name the control group, so they are missing only as measurements.
 MISSING = MISSING_LABELS | {"none", "missing", "-nan", "?", "-", "--", "\u2013", "\u2014", "#nv"}
 TRUTHS = {
@@ -62,7 +64,8 @@ _IDENTIFIER = re.compile(
 )
 _OF_DESIGN = re.compile(
     r"(?:cage|tank|litter|dam|pen|vessel|beaker|chamber|plate|block|batch|group|dose ?group|sex"
-    r"|gender|study|day|week|month|time ?point|visit|tag|ear ?tag|pup|fetus|foetus|usubjid|subjid)"
+    r"|gender|study|day|week|month|year|date"
+    r"|time ?point|visit|tag|ear ?tag|pup|fetus|foetus|usubjid|subjid)"
     r"(?:[ ._-]*(?:id|no|nr|num|number|code|#)\.?)?|.+[ ._-]id"
 )
 

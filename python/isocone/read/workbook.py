@@ -53,7 +53,7 @@ def _top(content: Content) -> list[Row]:
 
 
 def _choose(pages: list[Page], request: Request, sheet: Any) -> tuple[Page, Header, list[str]]:
-    """Returns the first visible sheet that has the columns."""
+    """Returns the one visible sheet that has the columns."""
     pages = pages if sheet is None else [_named(sheet, pages)]
     found = [
         (header.count(request.wanted), page, header)
@@ -68,7 +68,11 @@ def _choose(pages: list[Page], request: Request, sheet: Any) -> tuple[Page, Head
     hidden = [each.name for each in complete if not each.is_visible and each is not page]
     notes = []
     if len(shown) > 1:
-        notes.append(f"The sheets {listing(shown)} all have these columns; the first was read.")
+        raise InputError(
+            f"the sheets {listing(shown)} all have these columns",
+            remedy=phrase("name one, as in {}", argument("sheet", shown[0])),
+            argument="sheet",
+        )
     if hidden:
         notes.append(
             f"The sheet {page.name!r} was read; the hidden {listing(hidden)} has these columns too."

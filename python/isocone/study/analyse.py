@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import flag, one_of
+from isocone.data.mixed_rows import require_one_kind
 from isocone.data.roles import OPTIONS
 from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
 from isocone.keywords import require_known
-from isocone.phrases import Phrase, argument, phrase
+from isocone.phrases import argument, phrase
 from isocone.read.columns import Rows
 from isocone.read.file import is_file
+from isocone.read.headings import subject_of
 from isocone.read.labels import match_levels, number_of
+from isocone.read.pooling import joint
 from isocone.read.words import doses_of, folded
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
@@ -24,7 +27,7 @@ from isocone.study.result import StudyResult
 from isocone.study.table import FILE_OPTIONS, Part, StudyTable, several
 
 _SIMULATION = tuple(SimulationOptions.__annotations__)
-_OF_ANY_TABLE = ("where", *OPTIONS, *_SIMULATION)
+_OF_ANY_TABLE = ("where", "missing", *OPTIONS, *_SIMULATION)
 
 Split = dict[Any, Any]
 
@@ -35,6 +38,7 @@ def analyse_study(
     *,
     responses: Any = None,
     split: Any = None,
+    pool: Any = (),
     protocol: ProtocolName = "oecd",
     ranks: Any = (),
     equal_var: bool = True,
@@ -52,6 +56,9 @@ def analyse_study(
         By default every column of numbers that is no identifier and no part of the design.
     split : str or list of str, optional
         Columns such as sex or time. Each combination of their values is analysed by itself.
+    pool : str, list of str or True, optional
+        Columns whose kinds of rows are meant to be analysed together; True for all. Any other
+        column that sorts the rows, and has no role, stops the call.
     protocol : {"oecd", "ntp"}
         How each endpoint's test is chosen. The result's `steps` state it.
     ranks : str or list of str
@@ -73,7 +80,8 @@ def analyse_study(
     Warns
     -----
     AssumptionWarning
-        Once, if any row has ``cautions``; and if a column such as sex is being pooled.
+        Once, if any row has ``cautions``; and if, with `responses`, a column that crosses the
+        doses unevenly is pooled.
 
     See Also
     --------
@@ -107,7 +115,7 @@ def analyse_study(
     rules = protocol_of(protocol, equal_var)
     in_file = is_file(table_or_path)
     known = (*_OF_ANY_TABLE, *(FILE_OPTIONS if in_file else ()))
-    own = ("responses", "split", "protocol", "ranks", "equal_var")
+    own = ("responses", "split", "pool", "protocol", "ranks", "equal_var")
     require_known(reading, (*own, *known), f"a study {'in a file' if in_file else 'in a frame'}")
     sim: Any = {name: reading.pop(name) for name in _SIMULATION if name in reading}
     seed = Simulation.from_options(sim).seed
@@ -116,42 +124,41 @@ def analyse_study(
     asked, split = several(responses, "responses"), several(split, "split")
     if responses is not None and not asked:
         raise InputError(phrase("{} names no column", argument("responses")))
-    source = StudyTable(table_or_path, by, asked, split, **reading)
+    source = StudyTable(table_or_path, by, asked, split, pool, **reading)
 
-    names, left_out = _responses(source)
+    names, left_out = _responses(source, split)
     factors, notes = _factors(source, split, names, left_out)
     splits = _splits(source, factors, notes)
     ranked = _ranked(several(ranks, "ranks"), names, [each for each, _ in splits])
     unused = [name for name in left_out if name not in factors]
-    parts = _parts(source, splits, unused)
+    unasked, pooled = _pooled(source, names, unused, [rows for _, rows in splits])
+    parts = _parts(source, splits)
     controls = _Controls([part for part in parts if isinstance(part, Part)], source.roles.levels)
     endpoints = tuple(
         endpoint
         for (each, _), part in zip(splits, parts, strict=True)
         for endpoint in _endpoints(part, each, names, ranked, controls, rules, sim)
     )
-    pooled = [note for part in parts if isinstance(part, Part) for note in part.notes]
     study = StudyResult(
         protocol=protocol,
         equal_var=equal_var,
         by=by,
         split=tuple(factors),
         left_out={name: left_out[name] for name in unused},
-        pooled=tuple(dict.fromkeys(pooled)),
+        pooled=(*unasked, *pooled),
         notes=(*source.notes, *notes),
         origin=source.table.origin,
         seed=seed,
         _endpoints=endpoints,
     )
-    _warn(study, endpoints)
+    _warn(unasked, endpoints)
     return study
 
 
-def _warn(study: StudyResult, endpoints: Sequence[Endpoint]) -> None:
-    for note in study.pooled:
-        # A note that names an argument has its own remedy.
-        advice = "" if isinstance(note, Phrase) else phrase(" Name it in {}.", argument("split"))
-        warn(AssumptionWarning(phrase("{}{}", note, advice)))
+def _warn(pooled: Sequence[str], endpoints: Sequence[Endpoint]) -> None:
+    for note in pooled:
+        text = "{} Name it in {} or {}."
+        warn(AssumptionWarning(phrase(text, note, argument("split"), argument("pool"))))
     if doubted := sum(bool(each.cautions) for each in endpoints):
         warn(
             AssumptionWarning(
@@ -161,23 +168,30 @@ def _warn(study: StudyResult, endpoints: Sequence[Endpoint]) -> None:
         )
 
 
-def _responses(source: StudyTable) -> tuple[list[Any], dict[Any, str]]:
+def _responses(source: StudyTable, split: Sequence[Any]) -> tuple[list[Any], dict[Any, str]]:
     """Returns the columns to test, and why each other one without a role is not."""
     if source.named:
         return list(source.named), dict.fromkeys(source.free, "it was not asked for")
-    mirrors, names, left_out = Mirrors(source.doses.codes), [], {}
+    doses = source.doses.codes
+    splits = joint(np.zeros_like(doses), *(source.labels(name).codes for name in split))
+    mirrors, names, left_out, designed = Mirrors(doses, splits), [], {}, []
     for name in source.free:
         if name in source.own_trials:
             reason = None
         elif not (reason := excluded_by_heading(name)):
             if (values := source.measurements(name)) is None:
                 reason = "it does not hold numbers"
-            else:
-                reason = mirrors.excluded(values, name)
+            elif not (reason := mirrors.excluded(values)):
+                reason = mirrors.designed(values, name)
+                designed += [name] if reason and not subject_of(str(name)) else []
         if reason:
             left_out[name] = reason
         else:
             names.append(name)
+    if not names and len(designed) == 1:
+        # The only column of numbers is the endpoint, however regular it looks.
+        del left_out[designed[0]]
+        return designed, left_out
     if not names:
         reasons = "".join(f"; {name!r}: {why}" for name, why in list(left_out.items())[:10])
         raise InputError(
@@ -200,6 +214,17 @@ def _factors(
     added = [name for name in found if len(source.labels(name).labels) > 1][:1]
     notes = [f"The column {name!r} is taken to name the endpoints." for name in added]
     return [*given, *added], notes
+
+
+def _pooled(
+    source: StudyTable, names: Sequence[Any], unused: Sequence[Any], splits: Sequence[Rows]
+) -> tuple[list[str], list[str]]:
+    """Stops at rows of different kinds, or returns notes on those pooled unasked and on request."""
+    found = {name: source.measurements(name) for name in (*names, *source.roles.covariates)}
+    measured = {name: values for name, values in found.items() if values is not None}
+    others = [*unused, *source.selecting]
+    call = source.call(names)
+    return require_one_kind(source.table, call, source.doses, others, measured, splits)
 
 
 def _splits(
@@ -247,14 +272,12 @@ def _ranked(given: Sequence[Any], names: Sequence[Any], splits: Sequence[Split])
     return found
 
 
-def _parts(
-    source: StudyTable, splits: Sequence[tuple[Split, Rows]], unused: Sequence[Any]
-) -> list[Part | InputError]:
+def _parts(source: StudyTable, splits: Sequence[tuple[Split, Rows]]) -> list[Part | InputError]:
     """Doses that cannot be ordered in any split are a fault of the call."""
     parts: list[Part | InputError] = []
     for _, rows in splits:
         try:
-            parts.append(source.part(rows, unused))
+            parts.append(source.part(rows))
         except InputError as error:
             parts.append(error)
     if isinstance(parts[0], InputError) and not any(isinstance(each, Part) for each in parts):

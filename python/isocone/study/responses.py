@@ -6,59 +6,50 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.read.columns import Codes
+from isocone.read.columns import Codes, same_bits
+from isocone.read.headings import subject_of
+from isocone.read.pooling import MOST_VALUES, counts_of, is_designed, joint
 from isocone.read.words import folded, is_identifier, names_design
 
-_NAMES_ENDPOINTS = re.compile(
-    r"(?:end ?point|param(?:eter)?|analyte|variable|measure(?:ment)?|organ|tissue|assay"
-    r"|(?:lb)?test(?:cd)?)s?(?:[ ._-]*name)?"
-)
-_OF_TIME = re.compile(
-    r"(?:(?:study|sampling|exposure)[ ._-]*)?(?:time|h|hr|hour|min|minute|day|week|month|year)s?"
-    r"(?:[ ._-]*[(\[]?(?:h|hrs?|hours|min|d|days|wk|weeks)[)\]]?)?"
-)
-_FEWEST_ROW_NUMBERS = _MOST_LEVELS = 12
+# "SiteID" and "LOTID" are identifiers, but "Lipid" and "THYROID" are not.
+_JOINED_ID = re.compile(r".*[a-z]I[Dd]|(?!.*(?:[AEIOU]|AC|LIP)ID$)[A-Z]{3,}ID")
+_FEWEST_ROW_NUMBERS = 12
 
 
 def names_endpoints(heading: Any) -> bool:
     """Returns whether a long table's column is headed like the one that says what was measured."""
-    return bool(_NAMES_ENDPOINTS.fullmatch(folded(str(heading))))
+    return subject_of(str(heading)) == "endpoint"
 
 
 def excluded_by_heading(heading: Any) -> str | None:
-    if is_identifier(str(heading)):
+    text = str(heading)
+    if is_identifier(text) or _JOINED_ID.fullmatch(text):
         return "it is an identifier"
-    if names_design(str(heading)):
+    subject = subject_of(text)
+    if subject in ("exclusion", "inclusion"):
+        return "it marks rows"
+    is_design = subject in ("individual", "container", "date", "sex", "block")
+    if is_design or names_design(text) or re.fullmatch(r"t|siteid|site", folded(text)):
         return "its heading suggests an identifier or a part of the design"
     return None
 
 
 class Mirrors:
-    """Finds the columns whose values repeat the doses, count the rows, or were set by design."""
+    """Finds the columns whose values repeat the doses, count the rows, or were set by design.
 
-    def __init__(self, codes: Codes) -> None:
-        self._known = np.flatnonzero(codes >= 0)
-        _, first, group = np.unique(codes[self._known], return_index=True, return_inverse=True)
-        self._group = group
-        self._first, self._twin = self._known[first], self._known[first][group]
+    `doses` and `splits` have a code for each row.
+    """
+
+    def __init__(self, doses: Codes, splits: Codes) -> None:
+        self._known = np.flatnonzero(doses >= 0)
+        self._group, first = same_bits(doses[self._known])
+        self._first, self._twin = self._known[first], self._known[first][self._group]
+        self._cells = [self._group, joint(self._group, splits[self._known])]
         # With a row or two for each dose, a true response may well do the same.
         self._can_tell = len(first) > 1 and len(self._known) >= 3 * len(first)
 
-    def _is_factor(self, values: Array, heading: Any) -> bool:
-        """Returns a few values: each equally often at every dose or, under a heading of time,
-        recurring.
-        """
-        distinct = set(values[self._known].tolist())
-        if not 1 < len(distinct) <= _MOST_LEVELS or distinct == {0, 1}:
-            return False
-        level = np.unique(values[self._known], return_inverse=True)[1]
-        cells = len(distinct) * len(self._first)
-        counts = np.bincount(level * len(self._first) + self._group, minlength=cells)
-        if _OF_TIME.fullmatch(folded(str(heading))):
-            return bool(np.median(counts) >= 2)
-        return bool(counts.min() == counts.max() >= 3)
-
-    def excluded(self, values: Array, heading: Any) -> str | None:
+    def excluded(self, values: Array) -> str | None:
+        """Returns why a column that only counts the rows or repeats the doses is no endpoint."""
         is_long = len(values) >= _FEWEST_ROW_NUMBERS
         if is_long and values[1] - values[0] == 1 and (np.diff(values) == 1).all():
             return "it numbers the rows"
@@ -67,6 +58,35 @@ class Mirrors:
         # That no control died and every dosed animal did is a finding.
         if is_repeated and len(own) == len(self._first) and own != {0, 1}:
             return "it has one value for each dose"
-        if self._can_tell and self._is_factor(values, heading):
-            return "its few values cross the doses, as a part of the design does"
         return None
+
+    def designed(self, values: Array, heading: Any) -> str | None:
+        """Returns why a column whose values recur in a regular way is no endpoint."""
+        values = values[self._known]
+        is_filled = ~np.isnan(values)
+        codes, first = same_bits(values[is_filled])
+        if not 1 < len(first) <= min(MOST_VALUES, 0.7 * len(codes)) or len(self._first) < 2:
+            return None
+        if is_filled.all() and values.min() == 1 and self._numbers_replicates(values, len(first)):
+            return "it numbers the replicates"
+        if len(self._first) > MOST_VALUES or 2 * len(codes) < len(values):
+            return None
+        table = counts_of(self._group[is_filled], codes)[0]
+        if is_designed(table, subject_of(str(heading)), set(values[is_filled][first]) == {0, 1}):
+            return "its few values recur among the doses, as a part of the design does"
+        return None
+
+    def _numbers_replicates(self, values: Array, distinct: int) -> bool:
+        """Returns whether the values count from 1 in each dose, or count blocks of rows."""
+        steps = np.diff(values)
+        starts = np.flatnonzero(np.r_[1, steps, 1])
+        is_nested = not steps[np.diff(self._group) != 0].min() < 1
+        is_counted = np.isin(steps, (0, 1)).all() and np.diff(starts).min() > 1
+        if is_counted and is_nested and distinct >= 2 * len(self._first):
+            return True
+        for cells in self._cells:
+            order, sizes = np.lexsort((values, cells)), np.bincount(cells)
+            places = np.arange(len(cells)) - (sizes.cumsum() - sizes)[cells[order]]
+            if np.median(sizes) > 1 and (values[order] == places + 1).all():
+                return True
+        return False

@@ -48,7 +48,7 @@ class StudyResult(Result):
     left_out : mapping
         The columns that were not tested and have no role, each with the reason.
     pooled, notes : tuple of str
-        The unused columns that cross the doses; and what else the reader skipped or inferred.
+        The columns whose kinds of rows were pooled; and what else the reader skipped or inferred.
     origin
         The input's ``name``, its number of ``rows`` and its ``sha256``.
     seed : int

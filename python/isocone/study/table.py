@@ -12,18 +12,20 @@ from isocone.checks import Array, flag, one_of
 from isocone.data.from_rows import REPLICATES, WIDE
 from isocone.data.grouping import Arrangement, groups_of
 from isocone.data.groups import Groups
+from isocone.data.mixed_rows import Call, pooled_names
 from isocone.data.roles import DESIGN, NAN_POLICIES, OPTIONS, Roles, is_column
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase
-from isocone.read.columns import Coded, Rows
+from isocone.read.columns import Coded, Rows, require_columns
 from isocone.read.file import is_file, open_file
 from isocone.read.frame import open_frame
+from isocone.read.labels import missing_list
 from isocone.read.table import Table
 from isocone.read.where import conditions
 
 FILE_OPTIONS: tuple[str, ...] = ("wide", "replicates", "sheet", "decimal", "delimiter", "encoding")
-FILE_OPTIONS += ("missing", "row_names", "hidden_rows", "skip_rows", "keep_rows")
+FILE_OPTIONS += ("row_names", "hidden_rows", "skip_rows", "keep_rows")
 
 
 def several(given: Any, name: str) -> list[Any]:
@@ -52,10 +54,18 @@ class StudyTable:
         The trials of each response that has its own.
     free : list
         The columns that have no role.
+    selecting : list
+        The columns of `where`, unless they have another role.
     """
 
     def __init__(
-        self, source: Any, by: Any, responses: list[Any], split: list[Any], **options: Any
+        self,
+        source: Any,
+        by: Any,
+        responses: list[Any],
+        split: list[Any],
+        pool: Any,
+        **options: Any,
     ) -> None:
         given = {role: options.pop(role, None) for role in OPTIONS}
         if (policy := given["nan_policy"]) is not None:
@@ -70,20 +80,25 @@ class StudyTable:
         numbers = [*self.roles.numbers, *filter(is_column, self.own_trials.values())]
         self._check(split, [by, *labels, *numbers])
         is_stacked = self._take_stacking(options)
-        selecting = [each.column for each in conditions(options.get("where"))]
-        used = [by, *labels, *numbers, *selecting, *self.named]
+        self._pool, self._split, self._where = pool, split, conditions(options.get("where"))
+        self._missing = missing_list(options.get("missing", ()))
+        used = [by, *labels, *numbers, *self.named]
         numbers = [*(self.named or self.own_trials), *numbers]
         if is_file(source):
             options |= {"levels": self.roles.levels, "omit": self._omits_labels}
+            options["pool"] = pooled_names(pool)
             table: Table = open_file(
                 source, by, numbers, labels, every=not is_stacked, with_digest=True, **options
             )
         else:
             table = open_frame(source, by, [*numbers, *labels], every=True, **options)
+            require_columns(pooled_names(pool), table.other_columns(()))
         if not len(table):
             raise InputError("the table has no rows")
         self.table, self.notes = table, tuple(dict.fromkeys(table.notes))
-        self.free = [] if is_stacked else table.other_columns(used)
+        self.free = table.other_columns([*used, *(each.column for each in self._where)])
+        self.selecting = table.other_columns([*used, *self.free]) if self._where else []
+        self._is_strict = is_stacked or not responses
         # A frame's column of the wrong type or length is a fault of the call, not of an endpoint.
         for name in () if is_file(source) else self.roles.design:
             (table.covariate if name in self.roles.covariates else table.labels)(name)
@@ -125,6 +140,14 @@ class StudyTable:
             text = "{} must name the means, in the order of their spreads"
             raise InputError(phrase(text, argument("responses")))
         return wide or bool(replicates)
+
+    def call(self, names: Sequence[Any]) -> Call:
+        """Returns what was asked for, as far as it bears on pooling the rows of these responses."""
+        has_totals = self.roles.has_totals or bool(self.own_trials)
+        with suppress(InputError):
+            has_totals = has_totals or self.table.only().compound(names[0]) is not None
+        given = self._pool, self._where, self._missing
+        return Call(self.roles, *given, has_totals, self._split, self._is_strict)
 
     def labels(self, name: Any) -> Coded:
         """Returns a column of labels, which must be complete unless rows may be dropped."""
@@ -179,23 +202,20 @@ class StudyTable:
         trials = self.own_trials.get(name, roles.trials)
         return replace(roles, responses=[name], trials=trials, sd=sd, se=se)
 
-    def part(self, rows: Rows, unused: Sequence[Any]) -> "Part":
-        """Returns one split, with notes on those of the `unused` columns that it pools."""
+    def part(self, rows: Rows) -> "Part":
+        """Returns one split."""
         key = self.doses.codes[rows].tobytes()
         if key not in self._arrangements:
             self._arrangements[key] = Arrangement(self.table.only(rows), self.roles)
-        return Part(self, rows, self._arrangements[key], unused)
+        return Part(self, rows, self._arrangements[key])
 
 
 class Part:
     """The rows of one split. `doses` are those that they hold, in order."""
 
-    def __init__(
-        self, study: StudyTable, rows: Rows, arrangement: Arrangement, unused: Sequence[Any]
-    ) -> None:
+    def __init__(self, study: StudyTable, rows: Rows, arrangement: Arrangement) -> None:
         self._study, self._rows, self._arrangement = study, rows, arrangement
-        self.doses, group = arrangement.labels, arrangement.group
-        self.notes = [note for name in unused for note in self._table.notes_on_pooling(name, group)]
+        self.doses = arrangement.labels
 
     @cached_property
     def _table(self) -> Table:

@@ -18,11 +18,11 @@ _LABEL_HEADINGS = ("dose", "group")
 
 
 def named_rows(
-    given: Any, labels: Sequence[Any], argument: str, *, by: Any = None, are_curves: bool = False
+    given: Any, labels: Sequence[Any], argument: str, *, by: Any = None
 ) -> tuple[Names | None, Any]:
     """Returns the names, if there are any, and the rows. A plain matrix comes back unchecked.
 
-    A frame's column called `by` holds the groups' labels. Curves need not sum to zero.
+    A frame's column called `by` holds the groups' labels.
     """
     import narwhals.stable.v2 as nw
 
@@ -32,7 +32,7 @@ def named_rows(
     if isinstance(given, Mapping):
         items = list(given.items())
     elif nw.dependencies.is_into_dataframe(given):
-        items = _frame_items(given, labels, argument, by, are_curves)
+        items = _frame_items(given, labels, argument, by)
     else:
         return None, given
     if not items:
@@ -88,7 +88,7 @@ def _row(row: Any, labels: Sequence[Any], name: str) -> Array:
 
 
 def _frame_items(
-    native: Any, labels: Sequence[Any], argument: str, by: Any, are_curves: bool
+    native: Any, labels: Sequence[Any], argument: str, by: Any
 ) -> list[tuple[Any, Any]]:
     import narwhals.stable.v2 as nw
 
@@ -110,9 +110,9 @@ def _frame_items(
     if not across:
         return []
     table = np.array([frame.get_column(name).to_numpy() for name in across]).T
+    has_doses = bool(keyed_by) and frame.schema[keyed_by[0]].is_numeric()
     if len(down) == len(labels) and (
-        len(across) != len(labels)
-        or _groups_run_down(table, down, across, labels, argument, are_curves)
+        len(across) != len(labels) or has_doses or _groups_run_down(down, across, labels, argument)
     ):
         columns = zip(across, table.T, strict=True)
         return [(name, _keyed(each, down, labels)) for name, each in columns]
@@ -121,31 +121,13 @@ def _frame_items(
 
 
 def _groups_run_down(
-    table: Array,
-    down: list[Any],
-    across: list[Any],
-    labels: Sequence[Any],
-    argument: str,
-    are_curves: bool,
+    down: list[Any], across: list[Any], labels: Sequence[Any], argument: str
 ) -> bool:
-    """Returns whether the groups of a square frame are its rows.
-
-    The first sign that holds of one axis and not of the other decides.
-    """
-    signs = [(_are_labels(down, labels), _are_labels(across, labels))]
-    if not are_curves:
-        values = finite_floats(table, argument, 2)
-        slack = 1e-8 * np.abs(values).max()
-        signs.append(tuple((np.abs(values.sum(axis)) <= slack).all() for axis in (0, 1)))
-    if are_curves or not all(signs[-1]):
-        signs.append((all(map(_is_number, down)), all(map(_is_number, across))))
-    for runs_down, runs_across in signs:
-        if runs_down != runs_across:
-            return bool(runs_down)
-    if all(map(_is_number, across)):
-        return False
+    """Returns whether the groups of a square frame are its rows. Only their labels can say."""
+    if (runs_down := _are_labels(down, labels)) != _are_labels(across, labels):
+        return runs_down
     raise InputError(
         f"{argument} is square, and nothing shows whether its rows or its columns are the groups",
-        remedy=f"label them {listing(labels)}, or give a mapping from names",
+        remedy=f"label them {listing(labels)}, or give a mapping from names to rows",
         argument=argument,
     )

@@ -72,7 +72,7 @@ def optimal_contrasts(
     if isinstance(candidates, Mapping) and any(map(callable, candidates.values())):
         doses = data.x if is_dosed and x is None else _doses(x, data.n_groups)
         candidates = {name: m(doses) if callable(m) else m for name, m in candidates.items()}
-    names, curves = named_rows(candidates, data.labels, "candidates", by=data.by, are_curves=True)
+    names, curves = named_rows(candidates, data.labels, "candidates", by=data.by)
     if names is None:
         raise InputError("candidates must map each name to a curve", argument="candidates")
     for name, curve in zip(names, curves, strict=True):

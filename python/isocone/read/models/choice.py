@@ -135,6 +135,21 @@ def _coefficient(term: Any, model: FittedModel, factors: list[Factor]) -> int | 
     raise InputError(f"the model has no term {term!r}; its coefficients are {listing(names, 40)}")
 
 
+def _named(terms: Any, model: FittedModel) -> Any:
+    """Returns listed numbers as names if the columns have such names, and else as positions."""
+    numbers = [term for term in terms if isinstance(term, int | np.integer)]
+    named = [term for term in numbers if str(term) in model.names]
+    if len(named) == len(numbers):
+        return [str(term) if term in named else term for term in terms]
+    if any(model.names.index(str(term)) + model.first != term for term in named):
+        raise InputError(
+            f"terms holds {listing(numbers)}, of which only {listing(named)} name columns",
+            remedy=f"give the names as text: {listing(model.names, 40)}",
+            argument="terms",
+        )
+    return terms
+
+
 def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
     """Returns the groups that `terms` names: a factor's levels, or a list of coefficients."""
     factors, names = factors_of(model.model, model.names), model.names
@@ -161,7 +176,7 @@ def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
             f"coefficients in the groups' order; it is {terms!r}",
             argument="terms",
         )
-    chosen = [_coefficient(term, model, factors) for term in terms]
+    chosen = [_coefficient(term, model, factors) for term in _named(list(terms), model)]
     columns = {j for j in chosen if j is not None}
     if not columns or len(set(chosen)) < len(chosen):
         raise InputError("terms must list the groups' coefficients, each once", argument="terms")
