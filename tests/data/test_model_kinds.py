@@ -135,16 +135,15 @@ def test_dummies_without_a_constant_keep_their_control():
     ("family", "heading", "power"),
     [(sm.families.Gamma, "1/time", -1), (sm.families.InverseGaussian, "1/time^2", -2)],
 )
-def test_a_link_that_reverses_the_order_warns(family, heading, power):
+def test_a_link_that_falls_is_negated(family, heading, power):
     fitted = quietly(lambda: smf.glm("time ~ C(dose)", T, family=family()).fit())
-    with pytest.warns(AssumptionWarning, match="reverses the order"):
-        data = Groups.from_model(fitted, "dose")
-    assert data.means == pytest.approx(T.groupby("dose").time.mean() ** power)
+    data = Groups.from_model(fitted, "dose")
+    assert -data.means == pytest.approx(T.groupby("dose").time.mean() ** power)
     assert heading in ic.fit_means(data).summary()
 
 
 @pytest.mark.parametrize("events", [[0, 6, 10, 15], [2, 6, 10, 20]])
-def test_separation_warns(events):
+def test_separation_is_refused(events):
     table = pd.DataFrame({"dose": np.repeat(range(4), 20)})
     table["dead"] = (np.tile(range(20), 4) < np.repeat(events, 20)) * 1
     counts = pd.DataFrame({"dose": range(4), "dead": events, "alive": 20 - np.array(events)})
@@ -152,32 +151,36 @@ def test_separation_warns(events):
         lambda: smf.logit("dead ~ C(dose)", table).fit(disp=0),
         lambda: smf.glm("dead + alive ~ C(dose)", counts, family=sm.families.Binomial()).fit(),
     ):
-        with pytest.warns(AssumptionWarning, match="separation.*from_counts"):
+        with pytest.raises(InputError, match=r"separation.*from_counts"):
             Groups.from_model(quietly(fit), "dose")
 
 
-def test_a_group_without_counts_warns():
+def test_a_group_without_counts_is_refused():
     table = T.assign(count=T["count"] * (T.dose > 0))
     fitted = quietly(lambda: smf.glm("count ~ C(dose)", table, family=sm.families.Poisson()).fit())
-    with pytest.warns(AssumptionWarning, match="separation"):
+    with pytest.raises(InputError, match="separation"):
         Groups.from_model(fitted, "dose")
 
 
-def test_overdispersion_and_a_fit_cut_short_warn():
-    with pytest.warns(AssumptionWarning, match="times as much as the model allows"):
-        Groups.from_model(smf.poisson("spread ~ C(dose)", T).fit(disp=0), "dose")
-    with pytest.warns(AssumptionWarning, match="did not converge"):
+def test_overdispersion_is_allowed_for_and_a_fit_cut_short_is_refused():
+    data = Groups.from_model(smf.poisson("spread ~ C(dose)", T).fit(disp=0), "dose")
+    model = smf.glm("spread ~ C(dose)", T, family=sm.families.Poisson())
+    quasi = Groups.from_model(model.fit(scale="X2"), "dose")
+    assert data.df == 237 and data.estimate_cov == pytest.approx(quasi.estimate_cov, abs=1e-7)
+    fixed = model.fit(scale=1.000001)
+    with pytest.warns(AssumptionWarning, match="as the given scale allows"):
+        assert Groups.from_model(fixed, "dose").df == np.inf
+    with pytest.raises(InputError, match="did not converge"):
         Groups.from_model(quietly(of(sm.Logit, "dead", {"disp": 0, "maxiter": 1})), "dose")
 
 
-def test_a_mixed_model_needs_its_df():
+def test_a_mixed_model_gets_its_df():
     means = np.array([10, 11, 10.8, 11.8, 11.6, 12.6])
     table = pd.DataFrame({"tank": np.repeat(range(6), 4), "dose": np.repeat(range(3), 8)})
     table["y"] = means[table.tank] + np.tile([-0.3, -0.1, 0.1, 0.3], 6)
     fitted = quietly(lambda: smf.mixedlm("y ~ C(dose)", table, groups="tank").fit())
-    with pytest.warns(AssumptionWarning, match="pass df=3"):
-        assert Groups.from_model(fitted, "dose").df == np.inf
-    result = ic.contrast_test(Groups.from_model(fitted, "dose", df=3), "dunnett")
+    assert Groups.from_model(fitted, "dose", df=np.inf).df == np.inf
+    result = ic.contrast_test(Groups.from_model(fitted, "dose"), "dunnett")
     assert result.pvalue == pytest.approx(0.0886, abs=1e-4)
 
 
@@ -190,9 +193,8 @@ def test_a_mixed_model_needs_its_df():
         (of(sm.GEE, "y", {}, groups=T.tank // 5), 7),
     ],
 )
-def test_z_tests_on_few_data_warn(fit, df):
-    with pytest.warns(AssumptionWarning, match=f"pass df={df} "):
-        Groups.from_model(fit(), "dose")
+def test_z_tests_on_few_data_become_t_tests(fit, df):
+    assert Groups.from_model(fit(), "dose").df == df
 
 
 @pytest.fixture(params=["patsy", "formulaic"])
@@ -294,8 +296,8 @@ def test_the_weight_of_a_proportion_counts_as_trials():
 
 
 @pytest.mark.parametrize("formula", ["C(dose) * age", "C(dose) + dose:age", "C(dose) / age"])
-def test_an_effect_at_age_zero_is_warned_of(formula):
-    with pytest.warns(AssumptionWarning, match="centre those variables"):
+def test_an_effect_at_age_zero_is_refused(formula):
+    with pytest.raises(InputError, match="centre those variables"):
         Groups.from_model(smf.ols(f"y ~ {formula}", T).fit(), "dose")
     data = Groups.from_model(smf.ols(f"y ~ {formula.replace('age', 'z')}", T).fit(), "dose")
     assert "near their means" in data.notes[0]
@@ -310,9 +312,9 @@ def test_an_effect_at_age_zero_is_warned_of(formula):
         lambda: smf.ols("y ~ C(dose)", SMALL[1:]).fit(cov_type="HC1", use_t=True),
     ],
 )
-def test_a_group_that_is_one_cluster_is_warned_of(fit):
+def test_a_group_that_is_one_cluster_is_refused(fit):
     fitted = quietly(fit)
-    with pytest.warns(AssumptionWarning, match="one independent unit in 0"):
+    with pytest.raises(InputError, match="one independent unit in 0"):
         Groups.from_model(fitted, "dose", df=50)
 
 

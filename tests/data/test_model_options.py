@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import isocone as ic
-from isocone import AssumptionWarning, Groups, InputError
+from isocone import Groups, InputError
 
 pytestmark = pytest.mark.filterwarnings("error::isocone.AssumptionWarning")
 
@@ -38,14 +38,13 @@ def test_trials_as_frequencies_are_no_degrees_of_freedom(scale):
     assert ours.pvalue == pytest.approx(theirs.pvalue, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("options", "message"), [({}, "outcomes vary"), ({"cov_type": "HC0"}, "var_weights")]
-)
-def test_trials_as_frequencies_hide_no_spread(options, message):
-    with pytest.warns(AssumptionWarning, match=message):
-        Groups.from_model(
-            binomial("share ~ C(dose)", freq_weights=T["size"]).fit(**options), "dose"
-        )
+def test_trials_as_frequencies_hide_no_spread():
+    model = binomial("share ~ C(dose)", freq_weights=T["size"])
+    quasi = binomial("share ~ C(dose)", var_weights=T["size"]).fit(scale="X2")
+    result = ic.contrast_test(Groups.from_model(model.fit(), "dose"), "dunnett")
+    assert_allclose(result.statistics, quasi.tvalues[1:], rtol=1e-5)
+    with pytest.raises(InputError, match="var_weights"):
+        Groups.from_model(model.fit(cov_type="HC0"), "dose")
 
 
 def test_true_frequencies_still_count():
@@ -53,12 +52,12 @@ def test_true_frequencies_still_count():
     assert Groups.from_model(fitted, "dose").df == T["size"].sum() - 3
 
 
-def test_a_model_of_false_is_warned_of():
+def test_a_model_of_false_is_reversed():
     fitted = binomial("dead ~ C(dose)").fit()
     assert_allclose(fitted.predict(pd.DataFrame({"dose": [0]})), 1 - T.dead[T.dose == 0].mean())
-    with pytest.warns(AssumptionWarning, match=r"chance of dead\[False\]"):
-        Groups.from_model(fitted, "dose")
-    with pytest.warns(AssumptionWarning, match=r"chance of dead\[False\]"):
+    coded = Groups.from_model(binomial("I(dead * 1) ~ C(dose)").fit(), "dose")
+    assert_allclose(Groups.from_model(fitted, "dose").means, coded.means, atol=1e-9)
+    with pytest.raises(InputError, match=r"chance of dead\[False\]"):
         ic.fit_model(fitted, "C(dose)[T.10] < 0")
 
 
@@ -66,8 +65,7 @@ def test_clusters_count_without_the_correction():
     model = smf.ols("y ~ C(dose)", T)
     options = {"cov_type": "cluster", "cov_kwds": {"groups": T.tank, "df_correction": False}}
     assert Groups.from_model(model.fit(**options, use_t=True), "dose").df == 11
-    with pytest.warns(AssumptionWarning, match="df=11"):
-        Groups.from_model(model.fit(**options), "dose")
+    assert Groups.from_model(model.fit(**options), "dose").df == 11
 
 
 def test_a_constrained_fit_keeps_its_robust_covariance_and_its_t_tests():
@@ -86,16 +84,17 @@ def test_a_fixed_scale_is_known(name):
 
 
 def test_a_product_written_out_is_an_interaction():
-    with pytest.warns(AssumptionWarning, match="interaction with dose"):
+    with pytest.raises(InputError, match="interaction with dose"):
         Groups.from_model(smf.ols("y ~ C(dose) + age + I(dose * age)", T).fit(), "C(dose)")
     Groups.from_model(smf.ols("y ~ C(dose) + age + I(size * age)", T).fit(), "C(dose)")
 
 
-def test_a_naive_gee_of_overdispersed_counts_is_warned_of():
+def test_a_naive_gee_of_overdispersed_counts_gets_pearsons_scale():
     model = smf.gee("k ~ C(dose)", np.arange(len(T)), T, family=sm.families.Poisson())
     Groups.from_model(model.fit(), "dose")
-    with pytest.warns(AssumptionWarning, match="outcomes vary"):
-        Groups.from_model(model.fit(cov_type="naive"), "dose")
+    quasi = smf.glm("k ~ C(dose)", T, family=sm.families.Poisson()).fit(scale="X2")
+    result = ic.contrast_test(Groups.from_model(model.fit(cov_type="naive"), "dose"), "dunnett")
+    assert_allclose(result.statistics, quasi.tvalues[1:], rtol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

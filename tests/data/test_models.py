@@ -69,8 +69,10 @@ def test_dummies_without_a_formula():
 
 
 def test_an_interaction_is_pointed_out():
-    with pytest.warns(UserWarning, match="compared only where"):
-        data = Groups.from_model(smf.ols("y ~ C(dose) * sex", TABLE).fit(), "dose")
+    fitted = smf.ols("y ~ C(dose) * sex", TABLE).fit()
+    with pytest.raises(InputError, match="compared only where"):
+        Groups.from_model(fitted, "dose")
+    data = Groups.from_model(fitted, ["C(dose)[T.5]", "C(dose)[T.10]"])
     np.testing.assert_allclose(data.means, TABLE[TABLE.sex == "f"].groupby("dose").y.mean())
     assert "interaction" in data.notes[0]
 

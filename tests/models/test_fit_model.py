@@ -81,8 +81,11 @@ def test_against_a_general_optimiser(name, seed):
     assert fit.params == pytest.approx(params, abs=2e-5)
     assert (ROWS @ fit.params > -1e-14).all()
     assert fit.loglik == pytest.approx(top, abs=1e-7) == loglik(fit.params)
-    assert fit.test().statistic == pytest.approx(2 * (top - best(loglik, start, "eq")[1]), abs=1e-6)
-    assert fit.test("order").statistic == pytest.approx(2 * (fitted.llf - top), abs=1e-6)
+    is_overdispersed = any("Pearson" in note for note in fit.notes)
+    twice = 2 * fitted.df_resid / fitted.pearson_chi2 if is_overdispersed else 2
+    tight = best(loglik, start, "eq")[1]
+    assert fit.test().statistic == pytest.approx(twice * (top - tight), abs=1e-6)
+    assert fit.test("order").statistic == pytest.approx(twice * (fitted.llf - top), abs=1e-6)
 
 
 RNG = np.random.default_rng(2)
@@ -195,9 +198,11 @@ def test_results_are_plain_values():
     assert isinstance(fit.test(), ic.TestResult)
 
 
-def test_overdispersion_warns():
+def test_overdispersion_warns_under_a_scale_that_was_given():
     table = TABLE.assign(count=TABLE["count"] * 5)
-    fit = ic.fit_model(smf.poisson("count ~ C(dose)", table).fit(disp=0), RISING)
+    fit = ic.fit_model(
+        smf.glm("count ~ C(dose)", table, family=sm.families.Poisson()).fit(scale=2.0), RISING
+    )
     with pytest.warns(ic.AssumptionWarning, match="scale='X2'"):
         fit.test()
 

@@ -67,6 +67,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         Each group's own covariance of one observation. None where `sd` is, and if the
         correlations within each group are unknown.
     kind : {"observations", "ranks", "summary", "counts", "estimates", "events", "lifetimes"}
+    scale : str
+        The link between the response and `means`, such as "identity", "log" or "unknown".
     origin, centred : ndarray, shapes (p,) and (k, p)
         ``means`` as ``origin + centred``, which keeps the differences of data far from zero.
     observations : ndarray of shape (N, p), or None
@@ -137,6 +139,10 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     @property
     def kind(self) -> str:
         return self._kind.name
+
+    @property
+    def scale(self) -> str:
+        return self._kind.scale.link
 
     @property
     def df(self) -> float:

@@ -11,6 +11,8 @@ from isocone.data import alignment
 from isocone.data.kinds.base import Kind
 from isocone.data.kinds.estimates import Estimates
 from isocone.data.labelling import Labelling
+from isocone.data.model_links import Predictor, predictor_of
+from isocone.data.scale import Scale
 from isocone.errors import AssumptionWarning, warn
 from isocone.read.models import doubts
 from isocone.read.models.choice import Choice, choose
@@ -38,62 +40,72 @@ def _sizes(model: FittedModel, choice: Choice) -> Array | None:
 def _estimates(
     model: FittedModel,
     choice: Choice,
+    predictor: Predictor,
+    *,
     df: Any,
-    remedy: str,
     n: Any,
     x: Any,
-    adjusted: tuple[Array, Array] | None = None,
+    adjusted_rows: Array | None = None,
 ) -> Kind:
     labels, given = alignment.by_group(choice.labels, n=n, x=x)
-    labelling = Labelling.of(len(choice.rows), labels, given["x"], "estimates", (model.heading,))
+    labelling = Labelling.of(len(labels), labels, given["x"], "estimates", (predictor.heading,))
+    doubts.require_sound(model, choice)
+    pearson = doubts.pearson_scale(model)
+    notes = [*choice.notes, *doubts.interaction(model, choice), *doubts.corrected_scale(model)]
+    notes += doubts.on_pearson_scale(pearson)
+    if df is None and pearson:
+        df = pearson.df
+    elif df is None and (df := doubts.small_df(model, choice)):
+        notes.append(
+            f"The model takes its covariance as known, but it rests on about {df:g} degrees of "
+            "freedom, which are used."
+        )
+
+    def combined(rows: Array) -> tuple[Array, Array]:
+        values = predictor.sign * (rows @ model.coefficients) + predictor.shift
+        cov = (pearson.value if pearson else 1.0) * (rows @ model.cov @ rows.T)
+        return finite_floats(values, "estimates", 1), (cov + cov.T) / 2
+
     data = Estimates.of(
         replace(labelling, by=choice.by),
-        finite_floats(choice.rows @ model.coefficients, "estimates", 1),
-        _cov(model, choice.rows),
+        *combined(choice.rows),
         df=model.df if df is None else df,
         n=given["n"],
-        adjusted=adjusted,
+        adjusted=None if adjusted_rows is None else combined(adjusted_rows),
+        scale=predictor.scale,
     )
-    found = [*doubts.interaction(model, choice)]
-    found += [*doubts.separation(model, choice)] or [*doubts.unconverged(model)]
-    found += [*doubts.reversed_link(model), *doubts.reversed_outcome(model)]
-    found += [*doubts.overdispersion(model), *doubts.repeated_proportions(model)]
-    if lone := [*doubts.unreplicated(model, choice)]:
-        found += lone
-    elif df is None:
-        found += doubts.infinite_df(model, choice, remedy)
-    notes = (*choice.notes, *doubts.centred_interaction(model, choice))
-    notes += (*doubts.corrected_scale(model), *warned(found))
-    return data.relabelled(notes=notes)
+    return data.relabelled(notes=(*notes, *warned(doubts.overdispersion(model))))
 
 
-def _cov(model: FittedModel, rows: Array) -> Array:
-    cov = rows @ model.cov @ rows.T
-    return (cov + cov.T) / 2
-
-
-def from_model(fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any) -> Kind:
+def from_model(
+    fitted: Any, terms: Any, *, levels: Any, n: Any, x: Any, df: Any, scale: Any
+) -> Kind:
     model = FittedModel(fitted)
     choice = choose(model, terms, levels)
     require_estimable(choice, model)
+    if choice.is_named:
+        doubts.require_average_effect(model, choice)
+    predictor = predictor_of(model, choice.members is not None)
+    if scale is not None:
+        predictor = predictor._replace(scale=Scale.named(scale))
+    notes, rows = [], None
+    if predictor.sign < 0:
+        notes.append("The model's estimates are reversed, so that they rise with the response.")
+    if choice.covariates and model.kind.has_level:
+        rows, columns = choice.rows.copy(), list(choice.covariates)
+        rows[:, columns] = np.average(model.design[:, columns], axis=0, weights=model.sizes)
+        names = listing([model.names[j] for j in columns])
+        notes.append(f"Adjusted values hold at the means of {names}.")
     n = _sizes(model, choice) if n is None else n
-    remedy = "pass df={} to Groups.from_model"
-    if not (choice.covariates and model.kind.has_level):
-        return _estimates(model, choice, df, remedy, n, x)
-    rows, columns = choice.rows.copy(), list(choice.covariates)
-    rows[:, columns] = np.average(model.design[:, columns], axis=0, weights=model.sizes)
-    data = _estimates(
-        model, choice, df, remedy, n, x, (rows @ model.coefficients, _cov(model, rows))
-    )
-    note = f"Adjusted values hold at the means of {listing([model.names[j] for j in columns])}."
-    return data.relabelled(notes=(*data.labelling.notes, note))
+    data = _estimates(model, choice, predictor, df=df, n=n, x=x, adjusted_rows=rows)
+    return data.relabelled(notes=(*data.labelling.notes, *notes))
 
 
 def from_coefficients(model: FittedModel, has_pvalue: bool = True) -> Kind:
     """Returns every coefficient as a group of its own."""
     require_full_rank(model)
     choice = Choice(list(model.names), np.eye(len(model.names)), by="coefficient")
-    remedy = "give its params and cov_params() to Groups.from_estimates, with df={}"
+    reversal, predictor = [*doubts.of_coefficients(model)], Predictor(Scale(), "estimate")
     df = None if has_pvalue else model.df
-    data = _estimates(model, choice, df, remedy, None, np.arange(len(model.names)))
-    return data.relabelled(responses=("estimate",))
+    data = _estimates(model, choice, predictor, df=df, n=None, x=np.arange(len(model.names)))
+    return data.relabelled(notes=(*data.labelling.notes, *warned(reversal)))

@@ -17,6 +17,8 @@ from isocone.storage.documents import legacy
 
 # A reader of the first format would drop the design, and take what is left for plain data.
 DESIGN_FORMAT = 2
+# A reader of the second would take values on another scale for the response itself.
+SCALE_FORMAT = 3
 
 _IN_EVERY_DOCUMENT = (
     *("observations", "successes", "spread", "group_cov"),
@@ -39,6 +41,8 @@ def document(data: Kind) -> Document:
         fields["units"] = data.units.document()
     if "units" in fields or "exposure" in fields:
         fields["format"] = DESIGN_FORMAT
+    if not data.scale.is_identity:
+        fields["format"] = SCALE_FORMAT
     return fields
 
 
@@ -101,11 +105,13 @@ def parsed(text: Any) -> dict[str, Any]:
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"text is not the JSON that Groups.to_json writes: {error}") from None
     found = stored.get("format") if isinstance(stored, dict) else None
-    if type(found) is not int or found not in (FORMAT, DESIGN_FORMAT):
+    if type(found) is not int or found not in (FORMAT, DESIGN_FORMAT, SCALE_FORMAT):
         raise InputError(
             f"the JSON has the format {found!r}, but this version of isocone reads format "
-            f"{FORMAT} or {DESIGN_FORMAT}"
+            f"{FORMAT} to {SCALE_FORMAT}"
         )
     if found == DESIGN_FORMAT and stored.get("units") is None and "exposure" not in stored:
         raise InputError(f"the JSON has the format {found}, but lacks the design that it is for")
+    if found == SCALE_FORMAT and "scale" not in stored:
+        raise InputError(f"the JSON has the format {found}, but lacks the scale that it is for")
     return stored

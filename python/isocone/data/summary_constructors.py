@@ -1,6 +1,5 @@
 """The constructors of `Groups` that take a few numbers per group."""
 
-import math
 from dataclasses import replace
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ from isocone.data.kinds.estimates import Estimates
 from isocone.data.kinds.summary import Summary
 from isocone.data.labelling import Labelling
 from isocone.data.model_estimates import from_model
+from isocone.data.scale import Scale, ScaleName
 from isocone.errors import InputError
 from isocone.keywords import naming_keywords
 from isocone.read.columns import default_names, require_response_count
@@ -117,15 +117,29 @@ class SummaryConstructors:
         estimates: ArrayLike,
         cov: ArrayLike,
         *,
-        df: float = math.inf,
+        df: float | None = None,
         n: ArrayLike | None = None,
         labels: Any = None,
         x: Any = None,
+        scale: ScaleName | None = None,
     ) -> Self:
         """One estimate per group, with the covariance of the estimates themselves.
 
-        `cov` is (k, k), and may be singular, or holds the k variances. `df` is its degrees of
-        freedom, and `n` the groups' sizes, for contrasts that are weighted by them.
+        Parameters
+        ----------
+        estimates : array_like, shape (k,)
+        cov : array_like, shape (k, k) or (k,)
+            It may be singular, or hold only the variances.
+        df : float, optional
+            The degrees of freedom of `cov`. By default it is taken as known, which is refused if
+            `n` leaves fewer than 30.
+        n : array_like, optional
+            The groups' sizes, for contrasts that are weighted by them.
+        labels, x : sequence, optional
+        scale : {"identity", "log", "logit", "probit", "cloglog", "log-ratio"}, optional
+            For ratios and relative doses. "log-ratio" is for logarithms less that of a reference.
+            By default the estimates are of the response itself; but if the first is exactly 0
+            without error, they are differences on an unknown scale.
 
         Examples
         --------
@@ -137,7 +151,8 @@ class SummaryConstructors:
         labelling, rows = _of_groups("estimate", labels, estimates=estimates, cov=cov, n=n, x=x)
         rows = alignment.squared(rows, "cov", cov)
         values = finite_floats(rows["estimates"], "estimates", 1)
-        return cls(Estimates.of(labelling, values, rows["cov"], df=df, n=rows["n"]))
+        data = Estimates.of(labelling, values, rows["cov"], df=df, n=rows["n"])
+        return cls(data.on_scale(None if scale is None else Scale.named(scale)))
 
     @classmethod
     @naming_keywords
@@ -150,6 +165,7 @@ class SummaryConstructors:
         x: Any = None,
         levels: Any = None,
         df: float | None = None,
+        scale: ScaleName | None = None,
     ) -> Self:
         """The estimates of a factor's levels in a fitted statsmodels model.
 
@@ -165,19 +181,25 @@ class SummaryConstructors:
         levels : list, optional
             The order of a named factor's levels, if they have none of their own.
         df : float, optional
-            By default those of the model's t tests, and infinite if it uses z tests.
+            By default those of the model's t tests. If it uses z tests they are infinite, unless
+            it is a mixed model or its covariance rests on fewer than 30.
+        scale : str, optional
+            As in `from_estimates`. By default it follows from the model's link and its formula.
 
-        Warns
-        -----
-        AssumptionWarning
-            Of separation, overdispersion, a fit that did not converge, a link that reverses the
-            order, and an infinite `df` for a mixed model or a small sample.
+        Raises
+        ------
+        InputError
+            For separation, a fit that did not converge, a group that is a single cluster, and an
+            interaction of the factor with a variable that is not centred.
 
         Notes
         -----
         Each estimate includes the intercept, so it is the linear predictor with every other term
         at zero, as in the same model fitted without an intercept. Reports show `adjusted_means`,
         which have the other terms at their means and the same differences.
+
+        The estimates rise with the response: they are negated if the link falls, or if the model
+        is of the chance of False. Overdispersed counts get Pearson's scale.
 
         Examples
         --------
@@ -187,7 +209,7 @@ class SummaryConstructors:
         >>> ic.Groups.from_model(smf.ols("y ~ C(dose)", table).fit(), "C(dose)").means
         array([1.5, 4.5])
         """
-        return cls(from_model(fitted, terms, levels=levels, n=n, x=x, df=df))
+        return cls(from_model(fitted, terms, levels=levels, n=n, x=x, df=df, scale=scale))
 
 
 def _of_groups(response: str, labels: Any, **arguments: Any) -> tuple[Labelling, dict[str, Any]]:

@@ -50,7 +50,9 @@ def _bioassay_estimates() -> Groups:
     counts = _bioassay()
     smooth = np.array([0, 0.025, 0.05, 0.390, 0.448, 0.677, 0.892, 1])
     variances = smooth * (1 - smooth) / counts.n
-    data = Groups.from_estimates(counts.means, variances, n=counts.n, labels=counts.labels)
+    data = Groups.from_estimates(
+        counts.means, variances, df=np.inf, n=counts.n, labels=counts.labels, scale="identity"
+    )
     return relabelled(data, by=counts.by, responses=counts.responses)
 
 

@@ -88,14 +88,18 @@ def _evidence(model: FittedModel) -> Evidence:
     """Returns what GORIC needs of a model: its likelihood if usable, or else its estimates."""
     if model.kind.likelihood and not (model.is_robust or model.is_constrained):
         regression = Regression(model, "data")
-        free, scale = regression.free, regression.scale
+        free, scale = regression.free, regression.tested_scale
+        # For overdispersed counts this gives the quasi-likelihood.
+        inflation = scale.value / regression.scale.value
         if math.isfinite(regression.loglik(free)):
             return Evidence(
                 means=free.coefficients[:, None],
                 metric=require_regular(CorrelatedGroups(covariance_at(free, scale.value))),
                 layout=layout_of(tuple(model.names)),
                 has_scale=math.isfinite(scale.df),
-                log_likelihood=lambda cone: regression.loglik(regression.under(cone.rows)),
+                log_likelihood=lambda cone: (
+                    regression.loglik(regression.under(cone.rows)) / inflation
+                ),
                 notes=(*regression.notes(), *warned(doubts.overdispersion(model))),
             )
     evidence = evidence_of(Groups(from_coefficients(model, has_pvalue=False)))

@@ -59,6 +59,22 @@ class Likelihood:
         gain = self.weights * slopes / family.variance(means)
         return float(family.deviance(y, means, self.weights)), gain * (y - means), gain * slopes
 
+    def limits(self) -> tuple[Array, Array]:
+        """Returns rows and bounds such that ``rows @ coefficients >= bounds`` keeps means possible.
+
+        There are none if the link gives a possible mean for every predictor.
+        """
+        link, top = self.family.link, 1.0 if self.outcome == "binary" else math.inf
+        name = type(link).__name__.lower()
+        low, high = -math.inf, math.inf
+        if hasattr(link, "power") and type(self.family).__name__ != "Gaussian":
+            low, high = (0.0, top) if link.power > 0 else (top**link.power, math.inf)
+        elif self.outcome == "binary" and name in ("log", "logc"):
+            high = 0.0
+        rows = np.vstack([self.design, -self.design])
+        bounds = np.concatenate([low - self.offset, self.offset - high])
+        return rows[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
+
     def root(self, point: Point) -> Array:
         """Returns the upper triangle R for which R'R is the information."""
         design, information = self.design, point.information

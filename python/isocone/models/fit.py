@@ -225,7 +225,7 @@ def fit_model(fitted: Any, order: OrderLike | Either, **unknown: Never) -> Model
     ----------
     fitted : statsmodels result
         Of OLS, WLS, GLM, Logit, Probit or Poisson. Its offset, exposure, weights and scale are
-        kept.
+        kept, but overdispersed counts are tested with Pearson's scale.
     order : str, Hypothesis, Linear or Either
         In the coefficients' names, as in ``"0 < C(dose)[T.5] < C(dose)[T.10]"``, or with a column
         for each coefficient. Under `Either` the likelier side is fitted, and tests have two sides.
@@ -278,7 +278,7 @@ def fit_model(fitted: Any, order: OrderLike | Either, **unknown: Never) -> Model
         _sides=len(sides),
         _free=regression.free,
         _ordered=ordered,
-        _scale=regression.scale,
+        _scale=regression.tested_scale,
         _observations=regression.observations,
         _is_robust=model.is_robust,
         _is_separated=bool(regression.runaways),

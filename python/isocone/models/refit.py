@@ -8,7 +8,7 @@ from isocone.checks import Array
 from isocone.data.model_estimates import warned
 from isocone.lazy import cached_property
 from isocone.models.deviance import likelihood_of
-from isocone.models.scoring import Optimum, maximise, restrict
+from isocone.models.scoring import Optimum, maximise, possible_start, restrict
 from isocone.orders import Layout
 from isocone.orders.cone import Rows
 from isocone.read.models import FittedModel, doubts, require_full_rank
@@ -30,13 +30,17 @@ class Regression:
     """A fitted model that can be fitted again under constraints.
 
     `free` is the unrestricted optimum, found again in case the model's fit stopped early.
+    `scale` is that of its likelihood, and `tested_scale` is Pearson's if that is far larger.
     """
 
     def __init__(self, model: FittedModel, argument: str) -> None:
         self.model, self.likelihood = model, likelihood_of(model, argument)
         require_full_rank(model)
-        self.scale = model.scale
-        self.free = maximise(self.likelihood, model.coefficients, self.scale.value)
+        self._reversal = [*doubts.of_coefficients(model)]
+        self.scale, self._pearson = model.scale, doubts.pearson_scale(model)
+        self.tested_scale = self._pearson or self.scale
+        self._start = possible_start(self.likelihood, model.coefficients)
+        self.free = maximise(self.likelihood, self._start, self.scale.value)
 
     def under(self, rows: Rows) -> Optimum:
         """Returns the maximum of the likelihood under these constraints."""
@@ -63,11 +67,11 @@ class Regression:
     @cached_property
     def _saturated_loglik(self) -> float:
         """Returns the log likelihood at a deviance of zero, with statsmodels' constants."""
+        model, start, scale = self.model, self._start, self.scale.value
         with np.errstate(all="ignore"):
-            stated = float(self.model.fitted.llf)
-        return stated + self.likelihood.at(self.model.coefficients).deviance / (
-            2 * self.scale.value
-        )
+            is_own = start is model.coefficients
+            stated = float(model.fitted.llf if is_own else model.model.loglike(start, scale))
+        return stated + self.likelihood.at(start).deviance / (2 * scale)
 
     @cached_property
     def runaways(self) -> list[str]:
@@ -77,11 +81,12 @@ class Regression:
 
     def notes(self) -> tuple[str, ...]:
         """Returns the notes on the model, and warns of each that casts doubt on a test."""
-        found = [*doubts.reversed_link(self.model), *doubts.reversed_outcome(self.model)]
+        found = list(self._reversal)
         if self.runaways:
             found.append(
                 f"there is separation: the unrestricted estimates of {listing(self.runaways)} are "
                 "infinite; the likelihoods hold, but distributions for large samples may not, so "
                 "test plain proportions through Groups.from_counts"
             )
-        return (*doubts.corrected_scale(self.model), *warned(found))
+        notes = *doubts.corrected_scale(self.model), *doubts.on_pearson_scale(self._pearson)
+        return (*notes, *warned(found))

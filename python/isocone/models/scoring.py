@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isocone.checks import Array
-from isocone.errors import ConvergenceError
+from isocone.errors import ConvergenceError, InfeasibleError
 from isocone.fits.projection import project_whitened
 from isocone.models.deviance import Likelihood, Point
 from isocone.storage.documents import stored
@@ -18,6 +18,8 @@ _HALVINGS = 60
 _NEWTON_STEP, _SCORING_STEP, _SLOW_STEP = 1e-10, 1e-17, 1e-9
 _PATIENCE = 40
 _ROUNDING = 1e-13
+# Of the typical predictor: how far within its limits a search starts.
+_INSET = 1e-3
 
 
 @stored("optimum")
@@ -53,6 +55,33 @@ def _projected(target: Array, root: Array, rows: Array, equalities: int) -> Arra
     return point
 
 
+def _inside(likelihood: Likelihood, near: Array, rows: Array, equalities: int) -> Point | None:
+    """Returns a point of the cone close to `near` whose means are possible, if one is found."""
+    limits, bounds = likelihood.limits()
+    if not len(limits):
+        return None
+    inset = _INSET * float(np.abs(likelihood.design @ near + likelihood.offset).mean())
+    root, both = np.asarray(np.linalg.qr(likelihood.design, mode="r")), np.vstack([rows, limits])
+    lower = np.concatenate([np.zeros(len(rows)), bounds + (inset or _INSET)]) - both @ near
+    try:
+        move, _ = project_whitened(0 * near, whitened_rows(both, root), lower, equalities)
+    except InfeasibleError:
+        return None
+    point = likelihood.at(near + np.linalg.solve(root, move))
+    return point if math.isfinite(point.deviance) else None
+
+
+def possible_start(likelihood: Likelihood, coefficients: Array) -> Array:
+    """Returns the model's coefficients, moved if they give means that are not possible.
+
+    If the maximum has a mean at its limit, statsmodels may stop just beyond it.
+    """
+    if likelihood.is_canonical or math.isfinite(likelihood.at(coefficients).deviance):
+        return coefficients
+    point = _inside(likelihood, coefficients, np.empty((0, len(coefficients))), 0)
+    return coefficients if point is None else point.coefficients
+
+
 def maximise(likelihood: Likelihood, start: Array, scale: float) -> Optimum:
     """Returns the maximum of the likelihood without constraints."""
     return _fisher_scoring(
@@ -78,6 +107,8 @@ def restrict(
     if point.deviance - free.deviance > 2 * predicted + scale:
         # The quadratic misled, and the apex of the cone may be a far better start.
         point = min(point, likelihood.at(0 * target), key=lambda each: each.deviance)
+    if math.isinf(point.deviance):
+        point = _inside(likelihood, free.coefficients, rows, equalities) or point
     if math.isfinite(point.deviance):
         return _fisher_scoring(likelihood, point, True, rows, equalities, scale)
     return _fisher_scoring(

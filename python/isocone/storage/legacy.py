@@ -9,6 +9,7 @@ might give others, they are worked out here, from what the pickle holds.
 """
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -269,6 +270,20 @@ def completed_groups(document: Values) -> Values:
         cov = document["cov"]
         is_known = cov is None or bool(np.triu(np.atleast_2d(finite_floats(cov, "cov")), 1).any())
     return document | {"has_correlations": is_known}
+
+
+def scale_of_estimates(heading: str) -> Values:
+    """Returns the scale of estimates that were stored with only a heading, such as log(y)."""
+    scale = {"link": "identity", "quantity": "mean", "power": 1.0, "has_level": True}
+    if found := re.fullmatch(r"log (hazard|odds|rate) ratio(?: of .*)?", heading):
+        return scale | {"link": "log", "quantity": found[1], "has_level": False}
+    if re.match(r"log\(|logit\(", heading):
+        # Whether the intercept is included was not recorded.
+        quantity = "odds" if heading.startswith("logit") else "mean"
+        return scale | {"link": "log", "quantity": quantity, "has_level": False}
+    links = "probit|cloglog|loglog|logc|cauchy|sqrt|negativebinomial|log2|log10|log1p|I"
+    is_other = re.match(rf"(?:{links}|(?:np|numpy)\.\w+)\(|1/|latent shift|.*\^-?\d", heading)
+    return scale | {"link": "unknown"} if is_other else scale
 
 
 def _groups(values: Values, state: Values) -> Values:

@@ -18,6 +18,7 @@ from isocone.data.adjustment import Crossing, Places
 from isocone.data.allocation import Allocation, allocation_of
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
+from isocone.data.scale import IDENTITY, Scale
 from isocone.data.units import Units
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.comparisons import Comparisons, standardised
@@ -143,6 +144,8 @@ class Kind:
         Whether the groups are taken to share one variance, where that is a choice.
     has_likelihood : bool
         False if `tally` only approximates the data, so that no likelihood may be built on it.
+    scale : Scale
+        How the values are related to the response, for ratios and relative doses.
     tally : Tally or None
         The events and the sizes of the groups, if the data are independent counts.
     """
@@ -158,6 +161,7 @@ class Kind:
     pools = True
     has_likelihood = True
     has_correlations = True
+    scale: Scale = IDENTITY
     tally: Tally | None = None
     units: Units | None = None
     observations: Array | None = None

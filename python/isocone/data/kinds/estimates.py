@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,8 @@ from isocone.data.adjustment import Places
 from isocone.data.checks import checked_df, group_sizes, stored_array, stored_origin
 from isocone.data.kinds.base import UNEQUAL, Document, Feature, Kind
 from isocone.data.labelling import Labelling
-from isocone.data.moments import Moments
+from isocone.data.moments import Moments, Sizes
+from isocone.data.scale import IDENTITY, Scale
 from isocone.data.units import misfit
 from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
@@ -20,6 +23,8 @@ from isocone.fits.covariance import Covariance, IndependentGroups, metric_of_est
 from isocone.matrices import require_semidefinite
 from isocone.orders import Order
 from isocone.phrases import phrase
+from isocone.read.models.doubts import FEW_DF
+from isocone.storage.documents import legacy
 
 MAX_ESTIMATES = 5_000
 
@@ -48,9 +53,10 @@ class Estimates(Kind):
         moments: Moments,
         estimate_cov: Array,
         adjusted: tuple[Array, Array] | None = None,
+        scale: Scale = IDENTITY,
     ) -> None:
         super().__init__(labelling, moments | {"cov": None})
-        self.estimate_cov = frozen_copy(estimate_cov)
+        self.estimate_cov, self.scale = frozen_copy(estimate_cov), scale
         if adjusted:
             self.adjusted_means, self.adjusted_cov = map(frozen_copy, adjusted)
 
@@ -64,20 +70,28 @@ class Estimates(Kind):
         df: Any,
         n: Any,
         adjusted: tuple[Array, Array] | None = None,
+        scale: Scale = IDENTITY,
     ) -> Estimates:
         """Checks the arguments of `Groups.from_estimates`."""
         moments.require_moderate(values, "estimates")
-        matrix, df = _checked_cov(cov, labelling), checked_df(df)
+        matrix = _checked_cov(cov, labelling)
+        n = None if n is None else group_sizes(n, "n", labelling.labels)
+        df = _df_of_large_samples(n) if df is None else checked_df(df)
         if not df:
             raise InputError(
                 "df is 0",
                 remedy="give the degrees of freedom of cov, or inf if it is known",
                 argument="df",
             )
-        n = None if n is None else group_sizes(n, "n", labelling.labels)
-        return cls(
-            labelling, {"n": n, "df": df} | moments.located(values[:, None]), matrix, adjusted
-        )
+        found = {"n": n, "df": df} | moments.located(values[:, None])
+        return cls(labelling, found, matrix, adjusted, scale)
+
+    def on_scale(self, scale: Scale | None) -> Estimates:
+        """Returns the estimates on the scale that the user declared, if there is one."""
+        if scale is None:
+            is_reference = self.means[0] == 0 and self.estimate_cov[0, 0] == 0
+            scale = Scale("unknown") if is_reference else IDENTITY
+        return Estimates(self.labelling, self.moments, self.estimate_cov, self._adjusted, scale)
 
     @property
     def features(self) -> tuple[Feature, ...]:
@@ -93,11 +107,11 @@ class Estimates(Kind):
         if (adjusted := self._adjusted) is None:
             return self
         found = self.moments | moments.located(adjusted[0][:, None])
-        shown = Estimates(self.labelling, found, adjusted[1])
+        shown = Estimates(self.labelling, found, adjusted[1], scale=self.scale)
         return shown.relabelled(responses=(f"adjusted {self.responses[0]}",))
 
     def as_tested(self) -> Kind:
-        return Estimates(self.labelling, self.moments, self.estimate_cov)
+        return Estimates(self.labelling, self.moments, self.estimate_cov, scale=self.scale)
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
         square, adjusted = np.ix_(rows, rows), self._adjusted
@@ -106,6 +120,7 @@ class Estimates(Kind):
             moments.selected(self.moments, rows, columns),
             self.estimate_cov[square],
             adjusted and (adjusted[0][rows], adjusted[1][square]),
+            self.scale,
         )
 
     def shard(self, name: str) -> Kind:
@@ -119,7 +134,7 @@ class Estimates(Kind):
 
     def stored(self) -> Document:
         names = "estimate_cov", "adjusted_means", "adjusted_cov"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | {"scale": asdict(self.scale)}
 
     @classmethod
     def restored(cls, labelling: Labelling, document: Document) -> Kind:
@@ -132,7 +147,10 @@ class Estimates(Kind):
         values, cov = stored_array(document, "means", shape), document["estimate_cov"]
         plain = cls.of(labelling, values, cov, df=document["df"], n=document["n"])
         found = plain.moments | stored_origin(document, values[:, None])
-        return cls(labelling, found, plain.estimate_cov, adjusted)
+        if "scale" not in document:
+            document = document | {"scale": legacy().scale_of_estimates(labelling.responses[0])}
+        scale = Scale.restored(document["scale"])
+        return cls(labelling, found, plain.estimate_cov, adjusted, scale)
 
     @property
     def has_scatter(self) -> bool:
@@ -157,6 +175,18 @@ class Estimates(Kind):
 
     def error_square(self, covariance: Covariance) -> tuple[float, float]:
         return (0.0, 0.0) if self.is_known else (self.df, self.df)
+
+
+def _df_of_large_samples(n: Sizes | None) -> float:
+    """Returns infinity, or refuses groups too small for their covariance to be taken as known."""
+    if n is not None and (df := int(n.sum()) - len(n)) < FEW_DF:
+        raise InputError(
+            f"with {n.sum()} observations in all, an estimated cov cannot be taken as known",
+            remedy=f"give its degrees of freedom, such as df={max(df, 1)}; or df=math.inf if it "
+            "is known, or follows from the means as that of counts does",
+            argument="df",
+        )
+    return math.inf
 
 
 def _checked_cov(cov: Any, labelling: Labelling) -> Array:

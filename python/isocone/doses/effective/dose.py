@@ -24,7 +24,6 @@ from isocone.inference.means import fit_means
 from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_order
 from isocone.phrases import argument, phrase, term
-from isocone.read.labels import numbers_of
 from isocone.report.words import listing
 
 
@@ -52,6 +51,8 @@ def effective_dose(
     scale : {"difference", "relative", "sd", "extra-risk"}
         `effect` is in the response's units; a share of the control's mean, so that 0.1 gives an
         EC10; a number of standard deviations; or, for a rising rate, ``(p - p0) / (1 - p0)``.
+        For estimates on a link, a difference is on that link, and the second and the last are of
+        the response itself.
     between : {"order", "linear"}
         What is assumed between two doses: only the order, or a straight course.
     confidence_level : float
@@ -111,7 +112,8 @@ def effective_dose(
 
     excess = excess_of(response, wanted, alpha)
     low, high = lower_dose(excess, data.x, under), upper_dose(excess, data.x, over)
-    is_unsure = scale == "relative" and is_control_near_zero(response, alpha)
+    is_quotient = scale == "relative" and response.tested.scale.link in ("identity", "power")
+    is_unsure = is_quotient and is_control_near_zero(response, alpha)
     if is_unsure and not response.tally:
         low, high = float(data.x[0]), math.inf
 
@@ -143,7 +145,14 @@ def effective_dose(
 
 
 def _require_rising_doses(data: Groups) -> None:
-    if kind_of(data).labelling.displaced_doses is not None:
+    labelling = kind_of(data).labelling
+    if not labelling.has_doses and labelling.displaced_doses is None:
+        raise InputError(
+            f"an effective dose needs the doses, but the groups are {listing(data.labels)}",
+            remedy=phrase("give each one's dose as {}", argument("x")),
+            argument="data",
+        )
+    if labelling.displaced_doses is not None:
         raise InputError(
             "an effective dose needs doses that rise from the control, which comes first, but "
             f"they are {listing(data.labels)}",
@@ -230,6 +239,4 @@ def _notes_on_dose(
             f"The tests give the bounds {low:.6g} and {high:.6g}. They use the observed means, "
             "where the fit pools or smooths some, and were widened to hold the estimate."
         )
-    if (data.x == np.arange(len(data.x))).all() and numbers_of(data.labels) is None:
-        notes.append(phrase("The doses are taken as 0, 1, 2...; {} gives others.", argument("x")))
     return notes

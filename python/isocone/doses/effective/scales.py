@@ -1,6 +1,7 @@
 """An effect on each scale, as a level that the curve must reach."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,12 +11,16 @@ from isocone.phrases import argument, phrase
 
 Scale = Literal["difference", "relative", "sd", "extra-risk"]
 
+_STEP = 1e-5
+
 
 @dataclass(frozen=True)
 class Effect:
     """The change from the control that defines an effective dose.
 
     It is reached where ``direction * (mean - control) = share * control + amount + sds * sd``.
+    On the scale of a link the change is a curved function of the control, `exact`, and `share` and
+    `amount` give its tangent at the observed control.
     """
 
     direction: int
@@ -23,9 +28,12 @@ class Effect:
     share: float = 0.0
     amount: float = 0.0
     sds: float = 0.0
+    exact: Callable[[float], float] | None = None
 
     def change(self, control: float, sd: float) -> float:
         """Returns the size of the effect, given the control's mean and standard deviation."""
+        if self.exact:
+            return self.exact(control)
         return self.share * control + self.amount + self.sds * sd
 
 
@@ -40,8 +48,13 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
             phrase("{} is {}, which no rate can reach", argument("effect"), f"{size:g}"),
             remedy="give a share, as in 0.1 for 10%",
         )
+    link = response.tested.scale
     if scale == "difference":
-        return Effect(direction, f"{change} of {size:.6g} from the control", amount=size)
+        unit = "" if link.is_identity else f" in {data.responses[0]}"
+        return Effect(direction, f"{change} of {size:.6g}{unit} from the control", amount=size)
+    if scale != "sd" and not link.is_identity:
+        return _through_link(response, size, scale, direction)
+    is_risk = is_risk or link.quantity == "risk"
     if scale == "relative":
         words = f"{change} of {percent} of the control's {'rate' if is_rate else 'mean'}"
         return Effect(direction, words, share=math.copysign(size, data.means.flat[0] + 0.0))
@@ -54,10 +67,61 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
         return Effect(direction, words, share=-size, amount=size)
     if is_rate or not response.tested.is_of_groups:
         raise _refusal(scale, "measurements", "extra-risk" if is_risk else "difference")
+    own = response.tested.source.sd
+    if not is_sd_pooled(response) and own is not None and own.flat[0] == 0:
+        raise InputError(
+            phrase(
+                "{} needs the control's standard deviation, which is 0", argument("scale", "sd")
+            ),
+            remedy=phrase(
+                "use {}, or {} for the pooled one",
+                argument("scale", "difference"),
+                argument("equal_var", True),
+            ),
+        )
     whose = "the pooled" if is_sd_pooled(response) else "the control's"
     unit = " of a cluster's mean" if "clusters" in response.tested.features else ""
     words = f"{change} of {size:.6g} times {whose} standard deviation{unit}"
     return Effect(direction, words, sds=size)
+
+
+def _through_link(response: DoseResponse, size: float, scale: Scale, direction: int) -> Effect:
+    """Returns a relative change or an extra risk of the response, as a change on its link."""
+    link, control = response.tested.scale, float(response.data.means.flat[0])
+    link.require_known("this effective dose", response.data.responses[0])
+    percent, is_risk = f"{100 * size:.6g}%", link.quantity == "risk" and link.has_level
+    if scale == "extra-risk" and not is_risk:
+        raise _refusal(scale, "counts among trials, or a model of their rates", "relative")
+    if scale == "extra-risk" and direction > 0:
+        words = f"an extra risk of {percent}, among those that the control spares"
+        factor, added = 1 - size, size
+    else:
+        change = "a rise" if direction > 0 else "a fall"
+        words = f"{change} of {percent} of the control's {link.quantity}"
+        factor, added = 1 + direction * size, 0.0
+
+    def target(value: float) -> float:
+        return factor * link.response_of(value) + added
+
+    def exact(value: float) -> float:
+        return direction * (link.value_of(target(value)) - value)
+
+    if factor > 0 and link.link == "log" and not is_risk:
+        return Effect(direction, words, amount=abs(math.log(factor)))
+    step = _STEP * (abs(control) if link.link == "power" else 1.0)
+    share = (exact(control + step) - exact(control - step)) / (2 * step) if step else math.nan
+    if factor <= 0 or not math.isfinite(share) or (is_risk and target(control) >= 1):
+        raise InputError(
+            phrase(
+                "{} is {}, which no {} can reach from the control's {}",
+                argument("effect"),
+                f"{size:g}",
+                link.quantity,
+                f"{link.response_of(control):.3g}",
+            ),
+            remedy="give a smaller share, as in 0.1 for 10%",
+        )
+    return Effect(direction, words, share, exact(control) - share * control, exact=exact)
 
 
 def is_sd_pooled(response: DoseResponse) -> bool:

@@ -17,7 +17,8 @@ from isocone.inference.asking import analyse, question_of
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.variances import check_variances
 from isocone.inference.multiple.change import OneChange
-from isocone.inference.multiple.ratios import Ratios, Side, ratios_of
+from isocone.inference.multiple.ratios import Ratios, Side
+from isocone.inference.multiple.scaled_ratios import response_ratios
 from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult
 from isocone.keywords import naming_keywords
@@ -255,7 +256,7 @@ class MaximumResult(TestResult):
         as_tested = self._call.options.get("equal_var", True)
         pools = as_tested if equal_var is None else flag(equal_var, "equal_var", strict=True)
         side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
-        found = ratios_of(
+        found = response_ratios(
             self.data,
             -self.contrasts if side == "fall" else self.contrasts,
             self.names,

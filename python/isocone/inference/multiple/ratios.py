@@ -46,7 +46,10 @@ class Ratios(Result):
     names : tuple of str
     critical_values, df : ndarray
         Of the t statistic that was inverted; for rates, the normal score of each bound's tail.
-    method : {"Fieller", "melded"}
+    method : {"Fieller", "melded", "exponentiated"}
+        The last is for data on a logarithmic scale, whose differences are log ratios.
+    quantity : str
+        What the ratios are of, such as "mean", "rate", "odds" or "hazard".
     level_error : float
         The numerical error in the confidence level. It leaves out the approximation of putting the
         estimated ratios into the correlations.
@@ -77,7 +80,8 @@ class Ratios(Result):
     equal_var: bool
     notes: tuple[str, ...]
     data: Groups = field(repr=False)
-    method: Literal["Fieller", "melded"] = "Fieller"
+    method: Literal["Fieller", "melded", "exponentiated"] = "Fieller"
+    quantity: str = "mean"
 
     def __post_init__(self) -> None:
         arrays = {k: frozen_copy(v) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -112,7 +116,7 @@ class Ratios(Result):
         is_of_rates = self.method == "melded"
         shown = 4 if is_of_rates else len(header)
         return Report(
-            title=f"Ratios of {'rates' if is_of_rates else 'means'}",
+            title=f"Ratios of {'rates' if is_of_rates else self.quantity.removesuffix('s') + 's'}",
             setting=setting[:1] if is_of_rates else setting,
             tables=[
                 tables.group_table(self.data, None, {}),
@@ -124,6 +128,8 @@ class Ratios(Result):
     def _panels(self) -> list[Panel]:
         intervals = Intervals(self.names, self.estimate, self.low, self.high, 1.0)
         x_label = f"ratio of {panels_of(self.data)[0].y_label}"
+        if not kind_of(self.data).scale.is_identity:
+            x_label = f"{self.quantity} ratio"
         return [Panel(title=self._kind, x_label=x_label, intervals=intervals)]
 
 
@@ -132,13 +138,12 @@ def _measurements(data: Groups, equal_var: bool) -> Kind:
     if not plain.is_normal or plain.is_binary:
         raise InputError(
             "ratios of rates need independent counts, without covariates, strata or clusters",
-            remedy="fit a model with a log link, read it with Groups.from_model, and exponentiate "
-            "the bounds of its contrasts",
+            remedy="fit a model with a log link, and read it with Groups.from_model",
         )
     return plain if equal_var else plain.with_own_variances()
 
 
-def _two_means(rows: Array) -> tuple[Array, Array]:
+def two_means(rows: Array) -> tuple[Array, Array]:
     """Returns the weighted means of which each row is the difference."""
     if row_sums(rows).any():
         raise InputError(
@@ -149,7 +154,7 @@ def _two_means(rows: Array) -> tuple[Array, Array]:
     return above / above.sum(axis=1, keepdims=True), below / below.sum(axis=1, keepdims=True)
 
 
-def _critical_values(
+def critical_values_of(
     family: Contrasts, dfs: Array, alpha: float, sides: int, is_joint: bool
 ) -> tuple[Array, float]:
     """Returns the critical value of each row, and the greatest error in their level."""
@@ -191,7 +196,7 @@ def ratios_of(
     """
     level, sides = coverage(confidence_level), 2 if side == "both" else 1
     data = as_reported(data)
-    above, below = _two_means(rows)
+    above, below = two_means(rows)
     if (counted := kind_of(data).as_counts()).tally is not None:
         return _of_rates(counted, rows, names, side, level, simultaneous)
     tested = _measurements(data, equal_var)
@@ -202,7 +207,7 @@ def ratios_of(
     pivots = _pivots(above, below, ratio)
     family = _testable(pivots, below, dispersion)
     dfs = np.broadcast_to(np.asarray(tested.contrast_df(lambda: family.rows), float), len(rows))
-    critical, error = _critical_values(family, dfs, 1 - level, sides, simultaneous)
+    critical, error = critical_values_of(family, dfs, 1 - level, sides, simultaneous)
 
     base = sd * dispersion.covariance.loadings(below)
     is_bounded = (np.abs(bottom) > critical * np.linalg.norm(base, axis=1)) & np.isfinite(ratio)
@@ -283,6 +288,7 @@ def _of_rates(
         notes=tuple(notes),
         data=Groups(tested.source),
         method="melded",
+        quantity="rate",
     )
 
 
@@ -316,9 +322,4 @@ def _notes(
         )
     if (bottom[is_bounded] < 0).any():
         notes.append("The control's mean is negative, so a rise makes a ratio smaller.")
-    if not tested.is_of_groups:
-        notes.append(
-            "The ratios are of the estimates as they stand. If those are logarithms or logits, "
-            "exponentiate the differences and their bounds instead."
-        )
     return tuple(notes)

@@ -24,6 +24,8 @@ class Choice(NamedTuple):
         The columns that `rows` leaves at zero and that change every group alike.
     partners : tuple of int
         Those that it leaves at zero, and on which the groups' differences depend.
+    is_named : bool
+        Whether the user named the factor, and did not list coefficients.
     """
 
     labels: list[Any]
@@ -33,6 +35,7 @@ class Choice(NamedTuple):
     notes: tuple[str, ...] = ()
     by: str | None = None
     partners: tuple[int, ...] = ()
+    is_named: bool = False
 
 
 def _other_coefficients(model: FittedModel, taken: list[int]) -> tuple[int, ...]:
@@ -167,7 +170,7 @@ def choose(model: FittedModel, terms: Any, levels: Any) -> Choice:
                         "alphabet is no order",
                         remedy="give exactly these in levels=[...], lowest first",
                     )
-                return _choose_levels(factor, labels, model)
+                return _choose_levels(factor, labels, model)._replace(is_named=True)
         known = listing([*(factor.name for factor in factors), *names], 40)
         raise InputError(f"the model has no term {terms!r}; it has {known}")
     if levels is not None or isinstance(terms, str) or not np.iterable(terms):

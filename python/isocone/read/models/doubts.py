@@ -1,4 +1,4 @@
-"""What about a fitted model would make a p-value from its estimates mislead."""
+"""What about a fitted model would make a p-value mislead, and what is done about it."""
 
 import math
 import re
@@ -9,68 +9,92 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.errors import InputError
 from isocone.read.models.choice import Choice
 from isocone.read.models.fitted import FittedModel, Scale
 from isocone.report.words import listing
 
 # With fewer, the normal distribution in place of Student's takes a 5% test's size above 5.5%.
-_FEW_DF = 30
+FEW_DF = 30
 # Of the linear predictor, on a logarithmic scale: no estimate that exists is so loose.
 _RUNAWAY_ERROR = 30.0
 # In standard deviations of a column: with a mean this near zero, it counts as centred.
 _CENTRED = 0.25
 
 
-def reversed_link(model: FittedModel) -> Iterator[str]:
-    """Yields a warning if the link falls as the mean rises."""
-    if model.link is not None and model.link.deriv(np.array([0.5]))[0] < 0:
+def has_falling_link(model: FittedModel) -> bool:
+    return model.link is not None and bool(model.link.deriv(np.array([0.5]))[0] < 0)
+
+
+def models_the_non_event(model: FittedModel) -> bool:
+    """Returns whether the model is of the chance that the event does not happen.
+
+    A formula makes two columns of a response that is not a number, and the first is modelled.
+    """
+    names = model.model.endog_names
+    if model.outcome != "binary" or not isinstance(names, list):
+        return False
+    return bool(re.search(r"\[(false|no?|0|0\.0|absent|negative)\]$", str(names[0]), re.IGNORECASE))
+
+
+def of_coefficients(model: FittedModel) -> Iterator[str]:
+    """Refuses, or warns of, coefficients that an order names and that fall as the response rises.
+
+    They cannot be negated, since the order is in their own terms.
+    """
+    if models_the_non_event(model):
+        absent, present = model.model.endog_names
+        raise InputError(
+            f"the coding reverses the order: statsmodels models the chance of {absent}, not of "
+            f"{present}",
+            remedy="code the response as 0 and 1, and fit again",
+        )
+    if has_falling_link(model):
         yield (
             f"the link reverses the order: the coefficients are on the scale of {model.heading}, "
             "which falls when the mean rises; ask for the opposite order, or fit with a log link"
         )
 
 
-def reversed_outcome(model: FittedModel) -> Iterator[str]:
-    """Yields a warning if the model is of the chance that the event does not happen.
-
-    A formula makes two columns of a response that is not a number, and the first is modelled.
-    """
-    names = model.model.endog_names
-    if model.outcome != "binary" or not isinstance(names, list):
-        return
-    if re.search(r"\[(false|no?|0|0\.0|absent|negative)\]$", str(names[0]), re.IGNORECASE):
-        yield (
-            f"the coding reverses the order: statsmodels models the chance of {names[0]}, not of "
-            f"{names[-1]}; ask for the opposite order, or code the response as 0 and 1"
-        )
+def _is_uncentred(model: FittedModel, choice: Choice) -> bool:
+    """Returns whether the factor interacts with variables whose means are far from zero."""
+    columns = model.design[:, list(choice.partners)]
+    return bool((np.abs(columns.mean(axis=0)) > _CENTRED * columns.std(axis=0)).any())
 
 
-def repeated_proportions(model: FittedModel) -> Iterator[str]:
-    """Yields a warning if a robust covariance takes trials for repeated proportions."""
-    if model.repeats_are_trials and model.cov_type.upper().startswith(("HC", "HAC")):
-        yield (
-            "with freq_weights, the robust covariance takes each proportion to have been seen that "
-            "many times, so p-values are far too small; give the trials as var_weights"
+def require_average_effect(model: FittedModel, choice: Choice) -> None:
+    """Refuses a factor whose coefficients compare its levels at an arbitrary place."""
+    if _is_uncentred(model, choice):
+        raise InputError(
+            f"the model has an interaction with {choice.by}, so the groups would be compared only "
+            "where the other variables in it are zero or at their reference levels",
+            remedy="for the average effect, centre those variables or give them Sum coding; for "
+            "the effect at that place, list the factor's coefficients in terms",
+            argument="terms",
         )
 
 
 def interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
-    """Yields a warning if the factor interacts with variables that are not centred."""
-    columns = model.design[:, list(choice.partners)]
-    if (np.abs(columns.mean(axis=0)) > _CENTRED * columns.std(axis=0)).any():
+    """Yields a note on where the groups are compared, if that matters."""
+    if choice.partners:
+        is_far = _is_uncentred(model, choice)
         yield (
-            f"the model has an interaction with {choice.by}, so the groups are compared only where "
-            "the other variables in it are zero or at their reference levels; for the average "
-            "effect, centre those variables or give them Sum coding"
+            f"The model has an interaction with {choice.by}: these estimates hold where the other "
+            "variables in it are zero"
+            + (" or at their reference levels." if is_far else ", which is near their means.")
         )
 
 
-def centred_interaction(model: FittedModel, choice: Choice) -> Iterator[str]:
-    """Yields a note if the factor interacts only with variables that are centred."""
-    if choice.partners and not any(interaction(model, choice)):
-        yield (
-            f"The model has an interaction with {choice.by}: these estimates hold where the other "
-            "variables in it are zero, which is near their means."
+def require_sound(model: FittedModel, choice: Choice) -> None:
+    """Refuses a fit whose estimates of these groups, or their errors, mean nothing."""
+    _require_no_separation(model, choice)
+    _require_convergence(model)
+    _require_replicates(model, choice)
+    if model.repeats_are_trials and model.cov_type.upper().startswith(("HC", "HAC")):
+        raise InputError(
+            "with freq_weights, the robust covariance takes each proportion to have been seen that "
+            "many times, so it is far too small",
+            remedy="give the trials as var_weights",
         )
 
 
@@ -108,8 +132,7 @@ def runs_away(model: FittedModel, cov: Array) -> NDArray[np.bool_]:
     return flags & (variances.max() > _RUNAWAY_ERROR**2)
 
 
-def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
-    """Yields a warning if separation makes an estimate of the groups infinite."""
+def _require_no_separation(model: FittedModel, choice: Choice) -> None:
     if not _can_separate(model):
         return
     if stuck := _groups_at_a_bound(model, choice):
@@ -118,35 +141,38 @@ def separation(model: FittedModel, choice: Choice) -> Iterator[str]:
         if not runs_away(model, model.cov)[np.ptp(choice.rows, axis=0) > 0].any():
             return
         cause = "the terms predict some outcomes perfectly"
-    yield (
+    raise InputError(
         f"there is separation: {cause}, so an estimate is infinite and the standard errors mean "
-        "nothing; use Groups.from_counts, or the likelihood ratio of fit_model"
+        "nothing",
+        remedy="use Groups.from_counts, or the likelihood ratio of fit_model",
     )
 
 
-def unconverged(model: FittedModel) -> Iterator[str]:
-    """Yields a warning if the model's own fit did not converge."""
+def _require_convergence(model: FittedModel) -> None:
     fitted = model.inference
     record = getattr(fitted, "mle_retvals", None) or {}
     if type(model.model).__name__ == "GLSAR":
         return  # Any number of its rounds gives a valid fit.
     if not record.get("converged", getattr(fitted, "converged", True)):
-        yield "the model's fit did not converge; fit it again with more iterations"
+        raise InputError(
+            "the model's fit did not converge",
+            remedy="fit it again with more iterations, or by another method",
+        )
 
 
-def overdispersion(model: FittedModel) -> Iterator[str]:
-    """Yields a warning if counts vary much more than a model with a known scale allows."""
+def _excess_variance(model: FittedModel) -> float | None:
+    """Returns Pearson's scale over a known one, if the counts vary much more than that allows."""
     if model.is_robust or model.outcome == "measured":
-        return
+        return None
     if model.kind.likelihood:
         scale = model.scale
     elif model.family and model.outcome == "count" and getattr(model.fitted, "scale", 0) == 1:
         scale = Scale(1.0, math.inf)
     else:
-        return
+        return None
     is_single = model.outcome == "binary" and np.isin(model.response, (0, 1)).all()
     if is_single or math.isfinite(scale.df) or model.residual_df < 1:
-        return
+        return None
     from scipy.special import chdtrc
 
     df, terms = model.residual_df, model.precisions * model.trials * model.pearson_terms
@@ -155,10 +181,30 @@ def overdispersion(model: FittedModel) -> Iterator[str]:
     expected = (model.precisions * model.trials * model.family.variance(model.means))[terms > 0]
     variance = 2 * df + float(model.repeats[terms > 0] @ (1 / expected))
     matched = 2 * df**2 / variance
-    if ratio > 1.2 and chdtrc(matched, matched * ratio) < 0.01:
+    return ratio if ratio > 1.2 and chdtrc(matched, matched * ratio) < 0.01 else None
+
+
+def pearson_scale(model: FittedModel) -> Scale | None:
+    """Returns the scale that replaces the family's own, if the counts are overdispersed."""
+    ratio = None if model.has_given_scale else _excess_variance(model)
+    return None if ratio is None else Scale(ratio, model.residual_df)
+
+
+def on_pearson_scale(scale: Scale | None) -> Iterator[str]:
+    """Yields a note if Pearson's scale is used."""
+    if scale:
         yield (
-            f"the outcomes vary {ratio:.2g} times as much as the model allows, so p-values are too "
-            "small; fit a GLM with scale='X2', or a family with more spread"
+            f"The outcomes vary {scale.value:.3g} times as much as the model allows, so Pearson's "
+            f"scale is used, on {scale.df:g} degrees of freedom."
+        )
+
+
+def overdispersion(model: FittedModel) -> Iterator[str]:
+    """Yields a warning if counts vary much more than a scale that the user fixed allows."""
+    if model.has_given_scale and (ratio := _excess_variance(model)):
+        yield (
+            f"the outcomes vary {ratio:.2g} times as much as the given scale allows, so p-values "
+            "are too small; fit a GLM with scale='X2', or a family with more spread"
         )
 
 
@@ -182,8 +228,8 @@ def _independent_units(model: FittedModel) -> list[Any]:
     return list(np.reshape(np.asarray(groups), (len(groups), -1)).T)
 
 
-def unreplicated(model: FittedModel, choice: Choice) -> Iterator[str]:
-    """Yields a warning if a group consists of one independent unit.
+def _require_replicates(model: FittedModel, choice: Choice) -> None:
+    """Refuses a group that consists of one independent unit.
 
     A group's coefficient takes up the whole error of a unit that is all of that group.
     """
@@ -194,12 +240,11 @@ def unreplicated(model: FittedModel, choice: Choice) -> Iterator[str]:
             if rows.any() and np.array_equal(units == units[rows][0], rows)
         ]
         if lone:
-            yield (
+            raise InputError(
                 f"the model has one independent unit in {listing(lone)}, so its covariance cannot "
-                "show how such units vary, and p-values may be far too small; a robust or mixed "
-                "model needs several clusters in every group"
+                "show how such units vary",
+                remedy="a robust or mixed model needs several clusters in every group",
             )
-            return
 
 
 def _mixed_df(model: FittedModel, choice: Choice) -> int:
@@ -226,19 +271,12 @@ def _supporting_df(model: FittedModel) -> float:
     return model.residual_df if is_estimated else math.inf
 
 
-def infinite_df(model: FittedModel, choice: Choice, remedy: str) -> Iterator[str]:
-    """Yields a warning if a covariance that rests on few degrees of freedom is taken as known.
-
-    `remedy` has a place for their number.
-    """
+def small_df(model: FittedModel, choice: Choice) -> float | None:
+    """Returns the degrees of freedom of a covariance that the model wrongly takes as known."""
     if math.isfinite(model.df):
-        return
+        return None
     df = _mixed_df(model, choice) if model.kind.is_mixed else _supporting_df(model)
-    if model.kind.is_mixed or df < _FEW_DF:
-        yield (
-            f"the model's covariance is taken as known, but rests on about {df:g} degrees of "
-            f"freedom, so p-values may be too small; {remedy.format(f'{max(df, 1):g}')}"
-        )
+    return float(max(df, 1)) if model.kind.is_mixed or df < FEW_DF else None
 
 
 def corrected_scale(model: FittedModel) -> Iterator[str]:

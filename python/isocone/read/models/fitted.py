@@ -159,6 +159,11 @@ class FittedModel:
         return self.cov_type not in ("nonrobust", "naive", *_FIXED_SCALE)
 
     @property
+    def has_given_scale(self) -> bool:
+        """Returns whether the scale is other than the one that a family of counts has."""
+        return self.cov_type in _FIXED_SCALE or getattr(self.fitted, "scale", 1) != 1
+
+    @property
     def is_constrained(self) -> bool:
         return hasattr(self.fitted, "results_constrained")
 

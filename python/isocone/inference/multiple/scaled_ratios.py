@@ -1,0 +1,82 @@
+"""Ratios of the response itself, from data that are tested on another scale."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isocone.checks import Array, coverage
+from isocone.data.groups import Groups, as_reported, kind_of
+from isocone.distributions.maxima.families import Contrasts
+from isocone.errors import InputError
+from isocone.inference.multiple.ratios import Ratios, Side, critical_values_of, ratios_of, two_means
+from isocone.orders import Shape
+
+
+def response_ratios(
+    data: Groups, rows: Array, names: tuple[str, ...], side: Side, level: float, **options: Any
+) -> Ratios:
+    """Returns the ratios that suit the data's scale. The arguments are those of `ratios_of`."""
+    scale = kind_of(data).scale
+    scale.require_known("a ratio", data.responses[0])
+    if scale.ratio_of:
+        return _exponentiated(data, rows, names, side, coverage(level), **options)
+    if scale.link not in ("identity", "power"):
+        raise InputError(
+            f"a difference in {data.responses[0]} is no ratio of anything",
+            remedy="fit the model with a log link for risk ratios, or a logit for odds ratios",
+            argument="data",
+        )
+    found = ratios_of(data, rows, names, side, level, **options)
+    return found if scale.is_identity else _rooted(found, scale.power, scale.quantity)
+
+
+def _exponentiated(
+    data: Groups,
+    rows: Array,
+    names: tuple[str, ...],
+    side: Side,
+    level: float,
+    *,
+    equal_var: bool,
+    simultaneous: bool,
+) -> Ratios:
+    """Returns the exponentials of the differences and of their bounds."""
+    data, sides = as_reported(data), 2 if side == "both" else 1
+    tested = kind_of(data) if equal_var else kind_of(data).with_own_variances()
+    rows = np.subtract(*two_means(rows))
+    dispersion, sd = tested.dispersion_for(Shape("increasing"), rows)
+    dfs = np.broadcast_to(np.asarray(tested.contrast_df(lambda: rows), float), len(rows))
+    family = Contrasts(rows, dispersion)
+    critical, error = critical_values_of(family, dfs, 1 - level, sides, simultaneous)
+    logs = rows @ tested.centred[:, 0]
+    margins = critical * sd * np.linalg.norm(dispersion.covariance.loadings(rows), axis=1)
+    with np.errstate(over="ignore"):
+        estimate, low, high = np.exp([logs, logs - margins, logs + margins])
+    return Ratios(
+        names=names,
+        estimate=estimate,
+        low=np.zeros(len(rows)) if side == "fall" else low,
+        high=np.full(len(rows), np.inf) if side == "rise" else high,
+        critical_values=critical,
+        df=dfs,
+        level_error=error,
+        confidence_level=level,
+        sides=sides,
+        simultaneous=simultaneous,
+        equal_var=equal_var,
+        notes=tested.notes_on_variances(),
+        data=data,
+        method="exponentiated",
+        quantity=tested.scale.ratio_of or "mean",
+    )
+
+
+def _rooted(found: Ratios, power: float, quantity: str) -> Ratios:
+    """Returns ratios of the response, from Fieller's ratios of a power of it."""
+    with np.errstate(divide="ignore", over="ignore"):
+        estimate, *ends = np.clip([found.estimate, found.low, found.high], 0, None) ** (1 / power)
+    low, high = ends if power > 0 else ends[::-1]
+    # Under a negative power the values are negated, which says nothing of the response.
+    notes = tuple(note for note in found.notes if "negative" not in note)
+    return replace(found, estimate=estimate, low=low, high=high, notes=notes, quantity=quantity)
