@@ -147,6 +147,9 @@ def test_an_effective_dose_needs_doses_and_a_spread():
     named = {"labels": ["none", "low", "high"], "sd": [0, 1, 1]}
     with pytest.raises(ic.InputError, match="needs the doses"):
         ic.effective_dose(ic.Groups.from_summary([1, 2, 3], 5, **named), 1)
+    for labels in (["0", "1", "2"], ["Control", "1 mg", "2 mg"]):
+        doses = ic.Groups.from_summary([1, 2, 3], 5, sd=1, labels=labels)
+        assert ic.effective_dose(doses, 1.5).dose == pytest.approx(1.5)
     data = ic.Groups.from_summary([1, 2, 3], 5, x=[0, 10, 30], **named)
     assert ic.effective_dose(data, 1.5, equal_var=False).dose == pytest.approx(20)
     with pytest.raises(ic.InputError, match="which is 0"):

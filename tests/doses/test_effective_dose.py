@@ -175,7 +175,7 @@ def test_a_dose_is_stored_and_drawn():
         (ic.Groups.from_counts([1, 5], 9), 10, {"scale": "extra-risk"}, "0.1 for 10%"),
         (ic.Groups.from_events([1, 5], 9), 0.1, {"scale": "extra-risk"}, "among trials"),
         (ic.Groups.from_summary([1, 2, 3], 5, sd=1, labels=[9, 3, 0]), 1, {}, "doses that rise"),
-        (ic.Groups.from_summary([1, 2, 3], 5, sd=1, labels=[3, 0, 9]), 1, {}, "are 3, 0"),
+        (ic.Groups.from_summary([1, 2, 3], 5, sd=1, labels=[3, 0, -1]), 1, {}, "are 3, 0"),
         (ic.Groups.from_counts([7, 1], 9, labels=["5 mg", "0 mg"]), 0.1, {}, "doses that rise"),
         (DATA.select([0]), 1, {}, "at least 2 groups"),
     ],

@@ -217,7 +217,8 @@ def test_one_outlier_does_not_hide_a_fall_from_a_rank_test():
 
 
 def test_doses_in_no_order_are_the_scores():
-    mixed = G.from_counts([3, 12, 1, 6], 50, labels=[25, 100, 0, 50])
+    doses = [25, 100, 0, 50]
+    mixed = G.from_arrays([3, 12, 1, 6], doses, trials=50, levels=doses)
     in_order = G.from_counts([1, 3, 6, 12], 50, labels=[0, 25, 50, 100])
     result, messages = heard(ic.cochran_armitage_test, mixed)
     assert (result.statistic, messages) == (pytest.approx(3.74357, abs=5e-6), [])
@@ -226,18 +227,6 @@ def test_doses_in_no_order_are_the_scores():
         results = [heard(ic.cochran_armitage_test, each, order)[0] for each in (mixed, in_order)]
         assert results[0].pvalue == results[1].pvalue
         assert results[0].checks == results[1].checks
-    for test in (ic.max_t_test, partial(ic.step_down, "cochran-armitage")):
-        assert "neither rise nor fall" in heard(test, mixed)[1][0]
-
-
-def test_doses_in_no_order_warn_along_a_line_unless_x_is_given():
-    def data(**where):
-        return G.from_summary([1, 2, 3], 5, sd=1, labels=["5", "10", "0"], **where)
-
-    assert "neither rise nor fall" in heard(ic.ebar_test, data(), "convex")[1][0]
-    assert not heard(ic.ebar_test, data(x=[0, 1, 2]))[1]
-    assert not heard(ic.ebar_test, data(), "tree")[1]
-    assert not heard(ic.ebar_test, G.from_summary([1, 2, 3], 5, sd=1, labels=[9, 5, 0]))[1]
 
 
 def test_the_shortcuts_of_the_warning_lose_nothing():

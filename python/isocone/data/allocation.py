@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data.labelling import Labelling, unsorted_numbers
+from isocone.data.labelling import Labelling
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, Family
 from isocone.distributions.maxima.maximum import MaximumDistribution
@@ -47,11 +47,6 @@ class Allocation:
     @cached_property
     def group_df(self) -> Array:
         return self.layout.masses() - 1
-
-    @cached_property
-    def has_unsorted_labels(self) -> bool:
-        """Whether the labels are numbers that neither rise nor fall."""
-        return unsorted_numbers(tuple(self.layout.labels or ())) is not None
 
     def once(self, key: Hashable, orders: Sequence[Order | None], make: Callable[[], T]) -> T:
         """Returns what `make` does, which may depend only on the allocation, `key` and `orders`.

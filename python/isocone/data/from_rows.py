@@ -201,4 +201,5 @@ def from_samples(samples: Sequence[Any], labels: Any, x: Any, nan_policy: Any) -
         arrays.add(name, Response(np.concatenate([each.values for each in parts]), parts[0].grades))
         for name, parts in zip(names, by_response, strict=True)
     ]
-    return groups_of(arrays.table(), Roles(arrays.by, responses, levels, x, nan_policy))
+    roles = Roles(arrays.by, responses, levels, x, nan_policy)
+    return groups_of(arrays.table(), roles).in_order_of_dose()

@@ -226,6 +226,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         >>> Groups.from_samples([1, 2], [3, 4], [0, 90]).select([0, 1]).cov
         0.5
         """
+        if groups is not None:
+            require_unsorted(self, "groups")
         rows = _positions(groups, self.n_groups, "groups")
         return Groups(self._kind.subset(rows, _positions(responses, self.n_responses, "responses")))
 
@@ -290,6 +292,18 @@ def as_reported(data: Groups) -> Groups:
     """Returns the data with the adjusted means of a model in place of its estimates."""
     shown = data._kind.as_reported()
     return data if shown is data._kind else Groups(shown)
+
+
+def require_unsorted(data: Groups, argument: str) -> None:
+    """Refuses an argument that names groups by position, if the groups have been sorted."""
+    if (given := data._kind.labelling.sorted_from) is not None:
+        raise InputError(
+            f"{argument} goes by position, but the groups were given as {listing(given)} and have "
+            f"been sorted to {listing(data.labels)}",
+            remedy="name the groups by their labels, give the data in sorted order, or give x to "
+            "keep their order",
+            argument=argument,
+        )
 
 
 def require_groups(data: Any, at_least: int = 1) -> Groups:

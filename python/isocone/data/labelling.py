@@ -17,7 +17,6 @@ from isocone.read.labels import (
     given_labels,
     match_levels,
     natural_order,
-    number_of,
     numbers_of,
     numbers_or_doses,
     positions,
@@ -33,17 +32,12 @@ def note_on_doses(doses: Sequence[float]) -> Note:
     return Note.on("doses", f"The labels are read as the doses {shown}.")
 
 
-def unsorted_numbers(labels: Labels) -> Array | None:
-    """Returns the labels as numbers, if they are distinct numbers that neither rise nor fall."""
-    if len(labels) < 3 or number_of(labels[0]) is None or labels == tuple(range(len(labels))):
-        return None
-    is_plain = set(map(type, labels)) == {float}
-    values = np.array(labels, dtype=float) if is_plain else numbers_of(labels)
-    if values is None or not np.isfinite(values).all():
-        return None
-    rises = values[1:] > values[:-1]
-    is_mixed = rises.any() and not rises.all() and len(np.unique(values)) == len(values)
-    return values if is_mixed else None
+def _is_unsorted(doses: Array | None) -> bool:
+    """Returns whether these are distinct numbers that neither rise nor fall."""
+    if doses is None:
+        return False
+    rises = doses[1:] > doses[:-1]
+    return bool(rises.any() and not rises.all() and len(np.unique(doses)) == len(doses))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +52,8 @@ class Labelling:
         Every level that was declared, if some have no rows. A merge takes its order from them.
     x_given : bool
         Whether the user gave `x`, and it was not made from the labels.
+    sorted_from : tuple or None
+        The labels as they were given, if they had to be sorted.
     """
 
     labels: Labels
@@ -68,6 +64,7 @@ class Labelling:
     notes: tuple[str, ...] = ()
     levels: Labels | None = None
     x_given: bool = False
+    sorted_from: Labels | None = None
 
     def __post_init__(self) -> None:
         if self.x.flags.writeable or not self.x.flags.owndata:
@@ -120,28 +117,35 @@ class Labelling:
             return None
         return doses if list(self.x) in (doses, [-dose for dose in doses]) else None
 
-    @property
-    def unsorted_doses(self) -> Array | None:
-        """The labels, if they are numbers in no order and the user has not placed the groups."""
-        return None if self.x_given else unsorted_numbers(self.labels)
+    def sorting(self) -> Places | None:
+        """Returns the groups' positions by rising dose, if their doses neither rise nor fall."""
+        count = len(self.labels)
+        # Doses in either order have become x, which otherwise only counts the groups.
+        if self.x_given or count < 3 or self.x[-1] != count - 1 or self.x[0] != 0:
+            return None
+        doses = None if self.labels == tuple(range(count)) else numbers_or_doses(self.labels)
+        return np.argsort(doses) if doses is not None and _is_unsorted(doses) else None
 
     @property
-    def displaced_doses(self) -> Array | None:
-        """The doses that the labels name, if they do not rise, so that `x` had to be made up."""
+    def has_displaced_doses(self) -> bool:
+        """Whether the labels name doses that do not rise, so that `x` had to be made up."""
         doses = None if self.x_given else numbers_or_doses(self.labels)
-        return None if doses is None or not (np.diff(doses) < 0).any() else doses
+        return doses is not None and bool((np.diff(doses) < 0).any())
 
     @property
     def scores(self) -> Array:
-        """Each group's dose: `x`, unless that only counts groups whose labels are the doses."""
-        doses = self.unsorted_doses
-        return self.x if doses is None else doses
+        """Each group's dose: `x`, unless `levels` put numeric labels in no order."""
+        doses = None if self.x_given else numbers_of(self.labels)
+        is_finite = doses is not None and np.isfinite(doses).all()
+        return doses if doses is not None and is_finite and _is_unsorted(doses) else self.x
 
     @property
     def has_doses(self) -> bool:
         """Whether `x` says more than the places of labels that are something else."""
-        places = list(range(len(self.labels)))
-        return self.x_given or self.x.tolist() != places or list(self.labels) == places
+        if self.x_given:
+            return True
+        doses = numbers_or_doses(self.labels)
+        return doses is not None and bool(np.isfinite(doses).all()) and not _is_unsorted(doses)
 
 
 def merged_labelling(parts: Sequence[Labelling], levels: Any) -> tuple[Labelling, list[Places]]:

@@ -37,6 +37,8 @@ def document(data: Kind) -> Document:
         **dict.fromkeys(_IN_EVERY_DOCUMENT),
         **data.stored(),
     }
+    if labelling.sorted_from is None:
+        del fields["sorted_from"]
     if data.units:
         fields["units"] = data.units.document()
     if "units" in fields or "exposure" in fields:
@@ -86,8 +88,10 @@ def _labelling(stored: Document) -> Labelling:
     plain = Labelling.of(count, stored["labels"], stored["x"], "x", responses)
     if levels is not None and not set(plain.labels) <= set(label_list(levels, "levels")):
         raise InputError("levels lacks one of the labels in the JSON")
+    given = stored.get("sorted_from")
     return replace(
         plain,
+        sorted_from=None if given is None else tuple(label_list(given, "sorted_from")),
         by=None if by is None else str(by),
         n_omitted=integer(stored.get("n_omitted", 0), "n_omitted", 0, MAX_TOTAL),
         levels=None if levels is None else tuple(levels),

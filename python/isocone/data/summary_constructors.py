@@ -61,6 +61,9 @@ class SummaryConstructors:
         by label, and the index gives the labels if there are none. An unnamed index of whole
         numbers gives none, since it may only number the rows.
 
+        Labels that are doses and neither rise nor fall are sorted, unless `x` is given. So they are
+        by `from_samples`, `from_counts`, `from_events` and `from_estimates`.
+
         Examples
         --------
         >>> import isocone as ic
@@ -74,7 +77,7 @@ class SummaryConstructors:
         values = values[:, None] if values.ndim == 1 else values
         names = _response_names(responses, means, require_response_count(values.shape[1]))
         summary = Summary.of(replace(labelling, responses=names), values, n, sd=sd, cov=cov, df=df)
-        return cls(summary.noted())
+        return cls(summary.noted().in_order_of_dose())
 
     @classmethod
     @naming_keywords
@@ -90,7 +93,7 @@ class SummaryConstructors:
         array([0.1, 0.4, 0.5])
         """
         labelling, rows = _of_groups("proportion", labels, successes=successes, trials=trials, x=x)
-        return cls(Counts.of(labelling, rows["successes"], rows["trials"]))
+        return cls(Counts.of(labelling, rows["successes"], rows["trials"]).in_order_of_dose())
 
     @classmethod
     @naming_keywords
@@ -108,7 +111,7 @@ class SummaryConstructors:
         array([0.02, 0.05, 0.1 ])
         """
         labelling, rows = _of_groups("rate", labels, events=events, exposure=exposure, x=x)
-        return cls(Events.of(labelling, rows["events"], rows["exposure"]))
+        return cls(Events.of(labelling, rows["events"], rows["exposure"]).in_order_of_dose())
 
     @classmethod
     @naming_keywords
@@ -152,7 +155,7 @@ class SummaryConstructors:
         rows = alignment.squared(rows, "cov", cov)
         values = finite_floats(rows["estimates"], "estimates", 1)
         data = Estimates.of(labelling, values, rows["cov"], df=df, n=rows["n"])
-        return cls(data.on_scale(None if scale is None else Scale.named(scale)))
+        return cls(data.on_scale(None if scale is None else Scale.named(scale)).in_order_of_dose())
 
     @classmethod
     @naming_keywords

@@ -9,6 +9,7 @@ import numpy as np
 from isocone.checks import Array, coverage, flag
 from isocone.data.groups import Groups, as_reported, kind_of, require_groups
 from isocone.data.kinds.base import UNEQUAL, Feature, Kind
+from isocone.data.positions import with_settled_positions
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.null import NullDistribution
 from isocone.doses.assumed import Assumed
@@ -82,7 +83,9 @@ class DoseResponse:
 
     @classmethod
     def of(cls, data: Any, order: Order | None, equal_var: Any, least_groups: int) -> Self:
-        data = as_reported(require_groups(data, least_groups))
+        data = as_reported(
+            with_settled_positions(require_groups(data, least_groups), order or "free")
+        )
         if data.n_responses > 1:
             raise InputError(
                 f"bounds are for one response, but the data have {listing(data.responses)}",

@@ -7,6 +7,7 @@ import numpy as np
 
 from isocone.checks import Array, frozen_copy, probability
 from isocone.data.groups import Groups, kind_of, require_groups
+from isocone.data.positions import with_settled_positions
 from isocone.errors import InputError, message_of, warn
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables
 from isocone.inference.registry import spec_of, specs
@@ -292,6 +293,7 @@ def step_down_quietly(
     require_groups(data, 2)
     if data.n_groups - 1 > MAX_STEPS:
         raise InputError(f"step_down takes at most {MAX_STEPS:,} doses, not {data.n_groups - 1:,}")
+    data = with_settled_positions(data, order, cov=options.get("cov"))
     forms, is_two_sided = _monotone(order, data)
     order = [each or "free" for each in forms]
     _require_valid_in_steps(spec, options)

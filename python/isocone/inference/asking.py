@@ -7,6 +7,7 @@ from typing import Any, cast, get_args
 from isocone.checks import one_of
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.kinds.base import DesignFeature, Feature, Kind
+from isocone.data.positions import with_settled_positions
 from isocone.distributions.comparisons import sign_of_lead
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
@@ -29,6 +30,7 @@ _DEFAULT_SIMULATION = Simulation.from_options({}, 0)
 def ask(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Question:
     """Checks the arguments against the test's record."""
     orders, sides = sided_orders(order, require_groups(data, spec.least_groups).n_responses)
+    data = with_settled_positions(data, order, cov=options.get("cov"))
     method = options.pop("method", "auto")
     if type(method) is not str or method not in spec.methods:
         method = one_of(method, argument("method"), spec.methods)

@@ -8,6 +8,7 @@ import numpy as np
 from isocone.checks import Array, flag, one_of
 from isocone.data.groups import Groups, as_reported, kind_of, require_groups
 from isocone.data.kinds.base import Kind
+from isocone.data.positions import with_settled_positions
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance
 from isocone.fits.joint import solve
@@ -202,7 +203,7 @@ def fit_means(
     array([0.    , 0.4234, 0.8469])
     """
     orders, sides = sided_orders(order, require_groups(data).n_responses)
-    tested = kind_of(data)
+    tested = kind_of(with_settled_positions(data, order))
     if not flag(equal_var, "equal_var", strict=True):
         tested = tested.with_own_variances()
     method = one_of(method, argument("method"), get_args(Method))

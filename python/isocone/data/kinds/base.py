@@ -35,6 +35,7 @@ from isocone.matrices import checked_cov, require_definite
 from isocone.orders import Layout, Order
 from isocone.orders.cone import ties_all_groups
 from isocone.phrases import Note, Topic, argument, phrase, python_only, term, topic_of
+from isocone.read.labels import default_positions
 from isocone.report.content import Observations as Points
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation
@@ -237,6 +238,16 @@ class Kind:
 
     def subset(self, rows: Places, columns: Places) -> Kind:
         return self.select(self.labelling.select(rows, columns), rows, columns)
+
+    def in_order_of_dose(self) -> Kind:
+        """Returns the data with their groups sorted, if their doses neither rise nor fall."""
+        if (rows := self.labelling.sorting()) is None:
+            return self
+        given, columns = self.labelling.labels, np.arange(len(self.responses))
+        labelling = self.labelling.select(rows, columns)
+        labelling = replace(labelling, x=default_positions(labelling.labels), sorted_from=given)
+        note = f"The groups are sorted by their labels, which were given as {listing(given)}."
+        return self.select(labelling, rows, columns).noted(note)
 
     def shard(self, name: str) -> Kind:
         """Returns these data as a part of a merge, or says why `name` cannot be one."""

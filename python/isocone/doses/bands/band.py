@@ -96,7 +96,7 @@ def confidence_band(
     notes: tuple[str, ...] = (
         () if consistent else (f"The data contradict the order: {_CONTRADICTED}.",)
     )
-    if data.x[0] < 0 and kind_of(data).labelling.displaced_doses is not None:
+    if data.x[0] < 0 and kind_of(data).labelling.has_displaced_doses:
         notes = (*notes, _FALLING)
     band = ConfidenceBand(
         data=response.data,

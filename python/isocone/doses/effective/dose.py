@@ -146,13 +146,13 @@ def effective_dose(
 
 def _require_rising_doses(data: Groups) -> None:
     labelling = kind_of(data).labelling
-    if not labelling.has_doses and labelling.displaced_doses is None:
+    if not labelling.has_doses and not labelling.has_displaced_doses:
         raise InputError(
             f"an effective dose needs the doses, but the groups are {listing(data.labels)}",
             remedy=phrase("give each one's dose as {}", argument("x")),
             argument="data",
         )
-    if labelling.displaced_doses is not None:
+    if labelling.has_displaced_doses:
         raise InputError(
             "an effective dose needs doses that rise from the control, which comes first, but "
             f"they are {listing(data.labels)}",

@@ -1,7 +1,5 @@
 """Whether the means follow the order, and whether they clearly go the other way."""
 
-import math
-
 import numpy as np
 
 from isocone.inference.assumptions.case import Case
@@ -10,7 +8,6 @@ from isocone.inference.assumptions.evidence import Evidence, Line, evidence_of, 
 from isocone.inference.assumptions.tails import square_tail, surely_passes, upper_normal_quantile
 from isocone.orders import Order
 from isocone.phrases import argument, phrase, term
-from isocone.report.words import listing
 
 LEVEL = 0.005
 
@@ -29,8 +26,6 @@ def check_order(case: Case) -> Found:
     question = case.question
     if not case.assumes_order:
         return _of_contrasts(case)
-    if (mixed := _of_labels(case)) is not None:
-        return {"order": mixed}
     if question.order_is_null or question.layout.size < 2:
         return {}
     tails: list[tuple[float, float, int, Line]] = []
@@ -136,23 +131,3 @@ def _least_outcome(case: Case, name: str, is_of_groups: bool, pvalue: float) -> 
         text = f"the means {'fall' if direction > 0 else 'rise'}: {text}"
     message = phrase("{}; {} tests both directions", case.finding(text, 0, test, pvalue), _EITHER)
     return {"direction": Check(False, pvalue, message)}
-
-
-def _of_labels(case: Case) -> Check | None:
-    question = case.question
-    data = question.data
-    if not question.tested.allocation.has_unsorted_labels:
-        return None
-    takes_doses = case.spec.order_role == "scores" and not case.is_stepped
-    if takes_doses or question.tested.labelling.unsorted_doses is None:
-        return None
-    if not any(order.is_curve for order in question.orders):
-        return None
-    message = phrase(
-        "the labels {} are numbers that neither rise nor fall, and the groups were tested in that "
-        "order; sort them with {}, or give {} if the order is meant",
-        listing(data.labels),
-        term("levels or select", levels=...),
-        argument("x"),
-    )
-    return Check(False, math.nan, message)

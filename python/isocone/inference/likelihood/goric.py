@@ -10,6 +10,7 @@ import numpy as np
 from isocone.checks import Array, flag
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.kinds.base import Kind
+from isocone.data.positions import with_settled_positions
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
@@ -149,6 +150,7 @@ def compare_groups(
 ) -> Comparison:
     require_groups(data)
     require_named(orders)
+    data = with_settled_positions(data, *orders.values())
     return weigh(evidence_of(data), orders, complement, sim)
 
 

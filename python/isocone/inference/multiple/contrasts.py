@@ -28,7 +28,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import means_against_control
 from isocone.inference.multiple.max_t import MAX_T
 from isocone.inference.multiple.maximum_result import MaximumResult
-from isocone.inference.multiple.named import named_rows
+from isocone.inference.multiple.named import rows_for
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
 from isocone.inference.options import (
@@ -120,7 +120,7 @@ def contrast_test(
     if isinstance(contrasts, str):
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
         return run(spec, data, order, equal_var=equal_var, method=method, **sim)
-    names, rows = named_rows(contrasts, require_groups(data).labels, "contrasts", by=data.by)
+    names, rows = rows_for(require_groups(data), contrasts, "contrasts")
     return run(
         MATRIX, data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, finite_floats
+from isocone.data.groups import Groups, kind_of, require_unsorted
 from isocone.errors import InputError
 from isocone.orders import Layout
 from isocone.orders.labelled import Labels
@@ -15,6 +16,21 @@ from isocone.report.words import listing
 Names = tuple[str, ...]
 
 _LABEL_HEADINGS = ("dose", "group")
+
+
+class SortedRows(dict[str, Array]):
+    """Contrasts that the library made for sorted groups, whose positions are beyond doubt."""
+
+
+def rows_for(data: Groups, given: Any, argument: str) -> tuple[Names | None, Any]:
+    """Returns what `named_rows` does. Groups that have been sorted must be named by label."""
+    names, rows = named_rows(given, data.labels, argument, by=data.by)
+    if kind_of(data).labelling.sorted_from is not None and not isinstance(given, SortedRows):
+        # Rows that are keyed by label follow the groups if those are rotated.
+        _, other = named_rows(given, data.labels[1:] + data.labels[:1], argument, by=data.by)
+        if other is given or not np.array_equal(np.roll(other, 1, axis=-1), rows):
+            require_unsorted(data, argument)
+    return names, rows
 
 
 def named_rows(

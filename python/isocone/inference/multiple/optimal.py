@@ -6,9 +6,9 @@ from typing import Any, Never
 import numpy as np
 
 from isocone.checks import Array, finite_floats, positive_floats
-from isocone.data.groups import Groups, kind_of, require_groups
+from isocone.data.groups import Groups, kind_of, require_groups, require_unsorted
 from isocone.errors import InputError
-from isocone.inference.multiple.named import named_rows
+from isocone.inference.multiple.named import SortedRows, rows_for
 from isocone.keywords import require_known
 from isocone.matrices import not_definite
 from isocone.orders import Shape
@@ -71,8 +71,11 @@ def optimal_contrasts(
         raise InputError("optimal contrasts are for one response", remedy="select one")
     if isinstance(candidates, Mapping) and any(map(callable, candidates.values())):
         doses = data.x if is_dosed and x is None else _doses(x, data.n_groups)
-        candidates = {name: m(doses) if callable(m) else m for name, m in candidates.items()}
-    names, curves = named_rows(candidates, data.labels, "candidates", by=data.by)
+        if x is not None:
+            require_unsorted(data, "x")
+        made = SortedRows if all(map(callable, candidates.values())) else dict
+        candidates = made({name: m(doses) if callable(m) else m for name, m in candidates.items()})
+    names, curves = rows_for(data, candidates, "candidates")
     if names is None:
         raise InputError("candidates must map each name to a curve", argument="candidates")
     for name, curve in zip(names, curves, strict=True):
@@ -89,7 +92,8 @@ def optimal_contrasts(
         raise not_definite("the covariance of the differences", "no contrast is optimal")
     rises = steps @ (curves / np.abs(curves).max(axis=1, keepdims=True)).T
     rows = (steps.T @ np.linalg.solve(loadings @ loadings.T, rises)).T
-    return dict(zip(names, rows / np.linalg.norm(rows, axis=1, keepdims=True), strict=True))
+    found = dict(zip(names, rows / np.linalg.norm(rows, axis=1, keepdims=True), strict=True))
+    return found if kind_of(data).labelling.sorted_from is None else SortedRows(found)
 
 
 def _of_sizes(sizes: Any, x: Any) -> Groups:
