@@ -16,6 +16,7 @@ mod screen;
 mod simulate;
 mod slices;
 mod table;
+mod variances;
 mod weights;
 
 #[pymodule(gil_used = false)]
@@ -29,6 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cone::register(module)?;
     counts::register(module)?;
     slices::register(module)?;
+    variances::register(module)?;
     weights::register(module)?;
     maxima::register(module)?;
     margins::register(module)?;

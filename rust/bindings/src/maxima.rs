@@ -2,6 +2,7 @@
 
 use isocone_core::maxima::chebyshev::Pieces;
 use isocone_core::maxima::chi_rule::{self, Measure};
+use isocone_core::maxima::conditional::{self, Maximum};
 use isocone_core::maxima::one_factor::OneFactor;
 use isocone_core::maxima::permutation::{self, Contrasts};
 use isocone_core::maxima::qmc::{Bins, Sampler};
@@ -10,10 +11,9 @@ use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, Vector, slice};
+use crate::arrays::{Floats, Vector, require, slice};
 use crate::host::{self, Job};
 
-mod factor_chain;
 mod lattice;
 mod small;
 
@@ -211,10 +211,37 @@ fn permute_counts<'py>(
     })
 }
 
+/// The tail of the largest of these `rows` times white noise, and its error, at each threshold.
+#[pyfunction]
+fn conditional_tails(
+    py: Python<'_>,
+    rows: Floats,
+    thresholds: Vec<f64>,
+    sides: u32,
+) -> PyResult<Vec<(f64, f64)>> {
+    let (shape, values) = (rows.shape(), slice(&rows)?);
+    let is_small = shape
+        .iter()
+        .any(|each| *each <= conditional::MOST_DIMENSIONS);
+    require(shape.len() == 2 && is_small && !values.is_empty(), "rows")?;
+    require(thresholds.iter().all(|x| !x.is_nan()), "thresholds")?;
+    let width = shape[1];
+    let has_length = |row: &[f64]| row.iter().any(|each| *each != 0.0);
+    let is_finite = values.iter().all(|each| each.is_finite());
+    require(is_finite && values.chunks(width).all(has_length), "rows")?;
+    host::run(py, 1, |runtime| {
+        let maximum = Maximum::new(values, width, sides == 2);
+        thresholds
+            .iter()
+            .map(|x| maximum.tail(*x, runtime))
+            .collect()
+    })
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    factor_chain::register(module)?;
     lattice::register(module)?;
     small::register(module)?;
+    module.add_function(wrap_pyfunction!(conditional_tails, module)?)?;
     module.add_function(wrap_pyfunction!(chain_work, module)?)?;
     module.add_function(wrap_pyfunction!(chain_exceedance, module)?)?;
     module.add_function(wrap_pyfunction!(factor_steps, module)?)?;

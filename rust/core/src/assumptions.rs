@@ -3,71 +3,6 @@
 
 use crate::isotonic::Pool;
 
-/// The variance that groups with these degrees of freedom share. One without any has no say.
-fn pooled_variance(dfs: &[f64], sds: &[f64]) -> f64 {
-    let informative = dfs.iter().zip(sds).filter(|(df, _)| **df > 0.0);
-    let total: f64 = dfs.iter().sum();
-    informative.map(|(df, sd)| df / total * sd * sd).sum()
-}
-
-/// Bartlett's statistic and its degrees of freedom; None unless two variances can be compared.
-pub fn bartlett(dfs: &[f64], sds: &[f64]) -> Option<(f64, usize)> {
-    let pooled = pooled_variance(dfs, sds);
-    let (mut statistic, mut reciprocals, mut total, mut count) = (0.0, 0.0, 0.0, 0);
-    for (df, sd) in dfs.iter().zip(sds).filter(|(df, _)| **df > 0.0) {
-        statistic -= df * (sd * sd / pooled).ln();
-        reciprocals += 1.0 / df;
-        total += df;
-        count += 1;
-    }
-    (count > 1 && pooled > 0.0).then(|| {
-        let correction = 1.0 + (reciprocals - 1.0 / total) / (3 * (count - 1)) as f64;
-        (statistic.max(0.0) / correction, count - 1)
-    })
-}
-
-/// A contrast's variance from each group's own, over that from the pooled one.
-pub struct Inflation {
-    pub ratio: f64,
-    /// Of the ratio, if the groups are normal and share one variance. Its mean is then 1.
-    pub variance: f64,
-    /// The least and the greatest value that the ratio can take.
-    pub range: (f64, f64),
-}
-
-/// The ratio is linear in the groups' shares of the sum of squares, which have a Dirichlet
-/// distribution. A group with no degrees of freedom is given the pooled variance.
-pub fn inflation(contrast: &[f64], sizes: &[f64], dfs: &[f64], sds: &[f64]) -> Inflation {
-    let (pooled, total_df) = (pooled_variance(dfs, sds), dfs.iter().sum::<f64>());
-    let largest = contrast.iter().fold(0.0, |most, c| c.abs().max(most));
-    if largest == 0.0 || pooled == 0.0 {
-        return Inflation {
-            ratio: 1.0,
-            variance: 0.0,
-            range: (1.0, 1.0),
-        };
-    }
-    let terms = contrast.iter().zip(sizes);
-    let terms = terms.map(|(c, size)| (c / largest).powi(2) / size);
-    let whole: f64 = terms.clone().sum();
-    let groups = terms.map(|term| term / whole).zip(dfs).zip(sds);
-    let lone = groups.clone().filter(|((_, df), _)| **df <= 0.0);
-    let fixed: f64 = lone.map(|((part, _), _)| part).sum();
-    let (mut ratio, mut spread, mut range) = (fixed, 0.0, (f64::INFINITY, 0.0_f64));
-    for ((part, df), sd) in groups.filter(|((_, df), _)| **df > 0.0) {
-        let share = df / total_df;
-        let extreme = fixed + part / share;
-        ratio += part * (sd * sd / pooled);
-        spread += share * (extreme - 1.0).powi(2);
-        range = (range.0.min(extreme), range.1.max(extreme));
-    }
-    Inflation {
-        ratio,
-        variance: spread / (total_df / 2.0 + 1.0),
-        range,
-    }
-}
-
 /// How a mean of a given weight varies about its true value.
 #[derive(Clone, Copy)]
 pub enum Noise {
@@ -119,19 +54,6 @@ fn fitted(levels: &[(Pool, usize)]) -> impl Iterator<Item = f64> {
     levels
         .iter()
         .flat_map(|(pool, count)| std::iter::repeat_n(pool.mean, *count))
-}
-
-/// The contrast that points from equal means at the monotone fit; zero if the fit is flat.
-pub fn chain_contrast(means: &[f64], weights: &[f64], sign: f64) -> Vec<f64> {
-    let levels = chain_levels(means, weights, sign);
-    let pools = levels.iter().map(|(pool, _)| *pool);
-    let all = pools.reduce(|mut all, pool| {
-        all.absorb(pool);
-        all
-    });
-    let common = all.map_or(0.0, |all| all.mean);
-    let cells = fitted(&levels).zip(weights);
-    cells.map(|(f, w)| w * (f - common)).collect()
 }
 
 /// The means' distance from their monotone fit, and the number of constraints that hold it back.

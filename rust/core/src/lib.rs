@@ -18,6 +18,7 @@ pub mod simulate;
 pub mod slices;
 pub mod special;
 pub mod table;
+pub mod variances;
 pub mod weights;
 
 pub use error::{Error, Result};

@@ -1,5 +1,5 @@
-//! The standard normal distribution, and forms of it, of the exponential and of the logarithm that
-//! vectorise.
+//! The normal and F distributions, and forms of the first, of the exponential and of the logarithm
+//! that vectorise.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
@@ -89,6 +89,57 @@ pub fn quick_normal_sf(x: f64) -> f64 {
     if x < 0.0 { 1.0 - tail } else { tail }
 }
 
+/// The x with P(Z >= x) = `tail`, to about 1e-10 and without a branch: Hastings' rational guess,
+/// and one step of Halley's method.
+#[inline(always)]
+pub fn normal_isf(tail: f64) -> f64 {
+    let lesser = if tail < 0.5 { tail } else { 1.0 - tail };
+    let lesser = if lesser > 1e-300 { lesser } else { 1e-300 };
+    let t = (-2.0 * ln(lesser)).sqrt();
+    let above = 2.515_517 + t * (0.802_853 + t * 0.010_328);
+    let below = 1.0 + t * (1.432_788 + t * (0.189_269 + t * 0.001_308));
+    let guess = t - above / below;
+    let excess = quick_normal_sf(guess) - lesser;
+    let x = guess + excess / (quick_normal_pdf(guess) - 0.5 * guess * excess);
+    if tail < 0.5 { x } else { -x }
+}
+
+/// P(F >= `ratio`) on these degrees of freedom, with its relative accuracy kept in the tail.
+pub fn f_sf(ratio: f64, df_above: f64, df_below: f64) -> f64 {
+    let odds = ratio * df_above / df_below;
+    if odds == 0.0 || odds.is_infinite() {
+        return f64::from(odds == 0.0);
+    }
+    let (a, b) = (df_below / 2.0, df_above / 2.0);
+    let (x, rest) = (1.0 / (1.0 + odds), odds / (1.0 + odds));
+    let log_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
+    let front = (b * rest.ln() - a * odds.ln_1p() - log_beta).exp();
+    if x * (a + b + 2.0) < a + 1.0 {
+        front / (a * beta_fraction(a, b, x))
+    } else {
+        1.0 - front / (b * beta_fraction(b, a, rest))
+    }
+}
+
+/// The continued fraction of the incomplete beta function, by Lentz's method.
+fn beta_fraction(a: f64, b: f64, x: f64) -> f64 {
+    let (mut value, mut above, mut below) = (1.0, 1.0, 0.0);
+    for m in (0..100_000).map(f64::from) {
+        let centre = a + 2.0 * m + 1.0;
+        let odd = -(a + m) * (a + b + m) * x / (centre * (centre - 1.0));
+        let even = (m + 1.0) * (b - m - 1.0) * x / (centre * (centre + 1.0));
+        let before = value;
+        for term in [odd, even] {
+            (above, below) = (1.0 + term / above, 1.0 / (1.0 + term * below));
+            value *= above * below;
+        }
+        if (value - before).abs() <= 1e-15 * value.abs() {
+            break;
+        }
+    }
+    value
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -101,5 +152,21 @@ mod tests {
         }
         assert_eq!(quick_normal_sf(f64::INFINITY), 0.0);
         assert_eq!(quick_normal_sf(f64::NEG_INFINITY), 1.0);
+    }
+
+    #[test]
+    fn quantiles_invert_the_tail() {
+        for x in (-500..3700).map(|j| f64::from(j) / 100.0) {
+            assert!((normal_isf(normal_sf(x)) - x).abs() < 1e-10 * (2.0 + x * x));
+        }
+    }
+
+    #[test]
+    fn f_on_two_degrees_of_freedom_has_a_power_for_its_tail() {
+        for (ratio, df) in [(0.01, 3.0), (1.0, 0.7), (5.0, 1e4), (400.0, 60.0_f64)] {
+            let expected = (1.0 + 2.0 * ratio / df).powf(-df / 2.0);
+            assert!((f_sf(ratio, 2.0, df) / expected - 1.0).abs() < 1e-9);
+            assert!((f_sf(1.0 / ratio, df, 2.0) + expected - 1.0).abs() < 1e-9);
+        }
     }
 }

@@ -3,7 +3,7 @@
 
 pub mod chebyshev;
 pub mod chi_rule;
-pub mod factor_chain;
+pub mod conditional;
 pub mod few;
 mod ladder;
 mod markov;

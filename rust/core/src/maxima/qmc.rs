@@ -9,7 +9,7 @@ use sobol_burley::NUM_DIMENSIONS;
 use sobol_burley::parts::{hash, owen_scramble_rev, sobol_rev};
 
 use crate::linalg::{axpy, vectorised};
-use crate::special::{normal_pdf, normal_sf};
+use crate::special::normal_isf;
 use crate::{Result, Runtime};
 
 const QUANTILE_KNOTS: usize = 8192;
@@ -18,7 +18,7 @@ const FIRST_KNOT: u32 = 32;
 /// Points are handled this many at a time, one to a vector lane. It is a power of two.
 pub(super) const BATCH: usize = 64;
 
-type Lanes = [f64; BATCH];
+pub(super) type Lanes = [f64; BATCH];
 
 /// Evenly spaced points. A value shares its weight between its two neighbours.
 #[derive(Clone, Copy)]
@@ -47,19 +47,8 @@ impl Bins {
 
 /// One instruction, which `f64::max` is not.
 #[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
+pub(super) fn larger(a: f64, b: f64) -> f64 {
     if b > a { b } else { a }
-}
-
-/// The x with P(Z >= x) = `tail`, for a tail of at most a half: Newton's method on the logarithm,
-/// which is concave, from the right.
-fn upper_quantile(tail: f64) -> f64 {
-    let mut x = (-2.0 * (2.0 * tail).ln()).max(0.0).sqrt();
-    for _ in 0..4 {
-        let here = normal_sf(x);
-        x += (here / tail).ln() * here / normal_pdf(x);
-    }
-    x
 }
 
 /// Scrambled Sobol' points.
@@ -110,7 +99,7 @@ pub struct Sampler<'a> {
 impl<'a> Sampler<'a> {
     /// `points` is a power of two, from `BATCH` to 2^16.
     pub fn new(axes: &'a [f64], variables: usize, points: u32, scrambles: u32) -> Self {
-        let knot = |i: usize| upper_quantile(i.max(1) as f64 / QUANTILE_KNOTS as f64);
+        let knot = |i: usize| normal_isf(i.max(1) as f64 / QUANTILE_KNOTS as f64);
         let rank = (axes.len() / variables) as u32;
         Self {
             axes,
@@ -129,7 +118,7 @@ impl<'a> Sampler<'a> {
         let place = (0.5 - centred.abs()) * QUANTILE_KNOTS as f64;
         let knot = place as u32;
         let size = if knot < FIRST_KNOT {
-            upper_quantile(0.5 - centred.abs())
+            normal_isf(0.5 - centred.abs())
         } else {
             let pair = &self.quantiles[knot as usize..][..2];
             pair[0] + (place - f64::from(knot)) * (pair[1] - pair[0])
@@ -245,18 +234,6 @@ impl Target<'_> {
                 bins.add(&plus, histogram);
                 bins.add(&minus, histogram);
             }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn quantiles_invert_the_tail() {
-        for tail in [0.5, 0.3, 0.01, 1e-4, 5e-8] {
-            assert!((normal_sf(upper_quantile(tail)) / tail - 1.0).abs() < 1e-10);
         }
     }
 }
