@@ -182,6 +182,15 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--keep-rows", metavar="ROWS", action="append", help="are data, whatever they look like")
 
 
+def _add_variances(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("variances", "By default they are pooled unless they differ.")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--equal-variances", dest="equal_var", action="store_const", const=True,
+        help="always pool them, as the classical methods do")  # fmt: skip
+    add("--unequal-variances", dest="equal_var", action="store_const", const=False,
+        help="always use each group's own")  # fmt: skip
+
+
 def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("simulation").add_argument
     add("--resamples", "--n-resamples", metavar="N", type=float, help="the number of draws")
@@ -213,6 +222,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
         if flag != "alpha":
             purpose = f"{option.help} for {', '.join(users)}".strip()
             add(f"--{flag.replace('_', '-')}", help=purpose, **_argparse_settings(option))
+    _add_variances(parser)
     mode = parser.add_argument_group("repeating the test").add_mutually_exclusive_group()
     mode.add_argument("--step-down", action="store_true", help="find the NOEC and the LOEC")
     mode.add_argument("--screen", action="store_true", help="test each response, with q-values")
@@ -253,10 +263,9 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--method", metavar="NAME", help="that tbar or jonckheere will use for its p-value")
     add("--correlation", metavar="R", type=float, help="between every two responses; default 0")
     add("--known-variance", action="store_true", help="the test will be given the variance")
-    add("--unequal-variances", action="store_const", const=False,
-        help="the test will use each group's own variance")  # fmt: skip
     add("--allocation", metavar="W,...", type=numbers, help="with --power: relative group sizes")
     add("--scale", metavar="S,...", type=numbers, help="with --n: a curve over multiples of means")
+    _add_variances(parser)
     _add_simulation(parser)
     _add_output(parser, has_data=False)
 
@@ -275,7 +284,7 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
         help="test these endpoints by ranks")  # fmt: skip
     add("--order", dest="sides", choices=("either", "two-sided"), type=str.lower,
         help="the default, and the only choice: both protocols test two sides")  # fmt: skip
-    add("--unequal-variances", action="store_true", help="give every test of means its Welch form")
+    _add_variances(parser)
     _add_layout(parser)
     _add_simulation(parser)
     add = parser.add_argument_group("output").add_argument
@@ -300,7 +309,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_test(command("test", "Test whether the groups' means follow an order."))
     fit = command("fit", "Estimate the groups' means under an order.")
     _add_data(fit, "; also unimodal, s-shaped, or either for the side that fits better")
-    fit.add_argument("--unequal-variances", action="store_true",
+    fit.add_argument("--unequal-variances", dest="equal_var", action="store_false",
         help="weight each group by its own variance")  # fmt: skip
     fit.add_argument("--method", choices=get_args(Method), default="least-squares",
         help="likelihood is for counts; default least-squares")  # fmt: skip

@@ -1,5 +1,6 @@
 """The flags for confidence bounds: ``--intervals``, ``--ratios``, ``band`` and ``dose``."""
 
+from isocone.cli.methods import variances
 from argparse import ArgumentParser, Namespace
 from dataclasses import dataclass, replace
 from typing import Any
@@ -117,7 +118,7 @@ def run_bounds(data: Groups, options: Namespace) -> Result:
     order: Any = order_argument(options.order, data.n_responses)
     shared: dict[str, Any] = {
         "confidence_level": options.confidence_level,
-        "equal_var": not options.unequal_variances,
+        **variances(options),
     }
     if options.command == "dose":
         choices = {"scale": options.scale, "between": options.between}

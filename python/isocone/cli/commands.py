@@ -10,7 +10,7 @@ from isocone.batch.plans import tests_of_rates
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
 from isocone.cli.bounds import run_bounds, with_bounds
-from isocone.cli.methods import SIMULATION, UNEQUAL, keywords, order_argument, run_test
+from isocone.cli.methods import SIMULATION, VARIANCES, keywords, order_argument, run_test
 from isocone.cli.reading import read_groups
 from isocone.cli.study import run_report
 from isocone.cli.terminal import Spelling, progress_bar, result_json, result_text
@@ -41,7 +41,7 @@ def _run_power(options: Namespace, progress: Any) -> Result:
     means = finite_floats(options.means, "--means")
     responses = 1 if means.ndim == 1 else means.shape[1]
     test = options.test or default_for_means(responses).name
-    allowed = {"alpha": "alpha", "method": "method", **UNEQUAL, **SIMULATION}
+    allowed = {"alpha": "alpha", "method": "method", **VARIANCES, **SIMULATION}
     arguments = {
         "order": order_argument(options.order, responses),
         "x": options.x,
@@ -80,8 +80,7 @@ def run(options: Namespace) -> str:
             result = run_bounds(data, options)
         else:
             order = order_argument(options.order, data.n_responses)
-            equal_var = not options.unequal_variances
-            result = fit = ic.fit_means(data, order, method=options.method, equal_var=equal_var)
+            result = fit = ic.fit_means(data, order, method=options.method, equal_var=options.equal_var)
             if output:
                 writing.write_fit(output, data, fit.fitted, result_json(fit, data.notes))
     notes = data.notes if data else ()

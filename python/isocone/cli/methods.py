@@ -19,7 +19,7 @@ from isocone.report.base import Result
 SIMULATION = {"resamples": "n_resamples", "seed": "rng", "threads": "threads"}
 """Keywords by their flags."""
 
-UNEQUAL = {"unequal_variances": "equal_var"}
+VARIANCES = {"equal_var": "equal_var"}
 """Every test is given it, since one that cannot take it names one that can."""
 
 _ALWAYS_ALLOWED = ("seed", "threads")
@@ -67,15 +67,21 @@ def typed_options() -> dict[str, tuple[Option, list[str]]]:
 def keywords(options: Namespace, allowed: dict[str, str], user: str, progress: Any) -> Any:
     """Returns the given flags as keyword arguments, and refuses one that would change nothing."""
     arguments = {"progress": progress} if "resamples" in allowed else {}
-    for flag in ("method", "alpha", "complement", *typed_options(), *SIMULATION):
+    for flag in ("method", "alpha", "complement", *VARIANCES, *typed_options(), *SIMULATION):
         value = getattr(options, flag, None)
         if value is None:
             continue
         if flag in allowed:
             arguments[allowed[flag]] = value
         elif flag not in _ALWAYS_ALLOWED:
-            raise InputError(f"--{flag.replace('_', '-')} does not apply to {user}")
+            name = f"{'un' * (not value)}equal_variances" if flag in VARIANCES else flag
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {user}")
     return arguments
+
+
+def variances(options: Namespace) -> dict[str, bool]:
+    """Returns the keyword `equal_var`, if a flag gives it."""
+    return {} if options.equal_var is None else {"equal_var": options.equal_var}
 
 
 def _own_flags(spec: TestSpec) -> dict[str, str]:
@@ -86,7 +92,7 @@ def _own_flags(spec: TestSpec) -> dict[str, str]:
 def _shared_flags(spec: TestSpec) -> dict[str, str]:
     """Returns the keyword of each flag that this test shares with others."""
     method = {"method": "method"} if len(spec.methods) > 1 else {}
-    return method | UNEQUAL | (SIMULATION if spec.simulates else {})
+    return method | VARIANCES | (SIMULATION if spec.simulates else {})
 
 
 def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any]) -> Result:

@@ -1,5 +1,6 @@
 """The command ``report``: a whole study, from its flags to its file."""
 
+from isocone.cli.methods import variances
 import os
 from argparse import Namespace
 from typing import Any
@@ -62,7 +63,7 @@ def run_report(options: Namespace) -> str:
         split=options.split,
         protocol=options.protocol,
         ranks=options.ranks,
-        equal_var=not options.unequal_variances,
+        **variances(options),
         **_keywords(options),
     )
     spelling = Spelling(vars(options))

@@ -27,6 +27,7 @@ _RENAMED = {
 _SWITCHES = {
     ("row_names", False): "no_row_names",
     ("nan_policy", "omit"): "drop_missing",
+    ("equal_var", True): "equal_variances",
     ("equal_var", False): "unequal_variances",
 }
 
@@ -60,12 +61,13 @@ class Spelling:
         return " ".join(flags)
 
     def _flag(self, name: str, value: Any) -> str | None:
+        has_flag = name in self.options
         if isinstance(value, str | bool) and (name, value) in _SWITCHES:
             name, value = _SWITCHES[name, value], True
         if name == "again":
             return shlex.join(["isocone", *self.command])
         own_name = _RENAMED.get(name, name)
-        has_flag = name in self.options or own_name in self.options
+        has_flag = has_flag or name in self.options or own_name in self.options
         if not has_flag or value is False or value is None:
             return None
         flag = "--" + own_name.replace("_", "-")

@@ -83,6 +83,22 @@ class Crossing:
         """Returns adjusted means less the grand mean, from the groups' sums within the strata."""
         return sums / self.n[:, None] if self.cov is None else self.cov @ sums
 
+    def weights(self) -> tuple[Array, Array]:
+        """Returns two matrices whose rows, for its group and its stratum, differ by what an
+        observation adds to the `effects`.
+        """
+        cov = np.diag(1 / self.n) if self.cov is None else self.cov
+        return cov, self.cells / self.totals[:, None] @ cov
+
+    def leverages(self) -> Array:
+        """Returns the sum of each group's leverages, in the model of groups and strata."""
+        shares = self.cells / self.totals[:, None]
+        if self.cov is None:
+            return 1 + (len(shares) - 1) * shares[0]
+        of_groups, of_strata = self.weights()
+        common = 1 / self.totals + (shares * of_strata).sum(axis=1)
+        return (self.cells * (common[:, None] + of_groups.diagonal() - 2 * of_strata)).sum(axis=0)
+
     def within_strata(self, values: Array) -> Array:
         """Returns each column less its mean in the stratum.
 
@@ -107,12 +123,18 @@ class Crossing:
 
 
 class Adjustment(NamedTuple):
-    """`effects` are the adjusted means less the grand mean. `cov` is as in `Crossing`."""
+    """`effects` are the adjusted means less the grand mean, and `cov` is as in `Crossing`.
+
+    `dfs` are each group's share of `df`. `basis` and `imbalance` are as `_orthonormalised` has them.
+    """
 
     effects: Array
     residuals: Array
     df: int
     cov: Array | None
+    dfs: Array
+    basis: Array
+    imbalance: Array
 
 
 def _orthonormalised(
@@ -159,12 +181,30 @@ def adjust(
         within[:, p:] *= ~is_flat
     effects, residuals = crossing.fit(within)
     df = len(responses) - sum(crossing.cells.shape) + 1
-    own, left = effects[:, :p], residuals[:, :p]
+    own, left, dfs = effects[:, :p], residuals[:, :p], crossing.n - crossing.leverages()
+    basis, imbalance = np.empty((0, len(responses))), np.empty((0, len(effects)))
     if covariates is not None:
         basis, imbalance = _orthonormalised(within[:, p:], residuals[:, p:], effects[:, p:], names)
         if len(basis):
             scores = basis @ left
             own, left, df = own - imbalance.T @ scores, left - basis.T @ scores, df - len(basis)
             cov = (np.diag(1 / crossing.n) if cov is None else cov) + imbalance.T @ imbalance
+            dfs -= np.add.reduceat(np.einsum("ij,ij->j", basis, basis), crossing.starts)
     is_exact = np.abs(left).max(axis=0) <= _ROUNDING * np.abs(responses).max(axis=0)
-    return Adjustment(own, np.where(is_exact, 0.0, left), df, cov)
+    dfs *= dfs > _DEPENDENT
+    return Adjustment(own, np.where(is_exact, 0.0, left), df, cov, dfs, basis, imbalance)
+
+
+def weights_by_group(crossing: Crossing, fit: Adjustment) -> tuple[Array, NDArray[np.int64]]:
+    """Returns the weights of the observations in the adjusted means, (k, columns), and how many
+    columns each group has.
+
+    A group's observations are rotated into at most k, which keeps every covariance.
+    """
+    (of_groups, of_strata), total, roots = crossing.weights(), crossing.n.sum(), []
+    for group, (start, size) in enumerate(zip(crossing.starts, crossing.sizes, strict=True)):
+        rows = slice(start, start + size)
+        weights = 1 / total + of_groups[group] - fit.basis[:, rows].T @ fit.imbalance
+        weights -= of_strata[0 if crossing.stratum is None else crossing.stratum[rows]]
+        roots.append(np.linalg.qr(weights, mode="r"))
+    return np.concatenate(roots).T, np.array([*map(len, roots)])

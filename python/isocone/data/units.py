@@ -21,7 +21,7 @@ from isocone.phrases import Note
 from isocone.report.words import counted, listing
 from isocone.storage.documents import stored
 
-_DERIVED = ("cov", "squares")
+_DERIVED = ("cov", "squares", "dfs")
 BY_UNIT = ("values", "stratum", "members", "events", "trials")
 
 
@@ -44,6 +44,8 @@ class Units:
         Of the adjusted means, over the variance of one observation. None if that is ``1 / n``.
     squares : ndarray, (k, p), or None
         Of each group's residuals, if measurements are adjusted.
+    dfs : ndarray, (k,), or None
+        The degrees of freedom of those squares.
     """
 
     sizes: Sizes
@@ -58,6 +60,7 @@ class Units:
     trials: Sizes | None = None
     cov: Array | None = None
     squares: Array | None = None
+    dfs: Array | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -74,7 +77,7 @@ class Units:
         kept = {name: each[rows] for name in BY_UNIT if (each := getattr(self, name)) is not None}
         if self.strata:
             kept["stratum"] = np.unique(kept["stratum"], return_inverse=True)[1]
-        return replace(self, sizes=self.sizes[groups], cov=None, squares=None, **kept)
+        return replace(self, sizes=self.sizes[groups], **dict.fromkeys(_DERIVED), **kept)
 
     def places(self) -> tuple[list[int], NDArray[np.uint32]]:
         """Returns the sizes and each unit's stratum, as the kernels of permutation take them."""

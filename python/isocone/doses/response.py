@@ -141,14 +141,7 @@ class DoseResponse:
 
     @cached_property
     def covariance(self) -> Covariance:
-        """Returns the covariance of the means. A group with its own variance may be constant."""
-        tested = self.tested
-        if tested.pools or tested.sd is None:
-            return tested.covariance()
-        sd = tested.sd[:, 0]
-        if np.isnan(sd).any() or not sd.any():
-            return tested.covariance()
-        return IndependentGroups.of_variances(sd**2 / tested.layout.masses())
+        return self.tested.covariance()
 
     def describe_errors(self) -> str:
         if self._is_poly_k:
@@ -167,13 +160,7 @@ class DoseResponse:
     def notes(self) -> tuple[str, ...]:
         if self._is_poly_k:
             return (_POLY_K,)
-        if self.tally or self.equal_var or self.covariance.variances.all():
-            return ()
-        constant = [self.data.labels[i] for i in np.flatnonzero(self.covariance.variances == 0)]
-        return (
-            f"The group {listing(constant)} is constant, so its mean is taken to be exact. If that "
-            "comes of rounding or of a limit of detection, the bounds are too narrow.",
-        )
+        return self.tested.notes_on_variances()
 
     def checks(self, only_failures: bool = False) -> dict[CheckName, Check]:
         """Returns the tests' checks. Normality is too costly to be checked for `only_failures`."""

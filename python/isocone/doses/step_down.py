@@ -9,7 +9,7 @@ from isocone.checks import Array, frozen_copy, probability
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.positions import with_settled_positions
 from isocone.errors import InputError, message_of, warn
-from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.assumptions.check import Checks, check_notes, check_tables, relied_on
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.result import (
     TestResult,
@@ -21,6 +21,7 @@ from isocone.inference.result import (
     side_found,
     sought_change,
     titled,
+    variances_as_in,
 )
 from isocone.inference.running import run_quietly
 from isocone.inference.spec import TestSpec
@@ -46,7 +47,7 @@ _NOT_PAIRWISE = (
 )
 _STORED = (
     *("name", "test", "alpha", "doses", "statistics", "pvalues", "pvalue_errors"),
-    *("adjusted_pvalues", "noec", "loec", "seed", "direction"),
+    *("adjusted_pvalues", "noec", "loec", "seed", "direction", "equal_var", "pooled_pvalue"),
 )
 
 
@@ -69,6 +70,8 @@ class StepDownResult(Result, Steps):
         The highest dose without an effect, and the lowest with one.
     direction : int
         The side that was tested or, of two, that the top step found; as in `TestResult`.
+    equal_var, pooled_pvalue
+        As in the top step. Whether to pool is decided there, once for all the steps.
     steps : tuple of TestResult
         The tests themselves; None for a step that could not be tested.
     seed : int or None
@@ -104,6 +107,14 @@ class StepDownResult(Result, Steps):
     @property
     def direction(self) -> int:
         return self._top.direction
+
+    @property
+    def equal_var(self) -> bool:
+        return self._top.equal_var
+
+    @property
+    def pooled_pvalue(self) -> float | None:
+        return self._top.pooled_pvalue
 
     @property
     def doses(self) -> tuple[Any, ...]:
@@ -161,14 +172,15 @@ class StepDownResult(Result, Steps):
         of_steps = [note for step in varied or [self._top] for note in step.notes]
         if spec_of(self.name).order_role == "side":
             of_steps.append(_NOT_PAIRWISE)
-        of_steps += check_notes(self.checks)
+        checks = relied_on(self.checks, self.equal_var)
+        of_steps += check_notes(checks)
         return Report(
             title=f"Step-down: {self.test}",
             setting=[
                 ("Null hypothesis", f"{self._top.null_hypothesis}, up to each dose in turn"),
                 ("Alternative", self._top.alternative),
             ],
-            tables=[data_table(self._top), Table(header, rows), *check_tables(self.checks)],
+            tables=[data_table(self._top), Table(header, rows), *check_tables(checks)],
             findings=[
                 *df_fields(self._top),
                 *side_found(self._top),
@@ -305,6 +317,7 @@ def step_down_quietly(
     )
     if is_two_sided:
         order = ChosenSide(_towards(forms, top.direction))
+    options["equal_var"] = variances_as_in(top)
     steps: list[TestResult | None] = [top]
     going, notes = top.pvalue <= alpha, []
     for count in range(data.n_groups - 1, 1, -1):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from isocone.checks import Array
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.null import Doubled, NullDistribution, detached, doubled, simulation_of
 from isocone.fits.result import Fit
@@ -32,8 +31,6 @@ class Analysis:
         Of two sides, the one that was found.
     tail : (float, float), optional
         The p-value and its error, if they are known already.
-    contrast : ndarray, optional
-        The coefficients of the one contrast that decides, for the check of equal variances.
     """
 
     statistic: float
@@ -49,7 +46,6 @@ class Analysis:
     fields: Mapping[str, Any] = field(default_factory=dict)
     direction: int | None = None
     tail: tuple[Any, Any] | None = None
-    contrast: Array | None = None
 
     @classmethod
     def of(cls, comparisons: Comparisons, result_type: Any) -> Self:

@@ -1,5 +1,6 @@
 """From the arguments of a test to its question, and on to its analysis on one side or two."""
 
+from isocone.data.variances import EqualVar, Gate
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast, get_args
@@ -24,6 +25,7 @@ from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation, SimulationOptions
 
 _OF_DESIGNS = get_args(DesignFeature)
+_LEAVE_VARIANCES_OPEN = ("auto", "bootstrap")
 _DEFAULT_SIMULATION = Simulation.from_options({}, 0)
 
 
@@ -39,6 +41,9 @@ def ask(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **option
     checked = {
         each.name: each.checked(options.pop(each.name, each.default)) for each in spec.options
     }
+    is_classical = method not in _LEAVE_VARIANCES_OPEN or checked.get("cov") is not None
+    if is_classical and checked.get("equal_var", True) is None:
+        checked["equal_var"] = True
     simulation = _DEFAULT_SIMULATION
     if options:
         require_known(options, spec.keywords, f"the {spec.name} test")
@@ -59,11 +64,12 @@ def question_of(spec: TestSpec, data: Groups, call: Call) -> Question:
         chosen = data if len(kept) == data.n_responses else data.select(responses=kept)
         if chosen is not data and not spec.several_responses:
             call, data, kept = replace(call, orders=given), chosen, [0]
-    tested = kind_of(chosen)
-    if not call.options.get("equal_var", True):
-        tested = tested.with_own_variances()
-    if spec.counts_outcomes and call.method in ("auto", "permutation"):
+    tested, choice = kind_of(chosen), call.gate or call.options.get("equal_var", True)
+    if spec.counts_outcomes and call.method in ("auto", "permutation") and _may_pool(choice):
         tested = tested.as_counts()
+    if choice is not True:
+        call = _with_choice(call, tested.gate if choice is None else choice)
+        tested = tested.with_variances(call.equal_var)
     _require_features(spec, tested)
     orders = [spec.accepted(order, tested.layout) for order in given]
     question = Question(call, data, kept, tested.jointly_ranked() if spec.ranks else tested, orders)
@@ -74,6 +80,17 @@ def question_of(spec: TestSpec, data: Groups, call: Call) -> Question:
             remedy=f"for {call.orders[kept[0]]!r:.80} use the observations themselves",
         )
     return question
+
+
+def _may_pool(choice: EqualVar) -> bool:
+    return choice.pools if isinstance(choice, Gate) else choice is not False
+
+
+def _with_choice(call: Call, choice: EqualVar) -> Call:
+    """Returns the call with what was chosen for the variances, so that it is chosen only once."""
+    gate = choice if isinstance(choice, Gate) else None
+    options = {**call.options, "equal_var": _may_pool(choice)}
+    return Call(call.name, call.orders, call.method, options, call.simulation, call.sides, gate)
 
 
 def _require_features(spec: TestSpec, tested: Kind) -> None:
@@ -121,6 +138,8 @@ def one_side(spec: TestSpec, question: Question, direction: int) -> Question:
 def analyse(spec: TestSpec, question: Question) -> Analysis:
     """Analyses as many sides as the call has. By default, the smaller tail of two is doubled."""
     sides = question.call.sides
+    if spec.stand_in and not question.tested.pools:
+        spec = spec.stand_in(question) or spec
     if sides == "one":
         return spec.analyse(question)
     if sides == "chosen":

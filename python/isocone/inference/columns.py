@@ -52,12 +52,6 @@ class Columns:
         return thread_count(self.simulation.threads)
 
 
-def _lacks_own_variance(data: Groups, columns: Columns) -> bool:
-    if columns.equal_var or data.n.min() == 1:
-        return False
-    return bool(np.any(kind_of(data).with_own_variances().sd == 0))
-
-
 class Verdicts(NamedTuple):
     """An entry for each column that could be tested."""
 
@@ -142,7 +136,7 @@ class ColumnRoute:
         try:
             result, warnings = run_quietly(self.spec, data, columns.order, **options)
         except InputError:
-            if data.df and (not data.cov or _lacks_own_variance(data, columns)):
+            if data.df and not data.cov:
                 return CONSTANT_WITHIN
             raise
         numbers[:] = result.statistic, result.pvalue, result.pvalue_error, result.direction

@@ -1,10 +1,11 @@
 """The options of a test, and the classes of orders that it may take."""
 
+from isocone.data.variances import checked_equal_var
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from isocone.checks import Array, finite_floats, flag, frozen_copy, one_of
+from isocone.checks import Array, finite_floats, frozen_copy, one_of
 from isocone.errors import InputError
 from isocone.orders import Order, Shape, Tree
 from isocone.phrases import argument, phrase
@@ -60,11 +61,7 @@ def _first_matrices(cov: Array, groups: int, count: int) -> Array:
 COV = Option(name="cov", check=numbers, for_groups=_first_matrices)
 EQUAL_VAR = Option(
     name="equal_var",
-    default=True,
-    check=lambda value, name: flag(value, name, strict=True),
-    typed="switch",
-    flag="unequal_variances",
-    help="use each group's own variance,",
+    check=checked_equal_var,
 )
 
 

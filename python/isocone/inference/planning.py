@@ -196,12 +196,12 @@ class PowerRoute:
 
     def options(self) -> dict[str, Any]:
         """Returns the options with which the test is run."""
-        options: dict[str, Any] = {"method": self.plan.method}
+        options: dict[str, Any] = {"method": self.plan.method, "equal_var": self.plan.equal_var}
         if self.plan.contrasts is not None:
             options["contrasts"] = self.plan.contrasts
         if not self.plan.equal_var:
-            options["equal_var"] = False
-        elif self.plan.is_cov_known_to_a_factor:
+            return options
+        if self.plan.is_cov_known_to_a_factor:
             options["cov"] = self.plan.unit_cov
         elif (
             self.spec.variance == "estimated"

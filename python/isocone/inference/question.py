@@ -1,7 +1,8 @@
 """One call of a test, with its arguments checked."""
 
+from isocone.data.variances import Gate
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from isocone.data.groups import Groups
@@ -28,6 +29,8 @@ class Call:
         With no draws, unless the user chose a number.
     sides : str
         Unless it is "one" or "chosen", the mirror image of `orders` is tested too.
+    gate : Gate or None
+        Its verdict, if `equal_var` was left to it. `options` then hold what it chose.
     """
 
     name: str
@@ -36,6 +39,21 @@ class Call:
     options: Mapping[str, Any]
     simulation: Simulation
     sides: Sides = "one"
+    gate: Gate | None = None
+
+    @property
+    def pools(self) -> bool:
+        return bool(self.options.get("equal_var", True))
+
+    @property
+    def equal_var(self) -> bool | Gate:
+        """Returns the argument that makes another call treat the variances as this one does."""
+        return self.gate or self.pools
+
+    def pooled(self) -> "Call":
+        """Returns the call of the classical test."""
+        options = {**self.options, "equal_var": True}
+        return replace(self, options=options, gate=None)
 
 
 @dataclass(eq=False)

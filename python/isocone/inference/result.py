@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from isocone.data.variances import Gate
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +16,7 @@ from isocone.inference import tables
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, question_of
 from isocone.inference.assumptions.case import Case
-from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.assumptions.check import Checks, check_notes, check_tables, relied_on
 from isocone.inference.assumptions.review import all_checks, assumption_warnings
 from isocone.inference.means import fit_means
 from isocone.inference.question import Call, Question
@@ -29,7 +30,7 @@ from isocone.report.words import p_value_clause, with_draws
 from isocone.storage.documents import stored
 
 
-@stored("test", keeps=["fit", "checks"])
+@stored("test", keeps=["fit", "checks", "pooled_pvalue"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TestResult(Result):
     r"""The outcome of a test.
@@ -45,6 +46,10 @@ class TestResult(Result):
         is 1, and its mirror image -1. Of several responses, it is that of the first tables.
     sides : int
         1 or 2.
+    equal_var : bool
+        Whether the variances were pooled.
+    pooled_pvalue : float or None
+        If the default did not pool them, the p-value of the classical test, which does.
     method : str
         How the p-value was found.
     seed, n_resamples : int or None
@@ -117,6 +122,21 @@ class TestResult(Result):
     def sides(self) -> int:
         return 1 if self._call.sides == "one" else 2
 
+    @property
+    def equal_var(self) -> bool:
+        return self._call.pools
+
+    @cached_property
+    def pooled_pvalue(self) -> float | None:
+        if self.equal_var or self._call.gate is None:
+            return None
+        spec = spec_of(self.name)
+        try:
+            pooled = analyse(spec, question_of(spec, self.data, self._call.pooled()))
+        except InputError:  # The classical test may have no distribution for these data.
+            return None
+        return float(pooled.pvalue()[0])
+
     @cached_property
     def fit(self) -> Fit:
         """The means fitted under the order."""
@@ -132,9 +152,13 @@ class TestResult(Result):
     def _repeated(self) -> Analysis:
         """Returns the analysis, and refuses if it is not the one that a stored result came from."""
         again = self._analysis
-        if abs(again.statistic - self.statistic) > 1e-6 * (1 + abs(self.statistic)):
+        has_moved = abs(again.statistic - self.statistic) > 1e-6 * (1 + abs(self.statistic))
+        if not self.equal_var:
+            pvalue, error = again.pvalue()
+            has_moved |= abs(pvalue - self.pvalue) > 5 * (error + self.pvalue_error) + 1e-6 * pvalue
+        if has_moved:
             raise InputError(
-                "this result was stored by a version of isocone whose test had another statistic",
+                "this result was stored by a version of isocone whose test was another",
                 remedy="run the test again on its data for critical values and intervals",
             )
         return again
@@ -152,6 +176,8 @@ class TestResult(Result):
             "pvalue_error": self.pvalue_error,
             "direction": self.direction,
             "sides": self.sides,
+            "equal_var": self.equal_var,
+            "pooled_pvalue": self.pooled_pvalue,
             "method": self.method,
             "seed": self.seed,
             "n_resamples": self.n_resamples,
@@ -168,10 +194,11 @@ class TestResult(Result):
         return {name: getattr(self, name) for name in names}
 
     def _report(self) -> Report:
+        checks = relied_on(self.checks, self.equal_var)
         return Report(
             title=self.test,
             setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
-            tables=[*self._data_tables(), *self._tables(), *check_tables(self.checks)],
+            tables=[*self._data_tables(), *self._tables(), *check_tables(checks)],
             findings=[
                 ("Statistic", self.statistic),
                 *df_fields(self),
@@ -180,7 +207,7 @@ class TestResult(Result):
                 ("Method", with_draws(self.method, self.n_resamples, self.seed)),
                 *self._findings(),
             ],
-            notes=[*self.data.notes, *self.notes, *check_notes(self.checks)],
+            notes=[*self.data.notes, *self.notes, *check_notes(checks)],
         )
 
     def _side_found(self) -> list[tuple[str, Any]]:
@@ -286,7 +313,20 @@ def data_table(result: TestResult) -> Table:
 
 
 def df_fields(result: TestResult) -> list[tuple[str, str]]:
-    return tables.freedom(spec_of(result.name), result._question)
+    """Returns the report's lines on how the variance was estimated."""
+    gate = result._call.gate
+    if gate is None or gate.pools:
+        chosen = [("Variances", f"pooled, as {gate.reason}")] if gate else []
+        return chosen + tables.freedom(spec_of(result.name), result._question)
+    text = f"each group's own, as {gate.reason}"
+    if result.pooled_pvalue is not None:
+        text += f"; pooled, they would give {p_value_clause(result.pooled_pvalue)}"
+    return [("Variances", text)]
+
+
+def variances_as_in(result: TestResult) -> bool | Gate:
+    """Returns the `equal_var` with which another call treats the variances as this one did."""
+    return result._call.equal_var
 
 
 def side_found(result: TestResult) -> list[tuple[str, Any]]:

@@ -76,6 +76,9 @@ class TestSpec:
         Whether the test is given the ranks of all the observations.
     by_ranks : str, optional
         The name of its counterpart by ranks, for data that are not normal.
+    stand_in : callable, optional
+        Given a question whose variances are not pooled, the record of the test that answers it in
+        this one's place, if any does.
     power, screen : class
         The routes of `power` and `screen`. Without them the test is run for every study or column.
     unequal_power, unequal_screen : class
@@ -109,6 +112,7 @@ class TestSpec:
     options: tuple[Option, ...] = ()
     simulates: bool = True
     steps_down: bool = True
+    stand_in: Callable[[Question], TestSpec | None] | None = None
     power: Any = None
     screen: Any = None
     unequal_power: Any = None
@@ -152,10 +156,12 @@ class TestSpec:
         require_cone(form)
         return form
 
-    def checked_equal_var(self, value: Any, data: Groups | None = None) -> bool:
-        is_equal: bool = EQUAL_VAR.checked(value)
-        if is_equal or EQUAL_VAR in self.options:
-            return is_equal
+    def checked_equal_var(self, value: Any, data: Groups | None = None) -> Any:
+        choice = EQUAL_VAR.checked(value)
+        if EQUAL_VAR in self.options:
+            return choice
+        if choice is not False:
+            return True
         if data is not None:
             # If no test can do it for these data, that is the thing to say.
             kind_of(data).with_own_variances()

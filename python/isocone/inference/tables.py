@@ -70,7 +70,7 @@ def freedom(spec: TestSpec, question: Question) -> list[tuple[str, str]]:
         return []
     if tested.is_known or (options.get("cov") is not None and spec.variance != "estimated"):
         text = "infinite: the variance is taken as known"
-    elif not options.get("equal_var", True):
+    elif not question.call.pools:
         text = "each group's own, for its own variance"
     else:
         text = f"{tested.df:.6g}"

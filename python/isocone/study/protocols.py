@@ -68,7 +68,7 @@ class Tests:
     sim: Mapping[str, Any]
 
     def _options(self, equal_var: bool) -> dict[str, Any]:
-        return dict(self.sim) if equal_var else {**self.sim, "equal_var": False}
+        return {**self.sim, "equal_var": equal_var}
 
     def trend(self) -> tuple[TestResult, tuple[Warning, ...]]:
         return run_quietly(spec_of("jonckheere"), self.data, "either", **self.sim)

@@ -6,6 +6,7 @@ Each kind of data overrides those that differ.
 
 from __future__ import annotations
 
+from isocone.data.variances import EqualVar, Gate
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -59,7 +60,7 @@ Document = dict[str, Any]
 Column = tuple[str, Any]
 """A heading, and a value for each group."""
 
-UNEQUAL = argument("equal_var", False)
+EQUAL, UNEQUAL = argument("equal_var", True), argument("equal_var", False)
 USE_AUTO = phrase("use {}", argument("method", "auto"))
 EPSILON = float(np.finfo(float).eps)
 KINDS: dict[str, type[Kind]] = {}
@@ -281,8 +282,20 @@ class Kind:
         problem = "{} without {} needs observations, but the file holds {}"
         raise InputError(phrase(problem, argument("sd"), argument("n"), self.name))
 
-    def with_own_variances(self) -> Kind:
-        """Returns the data as a test with ``equal_var=False`` sees them."""
+    @cached_property
+    def gate(self) -> Gate | None:
+        """Returns whether the groups' variances may be pooled; None if there is no choice."""
+        return None
+
+    def with_variances(self, equal_var: EqualVar) -> Kind:
+        """Returns the data as a test with this `equal_var` sees them."""
+        choice = self.gate if equal_var is None else equal_var
+        if isinstance(choice, Gate):
+            return self if choice.pools else self.with_own_variances(choice)
+        return self.with_own_variances() if choice is False else self
+
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
+        """Returns the view in which no variance is pooled, by request or because of a `gate`."""
         raise self._no_own_variances(f"{self.name} bring their own covariance")
 
     def _no_own_variances(self, reason: str, remedy: str | None = None) -> InputError:
@@ -497,6 +510,10 @@ class Kind:
     def covariance(self) -> Covariance:
         return IndependentGroups(self.pooled_cov()[None], self.layout.masses())
 
+    def floored_covariance(self) -> Covariance:
+        """Returns the covariance by whose inverse a likelihood may safely weigh the means."""
+        return self.covariance()
+
     def null_covariance(self, order: Order) -> Covariance:
         """Returns the covariance when every constraint of the order is tight."""
         return self.covariance()
@@ -530,14 +547,6 @@ class Kind:
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
         """Returns one response's dispersion under the order's null hypothesis, and its unit."""
         return self.allocation.dispersion, math.sqrt(self.pooled_cov().item())
-
-    def dispersion_for(self, order: Order, rows: Array) -> tuple[Dispersion, float]:
-        """Returns the same, for judging these contrasts once they have been chosen."""
-        return self.dispersion(order)
-
-    def contrast_df(self, rows: Callable[[], Array]) -> Any:
-        """Returns the degrees of freedom of some contrasts: one number, or one for each."""
-        return self.df
 
     def sparse_null_rates(self, order: Order, covariance: Covariance) -> Array | None:
         """Returns the likeliest null rates, if events are too few for a normal distribution."""
@@ -619,6 +628,14 @@ class Kind:
     def residual_covariances(self) -> Array | None:
         """Returns the covariance of each group's residuals, (k, p, p), if the data have them."""
         return self.own_cov
+
+    @property
+    def weights_by_group(self) -> tuple[Array, Sizes]:
+        """Returns adjusted means as sums of independent variables, and each group's count of those.
+
+        A variable has the variance of one observation of its group.
+        """
+        raise NotImplementedError
 
     @property
     def rough_tally(self) -> Tally | None:

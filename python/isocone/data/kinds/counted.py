@@ -1,5 +1,6 @@
 """What all counts share: variances that follow from the rates, and bounds that assume no null."""
 
+from isocone.data.variances import Gate
 import math
 from collections.abc import Callable
 from typing import Any
@@ -27,7 +28,7 @@ from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.conditional import choose_distribution, notes_on
 from isocone.distributions.maxima.families import Contrasts, Family, Splits, with_negatives
 from isocone.distributions.maxima.maximum import MaximumDistribution
-from isocone.distributions.maxima.welch import Restandardised
+from isocone.distributions.maxima.families import Restandardised
 from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
@@ -144,7 +145,7 @@ class Proportions(Counted):
     def incidences(self) -> tuple[Sizes, Sizes]:
         return self.successes, self.n
 
-    def with_own_variances(self) -> Kind:
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
         raise self._no_own_variances("the variances of proportions follow from their rates")
 
     def quantity(self, response: int) -> str:

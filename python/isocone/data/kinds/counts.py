@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from isocone.data.variances import Gate
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -177,7 +178,7 @@ class Events(IndependentCounts):
         columns = zip(*((part.successes, part.exposure) for part in parts), strict=True)
         return cls.of(labelling, *(moments.added(c, rows, len(labelling.labels)) for c in columns))
 
-    def with_own_variances(self) -> Kind:
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
         raise self._no_own_variances("the variances of Poisson counts follow from their rates")
 
     def stored(self) -> Document:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict
+from isocone.data.variances import Gate
 from typing import Any
 
 import numpy as np
@@ -126,7 +127,7 @@ class Estimates(Kind):
     def shard(self, name: str) -> Kind:
         raise self._depends_on_the_whole(name)
 
-    def with_own_variances(self) -> Kind:
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
         remedy = "leave out {}; a model allows for unequal variances by a robust covariance"
         raise self._no_own_variances(
             "estimates bring their own covariance", phrase(remedy, UNEQUAL)

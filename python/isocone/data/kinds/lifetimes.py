@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from isocone.data.variances import Gate
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -32,7 +33,7 @@ from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.conditional import PointMass
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.maxima.families import Contrasts, Family
-from isocone.distributions.maxima.welch import Restandardised
+from isocone.distributions.maxima.families import Restandardised
 from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
@@ -138,7 +139,7 @@ class Lifetimes(IndependentCounts):
             argument="parts",
         )
 
-    def with_own_variances(self) -> Kind:
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
         return OwnLifetimes(self.labelling, self.lifetimes, self.n, self.poly)
 
     def stored(self) -> Document:

@@ -4,6 +4,8 @@ A *spread* is each group's covariance of one observation, (k, p, p), or only its
 It is zero for a group of one.
 """
 
+from isocone.data.variances import gate_of, gate_of_several
+from isocone.data.variances import Gate
 import math
 from collections.abc import Iterable
 
@@ -76,8 +78,19 @@ class Measurements(Kind):
     def _clusters(self) -> tuple[Feature, ...]:
         return ("clusters",) if self.units and self.units.cluster else ()
 
-    def with_own_variances(self) -> Kind:
-        return OwnVariances(self)
+    @cached_property
+    def gate(self) -> Gate | None:
+        if self.is_ranked or (spreads := self.spreads) is None:
+            return None
+        (dfs, sds), labels, sizes = spreads, self.labelling.labels, self.layout.masses()
+        if len(sds) == 1:
+            return gate_of(labels, sizes, dfs, sds)
+        return gate_of_several(
+            labels, self.responses, (sizes, dfs, sds), lambda: self.residual_covariances
+        )
+
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
+        return OwnVariances(self, gate)
 
     def stated_notes(self) -> Iterable[Note]:
         if not self.has_correlations:

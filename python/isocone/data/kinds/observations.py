@@ -8,9 +8,8 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data import moments
-from isocone.data.adjustment import Crossing, Places, adjust
+from isocone.data.adjustment import Adjustment, Crossing, Places, adjust, weights_by_group
 from isocone.data.kinds.base import (
-    UNEQUAL,
     Document,
     Feature,
     Kind,
@@ -20,8 +19,7 @@ from isocone.data.kinds.base import (
 )
 from isocone.data.kinds.counts import Counts, counts_of_units
 from isocone.data.kinds.estimates import Estimates
-from isocone.data.kinds.measurements import require_no_design
-from isocone.data.kinds.own_variances import ROBUST_MODEL
+from isocone.data.kinds.measurements import MAX_KEPT_COVARIANCES, require_no_design
 from isocone.data.kinds.ranks import ranks_of
 from isocone.data.kinds.rows import Rows, adjusted_moments, permuted_within_strata, stored_rows
 from isocone.data.kinds.summary import Summary
@@ -103,7 +101,7 @@ class Observations(Rows):
             return Counts(self.labelling, moments.group_sums(events, self.n), self.n)
         if not units.cluster:
             units = replace(units, events=events, trials=np.ones_like(events))
-        return counts_of_units(self.labelling, replace(units, cov=None, squares=None))
+        return counts_of_units(self.labelling, replace(units, cov=None, squares=None, dfs=None))
 
     @property
     def incidences(self) -> tuple[Sizes, Sizes] | None:
@@ -146,10 +144,6 @@ class AdjustedObservations(Observations):
                 remedy="keep the observations, or select a response",
             )
         return Estimates(self.labelling, self.moments, self.estimate_cov)
-
-    def with_own_variances(self) -> Kind:
-        remedy = phrase("leave out {}, or {}", UNEQUAL, ROBUST_MODEL)
-        raise self._no_own_variances("adjusted means share one variance", remedy)
 
     @cached_property
     def _crossing(self) -> Crossing:
@@ -230,6 +224,13 @@ class AdjustedObservations(Observations):
         unit = covariance.variances[0] / self.units.cov[0, 0]
         return self.df * self.pooled_cov().item() / unit, self.df
 
+    def _adjusted(self) -> Adjustment:
+        return adjust(self._crossing, self.observations, self.units.values, self.units.terms)
+
+    @cached_property
+    def weights_by_group(self) -> tuple[Array, Sizes]:
+        return weights_by_group(self._crossing, self._adjusted())
+
     @cached_property
     def _informative(self) -> Array:
         """Returns one less the leverage that each row has by its stratum."""
@@ -243,30 +244,28 @@ class AdjustedObservations(Observations):
         """Returns the residuals, scaled for the strata's sizes. A stratum of one row has none."""
         if not self.df:
             return None
-        fit = adjust(self._crossing, self.observations, self.units.values, self.units.terms)
+        fit = self._adjusted()
         kept = self._informative > 0
         sizes = np.bincount(self._crossing.group[kept], minlength=self.layout.size)
         return Sample(fit.residuals[kept] / np.sqrt(self._informative[kept, None]), sizes)
 
     @cached_property
     def spreads(self) -> tuple[Array, Array] | None:
-        """Returns each group's degrees of freedom, and the sds of its residuals.
-
-        The error df are shared among the groups by their sizes, which is an approximation.
-        """
-        sizes, squares = self.units.sizes, self.units.squares
-        assert squares is not None
-        shares = sizes - 1.0
-        if self.units.strata:
-            shares *= moments.group_sums(self._informative, sizes) / sizes
-        if not (self.df and shares.any()):
+        """Returns each group's sum of one less the leverage, and the sds of its residuals."""
+        dfs, squares = self.units.dfs, self.units.squares
+        assert dfs is not None and squares is not None
+        if not self.df:
             return None
-        dfs = shares * (self.df / shares.sum())
-        return dfs, np.sqrt(squares.T / np.where(dfs > 0, dfs, np.nan))
+        return dfs, np.sqrt(squares.T / np.where(dfs > 0, dfs, np.inf))
 
     @property
     def residual_covariances(self) -> Array | None:
-        return None
+        k, p = self.centred.shape
+        if self.spreads is None or k * p * p > MAX_KEPT_COVARIANCES:
+            return None
+        parts = np.split(self._adjusted().residuals, self._crossing.starts[1:])
+        dfs = np.where(self.spreads[0] > 0, self.spreads[0], np.inf)
+        return np.array([each.T @ each / df for each, df in zip(parts, dfs, strict=True)])
 
     @property
     def sample(self) -> Sample | None:

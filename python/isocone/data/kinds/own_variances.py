@@ -1,61 +1,63 @@
 """Means whose groups need not share a variance: each is judged by its own."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import Array
-from isocone.data.kinds.base import EPSILON, UNEQUAL, Feature, Kind, Request, Sample
-from isocone.distributions.comparisons import TIE, Comparisons, standardised
-from isocone.distributions.dispersion import Dispersion
+from isocone.data.kinds.base import EPSILON, EQUAL, UNEQUAL, Feature, Kind, Request, Sample
+from isocone.data.variances import Gate
+from isocone.distributions.comparisons import Comparisons, sign_of_lead, standardised
+from isocone.distributions.dispersion import MAX_DENSE_GROUPS, Dispersion
 from isocone.distributions.maxima.families import Family
-from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
-from isocone.distributions.maxima.welch import Restandardised, least_pvalues
+from isocone.distributions.maxima.scores import Scales, normal_maximum
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
-from isocone.fits.covariance import Covariance, IndependentGroups
+from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
-from isocone.matrices import require_definite
+from isocone.matrices import correlation
 from isocone.orders import Order
-from isocone.phrases import argument, named_test, phrase, term
+from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 
-ROBUST_MODEL = "pass a model with a robust covariance to Groups.from_model"
-
-_LEAVE_OUT = phrase("leave out {}", UNEQUAL)
-_NOTE = (
-    "Each group has its own variance, and each contrast Satterthwaite's degrees of freedom. The "
-    "stated error leaves this approximation out."
+_APPROXIMATE = (
+    "With each group's own variance the p-value is an approximation, which the stated error leaves "
+    "out."
 )
-# By simulation, Welch's test of 7 against 30 rejects at 0.01 in about 0.013 of studies.
-_SMALL_GROUP, _LOPSIDED, _OF_INTEREST = 7, 3, 0.1
+# A standard deviation below this share of the pooled one is rounding error.
+_CONSTANT = 1e-10
+_NEGLIGIBLE_PART = 1e-24
+_SINGULAR = 1e-8
 
 
-def satterthwaite(parts: Array, dfs: Array) -> Array:
-    """Returns the degrees of freedom of sums of independent variances along the last axis."""
-    shares = parts / parts.sum(axis=-1, keepdims=True)
-    # The result is at least the least of `dfs`, but for rounding.
-    return np.maximum(1 / (shares**2 @ (1 / dfs)), 1.0)
+class Weights(NamedTuple):
+    """What some contrasts take from the observations, apart from the groups' variances.
 
+    Each contrast is in `units` of its largest coefficient. `loadings` give it from independent
+    variables that each belong to one group, and `parts` are their sums of squares by group.
+    """
 
-def side_found(statistics: Array, dfs: Array, best: Any) -> Array:
-    """Returns for each study the sign of its `best` row, or 0 if another is its mirror image."""
-    at = np.arange(len(statistics)), best
-    is_mirror = np.isclose(-statistics, statistics[at][:, None], rtol=TIE, atol=0)
-    is_mirror &= np.isclose(dfs, dfs[at][:, None], rtol=TIE, atol=0)
-    return np.sign(statistics[at]) * ~is_mirror.any(axis=1)
+    loadings: Array
+    parts: Array
+    units: Array
 
 
 class OwnVariances(Kind):
-    """A test's view of measurements, in which no variance is pooled."""
+    """A test's view of measurements, in which no variance is pooled.
+
+    If the `gate` chose this view, and not the user, contrasts are also guarded against skewness.
+    """
 
     pools = False
 
-    def __init__(self, source: Kind) -> None:
+    def __init__(self, source: Kind, gate: Gate | None) -> None:
         super().__init__(source.labelling, source.moments)
         self._source, self.units, self.observations = source, source.units, source.observations
-        self.has_correlations = source.has_correlations
+        self.has_correlations, self.gate = source.has_correlations, gate
+        self.allocation, self.layout = source.allocation, source.layout
 
     @property
     def source(self) -> Kind:
@@ -82,171 +84,202 @@ class OwnVariances(Kind):
         return self._source.residuals
 
     @property
-    def spreads(self) -> tuple[Array, Array] | None:
-        return self._source.spreads
-
-    @property
-    def own_cov(self) -> Array | None:
-        return self._source.own_cov
-
-    @property
     def has_scatter(self) -> bool:
         return False
-
-    @cached_property
-    def sd(self) -> Array:
-        """Each group's standard deviations, (k, p); NaN for a group of one."""
-        if (sd := self._source.sd) is None:
-            raise InputError(
-                phrase("{} needs each group's own spread, which this summary lacks", UNEQUAL),
-                remedy=phrase("give {} for each group", term("from_summary an sd", sd=...)),
-                argument="data",
-            )
-        sd = sd.reshape(self.centred.shape)
-        if self.sample is None:
-            return sd
-        # Observations that differ only in their last bit are constant.
-        return np.where(sd <= EPSILON * np.abs(self.origin + self.centred), 0.0, sd)
-
-    def _named(self, chosen: Array) -> str:
-        return listing([self.labelling.labels[i] for i in np.flatnonzero(chosen)])
-
-    def _require_variances(self, used: Array) -> None:
-        if (lacking := used & np.isnan(self.sd[:, 0])).any():
-            raise InputError(
-                f"the group {self._named(lacking)} has one observation, and so no variance of "
-                "its own",
-                remedy=phrase("drop or merge that group, or {}", _LEAVE_OUT),
-                argument="data",
-            )
-
-    def covariance(self) -> IndependentGroups:
-        """Returns each group's own, which must be regular: a likelihood weighs by its inverse."""
-        k, p = self.centred.shape
-        self._require_variances(np.ones(k, bool))
-        if (constant := (self.sd == 0).any(axis=1)).any():
-            raise InputError(
-                f"the group {self._named(constant)} is constant, so its own variance would give "
-                "it an infinite weight",
-                remedy=phrase("{} allows that, for one response", named_test("max-t")),
-                argument="data",
-            )
-        if p == 1:
-            return IndependentGroups(self.sd[:, :, None] ** 2, self.layout.masses())
-        self.require_correlations()
-        if not self.is_known and (few := self.allocation.group_df < p).any():
-            raise InputError(
-                f"a group needs {p + 1} observations for its own covariance of {p} responses, but "
-                f"{self._named(few)} has fewer",
-                remedy=phrase("use fewer responses, or {}", _LEAVE_OUT),
-                argument="data",
-            )
-        if (each := self.own_cov) is None:
-            raise InputError(
-                phrase("{} needs each group's own covariance, which these data lack", UNEQUAL),
-                remedy="give Groups.from_summary a cov for each group",
-                argument="data",
-            )
-        for label, matrix in zip(self.labelling.labels, each, strict=True):
-            try:
-                require_definite(matrix, self.responses)
-            except InputError as error:
-                problem = phrase("in the group {}, {}", repr(label), error.problem)
-                raise InputError(problem, remedy=error.remedy) from None
-        return IndependentGroups(each, self.layout.masses())
-
-    def fit_covariance(self) -> Covariance:
-        return self.covariance()
 
     def common_variance(self, response: int) -> float | None:
         return None
 
-    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
-        """Contrasts are chosen by the sizes: estimated weights would spoil their distribution."""
-        return self.allocation.dispersion, 1.0
+    # Each group's spread
 
-    def dispersion_for(self, order: Order, rows: Array) -> tuple[Dispersion, float]:
-        """Only the groups that the contrasts use need to have a variance."""
-        used = rows != 0
-        self._require_variances(used.any(axis=0))
-        sd = np.nan_to_num(self.sd[:, 0])
-        if (fixed := ~(used & (sd > 0)).any(axis=1)).any():
-            raise InputError(
-                f"the groups {self._named(used[np.argmax(fixed)])} are constant, so a contrast "
-                "among them has no variance",
-                remedy=phrase("merge or drop such groups, or {}", _LEAVE_OUT),
-                argument="data",
-            )
-        sizes = self.layout.masses()
-        return Dispersion(self.layout, IndependentGroups.of_variances(sd**2 / sizes), sizes), 1.0
-
-    def contrast_df(self, rows: Callable[[], Array]) -> Array:
-        matrix = rows()
-        if self.is_known:
-            return np.full(len(matrix), math.inf)
-        scaled = matrix / np.abs(matrix).max(axis=1, keepdims=True)
-        parts = scaled**2 * (np.nan_to_num(self.sd[:, 0]) ** 2 / self.layout.masses())
-        return satterthwaite(parts, np.maximum(self.allocation.group_df, 1))
-
-    def notes_on_variances(self) -> tuple[str, ...]:
-        if not (constant := (self.sd == 0).any(axis=1)).any():
-            return ()
-        subject = "The group" if constant.sum() == 1 else "Each of the groups"
-        return (
-            f"{subject} {self._named(constant)} is constant, so its mean is taken to be exact. If "
-            "that comes of rounding or of a limit of detection, the p-values are too small.",
+    @cached_property
+    def _observed(self) -> tuple[Array, Array]:
+        """Returns each group's degrees of freedom, and its standard deviations, (p, k)."""
+        source = self._source
+        if (spreads := source.spreads) is not None:
+            return spreads
+        if self.is_known and source.sd is not None:
+            return np.full(len(self.n), math.inf), source.sd.reshape(self.centred.shape).T
+        source.pooled_cov()
+        raise InputError(
+            phrase("{} needs each group's own spread, which this summary lacks", UNEQUAL),
+            remedy=phrase("give {} for each group", term("from_summary an sd", sd=...)),
+            argument="data",
         )
 
+    @cached_property
+    def spreads(self) -> tuple[Array, Array]:
+        """A constant group takes the pooled variance. So does a group of one, which has no df."""
+        dfs, sds = self._observed
+        pooled = self._source.pooled_cov()
+        if len(sds) == 1:
+            # Every call comes this way, and few have a constant group.
+            size = max(map(abs, self.means.ravel().tolist()))
+            floor = max(_CONSTANT * math.sqrt(pooled.item()), EPSILON * size)
+            if all(sd > floor for sd in sds[0].tolist()):
+                return dfs, sds
+        pooled = np.sqrt(pooled.diagonal())[:, None]
+        # Observations that differ only in their last bit are constant too.
+        last_bit = 0.0 if self.observations is None else EPSILON * np.abs(self.means.T)
+        varies = self.is_known | (sds > np.maximum(_CONSTANT * pooled, last_bit))
+        return dfs, np.where(varies, sds, pooled)
+
+    @property
+    def sd(self) -> Array:
+        return self.spreads[1].T
+
+    def _named(self, chosen: Array) -> str:
+        return listing([self.labelling.labels[i] for i in np.flatnonzero(chosen)])
+
+    def _refusal(self, problem: str, remedy: str) -> InputError:
+        """Returns the error for data that cannot be tested without pooling."""
+        if self.gate:
+            problem = f"the variances cannot be pooled, as {self.gate.reason}; but {problem}"
+        remedy = phrase("{}, or pool the variances with {}", remedy, EQUAL)
+        return InputError(problem, remedy=remedy, argument="equal_var")
+
+    def _require_variances(self, parts: Array | None = None) -> None:
+        """Refuses a group without a variance, unless these `parts` make no use of it."""
+        dfs = self.spreads[0]
+        if min(dfs.tolist()) > 0:
+            return
+        if (lacking := (dfs == 0) & (parts is None or parts.any(axis=0))).any():
+            problem = "the group {} has too few observations for a variance of its own"
+            raise self._refusal(problem.format(self._named(lacking)), "drop or merge that group")
+
+    def notes_on_variances(self) -> tuple[str, ...]:
+        (dfs, used), observed = self.spreads, self._observed[1]
+        if used is observed or not (constant := (used != observed).any(axis=0) & (dfs > 0)).any():
+            return ()
+        subject = "The group" if constant.sum() == 1 else "Each of the groups"
+        return (f"{subject} {self._named(constant)} is constant, and takes the pooled variance.",)
+
+    # The covariance of the means
+
+    def covariance(self) -> Covariance:
+        return self._covariance_with(self.spreads[1])
+
+    def fit_covariance(self) -> Covariance:
+        return self.covariance()
+
+    def floored_covariance(self) -> Covariance:
+        """Raises each variance that is below the median halfway to it.
+
+        A likelihood weighs by the inverse, and a skewed group that is quiet by chance would rule it.
+        """
+        self._require_variances()
+        if self.is_known:
+            return self.covariance()
+        dfs, sds = self.spreads
+        variances, sorting = sds**2, np.argsort(sds, axis=1)
+        middle = (dfs[sorting].cumsum(axis=1) >= dfs.sum() / 2).argmax(axis=1)
+        medians = np.sort(variances, axis=1)[np.arange(len(sds)), middle, None]
+        return self._covariance_with(np.sqrt(np.maximum(variances, (variances + medians) / 2)))
+
+    def _covariance_with(self, sds: Array) -> Covariance:
+        self._require_variances()
+        if self.are_means_adjusted:
+            self._source.covariance()
+            roots, widths = self._source.weights_by_group
+            roots = roots * sds[0].repeat(widths)
+            return CorrelatedGroups(roots @ roots.T)
+        scales = sds.T[:, :, None] * sds.T[:, None]
+        cov = scales if len(sds) == 1 else scales * self._correlations()
+        return IndependentGroups(cov, self.layout.masses())
+
+    def _correlations(self) -> Array:
+        """Returns each group's own, or the pooled ones if its own are singular."""
+        self.require_correlations()
+        if (own := self._source.residual_covariances) is None:
+            raise self._refusal(
+                "these data lack each group's own covariance",
+                "give Groups.from_summary a cov for each group",
+            )
+        found = np.repeat(correlation(self._source.pooled_cov())[None], len(own), axis=0)
+        dfs, sds = self.spreads
+        for i in np.flatnonzero((dfs >= len(sds)) & (sds == self._observed[1]).all(axis=0)):
+            if np.linalg.eigvalsh(matrix := correlation(own[i]))[0] > _SINGULAR:
+                found[i] = matrix
+        return found
+
+    # Contrasts
+
+    def dispersion(self, order: Order) -> tuple[Dispersion, float]:
+        """Contrasts are chosen by the design: estimated weights would spoil their distribution."""
+        if self.are_means_adjusted:
+            return self._source.dispersion(order)[0], 1.0
+        return self.allocation.dispersion, 1.0
+
+    def _require_few(self) -> None:
+        if (count := self.layout.size) > MAX_DENSE_GROUPS:
+            problem = f"there are {count:,} groups, beyond the limit of {MAX_DENSE_GROUPS:,}"
+            raise self._refusal(f"{problem} for own variances", "merge neighbouring groups")
+
+    def weights(self, rows: Array) -> Weights:
+        units = np.abs(rows).max(axis=1)
+        rows = rows / units[:, None]
+        if not self.are_means_adjusted:
+            loadings = rows / np.sqrt(self.layout.masses())
+            return Weights(loadings, loadings**2, units)
+        roots, widths = self._source.weights_by_group
+        loadings = rows @ roots
+        parts = np.add.reduceat(loadings**2, widths.cumsum() - widths, axis=1)
+        is_used = parts > _NEGLIGIBLE_PART * parts.max(axis=1, keepdims=True)
+        return Weights(loadings, parts * is_used, units)
+
+    def scales(self, weights: Weights, response: int = 0) -> Scales:
+        """Returns the standard errors of contrasts, with their degrees of freedom."""
+        self._require_variances(weights.parts)
+        (dfs, sds), sizes = self.spreads, self.layout.masses()
+        is_guarded = self.gate is not None
+        table = _core.contrast_scales(weights.parts, sizes, dfs, sds[response], is_guarded)
+        return Scales(table, weights.units)
+
+    def largest_score(self, loadings: Array, sides: int) -> NullDistribution:
+        """Returns the null distribution of the largest score, given the `Weights.loadings`."""
+        sds = self.spreads[1][0]
+        if self.are_means_adjusted:
+            sds = sds.repeat(self._source.weights_by_group[1])
+        return normal_maximum(loadings * sds, sides, self.is_known)
+
+    def margins(self, rows: Array, alpha: float, sides: int) -> Array:
+        """Returns how far each of these contrasts may lie from its true value, for all at once."""
+        weights = self.weights(rows)
+        scales, score = self.scales(weights), self.largest_score(weights.loadings, sides).isf(alpha)
+        return scales.errors * scales.thresholds(score)
+
     def compare(self, request: Request, make_family: Family) -> Comparisons:
-        """Each contrast has its own degrees of freedom, as in Hasler and Hothorn (2008)."""
-        sides, method = request.sides, request.method
-        planned = self._family(request, make_family, self.allocation.dispersion)
-        if method == "permutation":
+        if request.method == "permutation":
             raise InputError(
                 "permutation holds only if the variances are equal",
                 remedy=phrase("with {} use {}", UNEQUAL, argument("method", "auto")),
                 argument="method",
             )
-        family = Restandardised(planned, self.dispersion_for(request.order, planned.rows)[0])
-        dfs = self.contrast_df(lambda: family.rows)
+        self._require_few()
+        family = self._family(request, make_family, self.dispersion(request.order)[0])
+        weigh = partial(self.weights, family.rows)
+        weights = self.allocation.once((Weights, family), (), weigh) if family.is_kept else weigh()
+        scales, sides = self.scales(weights), request.sides
         estimates = family.estimates(self.centred[:, 0], self.origin[0])
-        statistics = standardised(estimates, family.divisors)
-        heights = statistics if sides == 1 else np.abs(statistics)
-        shared = MaximumDistribution(
-            family, dfs[0], "auto" if method == "integration" else method, sides
-        )
-        on = {df: on_df(shared, df) for df in dfs.tolist()}
-        each = [on[df] for df in dfs.tolist()]
-        pvalues, _, (index,) = least_pvalues(
-            heights[None], dfs[None], sides, lambda _, j: each[j[0]].sf_with_error(heights[j])
-        )
-        notes: tuple[str, ...] = ()
-        if not self.is_known:
-            is_doubtful = pvalues[0, index] <= _OF_INTEREST
-            doubts = self._notes_on_sizes(family.rows[index]) if is_doubtful else ()
-            notes = (_NOTE, *doubts, *self.notes_on_variances())
-        found = int(side_found(statistics[None], dfs[None], [index])[0])
+        statistics = standardised(estimates, scales.errors)
+        scores = scales.scores(statistics).tolist()
+        heights = scores if sides == 1 else [*map(abs, scores)]
+        each = scales.under(self.largest_score(weights.loadings, sides))
+        index = heights.index(max(heights))
         return Comparisons(
             family=family,
             estimates=estimates,
-            standard_errors=family.divisors,
+            standard_errors=scales.errors,
             statistics=statistics,
-            df=dfs,
+            df=scales.df,
             sides=sides,
             distribution=each[index],
             each=each,
-            index=int(index),
-            direction=None if sides == 1 else found,
-            notes=notes,
+            index=index,
+            direction=None if sides == 1 else sign_of_lead(max(scores), -min(scores)),
+            notes=self.notes(),
         )
 
-    def _notes_on_sizes(self, contrast: Array) -> tuple[str, ...]:
-        """A small group whose variance comes out low gets both a larger t and more freedom."""
-        small, large = sorted([self.n[contrast < 0].sum(), self.n[contrast > 0].sum()])
-        if not 0 < small <= _SMALL_GROUP or large < _LOPSIDED * small:
-            return ()
-        return (
-            f"The deciding contrast sets {small:g} observations against {large:g}. The "
-            "approximation can then make a small p-value too small, the more so the more "
-            "contrasts there are.",
-        )
+    def notes(self) -> tuple[str, ...]:
+        """Returns what a test on these variances has to say of them."""
+        return () if self.is_known else (_APPROXIMATE, *self.notes_on_variances())

@@ -1,5 +1,6 @@
 """Mid-ranks, over all the groups or within each stratum."""
 
+from isocone.data.variances import Gate
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -79,7 +80,7 @@ class Ranks(Rows):
     def jointly_ranked(self) -> Kind:
         return JointRanks(self)
 
-    def with_own_variances(self) -> Kind:
+    def with_own_variances(self, gate: Gate | None = None) -> Kind:
         raise self._no_own_variances(
             "ranks test that the groups have one distribution, and so one spread",
             "use the observations themselves",

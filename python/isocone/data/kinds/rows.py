@@ -39,7 +39,7 @@ def adjusted_moments(rows: Array, units: Units) -> tuple[Moments, Units]:
     found |= moments.located(anchors, offsets)
     found |= moments.pooled(fit.residuals.T @ fit.residuals, fit.df)
     squares = np.add.reduceat(fit.residuals**2, crossing.starts)
-    return found, replace(units, cov=fit.cov, squares=squares)
+    return found, replace(units, cov=fit.cov, squares=squares, dfs=fit.dfs)
 
 
 def stored_rows(labelling: Labelling, document: Document) -> tuple[Array, Sizes, Units | None]:

@@ -103,6 +103,26 @@ class Contrasts:
         return self.given_names[j] if self.given_names else f"contrast {j}"
 
 
+class Restandardised(Contrasts):
+    """The contrasts of a `family`, divided by their standard errors under another dispersion."""
+
+    def __init__(self, family: Contrasts, dispersion: Dispersion) -> None:
+        super().__init__(family.rows, dispersion, row_sums(family.rows))
+        self._family = family
+
+    def estimates(self, centred: Array, origin: Array | float = 0.0) -> Array:
+        return self._family.estimates(centred, origin)
+
+    def integrator(self, effort: float) -> Integrator | None:
+        return find_integrator(self.loadings, effort)
+
+    def groups(self, j: int) -> tuple[int, ...]:
+        return self._family.groups(j)
+
+    def name(self, j: int) -> str:
+        return self._family.name(j)
+
+
 class CornerContrasts(Contrasts):
     """The least squares estimates of how far the means lie towards each corner of the cone."""
 

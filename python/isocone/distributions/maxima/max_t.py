@@ -9,7 +9,7 @@ from isocone.distributions.maxima.families import (
     changepoints,
 )
 from isocone.distributions.maxima.maximum import MaximumDistribution, Method
-from isocone.distributions.maxima.welch import Restandardised
+from isocone.distributions.maxima.families import Restandardised
 from isocone.orders import Either, Layout, OrderLike
 from isocone.orders.parser import sided_order
 from isocone.orders.recognise import canonical

@@ -48,3 +48,8 @@ def check_notes(checks: Checks) -> list[str]:
         for name, each in checks.items()
         if not each.passed
     ]
+
+
+def relied_on(checks: Checks, equal_var: bool) -> Checks:
+    """Returns the checks without that of equal variances, if those were not pooled."""
+    return {name: each for name, each in checks.items() if equal_var or name != "equal variances"}

@@ -53,14 +53,10 @@ def line_of(case: Case, response: int) -> Line | None:
     means, origin = tested.centred[:, response], tested.origin[response]
     if options.get("cov") is not None:
         return _with_given_cov(case, response, means, origin)
-    if not options.get("equal_var", True) and tested.spreads is not None:
+    if not (tested.pools or tested.are_means_adjusted) and tested.spreads is not None:
         dfs, sds = tested.spreads
-        sd = sds[response]
-        if not (dfs.min() > 0 and sd.max() > 0):
-            return None
-        # A constant group, such as one in which all died, must not silence the check.
-        sd = np.where(sd > 0, sd, sd[sd > 0].min())
-        return Line(means, sizes / sd**2, 1.0, float(dfs.min()), origin)
+        least = float(dfs.min())
+        return Line(means, sizes / sds[response] ** 2, 1.0, least, origin) if least else None
     if (common := tested.common_variance(response)) is not None:
         return Line(means, sizes, common, tested.df, origin) if common > 0 else None
     try:

@@ -25,8 +25,7 @@ def check_normality(case: Case) -> Check | None:
         return None
     if (residuals := case.question.tested.residuals) is None:
         return None
-    options = case.question.call.options
-    shares_variance = options.get("equal_var", True) and not case.has_cov_for_each_group
+    shares_variance = case.question.call.pools and not case.has_cov_for_each_group
     columns = (_pooled if shares_variance else _normal_scores)(residuals)
     tested = {r: each for r, each in enumerate(columns) if _is_testable(each)}
     if not tested:

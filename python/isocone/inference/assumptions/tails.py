@@ -31,13 +31,3 @@ def square_tail(square: float, df: float, error_df: float = math.inf) -> float:
     if math.isinf(error_df) or math.isinf(square):
         return float(chdtrc(df, square))
     return float(fdtrc(df, error_df, square / df))
-
-
-def ratio_tail(ratio: float, variance: float, least: float, greatest: float) -> float:
-    """Returns the tail of a variable with mean 1, from the beta with its variance and range."""
-    from scipy.special import betainc
-
-    width = greatest - least
-    shapes = ((1 - least) * (greatest - 1) / variance - 1) / width
-    below = max(0.0, greatest - ratio) / width
-    return float(betainc(shapes * (greatest - 1), shapes * (1 - least), below))

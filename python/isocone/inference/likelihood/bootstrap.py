@@ -9,7 +9,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
-from isocone.data.kinds.base import UNEQUAL
+from isocone.data.kinds.base import EQUAL, UNEQUAL, Kind
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.monte_carlo import SimulatedDistribution, binomial_error
 from isocone.errors import InputError
@@ -55,6 +55,20 @@ def _with_shared_correlations(own: IndependentGroups, dfs: Array) -> Independent
     return replace(own, cov=units * np.average(own.cov / units, axis=0, weights=dfs))
 
 
+def _own_covariances(tested: Kind) -> tuple[IndependentGroups, Array]:
+    """Returns the covariance of each group, and its degrees of freedom."""
+    own = tested.floored_covariance()
+    if not isinstance(own, IndependentGroups):
+        raise InputError(
+            "the variances differ, and adjusted means that do not pool them can be tested only "
+            "against the null hypothesis that every constraint is tight",
+            remedy=phrase("pool them with {}, or transform the response", EQUAL),
+            argument="equal_var",
+        )
+    assert tested.spreads is not None
+    return own, tested.spreads[0]
+
+
 def analyse_unequal(ratio: Ratio) -> Analysis:
     question, tested, cone = ratio.question, ratio.tested, ratio.cone
     if tested.is_known:
@@ -71,12 +85,11 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
     is_order = ratio.null == "order"
     if not is_order:
         ratio.require_inequality()
-    own = tested.covariance()
-    assert isinstance(own, IndependentGroups)
-    metric = _with_shared_correlations(own, tested.allocation.group_df)
+    own, dfs = _own_covariances(tested)
+    metric = _with_shared_correlations(own, dfs)
     split = ratio.split(metric)
     # The statistic is the same at all means that make every constraint tight, so zero will do.
-    null = _kernel_arguments(cone, own, np.zeros_like(ratio.means), tested.allocation.group_df)
+    null = _kernel_arguments(cone, own, np.zeros_like(ratio.means), dfs)
     distribution = SimulatedDistribution(
         _core.simulate_unequal, (*null, is_order), question.simulation(), scheme="bootstrap"
     )
@@ -84,7 +97,7 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
         statistic=split.residual if is_order else split.explained,
         distribution=distribution,
         hypotheses=ratio.hypotheses(),
-        notes=(_APPROXIMATE,),
+        notes=(_APPROXIMATE, *tested.notes_on_variances()),
         make_fit=partial(fit_groups, question.tested_groups, cone.orders, metric),
     )
 

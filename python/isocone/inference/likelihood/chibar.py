@@ -1,5 +1,6 @@
 """The likelihood ratio test when the covariance is known."""
 
+from isocone.inference.options import EQUAL_VAR
 from typing import Any, Literal, Unpack, get_args
 
 from isocone.data.groups import Groups, kind_of
@@ -47,6 +48,7 @@ def chibar_test(
     *,
     cov: Any = None,
     null: Null = "equality",
+    equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
@@ -60,6 +62,8 @@ def chibar_test(
         Of one observation. By default the data's own, which must then be known (``df=inf``).
     null : {"equality", "order"}
         Test "every constraint is tight" against the order, or the order against anything.
+    equal_var : bool, optional
+        A known covariance leaves nothing to pool, so for measurements it changes nothing.
     method : str
         ``"exact"`` mixes chi-square tails by exact weights, and ``"auto"`` simulates any weights
         that cannot be had so. ``"monte-carlo"`` simulates the statistic (Test 3 in Kulatunga's
@@ -101,7 +105,7 @@ def chibar_test(
     >>> ic.chibar_test(data)
     TestResult('Chi-bar-square test', statistic=4, pvalue=0.04531, method='exact')
     """
-    return run(CHIBAR, data, order, cov=cov, null=null, method=method, **sim)
+    return run(CHIBAR, data, order, cov=cov, null=null, equal_var=equal_var, method=method, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -211,7 +215,7 @@ CHIBAR = register(
         least_groups=1,
         variance="known",
         methods=get_args(Method),
-        options=(COV, NULL),
+        options=(COV, NULL, EQUAL_VAR),
         power=ChiBarPower,
     )
 )

@@ -1,5 +1,11 @@
 """The likelihood ratio test when the covariance is known up to a factor."""
 
+from isocone.inference.stand_ins import by_contrasts
+from isocone.inference.asking import one_side
+from isocone.inference.means import fit_means
+from isocone.lazy import cached_property
+from isocone.orders import Tree
+from dataclasses import field, replace
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack, get_args
 
@@ -45,19 +51,27 @@ Method = Literal["auto", "exact", "permutation", "moments", "bootstrap"]
 _EPSILON = float(np.finfo(float).eps)
 
 
-@stored("e-bar test")
+@stored("e-bar test", keeps=["variance"], omits=["_variance"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EBarResult(TestResult):
     """A `TestResult` with `variance`: the unknown factor, by maximum likelihood under the order.
 
-    With ``equal_var=False`` it is an array: each group's mean square about its fitted mean.
+    After the bootstrap it is an array: each group's mean square about its fitted mean.
 
     References
     ----------
     Bartholomew (1961).
     """
 
-    variance: Any
+    _variance: Any = field(default=None, repr=False)
+
+    @cached_property
+    def variance(self) -> Any:
+        if self._variance is not None:
+            return self._variance
+        found = one_side(EBAR, self._question, self.direction if self.sides == 2 else 1)
+        found = self._question if self._call.sides == "chosen" else found
+        return fit_means(found.tested_groups, found.order).variance
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {"variance": self.variance}
@@ -69,7 +83,7 @@ def ebar_test(
     *,
     cov: Any = None,
     null: Null = "equality",
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> EBarResult:
@@ -84,14 +98,16 @@ def ebar_test(
         Of one observation, up to an unknown factor. Several responses need it.
     null : {"equality", "order"}
         Test "every constraint is tight" against the order, or the order against anything.
-    equal_var : bool
-        If false, each group has its own variance, and the p-value is a parametric bootstrap.
+    equal_var : bool, optional
+        By default the variances are pooled unless they differ. Then `max_t_test` stands in under a
+        simple order or for adjusted means, Dunnett's test under a tree, and else a parametric
+        bootstrap. True always pools them, and False takes the bootstrap wherever it can.
     method : {"auto", "exact", "permutation", "moments", "bootstrap"}
         ``"exact"`` mixes beta tails by exact weights, and ``"auto"`` simulates any weights that
         cannot be had so, and permutes ranks with heavy ties.
         ``"moments"`` is the beta distribution with the same two moments (Sasabuchi &
         Kulatunga 1985); its ``pvalue_error`` is its distance from the mixture.
-        ``"bootstrap"`` goes with ``equal_var=False``, whose only method it is.
+        ``"bootstrap"`` is for variances that are not pooled.
     **sim
         By default 9,999 permutations or bootstrap draws, or 100,000 draws for the weights.
 
@@ -103,15 +119,15 @@ def ebar_test(
 
     Notes
     -----
-    The observations are taken to be independent and normal, with one variance unless
-    ``equal_var=False``. Permutation assumes only that they are exchangeable under the null. For one
+    The observations are taken to be independent and normal, and E-bar-square pools their
+    variances. Permutation assumes only that they are exchangeable under the null. For one
     response against equal means, with :math:`\hat\mu` the fit under the order,
 
     .. math:: \bar E^2 = \frac{\sum_i n_i (\hat\mu_i - \bar y)^2}{\sum_{i,j} (y_{ij} - \bar y)^2}
 
     For ``null="equality"`` the statistic is the share of the total sum of squares about the null
     fit that the order explains. For ``null="order"`` it is Q / (Q + SSE), where Q is the sum of
-    squares from the means to their fit. With ``equal_var=False`` it is the explained sum of squares
+    squares from the means to their fit. In the bootstrap it is the explained sum of squares
     itself, or Q, with the weights ``n / sd**2``; each draw has new means and new variances.
 
     References
@@ -130,9 +146,9 @@ def ebar_test(
 
 def _analyse(question: Question) -> Analysis:
     ratio, method, tested = Ratio(question), question.method, question.tested
-    if not question.options.get("equal_var", True):
+    if not tested.pools:
         return _analyse_unequal(ratio)
-    if method == "bootstrap":
+    if method == "bootstrap" and question.call.gate is None:
         raise InputError(
             phrase("{} is for unequal variances", argument("method", method)),
             remedy=phrase("add {}, or use {}", UNEQUAL, argument("method", "auto")),
@@ -175,7 +191,7 @@ def _analyse(question: Question) -> Analysis:
         notes=(tested.caveat,) if tested.caveat and method != "permutation" else (),
         make_fit=ratio.fit_maker(whole, variance),
         result_type=EBarResult,
-        fields={"variance": variance},
+        fields={"_variance": variance},
         cone=ratio.cone,
         distribution_under=distribution_under(ratio.cone, metric, "ebar", error_df, question.kept),
     )
@@ -184,7 +200,7 @@ def _analyse(question: Question) -> Analysis:
 def _analyse_unequal(ratio: Ratio) -> Analysis:
     if len(ratio.question.kept) > 1:
         raise InputError(
-            phrase("with {}, {} takes one response", UNEQUAL, EBAR.term),
+            phrase("unless the variances are pooled, {} takes one response", EBAR.term),
             remedy=phrase("use {}", named_test("tbar")),
         )
     if ratio.question.options["cov"] is not None:
@@ -193,11 +209,23 @@ def _analyse_unequal(ratio: Ratio) -> Analysis:
             remedy="leave one of them out",
             argument="cov",
         )
-    analysis, metric, n = analyse_unequal(ratio), ratio.tested.covariance(), ratio.sizes
-    fitted = solve(ratio.means, metric, ratio.cone.orders, ratio.cone.layout)[0]
-    variance = (n - 1) * metric.variances + (ratio.means - fitted)[:, 0] ** 2
-    analysis.result_type, analysis.fields = EBarResult, {"variance": frozen_copy(variance)}
+    analysis, tested = analyse_unequal(ratio), ratio.tested
+    fitted = solve(ratio.means, tested.floored_covariance(), ratio.cone.orders, tested.layout)[0]
+    assert tested.source.spreads is not None
+    dfs, sds = tested.source.spreads
+    variance = dfs * sds[0] ** 2 / ratio.sizes + (ratio.means - fitted)[:, 0] ** 2
+    analysis.result_type, analysis.fields = EBarResult, {"_variance": frozen_copy(variance)}
     return analysis
+
+
+def _stand_in(question: Question) -> TestSpec | None:
+    """Contrasts hold their size better than the bootstrap, which also needs independent means."""
+    if len(question.kept) > 1 or question.order_is_null or question.options["cov"] is not None:
+        return None
+    is_simple = question.order.direction or isinstance(question.order, Tree)
+    is_default = question.call.gate and question.method == "auto"
+    is_needed = question.tested.are_means_adjusted or (is_default and is_simple)
+    return _BY_CONTRASTS if is_needed else None
 
 
 def _own_shape(tested: Kind, cone: Cone) -> tuple[Covariance, float]:
@@ -305,8 +333,14 @@ EBAR = register(
         variance="estimated",
         methods=get_args(Method),
         options=(COV, NULL, EQUAL_VAR),
+        stand_in=_stand_in,
         power=EBarPower,
         unequal_power=BootstrapPower,
         screen=EBarColumns,
     )
+)
+_BY_CONTRASTS = replace(
+    EBAR,
+    analyse=lambda question: by_contrasts(question, "E-bar-square", EBarResult),
+    two_sided="exact",
 )

@@ -1,5 +1,8 @@
 """Tests of a mean vector against an orthant."""
 
+from isocone.data.kinds.own_variances import OwnVariances
+from isocone.inference.options import EQUAL_VAR
+from isocone.data.kinds.base import EQUAL
 import math
 from functools import partial
 from typing import Any, Unpack
@@ -45,6 +48,7 @@ def kudo_test(
     order: OrdersLike = "increasing",
     cov: Any = None,
     contrast: Any = None,
+    equal_var: bool | None = None,
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
     r"""Test that a mean vector is zero, against no component being negative and some positive.
@@ -61,6 +65,9 @@ def kudo_test(
     contrast : array_like of k coefficients, or "maximin", optional
         Combines the groups first, which is the test of Nomakuchi & Shi (1988). ``"maximin"`` is the
         best contrast for an increasing trend.
+    equal_var : bool, optional
+        By default the groups' covariances are pooled unless they differ; True always pools them.
+        If they are not, the contrast has the least degrees of freedom that any response gives it.
     **sim
         For the weights of more than 16 correlated responses; by default 100,000 draws.
 
@@ -97,7 +104,7 @@ def kudo_test(
             remedy="give a contrast, such as 'maximin'",
             argument="contrast",
         )
-    return run(KUDO, data, order, cov=cov, contrast=contrast, **sim)
+    return run(KUDO, data, order, cov=cov, contrast=contrast, equal_var=equal_var, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -112,7 +119,9 @@ def _analyse(question: Question) -> Analysis:
     total = coefficients.sum()
     is_contrast = abs(total) <= 1e-12 * np.abs(coefficients).sum()
     mean = coefficients @ tested.centred + (0.0 if is_contrast else total * tested.origin)
-    spread = covariance.of_contrast(coefficients)
+    spread, df = covariance.of_contrast(coefficients), tested.df
+    if isinstance(tested, OwnVariances) and cov is None:
+        spread, df = _unpooled(tested, coefficients, spread)
     cone = Cone([_SIDES[sign] for sign in signs], Layout(1))
     metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
     split = split_means(mean[None], metric, cone)
@@ -126,9 +135,9 @@ def _analyse(question: Question) -> Analysis:
         of_one_mean = distribution_under(cone, metric, "explained", 0.0, question.kept)
     else:
         tested.require_correlations()
-        title, statistic = "Perlman's test", split.explained / (tested.df + split.residual)
-        distribution, notes = PerlmanBound(p, tested.df), (_BOUND,) if p > 1 else ()
-        of_one_mean = distribution_under(cone, metric, "perlman", tested.df, question.kept)
+        title, statistic = "Perlman's test", split.explained / (df + split.residual)
+        distribution, notes = PerlmanBound(p, df), (_BOUND,) if p > 1 else ()
+        of_one_mean = distribution_under(cone, metric, "perlman", df, question.kept)
 
     is_plain = question.layout.size == 1 and question.options["contrast"] is None
     subject = "mean" if is_plain else "contrast"
@@ -150,12 +159,25 @@ def _analyse(question: Question) -> Analysis:
         ),
         notes=notes,
         make_fit=partial(fit_groups, one, cone.orders, metric),
-        contrast=coefficients,
         cone=cone,
         distribution_under=lambda means, simulation: of_one_mean(
             (coefficients @ means)[None], simulation
         ),
     )
+
+
+def _unpooled(tested: OwnVariances, coefficients: Array, spread: Array) -> tuple[Array, float]:
+    """Returns the contrast's covariance, widened by any guard, and its degrees of freedom."""
+    weights, p = tested.weights(coefficients[None]), len(spread)
+    _, dfs, guards, _ = np.concatenate([tested.scales(weights, r).table for r in range(p)]).T
+    if dfs.min() <= p - 1:
+        raise InputError(
+            f"without pooling, the contrast has {dfs.min():.3g} degrees of freedom, which are too "
+            f"few for {p} responses",
+            remedy=phrase("use fewer responses, or {}", EQUAL),
+            argument="equal_var",
+        )
+    return spread * np.outer(guards.clip(1), guards.clip(1)), float(dfs.min())
 
 
 def _alternative(subject: str, signs: list[int], responses: Any) -> str:
@@ -191,6 +213,8 @@ def _coefficients(question: Question, order: Order, covariance: Covariance) -> A
     contrast, layout = question.options["contrast"], question.layout
     if isinstance(contrast, str) or (contrast is None and layout.size > 1):
         require_groups(question.data, 2)
+        if not question.tested.pools:
+            return maximin_coefficients(order, question.tested.dispersion(order)[0])
         if len(question.orders) > 1:
             return maximin_coefficients(order, question.tested.allocation.dispersion)
         return maximin_coefficients(order, Dispersion.of(layout, covariance))
@@ -236,6 +260,7 @@ KUDO = register(
         options=(
             COV,
             Option(name="contrast", check=_checked_contrast, typed="rows", help="the coefficients"),
+            EQUAL_VAR,
         ),
         power=RatioPower,
     )

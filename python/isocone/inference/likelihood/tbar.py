@@ -6,7 +6,7 @@ from typing import Literal, Unpack, get_args
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.data.kinds.base import UNEQUAL
+from isocone.data.kinds.base import EQUAL
 from isocone.distributions.null import NullDistribution, Scaled
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
@@ -49,7 +49,7 @@ def tbar_test(
     *,
     method: Method = "auto",
     statistic: Statistic = "trace",
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     **sim: Unpack[SimulationOptions],
 ) -> TestResult:
     """The T-bar-square test of Sasabuchi, Tanaka & Tsukamoto (2003), for an unknown covariance.
@@ -64,10 +64,10 @@ def tbar_test(
         parametric ``"bootstrap"`` serves any order, but is approximate.
     statistic : {"trace", "determinant"}
         ``"determinant"`` is the likelihood ratio itself, as -2 log(ratio), and needs permutation.
-    equal_var : bool
-        If false, S below gives way to each group's own variances, with the mean of the groups'
-        correlations. The p-value is a parametric bootstrap from each group's own covariance, so
-        every group needs more observations than there are responses.
+    equal_var : bool, optional
+        By default the covariances are pooled unless they differ; True always pools them. If they
+        are not, S below gives way to each group's own variances, with the mean of the groups'
+        correlations, and the p-value is a parametric bootstrap.
     **sim
         By default 9,999 draws, or 200,000 for the bound.
 
@@ -77,7 +77,7 @@ def tbar_test(
 
     Notes
     -----
-    The observations are taken to be independent, with one covariance unless ``equal_var=False``.
+    The observations are taken to be independent, and `equal_var` says whether they share a covariance.
     The bound and the bootstrap also take them to be normal; permutation needs only that they are
     exchangeable under the null.
 
@@ -104,19 +104,20 @@ def tbar_test(
 
 def _analyse(question: Question) -> Analysis:
     ratio, tested = Ratio(question), question.tested
-    if not question.options.get("equal_var", True):
-        if question.options["statistic"] == "determinant":
-            statistic = argument("statistic", "determinant")
-            raise InputError(
-                phrase("{} needs one covariance for all the groups", statistic),
-                remedy=phrase("with {} use {}", UNEQUAL, argument("statistic", "trace")),
-            )
-        return analyse_unequal(ratio)
     if tested.are_means_adjusted:
         raise InputError(
             phrase("{} takes only strata that hold the groups in equal proportions", TBAR.term),
             remedy=phrase("use {} on each response", named_test("ebar")),
         )
+    if not tested.pools:
+        if question.options["statistic"] == "determinant":
+            statistic = argument("statistic", "determinant")
+            raise InputError(
+                phrase("{} needs one covariance for all the groups, and they are not pooled", statistic),
+                remedy=phrase("use {}, or {}", argument("statistic", "trace"), EQUAL),
+                argument="equal_var",
+            )
+        return analyse_unequal(ratio)
     method, cone, df = _choose(ratio), ratio.cone, tested.df
     if tested.is_known:
         raise InputError(

@@ -83,7 +83,7 @@ class OneChange:
         tested, order = self.question.tested, self.question.order
         if tested.pools:
             return tested.dispersion(order)
-        return tested.dispersion_for(order, self.family.rows)
+        return Dispersion.of(tested.layout, tested.covariance(), tested.layout.masses()), 1.0
 
     @cached_property
     def _corners(self) -> Corners:
@@ -108,8 +108,7 @@ class OneChange:
         """
         tested, model = self.question.tested, self._model(place, sign)
         if not tested.pools:
-            metric = metric_of_estimates(np.diag(self._dispersion[0].variances))
-            return fit_groups(self.question.tested_groups, [model], metric)
+            return fit_groups(self.question.tested_groups, [model], tested.covariance())
         method: Method = "likelihood" if self._tallies else "least-squares"
         return fit_means(self.question.tested_groups, model, method=method)
 
@@ -159,7 +158,8 @@ class OneChange:
         if tested.pools:
             return fdtrc(q, tested.df, squares / q), ()
         # Johansen's (1980) correction for weights that were estimated.
-        noise = shares() ** 2 @ (1 / tested.allocation.group_df.clip(1))
+        assert tested.spreads is not None
+        noise = shares() ** 2 @ (1 / tested.spreads[0])
         scale = q + 2 * noise - 6 * noise / (q + 2)
         return fdtrc(q, q * (q + 2) / (3 * noise), squares / scale), ()
 

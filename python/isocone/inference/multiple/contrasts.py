@@ -30,7 +30,6 @@ from isocone.inference.multiple.max_t import MAX_T
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.named import rows_for
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
-from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
 from isocone.inference.options import (
     EQUAL_VAR,
     MONOTONE,
@@ -55,7 +54,7 @@ def contrast_test(
     contrasts: Any,
     *,
     order: OrdersLike = "increasing",
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
@@ -75,9 +74,9 @@ def contrast_test(
         "increasing"; "decreasing", which negates the contrasts; or "either", for two sides.
         "changepoint" and "maximin" take any cone, "polynomial" any named shape that is one, and
         "dunnett" also a `Tree`; `Either` makes any of these two-sided.
-    equal_var : bool
-        If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
-        variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
+    equal_var : bool, optional
+        By default the variances are pooled unless they differ. If they are not, each contrast has
+        its own degrees of freedom, which the result holds as ``df``. True always pools them.
     method : {"auto", "integration", "permutation", "recurrence", "qmc"}
         For counts, and observations of 0 and 1, "auto" refers each comparison to the events of
         its own groups, and adjusts by a discrete Bonferroni bound. It is permutation for ranks if
@@ -92,8 +91,8 @@ def contrast_test(
 
     Notes
     -----
-    Measurements are taken to be independent and normal, with one variance unless
-    ``equal_var=False``. With the pooled standard deviation s, the contrast c has
+    Measurements are taken to be independent and normal, and
+    ``equal_var`` says how their variances are estimated. With the pooled standard deviation s, the contrast c has
 
     .. math:: t = \frac{\sum_i c_i \bar y_i}{s \sqrt{\sum_i c_i^2 / n_i}}
 
@@ -106,7 +105,7 @@ def contrast_test(
 
     References
     ----------
-    Dunnett (1955); Marcus (1976); Bretz (2006); Genz (2004); Hasler & Hothorn (2008).
+    Dunnett (1955); Marcus (1976); Bretz (2006); Genz (2004).
 
     Examples
     --------
@@ -186,8 +185,6 @@ def _spec(
             power=MaximumPower,
             screen=MaximumColumns,
             options=(*options, EQUAL_VAR),
-            unequal_power=WelchPower,
-            unequal_screen=WelchColumns,
             **particulars,
         )
     )

@@ -1,5 +1,8 @@
 """Hirotsu's cumulative chi-square test."""
 
+from isocone.inference.stand_ins import by_contrasts
+from isocone.inference.options import EQUAL_VAR
+from dataclasses import replace
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -50,16 +53,19 @@ class CumulativeAnalysis(Analysis):
 
 
 def cumulative_chi_square_test(
-    data: Groups, order: OrdersLike = "increasing", **unknown: Any
+    data: Groups, order: OrdersLike = "increasing", *, equal_var: bool | None = None, **unknown: Any
 ) -> CumulativeResult:
     """The cumulative chi-square test: the sum of the squares of the statistics of `max_t_test`.
 
     Parameters
     ----------
     data : Groups
-        One response, normal with a common variance; or estimates with their covariance.
+        One response, normal; or estimates with their covariance.
     order : str or Order
         Any cone. ``"either"``, or `Either` of a shape, is Hirotsu's test, which has two sides.
+    equal_var : bool, optional
+        By default the variances are pooled unless they differ; True always pools them. If they are
+        not, `max_t_test` stands in.
 
     Returns
     -------
@@ -89,8 +95,8 @@ def cumulative_chi_square_test(
     >>> round(result.statistic, 3), round(result.pvalue, 4)
     (12.489, 0.031)
     """
-    require_known(unknown, ("order",), "the cumulative chi-square test")
-    return run(CUMULATIVE, data, order)
+    require_known(unknown, ("order", "equal_var"), "the cumulative chi-square test")
+    return run(CUMULATIVE, data, order, equal_var=equal_var)
 
 
 def _signed_sum(statistics: Array) -> Any:
@@ -115,6 +121,13 @@ def _analyse(question: Question) -> Analysis:
         sd=sd,
         df=df,
     )
+
+
+def _analyse_by_contrasts(question: Question) -> Analysis:
+    analysis = by_contrasts(question, "the cumulative chi-square", CumulativeResult)
+    assert analysis.comparisons is not None
+    analysis.fields = {"statistics": frozen_copy(analysis.comparisons.statistics)}
+    return analysis
 
 
 def _rejections(
@@ -161,7 +174,10 @@ CUMULATIVE = register(
         function=cumulative_chi_square_test,
         analyse=_analyse,
         takes=(*MEASUREMENTS, *ADJUSTED),
+        options=(EQUAL_VAR,),
+        stand_in=lambda _: _BY_CONTRASTS,
         simulates=False,
         power=CumulativePower,
     )
 )
+_BY_CONTRASTS = replace(CUMULATIVE, analyse=_analyse_by_contrasts, two_sided="exact")

@@ -7,7 +7,6 @@ from isocone.distributions.maxima.families import changepoints
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
-from isocone.inference.multiple.welch_routes import WelchColumns, WelchPower
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -23,7 +22,7 @@ def max_t_test(
     data: Groups,
     order: OrdersLike = "increasing",
     *,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
@@ -42,9 +41,9 @@ def max_t_test(
         line), "sigmoid" or "reverse-sigmoid" (against a parabola). Any other restriction that is
         a cone has one candidate for each of its corners. "either", or `Either` of an order, takes
         the largest absolute value.
-    equal_var : bool
-        If false, the contrasts are Welch-type (Hasler & Hothorn 2008): each group has its own
-        variance, and each contrast its own degrees of freedom, which the result holds as ``df``.
+    equal_var : bool, optional
+        By default the variances are pooled unless they differ. If they are not, each contrast has
+        its own degrees of freedom, which the result holds as ``df``. True always pools them.
     method : {"auto", "recurrence", "qmc", "permutation"}
         For counts, and observations of 0 and 1, "auto" is the exact distribution given the number
         of events; under a curved shape it draws from the null fit, unless events are plentiful. It
@@ -66,8 +65,8 @@ def max_t_test(
 
     Notes
     -----
-    Measurements are taken to be independent and normal, with one variance unless
-    ``equal_var=False``. For a rise, with :math:`N_j` of the :math:`N` observations in the first j
+    Measurements are taken to be independent and normal, and
+    ``equal_var`` says how their variances are estimated. For a rise, with :math:`N_j` of the :math:`N` observations in the first j
     groups and the pooled standard deviation s, the statistic is the largest of
 
     .. math:: t_j = \frac{\bar y_{>j} - \bar y_{\le j}}{s \sqrt{1 / N_j + 1 / (N - N_j)}}
@@ -107,7 +106,5 @@ MAX_T = register(
         power=MaximumPower,
         screen=MaximumColumns,
         options=(EQUAL_VAR,),
-        unequal_power=WelchPower,
-        unequal_screen=WelchColumns,
     )
 )

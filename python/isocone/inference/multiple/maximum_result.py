@@ -1,5 +1,6 @@
 """The result of a test whose statistic is the largest of several contrasts."""
 
+from isocone.data.variances import checked_equal_var
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -73,8 +74,8 @@ class MaximumResult(TestResult):
         The chance under the null that the largest statistic reaches each one. They are computed
         on first use.
     df : ndarray
-        The degrees of freedom of each standard error. With ``equal_var=False`` each contrast has
-        its own.
+        The degrees of freedom of each standard error. Unless the variances are pooled, each
+        contrast has its own.
     index : int
         The position of the deciding contrast, whose `statistic` and `critical_value` the result
         has. It is that with the least adjusted p-value, which is usually the largest statistic.
@@ -216,7 +217,7 @@ class MaximumResult(TestResult):
         ----------
         confidence_level : float
         equal_var : bool, optional
-            By default as in the test. If false, each row has Satterthwaite's degrees of freedom.
+            By default as in the test. Without pooling, each ratio has its own degrees of freedom.
         simultaneous : bool
             If false, the level holds for each ratio alone.
 
@@ -236,7 +237,7 @@ class MaximumResult(TestResult):
 
         References
         ----------
-        Fieller (1954); Dilba, Bretz & Guiard (2006); Hasler & Hothorn (2008); Fay, Proschan &
+        Fieller (1954); Dilba, Bretz & Guiard (2006); Fay, Proschan &
         Brittain (2015).
 
         Examples
@@ -253,29 +254,16 @@ class MaximumResult(TestResult):
                 "the contrasts of a curved shape do not compare one mean with another",
                 remedy=phrase("use {}", named_contrasts("dunnett")),
             )
-        as_tested = self._call.options.get("equal_var", True)
-        pools = as_tested if equal_var is None else flag(equal_var, "equal_var", strict=True)
         side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
-        found = response_ratios(
+        return response_ratios(
             self.data,
             -self.contrasts if side == "fall" else self.contrasts,
             self.names,
             side,
             confidence_level,
-            equal_var=pools,
+            equal_var=self._call.equal_var if equal_var is None else checked_equal_var(equal_var),
             simultaneous=flag(simultaneous, "simultaneous", strict=True),
         )
-        if pools and found.method == "Fieller":
-            self._warn_of_unequal_variances()
-        return found
-
-    def _warn_of_unequal_variances(self) -> None:
-        spec, options = spec_of(self.name), {**self._call.options, "equal_var": True}
-        question = question_of(spec, self.data, replace(self._call, options=options))
-        pooled = analyse(spec, question)
-        check = check_variances(Case(spec, question, pooled, False, True))
-        if check is not None and not check.passed:
-            warn(AssumptionWarning(check.message))
 
     def _stored(self) -> Values:
         is_large = self.data.n_groups > _MOST_STORED_GROUPS
@@ -313,7 +301,7 @@ class MaximumResult(TestResult):
         Notes
         -----
         A place is kept if its model, with a change of either sign, passes the F test for lack of
-        fit. That is exact for normal means. ``equal_var=False`` takes Johansen's approximation, and
+        fit. That is exact for normal means. Unpooled variances take Johansen's approximation, and
         counts take Pearson's chi-square.
 
         References

@@ -1,5 +1,7 @@
 """The test that every inequality of an order is strict."""
 
+from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.null import NullDistribution
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Never, cast
@@ -85,7 +87,7 @@ class MinTResult(TestResult):
 
 
 def min_t_test(
-    data: Any, order: OrderLike | Either = "increasing", *, equal_var: bool = True, **unknown: Never
+    data: Any, order: OrderLike | Either = "increasing", *, equal_var: bool | None = None, **unknown: Never
 ) -> MinTResult:
     """Test that every inequality of an order is strict, by the least of their t statistics.
 
@@ -98,8 +100,9 @@ def min_t_test(
         A model's covariance is used, robust or not.
     order : restriction
         Without equalities. For a model, a hypothesis in its coefficients' names, or `Linear`.
-    equal_var : bool
-        If False, each inequality gets Welch's t test, and the one with the largest p-value decides.
+    equal_var : bool, optional
+        By default the variances are pooled unless they differ; True always pools them. If they are
+        not, the inequality with the largest p-value decides.
 
     Returns
     -------
@@ -155,15 +158,11 @@ def _strict_rows(order: Order, layout: Layout) -> Constraints:
     return rows.select(needed)
 
 
-def _variances_and_df(rows: Constraints, tested: Kind, order: Order) -> tuple[Array, Array]:
-    if not tested.pools:
-        dense = rows.dense()
-        variances = dense**2 @ tested.dispersion_for(order, dense)[0].variances
-        return variances, tested.contrast_df(lambda: dense)
-    covariance, df = tested.covariance(), np.full(rows.shape[0], float(tested.df))
+def _pooled_errors(rows: Constraints, tested: Kind) -> Array:
+    covariance = tested.covariance()
     if covariance.is_independent:
-        return replace(rows, values=rows.values**2).times(covariance.variances), df
-    return np.sum(covariance.loadings(rows.dense()) ** 2, axis=1), df
+        return np.sqrt(replace(rows, values=rows.values**2).times(covariance.variances))
+    return np.linalg.norm(covariance.loadings(rows.dense()), axis=1)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -175,11 +174,12 @@ def _analyse(question: Question) -> Analysis:
     values = rows.times(tested.centred[:, 0])
     if not rows.ignores_shift():
         values += rows.times(np.full(layout.size, tested.origin[0]))
-    variances, df = _variances_and_df(rows, tested, question.order)
-    errors = np.sqrt(variances)
+    scales = tested.scales(tested.weights(rows.dense())) if isinstance(tested, OwnVariances) else None
+    errors = scales.errors if scales else _pooled_errors(rows, tested)
+    df = scales.df if scales else np.full(len(values), float(tested.df))
     certain = np.where(values > 0, np.inf, -np.inf)
     statistics = np.divide(values, errors, out=certain, where=errors > 0)
-    pvalues = student_sf(statistics, df)
+    pvalues = student_sf(scales.scores(statistics), math.inf) if scales else student_sf(statistics, df)
     weakest = np.lexsort((statistics, -pvalues))[0]
     numbers = {
         "estimates": values,
@@ -188,12 +188,14 @@ def _analyse(question: Question) -> Analysis:
         "pvalues": pvalues,
         "df": df,
     }
-    deciding = np.bincount(rows.columns, rows.values * (rows.rows == weakest), layout.size)
+    distribution: NullDistribution = Student(df[weakest])
+    if scales:
+        distribution = scales.under(Student(math.inf))[weakest]
     return Analysis(
         statistic=statistics[weakest],
-        distribution=Student(df[weakest]),
+        distribution=distribution,
         hypotheses=(_NULL, f"{question.describe()}, all strictly"),
-        contrast=deciding.astype(np.float64),
+        notes=tested.notes_on_variances(),
         result_type=MinTResult,
         fields={
             "inequalities": tuple(f"{spelled_row(*row, layout)} > 0" for row in rows.each_row()),

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from isocone.data.variances import EqualVar
+from isocone.data.kinds.own_variances import OwnVariances
+from isocone.inference.multiple.fieller import Quotients, own_fieller, pooled_fieller
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,7 +19,7 @@ from isocone.distributions.counts.melding import least_ratio
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, row_sums
 from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
-from isocone.distributions.maxima.welch import Restandardised
+from isocone.distributions.maxima.families import Restandardised
 from isocone.distributions.student import Student
 from isocone.errors import InputError
 from isocone.inference import tables
@@ -133,14 +136,14 @@ class Ratios(Result):
         return [Panel(title=self._kind, x_label=x_label, intervals=intervals)]
 
 
-def _measurements(data: Groups, equal_var: bool) -> Kind:
+def _measurements(data: Groups, equal_var: EqualVar) -> Kind:
     plain = kind_of(data)
     if not plain.is_normal or plain.is_binary:
         raise InputError(
             "ratios of rates need independent counts, without covariates, strata or clusters",
             remedy="fit a model with a log link, and read it with Groups.from_model",
         )
-    return plain if equal_var else plain.with_own_variances()
+    return plain.with_variances(equal_var)
 
 
 def two_means(rows: Array) -> tuple[Array, Array]:
@@ -154,32 +157,6 @@ def two_means(rows: Array) -> tuple[Array, Array]:
     return above / above.sum(axis=1, keepdims=True), below / below.sum(axis=1, keepdims=True)
 
 
-def critical_values_of(
-    family: Contrasts, dfs: Array, alpha: float, sides: int, is_joint: bool
-) -> tuple[Array, float]:
-    """Returns the critical value of each row, and the greatest error in their level."""
-    distinct, back = np.unique(dfs, return_inverse=True)
-    if not is_joint:
-        return np.array([Student(df).isf(alpha / sides) for df in distinct])[back], 0.0
-    shared = MaximumDistribution(family, distinct[0], "auto", sides)
-    distributions = [shared, *(on_df(shared, df) for df in distinct[1:])]
-    critical = np.array([distribution.isf(alpha) for distribution in distributions])
-    return critical[back], float(shared.error(critical[0]))
-
-
-def _offsets(residual: Array, base: Array, critical: Array) -> tuple[Array, Array]:
-    """Returns how far the ends lie from the ratio r: the roots d of ``d**2 = c**2 var(e - d b)``.
-
-    `residual` holds the loadings of e, the numerator less r times the denominator, and `base` those
-    of the denominator b. Both are in units of its estimate, which is clear of zero.
-    """
-    squared = critical**2
-    room = 1 - squared * np.sum(base**2, axis=1)
-    centre = -squared * np.sum(residual * base, axis=1) / room
-    half = np.sqrt(centre**2 + squared * np.sum(residual**2, axis=1) / room)
-    return centre - half, centre + half
-
-
 def ratios_of(
     data: Groups,
     rows: Array,
@@ -187,7 +164,7 @@ def ratios_of(
     side: Side,
     confidence_level: float,
     *,
-    equal_var: bool,
+    equal_var: EqualVar,
     simultaneous: bool,
 ) -> Ratios:
     """Returns the ratios that `rows` describe, with their confidence intervals.
@@ -200,24 +177,13 @@ def ratios_of(
     if (counted := kind_of(data).as_counts()).tally is not None:
         return _of_rates(counted, rows, names, side, level, simultaneous)
     tested = _measurements(data, equal_var)
-    dispersion, sd = tested.dispersion_for(Shape("increasing"), rows)
-    top, bottom = above @ data.means.ravel(), below @ data.means.ravel()
-    with np.errstate(all="ignore"):
-        ratio = np.where(top == bottom, 1.0, top / bottom)
-    pivots = _pivots(above, below, ratio)
-    family = _testable(pivots, below, dispersion)
-    dfs = np.broadcast_to(np.asarray(tested.contrast_df(lambda: family.rows), float), len(rows))
-    critical, error = critical_values_of(family, dfs, 1 - level, sides, simultaneous)
-
-    base = sd * dispersion.covariance.loadings(below)
-    is_bounded = (np.abs(bottom) > critical * np.linalg.norm(base, axis=1)) & np.isfinite(ratio)
-    low, high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
-    at, units = ratio[is_bounded], bottom[is_bounded, None]
-    residual = sd * dispersion.covariance.loadings(
-        above[is_bounded] - at[:, None] * below[is_bounded]
-    )
-    ends = _offsets(residual / units, base[is_bounded] / units, critical[is_bounded])
-    low[is_bounded], high[is_bounded] = at + ends[0], at + ends[1]
+    quotients = Quotients.of(above, below, data.means.ravel())
+    if isinstance(tested, OwnVariances):
+        found = own_fieller(tested, quotients, 1 - level, sides, simultaneous)
+    else:
+        found = pooled_fieller(tested, quotients, 1 - level, sides, simultaneous)
+    ratio, bottom, low, high = quotients.ratio, quotients.bottom, found.low, found.high
+    is_bounded = np.isfinite(low)
     if side != "both":
         is_lower = (bottom > 0) == (side == "rise")
         low[~is_lower], high[is_lower] = -np.inf, np.inf
@@ -226,13 +192,13 @@ def ratios_of(
         estimate=ratio,
         low=low,
         high=high,
-        critical_values=critical,
-        df=dfs,
-        level_error=error,
+        critical_values=found.critical_values,
+        df=found.df,
+        level_error=found.level_error,
         confidence_level=level,
         sides=sides,
         simultaneous=simultaneous,
-        equal_var=equal_var,
+        equal_var=tested.pools,
         notes=_notes(tested, names, bottom, is_bounded),
         data=data,
     )
@@ -290,23 +256,6 @@ def _of_rates(
         method="melded",
         quantity="rate",
     )
-
-
-def _pivots(above: Array, below: Array, ratio: Array) -> Array:
-    """Returns the contrasts that are zero at these ratios, at a size that stays finite."""
-    angles = np.arctan(ratio)[:, None]
-    return np.where(np.isinf(ratio)[:, None], 0.0, np.cos(angles)) * above - np.sin(angles) * below
-
-
-def _testable(pivots: Array, below: Array, dispersion: Dispersion) -> Contrasts:
-    """Returns the pivots as contrasts that all have a variance.
-
-    A pivot without variance needs no critical value, so one with a variance stands in.
-    """
-    varies = dispersion.variances > 0
-    is_fixed = ~((pivots != 0) & varies).any(axis=1, keepdims=True)
-    stand_in = np.where((below * varies).any(axis=1, keepdims=True), below, varies)
-    return Restandardised(Contrasts(np.where(is_fixed, stand_in, pivots), dispersion), dispersion)
 
 
 def _notes(

@@ -1,5 +1,8 @@
 """Williams' test for the lowest dose that differs from a control."""
 
+from isocone.data.kinds.own_variances import OwnVariances
+from isocone.inference.options import EQUAL_VAR
+from isocone.inference.multiple.williams_unpooled import unpooled_steps
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Never, Unpack, get_args
@@ -8,7 +11,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
-from isocone.data.groups import Groups, kind_of
+from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
 from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
@@ -152,7 +155,8 @@ class WilliamsResult(TestResult, Steps):
                 "Shirley's test ranks afresh at each step, so its estimates have no bounds",
                 remedy=phrase("{} bounds each dose's shift", named_test("steel")),
             )
-        tested = kind_of(self.data)
+        tested = self._question.tested
+        self._repeated()
         if flag(simultaneous, "simultaneous", strict=True):
             low, high = simultaneous_bounds(tested, self.direction or 1, self.sides, alpha)
             return ConfidenceInterval(
@@ -204,7 +208,7 @@ def williams_test(
     order: OrdersLike = "increasing",
     *,
     alpha: float = 0.05,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> WilliamsResult:
@@ -219,8 +223,9 @@ def williams_test(
         With "either" the top dose fixes the side, and every step doubles that side's p-value.
     alpha : float
         The familywise level of `noec`, `loec` and `critical_values`.
-    equal_var : bool
-        Must be true. ``step_down("williams-type", data, equal_var=False)`` allows unequal ones.
+    equal_var : bool, optional
+        By default the variances are pooled unless they differ; True always pools them. If they are
+        not, each step is a test of Williams-type contrasts, and reports the one that decides it.
     method : {"auto", "recurrence", "permutation"}
         "auto" is the recurrence, which is exact for normal data. With "permutation" each step
         reassigns the observations of the control and of the doses up to its own.
@@ -313,6 +318,8 @@ def _analyse(question: Question) -> Analysis:
     tested = tested.jointly_ranked() if tested.is_ranked else tested
     dispersion, sd = tested.dispersion(order)
     precisions = _suitable_precisions(dispersion)
+    if isinstance(tested, OwnVariances):
+        return _analyse_unpooled(question, tested)
     sds: Array | float
     if tested.is_ranked:
         gains, sds, warnings = _rank_steps(tested, order.direction)
@@ -361,6 +368,13 @@ def _analyse(question: Question) -> Analysis:
             "all groups have the same distribution",
             f"the observations tend to {change}{question.layout.span()}",
         )
+    return analysis
+
+
+def _analyse_unpooled(question: Question, tested: OwnVariances) -> Analysis:
+    analysis = Analysis.of(unpooled_steps(question, tested), WilliamsResult)
+    analysis.title = "Williams-type contrasts, stepping down, in place of Williams' test"
+    analysis.fields = {"alpha": question.options["alpha"]}
     return analysis
 
 
@@ -434,6 +448,7 @@ def _suitable_precisions(dispersion: Dispersion) -> Array:
     return dispersion.precisions
 
 
+_ALPHA = Option(name="alpha", default=0.05, check=probability, typed="number", help="the level")
 _IN_STEPS = phrase("use {}", stepping_down("williams-type"))
 
 WILLIAMS = register(
@@ -451,9 +466,7 @@ WILLIAMS = register(
         },
         orders=MONOTONE,
         methods=get_args(Method),
-        options=(
-            Option(name="alpha", default=0.05, check=probability, typed="number", help="the level"),
-        ),
+        options=(_ALPHA, EQUAL_VAR),
         by_ranks="shirley",
         power=MaximumPower,
         screen=MaximumColumns,
@@ -477,6 +490,7 @@ SHIRLEY = register(
             ),
         },
         variance="unused",
+        options=(_ALPHA,),
         methods=("auto",),
         simulates=False,
         by_ranks=None,

@@ -1,5 +1,6 @@
 """Bounds on every dose's difference from the control at once, if the doses' means are monotone."""
 
+from isocone.data.kinds.own_variances import OwnVariances
 import numpy as np
 
 from isocone.checks import Array
@@ -28,8 +29,11 @@ def simultaneous_bounds(tested: Kind, sign: int, sides: int, alpha: float) -> tu
         return float(MaximumDistribution(family, tested.df, "auto", sides).isf(alpha))
 
     key, kept = (simultaneous_bounds, sign, tested.df, sides, alpha), tested.allocation
-    found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()
-    margins = sd * family.divisors * found
+    if isinstance(tested, OwnVariances):
+        margins = tested.margins(family.rows, alpha, sides)
+    else:
+        found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()
+        margins = sd * family.divisors * found
     values = family.estimates(tested.centred[:, 0])
     lows, highs = values - margins, values + (margins if sides == 2 else np.inf)
     first, last = np.transpose(runs)
