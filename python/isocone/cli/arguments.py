@@ -319,6 +319,7 @@ def _parser() -> argparse.ArgumentParser:
     for each, add_own in ((band, add_band), (dose, add_dose)):
         _add_data(each, "; a shape on part of the range, as in convex:..28")
         add_own(each)
+        _add_variances(each)
         _add_output(each)
     _add_report(command("report", "Find the NOEC and the LOEC of every endpoint of a study."))
     _add_power(command("power", "Find the power of a design, or the group sizes that it needs."))

@@ -1,13 +1,12 @@
 """The flags for confidence bounds: ``--intervals``, ``--ratios``, ``band`` and ``dose``."""
 
-from isocone.cli.methods import variances
 from argparse import ArgumentParser, Namespace
 from dataclasses import dataclass, replace
 from typing import Any
 
 import isocone as ic
 from isocone.checks import coverage
-from isocone.cli.methods import order_argument
+from isocone.cli.methods import order_argument, variances
 from isocone.data.groups import Groups
 from isocone.errors import InputError
 from isocone.inference.multiple.maximum_result import MaximumResult
@@ -92,7 +91,6 @@ def with_bounds(result: Result, options: Namespace) -> Result:
 def _add_shared(add: Any) -> None:
     """Adds the flags that ``band`` and ``dose`` share."""
     add("--confidence-level", metavar="LEVEL", type=float, default=0.95, help="default 0.95")
-    add("--unequal-variances", action="store_true", help="use each group's own variance")
 
 
 def add_band(parser: ArgumentParser) -> None:

@@ -80,7 +80,9 @@ def run(options: Namespace) -> str:
             result = run_bounds(data, options)
         else:
             order = order_argument(options.order, data.n_responses)
-            result = fit = ic.fit_means(data, order, method=options.method, equal_var=options.equal_var)
+            result = fit = ic.fit_means(
+                data, order, method=options.method, equal_var=options.equal_var
+            )
             if output:
                 writing.write_fit(output, data, fit.fitted, result_json(fit, data.notes))
     notes = data.notes if data else ()

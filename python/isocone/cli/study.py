@@ -1,11 +1,11 @@
 """The command ``report``: a whole study, from its flags to its file."""
 
-from isocone.cli.methods import variances
 import os
 from argparse import Namespace
 from typing import Any
 
 from isocone.cli import writing
+from isocone.cli.methods import variances
 from isocone.cli.reading import one_given, reading_options
 from isocone.cli.terminal import Spelling, result_json, result_text
 from isocone.data.roles import DESIGN

@@ -125,7 +125,7 @@ class Crossing:
 class Adjustment(NamedTuple):
     """`effects` are the adjusted means less the grand mean, and `cov` is as in `Crossing`.
 
-    `dfs` are each group's share of `df`. `basis` and `imbalance` are as `_orthonormalised` has them.
+    `dfs` are each group's share of `df`. `basis` and `imbalance` come from `_orthonormalised`.
     """
 
     effects: Array

@@ -77,7 +77,7 @@ class Units:
         kept = {name: each[rows] for name in BY_UNIT if (each := getattr(self, name)) is not None}
         if self.strata:
             kept["stratum"] = np.unique(kept["stratum"], return_inverse=True)[1]
-        return replace(self, sizes=self.sizes[groups], **dict.fromkeys(_DERIVED), **kept)
+        return replace(self, sizes=self.sizes[groups], cov=None, squares=None, dfs=None, **kept)
 
     def places(self) -> tuple[list[int], NDArray[np.uint32]]:
         """Returns the sizes and each unit's stratum, as the kernels of permutation take them."""

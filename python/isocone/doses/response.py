@@ -14,7 +14,7 @@ from isocone.distributions.counts.tally import Tally
 from isocone.distributions.null import NullDistribution
 from isocone.doses.assumed import Assumed
 from isocone.errors import AssumptionWarning, ConvergenceError, InfeasibleError, InputError, warn
-from isocone.fits.covariance import Covariance, IndependentGroups
+from isocone.fits.covariance import Covariance
 from isocone.fits.likelihood import Tallies, likeliest_rates
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case

@@ -1,6 +1,5 @@
 """From the arguments of a test to its question, and on to its analysis on one side or two."""
 
-from isocone.data.variances import EqualVar, Gate
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast, get_args
@@ -9,6 +8,7 @@ from isocone.checks import one_of
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.kinds.base import DesignFeature, Feature, Kind
 from isocone.data.positions import with_settled_positions
+from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.comparisons import sign_of_lead
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array, thread_count
-from isocone.data.groups import Groups, kind_of
+from isocone.data.groups import Groups
 from isocone.distributions.comparisons import TIE
 from isocone.distributions.null import doubled
 from isocone.errors import InputError, warn

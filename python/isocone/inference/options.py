@@ -1,11 +1,11 @@
 """The options of a test, and the classes of orders that it may take."""
 
-from isocone.data.variances import checked_equal_var
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from isocone.checks import Array, finite_floats, frozen_copy, one_of
+from isocone.data.variances import checked_equal_var
 from isocone.errors import InputError
 from isocone.orders import Order, Shape, Tree
 from isocone.phrases import argument, phrase

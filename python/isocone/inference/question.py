@@ -1,12 +1,12 @@
 """One call of a test, with its arguments checked."""
 
-from isocone.data.variances import Gate
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
+from isocone.data.variances import Gate
 from isocone.distributions.chibar.cones import Cone
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from isocone.data.variances import Gate
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from isocone.checks import Array, probability
 from isocone.data.groups import Groups
+from isocone.data.variances import Gate
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.result import Fit

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any, Literal
 
 from isocone.data.groups import Groups, kind_of
+from isocone.data.variances import BARTLETT_LEVEL
 from isocone.doses.step_down import StepDownResult, step_down_quietly
 from isocone.errors import InputError
-from isocone.inference.assumptions import variances
 from isocone.inference.assumptions.check import Check, CheckName, Checks
 from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult
@@ -238,12 +238,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         (
             "The order is checked: the means must fit a steady rise or a steady fall. It fails if "
             "the lack of fit of both has p < 0.01.",
-            f"The variances differ if Bartlett's test has p < {variances.LEVEL}. They also differ "
-            "if the deciding comparison's standard error from the groups' own variances is over "
-            f"{variances.LEAST_INFLATION} times the pooled one, with p < "
-            f"{variances.INFLATION_LEVEL}. If that excess puts a significant result in doubt, the "
-            f"level is between {variances.UNDERMINED_LEVELS[0]} and "
-            f"{variances.UNDERMINED_LEVELS[1]}, the higher the smaller the deciding groups are.",
+            f"The variances differ if Bartlett's test has p < {BARTLETT_LEVEL}.",
             "Normality is checked by the Shapiro-Wilk test on the residuals (D'Agostino and "
             "Pearson's beyond 5,000). It fails if p < 0.01. Published summaries cannot be checked.",
             "If the order holds: step-down Welch Williams-type contrasts if the variances differ; "

@@ -6,9 +6,8 @@ Each kind of data overrides those that differ.
 
 from __future__ import annotations
 
-from isocone.data.variances import EqualVar, Gate
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
@@ -21,6 +20,7 @@ from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
 from isocone.data.scale import IDENTITY, Scale
 from isocone.data.units import Units
+from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.comparisons import Comparisons, standardised
 from isocone.distributions.counts.tally import Tally

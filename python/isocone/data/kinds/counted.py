@@ -1,6 +1,5 @@
 """What all counts share: variances that follow from the rates, and bounds that assume no null."""
 
-from isocone.data.variances import Gate
 import math
 from collections.abc import Callable
 from typing import Any
@@ -20,15 +19,21 @@ from isocone.data.kinds.base import (
 from isocone.data.kinds.own_groups import OwnGroups, may_compare_separately, notes_on_pooling
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
+from isocone.data.variances import Gate
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.exact import LargestStep
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.conditional import choose_distribution, notes_on
-from isocone.distributions.maxima.families import Contrasts, Family, Splits, with_negatives
+from isocone.distributions.maxima.families import (
+    Contrasts,
+    Family,
+    Restandardised,
+    Splits,
+    with_negatives,
+)
 from isocone.distributions.maxima.maximum import MaximumDistribution
-from isocone.distributions.maxima.families import Restandardised
 from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups

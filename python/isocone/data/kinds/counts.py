@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from isocone.data.variances import Gate
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -20,6 +19,7 @@ from isocone.data.kinds.counted import IndependentCounts, Proportions, condition
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Sizes
 from isocone.data.units import Units, misfit
+from isocone.data.variances import Gate
 from isocone.distributions.counts.score_sum import RateMargins
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.margins.score_sum import CountMargins, whole_scores

@@ -18,6 +18,7 @@ from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
 from isocone.data.scale import IDENTITY, Scale
 from isocone.data.units import misfit
+from isocone.data.variances import Gate
 from isocone.distributions.dispersion import Dispersion
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups, metric_of_estimates

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from isocone.data.variances import Gate
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -26,14 +25,14 @@ from isocone.data.kinds.counted import IndependentCounts
 from isocone.data.kinds.counts import MAX_EXPOSURE_RATIO, Counts, rate_of, refuse_stored_design
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Sizes
+from isocone.data.variances import Gate
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts.bounds import groups_in
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.conditional import PointMass
 from isocone.distributions.margins.near_normal import Margin, NearNormal
-from isocone.distributions.maxima.families import Contrasts, Family
-from isocone.distributions.maxima.families import Restandardised
+from isocone.distributions.maxima.families import Contrasts, Family, Restandardised
 from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property

@@ -4,8 +4,6 @@ A *spread* is each group's covariance of one observation, (k, p, p), or only its
 It is zero for a group of one.
 """
 
-from isocone.data.variances import gate_of, gate_of_several
-from isocone.data.variances import Gate
 import math
 from collections.abc import Iterable
 
@@ -14,6 +12,7 @@ import numpy as np
 from isocone.checks import Array, frozen_copy
 from isocone.data.kinds.base import Feature, Kind, where_estimated
 from isocone.data.kinds.own_variances import OwnVariances
+from isocone.data.variances import Gate, gate_of, gate_of_several
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.phrases import Note

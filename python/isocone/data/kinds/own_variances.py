@@ -165,7 +165,7 @@ class OwnVariances(Kind):
     def floored_covariance(self) -> Covariance:
         """Raises each variance that is below the median halfway to it.
 
-        A likelihood weighs by the inverse, and a skewed group that is quiet by chance would rule it.
+        A likelihood weighs by the inverse, so a skewed group that is quiet by chance would rule.
         """
         self._require_variances()
         if self.is_known:

@@ -1,6 +1,5 @@
 """Mid-ranks, over all the groups or within each stratum."""
 
-from isocone.data.variances import Gate
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -17,6 +16,7 @@ from isocone.data.kinds.within_strata import WithinStrata
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
 from isocone.data.units import Units, ranks_within
+from isocone.data.variances import Gate
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.null import NullDistribution

@@ -6,10 +6,10 @@ from typing import Any, Self
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import (
     Contrasts,
+    Restandardised,
     changepoints,
 )
 from isocone.distributions.maxima.maximum import MaximumDistribution, Method
-from isocone.distributions.maxima.families import Restandardised
 from isocone.orders import Either, Layout, OrderLike
 from isocone.orders.parser import sided_order
 from isocone.orders.recognise import canonical

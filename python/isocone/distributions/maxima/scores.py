@@ -61,7 +61,9 @@ def normal_maximum(loadings: Array, sides: int, is_precise: bool = False) -> Nul
     if not is_precise and count <= _MOST_STATISTICS and min(count, width) <= _MOST_DIMENSIONS:
         return NormalMaximum(loadings, sides)
     if width > max(count, 2):
-        loadings = np.pad(np.linalg.qr(loadings.T, mode="r").T, [(0, 0), (0, count == 1)])
+        loadings = np.pad(
+            np.transpose(np.linalg.qr(loadings.T, mode="r")), [(0, 0), (0, count == 1)]
+        )
     white = Dispersion.from_sizes(loadings.shape[1])
     return MaximumDistribution(Contrasts(loadings, white), sides=sides)
 

@@ -33,7 +33,7 @@ def check_variances(case: Case) -> Check | None:
     finding = case.finding("the variances differ", None, "Bartlett's test", gate.pvalue)
     if not call.pools:
         return Check(False, gate.pvalue, f"{finding}, so each group's own is used")
-    message = "{}, so a p-value that pools them may be far off; the default allows for that, as {} does"
+    message = "{}, so a p-value that pools them may be far off; use the default test, or {}"
     return Check(False, gate.pvalue, phrase(message, finding, UNEQUAL))
 
 

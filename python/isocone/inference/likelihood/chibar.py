@@ -1,6 +1,5 @@
 """The likelihood ratio test when the covariance is known."""
 
-from isocone.inference.options import EQUAL_VAR
 from typing import Any, Literal, Unpack, get_args
 
 from isocone.data.groups import Groups, kind_of
@@ -20,7 +19,7 @@ from isocone.inference.likelihood.ratio import (
     require_regular,
 )
 from isocone.inference.likelihood.shortcuts import SHORTCUTS, true_noise
-from isocone.inference.options import COV
+from isocone.inference.options import COV, EQUAL_VAR
 from isocone.inference.planning import Plan
 from isocone.inference.question import Question
 from isocone.inference.registry import register

@@ -1,12 +1,6 @@
 """The likelihood ratio test when the covariance is known up to a factor."""
 
-from isocone.inference.stand_ins import by_contrasts
-from isocone.inference.asking import one_side
-from isocone.inference.means import fit_means
-from isocone.lazy import cached_property
-from isocone.orders import Tree
-from dataclasses import field, replace
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
@@ -24,6 +18,7 @@ from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
 from isocone.inference.analysis import Analysis
+from isocone.inference.asking import one_side
 from isocone.inference.columns import Columns, MomentRoute
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
 from isocone.inference.likelihood.power import RatioPower
@@ -34,6 +29,7 @@ from isocone.inference.likelihood.ratio import (
     distribution_under,
     require_regular,
 )
+from isocone.inference.means import fit_means
 from isocone.inference.options import COV, EQUAL_VAR
 from isocone.inference.permuted_columns import PermutedColumns
 from isocone.inference.question import Question
@@ -41,7 +37,9 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
-from isocone.orders import OrdersLike
+from isocone.inference.stand_ins import by_contrasts
+from isocone.lazy import cached_property
+from isocone.orders import OrdersLike, Tree
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored

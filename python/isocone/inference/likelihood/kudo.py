@@ -1,8 +1,5 @@
 """Tests of a mean vector against an orthant."""
 
-from isocone.data.kinds.own_variances import OwnVariances
-from isocone.inference.options import EQUAL_VAR
-from isocone.data.kinds.base import EQUAL
 import math
 from functools import partial
 from typing import Any, Unpack
@@ -11,6 +8,8 @@ import numpy as np
 
 from isocone.checks import Array, finite_floats, frozen_copy
 from isocone.data.groups import Groups, kind_of, require_groups
+from isocone.data.kinds.base import EQUAL
+from isocone.data.kinds.own_variances import OwnVariances
 from isocone.distributions.chibar.bounds import PerlmanBound
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
@@ -24,7 +23,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import RatioAnalysis, distribution_under, split_means
 from isocone.inference.means import fit_groups
-from isocone.inference.options import COV, Option
+from isocone.inference.options import COV, EQUAL_VAR, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult

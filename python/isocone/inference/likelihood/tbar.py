@@ -77,7 +77,7 @@ def tbar_test(
 
     Notes
     -----
-    The observations are taken to be independent, and `equal_var` says whether they share a covariance.
+    The observations are taken to be independent, with one covariance if that is pooled.
     The bound and the bootstrap also take them to be normal; permutation needs only that they are
     exchangeable under the null.
 
@@ -113,7 +113,7 @@ def _analyse(question: Question) -> Analysis:
         if question.options["statistic"] == "determinant":
             statistic = argument("statistic", "determinant")
             raise InputError(
-                phrase("{} needs one covariance for all the groups, and they are not pooled", statistic),
+                phrase("{} needs one covariance for all the groups, but theirs differ", statistic),
                 remedy=phrase("use {}, or {}", argument("statistic", "trace"), EQUAL),
                 argument="equal_var",
             )

@@ -14,7 +14,6 @@ from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import Corners, find_corners
 from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
 from isocone.errors import AccuracyWarning, InfeasibleError, InputError
-from isocone.fits.covariance import metric_of_estimates
 from isocone.fits.likelihood import Tallies
 from isocone.fits.result import Fit
 from isocone.inference.means import Method, fit_groups, fit_means, tallies_of

@@ -91,8 +91,8 @@ def contrast_test(
 
     Notes
     -----
-    Measurements are taken to be independent and normal, and
-    ``equal_var`` says how their variances are estimated. With the pooled standard deviation s, the contrast c has
+    Measurements are taken to be independent and normal, and `equal_var` says how their variances
+    are estimated. With the pooled standard deviation s, the contrast c has
 
     .. math:: t = \frac{\sum_i c_i \bar y_i}{s \sqrt{\sum_i c_i^2 / n_i}}
 

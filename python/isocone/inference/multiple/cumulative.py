@@ -1,9 +1,6 @@
 """Hirotsu's cumulative chi-square test."""
 
-from isocone.inference.stand_ins import by_contrasts
-from isocone.inference.options import EQUAL_VAR
-from dataclasses import replace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -15,12 +12,14 @@ from isocone.distributions.maxima.families import Contrasts, changepoints
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.quadratic import Signed, SumOfSquares
 from isocone.inference.analysis import Analysis
+from isocone.inference.options import EQUAL_VAR
 from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
+from isocone.inference.stand_ins import by_contrasts
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.simulation import Job
@@ -180,4 +179,4 @@ CUMULATIVE = register(
         power=CumulativePower,
     )
 )
-_BY_CONTRASTS = replace(CUMULATIVE, analyse=_analyse_by_contrasts, two_sided="exact")
+_BY_CONTRASTS: TestSpec = replace(CUMULATIVE, analyse=_analyse_by_contrasts, two_sided="exact")

@@ -65,8 +65,8 @@ def max_t_test(
 
     Notes
     -----
-    Measurements are taken to be independent and normal, and
-    ``equal_var`` says how their variances are estimated. For a rise, with :math:`N_j` of the :math:`N` observations in the first j
+    Measurements are taken to be independent and normal, and `equal_var` says how their variances
+    are estimated. For a rise, with :math:`N_j` of the :math:`N` observations in the first j
     groups and the pooled standard deviation s, the statistic is the largest of
 
     .. math:: t_j = \frac{\bar y_{>j} - \bar y_{\le j}}{s \sqrt{1 / N_j + 1 / (N - N_j)}}

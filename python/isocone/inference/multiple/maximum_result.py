@@ -1,6 +1,5 @@
 """The result of a test whose statistic is the largest of several contrasts."""
 
-from isocone.data.variances import checked_equal_var
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
+from isocone.data.variances import checked_equal_var
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
-from isocone.errors import AssumptionWarning, InputError, warn
+from isocone.errors import InputError, warn
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
-from isocone.inference.asking import analyse, question_of
-from isocone.inference.assumptions.case import Case
-from isocone.inference.assumptions.variances import check_variances
 from isocone.inference.multiple.change import OneChange
 from isocone.inference.multiple.ratios import Ratios, Side
 from isocone.inference.multiple.scaled_ratios import response_ratios

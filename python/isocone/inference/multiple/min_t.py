@@ -1,7 +1,5 @@
 """The test that every inequality of an order is strict."""
 
-from isocone.data.kinds.own_variances import OwnVariances
-from isocone.distributions.null import NullDistribution
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Never, cast
@@ -12,9 +10,11 @@ from numpy.typing import NDArray
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
+from isocone.data.kinds.own_variances import OwnVariances
 from isocone.data.model_estimates import from_coefficients
 from isocone.distributions.chibar.structure import facets
 from isocone.distributions.monte_carlo import binomial_error
+from isocone.distributions.null import NullDistribution
 from isocone.distributions.student import Student, student_sf
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
@@ -87,7 +87,11 @@ class MinTResult(TestResult):
 
 
 def min_t_test(
-    data: Any, order: OrderLike | Either = "increasing", *, equal_var: bool | None = None, **unknown: Never
+    data: Any,
+    order: OrderLike | Either = "increasing",
+    *,
+    equal_var: bool | None = None,
+    **unknown: Never,
 ) -> MinTResult:
     """Test that every inequality of an order is strict, by the least of their t statistics.
 
@@ -174,12 +178,16 @@ def _analyse(question: Question) -> Analysis:
     values = rows.times(tested.centred[:, 0])
     if not rows.ignores_shift():
         values += rows.times(np.full(layout.size, tested.origin[0]))
-    scales = tested.scales(tested.weights(rows.dense())) if isinstance(tested, OwnVariances) else None
+    scales = (
+        tested.scales(tested.weights(rows.dense())) if isinstance(tested, OwnVariances) else None
+    )
     errors = scales.errors if scales else _pooled_errors(rows, tested)
     df = scales.df if scales else np.full(len(values), float(tested.df))
     certain = np.where(values > 0, np.inf, -np.inf)
     statistics = np.divide(values, errors, out=certain, where=errors > 0)
-    pvalues = student_sf(scales.scores(statistics), math.inf) if scales else student_sf(statistics, df)
+    pvalues = (
+        student_sf(scales.scores(statistics), math.inf) if scales else student_sf(statistics, df)
+    )
     weakest = np.lexsort((statistics, -pvalues))[0]
     numbers = {
         "estimates": values,

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from isocone.data.variances import EqualVar
-from isocone.data.kinds.own_variances import OwnVariances
-from isocone.inference.multiple.fieller import Quotients, own_fieller, pooled_fieller
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -14,16 +11,15 @@ from numpy.typing import NDArray
 from isocone.checks import Array, coverage, frozen_copy
 from isocone.data.groups import Groups, as_reported, kind_of
 from isocone.data.kinds.base import Kind
+from isocone.data.kinds.own_variances import OwnVariances
+from isocone.data.variances import EqualVar
 from isocone.distributions.counts.bounds import pools_of
 from isocone.distributions.counts.melding import least_ratio
-from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.maxima.families import Contrasts, row_sums
-from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
-from isocone.distributions.maxima.families import Restandardised
+from isocone.distributions.maxima.families import row_sums
 from isocone.distributions.student import Student
 from isocone.errors import InputError
 from isocone.inference import tables
-from isocone.orders import Shape
+from isocone.inference.multiple.fieller import Quotients, own_fieller, pooled_fieller
 from isocone.phrases import named_contrasts, phrase
 from isocone.report.base import Result, panels_of
 from isocone.report.content import Intervals, Panel, Report, Table

@@ -1,8 +1,5 @@
 """Williams' test for the lowest dose that differs from a control."""
 
-from isocone.data.kinds.own_variances import OwnVariances
-from isocone.inference.options import EQUAL_VAR
-from isocone.inference.multiple.williams_unpooled import unpooled_steps
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Never, Unpack, get_args
@@ -13,6 +10,7 @@ from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
+from isocone.data.kinds.own_variances import OwnVariances
 from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
 from isocone.distributions.dispersion import Dispersion
@@ -32,7 +30,9 @@ from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.williams_bounds import simultaneous_bounds
 from isocone.inference.multiple.williams_permuted import permuted_steps
+from isocone.inference.multiple.williams_unpooled import unpooled_steps
 from isocone.inference.options import (
+    EQUAL_VAR,
     MONOTONE,
     Option,
 )

@@ -1,10 +1,10 @@
 """Bounds on every dose's difference from the control at once, if the doses' means are monotone."""
 
-from isocone.data.kinds.own_variances import OwnVariances
 import numpy as np
 
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind
+from isocone.data.kinds.own_variances import OwnVariances
 from isocone.distributions.maxima.families import PooledRuns
 from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.orders import Shape
