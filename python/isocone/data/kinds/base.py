@@ -6,6 +6,7 @@ Each kind of data overrides those that differ.
 
 from __future__ import annotations
 
+from isocone.distributions.maxima.scores import Scorer
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -547,6 +548,11 @@ class Kind:
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
         """Returns one response's dispersion under the order's null hypothesis, and its unit."""
         return self.allocation.dispersion, math.sqrt(self.pooled_cov().item())
+
+    @property
+    def scorer(self) -> Scorer | None:
+        """Returns what judges a contrast, if the variances are not pooled."""
+        return None
 
     def sparse_null_rates(self, order: Order, covariance: Covariance) -> Array | None:
         """Returns the likeliest null rates, if events are too few for a normal distribution."""

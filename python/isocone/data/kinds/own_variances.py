@@ -13,7 +13,7 @@ from isocone.data.variances import Gate
 from isocone.distributions.comparisons import Comparisons, sign_of_lead, standardised
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS, Dispersion
 from isocone.distributions.maxima.families import Family
-from isocone.distributions.maxima.scores import Scales, normal_maximum
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
@@ -24,25 +24,11 @@ from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 
 _APPROXIMATE = (
-    "With each group's own variance the p-value is an approximation, which the stated error leaves "
-    "out."
+    "Inference from each group's own variance is approximate; a stated error leaves that out."
 )
 # A standard deviation below this share of the pooled one is rounding error.
 _CONSTANT = 1e-10
-_NEGLIGIBLE_PART = 1e-24
 _SINGULAR = 1e-8
-
-
-class Weights(NamedTuple):
-    """What some contrasts take from the observations, apart from the groups' variances.
-
-    Each contrast is in `units` of its largest coefficient. `loadings` give it from independent
-    variables that each belong to one group, and `parts` are their sums of squares by group.
-    """
-
-    loadings: Array
-    parts: Array
-    units: Array
 
 
 class OwnVariances(Kind):
@@ -149,10 +135,11 @@ class OwnVariances(Kind):
 
     def notes_on_variances(self) -> tuple[str, ...]:
         (dfs, used), observed = self.spreads, self._observed[1]
+        notes = () if self.is_known else (_APPROXIMATE,)
         if used is observed or not (constant := (used != observed).any(axis=0) & (dfs > 0)).any():
-            return ()
-        subject = "The group" if constant.sum() == 1 else "Each of the groups"
-        return (f"{subject} {self._named(constant)} is constant, and takes the pooled variance.",)
+            return notes
+        groups = f"{'The group' if constant.sum() == 1 else 'Each of'} {self._named(constant)}"
+        return *notes, f"{groups} is constant, and takes the pooled variance."
 
     # The covariance of the means
 
@@ -215,38 +202,12 @@ class OwnVariances(Kind):
             problem = f"there are {count:,} groups, beyond the limit of {MAX_DENSE_GROUPS:,}"
             raise self._refusal(f"{problem} for own variances", "merge neighbouring groups")
 
-    def weights(self, rows: Array) -> Weights:
-        units = np.abs(rows).max(axis=1)
-        rows = rows / units[:, None]
-        if not self.are_means_adjusted:
-            loadings = rows / np.sqrt(self.layout.masses())
-            return Weights(loadings, loadings**2, units)
-        roots, widths = self._source.weights_by_group
-        loadings = rows @ roots
-        parts = np.add.reduceat(loadings**2, widths.cumsum() - widths, axis=1)
-        is_used = parts > _NEGLIGIBLE_PART * parts.max(axis=1, keepdims=True)
-        return Weights(loadings, parts * is_used, units)
-
-    def scales(self, weights: Weights, response: int = 0) -> Scales:
-        """Returns the standard errors of contrasts, with their degrees of freedom."""
-        self._require_variances(weights.parts)
-        (dfs, sds), sizes = self.spreads, self.layout.masses()
-        is_guarded = self.gate is not None
-        table = _core.contrast_scales(weights.parts, sizes, dfs, sds[response], is_guarded)
-        return Scales(table, weights.units)
-
-    def largest_score(self, loadings: Array, sides: int) -> NullDistribution:
-        """Returns the null distribution of the largest score, given the `Weights.loadings`."""
-        sds = self.spreads[1][0]
-        if self.are_means_adjusted:
-            sds = sds.repeat(self._source.weights_by_group[1])
-        return normal_maximum(loadings * sds, sides, self.is_known)
-
-    def margins(self, rows: Array, alpha: float, sides: int) -> Array:
-        """Returns how far each of these contrasts may lie from its true value, for all at once."""
-        weights = self.weights(rows)
-        scales, score = self.scales(weights), self.largest_score(weights.loadings, sides).isf(alpha)
-        return scales.errors * scales.thresholds(score)
+    @property
+    def scorer(self) -> Scorer:
+        self._require_few()
+        by_group = self._source.weights_by_group if self.are_means_adjusted else None
+        sizes, is_guarded = self.layout.masses(), self.gate is not None
+        return Scorer(sizes, *self.spreads, is_guarded, by_group, self._require_variances)
 
     def compare(self, request: Request, make_family: Family) -> Comparisons:
         if request.method == "permutation":
@@ -255,16 +216,19 @@ class OwnVariances(Kind):
                 remedy=phrase("with {} use {}", UNEQUAL, argument("method", "auto")),
                 argument="method",
             )
-        self._require_few()
+        scorer, sides = self.scorer, request.sides
         family = self._family(request, make_family, self.dispersion(request.order)[0])
-        weigh = partial(self.weights, family.rows)
+
+        def weigh() -> Weights:
+            return scorer.weights(family.rows)
+
         weights = self.allocation.once((Weights, family), (), weigh) if family.is_kept else weigh()
-        scales, sides = self.scales(weights), request.sides
+        scales = scorer.scales(weights)
         estimates = family.estimates(self.centred[:, 0], self.origin[0])
         statistics = standardised(estimates, scales.errors)
         scores = scales.scores(statistics).tolist()
         heights = scores if sides == 1 else [*map(abs, scores)]
-        each = scales.under(self.largest_score(weights.loadings, sides))
+        each = scales.under(scorer.largest(weights.loadings, sides))
         index = heights.index(max(heights))
         return Comparisons(
             family=family,
@@ -277,9 +241,5 @@ class OwnVariances(Kind):
             each=each,
             index=index,
             direction=None if sides == 1 else sign_of_lead(max(scores), -min(scores)),
-            notes=self.notes(),
+            notes=self.notes_on_variances(),
         )
-
-    def notes(self) -> tuple[str, ...]:
-        """Returns what a test on these variances has to say of them."""
-        return () if self.is_known else (_APPROXIMATE, *self.notes_on_variances())

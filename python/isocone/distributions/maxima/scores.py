@@ -5,8 +5,9 @@ multivariate normal distribution. So there is no integral over a variance.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from isocone.distributions.null import Derived, NullDistribution
 from isocone.distributions.student import Student
 
 _MOST_STATISTICS, _MOST_DIMENSIONS = 100, 32
+_NEGLIGIBLE_PART = 1e-24
 
 
 class NormalMaximum(NullDistribution):
@@ -115,3 +117,69 @@ class Scales:
     def under(self, distribution: NullDistribution) -> list[NullDistribution]:
         """Returns the distribution of each t statistic, if its score has this one."""
         return [Scored(distribution, scale) for scale in self.table]
+
+
+class Weights(NamedTuple):
+    """What some contrasts take from the observations, apart from the groups' variances.
+
+    Each contrast is in `units` of its largest coefficient. `loadings` give it from independent
+    variables that each belong to one group, and `parts` are their sums of squares by group.
+    """
+
+    loadings: Array
+    parts: Array
+    units: Array
+
+
+class Scorer(NamedTuple):
+    """Judges any contrast of one data set by the groups' own variances.
+
+    Attributes
+    ----------
+    sizes, dfs : ndarray, (k,)
+    sds : ndarray, (p, k)
+    is_guarded : bool
+        Whether a score is the weaker of the contrast's own and its guard's.
+    by_group : (ndarray, ndarray) or None
+        Adjusted means' loadings on independent variables, and each group's count of those.
+    require : callable
+        It is given `Weights.parts`, and refuses them if they need a variance that is lacking.
+    """
+
+    sizes: Array
+    dfs: Array
+    sds: Array
+    is_guarded: bool
+    by_group: tuple[Array, Any] | None
+    require: Callable[[Array], None]
+
+    def weights(self, rows: Array) -> Weights:
+        units = np.abs(rows).max(axis=1)
+        rows = rows / units[:, None]
+        if self.by_group is None:
+            loadings = rows / np.sqrt(self.sizes)
+            return Weights(loadings, loadings**2, units)
+        roots, widths = self.by_group
+        loadings = rows @ roots
+        parts = np.add.reduceat(loadings**2, widths.cumsum() - widths, axis=1)
+        is_used = parts > _NEGLIGIBLE_PART * parts.max(axis=1, keepdims=True)
+        return Weights(loadings, parts * is_used, units)
+
+    def scales(self, weights: Weights, response: int = 0) -> Scales:
+        self.require(weights.parts)
+        groups = self.sizes, self.dfs, self.sds[response]
+        return Scales(_core.contrast_scales(weights.parts, *groups, self.is_guarded), weights.units)
+
+    def scales_of(self, rows: Array) -> Scales:
+        return self.scales(self.weights(rows))
+
+    def largest(self, loadings: Array, sides: int) -> NullDistribution:
+        """Returns the null distribution of the largest score, given the `Weights.loadings`."""
+        sds = self.sds[0] if self.by_group is None else self.sds[0].repeat(self.by_group[1])
+        return normal_maximum(loadings * sds, sides, math.isinf(self.dfs[0]))
+
+    def margins(self, rows: Array, alpha: float, sides: int) -> Array:
+        """Returns how far each of these contrasts may lie from its true value, for all at once."""
+        weights = self.weights(rows)
+        scales, score = self.scales(weights), self.largest(weights.loadings, sides).isf(alpha)
+        return scales.errors * scales.thresholds(score)

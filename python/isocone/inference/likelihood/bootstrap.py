@@ -26,10 +26,6 @@ MIN_ALPHA = 1e-4
 _RESAMPLES_PER_REJECTION = 50
 _PILOT_DRAWS = 10_000
 _METHODS = ("auto", "bootstrap")
-_APPROXIMATE = (
-    "Each group is weighted by its own variance. The bootstrap takes the estimated variances for "
-    "the true ones; the stated error leaves this approximation out."
-)
 
 
 def _kernel_arguments(
@@ -97,7 +93,7 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
         statistic=split.residual if is_order else split.explained,
         distribution=distribution,
         hypotheses=ratio.hypotheses(),
-        notes=(_APPROXIMATE, *tested.notes_on_variances()),
+        notes=tested.notes_on_variances(),
         make_fit=partial(fit_groups, question.tested_groups, cone.orders, metric),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from isocone.checks import Array, finite_floats, frozen_copy
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.kinds.base import EQUAL
-from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.chibar.bounds import PerlmanBound
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
@@ -119,8 +119,8 @@ def _analyse(question: Question) -> Analysis:
     is_contrast = abs(total) <= 1e-12 * np.abs(coefficients).sum()
     mean = coefficients @ tested.centred + (0.0 if is_contrast else total * tested.origin)
     spread, df = covariance.of_contrast(coefficients), tested.df
-    if isinstance(tested, OwnVariances) and cov is None:
-        spread, df = _unpooled(tested, coefficients, spread)
+    if cov is None and (scorer := tested.scorer):
+        spread, df = _unpooled(scorer, coefficients, spread)
     cone = Cone([_SIDES[sign] for sign in signs], Layout(1))
     metric = IndependentGroups(checked_cov(spread, 1, p), np.ones(1))
     split = split_means(mean[None], metric, cone)
@@ -135,7 +135,7 @@ def _analyse(question: Question) -> Analysis:
     else:
         tested.require_correlations()
         title, statistic = "Perlman's test", split.explained / (df + split.residual)
-        distribution, notes = PerlmanBound(p, df), (_BOUND,) if p > 1 else ()
+        distribution, notes = PerlmanBound(p, df), (_BOUND,) * (p > 1) + tested.notes_on_variances()
         of_one_mean = distribution_under(cone, metric, "perlman", df, question.kept)
 
     is_plain = question.layout.size == 1 and question.options["contrast"] is None
@@ -165,10 +165,10 @@ def _analyse(question: Question) -> Analysis:
     )
 
 
-def _unpooled(tested: OwnVariances, coefficients: Array, spread: Array) -> tuple[Array, float]:
+def _unpooled(scorer: Scorer, coefficients: Array, spread: Array) -> tuple[Array, float]:
     """Returns the contrast's covariance, widened by any guard, and its degrees of freedom."""
-    weights, p = tested.weights(coefficients[None]), len(spread)
-    _, dfs, guards, _ = np.concatenate([tested.scales(weights, r).table for r in range(p)]).T
+    weights, p = scorer.weights(coefficients[None]), len(spread)
+    _, dfs, guards, _ = np.concatenate([scorer.scales(weights, r).table for r in range(p)]).T
     if dfs.min() <= p - 1:
         raise InputError(
             f"without pooling, the contrast has {dfs.min():.3g} degrees of freedom, which are too "

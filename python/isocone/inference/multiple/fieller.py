@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, Restandardised
 from isocone.distributions.maxima.maximum import MaximumDistribution
@@ -96,38 +96,38 @@ def _offsets(residual: Array, base: Array, critical: float) -> tuple[Array, Arra
 
 
 def own_fieller(
-    tested: OwnVariances, quotients: Quotients, alpha: float, sides: int, is_joint: bool
+    scorer: Scorer, quotients: Quotients, alpha: float, sides: int, is_joint: bool
 ) -> Fieller:
     """Inverts the scores. The critical values and the df are those at the estimated ratios."""
-    weights, count = tested.weights(quotients.pivots()), len(quotients.ratio)
-    largest = tested.largest_score(weights.loadings[: count if is_joint else 1], sides)
+    weights, count = scorer.weights(quotients.pivots()), len(quotients.ratio)
+    largest = scorer.largest(weights.loadings[: count if is_joint else 1], sides)
     score = largest.isf(alpha)
-    base = tested.scales(tested.weights(quotients.below))
+    base = scorer.scales_of(quotients.below)
     is_bounded = base.scores(np.abs(quotients.bottom) / base.errors) > score
     is_bounded &= np.isfinite(quotients.ratio)
     low, high = np.full(count, -np.inf), np.full(count, np.inf)
     if is_bounded.any():
         bounded = quotients.where(is_bounded)
-        low[is_bounded], high[is_bounded] = (_end(tested, bounded, score, way) for way in (-1, 1))
-    at_estimates, error = tested.scales(weights), float(largest.sf_with_error(score)[1])
+        low[is_bounded], high[is_bounded] = (_end(scorer, bounded, score, way) for way in (-1, 1))
+    at_estimates, error = scorer.scales(weights), float(largest.sf_with_error(score)[1])
     return Fieller(low, high, at_estimates.thresholds(score), at_estimates.df, error)
 
 
-def _end(tested: OwnVariances, quotients: Quotients, score: float, way: int) -> Array:
+def _end(scorer: Scorer, quotients: Quotients, score: float, way: int) -> Array:
     """Returns the furthest ratio this `way` whose contrast has no more than this score.
 
     The degrees of freedom change with the ratio, so the score need not rise all the way. The
     distance from the estimate is a standard error times the tangent of an angle.
     """
     above, below, bottom, ratio = quotients
-    errors = tested.scales(tested.weights(above - ratio[:, None] * below)).errors
+    errors = scorer.scales_of(above - ratio[:, None] * below).errors
     way, score = way * (1 if score > 0 else -1), abs(score)
 
     def ratios_at(angles: Array) -> Array:
         return ratio + way * errors / np.abs(bottom) * np.tan(angles)
 
     def is_held(angles: Array) -> NDArray[np.bool_]:
-        scales = tested.scales(tested.weights(above - ratios_at(angles)[:, None] * below))
+        scales = scorer.scales_of(above - ratios_at(angles)[:, None] * below)
         return scales.scores(errors * np.tan(angles) / scales.errors) <= score
 
     step, angles = math.pi / 2 / _SCANNED, np.zeros(len(ratio))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.data.model_estimates import from_coefficients
 from isocone.distributions.chibar.structure import facets
 from isocone.distributions.monte_carlo import binomial_error
@@ -178,9 +178,7 @@ def _analyse(question: Question) -> Analysis:
     values = rows.times(tested.centred[:, 0])
     if not rows.ignores_shift():
         values += rows.times(np.full(layout.size, tested.origin[0]))
-    scales = (
-        tested.scales(tested.weights(rows.dense())) if isinstance(tested, OwnVariances) else None
-    )
+    scales = scorer.scales_of(rows.dense()) if (scorer := tested.scorer) else None
     errors = scales.errors if scales else _pooled_errors(rows, tested)
     df = scales.df if scales else np.full(len(values), float(tested.df))
     certain = np.where(values > 0, np.inf, -np.inf)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from isocone.checks import Array, coverage, frozen_copy
 from isocone.data.groups import Groups, as_reported, kind_of
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.data.variances import EqualVar
 from isocone.distributions.counts.bounds import pools_of
 from isocone.distributions.counts.melding import least_ratio
@@ -174,8 +174,8 @@ def ratios_of(
         return _of_rates(counted, rows, names, side, level, simultaneous)
     tested = _measurements(data, equal_var)
     quotients = Quotients.of(above, below, data.means.ravel())
-    if isinstance(tested, OwnVariances):
-        found = own_fieller(tested, quotients, 1 - level, sides, simultaneous)
+    if scorer := tested.scorer:
+        found = own_fieller(scorer, quotients, 1 - level, sides, simultaneous)
     else:
         found = pooled_fieller(tested, quotients, 1 - level, sides, simultaneous)
     ratio, bottom, low, high = quotients.ratio, quotients.bottom, found.low, found.high

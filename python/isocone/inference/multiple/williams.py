@@ -10,7 +10,7 @@ from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
 from isocone.distributions.dispersion import Dispersion
@@ -318,8 +318,8 @@ def _analyse(question: Question) -> Analysis:
     tested = tested.jointly_ranked() if tested.is_ranked else tested
     dispersion, sd = tested.dispersion(order)
     precisions = _suitable_precisions(dispersion)
-    if isinstance(tested, OwnVariances):
-        return _analyse_unpooled(question, tested)
+    if scorer := tested.scorer:
+        return _analyse_unpooled(question, scorer)
     sds: Array | float
     if tested.is_ranked:
         gains, sds, warnings = _rank_steps(tested, order.direction)
@@ -371,8 +371,8 @@ def _analyse(question: Question) -> Analysis:
     return analysis
 
 
-def _analyse_unpooled(question: Question, tested: OwnVariances) -> Analysis:
-    analysis = Analysis.of(unpooled_steps(question, tested), WilliamsResult)
+def _analyse_unpooled(question: Question, scorer: Scorer) -> Analysis:
+    analysis = Analysis.of(unpooled_steps(question, scorer), WilliamsResult)
     analysis.title = "Williams-type contrasts, stepping down, in place of Williams' test"
     analysis.fields = {"alpha": question.options["alpha"]}
     return analysis

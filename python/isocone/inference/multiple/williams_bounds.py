@@ -4,7 +4,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.own_variances import OwnVariances
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.maxima.families import PooledRuns
 from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.orders import Shape
@@ -29,8 +29,8 @@ def simultaneous_bounds(tested: Kind, sign: int, sides: int, alpha: float) -> tu
         return float(MaximumDistribution(family, tested.df, "auto", sides).isf(alpha))
 
     key, kept = (simultaneous_bounds, sign, tested.df, sides, alpha), tested.allocation
-    if isinstance(tested, OwnVariances):
-        margins = tested.margins(family.rows, alpha, sides)
+    if scorer := tested.scorer:
+        margins = scorer.margins(family.rows, alpha, sides)
     else:
         found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()
         margins = sd * family.divisors * found
