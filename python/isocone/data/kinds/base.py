@@ -6,7 +6,6 @@ Each kind of data overrides those that differ.
 
 from __future__ import annotations
 
-from isocone.distributions.maxima.scores import Scorer
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -29,6 +28,7 @@ from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.maxima.families import NAMED_FAMILIES, Contrasts, Family
 from isocone.distributions.maxima.maximum import MaximumDistribution
+from isocone.distributions.maxima.scores import Scorer
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups

@@ -1,12 +1,9 @@
 """Means whose groups need not share a variance: each is judged by its own."""
 
 import math
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from isocone import _core
 from isocone.checks import Array
 from isocone.data.kinds.base import EPSILON, EQUAL, UNEQUAL, Feature, Kind, Request, Sample
 from isocone.data.variances import Gate
@@ -14,7 +11,6 @@ from isocone.distributions.comparisons import Comparisons, sign_of_lead, standar
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS, Dispersion
 from isocone.distributions.maxima.families import Family
 from isocone.distributions.maxima.scores import Scorer, Weights
-from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property

@@ -9,13 +9,13 @@ import numpy as np
 from isocone.checks import Array, finite_floats, frozen_copy
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.kinds.base import EQUAL
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.chibar.bounds import PerlmanBound
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.maximin import maximin_coefficients
+from isocone.distributions.maxima.scores import Scorer
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, Restandardised
 from isocone.distributions.maxima.maximum import MaximumDistribution
+from isocone.distributions.maxima.scores import Scorer
 from isocone.distributions.student import Student
 from isocone.orders import Shape
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.data.model_estimates import from_coefficients
 from isocone.distributions.chibar.structure import facets
 from isocone.distributions.monte_carlo import binomial_error

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from isocone.checks import Array, coverage, frozen_copy
 from isocone.data.groups import Groups, as_reported, kind_of
 from isocone.data.kinds.base import Kind
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.data.variances import EqualVar
 from isocone.distributions.counts.bounds import pools_of
 from isocone.distributions.counts.melding import least_ratio

@@ -10,7 +10,6 @@ from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
 from isocone.distributions.dispersion import Dispersion
@@ -21,6 +20,7 @@ from isocone.distributions.maxima.families import (
 )
 from isocone.distributions.maxima.few import Few
 from isocone.distributions.maxima.maximum import MaximumDistribution
+from isocone.distributions.maxima.scores import Scorer
 from isocone.distributions.null import NullDistribution
 from isocone.errors import AccuracyWarning, InputError
 from isocone.inference.analysis import Analysis

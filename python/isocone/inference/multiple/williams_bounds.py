@@ -4,7 +4,6 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data.kinds.base import Kind
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.maxima.families import PooledRuns
 from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.orders import Shape

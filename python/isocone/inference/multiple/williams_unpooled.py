@@ -3,10 +3,9 @@
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.comparisons import Comparisons, standardised
 from isocone.distributions.maxima.families import against_control
-from isocone.distributions.maxima.scores import Scored
+from isocone.distributions.maxima.scores import Scored, Scorer, Weights
 from isocone.inference.question import Question
 
 
