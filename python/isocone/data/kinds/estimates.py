@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict
-from isocone.data.variances import Gate
 from typing import Any
 
 import numpy as np

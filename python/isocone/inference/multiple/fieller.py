@@ -11,7 +11,7 @@ from isocone.data.kinds.base import Kind
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, Restandardised
 from isocone.distributions.maxima.maximum import MaximumDistribution
-from isocone.distributions.maxima.scores import Scorer
+from isocone.distributions.maxima.scores import Scorer, Weights
 from isocone.distributions.student import Student
 from isocone.orders import Shape
 
@@ -51,15 +51,49 @@ class Fieller(NamedTuple):
     level_error: float
 
 
+def _pooled_critical(
+    family: Contrasts, df: float, alpha: float, sides: int, is_joint: bool
+) -> tuple[float, float]:
+    """Returns the critical value, and the error in its level."""
+    if not is_joint:
+        return float(Student(df).isf(alpha / sides)), 0.0
+    largest = MaximumDistribution(family, df, "auto", sides)
+    critical = largest.isf(alpha)
+    return critical, float(largest.error(critical))
+
+
+def _own_critical(
+    scorer: Scorer, weights: Weights, alpha: float, sides: int, is_joint: bool
+) -> tuple[float, float]:
+    """Returns the critical score, and the error in its level."""
+    largest = scorer.largest(weights.loadings if is_joint else weights.loadings[:1], sides)
+    score = largest.isf(alpha)
+    return score, float(largest.sf_with_error(score)[1])
+
+
+def of_differences(tested: Kind, rows: Array, alpha: float, sides: int, is_joint: bool) -> Fieller:
+    """Returns the intervals of the contrasts themselves, which on a log scale give ratios."""
+    if scorer := tested.scorer:
+        weights = scorer.weights(rows)
+        score, error = _own_critical(scorer, weights, alpha, sides, is_joint)
+        scales = scorer.scales(weights)
+        critical, errors, df = scales.thresholds(score), scales.errors, scales.df
+    else:
+        dispersion, sd = tested.dispersion(Shape("increasing"))
+        family = Contrasts(rows, dispersion)
+        common, error = _pooled_critical(family, tested.df, alpha, sides, is_joint)
+        critical, df = np.full(len(rows), common), np.full(len(rows), float(tested.df))
+        errors = sd * family.divisors
+    values = rows @ tested.centred[:, 0]
+    return Fieller(values - critical * errors, values + critical * errors, critical, df, error)
+
+
 def pooled_fieller(
     tested: Kind, quotients: Quotients, alpha: float, sides: int, is_joint: bool
 ) -> Fieller:
     (dispersion, sd), count = tested.dispersion(Shape("increasing")), len(quotients.ratio)
-    critical, error = float(Student(tested.df).isf(alpha / sides)), 0.0
-    if is_joint:
-        largest = MaximumDistribution(_testable(quotients, dispersion), tested.df, "auto", sides)
-        critical = largest.isf(alpha)
-        error = float(largest.error(critical))
+    family = _testable(quotients, dispersion)
+    critical, error = _pooled_critical(family, tested.df, alpha, sides, is_joint)
     base = sd * dispersion.covariance.loadings(quotients.below)
     is_bounded = np.abs(quotients.bottom) > critical * np.linalg.norm(base, axis=1)
     is_bounded &= np.isfinite(quotients.ratio)
@@ -100,8 +134,7 @@ def own_fieller(
 ) -> Fieller:
     """Inverts the scores. The critical values and the df are those at the estimated ratios."""
     weights, count = scorer.weights(quotients.pivots()), len(quotients.ratio)
-    largest = scorer.largest(weights.loadings[: count if is_joint else 1], sides)
-    score = largest.isf(alpha)
+    score, error = _own_critical(scorer, weights, alpha, sides, is_joint)
     base = scorer.scales_of(quotients.below)
     is_bounded = base.scores(np.abs(quotients.bottom) / base.errors) > score
     is_bounded &= np.isfinite(quotients.ratio)
@@ -109,7 +142,7 @@ def own_fieller(
     if is_bounded.any():
         bounded = quotients.where(is_bounded)
         low[is_bounded], high[is_bounded] = (_end(scorer, bounded, score, way) for way in (-1, 1))
-    at_estimates, error = scorer.scales(weights), float(largest.sf_with_error(score)[1])
+    at_estimates = scorer.scales(weights)
     return Fieller(low, high, at_estimates.thresholds(score), at_estimates.df, error)
 
 

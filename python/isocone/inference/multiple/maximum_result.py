@@ -17,7 +17,6 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.change import OneChange
 from isocone.inference.multiple.ratios import Ratios, Side
 from isocone.inference.multiple.scaled_ratios import response_ratios
-from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult
 from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property

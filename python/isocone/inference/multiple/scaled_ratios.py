@@ -7,10 +7,10 @@ import numpy as np
 
 from isocone.checks import Array, coverage
 from isocone.data.groups import Groups, as_reported, kind_of
-from isocone.distributions.maxima.families import Contrasts
+from isocone.data.variances import EqualVar
 from isocone.errors import InputError
-from isocone.inference.multiple.ratios import Ratios, Side, critical_values_of, ratios_of, two_means
-from isocone.orders import Shape
+from isocone.inference.multiple.fieller import of_differences
+from isocone.inference.multiple.ratios import Ratios, Side, ratios_of, two_means
 
 
 def response_ratios(
@@ -38,33 +38,28 @@ def _exponentiated(
     side: Side,
     level: float,
     *,
-    equal_var: bool,
+    equal_var: EqualVar,
     simultaneous: bool,
 ) -> Ratios:
     """Returns the exponentials of the differences and of their bounds."""
     data, sides = as_reported(data), 2 if side == "both" else 1
-    tested = kind_of(data) if equal_var else kind_of(data).with_own_variances()
+    tested = kind_of(data).with_variances(equal_var)
     rows = np.subtract(*two_means(rows))
-    dispersion, sd = tested.dispersion_for(Shape("increasing"), rows)
-    dfs = np.broadcast_to(np.asarray(tested.contrast_df(lambda: rows), float), len(rows))
-    family = Contrasts(rows, dispersion)
-    critical, error = critical_values_of(family, dfs, 1 - level, sides, simultaneous)
-    logs = rows @ tested.centred[:, 0]
-    margins = critical * sd * np.linalg.norm(dispersion.covariance.loadings(rows), axis=1)
+    found = of_differences(tested, rows, 1 - level, sides, simultaneous)
     with np.errstate(over="ignore"):
-        estimate, low, high = np.exp([logs, logs - margins, logs + margins])
+        estimate, low, high = np.exp([rows @ tested.centred[:, 0], found.low, found.high])
     return Ratios(
         names=names,
         estimate=estimate,
         low=np.zeros(len(rows)) if side == "fall" else low,
         high=np.full(len(rows), np.inf) if side == "rise" else high,
-        critical_values=critical,
-        df=dfs,
-        level_error=error,
+        critical_values=found.critical_values,
+        df=found.df,
+        level_error=found.level_error,
         confidence_level=level,
         sides=sides,
         simultaneous=simultaneous,
-        equal_var=equal_var,
+        equal_var=tested.pools,
         notes=tested.notes_on_variances(),
         data=data,
         method="exponentiated",
