@@ -31,7 +31,7 @@ ROLES = [
     ("dead", {"exposure": "day"}),
     ("dead", {"exposure": 2.5}),
     ("tumour", {"time": "day"}),
-    ("tumour", {"time": "gappy", "k": 1.5} | OMIT),
+    ("tumour", {"time": "gappy", "k": 1.5, "duration": 3} | OMIT),
     ("y", {"n": "total", "sd": "z", "where": "first=1"}),
     ("y", {"n": 6, "se": "z", "df": 30, "where": "first=1"}),
     (["y", "z"], {"n": "total", "sd": ["day", 2.0], "where": "first=1"}),

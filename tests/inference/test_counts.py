@@ -229,3 +229,28 @@ def test_the_bounds_cover_a_row_of_one_sign():
         assert (result.contrasts[0] > 0).all() and 0 < low[0] < result.estimates[0]
         covered += (low <= result.contrasts @ rates).all()
     assert covered >= 184
+
+
+def test_counts_that_are_already_adjusted_take_the_normal_distribution():
+    from scipy.stats import norm
+
+    data = ic.Groups.from_counts([0.975, 0.975, 0.75], [39, 39, 3])
+    for each in (data, ic.Groups.from_json(data.to_json())):
+        result = ic.cochran_armitage_test(each)
+        assert result.statistic == pytest.approx(1.06522, abs=1e-5)
+        assert result.pvalue == pytest.approx(norm.sf(result.statistic)) and result.summary()
+    assert ic.cochran_armitage_test(data, "decreasing").statistic == pytest.approx(
+        -result.statistic
+    )
+    pair, rate = ic.Groups.from_counts([4.5, 12.25], [30.5, 28]), 16.75 / 58.5
+    z = (12.25 / 28 - 4.5 / 30.5) / np.sqrt(rate * (1 - rate) * (1 / 28 + 1 / 30.5))
+    for result in (ic.contrast_test(pair, "dunnett"), ic.max_t_test(pair)):
+        assert result.pvalue == pytest.approx(norm.sf(z)) and result.summary() and result.to_dict()
+        assert 0 < result.confidence_interval().low[0] < result.estimates[0]
+    assert ic.step_down("cochran-armitage", data).loec is None
+    assert ic.effective_dose(pair, 0.1, scale="extra-risk").summary()
+    assert ic.Groups.from_counts([0.07 * 100, 9], 100).kind == "counts"
+    with pytest.raises(ic.InputError, match="only a normal"):
+        ic.cochran_armitage_test(data, method="exact")
+    with pytest.raises(ic.InputError, match="between 0 and the trials"):
+        ic.Groups.from_counts([2.5, 1], 2)

@@ -138,3 +138,31 @@ def test_the_command_line(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(expected.pvalue)
     assert main([*words, "--trials=50"]) != 0
     assert "--time, --exposure, --trials" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning", "ignore::isocone.AssumptionWarning")
+def test_a_life_that_stands_apart_needs_the_duration(tmp_path, capsys):
+    from isocone.cli import main
+
+    rows = {"dose": [0] * 10 + [1] * 10, "tumour": [0] * 9 + [1] * 4 + [0] * 7}
+    rows["days"] = [900, 365] + [730] * 18
+    arrays = rows["tumour"], rows["days"], rows["dose"]
+    with pytest.raises(ic.InputError, match="duration=730"):
+        ic.Groups.from_lifetimes(*arrays)
+    path = tmp_path / "mice.csv"
+    path.write_text(
+        "\n".join(",".join(map(str, row)) for row in [rows, *zip(*rows.values(), strict=True)])
+    )
+    roles = {"time": "days", "duration": 730}
+    data = ic.Groups.from_lifetimes(*arrays, duration=730)
+    for each in (
+        data,
+        ic.Groups.from_json(data.to_json()),
+        ic.Groups.from_frame(rows, "tumour", "dose", **roles),
+        ic.Groups.from_file(path, "tumour", "dose", **roles),
+    ):
+        assert each.exposure.tolist() == [9.125, 10]
+    flags = [str(path), "--by", "dose", "--response", "tumour", "--time", "days"]
+    for command in ("test", "report"):
+        assert not main([command, *flags, "--duration", "730"])
+        assert "(time / 730)" in capsys.readouterr().out

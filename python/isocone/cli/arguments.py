@@ -145,6 +145,7 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
         help="the response counts successes among these trials")  # fmt: skip
     add("--time", metavar="COLUMN", help="Poly-k: each row is an animal, with this lifetime")
     add("--k", type=float, help="with --time: the power of Poly-k; default 3")
+    add("--duration", metavar="T", type=float, help="with --time: the length of the study")
     add("--exposure", metavar="COLUMN|T", type=_numbers_or_names,
         help="the response counts Poisson events in this time at risk")  # fmt: skip
     add("--n", metavar="COLUMN|N", type=_numbers_or_names,

@@ -73,6 +73,7 @@ def read_groups(options: Namespace) -> Groups:
         trials=one_given("--trials", options.trials),
         time=options.time,
         k=options.k,
+        duration=options.duration,
         exposure=one_given("--exposure", options.exposure),
         covariates=options.covariates,
         strata=options.strata,

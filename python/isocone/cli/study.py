@@ -36,7 +36,7 @@ def _keywords(options: Namespace) -> dict[str, Any]:
         "n_resamples": options.resamples,
         "rng": options.seed,
     }
-    plain = ("wide", "replicates", "sd", "se", "df", "time", "k", *DESIGN, "threads")
+    plain = ("wide", "replicates", "sd", "se", "df", "time", "k", "duration", *DESIGN, "threads")
     keywords |= {name: getattr(options, name) for name in plain}
     return {name: value for name, value in keywords.items() if value is not None}
 

@@ -225,7 +225,7 @@ def _lifetimes(table: Table, roles: Roles, grouping: Grouping) -> Kind:
     rows.refuse(is_odd, event, "it must be 1 for an animal with the tumour, and 0 for any other")
     rows.refuse(time.values < 0, time, "an animal's time on study cannot be negative")
     power = 3 if roles.k is None else roles.k
-    return Lifetimes.of(*rows.sorted(), power, names=tuple(map(str, names))).noted()
+    return Lifetimes.of(*rows.sorted(), power, roles.duration, names=tuple(map(str, names))).noted()
 
 
 def _events(table: Table, roles: Roles, grouping: Grouping) -> Kind:

@@ -67,6 +67,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         Each group's own covariance of one observation. None where `sd` is, and if the
         correlations within each group are unknown.
     kind : {"observations", "ranks", "summary", "counts", "estimates", "events", "lifetimes"}
+        Or "adjusted counts", if they are not whole numbers.
     scale : str
         The link between the response and `means`, such as "identity", "log" or "unknown".
     origin, centred : ndarray, shapes (p,) and (k, p)

@@ -20,7 +20,7 @@ EMPTY_POLICIES: tuple[EmptyPolicy, ...] = get_args(EmptyPolicy)
 
 DESIGN = ("covariates", "strata", "cluster")
 OPTIONS: tuple[str, ...] = ("levels", "x", "nan_policy", "trials", "n", "sd", "se", "df")
-OPTIONS += ("time", "k", "exposure", *DESIGN)
+OPTIONS += ("time", "k", "duration", "exposure", *DESIGN)
 
 TRIALS, N, SD, SE, DF = map(argument, ("trials", "n", "sd", "se", "df"))
 TIME, EXPOSURE = argument("time"), argument("exposure")
@@ -77,6 +77,7 @@ class Roles:
     df: float | None = None
     time: Any = None
     k: float | None = None
+    duration: float | None = None
     exposure: Any = None
     covariates: Sequence[Any] = ()
     strata: Sequence[Any] = ()
@@ -142,6 +143,11 @@ class Roles:
             if self.time is None:
                 text = "{} is the power of Poly-k, and needs {}"
                 raise InputError(phrase(text, argument("k"), TIME))
+        if self.duration is not None:
+            positive_floats(self.duration, "duration", 0)
+            if self.time is None:
+                text = "{} is the length of a Poly-k study, and needs {}"
+                raise InputError(phrase(text, argument("duration"), TIME))
         if not self.is_at_risk:
             return
         if not isinstance(self.time, Hashable):

@@ -36,6 +36,7 @@ class RowConstructors:
         cluster: Any = None,
         time: str | None = None,
         k: float | None = None,
+        duration: float | None = None,
         exposure: str | float | None = None,
         n: str | int | None = None,
         sd: Any = None,
@@ -77,8 +78,8 @@ class RowConstructors:
             Scott's statistic, and a p-value by permuting whole clusters.
         time : str, optional
             The column of lifetimes, as in `from_lifetimes`.
-        k : float, optional
-            The power of Poly-k, by default 3.
+        k, duration : float, optional
+            The power of Poly-k, by default 3, and the length of the study.
         exposure : str or float, optional
             The response counts Poisson events in this time at risk: a column, or a number.
         n, sd, se : str or number, optional
@@ -97,7 +98,7 @@ class RowConstructors:
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
         options |= {"trials": trials, "covariates": covariates}
         options |= {"strata": strata, "cluster": cluster}
-        options |= {"time": time, "k": k, "exposure": exposure}
+        options |= {"time": time, "k": k, "duration": duration, "exposure": exposure}
         options |= {"n": n, "sd": sd, "se": se, "df": df}
         return cls(
             from_rows.from_frame(frame, response, by, where=where, missing=missing, **options)
@@ -167,6 +168,7 @@ class RowConstructors:
         group: Any,
         *,
         k: float = 3,
+        duration: float | None = None,
         levels: Any = None,
         x: Any = None,
         nan_policy: NanPolicy = "raise",
@@ -179,12 +181,15 @@ class RowConstructors:
             For each animal: whether it had the tumour, its time on study, and its label.
         k : float
             The chance of a tumour is taken to grow as this power of time.
+        duration : float, optional
+            The length of the study. By default it is the longest life, unless that stands far
+            apart from the others, which is refused.
         levels, x, nan_policy
             As in `from_frame`.
 
         Notes
         -----
-        An animal counts for 1 if it has the tumour, and else for :math:`(t / t_{max})^k`.
+        An animal counts for 1 if it has the tumour, and else for ``min(time / duration, 1) ** k``.
         `exposure` is each group's sum of these weights, and `means` its tumours over that sum.
 
         References
@@ -204,7 +209,7 @@ class RowConstructors:
             "nan_policy": nan_policy,
             "empty": "raise",
         }
-        return cls(from_rows.from_lifetimes(event, time, group, k=k, **options))
+        return cls(from_rows.from_lifetimes(event, time, group, k=k, duration=duration, **options))
 
     @classmethod
     @naming_keywords
@@ -233,6 +238,7 @@ class RowConstructors:
         cluster: Any = None,
         time: str | None = None,
         k: float | None = None,
+        duration: float | None = None,
         exposure: str | float | None = None,
         n: str | int | None = None,
         sd: Any = None,
@@ -251,7 +257,7 @@ class RowConstructors:
         Parameters
         ----------
         path : path, open file, or "-" for standard input
-        trials, time, k, exposure, n, sd, se, df
+        trials, time, k, duration, exposure, n, sd, se, df
             As in `from_frame`.
         response, by, levels, x, nan_policy, empty, where, covariates, strata, cluster
             As in `from_frame`. Stray spaces do not matter, nor does letter case in names. Text
@@ -301,7 +307,7 @@ class RowConstructors:
         options |= {"where": where, "pool": pool, "wide": wide, "replicates": replicates}
         options |= {"covariates": covariates, "strata": strata, "cluster": cluster}
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
-        options |= {"time": time, "k": k, "exposure": exposure}
+        options |= {"time": time, "k": k, "duration": duration, "exposure": exposure}
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
         return cls(from_rows.from_file(path, response, by, hidden_rows=hidden_rows, **options))
 

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from isocone.checks import finite_floats
 from isocone.data import alignment
+from isocone.data.kinds.adjusted_counts import counts_of
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.counts import Counts, Events
+from isocone.data.kinds.counts import Events
 from isocone.data.kinds.estimates import Estimates
 from isocone.data.kinds.summary import Summary
 from isocone.data.labelling import Labelling
@@ -86,6 +87,9 @@ class SummaryConstructors:
     ) -> Self:
         """Proportions, from the successes among each group's independent trials.
 
+        Counts that are not whole numbers are taken as already divided by a design effect, such as
+        that of litters. Their tests use the normal distribution.
+
         Examples
         --------
         >>> import isocone as ic
@@ -93,7 +97,7 @@ class SummaryConstructors:
         array([0.1, 0.4, 0.5])
         """
         labelling, rows = _of_groups("proportion", labels, successes=successes, trials=trials, x=x)
-        return cls(Counts.of(labelling, rows["successes"], rows["trials"]).in_order_of_dose())
+        return cls(counts_of(labelling, rows["successes"], rows["trials"]).in_order_of_dose())
 
     @classmethod
     @naming_keywords

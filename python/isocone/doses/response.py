@@ -19,6 +19,7 @@ from isocone.fits.likelihood import Tallies, likeliest_rates
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
+from isocone.inference.assumptions.interaction import check_interaction
 from isocone.inference.assumptions.normality import check_normality
 from isocone.inference.assumptions.order import LEVEL, check_order
 from isocone.inference.assumptions.tails import square_tail
@@ -34,7 +35,7 @@ from isocone.simulation import Simulation
 
 MAX_DENSE_GROUPS = 100
 TAKES: tuple[Feature, ...] = (
-    *("observations", "summary", "counts", "estimates", "events", "lifetimes"),
+    *("observations", "summary", "counts", "estimates", "events", "lifetimes", "adjusted counts"),
     *("covariates", "strata", "clusters"),
 )
 
@@ -130,7 +131,7 @@ class DoseResponse:
 
     @property
     def _is_poly_k(self) -> bool:
-        return not self.tested.has_likelihood
+        return "lifetimes" in self.tested.features
 
     @cached_property
     def group_df(self) -> Array | None:
@@ -182,7 +183,8 @@ class DoseResponse:
             is_explained = not all(check.passed for check in found.values() if check)
             if not is_explained and (shape := check_shape(self.tally, assumed.order, layout)):
                 found["order"] = shape
-        return {name: _for_bounds(name, each) for name, each in found.items() if each}
+        checks = {name: _for_bounds(name, each) for name, each in found.items() if each}
+        return checks if only_failures else checks | check_interaction(self.tested.source)
 
     def warn(self, *failures: str) -> None:
         """Issues one warning, for these `failures` and for the checks that fail."""

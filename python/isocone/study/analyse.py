@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import flag, one_of
+from isocone.data.groups import Groups, kind_of
 from isocone.data.mixed_rows import require_one_kind
 from isocone.data.roles import OPTIONS
 from isocone.errors import AssumptionWarning, ConvergenceError, InputError, message_of, warn
+from isocone.inference.assumptions.interaction import check_interaction
 from isocone.keywords import require_known
 from isocone.phrases import argument, phrase
 from isocone.read.columns import Rows
@@ -307,6 +309,16 @@ class _Controls:
         return not self._from_zero or tuple(part.doses) in self._from_zero
 
 
+def _require_one_effect(data: Groups, by_ranks: bool) -> None:
+    """Refuses one NOEC for strata, or values of a covariate, in which the effects differ."""
+    kind = kind_of(data)
+    if by_ranks and kind.strata is not None and not kind.is_binary:
+        kind = kind.ranked()
+    for check in check_interaction(kind).values():
+        if not check.passed:
+            raise InputError(check.message)
+
+
 def _endpoints(
     part: Part | InputError,
     split: Split,
@@ -330,7 +342,9 @@ def _endpoints(
             elif data.n_groups < 2:
                 fault = "only the control group has values"
             else:
-                decision = protocol.decide(data, are_all_ranked or name in ranked, sim)
+                by_ranks = are_all_ranked or name in ranked
+                _require_one_effect(data, by_ranks)
+                decision = protocol.decide(data, by_ranks, sim)
         except (InputError, ConvergenceError) as error:
             fault = fault_of(error)
         yield Endpoint(name, split, data, decision, fault, has_control).settled()

@@ -23,12 +23,15 @@ STRONGER = 5
 _KEPT: tuple[str, ...] = ("adjusted_pvalues", "adjusted_pvalue_errors", "marks", "_lowest", "noec")
 _KEPT += ("loec", "is_counts", "events", "percents", "cautions", "notes")
 """A second mark needs a p-value this many times smaller than the level."""
+# In standard errors.
+_CLEAR_OF_ZERO = 2
 
 FAILURES: dict[CheckName, str] = {
     "equal variances": "the variances differ",
     "normality": "the residuals are not normal",
     "order": "the means are not monotone",
     "direction": "the means go against the side that was tested",
+    "interaction": "the effect changes with the strata or covariates",
 }
 
 
@@ -122,9 +125,12 @@ class Endpoint:
 
     @cached_property
     def percents(self) -> list[float] | None:
-        """Of the control's mean, if that is a positive amount."""
+        """Of the control's mean, if that is a positive amount and clear of zero."""
         data = self.data
         if data is None or not self.has_control or kind_of(data).is_ranked or data.means[0] <= 0:
+            return None
+        errors = None if self.is_counts else kind_of(data).standard_errors()
+        if errors is not None and data.means[0] <= _CLEAR_OF_ZERO * errors[0]:
             return None
         means = data.means.tolist()
         return [100 * mean / means[0] for mean in means]

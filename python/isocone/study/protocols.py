@@ -24,7 +24,13 @@ TREND_LEVEL = 0.01
 ORDER_LEVEL = 0.01
 
 _NO_WELCH = "no Welch test applies to adjusted means"
-_CHECKS: tuple[CheckName, ...] = ("order", "direction", "equal variances", "normality")
+_CHECKS: tuple[CheckName, ...] = (
+    "order",
+    "direction",
+    "equal variances",
+    "normality",
+    "interaction",
+)
 
 
 @stored("decision")

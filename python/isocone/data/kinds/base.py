@@ -16,6 +16,7 @@ import numpy as np
 from isocone.checks import Array, frozen_copy
 from isocone.data.adjustment import Crossing, Places
 from isocone.data.allocation import Allocation, allocation_of
+from isocone.data.interaction import Interaction
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
 from isocone.data.scale import IDENTITY, Scale
@@ -53,7 +54,15 @@ DesignFeature = Literal[
 ]
 """The first three are of measurements, whose clusters are observed by their means."""
 Feature = Literal[
-    "observations", "summary", "ranks", "counts", "estimates", "events", "lifetimes", DesignFeature
+    "observations",
+    "summary",
+    "ranks",
+    "counts",
+    "estimates",
+    "events",
+    "lifetimes",
+    "adjusted counts",
+    DesignFeature,
 ]
 """Something that is true of a data set, and that a test has to allow for."""
 
@@ -427,6 +436,10 @@ class Kind:
     def are_means_adjusted(self) -> bool:
         """Returns whether the design has moved the means, which are then correlated."""
         return self.units is not None and self.units.cov is not None
+
+    def interactions(self) -> list[Interaction]:
+        """Returns the tests of whether the groups' differences change with the design."""
+        return []
 
     @property
     def cluster_counts(self) -> Sizes | None:

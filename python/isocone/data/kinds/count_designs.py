@@ -1,14 +1,16 @@
 """Counts whose trials lie in strata, or come in clusters such as litters and tanks."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from isocone import _core
-from isocone.checks import Array
+from isocone.checks import Array, frozen_copy
 from isocone.data import moments
 from isocone.data.adjustment import Crossing, Places
+from isocone.data.interaction import Interaction, logistic_rates, of_counts
 from isocone.data.kinds.base import USE_AUTO, Column, Feature, Kind, Request, Trend
 from isocone.data.kinds.counted import (
     Proportions,
@@ -36,7 +38,7 @@ from isocone.errors import AccuracyWarning, AssumptionWarning, InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
-from isocone.phrases import argument, phrase
+from isocone.phrases import Note, argument, phrase
 from isocone.report.content import Observations as Points
 
 FEW_CLUSTERS = 20
@@ -49,10 +51,18 @@ _POOLS_CLUSTERS = (
     "if all the groups are alike. If some differ, the others' can be too small, above all with few "
     "and unequal numbers of clusters; two groups by themselves have an exact test."
 )
+_LOGISTIC = (
+    "The adjusted rates are those of a logistic model, averaged over the strata. Contrasts are "
+    "differences within the strata, and need not equal the differences of these rates."
+)
 
 
 class CountsInUnits(Proportions):
-    """Each unit has its events and trials. In unbalanced strata the rates are adjusted."""
+    """Each unit has its events and trials. In unbalanced strata the rates are adjusted.
+
+    Tests use the adjustment by least squares, which is in `centred`. If that leaves 0 to 1,
+    `means` holds the rates of a logistic model instead, averaged over the strata.
+    """
 
     units: Units
 
@@ -63,10 +73,22 @@ class CountsInUnits(Proportions):
             self.crossing = Crossing(units.sizes, units.stratum, units.trials.astype(float))
             units = replace(units, cov=self.crossing.cov)
             if units.cov is not None:
-                rates, self.bounds = self._adjusted_rates(), None
+                rates = self._adjusted_rates()
         totals = (moments.group_sums(each, units.sizes) for each in (self._events, self._trials))
         super().__init__(labelling, next(totals), next(totals), rates)
         self.units = units
+        self._is_logistic = rates is not None and bool(np.abs(rates - 0.5).max() > 0.5 + 1e-12)
+        if self._is_logistic:
+            cells = Tally(self.crossing.table(self._events.astype(float)), self.crossing.cells)
+            averages = np.average(logistic_rates(cells), axis=0, weights=self.crossing.totals)
+            self.means = frozen_copy(averages)
+        elif rates is not None:
+            self.means = frozen_copy(self.means.clip(0, 1))
+
+    def stated_notes(self) -> Iterable[Note]:
+        yield from super().stated_notes()
+        if self._is_logistic:
+            yield Note.on("design", _LOGISTIC)
 
     def _adjusted_rates(self) -> Array:
         crossing = self.crossing
@@ -105,6 +127,9 @@ class CountsInStrata(WithinStrata, CountsInUnits):
     def cells(self) -> Tally:
         """Returns the events and trials, with a row for each stratum."""
         return Tally(self.crossing.table(self._events.astype(float)), self.crossing.cells)
+
+    def interactions(self) -> list[Interaction]:
+        return of_counts(self.cells, self.units.strata)
 
     def squares(self) -> Array:
         events, totals = self.cells.counts.sum(axis=1), self.crossing.totals

@@ -131,7 +131,7 @@ class Proportions(Counted):
     name = "counts"
     title = "Counts"
     plural = "proportions"
-    bounds: tuple[float, float] | None = (0.0, 1.0)
+    bounds = (0.0, 1.0)
 
     def __init__(
         self, labelling: Labelling, successes: Sizes, trials: Sizes, rates: Array | None = None

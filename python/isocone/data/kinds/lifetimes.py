@@ -53,6 +53,30 @@ _OWN = phrase(
 _CORRECTED = phrase("use {} with {}", named_test("cochran-armitage"), argument("correction", True))
 
 
+def _longest_life(time: Array, name: str) -> float:
+    """Returns the length of the study, or refuses lives that stand far apart from the rest.
+
+    Those are a few that outlast by 5% a day on which many died, as at the final sacrifice; or that
+    live twice as long as all the others.
+    """
+    falling = np.sort(time)[::-1]
+    for few in range(1, min(max(len(time) // 10, 1) + 1, len(time))):
+        shortest, end = falling[few - 1 : few + 1]
+        if shortest <= 1.05 * end or not end:
+            continue
+        is_sacrifice = np.count_nonzero(falling[few:] >= 0.98 * end) >= max(len(time) / 5, 2)
+        if is_sacrifice or (len(time) >= 10 and shortest > 2 * end):
+            raise InputError(
+                f"{name} reaches {falling[0]:g}, far beyond the {end:g} at which the other lives "
+                "end, and the longest life would set every animal's weight",
+                remedy=phrase(
+                    "give the length of the study, as in {}", argument("duration", float(end))
+                ),
+                argument="duration",
+            )
+    return float(falling[0])
+
+
 class Lifetimes(IndependentCounts):
     """The animals are not exchangeable if a dose shortens life, so nothing is permuted.
 
@@ -78,7 +102,7 @@ class Lifetimes(IndependentCounts):
     ) -> None:
         (event, time), (k, duration) = lifetimes.T, poly
         self.lifetimes, self.poly = frozen_copy(lifetimes), poly
-        self._weights = np.where(event > 0, 1.0, (time / duration) ** k)
+        self._weights = np.where(event > 0, 1.0, np.minimum(time / duration, 1.0) ** k)
         tumours, at_risk = (moments.group_sums(each, n) for each in (event, self._weights))
         if (unexposed := at_risk < 1 / MAX_EXPOSURE_RATIO).any():
             which = listing([labelling.labels[i] for i in np.flatnonzero(unexposed)])
@@ -100,7 +124,7 @@ class Lifetimes(IndependentCounts):
         rows: Array,
         n: Sizes,
         k: Any,
-        duration: float | None = None,
+        duration: Any = None,
         names: tuple[str, ...] = ("event", "time"),
     ) -> Lifetimes:
         """Checks each animal's event and time, which are the columns `names` of `rows`."""
@@ -115,11 +139,12 @@ class Lifetimes(IndependentCounts):
             raise InputError(
                 f"{names[1]} holds {time.min():g}; it must be each animal's time on study"
             )
-        power, duration = real(k, "k"), float(time.max()) if duration is None else duration
+        power = real(k, "k")
+        duration = _longest_life(time, names[1]) if duration is None else real(duration, "duration")
         if not 0 <= power <= MAX_POLY_K:
             raise InputError(f"k is {power:g}; it must be from 0 to {MAX_POLY_K}, and is usually 3")
-        if duration < time.max():
-            raise InputError("a lifetime is longer than the study")
+        if not 0 < duration < math.inf:
+            raise InputError(f"duration is {duration:g}; it must be positive", argument="duration")
         return cls(labelling, rows, n, (power, duration))
 
     @property
@@ -161,6 +186,8 @@ class Lifetimes(IndependentCounts):
 
     def stated_notes(self) -> Iterable[Note]:
         text = "Poly-{0:g}: an animal without the tumour counts for (time / {1:g})^{0:g} of one."
+        if self.lifetimes[:, 1].max() > self.poly[1]:
+            text += " One that lived longer counts for one."
         return *super().stated_notes(), Note.on("design", text.format(*self.poly))
 
     def size_columns(self) -> list[Column]:

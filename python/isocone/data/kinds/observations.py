@@ -9,6 +9,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.data import moments
 from isocone.data.adjustment import Adjustment, Crossing, Places, adjust, weights_by_group
+from isocone.data.interaction import Interaction, of_measurements
 from isocone.data.kinds.base import (
     Document,
     Feature,
@@ -144,6 +145,11 @@ class AdjustedObservations(Observations):
                 remedy="keep the observations, or select a response",
             )
         return Estimates(self.labelling, self.moments, self.estimate_cov)
+
+    def interactions(self) -> list[Interaction]:
+        if (counts := self.counted) is not None:
+            return counts.interactions()
+        return of_measurements(self._crossing, self.observations, self.units)
 
     @cached_property
     def _crossing(self) -> Crossing:

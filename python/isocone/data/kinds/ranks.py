@@ -10,6 +10,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.data import moments
 from isocone.data.adjustment import Crossing, Places
+from isocone.data.interaction import Interaction, of_measurements
 from isocone.data.kinds.base import Document, Feature, Kind, Request, Sample, Strata
 from isocone.data.kinds.rows import Rows, adjusted_moments, permuted_within_strata, stored_rows
 from isocone.data.kinds.within_strata import WithinStrata
@@ -159,6 +160,11 @@ class RanksInStrata(WithinStrata, Ranks):
     @cached_property
     def strata(self) -> Strata:
         return Strata(self.observations, self.crossing)
+
+    def interactions(self) -> list[Interaction]:
+        """Returns the test on the ranks as shares of their strata, which may differ in size."""
+        shares = self.observations / (self.crossing.totals[self.units.stratum, None] + 1)
+        return of_measurements(self.crossing, shares, self.units)
 
     def squares(self) -> Array:
         assert self.units.stratum is not None

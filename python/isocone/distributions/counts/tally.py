@@ -18,8 +18,10 @@ class Tally:
     is_poisson: bool = False
 
     @property
-    def events(self) -> int:
-        return int(self.counts.sum())
+    def events(self) -> Any:
+        """Returns the total, which is an int unless the counts are fractions."""
+        total = float(self.counts.sum())
+        return int(total) if total.is_integer() else total
 
     @property
     def rates(self) -> Array:

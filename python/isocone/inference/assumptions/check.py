@@ -8,7 +8,7 @@ from isocone.phrases import phrase
 from isocone.report.content import PValue, Table
 from isocone.storage.documents import stored
 
-CheckName = Literal["equal variances", "normality", "order", "direction"]
+CheckName = Literal["equal variances", "normality", "order", "direction", "interaction"]
 
 
 @stored("check")

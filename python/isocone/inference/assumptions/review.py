@@ -3,6 +3,7 @@
 from isocone.errors import AssumptionWarning
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
+from isocone.inference.assumptions.interaction import check_interaction
 from isocone.inference.assumptions.normality import check_normality
 from isocone.inference.assumptions.order import check_order
 from isocone.inference.assumptions.rare_events import check_events, outcomes_of
@@ -16,7 +17,11 @@ def all_checks(case: Case) -> dict[CheckName, Check]:
         found = {"normality": check_events(case, events)}
     else:
         found = {"equal variances": check_variances(case), "normality": check_normality(case)}
-    return {name: each for name, each in found.items() if each} | check_order(case)
+    return (
+        {name: each for name, each in found.items() if each}
+        | check_order(case)
+        | check_interaction(case.question.tested.source)
+    )
 
 
 def assumption_warnings(case: Case) -> tuple[Warning, ...]:

@@ -173,6 +173,7 @@ def _spec(
                 "counts",
                 "events",
                 "lifetimes",
+                "adjusted counts",
                 *ADJUSTED,
                 *BY_PERMUTATION,
             ),

@@ -233,7 +233,7 @@ def _of_rates(
     if not bottom.all():
         notes.append("The control has no events, so a ratio to it has no upper bound.")
     if not tested.has_likelihood:
-        notes.append("The animals at risk are taken as trials, so the level is approximate.")
+        notes.append("The adjusted sizes are taken as trials, so the level is approximate.")
     return Ratios(
         names=names,
         estimate=ratio,

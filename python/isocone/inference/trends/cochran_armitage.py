@@ -147,7 +147,7 @@ COCHRAN_ARMITAGE = register(
         purpose="A trend in proportions, along given scores",
         function=cochran_armitage_test,
         analyse=_analyse,
-        takes=(*COUNT_FEATURES, "events", "lifetimes", "strata", "clusters"),
+        takes=(*COUNT_FEATURES, "events", "lifetimes", "adjusted counts", "strata", "clusters"),
         instead={
             **dict.fromkeys((*MEASUREMENTS, "ranks", "ranks in strata"), _FOR_MEASUREMENTS),
             "covariates": phrase(

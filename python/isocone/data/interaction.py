@@ -1,0 +1,127 @@
+"""Whether the groups' differences change with the strata or the covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isocone.checks import Array
+from isocone.data.adjustment import Crossing, sums_by
+from isocone.data.units import Units
+from isocone.distributions.counts.tally import Tally
+
+_MAX_ENTRIES = 20_000_000
+_DEPENDENT = 1e-9
+_ROUNDING = 1e-12
+_LEAST_COUNT = 5
+_MAX_ROUNDS = 2_000
+
+
+class Interaction(NamedTuple):
+    """The test of the groups' interaction with the columns `names`."""
+
+    names: tuple[str, ...]
+    pvalue: float
+    test: str
+
+
+def _residual_square(residuals: Array, before: Array) -> tuple[Array, int]:
+    """Regresses the last columns on the others, and returns their sums of squares and the rank.
+
+    `before` holds those others as they were before anything was taken out of them.
+    """
+    count, lengths = before.shape[1], np.linalg.norm(before, axis=0)
+    responses = residuals[:, count:]
+    if not count:
+        return (responses**2).sum(axis=0), 0
+    scaled = residuals[:, :count] / np.where(lengths > 0, lengths, 1.0)
+    basis, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    basis = basis[:, sizes > _DEPENDENT]
+    return ((responses - basis @ (basis.T @ responses)) ** 2).sum(axis=0), basis.shape[1]
+
+
+def of_measurements(crossing: Crossing, rows: Array, units: Units) -> list[Interaction]:
+    """Returns the F tests against a mean for each cell, and against a slope for each group.
+
+    Several responses get Bonferroni's adjustment.
+    """
+    from scipy.special import fdtrc
+
+    (strata, k), count = crossing.cells.shape, len(rows)
+    covariates = rows[:, :0] if units.values is None else crossing.within_strata(units.values)
+    rows = crossing.within_strata(rows)
+
+    def additive(columns: Array) -> tuple[Array, int]:
+        residuals = crossing.fit(crossing.within_strata(np.hstack([columns, rows])))[1]
+        square, rank = _residual_square(residuals, columns)
+        return square, count - (strata + k - 1) - rank
+
+    fuller = []
+    if units.strata:
+        both, sizes = np.hstack([covariates, rows]), crossing.cells.reshape(-1, 1)
+        means = sums_by(crossing.cell, both, len(sizes)) / np.maximum(sizes, 1)
+        square, rank = _residual_square(both - means[crossing.cell], covariates)
+        fuller.append((units.strata, square, count - int(np.count_nonzero(sizes)) - rank))
+    if units.values is not None and units.values.size * k <= _MAX_ENTRIES:
+        centred, is_in = units.values - units.values.mean(axis=0), np.eye(k)[crossing.group]
+        slopes = (centred[:, :, None] * is_in[:, None]).reshape(count, -1)
+        fuller.append((units.covariates, *additive(slopes)))
+    (null, null_df), found = additive(covariates), []
+    # An exact fit leaves only rounding, which must not count as an interaction.
+    floor = (_ROUNDING * np.linalg.norm(rows, axis=0)) ** 2 + np.finfo(float).tiny
+    for names, square, df in fuller:
+        if 0 < df < null_df:
+            ratios = (null - square).clip(0) / (null_df - df) / (np.maximum(square, floor) / df)
+            least = float(fdtrc(null_df - df, df, np.where(null > floor, ratios, 0.0)).min())
+            found.append(Interaction(names, min(1.0, len(null) * least), "F test"))
+    return found
+
+
+def logistic_rates(cells: Tally) -> Array:
+    """Returns the likeliest rates, (strata, k), whose logits add a stratum's and a group's effect.
+
+    Proportional fitting finds them, and gives a stratum or a group without events a rate of 0.
+    """
+    observed = np.stack([cells.counts, cells.sizes - cells.counts])
+    factors = [np.ones((2, *np.where(np.arange(2) == a, 1, cells.sizes.shape))) for a in (0, 1)]
+
+    def rates() -> Array:
+        products = factors[0] * factors[1]
+        totals = products.sum(axis=0)
+        return np.divide(products, totals, out=np.full(products.shape, 0.5), where=totals > 0)
+
+    for _ in range(_MAX_ROUNDS):
+        gap = 0.0
+        for axis, factor in enumerate(factors, 1):
+            wanted = observed.sum(axis, keepdims=True)
+            fitted = (rates() * cells.sizes).sum(axis, keepdims=True)
+            factor *= np.divide(wanted, fitted, out=np.ones(factor.shape), where=fitted > 0)
+            factor /= factor.max(axis=0)
+            gap = max(gap, float((np.abs(fitted - wanted) / wanted.sum(axis=0)).max()))
+        if gap < 1e-10:
+            break
+    return np.asarray(rates()[0])
+
+
+def of_counts(cells: Tally, names: tuple[str, ...]) -> list[Interaction]:
+    """Returns the test that the odds ratios are alike, among the strata that are large enough.
+
+    Of Pearson's statistic and the deviance it takes the lesser, since each can be too large.
+    """
+    from scipy.special import chdtrc, rel_entr
+
+    events, trials = cells.counts.sum(axis=1), cells.sizes.sum(axis=1)
+    is_large = trials >= _LEAST_COUNT * np.count_nonzero(cells.sizes, axis=1)
+    cells = cells.of(is_large & (np.minimum(events, trials - events) >= _LEAST_COUNT))
+    events, trials = cells.counts.sum(axis=0), cells.sizes.sum(axis=0)
+    cells = cells.of((slice(None), (events > 0) & (events < trials)))
+    cells = cells.of(cells.sizes.any(axis=1))
+    df = np.count_nonzero(cells.sizes) - sum(cells.sizes.shape) + 1
+    if df < 1 or not cells.sizes.size:
+        return []
+    rates = logistic_rates(cells)
+    observed = np.stack([cells.counts, cells.sizes - cells.counts])
+    expected = cells.sizes * np.stack([rates, 1 - rates])
+    observed, expected = observed[expected > 0], expected[expected > 0]
+    pearson = ((observed - expected) ** 2 / expected).sum()
+    square = max(min(pearson, 2 * rel_entr(observed, expected).sum()), 0.0)
+    return [Interaction(names, float(chdtrc(df, square)), "test of equal odds ratios")]
