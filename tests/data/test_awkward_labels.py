@@ -31,6 +31,16 @@ def test_genotypes_stay_apart():
         Groups.from_file(path, "y", "genotype")
 
 
+@pytest.mark.parametrize("slip", ["female", "Female.", "\uff26emale"])
+def test_a_slip_in_a_label_takes_no_row_from_its_group(slip):
+    text = f"dose,sex,y\n0,{slip},1\n0,Female,2\n1,Female,3\n0,Male,4\n1,Male,5\n"
+    with pytest.raises(InputError, match=r"row 2.*slip"):
+        read(text, where="sex=Female")
+    with pytest.raises(InputError, match=r"row 2.*slip"):
+        ic.analyse_study(io.StringIO(text), "dose", split="sex")
+    assert read(text, where="sex=Female", keep_rows=2).means.tolist() == [2, 3]
+
+
 def test_codes_of_a_missing_value_apply_only_to_measurements():
     path, options = FILES / "zero_as_missing.csv", {"missing": 0, "nan_policy": "omit"}
     for source in (path, pd.read_csv(path)):

@@ -363,8 +363,10 @@ def _tidied(
     read = replace(table, sheet=sheet).read
     if request.wide:
         sheet = stacking.groups(sheet, name, request.by or "", read)
-    for label in request.labels:
-        sheet.notes.extend(file_labels.notes_on_case(sheet, label))
+    for label in request.labels if request.by is not None else ():
+        named = [value for each in given if each.column == label for value in each.values]
+        doses = sheet.column(str(request.by))
+        sheet.notes.extend(file_labels.check_spellings(sheet, label, doses, named))
     if given:
         keep = _kept(replace(table, sheet=sheet), given)
         sheet.notes.append(selection.note_on(given, keep))

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from isocone.read.columns import Coded, by_appearance
 from isocone.read.labels import LIST_OF_LEVELS, natural_order, number_of
 from isocone.read.numbers import NAME_THE_MARK, NumberReader, is_number, table_mark
 from isocone.read.pooling import MISSING_CODES
-from isocone.read.sheet import Cells, Sheet
+from isocone.read.sheet import Cells, Sheet, skip_or_keep
 from isocone.read.shown import HAS_MARK, MARKED_NUMBER
 from isocone.read.where import leaving_out
 from isocone.read.words import (
@@ -37,6 +38,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::[\d.]+)?)?")
 
 FILE_ORDER = "The groups are taken in the file's order"
 
+_MOST_SPELLINGS = 1000
 _LONG_NUMBER = re.compile(r"-?\d{16,40}")
 _ZEROS = re.compile(r"(?<=\d)[.,]0{1,2}$")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+|=.*")
@@ -188,10 +190,33 @@ def _alike(labels: Sequence[Any]) -> list[str]:
     return [text for text in texts if spellings[text.casefold()] > 1]
 
 
-def notes_on_case(sheet: Sheet, name: str) -> list[str]:
-    """Returns a note if a column has both F and f, one of which may be a slip."""
-    alike = _alike(list(dict.fromkeys(map(tidied, sheet.column(name).distinct[:1000]))))
-    return [f"In {name!r}, the labels {listing(alike, 8)} are kept apart."] if alike else []
+def check_spellings(sheet: Sheet, name: str, doses: Cells, named: Sequence[Any]) -> list[str]:
+    """Returns a note if a column has labels such as F and f, which are kept apart.
+
+    If one is found at a single dose and the other at several, it is refused as a slip, unless the
+    user has `named` it.
+    """
+    cells = sheet.column(name)
+    alike: dict[str, dict[str, list[int]]] = {}
+    for code in np.flatnonzero(cells.sizes()[:_MOST_SPELLINGS]).tolist():
+        if (text := tidied(cells.distinct[code])) not in MISSING_WORDS:
+            bare = unicodedata.normalize("NFKC", text).casefold().rstrip(".,;:")
+            alike.setdefault(bare, {}).setdefault(text, []).append(code)
+    mixed = [spellings for spellings in alike.values() if len(spellings) > 1]
+    for spellings in mixed:
+        rows = {text: np.flatnonzero(np.isin(cells.codes, own)) for text, own in spellings.items()}
+        reach = {text: len(np.unique(doses.codes[own])) for text, own in rows.items()}
+        usual = max(reach, key=reach.__getitem__)
+        for text, own in rows.items():
+            slips = own[~sheet.is_vouched[own]]
+            if reach[text] == 1 < reach[usual] and text not in named and len(slips):
+                numbers = [int(sheet.rows[i]) for i in slips]
+                raise InputError(
+                    f"{sheet.place(slips[0], name)}: {text!r} may be a slip for {usual!r}",
+                    remedy=phrase("correct it, or {}", skip_or_keep(numbers)),
+                )
+    texts = [text for spellings in mixed for text in spellings]
+    return [f"In {name!r}, the labels {listing(texts, 8)} are kept apart."] if texts else []
 
 
 def read_labels(sheet: Sheet, name: str, decimal: DecimalMark | None) -> Coded:
