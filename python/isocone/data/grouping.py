@@ -25,7 +25,7 @@ from isocone.data.unit_columns import SortedRows, UnitColumns, Variable, with_un
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase, python_only, term
-from isocone.read.columns import Coded, Codes, Mask, Rows
+from isocone.read.columns import Codes, Mask, Rows
 from isocone.read.labels import (
     Labels,
     order_labels,
@@ -348,8 +348,6 @@ class Arrangement:
 
     Attributes
     ----------
-    group : Coded
-        Each row's label.
     labels : list
         The labels that occur, in their order.
     """
@@ -357,8 +355,7 @@ class Arrangement:
     def __init__(self, table: Table, roles: Roles) -> None:
         self._table, self._roles = table, roles
         self._grouping = table.grouping(roles.by, roles.levels)
-        self.group: Coded = self._grouping.group
-        joined = without_rounding(self.group, self._grouping.levels)[0]
+        joined = without_rounding(self._grouping.group, self._grouping.levels)[0]
         declared = order_labels(joined, self._grouping.levels, str(roles.by))[1]
         present = set(joined.labels)
         self.labels = [label for label in declared if label in present]
