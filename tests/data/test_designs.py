@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import isocone as ic
 from isocone import Groups, InputError
 
 
@@ -206,8 +205,6 @@ def test_what_would_lose_the_design_refuses():
     data = Groups.from_frame(frame, "y", "dose", covariates="weight")
     with pytest.raises(InputError, match="ranks cannot be adjusted"):
         data.ranked()
-    with pytest.raises(InputError, match="robust covariance"):
-        ic.contrast_test(data, "dunnett", equal_var=False)
 
 
 @pytest.mark.parametrize("name", ["sizes", "stratum", "events", "trials", "strata"])

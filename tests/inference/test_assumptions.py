@@ -54,7 +54,7 @@ def test_the_pvalues_are_bartletts_and_shapiros():
 def test_order_and_direction_match_their_definitions(seed):
     n = np.array([6, 9, 4, 7, 5])
     data = G.from_samples(*samples([1, 1.2, 0.4, 0.3, 0], 1, n, seed))
-    checks, y = heard(ic.max_t_test, data)[0].checks, data.means
+    checks, y = heard(ic.max_t_test, data, equal_var=True)[0].checks, data.means
     fit = optimize.isotonic_regression(y, weights=n)
     binding = len(y) - len(fit.weights)
     ratio = n @ (y - fit.x) ** 2 / binding / data.cov
@@ -83,37 +83,23 @@ def test_the_check_of_any_cone_holds_its_level_at_the_apex(order):
     assert stats.kstest(pvalues[pvalues < 1], "uniform").pvalue > 0.001
 
 
-def test_a_noisy_control_warns_and_keeps_its_pvalue():
-    result, (message,) = heard(dunnett, NOISY_CONTROL)
+def test_insisting_on_pooling_a_noisy_control_warns():
+    result, (message,) = heard(dunnett, NOISY_CONTROL, equal_var=True)
     assert result.pvalue == pytest.approx(0.0067, abs=5e-5)
     assert failed(result) == {"equal variances"}
     assert "equal_var=False" in message
     assert "equal_var=False" in result.summary()
 
 
-@pytest.mark.parametrize("test", [dunnett, ic.max_t_test, ic.ebar_test])
-def test_the_remedy_does_without_equal_variances(test):
-    assert heard(test, NOISY_CONTROL)[1][0].endswith("use equal_var=False")
-    result, messages = heard(test, NOISY_CONTROL, equal_var=False)
-    assert result.pvalue > 0.05
-    assert not messages
-    assert "equal variances" not in result.checks
-
-
-def test_williams_names_a_call_that_works():
-    remedy = heard(ic.williams_test, NOISY_CONTROL)[1][0].partition("; use ")[2]
-    assert eval(remedy, {"step_down": ic.step_down, "data": NOISY_CONTROL}).loec is None
-
-
 def test_several_responses_are_checked_together_and_each_alone():
     rng, group = np.random.default_rng(0), np.repeat(range(3), 12)
     noise = rng.normal(size=(36, 6))
-    tbar = partial(heard, ic.tbar_test, n_resamples=19)
+    tbar = partial(heard, ic.tbar_test, n_resamples=19, equal_var=True)
     assert not tbar(G.from_arrays(noise, group))[1]
     everywhere = noise * np.where(group == 2, 1.7, 1)[:, None]
-    assert "times as spread out" in tbar(G.from_arrays(everywhere, group))[1][0]
+    assert "the variances differ" in tbar(G.from_arrays(everywhere, group))[1][0]
     noise[group == 2, 4] *= 8
-    assert tbar(G.from_arrays(noise, group))[1][0].startswith("in y5, the variances differ")
+    assert tbar(G.from_arrays(noise, group))[1][0].startswith("the variances differ")
     assert not tbar(G.from_arrays(noise, group), ["increasing"] * 4 + ["free"] * 2)[1]
 
 
@@ -135,7 +121,7 @@ def test_skewed_data_fail_normality_and_are_sent_to_ranks():
 
 def test_unequal_spreads_alone_do_not_fail_normality_without_pooling():
     data = G.from_samples(*samples(0, [1, 10] * 30, 4))
-    assert "normality" in failed(heard(ic.ebar_test, data)[0])
+    assert "normality" in failed(heard(ic.ebar_test, data, equal_var=True)[0])
     assert not failed(heard(ic.ebar_test, data, equal_var=False, n_resamples=9)[0])
 
 
@@ -194,7 +180,7 @@ def test_a_step_down_warns_once_and_relies_on_the_order():
     assert "contradict the order" in message
     assert "not the test's own p-values" in result.summary()
     assert result.to_dict()["checks"]["order"]["passed"] is False
-    assert len(heard(ic.step_down, "ebar", NOISY_CONTROL)[1]) == 1
+    assert len(heard(ic.step_down, "ebar", NOISY_CONTROL, equal_var=True)[1]) == 1
 
 
 def test_a_step_down_notes_a_lack_of_evidence_only_if_all_the_groups_lack_it():
@@ -235,7 +221,7 @@ def test_the_shortcuts_of_the_warning_lose_nothing():
         k = rng.integers(2, 6)
         spreads = np.exp(rng.normal(0, 0.5, k))
         data = G.from_summary(rng.normal(0, 0.7, k), rng.integers(3, 15, k), sd=spreads)
-        result, messages = heard(test, data)
+        result, messages = heard(test, data, equal_var=True)
         assert bool(messages) == bool(failed(result))
         count += bool(messages)
     assert 30 < count < 150
@@ -261,7 +247,8 @@ def test_the_command_line_names_flags(tmp_path, capsys):
     (tmp_path / "t.csv").write_text("g,y\n" + "".join(rows))
     with warnings.catch_warnings():
         warnings.simplefilter("always", ic.AssumptionWarning)
-        assert main(["test", str(tmp_path / "t.csv"), "--by", "g", "--response", "y"]) == 0
+        file = str(tmp_path / "t.csv")
+        assert main(["test", file, "--by", "g", "--response", "y", "--equal-variances"]) == 0
     for text in capsys.readouterr():
         assert "--unequal-variances" in text
         assert "--order either" in " ".join(text.split())
@@ -296,15 +283,6 @@ def test_spreads_far_from_zero_keep_their_digits():
     parts = [np.round(each * 8) for each in samples([0, 0, 0], [1, 2, 1])]
     check = heard(ic.ebar_test, G.from_samples(*(each + 2.0**50 for each in parts)))[0].checks
     assert check["equal variances"].pvalue == pytest.approx(stats.bartlett(*parts).pvalue)
-
-
-@pytest.mark.parametrize(("order", "sign"), [("increasing", 1), ("decreasing", -1), ("either", -1)])
-def test_the_call_to_use_instead_keeps_the_side(order, sign):
-    data = G.from_summary(sign * np.array([10, 12, 12, 12]), [5, 20, 20, 20], sd=[4, 1, 1, 1])
-    _, (message,) = heard(ic.williams_test, data, order)
-    advised = eval(message.split("; use ")[1], {"step_down": ic.step_down, "data": data})
-    meant = ic.step_down("williams-type", data, order, equal_var=False)
-    assert advised.pvalues.tolist() == meant.pvalues.tolist()
 
 
 def test_a_step_down_of_dunnett_is_not_sent_back_to_itself():

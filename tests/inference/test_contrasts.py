@@ -18,7 +18,7 @@ def test_dunnett_in_the_far_tail():
 
 
 def test_dunnett_agrees_with_scipy_where_that_is_reliable():
-    ours = ic.contrast_test(DATA, "dunnett")
+    ours = ic.contrast_test(DATA, "dunnett", equal_var=True)
     theirs = stats.dunnett(*SAMPLES[1:], control=SAMPLES[0], alternative="greater", random_state=0)
     assert_allclose(ours.statistics, theirs.statistic)
     assert_allclose(ours.adjusted_pvalues, theirs.pvalue, atol=5e-4)
@@ -50,7 +50,11 @@ def test_a_matrix_or_a_mirror_image_gives_the_same_test(name):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_bounds_cover_every_contrast_at_once(name):
-    result, rng, draws = ic.contrast_test(DATA, name), np.random.default_rng(0), 200_000
+    result, rng, draws = (
+        ic.contrast_test(DATA, name, equal_var=True),
+        np.random.default_rng(0),
+        200_000,
+    )
     margins = (result.estimates - result.confidence_interval(0.9).low) / np.sqrt(DATA.cov)
     errors = result.contrasts @ (rng.normal(size=(5, draws)) / np.sqrt(DATA.n)[:, None])
     sds = np.sqrt(rng.chisquare(DATA.df, draws) / DATA.df)
@@ -63,7 +67,7 @@ def test_the_bounds_cover_every_contrast_at_once(name):
 def test_the_polynomial_test_is_that_of_the_leading_coefficient(order, degree, sign):
     fit, cov = np.polyfit(DATA.x, DATA.means, degree, w=np.sqrt(DATA.n / DATA.cov), cov="unscaled")
     t = sign * fit[0] / np.sqrt(cov[0, 0])
-    result = ic.contrast_test(DATA, "polynomial", order=order)
+    result = ic.contrast_test(DATA, "polynomial", order=order, equal_var=True)
     assert (result.statistic, result.pvalue) == pytest.approx((t, stats.t.sf(t, DATA.df)))
 
 

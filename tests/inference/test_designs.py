@@ -306,8 +306,8 @@ def test_the_checks_look_at_the_residuals():
     checks = ic.ebar_test(Groups.from_arrays(y, group, strata=block)).checks
     assert checks["normality"].passed and checks["equal variances"].passed
     y = rng.normal(50 * block, 1 + 4 * (group == 2))
-    with pytest.warns(ic.AssumptionWarning, match="robust covariance"):
-        ic.ebar_test(Groups.from_arrays(y, group, strata=block))
+    with pytest.warns(ic.AssumptionWarning, match="variances differ"):
+        ic.ebar_test(Groups.from_arrays(y, group, strata=block), equal_var=True)
 
 
 @pytest.mark.parametrize("name", ["dunnett", "williams"])

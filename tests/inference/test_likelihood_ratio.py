@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -117,7 +118,9 @@ def least_log_determinant(y, sizes, rng):
 def test_the_determinant_is_as_low_as_a_general_optimiser_finds(seed):
     rng = np.random.default_rng(seed)
     y = sample(rng)[0] + np.repeat(rng.normal(0, 1 + seed, (4, 2)), SIZES, axis=0)
-    result = ic.tbar_test(ic.Groups.from_arrays(y, GROUP), statistic="determinant", n_resamples=9)
+    result = ic.tbar_test(
+        ic.Groups.from_arrays(y, GROUP), statistic="determinant", n_resamples=9, equal_var=True
+    )
     null = np.linalg.slogdet(np.cov(y.T) * (len(y) - 1))[1]
     residuals = y - np.repeat(result.fit.fitted, SIZES, axis=0)
     reached = np.linalg.slogdet(residuals.T @ residuals)[1]
@@ -135,7 +138,7 @@ def test_permutation_agrees_with_full_enumeration_of_tied_data(case):
         data = ic.Groups.from_arrays(y, labels)
         if case == "ebar":
             return ic.ebar_test(data, cov=COV, method="permutation", n_resamples=draws)
-        return ic.tbar_test(data, statistic=case, n_resamples=draws)
+        return ic.tbar_test(data, statistic=case, n_resamples=draws, equal_var=True)
 
     result = run(group, 40_000)
     everyone = np.array([run(labels, 1).statistic for labels in set(itertools.permutations(group))])
@@ -145,12 +148,8 @@ def test_permutation_agrees_with_full_enumeration_of_tied_data(case):
 @pytest.mark.parametrize("statistic", ["trace", "determinant"])
 def test_size_of_the_permutation_test(statistic):
     rng = np.random.default_rng(6)
-    pvalues = np.array(
-        [
-            ic.tbar_test(sample(rng)[1], statistic=statistic, n_resamples=39, rng=seed).pvalue
-            for seed in range(1200)
-        ]
-    )
+    test = partial(ic.tbar_test, statistic=statistic, n_resamples=39, equal_var=True)
+    pvalues = np.array([test(sample(rng)[1], rng=seed).pvalue for seed in range(1200)])
     assert_share(np.mean(pvalues <= 0.1), 0.1, 1200)
 
 
@@ -308,9 +307,9 @@ def test_the_observed_assignment_is_a_tie_however_far_apart_the_groups(statistic
     data = ic.Groups.from_samples(low, high)
     if p > 1 and gap > 1e6 and statistic == "determinant":
         with pytest.raises(ic.InputError, match="limit for a determinant"):
-            ic.tbar_test(data, statistic=statistic)
+            ic.tbar_test(data, statistic=statistic, equal_var=True)
         return
-    pvalue = ic.tbar_test(data, statistic=statistic).pvalue
+    pvalue = ic.tbar_test(data, statistic=statistic, equal_var=True).pvalue
     assert pvalue > 0.04
     assert pvalue < 0.06 or gap > 1e6
 
@@ -341,7 +340,7 @@ def test_the_determinant_of_scattered_groups_against_many_random_starts(seed):
             scatter = within + 3 * residuals.T @ residuals
         least = min(least, np.linalg.slogdet(scatter)[1])
     data = ic.Groups.from_arrays(y, np.repeat(range(k), 3))
-    statistic = ic.tbar_test(data, statistic="determinant", n_resamples=1).statistic
+    statistic = ic.tbar_test(data, statistic="determinant", n_resamples=1, equal_var=True).statistic
     assert statistic > 3 * k * (np.linalg.slogdet(np.cov(y.T) * (3 * k - 1))[1] - least) - 1e-8
 
 

@@ -33,7 +33,7 @@ def change_regressions(order, y, cov):
 @pytest.mark.parametrize("order", SHAPES)
 def test_estimates_are_those_of_the_change_models(order):
     data = ic.Groups.from_samples(*observations(0), labels=list("abcdef"), x=X)
-    result = ic.max_t_test(data, order)
+    result = ic.max_t_test(data, order, equal_var=True)
     estimates, errors = np.transpose(
         list(change_regressions(order, data.means, np.diag(data.cov / data.n)))
     )

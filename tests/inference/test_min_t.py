@@ -68,15 +68,16 @@ def test_on_the_command_line(tmp_path, capsys):
     )
 
 
-def test_unequal_variances_give_the_weakest_welch_test():
+def test_unequal_variances_give_welchs_statistics_on_no_more_df():
     low, mid, high = (group.y * (1 + dose) for dose, group in TABLE.groupby("dose"))
     pairs = [
         stats.ttest_ind(*pair, equal_var=False, alternative="less")
         for pair in [(low, mid), (mid, high)]
     ]
     result = ic.min_t_test(ic.Groups.from_samples(low, mid, high), equal_var=False)
-    assert result.df == pytest.approx([each.df for each in pairs])
-    assert result.pvalue == pytest.approx(max(each.pvalue for each in pairs))
+    assert result.statistics == pytest.approx([-each.statistic for each in pairs])
+    assert (result.df <= [each.df for each in pairs]).all()
+    assert result.pvalue == pytest.approx(stats.t.sf(result.statistics, result.df).max())
 
 
 def test_two_sides_double_the_better():

@@ -31,20 +31,18 @@ def correlated():
 
 
 @pytest.mark.parametrize("contrasts", ["dunnett", "williams"])
-@pytest.mark.parametrize("kind", ["pooled", "own", "correlated"])
+@pytest.mark.parametrize("kind", ["pooled", "correlated"])
 def test_the_ends_are_where_t_is_critical_and_that_has_the_level(kind, contrasts):
-    data, cov = DATA, np.diag((DATA.cov if kind == "pooled" else SD**2) / N)
+    data, cov = DATA, np.diag(DATA.cov / N)
     if kind == "correlated":
         data, cov = correlated()
-    result = either(data, contrasts, equal_var=kind != "own")
+    result = either(data, contrasts, equal_var=True)
     found = result.ratios(0.9)
     assert_allclose(t_values(pivots(result, found.low), data.means, cov), found.critical_values)
     assert_allclose(t_values(pivots(result, found.high), data.means, cov), -found.critical_values)
     rows = pivots(result, found.estimate)
     assert_allclose(rows @ data.means, 0, atol=1e-14)
-    parts = rows**2 * np.diag(cov)
-    df = parts.sum(1) ** 2 / (parts**2 @ (1 / (N - 1))) if kind == "own" else data.df
-    assert_allclose(found.df, df)
+    assert_allclose(found.df, data.df)
     rng = np.random.default_rng(1)
     noise = rng.multivariate_normal(np.zeros(4), cov, 200_000) @ rows.T
     largest = np.abs(noise / np.sqrt(np.diag(rows @ cov @ rows.T))).max(axis=1)
@@ -86,18 +84,8 @@ def test_a_control_near_zero_has_no_bounds(control, order):
 def test_a_group_of_zeros_with_its_own_variance():
     data = ic.Groups.from_samples([20, 25, 22, 27], [15, 21, 12, 18], [0, 0, 0, 0])
     found = either(data, equal_var=False).ratios()
-    assert found.low[1] == found.high[1] == 0
-    assert "constant" in found.notes[0]
-
-
-def test_pooling_unequal_variances_warns():
-    data = ic.Groups.from_summary([10, 11, 12], [20, 10, 5], sd=[1, 1, 5])
-    with pytest.warns(ic.AssumptionWarning, match="variances differ"):
-        pooled = either(data, equal_var=False).ratios(equal_var=True)
-    with pytest.warns(ic.AssumptionWarning):
-        result = either(data)
-    assert_allclose(pooled.df, 32)
-    assert result.ratios(equal_var=False).df[1] < 5
+    assert found.low[1] == pytest.approx(-found.high[1]) and found.high[1] > 0
+    assert "takes the pooled variance" in found.notes[1]
 
 
 def test_adjusted_means_are_divided():
@@ -157,3 +145,10 @@ def test_refusals():
         ic.max_t_test(DATA, "concave").ratios()
     with pytest.raises(ic.InputError, match="confidence_level"):
         either(DATA).ratios(0.05)
+
+
+def test_ratios_treat_the_variances_as_the_test_did():
+    result = either(ic.Groups.from_summary([10, 11, 12], [20, 10, 5], sd=[1, 1, 5]))
+    assert not result.ratios().equal_var
+    assert result.ratios().df[1] < 5
+    assert_allclose(result.ratios(equal_var=True).df, 32)

@@ -14,6 +14,7 @@ from isocone import _core
 from isocone.inference.asking import ask
 from isocone.inference.likelihood.bootstrap import _kernel_arguments
 from isocone.inference.registry import spec_of
+from support.variance_rule import floored
 
 N, SD = [20, 10, 10, 6], [1, 1, 2, 4]
 STEPS = np.diff(np.eye(4), axis=0)
@@ -28,12 +29,18 @@ def study(p, seed=1, slope=0.4):
     ]
 
 
-def squares(samples, rows):
+def floored_sds(samples):
+    variances = np.array([each.var(axis=0, ddof=1) for each in samples])
+    return np.sqrt([floored(np.array(N), each) for each in variances.T]).T
+
+
+def squares(samples, rows, sds=None):
     """Explained and residual, from the dual problem."""
     means = np.concatenate([each.mean(axis=0) for each in samples])
     each = [np.atleast_2d(np.corrcoef(sample.T)) for sample in samples]
     shared = np.average(each, axis=0, weights=np.subtract(N, 1))
-    errors = [sample.std(axis=0, ddof=1) / np.sqrt(len(sample)) for sample in samples]
+    sds = [sample.std(axis=0, ddof=1) for sample in samples] if sds is None else sds
+    errors = sds / np.sqrt(N)[:, None]
     cov = block_diag(*(shared * np.outer(error, error) for error in errors))
     rows = np.kron(rows, np.eye(samples[0].shape[1]))
     root = np.linalg.cholesky(rows @ cov @ rows.T)
@@ -56,9 +63,13 @@ def test_statistic_and_bootstrap_of_raw_observations(order, p, null):
     data = ic.Groups.from_samples(*samples)
     test, options = (ic.ebar_test, {"null": null}) if p == 1 else (ic.tbar_test, {})
     result = test(data, order, equal_var=False, **options)
-    assert_allclose(result.statistic, squares(samples, ROWS[order])[part], rtol=1e-9)
+    sds = floored_sds(samples)
+    assert_allclose(result.statistic, squares(samples, ROWS[order], sds)[part], rtol=1e-9)
     rng, draws = np.random.default_rng(2), 1000
-    roots = [np.linalg.cholesky(np.atleast_2d(np.cov(each.T))) for each in samples]
+    roots = [
+        sd[:, None] * np.linalg.cholesky(np.atleast_2d(np.corrcoef(each.T)))
+        for sd, each in zip(sds, samples, strict=True)
+    ]
     drawn = [
         squares([rng.normal(size=(n, p)) @ r.T for n, r in zip(N, roots, strict=True)], ROWS[order])
         for _ in range(draws)
@@ -108,17 +119,14 @@ PLAIN = ic.Groups.from_samples([1, 2, 4], [3, 5, 9], [4, 9, 20])
 @pytest.mark.parametrize(
     ("test", "data", "options", "words"),
     [
-        (ic.ebar_test, ic.Groups.from_samples([1, 2], [3]), {}, "group 1 has one observation"),
-        (ic.ebar_test, ic.Groups.from_samples([1, 2], [3, 3]), {}, "group 1 is constant"),
+        (ic.ebar_test, ic.Groups.from_samples([1, 2], [3]), {}, "group 1 has too few observations"),
         (ic.ebar_test, ic.Groups.from_summary([1, 2], 5, sd=1), {}, "sd for each group"),
         (ic.ebar_test, PLAIN.ranked(), {}, "observations themselves"),
         (ic.ebar_test, PLAIN, {"method": "permutation"}, "only if the variances are equal"),
         (ic.ebar_test, PLAIN, {"cov": 1}, "leave one of them out"),
         (ic.tbar_test, PLAIN, {"statistic": "determinant"}, "one covariance"),
-        (ic.tbar_test, ic.Groups.from_samples(*study(6)), {}, "needs 7 observations"),
         (ic.jonckheere_test, PLAIN, {}, "ebar_test and contrast_test"),
-        (ic.williams_test, PLAIN, {}, "ebar_test and contrast_test"),
-        (ic.chibar_test, PLAIN, {}, "ebar_test and tbar_test can"),
+        (ic.chibar_test, PLAIN, {}, "ebar_test"),
         (ic.cochran_armitage_test, ic.Groups.from_counts([1, 4], 9), {}, "follow from their rates"),
     ],
 )
@@ -133,6 +141,6 @@ def test_step_down_and_screen_run_the_same_test():
     found = ic.screen(np.vstack(samples), np.repeat(range(4), N), equal_var=False)
     data = ic.Groups.from_samples(*samples).select(responses=[0])
     steps = ic.step_down("ebar", data, equal_var=False)
-    assert found.status.tolist() == ["ok", "ok", "constant within groups"]
+    assert found.status.tolist() == ["ok"] * 3
     assert found.pvalue[0] == steps.pvalues[-1] == ic.ebar_test(data, equal_var=False).pvalue
     assert steps.pvalues[0] == ic.ebar_test(data.select([0, 1]), equal_var=False).pvalue

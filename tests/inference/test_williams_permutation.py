@@ -57,7 +57,7 @@ def test_the_result_outlives_its_executor_and_a_pickle():
     assert is_beyond.tolist() == (result.pvalues <= 0.05).tolist()
     one_side = ic.williams_test(DATA, method="permutation", rng=4)
     assert result.pvalues.tolist() == (2 * one_side.pvalues).tolist()
-    assert result.statistics.tolist() == ic.williams_test(DATA).statistics.tolist()
+    assert result.statistics.tolist() == ic.williams_test(DATA, equal_var=True).statistics.tolist()
 
 
 def test_data_that_cannot_be_permuted_are_refused():

@@ -37,8 +37,9 @@ def test_one_response(case, peer, peer_groups):
 @pytest.mark.parametrize("name", SINGLE)
 def test_bartholomews_statistic(name, peer, peer_groups):
     values, data = peer(f"IsoGene/{name}")["values"], peer_groups(f"IsoGene/{name}")
-    assert ic.ebar_test(data).statistic == pytest.approx(values["E2.up"], abs=1e-9)
-    assert ic.ebar_test(data, "decreasing").statistic == pytest.approx(values["E2.dn"], abs=1e-9)
+    for order, key in [("increasing", "E2.up"), ("decreasing", "E2.dn")]:
+        statistic = ic.ebar_test(data, order, equal_var=True).statistic
+        assert statistic == pytest.approx(values[key], abs=1e-9)
 
 
 @pytest.mark.parametrize("name", ["zelazo", "trout"])

@@ -19,7 +19,7 @@ def test_ratios_to_the_control(study, shared_csv):
     entry = entries[f"ratio-to-control-{study}"]
     theirs, error, table = entry["values"], entry["error"], shared_csv(entry["data"])
     data = ic.Groups.from_arrays(*(table[entry["columns"][key]] for key in ("response", "group")))
-    result = ic.contrast_test(data, "dunnett", order="either")
+    result = ic.contrast_test(data, "dunnett", order="either", equal_var=True)
     joint, alone = result.ratios(), result.ratios(simultaneous=False)
     expected = [theirs["lower_95"], theirs["upper_95"]]
     assert_allclose([joint.low, joint.high], expected, rtol=0, atol=error["simultaneous"])

@@ -19,7 +19,7 @@ def test_multcomp(name, family, peer, peer_groups):
     identifier = f"multcomp/{name}/{family}"
     theirs, error = peer(identifier)["values"], peer(identifier)["error"]
     data = peer_groups(identifier)
-    ours = ic.contrast_test(data, family.lower())
+    ours = ic.contrast_test(data, family.lower(), equal_var=True)
     assert_allclose(ours.estimates, theirs["estimate"], rtol=1e-9)
     assert_allclose(ours.standard_errors, theirs["std_error"], rtol=1e-9)
     assert_allclose(ours.statistics, theirs["t"], rtol=1e-9)
@@ -34,13 +34,14 @@ def test_multcomp(name, family, peer, peer_groups):
     slack = (ours.confidence_interval(level).low - theirs["lower_bound_95"]) / ours.standard_errors
     assert np.abs(slack).max() < 1e-3
     if family == "Changepoint":
-        assert ic.max_t_test(data).pvalue == ours.pvalue
+        assert ic.max_t_test(data, equal_var=True).pvalue == ours.pvalue
 
 
 @pytest.mark.parametrize("name", DATA)
 def test_williams(name, peer, peer_groups):
     identifier = f"PMCMRplus/{name}/williams"
-    theirs, ours = peer(identifier)["values"], ic.williams_test(peer_groups(identifier))
+    theirs = peer(identifier)["values"]
+    ours = ic.williams_test(peer_groups(identifier), equal_var=True)
     assert_allclose(ours.statistics, theirs["t_bar"], rtol=1e-9)
     assert_allclose(ours.statistic, peer(f"IsoGene/{name}")["values"]["Williams.up"], rtol=1e-9)
     assert_allclose(ours.critical_values[0], theirs["critical_value_95"][0], rtol=1e-9)

@@ -21,7 +21,7 @@ def test_multcomp(study, family, shared_csv):
     theirs, error, columns = entry["values"], entry["error"], entry["columns"]
     table = shared_csv(entry["data"])
     data = ic.Groups.from_arrays(table[columns["response"]], table[columns["group"]])
-    ours = ic.contrast_test(data, family, order="either")
+    ours = ic.contrast_test(data, family, order="either", equal_var=True)
     assert_allclose(ours.estimates, theirs["estimate"], rtol=1e-9)
     assert_allclose(ours.standard_errors, theirs["se"], rtol=1e-9)
     assert_allclose(ours.statistics, theirs["t"], rtol=1e-9)

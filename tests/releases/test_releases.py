@@ -92,10 +92,12 @@ REDRAWN = {
 }
 
 # Answers that no pickle held, and that have been corrected: the first release's bounds on counts
-# covered too seldom, and the second called a response of 0 and 1 "proportion" in one fit.
+# covered too seldom, and the second called a response of 0 and 1 "proportion" in one fit. Ratios
+# from unpooled variances took Satterthwaite's degrees of freedom, which are too many.
 CORRECTED = {
     "66b6471": r"(max_t_test|contrast_test) data=(counts|late-events)[^.]*\.confidence_interval.*",
-    "4453500": r"max_t_test data=binary(\.to_dict)?\.change_fit\.responses.*",
+    "4453500": r"max_t_test data=binary(\.to_dict)?\.change_fit\.responses.*"
+    r"|contrast_test data=(observations|summary) contrasts=dunnett order=\w+\.ratios\..*",
 }
 
 

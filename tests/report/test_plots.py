@@ -26,7 +26,7 @@ def segments(ax):
 
 
 def test_a_log_axis_with_a_mark_is_filled_by_the_doses():
-    result = ic.williams_test(FALLING, "decreasing")
+    result = ic.williams_test(FALLING, "decreasing", equal_var=True)
     ax = drawn(result, part="means")
     shares = (ax.transScale + ax.transLimits).transform(np.c_[DOSES, np.zeros(6)])[:, 0]
     assert 0.02 < shares[0] < 0.08

@@ -1,4 +1,4 @@
-//! The normal and F distributions, and forms of the first, of the exponential and of the logarithm
+//! The normal, chi-square and F distributions, and forms of the first, of the exponential and of the logarithm
 //! that vectorise.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
@@ -102,6 +102,17 @@ pub fn normal_isf(tail: f64) -> f64 {
     let excess = quick_normal_sf(guess) - lesser;
     let x = guess + excess / (quick_normal_pdf(guess) - 0.5 * guess * excess);
     if tail < 0.5 { x } else { -x }
+}
+
+/// P(X >= `square`), where X is a sum of `df` squared standard normal variables.
+pub fn chi_square_sf(square: f64, df: usize) -> f64 {
+    if square == 0.0 || square.is_infinite() {
+        return f64::from(square == 0.0);
+    }
+    let (half, is_odd) = (square / 2.0, (df % 2) as f64);
+    let term = |a: f64| (a * half.ln() - half - libm::lgamma(a + 1.0)).exp();
+    let series: f64 = (0..df / 2).map(|j| term(j as f64 + is_odd / 2.0)).sum();
+    (series + is_odd * 2.0 * normal_sf(square.sqrt())).min(1.0)
 }
 
 /// P(F >= `ratio`) on these degrees of freedom, with its relative accuracy kept in the tail.

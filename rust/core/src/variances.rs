@@ -1,6 +1,6 @@
 //! Whether groups may share one variance, and how a contrast is judged when they may not.
 
-use crate::special::{f_sf, normal_isf, normal_sf};
+use crate::special::{chi_square_sf, f_sf, normal_isf, normal_sf};
 
 const F_LEVEL: f64 = 0.25;
 pub const BARTLETT_LEVEL: f64 = 0.01;
@@ -59,7 +59,7 @@ impl Spreads<'_> {
             reciprocals += 1.0 / df(i);
         }
         let statistic = statistic.max(0.0) / (1.0 + reciprocals / (3.0 * (count - 1.0)));
-        let bartlett = f_sf(statistic / (count - 1.0), count - 1.0, MOST_DF);
+        let bartlett = chi_square_sf(statistic, count as usize - 1);
         Some(Verdict { noisy, bartlett })
     }
 

@@ -25,7 +25,7 @@ _NEGLIGIBLE_PART = 1e-24
 
 
 class NormalMaximum(NullDistribution):
-    """The largest of a few normal statistics, to about four digits. See `normal_maximum`."""
+    """The largest of a few normal statistics, to three or four digits. See `normal_maximum`."""
 
     def __init__(self, loadings: Array, sides: int) -> None:
         self.loadings, self._sides = loadings, sides
@@ -81,7 +81,10 @@ class Scored(Derived):
 
     def sf_with_error(self, c: Any) -> tuple[Any, Any]:
         scores = _core.contrast_scores(np.array(c, float, ndmin=1), self.scale)
-        return self.distribution.sf_with_error(scores.reshape(np.shape(c))[()])
+        is_one = isinstance(c, float)
+        return self.distribution.sf_with_error(
+            scores.item() if is_one else scores.reshape(np.shape(c))
+        )
 
     def isf(self, alpha: Any) -> Any:
         return Scales(self.scale[None], 1.0).thresholds(self.distribution.isf(alpha)).item()
@@ -173,10 +176,14 @@ class Scorer(NamedTuple):
     def scales_of(self, rows: Array) -> Scales:
         return self.scales(self.weights(rows))
 
+    def scaled(self, loadings: Array) -> Array:
+        """Returns some `Weights.loadings` times their groups' standard deviations."""
+        sds = self.sds[0]
+        return loadings * (sds if self.by_group is None else sds.repeat(self.by_group[1]))
+
     def largest(self, loadings: Array, sides: int) -> NullDistribution:
         """Returns the null distribution of the largest score, given the `Weights.loadings`."""
-        sds = self.sds[0] if self.by_group is None else self.sds[0].repeat(self.by_group[1])
-        return normal_maximum(loadings * sds, sides, math.isinf(self.dfs[0]))
+        return normal_maximum(self.scaled(loadings), sides, math.isinf(self.dfs[0]))
 
     def margins(self, rows: Array, alpha: float, sides: int) -> Array:
         """Returns how far each of these contrasts may lie from its true value, for all at once."""

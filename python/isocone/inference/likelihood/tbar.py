@@ -6,7 +6,7 @@ from typing import Literal, Unpack, get_args
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.data.kinds.base import EQUAL
+from isocone.data.kinds.base import UNEQUAL
 from isocone.distributions.null import NullDistribution, Scaled
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
@@ -64,6 +64,7 @@ def tbar_test(
         parametric ``"bootstrap"`` serves any order, but is approximate.
     statistic : {"trace", "determinant"}
         ``"determinant"`` is the likelihood ratio itself, as -2 log(ratio), and needs permutation.
+        Where the default does not pool the covariances, the trace stands in.
     equal_var : bool, optional
         By default the covariances are pooled unless they differ; True always pools them. If they
         are not, S below gives way to each group's own variances, with the mean of the groups'
@@ -110,14 +111,17 @@ def _analyse(question: Question) -> Analysis:
             remedy=phrase("use {} on each response", named_test("ebar")),
         )
     if not tested.pools:
-        if question.options["statistic"] == "determinant":
+        is_determinant = question.options["statistic"] == "determinant"
+        if is_determinant and question.call.gate is None:
             statistic = argument("statistic", "determinant")
             raise InputError(
-                phrase("{} needs one covariance for all the groups, but theirs differ", statistic),
-                remedy=phrase("use {}, or {}", argument("statistic", "trace"), EQUAL),
+                phrase("{} needs one covariance for all the groups", statistic),
+                remedy=phrase("with {} use {}", UNEQUAL, argument("statistic", "trace")),
                 argument="equal_var",
             )
-        return analyse_unequal(ratio)
+        analysis = analyse_unequal(ratio)
+        analysis.title = f"{TBAR.title}, in place of the determinant" if is_determinant else None
+        return analysis
     method, cone, df = _choose(ratio), ratio.cone, tested.df
     if tested.is_known:
         raise InputError(

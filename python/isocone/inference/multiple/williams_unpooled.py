@@ -5,7 +5,7 @@ import numpy as np
 from isocone.checks import Array
 from isocone.distributions.comparisons import Comparisons, standardised
 from isocone.distributions.maxima.families import against_control
-from isocone.distributions.maxima.scores import Scored, Scorer, Weights
+from isocone.distributions.maxima.scores import Scored, Scorer, Weights, normal_maximum
 from isocone.inference.question import Question
 
 
@@ -27,17 +27,19 @@ def unpooled_steps(question: Question, scorer: Scorer) -> Comparisons:
     scales, estimates = scorer.scales(weights), rows @ tested.centred[:, 0]
     statistics = standardised(estimates, scales.errors)
     scores, chosen, each = scales.scores(statistics).tolist(), [], []
+    loadings = scorer.scaled(weights.loadings)
     for dose in range(1, tested.layout.size):
         runs = range(dose * (dose - 1) // 2, dose * (dose + 1) // 2)
         chosen.append(max(runs, key=scores.__getitem__))
-        largest = scorer.largest(weights.loadings[runs.start : runs.stop], 1)
+        largest = normal_maximum(loadings[runs.start : runs.stop], 1, tested.is_known)
         each.append(Scored(largest, scales.table[chosen[-1]]))
+    at = np.array(chosen)
     return Comparisons(
         family=allocation.contrasts(against_control, order),
-        estimates=estimates.take(chosen),
-        standard_errors=scales.errors.take(chosen),
-        statistics=statistics.take(chosen),
-        df=scales.df.take(chosen),
+        estimates=estimates[at],
+        standard_errors=scales.errors[at],
+        statistics=statistics[at],
+        df=scales.df[at],
         sides=1,
         distribution=each[-1],
         each=each,

@@ -1,4 +1,4 @@
-//! The tail of the largest of a few normal statistics with any correlations, to about four digits.
+//! The tail of the largest of a few normal statistics with any correlations, to three or four digits.
 //!
 //! The tail is the sum over j of the chance that statistic j is the first to reach the threshold.
 //! Each term is integrated by Genz's (1992) conditioning, with statistic j first. So the rare part
@@ -15,7 +15,7 @@ pub const MOST_DIMENSIONS: usize = 32;
 const SCRAMBLES: usize = 4;
 const MOST_POINTS: u32 = 1 << 13;
 /// The relative standard error at which the integration stops.
-const TARGET: f64 = 1.5e-4;
+const TARGET: f64 = 3e-4;
 /// A statistic with less than this left of its standard deviation is a sum of the earlier ones.
 const DEPENDENT: f64 = 1e-5;
 
@@ -60,7 +60,8 @@ impl Maximum {
     /// The chance that the largest reaches `x`, and an estimate of its error.
     pub fn tail(&self, x: f64, runtime: &Runtime) -> Result<(f64, f64)> {
         let sides = if self.is_two_sided { 2.0 } else { 1.0 };
-        let single = (sides * normal_sf(x)).min(1.0);
+        let reach = normal_sf(x);
+        let single = (sides * reach).min(1.0);
         if self.terms.is_empty() || single == 1.0 {
             return Ok((single, 1e-10 * single));
         }
@@ -69,7 +70,7 @@ impl Maximum {
             return Ok((bonferroni, bonferroni - single));
         }
         let (mut sums, mut done) = ([0.0; SCRAMBLES], 0);
-        let mut uniforms = vec![[0.0; BATCH]; self.dimensions() - 1];
+        let mut uniforms = vec![[0.0; BATCH]; self.dimensions().max(2) - 1];
         let mut variables = uniforms.clone();
         loop {
             let points = (2 * done).max(BATCH as u32);
@@ -80,8 +81,13 @@ impl Maximum {
                     || {
                         for (sum, scramble) in sums.iter_mut().zip(0..) {
                             fill(&mut uniforms, scramble, first);
+                            let mut beyond = [0.0; BATCH];
+                            for (variable, uniform) in beyond.iter_mut().zip(&uniforms[0]) {
+                                *variable = normal_isf(uniform * reach);
+                            }
                             for term in &self.terms {
-                                *sum += self.chance(term, x, &uniforms, &mut variables);
+                                variables[0] = beyond;
+                                *sum += self.chance(term, (x, reach), &uniforms, &mut variables);
                             }
                         }
                     },
@@ -94,15 +100,22 @@ impl Maximum {
             let error = (squares / (SCRAMBLES * (SCRAMBLES - 1)) as f64).sqrt();
             if error <= TARGET * mean || done >= MOST_POINTS {
                 // So few scrambles can agree by chance.
-                let error = 2.0 * error.max(TARGET * mean.min(10.0 * (mean - 1.0)));
+                let error = 2.0 * error.max(0.7 * TARGET * mean.min(10.0 * (mean - 1.0)));
                 return Ok(((single * mean).min(1.0), single * (error + 1e-10)));
             }
         }
     }
 
     /// The sum over a batch of points of the chance that only the first variable reaches `x`.
+    /// That variable has been drawn from beyond `x`, which it has the chance `reach` to be.
     #[inline(always)]
-    fn chance(&self, term: &Term, x: f64, uniforms: &[Lanes], variables: &mut [Lanes]) -> f64 {
+    fn chance(
+        &self,
+        term: &Term,
+        (x, reach): (f64, f64),
+        uniforms: &[Lanes],
+        variables: &mut [Lanes],
+    ) -> f64 {
         let mut chances = [1.0; BATCH];
         let floor = if self.is_two_sided {
             -x
@@ -110,6 +123,10 @@ impl Maximum {
             f64::NEG_INFINITY
         };
         for (level, statistics) in term.iter().enumerate() {
+            if statistics.is_empty() {
+                chances = [reach; BATCH];
+                continue;
+            }
             let mut lows = [if level == 0 { x } else { f64::NEG_INFINITY }; BATCH];
             let mut highs = [f64::INFINITY; BATCH];
             for loadings in statistics {
