@@ -72,8 +72,9 @@ def faults(wheel: Path) -> list[str]:
     found = [f"it lacks {name}" for name in sorted(sources - names)]
     if sum(name.endswith((".so", ".pyd")) for name in names) != 1:
         found.append("it must hold exactly one extension module")
-    if not any(name.endswith("/LICENSE") for name in names):
-        found.append("it lacks the licence")
+    for notice in ("LICENSE", "NOTICES"):
+        if not any(name.endswith(f"/{notice}") for name in names):
+            found.append(f"it lacks {notice}")
     if abi != "abi3" and not sysconfig.get_config_var("Py_GIL_DISABLED"):
         found.append(f"its ABI is {abi}, not abi3")
     if tag.startswith("linux") or (HAS_GLIBC and OLD_GLIBC not in tag):

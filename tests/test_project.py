@@ -35,7 +35,7 @@ LAYERS = [
     {"orders"},
     {"matrices"},
     {"report", "simulation"},
-    {"checks", "keywords", "storage"},
+    {"checks", "keywords", "storage", "underflow"},
     {"errors", "lazy", "_core"},
     {"phrases"},
 ]

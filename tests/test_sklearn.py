@@ -229,3 +229,16 @@ def test_a_fit_on_times_refuses_numbers():
 def test_orders_may_be_an_array():
     model = OrderRegressor(np.array(["increasing", "decreasing"]))
     assert model.fit([[0, 1], [1, 0]], [3, 1]).predict([[0, 1]]) == 2
+
+
+def test_the_interpolator_can_be_read_and_replaced_as_in_scikit_learn():
+    from scipy.interpolate import interp1d
+    from sklearn import isotonic
+
+    found = []
+    for kind in (IsotonicRegression, isotonic.IsotonicRegression):
+        model = kind(out_of_bounds="clip").fit([1, 2, 3, 4, 5], [0, 6, 2, 10, 11])
+        knots = model.f_.x.tolist(), model.f_.y.tolist(), model.f_.bounds_error
+        model.f_ = interp1d(model.f_.x, model.f_.y, kind="previous")
+        found.append((knots, model.predict([0, 1.5, 9]).tolist(), model.transform([3.5]).tolist()))
+    assert found[0] == found[1]

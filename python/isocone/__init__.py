@@ -1,13 +1,9 @@
 """Order-restricted inference: fits and tests for means that rise, fall, bend or follow an order."""
 
-from contextlib import nullcontext
-
 import lazy_loader
 
-# Nearly every module imports parts of this package, so threads could deadlock in loading it.
-from isocone import orders as orders
 from isocone._core import __version__ as __version__
-from isocone.lazy import IMPORT_LOCK
+from isocone.lazy import IMPORT_LOCK, imported
 from isocone.storage import old_names as _old_names
 
 _old_names.install()
@@ -27,5 +23,9 @@ __all__.remove("sklearn")
 
 def __getattr__(name: str) -> object:
     """Imports a public name on first use, in one thread at a time."""
-    with IMPORT_LOCK if name in __all__ else nullcontext():
+    if name not in __all__:
+        return _import_name(name)
+    with IMPORT_LOCK:
+        # It gives the errors their stored form, which they cannot ask for themselves.
+        imported("isocone.storage.documents")
         return _import_name(name)

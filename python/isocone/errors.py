@@ -38,6 +38,10 @@ class InfeasibleError(InputError):
     """No values satisfy the constraints, which a search over several cones may pass over."""
 
 
+class WriteError(InputError, OSError):
+    """A file could not be written. Any old one is as it was."""
+
+
 def _first_argument(problem: str) -> str | None:
     terms: list[Term] = list(problem.terms()) if isinstance(problem, Phrase) else []
     return next((name for each in terms for name in each.arguments), None)

@@ -7,18 +7,22 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["IMPORT_LOCK", "cached_property", "imported"]
+__all__ = ["IMPORT_LOCK", "cached_property", "fork_safe_lock", "imported"]
 
-IMPORT_LOCK = threading.RLock()
+
+def fork_safe_lock() -> "threading.RLock":
+    """Returns a lock that a fork waits for, since the child would otherwise inherit it held."""
+    lock = threading.RLock()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+    return lock
+
+
+IMPORT_LOCK = fork_safe_lock()
 """Python locks each module by itself. Two threads that enter one package by different modules
 can therefore wait for each other, and one of them then fails. This lock makes them take turns."""
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=IMPORT_LOCK.acquire,
-        after_in_parent=IMPORT_LOCK.release,
-        after_in_child=IMPORT_LOCK.release,
-    )
 
 
 @cache
@@ -43,10 +47,10 @@ else:
         queue, and which a fork can copy while it is held."""
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:
-            self.compute, self.__doc__ = compute, compute.__doc__
+            self.func, self.__doc__ = compute, compute.__doc__
 
         def __get__(self, instance: Any, owner: type | None = None) -> Any:
             if instance is None:
                 return self
-            compute = self.compute
+            compute = self.func
             return instance.__dict__.setdefault(compute.__name__, compute(instance))

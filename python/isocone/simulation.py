@@ -16,7 +16,9 @@ import numpy as np
 
 from isocone.checks import Array, integer, thread_count
 from isocone.errors import InputError
+from isocone.lazy import fork_safe_lock
 from isocone.phrases import argument, phrase
+from isocone.report.extras import require_extra
 from isocone.storage.documents import stored
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ _WIDE_ROW = 256
 _REMOTE_TASKS = 256
 _TASKS_IN_FLIGHT = 1024
 _SUMS_IN_FLIGHT = 1 << 24
+_BAR_LOCK = fork_safe_lock()
 
 Progress = Callable[[int, int], object]
 Job = tuple[int, int, int, int, int]
@@ -80,17 +83,24 @@ def _added_in_order(total: Array, rows: Array) -> Array:
     return total
 
 
+def _bar_class() -> Any:
+    """Returns tqdm's bar, without its thread that never ends and its lock among processes.
+
+    Making that lock would fix the start method of `multiprocessing` for good.
+    """
+    tqdm = require_extra("tqdm.auto", "tqdm", "progress=True").tqdm
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(_BAR_LOCK)
+    return bar
+
+
 @contextmanager
 def reporter(progress: bool | Progress, total: int) -> Iterator[Progress]:
     """Yields the callback that reports progress, which draws a bar if `progress` is True."""
     if progress is not True:
         yield progress or (lambda done, total: None)
         return
-    try:
-        from tqdm.auto import tqdm
-    except ImportError:
-        raise InputError("progress=True needs tqdm; install it with: pip install tqdm") from None
-    with tqdm(total=total, unit=" draws", unit_scale=True, leave=False, delay=0.5) as bar:
+    with _bar_class()(total=total, unit=" draws", unit_scale=True, leave=False, delay=0.5) as bar:
         yield lambda done, total: bar.update(done - bar.n)
 
 

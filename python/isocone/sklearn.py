@@ -348,6 +348,9 @@ class IsotonicRegression(isotonic.IsotonicRegression):  # type: ignore[misc]
             T = _one_feature(check_array(T, dtype=dtype, ensure_2d=False))
         if "f_" not in vars(self):
             check_is_fitted(self, "f_")
+        if not isinstance(self.f_, _Interpolator):
+            # Users replace it, to predict steps or to extrapolate.
+            return np.asarray(super().predict(T))
         places = as_floats(T.reshape(-1), "T")
         predicted, finite = self.f_.line.at(places)
         if not finite:
@@ -382,6 +385,23 @@ class _Interpolator:
     line: Polyline
     end: float
     raises: bool
+
+    @property
+    def x(self) -> Array:
+        """The knots, as in SciPy's interpolator."""
+        return self.line.x
+
+    @property
+    def y(self) -> Array:
+        return self.line.values
+
+    @property
+    def bounds_error(self) -> bool:
+        return self.raises
+
+    @property
+    def fill_value(self) -> Array:
+        return np.array(np.nan)
 
     def __call__(self, x: Any) -> Array:
         places = as_floats(x, "x")

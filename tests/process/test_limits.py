@@ -38,6 +38,8 @@ CASES = {
     "ic.ChiBarSquare.from_cone(noise(3000, 3000), np.ones(3000))": "400",
     "ic.TStar(201, [500, 500])": "200",
     "ic.max_t_test(groups(10**5))": "permutation",
+    "ic.max_t_test(groups(25_000))": "20,000",
+    "ic.Groups.from_counts([1, 1], trials=10**400)": "too large",
     "ic.max_t_test(groups(10**5), 'concave')": "2,000",
     "ic.contrast_test(groups(1000), 'marcus')": "2,000",
     "ic.williams_test(groups(202))": "200",

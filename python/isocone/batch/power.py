@@ -17,6 +17,7 @@ from isocone.report.content import Panel, Report, Table
 from isocone.report.words import with_draws
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 MAX_SCALES = 10_000
 
@@ -179,6 +180,7 @@ def _group_sizes(n: Any, groups: int) -> Sizes:
     return frozen_copy(np.broadcast_to(sizes, groups).astype(np.int64))
 
 
+@allowing_underflow
 def power(
     test: Any,
     means: ArrayLike,

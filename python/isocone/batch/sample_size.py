@@ -18,6 +18,7 @@ from isocone.orders import OrdersLike
 from isocone.report.content import Panel, Report
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 Tried = dict[int, tuple[float, float, str]]
 
@@ -154,7 +155,9 @@ def _smallest(route: PowerRoute, ratios: Array, target: float) -> tuple[int | No
         Clipping or rounding the probit could otherwise move it across.
         """
         value = _probit(found)
-        return max(value, goal) if found >= target else min(value, math.nextafter(goal, -math.inf))
+        # The float next to 0 is itself 0 where subnormals are flushed.
+        below = math.nextafter(goal, -math.inf) if goal else -1e-300
+        return max(value, goal) if found >= target else min(value, below)
 
     def score(smallest: int) -> float:
         if smallest not in tried:
@@ -191,6 +194,7 @@ def _smallest(route: PowerRoute, ratios: Array, target: float) -> tuple[int | No
     return smallest, clear | tried
 
 
+@allowing_underflow
 def sample_size(
     test: Any,
     means: ArrayLike,

@@ -22,6 +22,7 @@ from isocone.phrases import argument, phrase
 from isocone.read.labels import encode
 from isocone.report.words import counted
 from isocone.simulation import Simulation, SimulationOptions
+from isocone.underflow import allowing_underflow
 
 _CELLS_AT_ONCE = 1 << 16
 
@@ -45,6 +46,7 @@ def _hypotheses(spec: TestSpec, design: Columns, as_written: Order) -> tuple[str
     return null, ", or ".join(side.describe(layout) for side in sides)
 
 
+@allowing_underflow
 def screen(
     Y: Any,
     group: ArrayLike,

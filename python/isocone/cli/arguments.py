@@ -116,7 +116,9 @@ def _levels(text: str) -> list[str] | str:
 def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
     """Adds the flags that name the file, its columns and the order."""
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - for standard input")
+    add(
+        "file", metavar="FILE", help="text, a workbook, Parquet, Arrow or xpt; - for standard input"
+    )
     add("--by", metavar="COLUMN", help="the group labels")
     add("--response", metavar="COLUMN[,...]", type=names, action="extend",
         help="the measurements, successes or means")  # fmt: skip
@@ -273,7 +275,9 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, xlsx or ods; - for standard input")
+    add(
+        "file", metavar="FILE", help="text, a workbook, Parquet, Arrow or xpt; - for standard input"
+    )
     add("--by", metavar="COLUMN", help="the doses; the lowest is the control")
     add("--split", metavar="COLUMN[,...]", type=names, action="extend",
         help="analyse each sex, time or endpoint in these columns by itself")  # fmt: skip

@@ -11,6 +11,7 @@ from isocone.cli.terminal import Spelling, result_json, result_text
 from isocone.data.roles import DESIGN
 from isocone.errors import InputError
 from isocone.read.labels import number_of
+from isocone.report import files
 from isocone.report.extras import require_extra
 
 _FORMATS = (".html", ".htm", ".xlsx", ".json")
@@ -68,9 +69,9 @@ def run_report(options: Namespace) -> str:
     )
     spelling = Spelling(vars(options))
     if suffix == ".json":
-        writing.write(output, f"{result_json(study)}\n".encode())
+        files.write(output, f"{result_json(study)}\n".encode())
     elif suffix == ".xlsx":
-        writing.write(output, workbook.book(content_of(study, spelling.of)))
+        files.write(output, workbook.book(content_of(study, spelling.of)))
     elif output is not None:
-        writing.write(output, html.page(content_of(study, spelling.of), has_plots).encode())
+        files.write(output, html.page(content_of(study, spelling.of), has_plots).encode())
     return result_json(study) if options.json else result_text(study, (), spelling)

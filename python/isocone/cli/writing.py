@@ -1,11 +1,8 @@
-"""The files that the program writes. A failed write leaves an existing file whole."""
+"""The files that the program writes."""
 
-import contextlib
 import csv
 import io
 import os
-import shutil
-import uuid
 from typing import Any
 
 from isocone.checks import Array
@@ -14,6 +11,7 @@ from isocone.errors import InputError
 from isocone.report import plots
 from isocone.report.base import Result, panels_with_intervals
 from isocone.report.extras import require_extra
+from isocone.report.files import refuse_overwriting, write
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -39,39 +37,7 @@ def check_path(source: str | None, path: str) -> None:
     """Refuses a path that cannot be written, or that is the file being read."""
     if os.path.isdir(path or ".") or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(f"cannot write {path!r}: it must be a file in a folder that exists")
-    with contextlib.suppress(OSError):
-        overwrites = source is not None and os.path.samefile(source, path)
-        if overwrites:
-            raise InputError(f"{path} is the file being read", remedy="write to another")
-
-
-def _replace_atomically(path: str, content: bytes) -> None:
-    """Writes to a temporary file and then renames it, so that a failure loses nothing."""
-    temporary = os.path.join(os.path.dirname(path), f".isocone-{uuid.uuid4().hex}")
-    try:
-        with open(temporary, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if os.path.exists(path):
-            shutil.copymode(path, temporary)
-        os.replace(temporary, path)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.remove(temporary)
-
-
-def write(path: str, content: bytes) -> None:
-    """Writes a file whole, or raises `InputError` and leaves any old one as it was."""
-    try:
-        if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
-            # A pipe or a device is written to, never replaced; a read-only file fails here.
-            with open(path, "ab") as file:
-                file.write(content)
-        else:
-            _replace_atomically(os.path.realpath(path), content)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    refuse_overwriting(source, path)
 
 
 def write_plot(path: str, result: Result, observations: bool = False) -> None:

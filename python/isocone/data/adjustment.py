@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array
+from isocone.data import indicators
+from isocone.data.indicators import indicator_matrix
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 
@@ -17,6 +20,8 @@ MAX_GROUPS = 2_000
 MAX_CELLS = 20_000_000
 
 _DEPENDENT = 1e-8
+_DEPENDENT_SQUARE = 1e-10
+_BLOCK_ROWS = 1024
 _DISCONNECTED = 1e-11
 _ROUNDING = 32 * float(np.finfo(float).eps)
 
@@ -126,6 +131,7 @@ class Adjustment(NamedTuple):
     """`effects` are the adjusted means less the grand mean, and `cov` is as in `Crossing`.
 
     `dfs` are each group's share of `df`. `basis` and `imbalance` come from `_orthonormalised`.
+    They leave out any sparse regressors, which are in `factors`.
     """
 
     effects: Array
@@ -135,16 +141,91 @@ class Adjustment(NamedTuple):
     dfs: Array
     basis: Array
     imbalance: Array
+    factors: "_Indicators | None"
+
+
+def _confounded(name: str) -> InputError:
+    return InputError(
+        f"the covariate {name} is confounded with the groups: they and the other adjustments "
+        "determine it, so its effect cannot be told from theirs",
+        remedy=phrase("take it out of {}", argument("covariates")),
+        argument="covariates",
+    )
+
+
+def _inverse_root(products: Array, lengths: Array) -> Array:
+    """Returns the weights that make an orthonormal basis of columns with these inner products."""
+    values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
+    kept = values > _DEPENDENT_SQUARE
+    return vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None]
+
+
+class _Indicators:
+    """Sparse regressors, which are fitted through their inner products and never made dense.
+
+    `imbalance` has the groups' effects on an orthonormal basis of their residuals.
+    """
+
+    def __init__(self, crossing: Crossing, columns: Any, names: Sequence[str]) -> None:
+        self._crossing, self._columns = crossing, columns
+        strata = np.zeros_like(crossing.group) if crossing.stratum is None else crossing.stratum
+        sums = (indicator_matrix(strata, len(crossing.totals)).T @ columns).tocsr()
+        means = indicators.means_by(strata, columns, crossing.totals)
+        products = (columns.T @ columns).toarray()
+        lengths = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1.0))
+        products -= (sums.T @ means).toarray()
+        by_group = (indicator_matrix(crossing.group, len(crossing.sizes)).T @ columns).toarray()
+        by_group -= crossing.cells.T @ means
+        effects = crossing.effects(by_group)
+        left = products - by_group.T @ effects
+        self._root_in_strata, self._root = (_inverse_root(p, lengths) for p in (products, left))
+        if self._root.shape[1] < self._root_in_strata.shape[1]:
+            lost = np.linalg.eigh(self._root_in_strata.T @ left @ self._root_in_strata)[1][:, 0]
+            raise _confounded(names[int(np.argmax(np.abs(self._root_in_strata @ lost)))])
+        self._strata, self._means = strata, means
+        self.imbalance: Array = (effects @ self._root).T
+
+    def on_basis(self, rows: slice, weights: Array | None = None) -> Array:
+        """Returns these rows of the orthonormal basis, times any `weights`."""
+        crossing, slopes, effects = self._crossing, self._root, self.imbalance.T
+        if weights is not None:
+            slopes, effects = slopes @ weights, effects @ weights
+        strata, places = np.unique(self._strata[rows], return_inverse=True)
+        shares = crossing.cells[strata] / crossing.totals[strata, None]
+        centres = self._means[strata] @ slopes - shares @ effects
+        return self._columns[rows] @ slopes - centres[places] - effects[crossing.group[rows]]
+
+    def leverages(self) -> Array:
+        """Returns what the indicators add to the sum of each group's leverages."""
+        starts = range(0, len(self._strata), _BLOCK_ROWS)
+        blocks = (self.on_basis(slice(start, start + _BLOCK_ROWS)) for start in starts)
+        each = np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+        return np.add.reduceat(each, self._crossing.starts)
+
+    def _explained(self, root: Array, values: Array) -> Array:
+        slopes = root @ (root.T @ (self._columns.T @ values))
+        return self._crossing.within_strata(self._columns @ slopes)
+
+    def removed(
+        self, within: Array, effects: Array, residuals: Array
+    ) -> tuple[Array, Array, Array]:
+        """Returns these three of some columns, after adjusting each for the indicators too."""
+        # The second pass removes what rounding left of the first.
+        for _ in range(2):
+            within = within - self._explained(self._root_in_strata, within)
+            shift, part = self._crossing.fit(self._explained(self._root, residuals))
+            effects, residuals = effects - shift, residuals - part
+        return within, effects, residuals
 
 
 def _orthonormalised(
-    within: Array, residuals: Array, effects: Array, names: Sequence[str]
+    within: Array, lengths: list[float], residuals: Array, effects: Array, names: Sequence[str]
 ) -> tuple[Array, Array]:
     """Returns a basis of the covariates' residuals, and the groups' effects on it.
 
     Both have a row for each covariate that adds something to the strata and to the earlier ones.
+    Rounding is judged against their `lengths`.
     """
-    lengths = np.sqrt(np.einsum("ij,ij->j", within, within)).tolist()
     basis, imbalance = np.empty(within.shape[::-1]), np.empty(effects.shape[::-1])
     kept: list[int] = []
     for j, whole in enumerate(lengths):
@@ -160,19 +241,20 @@ def _orthonormalised(
         earlier = within[:, kept] / np.take(lengths, kept)
         rest = within[:, j] - earlier @ np.linalg.lstsq(earlier, within[:, j])[0]
         if np.linalg.norm(rest) > _DEPENDENT * whole:
-            raise InputError(
-                f"the covariate {names[j]} is confounded with the groups: they and the "
-                "other adjustments determine it, so its effect cannot be told from theirs",
-                remedy=phrase("take it out of {}", argument("covariates")),
-                argument="covariates",
-            )
+            raise _confounded(names[j])
     return basis[: len(kept)], imbalance[: len(kept)]
 
 
 def adjust(
-    crossing: Crossing, responses: Array, covariates: Array | None, names: Sequence[str]
+    crossing: Crossing, responses: Array, covariates: Any, names: Sequence[str]
 ) -> Adjustment:
-    p, cov = responses.shape[1], crossing.cov
+    """Fits the groups, the strata and the `covariates`: an array, a sparse matrix or None."""
+    p, cov, factors = responses.shape[1], crossing.cov, None
+    if covariates is not None:
+        covariates, sparse, is_sparse = indicators.split_indicators(covariates)
+        if sparse is not None:
+            factors = _Indicators(crossing, sparse, list(compress(names, is_sparse)))
+            names = list(compress(names, ~is_sparse))
     columns = responses if covariates is None else np.concatenate([responses, covariates], axis=1)
     within = crossing.within_strata(np.asfortranarray(columns))
     if covariates is not None:
@@ -181,10 +263,19 @@ def adjust(
         within[:, p:] *= ~is_flat
     effects, residuals = crossing.fit(within)
     df = len(responses) - sum(crossing.cells.shape) + 1
-    own, left, dfs = effects[:, :p], residuals[:, :p], crossing.n - crossing.leverages()
+    dfs = crossing.n - crossing.leverages()
+    lengths = np.sqrt(np.einsum("ij,ij->j", within[:, p:], within[:, p:])).tolist()
+    if factors is not None:
+        within, effects, residuals = factors.removed(within, effects, residuals)
+        df, dfs = df - len(factors.imbalance), dfs - factors.leverages()
+        cov = np.diag(1 / crossing.n) if cov is None else cov
+        cov = cov + factors.imbalance.T @ factors.imbalance
+    own, left = effects[:, :p], residuals[:, :p]
     basis, imbalance = np.empty((0, len(responses))), np.empty((0, len(effects)))
     if covariates is not None:
-        basis, imbalance = _orthonormalised(within[:, p:], residuals[:, p:], effects[:, p:], names)
+        basis, imbalance = _orthonormalised(
+            within[:, p:], lengths, residuals[:, p:], effects[:, p:], names
+        )
         if len(basis):
             scores = basis @ left
             own, left, df = own - imbalance.T @ scores, left - basis.T @ scores, df - len(basis)
@@ -192,7 +283,7 @@ def adjust(
             dfs -= np.add.reduceat(np.einsum("ij,ij->j", basis, basis), crossing.starts)
     is_exact = np.abs(left).max(axis=0) <= _ROUNDING * np.abs(responses).max(axis=0)
     dfs *= dfs > _DEPENDENT
-    return Adjustment(own, np.where(is_exact, 0.0, left), df, cov, dfs, basis, imbalance)
+    return Adjustment(own, np.where(is_exact, 0.0, left), df, cov, dfs, basis, imbalance, factors)
 
 
 def weights_by_group(crossing: Crossing, fit: Adjustment) -> tuple[Array, NDArray[np.int64]]:
@@ -206,5 +297,7 @@ def weights_by_group(crossing: Crossing, fit: Adjustment) -> tuple[Array, NDArra
         rows = slice(start, start + size)
         weights = 1 / total + of_groups[group] - fit.basis[:, rows].T @ fit.imbalance
         weights -= of_strata[0 if crossing.stratum is None else crossing.stratum[rows]]
+        if fit.factors is not None:
+            weights -= fit.factors.on_basis(rows, fit.factors.imbalance)
         roots.append(np.linalg.qr(weights, mode="r"))
     return np.concatenate(roots).T, np.array([*map(len, roots)])

@@ -1,15 +1,18 @@
 """Whether the groups' differences change with the strata or the covariates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data.adjustment import Crossing, sums_by
+from isocone.data.adjustment import Crossing, adjust, sums_by
+from isocone.data.indicators import as_dense, split_indicators
 from isocone.data.units import Units
 from isocone.distributions.counts.tally import Tally
+from isocone.lazy import imported
 
 _MAX_ENTRIES = 20_000_000
+_MAX_SLOPES = 2_000
 _DEPENDENT = 1e-9
 _ROUNDING = 1e-12
 _LEAST_COUNT = 5
@@ -39,16 +42,39 @@ def _residual_square(residuals: Array, before: Array) -> tuple[Array, int]:
     return ((responses - basis @ (basis.T @ responses)) ** 2).sum(axis=0), basis.shape[1]
 
 
-def of_measurements(crossing: Crossing, rows: Array, units: Units) -> list[Interaction]:
-    """Returns the F tests against a mean for each cell, and against a slope for each group.
+_Square = tuple[Array, int]
+"""A model's residual sums of squares, and their degrees of freedom."""
+_Models = tuple[_Square, list[tuple[tuple[str, ...], Array, int]]]
+"""The additive model; and each fuller one, after the names of the columns that interact in it."""
 
-    Several responses get Bonferroni's adjustment.
-    """
-    from scipy.special import fdtrc
 
+def _sparse_models(crossing: Crossing, rows: Array, units: Units) -> _Models:
+    """Fits the models when a covariate is a factor of many levels."""
+    sparse, count, k = imported("scipy.sparse"), len(rows), len(crossing.sizes)
+
+    def fitted(design: Crossing, columns: Any) -> _Square:
+        fit = adjust(design, rows, columns, [""] * columns.shape[1])
+        return (fit.residuals**2).sum(axis=0), fit.df
+
+    # The fuller models have the groups among their strata or columns, and so just one group.
+    fuller, everyone = [], np.array([count])
+    if units.strata:
+        cells = np.unique(crossing.cell, return_inverse=True)[1]
+        fuller.append((units.strata, *fitted(Crossing(everyone, cells), units.values)))
+    values = sparse.hstack(
+        [sparse.csr_array(np.ones((count, 1))), sparse.csr_array(units.values)], "csr"
+    )
+    if values.shape[1] * k <= _MAX_SLOPES and values.nnz * k <= _MAX_ENTRIES:
+        spans = zip(crossing.starts, crossing.sizes, strict=True)
+        slopes = sparse.block_diag([values[start : start + size] for start, size in spans], "csr")
+        fuller.append((units.covariates, *fitted(Crossing(everyone, crossing.stratum), slopes)))
+    return fitted(crossing, units.values), fuller
+
+
+def _dense_models(crossing: Crossing, rows: Array, units: Units) -> _Models:
     (strata, k), count = crossing.cells.shape, len(rows)
-    covariates = rows[:, :0] if units.values is None else crossing.within_strata(units.values)
-    rows = crossing.within_strata(rows)
+    values = None if units.values is None else as_dense(units.values)
+    covariates = rows[:, :0] if values is None else crossing.within_strata(values)
 
     def additive(columns: Array) -> tuple[Array, int]:
         residuals = crossing.fit(crossing.within_strata(np.hstack([columns, rows])))[1]
@@ -61,11 +87,25 @@ def of_measurements(crossing: Crossing, rows: Array, units: Units) -> list[Inter
         means = sums_by(crossing.cell, both, len(sizes)) / np.maximum(sizes, 1)
         square, rank = _residual_square(both - means[crossing.cell], covariates)
         fuller.append((units.strata, square, count - int(np.count_nonzero(sizes)) - rank))
-    if units.values is not None and units.values.size * k <= _MAX_ENTRIES:
-        centred, is_in = units.values - units.values.mean(axis=0), np.eye(k)[crossing.group]
+    if values is not None and values.size * k <= _MAX_ENTRIES:
+        centred, is_in = values - values.mean(axis=0), np.eye(k)[crossing.group]
         slopes = (centred[:, :, None] * is_in[:, None]).reshape(count, -1)
         fuller.append((units.covariates, *additive(slopes)))
-    (null, null_df), found = additive(covariates), []
+    return additive(covariates), fuller
+
+
+def of_measurements(crossing: Crossing, rows: Array, units: Units) -> list[Interaction]:
+    """Returns the F tests against a mean for each cell, and against a slope for each group.
+
+    Several responses get Bonferroni's adjustment.
+    """
+    from scipy.special import fdtrc
+
+    rows, found = crossing.within_strata(rows), []
+    is_sparse = units.values is not None and split_indicators(units.values)[2].any()
+    (null, null_df), fuller = (_sparse_models if is_sparse else _dense_models)(
+        crossing, rows, units
+    )
     # An exact fit leaves only rounding, which must not count as an interaction.
     floor = (_ROUNDING * np.linalg.norm(rows, axis=0)) ** 2 + np.finfo(float).tiny
     for names, square, df in fuller:

@@ -8,8 +8,10 @@ from isocone.data.roles import EmptyPolicy, NanPolicy
 from isocone.keywords import naming_keywords
 from isocone.read.table import HiddenRows
 from isocone.read.words import DecimalMark
+from isocone.underflow import methods_allowing_underflow
 
 
+@methods_allowing_underflow
 class RowConstructors:
     """Each method holds the signature and its manual; the function that it calls reads the rows."""
 
@@ -249,7 +251,7 @@ class RowConstructors:
         skip_rows: Any = None,
         keep_rows: Any = None,
     ) -> Self:
-        """Groups from delimited text or a workbook (xlsx, ods), laid out as laboratories do.
+        """Groups from text or a workbook as laboratories lay them out, or Parquet, Arrow or xpt.
 
         Whatever is skipped or inferred gets a line in `notes`. What is ambiguous raises an
         `InputError` that names the option which settles it.

@@ -19,8 +19,10 @@ from isocone.errors import InputError
 from isocone.keywords import naming_keywords
 from isocone.read.columns import default_names, require_response_count
 from isocone.read.labels import label_list
+from isocone.underflow import methods_allowing_underflow
 
 
+@methods_allowing_underflow
 class SummaryConstructors:
     """Each method reads its arguments, and the kind of data that it calls checks the numbers."""
 

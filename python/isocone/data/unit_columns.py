@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array
-from isocone.data import units
+from isocone.data import indicators, units
 from isocone.data.adjustment import Places, sums_by
 from isocone.data.kinds.base import Kind
 from isocone.data.kinds.counts import Counts, counts_of_units
@@ -87,15 +88,16 @@ def _combinations(variables: Sequence[Variable]) -> Places:
     return codes
 
 
-def _terms(covariates: Sequence[Variable]) -> tuple[tuple[str, ...], Array]:
+def _terms(covariates: Sequence[Variable]) -> tuple[tuple[str, ...], Any]:
     """Returns the regressors and their names. A factor has one for each level after its first."""
-    names, values = [], []
+    names: list[str] = []
+    columns: list[tuple[NDArray[Any], int]] = []
     for each in covariates:
         if each.labels is None:
             names.append(repr(each.name))
-            values.append(each.values)
+            columns.append((each.values, 0))
             continue
-        levels = np.unique(each.values)
+        levels, codes = np.unique(each.values, return_inverse=True)
         if len(levels) > MAX_LEVELS:
             raise InputError(
                 f"the covariate {each.name!r} has {len(levels):,} levels, beyond the limit of "
@@ -103,10 +105,10 @@ def _terms(covariates: Sequence[Variable]) -> tuple[tuple[str, ...], Array]:
                 remedy=phrase("give it as {}", argument("strata")),
                 argument="covariates",
             )
-        for level in levels[1:] if len(levels) > 1 else levels:
-            names.append(f"{each.name!r} (at {each.labels[int(level)]!r})")
-            values.append((each.values == level).astype(float))
-    return tuple(names), np.column_stack(values)
+        named = levels[1:] if len(levels) > 1 else levels
+        names += [f"{each.name!r} (at {each.labels[int(level)]!r})" for level in named]
+        columns.append((codes, len(levels)) if len(levels) > 1 else (np.ones(len(codes)), 0))
+    return tuple(names), indicators.regressors(columns)
 
 
 def _clusters(given: UnitColumns, group: Places, stratum: Places | None, rows: Labelling) -> Places:
@@ -185,8 +187,10 @@ def with_units(rows: SortedRows, given: UnitColumns, is_graded: bool = False) ->
         if trials is not None:
             about["events"] = np.bincount(unit, y[:, 0]).astype(np.int64)
             about["trials"] = np.bincount(unit, trials).astype(np.int64)
-        if given.covariates:
+        if given.covariates and isinstance(about["values"], np.ndarray):
             about["values"] = means(about["values"])
+        elif given.covariates:
+            about["values"] = indicators.means_by(unit, about["values"], members)
         # Equal proportions must tie exactly, in whatever order their rows stood.
         y = means(y) if trials is None else (about["events"] / about["trials"])[:, None]
         group, stratum = group[first], None if stratum is None else stratum[first]

@@ -14,6 +14,7 @@ from isocone.checks import Array, finite_floats, frozen_copy
 from isocone.data import moments
 from isocone.data.adjustment import Places
 from isocone.data.checks import MAX_TOTAL
+from isocone.data.indicators import as_dense
 from isocone.data.moments import Sizes
 from isocone.distributions.maxima.families import Contrasts, with_negatives
 from isocone.errors import InputError
@@ -37,7 +38,8 @@ class Units:
     covariates, strata, cluster : tuple of str
         The names of the columns.
     terms, values : tuple of str, and ndarray or None
-        The covariates as numbers: one that is a factor has a column for each further level.
+        The covariates as numbers: one that is a factor has a column for each further level. With
+        many such columns, `values` is a sparse matrix.
     stratum, members, events, trials : ndarray or None
         Each unit's stratum from 0; its number of rows, if it is a cluster; and its counts.
     cov : ndarray, (k, k), or None
@@ -53,7 +55,7 @@ class Units:
     strata: tuple[str, ...] = ()
     cluster: tuple[str, ...] = ()
     terms: tuple[str, ...] = ()
-    values: Array | None = None
+    values: Any = None
     stratum: Places | None = None
     members: Sizes | None = None
     events: Sizes | None = None
@@ -103,7 +105,8 @@ class Units:
 
     def document(self) -> dict[str, Any]:
         names = (field.name for field in dataclasses.fields(self) if field.name not in _DERIVED)
-        return {name: getattr(self, name) for name in names}
+        document = {name: getattr(self, name) for name in names}
+        return document | {"values": None if self.values is None else as_dense(self.values)}
 
     @classmethod
     def restored(cls, stored: Any, groups: int, is_counted: bool) -> Units:

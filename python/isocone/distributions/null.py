@@ -7,10 +7,16 @@ import numpy as np
 
 from isocone.simulation import Simulation
 from isocone.storage.documents import is_stored, stored
+from isocone.underflow import methods_allowing_underflow
 
 
+@methods_allowing_underflow
 class NullDistribution:
     """The distribution of a statistic that is large against the null hypothesis."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        methods_allowing_underflow(cls)
 
     @property
     def method(self) -> str:

@@ -11,6 +11,8 @@ from isocone.errors import InputError
 from isocone.lazy import imported
 
 _CELLS = 1 << 18
+# Below the logarithm of any float. The least float itself is 0 where subnormals are flushed.
+_LOG_OF_NOTHING = -745.0
 
 
 def points(values: Any, name: str) -> Array:
@@ -39,7 +41,8 @@ def invert(sf: Callable[[float], float], alpha: Any, typical: float, top: float 
 
     def root(level: float) -> float:
         def excess(log_c: float) -> float:
-            return math.log(max(sf(min(math.exp(log_c), top)), 5e-324)) - math.log(level)
+            tail = sf(min(math.exp(log_c), top))
+            return (math.log(tail) if tail > 0 else _LOG_OF_NOTHING) - math.log(level)
 
         if not level:
             return top if sf(1e-300) else 0.0

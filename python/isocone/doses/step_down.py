@@ -38,6 +38,7 @@ from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import group_name
 from isocone.simulation import Simulation
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 MAX_STEPS = 1000
 _STEP_DOWN = term("step_down", step_down=True)
@@ -244,6 +245,7 @@ def _require_valid_in_steps(spec: TestSpec, options: dict[str, Any]) -> None:
             )
 
 
+@allowing_underflow
 def step_down(
     test: str,
     data: Groups,

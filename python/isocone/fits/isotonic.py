@@ -20,6 +20,7 @@ from isocone.orders.parser import FREE, is_listed, listed
 from isocone.orders.slices import MAX_REMEMBERED_POINTS, REMEMBERED, remembered_solver
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
 from isocone.phrases import argument, phrase, python_only
+from isocone.underflow import allowing_underflow
 
 # A chain of more points than this is not copied: that would take as long as fitting it.
 MAX_COPIED_POINTS = 2**14
@@ -150,6 +151,7 @@ def _small_fit(y: Array, weights: Array | None, order: Any, threads: int) -> Fit
     return new_fit(fitted, method, problem, n_iter)
 
 
+@allowing_underflow
 def _general_fit(
     y: Array,
     x: Any,

@@ -28,6 +28,7 @@ from isocone.orders.cone import Orders, Rows
 from isocone.orders.constraints import Indices
 from isocone.phrases import argument, phrase
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 
 @stored("joint problem", holds=["bounds", "origin", "responses", "notes"])
@@ -96,6 +97,7 @@ class CyclicFit(Fit):
         return super()._fields() | {"b": self.b, "error_bound": self.error_bound}
 
 
+@allowing_underflow
 @naming_keywords
 def multivariate_isotonic_regression(
     means: Any,

@@ -32,12 +32,14 @@ from isocone.orders.solvers.task import (
 )
 from isocone.phrases import argument, phrase
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 _METHODS = get_args(RowsMethod)
 # A dense array with no more entries than this in its average row may have a pattern to exploit.
 _FEW_ENTRIES = 8
 
 
+@allowing_underflow
 @naming_keywords
 def project(
     y: ArrayLike,

@@ -12,8 +12,10 @@ from isocone.errors import InputError
 from isocone.orders.constraints import MAX_DENSE_ENTRIES
 from isocone.phrases import argument, phrase
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 
+@allowing_underflow
 def sweep(matrix: ArrayLike, pivots: Any) -> Array:
     """Sweep a matrix on some of its diagonal entries.
 

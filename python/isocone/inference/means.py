@@ -27,6 +27,7 @@ from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of, report_of
 from isocone.report.content import Panel, Table
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 Method = Literal["least-squares", "likelihood"]
 
@@ -148,6 +149,7 @@ def _solved(problem: _GroupsProblem, variance: Any = None) -> Fit:
     return Fit(fitted.reshape(means.shape), method, problem, steps, variance=variance)
 
 
+@allowing_underflow
 @naming_keywords
 def fit_means(
     data: Groups,

@@ -16,8 +16,10 @@ from isocone.orders import OrdersLike
 from isocone.orders.parser import sided_orders
 from isocone.orders.recognise import canonical
 from isocone.report.words import listing
+from isocone.underflow import allowing_underflow
 
 
+@allowing_underflow
 def run(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
     """Returns the result. A test that simulates nothing ignores the options of a simulation."""
     result, warnings = run_quietly(spec, data, order, **options)

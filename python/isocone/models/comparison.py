@@ -21,10 +21,12 @@ from isocone.models.refit import Regression, covariance_at, layout_of
 from isocone.orders.coefficients import on_coefficients
 from isocone.read.models import FittedModel, doubts, is_model
 from isocone.simulation import SimulationOptions
+from isocone.underflow import allowing_underflow
 
 _FROM_ESTIMATES = "The likelihood is the normal one of the estimates alone (GORICA)."
 
 
+@allowing_underflow
 def compare_orders(
     data: Any,
     orders: Mapping[str, Any],

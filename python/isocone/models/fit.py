@@ -27,6 +27,7 @@ from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.storage.documents import stored
+from isocone.underflow import allowing_underflow
 
 
 # A pickle holds what needs the model's data, and not the data.
@@ -218,6 +219,7 @@ class ModelFit(Result):
         ]
 
 
+@allowing_underflow
 def fit_model(fitted: Any, order: OrderLike | Either, **unknown: Never) -> ModelFit:
     """Fit a linear or generalised linear model again, under an order on its coefficients.
 

@@ -1,41 +1,19 @@
 """Restrictions on a vector of means. Each knows its constraint rows and its best solver."""
 
-from isocone.orders.base import Intersection, Order, OrderLike, PartialOrder
-from isocone.orders.constraints import Constraints
-from isocone.orders.dominance import Dominance
-from isocone.orders.either import Either
-from isocone.orders.families import Geometric, Lagged, Starshaped
-from isocone.orders.graphs import Dag, Grid, Tree, Umbrella
-from isocone.orders.hypothesis import Hypothesis
-from isocone.orders.layout import Layout
-from isocone.orders.linear import Linear
-from isocone.orders.parser import OrdersLike, as_order, as_orders
-from isocone.orders.ranges import OnRange
-from isocone.orders.recognise import canonical
-from isocone.orders.shapes import Shape
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Constraints",
-    "Dag",
-    "Dominance",
-    "Either",
-    "Geometric",
-    "Grid",
-    "Hypothesis",
-    "Intersection",
-    "Lagged",
-    "Layout",
-    "Linear",
-    "OnRange",
-    "Order",
-    "OrderLike",
-    "OrdersLike",
-    "PartialOrder",
-    "Shape",
-    "Starshaped",
-    "Tree",
-    "Umbrella",
-    "as_order",
-    "as_orders",
-    "canonical",
-]
+if TYPE_CHECKING:
+    from isocone.orders.public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """Loads the names on first use.
+
+        If this file imported them, a thread that entered by the package and one that entered by
+        a module of it would wait for each other.
+        """
+        if name.startswith("__") and name != "__all__":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module("isocone.orders.public"), name)
+        return value

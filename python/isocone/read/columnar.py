@@ -73,14 +73,15 @@ def _cell(value: Any) -> Any:
     return value if is_kept else str(value).strip()
 
 
-def _numbers(values: Array) -> Cells:
+def _numbers(values: Array, role: Role) -> Cells:
     """Returns floats as cells. Many different ones share a code, so none becomes an object."""
     if len(np.unique(values[: 4 * _MOST_DISTINCT])) <= _MOST_DISTINCT:
         codes, first = same_bits(values)
         return Cells.of(map(_cell, values[first].tolist())).take(codes)
     is_present = ~np.isnan(values)
     first_value = float(values[np.argmax(is_present)])
-    return Cells(is_present.astype(np.int32), ["", first_value], values, frozenset({1}))
+    kept = None if role == "glance" else values
+    return Cells(is_present.astype(np.int32), ["", first_value], kept, frozenset({1}))
 
 
 def _arrow_column(arrow: Any, column: Any, role: Role) -> _Column:
@@ -102,7 +103,7 @@ def _arrow_column(arrow: Any, column: Any, role: Role) -> _Column:
     if types.is_floating(column.type) or types.is_integer(kind):
         values = np.array(column.cast(arrow.float64(), safe=False), dtype=np.float64)
         if not (types.is_integer(kind) and (np.abs(values) >= 2**53).any()):
-            return _Column(_numbers(values))
+            return _Column(_numbers(values, role))
     coded = arrow.chunked_array(column.dictionary_encode(null_encoding="encode")).combine_chunks()
     distinct, places = coded.dictionary, coded.indices.to_numpy()
     if role == "glance":
@@ -140,9 +141,9 @@ def _arrow_source(content: bytes) -> _Source:
     )
 
 
-def _transport_column(values: Sequence[Any], name: str, encoding: Any) -> _Column:
+def _transport_column(values: Sequence[Any], role: Role, name: str, encoding: Any) -> _Column:
     if set(map(type, values)) <= {float, type(None)}:
-        return _Column(_numbers(np.array(values, dtype=np.float64)))
+        return _Column(_numbers(np.array(values, dtype=np.float64), role))
     cells = Cells.of("" if value is None else value for value in values)
     texts = [cell for cell in cells.distinct if isinstance(cell, str)]
     if not all(map(str.isascii, texts)):
@@ -167,7 +168,7 @@ def _transport_source(content: bytes, name: str, encoding: Any) -> _Source:
 
     def read(roles: dict[int, Role]) -> list[_Column]:
         found = load(usecols=[names[j] for j in roles])[0]
-        return [_transport_column(found.pop(names[j]), name, encoding) for j in roles]
+        return [_transport_column(found.pop(names[j]), roles[j], name, encoding) for j in roles]
 
     names = load(metadataonly=True)[1].column_names
     return _Source(names, len(load(usecols=names[:1], row_limit=MAX_ROWS + 2)[0][names[0]]), read)

@@ -68,6 +68,7 @@ class FileTable(Table):
     missing: frozenset[str]
     file_name: str
     sha256: str
+    path: str | None = None
 
     def __len__(self) -> int:
         return len(self.sheet.rows)
@@ -78,7 +79,8 @@ class FileTable(Table):
 
     @property
     def origin(self) -> Origin:
-        return Origin(os.path.basename(self.file_name), len(self), self.sha256, is_file=True)
+        path = os.path.abspath(os.path.expanduser(self.path)) if self.path else None
+        return Origin(os.path.basename(self.file_name), len(self), self.sha256, True, path)
 
     def only(self, rows: Rows | None = None) -> Self:
         sheet = self.sheet if rows is None else self.sheet.take(rows)
@@ -461,5 +463,7 @@ def open_file(
     for each in _column_names(pool):
         if not found.plan.header.columns_named(each) and each != first:
             found.plan.header.place(each)
-    table = FileTable(found, by, levels, decimal, codes, name, digest)
+    # An open file has its path as its name.
+    place = str(getattr(path, "name", "")) if hasattr(path, "read") else name
+    table = FileTable(found, by, levels, decimal, codes, name, digest, place)
     return _tidied(table, request, given, first, omit)

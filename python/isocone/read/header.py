@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
 from isocone.errors import InputError
+from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase, term
 from isocone.read.words import doses_of, folded, has_figure, is_unit, is_unmeasured, tidied
 from isocone.report.words import listing

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array
 from isocone.errors import InputError
+from isocone.lazy import cached_property
 from isocone.phrases import Term, argument, phrase, python_only
 from isocone.read import header as headers
 from isocone.read.columns import Codes, Mask, same_bits
@@ -81,6 +81,10 @@ class Cells:
         return cls(np.concatenate(codes), distinct, np.concatenate(values), frozenset(shared))
 
     def sizes(self) -> NDArray[np.int64]:
+        return self._sizes.copy()
+
+    @cached_property
+    def _sizes(self) -> NDArray[np.int64]:
         return _core.tally_codes(self.codes, len(self.distinct))
 
     def take(self, rows: NDArray[Any]) -> "Cells":

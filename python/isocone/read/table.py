@@ -1,8 +1,11 @@
 """What a file and a frame have in common: named columns that can be read in several ways."""
 
+import hashlib
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from isocone.checks import Array
@@ -16,7 +19,7 @@ HIDDEN_ROWS: tuple[HiddenRows, ...] = get_args(HiddenRows)
 OMIT_MISSING = argument("nan_policy", "omit")
 
 
-@stored("origin of a study")
+@stored("origin of a study", omits=["_path"])
 @dataclass(frozen=True)
 class Origin:
     """Where a table came from. `sha256` is of a file's bytes, or of the columns read in a frame."""
@@ -25,6 +28,21 @@ class Origin:
     rows: int
     sha256: str
     is_file: bool
+    _path: str | None = field(default=None, compare=False, repr=False)
+
+    def lies_at(self, path: str) -> bool:
+        """Returns whether `path` leads to the file that was read, or to one with its bytes.
+
+        The bytes still tell after the file has moved, or the study has been stored.
+        """
+        if not (self.is_file and os.path.isfile(path)):
+            return False
+        with suppress(OSError):
+            if self._path is not None and os.path.samefile(self._path, path):
+                return True
+        with suppress(OSError), open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
+        return False
 
 
 class Response(NamedTuple):

@@ -21,6 +21,8 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 MAX_LINE = 2**22
+# UTF-16 and UTF-32 show a NUL among these.
+_FIRST_BYTES = 4096
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -65,7 +67,11 @@ def as_utf8(content: bytes | str, name: str, encoding: Any) -> tuple[bytes, str 
     if isinstance(content, bytes):
         if content.startswith(_PACKED):
             raise InputError(f"{name} is compressed", remedy="unpack it first")
-        if encoding is not None or not content.isascii() or b"\0" in content:
+        if (
+            encoding is not None
+            or not content.isascii()
+            or content.find(b"\0", 0, _FIRST_BYTES) >= 0
+        ):
             content, code_page = _decode(content, name, encoding)
     if isinstance(content, str):
         content = content.lstrip("\ufeff").encode("utf-8", "replace")
@@ -123,8 +129,14 @@ def _too_long() -> InputError:
 def _find_header(
     content: bytes, name: str, request: Request, delimiters: Sequence[str]
 ) -> tuple[_Top, Header]:
-    tops = [_top(content, mark) for mark in delimiters]
-    found = [(top, header) for top in tops if (header := request.find_header(top.rows))]
+    tops, found = [], []
+    for mark in delimiters:
+        tops.append(top := _top(content, mark))
+        if header := request.find_header(top.rows):
+            found.append((top, header))
+            # No other delimiter can do better than one that finds several names in one row.
+            if header.count(request.wanted) == len(request.wanted) > 1 and not any(header.lower):
+                return top, header
     if not found:
         if any(top.is_cut for top in tops):
             raise _too_long()

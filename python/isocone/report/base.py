@@ -9,16 +9,22 @@ import numpy as np
 
 from isocone.report import plots, render
 from isocone.report.content import Panel, PValue, Report
+from isocone.underflow import methods_allowing_underflow
 
 FORMAT = 1
 
 
+@methods_allowing_underflow
 class Result:
     """The base of every result.
 
     A subclass says what it holds (`_fields`), what it says (`_report`) and what it draws
     (`_panels`).
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        methods_allowing_underflow(cls)
 
     def _fields(self) -> dict[str, Any]:
         """Returns the content of `to_dict`, in which arrays, tuples and results may appear."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from isocone.lazy import imported
 from isocone.phrases import Phrase
 
 # Raise this with any change to a document that an earlier release would misread.
@@ -74,6 +75,9 @@ def plain(value: Any) -> Any:
         return Document("array", _array_values(value))
     if isinstance(value, np.generic):
         return Document("scalar", _array_values(np.asarray(value)))
+    if kind.__name__ == "csr_array":
+        entries = value.data, value.indices, value.indptr
+        return Document("sparse rows", plain({"entries": entries, "shape": value.shape}))
     return _label(value)
 
 
@@ -122,6 +126,9 @@ def _timestamp(values: dict[str, Any]) -> Any:
 READERS: dict[str, Callable[[dict[str, Any]], Any]] = {
     "array": _array,
     "scalar": lambda values: _array(values)[()],
+    "sparse rows": lambda values: imported("scipy.sparse").csr_array(
+        values["entries"], values["shape"]
+    ),
     "label": _made_label,
     "timestamp": _timestamp,
 }

@@ -27,6 +27,7 @@ from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName, protocol_
 from isocone.study.responses import Mirrors, excluded_by_heading, names_endpoints
 from isocone.study.result import StudyResult
 from isocone.study.table import FILE_OPTIONS, Part, StudyTable, several
+from isocone.underflow import allowing_underflow
 
 _SIMULATION = tuple(SimulationOptions.__annotations__)
 _OF_ANY_TABLE = ("where", "missing", *OPTIONS, *_SIMULATION)
@@ -34,6 +35,7 @@ _OF_ANY_TABLE = ("where", "missing", *OPTIONS, *_SIMULATION)
 Split = dict[Any, Any]
 
 
+@allowing_underflow
 def analyse_study(
     table_or_path: Any,
     by: Any,

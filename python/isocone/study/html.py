@@ -3,12 +3,13 @@
 import base64
 import io
 import math
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from isocone.data.groups import kind_of
-from isocone.lazy import imported
+from isocone.errors import ignoring_warnings
+from isocone.lazy import fork_safe_lock, imported
 from isocone.report import plots
 from isocone.report.content import Panel
 from isocone.report.extras import require_extra
@@ -18,6 +19,9 @@ from isocone.study.overview import CAUTION, LEGEND, VERDICTS, Content, Line
 
 DOSES_ACROSS = 7
 """More would not fit a sheet of paper, so they continue in a further table."""
+
+_SVG_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "isocone", "svg.image_inline": True}
+_DRAWING = fork_safe_lock()
 
 
 def page(content: Content, has_plots: bool) -> str:
@@ -82,13 +86,26 @@ def _image_source(line: Line) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(_svg(panel)).decode()}"
 
 
+@contextmanager
+def _drawing_svg() -> Iterator[None]:
+    """Changes the settings that matplotlib takes only from `rcParams`, for one thread at a time.
+
+    Its own `rc_context` restores all of them, and so would undo what other threads have set.
+    """
+    settings = require_extra("matplotlib", "matplotlib", "a report with plots").rcParams
+    with _DRAWING, ignoring_warnings("Glyph .* missing|Matplotlib currently does not support"):
+        before = {name: settings[name] for name in _SVG_SETTINGS}
+        settings.update(_SVG_SETTINGS)
+        try:
+            yield
+        finally:
+            settings.update(before)
+
+
 def _svg(panel: Panel) -> bytes:
     """Draws the panel as SVG. The browser sets the letters, so that any script shows."""
-    matplotlib = require_extra("matplotlib", "matplotlib", "a report with plots")
     image = io.BytesIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "isocone", "svg.image_inline": True}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with _drawing_svg():
         figure = imported("matplotlib.figure").Figure(figsize=(5.0, 3.5), layout="constrained")
         plots.draw([panel], figure.add_subplot(), panel.observations is not None)
         figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))

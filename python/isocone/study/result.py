@@ -13,6 +13,7 @@ from isocone.inference.result import TestResult
 from isocone.lazy import cached_property
 from isocone.phrases import phrase
 from isocone.read.table import Origin
+from isocone.report import files
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.extras import require_extra
@@ -94,14 +95,18 @@ class StudyResult(Result):
 
     def to_html(self, path: Any = None, *, plots: bool = True) -> str:
         """The report as one page that needs no other file; it is also written to any `path`."""
+        target = _target(path, self.origin)
         page = html.page(content_of(self), flag(plots, "plots", strict=True))
-        _write(path, page.encode())
+        if target is not None:
+            files.write(target, page.encode())
         return page
 
     def to_xlsx(self, path: Any = None) -> bytes:
         """The report as a workbook, in which no text is a formula; also written to any `path`."""
+        target = _target(path, self.origin)
         book = workbook.book(content_of(self))
-        _write(path, book)
+        if target is not None:
+            files.write(target, book)
         return book
 
     def _tally(self) -> str:
@@ -161,13 +166,20 @@ def _remarks(content: Content) -> Iterator[str]:
                 yield phrase("{}: {}", section.full_name(line), text)
 
 
-def _write(path: Any, content: bytes) -> None:
+def _target(path: Any, origin: Origin) -> str | None:
+    """Returns the path to write to, if any. It must not be the study's input."""
     if path is None:
-        return
+        return None
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a path, not {type(path).__name__}", argument="path")
-    with open(os.path.expanduser(path), "wb") as file:
-        file.write(content)
+    target = os.path.expanduser(os.fsdecode(path))
+    if origin.lies_at(target):
+        raise InputError(
+            f"{target} is the file that the study was read from",
+            remedy="write to another",
+            argument="path",
+        )
+    return target
 
 
 def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content:

@@ -11,8 +11,10 @@ from isocone.errors import InputError
 from isocone.matrices import MAX_RESPONSES
 from isocone.orders import Layout, Order, as_orders
 from isocone.orders.base import rows_of
+from isocone.underflow import allowing_underflow
 
 
+@allowing_underflow
 def level_probabilities(weights: Any, order: Any = "increasing", *, p: int = 1) -> Array:
     """The chances that a fit to pure noise has 1, 2, ..., k distinct values.
 

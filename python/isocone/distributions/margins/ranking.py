@@ -56,7 +56,9 @@ def ordered_difference(first: Array, second: Array, rank: int) -> float:
         weights = np.cumsum((high - low)[rows][rising])
         pivot = middles[rising[np.searchsorted(weights, weights[-1] / 2)]]
         below = _count_below(first, second, pivot)
-        up_to = _count_below(first, second, np.nextafter(pivot, np.inf))
+        # The float next to 0 is itself 0 where subnormals are flushed.
+        above = np.nextafter(pivot, np.inf)
+        up_to = _count_below(first, second, above if above > pivot else np.finfo(float).tiny)
         if rank <= below.sum():
             high = below
         elif rank > up_to.sum():

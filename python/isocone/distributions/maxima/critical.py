@@ -20,6 +20,7 @@ RoughTail = Callable[[Array], Array]
 # slope is then good to this share of itself.
 _ROUGH_GAP, _SLOPE_STEP, _SLOPE_ERROR = 2e-3, 5e-3, 1e-2
 _MAX_STEPS = 100
+_LEAST_PROBIT = -38.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,9 @@ class CriticalSearch:
     def _miss(self, values: Array) -> Array:
         from scipy.special import ndtri
 
-        return np.asarray(ndtri(self.levels) - ndtri(np.clip(values, 5e-324, 1 - 1e-16)))
+        return np.asarray(
+            ndtri(self.levels) - ndtri(np.clip(values, 0, 1 - 1e-16)).clip(_LEAST_PROBIT)
+        )
 
     def _start(self) -> tuple[Array, Array]:
         from scipy.special import ndtri

@@ -9,6 +9,7 @@ from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import find_corners
 from isocone.errors import InputError
 from isocone.orders import Order, OrderLike, Shape, as_order
+from isocone.underflow import allowing_underflow
 
 
 def _unit(coefficients: Array) -> Array:
@@ -47,6 +48,7 @@ def polynomial_coefficients(order: Order, dispersion: Dispersion) -> Array:
     return _unit(bends @ corners.scores @ corners.white)
 
 
+@allowing_underflow
 def maximin_contrast(order: OrderLike, n: Any, *, x: Any = None) -> Array:
     """The contrast whose least correlation with any means that obey the order is greatest.
 

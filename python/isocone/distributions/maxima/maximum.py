@@ -52,6 +52,8 @@ METHODS: tuple[Method, ...] = get_args(Method)
 _KNOWN_DF = 1e10
 # Multiples of the usual work: for a recurrence that is asked for by name, and for a chain that
 # is too long for quasi-Monte Carlo.
+MAX_RECURRENCE_GROUPS = 20_000
+
 _INSISTED_EFFORT, _LONG_EFFORT = 30.0, 5.0
 # Up to this much work, integrating afresh is quicker than building a table.
 _TRIFLING_WORK = 5e4
@@ -70,7 +72,7 @@ def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledM
     stretched, count = isinstance(family.stretch, np.ndarray), len(family)
     if count == 1 and (alone := _one_statistic()):
         return alone
-    if method != "qmc":
+    if method != "qmc" and count < MAX_RECURRENCE_GROUPS:
         insists = method == "recurrence" or stretched
         effort = _LONG_EFFORT if count >= MAX_DENSE_GROUPS else 1.0
         if integrator := family.integrator(_INSISTED_EFFORT if insists else effort):
@@ -82,8 +84,9 @@ def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledM
         )
     if len(family) >= MAX_DENSE_GROUPS:
         raise InputError(
-            f"{len(family) + 1:,} groups are beyond the reach of the recurrence, and of the limit "
-            f"of {MAX_DENSE_GROUPS:,} for quasi-Monte Carlo",
+            f"{len(family) + 1:,} groups are beyond the reach of the recurrence, which is at most "
+            f"{MAX_RECURRENCE_GROUPS:,}, and of the limit of {MAX_DENSE_GROUPS:,} for "
+            "quasi-Monte Carlo",
             remedy=phrase(
                 "merge neighbouring groups, or use {} with {}",
                 named_test("max-t"),

@@ -12,11 +12,13 @@ from isocone.doses.bands.result import ConfidenceBand
 from isocone.doses.response import DoseResponse, error_rate
 from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_orders
+from isocone.underflow import allowing_underflow
 
 _CONTRADICTED = "no curve in the order fits the data, so the band ignores the order"
 _FALLING = "The labels fall, so x is their negative, and a place between the doses is given so too."
 
 
+@allowing_underflow
 @naming_keywords
 def confidence_band(
     data: Groups,

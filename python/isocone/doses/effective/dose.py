@@ -25,8 +25,10 @@ from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_order
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
+from isocone.underflow import allowing_underflow
 
 
+@allowing_underflow
 @naming_keywords
 def effective_dose(
     data: Groups,

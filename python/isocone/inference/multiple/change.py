@@ -39,7 +39,8 @@ class Step(PartialOrder):
         return True
 
     def edges(self, layout: Layout) -> Indices:
-        onward = np.arange(layout.size - 1)[:, None] + np.array([0, 1])[:: self.sign]
+        starts = np.arange(layout.size - 1, dtype=np.int64)
+        onward = starts[:, None] + np.array([0, 1])[:: self.sign]
         return np.concatenate([onward, np.delete(onward, self.last, axis=0)[:, ::-1]])
 
     def describe(self, layout: Layout) -> str:

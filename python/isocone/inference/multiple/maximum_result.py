@@ -27,6 +27,7 @@ from isocone.report.words import percent
 from isocone.storage.documents import Values, attributes_of, stored
 
 _ROWS_SHOWN = 40
+_CONTRASTS_INTEGRATED = 20_000
 _FIND_CHANGES = ("max-t", "changepoint")
 _KEPT: tuple[str, ...] = ("names", "contrasts", "adjusted_pvalues", "adjusted_pvalue_errors")
 _KEPT += ("changepoint", "change_fit", "_reported_places", "_reported_set")
@@ -352,7 +353,9 @@ class MaximumResult(TestResult):
 
     @property
     def _shown(self) -> Any:
-        return np.sort(np.argsort(-self._heights, kind="stable")[:_ROWS_SHOWN])
+        # The p-value of each row but the first is a further integral over all the contrasts.
+        count = min(_ROWS_SHOWN, max(1, _CONTRASTS_INTEGRATED // len(self._heights)))
+        return np.sort(np.argsort(-self._heights, kind="stable")[:count])
 
     def _columns(self) -> dict[str, Any]:
         """Returns the columns of the report that stand between the names and the p-values."""

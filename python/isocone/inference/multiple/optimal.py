@@ -13,10 +13,12 @@ from isocone.keywords import require_known
 from isocone.matrices import not_definite
 from isocone.orders import Shape
 from isocone.read.models import is_model
+from isocone.underflow import allowing_underflow
 
 _FLAT = 1e-12
 
 
+@allowing_underflow
 def optimal_contrasts(
     data: Any, candidates: Any, *, x: Any = None, **unknown: Never
 ) -> dict[str, Array]:

@@ -9,6 +9,7 @@ use crate::{Result, Runtime};
 
 const GLANCED_CELLS: usize = 256;
 const GLANCED_WORDS: usize = 4096;
+const RECENT_CELLS: usize = 2048;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -24,7 +25,8 @@ pub struct Column {
     role: Role,
     buffer: String,
     index: FxHashMap<Vec<u8>, i32>,
-    short: FxHashMap<(u64, u64, u8), i32>,
+    /// The last short cell that fell into each slot, and its code. It spares most look-ups.
+    recent: Vec<(Packed, i32)>,
     /// The code of each shape of number, and last that of any text that is not kept.
     pub shared: [i32; SHAPES + 1],
     /// Code 0 is the empty cell.
@@ -33,9 +35,11 @@ pub struct Column {
     pub values: Vec<f64>,
 }
 
+type Packed = (u64, u64, u8);
+
 /// A cell of up to 16 bytes as its two ends and its length, which compare without a call.
 #[inline(always)]
-fn packed(cell: &[u8]) -> Option<(u64, u64, u8)> {
+fn packed(cell: &[u8]) -> Option<Packed> {
     let length = cell.len();
     let (head, tail) = match length {
         1..4 => {
@@ -61,7 +65,7 @@ impl Column {
             role,
             buffer: String::new(),
             index: FxHashMap::default(),
-            short: FxHashMap::with_capacity_and_hasher(rows.min(64), Default::default()),
+            recent: vec![Default::default(); rows.clamp(1, RECENT_CELLS).next_power_of_two()],
             shared: [0; SHAPES + 1],
             distinct: vec![Vec::new()],
             codes: Vec::with_capacity(rows),
@@ -77,21 +81,24 @@ impl Column {
 
     #[inline(always)]
     fn own_code(&mut self, cell: &[u8]) -> i32 {
-        match packed(cell).and_then(|key| self.short.get(&key)) {
-            Some(&code) => code,
-            None => self.long_or_new_code(cell),
+        let Some(key) = packed(cell) else {
+            return self.indexed_code(cell);
+        };
+        let mixed = key.0.wrapping_add(key.1.rotate_left(23)) ^ u64::from(key.2);
+        let slot =
+            (mixed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 53) as usize & (self.recent.len() - 1);
+        if self.recent[slot].0 != key {
+            self.recent[slot] = (key, self.indexed_code(cell));
         }
+        self.recent[slot].1
     }
 
     #[inline(never)]
-    fn long_or_new_code(&mut self, cell: &[u8]) -> i32 {
+    fn indexed_code(&mut self, cell: &[u8]) -> i32 {
         if let Some(&code) = self.index.get(cell) {
             return code;
         }
         let code = self.add(cell);
-        if let Some(key) = packed(cell) {
-            self.short.insert(key, code);
-        }
         self.index.insert(cell.to_vec(), code);
         code
     }
