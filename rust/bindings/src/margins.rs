@@ -4,17 +4,21 @@ use isocone_core::margins::{self, ControlPairs, ScoreSum};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, Vector, sized, slice};
+use crate::arrays::{Floats, Vector, require, sized, slice};
 use crate::host::{Job, run, run_job};
 
 type Counts<'py> = PyReadonlyArray1<'py, u64>;
 
+type Ranking<'py> = (
+    f64,
+    Bound<'py, PyArray1<u64>>,
+    Vector<'py>,
+    f64,
+    Vector<'py>,
+);
+
 #[pyfunction]
-fn rank_groups<'py>(
-    py: Python<'py>,
-    values: Floats,
-    sizes: Vec<u64>,
-) -> PyResult<(f64, Bound<'py, PyArray1<u64>>, Vector<'py>, f64)> {
+fn rank_groups<'py>(py: Python<'py>, values: Floats, sizes: Vec<u64>) -> PyResult<Ranking<'py>> {
     let values = sized(&values, "values", sizes.iter().sum::<u64>() as usize)?;
     let found = run(py, 1, |_| Ok(margins::rank(values, &sizes)))?;
     let (ties, means) = (found.ties.into_pyarray(py), found.means.into_pyarray(py));
@@ -23,7 +27,35 @@ fn rank_groups<'py>(
         ties,
         means,
         found.variance,
+        found.score_sds.into_pyarray(py),
     ))
+}
+
+/// For each row of `weights`, or for Jonckheere's count if there are none: the excess, and then
+/// each group's part of its variance.
+#[pyfunction]
+fn placements<'py>(
+    py: Python<'py>,
+    values: Floats,
+    sizes: Vec<u64>,
+    weights: Option<Floats>,
+) -> PyResult<Vector<'py>> {
+    let values = sized(&values, "values", sizes.iter().sum::<u64>() as usize)?;
+    let weights = weights.as_ref().map(slice).transpose()?;
+    let length = weights.map_or(0, <[f64]>::len);
+    require(!sizes.is_empty() && length % sizes.len() == 0, "weights")?;
+    let found = run(py, 1, |_| {
+        let arrangement = margins::Arrangement::new(values, &sizes);
+        let listed = |each: margins::Placed| std::iter::once(each.excess).chain(each.parts);
+        Ok(match weights {
+            Some(weights) => weights
+                .chunks(sizes.len())
+                .flat_map(|row| listed(arrangement.contrast(row)))
+                .collect::<Vec<f64>>(),
+            None => listed(arrangement.trend()).collect(),
+        })
+    })?;
+    Ok(found.into_pyarray(py))
 }
 
 #[pyfunction]
@@ -150,6 +182,7 @@ fn score_sum_quantile(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rank_groups, module)?)?;
+    module.add_function(wrap_pyfunction!(placements, module)?)?;
     module.add_function(wrap_pyfunction!(tie_runs, module)?)?;
     module.add_function(wrap_pyfunction!(rank_moments, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_untied_distribution, module)?)?;

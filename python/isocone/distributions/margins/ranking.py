@@ -20,6 +20,8 @@ class Ranking(NamedTuple):
     mean_ranks: Array
     variance: float
     """Of one rank."""
+    score_sds: Array
+    """Each group's standard deviation of normal scores."""
 
 
 def ranking_of(values: Array, sizes: NDArray[Any]) -> Ranking:

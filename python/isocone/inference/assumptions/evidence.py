@@ -48,7 +48,7 @@ def line_of(case: Case, response: int) -> Line | None:
     if tested.counted and (tested.variance_follows_mean or tested.units is None):
         return _of_counts(case)
     if (is_free or tested.is_ranked) and tested.sample is not None:
-        _, _, ranks, variance = tested.sample.rankings[response]
+        _, _, ranks, variance, _ = tested.sample.rankings[response]
         return Line(ranks, sizes, variance, math.inf) if variance > 0 else None
     means, origin = tested.centred[:, response], tested.origin[response]
     if options.get("cov") is not None:

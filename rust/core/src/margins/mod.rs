@@ -3,6 +3,7 @@
 mod hypergeometric;
 mod jonckheere;
 mod jonckheere_distribution;
+mod placements;
 mod ranking;
 mod score_distribution;
 mod score_sum;
@@ -11,6 +12,7 @@ mod ties;
 
 pub use jonckheere::{PairCounter, Ranker, tally_permutations, tally_shifted_normals};
 pub use jonckheere_distribution::{tied_distribution, untied_distribution};
+pub use placements::{Arrangement, Placed, ScoreSpreads};
 pub use ranking::{Ranking, rank, rank_moments};
 pub use score_distribution::score_sum_distribution;
 pub use score_sum::ScoreSum;

@@ -1,7 +1,7 @@
 //! What one sorting of all the observations says about their groups.
 
-use super::PairCounter;
 use super::ties::{are_tied, tie_runs};
+use super::{PairCounter, ScoreSpreads};
 
 const SLAB: usize = 1 << 15;
 /// Each cut searches every group, so with many groups the slabs must be larger.
@@ -16,6 +16,8 @@ pub struct Ranking {
     pub means: Vec<f64>,
     /// Of one rank.
     pub variance: f64,
+    /// Each group's standard deviation of normal scores.
+    pub score_sds: Vec<f64>,
 }
 
 /// Integers in the order of the numbers, and one for both zeros.
@@ -66,6 +68,7 @@ pub fn rank(mut values: &[f64], sizes: &[u64]) -> Ranking {
     let (mut slab, mut groups) = (Vec::new(), Vec::new());
     let (mut counter, mut doubled_count) = (PairCounter::new(sizes.len()), 0);
     let (mut sums, mut below) = (vec![0u64; sizes.len()], 0);
+    let mut scores = ScoreSpreads::new(sizes.len(), total);
     let mut highest = f64::NEG_INFINITY;
     for cut in cuts(&left).into_iter().chain([i64::MAX]) {
         for (group, rest) in (0u32..).zip(&mut left) {
@@ -85,6 +88,7 @@ pub fn rank(mut values: &[f64], sizes: &[u64]) -> Ranking {
         groups.clear();
         groups.extend(slab.iter().map(|pair| pair.1));
         add_doubled_ranks(&groups, &ties[first..], below, &mut sums);
+        scores.add_runs(&groups, &ties[first..]);
         below += groups.len() as u64;
         doubled_count += counter.add_runs(&groups, &ties[first..]);
         slab.clear();
@@ -98,6 +102,7 @@ pub fn rank(mut values: &[f64], sizes: &[u64]) -> Ranking {
         ties,
         means: sums.iter().zip(sizes).map(mean).collect(),
         variance: squares / (total as f64 - 1.0),
+        score_sds: scores.sds(),
     }
 }
 
