@@ -39,7 +39,7 @@ bench: $(VENV)/.development extension
 tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
 	$(BIN)/python benches/sizes.py --write
-	$(BIN)/python benches/rank_sizes.py --write
+	$(BIN)/python benches/sizes/ranks.py
 	$(BIN)/python benches/model_sizes.py --write
 	$(BIN)/python benches/bands_and_doses.py --write
 	$(BIN)/python benches/rivals/release.py

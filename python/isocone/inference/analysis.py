@@ -75,6 +75,7 @@ class Analysis:
 
     def detach(self) -> None:
         """Lets go of any executor or callback, which a result must not keep."""
-        if simulation_of(self.distribution):
+        each = (self.comparisons and self.comparisons.each) or ()
+        if simulation_of(self.distribution) or any(map(simulation_of, each)):
             self.distribution = detached(self.distribution)
             self.comparisons = self.comparisons and self.comparisons.detached()

@@ -17,6 +17,7 @@ from isocone.inference.options import CONES, EQUAL_VAR
 from isocone.inference.question import Call, Question
 from isocone.inference.registry import specs
 from isocone.inference.spec import TestSpec
+from isocone.inference.unequal_spreads import allowing_for_spreads
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.orders.either import mirror
@@ -67,12 +68,16 @@ def question_of(spec: TestSpec, data: Groups, call: Call) -> Question:
     tested, choice = kind_of(chosen), call.gate or call.options.get("equal_var", True)
     if spec.counts_outcomes and call.method in ("auto", "permutation") and _may_pool(choice):
         tested = tested.as_counts()
-    if choice is not True:
+    if choice is not True and spec.reads_ranks(tested):
+        call = _with_choice(call, tested.rank_gate if choice is None else choice)
+    elif choice is not True:
         call = _with_choice(call, tested.gate if choice is None else choice)
         tested = tested.with_variances(call.equal_var)
     _require_features(spec, tested)
     orders = [spec.accepted(order, tested.layout) for order in given]
-    question = Question(call, data, kept, tested.jointly_ranked() if spec.ranks else tested, orders)
+    seen = tested.jointly_ranked() if spec.ranks else tested
+    seen = seen.permuted_if_few() if seen.is_ranked and not call.is_classical else seen
+    question = Question(call, data, kept, seen, orders)
     if tested.is_ranked and not question.cone.tight_means_equal:
         raise InputError(
             "ranks bend a straight line into a curve, and can test only the null hypothesis "
@@ -140,6 +145,8 @@ def analyse(spec: TestSpec, question: Question) -> Analysis:
     sides = question.call.sides
     if spec.stand_in and not question.tested.pools:
         spec = spec.stand_in(question) or spec
+    if not question.call.pools and spec.reads_ranks(question.tested):
+        spec = replace(spec, analyse=partial(allowing_for_spreads, spec))
     if sides == "one":
         return spec.analyse(question)
     if sides == "chosen":

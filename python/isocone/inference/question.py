@@ -50,6 +50,11 @@ class Call:
         """Returns the argument that makes another call treat the variances as this one does."""
         return self.gate or self.pools
 
+    @property
+    def is_classical(self) -> bool:
+        """Returns whether the test must be the published one, whatever the data."""
+        return self.gate is None and self.pools
+
     def pooled(self) -> "Call":
         """Returns the call of the classical test."""
         options = {**self.options, "equal_var": True}

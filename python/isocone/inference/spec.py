@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from isocone.data.groups import Groups, kind_of
-from isocone.data.kinds.base import Feature
+from isocone.data.kinds.base import Feature, Kind
 from isocone.distributions.chibar.cones import require_cone
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
@@ -125,6 +125,10 @@ class TestSpec:
     @property
     def term(self) -> str:
         return self.called or named_test(self.name)
+
+    def reads_ranks(self, data: Kind) -> bool:
+        """Returns whether the test depends on these data only through their ranks."""
+        return data.is_ranked or (self.variance == "unused" and "ranks" in self.takes)
 
     @property
     def is_named_fully(self) -> bool:

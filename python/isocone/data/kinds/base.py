@@ -297,6 +297,15 @@ class Kind:
         """Returns whether the groups' variances may be pooled; None if there is no choice."""
         return None
 
+    @property
+    def rank_gate(self) -> Gate | None:
+        """Returns the same for a test of ranks; None unless the data can be ranked."""
+        return None
+
+    def permuted_if_few(self) -> Kind:
+        """Returns a view that is permuted, if these are ranks too few or too tied to be normal."""
+        return self
+
     def with_variances(self, equal_var: EqualVar) -> Kind:
         """Returns the data as a test with this `equal_var` sees them."""
         choice = self.gate if equal_var is None else equal_var

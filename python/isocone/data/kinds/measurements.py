@@ -79,7 +79,7 @@ class Measurements(Kind):
 
     @cached_property
     def gate(self) -> Gate | None:
-        if self.is_ranked or (spreads := self.spreads) is None:
+        if (spreads := self.spreads) is None:
             return None
         (dfs, sds), labels, sizes = spreads, self.labelling.labels, self.layout.masses()
         if len(sds) == 1:

@@ -19,6 +19,7 @@ from isocone.data.moments import Moments, Sizes
 from isocone.data.units import Units, ranks_within
 from isocone.data.variances import Gate
 from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.margins.arrangements import count_arrangements, listed_maximum
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
@@ -29,6 +30,11 @@ from isocone.phrases import Note, argument, phrase
 HEAVY_SHARE = 0.2
 # A run this short is slight even in a tiny sample, where it passes the share.
 _SLIGHT_RUN = 2
+# Among few rows, a small group or few arrangements call for permutation.
+_FEW_ROWS, _SMALL_GROUP, _FEW_ARRANGEMENTS = 200, 5, 1_000
+_MOST_LISTED = 10_000
+# Heavy ties do no harm once the smallest group expects this many values outside them.
+_AMPLE = 100
 _RANKED = Note.on("ranks", "The observations are replaced by their mid-ranks.")
 
 
@@ -58,6 +64,7 @@ class Ranks(Rows):
     title = "Mid-ranks"
     caveat = "The p-value treats the ranks as normal observations, which is an approximation."
     is_ranked = True
+    _is_permuted = False
 
     @property
     def features(self) -> tuple[Feature, ...]:
@@ -81,10 +88,13 @@ class Ranks(Rows):
     def jointly_ranked(self) -> Kind:
         return JointRanks(self)
 
+    @cached_property
+    def gate(self) -> Gate | None:
+        return self.rank_gate
+
     def with_own_variances(self, gate: Gate | None = None) -> Kind:
         raise self._no_own_variances(
-            "ranks test that the groups have one distribution, and so one spread",
-            "use the observations themselves",
+            "only tests allow for the spreads of ranks", "use the observations themselves"
         )
 
     @classmethod
@@ -97,12 +107,39 @@ class Ranks(Rows):
     def quantity(self, response: int) -> str:
         return f"{'adjusted ' * self.are_means_adjusted}mean rank of {self.responses[response]}"
 
+    @cached_property
+    def _heavy_share(self) -> float:
+        """Returns the largest share of a response that one value holds, if over `HEAVY_SHARE`."""
+        assert self.sample is not None
+        most = max(int(each.ties.max()) for each in self.sample.rankings)
+        total = len(self.observations)
+        return most / total if most > max(HEAVY_SHARE * total, _SLIGHT_RUN) else 0.0
+
     @property
     def is_coarse(self) -> bool:
-        """Returns whether one value holds over `HEAVY_SHARE` of some response."""
-        ranks = self.observations
-        most = max(np.unique(each, return_counts=True)[1].max() for each in ranks.T)
-        return bool(most > max(HEAVY_SHARE * len(ranks), _SLIGHT_RUN))
+        return self._is_permuted or self._heavy_share > 0
+
+    def _has_at_most(self, arrangements: int) -> bool:
+        sizes = self.n.tolist()
+        return sum(sizes) <= _FEW_ROWS and count_arrangements(sizes) <= arrangements
+
+    def permuted_if_few(self) -> Kind:
+        if self.sample is None:
+            return self
+        least, share = min(self.n.tolist()), self._heavy_share
+        is_small = least < _SMALL_GROUP and len(self.observations) <= _FEW_ROWS
+        is_tied = share > 0 and least * (1 - share) < _AMPLE
+        if not (is_small or is_tied or self._has_at_most(_FEW_ARRANGEMENTS)):
+            return self
+        view = self.relabelled()
+        view._is_permuted = True
+        return view
+
+    def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
+        if self._is_permuted and request.method == "auto" and self._has_at_most(_MOST_LISTED):
+            values = self.observations[:, 0] / sd
+            return listed_maximum(family, request.sides, values, self.n, self.df)
+        return super().permuted_maximum(request, family, sd)
 
 
 class JointRanks(Ranks):
@@ -121,7 +158,7 @@ class JointRanks(Ranks):
 
     @property
     def is_coarse(self) -> bool:
-        return False
+        return self._is_permuted
 
     def dispersion(self, order: Order) -> tuple[Dispersion, float]:
         if self.is_constant:

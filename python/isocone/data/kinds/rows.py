@@ -15,7 +15,9 @@ from isocone.data.kinds.base import Document, Request, Sample
 from isocone.data.kinds.measurements import Measurements
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
+from isocone.data.placements import gate_of_ranks
 from isocone.data.units import Units, misfit
+from isocone.data.variances import Gate
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.maxima.families import Contrasts, Family, unit_rows
 from isocone.distributions.monte_carlo import SimulatedDistribution
@@ -104,6 +106,10 @@ class Rows(Measurements):
     @cached_property
     def sample(self) -> Sample | None:
         return Sample(self.observations, self.n)
+
+    @property
+    def rank_gate(self) -> Gate | None:
+        return gate_of_ranks(self) if self.sample or self.strata else None
 
     def exchangeable_rows(self) -> tuple[Array, Any]:
         centred = self.observations - self.origin

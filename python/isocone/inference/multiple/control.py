@@ -1,14 +1,10 @@
 """What the tests against a control share."""
 
-import math
-from collections.abc import Sequence
-
 from isocone.data.kinds.base import Feature
-from isocone.errors import AccuracyWarning
 from isocone.inference.question import Question
 from isocone.inference.spec import BY_PERMUTATION
 from isocone.orders import Layout, Order, Tree
-from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
+from isocone.phrases import named_contrasts, named_test, phrase
 
 _DUNNETT = phrase("use {}", named_contrasts("dunnett"))
 RANKS_INSTEAD: dict[Feature, str] = {
@@ -22,26 +18,6 @@ RANKS_INSTEAD: dict[Feature, str] = {
 }
 
 IN_MEAN_RANKS = "The estimates are differences of mean ranks."
-# With more, even the least of them is significant at 0.05 on two sides.
-_FEW_ARRANGEMENTS = 40
-
-
-def few_arrangements_warning(z: float, sizes: Sequence[int]) -> tuple[Warning, ...]:
-    """Returns a warning if the normal tail is less than the chance of a single arrangement."""
-    if sum(sizes) >= _FEW_ARRANGEMENTS:
-        return ()
-    count = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
-    if count >= _FEW_ARRANGEMENTS or math.erfc(z / math.sqrt(2)) / 2 * count >= 1:
-        return ()
-    message = phrase(
-        "groups of {} have only {} arrangements of their ranks, so the normal approximation makes "
-        "a p-value too small; {} and {} count the arrangements",
-        " and ".join(map(str, sizes)),
-        count,
-        named_test("steel"),
-        stepping_down("jonckheere"),
-    )
-    return (AccuracyWarning(message),)
 
 
 def _as_tree(order: Order, layout: Layout) -> Tree:

@@ -3,30 +3,30 @@
 from typing import Unpack
 
 from isocone.data.groups import Groups
-from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.maxima.families import against_control
-from isocone.errors import AccuracyWarning
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import (
     IN_MEAN_RANKS,
     RANKS_INSTEAD,
-    few_arrangements_warning,
     ranks_against_control,
 )
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.rank_power import DunnPower
-from isocone.inference.options import MONOTONE_OR_TREE
+from isocone.inference.options import EQUAL_VAR, MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike
-from isocone.phrases import named_test, phrase
 from isocone.simulation import SimulationOptions
 
 
 def dunn_test(
-    data: Groups, order: OrdersLike = "increasing", **sim: Unpack[SimulationOptions]
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    equal_var: bool | None = None,
+    **sim: Unpack[SimulationOptions],
 ) -> MaximumResult:
     """Dunn's test: each dose's mean rank against the control's, with adjusted p-values.
 
@@ -36,8 +36,12 @@ def dunn_test(
         One response, with its observations; the first group is the control.
     order : {"increasing", "decreasing", "either"} or Tree
         It gives only the side, and a `Tree` another control.
+    equal_var : bool, optional
+        By default, if the groups' spreads seem to differ, each p-value is the larger of the
+        classical one and one from placement variances (Brunner & Munzel 2000). False always takes
+        the larger, and True gives the published test.
     **sim
-        With strata: ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
+        ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
 
     Returns
     -------
@@ -49,8 +53,9 @@ def dunn_test(
     All N observations are ranked together, and W is the variance of their mid-ranks. Then
     ``z = (mean rank of the dose - that of the control) / sqrt(W (1/n + 1/n0))``, and the largest z
     is referred to Dunnett's distribution at infinite degrees of freedom. That is a normal
-    approximation, under the null hypothesis that all groups have one distribution; it warns of
-    heavy ties. Each z depends on the other doses too, which it does not in `steel_test`.
+    approximation, under the null hypothesis that all groups have one distribution. Unless
+    ``equal_var=True``, small samples and heavy ties are permuted instead.
+    Each z depends on the other doses too, which it does not in `steel_test`.
 
     With strata, each is ranked by itself, and the distribution comes from permutation within them.
 
@@ -65,24 +70,13 @@ def dunn_test(
     >>> ic.dunn_test(data).statistics.round(3)
     array([1.275, 2.844])
     """
-    return run(DUNN, data, order, **sim)
+    return run(DUNN, data, order, equal_var=equal_var, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
     ranks = question.tested
     analysis = Analysis.of(ranks.compare(question, against_control), MaximumResult)
     analysis.notes += (IN_MEAN_RANKS,)
-    if ranks.is_adjusted:
-        return analysis
-    analysis.warnings += few_arrangements_warning(analysis.statistic, ranks.n.tolist())
-    if ranks.source.is_coarse:
-        message = phrase(
-            "one value holds over {} of the ranks, so the p-values of Dunn's test can be far too "
-            "small; {} allows for the ties",
-            f"{HEAVY_SHARE:.0%}",
-            named_test("steel"),
-        )
-        analysis.warnings += (AccuracyWarning(message),)
     return analysis
 
 
@@ -97,6 +91,7 @@ DUNN = register(
         instead=RANKS_INSTEAD,
         orders=MONOTONE_OR_TREE,
         variance="unused",
+        options=(EQUAL_VAR,),
         ranks=True,
         two_sided="exact",
         order_role="side",

@@ -379,7 +379,7 @@ class MaximumResult(TestResult):
         return [Table([title, *columns, "Adjusted p"], rows)]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        heading = "Largest at" if self._question.tested.pools else "Least p-value at"
+        heading = "Largest at" if self.equal_var else "Least p-value at"
         return [(heading, self._name(self.index))] if len(self.statistics) > 1 else []
 
     def _report(self) -> Report:

@@ -1,6 +1,7 @@
 """Steel's test of each dose against a control, each ranked with the control alone."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Never, Unpack
@@ -10,6 +11,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
+from isocone.data.placements import placements_in
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.margins.conditional import choose_distribution
 from isocone.distributions.margins.ranking import (
@@ -24,12 +26,13 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
 from isocone.inference.multiple.maximum_result import MaximumResult, no_ratios_of_ranks
 from isocone.inference.multiple.rank_power import SteelPower
-from isocone.inference.options import MONOTONE_OR_TREE
+from isocone.inference.options import EQUAL_VAR, MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.inference.trends.jonckheere import count_pairs
+from isocone.inference.unequal_spreads import largest_score
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel, PValue
 from isocone.simulation import Simulation, SimulationOptions
@@ -38,6 +41,8 @@ from isocone.storage.documents import stored
 # Standard errors by which one p-value must exceed another to count as larger.
 _CLEAR = 3
 _AMPLE, _NODES = 10, 1000
+# A shift by this share of the largest value breaks a tie.
+_NUDGE = 1e-12
 
 
 @stored("steel test")
@@ -90,7 +95,11 @@ class SteelResult(MaximumResult):
 
 
 def steel_test(
-    data: Groups, order: OrdersLike = "increasing", **sim: Unpack[SimulationOptions]
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    equal_var: bool | None = None,
+    **sim: Unpack[SimulationOptions],
 ) -> SteelResult:
     """Steel's test: a rank-sum test of each dose against the control, with adjusted p-values.
 
@@ -100,6 +109,10 @@ def steel_test(
         One response, with its observations; the first group is the control.
     order : {"increasing", "decreasing", "either"} or Tree
         It gives only the side, and a `Tree` another control.
+    equal_var : bool, optional
+        By default, if the groups' spreads seem to differ, each p-value is the larger of the
+        classical one and one from placement variances (Brunner & Munzel 2000). False always takes
+        the larger, and True gives the published test.
     **sim
         ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
 
@@ -127,7 +140,7 @@ def steel_test(
     >>> result.rank_sums, result.differences
     (array([20., 26.]), array([1.5, 7. ]))
     """
-    return run(STEEL, data, order, **sim)
+    return run(STEEL, data, order, equal_var=equal_var, **sim)
 
 
 def _positions(question: Question) -> list[int]:
@@ -182,20 +195,64 @@ def _least_pvalue(sizes: list[int], sides: int) -> float:
 
 
 def _shift_bounds(
-    samples: list[Array], sides: int, simulation: Simulation, alpha: float
+    samples: list[Array], sides: int, pools: bool, simulation: Simulation, alpha: float
 ) -> tuple[Array, Array]:
     """Inverts the rank-sum tests, which gives order statistics of the differences."""
     (control, *doses), sizes = samples, np.array([*map(len, samples)], dtype=np.uint64)
     # A shift that is not a difference in the data breaks the ties between the groups.
     untied = _distribution(sizes, np.ones(int(sizes.sum()), dtype=np.uint64), sides, simulation)
     critical, bounds = untied.isf(alpha), []
+    score = None if pools else _critical_score(samples, sides, alpha)
     for dose in doses:
         pairs = len(control) * len(dose)
         margin = critical * math.sqrt(pairs * (len(control) + len(dose) + 1) / 12)
         rank = pairs + 1 - math.ceil(min(pairs / 2 + margin, pairs + 1))
-        bounds.append([ordered_difference(control, dose, j) for j in (rank, pairs + 1 - rank)])
+        low, high = (
+            _lower_bound(sign * control, sign * dose, rank, score, len(doses) > 1)
+            for sign in (1, -1)
+        )
+        bounds.append([low, 0.0 - high])
     low, high = np.array(bounds).T
     return low, high
+
+
+def _critical_score(samples: list[Array], sides: int, alpha: float) -> float:
+    """Returns the normal score that a dose's placements must reach to be significant."""
+    sizes = np.array([*map(len, samples)])
+    rows = np.column_stack([-np.ones(len(sizes) - 1), np.eye(len(sizes) - 1)])
+    placed = placements_in(np.concatenate(samples), sizes, rows / sizes)
+    return float(largest_score(placed, rows, sizes, sides).isf(alpha))
+
+
+def _lower_bound(
+    control: Array, dose: Array, rank: int, score: float | None, is_adjusted: bool
+) -> float:
+    """Returns the difference of this `rank`, or a lesser one if the placements must reach `score`.
+
+    Every shift below the bound is then rejected by the placements too.
+    """
+    bound = ordered_difference(control, dose, rank)
+    if score is None or math.isinf(bound):
+        return bound
+    sizes, weights = np.array([len(control), len(dose)]), np.array([[-1.0, 1.0]])
+    nudge = _NUDGE * max(np.abs(control).max(), np.abs(dose).max())
+
+    def is_kept(shift: float) -> bool:
+        placed = placements_in(np.concatenate([control, dose - shift]), sizes, weights)
+        placed = placed.tempered(weights, sizes) if is_adjusted else placed
+        return bool(placed.errors.item() and placed.scores().item() < score)
+
+    # The score need not fall steadily with the shift, so the test itself settles the bound's sign.
+    first, up_to_zero = 1, int((len(control) - np.sort(control).searchsorted(dose)).sum())
+    if rank > up_to_zero:
+        first, rank = (1, up_to_zero) if is_kept(0.0) else (up_to_zero + 1, rank)
+    rank = first + bisect_left(
+        range(first + 1, rank + 1),
+        True,
+        key=lambda j: is_kept(ordered_difference(control, dose, j) - nudge),
+    )
+    bound = ordered_difference(control, dose, rank)
+    return min(bound, 0.0) if is_kept(0.0) else bound
 
 
 def _sorted_runs(values: Array, sizes: Any) -> tuple[Any, Any]:
@@ -236,7 +293,13 @@ def _analyse(question: Question) -> Analysis:
         sides=question.sides,
         distribution=distribution,
         tails=(pvalues, errors),
-        bounds=partial(_shift_bounds, samples, question.sides, distribution.simulation.detached()),
+        bounds=partial(
+            _shift_bounds,
+            samples,
+            question.sides,
+            question.call.pools,
+            distribution.simulation.detached(),
+        ),
         notes=tuple(notes),
     )
     analysis = Analysis.of(comparisons, SteelResult)
@@ -256,6 +319,7 @@ STEEL = register(
         instead=RANKS_INSTEAD,
         orders=MONOTONE_OR_TREE,
         variance="unused",
+        options=(EQUAL_VAR,),
         two_sided="exact",
         order_role="side",
         hypotheses=ranks_against_control,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Never, Unpack, get_args
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from isocone import _core
 from isocone.checks import Array, coverage, flag, frozen, frozen_copy, probability
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
-from isocone.data.kinds.ranks import HEAVY_SHARE
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import (
@@ -22,9 +21,9 @@ from isocone.distributions.maxima.few import Few
 from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.distributions.maxima.scores import Scorer
 from isocone.distributions.null import NullDistribution
-from isocone.errors import AccuracyWarning, InputError
+from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
-from isocone.inference.multiple.control import IN_MEAN_RANKS, few_arrangements_warning
+from isocone.inference.multiple.control import IN_MEAN_RANKS
 from isocone.inference.multiple.maximum_result import signed, simultaneous_panel
 from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
@@ -42,7 +41,7 @@ from isocone.inference.result import TestResult, sought_change
 from isocone.inference.running import run
 from isocone.inference.spec import COUNT_FEATURES, MEASUREMENTS, TestSpec
 from isocone.inference.steps import Steps
-from isocone.keywords import naming_keywords, require_known
+from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
@@ -218,7 +217,7 @@ def williams_test(
     ----------
     data : Groups
         One response; the first group is the control. With ``data.ranked()`` this is Shirley's
-        test, which ranks afresh at each step and is approximate; it warns of heavy ties.
+        test, which ranks afresh at each step.
     order : {"increasing", "decreasing", "either"}
         With "either" the top dose fixes the side, and every step doubles that side's p-value.
     alpha : float
@@ -266,7 +265,12 @@ def williams_test(
 
 
 def shirley_test(
-    data: Groups, order: OrdersLike = "increasing", *, alpha: float = 0.05, **unknown: Never
+    data: Groups,
+    order: OrdersLike = "increasing",
+    *,
+    alpha: float = 0.05,
+    equal_var: bool | None = None,
+    **sim: Unpack[SimulationOptions],
 ) -> WilliamsResult:
     """Shirley's step-down test, by ranks, for the lowest dose that differs from the control.
 
@@ -278,8 +282,12 @@ def shirley_test(
         With "either" the top dose fixes the side, and every step doubles that side's p-value.
     alpha : float
         The familywise level of `noec`, `loec` and `critical_values`.
-    **unknown
-        Any other keyword is refused, with the nearest right one.
+    equal_var : bool, optional
+        By default, if the groups' spreads seem to differ, each p-value is the larger of the
+        classical one and one from placement variances (Brunner & Munzel 2000). False always takes
+        the larger, and True gives the published test.
+    **sim
+        ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
 
     Returns
     -------
@@ -291,8 +299,9 @@ def shirley_test(
     The step for dose i ranks the control and the doses up to i afresh. Its statistic is the largest
     pooled mean rank of a run of doses that ends at i, less the control's, over
     ``sqrt(W (1/n + 1/n0))``, where W is the variance of those mid-ranks. It is referred to
-    Williams' distribution at infinite degrees of freedom, a normal approximation that warns of
-    heavy ties. The test assumes that the effect does not turn back as the dose rises.
+    Williams' distribution at infinite degrees of freedom, a normal approximation. Unless
+    ``equal_var=True``, a step with a small sample or heavy ties is permuted instead.
+    The test assumes that the effect does not turn back as the dose rises.
 
     References
     ----------
@@ -308,8 +317,7 @@ def shirley_test(
     >>> result.noec, result.loec
     (1, 2)
     """
-    require_known(unknown, ("order", "alpha"), "the shirley test")
-    return run(SHIRLEY, data, order, alpha=alpha)
+    return run(SHIRLEY, data, order, alpha=alpha, equal_var=equal_var, **sim)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -321,14 +329,13 @@ def _analyse(question: Question) -> Analysis:
     if scorer := tested.scorer:
         return _analyse_unpooled(question, scorer)
     sds: Array | float
+    exact: dict[int, NullDistribution] = {}
     if tested.is_ranked:
-        gains, sds, warnings = _rank_steps(tested, order.direction)
+        gains, sds, exact = _rank_steps(question, tested, dispersion)
     else:
-        gains, sds, warnings = _gains(tested.centred[:, 0], precisions, order.direction), sd, ()
+        gains, sds = _gains(tested.centred[:, 0], precisions, order.direction), sd
     errors = sds * dispersion.errors_from_first
     statistics, permutes = gains / errors, question.method == "permutation"
-    if tested.is_ranked:
-        warnings += few_arrangements_warning(statistics[0], tested.n[:2].tolist())
 
     def integrated() -> tuple[Contrasts, list[NullDistribution]]:
         lower = [_LowerStep(i, order, dispersion, tested.df) for i in range(2, dispersion.size)]
@@ -344,6 +351,8 @@ def _analyse(question: Question) -> Analysis:
         family, distributions = tested.allocation.once((_LowerStep, tested.df), [order], integrated)
     else:
         family, distributions = integrated()
+    distributions = [exact.get(j, each) for j, each in enumerate(distributions)]
+    is_approximate = not permutes and len(exact) < len(distributions)
     steps = Comparisons(
         family=family,
         estimates=gains,
@@ -354,11 +363,11 @@ def _analyse(question: Question) -> Analysis:
         distribution=distributions[-1],
         each=distributions,
         index=len(distributions) - 1,
-        notes=(tested.caveat,) if tested.caveat and not permutes else (),
-        warnings=() if permutes else warnings,
+        notes=(tested.caveat,) if tested.caveat and is_approximate else (),
     )
     analysis = Analysis.of(steps, WilliamsResult)
-    analysis.method = "permutation" if permutes else "recurrence"
+    if steps.index not in exact:
+        analysis.method = "permutation" if permutes else "recurrence"
     analysis.fields = {"alpha": question.options["alpha"]}
     if tested.is_ranked:
         change = "rise" if order.direction > 0 else "fall"
@@ -409,27 +418,25 @@ def _gains(means: Array, weights: Array, sign: int) -> Array:
     return _core.fit_chains(changes, weights[1:], False, 1)
 
 
-def _rank_steps(ranks: Kind, sign: int) -> tuple[Array, Array, tuple[Warning, ...]]:
-    """Returns Shirley's gains and standard deviations. Each step ranks its own groups afresh."""
+def _rank_steps(
+    question: Question, ranks: Kind, dispersion: Dispersion
+) -> tuple[Array, Array, dict[int, NullDistribution]]:
+    """Returns Shirley's gains and standard deviations. Each step ranks its own groups afresh.
+
+    The third value holds the distributions of those steps that the default test permutes.
+    """
     gains, sds = np.zeros(ranks.layout.size - 1), np.ones(ranks.layout.size - 1)
-    tied = False
-    for dose in range(1, ranks.layout.size):
-        left = ranks.first(dose + 1)
+    order, permuted = question.order, {}
+    may_permute = question.method == "auto" and not question.call.is_classical
+    for step in range(len(gains)):
+        left = ranks.first(step + 2).jointly_ranked()
         assert left.sample is not None
-        gains[dose - 1] = _gains(left.centred[:, 0], left.layout.masses(), sign)[-1]
-        sds[dose - 1] = left.sample.values.std(ddof=1) or 1.0
-        # Without a gain the p-value is at least a half, whatever the ties.
-        tied = tied or (gains[dose - 1] > 0 and left.is_coarse)
-    if not tied:
-        return gains, sds, ()
-    message = phrase(
-        "one value holds over {} of the ranks, so the p-values of Shirley's test can be far too "
-        "small; {} and {} allow for the ties",
-        f"{HEAVY_SHARE:.0%}",
-        stepping_down("williams-type"),
-        stepping_down("jonckheere"),
-    )
-    return gains, sds, (AccuracyWarning(message),)
+        gains[step] = _gains(left.centred[:, 0], left.layout.masses(), order.direction)[-1]
+        sds[step] = left.sample.values.std(ddof=1) or 1.0
+        if may_permute and (left := left.permuted_if_few()).is_coarse:
+            family = WilliamsStatistic(order, dispersion.first(step + 2))
+            permuted[step] = left.permuted_maximum(question, family, sds[step])
+    return gains, sds, permuted
 
 
 def _suitable_precisions(dispersion: Dispersion) -> Array:
@@ -490,9 +497,7 @@ SHIRLEY = register(
             ),
         },
         variance="unused",
-        options=(_ALPHA,),
         methods=("auto",),
-        simulates=False,
         by_ranks=None,
         power=ShirleyPower,
         screen=None,

@@ -13,7 +13,7 @@ from isocone.distributions.margins.pair_count import RankMargins, untied_margins
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.margins.strata import StratifiedRankMargins
 from isocone.inference.analysis import Analysis
-from isocone.inference.options import MONOTONE
+from isocone.inference.options import EQUAL_VAR, MONOTONE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -74,6 +74,7 @@ def jonckheere_test(
     data: Groups,
     order: OrdersLike = "increasing",
     *,
+    equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> JonckheereResult:
@@ -85,9 +86,14 @@ def jonckheere_test(
         One response, with its observations.
     order : {"increasing", "decreasing", "either"}
         "either" doubles the smaller tail.
+    equal_var : bool, optional
+        By default, if the groups' spreads seem to differ, each p-value is the larger of the
+        classical one and one from placement variances (Brunner & Munzel 2000). False always takes
+        the larger, and True gives the published test.
     method : {"auto", "exact", "permutation", "asymptotic"}
         "auto" is exact if that is quick. Otherwise it permutes, unless the sample is so large that
         the normal approximation is good to 2% of a p-value of 0.05 and 10% of one of 0.001.
+        Any other method implies ``equal_var=True``, unless False is given.
     **sim
         ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
 
@@ -97,8 +103,8 @@ def jonckheere_test(
 
     Notes
     -----
-    The observations are taken to be independent, and under the null to have one distribution, so a
-    difference in spread alone can make the test reject. With :math:`U_{ij}` Mann and Whitney's
+    The observations are taken to be independent, and under the null to have one distribution, apart
+    from what `equal_var` allows for. With :math:`U_{ij}` Mann and Whitney's
     count for groups i and j, the statistic is :math:`J = \sum_{i<j} U_{ij}`.
 
     The statistic counts the pairs of observations from different groups that follow the order; a
@@ -117,7 +123,7 @@ def jonckheere_test(
     >>> ic.jonckheere_test(ic.Groups.from_samples([1, 2], [3, 4], [5, 6]))
     JonckheereResult('Jonckheere-Terpstra test', statistic=12, pvalue=0.01111, method='exact')
     """
-    return run(JONCKHEERE, data, order, method=method, **sim)
+    return run(JONCKHEERE, data, order, equal_var=equal_var, method=method, **sim)
 
 
 def _count_in_strata(strata: Strata, direction: int) -> tuple[float, StratifiedRankMargins]:
@@ -167,14 +173,14 @@ JONCKHEERE = register(
         other_orders=phrase(
             "for another partial order use {}",
             term(
-                "ebar_test(data.ranked(), order, method='permutation')",
+                "ebar_test(data.ranked(), order)",
                 test="ebar",
                 ranks=True,
-                method="permutation",
             ),
         ),
         variance="unused",
         methods=METHODS,
+        options=(EQUAL_VAR,),
         power=JonckheerePower,
         screen=JonckheereColumns,
     )
