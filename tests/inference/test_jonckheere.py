@@ -58,7 +58,7 @@ def test_against_every_reassignment(seed):
     rng = np.random.default_rng(seed)
     sizes = [(1, 1), (3, 6), (2, 3, 3), (4, 1, 3), (2, 1, 2, 2), (1,) * 6][seed % 6]
     samples = [rng.integers(0, (2, 3, 5, 9, 999)[seed % 5], size).tolist() for size in sizes]
-    counts, result = enumerated_counts(samples), run(samples)
+    counts, result = enumerated_counts(samples), run(samples, equal_var=True)
     assert result.statistic == pair_count(samples)
     assert result.pvalue == pytest.approx(np.mean(counts >= result.statistic), rel=1e-13)
     assert (result.mean, result.variance) == pytest.approx((counts.mean(), counts.var()))

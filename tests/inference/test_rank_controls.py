@@ -70,7 +70,7 @@ def test_steel_does_not_borrow_the_ties_of_other_groups():
 @pytest.mark.parametrize("order", ["increasing", "decreasing", "either"])
 def test_steels_bounds_are_the_shifts_that_the_test_just_keeps(order):
     samples = [np.random.default_rng(n).normal(size=n) for n in (8, 6, 9)]
-    result = ic.steel_test(ic.Groups.from_samples(*samples), order)
+    result = ic.steel_test(ic.Groups.from_samples(*samples), order, equal_var=True)
     sign = -1 if order == "decreasing" else 1
     assert result.differences[1] == np.median(np.subtract.outer(samples[2], samples[0]))
     low, high = result.confidence_interval(0.9)
@@ -78,7 +78,8 @@ def test_steels_bounds_are_the_shifts_that_the_test_just_keeps(order):
     for bound, outwards in [(low[1], -1e-9), (high[1], 1e-9)][: result.sides]:
         for step, rejects in [(outwards, True), (-outwards, False)]:
             shifted = ic.Groups.from_samples(*samples[:2], samples[2] - sign * (bound + step))
-            assert (ic.steel_test(shifted, order).adjusted_pvalues[1] <= 0.1) == rejects
+            again = ic.steel_test(shifted, order, equal_var=True)
+            assert (again.adjusted_pvalues[1] <= 0.1) == rejects
 
 
 def test_selecting_a_difference_without_listing_them(monkeypatch):
@@ -122,9 +123,11 @@ def test_results_are_stored_and_summaries_refused(test):
         test(DATA.summarised())
 
 
-def test_dunn_warns_of_heavy_ties():
-    with pytest.warns(ic.AccuracyWarning, match="steel_test"):
-        ic.dunn_test(ic.Groups.from_samples([0] * 20, [0, 0, 1]))
+@pytest.mark.parametrize("test", [ic.dunn_test, ic.shirley_test])
+def test_heavy_ties_give_no_pvalue_below_the_exact_one(test):
+    result = test(ic.Groups.from_samples([0] * 20, [0, 1, 2]))
+    assert result.pvalue >= 3 / 23 * 2 / 22 - 1e-12
+    assert test(ic.Groups.from_samples([0] * 20, [0, 1, 2]), equal_var=True).pvalue < 0.001
 
 
 @pytest.mark.parametrize("name", ["dunn", "steel", "shirley"])
@@ -138,19 +141,11 @@ def test_two_sided_power_against_running_the_test(name):
     assert planned.power == pytest.approx(share, abs=0.08)
 
 
-@pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")
 @pytest.mark.parametrize("samples", [([0] * 4, [1] * 4, [3] * 4), ([1], [2], [3])])
 def test_shirley_needs_no_variance_within_the_groups(samples):
     result = ic.shirley_test(ic.Groups.from_samples(*samples))
     assert result.statistics[0] == pytest.approx(rank_sum_z(*samples[:2]))
     assert result.summary()
-
-
-@pytest.mark.parametrize("test", [ic.dunn_test, ic.shirley_test])
-def test_a_p_value_that_no_arrangement_has_is_warned_of(test):
-    with pytest.warns(ic.AccuracyWarning, match="only 20 arrangements"):
-        test(ic.Groups.from_samples([1, 2, 3], [4, 5, 6]), "either")
-    test(ic.Groups.from_samples([1, 2, 4], [3, 5, 6]), "either")
 
 
 def test_steel_says_when_it_cannot_reject():

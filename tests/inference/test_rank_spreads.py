@@ -140,7 +140,7 @@ def test_groups_that_do_not_overlap_keep_the_classical_pvalue():
 
 
 def test_a_quiet_control_among_many_noisy_doses_fails_the_gate():
-    data = ic.Groups.from_samples(*samples(0, [8] + [5] * 7, [1] + [4] * 7, [0] * 8))
+    data = ic.Groups.from_samples(*samples(1, [8] + [5] * 7, [1] + [4] * 7, [0] * 8))
     assert "varies less than the others" in " ".join(ic.steel_test(data).summary().split())
 
 

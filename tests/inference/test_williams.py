@@ -66,7 +66,7 @@ def test_a_lower_dose_cannot_pass_a_higher_one_that_failed():
 
 def test_ranks_are_taken_afresh_at_each_step():
     samples = [[1, 4, 2, 2, 7], [3, 5, 8, 6], [9, 4, 12, 10]]
-    result = ic.williams_test(ic.Groups.from_samples(*samples).ranked())
+    result = ic.williams_test(ic.Groups.from_samples(*samples).ranked(), equal_var=True)
     ranksum = stats.mannwhitneyu(
         samples[1], samples[0], alternative="greater", method="asymptotic", use_continuity=False
     )
@@ -90,9 +90,11 @@ def test_refuses(data, options, message):
         ic.williams_test(data, **options)
 
 
-def test_shirleys_test_warns_of_heavy_ties_and_names_a_valid_test():
+def test_heavy_ties_hold_the_level_in_every_stepwise_test_of_ranks():
     data = ic.Groups.from_samples([0] * 30, [0] * 30, [0] * 4 + [1]).ranked()
-    with pytest.warns(ic.AccuracyWarning, match="williams-type"):
-        ic.williams_test(data)
+    assert ic.williams_test(data).pvalue > 0.07
     for name in ("williams-type", "jonckheere"):
-        assert ic.step_down(name, data).pvalues[-1] == pytest.approx(5 / 65, abs=0.01)
+        assert ic.step_down(name, data).pvalues[-1] > 0.07
+        assert ic.step_down(name, data, equal_var=True).pvalues[-1] == pytest.approx(
+            5 / 65, abs=0.01
+        )

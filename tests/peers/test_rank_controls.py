@@ -17,9 +17,8 @@ def studies(shared_csv):
 
 
 def test_shirley(studies):
-    with pytest.warns(ic.AccuracyWarning, match="one value holds"):
-        rising = ic.shirley_test(studies[0])
-    falling = ic.shirley_test(studies[1], "decreasing")
+    rising = ic.shirley_test(studies[0], equal_var=True)
+    falling = ic.shirley_test(studies[1], "decreasing", equal_var=True)
     assert rising.statistics == pytest.approx([2.9077230991, 3.2190771657, 4.0574316076], abs=1e-9)
     assert falling.statistics == pytest.approx(
         [-3.1406492112, 0.1272267614, 1.9539196586, 2.5796049577, 3.2997013207], abs=1e-9
@@ -28,7 +27,7 @@ def test_shirley(studies):
 
 
 def test_dunn(studies):
-    first, second = (ic.dunn_test(data, "either") for data in studies)
+    first, second = (ic.dunn_test(data, "either", equal_var=True) for data in studies)
     assert first.statistics == pytest.approx([2.3884171875, 2.9543473644, 4.0574316076], abs=1e-9)
     assert first.adjusted_pvalues == pytest.approx([0.0451633, 0.0088355, 0.0001465], abs=2e-5)
     assert second.adjusted_pvalues == pytest.approx(
@@ -38,7 +37,10 @@ def test_dunn(studies):
 
 def test_steel(studies):
     """For a rise the peer ranks from the top. It rejects at or below a tabled rank sum."""
-    rising, falling = ic.steel_test(studies[0]), ic.steel_test(studies[1], "decreasing")
+    rising, falling = (
+        ic.steel_test(studies[0], equal_var=True),
+        ic.steel_test(studies[1], "decreasing", equal_var=True),
+    )
     assert (210 - rising.rank_sums).tolist() == [67, 66, 59.5]
     assert (rising.adjusted_pvalues < 0.05).all()
     assert falling.rank_sums.tolist() == [146.5, 104, 74, 65.5, 61]
