@@ -17,7 +17,6 @@ Topic = Literal[
     "order of groups",
     "doses",
     "design",
-    "dispersion",
 ]
 
 

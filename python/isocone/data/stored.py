@@ -19,6 +19,8 @@ from isocone.storage.documents import legacy
 DESIGN_FORMAT = 2
 # A reader of the second would take values on another scale for the response itself.
 SCALE_FORMAT = 3
+# A reader of the third would drop the rows of counts, and take all their trials as independent.
+REPLICATES_FORMAT = 4
 
 _IN_EVERY_DOCUMENT = (
     *("observations", "successes", "spread", "group_cov"),
@@ -45,6 +47,8 @@ def document(data: Kind) -> Document:
         fields["format"] = DESIGN_FORMAT
     if not data.scale.is_identity:
         fields["format"] = SCALE_FORMAT
+    if data.replicates:
+        fields["format"] = REPLICATES_FORMAT
     return fields
 
 
@@ -109,13 +113,15 @@ def parsed(text: Any) -> dict[str, Any]:
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"text is not the JSON that Groups.to_json writes: {error}") from None
     found = stored.get("format") if isinstance(stored, dict) else None
-    if type(found) is not int or found not in (FORMAT, DESIGN_FORMAT, SCALE_FORMAT):
+    if type(found) is not int or not FORMAT <= found <= REPLICATES_FORMAT:
         raise InputError(
             f"the JSON has the format {found!r}, but this version of isocone reads format "
-            f"{FORMAT} to {SCALE_FORMAT}"
+            f"{FORMAT} to {REPLICATES_FORMAT}"
         )
     if found == DESIGN_FORMAT and stored.get("units") is None and "exposure" not in stored:
         raise InputError(f"the JSON has the format {found}, but lacks the design that it is for")
     if found == SCALE_FORMAT and "scale" not in stored:
         raise InputError(f"the JSON has the format {found}, but lacks the scale that it is for")
+    if found == REPLICATES_FORMAT and stored.get("replicates") is None:
+        raise InputError(f"the JSON has the format {found}, but lacks the rows that it is for")
     return stored

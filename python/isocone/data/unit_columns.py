@@ -14,8 +14,9 @@ from isocone.data.kinds.base import Kind
 from isocone.data.kinds.counts import Counts, counts_of_units
 from isocone.data.kinds.observations import observations_of
 from isocone.data.kinds.ranks import ranks_of
+from isocone.data.kinds.replicated import replicates_of
 from isocone.data.labelling import Labelling
-from isocone.data.moments import Sizes, group_sums, is_binary
+from isocone.data.moments import Sizes, is_binary
 from isocone.data.roles import DESIGN
 from isocone.data.units import Units
 from isocone.errors import InputError
@@ -23,12 +24,6 @@ from isocone.phrases import argument, phrase, term
 from isocone.read.columns import Coded
 
 MAX_LEVELS = 200
-
-ADDED_UP = phrase(
-    "The rows of a group are added up, which takes all their trials as independent; if "
-    "replicates differ more than that allows, the p-value is too small: name them with {}.",
-    argument("cluster"),
-)
 
 
 class SortedRows(NamedTuple):
@@ -155,22 +150,23 @@ def with_units(rows: SortedRows, given: UnitColumns, is_graded: bool = False) ->
     else a row. The rows of a unit are averaged, or their counts are added up.
     """
     p, k = rows.values.shape[1] - len(given.variables), len(rows.n)
-    y, labelling, remarks = rows.values[:, :p], rows.labelling, []
+    y, labelling = rows.values[:, :p], rows.labelling
     given, group = given.taken_from(rows.values), np.repeat(np.arange(k), rows.n)
     about: dict[str, Any] = {
         role: tuple(each.name for each in getattr(given, role)) for role in DESIGN
     }
     stratum = _combinations(given.strata) if given.strata else None
     unit = _clusters(given, group, stratum, labelling) if given.cluster else None
-    trials = None
+    trials = replicates = None
     if given.trials:
         trials = given.trials[0].values
-        totals = Counts.of(labelling, group_sums(y[:, 0], rows.n), group_sums(trials, rows.n))
+        totals = Counts.of_rows(labelling, y[:, 0], trials, rows.n)
         if unit is None:
-            cells = group if stratum is None else group * len(group) + stratum
-            unit = np.unique(cells, return_inverse=True)[1]
-            if unit.max() + 1 < len(unit) and trials.max() > 1:
-                remarks.append(ADDED_UP)
+            if stratum is None:
+                return totals.noted()
+            unit = np.unique(group * len(group) + stratum, return_inverse=True)[1]
+            along = np.argsort(unit, kind="stable")
+            replicates = replicates_of(y[along, 0], trials[along], np.bincount(unit))
     elif unit is not None and is_graded:
         y = units.ranks_within(y, stratum)
     elif unit is not None and is_binary(y):
@@ -196,8 +192,6 @@ def with_units(rows: SortedRows, given: UnitColumns, is_graded: bool = False) ->
         group, stratum = group[first], None if stratum is None else stratum[first]
         about["members"] = members if given.cluster else None
     found = Units(sizes=np.bincount(group, minlength=k), stratum=stratum, **about)
-    if not given.trials:
-        data = (ranks_of if is_graded else observations_of)(labelling, y, found.sizes, found)
-    else:
-        data = counts_of_units(labelling, found) if given.strata or given.cluster else totals
-    return data.noted(*remarks)
+    if given.trials:
+        return counts_of_units(labelling, found).with_replicates(replicates).noted()
+    return (ranks_of if is_graded else observations_of)(labelling, y, found.sizes, found).noted()

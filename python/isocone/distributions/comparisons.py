@@ -103,6 +103,10 @@ class Comparisons:
     def statistic(self) -> float:
         return float(self.heights[self.index])
 
+    def distribution_of(self, j: int) -> NullDistribution:
+        """Returns the null distribution that gives comparison j its p-value."""
+        return self.distribution if self.each is None else self.each[j]
+
     def pvalue(self) -> tuple[float, float]:
         """Returns the p-value of the whole test, which is the least adjusted one, and its error."""
         # One pass over the draws serves every comparison.

@@ -147,6 +147,8 @@ class DoseResponse:
     def describe_errors(self) -> str:
         if self._is_poly_k:
             return "independent animals, with each group's number at risk as its trials"
+        if self.tested.overdispersion:
+            return "independent rows, whose counts are divided by their design effect"
         if self.tally and self.tally.is_poisson:
             return "Poisson counts, each with its group's rate"
         if self.tally:
@@ -180,8 +182,9 @@ class DoseResponse:
         if assumed:
             found |= check_order(case)
         if is_curved and self.tally and assumed and layout.size <= MAX_DENSE_GROUPS:
+            tally = self.tested.rough_tally or self.tally
             is_explained = not all(check.passed for check in found.values() if check)
-            if not is_explained and (shape := check_shape(self.tally, assumed.order, layout)):
+            if not is_explained and (shape := check_shape(tally, assumed.order, layout)):
                 found["order"] = shape
         checks = {name: _for_bounds(name, each) for name, each in found.items() if each}
         return checks if only_failures else checks | check_interaction(self.tested.source)
@@ -222,7 +225,9 @@ def check_shape(tally: Tally, order: Order, layout: Layout) -> Check | None:
     The deviance has as many degrees of freedom as constraints bind.
     """
     # A fraction of a trial, which Poly-k rates have, can lead Newton's method astray.
-    sizes = tally.sizes if tally.is_poisson else tally.sizes.round().clip(1)
+    sizes = (
+        tally.sizes if tally.is_poisson else np.maximum(tally.sizes.round().clip(1), tally.counts)
+    )
     tallies = Tallies(tally.counts, sizes, not tally.is_poisson)
     try:
         rates, cone, _ = likeliest_rates(tallies, order, layout)

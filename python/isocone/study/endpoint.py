@@ -11,7 +11,7 @@ from isocone.inference.assumptions.check import CheckName, Checks
 from isocone.inference.result import TestResult, drop_analysis
 from isocone.inference.steps import EffectLevels
 from isocone.lazy import cached_property
-from isocone.phrases import argument, phrase, topic_of
+from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
 from isocone.report.words import cell_text
@@ -153,7 +153,6 @@ class Endpoint:
         ]
         found += self.decision.cautions
         found += map(caution_of, self.decision.warnings)
-        found += [note for note in self.data.notes if topic_of(note) == "dispersion"]
         trend = self.decision.trend
         if trend is not None and abs(trend.pvalue - TREND_LEVEL) < 2 * trend.pvalue_error:
             text = "The trend's p-value, which chose the test, is within its error of {}; raise {}."

@@ -24,6 +24,7 @@ from isocone.data.units import Units
 from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.comparisons import Comparisons, standardised
+from isocone.distributions.counts.replicates import Overdispersion, Replicates
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.ranking import Ranking, ranking_of
@@ -73,6 +74,7 @@ Column = tuple[str, Any]
 EQUAL, UNEQUAL = argument("equal_var", True), argument("equal_var", False)
 USE_AUTO = phrase("use {}", argument("method", "auto"))
 EPSILON = float(np.finfo(float).eps)
+TAIL_OF_CHECKS = 0.01
 KINDS: dict[str, type[Kind]] = {}
 """By name, the class that restores stored data of each kind."""
 
@@ -160,6 +162,8 @@ class Kind:
         How the values are related to the response, for ratios and relative doses.
     tally : Tally or None
         The events and the sizes of the groups, if the data are independent counts.
+    replicates : Replicates or None
+        The rows that were added up to the counts, if a group has several.
     """
 
     name: ClassVar[str]
@@ -175,6 +179,7 @@ class Kind:
     has_correlations = True
     scale: Scale = IDENTITY
     tally: Tally | None = None
+    replicates: Replicates | None = None
     units: Units | None = None
     observations: Array | None = None
     estimate_cov: Array | None = None
@@ -665,10 +670,21 @@ class Kind:
         """
         raise NotImplementedError
 
+    @cached_property
+    def overdispersion(self) -> Overdispersion | None:
+        """Returns how much the replicate rows of counts vary; None if their totals will do."""
+        return self.replicates.overdispersion() if self.replicates else None
+
+    def tally_at(self, tail: float) -> Tally:
+        """Returns `tally`, with the design effects that exact bounds with this tail need."""
+        assert self.tally is not None
+        spread = self.overdispersion
+        return replace(self.tally, effects=spread.at(tail)) if spread else self.tally
+
     @property
     def rough_tally(self) -> Tally | None:
         """Returns independent counts that can stand for these data in the check of an order."""
-        return self.tally
+        return self.tally and self.tally_at(TAIL_OF_CHECKS).effective
 
     # Permutations
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from isocone.checks import Array, frozen_copy
 from isocone.data import moments
 from isocone.data.adjustment import Crossing, Places
 from isocone.data.interaction import Interaction, logistic_rates, of_counts
-from isocone.data.kinds.base import USE_AUTO, Column, Feature, Kind, Request, Trend
+from isocone.data.kinds import replicated
+from isocone.data.kinds.base import TAIL_OF_CHECKS, USE_AUTO, Column, Feature, Kind, Request, Trend
 from isocone.data.kinds.counted import (
     Proportions,
     conditional_trend,
@@ -25,6 +26,7 @@ from isocone.data.labelling import Labelling
 from isocone.data.units import Units
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts import bounds
+from isocone.distributions.counts.replicates import Overdispersion
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.clusters import CheckedNormal, Clusters, cluster_distribution
@@ -96,8 +98,13 @@ class CountsInUnits(Proportions):
         excess = events.sum(axis=0) - (events.sum(axis=1) / crossing.totals) @ crossing.cells
         return events.sum() / crossing.n.sum() + crossing.effects(excess[:, None])[:, 0]
 
-    def select(self, labelling: Labelling, rows: Places, columns: Places) -> Self:
-        return type(self)(labelling, self.units.of_groups(rows)).noted()
+    def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
+        kept = replicated.selected(self.replicates, moments.rows_of_groups(self.units.sizes, rows))
+        return type(self)(labelling, self.units.of_groups(rows)).with_replicates(kept).noted()
+
+    @property
+    def tally_of_units(self) -> Tally:
+        return Tally(self._events.astype(float), self._trials.astype(float))
 
     def shard(self, name: str) -> Kind:
         require_no_design(self, name)
@@ -112,6 +119,8 @@ class CountsInUnits(Proportions):
         if self.are_means_adjusted:
             return None
         effect = self.units.design_effects().max() if self.units.cluster else 1
+        if spread := self.overdispersion:
+            effect = spread.at(TAIL_OF_CHECKS).max()
         sizes = self.layout.masses() / effect
         return Tally(self.means * sizes, sizes)
 
@@ -130,6 +139,11 @@ class CountsInStrata(WithinStrata, CountsInUnits):
 
     def interactions(self) -> list[Interaction]:
         return of_counts(self.cells, self.units.strata)
+
+    @cached_property
+    def overdispersion(self) -> Overdispersion | None:
+        """Returns the one design effect of the rows within each group and stratum."""
+        return self.replicates.overdispersion(must_share=True) if self.replicates else None
 
     def squares(self) -> Array:
         events, totals = self.cells.counts.sum(axis=1), self.crossing.totals
@@ -159,7 +173,13 @@ class CountsInStrata(WithinStrata, CountsInUnits):
             found = self._compare_jointly(request, family, sd)
             found.notes = (*notes_on_pooling(family), *found.notes)
         each = OwnStrata(self, self.cells, family, is_separate)
-        return with_exact_bounds(found, lambda: family, each.margins)
+        spread = self.overdispersion
+
+        def margins(tail: float) -> tuple[Array, Array]:
+            return each.margins(tail, spread.at(tail).max() if spread else 1.0)
+
+        found = replicated.comparisons_among_rows(found, spread)
+        return with_exact_bounds(found, lambda: family, margins)
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
         along = np.argsort(scores)
@@ -167,7 +187,8 @@ class CountsInStrata(WithinStrata, CountsInUnits):
             each[:, along].astype(np.int64) for each in (self.cells.sizes, self.cells.counts)
         )
         margins = StratifiedCountMargins.of_informative(whole_scores(scores[along]), trials, events)
-        return conditional_trend(request, margins, is_corrected)
+        found = conditional_trend(request, margins, is_corrected)
+        return replicated.trend_among_rows(found, self.overdispersion, self.cells, scores)
 
 
 class CountsInClusters(CountsInUnits):

@@ -1,13 +1,14 @@
 """What all counts share: variances that follow from the rates, and bounds that assume no null."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.data import moments
+from isocone.data.kinds import replicated
 from isocone.data.kinds.base import (
     Column,
     Document,
@@ -23,6 +24,7 @@ from isocone.data.variances import Gate
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts import bounds, draws
 from isocone.distributions.counts.exact import LargestStep
+from isocone.distributions.counts.replicates import Replicates
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.conditional import choose_distribution, notes_on
@@ -41,7 +43,7 @@ from isocone.lazy import cached_property, imported
 from isocone.orders import Order
 from isocone.orders.base import rows_of
 from isocone.orders.cone import ties_all_groups
-from isocone.phrases import argument, named_test, phrase
+from isocone.phrases import Note, argument, named_test, phrase
 
 MIN_EXPECTED_COUNT = 5
 """Each group should expect this many of the rarer outcome, if a normal distribution is to serve."""
@@ -119,7 +121,22 @@ class Counted(Kind):
         return True
 
     def stored(self) -> Document:
-        return {"successes": self.successes}
+        return {"successes": self.successes} | replicated.document(self.replicates)
+
+    def with_replicates(self, replicates: Replicates | None) -> Kind:
+        """Returns these new data with the rows that add up to them, if there are any."""
+        self.replicates = replicates
+        return self.noted() if replicates or self.labelling.notes else self
+
+    def stated_notes(self) -> Iterable[Note]:
+        yield from super().stated_notes()
+        if self.replicates:
+            yield replicated.note_on(self.replicates)
+
+    def _widened(self, errors: Array) -> Array:
+        """Returns the standard errors of the rates, given those of independent trials."""
+        spread = self.overdispersion
+        return errors * np.sqrt(spread.effects[: len(errors)].clip(1)) if spread else errors
 
     def size_columns(self) -> list[Column]:
         return [*super().size_columns(), ("events", self.successes)]
@@ -168,7 +185,9 @@ class Proportions(Counted):
         return frozen_copy(np.sqrt(self.own_cov[:, 0, 0]))
 
     def standard_errors(self) -> Array | None:
-        return None if self.are_means_adjusted else np.sqrt(self.means * (1 - self.means) / self.n)
+        if self.are_means_adjusted:
+            return None
+        return self._widened(np.sqrt(self.means * (1 - self.means) / self.n))
 
 
 class IndependentCounts(Counted):
@@ -260,7 +279,9 @@ class IndependentCounts(Counted):
         family, found = self._family(request, make_family, dispersion), None
         if may_compare_separately(request, family):
             found = OwnGroups(self, self.tally, family).comparisons(request)
-        return self._with_bounds(found or self._compare_all(request, family, sd))
+        found = found or self._compare_all(request, family, sd)
+        spread = self.overdispersion
+        return self._with_bounds(replicated.comparisons_among_rows(found, spread), not spread)
 
     def _compare_all(self, request: Request, family: Contrasts, sd: float) -> Comparisons:
         """Refers every contrast to one null distribution, that of the largest."""
@@ -299,5 +320,7 @@ class IndependentCounts(Counted):
             return Restandardised(family, Dispersion.of(layout, own, tally.sizes))
 
         return with_exact_bounds(
-            found, at_own_rates, lambda tail: bounds.contrast_margins(family.rows, tally, tail)
+            found,
+            at_own_rates,
+            lambda tail: bounds.contrast_margins(family.rows, self.tally_at(tail), tail),
         )

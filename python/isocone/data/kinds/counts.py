@@ -13,6 +13,7 @@ from isocone.checks import Array, frozen_copy, positive_floats
 from isocone.data import moments
 from isocone.data.adjustment import Places
 from isocone.data.checks import group_sizes, whole_numbers
+from isocone.data.kinds import replicated
 from isocone.data.kinds.base import Column, Document, Feature, Kind, Request, Trend
 from isocone.data.kinds.count_designs import CountsInClusters, CountsInStrata
 from isocone.data.kinds.counted import IndependentCounts, Proportions, conditional_trend
@@ -26,17 +27,15 @@ from isocone.distributions.margins.score_sum import CountMargins, whole_scores
 from isocone.distributions.maxima.families import Contrasts, unit_rows
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.distributions.null import NullDistribution
-from isocone.errors import AssumptionWarning, InputError, warn
+from isocone.errors import InputError
 from isocone.fits.covariance import Covariance
-from isocone.phrases import Note
 
-DISPERSION_LEVEL = 0.01
 MAX_EXPOSURE_RATIO = 1e12
 
 _EXPOSURES = 1e-100, 1e100
 
 
-def counts_of_units(labelling: Labelling, units: Units) -> Kind:
+def counts_of_units(labelling: Labelling, units: Units) -> Proportions:
     """Returns the counts of a design whose every unit has its events and trials."""
     return (CountsInClusters if units.cluster else CountsInStrata)(labelling, units)
 
@@ -63,26 +62,36 @@ class Counts(IndependentCounts, Proportions):
             )
         return cls(labelling, events, sizes)
 
+    @classmethod
+    def of_rows(cls, labelling: Labelling, successes: Array, trials: Array, n: Sizes) -> Kind:
+        """Adds up rows that are sorted by group, and keeps them."""
+        data = cls.of(labelling, *(moments.group_sums(each, n) for each in (successes, trials)))
+        return data.with_replicates(replicated.replicates_of(successes, trials, n))
+
     @property
     def features(self) -> tuple[Feature, ...]:
         return ("counts",)
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
-        return Counts(labelling, self.successes[rows], self.n[rows])
+        part = Counts(labelling, self.successes[rows], self.n[rows])
+        return part.with_replicates(replicated.selected(self.replicates, rows))
 
     @classmethod
     def merged(cls, labelling: Labelling, parts: Sequence[Counts], rows: Sequence[Places]) -> Kind:
         columns = zip(*(part.incidences for part in parts), strict=True)
-        return cls.of(labelling, *(moments.added(c, rows, len(labelling.labels)) for c in columns))
+        whole = cls.of(labelling, *(moments.added(c, rows, len(labelling.labels)) for c in columns))
+        return whole.with_replicates(replicated.merged(parts, rows))
 
     @classmethod
     def restored(cls, labelling: Labelling, document: Document) -> Kind:
         plain = cls.of(labelling, document["successes"], document["n"])
         if document.get("units") is None:
-            return plain
+            return plain.with_replicates(replicated.restored(document, plain.tally))
         found = counts_of_units(labelling, Units.restored(document["units"], len(plain.n), True))
         if not np.array_equal(found.incidences, plain.incidences):  # type: ignore[arg-type]
             raise misfit("events")
+        if isinstance(found, CountsInStrata):
+            return found.with_replicates(replicated.restored(document, found.tally_of_units))
         return found
 
     def expected_counts(self, covariance: Covariance) -> Array:
@@ -95,13 +104,14 @@ class Counts(IndependentCounts, Proportions):
         return SimulatedDistribution(_core.permute_counts, arguments, request.simulation())
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
-        counts, trials = self.successes, self.n
+        counts, trials, rising = self.successes, self.n, scores
         # The other outcome has the opposite trend, and the rarer one keeps the sums small.
         if 2 * counts.sum() > trials.sum():
-            counts, scores = trials - counts, -scores
-        along = np.argsort(scores)
-        margins = CountMargins(whole_scores(scores[along]), trials[along], counts[along])
-        return conditional_trend(request, margins, is_corrected)
+            counts, rising = trials - counts, -scores
+        along = np.argsort(rising)
+        margins = CountMargins(whole_scores(rising[along]), trials[along], counts[along])
+        found = conditional_trend(request, margins, is_corrected)
+        return replicated.trend_among_rows(found, self.overdispersion, self.tally, scores)
 
 
 def rate_of(name: str) -> str:
@@ -146,21 +156,9 @@ class Events(IndependentCounts):
 
     @classmethod
     def of_rows(cls, labelling: Labelling, events: Array, exposure: Array, n: Sizes) -> Kind:
-        """Adds up rows that are sorted by group, and warns if they are overdispersed."""
-        from scipy.special import chdtrc
-
+        """Adds up rows that are sorted by group, and keeps them."""
         data = cls.of(labelling, *(moments.group_sums(each, n) for each in (events, exposure)))
-        expected = exposure * np.repeat(data.means, n)
-        kept, df = expected > 0, int((n - 1)[data.successes > 0].sum())
-        square = float(((events[kept] - expected[kept]) ** 2 / expected[kept]).sum())
-        if not df or chdtrc(df, square) >= DISPERSION_LEVEL:
-            return data
-        text = (
-            f"the rows of a group vary {square / df:.3g} times as much as Poisson counts do, so "
-            "p-values will be too small; test each row's rate as a measurement"
-        )
-        warn(AssumptionWarning(text))
-        return data.noted(Note.on("dispersion", f"{text[0].upper()}{text[1:]}."))
+        return data.with_replicates(replicated.replicates_of(events, exposure, n, True))
 
     @property
     def features(self) -> tuple[Feature, ...]:
@@ -171,12 +169,14 @@ class Events(IndependentCounts):
         return self.exposure
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
-        return Events(labelling, self.successes[rows], self.exposure[rows])
+        part = Events(labelling, self.successes[rows], self.exposure[rows])
+        return part.with_replicates(replicated.selected(self.replicates, rows))
 
     @classmethod
     def merged(cls, labelling: Labelling, parts: Sequence[Events], rows: Sequence[Places]) -> Kind:
         columns = zip(*((part.successes, part.exposure) for part in parts), strict=True)
-        return cls.of(labelling, *(moments.added(c, rows, len(labelling.labels)) for c in columns))
+        whole = cls.of(labelling, *(moments.added(c, rows, len(labelling.labels)) for c in columns))
+        return whole.with_replicates(replicated.merged(parts, rows))
 
     def with_own_variances(self, gate: Gate | None = None) -> Kind:
         raise self._no_own_variances("the variances of Poisson counts follow from their rates")
@@ -187,7 +187,8 @@ class Events(IndependentCounts):
     @classmethod
     def restored(cls, labelling: Labelling, document: Document) -> Kind:
         refuse_stored_design(cls, document)
-        return cls.of(labelling, document["successes"], document["exposure"])
+        data = cls.of(labelling, document["successes"], document["exposure"])
+        return data.with_replicates(replicated.restored(document, data.tally))
 
     def size_columns(self) -> list[Column]:
         return [*super().size_columns(), ("exposure", self.exposure)]
@@ -196,12 +197,13 @@ class Events(IndependentCounts):
         return rate_of(self.responses[0])
 
     def standard_errors(self) -> Array:
-        return np.sqrt(self.means / self.exposure)
+        return self._widened(np.sqrt(self.means / self.exposure))
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
         along = np.argsort(scores)
         margins = RateMargins(whole_scores(scores[along]), self.tally.of(along))
-        return conditional_trend(request, margins, is_corrected)
+        found = conditional_trend(request, margins, is_corrected)
+        return replicated.trend_among_rows(found, self.overdispersion, self.tally, scores)
 
 
 def refuse_stored_design(kind: type[Kind], document: Document) -> None:

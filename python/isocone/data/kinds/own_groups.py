@@ -90,13 +90,15 @@ class OwnGroups:
         )
         rising, falling = (own[0].min(where=sign * statistics > 0, initial=2.0) for sign in (1, -1))
         lead = sign_of_lead(falling, rising) or sign_of_lead(statistics.max(), -statistics.min())
+        each = [replace(joint, own=block) for block in block_of.tolist()]
         return Comparisons(
             family=self.family,
             estimates=estimates,
             standard_errors=errors,
             statistics=statistics,
             sides=sides,
-            distribution=replace(joint, own=int(block_of[index])),
+            distribution=each[index],
+            each=each,
             index=index,
             direction=None if sides == 1 else lead,
             tails=joint.adjust(*own),
@@ -205,9 +207,12 @@ class OwnStrata(OwnGroups):
         arguments = with_negatives(unit, sides), *margins
         return SimulatedDistribution(_core.permute_counts_within, arguments, request.simulation())
 
-    def margins(self, tail: float) -> tuple[Array, Array]:
-        """Returns how far below and above each estimate its bounds lie."""
+    def margins(self, tail: float, effect: float) -> tuple[Array, Array]:
+        """Returns how far below and above each estimate its bounds lie, at this design effect."""
         tables = enumerate(map(self._table, range(len(self.used))))
-        found = [bounds.weighted_margins(self._weights(j, each), each, tail) for j, each in tables]
+        found = [
+            bounds.weighted_margins(self._weights(j, each), each, tail, effect)
+            for j, each in tables
+        ]
         below, above = np.transpose(found)
         return below, above

@@ -61,10 +61,11 @@ def contrast_margins(rows: Array, tally: Tally, tail: float) -> tuple[Array, Arr
     return below, above
 
 
-def weighted_margins(weights: Array, cells: Tally, tail: float) -> Array:
+def weighted_margins(weights: Array, cells: Tally, tail: float, effect: float = 1.0) -> Array:
     """Returns how far below and above ``sum(weights * cells.counts)`` its bounds lie.
 
     The cells of each sign make one weighted rate, with an effective size (Korn & Graubard 1998).
+    That size is divided by the design `effect` of any replicate rows.
     """
     parts = np.stack([-weights.ravel(), weights.ravel()]).clip(0)
     counts, sizes = cells.counts.ravel(), cells.sizes.ravel()
@@ -73,7 +74,7 @@ def weighted_margins(weights: Array, cells: Tally, tail: float) -> Array:
     binomial = rates * (1 - rates) * (parts**2 @ sizes)
     observed = parts**2 @ (counts * (1 - counts / np.maximum(sizes, 1)))
     effects = np.divide(observed, binomial, out=np.ones(2), where=binomial > 0).clip(1)
-    effective = totals**2 / (parts**2 @ sizes) / effects
+    effective = totals**2 / (parts**2 @ sizes) / effects / effect
     reach = exact_reach(Tally(rates * effective, effective), tail)
     return np.concatenate(_combined(np.array([[-totals[0], totals[1]]]), *reach))
 

@@ -1,6 +1,7 @@
 """Binomial or Poisson counts with the sizes of their groups."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,11 +12,15 @@ from isocone.checks import Array
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """`sizes` are trials, or exposures if the counts are Poisson."""
+    """`sizes` are trials, or exposures if the counts are Poisson.
+
+    Exact bounds and tails first divide the counts and sizes by the design `effects`, if any.
+    """
 
     counts: Array
     sizes: Array
     is_poisson: bool = False
+    effects: Array | None = None
 
     @property
     def events(self) -> Any:
@@ -37,10 +42,20 @@ class Tally:
         """Returns the greatest value that a rate can have."""
         return math.inf if self.is_poisson else 1.0
 
+    @property
+    def effective(self) -> Self:
+        """Returns the independent counts that hold as much information as these."""
+        if self.effects is None:
+            return self
+        counts, sizes = self.counts / self.effects, self.sizes / self.effects
+        return replace(self, counts=counts, sizes=sizes, effects=None)
+
     def lower(self, tail: Any) -> Array:
         """Returns the exact lower bound on each rate: Clopper and Pearson's, or Garwood's."""
         from scipy.special import betaincinv, gammaincinv
 
+        if self.effects is not None:
+            return self.effective.lower(tail)
         some = self.counts + (self.counts <= 0)
         if self.is_poisson:
             return np.where(self.counts > 0, gammaincinv(some, tail) / self.sizes, 0.0)
@@ -49,6 +64,8 @@ class Tally:
     def upper(self, tail: Any) -> Array:
         from scipy.special import betainccinv, gammainccinv
 
+        if self.effects is not None:
+            return self.effective.upper(tail)
         if self.is_poisson:
             return np.asarray(gammainccinv(self.counts + 1, tail) / self.sizes)
         misses = self.sizes - self.counts
@@ -58,6 +75,8 @@ class Tally:
         """Returns the chance of each count, or a greater one, at these rates."""
         from scipy.special import betainc, gammainc
 
+        if self.effects is not None:
+            return self.effective.at_least(rates)
         some = self.counts + (self.counts <= 0)
         if self.is_poisson:
             return np.where(self.counts > 0, gammainc(some, rates * self.sizes), 1.0)
@@ -66,6 +85,8 @@ class Tally:
     def at_most(self, rates: Array) -> Array:
         from scipy.special import betainc, gammaincc
 
+        if self.effects is not None:
+            return self.effective.at_most(rates)
         if self.is_poisson:
             return np.asarray(gammaincc(self.counts + 1, rates * self.sizes))
         misses = self.sizes - self.counts
@@ -90,12 +111,21 @@ class Tally:
         """Returns the rates' variances, with an event added to each outcome so that none is
         zero.
         """
+        if self.effects is not None:
+            return self.effective.own_variances
         sizes = self.sizes if self.is_poisson else self.sizes + 2
         return np.asarray(self.variance_at((self.counts + 1) / sizes) / sizes)
 
     def of(self, groups: Any) -> Self:
-        return replace(self, counts=self.counts[groups], sizes=self.sizes[groups])
+        effects = None if self.effects is None else self.effects[groups]
+        return replace(self, counts=self.counts[groups], sizes=self.sizes[groups], effects=effects)
 
     def pooled(self, pools: Any) -> Self:
         """Returns the tally of the pools. `pools` has a row for each, which marks its groups."""
-        return replace(self, counts=pools @ self.counts, sizes=pools @ self.sizes)
+        return self.summed(lambda values: pools @ values)
+
+    def summed(self, sums: Callable[[Array], Array]) -> Self:
+        """Returns the tally of some pools, given a function that adds up values over each."""
+        sizes = sums(self.sizes)
+        effects = None if self.effects is None else sums(self.sizes * self.effects) / sizes
+        return replace(self, counts=sums(self.counts), sizes=sizes, effects=effects)

@@ -133,7 +133,7 @@ def _pointwise(pool: Pooled, assumed: Assumed, alpha: float, side: Side) -> Limi
         return _by_nearest_runs(pool, assumed, alpha, side) if assumed.is_monotone else None
     tally = pool.response.tally
     is_grouped = tally and (tally.is_poisson or tally.sizes.mean() >= _TRIALS_FOR_MORRIS)
-    if is_grouped and assumed.direction:
+    if is_grouped and assumed.direction and not pool.response.tested.overdispersion:
         return _by_morris(pool, assumed, alpha / _number_of_sides(side))
     if assumed.is_monotone or (assumed.form.is_partial_order and not _restricts_slopes(assumed)):
         return _by_comparisons(pool, assumed, alpha, side)

@@ -78,11 +78,14 @@ class PooledRates(Pooled):
         tally = response.tally
         assert tally is not None
         self.values, self.weights = tally.rates, tally.sizes
-        self._pools = replace(tally, counts=runs.sums(tally.counts), sizes=runs.sums(tally.sizes))
-        self._is_whole = not (tally.sizes % 1).any()
+        self._pools = tally.summed(runs.sums)
+        self._is_whole = not ((tally.sizes % 1).any() or response.tested.overdispersion)
 
     def bounds(self, tail: float, part: slice = ALL) -> Bounds:
-        pools = self._pools.of(part)
+        pools, tested = self._pools, self.response.tested
+        if tested.overdispersion:
+            pools = tested.tally_at(tail).summed(self.runs.sums).effective
+        pools = pools.of(part)
         base = pools.counts.max() + 1
         spread: Any = ALL
         if len(pools.counts) > 100 and base * pools.sizes.max() < 2**52 and self._is_whole:

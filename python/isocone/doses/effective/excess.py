@@ -44,8 +44,8 @@ class Excess:
 class RateExcess(Excess):
     def __init__(self, response: DoseResponse, effect: Effect, alpha: float) -> None:
         super().__init__(response, effect, alpha)
-        assert response.tally is not None
-        self._melding = Melding(response.tally, alpha)
+        assert response.tested.counted is not None
+        self._melding = Melding(response.tested.counted.tally_at(alpha), alpha)
 
     def _margin(self, weights: Weights, side: int) -> float:
         """Returns the margin in normal scores, which are nearly straight along a chord."""

@@ -105,15 +105,15 @@ def _of_contrasts(case: Case) -> Found:
 
     Such a test is contradicted by its least statistic.
     """
-    comparisons, tally = case.analysis.comparisons, case.question.tested.tally
+    comparisons, tested = case.analysis.comparisons, case.question.tested
     if case.is_two_sided or comparisons is None:
         return {}
     statistics, family = comparisons.statistics, comparisons.family
     if case.only_failures and min(statistics.tolist()) > -_Z:
         return {}
-    if tally is not None:
+    if tested.tally is not None:
         # At the pooled rate, one rare event looks decisive.
-        errors = np.sqrt(family.rows**2 @ tally.own_variances)
+        errors = np.sqrt(family.rows**2 @ tested.tally_at(LEVEL).own_variances)
         statistics = np.maximum(statistics, comparisons.estimates / errors)
     least = int(np.argmin(statistics))
     df = float(np.broadcast_to(comparisons.df, len(statistics))[least])

@@ -220,7 +220,7 @@ def _of_rates(
             remedy=phrase("use {}", named_contrasts("dunnett")),
         )
     tail = (1 - level) / (sides * (len(rows) if simultaneous else 1))
-    pairs = [tally.pooled(each) for each in pools]
+    pairs = [tested.tally_at(tail).pooled(each) for each in pools]
     low, high = np.zeros(len(rows)), np.full(len(rows), np.inf)
     bottom, top = np.transpose([pair.rates for pair in pairs])
     with np.errstate(all="ignore"):
@@ -232,6 +232,8 @@ def _of_rates(
     notes = []
     if not bottom.all():
         notes.append("The control has no events, so a ratio to it has no upper bound.")
+    if tested.overdispersion:
+        notes.append("The counts are divided by their rows' design effect.")
     if not tested.has_likelihood:
         notes.append("The adjusted sizes are taken as trials, so the level is approximate.")
     return Ratios(
