@@ -127,6 +127,6 @@ def test_the_rows_of_a_file_are_added_up(tmp_path, capsys):
     assert_allclose(G.from_file(path, "cases", "dose", exposure="years").means, DATA.means)
 
 
-def test_rows_that_vary_too_much_warn():
-    with pytest.warns(ic.AssumptionWarning, match="vary 25 times as much as Poisson"):
-        G.from_file(io.StringIO("dose,y\n0,0\n0,20\n1,0\n1,30\n"), "y", "dose", exposure=1)
+def test_rows_that_vary_too_much_are_allowed_for():
+    data = G.from_file(io.StringIO("dose,y\n0,0\n0,20\n1,0\n1,90\n"), "y", "dose", exposure=1)
+    assert ic.cochran_armitage_test(data).pvalue > 0.2
