@@ -228,3 +228,14 @@ def test_the_command_line(tmp_path, capsys, flags, equal_var):
     data = G.from_summary([0, 1, 2], [20, 5, 5], sd=[3, 1, 0.5])
     found, expected = json.loads(capsys.readouterr().out), dunnett(data, equal_var=equal_var)
     assert (found["pvalue"], found["equal_var"]) == (expected.pvalue, equal_var is True)
+
+
+def test_in_small_blocks_the_gate_sees_a_noisy_group_and_keeps_its_level():
+    rng, group, block = np.random.default_rng(5), np.repeat(range(3), 10), np.arange(30) % 10
+
+    def pooled(sd):
+        studies = rng.normal(block, np.take(sd, group), (300, 30))
+        return np.mean([dunnett(G.from_arrays(y, group, strata=block)).equal_var for y in studies])
+
+    assert pooled([4, 1, 1]) < 0.1
+    assert pooled([1, 1, 1]) == pytest.approx(1 - 3 * 0.025, abs=0.045)

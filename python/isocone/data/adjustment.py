@@ -104,6 +104,14 @@ class Crossing:
         common = 1 / self.totals + (shares * of_strata).sum(axis=1)
         return (self.cells * (common[:, None] + of_groups.diagonal() - 2 * of_strata)).sum(axis=0)
 
+    def borrowed(self) -> Array:
+        """Returns how many of each group's residual degrees of freedom are others' errors.
+
+        A stratum's mean carries them in. The count is exact if the strata are balanced.
+        """
+        shares = self.cells / self.totals[:, None]
+        return (shares * (1 - shares)).sum(axis=0) * (1 - 1 / len(shares))
+
     def within_strata(self, values: Array) -> Array:
         """Returns each column less its mean in the stratum.
 

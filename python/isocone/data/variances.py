@@ -67,6 +67,7 @@ def gate_of_several(
     responses: Sequence[str],
     spreads: tuple[Array, Array, Array],
     covariances: Callable[[], Array | None],
+    scale: float,
 ) -> Gate | None:
     """Returns the verdict on several responses, from the groups' sizes, df and sds, (p, k).
 
@@ -77,7 +78,7 @@ def gate_of_several(
     singly = {
         name: gate
         for name, each in zip(responses, sds, strict=True)
-        if (gate := gate_of(labels, sizes, dfs, np.ascontiguousarray(each)))
+        if (gate := gate_of(labels, sizes, dfs, np.ascontiguousarray(each), scale))
     }
     if not singly:
         return None
@@ -87,7 +88,7 @@ def gate_of_several(
         return Gate(False, _by_bartlett(f"those of {worst} differ", pvalue), pvalue)
     if total <= p or (overall := _overall_sds(dfs, covariances())) is None:
         return Gate(True, _ALIKE, pvalue)
-    scale = (p * (total - 1) * (total + 2) / (total - p) - 2) / total
+    scale *= (p * (total - 1) * (total + 2) / (total - p) - 2) / total
     gate = gate_of(labels, sizes, dfs, overall, scale)
     return gate and gate._replace(pvalue=min(gate.pvalue, pvalue))
 

@@ -77,15 +77,24 @@ class Measurements(Kind):
     def _clusters(self) -> tuple[Feature, ...]:
         return ("clusters",) if self.units and self.units.cluster else ()
 
+    @property
+    def _steadiness(self) -> float:
+        """Returns the factor on the df with which the groups' variances differ by chance."""
+        return 1.0
+
     @cached_property
     def gate(self) -> Gate | None:
         if (spreads := self.spreads) is None:
             return None
         (dfs, sds), labels, sizes = spreads, self.labelling.labels, self.layout.masses()
         if len(sds) == 1:
-            return gate_of(labels, sizes, dfs, sds)
+            return gate_of(labels, sizes, dfs, sds, self._steadiness)
         return gate_of_several(
-            labels, self.responses, (sizes, dfs, sds), lambda: self.residual_covariances
+            labels,
+            self.responses,
+            (sizes, dfs, sds),
+            lambda: self.residual_covariances,
+            self._steadiness,
         )
 
     def with_own_variances(self, gate: Gate | None = None) -> Kind:

@@ -37,6 +37,9 @@ from isocone.orders import Order
 from isocone.phrases import argument, phrase
 from isocone.report.words import listing
 
+# In strata of two, the residuals of two groups say nothing of their own variances.
+_MOST_STEADINESS = 20.0
+
 
 def observations_of(
     labelling: Labelling, rows: Array, n: Sizes, units: Units | None = None
@@ -263,6 +266,20 @@ class AdjustedObservations(Observations):
         if not self.df:
             return None
         return dfs, np.sqrt(squares.T / np.where(dfs > 0, dfs, np.inf))
+
+    @property
+    def _steadiness(self) -> float:
+        """Small strata make the groups' residuals alike, so that a slighter difference is real.
+
+        With this factor, a group's share of the squares has its true variance under the null.
+        """
+        if self.spreads is None or not self.units.strata:
+            return 1.0
+        dfs, total = self.spreads[0], self.df
+        independent = dfs @ (total - dfs)
+        true = total * (dfs - self._crossing.borrowed()).clip(0).sum() - dfs @ dfs
+        ratio = independent / max(true, independent / _MOST_STEADINESS) if independent > 0 else 1.0
+        return float(((total + 2) * ratio - 2) / total)
 
     @property
     def residual_covariances(self) -> Array | None:

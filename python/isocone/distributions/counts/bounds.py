@@ -28,7 +28,7 @@ def pools_of(rows: Array, sizes: Array) -> tuple[Mask, Mask]:
     shares = pools * sizes / np.maximum(pools @ sizes, np.finfo(float).tiny)[:, :, None]
     difference = (shares[:, 1] - shares[:, 0]) * rows.clip(0).sum(axis=1, keepdims=True)
     is_difference = (np.abs(rows - difference) <= _ALIKE * largest).all(axis=1)
-    return pools, np.asarray(is_difference & np.all(pools.any(axis=2), axis=1))
+    return pools, np.asarray(is_difference & np.all(np.any(pools, axis=2), axis=1))
 
 
 def exact_reach(tally: Tally, tail: float) -> tuple[Array, Array]:
