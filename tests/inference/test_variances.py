@@ -230,12 +230,16 @@ def test_the_command_line(tmp_path, capsys, flags, equal_var):
     assert (found["pvalue"], found["equal_var"]) == (expected.pvalue, equal_var is True)
 
 
-def test_in_small_blocks_the_gate_sees_a_noisy_group_and_keeps_its_level():
+def test_in_small_blocks_the_gate_has_the_true_variance_of_a_groups_share_of_the_squares():
     rng, group, block = np.random.default_rng(5), np.repeat(range(3), 10), np.arange(30) % 10
-
-    def pooled(sd):
-        studies = rng.normal(block, np.take(sd, group), (300, 30))
-        return np.mean([dunnett(G.from_arrays(y, group, strata=block)).equal_var for y in studies])
-
-    assert pooled([4, 1, 1]) < 0.1
-    assert pooled([1, 1, 1]) == pytest.approx(1 - 3 * 0.025, abs=0.045)
+    model = np.column_stack([np.eye(3)[group], np.eye(10)[block]])
+    residual, df = np.eye(30) - model @ np.linalg.pinv(model), 18
+    variance = 2 * (df * np.sum(residual[:10, :10] ** 2) - 6**2) / (df**2 * (df + 2))
+    shapes = (2 / 9 / variance - 1) * np.array([1 / 3, 2 / 3])
+    verdicts = []
+    for y in rng.normal(block, np.take([2, 1, 1], group), (100, 30)):
+        squares = np.square(residual @ y).reshape(3, 10).sum(axis=1)
+        if squares.argmax() == 0 and squares.min() > 0.2 * squares.sum():
+            verdicts.append(dunnett(G.from_arrays(y, group, strata=block)).equal_var)
+            assert verdicts[-1] == (stats.beta.sf(squares[0] / squares.sum(), *shapes) > 0.025)
+    assert 5 < sum(verdicts) < len(verdicts) - 5
