@@ -12,6 +12,7 @@ from scipy import stats
 import isocone as ic
 from isocone import _core
 from isocone.cli import main
+from isocone.data.groups import kind_of
 from support import variance_rule as twin
 
 G = ic.Groups
@@ -239,7 +240,7 @@ def test_in_small_blocks_the_gate_has_the_true_variance_of_a_groups_share_of_the
     verdicts = []
     for y in rng.normal(block, np.take([2, 1, 1], group), (100, 30)):
         squares = np.square(residual @ y).reshape(3, 10).sum(axis=1)
-        if squares.argmax() == 0 and squares.min() > 0.2 * squares.sum():
-            verdicts.append(dunnett(G.from_arrays(y, group, strata=block)).equal_var)
-            assert verdicts[-1] == (stats.beta.sf(squares[0] / squares.sum(), *shapes) > 0.025)
+        gate = kind_of(G.from_arrays(y, group, strata=block)).gate
+        verdicts.append("F test" in gate.reason)
+        assert verdicts[-1] == (stats.beta.sf(squares.max() / squares.sum(), *shapes) <= 0.025)
     assert 5 < sum(verdicts) < len(verdicts) - 5
