@@ -193,7 +193,7 @@ def test_own_variances_keep_the_level_that_pooling_loses():
     own, pooled = np.mean(covered, axis=0)
     assert own > 0.925 and pooled < 0.85
     with pytest.warns(ic.AssumptionWarning, match="equal_var=False"):
-        assert not ic.confidence_band(data).checks["equal variances"].passed
+        assert not ic.confidence_band(data, equal_var=True).checks["equal variances"].passed
 
 
 def test_correlated_estimates_with_an_exact_first_one_are_covered():

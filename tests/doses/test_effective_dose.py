@@ -23,6 +23,11 @@ def chord(dose):
     return np.array([np.interp(dose, X, unit) for unit in np.eye(5)])
 
 
+def own_df(row, parts):
+    shares = np.maximum(parts / parts.sum(), row**2 / N / (row**2 / N).sum())
+    return 1 / (shares / (N - 1)).max()
+
+
 def linear(data, effect, order="increasing", **options):
     return ic.effective_dose(data, effect, order, between="linear", **options)
 
@@ -35,14 +40,14 @@ def test_each_bound_is_where_its_t_test_has_the_level(scale, effect, equal_var):
     for dose, level in [(found.low, 0.1), (found.high, 0.9)]:
         row = chord(dose) - CONTROL * (1 + effect * (scale == "relative"))
         parts = row**2 * (DATA.cov if equal_var else SD**2) / N
-        df = DATA.df if equal_var else parts.sum() ** 2 / (parts**2 / (N - 1)).sum()
+        df = DATA.df if equal_var else own_df(row, parts)
         excess = row @ MEANS - effect * (scale == "difference")
         assert stats.t.cdf(excess / parts.sum() ** 0.5, df) == pytest.approx(level)
 
 
 @pytest.mark.parametrize("effect", [0.1, 1.5])
 def test_a_change_in_sds_takes_the_noncentral_t(effect):
-    found = linear(DATA, effect, scale="sd")
+    found = linear(DATA, effect, scale="sd", equal_var=True)
     assert chord(found.dose) @ MEANS == pytest.approx(10 + effect * DATA.cov**0.5)
     for dose, level in [(found.low, 0.05), (found.high, 0.95)]:
         row = chord(dose) - CONTROL
@@ -54,7 +59,7 @@ def test_a_change_in_sds_takes_the_noncentral_t(effect):
 def test_correlated_estimates_give_what_their_groups_do():
     cov = DATA.cov * np.pad(np.diag(1 / N[1:]) + 1 / N[0], (1, 0))
     found = linear(ic.Groups.from_estimates(MEANS - 10, cov, df=DATA.df, x=X), 2)
-    expected = linear(DATA, 2)
+    expected = linear(DATA, 2, equal_var=True)
     assert [found.dose, found.low, found.high] == pytest.approx(
         [expected.dose, expected.low, expected.high]
     )
@@ -84,7 +89,9 @@ def test_between_doses_an_order_takes_a_neighbour_and_a_shape_its_chord():
 
 
 def test_convexity_gives_a_bound_below_the_lowest_dose():
-    alone, convex = (ic.effective_dose(DATA, 0.5, o) for o in ("increasing", "increasing&convex"))
+    alone, convex = (
+        ic.effective_dose(DATA, 0.5, o, equal_var=True) for o in ("increasing", "increasing&convex")
+    )
     assert alone.low == 0 and "not ruled out at the lowest dose" in alone.summary()
     upper = 0.3 + stats.t.isf(0.05, DATA.df) * np.sqrt(DATA.cov * (1 / 12 + 1 / 6))
     assert convex.low == pytest.approx(0.5 / upper)
@@ -220,12 +227,15 @@ def test_a_design_gives_the_bounds_of_its_least_squares_estimates(design):
     df = len(y) - rank
     cov = square / df * np.linalg.inv(columns.T @ columns)[:5, :5]
     plain = ic.Groups.from_estimates(means[:5], cov, df=df, x=X)
-    found, expected = linear(data, 0.2, scale="relative"), linear(plain, 0.2, scale="relative")
+    found = linear(data, 0.2, scale="relative", equal_var=True)
+    expected = linear(plain, 0.2, scale="relative")
     assert [found.low, found.high] == pytest.approx([expected.low, expected.high])
-    in_sds = linear(data, 2, scale="sd")
+    in_sds = linear(data, 2, scale="sd", equal_var=True)
     assert in_sds.dose == pytest.approx(linear(plain, 2 * (square / df) ** 0.5).dose)
     assert "Effective dose" in in_sds.summary()
-    assert ic.confidence_band(data).low == pytest.approx(ic.confidence_band(plain).low, abs=0.01)
+    assert ic.confidence_band(data, equal_var=True).low == pytest.approx(
+        ic.confidence_band(plain).low, abs=0.01
+    )
 
 
 def test_counts_in_clusters_are_refused():

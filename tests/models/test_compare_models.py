@@ -22,7 +22,7 @@ RISING = "0 < C(dose)[T.5] < C(dose)[T.10]"
 def test_a_one_way_model_agrees_with_its_groups(complement):
     fitted = smf.ols("y ~ C(dose)", TABLE).fit()
     model = ic.compare_orders(fitted, {"up": RISING}, complement=complement)
-    groups = ic.compare_orders(DATA, {"up": "increasing"}, complement=complement)
+    groups = ic.compare_orders(DATA, {"up": "increasing"}, complement=complement, equal_var=True)
     assert model.values == pytest.approx(groups.values)
 
 
@@ -35,11 +35,11 @@ def test_the_complement_is_fitted_on_the_nearest_face():
 
 
 def test_the_complement_of_a_broken_order_or_an_equality_is_unrestricted():
-    free = ic.compare_orders(DATA, {"up": "increasing"})
-    down = ic.compare_orders(DATA, {"h": "decreasing"}, complement=True)
+    free = ic.compare_orders(DATA, {"up": "increasing"}, equal_var=True)
+    down = ic.compare_orders(DATA, {"h": "decreasing"}, complement=True, equal_var=True)
     assert down.log_likelihoods["complement"] == free.log_likelihoods["unrestricted"]
     assert down.penalties["complement"] == pytest.approx(4 - 2 / 6)
-    tied = ic.compare_orders(DATA, {"h": "0 < 5 = 10"}, complement=True)
+    tied = ic.compare_orders(DATA, {"h": "0 < 5 = 10"}, complement=True, equal_var=True)
     assert tied.values["complement"] == free.values["unrestricted"]
 
 

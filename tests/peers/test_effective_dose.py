@@ -10,6 +10,8 @@ def test_ceriodaphnia(shared_csv, effect, dose):
     table = shared_csv("ceriodaphnia")
     data = ic.Groups.from_arrays(table["young"], table["conc"])
     with pytest.warns(ic.AssumptionWarning):
-        found = ic.effective_dose(data, effect, "decreasing", scale="relative", between="linear")
+        found = ic.effective_dose(
+            data, effect, "decreasing", scale="relative", between="linear", equal_var=True
+        )
     assert found.dose == pytest.approx(dose, abs=5e-6)
     assert found.low == found.dose < found.high and "widened" in found.summary()

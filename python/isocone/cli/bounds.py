@@ -113,13 +113,11 @@ def add_dose(parser: ArgumentParser) -> None:
 
 def run_bounds(data: Groups, options: Namespace) -> Result:
     """Runs the command ``band`` or ``dose``."""
-    order: Any = order_argument(options.order, data.n_responses)
-    shared: dict[str, Any] = {
-        "confidence_level": options.confidence_level,
-        **variances(options),
-    }
+    shared: dict[str, Any] = {"confidence_level": options.confidence_level, **variances(options)}
+    if options.order:
+        shared["order"] = order_argument(options.order, data.n_responses)
     if options.command == "dose":
         choices = {"scale": options.scale, "between": options.between}
-        return ic.effective_dose(data, options.effect, order, **choices, **shared)
+        return ic.effective_dose(data, options.effect, **choices, **shared)
     simultaneous = not options.pointwise
-    return ic.confidence_band(data, order, side=options.side, simultaneous=simultaneous, **shared)
+    return ic.confidence_band(data, side=options.side, simultaneous=simultaneous, **shared)

@@ -115,7 +115,9 @@ def _compare_by_criterion(name: str, data: Groups, options: Namespace) -> Result
     """Compares the given orders by a criterion such as GORIC."""
     if options.step_down or options.screen:
         raise InputError(f"--test {name} has no p-value to step down or screen with")
-    arguments = keywords(options, {"complement": "complement"}, f"--test {name}", False)
+    arguments = keywords(
+        options, {"complement": "complement", **VARIANCES}, f"--test {name}", False
+    )
     return criteria()[name](data, dict(named_orders(options.order)), **arguments)
 
 

@@ -27,6 +27,12 @@ class Gate(NamedTuple):
     reason: str
     pvalue: float
 
+    @property
+    def verdict(self) -> str:
+        """Returns what is done with the variances, and why, as a summary says it."""
+        done = "pooled" if self.pools else "each group's own"
+        return f"{done}, as {self.reason}"
+
 
 EqualVar = bool | Gate | None
 """The argument `equal_var`. None leaves the choice to the gate."""

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isocone.checks import Array, coverage, flag
+from isocone.checks import Array, coverage
 from isocone.data.groups import Groups, as_reported, kind_of, require_groups
 from isocone.data.kinds.base import UNEQUAL, Feature, Kind
 from isocone.data.positions import with_settled_positions
+from isocone.data.variances import Gate, checked_equal_var
 from isocone.distributions.counts.tally import Tally
+from isocone.distributions.maxima.scores import Scales, Scorer
 from isocone.distributions.null import NullDistribution
 from isocone.doses.assumed import Assumed
 from isocone.errors import AssumptionWarning, ConvergenceError, InfeasibleError, InputError, warn
@@ -18,7 +21,7 @@ from isocone.fits.covariance import Covariance
 from isocone.fits.likelihood import Tallies, likeliest_rates
 from isocone.inference.analysis import Analysis
 from isocone.inference.assumptions.case import Case
-from isocone.inference.assumptions.check import Check, CheckName
+from isocone.inference.assumptions.check import Check, CheckName, relied_on
 from isocone.inference.assumptions.interaction import check_interaction
 from isocone.inference.assumptions.normality import check_normality
 from isocone.inference.assumptions.order import LEVEL, check_order
@@ -27,7 +30,7 @@ from isocone.inference.assumptions.variances import check_variances
 from isocone.inference.question import Call, Question
 from isocone.inference.spec import TestSpec
 from isocone.lazy import cached_property
-from isocone.orders import Layout, Order, Shape
+from isocone.orders import Layout, Order, OrderLike, Shape
 from isocone.orders.base import rows_of
 from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
@@ -44,10 +47,11 @@ _POLY_K = (
     "level is approximate."
 )
 _NO_SIMULATION = Simulation.from_options({}, 0)
+_OF_ORDER: tuple[CheckName, ...] = ("direction", "order")
 _FAILURES: dict[CheckName, tuple[str, str]] = {
     "equal variances": (
         "the variances seem to differ",
-        phrase("bounds that pool them may be far off; use {}", UNEQUAL),
+        phrase("bounds that pool them may be far off; use the default, or {}", UNEQUAL),
     ),
     "normality": (
         "the residuals are not normal",
@@ -70,17 +74,33 @@ _ASSUMPTIONS = TestSpec(name="bounds", title="", purpose="", analyse=lambda _: _
 _TIGHT = 1e-8
 
 
+class Presumed(str):
+    """An order that the caller did not name. It is not relied on if the data clearly break it."""
+
+
+INCREASING = Presumed("increasing")
+
+
+def stated(order: OrderLike) -> OrderLike:
+    """Returns the order as if the caller had named it."""
+    return str(order) if isinstance(order, Presumed) else order
+
+
 def error_rate(confidence_level: Any) -> float:
     return 1 - coverage(confidence_level)
 
 
 @dataclass(frozen=True, eq=False)
 class DoseResponse:
-    """One response at rising doses. `assumed` is None if no order is."""
+    """One response at rising doses. `assumed` is None if no order is.
+
+    `equal_var` says whether the variances are pooled, and `gate` is set if it made that choice.
+    """
 
     tested: Kind
     assumed: Assumed | None
     equal_var: bool
+    gate: Gate | None
 
     @classmethod
     def of(cls, data: Any, order: Order | None, equal_var: Any, least_groups: int) -> Self:
@@ -93,8 +113,12 @@ class DoseResponse:
                 remedy=phrase("choose one with {}", term("data.select(responses=)", response=...)),
                 argument="data",
             )
-        equal_var = flag(equal_var, "equal_var", strict=True)
-        tested = kind_of(data) if equal_var else kind_of(data).with_own_variances()
+        given, choice = kind_of(data), checked_equal_var(equal_var)
+        if choice is None and not given.counted and not given.is_ranked:
+            choice = given.gate
+        gate = choice if isinstance(choice, Gate) else None
+        equal_var = gate.pools if gate else choice is not False
+        tested = given if equal_var else given.with_own_variances(gate)
         if refused := [feature for feature in tested.features if feature not in TAKES]:
             raise InputError(
                 f"bounds on a curve do not allow for {refused[0]}",
@@ -113,7 +137,7 @@ class DoseResponse:
         if order is not None and not order.is_cone:
             rows_of(order, tested.layout)
         assumed = None if order is None else Assumed.of(order, tested.layout)
-        return cls(tested, assumed, equal_var)
+        return cls(tested, assumed, equal_var, gate)
 
     @cached_property
     def data(self) -> Groups:
@@ -133,12 +157,30 @@ class DoseResponse:
     def _is_poly_k(self) -> bool:
         return "lifetimes" in self.tested.features
 
-    @cached_property
-    def group_df(self) -> Array | None:
-        """Returns the degrees of freedom of each group's own variance, if that is used."""
+    @property
+    def has_own_variances(self) -> bool:
+        """Returns whether each group's variance is estimated by itself."""
+        return not self.tested.pools and not self.tested.is_known
+
+    @property
+    def spreads(self) -> tuple[Array, Array]:
+        """Returns the degrees of freedom and the standard deviation of each group by itself."""
+        assert self.tested.spreads is not None
+        dfs, (sds,) = self.tested.spreads
+        return dfs, sds
+
+    def scales_of(self, groups: NDArray[np.int64], rows: Array) -> Scales:
+        """Judges combinations of these groups' means by their own variances, as the tests do."""
         tested = self.tested
-        is_own = not tested.pools and not tested.is_known
-        return tested.layout.masses() - 1 if is_own else None
+        if self.covariance.is_independent:
+            # With only the groups that are used, the cost does not grow with the others.
+            sizes, dfs, sds = (each[groups] for each in (tested.layout.masses(), *self.spreads))
+            scorer = Scorer(sizes, dfs, sds[None], self.gate is not None, None, lambda _: None)
+            return scorer.scales_of(rows)
+        assert tested.scorer is not None
+        whole = np.zeros((len(rows), tested.layout.size))
+        whole[:, groups] = rows
+        return tested.scorer.scales_of(whole)
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -153,7 +195,7 @@ class DoseResponse:
             return "Poisson counts, each with its group's rate"
         if self.tally:
             return "independent trials, each with its group's rate"
-        if self.group_df is not None:
+        if self.has_own_variances:
             return "normal errors, with each group's own variance"
         df = self.tested.df
         source = "known" if math.isinf(df) else f"estimated on {df:.6g} degrees of freedom"
@@ -172,7 +214,8 @@ class DoseResponse:
         is_curved = bool(self.tally and assumed and not assumed.form.is_partial_order)
         if is_curved and assumed and assumed.direction:
             orders = [assumed.monotone]
-        call = Call(_ASSUMPTIONS.name, orders, "", {"equal_var": self.equal_var}, _NO_SIMULATION)
+        options = {"equal_var": self.equal_var}
+        call = Call(_ASSUMPTIONS.name, orders, "", options, _NO_SIMULATION, gate=self.gate)
         question = Question(call, self.data, [0], self.tested, orders)
         case = Case(_ASSUMPTIONS, question, _ANALYSIS, False, only_failures)
         found: dict[CheckName, Check | None] = {}
@@ -186,12 +229,25 @@ class DoseResponse:
             is_explained = not all(check.passed for check in found.values() if check)
             if not is_explained and (shape := check_shape(tally, assumed.order, layout)):
                 found["order"] = shape
-        checks = {name: _for_bounds(name, each) for name, each in found.items() if each}
+        checks = {name: each for name, each in found.items() if each}
+        relied = relied_on(checks, self.equal_var)
+        checks |= {name: _for_bounds(name, each) for name, each in relied.items()}
         return checks if only_failures else checks | check_interaction(self.tested.source)
 
-    def warn(self, *failures: str) -> None:
+    @cached_property
+    def _failures(self) -> dict[CheckName, Check]:
+        return {name: each for name, each in self.checks(True).items() if not each.passed}
+
+    @property
+    def breach_of_order(self) -> str | None:
+        """Returns the finding that the data clearly break the order, or None if they do not."""
+        failures = self._failures
+        return next((_finding(n, failures[n]) for n in _OF_ORDER if n in failures), None)
+
+    def warn(self, *failures: str, of_order: bool = True) -> None:
         """Issues one warning, for these `failures` and for the checks that fail."""
-        failed = [*failures, *(c.message for c in self.checks(True).values() if not c.passed)]
+        names = [name for name in self._failures if of_order or name not in _OF_ORDER]
+        failed = [*failures, *(self._failures[name].message for name in names)]
         if failed:
             warn(AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)))
 
@@ -214,9 +270,13 @@ def _for_bounds(name: CheckName, check: Check) -> Check:
     """Returns the check reworded for bounds, since a test's message speaks of its p-value."""
     if check.passed or math.isnan(check.pvalue):
         return check
-    finding, remedy = _FAILURES[name]
+    message = phrase("{}, so {}", _finding(name, check), _FAILURES[name][1])
+    return Check(False, check.pvalue, message)
+
+
+def _finding(name: CheckName, check: Check) -> str:
     pvalue = f"= {check.pvalue:.2g}" if check.pvalue > 1e-300 else "< 1e-300"
-    return Check(False, check.pvalue, phrase("{} (p {}), so {}", finding, pvalue, remedy))
+    return f"{_FAILURES[name][0]} (p {pvalue})"
 
 
 def check_shape(tally: Tally, order: Order, layout: Layout) -> Check | None:

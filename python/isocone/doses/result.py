@@ -5,11 +5,12 @@ from typing import Any
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
+from isocone.data.variances import Gate
 from isocone.doses.response import DoseResponse
 from isocone.errors import InfeasibleError
 from isocone.fits.result import Fit
 from isocone.inference import tables
-from isocone.inference.assumptions.check import Checks, check_notes, check_tables
+from isocone.inference.assumptions.check import Checks, check_notes, check_tables, relied_on
 from isocone.inference.means import fit_means
 from isocone.lazy import cached_property
 from isocone.orders import Order
@@ -26,10 +27,11 @@ class BoundsResult(Result):
     confidence_level: float
     equal_var: bool
     notes: tuple[str, ...] = ()
+    _gate: Gate | None = None
 
     @cached_property
     def _response(self) -> DoseResponse:
-        return DoseResponse.of(self.data, self.order, self.equal_var, 1)
+        return DoseResponse.of(self.data, self.order, self._gate or self.equal_var, 1)
 
     @cached_property
     def fit(self) -> Fit | None:
@@ -77,21 +79,22 @@ class BoundsResult(Result):
         findings: list[tuple[str, Any]],
         columns: dict[str, Array],
     ) -> Report:
-        data = self.data
+        data, checks = self.data, relied_on(self.checks, self.equal_var)
         fitted = {data.responses[0]: self.fit.fitted.ravel()} if self.fit else {}
         assumed = [
             ("Assumed order", self._shape),
             ("Assumed errors", self._errors),
         ]
+        variances = [("Variances", self._gate.verdict)] if self._gate else []
         return Report(
             title=title,
             setting=[*setting[:1], *assumed, *setting[1:]],
             tables=[
                 tables.group_table(data, data.x, fitted, *columns.items()),
-                *check_tables(self.checks),
+                *check_tables(checks),
             ],
-            findings=findings,
-            notes=[*data.notes, *self.notes, *check_notes(self.checks)],
+            findings=[*variances, *findings],
+            notes=[*data.notes, *self.notes, *check_notes(checks)],
         )
 
     def _panel(self) -> Panel:

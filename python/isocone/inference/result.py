@@ -316,9 +316,9 @@ def df_fields(result: TestResult) -> list[tuple[str, str]]:
     """Returns the report's lines on how the variance was estimated."""
     gate = result._call.gate
     if gate is None or gate.pools:
-        chosen = [("Variances", f"pooled, as {gate.reason}")] if gate else []
+        chosen = [("Variances", gate.verdict)] if gate else []
         return chosen + tables.freedom(spec_of(result.name), result._question)
-    text = f"each group's own, as {gate.reason}"
+    text = gate.verdict
     if result.pooled_pvalue is not None:
         text += f"; pooled, they would give {p_value_clause(result.pooled_pvalue)}"
     return [("Variances", text)]

@@ -6,9 +6,13 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 from isocone.data.groups import Groups
+from isocone.data.kinds.base import UNEQUAL
 from isocone.data.model_estimates import from_coefficients, warned
+from isocone.data.variances import checked_equal_var
+from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups
 from isocone.inference.likelihood.goric import (
+    FROM_ESTIMATES,
     Comparison,
     Evidence,
     compare_groups,
@@ -19,11 +23,10 @@ from isocone.inference.likelihood.goric import (
 from isocone.inference.likelihood.ratio import require_regular
 from isocone.models.refit import Regression, covariance_at, layout_of
 from isocone.orders.coefficients import on_coefficients
+from isocone.phrases import phrase
 from isocone.read.models import FittedModel, doubts, is_model
 from isocone.simulation import SimulationOptions
 from isocone.underflow import allowing_underflow
-
-_FROM_ESTIMATES = "The likelihood is the normal one of the estimates alone (GORICA)."
 
 
 @allowing_underflow
@@ -32,6 +35,7 @@ def compare_orders(
     orders: Mapping[str, Any],
     *,
     complement: bool = False,
+    equal_var: bool | None = None,
     **sim: Unpack[SimulationOptions],
 ) -> Comparison:
     """Weigh the support for several orders by GORIC, an order-restricted information criterion.
@@ -44,6 +48,9 @@ def compare_orders(
         ``"unrestricted"`` is added.
     complement : bool
         Weigh one order against ``"complement"``, which is everything else, instead.
+    equal_var : bool, optional
+        True pools the variances of groups, and False gives each its own. By default they are
+        pooled unless they differ, as in the tests. A model brings its own covariance.
     **sim
         For mixing weights that cannot be had exactly; by default 100,000 draws.
 
@@ -58,6 +65,8 @@ def compare_orders(
 
     For estimates, and for a known covariance, the likelihood is that of the means alone (GORICA).
     So it is for a model with a robust covariance, and for one that `fit_model` does not take.
+    So it is for groups whose variances are not pooled; each variance below the median is then
+    raised halfway to it, lest a group that is quiet by chance should rule.
 
     The complement's likelihood is the greatest outside the order or on its boundary. Its penalty
     is the unrestricted one less q w, where w is the chance that pure noise obeys all q
@@ -79,7 +88,13 @@ def compare_orders(
     3.666666666...
     """
     if not is_model(data):
-        return compare_groups(data, orders, complement=complement, **sim)
+        return compare_groups(data, orders, complement=complement, equal_var=equal_var, **sim)
+    if checked_equal_var(equal_var) is False:
+        raise InputError(
+            phrase("{} does not apply: a model brings its own covariance", UNEQUAL),
+            remedy="fit the model with a robust covariance, such as cov_type='HC3'",
+            argument="equal_var",
+        )
     model = FittedModel(data, "data")
     require_named(orders)
     read = {name: on_coefficients(order, model.names) for name, order in orders.items()}
@@ -105,4 +120,4 @@ def _evidence(model: FittedModel) -> Evidence:
                 notes=(*regression.notes(), *warned(doubts.overdispersion(model))),
             )
     evidence = evidence_of(Groups(from_coefficients(model, has_pvalue=False)))
-    return replace(evidence, notes=(*evidence.notes, _FROM_ESTIMATES))
+    return replace(evidence, notes=(*evidence.notes, FROM_ESTIMATES))

@@ -9,12 +9,12 @@ from isocone.data.groups import Groups, kind_of
 from isocone.doses.bands.limits import restricted, unrestricted
 from isocone.doses.bands.programme import Side
 from isocone.doses.bands.result import ConfidenceBand
-from isocone.doses.response import DoseResponse, error_rate
+from isocone.doses.response import INCREASING, DoseResponse, Presumed, error_rate, stated
 from isocone.keywords import naming_keywords
 from isocone.orders import OrderLike, as_orders
 from isocone.underflow import allowing_underflow
 
-_CONTRADICTED = "no curve in the order fits the data, so the band ignores the order"
+_CONTRADICTED = "the data contradict it: no curve in the order fits them"
 _FALLING = "The labels fall, so x is their negative, and a place between the doses is given so too."
 
 
@@ -22,12 +22,12 @@ _FALLING = "The labels fall, so x is their negative, and a place between the dos
 @naming_keywords
 def confidence_band(
     data: Groups,
-    order: OrderLike = "increasing",
+    order: OrderLike = INCREASING,
     *,
     confidence_level: float = 0.95,
     side: Side = "both",
     simultaneous: bool = True,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
 ) -> ConfidenceBand:
     """Bounds on the true means or rates that assume only the shape of the curve.
 
@@ -38,12 +38,14 @@ def confidence_band(
         Observations that are all 0 or 1 are taken as counts.
     order : restriction
         Any cone; `OnRange` confines a shape to part of the range. "free" assumes no order.
+        If you name none, the curve is taken to rise unless the data clearly contradict that.
     confidence_level : float
     side : {"both", "lower", "upper"}
     simultaneous : bool
         If False, the level holds at each place by itself.
-    equal_var : bool
-        If False, each group of measurements has its own variance.
+    equal_var : bool, optional
+        True pools the variances of measurements, and False gives each group its own. By default
+        they are pooled unless they differ, as in the tests.
 
     Returns
     -------
@@ -53,8 +55,8 @@ def confidence_band(
     Warns
     -----
     AssumptionWarning
-        If the data contradict the order, or the pooling of variances. If no curve in the order
-        fits, the band is the one that ignores the order.
+        If the data contradict the order, or a pooling of variances that you asked for. If no curve
+        in the order fits, the band is the one that ignores the order.
 
     See Also
     --------
@@ -85,19 +87,22 @@ def confidence_band(
     """
     alpha, side = error_rate(confidence_level), one_of(side, "side", get_args(Side))
     simultaneous = flag(simultaneous, "simultaneous", strict=True)
-    (given,) = as_orders(order, 1)
+    (given,) = as_orders(stated(order), 1)
     response = DoseResponse.of(data, given, equal_var, 1)
     assumed = response.assumed
-    within = assumed and restricted(response, assumed, alpha, side, simultaneous)
+    breach = response.breach_of_order if isinstance(order, Presumed) else None
+    within = None
+    if assumed and not breach:
+        within = restricted(response, assumed, alpha, side, simultaneous)
     limits = within or unrestricted(response, alpha, side, simultaneous)
     consistent = assumed is None or within is not None
 
     least, greatest = response.limits
     low = np.full(data.n_groups, least) if side == "upper" else limits.low.clip(least, greatest)
     high = np.full(len(low), greatest) if side == "lower" else limits.high.clip(least, greatest)
-    notes: tuple[str, ...] = (
-        () if consistent else (f"The data contradict the order: {_CONTRADICTED}.",)
-    )
+    notes: tuple[str, ...] = ()
+    if not consistent:
+        notes = (f"The band ignores the order, as {breach or _CONTRADICTED}.",)
     if data.x[0] < 0 and kind_of(data).labelling.has_displaced_doses:
         notes = (*notes, _FALLING)
     band = ConfidenceBand(
@@ -119,10 +124,17 @@ def confidence_band(
         method=limits.method,
         critical_value=limits.critical_value,
         level_error=float(limits.level_error),
+        _gate=response.gate,
         _programme=limits.programme,
     )
     vars(band)["_response"] = response
-    response.warn(*() if consistent else (_CONTRADICTED,))
+    # A band that ignores the order is right, so only a caller who believed in the order is warned.
+    if consistent:
+        response.warn()
+    elif isinstance(order, Presumed):
+        response.warn(of_order=False)
+    else:
+        response.warn(f"the band ignores the order, as {_CONTRADICTED}")
     return band
 
 

@@ -12,6 +12,7 @@ from isocone.distributions.maxima.directions import single_tail
 from isocone.doses.bands.runs import Runs
 from isocone.doses.response import MAX_DENSE_GROUPS, DoseResponse
 from isocone.errors import InputError
+from isocone.fits.covariance import Covariance
 from isocone.lazy import cached_property
 
 ALL = slice(None)
@@ -20,6 +21,10 @@ Chosen = NDArray[np.bool_]
 Bounds = tuple[Array, Array]
 
 _NO_VARIANCE = 1e-12
+_RUNS_AT_ONCE = 64
+# A standard error on df degrees of freedom may be too small by the factor exp(_DOUBT / sqrt(df)).
+# The constant was chosen by simulating exponential and lognormal errors.
+_DOUBT = 3.0
 
 
 class Pooled:
@@ -101,53 +106,49 @@ class PooledRates(Pooled):
 
 
 class PooledMeans(Pooled):
-    """Student's bounds on the pooled means of measurements."""
+    """Student's bounds on the pooled means of measurements that share a variance, or estimates."""
 
     def __init__(self, response: DoseResponse, runs: Runs) -> None:
         super().__init__(response, runs)
-        tested, covariance = response.tested, response.covariance
+        tested = response.tested
         self.values, self.origin = tested.centred[:, 0], float(tested.origin[0])
-        variances = covariance.variances
-        if response.group_df is not None:
-            # Weights that were estimated would spoil the null distribution.
-            self.weights = tested.layout.masses()
-        else:
-            least = variances.min(where=variances > 0, initial=variances.max()) or 1.0
-            self.weights = least / np.maximum(variances, least)
-        totals = runs.sums(self.weights)
-        self._means = runs.sums(self.weights * self.values) / totals
-        self._df: Any = tested.df
-        if not covariance.is_independent:
+        if not response.covariance.is_independent:
             require_dense(runs.size, "correlated estimates")
-            self._errors = np.linalg.norm(covariance.loadings(self.rows), axis=1)
-            return
-        unit = variances.max() or 1.0
-        parts = self.weights**2 * (variances / unit)
-        squares = runs.sums(parts)
-        self._errors = np.sqrt(squares * unit) / totals
-        if response.group_df is not None:
-            fourths = runs.sums(parts**2 / response.group_df)
-            self._df = np.divide(squares**2, fourths, np.ones(len(totals)), where=fourths > 0)
+        self.weights = self._weights()
+        self._totals = runs.sums(self.weights)
+        self._means = runs.sums(self.weights * self.values) / self._totals
+
+    def _weights(self) -> Array:
+        variances = self.response.covariance.variances
+        least = variances.min(where=variances > 0, initial=variances.max()) or 1.0
+        return np.asarray(least / np.maximum(variances, least))
 
     @property
-    def _shared_df(self) -> float:
-        """Returns the degrees of freedom of the statistics' joint null distribution.
+    def _df(self) -> float:
+        """Returns the degrees of freedom of the statistics' joint null distribution."""
+        return float(self.response.tested.df)
 
-        With own variances the statistics are joined as normal ones, and each has its own t.
-        """
-        return math.inf if np.ndim(self._df) else float(self._df)
+    @cached_property
+    def _errors(self) -> Array:
+        return self._errors_under(self.response.covariance)
+
+    def _errors_under(self, covariance: Covariance) -> Array:
+        """Returns the runs' standard errors, if the groups' means have this covariance."""
+        if not covariance.is_independent:
+            return np.asarray(np.linalg.norm(covariance.loadings(self.rows), axis=1))
+        unit = covariance.variances.max() or 1.0
+        squares = self.runs.sums(self.weights**2 * (covariance.variances / unit))
+        return np.asarray(np.sqrt(squares * unit) / self._totals)
+
+    def _widths(self, tail: float, part: slice) -> Array:
+        return np.asarray(_t_quantile(self._df, tail) * self._errors[part])
 
     def bounds(self, tail: float, part: slice = ALL) -> Bounds:
-        from scipy.special import stdtrit
-
-        df = self._df[part] if np.ndim(self._df) else self._df
-        widths = -stdtrit(df, tail) * self._errors[part]
+        widths = self._widths(tail, part)
         return self._means[part] - widths, self._means[part] + widths
 
     def critical_value(self, tail: float) -> float | None:
-        from scipy.special import stdtrit
-
-        return None if np.ndim(self._df) else -float(stdtrit(self._df, tail))
+        return float(_t_quantile(self._df, tail))
 
     def tail_of_all(self, alpha: float, sides: int) -> tuple[float, float]:
         key = (single_tail, len(self.runs.kinds), sides)
@@ -170,15 +171,70 @@ class PooledMeans(Pooled):
             if not (varies := lengths > _NO_VARIANCE * lengths.max()).any():
                 return alpha / 2, 0.0
             rows = rows[varies] / lengths[varies, None]
-            return single_tail(rows[:, rows.any(axis=0)], self._shared_df, alpha, two_sided)
+            return single_tail(rows[:, rows.any(axis=0)], self._df, alpha, two_sided)
 
         if not response.equal_var or response.tested.common_variance(0) is None:
             return find()
         return response.tested.allocation.once((key, alpha, self._df), (), find)
 
 
+class ScoredMeans(PooledMeans):
+    """Bounds from each group's own variance, which invert the runs' normal scores."""
+
+    def _weights(self) -> Array:
+        """Returns the sizes, since weights that were estimated would spoil the distribution."""
+        return self.response.tested.layout.masses()
+
+    @property
+    def _df(self) -> float:
+        return math.inf
+
+    @cached_property
+    def _scales(self) -> Array:
+        """Returns for each run its standard error and df, and then those of its guard."""
+        runs, found = self.runs, []
+        for part in [slice(0, len(runs.firsts))] if runs.are_few else runs.parts:
+            for start in range(part.start, part.stop, _RUNS_AT_ONCE):
+                chosen = slice(start, min(start + _RUNS_AT_ONCE, part.stop))
+                firsts, lasts = runs.firsts[chosen, None], runs.lasts[chosen, None]
+                groups = np.arange(firsts.min(), lasts.max() + 1)
+                rows = ((firsts <= groups) & (groups <= lasts)) * self.weights[groups]
+                scales = self.response.scales_of(groups, rows / self._totals[chosen, None])
+                guards, guard_df = scales.table[:, 2:].T
+                found.append([scales.errors, scales.df, guards * scales.errors, guard_df])
+        return np.concatenate(found, axis=1)
+
+    @cached_property
+    def _pooled_errors(self) -> Array:
+        return self._errors_under(self.response.tested.source.covariance())
+
+    def _widths(self, tail: float, part: slice) -> Array:
+        errors, df, guards, guard_df = self._scales[:, part]
+        widths = np.maximum(_t_quantile(df, tail) * errors, _t_quantile(guard_df, tail) * guards)
+        if self.response.gate is None:
+            return np.asarray(widths)
+        # Skewness cancels in a contrast, but not in a mean: a group that comes out low is also
+        # quiet. So the pooled interval is a floor, as far as chance could explain a small variance.
+        plausible = np.minimum(self._pooled_errors[part], errors * np.exp(_DOUBT / np.sqrt(df)))
+        return np.asarray(
+            np.maximum(widths, _t_quantile(self.response.tested.source.df, tail) * plausible)
+        )
+
+    def critical_value(self, tail: float) -> float | None:
+        return None
+
+
+def _t_quantile(df: Any, tail: float) -> Any:
+    """Returns the value that Student's t exceeds with the chance `tail`."""
+    from scipy.special import stdtrit
+
+    return -stdtrit(df, tail)
+
+
 def pooled(response: DoseResponse, runs: Runs) -> Pooled:
-    return (PooledRates if response.tally else PooledMeans)(response, runs)
+    if response.tally:
+        return PooledRates(response, runs)
+    return (ScoredMeans if response.has_own_variances else PooledMeans)(response, runs)
 
 
 def require_dense(size: int, subject: str) -> None:

@@ -26,7 +26,7 @@ class ConfidenceBand(BoundsResult):
     low, high : ndarray, shape (k,)
         At each group. A side that was not asked for is infinite, or 0 or 1 for rates.
     consistent : bool
-        False if no curve in the order fits the data. The band then ignores the order.
+        False if the data contradict the order, so that the band ignores it.
     critical_value : float or None
         The half-width of each pooled mean's interval, in standard errors, if all have the same.
     level_error : float
@@ -34,6 +34,8 @@ class ConfidenceBand(BoundsResult):
     method : str
     fit : Fit or None
         The means under the order.
+    equal_var : bool
+        Whether the variances were pooled.
     checks : mapping
         Whether the data bear out what was assumed.
 

@@ -17,8 +17,8 @@ from isocone.doses.effective.excess import (
     upper_dose,
 )
 from isocone.doses.effective.result import Between, EffectiveDose
-from isocone.doses.effective.scales import Scale, control_sd, effect_of, is_sd_pooled
-from isocone.doses.response import DoseResponse, error_rate
+from isocone.doses.effective.scales import Effect, Scale, control_sd, effect_of
+from isocone.doses.response import INCREASING, DoseResponse, Presumed, error_rate, stated
 from isocone.errors import InputError
 from isocone.inference.means import fit_means
 from isocone.keywords import naming_keywords
@@ -27,18 +27,20 @@ from isocone.phrases import argument, phrase, term
 from isocone.report.words import listing
 from isocone.underflow import allowing_underflow
 
+_LEVEL_OF_A_FALL = 0.025
+
 
 @allowing_underflow
 @naming_keywords
 def effective_dose(
     data: Groups,
     effect: float,
-    order: OrderLike = "increasing",
+    order: OrderLike = INCREASING,
     *,
     scale: Scale = "difference",
     between: Between = "order",
     confidence_level: float = 0.95,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
 ) -> EffectiveDose:
     """The dose at which the response has changed by `effect`, with bounds that assume no curve.
 
@@ -50,6 +52,7 @@ def effective_dose(
         A positive change from the control, in the order's direction.
     order : restriction
         "increasing" or "decreasing", alone or with more, as in ``"increasing&convex"``.
+        If you name none, the curve is taken to rise; data that clearly contradict that are refused.
     scale : {"difference", "relative", "sd", "extra-risk"}
         `effect` is in the response's units; a share of the control's mean, so that 0.1 gives an
         EC10; a number of standard deviations; or, for a rising rate, ``(p - p0) / (1 - p0)``.
@@ -59,8 +62,9 @@ def effective_dose(
         What is assumed between two doses: only the order, or a straight course.
     confidence_level : float
         Of each one-sided bound.
-    equal_var : bool
-        If False, each group has its own variance, and the scale "sd" takes the control's.
+    equal_var : bool, optional
+        True pools the variances of measurements, and False gives each group its own. By default
+        they are pooled unless they differ. Where they are not, the scale "sd" takes the control's.
 
     Returns
     -------
@@ -71,7 +75,7 @@ def effective_dose(
     Warns
     -----
     AssumptionWarning
-        If the data contradict the order, or the pooling of variances.
+        If the data contradict an order, or a pooling of variances, that you asked for.
 
     See Also
     --------
@@ -103,7 +107,7 @@ def effective_dose(
     size, alpha = float(positive_floats(effect, "effect", 0)), error_rate(confidence_level)
     scale = one_of(scale, "scale", get_args(Scale))
     between = one_of(between, "between", get_args(Between))
-    response = DoseResponse.of(data, as_order(order), equal_var, 2)
+    response = DoseResponse.of(data, as_order(stated(order)), equal_var, 2)
     data, assumed = response.data, response.assumed
     assert assumed is not None
     _require_rising_doses(data)
@@ -123,6 +127,8 @@ def effective_dose(
     fitted = fit.fitted.ravel().clip(*response.limits)
     change = abs(wanted.change(fitted[0], control_sd(response) if wanted.sds else 0.0))
     dose = crossing(data.x, direction * (fitted - fitted[0]), change)
+    if isinstance(order, Presumed):
+        _require_rise(response, change, dose)
     notes = _notes_on_dose(response, dose, low, high, is_unsure, bool(under[0]))
     result = EffectiveDose(
         data=data,
@@ -130,6 +136,7 @@ def effective_dose(
         confidence_level=float(confidence_level),
         equal_var=response.equal_var,
         notes=(*notes, *response.notes()),
+        _gate=response.gate,
         dose=dose,
         low=min(low, dose),
         high=max(high, dose),
@@ -163,6 +170,26 @@ def _require_rising_doses(data: Groups) -> None:
                 term("levels or select", levels=...),
                 argument("x"),
             ),
+        )
+
+
+def _require_rise(response: DoseResponse, change: float, dose: float) -> None:
+    """Refuses data that clearly do not rise, since they would seem to be safe at every dose."""
+    breach, means = response.breach_of_order, response.data.means.ravel()
+    # In small groups the checks of the order can miss even a large fall.
+    if not breach and dose == math.inf and means[0] - means[-1] >= change:
+        fall = excess_of(response, Effect(-1, "any fall"), _LEVEL_OF_A_FALL)
+        if fall.margin(len(means) - 2, 1.0, 1) > 0:
+            breach = "it falls by more than the effect"
+    if breach:
+        raise InputError(
+            f"no order was given, so the response was taken to rise with the dose, but {breach}",
+            remedy=phrase(
+                "give {} for a fall, leave out the doses past a turn, or give {} to assume a rise",
+                argument("order", "decreasing"),
+                argument("order", "increasing"),
+            ),
+            argument="order",
         )
 
 
@@ -200,9 +227,9 @@ def _method_name(response: DoseResponse, scale: Scale) -> str:
         return f"exact {'Poisson' if response.tally.is_poisson else 'binomial'} bounds, melded"
     if response.tested.is_known:
         return "normal tests"
-    if scale == "sd":
-        return "noncentral t tests" if is_sd_pooled(response) else "Welch's and chi-square bounds"
-    return "t tests" if response.equal_var else "Welch's t tests"
+    if response.equal_var:
+        return "noncentral t tests" if scale == "sd" else "t tests"
+    return f"t tests with own variances{', and a chi-square bound' * (scale == 'sd')}"
 
 
 def _notes_on_dose(

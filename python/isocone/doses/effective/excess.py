@@ -57,35 +57,20 @@ class RateExcess(Excess):
 
 class MeanExcess(Excess):
     def _margin(self, weights: Weights, side: int) -> float:
-        from scipy.special import stdtrit
-
         effect, tested = self.effect, self.response.tested
         fixed = effect.amount + effect.share * tested.origin[0]
         changes = [weight * tested.centred[group, 0] for group, weight in weights.items()]
         estimate = float(sum(changes) - side * fixed)
-        error, df = self._standard_error(weights)
-        reach = -float(stdtrit(df, self.alpha)) * error
+        reach = _reach(self.response, weights, self.alpha)
         if not effect.sds:
             return estimate - reach
         change = effect.sds * control_sd(self.response)
         if tested.is_known:
             return estimate - side * change - reach
         if is_sd_pooled(self.response):
-            return estimate - self._noncentral_critical_value(side * change, error, df)
+            error = _standard_error(self.response, weights)
+            return estimate - self._noncentral_critical_value(side * change, error, tested.df)
         return estimate - side * change - math.hypot(reach, change * self._sd_margin(side))
-
-    def _standard_error(self, weights: Weights) -> tuple[float, float]:
-        """Returns the standard error, and its degrees of freedom."""
-        covariance, own = self.response.covariance, self.response.group_df
-        groups, row = np.array(list(weights)), np.array(list(weights.values()))
-        if isinstance(covariance, CorrelatedGroups):
-            variance = row @ covariance.cov[groups[:, None], groups] @ row
-            return math.sqrt(max(variance, 0.0)), self.response.tested.df
-        parts = row**2 * covariance.variances[groups]
-        variance = parts.sum()
-        if own is None or not variance:
-            return math.sqrt(variance), self.response.tested.df
-        return math.sqrt(variance), 1 / ((parts / variance) ** 2 / own[groups]).sum()
 
     def _noncentral_critical_value(self, change: float, error: float, df: float) -> float:
         """Returns what the estimate exceeds with the chance alpha if the effect is just reached."""
@@ -103,9 +88,28 @@ class MeanExcess(Excess):
         """Returns the distance from the control's sd to its confidence bound, as a share of it."""
         from scipy.special import chdtri
 
-        assert self.response.group_df is not None
-        df = self.response.group_df[0]
+        df = self.response.spreads[0][0]
         return abs(math.sqrt(df / chdtri(df, 1 - self.alpha if side > 0 else self.alpha)) - 1)
+
+
+def _standard_error(response: DoseResponse, weights: Weights) -> float:
+    covariance = response.covariance
+    groups, row = np.array(list(weights)), np.array(list(weights.values()))
+    if isinstance(covariance, CorrelatedGroups):
+        return math.sqrt(max(row @ covariance.cov[groups[:, None], groups] @ row, 0.0))
+    return math.sqrt((row**2 * covariance.variances[groups]).sum())
+
+
+def _reach(response: DoseResponse, weights: Weights, tail: float) -> float:
+    """Returns by how much a combination of means exceeds its true value with the chance `tail`."""
+    from scipy.special import ndtri, stdtrit
+
+    if not response.has_own_variances:
+        return -float(stdtrit(response.tested.df, tail)) * _standard_error(response, weights)
+    if not any(weights.values()):
+        return 0.0
+    scales = response.scales_of(np.array(list(weights)), np.array([list(weights.values())]))
+    return float((scales.errors * scales.thresholds(-float(ndtri(tail)))).item())
 
 
 def excess_of(response: DoseResponse, effect: Effect, alpha: float) -> Excess:
@@ -114,13 +118,10 @@ def excess_of(response: DoseResponse, effect: Effect, alpha: float) -> Excess:
 
 def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
     """Returns whether the sign of the control's mean is in doubt."""
-    from scipy.special import stdtrit
-
     control = float(response.data.means.flat[0])
     if response.tally:
         return control == 0
-    df = response.tested.df if response.group_df is None else response.group_df[0]
-    return bool(abs(control) <= -stdtrit(df, alpha / 2) * response.covariance.variances[0] ** 0.5)
+    return abs(control) <= _reach(response, {0: 1.0}, alpha / 2)
 
 
 def crossing(x: Array, changes: Array, wanted: float) -> float:

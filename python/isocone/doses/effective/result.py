@@ -30,6 +30,8 @@ class EffectiveDose(BoundsResult):
     method : str
         The test that was inverted.
     fit : Fit
+    equal_var : bool
+        Whether the variances were pooled.
     checks : mapping
         Whether the data bear out what was assumed.
 

@@ -132,6 +132,8 @@ def control_sd(response: DoseResponse) -> float:
     """Returns the standard deviation of one observation of the control, pooled if it may be."""
     if is_sd_pooled(response):
         return math.sqrt(response.tested.pooled_cov().item())
+    if response.has_own_variances:
+        return float(response.spreads[1][0])
     return math.sqrt(response.covariance.variances[0] * response.tested.layout.masses()[0])
 
 

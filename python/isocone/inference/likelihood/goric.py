@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -11,6 +11,7 @@ from isocone.checks import Array, flag
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.kinds.base import Kind
 from isocone.data.positions import with_settled_positions
+from isocone.data.variances import EqualVar, Gate, checked_equal_var
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS, Mixing
 from isocone.errors import InputError
@@ -27,12 +28,13 @@ from isocone.simulation import Simulation, SimulationOptions
 from isocone.storage.documents import stored
 
 UNRESTRICTED, COMPLEMENT = "unrestricted", "complement"
+FROM_ESTIMATES = "The likelihood is the normal one of the estimates alone (GORICA)."
 
 
 @stored("comparison of orders")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Result):
-    r"""The outcome of `compare_orders`. Each attribute but `seed` is a dict by name.
+    r"""The outcome of `compare_orders`. Its dicts are by the orders' names.
 
     Attributes
     ----------
@@ -44,6 +46,8 @@ class Comparison(Result):
     errors : dict
         Of the values, from the mixing weights.
     seed : int or None
+    equal_var : bool
+        False if each group's own variance was used.
 
     Notes
     -----
@@ -63,6 +67,8 @@ class Comparison(Result):
     hypotheses: dict[str, str]
     seed: int | None
     notes: tuple[str, ...]
+    equal_var: bool = True
+    _gate: Gate | None = None
 
     @property
     def best(self) -> str:
@@ -73,13 +79,15 @@ class Comparison(Result):
         return f"Comparison(best={self.best!r}, weight={self.weights[self.best]:.4g})"
 
     def _fields(self) -> dict[str, Any]:
-        return {**vars(self), "best": self.best}
+        public = {name: value for name, value in vars(self).items() if name != "_gate"}
+        return {**public, "equal_var": self.equal_var, "best": self.best}
 
     def _report(self) -> Report:
         columns = self.log_likelihoods, self.penalties, self.values, self.weights
         rows = [[name, *(column[name] for column in columns)] for name in self.values]
         table = Table(["order", "log likelihood", "penalty", "GORIC", "weight"], rows)
         findings = [
+            *([("Variances", self._gate.verdict)] if self._gate else []),
             ("Best supported", self.best),
             ("Largest error of a value", f"{max(self.errors.values()):.2g}"),
         ]
@@ -114,21 +122,23 @@ class Evidence:
     notes: tuple[str, ...]
 
 
-def evidence_of(data: Groups) -> Evidence:
+def evidence_of(data: Groups, equal_var: EqualVar = True) -> Evidence:
     tested = kind_of(data)
     if not tested.is_normal:
         raise InputError(
             f"GORIC needs a normal likelihood, which {tested.features[0]} lack",
             remedy="use Groups.from_estimates, or pass a fitted model",
         )
-    metric, estimated = require_regular(tested.covariance()), tested.has_scatter
+    tested = tested.with_variances(equal_var)
+    metric, estimated = require_regular(tested.floored_covariance()), tested.has_scatter
+    of_variances = () if tested.pools else (FROM_ESTIMATES, *tested.notes_on_variances())
     return Evidence(
         means=data.means.reshape(data.centred.shape),
         metric=metric,
         layout=tested.layout,
         has_scale=estimated,
         log_likelihood=lambda cone: _log_likelihood(tested, cone, metric),
-        notes=data.notes,
+        notes=(*data.notes, *of_variances),
     )
 
 
@@ -146,12 +156,16 @@ def compare_groups(
     orders: Mapping[str, OrdersLike],
     *,
     complement: bool = False,
+    equal_var: bool | None = None,
     **sim: Unpack[SimulationOptions],
 ) -> Comparison:
     require_groups(data)
     require_named(orders)
     data = with_settled_positions(data, *orders.values())
-    return weigh(evidence_of(data), orders, complement, sim)
+    choice = kind_of(data).gate if equal_var is None else checked_equal_var(equal_var)
+    gate = choice if isinstance(choice, Gate) else None
+    found = weigh(evidence_of(data, choice), orders, complement, sim)
+    return replace(found, equal_var=gate.pools if gate else choice is not False, _gate=gate)
 
 
 class _Entry(NamedTuple):
