@@ -38,7 +38,6 @@ bench: $(VENV)/.development extension
 # Rewrites the measured tables in docs/.
 tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
-	$(BIN)/python benches/sizes.py --write
 	$(BIN)/python benches/sizes/ranks.py
 	$(BIN)/python benches/model_sizes.py --write
 	$(BIN)/python benches/bands_and_doses.py --write

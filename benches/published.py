@@ -33,7 +33,7 @@ TESTS = [
     Line("maxima", "Max-t p-value", "The same", f"{SCIPY_T}, 1e6 points", "maxpts"),
     Line("maxima", "Marcus", "Marcus' p-values, 5 doses", "release 66b6471"),
     Line("maxima", "Two sides", "Two-sided p-values, intervals and power", "ours on one side"),
-    Line("unequal", "Welch-type adjusted", "Welch-type p-values, 6 groups", SCIPY_T),
+    Line("unequal", "from own variances", "Unpooled p-values, 6 groups", "SciPy's normal CDF"),
     Line("study_designs", "Dunnett", "Dunnett with covariates, 40 to 1e5 rows", "statsmodels' fit"),
     Line("counts", "Exact", "Exact max-t, 6 groups of 1,000 trials", "our 9,999 permutations"),
     Line("likelihood", "one thread", "T-bar by permutation, one thread", "NumPy and DAQP"),
