@@ -54,7 +54,7 @@ def test_the_pvalues_are_bartletts_and_shapiros():
 def test_order_and_direction_match_their_definitions(seed):
     n = np.array([6, 9, 4, 7, 5])
     data = G.from_samples(*samples([1, 1.2, 0.4, 0.3, 0], 1, n, seed))
-    checks, y = heard(ic.max_t_test, data, equal_var=True)[0].checks, data.means
+    checks, y = heard(ic.max_t_test, data, "increasing", equal_var=True)[0].checks, data.means
     fit = optimize.isotonic_regression(y, weights=n)
     binding = len(y) - len(fit.weights)
     ratio = n @ (y - fit.x) ** 2 / binding / data.cov
@@ -68,7 +68,7 @@ def test_order_and_direction_match_their_definitions(seed):
     assert checks["direction"].pvalue == pytest.approx(expected)
     # Noise that all the estimates share changes nothing, but takes the route of any cone.
     shared = G.from_estimates(y, np.diag(data.cov / n) + 0.3, df=data.df)
-    again = heard(ic.max_t_test, shared)[0].checks
+    again = heard(ic.max_t_test, shared, "increasing")[0].checks
     assert [again[name].pvalue for name in again] == pytest.approx(
         [checks["order"].pvalue, expected]
     )
@@ -131,9 +131,9 @@ def test_a_large_sample_is_checked_without_complaint():
     assert not messages
 
 
-def test_a_contradicted_order_warns_and_keeps_the_noec():
+def test_a_contradicted_order_warns_of_the_published_test():
     data = G.from_summary([10, 7, 9, 14], 5, sd=1)
-    result, (message,) = heard(ic.williams_test, data, "decreasing")
+    result, (message,) = heard(ic.williams_test, data, "decreasing", equal_var=True)
     assert result.noec == 3
     assert message.startswith("the data contradict the order")
 
@@ -168,15 +168,15 @@ def test_two_sides_still_need_one_of_the_orders():
 
 
 def test_the_loec_says_what_was_looked_for():
-    assert "no rise was found" in heard(ic.williams_test, FALLING)[0].summary()
-    assert "no rise was found" in heard(ic.step_down, "ebar", FALLING)[0].summary()
+    assert "no rise was found" in heard(ic.williams_test, FALLING, "increasing")[0].summary()
+    assert "no rise was found" in heard(ic.step_down, "ebar", FALLING, "increasing")[0].summary()
     flat = G.from_summary([1, 1, 1], 5, sd=1)
     assert "no fall was found" in ic.williams_test(flat, "decreasing").summary()
     assert "no rise or fall was found" in ic.step_down("ebar", flat, "either").summary()
 
 
 def test_a_step_down_warns_once_and_relies_on_the_order():
-    result, (message,) = heard(ic.step_down, "dunnett", ZIGZAG)
+    result, (message,) = heard(ic.step_down, "dunnett", ZIGZAG, equal_var=True)
     assert "contradict the order" in message
     assert "not the test's own p-values" in result.summary()
     assert result.to_dict()["checks"]["order"]["passed"] is False
@@ -199,7 +199,7 @@ def test_one_rare_event_contradicts_nothing(test):
 def test_one_outlier_does_not_hide_a_fall_from_a_rank_test():
     parts = samples([3, 2, 1, 0], 0.3)
     parts[3][0] = 1e6
-    assert "direction" in failed(heard(ic.jonckheere_test, G.from_samples(*parts))[0])
+    assert "direction" in failed(heard(ic.jonckheere_test, G.from_samples(*parts), "increasing")[0])
 
 
 def test_doses_in_no_order_are_the_scores():
@@ -248,7 +248,8 @@ def test_the_command_line_names_flags(tmp_path, capsys):
     with warnings.catch_warnings():
         warnings.simplefilter("always", ic.AssumptionWarning)
         file = str(tmp_path / "t.csv")
-        assert main(["test", file, "--by", "g", "--response", "y", "--equal-variances"]) == 0
+        flags = ["--order", "increasing", "--equal-variances"]
+        assert main(["test", file, "--by", "g", "--response", "y", *flags]) == 0
     for text in capsys.readouterr():
         assert "--unequal-variances" in text
         assert "--order either" in " ".join(text.split())
@@ -286,7 +287,7 @@ def test_spreads_far_from_zero_keep_their_digits():
 
 
 def test_a_step_down_of_dunnett_is_not_sent_back_to_itself():
-    _, (message,) = heard(ic.step_down, "dunnett", ZIGZAG, "either")
+    _, (message,) = heard(ic.step_down, "dunnett", ZIGZAG, "either", equal_var=True)
     assert message.endswith("in place of the step-down")
 
 

@@ -86,7 +86,7 @@ def test_groups_that_share_no_stratum():
 
 def test_other_rates_do_not_make_a_difference_significant():
     trials, events = np.tile([50, 50, 500, 500], (2, 1)), np.tile([25, 30, 1, 1], (2, 1))
-    assert ic.contrast_test(in_strata(events, trials), "dunnett").pvalue > 0.1
+    assert ic.contrast_test(in_strata(events, trials), "dunnett", order="increasing").pvalue > 0.1
 
 
 def test_outcomes_of_0_and_1_in_strata_are_counts():

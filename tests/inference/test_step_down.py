@@ -43,7 +43,7 @@ def test_every_name_finds_a_fall(name):
 
 def test_a_step_that_fails_protects_those_below():
     data = ic.Groups.from_counts([0, 9, 0, 0, 20], [20] * 5)
-    result = ic.step_down("cochran_armitage", data)
+    result = ic.step_down("cochran_armitage", data, equal_var=True)
     assert result.pvalues[0] < 0.001 < 0.05 < result.adjusted_pvalues[0]
     assert (result.noec, result.loec) == (3, 4)
 
@@ -52,7 +52,7 @@ def test_no_dose_and_every_dose():
     steep = ic.Groups.from_counts([0, 10, 20], [20] * 3, labels=["none", "low", "high"])
     every, none = (ic.step_down("cochran-armitage", steep, o) for o in ("increasing", "decreasing"))
     assert (every.noec, every.loec, none.noec, none.loec) == (None, "low", "high", None)
-    assert "every dose" in every.summary()
+    assert "below the lowest dose: a rise" in every.summary()
 
 
 def test_a_false_claim_has_at_most_the_level():

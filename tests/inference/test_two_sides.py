@@ -205,7 +205,9 @@ def test_permutation_takes_the_largest_absolute_value(family, data):
 @pytest.mark.parametrize("order", ["either", ic.Either("decreasing")], ids=repr)
 def test_the_top_step_fixes_the_side(name, order):
     data = ic.Groups.from_arrays(FALLING + 3 * (GROUP == 1) - 3 * (GROUP == 9), GROUP)
-    down, either = (ic.step_down(name, data, each) for each in ("decreasing", order))
+    down, either = (
+        ic.step_down(name, data, each, equal_var=True) for each in ("decreasing", order)
+    )
     assert down.pvalues[0] > 0.9
     assert_allclose(either.pvalues, np.minimum(2 * down.pvalues, 1))
     restored = pickle.loads(pickle.dumps(either))

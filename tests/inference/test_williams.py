@@ -49,7 +49,7 @@ def test_each_step_against_a_simulation_of_the_definition(n):
     ],
 )
 def test_steps_down(means, noec, loec):
-    result = ic.williams_test(summary(means))
+    result = ic.williams_test(summary(means), "increasing", equal_var=True)
     assert (result.noec, result.loec) == (noec, loec)
     assert_allclose(result.adjusted_pvalues, [result.pvalues[i:].max() for i in range(3)])
     mirrored = ic.williams_test(summary(-np.array(means)), "decreasing")

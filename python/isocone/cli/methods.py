@@ -12,7 +12,7 @@ from isocone.inference.registry import criteria, spec_of, specs
 from isocone.inference.running import default_for_means, default_test, run
 from isocone.inference.spec import TestSpec
 from isocone.orders import Either, OrderLike, OrdersLike
-from isocone.orders.parser import FREE, listed, sided_orders
+from isocone.orders.parser import FREE, UNSTATED, listed, sided_orders
 from isocone.read.words import tidied
 from isocone.report.base import Result
 
@@ -147,6 +147,8 @@ def run_test(data: Groups, options: Namespace, progress: Any) -> Result:
         allowed = _shared_flags(spec) | SIMULATION
         return _screen(spec, data, order, keywords(options, allowed, "--screen", progress))
     allowed = _own_flags(spec) | _shared_flags(spec)
+    if not (options.order or options.contrast):
+        order = UNSTATED
     if options.step_down:
         arguments = keywords(options, allowed | {"alpha": "alpha"}, f"--test {spec.name}", progress)
         return ic.step_down(spec.name, data, order, **arguments)

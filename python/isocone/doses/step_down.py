@@ -1,6 +1,7 @@
 """The lowest effective dose, by a closed sequence of trend tests."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from isocone.checks import Array, frozen_copy, probability
 from isocone.data.groups import Groups, kind_of, require_groups
 from isocone.data.positions import with_settled_positions
-from isocone.errors import InputError, message_of, warn
+from isocone.errors import InputError, message_of
+from isocone.inference.asking import is_published
+from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables, relied_on
+from isocone.inference.assumptions.review import all_checks
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.result import (
     TestResult,
-    assumption_warnings_of,
-    checks_of,
+    case_of,
     data_table,
     df_fields,
     headline,
@@ -23,19 +26,20 @@ from isocone.inference.result import (
     titled,
     variances_as_in,
 )
-from isocone.inference.running import run_quietly
+from isocone.inference.running import Outcome, run_quietly, with_warnings
 from isocone.inference.spec import TestSpec
-from isocone.inference.steps import Steps
+from isocone.inference.steps import Steps, Verdict
 from isocone.inference.tables import group_fields
+from isocone.inference.verdicts import verdict_on
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
 from isocone.orders.either import ChosenSide, DoubledSides, mirror, side_of
-from isocone.orders.parser import sided_orders
+from isocone.orders.parser import UNSTATED, sided_orders
 from isocone.orders.recognise import canonical
 from isocone.phrases import argument, named_contrasts, phrase, term
 from isocone.report.base import Result, panels_of
 from isocone.report.content import Panel, PValue, Report, Table
-from isocone.report.words import group_name
+from isocone.report.words import group_name, p_value_clause
 from isocone.simulation import Simulation
 from isocone.storage.documents import stored
 from isocone.underflow import allowing_underflow
@@ -49,6 +53,7 @@ _NOT_PAIRWISE = (
 _STORED = (
     *("name", "test", "alpha", "doses", "statistics", "pvalues", "pvalue_errors"),
     *("adjusted_pvalues", "noec", "loec", "seed", "direction", "equal_var", "pooled_pvalue"),
+    *("comparison_pvalues", "decided_by"),
 )
 
 
@@ -66,11 +71,15 @@ class StepDownResult(Result, Steps):
     statistics, pvalues, pvalue_errors : ndarray
         Of the test on the groups up to and including each dose.
     adjusted_pvalues, adjusted_pvalue_errors : ndarray
-        The running maximum of `pvalues` from the top. At most `alpha` means an effect.
+        At most `alpha` means an effect. They are the running maximum of `pvalues` from the top,
+        unless the doses were also compared with the control.
+    comparison_pvalues : ndarray or None
+        The p-values of those comparisons.
+    decided_by : str
     noec, loec : label or None
         The highest dose without an effect, and the lowest with one.
     direction : int
-        The side that was tested or, of two, that the top step found; as in `TestResult`.
+        The side that was tested or, of two, that of the LOEC; as in `TestResult`.
     equal_var, pooled_pvalue
         As in the top step. Whether to pool is decided there, once for all the steps.
     steps : tuple of TestResult
@@ -87,6 +96,7 @@ class StepDownResult(Result, Steps):
     steps: tuple[TestResult | None, ...]
     data: Groups
     notes: tuple[str, ...] = ()
+    _verdict: Verdict | None = field(default=None, repr=False)
 
     def _each(self, name: str, untested: float) -> Array:
         values = [untested if step is None else getattr(step, name) for step in self.steps]
@@ -107,7 +117,8 @@ class StepDownResult(Result, Steps):
 
     @property
     def direction(self) -> int:
-        return self._top.direction
+        of_steps = self._top.direction
+        return self._verdict.direction(of_steps) if self._verdict else of_steps
 
     @property
     def equal_var(self) -> bool:
@@ -135,12 +146,16 @@ class StepDownResult(Result, Steps):
 
     @property
     def seed(self) -> int | None:
-        return next((step.seed for step in self.steps if step and step.seed is not None), None)
+        tests = [*self.steps, self._verdict and self._verdict.comparisons]
+        return next((each.seed for each in tests if each and each.seed is not None), None)
 
     @cached_property
     def checks(self) -> Checks:
         """The checks of a test of all the groups, and of the order, on which the steps rely."""
-        return checks_of(self._top, is_stepped=True)
+        return all_checks(self._case(False))
+
+    def _case(self, only_failures: bool) -> Case:
+        return case_of(self._top, True, only_failures, self._verdict)
 
     def __repr__(self) -> str:
         return f"StepDownResult({self.test!r}, noec={self.noec!r}, loec={self.loec!r})"
@@ -155,26 +170,29 @@ class StepDownResult(Result, Steps):
         }
 
     def _report(self) -> Report:
+        compared = [] if self._verdict is None else [self._verdict.compared]
         rows = [
             (
                 group_name(dose),
                 step and step.statistic,
                 PValue(step.pvalue, step.pvalue_error) if step else PValue(1.0),
-                PValue(adjusted),
+                *map(PValue, pvalues),
                 step and step.method,
             )
-            for dose, step, adjusted in zip(
-                self.doses, self.steps, self.adjusted_pvalues, strict=True
+            for dose, step, *pvalues in zip(
+                self.doses, self.steps, *compared, self.adjusted_pvalues, strict=True
             )
         ]
-        header = ("Up to", "Statistic", "p-value", "Adjusted", "Method")
+        header = ["Up to", "Statistic", "p-value", *["Against the control"] * len(compared)]
+        header += ["Adjusted", "Method"]
         # That the lowest groups are all alike is nothing to note if the others differ.
         varied = [step for step in self.steps if step and not kind_of(step.data).is_constant]
         of_steps = [note for step in varied or [self._top] for note in step.notes]
-        if spec_of(self.name).order_role == "side":
+        if spec_of(self.name).order_role == "side" and self._verdict is None:
             of_steps.append(_NOT_PAIRWISE)
         checks = relied_on(self.checks, self.equal_var)
         of_steps += check_notes(checks)
+        found = self.direction if self._levels.position else None
         return Report(
             title=f"Step-down: {self.test}",
             setting=[
@@ -184,15 +202,21 @@ class StepDownResult(Result, Steps):
             tables=[data_table(self._top), Table(header, rows), *check_tables(checks)],
             findings=[
                 *df_fields(self._top),
-                *side_found(self._top),
-                *self._levels.findings(sought_change(self._top, self.alpha)),
+                *side_found(self._top, self.direction),
+                *self._verdict_lines(sought_change(self._top, found)),
             ],
             notes=list(dict.fromkeys([*self.data.notes, *self.notes, *of_steps])),
         )
 
     def _panels(self) -> list[Panel]:
-        panels = [replace(panel, marks=self._levels.marks()) for panel in panels_of(self._top)]
-        return titled(panels, f"Step-down: {headline(self._top)} at the top dose")
+        shown: Result = self._top
+        title, verdict = f"Step-down: {headline(self._top)} at the top dose", self._verdict
+        if verdict and (not verdict.has_steps or self._top.pvalue > self.alpha):
+            # The trend's fit and its p-value would belie the verdict.
+            least = p_value_clause(float(verdict.pvalues.min()))
+            shown, title = self.data, f"Each dose against the control, least {least}"
+        marks = self._levels.marks()
+        return titled([replace(panel, marks=marks) for panel in panels_of(shown)], title)
 
 
 def stepped_tests() -> list[str]:
@@ -249,7 +273,7 @@ def _require_valid_in_steps(spec: TestSpec, options: dict[str, Any]) -> None:
 def step_down(
     test: str,
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     alpha: float = 0.05,
     **options: Any,
@@ -266,7 +290,8 @@ def step_down(
         With "either" the top step fixes the side, and every step doubles that side's p-value.
     alpha : float
     **options
-        For the test, such as ``method``, ``cov`` or ``n_resamples``.
+        For the test, such as ``method``, ``cov`` or ``n_resamples``. With ``equal_var=True``, or
+        with a ``method`` or ``cov`` that implies it, the steps decide alone.
 
     Returns
     -------
@@ -274,7 +299,10 @@ def step_down(
 
     Notes
     -----
-    It assumes what its test does, and that the effect does not turn back as the dose rises.
+    It assumes what its test does. Steps alone can miss an effect that turns back as the dose rises.
+    So for measurements, comparisons with the control decide if the order's lack of fit has
+    p < 0.05. Counts step down on the ranks of the doses, and are also compared with the control at
+    ``alpha / 2``; the LOEC is the lowest dose that either finds.
 
     The hypotheses "equal up to dose j" are nested, so testing each at `alpha` from the top keeps
     the chance of any false claim within `alpha`. Each step is the test of the remaining groups
@@ -293,17 +321,34 @@ def step_down(
     StepDownResult('Cochran-Armitage test', noec=1, loec=2)
     """
     spec, alpha = spec_of(test, stepped_tests()), probability(alpha, "alpha")
-    result, warnings = step_down_quietly(spec, data, order, alpha, options)
-    # Assumptions are checked once, on all the groups.
-    for warning in (*warnings, *assumption_warnings_of(result._top, spec, is_stepped=True)):
-        warn(warning)
+    run = step_down_quietly if is_published(options) else step_down_and_compare
+    attempt = partial(run, spec, data, alpha=alpha, options=options)
+    result: StepDownResult = with_warnings(attempt, order)
     return result
+
+
+def step_down_and_compare(
+    spec: TestSpec, data: Groups, order: OrdersLike, alpha: float, options: dict[str, Any]
+) -> Outcome:
+    """Returns the result with the verdict of the default rule, and warnings that are not issued."""
+    options = _with_one_seed(options)
+    if spec.order_role == "scores":
+        # On doses such as 0, 1, 10 and 100, the top one would decide alone.
+        options = {"scores": "ranks"} | options
+    result, warnings = step_down_quietly(spec, data, order, alpha, options)
+    verdict, raised = verdict_on(result, result._top, options)
+    return replace(result, _verdict=verdict), (*warnings, *raised)
+
+
+def _with_one_seed(options: dict[str, Any]) -> dict[str, Any]:
+    """One seed serves every step, so that passing it as `rng` repeats them all."""
+    return options | {"rng": Simulation.from_options({"rng": options.get("rng", 0)}).seed}
 
 
 def step_down_quietly(
     spec: TestSpec, data: Groups, order: OrdersLike, alpha: float, options: dict[str, Any]
 ) -> tuple[StepDownResult, tuple[Warning, ...]]:
-    """Returns the result and the warnings of its steps, which are not issued."""
+    """Returns the result of the steps alone, and their warnings, which are not issued."""
     require_groups(data, 2)
     if data.n_groups - 1 > MAX_STEPS:
         raise InputError(f"step_down takes at most {MAX_STEPS:,} doses, not {data.n_groups - 1:,}")
@@ -311,8 +356,7 @@ def step_down_quietly(
     forms, is_two_sided = _monotone(order, data)
     order = [each or "free" for each in forms]
     _require_valid_in_steps(spec, options)
-    # One seed serves every step, so that passing it as `rng` repeats them all.
-    options = options | {"rng": Simulation.from_options({"rng": options.get("rng", 0)}).seed}
+    options = _with_one_seed(options)
 
     top, warnings = run_quietly(
         spec, data, DoubledSides(order) if is_two_sided else order, **options

@@ -1,5 +1,6 @@
 """From the arguments of a test to its question, and on to its analysis on one side or two."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast, get_args
@@ -42,8 +43,7 @@ def ask(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **option
     checked = {
         each.name: each.checked(options.pop(each.name, each.default)) for each in spec.options
     }
-    is_classical = method not in _LEAVE_VARIANCES_OPEN or checked.get("cov") is not None
-    if is_classical and checked.get("equal_var", True) is None:
+    if checked.get("equal_var", True) is None and _is_classical(method, checked):
         checked["equal_var"] = True
     simulation = _DEFAULT_SIMULATION
     if options:
@@ -54,6 +54,17 @@ def ask(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **option
         # The positive side comes first, however the pair was spelled.
         return question_of(spec, data, replace(one_side(spec, question, -1).call, sides=sides))
     return question
+
+
+def _is_classical(method: str, options: Mapping[str, Any]) -> bool:
+    return method not in _LEAVE_VARIANCES_OPEN or options.get("cov") is not None
+
+
+def is_published(options: Mapping[str, Any]) -> bool:
+    """Returns whether the options give or imply ``equal_var=True``, the published test."""
+    if (choice := EQUAL_VAR.checked(options.get("equal_var"))) is None:
+        return _is_classical(options.get("method", "auto"), options)
+    return choice is True
 
 
 def question_of(spec: TestSpec, data: Groups, call: Call) -> Question:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from isocone.checks import Array, probability
 from isocone.data.groups import Groups
@@ -17,17 +17,19 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, question_of
 from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Checks, check_notes, check_tables, relied_on
-from isocone.inference.assumptions.review import all_checks, assumption_warnings
+from isocone.inference.assumptions.review import all_checks
 from isocone.inference.means import fit_means
 from isocone.inference.question import Call, Question
 from isocone.inference.registry import spec_of
-from isocone.inference.spec import TestSpec
+from isocone.inference.steps import Verdict, verdict_in
 from isocone.lazy import cached_property
 from isocone.orders.recognise import restricts_slopes
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, PValue, Report, Table
 from isocone.report.words import p_value_clause, with_draws
 from isocone.storage.documents import stored
+
+_Result = TypeVar("_Result", bound=Result)
 
 
 @stored("test", keeps=["fit", "checks", "pooled_pvalue"])
@@ -116,7 +118,10 @@ class TestResult(Result):
         >>> checks["equal variances"].passed, round(checks["equal variances"].pvalue, 3)
         (True, 0.717)
         """
-        return checks_of(self)
+        return all_checks(self._case(False))
+
+    def _case(self, only_failures: bool) -> Case:
+        return case_of(self, False, only_failures, verdict_in(self))
 
     @property
     def sides(self) -> int:
@@ -203,21 +208,21 @@ class TestResult(Result):
                 ("Statistic", self.statistic),
                 *df_fields(self),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
-                *self._side_found(),
+                *self._side_found(self.direction),
                 ("Method", with_draws(self.method, self.n_resamples, self.seed)),
                 *self._findings(),
             ],
             notes=[*self.data.notes, *self.notes, *check_notes(checks)],
         )
 
-    def _side_found(self) -> list[tuple[str, Any]]:
+    def _side_found(self, direction: int) -> list[tuple[str, Any]]:
         """Returns the report's line on the side found. The alternative names the positive first."""
         words = {1: "the first (+1)", -1: "the second (-1)", 0: "neither: a tie"}
         if self._call.sides in ("one", "chosen"):
             return []
         if all(order.direction > 0 for order in self._call.orders if order):
             words |= {1: "a rise", -1: "a fall"}
-        return [("Side found", words[self.direction])]
+        return [("Side found", words[direction])]
 
     def _places(self) -> Array | None:
         """Returns the groups' positions, if the answer depends on them."""
@@ -256,24 +261,34 @@ class TestResult(Result):
         return [panel] if (panel := self._bounds(0.95)) else []
 
 
-def checks_of(result: TestResult, is_stepped: bool = False) -> Checks:
-    spec = spec_of(result.name)
-    return all_checks(
-        Case(spec, result._question, result._analysis, is_stepped, False, result.pvalue)
-    )
+def case_of(
+    result: TestResult,
+    is_stepped: bool = False,
+    only_failures: bool = False,
+    verdict: Verdict | None = None,
+) -> Case:
+    """Returns the test as the checks take it, with the verdict that overrules its steps."""
+    run = spec_of(result.name), result._question, result._analysis
+    case = Case(*run, is_stepped, only_failures, result.pvalue, verdict)
+    if verdict and verdict.comparisons:
+        case.comparisons = case_of(verdict.comparisons, only_failures=only_failures)
+    return case
 
 
-def assumption_warnings_of(
-    result: TestResult, spec: TestSpec, is_stepped: bool = False
-) -> tuple[Warning, ...]:
-    """Returns the warning of the quick checks, if any of them fails."""
-    return assumption_warnings(
-        Case(spec, result._question, result._analysis, is_stepped, True, result.pvalue)
-    )
+def amended(result: _Result, **fields: Any) -> _Result:
+    """Returns a new result with other values of these fields, and with the analysis of this one."""
+    other = replace(result, **fields)  # type: ignore[type-var]
+    held = vars(result)
+    vars(other).update({name: held[name] for name in ("_question", "_analysis") if name in held})
+    return other
 
 
 def bounds_of(result: TestResult, confidence_level: float) -> Panel | None:
     return result._bounds(confidence_level)
+
+
+def interval_panels_of(result: TestResult) -> list[Panel]:
+    return result._interval_panels()
 
 
 def headline(result: TestResult) -> str:
@@ -297,14 +312,14 @@ def drop_analysis(result: TestResult) -> None:
     vars(result).pop("_analysis", None)
 
 
-def sought_change(result: TestResult, alpha: float) -> str:
-    """Returns a noun for what the test looked for or, of two sides, found at this level."""
+def sought_change(result: TestResult, found: int | None) -> str:
+    """Returns a noun for what the test looked for or, of two sides, for the side of the LOEC."""
     directions = {order.direction for order in result._question.orders}
     if directions not in ({1}, {-1}):
         return "change in the direction tested"
-    if result.sides == 2 and result.pvalue > alpha:
+    if result.sides == 2 and found is None:
         return "rise or fall"
-    return "rise" if result.direction > 0 else "fall"
+    return "rise" if (found or result.direction) > 0 else "fall"
 
 
 def data_table(result: TestResult) -> Table:
@@ -329,5 +344,5 @@ def variances_as_in(result: TestResult) -> bool | Gate:
     return result._call.equal_var
 
 
-def side_found(result: TestResult) -> list[tuple[str, Any]]:
-    return result._side_found()
+def side_found(result: TestResult, direction: int) -> list[tuple[str, Any]]:
+    return result._side_found(direction)

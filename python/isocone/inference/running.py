@@ -1,5 +1,6 @@
 """The way of every call of a test: ask, analyse, conclude, and check the assumptions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,23 +8,58 @@ from isocone.data.groups import Groups, kind_of
 from isocone.distributions.null import detached, is_storable, simulation_of
 from isocone.errors import warn
 from isocone.inference.analysis import Analysis
-from isocone.inference.asking import analyse, ask
+from isocone.inference.asking import analyse, ask, is_published
+from isocone.inference.assumptions.order import LEVEL, is_reversed
+from isocone.inference.assumptions.review import assumption_warnings
 from isocone.inference.question import Question
 from isocone.inference.registry import spec_of
-from isocone.inference.result import TestResult, assumption_warnings_of
+from isocone.inference.result import TestResult, amended
 from isocone.inference.spec import TestSpec
+from isocone.inference.steps import Steps
 from isocone.orders import OrdersLike
-from isocone.orders.parser import sided_orders
+from isocone.orders.parser import UNSTATED, sided_orders
 from isocone.orders.recognise import canonical
 from isocone.report.words import listing
 from isocone.underflow import allowing_underflow
+
+_BOTH_SIDES = (
+    "No order was given and the data clearly fall, so both sides were tested. The check that shows "
+    "this adds at most {:g} to the level."
+)
+
+Outcome = tuple[Any, tuple[Warning, ...]]
+"""A result, and the warnings that go with it."""
 
 
 @allowing_underflow
 def run(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **options: Any) -> Any:
     """Returns the result. A test that simulates nothing ignores the options of a simulation."""
-    result, warnings = run_quietly(spec, data, order, **options)
-    for warning in (*warnings, *assumption_warnings_of(result, spec)):
+
+    def attempt(order: OrdersLike) -> Outcome:
+        result, warnings = run_quietly(spec, data, order, **options)
+        if spec.decide and not is_published(options):
+            result, raised = spec.decide(result, options)
+            warnings += raised
+        return result, warnings
+
+    return with_warnings(attempt, order)
+
+
+def with_warnings(attempt: Callable[[OrdersLike], Outcome], order: OrdersLike) -> Any:
+    """Runs a test or a step-down, checks its assumptions, and issues the warnings.
+
+    If no order was stated and the check of the direction fails, both sides are tested instead.
+    """
+    result, warnings = attempt("increasing" if order is UNSTATED else order)
+    doubts = assumption_warnings(case := result._case(True))
+    if doubts and order is UNSTATED and is_reversed(case):
+        both, raised = attempt("either")
+        # Several responses are mirrored together, which is no help if only a few of them fall.
+        if len(case.question.orders) == 1 or both.direction < 0:
+            note = _BOTH_SIDES.format(LEVEL * (2 if isinstance(both, Steps) else 1))
+            result, warnings = amended(both, notes=(note, *both.notes)), raised
+            doubts = assumption_warnings(result._case(True))
+    for warning in (*warnings, *doubts):
         warn(warning)
     return result
 

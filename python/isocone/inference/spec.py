@@ -79,6 +79,9 @@ class TestSpec:
     stand_in : callable, optional
         Given a question whose variances are not pooled, the record of the test that answers it in
         this one's place, if any does.
+    decide : callable, optional
+        For a test that finds a NOEC. It takes the result and the options of the call, and returns
+        the result with its verdict, and any further warnings.
     power, screen : class
         The routes of `power` and `screen`. Without them the test is run for every study or column.
     unequal_power, unequal_screen : class
@@ -113,6 +116,7 @@ class TestSpec:
     simulates: bool = True
     steps_down: bool = True
     stand_in: Callable[[Question], TestSpec | None] | None = None
+    decide: Callable[[Any, Mapping[str, Any]], tuple[Any, tuple[Warning, ...]]] | None = None
     power: Any = None
     screen: Any = None
     unequal_power: Any = None

@@ -180,16 +180,16 @@ class ModelTest(TestResult):
             findings=[
                 ("Likelihood ratio", self.statistic),
                 ("p-value", PValue(self.pvalue, self.pvalue_error)),
-                *self._side_found(),
+                *self._side_found(self.direction),
                 ("Degrees of freedom of the scale", self.df if self.df < math.inf else "known"),
                 ("Method", with_draws(self.method, self.n_resamples, self.seed)),
             ],
             notes=self.notes,
         )
 
-    def _side_found(self) -> list[tuple[str, Any]]:
+    def _side_found(self, direction: int) -> list[tuple[str, Any]]:
         words = {1: "the order as given", -1: "its mirror image", 0: "neither"}
-        return [("Side found", words[self.direction])] if self.sides == 2 else []
+        return [("Side found", words[direction])] if self.sides == 2 else []
 
     def _panels(self) -> list[Panel]:
         return titled(panels_of(self._fit), headline(self))

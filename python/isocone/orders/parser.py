@@ -41,6 +41,14 @@ OrdersLike: TypeAlias = OrderLike | TwoSided | Sequence[OrderLike | TwoSided]
 
 FREE = "free"
 
+
+class _Unstated(str):
+    """Text that shows by its identity that the caller did not write it."""
+
+
+UNSTATED: str = _Unstated("increasing")
+"""The default order of a test: a rise, unless the data clearly fall."""
+
 _ORDER = argument("order")
 _RELATION = re.compile("[<>=≤≥]")
 _PART = re.compile(r"""(?:"[^"]*"|'[^']*'|`[^`]*`|[^&])+""")

@@ -3,7 +3,7 @@
 from isocone.errors import InputError, message_of
 from isocone.phrases import Phrase, phrase
 
-_OF_SINGLE_TESTS = {"test", "step_down", "equal_var", "correction", "method", "order", "cov"}
+_OF_SINGLE_TESTS = {"test", "step_down", "correction", "method", "order", "cov"}
 
 
 def _needs_single_test(text: str | None) -> bool:

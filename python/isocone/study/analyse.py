@@ -45,7 +45,7 @@ def analyse_study(
     pool: Any = (),
     protocol: ProtocolName = "oecd",
     ranks: Any = (),
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     **reading: Any,
 ) -> StudyResult:
     """Test every endpoint of a study, in every split, for its NOEC and LOEC.
@@ -67,8 +67,9 @@ def analyse_study(
         How each endpoint's test is chosen. The result's `steps` state it.
     ranks : str or list of str
         The endpoints to test by ranks: responses or, in a long table, values of a split.
-    equal_var : bool
-        False gives every test of means its Welch form, whatever the checks find.
+    equal_var : bool, optional
+        By default each endpoint's variances are pooled unless they differ. True always pools them,
+        and False gives every test of means its Welch form, whatever the checks find.
     **reading
         The options of `Groups.from_frame` or `Groups.from_file`, and those of a simulation.
         ``trials`` may map some of the responses to their trials. ``time`` and ``k``, or
@@ -115,7 +116,7 @@ def analyse_study(
     [('liver', 'williams', 3), ('heart', 'williams', None)]
     """
     protocol = one_of(protocol, argument("protocol"), tuple(PROTOCOLS))
-    equal_var = flag(equal_var, "equal_var", strict=True)
+    equal_var = None if equal_var is None else flag(equal_var, "equal_var", strict=True)
     rules = protocol_of(protocol, equal_var)
     in_file = is_file(table_or_path)
     known = (*_OF_ANY_TABLE, *(FILE_OPTIONS if in_file else ()))
@@ -145,7 +146,8 @@ def analyse_study(
     )
     study = StudyResult(
         protocol=protocol,
-        equal_var=equal_var,
+        steps=rules.steps,
+        equal_var=equal_var is not False,
         by=by,
         split=tuple(factors),
         left_out={name: left_out[name] for name in unused},

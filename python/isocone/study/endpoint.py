@@ -7,9 +7,9 @@ from typing import Any
 from isocone.checks import Array
 from isocone.data.groups import Groups, kind_of
 from isocone.doses.step_down import StepDownResult
-from isocone.inference.assumptions.check import CheckName, Checks
+from isocone.inference.assumptions.check import CheckName, Checks, relied_on
 from isocone.inference.result import TestResult, drop_analysis
-from isocone.inference.steps import EffectLevels
+from isocone.inference.steps import EffectLevels, verdict_in
 from isocone.lazy import cached_property
 from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of
@@ -17,20 +17,18 @@ from isocone.report.content import Panel
 from isocone.report.words import cell_text
 from isocone.storage.documents import stored
 from isocone.study.advice import caution_of
-from isocone.study.protocols import TREND_LEVEL, Decision
+from isocone.study.endpoint_tests import Decision
+from isocone.study.protocols import TREND_LEVEL
 
 STRONGER = 5
+"""A second mark needs a p-value this many times smaller than the level."""
 _KEPT: tuple[str, ...] = ("adjusted_pvalues", "adjusted_pvalue_errors", "marks", "_lowest", "noec")
 _KEPT += ("loec", "is_counts", "events", "percents", "cautions", "notes")
-"""A second mark needs a p-value this many times smaller than the level."""
 # In standard errors.
 _CLEAR_OF_ZERO = 2
 
 FAILURES: dict[CheckName, str] = {
     "equal variances": "the variances differ",
-    "normality": "the residuals are not normal",
-    "order": "the means are not monotone",
-    "direction": "the means go against the side that was tested",
     "interaction": "the effect changes with the strata or covariates",
 }
 
@@ -67,10 +65,7 @@ class Endpoint:
     @property
     def _top(self) -> TestResult:
         assert self.decision is not None
-        result = self.decision.result
-        top = result.steps[-1] if isinstance(result, StepDownResult) else result
-        assert top is not None
-        return top
+        return self.decision.top
 
     @property
     def sides(self) -> int:
@@ -114,10 +109,20 @@ class Endpoint:
         return self._levels and self._levels.noec
 
     @property
+    def _direction(self) -> int:
+        """Returns the side of the LOEC or, without one, the side that the test found."""
+        assert self.decision is not None
+        if self.decision.is_pairwise and self._lowest is not None:
+            return 1 if self._of_doses("differences")[self._lowest - 1] > 0 else -1
+        return self.decision.result.direction
+
+    @property
     def changes(self) -> set[int]:
         """The signs of the significant effects."""
         if self.decision is None or self._lowest is None:
             return set()
+        if verdict := verdict_in(self.decision.result):
+            return {side for side, mark in zip(verdict.directions, self.marks, strict=True) if mark}
         if not self.decision.is_pairwise:
             return {self.decision.result.direction}
         pairs = zip(self._of_doses("differences"), self.marks, strict=True)
@@ -146,15 +151,23 @@ class Endpoint:
         """Why the verdict may not be trusted. A failed check that chose the test is no such."""
         if self.decision is None or self.data is None:
             return ()
+        checks = relied_on(self.decision.result.checks, self.decision.equal_var)
         found = [
             f"{FAILURES[name].capitalize()}, but this test assumes otherwise."
-            for name, check in self.decision.result.checks.items()
-            if not check.passed
+            for name, check in checks.items()
+            if name in FAILURES and not check.passed
         ]
         found += self.decision.cautions
-        found += map(caution_of, self.decision.warnings)
+        # An approximation that makes p-values too small puts in doubt only a narrow finding.
+        level = self.decision.alpha
+        if any(level / STRONGER < p <= level for p in self.adjusted_pvalues[: self._lowest]):
+            found += map(caution_of, self.decision.warnings)
         trend = self.decision.trend
-        if trend is not None and abs(trend.pvalue - TREND_LEVEL) < 2 * trend.pvalue_error:
+        if (
+            trend
+            and not self.is_counts
+            and abs(trend.pvalue - TREND_LEVEL) < 2 * trend.pvalue_error
+        ):
             text = "The trend's p-value, which chose the test, is within its error of {}; raise {}."
             found.append(phrase(text, TREND_LEVEL, argument("n_resamples")))
         doses = zip(
@@ -169,7 +182,7 @@ class Endpoint:
     def notes(self) -> list[str]:
         notes = list(self.data.notes) if self.data else []
         if self.decision is not None:
-            notes += [*self.decision.result.notes, *self._top.notes]
+            notes += [*self.decision.notes, *self.decision.result.notes, *self._top.notes]
             if self._lowest is not None and not all(self.marks[self._lowest :]):
                 notes.append("Not every dose above the LOEC is significant.")
         return [note for note in dict.fromkeys(notes) if note not in self.cautions]
@@ -183,7 +196,9 @@ class Endpoint:
             _ = self.cautions
             result = self.decision.result
             tests = result.steps if isinstance(result, StepDownResult) else [result]
-            for each in filter(None, [*tests, self.decision.trend]):
+            verdict = verdict_in(result)
+            others = self.decision.trend, verdict and verdict.comparisons
+            for each in filter(None, [*tests, *others]):
                 drop_analysis(each)
         return self
 
@@ -219,7 +234,7 @@ class Endpoint:
             "sides": decision and self.sides,
             "alpha": decision and decision.alpha,
             "method": decision and self._top.method,
-            "direction": decision and decision.result.direction,
+            "direction": decision and self._direction,
             "trend_pvalue": decision and decision.trend and decision.trend.pvalue,
             "adjusted_pvalues": decision and list(self.adjusted_pvalues),
             "adjusted_pvalue_errors": decision and list(self.adjusted_pvalue_errors),

@@ -15,7 +15,8 @@ CAUTION = "\u2020"
 LEGEND = (
     "Cells give the mean \u00b1 SD, or events/number at risk; then n, and the percent of the "
     "control. * p \u2264 0.05 and ** p \u2264 0.01 against the control, two-sided and adjusted for "
-    "the doses (0.025 and 0.005 for a one-sided test). NOEC: the highest dose below any effect. "
+    "the doses (0.025 and 0.005 for a one-sided test); but the protocol ntp tests incidences "
+    "one-sided and unadjusted. NOEC: the highest dose below any effect. "
     f"LOEC: the lowest dose with one. {CAUTION} The test is in doubt: see the endpoint's cautions."
 )
 VERDICTS = ("Effect", "NOEC", "LOEC", "Test")

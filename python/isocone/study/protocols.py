@@ -1,121 +1,60 @@
 """The protocols: which test an endpoint gets, and the same in words."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from isocone.data.groups import Groups, kind_of
-from isocone.data.variances import BARTLETT_LEVEL
-from isocone.doses.step_down import StepDownResult, step_down_quietly
 from isocone.errors import InputError
-from isocone.inference.assumptions.check import Check, CheckName, Checks
-from isocone.inference.registry import spec_of
-from isocone.inference.result import TestResult
-from isocone.inference.running import run_quietly
+from isocone.inference.assumptions.check import Checks
+from isocone.inference.steps import MISFIT_LEVEL
 from isocone.phrases import argument, phrase
-from isocone.report.words import p_value_clause
-from isocone.storage.documents import stored
+from isocone.report.words import group_name, p_value_clause
+from isocone.study.endpoint_tests import ALPHA, Decision, Tests, fails
 
 ProtocolName = Literal["oecd", "ntp"]
 
-ALPHA = 0.05
 TREND_LEVEL = 0.01
-ORDER_LEVEL = 0.01
 
-_NO_WELCH = "no Welch test applies to adjusted means"
-_CHECKS: tuple[CheckName, ...] = (
-    "order",
-    "direction",
-    "equal variances",
-    "normality",
-    "interaction",
-)
+_NOT_NORMAL = "the residuals are not normal"
 
 
-@stored("decision")
-@dataclass(frozen=True)
-class Decision:
-    """The test that decides an endpoint.
-
-    Attributes
-    ----------
-    title, reason : str
-        The test in a word or two, and why it was chosen.
-    is_pairwise : bool
-        Whether each dose has a comparison of its own, so that no order is assumed.
-    checks : mapping
-        Those that chose the test, and those of the test itself.
-    """
-
-    result: TestResult | StepDownResult
-    title: str
-    warnings: tuple[Warning, ...]
-    is_pairwise: bool = False
-    equal_var: bool = True
-    alpha: float = ALPHA
-    reason: str = ""
-    checks: Checks = field(default_factory=dict)
-    trend: TestResult | None = None
-    cautions: tuple[str, ...] = ()
-
-    def because(self, reason: str, checks: Checks | None = None) -> "Decision":
-        own = self.result.checks
-        found = {**own, **(checks or {}), **{name: own[name] for name in own if _fails(own, name)}}
-        listed = {name: found[name] for name in _CHECKS if name in found}
-        return replace(self, reason=reason, checks=listed)
+def _in_order_or_not(
+    tests: Tests, first: Decision, by_ranks: bool, reason: str, checks: Checks
+) -> Decision:
+    """Returns the steps `first` or, if the data contradict the order, the comparisons."""
+    if (broken := first.broken_order()) is None:
+        return first.because(reason, checks)
+    return tests.pairwise(by_ranks).because(
+        "the means are not monotone", {**checks, "order": broken}
+    )
 
 
-@dataclass(frozen=True)
-class Tests:
-    """The tests of one endpoint, none of which warns."""
-
-    data: Groups
-    sim: Mapping[str, Any]
-
-    def _options(self, equal_var: bool) -> dict[str, Any]:
-        return {**self.sim, "equal_var": equal_var}
-
-    def trend(self) -> tuple[TestResult, tuple[Warning, ...]]:
-        return run_quietly(spec_of("jonckheere"), self.data, "either", **self.sim)
-
-    def williams(self, by_ranks: bool, order: str = "either", alpha: float = ALPHA) -> Decision:
-        name, title = ("shirley", "Shirley") if by_ranks else ("williams", "Williams")
-        result, warnings = run_quietly(spec_of(name), self.data, order, alpha=alpha)
-        return Decision(result, title, warnings, alpha=alpha)
-
-    def pairwise(self, by_ranks: bool, equal_var: bool = True) -> Decision:
-        name, title = ("dunn", "Dunn") if by_ranks else ("dunnett", "Dunnett")
-        options = self._options(equal_var)
-        result, warnings = run_quietly(spec_of(name), self.data, "either", **options)
-        title = title if equal_var else f"Welch {title}"
-        return Decision(result, title, warnings, is_pairwise=True, equal_var=equal_var)
-
-    def stepped(
-        self,
-        name: str,
-        title: str,
-        equal_var: bool = True,
-        order: str = "either",
-        alpha: float = ALPHA,
-    ) -> Decision:
-        options = self._options(equal_var)
-        result, warnings = step_down_quietly(spec_of(name), self.data, order, alpha, options)
-        return Decision(result, title, warnings, equal_var=equal_var, alpha=alpha)
-
-    def welch_williams(self, order: str = "either", alpha: float = ALPHA) -> Decision:
-        return self.stepped("williams-type", "Welch Williams-type", False, order, alpha)
+def _oecd(tests: Tests, by_ranks: bool) -> Decision:
+    if by_ranks:
+        first = tests.stepped("jonckheere", "Jonckheere")
+        return _in_order_or_not(tests, first, True, "ranks are called for", {})
+    first = tests.williams(False)
+    checks = first.result.checks
+    if fails(checks, "normality") and tests.equal_var is not False:
+        with suppress(InputError):  # Covariates, for one, cannot be ranked.
+            ranked = _oecd(tests, True)
+            reason = f"{ranked.reason} and {_NOT_NORMAL}" if ranked.is_pairwise else _NOT_NORMAL
+            of_means = {name: checks[name] for name in checks if name != "order"}
+            return ranked.because(reason, {**of_means, **ranked.checks})
+    if tests.equal_var is False:
+        reason = "the variances are not to be pooled"
+    elif (gate := kind_of(tests.data).gate) and not tests.pools:
+        reason = f"the variances are not pooled: {gate.reason}"
+    elif kind_of(tests.data).are_means_adjusted:
+        reason = "the adjusted means are correlated"
+    else:
+        reason = "the order holds and the variances are pooled"
+    return _in_order_or_not(tests, first, False, reason, checks)
 
 
-def _counts(tests: Tests) -> Decision:
-    data = kind_of(tests.data)
-    title = "Cochran-Armitage" if data.cluster_counts is None else "Cochran-Armitage, by clusters"
-    if tests.data.poly is not None:
-        title = f"Poly-{tests.data.poly[0]:g}"
-    return tests.stepped("cochran-armitage", title).because("the endpoint is a count of events")
-
-
-def _ntp(tests: Tests, by_ranks: bool, equal_var: bool = True) -> Decision:
+def _ntp(tests: Tests, by_ranks: bool) -> Decision:
     try:
         trend, warnings = tests.trend()
     except InputError as error:
@@ -124,176 +63,166 @@ def _ntp(tests: Tests, by_ranks: bool, equal_var: bool = True) -> Decision:
     finding = f"(Jonckheere's test, two-sided {p_value_clause(trend.pvalue)})"
     if trend.pvalue <= TREND_LEVEL:
         order = "increasing" if trend.direction > 0 else "decreasing"
-        williams = partial(tests.williams, by_ranks) if equal_var else tests.welch_williams
-        chosen = williams(order, ALPHA / 2)
         reason = f"there is a {'rising' if trend.direction > 0 else 'falling'} trend {finding}"
+        first = tests.williams(by_ranks, order, ALPHA / 2)
+        chosen = _in_order_or_not(tests, first, by_ranks, reason, {})
     else:
-        chosen, reason = tests.pairwise(by_ranks, equal_var), f"there is no clear trend {finding}"
-    return replace(chosen.because(reason), trend=trend, warnings=(*warnings, *chosen.warnings))
+        chosen = tests.pairwise(by_ranks).because(f"there is no clear trend {finding}")
+    return replace(chosen, trend=trend, warnings=(*warnings, *chosen.warnings))
 
 
-def _at_order_level(checks: Checks) -> dict[CheckName, Check]:
-    """The library fails the order at a lower level than the protocol does."""
-    order = checks.get("order")
-    if order is None or not order.passed or order.pvalue >= ORDER_LEVEL:
-        return dict(checks)
-    message = f"the data contradict the order (lack of fit, {p_value_clause(order.pvalue)})"
-    return {**checks, "order": Check(False, order.pvalue, message)}
+def _oecd_counts(tests: Tests) -> Decision:
+    return tests.counts().because("the endpoint is a count of events")
 
 
-def _fails(checks: Checks, name: CheckName) -> bool:
-    return name in checks and not checks[name].passed
+def _ntp_counts(tests: Tests) -> Decision:
+    if kind_of(tests.data).incidences is None:
+        return _oecd_counts(tests)
+    chosen = tests.incidences()
+    assert chosen.trend is not None
+    finding = f"two-sided {p_value_clause(chosen.trend.pvalue)}"
+    return chosen.because(f"the endpoint is an incidence (its trend has {finding})")
 
 
-def _first_possible(
-    reason: str, tests: Sequence[Callable[[], Decision]], plain: Decision, checks: Checks
-) -> Decision:
-    """The first of `tests` is called for. Any other, or else `plain`, stands in under a caution."""
-    decision, obstacle = plain, None
-    for test in tests:
-        try:
-            decision = test()
-            break
-        except InputError as error:
-            # The user did not ask for equal_var, so its refusal is not to name it.
-            obstacle = obstacle or (_NO_WELCH if error.argument == "equal_var" else error.problem)
-    if obstacle is None:
-        return decision.because(reason, checks)
-    caution = phrase("Another test is called for, since {}; but {}.", reason, obstacle)
-    reason += ", but the data cannot take the test for that"
-    return replace(decision.because(reason, checks), cautions=(caution,))
-
-
-def _without_order(tests: Tests, by_ranks: bool, order: Check) -> Decision:
-    reason, plain = "the means are not monotone", tests.pairwise(by_ranks)
-    checks = {**plain.result.checks, "order": order}
-    welch, dunn = partial(tests.pairwise, False, equal_var=False), partial(tests.pairwise, True)
-    if _fails(checks, "equal variances"):
-        return _first_possible(f"{reason} and the variances differ", [welch, dunn], plain, checks)
-    if _fails(checks, "normality"):
-        return _first_possible(f"{reason} and the residuals are not normal", [dunn], plain, checks)
-    return plain.because(reason + (", and ranks are called for" if by_ranks else ""), checks)
-
-
-def _oecd(tests: Tests, by_ranks: bool) -> Decision:
-    def jonckheere() -> Decision:
-        return tests.stepped("jonckheere", "Jonckheere")
-
-    if by_ranks:
-        first, reason = jonckheere(), "ranks are called for"
-    elif kind_of(tests.data).are_means_adjusted:
-        first = tests.stepped("williams-type", "Williams-type")
-        reason = "the adjusted means are correlated"
-    else:
-        first, reason = tests.williams(False), "no check fails"
-    checks = _at_order_level(first.result.checks)
-    if _fails(checks, "order"):
-        return _without_order(tests, by_ranks, checks["order"])
-    if _fails(checks, "equal variances"):
-        robust: list[Callable[[], Decision]] = [tests.welch_williams, jonckheere]
-        return _first_possible("the variances differ", robust, first, checks)
-    if _fails(checks, "normality"):
-        return _first_possible("the residuals are not normal", [jonckheere], first, checks)
-    return first.because(reason, checks)
-
-
-def _oecd_unpooled(tests: Tests) -> Decision:
-    first, reason = tests.welch_williams(), "the variances are not to be pooled"
-    checks = _at_order_level(first.result.checks)
-    if not _fails(checks, "order"):
-        return first.because(reason, checks)
-    pairwise = tests.pairwise(False, equal_var=False)
-    return pairwise.because(f"the means are not monotone and {reason}", {"order": checks["order"]})
+def _other_loec(decision: Decision) -> str:
+    loec = decision.loec
+    return "there would be no LOEC" if loec is None else f"the LOEC would be {group_name(loec)}"
 
 
 @dataclass(frozen=True)
 class Protocol:
     title: str
     for_measurements: Callable[[Tests, bool], Decision]
-    unpooled: Callable[[Tests], Decision]
-    steps: tuple[str, ...]
+    for_counts: Callable[[Tests], Decision]
+    own_steps: tuple[str, ...]
     caveat: str
-    equal_var: bool = True
+    equal_var: bool | None = None
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        return _VARIANCES[self.equal_var], *self.own_steps, _WITHOUT_VARIANCE, _LOEC
 
     def decide(self, data: Groups, by_ranks: bool, sim: Mapping[str, Any]) -> Decision:
         if (kind := kind_of(data)).is_constant and not kind.variance_follows_mean:
             raise InputError("every value is the same")
+        tests = Tests(data, self.equal_var, sim)
         if kind.is_binary or kind.variance_follows_mean:
-            return _counts(Tests(data, sim))
-        by_ranks = by_ranks or kind.is_ranked
-        if by_ranks or self.equal_var:
-            return self.for_measurements(Tests(data, sim), by_ranks)
-        return self.unpooled(Tests(data, sim))
+            return self.for_counts(tests)
+        if by_ranks or kind.is_ranked:
+            return self.for_measurements(tests, True)
+        try:
+            chosen = self.for_measurements(tests, False)
+        except InputError as error:
+            return self._ranks_instead(tests, error)
+        return self._beside_ranks(tests, self._beside_pooled(tests, chosen))
+
+    def _ranks_instead(self, tests: Tests, error: InputError) -> Decision:
+        """Ranks need no variance, such as a group of one or constant groups fail to give."""
+        if self.equal_var is not False:
+            with suppress(InputError):
+                ranked = self.for_measurements(tests, True)
+                # Groups that differ and never vary may be too small for ranks to find anything.
+                if ranked.loec is not None or kind_of(tests.data).cov:
+                    reason = phrase("the means cannot be tested: {}", error.problem)
+                    return replace(ranked, reason=reason)
+        raise error
+
+    def _beside_pooled(self, tests: Tests, chosen: Decision) -> Decision:
+        """Notes the verdict of the classical tests, if the default did not pool and it differs."""
+        if self.equal_var is None and not chosen.equal_var:
+            with suppress(InputError):
+                pooled = self.for_measurements(replace(tests, equal_var=True), False)
+                if pooled.loec != chosen.loec:
+                    text = f"If the variances were pooled, {_other_loec(pooled)}."
+                    return replace(chosen, notes=(text,))
+        return chosen
+
+    def _beside_ranks(self, tests: Tests, chosen: Decision) -> Decision:
+        """Adds a caution if the test relies on a normality that fails, unless ranks agree."""
+        if not fails(chosen.result.checks, "normality"):
+            return chosen
+        try:
+            ranked = self.for_measurements(replace(tests, equal_var=None), True)
+        except InputError:
+            text = "The residuals are not normal, and these data cannot be tested by ranks."
+            return replace(chosen, cautions=(text,))
+        if ranked.loec == chosen.loec:
+            return chosen
+        template = "The residuals are not normal, and by ranks {}; name the endpoint in {}."
+        return replace(chosen, cautions=(phrase(template, _other_loec(ranked), argument("ranks")),))
 
 
+_VARIANCES = {
+    None: "The variances of an endpoint are pooled unless one group varies more than the others by "
+    "an F test, or Bartlett's test has p < 0.01. If they are not, step-down Williams-type "
+    "contrasts replace Williams' test, and they and Dunnett's test use each group's own variance.",
+    True: "Equal variances were asked for, so every test is the classical one, which pools them.",
+    False: "Unequal variances were asked for. Step-down Williams-type contrasts replace Williams' "
+    "test, and they and Dunnett's test use each group's own variance, whatever the checks of "
+    "variance and normality find.",
+}
 _COUNTS = (
-    "Counts of events, and values that are all 0 or 1, take the step-down Cochran-Armitage test, "
-    "two-sided at 0.05, with the doses as scores. If clusters are named, it is Rao and Scott's "
-    "statistic, and whole clusters are permuted. If lifetimes are given, it is the Poly-k test."
+    "the step-down Cochran-Armitage test, two-sided at 0.05, with the ranks of the doses as "
+    "scores. Each dose is also compared with the control, two-sided at 0.025 and adjusted for the "
+    "doses. A dose has an effect if either finds one, so its p-value is the lesser of the step's "
+    "and twice the comparison's."
+)
+_DESIGNS = (
+    "If clusters are named, the statistic is Rao and Scott's, and whole clusters are permuted. If "
+    "lifetimes are given, the tests are Poly-k tests."
+)
+_WITHOUT_VARIANCE = (
+    "If the means cannot be tested, as when nothing varies within the groups, ranks stand in."
 )
 _LOEC = (
     "A step-down test starts at the top dose and stops at the first dose that is not significant. "
-    "After it, as after Dunnett's or Dunn's test, the LOEC is the lowest significant dose, and the "
-    "NOEC is the dose below that, or the top dose if none is significant."
+    "After it, as after comparisons with the control, the LOEC is the lowest significant dose, and "
+    "the NOEC is the dose below that, or the top dose if none is significant."
 )
+_CHOSEN_BY_DATA = "The data choose the test, so its level is approximate."
 PROTOCOLS: dict[ProtocolName, Protocol] = {
     "oecd": Protocol(
         "modelled on OECD guidance 54",
         _oecd,
-        _oecd_unpooled,
+        _oecd_counts,
         (
-            "The order is checked: the means must fit a steady rise or a steady fall. It fails if "
-            "the lack of fit of both has p < 0.01.",
-            f"The variances differ if Bartlett's test has p < {BARTLETT_LEVEL}.",
             "Normality is checked by the Shapiro-Wilk test on the residuals (D'Agostino and "
-            "Pearson's beyond 5,000). It fails if p < 0.01. Published summaries cannot be checked.",
-            "If the order holds: step-down Welch Williams-type contrasts if the variances differ; "
-            "else the step-down Jonckheere-Terpstra test if normality fails; else Williams' test. "
-            "Adjusted means that are correlated take step-down Williams-type contrasts in place of "
-            "Williams' test.",
-            "If the order fails: the Welch form of Dunnett's test if the variances differ; else "
-            "Dunn's test if normality fails; else Dunnett's test.",
-            "If the data cannot take a Welch test, as when a group has one observation, the test "
-            "by ranks stands in; if they cannot take that, as with covariates, the pooled test "
-            "does. The endpoint then has a caution.",
-            "Endpoints that are named for ranks, and ordered grades, have only the order of their "
-            "mean ranks checked. They take the step-down Jonckheere-Terpstra test if it holds, and "
-            "else Dunn's test.",
-            _COUNTS,
-            "Every test is two-sided at 0.05. In a step-down test the top dose fixes the side, and "
-            "every step doubles that side's p-value.",
-            _LOEC,
+            "Pearson's beyond 5,000). If p < 0.01 the endpoint is tested by ranks, as are ordered "
+            "grades and endpoints that are named for ranks. Published summaries cannot be checked.",
+            "The order is checked: the means, or mean ranks, must fit a steady rise or a steady "
+            f"fall. It fails if the lack of fit of both has p < {MISFIT_LEVEL}.",
+            "If the order holds: Williams' test or, by ranks, the step-down Jonckheere-Terpstra "
+            "test. Adjusted means that are correlated take step-down Williams-type contrasts.",
+            "If the order fails: Dunnett's test or, by ranks, Dunn's test.",
+            f"Counts of events, and values that are all 0 or 1, take {_COUNTS} {_DESIGNS}",
+            "Every test of measurements is two-sided at 0.05. In a step-down test the top dose "
+            "fixes the side, and every step doubles that side's p-value.",
         ),
-        "The checks miss some unequal variances, above all in small groups, and a false LOEC is "
-        "then more likely than 0.05.",
+        _CHOSEN_BY_DATA,
     ),
     "ntp": Protocol(
         "modelled on the practice of the US National Toxicology Program",
         _ntp,
-        partial(_ntp, by_ranks=False, equal_var=False),
+        _ntp_counts,
         (
             "The Jonckheere-Terpstra test looks for a trend, two-sided at 0.01.",
             "If it finds one, Williams' test follows on that side, one-sided at 0.025. Endpoints "
             "that are named for ranks, and ordered grades, take Shirley's test.",
-            "If it finds none, Dunnett's test follows, two-sided at 0.05. Endpoints that are named "
-            "for ranks, and ordered grades, take Dunn's test.",
-            _COUNTS,
-            _LOEC,
+            f"If it finds none, or the trend's lack of fit has p < {MISFIT_LEVEL}, Dunnett's test "
+            "follows, two-sided at 0.05. Endpoints that are named for ranks, and ordered grades, "
+            "take Dunn's test.",
+            "Incidences take the Cochran-Armitage test for a trend in the doses, and each dose is "
+            "compared with the control, one-sided and without adjustment: by Fisher's exact test "
+            f"or, for lifetimes, with a correction for continuity. {_DESIGNS}",
+            "Those comparisons count at 0.05 if the trend is significant, two-sided at 0.05, or if "
+            "one of them is within 0.05 over twice the number of doses. A significant trend "
+            "without a significant dose counts for the top dose.",
+            f"Events over an exposure take {_COUNTS}",
         ),
-        "The checks are reported, but choose no test; order and direction fail if p < 0.005. Where "
-        "the variances differ, a false LOEC can be several times as likely as 0.05.",
+        f"{_CHOSEN_BY_DATA} Once an incidence shows an effect, each dose is judged at 0.05.",
     ),
 }
-_UNPOOLED = (
-    "Unequal variances were asked for, which overrides the choice of a test of means below: it is "
-    "the step-down Welch Williams-type test, or the Welch form of Dunnett's test where each dose "
-    "is compared by itself, whatever the checks of variance and normality find."
-)
 
 
-def protocol_of(name: ProtocolName, equal_var: bool) -> Protocol:
-    plain = PROTOCOLS[name]
-    if equal_var:
-        return plain
-    caveat = "Welch's tests are approximate, above all in small groups, and assume normal data."
-    return replace(plain, equal_var=False, steps=(_UNPOOLED, *plain.steps), caveat=caveat)
+def protocol_of(name: ProtocolName, equal_var: bool | None) -> Protocol:
+    return replace(PROTOCOLS[name], equal_var=equal_var)

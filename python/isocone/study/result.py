@@ -22,13 +22,13 @@ from isocone.storage.documents import stored
 from isocone.study import html, records, workbook
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.overview import DISCLAIMER, LEGEND, VERDICTS, Content, Section, sections
-from isocone.study.protocols import ProtocolName, protocol_of
+from isocone.study.protocols import PROTOCOLS, ProtocolName
 
 Per = Literal["endpoint", "group"]
 Library = Literal["pandas", "polars"]
 
 
-@stored("study", keeps=["steps"])
+@stored("study")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyResult(Result):
     """The outcome of `analyse_study`.
@@ -57,6 +57,7 @@ class StudyResult(Result):
     """
 
     protocol: ProtocolName
+    steps: tuple[str, ...]
     by: Any
     split: tuple[Any, ...]
     left_out: Mapping[Any, str]
@@ -75,10 +76,6 @@ class StudyResult(Result):
     @property
     def results(self) -> tuple[TestResult | StepDownResult | None, ...]:
         return tuple(each.decision.result if each.decision else None for each in self._endpoints)
-
-    @cached_property
-    def steps(self) -> tuple[str, ...]:
-        return protocol_of(self.protocol, self.equal_var).steps
 
     def __repr__(self) -> str:
         return f"StudyResult({self.protocol!r}, {self._tally()})"
@@ -184,7 +181,7 @@ def _target(path: Any, origin: Origin) -> str | None:
 
 def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content:
     endpoints, origin = study._endpoints, study.origin
-    protocol = protocol_of(study.protocol, study.equal_var)
+    protocol = PROTOCOLS[study.protocol]
     noted = [each.data.notes for each in endpoints if each.data]
     shared = [note for note in noted[0] if all(note in own for own in noted)] if noted else []
     reasons: dict[str, list[Any]] = {}
@@ -203,7 +200,7 @@ def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content
         alerts=study.pooled,
         sections=sections(endpoints, study.split),
         protocol=f"{study.protocol}, {protocol.title}",
-        steps=protocol.steps,
+        steps=study.steps,
         caveats=(protocol.caveat, DISCLAIMER),
         notes=list(dict.fromkeys([*study.notes, *shared, *left_out])),
         record=[

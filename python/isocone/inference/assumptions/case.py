@@ -9,6 +9,7 @@ from isocone.data.groups import kind_of
 from isocone.inference.analysis import Analysis
 from isocone.inference.question import Question
 from isocone.inference.spec import TestSpec
+from isocone.inference.steps import Verdict
 from isocone.phrases import Phrase, phrase, term
 from isocone.report.content import PValue
 from isocone.report.words import p_value_text
@@ -26,6 +27,10 @@ class Case:
         Whether a check may return None as soon as it knows that it passes.
     pvalue : float, optional
         The test's. Bounds have none.
+    verdict : Verdict, optional
+        It overrules the steps, and does not rest on the order.
+    comparisons : Case, optional
+        That of the verdict's comparisons with the control.
     """
 
     spec: TestSpec
@@ -34,6 +39,8 @@ class Case:
     is_stepped: bool
     only_failures: bool
     pvalue: float | None = None
+    verdict: Verdict | None = None
+    comparisons: Case | None = None
 
     @property
     def assumes_order(self) -> bool:

@@ -6,12 +6,14 @@ from isocone.inference.assumptions.case import Case
 from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.evidence import Evidence, Line, evidence_of, line_of
 from isocone.inference.assumptions.tails import square_tail, surely_passes, upper_normal_quantile
+from isocone.inference.steps import MISFIT_LEVEL
 from isocone.orders import Order
 from isocone.phrases import argument, phrase, term
 
 LEVEL = 0.005
 
 _Z = upper_normal_quantile(LEVEL)
+_MISFIT_Z = upper_normal_quantile(MISFIT_LEVEL)
 _EITHER = argument("order", "either")
 _DUNNETT = term("contrast_test(data, 'dunnett', order='either')", test="dunnett", order="either")
 
@@ -23,9 +25,42 @@ def check_order(case: Case) -> Found:
 
     If only failures are asked for, one that explains both stands alone.
     """
+    found = _of_shape(case) if case.assumes_order else _of_contrasts(case)
+    if case.verdict and case.only_failures:
+        found.pop("order", None)
+    if case.verdict and case.verdict.has_effect and _fails_direction(found):
+        # A step back towards the control is only the end of the effect.
+        del found["direction"]
+    if case.comparisons and not _fails_direction(found):
+        # One dose may go the other way, though no step does.
+        of_doses = _of_contrasts(case.comparisons)
+        found |= of_doses if _fails_direction(of_doses) or "direction" not in found else {}
+    return found
+
+
+def _fails_direction(found: Found) -> bool:
+    return "direction" in found and not found["direction"].passed
+
+
+def is_reversed(case: Case) -> bool:
+    """Returns whether the data clearly go against the one side that was tested."""
+    return _fails_direction(check_order(case))
+
+
+def lack_of_fit(case: Case) -> float:
+    """Returns the p-value of the order's lack of fit; 1 where it is surely over `MISFIT_LEVEL`."""
+    least = 1.0
+    for response, order in enumerate(case.question.orders):
+        line = line_of(case, response)
+        if line is None or (evidence := evidence_of(line, order, case.question.layout)) is None:
+            continue
+        if evidence[1] and not surely_passes(*evidence[:2], _MISFIT_Z):
+            least = min(least, _better_tail(case, order, evidence, line))
+    return least
+
+
+def _of_shape(case: Case) -> Found:
     question = case.question
-    if not case.assumes_order:
-        return _of_contrasts(case)
     if question.order_is_null or question.layout.size < 2:
         return {}
     tails: list[tuple[float, float, int, Line]] = []
@@ -36,9 +71,7 @@ def check_order(case: Case) -> Found:
         square, df, step = evidence
         if case.only_failures and step < _Z and (not df or surely_passes(square, df, _Z)):
             continue
-        misfit = _misfit_tail(case, evidence, line)
-        if case.is_two_sided:
-            misfit = max(misfit, _mirror_tail(case, order, line))
+        misfit = _better_tail(case, order, evidence, line)
         steps = len(question.orders) * (question.layout.size - 1)
         tails.append((misfit, _step_tail(step, steps, line.df), response, line))
     if not tails:
@@ -63,6 +96,12 @@ def _misfit_tail(case: Case, evidence: Evidence, line: Line) -> float:
     return min(1.0, len(case.question.orders) * square_tail(*evidence[:2], line.df))
 
 
+def _better_tail(case: Case, order: Order, evidence: Evidence, line: Line) -> float:
+    """Returns the p-value of the lack of fit, on the tested side that fits better."""
+    misfit = _misfit_tail(case, evidence, line)
+    return max(misfit, _mirror_tail(case, order, line)) if case.is_two_sided else misfit
+
+
 def _mirror_tail(case: Case, order: Order, line: Line) -> float:
     evidence = evidence_of(line, order, case.question.layout, -1)
     return 1.0 if evidence is None else _misfit_tail(case, evidence, line)
@@ -73,11 +112,13 @@ def _step_tail(step: float, count: int, df: float) -> float:
 
 
 def _order_outcome(case: Case, pvalue: float, response: int) -> Check:
-    test = "lack of fit"
-    if pvalue >= LEVEL:
+    test, verdict = "lack of fit", case.verdict
+    if pvalue >= (MISFIT_LEVEL if verdict and verdict.is_by_misfit else LEVEL):
         text = "the means do not clearly break the order"
         return Check(True, pvalue, case.finding(text, None, test, pvalue))
     finding = case.finding("the data contradict the order", response, test, pvalue)
+    if verdict:
+        return Check(False, pvalue, f"{finding}, so each dose is compared with the control")
     template = "{}, so a test that relies on it can miss or misplace an effect; {} assumes none"
     if len(case.question.orders) > 1:
         template += ", for one response at a time"

@@ -27,6 +27,7 @@ from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
 
@@ -43,7 +44,7 @@ Method = Literal[
 
 def chibar_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     cov: Any = None,
     null: Null = "equality",

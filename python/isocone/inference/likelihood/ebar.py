@@ -40,6 +40,7 @@ from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.inference.stand_ins import by_contrasts
 from isocone.lazy import cached_property
 from isocone.orders import OrdersLike, Tree
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
@@ -77,7 +78,7 @@ class EBarResult(TestResult):
 
 def ebar_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     cov: Any = None,
     null: Null = "equality",

@@ -28,6 +28,7 @@ from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase
 from isocone.simulation import SimulationOptions
 
@@ -45,7 +46,7 @@ _BOOTSTRAP = (
 
 def tbar_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     method: Method = "auto",
     statistic: Statistic = "trace",

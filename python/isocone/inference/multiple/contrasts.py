@@ -43,6 +43,7 @@ from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import Order, OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.simulation import SimulationOptions
 
@@ -53,7 +54,7 @@ def contrast_test(
     data: Groups,
     contrasts: Any,
     *,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
@@ -120,6 +121,8 @@ def contrast_test(
         spec = FAMILIES[one_of(contrasts, argument("contrasts"), FAMILIES)]
         return run(spec, data, order, equal_var=equal_var, method=method, **sim)
     names, rows = rows_for(require_groups(data), contrasts, "contrasts")
+    # The signs of the caller's own coefficients state the side.
+    order = "increasing" if order is UNSTATED else order
     return run(
         MATRIX, data, order, contrasts=rows, names=names, equal_var=equal_var, method=method, **sim
     )

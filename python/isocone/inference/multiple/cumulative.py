@@ -22,6 +22,7 @@ from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.inference.stand_ins import by_contrasts
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.simulation import Job
 from isocone.storage.documents import stored
 
@@ -52,7 +53,7 @@ class CumulativeAnalysis(Analysis):
 
 
 def cumulative_chi_square_test(
-    data: Groups, order: OrdersLike = "increasing", *, equal_var: bool | None = None, **unknown: Any
+    data: Groups, order: OrdersLike = UNSTATED, *, equal_var: bool | None = None, **unknown: Any
 ) -> CumulativeResult:
     """The cumulative chi-square test: the sum of the squares of the statistics of `max_t_test`.
 

@@ -18,12 +18,13 @@ from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.simulation import SimulationOptions
 
 
 def dunn_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     equal_var: bool | None = None,
     **sim: Unpack[SimulationOptions],

@@ -13,6 +13,7 @@ from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.simulation import SimulationOptions
 
 Method = Literal["auto", "recurrence", "qmc", "permutation"]
@@ -20,7 +21,7 @@ Method = Literal["auto", "recurrence", "qmc", "permutation"]
 
 def max_t_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     equal_var: bool | None = None,
     method: Method = "auto",

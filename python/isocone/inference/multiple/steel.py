@@ -34,6 +34,7 @@ from isocone.inference.spec import TestSpec
 from isocone.inference.trends.jonckheere import count_pairs
 from isocone.inference.unequal_spreads import largest_score
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.report.content import Panel, PValue
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.storage.documents import stored
@@ -96,7 +97,7 @@ class SteelResult(MaximumResult):
 
 def steel_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     equal_var: bool | None = None,
     **sim: Unpack[SimulationOptions],

@@ -1,7 +1,7 @@
 """Williams' test for the lowest dose that differs from a control."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
@@ -37,13 +37,22 @@ from isocone.inference.options import (
 )
 from isocone.inference.question import Question
 from isocone.inference.registry import register
-from isocone.inference.result import TestResult, sought_change
-from isocone.inference.running import run
+from isocone.inference.result import (
+    TestResult,
+    amended,
+    headline,
+    interval_panels_of,
+    sought_change,
+    titled,
+)
+from isocone.inference.running import Outcome, run
 from isocone.inference.spec import COUNT_FEATURES, MEASUREMENTS, TestSpec
-from isocone.inference.steps import Steps
+from isocone.inference.steps import Steps, Verdict
+from isocone.inference.verdicts import verdict_on
 from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
 from isocone.report.content import Intervals, Panel, PValue, Table
 from isocone.report.words import group_name, percent
@@ -70,7 +79,11 @@ class WilliamsResult(TestResult, Steps):
     statistics, pvalues, pvalue_errors, critical_values : ndarray
         Each step's own.
     adjusted_pvalues, adjusted_pvalue_errors : ndarray
-        The running maximum of `pvalues` from the top dose down.
+        They decide. They are the running maximum of `pvalues` from the top dose down, unless the
+        doses were compared with the control; `direction` is then that of the LOEC.
+    comparison_pvalues : ndarray or None
+        The adjusted p-values of those comparisons.
+    decided_by : str
     loec : label or None
         The lowest dose with an effect at level `alpha`; None if there is none.
     noec : label or None
@@ -87,6 +100,7 @@ class WilliamsResult(TestResult, Steps):
     pvalues: Array
     pvalue_errors: Array
     alpha: float
+    _verdict: Verdict | None = field(default=None, repr=False)
 
     @classmethod
     def _numbers(cls, analysis: Analysis) -> Mapping[str, Any]:
@@ -104,6 +118,11 @@ class WilliamsResult(TestResult, Steps):
     @property
     def differences(self) -> Array:
         return frozen_copy(0.0 - self.estimates) if self.direction < 0 else self.estimates
+
+    @property
+    def _stand_in(self) -> Any:
+        """Returns the test of the comparisons with the control, if it decides alone."""
+        return self._verdict.comparisons if self._verdict and not self._verdict.has_steps else None
 
     @property
     def _steps(self) -> Comparisons:
@@ -137,6 +156,9 @@ class WilliamsResult(TestResult, Steps):
         assume normal data. After permutation each step's own bound agrees with its p-value, but
         its coverage is approximate.
 
+        If the data contradict the order, so that Dunnett's test decides, the bounds are its own.
+        They are about the observed differences, and simultaneous in any case.
+
         References
         ----------
         Williams (1977).
@@ -156,6 +178,10 @@ class WilliamsResult(TestResult, Steps):
             )
         tested = self._question.tested
         self._repeated()
+        if self._stand_in is not None:
+            low, high = self._stand_in.confidence_interval(confidence_level)
+            is_negated = self.sides == 2 and self.direction < 0
+            return ConfidenceInterval(*((-high, -low) if is_negated else (low, high)))
         if flag(simultaneous, "simultaneous", strict=True):
             low, high = simultaneous_bounds(tested, self.direction or 1, self.sides, alpha)
             return ConfidenceInterval(
@@ -165,7 +191,7 @@ class WilliamsResult(TestResult, Steps):
 
     def _signed(self, bounds: ConfidenceInterval) -> Intervals:
         names = [*map(self._steps.family.name, range(len(self.estimates)))]
-        return signed(names, self.differences, bounds, self.direction < 0)
+        return signed(names, (self._stand_in or self).differences, bounds, self.direction < 0)
 
     @property
     def _difference_label(self) -> str:
@@ -177,6 +203,8 @@ class WilliamsResult(TestResult, Steps):
 
     def _interval_panels(self) -> list[Panel]:
         """Returns each step's own bounds, which agree with the LOEC beside them."""
+        if self._stand_in is not None:
+            return interval_panels_of(self._stand_in)
         if self._question.tested.is_ranked or not 1e-8 < self.alpha <= 0.5:
             return []
         rows = self._signed(self.confidence_interval(1 - self.alpha, simultaneous=False))
@@ -185,18 +213,28 @@ class WilliamsResult(TestResult, Steps):
 
     def _fields(self) -> dict[str, Any]:
         steps = self._named("estimates", "statistics", "pvalues", "adjusted_pvalues")
-        steps |= self._named("differences")
+        steps |= self._named("differences", "comparison_pvalues", "decided_by")
         return super()._fields() | steps | self._named("critical_values", "alpha", "noec", "loec")
 
     def _tables(self) -> list[Table]:
         sign = self.direction or 1
+        if self._verdict is not None:
+            tails = self.pvalues, self._verdict.compared, self.adjusted_pvalues
+            doses = map(group_name, self.data.labels[1:])
+            cells = zip(doses, *(map(PValue, each) for each in tails), strict=True)
+            return [Table(["Dose", "Step's p", "Against the control", "Adjusted p"], list(cells))]
         numbers = (self.differences, sign * self.statistics + 0.0, sign * self.critical_values)
         pvalues = (map(PValue, self.pvalues), map(PValue, self.adjusted_pvalues))
         rows = zip(map(group_name, self.data.labels[1:]), *numbers, *pvalues, strict=True)
         return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
 
     def _findings(self) -> list[tuple[str, Any]]:
-        return self._levels.findings(sought_change(self, self.alpha))
+        return self._verdict_lines(
+            sought_change(self, self.direction if self._levels.position else None)
+        )
+
+    def _panels(self) -> list[Panel]:
+        return titled(super()._panels(), headline(self._stand_in or self))
 
     def _marks(self) -> list[tuple[float, str]]:
         return self._levels.marks()
@@ -204,7 +242,7 @@ class WilliamsResult(TestResult, Steps):
 
 def williams_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     alpha: float = 0.05,
     equal_var: bool | None = None,
@@ -237,8 +275,8 @@ def williams_test(
 
     Notes
     -----
-    The observations are taken to be independent and normal, with one variance, and the effect not
-    to turn back as the dose rises. With :math:`\hat\mu_i` the isotonic mean of dose i and the
+    The observations are taken to be independent and normal, with one variance.
+    With :math:`\hat\mu_i` the isotonic mean of dose i and the
     pooled standard deviation s,
 
     .. math:: \bar t_i = \frac{\hat\mu_i - \bar y_0}{s \sqrt{1 / n_i + 1 / n_0}}
@@ -246,6 +284,9 @@ def williams_test(
     The dose means are made monotone once, without the control. Each is then compared with the
     control, under the exact null distribution for that dose and those below it, whatever the group
     sizes. The steps go down from the top and stop at the first dose that shows no effect.
+
+    The steps can miss an effect that turns back as the dose rises. So if the order's lack of fit
+    has p < 0.05, Dunnett's test gives the verdict, unless ``equal_var=True``.
 
     References
     ----------
@@ -266,7 +307,7 @@ def williams_test(
 
 def shirley_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     alpha: float = 0.05,
     equal_var: bool | None = None,
@@ -301,7 +342,7 @@ def shirley_test(
     ``sqrt(W (1/n + 1/n0))``, where W is the variance of those mid-ranks. It is referred to
     Williams' distribution at infinite degrees of freedom, a normal approximation. Unless
     ``equal_var=True``, a step with a small sample or heavy ties is permuted instead.
-    The test assumes that the effect does not turn back as the dose rises.
+    If the order's lack of fit has p < 0.05, Dunn's test decides, unless ``equal_var=True``.
 
     References
     ----------
@@ -318,6 +359,17 @@ def shirley_test(
     (1, 2)
     """
     return run(SHIRLEY, data, order, alpha=alpha, equal_var=equal_var, **sim)
+
+
+def _decide(result: WilliamsResult, options: Mapping[str, Any]) -> Outcome:
+    """Returns the result with its verdict, and with the signs that go with the verdict's side."""
+    verdict, warnings = verdict_on(result, result, options)
+    if verdict is None:
+        return result, ()
+    direction = verdict.direction(result.direction)
+    sign = (direction or 1) * (result.direction or 1)
+    signs = {name: frozen(sign * getattr(result, name)) for name in ("estimates", "statistics")}
+    return amended(result, _verdict=verdict, direction=direction, **signs), warnings
 
 
 def _analyse(question: Question) -> Analysis:
@@ -475,6 +527,7 @@ WILLIAMS = register(
         methods=get_args(Method),
         options=(_ALPHA, EQUAL_VAR),
         by_ranks="shirley",
+        decide=_decide,
         power=MaximumPower,
         screen=MaximumColumns,
     )

@@ -1,7 +1,7 @@
 """The Cochran-Armitage test."""
 
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from isocone.checks import Array, flag, frozen_copy
 from isocone.data.groups import Groups
@@ -15,6 +15,7 @@ from isocone.inference.running import run
 from isocone.inference.spec import COUNT_FEATURES, MEASUREMENTS, TestSpec
 from isocone.inference.trends.rates_power import RatesPower
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.report.words import cell_text
 from isocone.simulation import SimulationOptions
@@ -50,8 +51,9 @@ class CochranArmitageResult(TestResult):
 
 def cochran_armitage_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
+    scores: Literal["doses", "ranks"] = "doses",
     correction: bool = False,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
@@ -65,6 +67,8 @@ def cochran_armitage_test(
         that was given, numeric labels are the scores in whatever order the groups stand.
     order : {"increasing", "decreasing", "either"}
         "either" doubles the smaller tail.
+    scores : {"doses", "ranks"}
+        "ranks" spaces the doses equally. It is the default in `step_down`.
     correction : bool
         Take the normal distribution, and first lower the numerator by half the largest step between
         the scores. The US National Toxicology Program does so for lifetimes.
@@ -107,7 +111,9 @@ def cochran_armitage_test(
     >>> round(ic.cochran_armitage_test(data).statistic, 5)
     1.49284
     """
-    return run(COCHRAN_ARMITAGE, data, order, correction=correction, method=method, **sim)
+    return run(
+        COCHRAN_ARMITAGE, data, order, scores=scores, correction=correction, method=method, **sim
+    )
 
 
 def _analyse(question: Question) -> Analysis:
@@ -116,6 +122,8 @@ def _analyse(question: Question) -> Analysis:
     scores, along = counts.labelling.scores, question.layout.span()
     if scores is not counts.labelling.x:
         along = " with the labels"
+    if question.options.get("scores") == "ranks":
+        scores = scores.argsort().argsort().astype(float)
     trend = counts.trend(question, direction * scores, question.options["correction"])
     what = counts.plural
     return Analysis(
@@ -162,6 +170,13 @@ COCHRAN_ARMITAGE = register(
         methods=METHODS,
         power=RatesPower,
         options=(
+            Option(
+                name="scores",
+                default="doses",
+                choices=("doses", "ranks"),
+                typed="choice",
+                help="space the groups by these,",
+            ),
             Option(
                 name="correction",
                 default=False,

@@ -21,6 +21,7 @@ from isocone.inference.running import run
 from isocone.inference.spec import COUNT_FEATURES, TestSpec
 from isocone.inference.trends.jonckheere_routes import JonckheereColumns, JonckheerePower
 from isocone.orders import OrdersLike
+from isocone.orders.parser import UNSTATED
 from isocone.phrases import named_test, phrase, term
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
@@ -72,7 +73,7 @@ def count_pairs(ranking: Ranking, sizes: Any, direction: int = 1) -> tuple[float
 
 def jonckheere_test(
     data: Groups,
-    order: OrdersLike = "increasing",
+    order: OrdersLike = UNSTATED,
     *,
     equal_var: bool | None = None,
     method: Method = "auto",
