@@ -52,7 +52,7 @@ def test_stratified_jonckheere_against_enumeration(seed, sign):
         Groups.from_arrays(y, group, strata=stratum),
         [0, "increasing", "decreasing"][sign],
     )
-    result = ic.jonckheere_test(data, order)
+    result = ic.jonckheere_test(data, order, equal_var=True)
     assert (result.method, result.statistic) == ("exact", count(group))
     assert result.pvalue == pytest.approx(pvalue, rel=1e-12)
     assert (result.mean, result.variance) == pytest.approx((values.mean(), values.var()))

@@ -124,9 +124,9 @@ def test_results_are_stored_and_summaries_refused(test):
 
 
 @pytest.mark.parametrize("test", [ic.dunn_test, ic.shirley_test])
-def test_heavy_ties_give_no_pvalue_below_the_exact_one(test):
+def test_heavy_ties_give_the_exact_pvalue(test):
     result = test(ic.Groups.from_samples([0] * 20, [0, 1, 2]))
-    assert result.pvalue >= 3 / 23 * 2 / 22 - 1e-12
+    assert result.equal_var and result.pvalue == pytest.approx(3 / 23 * 2 / 22)
     assert test(ic.Groups.from_samples([0] * 20, [0, 1, 2]), equal_var=True).pvalue < 0.001
 
 

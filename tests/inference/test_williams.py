@@ -92,9 +92,6 @@ def test_refuses(data, options, message):
 
 def test_heavy_ties_hold_the_level_in_every_stepwise_test_of_ranks():
     data = ic.Groups.from_samples([0] * 30, [0] * 30, [0] * 4 + [1]).ranked()
-    assert ic.williams_test(data).pvalue > 0.07
+    assert ic.williams_test(data).pvalue == pytest.approx(5 / 65, abs=0.01)
     for name in ("williams-type", "jonckheere"):
-        assert ic.step_down(name, data).pvalues[-1] > 0.07
-        assert ic.step_down(name, data, equal_var=True).pvalues[-1] == pytest.approx(
-            5 / 65, abs=0.01
-        )
+        assert ic.step_down(name, data).pvalues[-1] == pytest.approx(5 / 65, abs=0.01)

@@ -9,6 +9,7 @@ from isocone import _core
 from isocone.checks import Array
 from isocone.data import moments
 from isocone.data.kinds.base import EQUAL, Kind, Strata
+from isocone.data.moments import Sizes
 from isocone.data.units import ranks_within
 from isocone.data.variances import Gate, gate_of, gate_of_several
 from isocone.errors import InputError
@@ -16,6 +17,8 @@ from isocone.phrases import phrase
 from isocone.report.words import group_name, listing, p_value_clause
 
 _NOTHING_TO_COMPARE = Gate(True, "there are no two spreads to compare", 1.0)
+# A group can then spread only one way, so that a larger spread is itself the effect.
+_AT_ONE_END = Gate(True, "half of the observations or more tie at one end", 1.0)
 _MANY_GROUPS, _QUIET_LEVEL, _QUIET_FAMILY_LEVEL = 5, 0.01, 0.08
 # Up to this many observations on a side, a tempered statistic is wholly on the logit scale.
 _FEW = 6
@@ -24,7 +27,10 @@ _FEW = 6
 def gate_of_ranks(data: Kind) -> Gate:
     """Returns the gate's verdict on the normal scores, which no rising transformation alters."""
     if data.sample is not None and len(data.responses) == 1:
-        return _gate_of_scores(data, data.sample.rankings[0].score_sds)
+        (ranking,) = data.sample.rankings
+        if 2 * max(ranking.ties[0], ranking.ties[-1]) >= len(data.sample.values):
+            return _AT_ONE_END
+        return _gate_of_scores(data, ranking.score_sds)
     labels, sizes, dfs = data.labelling.labels, data.layout.masses(), data.allocation.group_df
     residuals = moments.residuals_of(_normal_scores(data), data.n)
     parts = np.split(residuals, data.n.cumsum()[:-1])
@@ -111,7 +117,7 @@ class Placements(NamedTuple):
         """Returns the normal score of each statistic."""
         return _core.contrast_scores(self.statistics, self.scales)
 
-    def tempered(self, contrasts: Array, sizes: Array) -> "Placements":
+    def tempered(self, contrasts: Array, sizes: Sizes) -> "Placements":
         """Returns the counts with the larger variances that adjusted p-values need.
 
         Small groups that hardly overlap have placements that hardly vary, so the far tail of t is
@@ -124,9 +130,9 @@ class Placements(NamedTuple):
         return self._replace(parts=self.parts * factors[:, None])
 
 
-def _counted(values: Array, sizes: Array, weights: Array | None) -> list[Array]:
+def _counted(values: Array, sizes: Sizes, weights: Array | None) -> list[Array]:
     """Returns the fields of `Placements`, with Satterthwaite's denominators in place of the df."""
-    found = _core.placements(np.ascontiguousarray(values), sizes.astype(int).tolist(), weights)
+    found = _core.placements(np.ascontiguousarray(values), sizes.tolist(), weights)
     excess, parts = np.hsplit(found.reshape(-1, len(sizes) + 1), [1])
     if weights is None:
         reach = np.array([sizes @ (sizes.sum() - sizes) / 4])
@@ -141,7 +147,7 @@ def _with_df(excess: Array, reach: Array, parts: Array, squares: Array) -> Place
     return Placements(excess, reach, parts, df)
 
 
-def placements_in(values: Array, sizes: Array, weights: Array | None) -> Placements:
+def placements_in(values: Array, sizes: Sizes, weights: Array | None) -> Placements:
     """Returns a count for each row of `weights`, or Jonckheere's count if there are none.
 
     A row compares the groups that have a positive weight with those that have a negative one.
@@ -173,9 +179,12 @@ def _in_strata(strata: Strata, response: int, weights: Array | None, is_used: Ar
     A group of one has no spread within its stratum. There the square of the stratum's own count
     stands for its variance, as in a sign test.
     """
-    cells, values = strata.crossing.cells, strata.values[np.argsort(strata.crossing.cell), response]
+    cells, values = (
+        strata.crossing.cells.astype(np.int64),
+        strata.values[np.argsort(strata.crossing.cell), response],
+    )
     totals: list[Any] = [0.0] * 4
-    ends = cells.sum(axis=1).cumsum().astype(int)
+    ends = cells.sum(axis=1).cumsum()
     for members, sizes in zip(np.split(values, ends[:-1]), cells, strict=True):
         scaled = None if weights is None else weights / math.sqrt(len(members) + 1)
         excess, _, parts, squares = counted = _counted(members, sizes, scaled)

@@ -13,6 +13,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data.kinds.base import EQUAL, Kind
+from isocone.data.moments import Sizes
 from isocone.data.placements import Placements, placements_of
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS
@@ -106,7 +107,7 @@ def _of_steps(steps: Comparisons, data: Kind) -> Comparisons:
 
 
 def largest_score(
-    placed: Placements, contrasts: Array, sizes: Array, sides: int
+    placed: Placements, contrasts: Array, sizes: Sizes, sides: int
 ) -> NullDistribution:
     """Returns the null distribution of the largest normal score of these contrasts' counts."""
     own = np.sign(contrasts) * np.sqrt(placed.parts)
