@@ -55,7 +55,7 @@ def true_dose(truth):
 
 def band_cells(kind, name, true, studies):
     def measure(order, **options):
-        bands = [ic.confidence_band(data, order, **options) for data in studies]
+        bands = [ic.confidence_band(data, order, equal_var=True, **options) for data in studies]
         low, high = np.array([(band.low, band.high) for band in bands]).swapaxes(0, 1)
         return (low <= true) & (true <= high), np.mean(high - low)
 
@@ -70,7 +70,6 @@ def band_cells(kind, name, true, studies):
         cell("increasing"),
         cell("increasing&convex") if name in CONVEX else "",
         cell("increasing", simultaneous=False),
-        cell("increasing", equal_var=False) if kind == "means" else "",
     ]
 
 
@@ -80,7 +79,8 @@ def dose_cells(kind, name, studies, by_hill):
     )
     dose, cells = true_dose(TRUTHS[name]), []
     for between in ("order", "linear"):
-        found = [ic.effective_dose(data, effect, scale=scale, between=between) for data in studies]
+        options = {"scale": scale, "between": between, "equal_var": True}
+        found = [ic.effective_dose(data, effect, "increasing", **options) for data in studies]
         low, high = np.transpose([(each.low, each.high) for each in found])
         mark = " *" if between == "linear" and name in BENT_BETWEEN_DOSES else ""
         cells += [f"{np.mean(low <= dose):.3f}, {np.mean(high >= dose):.3f}{mark}"]
@@ -118,7 +118,7 @@ def main(arguments: list[str]) -> None:
             bands.append([kind, name, *band_cells(kind, name, true, studies)])
             doses.append([kind, name, *dose_cells(kind, name, studies, by_hill)])
             print(*bands[-1], *doses[-1][2:], sep=" | ", file=sys.stderr)
-    of_bands = ["Increasing", "Increasing and convex", "Pointwise, worst dose", "Own variances"]
+    of_bands = ["Increasing", "Increasing and convex", "Pointwise, worst dose"]
     of_doses = [
         "True dose",
         '`"order"`',

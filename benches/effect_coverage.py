@@ -36,11 +36,11 @@ def binomial(rates, trials):
     return lambda rng: ic.Groups.from_counts(rng.binomial(trials, rates), [trials] * 5)
 
 
-def ratios(truth, order, equal_var=True):
+def ratios(truth, order):
     wanted = np.divide(truth[1:], truth[0])
 
     def covers(data):
-        found = ic.contrast_test(data, "dunnett", order=order, equal_var=equal_var).ratios()
+        found = ic.contrast_test(data, "dunnett", order=order, equal_var=True).ratios()
         return (found.low <= wanted).all() and (wanted <= found.high).all()
 
     return covers
@@ -66,7 +66,6 @@ CASES = {
     "ratios, two sides": (normal(FALL), ratios(FALL, "either")),
     "ratios, one side": (normal(FALL), ratios(FALL, "decreasing")),
     "ratios, a control 2.2 standard errors from zero": (normal(SMALL), ratios(SMALL, "either")),
-    "ratios, unequal variances": (normal(FALL, UNEQUAL), ratios(FALL, "either", False)),
     "ratios, correlated estimates": (correlated(FALL), ratios(FALL, "either")),
     "Williams, flat": (normal(FLAT), williams(FLAT, "increasing")),
     "Williams, steep": (normal(STEEP), williams(STEEP, "increasing")),

@@ -55,7 +55,7 @@ def confidence_band(
     Warns
     -----
     AssumptionWarning
-        If the data contradict the order, or a pooling of variances that you asked for. If no curve
+        If the data contradict an order, or a pooling of variances, that you asked for. If no curve
         in the order fits, the band is the one that ignores the order.
 
     See Also
