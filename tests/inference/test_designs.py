@@ -56,7 +56,7 @@ def test_stratified_jonckheere_against_enumeration(seed, sign):
     assert (result.method, result.statistic) == ("exact", count(group))
     assert result.pvalue == pytest.approx(pvalue, rel=1e-12)
     assert (result.mean, result.variance) == pytest.approx((values.mean(), values.var()))
-    assert ic.jonckheere_test(data.ranked(), order).pvalue == result.pvalue
+    assert ic.jonckheere_test(data.ranked(), order, equal_var=True).pvalue == result.pvalue
     assert_near(ic.jonckheere_test(data, order, method="permutation"), pvalue)
     normal = ic.jonckheere_test(data, order, method="asymptotic")
     assert abs(normal.pvalue - pvalue) < normal.pvalue_error

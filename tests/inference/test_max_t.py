@@ -267,7 +267,7 @@ def test_heavily_tied_ranks_are_permuted(test):
 def test_the_normal_distribution_keeps_its_size_up_to_the_cut_for_ties(n):
     total, group = sum(n), np.repeat(np.arange(len(n)), n)
     data = ic.Groups.from_arrays(np.maximum(np.arange(total), total // 5 - 1), group).ranked()
-    normal = ic.max_t_test(data)
+    normal = ic.max_t_test(data, equal_var=True)
     assert normal.method == "recurrence"
     permuted = ic.max_t_test(data, method="permutation", n_resamples=40_000)
     size = permuted._analysis.distribution.sf_with_error(normal.critical_value(0.05))[0]
