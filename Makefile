@@ -38,7 +38,7 @@ bench: $(VENV)/.development extension
 # Rewrites the measured tables in docs/.
 tables: $(VENV)/.development extension
 	$(BIN)/python benches/size_and_power.py --write
-	$(BIN)/python benches/sizes/ranks.py
+	$(BIN)/python benches/sizes/ranks.py 1500
 	$(BIN)/python benches/model_sizes.py --write
 	$(BIN)/python benches/bands_and_doses.py --write
 	$(BIN)/python benches/rivals/release.py

@@ -27,18 +27,6 @@ def _scores(rng: np.random.Generator) -> ic.Groups:
     return ic.Groups.from_samples(*scores)
 
 
-def _litters(rng: np.random.Generator) -> ic.Groups:
-    litter = np.repeat(range(24), rng.integers(3, 10, 24))
-    y = rng.normal(0, 2, 24)[litter] + rng.normal(size=len(litter))
-    return ic.Groups.from_arrays(y, litter // 6, cluster=litter)
-
-
-def _strata(rng: np.random.Generator) -> ic.Groups:
-    cell = np.repeat(range(4), [15, 4, 12, 5])
-    y = rng.normal(5 * (cell // 2), 1 + 3 * (cell % 2))
-    return ic.Groups.from_arrays(y, cell % 2, strata=cell // 2)
-
-
 def _listed(values: Any) -> str:
     return ", ".join(map(str, values)) if len(values) < 5 else f"{values[0]}, then 7 of {values[1]}"
 
@@ -55,9 +43,7 @@ UNEQUAL = [
 ]
 NULLS: dict[str, Draw] = {
     **{f"n = {_listed(n)}; sd = {_listed(sd)}": partial(normal, n, sd, 0) for n, sd in UNEQUAL},
-    "Two strata, n = 27, 9; sd = 1, 4": _strata,
     "Scores, 85% of them 0, n = 30, 8, 8, 8": _scores,
-    "6 litters a dose, litter sd twice the pups'": _litters,
 }
 RISES: dict[str, Draw] = {
     f"n = {_listed(n)}": partial(normal, n, 1, np.linspace(0, top, len(n)))
