@@ -41,7 +41,7 @@ def gate_of_ranks(data: Kind) -> Gate:
     def covariances() -> Array:
         return np.array([each.T @ each / max(len(each) - 1, 1) for each in parts])
 
-    gate = gate_of_several(labels, data.responses, (sizes, dfs, sds), covariances)
+    gate = gate_of_several(labels, data.responses, (sizes, dfs, sds), covariances, 1.0)
     return gate or _NOTHING_TO_COMPARE
 
 
