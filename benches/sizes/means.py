@@ -27,7 +27,7 @@ class Design(NamedTuple):
     means: Any = 0.0
     distribution: str = "normal"
 
-    def screened(self, studies: int, order: str, seed: int = 0, **options: Any) -> ic.ScreenResult:
+    def screened(self, studies: int, order: str, seed: int = 0, **options: Any) -> Any:
         group = np.repeat(range(len(self.n)), self.n)
         noise = getattr(np.random.default_rng(seed), self.distribution)(size=(len(group), studies))
         means, sd, _ = (
