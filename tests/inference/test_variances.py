@@ -244,3 +244,10 @@ def test_in_small_blocks_the_gate_has_the_true_variance_of_a_groups_share_of_the
         verdicts.append("F test" in gate.reason)
         assert verdicts[-1] == (stats.beta.sf(squares.max() / squares.sum(), *shapes) <= 0.025)
     assert 5 < sum(verdicts) < len(verdicts) - 5
+
+
+def test_unequal_variances_alone_are_no_interaction():
+    rng, group = np.random.default_rng(6), np.repeat(range(4), [8, 20, 20, 20])
+    studies = rng.normal(0, np.take([4, 1, 1, 1], group), (300, 68))
+    drawn = (G.from_arrays(y, group, strata=np.arange(68) % 2) for y in studies)
+    assert np.mean([kind_of(each).interactions()[0].pvalue < 0.01 for each in drawn]) < 0.03

@@ -94,10 +94,27 @@ def _dense_models(crossing: Crossing, rows: Array, units: Units) -> _Models:
     return additive(covariates), fuller
 
 
-def of_measurements(crossing: Crossing, rows: Array, units: Units) -> list[Interaction]:
+def _box_factors(sizes: Array, dfs: Array, sds: Array) -> tuple[Array, Array, Array]:
+    """Returns Box's (1954) factors on an F ratio and on its two degrees of freedom.
+
+    There is one for each response, which is a row of the groups' `sds`.
+    """
+    largest = sds.max(axis=1, keepdims=True)
+    variances = np.divide(sds, largest, out=np.ones(sds.shape), where=largest > 0) ** 2
+    shares, count = sizes / sizes.sum(), len(sizes) - 1
+    between, within = variances @ (1 - shares), variances @ dfs
+    spread = variances**2 @ (1 - 2 * shares) + (variances @ shares) ** 2
+    ratio = np.minimum(within / dfs.sum() / (between / count), 1.0)
+    return ratio, between**2 / (count * spread), within**2 / (dfs.sum() * (variances**2 @ dfs))
+
+
+def of_measurements(
+    crossing: Crossing, rows: Array, units: Units, own: tuple[Array, Array] | None = None
+) -> list[Interaction]:
     """Returns the F tests against a mean for each cell, and against a slope for each group.
 
-    Several responses get Bonferroni's adjustment.
+    Several responses get Bonferroni's adjustment. `own` holds the groups' df and sds, if these
+    differ.
     """
     from scipy.special import fdtrc
 
@@ -108,10 +125,12 @@ def of_measurements(crossing: Crossing, rows: Array, units: Units) -> list[Inter
     )
     # An exact fit leaves only rounding, which must not count as an interaction.
     floor = (_ROUNDING * np.linalg.norm(rows, axis=0)) ** 2 + np.finfo(float).tiny
+    on_ratio, above, below = _box_factors(crossing.n, *own) if own else np.ones((3, 1))
     for names, square, df in fuller:
         if 0 < df < null_df:
             ratios = (null - square).clip(0) / (null_df - df) / (np.maximum(square, floor) / df)
-            least = float(fdtrc(null_df - df, df, np.where(null > floor, ratios, 0.0)).min())
+            ratios = np.where(null > floor, ratios * on_ratio, 0.0)
+            least = float(fdtrc(above * (null_df - df), below * df, ratios).min())
             found.append(Interaction(names, min(1.0, len(null) * least), "F test"))
     return found
 

@@ -152,7 +152,8 @@ class AdjustedObservations(Observations):
     def interactions(self) -> list[Interaction]:
         if (counts := self.counted) is not None:
             return counts.interactions()
-        return of_measurements(self._crossing, self.observations, self.units)
+        own = self.spreads if self.gate and not self.gate.pools else None
+        return of_measurements(self._crossing, self.observations, self.units, own)
 
     @cached_property
     def _crossing(self) -> Crossing:
