@@ -59,6 +59,17 @@ fn packed(cell: &[u8]) -> Option<Packed> {
     Some((head, tail, length as u8))
 }
 
+/// Whether a cell has a space. For a short one, all its bytes are compared at once.
+#[inline(always)]
+fn has_space(cell: &[u8]) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let has_zero = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7) != 0;
+    match packed(cell) {
+        Some((head, tail, _)) => has_zero(head ^ (ONES * 32)) | has_zero(tail ^ (ONES * 32)),
+        None => cell.contains(&b' '),
+    }
+}
+
 impl Column {
     pub fn new(role: Role, rows: usize) -> Self {
         Self {
@@ -115,7 +126,7 @@ impl Column {
     fn glance(&mut self, cell: &[u8]) -> i32 {
         let starts_figure = matches!(cell[0], b'0'..=b'9' | b'-' | b'+' | b'.');
         let is_word = !starts_figure && !cell[cell.len() - 1].is_ascii_digit();
-        if (is_word || cell.contains(&b' '))
+        if (is_word || has_space(cell))
             && (self.distinct.len() < GLANCED_WORDS || self.index.contains_key(cell))
         {
             return self.own_code(cell);
@@ -225,4 +236,14 @@ pub fn count_lines(text: &[u8]) -> usize {
             count
         },
     )
+}
+
+#[cfg(test)]
+mod tests {
+    proptest::proptest! {
+        #[test]
+        fn a_space_is_found_in_any_place(cell in proptest::collection::vec(28u8..48, 0..20)) {
+            assert_eq!(super::has_space(&cell), cell.contains(&b' '));
+        }
+    }
 }

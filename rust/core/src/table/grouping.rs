@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::{Result, Runtime};
 
 const BLOCK: usize = 1 << 16;
+const SMALL: usize = 512;
 
 fn code_by<Key: Hash + Eq>(
     keys: impl Iterator<Item = Key>,
@@ -32,6 +33,20 @@ fn code_by<Key: Hash + Eq>(
     Ok(first)
 }
 
+/// As `code_by`, through a table, if all the keys are small, as a column's own codes are.
+fn code_small(keys: impl Iterator<Item = u32>, codes: &mut [i32]) -> Option<Vec<i64>> {
+    let (mut index, mut first) = ([-1; SMALL], Vec::new());
+    for (row, (key, code)) in keys.zip(codes).enumerate() {
+        let known = index.get_mut(key as usize)?;
+        if *known < 0 {
+            *known = first.len() as i32;
+            first.push(row as i64);
+        }
+        *code = *known;
+    }
+    Some(first)
+}
+
 /// Numbers items of `size` bytes in order of appearance, and gives the first row of each.
 pub fn factorise(
     items: &[u8],
@@ -43,15 +58,17 @@ pub fn factorise(
     let spread = |item: &[u8; 8]| u64::from_ne_bytes(*item) ^ (u64::from_ne_bytes(*item) >> 32);
     match size {
         1 => code_by(items.iter(), codes, runtime),
-        4 => code_by(
-            items
+        4 => {
+            let keys = items
                 .as_chunks()
                 .0
                 .iter()
-                .map(|&item| u32::from_ne_bytes(item)),
-            codes,
-            runtime,
-        ),
+                .map(|&item| u32::from_ne_bytes(item));
+            match code_small(keys.clone(), codes) {
+                Some(first) => Ok(first),
+                None => code_by(keys, codes, runtime),
+            }
+        }
         8 => code_by(items.as_chunks().0.iter().map(spread), codes, runtime),
         _ => code_by(items.chunks_exact(size), codes, runtime),
     }
@@ -89,13 +106,19 @@ pub fn factorise_strings(
 
 /// How often each code from 0 to `count - 1` occurs. Others are passed over.
 pub fn tally(codes: &[i32], count: usize) -> Vec<i64> {
-    let mut sizes = vec![0; count];
-    for &code in codes {
-        if let Some(size) = sizes.get_mut(code as usize) {
-            *size += 1;
+    // Neighbouring rows have their own counters, so that a run of one code does not wait on one.
+    let mut sizes = vec![[0; 4]; count];
+    let (fours, rest) = codes.as_chunks::<4>();
+    let mut add = |codes: &[i32]| {
+        for (lane, &code) in codes.iter().enumerate() {
+            if let Some(size) = sizes.get_mut(code as usize) {
+                size[lane] += 1;
+            }
         }
-    }
-    sizes
+    };
+    fours.iter().for_each(|four| add(four));
+    add(rest);
+    sizes.iter().map(|lanes| lanes.iter().sum()).collect()
 }
 
 /// Copies rows of `width` values, in their order, each to the next free row of its code.
