@@ -16,6 +16,7 @@ CASES = {
     "ic.Groups.from_samples([1e141, 0])": "1e+140",
     "ic.Groups.from_file('/dev/zero', 'y', 'g')": "512",
     "ic.isotonic_regression([1], order=ic.Grid((10**6,) * 3))": "cells",
+    "ic.Groups.from_file(io.BytesIO(b'g,y' + b',1' * 10**6), 'y', 'g')": "100,000",
     "ic.Tree(2**40)": "2,147,483,647",
     "ic.Grid((1,) * 33)": "32",
     "ic.isotonic_regression(noise(30_001), order='s-shaped & decreasing')": "30,000",
@@ -70,7 +71,7 @@ def test_refusals_come_before_the_work(part):
     """Work is counted in bytes allocated, beyond the input. The time limit only guards a hang."""
     cases = list(CASES)[part::2]
     printed = run_script(f"""
-        import json, resource, tracemalloc
+        import io, json, resource, tracemalloc
         from scipy import linalg, optimize, sparse, special
         resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 

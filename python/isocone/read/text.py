@@ -21,6 +21,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 MAX_LINE = 2**22
+MAX_COLUMNS = 100_000
 # UTF-16 and UTF-32 show a NUL among these.
 _FIRST_BYTES = 4096
 
@@ -132,6 +133,8 @@ def _find_header(
     tops, found = [], []
     for mark in delimiters:
         tops.append(top := _top(content, mark))
+        if max(map(len, top.rows), default=0) > MAX_COLUMNS and (mark != " " or not found):
+            raise InputError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns")
         if header := request.find_header(top.rows):
             found.append((top, header))
             # No other delimiter can do better than one that finds several names in one row.
@@ -163,21 +166,21 @@ def _needs_backslash(content: bytes, start: int, delimiter: str, width: int) -> 
         dialect = _dialect(delimiter, backslash)
         return _core.text_columns(content, start, dialect, "", width, MAX_ROWS)[3]
 
-    return b"\\" in content and b'\\"' in content and bool(fault(False)) and not fault(True)
+    return b'\\"' in content and bool(fault(False)) and not fault(True)
 
 
 def read(
     content: bytes, name: str, request: Request, delimiter: Any, row_names: bool | None
 ) -> Sheet:
     """Finds the table in UTF-8 text, and splits it into the columns of the request."""
-    if b"\0" in content:
+    lines, has_nul_or_backslash = _core.survey_text(content)
+    if has_nul_or_backslash and b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise InputError(
             f"{name} has a NUL byte in line {line}, so it is damaged, or neither text nor a "
             "workbook",
             remedy="save it again as CSV or xlsx",
         )
-    lines = _core.count_lines(content)
     if lines > MAX_ROWS + MAX_ROWS_ABOVE_HEADER:
         raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows")
     delimiters = _candidates(content, delimiter)
@@ -185,7 +188,10 @@ def read(
         content = content.replace(delimiters[0].encode(), _STAND_IN.encode())
     top, header = _find_header(content, name, request, delimiters)
     notes, start = [], top.ends[header.end - 1]
-    if backslash := _needs_backslash(content, start, top.delimiter, len(header.names)):
+    backslash = has_nul_or_backslash and _needs_backslash(
+        content, start, top.delimiter, len(header.names)
+    )
+    if backslash:
         top = _top(content, top.delimiter, backslash=True)
         notes.append("A backslash is taken to escape a quote, as R writes it.")
     rows = request.skipped.blanked(top.rows)

@@ -75,8 +75,8 @@ fn text_rows(
 }
 
 #[pyfunction]
-fn count_lines(py: Python<'_>, text: &[u8]) -> usize {
-    py.detach(|| columns::count_lines(text))
+fn survey_text(py: Python<'_>, text: &[u8]) -> (usize, bool) {
+    py.detach(|| columns::survey(text))
 }
 
 /// `roles` has a letter per column: labels, numbers, glance, or anything else to pass it over.
@@ -187,7 +187,7 @@ fn sort_rows<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     moments::register(module)?;
     module.add_function(wrap_pyfunction!(text_rows, module)?)?;
-    module.add_function(wrap_pyfunction!(count_lines, module)?)?;
+    module.add_function(wrap_pyfunction!(survey_text, module)?)?;
     module.add_function(wrap_pyfunction!(text_columns, module)?)?;
     module.add_function(wrap_pyfunction!(factorise, module)?)?;
     module.add_function(wrap_pyfunction!(factorise_strings, module)?)?;

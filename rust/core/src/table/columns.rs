@@ -76,7 +76,10 @@ impl Column {
             role,
             buffer: String::new(),
             index: FxHashMap::default(),
-            recent: vec![Default::default(); rows.clamp(1, RECENT_CELLS).next_power_of_two()],
+            recent: vec![
+                Default::default();
+                (rows / 32).clamp(1, RECENT_CELLS).next_power_of_two()
+            ],
             shared: [0; SHAPES + 1],
             distinct: vec![Vec::new()],
             codes: Vec::with_capacity(rows),
@@ -218,22 +221,28 @@ pub fn scan(
     Ok(scan)
 }
 
-/// At least the number of records, however the lines end.
-pub fn count_lines(text: &[u8]) -> usize {
+/// Returns at least the number of records, however the lines end; and whether the text has a NUL
+/// or a backslash. One pass finds both, since a large text does not stay in the cache.
+pub fn survey(text: &[u8]) -> (usize, bool) {
     let next = text.get(1..).unwrap_or_default();
     let ends = |(&byte, &next): (&u8, &u8)| {
         u8::from((byte == b'\n') | ((byte == b'\r') & (next != b'\n')))
     };
+    let odd = |&byte: &u8| u8::from((byte == 0) | (byte == b'\\'));
     // Sums of bytes are vectorised.
-    let blocks = text.chunks(128).zip(next.chunks(128));
+    let (blocks, next_blocks) = (text.as_chunks::<128>().0, next.as_chunks::<128>().0);
+    let done = 128 * next_blocks.len();
     vectorised(
         #[inline(always)]
         || {
-            let mut count = 1;
-            for (a, b) in blocks {
+            let last_ends = text[done..].iter().zip(&next[done..]).map(ends).sum::<u8>();
+            let mut count = 1 + usize::from(last_ends);
+            let mut found = text[done..].iter().map(odd).sum::<u8>();
+            for (a, b) in blocks.iter().zip(next_blocks) {
                 count += usize::from(a.iter().zip(b).map(ends).sum::<u8>());
+                found |= a.iter().map(odd).sum::<u8>();
             }
-            count
+            (count, found > 0)
         },
     )
 }
@@ -241,6 +250,14 @@ pub fn count_lines(text: &[u8]) -> usize {
 #[cfg(test)]
 mod tests {
     proptest::proptest! {
+        #[test]
+        fn the_survey_counts_lines(length in 0usize..400, place in 0usize..600) {
+            let byte = |i: usize| if i == place { 0 } else { b"abc\n"[i % 4] };
+            let text: Vec<u8> = (0..length).map(byte).collect();
+            let ends = text.iter().rev().skip(1).filter(|&&byte| byte == b'\n').count();
+            assert_eq!(super::survey(&text), (1 + ends, place < length));
+        }
+
         #[test]
         fn a_space_is_found_in_any_place(cell in proptest::collection::vec(28u8..48, 0..20)) {
             assert_eq!(super::has_space(&cell), cell.contains(&b' '));
