@@ -80,9 +80,7 @@ def replicates(studies):
 
 
 def clusters(studies):
-    show(
-        "Rates", "Clusters of 12", "False claims", "Power", "False claims, pooled", "Power, pooled"
-    )
+    show("Rates", "Clusters of 12", "False claims", "Power", "Pooled: claims", "Pooled: power")
     for rates, numbers in [
         ([0.5, 0.5, 0.02, 0.02], [3, 8, 12, 12]),
         ([0.5, 0.5, 0.98, 0.98], [3, 8, 20, 20]),

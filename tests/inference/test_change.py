@@ -42,7 +42,7 @@ def test_against_a_regression_at_each_place(order, is_correlated):
     )
     assert_allclose(result.change_fit.fitted, fits[result.index], rtol=1e-10)
     pvalues = stats.f.sf(np.array(squares) / (6 - degree), 6 - degree, data.df)
-    assert_allclose(result._change.lack_of_fit[0], pvalues, rtol=1e-7)
+    assert_allclose(result._change.lack_of_fit, pvalues, rtol=1e-7)
     for level in (0.8, 0.999):
         kept = np.flatnonzero(pvalues > 1 - level)
         starts = [place[0] for place in result.changepoint_set(level)]
@@ -58,7 +58,7 @@ def test_own_variances_keep_the_true_place_at_the_level():
     w = (n / own**2)[1:]
     noise = np.sum((1 - w / w.sum()) ** 2 / (n[1:] - 1))
     f = w @ (means[1:] - w @ means[1:] / w.sum()) ** 2 / 2 / (1 + noise / 4)
-    assert result._change.lack_of_fit[0][0] == pytest.approx(stats.f.sf(f, 2, 8 / (3 * noise)))
+    assert result._change.lack_of_fit[0] == pytest.approx(stats.f.sf(f, 2, 8 / (3 * noise)))
     assert (1, 2) in result.changepoint_set()
 
 
@@ -77,7 +77,7 @@ def test_a_corner_of_a_grid():
     means = np.array([0.1, -0.1, 0, 0, 5.1, 4.9])
     result = ic.max_t_test(ic.Groups.from_summary(means, 5, sd=1), ic.Grid((2, 3)))
     assert_allclose(result.change_fit.fitted, [0, 0, 0, 0, 5, 5], atol=1e-12)
-    assert result._change.lack_of_fit[0][result.index] == pytest.approx(stats.f.sf(0.05, 4, 24))
+    assert result._change.lack_of_fit[result.index] == pytest.approx(stats.f.sf(0.05, 4, 24))
     assert len(result.changepoint_set()) == 1
 
 
@@ -87,7 +87,7 @@ def test_counts_take_pearsons_test_on_each_side():
     assert_allclose(result.change_fit.fitted, np.repeat([23, 57], 2) / 120)
     table = np.c_[events, trials - events]
     square = sum(stats.chi2_contingency(half, correction=False)[0] for half in np.split(table, 2))
-    assert result._change.lack_of_fit[0][1] == pytest.approx(stats.chi2.sf(square, 2))
+    assert result._change.lack_of_fit[1] == pytest.approx(stats.chi2.sf(square, 2))
     assert result.changepoint_set() == ((1, 2),)
     with pytest.warns(ic.AccuracyWarning, match="rough"):
         ic.max_t_test(ic.Groups.from_counts([0, 1, 5, 6], [10] * 4)).changepoint_set()

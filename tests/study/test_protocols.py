@@ -187,9 +187,9 @@ def test_counts_step_down_by_cochran_armitage(protocol, options, data, tmp_path)
         assert study.to_frame("group")["events"].tolist() == DEAD.tolist()
 
 
-def test_overdispersed_events_are_a_caution():
+def test_overdispersed_events_are_allowed_for():
     row = only_row(np.tile([0, 1, 20, 30], 12) + DOSE, exposure=1)
-    assert "Poisson" in row["cautions"][0]
+    assert row["loec"] is None
 
 
 def test_ordered_grades_take_ranks():

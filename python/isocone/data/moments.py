@@ -85,6 +85,14 @@ def is_binary(values: Array) -> bool:
     return is_likely and bool(((values == 0) | (values == 1)).all())
 
 
+def two_values(values: Array) -> tuple[float, float] | None:
+    """Returns the lesser and the greater, if three or more values are of just two sizes."""
+    if len(values) < 3 or len({*values[:6].tolist()}) > 2:
+        return None
+    low, high = float(values.min()), float(values.max())
+    return (low, high) if low < high and ((values == low) | (values == high)).all() else None
+
+
 def about_means(observations: Array, n: Sizes) -> tuple[Array, Array, Array]:
     """Returns the means of rows sorted by group, as anchors and offsets, and the residuals."""
     starts = np.cumsum(n) - n

@@ -21,11 +21,13 @@ class Gate(NamedTuple):
     """The gate's verdict, its reason as a clause, and the p-value of Bartlett's test.
 
     Given as `equal_var`, it holds a part of the data to the choice that was made on the whole.
+    `is_counted` says that no variance was estimated, since the response was taken as counts.
     """
 
     pools: bool
     reason: str
     pvalue: float
+    is_counted: bool = False
 
     @property
     def verdict(self) -> str:

@@ -162,6 +162,16 @@ class Comparisons:
             low, high = self.estimates - margins, self.estimates + margins
         return ConfidenceInterval(low, high if self.sides == 2 else np.full(len(low), np.inf))
 
+    def times(self, factor: float) -> Self:
+        """Returns the same comparisons of a response that is multiplied by a positive factor."""
+
+        def bounds(alpha: float) -> tuple[Array, Array]:
+            low, high = self.interval(alpha)
+            return factor * low, factor * high
+
+        estimates, errors = factor * self.estimates, factor * self.standard_errors
+        return replace(self, estimates=estimates, standard_errors=errors, bounds=bounds)
+
     def doubled(self) -> Self:
         """Returns these one-sided comparisons as they stand once the data have chosen the side."""
         bounds, changed = self.bounds, self._with_distributions(Doubled)

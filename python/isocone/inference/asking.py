@@ -18,6 +18,7 @@ from isocone.inference.options import CONES, EQUAL_VAR
 from isocone.inference.question import Call, Question
 from isocone.inference.registry import specs
 from isocone.inference.spec import TestSpec
+from isocone.inference.two_values import on_scale_of_response, with_outcomes_counted
 from isocone.inference.unequal_spreads import allowing_for_spreads
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
@@ -76,17 +77,17 @@ def question_of(spec: TestSpec, data: Groups, call: Call) -> Question:
         chosen = data if len(kept) == data.n_responses else data.select(responses=kept)
         if chosen is not data and not spec.several_responses:
             call, data, kept = replace(call, orders=given), chosen, [0]
-    tested, choice = kind_of(chosen), call.gate or call.options.get("equal_var", True)
-    if spec.counts_outcomes and call.method in ("auto", "permutation") and _may_pool(choice):
-        tested = tested.as_counts()
+    observed = kind_of(chosen)
+    tested, call = with_outcomes_counted(spec, observed, call)
+    choice = call.gate or call.options.get("equal_var", True)
     if choice is not True and spec.reads_ranks(tested):
         call = _with_choice(call, tested.rank_gate if choice is None else choice)
     elif choice is not True:
         call = _with_choice(call, tested.gate if choice is None else choice)
         tested = tested.with_variances(call.equal_var)
-    _require_features(spec, tested)
+    _require_features(spec, observed if call.is_counted else tested)
     orders = [spec.accepted(order, tested.layout) for order in given]
-    seen = tested.jointly_ranked() if spec.ranks else tested
+    seen = tested.jointly_ranked() if spec.ranks and not tested.variance_follows_mean else tested
     seen = seen.permuted_if_few() if seen.is_ranked and not call.is_classical else seen
     question = Question(call, data, kept, seen, orders)
     if tested.is_ranked and not question.cone.tight_means_equal:
@@ -156,6 +157,10 @@ def analyse(spec: TestSpec, question: Question) -> Analysis:
     sides = question.call.sides
     if spec.stand_in and not question.tested.pools:
         spec = spec.stand_in(question) or spec
+    if spec.for_counts and question.tested.variance_follows_mean:
+        spec = spec.for_counts(spec, question)
+    if question.tested.outcomes != (0, 1):
+        spec = replace(spec, analyse=partial(on_scale_of_response, spec))
     if not question.call.pools and spec.reads_ranks(question.tested):
         spec = replace(spec, analyse=partial(allowing_for_spreads, spec))
     if sides == "one":

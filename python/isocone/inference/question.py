@@ -55,6 +55,11 @@ class Call:
         """Returns whether the test must be the published one, whatever the data."""
         return self.gate is None and self.pools
 
+    @property
+    def is_counted(self) -> bool:
+        """Returns whether a response of two values was taken as counts."""
+        return self.gate is not None and self.gate.is_counted
+
     def pooled(self) -> "Call":
         """Returns the call of the classical test."""
         options = {**self.options, "equal_var": True}

@@ -90,7 +90,7 @@ def _conclude(spec: TestSpec, question: Question, analysis: Analysis) -> TestRes
     if len(question.kept) < data.n_responses:
         free = [name for r, name in enumerate(data.responses) if r not in question.kept]
         notes += (f"The test leaves out the free responses: {listing(free)}.",)
-    if simulation and (call.pools or call.gate is None):
+    if simulation and not call.is_counted and (call.pools or call.gate is None):
         # A later release, whose defaults may differ, must still find this distribution.
         chosen = method if method in spec.methods else call.method
         call = replace(call, method=chosen, simulation=call.simulation.or_draws(simulation.draws))

@@ -71,11 +71,13 @@ class TestSpec:
     rests_on_fit : bool
         Whether the statistic comes from the restricted fit, so that reports and plots show it.
     counts_outcomes : bool
-        Whether observations of 0 and 1 are taken as counts, unless a method says otherwise.
+        Whether a response of two values is taken as counts, unless ``equal_var=True``.
     ranks : bool
         Whether the test is given the ranks of all the observations.
     by_ranks : str, optional
         The name of its counterpart by ranks, for data that are not normal.
+    for_counts : callable, optional
+        Given this record and a question about counts, it returns the test that answers.
     stand_in : callable, optional
         Given a question whose variances are not pooled, the record of the test that answers it in
         this one's place, if any does.
@@ -115,6 +117,7 @@ class TestSpec:
     options: tuple[Option, ...] = ()
     simulates: bool = True
     steps_down: bool = True
+    for_counts: Callable[[TestSpec, Question], TestSpec] | None = None
     stand_in: Callable[[Question], TestSpec | None] | None = None
     decide: Callable[[Any, Mapping[str, Any]], tuple[Any, tuple[Warning, ...]]] | None = None
     power: Any = None

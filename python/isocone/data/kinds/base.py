@@ -162,6 +162,8 @@ class Kind:
         How the values are related to the response, for ratios and relative doses.
     tally : Tally or None
         The events and the sizes of the groups, if the data are independent counts.
+    outcomes : (float, float)
+        The two values of the response, if these are a test's counts of the greater.
     replicates : Replicates or None
         The rows that were added up to the counts, if a group has several.
     """
@@ -180,6 +182,7 @@ class Kind:
     scale: Scale = IDENTITY
     tally: Tally | None = None
     replicates: Replicates | None = None
+    outcomes = (0.0, 1.0)
     units: Units | None = None
     observations: Array | None = None
     estimate_cov: Array | None = None
@@ -340,8 +343,13 @@ class Kind:
         return None
 
     def as_counts(self) -> Kind:
-        """Returns counts in place of observations of 0 and 1, where a test can take them so."""
+        """Returns counts in place of observations of two values, where a test can take them so."""
         return self
+
+    @property
+    def two_values(self) -> list[tuple[float, float] | None]:
+        """Returns for each response that is observed its two values, or None if it has more."""
+        return []
 
     @property
     def is_binary(self) -> bool:

@@ -26,17 +26,24 @@ from isocone.data.labelling import Labelling
 from isocone.data.units import Units
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts import bounds
-from isocone.distributions.counts.replicates import Overdispersion
+from isocone.distributions.counts.replicates import Overdispersion, Replicates
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.margins.clusters import CheckedNormal, Clusters, cluster_distribution
+from isocone.distributions.larger import Larger
+from isocone.distributions.margins.clusters import (
+    CheckedNormal,
+    Clusters,
+    OwnClusters,
+    cluster_distribution,
+)
 from isocone.distributions.margins.conditional import PointMass
 from isocone.distributions.margins.score_sum import whole_scores
 from isocone.distributions.margins.strata import StratifiedCountMargins
 from isocone.distributions.maxima.families import Contrasts, Family, with_negatives
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.distributions.null import NullDistribution
-from isocone.errors import AccuracyWarning, AssumptionWarning, InputError
+from isocone.distributions.student import Student
+from isocone.errors import AccuracyWarning, InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
@@ -47,11 +54,10 @@ FEW_CLUSTERS = 20
 """With fewer in a group, its design effect is too uncertain for a normal distribution."""
 
 _AUTO = argument("method", "auto")
-_LEVEL = 0.05
-_POOLS_CLUSTERS = (
-    "The clusters of all the groups are permuted together, so the adjusted p-values are exact only "
-    "if all the groups are alike. If some differ, the others' can be too small, above all with few "
-    "and unequal numbers of clusters; two groups by themselves have an exact test."
+_POOLS_CLUSTERS = phrase(
+    "The clusters of all the groups are permuted together, so the adjusted p-values hold only if "
+    "all the groups are alike; with {} each comparison uses only its own clusters.",
+    _AUTO,
 )
 _LOGISTIC = (
     "The adjusted rates are those of a logistic model, averaged over the strata. Contrasts are "
@@ -265,11 +271,7 @@ class CountsInClusters(CountsInUnits):
         return None
 
     def compare(self, request: Request, make_family: Family) -> Comparisons:
-        """Returns the comparisons, with each contrast standardised at the rate of its own groups.
-
-        The null distribution then stays nearly right when other groups have other rates. A few
-        tanks a group have too few permutations of their own.
-        """
+        """Returns the comparisons, each standardised at the rate of its own groups."""
         if request.method not in ("auto", "permutation"):
             raise InputError(
                 "contrasts among counts in clusters are calibrated only by permuting the clusters",
@@ -290,8 +292,10 @@ class CountsInClusters(CountsInUnits):
         variances = np.where(is_inside, rates * (1 - rates), 0.5 / (used @ effective))
         errors = np.sqrt(variances * (family.rows**2 @ (1 / effective)))
         found = self._comparisons(request, family, errors, distribution)
-        if not used.all():
-            found.notes, found.warnings = (_POOLS_CLUSTERS,), self._unconfirmed(found, distribution)
+        if not used.all() and request.method == "auto":
+            found = self._by_own_clusters(found, request)
+        elif not used.all():
+            found.notes = (_POOLS_CLUSTERS,)
 
         def margins(tail: float) -> tuple[Array, Array]:
             tally = bounds.of_clusters(means, effective, sizes, tail)
@@ -299,28 +303,41 @@ class CountsInClusters(CountsInUnits):
 
         return with_exact_bounds(found, lambda: family, margins)
 
-    def _unconfirmed(
-        self, found: Comparisons, distribution: SimulatedDistribution
-    ) -> tuple[Warning, ...]:
-        """Warns of contrasts that are significant only by the clusters of other groups."""
-        found.pvalue()
-        family, simulation, doubtful = found.family, distribution.simulation.detached(), []
-        for j in np.flatnonzero(found.pvalues()[0] <= _LEVEL):
-            own = np.flatnonzero(bounds.groups_in(family.rows)[j])
-            part = self.select(self.labelling.select(own, np.arange(1)), own, np.arange(1))
-            rows = with_negatives(family.rows[[j]][:, own], found.sides)
-            of_own = cluster_distribution(part._clusters, rows, False, simulation)
-            pvalue, error = of_own.sf_with_error(found.heights[j])
-            if pvalue - 2 * error > _LEVEL:
-                doubtful.append(f"{family.name(int(j))} (p = {pvalue:.2g})")
-        if not doubtful:
-            return ()
-        message = (
-            f"a comparison's own clusters do not confirm it at level {_LEVEL}: "
-            f"{', '.join(doubtful)}; its adjusted p-value borrows the other groups' clusters, and "
-            "is too small if they are unlike its own"
+    def _by_own_clusters(self, found: Comparisons, request: Request) -> Comparisons:
+        """Refers each contrast to the clusters of its own groups alone."""
+        rows, sides, heights = found.family.rows, found.sides, found.heights
+        each: list[NullDistribution] = []
+        for j, groups in enumerate(bounds.groups_in(rows)):
+            own, row = np.flatnonzero(groups), rows[j, groups]
+            labelling = self.labelling.select(own, np.arange(1))
+            part = CountsInClusters(labelling, self.units.of_groups(own))
+            permuted = cluster_distribution(
+                part._clusters, with_negatives(row[None], sides), False, request.simulation()
+            )
+            student = part._student(row, found.standard_errors[j])
+            each.append(OwnClusters(permuted, student, len(rows), sides))
+        tails = [own.sf_with_error(t) for own, t in zip(each, heights.tolist(), strict=True)]
+        pvalues, errors = np.transpose(tails)
+        index = int(np.lexsort((-heights, pvalues))[0])
+        return replace(
+            found,
+            distribution=each[index],
+            each=each,
+            index=index,
+            direction=None if sides == 1 else int(np.sign(found.statistics[index])),
+            tails=(pvalues, errors),
         )
-        return (AssumptionWarning(message),)
+
+    def _student(self, row: Array, error: float) -> NullDistribution:
+        """Returns the distribution of a contrast over `error`, by a t test among the clusters."""
+        normal = Student(np.inf)
+        spread = Replicates(self.tally_of_units, self.units.sizes).overdispersion()
+        if spread is None:
+            return normal
+        totals = Tally(self.successes.astype(float), self.layout.masses())
+        independent = float(np.sqrt(totals.pooled_variance * (row**2 @ (1 / totals.sizes))))
+        wider, student = spread.of_one(row, independent)
+        return Larger(normal, student, error / wider)
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
         """Returns the trend by Rao and Scott's statistic."""

@@ -30,14 +30,15 @@ from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.counts.bounds import groups_in
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.larger import Larger, with_larger_pvalues
 from isocone.distributions.margins.conditional import PointMass
 from isocone.distributions.margins.near_normal import Margin, NearNormal
 from isocone.distributions.maxima.families import Contrasts, Family, Restandardised
-from isocone.errors import AccuracyWarning, InputError
+from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.lazy import cached_property
 from isocone.orders import Order
-from isocone.phrases import Note, argument, named_test, phrase
+from isocone.phrases import Note, argument, phrase
 from isocone.report.words import listing
 
 MAX_POLY_K = 100
@@ -50,7 +51,11 @@ _OWN = phrase(
     "too liberal; without {} each comparison pools its groups.",
     UNEQUAL,
 )
-_CORRECTED = phrase("use {} with {}", named_test("cochran-armitage"), argument("correction", True))
+_CONDITIONAL = "conditional"
+_FEW = (
+    "Tumours are few, so each p-value is the larger of the normal one and that of the tumours "
+    "among the rounded numbers at risk, given their total."
+)
 
 
 def _longest_life(time: Array, name: str) -> float:
@@ -265,25 +270,25 @@ class Lifetimes(IndependentCounts):
     def common_variance(self, response: int) -> float | None:
         return None
 
-    def _few_tumours(self, remedy: str) -> tuple[Warning, ...]:
-        rate = self.tally.events / self.tally.sizes.sum()
-        expected = self.tally.sizes * min(rate, 1 - rate)
-        worst = int(np.argmin(expected))
-        if self.is_constant or expected[worst] >= FEW_TUMOURS:
-            return ()
-        message = phrase(
-            "under the null hypothesis, group {} expects only {} of the rarer outcome, so the "
-            "normal approximation can make the p-value too small; {}",
-            self.layout.label(worst),
-            f"{expected[worst]:.2g}",
-            remedy,
-        )
-        return (AccuracyWarning(message),)
+    def _as_trials(self, request: Request) -> Counts | None:
+        """Returns the tumours among whole numbers at risk, if they are too few for normal theory.
+
+        The exact test of these counts then bounds the p-value from below.
+        """
+        tumours, at_risk = self.tally.counts, self.tally.sizes
+        rate = tumours.sum() / at_risk.sum()
+        if request.method != "auto" or at_risk.min() * min(rate, 1 - rate) >= FEW_TUMOURS:
+            return None
+        counts = Counts(self.labelling, self.successes, at_risk.round().clip(1).astype(np.int64))
+        return None if counts.is_constant else counts
 
     def compare(self, request: Request, make_family: Family) -> Comparisons:
         family = self._planned(request, make_family)
         variances = [self._null_variance(groups) for groups in groups_in(family.rows)]
         found = self._by_normal_theory(request, family, family.divisors * np.sqrt(variances))
+        if counts := self._as_trials(request):
+            found = with_larger_pvalues(found, counts.compare(request, make_family), _CONDITIONAL)
+            found.notes = (_FEW,)
         return self._with_bounds(found, has_exact_steps=False)
 
     def _planned(self, request: Request, make_family: Family) -> Contrasts:
@@ -298,8 +303,11 @@ class Lifetimes(IndependentCounts):
 
     def _by_normal_theory(self, request: Request, family: Contrasts, errors: Array) -> Comparisons:
         found = self._comparisons(request, family, errors, self._integrated(request, family))
-        found.notes, found.warnings = (_CAVEAT,), self._few_tumours(_CORRECTED)
+        found.notes = self._notes(request)
         return found
+
+    def _notes(self, request: Request) -> tuple[str, ...]:
+        return () if request.method == "auto" else (_CAVEAT,)
 
     def trend(self, request: Request, scores: Array, is_corrected: bool) -> Trend:
         """Returns the trend by the Poly-k test, as the US National Toxicology Program has it."""
@@ -326,14 +334,15 @@ class Lifetimes(IndependentCounts):
         outcomes = Margin(
             np.array([0.0, 1.0]), np.array([sizes.sum() - tally.events, tally.events])
         )
-        remedy = phrase("use {}", argument("correction", True))
-        return Trend(
-            (slope - step / 2 if is_corrected else slope) / sd,
-            NearNormal.of_products(0.0, 1.0, step / sd, Margin(scores, sizes), outcomes),
-            title,
-            (_CAVEAT,),
-            () if is_corrected else self._few_tumours(remedy),
-        )
+        statistic = (slope - step / 2 if is_corrected else slope) / sd
+        normal = NearNormal.of_products(0.0, 1.0, step / sd, Margin(scores, sizes), outcomes)
+        if is_corrected or (counts := self._as_trials(request)) is None:
+            return Trend(statistic, normal, title, self._notes(request))
+        exact = counts.trend(request, scores[np.argsort(along)], False)
+        tails = normal.sf_with_error(statistic), exact.distribution.sf_with_error(exact.statistic)
+        label = _CONDITIONAL if tails[1][0] > tails[0][0] else None
+        larger = Larger(normal, exact.distribution, 1.0, exact.statistic - statistic, label)
+        return Trend(statistic, larger, title, (_FEW,))
 
 
 class OwnLifetimes(Lifetimes):

@@ -100,12 +100,22 @@ class Observations(Rows):
     def counted(self) -> Kind | None:
         if not self.is_binary or (self.units and self.units.covariates):
             return None
-        events = self.observations[:, 0].astype(np.int64)
-        if (units := self.units) is None:
+        if self.units and self.units.cluster:
+            units = replace(self.units, cov=None, squares=None, dfs=None)
+            return counts_of_units(self.labelling, units)
+        return self._counts_of(1.0)
+
+    def _counts_of(self, value: float) -> Kind:
+        """Returns how often this value occurs, with each observation as one trial."""
+        events = (self.observations[:, 0] == value).astype(np.int64)
+        if (units := self.units) is None or not units.strata:
             return Counts(self.labelling, moments.group_sums(events, self.n), self.n)
-        if not units.cluster:
-            units = replace(units, events=events, trials=np.ones_like(events))
+        units = replace(units, events=events, trials=np.ones_like(events), cluster=(), members=None)
         return counts_of_units(self.labelling, replace(units, cov=None, squares=None, dfs=None))
+
+    @property
+    def two_values(self) -> list[tuple[float, float] | None]:
+        return [moments.two_values(each) for each in self.observations.T]
 
     @property
     def incidences(self) -> tuple[Sizes, Sizes] | None:
@@ -117,9 +127,14 @@ class Observations(Rows):
         return moments.group_sums(self.observations[:, 0].astype(np.int64), self.n), self.n
 
     def as_counts(self) -> Kind:
-        if not self.is_binary or self.cluster_counts is not None or self.is_constant:
+        """Returns the counts of the greater value. A cluster, seen by its mean, is one trial."""
+        if len(self.responses) > 1 or (self.units and self.units.covariates):
             return self
-        return self.counted or self
+        if (values := self.two_values[0]) is None:
+            return self
+        counts = self._counts_of(values[1])
+        counts.outcomes = values
+        return counts
 
     def quantity(self, response: int) -> str:
         name = self.responses[response]

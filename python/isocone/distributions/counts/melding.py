@@ -53,15 +53,23 @@ class Melding:
         return float(masses @ (one.at_least(rates) if weight > 0 else one.at_most(rates)))
 
 
-def least_ratio(pair: Tally, tail: float) -> float:
-    """Returns the lower bound on the second rate over the first; it is exact for Poisson counts."""
+def least_ratio(pair: Tally, tail: float, offset: float = 0.0) -> float:
+    """Returns the lower bound on the second rate over the first, with `offset` added to each.
+
+    It is exact for Poisson counts.
+    """
     brentq = imported("scipy.optimize").brentq
-    if not pair.counts[1]:
+    if not (pair.counts[1] or offset):
         return 0.0
     test = Melding(pair, tail)
 
     def excess(log_ratio: float) -> float:
-        return test.pvalue({0: -math.exp(log_ratio), 1: 1.0}, 0.0) - tail
+        ratio = math.exp(log_ratio)
+        return test.pvalue({0: -ratio, 1: 1.0}, offset * (ratio - 1)) - tail
 
-    ends = (math.log(pair.lower(t)[1] / pair.upper(t)[0]) for t in (tail / 4, 0.9))
+    levels = tail / 4, 0.9
+    ends = [math.log((offset + pair.lower(t)[1]) / (offset + pair.upper(t)[0])) for t in levels]
+    # With no events against nothing but events, both bounds are certain.
+    if ends[0] == ends[1]:
+        return math.exp(ends[0])
     return math.exp(brentq(excess, *ends, xtol=1e-12))

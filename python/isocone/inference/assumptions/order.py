@@ -155,6 +155,7 @@ def _of_contrasts(case: Case) -> Found:
     if tested.tally is not None:
         # At the pooled rate, one rare event looks decisive.
         errors = np.sqrt(family.rows**2 @ tested.tally_at(LEVEL).own_variances)
+        errors *= tested.outcomes[1] - tested.outcomes[0]
         statistics = np.maximum(statistics, comparisons.estimates / errors)
     least = int(np.argmin(statistics))
     df = float(np.broadcast_to(comparisons.df, len(statistics))[least])

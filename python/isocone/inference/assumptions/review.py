@@ -6,17 +6,13 @@ from isocone.inference.assumptions.check import Check, CheckName
 from isocone.inference.assumptions.interaction import check_interaction
 from isocone.inference.assumptions.normality import check_normality
 from isocone.inference.assumptions.order import check_order
-from isocone.inference.assumptions.rare_events import check_events, outcomes_of
 from isocone.inference.assumptions.variances import check_variances
 from isocone.phrases import phrase
 
 
 def all_checks(case: Case) -> dict[CheckName, Check]:
     found: dict[CheckName, Check | None]
-    if events := outcomes_of(case):
-        found = {"normality": check_events(case, events)}
-    else:
-        found = {"equal variances": check_variances(case), "normality": check_normality(case)}
+    found = {"equal variances": check_variances(case), "normality": check_normality(case)}
     return (
         {name: each for name, each in found.items() if each}
         | check_order(case)
@@ -26,8 +22,7 @@ def all_checks(case: Case) -> dict[CheckName, Check]:
 
 def assumption_warnings(case: Case) -> tuple[Warning, ...]:
     """Returns one warning for all that fails, if anything does. Normality is too costly for it."""
-    events, of_order = outcomes_of(case), check_order(case)
-    of_distribution = check_events(case, events) if events else check_variances(case)
+    of_distribution, of_order = check_variances(case), check_order(case)
     if of_distribution is None and not of_order:
         return ()
     failed = [

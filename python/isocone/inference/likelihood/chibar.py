@@ -26,6 +26,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
+from isocone.inference.stand_ins import for_counts
 from isocone.orders import OrdersLike
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase, term
@@ -115,6 +116,12 @@ def _analyse(question: Question) -> Analysis:
     warnings: tuple[Warning, ...] = ()
     whole: Covariance | None = None
     if question.options["cov"] is None:
+        if tested.overdispersion:
+            raise InputError(
+                "this method takes all the trials as independent, but they come in replicate rows",
+                remedy=phrase("use {}", argument("method", "auto")),
+                argument="method",
+            )
         metric = _own_metric(ratio)
         warnings = tested.normal_warnings(metric)
         notes = (tested.caveat,) if tested.caveat else ()
@@ -158,6 +165,18 @@ def _analyse(question: Question) -> Analysis:
         distribution_under=distribution_under(ratio.cone, metric, "explained", 0.0, question.kept),
         noise=noise,
     )
+
+
+def _for_counts(spec: TestSpec, question: Question) -> TestSpec:
+    """Returns contrasts where the mixture fails: for rare events, and for rows or strata."""
+    tested = question.tested
+    if question.method != "auto" or question.options["cov"] is not None or tested.layout.size < 2:
+        return spec
+    if tested.tally is not None and not tested.overdispersion:
+        is_drawn = not (question.cone.tight_means_equal or question.order_is_null)
+        if is_drawn or not tested.normal_warnings(_own_metric(Ratio(question))):
+            return spec
+    return for_counts(spec, question, "chi-bar-square", None)
 
 
 def _from_null_fit(ratio: Ratio, metric: Covariance) -> NullDistribution | None:
@@ -216,6 +235,8 @@ CHIBAR = register(
         variance="known",
         methods=get_args(Method),
         options=(COV, NULL, EQUAL_VAR),
+        counts_outcomes=True,
+        for_counts=_for_counts,
         power=ChiBarPower,
     )
 )

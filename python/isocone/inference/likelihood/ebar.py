@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
-from isocone.data.groups import Groups
+from isocone.data.groups import Groups, kind_of
 from isocone.data.kinds.base import UNEQUAL, Kind
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
@@ -37,9 +37,9 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
-from isocone.inference.stand_ins import by_contrasts
+from isocone.inference.stand_ins import by_contrasts, for_counts
 from isocone.lazy import cached_property
-from isocone.orders import OrdersLike, Tree
+from isocone.orders import Order, OrdersLike, Tree
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase, term
 from isocone.simulation import SimulationOptions
@@ -70,10 +70,19 @@ class EBarResult(TestResult):
             return self._variance
         found = one_side(EBAR, self._question, self.direction if self.sides == 2 else 1)
         found = self._question if self._call.sides == "chosen" else found
+        if self._call.is_counted:
+            return _variance_about_fit(kind_of(self.data.select(responses=found.kept)), found.order)
         return fit_means(found.tested_groups, found.order).variance
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {"variance": self.variance}
+
+
+def _variance_about_fit(observed: Kind, order: Order) -> float:
+    """Returns the mean square of the observations about their least squares fit."""
+    gaps = observed.means - fit_means(Groups(observed), order, method="least-squares").fitted
+    squares = observed.df * observed.cov + observed.between(gaps.reshape(-1, 1)).item()
+    return float(squares / observed.total)
 
 
 def ebar_test(
@@ -333,6 +342,8 @@ EBAR = register(
         methods=get_args(Method),
         options=(COV, NULL, EQUAL_VAR),
         stand_in=_stand_in,
+        counts_outcomes=True,
+        for_counts=lambda spec, question: for_counts(spec, question, "E-bar-square", EBarResult),
         power=EBarPower,
         unequal_power=BootstrapPower,
         screen=EBarColumns,

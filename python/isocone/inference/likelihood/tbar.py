@@ -27,6 +27,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
+from isocone.inference.stand_ins import for_counts
 from isocone.orders import OrdersLike
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase
@@ -220,6 +221,8 @@ TBAR = register(
             Option(name="statistic", default="trace", choices=get_args(Statistic), typed="choice"),
             EQUAL_VAR,
         ),
+        counts_outcomes=True,
+        for_counts=lambda spec, question: for_counts(spec, question, "T-bar-square", None),
         power=TBarPower,
         unequal_power=BootstrapPower,
     )

@@ -13,10 +13,10 @@ from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import Corners, find_corners
 from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
-from isocone.errors import AccuracyWarning, InfeasibleError, InputError
+from isocone.errors import InfeasibleError, InputError
 from isocone.fits.likelihood import Tallies
 from isocone.fits.result import Fit
-from isocone.inference.means import Method, fit_groups, fit_means, tallies_of
+from isocone.inference.means import fit_groups, fit_means, tallies_of
 from isocone.inference.question import Question
 from isocone.lazy import cached_property, imported
 from isocone.orders import Constraints, Layout, Order
@@ -24,6 +24,8 @@ from isocone.orders.base import PartialOrder
 from isocone.orders.constraints import Indices
 from isocone.phrases import argument, phrase
 from isocone.storage.documents import stored
+
+_DRAWS = 3999
 
 
 @stored("step")
@@ -107,10 +109,16 @@ class OneChange:
         With a `sign` of -1 the change is the mirror image of the order's.
         """
         tested, model = self.question.tested, self._model(place, sign)
+        if tested.outcomes != (0, 1):
+            return fit_means(self.question.data, model, method="least-squares")
         if not tested.pools:
             return fit_groups(self.question.tested_groups, [model], tested.covariance())
-        method: Method = "likelihood" if self._tallies else "least-squares"
-        return fit_means(self.question.tested_groups, model, method=method)
+        if self._tallies:
+            return self._likeliest(place, sign)
+        return fit_means(self.question.tested_groups, model, method="least-squares")
+
+    def _likeliest(self, place: int, sign: int) -> Fit:
+        return fit_means(self.question.tested_groups, self._model(place, sign), method="likelihood")
 
     @cached_property
     def _tallies(self) -> Tallies | None:
@@ -138,30 +146,28 @@ class OneChange:
         )
 
     @cached_property
-    def lack_of_fit(self) -> tuple[Array, tuple[Warning, ...]]:
-        """Returns a p-value for each place, with a change of either sign; and any doubts about
-        them.
-        """
+    def lack_of_fit(self) -> Array:
+        """Returns a p-value for each place, with a change of either sign."""
         from scipy.special import chdtrc, fdtrc
 
         if not self._tallies:
             self._require_variance()
         tested, q = self.question.tested, self._lack_of_fit_df
         if not q:
-            return np.ones(len(self.family)), ()
+            return np.ones(len(self.family))
         if self._tallies:
             return self._of_counts(self._tallies)
         with np.errstate(over="ignore"):
             squares, shares = self._squares()
         if tested.is_known:
-            return chdtrc(q, squares), ()
+            return chdtrc(q, squares)
         if tested.pools:
-            return fdtrc(q, tested.df, squares / q), ()
+            return fdtrc(q, tested.df, squares / q)
         # Johansen's (1980) correction for weights that were estimated.
         assert tested.spreads is not None
         noise = shares() ** 2 @ (1 / tested.spreads[0])
         scale = q + 2 * noise - 6 * noise / (q + 2)
-        return fdtrc(q, q * (q + 2) / (3 * noise), squares / scale), ()
+        return fdtrc(q, q * (q + 2) / (3 * noise), squares / scale)
 
     def _squares(self) -> tuple[Array, Callable[[], Array]]:
         """Returns the standardised sums of squares, and a function for each group's share of their
@@ -182,28 +188,47 @@ class OneChange:
             of_null = np.sum(white**2, axis=0) * variances
         return squares, lambda: of_null - (family.rows / family.divisors[:, None]) ** 2 * variances
 
-    def _of_counts(self, tallies: Tallies) -> tuple[Array, tuple[Warning, ...]]:
-        from scipy.special import chdtrc
-
+    def _of_counts(self, tallies: Tallies) -> Array:
         self._dispersion[0].require_dense()
-        pvalues, fits = np.zeros(len(self.family)), []
+        pvalues = np.zeros(len(self.family))
         for place in range(len(pvalues)):
             possible = []
             for sign in (1, -1):
                 with suppress(InfeasibleError):
-                    possible.append(self.fit(place, sign).fitted.ravel())
+                    possible.append(self._likeliest(place, sign).fitted.ravel())
             if possible:
-                fits.append(min(possible, key=tallies.deviance))
-                pvalues[place] = chdtrc(self._lack_of_fit_df, tallies.pearson(fits[-1]))
-        best = min(fits, key=tallies.deviance, default=tallies.observed)
-        fewest = (tallies.sizes * np.minimum(best, tallies.ceiling - best)).min()
-        if fewest >= MIN_EXPECTED_COUNT:
-            return pvalues, ()
-        message = (
-            f"a group expects only {fewest:.2g} of the rarer outcome; with fewer than "
-            f"{MIN_EXPECTED_COUNT} the level of the set of places is rough"
-        )
-        return pvalues, (AccuracyWarning(message),)
+                pvalues[place] = self._by_pearson(tallies, min(possible, key=tallies.deviance))
+        return pvalues
+
+    def _by_pearson(self, tallies: Tallies, rates: Array) -> float:
+        """Returns the p-value of Pearson's chi-square, allowing for rows and for rare events."""
+        from scipy.special import chdtrc, fdtrc
+
+        square, q = tallies.pearson(rates), self._lack_of_fit_df
+        pvalues = [chdtrc(q, square)]
+        if spread := self.question.tested.overdispersion:
+            pvalues.append(fdtrc(q, spread.dfs.min(), square / q / spread.effects.max()))
+        expected = tallies.sizes * np.minimum(rates, tallies.ceiling - rates)
+        if ((expected > 0) & (expected < MIN_EXPECTED_COUNT)).any():
+            pvalues.append(_drawn_pearson(tallies, rates, square))
+        return float(max(pvalues))
+
+
+def _drawn_pearson(tallies: Tallies, rates: Array, square: float) -> float:
+    """Returns the share of tables drawn at these rates whose chi-square reaches `square`.
+
+    The rates are not fitted again, which errs towards keeping a place.
+    """
+    rng, shape = np.random.default_rng(0), (_DRAWS, len(rates))
+    rates = rates.clip(0, tallies.ceiling)
+    means = variances = tallies.sizes * rates
+    if tallies.is_binomial:
+        counts = rng.binomial(tallies.sizes.astype(np.int64), rates, shape)
+        variances = means * (1 - rates)
+    else:
+        counts = rng.poisson(means, shape)
+    squares = ((counts - means) ** 2 / np.where(variances > 0, variances, np.inf)).sum(axis=1)
+    return (np.count_nonzero(squares >= square * (1 - 1e-9)) + 1) / (_DRAWS + 1)
 
 
 def _within(values: Array, weights: Array) -> Array:

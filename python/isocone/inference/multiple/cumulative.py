@@ -176,6 +176,8 @@ CUMULATIVE = register(
         takes=(*MEASUREMENTS, *ADJUSTED),
         options=(EQUAL_VAR,),
         stand_in=lambda _: _BY_CONTRASTS,
+        counts_outcomes=True,
+        for_counts=lambda *_: _BY_CONTRASTS,
         simulates=False,
         power=CumulativePower,
     )

@@ -1,5 +1,6 @@
 """Dunn's test of each dose against a control, by one ranking of all the groups."""
 
+from dataclasses import replace
 from typing import Unpack
 
 from isocone.data.groups import Groups
@@ -81,6 +82,12 @@ def _analyse(question: Question) -> Analysis:
     return analysis
 
 
+def _analyse_counts(question: Question) -> Analysis:
+    analysis = Analysis.of(question.tested.compare(question, against_control), MaximumResult)
+    analysis.title = "Dunnett's test of counts, in place of Dunn's test"
+    return analysis
+
+
 DUNN = register(
     TestSpec(
         name="dunn",
@@ -94,6 +101,8 @@ DUNN = register(
         variance="unused",
         options=(EQUAL_VAR,),
         ranks=True,
+        counts_outcomes=True,
+        for_counts=lambda spec, _: replace(spec, analyse=_analyse_counts),
         two_sided="exact",
         order_role="side",
         hypotheses=ranks_against_control,

@@ -11,7 +11,7 @@ from isocone.data.variances import checked_equal_var
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
-from isocone.errors import InputError, warn
+from isocone.errors import InputError
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.change import OneChange
@@ -317,9 +317,7 @@ class MaximumResult(TestResult):
                 "this result holds no candidates for the place of a change",
                 remedy=phrase("use {}", named_test("max-t")),
             )
-        pvalues, doubts = self._change.lack_of_fit
-        for warning in doubts:
-            warn(warning)
+        pvalues = self._change.lack_of_fit
         return tuple(map(self._place, np.flatnonzero(pvalues > alpha).tolist()))
 
     @cached_property
@@ -329,7 +327,7 @@ class MaximumResult(TestResult):
         if change is None or not 1 < len(self.statistics) <= _ROWS_SHOWN:
             return None
         try:
-            pvalues, fit = change.lack_of_fit[0], self.change_fit
+            pvalues, fit = change.lack_of_fit, self.change_fit
         except InputError:  # Asked for by name, they say why there are none.
             return None
         return None if fit is None else list(np.flatnonzero(pvalues > 0.05).tolist())
@@ -387,9 +385,8 @@ class MaximumResult(TestResult):
         if places is None or self._change is None:
             return report
         listed = "; ".join(map(self._name, places)) or "none: no single change fits"
-        doubts = [f"{str(each).capitalize()}." for each in self._change.lack_of_fit[1]]
         findings = [*report.findings, ("95% set of places", listed)]
-        return replace(report, findings=findings, notes=[*report.notes, *doubts])
+        return replace(report, findings=findings)
 
     def _panels(self) -> list[Panel]:
         panels, places = super()._panels(), self._reported_places

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Never, cast
 
 import numpy as np
@@ -12,6 +13,8 @@ from isocone.data.groups import Groups
 from isocone.data.kinds.base import Kind
 from isocone.data.model_estimates import from_coefficients
 from isocone.distributions.chibar.structure import facets
+from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.null import NullDistribution
 from isocone.distributions.student import Student, student_sf
@@ -196,8 +199,40 @@ def _analyse(question: Question) -> Analysis:
     distribution: NullDistribution = Student(df[weakest])
     if scales:
         distribution = scales.under(Student(math.inf))[weakest]
+    return _by_weakest(question, rows, numbers, weakest, distribution)
+
+
+def _analyse_counts(question: Question) -> Analysis:
+    """Tests each inequality alone, as a contrast among the counts of its own groups."""
+    tested, rows = question.tested, _strict_rows(question.order, question.layout)
+    each = [tested.compare(question, partial(_one_contrast, row)) for row in rows.dense()]
+    span = tested.outcomes[1] - tested.outcomes[0]
+    numbers = {
+        "estimates": span * np.concatenate([found.estimates for found in each]),
+        "standard_errors": span * np.concatenate([found.standard_errors for found in each]),
+        "statistics": np.array([found.statistic for found in each]),
+        "pvalues": np.array([found.pvalue()[0] for found in each]),
+        "df": np.full(len(each), math.inf),
+    }
+    weakest = np.lexsort((numbers["statistics"], -numbers["pvalues"]))[0]
+    return _by_weakest(question, rows, numbers, weakest, each[weakest].distribution)
+
+
+def _one_contrast(row: Array, _: Order, dispersion: Dispersion) -> Contrasts:
+    return Contrasts(row[None], dispersion)
+
+
+def _by_weakest(
+    question: Question,
+    rows: Constraints,
+    numbers: dict[str, Array],
+    weakest: int,
+    distribution: NullDistribution,
+) -> Analysis:
+    """Returns the test that the `weakest` inequality decides. `numbers` are those of them all."""
+    tested, layout = question.tested, question.layout
     return Analysis(
-        statistic=statistics[weakest],
+        statistic=numbers["statistics"][weakest],
         distribution=distribution,
         hypotheses=(_NULL, f"{question.describe()}, all strictly"),
         notes=tested.notes_on_variances(),
@@ -311,6 +346,8 @@ MIN_T = register(
         options=(EQUAL_VAR,),
         simulates=False,
         steps_down=False,
+        counts_outcomes=True,
+        for_counts=lambda spec, _: replace(spec, analyse=_analyse_counts),
         power=MinTPower,
         unequal_power=MinTPower,
     )

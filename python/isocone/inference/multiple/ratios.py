@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -114,7 +114,7 @@ class Ratios(Result):
         is_of_rates = self.method == "melded"
         shown = 4 if is_of_rates else len(header)
         return Report(
-            title=f"Ratios of {'rates' if is_of_rates else self.quantity.removesuffix('s') + 's'}",
+            title=f"Ratios of {self.quantity.removesuffix('s')}s",
             setting=setting[:1] if is_of_rates else setting,
             tables=[
                 tables.group_table(self.data, None, {}),
@@ -169,8 +169,11 @@ def ratios_of(
     level, sides = coverage(confidence_level), 2 if side == "both" else 1
     data = as_reported(data)
     above, below = two_means(rows)
-    if (counted := kind_of(data).as_counts()).tally is not None:
-        return _of_rates(counted, rows, names, side, level, simultaneous)
+    counted = kind_of(data)
+    if counted.is_binary or equal_var is not True:
+        counted = counted.as_counts()
+    if counted.tally is not None and counted.outcomes[0] >= 0 and data.units is None:
+        return replace(_of_rates(counted, rows, names, side, level, simultaneous), data=data)
     tested = _measurements(data, equal_var)
     quotients = Quotients.of(above, below, data.means.ravel())
     if scorer := tested.scorer:
@@ -222,13 +225,15 @@ def _of_rates(
     tail = (1 - level) / (sides * (len(rows) if simultaneous else 1))
     pairs = [tested.tally_at(tail).pooled(each) for each in pools]
     low, high = np.zeros(len(rows)), np.full(len(rows), np.inf)
-    bottom, top = np.transpose([pair.rates for pair in pairs])
+    least, most = tested.outcomes
+    offset = least / (most - least)
+    bottom, top = offset + np.transpose([pair.rates for pair in pairs])
     with np.errstate(all="ignore"):
         ratio = np.where(top == bottom, 1.0, top / bottom)
         if side != "fall":
-            low[:] = [least_ratio(pair, tail) for pair in pairs]
+            low[:] = [least_ratio(pair, tail, offset) for pair in pairs]
         if side != "rise":
-            high[:] = np.reciprocal([least_ratio(pair.of([1, 0]), tail) for pair in pairs])
+            high[:] = np.reciprocal([least_ratio(pair.of([1, 0]), tail, offset) for pair in pairs])
     notes = []
     if not bottom.all():
         notes.append("The control has no events, so a ratio to it has no upper bound.")
@@ -251,7 +256,7 @@ def _of_rates(
         notes=tuple(notes),
         data=Groups(tested.source),
         method="melded",
-        quantity="rate",
+        quantity="rate" if (least, most) == (0, 1) else "mean",
     )
 
 

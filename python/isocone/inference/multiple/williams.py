@@ -28,6 +28,7 @@ from isocone.inference.multiple.maximum_result import signed, simultaneous_panel
 from isocone.inference.multiple.rank_power import ShirleyPower
 from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
 from isocone.inference.multiple.williams_bounds import simultaneous_bounds
+from isocone.inference.multiple.williams_counts import counted_steps
 from isocone.inference.multiple.williams_permuted import permuted_steps
 from isocone.inference.multiple.williams_unpooled import unpooled_steps
 from isocone.inference.options import (
@@ -176,14 +177,13 @@ class WilliamsResult(TestResult, Steps):
                 "Shirley's test ranks afresh at each step, so its estimates have no bounds",
                 remedy=phrase("{} bounds each dose's shift", named_test("steel")),
             )
-        tested = self._question.tested
         self._repeated()
         if self._stand_in is not None:
             low, high = self._stand_in.confidence_interval(confidence_level)
             is_negated = self.sides == 2 and self.direction < 0
             return ConfidenceInterval(*((-high, -low) if is_negated else (low, high)))
         if flag(simultaneous, "simultaneous", strict=True):
-            low, high = simultaneous_bounds(tested, self.direction or 1, self.sides, alpha)
+            low, high = simultaneous_bounds(self._question, self.direction or 1, self.sides, alpha)
             return ConfidenceInterval(
                 np.minimum(low, self.estimates), np.maximum(high, self.estimates)
             )
@@ -439,6 +439,14 @@ def _analyse_unpooled(question: Question, scorer: Scorer) -> Analysis:
     return analysis
 
 
+def _analyse_counts(question: Question) -> Analysis:
+    analysis = Analysis.of(counted_steps(question), WilliamsResult)
+    replaced = SHIRLEY.title if question.call.name == SHIRLEY.name else WILLIAMS.title
+    analysis.title = f"Williams-type contrasts of counts, stepping down, in place of {replaced}"
+    analysis.fields = {"alpha": question.options["alpha"]}
+    return analysis
+
+
 def _distribution_of_first(
     count: int, order: Order, dispersion: Dispersion, df: float
 ) -> MaximumDistribution:
@@ -528,6 +536,8 @@ WILLIAMS = register(
         options=(_ALPHA, EQUAL_VAR),
         by_ranks="shirley",
         decide=_decide,
+        counts_outcomes=True,
+        for_counts=lambda spec, _: replace(spec, analyse=_analyse_counts),
         power=MaximumPower,
         screen=MaximumColumns,
     )

@@ -1,23 +1,28 @@
 """Bounds on every dose's difference from the control at once, if the doses' means are monotone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data.kinds.base import Kind
 from isocone.distributions.maxima.families import PooledRuns
 from isocone.distributions.maxima.maximum import MaximumDistribution
+from isocone.inference.question import Question
 from isocone.orders import Shape
 
 MAX_POOLED_DOSES = 12
 """With more, the runs of doses are too many to integrate over, and each dose stands alone."""
 
 
-def simultaneous_bounds(tested: Kind, sign: int, sides: int, alpha: float) -> tuple[Array, Array]:
+def simultaneous_bounds(
+    question: Question, sign: int, sides: int, alpha: float
+) -> tuple[Array, Array]:
     """Bounds the differences times `sign`, which rise; with two `sides` they may fall instead.
 
     Every run of doses, pooled, is compared with the control. A dose is at least any run that ends
     at or below it, and at most any that starts at or above it.
     """
+    tested = question.tested
     dispersion, sd = tested.dispersion(Shape("increasing"))
     doses = dispersion.size - 1
     longest = doses if doses <= MAX_POOLED_DOSES else 1
@@ -28,13 +33,18 @@ def simultaneous_bounds(tested: Kind, sign: int, sides: int, alpha: float) -> tu
         return float(MaximumDistribution(family, tested.df, "auto", sides).isf(alpha))
 
     key, kept = (simultaneous_bounds, sign, tested.df, sides, alpha), tested.allocation
-    if scorer := tested.scorer:
-        margins = scorer.margins(family.rows, alpha, sides)
+    if tested.variance_follows_mean:
+        call = replace(question.call, sides="both" if sides == 2 else "one")
+        runs_of_rates = tested.compare(replace(question, call=call), lambda *_: family)
+        lows, highs = runs_of_rates.times(tested.outcomes[1] - tested.outcomes[0]).interval(alpha)
     else:
-        found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()
-        margins = sd * family.divisors * found
-    values = family.estimates(tested.centred[:, 0])
-    lows, highs = values - margins, values + (margins if sides == 2 else np.inf)
+        if scorer := tested.scorer:
+            margins = scorer.margins(family.rows, alpha, sides)
+        else:
+            found = kept.once(key, [], critical) if dispersion is kept.dispersion else critical()
+            margins = sd * family.divisors * found
+        values = family.estimates(tested.centred[:, 0])
+        lows, highs = values - margins, values + (margins if sides == 2 else np.inf)
     first, last = np.transpose(runs)
     below, above = last <= np.arange(doses)[:, None], first >= np.arange(doses)[:, None]
 
