@@ -89,8 +89,9 @@ def test_counts_take_pearsons_test_on_each_side():
     square = sum(stats.chi2_contingency(half, correction=False)[0] for half in np.split(table, 2))
     assert result._change.lack_of_fit[1] == pytest.approx(stats.chi2.sf(square, 2))
     assert result.changepoint_set() == ((1, 2),)
-    with pytest.warns(ic.AccuracyWarning, match="rough"):
-        ic.max_t_test(ic.Groups.from_counts([0, 1, 5, 6], [10] * 4)).changepoint_set()
+    # One of the first 205 trials is an event, and falls among five of them one time in 41.
+    stray = ic.max_t_test(ic.Groups.from_counts([1, 0, 0, 9], [5, 100, 100, 10]))
+    assert stray.changepoint_set(0.99) == ((2, 3),)
 
 
 @pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning")

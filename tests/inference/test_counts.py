@@ -83,23 +83,15 @@ def test_observations_of_0_and_1_are_counts():
     assert ic.contrast_test(data, "dunnett").pvalue == pytest.approx(5 / 105, rel=1e-12)
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    "test", [ic.ebar_test, ic.williams_test, lambda data: ic.max_t_test(data, method="recurrence")]
-)
-def test_tests_of_means_warn_only_if_events_are_rare(test):
-    with pytest.warns(ic.AssumptionWarning, match="expects only 0.037 of the rarer outcome"):
-        result = test(G.from_samples([0] * 100, [0] * 20, [0] * 10, [0] * 4 + [1]))
-    assert not result.checks["normality"].passed
-    common = G.from_samples(*([1] * events + [0] * (60 - events) for events in (1, 20, 30)))
-    assert test(common).checks["normality"].passed
-
-
 def test_a_comparison_uses_only_its_own_groups():
     data = G.from_counts([50, 60, 2, 2], [100, 100, 1000, 1000])
     fisher = stats.fisher_exact([[60, 40], [50, 50]], alternative="greater").pvalue
     assert ic.contrast_test(data, [[-1, 1, 0, 0]]).pvalue == pytest.approx(fisher, rel=1e-12)
-    assert fisher < ic.contrast_test(data, "dunnett").adjusted_pvalues[0] < 3 * fisher
+    assert (
+        fisher
+        < ic.contrast_test(data, "dunnett", order="increasing").adjusted_pvalues[0]
+        < 3 * fisher
+    )
     assert "pools all" in ic.contrast_test(data, "dunnett", method="permutation").summary()
 
 

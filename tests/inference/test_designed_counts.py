@@ -3,8 +3,6 @@
 import itertools
 import json
 import pickle
-import re
-import warnings
 
 import numpy as np
 import pytest
@@ -132,23 +130,21 @@ def test_comparisons_that_borrow_other_groups_clusters_say_so():
     events, group = [0, 1, 6, 2, 9, 1, 4, 14, 6], np.repeat(range(3), 3)
     data = Groups.from_arrays(events, group, trials=20, cluster=range(9))
     whole = ic.max_t_test(data), ic.contrast_test(data.select(slice(2)), "dunnett")
-    assert "permuted together" in " ".join(ic.contrast_test(data, "dunnett").notes)
+    assert "permuted together" in " ".join(
+        ic.contrast_test(data, "dunnett", method="permutation").notes
+    )
     assert not any("permuted together" in " ".join(each.notes) for each in whole)
     with pytest.raises(InputError, match="the cluster 1 is in the groups 0 and 1"):
         Groups.from_arrays(events, group, trials=20, cluster=np.arange(9) // 2)
 
 
-def test_a_claim_that_only_other_groups_clusters_support_is_warned_of():
+def test_a_claim_that_only_other_groups_clusters_support_is_not_made():
     def dunnett(treated):
         events = [0, 1, 0, *treated, *[1, 2] * 20]
         group = np.repeat(range(4), [3, len(treated), 20, 20])
         data = Groups.from_arrays(events, group, trials=20, cluster=range(len(group)))
-        with warnings.catch_warnings(record=True, action="always") as raised:
-            result = ic.contrast_test(data, "dunnett")
-        assert result.adjusted_pvalues[0] < 0.05
-        return " ".join(str(each.message) for each in raised)
+        return ic.contrast_test(data, "dunnett").adjusted_pvalues[0]
 
     # The two highest of five clusters are one arrangement in ten; the four of seven, one in 35.
-    own = re.search(r"1 vs 0 \(p = ([\d.]+)\)", dunnett([12, 13]))
-    assert float(own[1]) == pytest.approx(1 / 10, abs=0.01)
-    assert "own clusters" not in dunnett([12, 13, 12, 14])
+    assert dunnett([12, 13]) == pytest.approx(1 / 10, abs=0.01)
+    assert dunnett([12, 13, 12, 14]) < 0.05

@@ -63,14 +63,12 @@ def test_the_size_when_a_dose_shortens_life():
     assert 0.025 < dunnett < 0.08
 
 
-def test_few_tumours_warn_and_none_give_no_evidence():
+def test_few_tumours_are_conditioned_on_and_none_give_no_evidence():
     few = G.from_lifetimes(np.arange(200) > 197, np.full(200, 104), DOSE)
     for test in (ic.cochran_armitage_test, ic.max_t_test):
-        with pytest.warns(ic.AccuracyWarning, match="expects only 0.5"):
-            test(few)
+        assert test(few).pvalue == pytest.approx(50 * 49 / (200 * 199))
     assert ic.cochran_armitage_test(few.select([0, 1])).pvalue == 1
-    with pytest.warns(ic.AccuracyWarning):
-        assert ic.contrast_test(few, "dunnett").statistics[0] == 0
+    assert ic.contrast_test(few, "dunnett").statistics[0] == 0
 
 
 def test_groups_that_are_each_alike_have_a_variance():

@@ -25,6 +25,8 @@ def with_outcomes_counted(spec: TestSpec, tested: Kind, call: Call) -> tuple[Kin
     if "observations" not in spec.takes:
         return tested if tested.counted else tested.as_counts(), call
     choice = call.gate or call.options.get("equal_var", True)
+    if choice is None and spec.for_counts and tested.variance_follows_mean:
+        return tested, replace(call, gate=AS_COUNTS._replace(reason="the data are counts"))
     # A permutation of two values has the same distribution either way.
     if call.method == "permutation" and spec.counts_outcomes and "counts" in spec.takes:
         return tested.as_counts(), call

@@ -17,6 +17,8 @@ GIVEN_LEVEL = 0.001
 def check_variances(case: Case) -> Check | None:
     """Applies Bartlett's test. Its failure is a warning only if the caller insisted on pooling."""
     call, tested = case.question.call, case.question.tested
+    if call.is_counted:
+        return None
     if call.gate is None:
         if not (call.pools and case.assumes_normality) or case.has_cov_for_each_group:
             return None

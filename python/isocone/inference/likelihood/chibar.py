@@ -174,7 +174,11 @@ def _for_counts(spec: TestSpec, question: Question) -> TestSpec:
         return spec
     if tested.tally is not None and not tested.overdispersion:
         is_drawn = not (question.cone.tight_means_equal or question.order_is_null)
-        if is_drawn or not tested.normal_warnings(_own_metric(Ratio(question))):
+        if (
+            is_drawn
+            or not question.call.is_counted
+            or not tested.normal_warnings(_own_metric(Ratio(question)))
+        ):
             return spec
     return for_counts(spec, question, "chi-bar-square", None)
 

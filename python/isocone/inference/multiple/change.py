@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from isocone.checks import Array
-from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.corners import Corners, find_corners
 from isocone.distributions.maxima.families import Contrasts, Splits, changepoints, row_sums
@@ -26,6 +25,8 @@ from isocone.phrases import argument, phrase
 from isocone.storage.documents import stored
 
 _DRAWS = 3999
+# Below this, one stray event makes the chi-square of Pearson far too large.
+_LEAST_EXPECTED = 0.5
 
 
 @stored("step")
@@ -209,7 +210,7 @@ class OneChange:
         if spread := self.question.tested.overdispersion:
             pvalues.append(fdtrc(q, spread.dfs.min(), square / q / spread.effects.max()))
         expected = tallies.sizes * np.minimum(rates, tallies.ceiling - rates)
-        if ((expected > 0) & (expected < MIN_EXPECTED_COUNT)).any():
+        if ((expected > 0) & (expected < _LEAST_EXPECTED)).any():
             pvalues.append(_drawn_pearson(tallies, rates, square))
         return float(max(pvalues))
 
