@@ -445,11 +445,26 @@ def _bootstrap_fit(values: Values) -> Any:
     return _weighted_fit(data, forms, restore("independent groups", {"cov": cov, "weights": sizes}))
 
 
+def _with_counts_recorded(values: Values) -> Values:
+    """Contrasts took a response of 0 and 1 as counts, though their calls said to pool."""
+    call, data = values_of(values["call"]), values["data"]
+    names = "max-t changepoint contrast dunnett williams-type marcus maximin polynomial"
+    if call["method"] != "auto" or call["name"] not in names.split() or data.kind != "observations":
+        return values
+    if data.n_responses > 1 or set(np.unique(data.observations)) != {0, 1}:
+        return values
+    if data.units and (data.units.cluster or data.units.covariates):
+        return values
+    verdict = {"pools": True, "reason": "the response has two values", "pvalue": 1.0}
+    gate = restore("gate", verdict | {"is_counted": True})
+    return values | {"call": restore("call", call | {"gate": gate})}
+
+
 def _test(values: Values, state: Values) -> Values:
     if values.get("call") is None:
         return _first_test(values, _first_state(state))
     if values_of(values["call"])["options"]["equal_var"]:
-        return values
+        return _with_counts_recorded(values)
     if values["method"] == "bootstrap":
         return values | {"fit": _bootstrap_fit(values)}
     with suppress(InputError):
