@@ -88,7 +88,7 @@ class Counts(IndependentCounts, Proportions):
         if document.get("units") is None:
             return plain.with_replicates(replicated.restored(document, plain.tally))
         found = counts_of_units(labelling, Units.restored(document["units"], len(plain.n), True))
-        if not np.array_equal(found.incidences, plain.incidences):  # type: ignore[arg-type]
+        if not np.array_equal(found.incidences, plain.incidences):
             raise misfit("events")
         if isinstance(found, CountsInStrata):
             return found.with_replicates(replicated.restored(document, found.tally_of_units))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.distributions.counts.tally import Tally
@@ -74,7 +75,7 @@ class Replicates:
     """The counts of each row, sorted by group, and the `numbers` of rows in the groups."""
 
     rows: Tally
-    numbers: Array
+    numbers: NDArray[np.int64]
 
     @property
     def are_informative(self) -> bool:
