@@ -129,7 +129,7 @@ def test_a_control_without_events_bounds_a_ratio_from_below_only():
 
 @pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 def test_refusals():
-    with pytest.raises(ic.InputError, match="independent counts"):
+    with pytest.raises(ic.InputError, match="two values"):
         either(ic.Groups.from_arrays([0, 1, 1] * 2, [0, 1] * 3, covariates=range(6))).ratios()
     with pytest.raises(ic.InputError, match="independent counts"):
         either(
