@@ -359,6 +359,17 @@ def column_statistics(
     statistics: Sequence[Any],
     threads: int,
 ) -> tuple[Array, NDArray[np.uint8]]: ...
+def column_moments(
+    matrix: NDArray[Any], groups: NDArray[np.uint32], sizes: Array, threads: int
+) -> tuple[Array, Array, Array, NDArray[np.uint8], NDArray[np.bool_]]: ...
+def study_gates(moments: tuple[Array, Array, Array, Array], threads: int) -> NDArray[np.int8]: ...
+def test_studies(
+    moments: tuple[Array, Array, Array, Array],
+    chosen: NDArray[np.int64],
+    statistic: tuple[str, str, Array, tuple[Any, bool] | None],
+    call: tuple[float, int, str, str, float],
+    threads: int,
+) -> tuple[Array, NDArray[np.uint8]]: ...
 def permute_columns(
     values: Array,
     sizes: Array,

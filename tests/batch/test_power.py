@@ -7,12 +7,19 @@ from scipy import stats
 
 import isocone as ic
 from isocone.batch.plans import planned_tests
+from isocone.batch.screen import screened_tests
 from isocone.inference.registry import spec_of
 from isocone.inference.running import run_test
 
 MEANS, SIZES, X = np.array([0, 0.4, 1.6, 1.8]), np.array([7, 4, 5, 6]), [0, 1, 3, 4]
 GROUP = np.repeat(np.arange(4), SIZES)
-SCREENED = [name for name in planned_tests() if spec_of(name).screen]
+
+
+def is_quick(name):
+    return spec_of(name).kernels.means or spec_of(name).kernels.columns
+
+
+SCREENED = [name for name in planned_tests() if name in screened_tests() and is_quick(name)]
 
 
 def assert_agrees(planned, rejections):
@@ -61,7 +68,7 @@ def test_two_groups_have_the_power_of_the_t_test(name):
     estimated = stats.nct.sf(stats.t.isf(0.05, 13), 13, shift)
     known = stats.norm.sf(stats.norm.isf(0.05) - shift)
     for is_known, expected in ((False, estimated), (True, known)):
-        found = ic.power(name, [1, 2.5], [6, 9], sd=2, known_variance=is_known)
+        found = ic.power(name, [1, 2.5], [6, 9], sd=2, known_variance=is_known, equal_var=True)
         assert (found.power, found.method) == (pytest.approx(expected, abs=1e-9), "exact")
 
 
@@ -130,7 +137,7 @@ def test_bad_input(changes, message):
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("alpha", [1e-4, 1e-6, 1e-12])
 def test_a_small_sampled_power_lies_within_its_error(alpha, known):
-    design = {"sd": 1, "alpha": alpha, "known_variance": known}
+    design = {"sd": 1, "equal_var": True, "alpha": alpha, "known_variance": known}
     null = ic.power("marcus", [0] * 4, 10, **design)
     assert null.power > 0 and abs(null.power - alpha) <= null.error < 6 * alpha
     design["scale"] = [-1, 0.2, 1, 4, 8]

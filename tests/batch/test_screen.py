@@ -16,6 +16,11 @@ GROUP = RNG.permutation(np.repeat([0, 1, 3, 10], [6, 4, 5, 3]))
 SLOPES = RNG.normal(0, 0.3, 700) * 10 ** RNG.uniform(-1, 2, 700)
 Y = RNG.normal(size=(len(GROUP), 700)) + np.sqrt(GROUP)[:, None] * SLOPES
 PICKED = [*range(6), 127, 128, 699, *np.argsort(SLOPES)[[0, -1]]]
+QUICK = [
+    name
+    for name in screened_tests()
+    if spec_of(name).kernels.means or spec_of(name).kernels.columns
+]
 
 
 def assert_matches_single_tests(found, matrix, name, order):
@@ -23,12 +28,13 @@ def assert_matches_single_tests(found, matrix, name, order):
         single = run_test(name, ic.Groups.from_arrays(matrix[:, j], GROUP), order)
         assert found.statistic[j] == pytest.approx(single.statistic, rel=1e-9, abs=1e-12)
         assert abs(found.pvalue[j] - single.pvalue) <= found.pvalue_error[j] + single.pvalue_error
-        if found.method != "qmc":
+        assert found.pooled[j] == single.equal_var
+        if single.method != "qmc":
             assert found.pvalue[j] == pytest.approx(single.pvalue, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
-@pytest.mark.parametrize("name", [name for name in screened_tests() if spec_of(name).screen])
+@pytest.mark.parametrize("name", QUICK)
 def test_against_the_single_tests(name, order):
     assert_matches_single_tests(ic.screen(Y, GROUP, test=name, order=order), Y, name, order)
 

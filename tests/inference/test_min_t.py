@@ -8,7 +8,7 @@ from scipy import stats
 
 import isocone as ic
 from isocone.cli import main
-from isocone.inference.multiple.min_t import MinTPower
+from isocone.inference.planning import PowerRoute
 
 RNG = np.random.default_rng(6)
 TABLE = pd.DataFrame({"dose": np.repeat([0, 1, 4], [7, 10, 8]), "age": RNG.normal(size=25)})
@@ -102,7 +102,7 @@ def test_two_sides_double_the_better():
 def test_the_fast_power_is_that_of_the_test_itself(means, options, monkeypatch):
     plan = {"test": "min-t", "means": means, "n": [3, 7, 4], "sd": 1, **options}
     fast = ic.power(**plan)
-    monkeypatch.setattr(MinTPower, "serves", lambda plan: False)
+    monkeypatch.setattr("isocone.batch.plans.route_of", PowerRoute)
     slow = ic.power(**plan, n_resamples=600)
     assert 0.1 < fast.power < 0.9
     assert abs(fast.power - slow.power) < 3.5 * np.hypot(fast.error, slow.error)

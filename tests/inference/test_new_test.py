@@ -11,11 +11,12 @@ from scipy import stats
 
 import isocone as ic
 from isocone.batch.plans import checked_route, planned_tests, power_at
+from isocone.batch.screen import screened_tests
 from isocone.cli import main
 from isocone.distributions.null import Doubled, NullDistribution
 from isocone.inference import registry
 from isocone.inference.analysis import Analysis
-from isocone.inference.columns import ColumnRoute
+from isocone.inference.kernels import Kernels
 from isocone.inference.options import MONOTONE
 from isocone.inference.planning import PowerRoute
 from isocone.inference.running import run, run_test
@@ -144,9 +145,11 @@ def test_a_doubled_distribution_has_two_sides():
     assert distribution.sf_with_error(-1.0)[0] == 1
 
 
-FAST_POWER = [name for name in planned_tests() if registry.spec_of(name).power]
+FAST_POWER = [name for name in planned_tests() if registry.spec_of(name).kernels != Kernels()]
 FAST_SCREEN = [
-    name for name, spec in registry.specs().items() if spec.screen and spec.is_named_fully
+    name
+    for name in screened_tests()
+    if registry.spec_of(name).kernels.means or registry.spec_of(name).kernels.columns
 ]
 
 
@@ -166,7 +169,7 @@ def test_fast_power_agrees_with_running_the_test(name):
 @pytest.mark.parametrize("name", FAST_SCREEN)
 def test_a_fast_screen_agrees_with_the_loop(name, monkeypatch):
     fast = ic.screen(TABLE, GROUP, test=name)
-    monkeypatch.setitem(registry._SPECS, name, replace(registry.spec_of(name), screen=ColumnRoute))
+    monkeypatch.setitem(registry._SPECS, name, replace(registry.spec_of(name), kernels=Kernels()))
     slow = ic.screen(TABLE, GROUP, test=name)
     assert fast.statistic == pytest.approx(slow.statistic)
     assert (

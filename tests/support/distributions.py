@@ -8,7 +8,9 @@ from isocone.inference.multiple.routes import MaximumPower
 from isocone.inference.registry import spec_of, specs
 
 MAXIMA = [
-    name for name, spec in specs().items() if spec.power is MaximumPower and spec.is_named_fully
+    name
+    for name, spec in specs().items()
+    if MaximumPower in spec.kernels.power and spec.is_named_fully
 ]
 
 

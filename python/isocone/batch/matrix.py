@@ -50,6 +50,9 @@ class Matrix:
         floats = as_floats(part, "Y")
         return floats if self.mask is None else np.where(self.mask[:, columns], np.nan, floats)
 
+    def column(self, position: int) -> NDArray[Any]:
+        return self._converted(slice(position, position + 1))[:, 0]
+
     def blocks(self) -> Iterator[NDArray[Any]]:
         """Yields the whole matrix if the kernels can read it, or else converted blocks of
         columns.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from isocone.batch.routes import route_of
 from isocone.checks import (
     Array,
     finite_floats,
@@ -16,6 +17,7 @@ from isocone.checks import (
 )
 from isocone.data.groups import Groups
 from isocone.errors import InputError
+from isocone.inference.asking import LEAVE_VARIANCES_OPEN
 from isocone.inference.multiple.contrasts import MATRIX
 from isocone.inference.multiple.named import named_rows
 from isocone.inference.options import COV, numbers
@@ -44,7 +46,7 @@ def planned_tests() -> list[str]:
 
 def tests_of_rates() -> list[str]:
     """Returns the names of the tests whose power is found for binomial counts."""
-    return [name for name, spec in specs().items() if _route(spec).takes_rates]
+    return [name for name, spec in specs().items() if _takes_rates(spec)]
 
 
 def _require_rates(true: Array, has_variance: bool) -> None:
@@ -112,20 +114,6 @@ def _require_alike(sd: Array, largest: Array) -> None:
         raise InputError(f"sd differs between groups by more than a factor of {MAX_SD_RATIO:,}")
 
 
-def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
-    knows_variance_ratios = plan.is_cov_known_to_a_factor or (
-        plan.known_variance and spec.variance != "unused"
-    )
-    if not plan.equal_var:
-        fast = spec.unequal_power or PowerRoute
-    else:
-        # The distribution of a pooled test says nothing of its power if the variances differ.
-        is_known = plan.sd_ratios is None or knows_variance_ratios or _route(spec).takes_unequal_sd
-        fast = _route(spec) if is_known else PowerRoute
-    serves = fast.serves(plan) and (plan.sides == 1 or fast.takes_two_sides)
-    return (fast if serves else PowerRoute)(spec, plan)
-
-
 def checked_route(
     test: Any,
     means: Any,
@@ -136,7 +124,7 @@ def checked_route(
     x: Any,
     alpha: Any,
     known_variance: Any,
-    equal_var: Any = True,
+    equal_var: Any = None,
     method: Any,
     sim: SimulationOptions,
 ) -> PowerRoute:
@@ -161,7 +149,7 @@ def checked_route(
         )
     orders, sides = sided_orders(order, p)
     spec.require_responses(sum(each is not None for each in orders), range(p))
-    if _route(spec).takes_rates:
+    if _takes_rates(spec):
         _require_rates(true, is_known or sd is not None or cov is not None)
         sd = 1.0
     sd_ratios: Array | None
@@ -170,7 +158,13 @@ def checked_route(
         common, sd_ratios, correlations = _matrix_per_group(cov, k, p)
     else:
         common, sd_ratios = _spread(sd, cov, k, p)
-    takes_shapes = is_equal and spec.variance == "estimated" and COV in spec.options
+    takes_shapes = is_equal is not False and spec.variance == "estimated" and COV in spec.options
+    method = one_of(method, argument("method"), spec.methods)
+    is_known = is_known or spec.variance == "known"
+    is_given_cov = takes_shapes and (p > 1 or correlations is not None)
+    has_no_choice = is_known or is_given_cov or k < 2 or _takes_rates(spec)
+    if is_equal is None and (has_no_choice or method not in LEAVE_VARIANCES_OPEN):
+        is_equal = True
     plan = Plan(
         test=spec.name,
         means=frozen_copy(true),
@@ -178,13 +172,13 @@ def checked_route(
         sd_ratios=sd_ratios,
         correlations=correlations,
         is_cov_known_to_a_factor=takes_shapes and correlations is not None,
-        is_of_rates=_route(spec).takes_rates,
+        is_of_rates=_takes_rates(spec),
         equal_var=is_equal,
         order=orders[0] if len(set(map(id, orders))) == 1 else orders,
         x=Groups.from_counts(np.zeros(k), np.ones(k), x=x).x,
         alpha=probability(alpha, "alpha"),
-        known_variance=is_known or spec.variance == "known",
-        method=one_of(method, argument("method"), spec.methods),
+        known_variance=is_known,
+        method=method,
         simulation=Simulation.from_options(sim, 0),
         sides=1 if sides == "one" else 2,
     )
@@ -219,5 +213,5 @@ def power_at(route: PowerRoute, n: Sizes, scales: Array) -> tuple[Array, Array, 
     return route.power(n, [route.plan.effects(scale) for scale in scales])
 
 
-def _route(spec: TestSpec) -> type[PowerRoute]:
-    return spec.power or PowerRoute
+def _takes_rates(spec: TestSpec) -> bool:
+    return any(route.takes_rates for route in spec.kernels.power)

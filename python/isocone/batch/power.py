@@ -11,7 +11,6 @@ from isocone.checks import Array, finite_floats, frozen_copy, position
 from isocone.errors import InputError
 from isocone.inference.planning import Plan, Sizes
 from isocone.orders import OrdersLike
-from isocone.phrases import argument, phrase
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.words import with_draws
@@ -21,10 +20,11 @@ from isocone.underflow import allowing_underflow
 
 MAX_SCALES = 10_000
 
-_POOLED = (
-    "The standard deviations differ, but the test takes them as equal, so its size may be far from "
-    "the level: {} shows it. A test with {} keeps the level."
-)
+_VARIANCES = {
+    None: "estimated, and pooled unless the groups' differ",
+    True: "estimated",
+    False: "estimated in each group",
+}
 
 
 @stored("power")
@@ -133,12 +133,11 @@ class PowerResult(Result):
         else:
             findings.insert(0, ("Power", f"{self.power:.4f} (error {self.error:.2g})"))
         sd = self._sd[0] if plan.sd_ratios is None else self._sd.ravel()
-        estimated = "estimated" if plan.equal_var else "estimated in each group"
         setting = [
             ("Alternative", plan.describe()),
             ("Level", self.alpha),
             ("Standard deviation", sd),
-            ("Variance", "known" if plan.known_variance else estimated),
+            ("Variance", "known" if plan.known_variance else _VARIANCES[plan.equal_var]),
         ]
         scaled, notes = "Means", ["The observations are taken to be independent and normal."]
         if plan.is_of_rates:
@@ -146,9 +145,6 @@ class PowerResult(Result):
             notes = ["The trials are taken to be independent."]
         if not np.ndim(self.scale) and self.scale != 1:
             setting.append((f"{scaled} multiplied by", self.scale))
-        knows_variance_ratios = plan.known_variance or plan.is_cov_known_to_a_factor
-        if plan.sd_ratios is not None and plan.equal_var and not knows_variance_ratios:
-            notes.append(phrase(_POOLED, argument("scale", 0), argument("equal_var", False)))
         return Report(f"Power of the {self.test} test", setting, tables, findings, notes)
 
     def _panels(self) -> list[Panel]:
@@ -192,7 +188,7 @@ def power(
     x: ArrayLike | None = None,
     alpha: float = 0.05,
     known_variance: bool = False,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     scale: ArrayLike = 1.0,
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
@@ -202,8 +198,8 @@ def power(
     Parameters
     ----------
     test : str, or contrasts as `contrast_test` takes them
-        The name of a test. The power of the tests of contrasts is integrated: for "williams" it
-        is that of the top dose, and for "dunnett" that of any dose. Any other is simulated.
+        The name of a test. The power of "williams" is that of the top dose, and of "dunnett" that
+        of any dose.
     means : array_like, shape (k,) or (k, p)
         The true means, or for "cochran-armitage" the true proportions, which take no `sd`.
         A vector is k groups of one response; "kudo" also takes one group, (1, p).
@@ -220,9 +216,9 @@ def power(
     alpha : float
     known_variance : bool
         Whether the test will be given the variance. "chibar" always is.
-    equal_var : bool
-        That of the test. With unequal `sd`, the default is the power of a test that wrongly pools
-        them; ``scale=0`` gives its true size.
+    equal_var : bool, optional
+        That of the test. By default each study pools its variances unless they differ, as the test
+        would. True is the classical test, even if `sd` differs; ``scale=0`` gives its true size.
     scale : float or array_like
         Multiplies the means, or the proportions' gaps from the first. An array gives a curve.
     method : str
@@ -238,14 +234,15 @@ def power(
     Notes
     -----
     The power is :math:`P(T \ge c)` at these means, where c is the test's critical value at `alpha`.
-    It is integrated for tests of contrasts, summed for a trend in proportions, and otherwise
-    simulated; the result's ``method`` and ``error`` say which, and how well. The observations are
-    independent, and `sd` or `cov` is taken as the truth.
+    It is integrated for the classical tests of contrasts, summed for a trend in proportions, and
+    otherwise simulated; the result's ``method`` and ``error`` say which, and how well. By default
+    only the change that the choice of variances makes to the classical power is simulated. The
+    observations are independent, and `sd` or `cov` is taken as the truth.
 
     Examples
     --------
     >>> import isocone as ic
-    >>> ic.power("max-t", [0, 1, 2], 10, sd=2, scale=[0, 1, 2]).power.round(3)
+    >>> ic.power("max-t", [0, 1, 2], 10, sd=2, scale=[0, 1, 2], equal_var=True).power.round(3)
     array([0.05 , 0.644, 0.992])
     """
     route = checked_route(

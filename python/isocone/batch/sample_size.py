@@ -8,8 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isocone.batch.plans import MAX_GROUP_SIZE, checked_route, power_at, route_of
+from isocone.batch.plans import MAX_GROUP_SIZE, checked_route, power_at
 from isocone.batch.power import PowerResult, curve_panel
+from isocone.batch.routes import route_of
 from isocone.checks import Array, frozen_copy, positive_floats, probability
 from isocone.errors import InputError
 from isocone.inference.planning import PowerRoute, Sizes
@@ -207,7 +208,7 @@ def sample_size(
     x: ArrayLike | None = None,
     alpha: float = 0.05,
     known_variance: bool = False,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> SampleSizeResult:

@@ -1,30 +1,30 @@
 """One trend test for each column of a matrix."""
 
-from collections.abc import Iterable, Iterator
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from isocone.batch.matrix import Matrix
 from isocone.batch.screen_result import ScreenResult, benjamini_hochberg
 from isocone.checks import Array, one_of, require_same_index
-from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
-from isocone.errors import AssumptionWarning, InputError, warn
-from isocone.inference.columns import ColumnRoute, Columns, Verdicts
+from isocone.errors import InputError, warn
+from isocone.inference.asking import LEAVE_VARIANCES_OPEN
+from isocone.inference.columns import Columns
+from isocone.inference.engine import GUARDED
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
+from isocone.inference.studies import OK, Findings
 from isocone.keywords import require_known
 from isocone.orders import Either, Layout, Order, OrderLike
 from isocone.orders.either import mirror, side_of
 from isocone.orders.parser import sided_order
 from isocone.phrases import argument, phrase
 from isocone.read.labels import encode
-from isocone.report.words import counted
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.underflow import allowing_underflow
 
-_CELLS_AT_ONCE = 1 << 16
+_DOUBTED = 0.05
 
 
 def screened_tests() -> list[str]:
@@ -55,7 +55,7 @@ def screen(
     order: OrderLike | Either = "increasing",
     levels: Any = None,
     x: Any = None,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     method: str = "auto",
     **sim: Unpack[SimulationOptions],
 ) -> ScreenResult:
@@ -68,15 +68,16 @@ def screen(
     group : array_like, shape (observations,)
         Each row's label.
     test : str
-        The name of a test. "ebar", "jonckheere" and the tests of contrasts have kernels that take
-        all the columns at once; any other is run column by column.
+        The name of a test. The tests of means and "jonckheere" have kernels that take all the
+        columns at once; any other is run column by column, as is a column of two values.
     order : str or Order
         Whatever the single test takes, "either" and `Either` among them.
     levels, x
         As for `Groups.from_arrays`.
     equal_var, method
-        Those of the test. With ``method="permutation"``, "ebar", "williams" and the tests of
-        contrasts reassign the rows of all columns alike, as the single test would with this seed.
+        Those of the test, so by default each column's variances are pooled unless they differ.
+        With ``method="permutation"``, "ebar", "williams" and the tests of contrasts reassign the
+        rows of all columns alike, as the single test would with this seed.
     **sim
         ``threads``; and ``n_resamples``, ``rng``, ``progress`` and ``executor`` for permutation (by
         default 9,999 draws) or a null distribution that has to be simulated.
@@ -93,6 +94,8 @@ def screen(
     .. math:: q_{(i)} = \min_{j \ge i} m p_{(j)} / j
 
     These control the false discovery rate if the columns are independent or positively dependent.
+    Where the default pooled a column's variances and its p-value is at most 0.05, p is here the
+    larger of that and the p-value from the groups' own variances.
 
     References
     ----------
@@ -137,77 +140,70 @@ def screen(
         sides=given,
         method=one_of(method, argument("method"), spec.methods),
         simulation=Simulation.from_options(sim, 0),
-        equal_var=spec.checked_equal_var(equal_var),
     )
-    fast = (spec.screen if design.equal_var else spec.unequal_screen) or ColumnRoute
-    route = fast.serving(design)(spec, design)
-
-    blocks = matrix.blocks()
-    if route.assumes_normality:
-        blocks = warning_of_rare_outcomes(blocks, layout.masses())
-    statistics, flags = route.scan(blocks, columns)
-    sides = statistics.T
-    tested = np.flatnonzero(flags == 0) if flags.any() else slice(None)
-    found = Verdicts(*np.empty((4, 0))) if flags.all() else route.verdicts(sides[:, tested], tested)
-    largest, pvalues, errors, directions = found
-
-    def spread(values: Array, fill: float = np.nan) -> Array:
-        if len(values) == columns:
-            return values
-        whole = np.full(columns, fill)
-        whole[tested] = values
-        return whole
-
+    choice = spec.checked_equal_var(equal_var)
+    if choice is None and design.method not in LEAVE_VARIANCES_OPEN:
+        choice = True
+    found, cautious = _tested(spec, design, matrix, choice)
+    for warning in found.warnings.values():
+        warn(warning)
+    is_tested, qvalues = found.flags == OK, np.full(columns, np.nan)
+    qvalues[is_tested] = benjamini_hochberg(cautious[is_tested])
+    for values in found.numbers:
+        values[~is_tested] = np.nan
     null, alternative = _hypotheses(spec, design, restriction)
     return ScreenResult(
         test=spec.name,
-        statistic=spread(largest),
-        pvalue=spread(pvalues),
-        pvalue_error=spread(errors),
-        qvalue=spread(benjamini_hochberg(pvalues)),
-        direction=spread(directions, 0).astype(np.int8) if either else None,
+        statistic=found.statistics,
+        pvalue=found.pvalues,
+        pvalue_error=found.errors,
+        qvalue=qvalues,
+        direction=np.nan_to_num(found.directions).astype(np.int8) if either else None,
         features=matrix.features,
         labels=labels,
-        method=route.method,
+        method=", ".join(sorted(found.methods)) or "none",
         null_hypothesis=null,
         alternative=alternative,
         n=np.bincount(codes),
-        equal_var=design.equal_var,
-        seed=design.simulation.seed if route.is_simulated else None,
-        _flags=flags,
+        equal_var=choice is not False,
+        seed=design.simulation.seed if found.is_simulated else None,
+        _flags=found.flags,
+        _pooled=found.pooled & is_tested,
     )
 
 
-def warning_of_rare_outcomes(
-    blocks: Iterable[NDArray[Any]], sizes: Array
-) -> Iterator[NDArray[Any]]:
-    """Passes the blocks on, and warns after the last."""
-    count = 0
-    for block in blocks:
-        rarer = _rarer_outcomes(block)
-        count += int(np.count_nonzero(rarer[rarer * sizes.min() < MIN_EXPECTED_COUNT * len(block)]))
-        yield block
-    if count:
-        message = phrase(
-            "in {} the observations are 0 or 1, and a group expects fewer than {} of the rarer "
-            "outcome, so a p-value from the normal distribution can be far too small; use {}",
-            counted(count, "column"),
-            MIN_EXPECTED_COUNT,
-            argument("test", "cochran-armitage"),
+def _tested(
+    spec: TestSpec, design: Columns, matrix: Matrix, equal_var: bool | None
+) -> tuple[Findings, Array]:
+    """Returns the findings, and the p-values from which to find the q-values."""
+    route, count = spec.kernels.columns, matrix.values.shape[1]
+    if equal_var and route and route.serves(design):
+        found = route(spec, design).test(matrix.blocks(), count)
+        return found, found.pvalues
+    _require_variances(spec, design, equal_var)
+    engine, studies = design.engine(spec), design.studies(matrix.blocks(), count, matrix.column)
+    found = engine.test(studies, equal_var)
+    # In the far tail, the few studies that pass the gate by chance give most false discoveries.
+    doubted = np.flatnonzero(found.gated & found.pooled & (found.pvalues <= _DOUBTED))
+    if not len(doubted):
+        return found, found.pvalues
+    own, cautious = engine.test(studies.take(doubted), GUARDED), found.pvalues.copy()
+    cautious[doubted] = np.fmax(cautious[doubted], np.where(own.flags == OK, own.pvalues, 0.0))
+    found.is_simulated |= own.is_simulated
+    return found, cautious
+
+
+def _require_variances(spec: TestSpec, design: Columns, equal_var: bool | None) -> None:
+    sizes = design.layout.masses()
+    if spec.kernels.means and sizes.max() == 1 and design.method == "auto":
+        raise InputError(
+            "each group has one observation, so no variance can be estimated",
+            remedy=phrase("use {}", argument("test", "jonckheere")),
         )
-        warn(AssumptionWarning(message))
-
-
-def _rarer_outcomes(block: NDArray[Any]) -> Array:
-    """Returns the count of the rarer outcome in each column of 0 and 1.
-
-    Most other columns are dropped at the first row.
-    """
-    left = np.flatnonzero((block[0] == 0) | (block[0] == 1))
-    ones, start = np.zeros(len(left)), 0
-    while len(left) and start < len(block):
-        stop = start + max(1, _CELLS_AT_ONCE // len(left))
-        rows = block[start:stop, left]
-        stays = ((rows == 0) | (rows == 1)).all(axis=0)
-        left, ones, start = left[stays], (ones + (rows == 1).sum(axis=0))[stays], stop
-    return np.minimum(ones, len(block) - ones)
+    if equal_var is False and sizes.min() == 1:
+        label = design.layout.label(int(sizes.argmin()))
+        raise InputError(
+            f"the group {label} has one observation, and so no variance of its own",
+            remedy=phrase("merge that group, or leave out {}", argument("equal_var", False)),
+            argument="equal_var",
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
-from isocone.inference.columns import STATUSES
+from isocone.inference.studies import STATUSES
 from isocone.lazy import cached_property
 from isocone.report.base import Result
 from isocone.report.content import Panel, PValue, Report, Table
@@ -17,7 +17,7 @@ from isocone.storage.documents import stored
 _STORED = (
     *("name", "test", "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "status"),
     *("features", "labels", "method", "seed", "null_hypothesis", "alternative"),
-    *("n", "equal_var"),
+    *("n", "equal_var", "pooled"),
 )
 _TOP = 10
 _PLOTTED, _NAMED = 400, 8
@@ -50,8 +50,9 @@ class ScreenResult(Result):
     flagged : ndarray of bool
         The columns that could not be tested.
     status : ndarray of str
-        "ok", "incomplete" (a NaN, infinite or masked value), "constant", "constant within groups"
-        or "out of range" (differences beyond the range of floating point).
+        "ok", "incomplete" (a NaN, infinite or masked value), "constant", "constant within groups",
+        "out of range" (differences beyond the range of floating point) or "group of one" (the
+        variances differ, and a group has none of its own).
     features : tuple or None
         The columns' names, if they had any.
     labels : tuple
@@ -59,6 +60,9 @@ class ScreenResult(Result):
     n : ndarray or None
         The groups' sizes; None in a result that release 66b6471 stored.
     equal_var : bool
+        False only if that was asked for.
+    pooled : ndarray of bool
+        The columns whose test pooled the variances.
     name, test, method, null_hypothesis, alternative : str
     seed : int or None
         Of the simulation, if there was one.
@@ -83,6 +87,7 @@ class ScreenResult(Result):
     _flags: NDArray[np.uint8] = field(repr=False)
     n: NDArray[np.intp] | None = None
     equal_var: bool = True
+    _pooled: NDArray[np.bool_] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -96,6 +101,10 @@ class ScreenResult(Result):
     @cached_property
     def flagged(self) -> NDArray[np.bool_]:
         return frozen_copy(self._flags > 0)
+
+    @property
+    def pooled(self) -> NDArray[np.bool_]:
+        return frozen_copy(~self.flagged & self.equal_var) if self._pooled is None else self._pooled
 
     @cached_property
     def status(self) -> NDArray[Any]:
@@ -138,6 +147,8 @@ class ScreenResult(Result):
             notes.append("Each p-value allows for the choice of direction.")
         if not self.equal_var:
             notes.append("Each group has its own variance.")
+        elif own := int(np.count_nonzero(~self.pooled & ~self.flagged)):
+            notes.append(f"In {counted(own, 'feature')} the variances differ, and were not pooled.")
         for flag, status in enumerate(STATUSES[1:], 1):
             if len(columns := np.flatnonzero(self._flags == flag)):
                 names = ", ".join(map(self._name, columns[:5])) + (

@@ -28,7 +28,7 @@ from isocone.phrases import argument, phrase
 from isocone.simulation import Simulation, SimulationOptions
 
 _OF_DESIGNS = get_args(DesignFeature)
-_LEAVE_VARIANCES_OPEN = ("auto", "bootstrap")
+LEAVE_VARIANCES_OPEN = ("auto", "bootstrap")
 _DEFAULT_SIMULATION = Simulation.from_options({}, 0)
 
 
@@ -58,7 +58,7 @@ def ask(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **option
 
 
 def _is_classical(method: str, options: Mapping[str, Any]) -> bool:
-    return method not in _LEAVE_VARIANCES_OPEN or options.get("cov") is not None
+    return method not in LEAVE_VARIANCES_OPEN or options.get("cov") is not None
 
 
 def is_published(options: Mapping[str, Any]) -> bool:

@@ -15,35 +15,30 @@ from isocone.checks import Array
 from isocone.data.groups import Groups
 from isocone.distributions.monte_carlo import binomial_error, with_ties
 from isocone.distributions.null import doubled
+from isocone.inference.analysis import Analysis
 from isocone.inference.asking import ask
-from isocone.inference.columns import (
-    CONSTANT_WITHIN,
-    OK,
-    ColumnRoute,
-    Columns,
-    Flags,
-    MomentRoute,
-    Verdicts,
-    leading_side,
-)
+from isocone.inference.columns import ColumnRoute, Columns, Verdicts, leading_side
 from isocone.inference.spec import TestSpec
+from isocone.inference.studies import CONSTANT_WITHIN, OK, Flags
+from isocone.inference.template import template
 from isocone.simulation import Progress, reporter
 
 _PART_CELLS = 1 << 20
 _LEAST_COLUMNS = 32
 
 
-class PermutedColumns(MomentRoute):
+class PermutedColumns(ColumnRoute):
     """A subclass sets `sides`, and `scale` if ties are not judged on a scale of one."""
 
     method = "permutation"
     is_simulated = True
-    assumes_normality = False
-    needs_origin = False
+    # For the kernel: a cone or a matrix of contrasts for each side.
+    sides: list[Any]
     scale = 1.0
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
+        self._verdicts: list[Array] = []
         self._simulation = columns.simulation.or_draws(9999)
         self._by_group = np.argsort(columns.groups, kind="stable")
         self._require_exchangeable()
@@ -51,6 +46,18 @@ class PermutedColumns(MomentRoute):
     @classmethod
     def serves(cls, columns: Columns) -> bool:
         return columns.method == "permutation" and len(columns.groups) > columns.layout.size
+
+    def analysis(self) -> Analysis:
+        """Returns the classical test's own analysis of this design."""
+        layout = self.columns.layout
+        data = template(layout.masses(), np.ones((1, 1)), layout.x, False, layout.labels)
+        return self.spec.analyse(ask(self.spec, data, self.columns.order, equal_var=True))
+
+    def statistics(self, block: NDArray[Any]) -> tuple[Array, Flags]:
+        columns = self.columns
+        design = (columns.groups, columns.layout.masses(), False)
+        values, flags = _core.column_statistics(block, design, self.sides, columns.threads)
+        return values.reshape(len(flags), -1), flags
 
     def _require_exchangeable(self) -> None:
         """Refuses an order under which the single test may not permute, by asking that test."""
@@ -83,11 +90,13 @@ class PermutedColumns(MomentRoute):
     def _test_part(self, part: Array, progress: Progress) -> Flags:
         statistics, flags = self.statistics(part)
         numbers = np.full((len(flags), len(Verdicts._fields)), np.nan)
-        # Whether a test can do without scatter, and by what statistic, is its own affair.
-        single = ColumnRoute(self.spec, self.columns)
         is_plain = flags == OK
-        for column in np.flatnonzero(flags == CONSTANT_WITHIN):
-            flags[column] = single.test_column(part[:, column], numbers[column])
+        # Whether a test can do without scatter, and by what statistic, is its own affair.
+        if (unscattered := flags == CONSTANT_WITHIN).any():
+            some = np.ascontiguousarray(part[:, unscattered])
+            studies = self.columns.studies([some], some.shape[1], some.T.__getitem__)
+            found = self.columns.engine(self.spec).test(studies, True)
+            flags[unscattered], numbers[unscattered] = found.flags, np.transpose(found.numbers)
         if is_plain.any():
             values = _standardised(part.compress(is_plain, axis=1)[self._by_group])
             numbers[is_plain] = np.transpose(

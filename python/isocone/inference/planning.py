@@ -30,6 +30,8 @@ Sizes = NDArray[np.int64]
 
 _LARGEST_EFFECT = 1e100
 _STUDIES_PER_CHUNK = 16
+_MOST_RESAMPLES = 999_999
+RESAMPLES_PER_REJECTION = 50
 
 
 @stored("plan")
@@ -52,7 +54,7 @@ class Plan:
     method: str
     simulation: Simulation
     sd_ratios: Array | None = None
-    equal_var: bool = True
+    equal_var: bool | None = True
     sides: int = 1
     contrasts: Array | None = None
     correlations: Array | None = None
@@ -100,9 +102,15 @@ class Plan:
 
         It is one matrix, or one for each group if the test or the truth has it so.
         """
-        if self.sd_ratios is None and self.equal_var:
+        if self.sd_ratios is None and self.equal_var is not False:
             return correlation(self.cov)
         return self.true_correlations * self.unit_sd[:, None] * self.unit_sd[:, :, None]
+
+    @property
+    def resamples(self) -> int:
+        """Returns the draws with which a test that simulates judges one simulated study."""
+        needed = min(RESAMPLES_PER_REJECTION * self.sides / self.alpha, _MOST_RESAMPLES + 1)
+        return math.ceil(needed) - 1
 
     def effects(self, scale: float = 1.0) -> Array:
         """Returns the means in standard deviations."""
@@ -135,6 +143,8 @@ class PowerRoute:
     """Of a subclass. If not, this class stands in for a two-sided plan."""
     takes_unequal_sd: ClassVar[bool] = False
     """Of a subclass that draws each group with its own sd, whatever the test assumes."""
+    pools: ClassVar[bool] = True
+    """Of a subclass: whether it is for ``equal_var=True``, or for False."""
     takes_rates: ClassVar[bool] = False
     """Whether the means are the proportions of binomial counts, which need no variance."""
 
@@ -165,7 +175,8 @@ class PowerRoute:
     def least_size(self) -> int:
         """Returns the fewest observations that any one group may have."""
         plan = self.plan
-        return 1 if plan.equal_var or plan.known_variance else 1 + sum(map(bool, plan.orders))
+        may_pool = plan.equal_var is not False or plan.known_variance
+        return 1 if may_pool else 1 + sum(map(bool, plan.orders))
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         """Returns the power and its error for each case of means in sds, and how they were
@@ -174,8 +185,8 @@ class PowerRoute:
         self.require_few(n)
         simulation = self.plan.simulation
         route = PowerRoute(self.spec, replace(self.plan, simulation=simulation.detached()))
-        hits = simulation.run(route.rejections, (n, cases), len(cases), _STUDIES_PER_CHUNK)
-        powers = hits / simulation.draws
+        hits = simulation.run(route.outcomes, (n, cases), 2 * len(cases), _STUDIES_PER_CHUNK)
+        powers = hits[: len(cases)] / simulation.draws
         return powers, binomial_error(powers, simulation.draws), "monte-carlo"
 
     def rough_power(self, n: Sizes) -> float | None:
@@ -238,15 +249,27 @@ class PowerRoute:
                 argument="n",
             )
 
-    def rejections(self, n: Sizes, cases: list[Array], job: Job) -> Array:
-        """Counts rejections in a job's simulated studies, by running the test on each.
+    def outcome(self, data: Groups, options: dict[str, Any]) -> int:
+        """Returns 1 if the test rejects. It does not if it stops for a group without a variance."""
+        try:
+            result, _ = run_quietly(self.spec, data, self.plan.order_argument, **options)
+        except InputError as error:
+            if options["equal_var"] is None and error.argument == "equal_var":
+                return 0
+            raise
+        return int(result.pvalue <= self.plan.alpha)
+
+    def outcomes(self, n: Sizes, cases: list[Array], job: Job) -> Array:
+        """Counts a job's simulated studies whose `outcome` is 1, and then those where it is -1.
 
         Each study has a stream of its own, so every case and size shares the noise.
         """
         seed, first, chunk, draws, _ = job
         plan, options = self.plan, self.options()
         roots = np.linalg.cholesky(plan.true_correlations)
-        hits = np.zeros((-(-draws // chunk), len(cases)))
+        hits = np.zeros((-(-draws // chunk), 2, len(cases)))
+        if plan.equal_var is None:
+            options["n_resamples"] = plan.resamples
         for study in range(draws):
             streams = np.random.SeedSequence([seed, first * chunk + study]).spawn(len(n))
             noise = [
@@ -256,8 +279,8 @@ class PowerRoute:
             sim = {"rng": int(streams[0].generate_state(1)[0]), "threads": 1}
             for j, means in enumerate(cases):
                 data = self._study([mean + rows for mean, rows in zip(means, noise, strict=True)])
-                result, _ = run_quietly(self.spec, data, plan.order_argument, **options, **sim)
-                hits[study // chunk, j] += result.pvalue <= plan.alpha
+                if outcome := self.outcome(data, options | sim):
+                    hits[study // chunk, int(outcome < 0), j] += 1
         return hits
 
     def _study(self, samples: list[Array]) -> Groups:

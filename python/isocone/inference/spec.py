@@ -11,6 +11,7 @@ from isocone.data.kinds.base import Feature, Kind
 from isocone.distributions.chibar.cones import require_cone
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.options import CONES, EQUAL_VAR, Option, OrderClass
 from isocone.inference.question import Question
 from isocone.orders import Layout, Order
@@ -84,10 +85,10 @@ class TestSpec:
     decide : callable, optional
         For a test that finds a NOEC. It takes the result and the options of the call, and returns
         the result with its verdict, and any further warnings.
-    power, screen : class
-        The routes of `power` and `screen`. Without them the test is run for every study or column.
-    unequal_power, unequal_screen : class
-        The same for ``equal_var=False``, which a test takes if `EQUAL_VAR` is among its options.
+    has_control : bool
+        Whether the first group is a control, without which a study cannot be tested.
+    kernels : Kernels
+        Its quick ways through many studies, for `screen`, `power` and `sample_size`.
     """
 
     __test__ = False
@@ -120,10 +121,8 @@ class TestSpec:
     for_counts: Callable[[TestSpec, Question], TestSpec] | None = None
     stand_in: Callable[[Question], TestSpec | None] | None = None
     decide: Callable[[Any, Mapping[str, Any]], tuple[Any, tuple[Warning, ...]]] | None = None
-    power: Any = None
-    screen: Any = None
-    unequal_power: Any = None
-    unequal_screen: Any = None
+    has_control: bool = False
+    kernels: Kernels = field(default_factory=Kernels)
 
     @property
     def home(self) -> str:

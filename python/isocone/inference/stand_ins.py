@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.maxima.families import Contrasts, against_control, changepoints
+from isocone.distributions.maxima.families import Contrasts
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import stand_in_family
 from isocone.inference.question import Question
 from isocone.inference.spec import TestSpec
 from isocone.orders import Order, Tree
@@ -18,9 +19,9 @@ _MOST_PAIRED = 20
 
 
 def by_contrasts(question: Question, replaced: str, result_type: Any) -> Analysis:
-    """Returns the max-t test, or Dunnett's under a tree, where max-t has little power."""
+    """Returns the max-t test, or Dunnett's under a tree."""
     is_tree = isinstance(question.order, Tree)
-    comparisons = question.tested.compare(question, against_control if is_tree else changepoints)
+    comparisons = question.tested.compare(question, stand_in_family(question))
     analysis = Analysis.of(comparisons, result_type)
     title = "Dunnett's test" if is_tree else "Max-t test"
     analysis.title = f"{title}, in place of {replaced}"

@@ -15,6 +15,7 @@ mod maxima;
 mod screen;
 mod simulate;
 mod slices;
+mod studies;
 mod table;
 mod variances;
 mod weights;
@@ -36,6 +37,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     margins::register(module)?;
     designs::register(module)?;
     screen::register(module)?;
+    studies::register(module)?;
     table::register(module)?;
     simulate::register(module)
 }

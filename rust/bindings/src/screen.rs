@@ -85,6 +85,41 @@ fn column_statistics<'py>(
     Ok((values.into_pyarray(py), flags.into_pyarray(py)))
 }
 
+/// The means, the sums of squares, the origins, the flags, and which columns have two values.
+type Moments<'py> = (
+    Vector<'py>,
+    Vector<'py>,
+    Vector<'py>,
+    Bytes<'py>,
+    Bound<'py, PyArray1<bool>>,
+);
+
+#[pyfunction]
+fn column_moments<'py>(
+    py: Python<'py>,
+    matrix: AnyMatrix,
+    groups: PyReadonlyArray1<u32>,
+    sizes: Floats,
+    threads: usize,
+) -> PyResult<Moments<'py>> {
+    let block = matrix.columns()?;
+    let design = Design {
+        groups: slice(&groups)?,
+        sizes: slice(&sizes)?,
+        needs_origin: false,
+    };
+    let found = run(py, threads, |runtime| {
+        strip::column_moments(block, design, runtime)
+    })?;
+    Ok((
+        found.means.into_pyarray(py),
+        found.squares.into_pyarray(py),
+        found.origins.into_pyarray(py),
+        found.flags.into_pyarray(py),
+        found.has_two_values.into_pyarray(py),
+    ))
+}
+
 #[pyfunction]
 fn permute_columns<'py>(
     py: Python<'py>,
@@ -125,6 +160,7 @@ fn column_pair_counts<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(column_statistics, module)?)?;
+    module.add_function(wrap_pyfunction!(column_moments, module)?)?;
     module.add_function(wrap_pyfunction!(permute_columns, module)?)?;
     module.add_function(wrap_pyfunction!(column_pair_counts, module)?)
 }

@@ -17,6 +17,7 @@ pub mod screen;
 pub mod simulate;
 pub mod slices;
 pub mod special;
+pub mod studies;
 pub mod table;
 pub mod variances;
 pub mod weights;

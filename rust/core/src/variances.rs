@@ -1,5 +1,7 @@
 //! Whether groups may share one variance, and how a contrast is judged when they may not.
 
+use rustc_hash::FxHashMap;
+
 use crate::special::{chi_square_sf, f_sf, normal_isf, normal_sf};
 
 const F_LEVEL: f64 = 0.25;
@@ -29,10 +31,56 @@ impl Verdict {
     }
 }
 
+/// For a test's degrees of freedom and level, the greatest ratio that has passed and the least
+/// that has failed. Among many studies, few ratios fall between them and need a p-value.
+#[derive(Default)]
+pub struct KnownRatios(FxHashMap<[u64; 3], (f64, f64)>);
+
+impl KnownRatios {
+    fn passes(&mut self, ratio: f64, dfs: [f64; 2], level: f64, tail: impl Fn() -> f64) -> bool {
+        // Whole numbers differ only in their high bits, which this hash mixes poorly.
+        let key = [dfs[0], dfs[1], level].map(|each| each.to_bits().swap_bytes());
+        let (passed, failed) = self.0.entry(key).or_insert((-1.0, f64::INFINITY));
+        if *passed < ratio && ratio < *failed {
+            let passes = tail() > level;
+            *(if passes { &mut *passed } else { failed }) = ratio;
+        }
+        ratio <= *passed
+    }
+}
+
 impl Spreads<'_> {
     /// Tests each variance against the rest, and all by Bartlett's test. `scale` multiplies the
     /// degrees of freedom. There is no verdict unless two variances can be compared.
     pub fn gate(self, scale: f64) -> Option<Verdict> {
+        let (mut noisy, mut least) = (None, 1.0);
+        let (statistic, df) = self.compare(scale, |group, ratio, dfs, level| {
+            let pvalue = f_sf(ratio, dfs[0], dfs[1]);
+            if pvalue / level <= least {
+                (noisy, least) = (Some((group, pvalue)), pvalue / level);
+            }
+        })?;
+        let bartlett = chi_square_sf(statistic, df);
+        Some(Verdict { noisy, bartlett })
+    }
+
+    /// Whether `gate` pools, without its p-values.
+    pub fn pools(self, known: &mut KnownRatios) -> Option<bool> {
+        let mut passes = true;
+        let (statistic, df) = self.compare(1.0, |_, ratio, dfs, level| {
+            passes = passes && known.passes(ratio, dfs, level, || f_sf(ratio, dfs[0], dfs[1]));
+        })?;
+        let bartlett = || chi_square_sf(statistic, df);
+        Some(passes && known.passes(statistic, [df as f64, 0.0], BARTLETT_LEVEL, bartlett))
+    }
+
+    /// Gives `f_test` each group with its ratio, degrees of freedom and level. Returns Bartlett's
+    /// statistic and its degrees of freedom.
+    fn compare(
+        self,
+        scale: f64,
+        mut f_test: impl FnMut(usize, f64, [f64; 2], f64),
+    ) -> Option<(f64, usize)> {
         let read = || (0..self.dfs.len()).filter(|&i| self.dfs[i] > 0.0);
         let unit = read().map(|i| self.sds[i]).fold(0.0, f64::max);
         let count = read().count() as f64;
@@ -45,22 +93,17 @@ impl Spreads<'_> {
         let squares: f64 = read().map(|i| df(i) * variance(i)).sum();
         let size = read().map(|i| self.sizes[i]).sum::<f64>() / count;
 
-        let (mut noisy, mut least) = (None, 1.0);
         let (mut statistic, mut reciprocals) = (0.0, -1.0 / total);
         for i in read() {
             let others = (squares - df(i) * variance(i)).max(0.0) / (total - df(i));
             let dfs = [df(i), total - df(i)].map(|each| each.min(MOST_DF));
-            let pvalue = f_sf(variance(i) / others, dfs[0], dfs[1]);
             let level = F_LEVEL * (size / self.sizes[i]).powi(2) / size.max(count);
-            if pvalue / level <= least {
-                (noisy, least) = (Some((i, pvalue)), pvalue / level);
-            }
+            f_test(i, variance(i) / others, dfs, level);
             statistic -= df(i) * (variance(i) * total / squares).ln();
             reciprocals += 1.0 / df(i);
         }
         let statistic = statistic.max(0.0) / (1.0 + reciprocals / (3.0 * (count - 1.0)));
-        let bartlett = chi_square_sf(statistic, count as usize - 1);
-        Some(Verdict { noisy, bartlett })
+        Some((statistic, count as usize - 1))
     }
 
     /// Judges a contrast whose variance is the sum of `parts` times the groups' variances.

@@ -1,6 +1,5 @@
 """The likelihood ratio when each group has its own covariance, and its parametric bootstrap."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,15 +14,14 @@ from isocone.distributions.monte_carlo import SimulatedDistribution, binomial_er
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
-from isocone.inference.likelihood.chibar import CHIBAR
+from isocone.inference.likelihood.chibar import CHIBAR, ChiBarPower
 from isocone.inference.likelihood.ratio import Ratio
 from isocone.inference.means import fit_groups
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import RESAMPLES_PER_REJECTION, Plan, PowerRoute, Sizes
 from isocone.matrices import correlation
 from isocone.phrases import argument, named_test, phrase
 
 MIN_ALPHA = 1e-4
-_RESAMPLES_PER_REJECTION = 50
 _PILOT_DRAWS = 10_000
 _METHODS = ("auto", "bootstrap")
 
@@ -101,11 +99,12 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
 class BootstrapPower(PowerRoute):
     """Each study is tested by 50 / alpha draws of its own, cut short once the verdict is in."""
 
-    takes_two_sides = True
+    takes_two_sides = takes_unequal_sd = True
+    pools = False
 
     @classmethod
     def serves(cls, plan: Plan) -> bool:
-        return not plan.equal_var and plan.method in _METHODS
+        return plan.method in _METHODS
 
     @property
     def most_total(self) -> int | None:
@@ -115,10 +114,10 @@ class BootstrapPower(PowerRoute):
         simulation = replace(self.plan.simulation.detached(), draws=_PILOT_DRAWS)
         known: dict[str, Any] = {"known_variance": True, "equal_var": True, "method": "auto"}
         plan = replace(self.plan, test=CHIBAR.name, simulation=simulation, **known)
-        return CHIBAR.power(CHIBAR, plan)
+        return ChiBarPower(CHIBAR, plan)
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
-        plan, most = self.plan, _RESAMPLES_PER_REJECTION
+        plan, most = self.plan, RESAMPLES_PER_REJECTION
         if plan.alpha < MIN_ALPHA:
             raise InputError(
                 f"the power of a bootstrap test is limited to alpha >= {MIN_ALPHA:g}",
@@ -129,7 +128,7 @@ class BootstrapPower(PowerRoute):
         tested = question.tested
         metric, hits = tested.covariance(), []
         assert isinstance(metric, IndependentGroups)
-        rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1, plan.sides == 2
+        rule = plan.resamples, most - 1, plan.sides == 2
         for case in cases:
             means = case[:, question.kept]
             truth = _kernel_arguments(question.cone, metric, means, tested.allocation.group_df)

@@ -10,6 +10,7 @@ from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels, Statistic
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import (
     NULL,
@@ -219,6 +220,10 @@ def _own_metric(ratio: Ratio) -> Covariance:
     return require_regular(tested.null_covariance(ratio.question.order), ratio.cone)
 
 
+def _statistic(question: Question) -> Statistic | None:
+    return Statistic("ratio") if question.order.direction else None
+
+
 class ChiBarPower(RatioPower):
     @classmethod
     def serves(cls, plan: Plan) -> bool:
@@ -241,6 +246,6 @@ CHIBAR = register(
         options=(COV, NULL, EQUAL_VAR),
         counts_outcomes=True,
         for_counts=_for_counts,
-        power=ChiBarPower,
+        kernels=Kernels(_statistic, power=(ChiBarPower,)),
     )
 )

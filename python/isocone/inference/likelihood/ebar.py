@@ -3,23 +3,21 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Unpack, get_args
 
-import numpy as np
-
-from isocone.checks import Array, frozen_copy
+from isocone.checks import frozen_copy
 from isocone.data.groups import Groups, kind_of
 from isocone.data.kinds.base import UNEQUAL, Kind
 from isocone.distributions.chibar.bounds import TwoMoments
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.chibar.mixing import WEIGHT_DRAWS
 from isocone.distributions.chibar.mixtures import EBarSquare, Null, ebar_distribution
-from isocone.distributions.interpolation import interpolate_tail
-from isocone.distributions.null import NullDistribution, simulation_of
+from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.fits.joint import solve
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import one_side
-from isocone.inference.columns import Columns, MomentRoute
+from isocone.inference.columns import Columns
+from isocone.inference.kernels import Kernels, Statistic, of_stand_in
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import (
@@ -46,8 +44,6 @@ from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
 
 Method = Literal["auto", "exact", "permutation", "moments", "bootstrap"]
-
-_EPSILON = float(np.finfo(float).eps)
 
 
 @stored("e-bar test", keeps=["variance"], omits=["_variance"])
@@ -301,27 +297,14 @@ class PermutedEBars(PermutedColumns):
         self.sides = [Cone([order], layout).for_kernels(layout.masses()) for order in columns.sides]
 
 
-class EBarColumns(MomentRoute):
-    permuted = PermutedEBars
-
-    def __init__(self, spec: TestSpec, columns: Columns) -> None:
-        super().__init__(spec, columns)
-        distribution = self.analysis().distribution
-        assert isinstance(distribution, EBarSquare)
-        self.distribution, self.is_simulated = distribution, simulation_of(distribution) is not None
-        self.method = "monte-carlo" if self.is_simulated else "exact"
-        cones = [Cone([order], columns.layout) for order in columns.sides]
-        self.needs_origin = not cones[0].ignores_shift.all()
-        self.sides = [cone.for_kernels(columns.layout.masses()) for cone in cones]
-
-    def _tail(self, ratios: Array) -> tuple[Array, Array]:
-        tails, errors = self.distribution.sf_with_error(ratios**2 / (1 + ratios**2))
-        return tails, errors + _EPSILON * self.distribution.df * ratios**2 * tails
-
-    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
-        # On this scale, that of Student's t, the tail is smooth at both ends.
-        ratios = np.sqrt(statistics / np.maximum(1 - statistics, _EPSILON))
-        return interpolate_tail(self._tail, ratios)
+def _statistic(question: Question) -> Statistic | None:
+    if not question.tested.pools:
+        return of_stand_in(question) if _stand_in(question) else None
+    if question.order.direction:
+        return Statistic("ratio")
+    cone = question.cone
+    needs_origin = not cone.ignores_shift.all()
+    return Statistic("ratio", cone=(cone.for_kernels(question.layout.masses()), needs_origin))
 
 
 EBAR = register(
@@ -344,9 +327,7 @@ EBAR = register(
         stand_in=_stand_in,
         counts_outcomes=True,
         for_counts=lambda spec, question: for_counts(spec, question, "E-bar-square", EBarResult),
-        power=EBarPower,
-        unequal_power=BootstrapPower,
-        screen=EBarColumns,
+        kernels=Kernels(_statistic, PermutedEBars, (EBarPower, BootstrapPower)),
     )
 )
 _BY_CONTRASTS = replace(

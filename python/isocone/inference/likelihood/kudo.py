@@ -20,6 +20,7 @@ from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.likelihood.power import RatioPower
 from isocone.inference.likelihood.ratio import RatioAnalysis, distribution_under, split_means
 from isocone.inference.means import fit_groups
@@ -261,6 +262,6 @@ KUDO = register(
             Option(name="contrast", check=_checked_contrast, typed="rows", help="the coefficients"),
             EQUAL_VAR,
         ),
-        power=RatioPower,
+        kernels=Kernels(power=(RatioPower,)),
     )
 )

@@ -11,6 +11,7 @@ from isocone.distributions.null import NullDistribution, Scaled
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.likelihood.bootstrap import BootstrapPower, analyse_unequal
 from isocone.inference.likelihood.ratio import (
     Ratio,
@@ -223,7 +224,6 @@ TBAR = register(
         ),
         counts_outcomes=True,
         for_counts=lambda spec, question: for_counts(spec, question, "T-bar-square", None),
-        power=TBarPower,
-        unequal_power=BootstrapPower,
+        kernels=Kernels(power=(TBarPower, BootstrapPower)),
     )
 )

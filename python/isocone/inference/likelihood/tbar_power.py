@@ -1,6 +1,5 @@
 """The power of the T-bar-square test, which by default permutes."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +10,14 @@ from isocone.checks import Array
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
-from isocone.inference.likelihood.chibar import CHIBAR
+from isocone.inference.likelihood.chibar import CHIBAR, ChiBarPower
 from isocone.inference.likelihood.power import RatioPower
-from isocone.inference.planning import Plan, PowerRoute, Sizes, count_any
+from isocone.inference.planning import RESAMPLES_PER_REJECTION, Plan, PowerRoute, Sizes, count_any
 from isocone.matrices import correlation
 from isocone.phrases import argument, phrase
 
 MAX_PERMUTED_OBSERVATIONS = 20_000
 MIN_PERMUTED_ALPHA = 1e-4
-_PERMUTATIONS_PER_REJECTION = 50
 _PILOT_DRAWS = 10_000
 
 
@@ -45,7 +43,7 @@ class TBarPower(RatioPower):
         plan = replace(
             self.plan, test=CHIBAR.name, known_variance=True, method="auto", simulation=simulation
         )
-        return CHIBAR.power(CHIBAR, plan)
+        return ChiBarPower(CHIBAR, plan)
 
     def options(self) -> dict[str, Any]:
         # A template has nothing to permute, and the bootstrap's distribution costs nothing until it
@@ -76,10 +74,10 @@ class TBarPower(RatioPower):
 
         Each study is tested by 50 / alpha permutations, cut short once the verdict is in.
         """
-        plan, most = self.plan, _PERMUTATIONS_PER_REJECTION
+        plan, most = self.plan, RESAMPLES_PER_REJECTION
         kept = [r for r, order in enumerate(plan.orders) if order is not None]
         cov = np.ascontiguousarray(correlation(plan.cov)[np.ix_(kept, kept)])
         population = np.ascontiguousarray((means - means[0])[:, kept]), cov
-        rule = math.ceil(most * plan.sides / plan.alpha) - 1, most - 1
+        rule = plan.resamples, most - 1
         sides = [(cone.for_kernels(cone.layout.masses(), cov), population, rule) for cone in cones]
         return float(count_any(plan.simulation, _core.simulate_permutation_power, sides, 1, 16)[0])

@@ -25,11 +25,12 @@ from isocone.distributions.maxima.families import (
 from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Statistic
 from isocone.inference.multiple.control import means_against_control
 from isocone.inference.multiple.max_t import MAX_T
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.named import rows_for
-from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.multiple.routes import largest_of, maximum_kernels
 from isocone.inference.options import (
     EQUAL_VAR,
     MONOTONE,
@@ -160,6 +161,12 @@ def _analyse_matrix(question: Question) -> Analysis:
     return analysis
 
 
+def _given_rows(question: Question) -> Statistic:
+    comparisons = _analyse_matrix(question).comparisons
+    assert comparisons is not None
+    return Statistic("largest", "given", comparisons.family.rows)
+
+
 def _spec(
     name: str,
     analyse: Callable[[Question], Analysis],
@@ -186,8 +193,6 @@ def _spec(
             counts_outcomes=True,
             two_sided="exact",
             methods=get_args(Method),
-            power=MaximumPower,
-            screen=MaximumColumns,
             options=(*options, EQUAL_VAR),
             **particulars,
         )
@@ -200,6 +205,7 @@ MATRIX = _spec(
     title="Multiple contrast test",
     purpose="The largest of your own contrasts",
     function=contrast_test,
+    kernels=maximum_kernels(_given_rows),
     orders=MONOTONE,
     options=(
         Option(
@@ -232,6 +238,8 @@ FAMILIES = {
     "williams": _spec(
         "williams-type",
         partial(_analyse, make_family=top_runs),
+        kernels=largest_of(top_runs),
+        has_control=True,
         title="Williams-type contrast test",
         purpose="The top doses, pooled, against the control",
         called=named_contrasts("williams", "williams-type"),
@@ -240,6 +248,7 @@ FAMILIES = {
     "marcus": _spec(
         "marcus",
         partial(_analyse, make_family=top_against_bottom),
+        kernels=largest_of(top_against_bottom),
         title="Marcus-type contrast test",
         purpose="The top few doses against the bottom few",
         called=named_contrasts("marcus"),
@@ -248,6 +257,8 @@ FAMILIES = {
     "dunnett": _spec(
         "dunnett",
         partial(_analyse, make_family=against_control),
+        kernels=largest_of(against_control),
+        has_control=True,
         title="Dunnett's test",
         purpose="Each dose against the control",
         called=named_contrasts("dunnett"),
@@ -259,6 +270,7 @@ FAMILIES = {
     "maximin": _spec(
         "maximin",
         partial(_analyse, make_family=maximin),
+        kernels=largest_of(maximin),
         title="Maximin linear test",
         purpose="The one contrast whose least power is greatest",
         called=named_contrasts("maximin"),
@@ -266,6 +278,7 @@ FAMILIES = {
     "polynomial": _spec(
         "polynomial",
         partial(_analyse, make_family=polynomial),
+        kernels=largest_of(polynomial),
         title="Polynomial contrast test",
         purpose="The linear, quadratic or cubic trend",
         called=named_contrasts("polynomial"),

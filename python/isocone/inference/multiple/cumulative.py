@@ -1,19 +1,18 @@
 """Hirotsu's cumulative chi-square test."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
 from isocone.distributions.comparisons import standardised
-from isocone.distributions.maxima.families import Contrasts, changepoints
-from isocone.distributions.monte_carlo import binomial_error
+from isocone.distributions.maxima.families import changepoints
 from isocone.distributions.quadratic import Signed, SumOfSquares
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels, Statistic, of_family, of_stand_in
 from isocone.inference.options import EQUAL_VAR
-from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -23,10 +22,7 @@ from isocone.inference.stand_ins import by_contrasts
 from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.orders.parser import UNSTATED
-from isocone.simulation import Job
 from isocone.storage.documents import stored
-
-_STUDIES_PER_CHUNK = 1024
 
 
 @stored("cumulative test")
@@ -43,13 +39,6 @@ class CumulativeResult(TestResult):
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {"statistics": self.statistics}
-
-
-@dataclass(eq=False, kw_only=True)
-class CumulativeAnalysis(Analysis):
-    family: Contrasts
-    sd: float
-    df: float
 
 
 def cumulative_chi_square_test(
@@ -111,15 +100,12 @@ def _analyse(question: Question) -> Analysis:
     values = family.estimates(tested.centred[:, 0], tested.origin[0])
     statistics, df = standardised(values, sd * family.divisors), tested.df
     scales = np.linalg.svd(family.loadings, compute_uv=False) ** 2
-    return CumulativeAnalysis(
+    return Analysis(
         statistic=_signed_sum(statistics),
         distribution=Signed(SumOfSquares(scales[scales > 1e-20], df)),
         notes=(tested.caveat,) if tested.caveat else (),
         result_type=CumulativeResult,
         fields={"statistics": frozen_copy(statistics)},
-        family=family,
-        sd=sd,
-        df=df,
     )
 
 
@@ -130,40 +116,9 @@ def _analyse_by_contrasts(question: Question) -> Analysis:
     return analysis
 
 
-def _rejections(
-    loadings: Array, shifts: Array, df: float, critical: float, sides: int, job: Job
-) -> Array:
-    """Counts rejections in a job's simulated studies. `shifts` has a row for each case."""
-    from scipy.special import chdtri
-
-    seed, first, chunk, draws, _ = job
-    hits = np.zeros((-(-draws // chunk), len(shifts)))
-    for index, row in enumerate(hits):
-        rng, count = np.random.default_rng([seed, first + index]), min(chunk, draws - index * chunk)
-        noise = rng.standard_normal((count, loadings.shape[1])) @ loadings.T
-        # By inversion, so that every design shares the random numbers.
-        thresholds = critical * (chdtri(df, 1 - rng.random(count)) / df if df < np.inf else 1.0)
-        for case, shift in enumerate(shifts):
-            sums = _signed_sum(noise + shift)
-            row[case] = np.count_nonzero((sums if sides == 1 else np.abs(sums)) >= thresholds)
-    return hits
-
-
-class CumulativePower(SummaryPower):
-    """Draws the t statistics, not the observations."""
-
-    takes_two_sides = True
-
-    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
-        plan, null = self.plan, cast(CumulativeAnalysis, self.analysis(n))
-        family, simulation = null.family, plan.simulation
-        values = [family.estimates(case[:, 0] - case[0, 0], case[0, 0]) for case in cases]
-        shifts = np.array(values) / (null.sd * family.divisors)
-        critical = null.distribution.isf(plan.alpha / plan.sides)
-        arguments = family.loadings, shifts, null.df, critical, plan.sides
-        hits = simulation.run(_rejections, arguments, len(cases), _STUDIES_PER_CHUNK)
-        powers = hits / simulation.draws
-        return powers, binomial_error(powers, simulation.draws), "monte-carlo"
+def _statistic(question: Question) -> Statistic:
+    pools = question.tested.pools
+    return of_family(changepoints, question, "squares") if pools else of_stand_in(question)
 
 
 CUMULATIVE = register(
@@ -179,7 +134,7 @@ CUMULATIVE = register(
         counts_outcomes=True,
         for_counts=lambda *_: _BY_CONTRASTS,
         simulates=False,
-        power=CumulativePower,
+        kernels=Kernels(_statistic),
     )
 )
 _BY_CONTRASTS: TestSpec = replace(CUMULATIVE, analyse=_analyse_by_contrasts, two_sided="exact")

@@ -6,6 +6,7 @@ from typing import Unpack
 from isocone.data.groups import Groups
 from isocone.distributions.maxima.families import against_control
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.multiple.control import (
     IN_MEAN_RANKS,
     RANKS_INSTEAD,
@@ -106,6 +107,7 @@ DUNN = register(
         two_sided="exact",
         order_role="side",
         hypotheses=ranks_against_control,
-        power=DunnPower,
+        has_control=True,
+        kernels=Kernels(power=(DunnPower,)),
     )
 )

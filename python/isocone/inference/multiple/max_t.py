@@ -6,7 +6,7 @@ from isocone.data.groups import Groups
 from isocone.distributions.maxima.families import changepoints
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.maximum_result import MaximumResult
-from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.multiple.routes import largest_of
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -113,8 +113,7 @@ MAX_T = register(
         counts_outcomes=True,
         two_sided="exact",
         methods=get_args(Method),
-        power=MaximumPower,
-        screen=MaximumColumns,
+        kernels=largest_of(changepoints),
         options=(EQUAL_VAR,),
     )
 )

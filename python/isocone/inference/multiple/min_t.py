@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Never, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
@@ -15,33 +14,28 @@ from isocone.data.model_estimates import from_coefficients
 from isocone.distributions.chibar.structure import facets
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts
-from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.null import NullDistribution
 from isocone.distributions.student import Student, student_sf
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
-from isocone.inference.asking import one_side
+from isocone.inference.kernels import Kernels, Statistic
 from isocone.inference.means import fit_means
 from isocone.inference.options import EQUAL_VAR
-from isocone.inference.planning import Sizes, SummaryPower
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run, run_quietly
 from isocone.inference.spec import ADJUSTED, COUNT_FEATURES, MEASUREMENTS, TestSpec
 from isocone.keywords import require_known
-from isocone.lazy import imported
 from isocone.orders import Constraints, Layout, Order, OrderLike, Shape, Tree, Umbrella
 from isocone.orders.base import rows_of
 from isocone.orders.coefficients import on_coefficients, spelled_row
 from isocone.orders.either import Either, mirror
 from isocone.read import models
 from isocone.report.content import PValue, Table
-from isocone.simulation import Job
 from isocone.storage.documents import stored
 
 _MAX_REPORTED_ROWS = 30
-_NUMBERS_AT_ONCE = 1 << 14
 _NULL = "some inequality is tight or broken"
 
 
@@ -249,87 +243,10 @@ def _hypotheses(order: Order, layout: Layout, sides: int) -> tuple[str, str]:
     return _NULL, ", or ".join(f"{each.describe(layout)}, all strictly" for each in orders)
 
 
-class MinTPower(SummaryPower):
-    takes_two_sides = takes_unequal_sd = True
-
-    def _rows(self, n: Sizes) -> Constraints:
-        question = one_side(self.spec, self.question(n), 1)
-        return _strict_rows(question.order, question.layout)
-
-    def _shifts(self, rows: Constraints, means: Array) -> Array:
-        origin = means[0, 0] if rows.ignores_shift() else 0.0
-        return rows.times(means[:, 0] - origin)
-
-    def drift(self, ratios: Array) -> float:
-        plan, rows = self.plan, self._rows(np.full(len(ratios), 2))
-        errors = np.sqrt(_sparse(rows).power(2) @ (plan.unit_sd[:, 0] ** 2 / ratios))
-        scores = self._shifts(rows, plan.effects()) / errors
-        return float(scores.min() if plan.sides == 1 else max(scores.min(), -scores.max()))
-
-    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
-        simulation, rows = self.plan.simulation, self._rows(n)
-        route = replace(self, plan=replace(self.plan, simulation=simulation.detached()))
-        shifts = [self._shifts(rows, means) for means in cases]
-        chunk = max(1, _NUMBERS_AT_ONCE // max(rows.shape))
-        arguments = n[:, None], _sparse(rows), shifts
-        hits = simulation.run(route.strict_rejections, arguments, len(cases), chunk)
-        powers = hits / simulation.draws
-        return powers, binomial_error(powers, simulation.draws), "monte-carlo"
-
-    def _errors_and_df(
-        self, n: Sizes, weights: Any, studies: int, rng: np.random.Generator
-    ) -> tuple[Array, Array | float]:
-        """Returns the standard errors that the test would use, (inequalities, studies or 1), and
-        their degrees of freedom.
-        """
-        plan, true = self.plan, self.plan.unit_sd**2
-        if plan.known_variance:
-            return np.sqrt(weights @ (true / n)), math.inf
-        own_df = n - 1.0
-        squares = 2 * true * rng.standard_gamma(own_df / 2, (len(n), studies))
-        if plan.equal_var:
-            df = float(own_df.sum())
-            return np.sqrt((weights @ (1 / n)) * squares.sum(axis=0) / df), df
-        own = squares / own_df / n
-        variances = weights @ own
-        return np.sqrt(variances), variances**2 / (weights.power(2) @ (own**2 / own_df))
-
-    def strict_rejections(self, n: Sizes, rows: Any, shifts: list[Array], job: Job) -> Array:
-        """Counts rejections in a job's simulated studies; `n` is a column.
-
-        All cases share the noise, and all sizes share that of the means.
-        """
-        seed, first, chunk, draws, _ = job
-        plan, hits = self.plan, np.zeros((-(-draws // chunk), len(shifts)))
-        sd, weights = plan.unit_sd / np.sqrt(n), rows.power(2)
-        for i, counts in enumerate(hits):
-            rng, studies = np.random.default_rng([seed, first + i]), min(chunk, draws - i * chunk)
-            noise = rows @ (sd * rng.standard_normal((len(n), studies)))
-            errors, df = self._errors_and_df(n, weights, studies, rng)
-            for case, shift in enumerate(shifts):
-                statistics = (noise + shift[:, None]) / errors
-                rejects = _all_reject(statistics, df, plan.alpha / plan.sides)
-                if plan.sides == 2:
-                    rejects |= _all_reject(-statistics, df, plan.alpha / 2)
-                counts[case] = np.count_nonzero(rejects)
-        return hits
-
-
-def _sparse(rows: Constraints) -> Any:
-    csr_array = imported("scipy.sparse").csr_array
-    return csr_array((rows.values, (rows.rows, rows.columns)), rows.shape)
-
-
-def _all_reject(statistics: Array, df: Array | float, alpha: float) -> NDArray[np.bool_]:
-    """Returns whether every statistic is significant in each study, which is a column."""
-    if isinstance(df, float):
-        return np.asarray(statistics.min(axis=0) >= Student(df).isf(alpha))
-    # Tails are slow, and are needed only between the critical values of the extreme df.
-    low, high = sorted(Student(each).isf(alpha) for each in (df.min(), df.max()))
-    rejects = statistics >= high
-    close = ~rejects & (statistics.min(axis=0) >= low)
-    rejects[close] = student_sf(statistics[close], df[close]) <= alpha
-    return np.asarray(rejects.all(axis=0))
+def _statistic(question: Question) -> Statistic:
+    if question.order.direction:
+        return Statistic("least", "neighbours")
+    return Statistic("least", "given", _strict_rows(question.order, question.layout).dense())
 
 
 MIN_T = register(
@@ -348,7 +265,6 @@ MIN_T = register(
         steps_down=False,
         counts_outcomes=True,
         for_counts=lambda spec, _: replace(spec, analyse=_analyse_counts),
-        power=MinTPower,
-        unequal_power=MinTPower,
+        kernels=Kernels(_statistic),
     )
 )

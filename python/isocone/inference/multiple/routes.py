@@ -1,18 +1,19 @@
-"""Power and screening for the tests whose distribution is that of a largest t statistic."""
+"""Exact power and permuted columns for the tests of a largest t statistic."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.interpolation import interpolate_tail
-from isocone.distributions.maxima.families import row_sums
+from isocone.distributions.maxima.families import Family
 from isocone.distributions.maxima.maximum import MaximumDistribution, power_on_sides, rough_power
 from isocone.inference.analysis import Analysis
-from isocone.inference.columns import Columns, MomentRoute
+from isocone.inference.columns import Columns
+from isocone.inference.kernels import Kernels, Statistic, of_family
 from isocone.inference.permuted_columns import PermutedColumns
 from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.question import Question
 from isocone.inference.spec import TestSpec
 
 
@@ -59,15 +60,10 @@ class PermutedMaxima(PermutedColumns):
         self.sides = _rows_by_side(_distribution(self.analysis()), columns)
 
 
-class MaximumColumns(MomentRoute):
-    permuted = PermutedMaxima
+def maximum_kernels(statistic: Callable[[Question], Statistic]) -> Kernels:
+    return Kernels(statistic, PermutedMaxima, (MaximumPower,))
 
-    def __init__(self, spec: TestSpec, columns: Columns) -> None:
-        super().__init__(spec, columns)
-        self.distribution = _distribution(self.analysis())
-        self.method = self.distribution.method
-        self.needs_origin = bool(row_sums(self.distribution.contrasts).any())
-        self.sides = _rows_by_side(self.distribution, columns)
 
-    def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
-        return interpolate_tail(self.distribution.sf_with_error, statistics)
+def largest_of(make_family: Family) -> Kernels:
+    """Returns the kernels of the test of a family's largest contrast."""
+    return maximum_kernels(lambda question: of_family(make_family, question, "largest"))

@@ -23,6 +23,7 @@ from isocone.distributions.margins.ranking import (
 from isocone.distributions.maxima.families import against_control
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
 from isocone.inference.multiple.maximum_result import MaximumResult, no_ratios_of_ranks
 from isocone.inference.multiple.rank_power import SteelPower
@@ -324,6 +325,7 @@ STEEL = register(
         two_sided="exact",
         order_role="side",
         hypotheses=ranks_against_control,
-        power=SteelPower,
+        has_control=True,
+        kernels=Kernels(power=(SteelPower,)),
     )
 )

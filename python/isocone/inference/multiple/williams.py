@@ -23,10 +23,11 @@ from isocone.distributions.maxima.scores import Scorer
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels, Statistic
 from isocone.inference.multiple.control import IN_MEAN_RANKS
 from isocone.inference.multiple.maximum_result import signed, simultaneous_panel
 from isocone.inference.multiple.rank_power import ShirleyPower
-from isocone.inference.multiple.routes import MaximumColumns, MaximumPower
+from isocone.inference.multiple.routes import maximum_kernels
 from isocone.inference.multiple.williams_bounds import simultaneous_bounds
 from isocone.inference.multiple.williams_counts import counted_steps
 from isocone.inference.multiple.williams_permuted import permuted_steps
@@ -538,8 +539,8 @@ WILLIAMS = register(
         decide=_decide,
         counts_outcomes=True,
         for_counts=lambda spec, _: replace(spec, analyse=_analyse_counts),
-        power=MaximumPower,
-        screen=MaximumColumns,
+        has_control=True,
+        kernels=maximum_kernels(lambda _: Statistic("williams", "top runs")),
     )
 )
 _USE_WILLIAMS = phrase("use {}", named_test("williams"))
@@ -562,7 +563,6 @@ SHIRLEY = register(
         variance="unused",
         methods=("auto",),
         by_ranks=None,
-        power=ShirleyPower,
-        screen=None,
+        kernels=Kernels(power=(ShirleyPower,)),
     )
 )

@@ -7,6 +7,7 @@ from isocone.checks import Array, flag, frozen_copy
 from isocone.data.groups import Groups
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.options import MONOTONE, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -168,7 +169,7 @@ COCHRAN_ARMITAGE = register(
         variance="unused",
         order_role="scores",
         methods=METHODS,
-        power=RatesPower,
+        kernels=Kernels(power=(RatesPower,)),
         options=(
             Option(
                 name="scores",

@@ -13,6 +13,7 @@ from isocone.distributions.margins.pair_count import RankMargins, untied_margins
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.margins.strata import StratifiedRankMargins
 from isocone.inference.analysis import Analysis
+from isocone.inference.kernels import Kernels
 from isocone.inference.options import EQUAL_VAR, MONOTONE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -182,7 +183,6 @@ JONCKHEERE = register(
         variance="unused",
         methods=METHODS,
         options=(EQUAL_VAR,),
-        power=JonckheerePower,
-        screen=JonckheereColumns,
+        kernels=Kernels(columns=JonckheereColumns, power=(JonckheerePower,)),
     )
 )

@@ -12,9 +12,10 @@ from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_di
 from isocone.distributions.margins.pair_count import RankMargins
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.null import doubled, simulation_of
-from isocone.inference.columns import Columns, Flags, KernelRoute, Verdicts
+from isocone.inference.columns import ColumnRoute, Columns, Verdicts, leading_side
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.inference.spec import TestSpec
+from isocone.inference.studies import Flags
 
 SHARED_EXACT_WORK = 4e9
 """The additions that all the patterns of ties may spend on their distributions before they
@@ -67,7 +68,7 @@ class JonckheerePower(PowerRoute):
         return powers, errors, "monte-carlo"
 
 
-class JonckheereColumns(KernelRoute):
+class JonckheereColumns(ColumnRoute):
     """Columns that have the same pattern of ties share their distribution."""
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
@@ -87,9 +88,11 @@ class JonckheereColumns(KernelRoute):
         return np.column_stack(sides), flags
 
     def verdicts(self, sides: Array, tested: Any) -> Verdicts:
-        found = super().verdicts(sides, tested)
         if len(sides) == 1:
-            return found
+            return Verdicts(sides[0], *self.pvalues(sides[0], tested, False), np.ones(len(tested)))
+        largest, directions = np.maximum(*sides), leading_side(*sides)
+        tails = doubled(*self.pvalues(largest, tested, directions < 0))
+        found = Verdicts(largest, *tails, directions)
         # Ties can skew the distribution, so that near its middle the lesser count has the smaller
         # tail.
         middle = np.flatnonzero(found.pvalues == 1)
@@ -104,6 +107,7 @@ class JonckheereColumns(KernelRoute):
         return found
 
     def pvalues(self, statistics: Array, tested: Any, falls: Any) -> tuple[Array, Array]:
+        """Returns the undoubled p-values and their errors. `falls` marks where the mirror won."""
         falling = np.broadcast_to(falls | (self.columns.sides[0].direction < 0), len(statistics))
         keys = np.column_stack([np.concatenate(self.patterns)[tested], falling])
         rows = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()

@@ -13,6 +13,8 @@ pub enum Flag {
     Constant,
     ConstantWithinGroups,
     OutOfRange,
+    AbsentGroups,
+    GroupOfOne,
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +54,17 @@ impl Columns<'_> {
             Values::Double(values) => widen(&values[start..], step, out),
             Values::Single(values) => widen(&values[start..], step, out),
         }
+    }
+
+    pub(super) fn has_two_values(&self, rows: usize, column: usize) -> bool {
+        let mut cells = (0..rows).map(|row| {
+            let mut cell = [0.0];
+            self.read(row, column, 1, &mut cell);
+            cell[0]
+        });
+        let first = cells.next();
+        let second = cells.find(|&cell| Some(cell) != first);
+        second.is_some() && cells.all(|cell| [first, second].contains(&Some(cell)))
     }
 
     pub(super) fn is_complete(&self, rows: usize, column: usize) -> bool {

@@ -12,7 +12,7 @@ const WIDTH: usize = 128;
 const SHORT_CHAIN: usize = 32;
 /// A share below this is rounding, which must not move a statistic off its distribution's atom at
 /// zero.
-const NO_SHARE: f64 = 1e-26;
+pub const NO_SHARE: f64 = 1e-26;
 
 type Lanes = [f64; WIDTH];
 
@@ -48,7 +48,10 @@ pub struct Design<'a> {
 struct Strip {
     origin: Lanes,
     reach: Lanes,
+    /// What was added to the means.
+    shift: Lanes,
     means: Vec<Lanes>,
+    squares: Vec<Lanes>,
     within: Lanes,
 }
 
@@ -70,6 +73,7 @@ impl Strip {
             mut shift,
         ] = [[0.0; WIDTH]; 6];
         let mut means = vec![[0.0; WIDTH]; design.sizes.len()];
+        let mut squares = means.clone();
         block.read(0, 0, block.steps.1, &mut origin[..block.count]);
         for (row, &group) in design.groups.iter().enumerate() {
             if row % ROWS_PER_CHECK == ROWS_PER_CHECK - 1 {
@@ -93,11 +97,14 @@ impl Strip {
         }
         for (row, &group) in design.groups.iter().enumerate() {
             block.read(row, 0, block.steps.1, &mut values[..block.count]);
-            let mean = &means[group as usize];
+            let (mean, sums) = (&means[group as usize], &mut squares[group as usize]);
             for lane in 0..WIDTH {
                 let residual = (values[lane] - origin[lane]) * scale[lane] - mean[lane];
-                within[lane] += residual * residual;
+                sums[lane] += residual * residual;
             }
+        }
+        for sums in &squares {
+            axpy(1.0, sums, &mut within);
         }
         if design.needs_origin {
             shift = from_fn(|lane| origin[lane] * scale[lane]);
@@ -112,7 +119,9 @@ impl Strip {
         Ok(Self {
             origin,
             reach,
+            shift,
             means,
+            squares,
             within,
         })
     }
@@ -202,6 +211,52 @@ impl Strip {
             largest[lane] /= self.within[lane].sqrt();
         }
     }
+}
+
+/// The columns as `studies` takes them, each in a unit of its own.
+pub struct Moments {
+    pub means: Vec<f64>,
+    pub squares: Vec<f64>,
+    pub origins: Vec<f64>,
+    pub flags: Vec<u8>,
+    pub has_two_values: Vec<bool>,
+}
+
+pub fn column_moments(block: Columns, design: Design, runtime: &Runtime) -> Result<Moments> {
+    let (k, rows) = (design.sizes.len(), design.groups.len());
+    let mut found = Moments {
+        means: vec![0.0; k * block.count],
+        squares: vec![0.0; k * block.count],
+        origins: vec![0.0; block.count],
+        flags: vec![0; block.count],
+        has_two_values: vec![false; block.count],
+    };
+    let by_group = (found.means.chunks_mut(k * WIDTH)).zip(found.squares.chunks_mut(k * WIDTH));
+    let marks = (found.flags.chunks_mut(WIDTH)).zip(found.has_two_values.chunks_mut(WIDTH));
+    let strips = by_group.zip(found.origins.chunks_mut(WIDTH)).zip(marks);
+    runtime.for_each(strips.enumerate(), |(index, outputs)| {
+        let (((means, squares), origins), (flags, has_two_values)) = outputs;
+        let block = Columns {
+            first: block.first + index * WIDTH,
+            count: flags.len(),
+            ..block
+        };
+        let strip = vectorised(
+            #[inline(always)]
+            || Strip::read(block, design, runtime),
+        )?;
+        for lane in 0..flags.len() {
+            for group in 0..k {
+                means[lane * k + group] = strip.means[group][lane];
+                squares[lane * k + group] = strip.squares[group][lane];
+            }
+            origins[lane] = strip.origin[lane] / strip.reach[lane] - strip.shift[lane];
+            flags[lane] = strip.flag(block, rows, lane) as u8;
+            has_two_values[lane] = block.has_two_values(rows, lane);
+        }
+        Ok(())
+    })?;
+    Ok(found)
 }
 
 /// For each column, its `statistics` in a row, and its flag. A flagged column's are meaningless.
