@@ -21,13 +21,16 @@ def _screening() -> Iterator[Row]:
     matrix = np.random.default_rng(0).normal(size=(24, 100_000))
     matrix[:, :5000] += np.outer(group, np.linspace(0, 2, 5000))
 
-    def screen(test: str, values: np.ndarray = matrix) -> np.ndarray:
-        return ic.screen(values, group, test=test).pvalue
+    def screen(test: str, values: np.ndarray = matrix, equal_var: bool | None = True) -> np.ndarray:
+        return ic.screen(values, group, test=test, equal_var=equal_var).pvalue
 
     work, ebar = "screen, 24 x 100,000", partial(screen, "ebar")
     loop = partial(ebar_pvalues, matrix, group, ic.level_probabilities(6))
     yield Row(f"{work}, E-bar", ebar, "loop over SciPy", loop, speedup=100, agreement=_relative)
     yield Row(f"{work}, max-t", partial(screen, "max-t"), "own E-bar", ebar, 0.5, agreement=None)
+    for test in ("ebar", "jonckheere"):
+        default = partial(screen, test, equal_var=None)
+        yield Row(f"{work}, {test}, default variances", default, agreement=None)
     single = np.asfortranarray(matrix, np.float32)
     yield Row(f"{work}, E-bar, float32 by column", partial(screen, "ebar", single), agreement=None)
     yield Row(f"{work}, Jonckheere", partial(screen, "jonckheere"), agreement=None)
@@ -50,11 +53,11 @@ def _permuted_screening() -> Iterator[Row]:
 def _planning() -> Iterator[Row]:
     exact = ("max-t", "williams", "dunnett", "maximin")
     for test in (*exact, "ebar", "jonckheere"):
-        search = partial(ic.sample_size, test, [0, 0.2, 0.5, 0.9, 1], sd=1.5)
+        search = partial(ic.sample_size, test, [0, 0.2, 0.5, 0.9, 1], sd=1.5, equal_var=True)
         seconds = 0.05 if test in exact else None
         yield Row(f"sample_size, {test}, 5 groups", search, seconds=seconds, agreement=None)
     means = np.tanh(np.arange(8) - 3.5)
-    search = partial(ic.sample_size, "max-t", means, sd=1, order="sigmoid")
+    search = partial(ic.sample_size, "max-t", means, sd=1, order="sigmoid", equal_var=True)
     yield Row("sample_size, max-t, sigmoid, 8 groups", search, seconds=0.05, agreement=None)
 
 

@@ -11,6 +11,7 @@ from isocone.inference.engine import GUARDED, Engine
 from isocone.inference.registry import spec_of
 from isocone.inference.running import run_quietly
 from isocone.inference.studies import STATUSES, Studies
+from isocone.inference.trends.jonckheere_routes import JonckheereColumns
 from isocone.orders import Layout
 from isocone.orders.parser import as_order
 from isocone.simulation import Simulation
@@ -129,9 +130,8 @@ def test_a_qvalue_takes_the_larger_of_two_pvalues():
     found, cautious = ic.screen(matrix, group, test="dunnett"), []
     for column in matrix.T:
         data = ic.Groups.from_arrays(column, group)
-        single, own = (
-            run_quietly(spec_of("dunnett"), data, equal_var=e)[0] for e in (None, GUARDED)
-        )
+        spec = spec_of("dunnett")
+        single, own = (run_quietly(spec, data, equal_var=e)[0] for e in (None, GUARDED))
         cautious.append(max(single.pvalue, own.pvalue) if single.pvalue <= 0.05 else single.pvalue)
     assert (np.array(cautious) > 1.01 * found.pvalue).sum() > 5
     np.testing.assert_allclose(found.qvalue, stats.false_discovery_control(cautious), rtol=1e-3)
@@ -148,7 +148,21 @@ def test_null_columns_with_unequal_variances_are_seldom_discovered():
     assert default <= 0.1 < 0.9 < pooled
 
 
-@pytest.mark.parametrize("name", ["ebar", "max-t"])
+@pytest.mark.parametrize("order", ["decreasing", "either"])
+@pytest.mark.parametrize("equal_var", [None, False])
+def test_jonckheeres_columns_follow_the_gate_of_ranks(order, equal_var, monkeypatch):
+    group, rng = np.arange(30) % 5, np.random.default_rng(7)
+    sds = np.exp(rng.normal(0, 0.5, (5, 60)))
+    matrix = rng.normal(-0.3 * group[:, None], sds[group])
+    options = {"test": "jonckheere", "order": order, "equal_var": equal_var}
+    fast = ic.screen(matrix, group, **options)
+    monkeypatch.setattr(JonckheereColumns, "has_gate", False)
+    slow = ic.screen(matrix, group, **options)
+    assert (fast.pooled == slow.pooled).all() and not fast.pooled.all()
+    np.testing.assert_allclose([fast.pvalue, fast.qvalue], [slow.pvalue, slow.qvalue], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["ebar", "max-t", "jonckheere"])
 @pytest.mark.parametrize("equal_var", [None, True])
 def test_columns_of_two_values_go_to_the_single_test(name, equal_var):
     flips = np.random.default_rng(5).random((len(GROUP), 6)) < 0.1 + 0.15 * GROUP[:, None]

@@ -20,7 +20,7 @@ from isocone.underflow import allowing_underflow
 
 MAX_SCALES = 10_000
 
-_VARIANCES = {
+_VARIANCES: dict[Any, str] = {
     None: "estimated, and pooled unless the groups' differ",
     True: "estimated",
     False: "estimated in each group",

@@ -1,6 +1,7 @@
 """The way to a plan's power: by the test's own routes, by the engine, or by both together."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.data.variances import EqualVar
+from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.inference.asking import ask
 from isocone.inference.engine import GUARDED, Engine
 from isocone.inference.planning import Plan, PowerRoute, Sizes, SummaryPower
 from isocone.inference.spec import TestSpec
 from isocone.inference.studies import OK, Studies
+from isocone.inference.template import summary_of
 from isocone.simulation import Job, Simulation
 
 _STUDIES_PER_CHUNK = 4096
@@ -23,6 +25,9 @@ _STUDIES_PER_SLOW_CHUNK = 16
 # The gate changes few verdicts, so a share of the studies finds that change just as precisely.
 _DRAWS_PER_CORRECTION = 5
 _SLOW_DRAWS = 2_000
+_MOST_OBSERVATIONS = 2_000
+# Unlike True, this still lets a test of a few ranks permute them.
+_PASSED = Gate(True, "they are equal", 1.0)
 
 
 def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
@@ -45,15 +50,15 @@ def _own_route(spec: TestSpec, plan: Plan) -> PowerRoute | None:
         # The distribution of a pooled test says nothing of its power if the variances differ.
         fits = plan.sd_ratios is None or knows_variance_ratios or route.takes_unequal_sd
         has_sides = plan.sides == 1 or route.takes_two_sides
-        if route.pools == plan.equal_var and fits and has_sides and route.serves(plan):
+        if route.pools == bool(plan.equal_var) and fits and has_sides and route.serves(plan):
             found: PowerRoute = route(spec, plan)
             return found
     return None
 
 
 def _classical(spec: TestSpec, plan: Plan) -> PowerRoute | None:
-    """Returns the test's own route for the same plan with ``equal_var=True``."""
-    return _own_route(spec, replace(plan, equal_var=True, method=_pooled_method(plan)))
+    """Returns the test's own route for the same plan, if every study passed the gate."""
+    return _own_route(spec, replace(plan, equal_var=_PASSED, method=_pooled_method(plan)))
 
 
 def _pooled_method(plan: Plan) -> str:
@@ -192,7 +197,7 @@ class CorrectedPower(PowerRoute):
 
     @property
     def most_total(self) -> int | None:
-        return self._control.most_total or super().most_total
+        return self._control.most_total
 
     @property
     def least_total(self) -> int:
@@ -203,14 +208,30 @@ class CorrectedPower(PowerRoute):
 
     def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
         classical, simulation = self._control.power(n, cases), self.plan.simulation
-        self.require_few(n)
         route = replace(self, plan=replace(self.plan, simulation=simulation.detached()))
         fewer = _fewer(simulation, _SLOW_DRAWS)
         counts = fewer.run(route.outcomes, (n, cases), 2 * len(cases), _STUDIES_PER_SLOW_CHUNK)
         return _corrected(classical, counts, fewer.draws)
 
+    def drawn(
+        self, streams: list[np.random.Generator], n: Sizes, roots: Array
+    ) -> Callable[[Array], Groups]:
+        """A test whose designs have no limit of size needs only their summaries."""
+        plan, p = self.plan, roots.shape[1]
+        if self.most_total or n.sum() <= _MOST_OBSERVATIONS:
+            return super().drawn(streams, n, roots)
+        noise, covs = np.empty((len(n), p)), np.empty(roots.shape)
+        for i, (rng, size, root) in enumerate(zip(streams, n, roots, strict=True)):
+            noise[i] = root @ rng.standard_normal(p) / math.sqrt(size)
+            # Bartlett's factor of a Wishart matrix.
+            dfs = (size - 1 - np.arange(p)).clip(0)
+            lower = np.tril(rng.standard_normal((p, p)), -1) * (dfs > 0)
+            factor = root @ (lower + np.diag(np.sqrt(2 * rng.standard_gamma(dfs / 2))))
+            covs[i] = factor @ factor.T / max(size - 1, 1)
+        return lambda means: summary_of(means + noise, n, covs, plan.x, False, plan.labels)
+
     def outcome(self, data: Groups, options: dict[str, Any]) -> int:
         if ask(self.spec, data, self.plan.order_argument, **options).call.pools:
             return 0
-        pooled = options | {"equal_var": True, "method": _pooled_method(self.plan)}
+        pooled = options | {"equal_var": _PASSED, "method": _pooled_method(self.plan)}
         return super().outcome(data, options) - super().outcome(data, pooled)

@@ -11,10 +11,10 @@ from isocone.checks import Array, one_of, require_same_index
 from isocone.errors import InputError, warn
 from isocone.inference.asking import LEAVE_VARIANCES_OPEN
 from isocone.inference.columns import Columns
-from isocone.inference.engine import GUARDED
+from isocone.inference.engine import GUARDED, Engine
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
-from isocone.inference.studies import OK, Findings
+from isocone.inference.studies import OK, Findings, Studies
 from isocone.keywords import require_known
 from isocone.orders import Either, Layout, Order, OrderLike
 from isocone.orders.either import mirror, side_of
@@ -177,11 +177,24 @@ def _tested(
 ) -> tuple[Findings, Array]:
     """Returns the findings, and the p-values from which to find the q-values."""
     route, count = spec.kernels.columns, matrix.values.shape[1]
-    if equal_var and route and route.serves(design):
-        found = route(spec, design).test(matrix.blocks(), count)
+    route = route(spec, design) if route and route.serves(design) else None
+    if route and equal_var:
+        found = route.test(matrix.blocks(), count)
         return found, found.pvalues
     _require_variances(spec, design, equal_var)
-    engine, studies = design.engine(spec), design.studies(matrix.blocks(), count, matrix.column)
+    studies = design.studies(matrix.blocks(), count, matrix.column)
+    if not (route and route.has_gate and design.layout.masses().min() > 1):
+        return _by_engine(design.engine(spec), studies, equal_var)
+    found = route.test(matrix.blocks(), count)
+    cautious = route.allow_for_spreads(found, matrix.blocks(), equal_var, _DOUBTED)
+    assert studies.gaps is not None
+    if len(binary := np.flatnonzero(studies.gaps)):
+        single, cautious[binary] = _by_engine(design.engine(spec), studies.take(binary), equal_var)
+        found.take_over(single, binary)
+    return found, cautious
+
+
+def _by_engine(engine: Engine, studies: Studies, equal_var: bool | None) -> tuple[Findings, Array]:
     found = engine.test(studies, equal_var)
     # In the far tail, the few studies that pass the gate by chance give most false discoveries.
     doubted = np.flatnonzero(found.gated & found.pooled & (found.pvalues <= _DOUBTED))

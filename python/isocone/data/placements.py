@@ -28,7 +28,7 @@ def gate_of_ranks(data: Kind) -> Gate:
     """Returns the gate's verdict on the normal scores, which no rising transformation alters."""
     if data.sample is not None and len(data.responses) == 1:
         (ranking,) = data.sample.rankings
-        if 2 * max(ranking.ties[0], ranking.ties[-1]) >= len(data.sample.values):
+        if _ties_at_one_end(ranking.ties, len(data.sample.values)):
             return _AT_ONE_END
         return _gate_of_scores(data, ranking.score_sds)
     labels, sizes, dfs = data.labelling.labels, data.layout.masses(), data.allocation.group_df
@@ -45,6 +45,10 @@ def gate_of_ranks(data: Kind) -> Gate:
     return gate or _NOTHING_TO_COMPARE
 
 
+def _ties_at_one_end(ties: Any, total: int) -> bool:
+    return bool(2 * max(ties[0], ties[-1]) >= total)
+
+
 def _gate_of_scores(data: Kind, sds: Array) -> Gate:
     """Adds to the gate a test for one quiet group among many.
 
@@ -52,18 +56,37 @@ def _gate_of_scores(data: Kind, sds: Array) -> Gate:
     """
     labels, dfs = data.labelling.labels, data.allocation.group_df
     gate = gate_of(labels, data.layout.masses(), dfs, sds)
-    if gate is None or not gate.pools or len(read := np.flatnonzero(dfs)) < _MANY_GROUPS:
+    if gate is None or not gate.pools or np.count_nonzero(dfs) < _MANY_GROUPS:
         return gate or _NOTHING_TO_COMPARE
-    from scipy.special import fdtr
-
-    dfs, variances = dfs[read], sds[read] ** 2
-    others = (dfs @ variances - dfs * variances) / (dfs.sum() - dfs)
-    pvalues = fdtr(dfs, dfs.sum() - dfs, variances / others)
-    if (least := pvalues.min()) > min(_QUIET_LEVEL, _QUIET_FAMILY_LEVEL / len(read)):
+    pvalues, level = _quiet_pvalues(dfs, sds)
+    if (least := pvalues.min()) > level:
         return gate
-    group = group_name(labels[read[pvalues.argmin()]])
+    group = group_name(labels[np.flatnonzero(dfs)[pvalues.argmin()]])
     reason = f"the group {group} varies less than the others (F test, {p_value_clause(least)})"
     return Gate(False, reason, gate.pvalue)
+
+
+def _quiet_pvalues(dfs: Array, sds: Array) -> tuple[Array, float]:
+    """Returns the lower tail of each variance against the others', and the level for those."""
+    from scipy.special import fdtr
+
+    dfs, variances = dfs[dfs > 0], sds[..., dfs > 0] ** 2
+    others = ((variances @ dfs)[..., None] - dfs * variances) / (dfs.sum() - dfs)
+    level = min(_QUIET_LEVEL, _QUIET_FAMILY_LEVEL / len(dfs))
+    return fdtr(dfs, dfs.sum() - dfs, variances / others), level
+
+
+def pooled_by_ranks(samples: Array, sizes: Array, threads: int) -> Any:
+    """Returns whether `gate_of_ranks` pools each row of `samples`, which runs group by group."""
+    counts, dfs = sizes.astype(int).tolist(), sizes - 1
+    rankings = [_core.rank_groups(row, counts) for row in samples]
+    sds = np.array([score_sds for *_, score_sds in rankings])
+    gates = _core.study_gates((sizes, sds, dfs * sds**2, np.zeros(len(sds))), threads)
+    if np.count_nonzero(dfs) >= _MANY_GROUPS:
+        passed = np.flatnonzero(gates > 0)
+        pvalues, level = _quiet_pvalues(dfs, sds[passed])
+        gates[passed] = pvalues.min(axis=1) > level
+    return (gates != 0) | [_ties_at_one_end(ties, samples.shape[1]) for _, ties, *_ in rankings]
 
 
 def _normal_scores(data: Kind) -> Array:
@@ -133,6 +156,10 @@ class Placements(NamedTuple):
 def _counted(values: Array, sizes: Sizes, weights: Array | None) -> list[Array]:
     """Returns the fields of `Placements`, with Satterthwaite's denominators in place of the df."""
     found = _core.placements(np.ascontiguousarray(values), sizes.tolist(), weights)
+    return _fields_of(found, sizes, weights)
+
+
+def _fields_of(found: Array, sizes: Any, weights: Array | None) -> list[Array]:
     excess, parts = np.hsplit(found.reshape(-1, len(sizes) + 1), [1])
     if weights is None:
         reach = np.array([sizes @ (sizes.sum() - sizes) / 4])
@@ -153,6 +180,13 @@ def placements_in(values: Array, sizes: Sizes, weights: Array | None) -> Placeme
     A row compares the groups that have a positive weight with those that have a negative one.
     """
     return _with_df(*_counted(values, sizes, weights))
+
+
+def trends_in(samples: Array, sizes: Array) -> Placements:
+    """Returns Jonckheere's count for each row of `samples`, which runs group by group."""
+    counts = sizes.astype(int).tolist()
+    found = np.concatenate([_core.placements(row, counts, None) for row in samples])
+    return _with_df(*_fields_of(found, sizes, None))
 
 
 def placements_of(data: Kind, contrasts: Array | None, response: int = 0) -> Placements:

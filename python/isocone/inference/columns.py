@@ -100,6 +100,8 @@ class ColumnRoute:
 
     method = "none"
     is_simulated = False
+    has_gate = False
+    """Whether `allow_for_spreads` turns the classical findings into those of any `equal_var`."""
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         self.spec, self.columns = spec, columns
@@ -119,6 +121,15 @@ class ColumnRoute:
             found.pooled[tested] = True
         found.methods, found.is_simulated = set(self.method.split(", ")), self.is_simulated
         return found
+
+    def allow_for_spreads(
+        self, found: Findings, blocks: Iterable[NDArray[Any]], equal_var: bool | None, doubt: float
+    ) -> Array:
+        """Mends the findings, and returns the p-values that own variances would give.
+
+        Of a column that stays pooled, that is needed only if its p-value is at most `doubt`.
+        """
+        raise NotImplementedError
 
     def scan(self, blocks: Iterable[NDArray[Any]], count: int) -> tuple[Array, Flags]:
         """Returns the statistics and the flags of all `count` columns."""

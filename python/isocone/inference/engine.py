@@ -86,15 +86,17 @@ class Engine:
         verdicts at that level are wanted, and a p-value may be any number that gives the same one.
         """
         found = Findings.awaiting(studies, self.layout.size - 1 if steps else 0)
-        if self.spec.kernels.means is None or self.options.get("method", "auto") != "auto":
-            # Whether a test can do without scatter is its own affair.
-            chosen = np.flatnonzero(np.isin(found.flags, (OK, CONSTANT_WITHIN)))
-            self.test_singly(studies, chosen, equal_var, found)
+        is_auto, is_open = self.options.get("method", "auto") == "auto", found.flags == OK
+        has_kernel = is_auto and self.spec.kernels.means is not None
+        # Whether a test can do without scatter is its own affair.
+        is_testable = is_open | (found.flags == CONSTANT_WITHIN)
+        if is_auto and studies.gaps is not None and studies.gaps.any():
+            is_binary = is_testable & (studies.gaps > 0)
+            self._test_two_values(studies, np.flatnonzero(is_binary), equal_var, found)
+            is_open, is_testable = is_open & ~is_binary, is_testable & ~is_binary
+        if not has_kernel:
+            self.test_singly(studies, np.flatnonzero(is_testable), equal_var, found)
             return found
-        is_open = found.flags == OK
-        if studies.gaps is not None:
-            self._test_two_values(studies, studies.gaps > 0, equal_var, found)
-            is_open &= studies.gaps == 0
         if self.known is not None or EQUAL_VAR not in self.spec.options:
             equal_var = True
         if equal_var is not None:
@@ -142,10 +144,9 @@ class Engine:
                     found.record(j, result, warnings, np.flatnonzero(sizes))
 
     def _test_two_values(
-        self, studies: Studies, marked: Any, equal_var: EqualVar, found: Findings
+        self, studies: Studies, chosen: Positions, equal_var: EqualVar, found: Findings
     ) -> None:
         """Such responses may be counts to the single test. It is run once for each table."""
-        chosen = np.flatnonzero(marked & np.isin(found.flags, (OK, CONSTANT_WITHIN)))
         if len(chosen):
             first, back = studies.distinct(chosen)
             self.test_singly(studies, first, equal_var, found)

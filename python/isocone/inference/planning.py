@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
+from isocone.data.variances import EqualVar
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
@@ -54,7 +56,7 @@ class Plan:
     method: str
     simulation: Simulation
     sd_ratios: Array | None = None
-    equal_var: bool | None = True
+    equal_var: EqualVar = True
     sides: int = 1
     contrasts: Array | None = None
     correlations: Array | None = None
@@ -266,22 +268,26 @@ class PowerRoute:
         """
         seed, first, chunk, draws, _ = job
         plan, options = self.plan, self.options()
-        roots = np.linalg.cholesky(plan.true_correlations)
+        roots = np.linalg.cholesky(plan.true_correlations) * plan.unit_sd[:, :, None]
         hits = np.zeros((-(-draws // chunk), 2, len(cases)))
         if plan.equal_var is None:
             options["n_resamples"] = plan.resamples
         for study in range(draws):
             streams = np.random.SeedSequence([seed, first * chunk + study]).spawn(len(n))
-            noise = [
-                np.random.default_rng(stream).standard_normal((size, len(root))) @ root.T * sd
-                for stream, size, root, sd in zip(streams, n, roots, plan.unit_sd, strict=True)
-            ]
+            study_at = self.drawn(list(map(np.random.default_rng, streams)), n, roots)
             sim = {"rng": int(streams[0].generate_state(1)[0]), "threads": 1}
             for j, means in enumerate(cases):
-                data = self._study([mean + rows for mean, rows in zip(means, noise, strict=True)])
-                if outcome := self.outcome(data, options | sim):
+                if outcome := self.outcome(study_at(means), options | sim):
                     hits[study // chunk, int(outcome < 0), j] += 1
         return hits
+
+    def drawn(
+        self, streams: list[np.random.Generator], n: Sizes, roots: Array
+    ) -> Callable[[Array], Groups]:
+        """Draws one study's noise, and returns what gives that study at any means."""
+        each = zip(streams, n, roots, strict=True)
+        noise = [rng.standard_normal((size, len(root))) @ root.T for rng, size, root in each]
+        return lambda means: self._study([m + rows for m, rows in zip(means, noise, strict=True)])
 
     def _study(self, samples: list[Array]) -> Groups:
         plan = self.plan

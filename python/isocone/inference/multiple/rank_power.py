@@ -53,7 +53,7 @@ class RankPower(PowerRoute):
         data = Groups.from_samples(*untied, labels=plan.labels, x=plan.x)
         null_draws = _NULL_DRAWS * simulation.draws
         null = replace(simulation.detached(), draws=null_draws).options()
-        question = ask(self.spec, data, plan.order_argument, equal_var=True, **null)
+        question = ask(self.spec, data, plan.order_argument, equal_var=plan.equal_var, **null)
         distribution = analyse(self.spec, question).distribution
         critical = float(distribution.isf(plan.alpha))
         tree = control_tree(question)

@@ -1,6 +1,7 @@
 """Power and screening for the Jonckheere-Terpstra test."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ from numpy.typing import NDArray
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.placements import pooled_by_ranks, trends_in
 from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_distribution
 from isocone.distributions.margins.pair_count import RankMargins
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.distributions.null import doubled, simulation_of
+from isocone.distributions.student import student_sf
 from isocone.inference.columns import ColumnRoute, Columns, Verdicts, leading_side
 from isocone.inference.planning import PowerRoute, Sizes
 from isocone.inference.spec import TestSpec
-from isocone.inference.studies import Flags
+from isocone.inference.studies import OK, Findings, Flags
 
 SHARED_EXACT_WORK = 4e9
 """The additions that all the patterns of ties may spend on their distributions before they
@@ -26,6 +29,7 @@ economise.
 _WORK_PER_SHUFFLED = 20
 # Once that work is spent, a p-value that is surely above this is left to the normal distribution.
 _UNREMARKABLE = 0.1
+_CELLS_AT_ONCE = 1 << 16
 
 
 class JonckheerePower(PowerRoute):
@@ -71,6 +75,8 @@ class JonckheerePower(PowerRoute):
 class JonckheereColumns(ColumnRoute):
     """Columns that have the same pattern of ties share their distribution."""
 
+    has_gate = True
+
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
         self.method, self.sizes = columns.method, columns.layout.masses().astype(np.uint64)
@@ -86,6 +92,37 @@ class JonckheereColumns(ColumnRoute):
         mirrored = 2 * RankMargins(self.sizes, self.sizes).mean - counts
         sides = [counts if order.direction > 0 else mirrored for order in columns.sides]
         return np.column_stack(sides), flags
+
+    def allow_for_spreads(
+        self, found: Findings, blocks: Iterable[NDArray[Any]], equal_var: bool | None, doubt: float
+    ) -> Array:
+        columns, own, first = self.columns, found.pvalues.copy(), 0
+        sizes, by_group = columns.layout.masses(), np.argsort(columns.groups, kind="stable")
+        width = max(1, _CELLS_AT_ONCE // len(by_group))
+        for block in blocks:
+            tested = np.flatnonzero(found.flags[first : first + block.shape[1]] == OK)
+            for start in range(0, len(tested), width):
+                part = tested[start : start + width]
+                samples = np.ascontiguousarray(block[np.ix_(by_group, part)].T, np.float64)
+                part = part + first
+                is_pooled = equal_var is None and pooled_by_ranks(samples, sizes, columns.threads)
+                found.pooled[part] = is_pooled
+                if (is_needed := ~found.pooled[part] | (found.pvalues[part] <= doubt)).any():
+                    part = part[is_needed]
+                    tails = self._placement_tails(samples[is_needed], found.directions[part])
+                    own[part] = np.maximum(own[part], tails)
+            first += block.shape[1]
+        is_raised = ~found.pooled & (own > found.pvalues)
+        found.pvalues[is_raised], found.errors[is_raised] = own[is_raised], 1e-12 * own[is_raised]
+        return own
+
+    def _placement_tails(self, samples: Array, directions: Array) -> Array:
+        """Returns the p-values from placement variances, or zero where those vanish."""
+        sides = self.columns.sides
+        placed = trends_in(samples, self.columns.layout.masses())
+        signs = sides[0].direction * np.where(directions < 0, -1, 1)
+        tails = np.minimum(len(sides) * student_sf(signs * placed.statistics, placed.df), 1.0)
+        return np.where(placed.errors > 0, tails, 0.0)
 
     def verdicts(self, sides: Array, tested: Any) -> Verdicts:
         if len(sides) == 1:
