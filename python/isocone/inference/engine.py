@@ -231,7 +231,8 @@ class Engine:
             self.test_singly(studies, found.lacking(chosen), equal_var, found)
             return
         for sizes, members in studies.patterns(found.lacking(chosen)):
-            self._fill_tails(sizes, members, statistic, found, alpha)
+            with self._flagging(sizes, members, found):
+                self._fill_tails(sizes, members, statistic, found, alpha)
 
     def _run(
         self,
