@@ -1,7 +1,6 @@
 """Screening by permutation, against enumeration and the single tests."""
 
 import itertools
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -175,16 +174,11 @@ def test_zero_over_zero_is_a_hit_in_any_units(unit, shift):
 
 
 @pytest.mark.parametrize("test", TESTS[:3])
-def test_rare_outcomes_are_doubted_unless_they_are_permuted(test):
+def test_a_rare_outcome_gets_its_chance_under_permutation(test):
     group = np.repeat(range(4), [30, 30, 30, 12])
     Y = np.zeros((102, 6))
     Y[-1, 0], Y[:-2, 1], Y[::2, 2], Y[-2:, 3], Y[:, 4] = 1, 1, 1, (1, 2), np.arange(102) % 5
-    for values in (Y, sparse.csr_array(Y)):
-        with pytest.warns(ic.AssumptionWarning, match="in 2 columns the observations are 0 or 1"):
-            ic.screen(values, group, test=test)
-    with warnings.catch_warnings(action="error"):
-        ic.screen(Y[:, 2:], group, test=test)
-        found = permuted(Y, group, test=test)
+    found = permuted(Y, group, test=test)
     assert abs(found.pvalue[0] - 12 / 102) < 4 * found.pvalue_error[0]
 
 

@@ -38,8 +38,10 @@ def assert_agrees(planned, rejections):
 def test_against_many_simulated_studies(name, order):
     means = {"increasing": MEANS, "decreasing": -MEANS, "concave": np.array([0, 2, 2.5, 1])}[order]
     studies = np.random.default_rng(0).normal(means[GROUP, None], 2, (len(GROUP), 30_000))
-    pvalues = ic.screen(studies, GROUP, test=name, order=order, x=X).pvalue
-    assert_agrees(ic.power(name, means, SIZES, sd=2, order=order, x=X, alpha=0.1), pvalues <= 0.1)
+    # Otherwise each study that fails the gate would need a bootstrap.
+    options = {"order": order, "x": X, "equal_var": (name, order) == ("ebar", "concave") or None}
+    pvalues = ic.screen(studies, GROUP, test=name, **options).pvalue
+    assert_agrees(ic.power(name, means, SIZES, sd=2, alpha=0.1, **options), pvalues <= 0.1)
 
 
 @pytest.mark.parametrize(

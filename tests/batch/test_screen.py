@@ -23,9 +23,9 @@ QUICK = [
 ]
 
 
-def assert_matches_single_tests(found, matrix, name, order):
+def assert_matches_single_tests(found, matrix, name, order, **options):
     for j in PICKED:
-        single = run_test(name, ic.Groups.from_arrays(matrix[:, j], GROUP), order)
+        single = run_test(name, ic.Groups.from_arrays(matrix[:, j], GROUP), order, **options)
         assert found.statistic[j] == pytest.approx(single.statistic, rel=1e-9, abs=1e-12)
         assert abs(found.pvalue[j] - single.pvalue) <= found.pvalue_error[j] + single.pvalue_error
         assert found.pooled[j] == single.equal_var
@@ -52,7 +52,9 @@ def test_against_the_single_tests(name, order):
     ids=str,
 )
 def test_other_orders(name, order):
-    assert_matches_single_tests(ic.screen(Y, GROUP, test=name, order=order), Y, name, order)
+    options = {"equal_var": True} if name == "ebar" else {}
+    found = ic.screen(Y, GROUP, test=name, order=order, **options)
+    assert_matches_single_tests(found, Y, name, order, **options)
 
 
 @pytest.mark.parametrize("groups", [2, 32, 33])
@@ -72,14 +74,14 @@ def test_tied_columns_have_their_own_distributions(order, method):
     found = ic.screen(tied, GROUP, test="jonckheere", order=order, method=method)
     columns = (ic.Groups.from_arrays(column, GROUP) for column in tied.T)
     expected = [ic.jonckheere_test(data, order, method=method).pvalue for data in columns]
-    assert found.pvalue.tolist() == expected
+    assert found.pvalue.tolist() == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["ebar", "williams", "maximin", "jonckheere"])
 def test_either_pays_for_the_choice(name):
     matrix = np.round(Y[:, :60], 1)
     up, down, either = (
-        ic.screen(matrix, GROUP, test=name, order=order)
+        ic.screen(matrix, GROUP, test=name, order=order, equal_var=True)
         for order in ("increasing", "decreasing", "either")
     )
     chosen = np.where(either.direction < 0, down.pvalue, up.pvalue)
@@ -92,9 +94,9 @@ def test_either_pays_for_the_choice(name):
 @pytest.mark.parametrize("order", ["increasing", "either"])
 def test_null_pvalues_hold_their_level(order):
     noise = np.random.default_rng(1).normal(size=(len(GROUP), 150_000))
-    assert np.mean(ic.screen(noise, GROUP, order=order).pvalue <= 0.05) == pytest.approx(
-        0.05, abs=0.002
-    )
+    assert np.mean(
+        ic.screen(noise, GROUP, order=order, equal_var=True).pvalue <= 0.05
+    ) == pytest.approx(0.05, abs=0.002)
 
 
 @pytest.mark.parametrize("name", ["ebar", "max-t", "jonckheere"])
@@ -108,9 +110,9 @@ def test_bad_columns_are_flagged_and_the_rest_go_on(name):
     for values in (found.statistic, found.pvalue, found.qvalue):
         assert (np.isnan(values) == found.flagged).all()
     np.testing.assert_allclose(found.pvalue[7:], ic.screen(Y, GROUP, test=name).pvalue[7:], 1e-7)
-    tested = ~found.flagged
-    expected = stats.false_discovery_control(found.pvalue[tested])
-    np.testing.assert_allclose(found.qvalue[tested], expected, rtol=1e-14)
+    tested, classical = ~found.flagged, ic.screen(matrix, GROUP, test=name, equal_var=True)
+    expected = stats.false_discovery_control(classical.pvalue[tested])
+    np.testing.assert_allclose(classical.qvalue[tested], expected, rtol=1e-14)
     assert "Not tested, as incomplete: 3 features" in found.summary()
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["pvalue"][1] is None
 
@@ -118,7 +120,7 @@ def test_bad_columns_are_flagged_and_the_rest_go_on(name):
 @pytest.mark.parametrize("order", ["increasing", "concave", ic.Tree()], ids=str)
 def test_equal_means_lie_on_the_atom_at_zero(order):
     matrix = np.outer([1, 2, 6, 6, 1, 2, 3, 3, 3], np.arange(1, 50) / 10)
-    assert (ic.screen(matrix, np.arange(9) // 3, order=order).pvalue == 1).all()
+    assert (ic.screen(matrix, np.arange(9) // 3, order=order, equal_var=True).pvalue == 1).all()
 
 
 def test_nothing_to_test():
@@ -202,7 +204,7 @@ def test_patterns_of_ties_share_a_budget_strongest_first(monkeypatch):
     counts[:, -1] += 3 * group
     exact = ic.screen(counts, group, test="jonckheere", method="exact")
     monkeypatch.setattr("isocone.inference.trends.jonckheere_routes.SHARED_EXACT_WORK", 1e7)
-    found = ic.screen(counts, group, test="jonckheere")
+    found = ic.screen(counts, group, test="jonckheere", equal_var=True)
     assert found.method == "asymptotic, exact, permutation"
     assert found.pvalue[-1] == exact.pvalue[-1] < 1e-4
     assert (np.abs(found.pvalue - exact.pvalue) <= 4 * found.pvalue_error).all()

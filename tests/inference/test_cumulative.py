@@ -58,8 +58,10 @@ def test_size_and_power_are_those_of_raw_studies(shape, sides):
     rows, effect = [rng.normal(size=(draws, size)) for size in n], np.array([0, 0, 1.5, 2.5, 2])
     sd = np.sqrt(sum(y.var(axis=1) * y.shape[1] for y in rows) / (n.sum() - 5))
     first = ic.Groups.from_samples(*[y[0] for y in rows], x=x)
-    critical = ic.cumulative_chi_square_test(first, order).critical_value(0.05)
-    power = ic.power("cumulative-chi-square", effect, n, sd=1, x=x, order=order).power
+    critical = ic.cumulative_chi_square_test(first, order, equal_var=True).critical_value(0.05)
+    power = ic.power(
+        "cumulative-chi-square", effect, n, sd=1, x=x, order=order, equal_var=True
+    ).power
     trend = np.zeros(5) if shape == "increasing" else x
     for means, expected in [(trend, 0.05), (effect, power)]:
         t = (

@@ -93,7 +93,7 @@ def test_two_sides_double_the_better():
         ([0, 1.5, 3.5], {"sd": [2, 0.4, 1]}),
         ([0, 1.5, 3.5], {"sd": [2, 0.4, 1], "equal_var": False}),
         ([0, 1.5, 3.5], {"sd": [2, 0.4, 1], "known_variance": True}),
-        ([3.5, 1.5, 0], {"sd": [2, 0.4, 1], "equal_var": False, "order": "either"}),
+        ([4.5, 1.5, 0], {"sd": [2, 0.4, 1], "equal_var": False, "order": "either"}),
         ([0, 0.1, 0.1], {"order": "either", "alpha": 0.8}),
         ([1, 0, 2], {"order": "convex", "x": [0, 1, 4]}),
         ([1, 2, 0], {"order": ic.Linear([[1, 0, 0], [0, 1, -1]])}),

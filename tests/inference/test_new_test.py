@@ -157,7 +157,12 @@ FAST_SCREEN = [
 def test_fast_power_agrees_with_running_the_test(name):
     study = {"sd": 1, "cov": None, "order": "decreasing", "x": [0, 1, 5], "alpha": 0.1}
     fast = checked_route(
-        name, [1.2, 0.9, 0], **study, known_variance=False, method="auto", sim={"rng": 3}
+        name,
+        [1.2, 0.9, 0],
+        **study,
+        known_variance=False,
+        method="auto",
+        sim={"rng": 3, "n_resamples": 1500},
     )
     few = replace(fast.plan.simulation, draws=250)
     slow = PowerRoute(fast.spec, replace(fast.plan, simulation=few))
