@@ -1,5 +1,6 @@
 """Every branch of both protocols, against the single test that it should reach."""
 
+import pickle
 from functools import partial
 
 import numpy as np
@@ -33,7 +34,7 @@ def stepped(name, **options):
 
 WILLIAMS, DUNN = partial(ic.williams_test, order="either"), partial(ic.dunn_test, order="either")
 DUNNETT = partial(ic.contrast_test, contrasts="dunnett", order="either")
-WELCH = stepped("williams-type", equal_var=False)
+WELCH = stepped("williams-type")
 
 
 @pytest.mark.parametrize(
@@ -43,13 +44,18 @@ WELCH = stepped("williams-type", equal_var=False)
         (values(RISE), (), WILLIAMS, set()),
         (values(FALL), (), WILLIAMS, set()),
         (values(RISE, WIDENING), (), WELCH, {"equal variances"}),
-        (values(RISE, [0.1, 1, 2, 6], SKEWED), (), WELCH, {"equal variances", "normality"}),
+        (
+            values(RISE, [0.1, 1, 2, 6], SKEWED),
+            (),
+            stepped("jonckheere"),
+            {"equal variances", "normality"},
+        ),
         (values(FALL, errors=SKEWED), (), stepped("jonckheere"), {"normality"}),
         (values(HUMP), (), DUNNETT, {"order"}),
         (
             values(HUMP, WIDENING),
             (),
-            partial(DUNNETT, equal_var=False),
+            DUNNETT,
             {"order", "equal variances"},
         ),
         (values(HUMP, errors=SKEWED), (), DUNN, {"order", "normality"}),
@@ -99,12 +105,18 @@ def test_random_endpoints_follow_the_protocol(protocol):
     assert len({row["title"] for row in rows}) >= (4 if protocol == "oecd" else 2)
 
 
-def test_the_order_fails_at_the_level_of_the_protocol_not_of_the_library():
-    y = values([0, 1.2, 0, 0])
-    check = WILLIAMS(ic.Groups.from_arrays(y, DOSE)).checks["order"]
-    assert check.passed and check.pvalue < 0.01
-    row = only_row(y)
-    assert (row["test"], row["checks"]["order"].passed) == ("dunnett", False)
+@pytest.mark.parametrize("equal_var", [None, True, False])
+def test_the_order_fails_at_five_percent_whatever_the_variances(equal_var):
+    row = only_row(values([0, 1.2, 0, 0]), equal_var=equal_var)
+    assert 0.005 < row["checks"]["order"].pvalue < 0.05
+    assert (row["test"], row["checks"]["order"].passed, row["loec"]) == ("dunnett", False, 1)
+    assert not row["cautions"]
+
+
+def test_ntp_does_not_follow_a_trend_that_misplaces_the_effect():
+    row = only_row(values([0, 4, -2, -6]), protocol="ntp")
+    assert row["trend_pvalue"] < 0.01
+    assert (row["test"], row["loec"], row["direction"]) == ("dunnett", 1, 1)
 
 
 def test_after_dunnett_the_loec_is_the_lowest_significant_dose():
@@ -113,12 +125,31 @@ def test_after_dunnett_the_loec_is_the_lowest_significant_dose():
     assert "Not every dose above the LOEC is significant." in row["notes"]
 
 
-def test_ntp_cautions_of_unequal_variances_and_warns_once():
+def test_pooling_unequal_variances_on_request_is_a_caution_and_warns_once():
     table = {"dose": DOSE, "a": values(RISE, WIDENING), "b": values(FALL, WIDENING)}
+    table["c"] = values(RISE)
     with pytest.warns(ic.AssumptionWarning, match="2 endpoints of 3") as caught:
-        rows = ic.analyse_study(table | {"c": values(RISE)}, "dose", protocol="ntp").rows
+        rows = ic.analyse_study(table, "dose", protocol="ntp", equal_var=True).rows
     assert len(caught) == 1
     assert [bool(row["cautions"]) for row in rows] == [True, True, False]
+    rows = ic.analyse_study(table, "dose", protocol="ntp").rows
+    assert [row["equal_var"] for row in rows] == [False, False, True]
+    assert not any(row["cautions"] for row in rows)
+
+
+@pytest.mark.parametrize("protocol", BY_HAND)
+def test_a_row_says_if_the_pooled_test_has_another_verdict(protocol):
+    y = values([0, 0.1, 1.5, 12], [0.5, 0.5, 0.5, 4])
+    row = only_row(y, protocol=protocol)
+    assert (row["equal_var"], row["loec"]) == (False, 3)
+    assert "If the variances were pooled, the LOEC would be 10." in row["notes"]
+    assert "were pooled" not in str(only_row(values([0, 9, 9, 9], WIDENING))["notes"])
+
+
+def test_skewness_under_ntp_is_a_caution_only_if_ranks_disagree():
+    assert not only_row(values(FLAT, errors=SKEWED), protocol="ntp")["cautions"]
+    row = only_row(values([0, 1, 1, 1], errors=SKEWED**3), protocol="ntp")
+    assert row["loec"] is None and "by ranks the LOEC would be" in row["cautions"][0]
 
 
 def test_a_trend_within_its_error_of_the_level_is_a_caution():
@@ -130,23 +161,80 @@ def test_a_trend_within_its_error_of_the_level_is_a_caution():
     assert any("chose the test" in text for text in study.rows[0]["cautions"])
 
 
-def test_ranks_stand_in_where_welch_has_no_variance():
-    y = values(HUMP, [0, 1, 0, 1])
-    row = only_row(y)
-    with pytest.warns(ic.AccuracyWarning, match="ties") as caught:
-        assert_same(row, DUNN(ic.Groups.from_arrays(y, DOSE)))
-    assert "constant" in row["cautions"][0]
-    assert str(caught[0].message) in row["cautions"][1]
+@pytest.mark.parametrize("protocol", BY_HAND)
+def test_all_or_none_has_its_loec(protocol):
+    table = {"dose": np.repeat([0, 1, 10], 4), "alive": np.repeat([10, 10, 0], 4)}
+    (row,) = ic.analyse_study(table, "dose", protocol=protocol).rows
+    assert (row["noec"], row["loec"], row["direction"]) == (1, 10, -1)
+    if protocol == "oecd":
+        assert row["adjusted_pvalues"][-1] == pytest.approx(2 / 495)
 
 
-@pytest.mark.parametrize(("sd", "is_doubted"), [(ALIKE, False), (WIDENING, True)])
-def test_covariates_step_down_by_contrasts(sd, is_doubted):
+def test_a_group_of_one_among_unequal_variances_names_what_settles_it():
+    table = {"dose": DOSE[:37], "y": values([0, 0, 9, 30], [0.1, 1, 4, 1])[:37]}
+    (row,) = ic.analyse_study(table, "dose").rows
+    assert "equal_var=True" in row["status"] and "outside the study" not in row["status"]
+
+
+@pytest.mark.parametrize(("sd", "pools"), [(ALIKE, True), (WIDENING, False)])
+def test_covariates_step_down_by_contrasts(sd, pools):
     size = np.random.default_rng(0).normal(size=48) + DOSE / 10
     table = {"dose": DOSE, "size": size, "y": values(RISE, sd) + size}
     (row,) = ic.analyse_study(table, "dose", covariates="size").rows
     data = ic.Groups.from_frame(table, "y", "dose", covariates="size")
     assert_same(row, stepped("williams-type")(data))
-    assert bool(row["cautions"]) == is_doubted
+    assert (row["equal_var"], row["cautions"]) == (pools, [])
+
+
+def test_a_response_of_two_values_is_a_count_however_it_is_coded():
+    coded, plain = only_row(EVENTS["dead"] + 1), only_row(EVENTS["dead"])
+    assert coded["test"] == "cochran-armitage"
+    assert coded["adjusted_pvalues"] == plain["adjusted_pvalues"]
+
+
+def deaths(dead, protocol):
+    table = {"dose": [0, 1, 10, 100], "dead": dead}
+    return ic.analyse_study(table, "dose", trials=50, protocol=protocol)
+
+
+@pytest.mark.parametrize("protocol", BY_HAND)
+@pytest.mark.parametrize("dead", [[1, 12, 13, 12], [0, 25, 25, 2]])
+def test_deaths_that_level_off_or_turn_back(dead, protocol):
+    study = deaths(dead, protocol)
+    for each in (study, pickle.loads(pickle.dumps(study))):
+        (row,) = each.rows
+        assert (row["noec"], row["loec"], row["direction"], row["cautions"]) == (None, 1, 1, [])
+        assert (each.results[0].loec, each.results[0].direction) == (1, 1)
+        assert "\u2191" in each.summary() and "\u2193" not in each.summary()
+
+
+@pytest.mark.parametrize(
+    ("dead", "side", "loec"),
+    [([1, 12, 7, 4], 1, 1), ([20, 19, 11, 6], -1, 10), ([5, 13, 6, 5], 1, None)],
+)
+def test_ntp_compares_incidences_by_fishers_test(dead, side, loec):
+    (row,) = deaths(dead, "ntp").rows
+    tail = "greater" if side > 0 else "less"
+    expected = [stats.fisher_exact([[x, 50 - x], [dead[0], 50 - dead[0]]], tail)[1] for x in dead]
+    assert row["adjusted_pvalues"] == pytest.approx(expected[1:])
+    assert (row["direction"], row["loec"], row["sides"]) == (side, loec, 1)
+    assert row["alpha"] == (0.05 if loec else 0.05 / 6)
+
+
+def test_ntp_gives_its_own_figures_for_methyleugenol(shared_path):
+    path = shared_path("data/methyleugenol.csv")
+    (row,) = ic.analyse_study(path, "dose", time="time", protocol="ntp").rows
+    assert np.round(row["adjusted_pvalues"], 3).tolist() == [0.006, 0.011, 0.055]
+    assert (row["noec"], row["marks"], row["cautions"]) == (None, ["**", "*", ""], [])
+
+
+@pytest.mark.parametrize("protocol", BY_HAND)
+def test_a_rare_tumour_without_a_finding_has_no_caution(protocol):
+    table = {"dose": DOSE, "days": np.tile([730, 700, 500], 16), "tumour": np.arange(48) == 13}
+    (row,) = ic.analyse_study(
+        table, "dose", responses="tumour", time="days", protocol=protocol
+    ).rows
+    assert (row["status"], row["loec"], row["cautions"]) == ("ok", None, [])
 
 
 EVENTS = {
@@ -180,7 +268,13 @@ def test_counts_step_down_by_cochran_armitage(protocol, options, data, tmp_path)
         study = ic.analyse_study(
             table, "dose", responses="dead", pool=True, protocol=protocol, **options
         )
-        assert_same(study.rows[0], stepped("cochran-armitage")(data))
+        if protocol == "oecd" or "exposure" in options:
+            assert_same(study.rows[0], stepped("cochran-armitage")(data))
+        else:
+            test = partial(ic.cochran_armitage_test, correction="time" in options)
+            pairs = [test(data.select([0, i]), "increasing").pvalue for i in (1, 2, 3)]
+            assert study.results[0].comparison_pvalues.tolist() == pairs
+            assert study.rows[0]["trend_pvalue"] == test(data, "either").pvalue
         assert study.rows[0]["groups"]["events"] == DEAD.tolist()
         assert f"{DEAD[-1]}/" in study.summary()
         assert f"{DEAD[-1]}/" in study.to_html(plots=False)
@@ -212,10 +306,5 @@ def test_published_summaries_take_williams_but_not_ntp(tmp_path):
 
 def test_advice_names_no_argument_as_if_a_study_took_it():
     table = {"dose": DOSE, "y": values(RISE, WIDENING), "w": np.sin(np.arange(48))}
-    table["grade"] = 2 * (np.arange(48) % 12 == 0) + 3 * (np.arange(48) > 44)
-    (row,) = ic.analyse_study(table, "dose", responses="y", covariates="w").rows
-    assert "no Welch test" in str(row["cautions"]) and "equal_var" not in str(row["cautions"])
     (row,) = ic.analyse_study(table, "dose", responses="y", covariates="w", ranks="y").rows
     assert "outside the study, use" in row["status"]
-    (row,) = ic.analyse_study(table, "dose", responses="grade", ranks="grade", protocol="ntp").rows
-    assert "ties (in a single test, outside the study)" in str(row["cautions"])

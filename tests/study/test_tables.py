@@ -151,9 +151,11 @@ def test_levels_and_where(study):
 
 
 def test_ranks_and_trials_name_single_endpoints(study):
-    rows = study(LONG, split=["sex", "organ"], ranks="Liver").rows
+    rows = study(LONG, split=["sex", "organ"], ranks="Liver", equal_var=True).rows
     assert [row["test"] for row in rows] == ["jonckheere", "williams"] * 2
-    rows = study(WIDE | {"dead": DOSE // 10}, trials={"dead": 8}, where="sex=F").rows
+    rows = study(
+        WIDE | {"dead": DOSE // 10}, trials={"dead": 8}, where="sex=F", equal_var=True
+    ).rows
     assert [row["test"] for row in rows] == ["williams", "williams", "cochran-armitage"]
     assert rows[2]["groups"]["trials"] == [40, 40, 40]
 

@@ -2,29 +2,30 @@
 
 from html.parser import HTMLParser
 
+import numpy as np
+
 import isocone as ic
 
 
+def _williams(data, order, alpha=0.05):
+    result = ic.williams_test(data, order, alpha=alpha)
+    if result.comparison_pvalues is not None:
+        return ic.contrast_test(data, "dunnett", order="either")
+    return result if result.equal_var else ic.step_down("williams-type", data, order, alpha=alpha)
+
+
 def by_oecd(data):
-    result = ic.williams_test(data, "either")
-    if result.checks["order"].pvalue < 0.01:
-        result = ic.contrast_test(data, "dunnett", order="either")
-        if not result.checks["equal variances"].passed:
-            return ic.contrast_test(data, "dunnett", order="either", equal_var=False)
-        is_normal = result.checks["normality"].pvalue >= 0.01
-        return result if is_normal else ic.dunn_test(data, "either")
-    if not result.checks["equal variances"].passed:
-        return ic.step_down("williams-type", data, "either", equal_var=False)
-    is_normal = result.checks["normality"].pvalue >= 0.01
-    return result if is_normal else ic.step_down("jonckheere", data, "either")
+    if ic.williams_test(data, "either").checks["normality"].pvalue >= 0.01:
+        return _williams(data, "either")
+    result = ic.step_down("jonckheere", data, "either")
+    return result if result.comparison_pvalues is None else ic.dunn_test(data, "either")
 
 
 def by_ntp(data):
     trend = ic.jonckheere_test(data, "either")
     if trend.pvalue > 0.01:
         return ic.contrast_test(data, "dunnett", order="either")
-    order = "increasing" if trend.direction > 0 else "decreasing"
-    return ic.williams_test(data, order, alpha=0.025)
+    return _williams(data, "increasing" if trend.direction > 0 else "decreasing", 0.025)
 
 
 BY_HAND = {"oecd": by_oecd, "ntp": by_ntp}
@@ -33,11 +34,14 @@ BY_HAND = {"oecd": by_oecd, "ntp": by_ntp}
 def assert_same(row, result, alpha=0.05):
     """A study's row against the single test."""
     labels, pvalues = list(result.data.labels), result.adjusted_pvalues.tolist()
-    assert (row["status"], row["test"], row["direction"]) == ("ok", result.name, result.direction)
+    assert (row["status"], row["test"]) == ("ok", result.name)
     assert row["adjusted_pvalues"] == pvalues
     assert row["groups"]["labels"] == labels
     assert row["groups"]["means"] == result.data.means.tolist()
     lowest = next((i for i, p in enumerate(pvalues, 1) if p <= alpha), None)
+    is_pairwise = result.name in ("dunnett", "dunn")
+    side = np.sign(result.differences[lowest - 1]) if lowest and is_pairwise else result.direction
+    assert row["direction"] == side
     if lowest is None:
         assert (row["noec"], row["loec"]) == (labels[-1], None)
     else:

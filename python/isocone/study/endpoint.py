@@ -170,10 +170,16 @@ class Endpoint:
         ):
             text = "The trend's p-value, which chose the test, is within its error of {}; raise {}."
             found.append(phrase(text, TREND_LEVEL, argument("n_resamples")))
+        # The doses above the LOEC change no verdict. An approximation's error is a generous bound,
+        # which says little of a p-value that is far from the level.
         doses = zip(
             self.data.labels[1:], self.adjusted_pvalues, self.adjusted_pvalue_errors, strict=True
         )
-        if close := [dose for dose, p, error in doses if abs(p - self.decision.alpha) < 2 * error]:
+        if close := [
+            dose
+            for dose, p, error in list(doses)[: self._lowest]
+            if abs(p - level) < 2 * error and level / STRONGER < p < 2 * level
+        ]:
             where = ", ".join(map(label_text, close))
             found.append(f"At {where} the p-value is within its error of the level.")
         return tuple(dict.fromkeys(found))
@@ -197,7 +203,7 @@ class Endpoint:
             result = self.decision.result
             tests = result.steps if isinstance(result, StepDownResult) else [result]
             verdict = verdict_in(result)
-            others = self.decision.trend, verdict and verdict.comparisons
+            others = self.decision.trend, verdict.comparisons if verdict else None
             for each in filter(None, [*tests, *others]):
                 drop_analysis(each)
         return self

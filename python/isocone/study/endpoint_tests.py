@@ -153,7 +153,7 @@ class Tests:
         """Returns the NTP's one-sided p-values for each dose against the control.
 
         They are not adjusted, so they count at `ALPHA` only if the endpoint shows an effect as a
-        whole: by its trend, or by a comparison that passes Bonferroni's bound for both sides.
+        whole: by its trend at half that level, or by a comparison within Bonferroni's bound.
         """
         spec, data = spec_of(_TREND), self.data
         options = {**self.sim, "correction": data.poly is not None}
@@ -161,7 +161,7 @@ class Tests:
         rise, fall = (in_pairs(spec, data, each, options) for each in ("increasing", "decreasing"))
         least, own = np.minimum(rise.pvalues, fall.pvalues), _sides(rise.pvalues, fall.pvalues)
         strict = ALPHA / (2 * len(least))
-        is_clear, has_trend = least <= strict, trend.pvalue <= ALPHA
+        is_clear, has_trend = least <= strict, trend.pvalue <= ALPHA / 2
         if is_clear.any():
             side = int(own[is_clear][0])
         else:

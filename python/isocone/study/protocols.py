@@ -8,6 +8,7 @@ from typing import Any, Literal
 from isocone.data.groups import Groups, kind_of
 from isocone.errors import InputError
 from isocone.inference.assumptions.check import Checks
+from isocone.inference.registry import spec_of
 from isocone.inference.steps import MISFIT_LEVEL
 from isocone.phrases import argument, phrase
 from isocone.report.words import group_name, p_value_clause
@@ -41,7 +42,7 @@ def _oecd(tests: Tests, by_ranks: bool) -> Decision:
         with suppress(InputError):  # Covariates, for one, cannot be ranked.
             ranked = _oecd(tests, True)
             reason = f"{ranked.reason} and {_NOT_NORMAL}" if ranked.is_pairwise else _NOT_NORMAL
-            of_means = {name: checks[name] for name in checks if name != "order"}
+            of_means: Checks = {name: checks[name] for name in checks if name != "order"}
             return ranked.because(reason, {**of_means, **ranked.checks})
     if tests.equal_var is False:
         reason = "the variances are not to be pooled"
@@ -110,6 +111,9 @@ class Protocol:
             return self.for_counts(tests)
         if by_ranks or kind.is_ranked:
             return self.for_measurements(tests, True)
+        if self.equal_var is not True and any(kind.two_values):
+            with suppress(InputError):  # Neither counts nor ranks take covariates.
+                return self.for_counts(tests) if kind.cov else self.for_measurements(tests, True)
         try:
             chosen = self.for_measurements(tests, False)
         except InputError as error:
@@ -117,7 +121,7 @@ class Protocol:
         return self._beside_ranks(tests, self._beside_pooled(tests, chosen))
 
     def _ranks_instead(self, tests: Tests, error: InputError) -> Decision:
-        """Ranks need no variance, such as a group of one or constant groups fail to give."""
+        """Tests by ranks, which need no variance within the groups, or else raises the error."""
         if self.equal_var is not False:
             with suppress(InputError):
                 ranked = self.for_measurements(tests, True)
@@ -129,13 +133,20 @@ class Protocol:
 
     def _beside_pooled(self, tests: Tests, chosen: Decision) -> Decision:
         """Notes the verdict of the classical tests, if the default did not pool and it differs."""
-        if self.equal_var is None and not chosen.equal_var:
-            with suppress(InputError):
-                pooled = self.for_measurements(replace(tests, equal_var=True), False)
-                if pooled.loec != chosen.loec:
-                    text = f"If the variances were pooled, {_other_loec(pooled)}."
-                    return replace(chosen, notes=(text,))
-        return chosen
+        if self.equal_var is not None or chosen.equal_var:
+            return chosen
+        classical, top = replace(tests, equal_var=True), chosen.top
+        by_ranks = spec_of(top.name).variance == "unused"
+        order = "either" if top.sides == 2 else "increasing" if top.direction > 0 else "decreasing"
+        if chosen.is_pairwise:
+            pooled = classical.pairwise(by_ranks)
+        elif by_ranks:
+            pooled = classical.stepped(top.name, chosen.title)
+        else:
+            pooled = classical.williams(False, order, chosen.alpha)
+        if pooled.loec == chosen.loec:
+            return chosen
+        return replace(chosen, notes=(f"If the variances were pooled, {_other_loec(pooled)}.",))
 
     def _beside_ranks(self, tests: Tests, chosen: Decision) -> Decision:
         """Adds a caution if the test relies on a normality that fails, unless ranks agree."""
@@ -194,7 +205,7 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
             "If the order holds: Williams' test or, by ranks, the step-down Jonckheere-Terpstra "
             "test. Adjusted means that are correlated take step-down Williams-type contrasts.",
             "If the order fails: Dunnett's test or, by ranks, Dunn's test.",
-            f"Counts of events, and values that are all 0 or 1, take {_COUNTS} {_DESIGNS}",
+            f"Counts of events, and responses of two values, take {_COUNTS} {_DESIGNS}",
             "Every test of measurements is two-sided at 0.05. In a step-down test the top dose "
             "fixes the side, and every step doubles that side's p-value.",
         ),
@@ -214,8 +225,8 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
             "Incidences take the Cochran-Armitage test for a trend in the doses, and each dose is "
             "compared with the control, one-sided and without adjustment: by Fisher's exact test "
             f"or, for lifetimes, with a correction for continuity. {_DESIGNS}",
-            "Those comparisons count at 0.05 if the trend is significant, two-sided at 0.05, or if "
-            "one of them is within 0.05 over twice the number of doses. A significant trend "
+            "Those comparisons count at 0.05 if the trend is significant, two-sided at 0.025, or "
+            "if one of them is within 0.05 over twice the number of doses. A significant trend "
             "without a significant dose counts for the top dose.",
             f"Events over an exposure take {_COUNTS}",
         ),
