@@ -342,6 +342,7 @@ def test_the_command_line_takes_a_design(response, roles, name, tmp_path, capsys
 
     ancova().to_csv(path := tmp_path / "study.csv", index=False)
     words = ["test", str(path), "--by", "dose", "--response", response, "--test", name]
+    words += [] if "cluster" in roles else ["--pool", "litter"]
     for role, given in roles.items():
         words += [f"--{role}", ",".join(given) if isinstance(given, list) else str(given)]
     assert main([*words, "--json"]) == 0

@@ -205,3 +205,70 @@ def test_several_sheets_that_fit(tmp_path):
     with pytest.raises(ic.InputError, match=r"'Females'.*sheet="):
         ic.Groups.from_file(path, "y", "dose")
     assert ic.Groups.from_file(path, "y", "dose", sheet="Females").means.tolist() == [2, 2]
+
+
+LAST = ROW == 35
+RECOVERS = (ROW % 12 >= 8) & (DOSE != 10)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Exclude from analysis", np.where(LAST, "x", "")),
+        ("outlier_flag", LAST.astype(int)),
+        ("Ausschluss", np.where(LAST, "ja", "nein")),
+        ("keep", 1 - LAST),
+        ("include", np.where(LAST, "", "x")),
+        ("QC", np.where(LAST, "fail", "pass")),
+        ("state", np.where(LAST, "excluded", "ok")),
+        ("BWSTRESU", np.where(LAST, "lb", "kg")),
+        ("jednostka", np.where(LAST, "mg", "g")),
+    ],
+)
+def test_one_row_that_is_marked_or_in_another_unit_stops_a_study(table, name, values):
+    message, study = settled_study(table(**{name: values}), "dose")
+    assert name in message
+    assert sizes(study) == [[12, 12, 11]]
+
+
+@pytest.mark.parametrize("responses", [None, ["y"]])
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (ROW // 3, [[4, 4, 4]]),
+        (100 * (1 + ROW // 12) + ROW % 12 // 3, [[4, 4, 4]]),
+        (np.where(RECOVERS, 42, 28), [[8, 12, 8], [4, 4]]),
+        (RECOVERS.astype(int), [[8, 12, 8], [4, 4]]),
+        (np.where(ROW % 12 < 8, 28, 90), [[8, 8, 8], [4, 4, 4]]),
+    ],
+)
+def test_numbers_of_the_design_are_known_under_any_heading(table, values, expected, responses):
+    assert sizes(settled_study(table(kod=values), "dose", responses=responses)[1]) == expected
+
+
+@pytest.mark.parametrize("code", [-999.9, -99.9, -888, -99999, 999999, -9, -1, 99])
+def test_other_codes_of_missing_values_stop_a_study(table, code):
+    study = settled_study(table(y=np.where(ROW < 2, code, Y)), "dose")[1]
+    assert sizes(study) == [[10, 12, 12]]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Anmerkung": np.where(ROW > 32, "nass", "")},
+        {"status": np.where(ROW > 32, "dead", "alive")},
+        {"Exclude": ["nein"] * 36},
+        {"QC": np.where(LAST, "checked", "")},
+        {"idx": ROW % 12},
+        {"Measurement": Y[::-1]},
+        {"y": np.where(LAST, -1, ROW % 7)},
+        {"y": np.where(LAST, 99, Y)},
+    ],
+)
+def test_ordinary_columns_and_values_stop_nothing(table, columns):
+    assert sizes(ic.analyse_study(table(**columns), "dose", responses=["y"])) == [[12, 12, 12]]
+
+
+def test_a_remark_that_names_the_recovery_animals_stops_a_study(table):
+    study = settled_study(table(note=np.where(RECOVERS, "recovery", "")), "dose")[1]
+    assert sizes(study) == [[8, 12, 8]]

@@ -148,7 +148,7 @@ class _Survey:
         sorting: list[Unused] = []
         for column in self.columns:
             values = own(column.values.codes)
-            found = pooling.by_heading(column, values)
+            found = pooling.by_marks(column, values)
             if not found and values.min() < values.max():
                 is_unit = column.subject in UNITS
                 # Animals are numbered afresh in each sex, but stay the same from day to day.
@@ -253,6 +253,8 @@ def _judged(
             if column.subject in UNITS or is_numbered:
                 return Finding(column, "repeats", np.unique(values[known]).tolist())
     found = pooling.by_pattern(column, doses, values)
+    if not found and column.subject is None and column.counts_units(doses, values):
+        found = Finding(column, "repeats", np.unique(values).tolist())
     if found and settled:
         key = [*settled] if found.fault == "series" else [*settled, doses]
         if count_of(*key) == count_of(*key, values):
@@ -273,7 +275,7 @@ def _described(found: Finding) -> str:
     return f"{found.column.name!r} ({values}) {_WORDS[found.fault]}"
 
 
-def _command(call: Call, remedy: _Remedy, codes: Sequence[int]) -> str:
+def _command(call: Call, remedy: _Remedy, codes: Sequence[float]) -> str:
     """Returns the call again, with the remedy's arguments beside those that it had."""
     earlier = [
         f"{each.column}{'=' if each.keeps else '!='}{'' if value is None else value}"
@@ -300,12 +302,12 @@ def _command(call: Call, remedy: _Remedy, codes: Sequence[int]) -> str:
 
 def _coded_values(
     table: Table, call: Call, measured: Mapping[Any, Array], parts: Sequence[Rows]
-) -> dict[Any, list[int]]:
+) -> dict[Any, list[float]]:
     """Returns the codes such as -999 in each column of measurements that has any."""
-    found = {}
+    found, suspects = {}, (*pooling.MISSING_CODES, *pooling.SHORT_CODES)
     for name in [] if call.pool is True else table.other_than(pooled_names(call.pool), measured):
         values = measured[name]
-        if len(parts) > 1 and not np.isin(values, pooling.MISSING_CODES).any():
+        if len(parts) > 1 and not np.isin(values, suspects).any():
             continue
         own = (values if len(rows) == len(values) else values[rows] for rows in parts)
         if codes := sorted({code for each in own for code in pooling.missing_codes(each)}):

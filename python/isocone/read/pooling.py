@@ -24,12 +24,16 @@ from isocone.read.words import MISSING, TRUTHS, folded, is_control, is_unmeasure
 MOST_VALUES = 1000
 """A column with more values, or a table with more doses, is not searched for kinds of rows."""
 
-MISSING_CODES = (-9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0)
+_NINES = (999.0, 9999.0, 99999.0, 999999.0, 9999999.0, 999.9, 999.99, 9999.9, 9999.99)
+MISSING_CODES = (*_NINES, *(-code for code in (*_NINES, 99.0, 99.9, 99.99, 888.0, 8888.0, 777.0)))
+SHORT_CODES = (-9.0, -1.0, 99.0)
+"""These are ordinary values too, so it takes more to suspect them."""
 
 Counts = NDArray[np.int64]
 Fault = Literal["marks", "measures", "repeats", "identifies", "even", "uneven", "divides", "series"]
 
 _SERIAL = re.compile(r"(\D*?)[ ._#-]*(\d{1,6})|(\w+[ ._#-]+)?([a-z]+)")
+_WHOLE = re.compile(r"[0-9]{1,15}")
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"]
 _APART = re.compile(
     r"\b(?:ref(?:erence)?|pos(?:itive|\.)?[ _-]?c(?:ontrol|trl|tl)|toxic standard|historical"
@@ -37,19 +41,26 @@ _APART = re.compile(
 )
 _NO_SERIES = re.compile(r"\W*|n\.?s\.?|(?:low|mid|medium|high)(?:[ _-]dose)?")
 _MOST_LEVELS = 12
+_AMOUNT = re.compile(r"[kdm\u03bcunp]?(?:g|l|mol)(?:/\w+)*")
+_UNREMARKABLE = frozenset({"alive", "survived", "nad"})
+_LEFT_OUT = frozenset({"exclude", "excluded", "outlier", "omit", "invalid"})
+_NO = frozenset({"0", "0.0", "n", "f", "nein", "non", "nee", "fail", "failed"})
 
 
-def missing_codes(values: Array) -> list[int]:
+def missing_codes(values: Array) -> list[float]:
     """Returns numbers such as -999 that lie far from all the others, or alone below zero."""
-    if not {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & {*MISSING_CODES}:
+    ends = {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))}
+    if not ends & {*MISSING_CODES, *SHORT_CODES}:
         return []
-    is_code = np.isin(values, MISSING_CODES)
+    is_code = np.isin(values, [*MISSING_CODES, *ends.intersection(SHORT_CODES)])
     rest = values[~is_code & ~np.isnan(values)]
     if len(rest) < 2:
         return []
-    codes = np.unique(values[is_code])
-    is_far = (3 * np.abs(rest).max() < np.abs(codes)) | ((codes < -99) & (rest.min() >= 0))
-    return [int(code) for code in codes[is_far]]
+    codes, sizes = np.unique(values[is_code], return_counts=True)
+    is_far = (3 * np.abs(rest).max() < np.abs(codes)) | ((codes < -100) & (rest.min() >= 0))
+    is_alone = np.where(codes < 0, rest.min() > np.ptp(rest), is_far & (sizes > 1))
+    is_far = np.where(np.isin(codes, SHORT_CODES), is_alone & (len(np.unique(rest)) > 4), is_far)
+    return [int(code) if code.is_integer() else code for code in codes[is_far].tolist()]
 
 
 def joint(*columns: Codes) -> Codes:
@@ -91,6 +102,26 @@ def _is_proportional(table: Counts) -> bool:
     return bool(table.all() and (np.abs(table - expected) <= np.maximum(1, expected / 20)).all())
 
 
+def _has_recovery_groups(table: Counts, is_binary: bool) -> bool:
+    """Returns whether the control and the top dose have equally many rows of a second value, which
+    another dose lacks. An outcome of 0 or 1 may do so by chance, unless those rows are many.
+    """
+    if table.shape[1] != 2 or len(table) < 3:
+        return False
+    extra, main = table.T[np.argsort(table.sum(axis=0))]
+    least = max(3, main[0] / 4) if is_binary else 2
+    is_regular = extra[0] == extra[-1] >= least and set(extra.tolist()) == {0, extra[0]}
+    return bool(is_regular and main.all())
+
+
+def numbers_units(doses: Codes, values: Array) -> bool:
+    """Returns whether numbers count blocks of rows within the doses, as those of litters do."""
+    steps, is_within = np.diff(values), np.diff(doses) == 0
+    runs = np.diff(np.flatnonzero(np.r_[1, steps, 1]))
+    is_counted = np.isin(steps[is_within], (0, 1)).all() and (steps[~is_within] >= 1).all()
+    return bool(is_counted and runs.min() > 1 and len(runs) >= 2 * (np.sum(~is_within) + 1))
+
+
 def is_designed(table: Counts, subject: Subject | None, is_binary: bool) -> bool:
     """Returns whether a column of numbers was set by the design, and not measured.
 
@@ -100,9 +131,12 @@ def is_designed(table: Counts, subject: Subject | None, is_binary: bool) -> bool
     if subject in FACTORS:
         is_recurring = table.shape[1] <= _MOST_LEVELS and (table == 1).sum() <= table.sum() / 10
         return bool(is_recurring or (len(table) > 1 and (table > 0).mean() >= 0.75))
+    if _has_recovery_groups(table, is_binary):
+        return True
     if is_binary:
         return bool(len(table) > 1 and table.min() > 2 and (table == table[:, :1]).all())
-    return _identifies(table) or _is_balanced(table)
+    is_copied = len(table) > 2 and table.min() > 2 and (table == table[0]).all()
+    return bool(is_copied) or _identifies(table) or _is_balanced(table)
 
 
 def _place_in_series(text: str) -> tuple[str, int] | None:
@@ -122,7 +156,13 @@ class Unused:
 
     @cached_property
     def subject(self) -> Subject | None:
-        return subject_of(str(self.name))
+        """What its heading says that it holds or, failing that, what its labels show."""
+        if (named := subject_of(str(self.name))) or len(self.values.labels) > _MOST_LEVELS:
+            return named
+        texts = {folded(text) for text in self.values.labels}
+        if len(texts) > 1 and all(map(_AMOUNT.fullmatch, texts)):
+            return "unit of measure"
+        return "remark" if texts & _UNREMARKABLE and not texts & _LEFT_OUT else None
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -147,7 +187,14 @@ class Unused:
             return False
         numbers = sorted(number for _, number in places)
         # An animal may have been lost, but 1, 2, 4 under another heading are no mere numbers.
-        return numbers[0] <= 1 if self.subject in UNITS else numbers == [*range(1, len(texts) + 1)]
+        is_unbroken = numbers == [*range(numbers[0], numbers[0] + len(texts))]
+        return numbers[0] <= 1 and (self.subject in UNITS or is_unbroken)
+
+    def counts_units(self, doses: Codes, values: Codes) -> bool:
+        """Returns whether its values are whole numbers that count blocks of these rows."""
+        if values.min() < 0 or not all(map(_WHOLE.fullmatch, self.values.labels)):
+            return False
+        return numbers_units(doses, np.array(self.values.labels, dtype=float)[values])
 
     def text(self, code: int) -> str:
         return "" if code < 0 else str(self.values.labels[code])
@@ -166,11 +213,15 @@ class Finding(NamedTuple):
 
 
 def _is_no(text: str) -> bool:
-    return TRUTHS.get(folded(text)) == 0 or folded(text) in ("0", "0.0", "n", "f")
+    return TRUTHS.get(folded(text)) == 0 or folded(text) in _NO
 
 
-def by_heading(column: Unused, values: Codes) -> Finding | None:
+def by_marks(column: Unused, values: Codes) -> Finding | None:
     """Finds rows that a column marks for exclusion, or that have different units of measure."""
+    if column.subject is None and len(column.values.labels) <= _MOST_LEVELS:
+        marks = [c for c, text in enumerate(column.values.labels) if folded(text) in _LEFT_OUT]
+        marks = [code for code in marks if code in values]
+        return Finding(column, "marks", marks, marks) if marks else None
     if column.subject not in ("exclusion", "inclusion", "unit of measure"):
         return None
     sizes = _core.tally_codes(values, len(column.values.labels))
@@ -178,6 +229,9 @@ def by_heading(column: Unused, values: Codes) -> Finding | None:
     codes = [code for code in codes if folded(column.text(code)) not in MISSING]
     if column.subject != "unit of measure":
         marks = [c for c in codes if _is_no(column.text(c)) == (column.subject == "inclusion")]
+        if column.subject == "inclusion" and not marks and 0 < np.mean(values < 0) < 0.5:
+            # Where the rows to use are ticked, an empty cell is the mark.
+            marks = [-1]
         return Finding(column, "marks", marks, marks) if marks else None
     others = [c for c in codes if folded(column.text(c)) != folded(column.text(codes[0]))]
     is_measure = others and not (column.is_numeric or column.is_serial)
@@ -236,8 +290,11 @@ def by_pattern(column: Unused, doses: Codes, values: Codes) -> Finding | None:
     """Finds kinds of rows from how a column's values fall among the doses, lowest first."""
     if len(column.values.labels) > MOST_VALUES or doses.max() > MOST_VALUES:
         return None
+    is_remark = column.subject == "remark" and not any(
+        _APART.fullmatch(folded(text)) for text in column.values.labels
+    )
     # Among words an empty cell is a kind too, as beside an R for the recovery animals.
-    if values.min() < 0 and (column.is_numeric or column.subject in ("remark", *UNITS)):
+    if values.min() < 0 and (column.is_numeric or is_remark or column.subject in UNITS):
         if 2 * np.count_nonzero(is_filled := values >= 0) < len(values):
             return None
         doses, values = doses[is_filled], values[is_filled]
@@ -246,7 +303,7 @@ def by_pattern(column: Unused, doses: Codes, values: Codes) -> Finding | None:
     if len(codes) < 2:
         return None
     texts = [column.text(code) for code in codes]
-    if column.subject == "remark":
+    if is_remark:
         if not _is_balanced(table):
             return None
     elif column.is_numeric:

@@ -217,7 +217,9 @@ def _factors(
     if len(names) > 1 or any(map(names_endpoints, given)):
         return list(given), []
     found = [name for name in others if names_endpoints(name)]
-    added = [name for name in found if len(source.labels(name).labels) > 1][:1]
+    # Under a heading such as "Measurement" may stand the values themselves, which seldom recur.
+    most = len(source.table) / 2
+    added = [name for name in found if 1 < len(source.labels(name).labels) <= most][:1]
     notes = [f"The column {name!r} is taken to name the endpoints." for name in added]
     return [*given, *added], notes
 

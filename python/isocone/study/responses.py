@@ -8,11 +8,11 @@ import numpy as np
 from isocone.checks import Array
 from isocone.read.columns import Codes, same_bits
 from isocone.read.headings import subject_of
-from isocone.read.pooling import MOST_VALUES, counts_of, is_designed, joint
+from isocone.read.pooling import MOST_VALUES, counts_of, is_designed, joint, numbers_units
 from isocone.read.words import folded, is_identifier, names_design
 
 # "SiteID" and "LOTID" are identifiers, but "Lipid" and "THYROID" are not.
-_JOINED_ID = re.compile(r".*[a-z]I[Dd]|(?!.*(?:[AEIOU]|AC|LIP)ID$)[A-Z]{3,}ID")
+_JOINED_ID = re.compile(r".*[a-z]I[Dd]|(?!.*(?:[AEIOU]|AC|LIP)ID$)[A-Z]{3,}ID|[A-Z]{2}SEQ")
 _FEWEST_ROW_NUMBERS = 12
 
 
@@ -67,7 +67,7 @@ class Mirrors:
         codes, first = same_bits(values[is_filled])
         if not 1 < len(first) <= min(MOST_VALUES, 0.7 * len(codes)) or len(self._first) < 2:
             return None
-        if is_filled.all() and values.min() == 1 and self._numbers_replicates(values, len(first)):
+        if is_filled.all() and self._numbers_replicates(values):
             return "it numbers the replicates"
         if len(self._first) > MOST_VALUES or 2 * len(codes) < len(values):
             return None
@@ -76,15 +76,11 @@ class Mirrors:
             return "its few values recur among the doses, as a part of the design does"
         return None
 
-    def _numbers_replicates(self, values: Array, distinct: int) -> bool:
+    def _numbers_replicates(self, values: Array) -> bool:
         """Returns whether the values count from 1 in each dose, or count blocks of rows."""
-        steps = np.diff(values)
-        starts = np.flatnonzero(np.r_[1, steps, 1])
-        is_nested = not steps[np.diff(self._group) != 0].min() < 1
-        is_counted = np.isin(steps, (0, 1)).all() and np.diff(starts).min() > 1
-        if is_counted and is_nested and distinct >= 2 * len(self._first):
+        if numbers_units(self._group, values) and values[0].is_integer():
             return True
-        for cells in self._cells:
+        for cells in self._cells if values.min() == 1 else ():
             order, sizes = np.lexsort((values, cells)), np.bincount(cells)
             places = np.arange(len(cells)) - (sizes.cumsum() - sizes)[cells[order]]
             if np.median(sizes) > 1 and (values[order] == places + 1).all():
