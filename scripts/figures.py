@@ -83,7 +83,11 @@ def power():
     scales, n, df = np.linspace(0, 2, 21), 10, (4, 45)
     for (title, means), panel in zip(shapes.items(), panels, strict=True):
         for name, words in (("ebar", "E-bar-square"), ("max-t", "Max-t")):
-            panel.plot(scales, ic.power(name, means, n, sd=1, scale=scales).power, label=words)
+            panel.plot(
+                scales,
+                ic.power(name, means, n, sd=1, scale=scales, equal_var=True).power,
+                label=words,
+            )
         centrality = np.maximum(n * len(means) * np.var(means) * scales**2, 1e-9)
         panel.plot(scales, ncf.sf(f.isf(0.05, *df), *df, centrality), "--", c="0.4", label="F test")
         panel.set(title=title, xlabel="whole rise, in standard deviations", ylim=(0, 1.02))

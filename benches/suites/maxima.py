@@ -61,7 +61,7 @@ def two_sides() -> Iterator[Row]:
 
     def power(test, order):
         x = np.arange(6) + next(fresh)
-        return ic.power(test, np.linspace(0, 1, 6), 10, sd=1, order=order, x=x)
+        return ic.power(test, np.linspace(0, 1, 6), 10, sd=1, order=order, x=x, equal_var=True)
 
     fresh = count()
     for family, test in [("dunnett",) * 2, ("williams", "williams-type"), ("changepoint", "max-t")]:

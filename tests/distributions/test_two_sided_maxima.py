@@ -153,7 +153,7 @@ def test_power_of_williams_doubled_test_by_simulation():
     critical = ic.williams_test(ic.Groups.from_summary([0] * 4, n, sd=1)).critical_value(0.1)
     rises, falls = t.max(axis=1) >= critical, t.min(axis=1) <= -critical
     assert (rises & falls).mean() > 0.01
-    found = ic.power("williams", means, n, sd=1, order="either", alpha=0.2)
+    found = ic.power("williams", means, n, sd=1, order="either", alpha=0.2, equal_var=True)
     assert found.power == pytest.approx((rises | falls).mean(), abs=2 / math.sqrt(draws))
 
 

@@ -373,8 +373,10 @@ def test_what_is_not_known_about_the_covariance_is_not_assumed():
 @pytest.mark.parametrize("test", ["chibar", "ebar", "tbar"])
 def test_power_leaves_a_free_response_out(test):
     means = np.outer([0, 1, 2], [0.5, -3])
-    both = ic.power(test, means, 5, cov=COV, order=["increasing", "free"], n_resamples=300)
-    assert both.power == ic.power(test, means[:, 0], 5, sd=1, n_resamples=300).power
+    both = ic.power(
+        test, means, 5, cov=COV, order=["increasing", "free"], n_resamples=300, equal_var=True
+    )
+    assert both.power == ic.power(test, means[:, 0], 5, sd=1, n_resamples=300, equal_var=True).power
 
 
 def test_ranks_with_heavy_ties_are_permuted():

@@ -111,7 +111,7 @@ def test_the_fast_power_is_that_of_the_test_itself(means, options, monkeypatch):
 @pytest.mark.parametrize("n", [(1, 3), (6, 9), (10**8, 10**9)])
 def test_the_power_of_two_groups_is_that_of_the_t_test(n):
     gap, df = 2 * np.sqrt(1 / n[0] + 1 / n[1]), sum(n) - 2
-    found = ic.power("min-t", [5, 5 + gap], n, sd=1)
+    found = ic.power("min-t", [5, 5 + gap], n, sd=1, equal_var=True)
     assert abs(found.power - stats.nct.sf(stats.t.isf(0.05, df), df, 2)) < 4 * found.error
 
 

@@ -66,12 +66,14 @@ def test_the_power_of_one_contrast_is_a_noncentral_t():
     means, row = 0.9 * CURVES["emax"], ROWS["linear"]
     shift = row @ means / np.sqrt(row**2 @ (1 / SIZES))
     expected = stats.nct.sf(stats.t.isf(0.05, 29), 29, shift)
-    assert ic.power({"linear": row}, means, SIZES, sd=1).power == pytest.approx(expected, abs=1e-7)
+    assert ic.power({"linear": row}, means, SIZES, sd=1, equal_var=True).power == pytest.approx(
+        expected, abs=1e-7
+    )
 
 
 def test_the_power_and_the_sample_size_of_several_against_simulation():
     means, rows = 0.9 * CURVES["emax"], np.array(list(ROWS.values()))
-    found = ic.sample_size(ROWS, means, sd=1, power=0.8)
+    found = ic.sample_size(ROWS, means, sd=1, power=0.8, equal_var=True)
     n, rng = np.array(found.n), np.random.default_rng(1)
     df = n.sum() - 4
     critical = ic.contrast_test(ic.Groups.from_summary(means, n, sd=1), ROWS).critical_value(0.05)
@@ -79,7 +81,7 @@ def test_the_power_and_the_sample_size_of_several_against_simulation():
     largest = (drawn @ rows.T / np.sqrt(rows**2 @ (1 / n))).max(axis=1)
     share = np.mean(largest > critical * np.sqrt(rng.chisquare(df, len(drawn)) / df))
     assert found.power == pytest.approx(share, abs=0.004)
-    assert ic.power(ROWS, means, n - 1, sd=1).power < 0.8 <= found.power
+    assert ic.power(ROWS, means, n - 1, sd=1, equal_var=True).power < 0.8 <= found.power
 
 
 @pytest.mark.parametrize(

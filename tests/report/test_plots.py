@@ -71,13 +71,15 @@ def test_the_axis_says_what_a_mean_is():
 
 
 def test_a_sample_size_shows_its_target():
-    result = ic.sample_size("williams", [0, 0.5, 1], sd=1, power=0.9)
+    result = ic.sample_size("williams", [0, 0.5, 1], sd=1, power=0.9, equal_var=True)
     ax = drawn(result)
     assert line(ax, "target, 0.9").get_ydata()[0] == 0.9
     assert line(ax, f"{result.total} observations").get_xdata()[0] == result.total
     totals, powers = ax.containers[0].lines[0].get_data()
     assert totals[0] < result.total / 3
-    assert powers[0] == pytest.approx(ic.power("williams", [0, 0.5, 1], totals[0] / 3, sd=1).power)
+    assert powers[0] == pytest.approx(
+        ic.power("williams", [0, 0.5, 1], totals[0] / 3, sd=1, equal_var=True).power
+    )
 
 
 def test_a_screen_names_its_discoveries_at_their_points():

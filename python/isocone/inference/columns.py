@@ -50,8 +50,9 @@ class Columns:
         widths = (len(sizes), len(sizes), 1, 1, 1)
         whole: list[Any] = []
         for block in blocks:
-            *parts, has_two_values = _core.column_moments(block, self.groups, sizes, self.threads)
-            parts.append(np.zeros(block.shape[1]))
+            found = _core.column_moments(block, self.groups, sizes, self.threads)
+            has_two_values = found[4]
+            parts: list[NDArray[Any]] = [*found[:4], np.zeros(block.shape[1])]
             if has_two_values.any():
                 with np.errstate(all="ignore"):
                     parts[-1][has_two_values] = np.ptp(block, axis=0)[has_two_values]

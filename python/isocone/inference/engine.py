@@ -183,7 +183,7 @@ class Engine:
         is_common = equal_var is True and self.known is None
         cov = np.ones((1, 1)) if is_common else variances[present, None, None]
         x = layout.x if sizes.all() else layout.places()[present]
-        labels = layout.labels and tuple(layout.labels[i] for i in present)
+        labels = layout.labels and tuple(layout.labels[i] for i in present.tolist())
         data: Groups = template(sizes[present], cov, x, self.known is not None, labels)
         options = {**self.simulation.options(), **self.options, "equal_var": equal_var}
         return ask(self.spec, data, self.order, **options)

@@ -111,7 +111,7 @@ class Studies:
             return self.observed(study)
         present = np.flatnonzero(self.sizes_of(study))
         n, means = self.sizes_of(study)[present], self.origins[study] + self.means[study, present]
-        labels = layout.labels and [layout.labels[i] for i in present]
+        labels = layout.labels and [layout.labels[i] for i in present.tolist()]
         x = layout.places()[present]
         if known is not None:
             return Groups.from_summary(means, n, cov=known[present], df=np.inf, x=x, labels=labels)
