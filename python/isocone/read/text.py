@@ -130,7 +130,8 @@ def _too_long() -> InputError:
 def _find_header(
     content: bytes, name: str, request: Request, delimiters: Sequence[str]
 ) -> tuple[_Top, Header]:
-    tops, found = [], []
+    tops = []
+    found: list[tuple[_Top, Header]] = []
     for mark in delimiters:
         tops.append(top := _top(content, mark))
         if max(map(len, top.rows), default=0) > MAX_COLUMNS and (mark != " " or not found):
