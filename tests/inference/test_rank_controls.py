@@ -175,9 +175,7 @@ def test_power_with_unequal_spreads_against_running_the_test():
     group = np.repeat(range(3), n)
     studies = np.random.default_rng(0).normal(group[:, None] / 2, sd[group, None], (27, 600))
     share = np.mean(ic.screen(studies, group, test="dunn").pvalue <= 0.05)
-    assert ic.power("dunn", [0, 0.5, 1], n, sd=sd, equal_var=True).power == pytest.approx(
-        share, abs=0.05
-    )
+    assert ic.power("dunn", [0, 0.5, 1], n, sd=sd).power == pytest.approx(share, abs=0.05)
 
 
 def test_steel_reports_the_error_of_each_simulated_pvalue():

@@ -22,6 +22,9 @@ const TIE: f64 = 1e-12;
 const CONSTANT: f64 = 1e-10;
 const MOST_STATISTICS: usize = 100;
 
+/// The sum of squares that the order explains, and what it leaves.
+type Split = (f64, f64);
+
 /// A side's statistic, and what it is compared by: itself, or with own variances its normal score.
 #[derive(Clone, Copy)]
 struct Found {
@@ -246,7 +249,7 @@ impl<'a> Tester<'a> {
     }
 
     /// What each side finds; and for a likelihood ratio, the sums of squares explained and left.
-    fn sides(&mut self) -> Result<([Found; 2], [(f64, f64); 2])> {
+    fn sides(&mut self) -> Result<([Found; 2], [Split; 2])> {
         let (mut found, mut splits) = ([Found::NOTHING; 2], [(0.0, 0.0); 2]);
         for (i, side) in [1.0, -1.0].into_iter().enumerate() {
             found[i] = match self.test.statistic {
@@ -295,8 +298,7 @@ impl<'a> Tester<'a> {
         }
     }
 
-    /// The sum of squares that the order explains, and what it leaves.
-    fn split(&mut self, side: f64) -> Result<(f64, f64)> {
+    fn split(&mut self, side: f64) -> Result<Split> {
         let centre = dot(&self.sizes, &self.means) / self.sizes.iter().sum::<f64>();
         let (mut explained, mut rest) = (0.0, 0.0);
         if let Some(projector) = &mut self.projector {
@@ -329,7 +331,7 @@ impl<'a> Tester<'a> {
         ((2.0 * tail).min(1.0), 2.0 * error)
     }
 
-    fn tail(&mut self, found: Found, (explained, rest): (f64, f64)) -> Result<Tail> {
+    fn tail(&mut self, found: Found, (explained, rest): Split) -> Result<Tail> {
         let x = found.height;
         let one_side = match self.test.statistic {
             Statistic::Largest => return self.tail_of_largest(x, self.test.is_two_sided),
