@@ -33,6 +33,7 @@ class Gate(NamedTuple):
     def verdict(self) -> str:
         """Returns what is done with the variances, and why, as a summary says it."""
         done = "pooled" if self.pools else "each group's own"
+        done = "those of counts" if self.is_counted else done
         return f"{done}, as {self.reason}"
 
 

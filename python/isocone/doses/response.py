@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, coverage
 from isocone.data.groups import Groups, as_reported, kind_of, require_groups
-from isocone.data.kinds.base import UNEQUAL, Feature, Kind
+from isocone.data.kinds.base import EQUAL, UNEQUAL, Feature, Kind
 from isocone.data.positions import with_settled_positions
 from isocone.data.variances import Gate, checked_equal_var
+from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.maxima.scores import Scales, Scorer
 from isocone.distributions.null import NullDistribution
@@ -29,6 +30,7 @@ from isocone.inference.assumptions.tails import square_tail
 from isocone.inference.assumptions.variances import check_variances
 from isocone.inference.question import Call, Question
 from isocone.inference.spec import TestSpec
+from isocone.inference.two_values import AS_COUNTS
 from isocone.lazy import cached_property
 from isocone.orders import Layout, Order, OrderLike, Shape
 from isocone.orders.base import rows_of
@@ -115,7 +117,7 @@ class DoseResponse:
             )
         given, choice = kind_of(data), checked_equal_var(equal_var)
         if choice is None and not given.counted and not given.is_ranked:
-            choice = given.gate
+            choice = AS_COUNTS if any(given.two_values) and not given.is_binary else given.gate
         gate = choice if isinstance(choice, Gate) else None
         equal_var = gate.pools if gate else choice is not False
         tested = given if equal_var else given.with_own_variances(gate)
@@ -127,7 +129,7 @@ class DoseResponse:
                 else "fit a model that does, and read it with Groups.from_model",
                 argument="data",
             )
-        _refuse_outcomes_in_a_design(tested)
+        _refuse_outcomes_in_a_design(tested, gate)
         if not equal_var and tested.variance_follows_mean:
             raise InputError(
                 phrase("{} does not apply: the bounds on a rate follow from its count", UNEQUAL),
@@ -137,6 +139,8 @@ class DoseResponse:
         if order is not None and not order.is_cone:
             rows_of(order, tested.layout)
         assumed = None if order is None else Assumed.of(order, tested.layout)
+        if assumed and gate and gate.is_counted:
+            _require_order_of_rates(assumed, tested.as_counts())
         return cls(tested, assumed, equal_var, gate)
 
     @cached_property
@@ -144,14 +148,28 @@ class DoseResponse:
         return Groups(self.tested.source)
 
     @cached_property
+    def counts(self) -> Kind | None:
+        """Returns the data as counts, or None for measurements and estimates."""
+        if self.gate and self.gate.is_counted:
+            return self.tested.as_counts()
+        return self.tested.counted
+
+    @property
+    def coding(self) -> tuple[float, float]:
+        """Returns the response at a rate of 0, and how much greater it is at a rate of 1."""
+        low, high = (self.counts or self.tested).outcomes
+        return low, high - low
+
+    @cached_property
     def tally(self) -> Tally | None:
         """Returns the tally of rates, or None for measurements and estimates."""
-        return None if (counts := self.tested.counted) is None else counts.tally
+        return None if self.counts is None else self.counts.tally
 
     @property
     def limits(self) -> tuple[float, float]:
         """Returns the least and the greatest that a true value can be."""
-        return (0.0, self.tally.ceiling) if self.tally else (-math.inf, math.inf)
+        low, span = self.coding
+        return (low, low + span * self.tally.ceiling) if self.tally else (-math.inf, math.inf)
 
     @property
     def _is_poly_k(self) -> bool:
@@ -252,16 +270,30 @@ class DoseResponse:
             warn(AssumptionWarning(phrase(". Also, ".join(["{}"] * len(failed)), *failed)))
 
 
-def _refuse_outcomes_in_a_design(tested: Kind) -> None:
-    """Refuses outcomes of 0 and 1 with covariates, strata or clusters.
+def _refuse_outcomes_in_a_design(tested: Kind, gate: Gate | None) -> None:
+    """Refuses a response of two values with covariates, strata or clusters.
 
-    Normal bounds with one variance would leave 0 to 1, and miss where the rates differ.
+    Normal bounds with one variance would leave its range, and miss where the rates differ.
     """
-    if tested.is_binary and tested.units is not None:
+    if tested.units is None or not (tested.is_binary or (gate and gate.is_counted)):
+        return
+    what = "outcomes of 0 and 1"
+    remedy = "fit a model that does, and read it with Groups.from_model"
+    if not tested.is_binary:
+        what, remedy = "two values", phrase("{}, or take them as normal with {}", remedy, EQUAL)
+    raise InputError(
+        f"bounds on a curve do not allow for {what} with covariates, strata or clusters",
+        remedy=remedy,
+        argument="data",
+    )
+
+
+def _require_order_of_rates(assumed: Assumed, counts: Kind) -> None:
+    """Refuses an order that says one thing of a response of two values, and another of its rate."""
+    if counts.outcomes[0] and not Cone([assumed.form], assumed.layout).ignores_shift.all():
         raise InputError(
-            "bounds on a curve do not allow for outcomes of 0 and 1 with covariates, strata or "
-            "clusters",
-            remedy="fit a model that does, and read it with Groups.from_model",
+            "the response has two values, and the order depends on how they are coded",
+            remedy=phrase("code them 0 and 1, or take them as normal with {}", EQUAL),
             argument="data",
         )
 

@@ -331,7 +331,7 @@ def df_fields(result: TestResult) -> list[tuple[str, str]]:
     """Returns the report's lines on how the variance was estimated."""
     gate = result._call.gate
     if gate and gate.is_counted:
-        return [("Variances", f"those of counts, as {gate.reason}")]
+        return [("Variances", gate.verdict)]
     if gate is None or gate.pools:
         chosen = [("Variances", gate.verdict)] if gate else []
         return chosen + tables.freedom(spec_of(result.name), result._question)

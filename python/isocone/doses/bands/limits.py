@@ -185,7 +185,9 @@ def _by_morris(pool: Pooled, assumed: Assumed, tail: float) -> Limits:
     if not assumed.is_monotone:
         used = "its direction" + (" and its chord from the origin" if np.ptp(growth) else "")
         notes = (f"Of the order, pointwise bounds on rates use only {used}.",)
-    return Limits(low[rising], high[rising], "Morris' recursion", notes=notes)
+    origin, span = pool.response.coding
+    low, high = origin + span * low[rising], origin + span * high[rising]
+    return Limits(low, high, "Morris' recursion", notes=notes)
 
 
 def ordered_rates(tally: Tally, tail: float, side: int, growth: Array) -> Array:

@@ -82,7 +82,8 @@ class PooledRates(Pooled):
         super().__init__(response, runs)
         tally = response.tally
         assert tally is not None
-        self.values, self.weights = tally.rates, tally.sizes
+        self.origin, self._span = response.coding
+        self.values, self.weights = self._span * tally.rates, tally.sizes
         self._pools = tally.summed(runs.sums)
         self._is_whole = not ((tally.sizes % 1).any() or response.tested.overdispersion)
 
@@ -102,7 +103,7 @@ class PooledRates(Pooled):
             # a lone event is likelier.
             low = np.where(pools.counts == 1, tail / pools.sizes, low)
             high = np.where(pools.counts == pools.sizes - 1, 1 - tail / pools.sizes, high)
-        return low[spread], high[spread]
+        return self._span * low[spread], self._span * high[spread]
 
 
 class PooledMeans(Pooled):

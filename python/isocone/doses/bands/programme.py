@@ -38,8 +38,9 @@ class Programme:
         widths = np.sort((high - low)[:size])
         scale = widths[size // 2] or widths[-1] or np.abs(pooled.values).max() or 1.0
         if used != "both":
-            low = low if used == "lower" else np.full(len(low), pooled.response.limits[0])
-            high = high if used == "upper" else np.full(len(high), pooled.response.limits[1])
+            least, greatest = np.subtract(pooled.response.limits, pooled.origin)
+            low = low if used == "lower" else np.full(len(low), least)
+            high = high if used == "upper" else np.full(len(high), greatest)
         rows = pooled.rows
         largest, means = rows.max(axis=1), rows @ pooled.values
         low, high = ((side - means) / (scale * largest) for side in (low, high))

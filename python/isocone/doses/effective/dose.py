@@ -120,7 +120,7 @@ def effective_dose(
     low, high = lower_dose(excess, data.x, under), upper_dose(excess, data.x, over)
     is_quotient = scale == "relative" and response.tested.scale.link in ("identity", "power")
     is_unsure = is_quotient and is_control_near_zero(response, alpha)
-    if is_unsure and not response.tally:
+    if is_unsure and response.limits[0] < 0:
         low, high = float(data.x[0]), math.inf
 
     fit = fit_means(data, assumed.order)
@@ -245,7 +245,7 @@ def _notes_on_dose(
             phrase(
                 "The control cannot be told from zero, so a change relative to it has no useful "
                 "bounds; use {}.",
-                argument("scale", "extra-risk" if response.limits[1] == 1 else "difference"),
+                argument("scale", "extra-risk" if tally and not tally.is_poisson else "difference"),
             )
         )
     if dose == math.inf:

@@ -44,14 +44,16 @@ class Excess:
 class RateExcess(Excess):
     def __init__(self, response: DoseResponse, effect: Effect, alpha: float) -> None:
         super().__init__(response, effect, alpha)
-        assert response.tested.counted is not None
-        self._melding = Melding(response.tested.counted.tally_at(alpha), alpha)
+        assert response.counts is not None
+        self._melding = Melding(response.counts.tally_at(alpha), alpha)
 
     def _margin(self, weights: Weights, side: int) -> float:
         """Returns the margin in normal scores, which are nearly straight along a chord."""
         from scipy.special import ndtri
 
-        pvalue = self._melding.pvalue(weights, side * self.effect.amount)
+        low, span = self.response.coding
+        limit = side * (self.effect.amount + self.effect.share * low) / span
+        pvalue = self._melding.pvalue(weights, limit)
         return float(ndtri(self.alpha) - ndtri(min(max(pvalue, 1e-6 * self.alpha), 1 - 1e-6)))
 
 
@@ -119,6 +121,10 @@ def excess_of(response: DoseResponse, effect: Effect, alpha: float) -> Excess:
 def is_control_near_zero(response: DoseResponse, alpha: float) -> bool:
     """Returns whether the sign of the control's mean is in doubt."""
     control = float(response.data.means.flat[0])
+    low, span = response.coding
+    if response.tally and low < 0:
+        rate = response.tally.of(0)
+        return bool(rate.lower(alpha / 2) <= -low / span <= rate.upper(alpha / 2))
     if response.tally:
         return control == 0
     return abs(control) <= _reach(response, {0: 1.0}, alpha / 2)

@@ -42,8 +42,10 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
     data, tally = response.data, response.tally
     is_rate, is_risk = tally is not None, tally is not None and not tally.is_poisson
     change, percent = "a rise" if direction > 0 else "a fall", f"{100 * size:.6g}%"
-    is_fall = is_rate and scale == "relative" and direction < 0
-    if size > 1 and (is_fall or (is_risk and scale in ("difference", "extra-risk"))):
+    low, span = response.coding
+    is_fall = is_rate and scale == "relative" and direction < 0 and low >= 0
+    most = span if scale == "difference" else 1.0
+    if size > most and (is_fall or (is_risk and scale in ("difference", "extra-risk"))):
         raise InputError(
             phrase("{} is {}, which no rate can reach", argument("effect"), f"{size:g}"),
             remedy="give a share, as in 0.1 for 10%",
@@ -56,15 +58,17 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
         return _through_link(response, size, scale, direction)
     is_risk = is_risk or link.quantity == "risk"
     if scale == "relative":
-        words = f"{change} of {percent} of the control's {'rate' if is_rate else 'mean'}"
+        quantity = "rate" if is_rate and not low else "mean"
+        words = f"{change} of {percent} of the control's {quantity}"
         return Effect(direction, words, share=math.copysign(size, data.means.flat[0] + 0.0))
     if scale == "extra-risk":
         if not is_risk:
             raise _refusal(scale, "counts among trials", "relative")
         if direction < 0:
-            return Effect(direction, f"an extra risk of {percent}, as a fall in the rate", size)
+            words = f"an extra risk of {percent}, as a fall in the rate"
+            return Effect(direction, words, share=size, amount=-size * low)
         words = f"an extra risk of {percent}, among those that the control spares"
-        return Effect(direction, words, share=-size, amount=size)
+        return Effect(direction, words, share=-size, amount=size * (low + span))
     if is_rate or not response.tested.is_of_groups:
         raise _refusal(scale, "measurements", "extra-risk" if is_risk else "difference")
     own = response.tested.source.sd
