@@ -71,7 +71,7 @@ def test_they_survive_json_pickles_and_select(response, design):
         assert copy.summary() == data.summary()
         assert_same(copy.select(slice(3)), lower)
         assert copy.select(slice(3)).notes == lower.notes
-    assert data.to_dict()["format"] == (4 if "trials" in design and "cluster" not in design else 2)
+    assert data.to_dict()["format"] == (3 if "trials" in design and "cluster" not in design else 2)
 
 
 @pytest.mark.parametrize("seed", range(3))

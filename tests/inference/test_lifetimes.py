@@ -101,7 +101,15 @@ def test_lifetimes_are_stored_and_selected():
         assert again.to_dict() == result.to_dict()
         assert "adjusted n" in again.summary()
     steps = ic.step_down("cochran-armitage", DATA, correction=True)
-    assert steps.pvalues[-1] == ic.cochran_armitage_test(DATA, correction=True).pvalue
+    top = ic.cochran_armitage_test(DATA, scores="ranks", correction=True)
+    assert steps.pvalues[-1] == top.pvalue
+
+
+@pytest.mark.parametrize(("duration", "number"), [(None, 2), (110, 2), (100, 3)])
+def test_only_a_life_beyond_the_study_needs_the_third_format(duration, number):
+    data = G.from_lifetimes(EVENT, TIME, DOSE, duration=duration)
+    assert data.to_dict()["format"] == number
+    assert_allclose(G.from_json(data.to_json()).exposure, data.exposure)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ def test_the_rows_survive_storage_and_selection(design):
     data = G.from_frame(table, "y", "dose", **design)
     first = G.from_frame({name: each[:8] for name, each in table.items()}, "y", "dose", **design)
     expected = ic.cochran_armitage_test(first).pvalue
-    assert expected > 0.1 and json.loads(data.to_json())["format"] == 4
+    assert expected > 0.1 and json.loads(data.to_json())["format"] == 3
     for copy in (data, G.from_json(data.to_json()), pickle.loads(pickle.dumps(data))):
         assert ic.cochran_armitage_test(copy.select([0, 1])).pvalue == expected
         assert copy.select([0, 1]).notes == first.notes
@@ -77,6 +78,36 @@ def test_the_rows_survive_storage_and_selection(design):
 def test_shards_keep_their_rows():
     parts = [rows(DEAD[each], DOSE[each], trials=20) for each in ([0, 1, 2, 7], [3, 4, 5, 6])]
     assert ic.max_t_test(G.merge(parts)).pvalue == pytest.approx(scaled_pvalue(DEAD, 20, False))
+
+
+@pytest.mark.parametrize("role", ["trials", "exposure"])
+def test_shards_of_one_row_a_group_are_replicates(role):
+    parts = [rows(DEAD[[i, i + 4]], [0, 1], **{role: 20}) for i in range(4)]
+    sent = [pickle.loads(pickle.dumps(each)).select([0, 1]) for each in parts]
+    expected = scaled_pvalue(DEAD, 20, role == "exposure")
+    for shards in (parts, sent, [G.merge([each]) for each in parts]):
+        assert ic.max_t_test(G.merge(shards)).pvalue == pytest.approx(expected)
+    assert parts[0].to_dict()["format"] < 3
+
+
+def test_shards_of_totals_are_added_up():
+    whole = G.merge([G.from_counts(DEAD[[i, i + 4]], 20) for i in range(4)])
+    assert ic.max_t_test(whole).pvalue == ic.max_t_test(G.from_counts([2, 15], 80)).pvalue
+
+
+@pytest.mark.parametrize("role", ["trials", "exposure"])
+def test_a_dose_from_varying_rows_keeps_its_level(role):
+    """The true rates are 0.1 and 0.3, so a rise of 0.2 is reached just at the top dose."""
+    rng, missed = np.random.default_rng(0), np.zeros((2, 2))
+    for _ in range(100):
+        rates = np.repeat([0.1, 0.3], 4)
+        data = rows(rng.binomial(100, rng.beta(6 * rates, 6 * (1 - rates))), DOSE, **{role: 100})
+        totals = (G.from_counts if role == "trials" else G.from_events)(data.successes, 400)
+        for i, each in enumerate((data, totals)):
+            with warnings.catch_warnings(action="ignore", category=ic.AssumptionWarning):
+                found = ic.effective_dose(each, 0.2, "increasing")
+            missed[i] += found.low == 1, found.high == 1
+    assert missed[0].max() <= 10 and missed[1].min() >= 20
 
 
 @pytest.mark.parametrize("trials", [20, [20, 5, 40, 9, 30, 4, 12, 25]])

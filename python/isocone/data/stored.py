@@ -17,10 +17,8 @@ from isocone.storage.documents import legacy
 
 # A reader of the first format would drop the design, and take what is left for plain data.
 DESIGN_FORMAT = 2
-# A reader of the second would take values on another scale for the response itself.
-SCALE_FORMAT = 3
-# A reader of the third would drop the rows of counts, and take all their trials as independent.
-REPLICATES_FORMAT = 4
+# A reader of the second would drop a link or replicate rows, or weigh a life at more than 1.
+LATEST_FORMAT = 3
 
 _IN_EVERY_DOCUMENT = (
     *("observations", "successes", "spread", "group_cov"),
@@ -45,11 +43,14 @@ def document(data: Kind) -> Document:
         fields["units"] = data.units.document()
     if "units" in fields or "exposure" in fields:
         fields["format"] = DESIGN_FORMAT
-    if not data.scale.is_identity:
-        fields["format"] = SCALE_FORMAT
-    if data.replicates:
-        fields["format"] = REPLICATES_FORMAT
+    if not data.scale.is_identity or data.replicates or _outlives_study(fields):
+        fields["format"] = LATEST_FORMAT
     return fields
+
+
+def _outlives_study(fields: Document) -> bool:
+    """Returns whether some lifetime is longer than the study's duration."""
+    return "lifetimes" in fields and bool(fields["lifetimes"][:, 1].max() > fields["poly"][1])
 
 
 def restored(stored: Document) -> Kind:
@@ -113,15 +114,15 @@ def parsed(text: Any) -> dict[str, Any]:
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"text is not the JSON that Groups.to_json writes: {error}") from None
     found = stored.get("format") if isinstance(stored, dict) else None
-    if type(found) is not int or not FORMAT <= found <= REPLICATES_FORMAT:
+    if type(found) is not int or not FORMAT <= found <= LATEST_FORMAT:
         raise InputError(
             f"the JSON has the format {found!r}, but this version of isocone reads format "
-            f"{FORMAT} to {REPLICATES_FORMAT}"
+            f"{FORMAT} to {LATEST_FORMAT}"
         )
     if found == DESIGN_FORMAT and stored.get("units") is None and "exposure" not in stored:
         raise InputError(f"the JSON has the format {found}, but lacks the design that it is for")
-    if found == SCALE_FORMAT and "scale" not in stored:
-        raise InputError(f"the JSON has the format {found}, but lacks the scale that it is for")
-    if found == REPLICATES_FORMAT and stored.get("replicates") is None:
-        raise InputError(f"the JSON has the format {found}, but lacks the rows that it is for")
+    if found == LATEST_FORMAT and not any(map(stored.get, ("scale", "replicates", "lifetimes"))):
+        raise InputError(
+            f"the JSON has the format {found}, but lacks the scale, rows or lives that it is for"
+        )
     return stored

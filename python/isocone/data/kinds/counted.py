@@ -103,6 +103,7 @@ class Counted(Kind):
     caveat = "The p-value is a normal approximation, which can be too small when events are rare."
     variance_follows_mean = True
     plural = "rates"
+    kept_rows: Replicates | None = None
 
     def __init__(self, labelling: Labelling, moments: Moments, successes: Sizes) -> None:
         super().__init__(labelling, moments | {"df": math.inf})
@@ -121,12 +122,16 @@ class Counted(Kind):
         return True
 
     def stored(self) -> Document:
-        return {"successes": self.successes} | replicated.document(self.replicates)
+        return {"successes": self.successes} | replicated.document(self.kept_rows)
 
-    def with_replicates(self, replicates: Replicates | None) -> Kind:
-        """Returns these new data with the rows that add up to them, if there are any."""
-        self.replicates = replicates
-        return self.noted() if replicates or self.labelling.notes else self
+    def with_replicates(self, rows: Replicates | None) -> Kind:
+        """Returns these new data with the rows that add up to them, if there are any.
+
+        One row a group tells nothing of the spread, but is kept: other shards may hold more.
+        """
+        self.replicates = rows if rows and rows.numbers.max() > 1 else None
+        self.kept_rows = self.replicates if self.units else rows
+        return self.noted() if self.replicates or self.labelling.notes else self
 
     def stated_notes(self) -> Iterable[Note]:
         yield from super().stated_notes()

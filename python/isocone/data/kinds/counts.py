@@ -74,7 +74,7 @@ class Counts(IndependentCounts, Proportions):
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
         part = Counts(labelling, self.successes[rows], self.n[rows])
-        return part.with_replicates(replicated.selected(self.replicates, rows))
+        return part.with_replicates(replicated.selected(self.kept_rows, rows))
 
     @classmethod
     def merged(cls, labelling: Labelling, parts: Sequence[Counts], rows: Sequence[Places]) -> Kind:
@@ -170,7 +170,7 @@ class Events(IndependentCounts):
 
     def select(self, labelling: Labelling, rows: Places, columns: Places) -> Kind:
         part = Events(labelling, self.successes[rows], self.exposure[rows])
-        return part.with_replicates(replicated.selected(self.replicates, rows))
+        return part.with_replicates(replicated.selected(self.kept_rows, rows))
 
     @classmethod
     def merged(cls, labelling: Labelling, parts: Sequence[Events], rows: Sequence[Places]) -> Kind:

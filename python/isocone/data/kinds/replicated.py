@@ -26,10 +26,11 @@ _METHOD = "design effect"
 def replicates_of(
     counts: Array, sizes: Array, numbers: Any, is_poisson: bool = False
 ) -> Replicates | None:
-    """Returns the rows that are worth keeping. `numbers` says how many each group has."""
+    """Returns the rows, or None if they are single trials. `numbers` counts each group's rows."""
+    if not is_poisson and sizes.max() <= 1:
+        return None
     rows = Tally(frozen_copy(counts.astype(float)), frozen_copy(sizes.astype(float)), is_poisson)
-    found = Replicates(rows, frozen_copy(numbers))
-    return found if found.are_informative else None
+    return Replicates(rows, frozen_copy(numbers))
 
 
 def selected(replicates: Replicates | None, groups: Places) -> Replicates | None:
@@ -42,10 +43,10 @@ def selected(replicates: Replicates | None, groups: Places) -> Replicates | None
 
 def merged(parts: Sequence[Any], places: Sequence[Places]) -> Replicates | None:
     """Returns the rows of all the shards, if any has kept some. A total is then one more row."""
-    if not any(part.replicates for part in parts):
+    if not any(part.kept_rows for part in parts):
         return None
     each = [
-        part.replicates or Replicates(part.tally, np.ones(len(own), dtype=np.int64))
+        part.kept_rows or Replicates(part.tally, np.ones(len(own), dtype=np.int64))
         for part, own in zip(parts, places, strict=True)
     ]
     group = np.concatenate([np.repeat(p, r.numbers) for p, r in zip(places, each, strict=True)])

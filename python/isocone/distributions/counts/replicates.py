@@ -77,11 +77,6 @@ class Replicates:
     rows: Tally
     numbers: NDArray[np.int64]
 
-    @property
-    def are_informative(self) -> bool:
-        """Returns whether the rows tell more than their totals. Single trials do not."""
-        return bool(self.numbers.max() > 1 and (self.rows.is_poisson or self.rows.sizes.max() > 1))
-
     def _sums(self, values: Array) -> Array:
         return np.add.reduceat(values, np.cumsum(self.numbers) - self.numbers)
 
