@@ -82,6 +82,16 @@ def test_rare_events_in_a_design():
     assert ic.tbar_test(G.from_frame(table, ["y", "w"], "dose")).method == "permutation"
 
 
+def test_a_rare_event_does_not_pool_the_variances_of_another_response():
+    dose, rng = np.repeat([0, 1, 2], [6, 20, 20]), np.random.default_rng(0)
+    event, noise = np.arange(46) >= 44, rng.normal(size=46)
+    alike = ic.tbar_test(G.from_arrays(np.c_[event, noise], dose))
+    assert alike.method == "permutation" and alike.checks["equal variances"].passed
+    assert pickle.loads(pickle.dumps(alike)).summary() == alike.summary()
+    with pytest.raises(ic.InputError, match="equal_var=True"):
+        ic.tbar_test(G.from_arrays(np.c_[event, noise * np.where(dose, 1, 8)], dose))
+
+
 def test_a_comparison_ignores_the_clusters_of_other_groups():
     dose, first = np.repeat([0, 1, 2], 5), [0, 2, 1, 0, 3, 5, 9, 4, 7, 2]
     pvalues = [

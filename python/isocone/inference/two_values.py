@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isocone.data.kinds.base import Kind
+from isocone.data.kinds.base import EQUAL, Kind
 from isocone.data.kinds.counted import MIN_EXPECTED_COUNT
 from isocone.data.variances import Gate
 from isocone.distributions.chibar.cones import Cone
@@ -45,7 +45,8 @@ def with_outcomes_counted(spec: TestSpec, tested: Kind, call: Call) -> tuple[Kin
     if (name := _too_rare(tested)) is None:
         return tested, call
     if "permutation" in spec.methods and len(tested.responses) > 1:
-        return tested, replace(call.pooled(), method="permutation")
+        gate = call.gate or _gate_of_measurements(tested, name)
+        return tested, replace(call.pooled(), method="permutation", gate=gate)
     raise InputError(
         f"{name!r} has two values, and a group expects fewer than {MIN_EXPECTED_COUNT} of the "
         "rarer; that needs a test of counts, which cannot allow for covariates or for this order",
@@ -56,6 +57,23 @@ def with_outcomes_counted(spec: TestSpec, tested: Kind, call: Call) -> tuple[Kin
             argument("equal_var", True),
         ),
         argument="data",
+    )
+
+
+def _gate_of_measurements(tested: Kind, rare: str) -> Gate:
+    """Returns the gate's verdict on the other responses, and refuses any that cannot be permuted.
+
+    The spread of two values follows from their rate, so it is no evidence of unequal variances.
+    """
+    others = np.flatnonzero([values is None for values in tested.two_values])
+    gate = tested.subset(np.arange(tested.layout.size), others).gate if others.size else None
+    if gate is None or gate.pools:
+        return gate or Gate(True, f"{rare!r} has two values", 1.0)
+    raise InputError(
+        f"{rare!r} has two values, one of them rare, which needs a permutation test; but the other "
+        f"responses cannot be permuted, as {gate.reason}",
+        remedy=phrase("test {} by itself, or pool the variances with {}", repr(rare), EQUAL),
+        argument="equal_var",
     )
 
 
