@@ -97,7 +97,7 @@ REDRAWN = {
 CORRECTED = {
     "66b6471": r"(max_t_test|contrast_test) data=(counts|late-events)[^.]*\.confidence_interval.*",
     "4453500": r"max_t_test data=binary(\.to_dict)?\.change_fit\.responses.*"
-    r"|contrast_test data=(observations|summary) contrasts=dunnett order=\w+\.ratios\..*",
+    r"|(contrast|max_t)_test data=(observations|summary)( contrasts=\w+)? order=\w+\.ratios\..*",
 }
 
 

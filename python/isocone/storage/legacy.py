@@ -466,7 +466,9 @@ def _test(values: Values, state: Values) -> Values:
     if values_of(values["call"])["options"]["equal_var"]:
         return _with_counts_recorded(values)
     if values["method"] == "bootstrap":
-        return values | {"fit": _bootstrap_fit(values)}
+        call = values_of(values["call"])
+        call = restore("call", call | {"options": {**call["options"], "is_floored": False}})
+        return values | {"fit": _bootstrap_fit(values), "call": call}
     with suppress(InputError):
         values = values | {"fit": _pooled_fit(values["data"], _found_orders(values))}
     return values

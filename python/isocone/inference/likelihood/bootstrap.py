@@ -49,9 +49,9 @@ def _with_shared_correlations(own: IndependentGroups, dfs: Array) -> Independent
     return replace(own, cov=units * np.average(own.cov / units, axis=0, weights=dfs))
 
 
-def _own_covariances(tested: Kind) -> tuple[IndependentGroups, Array]:
+def _own_covariances(tested: Kind, is_floored: bool) -> tuple[IndependentGroups, Array]:
     """Returns the covariance of each group, and its degrees of freedom."""
-    own = tested.floored_covariance()
+    own = tested.floored_covariance() if is_floored else tested.covariance()
     if not isinstance(own, IndependentGroups):
         raise InputError(
             "the variances differ, and adjusted means that do not pool them can be tested only "
@@ -79,7 +79,8 @@ def analyse_unequal(ratio: Ratio) -> Analysis:
     is_order = ratio.null == "order"
     if not is_order:
         ratio.require_inequality()
-    own, dfs = _own_covariances(tested)
+    # A stored result may have come from variances that were not raised towards their median.
+    own, dfs = _own_covariances(tested, question.options.get("is_floored", True))
     metric = _with_shared_correlations(own, dfs)
     split = ratio.split(metric)
     # The statistic is the same at all means that make every constraint tight, so zero will do.
