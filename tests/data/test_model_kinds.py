@@ -119,7 +119,7 @@ def test_falling_rates_with_extra_zeros_do_not_rise():
     data = Groups.from_model(quietly(FITS["ZeroInflatedPoisson"]), "C(dose)")
     assert np.exp(data.means) == pytest.approx([8, 6.3, 4.7], rel=0.2)
     with pytest.warns(AssumptionWarning, match="fall"):
-        assert ic.max_t_test(data).pvalue > 0.9
+        assert ic.max_t_test(data, "increasing").pvalue > 0.9
 
 
 def test_dummies_without_a_constant_keep_their_control():

@@ -82,7 +82,9 @@ def test_a_curved_shape_draws_poisson_counts(test):
 
 def test_a_fit_stays_above_zero_and_a_fall_is_noticed():
     assert ic.fit_means(G.from_events([0, 0, 0, 30], 2.0), "concave").fitted.min() == 0
-    assert not ic.max_t_test(G.from_events([40, 22, 9], 1.5)).checks["direction"].passed
+    falling = G.from_events([40, 22, 9], 1.5)
+    assert not ic.max_t_test(falling, "increasing").checks["direction"].passed
+    assert ic.max_t_test(falling).pvalue == ic.max_t_test(falling, "either").pvalue
     assert ic.max_t_test(DATA).checks["direction"].passed
 
 
