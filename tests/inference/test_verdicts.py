@@ -138,3 +138,9 @@ def test_the_command_line_has_no_order_by_default(tmp_path, capsys):
     (path := tmp_path / "t.csv").write_text("dose,y\n" + "".join(rows))
     assert main(["test", str(path), "--by", "dose", "--response", "y", "--step-down"]) == 0
     assert "a fall at every dose" in capsys.readouterr().out
+
+
+def test_the_published_test_keeps_its_side_without_an_order():
+    with pytest.warns(ic.AssumptionWarning, match="the means fall"):
+        result = ic.williams_test(ic.Groups.from_summary([10, 8, 6, 4], 5, sd=1), equal_var=True)
+    assert (result.sides, result.loec) == (1, None)

@@ -323,7 +323,7 @@ def step_down(
     spec, alpha = spec_of(test, stepped_tests()), probability(alpha, "alpha")
     run = step_down_quietly if is_published(options) else step_down_and_compare
     attempt = partial(run, spec, data, alpha=alpha, options=options)
-    result: StepDownResult = with_warnings(attempt, order)
+    result: StepDownResult = with_warnings(attempt, order, options)
     return result
 
 

@@ -1,6 +1,6 @@
 """The way of every call of a test: ask, analyse, conclude, and check the assumptions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -42,17 +42,20 @@ def run(spec: TestSpec, data: Groups, order: OrdersLike = "increasing", **option
             warnings += raised
         return result, warnings
 
-    return with_warnings(attempt, order)
+    return with_warnings(attempt, order, options)
 
 
-def with_warnings(attempt: Callable[[OrdersLike], Outcome], order: OrdersLike) -> Any:
+def with_warnings(
+    attempt: Callable[[OrdersLike], Outcome], order: OrdersLike, options: Mapping[str, Any]
+) -> Any:
     """Runs a test or a step-down, checks its assumptions, and issues the warnings.
 
-    If no order was stated and the check of the direction fails, both sides are tested instead.
+    If no order was stated and the check of the direction fails, both sides are tested instead,
+    unless the `options` ask for the published test.
     """
     result, warnings = attempt("increasing" if order is UNSTATED else order)
     doubts = assumption_warnings(case := result._case(True))
-    if doubts and order is UNSTATED and is_reversed(case):
+    if doubts and order is UNSTATED and is_reversed(case) and not is_published(options):
         both, raised = attempt("either")
         # Several responses are mirrored together, which is no help if only a few of them fall.
         if len(case.question.orders) == 1 or both.direction < 0:
