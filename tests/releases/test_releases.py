@@ -159,6 +159,15 @@ def test_old_results_with_own_variances_need_no_such_test_of_today(monkeypatch):
         require_none(breaks(pickle.loads, cases[name]["fresh"], expected, name, ""))
 
 
+def test_old_two_sided_steps_with_own_variances_keep_their_bounds():
+    cases = cases_of(Path(__file__).parent / "4453500")["own_variances"]
+    for step in pickle.loads(
+        cases["step_down test=max-t data=summary order=either"]["fresh"]
+    ).steps:
+        low = step.confidence_interval(1 - step.pvalue).low
+        assert low.max() == pytest.approx(0, abs=1e-3)
+
+
 def test_every_old_name_resolves_to_what_can_hold_its_state():
     """A class of today that keeps an old name receives the old attributes, so it must take them."""
     for module, names in legacy.NAMES.items():

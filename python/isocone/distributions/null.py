@@ -94,6 +94,7 @@ class Scaled(Derived):
         return self.factor * self.distribution.isf(alpha)
 
 
+@stored("doubled distribution")
 class Doubled(Derived):
     """The distribution for two sides that doubles the tail of the side that was found."""
 

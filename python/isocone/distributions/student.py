@@ -9,6 +9,7 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.distributions.null import NullDistribution
+from isocone.storage.documents import stored
 
 _SPECIAL_FUNCTION_ERROR = 1e-13
 
@@ -33,6 +34,7 @@ def student_sf(thresholds: Array | float, df: float | Array) -> Array:
     return np.asarray(ndtr(-thresholds) if is_known else stdtr(df, -thresholds))
 
 
+@stored("student")
 @dataclass(frozen=True)
 class Student(NullDistribution):
     """The normal distribution if `df` is infinite."""

@@ -532,9 +532,19 @@ def _welch(values: Values) -> Values:
     null = _maximum(values["contrasts"], covariance, data.n, df, sides, call["method"])
     if "adjusted_pvalues" not in values:
         values |= _adjusted(values, null, values["df"], _doubling(values))
-    if _doubling(values) == 1:
-        values["null"] = restore("max-t distribution", null)
-    return values
+    return _with_null(values, restore("max-t distribution", null), _doubling(values) == 2)
+
+
+def _with_null(values: Values, null: Any, is_doubled: bool) -> Values:
+    doubled = restore("doubled distribution", {"distribution": null})
+    return values | {"null": doubled if is_doubled else null}
+
+
+def _min_t_test(values: Values, state: Values) -> Values:
+    """Its distribution was Student's, on the degrees of freedom of the weakest inequality."""
+    df = values["df"][np.lexsort((values["statistics"], -values["pvalues"]))[0]]
+    is_doubled = values_of(values["call"])["sides"] != "one"
+    return _with_null(_test(values, state), restore("student", {"df": float(df)}), is_doubled)
 
 
 def _step_down(values: Values, state: Values) -> Values:
@@ -879,7 +889,9 @@ _READERS = {
     "CochranArmitageResult": _Reader("cochran-armitage test", f"{_TEST} scores", _test),
     "CumulativeResult": _Reader("cumulative test", f"{_TEST} statistics", _test),
     "MinTResult": _Reader(
-        "min-t test", f"{_TEST} inequalities estimates standard_errors statistics pvalues df", _test
+        "min-t test",
+        f"{_TEST} inequalities estimates standard_errors statistics pvalues df",
+        _min_t_test,
     ),
     "MaximumResult": _Reader("contrasts test", _CONTRASTS, _contrasts_test),
     "CountsResult": _Reader("contrasts test", _CONTRASTS, _counts_test),

@@ -11,6 +11,7 @@ from isocone.data.variances import checked_equal_var
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.maxima.maximum import MaximumDistribution, on_df
+from isocone.distributions.null import Doubled
 from isocone.errors import InputError
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
@@ -184,21 +185,23 @@ class MaximumResult(TestResult):
 
     def _as_tested(self) -> Comparisons:
         """Returns the comparisons, under the stored null distribution if the result has one."""
-        if not isinstance(self._null, MaximumDistribution):
+        null = self._null.distribution if isinstance(self._null, Doubled) else self._null
+        if not isinstance(null, MaximumDistribution):
             self._repeated()
             return self._comparisons
-        by_df = {df: on_df(self._null, df) for df in set(self.df.tolist())}
-        return Comparisons(
-            family=self._null.family,
+        by_df = {df: on_df(null, df) for df in set(self.df.tolist())}
+        found = Comparisons(
+            family=null.family,
             estimates=self.estimates,
             standard_errors=self.standard_errors,
             statistics=self.statistics,
             df=self.df,
             sides=2 if self._is_absolute else 1,
-            distribution=self._null,
+            distribution=null,
             each=[by_df[df] for df in self.df.tolist()],
             index=self.index,
         )
+        return found if null is self._null else found.doubled()
 
     @naming_keywords
     def ratios(
