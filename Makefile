@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export VIRTUAL_ENV := $(abspath $(VENV))
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint test-rust test-python test-wheel test-arm64 bench tables docs wheel extension
+.PHONY: demo test lint test-rust test-python test-wheel test-arm64 test-free-threaded bench tables docs wheel extension
 
 demo: extension
 	$(BIN)/isocone test python/isocone/datasets/skulls.csv --by epoch --response mb,bh,bl,nh \
@@ -31,6 +31,9 @@ test-wheel: $(VENV)/.development $(VENV)/.linker extension
 
 test-arm64:
 	scripts/test_arm64.sh
+
+test-free-threaded:
+	scripts/test_free_threaded.sh
 
 bench: $(VENV)/.development extension
 	$(BIN)/python benches/run.py $(SUITE)

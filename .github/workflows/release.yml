@@ -42,8 +42,6 @@ jobs:
         # The first gives the abi3 wheel. Free-threaded Python needs a wheel for each version.
         python: ["3.12", "3.14t"]
     runs-on: ${{ matrix.runner }}
-    # A release goes ahead without a free-threaded wheel that fails.
-    continue-on-error: ${{ endsWith(matrix.python, 't') }}
     defaults:
       run:
         shell: bash
@@ -74,7 +72,7 @@ jobs:
           python -I -W error::RuntimeWarning checkout/scripts/main_job.py
       - name: Check that importing leaves the GIL off
         if: endsWith(matrix.python, 't')
-        run: python -I -c "import sys, isocone; assert not sys._is_gil_enabled()"
+        run: python -I -c "import sys, isocone._core; assert not sys._is_gil_enabled()"
       - uses: actions/upload-artifact@v7
         with:
           name: dist-${{ matrix.runner }}-${{ matrix.python }}
