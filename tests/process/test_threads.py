@@ -33,7 +33,7 @@ def pvalue(seed):
     """There are more designs than are kept, so some are dropped while others use them."""
     rng = np.random.default_rng(seed)
     samples = [rng.normal(0.4 * i, 1, size) for i, size in enumerate(rng.integers(8, 12, 3))]
-    return TESTS[seed % len(TESTS)](ic.Groups.from_samples(*samples), "either").pvalue
+    return TESTS[seed % len(TESTS)](ic.Groups.from_samples(*samples), order="either").pvalue
 
 
 def test_the_kept_designs_change_no_answer():
