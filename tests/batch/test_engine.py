@@ -27,6 +27,7 @@ def ragged(count, groups, seed, least=2):
     sizes = rng.integers(least, 12, (count, groups)) * (rng.random((count, groups)) > 0.1)
     sds = np.exp(rng.normal(size=sizes.shape) * rng.choice([0, 0.7], (count, 1)))
     means = 50 + rng.normal(size=(count, 1)) * np.arange(groups) * rng.choice([0.3, 2], (count, 1))
+    means += rng.normal(size=sizes.shape) * rng.choice([0, 0, 2], (count, 1))
     samples = [list(map(rng.normal, *each)) for each in zip(means, sds, sizes, strict=True)]
     centres = np.array([[y.mean() - 50 if len(y) else np.nan for y in each] for each in samples])
     squares = np.array([[y.var() * len(y) if len(y) else np.nan for y in each] for each in samples])
@@ -65,11 +66,15 @@ def assert_agrees(name, order, groups, equal_var, count, least=2):
         assert abs(found.pvalues[j] - single.pvalue) <= slack
         assert found.errors[j] <= max(1e-7 * single.pvalue, 10 * single.pvalue_error)
         assert found.pooled[j] == single.equal_var
-        assert order != "either" or found.directions[j] == single.direction
         if name == "williams":
+            if equal_var is not True:
+                single, _ = spec_of(name).decide(single, {"equal_var": equal_var})
+            levels = [None if i < 0 else X[i] for i in (found.noec[j], found.loec[j])]
+            assert levels == [single.noec, single.loec]
             own = found.steps[j, np.flatnonzero(sizes)[1:] - 1].T
             np.testing.assert_allclose(own[0], single.statistics, rtol=1e-9)
             assert (abs(own[1] - single.pvalues) <= own[2] + single.pvalue_errors + 1e-15).all()
+        assert order != "either" or found.directions[j] == single.direction
 
 
 @pytest.mark.parametrize("name", OF_MEANS)

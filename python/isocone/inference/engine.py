@@ -8,7 +8,7 @@ to the single test itself.
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,14 @@ from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.null import NullDistribution, doubled, simulation_of
 from isocone.errors import InputError
-from isocone.inference.asking import analyse, ask
+from isocone.inference.asking import analyse, ask, is_published
 from isocone.inference.kernels import Statistic
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
+from isocone.inference.registry import spec_of
 from isocone.inference.running import run_quietly
 from isocone.inference.spec import TestSpec
+from isocone.inference.steps import closed, contradicts_order
 from isocone.inference.studies import (
     ABSENT_GROUPS,
     CONSTANT_WITHIN,
@@ -36,7 +38,7 @@ from isocone.inference.studies import (
     Studies,
 )
 from isocone.inference.template import template
-from isocone.orders import Layout, Shape
+from isocone.orders import Either, Layout, Shape
 from isocone.simulation import Simulation
 
 GUARDED = Gate(False, "they were not pooled", 0.0)
@@ -82,9 +84,48 @@ class Engine:
     ) -> Findings:
         """Tests every study that has no flag yet.
 
-        With `steps`, a test that steps down gives each dose's p-value too. With `alpha` only the
-        verdicts at that level are wanted, and a p-value may be any number that gives the same one.
+        With `steps`, a test that steps down gives each dose's p-value too, and the NOEC and the
+        LOEC at the level in its options. With `alpha` only the verdicts at that level are wanted,
+        and a p-value may be any number that gives the same one.
         """
+        has_steps = steps and self.spec.decide is not None
+        found = self._tested(studies, equal_var, has_steps, alpha)
+        if has_steps:
+            self._decide(studies, equal_var, found)
+        return found
+
+    def _decide(self, studies: Studies, equal_var: EqualVar, found: Findings) -> None:
+        """Finds the NOEC and the LOEC of the studies whose steps a kernel found."""
+        level = next(o for o in self.spec.options if o.name == "alpha")
+        alpha = level.checked(self.options.get(level.name, level.default))
+        chosen = np.flatnonzero((found.flags == OK) & ~np.isnan(found.misfits))
+        pvalues = found.steps[chosen, :, 1]
+        is_absent = np.isnan(pvalues)
+        found.conclude(chosen, np.where(is_absent, np.nan, closed(np.nan_to_num(pvalues))), alpha)
+        if is_published({**self.options, "equal_var": equal_var}):
+            return
+        chosen = chosen[contradicts_order(found.misfits[chosen]) & ((~is_absent).sum(axis=1) > 1)]
+        if not len(chosen):
+            return
+        spec = spec_of("dunn" if self.spec.ranks else "dunnett")
+        engine = replace(self, spec=spec, options={})
+        compared = engine._tested(studies.take(chosen), equal_var, True, None)
+        is_ok = compared.flags == OK
+        self.test_singly(studies, chosen[~is_ok], equal_var, found)
+        chosen, (statistics, pvalues, _) = chosen[is_ok], np.moveaxis(compared.steps[is_ok], 2, 0)
+        found.conclude(chosen, pvalues, alpha)
+        found.is_simulated |= compared.is_simulated
+        if isinstance(self.order, Either):
+            # The side is that of the LOEC or, without one, that of the least p-value.
+            deciding = np.nanargmin(np.maximum(pvalues, alpha), axis=1)
+            sides = np.sign(statistics[np.arange(len(chosen)), deciding])
+            is_turned = (sides < 0) != (found.directions[chosen] < 0)
+            found.steps[chosen[is_turned], :, 0] *= -1
+            found.directions[chosen] = sides
+
+    def _tested(
+        self, studies: Studies, equal_var: EqualVar, steps: bool, alpha: float | None
+    ) -> Findings:
         found = Findings.awaiting(studies, self.layout.size - 1 if steps else 0)
         is_auto, is_open = self.options.get("method", "auto") == "auto", found.flags == OK
         has_kernel = is_auto and self.spec.kernels.means is not None
@@ -98,14 +139,16 @@ class Engine:
             self.test_singly(studies, np.flatnonzero(is_testable), equal_var, found)
             return found
         if self.known is not None or EQUAL_VAR not in self.spec.options:
-            equal_var = True
-        if equal_var is not None:
-            self._test_alike(studies, np.flatnonzero(is_open), equal_var, found, alpha)
-            return found
-        gates = self.gates(studies)
-        found.gated |= is_open & (gates >= 0)
-        self._test_alike(studies, np.flatnonzero(is_open & (gates != 0)), True, found, alpha)
-        self._test_alike(studies, np.flatnonzero(is_open & (gates == 0)), GUARDED, found, alpha)
+            choices: list[tuple[Any, bool | Gate]] = [(is_open, True)]
+        elif equal_var is not None:
+            choices = [(is_open, equal_var)]
+        else:
+            gates = self.gates(studies)
+            found.gated |= is_open & (gates >= 0)
+            choices = [(is_open & (gates != 0), True), (is_open & (gates == 0), GUARDED)]
+        for is_chosen, choice in choices:
+            left = self._test_alike(studies, np.flatnonzero(is_chosen), choice, found, alpha)
+            self.test_singly(studies, left, equal_var, found)
         return found
 
     def gates(self, studies: Studies) -> Any:
@@ -122,6 +165,8 @@ class Engine:
     ) -> None:
         """Runs the single test on each chosen study. It is the twin of every kernel."""
         options: dict[str, Any] = {**self.simulation.options(), **self.options, "progress": False}
+        options["equal_var"] = equal_var
+        decide = self.spec.decide if found.has_steps and not is_published(options) else None
         for j in chosen.tolist():
             sizes = studies.sizes_of(j)
             if not self._allows(sizes):
@@ -133,9 +178,10 @@ class Engine:
                     seed = zlib.crc32(studies.squares[j].tobytes())
                     options |= {"n_resamples": self.resamples, "rng": seed}
                 try:
-                    result, warnings = run_quietly(
-                        self.spec, data, self.order, equal_var=equal_var, **options
-                    )
+                    result, warnings = run_quietly(self.spec, data, self.order, **options)
+                    if decide:
+                        result, raised = decide(result, options)
+                        warnings += raised
                 except InputError:
                     if not data.df or data.cov:
                         raise
@@ -201,15 +247,14 @@ class Engine:
         equal_var: bool | Gate,
         found: Findings,
         alpha: float | None,
-    ) -> None:
-        """Tests studies whose variances are all treated in one way."""
+    ) -> Positions:
+        """Tests studies whose variances are all treated in one way, and returns those left."""
         if not len(chosen):
-            return
+            return chosen
         equal_var = True if isinstance(equal_var, Gate) and equal_var.pools else equal_var
         question = self._any_question(equal_var)
         if (statistic := self._statistic(question)) is None:
-            self.test_singly(studies, chosen, equal_var, found)
-            return
+            return chosen
         if equal_var is not True or studies.sizes.ndim == 2:
             analysis = analyse(self.spec, question)
             found.methods.add(analysis.method or analysis.distribution.method)
@@ -228,11 +273,11 @@ class Engine:
         chosen = chosen[found.flags[chosen] == OK]
         found.pooled[chosen] = equal_var is True
         if equal_var is not True:
-            self.test_singly(studies, found.lacking(chosen), equal_var, found)
-            return
+            return found.lacking(chosen)
         for sizes, members in studies.patterns(found.lacking(chosen)):
             with self._flagging(sizes, members, found):
                 self._fill_tails(sizes, members, statistic, found, alpha)
+        return chosen[:0]
 
     def _run(
         self,
@@ -247,7 +292,7 @@ class Engine:
         variances = "pooled" if call.pools else "guarded" if call.gate else "own"
         if self.known is not None:
             variances, moments = "known", (studies.sizes / self.known, *moments[1:])
-        if found.has_steps and statistic.name == "williams":
+        if found.has_steps:
             wanted = "steps"
         elif call.pools and studies.sizes.ndim == 1:
             # One distribution serves them all, and to interpolate it is quicker than any integral.
@@ -292,13 +337,15 @@ class Engine:
         is_share = statistic.name == "ratio" and self.known is None
         tails = (_tails_of_shares if is_share else _tails)(distribution, statistics)
         found.pvalues[members], found.errors[members] = doubled(*tails) if doubles else tails
-        if found.has_steps and statistic.name == "williams":
-            assert analysis.comparisons is not None and analysis.comparisons.each is not None
-            for dose, own in zip(np.flatnonzero(sizes)[1:], analysis.comparisons.each, strict=True):
+        if found.has_steps:
+            assert analysis.comparisons is not None
+            doses, is_absolute = np.flatnonzero(sizes)[1:], analysis.comparisons.sides == 2
+            each = analysis.comparisons.each or [distribution] * len(doses)
+            for dose, own in zip(doses, each, strict=True):
                 step = found.steps[:, dose - 1]
                 left = members[np.isnan(step[members, 1])]
                 if len(left):
-                    tails = _tails(own, step[left, 0])
+                    tails = _tails(own, np.abs(step[left, 0]) if is_absolute else step[left, 0])
                     step[left, 1], step[left, 2] = doubled(*tails) if doubles else tails
 
 

@@ -24,6 +24,8 @@ STATUSES = (
     *("absent groups", "group of one"),
 )
 OK, INCOMPLETE, CONSTANT, CONSTANT_WITHIN, OUT_OF_RANGE, ABSENT_GROUPS, GROUP_OF_ONE = range(7)
+NO_GROUP = -1
+"""In place of a position, it means that there is no NOEC, or no LOEC."""
 
 
 def _distinct_rows(rows: Array) -> tuple[Positions, Positions]:
@@ -53,6 +55,9 @@ class Studies:
         need `observed`.
     observed : callable, optional
         It gives a study's data to the single test, which otherwise gets the summary.
+    values : callable, optional
+        Given positions, it returns those studies' observations in one array of floats: study by
+        study, and group by group. With it the tests of ranks are quick.
     """
 
     sizes: Array
@@ -62,6 +67,7 @@ class Studies:
     flags: Flags | None = None
     gaps: Array | None = None
     observed: Callable[[int], Groups] | None = None
+    values: Callable[[Positions], Array] | None = None
 
     def __len__(self) -> int:
         return len(self.origins)
@@ -74,7 +80,7 @@ class Studies:
         return self.sizes if self.sizes.ndim == 1 else self.sizes[study]
 
     def take(self, chosen: Positions) -> Studies:
-        observed = self.observed
+        observed, values = self.observed, self.values
         return Studies(
             self.sizes if self.sizes.ndim == 1 else self.sizes[chosen],
             self.means[chosen],
@@ -83,6 +89,7 @@ class Studies:
             None if self.flags is None else self.flags[chosen],
             None if self.gaps is None else self.gaps[chosen],
             observed and (lambda j: observed(int(chosen[j]))),
+            values and (lambda some: values(chosen[some])),
         )
 
     def patterns(self, chosen: Positions) -> Iterator[tuple[Array, Positions]]:
@@ -128,6 +135,11 @@ class Findings:
     statistics, pvalues, errors, directions : ndarray
     steps : ndarray, (studies, doses, 3)
         Each step's own statistic, p-value and error, if they were asked for; NaN if it has none.
+        Of comparisons with the control, the p-values are adjusted.
+    misfits : ndarray
+        The p-value of the order's lack of fit, if a kernel found steps.
+    noec, loec : ndarray of int
+        Positions among all the groups, absent ones too, or `NO_GROUP`. They come with the steps.
     flags : ndarray
         Positions in `STATUSES`.
     pooled : ndarray of bool
@@ -147,6 +159,9 @@ class Findings:
     flags: Flags
     pooled: Marks
     gated: Marks
+    misfits: Array
+    noec: Positions
+    loec: Positions
     methods: set[str] = field(default_factory=set)
     is_simulated: bool = False
     warnings: dict[type, Warning] = field(default_factory=dict)
@@ -154,9 +169,10 @@ class Findings:
     @classmethod
     def empty(cls, flags: Flags, doses: int = 0) -> Findings:
         count = len(flags)
-        statistics, pvalues, errors, directions = np.full((4, count), np.nan)
+        statistics, pvalues, errors, directions, misfits = np.full((5, count), np.nan)
         steps, (pooled, gated) = np.full((count, doses, 3), np.nan), np.zeros((2, count), bool)
-        return cls(statistics, pvalues, errors, directions, steps, flags, pooled, gated)
+        numbers, (noec, loec) = (statistics, pvalues, errors), np.full((2, count), NO_GROUP)
+        return cls(*numbers, directions, steps, flags, pooled, gated, misfits, noec, loec)
 
     @classmethod
     def awaiting(cls, studies: Studies, doses: int = 0) -> Findings:
@@ -172,11 +188,11 @@ class Findings:
         return self.statistics, self.pvalues, self.errors, self.directions
 
     def write(self, chosen: Any, table: Array) -> None:
-        """Takes a row for each chosen study, with its `numbers` and perhaps then its steps."""
-        for values, column in zip(self.numbers, table.T[:4], strict=True):
+        """Takes a row for each chosen study, with its `numbers`, its misfit and any steps."""
+        for values, column in zip((*self.numbers, self.misfits), table.T[:5], strict=True):
             values[chosen] = column
-        if table.shape[1] > 4:
-            self.steps[chosen] = table[:, 4:].reshape(len(table), -1, 3)
+        if table.shape[1] > 5:
+            self.steps[chosen] = table[:, 5:].reshape(len(table), -1, 3)
 
     def record(
         self, study: int, result: Any, warnings: tuple[Warning, ...], present: Positions
@@ -188,15 +204,31 @@ class Findings:
         if self.has_steps and isinstance(steps := result, Steps):
             columns = result.statistics, steps.pvalues, steps.pvalue_errors
             self.steps[study, present[1:] - 1] = np.transpose(columns)
-        self.flags[study], self.pooled[study] = OK, result.equal_var
+            adjusted = np.full((1, self.steps.shape[1]), np.nan)
+            adjusted[0, present[1:] - 1] = steps.adjusted_pvalues
+            self.conclude([study], adjusted, steps.alpha)
+        elif self.has_steps:
+            columns = result.statistics, result.adjusted_pvalues, result.adjusted_pvalue_errors
+            self.steps[study, present[1:] - 1] = np.transpose(columns)
+        self.flags[study], self.pooled[study], self.misfits[study] = OK, result.equal_var, np.nan
         self.gated[study] |= result._call.gate is not None
         self.methods.add(result.method)
         self.is_simulated |= result.seed is not None
         self.warnings = {type(each): each for each in warnings} | self.warnings
 
+    def conclude(self, chosen: Any, adjusted: Array, alpha: float) -> None:
+        """Finds the NOEC and the LOEC from the doses' adjusted p-values, NaN for absent doses."""
+        has_effect, doses = adjusted <= alpha, np.arange(1, adjusted.shape[1] + 1)
+        is_below = ~np.logical_or.accumulate(has_effect, axis=1) & ~np.isnan(adjusted)
+        self.loec[chosen] = np.where(
+            has_effect.any(axis=1), has_effect.argmax(axis=1) + 1, NO_GROUP
+        )
+        self.noec[chosen] = np.where(is_below, doses, NO_GROUP).max(axis=1)
+
     @property
     def _arrays(self) -> tuple[NDArray[Any], ...]:
-        return *self.numbers, self.steps, self.flags, self.pooled, self.gated
+        marks = self.flags, self.pooled, self.gated
+        return *self.numbers, self.steps, *marks, self.misfits, self.noec, self.loec
 
     def copy(self, sources: Positions, targets: Positions) -> None:
         for values in self._arrays:

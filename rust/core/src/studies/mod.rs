@@ -14,8 +14,9 @@ use study::Tester;
 
 const STUDIES_PER_TASK: usize = 16384;
 const GATES_PER_TASK: usize = 8192;
-/// A study's findings begin with its statistic, p-value, error and side.
-pub const FINDINGS: usize = 4;
+/// A study's findings begin with its statistic, p-value, error and side. The last is the p-value
+/// of the order's lack of fit, which comes with Williams' steps.
+pub const FINDINGS: usize = 5;
 /// Each step adds its statistic, p-value and error.
 pub const PER_STEP: usize = 3;
 
@@ -67,7 +68,7 @@ pub enum Wanted {
     Pvalues,
     /// Any bound on the p-value that lies on the same side of this level will do.
     Verdicts(f64),
-    /// The p-values of Williams' steps too.
+    /// The p-values of Williams' steps too, or of every comparison with the control.
     Steps,
 }
 

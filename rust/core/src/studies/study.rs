@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::contrasts::{covariance, push_runs, row_sum};
 use super::tails::{self, Tail, UNKNOWN};
 use super::{FINDINGS, PER_STEP, Statistic, Studies, Test, Variances, Wanted};
+use crate::assumptions::{Noise, chain_misfit};
 use crate::linalg::dot;
 use crate::maxima::conditional::{MOST_DIMENSIONS, Maximum};
 use crate::screen::columns::Flag;
@@ -118,11 +119,56 @@ impl<'a> Tester<'a> {
             _ => self.tail(found, explained[usize::from(side < 0.0)])?,
         };
         let direction = if is_tie { 0.0 } else { side };
-        findings[..FINDINGS].copy_from_slice(&[found.statistic, pvalue, error, direction]);
-        if let Wanted::Steps = self.test.wanted {
-            self.steps(side, &mut findings[FINDINGS..])?;
+        findings[..FINDINGS - 1].copy_from_slice(&[found.statistic, pvalue, error, direction]);
+        match (self.test.wanted, &self.test.statistic) {
+            (Wanted::Steps, Statistic::Williams) => {
+                findings[FINDINGS - 1] = self.lack_of_fit();
+                self.steps(side, &mut findings[FINDINGS..])?;
+            }
+            (Wanted::Steps, _) => self.comparisons(&mut findings[FINDINGS..])?,
+            _ => {}
         }
         Ok(Flag::None)
+    }
+
+    /// The p-value of a rise's lack of fit or, of two sides, that of the one that fits better.
+    fn lack_of_fit(&mut self) -> f64 {
+        let (pools, least) = (
+            self.pools(),
+            self.dfs.iter().copied().fold(f64::MAX, f64::min),
+        );
+        let df = if pools { self.df } else { least };
+        let sd = |j: usize| if pools { self.pooled_sd } else { self.sds[j] };
+        let weights = (0..self.sizes.len()).map(|j| self.sizes[j] / sd(j).powi(2));
+        refill(&mut self.scratch, weights);
+        let tail = |&sign: &f64| match chain_misfit(
+            &self.means,
+            &self.scratch,
+            sign,
+            Noise::Normal(1.0),
+        ) {
+            (square, binding) if binding > 0 && df > 0.0 => tails::squares_sf(square, binding, df),
+            _ => 1.0,
+        };
+        let sides = &[1.0, -1.0][..=usize::from(self.test.is_two_sided)];
+        sides.iter().map(tail).fold(0.0, f64::max)
+    }
+
+    /// Writes each dose's comparison with the control, with its adjusted p-value.
+    fn comparisons(&mut self, steps: &mut [f64]) -> Result<()> {
+        for dose in 1..self.sizes.len() {
+            let (statistic, is_two_sided) = (self.statistics[dose - 1], self.test.is_two_sided);
+            let side = if is_two_sided {
+                statistic.signum()
+            } else {
+                1.0
+            };
+            let height = self.scored(dose - 1, side).height;
+            let (pvalue, error) = self.tail_of_largest(height, is_two_sided)?;
+            let step = &mut steps[PER_STEP * (self.present[dose] - 1)..][..PER_STEP];
+            step.copy_from_slice(&[statistic, pvalue, error]);
+        }
+        Ok(())
     }
 
     fn pools(&self) -> bool {

@@ -32,7 +32,7 @@ pub fn student(t: f64, df: f64) -> Tail {
 
 /// The chance that a chi-square on `count` degrees of freedom, over a mean square on `df`,
 /// reaches `x`.
-fn squares_sf(x: f64, count: usize, df: f64) -> f64 {
+pub fn squares_sf(x: f64, count: usize, df: f64) -> f64 {
     if df.is_finite() {
         return f_sf(x / count as f64, count as f64, df);
     }
