@@ -11,6 +11,7 @@ from isocone.batch.plans import planned_tests, tests_of_rates
 from isocone.batch.screen import screened_tests
 from isocone.doses.step_down import stepped_tests
 from isocone.inference.registry import specs
+from isocone.report.base import Result
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 TESTS_PAGE = PAGE.with_name("tests.md")
@@ -34,7 +35,7 @@ INTRODUCTION = """\
 an example. `scripts/api_reference.py` writes this page.
 
 Groups run along the first axis. Inputs are never changed. Results are frozen and picklable, and
-have [`summary()`, `plot()` and `to_dict()`](reports.md). `**sim` stands for the
+have [`summary()`, `plot()`, `to_dict()` and `to_frame()`](reports.md). `**sim` stands for the
 [options of a simulation](embedding.md#simulations).
 """
 TESTS_INTRODUCTION = """\
@@ -46,7 +47,7 @@ result has its own as `name`. `sample_size` takes what `power` does. Where a tes
 [Choosing a test](choosing.md) says which to use. `scripts/api_reference.py` writes this page.
 """
 NOT_CALLED = (ic.Groups, ic.Fit, ic.TestResult, ic.Order, Exception)
-SHARED = {"summary", "plot", "to_dict"}
+SHARED = {"summary", "plot", "to_dict", "to_frame"}
 
 
 def entry(name: str, thing: Any, called: bool = True) -> str:
@@ -62,6 +63,9 @@ def entry(name: str, thing: Any, called: bool = True) -> str:
 def entries(name: str) -> Iterator[str]:
     thing = attrgetter(name)(ic)
     is_class = inspect.isclass(thing)
+    if is_class and issubclass(thing, Result) and thing not in NOT_CALLED:
+        yield entry(name, thing, called=False)
+        return
     yield entry(
         name, thing, not (thing in NOT_CALLED or (is_class and issubclass(thing, Exception)))
     )

@@ -14,6 +14,7 @@ Topic = Literal[
     "omitted rows",
     "empty levels",
     "ranks",
+    "logs",
     "order of groups",
     "doses",
     "design",

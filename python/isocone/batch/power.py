@@ -12,7 +12,7 @@ from isocone.errors import InputError
 from isocone.inference.planning import Plan, Sizes
 from isocone.orders import OrdersLike
 from isocone.report.base import Result
-from isocone.report.content import Panel, Report, Table
+from isocone.report.content import Columns, Panel, Report, Table
 from isocone.report.words import with_draws
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
@@ -116,6 +116,9 @@ class PowerResult(Result):
             "equal_var": plan.equal_var,
             "alternative": plan.describe(),
         }
+
+    def _rows(self) -> Columns:
+        return {name: np.atleast_1d(getattr(self, name)) for name in ("scale", "power", "error")}
 
     def _report(self) -> Report:
         plan = self._plan

@@ -10,7 +10,7 @@ from isocone.checks import Array, frozen_copy
 from isocone.inference.studies import STATUSES
 from isocone.lazy import cached_property
 from isocone.report.base import Result
-from isocone.report.content import Panel, PValue, Report, Table
+from isocone.report.content import Columns, Panel, PValue, Report, Table
 from isocone.report.words import counted, group_name
 from isocone.storage.documents import stored
 
@@ -119,6 +119,12 @@ class ScreenResult(Result):
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _STORED}
+
+    def _rows(self) -> Columns:
+        names = "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "pooled"
+        features = range(len(self.pvalue)) if self.features is None else self.features
+        columns = {name: getattr(self, name) for name in names}
+        return {"feature": features, **columns, "status": self.status.tolist()}
 
     def _name(self, column: int) -> str:
         return str(column if self.features is None else self.features[column])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn, get_args
 
 from isocone._core import __version__
-from isocone.cli.bounds import add_band, add_dose, add_intervals
+from isocone.cli.bounds import add_band, add_dose, add_intervals, add_safe
 from isocone.cli.methods import typed_options
 from isocone.errors import InputError
 from isocone.inference.means import Method
@@ -50,6 +50,11 @@ EXAMPLES = {
         ),
         "A benchmark dose for an extra risk of 10%": (
             "assay.csv --by dose --response dead --trials n --effect 0.1 --scale extra-risk"
+        ),
+    },
+    "safe": {
+        "The highest dose that keeps 85% of the control's mean": (
+            "trial.csv --by dose --response weight --margin 0.15 --order decreasing"
         ),
     },
     "report": {
@@ -113,7 +118,7 @@ def _levels(text: str) -> list[str] | str:
     return [re.sub(r"^([+-]?\d+),(\d+)$", r"\1.\2", item.strip()) for item in text.split(";")]
 
 
-def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
+def _add_data(parser: argparse.ArgumentParser, more_orders: str, orders: str = "") -> None:
     """Adds the flags that name the file, its columns and the order."""
     add = parser.add_argument
     add(
@@ -123,8 +128,9 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str) -> None:
     add("--response", metavar="COLUMN[,...]", type=names, action="extend",
         help="the measurements, successes or means")  # fmt: skip
     add("--order", metavar="NAME[,...]", action="append",
-        help=f"one, or one per response (or free): {_ORDERS}{more_orders}")  # fmt: skip
+        help=orders or f"one, or one per response (or free): {_ORDERS}{more_orders}")  # fmt: skip
     add("--ranks", action="store_true", help="use mid-ranks in place of the observations")
+    add("--log", action="store_true", help="use their logarithms, and report geometric means")
     _add_layout(parser)
 
 
@@ -132,6 +138,7 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     """Adds the flags that say how the rows make groups, and how to read the file."""
     add = parser.add_argument
     add("--levels", metavar="A,B,...", type=_levels, help="the labels, lowest first; or appearance")
+    add("--grades", metavar="A,B,...", type=names, help="of a response in words, lowest first")
     add("--x", metavar="COLUMN|X,...", type=_numbers_or_names, help="the groups' positions")
 
     add = parser.add_argument_group("the design").add_argument
@@ -304,7 +311,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=epilog(), formatter_class=verbatim)  # fmt: skip
     parser.add_argument("--version", action="version", version=f"isocone {__version__}")
     commands = parser.add_subparsers(
-        dest="command", required=True, metavar="{test,fit,band,dose,report,power}"
+        dest="command", required=True, metavar="{test,fit,band,dose,safe,report,power}"
     )
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
@@ -326,6 +333,11 @@ def _parser() -> argparse.ArgumentParser:
         add_own(each)
         _add_variances(each)
         _add_output(each)
+    safe = command("safe", "Find the highest dose that is shown to stay within a margin.")
+    _add_data(safe, "", "the adverse side: decreasing (the default), increasing or either")
+    add_safe(safe)
+    _add_variances(safe)
+    _add_output(safe)
     _add_report(command("report", "Find the NOEC and the LOEC of every endpoint of a study."))
     _add_power(command("power", "Find the power of a design, or the group sizes that it needs."))
     return parser
@@ -336,7 +348,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     words: list[str] = []
     for word in argv:
         # argparse would take -1,0,1 for a flag.
-        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-(\.?\d|,)", word):
             words[-1] += f"={word}"
         else:
             words.append(word)

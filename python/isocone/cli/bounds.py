@@ -1,13 +1,14 @@
-"""The flags for confidence bounds: ``--intervals``, ``--ratios``, ``band`` and ``dose``."""
+"""The flags for confidence bounds: ``--intervals``, ``--ratios``, ``band``, ``dose``, ``safe``."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import isocone as ic
 from isocone.checks import coverage
 from isocone.cli.methods import order_argument, variances
 from isocone.data.groups import Groups
+from isocone.doses.effective.scales import Scale
 from isocone.errors import InputError
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.ratios import Ratios
@@ -103,12 +104,27 @@ def add_band(parser: ArgumentParser) -> None:
 def add_dose(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the dose").add_argument
     add("--effect", metavar="SIZE", type=float, required=True,
-        help="a positive change from the control, in the order's direction")  # fmt: skip
-    add("--scale", choices=("difference", "relative", "sd", "extra-risk"), default="difference",
-        help="of the effect; relative with --effect 0.1 is an EC10")  # fmt: skip
+        help="a change from the control, in the order's direction; or a level")  # fmt: skip
+    add("--scale", choices=get_args(Scale), default="difference",
+        help="relative with --effect 0.1 is an EC10; absolute with 0.5 is an ED50")  # fmt: skip
     add("--between", choices=("order", "linear"), default="order",
         help="what is assumed between two doses; default: only the order")  # fmt: skip
     _add_shared(add)
+
+
+def add_safe(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the margin").add_argument
+    add("--margin", metavar="SIZE", type=float, required=True,
+        help="the change that is tolerated; 0.15 is a fall to 85%% of the control")  # fmt: skip
+    add("--scale", choices=get_args(Scale), default="relative", help="default relative")
+    add("--alpha", type=float, default=0.05, help="default 0.05")
+
+
+def run_safe(data: Groups, options: Namespace) -> Result:
+    """Runs the command ``safe``."""
+    order: list[Any] = [",".join(options.order)] if options.order else []
+    choices = {"scale": options.scale, "alpha": options.alpha, **variances(options)}
+    return ic.safe_dose(data, options.margin, *order, **choices)
 
 
 def run_bounds(data: Groups, options: Namespace) -> Result:

@@ -9,7 +9,7 @@ import isocone as ic
 from isocone.batch.plans import tests_of_rates
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
-from isocone.cli.bounds import run_bounds, with_bounds
+from isocone.cli.bounds import run_bounds, run_safe, with_bounds
 from isocone.cli.methods import SIMULATION, VARIANCES, keywords, order_argument, run_test
 from isocone.cli.reading import read_groups
 from isocone.cli.study import run_report
@@ -78,6 +78,8 @@ def run(options: Namespace) -> str:
             result = with_bounds(run_test(data, options, progress), options)
         elif options.command in ("band", "dose"):
             result = run_bounds(data, options)
+        elif options.command == "safe":
+            result = run_safe(data, options)
         else:
             order = order_argument(options.order, data.n_responses)
             result = fit = ic.fit_means(

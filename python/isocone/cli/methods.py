@@ -104,7 +104,8 @@ def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any])
         )
     if tested.sample is None or not tested.is_normal:
         raise InputError("--screen needs observations, not --trials, --n, --sd or --ranks")
-    table = dict(zip(data.responses, tested.sample.values.T, strict=True))
+    names = map(tested.tested_name, range(data.n_responses))
+    table = dict(zip(names, tested.sample.values.T, strict=True))
     group = [label for label, n in zip(data.labels, data.n, strict=True) for _ in range(n)]
     return ic.screen(
         table, group, test=spec.name, order=order, levels=data.labels, x=data.x, **arguments

@@ -78,6 +78,7 @@ def read_groups(options: Namespace) -> Groups:
         covariates=options.covariates,
         strata=options.strata,
         cluster=options.cluster,
+        grades=options.grades,
         n=one_given("--n", options.n),
         se=options.se,
         sd=None if is_sd_known else options.sd,
@@ -85,7 +86,7 @@ def read_groups(options: Namespace) -> Groups:
         may_be_one_group=bool(spec and spec.one_sample),
         **reading_options(options),
     )
-    data = Groups(fields)
+    data = Groups(fields).logged() if options.log else Groups(fields)
     if is_sd_known:
         return _with_given_sd(data, options.sd, options.df)
     return data.ranked() if options.ranks else data

@@ -133,9 +133,14 @@ def _refuse_name(x: Any) -> None:
 
 def from_arrays(y: Any, group: Any, **given: Any) -> Kind:
     _refuse_name(given.get("x"))
-    arrays, read = _Arrays(group), named_responses(y, "y")
+    arrays = _Arrays(group)
+    if given.get("grades") is None:
+        read = named_responses(y, "y")
+        rows = len(next(iter(read.values())).values)
+    else:
+        read = columns.frame_columns(y) if columns.is_frame(y) else {columns.own_name(y) or "y": y}
+        rows = len(arrays.table())
     responses = [arrays.add(*each) for each in read.items()]
-    rows = len(next(iter(read.values())).values)
     given_rows = [("group", group), ("y", y), ("trials", given.get("trials"))]
     for role in DESIGN:
         if given.get(role) is not None:

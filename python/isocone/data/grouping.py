@@ -12,6 +12,7 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.grades import counts_of_grades, graded, is_graded
 from isocone.data.kinds.base import Kind
 from isocone.data.kinds.counts import Events
 from isocone.data.kinds.lifetimes import Lifetimes
@@ -33,7 +34,7 @@ from isocone.read.labels import (
     require_occupied,
     without_rounding,
 )
-from isocone.read.table import Compound, Grouping, Table
+from isocone.read.table import Compound, Grouping, Response, Table
 from isocone.read.words import mentions_standard_error
 from isocone.report.words import listing
 
@@ -175,17 +176,31 @@ def _design(table: Table, roles: Roles) -> tuple[UnitColumns, list[_Column]]:
     return design, [_Column(name, variable.values) for name, variable in pairs]
 
 
+def _responses(table: Table, roles: Roles) -> list[Response]:
+    """Reads each response as numbers or as grades. If grades are given, one must hold them."""
+    names, grades = roles.responses, roles.grades
+    in_grades = [name for name in names if grades and is_graded(table, name, grades)]
+    if grades and not in_grades:
+        in_grades = list(names)
+    return [graded(table, n, grades) if n in in_grades else table.response(n) for n in names]
+
+
 def _observations(table: Table, roles: Roles, grouping: Grouping) -> Kind:
-    read = [table.response(name) for name in roles.responses]
+    read = _responses(table, roles)
     columns = [_Column(name, each.values) for name, each in zip(roles.responses, read, strict=True)]
-    # Grades have an order but no distances, so only their ranks mean anything.
-    is_graded = any(each.grades for each in read)
-    if not roles.design:
-        rows = _CompleteRows(table, roles, grouping, columns).sorted()
-        return (ranks_of if is_graded else observations_of)(*rows).noted()
     design, further = _design(table, roles)
     rows = _CompleteRows(table, roles, grouping, [*columns, *further]).sorted()
-    return with_units(rows, design, is_graded)
+    counts = {
+        rows.labelling.responses[j]: counts_of_grades(each.grades, rows.values[:, j], rows.n)
+        for j, each in enumerate(read)
+        if each.grades
+    }
+    if counts:
+        rows = rows._replace(labelling=replace(rows.labelling, grades=counts))
+    # Grades have an order but no distances, so only their ranks mean anything.
+    if roles.design:
+        return with_units(rows, design, bool(counts))
+    return (ranks_of if counts else observations_of)(*rows).noted()
 
 
 def _counts(table: Table, roles: Roles, grouping: Grouping, fraction: Compound | None) -> Kind:
@@ -332,7 +347,7 @@ def groups_of(table: Table, roles: Roles, grouping: Grouping | None = None) -> K
         return _events(table, roles, grouping)
     if roles.is_summary:
         return _summaries(table, roles, grouping)
-    cells = table.compound(roles.responses[0])
+    cells = None if roles.grades else table.compound(roles.responses[0])
     is_fraction = cells is not None and cells.spreads is None and len(roles.responses) == 1
     if is_fraction or roles.trials is not None:
         return _counts(table, roles, grouping, cells if is_fraction else None)

@@ -21,7 +21,7 @@ from isocone.data.summary_constructors import SummaryConstructors
 from isocone.data.units import Units
 from isocone.errors import InputError
 from isocone.report.base import FORMAT, Result
-from isocone.report.content import Panel, Report, Table
+from isocone.report.content import Columns, Panel, Report, Table
 from isocone.report.words import counted, listing
 from isocone.storage import documents
 
@@ -217,6 +217,20 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         """
         return Groups(self._kind.ranked())
 
+    def logged(self) -> Groups:
+        """The data with each response replaced by its natural logarithm.
+
+        Means, differences and their bounds are then those of the logarithms, and reports add
+        geometric means and ratios. Ratios, and doses on a relative or an absolute scale, are of
+        the response itself. Every observation must be positive; of a cluster, its mean is taken.
+
+        Examples
+        --------
+        >>> np.exp(Groups.from_samples([1, 4], [3, 27]).logged().means)
+        array([2., 9.])
+        """
+        return Groups(self._kind.logged())
+
     def select(self, groups: Any = None, responses: Any = None) -> Groups:
         """The groups and responses at these positions.
 
@@ -242,10 +256,22 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     def _restored(cls, document: Document) -> Groups:
         return cls(stored.restored(document))
 
+    def _columns(self) -> list[Column]:
+        """Returns the columns of the report that follow the labels."""
+        shown = self._kind.as_reported()
+        return [("x", self.x), *shown.size_columns(), *_mean_columns(shown)]
+
+    def _rows(self) -> Columns:
+        rows: Columns = {}
+        for name, values in [("group", self.labels), *self._columns()]:
+            while name in rows:
+                name += "_"
+            rows[name] = values
+        return rows
+
     def _report(self) -> Report:
         shown = self._kind.as_reported()
-        columns: list[Column] = [(self.by or "group", [*map(str, self.labels)]), ("x", self.x)]
-        columns += [*shown.size_columns(), *_mean_columns(shown)]
+        columns = [(self.by or "group", [*map(str, self.labels)]), *self._columns()]
         findings = []
         if shown.cov is not None and not shown.variance_follows_mean:
             findings.append(
@@ -329,6 +355,8 @@ def _require_alike(first: Kind, other: Kind, place: int) -> None:
         raise InputError(
             f"parts[0] and parts[{place}] mix {' with '.join(sorted(names))}", argument="parts"
         )
+    if first.labelling.is_logged != other.labelling.is_logged:
+        raise InputError(f"only one of parts[0] and parts[{place}] is logged", argument="parts")
     if other.responses != first.responses:
         raise InputError(
             f"parts[{place}] has the responses {listing(other.responses)}, but parts[0] has "
@@ -365,6 +393,7 @@ def _mean_columns(shown: Kind) -> list[Column]:
         if sd is not None:
             heading = "sd" if shape[1] == 1 else f"sd of {name}"
             columns.append((heading, cells(sd.reshape(shape)[:, j])))
+        columns += shown.geometric_columns("geometric mean", j, shown.means.reshape(shape)[:, j])
     if errors is not None and errors.ndim == 1:
         columns.append(("standard error", cells(errors)))
     return columns

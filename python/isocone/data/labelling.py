@@ -1,6 +1,6 @@
 """What names a data set's groups and responses, and where the groups lie along the doses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -25,6 +25,7 @@ from isocone.read.words import doses_of
 from isocone.report.words import counted, listing
 
 _NAME_THE_ORDER = "pass levels=[...] to merge, from lowest to highest"
+_LOGGED = Note.on("logs", "The observations are replaced by their natural logarithms.")
 
 
 def note_on_doses(doses: Sequence[float]) -> Note:
@@ -54,6 +55,10 @@ class Labelling:
         Whether the user gave `x`, and it was not made from the labels.
     sorted_from : tuple or None
         The labels as they were given, if they had to be sorted.
+    is_logged : bool
+        Whether the values are the natural logarithms of the responses.
+    grades : mapping or None
+        For each response of ordered grades, how often each grade occurs in each group.
     """
 
     labels: Labels
@@ -65,6 +70,8 @@ class Labelling:
     levels: Labels | None = None
     x_given: bool = False
     sorted_from: Labels | None = None
+    is_logged: bool = False
+    grades: Mapping[str, Mapping[str, Sequence[int]]] | None = None
 
     def __post_init__(self) -> None:
         if self.x.flags.writeable or not self.x.flags.owndata:
@@ -86,8 +93,14 @@ class Labelling:
         """Keeps the groups and the responses at these positions."""
         x = self.x[rows]
         rises = bool((x[1:] > x[:-1]).all())
+        grades = self.grades and {
+            name: {grade: [counts[i] for i in rows] for grade, counts in self.grades[name].items()}
+            for j in columns
+            if (name := self.responses[j]) in self.grades
+        }
         return replace(
             self,
+            grades=grades or None,
             labels=tuple(self.labels[i] for i in rows),
             x=x if rises else np.arange(len(rows), dtype=float),
             responses=tuple(self.responses[j] for j in columns),
@@ -99,6 +112,8 @@ class Labelling:
         notes = []
         if doses := self._doses_in_words():
             notes.append(note_on_doses(doses))
+        if self.is_logged:
+            notes.append(_LOGGED)
         if self.n_omitted:
             rows, verb = counted(self.n_omitted, "row"), "was" if self.n_omitted == 1 else "were"
             notes.append(Note.on("omitted rows", f"{rows} with a missing value {verb} omitted."))
@@ -164,6 +179,7 @@ def merged_labelling(parts: Sequence[Labelling], levels: Any) -> tuple[Labelling
         notes=tuple(note for part in parts for note in part.notes),
         levels=declared if declared != labels else None,
         x_given=bool(x),
+        is_logged=parts[0].is_logged,
     )
     return whole, [np.array([place[label] for label in part.labels]) for part in parts]
 

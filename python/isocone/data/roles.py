@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, Literal, Self, get_args
 
 from isocone.checks import one_of, positive_floats, real
+from isocone.data.grades import GRADES, checked_grades
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 from isocone.read import columns
@@ -20,7 +21,7 @@ EMPTY_POLICIES: tuple[EmptyPolicy, ...] = get_args(EmptyPolicy)
 
 DESIGN = ("covariates", "strata", "cluster")
 OPTIONS: tuple[str, ...] = ("levels", "x", "nan_policy", "trials", "n", "sd", "se", "df")
-OPTIONS += ("time", "k", "duration", "exposure", *DESIGN)
+OPTIONS += ("time", "k", "duration", "exposure", "grades", *DESIGN)
 
 TRIALS, N, SD, SE, DF = map(argument, ("trials", "n", "sd", "se", "df"))
 TIME, EXPOSURE = argument("time"), argument("exposure")
@@ -82,6 +83,7 @@ class Roles:
     covariates: Sequence[Any] = ()
     strata: Sequence[Any] = ()
     cluster: Sequence[Any] = ()
+    grades: Sequence[Any] = ()
 
     @classmethod
     def of(cls, by: Any, responses: Sequence[Any], frame: Any = None, **given: Any) -> Self:
@@ -94,6 +96,8 @@ class Roles:
                 del given[role]
             elif role in DESIGN:
                 given[role] = _design_names(value, frame)
+            elif role == "grades":
+                given[role] = checked_grades(value)
             elif role in ("sd", "se"):
                 given[role] = columns.listed_names(value, frame)
             elif role == "levels" and not (isinstance(value, str) and value == "appearance"):
@@ -114,6 +118,8 @@ class Roles:
             raise InputError(phrase(text, TRIALS, N, SD, SE, DF))
         if self.trials is not None and len(self.responses) > 1:
             raise InputError(phrase("{} takes one {}, the successes", TRIALS, argument("response")))
+        if self.grades and (self.has_totals or self.is_at_risk):
+            raise InputError(phrase("{} needs a row for each observation", GRADES))
         if self.sd and self.se:
             raise InputError(phrase("{} and {} both give the spread", SD, SE), remedy="give one")
         if self.responses and len(self.sd or self.se or self.responses) != len(self.responses):

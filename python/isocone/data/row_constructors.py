@@ -36,6 +36,7 @@ class RowConstructors:
         covariates: Any = None,
         strata: Any = None,
         cluster: Any = None,
+        grades: Any = None,
         time: str | None = None,
         k: float | None = None,
         duration: float | None = None,
@@ -78,6 +79,9 @@ class RowConstructors:
         cluster : str or list of str, optional
             The litter or tank that got the dose. Its mean is the observation. Counts get Rao and
             Scott's statistic, and a p-value by permuting whole clusters.
+        grades : list, optional
+            The grades of a response in words, from lowest to highest; letter case does not matter.
+            Such a response is ranked, as an ordered categorical is, and shown as counts.
         time : str, optional
             The column of lifetimes, as in `from_lifetimes`.
         k, duration : float, optional
@@ -99,7 +103,7 @@ class RowConstructors:
         """
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
         options |= {"trials": trials, "covariates": covariates}
-        options |= {"strata": strata, "cluster": cluster}
+        options |= {"strata": strata, "cluster": cluster, "grades": grades}
         options |= {"time": time, "k": k, "duration": duration, "exposure": exposure}
         options |= {"n": n, "sd": sd, "se": se, "df": df}
         return cls(
@@ -121,6 +125,7 @@ class RowConstructors:
         covariates: Any = None,
         strata: Any = None,
         cluster: Any = None,
+        grades: Any = None,
     ) -> Self:
         """Groups from observations `y`, of shape (N,) or (N, p), and a label for each.
 
@@ -134,13 +139,13 @@ class RowConstructors:
         >>> ic.Groups.from_arrays([5, 1, 2, 7], [10, 0, 0, 10]).x
         array([ 0., 10.])
         """
-        has_defaults = levels is x is trials is covariates is strata is cluster is None
+        has_defaults = levels is x is trials is covariates is strata is cluster is grades is None
         is_plain = has_defaults and _raises(nan_policy) and _raises(empty)
         if is_plain and (data := small.from_arrays(y, group)):
             return cls(data)
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
         options |= {"trials": trials, "covariates": covariates}
-        options |= {"strata": strata, "cluster": cluster}
+        options |= {"strata": strata, "cluster": cluster, "grades": grades}
         return cls(from_rows.from_arrays(y, group, **options))
 
     @classmethod
@@ -238,6 +243,7 @@ class RowConstructors:
         covariates: Any = None,
         strata: Any = None,
         cluster: Any = None,
+        grades: Any = None,
         time: str | None = None,
         k: float | None = None,
         duration: float | None = None,
@@ -259,7 +265,7 @@ class RowConstructors:
         Parameters
         ----------
         path : path, open file, or "-" for standard input
-        trials, time, k, duration, exposure, n, sd, se, df
+        trials, time, k, duration, exposure, n, sd, se, df, grades
             As in `from_frame`.
         response, by, levels, x, nan_policy, empty, where, covariates, strata, cluster
             As in `from_frame`. Stray spaces do not matter, nor does letter case in names. Text
@@ -307,7 +313,12 @@ class RowConstructors:
         options |= {"decimal": decimal, "delimiter": delimiter, "encoding": encoding}
         options |= {"sheet": sheet, "missing": missing, "row_names": row_names}
         options |= {"where": where, "pool": pool, "wide": wide, "replicates": replicates}
-        options |= {"covariates": covariates, "strata": strata, "cluster": cluster}
+        options |= {
+            "covariates": covariates,
+            "strata": strata,
+            "cluster": cluster,
+            "grades": grades,
+        }
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
         options |= {"time": time, "k": k, "duration": duration, "exposure": exposure}
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}

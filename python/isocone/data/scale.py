@@ -70,6 +70,11 @@ class Scale:
         return self.link == "identity"
 
     @property
+    def is_geometric(self) -> bool:
+        """Returns whether the exponentials of the means are geometric means of the response."""
+        return self == GEOMETRIC
+
+    @property
     def ratio_of(self) -> Quantity | None:
         """Returns what a difference on this scale is the log ratio of, if it is that of any."""
         if self.link == "log":
@@ -141,3 +146,4 @@ class Scale:
 
 
 IDENTITY = Scale()
+GEOMETRIC = Scale("log", "geometric mean")

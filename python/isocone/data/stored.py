@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from isocone.checks import finite_floats, integer, one_of
@@ -37,8 +37,11 @@ def document(data: Kind) -> Document:
         **dict.fromkeys(_IN_EVERY_DOCUMENT),
         **data.stored(),
     }
-    if labelling.sorted_from is None:
-        del fields["sorted_from"]
+    for name in ("sorted_from", "is_logged", "grades"):
+        if not fields[name]:
+            del fields[name]
+    if labelling.is_logged:
+        fields["scale"] = asdict(data.scale)
     if data.units:
         fields["units"] = data.units.document()
     if "units" in fields or "exposure" in fields:
@@ -101,7 +104,25 @@ def _labelling(stored: Document) -> Labelling:
         n_omitted=integer(stored.get("n_omitted", 0), "n_omitted", 0, MAX_TOTAL),
         levels=None if levels is None else tuple(levels),
         x_given=bool(stored.get("x_given", True)),
+        is_logged=bool(stored.get("is_logged")),
+        grades=_grades(stored.get("grades"), count),
     )
+
+
+def _grades(stored: Any, groups: int) -> Any:
+    """Returns the counts of each response's grades, checked."""
+    if stored is None:
+        return None
+    try:
+        found = {
+            name: {grade: [integer(n, "grades", 0, MAX_TOTAL) for n in own[grade]] for grade in own}
+            for name, own in stored.items()
+        }
+    except (AttributeError, TypeError, IndexError):
+        found = {}
+    if {len(counts) for own in found.values() for counts in own.values()} != {groups}:
+        raise InputError("grades must hold a count for each grade and group in the JSON")
+    return found
 
 
 def _refuse_constant(name: str) -> None:

@@ -38,7 +38,7 @@ from isocone.orders.parser import UNSTATED, sided_orders
 from isocone.orders.recognise import canonical
 from isocone.phrases import argument, named_contrasts, phrase, term
 from isocone.report.base import Result, panels_of
-from isocone.report.content import Panel, PValue, Report, Table
+from isocone.report.content import Columns, Panel, PValue, Report, Table
 from isocone.report.words import group_name, p_value_clause
 from isocone.simulation import Simulation
 from isocone.storage.documents import stored
@@ -168,6 +168,9 @@ class StepDownResult(Result, Steps):
             "checks": self.checks,
             "notes": (*self.data.notes, *self.notes),
         }
+
+    def _rows(self) -> Columns:
+        return {"dose": self.doses, "statistic": self.statistics, **self._pvalue_columns()}
 
     def _report(self) -> Report:
         compared = [] if self._verdict is None else [self._verdict.compared]

@@ -15,7 +15,7 @@ from isocone.orders import Dominance, Intersection, Layout, Order, Shape, canoni
 from isocone.orders.base import distinct
 from isocone.orders.constraints import Indices
 from isocone.orders.solvers.task import UNBOUNDED, Bounds
-from isocone.report.content import Panel, Table
+from isocone.report.content import Columns, Panel, Table
 
 MAX_REPORTED_ROWS = 30
 MAX_REPORTED_COLUMNS = 8
@@ -146,6 +146,15 @@ class Problem:
 
     def _clause(self, order: Order | None) -> str:
         return "none" if order is None else order.describe(self.layout)
+
+    def rows(self, fitted: Array) -> Columns:
+        """Returns the whole of the table that `tables` shortens."""
+        observed, fitted = self.columns(self.observed), self.columns(fitted)
+        rows: Columns = {"group": [*map(self.row_label, range(len(observed)))]}
+        for j, name in enumerate(self.names()):
+            for kind, values in (("observed", observed), ("fitted", fitted)):
+                rows[f"{name} {kind}".strip()] = values[:, j]
+        return rows
 
     def tables(self, fitted: Array) -> list[Table]:
         observed, fitted = self.columns(self.observed), self.columns(fitted)

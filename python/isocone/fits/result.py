@@ -9,7 +9,7 @@ from isocone.fits.problem import Problem
 from isocone.lazy import cached_property
 from isocone.orders.constraints import Indices
 from isocone.report.base import Result
-from isocone.report.content import Panel, Report
+from isocone.report.content import Columns, Panel, Report
 from isocone.storage.documents import stored
 
 
@@ -111,6 +111,9 @@ class Fit(Result):
             **problem.fields(),
         }
         return fields | {name: value for name, value in optional.items() if value is not None}
+
+    def _rows(self) -> Columns:
+        return self._problem.rows(self.fitted)
 
     def _report(self) -> Report:
         problem = self._problem

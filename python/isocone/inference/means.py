@@ -1,5 +1,6 @@
 """The means of groups, fitted under an order."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
@@ -57,7 +58,16 @@ class _GroupsProblem(JointProblem):
         if adjusted := self._adjusted():
             return list(report_of(adjusted).tables)
         (table,) = super().tables(fitted)
-        return [replace(table, header=[self.data.by or "group", *table.header[1:]])]
+        header, kind = [self.data.by or "group", *table.header[1:]], kind_of(self.data)
+        if not kind.labelling.is_logged:
+            return [replace(table, header=header)]
+        rows = [
+            [label, *(cell if isinstance(cell, str) else math.exp(cell) for cell in cells)]
+            for label, *cells in table.rows
+        ]
+        logarithms = [header[0], *(f"log {heading}" for heading in header[1:])]
+        geometric = [header[0], *(f"geometric mean {heading}" for heading in header[1:])]
+        return [Table(logarithms, table.rows), Table(geometric, rows)]
 
     def panels(self, fitted: Array) -> list[Panel]:
         if as_reported(self.data) is not self.data:

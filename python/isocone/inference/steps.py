@@ -174,6 +174,15 @@ class Steps:
     def loec(self) -> Any:
         return self._levels.loec
 
+    def _pvalue_columns(self) -> dict[str, Array | None]:
+        """Returns the columns of a frame that every sequence of steps has."""
+        return {
+            "pvalue": self.pvalues,
+            "comparison_pvalue": self.comparison_pvalues,
+            "adjusted_pvalue": self.adjusted_pvalues,
+            "adjusted_pvalue_error": self.adjusted_pvalue_errors,
+        }
+
     def _verdict_lines(self, change: str) -> list[tuple[str, Any]]:
         """Returns the report's lines on what decided, and on the NOEC and the LOEC."""
         if self._verdict is None:

@@ -21,6 +21,10 @@ def group_fields(data: Groups) -> dict[str, Any]:
     fields = {"labels": data.labels, "x": data.x, "n": data.n, "means": data.means, "sd": data.sd}
     if data.exposure is not None:
         fields |= {"events": data.successes, "exposure": data.exposure}
+    if kind_of(data).scale.is_geometric:
+        fields["geometric_means"] = np.exp(kind_of(data).as_reported().means)
+    if grades := kind_of(data).labelling.grades:
+        fields["grades"] = grades
     return fields
 
 
@@ -39,7 +43,7 @@ def group_table(
     columns += kind.size_columns()
     means, sds = kind.means.reshape(k, -1), kind.shown_sd
     for j, name in enumerate(kind.responses[:MAX_REPORTED_COLUMNS]):
-        heading = f"{name} {'adjusted' if kind.are_means_adjusted else 'observed'}"
+        heading = f"{kind.tested_name(j)} {'adjusted' if kind.are_means_adjusted else 'observed'}"
         columns.append((heading, means[:, j]))
         if sds is not None:
             heading = "sd" if data.n_responses == 1 else f"{name} sd"
@@ -47,7 +51,8 @@ def group_table(
         if kind.estimate_cov is not None:
             columns.append(("standard error", kind.standard_errors()))
         if name in fitted:
-            columns.append((f"{name} fitted", fitted[name]))
+            columns.append((f"{kind.tested_name(j)} fitted", fitted[name]))
+        columns += kind.geometric_columns("geometric mean", j, means[:, j])
     columns += more
     rows = [[kind.layout.label(i), *(_cell(values[i]) for _, values in columns)] for i in shown]
     if k > MAX_ROWS:

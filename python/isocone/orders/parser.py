@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
+from isocone.checks import one_of
 from isocone.errors import InputError
 from isocone.orders.base import Order, OrderLike, as_operand
 from isocone.orders.families import Starshaped
@@ -20,7 +21,7 @@ from isocone.orders.graphs import Grid, Tree
 from isocone.orders.hypothesis import Hypothesis
 from isocone.orders.labelled import Labelled, LabelledName
 from isocone.orders.ranges import CONE_NAMES, on_range
-from isocone.orders.shapes import SHAPES
+from isocone.orders.shapes import SHAPES, Shape
 from isocone.phrases import argument, phrase
 from isocone.report.words import counted
 
@@ -229,3 +230,22 @@ def _unknown_order_error(order: object) -> InputError:
         ),
         remedy="a test also takes 'either', or 'either:' before any of these",
     )
+
+
+Side = Literal["increasing", "decreasing", "either"]
+"""The change that is looked for, where an order gives nothing but that."""
+DIRECTIONS: dict[Side, tuple[int, ...]] = {
+    "increasing": (1,),
+    "decreasing": (-1,),
+    "either": (-1, 1),
+}
+
+
+def checked_side(order: Any, name: str) -> Side:
+    """Returns an order that only says which change is adverse, under its plain name."""
+    if isinstance(order, Shape):
+        order = {1: "increasing", -1: "decreasing"}.get(order.direction, order)
+    if isinstance(order, str):
+        order = order.lower().replace("two-sided", "either")
+    side: Side = one_of(order, argument(name), tuple(DIRECTIONS))
+    return side

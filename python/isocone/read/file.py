@@ -47,6 +47,7 @@ from isocone.read.words import (
     DecimalMark,
     folded,
     has_figure,
+    is_unit,
     tidied,
 )
 
@@ -119,7 +120,7 @@ class FileTable(Table):
         """Returns cells as floats, with NaN where missing. Without a name no cell is refused."""
         return NumberReader(self.sheet, name, cells, self.decimal, MISSING | self.missing).rows()
 
-    def _is_filled(self, cell: Any) -> bool:
+    def is_filled(self, cell: Any) -> bool:
         spelling = folded(cell)
         return spelling not in MISSING and spelling not in self.missing
 
@@ -151,10 +152,22 @@ class FileTable(Table):
         levels = self.levels if isinstance(self.levels, list) else None
         return file_labels.read_doses(self.sheet, name, levels, self.decimal)
 
+    def as_written(self, name: Any) -> Coded:
+        cells = self.sheet.column(name).apart()
+        texts = [tidied(cell) or None for cell in cells.distinct]
+        return Coded(cells.codes, texts).renamed(texts)
+
+    def heading(self, name: Any) -> str:
+        column, lower = self.sheet.position(name), self.sheet.plan.header.lower
+        heading = self.sheet.heading(column) or str(name)
+        unit = lower[column].strip("()[]-\u2013") if 0 <= column < len(lower) else ""
+        is_apart = unit and is_unit(lower[column]) and not heading.endswith(lower[column])
+        return f"{heading} ({unit})" if is_apart else heading
+
     def covariate(self, name: Any) -> Array | Coded:
         # Most cells decide, so that a slip in one does not make the column a factor.
         cells = self.sheet.column(name)
-        numbers, filled = np.isfinite(self.read(cells)), cells.rows_with(self._is_filled)
+        numbers, filled = np.isfinite(self.read(cells)), cells.rows_with(self.is_filled)
         return self.numbers(name) if 2 * numbers.sum() > filled.sum() else self.labels(name)
 
     def measurements(self, name: Any) -> Array | None:
@@ -165,12 +178,12 @@ class FileTable(Table):
             return np.full(len(self), np.nan)
         if self.sheet.position(name) not in self.sheet.plan.measured:
             # The plan judges by the first rows, in which an endpoint of one sex may be empty.
-            filled = cells.rows_with(self._is_filled)
+            filled = cells.rows_with(self.is_filled)
             if not 0 < filled.sum() <= 2 * (cells.rows_with(has_figure) & filled).sum():
                 return None
         values = self.read(cells)
         # Dates and codes have figures too.
-        is_measured = np.isfinite(values).any() or compound.usual_form(cells, self._is_filled)
+        is_measured = np.isfinite(values).any() or compound.usual_form(cells, self.is_filled)
         return values if is_measured else None
 
     def compound(self, name: Any) -> Compound | None:
@@ -182,7 +195,7 @@ class FileTable(Table):
         sheet = self.sheet
         titles = [sheet.heading(sheet.position(name)), *sheet.plan.captions]
         return compound.compound_of(
-            sheet.column(name), self._is_filled, lambda row: self.place(row, name), read, titles
+            sheet.column(name), self.is_filled, lambda row: self.place(row, name), read, titles
         )
 
     def grouping(self, by: Any, levels: Any) -> Grouping:
@@ -279,10 +292,7 @@ def _kept(table: FileTable, given: Sequence[Condition]) -> Mask:
     quiet = table.only()
     for condition in given:
         column = quiet.labels(condition.column)
-        cells = table.sheet.column(condition.column).apart()
-        texts = [tidied(cell) or None for cell in cells.distinct]
-        as_written = Coded(cells.codes, texts).renamed(texts)
-        keep &= selection.kept_by(condition, column, as_written)
+        keep &= selection.kept_by(condition, column, table.as_written(condition.column))
     return keep
 
 

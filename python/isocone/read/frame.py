@@ -149,13 +149,13 @@ class FrameTable(Table):
             found = _read_labels(self.columns[name], name) if self.missing else None
             if found is None or self.missing.isdisjoint(map(folded, found.labels)):
                 raise
-            texts = [tidied(each) if self._is_filled(each) else "" for each in found.labels]
+            texts = [tidied(each) if self.is_filled(each) else "" for each in found.labels]
             cells = Cells(found.codes + 1, ["", *texts])
             values, grades = spelled_numbers(cells, lambda row: f"{name}[{row}]"), None
         is_plain = grades or not self.missing
         return Response(values if is_plain else without_codes(values, self.missing), grades)
 
-    def _is_filled(self, cell: Any) -> bool:
+    def is_filled(self, cell: Any) -> bool:
         spelling = folded(cell)
         return spelling not in MISSING and spelling not in self.missing
 
@@ -242,7 +242,7 @@ class FrameTable(Table):
 
         cells = Cells(found.codes + 1, ["", *map(tidied, found.labels)])
         return compound.compound_of(
-            cells, self._is_filled, place, lambda parts: spelled_numbers(parts, place), [str(name)]
+            cells, self.is_filled, place, lambda parts: spelled_numbers(parts, place), [str(name)]
         )
 
     def selected(self, given: Sequence[selection.Condition]) -> Self:

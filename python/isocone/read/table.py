@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, get_args
 
 from isocone.checks import Array
 from isocone.errors import InputError
@@ -83,6 +83,11 @@ class Table(ABC):
     names its place.
     """
 
+    if TYPE_CHECKING:
+
+        @property
+        def missing(self) -> frozenset[str]: ...
+
     @abstractmethod
     def __len__(self) -> int: ...
 
@@ -130,6 +135,18 @@ class Table(ABC):
     @abstractmethod
     def labels(self, name: Any) -> Coded:
         """Returns a column as a code for each row."""
+
+    def as_written(self, name: Any) -> Coded:
+        """Returns a column's cells as they stand, with no word taken for a missing value."""
+        return self.labels(name)
+
+    @abstractmethod
+    def is_filled(self, cell: Any) -> bool:
+        """Returns whether the cell is no spelling of a missing measurement."""
+
+    def heading(self, name: Any) -> str:
+        """Returns a column's whole heading, with any unit that its name leaves out."""
+        return str(name)
 
     @abstractmethod
     def covariate(self, name: Any) -> Array | Coded:

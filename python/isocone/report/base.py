@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from isocone.report import plots, render
-from isocone.report.content import Panel, PValue, Report
+from isocone.report import frames, plots, render
+from isocone.report.content import Columns, Panel, PValue, Report
 from isocone.underflow import methods_allowing_underflow
 
 FORMAT = 1
@@ -38,6 +38,13 @@ class Result:
         """Returns what `plot` draws."""
         raise NotImplementedError
 
+    def _rows(self) -> Columns:
+        """Returns the content of `to_frame`: by default, the last table of the report.
+
+        A result whose report shortens that table gives it here in full.
+        """
+        return frames.columns_of(self._report().tables[-1])
+
     def _interval_panels(self) -> list[Panel]:
         """Returns the intervals that are drawn beside `_panels`.
 
@@ -48,6 +55,14 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The content as strict JSON values: infinity is ``"inf"``, and NaN is None."""
         return {"format": FORMAT, **json_value(self._fields())}
+
+    def to_frame(self, *, library: frames.Library = "pandas") -> Any:
+        """A data frame with a row for each comparison, dose or study; or else for each group.
+
+        Differences and their statistics have the data's own sign, as in the report. No row is left
+        out, however many there are. `library` is "pandas" or "polars".
+        """
+        return frames.frame_of(self._rows(), library)
 
     def summary(self) -> str:
         """A report in words and tables: a string that a notebook shows as HTML."""
@@ -79,6 +94,10 @@ class Result:
 
 def report_of(result: Result) -> Report:
     return result._report()
+
+
+def rows_of(result: Result) -> Columns:
+    return result._rows()
 
 
 def panels_of(result: Result) -> list[Panel]:

@@ -7,6 +7,9 @@ from typing import Any
 from isocone.checks import Array
 from isocone.report.words import PValue as PValue
 
+Columns = dict[str, Any]
+"""A table in full, by columns: each name has a value for every row."""
+
 
 @dataclass(frozen=True)
 class Table:

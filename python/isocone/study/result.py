@@ -16,7 +16,7 @@ from isocone.read.table import Origin
 from isocone.report import files
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
-from isocone.report.extras import require_extra
+from isocone.report.frames import Library, frame_of
 from isocone.report.words import counted, listing
 from isocone.storage.documents import stored
 from isocone.study import html, records, workbook
@@ -25,7 +25,6 @@ from isocone.study.overview import DISCLAIMER, LEGEND, VERDICTS, Content, Sectio
 from isocone.study.protocols import PROTOCOLS, ProtocolName
 
 Per = Literal["endpoint", "group"]
-Library = Literal["pandas", "polars"]
 
 
 @stored("study")
@@ -83,12 +82,8 @@ class StudyResult(Result):
     def to_frame(self, per: Per = "endpoint", *, library: Library = "pandas") -> Any:
         """The rows as a data frame; or with ``per="group"``, a row for each dose of each."""
         is_long = one_of(per, "per", get_args(Per)) == "group"
-        module = require_extra(one_of(library, "library", get_args(Library)), library, "to_frame")
         make = records.by_group if is_long else records.by_endpoint
-        columns = make(self._endpoints, self.split)
-        if library == "pandas":
-            return module.DataFrame(columns)
-        return module.DataFrame(columns, strict=False)
+        return frame_of(make(self._endpoints, self.split), library)
 
     def to_html(self, path: Any = None, *, plots: bool = True) -> str:
         """The report as one page that needs no other file; it is also written to any `path`."""

@@ -19,7 +19,7 @@ from isocone.data.allocation import Allocation, allocation_of
 from isocone.data.interaction import Interaction
 from isocone.data.labelling import Labelling
 from isocone.data.moments import Moments, Sizes
-from isocone.data.scale import IDENTITY, Scale
+from isocone.data.scale import GEOMETRIC, IDENTITY, Scale
 from isocone.data.units import Units
 from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.chibar.cones import Cone
@@ -79,6 +79,7 @@ KINDS: dict[str, type[Kind]] = {}
 """By name, the class that restores stored data of each kind."""
 
 _STATED: set[Topic] = {"correlations", "omitted rows", "empty levels", "ranks", "doses", "design"}
+_STATED |= {"logs"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,6 +198,8 @@ class Kind:
     def __init__(self, labelling: Labelling, moments: Moments) -> None:
         vars(self).update(moments)
         self.labelling = labelling
+        if labelling.is_logged:
+            self.scale = GEOMETRIC
 
     def __init_subclass__(cls) -> None:
         if "restored" in vars(cls):
@@ -290,6 +293,12 @@ class Kind:
 
     def ranked(self) -> Kind:
         raise InputError(f"ranks need the observations, but these data hold only {self.name}")
+
+    def logged(self) -> Kind:
+        raise InputError(
+            f"logarithms need the observations, but these data hold only {self.name}",
+            remedy="take the logarithms before the observations are ranked or summarised",
+        )
 
     def jointly_ranked(self) -> Kind:
         """Returns the ranks, with the variance that they have under permutation."""
@@ -401,11 +410,28 @@ class Kind:
 
     def size_columns(self) -> list[Column]:
         """Returns the columns of a report that say how large each group is."""
-        return [] if self.n is None else [("n", self.n)]
+        columns: list[Column] = [] if self.n is None else [("n", self.n)]
+        for name, grades in (self.labelling.grades or {}).items():
+            lead = f"{name} " * (len(self.responses) > 1)
+            columns += [(lead + grade, np.array(counts)) for grade, counts in grades.items()]
+        return columns
+
+    def tested_name(self, response: int) -> str:
+        """Returns the name of the values that are tested: a response, or its logarithm."""
+        name = self.responses[response]
+        return f"log({name})" if self.labelling.is_logged else name
+
+    def geometric_columns(self, what: str, response: int, values: Array) -> list[Column]:
+        """Returns a column of these values on the response's own scale, if they are logarithms."""
+        if not self.scale.is_geometric:
+            return []
+        lead = f"{self.responses[response]} " * (len(self.responses) > 1)
+        with np.errstate(over="ignore"):
+            return [(lead + what, np.exp(values))]
 
     def heading(self, response: int) -> str:
         """Returns the heading of this response's means in a table."""
-        return f"{'adjusted ' * self.are_means_adjusted}{self.responses[response]}"
+        return f"{'adjusted ' * self.are_means_adjusted}{self.tested_name(response)}"
 
     def quantity(self, response: int) -> str:
         """Returns what a group's mean is, for the axis of a plot."""

@@ -84,7 +84,22 @@ class Observations(Rows):
         )
 
     def ranked(self) -> Kind:
-        return ranks_of(self.labelling, self.observations, self.n, self.units).noted()
+        labelling = replace(self.labelling, is_logged=False)
+        return ranks_of(labelling, self.observations, self.n, self.units).noted()
+
+    def logged(self) -> Kind:
+        if self.labelling.is_logged:
+            return self
+        if (is_lacking := self.observations <= 0).any():
+            row, j = np.argwhere(is_lacking)[0]
+            group = self.labelling.labels[np.searchsorted(self.n.cumsum(), row, side="right")]
+            raise InputError(
+                f"logarithms need positive values, but {self.responses[j]!r} is "
+                f"{self.observations[row, j]:g} in the group {group!r}",
+                remedy="use the values themselves, or their ranks",
+            )
+        labelling = replace(self.labelling, is_logged=True)
+        return observations_of(labelling, np.log(self.observations), self.n, self.units).noted()
 
     @classmethod
     def restored(cls, labelling: Labelling, document: Document) -> Kind:
@@ -137,7 +152,7 @@ class Observations(Rows):
         return counts
 
     def quantity(self, response: int) -> str:
-        name = self.responses[response]
+        name = self.tested_name(response)
         if self.is_binary or moments.is_binary(self.observations[:, [response]]):
             name = name if name == "proportion" else f"proportion ({name})"
         return f"{'adjusted ' * self.are_means_adjusted}{name}"
@@ -162,7 +177,7 @@ class AdjustedObservations(Observations):
                 "adjusted means can be summarised only for one response, with a variance",
                 remedy="keep the observations, or select a response",
             )
-        return Estimates(self.labelling, self.moments, self.estimate_cov)
+        return Estimates(self.labelling, self.moments, self.estimate_cov, scale=self.scale)
 
     def interactions(self) -> list[Interaction]:
         if (counts := self.counted) is not None:

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array, finite_floats
+from isocone.data.groups import kind_of
 from isocone.doses.bands.programme import Programme, Side
 from isocone.doses.result import BoundsResult
-from isocone.report.content import Panel, Report, Ribbon
+from isocone.report.base import rows_of
+from isocone.report.content import Columns, Panel, Report, Ribbon
 from isocone.storage.documents import stored
 
 _SAME_PLACE = 1e-10
@@ -124,10 +126,16 @@ class ConfidenceBand(BoundsResult):
         names = ("low", "high", "side", "simultaneous", "consistent", "method", "critical_value")
         return {name: getattr(self, name) for name in (*names, "level_error")} | super()._fields()
 
+    def _rows(self) -> Columns:
+        fitted = {"fitted": self.fit.fitted.ravel()} if self.fit else {}
+        return rows_of(self.data) | fitted | {"low": self.low, "high": self.high}
+
     def _report(self) -> Report:
         columns = {"lower bound": self.low, "upper bound": self.high}
         if self.side != "both":
             del columns["upper bound" if self.side == "lower" else "lower bound"]
+        for name, bounds in list(columns.items()):
+            columns |= kind_of(self.data).geometric_columns(f"geometric {name}", 0, bounds)
         findings: list[tuple[str, Any]] = [("Method", self.method)]
         if self.critical_value is not None:
             findings.append(("Critical value", float(f"{self.critical_value:.3g}")))

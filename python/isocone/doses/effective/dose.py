@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from isocone.checks import one_of, positive_floats
+from isocone.checks import one_of
 from isocone.data.groups import Groups, kind_of
 from isocone.doses.assumed import Assumed
 from isocone.doses.effective.excess import (
@@ -14,10 +14,11 @@ from isocone.doses.effective.excess import (
     excess_of,
     is_control_near_zero,
     lower_dose,
+    method_name,
     upper_dose,
 )
 from isocone.doses.effective.result import Between, EffectiveDose
-from isocone.doses.effective.scales import Effect, Scale, control_sd, effect_of
+from isocone.doses.effective.scales import Effect, Scale, checked_size, control_sd, effect_of
 from isocone.doses.response import INCREASING, DoseResponse, Presumed, error_rate, stated
 from isocone.errors import InputError
 from isocone.inference.means import fit_means
@@ -49,15 +50,16 @@ def effective_dose(
     data : Groups
         One response, with the control first and the doses as `x`.
     effect : float
-        A positive change from the control, in the order's direction.
+        A positive change from the control, in the order's direction; or a level of the response.
     order : restriction
         "increasing" or "decreasing", alone or with more, as in ``"increasing&convex"``.
         If you name none, the curve is taken to rise; data that clearly contradict that are refused.
-    scale : {"difference", "relative", "sd", "extra-risk"}
+    scale : {"difference", "relative", "sd", "extra-risk", "absolute"}
         `effect` is in the response's units; a share of the control's mean, so that 0.1 gives an
         EC10; a number of standard deviations; or, for a rising rate, ``(p - p0) / (1 - p0)``.
-        For estimates on a link, a difference is on that link, and the second and the last are of
-        the response itself.
+        With "absolute" it is the level that the response itself reaches, so that 0.5 gives the ED50
+        of a rate; the first group must not have reached it. For logged data and for estimates on a
+        link, a difference and an sd are on that link, and the others are of the response itself.
     between : {"order", "linear"}
         What is assumed between two doses: only the order, or a straight course.
     confidence_level : float
@@ -104,8 +106,8 @@ def effective_dose(
     >>> ic.effective_dose(data, 0.1, "decreasing", scale="relative")
     EffectiveDose(dose=2.55556, low=1, high=10)
     """
-    size, alpha = float(positive_floats(effect, "effect", 0)), error_rate(confidence_level)
     scale = one_of(scale, "scale", get_args(Scale))
+    size, alpha = checked_size(effect, "effect", scale), error_rate(confidence_level)
     between = one_of(between, "between", get_args(Between))
     response = DoseResponse.of(data, as_order(stated(order)), equal_var, 2)
     data, assumed = response.data, response.assumed
@@ -125,7 +127,10 @@ def effective_dose(
 
     fit = fit_means(data, assumed.order)
     fitted = fit.fitted.ravel().clip(*response.limits)
-    change = abs(wanted.change(fitted[0], control_sd(response) if wanted.sds else 0.0))
+    change = wanted.change(fitted[0], control_sd(response) if wanted.sds else 0.0)
+    if scale == "absolute" and change <= 0:
+        raise _reached_at_once(response, wanted, float(fitted[0]))
+    change = abs(change)
     dose = crossing(data.x, direction * (fitted - fitted[0]), change)
     if isinstance(order, Presumed):
         _require_rise(response, change, dose)
@@ -146,7 +151,7 @@ def effective_dose(
         target=float(fitted[0] + direction * change),
         description=wanted.words,
         between_doses=_describe_between_doses(is_linear, under, over),
-        method=_method_name(response, scale),
+        method=method_name(response, scale),
     )
     vars(result).update(_response=response, fit=fit)
     response.warn()
@@ -171,6 +176,17 @@ def _require_rising_doses(data: Groups) -> None:
                 argument("x"),
             ),
         )
+
+
+def _reached_at_once(response: DoseResponse, wanted: Effect, first: float) -> InputError:
+    """Returns the error for a level that the fit has reached before any dose."""
+    other = argument("order", "decreasing" if wanted.direction > 0 else "increasing")
+    return InputError(
+        f"no dose brings about {wanted.words}, since the fit is already "
+        f"{response.tested.scale.response_of(first):.6g} in the first group",
+        remedy=phrase("give a level beyond that, or {}", other),
+        argument="effect",
+    )
 
 
 def _require_rise(response: DoseResponse, change: float, dose: float) -> None:
@@ -219,17 +235,6 @@ def _describe_between_doses(
             "the curve keeps its order and, where it is convex or concave, one side of its chord"
         )
     return f"{words}; the estimate, but not its bounds, takes a straight line"
-
-
-def _method_name(response: DoseResponse, scale: Scale) -> str:
-    """Returns the name of the tests that give the bounds."""
-    if response.tally:
-        return f"exact {'Poisson' if response.tally.is_poisson else 'binomial'} bounds, melded"
-    if response.tested.is_known:
-        return "normal tests"
-    if response.equal_var:
-        return "noncentral t tests" if scale == "sd" else "t tests"
-    return f"t tests with own variances{', and a chi-square bound' * (scale == 'sd')}"
 
 
 def _notes_on_dose(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.distributions.counts.melding import Melding
-from isocone.doses.effective.scales import Effect, control_sd, is_sd_pooled
+from isocone.doses.effective.scales import Effect, Scale, control_sd, is_sd_pooled
 from isocone.doses.response import DoseResponse
 from isocone.fits.covariance import CorrelatedGroups
 from isocone.lazy import imported
@@ -20,6 +20,9 @@ from isocone.lazy import imported
 Weights = dict[int, float]
 
 _TOLERANCE = 1e-12
+# The first is relative to the p-value. The second, relative to the level, is for the grid's ends.
+_MELDING_ERROR, _BEYOND_THE_GRID = 3e-3, 1e-4
+_LARGEST_SCORE = 7.0
 
 
 class Excess:
@@ -30,11 +33,22 @@ class Excess:
 
     def margin(self, gap: int, share: float, side: int) -> float:
         """Returns a number that is positive if the excess is shown to be on this `side` of 0."""
+        return self._margin(self._weights(gap, share, side), side)
+
+    def shortfall_pvalue(self, group: int) -> tuple[float, float]:
+        """Returns the p-value that shows a group's change to be under the effect, and its error."""
+        return self._pvalue(self._weights(group - 1, 1.0, -1), -1)
+
+    def _weights(self, gap: int, share: float, side: int) -> Weights:
         effect = self.effect
         changes = {0: -1.0, gap: 1 - share, gap + 1: share} if gap else {0: -share, 1: share}
         weights = {group: side * effect.direction * each for group, each in changes.items()}
         weights[0] -= side * effect.share
-        return self._margin(weights, side)
+        return weights
+
+    def _pvalue(self, weights: Weights, side: int) -> tuple[float, float]:
+        """Returns the least level at which `_margin` is positive, and its numerical error."""
+        raise NotImplementedError
 
     def _margin(self, weights: Weights, side: int) -> float:
         """Returns the margin of the combination of means that has these weights."""
@@ -47,22 +61,57 @@ class RateExcess(Excess):
         assert response.counts is not None
         self._melding = Melding(response.counts.tally_at(alpha), alpha)
 
+    def _pvalue(self, weights: Weights, side: int) -> tuple[float, float]:
+        low, span = self.response.coding
+        limit = side * (self.effect.amount + self.effect.share * low) / span
+        pvalue = min(self._melding.pvalue(weights, limit), 1.0)
+        return pvalue, _MELDING_ERROR * pvalue + _BEYOND_THE_GRID * self.alpha
+
     def _margin(self, weights: Weights, side: int) -> float:
         """Returns the margin in normal scores, which are nearly straight along a chord."""
         from scipy.special import ndtri
 
-        low, span = self.response.coding
-        limit = side * (self.effect.amount + self.effect.share * low) / span
-        pvalue = self._melding.pvalue(weights, limit)
+        pvalue = self._pvalue(weights, side)[0]
         return float(ndtri(self.alpha) - ndtri(min(max(pvalue, 1e-6 * self.alpha), 1 - 1e-6)))
 
 
 class MeanExcess(Excess):
-    def _margin(self, weights: Weights, side: int) -> float:
+    def _estimate(self, weights: Weights, side: int) -> float:
+        """Returns the observed excess, but for any part of the effect that is in sds."""
         effect, tested = self.effect, self.response.tested
         fixed = effect.amount + effect.share * tested.origin[0]
         changes = [weight * tested.centred[group, 0] for group, weight in weights.items()]
-        estimate = float(sum(changes) - side * fixed)
+        return float(sum(changes) - side * fixed)
+
+    def _pvalue(self, weights: Weights, side: int) -> tuple[float, float]:
+        from scipy.special import ndtr, stdtr
+
+        response, estimate = self.response, self._estimate(weights, side)
+        if self.effect.sds:
+            return self._inverted(weights, side)
+        if not response.has_own_variances:
+            statistic = estimate / _standard_error(response, weights)
+            return float(stdtr(response.tested.df, -statistic)), 0.0
+        scales = response.scales_of(np.array(list(weights)), np.array([list(weights.values())]))
+        return float(ndtr(-scales.scores(estimate / scales.errors).item())), 0.0
+
+    def _inverted(self, weights: Weights, side: int) -> tuple[float, float]:
+        """Finds the p-value as the level at which the margin is zero."""
+        from scipy.special import ndtr
+
+        def margin(score: float) -> float:
+            found = MeanExcess(self.response, self.effect, float(ndtr(score)))
+            return found._margin(weights, side)
+
+        low, high, least = -_LARGEST_SCORE, _LARGEST_SCORE, float(ndtr(-_LARGEST_SCORE))
+        if margin(low) >= 0:
+            return least, least
+        if margin(high) <= 0:
+            return 1.0, least
+        return float(ndtr(imported("scipy.optimize").brentq(margin, low, high))), least
+
+    def _margin(self, weights: Weights, side: int) -> float:
+        effect, tested, estimate = self.effect, self.response.tested, self._estimate(weights, side)
         reach = _reach(self.response, weights, self.alpha)
         if not effect.sds:
             return estimate - reach
@@ -72,7 +121,8 @@ class MeanExcess(Excess):
         if is_sd_pooled(self.response):
             error = _standard_error(self.response, weights)
             return estimate - self._noncentral_critical_value(side * change, error, tested.df)
-        return estimate - side * change - math.hypot(reach, change * self._sd_margin(side))
+        both = math.hypot(reach, change * self._sd_margin(side))
+        return estimate - side * change - math.copysign(both, reach)
 
     def _noncentral_critical_value(self, change: float, error: float, df: float) -> float:
         """Returns what the estimate exceeds with the chance alpha if the effect is just reached."""
@@ -172,3 +222,14 @@ def _dose_in_gap(excess: Excess, x: Array, gap: int, side: int) -> float:
     else:
         share = outside if margin(outside) > 0 else brentq(margin, 0.0, 1.0, xtol=_TOLERANCE)
     return float(x[gap] + share * (x[gap + 1] - x[gap]))
+
+
+def method_name(response: DoseResponse, scale: Scale) -> str:
+    """Returns the name of the tests that an `Excess` makes."""
+    if response.tally:
+        return f"exact {'Poisson' if response.tally.is_poisson else 'binomial'} bounds, melded"
+    if response.tested.is_known:
+        return "normal tests"
+    if response.equal_var:
+        return "noncentral t tests" if scale == "sd" else "t tests"
+    return f"t tests with own variances{', and a chi-square bound' * (scale == 'sd')}"

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from isocone.doses.effective.scales import Scale
 from isocone.doses.result import BoundsResult
-from isocone.report.content import Crossing, Panel, Report
+from isocone.report.content import Columns, Crossing, Panel, Report
 from isocone.storage.documents import stored
 
 Between = Literal["order", "linear"]
@@ -58,6 +58,9 @@ class EffectiveDose(BoundsResult):
         names = ("dose", "low", "high", "effect", "scale", "between", "target", "description")
         own = {name: getattr(self, name) for name in (*names, "between_doses", "method")}
         return own | super()._fields()
+
+    def _rows(self) -> Columns:
+        return {name: [getattr(self, name)] for name in ("effect", "dose", "low", "high")}
 
     def _report(self) -> Report:
         bound = f"{self._percent}, one-sided"

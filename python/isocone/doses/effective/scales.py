@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from isocone.checks import finite_floats, positive_floats
 from isocone.doses.response import DoseResponse
 from isocone.errors import InputError
 from isocone.phrases import argument, phrase
 
-Scale = Literal["difference", "relative", "sd", "extra-risk"]
+Scale = Literal["difference", "relative", "sd", "extra-risk", "absolute"]
 
 _STEP = 1e-5
 
@@ -37,8 +38,20 @@ class Effect:
         return self.share * control + self.amount + self.sds * sd
 
 
-def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int) -> Effect:
-    """Returns the effect of this size on this scale, or refuses a scale that the data lack."""
+def checked_size(size: Any, name: str, scale: Scale) -> float:
+    """Returns the argument `name` as a positive change, or as any level on the absolute scale."""
+    return float((finite_floats if scale == "absolute" else positive_floats)(size, name, 0))
+
+
+def effect_of(
+    response: DoseResponse, size: float, scale: Scale, direction: int, name: str = "effect"
+) -> Effect:
+    """Returns the effect of this size on this scale, or refuses a scale that the data lack.
+
+    `name` is the argument that gave the size.
+    """
+    if scale == "absolute":
+        return _level(response, size, direction, name)
     data, tally = response.data, response.tally
     is_rate, is_risk = tally is not None, tally is not None and not tally.is_poisson
     change, percent = "a rise" if direction > 0 else "a fall", f"{100 * size:.6g}%"
@@ -47,15 +60,15 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
     most = span if scale == "difference" else 1.0
     if size > most and (is_fall or (is_risk and scale in ("difference", "extra-risk"))):
         raise InputError(
-            phrase("{} is {}, which no rate can reach", argument("effect"), f"{size:g}"),
+            phrase("{} is {}, which no rate can reach", argument(name), f"{size:g}"),
             remedy="give a share, as in 0.1 for 10%",
         )
     link = response.tested.scale
     if scale == "difference":
-        unit = "" if link.is_identity else f" in {data.responses[0]}"
+        unit = "" if link.is_identity else f" in {response.tested.tested_name(0)}"
         return Effect(direction, f"{change} of {size:.6g}{unit} from the control", amount=size)
     if scale != "sd" and not link.is_identity:
-        return _through_link(response, size, scale, direction)
+        return _through_link(response, size, scale, direction, name)
     is_risk = is_risk or link.quantity == "risk"
     if scale == "relative":
         quantity = "rate" if is_rate and not low else "mean"
@@ -89,7 +102,25 @@ def effect_of(response: DoseResponse, size: float, scale: Scale, direction: int)
     return Effect(direction, words, sds=size)
 
 
-def _through_link(response: DoseResponse, size: float, scale: Scale, direction: int) -> Effect:
+def _level(response: DoseResponse, level: float, direction: int, name: str) -> Effect:
+    """Returns the effect of reaching a level of the response, in which the control has no part."""
+    link, heading = response.tested.scale, response.data.responses[0]
+    link.require_known("an absolute level", heading)
+    if not link.has_level:
+        raise _refusal("absolute", "the level of the response, and not only its ratios", "relative")
+    value, (least, most) = link.value_of(level), response.limits
+    if not (math.isfinite(value) and least <= value <= most):
+        raise InputError(
+            phrase("{} is {}, which {} cannot reach", argument(name), f"{level:g}", heading),
+            remedy="give a level of the response itself; of a rate, a share such as 0.5",
+        )
+    words = f"a {'rise' if direction > 0 else 'fall'} to {level:.6g}"
+    return Effect(direction, words, share=-direction, amount=direction * value)
+
+
+def _through_link(
+    response: DoseResponse, size: float, scale: Scale, direction: int, name: str
+) -> Effect:
     """Returns a relative change or an extra risk of the response, as a change on its link."""
     link, control = response.tested.scale, float(response.data.means.flat[0])
     link.require_known("this effective dose", response.data.responses[0])
@@ -118,7 +149,7 @@ def _through_link(response: DoseResponse, size: float, scale: Scale, direction: 
         raise InputError(
             phrase(
                 "{} is {}, which no {} can reach from the control's {}",
-                argument("effect"),
+                argument(name),
                 f"{size:g}",
                 link.quantity,
                 f"{link.response_of(control):.3g}",

@@ -1,6 +1,7 @@
 """The result of a test whose statistic is the largest of several contrasts."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.phrases import named_contrasts, named_test, phrase
 from isocone.report.base import panels_of
-from isocone.report.content import Intervals, Panel, PValue, Report, Table
+from isocone.report.content import Columns, Intervals, Panel, PValue, Report, Table
 from isocone.report.words import percent
 from isocone.storage.documents import Values, attributes_of, stored
 
@@ -31,7 +32,7 @@ _ROWS_SHOWN = 40
 _CONTRASTS_INTEGRATED = 20_000
 _FIND_CHANGES = ("max-t", "changepoint")
 _KEPT: tuple[str, ...] = ("names", "contrasts", "adjusted_pvalues", "adjusted_pvalue_errors")
-_KEPT += ("changepoint", "change_fit", "_reported_places", "_reported_set")
+_KEPT += ("changepoint", "change_fit", "_reported_places", "_reported_set", "mdd")
 # The coefficients grow with the square of the number of groups.
 _MOST_STORED_GROUPS = 100
 
@@ -170,6 +171,23 @@ class MaximumResult(TestResult):
     @cached_property
     def adjusted_pvalue_errors(self) -> Array:
         return self._adjusted[1]
+
+    @cached_property
+    def mdd(self) -> Array:
+        """The least difference that each comparison could have found, at the level 0.05.
+
+        It is the critical value times the standard error, on the test's own sides and in the units
+        of `estimates`. A true difference of that size is found about half the time. It is NaN for
+        counts, whose errors change with the difference, and for Steel's test.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> ic.contrast_test(ic.Groups.from_summary([10, 9, 7], n=8, sd=1), "dunnett",
+        ...                  order="decreasing").mdd.round(2)
+        array([1.01, 1.01])
+        """
+        return least_differences(self, 0.05)
 
     @naming_keywords
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
@@ -350,7 +368,31 @@ class MaximumResult(TestResult):
             "names", "estimates", "standard_errors", "statistics", "adjusted_pvalues"
         )
         rows |= self._named("differences", "df", "index", "changepoint")
+        with suppress(InputError):  # The test of an earlier release may have had other errors.
+            rows["mdd"] = self.mdd
         return super()._fields() | rows | self._change_fields()
+
+    def _rows(self) -> Columns:
+        return {
+            "contrast": self.names,
+            "difference": self.differences,
+            "ratio": self._ratios_of_logs(),
+            "standard_error": self.standard_errors,
+            "statistic": 0.0 - self.statistics if self._is_negated else self.statistics,
+            "df": self.df,
+            "adjusted_pvalue": self.adjusted_pvalues,
+            "adjusted_pvalue_error": self.adjusted_pvalue_errors,
+        }
+
+    def _ratios_of_logs(self) -> Array | None:
+        """Returns ratios of geometric means, if each contrast is a difference of mean logs."""
+        if not self._question.tested.scale.is_geometric or self._question.order.restricts_slopes:
+            return None
+        if self.data.n_groups > _MOST_STORED_GROUPS:
+            return None
+        halves = self.contrasts.clip(0).sum(axis=1), -self.contrasts.clip(max=0).sum(axis=1)
+        with np.errstate(over="ignore"):
+            return np.exp(self.differences) if np.allclose(halves, 1) else None
 
     @property
     def _shown(self) -> Any:
@@ -362,6 +404,8 @@ class MaximumResult(TestResult):
         """Returns the columns of the report that stand between the names and the p-values."""
         differences, errors = self.differences, self.standard_errors
         columns = {"Estimate": differences, "Std. error": errors, "t": differences / errors}
+        if (ratios := self._ratios_of_logs()) is not None:
+            columns = {"Ratio": ratios} | columns
         return columns if self._question.tested.pools else columns | {"df": self.df}
 
     def _pvalue_cells(self, shown: Any) -> list[PValue]:
@@ -416,3 +460,11 @@ class MaximumResult(TestResult):
             confidence_level,
             sides,
         )
+
+
+def least_differences(result: MaximumResult, alpha: float) -> Array:
+    """Returns the result's `mdd` at any level."""
+    errors = result.standard_errors
+    if np.isnan(errors).all() or result._question.tested.variance_follows_mean:
+        return frozen(np.full(errors.shape, np.nan))
+    return frozen(result._as_tested().critical_values(alpha).reshape(errors.shape) * errors)

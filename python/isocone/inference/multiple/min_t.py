@@ -32,7 +32,7 @@ from isocone.orders.base import rows_of
 from isocone.orders.coefficients import on_coefficients, spelled_row
 from isocone.orders.either import Either, mirror
 from isocone.read import models
-from isocone.report.content import PValue, Table
+from isocone.report.content import Columns, PValue, Table
 from isocone.storage.documents import stored
 
 _MAX_REPORTED_ROWS = 30
@@ -65,6 +65,11 @@ class MinTResult(TestResult):
     def _fields(self) -> dict[str, Any]:
         own = self._named("inequalities", "estimates", "standard_errors", "statistics", "pvalues")
         return super()._fields() | own | {"df": self.df}
+
+    def _rows(self) -> Columns:
+        names = "inequality", "estimate", "standard_error", "statistic", "df", "pvalue"
+        numbers = self.estimates, self.standard_errors, self.statistics, self.df, self.pvalues
+        return dict(zip(names, (self.inequalities, *numbers), strict=True))
 
     def _tables(self) -> list[Table]:
         weakest = np.sort(np.argsort(-self.pvalues, kind="stable")[:_MAX_REPORTED_ROWS])

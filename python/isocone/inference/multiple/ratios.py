@@ -21,7 +21,7 @@ from isocone.inference import tables
 from isocone.inference.multiple.fieller import Quotients, own_fieller, pooled_fieller
 from isocone.phrases import named_contrasts, phrase
 from isocone.report.base import Result, panels_of
-from isocone.report.content import Intervals, Panel, Report, Table
+from isocone.report.content import Columns, Intervals, Panel, Report, Table
 from isocone.report.words import listing, percent
 from isocone.storage.documents import stored
 
@@ -102,6 +102,10 @@ class Ratios(Result):
         fields = {name: value for name, value in vars(self).items() if name != "data"}
         notes = (*self.data.notes, *self.notes)
         return fields | {"groups": tables.group_fields(self.data), "notes": notes}
+
+    def _rows(self) -> Columns:
+        bounds = {"low": self.low, "high": self.high, "critical_value": self.critical_values}
+        return {"contrast": self.names, "estimate": self.estimate, **bounds, "df": self.df}
 
     def _report(self) -> Report:
         columns = self.names, self.estimate, self.low, self.high, self.critical_values, self.df

@@ -56,7 +56,7 @@ from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import named_contrasts, named_test, phrase, stepping_down
-from isocone.report.content import Intervals, Panel, PValue, Table
+from isocone.report.content import Columns, Intervals, Panel, PValue, Table
 from isocone.report.words import group_name, percent
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
@@ -217,17 +217,39 @@ class WilliamsResult(TestResult, Steps):
         steps |= self._named("differences", "comparison_pvalues", "decided_by")
         return super()._fields() | steps | self._named("critical_values", "alpha", "noec", "loec")
 
+    def _rows(self) -> Columns:
+        return {
+            "dose": self.data.labels[1:],
+            "difference": self.differences,
+            "ratio": self._ratios_of_logs(),
+            "statistic": (self.direction or 1) * self.statistics + 0.0,
+            **self._pvalue_columns(),
+        }
+
+    def _ratios_of_logs(self) -> Array | None:
+        """Returns each dose's ratio of geometric means, if the data are logarithms."""
+        if not self._question.tested.scale.is_geometric:
+            return None
+        return frozen(np.exp((self._stand_in or self).differences))
+
     def _tables(self) -> list[Table]:
+        table = self._table_of_steps()
+        if (ratios := self._ratios_of_logs()) is None:
+            return [table]
+        rows = [[*row, ratio] for row, ratio in zip(table.rows, ratios, strict=True)]
+        return [Table([*table.header, "Ratio"], rows)]
+
+    def _table_of_steps(self) -> Table:
         sign = self.direction or 1
         if self._verdict is not None:
             tails = self.pvalues, self._verdict.compared, self.adjusted_pvalues
             doses = map(group_name, self.data.labels[1:])
             cells = zip(doses, *(map(PValue, each) for each in tails), strict=True)
-            return [Table(["Dose", "Step's p", "Against the control", "Adjusted p"], list(cells))]
+            return Table(["Dose", "Step's p", "Against the control", "Adjusted p"], list(cells))
         numbers = (self.differences, sign * self.statistics + 0.0, sign * self.critical_values)
         pvalues = (map(PValue, self.pvalues), map(PValue, self.adjusted_pvalues))
         rows = zip(map(group_name, self.data.labels[1:]), *numbers, *pvalues, strict=True)
-        return [Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))]
+        return Table(["Dose", "Estimate", "t", "Critical t", "p", "Adjusted p"], list(rows))
 
     def _findings(self) -> list[tuple[str, Any]]:
         return self._verdict_lines(
