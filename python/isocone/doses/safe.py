@@ -142,8 +142,8 @@ def safe_dose(
     shape of the curve. With "either", a dose must pass on both sides.
 
     The tests are those of `effective_dose`. A relative fall takes Student's t of
-    ``mean - (1 - margin) * control``; rates meld their exact bounds. Under the default, a noisy
-    group of five or fewer can be pooled by mistake, which raises the level.
+    ``mean - (1 - margin) * control``; rates meld their exact bounds. Means are taken as normal:
+    a small control that is both skewed and far noisier than the doses can double the level.
 
     References
     ----------
