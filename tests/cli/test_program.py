@@ -127,7 +127,7 @@ def test_counts(run):
     expected = ic.cochran_armitage_test(ic.Groups.from_counts([1, 4, 5], 10, x=[0, 1, 10])).pvalue
     replicates = run(f"{command} --trials n", "dose,dead,n\n0,1,10\n10,5,10\n1,3,6\n1,1,4\n")
     assert replicates["pvalue"] == expected
-    assert "independent" in replicates["notes"][0]
+    assert "replicates" in replicates["notes"][0]
     assert run(f"{command} --trials 10", "dose,dead\n0,1\n1,4\n10,5\n")["pvalue"] == expected
     assert "row 4" in run(f"{command} --trials 4", status=2)
     rows = [

@@ -65,7 +65,8 @@ def test_a_short_chain_has_the_sums_of_squares_of_its_fit(order, scale):
         fitted = ic.fit_means(ic.Groups.from_samples(*samples), order).fitted
         rows = np.concatenate(samples)
         explained = np.repeat(fitted, [*map(len, samples)]) - rows.mean()
-        result = ic.ebar_test(ic.Groups.from_samples(*(scale * each for each in samples)), order)
+        data = ic.Groups.from_samples(*(scale * each for each in samples))
+        result = ic.ebar_test(data, order, equal_var=True)
         assert result.statistic == pytest.approx(explained.var() / rows.var(), abs=1e-13)
 
 
@@ -77,7 +78,8 @@ def test_a_small_jonckheere_count_is_that_of_all_pairs(order, digits):
     pairs = itertools.combinations(samples, 2)
     signs = np.concatenate([np.sign(np.subtract.outer(b, a)).ravel() for a, b in pairs])
     expected = (1 + (signs if order == "increasing" else -signs)).sum() / 2
-    assert ic.jonckheere_test(ic.Groups.from_samples(*samples), order).statistic == expected
+    result = ic.jonckheere_test(ic.Groups.from_samples(*samples), order, equal_var=True)
+    assert result.statistic == expected
 
 
 def test_checked_arguments_are_not_taken_for_equal_ones_of_another_type():
@@ -101,7 +103,8 @@ def test_the_grids_state_their_error_with_two_sides_and_few_df(df):
 @pytest.mark.parametrize("means", [(0, 1, 0.5, 2, 3), (0, 0, 0, -1, 1), (2, 1, 0, 1, 3)])
 def test_a_lower_step_of_williams_is_the_top_one_of_fewer_doses(means, n, df):
     def first(count):
-        return ic.williams_test(ic.Groups.from_summary(means[:count], n[:count], sd=1, df=df))
+        data = ic.Groups.from_summary(means[:count], n[:count], sd=1, df=df)
+        return ic.williams_test(data, equal_var=True)
 
     whole = first(5)
     for step, part in enumerate(map(first, (2, 3, 4))):

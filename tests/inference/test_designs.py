@@ -178,7 +178,10 @@ def test_whole_clusters_are_permuted(events, group):
         return np.max((x / n - x[0] / n[0])[1:] / np.sqrt(variances))
 
     data = Groups.from_arrays(events, group, trials=trials, cluster=range(7))
-    results = ic.cochran_armitage_test(data), ic.contrast_test(data, "dunnett")
+    results = (
+        ic.cochran_armitage_test(data),
+        ic.contrast_test(data, "dunnett", method="permutation"),
+    )
     for result, statistic in zip(results, (trend, dunnett), strict=True):
         assert result.statistic == pytest.approx(statistic(group))
         assert_near(result, enumerated(statistic, group, np.zeros(7))[0])
@@ -356,8 +359,9 @@ def test_the_command_line_takes_a_design(response, roles, name, tmp_path, capsys
 def test_a_downturn_of_counts_is_noticed(roles):
     dead = [1, 0, 2, 1, 17, 19, 16, 18, 3, 2, 4, 2]
     data = Groups.from_arrays(dead, np.repeat([0, 1, 2], 4), trials=20, **roles)
-    with pytest.warns(ic.AssumptionWarning, match="contradict the order"):
-        ic.step_down("cochran-armitage", data)
+    result = ic.step_down("cochran-armitage", data)
+    assert not result.checks["order"].passed
+    assert result.loec == 1
 
 
 @pytest.mark.parametrize("design", ["counts in strata", "counts in clusters", "counts in both"])

@@ -208,8 +208,8 @@ def test_proportions_give_the_pooled_z_test():
     assert ic.chibar_test(ic.Groups.from_counts([40, 60], [100, 100])).pvalue == pytest.approx(
         stats.norm.sf(z)
     )
-    with pytest.warns(ic.AccuracyWarning, match="fewer than 5"):
-        ic.chibar_test(ic.Groups.from_counts([0, 3], [10, 10]))
+    few = ic.chibar_test(ic.Groups.from_counts([0, 3], [10, 10]))
+    assert few.pvalue == pytest.approx(stats.fisher_exact([[3, 7], [0, 10]], "greater").pvalue)
 
 
 def test_two_moments_are_close_and_say_how_close():
@@ -278,7 +278,7 @@ ONE = TWO.select(responses=[0])
         (lambda: ic.ebar_test(ONE, ic.Dag([(0, 1), (2, 3)]), method="permutation"), "equal means"),
         (lambda: ic.ebar_test(ONE.ranked(), "concave"), "ranks"),
         (lambda: ic.ebar_test(ONE, ic.Grid((2, 2)), method="exact"), "method='auto'"),
-        (lambda: ic.ebar_test(ic.Groups.from_samples([1, 1], [2, 2])), "no variance"),
+        (lambda: ic.ebar_test(ic.Groups.from_samples([1, 1], [2, 2], [4, 4])), "no variance"),
         (lambda: ic.tbar_test(TWO, "convex"), "bootstrap"),
         (lambda: ic.tbar_test(TWO, ic.Tree(), method="bound"), "holds only"),
         (lambda: ic.tbar_test(TWO, "free"), "nothing to test"),

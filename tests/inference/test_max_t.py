@@ -231,7 +231,7 @@ RAW = ic.Groups.from_samples(*observations(0))
         (RAW.select([0, 1]), "concave", "auto", "at least 3 groups"),
         (RAW.select([0]), "increasing", "auto", "at least 2 groups"),
         ([1, 2, 3], "increasing", "auto", "must be a Groups"),
-        (ic.Groups.from_samples([1, 1], [2, 2]), "increasing", "auto", "variance"),
+        (ic.Groups.from_samples([1, 1], [2, 2], [4, 4]), "increasing", "auto", "variance"),
         (ic.Groups.from_samples([1], [2], [4]), "increasing", "auto", "from_summary"),
         (ic.Groups.from_counts([0, 0], 9), "increasing", "auto", "same outcome"),
         (

@@ -61,7 +61,7 @@ def test_steel_against_every_reassignment(values, order):
 @pytest.mark.filterwarnings("ignore::isocone.AssumptionWarning")
 def test_steel_does_not_borrow_the_ties_of_other_groups():
     events = [[0] * 7 + [1] * 3, [0] * 4 + [1] * 6, [0] * 500, [0] * 500]
-    result = ic.steel_test(ic.Groups.from_samples(*events), n_resamples=999)
+    result = ic.steel_test(ic.Groups.from_samples(*events), "increasing", n_resamples=999)
     fisher = stats.fisher_exact([[7, 3], [4, 6]], "greater").pvalue
     assert result.adjusted_pvalues[0] == pytest.approx(3 * fisher)
     assert "Bonferroni" in result.summary()

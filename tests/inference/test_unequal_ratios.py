@@ -121,11 +121,9 @@ PLAIN = ic.Groups.from_samples([1, 2, 4], [3, 5, 9], [4, 9, 20])
     [
         (ic.ebar_test, ic.Groups.from_samples([1, 2], [3]), {}, "group 1 has too few observations"),
         (ic.ebar_test, ic.Groups.from_summary([1, 2], 5, sd=1), {}, "sd for each group"),
-        (ic.ebar_test, PLAIN.ranked(), {}, "observations themselves"),
         (ic.ebar_test, PLAIN, {"method": "permutation"}, "only if the variances are equal"),
         (ic.ebar_test, PLAIN, {"cov": 1}, "leave one of them out"),
         (ic.tbar_test, PLAIN, {"statistic": "determinant"}, "one covariance"),
-        (ic.jonckheere_test, PLAIN, {}, "ebar_test and contrast_test"),
         (ic.chibar_test, PLAIN, {}, "ebar_test"),
         (ic.cochran_armitage_test, ic.Groups.from_counts([1, 4], 9), {}, "follow from their rates"),
     ],
