@@ -98,7 +98,8 @@ def test_every_public_name_loads():
 
 
 def test_only_inference_compares_the_names_of_tests():
-    names = set(specs())
+    # That is also the name of an order.
+    names = set(specs()) - {"umbrella"}
     for path in set(PACKAGE.rglob("*.py")) - {*(PACKAGE / "inference").rglob("*.py"), LEGACY}:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Compare | ast.MatchValue):

@@ -57,6 +57,7 @@ from .inference.multiple.min_t import MinTResult as MinTResult
 from .inference.multiple.min_t import min_t_test as min_t_test
 from .inference.multiple.optimal import optimal_contrasts as optimal_contrasts
 from .inference.multiple.ratios import Ratios as Ratios
+from .inference.multiple.responses import JointContrastResult as JointContrastResult
 from .inference.multiple.steel import SteelResult as SteelResult
 from .inference.multiple.steel import steel_test as steel_test
 from .inference.multiple.williams import WilliamsResult as WilliamsResult
@@ -67,6 +68,8 @@ from .inference.trends.cochran_armitage import CochranArmitageResult as CochranA
 from .inference.trends.cochran_armitage import cochran_armitage_test as cochran_armitage_test
 from .inference.trends.jonckheere import JonckheereResult as JonckheereResult
 from .inference.trends.jonckheere import jonckheere_test as jonckheere_test
+from .inference.trends.logrank import LogRankResult as LogRankResult
+from .inference.trends.logrank import logrank_test as logrank_test
 from .models.comparison import compare_orders as compare_orders
 from .models.fit import ModelFit as ModelFit
 from .models.fit import fit_model as fit_model

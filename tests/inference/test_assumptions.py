@@ -140,7 +140,11 @@ def test_a_contradicted_order_warns_of_the_published_test():
 
 @pytest.mark.parametrize(
     "name",
-    [name for name, spec in specs().items() if spec.is_named_fully and not spec.one_sample],
+    [
+        name
+        for name, spec in specs().items()
+        if spec.is_named_fully and not spec.one_sample and name != "logrank"
+    ],
 )
 def test_every_test_warns_of_a_fall_unless_it_looks_for_one(name):
     data = G.from_samples(*samples([3, 2, 1, 0], 0.5))

@@ -96,7 +96,7 @@ def test_estimates_may_be_tested_by_functions_that_are_not_contrasts():
 @pytest.mark.parametrize(
     ("contrasts", "order", "message"),
     [
-        ("tukey", "increasing", "must be one of"),
+        ("scheffe", "increasing", "must be one of"),
         ("marcus", "concave", "'increasing' or 'decreasing'"),
         ("dunnett", ic.Tree(7), "root is 7"),
         ("polynomial", ic.Tree(), "named shape"),

@@ -82,3 +82,29 @@ def test_covariates_and_strata_give_the_test_of_the_linear_model():
     model = ic.Groups.from_model(fitted, "C(dose)")
     ours, theirs = map(ic.cumulative_chi_square_test, (data, model))
     assert (ours.statistic, ours.pvalue) == pytest.approx((theirs.statistic, theirs.pvalue))
+
+
+@pytest.mark.parametrize("order", ["increasing", "either"])
+def test_counts_sum_pearsons_squares_and_are_exact(order):
+    trials = np.array([8, 5, 6, 4])
+
+    def statistic(events):
+        before, size, total = np.cumsum(events)[:-1], trials.cumsum()[:-1], sum(events)
+        variance = total * (23 - total) * size * (23 - size) / 23**3
+        z = (size * total / 23 - before) / np.sqrt(variance)
+        return (z @ z) * (1 if order == "either" or z.sum() >= 0 else -1)
+
+    seen = statistic([1, 0, 3, 3])
+    tables = [each for each in np.ndindex(*trials + 1) if sum(each) == 7]
+    beyond = [each for each in tables if statistic(each) >= seen - 1e-9]
+    result = ic.cumulative_chi_square_test(ic.Groups.from_counts([1, 0, 3, 3], trials), order)
+    assert result.statistic == pytest.approx(seen)
+    assert result.pvalue == pytest.approx(stats.multivariate_hypergeom.pmf(beyond, trials, 7).sum())
+
+
+def test_drawn_tables_approach_the_normal_distribution():
+    counts = ic.Groups.from_counts([80, 88, 95, 90, 104], 400)
+    normal = ic.Groups.from_summary(counts.means, 400, sd=counts.cov**0.5, df=np.inf)
+    found, limit = map(ic.cumulative_chi_square_test, (counts, normal))
+    assert found.method == "permutation"
+    assert found.pvalue == pytest.approx(limit.pvalue, abs=3.5 * found.pvalue_error)

@@ -37,6 +37,9 @@ def test_every_name_finds_a_fall(name):
     data = ic.Groups.from_samples(*(-sample for sample in SAMPLES), labels=DOSES)
     if name == "cochran-armitage":
         data = ic.Groups.from_counts([18, 19, 18, 6, 2], [20] * 5, labels=DOSES)
+    if name == "logrank":
+        days = np.concatenate([np.arange(1, 21) * each for each in (1, 1, 1, 4, 6)])
+        data = ic.Groups.from_survival(days, days < 100, np.repeat(DOSES, 20))
     options = {"cov": 1.0} if name == "chibar" else {}
     assert ic.step_down(name, data, "decreasing", threads=1, **options).loec == 10
 

@@ -224,7 +224,8 @@ def test_every_test_doubles_every_step(name):
         options = {"contrasts": "dunnett"}
     else:
         options = {"cov": 1.0} if spec.variance == "known" else {}
-    kinds = {"observations": DATA, "counts": COUNTS}
+    lives = ic.Groups.from_survival([*range(1, 19)], [1] * 18, np.repeat([0, 1, 2], 6))
+    kinds = {"observations": DATA, "counts": COUNTS, "survival": lives}
     data = next((each for kind, each in kinds.items() if kind in spec.takes), LIFETIMES)
     down, either = (ic.step_down(name, data, each, **options) for each in ("decreasing", "either"))
     assert down.pvalue_errors[-1] < down.pvalues[-1] < 0.4

@@ -17,7 +17,9 @@ pytestmark = pytest.mark.filterwarnings("error::isocone.AssumptionWarning")
 G = ic.Groups
 DOSES = [0, 1, 10, 100]
 NOISE = stats.norm.ppf((np.arange(10) + 0.5) / 10)
-OF_MEANS = [name for name in stepped_tests() if name not in ("chibar", "cochran-armitage")]
+OF_MEANS = [
+    name for name in stepped_tests() if name not in ("chibar", "cochran-armitage", "logrank")
+]
 
 
 def around(means):

@@ -87,6 +87,10 @@ CALLS = {
         ic.Groups.from_lifetimes,
         {"event": [0, 1, 0, 1], "time": [9.0, 8, 5, 6], "group": [0, 0, 1, 1], "k": 3},
     ),
+    "Groups survival": (
+        ic.Groups.from_survival,
+        {"time": [9.0, 8, 5, 6], "event": [0, 1, 0, 1], "group": [0, 0, 1, 1]},
+    ),
     "Groups estimates": (
         ic.Groups.from_estimates,
         {"estimates": [1, 0], "cov": COV, "df": 9, "n": [3, 4]},
@@ -230,6 +234,15 @@ CALLS = {
     "cochran_armitage_test": (
         ic.cochran_armitage_test,
         {"data": COUNTS, "order": "increasing", "method": "auto"},
+    ),
+    "logrank_test": (
+        ic.logrank_test,
+        {
+            "data": ic.Groups.from_survival([9, 8, 5, 6], [0, 1, 1, 1], [0, 0, 1, 1]),
+            "order": "increasing",
+            "scores": "doses",
+            "method": "auto",
+        },
     ),
     "cumulative_chi_square_test": (ic.cumulative_chi_square_test, TEST),
     "min_t_test": (ic.min_t_test, TEST),

@@ -30,7 +30,9 @@ _DOUBTED = 0.05
 def screened_tests() -> list[str]:
     """Returns the names of the tests that need only one column of measurements or outcomes."""
     return [
-        name for name, spec in specs().items() if spec.is_named_fully and spec.variance != "known"
+        name
+        for name, spec in specs().items()
+        if spec.is_named_fully and spec.variance != "known" and spec.takes != ("survival",)
     ]
 
 

@@ -131,6 +131,8 @@ def _add_data(parser: argparse.ArgumentParser, more_orders: str, orders: str = "
         help=orders or f"one, or one per response (or free): {_ORDERS}{more_orders}")  # fmt: skip
     add("--ranks", action="store_true", help="use mid-ranks in place of the observations")
     add("--log", action="store_true", help="use their logarithms, and report geometric means")
+    add("--survival", metavar="COLUMN",
+        help="each subject's time; the response is 1 for an event, 0 if censored")  # fmt: skip
     _add_layout(parser)
 
 
@@ -219,7 +221,7 @@ def _add_output(parser: argparse.ArgumentParser, has_data: bool = True) -> Any:
 
 
 def _add_test(parser: argparse.ArgumentParser) -> None:
-    _add_data(parser, _TWO_SIDES)
+    _add_data(parser, f"; unimodal for ebar{_TWO_SIDES}")
     add = parser.add_argument_group("the test").add_argument
     tests = [*specs(), *criteria()]
     add("--test", metavar="NAME", choices=tests, type=_test_name,

@@ -74,6 +74,7 @@ def read_groups(options: Namespace) -> Groups:
         time=options.time,
         k=options.k,
         duration=options.duration,
+        survival=options.survival,
         exposure=one_given("--exposure", options.exposure),
         covariates=options.covariates,
         strata=options.strata,

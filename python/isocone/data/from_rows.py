@@ -153,8 +153,8 @@ def from_arrays(y: Any, group: Any, **given: Any) -> Kind:
     return groups_of(arrays.table(), Roles.of(arrays.by, responses, **given))
 
 
-def from_lifetimes(event: Any, time: Any, group: Any, *, k: Any, **given: Any) -> Kind:
-    _refuse_name(given.get("x"))
+def _timed(event: Any, time: Any, group: Any) -> tuple[_Arrays, list[Heading]]:
+    """Returns a table of the three, and the headings of the event and the time."""
     require_same_index([("group", group), ("event", event), ("time", time)])
     arrays, headings = _Arrays(group), []
     for name, values in (("event", event), ("time", time)):
@@ -162,6 +162,19 @@ def from_lifetimes(event: Any, time: Any, group: Any, *, k: Any, **given: Any) -
         if others:
             raise InputError(f"{name} must be one column of numbers", argument=name)
         headings.append(arrays.add(name, first))
+    return arrays, headings
+
+
+def from_survival(time: Any, event: Any, group: Any, **given: Any) -> Kind:
+    _refuse_name(given.get("x"))
+    arrays, headings = _timed(event, time, group)
+    roles = Roles.of(arrays.by, headings[:1], survival=headings[1], **given)
+    return groups_of(arrays.table(), roles)
+
+
+def from_lifetimes(event: Any, time: Any, group: Any, *, k: Any, **given: Any) -> Kind:
+    _refuse_name(given.get("x"))
+    arrays, headings = _timed(event, time, group)
     roles = Roles.of(arrays.by, headings[:1], time=headings[1], k=real(k, "k"), **given)
     return groups_of(arrays.table(), roles).relabelled(responses=("adjusted rate",))
 

@@ -19,6 +19,7 @@ from isocone.data.kinds.lifetimes import Lifetimes
 from isocone.data.kinds.observations import observations_of
 from isocone.data.kinds.ranks import ranks_of
 from isocone.data.kinds.summary import Summary
+from isocone.data.kinds.survival import Survival
 from isocone.data.labelling import Labelling, note_on_doses
 from isocone.data.moments import require_moderate
 from isocone.data.roles import DESIGN, SD, SE, UNNAMED, N, Roles, is_column
@@ -243,6 +244,17 @@ def _lifetimes(table: Table, roles: Roles, grouping: Grouping) -> Kind:
     return Lifetimes.of(*rows.sorted(), power, roles.duration, names=tuple(map(str, names))).noted()
 
 
+def _survival(table: Table, roles: Roles, grouping: Grouping) -> Kind:
+    names = roles.responses[0], roles.survival
+    event, time = (_Column(name, table.numbers(name)) for name in names)
+    rows = _CompleteRows(table, roles, grouping, [event, time])
+    is_odd = (event.values != 0) & (event.values != 1)
+    rows.refuse(is_odd, event, "it must be 1 for an event, and 0 for a censored time")
+    rows.refuse(time.values < 0, time, "a survival time cannot be negative")
+    labelling, values, n = rows.sorted()
+    return Survival(replace(labelling, responses=("relative hazard",)), values, n).noted()
+
+
 def _events(table: Table, roles: Roles, grouping: Grouping) -> Kind:
     events = _Column(roles.responses[0], table.numbers(roles.responses[0]))
     exposure = _numbers(table, roles.exposure)
@@ -343,6 +355,8 @@ def groups_of(table: Table, roles: Roles, grouping: Grouping | None = None) -> K
     grouping = grouping or table.grouping(roles.by, roles.levels)
     if roles.time is not None:
         return _lifetimes(table, roles, grouping)
+    if roles.survival is not None:
+        return _survival(table, roles, grouping)
     if roles.exposure is not None:
         return _events(table, roles, grouping)
     if roles.is_summary:

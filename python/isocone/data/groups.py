@@ -67,7 +67,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         Each group's own covariance of one observation. None where `sd` is, and if the
         correlations within each group are unknown.
     kind : {"observations", "ranks", "summary", "counts", "estimates", "events", "lifetimes"}
-        Or "adjusted counts", if they are not whole numbers.
+        Or "survival"; or "adjusted counts", if they are not whole numbers.
     scale : str
         The link between the response and `means`, such as "identity", "log" or "unknown".
     origin, centred : ndarray, shapes (p,) and (k, p)
@@ -79,7 +79,8 @@ class Groups(RowConstructors, SummaryConstructors, Result):
     adjusted_means, adjusted_cov : ndarray or None
         Of a model with covariates: the estimates at the covariates' means, which reports show.
     exposure : ndarray or None
-        What the counts are divided by: the time at risk of events, or the Poly-k adjusted `n`.
+        What the counts are divided by: the time at risk of events, the Poly-k adjusted `n`, or
+        the expected events of survival times.
     lifetimes, poly : ndarray of shape (N, 2) and (float, float), or None
         Each animal's event and time, sorted by group; the power k and the length of the study.
     units : Units or None

@@ -21,10 +21,10 @@ EMPTY_POLICIES: tuple[EmptyPolicy, ...] = get_args(EmptyPolicy)
 
 DESIGN = ("covariates", "strata", "cluster")
 OPTIONS: tuple[str, ...] = ("levels", "x", "nan_policy", "trials", "n", "sd", "se", "df")
-OPTIONS += ("time", "k", "duration", "exposure", "grades", *DESIGN)
+OPTIONS += ("time", "k", "duration", "survival", "exposure", "grades", *DESIGN)
 
 TRIALS, N, SD, SE, DF = map(argument, ("trials", "n", "sd", "se", "df"))
-TIME, EXPOSURE = argument("time"), argument("exposure")
+TIME, SURVIVAL, EXPOSURE = map(argument, ("time", "survival", "exposure"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,7 @@ class Roles:
     time: Any = None
     k: float | None = None
     duration: float | None = None
+    survival: Any = None
     exposure: Any = None
     covariates: Sequence[Any] = ()
     strata: Sequence[Any] = ()
@@ -156,13 +157,14 @@ class Roles:
                 raise InputError(phrase(text, argument("duration"), TIME))
         if not self.is_at_risk:
             return
-        if not isinstance(self.time, Hashable):
-            raise InputError(phrase("{} takes a column", TIME))
-        which = EXPOSURE if self.time is None else TIME
-        given = sum(each is not None for each in (self.time, self.exposure, self.trials))
+        which = SURVIVAL if self.survival is not None else EXPOSURE if self.time is None else TIME
+        if not isinstance((self.time, self.survival)[which is SURVIVAL], Hashable):
+            raise InputError(phrase("{} takes a column", which))
+        sources = self.time, self.survival, self.exposure, self.trials
+        given = sum(each is not None for each in sources)
         if given > 1 or self.is_summary:
-            text = "{}, {}, {} and summaries each say what the response is"
-            raise InputError(phrase(text, TIME, EXPOSURE, TRIALS), remedy="give one")
+            text = "{}, {}, {}, {} and summaries each say what the response is"
+            raise InputError(phrase(text, TIME, SURVIVAL, EXPOSURE, TRIALS), remedy="give one")
         if self.design:
             raise InputError(
                 phrase("{} does not go with {}, {} or {}", which, *map(argument, DESIGN)),
@@ -180,7 +182,7 @@ class Roles:
     @property
     def is_at_risk(self) -> bool:
         """Whether the response counts events in a lifetime or another time at risk."""
-        return self.time is not None or self.exposure is not None
+        return any(each is not None for each in (self.time, self.survival, self.exposure))
 
     @property
     def has_totals(self) -> bool:
@@ -196,5 +198,5 @@ class Roles:
     def numbers(self) -> list[Any]:
         """The columns of numbers that serve the responses, such as their trials."""
         names = [source for _, source in self._sources() if is_column(source)]
-        names += [] if self.time is None else [self.time]
+        names += [name for name in (self.time, self.survival) if name is not None]
         return [*names, self.x] if isinstance(self.x, str) else names

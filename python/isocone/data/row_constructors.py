@@ -40,6 +40,7 @@ class RowConstructors:
         time: str | None = None,
         k: float | None = None,
         duration: float | None = None,
+        survival: str | None = None,
         exposure: str | float | None = None,
         n: str | int | None = None,
         sd: Any = None,
@@ -86,6 +87,8 @@ class RowConstructors:
             The column of lifetimes, as in `from_lifetimes`.
         k, duration : float, optional
             The power of Poly-k, by default 3, and the length of the study.
+        survival : str, optional
+            The column of times, as in `from_survival`. The response says which are events.
         exposure : str or float, optional
             The response counts Poisson events in this time at risk: a column, or a number.
         n, sd, se : str or number, optional
@@ -105,6 +108,7 @@ class RowConstructors:
         options |= {"trials": trials, "covariates": covariates}
         options |= {"strata": strata, "cluster": cluster, "grades": grades}
         options |= {"time": time, "k": k, "duration": duration, "exposure": exposure}
+        options |= {"survival": survival}
         options |= {"n": n, "sd": sd, "se": se, "df": df}
         return cls(
             from_rows.from_frame(frame, response, by, where=where, missing=missing, **options)
@@ -220,6 +224,45 @@ class RowConstructors:
 
     @classmethod
     @naming_keywords
+    def from_survival(
+        cls,
+        time: Any,
+        event: Any,
+        group: Any,
+        *,
+        levels: Any = None,
+        x: Any = None,
+        nan_policy: NanPolicy = "raise",
+    ) -> Self:
+        """Times to an event such as death, some of which may be censored, for `logrank_test`.
+
+        Parameters
+        ----------
+        time, event, group : array_like, shape (N,)
+            For each subject: when it was last seen; 1 or True if it had the event then, and 0 or
+            False if it was censored; and its label.
+        levels, x, nan_policy
+            As in `from_frame`.
+
+        Notes
+        -----
+        `successes` are the groups' events, `exposure` those that they expect if all have one
+        hazard, and `means` the first over the second. A subject that is censored at the time of an
+        event is still at risk then. Every subject is at risk from time zero, and there are no
+        strata or covariates: for those, pass a Cox model's estimates to `from_estimates`.
+
+        Examples
+        --------
+        >>> import isocone as ic
+        >>> data = ic.Groups.from_survival([9, 8, 2, 4], [0, 1, 1, 1], [0, 0, 5, 5])
+        >>> data.successes, data.exposure.round(3)
+        (array([1, 2]), array([2.167, 0.833]))
+        """
+        options = {"levels": levels, "x": x, "nan_policy": nan_policy}
+        return cls(from_rows.from_survival(time, event, group, **options))
+
+    @classmethod
+    @naming_keywords
     def from_file(
         cls,
         path: Any,
@@ -247,6 +290,7 @@ class RowConstructors:
         time: str | None = None,
         k: float | None = None,
         duration: float | None = None,
+        survival: str | None = None,
         exposure: str | float | None = None,
         n: str | int | None = None,
         sd: Any = None,
@@ -265,7 +309,7 @@ class RowConstructors:
         Parameters
         ----------
         path : path, open file, or "-" for standard input
-        trials, time, k, duration, exposure, n, sd, se, df, grades
+        trials, time, k, duration, survival, exposure, n, sd, se, df, grades
             As in `from_frame`.
         response, by, levels, x, nan_policy, empty, where, covariates, strata, cluster
             As in `from_frame`. Stray spaces do not matter, nor does letter case in names. Text
@@ -320,7 +364,13 @@ class RowConstructors:
             "grades": grades,
         }
         options |= {"trials": trials, "n": n, "sd": sd, "se": se, "df": df}
-        options |= {"time": time, "k": k, "duration": duration, "exposure": exposure}
+        options |= {
+            "time": time,
+            "k": k,
+            "duration": duration,
+            "survival": survival,
+            "exposure": exposure,
+        }
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
         return cls(from_rows.from_file(path, response, by, hidden_rows=hidden_rows, **options))
 

@@ -53,7 +53,7 @@ def document(data: Kind) -> Document:
 
 def _outlives_study(fields: Document) -> bool:
     """Returns whether some lifetime is longer than the study's duration."""
-    return "lifetimes" in fields and bool(fields["lifetimes"][:, 1].max() > fields["poly"][1])
+    return "poly" in fields and bool(fields["lifetimes"][:, 1].max() > fields["poly"][1])
 
 
 def restored(stored: Document) -> Kind:

@@ -1,6 +1,7 @@
 """A null distribution that is known only through its simulation kernel."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from isocone.checks import Array, probability
 from isocone.distributions.null import NullDistribution
-from isocone.simulation import Kernel, Simulation
+from isocone.simulation import Job, Kernel, Simulation
 
 _TIE = 1e-9
 _SEARCH_POINTS = 1024
 _SEARCH_PASSES = 4
+_SHUFFLED_CELLS = 1 << 20
+
+Draw = Callable[[np.random.Generator, int], Array]
 
 
 def binomial_error(share: Array, draws: int) -> Array:
@@ -86,3 +90,33 @@ class SimulatedDistribution(NullDistribution):
             first = max(1, int(np.argmax(rejects)))
             grid = np.linspace(grid[first - 1], grid[first], _SEARCH_POINTS)
         return float(grid[-1])
+
+
+def generators(job: Job) -> Iterator[tuple[np.random.Generator, int]]:
+    """Yields each chunk's own generator and its number of draws, for a kernel in NumPy."""
+    seed, first, chunk, draws, _ = job
+    for number, start in enumerate(range(0, draws, chunk), first):
+        yield np.random.default_rng([seed, number]), min(chunk, draws - start)
+
+
+def _hits_in_numpy(draw: Draw, thresholds: Array, job: Job) -> Array:
+    hits = [
+        count - np.searchsorted(np.sort(draw(rng, count)), thresholds)
+        for rng, count in generators(job)
+    ]
+    return np.concatenate(hits, dtype=float)
+
+
+def drawn_in_numpy(draw: Draw, simulation: Simulation, scale: float = 1.0) -> SimulatedDistribution:
+    """Returns the permutation distribution of ``draw(rng, count)``, which must pickle."""
+    return SimulatedDistribution(_hits_in_numpy, (draw,), simulation, scale)
+
+
+def shuffled_means(values: Array, sizes: Array, rng: np.random.Generator, count: int) -> Array:
+    """Returns the groups' means, (count, k, p), after each of `count` shuffles of the rows."""
+    starts = (sizes.cumsum() - sizes).astype(np.intp)
+    step, sums = max(_SHUFFLED_CELLS // values.size, 1), []
+    for done in range(0, count, step):
+        places = np.tile(np.arange(len(values)), (min(step, count - done), 1))
+        sums.append(np.add.reduceat(values[rng.permuted(places, axis=1)], starts, axis=1))
+    return np.concatenate(sums) / sizes[:, None]

@@ -14,7 +14,7 @@ from isocone.distributions.comparisons import sign_of_lead
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.means import fit_means
-from isocone.inference.options import CONES, EQUAL_VAR
+from isocone.inference.options import CONES, CONES_OR_UNIMODAL, EQUAL_VAR
 from isocone.inference.question import Call, Question
 from isocone.inference.registry import specs
 from isocone.inference.spec import TestSpec
@@ -76,7 +76,7 @@ def question_of(spec: TestSpec, data: Groups, call: Call) -> Question:
         spec.require_responses(len(kept), data.responses)
         chosen = data if len(kept) == data.n_responses else data.select(responses=kept)
         if chosen is not data and not spec.several_responses:
-            call, data, kept = replace(call, orders=given), chosen, [0]
+            call, data, kept = replace(call, orders=given), chosen, [*range(len(kept))]
     observed = kind_of(chosen)
     tested, call = with_outcomes_counted(spec, observed, call)
     choice = call.gate or call.options.get("equal_var", True)
@@ -137,7 +137,11 @@ def _test_that_takes(features: tuple[Feature, ...]) -> str | None:
         return None
     widest = min(
         able,
-        key=lambda spec: (spec.variance != "either", spec.orders is not CONES, -len(spec.takes)),
+        key=lambda spec: (
+            spec.variance != "either",
+            spec.orders not in (CONES, CONES_OR_UNIMODAL),
+            -len(spec.takes),
+        ),
     )
     return phrase("use {}", widest.term)
 

@@ -63,6 +63,13 @@ EQUAL_VAR = Option(
     name="equal_var",
     check=checked_equal_var,
 )
+SCORES = Option(
+    name="scores",
+    default="doses",
+    choices=("doses", "ranks"),
+    typed="choice",
+    help="space the groups by these,",
+)
 
 
 @dataclass(frozen=True)
@@ -80,3 +87,4 @@ MONOTONE_OR_TREE = OrderClass(
 )
 NAMED_SHAPES = OrderClass("a named shape", lambda order: isinstance(order, Shape))
 CONES = OrderClass("any cone", lambda order: True)
+CONES_OR_UNIMODAL = OrderClass("any cone, or 'unimodal'", lambda order: True)

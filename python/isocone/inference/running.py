@@ -58,7 +58,7 @@ def with_warnings(
     if doubts and order is UNSTATED and is_reversed(case) and not is_published(options):
         both, raised = attempt("either")
         # Several responses are mirrored together, which is no help if only a few of them fall.
-        if len(case.question.orders) == 1 or both.direction < 0:
+        if len(case.question.orders) == 1 or both.direction < 0 or case.spec.each_response:
             note = _BOTH_SIDES.format(LEVEL * (2 if isinstance(both, Steps) else 1))
             result, warnings = amended(both, notes=(note, *both.notes)), raised
             doubts = assumption_warnings(result._case(True))
@@ -133,6 +133,8 @@ def default_test(data: Groups, order: OrdersLike, has_contrasts: bool = False) -
     tested = kind_of(data)
     if has_contrasts:
         return spec_of("contrast")
+    if tested.risks:
+        return spec_of("logrank")
     if tested.variance_follows_mean:
         (only,), _ = sided_orders(order, 1)
         is_trend = only is not None and canonical(only, tested.layout).direction

@@ -12,10 +12,11 @@ from isocone.distributions.chibar.cones import require_cone
 from isocone.errors import InputError
 from isocone.inference.analysis import Analysis
 from isocone.inference.kernels import Kernels
-from isocone.inference.options import CONES, EQUAL_VAR, Option, OrderClass
+from isocone.inference.options import CONES, CONES_OR_UNIMODAL, EQUAL_VAR, Option, OrderClass
 from isocone.inference.question import Question
 from isocone.orders import Layout, Order
 from isocone.orders.recognise import canonical
+from isocone.orders.shapes import SHAPES
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.report.words import listing
 from isocone.simulation import SimulationOptions
@@ -56,6 +57,8 @@ class TestSpec:
     orders : OrderClass
     other_orders : str
         What to use for an order outside that class.
+    several_responses, each_response : bool
+        Whether it tests several responses as one, or each of them under one familywise level.
     one_sample : bool
         Whether the rows of a file need no column of groups.
     variance : {"either", "known", "estimated", "unused"}
@@ -104,6 +107,7 @@ class TestSpec:
     orders: OrderClass = CONES
     other_orders: str = phrase("{} takes any cone", named_test("max-t"))
     several_responses: bool = False
+    each_response: bool = False
     least_groups: int = 2
     one_sample: bool = False
     variance: Literal["either", "known", "estimated", "unused"] = "either"
@@ -163,7 +167,8 @@ class TestSpec:
                 remedy=self.other_orders,
                 argument="order",
             )
-        require_cone(form)
+        if self.orders is not CONES_OR_UNIMODAL or form != SHAPES["unimodal"]:
+            require_cone(form)
         return form
 
     def checked_equal_var(self, value: Any, data: Groups | None = None) -> Any:
@@ -191,7 +196,7 @@ class TestSpec:
             raise InputError(
                 "every response is 'free', so there is nothing to test", argument="order"
             )
-        if restricted > 1 and not self.several_responses:
+        if restricted > 1 and not (self.several_responses or self.each_response):
             problem = "{} takes one response, or one restricted one, but {} of {} are restricted"
             raise InputError(
                 phrase(problem, self.term, restricted, listing(names)),

@@ -1,6 +1,7 @@
 """The comparisons with the control that keep a step-down from missing a clear effect."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,9 +98,11 @@ def _compared(name: str, top: TestResult, options: Mapping[str, Any]) -> Compare
     order: OrdersLike = [each or "free" for each in call.orders]
     order = Either(order) if top.sides == 2 else order
     shared = {key: options[key] for key in _SHARED if key in options}
-    try:
-        result, warnings = run_quietly(spec_of(name), top.data, order, **shared)
-    except InputError:
+    result = None
+    if sum(each is not None for each in call.orders) == 1:
+        with suppress(InputError):
+            result, warnings = run_quietly(spec_of(name), top.data, order, **shared)
+    if result is None:
         held = {"equal_var": variances_as_in(top)} if call.gate else {}
         pairs = in_pairs(spec_of(top.name), top.data, order, {**options, **held})
         count = len(pairs.pvalues)

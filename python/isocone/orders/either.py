@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from isocone.errors import InputError
 from isocone.orders.base import Intersection, Order, rows_of
 from isocone.orders.constraints import Constraints, Indices
 from isocone.orders.graphs import Tree
@@ -115,6 +116,9 @@ class Mirrored(Order):
 def mirror(order: Order) -> Order:
     """Returns the mirror image of a cone, under its own name if it has one."""
     if type(order) is Shape:
+        if not order.is_cone:
+            problem = f"{order.name!r} is searched, so it is not a convex cone, and has one side"
+            raise InputError(problem, remedy="negate the response for the other", argument="order")
         return _OPPOSITE[order]
     if type(order) is Tree:
         return Tree(order.root, not order.increasing)
@@ -126,7 +130,7 @@ def mirror(order: Order) -> Order:
 def side_of(order: Order) -> int:
     """Returns -1 if a canonical order makes its differences negative, and otherwise 1."""
     if type(order) is Shape:
-        return order.sign
+        return order.sign or 1
     if type(order) is Tree:
         return 1 if order.increasing else -1
     if type(order) is Intersection:

@@ -63,7 +63,7 @@ class Shape(Order):
         "increasing" or "decreasing"; "convex" or "concave" (slopes over `x` rise, or fall);
         "sigmoid" or "reverse-sigmoid" (second divided differences fall, or rise); "unimodal"
         (up, then down) or "s-shaped" (convex, then concave). The last two search for the place
-        of the change, so they can be fitted but not tested.
+        of the change, so they can be fitted; of the tests, only `ebar_test` takes "unimodal".
 
     Examples
     --------

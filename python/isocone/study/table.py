@@ -68,6 +68,12 @@ class StudyTable:
         **options: Any,
     ) -> None:
         given = {role: options.pop(role, None) for role in OPTIONS}
+        if given["survival"] is not None:
+            raise InputError(
+                "the protocols of a study have no test of survival times",
+                remedy="use step_down('logrank', Groups.from_survival(...))",
+                argument="survival",
+            )
         if (policy := given["nan_policy"]) is not None:
             one_of(policy, "nan_policy", NAN_POLICIES)
         given |= {role: several(given[role], role) for role in DESIGN}

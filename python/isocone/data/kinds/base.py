@@ -27,6 +27,7 @@ from isocone.distributions.comparisons import Comparisons, standardised
 from isocone.distributions.counts.replicates import Overdispersion, Replicates
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.logrank import RiskSets
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.maxima.families import NAMED_FAMILIES, Contrasts, Family
 from isocone.distributions.maxima.maximum import MaximumDistribution
@@ -62,6 +63,7 @@ Feature = Literal[
     "estimates",
     "events",
     "lifetimes",
+    "survival",
     "adjusted counts",
     DesignFeature,
 ]
@@ -167,6 +169,8 @@ class Kind:
         The two values of the response, if these are a test's counts of the greater.
     replicates : Replicates or None
         The rows that were added up to the counts, if a group has several.
+    risks : RiskSets or None
+        The events and the numbers at risk over time, if the data are survival times.
     """
 
     name: ClassVar[str]
@@ -183,6 +187,7 @@ class Kind:
     scale: Scale = IDENTITY
     tally: Tally | None = None
     replicates: Replicates | None = None
+    risks: RiskSets | None = None
     outcomes = (0.0, 1.0)
     units: Units | None = None
     observations: Array | None = None

@@ -93,7 +93,8 @@ class OwnVariances(Kind):
     def spreads(self) -> tuple[Array, Array]:
         """A constant group takes the pooled variance. So does a group of one, which has no df."""
         dfs, sds = self._observed
-        pooled = self._source.pooled_cov()
+        # Several responses need only their variances here, so they may be collinear.
+        pooled = self._source.pooled_cov() if len(sds) == 1 else self._source.cov
         if len(sds) == 1:
             # Every call comes this way, and few have a constant group.
             size = max(map(abs, self.means.ravel().tolist()))

@@ -24,6 +24,8 @@ from isocone.orders import Layout, Order
 from isocone.orders.base import distinct, rows_of
 from isocone.orders.cone import Orders, Rows, simple_signs, ties_all_groups
 from isocone.orders.constraints import components
+from isocone.orders.shapes import SHAPES
+from isocone.phrases import named_test, phrase
 from isocone.simulation import Simulation
 
 Statistic = Literal["explained", "residual", "ebar", "tbar", "perlman"]
@@ -36,8 +38,10 @@ _TABLEAU_ROWS = 40
 def require_cone(order: Order) -> None:
     if not order.is_cone:
         raise InputError(
-            f"{order!r} is searched, so it is not a convex cone: it can be fitted but not tested",
-            remedy="fix the peak with Umbrella(peak), or test 'sigmoid'",
+            f"{order!r} is searched, so it is not a convex cone: this test cannot take it",
+            remedy=phrase("use {}, which allows for the search", named_test("ebar"))
+            if order == SHAPES["unimodal"]
+            else "test 'sigmoid'",
             argument="order",
         )
 
@@ -49,7 +53,8 @@ class Cone:
 
     def __post_init__(self) -> None:
         for order in self.orders:
-            if order is not None:
+            # The union of the umbrellas has a null hypothesis, but refuses to give its rows.
+            if order is not None and order != SHAPES["unimodal"]:
                 require_cone(order)
 
     @cached_property
@@ -63,7 +68,9 @@ class Cone:
     @cached_property
     def ignores_shift(self) -> Array:
         p = len(self.orders)
-        only_compares = self.signs or all(not each or each.is_partial_order for each in self.orders)
+        only_compares = self.signs or all(
+            not each or each.is_partial_order or not each.is_cone for each in self.orders
+        )
         return np.ones(p) if only_compares else self.rows.ignores_shift(p)
 
     @cached_property

@@ -18,11 +18,12 @@ from isocone.distributions.maxima.integrators import (
     find_integrator,
 )
 from isocone.distributions.maxima.maximin import maximin_coefficients, polynomial_coefficients
+from isocone.distributions.maxima.qmc import Sampling
 from isocone.distributions.maxima.weak_factors import WeakFactors
 from isocone.errors import InputError
 from isocone.lazy import cached_property
 from isocone.orders import Order, Shape, Tree
-from isocone.phrases import named_test, phrase
+from isocone.phrases import argument, named_test, phrase
 
 MAX_CONTRASTS = 2_000
 _ZERO_SUM = 1e-9
@@ -45,6 +46,7 @@ class Contrasts:
     _sums: Array = np.zeros(1)
     given_names: tuple[str, ...] | None = None
     is_kept = False
+    sampling = Sampling()
 
     def __init__(self, rows: Array, dispersion: Dispersion, sums: Array | None = None) -> None:
         self.dispersion, self._rows = dispersion, rows
@@ -248,7 +250,7 @@ class WilliamsStatistic(PooledRuns):
         return Recurrence.within(*self._links, effort)
 
 
-def _require_count(count: int) -> None:
+def require_count(count: int) -> None:
     if count > MAX_CONTRASTS:
         raise InputError(
             f"this makes {count:,} contrasts, beyond the limit of {MAX_CONTRASTS:,}",
@@ -271,9 +273,49 @@ def top_runs(order: Order, dispersion: Dispersion) -> Contrasts:
     return PooledRuns(_runs_to_top(dispersion), order.direction, dispersion)
 
 
+def runs_before_a_downturn(order: Order, dispersion: Dispersion) -> Contrasts:
+    """Returns Williams-type contrasts that end at each dose in turn (Bretz and Hothorn 2003)."""
+    k = dispersion.size
+    require_count(k * (k - 1) // 2)
+    runs = [(0, 1, start, stop) for stop in range(k, 1, -1) for start in range(stop - 1, 0, -1)]
+    family = PooledRuns(runs, order.direction, dispersion)
+    # So many contrasts that are nearly alike need more points for the usual accuracy.
+    family.sampling = Sampling(fineness=4)
+    return family
+
+
+def _log_doses(doses: Array) -> Array:
+    """A dose of zero lies as far below the next, in proportion, as it does on the plain scale."""
+    if doses[0] < 0:
+        raise InputError(
+            f"Tukey's contrasts take logarithms of the doses, but the first is at {doses[0]:g}",
+            remedy=phrase("give rising doses of 0 or more as {}", argument("x")),
+        )
+    if doses[0] > 0:
+        return np.log(doses)
+    if len(doses) == 2:
+        return doses
+    logs = np.log(doses[1:])
+    return np.append(logs[0] - (logs[1] - logs[0]) * doses[1] / (doses[2] - doses[1]), logs)
+
+
+def dose_scales(order: Order, dispersion: Dispersion) -> Contrasts:
+    """Returns the slopes along the doses, their ranks and their logarithms (Tukey et al. 1985).
+
+    Each is scaled to be a difference of two weighted means.
+    """
+    doses, weights = dispersion.layout.places(), dispersion.weights
+    scores = np.array([doses, np.arange(len(doses)), _log_doses(doses)])
+    rows = weights * (scores - (scores @ weights / weights.sum())[:, None])
+    rows *= 2 * order.direction / np.abs(rows).sum(axis=1, keepdims=True)
+    family = Contrasts(rows, dispersion, np.zeros(len(rows)))
+    family.given_names = "dose", "rank", "log dose"
+    return family
+
+
 def top_against_bottom(order: Order, dispersion: Dispersion) -> Contrasts:
     k = dispersion.size
-    _require_count(k * (k - 1) // 2)
+    require_count(k * (k - 1) // 2)
     runs = [(0, stop, start, k) for start in range(1, k) for stop in range(1, start + 1)]
     return PooledRuns(runs, order.direction, dispersion)
 
@@ -310,7 +352,7 @@ def from_matrix(contrasts: Any, order: Order, dispersion: Dispersion) -> Contras
             f"contrasts has shape {rows.shape}; it needs a row for each contrast, and a column for "
             f"each of the {dispersion.size} groups"
         )
-    _require_count(len(rows))
+    require_count(len(rows))
     if np.abs(rows).max() > 1e100:
         raise InputError("contrasts has coefficients beyond 1e100; divide each row by its largest")
     return Contrasts(order.direction * rows, dispersion)
@@ -318,6 +360,7 @@ def from_matrix(contrasts: Any, order: Order, dispersion: Dispersion) -> Contras
 
 NAMED_FAMILIES = frozenset(
     {changepoints, top_runs, top_against_bottom, against_control, maximin, polynomial}
+    | {runs_before_a_downturn, dose_scales}
 )
 """These depend on nothing but their arguments, so what they return may be kept between calls."""
 

@@ -102,7 +102,7 @@ def _engine(family: Contrasts, method: str, sides: int) -> Integrator | SampledM
             ),
             remedy=phrase("use {} for this design", argument("method", "qmc")),
         )
-    return SampledMaximum(family.loadings, sides)
+    return SampledMaximum(family.loadings, sides, family.sampling)
 
 
 class MaximumDistribution(NullDistribution):
@@ -310,7 +310,9 @@ class MaximumDistribution(NullDistribution):
         return np.asarray(self.sf(thresholds))
 
     def _warn(self, values: Array, errors: Array) -> None:
-        absolute, relative = (5e-3, 0.1) if self.method == "qmc" else (1e-8, 1e-3)
+        absolute, relative = (
+            (self.family.sampling.tolerated_error, 0.1) if self.method == "qmc" else (1e-8, 1e-3)
+        )
         rough = errors > np.minimum(absolute, relative * np.maximum(values, 1e-250))
         if rough.any():
             worst = np.argmax(errors * rough)

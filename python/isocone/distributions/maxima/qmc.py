@@ -1,6 +1,7 @@
 """The distribution of the maximum of any correlated normal statistics, by quasi-Monte Carlo."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ SCRAMBLES = 16
 STANDARD_ERRORS = 3.5
 _MAX_POINTS = 1 << 15
 _MIN_POINTS = 1 << 6
-_MAX_PRODUCTS = 8e9
 _STEP = 1 / 256
 _LOWEST, _HIGHEST = -9.0, 37.0
 # A bound on the relative bias that comes of the bins.
@@ -24,6 +24,24 @@ _UNSEEN = 5.0
 # A bound on the relative error of one statistic's power, summed over the bins.
 _SUMMING = 5e-3
 _SAME = 1 - 1e-13
+
+
+class Sampling(NamedTuple):
+    """How hard to work on one family of statistics.
+
+    Attributes
+    ----------
+    most_products : float
+        The multiplications that may be spent.
+    fineness : int
+        A power of two, which multiplies the points of statistics that span few dimensions.
+    tolerated_error : float
+        The absolute error of a probability beyond which there is a warning.
+    """
+
+    most_products: float = 8e9
+    fineness: int = 1
+    tolerated_error: float = 5e-3
 
 
 def _with_error(scrambles: Array) -> tuple[Array, Array]:
@@ -44,11 +62,11 @@ def _principal_axes(loadings: Array) -> Array:
     return np.ascontiguousarray(axes * np.where(tilt < 0, -1.0, 1.0)[:, None])
 
 
-def _points(axes: Array, shifted: bool) -> int:
+def _points(axes: Array, shifted: bool, most_products: float) -> int:
     """Returns the number of points in each scramble."""
     rank, count = axes.shape
     products = count * (rank + (0 if shifted else 2 * count))
-    affordable = 1 << int(math.log2(max(_MAX_PRODUCTS / SCRAMBLES / products, _MIN_POINTS)))
+    affordable = 1 << int(math.log2(max(most_products / SCRAMBLES / products, _MIN_POINTS)))
     return min(affordable, _MAX_POINTS)
 
 
@@ -79,13 +97,15 @@ def _power_bounds(offsets: Array, top: float, critical: float, df: float) -> tup
     return low, min(float(repeats @ singles) * (1 + _SUMMING), 1.0)
 
 
-def _histograms(axes: Array, sides: int, shifts: Array | None, high: float) -> tuple[Array, Array]:
+def _histograms(
+    axes: Array, sides: int, shifts: Array | None, high: float, most_products: float
+) -> tuple[Array, Array]:
     bins = np.arange(_LOWEST, high + _STEP / 2, _STEP)
     flat = _core.maximum_histograms(
         axes if sides == 1 else np.hstack([axes, -axes]),
         shifts,
         (_LOWEST, _STEP, len(bins)),
-        (_points(axes, shifts is not None), SCRAMBLES),
+        (_points(axes, shifts is not None, most_products), SCRAMBLES),
         sides,
         thread_count(),
     )
@@ -97,8 +117,8 @@ class SampledMaximum:
 
     method = "qmc"
 
-    def __init__(self, loadings: Array, sides: int = 1) -> None:
-        self._loadings, self._sides = loadings, sides
+    def __init__(self, loadings: Array, sides: int = 1, sampling: Sampling | None = None) -> None:
+        self._loadings, self._sides, self._sampling = loadings, sides, sampling or Sampling()
 
     @cached_property
     def _sums(self) -> tuple[Array, Array, Array]:
@@ -114,9 +134,13 @@ class SampledMaximum:
         repeated = np.tril(likeness > _SAME, -1).any(axis=1)
         axes = _principal_axes(self._loadings[~repeated])
         if sphere.suits(axes):
-            bins, weights = sphere.truncation_points(axes, self._sides, SCRAMBLES)
+            bins, weights = sphere.truncation_points(
+                axes, self._sides, SCRAMBLES, self._sampling.fineness
+            )
         else:
-            bins, weights = _histograms(axes, self._sides, None, _HIGHEST)
+            bins, weights = _histograms(
+                axes, self._sides, None, _HIGHEST, self._sampling.most_products
+            )
         before, after = np.zeros((2, SCRAMBLES, len(bins) + 1))
         np.cumsum(weights, axis=1, out=before[:, 1:])
         np.cumsum((weights * ndtr(-bins))[:, ::-1], axis=1, out=after[:, -2::-1])
@@ -141,9 +165,17 @@ class SampledMaximum:
         """
         top, axes = shifts.max(), _principal_axes(self._loadings)
         offsets = np.maximum(shifts - top, -100.0)
-        bins, weights = _histograms(axes, len(shifts) // len(self._loadings), offsets, -_LOWEST)
+        bins, weights = _histograms(
+            axes,
+            len(shifts) // len(self._loadings),
+            offsets,
+            -_LOWEST,
+            self._sampling.most_products,
+        )
         (found,), (error,) = _with_error(weights @ _reached(bins + top, critical, df)[:, None])
         low, high = _power_bounds(offsets, top, critical, df)
         power = min(max(float(found), low), high)
-        error = max(float(error), _UNSEEN / (SCRAMBLES * _points(axes, True)))
+        error = max(
+            float(error), _UNSEEN / (SCRAMBLES * _points(axes, True, self._sampling.most_products))
+        )
         return power, min(error, max(power - low, high - power))

@@ -69,11 +69,13 @@ def _beyond(dimensions: int) -> Array:
     return np.asarray(chances)
 
 
-def truncation_points(axes: Array, sides: int, scrambles: int) -> tuple[Array, Array]:
+def truncation_points(
+    axes: Array, sides: int, scrambles: int, fineness: int
+) -> tuple[Array, Array]:
     """Returns the bins, and each scramble's histogram of all the statistics' truncation points."""
     rank = len(axes)
     units = _core.unit_hurdles(
-        _gains(axes, sides), (_POINTS[rank], scrambles), thread_count()
+        _gains(axes, sides), (fineness * _POINTS[rank], scrambles), thread_count()
     ).reshape(scrambles, 2 * _HALF + 1)
     (bins, _, spread), beyond = _grid(), _beyond(rank - 1)
     below = units[:, _HALF - 1 :: -1].copy() @ beyond @ spread[:, :_NEGATIVE_BINS]

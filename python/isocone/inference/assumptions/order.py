@@ -171,5 +171,8 @@ def _least_outcome(case: Case, name: str, is_of_groups: bool, pvalue: float) -> 
     text = f"{name} goes against the direction that was tested"
     if is_of_groups and (direction := case.question.order.direction):
         text = f"the means {'fall' if direction > 0 else 'rise'}: {text}"
-    message = phrase("{}; {} tests both directions", case.finding(text, 0, test, pvalue), _EITHER)
+    response = 0 if len(case.question.orders) == 1 else None
+    message = phrase(
+        "{}; {} tests both directions", case.finding(text, response, test, pvalue), _EITHER
+    )
     return {"direction": Check(False, pvalue, message)}

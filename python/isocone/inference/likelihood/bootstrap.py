@@ -105,7 +105,7 @@ class BootstrapPower(PowerRoute):
 
     @classmethod
     def serves(cls, plan: Plan) -> bool:
-        return plan.method in _METHODS
+        return plan.method in _METHODS and all(not each or each.is_cone for each in plan.orders)
 
     @property
     def most_total(self) -> int | None:

@@ -27,9 +27,11 @@ from isocone.inference.likelihood.ratio import (
     distribution_under,
     require_regular,
 )
+from isocone.inference.likelihood.unimodal import analyse_unimodal
 from isocone.inference.means import fit_means
-from isocone.inference.options import COV, EQUAL_VAR
+from isocone.inference.options import CONES_OR_UNIMODAL, COV, EQUAL_VAR
 from isocone.inference.permuted_columns import PermutedColumns
+from isocone.inference.planning import Plan
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -38,8 +40,10 @@ from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.inference.stand_ins import by_contrasts, for_counts
 from isocone.lazy import cached_property
 from isocone.orders import Order, OrdersLike, Tree
+from isocone.orders.cone import Orders
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_test, phrase, term
+from isocone.report.words import group_name
 from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
 
@@ -52,12 +56,14 @@ class EBarResult(TestResult):
     """A `TestResult` with `variance`: the unknown factor, by maximum likelihood under the order.
 
     After the bootstrap it is an array: each group's mean square about its fitted mean.
+    Under "unimodal", `peak` is the label of the highest fitted mean; otherwise it is None.
 
     References
     ----------
     Bartholomew (1961).
     """
 
+    peak: Any = None
     _variance: Any = field(default=None, repr=False)
 
     @cached_property
@@ -71,7 +77,11 @@ class EBarResult(TestResult):
         return fit_means(found.tested_groups, found.order).variance
 
     def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {"variance": self.variance}
+        peak = {} if self.peak is None else {"peak": self.peak}
+        return super()._fields() | {"variance": self.variance} | peak
+
+    def _findings(self) -> list[tuple[str, Any]]:
+        return [] if self.peak is None else [("Peak", group_name(self.peak))]
 
 
 def _variance_about_fit(observed: Kind, order: Order) -> float:
@@ -98,6 +108,7 @@ def ebar_test(
     data : Groups
         The scatter within the groups, if there is any, gives an independent estimate of the factor.
     order : restriction, or a list with one for each response
+        Any cone; or, for one response and one side, "unimodal".
     cov : float or array_like, (p, p) or (k, p, p), optional
         Of one observation, up to an unknown factor. Several responses need it.
     null : {"equality", "order"}
@@ -134,6 +145,11 @@ def ebar_test(
     squares from the means to their fit. In the bootstrap it is the explained sum of squares
     itself, or Q, with the weights ``n / sd**2``; each draw has new means and new variances.
 
+    Under "unimodal" the statistic is the largest over all the peaks, the ends included, and the
+    p-value allows for that search. It is simulated from 100,000 draws, or by permutation. For
+    variances that are not pooled, correlated means and counts, the largest contrast of a run of
+    groups against the rest stands in. The result's ``peak`` is an estimate, and is not tested.
+
     References
     ----------
     Bartholomew (1961); Robertson, Wright & Dykstra (1988).
@@ -148,7 +164,13 @@ def ebar_test(
     return run(EBAR, data, order, cov=cov, null=null, equal_var=equal_var, method=method, **sim)
 
 
+def _is_searched(orders: Orders) -> bool:
+    return not all(order is None or order.is_cone for order in orders)
+
+
 def _analyse(question: Question) -> Analysis:
+    if _is_searched(question.orders):
+        return analyse_unimodal(question, EBarResult)
     ratio, method, tested = Ratio(question), question.method, question.tested
     if not tested.pools:
         return _analyse_unequal(ratio)
@@ -226,6 +248,8 @@ def _stand_in(question: Question) -> TestSpec | None:
     """Contrasts hold their size better than the bootstrap, which also needs independent means."""
     if len(question.kept) > 1 or question.order_is_null or question.options["cov"] is not None:
         return None
+    if _is_searched(question.orders):
+        return None
     is_simple = question.order.direction or isinstance(question.order, Tree)
     is_default = question.call.gate and question.method == "auto"
     is_needed = question.tested.are_means_adjusted or (is_default and is_simple)
@@ -284,13 +308,27 @@ def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullDistribut
     return TwoMoments.of(distribution) if method == "moments" else distribution
 
 
+def _for_counts(spec: TestSpec, question: Question) -> TestSpec:
+    if _is_searched(question.orders):
+        return spec
+    return for_counts(spec, question, "E-bar-square", EBarResult)
+
+
 class EBarPower(RatioPower):
+    @classmethod
+    def serves(cls, plan: Plan) -> bool:
+        return super().serves(plan) and not _is_searched(plan.orders)
+
     @property
     def least_total(self) -> int:
         return len(self.plan.means) + 1
 
 
 class PermutedEBars(PermutedColumns):
+    @classmethod
+    def serves(cls, columns: Columns) -> bool:
+        return super().serves(columns) and not _is_searched(columns.sides)
+
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         super().__init__(spec, columns)
         layout, self.scale = columns.layout, 1 / len(columns.groups)
@@ -298,6 +336,8 @@ class PermutedEBars(PermutedColumns):
 
 
 def _statistic(question: Question) -> Statistic | None:
+    if _is_searched(question.orders):
+        return None
     if not question.tested.pools:
         return of_stand_in(question) if _stand_in(question) else None
     if question.order.direction:
@@ -318,6 +358,7 @@ EBAR = register(
         instead={
             "counts": phrase("use {} or {}", named_test("max-t"), named_test("cochran-armitage"))
         },
+        orders=CONES_OR_UNIMODAL,
         several_responses=True,
         rests_on_fit=True,
         least_groups=1,
@@ -326,7 +367,7 @@ EBAR = register(
         options=(COV, NULL, EQUAL_VAR),
         stand_in=_stand_in,
         counts_outcomes=True,
-        for_counts=lambda spec, question: for_counts(spec, question, "E-bar-square", EBarResult),
+        for_counts=_for_counts,
         kernels=Kernels(_statistic, PermutedEBars, (EBarPower, BootstrapPower)),
     )
 )

@@ -15,10 +15,12 @@ from isocone.distributions.maxima.families import (
     Family,
     against_control,
     changepoints,
+    dose_scales,
     from_matrix,
     maximin,
     polynomial,
     row_sums,
+    runs_before_a_downturn,
     top_against_bottom,
     top_runs,
 )
@@ -30,6 +32,7 @@ from isocone.inference.multiple.control import means_against_control
 from isocone.inference.multiple.max_t import MAX_T
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.named import rows_for
+from isocone.inference.multiple.responses import over_responses
 from isocone.inference.multiple.routes import largest_of, maximum_kernels
 from isocone.inference.options import (
     EQUAL_VAR,
@@ -65,14 +68,16 @@ def contrast_test(
     Parameters
     ----------
     data : Groups
-        One response; the first group is the control.
+        The first group is the control. Several responses, or times, are tested together.
     contrasts : str, array_like, mapping or data frame
         "dunnett" (each dose against the control), "williams" (the top dose, the top two and so on,
-        pooled, against the control), "marcus" (the top few against the bottom few), "changepoint"
+        pooled, against the control), "marcus" (the top few against the bottom few), "umbrella"
+        (every run of doses, pooled, against the control, which allows a downturn), "tukey" (the
+        slopes along the doses, their ranks and their logarithms; not all pairs), "changepoint"
         (those of `max_t_test`), the single "maximin" or "polynomial" contrast of the order, or a
         matrix with a row for each contrast. Rows are in the order of R's multcomp. A mapping, such
         as `optimal_contrasts` returns, or a data frame gives each row a name.
-    order : str or Order
+    order : str or Order, or a list with one for each response
         "increasing"; "decreasing", which negates the contrasts; or "either", for two sides.
         "changepoint" and "maximin" take any cone, "polynomial" any named shape that is one, and
         "dunnett" also a `Tree`; `Either` makes any of these two-sided.
@@ -90,6 +95,7 @@ def contrast_test(
     Returns
     -------
     MaximumResult
+        For several responses a `JointContrastResult`, whose arrays have a column for each.
 
     Notes
     -----
@@ -105,9 +111,20 @@ def contrast_test(
     integrated to 1e-8, and others by quasi-Monte Carlo; both keep their relative accuracy in the
     tail.
 
+    With several responses, each t has its own response's standard deviation. The largest of all is
+    referred to the multivariate t distribution whose correlations are those of the contrasts times
+    the pooled ones of the responses. That is approximate, and a little liberal in small groups.
+    The variances are pooled in all the responses or in none. Permutation moves whole rows.
+
+    For "tukey", a dose of zero is put below the next by ``log(d2 / d1) * d1 / (d2 - d1)``. Each
+    slope is scaled to be a difference of two weighted means.
+
+    Survival times give each contrast the log-rank statistic of its own groups; see `logrank_test`.
+
     References
     ----------
-    Dunnett (1955); Marcus (1976); Bretz (2006); Genz (2004).
+    Dunnett (1955); Marcus (1976); Bretz (2006); Genz (2004); Tukey, Ciminera & Heyse (1985);
+    Bretz & Hothorn (2003); Hasler & Hothorn (2011).
 
     Examples
     --------
@@ -130,6 +147,8 @@ def contrast_test(
 
 
 def _analyse(question: Question, make_family: Family) -> Analysis:
+    if len(question.kept) > 1:
+        return over_responses(question, make_family)
     comparisons = question.tested.compare(question, make_family)
     analysis = Analysis.of(comparisons, MaximumResult)
     if len(comparisons.family) == 1 and isinstance(analysis.distribution, MaximumDistribution):
@@ -155,6 +174,8 @@ def _analyse_matrix(question: Question) -> Analysis:
         return made
 
     analysis = _analyse(question, family)
+    if analysis.hypotheses:
+        return analysis
     sign = "positive" if question.order.direction > 0 else "negative"
     sign = sign if question.sides == 1 else "positive or negative"
     analysis.hypotheses = "every contrast is zero", f"some contrast is {sign}"
@@ -183,6 +204,7 @@ def _spec(
                 "counts",
                 "events",
                 "lifetimes",
+                "survival",
                 "adjusted counts",
                 *ADJUSTED,
                 *BY_PERMUTATION,
@@ -190,6 +212,7 @@ def _spec(
             other_orders=phrase(
                 "{} and the 'maximin' contrast take other orders", named_test("max-t")
             ),
+            each_response=True,
             counts_outcomes=True,
             two_sided="exact",
             methods=get_args(Method),
@@ -232,6 +255,7 @@ FAMILIES = {
             function=None,
             analyse=partial(_analyse, make_family=changepoints),
             called=named_contrasts("changepoint"),
+            each_response=True,
             methods=get_args(Method),
         )
     ),
@@ -243,6 +267,27 @@ FAMILIES = {
         title="Williams-type contrast test",
         purpose="The top doses, pooled, against the control",
         called=named_contrasts("williams", "williams-type"),
+        orders=MONOTONE,
+    ),
+    "umbrella": _spec(
+        "umbrella",
+        partial(_analyse, make_family=runs_before_a_downturn),
+        kernels=largest_of(runs_before_a_downturn),
+        has_control=True,
+        title="Umbrella contrast test",
+        purpose="Every run of doses, pooled, against the control",
+        called=named_contrasts("umbrella"),
+        orders=MONOTONE,
+        order_role="side",
+        hypotheses=means_against_control,
+    ),
+    "tukey": _spec(
+        "tukey",
+        partial(_analyse, make_family=dose_scales),
+        kernels=largest_of(dose_scales),
+        title="Tukey's trend test",
+        purpose="A slope along the doses, their ranks or their logarithms",
+        called=named_contrasts("tukey"),
         orders=MONOTONE,
     ),
     "marcus": _spec(

@@ -1,13 +1,15 @@
 """Hirotsu's cumulative chi-square test."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 
 from isocone.checks import Array, frozen_copy
 from isocone.data.groups import Groups
-from isocone.distributions.comparisons import standardised
+from isocone.distributions.comparisons import sign_of_lead, standardised
+from isocone.distributions.counts.tables import given_total
 from isocone.distributions.maxima.families import changepoints
 from isocone.distributions.quadratic import Signed, SumOfSquares
 from isocone.inference.analysis import Analysis
@@ -19,9 +21,9 @@ from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, MEASUREMENTS, TestSpec
 from isocone.inference.stand_ins import by_contrasts
-from isocone.keywords import require_known
 from isocone.orders import OrdersLike
 from isocone.orders.parser import UNSTATED
+from isocone.simulation import SimulationOptions
 from isocone.storage.documents import stored
 
 
@@ -42,19 +44,25 @@ class CumulativeResult(TestResult):
 
 
 def cumulative_chi_square_test(
-    data: Groups, order: OrdersLike = UNSTATED, *, equal_var: bool | None = None, **unknown: Any
+    data: Groups,
+    order: OrdersLike = UNSTATED,
+    *,
+    equal_var: bool | None = None,
+    **sim: Unpack[SimulationOptions],
 ) -> CumulativeResult:
     """The cumulative chi-square test: the sum of the squares of the statistics of `max_t_test`.
 
     Parameters
     ----------
     data : Groups
-        One response, normal; or estimates with their covariance.
+        One response, normal; estimates with their covariance; or counts.
     order : str or Order
         Any cone. ``"either"``, or `Either` of a shape, is Hirotsu's test, which has two sides.
     equal_var : bool, optional
         By default the variances are pooled unless they differ; True always pools them. If they are
         not, `max_t_test` stands in.
+    **sim
+        ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``, for counts.
 
     Returns
     -------
@@ -70,6 +78,11 @@ def cumulative_chi_square_test(
     its sign is a fair coin. That distribution is exact, to the ``pvalue_error`` of one integral.
     For k equal groups and a monotone order, lambda is ``k / (j (j + 1))``, for j below k.
 
+    For counts, each square is Pearson's chi-square of the table that is collapsed at one gap. Its
+    distribution is given the number of events: exact if at most 200,000 tables have that total, and
+    else drawn from them. Beyond that, if every group expects 100 of the rarer outcome, it is as
+    above. `max_t_test` stands in under other orders, and for replicate rows, strata and clusters.
+
     It tests for an overall trend, and names no changepoint.
 
     References
@@ -84,13 +97,14 @@ def cumulative_chi_square_test(
     >>> round(result.statistic, 3), round(result.pvalue, 4)
     (12.489, 0.031)
     """
-    require_known(unknown, ("order", "equal_var"), "the cumulative chi-square test")
-    return run(CUMULATIVE, data, order, equal_var=equal_var)
+    return run(CUMULATIVE, data, order, equal_var=equal_var, **sim)
 
 
 def _signed_sum(statistics: Array) -> Any:
     with np.errstate(over="ignore"):
-        return np.where(statistics.sum(axis=-1) < 0, -1, 1) * np.square(statistics).sum(axis=-1)
+        # A table of counts may balance exactly, and rounding must not then choose its sign.
+        falls = statistics.sum(axis=-1) < -1e-10 * np.abs(statistics).sum(axis=-1)
+        return np.where(falls, -1, 1) * np.square(statistics).sum(axis=-1)
 
 
 def _analyse(question: Question) -> Analysis:
@@ -107,6 +121,39 @@ def _analyse(question: Question) -> Analysis:
         result_type=CumulativeResult,
         fields={"statistics": frozen_copy(statistics)},
     )
+
+
+def _of_counts(rows: Array, sides: int, counts: Array) -> Array:
+    """Returns the statistic of each row of `counts`; with two sides, without its sign."""
+    sums: Array = _signed_sum(counts @ rows.T)
+    return sums if sides == 1 else np.abs(sums)
+
+
+def _analyse_counts(question: Question) -> Analysis:
+    tested, sides = question.tested, question.sides
+    analysis, tally = _analyse(question), tested.tally
+    assert tally is not None and isinstance(analysis.distribution, Signed)
+    dispersion, sd = tested.dispersion(question.order)
+    family = changepoints(question.order, dispersion)
+    rows = family.rows / tally.sizes / (sd * family.divisors[:, None])
+    statistic = partial(_of_counts, rows, sides)
+    analysis.statistic = float(statistic(tally.counts))
+    if conditional := given_total(statistic, tally, question.simulation()):
+        analysis.distribution, analysis.notes = conditional, ()
+    else:
+        analysis.method = "asymptotic"
+        if sides == 2:
+            analysis.distribution = analysis.distribution.size
+    if sides == 2:
+        statistics = analysis.fields["statistics"]
+        analysis.direction = sign_of_lead(statistics.clip(0).sum(), -statistics.clip(None, 0).sum())
+    return analysis
+
+
+def _for_counts(spec: TestSpec, question: Question) -> TestSpec:
+    tested = question.tested
+    is_plain = tested.tally is not None and tested.has_likelihood and not tested.overdispersion
+    return _OF_COUNTS if is_plain and question.order.direction else _BY_CONTRASTS
 
 
 def _analyse_by_contrasts(question: Question) -> Analysis:
@@ -128,13 +175,20 @@ CUMULATIVE = register(
         purpose="An overall trend, from all the steps or bends together",
         function=cumulative_chi_square_test,
         analyse=_analyse,
-        takes=(*MEASUREMENTS, *ADJUSTED),
+        takes=(
+            *MEASUREMENTS,
+            "counts",
+            "events",
+            *ADJUSTED,
+            "counts in strata",
+            "counts in clusters",
+        ),
         options=(EQUAL_VAR,),
         stand_in=lambda _: _BY_CONTRASTS,
         counts_outcomes=True,
-        for_counts=lambda *_: _BY_CONTRASTS,
-        simulates=False,
+        for_counts=_for_counts,
         kernels=Kernels(_statistic),
     )
 )
+_OF_COUNTS: TestSpec = replace(CUMULATIVE, analyse=_analyse_counts, two_sided="exact")
 _BY_CONTRASTS: TestSpec = replace(CUMULATIVE, analyse=_analyse_by_contrasts, two_sided="exact")

@@ -18,7 +18,7 @@ from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.change import OneChange
 from isocone.inference.multiple.ratios import Ratios, Side
-from isocone.inference.multiple.scaled_ratios import response_ratios
+from isocone.inference.multiple.scaled_ratios import hazard_ratios, response_ratios
 from isocone.inference.result import TestResult
 from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
@@ -251,7 +251,7 @@ class MaximumResult(TestResult):
         every r with ``|a - r b| <= c se(a - r b)``. The means are taken as normal. The critical
         value c is that of the multivariate t distribution, with the estimated ratios in its
         correlations, so the joint level is approximate. Rates meld their exact bounds instead, and
-        their rows share the level equally.
+        their rows share the level equally. Survival times give hazard ratios.
 
         References
         ----------
@@ -273,6 +273,9 @@ class MaximumResult(TestResult):
                 remedy=phrase("use {}", named_contrasts("dunnett")),
             )
         side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
+        simultaneous = flag(simultaneous, "simultaneous", strict=True)
+        if self._question.tested.risks:
+            return hazard_ratios(self.data, self._as_tested(), side, confidence_level, simultaneous)
         return response_ratios(
             self.data,
             -self.contrasts if side == "fall" else self.contrasts,
@@ -280,7 +283,7 @@ class MaximumResult(TestResult):
             side,
             confidence_level,
             equal_var=self._call.equal_var if equal_var is None else checked_equal_var(equal_var),
-            simultaneous=flag(simultaneous, "simultaneous", strict=True),
+            simultaneous=simultaneous,
         )
 
     def _stored(self) -> Values:

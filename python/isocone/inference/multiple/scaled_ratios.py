@@ -8,6 +8,8 @@ import numpy as np
 from isocone.checks import Array, coverage
 from isocone.data.groups import Groups, as_reported, kind_of
 from isocone.data.variances import EqualVar
+from isocone.distributions.comparisons import Comparisons
+from isocone.distributions.student import Student
 from isocone.errors import InputError
 from isocone.inference.multiple.fieller import of_differences
 from isocone.inference.multiple.ratios import Ratios, Side, ratios_of, two_means
@@ -64,6 +66,39 @@ def _exponentiated(
         data=data,
         method="exponentiated",
         quantity=tested.scale.ratio_of or "mean",
+    )
+
+
+def hazard_ratios(
+    data: Groups, found: Comparisons, side: Side, level: float, simultaneous: bool
+) -> Ratios:
+    """Returns the exponentials of comparisons of survival times, and of their bounds."""
+    level, count = coverage(level), len(found.estimates)
+    alpha, error = 1 - level, 0.0
+    if simultaneous:
+        critical = float(found.distribution.isf(alpha))
+        error = float(found.distribution.sf_with_error(critical)[1])
+    else:
+        critical = float(Student(np.inf).isf(alpha / found.sides))
+        alpha = float(found.distribution.sf_with_error(critical)[0])
+    logs = np.array([found.estimates, *found.interval(alpha)])
+    estimate, low, high = np.exp(-logs[[0, 2, 1]] if side == "fall" else logs)
+    return Ratios(
+        names=tuple(map(found.family.name, range(count))),
+        estimate=estimate,
+        low=low,
+        high=high,
+        critical_values=np.full(count, critical),
+        df=np.full(count, np.inf),
+        level_error=error,
+        confidence_level=level,
+        sides=found.sides,
+        simultaneous=simultaneous,
+        equal_var=True,
+        notes=(),
+        data=data,
+        method="exponentiated",
+        quantity="hazard",
     )
 
 

@@ -8,7 +8,7 @@ from isocone.data.groups import Groups
 from isocone.distributions.margins.conditional import METHODS, Method
 from isocone.inference.analysis import Analysis
 from isocone.inference.kernels import Kernels
-from isocone.inference.options import MONOTONE, Option
+from isocone.inference.options import MONOTONE, SCORES, Option
 from isocone.inference.question import Question
 from isocone.inference.registry import register
 from isocone.inference.result import TestResult
@@ -171,13 +171,7 @@ COCHRAN_ARMITAGE = register(
         methods=METHODS,
         kernels=Kernels(power=(RatesPower,)),
         options=(
-            Option(
-                name="scores",
-                default="doses",
-                choices=("doses", "ranks"),
-                typed="choice",
-                help="space the groups by these,",
-            ),
+            SCORES,
             Option(
                 name="correction",
                 default=False,
