@@ -1,6 +1,6 @@
 """Many small studies, each with its own sizes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from isocone.orders import Layout, Shape
 from isocone.simulation import Simulation
 
 SHAPE = 100_000, 4, 10
+OF_RANKS = ("dunn", "steel", "shirley", "jonckheere")
 TESTS = ("ebar", "max-t", "dunnett", "williams", "polynomial", "cumulative-chi-square", "min-t")
 
 
@@ -29,12 +30,29 @@ def with_dropouts() -> Studies:
     return Studies(sizes, np.nanmean(values, axis=2), squares, np.zeros(len(sizes)))
 
 
-def pvalues(test: str) -> np.ndarray:
+def pvalues(test: str, studies: Callable[[], Studies] = with_dropouts) -> np.ndarray:
     engine = Engine(spec_of(test), Layout(4), Shape("increasing"), Simulation(0, 0, threads=1))
-    return engine.test(with_dropouts()).pvalues
+    return engine.test(studies()).pvalues
+
+
+@cache
+def complete(is_binary: bool) -> Studies:
+    values = (draw() > 0.3).astype(float) if is_binary else draw()
+    count, groups, size = SHAPE
+    return Studies(
+        *(np.full(groups, float(size)), values.mean(axis=2), size * values.var(axis=2)),
+        origins=np.zeros(count),
+        gaps=np.full(count, float(is_binary)),
+        observed=lambda j: ic.Groups.from_samples(*values[j]),
+        values=lambda chosen: values[chosen].ravel(),
+    )
 
 
 def rows() -> Iterator[Row]:
+    for test in (*OF_RANKS, "cochran-armitage"):
+        work = f"100,000 complete studies of 4 x 10, one thread, {test}"
+        ours = partial(pvalues, test, partial(complete, test not in OF_RANKS))
+        yield Row(work, ours, "NumPy drawing them", draw, 1 / 30, agreement=None)
     for test in TESTS:
         work = f"100,000 studies of 4 x 10 with dropouts, from their moments, one thread, {test}"
         yield Row(work, partial(pvalues, test), "NumPy drawing them", draw, 1 / 30, agreement=None)

@@ -11,7 +11,6 @@ from isocone.inference.engine import GUARDED, Engine
 from isocone.inference.registry import spec_of
 from isocone.inference.running import run_quietly
 from isocone.inference.studies import STATUSES, Studies
-from isocone.inference.trends.jonckheere_routes import JonckheereColumns
 from isocone.orders import Layout
 from isocone.orders.parser import as_order
 from isocone.simulation import Simulation
@@ -126,6 +125,56 @@ def test_verdicts_are_those_of_the_pvalues_on_any_threads(name, order):
         np.testing.assert_array_equal(quick <= 0.1, full <= 0.1)
 
 
+@pytest.mark.parametrize("name", ["dunn", "steel", "shirley", "jonckheere"])
+@pytest.mark.parametrize(
+    ("order", "groups", "equal_var", "digits", "least"),
+    [
+        ("increasing", 4, None, 9, 5),
+        ("either", 4, None, 0, 3),
+        ("decreasing", 6, None, 9, 1),
+        ("either", 3, False, 9, 2),
+        ("decreasing", 3, False, 0, 5),
+        ("either", 5, True, 1, 2),
+    ],
+)
+def test_ragged_ranks_agree_with_the_single_test(name, order, groups, equal_var, digits, least):
+    samples, studies = ragged(16, groups, groups, least)
+    samples = [[y.round(digits) for y in each] for each in samples]
+    studies = replace(
+        studies,
+        observed=lambda j: groups_of(samples[j]),
+        values=lambda chosen: np.concatenate([y for j in chosen for y in samples[j]]),
+    )
+    engine = engine_of(name, order, groups)
+    found = engine.test(studies, equal_var, steps=True)
+    slow = engine.test(replace(studies, values=None), equal_var, steps=True)
+    np.testing.assert_array_equal(found.flags, slow.flags)
+    ok = found.flags == 0
+    assert ok.mean() > 0.4
+    np.testing.assert_allclose(found.statistics[ok], slow.statistics[ok], rtol=1e-9, atol=1e-12)
+    assert (abs(found.pvalues - slow.pvalues) <= found.errors + slow.errors + 1e-12)[ok].all()
+    gaps = abs(found.steps - slow.steps)[ok, :, 1]
+    assert not (gaps > (found.steps + slow.steps)[ok, :, 2] + 1e-12).any()
+    for field in ["pooled", "noec", "loec", *["directions"] * (order == "either")]:
+        np.testing.assert_array_equal(getattr(found, field)[ok], getattr(slow, field)[ok])
+
+
+@pytest.mark.parametrize("name", ["max-t", "dunnett", "williams-type", "williams"])
+@pytest.mark.parametrize(("order", "groups"), [("increasing", 6), ("either", 6), ("either", 4)])
+@pytest.mark.parametrize("scale", [1, 40])
+def test_many_contrasts_and_many_rows_stay_in_the_core(name, order, groups, scale, monkeypatch):
+    _, studies = ragged(12, groups, 8, 5)
+    # Tails that underflow are left to the single test's distribution, so the spreads are widened.
+    squares = studies.squares * scale**2.5
+    studies = replace(studies, sizes=studies.sizes * scale, squares=squares)
+    engine = engine_of(name, order, groups)
+    monkeypatch.delattr(Engine, "_fill_tails")
+    found, slow = engine.test(studies, True), engine.test(studies, True)
+    engine.test_singly(studies, tested := np.flatnonzero(found.flags == 0), True, slow)
+    assert (abs(found.pvalues - slow.pvalues) <= found.errors + slow.errors)[tested].all()
+    assert (found.errors <= 2e-7 * found.pvalues)[tested].all()
+
+
 GROUP = np.repeat(range(4), [4, 10, 10, 10])
 
 
@@ -161,10 +210,32 @@ def test_jonckheeres_columns_follow_the_gate_of_ranks(order, equal_var, monkeypa
     matrix = rng.normal(-0.3 * group[:, None], sds[group])
     options = {"test": "jonckheere", "order": order, "equal_var": equal_var}
     fast = ic.screen(matrix, group, **options)
-    monkeypatch.setattr(JonckheereColumns, "has_gate", False)
+    monkeypatch.setattr(Engine, "_signs", ())
     slow = ic.screen(matrix, group, **options)
     assert (fast.pooled == slow.pooled).all() and not fast.pooled.all()
     np.testing.assert_allclose([fast.pvalue, fast.qvalue], [slow.pvalue, slow.qvalue], rtol=1e-9)
+
+
+@pytest.mark.parametrize("order", ["increasing", "decreasing", "either"])
+@pytest.mark.parametrize("options", [{}, {"scores": "ranks"}, {"correction": True}])
+def test_tables_with_equal_margins_agree_with_the_single_test(order, options):
+    rng = np.random.default_rng(9)
+    trials = np.array([[5, 6, 4, 7], [3, 3, 8, 2], [4, 0, 4, 4]])[rng.integers(0, 3, 80)]
+    events = rng.binomial(trials, rng.choice([0.3, 0.7], (80, 1))).clip([1, 0, 0, 0], [2, 9, 9, 9])
+    rates = events / trials.clip(1)
+
+    def table(j):
+        kept = trials[j] > 0
+        return ic.Groups.from_counts(events[j, kept], trials[j, kept], x=X[:4][kept])
+
+    moments = trials.astype(float), rates, events * (1 - rates), np.zeros(80)
+    studies = Studies(*moments, gaps=np.ones(80), observed=table)
+    found = engine_of("cochran-armitage", order, 4, options=options).test(studies, True)
+    for j in range(80):
+        single, _ = run_quietly(spec_of("cochran-armitage"), table(j), order, **options)
+        expected = pytest.approx([single.statistic, single.pvalue], rel=1e-9, abs=1e-12)
+        assert [found.statistics[j], found.pvalues[j]] == expected
+        assert order != "either" or found.directions[j] == single.direction
 
 
 @pytest.mark.parametrize("name", ["ebar", "max-t", "jonckheere"])

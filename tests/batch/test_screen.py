@@ -203,7 +203,7 @@ def test_patterns_of_ties_share_a_budget_strongest_first(monkeypatch):
     counts = np.random.default_rng(0).poisson(5, (28, 120))
     counts[:, -1] += 3 * group
     exact = ic.screen(counts, group, test="jonckheere", method="exact")
-    monkeypatch.setattr("isocone.inference.trends.jonckheere_routes.SHARED_EXACT_WORK", 1e7)
+    monkeypatch.setattr("isocone.inference.trends.jonckheere_kernel.SHARED_EXACT_WORK", 1e7)
     found = ic.screen(counts, group, test="jonckheere", equal_var=True)
     assert found.method == "asymptotic, exact, permutation"
     assert found.pvalue[-1] == exact.pvalue[-1] < 1e-4

@@ -42,7 +42,7 @@ class Matrix:
             )
         return cls(values, mask if np.ndim(mask) else None, None if names is None else tuple(names))
 
-    def _converted(self, columns: slice) -> NDArray[Any]:
+    def _converted(self, columns: Any) -> NDArray[Any]:
         part: Any = self.values[:, columns]
         part = part.toarray() if hasattr(part, "toarray") else part
         if part.dtype.kind == "O":
@@ -50,7 +50,10 @@ class Matrix:
         floats = as_floats(part, "Y")
         return floats if self.mask is None else np.where(self.mask[:, columns], np.nan, floats)
 
-    def column(self, position: int) -> NDArray[Any]:
+    def column(self, position: Any) -> NDArray[Any]:
+        """Returns one column or, given an array of positions, a matrix of those."""
+        if np.ndim(position):
+            return self._converted(position)
         return self._converted(slice(position, position + 1))[:, 0]
 
     def blocks(self) -> Iterator[NDArray[Any]]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
-from isocone.data.variances import EqualVar, Gate
+from isocone.data.variances import EqualVar
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.inference.asking import ask
-from isocone.inference.engine import GUARDED, Engine
+from isocone.inference.engine import GUARDED, PASSED, Engine
 from isocone.inference.planning import Plan, PowerRoute, Sizes, SummaryPower
 from isocone.inference.spec import TestSpec
 from isocone.inference.studies import OK, Studies
@@ -26,13 +26,16 @@ _STUDIES_PER_SLOW_CHUNK = 16
 _DRAWS_PER_CORRECTION = 5
 _SLOW_DRAWS = 2_000
 _MOST_OBSERVATIONS = 2_000
-# Unlike True, this still lets a test of a few ranks permute them.
-_PASSED = Gate(True, "they are equal", 1.0)
+# Of a null distribution that is simulated for one chunk of studies.
+_DRAWS_PER_STUDY = 8
+_RANKED_PER_CHUNK, _LARGE_PER_CHUNK, _LARGE = 512, 32, 4096
 
 
 def route_of(spec: TestSpec, plan: Plan) -> PowerRoute:
     if plan.equal_var is not None and (own := _own_route(spec, plan)):
         return own
+    if spec.kernels.ranks and plan.means.shape[1] == 1 and len(plan.means) > 1:
+        return RanksPower(spec, plan)
     is_plain = plan.means.shape[1] == 1 and plan.method == "auto" and len(plan.means) > 1
     is_odd = plan.is_cov_known_to_a_factor or (plan.known_variance and not plan.equal_var)
     if spec.kernels.means and is_plain and not is_odd:
@@ -58,7 +61,7 @@ def _own_route(spec: TestSpec, plan: Plan) -> PowerRoute | None:
 
 def _classical(spec: TestSpec, plan: Plan) -> PowerRoute | None:
     """Returns the test's own route for the same plan, if every study passed the gate."""
-    return _own_route(spec, replace(plan, equal_var=_PASSED, method=_pooled_method(plan)))
+    return _own_route(spec, replace(plan, equal_var=PASSED, method=_pooled_method(plan)))
 
 
 def _pooled_method(plan: Plan) -> str:
@@ -182,6 +185,64 @@ def _chi_squares(dfs: Array, shape: tuple[int, int], rng: np.random.Generator) -
     return 2 * draws
 
 
+class RanksPower(PowerRoute):
+    """Draws each study's observations, and asks the engine for the verdicts on their ranks."""
+
+    @property
+    def default_draws(self) -> int:
+        return 20_000
+
+    def power(self, n: Sizes, cases: list[Array]) -> tuple[Array, Array, str]:
+        from scipy.special import ndtri
+
+        self.require_few(n)
+        alpha, simulation = self.plan.alpha, self.plan.simulation
+        route = replace(self, plan=replace(self.plan, simulation=simulation.detached()))
+        chunk = _RANKED_PER_CHUNK if n.sum() <= _LARGE else _LARGE_PER_CHUNK
+        counts = simulation.run(route.counts, (n, cases), len(cases) + 1, chunk)
+        powers, null_draws = counts[:-1] / simulation.draws, int(counts[-1])
+        errors = binomial_error(powers, simulation.draws)
+        if null_draws:
+            # An error in the level passes to the power about as it would for one normal statistic.
+            gain = np.exp((ndtri(alpha) ** 2 - ndtri(powers) ** 2) / 2)
+            errors = np.hypot(errors, gain * binomial_error(np.array(alpha), null_draws))
+        return powers, errors, "monte-carlo"
+
+    def counts(self, n: Sizes, cases: list[Array], job: Job) -> Array:
+        """Counts a job's rejections in each case, and then the draws of its null distributions.
+
+        Each group has a stream of its own, so a larger design holds a smaller.
+        """
+        seed, first, chunk, draws, threads = job
+        plan, groups = self.plan, np.repeat(np.arange(len(n)), n)
+        counts = np.zeros((-(-draws // chunk), len(cases) + 1))
+        for index, row in enumerate(counts):
+            *streams, of_null = np.random.SeedSequence([seed, first + index]).spawn(len(n) + 1)
+            parts = zip(map(np.random.default_rng, streams), n, strict=True)
+            noise = np.vstack([rng.standard_normal((size, chunk)) for rng, size in parts])
+            noise = noise.T[: draws - index * chunk] * plan.unit_sd[groups, 0]
+            null_draws = max(plan.resamples, _DRAWS_PER_STUDY * chunk)
+            null = Simulation(int(of_null.generate_state(1)[0]), null_draws, threads)
+            engine = Engine(
+                self.spec, plan.layout, plan.order_argument, null, {"method": plan.method}
+            )
+            for j, means in enumerate(cases):
+                values = noise + (means[groups, 0] - means[0, 0])
+                found = engine.test(self._studies(values, n), plan.equal_var, alpha=plan.alpha)
+                row[j] = np.count_nonzero((found.flags == OK) & (found.pvalues <= plan.alpha))
+                row[-1] = max(row[-1], null_draws * found.is_simulated)
+        return counts
+
+    def _studies(self, values: Array, n: Sizes) -> Studies:
+        """Returns a study for each row. A test of ranks does not read their moments."""
+        unread, ends = np.zeros((len(values), len(n))), n.cumsum()[:-1]
+        return Studies(
+            *(n.astype(np.float64), unread, unread, unread[:, 0]),
+            observed=lambda j: self._study(np.split(values[j, :, None], ends)),
+            values=lambda chosen: values[chosen].ravel(),
+        )
+
+
 class CorrectedPower(PowerRoute):
     """The classical power, corrected by single tests of the studies that fail the gate."""
 
@@ -233,5 +294,5 @@ class CorrectedPower(PowerRoute):
     def outcome(self, data: Groups, options: dict[str, Any]) -> int:
         if ask(self.spec, data, self.plan.order_argument, **options).call.pools:
             return 0
-        pooled = options | {"equal_var": _PASSED, "method": _pooled_method(self.plan)}
+        pooled = options | {"equal_var": PASSED, "method": _pooled_method(self.plan)}
         return super().outcome(data, options) - super().outcome(data, pooled)

@@ -14,7 +14,7 @@ from isocone.inference.columns import Columns
 from isocone.inference.engine import GUARDED, Engine
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
-from isocone.inference.studies import OK, OUT_OF_RANGE, Findings, Studies
+from isocone.inference.studies import OK, Findings, Studies
 from isocone.keywords import require_known
 from isocone.orders import Either, Layout, Order, OrderLike
 from isocone.orders.either import mirror, side_of
@@ -185,15 +185,7 @@ def _tested(
         return found, found.pvalues
     _require_variances(spec, design, equal_var)
     studies = design.studies(matrix.blocks(), count, matrix.column)
-    if not (route and route.has_gate and design.layout.masses().min() > 1):
-        return _by_engine(design.engine(spec), studies, equal_var)
-    found = route.test(matrix.blocks(), count)
-    cautious = route.allow_for_spreads(found, matrix.blocks(), equal_var, _DOUBTED)
-    assert studies.gaps is not None
-    if len(binary := np.flatnonzero((studies.gaps > 0) & (studies.flags != OUT_OF_RANGE))):
-        single, cautious[binary] = _by_engine(design.engine(spec), studies.take(binary), equal_var)
-        found.take_over(single, binary)
-    return found, cautious
+    return _by_engine(design.engine(spec), studies, equal_var)
 
 
 def _by_engine(engine: Engine, studies: Studies, equal_var: bool | None) -> tuple[Findings, Array]:

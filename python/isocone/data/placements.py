@@ -12,6 +12,7 @@ from isocone.data.kinds.base import EQUAL, Kind, Strata
 from isocone.data.moments import Sizes
 from isocone.data.units import ranks_within
 from isocone.data.variances import Gate, gate_of, gate_of_several
+from isocone.distributions.student import Student
 from isocone.errors import InputError
 from isocone.phrases import phrase
 from isocone.report.words import group_name, listing, p_value_clause
@@ -28,7 +29,7 @@ def gate_of_ranks(data: Kind) -> Gate:
     """Returns the gate's verdict on the normal scores, which no rising transformation alters."""
     if data.sample is not None and len(data.responses) == 1:
         (ranking,) = data.sample.rankings
-        if _ties_at_one_end(ranking.ties, len(data.sample.values)):
+        if _ties_at_one_end(max(ranking.ties[0], ranking.ties[-1]), len(data.sample.values)):
             return _AT_ONE_END
         return _gate_of_scores(data, ranking.score_sds)
     labels, sizes, dfs = data.labelling.labels, data.layout.masses(), data.allocation.group_df
@@ -45,8 +46,8 @@ def gate_of_ranks(data: Kind) -> Gate:
     return gate or _NOTHING_TO_COMPARE
 
 
-def _ties_at_one_end(ties: Any, total: int) -> bool:
-    return bool(2 * max(ties[0], ties[-1]) >= total)
+def _ties_at_one_end(longer_end: Any, total: Any) -> Any:
+    return 2 * longer_end >= total
 
 
 def _gate_of_scores(data: Kind, sds: Array) -> Gate:
@@ -61,32 +62,35 @@ def _gate_of_scores(data: Kind, sds: Array) -> Gate:
     pvalues, level = _quiet_pvalues(dfs, sds)
     if (least := pvalues.min()) > level:
         return gate
-    group = group_name(labels[np.flatnonzero(dfs)[pvalues.argmin()]])
+    group = group_name(labels[pvalues.argmin()])
     reason = f"the group {group} varies less than the others (F test, {p_value_clause(least)})"
     return Gate(False, reason, gate.pvalue)
 
 
-def _quiet_pvalues(dfs: Array, sds: Array) -> tuple[Array, float]:
-    """Returns the lower tail of each variance against the others', and the level for those."""
+def _quiet_pvalues(dfs: Array, sds: Array) -> tuple[Array, Any]:
+    """Returns the lower tail of each variance against the others', and the level for those.
+
+    The groups run along the last axis.
+    """
     from scipy.special import fdtr
 
-    dfs, variances = dfs[dfs > 0], sds[..., dfs > 0] ** 2
-    others = ((variances @ dfs)[..., None] - dfs * variances) / (dfs.sum() - dfs)
-    level = min(_QUIET_LEVEL, _QUIET_FAMILY_LEVEL / len(dfs))
-    return fdtr(dfs, dfs.sum() - dfs, variances / others), level
+    variances, rest = np.where(dfs > 0, sds**2, 0.0), dfs.sum(axis=-1, keepdims=True) - dfs
+    others = ((dfs * variances).sum(axis=-1, keepdims=True) - dfs * variances) / rest
+    level = np.minimum(_QUIET_LEVEL, _QUIET_FAMILY_LEVEL / np.count_nonzero(dfs, axis=-1))
+    return np.where(dfs > 0, fdtr(dfs, rest, variances / others), 1.0), level
 
 
-def pooled_by_ranks(samples: Array, sizes: Array, threads: int) -> Any:
-    """Returns whether `gate_of_ranks` pools each row of `samples`, which runs group by group."""
-    counts, dfs = sizes.astype(int).tolist(), sizes - 1
-    rankings = [_core.rank_groups(row, counts) for row in samples]
-    sds = np.array([score_sds for *_, score_sds in rankings])
-    gates = _core.study_gates((sizes, sds, dfs * sds**2, np.zeros(len(sds))), threads)
-    if np.count_nonzero(dfs) >= _MANY_GROUPS:
-        passed = np.flatnonzero(gates > 0)
-        pvalues, level = _quiet_pvalues(dfs, sds[passed])
-        gates[passed] = pvalues.min(axis=1) > level
-    return (gates != 0) | [_ties_at_one_end(ties, samples.shape[1]) for _, ties, *_ in rankings]
+def pooled_by_ranks(sizes: Array, score_sds: Array, longer_ends: Array, threads: int) -> Any:
+    """Returns whether `gate_of_ranks` pools each of many studies.
+
+    `longer_ends` has the longer of each one's first and last run of ties.
+    """
+    dfs, squares = sizes - 1, (sizes - 1) * score_sds**2
+    gates = _core.study_gates((sizes, squares, squares, np.zeros(len(sizes))), threads)
+    if len(passed := np.flatnonzero((gates > 0) & (np.count_nonzero(dfs, axis=1) >= _MANY_GROUPS))):
+        pvalues, levels = _quiet_pvalues(dfs[passed], score_sds[passed])
+        gates[passed] = pvalues.min(axis=1) > levels
+    return (gates != 0) | _ties_at_one_end(longer_ends, sizes.sum(axis=1))
 
 
 def _normal_scores(data: Kind) -> Array:
@@ -140,13 +144,23 @@ class Placements(NamedTuple):
         """Returns the normal score of each statistic."""
         return _core.contrast_scores(self.statistics, self.scales)
 
+    def tails(self, signs: Any) -> Array:
+        """Returns each count's p-value on the side of its sign, and its error, as two columns.
+
+        Both are zero where there is no variance.
+        """
+        found = np.column_stack(Student(self.df).sf_with_error(signs * self.statistics))  # type: ignore[arg-type]
+        return np.where(self.errors[:, None] > 0, found, 0.0)
+
     def tempered(self, contrasts: Array, sizes: Sizes) -> "Placements":
         """Returns the counts with the larger variances that adjusted p-values need.
 
         Small groups that hardly overlap have placements that hardly vary, so the far tail of t is
         too heavy. The statistic moves to the logit scale, by a weight that fades as groups grow.
         """
-        fewest = np.minimum((contrasts > 0) @ sizes, (contrasts < 0) @ sizes)
+        fewest = np.minimum(
+            *(np.sum(sizes * side, axis=1) for side in (contrasts > 0, contrasts < 0))
+        )
         share = np.abs(self.excess / np.where(self.reach > 0, self.reach, 1.0)).clip(1e-9, 1 - 1e-9)
         logit = np.arctanh(share) * (1 - share**2) / share
         factors = (1 + 1 / self.df) / logit ** (2 * np.minimum(_FEW / fewest, 1.0) ** 2)
@@ -160,12 +174,14 @@ def _counted(values: Array, sizes: Sizes, weights: Array | None) -> list[Array]:
 
 
 def _fields_of(found: Array, sizes: Any, weights: Array | None) -> list[Array]:
-    excess, parts = np.hsplit(found.reshape(-1, len(sizes) + 1), [1])
+    """`sizes` may have a row for each count."""
+    sizes = np.atleast_2d(sizes)
+    excess, parts = np.hsplit(found.reshape(-1, sizes.shape[1] + 1), [1])
     if weights is None:
-        reach = np.array([sizes @ (sizes.sum() - sizes) / 4])
+        reach = (sizes * (sizes.sum(axis=1, keepdims=True) - sizes)).sum(axis=1) / 4
     else:
-        reach = (weights.clip(0) @ sizes) * ((-weights).clip(0) @ sizes) / 2
-    return [excess[:, 0], reach, parts, parts**2 @ (1 / np.maximum(sizes - 1, 1))]
+        reach = (weights.clip(0) * sizes).sum(axis=1) * ((-weights).clip(0) * sizes).sum(axis=1) / 2
+    return [excess[:, 0], reach, parts, (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=1)]
 
 
 def _with_df(excess: Array, reach: Array, parts: Array, squares: Array) -> Placements:
@@ -182,11 +198,9 @@ def placements_in(values: Array, sizes: Sizes, weights: Array | None) -> Placeme
     return _with_df(*_counted(values, sizes, weights))
 
 
-def trends_in(samples: Array, sizes: Array) -> Placements:
-    """Returns Jonckheere's count for each row of `samples`, which runs group by group."""
-    counts = sizes.astype(int).tolist()
-    found = np.concatenate([_core.placements(row, counts, None) for row in samples])
-    return _with_df(*_fields_of(found, sizes, None))
+def placements_from(found: Array, sizes: Sizes, weights: Array | None) -> Placements:
+    """Returns the counts that the core `found` in many studies, given a row of sizes for each."""
+    return _with_df(*_fields_of(found, sizes, weights))
 
 
 def placements_of(data: Kind, contrasts: Array | None, response: int = 0) -> Placements:

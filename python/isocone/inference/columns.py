@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from isocone import _core
 from isocone.checks import Array, thread_count
 from isocone.data.groups import Groups
-from isocone.distributions.comparisons import TIE
 from isocone.inference.engine import Engine
 from isocone.inference.spec import TestSpec
-from isocone.inference.studies import OK, Findings, Flags, Studies
+from isocone.inference.studies import OK, Findings, Flags, Positions, Studies
 from isocone.orders import Either, Layout, Order
 from isocone.simulation import Simulation
 
@@ -44,7 +43,7 @@ class Columns:
         return Engine(spec, self.layout, self.order, self.simulation, {"method": self.method})
 
     def studies(self, blocks: Iterable[NDArray[Any]], count: int, column: Any) -> Studies:
-        """Reduces `count` columns to their moments. `column` returns the values of any one."""
+        """Reduces `count` columns to their moments. `column` returns any one, or several."""
         sizes, start = self.layout.masses(), 0
         kinds = (float, float, float, np.uint8, float)
         widths = (len(sizes), len(sizes), 1, 1, 1)
@@ -73,9 +72,12 @@ class Columns:
             samples = [values[self.groups == i] for i in range(len(sizes))]
             return Groups.from_samples(*samples, labels=self.layout.labels, x=self.layout.x)
 
-        shape = count, len(sizes)
+        def values_of(chosen: Positions) -> Array:
+            return np.asarray(column(chosen), np.float64).T[:, by_group].ravel()
+
+        shape, by_group = (count, len(sizes)), np.argsort(self.groups, kind="stable")
         moments = means.reshape(shape), squares.reshape(shape), origins
-        return Studies(sizes, *moments, flags, gaps, observed)
+        return Studies(sizes, *moments, flags, gaps, observed, values_of)
 
 
 class Verdicts(NamedTuple):
@@ -87,12 +89,6 @@ class Verdicts(NamedTuple):
     directions: Array
 
 
-def leading_side(first: Array, second: Array) -> Array:
-    """Returns 1 where `first` leads, -1 where `second` does, and 0 for a tie to rounding."""
-    lead = first - second
-    return np.where(np.abs(lead) > TIE * np.abs(np.maximum(first, second)), np.sign(lead), 0.0)
-
-
 class ColumnRoute:
     """The classical test of every column, by a kernel that reads the observations.
 
@@ -101,8 +97,6 @@ class ColumnRoute:
 
     method = "none"
     is_simulated = False
-    has_gate = False
-    """Whether `allow_for_spreads` turns the classical findings into those of any `equal_var`."""
 
     def __init__(self, spec: TestSpec, columns: Columns) -> None:
         self.spec, self.columns = spec, columns
@@ -122,15 +116,6 @@ class ColumnRoute:
             found.pooled[tested] = True
         found.methods, found.is_simulated = set(self.method.split(", ")), self.is_simulated
         return found
-
-    def allow_for_spreads(
-        self, found: Findings, blocks: Iterable[NDArray[Any]], equal_var: bool | None, doubt: float
-    ) -> Array:
-        """Mends the findings, and returns the p-values that own variances would give.
-
-        Of a column that stays pooled, that is needed only if its p-value is at most `doubt`.
-        """
-        raise NotImplementedError
 
     def scan(self, blocks: Iterable[NDArray[Any]], count: int) -> tuple[Array, Flags]:
         """Returns the statistics and the flags of all `count` columns."""

@@ -20,10 +20,13 @@ from isocone.data.variances import EqualVar, Gate
 from isocone.distributions.interpolation import interpolate_tail
 from isocone.distributions.null import NullDistribution, doubled, simulation_of
 from isocone.errors import InputError
+from isocone.inference.analysis import Analysis
 from isocone.inference.asking import analyse, ask, is_published
 from isocone.inference.kernels import Statistic
 from isocone.inference.options import EQUAL_VAR
 from isocone.inference.question import Question
+from isocone.inference.rank_engine import test_ranks
+from isocone.inference.ranked_studies import RankCall, trend
 from isocone.inference.registry import spec_of
 from isocone.inference.running import run_quietly
 from isocone.inference.spec import TestSpec
@@ -33,17 +36,22 @@ from isocone.inference.studies import (
     CONSTANT_WITHIN,
     GROUP_OF_ONE,
     OK,
+    OUT_OF_RANGE,
     Findings,
     Positions,
     Studies,
+    distinct_rows,
 )
 from isocone.inference.template import template
-from isocone.orders import Either, Layout, Shape
+from isocone.orders import Either, Layout, Shape, Tree
 from isocone.simulation import Simulation
 
 GUARDED = Gate(False, "they were not pooled", 0.0)
 """As `equal_var`, it asks for the test that the default runs where the gate fails."""
+PASSED = Gate(True, "they are equal", 1.0)
+"""Unlike True, this still lets a test of a few ranks permute them."""
 
+_DRAWS = 9999
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -131,10 +139,16 @@ class Engine:
         has_kernel = is_auto and self.spec.kernels.means is not None
         # Whether a test can do without scatter is its own affair.
         is_testable = is_open | (found.flags == CONSTANT_WITHIN)
+        if self.spec.kernels.ranks and studies.values:
+            is_testable |= found.flags == OUT_OF_RANGE
         if is_auto and studies.gaps is not None and studies.gaps.any():
             is_binary = is_testable & (studies.gaps > 0)
             self._test_two_values(studies, np.flatnonzero(is_binary), equal_var, found)
             is_open, is_testable = is_open & ~is_binary, is_testable & ~is_binary
+        if self.spec.kernels.ranks and studies.values and self._signs:
+            left = self._test_ranks(studies, np.flatnonzero(is_testable), equal_var, found)
+            self.test_singly(studies, left, equal_var, found)
+            return found
         if not has_kernel:
             self.test_singly(studies, np.flatnonzero(is_testable), equal_var, found)
             return found
@@ -193,10 +207,40 @@ class Engine:
         self, studies: Studies, chosen: Positions, equal_var: EqualVar, found: Findings
     ) -> None:
         """Such responses may be counts to the single test. It is run once for each table."""
+        if len(chosen) and self.spec.kernels.counts and equal_var is not False:
+            chosen = self._test_counts(studies, chosen, found)
         if len(chosen):
             first, back = studies.distinct(chosen)
             self.test_singly(studies, first, equal_var, found)
             found.copy(first[back], chosen)
+
+    def _test_counts(self, studies: Studies, chosen: Positions, found: Findings) -> Positions:
+        """Gives the tables of 0 and 1 that have every group to the kernel, and returns the rest."""
+        events, trials, is_plain = studies.counts(chosen)
+        if not (is_plain := is_plain & trials.all(axis=1)).any():
+            return chosen
+        members, options = (
+            chosen[is_plain],
+            {**self._shared_draws(studies).options(), **self.options},
+        )
+
+        def analysis_of(table: int, sign: int) -> Analysis:
+            data = studies.data(int(members[table]), self.layout, None)
+            return self.spec.analyse(ask(self.spec, data, trend((sign,)), **options))
+
+        assert self.spec.kernels.counts is not None
+        tables = events[is_plain], trials[is_plain]
+        found.write(members, self.spec.kernels.counts(analysis_of, self._signs, *tables, found))
+        found.flags[members], found.pooled[members] = OK, True
+        return chosen[~is_plain]
+
+    def _shared_draws(self, studies: Studies) -> Simulation:
+        """Returns the simulation of a null distribution that serves several of these studies."""
+        simulation = replace(self.simulation, progress=False).or_draws(
+            max(_DRAWS, self.resamples or 0)
+        )
+        seed = zlib.crc32(studies.squares.tobytes()) if self.resamples else simulation.seed
+        return replace(simulation, seed=seed)
 
     def _allows(self, sizes: Array) -> bool:
         """Returns whether the hypothesis means the same without the groups that are absent."""
@@ -219,6 +263,49 @@ class Engine:
                 found.flags[chosen] = ABSENT_GROUPS
             else:
                 raise
+
+    # By ranks
+
+    @property
+    def _signs(self) -> tuple[int, ...]:
+        """Returns the sides of a trend or of a tree from the first group; none for other orders."""
+        order = self.spec.accepted(getattr(self.order, "order", self.order), self.layout)
+        sign = order.direction
+        if isinstance(order, Tree) and order.root == 0:
+            sign = 1 if order.increasing else -1
+        return () if not sign else (1, -1) if isinstance(self.order, Either) else (sign,)
+
+    def _test_ranks(
+        self, studies: Studies, chosen: Positions, equal_var: EqualVar, found: Findings
+    ) -> Positions:
+        """Tests the chosen studies by their ranks, and returns those left."""
+        present = np.broadcast_to(studies.sizes, studies.means.shape)[chosen] > 0
+        first, back = distinct_rows(present)
+        is_allowed = np.array([*map(self._allows, present[first])], bool)[back]
+        found.flags[chosen[~is_allowed]] = ABSENT_GROUPS
+        simulation = self._shared_draws(studies)
+        if is_published({**self.options, "equal_var": equal_var}):
+            equal_var = True
+        options = {"method": "auto", **simulation.options(), **self.options}
+        options["equal_var"] = True if equal_var is True else PASSED
+
+        def of_normal_means(
+            name: str, sizes: Positions, means: Array, signs: tuple[int, ...], steps: bool
+        ) -> Findings:
+            groups = sizes.shape[1]
+            engine = Engine(
+                spec_of(name), Layout(groups), trend(signs), simulation, {}, np.ones(groups)
+            )
+            normal = Studies(
+                sizes.astype(float), means, np.zeros(means.shape), np.zeros(len(means))
+            )
+            part = engine._tested(normal, True, steps, None)
+            found.methods |= part.methods
+            return part
+
+        assert self.spec.kernels.ranks is not None
+        call = RankCall(self._signs, options, simulation, of_normal_means, found)
+        return test_ranks(self.spec.kernels.ranks, call, studies, chosen[is_allowed], equal_var)
 
     # By the core
 

@@ -57,6 +57,10 @@ class Kernels:
     means : callable, optional
         It is given a question about a design without data, whose variances may be pooled or not.
         It returns the `Statistic` of the single test, or None.
+    ranks : callable, optional
+        A `RankKernel`, which tests the ranks of many studies under a monotone order.
+    counts : callable, optional
+        It tests many tables of events and trials, under a monotone order.
     columns : class, optional
         A `ColumnRoute`, for a statistic of the classical test that needs every observation.
     power : tuple of classes
@@ -66,6 +70,8 @@ class Kernels:
     means: Callable[[Question], Statistic | None] | None = None
     columns: Any = None
     power: tuple[Any, ...] = ()
+    ranks: Callable[..., Array] | None = None
+    counts: Callable[..., Array] | None = None
 
 
 def of_family(make_family: families.Family, question: Question, name: Name) -> Statistic:

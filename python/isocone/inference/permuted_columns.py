@@ -17,7 +17,8 @@ from isocone.distributions.monte_carlo import binomial_error, with_ties
 from isocone.distributions.null import doubled
 from isocone.inference.analysis import Analysis
 from isocone.inference.asking import ask
-from isocone.inference.columns import ColumnRoute, Columns, Verdicts, leading_side
+from isocone.inference.columns import ColumnRoute, Columns, Verdicts
+from isocone.inference.ranked_studies import leading_side
 from isocone.inference.spec import TestSpec
 from isocone.inference.studies import CONSTANT_WITHIN, OK, Flags
 from isocone.inference.template import template
@@ -94,7 +95,7 @@ class PermutedColumns(ColumnRoute):
         # Whether a test can do without scatter, and by what statistic, is its own affair.
         if (unscattered := flags == CONSTANT_WITHIN).any():
             some = np.ascontiguousarray(part[:, unscattered])
-            studies = self.columns.studies([some], some.shape[1], some.T.__getitem__)
+            studies = self.columns.studies([some], some.shape[1], lambda j: some[:, j])
             found = self.columns.engine(self.spec).test(studies, True)
             flags[unscattered], numbers[unscattered] = found.flags, np.transpose(found.numbers)
         if is_plain.any():

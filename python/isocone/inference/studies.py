@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
+from isocone.distributions.null import NullDistribution, simulation_of
 from isocone.inference.steps import Steps
 from isocone.orders import Layout
 
@@ -28,11 +29,22 @@ NO_GROUP = -1
 """In place of a position, it means that there is no NOEC, or no LOEC."""
 
 
-def _distinct_rows(rows: Array) -> tuple[Positions, Positions]:
+def distinct_rows(rows: NDArray[Any]) -> tuple[Positions, Positions]:
     """Returns the first of each set of equal rows, and each row's set."""
+    if (rows == rows[:1]).all():
+        return np.zeros(min(len(rows), 1), np.int64), np.zeros(len(rows), np.int64)
     keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
     _, first, back = np.unique(keys, return_index=True, return_inverse=True)
     return first, back
+
+
+def equal_rows(rows: NDArray[Any], chosen: Positions) -> Iterator[Positions]:
+    """Yields the sets of the `chosen` whose rows are equal. There is a row for each of them."""
+    if len(chosen):
+        back = distinct_rows(rows)[1]
+        yield from np.split(
+            chosen[np.argsort(back, kind="stable")], np.bincount(back).cumsum()[:-1]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +111,8 @@ class Studies:
         if self.sizes.ndim == 1:
             yield self.sizes, chosen
             return
-        first, back = _distinct_rows(self.sizes[chosen])
-        sets = np.split(chosen[np.argsort(back, kind="stable")], np.bincount(back).cumsum()[:-1])
-        yield from zip(self.sizes[chosen[first]], sets, strict=True)
+        for members in equal_rows(self.sizes[chosen], chosen):
+            yield self.sizes[members[0]], members
 
     def distinct(self, chosen: Positions) -> tuple[Positions, Positions]:
         """Returns one of each set of two-valued studies with equal counts, and each one's set."""
@@ -109,8 +120,19 @@ class Studies:
         assert part.gaps is not None
         sizes = np.broadcast_to(part.sizes, part.means.shape)
         numbers = np.column_stack([sizes, part.means, part.origins, part.gaps])
-        first, back = _distinct_rows(numbers)
+        first, back = distinct_rows(numbers)
         return chosen[first], back
+
+    def counts(self, chosen: Positions) -> tuple[Array, Array, Marks]:
+        """Returns the events and the trials of two-valued studies, and which have only 0 and 1."""
+        part = self.take(chosen)
+        trials = np.broadcast_to(part.sizes, part.means.shape)
+        with np.errstate(all="ignore"):
+            rates = np.where(trials > 0, part.origins[:, None] + part.means, 0.0)
+            events = np.round(rates * trials)
+            misfits = abs(events - rates * trials) + abs(part.squares - events * (1 - rates))
+        fits = ((trials == 0) | (misfits < 1e-10 * trials)).all(axis=1)
+        return events, trials, fits & (part.gaps == 1)
 
     def data(self, study: int, layout: Layout, known: Array | None) -> Groups:
         """Returns one study as the single test takes it."""
@@ -194,6 +216,13 @@ class Findings:
         if table.shape[1] > 5:
             self.steps[chosen] = table[:, 5:].reshape(len(table), -1, 3)
 
+    def tails(self, distribution: NullDistribution, statistics: Array) -> Array:
+        """Returns p-values and their errors along a last axis, and notes their method."""
+        self.methods.add(distribution.method)
+        self.is_simulated |= simulation_of(distribution) is not None
+        found = distribution.sf_with_error(statistics.ravel())
+        return np.stack(found, axis=-1).reshape(*statistics.shape, 2)
+
     def record(
         self, study: int, result: Any, warnings: tuple[Warning, ...], present: Positions
     ) -> None:
@@ -233,14 +262,6 @@ class Findings:
     def copy(self, sources: Positions, targets: Positions) -> None:
         for values in self._arrays:
             values[targets] = values[sources]
-
-    def take_over(self, part: Findings, chosen: Positions) -> None:
-        """Takes the findings on the chosen studies from a test of those alone."""
-        for values, own in zip(self._arrays, part._arrays, strict=True):
-            values[chosen] = own
-        self.methods |= part.methods
-        self.is_simulated |= part.is_simulated
-        self.warnings = part.warnings | self.warnings
 
     def lacking(self, chosen: Positions) -> Positions:
         """Returns those of the chosen studies in which a statistic has no p-value yet."""

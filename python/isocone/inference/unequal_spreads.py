@@ -106,13 +106,18 @@ def _of_steps(steps: Comparisons, data: Kind) -> Comparisons:
     return replace(steps, each=each, distribution=each[steps.index])
 
 
+def score_loadings(placed: Placements, contrasts: Array, sizes: Sizes) -> Array:
+    """Returns how each contrast's count loads on the groups' independent errors."""
+    own = np.sign(contrasts) * np.sqrt(placed.parts)
+    loadings = np.where(own.any(axis=1, keepdims=True), own, contrasts / np.sqrt(sizes))
+    return np.asarray(loadings / np.abs(loadings).max(axis=1, keepdims=True))
+
+
 def largest_score(
     placed: Placements, contrasts: Array, sizes: Sizes, sides: int
 ) -> NullDistribution:
     """Returns the null distribution of the largest normal score of these contrasts' counts."""
-    own = np.sign(contrasts) * np.sqrt(placed.parts)
-    loadings = np.where(own.any(axis=1, keepdims=True), own, contrasts / np.sqrt(sizes))
-    return normal_maximum(loadings / np.abs(loadings).max(axis=1, keepdims=True), sides)
+    return normal_maximum(score_loadings(placed, contrasts, sizes), sides)
 
 
 def _of_maximum(found: Comparisons, data: Kind) -> Comparisons:

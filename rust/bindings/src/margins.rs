@@ -104,20 +104,6 @@ fn permute_jonckheere<'py>(
 }
 
 #[pyfunction]
-fn simulate_jonckheere<'py>(
-    py: Python<'py>,
-    means: Floats,
-    sizes: Counts,
-    thresholds: Floats,
-    job: Job,
-) -> PyResult<Vector<'py>> {
-    let (means, sizes, thresholds) = (slice(&means)?, slice(&sizes)?, slice(&thresholds)?);
-    run_job(py, job, |batch, runtime| {
-        margins::tally_shifted_normals(means, sizes, thresholds, batch, runtime)
-    })
-}
-
-#[pyfunction]
 fn against_control<'py>(
     py: Python<'py>,
     sizes: Counts,
@@ -188,7 +174,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(jonckheere_untied_distribution, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_tied_distribution, module)?)?;
     module.add_function(wrap_pyfunction!(permute_jonckheere, module)?)?;
-    module.add_function(wrap_pyfunction!(simulate_jonckheere, module)?)?;
     module.add_function(wrap_pyfunction!(against_control, module)?)?;
     module.add_function(wrap_pyfunction!(permute_against_control, module)?)?;
     module.add_function(wrap_pyfunction!(score_sum_tail, module)?)?;

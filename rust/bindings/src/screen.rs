@@ -1,6 +1,6 @@
 //! The statistics of every column of a matrix.
 
-use isocone_core::screen::columns::{self, Columns, Values};
+use isocone_core::screen::columns::{Columns, Values};
 use isocone_core::screen::permuted;
 use isocone_core::screen::strip::{self, Design, Statistic};
 use numpy::{
@@ -139,28 +139,8 @@ fn permute_columns<'py>(
     })
 }
 
-#[pyfunction]
-fn column_pair_counts<'py>(
-    py: Python<'py>,
-    matrix: AnyMatrix,
-    groups: PyReadonlyArray1<u32>,
-    n_groups: usize,
-    threads: usize,
-) -> PyResult<(Vector<'py>, Bytes<'py>, Bytes<'py>)> {
-    let (block, groups) = (matrix.columns()?, slice(&groups)?);
-    let found = run(py, threads, |runtime| {
-        columns::pair_counts(block, groups, n_groups, runtime)
-    })?;
-    Ok((
-        found.counts.into_pyarray(py),
-        found.run_ends.into_pyarray(py),
-        found.flags.into_pyarray(py),
-    ))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(column_statistics, module)?)?;
     module.add_function(wrap_pyfunction!(column_moments, module)?)?;
-    module.add_function(wrap_pyfunction!(permute_columns, module)?)?;
-    module.add_function(wrap_pyfunction!(column_pair_counts, module)?)
+    module.add_function(wrap_pyfunction!(permute_columns, module)?)
 }

@@ -1,5 +1,7 @@
 //! One test of means over many studies.
 
+use isocone_core::maxima::conditional::MOST_DIMENSIONS;
+use isocone_core::studies::ranks::{self, Reduction};
 use isocone_core::studies::{self, Family, Statistic, Studies, Test, Variances, Wanted};
 use numpy::{IntoPyArray, PyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -104,7 +106,60 @@ fn test_studies<'py>(
     Ok((findings.into_pyarray(py), flags.into_pyarray(py)))
 }
 
+/// `sizes` has a row for each study, whose `values` begin at its entry of `starts`.
+#[pyfunction]
+fn reduce_ranks<'py>(
+    py: Python<'py>,
+    samples: (Floats, Indices, Indices),
+    reduction: &str,
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let (values, starts, sizes) = (slice(&samples.0)?, slice(&samples.1)?, slice(&samples.2)?);
+    let groups = sizes.len() / starts.len().max(1);
+    require(groups >= 2 && groups * starts.len() == sizes.len(), "sizes")?;
+    require(sizes.iter().all(|&size| size > 0), "sizes")?;
+    let fits = |(&start, sizes): (&i64, &[i64])| {
+        start >= 0 && start + sizes.iter().sum::<i64>() <= values.len() as i64
+    };
+    require(starts.iter().zip(sizes.chunks(groups)).all(fits), "starts")?;
+    let reduction = match reduction {
+        "ranking" => Reduction::Ranking,
+        "steel" => Reduction::Steel,
+        "trend" => Reduction::Trend,
+        "against control" => Reduction::AgainstControl,
+        other => return Err(unknown(other)),
+    };
+    let rows = run(py, threads, |runtime| {
+        ranks::reduce((values, starts, sizes), groups, reduction, runtime)
+    })?;
+    Ok(rows.into_pyarray(py))
+}
+
+/// `loadings` has a matrix for each study, and `thresholds` a number for each row of those.
+#[pyfunction]
+fn largest_scores<'py>(
+    py: Python<'py>,
+    loadings: Floats,
+    thresholds: Floats,
+    sides: u32,
+    threads: usize,
+) -> PyResult<Vector<'py>> {
+    let &[studies, count @ 1..=MOST_DIMENSIONS, width @ 1..=usize::MAX] = loadings.shape() else {
+        return Err(InputError::new_err("loadings has the wrong shape"));
+    };
+    let (loadings, thresholds) = (
+        slice(&loadings)?,
+        sized(&thresholds, "thresholds", studies * count)?,
+    );
+    let tails = run(py, threads, |runtime| {
+        ranks::largest_scores(loadings, (count, width), thresholds, sides == 2, runtime)
+    })?;
+    Ok(tails.into_pyarray(py))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(reduce_ranks, module)?)?;
+    module.add_function(wrap_pyfunction!(largest_scores, module)?)?;
     module.add_function(wrap_pyfunction!(study_gates, module)?)?;
     module.add_function(wrap_pyfunction!(test_studies, module)?)
 }

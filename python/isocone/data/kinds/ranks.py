@@ -38,6 +38,23 @@ _AMPLE = 100
 _RANKED = Note.on("ranks", "The observations are replaced by their mid-ranks.")
 
 
+def _heavy_share(longest_run: int, total: int) -> float:
+    """Returns the largest share of a response that one value holds, if over `HEAVY_SHARE`."""
+    return longest_run / total if longest_run > max(HEAVY_SHARE * total, _SLIGHT_RUN) else 0.0
+
+
+def _has_at_most(sizes: list[int], arrangements: int) -> bool:
+    return sum(sizes) <= _FEW_ROWS and count_arrangements(sizes) <= arrangements
+
+
+def calls_for_permutation(sizes: list[int], longest_run: int) -> bool:
+    """Returns whether groups of these sizes are too small, or too tied, for the normal tail."""
+    least, share = min(sizes), _heavy_share(longest_run, sum(sizes))
+    is_small = least < _SMALL_GROUP and sum(sizes) <= _FEW_ROWS
+    is_tied = share > 0 and least * (1 - share) < _AMPLE
+    return is_small or is_tied or _has_at_most(sizes, _FEW_ARRANGEMENTS)
+
+
 def ranks_of(labelling: Labelling, rows: Array, n: Sizes, units: Units | None = None) -> Kind:
     """Ranks rows that are sorted by group; within each stratum, if there are any."""
     if units is None:
@@ -108,35 +125,27 @@ class Ranks(Rows):
         return f"{'adjusted ' * self.are_means_adjusted}mean rank of {self.responses[response]}"
 
     @cached_property
-    def _heavy_share(self) -> float:
-        """Returns the largest share of a response that one value holds, if over `HEAVY_SHARE`."""
+    def _longest_run(self) -> int:
         assert self.sample is not None
-        most = max(int(each.ties.max()) for each in self.sample.rankings)
-        total = len(self.observations)
-        return most / total if most > max(HEAVY_SHARE * total, _SLIGHT_RUN) else 0.0
+        return max(int(each.ties.max()) for each in self.sample.rankings)
 
     @property
     def is_coarse(self) -> bool:
-        return self._is_permuted or self._heavy_share > 0
-
-    def _has_at_most(self, arrangements: int) -> bool:
-        sizes = self.n.tolist()
-        return sum(sizes) <= _FEW_ROWS and count_arrangements(sizes) <= arrangements
+        return self._is_permuted or _heavy_share(self._longest_run, len(self.observations)) > 0
 
     def permuted_if_few(self) -> Kind:
-        if self.sample is None:
-            return self
-        least, share = min(self.n.tolist()), self._heavy_share
-        is_small = least < _SMALL_GROUP and len(self.observations) <= _FEW_ROWS
-        is_tied = share > 0 and least * (1 - share) < _AMPLE
-        if not (is_small or is_tied or self._has_at_most(_FEW_ARRANGEMENTS)):
+        if self.sample is None or not calls_for_permutation(self.n.tolist(), self._longest_run):
             return self
         view = self.relabelled()
         view._is_permuted = True
         return view
 
     def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
-        if self._is_permuted and request.method == "auto" and self._has_at_most(_MOST_LISTED):
+        if (
+            self._is_permuted
+            and request.method == "auto"
+            and _has_at_most(self.n.tolist(), _MOST_LISTED)
+        ):
             values = self.observations[:, 0] / sd
             return listed_maximum(family, request.sides, values, self.n, self.df)
         return super().permuted_maximum(request, family, sd)

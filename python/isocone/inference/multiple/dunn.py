@@ -13,7 +13,7 @@ from isocone.inference.multiple.control import (
     ranks_against_control,
 )
 from isocone.inference.multiple.maximum_result import MaximumResult
-from isocone.inference.multiple.rank_power import DunnPower
+from isocone.inference.multiple.rank_kernels import dunn_kernel
 from isocone.inference.options import EQUAL_VAR, MONOTONE_OR_TREE
 from isocone.inference.question import Question
 from isocone.inference.registry import register
@@ -108,6 +108,6 @@ DUNN = register(
         order_role="side",
         hypotheses=ranks_against_control,
         has_control=True,
-        kernels=Kernels(power=(DunnPower,)),
+        kernels=Kernels(ranks=dunn_kernel),
     )
 )

@@ -26,12 +26,14 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.kernels import Kernels
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
 from isocone.inference.multiple.maximum_result import MaximumResult, no_ratios_of_ranks
-from isocone.inference.multiple.rank_power import SteelPower
+from isocone.inference.multiple.rank_kernels import of_comparisons
 from isocone.inference.options import EQUAL_VAR, MONOTONE_OR_TREE
 from isocone.inference.question import Question
+from isocone.inference.ranked_studies import RankCall, Samples
 from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import TestSpec
+from isocone.inference.studies import Marks
 from isocone.inference.trends.jonckheere import count_pairs
 from isocone.inference.unequal_spreads import largest_score
 from isocone.orders import OrdersLike
@@ -310,6 +312,25 @@ def _analyse(question: Question) -> Analysis:
     return analysis
 
 
+def _kernel(call: RankCall, samples: Samples, is_own: Marks) -> Array:
+    """Leaves out the studies with ties, each of whose doses needs a distribution of its own."""
+    table, is_untied, sides = call.table(samples), samples.is_untied, len(call.signs)
+    if not is_untied.any():
+        return table
+    samples = samples.take(is_untied)
+    statistics = call.signs[0] * samples.reduced("steel")
+    heights, tails = (
+        np.abs(statistics) if sides == 2 else statistics,
+        np.empty((*statistics.shape, 2)),
+    )
+    for members in samples.patterns(np.arange(len(samples))):
+        sizes = samples.sizes[members[0]].astype(np.uint64)
+        distribution = _distribution(sizes, np.ones(sizes.sum(), np.uint64), sides, call.simulation)
+        tails[members] = call.found.tails(distribution, heights[members])
+    table[is_untied] = of_comparisons(call, samples, is_own[is_untied], statistics, tails)
+    return table
+
+
 STEEL = register(
     TestSpec(
         name="steel",
@@ -326,6 +347,6 @@ STEEL = register(
         order_role="side",
         hypotheses=ranks_against_control,
         has_control=True,
-        kernels=Kernels(power=(SteelPower,)),
+        kernels=Kernels(ranks=_kernel),
     )
 )

@@ -26,7 +26,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.kernels import Kernels, Statistic
 from isocone.inference.multiple.control import IN_MEAN_RANKS
 from isocone.inference.multiple.maximum_result import signed, simultaneous_panel
-from isocone.inference.multiple.rank_power import ShirleyPower
+from isocone.inference.multiple.rank_kernels import shirley_kernel
 from isocone.inference.multiple.routes import maximum_kernels
 from isocone.inference.multiple.williams_bounds import simultaneous_bounds
 from isocone.inference.multiple.williams_counts import counted_steps
@@ -585,6 +585,6 @@ SHIRLEY = register(
         variance="unused",
         methods=("auto",),
         by_ranks=None,
-        kernels=Kernels(power=(ShirleyPower,)),
+        kernels=Kernels(ranks=shirley_kernel),
     )
 )

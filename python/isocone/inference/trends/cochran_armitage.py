@@ -14,6 +14,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import COUNT_FEATURES, MEASUREMENTS, TestSpec
+from isocone.inference.trends.cochran_armitage_kernel import cochran_armitage_kernel
 from isocone.inference.trends.rates_power import RatesPower
 from isocone.orders import OrdersLike
 from isocone.orders.parser import UNSTATED
@@ -169,7 +170,7 @@ COCHRAN_ARMITAGE = register(
         variance="unused",
         order_role="scores",
         methods=METHODS,
-        kernels=Kernels(power=(RatesPower,)),
+        kernels=Kernels(power=(RatesPower,), counts=cochran_armitage_kernel),
         options=(
             SCORES,
             Option(

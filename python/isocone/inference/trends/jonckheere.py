@@ -20,7 +20,7 @@ from isocone.inference.registry import register
 from isocone.inference.result import TestResult
 from isocone.inference.running import run
 from isocone.inference.spec import COUNT_FEATURES, TestSpec
-from isocone.inference.trends.jonckheere_routes import JonckheereColumns, JonckheerePower
+from isocone.inference.trends.jonckheere_kernel import jonckheere_kernel
 from isocone.orders import OrdersLike
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import named_test, phrase, term
@@ -183,6 +183,6 @@ JONCKHEERE = register(
         variance="unused",
         methods=METHODS,
         options=(EQUAL_VAR,),
-        kernels=Kernels(columns=JonckheereColumns, power=(JonckheerePower,)),
+        kernels=Kernels(ranks=jonckheere_kernel),
     )
 )

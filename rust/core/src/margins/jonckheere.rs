@@ -5,7 +5,7 @@ use std::array::from_fn;
 
 use rand::RngExt;
 
-use crate::simulate::{Batch, Stream, draw_table, fresh_stream, normal, tally};
+use crate::simulate::{Batch, Stream, draw_table, tally};
 use crate::{Result, Runtime};
 
 /// A hypergeometric draw costs about as much as shuffling this many observations.
@@ -119,43 +119,6 @@ impl PairCounter {
     }
 }
 
-/// Scratch space for the count of one sample after another.
-pub struct Ranker {
-    counter: PairCounter,
-    pairs: Vec<(f64, u32)>,
-    groups: Vec<u32>,
-    ties: Vec<u64>,
-}
-
-impl Ranker {
-    pub fn new(groups: usize) -> Self {
-        Self {
-            counter: PairCounter::new(groups),
-            pairs: Vec::new(),
-            groups: Vec::new(),
-            ties: Vec::new(),
-        }
-    }
-
-    /// The count of a sample of values, each with its group.
-    pub fn count(&mut self, sample: impl Iterator<Item = (f64, u32)>) -> f64 {
-        self.pairs.clear();
-        self.pairs.extend(sample);
-        self.pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        self.groups.clear();
-        self.groups.extend(self.pairs.iter().map(|pair| pair.1));
-        self.ties.clear();
-        self.ties
-            .extend(super::tie_runs(&self.pairs, |pair| pair.0));
-        self.counter.doubled_count(&self.groups, &self.ties) as f64 / 2.0
-    }
-
-    /// The lengths of the runs of equal values in the last sample.
-    pub fn ties(&self) -> &[u64] {
-        &self.ties
-    }
-}
-
 /// Random reassignments. A long run of equal values is dealt among the groups at one stroke, and
 /// only the other observations are shuffled.
 struct Reassigner<'a> {
@@ -233,29 +196,6 @@ pub fn tally_permutations(
     })
 }
 
-/// The count for normal samples of unit variance. Each group has a stream of its own, so a larger
-/// design holds the observations of a smaller one.
-pub fn tally_shifted_normals(
-    means: &[f64],
-    sizes: &[u64],
-    thresholds: &[f64],
-    batch: Batch,
-    runtime: &Runtime,
-) -> Result<Vec<f64>> {
-    tally(batch, thresholds, runtime, || {
-        let mut ranker = Ranker::new(sizes.len());
-        move |stream| {
-            let sample = (0..)
-                .zip(means.iter().zip(sizes))
-                .flat_map(|(group, (&mean, &size))| {
-                    let mut own = fresh_stream(stream);
-                    (0..size).map(move |_| (mean + normal(&mut own), group))
-                });
-            Ok(ranker.count(sample))
-        }
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -270,8 +210,11 @@ mod tests {
                 .filter(|(a, b)| a.1 < b.1)
                 .map(|(a, b)| usize::from(a.0 < b.0) + usize::from(a.0 <= b.0))
                 .sum();
-            let count = Ranker::new(7).count(sample.iter().map(|&(y, group)| (y.into(), group)));
-            prop_assert_eq!(count, doubled as f64 / 2.0);
+            let mut rising = sample.clone();
+            rising.sort_unstable();
+            let groups: Vec<u32> = rising.iter().map(|pair| pair.1).collect();
+            let ties: Vec<u64> = crate::margins::tie_runs(&rising, |pair| f64::from(pair.0)).collect();
+            prop_assert_eq!(PairCounter::new(7).doubled_count(&groups, &ties), doubled as u64);
         }
     }
 }

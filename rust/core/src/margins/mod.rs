@@ -10,7 +10,7 @@ mod score_sum;
 mod steel;
 mod ties;
 
-pub use jonckheere::{PairCounter, Ranker, tally_permutations, tally_shifted_normals};
+pub use jonckheere::{PairCounter, tally_permutations};
 pub use jonckheere_distribution::{tied_distribution, untied_distribution};
 pub use placements::{Arrangement, Placed, ScoreSpreads};
 pub use ranking::{Ranking, rank, rank_moments};

@@ -3,6 +3,7 @@
 //! An observation's placement is its rank among the observations that it is compared with. The
 //! variance of a count of pairs follows from those of the placements (Brunner & Munzel 2000).
 
+use super::ControlPairs;
 use super::ties::tie_runs;
 use crate::special::{normal_isf, normal_pdf};
 
@@ -145,6 +146,12 @@ impl<'a> Arrangement<'a> {
             excess: wins - totals[0] * totals[1] / 2.0,
             parts: pairs().map(part).collect(),
         }
+    }
+
+    pub fn control_pairs(&self) -> ControlPairs {
+        let mut pairs = ControlPairs::new(self.sizes);
+        pairs.count(&self.groups, &self.ties);
+        pairs
     }
 
     /// Jonckheere's count of the pairs in which the later group has the larger value.

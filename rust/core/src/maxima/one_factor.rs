@@ -89,7 +89,7 @@ impl OneFactor<'_> {
         )
     }
 
-    pub(super) fn one_exceedance(
+    pub(crate) fn one_exceedance(
         &self,
         row: &[f64],
         resolution: u32,

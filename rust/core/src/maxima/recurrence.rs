@@ -256,7 +256,12 @@ impl Run<'_> {
     }
 }
 
-fn one_exceedance(sequence: &Markov, row: &[f64], grid: Grid, runtime: &Runtime) -> Result<f64> {
+pub(crate) fn one_exceedance(
+    sequence: &Markov,
+    row: &[f64],
+    grid: Grid,
+    runtime: &Runtime,
+) -> Result<f64> {
     let (thresholds, opposite) = row.split_at(sequence.links.len());
     let least = row.iter().copied().fold(f64::INFINITY, f64::min);
     if (thresholds.iter().zip(opposite)).any(|(above, below)| above + below < NARROWEST) {

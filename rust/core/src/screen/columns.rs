@@ -1,7 +1,4 @@
-//! The columns of a matrix, read where they lie, and their Jonckheere-Terpstra counts.
-
-use crate::margins::Ranker;
-use crate::{Result, Runtime};
+//! The columns of a matrix, read where they lie.
 
 pub(super) const ROWS_PER_CHECK: usize = 4096;
 
@@ -74,54 +71,4 @@ impl Columns<'_> {
             cell[0].is_finite()
         })
     }
-}
-
-pub struct PairCounts {
-    /// The Jonckheere-Terpstra counts.
-    pub counts: Vec<f64>,
-    /// For each column, a bit for each rank, lowest bit first: set where a run of equal values ends.
-    pub run_ends: Vec<u8>,
-    pub flags: Vec<u8>,
-}
-
-pub fn pair_counts(
-    block: Columns,
-    groups: &[u32],
-    n_groups: usize,
-    runtime: &Runtime,
-) -> Result<PairCounts> {
-    let bytes = groups.len().div_ceil(8);
-    let (mut counts, mut flags) = (vec![0.0; block.count], vec![0; block.count]);
-    let mut run_ends = vec![0u8; bytes * block.count];
-    let width = (ROWS_PER_CHECK / groups.len()).max(1);
-    let outputs = (counts.chunks_mut(width).zip(flags.chunks_mut(width)))
-        .zip(run_ends.chunks_mut(bytes * width));
-    runtime.for_each(
-        outputs.enumerate(),
-        |(index, ((counts, flags), run_ends))| {
-            let (mut ranker, mut values) = (Ranker::new(n_groups), vec![0.0; groups.len()]);
-            for (lane, bits) in run_ends.chunks_exact_mut(bytes).enumerate() {
-                block.read(0, index * width + lane, block.steps.0, &mut values);
-                if !values.iter().all(|value| value.is_finite()) {
-                    flags[lane] = Flag::Incomplete as u8;
-                    continue;
-                }
-                counts[lane] = ranker.count(values.iter().copied().zip(groups.iter().copied()));
-                if ranker.ties().len() == 1 {
-                    flags[lane] = Flag::Constant as u8;
-                }
-                let mut ranked = 0;
-                for &run in ranker.ties() {
-                    ranked += run as usize;
-                    bits[(ranked - 1) / 8] |= 1 << ((ranked - 1) % 8);
-                }
-            }
-            Ok(())
-        },
-    )?;
-    Ok(PairCounts {
-        counts,
-        run_ends,
-        flags,
-    })
 }

@@ -1,6 +1,8 @@
 //! One test of means over many studies, each given by its groups' sizes, means and sums of squares.
 
 mod contrasts;
+pub mod ranks;
+mod studentised;
 mod study;
 mod tails;
 

@@ -5,6 +5,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use super::contrasts::{covariance, push_runs, row_sum};
+use super::studentised;
 use super::tails::{self, Tail, UNKNOWN};
 use super::{FINDINGS, PER_STEP, Statistic, Studies, Test, Variances, Wanted};
 use crate::assumptions::{Noise, chain_misfit};
@@ -426,13 +427,18 @@ impl<'a> Tester<'a> {
             let thresholds = self.row_terms.iter().map(|row| x * stretch(row));
             refill(&mut self.scratch, thresholds);
             let (rows, sizes) = (&self.rows, &self.sizes);
-            return Ok(tails::largest(
-                rows,
-                sizes,
+            let few = tails::largest(rows, sizes, &self.scratch, is_two_sided, self.df);
+            if !few.0.is_nan() {
+                return Ok(few);
+            }
+            let contrasts = (self.test.family, &rows[..], &sizes[..]);
+            return studentised::tail(
+                contrasts,
                 &self.scratch,
                 is_two_sided,
                 self.df,
-            ));
+                self.runtime,
+            );
         }
         if let Wanted::Verdicts(alpha) = self.test.wanted {
             let sides = f64::from(1 + u8::from(self.test.is_two_sided));
