@@ -59,6 +59,9 @@ EXAMPLES = {
     },
     "report": {
         "Every endpoint in each sex": "study.csv --by dose --split sex --output report.html",
+        "Only a fall is adverse, at the level 0.01": (
+            "study.csv --by dose --split sex --order decreasing --alpha 0.01 --title 'Study 17'"
+        ),
         "The NTP's protocol, with ALT by ranks": (
             "study.csv --by dose --split sex --protocol ntp --ranks ALT"
         ),
@@ -296,8 +299,12 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
         help="how each endpoint's test is chosen: oecd (the default) or ntp")  # fmt: skip
     add("--ranks", metavar="ENDPOINT[,...]", type=names, action="extend",
         help="test these endpoints by ranks")  # fmt: skip
-    add("--order", dest="sides", choices=("either", "two-sided"), type=str.lower,
-        help="the default, and the only choice: both protocols test two sides")  # fmt: skip
+    add("--log", metavar="ENDPOINT[,...]", type=names, action="extend", nargs="?", const=[True],
+        help="analyse these endpoints as logarithms; alone, all measurements")  # fmt: skip
+    add("--order", metavar="[ENDPOINT=]SIDE[,...]", type=names, action="extend",
+        help="the adverse change: increasing, decreasing or either (the default)")  # fmt: skip
+    add("--alpha", type=float, default=0.05, help="the level within an endpoint; default 0.05")
+    add("--title", metavar="TEXT", help="of the report")
     _add_variances(parser)
     _add_layout(parser)
     _add_simulation(parser)

@@ -25,6 +25,16 @@ def _trials(given: list[Any] | None) -> Any:
     return {response: number_of(trials) or trials for response, trials in pairs}
 
 
+def _order(given: list[str] | None) -> Any:
+    """Reads ``--order``: one side for all the endpoints, or ENDPOINT=SIDE for some."""
+    if not given or (len(given) == 1 and "=" not in given[0]):
+        return given[0] if given else "either"
+    pairs = [[*map(str.strip, each.rsplit("=", 1))] for each in given]
+    if any(len(pair) < 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+        raise InputError("--order takes one side for all the endpoints, or ENDPOINT=SIDE once each")
+    return dict(pairs)
+
+
 def _keywords(options: Namespace) -> dict[str, Any]:
     """Returns the keyword arguments of `analyse_study` that the given flags stand for."""
     is_column = options.x and isinstance(options.x[0], str)
@@ -63,7 +73,12 @@ def run_report(options: Namespace) -> str:
         responses=options.response,
         split=options.split,
         protocol=options.protocol,
+        order=_order(options.order),
+        alpha=options.alpha,
         ranks=options.ranks,
+        log=True if True in (options.log or ()) else options.log,
+        grades=options.grades,
+        title=options.title,
         **variances(options),
         **_keywords(options),
     )

@@ -54,11 +54,13 @@ def _least_gap(places: Array) -> float:
 
 
 def suits_logarithm(x: Array) -> bool:
-    """Returns whether the doses span two decades, or are crowded and logarithms would part them."""
+    """Returns whether the doses span two decades, or form a series that about doubles, or are
+    crowded and logarithms would part them.
+    """
     doses = np.unique(x[x > 0])
     if len(x) > _MAX_DOSES or len(doses) < 3 or x.min() < 0:
         return False
-    if doses[-1] >= 100 * doses[0]:
+    if doses[-1] >= 100 * doses[0] or (len(doses) > 3 and (doses[1:] >= 1.7 * doses[:-1]).all()):
         return True
     decades, gap = np.log10(doses / doses[0]), _least_gap(np.unique(x))
     if x.min() == 0:

@@ -35,6 +35,7 @@ MAX_PANELS = 64
 _MANY_POINTS = 200
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _CALLOUT_GAP = 0.055
+_KEY_INCHES, _LETTER_INCHES = 0.35, 0.065
 
 _INTERVAL_MARGIN = 0.1
 _MANY_INTERVALS, _MAX_INTERVALS = 16, 40
@@ -180,10 +181,12 @@ def _draw_curves(panel: Panel, ax: Any) -> None:
         _draw_points(panel, x, ax)
     if panel.line is not None:
         order = np.argsort(x, kind="stable")
-        line = np.asarray(panel.line)[order]
+        along, line = x[order], np.asarray(panel.line)[order]
+        if panel.crossing is not None and ax.get_xscale() != "linear":
+            along, line = _straight_in_dose(along, line, panel.crossing.x, ax)
         marker = "_" if count == 1 else ""
         label = literal(panel.line_label)
-        ax.plot(x[order], line, color=LINE, linewidth=2, marker=marker, markersize=24, label=label)
+        ax.plot(along, line, color=LINE, linewidth=2, marker=marker, markersize=24, label=label)
     dashed = {"color": MARK, "linestyle": "--", "linewidth": 1.2, "zorder": 1.5}
     for place, name in panel.marks if count else ():
         (at,) = from_paper([np.interp(place, np.arange(count), to_paper(x, ax))], ax)
@@ -207,6 +210,13 @@ def _draw_curves(panel: Panel, ax: Any) -> None:
     if panel.callouts:
         _draw_callouts(panel, x, ax)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _straight_in_dose(x: Array, y: Array, crossing: float, ax: Any) -> tuple[Array, Array]:
+    """Returns the line through these points as a log axis bends it, with the crossing on it."""
+    places = from_paper(np.linspace(*to_paper(x[[0, -1]], ax), _MANY_POINTS), ax)
+    along = np.unique(np.concatenate([x, places, [crossing]]).clip(x[0], x[-1]))
+    return along, np.interp(along, x, y)
 
 
 def _draw_ribbon(ribbon: Ribbon, ax: Any) -> None:
@@ -247,11 +257,23 @@ def _draw_panels(panels: Sequence[Panel], axes: Sequence[Any]) -> None:
     names = axes[0].get_legend_handles_labels()[1]
     # A lone entry says what the axis says, unless it explains the error bars.
     if len(names) > 1 or panels[0].label_explains_errors:
-        # Searching for the best place is slow among many points.
-        crowded = any(len(line.get_xdata()) > 10_000 for line in axes[0].lines)
-        legend = axes[0].legend(fontsize="small", loc="upper left" if crowded else "best")
-        for text in legend.get_texts():
-            text.set(**PLAIN)
+        _put_legend_above(names, axes)
+
+
+def _put_legend_above(names: Sequence[str], axes: Sequence[Any]) -> None:
+    """Puts the legend between the first panel and its title, where it covers no point."""
+    ax = axes[0]
+    widths = sorted((_KEY_INCHES + _LETTER_INCHES * len(name) for name in names), reverse=True)
+    across = max(1, int(np.searchsorted(np.cumsum(widths), 1.1 * _inches(ax)[0])))
+    spacing = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": across}
+    texts = ax.legend(fontsize="small", frameon=False, **place, **spacing).get_texts()
+    for text in texts:
+        text.set(**PLAIN)
+    height = texts[0].get_fontsize() * (1.6 * math.ceil(len(names) / across) + 1)
+    for each in axes:
+        if each.bbox.y1 > ax.bbox.y0 and each.bbox.y0 < ax.bbox.y1:
+            each.set_title(each.get_title(), fontsize="medium", pad=height, **PLAIN)
 
 
 def _chosen_panels(panels: Sequence[Panel], observations: bool, part: Part) -> list[Panel]:

@@ -1,11 +1,12 @@
 """`analyse_study`: from a table to its endpoints, each through the protocol."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from isocone.checks import flag, one_of
+from isocone.checks import flag, one_of, probability
 from isocone.data.groups import Groups, kind_of
 from isocone.data.mixed_rows import require_one_kind
 from isocone.data.roles import OPTIONS
@@ -18,12 +19,15 @@ from isocone.read.file import is_file
 from isocone.read.headings import subject_of
 from isocone.read.labels import match_levels, number_of
 from isocone.read.pooling import joint
-from isocone.read.words import doses_of, folded
+from isocone.read.words import doses_of
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.study.advice import fault_of
 from isocone.study.endpoint import Endpoint
-from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName, protocol_of
+from isocone.study.endpoint_tests import Tests
+from isocone.study.methods import steps_used
+from isocone.study.plan import Plan, Split
+from isocone.study.protocols import PROTOCOLS, Protocol, ProtocolName
 from isocone.study.responses import Mirrors, excluded_by_heading, names_endpoints
 from isocone.study.result import StudyResult
 from isocone.study.table import FILE_OPTIONS, Part, StudyTable, several
@@ -31,8 +35,6 @@ from isocone.underflow import allowing_underflow
 
 _SIMULATION = tuple(SimulationOptions.__annotations__)
 _OF_ANY_TABLE = ("where", "missing", *OPTIONS, *_SIMULATION)
-
-Split = dict[Any, Any]
 
 
 @allowing_underflow
@@ -44,7 +46,12 @@ def analyse_study(
     split: Any = None,
     pool: Any = (),
     protocol: ProtocolName = "oecd",
+    order: Any = "either",
+    alpha: float = 0.05,
     ranks: Any = (),
+    log: Any = (),
+    grades: Any = None,
+    title: str | None = None,
     equal_var: bool | None = None,
     **reading: Any,
 ) -> StudyResult:
@@ -64,9 +71,21 @@ def analyse_study(
         Columns whose kinds of rows are meant to be analysed together; True for all. Any other
         column that sorts the rows, and has no role, stops the call.
     protocol : {"oecd", "ntp"}
-        How each endpoint's test is chosen. The result's `steps` state it.
+        How each endpoint's test is chosen. The result's `steps` state those that were used.
+    order : {"either", "increasing", "decreasing"} or mapping
+        The change that is adverse; the other side is then not tested. A mapping gives it for the
+        endpoints that it names, as `ranks` names them, and leaves "either" to the others.
+    alpha : float
+        The level within each endpoint, below 0.5. The checks that choose a test keep their own.
     ranks : str or list of str
         The endpoints to test by ranks: responses or, in a long table, values of a split.
+    log : str, list of str or True, optional
+        The endpoints to analyse as logarithms; True for all measurements. One that has a value
+        of zero or less is not tested.
+    grades : list or mapping, optional
+        Grades in words, from lowest to highest: for every column that holds them, or by response.
+    title : str, optional
+        Of the report.
     equal_var : bool, optional
         By default each endpoint's variances are pooled unless they differ. True always pools them,
         and False gives every test of means its Welch form, whatever the checks find.
@@ -79,8 +98,9 @@ def analyse_study(
     Returns
     -------
     StudyResult
-        With ``rows``, ``to_frame()``, ``to_html()``, ``to_xlsx()`` and ``to_dict()``. An endpoint
-        that cannot be tested has the cause as its ``status``, and stops nothing.
+        With ``noec``, ``loec``, ``most_sensitive``, ``rows``, ``to_frame()``, ``to_html()`` and
+        ``to_xlsx()``. An endpoint that cannot be tested has the cause as its ``status``, and stops
+        nothing.
 
     Warns
     -----
@@ -117,10 +137,25 @@ def analyse_study(
     """
     protocol = one_of(protocol, argument("protocol"), tuple(PROTOCOLS))
     equal_var = None if equal_var is None else flag(equal_var, "equal_var", strict=True)
-    rules = protocol_of(protocol, equal_var)
+    if (alpha := probability(alpha, "alpha")) >= 0.5:
+        text = "{} is {}, but the level of a study must be below 0.5, as 0.05 is"
+        raise InputError(phrase(text, argument("alpha"), f"{alpha:g}"), argument="alpha")
+    if not isinstance(title, str | None):
+        raise InputError(f"title must be text, not {type(title).__name__}", argument="title")
     in_file = is_file(table_or_path)
     known = (*_OF_ANY_TABLE, *(FILE_OPTIONS if in_file else ()))
-    own = ("responses", "split", "pool", "protocol", "ranks", "equal_var")
+    own = (
+        "responses",
+        "split",
+        "pool",
+        "protocol",
+        "order",
+        "alpha",
+        "ranks",
+        "log",
+        "title",
+        "equal_var",
+    )
     require_known(reading, (*own, *known), f"a study {'in a file' if in_file else 'in a frame'}")
     sim: Any = {name: reading.pop(name) for name in _SIMULATION if name in reading}
     seed = Simulation.from_options(sim).seed
@@ -129,24 +164,40 @@ def analyse_study(
     asked, split = several(responses, "responses"), several(split, "split")
     if responses is not None and not asked:
         raise InputError(phrase("{} names no column", argument("responses")))
-    source = StudyTable(table_or_path, by, asked, split, pool, **reading)
+    source = StudyTable(table_or_path, by, asked, split, pool, grades=grades, **reading)
 
     names, left_out = _responses(source, split)
     factors, notes = _factors(source, split, names, left_out)
     splits = _splits(source, factors, notes)
-    ranked = _ranked(several(ranks, "ranks"), names, [each for each, _ in splits])
+    plan = Plan(names, [each for each, _ in splits], order, log, ranks)
     unused = [name for name in left_out if name not in factors]
     unasked, pooled = _pooled(source, names, unused, [rows for _, rows in splits])
     parts = _parts(source, splits)
     controls = _Controls([part for part in parts if isinstance(part, Part)], source.roles.levels)
+    if grades is not None:
+        _require_graded(source, names)
+    headings = {name: source.heading(name) for name in names}
+
+    def asked_of(name: Any, split: Split) -> Endpoint:
+        own: Any = {
+            "order": plan.order(name, split),
+            "is_named_for_ranks": plan.is_ranked(name, split),
+        }
+        return Endpoint(
+            name, split, heading=headings[name], alpha=alpha, equal_var=equal_var, **own
+        )
+
     endpoints = tuple(
-        endpoint
+        _analysed(asked_of(name, each), part, plan, controls, PROTOCOLS[protocol], sim)
         for (each, _), part in zip(splits, parts, strict=True)
-        for endpoint in _endpoints(part, each, names, ranked, controls, rules, sim)
+        for name in names
     )
     study = StudyResult(
         protocol=protocol,
-        steps=rules.steps,
+        steps=steps_used(protocol, equal_var, alpha, endpoints),
+        alpha=alpha,
+        title=title,
+        _dose_heading=source.heading(by),
         equal_var=equal_var is not False,
         by=by,
         split=tuple(factors),
@@ -182,10 +233,13 @@ def _responses(source: StudyTable, split: Sequence[Any]) -> tuple[list[Any], dic
     splits = joint(np.zeros_like(doses), *(source.labels(name).codes for name in split))
     mirrors, names, left_out, designed = Mirrors(doses, splits), [], {}, []
     for name in source.free:
-        if name in source.own_trials:
+        if name in source.own_trials or name in source.own_grades:
             reason = None
         elif not (reason := excluded_by_heading(name)):
-            if (values := source.measurements(name)) is None:
+            values = source.measurements(name)
+            if values is None and source.grades_of(name, source.table, least_share=0.5):
+                reason = None
+            elif values is None:
                 reason = "it does not hold numbers"
             elif not (reason := mirrors.excluded(values)):
                 reason = mirrors.designed(values, name)
@@ -205,6 +259,16 @@ def _responses(source: StudyTable, split: Sequence[Any]) -> tuple[list[Any], dic
             remedy=phrase("name them with {}", argument("responses")),
         )
     return names, left_out
+
+
+def _require_graded(source: StudyTable, names: Sequence[Any]) -> None:
+    """Refuses grades that no endpoint has, since a slip in them would leave their column out."""
+    if strays := [name for name in source.own_grades if name not in names]:
+        text = "{} names {}, which is no endpoint; there are {}"
+        raise InputError(phrase(text, argument("grades"), repr(strays[0]), listing(names)))
+    if not any(source.grades_of(name, source.table) for name in names):
+        text = "none of the endpoints {} holds the {}"
+        raise InputError(phrase(text, listing(names), argument("grades")), argument="grades")
 
 
 def _factors(
@@ -260,26 +324,6 @@ def _splits(
     ]
 
 
-def _ranked(given: Sequence[Any], names: Sequence[Any], splits: Sequence[Split]) -> set[Any]:
-    """Returns the responses and the values of splits that `ranks` names.
-
-    A slip in it is refused.
-    """
-    if not given:
-        return set()
-    known = list(dict.fromkeys([*names, *(value for each in splits for value in each.values())]))
-    alike: dict[str, list[Any]] = {}
-    for name in known:
-        alike.setdefault(folded(str(name)), []).append(name)
-    found = set()
-    for name in given:
-        if not (matches := alike.get(folded(str(name)))):
-            text = "{} names {}, which is no endpoint; there are {}"
-            raise InputError(phrase(text, argument("ranks"), repr(name), listing(known)))
-        found.update([name] if name in matches else matches)
-    return found
-
-
 def _parts(source: StudyTable, splits: Sequence[tuple[Split, Rows]]) -> list[Part | InputError]:
     """Doses that cannot be ordered in any split are a fault of the call."""
     parts: list[Part | InputError] = []
@@ -325,32 +369,40 @@ def _require_one_effect(data: Groups, by_ranks: bool) -> None:
             raise InputError(check.message)
 
 
-def _endpoints(
+def _on_its_scale(data: Groups, asked: Endpoint, plan: Plan) -> Groups:
+    """Takes logarithms if they are asked for. Asking for them all spares counts and grades."""
+    kind = kind_of(data)
+    is_measured = not (kind.is_binary or kind.variance_follows_mean or kind.is_ranked)
+    is_logged = plan.is_logged(asked.response, dict(asked.split)) or (plan.logs_all and is_measured)
+    return data.logged() if is_logged else data
+
+
+def _analysed(
+    asked: Endpoint,
     part: Part | InputError,
-    split: Split,
-    names: Sequence[Any],
-    ranked: Collection[Any],
+    plan: Plan,
     controls: _Controls,
     protocol: Protocol,
     sim: Mapping[str, Any],
-) -> Iterator[Endpoint]:
+) -> Endpoint:
+    """Returns the endpoint with its data and its decision, or with the reason that it has none."""
     if isinstance(part, InputError):
-        yield from (Endpoint(name, split, fault=message_of(part)) for name in names)
-        return
-    are_all_ranked = any(value in ranked for value in split.values())
-    for name in names:
-        data = decision = None
-        has_control, fault = True, ""
-        try:
-            data = part.groups(name)
-            if not (has_control := controls.is_control(data.labels[0], part)):
-                fault = "the control group has no values"
-            elif data.n_groups < 2:
-                fault = "only the control group has values"
-            else:
-                by_ranks = are_all_ranked or name in ranked
-                _require_one_effect(data, by_ranks)
-                decision = protocol.decide(data, by_ranks, sim)
-        except (InputError, ConvergenceError) as error:
-            fault = fault_of(error)
-        yield Endpoint(name, split, data, decision, fault, has_control).settled()
+        return replace(asked, fault=message_of(part))
+    data = decision = None
+    has_control, fault = True, ""
+    try:
+        data = part.groups(asked.response)
+        if not (has_control := controls.is_control(data.labels[0], part)):
+            fault = "the control group has no values"
+        elif data.n_groups < 2:
+            fault = "only the control group has values"
+        else:
+            data = _on_its_scale(data, asked, plan)
+            _require_one_effect(data, asked.is_named_for_ranks)
+            tests = Tests(data, asked.equal_var, sim, asked.order, asked.alpha)
+            decision = protocol.decide(tests, asked.is_named_for_ranks)
+    except (InputError, ConvergenceError) as error:
+        fault = fault_of(error)
+    return replace(
+        asked, data=data, decision=decision, fault=fault, has_control=has_control
+    ).settled()

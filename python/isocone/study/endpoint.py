@@ -1,6 +1,7 @@
 """One endpoint in one split: its data, its test, and the row that says so."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,19 +12,21 @@ from isocone.inference.assumptions.check import CheckName, Checks, relied_on
 from isocone.inference.result import TestResult, drop_analysis
 from isocone.inference.steps import EffectLevels, verdict_in
 from isocone.lazy import cached_property
+from isocone.orders.parser import Side
 from isocone.phrases import argument, phrase
 from isocone.report.base import panels_of
 from isocone.report.content import Panel
-from isocone.report.words import cell_text
+from isocone.report.words import cell_text, printable
 from isocone.storage.documents import stored
 from isocone.study.advice import caution_of
-from isocone.study.endpoint_tests import Decision
+from isocone.study.effects import Effects, effects_of
+from isocone.study.endpoint_tests import ALPHA, Decision, Tests
 from isocone.study.protocols import TREND_LEVEL
 
 STRONGER = 5
 """A second mark needs a p-value this many times smaller than the level."""
 _KEPT: tuple[str, ...] = ("adjusted_pvalues", "adjusted_pvalue_errors", "marks", "_lowest", "noec")
-_KEPT += ("loec", "is_counts", "events", "percents", "cautions", "notes")
+_KEPT += ("loec", "is_counts", "events", "percents", "cautions", "notes", "effects")
 # In standard errors.
 _CLEAR_OF_ZERO = 2
 
@@ -40,7 +43,10 @@ def label_text(label: Any) -> str:
 @stored("endpoint", keeps=_KEPT)
 @dataclass(frozen=True, eq=False)
 class Endpoint:
-    """Without a `decision` it was not tested, and `fault` says why; `data` may be lacking too."""
+    """Without a `decision` it was not tested, and `fault` says why; `data` may be lacking too.
+
+    `heading` is that of the response's column. The fields after it are what the study asked for.
+    """
 
     response: Any
     split: Mapping[Any, Any]
@@ -48,6 +54,37 @@ class Endpoint:
     decision: Decision | None = None
     fault: str = ""
     has_control: bool = True
+    heading: str = ""
+    order: Side = "either"
+    alpha: float = ALPHA
+    equal_var: bool | None = None
+    is_named_for_ranks: bool = False
+
+    @property
+    def name(self) -> str:
+        return printable(self.heading or str(self.response))
+
+    @property
+    def full_name(self) -> str:
+        return ", ".join([self.name, *map(label_text, self.split.values())])
+
+    @property
+    def is_logged(self) -> bool:
+        return self.data is not None and kind_of(self.data).labelling.is_logged
+
+    @property
+    def grades(self) -> Mapping[str, Sequence[int]] | None:
+        """How often each grade occurs in each group, if the response is one of grades."""
+        found = kind_of(self.data).labelling.grades if self.data else None
+        return next(iter(found.values())) if found else None
+
+    @property
+    def has_clusters(self) -> bool:
+        return self.data is not None and kind_of(self.data).cluster_counts is not None
+
+    @property
+    def is_tested_as_counts(self) -> bool:
+        return self.decision is not None and self.decision.is_of_counts
 
     @property
     def status(self) -> str:
@@ -109,7 +146,7 @@ class Endpoint:
         return self._levels and self._levels.noec
 
     @property
-    def _direction(self) -> int:
+    def direction(self) -> int:
         """Returns the side of the LOEC or, without one, the side that the test found."""
         assert self.decision is not None
         if self.decision.is_pairwise and self._lowest is not None:
@@ -132,6 +169,8 @@ class Endpoint:
     def percents(self) -> list[float] | None:
         """Of the control's mean, if that is a positive amount and clear of zero."""
         data = self.data
+        if data is not None and self.has_control and self.is_logged:
+            return [100 * math.exp(mean - data.means[0]) for mean in data.means.tolist()]
         if data is None or not self.has_control or kind_of(data).is_ranked or data.means[0] <= 0:
             return None
         errors = None if self.is_counts else kind_of(data).standard_errors()
@@ -139,6 +178,32 @@ class Endpoint:
             return None
         means = data.means.tolist()
         return [100 * mean / means[0] for mean in means]
+
+    @cached_property
+    def effects(self) -> Effects:
+        if self.data is None or self.decision is None:
+            return Effects()
+        tests = Tests(self.data, self.equal_var, {}, self.order, self.alpha)
+        found = effects_of(self.decision, tests, self.percents is not None)
+        self.settled()
+        return found
+
+    @property
+    def mdd_percent(self) -> list[float] | None:
+        """The least detectable changes, in percent of the control. Of logs, on the side found."""
+        if self.data is None or self.percents is None or (mdd := self.effects.mdd) is None:
+            return None
+        if self.is_logged:
+            return [100 * abs(math.expm1((self.direction or 1) * each)) for each in mdd]
+        return [100 * each / float(self.data.means[0]) for each in mdd]
+
+    @property
+    def trend_and_comparisons(self) -> tuple[list[float], list[float]] | None:
+        """Of counts: the p-values of the trend up to each dose, and of each against the control."""
+        if self.decision is None or not self.is_tested_as_counts:
+            return None
+        steps, compared = self._of_doses("pvalues"), self._of_doses("comparison_pvalues")
+        return steps.tolist(), (steps if compared is None else compared).tolist()
 
     @cached_property
     def events(self) -> tuple[list[int], list[int]] | None:
@@ -220,6 +285,8 @@ class Endpoint:
             "n": None if data.n is None else data.n.tolist(),
             "means": data.means.tolist(),
             "sd": None if data.sd is None else data.sd.tolist(),
+            "geometric_means": [*map(math.exp, data.means)] if self.is_logged else None,
+            "grades": self.grades and {grade: list(n) for grade, n in self.grades.items()},
             "percent_of_control": self.percents,
             "events": events,
             "trials": trials,
@@ -228,6 +295,7 @@ class Endpoint:
 
     def row(self) -> dict[str, Any]:
         decision = self.decision
+        steps, compared = self.trend_and_comparisons or (None, None)
         return {
             "response": self.response,
             "split": dict(self.split),
@@ -237,14 +305,19 @@ class Endpoint:
             "title": decision and decision.title,
             "reason": decision and decision.reason,
             "equal_var": decision and decision.equal_var,
+            "order": self.order,
             "sides": decision and self.sides,
             "alpha": decision and decision.alpha,
             "method": decision and self._top.method,
-            "direction": decision and self._direction,
+            "direction": decision and self.direction,
             "trend_pvalue": decision and decision.trend and decision.trend.pvalue,
             "adjusted_pvalues": decision and list(self.adjusted_pvalues),
             "adjusted_pvalue_errors": decision and list(self.adjusted_pvalue_errors),
             "marks": decision and list(self.marks),
+            "step_pvalues": steps,
+            "comparison_pvalues": compared,
+            **{name: values and list(values) for name, values in vars(self.effects).items()},
+            "mdd_percent": self.mdd_percent,
             "noec": self.noec,
             "loec": self.loec,
             "checks": dict(self.checks),
@@ -252,11 +325,11 @@ class Endpoint:
             "notes": list(self.notes),
         }
 
-    def panel(self, name: str) -> Panel | None:
-        """The test's own plot with the LOEC marked; `name` stands for the response."""
+    def panel(self, name: str, by: str) -> Panel | None:
+        """The test's own plot with the LOEC marked; `name` and `by` head its axes."""
         if self.data is None:
             return None
         panel = panels_of(self.decision.result if self.decision else self.data)[0]
         marks = [] if self._lowest is None else [(float(self._lowest), "LOEC")]
         quantity = kind_of(self.data).relabelled(responses=(name,)).quantity(0)
-        return replace(panel, marks=marks, y_label=quantity)
+        return replace(panel, marks=marks, x_label=by, y_label=quantity)

@@ -16,6 +16,7 @@ from isocone.inference.result import TestResult, case_of
 from isocone.inference.running import run_quietly
 from isocone.inference.steps import EffectLevels, Verdict, contradicts_order
 from isocone.inference.verdicts import in_pairs
+from isocone.orders.parser import DIRECTIONS, Side
 from isocone.report.words import p_value_clause
 from isocone.storage.documents import stored
 
@@ -60,6 +61,14 @@ class Decision:
         return top
 
     @property
+    def is_by_ranks(self) -> bool:
+        return self.result.name in ("jonckheere", "shirley", "dunn")
+
+    @property
+    def is_of_counts(self) -> bool:
+        return self.result.name == _TREND
+
+    @property
     def loec(self) -> Any:
         result: Any = self.result
         return EffectLevels(result.data.labels, result.adjusted_pvalues.tolist(), self.alpha).loec
@@ -89,11 +98,14 @@ class Tests:
     """The tests of one endpoint, none of which warns.
 
     The gate reads only the data, so it makes the same choice for each test of their means.
+    `order` is the change that is adverse, and `alpha` the level of the study.
     """
 
     data: Groups
     equal_var: bool | None
     sim: Mapping[str, Any]
+    order: Side = "either"
+    alpha: float = ALPHA
 
     @property
     def pools(self) -> bool:
@@ -111,29 +123,30 @@ class Tests:
         return run_quietly(spec_of(name), self.data, order, **options, **self._options(name))
 
     def trend(self) -> tuple[TestResult, tuple[Warning, ...]]:
-        return self._single("jonckheere", "either")
+        return self._single("jonckheere", self.order)
 
-    def williams(self, by_ranks: bool, order: str = "either", alpha: float = ALPHA) -> Decision:
+    def williams(self, by_ranks: bool) -> Decision:
         """Returns Williams' steps, or whatever stands for them on these data."""
         if not by_ranks and not self.pools:
-            return self.stepped("williams-type", "Welch Williams-type", order, alpha)
+            return self.stepped("williams-type", "Welch Williams-type")
         if not by_ranks and kind_of(self.data).are_means_adjusted:
-            return self.stepped("williams-type", "Williams-type", order, alpha)
+            return self.stepped("williams-type", "Williams-type")
         name, title = ("shirley", "Shirley") if by_ranks else ("williams", "Williams")
-        result, warnings = self._single(name, order, alpha=alpha)
-        return Decision(result, title, warnings, equal_var=result.equal_var, alpha=alpha)
+        result, warnings = self._single(name, self.order, alpha=self.alpha)
+        return self._decision(result, title, warnings)
 
     def pairwise(self, by_ranks: bool) -> Decision:
-        result, warnings = self._single("dunn" if by_ranks else "dunnett", "either")
+        result, warnings = self._single("dunn" if by_ranks else "dunnett", self.order)
         title = "Dunn" if by_ranks else "Dunnett" if result.equal_var else "Welch Dunnett"
-        return Decision(result, title, warnings, is_pairwise=True, equal_var=result.equal_var)
+        return replace(self._decision(result, title, warnings), is_pairwise=True)
 
-    def stepped(
-        self, name: str, title: str, order: str = "either", alpha: float = ALPHA
-    ) -> Decision:
-        options = self._options(name)
-        result, warnings = step_down_quietly(spec_of(name), self.data, order, alpha, options)
-        return Decision(result, title, warnings, equal_var=result.equal_var, alpha=alpha)
+    def stepped(self, name: str, title: str) -> Decision:
+        spec, options = spec_of(name), self._options(name)
+        result, warnings = step_down_quietly(spec, self.data, self.order, self.alpha, options)
+        return self._decision(result, title, warnings)
+
+    def _decision(self, result: Any, title: str, warnings: tuple[Warning, ...]) -> Decision:
+        return Decision(result, title, warnings, equal_var=result.equal_var, alpha=self.alpha)
 
     def _title_of_counts(self) -> str:
         if self.data.poly is not None:
@@ -145,23 +158,26 @@ class Tests:
         """Returns the default rule for counts: the steps, with comparisons at half the level."""
         options = dict(self.sim)
         result, warnings = step_down_and_compare(
-            spec_of(_TREND), self.data, "either", ALPHA, options
+            spec_of(_TREND), self.data, self.order, self.alpha, options
         )
-        return Decision(result, self._title_of_counts(), warnings)
+        return Decision(result, self._title_of_counts(), warnings, alpha=self.alpha)
 
     def incidences(self) -> Decision:
         """Returns the NTP's one-sided p-values for each dose against the control.
 
-        They are not adjusted, so they count at `ALPHA` only if the endpoint shows an effect as a
+        They are not adjusted, so they count at `alpha` only if the endpoint shows an effect as a
         whole: by its trend at half that level, or by a comparison within Bonferroni's bound.
         """
         spec, data = spec_of(_TREND), self.data
         options = {**self.sim, "correction": data.poly is not None}
-        trend, warnings = run_quietly(spec, data, "either", **options)
-        rise, fall = (in_pairs(spec, data, each, options) for each in ("increasing", "decreasing"))
-        least, own = np.minimum(rise.pvalues, fall.pvalues), _sides(rise.pvalues, fall.pvalues)
-        strict = ALPHA / (2 * len(least))
-        is_clear, has_trend = least <= strict, trend.pvalue <= ALPHA / 2
+        trend, warnings = run_quietly(spec, data, self.order, **options)
+        tested = DIRECTIONS[self.order]
+        pairs = [in_pairs(spec, data, order_of(side), options) for side in tested]
+        fall, rise = pairs[0], pairs[-1]
+        least = np.minimum(rise.pvalues, fall.pvalues)
+        own = np.where(rise.pvalues <= fall.pvalues, tested[-1], tested[0])
+        strict = self.alpha / (len(tested) * len(least))
+        is_clear, has_trend = least <= strict, trend.pvalue <= self.alpha / 2
         if is_clear.any():
             side = int(own[is_clear][0])
         else:
@@ -170,12 +186,11 @@ class Tests:
         compared = np.where(sides > 0, rise.pvalues, fall.pvalues)
         pvalues, errors = compared.copy(), np.where(sides > 0, rise.errors, fall.errors)
         basis = "each dose against the control, one-sided"
-        if has_trend and compared.min() > ALPHA:
+        if has_trend and compared.min() > self.alpha:
             pvalues[-1], errors[-1] = trend.pvalue, trend.pvalue_error
             basis = "the trend, which counts for the top dose as no dose is significant by itself"
-        alpha = ALPHA if has_trend or is_clear.any() else strict
-        order = "increasing" if side > 0 else "decreasing"
-        steps, _ = step_down_quietly(spec, data, order, alpha, options)
+        alpha = self.alpha if has_trend or is_clear.any() else strict
+        steps, _ = step_down_quietly(spec, data, order_of(side), alpha, options)
         verdict = Verdict(
             alpha=alpha,
             pvalues=pvalues,
@@ -189,6 +204,5 @@ class Tests:
         return Decision(result, title, warnings, alpha=alpha, trend=trend)
 
 
-def _sides(rise: Any, fall: Any) -> Any:
-    """Returns 1 where the p-value of a rise is the lesser, and -1 where that of a fall is."""
-    return np.where(rise <= fall, 1, -1)
+def order_of(direction: int) -> Side:
+    return "increasing" if direction > 0 else "decreasing"

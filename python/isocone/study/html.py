@@ -14,8 +14,8 @@ from isocone.report import plots
 from isocone.report.content import Panel
 from isocone.report.extras import require_extra
 from isocone.report.render import html_template
-from isocone.study.endpoint import label_text
-from isocone.study.overview import CAUTION, LEGEND, VERDICTS, Content, Line
+from isocone.study.endpoint import Endpoint, label_text
+from isocone.study.overview import CAUTION, VERDICTS, Content, Line, pvalue_text
 
 DOSES_ACROSS = 7
 """More would not fit a sheet of paper, so they continue in a further table."""
@@ -29,14 +29,13 @@ def page(content: Content, has_plots: bool) -> str:
     return html_template("isocone.study", "report.html").render(
         content=content,
         has_plots=has_plots,
-        legend=LEGEND,
         caution_sign=CAUTION,
         verdict_headings=VERDICTS,
         doses_by_table=_doses_by_table,
         group_table=_group_table,
         image_source=_image_source,
         label_text=label_text,
-        pvalue_text=_pvalue_text,
+        pvalue_text=pvalue_text,
     )
 
 
@@ -47,41 +46,71 @@ def _doses_by_table(doses: Sequence[Any]) -> list[Sequence[Any]]:
     return [doses[start : start + across] for start in range(0, tables * across, across)]
 
 
-def _group_table(line: Line) -> tuple[list[str], list[tuple[str, list[str]]]]:
+def _statistic_text(statistic: float, df: float) -> str:
+    if math.isnan(statistic):
+        return "\u2013"
+    return f"{statistic:z.2f}" + (f" ({round(df, 1):g})" if math.isfinite(df) else "")
+
+
+def _value_columns(line: Line) -> dict[str, list[str]]:
+    """Returns the columns that describe each group."""
+    each, cells = line.endpoint, line.cells.values()
+    columns = {"Clusters" if each.has_clusters else "n": [cell.size for cell in cells]}
+    if each.grades:
+        # The space keeps a grade such as "n" apart from the other headings.
+        return columns | {f"{grade} ": [*map(str, n)] for grade, n in each.grades.items()}
+    is_ranks = each.data is not None and kind_of(each.data).is_ranked
+    units = each.data.units if each.data else None
+    mean = "mean rank" if is_ranks else "geometric mean" if each.is_logged else "mean"
+    mean = ("adjusted " * bool(units and units.covariates) + mean).capitalize()
+    spread = "\u00d7/\u00f7 GSD" if each.is_logged else "\u00b1 SD"
+    heading = "Events/at risk" if each.is_counts else f"{mean} {spread}"
+    return columns | {heading: [cell.value for cell in cells]}
+
+
+def _dose_columns(each: Endpoint, level: str) -> dict[str, list[str]]:
+    """Returns the columns that compare each dose with the control."""
+    effects, columns = each.effects, {}
+    percents = [f"{value:.0f}" for value in (each.percents or ())[1:]]
+    if effects.ratio_low and effects.ratio_high:
+        bounds = zip(percents, effects.ratio_low, effects.ratio_high, strict=True)
+        columns[f"% of control ({level} CI)"] = [
+            f"{value} ({100 * low:z.0f} to {100 * high:z.0f})".replace("inf", "\u221e")
+            for value, low, high in bounds
+        ]
+    else:
+        columns["% of control"] = percents
+    if percents := [f"{value:.3g}" for value in each.mdd_percent or ()]:
+        columns["MDD, % of control"] = percents
+    elif effects.mdd:
+        columns["MDD"] = [f"{value:.3g}" for value in effects.mdd]
+    if effects.statistics and effects.df:
+        heading = "t (df)" if any(map(math.isfinite, effects.df)) else "Statistic"
+        heading = "Trend z" if each.is_tested_as_counts else heading
+        columns[heading] = [*map(_statistic_text, effects.statistics, effects.df)]
+    if both := each.trend_and_comparisons:
+        columns["Trend p, up to this dose"] = [*map(pvalue_text, both[0])]
+        columns["p against the control"] = [*map(pvalue_text, both[1])]
+    tests = map(pvalue_text, each.adjusted_pvalues, each.adjusted_pvalue_errors)
+    heading = "Deciding p" if both else "Adjusted p"
+    columns[heading] = [text + mark for text, mark in zip(tests, each.marks, strict=True)]
+    return columns
+
+
+def _group_table(line: Line, level: str) -> tuple[list[str], list[tuple[str, list[str]]]]:
     """Returns the headings of an endpoint's table, and each dose with its cells.
 
     A column in which every cell is blank is left out.
     """
-    each, cells = line.endpoint, line.cells
-    tests = map(_pvalue_text, each.adjusted_pvalues, each.adjusted_pvalue_errors)
-    pvalues = ["", *(text + mark for text, mark in zip(tests, each.marks, strict=True))]
-    is_ranks = each.data is not None and kind_of(each.data).is_ranked
-    units = each.data.units if each.data else None
-    is_clustered = units and units.cluster
-    mean = "Mean rank" if is_ranks else "Adjusted mean" if units and units.covariates else "Mean"
-    value = "Events/at risk" if each.is_counts else f"{mean} \u00b1 SD"
-    columns = {
-        "Clusters" if is_clustered else "n": [cell.size for cell in cells.values()],
-        value: [cell.value for cell in cells.values()],
-        "% of control": [cell.percent.removesuffix("%") for cell in cells.values()],
-        "Adjusted p": pvalues,
-    }
-    shown = {name: texts for name, texts in columns.items() if any(texts)}
-    rows = zip(cells, *shown.values(), strict=True)
-    return list(shown), [(label_text(dose), texts) for dose, *texts in rows]
+    compared = {name: ["", *texts] for name, texts in _dose_columns(line.endpoint, level).items()}
+    shown = {name: texts for name, texts in (_value_columns(line) | compared).items() if any(texts)}
+    rows = zip(line.cells, *shown.values(), strict=True)
+    return [*map(str.strip, shown)], [(label_text(dose), texts) for dose, *texts in rows]
 
 
-def _pvalue_text(p: float, error: float = 0.0) -> str:
-    """Returns a p-value to three figures, with its numerical error if that affects them."""
-    if math.isnan(p):
-        return "\u2013"
-    text = f"{p:.3g}" if p >= 1e-4 else "< 0.0001"
-    return f"{text} \u00b1 {error:.1g}" if p >= 1e-4 and error > p / 1000 else text
-
-
-def _image_source(line: Line) -> str:
+def _image_source(line: Line, by: str) -> str:
     """Returns the endpoint's picture as a data URL, or "" if it has nothing to draw."""
-    if (panel := line.endpoint.panel(line.name)) is None:
+    if (panel := line.endpoint.panel(line.name, by)) is None:
         return ""
     return f"data:image/svg+xml;base64,{base64.b64encode(_svg(panel)).decode()}"
 

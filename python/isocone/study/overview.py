@@ -7,26 +7,64 @@ from typing import Any, NamedTuple
 
 from isocone.lazy import cached_property
 from isocone.read.labels import natural_order
-from isocone.report.words import cell_text, printable
-from isocone.study.endpoint import Endpoint, label_text
+from isocone.report.words import cell_text
+from isocone.study.endpoint import STRONGER, Endpoint, label_text
 from isocone.study.responses import names_endpoints
 
 CAUTION = "\u2020"
-LEGEND = (
-    "Cells give the mean \u00b1 SD, or events/number at risk; then n, and the percent of the "
-    "control. * p \u2264 0.05 and ** p \u2264 0.01 against the control, two-sided and adjusted for "
-    "the doses (0.025 and 0.005 for a one-sided test); but the protocol ntp tests incidences "
-    "one-sided and unadjusted. NOEC: the highest dose below any effect. "
-    f"LOEC: the lowest dose with one. {CAUTION} The test is in doubt: see the endpoint's cautions."
-)
 VERDICTS = ("Effect", "NOEC", "LOEC", "Test")
+_TIMES = "\u00d7/\u00f7"
+_SOUGHT = {"increasing": ", for a rise", "decreasing": ", for a fall"}
 _ARROWS = {1: "\u2191", -1: "\u2193"}
 
-DISCLAIMER = (
-    "The level holds within each endpoint, not across them: of 20 endpoints without an effect, "
-    "about one gets a LOEC by chance. A NOEC says that no effect was detected, not that there is "
-    "none. No compliance with any regulation or guideline is claimed."
-)
+
+def pvalue_text(p: float, error: float = 0.0) -> str:
+    """Returns a p-value to three figures, with its numerical error if that affects them."""
+    if math.isnan(p):
+        return "\u2013"
+    text = f"{p:.3g}" if p >= 1e-4 else "< 0.0001"
+    return f"{text} \u00b1 {error:.1g}" if p >= 1e-4 and error > p / 1000 else text
+
+
+def _clause(p: float) -> str:
+    return f"p = {p:.2g}" if p >= 1e-4 else "p < 0.0001"
+
+
+def legend_of(endpoints: Sequence[Endpoint], alpha: float) -> str:
+    """Returns the key to the tables, as far as these endpoints need one."""
+    decisions = [each.decision for each in endpoints if each.decision]
+    measured = [each for each in endpoints if not (each.is_counts or each.grades)]
+    sentences = {
+        "Measurements are given as mean \u00b1 SD": not all(each.is_logged for each in measured),
+        f"Logged ones are given as geometric mean {_TIMES} geometric SD": any(
+            each.is_logged for each in measured
+        ),
+        "Grades are given as the count of each": any(each.grades for each in endpoints),
+        "Counts are given as events/number at risk, with the p-value of the trend under the "
+        "control, and that of each comparison with the control under its dose": any(
+            each.is_counts for each in endpoints
+        ),
+        f"* p \u2264 {alpha:g} and ** p \u2264 {alpha / STRONGER:g}, adjusted for the doses": True,
+        "The levels are half of those where a trend chose the side": any(
+            each.alpha < alpha and not each.is_of_counts for each in decisions
+        ),
+        "The p-values of incidences are one-sided and unadjusted": any(
+            each.trend and each.is_of_counts for each in decisions
+        ),
+        "NOEC: the highest dose below any effect. LOEC: the lowest dose with one": True,
+        f"{CAUTION} The test is in doubt: see the cautions": any(e.cautions for e in endpoints),
+    }
+    return " ".join(f"{sentence}." for sentence, is_needed in sentences.items() if is_needed)
+
+
+def caveats_at(alpha: float) -> tuple[str, ...]:
+    return (
+        "The data choose the test, so its level is approximate. It holds within each endpoint, not "
+        f"across them: of {1 / alpha:.0f} endpoints without an effect, about one gets a LOEC by "
+        "chance.",
+        "A NOEC says that no effect was detected, not that there is none. No compliance with any "
+        "regulation or guideline is claimed.",
+    )
 
 
 class Cell(NamedTuple):
@@ -36,12 +74,21 @@ class Cell(NamedTuple):
     mark: str = ""
     size: str = ""
     percent: str = ""
+    pvalue: str = ""
 
     @property
-    def detail(self) -> str:
-        """Returns the cell's second line: the group's size and its percent of the control."""
-        size = self.size and f"n = {self.size}"
-        return f"{size} ({self.percent})".lstrip() if self.percent else size
+    def details(self) -> list[str]:
+        """Returns the lines that stand under the value, each of which explains itself."""
+        size, percent = (
+            self.size and f"n = {self.size}",
+            self.percent and f"{self.percent} of control",
+        )
+        return [text for text in (size, percent, self.pvalue) if text]
+
+    @property
+    def brief(self) -> str:
+        """Returns the same on one short line, which `Line.key` explains."""
+        return "; ".join(text for text in (self.size, self.percent, self.pvalue) if text)
 
 
 @dataclass(frozen=True)
@@ -61,7 +108,13 @@ class Line:
         blank = [""] * data.n_groups
         sizes = blank if data.n is None else list(map(str, data.n.tolist()))
         percents = [f"{value:.0f}%" for value in each.percents] if each.percents else blank
-        if data.successes is not None and data.exposure is not None:
+        percents, pvalues = ["", *percents[1:]], blank
+        if each.decision and (both := each.trend_and_comparisons):
+            trend = each.decision.trend or each.decision.top
+            pvalues = [f"trend {_clause(trend.pvalue)}", *map(_clause, both[1])]
+        if each.grades:
+            values = [" / ".join(map(str, n)) for n in zip(*each.grades.values(), strict=True)]
+        elif data.successes is not None and data.exposure is not None:
             pairs = zip(data.successes.tolist(), data.exposure.tolist(), strict=True)
             scale, unit = (1, "") if data.n is None else (100, "%")
             values = [
@@ -80,8 +133,32 @@ class Line:
         else:
             sds = [math.nan] * data.n_groups if data.sd is None else data.sd.tolist()
             values = _means_and_spreads(data.means.tolist(), sds)
+            if each.is_logged:
+                values = _geometric_means(data.means.tolist(), sds)
         marks = ["", *each.marks] if each.marks else blank
-        return dict(zip(data.labels, map(Cell, values, marks, sizes, percents), strict=True))
+        cells = map(Cell, values, marks, sizes, percents, pvalues)
+        return dict(zip(data.labels, cells, strict=True))
+
+    @property
+    def flagged_name(self) -> str:
+        """Returns the name with the sign of any caution, which no wide table can push aside."""
+        return f"{self.name} {CAUTION}" if self.endpoint.cautions else self.name
+
+    @property
+    def grade_names(self) -> str:
+        return " / ".join(self.endpoint.grades or ())
+
+    @property
+    def key(self) -> str:
+        """Returns what the cells' `brief` texts are."""
+        cells = self.cells.values()
+        parts = {
+            "n": any(cell.size for cell in cells),
+            "% of control": any(cell.percent for cell in cells),
+            "p": any(cell.pvalue for cell in cells),
+        }
+        key = "; ".join(name for name, is_shown in parts.items() if is_shown)
+        return f"{key} (above: {self.grade_names})" if self.grade_names else key
 
     def cells_at(self, doses: Sequence[Any]) -> list[Cell]:
         """Returns a cell for each of these doses. It is blank if the endpoint lacks that dose."""
@@ -100,7 +177,7 @@ class Line:
             noec = f"< {lowest}" if each.noec is None else label_text(each.noec)
             loec = label_text(each.loec)
         arrows = "".join(_ARROWS.get(sign, "") for sign in sorted(each.changes, reverse=True))
-        return [arrows, noec, loec, each.decision.title + CAUTION * bool(each.cautions)]
+        return [arrows, noec, loec, each.decision.title + _SOUGHT.get(each.order, "")]
 
 
 @dataclass(frozen=True)
@@ -136,7 +213,16 @@ def _means_and_spreads(means: Sequence[float], sds: Sequence[float]) -> list[str
     ]
 
 
-def _doses(lines: Sequence[Line]) -> list[Any]:
+def _geometric_means(means: Sequence[float], sds: Sequence[float]) -> list[str]:
+    """Returns each geometric mean with its geometric SD, from those of the logarithms."""
+    texts = _means_and_spreads([*map(math.exp, means)], [math.nan] * len(means))
+    return [
+        text if math.isnan(sd) else f"{text} {_TIMES} {math.exp(sd):.2f}"
+        for text, sd in zip(texts, sds, strict=True)
+    ]
+
+
+def doses_of(lines: Sequence[Line]) -> list[Any]:
     """Returns every dose that the lines have, keeping each line's own order."""
     orders = dict.fromkeys(line.endpoint.data.labels for line in lines if line.endpoint.data)
     doses: list[Any] = []
@@ -158,14 +244,14 @@ def sections(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> list[Sectio
         inner = next(filter(names_endpoints, split), split[-1])
     found: dict[tuple[Any, ...], list[Line]] = {}
     for number, each in enumerate(endpoints, 1):
-        name = printable(str(each.response))
+        name = each.name
         if inner is not None:
             value = label_text(each.split[inner])
             name = value if names_endpoints(inner) else f"{name}, {label_text(inner)}: {value}"
         outer = tuple(pair for pair in each.split.items() if pair[0] != inner)
         found.setdefault(outer, []).append(Line(each, number, name))
     return [
-        Section(", ".join(": ".join(map(label_text, pair)) for pair in outer), _doses(own), own)
+        Section(", ".join(": ".join(map(label_text, pair)) for pair in outer), doses_of(own), own)
         for outer, own in found.items()
     ]
 
@@ -174,12 +260,17 @@ def sections(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> list[Sectio
 class Content:
     """What a study's report says, apart from the form that it takes.
 
-    `alerts` belong above the tables, and `notes` hold for every endpoint. `spell` puts a message
-    into the terms of whoever asked: keywords, or flags.
+    `cautions` and `alerts` belong above the tables, and `notes` hold for every endpoint. `level`
+    is that of the intervals. `spell` puts a message into the terms of whoever asked: keywords,
+    or flags.
     """
 
     title: str
+    conclusion: Sequence[str]
+    cautions: Sequence[str]
     lead: str
+    legend: str
+    level: str
     by: str
     split: Sequence[Any]
     alerts: Sequence[str]

@@ -10,7 +10,7 @@ Record = tuple[Endpoint, dict[str, Any]]
 
 _OF_ENDPOINT = (
     *("status", "test", "title", "reason", "equal_var", "sides", "alpha", "method", "direction"),
-    *("trend_pvalue", "noec", "loec", "adjusted_pvalues"),
+    *("trend_pvalue", "noec", "loec", "adjusted_pvalues", "order"),
 )
 _CHECKED = ("order", "equal variances", "normality")
 _OF_GROUP = {
@@ -23,11 +23,17 @@ _OF_GROUP = {
     "events": "events",
     "trials": "trials",
     "exposure": "exposure",
+    "geometric_mean": "geometric_means",
 }
 _OF_DOSE = {
     "adjusted_pvalue": "adjusted_pvalues",
     "adjusted_pvalue_error": "adjusted_pvalue_errors",
     "mark": "marks",
+    "statistic": "statistics",
+    "df": "df",
+    "step_pvalue": "step_pvalues",
+    "comparison_pvalue": "comparison_pvalues",
+    **{name: name for name in ("ratio_low", "ratio_high", "mdd", "mdd_percent")},
 }
 
 
@@ -67,5 +73,6 @@ def by_group(endpoints: Sequence[Endpoint], split: Sequence[Any]) -> Columns:
             fields = {name: groups[key] and groups[key][i] for name, key in _OF_GROUP.items()}
             for name, key in _OF_DOSE.items():
                 fields[name] = row[key][i - 1] if i and row[key] else None
-            records.append((each, fields))
-    return _columns(records, split, [*_OF_GROUP, *_OF_DOSE])
+            counts = [f"{grade}: {n[i]}" for grade, n in (groups["grades"] or {}).items()]
+            records.append((each, fields | {"grades": "; ".join(counts) or None}))
+    return _columns(records, split, [*_OF_GROUP, *_OF_DOSE, "grades"])

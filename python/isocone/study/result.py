@@ -1,7 +1,7 @@
 """The result of `analyse_study`."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
@@ -17,30 +17,38 @@ from isocone.report import files
 from isocone.report.base import Result
 from isocone.report.content import Panel, Report, Table
 from isocone.report.frames import Library, frame_of
-from isocone.report.words import counted, listing
+from isocone.report.words import counted, listing, percent
 from isocone.storage.documents import stored
 from isocone.study import html, records, workbook
+from isocone.study.conclusion import Conclusion, in_words
 from isocone.study.endpoint import Endpoint, label_text
-from isocone.study.overview import DISCLAIMER, LEGEND, VERDICTS, Content, Section, sections
+from isocone.study.overview import VERDICTS, Content, Section, caveats_at, legend_of, sections
 from isocone.study.protocols import PROTOCOLS, ProtocolName
 
 Per = Literal["endpoint", "group"]
 
 
-@stored("study")
+@stored("study", keeps=["noec", "loec", "most_sensitive"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StudyResult(Result):
     """The outcome of `analyse_study`.
 
     Attributes
     ----------
+    noec, loec : label or None
+        The lowest of any endpoint that was tested, in any split. `noec` is None if an endpoint has
+        an effect at its lowest dose, and `loec` if none has any.
+    most_sensitive
+        The endpoint that has that LOEC; of several, the one with the least p-value there.
     rows : list of dict
         One for each endpoint in each split, with ``response``, ``split``, ``status``, ``groups``,
         ``test``, ``direction``, ``adjusted_pvalues``, ``noec``, ``loec``, ``checks`` and more.
     results : tuple
         For each row the result of its test, or None.
     protocol, steps : str, and tuple of str
-        The protocol's name, and its rules in words.
+        The protocol's name, and those of its rules that were used, in words.
+    alpha, title
+        As they were given.
     equal_var : bool
         False if Welch's tests were asked for.
     by, split
@@ -66,7 +74,30 @@ class StudyResult(Result):
     seed: int
     equal_var: bool = True
     version: str = __version__
+    alpha: float = 0.05
+    title: str | None = None
+    _dose_heading: str = ""
     _endpoints: tuple[Endpoint, ...] = field(repr=False)
+
+    @cached_property
+    def _conclusion(self) -> Conclusion:
+        return Conclusion(sections(self._endpoints, self.split))
+
+    @cached_property
+    def noec(self) -> Any:
+        return self._conclusion.noec
+
+    @cached_property
+    def loec(self) -> Any:
+        return self._conclusion.loec
+
+    @cached_property
+    def most_sensitive(self) -> Any:
+        return self._conclusion.most_sensitive
+
+    @property
+    def _by(self) -> str:
+        return label_text(self._dose_heading or self.by)
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -110,6 +141,11 @@ class StudyResult(Result):
 
     def _fields(self) -> dict[str, Any]:
         return {
+            "title": self.title,
+            "noec": self.noec,
+            "loec": self.loec,
+            "most_sensitive": self.most_sensitive,
+            "alpha": self.alpha,
             "protocol": self.protocol,
             "steps": self.steps,
             "by": self.by,
@@ -126,9 +162,14 @@ class StudyResult(Result):
         content = content_of(self)
         return Report(
             title=content.title,
-            setting=[("Protocol", content.protocol), ("Found", self._tally())],
+            setting=[
+                ("Conclusion", " ".join(content.conclusion)),
+                ("Doses", content.by),
+                ("Protocol", content.protocol),
+                ("Found", self._tally()),
+            ],
             tables=[_table(section) for section in content.sections],
-            notes=[*content.alerts, *_remarks(content), *content.notes, LEGEND],
+            notes=[*content.alerts, *content.cautions, *content.notes, content.legend],
         )
 
     def _panels(self) -> list[Panel]:
@@ -136,7 +177,7 @@ class StudyResult(Result):
             replace(panel, title=f"{section.full_name(line)}: {panel.title or 'not tested'}")
             for section in sections(self._endpoints, self.split)
             for line in section.lines
-            if (panel := line.endpoint.panel(line.name))
+            if (panel := line.endpoint.panel(line.name, self._by))
         ]
 
 
@@ -144,14 +185,16 @@ def _table(section: Section) -> Table:
     rows = []
     for line in section.lines:
         cells = line.cells_at(section.doses)
-        rows.append([line.name, *(cell.value + cell.mark for cell in cells), *line.verdicts])
-        if any(details := [cell.detail for cell in cells]):
-            rows.append(["", *details, *[""] * len(VERDICTS)])
+        rows.append(
+            [line.flagged_name, *(cell.value + cell.mark for cell in cells), *line.verdicts]
+        )
+        if any(details := [cell.brief for cell in cells]):
+            rows.append([f"  {line.key}", *details, *[""] * len(VERDICTS)])
     return Table([section.title or "Endpoint", *map(label_text, section.doses), *VERDICTS], rows)
 
 
-def _remarks(content: Content) -> Iterator[str]:
-    for section in content.sections:
+def _remarks(tables: Sequence[Section]) -> Iterator[str]:
+    for section in tables:
         for line in section.lines:
             each = line.endpoint
             for text in each.cautions if each.decision else [phrase("{}.", each.status)]:
@@ -187,16 +230,21 @@ def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content
         each.data.labels[0] for each in endpoints if each.decision and each.data
     )
     control = f" The control is {' or '.join(map(label_text, controls))}." if controls else ""
+    tables = sections(endpoints, study.split)
     return Content(
-        title=f"Study report: {origin.name}" if origin.is_file else "Study report",
-        lead=f"{study._tally()}. The doses are in {study.by!r}.{control}",
-        by=label_text(study.by),
+        title=study.title or (f"Study report: {origin.name}" if origin.is_file else "Study report"),
+        conclusion=in_words(tables, study._by),
+        cautions=list(_remarks(tables)),
+        legend=legend_of(endpoints, study.alpha),
+        level=percent(1 - study.alpha),
+        lead=f"{study._tally()}. The doses are in {study._by!r}.{control}",
+        by=study._by,
         split=study.split,
         alerts=study.pooled,
-        sections=sections(endpoints, study.split),
+        sections=tables,
         protocol=f"{study.protocol}, {protocol.title}",
         steps=study.steps,
-        caveats=(protocol.caveat, DISCLAIMER),
+        caveats=caveats_at(study.alpha),
         notes=list(dict.fromkeys([*study.notes, *shared, *left_out])),
         record=[
             ("Program", f"isocone {study.version}"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from isocone.checks import Array, flag, one_of
 from isocone.data.from_rows import REPLICATES, WIDE
+from isocone.data.grades import checked_grades, is_graded
 from isocone.data.grouping import Arrangement, groups_of
 from isocone.data.groups import Groups
 from isocone.data.mixed_rows import Call, pooled_names
@@ -52,6 +53,8 @@ class StudyTable:
         The responses that were asked for.
     own_trials : mapping
         The trials of each response that has its own.
+    own_grades : mapping
+        The same for grades.
     free : list
         The columns that have no role.
     selecting : list
@@ -77,6 +80,13 @@ class StudyTable:
         if (policy := given["nan_policy"]) is not None:
             one_of(policy, "nan_policy", NAN_POLICIES)
         given |= {role: several(given[role], role) for role in DESIGN}
+        grades = given.pop("grades")
+        self.own_grades: Mapping[Any, Sequence[Any]] = {}
+        if isinstance(grades, Mapping):
+            self.own_grades = {name: checked_grades(each) for name, each in grades.items()}
+        self._grades = (
+            () if grades is None or isinstance(grades, Mapping) else checked_grades(grades)
+        )
         self.own_trials: Mapping[Any, Any] = {}
         if isinstance(given["trials"], Mapping):
             self.own_trials = given.pop("trials")
@@ -173,6 +183,20 @@ class StudyTable:
             return self.table.only().measurements(name)
         return values
 
+    def grades_of(self, name: Any, table: Table, least_share: float = 0.0) -> Sequence[Any]:
+        """Returns the grades that a response has in these rows; none if it is one of numbers."""
+        if name in self.own_grades:
+            return self.own_grades[name]
+        if self._grades and name not in self.own_trials and not self.roles.has_totals:
+            with suppress(InputError):
+                return self._grades if is_graded(table, name, self._grades, least_share) else ()
+        return ()
+
+    def heading(self, name: Any) -> str:
+        with suppress(InputError):  # Two columns may share it, which reading them will say.
+            return self.table.heading(name)
+        return str(name)
+
     @cached_property
     def _scratch(self) -> Table:
         """The whole table, with notes that only show whether reading a column makes any."""
@@ -228,6 +252,9 @@ class Part:
         return self._study.table.only(self._rows)
 
     def groups(self, name: Any) -> Groups:
+        if grades := self._study.grades_of(name, self._table):
+            roles = replace(self._study.roles_of(name), grades=grades)
+            return Groups(groups_of(self._table.only(), roles))
         values = self._study.plain_observations(name)
         if values is not None and np.isfinite(own := values[self._rows]).all():
             return Groups(self._arrangement.groups_of(str(name), own))

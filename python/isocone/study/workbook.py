@@ -6,7 +6,7 @@ from typing import Any
 from isocone.report.xlsx import Styled, Worksheet, workbook
 from isocone.study import records
 from isocone.study.endpoint import label_text
-from isocone.study.overview import LEGEND, VERDICTS, Content
+from isocone.study.overview import VERDICTS, Content
 
 _WIDEST = 48
 
@@ -18,6 +18,7 @@ def _bold(*texts: Any) -> list[Styled]:
 def _summary_rows(content: Content) -> Iterator[Sequence[Any]]:
     """Yields the rows of the sheet Summary, which shows the tables that open the report."""
     yield _bold(content.title)
+    yield from (_bold(sentence) for sentence in content.conclusion)
     yield [f"{content.lead} Protocol: {content.protocol}."]
     yield from (_bold(alert) for alert in content.alerts)
     for section in content.sections:
@@ -30,10 +31,10 @@ def _summary_rows(content: Content) -> Iterator[Sequence[Any]]:
             each, cells = line.endpoint, line.cells_at(section.doses)
             values = [Styled(c.value + c.mark, "bold" if c.mark else "plain") for c in cells]
             remark = " ".join(map(content.spell, each.cautions if each.decision else [each.fault]))
-            yield [line.name, *values, *line.verdicts, remark]
-            yield [None, *(Styled(cell.detail, "faint") for cell in cells)]
+            yield [line.flagged_name, *values, *line.verdicts, remark]
+            yield [Styled(text, "faint") for text in (line.key, *(cell.brief for cell in cells))]
     yield []
-    yield from ([f"{sentence.removesuffix('.')}."] for sentence in LEGEND.split(". "))
+    yield from ([f"{sentence.removesuffix('.')}."] for sentence in content.legend.split(". "))
 
 
 def _methods_rows(content: Content) -> Iterator[Sequence[Any]]:
