@@ -73,3 +73,33 @@ def test_odds_ratios_from_a_model():
     assert_near(ratios.estimate, theirs["odds_ratio"], error["other"])
     assert_near(ratios.critical_values, theirs["critical_value"], error["critical_value"])
     assert_allclose([ratios.low, ratios.high], [theirs["low"], theirs["high"]], rtol=1e-3)
+
+
+def test_the_study_of_ceriodaphnia():
+    path, theirs, error = entry("mdd-ceriodaphnia")
+    assert ic.analyse_study(path, "conc", order="decreasing").noec == 6.25
+    study = ic.analyse_study(path, "conc", order="decreasing", where="conc!=25", equal_var=True)
+    (row,) = study.rows
+    assert (study.noec, study.loec, study.most_sensitive) == (6.25, 12.5, "young")
+    assert row["df"] == [theirs["df"]] * 4
+    assert_near(row["statistics"], theirs["t"], error["other"])
+    assert_near(row["adjusted_pvalues"], theirs["p_adjusted"], error["p_adjusted"])
+    carried = error["critical_value"] / theirs["critical_value"]
+    assert_allclose(row["mdd_percent"], theirs["mdd_percent"], rtol=carried)
+
+
+def test_the_trend_and_the_comparisons_of_an_incidence():
+    path, theirs, error = entry("incidence-methyleugenol")
+    options = {"responses": "tumour", "order": "increasing", "pool": True}
+    (ntp,), (oecd,) = (
+        ic.analyse_study(path, "dose", protocol=name, **options).rows for name in ("ntp", "oecd")
+    )
+    assert_near(ntp["comparison_pvalues"], theirs["fisher_p"], error["all"])
+    assert_near(oecd["step_pvalues"], theirs["step_p_rank_scores"], error["all"])
+    assert ntp["loec"] == oecd["loec"] == 37
+    lives = ic.Groups.from_file(path, "tumour", "dose", time="time")
+    tests = [lives, *(lives.select([0, i]) for i in (1, 2, 3))]
+    trend, *pairs = (ic.cochran_armitage_test(each, "increasing") for each in tests)
+    assert_near(trend.statistic, theirs["poly3_trend_z"], error["all"])
+    assert_near([each.statistic for each in pairs], theirs["poly3_pair_z"], error["all"])
+    assert_near([each.pvalue for each in pairs], theirs["poly3_pair_p"], error["all"])

@@ -117,7 +117,7 @@ class PowerResult(Result):
             "alternative": plan.describe(),
         }
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         return {name: np.atleast_1d(getattr(self, name)) for name in ("scale", "power", "error")}
 
     def _report(self) -> Report:

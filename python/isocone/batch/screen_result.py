@@ -120,7 +120,7 @@ class ScreenResult(Result):
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _STORED}
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         names = "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "pooled"
         features = range(len(self.pvalue)) if self.features is None else self.features
         columns = {name: getattr(self, name) for name in names}

@@ -262,7 +262,7 @@ class Groups(RowConstructors, SummaryConstructors, Result):
         shown = self._kind.as_reported()
         return [("x", self.x), *shown.size_columns(), *_mean_columns(shown)]
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         rows: Columns = {}
         for name, values in [("group", self.labels), *self._columns()]:
             while name in rows:

@@ -67,7 +67,7 @@ class SafeDose(BoundsResult):
         own = {name: getattr(self, name) for name in (*names, "alpha", "description", "method")}
         return own | super()._fields()
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         return {
             "dose": self.data.labels[1:],
             "raw_pvalue": self.raw_pvalues,
@@ -83,7 +83,7 @@ class SafeDose(BoundsResult):
         report = self._reported("Proof of safety", setting, findings, {})
         rows = [
             (group_name(dose), PValue(raw), PValue(pvalue), is_safe)
-            for dose, raw, pvalue, _, is_safe in zip(*self._rows().values(), strict=True)
+            for dose, raw, pvalue, _, is_safe in zip(*self._frame_columns().values(), strict=True)
         ]
         groups, *checks = report.tables
         steps = Table(["Dose", "p-value", "Running maximum", "Shown to be safe"], rows)

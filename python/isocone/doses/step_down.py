@@ -169,7 +169,7 @@ class StepDownResult(Result, Steps):
             "notes": (*self.data.notes, *self.notes),
         }
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         return {"dose": self.doses, "statistic": self.statistics, **self._pvalue_columns()}
 
     def _report(self) -> Report:

@@ -147,7 +147,7 @@ class Problem:
     def _clause(self, order: Order | None) -> str:
         return "none" if order is None else order.describe(self.layout)
 
-    def rows(self, fitted: Array) -> Columns:
+    def frame_columns(self, fitted: Array) -> Columns:
         """Returns the whole of the table that `tables` shortens."""
         observed, fitted = self.columns(self.observed), self.columns(fitted)
         rows: Columns = {"group": [*map(self.row_label, range(len(observed)))]}

@@ -112,8 +112,8 @@ class Fit(Result):
         }
         return fields | {name: value for name, value in optional.items() if value is not None}
 
-    def _rows(self) -> Columns:
-        return self._problem.rows(self.fitted)
+    def _frame_columns(self) -> Columns:
+        return self._problem.frame_columns(self.fitted)
 
     def _report(self) -> Report:
         problem = self._problem

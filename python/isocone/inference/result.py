@@ -24,7 +24,7 @@ from isocone.inference.registry import spec_of
 from isocone.inference.steps import Verdict, verdict_in
 from isocone.lazy import cached_property
 from isocone.orders.recognise import restricts_slopes
-from isocone.report.base import Result, panels_of, report_of, rows_of
+from isocone.report.base import Result, frame_columns_of, panels_of, report_of
 from isocone.report.content import Columns, Panel, PValue, Report, Table
 from isocone.report.words import p_value_clause, with_draws
 from isocone.storage.documents import stored
@@ -195,10 +195,12 @@ class TestResult(Result):
             "fit": self.fit,
         }
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         rests_on_fit = spec_of(self.name).rests_on_fit
         fitted = tables.fitted_columns(self.fit, self.data) if rests_on_fit else {}
-        return rows_of(self.data) | {f"{name} fitted": values for name, values in fitted.items()}
+        return frame_columns_of(self.data) | {
+            f"{name} fitted": values for name, values in fitted.items()
+        }
 
     def _named(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}

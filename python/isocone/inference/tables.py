@@ -18,7 +18,8 @@ from isocone.report.render import MAX_ROWS
 
 
 def group_fields(data: Groups) -> dict[str, Any]:
-    fields = {"labels": data.labels, "x": data.x, "n": data.n, "means": data.means, "sd": data.sd}
+    fields: dict[str, Any] = {"labels": data.labels, "x": data.x}
+    fields |= {"n": data.n, "means": data.means, "sd": data.sd}
     if data.exposure is not None:
         fields |= {"events": data.successes, "exposure": data.exposure}
     if kind_of(data).scale.is_geometric:

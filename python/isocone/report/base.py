@@ -38,7 +38,7 @@ class Result:
         """Returns what `plot` draws."""
         raise NotImplementedError
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         """Returns the content of `to_frame`: by default, the last table of the report.
 
         A result whose report shortens that table gives it here in full.
@@ -62,7 +62,7 @@ class Result:
         Differences and their statistics have the data's own sign, as in the report. No row is left
         out, however many there are. `library` is "pandas" or "polars".
         """
-        return frames.frame_of(self._rows(), library)
+        return frames.frame_of(self._frame_columns(), library)
 
     def summary(self) -> str:
         """A report in words and tables: a string that a notebook shows as HTML."""
@@ -96,8 +96,8 @@ def report_of(result: Result) -> Report:
     return result._report()
 
 
-def rows_of(result: Result) -> Columns:
-    return result._rows()
+def frame_columns_of(result: Result) -> Columns:
+    return result._frame_columns()
 
 
 def panels_of(result: Result) -> list[Panel]:

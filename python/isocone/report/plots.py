@@ -214,7 +214,8 @@ def _draw_curves(panel: Panel, ax: Any) -> None:
 
 def _straight_in_dose(x: Array, y: Array, crossing: float, ax: Any) -> tuple[Array, Array]:
     """Returns the line through these points as a log axis bends it, with the crossing on it."""
-    places = from_paper(np.linspace(*to_paper(x[[0, -1]], ax), _MANY_POINTS), ax)
+    first, last = to_paper(x[[0, -1]], ax)
+    places = from_paper(np.linspace(first, last, _MANY_POINTS), ax)
     along = np.unique(np.concatenate([x, places, [crossing]]).clip(x[0], x[-1]))
     return along, np.interp(along, x, y)
 

@@ -94,6 +94,9 @@ def _at_loec(each: Endpoint) -> float:
 def _change(each: Endpoint) -> str:
     """Returns the endpoint's change at its LOEC, with its size if that is on the same side."""
     words = _CHANGES.get(each.direction, "a change")
+    if each.is_counts and each.data and each.data.n is not None:
+        control, dosed = 100 * each.data.means[[0, _place(each)]]
+        return f"{words}: {dosed:.3g}% against {control:.3g}% in the control"
     if each.percents and (each.percents[_place(each)] - 100) * each.direction > 0:
         return f"{words} to {each.percents[_place(each)]:.0f}% of the control"
     return words

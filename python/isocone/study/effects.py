@@ -67,6 +67,14 @@ def _statistics(decision: Decision) -> tuple[Any, Any]:
     return result.statistics * (1 if result.sides == 2 else result.direction), result.df
 
 
+def _critical_values(result: WilliamsResult) -> Array:
+    """Returns those of Williams' steps, which endpoints of one design share unless they permute."""
+    if result.seed is not None:
+        return result.critical_values
+    key = WilliamsResult, result.data.df, result.sides, result.alpha, result.method
+    return kind_of(result.data).allocation.once(key, (), lambda: result.critical_values)
+
+
 def _least_differences(decision: Decision, tests: Tests) -> Any:
     """Returns those of the test itself or, in place of a test by ranks, those of Dunnett's."""
     if decision.is_by_ranks:
@@ -74,7 +82,7 @@ def _least_differences(decision: Decision, tests: Tests) -> Any:
     result: Any = decision.result
     if isinstance(result, WilliamsResult):
         variance, n = kind_of(result.data).pooled_cov().item(), result.data.n
-        return result.critical_values * np.sqrt(variance * (1 / n[0] + 1 / n[1:]))
+        return _critical_values(result) * np.sqrt(variance * (1 / n[0] + 1 / n[1:]))
     if isinstance(result, StepDownResult):
         # The first of a step's Williams-type contrasts is its top dose against the control.
         steps: Any = result.steps

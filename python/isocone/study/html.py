@@ -75,7 +75,7 @@ def _dose_columns(each: Endpoint, level: str) -> dict[str, list[str]]:
     if effects.ratio_low and effects.ratio_high:
         bounds = zip(percents, effects.ratio_low, effects.ratio_high, strict=True)
         columns[f"% of control ({level} CI)"] = [
-            f"{value} ({100 * low:z.0f} to {100 * high:z.0f})".replace("inf", "\u221e")
+            f"{value} ({100 * low:z,.0f} to {100 * high:z,.0f})".replace("inf", "\u221e")
             for value, low, high in bounds
         ]
     else:

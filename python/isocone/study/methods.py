@@ -140,7 +140,12 @@ def _of_counts(alpha: float, counted: Sequence[Endpoint]) -> Iterator[str]:
 
 
 def _of_findings(alpha: float, tested: Sequence[Endpoint]) -> Iterator[str]:
-    stepped = [each for each in tested if each.decision and not each.decision.is_pairwise]
+    stepped = [
+        each
+        for each in tested
+        if (decision := each.decision)
+        and not (decision.is_pairwise or (decision.is_of_counts and decision.trend))
+    ]
     if stepped:
         is_doubled = any(each.sides == 2 for each in stepped)
         yield (

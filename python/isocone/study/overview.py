@@ -34,6 +34,8 @@ def legend_of(endpoints: Sequence[Endpoint], alpha: float) -> str:
     """Returns the key to the tables, as far as these endpoints need one."""
     decisions = [each.decision for each in endpoints if each.decision]
     measured = [each for each in endpoints if not (each.is_counts or each.grades)]
+    are_incidences = [bool(each.trend and each.is_of_counts) for each in decisions]
+    adjusted = "" if all(are_incidences) else ", adjusted for the doses"
     sentences = {
         "Measurements are given as mean \u00b1 SD": not all(each.is_logged for each in measured),
         f"Logged ones are given as geometric mean {_TIMES} geometric SD": any(
@@ -44,13 +46,11 @@ def legend_of(endpoints: Sequence[Endpoint], alpha: float) -> str:
         "control, and that of each comparison with the control under its dose": any(
             each.is_counts for each in endpoints
         ),
-        f"* p \u2264 {alpha:g} and ** p \u2264 {alpha / STRONGER:g}, adjusted for the doses": True,
+        f"* p \u2264 {alpha:g} and ** p \u2264 {alpha / STRONGER:g}{adjusted}": True,
         "The levels are half of those where a trend chose the side": any(
             each.alpha < alpha and not each.is_of_counts for each in decisions
         ),
-        "The p-values of incidences are one-sided and unadjusted": any(
-            each.trend and each.is_of_counts for each in decisions
-        ),
+        "The comparisons of incidences are one-sided and unadjusted": any(are_incidences),
         "NOEC: the highest dose below any effect. LOEC: the lowest dose with one": True,
         f"{CAUTION} The test is in doubt: see the cautions": any(e.cautions for e in endpoints),
     }

@@ -9,7 +9,7 @@ from isocone.checks import Array, finite_floats
 from isocone.data.groups import kind_of
 from isocone.doses.bands.programme import Programme, Side
 from isocone.doses.result import BoundsResult
-from isocone.report.base import rows_of
+from isocone.report.base import frame_columns_of
 from isocone.report.content import Columns, Panel, Report, Ribbon
 from isocone.storage.documents import stored
 
@@ -126,9 +126,9 @@ class ConfidenceBand(BoundsResult):
         names = ("low", "high", "side", "simultaneous", "consistent", "method", "critical_value")
         return {name: getattr(self, name) for name in (*names, "level_error")} | super()._fields()
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         fitted = {"fitted": self.fit.fitted.ravel()} if self.fit else {}
-        return rows_of(self.data) | fitted | {"low": self.low, "high": self.high}
+        return frame_columns_of(self.data) | fitted | {"low": self.low, "high": self.high}
 
     def _report(self) -> Report:
         columns = {"lower bound": self.low, "upper bound": self.high}

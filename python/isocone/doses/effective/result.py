@@ -59,7 +59,7 @@ class EffectiveDose(BoundsResult):
         own = {name: getattr(self, name) for name in (*names, "between_doses", "method")}
         return own | super()._fields()
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         return {name: [getattr(self, name)] for name in ("effect", "dose", "low", "high")}
 
     def _report(self) -> Report:

@@ -375,7 +375,7 @@ class MaximumResult(TestResult):
             rows["mdd"] = self.mdd
         return super()._fields() | rows | self._change_fields()
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         return {
             "contrast": self.names,
             "difference": self.differences,

@@ -66,7 +66,7 @@ class MinTResult(TestResult):
         own = self._named("inequalities", "estimates", "standard_errors", "statistics", "pvalues")
         return super()._fields() | own | {"df": self.df}
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         names = "inequality", "estimate", "standard_error", "statistic", "df", "pvalue"
         numbers = self.estimates, self.standard_errors, self.statistics, self.df, self.pvalues
         return dict(zip(names, (self.inequalities, *numbers), strict=True))

@@ -103,7 +103,7 @@ class Ratios(Result):
         notes = (*self.data.notes, *self.notes)
         return fields | {"groups": tables.group_fields(self.data), "notes": notes}
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         bounds = {"low": self.low, "high": self.high, "critical_value": self.critical_values}
         return {"contrast": self.names, "estimate": self.estimate, **bounds, "df": self.df}
 

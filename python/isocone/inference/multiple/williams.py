@@ -217,7 +217,7 @@ class WilliamsResult(TestResult, Steps):
         steps |= self._named("differences", "comparison_pvalues", "decided_by")
         return super()._fields() | steps | self._named("critical_values", "alpha", "noec", "loec")
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         return {
             "dose": self.data.labels[1:],
             "difference": self.differences,
