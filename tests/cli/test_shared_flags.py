@@ -63,4 +63,4 @@ def test_a_report_with_unequal_variances(printed, protocol):
     for row, result in zip(found["rows"], expected, strict=True):
         assert row["adjusted_pvalues"] == pytest.approx(result.adjusted_pvalues, rel=1e-9)
     assert found["rows"][0]["loec"] == expected[0].loec
-    assert "Unequal variances" in found["steps"][0]
+    assert "Unequal variances" in " ".join(found["steps"])

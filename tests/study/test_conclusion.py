@@ -145,3 +145,13 @@ def test_doubling_doses_get_a_log_axis_on_which_the_effective_dose_meets_the_fit
     assert ax.get_xscale() != "linear"
     assert np.interp(point[0], across, up) == pytest.approx(point[1])
     assert ax.get_legend().get_window_extent().y0 >= ax.bbox.y1 - 1e-6
+
+
+@pytest.mark.parametrize("protocol", ["oecd", "ntp"])
+def test_a_test_by_ranks_has_the_least_difference_of_the_means(protocol):
+    row = rows_of(protocol=protocol, ranks="liver")["liver"]
+    dunnett = ic.contrast_test(
+        ic.Groups.from_frame(TABLE, "liver", "dose"), "dunnett", order="either"
+    )
+    assert_allclose(row["mdd"], dunnett.mdd)
+    assert row["df"] == [np.inf] * 3 and row["statistics"][-1] > 2

@@ -42,10 +42,11 @@ def test_the_cells_are_those_of_the_single_tests(
         alpha = getattr(result, "alpha", 0.05)
         assert_same(row, result, alpha)
         pvalues, control = [1, *result.adjusted_pvalues], y[own & (doses == 0)].mean()
-        for dose, p, (value, detail) in zip(np.unique(doses), pvalues, line[1:7], strict=True):
+        for dose, p, (value, *details) in zip(np.unique(doses), pvalues, line[1:7], strict=True):
             sample, (mean, sd) = y[own & (doses == dose)], value.rstrip("*").split(" \u00b1 ")
             assert_shown(mean, sample.mean())
             assert_shown(sd, sample.std(ddof=1))
             assert value.count("*") == int(p <= alpha) + int(p <= alpha / 5)
-            assert detail == f"n = {len(sample)} ({sample.mean() / control:.0%})"
+            percent = [f"{sample.mean() / control:.0%} of control"] if dose else []
+            assert details == [f"n = {len(sample)}", *percent]
         assert line[9] == ["none" if row["loec"] is None else f"{row['loec']:g}"]

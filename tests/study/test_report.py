@@ -68,9 +68,9 @@ def test_the_page_opens_with_the_table_and_needs_no_other_file():
     page = Page(text := study.to_html())
     assert page.rows[2] == [
         ["liver"],
-        ["10.0 \u00b1 1.0", "n = 3 (100%)"],
-        ["10.5 \u00b1 1.0", "n = 3 (105%)"],
-        ["15.0 \u00b1 1.0**", "n = 3 (150%)"],
+        ["10.0 \u00b1 1.0", "n = 3"],
+        ["10.5 \u00b1 1.0", "n = 3", "105% of control"],
+        ["15.0 \u00b1 1.0**", "n = 3", "150% of control"],
         *(["\u2191"], ["1"], ["3"], ["Williams"]),
     ]
     assert text.index("NOEC") < text.index("<img") < text.index("Methods") < text.index("SHA-256")

@@ -15,6 +15,7 @@ from isocone.inference.registry import spec_of
 from isocone.inference.result import TestResult, case_of
 from isocone.inference.running import run_quietly
 from isocone.inference.steps import EffectLevels, Verdict, contradicts_order
+from isocone.inference.trends.cochran_armitage import CochranArmitageResult
 from isocone.inference.verdicts import in_pairs
 from isocone.orders.parser import DIRECTIONS, Side
 from isocone.report.words import p_value_clause
@@ -62,11 +63,11 @@ class Decision:
 
     @property
     def is_by_ranks(self) -> bool:
-        return self.result.name in ("jonckheere", "shirley", "dunn")
+        return spec_of(self.result.name).variance == "unused" and not self.is_of_counts
 
     @property
     def is_of_counts(self) -> bool:
-        return self.result.name == _TREND
+        return isinstance(self.top, CochranArmitageResult)
 
     @property
     def loec(self) -> Any:

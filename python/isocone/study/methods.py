@@ -20,7 +20,7 @@ _VARIANCES = {
     None: "The variance of an endpoint is pooled over the groups, unless one group varies more "
     "than the others by an F test, or Bartlett's test has p < 0.01.",
     True: "The variance of an endpoint is always pooled over the groups.",
-    False: "Each group keeps its own variance, whatever the checks of variance and normality find.",
+    False: "Unequal variances are assumed: each group keeps its own, whatever the checks find.",
 }
 _SOUGHT = {
     "either": "for a rise or a fall (two-sided)",

@@ -20,6 +20,11 @@ TREND_LEVEL = 0.01
 
 UNTESTABLE = "the means cannot be tested"
 _NOT_NORMAL = "the residuals are not normal"
+_OUT_OF_ORDER = {
+    "either": "the means are not monotone",
+    "increasing": "the means do not rise steadily",
+    "decreasing": "the means do not fall steadily",
+}
 
 
 def _in_order_or_not(
@@ -28,9 +33,7 @@ def _in_order_or_not(
     """Returns the steps `first` or, if the data contradict the order, the comparisons."""
     if (broken := first.broken_order()) is None:
         return first.because(reason, checks)
-    return tests.pairwise(by_ranks).because(
-        "the means are not monotone", {**checks, "order": broken}
-    )
+    return tests.pairwise(by_ranks).because(_OUT_OF_ORDER[tests.order], {**checks, "order": broken})
 
 
 def _oecd(tests: Tests, by_ranks: bool) -> Decision:
