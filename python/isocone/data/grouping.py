@@ -233,25 +233,25 @@ def _counts(table: Table, roles: Roles, grouping: Grouping, fraction: Compound |
     return with_units(rows.sorted(remarks), design)
 
 
-def _lifetimes(table: Table, roles: Roles, grouping: Grouping) -> Kind:
-    names = roles.responses[0], roles.time
-    event, time = (_Column(name, table.numbers(name)) for name in names)
+def _timed(table: Table, roles: Roles, grouping: Grouping, name: Any, coding: str) -> SortedRows:
+    """Reads each row's event, and its time from the column `name`. `coding` explains 1 and 0."""
+    event, time = (_Column(each, table.numbers(each)) for each in (roles.responses[0], name))
     rows = _CompleteRows(table, roles, grouping, [event, time])
-    is_odd = (event.values != 0) & (event.values != 1)
-    rows.refuse(is_odd, event, "it must be 1 for an animal with the tumour, and 0 for any other")
-    rows.refuse(time.values < 0, time, "an animal's time on study cannot be negative")
-    power = 3 if roles.k is None else roles.k
-    return Lifetimes.of(*rows.sorted(), power, roles.duration, names=tuple(map(str, names))).noted()
+    rows.refuse((event.values != 0) & (event.values != 1), event, f"it must be {coding}")
+    rows.refuse(time.values < 0, time, "a time on study cannot be negative")
+    return rows.sorted()
+
+
+def _lifetimes(table: Table, roles: Roles, grouping: Grouping) -> Kind:
+    coding = "1 for an animal with the tumour, and 0 for any other"
+    rows = _timed(table, roles, grouping, roles.time, coding)
+    power, names = 3 if roles.k is None else roles.k, (str(roles.responses[0]), str(roles.time))
+    return Lifetimes.of(*rows, power, roles.duration, names=names).noted()
 
 
 def _survival(table: Table, roles: Roles, grouping: Grouping) -> Kind:
-    names = roles.responses[0], roles.survival
-    event, time = (_Column(name, table.numbers(name)) for name in names)
-    rows = _CompleteRows(table, roles, grouping, [event, time])
-    is_odd = (event.values != 0) & (event.values != 1)
-    rows.refuse(is_odd, event, "it must be 1 for an event, and 0 for a censored time")
-    rows.refuse(time.values < 0, time, "a survival time cannot be negative")
-    labelling, values, n = rows.sorted()
+    coding = "1 for an event, and 0 for a censored time"
+    labelling, values, n = _timed(table, roles, grouping, roles.survival, coding)
     return Survival(replace(labelling, responses=("relative hazard",)), values, n).noted()
 
 

@@ -113,7 +113,7 @@ def contrast_test(
 
     With several responses, each t has its own response's standard deviation. The largest of all is
     referred to the multivariate t distribution whose correlations are those of the contrasts times
-    the pooled ones of the responses. That is approximate, and a little liberal in small groups.
+    the pooled ones of the responses. That is approximate, and liberal in very small groups.
     The variances are pooled in all the responses or in none. Permutation moves whole rows.
 
     For "tukey", a dose of zero is put below the next by ``log(d2 / d1) * d1 / (d2 - d1)``. Each
