@@ -52,6 +52,7 @@ PASSED = Gate(True, "they are equal", 1.0)
 """Unlike True, this still lets a test of a few ranks permute them."""
 
 _DRAWS = 9999
+_WORTH_INTERPOLATING = 2000
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -293,6 +294,8 @@ class Engine:
             name: str, sizes: Positions, means: Array, signs: tuple[int, ...], steps: bool
         ) -> Findings:
             groups = sizes.shape[1]
+            if len(sizes) >= _WORTH_INTERPOLATING and (sizes == sizes[0]).all():
+                sizes = sizes[0]
             engine = Engine(
                 spec_of(name), Layout(groups), trend(signs), simulation, {}, np.ones(groups)
             )

@@ -51,7 +51,8 @@ class Rankings(NamedTuple):
     def of(cls, values: Array, starts: Positions, sizes: Positions, threads: int) -> Rankings:
         table = _core.reduce_ranks((values, starts, sizes), "ranking", threads)
         table = table.reshape(len(starts), -1)
-        return cls._make([*table.T[:5], table[:, 5:7], *np.hsplit(table[:, 7:], 2)])
+        columns = [*table.T[:5], table[:, 5:7], *np.hsplit(table[:, 7:], 2)]
+        return cls(*columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class Samples:
         return np.asarray(self.ranks.runs == self.sizes.sum(axis=1))
 
     def take(self, chosen: Any) -> Samples:
-        ranks = Rankings._make(each[chosen] for each in self.ranks)
+        ranks = Rankings(*(each[chosen] for each in self.ranks))
         return Samples(self.values, self.starts[chosen], self.sizes[chosen], self.threads, ranks)
 
     def first(self, groups: int) -> Samples:

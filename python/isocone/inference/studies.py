@@ -263,6 +263,14 @@ class Findings:
         for values in self._arrays:
             values[targets] = values[sources]
 
+    def take_over(self, part: Findings, chosen: Positions) -> None:
+        """Takes the findings on the chosen studies from a test of those alone."""
+        for values, own in zip(self._arrays, part._arrays, strict=True):
+            values[chosen] = own
+        self.methods |= part.methods
+        self.is_simulated |= part.is_simulated
+        self.warnings = part.warnings | self.warnings
+
     def lacking(self, chosen: Positions) -> Positions:
         """Returns those of the chosen studies in which a statistic has no p-value yet."""
         lacks = np.isnan(self.pvalues[chosen])
