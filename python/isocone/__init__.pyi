@@ -28,6 +28,7 @@ from .errors import AccuracyWarning as AccuracyWarning
 from .errors import AssumptionWarning as AssumptionWarning
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
+from .fits.curve import Curve as Curve
 from .fits.isotonic import isotonic_regression as isotonic_regression
 from .fits.multivariate import CyclicFit as CyclicFit
 from .fits.multivariate import (

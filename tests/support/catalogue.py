@@ -119,6 +119,11 @@ CALLS = {
         FIT,
     ),
     "Fit": (ic.isotonic_regression(LINE).predict, {"x_new": [0.5, 9]}),
+    "isotonic_regression binned": (
+        ic.isotonic_regression,
+        FIT | {"max_levels": 3, "min_weight": 1.5, "bounds": (-1, 1)},
+    ),
+    "Curve": (ic.isotonic_regression(LINE).curve().predict, {"x": [0.5, 9]}),
     "Shape": (_fit_under(ic.Shape), {"name": "unimodal"}),
     "Tree": (_fit_under(ic.Tree), {"root": 1, "increasing": False}),
     "Umbrella": (_fit_under(ic.Umbrella), {"peak": 2}),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from isocone._core import fit_chains
 from isocone.checks import Array, as_floats, flag, integer, real, require_same_index, thread_count
 from isocone.errors import InputError
-from isocone.fits.centred import CentredRegression
+from isocone.fits.levels import BinnedRegression, CentredRegression
 from isocone.fits.places import read_places, tie_near_places
 from isocone.fits.quantile import QuantileRegression, checked_quantile
 from isocone.fits.regression import Regression
@@ -24,7 +24,9 @@ from isocone.underflow import allowing_underflow
 
 # A chain of more points than this is not copied: that would take as long as fitting it.
 MAX_COPIED_POINTS = 2**14
-_OPTIONS = ("x", "weights", "order", "bounds", "axis", "threads", "quantile", "centred")
+_OPTIONS: tuple[str, ...] = ("x", "weights", "order", "bounds", "axis", "threads", "quantile")
+_OPTIONS += ("centred", "max_levels", "min_weight")
+_Given = tuple[Array, Array | None, Any, bool]
 _DECREASING = {"increasing": False, "decreasing": True}
 
 
@@ -39,6 +41,8 @@ def isotonic_regression(
     threads: int | None = None,
     quantile: float | None = None,
     centred: bool = False,
+    max_levels: int | None = None,
+    min_weight: float | None = None,
     **unknown: Never,
 ) -> Fit:
     r"""The values nearest to `y`, in weighted least squares, that satisfy a restriction.
@@ -70,6 +74,11 @@ def isotonic_regression(
     centred : bool
         For a monotone fit of the mean: put each level at the weighted mean of its `x`, and join
         these points by lines. The curve is then level only at its ends, and on `bounds`.
+    max_levels : int, optional
+        For a monotone fit of the mean: merge its levels into at most this many bins. `predict`
+        then gives steps, which jump midway between two bins; a place on the jump is in the later.
+    min_weight : float, optional
+        Merge the levels until each bin has this weight or, without `weights`, this many points.
 
     Returns
     -------
@@ -84,6 +93,10 @@ def isotonic_regression(
     Every solver is finite and exact: none has a stopping tolerance to choose.
 
     A quantile q minimises ``sum(w * max(q * r, (q - 1) * r))``, where ``r = y - fitted``.
+
+    Binning finds the best merger of the fit's levels, by dynamic programming. With `max_levels`
+    alone, no monotone function with that many values fits better. With `min_weight`, one that cuts
+    through a level sometimes does.
 
     References
     ----------
@@ -111,9 +124,10 @@ def isotonic_regression(
     y = as_floats(y, "y")
     if weights is not None:
         weights = as_floats(weights, "weights")
-    if quantile is not None or centred is not False:
+    bins = None if max_levels is None and min_weight is None else (max_levels, min_weight)
+    if quantile is not None or centred is not False or bins:
         return _general_fit(
-            y, x, weights, order, bounds, axis, threads, quantile, flag(centred, "centred")
+            y, x, weights, order, bounds, axis, threads, quantile, flag(centred, "centred"), bins
         )
     decreasing = _DECREASING.get(order) if type(order) is str else None
     plain = x is None and bounds is None and type(axis) is int and axis == 0
@@ -162,13 +176,14 @@ def _general_fit(
     threads: Any,
     quantile: Any = None,
     centred: bool = False,
+    bins: tuple[Any, Any] | None = None,
 ) -> Fit:
     """Checks the arguments and fits, by the general route that serves every option."""
     if not y.ndim:
         raise InputError("y is a single number; give an array of values, such as [y]")
     axis = integer(axis, "axis", -y.ndim, y.ndim - 1) % y.ndim
     order = listed(order) if is_listed(order) else as_orders(order, 1)[0] or FREE
-    plain = quantile is None and not centred
+    plain = quantile is None and not centred and not bins
     direction = order.direction if plain and isinstance(order, Order) else 0
     if y.ndim > 1 and isinstance(order, Order) and order.grid_shape == y.shape:
         axis = None
@@ -184,9 +199,7 @@ def _general_fit(
         problem = Regression(y, weights, order, True)
     else:
         given = y.copy(), None if weights is None else weights.copy(), order, False
-        problem = (
-            Regression(*given) if plain else _quantile_or_centred_problem(given, quantile, centred)
-        )
+        problem = Regression(*given) if plain else _special_problem(given, quantile, centred, bins)
     problem.axis, problem.bounds, problem.threads = (
         axis,
         _checked_bounds(bounds),
@@ -201,10 +214,34 @@ def _general_fit(
     return new_fit(fitted, method, problem, n_iter)
 
 
-def _quantile_or_centred_problem(
-    given: tuple[Array, Array | None, Any, bool], quantile: Any, centred: bool
+def _binned_problem(given: _Given, max_levels: Any, min_weight: Any) -> Regression:
+    """Returns the problem of a binned fit, with its limits checked."""
+    problem = BinnedRegression(*given)
+    problem.max_levels = None if max_levels is None else integer(max_levels, "max_levels", 1, 2**62)
+    problem.min_weight = None if min_weight is None else real(min_weight, "min_weight")
+    if not 0 <= (problem.min_weight or 0) < math.inf:
+        raise InputError(
+            phrase("{} must be finite and not negative, not {}", argument("min_weight"), min_weight)
+        )
+    return problem
+
+
+def _special_problem(
+    given: _Given, quantile: Any, centred: bool, bins: tuple[Any, Any] | None
 ) -> Regression:
-    """Returns the problem of a quantile fit or of a centred one."""
+    """Returns the problem of a quantile fit, a centred one or a binned one."""
+    if bins:
+        if centred or quantile is not None:
+            raise InputError(
+                phrase(
+                    "{} and {} do not go with {}",
+                    argument("max_levels"),
+                    argument("min_weight"),
+                    argument("centred", True) if centred else argument("quantile"),
+                ),
+                remedy="leave one or the other out",
+            )
+        return _binned_problem(given, *bins)
     if quantile is None:
         return CentredRegression(*given)
     if centred:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from isocone.checks import Array
+from isocone.fits.curve import Curve, curve_of
 from isocone.fits.predictors import Predictor
 from isocone.fits.problem import Problem
 from isocone.lazy import cached_property
@@ -88,6 +89,10 @@ class Fit(Result):
         midway between the largest fit below the point and the smallest above it.
         """
         return self._predictor(x_new)
+
+    def curve(self) -> Curve:
+        """A fit along a line as a `Curve`: it predicts the same, and goes to JSON and to SQL."""
+        return curve_of(self._predictor)
 
     @cached_property
     def _predictor(self) -> Predictor:

@@ -312,7 +312,7 @@ def _completed_regressor(state: Values) -> Values:
     """Release 66b6471 kept only the training set."""
     if "fit_" in state and "_predictor" not in state:
         state = state | {"_predictor": predictor_of(state["fit_"])}
-    return {"keep_fit": "auto"} | state
+    return {"keep_fit": "auto", "centred": False, "quantile": None} | state
 
 
 def _layout(data: Any) -> Any:

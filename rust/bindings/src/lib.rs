@@ -2,6 +2,7 @@
 
 use pyo3::prelude::*;
 
+mod additive;
 mod arrays;
 mod assumptions;
 mod bands;
@@ -26,6 +27,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(host::available_threads, module)?)?;
     host::register(module)?;
     isotonic::register(module)?;
+    additive::register(module)?;
     assumptions::register(module)?;
     bands::register(module)?;
     cone::register(module)?;

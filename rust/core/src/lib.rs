@@ -1,5 +1,6 @@
 //! The numerical kernels of isocone. Matrices are row-major slices.
 
+pub mod additive;
 pub mod assumptions;
 pub mod bands;
 pub mod cone;

@@ -2,6 +2,7 @@
 
 use pyo3::prelude::*;
 
+mod binning;
 mod chain;
 pub mod partial_orders;
 mod places;
@@ -9,6 +10,7 @@ mod predict;
 mod quantile;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    binning::register(module)?;
     chain::register(module)?;
     places::register(module)?;
     predict::register(module)?;

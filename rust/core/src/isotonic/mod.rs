@@ -3,6 +3,7 @@
 //! Outside `chain`, values and weights are finite and at most about 1, weights are not negative,
 //! and one at least is positive. An edge `[i, j]` says value `i` <= value `j`.
 
+pub mod binning;
 pub mod chain;
 pub mod chain_squares;
 pub mod dominance;

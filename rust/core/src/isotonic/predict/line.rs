@@ -74,13 +74,18 @@ impl Line<'_> {
         if self.x.len() == 1 {
             return out.fill(limited(self.values[0], least, most));
         }
-        let inner = self.inner();
         for (&place, out) in places.iter().zip(out) {
-            let cell = cells.of(place);
-            let (from, to) = (cells.before[cell], cells.before[cell + 1]);
-            let left = from + inner[from..to].partition_point(|&knot| knot <= place);
+            let left = self.segment(cells, place);
             *out = limited(self.on_segment(left, place), least, most);
         }
+    }
+
+    /// The number of inner knots at or before the place.
+    #[inline(always)]
+    pub fn segment(&self, cells: &Cells, place: f64) -> usize {
+        let cell = cells.of(place);
+        let (from, to) = (cells.before[cell], cells.before[cell + 1]);
+        from + self.inner()[from..to].partition_point(|&knot| knot <= place)
     }
 
     #[inline(always)]

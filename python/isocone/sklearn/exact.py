@@ -1,4 +1,4 @@
-"""Order-restricted regression as scikit-learn estimators."""
+"""Estimators that fit the data as closely as an order allows, with no smoothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,30 +6,26 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-
-from isocone import _core
-from isocone.checks import Array, as_floats, flag
-from isocone.errors import InputError
-from isocone.fits.isotonic import isotonic_regression
-from isocone.fits.places import Origin, TiedPlaces, origin_of
-from isocone.fits.predictors import Polyline, Predictor
-from isocone.fits.result import predictor_of
-from isocone.orders import Dominance, OrdersLike, as_orders
-from isocone.report.extras import require_extra
-from isocone.storage.documents import Values, stored
-
-require_extra("sklearn.isotonic", "scikit-learn", "isocone.sklearn")
-
-from sklearn import isotonic  # noqa: E402
-from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
-from sklearn.utils.validation import (  # noqa: E402
+from sklearn import isotonic
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import (
     check_array,
     check_consistent_length,
     check_is_fitted,
     validate_data,
 )
 
-__all__ = ["IsotonicRegression", "OrderRegressor"]
+from isocone import _core
+from isocone.checks import Array, as_floats, flag
+from isocone.errors import InputError
+from isocone.fits.curve import Curve, curve_of
+from isocone.fits.isotonic import isotonic_regression
+from isocone.fits.places import Origin, TiedPlaces, origin_of
+from isocone.fits.predictors import Polyline, Predictor
+from isocone.fits.result import predictor_of
+from isocone.orders import Dominance, OrdersLike, as_orders
+from isocone.sklearn.inputs import checked_weights, columns_of, is_vector
+from isocone.storage.documents import Values, stored
 
 MAX_PICKLED_ROWS = 1000
 _TRAINING_SET = ("fit_", "points_")
@@ -48,32 +44,11 @@ def _directions(order: OrdersLike, features: int) -> Array:
     return np.array([each.direction for each in orders if each], dtype=float)
 
 
-def _checked_weights(sample_weight: Any, rows: int) -> Array:
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(rows, sample_weight)
-    weights: Array = check_array(
-        sample_weight,
-        ensure_2d=False,
-        dtype=np.float64,
-        ensure_non_negative=True,
-        input_name="sample_weight",
-    )
-    if weights.shape != (rows,):
-        raise InputError(
-            f"sample_weight has shape {weights.shape}; give one for each of {rows:,} rows"
-        )
-    if not weights.any():
-        raise InputError(
-            "every sample weight is zero; at least one must be a positive, non-zero number"
-        )
-    return weights
-
-
 def _rows_with_weight(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
     """Returns X, y and the checked weights, without the rows of weight zero."""
     if sample_weight is None:
         return X, y, None
-    weights = _checked_weights(sample_weight, len(X))
+    weights = checked_weights(sample_weight, len(X))
     if weights.all():
         return X, y, weights
     kept = weights > 0
@@ -86,29 +61,10 @@ def _is_plain_column(X: Any) -> bool:
     return plain and X.ndim > 0 and X.size > 0 and X.shape[1:] in ((), (1,))
 
 
-def _is_vector(X: Any) -> bool:
-    return len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) == 1
-
-
 def _as_column(X: Any) -> Any:
-    if not _is_vector(X) or hasattr(X, "tocsr"):
+    if not is_vector(X) or hasattr(X, "tocsr"):
         return X
     return np.asarray(X).reshape(-1, 1)
-
-
-def _features(X: Any) -> list[Any]:
-    """Returns each column in its own type, or none if X is not a table.
-
-    scikit-learn's own checks then refuse such an X.
-    """
-    if hasattr(X, "iloc") and X.ndim == 2:
-        return [column for _, column in X.items()]
-    if hasattr(X, "get_columns"):  # polars
-        return list(X.get_columns())
-    if hasattr(X, "num_columns"):  # pyarrow
-        return list(X.columns)
-    array = np.asarray(X)
-    return list(array.T) if array.ndim == 2 else []
 
 
 def _measured_from_origins(X: Any, origins: Sequence[Origin | None]) -> Array:
@@ -116,7 +72,7 @@ def _measured_from_origins(X: Any, origins: Sequence[Origin | None]) -> Array:
 
     scikit-learn's conversion would drop a time's unit, and tie large integers.
     """
-    pairs = zip(_features(X), origins, strict=True)
+    pairs = zip(columns_of(X), origins, strict=True)
     return np.column_stack([(o.measure if o else as_floats)(column, "X") for column, o in pairs])
 
 
@@ -149,6 +105,11 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     keep_fit : bool or "auto"
         Whether to keep `fit_`, and with it the training set, which prediction does not need.
         "auto" keeps it in memory, and in a pickle or copy up to 1,000 rows.
+    centred : bool
+        For one monotone feature: join the centres of the levels by lines, in place of steps.
+    quantile : float, optional
+        Fit this quantile, 0.5 for the median, in place of the mean. The order must be monotone, or
+        otherwise only compare pairs of values.
 
     Attributes
     ----------
@@ -180,10 +141,14 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         order: OrdersLike = "increasing",
         bounds: tuple[float, float] | None = None,
         keep_fit: bool | Literal["auto"] = "auto",
+        centred: bool = False,
+        quantile: float | None = None,
     ):
         self.order = order
         self.bounds = bounds
         self.keep_fit = keep_fit
+        self.centred = centred
+        self.quantile = quantile
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         # A fit that fails leaves no older one behind.
@@ -191,7 +156,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self.__dict__.pop(name, None)
         keep = self.keep_fit == "auto" or flag(self.keep_fit, "keep_fit", strict=True)
         default = isinstance(self.order, str) and self.order == "increasing"
-        if default and _is_vector(X) and not hasattr(X, "name"):
+        if default and is_vector(X) and not hasattr(X, "name"):
             raise InputError(
                 "X is a vector, which scikit-learn requires an estimator's defaults to refuse",
                 remedy="pass X.reshape(-1, 1), or order=['increasing'] to declare one feature",
@@ -202,11 +167,17 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         kept: dict[str, Any] = {}
         if X.shape[1] == 1:
             layout: dict[str, Any] = {"x": X[:, 0], "order": as_orders(self.order, 1)[0] or "free"}
+        elif flag(self.centred, "centred"):
+            raise InputError(
+                f"centred=True is for one feature, but X has {X.shape[1]}",
+                remedy="for smooth curves in several, use SmoothRegressor",
+            )
         else:
             self.directions_ = _directions(self.order, X.shape[1])
             kept["points_"] = X * self.directions_
             layout = {"order": Dominance(kept["points_"])}
-        kept["fit_"] = isotonic_regression(y, weights=weights, bounds=self.bounds, **layout)
+        options: dict[str, Any] = {"centred": self.centred, "quantile": self.quantile, **layout}
+        kept["fit_"] = isotonic_regression(y, weights=weights, bounds=self.bounds, **options)
         self._predictor = _compact(predictor_of(kept["fit_"]))
         self.__dict__.update(kept if keep else {})
         return self
@@ -216,7 +187,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
         A lone feature with an origin keeps its type, since `fit_` measures it.
         """
-        features = _features(X)
+        features = columns_of(X)
         origins = [origin_of(column, "X") for column in features]
         table = _measured_from_origins(X, origins) if any(origins) else X
         table, y = validate_data(self, table, y, dtype=np.float64, y_numeric=True)
@@ -232,7 +203,7 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         predictor = self._predictor
         if self._origins:
             X = validate_data(self, self._table(X), reset=False, skip_check_array=True)
-            if not (features := _features(X)):
+            if not (features := columns_of(X)):
                 raise InputError("X must be a dense table, with a column for each feature")
             if isinstance(predictor, Polyline):
                 return predictor(features[0])
@@ -246,6 +217,11 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             if finite:
                 return predicted
         return predictor(validate_data(self, self._table(X), dtype=np.float64, reset=False)[:, 0])
+
+    def curve(self) -> Curve:
+        """The fit of one feature as a `Curve`, which goes to JSON and to SQL."""
+        check_is_fitted(self)
+        return curve_of(self._predictor)
 
     def _table(self, X: Any) -> Any:
         """Returns X as a table, which keeps a series' name if the model was fitted with names."""
