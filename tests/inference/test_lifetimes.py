@@ -143,7 +143,7 @@ def test_the_command_line(tmp_path, capsys):
     expected = ic.cochran_armitage_test(G.from_lifetimes(EVENT, TIME, DOSE, k=6), correction=True)
     assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(expected.pvalue)
     assert main([*words, "--trials=50"]) != 0
-    assert "--time, --exposure, --trials" in capsys.readouterr().err
+    assert "--time, --survival, --exposure, --trials" in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("ignore::isocone.AccuracyWarning", "ignore::isocone.AssumptionWarning")

@@ -147,7 +147,7 @@ class JointContrastResult(TestResult):
         own |= self._named("statistics", "df", "adjusted_pvalues", "noec", "loec")
         return super()._fields() | own
 
-    def _rows(self) -> Columns:
+    def _frame_columns(self) -> Columns:
         arrays = {
             "difference": self.differences,
             **({"ratio": np.exp(self.differences)} if self._is_of_ratios else {}),
