@@ -264,6 +264,24 @@ def test_power_is_the_share_of_raw_studies_that_reject(name, sd, equal_var):
     )
 
 
+@pytest.mark.parametrize("name", ["dunn", "steel", "shirley", "jonckheere"])
+def test_power_is_that_of_the_default_test_of_ranks(name):
+    means, sd, rng = np.arange(4) * 0.7, np.array([3.0, 1, 1, 1]), np.random.default_rng(8)
+    raw = rng.normal(means[GROUP, None], sd[GROUP, None], (len(GROUP), 4000))
+    share = np.mean(ic.screen(raw, GROUP, test=name).pvalue <= 0.05)
+    found, classical = (
+        ic.power(name, means, np.bincount(GROUP), sd=sd, equal_var=e, n_resamples=4000)
+        for e in (None, True)
+    )
+    assert abs(found.power - share) < 5 * found.error < classical.power - found.power
+
+
+def test_the_power_of_ranks_takes_any_group_as_the_control():
+    options = {"sd": 1, "n_resamples": 2000}
+    moved = ic.power("steel", [1, 0, 0.5], [6, 12, 8], order=ic.Tree(1), **options)
+    assert moved.power == ic.power("steel", [0, 1, 0.5], [12, 6, 8], **options).power
+
+
 def test_the_classical_power_keeps_the_error_small_and_the_curve_rising():
     found = [ic.power("dunnett", [0, 0.2, 0.4, 0.5], n, sd=1) for n in range(40, 48)]
     assert max(each.error for each in found) < 0.001

@@ -17,6 +17,7 @@ from isocone.inference.planning import Plan, PowerRoute, Sizes, SummaryPower
 from isocone.inference.spec import TestSpec
 from isocone.inference.studies import OK, Studies
 from isocone.inference.template import summary_of
+from isocone.orders import Tree
 from isocone.simulation import Job, Simulation
 
 _STUDIES_PER_CHUNK = 4096
@@ -214,7 +215,8 @@ class RanksPower(PowerRoute):
         Each group has a stream of its own, so a larger design holds a smaller.
         """
         seed, first, chunk, draws, threads = job
-        plan, groups = self.plan, np.repeat(np.arange(len(n)), n)
+        plan, (order, places) = self.plan, self._control_first()
+        n, groups = n[places], np.repeat(places, n[places])
         counts = np.zeros((-(-draws // chunk), len(cases) + 1))
         for index, row in enumerate(counts):
             *streams, of_null = np.random.SeedSequence([seed, first + index]).spawn(len(n) + 1)
@@ -223,15 +225,23 @@ class RanksPower(PowerRoute):
             noise = noise.T[: draws - index * chunk] * plan.unit_sd[groups, 0]
             null_draws = max(plan.resamples, _DRAWS_PER_STUDY * chunk)
             null = Simulation(int(of_null.generate_state(1)[0]), null_draws, threads)
-            engine = Engine(
-                self.spec, plan.layout, plan.order_argument, null, {"method": plan.method}
-            )
+            engine = Engine(self.spec, plan.layout, order, null, {"method": plan.method})
             for j, means in enumerate(cases):
                 values = noise + (means[groups, 0] - means[0, 0])
                 found = engine.test(self._studies(values, n), plan.equal_var, alpha=plan.alpha)
                 row[j] = np.count_nonzero((found.flags == OK) & (found.pvalues <= plan.alpha))
                 row[-1] = max(row[-1], null_draws * found.is_simulated)
         return counts
+
+    def _control_first(self) -> tuple[Any, Sizes]:
+        """Returns the order, and the groups in a sequence in which a tree's root is the first."""
+        plan, places = self.plan, np.arange(len(self.plan.means))
+        tree = self.spec.accepted(next(filter(None, plan.orders)), plan.layout)
+        if not isinstance(tree, Tree):
+            return plan.order_argument, places
+        tree.edges(plan.layout)  # It refuses a root that is no group.
+        moved = replace(plan, order=Tree(0, tree.increasing))
+        return moved.order_argument, np.argsort(places != tree.root, kind="stable")
 
     def _studies(self, values: Array, n: Sizes) -> Studies:
         """Returns a study for each row. A test of ranks does not read their moments."""

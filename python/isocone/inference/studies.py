@@ -118,8 +118,11 @@ class Studies:
         """Returns one of each set of two-valued studies with equal counts, and each one's set."""
         part = self.take(chosen)
         assert part.gaps is not None
-        sizes = np.broadcast_to(part.sizes, part.means.shape)
-        numbers = np.column_stack([sizes, part.means, part.origins, part.gaps])
+        events, trials, is_plain = self.counts(chosen)
+        # The means of equal counts can differ in their origin and in their rounding.
+        means = np.where(is_plain[:, None], events + 0.0, part.means)
+        origins = np.where(is_plain, np.inf, part.origins)
+        numbers = np.column_stack([trials, means, origins, part.gaps])
         first, back = distinct_rows(numbers)
         return chosen[first], back
 
