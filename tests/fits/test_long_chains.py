@@ -1,4 +1,4 @@
-"""The fast path of the simple order: chunks, segments and threads."""
+"""The fast path of the simple order: the filter, chunks, segments and threads."""
 
 import numpy as np
 import pytest
@@ -16,11 +16,16 @@ PATTERNS = {
     "teeth": lambda t, rng: t % 100,
     "ties": lambda t, rng: rng.integers(3, size=len(t)) + t // 500,
     "walk": lambda t, rng: np.cumsum(rng.normal(0.01, 1, len(t))),
+    "zeros and ones": lambda t, rng: 1.0 * (rng.random(len(t)) < t / len(t)),
+    "rare ones": lambda t, rng: 1.0 * (rng.random(len(t)) < 0.003 * t / len(t)),
+    "short levels": lambda t, rng: t + 100 * rng.normal(size=len(t)),
+    "heavy tails": lambda t, rng: t / 1000 + rng.standard_cauchy(len(t)),
+    "far from zero": lambda t, rng: 1e9 + t / len(t) + rng.normal(size=len(t)),
 }
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
-@pytest.mark.parametrize("n", [191, 192, 1023, 1025, 32768, 32769, 65537, 200_003])
+@pytest.mark.parametrize("n", [191, 192, 1023, 1025, 6113, 131_072, 131_073, 300_003])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_agrees_with_scipy_with_the_same_bits_on_any_threads(pattern, n, weighted):
     rng = np.random.default_rng(n)
@@ -40,6 +45,33 @@ def test_points_that_do_not_pool_keep_their_bits():
     moved = np.convolve(np.diff(y, prepend=0) < 0, np.ones(13), "same") > 0
     fitted = ic.isotonic_regression(y, weights=rng.uniform(0.1, 5, len(y))).fitted
     np.testing.assert_array_equal(fitted[~moved], y[~moved])
+
+
+@pytest.mark.parametrize("decades", [0, 6, 30])
+def test_light_points_between_noisy_levels_keep_their_bits(decades):
+    """A point that stands between two levels lies on the chord of any fit that overlooks it."""
+    rng = np.random.default_rng(decades)
+    y, weights, lone = [], [], []
+    for level in range(60):
+        falling = np.r_[400, rng.normal(size=rng.integers(40, 6000)), -400]
+        y += [*(level + falling - falling.mean()), level + rng.uniform(0.1, 0.9)]
+        weights += [*np.ones(len(falling)), 10.0**-decades]
+        lone.append(len(y) - 1)
+    y = np.array(y)
+    fitted = ic.isotonic_regression(y, weights=weights).fitted
+    np.testing.assert_array_equal(fitted[lone], y[lone])
+    np.testing.assert_allclose(np.unique(np.delete(fitted, lone)), np.arange(60), atol=1e-11)
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("at", [0, 140_000, 200_002])
+def test_a_bad_value_is_found_in_a_group_that_would_be_pooled_unread(bad, at):
+    y = np.random.default_rng(2).normal(size=200_003)
+    spoilt = np.where(np.arange(len(y)) == at, bad, 1.0)
+    with pytest.raises(ic.InputError, match=rf"y\[{at}\]"):
+        ic.isotonic_regression(y * spoilt)
+    with pytest.raises(ic.InputError, match=rf"weights\[{at}\]"):
+        ic.isotonic_regression(y, weights=spoilt)
 
 
 def test_one_zero_weight_or_huge_value_in_a_long_chain():

@@ -3,14 +3,17 @@
 //! A long chain is cut into segments of a fixed length, fitted apart and then joined, so the
 //! answer has the same bits on any number of threads.
 
-use super::compaction::{CHUNK, Compactor, is_ordinary};
-use super::stack::{Means, Points, Span, Stack, Sums, expand};
+use super::compaction::{CHUNK, Compactor};
+use super::filter::{GROUP, Groups};
+use super::stack::{Means, Points, Pooling, Span, Stack, Sums, expand, is_ordinary};
 use super::{seams, short};
 use crate::linalg::vectorised;
 use crate::{Error, Result, Runtime};
 
-pub const SEGMENT: usize = 32 * CHUNK;
-/// Below this length the compactor costs more to set up than it saves.
+pub const SEGMENT: usize = 128 * CHUNK;
+/// Short slices go to the threads in batches of about this many points.
+const BATCH: usize = 32 * CHUNK;
+/// Below this length the filter costs more to set up than it saves.
 const SHORT: usize = 192;
 
 /// Scratch space, kept between fits so that short ones do not allocate.
@@ -77,46 +80,88 @@ impl Pava {
 }
 
 fn fit_segments(points: Points, out: &mut [f64], runtime: &Runtime) -> Result<bool> {
-    let ordinary = runtime.map(out.chunks_mut(SEGMENT).enumerate(), |(index, cells)| {
-        let part = points.part(index * SEGMENT, cells.len());
-        Ok(fit_segment(part, cells, &mut Vec::new()))
+    let segments = runtime.map(out.chunks_mut(SEGMENT).enumerate(), |(index, cells)| {
+        let (part, mut spans) = (points.part(index * SEGMENT, cells.len()), Vec::new());
+        if !pool_long(part, cells, &mut spans) {
+            return Ok(None);
+        }
+        let long = seams::long_levels(index * SEGMENT, &spans, cells);
+        write_fit(part, &spans, cells);
+        Ok(Some(long))
     })?;
-    if ordinary.contains(&false) {
+    let Some(long) = segments.into_iter().collect::<Option<Vec<_>>>() else {
         return Ok(false);
-    }
-    seams::join(points, SEGMENT, out, runtime)?;
+    };
+    seams::join(points, SEGMENT, &long.concat(), out, runtime)?;
     Ok(true)
 }
 
 /// False if the points are not ordinary enough for `Sums`.
 fn fit_segment(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
     let len = points.y.len();
-    if len < SHORT {
-        if !is_ordinary(points) {
-            return false;
+    if len >= SHORT {
+        let ordinary = pool_long(points, cells, spans);
+        if ordinary {
+            write_fit(points, spans, cells);
         }
-        let mut stack = Stack::<Sums>::new(points, cells, spans);
-        for _ in 0..len {
-            stack.push_point();
-        }
-        stack.store_top();
-        expand::<Sums>(points, spans, cells);
-        return true;
+        return ordinary;
     }
+    if !is_ordinary(points) {
+        return false;
+    }
+    let mut stack = Stack::<Sums>::new(points, cells, spans);
+    for _ in 0..len {
+        stack.push_point();
+    }
+    stack.store_top();
+    expand::<Sums>(points, spans, cells);
+    true
+}
+
+fn write_fit(points: Points, spans: &[Span], cells: &mut [f64]) {
+    vectorised(
+        #[inline(always)]
+        || expand::<Sums>(points, spans, cells),
+    );
+}
+
+/// Finds the levels, and leaves them as a stack does. False if the points are not ordinary.
+fn pool_long(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
+    let Some(groups) = vectorised(
+        #[inline(always)]
+        || Groups::of(points),
+    ) else {
+        return false;
+    };
+    let coarse = Points {
+        y: &groups.means,
+        weights: Some(&groups.weights),
+        sign: 1.0,
+        weight_scale: 1.0,
+    };
+    let fitted = &mut cells[..groups.means.len()];
+    if !fit_segment(coarse, fitted, spans) {
+        return false;
+    }
+    let doubtful = groups.doubtful(points, fitted);
     vectorised(
         #[inline(always)]
         || {
             let (mut stack, mut compactor) = (Stack::new(points, cells, spans), Compactor::new());
-            for start in (0..len).step_by(CHUNK) {
-                if !compactor.push(points.part(start, CHUNK.min(len - start)), &mut stack) {
-                    return false;
+            let stretches = doubtful.chunk_by(|a, b| a.0 + 1 == b.0);
+            for chords in stretches.flat_map(|stretch| stretch.chunks(CHUNK / GROUP)) {
+                let (first, start) = (chords[0].0, chords[0].0 * GROUP);
+                let cleared = (stack.len() / GROUP..first).map(|group| groups.block(group));
+                if let Some(block) = cleared.reduce(Sums::merge) {
+                    stack.push_stretch(start, block);
                 }
+                let len = (chords.len() * GROUP).min(points.y.len() - start);
+                compactor.push(points.part(start, len), chords, &mut stack);
             }
             stack.store_top();
-            expand::<Sums>(points, spans, cells);
-            true
         },
-    )
+    );
+    true
 }
 
 /// Returns the largest weight.
@@ -192,10 +237,10 @@ pub fn fit_slices(
         }
         Ok(())
     };
-    if len > 4 * SEGMENT {
+    if len > SEGMENT {
         return fit_batch(0, out, runtime);
     }
-    let per_batch = SEGMENT.div_ceil(len);
+    let per_batch = BATCH.div_ceil(len);
     runtime.for_each(
         out.chunks_mut(per_batch * len).enumerate(),
         |(batch, out)| fit_batch(batch * per_batch, out, &Runtime::serial()),

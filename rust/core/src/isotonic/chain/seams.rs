@@ -1,29 +1,52 @@
 //! Joining the fits of a chain's segments, by pooling outwards from each seam.
 //!
-//! The levels are read from the fitted values and summed afresh, so that a segment need keep no
-//! list of them.
+//! The levels are read from the fitted values and summed afresh, so that a segment need list
+//! only its few long ones.
 
-use super::stack::{Block, Points, Pooling, Sums, total};
+use super::stack::{Block, Points, Pooling, Span, Sums, total};
 use crate::linalg::vectorised;
 use crate::{Result, Runtime};
 
 const STEPS_PER_CHECK: usize = 1 << 16;
+const LONG: u32 = 256;
 
 #[derive(Clone, Copy)]
-struct Level {
+pub struct Level {
     start: usize,
     end: usize,
     block: Block,
 }
 
+/// Lists the long levels of the segment that starts at `offset`, from the stack in its `cells`.
+pub fn long_levels(offset: usize, spans: &[Span], cells: &[f64]) -> Vec<Level> {
+    let long = spans.iter().filter(|span| span.end - span.start >= LONG);
+    long.map(|&Span { start, end }| Level {
+        start: offset + start as usize,
+        end: offset + end as usize,
+        block: (cells[start as usize], cells[start as usize + 1]),
+    })
+    .collect()
+}
+
 /// `out` holds the fit of each `segment` points by themselves, and receives that of all.
-pub fn join(points: Points, segment: usize, out: &mut [f64], runtime: &Runtime) -> Result<()> {
+pub fn join(
+    points: Points,
+    segment: usize,
+    long: &[Level],
+    out: &mut [f64],
+    runtime: &Runtime,
+) -> Result<()> {
     let (sign, len) = (points.sign, out.len());
     let (mut joined, mut steps) = (Vec::<Level>::new(), 0usize);
-    let summed = |start: usize, end: usize| Level {
-        start,
-        end,
-        block: total(points.part(start, end - start)),
+    let summed = |start: usize, end: usize| match long
+        .binary_search_by_key(&(start, end), |level| (level.start, level.end))
+    {
+        Ok(index) => long[index],
+        Err(_) => Level {
+            start,
+            end,
+            block: total(points.part(start, end - start)),
+        },
     };
     // Adjacent levels of one value pool together or not at all, so they are taken as one.
     let from = |start: usize| {

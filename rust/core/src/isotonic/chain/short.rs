@@ -1,8 +1,7 @@
 //! Very short chains, by the max-min formula. It has no branches, so slices run side by side in
 //! the lanes of a vector, and a slice gets the same bits alone as among others.
 
-use super::compaction::is_ordinary;
-use super::stack::Points;
+use super::stack::{Points, is_ordinary};
 use crate::linalg::vectorised;
 
 pub const LONGEST: usize = 12;

@@ -86,6 +86,22 @@ impl Points<'_> {
     }
 }
 
+/// Whether `Sums` can hold these points, and their cross products, without overflow or underflow.
+#[inline(always)]
+pub fn is_ordinary(points: Points) -> bool {
+    // Sizes are ordered as their bits are, so a sign bit tells of one out of range. Unlike
+    // comparisons, such differences stay in whole vectors.
+    let bits = |x: f64| x.to_bits() as i64;
+    let value = |y: &f64| {
+        let size = bits(y.abs());
+        (bits(1e200) - size) | ((size - bits(1e-200)) & -size)
+    };
+    let weight = |&w: &f64| bits(w) | (bits(1e40) - bits(w.abs())) | (bits(w.abs()) - bits(1e-40));
+    let weights = points.weights.unwrap_or_default();
+    points.y.iter().fold(0, |signs, y| signs | value(y)) >= 0
+        && weights.iter().fold(0, |signs, w| signs | weight(w)) >= 0
+}
+
 #[derive(Clone, Copy)]
 struct Level {
     start: usize,
@@ -241,22 +257,21 @@ impl<'a, P: Pooling> Stack<'a, P> {
         (self.top, self.end) = (self.pop(end), end);
     }
 
-    /// Pushes blocks of unit weights, as sums and lengths, that rise from the top of the stack.
+    /// Pushes blocks that rise from the top of the stack.
     #[inline(always)]
-    pub fn stand(&mut self, sums: &[f64], lengths: &[f64]) {
+    pub fn stand(&mut self, sums: &[f64], weights: &[f64], ends: &[u32]) {
         self.store_top();
         let (cells, mut end, mut count) = (&mut *self.cells, self.end, self.spans.len());
         self.spans
             .resize(count + sums.len(), Span { start: 0, end: 0 });
         let spans = self.spans.as_mut_slice();
-        for (&sum, &length) in sums.iter().zip(lengths) {
-            let start = end;
-            end += length as u32 as usize;
+        for ((&sum, &weight), &next) in sums.iter().zip(weights).zip(ends) {
+            let start = std::mem::replace(&mut end, next as usize);
             if let [first, second, ..] = &mut cells[start..end] {
-                (*first, *second) = (sum, length);
+                (*first, *second) = (sum, weight);
                 spans[count] = Span {
                     start: start as u32,
-                    end: end as u32,
+                    end: next,
                 };
                 count += 1;
             }
@@ -286,7 +301,7 @@ pub fn total(
 }
 
 #[inline(always)]
-fn sum(values: &[f64]) -> f64 {
+pub fn sum(values: &[f64]) -> f64 {
     let ((blocks, rest), mut lanes) = (values.as_chunks::<8>(), [0.0; 8]);
     let rest: f64 = rest.iter().sum();
     if blocks.is_empty() {
