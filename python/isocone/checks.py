@@ -81,7 +81,9 @@ def finite_floats(values: Any, name: str, ndim: int | Collection[int] | None = N
     if allowed is not None and array.ndim not in allowed:
         wanted = " or ".join(str(count) for count in allowed)
         raise _bad_array(name, f" must have {wanted} dimension(s), but has shape {array.shape}")
-    require_finite(array, name)
+    least, most = _core.extremes(array)
+    if not (-math.inf < least and most < math.inf):
+        require_finite(array, name)
     return array
 
 

@@ -46,8 +46,8 @@ def checked_cov(cov: Any, k: int, p: int) -> Array:
             argument="cov",
         )
     stack = array.reshape(-1, p, p)
-    variances = stack.diagonal(axis1=1, axis2=2)
-    if stack.size and (variances.max() > MAX_VARIANCE or 0 < variances.min() < 1 / MAX_VARIANCE):
+    least, most = _core.extremes(stack.diagonal(0, 1, 2).copy())
+    if most > MAX_VARIANCE or 0 < least < 1 / MAX_VARIANCE:
         raise InputError(
             f"cov holds a variance outside the limits of {1 / MAX_VARIANCE:g} to {MAX_VARIANCE:g}",
             remedy="change the units",

@@ -70,9 +70,15 @@ class IndependentGroups:
         """Returns the inverse covariance of each group's means, with the shape (k, p, p)."""
         return self.weights[:, None, None] * (self.whitener.swapaxes(1, 2) @ self.whitener)
 
+    @cached_property
+    def weight_range(self) -> tuple[float, float]:
+        """Returns the least and the greatest weight."""
+        return _core.extremes(np.asarray(self.weights, np.float64))
+
     def imbalance(self) -> float:
         """Returns an upper bound on the ratio of the precisions of any two groups."""
-        ratio = float(self.weights.max()) / float(self.weights.min())
+        lightest, heaviest = self.weight_range
+        ratio = heaviest / lightest
         if len(self.cov) == 1:
             return ratio
         sd_ratio = float(np.max(self.sd.max(axis=0) / self.sd.min(axis=0)))

@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from isocone._core import SliceSolver
 from isocone.checks import Array
-from isocone.errors import ConvergenceError
+from isocone.errors import ConvergenceError, InputError
 from isocone.fits.covariance import IndependentGroups
-from isocone.orders import Layout, Linear, Order, Shape
+from isocone.orders import Layout, Linear, Order, Shape, Tree, Umbrella
 from isocone.orders.cone import Orders
+from isocone.orders.slices import MAX_REMEMBERED_POINTS, remembered_solver
+from isocone.orders.solvers.task import UNBOUNDED
 from isocone.phrases import argument, phrase
 from isocone.storage.documents import stored
 
@@ -29,6 +32,11 @@ def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
 
     Where the order itself involves weights, those are the layout's.
     """
+    y = np.ascontiguousarray(y)
+    if solver := _solver_of_design(order, layout):
+        fitted, method, n_iter, declined = solver.fit(y, weights, UNBOUNDED, 1)
+        if not declined:
+            return fitted, method, n_iter
     defined_by_weights = not (order.is_partial_order or isinstance(order, Shape)) and order.is_cone
     masses = layout.masses()
     if defined_by_weights and not np.allclose(
@@ -36,8 +44,19 @@ def fit_line(order: Order, y: Array, weights: Array, layout: Layout) -> Solved:
     ):
         constraints = order.constraints(layout)
         order = Linear(constraints.dense(), equalities=constraints.equalities)
-    solution = order.solve(np.ascontiguousarray(y), replace(layout, weights=weights))
+    solution = order.solve(y, replace(layout, weights=weights))
     return solution.fitted, solution.method, solution.n_iter
+
+
+def _solver_of_design(order: Order, layout: Layout) -> SliceSolver | None:
+    """Returns the solver that is kept for a small design, whose set-up costs more than a fit."""
+    if type(order) not in (Shape, Tree, Umbrella) or not 0 < layout.size <= MAX_REMEMBERED_POINTS:
+        return None
+    try:
+        return remembered_solver(order, (layout.size,), layout.places().tobytes())
+    except InputError:
+        # The general route raises it again, and knows the groups' labels.
+        return None
 
 
 @stored("cyclic trace")

@@ -43,7 +43,7 @@ def solve(means: Array, metric: Covariance, orders: Orders, layout: Layout) -> S
     if isinstance(metric, IndependentGroups):
         if metric.is_diagonal:
             return _each_response(means, metric, orders, layout)
-        if not metric.weights.all():
+        if not metric.weight_range[0]:
             return _with_stand_in_weights(means, metric, orders, layout)
         if metric.imbalance() > MAX_IMBALANCE:
             raise InputError(

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from isocone import _core
 from isocone.checks import (
     MAX_MAGNITUDE,
     Array,
@@ -20,7 +21,7 @@ from isocone.fits.cyclic import Cycle
 from isocone.fits.joint import solve
 from isocone.fits.places import Origin, read_places, tie_near_places
 from isocone.fits.problem import Problem
-from isocone.fits.result import Fit
+from isocone.fits.result import Fit, new_fit
 from isocone.keywords import naming_keywords
 from isocone.matrices import checked_cov
 from isocone.orders import Layout, OrdersLike, as_orders
@@ -160,7 +161,8 @@ def multivariate_isotonic_regression(
     k, p = table.shape
     if not p:
         raise InputError(f"means has shape {table.shape}; it needs at least one response")
-    if np.abs(table).max(initial=0) > MAX_MAGNITUDE:
+    least, most = _core.extremes(table)
+    if max(-least, most) > MAX_MAGNITUDE:
         raise InputError(
             f"means{position(np.abs(observed) > MAX_MAGNITUDE)} is beyond the limit of "
             f"{MAX_MAGNITUDE:g} in size; change its unit"
@@ -191,7 +193,7 @@ def multivariate_isotonic_regression(
 
     if method == "auto" or not k:
         fitted, used, steps = solve(table, solved.metric, solved.orders, solved.layout)
-        return Fit(fitted[back].reshape(observed.shape), used, problem, steps)
+        return new_fit(fitted[back].reshape(observed.shape), used, problem, steps)
     if not all(each is None or each.is_cone for each in solved.orders):
         raise InputError(
             "the cyclic algorithm does not hold for a searched shape",

@@ -49,12 +49,17 @@ def slice_solver(order: Order, layout: Layout) -> SliceSolver | None:
 
 
 @lru_cache(maxsize=64)
-def remembered_solver(order: Order | str, shape: tuple[int, ...]) -> SliceSolver | None:
-    """Returns a cached solver for one problem of this shape that has no x, or None.
+def remembered_solver(
+    order: Order | str, shape: tuple[int, ...], x: bytes | None = None
+) -> SliceSolver | None:
+    """Returns a cached solver for one problem of this shape, or None.
 
-    The order's type must be among `REMEMBERED`.
+    The order's type must be among `REMEMBERED`. `x` holds the bytes of any places.
     """
     read = None if is_listed(order) else as_orders(order, 1)[0]
     if read is None or read.direction or (len(shape) != 1 and read.grid_shape != shape):
         return None
-    return slice_solver(read, Layout(int(np.prod(shape))))
+    places = None if x is None else np.frombuffer(x)
+    if places is not None and (places[1:] <= places[:-1]).any():
+        return None
+    return slice_solver(read, Layout(int(np.prod(shape)), places))

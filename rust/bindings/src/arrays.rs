@@ -104,3 +104,10 @@ pub fn require(holds: bool, name: &str) -> PyResult<()> {
         "{name} does not fit the other arguments"
     )))
 }
+
+/// The least and the greatest value; both NaN if any is. On a small array NumPy's reductions cost
+/// ten times as much.
+#[pyfunction]
+pub fn extremes(array: Floats<'_>) -> PyResult<(f64, f64)> {
+    Ok(isocone_core::linalg::extremes(slice(&array)?))
+}

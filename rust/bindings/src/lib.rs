@@ -25,6 +25,7 @@ mod weights;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(host::available_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(arrays::extremes, module)?)?;
     host::register(module)?;
     isotonic::register(module)?;
     additive::register(module)?;

@@ -121,10 +121,11 @@ enum Centred<'py> {
     InStrata(Floats<'py>, StrataArgument<'py>),
 }
 
+/// `order` is the cone, and each response's direction if all have simple orders.
 #[pyfunction]
 fn simulate_permutation<'py>(
     py: Python<'py>,
-    cone: ConeArgument<'py>,
+    order: (ConeArgument<'py>, Option<Vec<f64>>),
     centred: Centred<'py>,
     statistic: &str,
     covariance: Floats<'py>,
@@ -137,14 +138,15 @@ fn simulate_permutation<'py>(
         "determinant" => permutation::Statistic::Determinant,
         other => return unknown(other),
     };
-    let (cone, thresholds) = (cone.build()?, slice(&thresholds)?);
+    let (cone, signs, thresholds) = (order.0.build()?, order.1, slice(&thresholds)?);
+    let order = (&cone, signs.as_deref());
     let (centred, strata) = match &centred {
         Centred::Plain(values) => (slice(values)?, None),
         Centred::InStrata(values, strata) => (slice(values)?, Some(strata.build()?)),
     };
     let sample = (centred, strata.as_ref());
     host::run_job(py, job, |batch, runtime| {
-        permutation::null_distribution(&cone, statistic, sample, thresholds, batch, runtime)
+        permutation::null_distribution(order, statistic, sample, thresholds, batch, runtime)
     })
 }
 

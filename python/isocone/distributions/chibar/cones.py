@@ -1,6 +1,6 @@
 """The cone of a design: its mixing weights, and its form for the simulation kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -17,10 +17,10 @@ from isocone.distributions.chibar.structure import (
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
-from isocone.fits.joint import require_joint_size
+from isocone.fits.joint import project_rows, require_joint_size
 from isocone.lazy import cached_property
 from isocone.matrices import correlation
-from isocone.orders import Layout, Order
+from isocone.orders import Layout, Order, Shape
 from isocone.orders.base import distinct, rows_of
 from isocone.orders.cone import Orders, Rows, simple_signs, ties_all_groups
 from isocone.orders.constraints import components
@@ -77,6 +77,26 @@ class Cone:
     def tight_means_equal(self) -> bool:
         """Returns whether every constraint is tight just when each response has equal means."""
         return all(order and ties_all_groups(order, self.layout) for order in distinct(self.orders))
+
+    @cached_property
+    def null_projector(self) -> Array | None:
+        """Returns the matrix that takes one response's means to their fit with every constraint
+        tight, in the layout's weights. One row stands for all if they are alike.
+
+        It is None unless the order is a named one that ignores a shift.
+        """
+        weights = self.layout.masses()
+        if self.tight_means_equal:
+            return (weights / weights.sum())[None]
+        if not (type(self.orders[0]) is Shape and self.ignores_shift.all()):
+            return None
+        metric, units = IndependentGroups.of_sizes(weights), np.eye(len(weights))[:, :, None]
+        return np.hstack([project_rows(unit, metric, self.tight_rows) for unit in units])
+
+    @property
+    def tight_rows(self) -> Rows:
+        """Returns the constraints of the null hypothesis, in which all are equalities."""
+        return replace(self.rows, equalities=len(self.rows.matrix))
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
         """Returns the cone's mixing weights.

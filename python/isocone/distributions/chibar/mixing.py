@@ -48,6 +48,11 @@ class Mixing:
         """Returns the rank of all the constraints, with the equalities."""
         return self.equalities + len(self.weights) - 1
 
+    @property
+    def is_exact(self) -> bool:
+        """Returns whether the weights were found with no simulation, and with no warning."""
+        return self.simulation is None and self.error <= _PROMISED_ERROR
+
     def by_df(self, null: str) -> Array:
         if null == "equality":
             return self.weights

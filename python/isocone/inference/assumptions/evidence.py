@@ -1,23 +1,28 @@
 """How far one response departs from its order, on a scale that suits the kind of data."""
 
 import math
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.allocation import Allocation
 from isocone.data.groups import kind_of
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import changepoints
 from isocone.errors import ConvergenceError, InputError
 from isocone.fits.covariance import Covariance, IndependentGroups
+from isocone.fits.cyclic import fit_line
 from isocone.fits.joint import solve
 from isocone.inference.assumptions.case import Case
 from isocone.orders import Layout, Order
 from isocone.orders.cone import Rows
 
 _TIGHT = 1e-9
+_KEPT_RANKS = 256
 
 
 class Line(NamedTuple):
@@ -94,7 +99,7 @@ def _with_given_cov(case: Case, response: int, means: Array, origin: float) -> L
     return Line(means, weights, square / df, df, origin) if square > 0 else None
 
 
-def evidence_of(line: Line, order: Order, layout: Layout, sign: int = 1) -> Evidence | None:
+def evidence_of(line: Line, order: Order, design: Allocation, sign: int = 1) -> Evidence | None:
     """Returns the evidence against the order, or against its mirror image if `sign` is -1.
 
     It returns None if there is no fit to be had.
@@ -104,32 +109,65 @@ def evidence_of(line: Line, order: Order, layout: Layout, sign: int = 1) -> Evid
     if line.variance is None and not order.is_partial_order:
         return None
     try:
-        return _of_any_cone(line, order, layout, sign)
+        return _of_any_cone(line, order, design, sign)
     except (InputError, ConvergenceError):
         # The test has its answer, and a cone too large to project on must not take that away.
         return None
 
 
-def _of_any_cone(line: Line, order: Order, layout: Layout, sign: int) -> Evidence:
-    rows = None if order.is_partial_order else Rows.of([order], layout)
-    shift = 0.0 if rows is None or rows.ignores_shift(1).all() else line.origin
-    means = sign * (line.means + shift)[:, None]
-    metric = line.covariance or IndependentGroups.of_sizes(line.weights)
-    fitted = solve(means, metric, [order], layout)[0]
-    if line.variance is None:
-        square = _core.binomial_misfit(line.means, line.weights, sign * fitted[:, 0])
+class _Slopes:
+    """The constraints of an order that does more than compare pairs of means."""
+
+    def __init__(self, order: Order, layout: Layout) -> None:
+        rows = Rows.of([order], layout)
+        self.matrix, self.ignores_shift = rows.matrix, bool(rows.ignores_shift(1).all())
+        self._ranks: dict[bytes, int] = {}
+
+    def binding(self, fitted: Array, rounding: float) -> int:
+        """Returns the rank of the constraints that are tight at the fit."""
+        is_tight = self.matrix @ fitted <= rounding
+        if (rank := self._ranks.get(key := is_tight.tobytes())) is None:
+            rank = int(np.linalg.matrix_rank(self.matrix[is_tight])) if is_tight.any() else 0
+            if len(self._ranks) < _KEPT_RANKS:
+                self._ranks[key] = rank
+        return rank
+
+
+def _of_any_cone(line: Line, order: Order, design: Allocation, sign: int) -> Evidence:
+    layout, slopes = design.layout, None
+    if not order.is_partial_order:
+        slopes = design.once(_Slopes, [order], partial(_Slopes, order, layout))
+    means = line.means if slopes is None or slopes.ignores_shift else line.means + line.origin
+    means, metric = sign * means, line.covariance
+    if metric is None:
+        fitted = fit_line(order, means, line.weights, layout)[0]
     else:
-        square = metric.square((means - fitted) / math.sqrt(line.variance))
-    rounding = _TIGHT * np.abs(means).max()
-    if np.abs(means - fitted).max() <= rounding:
+        fitted = solve(means[:, None], metric, [order], layout)[0][:, 0]
+    residuals = means - fitted
+    rounding = _TIGHT * max(map(abs, _core.extremes(means)))
+    if max(map(abs, _core.extremes(residuals))) <= rounding:
         square, binding = 0.0, 0
-    elif rows is None:
-        binding = int(np.count_nonzero(np.diff(np.sort(fitted[:, 0])) <= rounding))
     else:
-        tight = rows.matrix[rows.times(fitted) <= rounding]
-        binding = int(np.linalg.matrix_rank(tight)) if len(tight) else 0
+        square = _misfit(line, sign * fitted, residuals)
+        if slopes is None:
+            binding = sum(b - a <= rounding for a, b in pairwise(sorted(fitted.tolist())))
+        else:
+            binding = slopes.binding(fitted, rounding)
     if not order.direction:
         return square, binding, 0.0
-    steps = changepoints(order, Dispersion.of(layout, metric))
-    statistics = steps.estimates(means[:, 0]) / steps.divisors
+    steps = changepoints(
+        order, Dispersion.of(layout, metric or IndependentGroups.of_sizes(line.weights))
+    )
+    statistics = steps.estimates(means) / steps.divisors
     return square, binding, -statistics.min() if -statistics.min() > statistics.max() else 0.0
+
+
+def _misfit(line: Line, fitted: Array, residuals: Array) -> float:
+    """Returns the squared distance from the means to their fit, on the scale of chi-square."""
+    if line.variance is None:
+        return _core.binomial_misfit(line.means, line.weights, fitted)
+    scaled = residuals / math.sqrt(line.variance)
+    if line.covariance is not None:
+        return line.covariance.square(scaled[:, None])
+    length = math.hypot(*(np.sqrt(line.weights) * scaled).tolist())
+    return length * length

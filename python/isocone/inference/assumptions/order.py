@@ -52,7 +52,10 @@ def lack_of_fit(case: Case) -> float:
     least = 1.0
     for response, order in enumerate(case.question.orders):
         line = line_of(case, response)
-        if line is None or (evidence := evidence_of(line, order, case.question.layout)) is None:
+        if (
+            line is None
+            or (evidence := evidence_of(line, order, case.question.tested.allocation)) is None
+        ):
             continue
         if evidence[1] and not surely_passes(*evidence[:2], _MISFIT_Z):
             least = min(least, _better_tail(case, order, evidence, line))
@@ -66,7 +69,10 @@ def _of_shape(case: Case) -> Found:
     tails: list[tuple[float, float, int, Line]] = []
     for response, order in enumerate(question.orders):
         line = line_of(case, response)
-        if line is None or (evidence := evidence_of(line, order, question.layout)) is None:
+        if (
+            line is None
+            or (evidence := evidence_of(line, order, question.tested.allocation)) is None
+        ):
             continue
         square, df, step = evidence
         if case.only_failures and step < _Z and (not df or surely_passes(square, df, _Z)):
@@ -103,7 +109,7 @@ def _better_tail(case: Case, order: Order, evidence: Evidence, line: Line) -> fl
 
 
 def _mirror_tail(case: Case, order: Order, line: Line) -> float:
-    evidence = evidence_of(line, order, case.question.layout, -1)
+    evidence = evidence_of(line, order, case.question.tested.allocation, -1)
     return 1.0 if evidence is None else _misfit_tail(case, evidence, line)
 
 

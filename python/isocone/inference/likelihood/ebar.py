@@ -1,6 +1,7 @@
 """The likelihood ratio test when the covariance is known up to a factor."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal, Unpack, get_args
 
 from isocone.checks import frozen_copy
@@ -296,15 +297,14 @@ def _permutation_distribution(ratio: Ratio, metric: Covariance, total: float) ->
 
 def _mixture(ratio: Ratio, metric: Covariance, error_df: float) -> NullDistribution:
     method = ratio.question.method
-    if ratio.is_short_chain(metric):
-        distribution = ratio.tested.allocation.once(
-            (EBarSquare, ratio.null, error_df),
-            (),
-            lambda: ebar_distribution(ratio.mixing(metric, None), error_df, ratio.null),
-        )
+    simulation = None if method == "exact" else ratio.question.simulation(WEIGHT_DRAWS)
+    mixing = ratio.mixing(metric, simulation)
+    make = partial(ebar_distribution, mixing, error_df, ratio.null)
+    if mixing.is_exact and ratio.is_of_design(metric):
+        key = EBarSquare, ratio.null, error_df
+        distribution = ratio.tested.allocation.once(key, ratio.question.orders, make)
     else:
-        simulation = None if method == "exact" else ratio.question.simulation(WEIGHT_DRAWS)
-        distribution = ebar_distribution(ratio.mixing(metric, simulation), error_df, ratio.null)
+        distribution = make()
     return TwoMoments.of(distribution) if method == "moments" else distribution
 
 

@@ -1,8 +1,8 @@
 """What the likelihood ratio tests share: the hypotheses, and their sums of squares."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ from isocone.distributions.chibar.structure import require_few_linked
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups, Covariance, IndependentGroups
+from isocone.fits.cyclic import fit_line
 from isocone.fits.joint import project_rows, solve
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
@@ -71,7 +72,7 @@ def split_means(means: Array, metric: Covariance, cone: Cone) -> Split:
     if isinstance(metric, IndependentGroups) and cone.tight_means_equal:
         null_fit = metric.common_mean(means)[None]
     else:
-        null_fit = project_rows(means, metric, replace(cone.rows, equalities=len(cone.rows.matrix)))
+        null_fit = project_rows(means, metric, cone.tight_rows)
     squares = metric.square(fitted - null_fit), metric.square(means - fitted)
     return _clean_split(*squares, metric.square(means))
 
@@ -112,7 +113,7 @@ class Ratio:
         if self.cone.signs:
             require_groups(question.data, 2)
         else:
-            self._require_constraints()
+            self.tested.allocation.once(Ratio, question.orders, self._require_constraints)
         if self.tested.is_ranked:
             self._require_exchangeable("ranks")
             if any(restricts_slopes(order, self.cone.layout) for order in question.orders):
@@ -166,24 +167,40 @@ class Ratio:
         return whole.select(self.question.kept), whole
 
     def split(self, metric: Covariance) -> Split:
-        if self.is_short_chain(metric):
+        if self.is_of_design(metric):
             assert isinstance(metric, IndependentGroups)
-            falls, variance = self.question.order.direction < 0, metric.cov.item()
-            if squares := _core.chain_squares(self.tested.centred, metric.weights, falls):
-                explained, residual, size = squares
+            if squares := self._plain_squares(metric.weights):
+                (explained, residual, size), variance = squares, metric.cov.item()
                 return _clean_split(explained / variance, residual / variance, size / variance)
         return split_means(self.means, metric, self.cone)
 
-    def is_short_chain(self, metric: Covariance) -> bool:
-        """Returns whether the order is a chain on one response with one variance.
+    def _plain_squares(self, weights: Array) -> Sequence[float] | None:
+        """Returns the explained, residual and whole sums of squares of one response.
 
-        Its mixing weights then depend on the design alone.
+        It returns None if they need the care of `split_means`.
+        """
+        order, cone = self.question.order, self.cone
+        if cone.signs:
+            return _core.chain_squares(self.tested.centred, weights, order.direction < 0)
+        if (projector := cone.null_projector) is None:
+            return None
+        means = self.tested.centred[:, 0]
+        if not 1e-100 < max(map(abs, _core.extremes(means))) < 1e100:
+            return None
+        fitted = fit_line(order, means, weights, cone.layout)[0]
+        gaps = np.array([fitted - projector @ means, means - fitted, means])
+        return list((gaps * gaps @ weights).tolist())
+
+    def is_of_design(self, metric: Covariance) -> bool:
+        """Returns whether there is one response with one variance, in a design that is kept.
+
+        The mixing weights then depend on the design and the order alone.
         """
         is_plain = isinstance(metric, IndependentGroups) and metric.cov.size == 1
-        return is_plain and bool(self.cone.signs) and self.tested.allocation.is_shared
+        return is_plain and self.tested.allocation.is_shared
 
     def mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
-        mixing = self._chain_mixing(metric) or self.cone.mixing(metric, simulation)
+        mixing = self._mixing(metric, simulation)
         if len(mixing.by_df(self.null)) == 1:
             raise InputError(
                 "the order holds only equalities, so it is its own null hypothesis",
@@ -191,15 +208,19 @@ class Ratio:
             )
         return mixing
 
-    def _chain_mixing(self, metric: Covariance) -> Mixing | None:
-        if not self.is_short_chain(metric):
-            return None
+    def _mixing(self, metric: Covariance, simulation: Simulation | None) -> Mixing:
+        """Returns the mixing weights, and keeps those that every call on this design would find."""
+        if not self.is_of_design(metric):
+            return self.cone.mixing(metric, simulation)
         design = self.tested.allocation
-
-        def make() -> Mixing:
-            return short_chain(self.sizes.tolist()) or self.cone.mixing(design.covariance, None)
-
-        return design.once(Mixing, (), make)
+        kept: list[Mixing] = design.once(Mixing, self.question.orders, list)
+        if kept:
+            return kept[0]
+        mixing = short_chain(self.sizes.tolist()) if self.cone.signs else None
+        mixing = mixing or self.cone.mixing(design.covariance, simulation)
+        if mixing.is_exact:
+            kept.append(mixing)
+        return mixing
 
     def permutation_distribution(
         self,
@@ -224,7 +245,8 @@ class Ratio:
         )
         rounding, drift = (0.0, 2 * math.log1p(lost)) if statistic == "determinant" else (lost, 0.0)
         sample = centred if strata is None else (centred, strata)
-        arguments = self.cone.for_kernels(self.sizes, cov), sample, statistic, cov
+        cone = self.cone.for_kernels(self.sizes, cov)
+        arguments = (cone, self.cone.signs), sample, statistic, cov
         return SimulatedDistribution(
             _core.simulate_permutation,
             arguments,

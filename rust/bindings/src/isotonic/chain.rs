@@ -14,6 +14,8 @@ use crate::host;
 const PARALLEL_POINTS: usize = 100_000;
 /// Below this many points, so does releasing the GIL.
 const BRIEF_POINTS: usize = 2_000;
+/// The same for a multivariate fit, in groups times the square of the responses.
+const BRIEF_PRODUCTS: usize = 300;
 
 #[pyfunction]
 fn fit_chains<'py>(
@@ -57,9 +59,13 @@ fn fit_multivariate<'py>(
     signs: Vec<f64>,
 ) -> PyResult<(Vector<'py>, usize)> {
     let (y, covariances, weights) = (slice(&y)?, slice(&covariances)?, slice(&weights)?);
-    let (fitted, solves) = host::run(py, 1, |runtime| {
-        multivariate::regress(y, covariances, weights, &signs, runtime)
-    })?;
+    let kernel =
+        |runtime: &Runtime| multivariate::regress(y, covariances, weights, &signs, runtime);
+    let (fitted, solves) = if y.len() * signs.len() < BRIEF_PRODUCTS {
+        kernel(&Runtime::serial()).map_err(host::exception)
+    } else {
+        host::run(py, 1, kernel)
+    }?;
     Ok((fitted.into_pyarray(py), solves))
 }
 

@@ -5,4 +5,4 @@ mod real;
 mod vector;
 
 pub use real::{Real, Twofold};
-pub use vector::{axpy, dot, vectorised};
+pub use vector::{axpy, dot, extremes, vectorised};

@@ -33,3 +33,24 @@ pub fn axpy(scale: f64, x: &[f64], y: &mut [f64]) {
         *y += scale * x;
     }
 }
+
+/// The least and the greatest value; both NaN if any is.
+pub fn extremes(values: &[f64]) -> (f64, f64) {
+    // Integers that are ordered as the floats are, with NaN beyond the infinities. The map is its
+    // own inverse.
+    let turned = |bits: i64| bits ^ (bits >> 63 & i64::MAX);
+    let key = |value: f64| turned(value.to_bits() as i64);
+    let (least, most) = vectorised(
+        #[inline(always)]
+        || {
+            let none = (key(f64::INFINITY), key(f64::NEG_INFINITY));
+            let keys = values.iter().map(|&value| key(value));
+            keys.fold(none, |(least, most), key| (least.min(key), most.max(key)))
+        },
+    );
+    let [least, most] = [least, most].map(|key| f64::from_bits(turned(key) as u64));
+    if least.is_nan() || most.is_nan() {
+        return (f64::NAN, f64::NAN);
+    }
+    (least, most)
+}

@@ -5,6 +5,7 @@
 //! the noise has, and there quasi-random points converge much faster.
 
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
 
 use super::qmc::{BATCH, Sequence};
 use crate::linalg::vectorised;
@@ -22,19 +23,21 @@ type Lanes = [f32; BATCH];
 /// Even points on half a sphere; their negatives cover the other half.
 struct Directions {
     sequence: Sequence,
-    circle: Vec<(f32, f32)>,
+    circle: &'static [(f32, f32)],
 }
+
+static CIRCLE: LazyLock<Vec<(f32, f32)>> = LazyLock::new(|| {
+    let count = 1 << ANGLE_BITS;
+    let point = |i| libm::sincos(TAU * (f64::from(i) + 0.5) / f64::from(count));
+    let points = (0..count).map(point);
+    points.map(|(y, x)| (x as f32, y as f32)).collect()
+});
 
 impl Directions {
     fn new(dimensions: usize) -> Self {
-        let count = 1 << ANGLE_BITS;
-        let point = |i| libm::sincos(TAU * (f64::from(i) + 0.5) / f64::from(count));
         Self {
             sequence: Sequence::new(dimensions as u32),
-            circle: (0..count)
-                .map(point)
-                .map(|(y, x)| (x as f32, y as f32))
-                .collect(),
+            circle: &CIRCLE,
         }
     }
 

@@ -8,7 +8,7 @@ use crate::{Result, Runtime};
 
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
 
-const DRAWS_PER_CHECK: usize = 8;
+pub const DRAWS_PER_CHECK: usize = 8;
 
 /// Consecutive chunks of one simulation. Only the last chunk of the simulation may be short.
 #[derive(Clone, Copy)]
@@ -41,6 +41,10 @@ impl Chunk<'_> {
             draw(&mut self.stream, size.min(self.draws - first));
         }
         Ok(())
+    }
+
+    pub fn draws(&self) -> usize {
+        self.draws
     }
 
     pub fn repeat(&mut self, mut draw: impl FnMut(&mut Stream) -> Result<()>) -> Result<()> {
@@ -88,19 +92,32 @@ pub fn tally<D: FnMut(&mut Stream) -> Result<f64>>(
     simulate(batch, thresholds.len(), runtime, |chunk, hits| {
         let mut draw = make_draw();
         chunk.repeat(|stream| {
-            let value = draw(stream)?;
-            // An undefined statistic reaches every threshold, which can only raise a p-value.
-            let reached = thresholds.partition_point(|&c| value >= c || value.is_nan());
-            if reached > 0 {
-                hits[reached - 1] += 1.0;
-            }
+            count(reached(thresholds, draw(stream)?), hits);
             Ok(())
         })?;
-        for index in (1..hits.len()).rev() {
-            hits[index - 1] += hits[index];
-        }
+        accumulate(hits);
         Ok(())
     })
+}
+
+/// Returns how many of the rising `thresholds` a value reaches. An undefined one reaches them all,
+/// which can only raise a p-value.
+#[inline(always)]
+pub fn reached(thresholds: &[f64], value: f64) -> usize {
+    thresholds.partition_point(|&c| value >= c || value.is_nan())
+}
+
+/// Counts a draw at the highest threshold that it has reached.
+#[inline(always)]
+pub fn count(reached: usize, hits: &mut [f64]) {
+    hits[reached.saturating_sub(1)] += f64::from(u8::from(reached > 0));
+}
+
+/// Turns the counts of `count` into the number of draws that reach each threshold.
+pub fn accumulate(hits: &mut [f64]) {
+    for index in (1..hits.len()).rev() {
+        hits[index - 1] += hits[index];
+    }
 }
 
 #[inline]

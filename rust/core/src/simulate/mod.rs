@@ -1,6 +1,7 @@
 //! The Monte Carlo engine, and the null and alternative distributions of the likelihood ratio
 //! tests.
 
+mod bounds;
 mod bulk;
 mod delicate;
 mod engine;

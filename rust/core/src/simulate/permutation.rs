@@ -2,12 +2,17 @@
 //!
 //! The total scatter is the same in every reassignment, so only the group means are formed.
 
+use super::bounds::{Bounds, LANES};
+use super::engine::{DRAWS_PER_CHECK, accumulate, count, reached};
 use super::gaussian::Population;
 use super::projector::{Cone, Projector};
 use super::scatter::{Determinant, Sample, add_scatter};
-use super::{Batch, Shuffler, Strata, Stream, fresh_stream, tally};
+use super::{Batch, Shuffler, Strata, fresh_stream};
 use crate::linalg::{axpy, cholesky, dot};
 use crate::{Result, Runtime};
+
+/// With so few values a whole chunk is soon over, and reading the clock would be much of its time.
+const BRIEF: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub enum Statistic<'a> {
@@ -113,9 +118,9 @@ fn whole_sizes(cone: &Cone) -> Vec<usize> {
 }
 
 /// `centred` holds the observations less their grand mean or, with `strata` that are balanced, less
-/// the means of those.
+/// the means of those. `signs` are the responses' directions, if the cone is one of simple orders.
 pub fn null_distribution(
-    cone: &Cone,
+    (cone, signs): (&Cone, Option<&[f64]>),
     statistic: Statistic,
     (centred, strata): (&[f64], Option<&Strata>),
     thresholds: &[f64],
@@ -127,17 +132,43 @@ pub fn null_distribution(
         thresholds[0],
         thresholds[thresholds.len() - 1],
     );
-    tally(batch, thresholds, runtime, || {
-        let mut evaluator = Evaluator::new(cone, statistic, runtime);
-        evaluator
-            .iter_mut()
-            .for_each(|evaluator| evaluator.set_total(centred));
+    super::simulate(batch, thresholds.len(), runtime, |chunk, hits| {
+        let mut evaluator = Evaluator::new(cone, statistic, runtime)?;
+        evaluator.set_total(centred);
+        let mut bounds = signs.and_then(|signs| match statistic {
+            Statistic::Explained(covariance) => Bounds::new(&cone.sizes, signs, covariance, false),
+            Statistic::Trace => Bounds::new(&cone.sizes, signs, &evaluator.total, true),
+            Statistic::Determinant => None,
+        });
         let mut shuffler = Shuffler::new(centred, cone.p, &sizes).within(strata);
-        move |stream: &mut Stream| {
-            let evaluator = evaluator.as_mut().map_err(|error| error.clone())?;
-            shuffler.means(stream, &mut evaluator.means);
-            evaluator.evaluate(low, high)
+        let width = evaluator.means.len();
+        let abreast = if bounds.is_some() { LANES } else { 1 };
+        let mut block = vec![0.0; abreast * width];
+        for first in (0..chunk.draws()).step_by(abreast) {
+            let draws = &mut block[..abreast.min(chunk.draws() - first) * width];
+            for (index, means) in (first..).zip(draws.chunks_exact_mut(width)) {
+                if index % DRAWS_PER_CHECK == 0 && (bounds.is_none() || centred.len() > BRIEF) {
+                    runtime.check()?;
+                }
+                shuffler.means(chunk.stream(), means);
+            }
+            let decided = match &mut bounds {
+                Some(bounds) => bounds.decide(draws, thresholds),
+                None => [None; LANES],
+            };
+            for (means, decided) in draws.chunks_exact(width).zip(decided) {
+                let reached = match decided {
+                    Some(reached) => reached,
+                    None => {
+                        evaluator.means.copy_from_slice(means);
+                        reached(thresholds, evaluator.evaluate(low, high)?)
+                    }
+                };
+                count(reached, hits);
+            }
         }
+        accumulate(hits);
+        runtime.check()
     })
 }
 

@@ -1,9 +1,9 @@
 //! Random reassignment of observations to groups.
 
-use rand::RngExt;
+use rand::Rng;
 
 use super::{Strata, Stream};
-use crate::linalg::axpy;
+use crate::linalg::{axpy, vectorised};
 
 pub struct Shuffler<'a> {
     observations: &'a [f64],
@@ -56,9 +56,9 @@ impl<'a> Shuffler<'a> {
 
     /// Writes the group means, groups by responses, of one random reassignment.
     pub fn means(&mut self, stream: &mut Stream, means: &mut [f64]) {
-        let (p, total) = (self.responses, self.order.len() as u32);
-        means.fill(0.0);
+        let p = self.responses;
         if let Some(strata) = self.strata {
+            means.fill(0.0);
             strata.shuffle(&mut self.order, stream);
             for (&row, &group) in self.order.iter().zip(strata.groups()) {
                 let (row, group) = (row as usize, group as usize);
@@ -67,19 +67,81 @@ impl<'a> Shuffler<'a> {
             }
             return;
         }
-        let mut next = 0;
-        for (mean, &size) in means.chunks_exact_mut(p).zip(self.sizes) {
-            for _ in 0..size {
-                self.order
-                    .swap(next, stream.random_range(next as u32..total) as usize);
-                axpy(
-                    1.0,
-                    &self.observations[self.order[next] as usize * p..][..p],
-                    mean,
-                );
-                next += 1;
+        match p {
+            1 => self.deal_few::<1>(stream, means),
+            2 => self.deal_few::<2>(stream, means),
+            3 => self.deal_few::<3>(stream, means),
+            4 => self.deal_few::<4>(stream, means),
+            5 => self.deal_few::<5>(stream, means),
+            6 => self.deal_few::<6>(stream, means),
+            _ => {
+                let values = self.observations;
+                self.deal(stream, &mut vec![0.0; p], means, |row| {
+                    &values[row * p..][..p]
+                });
             }
-            mean.iter_mut().for_each(|sum| *sum /= size as f64);
+        }
+    }
+
+    /// Sums of a fixed length stay in registers.
+    fn deal_few<const P: usize>(&mut self, stream: &mut Stream, means: &mut [f64]) {
+        let (rows, _) = self.observations.as_chunks::<P>();
+        vectorised(
+            #[inline(always)]
+            || self.deal(stream, &mut [0.0; P], means, |row| &rows[row]),
+        );
+    }
+
+    /// Deals the observations to the groups in turn. `sums` has a place for each response.
+    #[inline(always)]
+    fn deal(
+        &mut self,
+        stream: &mut Stream,
+        sums: &mut [f64],
+        means: &mut [f64],
+        observation: impl Fn(usize) -> &'a [f64],
+    ) {
+        let (mut left, mut own) = (self.order.as_mut_slice(), stream.clone());
+        for (mean, &size) in means.chunks_exact_mut(sums.len()).zip(self.sizes) {
+            sums.fill(0.0);
+            let later = left.len() - size;
+            while left.len() > later {
+                let chosen = below(&mut own, left.len() as u32) as usize;
+                let row = left[chosen];
+                left[chosen] = std::mem::replace(&mut left[0], row);
+                left = &mut left[1..];
+                axpy(1.0, observation(row as usize), sums);
+            }
+            for (mean, sum) in mean.iter_mut().zip(&*sums) {
+                *mean = sum / f64::from(size as u32);
+            }
+        }
+        *stream = own;
+    }
+}
+
+/// Draws a whole number below `count` by Canon's method, with the same result as
+/// `random_range`, but so that the stream can stay in registers.
+#[inline(always)]
+fn below(stream: &mut Stream, count: u32) -> u32 {
+    let mut scaled = u64::from(stream.next_u32()) * u64::from(count);
+    if scaled as u32 > count.wrapping_neg() {
+        scaled += (u64::from(stream.next_u32()) * u64::from(count)) >> 32;
+    }
+    (scaled >> 32) as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn draws_match_the_library() {
+        let (mut ours, mut theirs) = (Stream::seed_from_u64(1), Stream::seed_from_u64(1));
+        for count in [1, 2, 47, 1 << 20, 3 << 30].repeat(200) {
+            assert_eq!(below(&mut ours, count), theirs.random_range(0..count));
         }
     }
 }
