@@ -52,9 +52,14 @@ TESTS = [
 ]
 FITS = [
     Line("chains", "noisy points, one", "Monotone, 1e6 noisy points", CHAIN),
+    Line("chains", "ones, one", "Monotone, 1e6 zeros and ones", CHAIN),
+    Line("chains", "walk, one", "Monotone, a random walk of 1e6 steps", CHAIN),
+    Line("chains", "weighted", "These three with weights", CHAIN),
+    Line("chains", "short levels", "Monotone, 1e6 points in short levels", CHAIN),
     Line("chains", "stack loop, 200,000", "200,000 monotone fits of 5", "a stack loop in Rust"),
     Line("chains", "stack loop, 1e6", "Monotone, sawtooth or reversed", "a stack loop in Rust"),
     Line("chains", "multivariate", "5 responses, 10 to 10,000 groups", "DAQP, then PIQP"),
+    Line("chains", "one small fit", "3 responses, 5 groups", "DAQP"),
     Line("calibration", "fit 1e6", "Calibration of 1e6 unsorted scores", "scikit-learn"),
     Line("calibration", "predict", "Its prediction of one score, or of 1e6", "scikit-learn"),
     Line("calibration", "median, 10,000", "Monotone median, 10,000 points", "model-diagnostics"),

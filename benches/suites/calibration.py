@@ -39,7 +39,7 @@ def _scores(rng: np.random.Generator) -> Iterator[Row]:
 
     for name in list(fitters)[:-1]:
         work = f"fit 1e6 unsorted scores, {name}"
-        yield Row(work, fitters[name], RIVAL, fitters[RIVAL], 5, agreement=agreement)
+        yield Row(work, fitters[name], RIVAL, fitters[RIVAL], 8, agreement=agreement)
         for count, places in (("1e6 scores", new), ("one score", new[:1])):
             yield Row(
                 f"predict {count}, {name}",

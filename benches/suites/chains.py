@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -39,11 +38,6 @@ def _against_stack_loop(work, y) -> Row:
     )
 
 
-def _has_avx512() -> bool:
-    description = Path("/proc/cpuinfo")
-    return description.exists() and "avx512f" in description.read_text()
-
-
 def _multivariate(means, cov):
     return ic.multivariate_isotonic_regression(means, cov).fitted
 
@@ -51,8 +45,16 @@ def _multivariate(means, cov):
 def rows() -> Iterator[Row]:
     rng, n = np.random.default_rng(0), 10**6
     noisy = np.linspace(0, 3, n) + rng.normal(size=n)
-    yield _chain("chain, 1e6 noisy points, one thread", noisy, 6 if _has_avx512() else 4)
-    yield _chain("chain, 1e6 noisy points, weighted", noisy, 3, rng.uniform(0.5, 2, n))
+    events = (rng.uniform(size=n) < np.linspace(0, 1, n)).astype(float)
+    walk, weights = np.cumsum(rng.normal(size=n)), rng.uniform(0.5, 2, n)
+    for name, y, speedup in [
+        ("noisy points", noisy, 10),
+        ("zeros and ones", events, 8),
+        ("steps of a random walk", walk, 4),
+    ]:
+        yield _chain(f"chain, 1e6 {name}, one thread", y, speedup)
+        yield _chain(f"chain, 1e6 {name}, weighted", y, 5, weights)
+    yield _chain("chain, 1e6 points in short levels", np.arange(n) + 30 * rng.normal(size=n), 1)
     yield _chain("chain, 1e6 noisy points, two threads", noisy, 6, threads=2)
     yield _against_stack_loop("stack loop, 200,000 chains of 5", rng.normal(size=(200_000, 5)))
     for name in ("sawtooth", "reversed"):
@@ -75,3 +77,11 @@ def rows() -> Iterator[Row]:
             rival,
             speedup,
         )
+    means, small = rng.normal(size=(5, 3)), cov[:3, :3].copy()
+    yield Row(
+        "one small fit, 5 groups, 3 responses",
+        partial(_multivariate, means, small),
+        "DAQP",
+        chains_qp.by_daqp(means, small),
+        1,
+    )
