@@ -98,7 +98,7 @@ def _change(each: Endpoint) -> str:
         control, dosed = 100 * each.data.means[[0, _place(each)]]
         return f"{words}: {dosed:.3g}% against {control:.3g}% in the control"
     if each.percents and (each.percents[_place(each)] - 100) * each.direction > 0:
-        return f"{words} to {each.percents[_place(each)]:.0f}% of the control"
+        return f"{words} of {abs(each.percents[_place(each)] - 100):.3g}% from the control"
     return words
 
 

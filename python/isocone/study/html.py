@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -71,11 +72,15 @@ def _value_columns(line: Line) -> dict[str, list[str]]:
 def _dose_columns(each: Endpoint, level: str) -> dict[str, list[str]]:
     """Returns the columns that compare each dose with the control."""
     effects, columns = each.effects, {}
-    percents = [f"{value:.0f}" for value in (each.percents or ())[1:]]
+    # A narrow interval needs decimals, or its ends would read alike.
+    widths = map(operator.sub, effects.ratio_high or (), effects.ratio_low or ())
+    width = min((value for value in widths if 0 < value < math.inf), default=1.0)
+    style = f"z,.{min(max(0, -1 - math.floor(math.log10(width))), 6)}f"
+    percents = [f"{value:{style}}" for value in (each.percents or ())[1:]]
     if effects.ratio_low and effects.ratio_high:
         bounds = zip(percents, effects.ratio_low, effects.ratio_high, strict=True)
         columns[f"% of control ({level} CI)"] = [
-            f"{value} ({100 * low:z,.0f} to {100 * high:z,.0f})".replace("inf", "\u221e")
+            f"{value} ({100 * low:{style}} to {100 * high:{style}})".replace("inf", "\u221e")
             for value, low, high in bounds
         ]
     else:
