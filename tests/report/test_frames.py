@@ -77,3 +77,12 @@ def test_the_least_difference_is_just_significant(equal_var):
     one = ic.contrast_test(DATA.select([0, 1]), "dunnett", order=FALL, equal_var=True)
     assert_allclose(one.mdd, stats.t.isf(0.05, 10) * one.standard_errors)
     assert np.isnan(ic.contrast_test(ic.Groups.from_counts([1, 9], [20, 20]), "dunnett").mdd).all()
+
+
+def test_the_least_difference_among_several_responses():
+    def dunnett(means):
+        data = ic.Groups.from_summary(means, n=8, cov=[[1, 1], [1, 4]])
+        return ic.contrast_test(data, "dunnett", order="increasing", equal_var=True)
+
+    mdd = dunnett(np.zeros((3, 2))).mdd
+    assert_allclose(dunnett([[0, 0], *mdd]).adjusted_pvalues, 0.05, atol=2e-4)
