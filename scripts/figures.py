@@ -36,8 +36,12 @@ def overview():
         [50.3, 50.9, 48.4, 44.5, 44.7], n=7, sd=3, labels=[0, 1, 3, 10, 30], responses=["weight"]
     )
     ic.ebar_test(growth, "decreasing").plot(trend)
-    ic.confidence_band(ic.datasets.load("bioassay"), "increasing").plot(band)
-    band.legend(loc="lower right", fontsize="small", frameon=False)
+    made_up = ic.Groups.from_counts(
+        [1, 2, 4, 11, 10, 21, 27], 30, labels=[0, 5, 10, 20, 30, 45, 60]
+    )
+    ic.confidence_band(made_up, "increasing").plot(band)
+    band.set_xlabel("dose")
+    band.legend(loc="upper left", fontsize="small", frameon=False)
     trend.set_xlabel("concentration")
     return figure
 

@@ -87,11 +87,11 @@ def load(name: str) -> Groups:
             Mean marks in three subjects over three years, with each year's covariance: Example 2
             of Kulatunga's review. For fits only, since the number of students is not given.
         ``"bioassay"``
-            Deaths at eight doses. The counts reproduce section 7 of Hirotsu & Marumo (2002), who
-            take them from Schmoyer (1984) and do not print them; they were not checked against
-            that source.
+            Reconstructed counts of deaths at eight doses. They reproduce section 7 of Hirotsu &
+            Marumo (2002), who take their data from Schmoyer (1984) and do not print them; they
+            were not checked against that source.
         ``"bioassay-estimates"``
-            The same rates, with the variances that give that section's figures.
+            The same reconstructed rates, with the variances that give that section's figures.
 
     Examples
     --------
