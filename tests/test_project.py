@@ -153,3 +153,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_readme_for_pypi_has_no_relative_link():
+    rewrite = runpy.run_path(str(ROOT / "scripts" / "absolute_links.py"))["with_absolute_links"]
+    written = rewrite((ROOT / "README.md").read_text(encoding="utf-8"), "https://host/repo", "abc")
+    assert not re.findall(r"\]\((?!https:|#)", written)
+    assert "(https://host/repo/raw/abc/docs/figures/overview.png)" in written
+    assert "(https://host/repo/blob/abc/docs/papers.md)" in written

@@ -242,6 +242,10 @@ def power(
     only the change that the choice of variances makes to the classical power is simulated. The
     observations are independent, and `sd` or `cov` is taken as the truth.
 
+    "ebar" and "tbar" are never given the variance. "kudo" applies the order's maximin contrast to a
+    vector of means. For contrasts, `method` may be "recurrence" or "qmc"; a quasi-Monte Carlo power
+    is kept between that of the best single contrast and Bonferroni's sum.
+
     Examples
     --------
     >>> import isocone as ic

@@ -98,6 +98,19 @@ def isotonic_regression(
     alone, no monotone function with that many values fits better. With `min_weight`, one that cuts
     through a level sometimes does.
 
+    The `y` of a point of weight zero must still be finite. Its place can matter: under `bounds`, or
+    "sigmoid & increasing", the curve must reach it without breaking either. Bounds are the same as
+    clipping only under a partial order.
+
+    The smallest optimal quantile is NumPy's ``method="inverted_cdf"`` of each block. A chain needs
+    one heap; any other order is divided by minimum cuts at the observed values, on one thread.
+    ``kkt_residual`` is then the fastest fall of the loss as part of a level moves, over the total
+    weight.
+
+    A centred fit leaves a level that lies on a bound as it is, so doses without events keep the
+    rate 0. Its ``kkt_residual`` is that of the fit before it is centred. ``to_dict()["nodes"]``
+    lists its points; times, and integers beyond 2**53, are counted there from the least `x`.
+
     References
     ----------
     Oron & Flournoy (2017), for centred fits; Rote (2019), for quantiles on a chain.

@@ -145,6 +145,9 @@ def multivariate_isotonic_regression(
     The fit minimises the sum over groups of ``w (y - m)' inv(cov) (y - m)``. A response that is in
     order by itself still moves when a correlated one is pooled.
 
+    The cycle converges for every covariance, but slowly when the responses are strongly correlated.
+    Its ``error_bound`` needs ``b < 1``; ``trace.iterates`` and ``trace.bounds`` give every cycle.
+
     References
     ----------
     Sasabuchi, Inutsuka & Kulatunga (1983, 1992).

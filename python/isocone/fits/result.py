@@ -32,6 +32,17 @@ class Fit(Result):
     variance : float, ndarray or None
         From `fit_means`: the variance estimated under the order.
 
+    Notes
+    -----
+    `objective`, `kkt_residual` and `blocks` are computed on first use. A pickle holds them, with
+    the inputs and the answer, but no solver. Under a partial order the residual comes from a flow
+    along the tight edges; under a searched shape it certifies the fit at the chosen turning point.
+    A general solver that ends with a residual above 1e-8 issues an `AccuracyWarning`.
+
+    A chain of more than 16,384 values is not copied. If `y` or the weights have changed in a way
+    that alters the fit by the time `objective` or `kkt_residual` is first read, that raises an
+    `InputError`.
+
     Examples
     --------
     >>> import isocone as ic
@@ -87,6 +98,11 @@ class Fit(Result):
         Under a `Grid` or `Dominance`, the last axis of `x_new` holds each point's coordinates. A
         grid's cells are counted from 0, and interpolated multilinearly. `Dominance` gives the value
         midway between the largest fit below the point and the smallest above it.
+
+        A prediction along a line keeps the shape, though it stops at the bounds. For a sigmoid fit
+        it keeps the S shape but not the falling curvature, which no function through the points
+        need have. A grid is level beyond its edges. A `Grid` or `Dominance` that is joined with an
+        order along a line is predicted along that line. Only the first call reads the data.
         """
         return self._predictor(x_new)
 

@@ -200,6 +200,10 @@ def fit_means(
     Under an order that only compares rates, the two methods give the same fit (Robertson, Wright
     & Dykstra 1988). Under a curved or searched shape they differ.
 
+    There Newton's method maximises the likelihood, with each step projected on the cone, and runs
+    at every turning point of a searched shape. ``kkt_residual`` is Newton's next step over the
+    largest rate. Counts in clusters or strata are refused. For an order on logits, use `fit_model`.
+
     References
     ----------
     Robertson, Wright & Dykstra (1988); Schmoyer (1984), for rates under a shape.

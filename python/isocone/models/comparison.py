@@ -72,6 +72,9 @@ def compare_orders(
     is the unrestricted one less q w, where w is the chance that pure noise obeys all q
     inequalities. The complement of an order with an equality is the unrestricted model.
 
+    Against the unrestricted model, the support for a true order is bounded by the difference of the
+    penalties; against its complement, it grows with the data.
+
     References
     ----------
     Kuiper, Hoijtink & Silvapulle (2011); Vanbrabant, Van Loey & Kuiper (2020); Altinisik et al.

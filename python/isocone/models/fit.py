@@ -245,6 +245,14 @@ def fit_model(fitted: Any, order: OrderLike | Either, **unknown: Never) -> Model
     with a projection in each step. The maximum is unique where the log likelihood is concave, as
     with every canonical link; otherwise it is the one reached from the unrestricted fit.
 
+    A formula's names need no quotes. Named shapes are refused, since they would run over the
+    intercept too. The only constant allowed is 0; move any other into an offset. A design without
+    full rank is refused, and so is one from which statsmodels dropped a column.
+
+    Each step is halved until the deviance falls. The fit may have a mean at its limit, such as 0
+    with an identity link for counts. If the order allows no possible means, there is a
+    `ConvergenceError`.
+
     References
     ----------
     Silvapulle & Sen (2005).

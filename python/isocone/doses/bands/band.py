@@ -73,6 +73,15 @@ def confidence_band(
     Beyond 40 groups a sparser set of runs shares the level, and a monotone band takes time near
     k log k. Pointwise bounds on monotone rates are Morris'.
 
+    With one `side`, the other is infinite, or the limit of a rate. Where a curved shape needs
+    intervals of both sides, as for the lower edge of a convex curve, the result is that edge of the
+    two-sided band. A pointwise band uses the runs that lie wholly below or above each place;
+    Morris' bounds are sharp where the rates climb, and can be wider than the simultaneous band
+    where they are flat. Under an order that is not monotone the band stays simultaneous, with a
+    note.
+
+    Measurements may have covariates, strata or clusters. Ranks are refused.
+
     References
     ----------
     Hengartner & Stark (1995), Ann. Statist. 23:525. Morris (1988), Biometrics 44:1083.

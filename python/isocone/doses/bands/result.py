@@ -62,6 +62,12 @@ class ConfidenceBand(BoundsResult):
         Where the order says nothing, a bound is infinite, or 0 or 1 for rates. A simultaneous band
         holds at all places at once.
 
+        Notes
+        -----
+        The named shapes and umbrellas are taken to hold along the whole line. A monotone curve is
+        bounded by its neighbours; a convex one lies under its chords and above their extensions.
+        Trees, grids and general rows say nothing between the doses.
+
         Examples
         --------
         >>> import isocone as ic

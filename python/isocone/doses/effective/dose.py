@@ -94,6 +94,18 @@ def effective_dose(
     Poisson bounds. Between two doses the curve is bounded by its value at one of them or, if it is
     convex, concave or linear there, by their chord.
 
+    So by default both bounds are tested doses. The chord gives ``low`` for a convex rise or a
+    concave fall, and ``high`` for a concave rise or a convex fall. The doses must rise from the
+    control, and labels that are not doses need `x`. For a falling rate, the extra risk is ``(p0 -
+    p) / p0``. With the control's own sd, its chi-square bound and the contrast's are added in
+    quadrature, which is approximate; an sd of 0 is refused. So are ranks.
+
+    ``high`` is infinite if the top dose is not shown to exceed the effect. If the fit does not
+    reach it, so is ``dose``, and ``low`` is at most the top dose. Without events only ``low`` is
+    finite. A relative change from a control that cannot be told from zero has the control's dose
+    for ``low``, and no ``high``. If the fit pools the control, the bounds are widened to hold the
+    estimate. Each of these cases has a note.
+
     References
     ----------
     Hsu & Berger (1999), J. Amer. Statist. Assoc. 94:468. Crump (1984), Fundam. Appl. Toxicol.

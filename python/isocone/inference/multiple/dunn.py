@@ -62,6 +62,10 @@ def dunn_test(
 
     With strata, each is ranked by itself, and the distribution comes from permutation within them.
 
+    The adjusted p-values are single-step. The US National Toxicology Program multiplies by the
+    number of doses instead, which gives slightly larger ones. Dunnett's test on ``data.ranked()``
+    is another test, as it estimates the variance within the groups.
+
     References
     ----------
     Dunn (1964), Multiple comparisons using rank sums, Technometrics 6.

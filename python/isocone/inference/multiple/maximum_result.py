@@ -253,6 +253,16 @@ class MaximumResult(TestResult):
         correlations, so the joint level is approximate. Rates meld their exact bounds instead, and
         their rows share the level equally. Survival times give hazard ratios.
 
+        With one side, the bound on the other is infinite. A negative control turns a rise into a
+        smaller ratio, so the other bound is given, with a note. A control of exactly 0 gives an
+        infinite estimate, or 1 if the dose's mean is 0 too. A control without events gives no upper
+        bound. For Poisson events the interval is the exact conditional one.
+
+        With covariates or strata, the ratios are of the adjusted means. Differences of logarithms,
+        logits or log hazards are exponentiated, and ``quantity`` says what the ratios are of.
+        Estimates on an unknown scale, ranks, curved shapes, and counts with covariates, strata or
+        clusters are refused.
+
         References
         ----------
         Fieller (1954); Dilba, Bretz & Guiard (2006); Fay, Proschan &
@@ -324,6 +334,11 @@ class MaximumResult(TestResult):
         A place is kept if its model, with a change of either sign, passes the F test for lack of
         fit. That is exact for normal means. Unpooled variances take Johansen's approximation, and
         counts take Pearson's chi-square.
+
+        That chi-square is taken at the likeliest rates, and scaled for replicate rows. If a group
+        expects less than half an event, a place is also kept if 3,999 tables drawn at those rates
+        keep it. Ranks, and counts in clusters or strata, are refused. With 2 to 40 places,
+        ``summary()``, ``to_dict()`` and ``plot()`` show the 95% set and `change_fit`.
 
         References
         ----------

@@ -49,6 +49,11 @@ def optimal_contrasts(
     see the data. The groups' own variances count only if they are known (``df=inf``): rows that
     followed estimated ones would make the test reject too often.
 
+    V comes from the group sizes or the exposures, or is the covariance of adjusted means or of a
+    model's estimates. For a model, the curves are on the scale of its link. For a fall, give
+    falling curves. The rows are optimal only for the allocation that they were made for. The model
+    step of MCP-Mod, which fits the chosen curve, is not part of isocone.
+
     References
     ----------
     Bretz, Pinheiro and Branson (2005), Combining multiple comparisons and modeling techniques in

@@ -132,6 +132,9 @@ def steel_test(
     If the ties differ so much between groups that a comparison's own p-value is over twice its
     adjusted one, Bonferroni's multiple of its own is given instead, with a note.
 
+    The least p-value is 1e-4, unless ``n_resamples`` is raised. ``differences`` and their
+    simultaneous bounds are Hodges and Lehmann's shifts, in the data's own units.
+
     References
     ----------
     Steel (1959), A multiple comparison rank sum test: treatments versus control, Biometrics 15.

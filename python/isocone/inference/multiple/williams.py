@@ -161,6 +161,10 @@ class WilliamsResult(TestResult, Steps):
         If the data contradict the order, so that Dunnett's test decides, the bounds are its own.
         They are about the observed differences, and simultaneous in any case.
 
+        With two sides, the simultaneous bounds allow for either direction until the data rule one
+        out. With over 12 doses nothing is pooled. Shirley's test has no bounds; `steel_test` has
+        them.
+
         References
         ----------
         Williams (1977).
@@ -310,6 +314,9 @@ def williams_test(
 
     The steps can miss an effect that turns back as the dose rises. So if the order's lack of fit
     has p < 0.05, Dunnett's test gives the verdict, unless ``equal_var=True``.
+
+    Permutation needs the observations, and takes no strata; the higher doses keep their share of
+    the pooled variance. For counts, use ``step_down("cochran-armitage", data)``.
 
     References
     ----------

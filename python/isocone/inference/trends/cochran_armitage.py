@@ -102,6 +102,8 @@ def cochran_armitage_test(
     the exact distributions convolved. With clusters, each group's events and trials are divided by
     its design effect (Rao & Scott 1992), and "auto" permutes whole clusters.
 
+    If every trial has the same outcome, the p-value is 1, with a note.
+
     References
     ----------
     Cochran (1954); Armitage (1955); Mantel (1963); Rao & Scott (1992); Bieler & Williams (1993).

@@ -115,6 +115,8 @@ def jonckheere_test(
     With strata, only the pairs within each are counted; the means and the variances add up, and
     the exact distributions are convolved.
 
+    If every observation is the same, the p-value is 1, with a note.
+
     References
     ----------
     Terpstra (1952); Jonckheere (1954).
