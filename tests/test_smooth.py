@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -308,3 +309,65 @@ def test_several_features_take_a_quantile_but_are_not_centred():
     assert OrderRegressor(quantile=0.5).fit(X, y).predict(X).tolist() == [1, 2, 2]
     with pytest.raises(ic.InputError, match="one feature"):
         OrderRegressor(centred=True).fit(X, y)
+
+
+@pytest.mark.parametrize("labels", [[1, 0], [("a", "b"), ("a", "c")]])
+@pytest.mark.parametrize("estimator", [SmoothRegressor, OrderRegressor])
+def test_columns_whose_labels_are_not_text_cannot_change_places(estimator, labels):
+    frame = pd.DataFrame(np.random.default_rng(0).random((50, 2)), columns=labels)
+    y = frame.to_numpy()[:, 0]
+    model = pickle.loads(pickle.dumps(estimator().fit(frame, y)))
+    for same in (frame, frame.to_numpy()):
+        np.testing.assert_allclose(model.predict(same), y, atol=1e-3)
+    with pytest.raises(ic.InputError, match="same order"):
+        model.predict(frame.iloc[:, ::-1])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("levels", [["low", "mid", "rare", "high", "top"], [50, 40, 30, 20, 10]])
+def test_ordered_categories_keep_their_declared_order(levels, sign):
+    codes = np.repeat([0, 1, 3, 4], 50)
+    y, order = sign * np.array([0.0, 5, 0, 3, 6])[codes], "increasing" if sign > 0 else "decreasing"
+    frames = [pd.DataFrame({"grade": pd.Categorical.from_codes(codes, levels, ordered=True)})]
+    if isinstance(levels[0], str):
+        frames.append(pl.DataFrame({"grade": np.array(levels)[codes]}).cast(pl.Enum(levels)))
+    for frame in frames:
+        model = SmoothRegressor(order).fit(frame, y)
+        found = model.predict(pd.DataFrame({"grade": levels}))
+        # This is the isotonic fit, which the penalty draws slightly towards the mean.
+        np.testing.assert_allclose(sign * found, [0, 4, 4, 4, 6], atol=0.01)
+        assert (sign * np.diff(found) >= 0).all()
+        np.testing.assert_allclose(evaluated("sqlite", model.to_sql(), {"grade": levels}), found)
+        with pytest.raises(ic.InputError, match="no distances"):
+            SmoothRegressor("convex").fit(frame, y)
+
+
+def test_a_category_is_never_missed_for_the_way_it_is_written():
+    y = [0, 1] * 20
+    model = SmoothRegressor("categorical").fit([[Decimal("0.10")], [Decimal("2.0")]] * 20, y)
+    values = model.intercept_ + model.curves_[0].values
+    np.testing.assert_array_equal(model.predict([[Decimal("0.1")], [2]]), values)
+    fractions = np.array([[0.1], [0.2]] * 20)
+    for old, new in ((np.float32, float), (float, np.float32)):
+        with pytest.raises(ic.InputError, match="precision"):
+            model.fit(fractions.astype(old), y).predict(fractions.astype(new))
+    days = np.array([["2024-01-01"], ["2024-02-01"]] * 20, "datetime64[D]")
+    model.fit(days.astype(str), y)
+    for X in (days, days.astype(object), (days - days[0]).astype("m8[ns]"), days.astype("S")):
+        for call in (model.predict, lambda X: clone(model).fit(X, y)):
+            with pytest.raises(ic.InputError, match="to text"):
+                call(X)
+
+
+def test_masks_lazy_frames_and_periods_are_refused_by_name():
+    X, masked = np.arange(4.0)[:, None], np.ma.array([0, 1, 1, 1], mask=[0, 0, 1, 0])
+    for model in (SmoothRegressor(), SmoothClassifier(), OrderRegressor()):
+        for y, weights in ((masked, None), (masked.data, masked)):
+            with pytest.raises(ic.InputError, match="masked"):
+                model.fit(X, y, weights)
+    with pytest.raises(ic.InputError, match="collect"):
+        SmoothRegressor().fit(pl.LazyFrame({"x": X[:, 0]}), masked.data)
+    SmoothRegressor().fit(pd.DataFrame({"collect": X[:, 0]}), masked.data)
+    months = pd.DataFrame({"month": pd.period_range("2024-01", periods=4, freq="M")})
+    with pytest.raises(TypeError, match="'month'"):
+        SmoothRegressor().fit(months, masked.data)

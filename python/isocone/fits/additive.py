@@ -17,11 +17,10 @@ from isocone.checks import Array
 from isocone.errors import ConvergenceError, InputError
 from isocone.fits.curve import Curve
 from isocone.fits.projection import project_whitened
-from isocone.fits.terms import Term
+from isocone.fits.terms import MAX_PARAMETERS, Term
 from isocone.lazy import imported
 from isocone.underflow import allowing_underflow
 
-MAX_PARAMETERS = 5000
 _FIRST_PENALTY, _SETTLED_DF, _MAX_UPDATES = 10.0, 0.01, 100
 _TUNED_PASSES, _MAX_PASSES, _MAX_HALVINGS = 15, 300, 60
 # Changes in the linear predictor: one that ends the search, and one that is still far from the end.

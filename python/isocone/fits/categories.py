@@ -1,6 +1,8 @@
 """A column of categories as codes into labels that JSON and SQL can hold."""
 
+import datetime
 import numbers
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from isocone.errors import InputError
 from isocone.orders.constraints import Indices
 
 Label = str | float
+# The text of these depends on their unit, zone or encoding, so equal values would not be matched.
+_WITHOUT_ONE_TEXT = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, bytes)
 
 
 def is_missing(value: Any) -> bool:
@@ -22,6 +26,13 @@ def _label(value: Any, name: str) -> Label:
         raise InputError(
             f"{name} has a missing value", remedy="drop those rows, or give them a category"
         )
+    if isinstance(value, _WITHOUT_ONE_TEXT):
+        raise InputError(
+            f"{name} holds {value!r}, but dates, durations and bytes cannot be categories",
+            remedy="convert them to text",
+        )
+    if isinstance(value, Decimal):
+        value = int(value) if value.is_finite() and value == int(value) else float(value)
     value = value.item() if isinstance(value, np.number | np.bool_) else value
     if not isinstance(value, numbers.Real):
         return str(value)

@@ -148,7 +148,8 @@ class Curve:
 
         The name is put in double quotes, whatever it holds, so it cannot name a table too. A null
         gives a null, and so does a NaN in a numeric curve. A curve of dates or durations is
-        refused, since databases do not agree on their arithmetic.
+        refused, since databases do not agree on their arithmetic. Check the name in SQLite, which
+        reads that of a column that does not exist as text, and gives a number without an error.
 
         Examples
         --------
@@ -209,7 +210,23 @@ def values_at(curve: Curve, x: Any, name: str) -> Array:
                 remedy="give them the type that they had in the fit",
             )
     known = dict(zip(curve.categories, curve.values.tolist(), strict=True))
+    _refuse_other_precision([each for each in labels if each not in known], curve.categories, name)
     return np.asarray(np.array([known.get(each, 0.0) for each in labels])[codes])
+
+
+def _refuse_other_precision(unseen: list[Label], known: tuple[Label, ...], name: str) -> None:
+    """Refuses a fraction that misses its category only because one of the two was a float32."""
+
+    def fractions(labels: Any) -> Array:
+        return np.array([each for each in labels if isinstance(each, float) and each % 1])
+
+    if len(new := fractions(unseen)):
+        old = fractions(known)
+        if np.isin(new.astype(np.float32), old).any() or np.isin(old.astype(np.float32), new).any():
+            raise InputError(
+                f"{name} and its categories differ in precision, as float32 and float64 do",
+                remedy="give them the type that they had in the fit",
+            )
 
 
 def _formula(x: str, anchor: float, width: float, a: float, b: float, c: float) -> str:

@@ -13,6 +13,7 @@ from isocone.fits.curve import Curve
 from isocone.fits.places import Origin
 from isocone.orders.constraints import Indices
 
+MAX_PARAMETERS = 5000
 _EPSILON = float(np.finfo(np.float64).eps)
 _MIN_PIECES, _MAX_PIECES, _ALL_PIECES = 8, 40, 400
 _SHARE_OF_RANK = 0.7
@@ -63,17 +64,26 @@ def _single_entries(values: Array | float, rows: int) -> Array:
 
 
 class Categories(Term):
-    """An indicator for each category. The penalty draws their values together."""
+    """An indicator for each category. The penalty draws their values together.
 
-    def __init__(self, labels: list[Label], codes: Indices):
-        self._labels = labels
+    With a `slope` of 1 or -1, the values rise or fall in the order of the labels.
+    """
+
+    def __init__(self, labels: list[Label], codes: Indices, slope: int = 0):
+        self._labels, self._slope = labels, slope
         self.size, self.width = len(labels), len(labels) + 2
         self.firsts, self.entries = codes, _single_entries(1.0, len(codes))
         self.cone = np.empty((0, self.size))
+        if slope and self.size <= MAX_PARAMETERS:
+            self.cone = slope * np.diff(np.eye(self.size), axis=0)
 
     @property
     def roughness(self) -> Array:  # type: ignore[override]
         return np.eye(self.size)
+
+    def feasible(self, parameters: Array) -> Array:
+        slope = self._slope
+        return slope * np.maximum.accumulate(slope * parameters) if slope else parameters
 
     def curve(self, parameters: Array, shift: float) -> Curve:
         return Curve(np.empty(0), parameters + shift, categories=tuple(self._labels))

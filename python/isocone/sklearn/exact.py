@@ -24,7 +24,13 @@ from isocone.fits.places import Origin, TiedPlaces, origin_of
 from isocone.fits.predictors import Polyline, Predictor
 from isocone.fits.result import predictor_of
 from isocone.orders import Dominance, OrdersLike, as_orders
-from isocone.sklearn.inputs import checked_weights, columns_of, is_vector
+from isocone.sklearn.inputs import (
+    check_labels,
+    checked_weights,
+    columns_of,
+    is_vector,
+    refuse_masked,
+)
 from isocone.storage.documents import Values, stored
 
 MAX_PICKLED_ROWS = 1000
@@ -161,7 +167,11 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 "X is a vector, which scikit-learn requires an estimator's defaults to refuse",
                 remedy="pass X.reshape(-1, 1), or order=['increasing'] to declare one feature",
             )
-        X, y, weights = _rows_with_weight(*self._training_set(_as_column(X), y), sample_weight)
+        refuse_masked(X, "X")
+        refuse_masked(y, "y")
+        training_set = self._training_set(_as_column(X), y)
+        check_labels(self, X, reset=True)
+        X, y, weights = _rows_with_weight(*training_set, sample_weight)
         if keep:  # A large fit would borrow them.
             y, weights = y.copy(), None if weights is None else weights.copy()
         kept: dict[str, Any] = {}
@@ -201,6 +211,9 @@ class OrderRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         predictor = self._predictor
+        refuse_masked(X, "X")
+        if self.n_features_in_ > 1:
+            check_labels(self, X, reset=False)
         if self._origins:
             X = validate_data(self, self._table(X), reset=False, skip_check_array=True)
             if not (features := columns_of(X)):

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from isocone.checks import Array, as_floats
 from isocone.errors import InputError
-from isocone.fits.categories import coded, is_missing
+from isocone.fits.categories import Label, coded, is_missing
 from isocone.fits.places import Origin, origin_of
 from isocone.fits.terms import Categories, Measured, Signs, Term
+from isocone.orders.constraints import Indices
 
 _SLOPES, _BENDS = {"increasing": 1, "decreasing": -1}, {"convex": 1, "concave": -1}
 _SHAPES: dict[frozenset[str], Signs | None] = {
@@ -70,15 +71,38 @@ def _is_declared_categorical(column: Any) -> bool:
     )
 
 
+def _declared_order(column: Any) -> NDArray[Any] | None:
+    """Returns the categories of an ordered pandas column or a Polars Enum, in their order.
+
+    Numbers and times that are declared in their own order give None, as they need no ranks.
+    """
+    declared: Any = getattr(column, "dtype", None)
+    if not (getattr(declared, "ordered", False) or type(declared).__name__ == "Enum"):
+        return None
+    levels = np.asarray(declared.categories)
+    return None if levels.dtype.kind in "biufmM" and (levels[1:] > levels[:-1]).all() else levels
+
+
+def _ranked(values: NDArray[Any], levels: NDArray[Any], name: str) -> tuple[list[Label], Indices]:
+    """Returns the labels of the levels in their given order, and each value's position in them."""
+    labels, codes = coded(levels, name)
+    ranks = {labels[code]: rank for rank, code in enumerate(codes)}
+    labels, codes = coded(values, name)
+    return list(ranks), np.array([ranks[each] for each in labels], np.int64)[codes]
+
+
 def checked_numbers(values: NDArray[Any], name: str, origin: Origin | None) -> Array:
     """Returns a column as finite floats, measured from its origin if it has one."""
     if _holds_text(values):
         raise InputError(
             f"{name} holds text, which has no shape",
-            remedy="convert it to numbers, or make its order 'categorical'",
+            remedy="convert it to numbers or ordered categories, or make its order 'categorical'",
         )
     if values.dtype.kind == "O" and origin is None:
-        values = np.array([np.nan if is_missing(each) else each for each in values], np.float64)
+        try:
+            values = np.array([np.nan if is_missing(each) else each for each in values], np.float64)
+        except TypeError as error:  # scikit-learn's checks ask for this type and its message.
+            raise TypeError(f"{name} must be converted to numbers or text: {error}") from None
     x = origin.measure(values, name) if origin else as_floats(values, name)
     if not (finite := np.isfinite(x)).all():
         row = int(np.argmin(finite))
@@ -103,5 +127,14 @@ def term_of(column: Any, name: str, order: Any, rows: Any, pieces: int) -> Term:
             return Categories(labels, codes)
         used, codes = np.unique(codes[rows], return_inverse=True)
         return Categories([labels[i] for i in used], codes)
+    if (levels := _declared_order(column)) is not None:
+        if signs is None or signs.bend:
+            raise InputError(
+                f"{name} holds ordered categories, which have no distances, so it cannot be "
+                f"{order!r}",
+                remedy="make it 'increasing' or 'decreasing', or convert it to numbers",
+            )
+        labels, codes = _ranked(values, levels, name)
+        return Categories(labels, codes[rows], signs.slope)
     origin = origin_of(values, name)
     return Measured(name, checked_numbers(values, name, origin)[rows], signs, origin).term(pieces)

@@ -9,7 +9,14 @@ from isocone.checks import Array
 from isocone.errors import InputError
 
 
+def refuse_masked(values: Any, name: str) -> None:
+    """Refuses masked values, since scikit-learn's checks would drop the mask and use them."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise InputError(f"{name} has a masked value", remedy="drop such rows, or fill them in")
+
+
 def checked_weights(sample_weight: Any, rows: int) -> Array:
+    refuse_masked(sample_weight, "sample_weight")
     if np.isscalar(sample_weight):
         sample_weight = np.full(rows, sample_weight)
     weights: Array = check_array(
@@ -28,6 +35,23 @@ def checked_weights(sample_weight: Any, rows: int) -> Array:
             "every sample weight is zero; at least one must be a positive, non-zero number"
         )
     return weights
+
+
+def check_labels(model: Any, X: Any, reset: bool) -> None:
+    """Keeps or compares the labels of columns that are not text, which scikit-learn ignores."""
+    state = vars(model)
+    if reset:
+        state.pop("_labels", None)
+    if not (hasattr(X, "iloc") and X.ndim == 2) or "feature_names_in_" in state:
+        return
+    labels = [str(each) for each in X.columns]
+    if reset:
+        state["_labels"] = labels
+    elif labels != state.get("_labels", labels):
+        raise InputError(
+            f"X has the columns {labels!r:.200}, but the fit had {state['_labels']!r:.200}",
+            remedy="give the same columns, in the same order",
+        )
 
 
 def is_frame(X: Any) -> bool:

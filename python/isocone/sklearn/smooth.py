@@ -19,7 +19,14 @@ from isocone.fits.curve import Curve, panel_of, values_at
 from isocone.fits.terms import Term, pieces_for
 from isocone.report.plots import draw
 from isocone.sklearn.features import checked_numbers, orders_of, term_of
-from isocone.sklearn.inputs import checked_weights, columns_of, is_frame, is_vector
+from isocone.sklearn.inputs import (
+    check_labels,
+    checked_weights,
+    columns_of,
+    is_frame,
+    is_vector,
+    refuse_masked,
+)
 from isocone.storage.documents import Values, stored
 from isocone.underflow import allowing_underflow
 
@@ -37,6 +44,8 @@ class _SmoothModel(BaseEstimator):  # type: ignore[misc]
 
     def _columns(self, X: Any, reset: bool) -> list[Any]:
         """Returns each column in its own type, after scikit-learn's checks of names and shape."""
+        if hasattr(type(X), "collect"):
+            raise InputError("X is a lazy frame", remedy="pass X.collect()")
         if hasattr(X, "to_frame") and is_vector(X):
             is_named = reset or "feature_names_in_" in vars(self)
             X = X.to_frame() if is_named else np.asarray(X)[:, None]
@@ -45,18 +54,18 @@ class _SmoothModel(BaseEstimator):  # type: ignore[misc]
                 X = np.array(X, dtype=object)  # The numbers beside text stay numbers.
             if isinstance(self.order, list | tuple) and len(self.order) == 1 and is_vector(X):
                 X = np.asarray(X)[:, None]
-            if np.ma.is_masked(X):
-                raise InputError("X has a masked value", remedy="drop such rows, or fill them in")
+            refuse_masked(X, "X")
             if not (type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind != "c"):
                 X = check_array(X, dtype=None, ensure_all_finite=False, estimator=self)
         validate_data(self, X, reset=reset, skip_check_array=True)
+        check_labels(self, X, reset)
         columns = columns_of(X)
         if not columns or not len(columns[0]):
             raise InputError(f"X has shape {X.shape}; it needs at least one row and one feature")
         return columns
 
     def _names(self) -> list[str]:
-        given = getattr(self, "feature_names_in_", None)
+        given = getattr(self, "feature_names_in_", vars(self).get("_labels"))
         return [f"x{i}" for i in range(self.n_features_in_)] if given is None else list(given)
 
     def _training_set(self, X: Any, y: Any, weights: Any) -> tuple[list[Any], NDArray[Any], Array]:
@@ -67,6 +76,7 @@ class _SmoothModel(BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
+        refuse_masked(y, "y")
         columns, y = self._columns(X, reset=True), column_or_1d(y, warn=True)
         if len(y) != len(columns[0]):
             raise InputError(f"X has {len(columns[0]):,} rows, but y has {len(y):,}")
@@ -154,6 +164,7 @@ class SmoothRegressor(RegressorMixin, _SmoothModel):  # type: ignore[misc]
         positions of columns, in which those left out are free. A shape is "free", "increasing",
         "decreasing", "convex", "concave", a pair such as "increasing&concave", "linear" or
         "categorical". A free column of text, or of a frame's categorical type, is categorical.
+        Ordered categories (a Polars Enum too) may rise or fall, in their declared order.
     loss : {"squared_error", "poisson"}
         With "poisson" the curves add up to the logarithm of the mean. For counts with unequal
         exposures, fit their rates, with the exposures as weights.
@@ -177,8 +188,8 @@ class SmoothRegressor(RegressorMixin, _SmoothModel):  # type: ignore[misc]
 
     The values of categories are drawn together as far as the data warrant. A category that was not
     in the training set gets 0, the average effect. A missing value is refused. So is a frame whose
-    columns differ from those in the fit, in name or in order. Dates and durations are taken. One
-    feature may be a series or, if `order` is a list of one shape, a vector.
+    columns differ from those in the fit, in name or in order. Dates and durations are taken, but
+    not as categories. One feature may be a series or, if `order` is a list of one shape, a vector.
 
     Weights are relative: scaling them changes nothing, and a weight of 2 is not a repeated row.
     Rows are taken to be independent, so repeated ones give a curve that is too rough. The Poisson
