@@ -204,7 +204,8 @@ def test_old_pickles_load_without_the_classes_that_they_name(monkeypatch):
     for name in ic.__all__:
         getattr(ic, name)
     for module, names in legacy.NAMES.items():
-        if module == "_core":
+        # The estimators' names are public, so they stay in their package, which has no hook.
+        if module in ("_core", "sklearn"):
             continue
         old = import_module(f"isocone.{module}")
         bare = ModuleType(old.__name__)
