@@ -63,6 +63,16 @@ def tally_codes(codes: NDArray[np.int32], count: int) -> NDArray[np.int64]: ...
 def sort_rows(
     rows: Array, width: int, codes: NDArray[np.int32], starts: list[int], total: int
 ) -> Array: ...
+def reduce_rows(
+    values: Array,
+    study: tuple[NDArray[np.int32], NDArray[np.int32]],
+    group: tuple[NDArray[np.int32], NDArray[np.int32]],
+    shape: tuple[int, int],
+    omit: bool,
+) -> tuple[Array, Array, Array, Array, NDArray[np.uint8], Array]: ...
+def reduce_columns(
+    values: Array, members: NDArray[np.uint32], groups: int, threads: int
+) -> tuple[Array, Array, Array, Array, NDArray[np.uint8], Array]: ...
 def fit_chains(y: Array, weights: Array | None, decreasing: bool, threads: int) -> Array: ...
 def fit_multivariate(
     y: Array, covariances: Array, weights: Array, signs: list[float]

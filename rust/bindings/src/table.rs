@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 use crate::arrays::{Floats, IndexVector, Vector, require, sized, slice, uninitialised};
 use crate::host::run;
 
+mod cells;
 mod moments;
 
 /// The delimiter, whether a backslash escapes a quote, and the most bytes in a record.
@@ -185,6 +186,7 @@ fn sort_rows<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    cells::register(module)?;
     moments::register(module)?;
     module.add_function(wrap_pyfunction!(text_rows, module)?)?;
     module.add_function(wrap_pyfunction!(survey_text, module)?)?;

@@ -1,5 +1,6 @@
 //! Tables: delimited text into columns, and rows into groups.
 
+pub mod cells;
 pub mod columns;
 pub mod grouping;
 pub mod moments;
