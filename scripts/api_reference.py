@@ -24,7 +24,9 @@ SECTIONS = {
     "[Models](models.md)": ("models",),
     "[Doses](doses.md) and [studies](studies.md)": ("doses", "study"),
     "[Null distributions](methods.md)": ("distributions",),
-    "[Design](design.md) and [screening](screening.md)": ("batch",),
+    "[Design](design.md), [screening](screening.md) and [many studies](many-studies.md)": (
+        "batch",
+    ),
     "Errors": ("errors",),
 }
 INTRODUCTION = """\

@@ -1,20 +1,17 @@
 """Many small studies, each with its own sizes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
+import polars as pl
 
 import isocone as ic
 from harness import Row
-from isocone.inference.engine import Engine
-from isocone.inference.registry import spec_of
-from isocone.inference.studies import Studies
-from isocone.orders import Layout, Shape
-from isocone.simulation import Simulation
 
 SHAPE = 100_000, 4, 10
 OF_RANKS = ("dunn", "steel", "shirley", "jonckheere")
+DOSE = np.arange(4).repeat(10)
 TESTS = ("ebar", "max-t", "dunnett", "williams", "polynomial", "cumulative-chi-square", "min-t")
 
 
@@ -22,40 +19,52 @@ def draw() -> np.ndarray:
     return np.random.default_rng(0).standard_normal(SHAPE)
 
 
+def draw_studies(dropouts: float, rng: np.random.Generator, studies: int) -> np.ndarray:
+    values = rng.standard_normal((len(DOSE), studies))
+    if dropouts:
+        values[rng.random(values.shape) < dropouts] = np.nan
+    return values
+
+
+def draw_events(rng: np.random.Generator, studies: int) -> np.ndarray:
+    return draw_studies(0, rng, studies) > 0.3
+
+
+def simulated(test: str, dropouts: float, threads: int = 1) -> object:
+    draws = draw_events if test == "cochran-armitage" else partial(draw_studies, dropouts)
+    return ic.simulate(draws, DOSE, test, n_resamples=SHAPE[0], threads=threads)
+
+
 @cache
-def with_dropouts() -> Studies:
-    values = np.where(np.random.default_rng(1).random(SHAPE) < 0.1, np.nan, draw())
-    sizes = np.isfinite(values).sum(axis=2).astype(float)
-    squares = sizes * np.nanvar(values, axis=2)
-    return Studies(sizes, np.nanmean(values, axis=2), squares, np.zeros(len(sizes)))
+def segments() -> pl.DataFrame:
+    rng, count = np.random.default_rng(0), 5_000_000
+    labels = {"segment": rng.integers(50_000, size=count), "tier": rng.integers(4, size=count)}
+    return pl.DataFrame({**labels, "y": rng.standard_normal(count)})
 
 
-def pvalues(test: str, studies: Callable[[], Studies] = with_dropouts) -> np.ndarray:
-    engine = Engine(spec_of(test), Layout(4), Shape("increasing"), Simulation(0, 0, threads=1))
-    return engine.test(studies()).pvalues
+def qvalues() -> object:
+    many = ic.Batch.from_frame(segments(), "y", "tier", split="segment")
+    return ic.screen(many).to_frame(library="polars")
 
 
-@cache
-def complete(is_binary: bool) -> Studies:
-    values = (draw() > 0.3).astype(float) if is_binary else draw()
-    count, groups, size = SHAPE
-    return Studies(
-        *(np.full(groups, float(size)), values.mean(axis=2), size * values.var(axis=2)),
-        origins=np.zeros(count),
-        gaps=np.full(count, float(is_binary)),
-        observed=lambda j: ic.Groups.from_samples(*values[j]),
-        values=lambda chosen: values[chosen].ravel(),
-    )
+def correlations() -> object:
+    return segments().group_by("segment").agg(pl.corr("tier", "y"))
 
 
 def rows() -> Iterator[Row]:
-    for test in (*OF_RANKS, "cochran-armitage"):
-        work = f"100,000 complete studies of 4 x 10, one thread, {test}"
-        ours = partial(pvalues, test, partial(complete, test not in OF_RANKS))
-        yield Row(work, ours, "NumPy drawing them", draw, 1 / 30, agreement=None)
+    work = "5e6 rows in 50,000 segments, from a frame to a frame of q-values"
+    yield Row(work, qvalues, "Polars' correlations", correlations, 1 / 2, agreement=None)
     for test in TESTS:
-        work = f"100,000 studies of 4 x 10 with dropouts, from their moments, one thread, {test}"
-        yield Row(work, partial(pvalues, test), "NumPy drawing them", draw, 1 / 30, agreement=None)
+        work = f"simulate 100,000 studies of 4 x 10 with dropouts, one thread, {test}"
+        ours = partial(simulated, test, 0.1)
+        yield Row(work, ours, "NumPy drawing them", draw, 1 / 30, agreement=None)
+    for test in (*OF_RANKS, "cochran-armitage"):
+        work = f"simulate 100,000 complete studies of 4 x 10, one thread, {test}"
+        yield Row(
+            work, partial(simulated, test, 0), "NumPy drawing them", draw, 1 / 30, agreement=None
+        )
+    two, one = (partial(simulated, "dunnett", 0.1, threads) for threads in (2, 1))
+    yield Row("the same for dunnett, on two threads", two, "one thread", one, 1.7, agreement=None)
     for test in ("ebar", "dunnett", "williams"):
         search = partial(ic.sample_size, test, [0, 0.2, 0.5, 1], sd=1.5)
         yield Row(f"sample_size of the default test, {test}, 4 groups", search, agreement=None)

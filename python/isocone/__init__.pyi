@@ -2,12 +2,16 @@
 
 from . import datasets as datasets
 from . import sklearn as sklearn
+from .batch.fits import BatchFit as BatchFit
+from .batch.many import Batch as Batch
 from .batch.power import PowerResult as PowerResult
 from .batch.power import power as power
 from .batch.sample_size import SampleSizeResult as SampleSizeResult
 from .batch.sample_size import sample_size as sample_size
 from .batch.screen import screen as screen
 from .batch.screen_result import ScreenResult as ScreenResult
+from .batch.simulate import simulate as simulate
+from .batch.simulation_result import SimulationResult as SimulationResult
 from .data.groups import Groups as Groups
 from .distributions.chibar.level_probabilities import (
     level_probabilities as level_probabilities,

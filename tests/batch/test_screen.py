@@ -188,7 +188,7 @@ def test_the_matrix_is_not_copied_whole(form):
         (Y, 0 * GROUP, {}, "at least 2 groups"),
         (Y, np.arange(len(Y)), {}, "jonckheere"),
         (Y, GROUP, {"test": "chibar"}, "test must be one of"),
-        (Y, GROUP, {"order": "unimodal"}, "unimodal"),
+        (Y, GROUP, {"test": "max-t", "order": "unimodal"}, "unimodal"),
         (Y, GROUP, {"test": "jonckheere", "order": "convex"}, "increasing"),
         (Y, GROUP, {"method": "asymptotic"}, "method"),
     ],

@@ -22,6 +22,10 @@ def _read(text, **options):
     return ic.Groups.from_file(io.BytesIO(text), **options)
 
 
+def _draw(rng, studies):
+    return rng.normal(size=(16, studies))
+
+
 def _fit_under(make):
     return lambda **arguments: ic.isotonic_regression(LINE, order=make(**arguments))
 
@@ -269,6 +273,19 @@ CALLS = {
     "screen": (
         ic.screen,
         {"Y": Y, "group": GROUP, "test": "ebar", "order": "either", "levels": None, "x": None},
+    ),
+    "Batch": (
+        ic.Batch.from_frame,
+        {
+            "frame": {"y": Y[:, 0], "g": GROUP, "s": np.arange(16) % 2},
+            "response": "y",
+            "by": "g",
+            "split": "s",
+        },
+    ),
+    "simulate": (
+        ic.simulate,
+        {"draw": _draw, "group": GROUP, "tests": "ebar", "order": "either", "alpha": 0.1} | SIM,
     ),
     "analyse_study": (
         ic.analyse_study,

@@ -56,6 +56,12 @@ class Matrix:
             return self._converted(position)
         return self._converted(slice(position, position + 1))[:, 0]
 
+    def sizes(self, groups: NDArray[Any]) -> NDArray[np.intp]:
+        """Returns how many values that are not NaN each column has in each group."""
+        members = [groups == i for i in range(int(groups.max()) + 1)]
+        present = (~np.isnan(block) for block in self.blocks())
+        return np.vstack([np.transpose([own[rows].sum(0) for rows in members]) for own in present])
+
     def blocks(self) -> Iterator[NDArray[Any]]:
         """Yields the whole matrix if the kernels can read it, or else converted blocks of
         columns.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isocone.batch.rows import key_columns
 from isocone.checks import Array, frozen_copy
 from isocone.inference.studies import STATUSES
 from isocone.lazy import cached_property
@@ -17,7 +18,7 @@ from isocone.storage.documents import stored
 _STORED = (
     *("name", "test", "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "status"),
     *("features", "labels", "method", "seed", "null_hypothesis", "alternative"),
-    *("n", "equal_var", "pooled"),
+    *("n", "equal_var", "pooled", "split", "alpha", "noec", "loec"),
 )
 _TOP = 10
 _PLOTTED, _NAMED = 400, 8
@@ -36,7 +37,7 @@ def benjamini_hochberg(pvalues: Array) -> Array:
 @stored("screen")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScreenResult(Result):
-    """One test for each column of a matrix. Each array has an entry per column.
+    """One test for each column of a matrix or study of a batch. Each array has an entry for each.
 
     Attributes
     ----------
@@ -51,14 +52,21 @@ class ScreenResult(Result):
         The columns that could not be tested.
     status : ndarray of str
         "ok", "incomplete" (a NaN, infinite or masked value), "constant", "constant within groups",
-        "out of range" (differences beyond the range of floating point) or "group of one" (the
-        variances differ, and a group has none of its own).
+        "out of range" (differences beyond the range of floating point), "absent groups" (too few
+        are left, or one that the test needs is not), "group of one" (the variances differ, and a
+        group has none of its own) or "refused" (the single test says why, as does the warning).
+    noec, loec : ndarray of labels, or None
+        Of "williams" and "shirley", at the level `alpha`; an entry is None if there is no such
+        dose. They are not adjusted over the studies. A matrix that is permuted has none.
     features : tuple or None
-        The columns' names, if they had any.
+        The columns' names, if they had any; or the keys of a batch.
+    split : tuple or None
+        The columns that tell a batch's studies apart.
     labels : tuple
         Of the groups, in their order.
     n : ndarray or None
-        The groups' sizes; None in a result that release 66b6471 stored.
+        The groups' sizes, with a row for each study of a batch or if NaN is omitted. Of a study
+        that was tested by itself, they count the rows. None if release 66b6471 stored the result.
     equal_var : bool
         False only if that was asked for.
     pooled : ndarray of bool
@@ -88,6 +96,9 @@ class ScreenResult(Result):
     n: NDArray[np.intp] | None = None
     equal_var: bool = True
     _pooled: NDArray[np.bool_] | None = field(default=None, repr=False)
+    split: tuple[Any, ...] | None = None
+    alpha: float | None = None
+    _levels: NDArray[np.int64] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -110,21 +121,44 @@ class ScreenResult(Result):
     def status(self) -> NDArray[Any]:
         return frozen_copy(np.array(STATUSES, dtype=object)[self._flags])
 
+    def _doses(self, which: int) -> NDArray[Any] | None:
+        if self._levels is None:
+            return None
+        labels = np.fromiter([*self.labels, None], object)
+        return frozen_copy(labels[self._levels[which]])
+
+    @cached_property
+    def noec(self) -> NDArray[Any] | None:
+        return self._doses(0)
+
+    @cached_property
+    def loec(self) -> NDArray[Any] | None:
+        return self._doses(1)
+
+    @property
+    def _noun(self) -> str:
+        return "feature" if self.split is None else "segment"
+
     def _discoveries(self) -> int:
         return int(np.count_nonzero(self.qvalue <= 0.05))
 
     def __repr__(self) -> str:
         counts = f"{self._discoveries():,} with q <= 0.05, {int(self.flagged.sum()):,} flagged"
-        return f"ScreenResult({self.test!r}, {counted(len(self.pvalue), 'feature')}, {counts})"
+        return f"ScreenResult({self.test!r}, {counted(len(self.pvalue), self._noun)}, {counts})"
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _STORED}
 
     def _frame_columns(self) -> Columns:
-        names = "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "pooled"
-        features = range(len(self.pvalue)) if self.features is None else self.features
-        columns = {name: getattr(self, name) for name in names}
-        return {"feature": features, **columns, "status": self.status.tolist()}
+        own: dict[str, Any] = {}
+        if self.n is not None and self.n.ndim == 2:
+            own["n"] = self.n.sum(axis=1)
+        numbers = "statistic", "pvalue", "pvalue_error", "qvalue", "direction", "pooled"
+        for name in (*numbers, "noec", "loec", "status"):
+            if (values := getattr(self, name)) is not None:
+                own[name] = values if name in numbers else values.tolist()
+        keys = range(len(self.pvalue)) if self.features is None else self.features
+        return {**key_columns(self.split or ["feature"], keys, own), **own}
 
     def _name(self, column: int) -> str:
         return str(column if self.features is None else self.features[column])
@@ -132,10 +166,14 @@ class ScreenResult(Result):
     def _group_tables(self) -> list[Table]:
         if self.n is None:
             return []
-        return [Table(["group", "n"], list(zip(map(group_name, self.labels), self.n, strict=True)))]
+        names, sizes = map(group_name, self.labels), np.atleast_2d(self.n).sum(axis=0)
+        header = ["group", "n" if self.n.ndim == 1 else "n in all"]
+        return [Table(header, list(zip(names, sizes, strict=True)))]
 
     def _report(self) -> Report:
-        either = self.direction is not None
+        either, noun = self.direction is not None, self._noun
+        least = np.argsort(self.pvalue, kind="stable")[:_TOP].tolist()
+        shown = [j for j in least if not self._flags[j]]
         rows = [
             (
                 self._name(j),
@@ -144,25 +182,27 @@ class ScreenResult(Result):
                 PValue(self.qvalue[j]),
                 *([] if self.direction is None else [("-", "up", "down")[self.direction[j]]]),
             )
-            for j in np.argsort(self.pvalue, kind="stable")[:_TOP].tolist()
-            if not self._flags[j]
+            for j in shown
         ]
-        header, notes = ["Feature", "Statistic", "p-value", "q-value"], []
+        header, notes = [self._noun.title(), "Statistic", "p-value", "q-value"], []
         if either:
             header.append("Direction")
             notes.append("Each p-value allows for the choice of direction.")
+        if self.noec is not None and self.loec is not None:
+            header += ["NOEC", "LOEC"]
+            pairs = zip(self.noec[shown], self.loec[shown], strict=True)
+            doses = [["-" if each is None else group_name(each) for each in pair] for pair in pairs]
+            rows = [(*row, *pair) for row, pair in zip(rows, doses, strict=True)]
         if not self.equal_var:
             notes.append("Each group has its own variance.")
         elif own := int(np.count_nonzero(~self.pooled & ~self.flagged)):
-            notes.append(f"In {counted(own, 'feature')} the variances differ, and were not pooled.")
+            notes.append(f"In {counted(own, noun)} the variances differ, and were not pooled.")
         for flag, status in enumerate(STATUSES[1:], 1):
             if len(columns := np.flatnonzero(self._flags == flag)):
                 names = ", ".join(map(self._name, columns[:5])) + (
                     ", ..." if len(columns) > 5 else ""
                 )
-                notes.append(
-                    f"Not tested, as {status}: {counted(len(columns), 'feature')} ({names})."
-                )
+                notes.append(f"Not tested, as {status}: {counted(len(columns), noun)} ({names}).")
         if len(rows) < (tested := int((~self.flagged).sum())):
             notes.append(f"The table shows the {len(rows)} smallest p-values.")
         return Report(
@@ -170,7 +210,7 @@ class ScreenResult(Result):
             setting=[("Null hypothesis", self.null_hypothesis), ("Alternative", self.alternative)],
             tables=[*self._group_tables(), *([Table(header, rows)] if rows else [])],
             findings=[
-                ("Features tested", tested),
+                (f"{noun.title()}s tested", tested),
                 ("With q <= 0.05", self._discoveries()),
                 ("Method", self.method + (f", seed {self.seed}" if self.seed is not None else "")),
             ],

@@ -33,6 +33,9 @@ EXAMPLES = {
             "trial.csv --by dose --response weight --test dunnett --ratios"
         ),
         "A trend in proportions": "assay.csv --by dose --response dead --trials n",
+        "A trend in each sex, written to a file": (
+            "study.csv --by dose --response ALT --split sex --output found.csv"
+        ),
     },
     "fit": {
         "Rising means, written to a file": "trial.csv --by dose --response weight --output fit.csv",
@@ -241,9 +244,12 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     mode = parser.add_argument_group("repeating the test").add_mutually_exclusive_group()
     mode.add_argument("--step-down", action="store_true", help="find the NOEC and the LOEC")
     mode.add_argument("--screen", action="store_true", help="test each response, with q-values")
+    mode.add_argument("--split", metavar="COLUMN[,...]", type=names, action="extend",
+        help="test each segment in these columns, with q-values")  # fmt: skip
     add_intervals(parser)
     _add_simulation(parser)
-    _add_output(parser)
+    _add_output(parser)("--output", metavar="FILE",
+        help="with --split or --screen: write every row as .csv, .tsv or .json")  # fmt: skip
 
 
 def _argparse_settings(option: Option) -> dict[str, Any]:

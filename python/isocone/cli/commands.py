@@ -1,22 +1,24 @@
 """The commands, each from its flags to the text that it prints."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import isocone as ic
 from isocone.batch.plans import tests_of_rates
+from isocone.batch.screen_result import ScreenResult
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
 from isocone.cli.bounds import run_bounds, run_safe, with_bounds
-from isocone.cli.methods import SIMULATION, VARIANCES, keywords, order_argument, run_test
-from isocone.cli.reading import read_groups
+from isocone.cli.methods import SIMULATION, VARIANCES, keywords, order_argument, run_batch, run_test
+from isocone.cli.reading import read_batch, read_groups
 from isocone.cli.study import run_report
 from isocone.cli.terminal import Spelling, progress_bar, result_json, result_text
 from isocone.errors import InputError
 from isocone.inference.running import default_for_means
-from isocone.report.base import Result
+from isocone.report.base import Result, frame_columns_of
 
 
 def _variance_keywords(options: Namespace, responses: int) -> dict[str, Any]:
@@ -70,9 +72,14 @@ def run(options: Namespace) -> str:
     if observations and not options.plot:
         raise InputError("--observations goes with --plot")
     writing.check_targets(getattr(options, "file", None), options.plot, output)
-    data = None if options.command == "power" else read_groups(options)
+    if options.command == "test" and output and not (options.split or options.screen):
+        raise InputError("--output goes with --split or --screen", remedy="use --json")
+    read = read_batch if getattr(options, "split", None) else read_groups
+    data = None if options.command == "power" else read(options)
     with progress_bar() as progress:
-        if data is None:
+        if isinstance(data, ic.Batch):
+            result = with_bounds(run_batch(data, options, progress), options)
+        elif data is None:
             result = _run_power(options, progress)
         elif options.command == "test":
             result = with_bounds(run_test(data, options, progress), options)
@@ -86,8 +93,12 @@ def run(options: Namespace) -> str:
                 data, order, method=options.method, equal_var=options.equal_var
             )
             if output:
-                writing.write_fit(output, data, fit.fitted, result_json(fit, data.notes))
+                writing.write_fit(output, data, fit.fitted, partial(result_json, fit, data.notes))
     notes = data.notes if data else ()
+    if output and isinstance(result, ScreenResult):
+        writing.write_columns(
+            output, frame_columns_of(result).items(), partial(result_json, result, notes)
+        )
     if options.json:
         text = result_json(result, notes)
     else:

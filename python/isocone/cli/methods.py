@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import isocone as ic
+from isocone.batch.many import most_complete
 from isocone.data.groups import Groups, kind_of
 from isocone.errors import InputError
 from isocone.inference.options import Option
@@ -129,6 +130,17 @@ def _chosen_test(data: Groups, options: Namespace, order: Any) -> TestSpec:
     if options.screen and not options.contrast:
         return default_for_means(1)
     return default_test(data, order, has_contrasts=bool(options.contrast))
+
+
+def run_batch(many: ic.Batch, options: Namespace, progress: Any) -> Result:
+    """Runs the command ``test --split``."""
+    if options.test in criteria():
+        raise InputError(f"--test {options.test} has no p-value, so it does not go with --split")
+    order = order_argument(options.order, len(many.responses))
+    spec = _chosen_test(most_complete(many), options, order)
+    allowed = _own_flags(spec) | _shared_flags(spec) | SIMULATION
+    arguments = keywords(options, allowed, f"--test {spec.name}", progress)
+    return ic.screen(many, test=spec.name, order=order, **arguments)
 
 
 def run_test(data: Groups, options: Namespace, progress: Any) -> Result:

@@ -4,9 +4,11 @@ import math
 from argparse import Namespace
 from typing import Any
 
+from isocone.batch.many import Batch
 from isocone.checks import positive_floats
 from isocone.data.from_rows import from_file
 from isocone.data.groups import Groups, kind_of
+from isocone.data.roles import DESIGN
 from isocone.errors import InputError
 from isocone.inference.registry import specs
 from isocone.report.words import listing
@@ -53,6 +55,26 @@ def reading_options(options: Namespace) -> dict[str, Any]:
     }
 
 
+def _roles(options: Namespace) -> dict[str, Any]:
+    """Returns the flags that say what the columns are for, as keywords."""
+    as_given = ("time", "k", "duration", "survival", "grades", "se", "sd", "df", *DESIGN)
+    roles = {name: getattr(options, name) for name in as_given}
+    for name in ("trials", "exposure", "n"):
+        roles[name] = one_given(f"--{name}", getattr(options, name))
+    return roles | {"x": one_given("--x", options.x) if _names_columns(options.x) else options.x}
+
+
+def read_batch(options: Namespace) -> Batch:
+    for flag in ("ranks", "log", "wide", "replicates"):
+        if getattr(options, flag):
+            remedy = "use a test of ranks, such as --test jonckheere" if flag == "ranks" else None
+            raise InputError(f"--{flag} does not go with --split", remedy=remedy)
+    keywords = _roles(options) | reading_options(options)
+    return Batch.from_file(
+        options.file, options.response, options.by, split=options.split, **keywords
+    )
+
+
 def read_groups(options: Namespace) -> Groups:
     if options.ranks and (options.trials or options.sd or options.se):
         raise InputError("--ranks needs observations, so it does not go with --trials or --sd")
@@ -66,24 +88,10 @@ def read_groups(options: Namespace) -> Groups:
         options.file,
         options.response,
         options.by,
-        x=one_given("--x", options.x) if _names_columns(options.x) else options.x,
         empty="raise" if options.levels else "drop",
         wide=options.wide,
         replicates=options.replicates,
-        trials=one_given("--trials", options.trials),
-        time=options.time,
-        k=options.k,
-        duration=options.duration,
-        survival=options.survival,
-        exposure=one_given("--exposure", options.exposure),
-        covariates=options.covariates,
-        strata=options.strata,
-        cluster=options.cluster,
-        grades=options.grades,
-        n=one_given("--n", options.n),
-        se=options.se,
-        sd=None if is_sd_known else options.sd,
-        df=None if is_sd_known else options.df,
+        **_roles(options) | ({"sd": None, "df": None} if is_sd_known else {}),
         may_be_one_group=bool(spec and spec.one_sample),
         **reading_options(options),
     )

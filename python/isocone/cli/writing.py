@@ -3,7 +3,10 @@
 import csv
 import io
 import os
+from collections.abc import Callable, Iterable
 from typing import Any
+
+import numpy as np
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
@@ -54,21 +57,29 @@ def _not_a_formula(cell: Any) -> Any:
     return cell
 
 
-def write_fit(path: str, data: Groups, fitted: Array, as_json: str) -> None:
-    """Writes the observed and the fitted means as CSV, TSV or JSON, by the path's suffix."""
-    if _suffix(path) == "json":
-        write(path, f"{as_json}\n".encode())
-        return
-    header: list[str] = [data.by or "group", "n"]
-    columns = [data.labels, data.n.tolist()]
+def write_fit(path: str, data: Groups, fitted: Array, as_json: Callable[[], str]) -> None:
+    """Writes the observed and the fitted means."""
+    columns = [(data.by or "group", data.labels), ("n", data.n)]
     observed, fitted = data.means.reshape(data.centred.shape), fitted.reshape(data.centred.shape)
     for j, name in enumerate(data.responses):
-        header += [f"{name}_observed", f"{name}_fitted"]
-        columns += [observed[:, j].tolist(), fitted[:, j].tolist()]
+        columns += [(f"{name}_observed", observed[:, j]), (f"{name}_fitted", fitted[:, j])]
+    write_columns(path, columns, as_json)
+
+
+def write_columns(path: str, named: Iterable[tuple[str, Any]], as_json: Callable[[], str]) -> None:
+    """Writes CSV, TSV or JSON, by the path's suffix. A missing value is an empty cell."""
+    if _suffix(path) == "json":
+        write(path, f"{as_json()}\n".encode())
+        return
+    columns = [
+        [name, *(values.tolist() if isinstance(values, np.ndarray) else values)]
+        for name, values in named
+    ]
     text = io.StringIO()
     writer = csv.writer(
         text, delimiter="\t" if _suffix(path) == "tsv" else ",", lineterminator="\n"
     )
-    writer.writerows(map(_not_a_formula, row) for row in [header, *zip(*columns, strict=True)])
+    for row in zip(*columns, strict=True):
+        writer.writerow(_not_a_formula(cell) if cell == cell else None for cell in row)
     # Excel takes a file without the mark to be in a code page.
     write(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))

@@ -59,7 +59,7 @@ def _numbers(table: Table, source: Any) -> _Column:
     return _Column(source, np.full(len(table), float(source)), is_constant=True)
 
 
-def _x_by_group(values: Array, codes: Codes, labels: Labels) -> dict[Any, float]:
+def x_by_group(values: Array, codes: Codes, labels: Labels) -> dict[Any, float]:
     """Returns the one value that a column of x takes in each group."""
     known = (codes >= 0) & ~np.isnan(values)
     values, codes = values[known], codes[known]
@@ -127,7 +127,7 @@ class _CompleteRows:
         x, doses = self._roles.x, self._grouping.doses
         if isinstance(x, str):
             codes = np.array([*places, -1], dtype=np.int32)[self._group.codes]
-            return _x_by_group(self._table.positions(x), codes, declared), []
+            return x_by_group(self._table.positions(x), codes, declared), []
         if x is None and doses:
             return doses, [str(note_on_doses(sorted(doses.values())))]
         return x, []
@@ -177,7 +177,7 @@ def _design(table: Table, roles: Roles) -> tuple[UnitColumns, list[_Column]]:
     return design, [_Column(name, variable.values) for name, variable in pairs]
 
 
-def _responses(table: Table, roles: Roles) -> list[Response]:
+def read_responses(table: Table, roles: Roles) -> list[Response]:
     """Reads each response as numbers or as grades. If grades are given, one must hold them."""
     names, grades = roles.responses, roles.grades
     in_grades = [name for name in names if grades and is_graded(table, name, grades)]
@@ -187,7 +187,7 @@ def _responses(table: Table, roles: Roles) -> list[Response]:
 
 
 def _observations(table: Table, roles: Roles, grouping: Grouping) -> Kind:
-    read = _responses(table, roles)
+    read = read_responses(table, roles)
     columns = [_Column(name, each.values) for name, each in zip(roles.responses, read, strict=True)]
     design, further = _design(table, roles)
     rows = _CompleteRows(table, roles, grouping, [*columns, *further]).sorted()

@@ -198,7 +198,7 @@ class Engine:
                         result, raised = decide(result, options)
                         warnings += raised
                 except InputError:
-                    if not data.df or data.cov:
+                    if not data.df or np.any(data.cov):
                         raise
                     found.flags[j] = CONSTANT_WITHIN
                 else:

@@ -1,8 +1,9 @@
 """The means of groups, fitted under an order."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, get_args, overload
 
 import numpy as np
 
@@ -31,6 +32,13 @@ from isocone.storage.documents import stored
 from isocone.underflow import allowing_underflow
 
 Method = Literal["least-squares", "likelihood"]
+
+
+class ManyStudies(ABC):
+    """The base of `Batch`, which lies above this module and fits its studies together."""
+
+    @abstractmethod
+    def _fit(self, order: OrdersLike, method: Method, equal_var: bool) -> Any: ...
 
 
 @stored("means problem")
@@ -159,20 +167,28 @@ def _solved(problem: _GroupsProblem, variance: Any = None) -> Fit:
     return Fit(fitted.reshape(means.shape), method, problem, steps, variance=variance)
 
 
+@overload
+def fit_means(
+    data: Groups, order: OrdersLike = ..., *, method: Method = ..., equal_var: bool = ...
+) -> Fit: ...
+@overload
+def fit_means(
+    data: ManyStudies, order: OrdersLike = ..., *, method: Method = ..., equal_var: bool = ...
+) -> Any: ...
 @allowing_underflow
 @naming_keywords
 def fit_means(
-    data: Groups,
+    data: Groups | ManyStudies,
     order: OrdersLike = "increasing",
     *,
     method: Method = "least-squares",
     equal_var: bool = True,
-) -> Fit:
+) -> Any:
     r"""Fit the means of the groups under an order.
 
     Parameters
     ----------
-    data : Groups
+    data : Groups or Batch
     order : restriction, or a list with one for each response
         Under ``"either"`` or `Either`, the side that fits better; on a tie, the order as given.
     method : {"least-squares", "likelihood"}
@@ -186,7 +202,7 @@ def fit_means(
     Fit
         Its ``variance`` is the scatter of the observations about the fitted means, divided by
         their number. It is None where the variance is known or not pooled, and for counts and
-        estimates.
+        estimates. A batch gives a `BatchFit`, whose ``fitted`` has a row for each study.
 
     Notes
     -----
@@ -218,11 +234,13 @@ def fit_means(
     >>> ic.fit_means(deaths, "convex", method="likelihood").fitted.round(4)
     array([0.    , 0.4234, 0.8469])
     """
+    method = one_of(method, argument("method"), get_args(Method))
+    if isinstance(data, ManyStudies):
+        return data._fit(order, method, flag(equal_var, "equal_var", strict=True))
     orders, sides = sided_orders(order, require_groups(data).n_responses)
     tested = kind_of(with_settled_positions(data, order))
     if not flag(equal_var, "equal_var", strict=True):
         tested = tested.with_own_variances()
-    method = one_of(method, argument("method"), get_args(Method))
     fit = _fit_side(tested, orders, method)
     if sides == "one":
         return fit

@@ -22,9 +22,10 @@ Positions = NDArray[np.int64]
 # In the order of the kernels' flags.
 STATUSES = (
     *("ok", "incomplete", "constant", "constant within groups", "out of range"),
-    *("absent groups", "group of one"),
+    *("absent groups", "group of one", "refused"),
 )
 OK, INCOMPLETE, CONSTANT, CONSTANT_WITHIN, OUT_OF_RANGE, ABSENT_GROUPS, GROUP_OF_ONE = range(7)
+REFUSED = 7
 NO_GROUP = -1
 """In place of a position, it means that there is no NOEC, or no LOEC."""
 
