@@ -83,3 +83,39 @@ def test_a_screen_gives_the_single_tests(family, groups):
     ]
     found = ic.screen(y, group, test=family, order="either")
     assert_allclose(found.pvalue, [each.pvalue for each in single], rtol=5e-3)
+
+
+def test_ranks_of_several_responses_may_differ_in_spread():
+    y = NOISE[:, 0] * (1 + GROUP**2) + 3 * GROUP
+    copies = ic.Groups.from_arrays(np.column_stack([y, -y]), GROUP).ranked()
+    options = {"equal_var": False, "method": "integration"}
+    two = ic.contrast_test(copies, "dunnett", order=["increasing", "decreasing"], **options)
+    one = ic.contrast_test(copies.select(responses=[0]), "dunnett", order="increasing", **options)
+    assert not two.equal_var
+    assert_allclose(two.adjusted_pvalues, one.adjusted_pvalues[:, None].repeat(2, 1), rtol=5e-3)
+
+
+@pytest.mark.parametrize("equal_var", [True, False])
+def test_the_least_differences_are_the_margins_of_the_bounds(equal_var):
+    result = ic.contrast_test(DATA, "dunnett", order="either", equal_var=equal_var)
+    result = pickle.loads(pickle.dumps(result))
+    assert_allclose(result.mdd, result.estimates - result.confidence_interval().low, rtol=1e-6)
+
+
+@pytest.mark.parametrize("is_logged", [False, True])
+def test_the_responses_share_the_level_of_their_ratios(is_logged):
+    data = ic.Groups.from_arrays(20 + NOISE + EFFECTS, GROUP)
+    data, orders = data.logged() if is_logged else data, ["increasing", "free", "decreasing"]
+    found = ic.contrast_test(data, "dunnett", order=orders).ratios(0.9)
+    for r, rows in (0, slice(3)), (2, slice(3, 6)):
+        alone = ic.contrast_test(data.select(responses=[r]), "dunnett", order=orders[r]).ratios()
+        for name in "estimate", "low", "high":
+            assert_allclose(getattr(found, name)[rows], getattr(alone, name))
+    assert found.names[3] in found.summary()
+
+
+@pytest.mark.parametrize("order", ["either:decreasing", "either:increasing,decreasing,decreasing"])
+def test_two_sides_keep_the_sign_of_every_response(order):
+    result = ic.contrast_test(DATA, "dunnett", order=order)
+    assert_allclose(result.differences, DATA.means[1:] - DATA.means[0])
+    assert result.fit.fitted[-1, 2] < result.fit.fitted[0, 2] - 3

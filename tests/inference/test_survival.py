@@ -90,3 +90,23 @@ def test_the_command_line(tmp_path, capsys):
 def test_refusals(call):
     with pytest.raises(ic.InputError):
         call()
+
+
+def test_comparisons_speak_of_hazards():
+    result = ic.contrast_test(DATA, "dunnett", order="either")
+    assert_allclose(result.to_frame()["ratio"], result.ratios().estimate)
+    assert "mean" not in result.summary()
+
+
+def test_events_in_words_are_told_their_coding(tmp_path):
+    columns = {"dose": GROUP, "days": TIME, "fate": np.where(EVENT, "dead", "censored")}
+    path = tmp_path / "lives.csv"
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    path.write_text("\n".join(",".join(map(str, row)) for row in rows))
+    for call in (
+        lambda: ic.Groups.from_survival(TIME, columns["fate"], GROUP),
+        lambda: ic.Groups.from_frame(columns, "fate", "dose", survival="days"),
+        lambda: ic.Groups.from_file(path, "fate", "dose", survival="days"),
+    ):
+        with pytest.raises(ic.InputError, match="0 for a censored time"):
+            call()

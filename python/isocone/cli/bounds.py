@@ -12,6 +12,7 @@ from isocone.doses.effective.scales import Scale
 from isocone.errors import InputError
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.ratios import Ratios
+from isocone.inference.multiple.responses import JointContrastResult
 from isocone.inference.result import TestResult, bounds_of
 from isocone.report.base import Result, panels_of, report_of
 from isocone.report.content import Panel, Report, Table
@@ -80,7 +81,7 @@ def with_bounds(result: Result, options: Namespace) -> Result:
                 remedy="use --test dunnett, without --step-down or --screen",
             )
     if options.ratios:
-        if not isinstance(result, MaximumResult):
+        if not isinstance(result, MaximumResult | JointContrastResult):
             raise InputError(
                 "--ratios needs one test of contrasts",
                 remedy="use --test dunnett or williams-type, without --step-down or --screen",

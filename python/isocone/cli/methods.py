@@ -104,7 +104,9 @@ def _screen(spec: TestSpec, data: Groups, order: Any, arguments: dict[str, Any])
             remedy="test each response by itself",
         )
     if tested.sample is None or not tested.is_normal:
-        raise InputError("--screen needs observations, not --trials, --n, --sd or --ranks")
+        raise InputError(
+            "--screen needs observations, not --trials, --n, --sd, --survival or --ranks"
+        )
     names = map(tested.tested_name, range(data.n_responses))
     table = dict(zip(names, tested.sample.values.T, strict=True))
     group = [label for label, n in zip(data.labels, data.n, strict=True) for _ in range(n)]

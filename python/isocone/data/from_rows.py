@@ -158,7 +158,9 @@ def _timed(event: Any, time: Any, group: Any) -> tuple[_Arrays, list[Heading]]:
     require_same_index([("group", group), ("event", event), ("time", time)])
     arrays, headings = _Arrays(group), []
     for name, values in (("event", event), ("time", time)):
-        first, *others = named_responses(values, name).values()
+        # One column is left unread, so that words for the events get the table's message.
+        is_vector = np.ndim(values[:1] if isinstance(values, list | tuple) else values) == 1
+        first, *others = [values] if is_vector else named_responses(values, name).values()
         if others:
             raise InputError(f"{name} must be one column of numbers", argument=name)
         headings.append(arrays.add(name, first))

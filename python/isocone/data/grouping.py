@@ -30,6 +30,7 @@ from isocone.phrases import argument, phrase, python_only, term
 from isocone.read.columns import Codes, Mask, Rows
 from isocone.read.labels import (
     Labels,
+    number_of,
     order_labels,
     positions,
     require_occupied,
@@ -233,9 +234,22 @@ def _counts(table: Table, roles: Roles, grouping: Grouping, fraction: Compound |
     return with_units(rows.sorted(remarks), design)
 
 
+def _outcomes(table: Table, name: Any, coding: str) -> _Column:
+    """Reads a column of events. The usual advice on a word, to call it missing, would bias them."""
+    try:
+        return _Column(name, table.numbers(name))
+    except InputError:
+        cells = table.as_written(name).labels
+        words = [each for each in cells if isinstance(each, str) and table.is_filled(each)]
+        if not (words := [each for each in words if number_of(each) is None]):
+            raise
+        problem = f"{str(name)!r} holds the text {listing(words)}"
+        raise InputError(problem, remedy=f"write {coding}", argument=str(name)) from None
+
+
 def _timed(table: Table, roles: Roles, grouping: Grouping, name: Any, coding: str) -> SortedRows:
     """Reads each row's event, and its time from the column `name`. `coding` explains 1 and 0."""
-    event, time = (_Column(each, table.numbers(each)) for each in (roles.responses[0], name))
+    event, time = _outcomes(table, roles.responses[0], coding), _Column(name, table.numbers(name))
     rows = _CompleteRows(table, roles, grouping, [event, time])
     rows.refuse((event.values != 0) & (event.values != 1), event, f"it must be {coding}")
     rows.refuse(time.values < 0, time, "a time on study cannot be negative")

@@ -36,14 +36,16 @@ class RiskSets:
     def of(cls, lifetimes: Array, sizes: Any) -> Self:
         """Takes each subject's event and time, sorted by group."""
         groups = np.split(lifetimes, sizes.cumsum()[:-1])
-        ended = [np.sort(rows[:, 1].compress(rows[:, 0] > 0)) for rows in groups]
+        ended = [
+            np.unique(rows[:, 1].compress(rows[:, 0] > 0), return_counts=True) for rows in groups
+        ]
         # A stable sort only has to merge the groups.
-        times = np.sort(np.concatenate(ended), kind="stable")
+        times = np.sort(np.concatenate([own for own, _ in ended]), kind="stable")
         times = times[np.diff(times, prepend=-1.0) > 0]
-        events, at_risk = np.empty((2, len(groups), len(times)))
-        for i, (rows, own) in enumerate(zip(groups, ended, strict=True)):
+        events, at_risk = np.zeros((2, len(groups), len(times)))
+        for i, (rows, (own, counts)) in enumerate(zip(groups, ended, strict=True)):
             at_risk[i] = len(rows) - np.sort(rows[:, 1]).searchsorted(times)
-            events[i] = own.searchsorted(times, "right") - own.searchsorted(times)
+            events[i, times.searchsorted(own)] = counts
         return cls(events, at_risk)
 
     def among(self, groups: Any) -> RiskSets:

@@ -17,6 +17,8 @@ from isocone.data.moments import Sizes
 from isocone.data.placements import Placements, placements_of
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.dispersion import MAX_DENSE_GROUPS
+from isocone.distributions.maxima.joint import JointContrasts
+from isocone.distributions.maxima.maximum import MaximumDistribution
 from isocone.distributions.maxima.scores import Scored, normal_maximum
 from isocone.distributions.null import Derived, NullDistribution, Scaled
 from isocone.distributions.student import Student
@@ -120,21 +122,37 @@ def largest_score(
     return normal_maximum(score_loadings(placed, contrasts, sizes), sides)
 
 
+def _placed(found: Comparisons, data: Kind) -> tuple[list[Placements], NullDistribution]:
+    """Returns each response's counts, and the null distribution of the largest of their scores."""
+    joint = found.family if isinstance(found.family, JointContrasts) else None
+    counts, loadings = [], []
+    for r, family in enumerate([found.family] if joint is None else joint.families):
+        rows = _cleaned(family.rows)
+        placed = placements_of(data, rows, r)
+        counts.append(placed.tempered(rows, data.n) if len(found.family) > 1 else placed)
+        loadings.append(score_loadings(counts[-1], rows, data.n))
+    if joint is None:
+        return counts, normal_maximum(loadings[0], found.sides)
+    scores = JointContrasts(joint.families, loadings, joint.root)
+    return counts, MaximumDistribution(scores, math.inf, "auto", found.sides)
+
+
 def _of_maximum(found: Comparisons, data: Kind) -> Comparisons:
     """Adjusts each of the two p-values of a contrast for the whole family."""
-    rows, heights, sides = _cleaned(found.family.rows), found.heights, found.sides
-    placed = placements_of(data, rows)
-    placed = placed.tempered(rows, data.n) if len(rows) > 1 else placed
+    (counts, largest), heights, sides = _placed(found, data), found.heights, found.sides
     signs = np.where(found.statistics < 0, -1.0, 1.0) if sides == 2 else 1.0
-    largest, statistics = largest_score(placed, rows, data.n, sides), signs * placed.statistics
+    statistics = signs * np.ravel([placed.statistics for placed in counts], "F")
+    scales = [
+        each for row in zip(*(placed.scales for placed in counts), strict=True) for each in row
+    ]
     pvalues, errors = map(np.array, found.pvalues(found.pvalue()))
     if (varies := np.isfinite(statistics)).any():
-        scores = (signs * placed.scores())[varies]
+        scores = (signs * np.ravel([placed.scores() for placed in counts], "F"))[varies]
         tails = largest.sf_with_error(scores if sides == 1 else scores.clip(0))
         pvalues[varies], errors[varies] = _larger((pvalues[varies], errors[varies]), tails)
     each = [
         _joined(found.distribution, z, Scored(largest, scale), t)
-        for z, scale, t in zip(heights.tolist(), placed.scales, statistics.tolist(), strict=True)
+        for z, scale, t in zip(heights.tolist(), scales, statistics.tolist(), strict=True)
     ]
     index = int(np.lexsort((-heights, pvalues))[0])
     side = found.direction if index == found.index else int(np.sign(found.statistics[index]))

@@ -32,7 +32,7 @@ from isocone.inference.multiple.control import means_against_control
 from isocone.inference.multiple.max_t import MAX_T
 from isocone.inference.multiple.maximum_result import MaximumResult
 from isocone.inference.multiple.named import rows_for
-from isocone.inference.multiple.responses import over_responses
+from isocone.inference.multiple.responses import JointContrastResult, over_responses
 from isocone.inference.multiple.routes import largest_of, maximum_kernels
 from isocone.inference.options import (
     EQUAL_VAR,
@@ -47,6 +47,7 @@ from isocone.inference.registry import register
 from isocone.inference.running import run
 from isocone.inference.spec import ADJUSTED, BY_PERMUTATION, MEASUREMENTS, TestSpec
 from isocone.orders import Order, OrdersLike
+from isocone.orders.either import side_of
 from isocone.orders.parser import UNSTATED
 from isocone.phrases import argument, named_contrasts, named_test, phrase
 from isocone.simulation import SimulationOptions
@@ -62,7 +63,7 @@ def contrast_test(
     equal_var: bool | None = None,
     method: Method = "auto",
     **sim: Unpack[SimulationOptions],
-) -> MaximumResult:
+) -> MaximumResult | JointContrastResult:
     r"""Test the largest of several contrasts, with adjusted p-values and simultaneous bounds.
 
     Parameters
@@ -94,8 +95,8 @@ def contrast_test(
 
     Returns
     -------
-    MaximumResult
-        For several responses a `JointContrastResult`, whose arrays have a column for each.
+    MaximumResult or JointContrastResult
+        The second is for several responses, and its arrays have a column for each.
 
     Notes
     -----
@@ -154,6 +155,10 @@ def _analyse(question: Question, make_family: Family) -> Analysis:
     if len(comparisons.family) == 1 and isinstance(analysis.distribution, MaximumDistribution):
         # One contrast needs only Student's t.
         analysis.method = "exact"
+    if question.tested.risks:
+        way = "higher" if side_of(question.order) > 0 else "lower"
+        way = way if question.sides == 1 else "higher or lower"
+        analysis.hypotheses = "all hazards are equal", f"in some contrast the hazard is {way}"
     return analysis
 
 

@@ -19,6 +19,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.multiple.change import OneChange
 from isocone.inference.multiple.ratios import Ratios, Side
 from isocone.inference.multiple.scaled_ratios import hazard_ratios, response_ratios
+from isocone.inference.question import Question
 from isocone.inference.result import TestResult
 from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
@@ -42,6 +43,17 @@ def no_ratios_of_ranks() -> InputError:
         "a ratio of mean ranks says nothing of the size of an effect",
         remedy=phrase("use {} on the observations", named_contrasts("dunnett")),
     )
+
+
+def require_ratios(question: Question) -> None:
+    """Refuses a question whose contrasts give no ratio of two means."""
+    if question.tested.is_ranked:
+        raise no_ratios_of_ranks()
+    if any(order.restricts_slopes for order in question.orders):
+        raise InputError(
+            "the contrasts of a curved shape do not compare one mean with another",
+            remedy=phrase("use {}", named_contrasts("dunnett")),
+        )
 
 
 def signed(
@@ -275,13 +287,7 @@ class MaximumResult(TestResult):
         >>> ic.contrast_test(data, "dunnett", order="either").ratios()
         Ratios(estimate=[0.9, 0.7], low=[0.7924, 0.6016], high=[1.0204, 0.8084])
         """
-        if self._question.tested.is_ranked:
-            raise no_ratios_of_ranks()
-        if self._question.order.restricts_slopes:
-            raise InputError(
-                "the contrasts of a curved shape do not compare one mean with another",
-                remedy=phrase("use {}", named_contrasts("dunnett")),
-            )
+        require_ratios(self._question)
         side: Side = "both" if self._is_absolute else "fall" if self.direction < 0 else "rise"
         simultaneous = flag(simultaneous, "simultaneous", strict=True)
         if self._question.tested.risks:
@@ -403,7 +409,9 @@ class MaximumResult(TestResult):
         }
 
     def _ratios_of_logs(self) -> Array | None:
-        """Returns ratios of geometric means, if each contrast is a difference of mean logs."""
+        """Returns ratios of hazards or of geometric means, if the contrasts are their logs."""
+        if self._question.tested.risks:
+            return np.asarray(np.exp(self.differences))
         if not self._question.tested.scale.is_geometric or self._question.order.restricts_slopes:
             return None
         if self.data.n_groups > _MOST_STORED_GROUPS:

@@ -130,7 +130,7 @@ class Ratios(Result):
     def _panels(self) -> list[Panel]:
         intervals = Intervals(self.names, self.estimate, self.low, self.high, 1.0)
         x_label = f"ratio of {panels_of(self.data)[0].y_label}"
-        if not kind_of(self.data).scale.is_identity:
+        if self.data.n_responses > 1 or not kind_of(self.data).scale.is_identity:
             x_label = f"{self.quantity} ratio"
         return [Panel(title=self._kind, x_label=x_label, intervals=intervals)]
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from isocone.checks import Array, frozen_copy, probability
+from isocone.checks import Array, coverage, flag, frozen_copy, probability
 from isocone.data.kinds.base import EQUAL, USE_AUTO, Kind
+from isocone.data.variances import EqualVar
 from isocone.distributions.comparisons import Comparisons, ConfidenceInterval, Tails, standardised
-from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.maxima.families import Contrasts, Family, require_count
+from isocone.distributions.maxima.joint import JointContrasts
 from isocone.distributions.maxima.maximum import MaximumDistribution
-from isocone.distributions.maxima.qmc import Sampling
 from isocone.distributions.maxima.scores import Scales
 from isocone.distributions.monte_carlo import drawn_in_numpy, shuffled_means
 from isocone.distributions.null import NullDistribution
@@ -23,13 +23,16 @@ from isocone.fits.covariance import IndependentGroups
 from isocone.fits.result import Fit
 from isocone.inference.analysis import Analysis
 from isocone.inference.means import fit_groups
-from isocone.inference.multiple.maximum_result import simultaneous_panel
+from isocone.inference.multiple.maximum_result import require_ratios, simultaneous_panel
+from isocone.inference.multiple.ratios import Ratios, Side
+from isocone.inference.multiple.scaled_ratios import joined_ratios, response_ratios
 from isocone.inference.question import Question
 from isocone.inference.result import TestResult
 from isocone.inference.steps import EffectLevels
 from isocone.keywords import naming_keywords
 from isocone.lazy import cached_property
 from isocone.matrices import correlation
+from isocone.orders import Order
 from isocone.orders.either import mirror, side_of
 from isocone.phrases import named_contrasts, phrase
 from isocone.report.content import Columns, Intervals, Panel, PValue, Table
@@ -40,19 +43,7 @@ _LEVEL = 0.05
 _LARGEST_T = 1e8
 
 
-class _Joint(Contrasts):
-    """Every contrast of every response, as sums of independent standard normal variables."""
-
-    def __init__(self, loadings: Array, names: list[str]) -> None:
-        super().__init__(loadings, Dispersion.from_sizes(loadings.shape[1]))
-        self.given_names = tuple(names)
-        # The correlations are only estimated, so many statistics get a few digits and no more.
-        # An error near the tolerated one arises only where a p-value is far from significant.
-        products = min(max(1e5 * len(names) ** 2, 2e8), Sampling().most_products)
-        self.sampling = Sampling(most_products=products, tolerated_error=0.02)
-
-
-@stored("contrasts of responses", keeps=["adjusted_pvalues", "adjusted_pvalue_errors"])
+@stored("contrasts of responses", keeps=["adjusted_pvalues", "adjusted_pvalue_errors", "mdd"])
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class JointContrastResult(TestResult):
     """The outcome of `contrast_test` on several responses.
@@ -118,6 +109,40 @@ class JointContrastResult(TestResult):
         low, high = (each.reshape(self.estimates.shape) for each in comparisons.interval(alpha))
         return ConfidenceInterval(low, high)
 
+    @cached_property
+    def mdd(self) -> Array:
+        """The least difference that each comparison could have found, at the joint level 0.05."""
+        comparisons = self._analysis.comparisons
+        assert comparisons is not None
+        critical = comparisons.critical_values(_LEVEL).reshape(self.estimates.shape)
+        return frozen_copy(critical * self.standard_errors)
+
+    @naming_keywords
+    def ratios(self, confidence_level: float = 0.95, *, simultaneous: bool = True) -> Ratios:
+        """Each response's ratios to the control, as for one response, in the order of `to_frame`.
+
+        If the intervals are `simultaneous`, the responses share the level equally. That is
+        conservative, so an interval may hold 1 although the test rejects.
+        """
+        question, level = self._question, coverage(confidence_level)
+        require_ratios(question)
+        simultaneous = flag(simultaneous, "simultaneous", strict=True)
+        share = 1 - (1 - level) / len(self.responses) if simultaneous else level
+        comparisons = self._repeated().comparisons
+        assert comparisons is not None
+        assert isinstance(comparisons.family, JointContrasts)
+        options = {"equal_var": _variances(question), "simultaneous": simultaneous}
+        found = {}
+        for r, (family, sign) in enumerate(
+            zip(comparisons.family.families, self._signs, strict=True)
+        ):
+            side: Side = "both" if self.sides == 2 else "rise" if sign > 0 else "fall"
+            alone = self.data.select(responses=[question.kept[r]])
+            found[self.responses[r]] = response_ratios(
+                alone, sign * family.rows, self.names, side, share, **options
+            )
+        return joined_ratios(self.data, found, level)
+
     @naming_keywords
     def effect_levels(self, alpha: float = _LEVEL) -> dict[str, tuple[Any, Any]]:
         """Each response's NOEC and LOEC, with a chance of `alpha` of any false LOEC among them.
@@ -149,7 +174,7 @@ class JointContrastResult(TestResult):
 
     def _fields(self) -> dict[str, Any]:
         own = self._named("names", "responses", "estimates", "differences", "standard_errors")
-        own |= self._named("statistics", "df", "adjusted_pvalues", "noec", "loec")
+        own |= self._named("statistics", "df", "adjusted_pvalues", "mdd", "noec", "loec")
         return super()._fields() | own
 
     def _frame_columns(self) -> Columns:
@@ -200,11 +225,16 @@ class JointContrastResult(TestResult):
         return simultaneous_panel(rows, "contrast of means", confidence_level, self.sides)
 
 
+def _variances(question: Question) -> EqualVar:
+    """Returns the choice that holds one response to what was done for all."""
+    return question.tested.pools or question.call.equal_var
+
+
 def _one_by_one(question: Question) -> list[Kind]:
     """Returns each response by itself, with the variances treated as they are for all."""
     source, groups = question.tested.source, np.arange(question.layout.size)
     parts = [source.subset(groups, np.array([r])) for r in range(len(question.kept))]
-    return [each.with_variances(question.tested.pools or question.call.equal_var) for each in parts]
+    return [each.with_variances(_variances(question)) for each in parts]
 
 
 def _correlation_root(tested: Kind) -> Array:
@@ -279,12 +309,8 @@ def _compare(question: Question, parts: list[Kind], families: list[Contrasts]) -
         for j in range(len(families[0]))
         for response in tested.responses
     ]
-    joint = np.einsum("rji,rs->jris", loadings, _correlation_root(tested.source))
-    family, values, errors_of_all = (
-        _Joint(joint.reshape(len(names), -1), names),
-        np.ravel(estimates, "F"),
-        np.ravel(errors, "F"),
-    )
+    family = JointContrasts(families, loadings, _correlation_root(tested.source), names)
+    values, errors_of_all = np.ravel(estimates, "F"), np.ravel(errors, "F")
     is_permuted = method == "permutation" or (method == "auto" and tested.is_coarse)
     if is_permuted:
         distribution = _permuted(question, families)
@@ -308,12 +334,18 @@ def _compare(question: Question, parts: list[Kind], families: list[Contrasts]) -
     return _with_own_variances(found, Scales(table, errors_of_all / table[:, 0]))
 
 
+def _signed_orders(question: Question) -> list[Order]:
+    """Returns the responses' orders. With two sides all rise, so that estimates keep their sign."""
+    is_absolute = question.sides == 2
+    return [mirror(each) if is_absolute and side_of(each) < 0 else each for each in question.orders]
+
+
 def _separate_fits(question: Question, statistics: Array) -> Fit:
     """Fits each response by itself, on the side of its largest statistic if there are two."""
     is_mirrored = (question.sides == 2) & (statistics.max(axis=0) < -statistics.min(axis=0))
     orders = [
         mirror(order) if flips else order
-        for order, flips in zip(question.orders, is_mirrored, strict=True)
+        for order, flips in zip(_signed_orders(question), is_mirrored, strict=True)
     ]
     metric = IndependentGroups(np.eye(len(orders))[None], question.layout.masses())
     return fit_groups(question.tested_groups, orders, metric)
@@ -324,7 +356,7 @@ def over_responses(question: Question, make_family: Family) -> Analysis:
     parts, k = _one_by_one(question), question.layout.size
     families = [
         make_family(order, each.dispersion(order)[0])
-        for each, order in zip(parts, question.orders, strict=True)
+        for each, order in zip(parts, _signed_orders(question), strict=True)
     ]
     names, *others = {tuple(map(each.name, range(len(each)))) for each in families}
     if others:
@@ -335,7 +367,7 @@ def over_responses(question: Question, make_family: Family) -> Analysis:
         )
     require_count(len(names) * len(parts) + 1)
     found, shape = _compare(question, parts, families), (len(names), len(parts))
-    signs = np.array([1 if question.sides == 2 else side_of(each) for each in question.orders])
+    signs = np.array([side_of(each) for each in _signed_orders(question)])
     against_first = np.eye(k)[1:] - np.eye(k)[0]
     arrays = {
         name: frozen_copy(np.broadcast_to(getattr(found, name), len(found.family)).reshape(shape))

@@ -1,5 +1,6 @@
 """Ratios of the response itself, from data that are tested on another scale."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,26 @@ def response_ratios(
         )
     found = ratios_of(data, rows, names, side, level, **options)
     return found if scale.is_identity else _rooted(found, scale.power, scale.quantity)
+
+
+def joined_ratios(data: Groups, by_response: Mapping[str, Ratios], level: float) -> Ratios:
+    """Returns the ratios of several responses as one table, which has this confidence level."""
+    parts = list(by_response.values())
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in parts])
+        for name in ("estimate", "low", "high", "critical_values", "df")
+    }
+    notes = [note for each in parts for note in each.notes]
+    notes += ["The responses share the level equally."] if parts[0].simultaneous else []
+    return replace(
+        parts[0],
+        names=tuple(f"{key}: {name}" for key, each in by_response.items() for name in each.names),
+        level_error=sum(each.level_error for each in parts),
+        confidence_level=level,
+        notes=tuple(dict.fromkeys(notes)),
+        data=as_reported(data),
+        **arrays,
+    )
 
 
 def _exponentiated(
