@@ -99,3 +99,8 @@ def test_grades_may_be_signs_and_may_be_missing():
 def test_grades_that_do_not_fit(grades, message):
     with pytest.raises(ic.InputError, match=message):
         ic.Groups.from_file(io.StringIO(text_of(LESIONS)), "y", "dose", grades=grades)
+
+
+def test_the_spread_of_logarithms_is_headed_as_such():
+    data = ic.Groups.from_arrays({"a": Y, "b": Y[::-1]}, DOSE).logged()
+    assert "log(a) sd" in ic.contrast_test(data, "dunnett", order="either").summary()

@@ -47,7 +47,7 @@ def group_table(
         heading = f"{kind.tested_name(j)} {'adjusted' if kind.are_means_adjusted else 'observed'}"
         columns.append((heading, means[:, j]))
         if sds is not None:
-            heading = "sd" if data.n_responses == 1 else f"{name} sd"
+            heading = "sd" if data.n_responses == 1 else f"{kind.tested_name(j)} sd"
             columns.append((heading, sds.reshape(k, -1)[:, j]))
         if kind.estimate_cov is not None:
             columns.append(("standard error", kind.standard_errors()))
