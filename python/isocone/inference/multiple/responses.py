@@ -95,11 +95,6 @@ class JointContrastResult(TestResult):
     def adjusted_pvalue_errors(self) -> Array:
         return self._adjusted[1].reshape(self.estimates.shape)
 
-    @cached_property
-    def mdd(self) -> Array:
-        """The least difference that each comparison could have found, at the level 0.05."""
-        return frozen_copy(self.estimates - self.confidence_interval(1 - _LEVEL).low)
-
     @naming_keywords
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Bounds that hold for all the `estimates` at once. With one side, `high` is infinite."""
