@@ -21,6 +21,9 @@ _MARGIN = 0.06
 _DECADES_TO_ZERO = 0.6
 _CROWDED = 0.04
 _LETTERS_AN_INCH, _LEAST_INCHES = 9, 0.18
+# In units of the font's size: a line's height, a digit's width, a tick with its gap, and a border.
+_LINE, _DIGIT, _TICK, _BORDER = 1.25, 0.64, 0.7, 0.5
+_SHORT_TICK = 8
 
 
 def literal(text: Any) -> str:
@@ -113,3 +116,34 @@ def label_groups(x: Array, labels: Sequence[str], inches: float, ax: Any) -> Non
     is_crowded = ((lengths[1:] + lengths[:-1]) / 2 > room).any()
     slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(x[shown], texts, **PLAIN, **(slanted if is_crowded else {}))
+
+
+def fit_to_figure(ax: Any) -> None:
+    """Fits a lone Axes to its figure, by counting the lines and the digits around it.
+
+    Matplotlib's own layout measures every text several times, which takes longer than drawing.
+    So it is left for labels that are long or slanted.
+    """
+    figure, ticks = ax.figure, ax.xaxis.get_major_formatter().format_ticks(ax.get_xticks())
+    longest = max(map(len, ticks), default=0)
+    if longest > _SHORT_TICK or any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks):
+        figure.set_layout_engine("constrained")
+        return
+
+    def lines(text: Any) -> float:
+        return float(_LINE * len(text.get_text().splitlines()) * text.get_fontsize())
+
+    em = ax.yaxis.majorTicks[0].label1.get_fontsize()
+    numbers = ax.yaxis.get_major_formatter()
+    digits = max(map(len, numbers.format_ticks(ax.get_yticks())), default=0)
+    beside, below = (_TICK + _DIGIT * digits + _BORDER) * em, (_TICK + _LINE + _BORDER / 2) * em
+    left = beside + lines(ax.yaxis.label) + _BORDER * em
+    bottom = below + lines(ax.xaxis.label) + _BORDER * em
+    offset = _LINE * em * bool(numbers.get_offset())
+    width, height = 72 * figure.get_size_inches()
+    across = width - left - max(_BORDER, _DIGIT * longest / 2 - 1) * em
+    up = height - bottom - lines(ax.title) - offset - (_TICK + _BORDER) * em
+    ax.set_position([left / width, bottom / height, across / width, up / height])
+    ax.xaxis.set_label_coords(0.5, -below / up)
+    ax.yaxis.set_label_coords(-beside / across, 0.5)
+    ax.set_title(ax.get_title(), y=1 + offset / up, fontsize=ax.title.get_fontsize(), **PLAIN)

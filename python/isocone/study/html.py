@@ -14,6 +14,7 @@ from isocone.lazy import fork_safe_lock, imported
 from isocone.report import plots
 from isocone.report.content import Panel
 from isocone.report.extras import require_extra
+from isocone.report.plot_style import fit_to_figure
 from isocone.report.render import html_template
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.overview import CAUTION, VERDICTS, Content, Line, pvalue_text
@@ -140,7 +141,7 @@ def _svg(panel: Panel) -> bytes:
     """Draws the panel as SVG. The browser sets the letters, so that any script shows."""
     image = io.BytesIO()
     with _drawing_svg():
-        figure = imported("matplotlib.figure").Figure(figsize=(5.0, 3.5), layout="constrained")
-        plots.draw([panel], figure.add_subplot(), panel.observations is not None)
+        figure = imported("matplotlib.figure").Figure(figsize=(5.0, 3.5), layout="none")
+        fit_to_figure(plots.draw([panel], figure.add_subplot(), panel.observations is not None))
         figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
     return image.getvalue()
