@@ -1,8 +1,22 @@
-"""``python -m isocone``."""
+"""The process behind ``isocone`` and ``python -m isocone``."""
 
+import gc
 import sys
 
-from isocone.cli import main
+
+def start() -> int:
+    """Runs the program, and returns its exit status."""
+    # What is imported lives to the end, so collecting it would only delay the start and the exit.
+    gc.disable()
+    from isocone.cli import main
+
+    gc.freeze()
+    gc.set_threshold(100_000)
+    gc.enable()
+    status = main()
+    gc.freeze()
+    return status
+
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(start())

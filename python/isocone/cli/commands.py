@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 import isocone as ic
-from isocone.batch.plans import tests_of_rates
 from isocone.batch.screen_result import ScreenResult
 from isocone.checks import finite_floats, positive_floats
 from isocone.cli import writing
@@ -24,6 +23,9 @@ from isocone.report.base import Result, frame_columns_of
 def _variance_keywords(options: Namespace, responses: int) -> dict[str, Any]:
     """Returns the keyword `sd` or `cov` for a calculation of power, or none for rates."""
     if options.sd is None:
+        # The other commands start sooner without this.
+        from isocone.batch.plans import tests_of_rates
+
         if options.test in tests_of_rates():
             return {}
         raise InputError("--sd is required, unless the --test is one of proportions")

@@ -1,8 +1,7 @@
 """Whether the residuals look normal. This is costly, so it runs only when it is asked for."""
 
-import inspect
-from functools import cache
-from typing import Any
+import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +16,14 @@ LEVEL = 0.01
 MOST_FOR_SHAPIRO = 5_000
 
 _FEWEST = 5
+# Royston's polynomials: for the two outermost coefficients, and for the mean and the log sd of the
+# transformed W.
+_END_TERMS = (
+    (0.0, 0.221157, -0.147981, -2.07119, 4.434685, -2.706056),
+    (0.0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633),
+)
+_SMALL_SAMPLES = (0.544, -0.39978, 0.025054, -6.714e-4), (1.3822, -0.77857, 0.062767, -0.0020322)
+_LARGER_SAMPLES = (-1.5861, -0.31082, -0.083751, 0.0038915), (-0.4803, -0.082676, 0.0030302, 0.0)
 _RANKS = term("data.ranked()", ranks=True)
 
 
@@ -44,17 +51,42 @@ def _is_testable(values: Array) -> bool:
     return len(values) >= _FEWEST and bool(values[0] != values[1] or np.ptp(values))
 
 
-@cache
-def _shapiro() -> Any:
-    """Returns SciPy's Shapiro-Wilk test without its costly handling of axes and NaN."""
-    stats = imported("scipy.stats")
-    return inspect.unwrap(stats.shapiro)
+@lru_cache(maxsize=16)
+def _shapiro_weights(n: int) -> Array:
+    """Returns the coefficients of n sorted values in Shapiro and Wilk's W (Royston 1992)."""
+    from scipy.special import ndtri
+
+    scores = ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))
+    scores /= np.linalg.norm(scores)
+    ends = [
+        scores[-1 - j] + _polynomial(terms, n**-0.5)
+        for j, terms in enumerate(_END_TERMS[: 1 if n <= 5 else 2])
+    ]
+    inner = scores[len(ends) : -len(ends)]
+    inner = inner * math.sqrt(1 - 2 * sum(each**2 for each in ends)) / np.linalg.norm(inner)
+    return np.concatenate([np.negative(ends), inner, ends[::-1]])
+
+
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    return sum(each * x**power for power, each in enumerate(coefficients))
+
+
+def _shapiro_pvalue(values: Array) -> float:
+    """Returns Royston's p-value of W. Importing SciPy's would take longer than a whole command."""
+    n, rising = len(values), np.sort(values - values.mean())
+    log_rest = math.log(max(1 - (_shapiro_weights(n) @ rising) ** 2 / (rising @ rising), 1e-300))
+    if n > 11:
+        deviate, x, (mean, log_sd) = log_rest, math.log(n), _LARGER_SAMPLES
+    else:
+        deviate, x, (mean, log_sd) = -math.log(0.459 * n - 2.273 - log_rest), n, _SMALL_SAMPLES
+    z = (deviate - _polynomial(mean, x)) / math.exp(_polynomial(log_sd, x))
+    return math.erfc(z / math.sqrt(2)) / 2
 
 
 def _test(values: Array) -> tuple[float, str]:
     values = values / np.abs(values).max()
     if len(values) <= MOST_FOR_SHAPIRO:
-        return float(_shapiro()(values).pvalue), "Shapiro-Wilk test"
+        return _shapiro_pvalue(values), "Shapiro-Wilk test"
     stats = imported("scipy.stats")
     return float(stats.normaltest(values).pvalue), "D'Agostino-Pearson test"
 
