@@ -51,3 +51,14 @@ def test_the_residuals_of_one_short_column_are_those_of_the_general_route(origin
     found = moments.residuals_of(rows, sizes)
     assert found == pytest.approx(moments.about_means(rows, sizes)[2], rel=0, abs=1e-15)
     assert not found[[3, -4, -3, -2, -1]].any()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("nan_policy", ["raise", "omit"])
+@pytest.mark.parametrize("levels", [None, [0, 1, 2], (2, 1, 0), [0.0, 1.0, 2.0], [0, 1, 2, 3]])
+def test_options_give_what_the_general_route_does(levels, nan_policy, dtype):
+    y, dose = np.random.default_rng(0).normal(size=9).astype(dtype), np.tile([2, 0, 1], 3)
+    options = {"levels": levels, "nan_policy": nan_policy, "empty": "drop"}
+    quick = Groups.from_arrays(y, dose, **options)
+    general = Groups.from_arrays(y, dose.astype(np.int16), **options)
+    assert quick.to_json() == general.to_json()

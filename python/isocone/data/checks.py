@@ -26,7 +26,7 @@ def whole_numbers(values: Any, name: str, count: int) -> Sizes:
         raise InputError(
             f"{name}{position(bad)} is {array[bad][0]:g}; it must be a count", argument=name
         )
-    array = np.broadcast_to(array, (count,))
+    array = array if array.ndim else np.full(count, array)
     if array.max() > MAX_TOTAL or array.sum() > MAX_TOTAL:
         raise InputError(f"{name} adds up to more than the limit of {MAX_TOTAL:.0e}", argument=name)
     return frozen(array.astype(np.int64))

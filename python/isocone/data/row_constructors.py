@@ -143,9 +143,8 @@ class RowConstructors:
         >>> ic.Groups.from_arrays([5, 1, 2, 7], [10, 0, 0, 10]).x
         array([ 0., 10.])
         """
-        has_defaults = levels is x is trials is covariates is strata is cluster is grades is None
-        is_plain = has_defaults and _raises(nan_policy) and _raises(empty)
-        if is_plain and (data := small.from_arrays(y, group)):
+        is_plain = x is trials is covariates is strata is cluster is None
+        if is_plain and (data := small.from_arrays(y, group, levels, nan_policy, empty)):
             return cls(data)
         options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
         options |= {"trials": trials, "covariates": covariates}
@@ -165,8 +164,7 @@ class RowConstructors:
         >>> ic.Groups.from_samples([1, 2, 3], [3, 5], labels=["control", "dose"]).n
         array([3, 2])
         """
-        is_plain = x is None and _raises(nan_policy)
-        if is_plain and (data := small.from_samples(samples, labels)):
+        if x is None and (data := small.from_samples(samples, labels, nan_policy)):
             return cls(data)
         return cls(from_rows.from_samples(samples, labels, x, nan_policy))
 
@@ -373,7 +371,3 @@ class RowConstructors:
         }
         options |= {"skip_rows": skip_rows, "keep_rows": keep_rows}
         return cls(from_rows.from_file(path, response, by, hidden_rows=hidden_rows, **options))
-
-
-def _raises(policy: object) -> bool:
-    return type(policy) is str and policy == "raise"

@@ -56,8 +56,12 @@ def _library_of(value: Any) -> str:
 
 
 def is_plain_series(values: Any) -> bool:
-    """Says whether it is a pandas series of NumPy's numbers, which says no more than its array."""
-    if type(values).__name__ != "Series" or _library_of(values) != "pandas":
+    """Says whether it is a series of NumPy's numbers, which says no more than its array."""
+    library = _library_of(values) if type(values).__name__ == "Series" else None
+    if library == "polars":
+        polars = sys.modules["polars"]
+        return values.dtype in (polars.Float64, polars.Int64) and not values.null_count()
+    if library != "pandas":
         return False
     dtype = values.dtype
     return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
@@ -66,7 +70,12 @@ def is_plain_series(values: Any) -> bool:
 def is_plain_floats(values: Any) -> bool:
     """Returns whether it is one column of doubles, in which only NaN is missing."""
     is_plain = type(values) is np.ndarray or is_plain_series(values)
-    return is_plain and values.dtype == np.float64 and values.ndim == 1
+    return (
+        is_plain
+        and _library_of(values) != "polars"
+        and values.dtype == np.float64
+        and values.ndim == 1
+    )
 
 
 def _from_series(values: Any) -> Column | None:

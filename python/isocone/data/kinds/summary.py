@@ -324,4 +324,5 @@ def _pooled(spread: Array, n: Sizes, names: tuple[str, ...], is_known: bool) -> 
                     phrase("in the group at position {}, {}", i, error.problem), remedy=error.remedy
                 ) from None
     weights = n if is_known or (n == 1).all() else n - 1
-    return moments.public_cov(np.tensordot(weights / weights.sum(), spread, axes=1))
+    average = (weights / weights.sum()) @ spread.reshape(len(n), -1)
+    return moments.public_cov(average.reshape(spread.shape[1:]))
