@@ -37,6 +37,7 @@ test-free-threaded:
 
 bench: $(VENV)/.development extension
 	$(BIN)/python benches/run.py $(SUITE)
+	$(if $(SUITE),,$(BIN)/python benches/census.py)
 
 # Rewrites the measured tables in docs/.
 tables: $(VENV)/.development extension

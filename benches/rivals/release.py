@@ -15,7 +15,7 @@ import tarfile
 from functools import cache
 from pathlib import Path
 
-COMMIT = "66b6471"
+COMMIT = "4453500"
 ROOT = Path(__file__).resolve().parents[2]
 HOME = Path(os.environ.get("ISOCONE_RELEASE", ROOT / "target" / f"release-{COMMIT}"))
 EXTENSION = HOME / "python" / "isocone" / "_core.abi3.so"

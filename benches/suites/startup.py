@@ -4,7 +4,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
+import isocone
 from harness import Row
 
 SCRIPT = (
@@ -21,6 +23,12 @@ def _python(script: str) -> str:
     ).stdout
 
 
+def _command() -> None:
+    path = Path(isocone.__file__).with_name("datasets") / "skulls.csv"
+    words = ["-m", "isocone", "test", str(path), "--by", "epoch", "--response", "mb"]
+    subprocess.run([sys.executable, *words], capture_output=True, check=True)
+
+
 def rows() -> Iterator[Row]:
     yield Row(
         "start Python and import isocone (50 ms more than NumPy is allowed)",
@@ -34,5 +42,13 @@ def rows() -> Iterator[Row]:
         partial(_python, FIRST_TEST),
         "import scipy.special",
         partial(_python, "import scipy.special"),
+        agreement=None,
+    )
+    yield Row(
+        "isocone test on a small file",
+        _command,
+        "import NumPy and scipy.special",
+        partial(_python, "import numpy, scipy.special"),
+        speedup=0.67,
         agreement=None,
     )
