@@ -82,11 +82,10 @@ def test_steels_bounds_are_the_shifts_that_the_test_just_keeps(order):
             assert (again.adjusted_pvalues[1] <= 0.1) == rejects
 
 
-def test_selecting_a_difference_without_listing_them(monkeypatch):
-    monkeypatch.setattr(ranking, "_LISTED", 5)
+def test_selecting_a_difference_without_listing_them():
     first, second = np.round(RNG.normal(size=23), 1), np.round(RNG.normal(size=17), 1)
     listed = np.sort(np.subtract.outer(second, first), axis=None)
-    for rank in (1, 2, 50, 196, 390, 391):
+    for rank in range(1, 392):
         assert ranking.ordered_difference(first, second, rank) == listed[rank - 1]
 
 

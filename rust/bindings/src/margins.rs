@@ -65,6 +65,16 @@ fn tie_runs<'py>(py: Python<'py>, rising: Floats) -> PyResult<Bound<'py, PyArray
 }
 
 #[pyfunction]
+fn ordered_difference(py: Python<'_>, first: Floats, second: Floats, rank: u64) -> PyResult<f64> {
+    let (first, second) = (slice(&first)?, slice(&second)?);
+    let pairs = first.len() as u64 * second.len() as u64;
+    require((1..=pairs).contains(&rank), "rank")?;
+    run(py, 1, |_| {
+        Ok(margins::ordered_difference(first, second, rank))
+    })
+}
+
+#[pyfunction]
 fn rank_moments(counts: Counts) -> PyResult<[f64; 5]> {
     Ok(margins::rank_moments(slice(&counts)?))
 }
@@ -170,6 +180,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rank_groups, module)?)?;
     module.add_function(wrap_pyfunction!(placements, module)?)?;
     module.add_function(wrap_pyfunction!(tie_runs, module)?)?;
+    module.add_function(wrap_pyfunction!(ordered_difference, module)?)?;
     module.add_function(wrap_pyfunction!(rank_moments, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_untied_distribution, module)?)?;
     module.add_function(wrap_pyfunction!(jonckheere_tied_distribution, module)?)?;

@@ -39,7 +39,7 @@ from isocone.distributions.margins.clusters import (
 from isocone.distributions.margins.conditional import PointMass
 from isocone.distributions.margins.score_sum import whole_scores
 from isocone.distributions.margins.strata import StratifiedCountMargins
-from isocone.distributions.maxima.families import Contrasts, Family, with_negatives
+from isocone.distributions.maxima.families import Contrasts, Family
 from isocone.distributions.monte_carlo import SimulatedDistribution
 from isocone.distributions.null import NullDistribution
 from isocone.distributions.student import Student
@@ -226,6 +226,10 @@ class CountsInClusters(CountsInUnits):
     def _clusters(self) -> Clusters:
         return self._events.astype(float), self._trials.astype(float), self.units.places()
 
+    def _permuted(self, request: Request, rows: Array, sides: int | None) -> NullDistribution:
+        simulation = request.simulation()
+        return cluster_distribution(self._clusters, rows, sides, simulation, request.method)
+
     def covariance(self) -> Covariance:
         """Returns the covariance if the groups are equal."""
         if self.units.strata:
@@ -284,8 +288,7 @@ class CountsInClusters(CountsInUnits):
         pooling = Dispersion(self.layout, IndependentGroups.of_sizes(sizes), sizes)
         family = make_family(request.order, pooling)
         used, effective, means = bounds.groups_in(family.rows), self.effective_sizes, self.means
-        rows = with_negatives(family.rows * used, request.sides)
-        distribution = cluster_distribution(self._clusters, rows, False, request.simulation())
+        distribution = self._permuted(request, family.rows * used, request.sides)
         rates = used @ (effective * means) / (used @ effective)
         # Groups with one outcome have a contrast of zero, and any variance serves.
         is_inside = (rates > 0) & (rates < 1)
@@ -311,9 +314,7 @@ class CountsInClusters(CountsInUnits):
             own, row = np.flatnonzero(groups), rows[j, groups]
             labelling = self.labelling.select(own, np.arange(1))
             part = CountsInClusters(labelling, self.units.of_groups(own))
-            permuted = cluster_distribution(
-                part._clusters, with_negatives(row[None], sides), False, request.simulation()
-            )
+            permuted = part._permuted(request, row[None], sides)
             student = part._student(row, found.standard_errors[j])
             each.append(OwnClusters(permuted, student, len(rows), sides))
         tails = [own.sf_with_error(t) for own, t in zip(each, heights.tolist(), strict=True)]
@@ -354,7 +355,7 @@ class CountsInClusters(CountsInUnits):
         if self.is_constant:
             note = "Every trial has the same outcome, so the data hold no evidence of a trend."
             return Trend(statistic, PointMass(), title, (note,))
-        distribution = cluster_distribution(self._clusters, scores, True, request.simulation())
+        distribution = self._permuted(request, scores, None)
         if request.method != "asymptotic":
             return Trend(statistic, distribution, title)
         warnings: tuple[Warning, ...] = ()

@@ -27,7 +27,12 @@ from isocone.distributions.counts.exact import LargestStep
 from isocone.distributions.counts.replicates import Replicates
 from isocone.distributions.counts.tally import Tally
 from isocone.distributions.dispersion import Dispersion
-from isocone.distributions.margins.conditional import choose_distribution, notes_on
+from isocone.distributions.margins.conditional import (
+    AUTO_EXACT_WORK,
+    choose_distribution,
+    notes_on,
+    work_worth,
+)
 from isocone.distributions.maxima.families import (
     Contrasts,
     Family,
@@ -52,6 +57,8 @@ _MAX_ROUNDS = 500
 
 Margins = Callable[[float], tuple[Array, Array]]
 """It takes the tail of each bound, and returns how far below and above the estimates they lie."""
+
+_MANY_TRIALS = 10_000
 
 
 def with_exact_bounds(
@@ -91,7 +98,9 @@ def conditional_trend(request: Request, margins: Any, is_corrected: bool) -> Tre
         note = "The p-value is a normal approximation, with a correction for continuity."
         statistic = margins.statistic - float(np.diff(margins.scores).max()) / 2 / margins.sd
         return Trend(statistic, margins.asymptotic(), notes=(note,))
-    distribution = choose_distribution(margins, request.method, request.simulation())
+    is_long = np.sum(getattr(margins, "trials", 0)) >= _MANY_TRIALS
+    work = work_worth(margins.statistic) if is_long else AUTO_EXACT_WORK
+    distribution = choose_distribution(margins, request.method, request.simulation(), work)
     return Trend(
         margins.statistic, distribution, notes=notes_on(margins, distribution, margins.statistic)
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from isocone.data.units import Units, ranks_within
 from isocone.data.variances import Gate
 from isocone.distributions.dispersion import Dispersion
 from isocone.distributions.margins.arrangements import count_arrangements, listed_maximum
+from isocone.distributions.margins.large_samples import departure_of, is_large, large_sample
 from isocone.distributions.maxima.families import Contrasts
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
@@ -148,7 +150,19 @@ class Ranks(Rows):
         ):
             values = self.observations[:, 0] / sd
             return listed_maximum(family, request.sides, values, self.n, self.df)
-        return super().permuted_maximum(request, family, sd)
+        return self._limit(request, family) or super().permuted_maximum(request, family, sd)
+
+    def _limit(self, request: Request, family: Contrasts) -> NullDistribution | None:
+        """Returns the large-sample distribution of the largest contrast, if that may stand in."""
+        if request.method != "auto" or not is_large(self.n):
+            return None
+        cells, stratum, rows = self.n[None].astype(float), None, family.rows / self.n
+        if self.strata is not None and self.units is not None:
+            cells, stratum = self.strata.crossing.cells, self.units.stratum
+            rows = self.units.rows_on_sums(family, self.layout.masses(), 1)[0]
+        departure = departure_of(self.exchangeable_rows()[0], cells, stratum, rows)
+        limit = partial(self._integrated, request, family)
+        return large_sample(departure, limit, request.simulation().draws)
 
 
 class JointRanks(Ranks):
@@ -220,4 +234,4 @@ class RanksInStrata(WithinStrata, Ranks):
         return self.strata.centred, self.units.places()
 
     def permuted_maximum(self, request: Request, family: Contrasts, sd: float) -> NullDistribution:
-        return permuted_within_strata(self, request, family, sd)
+        return self._limit(request, family) or permuted_within_strata(self, request, family, sd)

@@ -20,6 +20,8 @@ METHODS: tuple[Method, ...] = get_args(Method)
 # The work of an exact distribution, in additions: what "auto" will spend, and what "exact" will.
 AUTO_EXACT_WORK = 2e8
 MAX_EXACT_WORK = 1e10
+# Below this deviate a p-value is over about 0.08, and is worth no more work than its draws take.
+_UNREMARKABLE, _QUICK_EXACT_WORK = 1.4, 1e7
 
 # Relative rounding in an exact tail, and the absolute size of the terms that underflow.
 _ROUNDING = 1e-13
@@ -52,6 +54,11 @@ class PointMass(NullDistribution):
 def exact_tails(tails: Array) -> tuple[Array, Array]:
     """Returns sums of positive terms as p-values, with their errors."""
     return np.minimum(tails, 1.0), _ROUNDING * tails + _UNDERFLOW
+
+
+def work_worth(deviate: float) -> float:
+    """Returns what "auto" spends on the exact tail of a statistic so many sds above its mean."""
+    return _QUICK_EXACT_WORK if deviate < _UNREMARKABLE else AUTO_EXACT_WORK
 
 
 def choose_distribution(

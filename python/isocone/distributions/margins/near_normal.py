@@ -12,10 +12,28 @@ from isocone.distributions.null import NullDistribution
 # The approximation is trusted by default if, at each of these normal deviates (the one-sided 5% and
 # 0.1% points), its estimated error is below this share of the p-value.
 _TRUSTED_ERRORS = {1.645: 0.02, 3.09: 0.1}
-# Allows for the terms of the expansion that are left out.
-_SAFETY = 1.5
+SAFETY = 1.5
+"""Allows for the terms of the expansion that are left out."""
 
 Shape = tuple[float, float]
+
+
+def cumulants(n: Any, rows: tuple[Any, Any], columns: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Returns the skewness and excess kurtosis of a sum of n randomly paired products; n > 3."""
+    (a3, a4), (b3, b4) = rows, columns
+    third = n * a3 * b3 / ((n - 1) * (n - 2))
+    crossed = (1 - 2 * a4) * (1 - 2 * b4) * (6 + 9 / (n - 3)) / (n - 2)
+    fourth = (a4 * b4 + (4 * a4 * b4 + 3 * (1 - a4) * (1 - b4) + crossed) / (n - 1)) / n
+    return third * (n - 1) ** 1.5, fourth * (n - 1) ** 2 - 3
+
+
+def quantile_shift(z: Array, step: float, skewness: float, kurtosis: float) -> Array:
+    """Returns how far the steps and the Edgeworth terms can move the normal deviate z >= 0."""
+    return (
+        step / 2
+        + abs(skewness) / 6 * np.maximum(z**2 - 1, 1)
+        + (abs(kurtosis) + 3 * skewness**2) / 24 * np.maximum(z**3 - 3 * z, 2)
+    )
 
 
 @dataclass(frozen=True)
@@ -71,13 +89,7 @@ class NearNormal(NullDistribution):
         cls, mean: float, sd: float, step: float, n: float, rows: Shape, columns: Shape
     ) -> "NearNormal":
         """Returns what `of_products` does, from the shapes of two margins of `n` observations."""
-        (a3, a4), (b3, b4) = rows, columns
-        if n < 4:
-            return cls(mean, sd, step, 1.0, 2.0)
-        third = n * a3 * b3 / ((n - 1) * (n - 2))
-        crossed = (1 - 2 * a4) * (1 - 2 * b4) * (6 + 9 / (n - 3)) / (n - 2)
-        fourth = (a4 * b4 + (4 * a4 * b4 + 3 * (1 - a4) * (1 - b4) + crossed) / (n - 1)) / n
-        return cls(mean, sd, step, third * (n - 1) ** 1.5, fourth * (n - 1) ** 2 - 3)
+        return cls(mean, sd, step, *((1.0, 2.0) if n < 4 else cumulants(n, rows, columns)))
 
     @property
     def method(self) -> str:
@@ -89,15 +101,11 @@ class NearNormal(NullDistribution):
 
         signed = (np.asarray(c, dtype=float) - self.mean) / self.sd
         z = np.minimum(np.abs(signed), 1e4)
-        shift = (
-            self.step / 2
-            + abs(self.skewness) / 6 * np.maximum(z**2 - 1, 1)
-            + (abs(self.kurtosis) + 3 * self.skewness**2) / 24 * np.maximum(z**3 - 3 * z, 2)
-        )
+        shift = quantile_shift(z, self.step, self.skewness, self.kurtosis)
         log_tail = log_ndtr(-z)
         hazard = np.exp(-(z**2) / 2 - log_tail) / math.sqrt(2 * math.pi)
         # The terms act on the tail's logarithm, and cannot undo more than all of it.
-        growth = _SAFETY * hazard * shift
+        growth = SAFETY * hazard * shift
         growth /= np.hypot(1, growth / log_tail)
         return ndtr(-signed), np.exp(log_tail + growth) * -np.expm1(-growth)
 

@@ -143,17 +143,16 @@ def _tied_work(groups: Counts, runs: Counts) -> float:
         states = np.cumsum(states)
         states[size + 1 :] -= states[: -size - 1].copy()
     widths = 2 * _pairs(groups) * np.linspace(0, 1, total + 1) ** 2
-    cells = np.cumsum(states * (widths + _STATE_COST))
-    ends = np.cumsum(runs).astype(np.intp)
-    held = cells[ends] - cells[ends - runs.astype(np.intp)]
-    choices = 1 + np.minimum(runs, total / len(groups)) / 25
-    # The first run starts from a single state, and the last has no choice.
-    held[0] = _STATE_COST * states[: ends[0] + 1].sum()
-    held[-1] = states[ends[-2]] * (widths[ends[-2]] + _STATE_COST)
-    choices[[0, -1]] = 1
-    if held.max() > MAX_EXACT_CELLS:
+    lengths = runs.astype(np.intp)
+    ends = np.cumsum(lengths)
+    # After the first run, each state has only one count.
+    held = widths[ends] * (ends > ends[0] if len(runs) > 2 else 1)
+    cells = states[ends] * (held + _STATE_COST / 10)
+    if cells.max() > MAX_EXACT_CELLS:
         return math.inf
-    return float(len(groups) * held @ choices)
+    sources = np.minimum(states[lengths], states[ends - lengths])
+    mixing = (states[ends] * sources) @ (np.append(0, held[:-1]) + _STATE_COST / 2)
+    return float(mixing + cells.sum())
 
 
 @dataclass(frozen=True, eq=False)

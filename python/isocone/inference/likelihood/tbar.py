@@ -4,9 +4,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, Unpack, get_args
 
+import numpy as np
+
 from isocone.checks import Array
+from isocone.data.adjustment import Crossing
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import UNEQUAL
+from isocone.distributions.chibar.mixtures import ChiBarSquare, with_errors
+from isocone.distributions.margins.large_samples import (
+    USUAL_DRAWS,
+    departure_of,
+    is_large,
+    large_sample,
+)
 from isocone.distributions.null import NullDistribution, Scaled
 from isocone.errors import InputError
 from isocone.fits.covariance import IndependentGroups
@@ -37,6 +47,8 @@ from isocone.simulation import SimulationOptions
 Method = Literal["auto", "permutation", "bound", "bootstrap"]
 Statistic = Literal["trace", "determinant"]
 
+# Mixing weights that must be simulated get this many draws for each permutation that they save.
+_WEIGHT_DRAWS = 4
 _BOUND = (
     "The p-value is an upper bound that holds for every covariance, and is often far too large."
 )
@@ -64,7 +76,8 @@ def tbar_test(
     method : {"auto", "permutation", "bound", "bootstrap"}
         ``"auto"`` permutes when the observations are at hand and the null is equal means, and else
         takes the paper's bound T*, which holds for simple orders and is very conservative. The
-        parametric ``"bootstrap"`` serves any order, but is approximate.
+        parametric ``"bootstrap"`` serves any order, but is approximate. In large samples
+        ``"auto"`` takes the trace's chi-bar-square limit, if that is more accurate than the draws.
     statistic : {"trace", "determinant"}
         ``"determinant"`` is the likelihood ratio itself, as -2 log(ratio), and needs permutation.
         Where the default does not pool the covariances, the trace stands in.
@@ -140,7 +153,10 @@ def _analyse(question: Question) -> Analysis:
     distribution: NullDistribution
     notes: tuple[str, ...] = ()
     if method == "permutation":
-        distribution = ratio.permutation_distribution("trace", question.simulation(), scatter)
+        limit = _limit(ratio) if question.method == "auto" else None
+        distribution = limit or ratio.permutation_distribution(
+            "trace", question.simulation(), scatter
+        )
     elif method == "bootstrap":
         drawn = cone.simulated_distribution(metric, "tbar", question.simulation(), df)
         distribution, notes = replace(drawn, scheme="bootstrap"), (_BOOTSTRAP,)
@@ -155,6 +171,28 @@ def _analyse(question: Question) -> Analysis:
         cone=cone,
         distribution_under=distribution_under(cone, tested.covariance(), "tbar", df, question.kept),
     )
+
+
+def _limit(ratio: Ratio) -> NullDistribution | None:
+    """Returns the chi-bar-square limit of the permutation distribution, if that may stand in."""
+    tested, simulation = ratio.tested, ratio.question.simulation()
+    if not is_large(ratio.sizes):
+        return None
+    centred, strata = tested.exchangeable_rows()[0], tested.strata
+    centred = centred / np.abs(centred).max(axis=0)
+    crossing = strata.crossing if strata else Crossing(tested.n, None)
+    unit = 1 / (len(centred) - len(crossing.cells))
+    # The limit leaves out the scatter between the groups, and that of the scatter itself.
+    stretch = (len(ratio.sizes) * centred.shape[1] + 8) * unit
+    departure = replace(departure_of(centred, crossing.cells, crossing.stratum), stretch=stretch)
+
+    def limit() -> NullDistribution:
+        metric = IndependentGroups((centred.T @ centred)[None], ratio.sizes)
+        draws = _WEIGHT_DRAWS * max(simulation.draws, USUAL_DRAWS)
+        mixing = ratio.mixing(metric, replace(simulation, draws=draws))
+        return Scaled(with_errors(ChiBarSquare(mixing.weights), mixing), unit)
+
+    return large_sample(departure, limit, simulation.draws, unit)
 
 
 def _choose(ratio: Ratio) -> str:

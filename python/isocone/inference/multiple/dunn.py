@@ -61,6 +61,7 @@ def dunn_test(
     Each z depends on the other doses too, which it does not in `steel_test`.
 
     With strata, each is ranked by itself, and the distribution comes from permutation within them.
+    In large samples its normal limit stands in, if that is more accurate than the draws.
 
     The adjusted p-values are single-step. The US National Toxicology Program multiplies by the
     number of doses instead, which gives slightly larger ones. Dunnett's test on ``data.ranked()``

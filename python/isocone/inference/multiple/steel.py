@@ -14,6 +14,7 @@ from isocone.data.groups import Groups
 from isocone.data.placements import placements_in
 from isocone.distributions.comparisons import Comparisons
 from isocone.distributions.margins.conditional import choose_distribution
+from isocone.distributions.margins.large_samples import departure_of, is_large, large_sample
 from isocone.distributions.margins.ranking import (
     median_difference,
     ordered_difference,
@@ -21,7 +22,9 @@ from isocone.distributions.margins.ranking import (
     sorted_runs,
 )
 from isocone.distributions.maxima.families import against_control
+from isocone.distributions.maxima.scores import normal_maximum
 from isocone.distributions.monte_carlo import SimulatedDistribution
+from isocone.distributions.null import NullDistribution
 from isocone.inference.analysis import Analysis
 from isocone.inference.kernels import Kernels
 from isocone.inference.multiple.control import RANKS_INSTEAD, control_tree, ranks_against_control
@@ -128,7 +131,8 @@ def steel_test(
     -----
     Each dose is ranked with the control alone, and its rank sum is standardised given the ties of
     those two groups. The distribution of the largest comes from permuting all the observations, so
-    any group sizes and ties will do. The null hypothesis is that all groups have one distribution.
+    any group sizes and ties will do; in large samples its normal limit stands in, if that is more
+    accurate than the draws. The null hypothesis is that all groups have one distribution.
     If the ties differ so much between groups that a comparison's own p-value is over twice its
     adjusted one, Bonferroni's multiple of its own is given instead, with a note.
 
@@ -163,9 +167,19 @@ def _samples(question: Question) -> list[Array]:
     return [groups[i] for i in _positions(question)]
 
 
-def _distribution(
-    sizes: Any, ties: Any, sides: int, simulation: Simulation
-) -> SimulatedDistribution:
+def _distribution(sizes: Any, ties: Any, sides: int, simulation: Simulation) -> NullDistribution:
+    """Returns the null distribution of the largest standardised rank sum."""
+    if is_large(sizes) and len(ties) > 1:
+        n, runs = sizes.astype(float), ties.astype(np.intp)
+        ranks = np.repeat(np.cumsum(runs) - (runs + n.sum()) / 2, runs)
+        rows = np.column_stack([-np.ones(len(n) - 1), np.eye(len(n) - 1)])
+        departure = departure_of(ranks[:, None], n[None], rows=rows / n)
+        # A count of pairs is not quite a sum of the pooled ranks, and has lighter tails.
+        departure = replace(departure, kurtosis=departure.kurtosis + 2 / n.min())
+        # One more control gives the rank sums their exact correlations.
+        limit = partial(normal_maximum, rows / np.sqrt(n + (rows[0] < 0)), sides, True)
+        if found := large_sample(departure, limit, simulation.draws):
+            return found
     return SimulatedDistribution(
         _core.permute_against_control, (sizes, ties, sides == 2), simulation
     )
@@ -305,7 +319,7 @@ def _analyse(question: Question) -> Analysis:
             samples,
             question.sides,
             question.call.pools,
-            distribution.simulation.detached(),
+            question.simulation().detached(),
         ),
         notes=tuple(notes),
     )

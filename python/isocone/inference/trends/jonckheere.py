@@ -8,7 +8,14 @@ import numpy as np
 
 from isocone.data.groups import Groups
 from isocone.data.kinds.base import Strata
-from isocone.distributions.margins.conditional import METHODS, Method, choose_distribution, notes_on
+from isocone.distributions.margins.conditional import (
+    AUTO_EXACT_WORK,
+    METHODS,
+    Method,
+    choose_distribution,
+    notes_on,
+    work_worth,
+)
 from isocone.distributions.margins.pair_count import RankMargins, untied_margins
 from isocone.distributions.margins.ranking import Ranking, ranking_of
 from isocone.distributions.margins.strata import StratifiedRankMargins
@@ -93,8 +100,9 @@ def jonckheere_test(
         classical one and one from placement variances (Brunner & Munzel 2000). False always takes
         the larger, and True gives the published test.
     method : {"auto", "exact", "permutation", "asymptotic"}
-        "auto" is exact if that is quick. Otherwise it permutes, unless the sample is so large that
-        the normal approximation is good to 2% of a p-value of 0.05 and 10% of one of 0.001.
+        "auto" is exact if that is quick; with ties it spends less on a p-value over about 0.08.
+        Otherwise it permutes, unless the sample is so large that the normal approximation is good
+        to 2% of a p-value of 0.05 and 10% of one of 0.001.
         Any other method implies ``equal_var=True``, unless False is given.
     **sim
         ``n_resamples`` (9,999), ``rng``, ``threads``, ``progress`` and ``executor``.
@@ -150,7 +158,10 @@ def _analyse(question: Question) -> Analysis:
         assert question.tested.strata is not None
         statistic, margins = _count_in_strata(question.tested.strata, direction)
     change = "rise" if direction > 0 else "fall"
-    distribution = choose_distribution(margins, question.method, question.simulation())
+    work = AUTO_EXACT_WORK
+    if sample is not None and 1 < len(sample.rankings[0].ties) < len(sample.values):
+        work = work_worth((statistic - margins.mean) / math.sqrt(margins.variance))
+    distribution = choose_distribution(margins, question.method, question.simulation(), work)
     return Analysis(
         statistic=statistic,
         distribution=distribution,

@@ -3,15 +3,37 @@
 
 use std::array::from_fn;
 
-use rand::RngExt;
-
-use crate::simulate::{Batch, Stream, draw_table, tally};
+use crate::simulate::{Batch, Stream, below, draw_table, tally};
 use crate::{Result, Runtime};
 
 /// A hypergeometric draw costs about as much as shuffling this many observations.
 const LONG_RUN_PER_GROUP: u64 = 16;
 const FEW_GROUPS: usize = 8;
 const MANY_OBSERVATIONS: usize = 128;
+
+/// The doubled count of a small sample. Each group has a byte of one word, which counts the
+/// observations so far in the groups before it.
+fn doubled_count_in_bytes(mut groups: &[u32], ties: &[u64]) -> u64 {
+    const LATER: u64 = 0x0101_0101_0101_0100;
+    let (mut seen, mut count) = (0u64, 0);
+    for &length in ties {
+        let (run, rest) = groups.split_at(length as usize);
+        groups = rest;
+        if let &[group] = run {
+            count += 2 * ((seen >> (8 * group)) & 0xff);
+            seen += LATER << (8 * group);
+            continue;
+        }
+        let before = seen;
+        for &group in run {
+            seen += LATER << (8 * group);
+        }
+        for &group in run {
+            count += ((before + seen) >> (8 * group)) & 0xff;
+        }
+    }
+    count
+}
 
 /// A complete binary tree of counts over the groups; its fixed depth keeps the loops predictable.
 pub struct PairCounter {
@@ -46,6 +68,9 @@ impl PairCounter {
     /// `groups` holds each observation's group, by rising value; `ties` the lengths of the runs of
     /// equal values.
     pub fn doubled_count(&mut self, groups: &[u32], ties: &[u64]) -> u64 {
+        if self.tree.len() <= 2 * FEW_GROUPS && groups.len() < MANY_OBSERVATIONS {
+            return doubled_count_in_bytes(groups, ties);
+        }
         self.tree.fill(0);
         self.add_runs(groups, ties)
     }
@@ -153,9 +178,13 @@ impl Reassigner<'_> {
         if self.groups.is_empty() || !self.long_runs.is_empty() {
             self.deal(stream);
         }
-        for last in 1..self.groups.len() {
-            self.groups
-                .swap(last, stream.random_range(0..=last as u32) as usize);
+        let (groups, mut own) = (self.groups.as_mut_slice(), stream.clone());
+        for last in 1..groups.len() {
+            groups.swap(last, below(&mut own, last as u32 + 1) as usize);
+        }
+        *stream = own;
+        if self.long_runs.is_empty() {
+            return self.counter.doubled_count(&self.groups, self.ties);
         }
         self.counter.tree.fill(0);
         let (mut count, mut next, mut groups) = (0, 0, &self.groups[..]);

@@ -1,5 +1,6 @@
 //! Trend tests that condition on the margins of a table: their statistics and exact distributions.
 
+mod differences;
 mod hypergeometric;
 mod jonckheere;
 mod jonckheere_distribution;
@@ -10,6 +11,7 @@ mod score_sum;
 mod steel;
 mod ties;
 
+pub use differences::ordered_difference;
 pub use jonckheere::{PairCounter, tally_permutations};
 pub use jonckheere_distribution::{tied_distribution, untied_distribution};
 pub use placements::{Arrangement, Placed, ScoreSpreads};

@@ -17,6 +17,6 @@ pub mod tstar;
 pub mod unequal;
 
 pub use engine::{Batch, Chunk, Stream, fresh_stream, normal, simulate, tally};
-pub use shuffle::Shuffler;
+pub use shuffle::{Shuffler, below};
 pub use strata::Strata;
 pub use table::draw_table;

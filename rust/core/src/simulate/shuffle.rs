@@ -123,7 +123,7 @@ impl<'a> Shuffler<'a> {
 /// Draws a whole number below `count` by Canon's method, with the same result as
 /// `random_range`, but so that the stream can stay in registers.
 #[inline(always)]
-fn below(stream: &mut Stream, count: u32) -> u32 {
+pub fn below(stream: &mut Stream, count: u32) -> u32 {
     let mut scaled = u64::from(stream.next_u32()) * u64::from(count);
     if scaled as u32 > count.wrapping_neg() {
         scaled += (u64::from(stream.next_u32()) * u64::from(count)) >> 32;
