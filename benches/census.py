@@ -227,7 +227,8 @@ def main(words: str = "", *sizes: str) -> None:
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGPROF, _stop)
     for n in map(int, sizes or SIZES):
-        need = SMALL_CALL + _timed(np.argsort, table_of(n, 0, False)["y"])[0]
+        values = table_of(n, 0, False)["y"]
+        need = SMALL_CALL + min(_timed(np.argsort, values)[0] for _ in range(9))
         with tempfile.TemporaryDirectory() as folder:
             found = sorted(census(words, n, folder), key=lambda each: -each.new - each.repeated)
         print(f"\nThe slowest of {len(found)} calls on {4 * n:,} rows\n")
