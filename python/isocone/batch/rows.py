@@ -97,10 +97,10 @@ def keys_of(columns: Sequence[Coded]) -> tuple[tuple[Any, ...], Placed]:
     whole = np.flatnonzero((found >= 0).all(axis=0))
     pairs = list(zip(columns, found, strict=True))
     ranks = [_places(_sorting(column.labels))[own[whole]] for column, own in pairs]
-    sorting = whole[np.lexsort(ranks[::-1])]
+    rising = whole[np.lexsort(ranks[::-1])]
     places = np.full(len(first), -1, np.int32)
-    places[sorting] = np.arange(len(sorting))
-    values = ([column.labels[i] for i in own[sorting].tolist()] for column, own in pairs)
+    places[rising] = np.arange(len(rising))
+    values = ([column.labels[i] for i in own[rising].tolist()] for column, own in pairs)
     return tuple(zip(*values, strict=True)), (codes, places)
 
 
@@ -217,7 +217,7 @@ class StudyRows:
         cells = (study * shape[1] + group)[is_kept]
         counts = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
 
-        def by_cell(source: Any) -> Array:
+        def by_cell(source: Any) -> Any:
             return np.bincount(cells, self._column(source)[is_kept], counts.size).reshape(shape)
 
         with np.errstate(all="ignore"):
@@ -301,7 +301,7 @@ class StudyRows:
         by, places = self.roles["by"], by_row((self.group[0][rows], self.group[1]))
         columns[by] = by_appearance(places, [*labels, None])
         at = None if x is None else dict(zip(labels, x.tolist(), strict=True))
-        roles = Roles(**self.roles | {"levels": list(labels), "x": at})
+        roles = replace(self._roles, levels=list(labels), x=at)
         return Groups(groups_of(_StudyTable(columns, by, len(rows), source_rows=rows), roles))
 
 

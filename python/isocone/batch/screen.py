@@ -135,8 +135,11 @@ def screen(
         _require_no_roles(group=group, levels=levels, x=x, nan_policy=omits or None)
         tester = Tester.of(spec, layout_of(Y), len(Y.responses), order, given, simulation)
         found, cautious = _test_batch(tester, Y)
-        sizes = studies_of(Y)[0].sizes
-        about = {"features": Y.keys, "split": Y.split, "n": sizes.astype(np.intp)}
+        about: dict[str, Any] = {
+            "features": Y.keys,
+            "split": Y.split,
+            "n": studies_of(Y)[0].sizes.astype(np.intp),
+        }
     else:
         matrix = Matrix.checked(Y)
         groups, layout = _groups_of_matrix(Y, matrix, group, levels, x)

@@ -58,10 +58,10 @@ class _Plan:
 
     def _drawn(self, draw: Draw, number: int, count: int) -> Array:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-        drawn = draw(rng, count)
+        drawn: Any = draw(rng, count)
         values = as_floats(
             drawn.astype(float).filled(np.nan) if np.ma.isMA(drawn) else drawn, "draw"
-        )  # type: ignore[union-attr]
+        )
         shape = len(self.groups), count
         if values.shape[:2] != shape or values.ndim > 3 or not values.size:
             raise InputError(
@@ -74,7 +74,7 @@ class _Plan:
 
     def _several_responses(self, values: Array) -> Studies:
         """Returns studies for the single test. A row that lacks any response is a dropout."""
-        is_kept, size = ~np.isnan(values).any(axis=2), self.layout.size
+        is_kept, size = ~np.asarray(np.isnan(values).any(axis=2)), self.layout.size
         sizes = np.stack([is_kept[self.groups == i].sum(axis=0) for i in range(size)], axis=1)
         faults = [np.isinf(values).any(axis=(0, 2)), (sizes > 0).sum(axis=1) < 2]
         flags = np.select(faults, [INCOMPLETE, ABSENT_GROUPS], OK).astype(np.uint8)
