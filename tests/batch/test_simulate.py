@@ -90,6 +90,7 @@ def test_an_untested_study_is_not_rejected():
 
     found = ic.simulate(draw, DOSE, "ebar", n_resamples=100)
     assert (found.rejection, found.untested) == ({"ebar": 0.5}, {"ebar": 50})
+    assert "untested" in repr(found)
 
 
 def test_bad_calls():

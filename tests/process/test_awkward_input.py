@@ -150,6 +150,9 @@ def check(answer):
         tested = np.asarray(answer.status) == "ok"
         for values in (answer.statistic, answer.pvalue, answer.pvalue_error, answer.qvalue):
             assert np.array_equal(np.isnan(values), ~tested)
+    elif isinstance(answer, ic.SimulationResult):
+        # Only a study that could not be tested may lack its p-value.
+        assert not nans_in((*answer.rejection.values(), *answer.error.values()))
     else:
         assert not (places := nans_in(answer)), places
     text = fingerprint(answer)

@@ -1,6 +1,6 @@
 """The rows of a table that holds many studies, and their reduction to moments."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -323,6 +323,9 @@ def require_split(split: Sequence[Any], roles: Roles) -> None:
     """Refuses columns to split by that are none, or that have another role."""
     if not split:
         raise InputError(phrase("{} names no column", argument("split")))
+    for role, names in (("by", [roles.by]), ("split", split)):
+        if not all(isinstance(name, Hashable) for name in names):
+            raise InputError(phrase("{} takes the name of a column", argument(role)))
     for i, name in enumerate(split):
         if name in (roles.by, *roles.responses, *split[:i]):
             text = "{} has a role already, so it cannot be in {}"

@@ -60,7 +60,7 @@ class _Plan:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
         drawn: Any = draw(rng, count)
         values = as_floats(
-            drawn.astype(float).filled(np.nan) if np.ma.isMA(drawn) else drawn, "draw"
+            np.ma.filled(drawn * 1.0, np.nan) if np.ma.isMA(drawn) else drawn, "draw"
         )
         shape = len(self.groups), count
         if values.shape[:2] != shape or values.ndim > 3 or not values.size:

@@ -54,6 +54,8 @@ class SimulationResult(Result):
 
     def __repr__(self) -> str:
         rates = ", ".join(f"{name}={rate:.4g}" for name, rate in self.rejection.items())
+        if any(self.untested.values()):
+            rates += f", untested={self.untested}"
         return f"SimulationResult({rates}, n_resamples={self.n_resamples})"
 
     def _frame_columns(self) -> Columns:
