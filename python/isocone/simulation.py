@@ -7,7 +7,7 @@ import os
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -69,6 +69,23 @@ def _run_packed(packed: bytes, job: Job, call: bytes) -> Array:
     """
     kernel, arguments = pickle.loads(packed)
     return kernel(*arguments, job)
+
+
+def in_order(
+    executor: Executor, task: Callable[..., Any], calls: Iterable[tuple[Any, ...]], window: int
+) -> Iterator[Any]:
+    """Yields the task's result for each tuple of arguments, with at most `window` in flight."""
+    pending: deque[Future[Any]] = deque()
+    try:
+        for arguments in calls:
+            pending.append(executor.submit(task, *arguments))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
 
 
 def _added_in_order(total: Array, rows: Array) -> Array:
@@ -203,15 +220,6 @@ class Simulation:
         count = min(most, max(4, chunks // _REMOTE_TASKS))
         window = min(_TASKS_IN_FLIGHT, _SUMS_IN_FLIGHT * most // (_MAX_BATCH_SUMS * count))
         packed, call = pickle.dumps((kernel, arguments), protocol=4), os.urandom(16)
-        pending: deque[Future[Array]] = deque()
-        try:
-            for first in range(0, chunks, count):
-                job = self._job(first, count, chunk, self.threads or 1)
-                pending.append(self.executor.submit(_run_packed, packed, job, call))
-                if len(pending) >= window:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            for future in pending:
-                future.cancel()
+        threads = self.threads or 1
+        jobs = (self._job(first, count, chunk, threads) for first in range(0, chunks, count))
+        yield from in_order(self.executor, _run_packed, ((packed, j, call) for j in jobs), window)

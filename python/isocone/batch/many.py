@@ -112,7 +112,7 @@ class Batch(ManyStudies):
         """
         require_known(roles, _OF_FRAMES, "Batch.from_frame")
         where, missing = roles.pop("where", None), roles.pop("missing", ())
-        split = columns.listed_names(split, frame)
+        split = list(map(columns.plain, columns.listed_names(split, frame)))
         given, policy = _roles(by, columns.response_names(response, frame), split, frame, roles)
         if given.has_totals or (lazy := lazy_frames.lazy_frame(frame)) is None:
             wanted = [*given.responses, *given.numbers, *given.design, *split]
@@ -138,7 +138,7 @@ class Batch(ManyStudies):
         for name, value in (("response", response), ("by", by)):
             if value is None:
                 raise InputError(phrase("{} is required with {}", *map(argument, (name, "split"))))
-        pool, split = roles.pop("pool", ()), columns.listed_names(split)
+        pool, split = roles.pop("pool", ()), list(map(columns.plain, columns.listed_names(split)))
         named = {role: roles.pop(role) for role in OPTIONS if role in roles}
         given, policy = _roles(by, columns.response_names(response), split, None, named)
         numbers, labels = [*given.responses, *given.numbers], [*split, *given.design]

@@ -2,9 +2,8 @@
 
 import os
 import pickle
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
@@ -24,7 +23,7 @@ from isocone.inference.spec import TestSpec
 from isocone.inference.studies import ABSENT_GROUPS, INCOMPLETE, OK, Findings, Flags, Studies
 from isocone.keywords import require_known
 from isocone.orders import Layout, OrdersLike
-from isocone.simulation import Simulation, SimulationOptions, reporter
+from isocone.simulation import Simulation, SimulationOptions, in_order, reporter
 from isocone.underflow import allowing_underflow
 
 Draw = Callable[[np.random.Generator, int], ArrayLike]
@@ -126,19 +125,9 @@ def _chunks(plan: _Plan, draw: Draw, simulation: Simulation) -> Iterator[_Chunk]
         return
     window = 2 * threads if executor is None else _REMOTE_WINDOW
     run = partial(_run_chunk, pickle.dumps(plan), draw, os.urandom(16))
-    pending: deque[Future[_Chunk]] = deque()
     with ExitStack() as stack:
         executor = executor or stack.enter_context(ThreadPoolExecutor(threads))
-        try:
-            for job in jobs:
-                pending.append(executor.submit(run, *job))
-                if len(pending) >= window:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            for future in pending:
-                future.cancel()
+        yield from in_order(executor, run, jobs, window)
 
 
 @allowing_underflow
