@@ -38,6 +38,17 @@ def test_agrees_with_scipy_with_the_same_bits_on_any_threads(pattern, n, weighte
     np.testing.assert_array_equal(-mirrored, fitted)
 
 
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_every_length_of_the_last_group_and_chunk(pattern):
+    rng = np.random.default_rng(3)
+    for n in [*range(192, 330), *range(890, 935), *range(2040, 2085)]:
+        y = PATTERNS[pattern](np.arange(n, dtype=float), rng)
+        for weights in (None, rng.uniform(0.1, 5, n)):
+            fitted = ic.isotonic_regression(y, weights=weights).fitted
+            expected = scipy_fit(y, weights=weights).x
+            np.testing.assert_allclose(fitted, expected, rtol=1e-11, atol=1e-11)
+
+
 def test_points_that_do_not_pool_keep_their_bits():
     rng = np.random.default_rng(0)
     y = np.sort(np.repeat(rng.lognormal(0, 30, 30_000), 3))
@@ -65,8 +76,9 @@ def test_light_points_between_noisy_levels_keep_their_bits(decades):
 
 @pytest.mark.parametrize("bad", [np.nan, -np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("at", [0, 140_000, 200_002])
-def test_a_bad_value_is_found_in_a_group_that_would_be_pooled_unread(bad, at):
-    y = np.random.default_rng(2).normal(size=200_003)
+@pytest.mark.parametrize("slope", [0, 1])
+def test_a_bad_value_is_found_with_the_filter_and_without(bad, at, slope):
+    y = np.random.default_rng(2).normal(size=200_003) + slope * np.arange(200_003)
     spoilt = np.where(np.arange(len(y)) == at, bad, 1.0)
     with pytest.raises(ic.InputError, match=rf"y\[{at}\]"):
         ic.isotonic_regression(y * spoilt)

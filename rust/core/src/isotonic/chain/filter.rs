@@ -4,6 +4,8 @@
 //! above any chord of those sums is no corner. The chords come from a fit of the means of short
 //! groups. In noisy data nearly every group lies wholly above its chord, and is pooled unread.
 
+use std::ops::Range;
+
 use super::stack::{Block, Points, is_ordinary, sum};
 
 pub const GROUP: usize = 32;
@@ -18,6 +20,12 @@ pub struct Chord {
 }
 
 impl Chord {
+    /// A chord that clears no point.
+    pub const NONE: Self = Self {
+        slope: 0.0,
+        clearance: f64::NEG_INFINITY,
+    };
+
     /// Tells whether the cumulative sum stays above the chord at every point of a group.
     #[inline(always)]
     fn lies_below(self, group: Points) -> bool {
@@ -30,7 +38,25 @@ impl Chord {
     }
 }
 
+/// Returns the points of `count` groups, from the group `first` on.
+#[inline(always)]
+pub fn groups_of(points: Points, first: usize, count: usize) -> Points {
+    let start = first * GROUP;
+    points.part(start, (points.y.len() - start).min(count * GROUP))
+}
+
+/// Tells, from a sample, whether the trend outruns the noise within a group's length. The levels
+/// are then shorter than the groups, and the filter would clear none.
+pub fn is_steep(Points { y, sign, .. }: Points) -> bool {
+    const SAMPLES: usize = 32;
+    let pairs = y.iter().zip(y.iter().skip(GROUP));
+    pairs
+        .step_by((y.len() / SAMPLES) | 1)
+        .all(|(a, b)| sign * a < sign * b)
+}
+
 /// The summary of each `GROUP` points, turned so that the order is increasing.
+#[derive(Default)]
 pub struct Groups {
     pub means: Vec<f64>,
     pub weights: Vec<f64>,
@@ -48,8 +74,7 @@ impl Groups {
         let (len, count) = (points.y.len(), points.y.len().div_ceil(GROUP));
         let [mut means, mut weights, mut sums, mut dips] = [(); 4].map(|()| vec![0.0; count]);
         for first in (0..count).step_by(PER_CHECK) {
-            let start = first * GROUP;
-            let part = points.part(start, (len - start).min(PER_CHECK * GROUP));
+            let part = groups_of(points, first, PER_CHECK);
             if !is_ordinary(part) {
                 return None;
             }
@@ -78,9 +103,10 @@ impl Groups {
         })
     }
 
+    /// Returns the one block of these groups.
     #[inline(always)]
-    pub fn block(&self, group: usize) -> Block {
-        (self.sums[group], self.weights[group])
+    pub fn block(&self, groups: Range<usize>) -> Block {
+        (sum(&self.sums[groups.clone()]), sum(&self.weights[groups]))
     }
 
     /// Lists the groups in which, or at whose edges, a level may end. The first and the last are
@@ -92,7 +118,7 @@ impl Groups {
         // Together these are at least the sum of the sizes of all the terms.
         let size = sum_of_sizes(sums) - 2.0 * sum(dips);
         let rounding = 4.0 * f64::EPSILON * (count + 2 * GROUP) as f64 * size;
-        let (mut doubtful, mut clearance) = (Vec::new(), -rounding);
+        let (mut doubtful, mut clearance) = (Vec::with_capacity(count), -rounding);
         for g in 0..count {
             let slope = fitted[g];
             let mut next = clearance + (sums[g] - slope * weights[g]);

@@ -3,9 +3,9 @@
 //! A long chain is cut into segments of a fixed length, fitted apart and then joined, so the
 //! answer has the same bits on any number of threads.
 
-use super::compaction::{CHUNK, Compactor};
-use super::filter::{GROUP, Groups};
-use super::stack::{Means, Points, Pooling, Span, Stack, Sums, expand, is_ordinary};
+use super::compaction::{CHUNK, Compactor, GROUPS_PER_CHUNK};
+use super::filter::{Chord, GROUP, Groups, groups_of, is_steep};
+use super::stack::{Means, Points, Span, Stack, Sums, expand, is_ordinary};
 use super::{seams, short};
 use crate::linalg::vectorised;
 use crate::{Error, Result, Runtime};
@@ -13,8 +13,10 @@ use crate::{Error, Result, Runtime};
 pub const SEGMENT: usize = 128 * CHUNK;
 /// Short slices go to the threads in batches of about this many points.
 const BATCH: usize = 32 * CHUNK;
-/// Below this length the filter costs more to set up than it saves.
+/// Below this length the passes cost more to set up than they save.
 const SHORT: usize = 192;
+/// Below this length there are too few groups for their chords to clear much.
+const FILTERED: usize = 64 * GROUP;
 
 /// Scratch space, kept between fits so that short ones do not allocate.
 #[derive(Default)]
@@ -127,12 +129,41 @@ fn write_fit(points: Points, spans: &[Span], cells: &mut [f64]) {
 
 /// Finds the levels, and leaves them as a stack does. False if the points are not ordinary.
 fn pool_long(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
-    let Some(groups) = vectorised(
-        #[inline(always)]
-        || Groups::of(points),
-    ) else {
+    let unfiltered = points.y.len() < FILTERED || is_steep(points);
+    let (groups, doubtful) = if unfiltered {
+        let all = 0..points.y.len().div_ceil(GROUP);
+        (Groups::default(), all.map(|g| (g, Chord::NONE)).collect())
+    } else if let Some(filtered) = filter(points, cells, spans) {
+        filtered
+    } else {
         return false;
     };
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut stack, mut compactor) = (Stack::new(points, cells, spans), Compactor::new());
+            for chunk in doubtful.chunks(GROUPS_PER_CHUNK) {
+                if unfiltered && !is_ordinary(groups_of(points, chunk[0].0, chunk.len())) {
+                    return false;
+                }
+                compactor.push(points, chunk, |range| groups.block(range), &mut stack);
+            }
+            stack.store_top();
+            true
+        },
+    )
+}
+
+/// Returns the groups, and those of them in doubt. None if the points are not ordinary.
+fn filter(
+    points: Points,
+    cells: &mut [f64],
+    spans: &mut Vec<Span>,
+) -> Option<(Groups, Vec<(usize, Chord)>)> {
+    let groups = vectorised(
+        #[inline(always)]
+        || Groups::of(points),
+    )?;
     let coarse = Points {
         y: &groups.means,
         weights: Some(&groups.weights),
@@ -141,27 +172,10 @@ fn pool_long(points: Points, cells: &mut [f64], spans: &mut Vec<Span>) -> bool {
     };
     let fitted = &mut cells[..groups.means.len()];
     if !fit_segment(coarse, fitted, spans) {
-        return false;
+        return None;
     }
     let doubtful = groups.doubtful(points, fitted);
-    vectorised(
-        #[inline(always)]
-        || {
-            let (mut stack, mut compactor) = (Stack::new(points, cells, spans), Compactor::new());
-            let stretches = doubtful.chunk_by(|a, b| a.0 + 1 == b.0);
-            for chords in stretches.flat_map(|stretch| stretch.chunks(CHUNK / GROUP)) {
-                let (first, start) = (chords[0].0, chords[0].0 * GROUP);
-                let cleared = (stack.len() / GROUP..first).map(|group| groups.block(group));
-                if let Some(block) = cleared.reduce(Sums::merge) {
-                    stack.push_stretch(start, block);
-                }
-                let len = (chords.len() * GROUP).min(points.y.len() - start);
-                compactor.push(points.part(start, len), chords, &mut stack);
-            }
-            stack.store_top();
-        },
-    );
-    true
+    Some((groups, doubtful))
 }
 
 /// Returns the largest weight.

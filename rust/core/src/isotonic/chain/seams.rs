@@ -19,7 +19,10 @@ pub struct Level {
 
 /// Lists the long levels of the segment that starts at `offset`, from the stack in its `cells`.
 pub fn long_levels(offset: usize, spans: &[Span], cells: &[f64]) -> Vec<Level> {
-    let long = spans.iter().filter(|span| span.end - span.start >= LONG);
+    // Where levels are short, a whole batch of them is passed over at one look.
+    let batches = spans.chunks(LONG as usize / 8);
+    let wide = batches.filter(|batch| batch[batch.len() - 1].end - batch[0].start >= LONG);
+    let long = wide.flatten().filter(|span| span.end - span.start >= LONG);
     long.map(|&Span { start, end }| Level {
         start: offset + start as usize,
         end: offset + end as usize,
