@@ -163,11 +163,11 @@ pub fn normal_score(t: f64, df: f64) -> f64 {
     if df.is_infinite() {
         return t;
     }
-    // Its error falls with the square of the degrees of freedom, and it goes on where tails
-    // underflow.
+    // The first term of Hill's (1970) series, which goes on where tails underflow.
     let rough = || ((df - 0.5) * (t * t / df).ln_1p()).sqrt();
     if df > 1e5 {
-        return rough();
+        let z = rough();
+        return z + z * (z * z + 3.0) / (48.0 * (df - 0.5).powi(2));
     }
     let tail = 0.5 * f_sf(t * t, 1.0, df);
     if tail < normal_sf(FURTHEST) {
