@@ -272,7 +272,7 @@ ONE = TWO.select(responses=[0])
         (lambda: ic.ebar_test(TWO), "use tbar_test"),
         (lambda: ic.ebar_test(ONE.select(groups=[0])), "at least 2 groups"),
         (lambda: ic.ebar_test(ONE.select(groups=[0, 1]), "convex"), "more groups"),
-        (lambda: ic.tbar_test(TWO, "unimodal"), "Umbrella"),
+        (lambda: ic.tbar_test(TWO, "unimodal"), "allows for the search"),
         (lambda: ic.ebar_test(ONE, "convex", method="permutation"), "equal means"),
         (lambda: ic.ebar_test(ONE, null="order", method="permutation"), "equal means"),
         (lambda: ic.ebar_test(ONE, ic.Dag([(0, 1), (2, 3)]), method="permutation"), "equal means"),
