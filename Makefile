@@ -39,13 +39,24 @@ bench: $(VENV)/.development extension
 	$(BIN)/python benches/run.py $(SUITE)
 	$(if $(SUITE),,$(BIN)/python benches/census.py)
 
-# Rewrites the measured tables in docs/.
+# Rewrites the tables in docs/ that stand between marks, and prints the others of docs/methods.md.
 tables: $(VENV)/.development extension
-	$(BIN)/python benches/size_and_power.py --write
+	PYTHONPATH=benches $(BIN)/python benches/sizes/bands.py --write
+	PYTHONPATH=benches $(BIN)/python benches/sizes/models.py --write
+	PYTHONPATH=benches $(BIN)/python benches/sizes/responses.py --write
+	$(BIN)/python benches/sizes/bounds.py 1500
+	$(BIN)/python benches/sizes/counts.py 400
+	$(BIN)/python benches/sizes/designs.py
+	$(BIN)/python benches/sizes/effects.py
+	$(BIN)/python benches/sizes/large_samples.py
+	$(BIN)/python benches/sizes/loecs.py
+	$(BIN)/python benches/sizes/means.py 30000
+	$(BIN)/python benches/sizes/questions.py
 	$(BIN)/python benches/sizes/ranks.py 1500
-	$(BIN)/python benches/model_sizes.py --write
-	$(BIN)/python benches/bands_and_doses.py --write
-	$(BIN)/python benches/rivals/release.py
+	$(BIN)/python benches/sizes/rates.py
+	$(BIN)/python benches/sizes/safety.py
+	$(BIN)/python benches/sizes/screens.py 100
+	$(BIN)/python benches/sizes/totals.py
 	$(BIN)/python benches/published.py --write
 
 # The manual as a site, in build/manual/.

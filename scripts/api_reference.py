@@ -19,14 +19,12 @@ TESTS_PAGE = PAGE.with_name("tests.md")
 SECTIONS = {
     "[Data](data.md)": ("data", "datasets"),
     "[Restrictions](orders.md)": ("orders",),
-    "[Fits](fits.md)": ("fits", "sklearn"),
-    "[Tests](choosing.md)": ("inference",),
-    "[Models](models.md)": ("models",),
-    "[Doses](doses.md) and [studies](studies.md)": ("doses", "study"),
+    "[Fits](guide/fits.md)": ("fits", "sklearn"),
+    "[Tests](rules.md)": ("inference",),
+    "[Models](guide/covariates.md)": ("models",),
+    "[Doses](guide/effects.md) and [studies](studies.md)": ("doses", "study"),
     "[Null distributions](methods.md)": ("distributions",),
-    "[Design](design.md), [screening](screening.md) and [many studies](many-studies.md)": (
-        "batch",
-    ),
+    "[Planning](guide/planning.md) and [many studies](guide/many-studies.md)": ("batch",),
     "Errors": ("errors",),
 }
 INTRODUCTION = """\
@@ -46,7 +44,8 @@ TESTS_INTRODUCTION = """\
 `step_down`, `power`, `sample_size`, `screen` and `isocone test --test` take these names, and each
 result has its own as `name`. `sample_size` takes what `power` does. Where a test has no kernel for
 `power` or `screen`, it is run on every simulated study or column, which is right but slow.
-[Choosing a test](choosing.md) says which to use. `scripts/api_reference.py` writes this page.
+[Choosing a test](guide/trend.md#choosing-a-test) says which to use.
+`scripts/api_reference.py` writes this page.
 """
 NOT_CALLED = (ic.Groups, ic.Fit, ic.TestResult, ic.Order, Exception)
 SHARED = {"summary", "plot", "to_dict", "to_frame"}

@@ -101,23 +101,27 @@ def power():
 
 
 def example(name: str) -> SimpleNamespace:
-    """The variables of a worked example, so that its figure shows the page's own data."""
-    page, names = (FOLDER.parent / "examples" / f"{name}.md").read_text(encoding="utf-8"), {}
+    """The variables of a page of the guide, so that its figure shows the page's own data."""
+    page, names = (FOLDER.parent / "guide" / f"{name}.md").read_text(encoding="utf-8"), {}
     for step in doctest.DocTestParser().get_examples(page):
         if not step.want:
             exec(step.source, names)
     return SimpleNamespace(**names)
 
 
+def noec():
+    return example("noec").result.plot().figure
+
+
 def toxicology():
-    page, (figure, (ratios, dose)) = example("toxicology"), row_of(2, 4.6)
+    page, (figure, (ratios, dose)) = example("effects"), row_of(2, 4.6)
     page.ratios.plot(ratios)
     page.bmd.plot(dose)
     return figure
 
 
 def trial():
-    page, (figure, (candidates, dose)) = example("trial"), row_of(2, 4.6)
+    page, (figure, (candidates, dose)) = example("planning"), row_of(2, 4.6)
     places = np.linspace(0, page.doses[-1], 200)
     for name, curve in page.curves.items():
         candidates.plot(places, 5 * curve(places), label=name)
@@ -130,7 +134,7 @@ def trial():
 
 
 def calibration():
-    page, (figure, panel) = example("calibration"), row_of(1, 5.6)
+    page, (figure, panel) = example("fits"), row_of(1, 5.6)
     scores = np.linspace(0, 1, 500)
     panel.fill_between(scores, *page.band.at(scores), alpha=0.2, linewidth=0, label="95% band")
     panel.plot(scores, page.fit.predict(scores), label="isotonic fit")
@@ -141,7 +145,7 @@ def calibration():
     return figure
 
 
-FIGURES = (overview, gallery, power, toxicology, trial, calibration)
+FIGURES = (overview, gallery, power, noec, toxicology, trial, calibration)
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)

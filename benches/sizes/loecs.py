@@ -1,6 +1,6 @@
 """How often each protocol of `analyse_study` gives a false LOEC, and how often it misses one.
 
-python benches/sizes/loecs.py [STUDIES] [PART ...] prints the tables of docs/studies.md.
+python benches/sizes/loecs.py [STUDIES] [PART ...] prints the tables of docs/methods.md.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""True sizes and powers of the default tests of means, for docs/sizes.md.
+"""True sizes and powers of the default tests of means, for docs/methods.md.
 
 ``python benches/sizes/means.py 40000`` simulates that many studies for each figure, or a tenth of
 them where the studies are tested one by one.

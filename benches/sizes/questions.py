@@ -1,4 +1,4 @@
-"""True sizes of the tests of several responses, peaks, survival and counts, for docs/sizes.md.
+"""True sizes of the tests of several responses, peaks, survival and counts, for docs/methods.md.
 
 ``python benches/sizes/questions.py 1000`` simulates that many studies for each figure. Further
 words keep only the rows whose names hold one of them.

@@ -1,4 +1,4 @@
-"""True sizes and powers of the default rank tests, for docs/rank-tests.md.
+"""True sizes and powers of the default rank tests, for docs/methods.md.
 
 ``python benches/sizes/ranks.py 2000`` simulates that many studies for each figure.
 """

@@ -1,4 +1,4 @@
-"""A slow twin of the default rule for variances, which docs/unequal-variances.md describes."""
+"""A slow twin of the default rule for variances, which docs/methods.md describes."""
 
 import numpy as np
 from scipy import optimize, special, stats

@@ -1,6 +1,6 @@
 """True error rates at level 0.05, and the coverage of 95% bounds, for counts and lifetimes.
 
-Run as ``python benches/count_sizes.py [STUDIES]``.
+Run as ``python benches/sizes/totals.py [STUDIES]``.
 """
 
 import sys
@@ -51,7 +51,11 @@ def lifetimes(rng, rate):
     if not data.successes.any():
         return [False] * 10
     crude, trend = G.from_counts(data.successes, 50, x=data.x), ic.cochran_armitage_test
-    tests = [partial(trend, crude), partial(trend, data), partial(trend, data, correction=True)]
+    tests = [
+        partial(trend, crude),
+        partial(trend, data, method="asymptotic"),
+        partial(trend, data, correction=True),
+    ]
     tests += [partial(ic.contrast_test, data, "dunnett", equal_var=v) for v in (True, False)]
     return [test(order=o).pvalue <= 0.05 for test in tests for o in ("increasing", "decreasing")]
 

@@ -1,6 +1,6 @@
 """Coverage and width of bands and of bounds on a dose, each found as a user would find it.
 
-``--write`` puts the tables into docs/doses.md.
+``--write`` puts the tables into docs/methods.md.
 """
 
 import sys
@@ -145,7 +145,7 @@ def main(arguments: list[str]) -> None:
     ]
     print("\n".join(lines))
     if arguments == ["--write"]:
-        write_table("doses.md", lines)
+        write_table("methods.md", lines, "bands")
 
 
 if __name__ == "__main__":

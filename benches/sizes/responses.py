@@ -1,6 +1,6 @@
 """Size and power of the tests for several responses, each run as a user would run it.
 
-``--write`` puts the table into docs/choosing.md.
+``--write`` puts the table into docs/methods.md.
 """
 
 import sys
@@ -38,7 +38,7 @@ def rejection_rates(case: tuple[float, list[float]]) -> dict[str, float]:
     studies = [
         ic.Groups.from_arrays(y + np.outer(GROUP / (GROUPS - 1), rise), GROUP) for y in noise
     ]
-    quick = {"n_resamples": 399, "threads": 1}
+    quick = {"n_resamples": 399, "threads": 1, "equal_var": True}
 
     def by_pvalue(test, **options):
         return np.mean(
@@ -63,7 +63,9 @@ def rejection_rates(case: tuple[float, list[float]]) -> dict[str, float]:
         ),
         "unknown: `tbar_test`, bootstrap": by_pvalue(ic.tbar_test, method="bootstrap", **quick),
         "unknown: `tbar_test`, bound": by_critical_value(ic.tbar_test, "bound"),
-        "unknown: `kudo_test`, maximin": by_pvalue(ic.kudo_test, contrast="maximin"),
+        "unknown: `kudo_test`, maximin": by_pvalue(
+            ic.kudo_test, contrast="maximin", equal_var=True
+        ),
         "unknown: MANOVA (Wilks), no order": np.mean([wilks(data) <= ALPHA for data in studies]),
         "up to a factor: `ebar_test`": by_critical_value(ic.ebar_test, "exact", cov=cov),
         "known: `chibar_test`, exact": by_critical_value(ic.chibar_test, "exact", cov=cov),
@@ -98,7 +100,7 @@ def main(arguments: list[str]) -> None:
     ]
     print("\n".join(lines))
     if arguments == ["--write"]:
-        write_table("choosing.md", lines)
+        write_table("methods.md", lines, "responses")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The coverage of ratios, of Williams' bounds and of changepoint sets, as a table in Markdown.
 
-python benches/effect_coverage.py [STUDIES]
+python benches/sizes/effects.py [STUDIES]
 """
 
 import sys
@@ -48,7 +48,7 @@ def ratios(truth, order):
 
 def williams(truth, order):
     def covers(data):
-        result = ic.williams_test(data, order)
+        result = ic.williams_test(data, order, equal_var=True)
         low, high = result.confidence_interval()
         wanted = (result.direction or 1) * np.subtract(truth[1:], truth[0])
         return (low <= wanted).all() and (wanted <= high).all()
@@ -70,8 +70,8 @@ CASES = {
     "Williams, flat": (normal(FLAT), williams(FLAT, "increasing")),
     "Williams, steep": (normal(STEEP), williams(STEEP, "increasing")),
     "Williams, gentle, two sides": (normal(GENTLE), williams(GENTLE, "either")),
-    "a step": (normal(STEP), change((1, 2))),
-    "a bend": (normal(BEND), change((2,), "convex")),
+    "a step": (normal(STEP), change((1, 2), equal_var=True)),
+    "a bend": (normal(BEND), change((2,), "convex", equal_var=True)),
     "a step, unequal variances": (normal(STEP, UNEQUAL), change((1, 2), equal_var=False)),
     "a step from 0.2 to 0.5, 30 trials": (
         binomial([0.2, 0.2, 0.5, 0.5, 0.5], 30),

@@ -1,4 +1,4 @@
-"""True sizes of the tests of a model's coefficients. ``--write`` puts them into docs/models.md."""
+"""True sizes of the tests of a model's coefficients. ``--write`` puts them into docs/methods.md."""
 
 import sys
 import warnings
@@ -59,4 +59,4 @@ if __name__ == "__main__":
     lines = list(table())
     print("\n".join(lines))
     if sys.argv[1:] == ["--write"]:
-        write_table("models.md", lines)
+        write_table("methods.md", lines, "models")
