@@ -1,5 +1,7 @@
 """The one-call route for small studies gives what the general route gives."""
 
+import inspect
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,19 @@ def test_options_give_what_the_general_route_does(levels, nan_policy, dtype):
     quick = Groups.from_arrays(y, dose, **options)
     general = Groups.from_arrays(y, dose.astype(np.int16), **options)
     assert quick.to_json() == general.to_json()
+
+
+@pytest.mark.parametrize("constructor", [Groups.from_arrays, Groups.from_samples])
+def test_no_keyword_is_ignored(constructor):
+    parameters = inspect.signature(constructor).parameters.values()
+    for name in [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]:
+        with pytest.raises(InputError):
+            constructor(Y, np.arange(12) % 3, **{name: [1.5]})
+
+
+def test_grades_that_are_numbers_keep_their_order():
+    y, dose = np.array([3, 3, 2, 2, 1, 1]), np.repeat([0, 1, 2], 2)
+    found = Groups.from_arrays(y, dose, grades=[3, 2, 1])
+    assert (np.diff(found.means) > 0).all()
+    with pytest.raises(InputError):
+        Groups.from_arrays(y, dose, grades=[1, 2])

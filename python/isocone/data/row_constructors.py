@@ -143,12 +143,13 @@ class RowConstructors:
         >>> ic.Groups.from_arrays([5, 1, 2, 7], [10, 0, 0, 10]).x
         array([ 0., 10.])
         """
-        is_plain = x is trials is covariates is strata is cluster is None
+        # The short route takes none of these, so they are listed once for both routes.
+        options = {"x": x, "trials": trials, "covariates": covariates}
+        options |= {"strata": strata, "cluster": cluster, "grades": grades}
+        is_plain = not [each for each in options.values() if each is not None]
         if is_plain and (data := small.from_arrays(y, group, levels, nan_policy, empty)):
             return cls(data)
-        options = {"levels": levels, "x": x, "nan_policy": nan_policy, "empty": empty}
-        options |= {"trials": trials, "covariates": covariates}
-        options |= {"strata": strata, "cluster": cluster, "grades": grades}
+        options |= {"levels": levels, "nan_policy": nan_policy, "empty": empty}
         return cls(from_rows.from_arrays(y, group, **options))
 
     @classmethod
