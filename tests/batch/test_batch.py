@@ -223,3 +223,24 @@ def test_a_file_with_fractions_and_one_with_mixed_rows(tmp_path):
     with pytest.raises(ic.InputError, match="day"):
         ic.Batch.from_file(path, "y", "dose", split="segment")
     assert len(ic.Batch.from_file(path, "y", "dose", split="segment", pool="day")) == 8
+
+
+@pytest.mark.parametrize("test", ["ebar", "tukey", "umbrella", "dunnett", "williams"])
+@pytest.mark.parametrize("kind", [pl.DataFrame, pl.LazyFrame])
+def test_a_segment_with_one_row_in_each_group(test, kind):
+    dose, y = [0, 1, 2, 4], [1.0, 3.0, 2.0, 7.0]
+    rows = {"s": [0] * 4 + [1] * 8, "dose": dose * 3, "y": [*y, *y, 2.0, 2.5, 3.5, 6.0]}
+    many = ic.Batch.from_frame(kind(rows), "y", "dose", split="s")
+    if test == "ebar":
+        single = ic.ebar_test(ic.Groups.from_arrays(y, dose))
+        assert ic.screen(many).pvalue[0] == pytest.approx(single.pvalue)
+    else:
+        with pytest.warns(ic.AssumptionWarning, match="one observation"):
+            assert ic.screen(many, test=test).status.tolist() == ["refused", "ok"]
+
+
+def test_a_wrong_test_is_not_blamed_on_absent_groups():
+    rows = {"s": [*"aaabbb"], "dose": [0, 1, 2, 0, 3, 4], "y": [1, 4, 8, 2, 3, 7], "n": [10] * 6}
+    many = ic.Batch.from_frame(rows, "y", "dose", split="s", trials="n")
+    with pytest.raises(ic.InputError, match="not counts"):
+        ic.screen(many, test="ebar")

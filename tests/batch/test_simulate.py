@@ -98,3 +98,15 @@ def test_bad_calls():
         ic.simulate(lambda rng, m: complete(rng, m).T, DOSE, "ebar", n_resamples=7)
     with pytest.raises(ic.InputError, match="counts"):
         ic.simulate(complete, DOSE, "cochran-armitage", n_resamples=7)
+
+
+@pytest.mark.parametrize(("value", "status"), [(np.nan, "absent groups"), (np.inf, "incomplete")])
+def test_a_rate_needs_a_study_that_can_be_tested(value, status):
+    with pytest.raises(ic.InputError, match=status):
+        ic.simulate(lambda rng, k: np.full((len(DOSE), k), value), DOSE, "ebar", n_resamples=5)
+
+
+def test_studies_without_an_event_are_not_rejected():
+    names = np.array(["cochran-armitage"])
+    found = ic.simulate(lambda rng, k: np.zeros((len(DOSE), k)), DOSE, names, n_resamples=5)
+    assert found.rejection == {"cochran-armitage": 0.0}

@@ -20,7 +20,16 @@ from isocone.checks import Array, as_floats, frozen, probability, thread_count
 from isocone.errors import InputError
 from isocone.inference.registry import spec_of
 from isocone.inference.spec import TestSpec
-from isocone.inference.studies import ABSENT_GROUPS, INCOMPLETE, OK, Findings, Flags, Studies
+from isocone.inference.studies import (
+    ABSENT_GROUPS,
+    CONSTANT,
+    INCOMPLETE,
+    OK,
+    STATUSES,
+    Findings,
+    Flags,
+    Studies,
+)
 from isocone.keywords import require_known
 from isocone.orders import Layout, OrdersLike
 from isocone.simulation import Simulation, SimulationOptions, in_order, reporter
@@ -130,6 +139,17 @@ def _chunks(plan: _Plan, draw: Draw, simulation: Simulation) -> Iterator[_Chunk]
         yield from in_order(executor, run, jobs, window)
 
 
+def _require_tested(spec: TestSpec, flags: Flags) -> None:
+    """Refuses a rate of rejection that rests on no study. Constant ones are fair non-rejections."""
+    if not np.isin(flags, (OK, CONSTANT)).any():
+        status = STATUSES[np.bincount(flags).argmax()]
+        raise InputError(
+            f"{spec.name!r} could test none of the studies; their commonest status is {status!r}",
+            remedy="draw finite values that vary within the groups, with NaN only for dropouts",
+            argument="draw",
+        )
+
+
 @allowing_underflow
 def simulate(
     draw: Draw,
@@ -174,7 +194,8 @@ def simulate(
     -----
     Each study gets the p-value of the single test, and a response of two values is a count. Where
     that test simulates, it makes 999 draws with a seed of the study's own, so its level is kept and
-    a little power is lost. A study that cannot be tested has the p-value NaN and is not rejected.
+    a little power is lost. A study that cannot be tested has the p-value NaN and is not rejected;
+    if none can be, and none is constant, the call stops.
 
     Only the p-values are kept, so memory grows with the studies and not with their rows.
 
@@ -193,7 +214,7 @@ def simulate(
     require_known(sim, known, "simulate")
     if not callable(draw):
         raise InputError(f"draw must be a function of rng and studies, not {type(draw).__name__}")
-    names = list(tests) if isinstance(tests, list | tuple) else [tests]
+    names = [tests] if isinstance(tests, str) or not np.iterable(tests) else list(tests)
     if not names:
         raise InputError("tests names no test", argument="tests")
     specs = list(dict.fromkeys(spec_of(name, screened_tests()) for name in names))
@@ -215,6 +236,8 @@ def simulate(
                 if refusal and not (own[:done] == OK).any():
                     raise refusal
             report(done, total)
+    for spec, own in zip(specs, flags, strict=True):
+        _require_tested(spec, own)
     pairs = zip(flags, refusals, strict=True)
     warn_once([*concerns.values(), *(on_refusal(own, why) for own, why in pairs if why)])
     return SimulationResult(

@@ -153,6 +153,11 @@ class Engine:
         if not has_kernel:
             self.test_singly(studies, np.flatnonzero(is_testable), equal_var, found)
             return found
+        if self.known is None:
+            # The kernels need a degree of freedom within the groups, but some tests do not.
+            lacks_df = is_testable & (studies.sizes.max(axis=-1) == 1)
+            self.test_singly(studies, np.flatnonzero(lacks_df), equal_var, found)
+            is_open &= ~lacks_df
         if self.known is not None or EQUAL_VAR not in self.spec.options:
             choices: list[tuple[Any, bool | Gate]] = [(is_open, True)]
         elif equal_var is not None:
@@ -187,7 +192,7 @@ class Engine:
             if not self._allows(sizes):
                 found.flags[j] = ABSENT_GROUPS
                 continue
-            with self._flagging(sizes, j, found):
+            with self._flagging(sizes, j, found, blames_absence=False):
                 data = studies.data(j, self.layout, self.known)
                 if self.resamples:
                     seed = zlib.crc32(studies.squares[j].tobytes())
@@ -253,14 +258,19 @@ class Engine:
         return "contrasts" not in self.options and isinstance(order, Shape)
 
     @contextmanager
-    def _flagging(self, sizes: Array, chosen: Any, found: Findings) -> Iterator[None]:
-        """Turns a refusal that is due to these studies' sizes into their flag."""
+    def _flagging(
+        self, sizes: Array, chosen: Any, found: Findings, *, blames_absence: bool = True
+    ) -> Iterator[None]:
+        """Turns a refusal that is due to these studies' sizes into their flag.
+
+        A refusal can be blamed on absent groups only if the complete design has been accepted.
+        """
         try:
             yield
         except InputError as error:
             if error.argument == "equal_var" and (sizes == 1).any():
                 found.flags[chosen] = GROUP_OF_ONE
-            elif not sizes.all():
+            elif blames_absence and not sizes.all():
                 found.flags[chosen] = ABSENT_GROUPS
             else:
                 raise
