@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from isocone.checks import Array
-from isocone.distributions.margins.conditional import AUTO_EXACT_WORK, choose_distribution
+from isocone.distributions.margins.conditional import (
+    AUTO_EXACT_WORK,
+    choose_distribution,
+    work_worth,
+)
 from isocone.distributions.margins.pair_count import RankMargins
 from isocone.distributions.margins.ranking import ranking_of
 from isocone.inference.ranked_studies import (
@@ -75,7 +79,7 @@ def _classical_tails(call: RankCall, samples: Samples, counts: Array, signs: Arr
         patterns.append((strongest, margins, members))
 
     # The smallest p-values go first: they gain most, since permutation cannot resolve them.
-    for _, margins, members in sorted(patterns, key=lambda pattern: -pattern[0]):
+    for strongest, margins, members in sorted(patterns, key=lambda pattern: -pattern[0]):
         free = _WORK_PER_SHUFFLED * call.simulation.draws * margins.total
         economises = call.spent >= SHARED_EXACT_WORK and len(margins.ties) < margins.total
         if economises and method == "auto":
@@ -84,7 +88,8 @@ def _classical_tails(call: RankCall, samples: Samples, counts: Array, signs: Arr
                 tails[members] = np.column_stack([normal, error])
                 call.found.methods.add("asymptotic")
                 continue
-        allowed = min(free, AUTO_EXACT_WORK) if economises else AUTO_EXACT_WORK
+        worth = work_worth(strongest) if len(margins.ties) < margins.total else AUTO_EXACT_WORK
+        allowed = min(free, worth) if economises else worth
         distribution = choose_distribution(margins, method, call.simulation, allowed)
         if distribution.method != "asymptotic" and len(margins.ties) < margins.total:
             call.spent += min(margins.work, allowed) if distribution.method == "exact" else free
