@@ -244,3 +244,10 @@ def test_a_wrong_test_is_not_blamed_on_absent_groups():
     many = ic.Batch.from_frame(rows, "y", "dose", split="s", trials="n")
     with pytest.raises(ic.InputError, match="not counts"):
         ic.screen(many, test="ebar")
+
+
+def test_a_wrong_test_is_not_blamed_on_a_bad_segment():
+    rows = {"s": [*"aaabbb"], "dose": [0, 1, 2] * 2, "y": [1, 12, 8, 2, 3, 7], "n": [10] * 6}
+    many = ic.Batch.from_frame(rows, "y", "dose", split="s", trials="n")
+    with pytest.raises(ic.InputError, match="not counts"):
+        ic.screen(many, test="ebar")

@@ -127,11 +127,12 @@ class Tester:
         if is_plain.all():
             return engine.test(studies, equal_var, steps=steps)
         found = Findings.awaiting(studies, self.doses * steps)
+        # Sound studies go first, so that a fault of the call is named before one of a study.
+        if len(plain := np.flatnonzero(is_plain)):
+            found.take_over(engine.test(studies.take(plain), equal_var, steps=steps), plain)
         engine.test_singly(
             studies, np.flatnonzero(~is_plain & (found.flags == OK)), equal_var, found
         )
-        if len(plain := np.flatnonzero(is_plain)):
-            found.take_over(engine.test(studies.take(plain), equal_var, steps=steps), plain)
         return found
 
     def test(self, studies: Studies, is_plain: Marks | None = None) -> tuple[Findings, Array]:
