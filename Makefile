@@ -55,7 +55,7 @@ tables: $(VENV)/.development extension
 	$(BIN)/python benches/sizes/ranks.py 1500
 	$(BIN)/python benches/sizes/rates.py
 	$(BIN)/python benches/sizes/safety.py
-	$(BIN)/python benches/sizes/screens.py 100
+	$(BIN)/python benches/sizes/screens.py 400
 	$(BIN)/python benches/sizes/totals.py
 	$(BIN)/python benches/published.py --write
 
