@@ -49,7 +49,7 @@ tables: $(VENV)/.development extension
 	$(BIN)/python benches/sizes/designs.py
 	$(BIN)/python benches/sizes/effects.py
 	$(BIN)/python benches/sizes/large_samples.py
-	$(BIN)/python benches/sizes/loecs.py
+	$(BIN)/python benches/sizes/loecs.py 1500
 	$(BIN)/python benches/sizes/means.py 30000
 	$(BIN)/python benches/sizes/questions.py
 	$(BIN)/python benches/sizes/ranks.py 1500

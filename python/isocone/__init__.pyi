@@ -65,9 +65,9 @@ from .inference.multiple.ratios import Ratios as Ratios
 from .inference.multiple.responses import JointContrastResult as JointContrastResult
 from .inference.multiple.steel import SteelResult as SteelResult
 from .inference.multiple.steel import steel_test as steel_test
-from .inference.multiple.williams import WilliamsResult as WilliamsResult
 from .inference.multiple.williams import shirley_test as shirley_test
 from .inference.multiple.williams import williams_test as williams_test
+from .inference.multiple.williams_result import WilliamsResult as WilliamsResult
 from .inference.result import TestResult as TestResult
 from .inference.trends.cochran_armitage import CochranArmitageResult as CochranArmitageResult
 from .inference.trends.cochran_armitage import cochran_armitage_test as cochran_armitage_test

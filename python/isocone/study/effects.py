@@ -13,7 +13,7 @@ from isocone.doses.step_down import StepDownResult
 from isocone.errors import ConvergenceError, InputError
 from isocone.inference.multiple.maximum_result import MaximumResult, least_differences
 from isocone.inference.multiple.scaled_ratios import response_ratios
-from isocone.inference.multiple.williams import WilliamsResult
+from isocone.inference.multiple.williams_result import WilliamsResult
 from isocone.inference.trends.jonckheere import JonckheereResult
 from isocone.storage.documents import stored
 from isocone.study.endpoint_tests import Decision, Tests
