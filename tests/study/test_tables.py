@@ -161,6 +161,23 @@ def test_ranks_and_trials_name_single_endpoints(study):
 
 
 @pytest.mark.parametrize(
+    ("options", "key"),
+    [
+        ({"ranks": "liver"}, "test"),
+        ({"log": "liver"}, "adjusted_pvalues"),
+        ({"order": {"liver": "decreasing"}}, "loec"),
+    ],
+)
+def test_an_endpoint_is_named_without_its_unit_if_only_one_fits(options, key):
+    table = {"dose": DOSE, "Liver (g)": LIVER, "heart": HEART}
+    found = ic.analyse_study(table, "dose", **options).rows[0][key]
+    assert found == ic.analyse_study({"dose": DOSE, "liver": LIVER}, "dose", **options).rows[0][key]
+    assert found != ic.analyse_study(table, "dose").rows[0][key]
+    with pytest.raises(ic.InputError, match="'liver', which is no endpoint"):
+        ic.analyse_study(table | {"Liver (%)": LIVER / 3}, "dose", **options)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"protocol": "epa"}, "'oecd' or 'ntp'|'oecd', 'ntp'"),

@@ -23,7 +23,8 @@ _DOSE = re.compile(
 _REPLICATE = re.compile(r"(?:(?:rep\w*|r|y|run|well|tank|animal|no|#)[ ._#-]*)?(?:\d{1,3}|[a-l])")
 
 
-def _without_unit(cell: Any) -> str:
+def without_unit(cell: Any) -> str:
+    """Returns a heading in its folded spelling, less any unit in brackets."""
     return _UNIT.sub("", folded(cell))
 
 
@@ -78,7 +79,7 @@ class Header:
         """
         both = [f"{over} {lower}" for over, lower in zip(self.over, self.lower, strict=True)]
         found = []
-        for spelling in (tidied, folded, _without_unit):
+        for spelling in (tidied, folded, without_unit):
             columns: dict[str, list[int]] = {}
             for j, ways in enumerate(zip(both, self.over, self.lower, strict=True)):
                 is_read = self.block is None or j in self.block

@@ -6,6 +6,7 @@ from typing import Any
 from isocone.errors import InputError
 from isocone.orders.parser import Side, checked_side
 from isocone.phrases import argument, phrase
+from isocone.read.header import without_unit
 from isocone.read.words import folded
 from isocone.report.words import group_name, listing
 from isocone.study.table import several
@@ -37,9 +38,12 @@ class Plan:
         found = set()
         for name in several(given, role):
             spelling = folded(group_name(name))
-            if not (
-                alike := [each for each in self._known if folded(group_name(each)) == spelling]
-            ):
+            alike = [each for each in self._known if folded(group_name(each)) == spelling]
+            if not alike:
+                # As with the columns of a file, the unit may be left off if only one name fits.
+                bare = [each for each in self._known if without_unit(group_name(each)) == spelling]
+                alike = bare if len(bare) == 1 else []
+            if not alike:
                 text = "{} names {}, which is no endpoint; there are {}"
                 raise InputError(phrase(text, argument(role), repr(name), listing(self._known)))
             found.update([name] if name in alike else alike)
