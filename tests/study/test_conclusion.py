@@ -155,3 +155,16 @@ def test_a_test_by_ranks_has_the_least_difference_of_the_means(protocol):
     )
     assert_allclose(row["mdd"], dunnett.mdd)
     assert row["df"] == [np.inf] * 3 and row["statistics"][-1] > 2
+
+
+def test_the_conclusion_names_findings_in_words_that_it_left_out():
+    table = {"dose": [0] * 4 + [1] * 4, "ALT": [20, 25, 27, 22, 30, 33, 35, 31]}
+    table["liver"] = ["none", "none", "mild", "none", "mild", "severe", "mild", "none"]
+    conclusion = " ".join(ic.analyse_study(table, by="dose").summary().split()).split("Doses:")[0]
+    assert "The words in 'liver' were not analysed" in conclusion
+
+
+def test_a_value_below_a_limit_is_not_called_missing(tmp_path):
+    (path := tmp_path / "t.csv").write_text("dose,ALT\n0,<20\n0,25\n1,30\n1,33\n")
+    with pytest.raises(ic.InputError, match="would drop the most extreme"):
+        ic.Groups.from_file(path, "ALT", "dose")

@@ -172,7 +172,10 @@ class NumberReader:
             remedy = phrase("correct the cell, or set {}", term("decimal=...", decimal=...))
             return self._fault(code, f"does not use the column's decimal mark {mark!r}", remedy)
         remedy = phrase(
-            "correct the cell, or, if it stands for a missing value, name it in {}",
+            "write one number beyond that limit in all such cells, and test by ranks; to name it "
+            "in {} would drop the most extreme values"
+            if text.startswith(("<", ">", "≤", "≥"))
+            else "correct the cell, or, if it stands for a missing value, name it in {}",
             term("missing=[...]", missing=...),
         )
         return self._fault(code, "is not a finite number", remedy)

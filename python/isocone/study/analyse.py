@@ -23,6 +23,7 @@ from isocone.read.words import doses_of
 from isocone.report.words import counted, listing
 from isocone.simulation import Simulation, SimulationOptions
 from isocone.study.advice import fault_of
+from isocone.study.conclusion import IN_WORDS
 from isocone.study.endpoint import Endpoint
 from isocone.study.endpoint_tests import Tests
 from isocone.study.methods import steps_used
@@ -240,7 +241,7 @@ def _responses(source: StudyTable, split: Sequence[Any]) -> tuple[list[Any], dic
             if values is None and source.grades_of(name, source.table, least_share=0.5):
                 reason = None
             elif values is None:
-                reason = "it does not hold numbers"
+                reason = IN_WORDS
             elif not (reason := mirrors.excluded(values)):
                 reason = mirrors.designed(values, name)
                 designed += [name] if reason and not subject_of(str(name)) else []

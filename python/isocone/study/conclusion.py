@@ -1,13 +1,16 @@
 """What a study shows as a whole: its NOEC, its LOEC and its most sensitive endpoint."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from isocone.report.words import counted
+from isocone.report.words import counted, listing
 from isocone.study.endpoint import Endpoint, label_text
 from isocone.study.overview import Line, Section, doses_of
 from isocone.study.responses import names_endpoints
+
+IN_WORDS = "it does not hold numbers"
+"""Why a column is left out that may hold findings, graded in words."""
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 _CHANGES = {1: "a rise", -1: "a fall"}
@@ -102,10 +105,14 @@ def _change(each: Endpoint) -> str:
     return words
 
 
-def in_words(sections: Sequence[Section], heading: str) -> list[str]:
+def in_words(sections: Sequence[Section], heading: str, left_out: Mapping[Any, str]) -> list[str]:
     """Returns the conclusion on the whole study, and then that on each of a few sections."""
     whole = Conclusion(sections)
     sentences = [whole.levels(heading), whole.endpoints()]
+    if names := [name for name, reason in left_out.items() if reason == IN_WORDS]:
+        sentences.append(
+            f"The words in {listing(names)} were not analysed; if they are grades, list them."
+        )
     for section in sections if 1 < len(sections) <= _MOST_SECTIONS else ():
         sentences.append(f"{section.title}. {Conclusion([section]).levels(heading)}")
     return [each for each in sentences if each]

@@ -233,7 +233,7 @@ def content_of(study: StudyResult, spell: Callable[[str], str] = str) -> Content
     tables = sections(endpoints, study.split)
     return Content(
         title=study.title or (f"Study report: {origin.name}" if origin.is_file else "Study report"),
-        conclusion=in_words(tables, study._by),
+        conclusion=in_words(tables, study._by, study.left_out),
         cautions=list(_remarks(tables)),
         legend=legend_of(endpoints, study.alpha),
         level=percent(1 - study.alpha),
