@@ -12,14 +12,7 @@ from distributed import Client
 import isocone as ic
 from isocone.batch.screen import screened_tests
 from isocone.inference.running import run_test
-from support.segments import quietly
-
-DOSE = np.repeat([0, 1, 2, 4], 8)
-
-
-def with_dropouts(rng, studies):
-    values = DOSE[:, None] / 5 + rng.standard_normal((len(DOSE), studies))
-    return np.where(rng.random(values.shape) < 0.1, np.nan, values)
+from support.segments import DOSE, quietly, with_dropouts
 
 
 def complete(rng, studies):

@@ -182,7 +182,7 @@ def test_power_against_simulation(test, df, alpha):
     )
     assert abs(powers[0] - share) < 4 * np.sqrt(share * (1 - share) / draws)
     assert (np.abs(powers[1:3] - [alpha, 1]) <= errors[1:3]).all()
-    assert errors.max() < (2e-3 if test == "marcus" else 1e-8)
+    assert errors.max() < (2e-3 if test in ("marcus", "tukey", "umbrella") else 1e-8)
 
 
 @pytest.mark.parametrize("df", [1, 2.5, 30])

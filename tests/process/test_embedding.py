@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 import isocone as ic
+from isocone.report.base import Result
 from support import catalogue
 from support.child import run_script
 
@@ -16,6 +17,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it needs fork, 
 def test_the_catalogue_covers_the_interface():
     bases = {"Order", "TestResult", "InputError", "ConvergenceError", "datasets"}
     bases |= {"AccuracyWarning", "AssumptionWarning"}
+    classes = {name: each for name in ic.__all__ if isinstance(each := getattr(ic, name), type)}
+    bases |= {name for name, each in classes.items() if issubclass(each, Result)}
     assert {name.split()[0] for name in catalogue.CALLS} | bases == set(ic.__all__)
 
 

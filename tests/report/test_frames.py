@@ -60,9 +60,9 @@ def test_every_result_class_is_public():
     def below(cls):
         return [each for child in cls.__subclasses__() for each in (child, *below(child))]
 
-    public = {getattr(ic, name) for name in ic.__all__}
+    public = {getattr(getattr(ic, name), "__name__", name) for name in ic.__all__}
     ours = [cls for cls in below(Result) if cls.__module__.startswith("isocone.")]
-    hidden = {cls.__name__ for cls in ours if cls not in public}
+    hidden = {cls.__name__ for cls in ours if cls.__name__ not in public}
     assert {name for name in hidden if not name.startswith("_")} <= {"BoundsResult"}
 
 

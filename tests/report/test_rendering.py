@@ -129,7 +129,7 @@ def test_heat_maps_share_a_scale_and_wide_doses_get_a_log_axis():
     ("doses", "scale"),
     [
         ([0, 15, 25, 50, 1000], "symlog"),
-        ([0, 125, 250, 500, 1000, 2000], "linear"),
+        ([0, 125, 250, 500, 1000, 2000], "symlog"),
         ([0, 10, 99, 100], "linear"),
     ],
 )

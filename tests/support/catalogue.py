@@ -262,6 +262,10 @@ CALLS = {
         lambda x, **arguments: ic.confidence_band(**arguments).at(x),
         {"data": COUNTS, "order": "increasing&convex", "x": [0.5, 1.5]},
     ),
+    "safe_dose": (
+        ic.safe_dose,
+        {"data": ONE, "margin": 3.0, "order": "increasing", "scale": "difference", "alpha": 0.05},
+    ),
     "effective_dose": (
         ic.effective_dose,
         BOUNDS | {"effect": 0.5, "scale": "sd", "between": "linear"},

@@ -47,3 +47,12 @@ def assert_agrees(found, j, make_data, options):
     assert found.pooled[j] == single.equal_var
     if found.test in ("williams", "shirley"):
         assert (found.noec[j], found.loec[j]) == (single.noec, single.loec)
+
+
+DOSE = np.repeat([0, 1, 2, 4], 8)
+
+
+def with_dropouts(rng, studies):
+    """A generator for `simulate`, where another process can import it."""
+    values = DOSE[:, None] / 5 + rng.standard_normal((len(DOSE), studies))
+    return np.where(rng.random(values.shape) < 0.1, np.nan, values)

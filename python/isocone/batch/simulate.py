@@ -3,7 +3,6 @@
 import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
@@ -31,6 +30,7 @@ from isocone.inference.studies import (
     Studies,
 )
 from isocone.keywords import require_known
+from isocone.lazy import imported
 from isocone.orders import Layout, OrdersLike
 from isocone.simulation import Simulation, SimulationOptions, in_order, reporter
 from isocone.underflow import allowing_underflow
@@ -128,14 +128,15 @@ def _chunks(plan: _Plan, draw: Draw, simulation: Simulation) -> Iterator[_Chunk]
     size = max(_SHORT_CHUNK, -(-total // _LEAST_CHUNKS))
     size = max(1, min(size, _CHUNK_VALUES // len(plan.groups)))
     jobs = enumerate(min(size, total - first) for first in range(0, total, size))
-    executor: Executor | None = simulation.executor
+    executor = simulation.executor
     if executor is None and (threads == 1 or total <= size):
         yield from (plan.run(draw, *job) for job in jobs)
         return
     window = 2 * threads if executor is None else _REMOTE_WINDOW
     run = partial(_run_chunk, pickle.dumps(plan), draw, os.urandom(16))
     with ExitStack() as stack:
-        executor = executor or stack.enter_context(ThreadPoolExecutor(threads))
+        pool = imported("concurrent.futures").ThreadPoolExecutor
+        executor = executor or stack.enter_context(pool(threads))
         yield from in_order(executor, run, jobs, window)
 
 

@@ -262,15 +262,18 @@ def fit_likelihood(
         lift = problem.shift - float(problem.means @ step)
         move, penalty = model.linear_predictor(step) + lift, model.penalty()
         before = deviance + parameters @ penalty @ parameters
+        whole = float((np.abs(move) / (1 + np.abs(predictor))).max())
         for share in 0.5 ** np.arange(_MAX_HALVINGS):
             trial = parameters + share * step
             deviance = likelihood.deviance(predictor + share * move)
-            if deviance + trial @ penalty @ trial <= before + 1e-12 * abs(before):
+            # The gain of the last step is lost in the rounding of the penalty.
+            is_gain = deviance + trial @ penalty @ trial <= before + 1e-12 * abs(before)
+            if is_gain or whole < _LAST_CHANGE:
                 break
         else:
             break
         intercept, parameters, predictor = intercept + share * lift, trial, predictor + share * move
-        change = share * float((np.abs(move) / (1 + np.abs(predictor))).max())
+        change = share * whole
         if change < _LAST_CHANGE:
             level = intercept + likelihood.offset
             return model.result(level, model.feasible(parameters), means, n_iter)

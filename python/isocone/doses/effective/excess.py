@@ -14,6 +14,7 @@ from isocone.checks import Array
 from isocone.distributions.counts.melding import Melding
 from isocone.doses.effective.scales import Effect, Scale, control_sd, is_sd_pooled
 from isocone.doses.response import DoseResponse
+from isocone.errors import InputError
 from isocone.fits.covariance import CorrelatedGroups
 from isocone.lazy import imported
 
@@ -90,7 +91,13 @@ class MeanExcess(Excess):
         if self.effect.sds:
             return self._inverted(weights, side)
         if not response.has_own_variances:
-            statistic = estimate / _standard_error(response, weights)
+            if not (error := _standard_error(response, weights)):
+                raise InputError(
+                    "the control and a dose have no variance, so their difference cannot be tested",
+                    remedy="leave that dose out",
+                    argument="data",
+                )
+            statistic = estimate / error
             return float(stdtr(response.tested.df, -statistic)), 0.0
         scales = response.scales_of(np.array(list(weights)), np.array([list(weights.values())]))
         return float(ndtr(-scales.scores(estimate / scales.errors).item())), 0.0

@@ -393,7 +393,7 @@ class MaximumResult(TestResult):
         )
         rows |= self._named("differences", "df", "index", "changepoint")
         with suppress(InputError):  # The test of an earlier release may have had other errors.
-            rows["mdd"] = self.mdd
+            rows["mdd"] = None if np.isnan(self.mdd).all() else self.mdd
         return super()._fields() | rows | self._change_fields()
 
     def _frame_columns(self) -> Columns:
