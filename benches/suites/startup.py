@@ -1,5 +1,6 @@
 """The cost of importing the library."""
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -30,6 +31,8 @@ def _command() -> None:
 
 
 def rows() -> Iterator[Row]:
+    # An installed package has its bytecode, which a checkout may lack.
+    compileall.compile_dir(Path(isocone.__file__).parent, quiet=1)
     yield Row(
         "start Python and import isocone (50 ms more than NumPy is allowed)",
         partial(_python, SCRIPT),
