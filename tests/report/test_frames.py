@@ -62,6 +62,8 @@ def test_every_result_class_is_public():
 
     public = {getattr(getattr(ic, name), "__name__", name) for name in ic.__all__}
     ours = [cls for cls in below(Result) if cls.__module__.startswith("isocone.")]
+    # Opening an old pickle leaves stand-ins for its classes.
+    ours = [cls for cls in ours if cls.__module__ != "isocone.storage.legacy"]
     hidden = {cls.__name__ for cls in ours if cls.__name__ not in public}
     assert {name for name in hidden if not name.startswith("_")} <= {"BoundsResult"}
 
