@@ -16,12 +16,13 @@ from isocone.checks import (
     probability,
 )
 from isocone.data.groups import Groups
+from isocone.data.moments import Sizes
 from isocone.errors import InputError
 from isocone.inference.asking import LEAVE_VARIANCES_OPEN
 from isocone.inference.multiple.contrasts import MATRIX
 from isocone.inference.multiple.named import named_rows
 from isocone.inference.options import COV, numbers
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, PowerRoute
 from isocone.inference.registry import spec_of, specs
 from isocone.inference.spec import TestSpec
 from isocone.keywords import require_known

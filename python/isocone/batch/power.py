@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from isocone.batch.plans import MAX_GROUP_SIZE, checked_route, power_at
 from isocone.checks import Array, finite_floats, frozen_copy, position
+from isocone.data.moments import Sizes
 from isocone.errors import InputError
-from isocone.inference.planning import Plan, Sizes
+from isocone.inference.planning import Plan
 from isocone.orders import OrdersLike
 from isocone.report.base import Result
 from isocone.report.content import Columns, Panel, Report, Table

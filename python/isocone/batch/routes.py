@@ -9,11 +9,12 @@ import numpy as np
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
+from isocone.data.moments import Sizes
 from isocone.data.variances import EqualVar
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.inference.asking import ask
 from isocone.inference.engine import GUARDED, PASSED, Engine
-from isocone.inference.planning import Plan, PowerRoute, Sizes, SummaryPower
+from isocone.inference.planning import Plan, PowerRoute, SummaryPower
 from isocone.inference.spec import TestSpec
 from isocone.inference.studies import OK, Studies
 from isocone.inference.template import summary_of

@@ -12,8 +12,9 @@ from isocone.batch.plans import MAX_GROUP_SIZE, checked_route, power_at
 from isocone.batch.power import PowerResult, curve_panel
 from isocone.batch.routes import route_of
 from isocone.checks import Array, frozen_copy, positive_floats, probability
+from isocone.data.moments import Sizes
 from isocone.errors import InputError
-from isocone.inference.planning import PowerRoute, Sizes
+from isocone.inference.planning import PowerRoute
 from isocone.inference.registry import spec_of
 from isocone.orders import OrdersLike
 from isocone.report.content import Panel, Report

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isocone.checks import Array
 from isocone.data.groups import Groups
+from isocone.data.moments import Sizes
 from isocone.data.variances import EqualVar
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
@@ -27,8 +27,6 @@ from isocone.orders import Either, Layout, Order, as_orders, canonical
 from isocone.orders.either import mirror
 from isocone.simulation import Job, Kernel, Simulation
 from isocone.storage.documents import stored
-
-Sizes = NDArray[np.int64]
 
 _LARGEST_EFFECT = 1e100
 _STUDIES_PER_CHUNK = 16

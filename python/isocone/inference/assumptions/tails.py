@@ -8,10 +8,6 @@ def upper_normal_quantile(level: float) -> float:
     return -NormalDist().inv_cdf(level)
 
 
-def normal_tail(z: float) -> float:
-    return math.erfc(z / math.sqrt(2)) / 2
-
-
 def surely_passes(square: float, df: float, z: float) -> bool:
     """Returns whether a chi-square variable is less than `z` of its standard deviations above its
     mean.

@@ -9,6 +9,7 @@ import numpy as np
 from isocone import _core
 from isocone.checks import Array
 from isocone.data.kinds.base import EQUAL, UNEQUAL, Kind
+from isocone.data.moments import Sizes
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.monte_carlo import SimulatedDistribution, binomial_error
 from isocone.errors import InputError
@@ -17,7 +18,7 @@ from isocone.inference.analysis import Analysis
 from isocone.inference.likelihood.chibar import CHIBAR, ChiBarPower
 from isocone.inference.likelihood.ratio import Ratio
 from isocone.inference.means import fit_groups
-from isocone.inference.planning import RESAMPLES_PER_REJECTION, Plan, PowerRoute, Sizes
+from isocone.inference.planning import RESAMPLES_PER_REJECTION, Plan, PowerRoute
 from isocone.matrices import correlation
 from isocone.phrases import argument, named_test, phrase
 

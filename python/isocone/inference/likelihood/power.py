@@ -6,12 +6,13 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.moments import Sizes
 from isocone.distributions.chibar.bounds import StandIn
 from isocone.distributions.monte_carlo import SimulatedDistribution, binomial_error
 from isocone.distributions.null import NullDistribution
 from isocone.errors import InputError
 from isocone.inference.likelihood.ratio import RatioAnalysis
-from isocone.inference.planning import Plan, Sizes, SummaryPower
+from isocone.inference.planning import Plan, SummaryPower
 from isocone.phrases import argument, phrase
 
 

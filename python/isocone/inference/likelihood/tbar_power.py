@@ -7,12 +7,13 @@ import numpy as np
 
 from isocone import _core
 from isocone.checks import Array
+from isocone.data.moments import Sizes
 from isocone.distributions.chibar.cones import Cone
 from isocone.distributions.monte_carlo import binomial_error
 from isocone.errors import InputError
 from isocone.inference.likelihood.chibar import CHIBAR, ChiBarPower
 from isocone.inference.likelihood.power import RatioPower
-from isocone.inference.planning import RESAMPLES_PER_REJECTION, Plan, PowerRoute, Sizes, count_any
+from isocone.inference.planning import RESAMPLES_PER_REJECTION, Plan, PowerRoute, count_any
 from isocone.matrices import correlation
 from isocone.phrases import argument, phrase
 

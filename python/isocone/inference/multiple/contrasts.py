@@ -227,6 +227,12 @@ def _spec(
     )
 
 
+def _spec_of_family(name: str, make_family: Family, **particulars: Any) -> TestSpec:
+    """Registers a named family, so that the single test and the engine get the same contrasts."""
+    analyse = partial(_analyse, make_family=make_family)
+    return _spec(name, analyse, kernels=largest_of(make_family), **particulars)
+
+
 MATRIX = _spec(
     "contrast",
     _analyse_matrix,
@@ -264,20 +270,18 @@ FAMILIES = {
             methods=get_args(Method),
         )
     ),
-    "williams": _spec(
+    "williams": _spec_of_family(
         "williams-type",
-        partial(_analyse, make_family=top_runs),
-        kernels=largest_of(top_runs),
+        top_runs,
         has_control=True,
         title="Williams-type contrast test",
         purpose="The top doses, pooled, against the control",
         called=named_contrasts("williams", "williams-type"),
         orders=MONOTONE,
     ),
-    "umbrella": _spec(
+    "umbrella": _spec_of_family(
         "umbrella",
-        partial(_analyse, make_family=runs_before_a_downturn),
-        kernels=largest_of(runs_before_a_downturn),
+        runs_before_a_downturn,
         has_control=True,
         title="Umbrella contrast test",
         purpose="Every run of doses, pooled, against the control",
@@ -286,28 +290,25 @@ FAMILIES = {
         order_role="side",
         hypotheses=means_against_control,
     ),
-    "tukey": _spec(
+    "tukey": _spec_of_family(
         "tukey",
-        partial(_analyse, make_family=dose_scales),
-        kernels=largest_of(dose_scales),
+        dose_scales,
         title="Tukey's trend test",
         purpose="A slope along the doses, their ranks or their logarithms",
         called=named_contrasts("tukey"),
         orders=MONOTONE,
     ),
-    "marcus": _spec(
+    "marcus": _spec_of_family(
         "marcus",
-        partial(_analyse, make_family=top_against_bottom),
-        kernels=largest_of(top_against_bottom),
+        top_against_bottom,
         title="Marcus-type contrast test",
         purpose="The top few doses against the bottom few",
         called=named_contrasts("marcus"),
         orders=MONOTONE,
     ),
-    "dunnett": _spec(
+    "dunnett": _spec_of_family(
         "dunnett",
-        partial(_analyse, make_family=against_control),
-        kernels=largest_of(against_control),
+        against_control,
         has_control=True,
         title="Dunnett's test",
         purpose="Each dose against the control",
@@ -317,18 +318,16 @@ FAMILIES = {
         order_role="side",
         hypotheses=means_against_control,
     ),
-    "maximin": _spec(
+    "maximin": _spec_of_family(
         "maximin",
-        partial(_analyse, make_family=maximin),
-        kernels=largest_of(maximin),
+        maximin,
         title="Maximin linear test",
         purpose="The one contrast whose least power is greatest",
         called=named_contrasts("maximin"),
     ),
-    "polynomial": _spec(
+    "polynomial": _spec_of_family(
         "polynomial",
-        partial(_analyse, make_family=polynomial),
-        kernels=largest_of(polynomial),
+        polynomial,
         title="Polynomial contrast test",
         purpose="The linear, quadratic or cubic trend",
         called=named_contrasts("polynomial"),

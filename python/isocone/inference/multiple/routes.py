@@ -6,13 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.moments import Sizes
 from isocone.distributions.maxima.families import Family
 from isocone.distributions.maxima.maximum import MaximumDistribution, power_on_sides, rough_power
 from isocone.inference.analysis import Analysis
 from isocone.inference.columns import Columns
 from isocone.inference.kernels import Kernels, Statistic, of_family
 from isocone.inference.permuted_columns import PermutedColumns
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, PowerRoute
 from isocone.inference.question import Question
 from isocone.inference.spec import TestSpec
 

@@ -1,29 +1,31 @@
 """Williams' steps when each group has its own variance."""
 
+from functools import partial
+
 import numpy as np
 
 from isocone.checks import Array
 from isocone.distributions.comparisons import Comparisons, standardised
-from isocone.distributions.maxima.families import against_control
+from isocone.distributions.dispersion import Dispersion
+from isocone.distributions.maxima.families import PooledRuns, against_control
 from isocone.distributions.maxima.scores import Scored, Scorer, Weights, normal_maximum
 from isocone.inference.question import Question
 
 
-def _top_runs(scorer: Scorer, sign: int) -> tuple[Array, Weights]:
+def _runs_by_dose(scorer: Scorer, dispersion: Dispersion, sign: int) -> tuple[Array, Weights]:
     """Returns each run of doses, pooled, against the control: those that end at the first dose,
     then at the second, and so on.
     """
-    sizes, places = scorer.sizes, np.arange(len(scorer.sizes))
-    last, first = np.tril_indices(len(sizes) - 1)
-    pools = sizes * ((first[:, None] < places) & (places <= last[:, None] + 1))
-    rows = sign * (pools / pools.sum(axis=1, keepdims=True) - (places == 0))
+    runs = [(0, 1, first, end) for end in range(2, dispersion.size + 1) for first in range(1, end)]
+    rows = PooledRuns(runs, sign, dispersion).rows
     return rows, scorer.weights(rows)
 
 
 def unpooled_steps(question: Question, scorer: Scorer) -> Comparisons:
     """Returns for each dose the most significant of the runs that end at it, as their largest."""
     order, tested, allocation = question.order, question.tested, question.tested.allocation
-    rows, weights = allocation.once(_top_runs, [order], lambda: _top_runs(scorer, order.direction))
+    make = partial(_runs_by_dose, scorer, allocation.dispersion, order.direction)
+    rows, weights = allocation.once(_runs_by_dose, [order], make)
     scales, estimates = scorer.scales(weights), rows @ tested.centred[:, 0]
     statistics = standardised(estimates, scales.errors)
     scores, chosen, each = scales.scores(statistics).tolist(), [], []

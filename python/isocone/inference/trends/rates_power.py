@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from isocone.checks import Array
+from isocone.data.moments import Sizes
 from isocone.distributions.margins.score_sum import whole_scores
 from isocone.errors import InputError
-from isocone.inference.planning import Plan, PowerRoute, Sizes
+from isocone.inference.planning import Plan, PowerRoute
 from isocone.lazy import imported
 from isocone.orders import canonical
 
